@@ -1,0 +1,25 @@
+"""The one error that users of the package are meant to see."""
+
+import difflib
+from collections.abc import Iterable
+
+
+class CopmError(Exception):
+    """Something is wrong with the input. The message is one line: where, why, and what to do."""
+
+
+def suggestion(word: str, choices: Iterable[str]) -> str:
+    """The remedy for a name that is not among `choices`."""
+    names = list(choices)
+    close = difflib.get_close_matches(word.lower(), names, n=1, cutoff=0.75)
+    return f"did you mean {close[0]!r}?" if close else f"choose from {', '.join(names)}"
+
+
+def excerpt(value: object, most: int = 60) -> str:
+    """A user's value, quoted and short enough for a one-line message."""
+    text = repr(value)
+    return " ".join((text if len(text) <= most else text[: most - 3] + "...").splitlines())
+
+
+def missing_extra(job: str, extra: str) -> CopmError:
+    return CopmError(f'{job} needs the {extra} extra; in a clone of the project, run: pip install ".[{extra}]"')

@@ -1,0 +1,55 @@
+"""One user at the moment it arrives: what would this report bring it?"""
+
+from typing import NamedTuple
+
+from copm_agents.market import formulas
+from copm_agents.market.decisions import NO_CAPACITY, ODDS_ROUNDING, Cloud, Decision, Offer
+from copm_agents.market.formulas import LATENCY
+from copm_agents.market.menu import Menu, Report
+from copm_agents.mechanisms.mechanism import Mechanism
+
+ESCAPE, LATE, IN_TIME = KINDS = ("escape", "late", "in-time")
+KIND_SUFFIXES = {kind: kind.replace("-", "_") for kind in KINDS}  # as in column names
+ROUNDING = 1e-12  # dollars; a smaller gain is no lie
+
+
+class Trial(NamedTuple):
+    """A report, the decision it brings, the true expected utility of that, and which kind of lie it would be."""
+
+    report: Report
+    decision: Decision
+    utility: float
+    kind: str
+
+
+class Prospect(NamedTuple):
+    """A user's truth with the system as it found it. Utilities use the quoted latency, and the odds of any draw."""
+
+    mechanism: Mechanism
+    menu: Menu
+    truth: Report
+    linear: bool
+
+    def decide(self, report: Report) -> Decision:
+        return self.mechanism.decide(self.menu, report) if self.menu.table.shape[1] else NO_CAPACITY
+
+    def attempt(self, report: Report) -> Trial:
+        return self.judge(report, self.decide(report))
+
+    def attempt_deadline(self, deadline_s: float) -> Trial:
+        return self.attempt(Report(deadline_s, *self.truth[1:]))
+
+    def judge(self, report: Report, decision: Decision) -> Trial:
+        _, menu, (deadline_s, psi_per_h, _, _), linear = self
+        if isinstance(decision, Offer):
+            latency_s = menu.table.item(LATENCY, decision.pair)
+            utility = formulas.valuation(psi_per_h, deadline_s, latency_s, linear) - decision.payment
+        elif isinstance(decision, Cloud):
+            return Trial(report, decision, menu.cloud_utility, ESCAPE)
+        else:
+            utility, served, latency_s = formulas.lottery_value(
+                menu.table, decision.pairs, decision.odds, decision.payments, psi_per_h, deadline_s, linear
+            )
+            if served < 1 - ODDS_ROUNDING:
+                utility += (1 - served) * menu.cloud_utility
+        return Trial(report, decision, utility, LATE if latency_s > deadline_s else IN_TIME)

@@ -1,0 +1,147 @@
+"""The columns that we know: their other names, their units and the values they may take."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from fractions import Fraction
+from typing import TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from copm_agents.limits import LARGEST, SMALLEST_SPEED
+from copm_agents.market.formulas import Floats
+
+Units: TypeAlias = Mapping[str, Fraction]
+
+
+def _units(spellings: Mapping[str, float | str]) -> Units:
+    """Spellings are in lower case without punctuation; "-" stands for no unit at all."""
+    return {word.strip("-"): Fraction(scale) for words, scale in spellings.items() for word in words.split()}
+
+
+SECONDS = _units(
+    {
+        "s sec secs second seconds": 1,
+        "ms msec millis milliseconds": "1e-3",
+        "us microseconds": "1e-6",
+        "ns nanoseconds": "1e-9",
+        "min mins minutes": 60,
+        "h hr hrs hours": 3600,
+    }
+)
+METRES = _units({"m metre metres meter meters": 1, "km": 1000, "ft feet": "0.3048", "mi miles": "1609.344"})
+DEGREES = _units({"- deg degrees dd wgs84": 1})
+MEGABYTES = _units(
+    {
+        "mb mbyte mbytes megabytes": 1,
+        "byte bytes": "1e-6",
+        "kb kilobytes": "1e-3",
+        "gb gigabytes": 1000,
+        "tb": 10**6,
+        "kib": "0.001024",
+        "mib": "1.048576",
+        "gib": "1073.741824",
+        "bit bits": "1.25e-7",
+        "kbit kbits": "1.25e-4",
+        "mbit mbits megabits": "0.125",
+        "gbit gbits": 125,
+    }
+)
+GIGABYTES = {unit: scale / 1000 for unit, scale in MEGABYTES.items()}
+MBPS = _units(
+    {
+        "mbps mbitpers mbitps mbpers": 1,
+        "bps bitpers": "1e-6",
+        "kbps kbitpers kbpers": "1e-3",
+        "gbps gbitpers gbpers": 1000,
+    }
+)
+GHZ = _units({"ghz": 1, "mhz": "1e-3", "hz": "1e-9"})
+PER_HOUR = {
+    money + unit: scale
+    for unit, scale in _units({"perh perhr perhour": 1, "permin perminute": 60, "pers persec persecond": 3600}).items()
+    for money in ("", "usd", "dollars")
+}
+PLAIN = _units({"- count": 1})
+
+
+@dataclass(frozen=True)
+class Field:
+    """`stems` are names that surely mean this column, best first; `hints` are words that only might."""
+
+    name: str
+    stems: str
+    units: Units = field(default_factory=lambda: PLAIN)
+    hints: str = ""
+    low: float = 0.0
+    high: float = LARGEST
+    whole: bool = False
+    text: bool = False
+    optional_cells: bool = False
+
+    @property
+    def rule(self) -> str:
+        kind = "a whole number" if self.whole else "a number"
+        if self.low == SMALLEST_SPEED:
+            return f"{kind} above 0 and up to {self.high:g}"
+        return f"{kind} from {self.low:g} to {self.high:g}"
+
+    def allows(self, values: Floats) -> NDArray[np.bool_]:
+        return (values >= self.low) & (values <= self.high) & ((values == np.floor(values)) | (not self.whole))
+
+
+def _places(optional: bool) -> tuple[Field, ...]:
+    return (
+        Field("x_m", "x posx xpos xcoord positionx easting", METRES, "east", -LARGEST, optional_cells=optional),
+        Field("y_m", "y posy ypos ycoord positiony northing", METRES, "north", -LARGEST, optional_cells=optional),
+        Field("latitude", "latitude lat", DEGREES, "coordinates geometry wkt latlon latlng", -90, 90,
+              optional_cells=optional),
+        Field("longitude", "longitude lon lng long", DEGREES, "", -180, 360, optional_cells=optional),
+    )  # fmt: skip
+
+
+PLANE = ("x_m", "y_m")
+GLOBE = ("latitude", "longitude")
+
+CLOUDLET_FIELDS = (
+    Field("id", "id cloudletid siteid nodeid stationid cloudlet site node name sitename label", text=True),
+    *_places(optional=True),
+    Field("radius_m", "radius coverageradius coverage range", METRES),
+    Field("bandwidth_mbps", "bandwidth bw", MBPS, "uplink throughput", SMALLEST_SPEED),
+    Field("max_users", "maxusers maximumusers userlimit slots", hints="users capacity connections", whole=True),
+    Field("cpu_ghz", "cpu cpuspeed cpufrequency", GHZ, "speed processor clock compute", SMALLEST_SPEED),
+    Field("cores", "cores cpucores ncores numcores corecount", hints="cpus vcpus vcpu", low=1, whole=True),
+    Field("memory_gb", "memory mem ram", GIGABYTES),
+    Field("alpha_per_h", "alpha", PER_HOUR),
+    Field("gamma_per_h", "gamma", PER_HOUR),
+)
+LINK_FIELDS = (
+    Field("source", "source sourceid src from node1 nodea", text=True),
+    Field("target", "target targetid dst dest destination to node2 nodeb", text=True),
+    Field("delay_s", "delay linkdelay latency", SECONDS, "rtt ping time"),
+)
+ARRIVAL = Field(
+    "arrival_s",
+    "arrival arrivaltime timestamp time datetime date ts start starttime requesttime unixtime epoch",
+    SECONDS,
+    "arrived created submitted",
+    -LARGEST,
+)
+USER_FIELDS = (
+    Field("id", "id taskid requestid userid user name", text=True),
+    ARRIVAL,
+    *_places(optional=False),
+    Field("data_mb", "data datasize inputsize tasksize size", MEGABYTES, "bytes payload mb kb"),
+    Field("gigacycles", "gigacycles gcycles workgigacycles", hints="cycles megacycles mcycles work workload"),
+    Field("cycles_per_bit", "cyclesperbit"),
+    Field("deadline_s", "deadline truedeadline", SECONDS, "due timeout"),
+    Field("slack_s", "slack", SECONDS),
+    Field("psi_per_h", "psi valueoftime", PER_HOUR),
+    Field("reported_deadline_s", "reporteddeadline", SECONDS, "reported report declared claimed", high=np.inf,
+          optional_cells=True),
+    Field("reported_psi_per_h", "reportedpsi", PER_HOUR, optional_cells=True),
+)  # fmt: skip
+
+FIELDS = {"cloudlets": CLOUDLET_FIELDS, "links": LINK_FIELDS, "users": USER_FIELDS}
+# A table that has the first of these has no use for the second.
+SUPERSEDES = {"gigacycles": "cycles_per_bit", "deadline_s": "slack_s"}

@@ -1,0 +1,161 @@
+"""Which of a file's columns are ours. A missing column is drawn at random, so a near miss is never passed over."""
+
+import difflib
+import re
+import unicodedata
+from collections.abc import Sequence
+from fractions import Fraction
+from typing import NamedTuple
+
+from copm_agents.errors import CopmError, excerpt, suggestion
+from copm_agents.inputs.fields import ARRIVAL, FIELDS, GLOBE, MBPS, PLANE, SUPERSEDES, Field
+from copm_agents.inputs.options import TableOptions
+
+SYMBOLS = str.maketrans({"/": " per ", "α": "alpha", "γ": "gamma", "ψ": "psi", "μ": "u"})
+UNRELATED = {"altitude", "altitudem", "score", "scores"}  # a slip of the finger away from one of ours
+SIMILAR = 0.8
+
+
+class Match(NamedTuple):
+    """`scale` turns the file's unit into ours; None means that the header does not settle it."""
+
+    position: int
+    field: Field
+    scale: Fraction | None
+
+
+def words(header: str) -> list[str]:
+    text = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", unicodedata.normalize("NFKC", header))
+    return re.findall(r"[^\W_]+", text.casefold().translate(SYMBOLS))
+
+
+def key(header: str) -> str:
+    return "".join(word for word in words(header) if word != "in")
+
+
+def header_score(cells: Sequence[str], table: str, options: TableOptions) -> int:
+    """How many of these cells look like a header of this table."""
+    named = {key(name) for name in (*options.ignore, *(mapped.header for mapped in options.columns.values()))}
+    return sum(
+        2 if key(cell) in named or _identify(cell, FIELDS[table]) else any(_resembles(cell, f) for f in FIELDS[table])
+        for cell in cells[:200]
+        if 0 < len(cell) < 100
+    )
+
+
+def match_headers(headers: Sequence[str], table: str, options: TableOptions, label: str) -> dict[str, Match]:
+    """Our columns' places among `headers`. Raises if a header left over might be one of the rest."""
+    matches = _mapped(headers, table, options, label)
+    skipped = {key(name) for name in options.ignore} | UNRELATED | {""}
+    taken = {match.position for match in matches.values()}
+    free = [place for place, header in enumerate(headers) if place not in taken and key(header) not in skipped]
+
+    claims: dict[str, list[tuple[int, Match]]] = {}
+    for place in free:
+        if found := _identify(headers[place], FIELDS[table]):
+            rank, field, scale = found
+            claims.setdefault(field.name, []).append((rank, Match(place, field, scale)))
+    for name, rivals in claims.items():
+        if name not in matches:
+            matches[name] = _winner(rivals, headers, table, label)
+
+    unsettled = [name for name, match in matches.items() if match.scale is None and match.field is not ARRIVAL]
+    doubts = [(headers[matches[name].position], matches.pop(name).field) for name in unsettled]
+    unclaimed = set(free) - {match.position for rivals in claims.values() for _, match in rivals}
+    doubts += [
+        (headers[p], field) for p in sorted(unclaimed) for field in FIELDS[table] if _resembles(headers[p], field)
+    ]
+    for header, field in doubts:
+        if _wanted(field.name, matches):
+            raise doubt(header, field, table, label)
+    return matches
+
+
+def doubt(header: str, field: Field, table: str, label: str) -> CopmError:
+    return CopmError(
+        f"{label}: the column {excerpt(header)} may be {field.name}, but its name or unit leaves that in doubt; "
+        f"rename it {field.name} if it is, or set {table}.columns.{field.name} = "
+        f'{{ from = "{" ".join(header.split())}", scale = 1 }} with the right scale, or list it in {table}.ignore'
+    )
+
+
+def _mapped(headers: Sequence[str], table: str, options: TableOptions, label: str) -> dict[str, Match]:
+    fields = {field.name: field for field in FIELDS[table]}
+    matches = {}
+    for name, mapped in options.columns.items():
+        places = [place for place, header in enumerate(headers) if header == mapped.header]
+        places = places or [place for place, header in enumerate(headers) if key(header) == key(mapped.header)]
+        if len(places) != 1:
+            cause = "is there twice; rename one" if places else f"is not there; {suggestion(mapped.header, headers)}"
+            raise CopmError(f"{label}: the column {mapped.header!r}, named by {table}.columns.{name}, {cause}")
+        matches[name] = Match(places[0], fields[name], Fraction(repr(mapped.scale)))
+    return matches
+
+
+def _identify(header: str, fields: Sequence[Field]) -> tuple[int, Field, Fraction | None] | None:
+    """The field that a header names, with a rank that is 0 for our own spelling and grows for other names."""
+    plain = key(header)
+    for field in fields:
+        for rank, stem in enumerate(field.stems.split(), start=1):
+            unit = plain.removeprefix(stem)
+            if plain.startswith(stem) and (unit in field.units or not unit or (field is ARRIVAL and unit == "utc")):
+                return 0 if plain == key(field.name) else rank, field, _scale(header, field, unit)
+    for field in fields:
+        stem = field.stems.split()[0]
+        for unit in field.units if len(stem) >= 6 and not field.text else ():
+            if plain.endswith(unit) and _one_slip_apart(plain.removesuffix(unit), stem) and plain not in UNRELATED:
+                return 99, field, _scale(header, field, unit)
+    return None
+
+
+def _scale(header: str, field: Field, unit: str) -> Fraction | None:
+    """Case is all that tells bits from bytes, and headers come in any case, so some spellings settle nothing."""
+    scale = field.units.get(unit)
+    if scale is None:
+        return None
+    if field.units is MBPS:
+        if re.search(r"B(/s|ps)", header):
+            return scale * 8
+        return None if unit.endswith("bpers") and not re.search(r"[kKMG]b/s", header) else scale
+    if unit in ("kb", "mb", "gb") and re.search(r"[(\[][KMG]b[)\]]|^[a-z_ ]+[_ ][KMG]b$", header):
+        return None
+    return scale
+
+
+def _one_slip_apart(typed: str, word: str) -> bool:
+    """One letter is missing, added, or swapped with its neighbour."""
+
+    def shortened(text: str) -> set[str]:
+        return {text[:place] + text[place + 1 :] for place in range(len(text))}
+
+    if abs(len(typed) - len(word)) > 1:
+        return False
+    swapped = {word[:place] + word[place + 1] + word[place] + word[place + 2 :] for place in range(len(word) - 1)}
+    return typed in shortened(word) | swapped or word in shortened(typed)
+
+
+def _winner(rivals: list[tuple[int, Match]], headers: Sequence[str], table: str, label: str) -> Match:
+    (rank, best), *others = sorted(rivals, key=lambda rival: rival[0])
+    if others and (others[0][0] == rank or (rank > 0 and not best.field.text)):
+        first, second, name = headers[best.position], headers[others[0][1].position], best.field.name
+        raise CopmError(
+            f"{label}: the columns {excerpt(first)} and {excerpt(second)} could both be {name}; "
+            f"remove one, or choose with {table}.columns.{name}"
+        )
+    return best
+
+
+def _resembles(header: str, field: Field) -> bool:
+    if field.text:
+        return False
+    parts = words(header)
+    names = [*field.stems.split(), *field.hints.split()]
+    runs = {"".join(parts[start : start + length]) for start in range(len(parts)) for length in (1, 2)}
+    near = [(key(header), key(field.name))] + [(run, name) for run in runs for name in names[:1] if len(name) >= 5]
+    return not runs.isdisjoint(names) or any(difflib.SequenceMatcher(None, *pair).ratio() >= SIMILAR for pair in near)
+
+
+def _wanted(name: str, matches: dict[str, Match]) -> bool:
+    if name in (*PLANE, *GLOBE) and any(matches.keys() >= set(system) for system in (PLANE, GLOBE)):
+        return False
+    return name not in matches and name not in {SUPERSEDES.get(other) for other in matches}

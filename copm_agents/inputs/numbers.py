@@ -1,0 +1,66 @@
+"""Columns of text as numbers, whichever decimal mark they use."""
+
+import re
+from collections.abc import Iterable
+
+import numpy as np
+
+from copm_agents.errors import CopmError, excerpt
+from copm_agents.inputs.sheets import Sheet, Texts
+from copm_agents.market.formulas import Floats
+
+MISSING = ["", "nan", "na", "n/a", "#n/a", "<na>", "null", "none", "-", "–", "—"]
+EITHER_WAY = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")  # 1,234 is about one, or over a thousand
+SPACED = re.compile(r"[+-]?\d{1,3}([ \xa0\u202f\u2009'’]\d{3})+([.,]\d*)?")
+NUMBER = {
+    ".": re.compile(r"[+-]?((\d+|[1-9]\d{0,2}(,\d{2,3})*,\d{3})(\.\d*)?|\.\d+)([eE][+-]?\d+)?"),
+    ",": re.compile(r"[+-]?((\d+|[1-9]\d{0,2}(\.\d{3})+)(,\d*)?|,\d+)([eE][+-]?\d+)?"),
+}
+
+
+def marks_shown(columns: Iterable[Texts]) -> set[str]:
+    """The decimal marks that some value in these columns can only be read with."""
+    shown = set()
+    for column in columns:
+        marked = column[(np.strings.find(column, ".") >= 0) | (np.strings.find(column, ",") >= 0)]
+        for text in marked[:: max(1, len(marked) // 2000)].tolist():
+            readings = [mark for mark, pattern in NUMBER.items() if pattern.fullmatch(_tidy(text))]
+            if len(readings) == 1:
+                shown.add(readings[0])
+    return shown
+
+
+def parse_numbers(sheet: Sheet, position: int, stated_mark: str | None, file_marks: set[str], table: str) -> Floats:
+    """The column's numbers, with NaN for an empty cell."""
+    column, header = sheet.columns[position], sheet.headers[position]
+    marks = {stated_mark} if stated_mark else marks_shown([column]) or file_marks
+    if not marks and sheet.separator != ";" and not (np.strings.find(column, ",") >= 0).any():
+        marks = {"."}  # semicolons are the sign of a country that writes 1.234 for a thousand and more
+    if marks == {"."}:
+        try:
+            return np.where(column == "", "nan", column).astype(np.float64)
+        except ValueError:
+            pass
+
+    values = np.empty(len(column))
+    for row, original in enumerate(column):
+        text = _tidy(original)
+        if text.lower() in MISSING or text.lower().lstrip("+-") in ("inf", "infinity"):
+            values[row] = np.nan if text.lower() in MISSING else float(text)
+            continue
+        if len(marks) != 1 and EITHER_WAY.fullmatch(text):
+            raise CopmError(
+                f"{sheet.at(row)}: {header} is {original!r}, where the mark could be a decimal mark or group "
+                f'thousands; set {table}.decimal to "." or ","'
+            )
+        mark = next((mark for mark in sorted(marks or NUMBER) if NUMBER[mark].fullmatch(text)), None)
+        if mark is None:
+            example = "12,5" if marks == {","} else "12.5"
+            raise CopmError(f"{sheet.at(row)}: {header} is {excerpt(original)}; write a plain number such as {example}")
+        values[row] = float(text.replace(",", "") if mark == "." else text.replace(".", "").replace(",", "."))
+    return values
+
+
+def _tidy(text: str) -> str:
+    text = text.replace("−", "-").removeprefix("'").removesuffix("°")
+    return re.sub(r"[^\d.,+-]", "", text) if SPACED.fullmatch(text) else text

@@ -1,0 +1,45 @@
+"""A DataFrame or a networkx graph as an input file, so that it takes the same path as any other."""
+
+import numbers
+from collections.abc import Mapping
+from typing import Any
+
+import networkx as nx
+import numpy as np
+import pandas as pd
+
+from copm_agents import limits
+from copm_agents.errors import CopmError
+from copm_agents.inputs.files import InputFile
+from copm_agents.inputs.sheets import MOST_ROWS, cell_text
+
+
+def as_input_file(value: object, table: str) -> tuple[str, InputFile]:
+    """A name to store the object under, and its content."""
+    if table == "topology" and isinstance(value, nx.Graph):
+        return "topology.graphml", InputFile("the topology graph", _graphml(value).encode())
+    if table != "topology" and isinstance(value, pd.DataFrame):
+        label = f"the {table} DataFrame"
+        limits.enforce(len(value), MOST_ROWS[table], table, label, "pass fewer rows")
+        named_index = any(name is not None and name not in value.columns for name in value.index.names)
+        return f"{table}.csv", InputFile(label, value.to_csv(index=named_index, lineterminator="\n").encode())
+    expected = "a networkx graph" if table == "topology" else "a DataFrame"
+    raise CopmError(f"{table}.file: got {type(value).__name__}; give a path or {expected}")
+
+
+def _graphml(graph: nx.Graph) -> str:
+    limits.enforce(len(graph), limits.CLOUDLETS, "nodes", "the topology graph", "pass a smaller graph")
+    limits.enforce(graph.number_of_edges(), limits.LINKS, "links", "the topology graph", "pass a smaller graph")
+    plain = nx.MultiGraph()
+    number = {node: index for index, node in enumerate(graph)}
+    for node, data in graph.nodes(data=True):
+        attributes = {"label": str(node), **_scalars(data)}
+        if np.shape(data.get("pos")) == (2,):  # networkx's own convention for a position, which has no unit
+            attributes |= {"x": cell_text(float(data["pos"][0])), "y": cell_text(float(data["pos"][1]))}
+        plain.add_nodes_from([(number[node], attributes)])
+    plain.add_edges_from((number[a], number[b], _scalars(data)) for a, b, data in graph.edges(data=True))
+    return "\n".join(nx.generate_graphml(plain))
+
+
+def _scalars(data: Mapping[Any, Any]) -> dict[str, str]:
+    return {str(name): cell_text(value) for name, value in data.items() if isinstance(value, str | numbers.Real)}

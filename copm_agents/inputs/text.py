@@ -1,0 +1,69 @@
+"""Which encoding a file is in."""
+
+import codecs
+
+from copm_agents.errors import CopmError
+from copm_agents.inputs.files import CHUNK_BYTES, InputFile
+
+MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp1253", "cp932", "gb18030", "cp949", "mac_roman"]
+
+
+def find_encoding(file: InputFile, stated: str | None = None) -> tuple[str, bool]:
+    """An encoding in which the whole file decodes, and whether it is a guess."""
+    head = file.open().read(4096)
+    known = next((name for mark, name in MARKS if head.startswith(mark)), stated) or _unmarked_utf16(head)
+    damage = _undecodable(file, known or "utf-8")
+    if damage is None:
+        return known or "utf-8", False
+    if known is None:
+        guess = _guess(damage)
+        if _undecodable(file, guess) is None:
+            return guess, True
+    raise CopmError(f"{file.label}: this is not text in {known or 'any usual encoding'}; save it again as UTF-8")
+
+
+def read_text(file: InputFile) -> str:
+    """A small file's text, with every kind of line end as a newline and no end-of-file padding."""
+    text = file.content().decode(find_encoding(file)[0])
+    return text.replace("\r\n", "\n").replace("\r", "\n").lstrip("\ufeff").rstrip("\x1a\x00")
+
+
+def _unmarked_utf16(head: bytes) -> str | None:
+    even, odd = head[0::2].count(0), head[1::2].count(0)
+    if abs(even - odd) <= len(head) / 4:
+        return None
+    return "utf-16-be" if even > odd else "utf-16-le"
+
+
+def _undecodable(file: InputFile, encoding: str) -> bytes | None:
+    """The first chunk that does not decode, if any."""
+    decoder = codecs.getincrementaldecoder(encoding)()
+    stream = file.open()
+    chunk = b""
+    try:
+        while following := stream.read(CHUNK_BYTES):
+            chunk = following
+            decoder.decode(chunk)
+        decoder.decode(b"", final=True)
+    except UnicodeError:
+        return chunk
+    return None
+
+
+def _guess(chunk: bytes) -> str:
+    import charset_normalizer
+
+    sample = b"\n".join([line for line in chunk.splitlines() if not line.isascii()][:200])
+    matches = charset_normalizer.from_bytes(sample, cp_isolation=CODE_PAGES)
+    best = matches.best()
+    # A few accented letters fit many code pages. Western Windows is by far the commonest, so it wins a near tie.
+    if best is None or any("cp1252" in m.could_be_from_charset and m.chaos <= best.chaos + 0.1 for m in matches):
+        return "cp1252"
+    return best.encoding

@@ -1,0 +1,84 @@
+"""Scenario and study files: TOML in, checked settings out."""
+
+import re
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, TypeVar
+
+from pydantic import BaseModel, ConfigDict, ValidationError
+
+from copm_agents import limits
+from copm_agents.errors import CopmError, excerpt, suggestion
+from copm_agents.inputs.files import read_file
+from copm_agents.inputs.text import read_text
+
+
+class Section(BaseModel):
+    """A table of a settings file. Unknown keys are refused."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, validate_default=True)
+
+
+Checked = TypeVar("Checked", bound=Section)
+
+
+def read_toml(path: Path, what: str) -> dict[str, Any]:
+    text = read_text(read_file(path, limits.SETTINGS_FILE_BYTES, f"the {what}"))
+    # Text pasted from a web page or a word processor brings no-break spaces along.
+    text = re.sub(r"(?m)^[ \t\xa0]+|[ \t\xa0]+$|[ \xa0]+(?==)|(?<==)[ \xa0]+", lambda m: " " * len(m[0]), text)
+    try:
+        values = tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise CopmError(f"{path}: not a valid {what} file: {error}; {_remedy(text, str(error))}") from None
+    if not values:
+        raise CopmError(f"{path}: the {what} file is empty; write its settings there ('copm init' shows a scenario's)")
+    return values
+
+
+def parse_value(text: str) -> Any:
+    """The VALUE of `--set KEY=VALUE`: TOML if it is, and otherwise plain text."""
+    try:
+        return tomllib.loads(f"value = {text}")["value"]
+    except (ValueError, RecursionError):
+        return text
+
+
+def validate(kind: type[Checked], values: Mapping[str, Any], where: str, newest_format: int) -> Checked:
+    stated = values.get("format")
+    if isinstance(stated, int) and stated > newest_format:
+        raise CopmError(f"{where}: format {stated} is newer than this copm-agents reads ({newest_format}); upgrade it")
+    try:
+        return kind.model_validate(values)
+    except ValidationError as errors:
+        error = errors.errors()[0]
+    key = ".".join(str(part) for part in error["loc"])
+    if error["type"] == "extra_forbidden":
+        remedy = suggestion(str(error["loc"][-1]), _keys_at(kind, error["loc"][:-1]))
+        raise CopmError(f"{where}: unknown key {excerpt(key)}; {remedy}")
+    if error["type"] == "missing":
+        raise CopmError(f"{where}: the key {key} is missing; add it")
+    cause = error["msg"].removeprefix("Value error, ").replace("Input should", "it should")
+    cause = re.sub(r"a valid dictionary( or instance of \w+)?", "a table of keys", cause).replace("valid tuple", "list")
+    raise CopmError(f"{where}: {key} = {excerpt(error['input'])}: {cause}" if key else f"{where}: {cause}")
+
+
+def _keys_at(kind: Any, path: tuple[int | str, ...]) -> list[str]:
+    for part in path:
+        if str(part) in kind.model_fields:
+            annotation = kind.model_fields[str(part)].annotation
+            options = (annotation, *getattr(annotation, "__args__", ()))
+            kind = next((option for option in options if hasattr(option, "model_fields")), kind)
+    return [info.alias or name for name, info in kind.model_fields.items()]
+
+
+def _remedy(text: str, message: str) -> str:
+    place = re.search(r"line (\d+)", message)
+    line = text.split("\n")[int(place[1]) - 1] if place else text.rsplit("\n", 1)[-1]
+    if re.search("[“”‘’„]", line):
+        return "replace the curly quotes with straight ones"
+    if "\\" in line:
+        return "write paths with / or put them in 'single quotes'"
+    if re.search(r"=\s*-?\d+,\d", line):
+        return "write numbers with a decimal point and no thousands separator"
+    return 'write each line as key = value, once, with text in "quotes"'

@@ -1,0 +1,1 @@
+"""What a mechanism sees and answers, and the model's formulas."""

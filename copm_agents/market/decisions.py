@@ -1,0 +1,75 @@
+"""What a mechanism may answer."""
+
+from dataclasses import dataclass
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from copm_agents.market.formulas import Floats, Indices
+
+ODDS_ROUNDING = 1e-9
+
+
+class Offer(NamedTuple):
+    """Serve the user on the menu's pair number `pair`, for `payment` dollars."""
+
+    pair: int
+    payment: float = 0.0
+
+
+class Cloud(NamedTuple):
+    """Send the user to the cloud. The reason is recorded in the results."""
+
+    reason: str = "declined"
+
+
+@dataclass(init=False, eq=False, slots=True)
+class Lottery:
+    """Draw one of `pairs`. The odds are equal unless given; whatever they leave of 1 is the cloud's."""
+
+    pairs: Indices
+    odds: Floats
+    payments: Floats
+
+    def __init__(self, pairs: ArrayLike, odds: ArrayLike | None = None, payments: ArrayLike = 0.0) -> None:
+        self.pairs = np.array(pairs, ndmin=1)
+        count = len(self.pairs)
+        self.odds, self.payments = np.empty(count), np.empty(count)
+        self.odds[:] = 1 / max(count, 1) if odds is None else odds
+        self.payments[:] = payments
+
+    def __eq__(self, other: object) -> bool:
+        return (
+            isinstance(other, Lottery)
+            and np.array_equal(self.pairs, other.pairs)
+            and np.array_equal(self.odds, other.odds)
+            and np.array_equal(self.payments, other.payments)
+        )
+
+
+Decision: TypeAlias = Offer | Cloud | Lottery
+
+TOO_SLOW = Cloud("deadline")
+TOO_DEAR = Cloud("price")
+NO_COVERAGE = Cloud("no coverage")
+NO_CAPACITY = Cloud("no capacity")
+UNLUCKY = Cloud("draw")
+
+
+def draw(lottery: Lottery, chance: float) -> Offer | Cloud:
+    """The outcome of a lottery for a number drawn uniformly from [0, 1)."""
+    edges = lottery.odds.cumsum()
+    if edges[-1] > 1 - ODDS_ROUNDING:
+        chance *= edges[-1]
+    place = edges.searchsorted(chance, "right")
+    return Offer(lottery.pairs.item(place), lottery.payments.item(place)) if place < len(edges) else UNLUCKY
+
+
+def as_lottery(decision: Decision) -> Lottery:
+    """Any decision as odds over pairs, for code that takes expectations and is not in a hurry."""
+    if isinstance(decision, Lottery):
+        return decision
+    if isinstance(decision, Offer):
+        return Lottery([decision.pair], payments=decision.payment)
+    return Lottery(np.empty(0, np.int64))

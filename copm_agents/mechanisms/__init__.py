@@ -1,0 +1,1 @@
+"""Mechanisms: pure functions from a menu and a report to a decision."""

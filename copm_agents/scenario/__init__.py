@@ -1,0 +1,1 @@
+"""Scenario files, tables and generators, into a checked world."""

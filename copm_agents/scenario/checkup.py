@@ -1,0 +1,78 @@
+"""What can be said about a world without running it."""
+
+from dataclasses import dataclass
+
+import networkx as nx
+import numpy as np
+import pandas as pd
+
+from copm_agents.market import formulas
+from copm_agents.scenario.world import World
+
+FEW_USERS = 30  # fewer give no meaningful rate of arrival
+
+
+@dataclass(frozen=True)
+class Checkup:
+    """`columns` has a row per column, read, drawn or ignored. A load of 1 is all that the system can do."""
+
+    columns: pd.DataFrame
+    facts: dict[str, float]
+    notes: list[str]
+    warnings: list[str]
+
+
+def check_world(world: World) -> Checkup:
+    users, network = world.users, world.network
+    covering = network.covering(users)
+    servable = users["least_latency_s"].notna().to_numpy()
+    span_s = float(np.ptp(users["arrival_s"].to_numpy()))
+    per_s = 1 / span_s if span_s and len(users) >= FEW_USERS else np.nan
+    sites = network.sites
+    bandwidth = sites[formulas.BANDWIDTH, np.isfinite(sites[formulas.X])].sum()
+    facts = {
+        "cloudlets": len(network.cloudlets),
+        "links": len(network.links),
+        "connected_parts": nx.number_connected_components(network.graph),
+        "users": len(users),
+        "span_s": span_s,
+        "share_covered": float((covering > 0).mean()),
+        "mean_covering": float(covering.mean()),
+        "server_load": formulas.compute_s(users["gigacycles"][servable].sum(), 1, sites[formulas.SPEED].sum()) * per_s,
+        "ap_load": formulas.upload_s(users["data_mb"][servable].sum(), 1, bandwidth) * per_s,
+    }
+    warnings = [warning for account in world.accounts.values() for warning in account.warnings]
+    for key, what in (("server_load", "servers"), ("ap_load", "access points")):
+        if facts[key] > 1:
+            warnings.append(f"the system is overloaded: users offer {facts[key]:.2f} times what the {what} can do")
+    if facts["connected_parts"] > 1:
+        warnings.append(f"the network is in {facts['connected_parts']} parts, and a task stays in the part it enters")
+    if facts["share_covered"] < 0.5:
+        warnings.append(f"only {facts['share_covered']:.0%} of the users are covered; check positions and radii")
+    if too_big := int(((covering > 0) & ~servable).sum()):
+        warnings.append(f"{too_big:,} of the covered users fit no server's memory or have no access point with a slot")
+
+    rows = []
+    for table, account in world.accounts.items():
+        rows += [(table, account.source, name, "read", header) for name, header in account.read.items()]
+        rows += [(table, account.source, name, "drawn", "") for name in account.drawn]
+        rows += [(table, account.source, "", "ignored", header) for header in account.ignored]
+    notes = [f"{table}: {note}" for table, account in world.accounts.items() for note in account.notes]
+    return Checkup(
+        pd.DataFrame(rows, columns=["table", "source", "column", "origin", "header"]), facts, notes, warnings
+    )
+
+
+def describe_inputs(checkup: Checkup) -> list[str]:
+    """A line per table that says what was read, drawn and ignored, then the notes."""
+    lines = []
+    for (table, source), rows in checkup.columns.groupby(["table", "source"], sort=False):
+        parts = []
+        for origin, group in rows.groupby("origin", sort=False):
+            names = [
+                f"{column} (from {header})" if column and header and column != header.lower() else column or header
+                for column, header in zip(group["column"], group["header"], strict=True)
+            ]
+            parts.append(f"{origin} {', '.join(names)}")
+        lines.append(f"{table} ({source}): {'; '.join(parts)}")
+    return lines + checkup.notes

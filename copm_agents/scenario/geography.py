@@ -1,0 +1,51 @@
+"""Places on a plane or on the globe, as points in three dimensions.
+
+On the globe a straight chord grows with the great-circle distance, so "within the radius" is decided by the same
+comparison in both systems, and no map projection distorts it.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from copm_agents.inputs.fields import GLOBE, PLANE
+from copm_agents.market.formulas import Floats
+
+EARTH_RADIUS_M = 6_371_008.8
+
+
+def system_of(table: Any) -> tuple[str, str]:
+    """The names of the two position columns of a DataFrame, or of a mapping of columns."""
+    return GLOBE if "latitude" in table else PLANE
+
+
+def points_of(table: Any) -> Floats:
+    first, second = (np.asarray(table[name], np.float64) for name in system_of(table))
+    if system_of(table) == PLANE:
+        return np.column_stack([first, second, np.zeros(len(first))])
+    north, east = np.radians(first), np.radians(second)
+    return EARTH_RADIUS_M * np.column_stack([np.cos(north) * np.cos(east), np.cos(north) * np.sin(east), np.sin(north)])
+
+
+def chord_m(distance_m: Floats, system: tuple[str, str]) -> Floats:
+    if system == PLANE:
+        return distance_m
+    return 2 * EARTH_RADIUS_M * np.sin(np.minimum(distance_m / EARTH_RADIUS_M, np.pi) / 2)
+
+
+def distance_m(a: Floats, b: Floats, system: tuple[str, str]) -> Floats:
+    """Between points, over the ground."""
+    chord = np.linalg.norm(a - b, axis=-1)
+    return chord if system == PLANE else 2 * EARTH_RADIUS_M * np.arcsin(np.minimum(chord / (2 * EARTH_RADIUS_M), 1))
+
+
+def displaced(
+    first: Floats, second: Floats, chords_m: Floats, bearing: Floats, system: tuple[str, str]
+) -> dict[str, Floats]:
+    """The positions that lie a chord away from the given ones, in the direction of `bearing` (radians)."""
+    if system == PLANE:
+        return {"x_m": first + chords_m * np.sin(bearing), "y_m": second + chords_m * np.cos(bearing)}
+    north, angle = np.radians(first), 2 * np.arcsin(chords_m / (2 * EARTH_RADIUS_M))
+    sine = np.clip(np.sin(north) * np.cos(angle) + np.cos(north) * np.sin(angle) * np.cos(bearing), -1, 1)
+    turn = np.arctan2(np.sin(bearing) * np.sin(angle) * np.cos(north), np.cos(angle) - np.sin(north) * sine)
+    return {"latitude": np.degrees(np.arcsin(sine)), "longitude": (second + np.degrees(turn) + 180) % 360 - 180}

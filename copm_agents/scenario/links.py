@@ -1,0 +1,89 @@
+"""The link table: read, or made from the cloudlets' positions."""
+
+import numpy as np
+import pandas as pd
+from scipy.spatial import KDTree
+
+from copm_agents.errors import CopmError, suggestion
+from copm_agents.inputs.tables import Table
+from copm_agents.market.formulas import Floats
+from copm_agents.scenario import geography
+from copm_agents.scenario.columns import draw_missing, warn_unused
+from copm_agents.scenario.settings import LinkSettings
+
+
+def complete_links(
+    table: Table, cloudlets: pd.DataFrame, grid_width: int | None, settings: LinkSettings, seed: int
+) -> pd.DataFrame:
+    """One link per pair of cloudlets, in the cloudlet table's order, so that the file's order changes nothing."""
+    ids = cloudlets["id"].to_numpy(object)
+    points = geography.points_of(cloudlets)
+    if table.sheet:
+        pairs = _read_pairs(table, ids.tolist())
+    elif grid_width:
+        pairs = _grid_pairs(len(ids), grid_width)
+        table.account.notes.append("each cloudlet is joined to its neighbours on the grid")
+    else:
+        pairs = _near_pairs(points, settings.neighbours, table.account.warnings)
+        table.account.notes.append(f"each site is joined to its {settings.neighbours} nearest, in one connected graph")
+
+    ends = np.sort(np.array(pairs, np.int64).reshape(-1, 2), axis=1)
+    links = pd.DataFrame({"a": ends[:, 0], "b": ends[:, 1], "delay_s": table.columns.get("delay_s", 0.0)})
+    links = links[links["a"] != links["b"]].groupby(["a", "b"], as_index=False).min()
+    if table.sheet and len(links) < len(ends):
+        table.account.notes.append(
+            f"{len(ends) - len(links)} parallel links or loops were dropped, keeping the fastest"
+        )
+    a, b = links["a"].to_numpy(), links["b"].to_numpy()
+
+    draw_missing(table, ["delay_s"], settings, len(links), seed)
+    warn_unused(table, settings, "delay_s_per_km", "delay_s")
+    delay_s = links["delay_s"].to_numpy() if "delay_s" in table.account.read else table.columns["delay_s"]
+    if settings.delay_s_per_km is not None and "delay_s" not in table.account.read:
+        km = geography.distance_m(points[a], points[b], geography.system_of(cloudlets)) / 1000
+        delay_s = np.where(np.isnan(km), delay_s, km * settings.delay_s_per_km)
+        table.account.notes.append("delays follow from the links' lengths")
+        if np.isnan(km).any():
+            table.account.warnings.append(
+                f"{np.isnan(km).sum()} links end at a node with no position, so they have no length and take links.delay_s"
+            )
+    return pd.DataFrame({"source": ids[a], "target": ids[b], "delay_s": delay_s})
+
+
+def _read_pairs(table: Table, ids: list[str]) -> list[tuple[int, int]]:
+    row_of = {name: row for row, name in enumerate(ids)}
+    for end in ("source", "target"):
+        if end not in table.columns:
+            raise CopmError(f"{table.account.source}: there is no {end} column; add it, or set links.columns.{end}")
+        for row, name in enumerate(table.columns[end]):
+            if name not in row_of:
+                remedy = suggestion(name, ids) if len(ids) <= 12 else "use an id from the cloudlet table"
+                raise CopmError(f"{table.at(row)}: the {end} {name!r} is an unknown cloudlet; {remedy}")
+    return [(row_of[a], row_of[b]) for a, b in zip(table.columns["source"], table.columns["target"], strict=True)]
+
+
+def _grid_pairs(count: int, width: int) -> list[tuple[int, int]]:
+    across = [(cell, cell + 1) for cell in range(count) if (cell + 1) % width]
+    return across + [(cell, cell + width) for cell in range(count - width)]
+
+
+def _near_pairs(points: Floats, neighbours: int, warnings: list[str]) -> list[tuple[int, int]]:
+    """Each site's nearest neighbours, and the shortest spanning tree, which makes the graph connected."""
+    (placed,) = np.isfinite(points[:, 0]).nonzero()
+    if len(placed) < len(points):
+        warnings.append("cloudlets with no position have no neighbours, so nothing reaches them; give a links.file")
+    points = points[placed]
+    _, nearest = KDTree(points).query(points, k=list(range(1, min(neighbours + 1, len(points)) + 1)))
+    pairs = [(site, other) for site, others in enumerate(nearest) for other in others]
+
+    # Prim's algorithm needs one row of distances at a time, where a library call would need all 25 million.
+    gap, parent = np.full(len(points), np.inf), np.zeros(len(points), np.int64)
+    outside, site = np.ones(len(points), bool), 0
+    for _ in range(len(points) - 1):
+        outside[site] = False
+        squared = ((points - points[site]) ** 2).sum(axis=1)
+        closer = outside & (squared < gap)
+        gap[closer], parent[closer] = squared[closer], site
+        site = int(np.where(outside, gap, np.inf).argmin())
+        pairs.append((site, parent[site]))
+    return [(placed[a], placed[b]) for a, b in pairs]

@@ -1,0 +1,134 @@
+"""Finding a scenario, changing its keys, and reading the files that it names."""
+
+import hashlib
+import json
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from copm_agents import limits
+from copm_agents.errors import CopmError, suggestion
+from copm_agents.inputs.files import InputFile, read_file
+from copm_agents.inputs.objects import as_input_file
+from copm_agents.inputs.toml import read_toml, validate
+from copm_agents.scenario.distributions import KINDS
+from copm_agents.scenario.settings import FORMAT, TABLES, Settings
+
+BUILT_IN_FOLDER = Path(__file__).parent / "builtin"
+BUILT_IN = {
+    "paper": "The paper's setting taken literally, which is overloaded.",
+    "paper-light": "The paper's setting with its data sizes read as megabits.",
+    "worked": "Two cloudlets and five users at $1 a second, for a blackboard.",
+    "classroom": "Three unequal cloudlets and small whole numbers, for the class game.",
+}
+
+
+@dataclass(frozen=True)
+class Scenario:
+    """Checked settings with the content of their input files. It needs no disk, so it can be sent to a worker."""
+
+    name: str
+    settings: Settings = field(repr=False)
+    files: Mapping[str, InputFile] = field(repr=False)
+
+    def changed(self, changes: Mapping[str, Any], folder: Path = Path(), where: str | None = None) -> "Scenario":
+        """A copy with dotted keys set. Paths among the values are relative to `folder`."""
+        return _assemble(self.name, self.settings, self.files, folder, changes, folder, where or self.name)
+
+    def with_seed(self, seed: int) -> "Scenario":
+        return Scenario(self.name, self.settings.model_copy(update={"seed": seed}), self.files)
+
+    def fingerprint(self) -> str:
+        """Equal for scenarios that give the same results, wherever their files lie."""
+        values = self.settings.as_written()
+        for table, file in self.files.items():
+            values[table]["file"] = file.sha256
+        return hashlib.sha256(json.dumps(values).encode()).hexdigest()
+
+
+def load_scenario(
+    source: "str | os.PathLike[str] | Scenario", changes: Mapping[str, Any] | None = None, folder: Path = Path()
+) -> Scenario:
+    """A built-in scenario by name, or a file or a folder with a scenario.toml, looked for from `folder`."""
+    if isinstance(source, Scenario):
+        return source.changed(changes) if changes else source
+    if not isinstance(source, str | os.PathLike):
+        raise CopmError(f"a scenario is a name or a path, not {type(source).__name__}; see copm.load")
+    if isinstance(source, str) and source in BUILT_IN:
+        path, name = BUILT_IN_FOLDER / f"{source}.toml", source
+    else:
+        path = folder / Path(source).expanduser()
+        path = path / "scenario.toml" if path.is_dir() else path
+        name = path.resolve().parent.name if path.stem == "scenario" else path.stem
+        if not path.suffix and not path.exists():
+            raise CopmError(f"{source}: there is no such scenario or file; {suggestion(str(source), BUILT_IN)}")
+    settings = validate(Settings, read_toml(path, "scenario"), str(path), FORMAT)
+    return _assemble(name, settings, {}, path.parent, changes or {}, Path(), f"{source}, as changed")
+
+
+def _assemble(
+    name: str,
+    base: Settings,
+    files: Mapping[str, InputFile],
+    base_folder: Path,
+    changes: Mapping[str, Any],
+    changes_folder: Path,
+    where: str,
+) -> Scenario:
+    values, files = base.as_written(), dict(files)
+    folders = dict.fromkeys(TABLES, base_folder)
+    for key, value in _flattened(changes).items():
+        table, _, rest = key.partition(".")
+        if table in TABLES and rest == "file":
+            folders[table] = changes_folder
+            files.pop(table, None)
+            if isinstance(value, str | os.PathLike):
+                value = os.fspath(value)
+            elif value is not None:
+                value, files[table] = as_input_file(value, table)
+        _put(values, key, value, where)
+    settings = validate(Settings, values, where, FORMAT)
+    for table in TABLES:
+        written = getattr(settings, table).file
+        if written and table not in files:
+            most = limits.USER_FILE_BYTES if table == "users" else limits.OTHER_FILE_BYTES
+            files[table] = read_file(_locate(written, folders[table]), most, f"{table}.file")
+    return Scenario(name, settings, files)
+
+
+def _flattened(changes: Mapping[str, Any]) -> dict[str, Any]:
+    """{"users": {"count": 5}} changes one key of [users] and keeps the rest."""
+    flat = {}
+    for key, value in changes.items():
+        if key in TABLES and isinstance(value, Mapping):
+            flat |= {f"{key}.{inner}": inner_value for inner, inner_value in value.items()}
+        else:
+            flat[key] = value
+    return flat
+
+
+def _put(values: dict[str, Any], key: str, value: Any, where: str) -> None:
+    """Set a dotted key. None or empty text goes back to the default."""
+    *parents, last = [part.strip("\"' ") for part in key.split(".", 1 if key.startswith("strategies.") else -1)]
+    section = values
+    for part in parents:
+        if not isinstance(section.setdefault(part, {}), dict):
+            if last not in KINDS:
+                raise CopmError(f"{where}: unknown key {key!r}, since {part} holds one value; set {part} itself")
+            section[part] = {}
+        section = section[part]
+    if last in KINDS and last not in section:
+        section.clear()  # another kind of distribution takes the place of the old one
+    section[last] = value
+    if value is None or (isinstance(value, str) and not value):
+        known = Settings.model_fields[parents[0]].annotation if parents and parents[0] in TABLES else Settings
+        if len(parents) > 1 or parents == ["strategies"] or last in getattr(known, "model_fields", ()):
+            del section[last]
+
+
+def _locate(written: str, folder: Path) -> Path:
+    path = folder / Path(os.path.expanduser(written))  # noqa: PTH111 - this one leaves an unknown ~name alone
+    from_windows = folder / written.replace("\\", "/")
+    return from_windows if "\\" in written and os.path.isfile(from_windows) else path  # noqa: PTH113 - never raises

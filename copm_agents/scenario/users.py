@@ -1,0 +1,143 @@
+"""The user table, completed from the scenario and put in order of arrival."""
+
+import math
+
+import numpy as np
+import pandas as pd
+
+from copm_agents import limits
+from copm_agents.errors import CopmError
+from copm_agents.inputs.fields import GLOBE, SUPERSEDES
+from copm_agents.inputs.tables import Table
+from copm_agents.market.formulas import REACH, Floats
+from copm_agents.scenario import geography
+from copm_agents.scenario.columns import draw_missing, require_unique_ids, warn_unused
+from copm_agents.scenario.network import Network
+from copm_agents.scenario.randomness import stream
+from copm_agents.scenario.settings import UserSettings
+
+TASK_COLUMNS = ("data_mb", "gigacycles", "deadline_s", "psi_per_h")
+TYPED_REPORTS = ("reported_deadline_s", "reported_psi_per_h")
+PLACES_AT_A_TIME = 2048
+
+
+def complete_users(table: Table, network: Network, settings: UserSettings, seed: int) -> pd.DataFrame:
+    for column, needless in SUPERSEDES.items():
+        if column in table.columns:
+            table.discard(needless)
+            warn_unused(table, settings, needless, column)
+    _arrange(table, settings, seed)
+    columns, count = table.columns, len(table.columns["arrival_s"])
+    columns.setdefault("id", np.array([f"u{row}" for row in range(count)], dtype=object))
+
+    system = geography.system_of(network.cloudlets)
+    if system[0] in columns:
+        _require_coverage(table, network)
+    else:
+        columns |= _covered_places(network, count, stream(seed, "users.places"))
+        table.account.drawn += system
+
+    draw_missing(table, ["data_mb", "psi_per_h"], settings, count, seed)
+    if _stated(table, settings, "gigacycles"):
+        draw_missing(table, ["gigacycles"], settings, count, seed)
+    else:
+        draw_missing(table, ["cycles_per_bit"], settings, count, seed)
+        columns["gigacycles"] = columns["data_mb"] * 8 * (columns["cycles_per_bit"] / 1000)
+    least_s = network.least_latencies(columns)
+    if _stated(table, settings, "deadline_s"):
+        draw_missing(table, ["deadline_s"], settings, count, seed)
+    else:
+        draw_missing(table, ["slack_s"], settings, count, seed)
+        columns["deadline_s"] = np.nan_to_num(least_s) + columns["slack_s"]
+
+    frame = {name: columns[name] for name in ("id", "arrival_s", *system, *TASK_COLUMNS)}
+    frame |= {name: columns.get(name, np.full(count, np.nan)) for name in TYPED_REPORTS}
+    return pd.DataFrame({**frame, "least_latency_s": least_s}, copy=False)
+
+
+def _stated(table: Table, settings: UserSettings, name: str) -> bool:
+    """Whether the column is given outright, rather than worked out from another."""
+    return name in table.columns or (getattr(settings, name) is not None and SUPERSEDES[name] not in table.columns)
+
+
+def _arrange(table: Table, settings: UserSettings, seed: int) -> None:
+    """Settle who the users are and when they arrive."""
+    from_places = table.sheet is not None and settings.rows == "places"
+    if from_places:
+        table.discard("id", "arrival_s")
+    require_unique_ids(table, "users")
+    if "arrival_s" in table.columns:
+        arrivals = table.columns["arrival_s"]
+        warn_unused(table, settings, "rate_per_h", "arrival_s")
+    else:
+        arrivals = _poisson(settings, settings.count if from_places else len(table) or settings.count, seed)
+        table.account.drawn.append("arrival_s")
+    if table.sheet and not from_places and settings.duration_h != UserSettings().duration_h:
+        table.account.warnings.append(
+            'users.duration_h has no effect while the rows are the users; use users.window_s, or users.rows = "places"'
+        )
+
+    start_s, end_s = settings.window_s or (0.0, math.inf)
+    order = np.argsort(arrivals, kind="stable")
+    if settings.window_s:
+        order = order[(arrivals[order] >= start_s) & (arrivals[order] < end_s)]
+    order = order[: settings.count]
+    if not len(order):
+        remedy = "widen users.window_s" if len(arrivals) else "raise users.rate_per_h or users.duration_h"
+        raise CopmError(f"{table.account.source} users: nobody arrives with seed {seed}; {remedy}")
+    rows = stream(seed, "users.rows").integers(len(table), size=len(arrivals))[order] if from_places else order
+    table.columns = {name: values[rows] for name, values in table.columns.items()}
+    table.columns["arrival_s"] = (arrivals[order] - start_s) / settings.speed_up
+    if from_places:
+        table.account.notes.append(f"each user takes one of the {len(table):,} rows at random")
+
+
+def _poisson(settings: UserSettings, count: int | None, seed: int) -> Floats:
+    expected = settings.rate_per_h * settings.duration_h
+    plenty = count or int(expected + 10 * math.sqrt(expected) + 20)
+    times_s = stream(seed, "users.arrival_s").exponential(3600 / settings.rate_per_h, plenty).cumsum()
+    return times_s if count else times_s[times_s < settings.duration_h * 3600][: limits.USERS]
+
+
+def _covered_places(network: Network, count: int, rng: np.random.Generator) -> dict[str, Floats]:
+    """Uniform over the covered area: a point of a disc is kept with odds of one in the number of discs over it."""
+    system = geography.system_of(network.cloudlets)
+    first, second = (network.cloudlets[name].to_numpy() for name in system)
+    reach = network.sites[REACH]
+    area = np.where(np.isnan(first) | (reach < 1e-3), 0.0, reach**2)
+    if not area.any():
+        raise CopmError("no cloudlet covers any area, so there is nowhere to put users; raise cloudlets.radius_m")
+    batches, found = [], 0
+    while found < count:
+        site = rng.choice(len(area), PLACES_AT_A_TIME, p=area / area.sum())
+        far, around, keep = rng.random((3, PLACES_AT_A_TIME))
+        places = geography.displaced(first[site], second[site], reach[site] * np.sqrt(far), 2 * np.pi * around, system)
+        discs = network.covering(places)
+        if not discs.any():
+            raise CopmError("the cloudlets' radii are lost in the rounding of their positions; check the units")
+        batches.append(np.column_stack([places[name] for name in system])[(discs > 0) & (keep * discs < 1)])
+        found += len(batches[-1])
+    return dict(zip(system, np.concatenate(batches)[:count].T.copy(), strict=True))
+
+
+def _require_coverage(table: Table, network: Network) -> None:
+    if network.covering(table.columns).any():
+        return
+    system = geography.system_of(network.cloudlets)
+    sample = {name: table.columns[name][:1000] for name in system}
+    sites = geography.points_of(network.cloudlets.dropna())
+
+    def gap_m(places: dict[str, Floats]) -> float:
+        return min(float(geography.distance_m(sites, point, system).min()) for point in geography.points_of(places))
+
+    gap = gap_m(sample)
+    if gap_m(dict(zip(system[::-1], sample.values(), strict=True))) < gap / 10:
+        cause = f"{' and '.join(system)} are probably swapped in one of the two tables"
+    elif gap < 20 * network.cloudlets["radius_m"].max():
+        cause = "the radii are probably too small; raise cloudlets.radius_m"
+    else:
+        slip = "a minus sign is lost" if system == GLOBE else "their units or origins differ"
+        cause = f"the two tables are probably of different places, or {slip}"
+    raise CopmError(
+        f"{table.account.source}: no user is covered, and the nearest is {gap:,.0f} m from a cloudlet; {cause}"
+    )

@@ -1,0 +1,114 @@
+"""When admitted tasks end: as quoted, or by really sharing the access points and servers."""
+
+import itertools
+import math
+from collections.abc import Callable, Sequence
+from heapq import heappop, heappush
+from typing import Any
+
+from copm_agents.market import formulas
+from copm_agents.simulation.agents import CloudletAgent, UserAgent
+
+
+class FixedExecution:
+    """A task ends at its arrival plus its quoted latency (the paper's Algorithm 1)."""
+
+    def __init__(self) -> None:
+        self._ends: list[tuple[float, int, UserAgent, float, float, float]] = []
+
+    def start(self, user: UserAgent, quoted_s: float) -> None:
+        task, ap, server = user.task, user.ap, user.server
+        upload_s = formulas.upload_s(task.data_mb, ap.ap_users, ap.bandwidth_mbps)
+        compute_s = formulas.compute_s(task.gigacycles, server.server_users, server.speed_ghz)
+        heappush(self._ends, (task.arrival_s + quoted_s, task.row, user, quoted_s, upload_s, compute_s))
+
+    def next_event_s(self) -> float:
+        return self._ends[0][0] if self._ends else math.inf
+
+    def advance(self, until_s: float) -> None:
+        """Carry out what happens strictly before `until_s`: a user that ends at an arrival's instant is still there."""
+        ends = self._ends
+        while ends and ends[0][0] < until_s:
+            _, _, user, latency_s, upload_s, compute_s = heappop(ends)
+            user.finish(latency_s, upload_s, compute_s)
+
+
+class Station:
+    """One resource under processor sharing.
+
+    All jobs present advance equally, so a single counter of the service that each has had stands for them all, and
+    a job ends when the counter reaches its mark. An arrival or a departure then costs O(log jobs).
+    """
+
+    __slots__ = ("due", "jobs", "served_s", "since_s", "then")
+
+    def __init__(self, then: Callable[[float, UserAgent], None]) -> None:
+        self.then = then
+        self.jobs: list[tuple[float, int, UserAgent]] = []
+        self.served_s = self.since_s = 0.0
+        self.due = -1  # the ticket of the event that now stands for its next departure
+
+    def add(self, now_s: float, alone_s: float, user: UserAgent) -> None:
+        self.served_s = self.served_s + (now_s - self.since_s) / len(self.jobs) if self.jobs else 0.0
+        self.since_s = now_s
+        heappush(self.jobs, (self.served_s + alone_s, user.task.row, user))
+
+    def next_end_s(self) -> float:
+        return self.since_s + max(self.jobs[0][0] - self.served_s, 0.0) * len(self.jobs)
+
+    def take(self, now_s: float) -> UserAgent:
+        self.served_s, _, user = heappop(self.jobs)
+        self.since_s = now_s
+        return user
+
+
+class SharedExecution:
+    """A task uploads, travels, computes and travels back, sharing each resource with those who use it just then."""
+
+    def __init__(self, cloudlets: Sequence[CloudletAgent]) -> None:
+        self._uplinks = [Station(self._uploaded) for _ in cloudlets]
+        self._processors = [Station(self._computed) for _ in cloudlets]
+        self._events: list[tuple[float, int, Callable[[float, Any], None] | None, Any]] = []
+        self._tickets = itertools.count()
+
+    def start(self, user: UserAgent, quoted_s: float) -> None:
+        station = self._uplinks[user.ap.index]
+        station.add(user.task.arrival_s, formulas.upload_s(user.task.data_mb, 1, user.ap.bandwidth_mbps), user)
+        self._plan(station)
+
+    def next_event_s(self) -> float:
+        return self._events[0][0] if self._events else math.inf
+
+    def advance(self, until_s: float) -> None:
+        """Carry out what happens strictly before `until_s`."""
+        events = self._events
+        while events and events[0][0] < until_s:
+            now_s, ticket, handle, subject = heappop(events)
+            if handle:
+                handle(now_s, subject)
+            elif ticket == subject.due:  # otherwise a newcomer has moved this station's next departure
+                subject.then(now_s, subject.take(now_s))
+                self._plan(subject)
+
+    def _plan(self, station: Station) -> None:
+        if station.jobs:
+            station.due = next(self._tickets)
+            heappush(self._events, (station.next_end_s(), station.due, None, station))
+
+    def _uploaded(self, now_s: float, user: UserAgent) -> None:
+        user.uploaded_s = now_s
+        heappush(self._events, (now_s + user.hop_s, next(self._tickets), self._reached_server, user))
+
+    def _reached_server(self, now_s: float, user: UserAgent) -> None:
+        user.reached_server_s = now_s
+        station = self._processors[user.server.index]
+        station.add(now_s, formulas.compute_s(user.task.gigacycles, 1, user.server.speed_ghz), user)
+        self._plan(station)
+
+    def _computed(self, now_s: float, user: UserAgent) -> None:
+        user.computed_s = now_s
+        heappush(self._events, (now_s + user.hop_s, next(self._tickets), self._returned, user))
+
+    def _returned(self, now_s: float, user: UserAgent) -> None:
+        arrival_s = user.task.arrival_s
+        user.finish(now_s - arrival_s, user.uploaded_s - arrival_s, user.computed_s - user.reached_server_s)

@@ -1,0 +1,79 @@
+"""The measures of a run. docs/studies.md defines each."""
+
+import math
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from copm_agents.incentives.prospect import KIND_SUFFIXES, KINDS, ROUNDING
+from copm_agents.market.formulas import Floats
+from copm_agents.scenario.world import World
+
+
+def is_late(latency_s: Floats, deadline_s: Floats) -> NDArray[np.bool_]:
+    """Under `shared` a latency is a difference of two clock times, whose rounding must not count as a miss."""
+    return latency_s > deadline_s + 1e-9
+
+
+def mean(values: NDArray[np.generic]) -> float:
+    return float(values.mean()) if len(values) else math.nan
+
+
+def measure(users: pd.DataFrame, world: World, liars: NDArray[np.bool_]) -> dict[str, float]:
+    """Money is in dollars per user, those sent to the cloud included. Latencies are of the users served."""
+
+    def column(name: str) -> Floats:
+        return users[name].to_numpy()
+
+    latency_s, deadline_s, payment = column("latency_s"), column("deadline_s"), column("payment")
+    utility, valuation, gain = column("utility"), column("valuation"), column("gain")[liars]
+    served = ~np.isnan(latency_s)
+    with np.errstate(all="ignore"):  # a deadline may be 0
+        slowdown = ((latency_s - column("least_latency_s")) / deadline_s)[served & (deadline_s > 0)]
+    measures = {
+        "users": len(users),
+        "share_served": mean(served),
+        "latency_s": mean(latency_s[served]),
+        "latency_p95_s": float(np.quantile(latency_s[served], 0.95)) if served.any() else math.nan,
+        "delay_share_of_deadline": mean(slowdown),
+        "share_late": mean(is_late(latency_s, deadline_s)[served]),
+        "payment": mean(payment),
+        "revenue": math.fsum(payment),
+        "utility": mean(utility),
+        "welfare": mean(valuation),
+        "welfare_less_harm": mean(valuation - np.nan_to_num(column("price"))),
+        "share_worse_than_cloud": mean(utility[served] < world.settings.cloud_utility - ROUNDING),
+        "share_negative_payment": mean(payment[served] < -ROUNDING),
+        "share_negative_valuation": mean(valuation[served] < -ROUNDING),
+        "users_present": mean(column("users_present")),
+        "payment_load_correlation": _correlation(payment[served], column("users_present")[served]),
+        "ap_balance": _balance(users["ap"], latency_s, world),
+        "server_balance": _balance(users["server"], latency_s, world),
+        "share_lying": mean(liars),
+        "gain": mean(gain),
+        "share_gaining": mean(gain >= ROUNDING),
+        "share_losing": mean(gain <= -ROUNDING),
+    }
+    kinds = users["kind"].to_numpy(object)[liars]
+    measures |= {f"share_gaining_{KIND_SUFFIXES[kind]}": mean(kinds == kind) for kind in KINDS}
+    for name, group in (("liar", liars), ("honest", ~liars)):
+        measures[f"{name}_utility"] = mean(utility[group])
+        measures[f"{name}_share_served"] = mean(served[group])
+        measures[f"{name}_latency_s"] = mean(latency_s[group & served])
+    return measures
+
+
+def _balance(where: pd.Series, stays_s: Floats, world: World) -> float:
+    """Jain's index of the cloudlets' mean loads: 1 if all are equal, 1/n if one has it all."""
+    codes, _ = pd.factorize(where)
+    loads = np.bincount(codes[codes >= 0], stays_s[codes >= 0])
+    squares = (loads**2).sum()
+    return float(loads.sum() ** 2 / (len(world.network.cloudlets) * squares)) if squares else math.nan
+
+
+def _correlation(a: Floats, b: Floats) -> float:
+    if len(a) < 2 or not np.ptp(a) or not np.ptp(b):
+        return math.nan
+    a, b = a - a.mean(), b - b.mean()
+    return float((a * b).sum() / math.sqrt((a * a).sum() * (b * b).sum()))

@@ -1,0 +1,48 @@
+"""Who follows which strategy."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+
+from copm_agents.errors import CopmError
+from copm_agents.market.formulas import Indices
+from copm_agents.scenario.randomness import stream
+from copm_agents.scenario.settings import Settings
+from copm_agents.scenario.world import World
+from copm_agents.strategies import TRUTHFUL, Strategy, StrategySpec, find_strategy
+
+Mix: TypeAlias = Sequence[tuple[Strategy, float]]
+
+
+class Population(NamedTuple):
+    """User k follows `strategies[follows[k]]`. Number 0 is the truth, for those who were not picked to lie."""
+
+    strategies: Sequence[Strategy]
+    follows: Indices
+
+
+def choose_mix(settings: Settings, strategy: StrategySpec | None, liars: float | None) -> Mix:
+    """The strategy given, for a share `liars` of the users (by default all); without one, the scenario's own mix."""
+    if strategy is None:
+        if liars is not None:
+            raise CopmError("a share of liars needs a strategy for them to follow; add one, such as scale:0.5")
+        return [(find_strategy(name), share) for name, share in settings.strategies.items()]
+    if liars is not None and not 0 <= liars <= 1:
+        raise CopmError(f"liars = {liars:g} is not a share; give a number from 0 to 1, such as 0.3")
+    return [(find_strategy(strategy), 1.0 if liars is None else liars)]
+
+
+def populate(world: World, mix: Mix) -> Population:
+    """Shares are met exactly, rounded up to whole users, and a larger share holds the liars of a smaller one."""
+    count = len(world.users)
+    order = stream(world.settings.seed, "who lies").permutation(count)
+    follows = np.zeros(count, np.int64)
+    start, total = 0, 0.0
+    for number, (_, share) in enumerate(mix, start=1):
+        total += share
+        end = math.ceil(total * count - 1e-6)
+        follows[order[start:end]] = number
+        start = end
+    return Population([TRUTHFUL, *(strategy for strategy, _ in mix)], follows)
