@@ -1,0 +1,55 @@
+"""Does it pay to lie to this mechanism? A testbed for VCG-priced offloading in edge computing.
+
+The names in `__all__` are the public ones, and docs/reference.md describes them. Everything else is private.
+They are imported on first use, so that `copm --help` need not wait for Mesa.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from copm_agents.api import audit, catalogue, check, compare, explain, init, lesson, load, read, rerun, run, study
+    from copm_agents.auditing.audits import Audit
+    from copm_agents.classroom.explanation import Explanation
+    from copm_agents.errors import CopmError
+    from copm_agents.market.decisions import Cloud, Lottery, Offer
+    from copm_agents.market.menu import Menu, Report
+    from copm_agents.mechanisms.mechanism import changes_at
+    from copm_agents.scenario.checkup import Checkup
+    from copm_agents.scenario.loading import Scenario
+    from copm_agents.simulation.runs import Run
+    from copm_agents.simulation.standalone import Model
+    from copm_agents.strategies import User
+    from copm_agents.studies.study import Study
+
+__all__ = [
+    "Audit", "Checkup", "Cloud", "CopmError", "Explanation", "Lottery", "Menu", "Model", "Offer", "Report", "Run",
+    "Scenario", "Study", "User", "audit", "catalogue", "changes_at", "check", "compare", "explain", "init", "lesson",
+    "load", "read", "rerun", "run", "study",
+]  # fmt: skip
+
+# Lightest first, so that a plug-in which needs only Offer does not import the reports.
+_HOMES = (
+    "errors",
+    "market.decisions",
+    "market.menu",
+    "mechanisms.mechanism",
+    "strategies",
+    "scenario.loading",
+    "scenario.checkup",
+    "simulation.standalone",
+    "api",
+)
+
+
+def __getattr__(name: str) -> Any:
+    for home in _HOMES if name in __all__ else ():
+        module = importlib.import_module(f"{__name__}.{home}")
+        if hasattr(module, name):
+            globals()[name] = getattr(module, name)
+            return globals()[name]
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

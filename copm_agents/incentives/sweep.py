@@ -67,8 +67,9 @@ def sweep_both(prospect: Prospect) -> Sweep:
     starts = psis.trials
     if prospect.mechanism.plugin and starts:
         starts = starts[:1] + [b for a, b in itertools.pairwise(starts) if not _same_choice(a.decision, b.decision)]
-    values = sorted({prospect.truth.psi_per_h, *(trial.report.psi_per_h for trial in starts)})
-    sweeps = [psis, *(sweep_deadline(prospect, value) for value in values)]
+    values = sorted({trial.report.psi_per_h for trial in starts} - {prospect.truth.psi_per_h})
+    # Single lies come first, so that the double one is named only where it gains more.
+    sweeps = [sweep_deadline(prospect), psis, *(sweep_deadline(prospect, value) for value in values)]
     undeclared = next((sweep.undeclared for sweep in sweeps if sweep.undeclared), None)
     return Sweep([trial for sweep in sweeps for trial in sweep.trials], prospect.mechanism.jointly_exact, undeclared)
 

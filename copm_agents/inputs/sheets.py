@@ -136,7 +136,8 @@ def _split(
     width = len(headers)
     limits.enforce(width, limits.COLUMNS, "columns", label, "keep only those that are needed")
 
-    blocks, places, count = [np.empty((0, width), TEXT)], [np.empty(0, np.int64)], 0
+    blocks: list[Texts] = [np.empty((0, width), TEXT)]
+    places, count = [np.empty(0, np.int64)], 0
     body = itertools.chain(top[index + 1 :], filled)
     while batch := list(itertools.islice(body, ROWS_AT_A_TIME)):
         batch = [row for row in batch if row[1] != header_row and not _is_comment(row[1], width)]

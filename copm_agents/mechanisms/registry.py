@@ -1,6 +1,6 @@
 """Mechanisms by name."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any, TypeAlias
 
 from copm_agents import plugins
@@ -33,3 +33,12 @@ def find_mechanism(spec: MechanismSpec) -> Mechanism:
     if spec.lower() not in BUILT_IN:
         raise CopmError(f"unknown mechanism {spec!r}; {suggestion(spec, BUILT_IN)} (your own: FILE.py:name)")
     return BUILT_IN[spec.lower()]
+
+
+def with_built_in(specs: Iterable[MechanismSpec]) -> dict[str, Mechanism]:
+    """These mechanisms by name, followed by the other built-in ones."""
+    chosen = {mechanism.name: mechanism for mechanism in map(find_mechanism, specs)}
+    for name in chosen.keys() & BUILT_IN.keys():
+        if chosen[name].plugin:
+            raise CopmError(f"a built-in mechanism is called {name!r} too; rename your function")
+    return chosen | BUILT_IN

@@ -68,6 +68,10 @@ def load_scenario(
     return _assemble(name, settings, {}, path.parent, changes or {}, Path(), f"{source}, as changed")
 
 
+def scenario_from(name: str, values: Mapping[str, Any], folder: Path, where: str) -> Scenario:
+    return _assemble(name, validate(Settings, values, where, FORMAT), {}, folder, {}, folder, where)
+
+
 def _assemble(
     name: str,
     base: Settings,
@@ -94,13 +98,14 @@ def _assemble(
         written = getattr(settings, table).file
         if written and table not in files:
             most = limits.USER_FILE_BYTES if table == "users" else limits.OTHER_FILE_BYTES
-            files[table] = read_file(_locate(written, folders[table]), most, f"{table}.file")
+            file = read_file(_locate(written, folders[table]), most, f"{table}.file")
+            files[table] = InputFile(f"built-in {written}", file.data) if folders[table] == BUILT_IN_FOLDER else file
     return Scenario(name, settings, files)
 
 
 def _flattened(changes: Mapping[str, Any]) -> dict[str, Any]:
     """{"users": {"count": 5}} changes one key of [users] and keeps the rest."""
-    flat = {}
+    flat: dict[str, Any] = {}
     for key, value in changes.items():
         if key in TABLES and isinstance(value, Mapping):
             flat |= {f"{key}.{inner}": inner_value for inner, inner_value in value.items()}

@@ -71,7 +71,7 @@ class LinkSettings(TableSettings):
     table = "links"
     delay_s: Distribution = _drawn(0.125)
     delay_s_per_km: NotNegative | None = None
-    neighbours: int = Field(3, ge=0, le=limits.LINKS // limits.CLOUDLETS - 1)
+    neighbours: int = Field(default=3, ge=0, le=limits.LINKS // limits.CLOUDLETS - 1)
 
 
 class TopologySettings(Section):

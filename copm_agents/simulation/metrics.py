@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from copm_agents.errors import CopmError
 from copm_agents.incentives.prospect import KIND_SUFFIXES, KINDS, ROUNDING
 from copm_agents.market.formulas import Floats
 from copm_agents.scenario.world import World
@@ -18,6 +19,14 @@ def is_late(latency_s: Floats, deadline_s: Floats) -> NDArray[np.bool_]:
 
 def mean(values: NDArray[np.generic]) -> float:
     return float(values.mean()) if len(values) else math.nan
+
+
+def after_warm_up(world: World, warm_up_s: float) -> NDArray[np.bool_]:
+    """The users who count: those who arrive `warm_up_s` or more after the clock starts."""
+    counted = world.users["arrival_s"].to_numpy() >= (warm_up_s or -math.inf)
+    if not counted.any():
+        raise CopmError(f"nobody arrives after the warm-up of {warm_up_s:g} s; shorten it, or lengthen the run")
+    return counted
 
 
 def measure(users: pd.DataFrame, world: World, liars: NDArray[np.bool_]) -> dict[str, float]:

@@ -47,9 +47,14 @@ class Simulation(mesa.Model):
 
     def step(self) -> None:
         """Let the next user arrive and be decided on. The last step also sees every task to its end."""
+        if self.next_task is not None:
+            self.arrive()
+        if self.next_task is None:
+            self.execution.advance(math.inf)
+            self.running = False
+
+    def arrive(self) -> None:
         task = self.take_task()
-        if task is None:
-            return
         user = UserAgent(self, task, self.population.strategies[task.follows])
         operator, prospect = self.operator, self.prospect(task)
         try:
@@ -64,22 +69,19 @@ class Simulation(mesa.Model):
             raise blamed(error, self.world, task.row) from error
         self.ledger.ask(task.row, operator.users_present, operator.system_valuation(), report, gain, kind)
         operator.carry_out(user, prospect.menu, decision)
-        if self.next_task is None:
-            self.execution.advance(math.inf)
-            self.running = False
 
     def prospect(self, task: Task) -> Prospect:
         """What this task would face if it asked now."""
         truth = Report(task.deadline_s, task.psi_per_h, task.data_mb, task.gigacycles)
         return Prospect(self.operator.mechanism, self.operator.menu(task), truth, self.linear)
 
-    def take_task(self) -> Task | None:
+    def take_task(self) -> Task:
         """Move the clock to the next arrival, and take that task off the stream."""
         task = self.next_task
-        if task is not None:
-            self.now_s = task.arrival_s
-            self.execution.advance(task.arrival_s)
-            self.next_task = next(self._tasks, None)
+        assert task is not None
+        self.now_s = task.arrival_s
+        self.execution.advance(task.arrival_s)
+        self.next_task = next(self._tasks, None)
         return task
 
     def run_model(self) -> None:

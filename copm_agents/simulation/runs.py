@@ -125,7 +125,7 @@ def _user_table(model: Simulation) -> pd.DataFrame:
         "ap_price": log["ap_price"],
         "server_price": log["server_price"],
         "least_latency_s": given["least_latency_s"],
-        "users_present": log["users_present"].astype(np.int64),
+        "users_present": np.nan_to_num(log["users_present"]).astype(np.int64),
         "system_valuation": system_valuation,
         "instant_social_surplus": value(log["quoted_latency_s"]) - system_valuation,
         "arrival_s": given["arrival_s"],

@@ -1,0 +1,235 @@
+"""The library's jobs. The command line is a thin layer over these."""
+
+import os
+from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
+from typing import Any, TypeAlias
+
+import pandas as pd
+
+from copm_agents import strategies as strategy_module
+from copm_agents.auditing.audits import SAMPLE, Audit, audit_world
+from copm_agents.classroom.explanation import Explanation, explain_user
+from copm_agents.classroom.lesson import lesson_page
+from copm_agents.errors import CopmError
+from copm_agents.inputs.toml import read_toml
+from copm_agents.mechanisms import registry
+from copm_agents.scenario import loading
+from copm_agents.scenario.checkup import Checkup, check_world
+from copm_agents.scenario.loading import Scenario, load_scenario
+from copm_agents.scenario.world import build_world
+from copm_agents.simulation.population import Mix, choose_mix, populate
+from copm_agents.simulation.runs import Run, simulate
+from copm_agents.storage import folders, records, results
+from copm_agents.storage.csv import read_csv
+from copm_agents.studies import plans
+from copm_agents.studies.study import Progress, Study, carry_out
+
+PathLike: TypeAlias = str | os.PathLike[str]
+ScenarioLike: TypeAlias = Scenario | PathLike
+Code: TypeAlias = str | Callable[..., Any]
+
+
+def load(
+    scenario: ScenarioLike = "paper",
+    settings: Mapping[str, Any] | None = None,
+    *,
+    seed: int | None = None,
+    cloudlets: pd.DataFrame | PathLike | None = None,
+    links: pd.DataFrame | PathLike | None = None,
+    users: pd.DataFrame | PathLike | None = None,
+    topology: Any = None,
+) -> Scenario:
+    """A built-in scenario or a scenario file, with any keys changed, such as {"users.rate_per_h": 600}.
+
+    The tables may be paths or DataFrames, and the topology a path or a networkx graph.
+    """
+    given = {
+        "seed": seed,
+        "cloudlets.file": cloudlets,
+        "links.file": links,
+        "users.file": users,
+        "topology.file": topology,
+    }
+    return load_scenario(scenario, {**(settings or {}), **_given(given)})
+
+
+def check(scenario: ScenarioLike) -> Checkup:
+    """Read everything and run nothing: what was read, drawn and ignored, coverage, connectedness and load."""
+    return check_world(build_world(load_scenario(scenario)))
+
+
+def run(
+    scenario: ScenarioLike,
+    mechanism: Code = "copm",
+    *,
+    strategy: Code | None = None,
+    liars: float | None = None,
+    out: PathLike | None = None,
+) -> Run:
+    """One simulation, in which a share `liars` of the users (by default all) follow `strategy`."""
+    scenario, found = load_scenario(scenario), registry.find_mechanism(mechanism)
+    mix, folder = choose_mix(scenario.settings, strategy, liars), _destination(out, "run")
+    world = build_world(scenario)
+    result = simulate(world, found, populate(world, mix))
+    if folder:
+        options = {"mechanism": found.plugin or found.name, **_population_options(strategy, mix)}
+        results.save_run(result, scenario, options, folder)
+    return result
+
+
+def audit(
+    scenario: ScenarioLike,
+    mechanism: Code = "copm",
+    *,
+    lies: Sequence[str] = (),
+    replay: bool | None = None,
+    sample: int = SAMPLE,
+    strategy: Code | None = None,
+    liars: float | None = None,
+    out: PathLike | None = None,
+) -> Audit:
+    """Each user's best lie about its deadline, and about any of `lies`: "psi", "both" and "wait".
+
+    Waiting and replays cover `sample` users. Replays are made under shared execution unless `replay` says otherwise.
+    """
+    scenario, found = load_scenario(scenario), registry.find_mechanism(mechanism)
+    mix, folder = choose_mix(scenario.settings, strategy, liars), _destination(out, "audit")
+    lies = [lies] if isinstance(lies, str) else list(lies)
+    replay = scenario.settings.execution == "shared" if replay is None else replay
+    world = build_world(scenario)
+    result = audit_world(world, found, populate(world, mix), lies, replay, sample)
+    if folder:
+        options = {"mechanism": found.plugin or found.name, **_population_options(strategy, mix)}
+        results.save_audit(result, scenario, options | {"lies": lies, "replay": replay, "sample": sample}, folder)
+    return result
+
+
+def compare(
+    scenario: ScenarioLike,
+    *,
+    mechanisms: Sequence[Code] | None = None,
+    strategies: Sequence[Code] | None = None,
+    liars: float | Sequence[float] | None = None,
+    seeds: int | Sequence[int] | None = None,
+    warm_up_s: float | None = None,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    out: PathLike | None = None,
+    progress: Progress | None = None,
+) -> Study:
+    """What each way of lying gains under each mechanism: a study of one scenario."""
+    scenario = load_scenario(scenario)
+    lies = [*plans.LIES, *([plans.MIX] if scenario.settings.strategies else [])]
+    given = {"mechanisms": mechanisms, "strategies": strategies, "liars": liars, "seeds": seeds, "warm_up_s": warm_up_s}
+    plan = plans.make_plan(scenario.name, {"scenario": scenario, "strategies": lies, **_given(given)}, "compare")
+    return _carry_out(plan, jobs, scheduler, out, progress)
+
+
+def study(
+    file: PathLike | Mapping[str, Any],
+    *,
+    settings: Mapping[str, Any] | None = None,
+    mechanisms: Sequence[Code] | None = None,
+    strategies: Sequence[Code] | None = None,
+    liars: float | Sequence[float] | None = None,
+    seeds: int | Sequence[int] | None = None,
+    warm_up_s: float | None = None,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    out: PathLike | None = None,
+    progress: Progress | None = None,
+) -> Study:
+    """The study in a file, or in a mapping with the same keys. Any argument given takes the place of the file's.
+
+    With `out`, each run is stored as it ends, and the same call later does only what is left.
+    """
+    if isinstance(file, Mapping):
+        name, values, where = "study", dict(file), "the study"
+        folder = Path()
+    else:
+        path = Path(file)
+        name, values, where, folder = path.stem, read_toml(path, "study"), str(path), path.parent
+    given = {"mechanisms": mechanisms, "strategies": strategies, "liars": liars, "seeds": seeds, "warm_up_s": warm_up_s}
+    plan = plans.make_plan(name, values, where, folder, settings, _given(given))
+    return _carry_out(plan, jobs, scheduler, out, progress)
+
+
+def explain(scenario: ScenarioLike, user: str, mechanism: Code = "copm") -> Explanation:
+    """One user's decision: every pair that it could have had, and the price as a bill."""
+    return explain_user(build_world(load_scenario(scenario)), registry.find_mechanism(mechanism), str(user))
+
+
+def lesson(
+    scenario: ScenarioLike = "worked",
+    *,
+    out: PathLike = "lesson.html",
+    mechanisms: Sequence[Code] | None = None,
+    users: int = 30,
+) -> Path:
+    """Write the interactive lesson on the first `users` arrivals. `mechanisms` come before the built-in ones."""
+    scenario = load_scenario(scenario)
+    page = lesson_page(scenario.name, build_world(scenario), registry.with_built_in(mechanisms or ()), users)
+    folders.write_page(Path(out), page)
+    return Path(out)
+
+
+def rerun(
+    folder: PathLike, *, out: PathLike | None = None, allow_code: bool = False, progress: Progress | None = None
+) -> Run | Audit | Study:
+    """Do again what a folder of results records. A recorded plug-in runs only with `allow_code`."""
+    folder = Path(folder)
+    command, name, scenario, options = records.restore(folder, allow_code)
+    if command == "study":
+        cells = [plans.Cell.of(*cell) for cell in options.pop("cells")]
+        return _carry_out(plans.make_plan(name, options, str(folder), cells=cells), None, None, out, progress)
+    return run(scenario, **options, out=out) if command == "run" else audit(scenario, **options, out=out)
+
+
+def read(folder: PathLike) -> dict[str, pd.DataFrame]:
+    """The tables in a folder of results, by name, with ids as text and numbers exactly as they were."""
+    folder = Path(folder)
+    names = [name for name in folders.read_record(folder)["files"] if name.endswith(".csv") and "/" not in name]
+    return {name.removesuffix(".csv"): read_csv(folder / name) for name in names}
+
+
+def init(path: PathLike = "scenario.toml") -> Path:
+    """Write a commented scenario to start from. An existing file is never replaced."""
+    path = Path(path)
+    if os.path.lexists(path):
+        raise CopmError(f"{path}: it exists already; give another name")
+    folders.write_whole(path, (loading.BUILT_IN_FOLDER / "paper.toml").read_text(encoding="utf-8"))
+    return path
+
+
+def catalogue() -> pd.DataFrame:
+    """The built-in mechanisms, strategies and scenarios."""
+    rows = [("mechanism", name, found.decide.__doc__) for name, found in registry.BUILT_IN.items()]
+    for name, rule in strategy_module.BUILT_IN.items():
+        rows.append(("strategy", f"{name}:{rule.parameter}" if rule.parameter else name, rule.function.__doc__))
+    rows += [("scenario", name, text) for name, text in loading.BUILT_IN.items()]
+    return pd.DataFrame(rows, columns=["kind", "name", "description"])
+
+
+def _given(arguments: Mapping[str, Any]) -> dict[str, Any]:
+    return {name: value for name, value in arguments.items() if value is not None}
+
+
+def _destination(out: PathLike | None, command: str) -> Path | None:
+    if out is not None:
+        results.check_destination(Path(out), command)
+    return None if out is None else Path(out)
+
+
+def _population_options(strategy: Code | None, mix: Mix) -> dict[str, Any]:
+    return {} if strategy is None else {"strategy": mix[0][0].plugin or mix[0][0].name, "liars": float(mix[0][1])}
+
+
+def _carry_out(
+    plan: plans.Plan, jobs: int | None, scheduler: str | None, out: PathLike | None, progress: Progress | None
+) -> Study:
+    folder = _destination(out, "study")
+    result = carry_out(plan, folder, jobs, scheduler, progress)
+    if folder:
+        results.save_study(result, folder)
+    return result

@@ -1,0 +1,1 @@
+"""Best lies, properties, replays and counterexamples for a whole run."""

@@ -1,0 +1,188 @@
+"""Shrinking a run in which a lie pays to a few users and cloudlets in which it still does."""
+
+import functools
+import itertools
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from copm_agents.auditing.auditor import SWEEPS, WAIT
+from copm_agents.auditing.replays import prospect_of, waiting_lies
+from copm_agents.incentives.lies import best_lies
+from copm_agents.incentives.prospect import ROUNDING, Prospect, Trial
+from copm_agents.mechanisms.mechanism import Mechanism
+from copm_agents.scenario.network import Network, build_network
+from copm_agents.scenario.settings import Settings
+from copm_agents.scenario.world import World, assemble_world
+from copm_agents.simulation.model import blaming
+from copm_agents.simulation.population import populate
+from copm_agents.simulation.runs import Run
+
+SMALL_ENOUGH = 5  # users
+CANDIDATES = 8
+WIDEST = 4096  # users before the liar, in the first try
+MOST_CLOUDLETS = 250  # each pair of the cloudlets kept needs a link of its own
+
+
+@dataclass(frozen=True)
+class Side:
+    """One half of a counterexample: a small world, and what the liar faces and gets in it."""
+
+    world: World
+    prospect: Prospect
+    trial: Trial
+
+
+@dataclass(frozen=True)
+class Counterexample:
+    lie: str
+    kind: str
+    user: str
+    told_truth: Side
+    told_lie: Side
+
+    @property
+    def gain(self) -> float:
+        return self.told_lie.trial.utility - self.told_truth.trial.utility
+
+    @property
+    def size(self) -> tuple[int, int]:
+        return len(self.told_truth.world.users), len(self.told_truth.world.network.cloudlets)
+
+
+def find_counterexample(run: Run, lie: str, kind: str, gains: pd.Series) -> Counterexample | None:
+    """Try the earliest liars, who have few others before them, and those who gain most; keep the smallest."""
+    gains = gains[gains >= ROUNDING]
+    earliest, greatest = gains.index[:CANDIDATES], gains.nlargest(CANDIDATES).index
+    rows = list(dict.fromkeys(itertools.chain(*zip(earliest, greatest, strict=True))))
+    # Under `fixed` the two runs show the gain as it was quoted, so that is the clearer example.
+    for execution in dict.fromkeys(["fixed", run.world.settings.execution]):
+        found: list[Counterexample] = []
+        for row in rows:
+            if example := _Shrinker(run, execution, lie, kind, row).shrink():
+                found.append(example)
+            if len(found) >= 2 and min(example.size[0] for example in found) <= SMALL_ENOUGH:
+                break
+        if found:
+            return min(found, key=lambda example: (example.size, -example.gain))
+    return None
+
+
+class _Shrinker:
+    def __init__(self, run: Run, execution: str, lie: str, kind: str, row: int) -> None:
+        self.run, self.lie, self.kind, self.row = run, lie, kind, row
+        kept = run.world.settings.model_dump(include={"seed", "valuation", "cloud_utility", "beta_per_h"})
+        self.settings = Settings.model_validate({**kept, "execution": execution})
+        self.network = functools.lru_cache(maxsize=2)(functools.partial(_subnetwork, run.world.network))
+
+    def shrink(self) -> Counterexample | None:
+        world, row = self.run.world, self.row
+        end = row + 1
+        if self.lie == WAIT:  # those who arrive during the wait matter too
+            liar = world.users.iloc[row]
+            end = int(world.users["arrival_s"].searchsorted(liar["arrival_s"] + liar["deadline_s"], "right"))
+        sites: Sequence[int] = range(len(world.network.cloudlets))
+        for width in (8, 64, 512, WIDEST):
+            others = [other for other in range(max(row - width, 0), end) if other != row]
+            if self._example(others, sites):
+                break
+        else:
+            return None
+
+        if len(sites) > MOST_CLOUDLETS:
+            others = _reduce(others, lambda rows: self._example(rows, sites))
+            sites = self._sites_in_play(others, sites)
+        size = None
+        while size != (size := (len(others), len(sites))):
+            if len(sites) <= MOST_CLOUDLETS:
+                sites = _reduce(sites, lambda kept: self._example(others, kept))  # noqa: B023 - called at once
+            others = _reduce(others, lambda rows: self._example(rows, sites))  # noqa: B023
+        return self._example(others, sites)
+
+    def _sites_in_play(self, others: Sequence[int], sites: Sequence[int]) -> Sequence[int]:
+        """The cloudlets nearest the liar's access point, if the lie survives among those alone."""
+        example = self._example(others, sites)
+        assert example is not None
+        hop_s = self.run.world.network.hop_s[example.told_lie.prospect.menu.ap[0]]
+        for count in (16, 64, MOST_CLOUDLETS):
+            near = sorted(np.argsort(hop_s, kind="stable")[:count].tolist())
+            if self._example(others, near):
+                return near
+        return sites
+
+    def _example(self, others: Sequence[int], sites: Sequence[int]) -> Counterexample | None:
+        """The lie in the world of these users and cloudlets, if it pays there."""
+        if not sites:
+            return None
+        rows = sorted([*others, self.row])
+        place, mechanism = rows.index(self.row), self.run.mechanism
+        world = assemble_world(self.settings, self.network(tuple(sites)), self._users(rows, place))
+        truth = _side(world, mechanism, place)
+        if self.lie == WAIT:
+            lies = waiting_lies(world, mechanism, populate(world, []), place)
+        else:
+            with blaming(world, place):
+                lies = best_lies(truth.trial, SWEEPS[self.lie](truth.prospect).trials)
+        if self.kind not in lies.by_kind:
+            return None
+        told = _side(*_lying_world(world, mechanism, place, self.lie, lies.by_kind[self.kind]))
+        example = Counterexample(self.lie, self.kind, world.users["id"].iloc[place], truth, told)
+        return example if example.gain >= ROUNDING and told.trial.kind == self.kind else None
+
+    def _users(self, rows: list[int], place: int) -> pd.DataFrame:
+        """These users, the others with whatever they reported in the run typed in, so that no strategy is needed."""
+        users, said = self.run.world.users.iloc[rows], self.run.users.iloc[rows]
+        typed = {}
+        for true in ("deadline_s", "psi_per_h"):
+            reported = said[f"reported_{true}"].to_numpy()
+            typed[f"reported_{true}"] = np.where(reported == users[true].to_numpy(), np.nan, reported)
+            typed[f"reported_{true}"][place] = np.nan
+        return users.assign(**typed)
+
+
+def _side(world: World, mechanism: Mechanism, row: int) -> Side:
+    prospect = prospect_of(world, mechanism, populate(world, []), row)
+    typed = {name: world.users[f"reported_{name}"].iloc[row] for name in ("deadline_s", "psi_per_h")}
+    report = prospect.truth._replace(**{name: float(value) for name, value in typed.items() if not math.isnan(value)})
+    with blaming(world, row):
+        return Side(world, prospect, prospect.attempt(report))
+
+
+def _lying_world(world: World, mechanism: Mechanism, row: int, lie: str, trial: Trial) -> tuple[World, Mechanism, int]:
+    users = world.users.copy()
+    if lie == WAIT:  # to arrive later with that much less time to spare is to wait
+        users.loc[row, "arrival_s"] += users.loc[row, "deadline_s"] - trial.report.deadline_s
+        users.loc[row, "deadline_s"] = trial.report.deadline_s
+        users = users.sort_values("arrival_s", kind="stable")
+    else:
+        for name, value in (("deadline_s", trial.report.deadline_s), ("psi_per_h", trial.report.psi_per_h)):
+            users.loc[row, f"reported_{name}"] = np.nan if value == users.loc[row, name] else value
+    return World(world.settings, world.network, users.reset_index(drop=True)), mechanism, users.index.get_loc(row)
+
+
+def _subnetwork(network: Network, sites: tuple[int, ...]) -> Network:
+    """These cloudlets alone, with direct links that keep the delays between them as they were."""
+    if len(sites) == len(network.cloudlets):
+        return network
+    cloudlets = network.cloudlets.iloc[list(sites)].reset_index(drop=True)
+    hop_s, ids = network.hop_s[np.ix_(sites, sites)], cloudlets["id"].to_numpy(object)
+    a, b = np.triu(np.isfinite(hop_s), k=1).nonzero()
+    return build_network(cloudlets, pd.DataFrame({"source": ids[a], "target": ids[b], "delay_s": hop_s[a, b]}))
+
+
+def _reduce(items: Sequence[int], holds: Callable[[Sequence[int]], object]) -> list[int]:
+    """Drop ever smaller stretches of the items for as long as the claim holds without them."""
+    kept, stretch = list(items), len(items)
+    while stretch:
+        start = 0
+        while start < len(kept):
+            without = kept[:start] + kept[start + stretch :]
+            if holds(without):
+                kept = without
+            else:
+                start += stretch
+        stretch = min(stretch // 2, len(kept))
+    return kept

@@ -1,0 +1,82 @@
+"""Properties of a mechanism. Each gives, per user, by how much it is broken there; 0 or less where it holds."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from copm_agents.incentives.prospect import ROUNDING, Prospect, Trial
+from copm_agents.market import formulas
+from copm_agents.market.decisions import Cloud, Decision, Lottery, Offer
+from copm_agents.simulation.metrics import is_late
+from copm_agents.simulation.runs import Run
+
+
+class Property(NamedTuple):
+    name: str
+    unit: str
+    shortfall: Callable[[pd.DataFrame, Run], pd.Series]
+
+
+def _missed_by_s(audit: pd.DataFrame, run: Run) -> pd.Series:
+    latency_s, reported_s = run.users["latency_s"], run.users["reported_deadline_s"]
+    return (latency_s - reported_s).where(is_late(latency_s, reported_s), 0.0)
+
+
+PROPERTIES = (
+    Property("truthful inside the paper's theorem", "$", lambda audit, run: audit["gain_in_time"]),
+    Property("truthful outright", "$", lambda audit, run: audit["regret"]),
+    Property(
+        "individually rational", "$", lambda audit, run: run.world.settings.cloud_utility - audit["truthful_utility"]
+    ),
+    Property(
+        "no negative payment", "$", lambda audit, run: np.maximum(-audit["truthful_payment"], -run.users["payment"])
+    ),
+    Property("deadlines kept", "s", _missed_by_s),
+    Property("maximises the instant social surplus", "$", lambda audit, run: audit["surplus_shortfall"]),
+)
+
+
+def find_violations(audit: pd.DataFrame, run: Run) -> pd.DataFrame:
+    """A row per property and user who breaks it."""
+    parts = []
+    for name, unit, shortfall in PROPERTIES:
+        amount = shortfall(audit, run)
+        broken = amount >= ROUNDING
+        parts.append(
+            pd.DataFrame({"property": name, "id": audit["id"][broken], "amount": amount[broken], "unit": unit})
+        )
+    return pd.concat(parts, ignore_index=True)
+
+
+def summarise(violations: pd.DataFrame) -> pd.DataFrame:
+    rows = []
+    for name, unit, _ in PROPERTIES:
+        worst = violations[violations["property"] == name].sort_values("amount", ascending=False, kind="stable")
+        rows.append((name, worst.empty, len(worst), worst["amount"].max(), unit, ", ".join(worst["id"].head(3))))
+    return pd.DataFrame(rows, columns=["property", "holds", "users", "worst", "unit", "worst_users"])
+
+
+def least_payment(decision: Decision) -> float:
+    if isinstance(decision, Lottery):
+        return float(decision.payments.min())
+    return decision.payment if isinstance(decision, Offer) else 0.0
+
+
+def surplus_shortfall(prospect: Prospect, truth: Trial) -> float:
+    """How far the truthful choice falls short of the best pair in time, in valuation less harm done to others."""
+    menu, decision = prospect.menu, truth.decision
+    latency_s, price = menu.latency_s, menu.price
+    (in_time,) = (latency_s <= truth.report.deadline_s).nonzero()
+    if not len(in_time):
+        return 0.0
+    surplus = (
+        formulas.valuation(truth.report.psi_per_h, truth.report.deadline_s, latency_s[in_time], True) - price[in_time]
+    )
+    # A user's utility, were it charged exactly the harm that it does, is the surplus up to a constant.
+    if isinstance(decision, Lottery):
+        decision = Lottery(decision.pairs, decision.odds, price[decision.pairs])
+    elif not isinstance(decision, Cloud):
+        decision = Offer(decision.pair, price.item(decision.pair))
+    return max(surplus.item(surplus.argmax()) - prospect.judge(truth.report, decision).utility, 0.0)

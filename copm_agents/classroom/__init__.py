@@ -1,0 +1,1 @@
+"""Teaching: one decision explained, the lesson page, and the class game."""

@@ -1,0 +1,109 @@
+"""One decision as a teacher would write it on the board."""
+
+import pandas as pd
+
+from copm_agents.classroom.explanation import Explanation
+from copm_agents.incentives.prospect import Trial
+from copm_agents.market.decisions import Lottery, Offer
+from copm_agents.report.pages import Page, Section
+from copm_agents.report.words import KIND_PHRASES, counted, dollars, number
+
+MOST_PAIRS = 30
+
+
+def blackboard(explanation: Explanation) -> Page:
+    scene = explanation.scene
+    task, report = scene.task, scene.report
+    setting = [
+        f"{scene.name} arrives at {number(task.arrival_s)} s with {number(task.data_mb)} MB "
+        f"and {number(task.gigacycles)} "
+        f"gigacycles, and finds {counted(len(scene.present), 'user')} present.",
+        (
+            f"Its deadline is {number(task.deadline_s)} s and its time is worth "
+            f"{dollars(task.psi_per_h)} an hour. It reports "
+        )
+        + (
+            "the truth."
+            if report == scene.prospect.truth
+            else f"{number(report.deadline_s)} s and {dollars(report.psi_per_h)}."
+        ),
+    ]
+    sections = [_menu(explanation), *_bill(explanation), Section("Outcome", _outcome(explanation), brief=True)]
+    return Page(f"{scene.name} under {scene.prospect.mechanism.name}", setting, [], sections)
+
+
+def _menu(explanation: Explanation) -> Section:
+    pairs = explanation.pairs
+    if pairs.empty:
+        return Section(
+            "Menu", ["No pair is feasible: no access point with room covers it, or no server has room."], brief=True
+        )
+    shown = pairs[pairs["chosen"] | (pairs["cost"].rank(method="first") <= MOST_PAIRS)]
+    rows = [
+        (
+            f"{pair.ap} → {pair.server}",
+            " + ".join(map(number, (pair.upload_s, pair.transfer_s, pair.compute_s))),
+            *map(number, (pair.latency_s, pair.price, pair.cost)),
+            "chosen" if pair.chosen else "" if pair.in_time else "too slow",
+        )
+        for pair in shown.itertuples()
+    ]
+    columns = [
+        "access point → server",
+        "upload + transfer + compute",
+        "latency (s)",
+        "price ($)",
+        "price + own time ($)",
+        "",
+    ]
+    notes = [f"The {len(shown)} cheapest of {len(pairs):,} pairs."] if len(shown) < len(pairs) else []
+    return Section("Menu", notes, pd.DataFrame(rows, columns=columns), brief=True)
+
+
+def _bill(explanation: Explanation) -> list[Section]:
+    chosen, bill = explanation.pairs[explanation.pairs["chosen"]], explanation.bill
+    if chosen.empty:
+        return []
+    if bill.empty:
+        return [Section("Bill", ["Nobody else uses this pair, so nobody is delayed and the price is $0."], brief=True)]
+    rows = [
+        (line.id, f"{line.resource} {line.cloudlet}", number(line.delay_s), number(line.worth))
+        for line in bill.itertuples()
+    ]
+    rows.append(("price", "", number(bill["delay_s"].sum()), number(chosen["price"].iloc[0])))
+    return [
+        Section(
+            "Bill", table=pd.DataFrame(rows, columns=["who is delayed", "where", "by (s)", "worth ($)"]), brief=True
+        )
+    ]
+
+
+def _outcome(explanation: Explanation) -> list[str]:
+    scene, told, lies = explanation.scene, explanation.told, explanation.lies
+    outcome = scene.drawn(told.decision)
+    result: Trial = scene.prospect.judge(told.report, outcome)
+    if isinstance(outcome, Offer):
+        where, latency, payment = scene.outlook(outcome)
+        worth = dollars(scene.prospect.judge(told.report, Offer(outcome.pair)).utility)
+        lines = [
+            (
+                f"It gets {where} in {latency}, which is worth {worth} to it, and pays {payment}: "
+                f"utility {dollars(result.utility)}."
+            )
+        ]
+    else:
+        lines = [f"It goes to the cloud: utility {dollars(result.utility)}."]
+    if isinstance(told.decision, Lottery):
+        lines.append(f"That was one draw. Over all draws its expected utility is {dollars(told.utility)}.")
+    for kind, lie in lies.by_kind.items():
+        gain = dollars(lies.gain(kind))
+        lines.append(
+            f"Reporting {lie.report.deadline_s:.6g} s would gain {gain} over the truth, by {KIND_PHRASES[kind]}."
+        )
+    if not lies.by_kind:
+        lines.append(
+            "No deadline would do better than the truth."
+            if explanation.exact
+            else "The search found no better deadline than the truth."
+        )
+    return lines

@@ -1,0 +1,65 @@
+"""One decision as tables."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from copm_agents.classroom.scenes import BillLine, Scene, capture
+from copm_agents.errors import CopmError, suggestion
+from copm_agents.incentives.lies import Lies, best_lies
+from copm_agents.incentives.prospect import Trial
+from copm_agents.incentives.sweep import sweep_deadline
+from copm_agents.market import formulas
+from copm_agents.market.decisions import Offer, as_lottery
+from copm_agents.mechanisms.mechanism import Mechanism
+from copm_agents.scenario.world import World
+from copm_agents.simulation.model import blaming
+
+
+@dataclass(frozen=True, repr=False)
+class Explanation:
+    """`pairs` is a DataFrame of the feasible pairs, and `bill` one of the delays that the chosen pair causes."""
+
+    pairs: pd.DataFrame
+    bill: pd.DataFrame
+    scene: Scene
+    told: Trial
+    lies: Lies
+    exact: bool
+
+
+def explain_user(world: World, mechanism: Mechanism, user: str) -> Explanation:
+    ids = world.users["id"]
+    rows = np.flatnonzero(ids == user)
+    if not len(rows):
+        remedy = suggestion(user, ids) if len(ids) <= 20 else f"the ids run from {ids.iloc[0]!r} to {ids.iloc[-1]!r}"
+        raise CopmError(f"there is no user {user!r}; {remedy}")
+    [scene] = capture(world, mechanism, rows.tolist())
+    prospect = scene.prospect
+    with blaming(world, scene.task.row):
+        told, sweep = prospect.attempt(scene.report), sweep_deadline(prospect)
+        lies = best_lies(prospect.attempt(prospect.truth), sweep.trials)
+    outcome, pairs = scene.drawn(told.decision), pair_table(scene)
+    odds, lottery = np.zeros(len(pairs)), as_lottery(told.decision)
+    np.add.at(odds, lottery.pairs, lottery.odds)
+    chosen = outcome.pair if isinstance(outcome, Offer) else -1
+    pairs = pairs.assign(in_time=pairs["latency_s"] <= scene.report.deadline_s, odds=odds, chosen=pairs.index == chosen)
+    bill = pd.DataFrame(scene.bill(chosen) if chosen >= 0 else [], columns=BillLine._fields)
+    return Explanation(pairs, bill, scene, told, lies, sweep.exact)
+
+
+def pair_table(scene: Scene) -> pd.DataFrame:
+    menu, task, network = scene.prospect.menu, scene.task, scene.world.network
+    ids, ap, server = network.cloudlets["id"].to_numpy(object), menu.ap, menu.server
+    columns = {
+        "ap": ids[ap],
+        "server": ids[server],
+        "upload_s": formulas.upload_s(task.data_mb, menu.ap_users + 1, network.sites[formulas.BANDWIDTH, ap]),
+        "transfer_s": formulas.transfer_s(network.hop_s[ap, server]),
+        "compute_s": formulas.compute_s(task.gigacycles, menu.server_users + 1, network.sites[formulas.SPEED, server]),
+        "latency_s": menu.latency_s,
+        "price": menu.price,
+        "cost": formulas.cost(menu.price, scene.report.psi_per_h, menu.latency_s),
+    }
+    return pd.DataFrame(columns)

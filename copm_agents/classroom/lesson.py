@@ -1,0 +1,194 @@
+"""The lesson page. The engine works out every number for every stop of the slider; the page only looks them up."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from copm_agents.classroom.explanation import pair_table
+from copm_agents.classroom.scenes import OWN_RULE, RULES, Scene, capture
+from copm_agents.errors import CopmError
+from copm_agents.incentives.curve import Curve, utility_curve
+from copm_agents.incentives.prospect import ESCAPE, LATE, ROUNDING, Trial
+from copm_agents.incentives.sweep import same_outcome
+from copm_agents.inputs.fields import GLOBE
+from copm_agents.market.decisions import Offer, as_lottery
+from copm_agents.market.formulas import Floats
+from copm_agents.mechanisms.mechanism import Mechanism
+from copm_agents.report.pages import templates
+from copm_agents.report.words import counted, dollars, number
+from copm_agents.scenario import geography
+from copm_agents.scenario.world import World
+from copm_agents.simulation.model import blaming
+
+MOST_USERS = 200
+MENU_ROWS = 8
+
+
+def lesson_page(name: str, world: World, mechanisms: dict[str, Mechanism], users: int) -> str:
+    if not 1 <= users <= MOST_USERS:
+        raise CopmError(f"a lesson shows 1 to {MOST_USERS} arrivals, not {users}; change --users")
+    rows = range(min(users, len(world.users)))
+    scenes = {key: capture(world, mechanism, rows) for key, mechanism in mechanisms.items()}
+    data = {
+        "map": _map(world, len(rows)),
+        "mechanisms": [
+            {"name": key, "rule": RULES.get(key, OWN_RULE), "arrivals": [_arrival(scene) for scene in own]}
+            for key, own in scenes.items()
+        ],
+    }
+    page = templates("classroom").get_template("lesson.html")
+    return page.render(name=name, data=data, steps=_steps(scenes["copm"]))
+
+
+def _map(world: World, users: int) -> dict[str, Any]:
+    """Positions in metres on a flat sheet. On the globe that is good enough for a picture, and decides nothing."""
+    sites = world.network.cloudlets
+    system = geography.system_of(sites)
+
+    def flat(table: Any) -> Floats:
+        first, second = (table[name].to_numpy() for name in system)
+        if system != GLOBE:
+            return np.column_stack([first, second])
+        metres = math.radians(geography.EARTH_RADIUS_M)
+        return np.column_stack([second * metres * math.cos(math.radians(sites["latitude"].mean())), first * metres])
+
+    row_of = {name: row for row, name in enumerate(sites["id"])}
+    return {
+        "cloudlets": [
+            {"name": name, "at": None if math.isnan(at[0]) else at, "radius": radius_m}
+            for name, at, radius_m in zip(sites["id"], flat(sites).tolist(), sites["radius_m"], strict=True)
+        ],
+        "links": [[row_of[link.source], row_of[link.target]] for link in world.network.links.itertuples()],
+        "users": flat(world.users.head(users)).tolist(),
+    }
+
+
+def _arrival(scene: Scene) -> dict[str, Any]:
+    with blaming(scene.world, scene.task.row):
+        curve = utility_curve(scene.prospect)
+    task, menu = scene.task, scene.prospect.menu
+    outcomes: list[Trial] = []
+    stops = []
+    for trial in curve.trials:
+        if not outcomes or not same_outcome(outcomes[-1].decision, trial.decision):
+            outcomes.append(trial)
+        report_s = trial.report.deadline_s
+        in_time = int((menu.latency_s <= report_s).sum())
+        stops.append({"report": report_s, "text": f"{report_s:.5g} s", "outcome": len(outcomes) - 1, "inTime": in_time})
+    reports_s = [stop["report"] for stop in stops]
+    rows = _menu_rows(scene, outcomes)
+    shown = {row["pair"] for row in rows}
+    return {
+        "name": scene.name,
+        "task": (
+            f"{scene.name} arrives at {number(task.arrival_s)} s with {number(task.data_mb)} MB and "
+            f"{number(task.gigacycles)} gigacycles. Its true deadline is {number(task.deadline_s)} s, and its time is "
+            f"worth {dollars(task.psi_per_h)} an hour."
+        ),
+        "present": [[ap.index, server.index] for _, ap, server in scene.present],
+        "pairs": len(menu),
+        "menu": rows,
+        "outcomes": [_outcome(scene, trial, curve, shown) for trial in outcomes],
+        "stops": stops,
+        "truth": reports_s.index(task.deadline_s),
+        "best": reports_s.index(curve.lies.best.report.deadline_s) if curve.lies.by_kind else None,
+        "exact": curve.exact,
+    }
+
+
+def _menu_rows(scene: Scene, outcomes: list[Trial]) -> list[dict[str, Any]]:
+    """The cheapest pairs, the fastest, and any that some report brings for sure."""
+    pairs = pair_table(scene)
+    sure = {trial.decision.pair for trial in outcomes if isinstance(trial.decision, Offer)}
+    shown = sure | {*pairs["cost"].nsmallest(MENU_ROWS).index, *pairs["latency_s"].nsmallest(1).index}
+    pairs["faster"] = pairs["latency_s"].rank(method="min") - 1
+    return [
+        {
+            "pair": row.Index,
+            "name": scene.pair_name(row.Index),
+            "ends": [end.index for end in scene.ends(row.Index)],
+            "faster": int(row.faster),
+            "cells": [f"{number(row.latency_s)} s", dollars(row.price), dollars(row.cost)],
+            "bill": [
+                {
+                    "who": f"{line.id}, on {line.resource} {line.cloudlet}",
+                    "delay": line.delay_s,
+                    "text": f"{number(line.delay_s)} s = {dollars(line.worth)}",
+                }
+                for line in scene.bill(row.Index)
+            ],
+        }
+        for row in pairs.loc[sorted(shown)].itertuples()
+    ]
+
+
+def _outcome(scene: Scene, trial: Trial, curve: Curve, shown: set[int]) -> dict[str, Any]:
+    gain, pairs = trial.utility - curve.lies.truth.utility, as_lottery(trial.decision).pairs.tolist()
+    if abs(gain) < ROUNDING:
+        verdict = "The same as the truth."
+    else:
+        how = {
+            ESCAPE: ", by going to the cloud",
+            LATE: ", and it can be late" if len(pairs) > 1 else ", and it is late",
+        }
+        verdict = f"This lie {'gains' if gain > 0 else 'loses'} {dollars(abs(gain))}{how.get(trial.kind, '')}."
+    return {
+        **scene.outlook(trial.decision)._asdict(),
+        "pairs": [pair for pair in pairs if pair in shown],
+        "random": len(pairs) > 1,
+        "utility": trial.utility,
+        "utilityText": dollars(trial.utility),
+        "verdict": verdict,
+    }
+
+
+def _steps(scenes: list[Scene]) -> list[dict[str, Any]]:
+    """The argument in four steps, each with an example from this scenario if it has one. `scenes` are under copm."""
+    steps: list[dict[str, Any]] = [
+        {
+            "title": "The fastest choice harms others.",
+            "text": "A newcomer slows down everyone on its access point and its server.",
+        },
+        {
+            "title": "Pay for the harm, and no lie gets you served in time for less.",
+            "text": (
+                "The price is the value of the delay that you cause, so the mechanism picks "
+                "what you would pick yourself."
+            ),
+        },
+        {
+            "title": "The limit: a user would rather walk away.",
+            "text": (
+                "Made to pay more than the service is worth, it gains by asking for a deadline that nothing can meet."
+            ),
+        },
+        {
+            "title": "So let it walk away.",
+            "text": "copm-ir sends such a user to the cloud by itself, and that lie has nothing left to gain.",
+        },
+    ]
+    truths = [(scene, scene.prospect.attempt(scene.prospect.truth)) for scene in scenes]
+    served = [(scene, truth, truth.decision) for scene, truth in truths if isinstance(truth.decision, Offer)]
+    for scene, truth, offer in served:
+        menu = scene.prospect.menu
+        fastest = int(menu.latency_s.argmin())
+        if "show" not in steps[0] and menu.price[fastest] > offer.payment and truth.utility >= menu.cloud_utility:
+            harm = (
+                f"delays {counted(len({line.id for line in scene.bill(fastest)}), 'user')}, worth "
+                f"{dollars(menu.price[fastest])}"
+            )
+            steps[0]["text"] += (
+                f" For {scene.name}, the fastest pair takes {number(menu.latency_s[fastest])} s but {harm}."
+            )
+            steps[0]["show"] = {"mechanism": "copm", "arrival": scene.task.row, "pair": fastest}
+            steps[1]["text"] += (
+                f" {scene.name} takes {number(menu.latency_s[offer.pair])} s and pays {dollars(offer.payment)}."
+            )
+            steps[1]["show"] = {"mechanism": "copm", "arrival": scene.task.row}
+        if "show" not in steps[2] and ESCAPE in utility_curve(scene.prospect).lies.by_kind:
+            worth = dollars(scene.prospect.judge(truth.report, Offer(offer.pair)).utility)
+            steps[2]["text"] += f" {scene.name} pays {dollars(offer.payment)} for a service worth {worth}."
+            steps[2]["show"] = {"mechanism": "copm", "arrival": scene.task.row}
+            steps[3]["show"] = {"mechanism": "copm-ir", "arrival": scene.task.row}
+    return steps

@@ -1,0 +1,114 @@
+"""One arrival, frozen: the menu, who was there, and so the bill behind each price."""
+
+from collections.abc import Collection
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from copm_agents.incentives.prospect import Prospect
+from copm_agents.market import formulas
+from copm_agents.market.decisions import Cloud, Decision, Lottery, Offer, as_lottery, draw
+from copm_agents.market.menu import Report
+from copm_agents.mechanisms.mechanism import Mechanism
+from copm_agents.report.words import NOTHING, counted, dollars, number, percent
+from copm_agents.scenario.world import World
+from copm_agents.simulation.agents import CloudletAgent, UserAgent
+from copm_agents.simulation.model import Simulation
+from copm_agents.simulation.population import choose_mix, populate
+from copm_agents.simulation.tasks import Task
+
+RULES = {
+    "copm": (
+        "Of the pairs within your reported deadline, you get the least price + value of your time, and pay that price."
+    ),
+    "dapa": (
+        "You get the pair with the least price + value of your time and pay that price, or the cloud if it is too slow."
+    ),
+    "copm-ir": "As copm, but you go to the cloud if, by your own report, the price is more than the service is worth.",
+    "ue": "You get the fastest pair within your reported deadline, free.",
+    "ue-blind": "You get the pair that would be fastest in an empty system, free, or the cloud if it is too slow now.",
+    "rs": "You get a pair at random from those within your reported deadline, free.",
+}
+OWN_RULE = "The teacher's own mechanism."
+
+
+class BillLine(NamedTuple):
+    id: str
+    resource: str
+    cloudlet: str
+    delay_s: float
+    worth: float
+
+
+class Outlook(NamedTuple):
+    """A decision in words. For a random one, the latency and the payment are expectations."""
+
+    where: str
+    latency: str
+    payment: str
+
+
+@dataclass(frozen=True)
+class Scene:
+    world: World
+    task: Task
+    prospect: Prospect
+    report: Report
+    present: list[tuple[Task, CloudletAgent, CloudletAgent]]
+    cloudlets: list[CloudletAgent]
+
+    @property
+    def name(self) -> str:
+        return self.world.users["id"].iloc[self.task.row]
+
+    def ends(self, pair: int) -> tuple[CloudletAgent, CloudletAgent]:
+        menu = self.prospect.menu
+        return self.cloudlets[menu.ap[pair]], self.cloudlets[menu.server[pair]]
+
+    def pair_name(self, pair: int) -> str:
+        return " → ".join(end.name for end in self.ends(pair))
+
+    def drawn(self, decision: Decision) -> Offer | Cloud:
+        return draw(decision, self.task.draw) if isinstance(decision, Lottery) else decision
+
+    def bill(self, pair: int) -> list[BillLine]:
+        """One more sharer delays each user there by the time that its task would take alone."""
+        ap, server = self.ends(pair)
+        ids, lines = self.world.users["id"], []
+        for task in (task for task, its_ap, _ in self.present if its_ap is ap):
+            delay_s = formulas.upload_s(task.data_mb, 1, ap.bandwidth_mbps)
+            worth = formulas.ap_price(ap.alpha_per_h, task.data_mb, ap.bandwidth_mbps)
+            lines.append(BillLine(ids.iloc[task.row], "access point", ap.name, delay_s, worth))
+        for task in (task for task, _, its_server in self.present if its_server is server):
+            delay_s = formulas.compute_s(task.gigacycles, 1, server.speed_ghz)
+            worth = formulas.server_price(server.gamma_per_h, task.gigacycles, server.speed_ghz)
+            lines.append(BillLine(ids.iloc[task.row], "server", server.name, delay_s, worth))
+        return lines
+
+    def outlook(self, decision: Decision) -> Outlook:
+        lottery = as_lottery(decision)
+        served = lottery.odds.sum()
+        if not served:
+            return Outlook("the cloud", NOTHING, dollars(0))
+        where = (
+            self.pair_name(lottery.pairs[0])
+            if len(lottery.pairs) == 1
+            else f"one of {counted(len(lottery.pairs), 'pair')}"
+        )
+        where += f", with odds of {percent(served)}" if served < 0.9999 else ""
+        latency_s = lottery.odds @ self.prospect.menu.latency_s[lottery.pairs] / served
+        return Outlook(where, f"{number(latency_s)} s", dollars(float(lottery.odds @ lottery.payments)))
+
+
+def capture(world: World, mechanism: Mechanism, rows: Collection[int]) -> list[Scene]:
+    """Run as far as the last of these users, with the scenario's own strategies."""
+    scenes = []
+
+    def observe(user: UserAgent, prospect: Prospect) -> None:
+        if user.task.row in rows:
+            others = [other for other in user.model.agents_by_type[UserAgent] if other is not user]
+            present = [(other.task, other.ap, other.server) for other in others]
+            scenes.append(Scene(world, user.task, prospect, user.report(prospect), present, user.model.cloudlets))
+
+    with Simulation(world, mechanism, populate(world, choose_mix(world.settings, None, None)), observe) as model:
+        model.run_before(max(rows) + 1)
+    return scenes

@@ -1,0 +1,59 @@
+// Building elements. Text goes in only as text nodes, so a name can never become markup.
+const $ = (id) => document.getElementById(id);
+
+function filled(node, attributes, children) {
+  for (const [name, value] of Object.entries(attributes)) {
+    if (name.startsWith("on")) node.addEventListener(name.slice(2), value);
+    else node.setAttribute(name, value);
+  }
+  node.append(...children);
+  return node;
+}
+const el = (tag, attributes = {}, ...children) => filled(document.createElement(tag), attributes, children);
+const svg = (tag, attributes = {}, ...children) =>
+  filled(document.createElementNS("http://www.w3.org/2000/svg", tag), attributes, children);
+
+function setText(id, text) {
+  if ($(id).textContent !== text) $(id).textContent = text; // an unchanged live region is not read out again
+}
+
+// Replaces a node's children, and gives the keyboard's focus back to the element with the same id.
+function refill(id, children) {
+  const focused = $(id).contains(document.activeElement) && document.activeElement.id;
+  $(id).replaceChildren(...children);
+  if (focused) $(focused)?.focus();
+}
+
+function ticks(low, high) {
+  const power = 10 ** Math.floor(Math.log10((high - low) / 5));
+  const step = [1, 2, 5, 10].map((factor) => factor * power).find((size) => (high - low) / size <= 7);
+  const values = [];
+  for (let n = Math.ceil(low / step); n * step <= high; n++) values.push(Number((n * step).toPrecision(10)));
+  return values;
+}
+
+// Axes for a chart 480 wide. Returns their elements and the two scales.
+function axes(height, [x0, x1], [y0, y1], xLabel, yLabel) {
+  const left = 62, right = 468, top = 14, bottom = height - 46;
+  const x = (value) => left + ((value - x0) / (x1 - x0)) * (right - left);
+  const y = (value) => bottom - ((value - y0) / (y1 - y0)) * (bottom - top);
+  const parts = [
+    ...ticks(y0, y1).flatMap((value) => [
+      svg("line", { x1: left, x2: right, y1: y(value), y2: y(value), stroke: value ? "#e3e7ed" : "#7c8897" }),
+      svg("text", { class: "tick", x: left - 6, y: y(value) + 4, "text-anchor": "end" }, String(value).replace("-", "−")),
+    ]),
+    ...ticks(x0, x1).map((value) => svg("text", { class: "tick", x: x(value), y: bottom + 18, "text-anchor": "middle" }, value)),
+    svg("text", { x: (left + right) / 2, y: height - 6, "text-anchor": "middle" }, xLabel),
+    svg("text", { transform: `translate(14 ${(top + bottom) / 2}) rotate(-90)`, "text-anchor": "middle" }, yLabel),
+  ];
+  return { parts, x, y, top, bottom };
+}
+
+// A labelled bar. `share` is its length from 0 to 1, or with `centred` from -1 to 1.
+function bar(label, text, share, centred = false) {
+  const fill = el("div", { class: share < 0 ? "fill below" : "fill" });
+  fill.style.width = `${Math.abs(share) * (centred ? 50 : 100)}%`;
+  fill.style.left = centred ? `${50 + Math.min(share, 0) * 50}%` : "0";
+  const track = el("div", { class: "track" }, fill, ...(centred ? [el("div", { class: "zero" })] : []));
+  return el("div", { class: "bar" }, el("span", {}, label), el("strong", {}, text), track);
+}

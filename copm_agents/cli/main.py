@@ -1,0 +1,280 @@
+"""The `copm` command. Each command imports what it needs itself, which keeps `--help` quick."""
+
+import io
+import re
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+from typer import Argument, Option
+
+import copm_agents as copm
+from copm_agents.cli import options as opt
+from copm_agents.errors import CopmError
+
+if TYPE_CHECKING:
+    from copm_agents import Audit, Run, Study
+
+app = typer.Typer(
+    help="Does it pay to lie to this mechanism? Start with: copm compare paper",
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+
+
+@app.command()
+def compare(
+    scenario: opt.ScenarioName,
+    mechanism: opt.Mechanisms = None,
+    strategy: opt.Strategies = None,
+    liars: opt.Shares = None,
+    seeds: opt.Seeds = None,
+    seed: opt.Seed = None,
+    sets: opt.Sets = None,
+    warm_up: opt.WarmUp = None,
+    jobs: opt.Jobs = None,
+    scheduler: opt.Scheduler = None,
+    out: opt.Out = None,
+) -> None:
+    """What each lie gains under each mechanism."""
+    loaded = copm.load(scenario, opt.changes(sets, seed))
+    folder = opt.folder(out, "compare", loaded.name)
+    _study(
+        copm.compare,
+        loaded,
+        folder,
+        mechanism,
+        strategy,
+        liars,
+        seeds=seeds,
+        warm_up_s=warm_up,
+        jobs=jobs,
+        scheduler=scheduler,
+    )
+
+
+@app.command()
+def run(
+    scenario: opt.ScenarioName,
+    mechanism: opt.OneMechanism = "copm",
+    strategy: opt.OneStrategy = None,
+    liars: opt.OneShare = None,
+    seed: opt.Seed = None,
+    sets: opt.Sets = None,
+    out: opt.Out = None,
+) -> None:
+    """Run one simulation."""
+    loaded = copm.load(scenario, opt.changes(sets, seed))
+    folder = opt.folder(out, "run", loaded.name, mechanism)
+    _show(copm.run(loaded, mechanism, strategy=strategy, liars=liars, out=folder), loaded.name, folder)
+
+
+@app.command()
+def audit(
+    scenario: opt.ScenarioName,
+    mechanism: opt.OneMechanism = "copm",
+    lies: Annotated[list[str] | None, Option(metavar="NAMES", help="Besides the deadline: psi, both, wait.")] = None,
+    replay: Annotated[bool | None, Option(help="Replay lies for a sample; by default under shared execution.")] = None,
+    sample: Annotated[int, Option(metavar="N", help="Users sampled for waiting and for replays.")] = 20,
+    check: Annotated[
+        bool, Option("--check", help="Exit with status 1 if a lie gains more than the tolerance.")
+    ] = False,
+    tolerance: Annotated[float, Option(metavar="DOLLARS", help="For --check.")] = 1e-9,
+    kinds: Annotated[list[str] | None, Option(metavar="NAMES", help="Limit --check to: escape, late, in-time.")] = None,
+    strategy: opt.OneStrategy = None,
+    liars: opt.OneShare = None,
+    seed: opt.Seed = None,
+    sets: opt.Sets = None,
+    out: opt.Out = None,
+) -> None:
+    """Find each user's best lie, and counterexamples."""
+    from copm_agents.auditing.audits import KINDS, check_terms
+    from copm_agents.cli.printing import say
+
+    if kinds and not check:
+        raise CopmError("--kinds limits what --check fails on; add --check")
+    checked = check_terms(tolerance, opt.names(kinds) or KINDS)
+    loaded = copm.load(scenario, opt.changes(sets, seed))
+    folder = opt.folder(out, "audit", loaded.name, mechanism)
+    result = copm.audit(
+        loaded,
+        mechanism,
+        lies=opt.names(lies) or (),
+        replay=replay,
+        sample=sample,
+        strategy=strategy,
+        liars=liars,
+        out=folder,
+    )
+    _show(result, loaded.name, folder)
+    if check:
+        passed = result.passes(tolerance, checked)
+        verdict = "passed: no lie was found that gains" if passed else "failed: a lie gains"
+        say(f"Check {verdict} more than ${tolerance:g} (kinds: {', '.join(checked)}).", "bold")
+        raise typer.Exit(0 if passed else 1)
+
+
+@app.command()
+def study(
+    file: Annotated[Path, Argument(metavar="FILE", help="A study file. Options take the place of its keys.")],
+    mechanism: opt.Mechanisms = None,
+    strategy: opt.Strategies = None,
+    liars: opt.Shares = None,
+    seeds: opt.Seeds = None,
+    seed: opt.Seed = None,
+    sets: opt.Sets = None,
+    warm_up: opt.WarmUp = None,
+    jobs: opt.Jobs = None,
+    scheduler: opt.Scheduler = None,
+    out: opt.Out = None,
+) -> None:
+    """Run a grid of simulations, or carry one on."""
+    rest = {
+        "settings": opt.changes(sets, seed),
+        "seeds": seeds,
+        "warm_up_s": warm_up,
+        "jobs": jobs,
+        "scheduler": scheduler,
+    }
+    _study(copm.study, file, opt.folder(out, "study", file.stem), mechanism, strategy, liars, **rest)
+
+
+@app.command()
+def check(scenario: opt.ScenarioName, seed: opt.Seed = None, sets: opt.Sets = None) -> None:
+    """Read a scenario's files and run nothing."""
+    from copm_agents.cli.printing import show_checkup
+
+    show_checkup(copm.check(copm.load(scenario, opt.changes(sets, seed))))
+
+
+@app.command()
+def explain(
+    scenario: opt.ScenarioName,
+    user: Annotated[str, Option(metavar="ID", help="Whose decision to explain.")],
+    mechanism: opt.OneMechanism = "copm",
+    seed: opt.Seed = None,
+    sets: opt.Sets = None,
+) -> None:
+    """Show one decision, and its price as a bill."""
+    from copm_agents.classroom.blackboard import blackboard
+    from copm_agents.cli.printing import show_page
+
+    show_page(blackboard(copm.explain(copm.load(scenario, opt.changes(sets, seed)), user, mechanism)))
+
+
+@app.command()
+def lesson(
+    scenario: opt.ScenarioName = "worked",
+    mechanism: opt.Mechanisms = None,
+    users: Annotated[int, Option(metavar="N", help="How many arrivals to show.")] = 30,
+    seed: opt.Seed = None,
+    sets: opt.Sets = None,
+    out: Annotated[Path, Option(metavar="FILE", help="The page to write.")] = Path("lesson.html"),
+) -> None:
+    """Write an interactive lesson as one HTML page."""
+    from copm_agents.cli.printing import say
+
+    path = copm.lesson(
+        copm.load(scenario, opt.changes(sets, seed)), out=out, mechanisms=opt.names(mechanism), users=users
+    )
+    say(f"Wrote {path}. Open it in a browser; it needs no server and no internet.")
+
+
+@app.command()
+def classroom(
+    scenario: Annotated[
+        str | None, Argument(metavar="[SCENARIO]", help="For a new game; by default 'classroom'.")
+    ] = None,
+    game: Annotated[Path, Option(metavar="FILE", help="The game's file; if it exists, the game carries on.")] = Path(
+        "classroom.sqlite"
+    ),
+    network: Annotated[bool, Option("--network", help="Let phones on this network join.")] = False,
+    port: Annotated[int, Option(metavar="N", min=0, max=65535)] = 8000,
+    mechanism: opt.Mechanisms = None,
+    seed: opt.Seed = None,
+    sets: opt.Sets = None,
+) -> None:
+    """Start the class game."""
+    from copm_agents.classroom.launch import serve
+    from copm_agents.cli.printing import say
+
+    changes = opt.changes(sets, seed)
+    loaded = copm.load(scenario or "classroom", changes) if scenario or changes else None
+    serve(game, loaded, seed, opt.names(mechanism), network, port, say)
+
+
+@app.command()
+def rerun(
+    folder: Annotated[Path, Argument(metavar="FOLDER", help="A folder of results.")],
+    allow_code: Annotated[bool, Option("--allow-code", help="Run the plug-ins that it holds.")] = False,
+    out: opt.Out = None,
+) -> None:
+    """Do again what a folder of results records."""
+    from copm_agents.cli.printing import progress_shown
+
+    name = folder.resolve().name
+    out = opt.folder(out, "rerun", name)
+    with progress_shown() as progress:
+        result = copm.rerun(folder, out=out, allow_code=allow_code, progress=progress)
+    _show(result, name, out)
+
+
+@app.command()
+def init(file: Annotated[Path, Argument(metavar="[FILE]")] = Path("scenario.toml")) -> None:
+    """Write a commented scenario to start from."""
+    from copm_agents.cli.printing import say
+
+    say(f"Wrote {copm.init(file)}. Edit it, then try: copm compare {file}")
+
+
+@app.command("list")
+def list_built_in() -> None:
+    """Show the mechanisms, strategies and scenarios."""
+    from copm_agents.cli.printing import say, show_table
+
+    for kind, rows in copm.catalogue().groupby("kind", sort=False):
+        show_table(rows[["name", "description"]].rename(columns={"name": kind}), left=2)
+        say()
+
+
+def _study(job: Any, subject: Any, folder: Path, mechanisms: Any, strategies: Any, liars: Any, **rest: Any) -> None:
+    from copm_agents.cli.printing import progress_shown
+
+    lists = {"mechanisms": opt.names(mechanisms), "strategies": opt.names(strategies), "liars": opt.names(liars)}
+    try:
+        with progress_shown() as progress:
+            result = job(subject, **lists, **rest, out=folder, progress=progress)
+    except KeyboardInterrupt:
+        print("Stopped. The finished runs are stored; the same command does the rest.", file=sys.stderr)
+        raise typer.Exit(130) from None
+    _show(result, "", folder)
+
+
+def _show(result: "Run | Audit | Study", name: str, folder: Path) -> None:
+    from copm_agents.cli.printing import show_page
+    from copm_agents.report.audit_page import audit_page
+    from copm_agents.report.run_page import run_page
+    from copm_agents.report.study_page import study_page
+
+    if isinstance(result, copm.Study):
+        show_page(study_page(result), folder)
+        if len(result.failures):
+            raise CopmError(
+                f"some runs failed, and {folder / 'failures.csv'} lists them; the first: {result.failures['error'][0]}"
+            )
+    else:
+        show_page(run_page(result, name) if isinstance(result, copm.Run) else audit_page(result, name), folder)
+
+
+def main(arguments: list[str] | None = None) -> None:
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="replace")  # a terminal that lacks a character is no reason to fail
+    try:
+        app(arguments, prog_name="copm")
+    except CopmError as error:
+        print("error:", re.sub(r"[\x00-\x1f\x7f-\x9f]+", " ", str(error)), file=sys.stderr)
+        sys.exit(2)

@@ -1,0 +1,50 @@
+"""The options that several commands share."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+from copm_agents.errors import CopmError
+
+ScenarioName = Annotated[str, Argument(metavar="SCENARIO", help="A scenario file, or a name from 'copm list'.")]
+Sets = Annotated[
+    list[str] | None, Option("--set", metavar="KEY=VALUE", help="Change a key of the scenario; repeatable.")
+]
+Seed = Annotated[int | None, Option(metavar="N", help="The seed; in a study, the first one.")]
+Out = Annotated[Path | None, Option(metavar="DIR", help="Where the results go; by default a folder in results/.")]
+OneMechanism = Annotated[str, Option("--mechanism", metavar="NAME", help="A built-in mechanism, or FILE.py:name.")]
+OneStrategy = Annotated[
+    str | None, Option("--strategy", metavar="NAME", help="What liars do: scale:0.5, FILE.py:name.")
+]
+OneShare = Annotated[float | None, Option("--liars", metavar="SHARE", help="The share who follow it; by default all.")]
+Mechanisms = Annotated[list[str] | None, Option("--mechanism", metavar="NAMES", help="Repeat it, or use commas.")]
+Strategies = Annotated[list[str] | None, Option("--strategy", metavar="NAMES", help="Repeat it, or use commas.")]
+Shares = Annotated[list[str] | None, Option("--liars", metavar="SHARES", help="Shares who lie; by default 0.3.")]
+Seeds = Annotated[int | None, Option(metavar="N", help="How many seeds; by default 10.")]
+WarmUp = Annotated[float | None, Option("--warm-up", metavar="SECONDS", help="Leave out users who arrive earlier.")]
+Jobs = Annotated[int | None, Option(metavar="N", help="Processes; by default one per core.")]
+Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask scheduler's workers.")]
+
+
+def changes(sets: list[str] | None, seed: int | None) -> dict[str, Any]:
+    from copm_agents.inputs.toml import parse_value
+
+    result: dict[str, Any] = {}
+    for item in sets or ():
+        key, equals, text = (part.strip() for part in item.partition("="))
+        if not equals or not key:
+            raise CopmError(f"--set {item!r}: write it as KEY=VALUE, such as --set users.rate_per_h=600")
+        value = parse_value(text)
+        is_name = key.endswith((".file", ".sheet"))  # such as 2024, which only looks like a number
+        result[key] = text if is_name and not isinstance(value, str) else value
+    return result if seed is None else {**result, "seed": seed}
+
+
+def names(values: list[str] | None) -> list[str] | None:
+    """Repeated options and comma-separated lists, as one list."""
+    return [name.strip() for value in values for name in value.split(",") if name.strip()] if values else None
+
+
+def folder(out: Path | None, *parts: str) -> Path:
+    return out or Path("results") / "-".join(part.rpartition(":")[2] for part in parts)

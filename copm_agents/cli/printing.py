@@ -1,0 +1,124 @@
+"""What the terminal shows. Users' text is never read as markup or as control codes."""
+
+import re
+import shutil
+import sys
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import pandas as pd
+from rich import box, progress
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+from copm_agents.report.pages import Page, Section
+from copm_agents.report.words import number, percent
+from copm_agents.scenario.checkup import Checkup, describe_inputs
+
+LOG_EVERY_S = 10
+
+
+def _console() -> Console:
+    width = min(shutil.get_terminal_size().columns, 120) if sys.stdout.isatty() else 120
+    return Console(width=width, highlight=False)
+
+
+def _text(value: object, style: str = "") -> Text:
+    return Text(re.sub(r"[\x00-\x1f\x7f-\x9f]", "?", str(value)), style)
+
+
+def say(text: str = "", style: str = "") -> None:
+    console = _console()
+    console.print(_text(text, style), soft_wrap=not console.is_terminal)
+
+
+def show_table(frame: pd.DataFrame, left: int = 1) -> None:
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
+    for place, name in enumerate(frame.columns):
+        table.add_column(_text(name), justify="left" if place < left else "right", overflow="fold")
+    for row in frame.itertuples(index=False):
+        table.add_row(*map(_text, row))
+    _console().print(table)
+
+
+def show_section(section: Section) -> None:
+    say()
+    say(section.title, "bold")
+    for paragraph in section.paragraphs:
+        say(paragraph)
+    if section.table is not None:
+        show_table(section.table, left=2 if "strategy" in section.table.columns[1:] else 1)
+
+
+def show_warnings(warnings: list[str]) -> None:
+    if warnings:
+        say()
+    for warning in warnings:
+        say(f"Warning: {warning}.", "yellow")
+
+
+def show_page(page: Page, folder: Path | None = None) -> None:
+    say(page.title, "bold")
+    for sentence in page.answer:
+        say(sentence)
+    for section in page.sections:
+        if section.brief:
+            show_section(section)
+    show_warnings(page.warnings)
+    if folder:
+        say()
+        say(f"Tables are in {folder}, and the report is {folder / 'report.html'}")
+
+
+def show_checkup(checkup: Checkup) -> None:
+    facts = checkup.facts
+    for line in describe_inputs(checkup):
+        say(line)
+    say()
+    connected = "connected" if facts["connected_parts"] == 1 else f"in {facts['connected_parts']:,} parts"
+    say(f"Network: {facts['cloudlets']:,} cloudlets and {facts['links']:,} links, {connected}.")
+    say(f"Users: {facts['users']:,}, arriving over {number(facts['span_s'])} s.")
+    say(
+        f"Coverage: {percent(facts['share_covered'])} of the users; {number(facts['mean_covering'])} "
+        "sites cover a user on average."
+    )
+    if pd.isna(facts["server_load"]):
+        say("Offered load: too few users, or too short a time, to say.")
+    else:
+        say(
+            f"Offered load: {number(facts['server_load'])} of the servers' capacity, and "
+            f"{number(facts['ap_load'])} of the access points'."
+        )
+    show_warnings(checkup.warnings)
+
+
+@contextmanager
+def progress_shown() -> Iterator[Callable[[int, int], None]]:
+    """A bar with the time left on a terminal, and a line now and then in a log. Both go to standard error."""
+    console = Console(stderr=True)
+    columns = (progress.BarColumn(), progress.MofNCompleteColumn(), "runs, time left", progress.TimeRemainingColumn())
+    with progress.Progress(*columns, console=console, transient=True, disable=not console.is_terminal) as bar:
+        task = bar.add_task("", total=None)
+        stored, started_s, logged_s = -1, 0.0, 0.0
+
+        def update(done: int, total: int) -> None:
+            nonlocal stored, started_s, logged_s
+            now_s = time.monotonic()
+            if stored < 0:
+                stored, started_s, logged_s = done, now_s, now_s
+                bar.reset(task, total=total, completed=done)
+                console.print(
+                    f"{total - done:,} runs to do" + (f"; {done:,} are stored already" if done else ""), highlight=False
+                )
+            elif not console.is_terminal and now_s - logged_s > LOG_EVERY_S:
+                logged_s = now_s
+                console.print(
+                    f"{done:,} of {total:,} runs, about "
+                    f"{(now_s - started_s) * (total - done) / (done - stored):,.0f} s left"
+                )
+            bar.update(task, completed=done)
+
+        yield update

@@ -1,0 +1,46 @@
+"""A user's true utility against the deadline that it reports, for drawing."""
+
+import math
+from typing import NamedTuple
+
+from copm_agents.incentives.lies import Lies, best_lies
+from copm_agents.incentives.prospect import Prospect, Trial
+from copm_agents.incentives.sweep import same_outcome, sweep_deadline
+
+GRID_POINTS = 60
+
+
+class Curve(NamedTuple):
+    """`trials` are in order of the report, at round numbers and wherever the decision changes."""
+
+    trials: list[Trial]
+    lies: Lies
+    exact: bool
+
+
+def utility_curve(prospect: Prospect) -> Curve:
+    truth, sweep = prospect.attempt(prospect.truth), sweep_deadline(prospect)
+    lies = best_lies(truth, sweep.trials)
+    if not sweep.trials:
+        return Curve([truth], lies, sweep.exact)
+    changes = [
+        trial
+        for place, trial in enumerate(sweep.trials)
+        if not place or not same_outcome(sweep.trials[place - 1].decision, trial.decision)
+    ]
+    marked = [truth, *lies.by_kind.values()]
+    least_s = prospect.menu.least_latency_s
+    top_s = 1.2 * max(prospect.menu.latency_s.max(), *(trial.report.deadline_s for trial in marked), 1e-3)
+    step_s = _round_step(top_s / GRID_POINTS)
+    grid = [
+        prospect.attempt_deadline(round(step * step_s, 9))
+        for step in range(math.floor(least_s / step_s) + 1, math.ceil(top_s / step_s) + 1)
+    ]
+    shown = [trial for trial in changes if trial.report.deadline_s <= top_s] + grid + marked
+    by_report = {trial.report.deadline_s: trial for trial in shown}
+    return Curve([by_report[report_s] for report_s in sorted(by_report)], lies, sweep.exact)
+
+
+def _round_step(at_least: float) -> float:
+    power = 10.0 ** math.floor(math.log10(at_least))
+    return next(factor * power for factor in (1, 2, 5, 10) if factor * power >= at_least)

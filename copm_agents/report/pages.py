@@ -1,0 +1,68 @@
+"""A report as data. The terminal prints its answer and brief sections; the HTML page has all of it."""
+
+import base64
+import functools
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import jinja2
+import pandas as pd
+from matplotlib.figure import Figure
+
+from copm_agents.report.run_figures import world_map
+from copm_agents.report.style import export
+from copm_agents.scenario.checkup import Checkup, describe_inputs
+from copm_agents.scenario.world import World
+
+
+@dataclass(frozen=True)
+class Picture:
+    """Drawn only when a page is written."""
+
+    name: str
+    caption: str
+    draw: Callable[[], Figure]
+
+
+@dataclass(frozen=True)
+class Section:
+    title: str
+    paragraphs: list[str] = field(default_factory=list)
+    table: pd.DataFrame | None = None
+    pictures: list[Picture] = field(default_factory=list)
+    code: list[str] = field(default_factory=list)
+    brief: bool = False
+
+
+@dataclass(frozen=True)
+class Page:
+    title: str
+    answer: list[str]
+    warnings: list[str]
+    sections: list[Section]
+
+
+def inputs_section(world: World, checkup: Checkup) -> Section:
+    caption = f"Cloudlets, links and users (a sample, if there are thousands) with seed {world.settings.seed}."
+    picture = Picture("map", caption, lambda: world_map(world))
+    return Section("Input", describe_inputs(checkup), pictures=[picture], brief=True)
+
+
+@functools.cache
+def templates(package: str) -> jinja2.Environment:
+    loader = jinja2.PackageLoader(f"copm_agents.{package}")
+    return jinja2.Environment(loader=loader, autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True)
+
+
+def render(page: Page, figure_folder: Path | None = None) -> str:
+    """The page as HTML with its figures inside. With a folder, each figure is saved there too, as PNG and PDF."""
+    images = {}
+    for picture in (picture for section in page.sections for picture in section.pictures):
+        files = export(picture.draw, ("png", "pdf") if figure_folder else ("png",))
+        images[picture.name] = base64.b64encode(files["png"]).decode()
+        if figure_folder:
+            figure_folder.mkdir(exist_ok=True)
+            for suffix, data in files.items():
+                (figure_folder / f"{picture.name}.{suffix}").write_bytes(data)
+    return templates("report").get_template("report.html").render(page=page, images=images)

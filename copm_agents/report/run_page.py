@@ -1,0 +1,91 @@
+"""The report of one run."""
+
+from collections.abc import Mapping
+
+import pandas as pd
+
+from copm_agents.incentives.prospect import KIND_SUFFIXES
+from copm_agents.report import run_figures
+from copm_agents.report.pages import Page, Picture, Section, inputs_section
+from copm_agents.report.words import KIND_PHRASES, MEASURES, NOTHING, counted, dollars, listed, number, percent
+from copm_agents.scenario.checkup import check_world
+from copm_agents.simulation.metrics import measure
+from copm_agents.simulation.runs import Run
+
+FEW_USERS = 20
+
+
+def run_page(run: Run, scenario_name: str) -> Page:
+    checkup, settings = check_world(run.world), run.world.settings
+    title = f"{run.mechanism.name} on {scenario_name} (seed {settings.seed}, {settings.execution} execution)"
+    sections = [Section("By strategy", table=_by_strategy(run), brief=True)]
+    if len(run.users) <= FEW_USERS:
+        sections.append(Section("Users", table=_users(run), brief=True))
+    money = Picture("money", "Payments against load, and how utility is spread.", lambda: run_figures.money(run))
+    load = Picture("load", "The load on each cloudlet over time.", lambda: run_figures.load_over_time(run))
+    sections += [Section("Money and load", pictures=[money, load]), inputs_section(run.world, checkup)]
+    return Page(title, _answer(run), checkup.warnings, sections)
+
+
+def how_they_gain(measures: Mapping[str, float]) -> str:
+    """The kinds of lie among the liars who gain, as a sentence."""
+    shares = {
+        kind: measures[f"share_gaining_{suffix}"] / measures["share_gaining"] for kind, suffix in KIND_SUFFIXES.items()
+    }
+    parts = [f"{percent(share)} by {KIND_PHRASES[kind]}" for kind, share in shares.items() if share]
+    return f"Of those who gain, {listed(parts)}.".replace(" by ", " do so by ", 1)
+
+
+def _answer(run: Run) -> list[str]:
+    m, reasons = run.summary.iloc[0], run.users["cloud_reason"].value_counts()
+    answer = [f"{percent(m.share_served)} of {counted(m.users, 'user')} were served at the edge."]
+    if m.share_served:
+        answer[0] = f"{answer[0][:-1]}, in {number(m.latency_s)} s on average."
+        answer.append(
+            f"The operator took {dollars(m.revenue)}, and the mean utility was {dollars(m.utility)}. Of those served, "
+            f"{percent(m.share_worse_than_cloud)} would have been better off in the cloud, and "
+            f"{percent(m.share_late)} missed their true deadline."
+        )
+    if len(reasons):
+        answer.append(
+            f"Sent to the cloud: {listed([f'{count:,} ({reason})' for reason, count in reasons.head(6).items()])}."
+        )
+    if m.share_lying:
+        answer.append(
+            f"{percent(m.share_lying)} of the users were liars, and their mean gain was "
+            f"{dollars(m.gain, signed=True)}: "
+            f"{percent(m.share_gaining)} gained and {percent(m.share_losing)} lost. "
+            + (how_they_gain(m) if m.share_gaining else "")
+        )
+    return answer
+
+
+def _by_strategy(run: Run) -> pd.DataFrame:
+    shown = ("share_served", "latency_s", "payment", "utility", "gain", "share_gaining", "share_losing")
+    rows, names = [], run.users["strategy"].unique()
+    for name in sorted(names, key=lambda name: (name != "truthful", name)):
+        users = run.users if len(names) == 1 else run.users[run.users["strategy"] == name]
+        measures = measure(users, run.world, (users["strategy"] != "truthful").to_numpy())
+        cells = {MEASURES[key].axis.removesuffix(" (%)"): MEASURES[key].show(measures[key]) for key in shown}
+        rows.append({"strategy": name, "users": f"{len(users):,}", **cells})
+    table = pd.DataFrame(rows)
+    return table.loc[:, (table != NOTHING).any()]
+
+
+def _users(run: Run) -> pd.DataFrame:
+    users = run.users
+    where = [
+        f"{user.ap} → {user.server}" if user.outcome == "edge" else f"cloud ({user.cloud_reason})"
+        for user in users.itertuples()
+    ]
+    numbers = {
+        "deadline (s)": "deadline_s",
+        "reported (s)": "reported_deadline_s",
+        "latency (s)": "latency_s",
+        "payment ($)": "payment",
+        "utility ($)": "utility",
+        "gain ($)": "gain",
+    }
+    return pd.DataFrame(
+        {"user": users["id"], "sent to": where} | {label: users[name].map(number) for label, name in numbers.items()}
+    )

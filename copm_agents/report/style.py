@@ -1,0 +1,62 @@
+"""The look of every figure."""
+
+import io
+import warnings
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import matplotlib
+import seaborn as sns
+from matplotlib.figure import Figure
+
+# Okabe and Ito's palette, which colour-blind readers can tell apart. Each colour has a marker of its own as well.
+BLUE, SKY, GREEN, ORANGE, RED, PINK, GREY = "#0072B2", "#56B4E9", "#009E73", "#E69F00", "#D55E00", "#CC79A7", "#666666"
+MECHANISMS = {
+    "copm": (BLUE, "o"),
+    "dapa": (SKY, "s"),
+    "copm-ir": (GREEN, "D"),
+    "ue": (ORANGE, "^"),
+    "ue-blind": (RED, "v"),
+    "rs": (PINK, "P"),
+}
+OTHERS = (("#000000", "X"), (GREY, "*"), ("#332288", "<"), ("#999933", ">"))
+KINDS = {"none": (GREY, "."), "escape": (BLUE, "o"), "late": (ORANGE, "^"), "in-time": (RED, "X")}
+MOST_POINTS = 4000
+
+
+def looks(mechanisms: Sequence[str]) -> dict[str, tuple[str, str]]:
+    own = [name for name in mechanisms if name not in MECHANISMS]
+    return {name: MECHANISMS.get(name) or OTHERS[own.index(name) % len(OTHERS)] for name in mechanisms}
+
+
+def panels(rows: int, columns: int, width: float = 3.4, height: float = 2.8, **options: Any) -> tuple[Figure, Any]:
+    figure = Figure(figsize=(width * columns, height * rows), layout="constrained")
+    return figure, figure.subplots(rows, columns, squeeze=False, **options)
+
+
+def shared_legend(figure: Figure) -> None:
+    """One legend above the panels, of everything that any of them labelled."""
+    entries: dict[str, Any] = {}
+    for axes in figure.axes:
+        handles, labels = axes.get_legend_handles_labels()
+        entries |= dict(zip(labels, handles, strict=True))
+        if legend := axes.get_legend():
+            legend.remove()
+    if entries:
+        columns = min(len(entries), 8)
+        figure.legend(list(entries.values()), list(entries), loc="outside upper center", ncols=columns, frameon=False)
+
+
+def export(draw: Callable[[], Figure], formats: Sequence[str]) -> dict[str, bytes]:
+    """Draw in our style, without touching the caller's own matplotlib settings."""
+    style = {**sns.axes_style("whitegrid"), **sns.plotting_context("paper", font_scale=1.1)}
+    style |= {"text.parse_math": False, "pdf.fonttype": 42, "grid.color": "#e6e6e6", "font.sans-serif": ["DejaVu Sans"]}
+    files = {}
+    with matplotlib.rc_context(style), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph|constrained_layout")  # names in any script, and of any length
+        figure = draw()
+        for suffix in formats:
+            buffer = io.BytesIO()
+            figure.savefig(buffer, format=suffix, dpi=130, metadata={"CreationDate": None} if suffix == "pdf" else None)
+            files[suffix] = buffer.getvalue()
+    return files

@@ -1,0 +1,101 @@
+"""Numbers and measures as a reader sees them."""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+from copm_agents.incentives.prospect import ROUNDING
+
+NOTHING = "–"
+KIND_PHRASES = {
+    "escape": "being sent to the cloud",
+    "late": "being served after the true deadline",
+    "in-time": "being served within the true deadline",
+}
+
+
+def number(value: float, signed: bool = False) -> str:
+    """Three significant digits, with no exponent unless it is extreme."""
+    if math.isnan(value):
+        return NOTHING
+    size = abs(value)
+    if math.isinf(size):
+        return "∞"
+    if size < ROUNDING:
+        return "0"
+    text = f"{size:,.0f}" if 999.5 <= size < 1e12 else f"{size:.3g}"
+    if 1e-7 < size < 1e-4:
+        text = f"{size:.8f}".rstrip("0")
+    return ("−" if value < 0 else "+" if signed else "") + text
+
+
+def dollars(value: float, signed: bool = False) -> str:
+    digits = number(abs(value))
+    if digits in (NOTHING, "0"):
+        return digits.replace("0", "$0")
+    if digits[-2:-1] == ".":  # $1.10, not $1.1
+        digits = f"{abs(value):.2f}"
+    return f"{'−' if value < 0 else '+' if signed else ''}${digits}"
+
+
+def percent(share: float) -> str:
+    """Never 0% for a few, nor 100% for nearly all."""
+    if math.isnan(share):
+        return NOTHING
+    if 0 < share < 0.001 or 0.999 < share < 1 - ROUNDING:
+        return "<0.1%" if share < 0.5 else ">99.9%"
+    return f"{share:.1%}" if 0 < share < 0.01 or 0.99 < share < 1 - ROUNDING else f"{share:.0%}"
+
+
+def interval(low: float, high: float, show: Callable[[float], str] = number) -> str:
+    return NOTHING if math.isnan(low) else f"{show(low)} to {show(high)}"
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def listed(items: list[str]) -> str:
+    return " and ".join([", ".join(items[:-1]), items[-1]]) if len(items) > 1 else "".join(items)
+
+
+class Label(NamedTuple):
+    text: str
+    unit: str
+
+    @property
+    def axis(self) -> str:
+        return f"{self.text} ({self.unit})" if self.unit else self.text
+
+    def show(self, value: float) -> str:
+        return percent(value) if self.unit == "%" else number(value)
+
+
+MEASURES = {
+    "share_served": Label("served", "%"),
+    "latency_s": Label("mean latency", "s"),
+    "latency_p95_s": Label("95th-percentile latency", "s"),
+    "share_late": Label("served late", "%"),
+    "payment": Label("payment", "$ per user"),
+    "revenue": Label("revenue", "$"),
+    "utility": Label("utility", "$ per user"),
+    "welfare": Label("welfare", "$ per user"),
+    "welfare_less_harm": Label("welfare less harm", "$ per user"),
+    "share_worse_than_cloud": Label("served at a loss", "%"),
+    "server_balance": Label("server balance", "Jain's index"),
+    "gain": Label("gain from lying", "$ per liar"),
+    "share_gaining": Label("liars who gain", "%"),
+    "share_losing": Label("liars who lose", "%"),
+    "liar_utility": Label("liars' utility", "$ per user"),
+    "honest_utility": Label("honest users' utility", "$ per user"),
+    "regret": Label("regret", "$ per user"),
+    "share_with_lie": Label("users with a profitable lie", "%"),
+    "share_with_lie_escape": Label("users with an escape lie", "%"),
+    "share_with_lie_late": Label("users with a late lie", "%"),
+    "share_with_lie_in_time": Label("users with an in-time lie", "%"),
+    "forgone": Label("utility forgone", "$ per task"),
+    "share_as_if_truthful": Label("tasks that fare as under the truth", "%"),
+    "share_playing_truthful": Label("truthful reports", "%"),
+    "welfare_effect": Label("change in welfare", "$ per user"),
+    "welfare_less_harm_effect": Label("change in welfare less harm", "$ per user"),
+}

@@ -1,0 +1,161 @@
+"""Publishing results. The folder's record.json lists the files that we wrote, with their hashes."""
+
+import contextlib
+import hashlib
+import json
+import os
+import shutil
+import tempfile
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import Any
+
+from copm_agents.errors import CopmError
+
+FORMAT = 1
+TOOL = "copm-agents"
+RECORD = "record.json"
+READY = ".copm-ready"  # complete new results, on their way into the folder
+
+
+def sha256_of(path: Path) -> str:
+    with path.open("rb") as stream:
+        return hashlib.file_digest(stream, "sha256").hexdigest()
+
+
+def read_record(folder: Path) -> dict[str, Any]:
+    with explained(folder):
+        _finish_publishing(folder)
+    return _parse_record(folder)
+
+
+def _parse_record(folder: Path) -> dict[str, Any]:
+    path = folder / RECORD
+    try:
+        record = json.loads(path.read_bytes())
+        if record["tool"] != TOOL or not all(_is_inside(name) for name in record["files"].keys()):  # noqa: SIM118
+            raise ValueError
+        newer = record["format"] > FORMAT
+    except OSError as error:
+        raise CopmError(
+            f"{path}: cannot read it ({error.strerror}); give a folder of results that copm wrote"
+        ) from None
+    except (ValueError, KeyError, TypeError, AttributeError):
+        raise CopmError(
+            f"{path}: this is not a record that copm wrote, or it is damaged; choose another folder"
+        ) from None
+    if newer:
+        raise CopmError(
+            f"{path}: format {record['format']} is newer than this copm-agents reads ({FORMAT}); upgrade it"
+        )
+    return record
+
+
+def _is_inside(name: str) -> bool:
+    return not Path(name).anchor and ".." not in Path(name).parts
+
+
+def require_room(folder: Path, command: str, names: Iterable[str]) -> None:
+    """Refuse a folder where these files would replace anything but our own unchanged results of the same command."""
+    with explained(folder):
+        above = next(path for path in (folder, *folder.absolute().parents) if path.exists())
+        if not above.is_dir() or not os.access(above, os.W_OK):
+            raise CopmError(f"{above}: this is not a folder that we can write to; choose another with --out")
+        _finish_publishing(folder)
+        ours: dict[str, str] = {}
+        if (folder / RECORD).exists():
+            record = _parse_record(folder)
+            if record.get("command") != command:
+                raise CopmError(
+                    f"{folder}: it holds results of copm {record.get('command')}; choose another with --out"
+                )
+            ours = record["files"]
+        for name in names:
+            path = folder / name
+            if os.path.lexists(path) and not _is_unchanged(path, ours.get(name)):
+                cause = "it was changed after we wrote it" if name in ours else "we did not write it"
+                raise CopmError(f"{path}: will not replace it, since {cause}; move it, or choose another --out")
+            for parent in path.parents[: len(Path(name).parts) - 1]:
+                if parent.exists() and not parent.is_dir():
+                    raise CopmError(f"{parent}: we need a folder of this name; move the file, or choose another --out")
+
+
+def _is_unchanged(path: Path, sha256: str | None) -> bool:
+    return sha256 is not None and path.is_file() and not path.is_symlink() and sha256_of(path) == sha256
+
+
+@contextlib.contextmanager
+def publishing(folder: Path, record: dict[str, Any]) -> Iterator[Path]:
+    """Yield a scratch folder to write in. Its files take the place of the earlier results only if all goes well.
+
+    The new results are complete once the scratch folder is renamed. If we are killed while moving its files out,
+    whoever next reads or writes the folder finishes the job.
+    """
+    with explained(folder):
+        folder.mkdir(parents=True, exist_ok=True)
+        scratch = Path(tempfile.mkdtemp(prefix=".copm-partial-", dir=folder))
+        try:
+            yield scratch
+            files = {path.relative_to(scratch).as_posix(): sha256_of(path) for path in _files_in(scratch)}
+            text = json.dumps({"tool": TOOL, "format": FORMAT, **record, "files": files}, indent=1, ensure_ascii=False)
+            (scratch / RECORD).write_text(text + "\n", encoding="utf-8")
+            require_room(folder, record["command"], files)
+            scratch.rename(folder / READY)
+        finally:
+            shutil.rmtree(scratch, ignore_errors=True)
+            _finish_publishing(folder)
+
+
+def _finish_publishing(folder: Path) -> None:
+    ready = folder / READY
+    if (ready / RECORD).exists():
+        new = _parse_record(ready)["files"]
+        old = _parse_record(folder)["files"] if (folder / RECORD).exists() else {}
+        for name in old.keys() - new.keys():
+            if _is_unchanged(folder / name, old[name]):
+                (folder / name).unlink()
+                with contextlib.suppress(OSError):  # stops at the first folder that holds anything
+                    os.removedirs((folder / name).parent)
+        for name in (*new, RECORD):
+            if (ready / name).exists():
+                (folder / name).parent.mkdir(parents=True, exist_ok=True)
+                (ready / name).replace(folder / name)
+    if ready.exists():
+        shutil.rmtree(ready)
+
+
+def _files_in(folder: Path) -> list[Path]:
+    return sorted(path for path in folder.rglob("*") if path.is_file())
+
+
+def write_whole(path: Path, text: str) -> None:
+    with explained(path):
+        path.parent.mkdir(parents=True, exist_ok=True)
+        partial = path.with_name(f".{path.name}.{os.getpid()}.partial")
+        try:
+            partial.write_text(text, encoding="utf-8", newline="\n")
+            partial.replace(path)
+        finally:
+            partial.unlink(missing_ok=True)
+
+
+def write_page(path: Path, html: str) -> None:
+    """Write a page whose last line holds its hash, by which we know our own unchanged page when asked to replace it."""
+
+    def sealed(body: str) -> str:
+        return f"{body}\n<!-- {TOOL} {hashlib.sha256(body.encode()).hexdigest()} -->\n"
+
+    with explained(path):
+        if os.path.lexists(path):
+            old = path.read_text(encoding="utf-8", errors="replace") if path.is_file() else ""
+            if old != sealed(old.removesuffix("\n").rpartition("\n")[0]):
+                raise CopmError(f"{path}: will not replace it, since it is not as we wrote it; choose another --out")
+    write_whole(path, sealed(html))
+
+
+@contextlib.contextmanager
+def explained(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise CopmError(f"{path}: cannot write there ({error.strerror or error}); choose another place") from None

@@ -1,0 +1,103 @@
+"""Returning users who learn which strategy pays, from nothing but their own utility."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from copm_agents.incentives.prospect import ROUNDING, Prospect
+from copm_agents.market.formulas import Floats, Indices
+from copm_agents.mechanisms.mechanism import Mechanism
+from copm_agents.scenario.loading import Scenario
+from copm_agents.scenario.randomness import stream
+from copm_agents.scenario.world import World, rounds_of
+from copm_agents.simulation.agents import UserAgent
+from copm_agents.simulation.metrics import after_warm_up, measure
+from copm_agents.simulation.population import Population, populate
+from copm_agents.simulation.runs import simulate
+from copm_agents.strategies import Strategy
+from copm_agents.studies.plans import Learning
+
+MEASURES = ("utility", "welfare", "welfare_less_harm", "payment", "share_served", "latency_s")
+
+
+class Learners:
+    """Independent EXP3 bandits (Auer, Cesa-Bianchi, Freund and Schapire), with a rate that falls as they play.
+
+    EXP3 wants rewards in a known range. These users know no range, so each measures a utility against the mean and
+    spread of its own utilities so far.
+    """
+
+    def __init__(self, learners: int, arms: int) -> None:
+        self._scores = np.zeros((learners, arms))
+        self._plays, self._sum, self._sum_of_squares = np.zeros((3, learners))
+
+    def odds(self) -> Floats:
+        arms = self._scores.shape[1]
+        rate = np.sqrt(math.log(arms) / (arms * np.maximum(self._plays, 1)))[:, None]
+        exploring = np.minimum(arms * rate, 1.0)
+        weights = np.exp(rate * (self._scores - self._scores.max(axis=1, keepdims=True)))
+        return (1 - exploring) * weights / weights.sum(axis=1, keepdims=True) + exploring / arms
+
+    def choose(self, who: Indices, rng: np.random.Generator) -> Indices:
+        return (self.odds().cumsum(axis=1)[who, :-1] <= rng.random((len(who), 1))).sum(axis=1)
+
+    def learn(self, who: Indices, played: Indices, utility: Floats) -> None:
+        odds = self.odds()[who, played]
+        np.add.at(self._plays, who, 1)
+        np.add.at(self._sum, who, utility)
+        np.add.at(self._sum_of_squares, who, utility**2)
+        usual = self._sum[who] / self._plays[who]
+        spread = np.sqrt(np.maximum(self._sum_of_squares[who] / self._plays[who] - usual**2, 0))
+        reward = np.clip((utility - usual) / np.maximum(spread, 1e-9), -3, 3)
+        np.add.at(self._scores, (who, played), reward / odds)
+
+
+def play_rounds(
+    scenario: Scenario, mechanism: Mechanism, strategies: Sequence[Strategy], settings: Learning, warm_up_s: float
+) -> list[dict[str, float]]:
+    """The measures of each round. A round is one run with fresh tasks, which the learners take in turn."""
+    seed = scenario.settings.seed
+    learners, rng = Learners(settings.learners, len(strategies)), stream(seed, "the learners' choices")
+    rounds, tasks = [], 0
+    for world in rounds_of(scenario, stream(seed, "rounds").integers(2**62, size=settings.rounds).tolist()):
+        who = (tasks + np.arange(len(world.users))) % settings.learners
+        played = learners.choose(who, rng)
+        utility, measures = _play(world, mechanism, Population(strategies, played), warm_up_s)
+        learners.learn(who, played, utility)
+        rounds.append(measures)
+        tasks += len(who)
+    return rounds
+
+
+def _play(
+    world: World, mechanism: Mechanism, population: Population, warm_up_s: float
+) -> tuple[Floats, dict[str, float]]:
+    strategies, played = population
+    # What each strategy, and last the truth, would have brought. This is for our tables; no learner sees it.
+    would = np.empty((len(played), len(strategies) + 1))
+
+    def observe(user: UserAgent, prospect: Prospect) -> None:
+        reports_s = [
+            *(strategy.deadline_s(prospect, user.task.chance) for strategy in strategies),
+            user.task.deadline_s,
+        ]
+        utilities = {report_s: prospect.attempt_deadline(report_s).utility for report_s in set(reports_s)}
+        would[user.task.row] = [utilities[report_s] for report_s in reports_s]
+
+    users = simulate(world, mechanism, population, observe).users
+    counted = after_warm_up(world, warm_up_s)
+    everyone = np.ones(counted.sum(), bool)
+    now = measure(users[counted], world, everyone)
+    honest = measure(simulate(world, mechanism, populate(world, [])).users[counted], world, everyone)
+    would, played = would[counted], played[counted]
+    got = would[np.arange(len(played)), played]
+    measures = {name: now[name] for name in MEASURES} | {
+        f"{name}_effect": now[name] - honest[name] for name in MEASURES
+    }
+    measures["users"] = now["users"]
+    measures["forgone"] = would[:, :-1].mean(axis=0).max() - got.mean()
+    measures["gain"] = (got - would[:, -1]).mean()
+    measures["share_as_if_truthful"] = (np.abs(got - would[:, -1]) < ROUNDING).mean()
+    measures |= {f"share_playing_{strategy.name}": (played == arm).mean() for arm, strategy in enumerate(strategies)}
+    return users["utility"].to_numpy(), measures

@@ -1,0 +1,177 @@
+"""A study file, and the plan that it stands for."""
+
+import itertools
+import json
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+from pydantic import BeforeValidator, Field, field_validator
+
+from copm_agents import limits, plugins
+from copm_agents.errors import CopmError
+from copm_agents.inputs.toml import Section, validate
+from copm_agents.mechanisms.registry import find_mechanism
+from copm_agents.plugins import Plugin
+from copm_agents.scenario.loading import Scenario, load_scenario
+from copm_agents.scenario.settings import Count, NotNegative, Seed, Share
+from copm_agents.strategies import find_strategy
+
+FORMAT = 1
+SEEDS = 10
+MIX = "mix"  # as a strategy: the scenario's own [strategies]
+MECHANISMS = ("copm", "dapa", "copm-ir", "ue", "rs")
+LIES = ("least", "scale:0.5", "shift:-60", "noisy:0.5", "scale:2", "no-deadline")
+
+OneOrMany = BeforeValidator(lambda value: list(value) if isinstance(value, list | tuple | range) else [value])
+
+
+class Learning(Section):
+    rounds: Count = 200
+    learners: Annotated[Count, Field(le=100_000)] = 20
+
+
+class StudySettings(Section):
+    format: Literal[1] = 1
+    scenario: Any = "paper"
+    mechanisms: Annotated[list[Any], OneOrMany, Field(min_length=1)] = Field(default=list(MECHANISMS))
+    strategies: Annotated[list[Any], OneOrMany] = Field(default_factory=list)
+    liars: Annotated[list[Share], OneOrMany, Field(min_length=1)] = Field(default=[0.3])
+    seeds: Annotated[list[Seed], Field(min_length=1)] | None = None
+    warm_up_s: NotNegative = 0
+    audit: bool = False
+    learning: Learning | None = None
+    set: dict[str, Any] = Field(default_factory=dict)
+    grid: dict[str, Annotated[list[Any], Field(min_length=1)]] = Field(default_factory=dict)
+
+    @field_validator("grid", mode="before")
+    @classmethod
+    def _dotted(cls, grid: Any) -> Any:
+        return _flatten(grid) if isinstance(grid, Mapping) else grid
+
+
+def _flatten(grid: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
+    """TOML reads an unquoted users.count as a table within a table."""
+    flat: dict[str, Any] = {}
+    for key, value in grid.items():
+        flat |= _flatten(value, f"{prefix}{key}.") if isinstance(value, Mapping) else {prefix + key: value}
+    return flat
+
+
+@dataclass(frozen=True)
+class Cell:
+    """One point of the grid. Cells are equal when they would give the same results for the same seed."""
+
+    fingerprint: str
+    labels: dict[str, Any] = field(compare=False)
+    scenario: Scenario = field(compare=False)
+
+    @classmethod
+    def of(cls, labels: dict[str, Any], scenario: Scenario) -> "Cell":
+        return cls(scenario.with_seed(0).fingerprint(), labels, scenario)
+
+
+@dataclass(frozen=True)
+class Plan:
+    """Mechanisms and strategies are built-in names or plug-ins, keyed by the name that the tables show."""
+
+    name: str
+    cells: list[Cell]
+    mechanisms: dict[str, str | Plugin]
+    strategies: dict[str, str | Plugin]
+    liars: list[float]
+    seeds: list[int]
+    warm_up_s: float
+    audit: bool
+    learning: Learning | None
+
+    @property
+    def grid_keys(self) -> list[str]:
+        return list(self.cells[0].labels)
+
+
+def make_plan(
+    name: str,
+    values: Mapping[str, Any],
+    where: str,
+    folder: Path = Path(),
+    changes: Mapping[str, Any] | None = None,
+    options: Mapping[str, Any] | None = None,
+    cells: list[Cell] | None = None,
+) -> Plan:
+    """Paths in `values` are relative to `folder`.
+
+    `changes` to the scenario and `options` in place of `values` come from the caller, with paths relative to the
+    working folder. Recorded `cells` take the place of the scenario and the grid.
+    """
+    values = {
+        key: _located(value, folder) if key in ("mechanisms", "strategies") else value for key, value in values.items()
+    }
+    values |= options or {}
+    count = values.pop("seeds") if isinstance(values.get("seeds"), int) else None
+    study = validate(StudySettings, values, where, FORMAT)
+    if count is not None and count < 1:
+        raise CopmError(f"{where}: seeds = {count}; give a count of at least 1, or a list of seeds")
+    count = len(study.seeds) if study.seeds else count or SEEDS
+
+    populations = 1 if study.learning else (len(study.strategies) + 1) * len(study.liars)
+    runs = math.prod(map(len, study.grid.values())) * len(study.mechanisms) * populations * count
+    limits.enforce(runs, limits.STUDY_RUNS, "runs", where, "use fewer seeds or a coarser grid")
+    if study.learning:
+        limits.enforce(runs * study.learning.rounds, limits.LEARNING_ROUNDS, "rounds in all", where, "use fewer")
+
+    cells = cells or _cells(study, folder, changes or {}, where)
+    first = cells[0].scenario.settings.seed
+    mechanisms = _named(study.mechanisms, find_mechanism, "mechanisms")
+    own = [spec for spec in study.strategies if spec != MIX]
+    strategies = _named(own, find_strategy, "strategies") | ({MIX: MIX} if MIX in study.strategies else {})
+    if study.learning and (len(strategies) < 2 or MIX in strategies or study.audit):
+        raise CopmError(f"{where}: learners need two or more strategies to choose from, and take no mix and no audit")
+    if not study.strategies and any(cell.scenario.settings.strategies for cell in cells):
+        strategies = {MIX: MIX}
+    seeds = list(dict.fromkeys(study.seeds or range(first, first + count)))
+    liars = list(dict.fromkeys(study.liars))
+    return Plan(name, cells, mechanisms, strategies, liars, seeds, study.warm_up_s, study.audit, study.learning)
+
+
+def _cells(study: StudySettings, folder: Path, changes: Mapping[str, Any], where: str) -> list[Cell]:
+    if "seed" in study.grid:
+        raise CopmError(
+            f"{where}: grid.seed: intervals are taken over the seeds, so list them as seeds = [...] instead"
+        )
+    for key in changes.keys() & study.grid.keys():
+        raise CopmError(f"{where}: {key} is swept by the grid, so it cannot also be set; change the grid instead")
+    bases: dict[str, Scenario] = {}
+    cells = {}
+    for combination in itertools.product(*study.grid.values()):
+        point = dict(zip(study.grid, combination, strict=True))
+        labels = {key: _label(value) for key, value in point.items()}
+        source = point.pop("scenario", study.scenario)
+        if repr(source) not in bases:
+            base = load_scenario(source, folder=folder).changed(study.set, folder, f"{where}, [set]")
+            bases[repr(source)] = base.changed(changes, where=f"{base.name}, as changed")
+        cells[tuple(labels.values())] = Cell.of(labels, bases[repr(source)].changed(point, folder, f"{where}, [grid]"))
+    return list(cells.values())
+
+
+def _label(value: Any) -> Any:
+    return value if isinstance(value, str | int | float) else json.dumps(value, default=str)
+
+
+def _located(spec: Any, folder: Path) -> Any:
+    if isinstance(spec, list):
+        return [_located(item, folder) for item in spec]
+    return str(folder / spec) if isinstance(spec, str) and plugins.names_a_file(spec) else spec
+
+
+def _named(specs: Sequence[Any], find: Any, what: str) -> dict[str, str | Plugin]:
+    named: dict[str, str | Plugin] = {}
+    for found in map(find, specs):
+        if found.name in named and (found.plugin or named[found.name] != found.name):
+            raise CopmError(f"two {what} are called {found.name!r}; rename one of the functions")
+        if found.plugin and found.name in ("truthful", MIX):
+            raise CopmError(f"the name {found.name!r} has a meaning of its own in a study; rename the function")
+        named[found.name] = found.plugin or found.name
+    return named

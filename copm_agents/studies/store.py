@@ -1,0 +1,30 @@
+"""Finished runs, kept as they come in, so that a study can be stopped at any moment and carried on."""
+
+import json
+from pathlib import Path
+
+from copm_agents.database import open_database
+from copm_agents.studies.jobs import Result
+
+FILE = "runs.sqlite"
+FORMAT = 1
+APPLICATION = int.from_bytes(b"COPs")
+SCHEMA = "CREATE TABLE runs (key TEXT PRIMARY KEY, result TEXT NOT NULL);"
+
+
+class RunStore:
+    """With no folder, nothing outlives the study."""
+
+    def __init__(self, folder: Path | None) -> None:
+        self._database = open_database(folder and folder / FILE, "store of runs", APPLICATION, FORMAT, SCHEMA)
+
+    def get(self, key: str) -> Result | None:
+        row = self._database.execute("SELECT result FROM runs WHERE key = ?", (key,)).fetchone()
+        return json.loads(row[0]) if row else None
+
+    def put(self, key: str, result: Result) -> None:
+        with self._database:
+            self._database.execute("INSERT OR REPLACE INTO runs VALUES (?, ?)", (key, json.dumps(result)))
+
+    def close(self) -> None:
+        self._database.close()
