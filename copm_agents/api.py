@@ -206,7 +206,7 @@ def catalogue() -> pd.DataFrame:
     """The built-in mechanisms, strategies and scenarios."""
     rows = [("mechanism", name, found.decide.__doc__) for name, found in registry.BUILT_IN.items()]
     for name, rule in strategy_module.BUILT_IN.items():
-        rows.append(("strategy", f"{name}:{rule.parameter}" if rule.parameter else name, rule.function.__doc__))
+        rows.append(("strategy", rule.spelling(name), rule.function.__doc__))
     rows += [("scenario", name, text) for name, text in loading.BUILT_IN.items()]
     return pd.DataFrame(rows, columns=["kind", "name", "description"])
 

@@ -82,6 +82,9 @@ class Rule(NamedTuple):
     low: float = -1e9
     high: float = 1e9
 
+    def spelling(self, name: str) -> str:
+        return f"{name}:{self.parameter}" if self.parameter else name
+
 
 BUILT_IN = {
     "truthful": Rule(truthful),

@@ -111,7 +111,8 @@ class Game:
     def students(self) -> list[sqlite3.Row]:
         """The class, with who has answered in the latest round."""
         query = """SELECT id, nickname, report_s IS NOT NULL AS answered FROM students
-            LEFT JOIN entries ON student = id AND round = (SELECT max(number) FROM rounds) WHERE NOT removed ORDER BY id"""
+            LEFT JOIN entries ON student = id AND round = (SELECT max(number) FROM rounds)
+            WHERE NOT removed ORDER BY id"""
         return self._database.execute(query).fetchall()
 
     def remove(self, student: int) -> None:

@@ -170,10 +170,10 @@ def _steps(scenes: list[Scene]) -> list[dict[str, Any]]:
     ]
     truths = [(scene, scene.prospect.attempt(scene.prospect.truth)) for scene in scenes]
     served = [(scene, truth, truth.decision) for scene, truth in truths if isinstance(truth.decision, Offer)]
-    for scene, truth, offer in served:
+    for scene, truth, offer in sorted(served, key=lambda case: case[1].utility < case[0].prospect.menu.cloud_utility):
         menu = scene.prospect.menu
         fastest = int(menu.latency_s.argmin())
-        if "show" not in steps[0] and menu.price[fastest] > offer.payment and truth.utility >= menu.cloud_utility:
+        if "show" not in steps[0] and menu.price[fastest] > offer.payment:
             harm = (
                 f"delays {counted(len({line.id for line in scene.bill(fastest)}), 'user')}, worth "
                 f"{dollars(menu.price[fastest])}"

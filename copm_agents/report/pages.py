@@ -31,7 +31,6 @@ class Section:
     paragraphs: list[str] = field(default_factory=list)
     table: pd.DataFrame | None = None
     pictures: list[Picture] = field(default_factory=list)
-    code: list[str] = field(default_factory=list)
     brief: bool = False
 
 

@@ -144,8 +144,12 @@ def regret_against_load(audit: Audit) -> Figure:
         label = "no lie pays" if kind == "none" else f"best lie: {kind}"
         size = 50 if len(sample) < 50 else 10
         left.scatter(group["users_present"], group["regret"], size, colour, marker=marker, alpha=0.6, lw=0, label=label)
-    share = users["kind"].notna().groupby(users["users_present"]).mean() * 100
-    sns.lineplot(x=share.index, y=share.to_numpy(), color="black", marker=".", ax=right)
+    bands = users.assign(lies=users["kind"].notna() * 100).groupby(
+        users["users_present"] // (1 + users["users_present"].max() // 10)
+    )
+    sns.lineplot(
+        bands[["users_present", "lies"]].mean(), x="users_present", y="lies", color="black", marker="o", ax=right
+    )
     left.set(xlabel="users present at arrival", ylabel="regret ($)")
     right.set(xlabel="users present at arrival", ylabel="users with a profitable lie (%)", ylim=(-3, 103))
     for axes in (left, right):

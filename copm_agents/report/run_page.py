@@ -32,6 +32,8 @@ def how_they_gain(measures: Mapping[str, float]) -> str:
     shares = {
         kind: measures[f"share_gaining_{suffix}"] / measures["share_gaining"] for kind, suffix in KIND_SUFFIXES.items()
     }
+    if len(kinds := [kind for kind, share in shares.items() if share]) == 1:
+        return f"All who gain do so by {KIND_PHRASES[kinds[0]]}."
     parts = [f"{percent(share)} by {KIND_PHRASES[kind]}" for kind, share in shares.items() if share]
     return f"Of those who gain, {listed(parts)}.".replace(" by ", " do so by ", 1)
 

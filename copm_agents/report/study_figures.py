@@ -1,6 +1,7 @@
 """Figures of estimates with their intervals."""
 
 import math
+import textwrap
 from collections.abc import Sequence
 from typing import Any
 
@@ -11,6 +12,7 @@ from matplotlib.figure import Figure
 from copm_agents.report import style
 from copm_agents.report.words import MEASURES
 
+NO_BREAK = "\xa0"
 AXES = {
     "liars": "share of the users who lie",
     "users.rate_per_h": "arrivals (users per hour)",
@@ -51,14 +53,18 @@ def plot_estimates(axes: Any, estimates: pd.DataFrame, measure: str, x: str, pre
         slanted = {"rotation": 30, "ha": "right"} if sum(map(len, names)) > 26 else {}
         axes.set_xticks(range(len(levels)), names, **slanted)
         axes.set_xlim(-0.5, len(levels) - 0.5)
-    text = prefix + label.text
     unit = "points" if prefix and label.unit == "%" else label.unit
-    axes.set(xlabel="" if x == "mechanism" else AXES.get(x, x), ylabel=f"{text}\n({unit})")
+    axes.set(
+        xlabel="" if x == "mechanism" else AXES.get(x, x),
+        ylabel=textwrap.fill(f"{prefix}{label.text} ({unit.replace(' ', NO_BREAK)})", 28),
+    )
 
 
 def measure_panels(estimates: pd.DataFrame, measures: Sequence[str], x: str, prefix: str = "") -> Figure:
     columns = 2 if len(measures) == 4 else min(len(measures), 3)
-    figure, grid = style.panels(math.ceil(len(measures) / columns), columns, 3.6 if columns == 3 else 4.6)
+    figure, grid = style.panels(
+        math.ceil(len(measures) / columns), columns, 3.6 if columns == 3 else 4.6, 3.4 if prefix else 2.8
+    )
     for place, axes in enumerate(grid.flat):
         if place < len(measures):
             plot_estimates(axes, estimates, measures[place], x, prefix)

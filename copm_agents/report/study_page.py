@@ -3,6 +3,7 @@
 import functools
 import math
 from collections.abc import Iterator, Sequence
+from pathlib import Path
 
 import pandas as pd
 
@@ -11,9 +12,11 @@ from copm_agents.report import study_figures
 from copm_agents.report.pages import Page, Picture, Section, inputs_section
 from copm_agents.report.run_page import how_they_gain
 from copm_agents.report.words import MEASURES, counted, dollars, interval, listed, number, percent
+from copm_agents.strategies import BUILT_IN
 from copm_agents.studies.jobs import HONEST
 from copm_agents.studies.study import Study
 
+LIGHT_LOAD = 0.12
 MOST_ROWS = 60
 MOST_PICTURES = 6  # of one kind; the tables hold the rest
 OUTCOMES = ("share_served", "latency_s", "payment", "utility", "share_worse_than_cloud")
@@ -42,7 +45,10 @@ def study_page(study: Study) -> Page:
     size = f"{counted(len(study.runs), 'run')} of about {counted(round(study.runs['users'].mean()), 'user')}"
     answer.append(f"{seeds} The study has {size}{' a round' if plan.learning else ''}.")
     sections.append(inputs_section(study.first_world, study.checkups[0]))
-    return Page(f"Does lying pay? {plan.name}", answer, warnings, sections)
+    files = [Path(file.label).name for file in plan.cells[0].scenario.files.values() if "built-in" not in file.label]
+    return Page(
+        f"Does lying pay? {plan.name}" + (f", with {listed(files)}" if files else ""), answer, warnings, sections
+    )
 
 
 def _lying(study: Study) -> tuple[list[str], list[Section]]:
@@ -56,7 +62,7 @@ def _lying(study: Study) -> tuple[list[str], list[Section]]:
         keys = [*grid, "mechanism", "strategy", *(["liars"] if lying["liars"].nunique() > 1 else [])]
         explanation = (
             "A liar's gain is the utility of its report less that of the truth, with the system as it found it. "
-            "Above 0, the lie pays."
+            "Above 0, the lie pays. " + " ".join(_glossary(lying["strategy"].unique()))
         )
         sections.append(
             Section(
@@ -103,13 +109,13 @@ def _lying_answer(study: Study, lying: pd.DataFrame) -> list[str]:
     keys = [*study.plan.grid_keys, "mechanism", "strategy", "liars"]
     means, lows, highs = (_wide(lying, keys, column) for column in ("mean", "low", "high"))
     means = means.dropna(subset="gain")
-    paying, details = [], []
+    paying, futile, details = [], [], []
     for name, own in means.groupby("mechanism", sort=False):
         low, high = lows["gain"][own.index], highs["gain"][own.index]
         sure = own[low.fillna(own["gain"]) > ROUNDING]
         best = sure.loc[sure["gain"].idxmax()] if len(sure) else own.loc[own["share_gaining"].idxmax()]
         varying = [key for key in (*study.plan.grid_keys, "liars") if means[key].nunique() > 1]
-        lie = best.strategy + (f" (at {_where(best, varying)})" if varying else "")
+        lie = f"'{best.strategy}'" + (f" (at {_where(best, varying)})" if varying else "")
         shares = f"{percent(best.share_gaining)} of its liars gain and {percent(best.share_losing)} lose"
         bounds = (
             "" if math.isnan(low[best.name]) else f" (interval {interval(low[best.name], high[best.name], dollars)})"
@@ -124,7 +130,9 @@ def _lying_answer(study: Study, lying: pd.DataFrame) -> list[str]:
                 f"for {gain}. {how_they_gain(best)}"
             )
         else:
-            details.append(f"Under {name} not one liar gained, with any lie tried.")
+            futile.append(name)
+    if futile:
+        details.append(f"Under {listed(futile)} not one liar gained, with any lie tried.")
 
     others = [name for name in means["mechanism"].unique() if name not in paying]
     headline = "None of the lies tried is shown to pay on average."
@@ -138,6 +146,12 @@ def _lying_answer(study: Study, lying: pd.DataFrame) -> list[str]:
             "No liar under copm gained while being served in time, the only case that the paper's theorem covers, "
             "so these results do not contradict it."
         )
+    if "copm" in paying:
+        estimates = study.estimates.query("mechanism == 'copm' and strategy == @HONEST")
+        losers = estimates.loc[estimates["measure"] == "share_worse_than_cloud", "mean"]
+        details.append(f"When nobody lies, {_span(losers)} of those whom copm serves would be better off in the cloud.")
+    if not study.plan.grid_keys and (load := study.checkups[0].facts["server_load"]) < LIGHT_LOAD:
+        details.append(f"The load is light, at {percent(load)} of what the servers can do, so prices rarely matter.")
     details.append(f"In each run with liars, {_span(means['share_lying'])} of the users were lying.")
     return [headline, *details]
 
@@ -170,6 +184,13 @@ def _learning(study: Study) -> tuple[list[str], list[Section]]:
         ),
         Section("What they play", [note], _capped(playing), brief=True),
     ]
+
+
+def _glossary(strategies: Sequence[str]) -> Iterator[str]:
+    for name, rule in BUILT_IN.items():
+        if any(strategy.partition(":")[0] == name for strategy in strategies):
+            meaning = str(rule.function.__doc__)
+            yield f"'{rule.spelling(name)}' reports {meaning[0].lower()}{meaning[1:]}"
 
 
 def _span(shares: pd.Series) -> str:

@@ -25,7 +25,7 @@ def number(value: float, signed: bool = False) -> str:
         return "0"
     text = f"{size:,.0f}" if 999.5 <= size < 1e12 else f"{size:.3g}"
     if 1e-7 < size < 1e-4:
-        text = f"{size:.8f}".rstrip("0")
+        text = f"{float(text):.9f}".rstrip("0")
     return ("−" if value < 0 else "+" if signed else "") + text
 
 

@@ -17,6 +17,7 @@ TABLES = ("cloudlets", "links", "users", "topology")
 
 Positive = Annotated[float, Field(gt=0, le=limits.LARGEST)]
 NotNegative = Annotated[float, Field(ge=0, le=limits.LARGEST)]
+Side = Annotated[float, Field(ge=1, le=1e7)]
 Share = Annotated[float, Field(ge=0, le=1)]
 Count = Annotated[int, Field(ge=1)]
 Seed = Annotated[int, Field(ge=0, lt=2**63)]
@@ -49,7 +50,7 @@ class TableSettings(TableOptions):
 class CloudletSettings(TableSettings):
     table = "cloudlets"
     grid: tuple[Count, Count] = (4, 2)
-    area_m: tuple[Positive, Positive] = (500, 500)
+    area_m: tuple[Side, Side] = (500, 500)
     radius_m: Distribution = _drawn({"choice": [75, 100, 125]})
     bandwidth_mbps: Distribution = _drawn({"normal": [100, 25], "min": 10})
     max_users: Distribution = _drawn({"integers": [10, 30]})
@@ -58,6 +59,13 @@ class CloudletSettings(TableSettings):
     memory_gb: Distribution = _drawn(8)
     alpha_per_h: Distribution = _drawn(50)
     gamma_per_h: Distribution = _drawn(50)
+
+    @field_validator("area_m")
+    @classmethod
+    def _not_a_sliver(cls, area_m: tuple[float, float]) -> tuple[float, float]:
+        if max(area_m) > 1000 * min(area_m):
+            raise ValueError("one side may be at most 1,000 times the other; give a cloudlets.file instead")
+        return area_m
 
     @field_validator("grid")
     @classmethod

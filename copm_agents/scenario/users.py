@@ -21,7 +21,10 @@ TYPED_REPORTS = ("reported_deadline_s", "reported_psi_per_h")
 PLACES_AT_A_TIME = 2048
 
 
-def complete_users(table: Table, network: Network, settings: UserSettings, seed: int) -> pd.DataFrame:
+def complete_users(
+    table: Table, network: Network, settings: UserSettings, area_m: tuple[float, float] | None, seed: int
+) -> pd.DataFrame:
+    """`area_m` bounds the places that are drawn, where the cloudlets were laid out in it."""
     for column, needless in SUPERSEDES.items():
         if column in table.columns:
             table.discard(needless)
@@ -34,7 +37,7 @@ def complete_users(table: Table, network: Network, settings: UserSettings, seed:
     if system[0] in columns:
         _require_coverage(table, network)
     else:
-        columns |= _covered_places(network, count, stream(seed, "users.places"))
+        columns |= _covered_places(network, area_m, count, stream(seed, "users.places"))
         table.account.drawn += system
 
     draw_missing(table, ["data_mb", "psi_per_h"], settings, count, seed)
@@ -99,11 +102,13 @@ def _poisson(settings: UserSettings, count: int | None, seed: int) -> Floats:
     return times_s if count else times_s[times_s < settings.duration_h * 3600][: limits.USERS]
 
 
-def _covered_places(network: Network, count: int, rng: np.random.Generator) -> dict[str, Floats]:
+def _covered_places(
+    network: Network, area_m: tuple[float, float] | None, count: int, rng: np.random.Generator
+) -> dict[str, Floats]:
     """Uniform over the covered area: a point of a disc is kept with odds of one in the number of discs over it."""
     system = geography.system_of(network.cloudlets)
     first, second = (network.cloudlets[name].to_numpy() for name in system)
-    reach = network.sites[REACH]
+    reach = np.minimum(network.sites[REACH], math.hypot(*area_m) if area_m else math.inf)
     area = np.where(np.isnan(first) | (reach < 1e-3), 0.0, reach**2)
     if not area.any():
         raise CopmError("no cloudlet covers any area, so there is nowhere to put users; raise cloudlets.radius_m")
@@ -115,7 +120,9 @@ def _covered_places(network: Network, count: int, rng: np.random.Generator) -> d
         discs = network.covering(places)
         if not discs.any():
             raise CopmError("the cloudlets' radii are lost in the rounding of their positions; check the units")
-        batches.append(np.column_stack([places[name] for name in system])[(discs > 0) & (keep * discs < 1)])
+        points = np.column_stack([places[name] for name in system])
+        inside = ((points >= 0) & (points <= area_m)).all(axis=1) if area_m else True
+        batches.append(points[inside & (discs > 0) & (keep * discs < 1)])
         found += len(batches[-1])
     return dict(zip(system, np.concatenate(batches)[:count].T.copy(), strict=True))
 

@@ -38,8 +38,12 @@ def rounds_of(scenario: Scenario, seeds: Iterable[int]) -> Iterator[World]:
     """The scenario's own cloudlets each time, with users and chance drawn afresh from each seed."""
     world, people = _build(scenario)
     for seed in seeds:
-        users = complete_users(_spare(people), world.network, world.settings.users, seed)
+        users = complete_users(_spare(people), world.network, world.settings.users, _area(scenario), seed)
         yield World(scenario.with_seed(seed).settings, world.network, users)
+
+
+def _area(scenario: Scenario) -> tuple[float, float] | None:
+    return None if scenario.files.keys() & {"cloudlets", "topology"} else scenario.settings.cloudlets.area_m
 
 
 def _spare(table: Table) -> Table:
@@ -55,7 +59,7 @@ def _build(scenario: Scenario) -> tuple[World, Table]:
     grid_width = None if sites.sheet else settings.cloudlets.grid[0]
     network = build_network(cloudlets, complete_links(wires, cloudlets, grid_width, settings.links, seed))
     completed = _spare(people)
-    users = complete_users(completed, network, settings.users, seed)
+    users = complete_users(completed, network, settings.users, _area(scenario), seed)
     accounts = {"cloudlets": sites.account, "links": wires.account, "users": completed.account}
     return World(settings, network, users, accounts), people
 

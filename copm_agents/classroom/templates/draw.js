@@ -34,7 +34,7 @@ function ticks(low, high) {
 
 // Axes for a chart 480 wide. Returns their elements and the two scales.
 function axes(height, [x0, x1], [y0, y1], xLabel, yLabel) {
-  const left = 62, right = 468, top = 14, bottom = height - 46;
+  const left = 76, right = 468, top = 14, bottom = height - 46;
   const x = (value) => left + ((value - x0) / (x1 - x0)) * (right - left);
   const y = (value) => bottom - ((value - y0) / (y1 - y0)) * (bottom - top);
   const parts = [

@@ -87,7 +87,7 @@ function showMap(now, billed) {
     const [x, y] = place(site.at), count = (role) => now.present.filter((ends) => ends[role] === index).length;
     parts.push(svg("rect", { x: x - size / 2, y: y - size / 2, width: size, height: size, fill: "#0072b2" }));
     if (few || billed?.ends.includes(index)) {
-      [site.name.slice(0, 16), `AP ${count(0)}`, `server ${count(1)}`].forEach((text, row) =>
+      [site.name.slice(0, 16), `AP: ${count(0)}`, `server: ${count(1)}`].forEach((text, row) =>
         labels.push(svg("text", { x, y: y + 26 + 16 * row, "text-anchor": "middle", "font-weight": row ? 400 : 700 }, text)));
     }
   });

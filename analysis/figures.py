@@ -1,0 +1,118 @@
+"""The figures of docs/findings.md. Each takes the tables of the studies, by the study's name."""
+
+from typing import TypeAlias
+
+import pandas as pd
+import seaborn as sns
+from matplotlib.figure import Figure
+
+import copm_agents as copm
+from copm_agents.report import style
+from copm_agents.report.run_figures import plot_load
+from copm_agents.report.study_figures import measure_panels, plot_estimates
+from copm_agents.report.study_page import LEARNT
+
+Tables: TypeAlias = dict[str, dict[str, pd.DataFrame]]
+
+RATE, PSI = "users.rate_per_h", "users.psi_per_h"
+GAMMA_PER_H = copm.load("paper").settings.cloudlets.gamma_per_h.constant
+
+
+def paper_panels(tables: Tables) -> Figure:
+    """The paper's three result figures. They show single runs, so they come from the first seed and not the tables."""
+    runs = {name: copm.run("paper", name) for name in ("ue", "rs", "dapa")}
+    figure, grid = style.panels(3, 3, 4, 3.1)
+    for row, role in enumerate(("ap", "server")):
+        for axes, (name, run) in zip(grid[row], runs.items(), strict=True):
+            plot_load(axes, run, role)
+            axes.set_title(name)
+        top = max(axes.get_ylim()[1] for axes in grid[row])
+        for axes in grid[row]:
+            axes.set_ylim(0, top)
+    style.shared_legend(figure)
+
+    ratios, latencies, money = grid[2]
+    served = runs["dapa"].users.dropna(subset="latency_s")
+    dots = {"s": 3, "lw": 0, "alpha": 0.6}
+    for column, label, colour in (("latency_s", "latency", style.SKY), ("least_latency_s", "least latency", style.GREEN)):
+        ratios.scatter(served.index, served[column] / served["reported_deadline_s"], c=colour, label=label, **dots)
+    ratios.set(ylabel="share of the reported deadline", title="dapa", ylim=(0, 1.25))
+    for name, run in runs.items():
+        mean_s = run.users["latency_s"].dropna().rolling(100, min_periods=20).mean()
+        label = f"{name}, {run.summary['share_served'][0]:.0%} served"
+        latencies.plot(mean_s.index, mean_s, color=style.MECHANISMS[name][0], label=label)
+    latencies.set(ylabel="latency, mean of 100 users (s)", title="all three", ylim=(0, None))
+    for values, label, colour in (
+        (served["payment"], "payment", style.RED),
+        (-served["utility"], "cost", style.BLUE),
+        (served["valuation"], "valuation", style.GREEN),
+    ):
+        money.scatter(served.index, values, c=colour, label=label, **dots)
+    money.set(ylabel="dollars", title="dapa", ylim=(None, served["payment"].max() * 1.25))
+    for axes in grid[2]:
+        axes.set_xlabel("user, in order of arrival")
+        place = {"loc": "lower right"} if axes is latencies else {"loc": "upper center", "ncols": 3}
+        axes.legend(markerscale=4, columnspacing=0.6, handletextpad=0.2, **place)
+    return figure
+
+
+def lie_size(tables: Tables) -> Figure:
+    estimates = tables["lie-size"]["estimates"].query("strategy != 'truthful'")
+    estimates = estimates.assign(factor=estimates["strategy"].str.removeprefix("scale:").astype(float))
+    truth = estimates.drop_duplicates([RATE, "mechanism", "measure"]).assign(factor=1.0, mean=0.0, low=0.0, high=0.0)
+    rates = sorted(estimates[RATE].unique())
+    figure, grid = style.panels(2, len(rates), 3.6, 2.7, sharex=True, sharey="row")
+    for column, rate in zip(grid.T, rates, strict=True):
+        rows = pd.concat([estimates, truth]).loc[lambda table, rate=rate: table[RATE] == rate]
+        for axes, mechanisms in zip(column, (["copm"], ["ue", "rs"]), strict=True):
+            plot_estimates(axes, rows[rows["mechanism"].isin(mechanisms)], "gain", "factor")
+            axes.axhline(0, color="black", lw=0.8)
+            axes.set(xscale="log", xlabel="reported deadline ÷ true deadline")
+            axes.set_xticks([0.1, 0.25, 0.5, 1, 2, 4], ["0.1", "0.25", "0.5", "1", "2", "4"])
+            axes.label_outer()
+        column[0].set_title(f"{rate:,} users an hour")
+    style.shared_legend(figure)
+    return figure
+
+
+def liars_in_numbers(tables: Tables) -> Figure:
+    effects = tables["liars-in-numbers"]["effects"]
+    measures = ("honest_utility", "revenue", "share_served", "welfare")
+    figure, grid = style.panels(2, len(measures), 3.1, 2.9)
+    for row, (strategy, rows) in zip(grid, effects.groupby("strategy", sort=False), strict=True):
+        for axes, measure in zip(row, measures, strict=True):
+            plot_estimates(axes, rows, measure, "liars", "change in ")
+            axes.set(title=strategy, xlim=(-0.05, 1.05))
+    style.shared_legend(figure)
+    return figure
+
+
+def where_truthful(tables: Tables) -> Figure:
+    study = tables["where-truthful"]
+    estimates, differences = study["estimates"].query("mechanism == 'copm'"), study["differences"]
+    maps = (
+        (estimates, "share_with_lie", 100, ".0f", "copm: users with a profitable lie (%)"),
+        (estimates, "regret", 100, ".0f", "copm: mean regret (cents per user)"),
+        (differences, "share_served", 100, ".0f", "copm-ir: fewer users served (points)"),
+        (differences, "payment", 100, ".0f", "copm-ir: less revenue (cents per user)"),
+    )
+    figure, grid = style.panels(2, 2, 5, 3.3)
+    for axes, (table, measure, factor, digits, title) in zip(grid.flat, maps, strict=True):
+        cells = table[table["measure"] == measure].pivot(index=PSI, columns=RATE, values="mean") * factor
+        cells.index = [f"{GAMMA_PER_H / psi:g}" for psi in cells.index]
+        sns.heatmap(cells, annot=True, fmt="z" + digits, cmap="Blues", vmin=0, cbar=False, linewidths=1, ax=axes)
+        axes.set(title=title, xlabel="arrivals (users per hour)", ylabel="γ / ψ")
+        axes.tick_params(axis="y", rotation=0)
+    return figure
+
+
+def cloud(tables: Tables) -> Figure:
+    measures = ("share_with_lie_escape", "share_with_lie_late", "regret")
+    return measure_panels(tables["cloud"]["estimates"], measures, "cloud_utility")
+
+
+def learning(tables: Tables) -> Figure:
+    return measure_panels(tables["learning"]["rounds"], LEARNT, "round")
+
+
+FIGURES = (paper_panels, lie_size, liars_in_numbers, where_truthful, cloud, learning)
