@@ -34,7 +34,10 @@ def paper_panels(tables: Tables) -> Figure:
     ratios, latencies, money = grid[2]
     served = runs["dapa"].users.dropna(subset="latency_s")
     dots = {"s": 3, "lw": 0, "alpha": 0.6}
-    for column, label, colour in (("latency_s", "latency", style.SKY), ("least_latency_s", "least latency", style.GREEN)):
+    for column, label, colour in (
+        ("latency_s", "latency", style.SKY),
+        ("least_latency_s", "least latency", style.GREEN),
+    ):
         ratios.scatter(served.index, served[column] / served["reported_deadline_s"], c=colour, label=label, **dots)
     ratios.set(ylabel="share of the reported deadline", title="dapa", ylim=(0, 1.25))
     for name, run in runs.items():

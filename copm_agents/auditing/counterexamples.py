@@ -15,14 +15,17 @@ from copm_agents.incentives.lies import best_lies
 from copm_agents.incentives.prospect import ROUNDING, Prospect, Trial
 from copm_agents.mechanisms.mechanism import Mechanism
 from copm_agents.scenario.network import Network, build_network
+from copm_agents.scenario.randomness import stream
 from copm_agents.scenario.settings import Settings
 from copm_agents.scenario.world import World, assemble_world
-from copm_agents.simulation.model import blaming
+from copm_agents.simulation.agents import UserAgent
+from copm_agents.simulation.model import Simulation, blaming
 from copm_agents.simulation.population import populate
-from copm_agents.simulation.runs import Run
+from copm_agents.simulation.runs import Run, tabulate
 
 SMALL_ENOUGH = 5  # users
-CANDIDATES = 8
+CANDIDATES = 4
+REGROUPINGS = 40  # sets of cloudlets, and groups of users on each
 WIDEST = 4096  # users before the liar, in the first try
 MOST_CLOUDLETS = 250  # each pair of the cloudlets kept needs a link of its own
 
@@ -67,7 +70,37 @@ def find_counterexample(run: Run, lie: str, kind: str, gains: pd.Series) -> Coun
             if len(found) >= 2 and min(example.size[0] for example in found) <= SMALL_ENOUGH:
                 break
         if found:
-            return min(found, key=lambda example: (example.size, -example.gain))
+            smallest = min(found, key=lambda example: (example.size, -example.gain))
+            if smallest.size[0] > SMALL_ENOUGH and lie != WAIT:
+                return _by_regrouping(run, smallest) or smallest
+            return smallest
+    return None
+
+
+def _by_regrouping(run: Run, large: Counterexample) -> Counterexample | None:
+    """Some lies need two prices to be nearly equal, and vanish if any one user is dropped.
+
+    So look for the same coincidence among a few of the run's users, brought together on a few of its cloudlets.
+    """
+    world, rng = large.told_truth.world, stream(run.world.settings.seed, "regrouping")
+    everyone = run.world.users.iloc[:WIDEST].assign(reported_deadline_s=np.nan, reported_psi_per_h=np.nan)
+    liars: list[int] = []
+
+    def observe(user: UserAgent, prospect: Prospect) -> None:
+        if large.kind in best_lies(prospect.attempt(prospect.truth), SWEEPS[large.lie](prospect).trials).by_kind:
+            liars.append(user.task.row)
+
+    for _ in range(REGROUPINGS):
+        sites = rng.permutation(len(world.network.cloudlets))[: rng.integers(2, 4)]
+        network = _subnetwork(world.network, tuple(sorted(sites.tolist())))
+        covered = assemble_world(world.settings, network, everyone).users.dropna(subset="least_latency_s")
+        for _ in range(REGROUPINGS if len(covered) else 0):
+            group = covered.iloc[rng.permutation(len(covered))[:SMALL_ENOUGH]].reset_index(drop=True)
+            small = World(world.settings, network, group.assign(arrival_s=np.arange(len(group)) / 100))
+            with Simulation(small, run.mechanism, populate(small, []), observe) as model:
+                model.run_model()
+            if liars:
+                return _Shrinker(tabulate(model), world.settings.execution, large.lie, large.kind, liars[0]).shrink()
     return None
 
 

@@ -1,6 +1,7 @@
 """Which of a file's columns are ours. A missing column is drawn at random, so a near miss is never passed over."""
 
 import difflib
+import functools
 import re
 import unicodedata
 from collections.abc import Sequence
@@ -24,9 +25,10 @@ class Match(NamedTuple):
     scale: Fraction | None
 
 
-def words(header: str) -> list[str]:
+@functools.lru_cache(maxsize=4096)
+def words(header: str) -> tuple[str, ...]:
     text = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", unicodedata.normalize("NFKC", header))
-    return re.findall(r"[^\W_]+", text.casefold().translate(SYMBOLS))
+    return tuple(re.findall(r"[^\W_]+", text.casefold().translate(SYMBOLS)))
 
 
 def key(header: str) -> str:
@@ -36,11 +38,13 @@ def key(header: str) -> str:
 def header_score(cells: Sequence[str], table: str, options: TableOptions) -> int:
     """How many of these cells look like a header of this table."""
     named = {key(name) for name in (*options.ignore, *(mapped.header for mapped in options.columns.values()))}
-    return sum(
-        2 if key(cell) in named or _identify(cell, FIELDS[table]) else any(_resembles(cell, f) for f in FIELDS[table])
-        for cell in cells[:200]
-        if 0 < len(cell) < 100
-    )
+    worded = [cell for cell in cells[:200] if len(cell) < 100 and (named or re.search(r"[^\W\d]", cell))]
+    return sum(2 if named and key(cell) in named else _cell_score(cell, table) for cell in worded)
+
+
+@functools.lru_cache(maxsize=4096)
+def _cell_score(cell: str, table: str) -> int:
+    return 2 if _identify(cell, FIELDS[table]) else any(_resembles(cell, field) for field in FIELDS[table])
 
 
 def match_headers(headers: Sequence[str], table: str, options: TableOptions, label: str) -> dict[str, Match]:
@@ -152,7 +156,7 @@ def _resembles(header: str, field: Field) -> bool:
     names = [*field.stems.split(), *field.hints.split()]
     runs = {"".join(parts[start : start + length]) for start in range(len(parts)) for length in (1, 2)}
     near = [(key(header), key(field.name))] + [(run, name) for run in runs for name in names[:1] if len(name) >= 5]
-    return not runs.isdisjoint(names) or any(difflib.SequenceMatcher(None, *pair).ratio() >= SIMILAR for pair in near)
+    return not runs.isdisjoint(names) or any(difflib.get_close_matches(a, [b], cutoff=SIMILAR) for a, b in near)
 
 
 def _wanted(name: str, matches: dict[str, Match]) -> bool:

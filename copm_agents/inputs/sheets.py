@@ -87,7 +87,7 @@ def _text_rows(file: InputFile, encoding: str, separator: str) -> Iterator[Row]:
 
 
 def _holds_rows(cell: str, separator: str, width: int) -> bool:
-    return width > 1 and any(line.count(separator) >= max(width - 1, 2) for line in cell.splitlines()[1:])
+    return any(line.count(separator) >= max(width - 1, 2) for line in cell.splitlines()[1:])
 
 
 def _peek(file: InputFile, encoding: str, separator: str) -> list[Row]:

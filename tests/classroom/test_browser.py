@@ -1,0 +1,168 @@
+"""The pages in a real Chromium. Set COPM_BROWSER to its path if it is not on the PATH."""
+
+import os
+import re
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pandas as pd
+import psutil
+import pytest
+from playwright.sync_api import expect, sync_playwright
+
+import copm_agents as copm
+from copm_agents.report.words import dollars
+from tests.worlds import DETERMINISTIC, expected
+
+QUIET = [
+    "--disable-background-networking",
+    "--disable-component-update",
+    "--disable-sync",
+    "--disable-quic",
+    "--no-first-run",
+]
+expect.set_options(timeout=30_000)
+
+
+@pytest.fixture
+def open_page():
+    """Opens a page with storage of its own. Afterwards, none may have raised or asked for anything remote."""
+    names = [os.environ.get("COPM_BROWSER", "chromium"), "chromium-browser", "google-chrome"]
+    path = next(filter(None, map(shutil.which, names)), None)
+    if not path:
+        (pytest.fail if os.environ.get("CI") else pytest.skip)("no Chromium was found, so the pages were not tested")
+    requests, errors = [], []
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=path, args=QUIET)
+
+        def opened(url, width):
+            page = browser.new_context(viewport={"width": width, "height": 1080 if width > 500 else 844}).new_page()
+            page.on("request", lambda request: requests.append(request.url))
+            page.on("pageerror", lambda error: errors.append(error))
+            page.on("dialog", lambda dialog: dialog.accept())
+            page.goto(url)
+            return page
+
+        yield opened
+        browser.close()
+    assert not errors
+    assert requests and all(url.startswith(("file:", "data:", "blob:", "http://127.0.0.1:")) for url in requests)
+
+
+def fits(page):
+    return page.evaluate("document.documentElement.scrollWidth <= innerWidth")
+
+
+def test_the_lesson_shows_the_cases_numbers(open_page):
+    page = open_page(copm.lesson().absolute().as_uri(), 1920)
+    runs, audits = expected("worked", "run").query("execution == 'fixed'"), expected("worked", "audit")
+    for mechanism in DETERMINISTIC:
+        page.select_option("#mechanism", mechanism)
+        for _ in range(4):
+            page.dispatch_event("#previous", "click")
+        for run, audit in zip(
+            runs[runs.mechanism == mechanism].itertuples(),
+            audits[audits.mechanism == mechanism].itertuples(),
+            strict=True,
+        ):
+            assert page.inner_text("#where") == (f"{run.ap} → {run.server}" if run.outcome == "edge" else "the cloud")
+            assert (page.inner_text("#payment"), page.inner_text("#utility")) == (
+                dollars(run.payment),
+                dollars(run.utility),
+            )
+            page.dispatch_event("#to-best", "click")
+            assert page.inner_text("#utility") == dollars(audit.best_utility)
+            page.dispatch_event("#next", "click")
+
+
+def test_the_lesson_by_keyboard_and_by_dragging_on_a_phone(open_page):
+    page = open_page(copm.lesson().absolute().as_uri(), 390)
+    page.keyboard.press("Tab")
+    page.keyboard.press("Enter")
+    assert page.inner_text("#bill-title") == "The bill for A → A: $21"
+    assert page.locator("#bill strong").all_inner_texts() == ["1 s = $1", "20 s = $20"]
+    page.press("#pair-1", "Enter")
+    expect(page.locator("#pair-1")).to_be_focused()
+    assert page.inner_text("#bill-title") == "The bill for A → B: $11"
+
+    page.press("#next", "Enter")
+    page.press("#report", "End")
+    assert page.inner_text("#verdict") == "This lie gains $3, and it is late."
+    page.locator("#curve").scroll_into_view_if_needed()
+    box = page.locator("#curve").bounding_box()
+    page.mouse.move(box["x"] + box["width"] * 0.9, box["y"] + 50)
+    page.mouse.down()
+    page.mouse.move(box["x"] + 5, box["y"] + 50, steps=5)
+    assert (page.inner_text("#report-text"), page.inner_text("#verdict")) == (
+        "3 s",
+        "This lie gains $20, by going to the cloud.",
+    )
+    assert fits(page)
+
+
+def start_server(port):
+    command = [sys.executable, "-m", "copm_agents", "classroom", "--seed", "3", "--port", str(port)]
+    process = subprocess.Popen(command, stdout=subprocess.PIPE, text=True)
+    return process, re.search(r"http://\S+", process.stdout.readline())[0]
+
+
+def test_a_game_of_two_rounds_with_the_server_killed_between(open_page):
+    server, link = start_server(0)
+    try:
+        port = int(re.search(r":(\d+)/", link)[1])
+        listening = [c.laddr for c in psutil.Process(server.pid).net_connections() if c.status == psutil.CONN_LISTEN]
+        assert listening == [("127.0.0.1", port)]
+        teacher = open_page(link, 1920)
+        nicknames = ["<img src=x onerror=f()>", "Zoë", "quiet"]
+        phones = [open_page(f"http://127.0.0.1:{port}/", 390) for _ in nicknames]
+        for phone, nickname in zip(phones, nicknames, strict=True):
+            phone.fill("#nickname", nickname)
+            phone.keyboard.press("Enter")
+            expect(phone.locator("#who")).to_have_text(nickname)
+        expect(teacher.locator("#roster bdi")).to_have_text(nicknames)
+        assert "#" not in teacher.url
+
+        for number, mechanism in enumerate(["rs", "copm-ir"], start=1):
+            teacher.select_option("#mechanism", mechanism)
+            teacher.press("#advance", "Enter")
+            for phone in phones:
+                expect(phone.locator("#round-title")).to_have_text(f"Round {number}: {mechanism}")
+            phones[0].fill("#report", "17,5")
+            phones[0].keyboard.press("Enter")
+            phones[1].press("#truth", "Enter")
+            expect(phones[0].locator("#sent")).to_contain_text("Received: 17.5 s")
+            expect(phones[1].locator("#sent")).to_contain_text("Received")
+            if number == 1:
+                server.kill()
+                server.communicate()
+                expect(phones[2].locator("#notice")).to_contain_text("No connection")
+                server, same_link = start_server(port)
+                assert same_link == link
+                phones[0].reload()
+                expect(phones[0].locator("#sent")).to_contain_text("Received: 17.5 s")
+            expect(teacher.locator("#count")).to_have_text("2 of 3 answered")
+            teacher.press("#advance", "Enter")
+            for phone in phones:
+                expect(phone.locator("#result-title")).to_have_text(f"Round {number}, {mechanism}")
+
+            with teacher.expect_download() as download:
+                teacher.press("#export", "Enter")
+            results = pd.read_csv(download.value.path()).query(f"round == {number}")
+            assert results.nickname.tolist() == nicknames and results.reported_deadline_s.iloc[0] == 17.5
+            for phone, row in zip(phones, results.itertuples(), strict=True):
+                shown = phone.locator("#comparison tr:last-child td").all_inner_texts()
+                assert shown == [dollars(row.expected_utility), dollars(row.truthful_utility)]
+                assert fits(phone)
+            assert dollars(results.gain.iloc[0], signed=True) in teacher.inner_text("#gains")
+            expect(phones[2].locator("#headline")).to_contain_text("taken as truthful")
+
+        assert teacher.locator("#scatter path").count() == 3 and teacher.locator("#scatter .silent").count() == 1
+        assert nicknames[0] in teacher.inner_text("#board") and teacher.locator("img").count() == 1
+        teacher.press("#remove-3", "Enter")
+        expect(phones[2].locator("#notice")).to_contain_text("removed")
+        assert Path("classroom.sqlite").exists()
+    finally:
+        server.kill()
+        server.communicate()

@@ -1,0 +1,181 @@
+import io
+from pathlib import Path
+
+import pandas as pd
+import pytest
+from fastapi.testclient import TestClient
+
+import copm_agents as copm
+from copm_agents.classroom import game as rules
+from copm_agents.classroom import gate
+from copm_agents.classroom.rounds import Entry, Round
+from copm_agents.classroom.server import create_app
+from copm_agents.mechanisms.registry import BUILT_IN
+
+
+class Room:
+    """A game behind its routes. The gate's clock runs a second a request unless it is stopped."""
+
+    def __init__(self, scenario=None):
+        self.game = rules.Game(Path("game.sqlite"), scenario, 5, BUILT_IN)
+        app, self.now_s, self.tick_s = create_app(self.game, "http://127.0.0.1/"), 0, 1
+        app.user_middleware[0].kwargs["clock"] = lambda: self.now_s
+        self.client = TestClient(app)
+
+    def call(self, route, token=None, **body):
+        self.now_s += self.tick_s
+        method = "GET" if route in ("student", "teacher", "export") else "POST"
+        headers = {"Authorization": f"Bearer {token}"} if token else {}
+        return self.client.request(method, f"/api/{route}", headers=headers, json=body or None)
+
+    def teacher(self, route, **body):
+        return self.call(route, self.game.teacher_key, **body)
+
+    def join(self, nickname):
+        return self.call("join", nickname=nickname).json()["token"]
+
+    def export(self):
+        return pd.read_csv(io.BytesIO(self.teacher("export").content), encoding="utf-8-sig")
+
+
+@pytest.fixture
+def room():
+    room = Room()
+    with room.client:
+        yield room
+    room.game.close()
+
+
+def test_a_round_by_hand():
+    """Everyone is alone on a fast (2 s) and a slow (12 s) server, with 30 s to spare at $1 a second."""
+    scenario = copm.load(
+        cloudlets=pd.DataFrame({"x_m": [0, 1000], "y_m": 0, "bandwidth_mbps": 80, "cpu_ghz": [10, 1]}),
+        users=pd.DataFrame({"arrival_s": [0, 100], "x_m": 0, "y_m": 0, "data_mb": 10, "gigacycles": 10}),
+        settings={"links.delay_s": 0.5, "users.deadline_s": 30, "users.psi_per_h": 3600},
+    )
+    room = Room(scenario)
+    liar, _ = room.join("=cmd()"), room.join("silent")
+    room.teacher("open", mechanism="rs")
+    assert room.call("report", liar, round=1, deadline_s=1.9).status_code == 422
+    assert room.call("report", liar, round=1, deadline_s=5).json()["report_s"] == 5
+    board = room.teacher("close").json()["board"]
+    assert [(row["nickname"], row["points"], row["answered"]) for row in board] == [
+        ("=cmd()", 100, "1 of 1"),
+        ("silent", 0, "0 of 1"),
+    ]
+    assert room.call("student", liar).json()["result"]["table"][-1] == ["Utility", "$28", "$23"]
+    columns = ["nickname", "answered", "reported_deadline_s", "expected_utility", "gain"]
+    assert room.export()[columns].to_numpy().tolist() == [["'=cmd()", True, 5, 28, 5], ["silent", False, 30, 23, 0]]
+
+
+def test_by_default_lying_visibly_pays_under_rs_and_never_under_copm_ir():
+    scenario = copm.load("classroom")
+    for seed in range(10):
+        round_ = Round(scenario, seed, 1)
+        tasks = [round_.deal(student) for student in range(25)]
+        for factor in (0.6, 0.75, 1.5):
+            entries = {
+                n: Entry(task, max(task["least_latency_s"], factor * task["deadline_s"]))
+                for n, task in enumerate(tasks)
+            }
+            fair, random = (pd.DataFrame(round_.play(BUILT_IN[name], entries)).T for name in ("copm-ir", "rs"))
+            assert (fair.gain <= 0).all() and (fair.best_utility == fair.truthful_utility).all()
+            if factor == 0.6:
+                assert (random.best_utility - random.truthful_utility).mean() > 3
+                assert (random.gain > 1).sum() >= 5
+
+
+def test_only_the_teacher_controls_and_exports(room):
+    student = room.join("a")
+    for token in (None, student, "guess"):
+        for route, body in (
+            ("teacher", {}),
+            ("export", {}),
+            ("open", {"mechanism": "rs"}),
+            ("close", {}),
+            ("remove", {"student": 1}),
+        ):
+            assert room.call(route, token, **body).status_code == 401
+    assert room.teacher("teacher").json()["round"] is None
+    assert room.game.teacher_key not in room.client.get("/teacher").text + room.client.get("/").text
+
+
+def test_a_deadline_goes_to_its_owner_alone_and_nobody_answers_for_another(room):
+    a, b = room.join("a"), room.join("b")
+    room.teacher("open", mechanism="copm")
+    mine, theirs = (room.call("student", token).json()["task"]["deadline_s"] for token in (a, b))
+    assert mine != theirs
+    assert room.call("report", None, round=1, deadline_s=99).status_code == 401
+    assert room.call("report", a, round=1, deadline_s=77.125, student=2).status_code == 200
+    assert room.call("student", b).json()["report_s"] is None
+    for seen in (room.call("student", b), room.teacher("teacher"), room.teacher("export")):
+        assert str(mine) not in seen.text and "77.125" not in seen.text
+
+
+def test_joining_late_being_removed_and_answering_too_late(room):
+    early = room.join("early")
+    room.teacher("open", mechanism="ue")
+    late = room.join("late")
+    assert room.call("report", late, round=1, deadline_s=99).status_code == 200
+    room.teacher("remove", student=1)
+    assert "removed" in room.call("student", early).json()["error"]
+    room.teacher("close")
+    assert room.teacher("close").status_code == 409
+    room.teacher("open", mechanism="ue")
+    assert room.call("report", late, round=1, deadline_s=50).status_code == 409
+    assert room.export()[["nickname", "reported_deadline_s"]].to_numpy().tolist() == [["late", 99]]
+
+
+def test_a_restart_carries_on_and_another_scenario_is_refused(room):
+    token = room.join("a")
+    room.teacher("open", mechanism="rs")
+    before = room.call("report", token, round=1, deadline_s=60).json()
+    again = Room()
+    assert again.game.teacher_key == room.game.teacher_key
+    assert again.call("student", token).json() == before
+    with pytest.raises(copm.CopmError, match="another scenario"):
+        Room(copm.load("worked"))
+
+
+@pytest.mark.parametrize("nickname", ["", "  ", "x" * 25, "a\x00b", "\u202eabc", "\u200d", "TAKEN", 7])
+def test_bad_nicknames(room, nickname):
+    room.join("taken")
+    assert room.call("join", nickname=nickname).status_code in (409, 422)
+
+
+@pytest.mark.parametrize(
+    "body",
+    [
+        '{"round": 1, "deadline_s": NaN}',
+        '{"round": 1, "deadline_s": 1e999}',
+        '{"round": 1e99, "deadline_s": 50}',
+        "{",
+        "[]",
+    ],
+)
+def test_bad_reports(room, body):
+    headers = {"Authorization": f"Bearer {room.join('a')}", "Content-Type": "application/json"}
+    room.teacher("open", mechanism="rs")
+    assert room.client.post("/api/report", headers=headers, content=body).status_code == 422
+
+
+def test_a_full_class_behind_one_address_gets_in_and_one_greedy_phone_is_slowed_alone(room):
+    room.tick_s = 0
+    tokens = [room.join(f"s{n}") for n in range(rules.MOST_STUDENTS)]
+    assert "full" in room.call("join", nickname="one more").json()["error"]
+    statuses = [room.call("student", tokens[0]).status_code for _ in range(gate.PLAYER_RATE[0] + 1)]
+    assert statuses == [200] * gate.PLAYER_RATE[0] + [429]
+    assert room.call("student", tokens[1]).status_code == room.teacher("teacher").status_code == 200
+    room.now_s += 1
+    assert room.call("student", tokens[0]).status_code == 200
+
+
+def test_strangers_are_limited_by_address_without_locking_the_class_out(room, monkeypatch):
+    monkeypatch.setattr(gate, "ADDRESS_RATE", (3, 1))
+    token, room.tick_s = room.join("a"), 0
+    assert [room.call("student", f"guess{n}").status_code for n in range(3)] == [401, 401, 429]
+    assert room.call("student", token).status_code == 200
+
+
+def test_a_large_request_is_refused(room):
+    assert room.call("join", nickname="x" * gate.MOST_BODY_BYTES).status_code == 413

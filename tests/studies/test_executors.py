@@ -1,0 +1,200 @@
+"""However a study is run, stopped or spread out, its tables are the same."""
+
+import os
+import re
+import shutil
+import signal
+import sqlite3
+import subprocess
+import sys
+import time
+from contextlib import closing
+from pathlib import Path
+
+import pandas as pd
+import psutil
+import pytest
+
+import copm_agents as copm
+from tests.auditing import broken
+from tests.worlds import CASES, ROOT
+
+STUDY = """
+scenario = "case/scenario.toml"
+mechanisms = ["copm", "rs", "mine.py:flat_fee"]
+strategies = ["noisy:0.5", "mine.py:halve_the_slack"]
+seeds = 4
+[grid]
+execution = ["fixed", "shared"]
+"""
+RUNS = 3 * 3 * 4 * 2
+TABLES = ["runs.csv", "estimates.csv", "effects.csv", "differences.csv", "failures.csv"]
+
+
+def write_study(folder):
+    shutil.copytree(CASES / "busy", folder / "case")
+    shutil.copy(ROOT / "experiments/own_mechanism.py", folder / "mine.py")
+    (folder / "study.toml").write_text(STUDY)
+    return folder / "study.toml"
+
+
+@pytest.fixture
+def study_file(tmp_path):
+    return write_study(tmp_path)
+
+
+@pytest.fixture(scope="module")
+def one_process(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("reference")
+    copm.study(write_study(folder), jobs=1, out=folder / "out")
+    return tables(folder / "out")
+
+
+def tables(folder):
+    return {name: (Path(folder) / name).read_bytes() for name in TABLES}
+
+
+def wait_for(condition):
+    for _ in range(6000):
+        if condition():
+            return
+        time.sleep(0.02)
+    pytest.fail("waited in vain")
+
+
+def stored(folder):
+    try:
+        with closing(sqlite3.connect(f"file:{folder}/runs.sqlite?mode=ro", uri=True)) as database:
+            return database.execute("SELECT count(*) FROM runs").fetchone()[0]
+    except sqlite3.Error:
+        return 0
+
+
+def test_several_processes_of_which_one_is_killed(study_file, one_process):
+    killed = []
+
+    def kill_one(done, total):
+        if done == 10:
+            killed.append(
+                next(child for child in psutil.Process().children() if "popen_loky" in " ".join(child.cmdline()))
+            )
+            killed[0].kill()
+
+    copm.study(study_file, jobs=2, out="out", progress=kill_one)
+    assert killed and tables("out") == one_process
+
+
+def test_a_dask_cluster_with_no_shared_disk_and_a_worker_killed(study_file, one_process, tmp_path):
+    (tmp_path / "elsewhere").mkdir()
+    with (tmp_path / "dask.log").open("w") as log:
+
+        def dask(*arguments):
+            command = [
+                sys.executable,
+                "-m",
+                "dask",
+                *arguments,
+                "--host",
+                "127.0.0.1",
+                "--no-dashboard",
+                "--dashboard-address",
+                "127.0.0.1:0",
+            ]
+            return subprocess.Popen(command, cwd="elsewhere", stdout=log, stderr=log)
+
+        def found(pattern):
+            return re.findall(pattern, (tmp_path / "dask.log").read_text())
+
+        processes = [dask("scheduler", "--port", "0")]
+        try:
+            wait_for(lambda: found(r"Scheduler at:\s+(\S+)"))
+            [address] = found(r"Scheduler at:\s+(\S+)")
+            processes += [dask("worker", address, "--nthreads", "1", "--no-nanny") for _ in range(2)]
+            wait_for(lambda: len(found("Registered to")) == 2)
+
+            def meddle(done, total):
+                if done == 0:
+                    shutil.rmtree("case")
+                    Path("mine.py").unlink()
+                if done == 20:
+                    processes[1].kill()
+
+            copm.study(study_file, scheduler=address, out="out", progress=meddle)
+            assert processes[1].poll() is not None
+            assert tables("out") == one_process
+
+            callables = {"mechanisms": [broken.half_price], "strategies": [lambda user: 9.0], "seeds": 2}
+            there, here = (copm.compare("worked", **callables, scheduler=where).runs for where in (address, None))
+            pd.testing.assert_frame_equal(there, here)
+        finally:
+            for process in processes:
+                process.kill()
+                process.wait()
+
+
+@pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals")
+@pytest.mark.parametrize("stop", ["SIGKILL", "SIGINT"])
+def test_a_study_that_was_stopped_does_only_what_is_left(study_file, one_process, stop):
+    command = [sys.executable, "-m", "copm_agents", "study", str(study_file), "--jobs", "2", "--out", "out"]
+    with subprocess.Popen(
+        command,
+        stderr=subprocess.PIPE,
+        text=True,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.default_int_handler),
+    ) as process:
+        wait_for(lambda: stored("out") >= 5)
+        process.send_signal(getattr(signal, stop))
+        errors = process.stderr.read()  # ends only when the workers are gone too
+    if stop == "SIGINT":
+        assert process.returncode == 130 and "same command" in errors and "Traceback" not in errors
+    assert not Path("out/runs.csv").exists()
+    assert 5 <= copm.study(study_file, jobs=1, out="out").reused < RUNS
+    assert tables("out") == one_process
+
+
+def test_only_what_has_changed_is_run_again(worked):
+    shutil.copy(ROOT / "experiments/own_mechanism.py", "mine.py")
+
+    def reused(seeds=2, **settings):
+        from copm_agents.studies import plans, study
+
+        values = {"scenario": str(worked), "mechanisms": ["ue", "mine.py:flat_fee"], "seeds": seeds, "set": settings}
+        return study.carry_out(plans.make_plan("study", values, "study"), Path("out"), 1, None, None).reused
+
+    assert [reused(), reused(), reused(seeds=3), reused(cloud_utility=-1)] == [0, 4, 4, 0]
+    Path("mine.py").write_text(Path("mine.py").read_text().replace("0.01", "0.02"))
+    assert reused() == 2
+    (worked / "links.csv").write_text("source,target,delay_s\nA,B,0.6\n")
+    assert reused() == 0
+
+
+def test_one_failed_run_does_not_lose_the_others(cli):
+    Path("bad.py").write_text(
+        "import os\ndef raises(menu, report):\n    1 / 0\ndef dies(menu, report):\n    os._exit(1)\n"
+    )
+    mechanisms = "ue,bad.py:raises,bad.py:dies"
+    done = cli(
+        "compare",
+        "worked",
+        "--mechanism",
+        mechanisms,
+        "--strategy",
+        "truthful",
+        "--seeds",
+        1,
+        "--jobs",
+        2,
+        "--out",
+        "out",
+    )
+    assert done.status == 2 and "ZeroDivisionError" in done.err
+    results = copm.read("out")
+    assert results["runs"].mechanism.tolist() == ["ue"]
+    assert results["failures"].mechanism.tolist() == ["raises", "dies"]
+
+
+def test_a_studys_record_runs_again_and_its_figures_are_saved(study_file):
+    first = copm.study(study_file, seeds=2, liars=[0.1, 0.5], settings={"users.count": 30}, out="out")
+    pd.testing.assert_frame_equal(copm.rerun("out", allow_code=True).runs, first.runs)
+    assert Path("out/figures/outcomes.png").read_bytes()[1:4] == b"PNG"
+    assert Path("out/figures/outcomes.pdf").read_bytes()[:4] == b"%PDF"
