@@ -27,6 +27,8 @@ SMALL_ENOUGH = 5  # users
 CANDIDATES = 4
 REGROUPINGS = 40  # sets of cloudlets, and groups of users on each
 WIDEST = 4096  # users before the liar, in the first try
+EFFORT = 60_000  # arrivals simulated for one liar, after which the smallest example so far has to do
+SET_UP = 60  # what starting a simulation costs, in arrivals
 MOST_CLOUDLETS = 250  # each pair of the cloudlets kept needs a link of its own
 
 
@@ -63,18 +65,20 @@ def find_counterexample(run: Run, lie: str, kind: str, gains: pd.Series) -> Coun
     rows = list(dict.fromkeys(itertools.chain(*zip(earliest, greatest, strict=True))))
     # Under `fixed` the two runs show the gain as it was quoted, so that is the clearer example.
     for execution in dict.fromkeys(["fixed", run.world.settings.execution]):
-        found: list[Counterexample] = []
-        for row in rows:
-            if example := _Shrinker(run, execution, lie, kind, row).shrink():
-                found.append(example)
-            if len(found) >= 2 and min(example.size[0] for example in found) <= SMALL_ENOUGH:
-                break
-        if found:
-            smallest = min(found, key=lambda example: (example.size, -example.gain))
-            if smallest.size[0] > SMALL_ENOUGH and lie != WAIT:
-                return _by_regrouping(run, smallest) or smallest
-            return smallest
+        examples = filter(None, (_Shrinker(run, execution, lie, kind, row).shrink() for row in rows))
+        best = min(itertools.islice(examples, 2), key=_plainness, default=None)
+        if best is None:
+            continue
+        if best.size[0] > SMALL_ENOUGH and lie != WAIT:
+            best = _by_regrouping(run, best) or best
+        while best.size[0] > SMALL_ENOUGH and (another := next(examples, None)):
+            best = min(best, another, key=_plainness)
+        return best
     return None
+
+
+def _plainness(example: Counterexample) -> tuple[tuple[int, int], float]:
+    return example.size, -example.gain
 
 
 def _by_regrouping(run: Run, large: Counterexample) -> Counterexample | None:
@@ -110,6 +114,8 @@ class _Shrinker:
         kept = run.world.settings.model_dump(include={"seed", "valuation", "cloud_utility", "beta_per_h"})
         self.settings = Settings.model_validate({**kept, "execution": execution})
         self.network = functools.lru_cache(maxsize=2)(functools.partial(_subnetwork, run.world.network))
+        self.effort_left = EFFORT
+        self.smallest: Counterexample | None = None
 
     def shrink(self) -> Counterexample | None:
         world, row = self.run.world, self.row
@@ -133,13 +139,12 @@ class _Shrinker:
             if len(sites) <= MOST_CLOUDLETS:
                 sites = _reduce(sites, lambda kept: self._example(others, kept))  # noqa: B023 - called at once
             others = _reduce(others, lambda rows: self._example(rows, sites))  # noqa: B023
-        return self._example(others, sites)
+        return self.smallest
 
     def _sites_in_play(self, others: Sequence[int], sites: Sequence[int]) -> Sequence[int]:
         """The cloudlets nearest the liar's access point, if the lie survives among those alone."""
-        example = self._example(others, sites)
-        assert example is not None
-        hop_s = self.run.world.network.hop_s[example.told_lie.prospect.menu.ap[0]]
+        assert self.smallest is not None
+        hop_s = self.run.world.network.hop_s[self.smallest.told_lie.prospect.menu.ap[0]]
         for count in (16, 64, MOST_CLOUDLETS):
             near = sorted(np.argsort(hop_s, kind="stable")[:count].tolist())
             if self._example(others, near):
@@ -148,8 +153,9 @@ class _Shrinker:
 
     def _example(self, others: Sequence[int], sites: Sequence[int]) -> Counterexample | None:
         """The lie in the world of these users and cloudlets, if it pays there."""
-        if not sites:
+        if not sites or self.effort_left <= 0:
             return None
+        self.effort_left -= SET_UP + len(others)
         rows = sorted([*others, self.row])
         place, mechanism = rows.index(self.row), self.run.mechanism
         world = assemble_world(self.settings, self.network(tuple(sites)), self._users(rows, place))
@@ -163,7 +169,10 @@ class _Shrinker:
             return None
         told = _side(*_lying_world(world, mechanism, place, self.lie, lies.by_kind[self.kind]))
         example = Counterexample(self.lie, self.kind, world.users["id"].iloc[place], truth, told)
-        return example if example.gain >= ROUNDING and told.trial.kind == self.kind else None
+        if example.gain < ROUNDING or told.trial.kind != self.kind:
+            return None
+        self.smallest = example  # every try leaves out something more than the last one that held
+        return example
 
     def _users(self, rows: list[int], place: int) -> pd.DataFrame:
         """These users, the others with whatever they reported in the run typed in, so that no strategy is needed."""

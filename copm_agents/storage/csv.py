@@ -8,6 +8,8 @@ from copm_agents.errors import CopmError
 from copm_agents.inputs.tables import FORMULA_START
 
 TEXT_COLUMNS = ("id", "ap", "server", "cloudlet", "source", "target", "worst_users", "mechanism", "versus", "strategy")
+# From 3.1 on, pandas always reads floats exactly, and warns of the option that asked for it.
+EXACT_FLOATS = {"float_precision": "round_trip"} if tuple(map(int, pd.__version__.split(".")[:2])) < (3, 1) else {}
 
 
 def _defused(value: object) -> object:
@@ -29,7 +31,7 @@ def to_csv(table: pd.DataFrame, path: Path | None = None) -> str:
 
 def read_csv(path: Path) -> pd.DataFrame:
     """One of our own tables, exactly as it was written."""
-    options = {"keep_default_na": False, "na_values": [""], "float_precision": "round_trip"}
+    options = {"keep_default_na": False, "na_values": [""], **EXACT_FLOATS}
     try:
         table = pd.read_csv(path, dtype=dict.fromkeys(TEXT_COLUMNS, "str"), **options)
     except (OSError, ValueError):

@@ -1,0 +1,24 @@
+import os
+import platform
+import sys
+
+from benchmarks import classroom, commands, engine
+from copm_agents.storage.records import versions
+
+PARTS = {
+    "baseline": engine.against_baseline,
+    "growth": engine.growth,
+    "memory": commands.memory,
+    "cores": commands.cores,
+    "start-up": commands.start_up,
+    "classroom": classroom.class_round,
+}
+
+chosen = sys.argv[1:] or list(PARTS)
+if not PARTS.keys() >= set(chosen):
+    sys.exit(f"choose from {', '.join(PARTS)}")
+print(f"{os.cpu_count()} cores, {platform.machine()};", ", ".join(map(" ".join, versions().items())))
+print("\n| work | measured | target | met |\n|---|---|---|---|")
+for part in chosen:
+    for row in PARTS[part]():
+        print(row, flush=True)
