@@ -31,35 +31,42 @@ def _of(measure: str, mechanism: str = "dapa") -> Callable[[pd.DataFrame], pd.Se
     return lambda runs: runs[measure, mechanism]
 
 
-def _slower_than(mechanism: str, *others: str) -> Callable[[pd.DataFrame], pd.Series]:
-    return lambda runs: runs["latency_s", mechanism] - runs["latency_s"][list(others)].max(axis=1)
+def _never(claim: str, what: str, measure: str, mechanism: str = "dapa") -> Claim:
+    return Claim(claim, f"{what}: none", _of(measure, mechanism), "never", unit="%")
+
+
+def _slower(claim: str, mechanism: str, *others: str) -> Claim:
+    """The claim that `mechanism` has a higher mean latency than each of the others, seed by seed."""
+
+    def margin_s(runs: pd.DataFrame) -> pd.Series:
+        return runs["latency_s", mechanism] - runs["latency_s"][list(others)].max(axis=1)
+
+    versus = others[0] if len(others) == 1 else f"the slower of {' and '.join(others)}"
+    return Claim(claim, f"latency of {mechanism} − {versus} > 0", margin_s, "above", unit="s")
 
 
 CLAIMS = (
     Claim("DAPA balances the servers", "Jain's index of mean loads > 0.9", _of("server_balance"), "above", 0.9),
     Claim("DAPA balances the access points", "Jain's index of mean loads > 0.9", _of("ap_balance"), "above", 0.9),
-    Claim("Latency is near the minimum", ("mean (latency − t_k) / "
-"deadline < 0.1"), _of("delay_share_of_deadline"), "below", 0.1),
-    Claim("Latency never exceeds the deadline", "served late: none", _of("share_late"), "never", unit="%"),
-    Claim("DAPA is faster than UE (ue)", ("ue's mean latency − "
-"DAPA's > 0"), _slower_than("ue", "dapa"), "above", unit="s"),
-    Claim(("DAPA is faster than UE "
-"(ue-blind)"), "ue-blind's − DAPA's > 0", _slower_than("ue-blind", "dapa"), "above", unit="s"),
-    Claim("DAPA is faster than RS", "rs's − DAPA's > 0", _slower_than("rs", "dapa"), "above", unit="s"),
-    Claim("UE is worst (ue)", ("ue's − the slower of DAPA "
-"and rs > 0"), _slower_than("ue", "dapa", "rs"), "above", unit="s"),
-    Claim("UE is worst (ue-blind)", "the same for ue-blind", _slower_than("ue-blind", "dapa", "rs"), "above", unit="s"),
+    Claim(
+        "Latency is near the minimum", "(latency − t_k) / deadline < 0.1", _of("delay_share_of_deadline"), "below", 0.1
+    ),
+    _never("Latency never exceeds the deadline", "served late", "share_late"),
+    _slower("DAPA is faster than UE (ue)", "ue", "dapa"),
+    _slower("DAPA is faster than UE (ue-blind)", "ue-blind", "dapa"),
+    _slower("DAPA is faster than RS", "rs", "dapa"),
+    _slower("UE is worst (ue)", "ue", "dapa", "rs"),
+    _slower("UE is worst (ue-blind)", "ue-blind", "dapa", "rs"),
     Claim("Payments rise with load", "correlation with users present > 0", _of("payment_load_correlation"), "above"),
-    Claim("Payments are never negative", "negative: none", _of("share_negative_payment"), "never", unit="%"),
-    Claim("Valuations are never negative", "negative: none", _of("share_negative_valuation"), "never", unit="%"),
-    Claim(("Truth is dominant, inside the "
-"theorem (COPM)"), "users with an in-time lie: none", _of("share_with_lie_in_time", "copm"), "never", unit="%"),
-    Claim(("Truth is dominant, inside the "
-"theorem (DAPA)"), "users with an in-time lie: none", _of("share_with_lie_in_time"), "never", unit="%"),
-    Claim(("Truth is dominant "
-"outright (COPM)"), "users with any lie: none", _of("share_with_lie", "copm"), "never", unit="%"),
-    Claim("Truth is dominant outright (DAPA)", "users with any lie: none", _of("share_with_lie"), "never", unit="%"),
-)  # fmt: skip
+    _never("Payments are never negative", "negative payments", "share_negative_payment"),
+    _never("Valuations are never negative", "negative valuations", "share_negative_valuation"),
+    _never(
+        "Truth is dominant inside the theorem (COPM)", "users with an in-time lie", "share_with_lie_in_time", "copm"
+    ),
+    _never("Truth is dominant inside the theorem (DAPA)", "users with an in-time lie", "share_with_lie_in_time"),
+    _never("Truth is dominant outright (COPM)", "users with any profitable lie", "share_with_lie", "copm"),
+    _never("Truth is dominant outright (DAPA)", "users with any profitable lie", "share_with_lie"),
+)
 
 
 def verdict(claim: Claim, mean: float, low: float, high: float) -> str:

@@ -18,6 +18,7 @@ from copm_agents.simulation.population import populate
 from copm_agents.simulation.runs import Run, simulate
 
 MECHANISM = find_mechanism("copm")
+CROWDS = {"fixed": (700, 800), "shared": (800, 900)}  # users an hour, either side of where the queues take off
 
 
 def city(across: int, down: int, users: int) -> dict[str, Any]:
@@ -104,6 +105,3 @@ def growth() -> Iterator[Row]:
     ratio, each = timings.ratio("large", "small"), timings.median("large") / len(large.users) * 1e6
     measured = f"{ratio:.1f} times the time per user, at {each:.0f} µs"
     yield Row("3,000 cloudlets against 300", measured, "≤ 10", ratio <= 10)
-
-
-CROWDS = {"fixed": (700, 1000), "shared": (700, 1000)}

@@ -28,10 +28,8 @@ def open_database(path: Path | None, what: str, application: int, version: int, 
         if found != application:
             cause = f"it is not a {what} of ours; move it, or choose another place"
     except (sqlite3.Error, OSError) as error:
-        cause = (
-            f"cannot open it as a {what} ({getattr(error, 'strerror', None) or error}); move "
-            "it, or choose another place"
-        )
+        reason = getattr(error, "strerror", None) or error
+        cause = f"cannot open it as a {what} ({reason}); move it, or choose another place"
     if database:
         database.close()
     raise CopmError(f"{path}: {cause}")

@@ -14,19 +14,12 @@ MOST_PAIRS = 30
 def blackboard(explanation: Explanation) -> Page:
     scene = explanation.scene
     task, report = scene.task, scene.report
+    lie = f"{number(report.deadline_s)} s and {dollars(report.psi_per_h)}"
     setting = [
-        f"{scene.name} arrives at {number(task.arrival_s)} s with {number(task.data_mb)} MB "
-        f"and {number(task.gigacycles)} "
-        f"gigacycles, and finds {counted(len(scene.present), 'user')} present.",
-        (
-            f"Its deadline is {number(task.deadline_s)} s and its time is worth "
-            f"{dollars(task.psi_per_h)} an hour. It reports "
-        )
-        + (
-            "the truth."
-            if report == scene.prospect.truth
-            else f"{number(report.deadline_s)} s and {dollars(report.psi_per_h)}."
-        ),
+        f"{scene.name} arrives at {number(task.arrival_s)} s with {number(task.data_mb)} MB and "
+        f"{number(task.gigacycles)} gigacycles, and finds {counted(len(scene.present), 'user')} present.",
+        f"Its deadline is {number(task.deadline_s)} s and its time is worth {dollars(task.psi_per_h)} an hour. "
+        f"It reports {'the truth' if report == scene.prospect.truth else lie}.",
     ]
     sections = [_menu(explanation), *_bill(explanation), Section("Outcome", _outcome(explanation), brief=True)]
     return Page(f"{scene.name} under {scene.prospect.mechanism.name}", setting, [], sections)
@@ -85,14 +78,10 @@ def _outcome(explanation: Explanation) -> list[str]:
     if isinstance(outcome, Offer):
         where, latency, payment = scene.outlook(outcome)
         worth = dollars(scene.prospect.judge(told.report, Offer(outcome.pair)).utility)
-        lines = [
-            (
-                f"It gets {where} in {latency}, which is worth {worth} to it, and pays {payment}: "
-                f"utility {dollars(result.utility)}."
-            )
-        ]
+        fate = f"It gets {where} in {latency}, which is worth {worth} to it, and pays {payment}"
     else:
-        lines = [f"It goes to the cloud: utility {dollars(result.utility)}."]
+        fate = "It goes to the cloud"
+    lines = [f"{fate}: utility {dollars(result.utility)}."]
     if isinstance(told.decision, Lottery):
         lines.append(f"That was one draw. Over all draws its expected utility is {dollars(told.utility)}.")
     for kind, lie in lies.by_kind.items():

@@ -153,8 +153,8 @@ def _steps(scenes: list[Scene]) -> list[dict[str, Any]]:
         {
             "title": "Pay for the harm, and no lie gets you served in time for less.",
             "text": (
-                "The price is the value of the delay that you cause, so the mechanism picks "
-                "what you would pick yourself."
+                "The price is the value of the delay that you cause, "
+                "so the mechanism picks what you would pick yourself."
             ),
         },
         {

@@ -1,10 +1,12 @@
 """The `copm` command. Each command imports what it needs itself, which keeps `--help` quick."""
 
+import functools
 import io
 import re
 import sys
+from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 from typer import Argument, Option
@@ -41,19 +43,8 @@ def compare(
 ) -> None:
     """What each lie gains under each mechanism."""
     loaded = copm.load(scenario, opt.changes(sets, seed))
-    folder = opt.folder(out, "compare", loaded.name)
-    _study(
-        copm.compare,
-        loaded,
-        folder,
-        mechanism,
-        strategy,
-        liars,
-        seeds=seeds,
-        warm_up_s=warm_up,
-        jobs=jobs,
-        scheduler=scheduler,
-    )
+    job = functools.partial(copm.compare, loaded, seeds=seeds, warm_up_s=warm_up, jobs=jobs, scheduler=scheduler)
+    _carry_out(job, mechanism, strategy, liars, opt.folder(out, "compare", loaded.name))
 
 
 @app.command()
@@ -132,14 +123,16 @@ def study(
     out: opt.Out = None,
 ) -> None:
     """Run a grid of simulations, or carry one on."""
-    rest = {
-        "settings": opt.changes(sets, seed),
-        "seeds": seeds,
-        "warm_up_s": warm_up,
-        "jobs": jobs,
-        "scheduler": scheduler,
-    }
-    _study(copm.study, file, opt.folder(out, "study", file.stem), mechanism, strategy, liars, **rest)
+    job = functools.partial(
+        copm.study,
+        file,
+        settings=opt.changes(sets, seed),
+        seeds=seeds,
+        warm_up_s=warm_up,
+        jobs=jobs,
+        scheduler=scheduler,
+    )
+    _carry_out(job, mechanism, strategy, liars, opt.folder(out, "study", file.stem))
 
 
 @app.command()
@@ -240,13 +233,15 @@ def list_built_in() -> None:
         say()
 
 
-def _study(job: Any, subject: Any, folder: Path, mechanisms: Any, strategies: Any, liars: Any, **rest: Any) -> None:
+def _carry_out(
+    job: "Callable[..., Study]", mechanisms: opt.Mechanisms, strategies: opt.Strategies, liars: opt.Shares, folder: Path
+) -> None:
     from copm_agents.cli.printing import progress_shown
 
     lists = {"mechanisms": opt.names(mechanisms), "strategies": opt.names(strategies), "liars": opt.names(liars)}
     try:
         with progress_shown() as progress:
-            result = job(subject, **lists, **rest, out=folder, progress=progress)
+            result = job(**lists, out=folder, progress=progress)
     except KeyboardInterrupt:
         print("Stopped. The finished runs are stored; the same command does the rest.", file=sys.stderr)
         raise typer.Exit(130) from None

@@ -62,16 +62,12 @@ def _verdict(row: Any) -> list[str]:
     about = (
         ABOUT[row.lie] if row.liars == 1 else ABOUT[row.lie].replace(" its ", " their ").replace("it asks", "they ask")
     )
-    sentences = [
-        f"{'' if exact else 'At least '}{row.liars:,} of {these} "
-        f"{'has' if row.liars == 1 else 'have'} a profitable lie "
-        f"{about}, worth up to {dollars(row.max_regret)} ({row.method}): {ways}."
-    ]
+    who = f"{'' if exact else 'At least '}{row.liars:,} of {these} {'has' if row.liars == 1 else 'have'}"
+    sentences = [f"{who} a profitable lie {about}, worth up to {dollars(row.max_regret)} ({row.method}): {ways}."]
     if row.lie == "deadline" and not counts["in-time"]:
         sentences.append(
-            f"{'None gains' if exact else 'None was found to gain'} while still being served "
-            "in time, which is the only "
-            "kind of lie that the paper's theorem rules out."
+            f"{'None gains' if exact else 'None was found to gain'} while still being served in time, "
+            "which is the only kind of lie that the paper's theorem rules out."
         )
     return sentences
 

@@ -55,10 +55,10 @@ def _answer(run: Run) -> list[str]:
     if m.share_lying:
         answer.append(
             f"{percent(m.share_lying)} of the users were liars, and their mean gain was "
-            f"{dollars(m.gain, signed=True)}: "
-            f"{percent(m.share_gaining)} gained and {percent(m.share_losing)} lost. "
-            + (how_they_gain(m) if m.share_gaining else "")
+            f"{dollars(m.gain, signed=True)}: {percent(m.share_gaining)} gained and {percent(m.share_losing)} lost."
         )
+        if m.share_gaining:
+            answer.append(how_they_gain(m))
     return answer
 
 

@@ -30,14 +30,8 @@ def study_page(study: Study) -> Page:
     plan = study.plan
     warnings = list(dict.fromkeys(warning for checkup in study.checkups for warning in checkup.warnings))
     if len(study.failures):
-        first = study.failures.iloc[0]
-        warnings.insert(
-            0,
-            (
-                f"{counted(len(study.failures), 'run')} failed and {'is' if len(study.failures) == 1 else 'are'} "
-                f"left out; the first: {first.error}"
-            ),
-        )
+        failed = f"{counted(len(study.failures), 'run')} failed and {'is' if len(study.failures) == 1 else 'are'}"
+        warnings.insert(0, f"{failed} left out; the first: {study.failures['error'].iloc[0]}")
     answer, sections = _learning(study) if plan.learning else _lying(study)
     seeds = (
         f"Intervals are 95%, over {len(plan.seeds)} seeds." if len(plan.seeds) > 1 else "One seed gives no intervals."
@@ -64,26 +58,16 @@ def _lying(study: Study) -> tuple[list[str], list[Section]]:
             "A liar's gain is the utility of its report less that of the truth, with the system as it found it. "
             "Above 0, the lie pays. " + " ".join(_glossary(lying["strategy"].unique()))
         )
-        sections.append(
-            Section(
-                "Gain from lying",
-                [explanation],
-                _gain_table(lying, keys),
-                list(_gain_pictures(lying, grid)),
-                brief=True,
-            )
-        )
+        pictures = list(_gain_pictures(lying, grid))
+        sections.append(Section("Gain from lying", [explanation], _gain_table(lying, keys), pictures, brief=True))
     if len(honest):
         explanation = (
-            "Latency is of the users served, so read it beside the share served. A loss means "
-            "worse off than in the cloud."
+            "Latency is of the users served, so read it beside the share served. "
+            "A loss means worse off than in the cloud."
         )
         pictures = list(_pictures("outcomes", "Outcomes with no liars", honest, DRAWN_OUTCOMES, grid))
-        sections.append(
-            Section(
-                "When nobody lies", [explanation], _table(honest, [*grid, "mechanism"], OUTCOMES), pictures, brief=True
-            )
-        )
+        table = _table(honest, [*grid, "mechanism"], OUTCOMES)
+        sections.append(Section("When nobody lies", [explanation], table, pictures, brief=True))
     if study.plan.audit and len(honest):
         shares = honest[honest["measure"] == "share_with_lie"].groupby("mechanism", sort=False)["mean"]
         answer += [
@@ -96,11 +80,8 @@ def _lying(study: Study) -> tuple[list[str], list[Section]]:
         )
     if len(study.effects):
         explanation = "Each run with liars less the same run, same seed, with none. This is what lies do to everyone."
-        pictures = list(
-            _pictures(
-                "effects", "Population effects", study.effects, EFFECTS, [*grid, "liars", "strategy"], "change in "
-            )
-        )
+        keys = [*grid, "liars", "strategy"]
+        pictures = list(_pictures("effects", "Population effects", study.effects, EFFECTS, keys, "change in "))
         sections.append(Section("What the lies do to others", [explanation], pictures=pictures))
     return answer or ["Nobody lies in this study; the tables compare the mechanisms."], sections
 
@@ -169,7 +150,7 @@ def _learning(study: Study) -> tuple[list[str], list[Section]]:
             f"{dollars(row.forgone)} a task against the best single strategy. Welfare is "
             f"{dollars(row.welfare_effect, signed=True)} a user against an honest population's."
         )
-    playing = _wide(estimates, keys, "mean").filter(like="share_playing_").map(percent)
+    playing = means.filter(like="share_playing_").map(percent)
     playing = pd.concat([means[keys], playing.rename(columns=lambda name: name.removeprefix("share_playing_"))], axis=1)
     pictures = list(_pictures("learning", "Learning over the rounds", study.rounds, LEARNT, ["round", *grid]))
     note = (

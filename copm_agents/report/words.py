@@ -80,7 +80,6 @@ MEASURES = {
     "revenue": Label("revenue", "$"),
     "utility": Label("utility", "$ per user"),
     "welfare": Label("welfare", "$ per user"),
-    "welfare_less_harm": Label("welfare less harm", "$ per user"),
     "share_worse_than_cloud": Label("served at a loss", "%"),
     "server_balance": Label("server balance", "Jain's index"),
     "gain": Label("gain from lying", "$ per liar"),
@@ -95,7 +94,6 @@ MEASURES = {
     "share_with_lie_in_time": Label("users with an in-time lie", "%"),
     "forgone": Label("utility forgone", "$ per task"),
     "share_as_if_truthful": Label("tasks that fare as under the truth", "%"),
-    "share_playing_truthful": Label("truthful reports", "%"),
     "welfare_effect": Label("change in welfare", "$ per user"),
     "welfare_less_harm_effect": Label("change in welfare less harm", "$ per user"),
 }

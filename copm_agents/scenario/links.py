@@ -45,8 +45,8 @@ def complete_links(
         table.account.notes.append("delays follow from the links' lengths")
         if np.isnan(km).any():
             table.account.warnings.append(
-                f"{np.isnan(km).sum()} links end at a node with no position, so they have no "
-                "length and take links.delay_s"
+                f"{np.isnan(km).sum()} links end at a node with no position, "
+                "so they have no length and take links.delay_s"
             )
     return pd.DataFrame({"source": ids[a], "target": ids[b], "delay_s": delay_s})
 

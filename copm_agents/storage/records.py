@@ -88,9 +88,8 @@ def restore(folder: Path, allow_code: bool) -> tuple[str, str, Scenario, dict[st
 def _restored_code(folder: Path, spec: str, allow_code: bool) -> str:
     if spec.startswith(CALLABLE):
         raise CopmError(
-            f"{folder}: it was made with the Python function {spec.removeprefix(CALLABLE)}, "
-            "which a record cannot hold; "
-            "call the library again with that function and the folder's scenario.toml"
+            f"{folder}: it was made with the Python function {spec.removeprefix(CALLABLE)}, which a record cannot "
+            "hold; call the library again with that function and the folder's scenario.toml"
         )
     if not names_a_file(spec):
         return spec

@@ -1,5 +1,6 @@
 """What each command stores."""
 
+import dataclasses
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -61,9 +62,7 @@ def save_study(study: Study, folder: Path) -> None:
         "learning": plan.learning and plan.learning.model_dump(),
         "cells": [{"labels": cell.labels, "scenario": provenance.scenario(cell.scenario)} for cell in plan.cells],
     }
-    scenario = Scenario(
-        plan.name, plan.cells[0].scenario.with_seed(plan.seeds[0]).settings, plan.cells[0].scenario.files
-    )
+    scenario = dataclasses.replace(plan.cells[0].scenario.with_seed(plan.seeds[0]), name=plan.name)
     with _saving(study, "study", scenario, options, folder, provenance) as scratch:
         _write_report(study_page(study), scratch, scratch / "figures")
 
