@@ -5,8 +5,6 @@ import math
 from collections.abc import Callable, Iterator
 from typing import Any
 
-import numpy as np
-
 import copm_agents as copm
 from benchmarks import baseline
 from benchmarks.measuring import Row, interleaved
@@ -18,7 +16,6 @@ from copm_agents.simulation.population import populate
 from copm_agents.simulation.runs import Run, simulate
 
 MECHANISM = find_mechanism("copm")
-CROWDS = {"fixed": (700, 800), "shared": (800, 900)}  # users an hour, either side of where the queues take off
 
 
 def city(across: int, down: int, users: int) -> dict[str, Any]:
@@ -90,14 +87,11 @@ def growth() -> Iterator[Row]:
     # No slot, memory or deadline binds, so every user is admitted and the queues are as long as the deadline allows.
     roomy = {"users.count": 30_000, "cloudlets.max_users": 10**6, "cloudlets.memory_gb": 1e6, "users.slack_s": 1e9}
     for execution in ("fixed", "shared"):
-        quiet, crowded = (
-            world_of(roomy | {"users.rate_per_h": rate, "execution": execution}) for rate in CROWDS[execution]
-        )
-        present = [np.mean(run(world).users["users_present"]) for world in (quiet, crowded)]
-        if present[1] < 10 * present[0]:
-            raise SystemExit(f"the crowded world has {present[1]:.0f} users present, not ten times {present[0]:.0f}")
+        crowds = _ever_more_crowded(roomy | {"execution": execution})
+        few_present, quiet = next(crowds)
+        many_present, crowded = next(crowd for crowd in crowds if crowd[0] >= 10 * few_present)
         ratio = interleaved({"quiet": running(quiet), "crowded": running(crowded)}, 7).ratio("crowded", "quiet")
-        work = f"{present[1]:,.0f} users present against {present[0]:,.0f}, `{execution}`"
+        work = f"{many_present:,.0f} users present against {few_present:,.0f}, `{execution}`"
         yield Row(work, f"{ratio:.2f} times the time per user", "≤ 1.3", ratio <= 1.3)
 
     small, large = (world_of(city(*grid, 10_000)) for grid in ((20, 15), (60, 50)))
@@ -105,3 +99,10 @@ def growth() -> Iterator[Row]:
     ratio, each = timings.ratio("large", "small"), timings.median("large") / len(large.users) * 1e6
     measured = f"{ratio:.1f} times the time per user, at {each:.0f} µs"
     yield Row("3,000 cloudlets against 300", measured, "≤ 10", ratio <= 10)
+
+
+def _ever_more_crowded(settings: dict[str, Any]) -> Iterator[tuple[float, World]]:
+    """Worlds with their mean number of users present, from just below the rate at which the queues take off."""
+    for rate_per_h in range(700, 2000, 10):
+        world = world_of(settings | {"users.rate_per_h": rate_per_h})
+        yield run(world).users["users_present"].mean(), world

@@ -12,6 +12,7 @@ from copm_agents.market.formulas import Floats
 MISSING = ["", "nan", "na", "n/a", "#n/a", "<na>", "null", "none", "-", "–", "—"]
 EITHER_WAY = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")  # 1,234 is about one, or over a thousand
 SPACED = re.compile(r"[+-]?\d{1,3}([ \xa0\u202f\u2009'’]\d{3})+([.,]\d*)?")
+PLAIN_SIGNS = str.maketrans("\u2212\uff0d\uff0b\uff0e\uff0c", "--+.,")  # the typeset minus, and full-width forms
 NUMBER = {
     ".": re.compile(r"[+-]?((\d+|[1-9]\d{0,2}(,\d{2,3})*,\d{3})(\.\d*)?|\.\d+)([eE][+-]?\d+)?"),
     ",": re.compile(r"[+-]?((\d+|[1-9]\d{0,2}(\.\d{3})+)(,\d*)?|,\d+)([eE][+-]?\d+)?"),
@@ -34,8 +35,8 @@ def parse_numbers(sheet: Sheet, position: int, stated_mark: str | None, file_mar
     """The column's numbers, with NaN for an empty cell."""
     column, header = sheet.columns[position], sheet.headers[position]
     marks = {stated_mark} if stated_mark else marks_shown([column]) or file_marks
-    if not marks and sheet.separator != ";" and not (np.strings.find(column, ",") >= 0).any():
-        marks = {"."}  # semicolons are the sign of a country that writes 1.234 for a thousand and more
+    if not marks and not sheet.local_numbers and not (np.strings.find(column, ",") >= 0).any():
+        marks = {"."}
     if marks == {"."}:
         try:
             return np.where(column == "", "nan", column).astype(np.float64)
@@ -62,5 +63,5 @@ def parse_numbers(sheet: Sheet, position: int, stated_mark: str | None, file_mar
 
 
 def _tidy(text: str) -> str:
-    text = text.replace("−", "-").removeprefix("'").removesuffix("°")
+    text = text.translate(PLAIN_SIGNS).removeprefix("'").removesuffix("°")
     return re.sub(r"[^\d.,+-]", "", text) if SPACED.fullmatch(text) else text

@@ -34,14 +34,18 @@ MOST_ROWS = {"cloudlets": limits.CLOUDLETS, "links": limits.LINKS, "users": limi
 
 @dataclass(frozen=True)
 class Sheet:
-    """`places` says where each row is in the file, and `row_word` what such a place is called."""
+    """`places` says where each row is in the file, and `row_word` what such a place is called.
+
+    With `local_numbers`, 1.234 may stand for a thousand and more: semicolons are the sign of a country that writes
+    so, and in a workbook such a cell is text that the spreadsheet did not take for a number.
+    """
 
     label: str
     headers: list[str]
     columns: list[Texts]
     places: NDArray[Any]
     row_word: str = "row"
-    separator: str = ""
+    local_numbers: bool = False
     guessed_encoding: str | None = None
 
     def at(self, row: int | np.integer[Any]) -> str:
@@ -61,7 +65,7 @@ def read_sheet(file: InputFile, table: str, options: TableOptions) -> Sheet:
         headers, columns, places = _split(_text_rows(file, encoding, separator), table, options, file.label)
     except csv.Error as error:
         raise CopmError(f"{file.label}, {error}; look there for a quotation mark that is not closed") from None
-    return Sheet(file.label, headers, columns, places, "row", separator, encoding if guessed else None)
+    return Sheet(file.label, headers, columns, places, "row", separator == ";", encoding if guessed else None)
 
 
 def _text_rows(file: InputFile, encoding: str, separator: str) -> Iterator[Row]:
@@ -176,7 +180,7 @@ def _read_workbook(file: InputFile, table: str, options: TableOptions) -> Sheet:
             pages = {page.title: page for page in book.worksheets}
             title = _choose_page(pages, table, options, file.label)
             label = file.label if len(pages) == 1 else f"{file.label}, sheet {title!r}"
-            return Sheet(label, *_split(_page_rows(pages[title]), table, options, label))
+            return Sheet(label, *_split(_page_rows(pages[title]), table, options, label), local_numbers=True)
     except CopmError:
         raise
     except Exception as error:  # a damaged workbook can fail anywhere in the zip and XML parsers

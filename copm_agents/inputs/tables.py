@@ -20,6 +20,7 @@ from copm_agents.market.formulas import Floats
 
 # A spreadsheet runs a cell that starts like this, so our own tables put an apostrophe in front.
 FORMULA_START = re.compile(r"(?!-?\d+(\.\d+)?$)'*[=+\-@\t\r]")
+TOTALS = {"total", "totals", "grandtotal", "subtotal", "sum", "average", "mean", "summe", "gesamt", "合计", "合計"}
 
 
 @dataclass
@@ -57,6 +58,7 @@ class Table:
 def read_table(sheet: Sheet, name: str, options: TableOptions, date_order: str | None = None) -> Table:
     if name != "links" and not len(sheet.places):
         raise CopmError(f"{sheet.label}: there are no rows under the header; add at least one")
+    _refuse_totals(sheet)
     if name == "users" and "arrival_s" not in options.columns:
         sheet = _join_date_and_time(sheet)
     matches = match_headers(sheet.headers, name, options, sheet.label)
@@ -90,6 +92,16 @@ def read_table(sheet: Sheet, name: str, options: TableOptions, date_order: str |
             f"set {name}.encoding"
         )
     return Table(columns, account, dataclasses.replace(sheet, columns=[]))
+
+
+def _refuse_totals(sheet: Sheet) -> None:
+    """A spreadsheet's closing rows have a number in every column, so they would pass for a user or a cloudlet."""
+    for row in range(max(len(sheet.places) - 3, 1), len(sheet.places)) if sheet.row_word == "row" else ():
+        label = next((column[row] for column in sheet.columns if column[row]), "")
+        if key(label) in TOTALS:
+            raise CopmError(
+                f"{sheet.at(row)}: {label!r} looks like a row of totals; remove it, or rename it if it is not"
+            )
 
 
 def _join_date_and_time(sheet: Sheet) -> Sheet:

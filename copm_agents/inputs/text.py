@@ -1,6 +1,7 @@
 """Which encoding a file is in."""
 
 import codecs
+import re
 
 from copm_agents.errors import CopmError
 from copm_agents.inputs.files import CHUNK_BYTES, InputFile
@@ -12,7 +13,8 @@ MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp1253", "cp932", "gb18030", "cp949", "mac_roman"]
+LATIN_PAGES = ["cp1252", "cp1250"]
+OTHER_PAGES = ["cp1251", "cp1253", "cp932", "gb18030", "cp949"]
 
 
 def find_encoding(file: InputFile, stated: str | None = None) -> tuple[str, bool]:
@@ -23,7 +25,7 @@ def find_encoding(file: InputFile, stated: str | None = None) -> tuple[str, bool
     if damage is None:
         return known or "utf-8", False
     if known is None:
-        guess = _guess(damage)
+        guess = _guess(damage, file.label)
         if _undecodable(file, guess) is None:
             return guess, True
     raise CopmError(f"{file.label}: this is not text in {known or 'any usual encoding'}; save it again as UTF-8")
@@ -57,11 +59,25 @@ def _undecodable(file: InputFile, encoding: str) -> bytes | None:
     return None
 
 
-def _guess(chunk: bytes) -> str:
+def _guess(chunk: bytes, label: str) -> str:
     import charset_normalizer
 
-    sample = b"\n".join([line for line in chunk.splitlines() if not line.isascii()][:200])
-    matches = charset_normalizer.from_bytes(sample, cp_isolation=CODE_PAGES)
+    lines = [line for line in chunk.splitlines() if not line.isascii()]
+    as_utf8 = b"\n".join(lines).decode(errors="replace")
+    if as_utf8.count("\ufffd") < len(re.findall(r"[^\x00-\x7f\ufffd]", as_utf8)) / 3:
+        near = as_utf8[max(as_utf8.find("\ufffd") - 20, 0) :][:40]
+        raise CopmError(f"{label}: it is UTF-8 but for a stray byte in {near!r}; retype that, and save it as UTF-8")
+
+    # Accented letters stand among plain ones, where the letters of other scripts come in runs.
+    sample = b"\n".join(lines[:200])
+    runs = re.findall(rb"[\x80-\xff]+", sample)
+    high = b"".join(runs)
+    pages = LATIN_PAGES
+    if sum(len(run) for run in runs if len(run) > 2) > len(high) / 2:
+        pages = OTHER_PAGES
+    elif sum(byte < 0xA0 for byte in high) > len(high) / 2:  # where Windows has few letters, and these have many
+        pages = [*LATIN_PAGES, "mac_roman", "cp932"]
+    matches = charset_normalizer.from_bytes(sample, cp_isolation=pages)
     best = matches.best()
     # A few accented letters fit many code pages. Western Windows is by far the commonest, so it wins a near tie.
     if best is None or any("cp1252" in m.could_be_from_charset and m.chaos <= best.chaos + 0.1 for m in matches):

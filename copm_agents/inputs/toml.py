@@ -60,7 +60,9 @@ def validate(kind: type[Checked], values: Mapping[str, Any], where: str, newest_
         raise CopmError(f"{where}: the key {key} is missing; add it")
     cause = error["msg"].removeprefix("Value error, ").replace("Input should", "it should")
     cause = re.sub(r"a valid dictionary( or instance of \w+)?", "a table of keys", cause).replace("valid tuple", "list")
-    raise CopmError(f"{where}: {key} = {excerpt(error['input'])}: {cause}" if key else f"{where}: {cause}")
+    whole_section = isinstance(error["input"], dict) and len(error["loc"]) == 1
+    subject = f"[{key}]" if whole_section else f"{key} = {excerpt(error['input'])}"
+    raise CopmError(f"{where}: {subject}: {cause}" if key else f"{where}: {cause}")
 
 
 def _keys_at(kind: Any, path: tuple[int | str, ...]) -> list[str]:

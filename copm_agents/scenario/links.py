@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from scipy.spatial import KDTree
 
-from copm_agents.errors import CopmError, suggestion
+from copm_agents.errors import CopmError, excerpt, suggestion
 from copm_agents.inputs.tables import Table
 from copm_agents.market.formulas import Floats
 from copm_agents.scenario import geography
@@ -24,7 +24,7 @@ def complete_links(
         pairs = _grid_pairs(len(ids), grid_width)
         table.account.notes.append("each cloudlet is joined to its neighbours on the grid")
     else:
-        pairs = _near_pairs(points, settings.neighbours, table.account.warnings)
+        pairs = _near_pairs(points, settings.neighbours)
         table.account.notes.append(f"each site is joined to its {settings.neighbours} nearest, in one connected graph")
 
     ends = np.sort(np.array(pairs, np.int64).reshape(-1, 2), axis=1)
@@ -35,6 +35,12 @@ def complete_links(
             f"{len(ends) - len(links)} parallel links or loops were dropped, keeping the fastest"
         )
     a, b = links["a"].to_numpy(), links["b"].to_numpy()
+    idle = np.setdiff1d(np.isnan(points[:, 0]).nonzero()[0], np.concatenate([a, b]))
+    if len(idle):
+        table.account.warnings.append(
+            f"{len(idle)} of the cloudlets, the last of them {excerpt(ids[idle[-1]])}, have no position and no link, "
+            "so nothing reaches them; give them either, or remove them if they are notes under the table"
+        )
 
     draw_missing(table, ["delay_s"], settings, len(links), seed)
     warn_unused(table, settings, "delay_s_per_km", "delay_s")
@@ -68,11 +74,9 @@ def _grid_pairs(count: int, width: int) -> list[tuple[int, int]]:
     return across + [(cell, cell + width) for cell in range(count - width)]
 
 
-def _near_pairs(points: Floats, neighbours: int, warnings: list[str]) -> list[tuple[int, int]]:
+def _near_pairs(points: Floats, neighbours: int) -> list[tuple[int, int]]:
     """Each site's nearest neighbours, and the shortest spanning tree, which makes the graph connected."""
     (placed,) = np.isfinite(points[:, 0]).nonzero()
-    if len(placed) < len(points):
-        warnings.append("cloudlets with no position have no neighbours, so nothing reaches them; give a links.file")
     points = points[placed]
     _, nearest = KDTree(points).query(points, k=list(range(1, min(neighbours + 1, len(points)) + 1)))
     pairs = [(site, other) for site, others in enumerate(nearest) for other in others]

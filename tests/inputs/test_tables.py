@@ -175,6 +175,7 @@ def test_a_code_page_is_guessed_aloud_or_stated():
         ("id;arrival_s\na;1\u202f234,5\nb;2'000\n", [1234.5, 2000]),
         ("id,arrival_s\na,−1.5\nb,1.234\nc,1E+03\n", [-1.5, 1.234, 1000]),
         ("arrival_s\n0,5\n1,25\n", [0.5, 1.25]),
+        ("id,arrival_s\na,\uff0d\uff11\uff0e\uff15\n", [-1.5]),
     ],
 )
 def test_numbers_in_other_spellings(text, values):
@@ -186,6 +187,38 @@ def test_a_mark_that_could_be_either_is_refused_until_it_is_stated(text):
     with pytest.raises(copm.CopmError, match=r"row 2.*users\.decimal"):
         run_with("users", text)
     assert {run_with("users", text, decimal=mark).users.arrival_s[0] for mark in ".,"} == {1.234, 1234}
+
+
+def test_text_in_a_workbook_can_be_either_too():
+    pd.DataFrame({"arrival_s": [1.234], "psi_per_h": [3600]}).to_excel("numbers.xlsx", index=False)
+    pd.DataFrame({"arrival_s": [1], "psi_per_h": ["3.600"]}).to_excel("text.xlsx", index=False)
+    assert copm.run(copm.load("worked", users="numbers.xlsx")).users.arrival_s[0] == 1.234
+    with pytest.raises(copm.CopmError, match=r"row 2.*users\.decimal"):
+        copm.run(copm.load("worked", users="text.xlsx"))
+
+
+@pytest.mark.parametrize(
+    ("name", "encoding"),
+    [("Faë Gâmü-Daçtötö", "cp1252"), ("Москва Центр", "cp1251"), ("東京タワーの基地局", "cp932")],
+)
+def test_the_script_of_a_code_page_is_recognised(name, encoding):
+    assert run_with("users", f"id,arrival_s\n{name},0\n".encode(encoding)).users.id[0] == name
+
+
+def test_a_stray_byte_does_not_turn_utf_8_into_a_code_page():
+    with pytest.raises(copm.CopmError, match=r"stray byte in .*Jos"):
+        run_with("users", "id,arrival_s\nGâmü Daçtötö,0\nJos".encode() + b"\xe9,1\n")
+
+
+def test_a_row_of_totals_is_no_user():
+    with pytest.raises(copm.CopmError, match=r"row 4: 'Grand Total' looks like a row of totals"):
+        run_with("users", "id,arrival_s\na,1\nb,2\nGrand Total,3\n")
+
+
+def test_a_note_under_a_list_of_sites_is_pointed_out():
+    Path("sites.csv").write_text("id,x_m,y_m\nA,0,0\nB,50,0\nSource: a survey,,\n")
+    warnings = copm.check(copm.load("paper", cloudlets="sites.csv")).warnings
+    assert any("'Source: a survey', have no position and no link" in warning for warning in warnings)
 
 
 def test_floats_are_read_to_the_last_digit():
