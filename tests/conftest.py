@@ -1,3 +1,4 @@
+import os
 import shutil
 from typing import NamedTuple
 
@@ -40,7 +41,7 @@ def worked(tmp_path):
 
 @pytest.fixture
 def real_data():
-    folder = ROOT.parent / "shared" / "data"
+    folder = ROOT / os.environ.get("COPM_DATA", "../shared/data")
     if not folder.is_dir():
-        pytest.skip("the public data sets are not beside the checkout")
+        pytest.skip("set COPM_DATA to the folder of the public data sets")
     return folder

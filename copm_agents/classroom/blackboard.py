@@ -63,12 +63,12 @@ def _bill(explanation: Explanation) -> list[Section]:
         (line.id, f"{line.resource} {line.cloudlet}", number(line.delay_s), number(line.worth))
         for line in bill.itertuples()
     ]
-    rows.append(("price", "", number(bill["delay_s"].sum()), number(chosen["price"].iloc[0])))
-    return [
-        Section(
-            "Bill", table=pd.DataFrame(rows, columns=["who is delayed", "where", "by (s)", "worth ($)"]), brief=True
-        )
-    ]
+    price, offer = chosen["price"].iloc[0], explanation.scene.drawn(explanation.told.decision)
+    rows.append(("price", "", number(bill["delay_s"].sum()), number(price)))
+    charged = isinstance(offer, Offer) and offer.payment == price
+    notes = [] if charged else ["This is the harm that it does. The mechanism does not charge this price."]
+    table = pd.DataFrame(rows, columns=["who is delayed", "where", "by (s)", "worth ($)"])
+    return [Section("Bill", notes, table, brief=True)]
 
 
 def _outcome(explanation: Explanation) -> list[str]:

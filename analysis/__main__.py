@@ -1,0 +1,37 @@
+import os
+import time
+from pathlib import Path
+
+import copm_agents as copm
+from analysis.figures import FIGURES, Tables
+from analysis.findings import findings_page
+from copm_agents.cli.printing import progress_shown
+from copm_agents.report.style import export
+
+ROOT = Path(__file__).parents[1]
+STUDIES = ("paper", "paper-audit", "lie-size", "liars-in-numbers", "where-truthful", "cloud", "learning")
+
+
+def run_studies() -> Tables:
+    """Each goes where `copm study` would put it, so the runs that either has finished are not done again."""
+    tables = {}
+    for name in STUDIES:
+        print(name, flush=True)
+        folder = ROOT / "results" / f"study-{name}"
+        with progress_shown() as progress:
+            study = copm.study(ROOT / "experiments" / f"{name}.toml", out=folder, progress=progress)
+        if len(study.failures):
+            raise SystemExit(f"some runs failed, so nothing is published; see {folder / 'failures.csv'}")
+        tables[name] = copm.read(folder)
+    return tables
+
+
+if __name__ == "__main__":
+    started_s = time.monotonic()
+    tables = run_studies()
+    files = {f"figures/{draw.__name__}.png": export(lambda d=draw: d(tables), ["png"])["png"] for draw in FIGURES}
+    files |= {name: text.encode() for name, text in findings_page(tables).items()}
+    for name, content in files.items():
+        (ROOT / "docs" / name).parent.mkdir(exist_ok=True)
+        (ROOT / "docs" / name).write_bytes(content)
+    print(f"Wrote docs/findings.md, in {(time.monotonic() - started_s) / 60:.1f} minutes on {os.cpu_count()} cores.")

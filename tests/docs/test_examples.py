@@ -1,0 +1,101 @@
+"""Each page's examples, run in order in an empty folder. docs/architecture.md gives the conventions."""
+
+import doctest
+import os
+import re
+import shlex
+import shutil
+from pathlib import Path
+
+import pytest
+import typer
+
+import copm_agents as copm
+from copm_agents.cli.main import app
+from copm_agents.scenario.settings import Settings
+from copm_agents.studies.plans import StudySettings
+from tests.worlds import ROOT
+
+PAGES = {path.stem: path for path in [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]}
+BLOCK = re.compile(r"^```(\w*)\n(.*?)^```$", re.MULTILINE | re.DOTALL)
+
+
+def text_of(page):
+    return PAGES[page].read_text(encoding="utf-8")
+
+
+def squeezed(text):
+    return " ".join(text.split())
+
+
+def type_in(session, cli):
+    done, unchecked = None, 0
+    for part in re.split(r"^\$ ", session, flags=re.MULTILINE)[1:]:
+        line, *shown = part.splitlines()
+        program, *arguments = shlex.split(line)
+        if line == "echo $?":
+            assert [str(unchecked)] == shown
+            unchecked = 0
+        elif program == "cd":
+            os.chdir(*arguments)
+        else:
+            assert program == "copm" and not unchecked, done
+            done = cli(*arguments)
+            unchecked, output = done.status, squeezed(done.out + done.err)
+            assert [line for line in shown if line != "..." and squeezed(line) not in output] == [], done
+    assert not unchecked, done
+
+
+def parse_only(script):
+    """These install, serve or need a cluster. CI and other tests do that; here the options must at least exist."""
+    for line in script.splitlines():
+        if line.startswith("copm "):
+            name, *arguments = shlex.split(line, comments=True)[1:]
+            typer.main.get_command(app).commands[name].make_context(name, arguments)
+        elif line.startswith("make "):
+            assert f"\n{line.split()[1]}:" in (ROOT / "Makefile").read_text()
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if "```" in text_of(page)])
+def test_the_examples_do_what_the_page_says(page, cli, request):
+    if "=data/" in text_of(page):
+        Path("data").mkdir()
+        for path in request.getfixturevalue("real_data").glob("*/*"):
+            shutil.copy(path, "data")
+    for language, body in BLOCK.findall(text_of(page)):
+        if named := re.match(r"# (\w+\.(?:py|toml))\n", body):
+            Path(named[1]).write_text(body, encoding="utf-8")
+            if language == "toml" and "mechanisms" not in body:
+                copm.load(named[1])
+        elif language == "console":
+            type_in(body, cli)
+        elif language == "pycon":
+            example = doctest.DocTestParser().get_doctest(body, {}, page, page, 0)
+            failed, attempted = doctest.DocTestRunner().run(example)
+            assert attempted and not failed
+        else:
+            assert language == "sh", body
+            parse_only(body)
+
+
+@pytest.mark.parametrize("page", PAGES)
+def test_links_lead_somewhere(page):
+    for target in re.findall(r"\]\((?!https:)([^)]+)\)", text_of(page)):
+        file, _, anchor = target.partition("#")
+        path = PAGES[page].parent / file if file else PAGES[page]
+        assert path.exists(), target
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", path.read_text(encoding="utf-8"), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings]
+
+
+def test_every_public_name_key_and_measure_is_documented():
+    def missing(names, page):
+        return [name for name in names if not re.search(rf"`(\w+\.)?{name}[`(]", text_of(page))]
+
+    sections = {name: field.annotation for name, field in Settings.model_fields.items()}
+    keys = [key for name, kind in sections.items() for key in getattr(kind, "model_fields", [name])]
+    measures = copm.run("worked").summary.columns.drop("mechanism")
+    assert missing(copm.__all__, "reference") == []
+    assert missing(keys, "scenarios") == []
+    assert missing([*StudySettings.model_fields, *measures], "studies") == []

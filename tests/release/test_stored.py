@@ -1,0 +1,90 @@
+"""What users stored with a release must open whole. The examples lack their reports and figures, to stay small."""
+
+import contextlib
+import io
+import shutil
+import sqlite3
+from pathlib import Path
+
+import pandas as pd
+import pytest
+from fastapi.testclient import TestClient
+
+import copm_agents as copm
+from copm_agents.classroom.game import Game
+from copm_agents.classroom.server import create_app
+from copm_agents.mechanisms.registry import BUILT_IN
+from copm_agents.studies.store import RunStore
+
+
+@pytest.fixture(autouse=True)
+def stored(in_scratch_folder):
+    shutil.copytree(Path(__file__).parent / "stored" / "format-1", ".", dirs_exist_ok=True)
+
+
+def test_a_scenario_with_every_key():
+    run = copm.run("scenario.toml")
+    assert run.cloudlets[["id", "cpu_ghz", "cores", "gamma_per_h"]].to_numpy().tolist() == [
+        ["A", 10, 2, 3600],
+        ["B", 5, 2, 3600],
+    ]
+    assert run.links.delay_s.tolist() == pytest.approx([0.3])  # 150 m at 2 s a kilometre
+    assert sorted(run.users.reported_deadline_s) == [15, 15, 30, 30]
+
+
+def test_study_files():
+    assert len(copm.study("study.toml").runs) == 2 * 2 * 2 * 2
+    assert copm.study("learning.toml").rounds["round"].max() == 3
+
+
+@pytest.mark.parametrize(
+    ("folder", "table", "column", "by_hand"),
+    [
+        ("run", "users", "payment", [0, 0, 11, 21, 23]),
+        ("audit", "audit", "regret", [0, 0, 0, 20, 16]),
+        ("study", "runs", "revenue", [55]),
+    ],
+)
+def test_a_folder_of_results_opens_and_gives_the_same_again(folder, table, column, by_hand):
+    old = copm.read(folder)
+    assert old[table][column].head(len(by_hand)).tolist() == by_hand
+    copm.rerun(folder, out=folder)
+    new = copm.read(folder)
+    for name, rows in old.items():
+        pd.testing.assert_frame_equal(new[name][list(rows)], rows, check_exact=False, atol=1e-9)
+
+
+def test_the_store_of_a_study():
+    with contextlib.closing(sqlite3.connect("study/runs.sqlite")) as database:
+        keys = [key for (key,) in database.execute("SELECT key FROM runs")]
+    with contextlib.closing(RunStore(Path("study"))) as store:
+        assert [store.get(key)[0]["users"] for key in keys] == [5] * 16
+
+
+def test_a_game_carries_on_through_every_route():
+    """It was stopped in its second round, which one of the two students had answered."""
+    game = Game(Path("game.sqlite"), None, None, BUILT_IN)
+    with contextlib.closing(game), TestClient(create_app(game, "http://127.0.0.1/")) as client:
+
+        def call(method, route, token="", **body):
+            answer = client.request(method, route, headers={"Authorization": f"Bearer {token}"}, json=body or None)
+            assert answer.status_code == 200, answer.text
+            return answer
+
+        assert all("<html" in call("GET", page).text for page in ("/", "/teacher"))
+        assert call("GET", "/api/student", "second").json().keys() >= {"round", "task", "result"}
+        call("POST", "/api/report", "first", round=2, deadline_s=35)
+        assert call("POST", "/api/join", nickname="late").json()["token"]
+        call("POST", "/api/remove", "teacher", student=3)
+        call("POST", "/api/close", "teacher")
+        call("POST", "/api/open", "teacher", mechanism="ue")
+        assert call("GET", "/api/teacher", "teacher").json().keys() >= {
+            "round",
+            "students",
+            "reports",
+            "gains",
+            "board",
+        }
+        export = pd.read_csv(io.BytesIO(call("GET", "/api/export", "teacher").content), dtype={"nickname": str})
+    answers = export[export.answered][["round", "mechanism", "nickname", "reported_deadline_s"]]
+    assert answers.to_numpy().tolist() == [[1, "rs", "Zoë", 25], [2, "copm", "Zoë", 35], [2, "copm", "007", 45]]
