@@ -4,7 +4,7 @@ from pathlib import Path
 
 import copm_agents as copm
 from analysis.figures import FIGURES, Tables
-from analysis.findings import findings_page
+from analysis.findings import findings
 from copm_agents.cli.printing import progress_shown
 from copm_agents.report.style import export
 
@@ -30,7 +30,7 @@ if __name__ == "__main__":
     started_s = time.monotonic()
     tables = run_studies()
     files = {f"figures/{draw.__name__}.png": export(lambda d=draw: d(tables), ["png"])["png"] for draw in FIGURES}
-    files |= {name: text.encode() for name, text in findings_page(tables).items()}
+    files |= {name: text.encode() for name, text in findings(tables).items()}
     for name, content in files.items():
         (ROOT / "docs" / name).parent.mkdir(exist_ok=True)
         (ROOT / "docs" / name).write_bytes(content)

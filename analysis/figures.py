@@ -46,8 +46,8 @@ def paper_panels(tables: Tables) -> Figure:
         latencies.plot(mean_s.index, mean_s, color=style.MECHANISMS[name][0], label=label)
     latencies.set(ylabel="latency, mean of 100 users (s)", title="all three", ylim=(0, None))
     for values, label, colour in (
-        (served["payment"], "payment", style.RED),
         (-served["utility"], "cost", style.BLUE),
+        (served["payment"], "payment", style.RED),
         (served["valuation"], "valuation", style.GREEN),
     ):
         money.scatter(served.index, values, c=colour, label=label, **dots)
@@ -94,16 +94,17 @@ def where_truthful(tables: Tables) -> Figure:
     study = tables["where-truthful"]
     estimates, differences = study["estimates"].query("mechanism == 'copm'"), study["differences"]
     maps = (
-        (estimates, "share_with_lie", 100, ".0f", "copm: users with a profitable lie (%)"),
-        (estimates, "regret", 100, ".0f", "copm: mean regret (cents per user)"),
-        (differences, "share_served", 100, ".0f", "copm-ir: fewer users served (points)"),
-        (differences, "payment", 100, ".0f", "copm-ir: less revenue (cents per user)"),
+        (estimates, "share_with_lie", "copm: users with a profitable lie (%)"),
+        (estimates, "regret", "copm: mean regret (cents per user)"),
+        (differences, "share_served", "copm-ir: fewer users served (points)"),
+        (differences, "payment", "copm-ir: less revenue (cents per user)"),
     )
     figure, grid = style.panels(2, 2, 5, 3.3)
-    for axes, (table, measure, factor, digits, title) in zip(grid.flat, maps, strict=True):
-        cells = table[table["measure"] == measure].pivot(index=PSI, columns=RATE, values="mean") * factor
+    for axes, (table, measure, title) in zip(grid.flat, maps, strict=True):
+        cells = table[table["measure"] == measure].pivot(index=PSI, columns=RATE, values="mean") * 100
         cells.index = [f"{GAMMA_PER_H / psi:g}" for psi in cells.index]
-        sns.heatmap(cells, annot=True, fmt="z" + digits, cmap="Blues", vmin=0, cbar=False, linewidths=1, ax=axes)
+        labels = cells.map(lambda value: "<1" if 0 < abs(value) < 1 else f"{value:z.0f}")
+        sns.heatmap(cells, annot=labels, fmt="", cmap="Blues", vmin=0, cbar=False, linewidths=1, ax=axes)
         axes.set(title=title, xlabel="arrivals (users per hour)", ylabel="γ / ψ")
         axes.tick_params(axis="y", rotation=0)
     return figure
@@ -111,11 +112,17 @@ def where_truthful(tables: Tables) -> Figure:
 
 def cloud(tables: Tables) -> Figure:
     measures = ("share_with_lie_escape", "share_with_lie_late", "regret")
-    return measure_panels(tables["cloud"]["estimates"], measures, "cloud_utility")
+    figure = measure_panels(tables["cloud"]["estimates"], measures, "cloud_utility")
+    figure.set_figheight(3.3)
+    return figure
 
 
 def learning(tables: Tables) -> Figure:
-    return measure_panels(tables["learning"]["rounds"], LEARNT, "round")
+    figure = measure_panels(tables["learning"]["rounds"], LEARNT, "round")
+    figure.axes[0].set_yscale("log")
+    figure.axes[0].yaxis.set_major_formatter("{x:g}")
+    figure.axes[0].set_ylim(bottom=1e-4)
+    return figure
 
 
 FIGURES = (paper_panels, lie_size, liars_in_numbers, where_truthful, cloud, learning)

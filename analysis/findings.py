@@ -1,0 +1,69 @@
+"""Filling in the page's template. Its numbers come from the tables, and its `given` checks that its words still fit."""
+
+from pathlib import Path
+from typing import Any
+
+import jinja2
+import pandas as pd
+
+import copm_agents as copm
+from analysis import claims
+from analysis.figures import GAMMA_PER_H, PSI, RATE, Tables
+from copm_agents.report import words
+
+KEYS = {"rate": RATE, "psi": PSI, "cores": "cloudlets.cores"}
+MARKS = {claims.HOLDS: "✓", claims.FAILS: "✗", claims.OPEN: "?"}
+SHOW = {
+    "": words.number,
+    "%": words.percent,
+    "$": words.dollars,
+    "s": lambda value: f"{words.number(value)} s",
+    "points": lambda share: f"{words.number(100 * share)} points",
+}
+
+
+def findings(tables: Tables) -> dict[str, str]:
+    """The page, and the table of every claim under every reading, by file name."""
+    audited = tables["paper-audit"]["runs"]
+    others = tables["paper"]["runs"].loc[lambda runs: ~runs["mechanism"].isin(audited["mechanism"])]
+    judged = claims.judge(pd.concat([audited, others]))
+
+    def rows(study: str, table: str, measure: str, **where: Any) -> pd.DataFrame:
+        found = tables[study][table].query("measure == @measure")
+        for key, value in where.items():
+            found = found[found[KEYS.get(key, key)] == value]
+        return found
+
+    def one(*what: str, **where: Any) -> Any:
+        [row] = rows(*what, **where).itertuples()
+        return row
+
+    def given(condition: bool) -> str:
+        if not condition:
+            raise ValueError("the results no longer fit this sentence of the findings; rewrite it")
+        return ""
+
+    loader = jinja2.FileSystemLoader(Path(__file__).parent)
+    templates = jinja2.Environment(loader=loader, undefined=jinja2.StrictUndefined, trim_blocks=True)
+    templates.filters |= {"show": lambda value, unit="": SHOW[unit](value), "estimate": _with_interval}
+    page = templates.get_template("findings.md.jinja").render(
+        tables=tables,
+        rows=rows,
+        one=one,
+        given=given,
+        claims=[list(own.itertuples()) for _, own in judged.groupby("claim", sort=False)],
+        readings=judged[claims.READING].drop_duplicates().to_numpy().tolist(),
+        marks=MARKS,
+        gamma=GAMMA_PER_H,
+        load=sum(copm.check(copm.load(seed=seed)).facts["server_load"] for seed in set(audited["seed"].tolist()))
+        / audited["seed"].nunique(),
+    )
+    return {"findings.md": page + "\n", "claims.csv": judged.to_csv(index=False, float_format="%.6g")}
+
+
+def _with_interval(row: Any, unit: str = "") -> str:
+    show = SHOW[unit]
+    if show(row.low) == show(row.high):
+        return show(row.mean)
+    low = max(row.low, 0) if unit == "%" else row.low  # a t interval can reach below a share's least value
+    return f"{show(row.mean)} ({words.interval(low, row.high, show)})"
