@@ -28,7 +28,8 @@ LEARNT = ("forgone", "share_as_if_truthful", "welfare_effect", "welfare_less_har
 
 def study_page(study: Study) -> Page:
     plan = study.plan
-    warnings = list(dict.fromkeys(warning for checkup in study.checkups for warning in checkup.warnings))
+    found = dict.fromkeys(warning for checkup in study.checkups for warning in checkup.warnings)
+    warnings = [f"{warning} (seed {plan.seeds[0]})" for warning in found]
     if len(study.failures):
         failed = f"{counted(len(study.failures), 'run')} failed and {'is' if len(study.failures) == 1 else 'are'}"
         warnings.insert(0, f"{failed} left out; the first: {study.failures['error'].iloc[0]}")
@@ -74,6 +75,8 @@ def _lying(study: Study) -> tuple[list[str], list[Section]]:
             f"Under {name}, {_span(share)} of the users have a profitable lie when all others are honest."
             for name, share in shares
         ]
+        if own := [name for name, spec in study.plan.mechanisms.items() if not isinstance(spec, str)]:
+            answer.append(f"For {listed(own)} that is a lower bound, unless copm audit calls it exact.")
         pictures = list(_pictures("regret", "The audit of honest runs", honest, REGRETS, grid))
         sections.append(
             Section("Regret", table=_table(honest, [*grid, "mechanism"], REGRETS), pictures=pictures, brief=True)
