@@ -267,7 +267,7 @@ def test_a_bad_cell_is_named(table, old, new, message):
         (b"", "empty"),
         (b"id,arrival_s\n", "no rows"),
         (b"1,2\n3,4\n", "no header"),
-        (gzip.compress(b"id\nu1\n")[:-6], "cut short"),
+        (gzip.compress(b"id\nu1\n", mtime=0)[:-6], "cut short"),
         (b"PK\x03\x04 no zip", "not a readable xlsx"),
         (b"\xd0\xcf\x11\xe0 an old xls", "save the table as"),
     ],
