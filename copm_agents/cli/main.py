@@ -207,12 +207,12 @@ def rerun(
 ) -> None:
     """Do again what a folder of results records."""
     from copm_agents.cli.printing import progress_shown
+    from copm_agents.storage.folders import read_record
 
-    name = folder.resolve().name
-    out = opt.folder(out, "rerun", name)
+    out = opt.folder(out, "rerun", folder.resolve().name)
     with progress_shown() as progress:
         result = copm.rerun(folder, out=out, allow_code=allow_code, progress=progress)
-    _show(result, name, out)
+    _show(result, read_record(out)["name"], out)
 
 
 @app.command()

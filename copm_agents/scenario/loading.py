@@ -64,7 +64,10 @@ def load_scenario(
         name = path.resolve().parent.name if path.stem == "scenario" else path.stem
         if not path.suffix and not path.exists():
             raise CopmError(f"{source}: there is no such scenario or file; {suggestion(str(source), BUILT_IN)}")
-    settings = validate(Settings, read_toml(path, "scenario"), str(path), FORMAT)
+    values = read_toml(path, "scenario")
+    for key in sorted(values.keys() & {"mechanisms", "grid", "seeds"}):
+        raise CopmError(f"{path}: unknown key {key!r} for a scenario; if this is a study file, use copm study")
+    settings = validate(Settings, values, str(path), FORMAT)
     return _assemble(name, settings, {}, path.parent, changes or {}, Path(), f"{source}, as changed")
 
 

@@ -16,7 +16,7 @@ from copm_agents.inputs.toml import Section, validate
 from copm_agents.mechanisms.registry import find_mechanism
 from copm_agents.plugins import Plugin
 from copm_agents.scenario.loading import Scenario, load_scenario
-from copm_agents.scenario.settings import Count, NotNegative, Seed, Share
+from copm_agents.scenario.settings import TABLES, Count, NotNegative, Seed, Share
 from copm_agents.strategies import find_strategy
 
 FORMAT = 1
@@ -106,6 +106,8 @@ def make_plan(
     `changes` to the scenario and `options` in place of `values` come from the caller, with paths relative to the
     working folder. Recorded `cells` take the place of the scenario and the grid.
     """
+    for key in sorted(values.keys() & TABLES):
+        raise CopmError(f"{where}: unknown key {key!r}; put it under [set], or if this is a scenario use copm compare")
     values = {
         key: _located(value, folder) if key in ("mechanisms", "strategies") else value for key, value in values.items()
     }

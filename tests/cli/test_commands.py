@@ -6,7 +6,7 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
-from tests.worlds import CASES
+from tests.worlds import CASES, ROOT
 
 
 @pytest.mark.parametrize(
@@ -41,6 +41,11 @@ def test_bad_input_gets_one_line_and_status_2_and_writes_nothing(cli, arguments,
     assert done.status == 2
     assert re.fullmatch(f"(\\d+ runs to do\n)?error: .*{message}.*\n", done.err)
     assert [path for path in Path().rglob("*") if path.is_file() and path.suffix != ".sqlite"] == []
+
+
+def test_a_study_file_and_a_scenario_are_told_apart(cli):
+    assert "use copm study" in cli("compare", ROOT / "experiments" / "paper.toml").err
+    assert "use copm compare" in cli("study", ROOT / "experiments" / "melbourne.toml").err
 
 
 def test_run_writes_what_the_contract_says(cli, worked):
