@@ -78,6 +78,12 @@ def test_the_examples_do_what_the_page_says(page, cli, request):
             parse_only(body)
 
 
+def test_the_plug_ins_to_copy():
+    file = ROOT / "experiments" / "own_mechanism.py"
+    users = copm.run("worked", f"{file}:flat_fee", strategy=f"{file}:halve_the_slack").users
+    assert users.loc[0, ["reported_deadline_s", "payment"]].tolist() == [(21 + 40) / 2, 0.01]
+
+
 @pytest.mark.parametrize("page", PAGES)
 def test_links_lead_somewhere(page):
     for target in re.findall(r"\]\((?!https:)([^)]+)\)", text_of(page)):
