@@ -44,10 +44,20 @@ def parse_value(text: str) -> Any:
         return text
 
 
-def validate(kind: type[Checked], values: Mapping[str, Any], where: str, newest_format: int) -> Checked:
+def validate(
+    kind: type[Checked],
+    values: Mapping[str, Any],
+    where: str,
+    newest_format: int,
+    misplaced: Mapping[str, str] | None = None,
+) -> Checked:
+    """`misplaced` has the remedy for keys that belong in another kind of file. They come before any other fault."""
     stated = values.get("format")
     if isinstance(stated, int) and stated > newest_format:
         raise CopmError(f"{where}: format {stated} is newer than this copm-agents reads ({newest_format}); upgrade it")
+    for key, remedy in (misplaced or {}).items():
+        if key in values:
+            raise CopmError(f"{where}: unknown key {key!r}; {remedy}")
     try:
         return kind.model_validate(values)
     except ValidationError as errors:

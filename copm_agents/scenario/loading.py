@@ -23,6 +23,7 @@ BUILT_IN = {
     "worked": "Two cloudlets and five users at $1 a second, for a blackboard.",
     "classroom": "Three unequal cloudlets and small whole numbers, for the class game.",
 }
+STUDY_KEYS = dict.fromkeys(("grid", "mechanisms", "seeds"), "if this is a study file, use copm study")
 
 
 @dataclass(frozen=True)
@@ -64,10 +65,7 @@ def load_scenario(
         name = path.resolve().parent.name if path.stem == "scenario" else path.stem
         if not path.suffix and not path.exists():
             raise CopmError(f"{source}: there is no such scenario or file; {suggestion(str(source), BUILT_IN)}")
-    values = read_toml(path, "scenario")
-    for key in sorted(values.keys() & {"mechanisms", "grid", "seeds"}):
-        raise CopmError(f"{path}: unknown key {key!r} for a scenario; if this is a study file, use copm study")
-    settings = validate(Settings, values, str(path), FORMAT)
+    settings = validate(Settings, read_toml(path, "scenario"), str(path), FORMAT, STUDY_KEYS)
     return _assemble(name, settings, {}, path.parent, changes or {}, Path(), f"{source}, as changed")
 
 

@@ -24,6 +24,7 @@ SEEDS = 10
 MIX = "mix"  # as a strategy: the scenario's own [strategies]
 MECHANISMS = ("copm", "dapa", "copm-ir", "ue", "rs")
 LIES = ("least", "scale:0.5", "shift:-60", "noisy:0.5", "scale:2", "no-deadline")
+SCENARIO_KEYS = dict.fromkeys(TABLES, "put it under [set], or if this is a scenario use copm compare")
 
 OneOrMany = BeforeValidator(lambda value: list(value) if isinstance(value, list | tuple | range) else [value])
 
@@ -106,14 +107,12 @@ def make_plan(
     `changes` to the scenario and `options` in place of `values` come from the caller, with paths relative to the
     working folder. Recorded `cells` take the place of the scenario and the grid.
     """
-    for key in sorted(values.keys() & TABLES):
-        raise CopmError(f"{where}: unknown key {key!r}; put it under [set], or if this is a scenario use copm compare")
     values = {
         key: _located(value, folder) if key in ("mechanisms", "strategies") else value for key, value in values.items()
     }
     values |= options or {}
     count = values.pop("seeds") if isinstance(values.get("seeds"), int) else None
-    study = validate(StudySettings, values, where, FORMAT)
+    study = validate(StudySettings, values, where, FORMAT, SCENARIO_KEYS)
     if count is not None and count < 1:
         raise CopmError(f"{where}: seeds = {count}; give a count of at least 1, or a list of seeds")
     count = len(study.seeds) if study.seeds else count or SEEDS

@@ -48,6 +48,12 @@ def test_a_study_file_and_a_scenario_are_told_apart(cli):
     assert "use copm compare" in cli("study", ROOT / "experiments" / "melbourne.toml").err
 
 
+@pytest.mark.parametrize(("command", "line"), [("check", "seeds = 3"), ("study", "[users]")])
+def test_a_newer_format_is_named_before_any_key_that_we_do_not_know(cli, command, line):
+    Path("newer.toml").write_text(f"format = 2\n{line}\n")
+    assert "format 2 is newer" in cli(command, "newer.toml").err
+
+
 def test_run_writes_what_the_contract_says(cli, worked):
     Path("mine.csv").write_text((worked / "users.csv").read_text().replace("u1,", "first,"))
     done = cli(
