@@ -25,7 +25,9 @@ def find_encoding(file: InputFile, stated: str | None = None) -> tuple[str, bool
     if damage is None:
         return known or "utf-8", False
     if known is None:
-        guess = _guess(damage, file.label)
+        lines = [line for line in damage.splitlines() if not line.isascii()]
+        _refuse_stray_byte(b"\n".join(lines), file.label)
+        guess = _guess(b"\n".join(lines[:200]))
         if _undecodable(file, guess) is None:
             return guess, True
     raise CopmError(f"{file.label}: this is not text in {known or 'any usual encoding'}; save it again as UTF-8")
@@ -59,17 +61,17 @@ def _undecodable(file: InputFile, encoding: str) -> bytes | None:
     return None
 
 
-def _guess(chunk: bytes, label: str) -> str:
-    import charset_normalizer
-
-    lines = [line for line in chunk.splitlines() if not line.isascii()]
-    as_utf8 = b"\n".join(lines).decode(errors="replace")
+def _refuse_stray_byte(sample: bytes, label: str) -> None:
+    as_utf8 = sample.decode(errors="replace")
     if as_utf8.count("\ufffd") < len(re.findall(r"[^\x00-\x7f\ufffd]", as_utf8)) / 3:
         near = as_utf8[max(as_utf8.find("\ufffd") - 20, 0) :][:40]
         raise CopmError(f"{label}: it is UTF-8 but for a stray byte in {near!r}; retype that, and save it as UTF-8")
 
+
+def _guess(sample: bytes) -> str:
+    import charset_normalizer
+
     # Accented letters stand among plain ones, where the letters of other scripts come in runs.
-    sample = b"\n".join(lines[:200])
     runs = re.findall(rb"[\x80-\xff]+", sample)
     high = b"".join(runs)
     pages = LATIN_PAGES
