@@ -60,7 +60,7 @@ def class_round() -> Iterator[Row]:
 
 def _play(port: int, key: str) -> tuple[int, float, float]:
     """The reports lost, and the seconds from the teacher's click to the projector's and the last phone's results."""
-    teacher, everyone_answered = Client(port, key), threading.Barrier(STUDENTS + 1, timeout=60)
+    teacher, everyone_answered = Client(port, key), threading.Event()
     phones = [Client(port, Client(port).ask("join", {"nickname": f"s{n}"})["token"]) for n in range(STUDENTS)]
     teacher.ask("open", {"mechanism": "rs"})
     sent: dict[str, float] = {}
@@ -74,13 +74,15 @@ def _play(port: int, key: str) -> tuple[int, float, float]:
                 report_s = state["task"]["least_s"] + number
                 phone.ask("report", {"round": 1, "deadline_s": report_s})
                 sent[name] = report_s
-                threading.Thread(target=everyone_answered.wait).start()
+                if len(sent) == STUDENTS:
+                    everyone_answered.set()
             time.sleep(POLL_S)
         return time.monotonic()
 
     with ThreadPoolExecutor(STUDENTS) as pool:
         seen_at_s = pool.map(student, range(STUDENTS))
-        everyone_answered.wait()
+        if not everyone_answered.wait(timeout=60):
+            raise RuntimeError(f"only {len(sent)} of the students got their report through")
         clicked_s = time.monotonic()
         teacher.ask("close", {})
         closed_s = time.monotonic() - clicked_s
