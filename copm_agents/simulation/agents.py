@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 import mesa
 import numpy as np
 
+from copm_agents.arrays import Floats
 from copm_agents.incentives.prospect import ROUNDING, Prospect
 from copm_agents.market import formulas
 from copm_agents.market.decisions import NO_CAPACITY, NO_COVERAGE, Cloud, Decision, Lottery, Offer, draw
@@ -67,7 +68,7 @@ class UserAgent(mesa.Agent):
 class CloudletAgent(mesa.Agent):
     """An access point and a server. It owns its load, and posts it in its row of the load table."""
 
-    def __init__(self, model: Simulation, index: int, name: str, load: formulas.Floats) -> None:
+    def __init__(self, model: Simulation, index: int, name: str, load: Floats) -> None:
         super().__init__(model)
         self.index, self.name = index, name
         site = model.world.network.sites[:, index].tolist()
@@ -110,7 +111,7 @@ class MechanismAgent(mesa.Agent):
 
     model: Simulation
 
-    def __init__(self, model: Simulation, mechanism: Mechanism, load: formulas.Floats) -> None:
+    def __init__(self, model: Simulation, mechanism: Mechanism, load: Floats) -> None:
         super().__init__(model)
         self.mechanism = mechanism
         self.users_present = 0

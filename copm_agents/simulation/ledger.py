@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from copm_agents.market.formulas import Floats
+from copm_agents.arrays import Floats
 from copm_agents.market.menu import Report
 
 ASKED = ("users_present", "valuation_before", "reported_deadline_s", "reported_psi_per_h", "gain")

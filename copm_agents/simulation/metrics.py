@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from copm_agents.arrays import Floats
 from copm_agents.errors import CopmError
 from copm_agents.incentives.prospect import KIND_SUFFIXES, KINDS, ROUNDING
-from copm_agents.market.formulas import Floats
 from copm_agents.scenario.world import World
 
 

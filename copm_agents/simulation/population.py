@@ -6,8 +6,8 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
+from copm_agents.arrays import Indices
 from copm_agents.errors import CopmError
-from copm_agents.market.formulas import Indices
 from copm_agents.scenario.randomness import stream
 from copm_agents.scenario.settings import Settings
 from copm_agents.scenario.world import World

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from copm_agents.arrays import Floats
 from copm_agents.market import formulas
 from copm_agents.mechanisms.mechanism import Mechanism
 from copm_agents.scenario import geography
@@ -69,7 +70,7 @@ class Run:
         measures = measure(self.users, self.world, (self.users["strategy"] != "truthful").to_numpy())
         return pd.DataFrame([{"mechanism": self.mechanism.name, **measures}])
 
-    def _sample_times(self) -> formulas.Floats:
+    def _sample_times(self) -> Floats:
         times_s = self.users[["arrival_s", "finish_s"]]
         return np.linspace(times_s["arrival_s"].iloc[0], times_s.max().max(), LOAD_SAMPLES)
 
@@ -95,7 +96,7 @@ def _user_table(model: Simulation) -> pd.DataFrame:
     typed = np.isfinite(given["reported_psi_per_h"]) | ~np.isnan(given["reported_deadline_s"])
     honest = (log["reported_deadline_s"] == given["deadline_s"]) & (log["reported_psi_per_h"] == given["psi_per_h"])
 
-    def value(latency_s: formulas.Floats) -> formulas.Floats:
+    def value(latency_s: Floats) -> Floats:
         at_edge = formulas.valuation(given["psi_per_h"], given["deadline_s"], latency_s, model.linear)
         return np.where(served, at_edge, world.settings.cloud_utility)
 

@@ -2,7 +2,6 @@ import gc
 import math
 import weakref
 
-import mesa
 import numpy as np
 import pandas as pd
 import pytest
@@ -90,16 +89,6 @@ def test_users_are_agents_only_while_they_are_there():
     assert len(model.agents) == 2 + 1
     assert model.datacollector.get_model_vars_dataframe()["revenue"].tolist() == [0, 0, 0, 11, 32, 55]
     assert model.results().users["utility"].tolist() == [19, 19, 8, -20, -16]
-
-
-def test_mesas_batch_run():
-    rows = mesa.batch_run(
-        copm.Model,
-        {"scenario": "worked", "mechanism": ["copm", "ue"]},
-        data_collection_period=1,
-        display_progress=False,
-    )
-    assert pd.DataFrame(rows).groupby("mechanism")["users_present"].max().to_dict() == {"copm": 4, "ue": 4}
 
 
 def test_a_finished_model_is_not_kept_in_memory():

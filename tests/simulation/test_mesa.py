@@ -1,0 +1,68 @@
+"""Mesa's own tools, on whichever Mesa is installed. On `worked` the payments are 0, 0, 11, 21 and 23."""
+
+import mesa
+import pandas as pd
+import pytest
+
+import copm_agents as copm
+
+pytestmark = pytest.mark.filterwarnings("ignore:The `iterations`:DeprecationWarning")
+with_events = pytest.mark.skipif(not hasattr(mesa.Model, "schedule_event"), reason="Mesa 3.3 has no events")
+
+
+def batch(parameters, **options):
+    return pd.DataFrame(mesa.batch_run(copm.Model, parameters, display_progress=False, **options))
+
+
+def test_a_batch_ends_with_the_last_step():
+    rows = batch({"scenario": "worked", "mechanism": ["copm", "ue"]})
+    assert rows[["Step", "revenue", "users_present"]].to_numpy().tolist() == [[5, 55, 0], [5, 0, 0]]
+    rows = batch({"scenario": "worked"}, data_collection_period=1)
+    assert rows[["Step", "revenue"]].T.to_numpy().tolist() == [[0, 1, 2, 3, 4, 5], [0, 0, 0, 11, 32, 55]]
+
+
+def test_iterations_are_successive_seeds_and_run_to_the_end():
+    scenario = copm.load("paper", {"users.count": 1100})
+    rows = batch({"scenario": [scenario]}, iterations=2)
+    revenues = [copm.run(copm.load(scenario, seed=seed)).users.payment.sum() for seed in (1, 2)]
+    assert (rows.Step.tolist(), rows.seed.tolist()) == ([1100, 1100], [1, 2])
+    assert rows.revenue.tolist() == pytest.approx(revenues)
+
+
+def test_what_a_batch_cannot_get_right_is_warned_of():
+    with pytest.warns(UserWarning, match="stops this run after . of its 5 users"):
+        batch({"scenario": "worked"}, max_steps=2)
+    with pytest.warns(UserWarning, match="repeat one run"):
+        batch({"scenario": "worked", "rng": [3]}, iterations=2)
+
+
+@with_events
+def test_a_batch_with_its_own_seeds():
+    assert batch({"scenario": "worked"}, rng=[7, 9]).seed.tolist() == [7, 9]
+    with pytest.warns(UserWarning, match="overwrites the parameter seed"):
+        batch({"scenario": "worked", "seed": [7, 9]})
+
+
+def test_time_is_in_seconds():
+    model = copm.Model(copm.load("worked", {"users.speed_up": 0.5}))  # arrivals at 0, 2, 4, 6 and 8 s
+    model.run_until(5)
+    assert (model.time, model.now_s, model.steps, model.revenue) == (5, 5, 3, 11)
+    model.run_for(4)
+    assert (model.time, model.steps, model.running) == (9, 5, True)
+    model.run_until(1000)
+    assert (model.running, model.users_present, len(model.results().users)) == (False, 0, 5)
+
+
+@with_events
+def test_scheduled_events_see_the_system_as_it_is_then():
+    model, seen = copm.Model("worked"), []
+
+    def look():
+        seen.append((model.time, model.users_present))
+
+    # The five arrive at 0 to 4 s, and end at 21, 12, 13, 8 and 22 s.
+    for time_s in (0, 2.5, 12.5, 21.5):
+        model.schedule_event(look, at=time_s)
+    model.run_model()
+    assert seen == [(0, 0), (2.5, 3), (12.5, 3), (21.5, 1)]
+    assert model.results().users.utility.tolist() == [19, 19, 8, -20, -16]
