@@ -17,7 +17,7 @@ from copm_agents.mechanisms import registry
 from copm_agents.scenario import loading
 from copm_agents.scenario.checkup import Checkup, check_world
 from copm_agents.scenario.loading import Scenario, load_scenario
-from copm_agents.scenario.world import build_world
+from copm_agents.scenario.world import announced, build_world
 from copm_agents.simulation.population import Mix, choose_mix, populate
 from copm_agents.simulation.runs import Run, simulate
 from copm_agents.storage import folders, records, results
@@ -70,7 +70,7 @@ def run(
     """One simulation, in which a share `liars` of the users (by default all) follow `strategy`."""
     scenario, found = load_scenario(scenario), registry.find_mechanism(mechanism)
     mix, folder = choose_mix(scenario.settings, strategy, liars), _destination(out, "run")
-    world = build_world(scenario)
+    world = announced(build_world(scenario))
     result = simulate(world, found, populate(world, mix))
     if folder:
         options = {"mechanism": found.plugin or found.name, **_population_options(strategy, mix)}
@@ -97,7 +97,7 @@ def audit(
     mix, folder = choose_mix(scenario.settings, strategy, liars), _destination(out, "audit")
     lies = [lies] if isinstance(lies, str) else list(lies)
     replay = scenario.settings.execution == "shared" if replay is None else replay
-    world = build_world(scenario)
+    world = announced(build_world(scenario))
     result = audit_world(world, found, populate(world, mix), lies, replay, sample)
     if folder:
         options = {"mechanism": found.plugin or found.name, **_population_options(strategy, mix)}
@@ -157,7 +157,7 @@ def study(
 
 def explain(scenario: ScenarioLike, user: str, mechanism: Code = "copm") -> Explanation:
     """One user's decision: every pair that it could have had, and the price as a bill."""
-    return explain_user(build_world(load_scenario(scenario)), registry.find_mechanism(mechanism), str(user))
+    return explain_user(announced(build_world(load_scenario(scenario))), registry.find_mechanism(mechanism), str(user))
 
 
 def lesson(
@@ -169,7 +169,7 @@ def lesson(
 ) -> Path:
     """Write the interactive lesson on the first `users` arrivals. `mechanisms` come before the built-in ones."""
     scenario = load_scenario(scenario)
-    page = lesson_page(scenario.name, build_world(scenario), registry.with_built_in(mechanisms or ()), users)
+    page = lesson_page(scenario.name, announced(build_world(scenario)), registry.with_built_in(mechanisms or ()), users)
     folders.write_page(Path(out), page)
     return Path(out)
 

@@ -22,14 +22,16 @@ def open_database(path: Path | None, what: str, application: int, version: int, 
             database.executescript(f"BEGIN; {marks} {schema} COMMIT;")
             return database
         if found == application and stored <= version:
-            database.execute("SELECT count(*) FROM sqlite_schema").fetchone()
+            database.execute("SELECT count(*) FROM sqlite_master").fetchone()
             return database
         cause = f"its format, {stored}, is newer than we read; upgrade copm-agents"
         if found != application:
             cause = f"it is not a {what} of ours; move it, or choose another place"
     except (sqlite3.Error, OSError) as error:
         reason = getattr(error, "strerror", None) or error
-        cause = f"cannot open it as a {what} ({reason}); move it, or choose another place"
+        damaged = type(error) is sqlite3.DatabaseError
+        remedy = "move it" if damaged else "close any other program that uses it, check its permissions"
+        cause = f"cannot open it as a {what} ({reason}); {remedy}, or choose another place"
     if database:
         database.close()
     raise CopmError(f"{path}: {cause}")

@@ -8,6 +8,10 @@ class CopmError(Exception):
     """Something is wrong with the input. The message is one line: where, why, and what to do."""
 
 
+class InputWarning(UserWarning):
+    """The input was read, but could have been meant otherwise."""
+
+
 def suggestion(word: str, choices: Iterable[str]) -> str:
     """The remedy for a name that is not among `choices`."""
     names = list(choices)

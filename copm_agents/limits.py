@@ -6,8 +6,10 @@ USERS = 10_000_000
 CLOUDLETS = 5_000
 LINKS = 200_000
 COLUMNS = 500
+NESTING = 32
 USER_FILE_BYTES = 2_000_000_000
 OTHER_FILE_BYTES = 20_000_000
+JSON_BYTES = 200_000_000  # in one document, which has to be held whole
 WORKBOOK_BYTES = 500_000_000
 SETTINGS_FILE_BYTES = 1_000_000
 STUDY_RUNS = 200_000
@@ -20,3 +22,16 @@ SMALLEST_SPEED = 1e-9
 def enforce(amount: float, most: int, what: str, where: str, remedy: str) -> None:
     if amount > most:
         raise CopmError(f"{where}: more than the limit of {most:,} {what}; {remedy}")
+
+
+def enforce_nesting(depth: int, where: str) -> None:
+    enforce(depth, NESTING, "levels of nesting", where, "save it with a flatter structure")
+
+
+def enforce_network(nodes: int, links: int, where: str) -> None:
+    enforce(nodes, CLOUDLETS, "nodes", where, "use a smaller network")
+    enforce(links, LINKS, "links", where, "use a smaller network")
+
+
+def file_bytes(table: str) -> int:
+    return USER_FILE_BYTES if table == "users" else OTHER_FILE_BYTES

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from copm_agents.arrays import Floats
 from copm_agents.classroom.explanation import pair_table
 from copm_agents.classroom.scenes import OWN_RULE, RULES, Scene, capture
 from copm_agents.errors import CopmError
@@ -13,7 +14,6 @@ from copm_agents.incentives.prospect import ESCAPE, LATE, ROUNDING, Trial
 from copm_agents.incentives.sweep import same_outcome
 from copm_agents.inputs.fields import GLOBE
 from copm_agents.market.decisions import Offer, as_lottery
-from copm_agents.market.formulas import Floats
 from copm_agents.mechanisms.mechanism import Mechanism
 from copm_agents.report.pages import templates
 from copm_agents.report.words import counted, dollars, number

@@ -4,6 +4,7 @@ import functools
 import io
 import re
 import sys
+import warnings
 from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -13,7 +14,7 @@ from typer import Argument, Option
 
 import copm_agents as copm
 from copm_agents.cli import options as opt
-from copm_agents.errors import CopmError
+from copm_agents.errors import CopmError, InputWarning
 
 if TYPE_CHECKING:
     from copm_agents import Audit, Run, Study
@@ -153,9 +154,10 @@ def explain(
 ) -> None:
     """Show one decision, and its price as a bill."""
     from copm_agents.classroom.blackboard import blackboard
-    from copm_agents.cli.printing import show_page
+    from copm_agents.cli.printing import show_page, warnings_shown
 
-    show_page(blackboard(copm.explain(copm.load(scenario, opt.changes(sets, seed)), user, mechanism)))
+    with warnings_shown():
+        show_page(blackboard(copm.explain(copm.load(scenario, opt.changes(sets, seed)), user, mechanism)))
 
 
 @app.command()
@@ -168,11 +170,11 @@ def lesson(
     out: Annotated[Path, Option(metavar="FILE", help="The page to write.")] = Path("lesson.html"),
 ) -> None:
     """Write an interactive lesson as one HTML page."""
-    from copm_agents.cli.printing import say
+    from copm_agents.cli.printing import say, warnings_shown
 
-    path = copm.lesson(
-        copm.load(scenario, opt.changes(sets, seed)), out=out, mechanisms=opt.names(mechanism), users=users
-    )
+    loaded = copm.load(scenario, opt.changes(sets, seed))
+    with warnings_shown():
+        path = copm.lesson(loaded, out=out, mechanisms=opt.names(mechanism), users=users)
     say(f"Wrote {path}. Open it in a browser; it needs no server and no internet.")
 
 
@@ -192,10 +194,12 @@ def classroom(
 ) -> None:
     """Start the class game."""
     from copm_agents.classroom.launch import serve
-    from copm_agents.cli.printing import say
+    from copm_agents.cli.printing import say, show_warnings
 
     changes = opt.changes(sets, seed)
     loaded = copm.load(scenario or "classroom", changes) if scenario or changes else None
+    if loaded:
+        show_warnings(copm.check(loaded).warnings)
     serve(game, loaded, seed, opt.names(mechanism), network, port, say)
 
 
@@ -269,7 +273,8 @@ def main(arguments: list[str] | None = None) -> None:
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace")  # a terminal that lacks a character is no reason to fail
     try:
-        app(arguments, prog_name="copm")
+        with warnings.catch_warnings(action="ignore", category=InputWarning):  # a report lists them itself
+            app(arguments, prog_name="copm")
     except CopmError as error:
         print("error:", re.sub(r"[\x00-\x1f\x7f-\x9f]+", " ", str(error)), file=sys.stderr)
         sys.exit(2)

@@ -4,6 +4,7 @@ import re
 import shutil
 import sys
 import time
+import warnings as python_warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -14,6 +15,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
+from copm_agents.errors import InputWarning
 from copm_agents.report.pages import Page, Section
 from copm_agents.report.words import number, percent
 from copm_agents.scenario.checkup import Checkup, describe_inputs
@@ -58,6 +60,14 @@ def show_warnings(warnings: list[str]) -> None:
         say()
     for warning in warnings:
         say(f"Warning: {warning}.", "yellow")
+
+
+@contextmanager
+def warnings_shown() -> Iterator[None]:
+    """For commands that have no report to list the input's warnings in."""
+    with python_warnings.catch_warnings(record=True, action="always", category=InputWarning) as caught:
+        yield
+    show_warnings([str(warning.message) for warning in caught])
 
 
 def show_page(page: Page, folder: Path | None = None) -> None:

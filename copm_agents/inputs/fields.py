@@ -8,8 +8,8 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
+from copm_agents.arrays import Floats
 from copm_agents.limits import LARGEST, SMALLEST_SPEED
-from copm_agents.market.formulas import Floats
 
 Units: TypeAlias = Mapping[str, Fraction]
 
@@ -30,7 +30,7 @@ SECONDS = _units(
     }
 )
 METRES = _units({"m metre metres meter meters": 1, "km": 1000, "ft feet": "0.3048", "mi miles": "1609.344"})
-DEGREES = _units({"- deg degrees dd wgs84": 1})
+DEGREES = _units({"- deg degrees d dd wgs84": 1})
 MEGABYTES = _units(
     {
         "mb mbyte mbytes megabytes": 1,
@@ -90,22 +90,18 @@ class Field:
         return (values >= self.low) & (values <= self.high) & ((values == np.floor(values)) | (not self.whole))
 
 
-def _places(optional: bool) -> tuple[Field, ...]:
-    return (
-        Field("x_m", "x posx xpos xcoord positionx easting", METRES, "east", -LARGEST, optional_cells=optional),
-        Field("y_m", "y posy ypos ycoord positiony northing", METRES, "north", -LARGEST, optional_cells=optional),
-        Field("latitude", "latitude lat", DEGREES, "coordinates geometry wkt latlon latlng", -90, 90,
-              optional_cells=optional),
-        Field("longitude", "longitude lon lng long", DEGREES, "", -180, 360, optional_cells=optional),
-    )  # fmt: skip
-
-
+PLACES = (
+    Field("x_m", "x posx xpos xcoord positionx easting", METRES, "east", -LARGEST, optional_cells=True),
+    Field("y_m", "y posy ypos ycoord positiony northing", METRES, "north", -LARGEST, optional_cells=True),
+    Field("latitude", "latitude lat", DEGREES, "coordinates geometry wkt latlon latlng", -90, 90, optional_cells=True),
+    Field("longitude", "longitude lon lng long", DEGREES, "", -180, 360, optional_cells=True),
+)
 PLANE = ("x_m", "y_m")
 GLOBE = ("latitude", "longitude")
 
 CLOUDLET_FIELDS = (
     Field("id", "id cloudletid siteid nodeid stationid cloudlet site node name sitename label", text=True),
-    *_places(optional=True),
+    *PLACES,
     Field("radius_m", "radius coverageradius coverage range", METRES),
     Field("bandwidth_mbps", "bandwidth bw", MBPS, "uplink throughput", SMALLEST_SPEED),
     Field("max_users", "maxusers maximumusers userlimit slots", hints="users capacity connections", whole=True),
@@ -118,7 +114,7 @@ CLOUDLET_FIELDS = (
 LINK_FIELDS = (
     Field("source", "source sourceid src from node1 nodea", text=True),
     Field("target", "target targetid dst dest destination to node2 nodeb", text=True),
-    Field("delay_s", "delay linkdelay latency", SECONDS, "rtt ping time"),
+    Field("delay_s", "delay linkdelay latency", SECONDS, "rtt ping time", optional_cells=True),
 )
 ARRIVAL = Field(
     "arrival_s",
@@ -130,7 +126,7 @@ ARRIVAL = Field(
 USER_FIELDS = (
     Field("id", "id taskid requestid userid user name", text=True),
     ARRIVAL,
-    *_places(optional=False),
+    *PLACES,
     Field("data_mb", "data datasize inputsize tasksize size", MEGABYTES, "bytes payload mb kb"),
     Field("gigacycles", "gigacycles gcycles workgigacycles", hints="cycles megacycles mcycles work workload"),
     Field("cycles_per_bit", "cyclesperbit"),

@@ -11,16 +11,27 @@ from typing import NamedTuple
 from copm_agents.errors import CopmError, excerpt, suggestion
 from copm_agents.inputs.fields import ARRIVAL, FIELDS, GLOBE, MBPS, PLANE, SUPERSEDES, Field
 from copm_agents.inputs.options import TableOptions
+from copm_agents.inputs.sheets import Sheet
 
 SYMBOLS = str.maketrans({"/": " per ", "α": "alpha", "γ": "gamma", "ψ": "psi", "μ": "u"})
 UNRELATED = {"altitude", "altitudem", "score", "scores"}  # a slip of the finger away from one of ours
 SIMILAR = 0.8
+WITH_UNIT = re.compile(r"([-+−]?[\d.,]*\d\.?(?:[eE][-+]?\d+)?)\s*([^\W\d][^\d]{0,15})")
+NESTED = 50  # the rank of a name that is only the last part of a nested one
 
 
 class Match(NamedTuple):
     """`scale` turns the file's unit into ours; None means that the header does not settle it."""
 
     position: int
+    field: Field
+    scale: Fraction | None
+
+
+class Name(NamedTuple):
+    """The field that a header names. `rank` is 0 for our own spelling, and grows for other names."""
+
+    rank: int
     field: Field
     scale: Fraction | None
 
@@ -37,45 +48,72 @@ def key(header: str) -> str:
 
 def header_score(cells: Sequence[str], table: str, options: TableOptions) -> int:
     """How many of these cells look like a header of this table."""
-    named = {key(name) for name in (*options.ignore, *(mapped.header for mapped in options.columns.values()))}
+    stated = (*options.ignore, *(mapped.header for mapped in options.columns.values()))
+    named = {key(name) for name in stated if isinstance(name, str)}
     worded = [cell for cell in cells[:200] if len(cell) < 100 and (named or re.search(r"[^\W\d]", cell))]
     return sum(2 if named and key(cell) in named else _cell_score(cell, table) for cell in worded)
 
 
 @functools.lru_cache(maxsize=4096)
 def _cell_score(cell: str, table: str) -> int:
-    return 2 if _identify(cell, FIELDS[table]) else any(_resembles(cell, field) for field in FIELDS[table])
+    return 2 if identify(cell, table) else any(resembles(cell, field) for field in FIELDS[table])
 
 
-def match_headers(headers: Sequence[str], table: str, options: TableOptions, label: str) -> dict[str, Match]:
-    """Our columns' places among `headers`. Raises if a header left over might be one of the rest."""
-    matches = _mapped(headers, table, options, label)
-    skipped = {key(name) for name in options.ignore} | UNRELATED | {""}
-    taken = {match.position for match in matches.values()}
-    free = [place for place, header in enumerate(headers) if place not in taken and key(header) not in skipped]
-
+def match_headers(sheet: Sheet, table: str, options: TableOptions) -> dict[str, Match]:
+    """Our columns' places in the sheet. Raises if a header left over might be one of the rest."""
+    headers, fields = sheet.headers, {field.name: field for field in FIELDS[table]}
+    matches = {
+        name: Match(place, fields[name], Fraction(repr(options.columns[name].scale)))
+        for name, place in mapped_places(sheet, table, options).items()
+    }
+    free = unclaimed(sheet, table, options)
     claims: dict[str, list[tuple[int, Match]]] = {}
     for place in free:
-        if found := _identify(headers[place], FIELDS[table]):
-            rank, field, scale = found
-            claims.setdefault(field.name, []).append((rank, Match(place, field, scale)))
+        loose = headers[place] in sheet.loose
+        found = identify(headers[place], table, loose)
+        if found and (not loose or _is_settled(sheet, Match(place, *found[1:]))):
+            claims.setdefault(found.field.name, []).append((found.rank, Match(place, *found[1:])))
     for name, rivals in claims.items():
         if name not in matches:
-            matches[name] = _winner(rivals, headers, table, label)
+            matches[name] = _winner([r for r in rivals if r[0] != NESTED] or rivals, headers, table, sheet.label)
 
-    unsettled = [name for name, match in matches.items() if match.scale is None and match.field is not ARRIVAL]
+    unsettled = [name for name, match in matches.items() if not _is_settled(sheet, match)]
     doubts = [(headers[matches[name].position], matches.pop(name).field) for name in unsettled]
-    unclaimed = set(free) - {match.position for rivals in claims.values() for _, match in rivals}
-    doubts += [
-        (headers[p], field) for p in sorted(unclaimed) for field in FIELDS[table] if _resembles(headers[p], field)
-    ]
+    claimed = {match.position for rivals in claims.values() for _, match in rivals}
+    left = [headers[place] for place in free if place not in claimed and headers[place] not in sheet.loose]
+    doubts += [(header, field) for header in left for field in FIELDS[table] if resembles(header, field)]
     for header, field in doubts:
         if _wanted(field.name, matches):
-            raise doubt(header, field, table, label)
+            raise doubt(header, field, table, sheet.label)
     return matches
 
 
+def unclaimed(sheet: Sheet, table: str, options: TableOptions) -> list[int]:
+    """The places of the columns that the scenario neither maps nor ignores."""
+    skipped = {key(name) for name in options.ignore} | UNRELATED | {""}
+    taken = set(mapped_places(sheet, table, options).values())
+    return [place for place, header in enumerate(sheet.headers) if place not in taken and key(header) not in skipped]
+
+
+def _is_settled(sheet: Sheet, match: Match) -> bool:
+    """Whether the header or the cells give the unit. Those of arrivals are judged when they are read."""
+    return match.scale is not None or match.field is ARRIVAL or states_units(sheet.sample(match.position), match.field)
+
+
+def states_units(cells: Sequence[str], field: Field) -> bool:
+    return any((found := WITH_UNIT.fullmatch(cell)) and cell_scale(found[2], field) for cell in cells)
+
+
+def cell_scale(unit: str, field: Field) -> Fraction | None:
+    return _scale(f"({unit})", field, key(unit) or "?")
+
+
 def doubt(header: str, field: Field, table: str, label: str) -> CopmError:
+    if field.name == "latitude" and not set(field.hints.split()).isdisjoint([*words(header), key(header)]):
+        return CopmError(
+            f"{label}: the column {excerpt(header)} may hold whole positions; "
+            f"split it into latitude and longitude, or list it in {table}.ignore"
+        )
     return CopmError(
         f"{label}: the column {excerpt(header)} may be {field.name}, but its name or unit leaves that in doubt; "
         f"rename it {field.name} if it is, or set {table}.columns.{field.name} = "
@@ -83,33 +121,39 @@ def doubt(header: str, field: Field, table: str, label: str) -> CopmError:
     )
 
 
-def _mapped(headers: Sequence[str], table: str, options: TableOptions, label: str) -> dict[str, Match]:
-    fields = {field.name: field for field in FIELDS[table]}
-    matches = {}
+def mapped_places(sheet: Sheet, table: str, options: TableOptions) -> dict[str, int]:
+    found = {}
     for name, mapped in options.columns.items():
-        places = [place for place, header in enumerate(headers) if header == mapped.header]
-        places = places or [place for place, header in enumerate(headers) if key(header) == key(mapped.header)]
+        if isinstance(mapped.header, int):
+            places = [mapped.header - 1] if mapped.header <= len(sheet.headers) else []
+            remedy = f"the table has {len(sheet.headers)}, counted from 1"
+        else:
+            places = [place for place, header in enumerate(sheet.headers) if header == mapped.header]
+            places = places or [
+                place for place, header in enumerate(sheet.headers) if key(header) == key(mapped.header)
+            ]
+            remedy = "" if places else suggestion(mapped.header, sheet.headers)
         if len(places) != 1:
-            cause = "is there twice; rename one" if places else f"is not there; {suggestion(mapped.header, headers)}"
-            raise CopmError(f"{label}: the column {mapped.header!r}, named by {table}.columns.{name}, {cause}")
-        matches[name] = Match(places[0], fields[name], Fraction(repr(mapped.scale)))
-    return matches
+            cause = "is there twice; rename one" if places else f"is not there; {remedy}"
+            raise CopmError(f"{sheet.label}: the column {mapped.header!r}, named by {table}.columns.{name}, {cause}")
+        found[name] = places[0]
+    return found
 
 
-def _identify(header: str, fields: Sequence[Field]) -> tuple[int, Field, Fraction | None] | None:
-    """The field that a header names, with a rank that is 0 for our own spelling and grows for other names."""
+def identify(header: str, table: str, nested: bool = False) -> Name | None:
     plain = key(header)
-    for field in fields:
+    for field in FIELDS[table]:
         for rank, stem in enumerate(field.stems.split(), start=1):
             unit = plain.removeprefix(stem)
             if plain.startswith(stem) and (unit in field.units or not unit or (field is ARRIVAL and unit == "utc")):
-                return 0 if plain == key(field.name) else rank, field, _scale(header, field, unit)
-    for field in fields:
+                return Name(0 if plain == key(field.name) else rank, field, _scale(header, field, unit))
+    for field in FIELDS[table]:
         stem = field.stems.split()[0]
         for unit in field.units if len(stem) >= 6 and not field.text else ():
             if plain.endswith(unit) and _one_slip_apart(plain.removesuffix(unit), stem) and plain not in UNRELATED:
-                return 99, field, _scale(header, field, unit)
-    return None
+                return Name(99, field, _scale(header, field, unit))
+    last = identify(header.rpartition(".")[2], table) if nested else None
+    return last._replace(rank=NESTED) if last and not last.field.text else None
 
 
 def _scale(header: str, field: Field, unit: str) -> Fraction | None:
@@ -149,7 +193,7 @@ def _winner(rivals: list[tuple[int, Match]], headers: Sequence[str], table: str,
     return best
 
 
-def _resembles(header: str, field: Field) -> bool:
+def resembles(header: str, field: Field) -> bool:
     if field.text:
         return False
     parts = words(header)

@@ -5,11 +5,11 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from copm_agents.arrays import Floats
 from copm_agents.errors import CopmError, excerpt
 from copm_agents.inputs.sheets import Sheet, Texts
-from copm_agents.market.formulas import Floats
 
-MISSING = ["", "nan", "na", "n/a", "#n/a", "<na>", "null", "none", "-", "–", "—"]
+MISSING = ["", "nan", "-nan", "na", "n/a", "#n/a", "<na>", "null", "none", "-", "–", "—"]
 EITHER_WAY = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")  # 1,234 is about one, or over a thousand
 SPACED = re.compile(r"[+-]?\d{1,3}([ \xa0\u202f\u2009'’]\d{3})+([.,]\d*)?")
 PLAIN_SIGNS = str.maketrans("\u2212\uff0d\uff0b\uff0e\uff0c", "--+.,")  # the typeset minus, and full-width forms

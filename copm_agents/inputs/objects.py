@@ -11,7 +11,7 @@ import pandas as pd
 from copm_agents import limits
 from copm_agents.errors import CopmError
 from copm_agents.inputs.files import InputFile
-from copm_agents.inputs.sheets import MOST_ROWS, cell_text
+from copm_agents.inputs.sheets import MOST_ROWS, cell_text, flat_cells
 
 
 def as_input_file(value: object, table: str) -> tuple[str, InputFile]:
@@ -28,9 +28,8 @@ def as_input_file(value: object, table: str) -> tuple[str, InputFile]:
 
 
 def _graphml(graph: nx.Graph) -> str:
-    limits.enforce(len(graph), limits.CLOUDLETS, "nodes", "the topology graph", "pass a smaller graph")
-    limits.enforce(graph.number_of_edges(), limits.LINKS, "links", "the topology graph", "pass a smaller graph")
-    plain = nx.MultiGraph()
+    limits.enforce_network(len(graph), graph.number_of_edges(), "the topology graph")
+    plain = nx.MultiDiGraph() if graph.is_directed() else nx.MultiGraph()
     number = {node: index for index, node in enumerate(graph)}
     for node, data in graph.nodes(data=True):
         attributes = {"label": str(node), **_scalars(data)}
@@ -42,4 +41,5 @@ def _graphml(graph: nx.Graph) -> str:
 
 
 def _scalars(data: Mapping[Any, Any]) -> dict[str, str]:
-    return {str(name): cell_text(value) for name, value in data.items() if isinstance(value, str | numbers.Real)}
+    kept = {name: value for name, value in data.items() if isinstance(value, str | numbers.Real | dict)}
+    return flat_cells(kept, "the topology graph")

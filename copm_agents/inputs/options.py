@@ -8,17 +8,24 @@ from copm_agents.inputs.toml import Section
 
 
 class Mapped(Section):
-    """One of our columns, taken from the file's column `from` and multiplied by `scale`."""
+    """One of our columns, taken from the file's column `from`, by name or by number, and multiplied by `scale`."""
 
-    header: str = Field(alias="from")
+    header: str | int = Field(alias="from")
     scale: float = 1.0
+
+    @classmethod
+    def of(cls, header: str | int) -> "Mapped":
+        return cls.model_validate(header)
 
     @model_validator(mode="before")
     @classmethod
     def _from_name(cls, value: Any) -> Any:
-        if isinstance(value, dict) and value.keys() - {"from", "scale"}:
-            raise ValueError('it should be a header, or { from = "header", scale = 0.001 }')
-        return {"from": value} if isinstance(value, str) else value
+        value = {"from": value} if isinstance(value, str | int) else value
+        header = value.get("from", "") if isinstance(value, dict) else ""
+        known = isinstance(header, str) or (type(header) is int and header >= 1)
+        if not known or (isinstance(value, dict) and value.keys() - {"from", "scale"}):
+            raise ValueError('it should be a header, a column number from 1, or { from = "header", scale = 0.001 }')
+        return value
 
 
 class TableOptions(Section):
@@ -26,6 +33,7 @@ class TableOptions(Section):
     sheet: str | None = None
     encoding: str | None = None
     decimal: Literal[".", ","] | None = None
+    coordinates: Literal["metres", "degrees"] | None = None
     columns: dict[str, Mapped] = Field(default_factory=dict)
     ignore: list[str] = Field(default_factory=list)
 
@@ -33,6 +41,11 @@ class TableOptions(Section):
     @classmethod
     def _one_or_many(cls, value: Any) -> Any:
         return [value] if isinstance(value, str) else value
+
+    @field_validator("coordinates", mode="before")
+    @classmethod
+    def _either_spelling(cls, value: Any) -> Any:
+        return value.strip().lower().replace("meters", "metres") if isinstance(value, str) else value
 
     @field_validator("encoding")
     @classmethod

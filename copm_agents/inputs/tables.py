@@ -1,7 +1,9 @@
-"""A sheet as checked columns in our units, with an account of what was read."""
+"""A sheet as checked columns in our units, with an account of what was read. Every format comes through here."""
 
 import dataclasses
+import functools
 import re
+from collections.abc import Container
 from dataclasses import dataclass, field
 from fractions import Fraction
 from typing import Any
@@ -9,35 +11,29 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from copm_agents.arrays import Floats
 from copm_agents.errors import CopmError, excerpt
-from copm_agents.inputs import times
+from copm_agents.inputs import places, times
+from copm_agents.inputs.account import Account
+from copm_agents.inputs.arrivals import settle_arrivals
+from copm_agents.inputs.clues import note_suspects
 from copm_agents.inputs.fields import ARRIVAL, GLOBE, PLANE
-from copm_agents.inputs.headers import Match, doubt, key, match_headers
+from copm_agents.inputs.headers import Match, doubt, key, match_headers, unclaimed
 from copm_agents.inputs.numbers import marks_shown, parse_numbers
 from copm_agents.inputs.options import TableOptions
-from copm_agents.inputs.sheets import Sheet
-from copm_agents.market.formulas import Floats
+from copm_agents.inputs.rows import no_header
+from copm_agents.inputs.sheets import UNCALCULATED, Sheet
+from copm_agents.inputs.units import scaled, split_units
 
 # A spreadsheet runs a cell that starts like this, so our own tables put an apostrophe in front.
 FORMULA_START = re.compile(r"(?!-?\d+(\.\d+)?$)'*[=+\-@\t\r]")
 TOTALS = {"total", "totals", "grandtotal", "subtotal", "sum", "average", "mean", "summe", "gesamt", "合计", "合計"}
-
-
-@dataclass
-class Account:
-    """Where each column of one table came from."""
-
-    source: str = "generated"
-    read: dict[str, str] = field(default_factory=dict)
-    drawn: list[str] = field(default_factory=list)
-    ignored: list[str] = field(default_factory=list)
-    notes: list[str] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)
+FOOTNOTE = re.compile(r"(?i)[*†©¹]|\(c\) |(sources?|notes?|quelle|stand|fuente|data|licen[cs]e|(last )?updated)\s*:")
 
 
 @dataclass
 class Table:
-    """The columns that a file gave. A table with no file has none, and no sheet."""
+    """The columns that a file gave, with NaN for what is left to the scenario. With no file, there is no sheet."""
 
     columns: dict[str, NDArray[Any]] = field(default_factory=dict)
     account: Account = field(default_factory=Account)
@@ -55,37 +51,55 @@ class Table:
                 self.account.ignored.append(self.account.read.pop(name))
 
 
-def read_table(sheet: Sheet, name: str, options: TableOptions, date_order: str | None = None) -> Table:
+def read_table(
+    sheet: Sheet, name: str, options: TableOptions, date_order: str | None = None, linked: Container[str] = ()
+) -> Table:
+    """`linked` has the ids that links refer to, which are therefore no footnotes."""
+    account = Account(sheet.label, warnings=list(sheet.warnings))
+    sheet = _without_closing_rows(sheet, linked, account)
     if name != "links" and not len(sheet.places):
         raise CopmError(f"{sheet.label}: there are no rows under the header; add at least one")
-    _refuse_totals(sheet)
-    if name == "users" and "arrival_s" not in options.columns:
-        sheet = _join_date_and_time(sheet)
-    matches = match_headers(sheet.headers, name, options, sheet.label)
+    settled = places.settle_axes(sheet, name, options, account)
+    if name == "users":
+        sheet, arrivals = settle_arrivals(sheet, options, account)
+        settled |= arrivals
+    options = options.model_copy(update={"columns": options.columns | settled})
+    matches = match_headers(sheet, name, options)
+    if not matches and not options.ignore:
+        raise no_header(sheet.headers, name, sheet.label)
     for first, second in (PLANE, PLANE[::-1], GLOBE, GLOBE[::-1]):
         if first in matches and second not in matches:
             raise CopmError(f"{sheet.label}: there is a column for {first} but none for {second}; add or map it")
 
-    account = Account(sheet.label)
     used = {match.position for match in matches.values()}
-    account.ignored = [
-        header or "an unnamed column"
-        for position, header in enumerate(sheet.headers)
-        if position not in used and (header or (sheet.columns[position] != "").any())
-    ]
+    spare = [position for position in unclaimed(sheet, name, options) if position not in used]
+    unused = set(range(len(sheet.headers))) - used - set(spare)
     marks = marks_shown(sheet.columns[match.position] for match in matches.values() if not match.field.text)
+    numbers = functools.partial(parse_numbers, sheet, stated_mark=options.decimal, file_marks=marks, table=name)
     columns: dict[str, NDArray[Any]] = {}
     for ours, match in sorted(matches.items(), key=lambda item: item[1].position):
-        header, texts = sheet.headers[match.position], sheet.columns[match.position]
-        account.read[ours] = header
+        account.read[ours] = sheet.headers[match.position]
+        _require_calculated(sheet, match.position)
         if match.field.text:
             columns[ours] = _names(sheet, match)
-        elif match.field is ARRIVAL and times.holds_timestamps(texts):
-            columns[ours] = times.parse_timestamps(sheet, match.position, date_order)
-            account.notes.append(f"{header} holds timestamps, counted in seconds from the first")
+        elif match.field is ARRIVAL and times.holds_timestamps(sheet.sample(match.position)):
+            columns[ours] = times.parse_timestamps(sheet, match.position, date_order, account)
+        elif ours in GLOBE:
+            values = places.read_degrees(sheet, ours, match.position, spare, numbers, account)
+            columns[ours] = _checked(_in_our_unit(values, sheet, match, name, account), sheet, match, name)
         else:
-            values = parse_numbers(sheet, match.position, options.decimal, marks, name)
-            columns[ours] = _in_our_unit(values, sheet, match, name, account)
+            bare, scales = split_units(sheet, match)
+            values = parse_numbers(bare, match.position, options.decimal, marks, name)
+            values = scaled(values, scales) if scales else _in_our_unit(values, sheet, match, name, account)
+            columns[ours] = _checked(values, sheet, match, name)
+    places.check_positions(columns, sheet, account)
+
+    note_suspects(sheet, name, spare if len(sheet.places) else [], account)
+    account.ignored = [
+        sheet.headers[position] or "an unnamed column"
+        for position in sorted({*unused, *spare})
+        if sheet.headers[position] or (sheet.columns[position] != "").any()
+    ]
     if sheet.guessed_encoding:
         account.warnings.append(
             f"{sheet.label} is not UTF-8 and was read as {sheet.guessed_encoding}; if names look wrong, "
@@ -94,26 +108,43 @@ def read_table(sheet: Sheet, name: str, options: TableOptions, date_order: str |
     return Table(columns, account, dataclasses.replace(sheet, columns=[]))
 
 
-def _refuse_totals(sheet: Sheet) -> None:
-    """A spreadsheet's closing rows have a number in every column, so they would pass for a user or a cloudlet."""
-    for row in range(max(len(sheet.places) - 3, 1), len(sheet.places)) if sheet.row_word == "row" else ():
-        label = next((column[row] for column in sheet.columns if column[row]), "")
-        if key(label) in TOTALS:
-            raise CopmError(
-                f"{sheet.at(row)}: {label!r} looks like a row of totals; remove it, or rename it if it is not"
-            )
-
-
-def _join_date_and_time(sheet: Sheet) -> Sheet:
-    keys = [key(header) for header in sheet.headers]
-    if keys.count("date") != 1 or keys.count("time") != 1:
+def _without_closing_rows(sheet: Sheet, linked: Container[str], account: Account) -> Sheet:
+    """Notes under a table are dropped. Totals have a number in every column, and are refused."""
+    if sheet.row_word != "row":
         return sheet
-    date, time = keys.index("date"), keys.index("time")
-    headers, columns = list(sheet.headers), list(sheet.columns)
-    headers[date] += " " + headers[time]
-    columns[date] = np.strings.replace(columns[date], "T00:00:00", "") + " " + columns[time]
-    del headers[time], columns[time]
-    return dataclasses.replace(sheet, headers=headers, columns=columns)
+
+    def cells(row: int) -> list[str]:
+        return [column[row] for column in sheet.columns if column[row]] or [""]
+
+    def is_note(row: int) -> bool:
+        first, *rest = cells(row)
+        alone = not rest and len(sheet.columns) > 1 and len(cells(0)) > 1
+        prose = re.search(r"[^\W\d]{2}\S* \S*[^\W\d]{2}", first) and not re.search(r"\d:\d\d", first)
+        short = len(rest) < len(cells(0)) - 1 or not any(map(str.isdigit, "".join(rest)))
+        return first not in linked and bool((alone and prose) or (FOOTNOTE.match(first) and short))
+
+    rows = len(sheet.places)
+    while rows > max(len(sheet.places) - 20, 1) and is_note(rows - 1):
+        rows -= 1
+    if rows < len(sheet.places):
+        account.warnings.append(
+            f"{sheet.at(rows)}: {excerpt(cells(rows)[0])} and any rows after it were taken for notes under the "
+            "table, and left out; start a note with # to confirm that"
+        )
+    for row in range(max(rows - 3, 1), rows):
+        if key(cells(row)[0]) in TOTALS:
+            raise CopmError(
+                f"{sheet.at(row)}: {cells(row)[0]!r} looks like a row of totals; remove it, or rename it if it is not"
+            )
+    return sheet.head(rows)
+
+
+def _require_calculated(sheet: Sheet, position: int) -> None:
+    if sheet.local_numbers and (missing := sheet.columns[position] == UNCALCULATED).any():
+        raise CopmError(
+            f"{sheet.at(missing.argmax())}: {sheet.headers[position]} is a formula whose value is not stored; "
+            "open the workbook in a spreadsheet program, let it recalculate and save it, or write the values"
+        )
 
 
 def _names(sheet: Sheet, match: Match) -> NDArray[Any]:
@@ -131,12 +162,6 @@ def _names(sheet: Sheet, match: Match) -> NDArray[Any]:
 
 def _in_our_unit(values: Floats, sheet: Sheet, match: Match, table: str, account: Account) -> Floats:
     header, ours, scale = sheet.headers[match.position], match.field, match.scale
-    empty = np.isnan(values)
-    if empty.any() and not ours.optional_cells:
-        raise CopmError(
-            f"{sheet.at(empty.argmax())}: {header} has no value; fill it in, remove the row, "
-            f"or list the column in {table}.ignore to have all of it drawn"
-        )
     ticks = times.unix_ticks_per_s(values) if ours is ARRIVAL else None
     if ticks and scale in (None, Fraction(1, ticks)):
         account.notes.append(f"{header} holds Unix times, counted in seconds from the first")
@@ -145,13 +170,23 @@ def _in_our_unit(values: Floats, sheet: Sheet, match: Match, table: str, account
         raise doubt(header, ours, table, sheet.label)
     if scale != 1:
         account.notes.append(f"{header} was multiplied by {float(scale):g} to give {ours.name}")
-        with np.errstate(all="ignore"):
-            values = values / float(1 / scale) if 1e-18 < scale < 1 else values * float(scale)
+    return scaled(values, {scale: slice(None)})
+
+
+def _checked(values: Floats, sheet: Sheet, match: Match, table: str) -> Floats:
+    header, ours, empty = sheet.headers[match.position], match.field, np.isnan(values)
+    if empty.any() and not ours.optional_cells and sheet.row_word != "node":  # in a graph, any node may lack any
+        raise CopmError(
+            f"{sheet.at(empty.argmax())}: {header} has no value; fill it in, remove the row, "
+            f"or list the column in {table}.ignore to have all of it drawn"
+        )
     bad = ~(ours.allows(values) | empty)
     if bad.any():
         row = bad.argmax()
         cause = f"it must be {ours.rule}"
-        if ours.name == "latitude" and abs(values[row]) <= 180:
+        if ours.name == "latitude" and np.nanmax(np.abs(values)) <= 180:
             cause += "; latitude and longitude are probably swapped"
+        if ours.name in GLOBE:
+            cause += f'; if these are metres on a plane, set {table}.coordinates = "metres"'
         raise CopmError(f"{sheet.at(row)}: {header} is {excerpt(sheet.columns[match.position][row])}, but {cause}")
     return values + 0.0  # no -0.0

@@ -6,7 +6,7 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from copm_agents.market.formulas import Floats, Indices
+from copm_agents.arrays import Floats, Indices
 
 ODDS_ROUNDING = 1e-9
 

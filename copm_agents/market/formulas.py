@@ -11,10 +11,9 @@ from typing import Any, TypeAlias, TypeVar
 import numba
 import numpy as np
 from numba.extending import register_jitable
-from numpy.typing import NDArray
 
-Floats: TypeAlias = NDArray[np.float64]
-Indices: TypeAlias = NDArray[np.int64]
+from copm_agents.arrays import Floats, Indices
+
 Number: TypeAlias = Any  # a float, or an array of them
 Function = TypeVar("Function", bound=Callable[..., Any])
 

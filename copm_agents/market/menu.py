@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from copm_agents.arrays import Floats, Indices
 from copm_agents.market import formulas
-from copm_agents.market.formulas import Floats, Indices
 
 
 class Report(NamedTuple):

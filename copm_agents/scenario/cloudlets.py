@@ -30,6 +30,7 @@ def complete_cloudlets(table: Table, settings: CloudletSettings, seed: int) -> p
         columns["x_m"] = (np.arange(count) % across + 0.5) * settings.area_m[0] / across
         columns["y_m"] = (np.arange(count) // across + 0.5) * settings.area_m[1] / down
         if table.sheet:
+            account.suspect("position")
             account.warnings.append(
                 f"{account.source} gives no positions, so its cloudlets were laid out in order on a {across} × {down} "
                 "grid over cloudlets.area_m; if it has them under other names, map those with cloudlets.columns"
@@ -41,11 +42,6 @@ def complete_cloudlets(table: Table, settings: CloudletSettings, seed: int) -> p
 
 def _check_positions(table: Table, system: tuple[str, str]) -> None:
     first, second = (table.columns[name] for name in system)
-    half = np.isnan(first) != np.isnan(second)
-    if half.any():
-        raise CopmError(
-            f"{table.at(int(half.argmax()))}: only one of {' and '.join(system)} is given; give both or none"
-        )
     nowhere = int(np.isnan(first).sum())
     if nowhere == len(first):
         raise CopmError(f"{table.account.source}: no cloudlet has a position; fill in {' and '.join(system)}")
@@ -55,5 +51,5 @@ def _check_positions(table: Table, system: tuple[str, str]) -> None:
     if system == PLANE and 0 < spread < 2:
         table.account.warnings.append(
             f"the cloudlets of {table.account.source} lie within 2 m of each other; "
-            "if their positions are degrees, name the columns latitude and longitude"
+            "if their positions are degrees, name or map the columns as longitude (x) and latitude (y)"
         )

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 
+import numpy as np
 import pandas as pd
 
 from copm_agents.errors import CopmError
@@ -12,11 +13,21 @@ from copm_agents.scenario.settings import TableSettings
 
 def draw_missing(table: Table, names: Iterable[str], settings: TableSettings, count: int, seed: int) -> None:
     for name in names:
-        if name in table.columns:
+        given = table.columns.get(name)
+        if given is not None and not np.isnan(given).any():
             warn_unused(table, settings, name, name)
-        else:
-            table.columns[name] = getattr(settings, name).draw(stream(seed, f"{settings.table}.{name}"), count)
+            continue
+        drawn = getattr(settings, name).draw(stream(seed, f"{settings.table}.{name}"), count)
+        if given is None:
+            table.columns[name] = drawn
             table.account.drawn.append(name)
+            table.account.suspect(name)
+        else:
+            table.columns[name] = np.where(np.isnan(given), drawn, given)
+            table.account.warnings.append(
+                f"{table.account.source}: {table.account.read[name]!r} has no value for {np.isnan(given).sum():,} of "
+                f"the {count:,} {settings.table}, so the scenario's [{settings.table}] gave theirs"
+            )
 
 
 def warn_unused(table: Table, settings: TableSettings, setting: str, column: str) -> None:

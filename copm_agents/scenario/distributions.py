@@ -6,9 +6,9 @@ from typing import Any, Self
 import numpy as np
 from pydantic import Field, model_serializer, model_validator
 
+from copm_agents.arrays import Floats
 from copm_agents.inputs import fields
 from copm_agents.inputs.toml import Section
-from copm_agents.market.formulas import Floats
 
 KINDS = ("constant", "uniform", "integers", "choice", "normal", "exponential", "lognormal")
 

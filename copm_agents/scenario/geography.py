@@ -8,8 +8,9 @@ from typing import Any
 
 import numpy as np
 
+from copm_agents.arrays import Floats
 from copm_agents.inputs.fields import GLOBE, PLANE
-from copm_agents.market.formulas import Floats
+from copm_agents.inputs.sheets import Sheet
 
 EARTH_RADIUS_M = 6_371_008.8
 
@@ -49,3 +50,16 @@ def displaced(
     sine = np.clip(np.sin(north) * np.cos(angle) + np.cos(north) * np.sin(angle) * np.cos(bearing), -1, 1)
     turn = np.arctan2(np.sin(bearing) * np.sin(angle) * np.cos(north), np.cos(angle) - np.sin(north) * sine)
     return {"latitude": np.degrees(np.arcsin(sine)), "longitude": (second + np.degrees(turn) + 180) % 360 - 180}
+
+
+def unit_by_lengths(nodes: Sheet, links: Sheet) -> str | None:
+    """Degrees, if a network's own lengths (`dist`, in km, as TopoHub has them) show that its `pos` is in those."""
+    try:
+        east, north = (nodes.columns[nodes.headers.index(name)].astype(float) for name in ("pos.x", "pos.y"))
+        stated_km = links.columns[links.headers.index("dist")].astype(float)
+    except ValueError:
+        return None
+    with np.errstate(all="ignore"):
+        points = dict(zip(nodes.columns[0].tolist(), points_of({"latitude": north, "longitude": east}), strict=True))
+        a, b = (np.array([points[name] for name in ends.tolist()]) for ends in links.columns[:2])
+        return "degrees" if np.allclose(distance_m(a, b, GLOBE) / 1000, stated_km, rtol=0.02, atol=0.01) else None

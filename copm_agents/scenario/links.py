@@ -1,12 +1,15 @@
 """The link table: read, or made from the cloudlets' positions."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 from scipy.spatial import KDTree
 
+from copm_agents.arrays import Floats
 from copm_agents.errors import CopmError, excerpt, suggestion
 from copm_agents.inputs.tables import Table
-from copm_agents.market.formulas import Floats
 from copm_agents.scenario import geography
 from copm_agents.scenario.columns import draw_missing, warn_unused
 from copm_agents.scenario.settings import LinkSettings
@@ -27,12 +30,14 @@ def complete_links(
         pairs = _near_pairs(points, settings.neighbours)
         table.account.notes.append(f"each site is joined to its {settings.neighbours} nearest, in one connected graph")
 
-    ends = np.sort(np.array(pairs, np.int64).reshape(-1, 2), axis=1)
-    links = pd.DataFrame({"a": ends[:, 0], "b": ends[:, 1], "delay_s": table.columns.get("delay_s", 0.0)})
+    ways = np.array(pairs, np.int64).reshape(-1, 2)
+    ends = np.sort(ways, axis=1)
+    links = pd.DataFrame({"a": ends[:, 0], "b": ends[:, 1], "delay_s": table.columns.get("delay_s", np.nan)})
+    _warn_of_direction(table, links.assign(back=ways[:, 0] > ways[:, 1]), ids)
     links = links[links["a"] != links["b"]].groupby(["a", "b"], as_index=False).min()
     if table.sheet and len(links) < len(ends):
         table.account.notes.append(
-            f"{len(ends) - len(links)} parallel links or loops were dropped, keeping the fastest"
+            f"{len(ends) - len(links)} repeated links or loops were dropped, keeping the fastest"
         )
     a, b = links["a"].to_numpy(), links["b"].to_numpy()
     idle = np.setdiff1d(np.isnan(points[:, 0]).nonzero()[0], np.concatenate([a, b]))
@@ -42,22 +47,51 @@ def complete_links(
             "so nothing reaches them; give them either, or remove them if they are notes under the table"
         )
 
+    given_s = links["delay_s"].to_numpy()
+    if "delay_s" in table.columns:
+        table.columns["delay_s"] = given_s
+    if settings.delay_s_per_km is not None:
+        table.account.suspects.pop("delay_s", None)
     draw_missing(table, ["delay_s"], settings, len(links), seed)
-    warn_unused(table, settings, "delay_s_per_km", "delay_s")
-    delay_s = links["delay_s"].to_numpy() if "delay_s" in table.account.read else table.columns["delay_s"]
-    if settings.delay_s_per_km is not None and "delay_s" not in table.account.read:
+    delay_s, missing = table.columns["delay_s"], np.isnan(given_s)
+    if not missing.any():
+        warn_unused(table, settings, "delay_s_per_km", "delay_s")
+    elif settings.delay_s_per_km is not None:
         km = geography.distance_m(points[a], points[b], geography.system_of(cloudlets)) / 1000
-        delay_s = np.where(np.isnan(km), delay_s, km * settings.delay_s_per_km)
+        delay_s = np.where(np.isnan(km) | ~missing, delay_s, km * settings.delay_s_per_km)
         table.account.notes.append("delays follow from the links' lengths")
-        if np.isnan(km).any():
+        if unknown := (np.isnan(km) & missing).sum():
             table.account.warnings.append(
-                f"{np.isnan(km).sum()} links end at a node with no position, "
-                "so they have no length and take links.delay_s"
+                f"{unknown} links end at a node with no position, so they have no length and take links.delay_s"
             )
     return pd.DataFrame({"source": ids[a], "target": ids[b], "delay_s": delay_s})
 
 
+def _warn_of_direction(table: Table, links: pd.DataFrame, ids: NDArray[Any]) -> None:
+    """The model's links have no direction. An undirected graph's parallel links have none to lose."""
+    if not table.sheet or (table.sheet.row_word == "link" and not table.sheet.directed):
+        return
+    each_way = links[links["a"] != links["b"]].groupby(["a", "b", "back"])["delay_s"].min()
+    both = each_way.groupby(["a", "b"]).agg(["size", "min", "max"])
+    for odd, what in (
+        (both["min"] < both["max"], "have another delay in each direction, and the faster was taken for both"),
+        ((both["size"] == 1) & table.sheet.directed, "are directed and go one way only, but were taken to go both"),
+    ):
+        if odd.any():
+            a, b = odd.idxmax()
+            table.account.warnings.append(
+                f"{table.account.source}: {odd.sum():,} of the links, such as {excerpt(ids[a])} to {excerpt(ids[b])}, "
+                f"{what}, since the model's links have no direction; give each link once, with the delay you mean"
+            )
+
+
 def _read_pairs(table: Table, ids: list[str]) -> list[tuple[int, int]]:
+    if size := table.sheet and table.sheet.matrix_size:
+        if size != len(ids):
+            raise CopmError(
+                f"{table.account.source}: the matrix has {size} rows for {len(ids)} cloudlets; add their ids"
+            )
+        ids = list(map(str, range(size)))
     row_of = {name: row for row, name in enumerate(ids)}
     for end in ("source", "target"):
         if end not in table.columns:

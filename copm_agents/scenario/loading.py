@@ -98,8 +98,7 @@ def _assemble(
     for table in TABLES:
         written = getattr(settings, table).file
         if written and table not in files:
-            most = limits.USER_FILE_BYTES if table == "users" else limits.OTHER_FILE_BYTES
-            file = read_file(_locate(written, folders[table]), most, f"{table}.file")
+            file = read_file(_locate(written, folders[table]), limits.file_bytes(table), f"{table}.file")
             files[table] = InputFile(f"built-in {written}", file.data) if folders[table] == BUILT_IN_FOLDER else file
     return Scenario(name, settings, files)
 

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 from scipy.sparse.csgraph import dijkstra
 
+from copm_agents.arrays import Floats, Indices
 from copm_agents.market import formulas
-from copm_agents.market.formulas import Floats, Indices
 from copm_agents.scenario import geography
 
 

@@ -98,7 +98,7 @@ class UserSettings(TableSettings):
     slack_s: Distribution = _drawn({"choice": [100, 200, 300]})
     deadline_s: Distribution | None = None
     psi_per_h: Distribution = _drawn(1)
-    date_order: Annotated[Literal["day-first", "month-first"] | None, AnyCase] = None
+    date_order: Annotated[Literal["day-first", "month-first", "year-first"] | None, AnyCase] = None
     window_s: tuple[float, float] | None = None
     speed_up: Annotated[Positive, Field(ge=1e-6)] = 1
 

@@ -6,10 +6,12 @@ import numpy as np
 import pandas as pd
 
 from copm_agents import limits
-from copm_agents.errors import CopmError
+from copm_agents.arrays import Floats
+from copm_agents.errors import CopmError, excerpt
 from copm_agents.inputs.fields import GLOBE, SUPERSEDES
+from copm_agents.inputs.headers import key
 from copm_agents.inputs.tables import Table
-from copm_agents.market.formulas import REACH, Floats
+from copm_agents.market.formulas import REACH
 from copm_agents.scenario import geography
 from copm_agents.scenario.columns import draw_missing, require_unique_ids, warn_unused
 from copm_agents.scenario.network import Network
@@ -34,11 +36,7 @@ def complete_users(
     columns.setdefault("id", np.array([f"u{row}" for row in range(count)], dtype=object))
 
     system = geography.system_of(network.cloudlets)
-    if system[0] in columns:
-        _require_coverage(table, network)
-    else:
-        columns |= _covered_places(network, area_m, count, stream(seed, "users.places"))
-        table.account.drawn += system
+    _place(table, network, area_m, seed)
 
     draw_missing(table, ["data_mb", "psi_per_h"], settings, count, seed)
     if _stated(table, settings, "gigacycles"):
@@ -50,12 +48,35 @@ def complete_users(
     if _stated(table, settings, "deadline_s"):
         draw_missing(table, ["deadline_s"], settings, count, seed)
     else:
+        table.account.suspect("deadline_s")
+        table.account.suspects.pop("slack_s", None)
         draw_missing(table, ["slack_s"], settings, count, seed)
         columns["deadline_s"] = np.nan_to_num(least_s) + columns["slack_s"]
 
     frame = {name: columns[name] for name in ("id", "arrival_s", *system, *TASK_COLUMNS)}
     frame |= {name: columns.get(name, np.full(count, np.nan)) for name in TYPED_REPORTS}
     return pd.DataFrame({**frame, "least_latency_s": least_s}, copy=False)
+
+
+def _place(table: Table, network: Network, area_m: tuple[float, float] | None, seed: int) -> None:
+    """Whoever has no position is put somewhere in the covered area."""
+    columns, system = table.columns, geography.system_of(network.cloudlets)
+    nowhere = np.isnan(columns.get(system[0], np.full(len(columns["id"]), np.nan)))
+    if not nowhere.all():
+        _require_coverage({name: columns[name][~nowhere] for name in system}, table.account.source, network)
+    if not nowhere.any():
+        return
+    drawn = _covered_places(network, area_m, len(nowhere), stream(seed, "users.places"))
+    if system[0] in columns:
+        columns |= {name: np.where(nowhere, drawn[name], columns[name]) for name in system}
+        table.account.warnings.append(
+            f"{table.account.source}: {nowhere.sum():,} of the users, the first of them "
+            f"{excerpt(columns['id'][nowhere.argmax()])}, have no position, and were put at random in the covered area"
+        )
+    else:
+        columns |= drawn
+        table.account.drawn += system
+        table.account.suspect("position")
 
 
 def _stated(table: Table, settings: UserSettings, name: str) -> bool:
@@ -68,6 +89,8 @@ def _arrange(table: Table, settings: UserSettings, seed: int) -> None:
     from_places = table.sheet is not None and settings.rows == "places"
     if from_places:
         table.discard("id", "arrival_s")
+    if key(table.account.read.get("id", "")) in ("userid", "user", "name"):
+        _number_requests(table)
     require_unique_ids(table, "users")
     if "arrival_s" in table.columns:
         arrivals = table.columns["arrival_s"]
@@ -75,6 +98,8 @@ def _arrange(table: Table, settings: UserSettings, seed: int) -> None:
     else:
         arrivals = _poisson(settings, settings.count if from_places else len(table) or settings.count, seed)
         table.account.drawn.append("arrival_s")
+        if not from_places:
+            table.account.suspect("arrival_s")
     if table.sheet and not from_places and settings.duration_h != UserSettings().duration_h:
         table.account.warnings.append(
             'users.duration_h has no effect while the rows are the users; use users.window_s, or users.rows = "places"'
@@ -93,6 +118,15 @@ def _arrange(table: Table, settings: UserSettings, seed: int) -> None:
     table.columns["arrival_s"] = (arrivals[order] - start_s) / settings.speed_up
     if from_places:
         table.account.notes.append(f"each user takes one of the {len(table):,} rows at random")
+
+
+def _number_requests(table: Table) -> None:
+    """In a log one person makes many requests. To the model each is a user, so the later ones get a number."""
+    ids = pd.Series(table.columns["id"], dtype=object)
+    turn = ids.groupby(ids, sort=False).cumcount() + 1
+    if (turn > 1).any():
+        table.columns["id"] = ids.where(turn == 1, ids + "#" + turn.astype(str).astype(object)).to_numpy(object)
+        table.account.notes.append(f"{table.account.read['id']} repeats, so later requests have #2, #3, ... added")
 
 
 def _poisson(settings: UserSettings, count: int | None, seed: int) -> Floats:
@@ -127,11 +161,11 @@ def _covered_places(
     return dict(zip(system, np.concatenate(batches)[:count].T.copy(), strict=True))
 
 
-def _require_coverage(table: Table, network: Network) -> None:
-    if network.covering(table.columns).any():
+def _require_coverage(places: dict[str, Floats], source: str, network: Network) -> None:
+    if network.covering(places).any():
         return
     system = geography.system_of(network.cloudlets)
-    sample = {name: table.columns[name][:1000] for name in system}
+    sample = {name: places[name][:1000] for name in system}
     sites = geography.points_of(network.cloudlets.dropna())
 
     def gap_m(places: dict[str, Floats]) -> float:
@@ -145,6 +179,4 @@ def _require_coverage(table: Table, network: Network) -> None:
     else:
         slip = "a minus sign is lost" if system == GLOBE else "their units or origins differ"
         cause = f"the two tables are probably of different places, or {slip}"
-    raise CopmError(
-        f"{table.account.source}: no user is covered, and the nearest is {gap:,.0f} m from a cloudlet; {cause}"
-    )
+    raise CopmError(f"{source}: no user is covered, and the nearest is {gap:,.0f} m from a cloudlet; {cause}")

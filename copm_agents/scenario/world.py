@@ -1,16 +1,17 @@
 """A scenario made concrete for one seed: every cloudlet, link and user."""
 
 import copy
-from collections.abc import Iterable, Iterator
+import warnings
+from collections.abc import Container, Iterable, Iterator
 from dataclasses import dataclass, field
 
 import pandas as pd
 
-from copm_agents.errors import CopmError
-from copm_agents.inputs.fields import GLOBE, PLANE
-from copm_agents.inputs.sheets import read_sheet
-from copm_agents.inputs.tables import Account, Table, read_table
-from copm_agents.inputs.topology import read_topology
+from copm_agents.errors import CopmError, InputWarning
+from copm_agents.inputs.account import Account
+from copm_agents.inputs.fields import FIELDS, GLOBE, PLANE
+from copm_agents.inputs.reading import read_sheet, read_topology
+from copm_agents.inputs.tables import Table, read_table
 from copm_agents.scenario import geography
 from copm_agents.scenario.cloudlets import complete_cloudlets
 from copm_agents.scenario.links import complete_links
@@ -32,6 +33,14 @@ class World:
 
 def build_world(scenario: Scenario) -> World:
     return _build(scenario)[0]
+
+
+def announced(world: World) -> World:
+    """The world, once any doubts about its input have been raised as Python warnings."""
+    for account in world.accounts.values():
+        for warning in account.warnings:
+            warnings.warn(warning, InputWarning, stacklevel=3)
+    return world
 
 
 def rounds_of(scenario: Scenario, seeds: Iterable[int]) -> Iterator[World]:
@@ -69,17 +78,25 @@ def assemble_world(settings: Settings, network: Network, users: pd.DataFrame) ->
     return World(settings, network, users.assign(least_latency_s=network.least_latencies(users)).reset_index(drop=True))
 
 
-def _read_tables(scenario: Scenario) -> list[Table]:
+def _read_tables(scenario: Scenario) -> tuple[Table, Table, Table]:
     settings, files = scenario.settings, scenario.files
-    sheets = (
-        dict(zip(("cloudlets", "links"), read_topology(files["topology"]), strict=True)) if "topology" in files else {}
-    )
-    tables = []
-    for name in ("cloudlets", "links", "users"):
+    sheets = {name: read_sheet(files[name], name, getattr(settings, name)) for name in FIELDS if name in files}
+    unit: str | None = settings.cloudlets.coordinates
+    if "topology" in files:
+        sheets["cloudlets"], sheets["links"] = read_topology(files["topology"])
+        unit = unit or geography.unit_by_lengths(sheets["cloudlets"], sheets["links"])
+
+    def table(name: str, linked: Container[str] = ()) -> Table:
         options = getattr(settings, name)
-        sheet = read_sheet(files[name], name, options) if name in files else sheets.get(name)
-        tables.append(read_table(sheet, name, options, settings.users.date_order) if sheet else Table())
-    return tables
+        options = options.model_copy(update={"coordinates": options.coordinates or unit})
+        return read_table(sheets[name], name, options, settings.users.date_order, linked) if name in sheets else Table()
+
+    links = table("links")
+    return (
+        table("cloudlets", {*links.columns.get("source", ()), *links.columns.get("target", ())}),
+        links,
+        table("users"),
+    )
 
 
 def _agree_on_coordinates(sites: Table, people: Table) -> None:

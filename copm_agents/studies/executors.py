@@ -71,7 +71,8 @@ def on_cluster(jobs: Sequence[Job], address: str) -> Outcomes:
             client.wait_for_workers(1, timeout=CLUSTER_WAIT_S)
         except TimeoutError:
             raise CopmError(
-                f"{address}: the scheduler has no workers; start some with 'dask worker {address}'"
+                f"{address}: the scheduler has no workers; start one for each core of a machine with "
+                f"'dask worker {address} --nworkers=-1 --nthreads=1'"
             ) from None
         threads, asked_s = 1, -float("inf")
 

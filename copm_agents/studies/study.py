@@ -11,7 +11,7 @@ import pandas as pd
 
 from copm_agents.errors import CopmError
 from copm_agents.scenario.checkup import Checkup, check_world
-from copm_agents.scenario.world import World
+from copm_agents.scenario.world import World, announced
 from copm_agents.studies import executors, statistics
 from copm_agents.studies.executors import Failure
 from copm_agents.studies.jobs import Job, Result, jobs_of, world_of
@@ -62,7 +62,7 @@ def carry_out(
         raise CopmError(f"jobs = {workers}; give the number of processes, at least 1")
     # Bad input shows here, before any worker starts. The last cell is where the grid's other values show.
     last, first = (world_of(cell, plan.seeds[0]) for cell in (plan.cells[-1], plan.cells[0]))
-    checkups = [check_world(first)] + ([check_world(last)] if len(plan.cells) > 1 else [])
+    checkups = [check_world(announced(world)) for world in ([first, last] if len(plan.cells) > 1 else [first])]
     jobs = jobs_of(plan)
 
     with contextlib.closing(RunStore(folder)) as store:

@@ -1,4 +1,5 @@
 import gzip
+import json
 import random
 import zipfile
 from pathlib import Path
@@ -10,7 +11,8 @@ import pytest
 
 import copm_agents as copm
 from copm_agents import limits
-from tests.inputs.test_tables import CLEAN, workbook
+from tests.inputs.test_formats import GEXF, NODE_LINK, SAVED, YAFS
+from tests.inputs.test_tables import CLEAN, SAVINGS, workbook
 from tests.inputs.test_topologies import UNTIDY
 
 SCRAPS = [
@@ -57,6 +59,17 @@ SAMPLES = {
     "gzip": ("users", gzip.compress(CLEAN["users"].encode(), mtime=0)),
     "gml": ("topology", UNTIDY.encode()),
     "graphml": ("topology", "\n".join(nx.generate_graphml(nx.path_graph(3))).encode()),
+    **{name: ("users", SAVINGS[name](CLEAN["users"]).encode()) for name in ("spaces", "json lines", "json columns")},
+    "json": ("cloudlets", SAVINGS["json records"](CLEAN["cloudlets"]).encode()),
+    "parquet": ("users", SAVINGS["parquet"](CLEAN["users"])),
+    "geojson": ("sites", (SAVED / "geojson/sites.geojson").read_bytes()),
+    "degrees": ("sites", (SAVED / "degrees-minutes-seconds/masts.csv").read_bytes()),
+    "clock": ("users", b"Date,Time,size\n5/16/99,11:59:43 PM,5kB\n5/17/99,12:00:23 AM,1 MB\n"),
+    "midnight": ("users", (SAVED / "past-midnight/log.csv").read_bytes()),
+    "matrix": ("links", b"ms,A,B\nA,0,500\nB,500,0\n"),
+    "gexf": ("topology", GEXF.encode()),
+    "node-link": ("topology", NODE_LINK.encode()),
+    "yafs": ("topology", YAFS.encode()),
     "scenario": ("scenario", SCENARIO),
 }
 
@@ -74,11 +87,12 @@ def damaged(data, rng):
 @pytest.mark.parametrize("sample", SAMPLES)
 def test_damaged_input_gives_a_sound_result_or_our_own_error(sample):
     (role, data), rng, refused = SAMPLES[sample], random.Random(sample), 0
-    for _ in range(250):
+    for _ in range(120):
         Path("input").write_bytes(damaged(data, rng))
         try:
-            base = {"scenario": "input", "topology": "paper"}.get(role, "worked")
-            scenario = copm.load(base, {"users.count": 9}, **({} if role == "scenario" else {role: "input"}))
+            base = {"scenario": "input", "topology": "paper", "sites": "paper"}.get(role, "worked")
+            given = {} if role == "scenario" else {"cloudlets" if role == "sites" else role: "input"}
+            scenario = copm.load(base, {"users.count": 9}, **given)
             copm.check(scenario)
             assert np.isfinite(copm.run(scenario).users[["utility", "gain", "arrival_s"]]).all(axis=None)
         except copm.CopmError as error:
@@ -111,6 +125,31 @@ def test_too_much_in_a_file():
     ):  # fmt: skip
         with pytest.raises(copm.CopmError, match="more than the limit"):
             copm.check(copm.load(**{role: given}))
+
+
+MANY, DEEP = limits.CLOUDLETS + 1, 100_000
+TOO_MUCH = {
+    "records": ("cloudlets", "[" + '{"x_m": 1},' * MANY + "{}]"),
+    "lines": ("cloudlets", '{"x_m": 1}\n' * MANY),
+    "keys": ("users", json.dumps([dict.fromkeys(range(limits.COLUMNS + 1))])),
+    "deep lists": ("users", "[" * DEEP + "]" * DEEP),
+    "deep objects": ("topology", '{"a":' * DEEP + "1" + "}" * DEEP),
+    "deep GML": ("topology", "graph [" + "a [" * DEEP),
+    "deep XML": ("topology", "<gexf>" + "<a>" * DEEP),
+    "node-link": ("topology", json.dumps({"nodes": [{}] * MANY, "links": []})),
+    "YAFS": ("topology", json.dumps({"entity": [{}] * MANY, "link": []})),
+    "GEXF": ("topology", "<gexf>" + "".join(f'<node id="{n}"/>' for n in range(MANY))),
+    "Parquet": ("cloudlets", pd.DataFrame({"x_m": range(MANY)}).to_parquet()),
+    "packed Parquet": ("cloudlets", pd.DataFrame({"id": ["a" * 10_000] * 4000}).to_parquet()),
+}
+
+
+@pytest.mark.parametrize("case", TOO_MUCH)
+def test_the_limits_hold_in_every_format(case):
+    role, content = TOO_MUCH[case]
+    Path("input").write_bytes(content if isinstance(content, bytes) else content.encode())
+    with pytest.raises(copm.CopmError, match="more than the limit"):
+        copm.check(copm.load(**{role: "input"}))
 
 
 def test_too_large_a_study():

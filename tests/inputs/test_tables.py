@@ -2,6 +2,7 @@
 
 import gzip
 import io
+import json
 from pathlib import Path
 
 import numpy as np
@@ -17,6 +18,10 @@ CLEAN = {name: (CASES / "worked" / f"{name}.csv").read_text() for name in ("clou
 
 def frame(text):
     return pd.read_csv(io.StringIO(text), dtype=str, keep_default_na=False)
+
+
+def typed(text):
+    return pd.read_csv(io.StringIO(text))
 
 
 def workbook(**pages):
@@ -66,6 +71,16 @@ SAVINGS = {
     "upper case": header(str.upper),
     "title case and spaces": header(lambda name: name.replace("_", " ").title()),
     "camel case": header(lambda name: name.title().replace("_", "")),
+    "spaces": lambda text: frame(text).replace("", "NA").to_string(index=False),
+    "spaces under a #": lambda text: "# " + frame(text).replace("", "NA").to_csv(index=False, sep=" "),
+    **{
+        f"json {orient}": lambda text, orient=orient: typed(text).to_json(orient=orient, indent=1)
+        for orient in ("records", "columns", "index", "split", "table")
+    },
+    "json lines": lambda text: typed(text).to_json(orient="records", lines=True),
+    "json lists": lambda text: json.dumps(typed(text).to_dict("list")),
+    "json wrapped": lambda text: json.dumps({"count": 2, "rows": typed(text).to_dict("records")}).encode("utf-16"),
+    "parquet": lambda text: typed(text).to_parquet(),
     "gzip": lambda text: gzip.compress(text.encode()),
     "xlsx": lambda text: workbook(Data=text),
 }
@@ -215,10 +230,21 @@ def test_a_row_of_totals_is_no_user():
         run_with("users", "id,arrival_s\na,1\nb,2\nGrand Total,3\n")
 
 
-def test_a_note_under_a_list_of_sites_is_pointed_out():
-    Path("sites.csv").write_text("id,x_m,y_m\nA,0,0\nB,50,0\nSource: a survey,,\n")
-    warnings = copm.check(copm.load("paper", cloudlets="sites.csv")).warnings
-    assert any("'Source: a survey', have no position and no link" in warning for warning in warnings)
+@pytest.mark.parametrize(
+    "note",
+    ["Source: a survey,,", "Surveyed by the city", "* planned", "Source: a survey, 2024", "Note: one\nand two more"],
+)
+def test_a_note_under_a_list_of_sites_is_no_site(note):
+    Path("sites.csv").write_text(f"id,x_m,y_m\nA,0,0\nB,50,0\n{note}\n")
+    checkup = copm.check(copm.load("paper", cloudlets="sites.csv"))
+    assert checkup.facts["cloudlets"] == 2
+    assert "were taken for notes under the table" in checkup.warnings[0]
+
+
+def test_a_last_site_with_no_position_is_no_note_if_a_link_leads_there():
+    Path("sites.csv").write_text("id,x_m,y_m\nA,0,0\nData centre,,\n")
+    Path("links.csv").write_text("source,target\nA,Data centre\n")
+    assert copm.check(copm.load("paper", cloudlets="sites.csv", links="links.csv")).facts["cloudlets"] == 2
 
 
 def test_floats_are_read_to_the_last_digit():

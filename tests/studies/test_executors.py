@@ -1,5 +1,6 @@
 """However a study is run, stopped or spread out, its tables are the same."""
 
+import functools
 import os
 import re
 import shutil
@@ -16,6 +17,7 @@ import psutil
 import pytest
 
 import copm_agents as copm
+from copm_agents.studies import plans, study
 from tests.auditing import broken
 from tests.worlds import CASES, ROOT
 
@@ -84,15 +86,15 @@ def test_several_processes_of_which_one_is_killed(study_file, one_process):
     assert killed and tables("out") == one_process
 
 
-def test_a_dask_cluster_with_no_shared_disk_and_a_worker_killed(study_file, one_process, tmp_path):
+def test_a_dask_cluster_with_no_shared_disk_and_a_worker_killed(study_file, one_process, tmp_path, monkeypatch):
     (tmp_path / "elsewhere").mkdir()
     with (tmp_path / "dask.log").open("w") as log:
 
         def dask(*arguments):
             command = [
                 sys.executable,
-                "-m",
-                "dask",
+                "-c",
+                "import dask.system; dask.system.CPU_COUNT = 2; import dask.__main__ as cli; cli.main()",
                 *arguments,
                 "--host",
                 "127.0.0.1",
@@ -109,18 +111,26 @@ def test_a_dask_cluster_with_no_shared_disk_and_a_worker_killed(study_file, one_
         try:
             wait_for(lambda: found(r"Scheduler at:\s+(\S+)"))
             [address] = found(r"Scheduler at:\s+(\S+)")
-            processes += [dask("worker", address, "--nthreads", "1", "--no-nanny") for _ in range(2)]
+            with monkeypatch.context() as patch, pytest.raises(copm.CopmError, match="has no workers") as refusal:
+                patch.setattr("copm_agents.studies.executors.CLUSTER_WAIT_S", 2)
+                copm.compare("worked", scheduler=address)
+            # The remedy, as typed, on a machine of two cores.
+            processes.append(dask(*re.findall("'dask (.*)'", str(refusal.value))[0].split()))
             wait_for(lambda: len(found("Registered to")) == 2)
+            workers = [
+                child for child in psutil.Process(processes[1].pid).children() if "spawn_main" in str(child.cmdline())
+            ]
+            assert len(workers) == 2
 
             def meddle(done, total):
                 if done == 0:
                     shutil.rmtree("case")
                     Path("mine.py").unlink()
                 if done == 20:
-                    processes[1].kill()
+                    workers[0].kill()
 
             copm.study(study_file, scheduler=address, out="out", progress=meddle)
-            assert processes[1].poll() is not None
+            assert not workers[0].is_running()
             assert tables("out") == one_process
 
             callables = {"mechanisms": [broken.half_price], "strategies": [lambda user: 9.0], "seeds": 2}
@@ -128,6 +138,8 @@ def test_a_dask_cluster_with_no_shared_disk_and_a_worker_killed(study_file, one_
             pd.testing.assert_frame_equal(there, here)
         finally:
             for process in processes:
+                for child in psutil.Process(process.pid).children():
+                    child.kill()
                 process.kill()
                 process.wait()
 
@@ -156,8 +168,6 @@ def test_only_what_has_changed_is_run_again(worked):
     shutil.copy(ROOT / "experiments/own_mechanism.py", "mine.py")
 
     def reused(seeds=2, **settings):
-        from copm_agents.studies import plans, study
-
         values = {"scenario": str(worked), "mechanisms": ["ue", "mine.py:flat_fee"], "seeds": seeds, "set": settings}
         return study.carry_out(plans.make_plan("study", values, "study"), Path("out"), 1, None, None).reused
 
@@ -198,3 +208,13 @@ def test_a_studys_record_runs_again_and_its_figures_are_saved(study_file):
     pd.testing.assert_frame_equal(copm.rerun("out", allow_code=True).runs, first.runs)
     assert Path("out/figures/outcomes.png").read_bytes()[1:4] == b"PNG"
     assert Path("out/figures/outcomes.pdf").read_bytes()[:4] == b"%PDF"
+
+
+def test_a_study_reopens_on_a_sqlite_that_has_no_sqlite_schema(monkeypatch):
+    class Before333(sqlite3.Connection):
+        def execute(self, statement, *values):
+            return super().execute(statement.replace("sqlite_schema", "no_such_table"), *values)
+
+    monkeypatch.setattr(sqlite3, "connect", functools.partial(sqlite3.connect, factory=Before333))
+    plan = plans.make_plan("study", {"scenario": "worked", "mechanisms": "ue", "seeds": 1}, "study")
+    assert [study.carry_out(plan, Path("out"), 1, None, None).reused for _ in range(2)] == [0, 1]

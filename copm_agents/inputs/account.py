@@ -1,0 +1,21 @@
+"""What became of a table's columns, for telling the user."""
+
+from dataclasses import dataclass, field
+
+
+@dataclass
+class Account:
+    """Where each column of one table came from. `suspects` has the warning to give should a column be drawn."""
+
+    source: str = "generated"
+    read: dict[str, str] = field(default_factory=dict)
+    drawn: list[str] = field(default_factory=list)
+    ignored: list[str] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    suspects: dict[str, str] = field(default_factory=dict)
+
+    def suspect(self, name: str) -> None:
+        """This column is about to be made up, so name any unused one that looks like it."""
+        if name in self.suspects:
+            self.warnings.append(self.suspects[name])

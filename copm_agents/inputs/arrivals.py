@@ -1,0 +1,75 @@
+"""Which column tells when users arrive, where it goes under an unknown name or comes as a date and a time apart."""
+
+import re
+from dataclasses import replace
+
+import numpy as np
+
+from copm_agents.errors import CopmError
+from copm_agents.inputs import times
+from copm_agents.inputs.account import Account
+from copm_agents.inputs.fields import ARRIVAL
+from copm_agents.inputs.headers import identify, mapped_places, unclaimed, words
+from copm_agents.inputs.options import Mapped, TableOptions
+from copm_agents.inputs.sheets import Sheet
+
+MIDNIGHT = r"[T ]00:00(:00(\.0+)?)?$"  # a workbook or a DataFrame adds it to a date
+DATE = re.compile(r"(\d{1,4}([-/.])\w{1,3}\2\d{1,4}\.?|(19|20)\d\d[01]\d[0-3]\d|[^:]*[A-Za-z]{3}[^:]*\b\d{4})")
+TIME_OF_DAY = re.compile(r"(?i)\d\d?:\d\d(:\d\d([.,]\d+)?)?\s*([ap]\.?m\.?)?\s*(Z|UTC|GMT)?([+-][\d:]+)?")
+HALF_OF_DAY = re.compile(r"(?i)[ap]\.?m\.?")
+NOT_AN_ARRIVAL = {"end", "ended", "finish", "finished", "stop", "due", "deadline", "completed", "duration", "elapsed"}
+NOT_AN_ARRIVAL |= {"modified", "updated", "expires", "birth", "born", "latency", "timeout", "slack"}
+
+
+def settle_arrivals(sheet: Sheet, options: TableOptions, account: Account) -> tuple[Sheet, dict[str, Mapped]]:
+    """The sheet with the parts of a time joined, and a mapping for the arrivals if their name is not enough."""
+    free = unclaimed(sheet, "users", options)
+    found = {place: identify(sheet.headers[place], "users") for place in free}
+    ranks = {place: name.rank for place, name in found.items() if name and name.field is ARRIVAL}
+    stated = mapped_places(sheet, "users", options).get("arrival_s")
+    named = [stated] if stated is not None else [place for place in ranks if ranks[place] == 0] or list(ranks)
+    unnamed = [place for place in free if not found[place] and NOT_AN_ARRIVAL.isdisjoint(words(sheet.headers[place]))]
+
+    def holding(pattern: re.Pattern[str]) -> list[int]:
+        def fits(place: int) -> bool:
+            cells = [re.sub(MIDNIGHT, "", cell) for cell in sheet.sample(place)]
+            return bool(cells) and all(map(pattern.fullmatch, cells))
+
+        return list(filter(fits, named)) or [p for p in dict.fromkeys([*ranks, *unnamed]) if p not in named and fits(p)]
+
+    dates, clocks, halves = holding(DATE), holding(TIME_OF_DAY), holding(HALF_OF_DAY)
+    if clocks and (dates or halves) and set(named) <= {*dates, *clocks}:
+        for rivals in (dates, clocks):
+            if len(rivals) > 1:
+                first, second = (sheet.headers[place] for place in rivals[:2])
+                raise CopmError(
+                    f"{sheet.label}: {first!r} and {second!r} could both be part of the time of arrival; "
+                    "list the one that is not in users.ignore"
+                )
+        return _joined(sheet, [*dates, *clocks, *halves[:1]], named[0] if named else clocks[0])
+
+    stamps = [place for place in unnamed if times.holds_timestamps(sheet.sample(place)) and place not in dates]
+    if named or len(stamps) != 1 or not all(":" in cell for cell in sheet.sample(stamps[0])):
+        return sheet, {}
+    header = sheet.headers[stamps[0]]
+    account.warnings.append(
+        f"{sheet.label}: the timestamps in {header!r} were read as the arrivals; "
+        f'set users.columns.arrival_s = "{header}" to confirm that, or list it in users.ignore'
+    )
+    return sheet, {"arrival_s": Mapped.of(stamps[0] + 1)}
+
+
+def _joined(sheet: Sheet, parts: list[int], kept: int) -> tuple[Sheet, dict[str, Mapped]]:
+    """The other parts become empty and nameless, so that columns keep their numbers."""
+    headers, columns = list(sheet.headers), list(sheet.columns)
+    pieces = [[re.sub(MIDNIGHT, "", cell) for cell in columns[place].tolist()] for place in parts]
+    for place in parts:
+        headers[place], columns[place] = "", np.zeros_like(columns[place])
+    headers[kept] = " + ".join(sheet.headers[place] for place in parts)
+    for place, cells in zip(parts, pieces, strict=True):
+        if "" in cells:
+            raise CopmError(
+                f"{sheet.at(cells.index(''))}: {sheet.headers[place]} has no value; fill it in on every row"
+            )
+    columns[kept] = np.array(list(map(" ".join, zip(*pieces, strict=True))), columns[kept].dtype)
+    return replace(sheet, headers=headers, columns=columns), {"arrival_s": Mapped.of(kept + 1)}

@@ -1,0 +1,78 @@
+"""Which of our columns an unused one looks like, by its cells or by the unit in its name."""
+
+import re
+
+import numpy as np
+
+from copm_agents.arrays import Floats
+from copm_agents.inputs import times
+from copm_agents.inputs.account import Account
+from copm_agents.inputs.fields import FIELDS, GHZ, GIGABYTES, MBPS, MEGABYTES, SECONDS
+from copm_agents.inputs.headers import key, resembles, states_units, words
+from copm_agents.inputs.places import could_be_degrees, rough_numbers
+from copm_agents.inputs.sheets import Sheet
+
+LINK_MEASURES = {"weight", "cost", "pr", "dist", "distance", "length", "km", "propagation", "lag"}
+TIME_PARTS = re.compile(
+    r"(time|ts|tv|arrival)?(year|month|day|hour|minute|min|second|sec|ms|msec|millis|millisecond|us|usec|microsecond|"
+    r"ns|nsec|nanos|nanosecond|frac|fraction|tz|zone|timezone|offset|utcoffset)s?"
+)
+PAIR = re.compile(r"(POINT ?Z?)? ?[(\[]?\s*'?-?\d+(\.\d+)?'?(, ?| )'?-?\d+\.\d+'?(,? [\d.]+)?\s*[)\]]?")
+
+
+def note_suspects(sheet: Sheet, table: str, spare: list[int], account: Account) -> None:
+    def note(name: str, position: int) -> None:
+        header = sheet.headers[position]
+        account.suspects.setdefault(
+            name,
+            f"{sheet.label}: {name} was not read from it, though the column {header!r} looks like it; to use that, "
+            f'set {table}.columns.{name} = {{ from = "{header}", scale = 1 }} with the right scale, '
+            f"or else list it in {table}.ignore",
+        )
+
+    degrees = []
+    for position in spare:
+        header, cells, values = sheet.headers[position], sheet.sample(position), rough_numbers(sheet, position)
+        parts = words(header)
+        for field in FIELDS[table]:
+            telling = field.units in (MBPS, GHZ, MEGABYTES, GIGABYTES) or (field.units is SECONDS and table == "links")
+            by_name = len(values) and (
+                (telling and any("".join(parts[-length:]) in field.units for length in (1, 2, 3)))
+                or (header in sheet.loose and resembles(header, field))
+                or (field.name == "delay_s" and not LINK_MEASURES.isdisjoint(parts))
+            )
+            if by_name or states_units(cells, field):
+                note(field.name, position)
+        if table == "users" and cells and (times.holds_timestamps(cells) or _counts_time(values)):
+            note("arrival_s", position)
+        if could_be_degrees(values, 180):
+            degrees.append(header)
+        if cells and all(map(PAIR.fullmatch, cells)) and not len(values):
+            account.suspects["position"] = (
+                f"{sheet.label}: {header!r} looks like positions, and was not used; "
+                "split it into two columns, latitude and longitude or x_m and y_m"
+            )
+    if len(degrees) > 1:
+        account.suspects.setdefault(
+            "position",
+            f"{sheet.label}: no positions were read from it, though {', '.join(map(repr, degrees[:4]))} could be "
+            f"degrees; map them with {table}.columns.latitude and .longitude, or list them in {table}.ignore",
+        )
+
+    pieces = [sheet.headers[p] for p in spare if TIME_PARTS.fullmatch(key(sheet.headers[p])) and _varies(sheet, p)]
+    if table == "users" and pieces and account.read.get("arrival_s") != "arrival_s":
+        account.warnings.append(
+            f"{sheet.label}: {', '.join(map(repr, pieces))} may be part of the time of arrival, and went unused; "
+            "give the whole time in one column, or list them in users.ignore"
+        )
+
+
+def _counts_time(values: Floats) -> bool:
+    """Unix times, or numbers that rise by uneven steps, unlike those that merely count the rows."""
+    steps = np.diff(values)
+    rising = len(values) > 2 and (steps >= 0).all() and np.ptp(steps) > 0
+    return bool(rising or (len(values) and times.unix_ticks_per_s(values)))
+
+
+def _varies(sheet: Sheet, position: int) -> bool:
+    return bool((sheet.columns[position] != sheet.columns[position][0]).any())

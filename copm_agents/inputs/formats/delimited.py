@@ -1,0 +1,89 @@
+"""Text with a row on each line: CSV as in RFC 4180, and its kin with semicolons, tabs, bars or runs of spaces."""
+
+import csv
+import io
+import itertools
+import re
+from collections.abc import Iterator
+from dataclasses import replace
+
+from copm_agents.errors import CopmError
+from copm_agents.inputs.files import InputFile
+from copm_agents.inputs.headers import header_score
+from copm_agents.inputs.options import TableOptions
+from copm_agents.inputs.rows import HEADER_WITHIN_ROWS, Row, filled, find_header, sheet_of_rows
+from copm_agents.inputs.sheets import Sheet
+
+SEPARATORS = ",;\t|"
+
+
+def read(file: InputFile, encoding: str, table: str, options: TableOptions) -> Sheet:
+    separator = _separator(file, encoding, table, options)
+    rows = _rows(file, encoding, separator)
+    try:
+        sheet = sheet_of_rows(rows, table, options, file.label)
+    except csv.Error as error:
+        raise CopmError(f"{file.label}, {error}; look there for a quotation mark that is not closed") from None
+    if separator == " " and len(sheet.places) and (short := sheet.columns[-1] == "").any():
+        raise CopmError(
+            f"{sheet.at(short.argmax())}: a cell is missing, and spaces cannot show which; write NA in its place"
+        )
+    return replace(sheet, local_numbers=separator == ";")
+
+
+def _separator(file: InputFile, encoding: str, table: str, options: TableOptions) -> str:
+    def fit(separator: str) -> tuple[int, bool, bool]:
+        rows = _peek(file, encoding, separator)
+        index, score = find_header(rows, table, options)
+        widths = [len(cells) for _, cells in rows[index:] if not cells[0].startswith("#")] or [1]
+        if separator != " ":
+            return score, len(set(widths)) == 1, min(widths) > 1
+        # Spaces are in titles, names and timestamps too, so they must part most rows alike, and no whole one.
+        alike = widths[0] > 1 and widths.count(widths[0]) > len(widths) / 2
+        line = " ".join(rows[index][1]) if alike else ""
+        whole = header_score([line], table, options) == 2 or re.fullmatch(r"\S+ \d\d?:\S+( [APGU]\S+)?", line)
+        return (score, True, True) if alike and not whole else (-1, False, False)
+
+    fits = {separator: fit(separator) for separator in SEPARATORS}
+    # With no header to go by, a comma is the likeliest to be something else: a decimal mark.
+    best = max(SEPARATORS, key=lambda mark: (fits[mark], not fits[mark][0] and mark != ","))
+    spaces = fit(" ")
+    if fits[best][2] and (best != "," or spaces[0] <= fits[best][0]):
+        return best
+    return " " if spaces > fits[best] else best
+
+
+def _rows(file: InputFile, encoding: str, separator: str) -> Iterator[Row]:
+    stream = io.TextIOWrapper(file.open(), encoding, newline="")
+
+    def lines() -> Iterator[str]:
+        while line := stream.readline(1 << 20):
+            if len(line) == 1 << 20:
+                raise CopmError(f"{file.label}: a line is over a million characters long; this is not a table")
+            yield re.sub(r"^#\s+", "#", line.replace("\t", " ").strip()) if separator == " " else line
+
+    reader = csv.reader(lines(), delimiter=separator, skipinitialspace=True)
+    start = 1
+    try:
+        for cells in reader:
+            # An unclosed quote swallows the rows after it without any complaint from the parser.
+            if reader.line_num > start and any(_holds_rows(cell, separator, len(cells)) for cell in cells):
+                raise csv.Error("a quoted cell runs on through the rows below it")
+            yield start, cells
+            start = reader.line_num + 1
+    except csv.Error as error:
+        raise csv.Error(f"row {start}: {error}") from None
+
+
+def _holds_rows(cell: str, separator: str, width: int) -> bool:
+    return separator == " " or any(line.count(separator) >= max(width - 1, 2) for line in cell.splitlines()[1:])
+
+
+def _peek(file: InputFile, encoding: str, separator: str) -> list[Row]:
+    rows: list[Row] = []
+    try:
+        for row in itertools.islice(filled(_rows(file, encoding, separator)), 2 * HEADER_WITHIN_ROWS):
+            rows.append(row)
+    except csv.Error:
+        pass  # the real reading reports it, if this separator is the right one
+    return rows

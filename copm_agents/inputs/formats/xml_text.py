@@ -1,0 +1,71 @@
+"""XML as a stream of elements, within our limits and with no entities."""
+
+import io
+import re
+from collections.abc import Iterator
+from typing import IO, Any
+from xml.etree import ElementTree
+
+from copm_agents import limits
+from copm_agents.errors import CopmError
+from copm_agents.inputs.files import InputFile
+from copm_agents.inputs.text import find_encoding
+
+CHUNK = 1 << 16
+
+
+def open_text(file: InputFile) -> IO[str]:
+    """In the code page that the file names, unless it is UTF-8 after all."""
+    declared = re.match(rb"\s*<\?xml[^>]*encoding=[\"']([\w-]+)", file.open().read(200))
+    for stated in ("utf-8", declared and declared[1].decode()):
+        try:
+            return io.TextIOWrapper(file.open(), find_encoding(file, stated)[0])
+        except (CopmError, LookupError):
+            pass
+    return io.TextIOWrapper(file.open(), find_encoding(file)[0])
+
+
+def root_name(head: str) -> str | None:
+    """The name of the outermost element, if the text starts as XML does."""
+    found = re.match(r"(?s)(?:[\s\ufeff]|<\?.*?\?>|<!--.*?-->|<![^>]*>|\]>)*+<(?:\w+:)?([\w-]*)", head)
+    return found[1].lower() if found else None
+
+
+def name_of(element: ElementTree.Element) -> str:
+    return element.tag.rpartition("}")[2]
+
+
+def events(file: InputFile, kind: str) -> Iterator[tuple[str, Any]]:
+    """("start", element) and ("end", element), as `iterparse` gives them."""
+    parser: Any = ElementTree.XMLPullParser(("start", "end"))
+    stream, depth, tail = open_text(file), 0, ""
+    chunk = stream.read(CHUNK).lstrip("\ufeff \t\n")
+    try:
+        while chunk:
+            if "<!ENTITY" in (tail := tail[-8:] + chunk):
+                raise CopmError(f"{file.label}: XML entities are not read; export it again as plain {kind}")
+            parser.feed(chunk.rstrip("\x1a\x00"))
+            for event, element in parser.read_events():
+                depth += 1 if event == "start" else -1
+                limits.enforce_nesting(depth, file.label)
+                yield event, element
+            chunk = stream.read(CHUNK)
+        parser.close()
+    except ElementTree.ParseError as error:
+        raise CopmError(f"{file.label}: not valid {kind} ({error}); export it again") from None
+
+
+def network_tree(file: InputFile, kind: str) -> ElementTree.Element:
+    """The whole of a GraphML or GEXF file, checked for what networkx would pass over."""
+    nodes: set[str | None] = set()
+    links = 0
+    for event, element in events(file, kind):
+        if event == "start" and name_of(element) == "node":
+            if element.get("id") in nodes:
+                raise CopmError(f"{file.label}: the node {element.get('id')!r} is there twice; give each its own id")
+            nodes.add(element.get("id"))
+        links += event == "start" and name_of(element) == "edge"
+        limits.enforce_network(len(nodes), links, file.label)
+    if len(element.findall("{*}graph")) > 1:
+        raise CopmError(f"{file.label}: it holds several graphs; keep the one that you mean")
+    return element

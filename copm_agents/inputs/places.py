@@ -1,0 +1,190 @@
+"""Which columns give a position, and in what: metres, degrees, or degrees in several parts."""
+
+import re
+from collections.abc import Callable
+from fractions import Fraction
+from typing import TypeAlias
+
+import numpy as np
+
+from copm_agents.arrays import Floats
+from copm_agents.errors import CopmError, excerpt
+from copm_agents.inputs.account import Account
+from copm_agents.inputs.fields import GLOBE, PLANE
+from copm_agents.inputs.headers import identify, key, unclaimed
+from copm_agents.inputs.options import Mapped, TableOptions
+from copm_agents.inputs.sheets import Sheet
+
+Numbers: TypeAlias = Callable[[int], Floats]  # reads the column at a position
+
+SIDES = {"latitude": ("N", "S"), "longitude": ("E", "W")}
+IN_OTHER_LANGUAGES = {
+    "latitude": "breite breitengrad geogrbreite latitud latitudine breedtegraad szerokość широта 纬度 緯度 위도",
+    "longitude": "länge laenge längengrad laengengrad geogrlänge longitud longitudine lengtegraad długość долгота "
+    "经度 経度 경도",
+}
+PARTS = {60: r"m|min|mins|minutes?", 3600: r"s|sec|secs|seconds?"}
+SIDE_HEADER = r"ns|ew|dir|direction|hem|hemi|hemisphere|h|ref|ind|indicator"
+WRITTEN_OUT = re.compile(
+    r"""(?P<before>[NSEW])?\s*(?P<sign>[-−+])?(?P<whole>\d{1,3}(?:[.,]\d+)?)\s*[°º:d ]?\s*
+    (?:(?<=[°º:d ])(?P<minutes>[0-5]?\d(?:[.,]\d+)?)\s*['′’: ]?\s*
+    (?:(?<=['′’: ])(?P<seconds>[0-5]?\d(?:[.,]\d+)?)\s*(?:["″”]|'')?)?)?\s*(?P<after>[NSEW])?""",
+    re.VERBOSE,
+)
+
+
+def rough_numbers(sheet: Sheet, position: int) -> Floats:
+    """A sample of the column's numbers, or none if it holds anything else."""
+    try:
+        values = np.array([float(text.replace(",", ".").replace("−", "-")) for text in sheet.sample(position)])
+    except ValueError:
+        return np.empty(0)
+    return values[np.isfinite(values)]
+
+
+def could_be_degrees(values: Floats, most: float) -> bool:
+    return bool(len(values) and np.abs(values).max() <= most and (values != values.round(1)).any())
+
+
+def settle_axes(sheet: Sheet, table: str, options: TableOptions, account: Account) -> dict[str, Mapped]:
+    """Mappings for a pair of position columns whose names alone do not say what they are."""
+    if table == "links" or options.columns.keys() & {*PLANE, *GLOBE}:
+        return {}
+    named: dict[str, int] = {}
+    bare: dict[str, int] = {}
+    for position in sorted(unclaimed(sheet, table, options), key=lambda place: sheet.headers[place] in sheet.loose):
+        if found := identify(sheet.headers[position], table, sheet.headers[position] in sheet.loose):
+            (bare if found.scale is None else named).setdefault(found.field.name, position)
+
+    def mapped(names: tuple[str, str], first: int, second: int) -> dict[str, Mapped]:
+        return {names[0]: Mapped.of(first + 1), names[1]: Mapped.of(second + 1)}
+
+    if named.keys() >= set(GLOBE) and not named.keys() >= set(PLANE) and options.coordinates == "metres":
+        return mapped(PLANE, named["longitude"], named["latitude"])
+    if named.keys() & {*PLANE, *GLOBE}:
+        return {}
+    if not bare.keys() >= set(PLANE):
+        foreign = [_foreign(sheet, table, options, name) for name in GLOBE]
+        if foreign[0] is None or foreign[1] is None:
+            return {}
+        north, east = (sheet.headers[position or 0] for position in foreign)
+        account.warnings.append(
+            f"{sheet.label}: {north!r} and {east!r} were read as latitude and longitude; "
+            f"map them with {table}.columns to confirm that, or list them in {table}.ignore"
+        )
+        return mapped(GLOBE, foreign[0], foreign[1])
+
+    x, y = (bare[name] for name in PLANE)
+    if options.coordinates:
+        return mapped(PLANE, x, y) if options.coordinates == "metres" else mapped(GLOBE, y, x)
+    across, up = rough_numbers(sheet, x), rough_numbers(sheet, y)
+    both = f"{sheet.label}: {sheet.headers[x]!r} and {sheet.headers[y]!r}"
+    as_metres, as_degrees = (f'{table}.coordinates = "{unit}"' for unit in ("metres", "degrees"))
+    degrees = could_be_degrees(across, 180) and could_be_degrees(up, 90)
+    if degrees and max(np.ptp(across), np.ptp(up)) < 2 < np.hypot(across.mean(), up.mean()):
+        account.warnings.append(
+            f"{both} look like degrees, and were read as longitude and latitude; "
+            f"set {as_degrees} to confirm that, or else {as_metres}"
+        )
+        return mapped(GLOBE, y, x)
+    doubt = (
+        f"{both} have no unit, and could be degrees; set {as_degrees} for longitude and latitude, or else {as_metres}"
+        if degrees
+        else f"{both} may be x_m and y_m, but have no unit; set {as_metres}, or give {table}.columns a scale"
+    )
+    if sheet.headers[x] not in sheet.loose:
+        raise CopmError(f"{doubt}, or list them in {table}.ignore")
+    account.suspects["position"] = doubt
+    return {}
+
+
+def _foreign(sheet: Sheet, table: str, options: TableOptions, name: str) -> int | None:
+    for position in unclaimed(sheet, table, options):
+        known = key(sheet.headers[position]) in IN_OTHER_LANGUAGES[name].split()
+        if known and could_be_degrees(rough_numbers(sheet, position), 90 if name == "latitude" else 180):
+            return position
+    return None
+
+
+def read_degrees(
+    sheet: Sheet, name: str, position: int, spare: list[int], numbers: Numbers, account: Account
+) -> Floats:
+    """A latitude or longitude, with its minutes, seconds and hemisphere. Columns so used are taken off `spare`."""
+    written_out = any(re.search(r"[NSEW]|\d[°º: ]+\d", text) for text in sheet.sample(position) if text[:2] != "NA")
+    values = _written_out(sheet, name, position) if written_out else numbers(position)
+    size, negative, header = np.abs(values), np.signbit(values), sheet.headers[position]
+    stem = "(lat|latitude)" if name == "latitude" else "(lon|long|lng|longitude)"
+    whole = not (size > np.floor(size)).any()
+    for per_degree, unit in PARTS.items() if whole else ():
+        for other in [other for other in spare if re.fullmatch(f"{stem}({unit})", key(sheet.headers[other]))][:1]:
+            part = np.where(np.isnan(size), 0.0, numbers(other))
+            if (bad := ~((part >= 0) & (part <= 60))).any():
+                raise CopmError(f"{sheet.at(bad.argmax())}: {sheet.headers[other]} must be a number from 0 to 60")
+            size = size + part / per_degree
+            account.read[name] += f" + {sheet.headers[other]}"
+            spare.remove(other)
+
+    for other in [other for other in spare if _holds_sides(sheet, other, name)]:
+        sides = np.array([text[:1].upper() for text in sheet.columns[other].tolist()])
+        if not re.fullmatch(f"(gps)?{stem}?({SIDE_HEADER})(indicator)?", key(sheet.headers[other]).replace("per", "")):
+            if (sides == SIDES[name][1]).any() and not negative.any():
+                account.warnings.append(
+                    f"{sheet.label}: {sheet.headers[other]!r} may be the hemisphere of {header!r}, and was not used; "
+                    f"if it is, rename it {name}_hemisphere"
+                )
+            continue
+        if (bad := negative & (size > 0) & (sides == SIDES[name][0])).any():
+            raise CopmError(f"{sheet.at(bad.argmax())}: {header} is negative, but marked {SIDES[name][0]}; mend one")
+        negative = negative | (sides == SIDES[name][1])
+        account.read[name] += f" + {sheet.headers[other]}"
+        spare.remove(other)
+    if not (size > np.floor(size)).any() and position + 1 in spare:
+        after = rough_numbers(sheet, position + 1)
+        if len(after) and 0 <= after.min() <= after.max() < 60:
+            account.warnings.append(
+                f"{sheet.label}: {header!r} has only whole degrees; if {sheet.headers[position + 1]!r} holds its "
+                f"minutes, rename that {name}_minutes, and any seconds {name}_seconds"
+            )
+    return np.where(negative, -size, size)
+
+
+def _holds_sides(sheet: Sheet, position: int, name: str) -> bool:
+    cells = {text.upper() for text in sheet.sample(position)}
+    return bool(cells) and cells <= {*SIDES[name], *(("NORTH", "SOUTH") if name == "latitude" else ("EAST", "WEST"))}
+
+
+def _written_out(sheet: Sheet, name: str, position: int) -> Floats:
+    values = np.full(len(sheet.places), np.nan)
+    for row, text in enumerate(sheet.columns[position].tolist()):
+        found = WRITTEN_OUT.fullmatch(text)
+        side = found and (found["before"] or found["after"])
+        if found and side in (None, *SIDES[name]) and not (side and found["sign"]):
+            whole, minutes, seconds = (Fraction((part or "0").replace(",", ".")) for part in found.groups()[2:5])
+            size = float(whole + minutes / 60 + seconds / 3600)
+            values[row] = -size if side == SIDES[name][1] or found["sign"] in ("-", "−") else size
+        elif any(map(str.isdigit, text)):
+            raise CopmError(
+                f"{sheet.at(row)}: {sheet.headers[position]} is {excerpt(text)}, which is no {name}; "
+                f"write it like 41.59 or 41°35'24\"{SIDES[name][0]}"
+            )
+    return values
+
+
+def check_positions(columns: dict[str, Floats], sheet: Sheet, account: Account) -> None:
+    """Refuse half a position, and forget a `0, 0` that stands for an unknown one."""
+    for system in (system for system in (PLANE, GLOBE) if system[0] in columns):
+        first, second = (columns[name] for name in system)
+        if (half := np.isnan(first) != np.isnan(second)).any():
+            raise CopmError(
+                f"{sheet.at(half.argmax())}: only one of {' and '.join(system)} is given; give both or none"
+            )
+        away = np.hypot(first, second)
+        zero, others = away == 0, away[away > 0]
+        if not zero.any() or not len(others) or others.min() < (1 if system == GLOBE else 1e5):
+            continue
+        where = f"{sheet.at(zero.argmax())}{f' and {zero.sum() - 1:,} more' * bool(zero.sum() > 1)}: the position 0, 0"
+        if system == GLOBE and len(others) > 1:
+            first[zero] = second[zero] = np.nan
+            account.warnings.append(f"{where} was taken for unknown; if that spot in the ocean is meant, write 0, 1e-9")
+        else:
+            account.warnings.append(f"{where} is far from all others; if it stands for unknown, empty those cells")

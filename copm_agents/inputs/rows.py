@@ -1,0 +1,132 @@
+"""Rows of cells as a sheet: finding the header among titles and comments, or doing without one."""
+
+import itertools
+import re
+import statistics
+from collections.abc import Iterable, Iterator
+from typing import TypeAlias
+
+import numpy as np
+
+from copm_agents import limits
+from copm_agents.errors import CopmError, excerpt
+from copm_agents.inputs.fields import FIELDS
+from copm_agents.inputs.files import TOO_BIG
+from copm_agents.inputs.formats import matrix
+from copm_agents.inputs.headers import header_score
+from copm_agents.inputs.numbers import MISSING
+from copm_agents.inputs.options import TableOptions
+from copm_agents.inputs.sheets import MOST_ROWS, PADDING, ROWS_AT_A_TIME, TEXT, Sheet, Texts
+
+Row: TypeAlias = tuple[int, list[str]]  # its number in the file, and its cells
+
+HEADER_WITHIN_ROWS = 40
+VALUE = re.compile(r"\s*[-+−]?[.,]?\d")
+BY_NUMBER = {
+    "cloudlets": "{ id = 1, latitude = 2, longitude = 3 }",
+    "links": "{ source = 1, target = 2, delay_s = 3 }",
+    "users": "{ arrival_s = 1, data_mb = 2 }",
+}
+
+
+def filled(rows: Iterable[Row]) -> Iterator[Row]:
+    return (row for row in rows if "".join(row[1]).strip(PADDING + "\x00"))
+
+
+def find_header(rows: list[Row], table: str, options: TableOptions) -> tuple[int, int]:
+    """The index and score of the row that looks most like the header. With a score of 0, the first of full width."""
+    rows = rows[:HEADER_WITHIN_ROWS]
+    usual = statistics.mode(len(cells) for _, cells in reversed(rows)) if rows else 0
+
+    named = any(isinstance(mapped.header, str) for mapped in options.columns.values())
+
+    def score(cells: list[str]) -> int:
+        points, values = (
+            header_score(cells, table, options),
+            any(VALUE.match(c) or re.search(r"\d[.,]\d", c) for c in cells),
+        )
+        # A word such as North or Site does not make a header of a row of numbers, nor of a title.
+        unlikely = (values and points <= 2 and not named) or (points < 2 and 2 * len(cells) < usual)
+        return 0 if unlikely else points
+
+    scores = [score(cells) for _, cells in rows]
+    if not any(scores):
+        return next((index for index, (_, cells) in enumerate(rows) if _is_full(cells, usual)), 0), 0
+    index = max(range(len(scores)), key=lambda index: (scores[index], len(rows[index][1])))
+    return index, scores[index]
+
+
+def _is_full(cells: list[str], width: int) -> bool:
+    return len(cells) >= width and (width < 2 or any(cells[1:])) and not cells[0].startswith("#")
+
+
+def sheet_of_rows(rows: Iterable[Row], table: str, options: TableOptions, label: str) -> Sheet:
+    """Find the header, and gather the rows under it."""
+    rows = filled(rows)
+    top = list(itertools.islice(rows, HEADER_WITHIN_ROWS))
+    if not top:
+        raise CopmError(f"{label}: the file is empty; it needs a header and at least one row")
+    index, score = find_header(top, table, options)
+    numbered = any(isinstance(mapped.header, int) for mapped in options.columns.values())
+    if table == "links" and not numbered:
+        start = next((start for start in range(len(top)) if matrix.begins([row[1] for row in top[start:]])), None)
+        if start is not None and (score < 4 or start < index):
+            width = max(len(cells) for _, cells in top[start:])
+            return matrix.links_of(_gather([""] * width, [], itertools.chain(top[start:], rows), table, label), options)
+
+    first = top[index][1]
+    if score < 2 and not _could_be_header(first, table, options):
+        if not numbered:
+            raise no_header(first, table, label)
+        headers = [f"column {number + 1}" for number in range(max(len(cells) for _, cells in top[index:]))]
+        return _gather(headers, [], itertools.chain(top[index:], rows), table, label)
+    headers = [cell.strip(PADDING + "#") for cell in first]
+    return _gather(headers, first, itertools.chain(top[index + 1 :], rows), table, label)
+
+
+def no_header(cells: list[str], table: str, label: str) -> CopmError:
+    names = ", ".join(field.name for field in FIELDS[table])
+    return CopmError(
+        f"{label}: found no header with a column of the {table} table ({names}), and the first row is "
+        f"{excerpt(cells, 100)}; if that is the header, map its names with {table}.columns, and if there is none, "
+        f"give your columns' numbers, in the manner of {table}.columns = {BY_NUMBER[table]}"
+    )
+
+
+def _could_be_header(cells: list[str], table: str, options: TableOptions) -> bool:
+    """Whether a row with none of our names is words. If columns go by number: words wherever a number is expected."""
+    numbers = {name: mapped.header for name, mapped in options.columns.items() if isinstance(mapped.header, int)}
+    if not numbers:
+        return bool(options.columns) or not any(map(VALUE.match, cells))
+    expected = [numbers[field.name] for field in FIELDS[table] if field.name in numbers and not field.text]
+    found = [cells[number - 1].strip() for number in expected if number <= len(cells)]
+    return bool(found) and not any(re.search(r"\d\d|^\W*\d", cell) or cell.lower() in MISSING for cell in found)
+
+
+def _gather(headers: list[str], header_row: list[str], body: Iterator[Row], table: str, label: str) -> Sheet:
+    width = len(headers)
+    limits.enforce(width, limits.COLUMNS, "columns", label, "keep only those that are needed")
+    blocks: list[Texts] = [np.empty((0, width), TEXT)]
+    places, count = [np.empty(0, np.int64)], 0
+    while batch := list(itertools.islice(body, ROWS_AT_A_TIME)):
+        batch = [row for row in batch if row[1] != header_row and not _is_comment(row[1], width)]
+        count += len(batch)
+        limits.enforce(count, MOST_ROWS[table], table, label, TOO_BIG)
+        cells = [row[1] if len(row[1]) == width else _fitted(row, width, label) for row in batch]
+        blocks.append(np.strings.strip(np.array(cells, TEXT).reshape(-1, width), PADDING))
+        places.append(np.array([row[0] for row in batch], np.int64))
+    return Sheet(label, headers, list(np.concatenate(blocks).T), np.concatenate(places))
+
+
+def _is_comment(cells: list[str], width: int) -> bool:
+    return cells[0].startswith("#") and (len(cells) != width or not any(cells[1:]))
+
+
+def _fitted(row: Row, width: int, label: str) -> list[str]:
+    number, cells = row
+    if "".join(cells[width:]).strip(PADDING):
+        raise CopmError(
+            f"{label}, row {number}: {len(cells)} cells under a header of {width}; "
+            "name every column, and put quotes around a value that holds the separator or a decimal comma"
+        )
+    return cells[:width] + [""] * (width - len(cells))

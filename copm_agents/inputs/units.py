@@ -1,0 +1,50 @@
+"""Units written inside the cells, as in `10ms`."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+
+from copm_agents.arrays import Floats
+from copm_agents.errors import CopmError, excerpt
+from copm_agents.inputs.headers import WITH_UNIT, Match, cell_scale
+from copm_agents.inputs.sheets import TEXT, Sheet
+
+
+def split_units(sheet: Sheet, match: Match) -> tuple[Sheet, dict[Fraction, list[int]]]:
+    """The sheet with bare numbers in this column, and the rows that each scale applies to; none if no cell has one."""
+    column, header = sheet.columns[match.position], sheet.headers[match.position]
+    if not np.strings.isalpha(np.strings.lstrip(column, "0123456789.,+- /")).any() and not any(
+        map(WITH_UNIT.fullmatch, sheet.sample(match.position))
+    ):
+        return sheet, {}
+    texts, scales = column.tolist(), dict[Fraction, list[int]]()
+    bare = []
+    for row, text in enumerate(texts):
+        if not (found := WITH_UNIT.fullmatch(text)):
+            bare += [row] * any(digit in text for digit in "123456789")
+            continue
+        if (scale := cell_scale(found[2], match.field)) is None:
+            raise CopmError(
+                f"{sheet.at(row)}: {header} is {excerpt(text)}, whose unit is unknown or unclear for "
+                f"{match.field.name}; write a plain number, or a unit such as {', '.join(list(match.field.units)[:3])}"
+            )
+        texts[row] = found[1]
+        scales.setdefault(scale, []).append(row)
+    if scales and bare:
+        if match.scale is None:
+            raise CopmError(f"{sheet.at(bare[0])}: {header} is {excerpt(texts[bare[0]])}, with no unit; add one")
+        scales.setdefault(match.scale, []).extend(bare)
+    columns = [np.array(texts, TEXT) if place == match.position else old for place, old in enumerate(sheet.columns)]
+    return replace(sheet, columns=columns), scales
+
+
+def scaled(values: Floats, scales: Mapping[Fraction, Any]) -> Floats:
+    """Dividing by 1000 rounds as the decimal would, where multiplying by 0.001 does not."""
+    with np.errstate(all="ignore"):
+        for scale, rows in scales.items():
+            if scale != 1:
+                values[rows] = values[rows] / float(1 / scale) if 1e-18 < scale < 1 else values[rows] * float(scale)
+    return values
