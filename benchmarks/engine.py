@@ -8,7 +8,7 @@ from typing import Any
 import copm_agents as copm
 from benchmarks import baseline
 from benchmarks.measuring import Row, interleaved
-from copm_agents.auditing.audits import audit_world
+from copm_agents.auditing.audit import audit_world
 from copm_agents.mechanisms.registry import find_mechanism
 from copm_agents.scenario.network import build_network
 from copm_agents.scenario.world import World, assemble_world, build_world

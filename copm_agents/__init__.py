@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from copm_agents.api import audit, catalogue, check, compare, explain, init, lesson, load, read, rerun, run, study
-    from copm_agents.auditing.audits import Audit
-    from copm_agents.classroom.explanation import Explanation
+    from copm_agents.auditing.audit import Audit
+    from copm_agents.classroom.explain.tables import Explanation
     from copm_agents.errors import CopmError
     from copm_agents.market.decisions import Cloud, Lottery, Offer
     from copm_agents.market.menu import Menu, Report

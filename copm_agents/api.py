@@ -8,9 +8,8 @@ from typing import Any, TypeAlias
 import pandas as pd
 
 from copm_agents import strategies as strategy_module
-from copm_agents.auditing.audits import SAMPLE, Audit, audit_world
-from copm_agents.classroom.explanation import Explanation, explain_user
-from copm_agents.classroom.lesson import lesson_page
+from copm_agents.auditing.audit import SAMPLE, Audit, audit_world
+from copm_agents.classroom.explain.tables import Explanation, explain_user
 from copm_agents.errors import CopmError
 from copm_agents.inputs.toml import read_toml
 from copm_agents.mechanisms import registry
@@ -74,7 +73,7 @@ def run(
     result = simulate(world, found, populate(world, mix))
     if folder:
         options = {"mechanism": found.plugin or found.name, **_population_options(strategy, mix)}
-        results.save_run(result, scenario, options, folder)
+        results.save(folder, "run", scenario, options, _report().run_files(result, scenario.name))
     return result
 
 
@@ -101,7 +100,8 @@ def audit(
     result = audit_world(world, found, populate(world, mix), lies, replay, sample)
     if folder:
         options = {"mechanism": found.plugin or found.name, **_population_options(strategy, mix)}
-        results.save_audit(result, scenario, options | {"lies": lies, "replay": replay, "sample": sample}, folder)
+        options |= {"lies": lies, "replay": replay, "sample": sample}
+        results.save(folder, "audit", scenario, options, _report().audit_files(result, scenario.name))
     return result
 
 
@@ -168,6 +168,8 @@ def lesson(
     users: int = 30,
 ) -> Path:
     """Write the interactive lesson on the first `users` arrivals. `mechanisms` come before the built-in ones."""
+    from copm_agents.classroom.lesson.page import lesson_page
+
     scenario = load_scenario(scenario)
     page = lesson_page(scenario.name, announced(build_world(scenario)), registry.with_built_in(mechanisms or ()), users)
     folders.write_page(Path(out), page)
@@ -211,6 +213,13 @@ def catalogue() -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["kind", "name", "description"])
 
 
+def _report() -> Any:
+    """Imported only when something is written, since the libraries that draw take longer to load than a run."""
+    from copm_agents.report import folders
+
+    return folders
+
+
 def _given(arguments: Mapping[str, Any]) -> dict[str, Any]:
     return {name: value for name, value in arguments.items() if value is not None}
 
@@ -231,5 +240,5 @@ def _carry_out(
     folder = _destination(out, "study")
     result = carry_out(plan, folder, jobs, scheduler, progress)
     if folder:
-        results.save_study(result, folder)
+        results.save(folder, "study", plan.first_scenario, plan.options, _report().study_files(result))
     return result

@@ -8,9 +8,9 @@ from typing import Any, NamedTuple, TypeAlias
 
 from copm_agents import plugins
 from copm_agents.errors import CopmError, excerpt, suggestion
-from copm_agents.incentives.lies import best_lies
-from copm_agents.incentives.prospect import Prospect
-from copm_agents.incentives.sweep import sweep_deadline
+from copm_agents.lies.best import best_lies
+from copm_agents.lies.prospect import Prospect
+from copm_agents.lies.sweep import sweep_deadline
 from copm_agents.plugins import Plugin, PluginError
 
 StrategySpec: TypeAlias = str | Callable[..., Any] | Plugin

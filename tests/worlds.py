@@ -61,7 +61,7 @@ def random_world(seed, users=14, **settings):
 
 def prospects(scenario, mechanism):
     """What each user of a run faced."""
-    from copm_agents.classroom.scenes import capture
+    from copm_agents.classroom.arrival import capture
     from copm_agents.mechanisms.registry import find_mechanism
     from copm_agents.scenario.world import build_world
 

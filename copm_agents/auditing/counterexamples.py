@@ -9,10 +9,10 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from copm_agents.auditing.auditor import SWEEPS, WAIT
+from copm_agents.auditing.regret import SWEEPS, WAIT
 from copm_agents.auditing.replays import prospect_of, waiting_lies
-from copm_agents.incentives.lies import best_lies
-from copm_agents.incentives.prospect import ROUNDING, Prospect, Trial
+from copm_agents.lies.best import best_lies
+from copm_agents.lies.prospect import ROUNDING, Prospect, Trial
 from copm_agents.mechanisms.mechanism import Mechanism
 from copm_agents.scenario.network import Network, build_network
 from copm_agents.scenario.randomness import stream

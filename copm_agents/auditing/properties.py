@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from copm_agents.incentives.prospect import ROUNDING, Prospect, Trial
+from copm_agents.lies.prospect import ROUNDING, Prospect, Trial
 from copm_agents.market import formulas
 from copm_agents.market.decisions import Cloud, Decision, Lottery, Offer
 from copm_agents.simulation.metrics import is_late

@@ -7,9 +7,9 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from copm_agents.incentives.lies import Lies, best_lies
-from copm_agents.incentives.prospect import ESCAPE, Prospect, Trial
-from copm_agents.incentives.sweep import same_outcome, sweep_deadline
+from copm_agents.lies.best import Lies, best_lies
+from copm_agents.lies.prospect import ESCAPE, Prospect, Trial
+from copm_agents.lies.sweep import same_outcome, sweep_deadline
 from copm_agents.mechanisms.mechanism import Mechanism
 from copm_agents.scenario.randomness import stream
 from copm_agents.scenario.world import World

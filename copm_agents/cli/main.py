@@ -83,7 +83,7 @@ def audit(
     out: opt.Out = None,
 ) -> None:
     """Find each user's best lie, and counterexamples."""
-    from copm_agents.auditing.audits import KINDS, check_terms
+    from copm_agents.auditing.audit import KINDS, check_terms
     from copm_agents.cli.printing import say
 
     if kinds and not check:
@@ -153,7 +153,7 @@ def explain(
     sets: opt.Sets = None,
 ) -> None:
     """Show one decision, and its price as a bill."""
-    from copm_agents.classroom.blackboard import blackboard
+    from copm_agents.classroom.explain.words import blackboard
     from copm_agents.cli.printing import show_page, warnings_shown
 
     with warnings_shown():
@@ -193,7 +193,7 @@ def classroom(
     sets: opt.Sets = None,
 ) -> None:
     """Start the class game."""
-    from copm_agents.classroom.launch import serve
+    from copm_agents.classroom.game.launch import serve
     from copm_agents.cli.printing import say, show_warnings
 
     changes = opt.changes(sets, seed)

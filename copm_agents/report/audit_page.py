@@ -4,9 +4,9 @@ from typing import Any
 
 import pandas as pd
 
-from copm_agents.auditing.auditor import WAIT
-from copm_agents.auditing.audits import Audit
-from copm_agents.incentives.prospect import KIND_SUFFIXES
+from copm_agents.auditing.audit import Audit
+from copm_agents.auditing.regret import WAIT
+from copm_agents.lies.prospect import KIND_SUFFIXES
 from copm_agents.report import counterexample_page, run_figures
 from copm_agents.report.pages import Page, Picture, Section, inputs_section
 from copm_agents.report.words import KIND_PHRASES, NOTHING, counted, dollars, listed, number

@@ -2,8 +2,8 @@
 
 import shlex
 
-from copm_agents.auditing.auditor import WAIT
 from copm_agents.auditing.counterexamples import Counterexample, Side
+from copm_agents.auditing.regret import WAIT
 from copm_agents.market.decisions import Cloud, Lottery
 from copm_agents.report.words import counted, listed, number
 

@@ -4,7 +4,6 @@ import base64
 import functools
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from pathlib import Path
 
 import jinja2
 import pandas as pd
@@ -49,19 +48,17 @@ def inputs_section(world: World, checkup: Checkup) -> Section:
 
 
 @functools.cache
-def templates(package: str) -> jinja2.Environment:
-    loader = jinja2.PackageLoader(f"copm_agents.{package}")
+def templates(*packages: str) -> jinja2.Environment:
+    loader = jinja2.ChoiceLoader([jinja2.PackageLoader(f"copm_agents.{package}") for package in packages])
     return jinja2.Environment(loader=loader, autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True)
 
 
-def render(page: Page, figure_folder: Path | None = None) -> str:
-    """The page as HTML with its figures inside. With a folder, each figure is saved there too, as PNG and PDF."""
+def render(page: Page, figures: dict[str, bytes] | None = None) -> str:
+    """The page as HTML with its figures inside. Each is put in `figures` too, if that is given, as PNG and PDF."""
     images = {}
     for picture in (picture for section in page.sections for picture in section.pictures):
-        files = export(picture.draw, ("png", "pdf") if figure_folder else ("png",))
+        files = export(picture.draw, ("png",) if figures is None else ("png", "pdf"))
         images[picture.name] = base64.b64encode(files["png"]).decode()
-        if figure_folder:
-            figure_folder.mkdir(exist_ok=True)
-            for suffix, data in files.items():
-                (figure_folder / f"{picture.name}.{suffix}").write_bytes(data)
+        if figures is not None:
+            figures |= {f"{picture.name}.{suffix}": data for suffix, data in files.items()}
     return templates("report").get_template("report.html").render(page=page, images=images)

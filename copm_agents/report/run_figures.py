@@ -10,10 +10,10 @@ from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from copm_agents.auditing.audits import Audit
-from copm_agents.incentives.curve import utility_curve
-from copm_agents.incentives.prospect import Prospect
+from copm_agents.auditing.audit import Audit
 from copm_agents.inputs.fields import GLOBE
+from copm_agents.lies.curve import utility_curve
+from copm_agents.lies.prospect import Prospect
 from copm_agents.market.formulas import REACH
 from copm_agents.report import style
 from copm_agents.scenario import geography

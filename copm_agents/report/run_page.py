@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import pandas as pd
 
-from copm_agents.incentives.prospect import KIND_SUFFIXES
+from copm_agents.lies.prospect import KIND_SUFFIXES
 from copm_agents.report import run_figures
 from copm_agents.report.pages import Page, Picture, Section, inputs_section
 from copm_agents.report.words import KIND_PHRASES, MEASURES, NOTHING, counted, dollars, listed, number, percent

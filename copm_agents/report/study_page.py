@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from copm_agents.incentives.prospect import ROUNDING
+from copm_agents.lies.prospect import ROUNDING
 from copm_agents.report import study_figures
 from copm_agents.report.pages import Page, Picture, Section, inputs_section
 from copm_agents.report.run_page import how_they_gain

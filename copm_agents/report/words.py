@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 from typing import NamedTuple
 
-from copm_agents.incentives.prospect import ROUNDING
+from copm_agents.lies.prospect import ROUNDING
 
 NOTHING = "–"
 KIND_PHRASES = {

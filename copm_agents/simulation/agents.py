@@ -9,7 +9,7 @@ import mesa
 import numpy as np
 
 from copm_agents.arrays import Floats
-from copm_agents.incentives.prospect import ROUNDING, Prospect
+from copm_agents.lies.prospect import ROUNDING, Prospect
 from copm_agents.market import formulas
 from copm_agents.market.decisions import NO_CAPACITY, NO_COVERAGE, Cloud, Decision, Lottery, Offer, draw
 from copm_agents.market.formulas import AP, AP_DATA, AP_USERS, LATENCY, SERVER, SERVER_DATA, SERVER_USERS, SERVER_WORK

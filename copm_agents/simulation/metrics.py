@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from copm_agents.arrays import Floats
 from copm_agents.errors import CopmError
-from copm_agents.incentives.prospect import KIND_SUFFIXES, KINDS, ROUNDING
+from copm_agents.lies.prospect import KIND_SUFFIXES, KINDS, ROUNDING
 from copm_agents.scenario.world import World
 
 

@@ -9,7 +9,7 @@ import mesa
 import numpy as np
 
 from copm_agents.errors import CopmError
-from copm_agents.incentives.prospect import Prospect
+from copm_agents.lies.prospect import Prospect
 from copm_agents.market.formulas import LOAD_COLUMNS
 from copm_agents.market.menu import Report
 from copm_agents.mechanisms.mechanism import Mechanism

@@ -39,9 +39,7 @@ class Provenance:
             values[table]["file"] = self._keep(file, values[table]["file"])
         return values
 
-    def code(self, spec: str | Plugin) -> str:
-        if not isinstance(spec, Plugin):
-            return spec
+    def code(self, spec: Plugin) -> str:
         if spec.path is None:
             return CALLABLE + spec.name
         return f"{self._keep(InputFile(str(spec.path), spec.source), spec.path.name)}:{spec.name}"
@@ -49,11 +47,8 @@ class Provenance:
     def inputs(self) -> dict[str, dict[str, str]]:
         return {name: {"from": file.label, "sha256": file.sha256} for name, file in self._copies.items()}
 
-    def write(self, folder: Path, scenario: dict[str, Any]) -> None:
-        (folder / "scenario.toml").write_text(tomli_w.dumps(scenario), encoding="utf-8", newline="\n")
-        for name, file in self._copies.items():
-            (folder / name).parent.mkdir(exist_ok=True)
-            (folder / name).write_bytes(file.data)
+    def files(self, scenario: dict[str, Any]) -> dict[str, Any]:
+        return {"scenario.toml": tomli_w.dumps(scenario)} | {name: file.data for name, file in self._copies.items()}
 
     def _keep(self, file: InputFile, path: str) -> str:
         prefix = f"{file.sha256[:8]}-"

@@ -11,8 +11,8 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
-from copm_agents.auditing.auditor import GAINS
-from copm_agents.auditing.audits import audit_world
+from copm_agents.auditing.audit import audit_world
+from copm_agents.auditing.regret import GAINS
 from copm_agents.errors import CopmError
 from copm_agents.mechanisms.registry import find_mechanism
 from copm_agents.plugins import Plugin

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from copm_agents.arrays import Floats, Indices
-from copm_agents.incentives.prospect import ROUNDING, Prospect
+from copm_agents.lies.prospect import ROUNDING, Prospect
 from copm_agents.mechanisms.mechanism import Mechanism
 from copm_agents.scenario.loading import Scenario
 from copm_agents.scenario.randomness import stream

@@ -4,7 +4,7 @@ import itertools
 import json
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
@@ -91,6 +91,24 @@ class Plan:
     @property
     def grid_keys(self) -> list[str]:
         return list(self.cells[0].labels)
+
+    @property
+    def first_scenario(self) -> Scenario:
+        return replace(self.cells[0].scenario.with_seed(self.seeds[0]), name=self.name)
+
+    @property
+    def options(self) -> dict[str, Any]:
+        """What a record needs to make this plan again."""
+        return {
+            "mechanisms": list(self.mechanisms.values()),
+            "strategies": list(self.strategies.values()),
+            "liars": self.liars,
+            "seeds": self.seeds,
+            "warm_up_s": self.warm_up_s,
+            "audit": self.audit,
+            "learning": self.learning and self.learning.model_dump(),
+            "cells": [{"labels": cell.labels, "scenario": cell.scenario} for cell in self.cells],
+        }
 
 
 def make_plan(

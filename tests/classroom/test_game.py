@@ -6,10 +6,10 @@ import pytest
 from fastapi.testclient import TestClient
 
 import copm_agents as copm
-from copm_agents.classroom import game as rules
-from copm_agents.classroom import gate
-from copm_agents.classroom.rounds import Entry, Round
-from copm_agents.classroom.server import create_app
+from copm_agents.classroom.game import request_limits
+from copm_agents.classroom.game import state as rules
+from copm_agents.classroom.game.rounds import Entry, Round
+from copm_agents.classroom.game.routes import create_app
 from copm_agents.mechanisms.registry import BUILT_IN
 
 
@@ -163,8 +163,8 @@ def test_a_full_class_behind_one_address_gets_in_and_one_greedy_phone_is_slowed_
     room.tick_s = 0
     tokens = [room.join(f"s{n}") for n in range(rules.MOST_STUDENTS)]
     assert "full" in room.call("join", nickname="one more").json()["error"]
-    statuses = [room.call("student", tokens[0]).status_code for _ in range(gate.PLAYER_RATE[0] + 1)]
-    assert statuses == [200] * gate.PLAYER_RATE[0] + [429]
+    statuses = [room.call("student", tokens[0]).status_code for _ in range(request_limits.PLAYER_RATE[0] + 1)]
+    assert statuses == [200] * request_limits.PLAYER_RATE[0] + [429]
     assert room.call("student", tokens[1]).status_code == room.teacher("teacher").status_code == 200
     room.now_s += 1
     assert room.call("student", tokens[0]).status_code == 200
@@ -178,4 +178,4 @@ def test_strangers_are_limited_by_address_without_locking_the_class_out(room, mo
 
 
 def test_a_large_request_is_refused(room):
-    assert room.call("join", nickname="x" * gate.MOST_BODY_BYTES).status_code == 413
+    assert room.call("join", nickname="x" * request_limits.MOST_BODY_BYTES).status_code == 413

@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from copm_agents.auditing.properties import least_payment, surplus_shortfall
-from copm_agents.incentives.lies import Lies, best_lies
-from copm_agents.incentives.prospect import KIND_SUFFIXES, KINDS, Prospect
-from copm_agents.incentives.sweep import sweep_both, sweep_deadline, sweep_psi
+from copm_agents.lies.best import Lies, best_lies
+from copm_agents.lies.prospect import KIND_SUFFIXES, KINDS, Prospect
+from copm_agents.lies.sweep import sweep_both, sweep_deadline, sweep_psi
 from copm_agents.simulation.agents import UserAgent
 
 SWEEPS = {"deadline": sweep_deadline, "psi": sweep_psi, "both": sweep_both}

@@ -9,16 +9,16 @@ from fastapi import APIRouter, Body, Depends, FastAPI, Request
 from fastapi.exceptions import RequestValidationError
 from fastapi.responses import HTMLResponse, JSONResponse, Response
 
-from copm_agents.classroom.game import LONGEST_NICKNAME, Game, Refusal
-from copm_agents.classroom.gate import Gate, bearer
-from copm_agents.classroom.views import Views
+from copm_agents.classroom.game.request_limits import RequestLimits, bearer
+from copm_agents.classroom.game.screens import Screens
+from copm_agents.classroom.game.state import LONGEST_NICKNAME, Game, Refusal
 from copm_agents.report.pages import templates
 
 RowNumber = Annotated[int, Body(embed=True, ge=0, lt=2**62)]
 
 
 def create_app(game: Game, join_url: str) -> FastAPI:
-    app, views = FastAPI(openapi_url=None), Views(game)
+    app, screens = FastAPI(openapi_url=None), Screens(game)
 
     def is_teacher(token: str) -> bool:
         return secrets.compare_digest(token.encode(), game.teacher_key.encode())
@@ -48,40 +48,40 @@ def create_app(game: Game, join_url: str) -> FastAPI:
 
     @app.get("/api/student")
     async def student_state(request: Request) -> Response:
-        return _json(views.for_student(student_of(request)))
+        return _json(screens.for_student(student_of(request)))
 
     @app.post("/api/report")
     async def report(request: Request, round: RowNumber, deadline_s: Annotated[float, Body()]) -> Response:
         student = student_of(request)
         game.report(student["id"], round, deadline_s)
-        return _json(views.for_student(student))
+        return _json(screens.for_student(student))
 
     teacher = APIRouter(prefix="/api", dependencies=[Depends(require_teacher)])
 
     @teacher.get("/teacher")
     async def teacher_state() -> Response:
-        return _json(views.for_teacher())
+        return _json(screens.for_teacher())
 
     @teacher.post("/open")
     async def open_round(mechanism: Annotated[str, Body(embed=True)]) -> Response:
         game.open_round(mechanism)
-        return _json(views.for_teacher())
+        return _json(screens.for_teacher())
 
     @teacher.post("/close")
     async def close_round() -> Response:
         game.close_round()
-        return _json(views.for_teacher())
+        return _json(screens.for_teacher())
 
     @teacher.post("/remove")
     async def remove(student: RowNumber) -> Response:
         game.remove(student)
-        return _json(views.for_teacher())
+        return _json(screens.for_teacher())
 
     @teacher.get("/export")
     async def export() -> Response:
         # Without the byte-order mark, Excel garbles nicknames that are not ASCII.
         return Response(
-            views.export().encode("utf-8-sig"), media_type="text/csv", headers={"Cache-Control": "no-store"}
+            screens.export().encode("utf-8-sig"), media_type="text/csv", headers={"Cache-Control": "no-store"}
         )
 
     @app.exception_handler(Refusal)
@@ -93,7 +93,7 @@ def create_app(game: Game, join_url: str) -> FastAPI:
         return _json({"error": "The request is not in the form that this route takes."}, 422)
 
     app.include_router(teacher)
-    app.add_middleware(Gate, is_player=lambda token: is_teacher(token) or game.student(token) is not None)
+    app.add_middleware(RequestLimits, is_player=lambda token: is_teacher(token) or game.student(token) is not None)
     return app
 
 
@@ -106,5 +106,5 @@ def _page(name: str, **values: Any) -> Response:
     policy = (
         f"default-src 'none'; connect-src 'self'; img-src data:; style-src 'unsafe-inline'; script-src 'nonce-{nonce}'"
     )
-    html = templates("classroom").get_template(name).render(nonce=nonce, **values)
+    html = templates("classroom.game", "classroom").get_template(name).render(nonce=nonce, **values)
     return HTMLResponse(html, headers={"Content-Security-Policy": f"{policy}; frame-ancestors 'none'"})

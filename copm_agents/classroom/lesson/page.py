@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 
 from copm_agents.arrays import Floats
-from copm_agents.classroom.explanation import pair_table
-from copm_agents.classroom.scenes import OWN_RULE, RULES, Scene, capture
+from copm_agents.classroom.arrival import OWN_RULE, RULES, Scene, capture
+from copm_agents.classroom.explain.tables import pair_table
 from copm_agents.errors import CopmError
-from copm_agents.incentives.curve import Curve, utility_curve
-from copm_agents.incentives.prospect import ESCAPE, LATE, ROUNDING, Trial
-from copm_agents.incentives.sweep import same_outcome
 from copm_agents.inputs.fields import GLOBE
+from copm_agents.lies.curve import Curve, utility_curve
+from copm_agents.lies.prospect import ESCAPE, LATE, ROUNDING, Trial
+from copm_agents.lies.sweep import same_outcome
 from copm_agents.market.decisions import Offer, as_lottery
 from copm_agents.mechanisms.mechanism import Mechanism
 from copm_agents.report.pages import templates
@@ -37,7 +37,7 @@ def lesson_page(name: str, world: World, mechanisms: dict[str, Mechanism], users
             for key, own in scenes.items()
         ],
     }
-    page = templates("classroom").get_template("lesson.html")
+    page = templates("classroom.lesson", "classroom").get_template("lesson.html")
     return page.render(name=name, data=data, steps=_steps(scenes["copm"]))
 
 

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from copm_agents.classroom.scenes import BillLine, Scene, capture
+from copm_agents.classroom.arrival import BillLine, Scene, capture
 from copm_agents.errors import CopmError, suggestion
-from copm_agents.incentives.lies import Lies, best_lies
-from copm_agents.incentives.prospect import Trial
-from copm_agents.incentives.sweep import sweep_deadline
+from copm_agents.lies.best import Lies, best_lies
+from copm_agents.lies.prospect import Trial
+from copm_agents.lies.sweep import sweep_deadline
 from copm_agents.market import formulas
 from copm_agents.market.decisions import Offer, as_lottery
 from copm_agents.mechanisms.mechanism import Mechanism

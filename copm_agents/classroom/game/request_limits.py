@@ -19,7 +19,7 @@ def bearer(headers: Headers) -> str:
     return headers.get("authorization", "").removeprefix("Bearer ")
 
 
-class Gate:
+class RequestLimits:
     def __init__(
         self, app: ASGIApp, is_player: Callable[[str], bool], clock: Callable[[], float] = time.monotonic
     ) -> None:

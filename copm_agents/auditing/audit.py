@@ -8,11 +8,11 @@ from dataclasses import dataclass
 import pandas as pd
 
 from copm_agents.auditing import properties
-from copm_agents.auditing.auditor import GAINS, LIES, WAIT, Auditor, Findings
 from copm_agents.auditing.counterexamples import Counterexample, find_counterexample
+from copm_agents.auditing.regret import GAINS, LIES, WAIT, Auditor, Findings
 from copm_agents.auditing.replays import replay_sample, sample_rows, waiting_lies
 from copm_agents.errors import CopmError, suggestion
-from copm_agents.incentives.prospect import KIND_SUFFIXES, KINDS, ROUNDING, Prospect
+from copm_agents.lies.prospect import KIND_SUFFIXES, KINDS, ROUNDING, Prospect
 from copm_agents.mechanisms.mechanism import Mechanism
 from copm_agents.scenario.world import World
 from copm_agents.simulation.population import Population

@@ -10,7 +10,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from copm_agents.classroom.rounds import Entry, Round
+from copm_agents.classroom.game.rounds import Entry, Round
 from copm_agents.database import open_database
 from copm_agents.errors import CopmError
 from copm_agents.inputs.files import InputFile

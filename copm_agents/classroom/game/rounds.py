@@ -7,10 +7,10 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from copm_agents.classroom.scenes import Scene, capture
+from copm_agents.classroom.arrival import Scene, capture
 from copm_agents.errors import CopmError
-from copm_agents.incentives.prospect import ROUNDING
-from copm_agents.incentives.sweep import sweep_deadline
+from copm_agents.lies.prospect import ROUNDING
+from copm_agents.lies.sweep import sweep_deadline
 from copm_agents.market.decisions import Lottery, Offer
 from copm_agents.mechanisms.mechanism import Mechanism
 from copm_agents.scenario.loading import Scenario

@@ -9,9 +9,9 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from copm_agents.classroom.game import Game
-from copm_agents.classroom.scenes import OWN_RULE, RULES
-from copm_agents.incentives.prospect import ROUNDING
+from copm_agents.classroom.arrival import OWN_RULE, RULES
+from copm_agents.classroom.game.state import Game
+from copm_agents.lies.prospect import ROUNDING
 from copm_agents.market import formulas
 from copm_agents.report.words import NOTHING, counted, dollars, number
 from copm_agents.storage.csv import to_csv
@@ -30,7 +30,7 @@ class Tally(NamedTuple):
     gains: list[dict[str, Any]]
 
 
-class Views:
+class Screens:
     def __init__(self, game: Game) -> None:
         self.game = game
         self._tally = functools.lru_cache(maxsize=1)(lambda revision: _tally(game.results()))

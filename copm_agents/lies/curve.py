@@ -3,9 +3,9 @@
 import math
 from typing import NamedTuple
 
-from copm_agents.incentives.lies import Lies, best_lies
-from copm_agents.incentives.prospect import Prospect, Trial
-from copm_agents.incentives.sweep import same_outcome, sweep_deadline
+from copm_agents.lies.best import Lies, best_lies
+from copm_agents.lies.prospect import Prospect, Trial
+from copm_agents.lies.sweep import same_outcome, sweep_deadline
 
 GRID_POINTS = 60
 

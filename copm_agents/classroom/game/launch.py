@@ -8,7 +8,7 @@ from pathlib import Path
 
 import psutil
 
-from copm_agents.classroom.game import Game
+from copm_agents.classroom.game.state import Game
 from copm_agents.errors import CopmError, missing_extra
 from copm_agents.mechanisms.registry import with_built_in
 from copm_agents.scenario.loading import Scenario
@@ -29,7 +29,7 @@ def serve(
     try:
         import uvicorn
 
-        from copm_agents.classroom.server import create_app
+        from copm_agents.classroom.game.routes import create_app
     except ImportError:
         raise missing_extra("copm classroom", "classroom") from None
 

@@ -8,7 +8,7 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from copm_agents.incentives.prospect import ROUNDING, Prospect, Trial
+from copm_agents.lies.prospect import ROUNDING, Prospect, Trial
 from copm_agents.market.decisions import Cloud, Decision, Lottery, Offer
 from copm_agents.market.menu import Report
 from copm_agents.mechanisms.guard import confirm

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from copm_agents.incentives.prospect import ROUNDING, Trial
+from copm_agents.lies.prospect import ROUNDING, Trial
 
 
 class Lies(NamedTuple):

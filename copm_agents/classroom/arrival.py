@@ -4,7 +4,7 @@ from collections.abc import Collection
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from copm_agents.incentives.prospect import Prospect
+from copm_agents.lies.prospect import Prospect
 from copm_agents.market import formulas
 from copm_agents.market.decisions import Cloud, Decision, Lottery, Offer, as_lottery, draw
 from copm_agents.market.menu import Report

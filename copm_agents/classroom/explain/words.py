@@ -2,8 +2,8 @@
 
 import pandas as pd
 
-from copm_agents.classroom.explanation import Explanation
-from copm_agents.incentives.prospect import Trial
+from copm_agents.classroom.explain.tables import Explanation
+from copm_agents.lies.prospect import Trial
 from copm_agents.market.decisions import Lottery, Offer
 from copm_agents.report.pages import Page, Section
 from copm_agents.report.words import KIND_PHRASES, counted, dollars, number

@@ -1,0 +1,1 @@
+"""`copm explain`: one decision, as tables and in words."""

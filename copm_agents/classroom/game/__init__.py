@@ -1,0 +1,1 @@
+"""`copm classroom`: the game that a class plays on its phones."""

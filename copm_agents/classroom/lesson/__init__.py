@@ -1,0 +1,1 @@
+"""`copm lesson`: one page on which to try lies."""

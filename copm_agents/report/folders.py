@@ -1,0 +1,63 @@
+"""The files that each result is stored as. `storage` writes them."""
+
+from typing import Any
+
+import tomli_w
+
+from copm_agents.auditing.audit import Audit
+from copm_agents.auditing.counterexamples import Counterexample
+from copm_agents.mechanisms.mechanism import Mechanism
+from copm_agents.report import counterexample_page
+from copm_agents.report.audit_page import audit_page
+from copm_agents.report.pages import render
+from copm_agents.report.run_page import run_page
+from copm_agents.report.study_page import study_page
+from copm_agents.scenario.settings import TABLES
+from copm_agents.simulation.runs import Run
+from copm_agents.storage.results import REPORT, TABLES_OF, Files
+from copm_agents.studies.study import Study
+
+
+def run_files(run: Run, name: str) -> Files:
+    return _tables(run, "run") | {REPORT: render(run_page(run, name))}
+
+
+def audit_files(audit: Audit, name: str) -> Files:
+    files = _tables(audit, "audit") | {REPORT: render(audit_page(audit, name))}
+    for kind, example in audit.examples.items():
+        files |= counterexample_files(example, audit.run.mechanism, f"counterexamples/{kind}")
+    return files
+
+
+def study_files(study: Study) -> Files:
+    figures: dict[str, bytes] = {}
+    page = render(study_page(study), figures)
+    return _tables(study, "study") | {REPORT: page} | {f"figures/{name}": data for name, data in figures.items()}
+
+
+def _tables(result: object, command: str) -> dict[str, Any]:
+    return {f"{name}.csv": getattr(result, "users" if name == "audit" else name) for name in TABLES_OF[command]}
+
+
+def counterexample_files(example: Counterexample, mechanism: Mechanism, folder: str) -> Files:
+    world = example.told_truth.world
+    settings = world.settings.model_dump(exclude={*TABLES, "strategies"})
+    settings |= {name: {"file": f"{name}.csv"} for name in ("cloudlets", "links", "users")}
+    files: Files = {
+        "cloudlets.csv": world.network.cloudlets,
+        "links.csv": world.network.links,
+        counterexample_page.TRUTH_TABLE: world.users.drop(columns="least_latency_s"),
+        counterexample_page.LIE_TABLE: example.told_lie.world.users.drop(columns="least_latency_s"),
+    }
+    spec, advice = mechanism.name, ""
+    if plugin := mechanism.plugin:
+        spec = f"mechanism.py:{mechanism.name}"
+        if plugin.path:
+            files["mechanism.py"] = plugin.source
+        else:
+            advice = f"save your function {plugin.name} here as mechanism.py, then "
+    typed = "\n".join(f"    {command}" for command in counterexample_page.commands(example, spec))
+    story = counterexample_page.story(example)
+    files["README.txt"] = f"{story}\n\nTo see it, go to this folder and {advice}run:\n\n{typed}\n"
+    files["scenario.toml"] = tomli_w.dumps(settings)
+    return {f"{folder}/{name}": content for name, content in files.items()}
