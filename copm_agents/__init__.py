@@ -8,13 +8,28 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from copm_agents.api import audit, catalogue, check, compare, explain, init, lesson, load, read, rerun, run, study
+    from copm_agents.api import (
+        audit,
+        catalogue,
+        check,
+        compare,
+        explain,
+        init,
+        lesson,
+        load,
+        prove,
+        read,
+        rerun,
+        run,
+        study,
+    )
     from copm_agents.auditing.audit import Audit
     from copm_agents.classroom.explain.tables import Explanation
     from copm_agents.errors import CopmError
     from copm_agents.market.decisions import Cloud, Lottery, Offer
     from copm_agents.market.menu import Menu, Report
     from copm_agents.mechanisms.mechanism import changes_at
+    from copm_agents.proof.claims import Proof
     from copm_agents.scenario.checkup import Checkup
     from copm_agents.scenario.loading import Scenario
     from copm_agents.simulation.runs import Run
@@ -23,32 +38,34 @@ if TYPE_CHECKING:
     from copm_agents.studies.study import Study
 
 __all__ = [
-    "Audit", "Checkup", "Cloud", "CopmError", "Explanation", "Lottery", "Menu", "Model", "Offer", "Report", "Run",
-    "Scenario", "Study", "User", "audit", "catalogue", "changes_at", "check", "compare", "explain", "init", "lesson",
-    "load", "read", "rerun", "run", "study",
+    "Audit", "Checkup", "Cloud", "CopmError", "Explanation", "Lottery", "Menu", "Model", "Offer", "Proof", "Report",
+    "Run", "Scenario", "Study", "User", "audit", "catalogue", "changes_at", "check", "compare", "explain", "init",
+    "lesson", "load", "prove", "read", "rerun", "run", "study",
 ]  # fmt: skip
 
-# Lightest first, so that a plug-in which needs only Offer does not import the reports.
-_HOMES = (
-    "errors",
-    "market.decisions",
-    "market.menu",
-    "mechanisms.mechanism",
-    "strategies",
-    "scenario.loading",
-    "scenario.checkup",
-    "simulation.standalone",
-    "api",
-)
+# The functions are all in `api`. A plug-in that needs only Offer does not import it.
+_HOMES = {
+    "Audit": "auditing.audit",
+    "Checkup": "scenario.checkup",
+    "CopmError": "errors",
+    "Explanation": "classroom.explain.tables",
+    "Model": "simulation.standalone",
+    "Proof": "proof.claims",
+    "Run": "simulation.runs",
+    "Scenario": "scenario.loading",
+    "Study": "studies.study",
+    "User": "strategies",
+    "changes_at": "mechanisms.mechanism",
+    **dict.fromkeys(("Cloud", "Lottery", "Offer"), "market.decisions"),
+    **dict.fromkeys(("Menu", "Report"), "market.menu"),
+}
 
 
 def __getattr__(name: str) -> Any:
-    for home in _HOMES if name in __all__ else ():
-        module = importlib.import_module(f"{__name__}.{home}")
-        if hasattr(module, name):
-            globals()[name] = getattr(module, name)
-            return globals()[name]
-    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    if name not in __all__:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    globals()[name] = getattr(importlib.import_module(f"{__name__}.{_HOMES.get(name, 'api')}"), name)
+    return globals()[name]
 
 
 def __dir__() -> list[str]:

@@ -1,5 +1,6 @@
 """The library's jobs. The command line is a thin layer over these."""
 
+import importlib.util
 import os
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
@@ -8,11 +9,16 @@ from typing import Any, TypeAlias
 import pandas as pd
 
 from copm_agents import strategies as strategy_module
-from copm_agents.auditing.audit import SAMPLE, Audit, audit_world
+from copm_agents.auditing.audit import SAMPLE, Audit, Questions, audit_world
 from copm_agents.classroom.explain.tables import Explanation, explain_user
-from copm_agents.errors import CopmError
+from copm_agents.errors import CopmError, missing_extra
 from copm_agents.inputs.toml import read_toml
 from copm_agents.mechanisms import registry
+from copm_agents.mechanisms.shelf import SHELF
+from copm_agents.parallel import Progress
+from copm_agents.plugins import parameters
+from copm_agents.proof.claims import Claim, Proof
+from copm_agents.report.words import listed
 from copm_agents.scenario import loading
 from copm_agents.scenario.checkup import Checkup, check_world
 from copm_agents.scenario.loading import Scenario, load_scenario
@@ -22,7 +28,7 @@ from copm_agents.simulation.runs import Run, simulate
 from copm_agents.storage import folders, records, results
 from copm_agents.storage.csv import read_csv
 from copm_agents.studies import plans
-from copm_agents.studies.study import Progress, Study, carry_out
+from copm_agents.studies.study import Study, carry_out
 
 PathLike: TypeAlias = str | os.PathLike[str]
 ScenarioLike: TypeAlias = Scenario | PathLike
@@ -72,7 +78,7 @@ def run(
     world = announced(build_world(scenario))
     result = simulate(world, found, populate(world, mix))
     if folder:
-        options = {"mechanism": found.plugin or found.name, **_population_options(strategy, mix)}
+        options = {"mechanism": found.spec, **_population_options(strategy, mix)}
         results.save(folder, "run", scenario, options, _report().run_files(result, scenario.name))
     return result
 
@@ -83,25 +89,60 @@ def audit(
     *,
     lies: Sequence[str] = (),
     replay: bool | None = None,
-    sample: int = SAMPLE,
+    sample: int | str = SAMPLE,
+    harm: bool = False,
+    futures: int = 0,
     strategy: Code | None = None,
     liars: float | None = None,
+    jobs: int | None = None,
     out: PathLike | None = None,
+    progress: Progress | None = None,
 ) -> Audit:
-    """Each user's best lie about its deadline, and about any of `lies`: "psi", "both" and "wait".
+    """Each user's best lie about its deadline, and any of `lies`: "psi", "both", "wait", "work", "split" or "all".
 
-    Waiting and replays cover `sample` users. Replays are made under shared execution unless `replay` says otherwise.
+    Waiting, replays, `harm` and the gain over so many `futures` cover `sample` users, or "all". Replays are made
+    where a quote is not what happens, unless `replay` says otherwise.
     """
     scenario, found = load_scenario(scenario), registry.find_mechanism(mechanism)
     mix, folder = choose_mix(scenario.settings, strategy, liars), _destination(out, "audit")
-    lies = [lies] if isinstance(lies, str) else list(lies)
-    replay = scenario.settings.execution == "shared" if replay is None else replay
     world = announced(build_world(scenario))
-    result = audit_world(world, found, populate(world, mix), lies, replay, sample)
+    replay = not world.quotes_hold if replay is None else replay
+    questions = Questions((lies,) if isinstance(lies, str) else tuple(lies), replay, sample, harm, futures)
+    result = audit_world(world, found, populate(world, mix), questions, jobs, progress)
     if folder:
-        options = {"mechanism": found.plugin or found.name, **_population_options(strategy, mix)}
-        options |= {"lies": lies, "replay": replay, "sample": sample}
+        options = {"mechanism": found.spec, **_population_options(strategy, mix), **questions._asdict()}
         results.save(folder, "audit", scenario, options, _report().audit_files(result, scenario.name))
+    return result
+
+
+def prove(
+    mechanism: Code = "copm",
+    *,
+    pairs: int = 3,
+    lies: Sequence[str] | None = None,
+    kinds: Sequence[str] | None = None,
+    cloud_utility: float | str = 0.0,
+    valuation: str = "linear",
+    time_limit_s: float = 120,
+    out: PathLike | None = None,
+    progress: Progress | None = None,
+) -> Proof:
+    """Whether any user, on any menu of up to `pairs` pairs, gains by a false deadline or value of time.
+
+    `lies` ("deadline", "psi") and `kinds` narrow the claim, and a `cloud_utility` of "any" widens it.
+    """
+    claim, found = Claim.checked(pairs, lies, kinds, cloud_utility, valuation), registry.find_mechanism(mechanism)
+    if not 0 < time_limit_s <= 1e6:
+        raise CopmError(f"the time limit is {time_limit_s:g} s; give a number of seconds above 0, and up to a million")
+    if not importlib.util.find_spec("z3"):
+        raise missing_extra("a proof", "prove")
+    from copm_agents.proof.prover import prove_claim
+
+    folder = _destination(out, "prove")
+    result = prove_claim(found, claim, time_limit_s, progress)
+    if folder:
+        options = {"mechanism": found.spec, **claim._asdict(), "cloud_utility": cloud_utility}
+        results.save(folder, "prove", None, options | {"time_limit_s": time_limit_s}, _report().proof_files(result))
     return result
 
 
@@ -178,14 +219,20 @@ def lesson(
 
 def rerun(
     folder: PathLike, *, out: PathLike | None = None, allow_code: bool = False, progress: Progress | None = None
-) -> Run | Audit | Study:
+) -> Run | Audit | Study | Proof:
     """Do again what a folder of results records. A recorded plug-in runs only with `allow_code`."""
     folder = Path(folder)
     command, name, scenario, options = records.restore(folder, allow_code)
+    if command == "prove":
+        return prove(**options, out=out)
     if command == "study":
         cells = [plans.Cell.of(*cell) for cell in options.pop("cells")]
         return _carry_out(plans.make_plan(name, options, str(folder), cells=cells), None, None, out, progress)
-    return run(scenario, **options, out=out) if command == "run" else audit(scenario, **options, out=out)
+    return (
+        run(scenario, **options, out=out)
+        if command == "run"
+        else audit(scenario, **options, out=out, progress=progress)
+    )
 
 
 def read(folder: PathLike) -> dict[str, pd.DataFrame]:
@@ -206,9 +253,15 @@ def init(path: PathLike = "scenario.toml") -> Path:
 
 def catalogue() -> pd.DataFrame:
     """The built-in mechanisms, strategies and scenarios."""
-    rows = [("mechanism", name, found.decide.__doc__) for name, found in registry.BUILT_IN.items()]
-    for name, rule in strategy_module.BUILT_IN.items():
-        rows.append(("strategy", rule.spelling(name), rule.function.__doc__))
+    rows: list[tuple[str, str, str | None]] = []
+    for name, found in registry.BUILT_IN.items():
+        rule, source = found.paragraphs
+        defaults = [f"{p.name}={p.default}" for p in parameters.names(SHELF[name].definition, 2).values()]
+        rows.append(
+            ("mechanism", name, f"{rule} ({source[:-1]}){f' Parameters: {listed(defaults)}.' * bool(defaults)}")
+        )
+    for name, strategy in strategy_module.BUILT_IN.items():
+        rows.append(("strategy", strategy.spelling(name), strategy.function.__doc__))
     rows += [("scenario", name, text) for name, text in loading.BUILT_IN.items()]
     return pd.DataFrame(rows, columns=["kind", "name", "description"])
 
@@ -231,7 +284,7 @@ def _destination(out: PathLike | None, command: str) -> Path | None:
 
 
 def _population_options(strategy: Code | None, mix: Mix) -> dict[str, Any]:
-    return {} if strategy is None else {"strategy": mix[0][0].plugin or mix[0][0].name, "liars": float(mix[0][1])}
+    return {} if strategy is None else {"strategy": mix[0][0].spec, "liars": float(mix[0][1])}
 
 
 def _carry_out(

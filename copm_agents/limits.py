@@ -12,6 +12,9 @@ OTHER_FILE_BYTES = 20_000_000
 JSON_BYTES = 200_000_000  # in one document, which has to be held whole
 WORKBOOK_BYTES = 500_000_000
 SETTINGS_FILE_BYTES = 1_000_000
+PLUGIN_FILES = 200
+FUTURES = 100_000
+PROOF_PAIRS = 8
 STUDY_RUNS = 200_000
 LEARNING_ROUNDS = 5_000_000
 # Within these, no product or quotient in the formulas can overflow.

@@ -1,17 +1,24 @@
-"""Strategies: how a user turns what it knows into a reported deadline. All of these are ours, not the paper's."""
+"""Strategies: how a user turns what it knows into a report. All of these are ours, not the paper's.
 
+A scenario names them, so this module loads nothing of the engine until one is played.
+"""
+
+from __future__ import annotations
+
+import functools
 import math
 import numbers
 from collections.abc import Callable
 from statistics import NormalDist
-from typing import Any, NamedTuple, TypeAlias
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
-from copm_agents import plugins
+from copm_agents import limits
 from copm_agents.errors import CopmError, excerpt, suggestion
-from copm_agents.lies.best import best_lies
-from copm_agents.lies.prospect import Prospect
-from copm_agents.lies.sweep import sweep_deadline
-from copm_agents.plugins import Plugin, PluginError
+from copm_agents.plugins.plugin import Plugin, PluginError, describe, load, names_a_file
+
+if TYPE_CHECKING:
+    from copm_agents.lies.prospect import Prospect
+    from copm_agents.market.menu import Report
 
 StrategySpec: TypeAlias = str | Callable[..., Any] | Plugin
 
@@ -28,17 +35,34 @@ class User(NamedTuple):
 
 
 class Strategy(NamedTuple):
-    name: str
-    play: Callable[[Prospect, float], float]
-    plugin: Plugin | None = None
+    """`play` returns a deadline or a whole report. The task is sent as `parts` equal parts."""
 
-    def deadline_s(self, prospect: Prospect, chance: float) -> float:
-        """The deadline to report. The truth is always allowed; a lie is raised to t_k."""
-        least_s = prospect.menu.least_latency_s
-        if math.isnan(least_s):  # no pair even in the empty system, so nothing to gain or to bound a lie by
-            return prospect.truth.deadline_s
-        said_s = self.play(prospect, chance)
-        return said_s if said_s == prospect.truth.deadline_s else max(said_s, least_s)
+    name: str
+    play: Callable[[Prospect, float], float | Report] | None
+    plugin: Plugin | None = None
+    parts: int = 1
+
+    @property
+    def spec(self) -> str | Plugin:
+        return self.plugin or self.name
+
+    def report(self, prospect: Prospect, chance: float) -> Report:
+        """The true deadline is always allowed; a false one is raised to t_k."""
+        truth = prospect.truth
+        if self.play is None or math.isnan(prospect.menu.least_latency_s):  # then no pair, and nothing to gain
+            return truth
+        said = self.play(prospect, chance)
+        report = said if isinstance(said, tuple) else type(truth)(said, *truth[1:])
+        if report.deadline_s != truth.deadline_s:
+            least_s = prospect.menu_for(report).least_latency_s
+            return report if report.deadline_s >= least_s else report._replace(deadline_s=least_s)
+        return report
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return find_strategy, (self.spec,)
+
+    def __deepcopy__(self, memo: object) -> Strategy:
+        return self
 
 
 def truthful(prospect: Prospect, chance: float, amount: float) -> float:
@@ -71,13 +95,30 @@ def noisy(prospect: Prospect, chance: float, amount: float) -> float:
     return prospect.truth.deadline_s * math.exp(amount * NormalDist().inv_cdf(max(chance, 1e-16)))
 
 
-def best_response(prospect: Prospect, chance: float, amount: float) -> float:
-    """The audit's best lie, or the truth if none pays. It sees the menu and knows the mechanism."""
-    return best_lies(prospect.attempt(prospect.truth), sweep_deadline(prospect).trials).best.report.deadline_s
+def best_response(prospect: Prospect, chance: float, amount: float) -> Report:
+    """The audit's best deadline, or the truth if no lie pays. It sees the menu and knows the mechanism."""
+    from copm_agents.lies.best import best_deadline
+
+    return best_deadline(prospect).report
+
+
+def psi(prospect: Prospect, chance: float, amount: float) -> Report:
+    """The true value of time times FACTOR."""
+    return prospect.truth._replace(psi_per_h=prospect.truth.psi_per_h * amount)
+
+
+def work(prospect: Prospect, chance: float, amount: float) -> Report:
+    """The true work times FACTOR."""
+    return prospect.truth._replace(gigacycles=prospect.truth.gigacycles * amount)
+
+
+def split(prospect: Prospect, chance: float, amount: float) -> Report:
+    """The truth, for each of PARTS equal parts that it sends its task in."""
+    return prospect.truth
 
 
 class Rule(NamedTuple):
-    function: Callable[[Prospect, float, float], float]
+    function: Callable[[Prospect, float, float], float | Report]
     parameter: str = ""
     low: float = -1e9
     high: float = 1e9
@@ -94,14 +135,16 @@ BUILT_IN = {
     "no-deadline": Rule(no_deadline),
     "noisy": Rule(noisy, "SIGMA", low=0, high=10),
     "best-response": Rule(best_response),
+    "psi": Rule(psi, "FACTOR", low=0),
+    "work": Rule(work, "FACTOR", low=1e-9),
+    "split": Rule(split, "PARTS", low=2, high=4),
 }
 
 
 def find_strategy(spec: StrategySpec) -> Strategy:
-    if isinstance(spec, Plugin):
-        return _guarded(spec)
-    if not isinstance(spec, str) or plugins.names_a_file(spec):
-        return _guarded(plugins.load(spec))
+    if isinstance(spec, Plugin) or not isinstance(spec, str) or names_a_file(spec):
+        plugin = spec if isinstance(spec, Plugin) else load(spec)
+        return Strategy(plugin.name, functools.partial(_guarded, plugin.name, plugin.build(1)), plugin)
     name, colon, text = (part.strip() for part in spec.lower().partition(":"))
     if name not in BUILT_IN:
         raise CopmError(f"unknown strategy {spec!r}; {suggestion(name, BUILT_IN)} (your own: FILE.py:name)")
@@ -109,31 +152,36 @@ def find_strategy(spec: StrategySpec) -> Strategy:
     if colon and not rule.parameter:
         raise CopmError(f"strategy {spec!r}: {name} takes no number; write just {name}")
     try:
-        amount = float(text) if rule.parameter else 0.0
+        amount = (int if rule.function is split else float)(text) if rule.parameter else 0.0
     except ValueError:
         amount = math.nan
     if not rule.low <= amount <= rule.high:
-        bounds = f"a number from {rule.low:g} to {rule.high:g}"
+        bounds = f"a {'whole ' * (rule.function is split)}number from {rule.low:g} to {rule.high:g}"
         raise CopmError(f"strategy {spec!r}: write {name}:{rule.parameter}, where {rule.parameter} is {bounds}")
-    return Strategy(name + colon + text, lambda prospect, chance: rule.function(prospect, chance, amount))
+    play = None if rule.function is truthful else lambda prospect, chance: rule.function(prospect, chance, amount)
+    return Strategy(name + colon + text, play, parts=int(amount) if rule.function is split else 1)
 
 
-def _guarded(plugin: Plugin) -> Strategy:
-    function = plugin.function
-
-    def play(prospect: Prospect, chance: float) -> float:
-        user = User(*prospect.truth, prospect.menu.least_latency_s, chance)
-        try:
-            said_s, again_s = function(user), function(user)
-        except (Exception, SystemExit) as error:
-            raise PluginError(f"strategy {plugin.name!r} raised {plugins.describe(error)}") from error
-        if isinstance(said_s, bool) or not isinstance(said_s, numbers.Real) or math.isnan(said_s):
-            raise PluginError(f"strategy {plugin.name!r} returned {excerpt(said_s)}; return a deadline in seconds")
-        if said_s != again_s:
-            raise PluginError(f"strategy {plugin.name!r} is not a pure function; take randomness from user.chance")
-        return float(said_s)
-
-    return Strategy(plugin.name, play, plugin)
+def _guarded(name: str, function: Callable[[User], Any], prospect: Prospect, chance: float) -> float | Report:
+    truth = prospect.truth
+    user = User(*truth, prospect.menu.least_latency_s, chance)
+    try:
+        said, again = function(user), function(user)
+    except (Exception, SystemExit) as error:
+        raise PluginError(f"strategy {name!r} raised {describe(error)}") from error
+    values = list(said) if isinstance(said, type(truth)) else [said, *truth[1:]]
+    if any(isinstance(value, bool) or not isinstance(value, numbers.Real) or math.isnan(value) for value in values):
+        raise PluginError(f"strategy {name!r} returned {excerpt(said)}; return a deadline in seconds, or a Report")
+    if said != again:
+        raise PluginError(f"strategy {name!r} is not a pure function; take randomness from user.chance")
+    report = type(truth)(*map(float, values))
+    fits = 0 <= report.psi_per_h <= limits.LARGEST and 0 < report.gigacycles <= limits.LARGEST
+    if report[1:] != truth[1:] and (report.data_mb != truth.data_mb or not fits):
+        raise PluginError(
+            f"strategy {name!r} returned {excerpt(said, 120)}; keep the true data_mb, which the access point sees, "
+            "with a value of time from 0 and work above 0"
+        )
+    return report
 
 
 TRUTHFUL = find_strategy("truthful")

@@ -10,7 +10,7 @@ import copm_agents as copm
 
 ROOT = Path(__file__).parents[1]
 CASES = ROOT / "tests" / "cases"
-CASE_NAMES = ["worked", "edges", "busy"]
+CASE_NAMES = ["worked", "edges", "busy", "shelf", "pinned"]
 DETERMINISTIC = ["copm", "dapa", "copm-ir", "ue", "ue-blind"]
 SHORT = {"users.duration_h": 0.05}
 

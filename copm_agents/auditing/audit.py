@@ -4,45 +4,75 @@ import functools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import pandas as pd
 
+from copm_agents import limits, parallel
 from copm_agents.auditing import properties
 from copm_agents.auditing.counterexamples import Counterexample, find_counterexample
-from copm_agents.auditing.regret import GAINS, LIES, WAIT, Auditor, Findings
-from copm_agents.auditing.replays import replay_sample, sample_rows, waiting_lies
+from copm_agents.auditing.futures import Futures
+from copm_agents.auditing.harm import COLUMNS, harm_table
+from copm_agents.auditing.regret import GAINS, LIES, WAIT, Auditor, Findings, reads_psi
+from copm_agents.auditing.replays import sample_rows
+from copm_agents.auditing.spreading import spread
 from copm_agents.errors import CopmError, suggestion
 from copm_agents.lies.prospect import KIND_SUFFIXES, KINDS, ROUNDING, Prospect
 from copm_agents.mechanisms.mechanism import Mechanism
 from copm_agents.scenario.world import World
 from copm_agents.simulation.population import Population
-from copm_agents.simulation.runs import Run, simulate
+from copm_agents.simulation.runs import Run, tabulate
 
 SAMPLE = 20
+
+
+class Questions(NamedTuple):
+    """What an audit asks besides each user's best deadline. Waiting, replays, harm and futures take a `sample`."""
+
+    lies: tuple[str, ...] = ()
+    replay: bool = False
+    sample: int | str = SAMPLE
+    harm: bool = False
+    futures: int = 0
+
+    def checked(self) -> "Questions":
+        lies = tuple(chosen(LIES if "all" in self.lies else self.lies, (*LIES, "all"), "lie"))
+        if self.sample != "all" and (not isinstance(self.sample, int) or self.sample < 1):
+            raise CopmError(f"the sample is {self.sample} users; give at least 1, or all")
+        if self.futures and not 2 <= self.futures <= limits.FUTURES:
+            raise CopmError(f"futures = {self.futures}; give 2 to {limits.FUTURES:,}, such as 40")
+        return self._replace(lies=lies)
 
 
 @dataclass(frozen=True, repr=False)
 class Audit:
     """The results of an audit.
 
-    `users`, `other_lies`, `summary`, `properties`, `violations`, `replays` and `counterexamples` are DataFrames, and
-    `run` is the run that was audited.
+    `users`, `other_lies`, `summary`, `properties`, `violations`, `replays`, `harm`, `futures` and `counterexamples` are
+    DataFrames, and `run` is the run that was audited.
     """
 
     run: Run
     users: pd.DataFrame
     by_lie: dict[str, pd.DataFrame]
     replays: pd.DataFrame
-    replayed: int
-    telling: dict[str, tuple[str, Prospect]]
-    false_declarations: list[str]
+    harm: pd.DataFrame
+    futures: pd.DataFrame
+    questions: Questions
+    sampled: list[int]
+    findings: Findings
 
     def __repr__(self) -> str:
         return f"<Audit of {self.run.mechanism.name} with {len(self.users):,} users>"
 
+    @property
+    def telling(self) -> dict[str, tuple[str, Prospect]]:
+        ids = self.run.users["id"]
+        return {label: (ids.iloc[row], prospect) for label, (_, row, prospect) in self.findings.telling.items()}
+
     @functools.cached_property
     def other_lies(self) -> pd.DataFrame:
-        """As `users`, for the lies about ψ and about when to ask."""
+        """As `users`, for the lies about anything but the deadline alone."""
         table = pd.concat(self.by_lie, names=["lie", None]).reset_index("lie")
         return table[table["lie"] != "deadline"].reset_index(drop=True)
 
@@ -86,6 +116,14 @@ class Audit:
         rows = [(name, e.lie, e.kind, e.user, *e.size, e.gain) for name, e in self.examples.items()]
         return pd.DataFrame(rows, columns=["name", "lie", "kind", "id", "users", "cloudlets", "gain"])
 
+    @functools.cached_property
+    def unasked(self) -> list[str]:
+        """The lies that could matter to this mechanism and were not audited. Every menu goes by the declared work."""
+        psi = reads_psi(self.run.mechanism, [prospect for _, prospect in self.telling.values()])
+        possible = ["psi", "both"] * psi + ["work", "split", WAIT]
+        covered = {*self.by_lie, *["psi"] * ("both" in self.by_lie)}
+        return [lie for lie in possible if lie not in covered]
+
     def passes(self, tolerance: float = 1e-9, kinds: Sequence[str] = KINDS) -> bool:
         """Whether no lie of these kinds, about anything that was audited, gains more than `tolerance` dollars."""
         columns = [f"max_gain_{KIND_SUFFIXES[kind]}" for kind in check_terms(tolerance, kinds)]
@@ -96,10 +134,10 @@ def check_terms(tolerance: float, kinds: Sequence[str]) -> list[str]:
     """Refuse the terms of a check that could not fail, and return its kinds."""
     if not 0 <= tolerance < math.inf or not kinds:
         raise CopmError(f"a check needs a kind of lie and a tolerance from 0 dollars upward, not {tolerance}")
-    return _chosen(kinds, KINDS, "kind of lie")
+    return chosen(kinds, KINDS, "kind of lie")
 
 
-def _chosen(names: str | Sequence[str], known: Sequence[str], what: str) -> list[str]:
+def chosen(names: str | Sequence[str], known: Sequence[str], what: str) -> list[str]:
     picked = [names] if isinstance(names, str) else list(names)
     for name in picked:
         if name not in known:
@@ -111,47 +149,41 @@ def audit_world(
     world: World,
     mechanism: Mechanism,
     population: Population,
-    lies: Sequence[str] = (),
-    replay: bool = False,
-    sample: int = SAMPLE,
+    questions: Questions = Questions(),  # noqa: B008 - a tuple
+    jobs: int | None = 1,
+    progress: parallel.Progress | None = None,
 ) -> Audit:
-    """Lies about the deadline are always audited. Waiting and replays need a run each, so they take a sample."""
-    lies = _chosen(["deadline", *lies], LIES, "lie")
-    if sample < 1:
-        raise CopmError(f"the sample is {sample} users; give at least 1")
-    ids = world.users["id"]
-    declared = {
-        "deadline": mechanism.deadline_changes is not None,
-        "psi": mechanism.psi_changes is not None,
-        "both": mechanism.jointly_exact,
-    }
-    auditor = Auditor(len(ids), lies, declared)
-    run = simulate(world, mechanism, population, auditor)
-    by_lie = {lie: findings.table(ids) for lie, findings in auditor.findings.items()}
-    if WAIT in lies:
-        findings = Findings(len(ids), exact=False)
-        for row in sample_rows(world, sample):
-            findings.add(row, waiting_lies(world, mechanism, population, row))
-        table = findings.table(ids)
-        by_lie[WAIT] = table.assign(best_wait_s=world.users["deadline_s"] - table["best_report_s"])
+    questions, ids = questions.checked(), world.users["id"]
+    if world.pinned.all():
+        raise CopmError("every user is pinned, so nobody has a lie to audit; add a user with no pinned_ap")
+    lies = list(dict.fromkeys(["deadline", *questions.lies]))
+    count = len(ids) if questions.sample == "all" else int(questions.sample)
+    forked = WAIT in lies or questions.replay or questions.futures
+    sampled = sample_rows(world, count, ~world.pinned) if forked else []
+    futures = Futures(world, population, questions.futures) if questions.futures else None
+    auditor = Auditor(world, mechanism, population, lies, sampled, questions.replay, futures)
+    with auditor.start() as model:
+        found = functools.reduce(Findings.absorb, spread(auditor, model, jobs, progress))
+        model.run_model()
+        run = tabulate(model)
 
-    users = by_lie["deadline"].drop(columns="best_psi_per_h")
-    users[["truthful_payment", "surplus_shortfall"]] = auditor.truthful
+    found.inexact |= set() if mechanism.jointly_exact else {"both"}
+    by_lie = {lie: found.table(lie, ids) for lie in lies}
+    if WAIT in lies:
+        by_lie[WAIT]["best_wait_s"] = world.users["deadline_s"] - by_lie[WAIT]["best_report_s"]
+    users = by_lie["deadline"].drop(columns="best_psi_per_h").assign(**found.truthful.columns()[1])
     # The two surpluses are rounded apart, and by more the larger they are.
     users["surplus_shortfall"] *= users["surplus_shortfall"] > ROUNDING * (1 + users["truthful_utility"].abs())
     context = ["deadline_s", "least_latency_s", "users_present"]
     users[context] = run.users[context]
-    clashes = dict.fromkeys(findings.undeclared for findings in auditor.findings.values() if findings.undeclared)
     return Audit(
         run,
         users,
         by_lie,
-        replay_sample(run, sample if replay else 0),
-        min(sample, len(ids)) if replay else 0,
-        {label: (ids.iloc[row], prospect) for label, (_, row, prospect) in auditor.telling.items()},
-        [
-            f"for user {ids.iloc[row]!r} the decision changes between {field} = {low:.6g} and {high:.6g}, "
-            "where no change is declared"
-            for row, field, low, high in clashes
-        ],
+        pd.DataFrame(found.replays, columns=["id", "report_s", "kind", "quoted_gain", "real_gain"]),
+        harm_table(run, count, jobs, progress) if questions.harm else pd.DataFrame(columns=COLUMNS),
+        pd.DataFrame(found.futures, columns=["id", "expected_gain", "low", "high", "regret"]),
+        questions,
+        sampled,
+        found,
     )

@@ -1,27 +1,31 @@
 """Shrinking a run in which a lie pays to a few users and cloudlets in which it still does."""
 
+import dataclasses
 import functools
 import itertools
-import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
-from copm_agents.auditing.regret import SWEEPS, WAIT
-from copm_agents.auditing.replays import prospect_of, waiting_lies
+from copm_agents.auditing.regret import WAIT
+from copm_agents.auditing.replays import next_prospect, waiting_lies
 from copm_agents.lies.best import best_lies
 from copm_agents.lies.prospect import ROUNDING, Prospect, Trial
+from copm_agents.lies.split import attempt_split
+from copm_agents.lies.sweep import SWEEPS
 from copm_agents.mechanisms.mechanism import Mechanism
 from copm_agents.scenario.network import Network, build_network
 from copm_agents.scenario.randomness import stream
 from copm_agents.scenario.settings import Settings
+from copm_agents.scenario.users import PINS, TYPED_REPORTS
 from copm_agents.scenario.world import World, assemble_world
 from copm_agents.simulation.agents import UserAgent
 from copm_agents.simulation.model import Simulation, blaming
 from copm_agents.simulation.population import populate
 from copm_agents.simulation.runs import Run, tabulate
+from copm_agents.strategies import TRUTHFUL
 
 SMALL_ENOUGH = 5  # users
 CANDIDATES = 4
@@ -39,6 +43,7 @@ class Side:
     world: World
     prospect: Prospect
     trial: Trial
+    mechanism: Mechanism  # as the run starts
 
 
 @dataclass(frozen=True)
@@ -87,7 +92,8 @@ def _by_regrouping(run: Run, large: Counterexample) -> Counterexample | None:
     So look for the same coincidence among a few of the run's users, brought together on a few of its cloudlets.
     """
     world, rng = large.told_truth.world, stream(run.world.settings.seed, "regrouping")
-    everyone = run.world.users.iloc[:WIDEST].assign(reported_deadline_s=np.nan, reported_psi_per_h=np.nan)
+    everyone = run.world.users[~run.world.pinned].iloc[:WIDEST].drop(columns=[*TYPED_REPORTS, *PINS], errors="ignore")
+    everyone = everyone.assign(**dict.fromkeys(TYPED_REPORTS[:2], np.nan))
     liars: list[int] = []
 
     def observe(user: UserAgent, prospect: Prospect) -> None:
@@ -124,7 +130,8 @@ class _Shrinker:
             liar = world.users.iloc[row]
             end = int(world.users["arrival_s"].searchsorted(liar["arrival_s"] + liar["deadline_s"], "right"))
         sites: Sequence[int] = range(len(world.network.cloudlets))
-        for width in (8, 64, 512, WIDEST):
+        # A mechanism's state may go back to the first user.
+        for width in (8, 64, 512, WIDEST, *[row] * (row > WIDEST and self.run.mechanism.has_state)):
             others = [other for other in range(max(row - width, 0), end) if other != row]
             if self._example(others, sites):
                 break
@@ -156,53 +163,70 @@ class _Shrinker:
         if not sites or self.effort_left <= 0:
             return None
         self.effort_left -= SET_UP + len(others)
-        rows = sorted([*others, self.row])
-        place, mechanism = rows.index(self.row), self.run.mechanism
-        world = assemble_world(self.settings, self.network(tuple(sites)), self._users(rows, place))
-        truth = _side(world, mechanism, place)
-        if self.lie == WAIT:
-            lies = waiting_lies(world, mechanism, populate(world, []), place)
-        else:
-            with blaming(world, place):
-                lies = best_lies(truth.trial, SWEEPS[self.lie](truth.prospect).trials)
+        network = self.network(tuple(sites))
+        users = self.typed_users.iloc[sorted([*others, self.row])]
+        if PINS[0] in users:
+            users = users[users[list(PINS)].isin(network.cloudlets["id"].tolist()).all(axis=1) | users[PINS[0]].isna()]
+        place, mechanism = users.index.get_loc(self.row), self.run.mechanism
+        world = assemble_world(self.settings, network, users)
+        with _before(world, mechanism, place) as model, blaming(world, place):
+            prospect = next_prospect(model)
+            truth = prospect.attempt(prospect.truth)
+            lies = waiting_lies(model) if self.lie == WAIT else best_lies(truth, SWEEPS[self.lie](prospect).trials)
         if self.kind not in lies.by_kind:
             return None
-        told = _side(*_lying_world(world, mechanism, place, self.lie, lies.by_kind[self.kind]))
-        example = Counterexample(self.lie, self.kind, world.users["id"].iloc[place], truth, told)
-        if example.gain < ROUNDING or told.trial.kind != self.kind:
+        example = confirmed(Side(world, prospect, truth, mechanism), place, self.lie, lies.by_kind[self.kind])
+        if example is None or example.kind != self.kind:
             return None
         self.smallest = example  # every try leaves out something more than the last one that held
         return example
 
-    def _users(self, rows: list[int], place: int) -> pd.DataFrame:
-        """These users, the others with whatever they reported in the run typed in, so that no strategy is needed."""
-        users, said = self.run.world.users.iloc[rows], self.run.users.iloc[rows]
+    @functools.cached_property
+    def typed_users(self) -> pd.DataFrame:
+        """Everyone else with whatever it reported in the run typed in, so that no strategy is needed."""
+        users, said = self.run.world.users, self.run.users
         typed = {}
-        for true in ("deadline_s", "psi_per_h"):
-            reported = said[f"reported_{true}"].to_numpy()
-            typed[f"reported_{true}"] = np.where(reported == users[true].to_numpy(), np.nan, reported)
-            typed[f"reported_{true}"][place] = np.nan
+        for column in (column for column in TYPED_REPORTS if column in said):
+            false = said[column] != users.get(column.removeprefix("reported_"), 1)
+            false.iloc[self.row] = False
+            if false.any() or column in users:
+                typed[column] = said[column].where(false)
         return users.assign(**typed)
 
 
-def _side(world: World, mechanism: Mechanism, row: int) -> Side:
-    prospect = prospect_of(world, mechanism, populate(world, []), row)
-    typed = {name: world.users[f"reported_{name}"].iloc[row] for name in ("deadline_s", "psi_per_h")}
-    report = prospect.truth._replace(**{name: float(value) for name, value in typed.items() if not math.isnan(value)})
-    with blaming(world, row):
-        return Side(world, prospect, prospect.attempt(report))
+def _before(world: World, mechanism: Mechanism, row: int) -> Simulation:
+    model = Simulation(world, mechanism, populate(world, []))
+    model.run_before(row)
+    return model
 
 
-def _lying_world(world: World, mechanism: Mechanism, row: int, lie: str, trial: Trial) -> tuple[World, Mechanism, int]:
-    users = world.users.copy()
+def side_of(world: World, mechanism: Mechanism, row: int) -> Side:
+    """What the simulator gives this user, for what the table types for it."""
+    with _before(world, mechanism, row) as model, blaming(world, row):
+        prospect = next_prospect(model)
+        user = UserAgent(model, model.take_task(), TRUTHFUL)
+        report = user.report(prospect)
+        trial = prospect.attempt(report) if user.parts == 1 else attempt_split(prospect, report, user.parts)
+        return Side(world, prospect, trial, mechanism)
+
+
+def confirmed(truth: Side, row: int, lie: str, trial: Trial) -> Counterexample | None:
+    """Type the lie into the truthful world and run that. None if it gains nothing there."""
+    users = truth.world.users.copy()
     if lie == WAIT:  # to arrive later with that much less time to spare is to wait
         users.loc[row, "arrival_s"] += users.loc[row, "deadline_s"] - trial.report.deadline_s
         users.loc[row, "deadline_s"] = trial.report.deadline_s
         users = users.sort_values("arrival_s", kind="stable")
     else:
-        for name, value in (("deadline_s", trial.report.deadline_s), ("psi_per_h", trial.report.psi_per_h)):
-            users.loc[row, f"reported_{name}"] = np.nan if value == users.loc[row, name] else value
-    return World(world.settings, world.network, users.reset_index(drop=True)), mechanism, users.index.get_loc(row)
+        said = {**trial.report._asdict(), "parts": trial.parts}
+        for column in TYPED_REPORTS:
+            name = column.removeprefix("reported_")
+            if said[name] != users.iloc[row].get(name, 1):
+                users.loc[row, column] = float(said[name])
+    world = dataclasses.replace(truth.world, users=users.reset_index(drop=True))
+    told = side_of(world, truth.mechanism, users.index.get_loc(row))
+    example = Counterexample(lie, told.trial.kind, truth.world.users["id"].iloc[row], truth, told)
+    return example if example.gain >= ROUNDING else None
 
 
 def _subnetwork(network: Network, sites: tuple[int, ...]) -> Network:

@@ -31,7 +31,9 @@ PROPERTIES = (
         "individually rational", "$", lambda audit, run: run.world.settings.cloud_utility - audit["truthful_utility"]
     ),
     Property(
-        "no negative payment", "$", lambda audit, run: np.maximum(-audit["truthful_payment"], -run.users["payment"])
+        "no negative payment",
+        "$",
+        lambda audit, run: -np.minimum(audit["truthful_payment"], run.users["payment"][audit.index]),
     ),
     Property("deadlines kept", "s", _missed_by_s),
     Property("maximises the instant social surplus", "$", lambda audit, run: audit["surplus_shortfall"]),
@@ -42,7 +44,7 @@ def find_violations(audit: pd.DataFrame, run: Run) -> pd.DataFrame:
     """A row per property and user who breaks it."""
     parts = []
     for name, unit, shortfall in PROPERTIES:
-        amount = shortfall(audit, run)
+        amount = shortfall(audit, run).reindex(audit.index)
         broken = amount >= ROUNDING
         parts.append(
             pd.DataFrame({"property": name, "id": audit["id"][broken], "amount": amount[broken], "unit": unit})
@@ -68,15 +70,14 @@ def surplus_shortfall(prospect: Prospect, truth: Trial) -> float:
     """How far the truthful choice falls short of the best pair in time, in valuation less harm done to others."""
     menu, decision = prospect.menu, truth.decision
     latency_s, price = menu.latency_s, menu.price
-    (in_time,) = (latency_s <= truth.report.deadline_s).nonzero()
-    if not len(in_time):
+    deadline_s, psi_per_h = truth.report[:2]
+    best = menu.cheapest(psi_per_h, deadline_s)
+    if best is None:
         return 0.0
-    surplus = (
-        formulas.valuation(truth.report.psi_per_h, truth.report.deadline_s, latency_s[in_time], True) - price[in_time]
-    )
+    surplus = formulas.valuation(psi_per_h, deadline_s, latency_s.item(best), True) - price.item(best)
     # A user's utility, were it charged exactly the harm that it does, is the surplus up to a constant.
     if isinstance(decision, Lottery):
         decision = Lottery(decision.pairs, decision.odds, price[decision.pairs])
     elif not isinstance(decision, Cloud):
         decision = Offer(decision.pair, price.item(decision.pair))
-    return max(surplus.item(surplus.argmax()) - prospect.judge(truth.report, decision).utility, 0.0)
+    return max(surplus - prospect.judge(truth.report, decision).utility, 0.0)

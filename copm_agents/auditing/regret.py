@@ -1,80 +1,158 @@
-"""Watches a run, and works out each user's best lies as it arrives."""
+"""Each user's best lies, worked out as it arrives."""
 
-from collections.abc import Sequence
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from copm_agents.auditing.futures import Futures, expected_gain
 from copm_agents.auditing.properties import least_payment, surplus_shortfall
+from copm_agents.auditing.replays import replayed_gains, waiting_lies
 from copm_agents.lies.best import Lies, best_lies
 from copm_agents.lies.prospect import KIND_SUFFIXES, KINDS, Prospect
-from copm_agents.lies.sweep import sweep_both, sweep_deadline, sweep_psi
+from copm_agents.lies.source import read_source
+from copm_agents.lies.sweep import SWEEPS, Sweep, sweep_psi
+from copm_agents.mechanisms.mechanism import Mechanism
+from copm_agents.scenario.world import World
 from copm_agents.simulation.agents import UserAgent
+from copm_agents.simulation.ledger import Log
+from copm_agents.simulation.model import Simulation, blaming
+from copm_agents.simulation.population import Population
 
-SWEEPS = {"deadline": sweep_deadline, "psi": sweep_psi, "both": sweep_both}
 WAIT = "wait"
-LIES = (*SWEEPS, WAIT)
+LIES = ("deadline", "psi", "both", WAIT, "work", "split")
 GAINS = [f"gain_{KIND_SUFFIXES[kind]}" for kind in KINDS]
+BEST = ("truthful_utility", "best_utility", "best_report_s", "best_psi_per_h", "best_gigacycles", "best_parts")
 
 
+@dataclass
 class Findings:
-    """The best lies about one thing, a row per user."""
+    """For a stretch of the users. `telling` keeps, for each kind of lie, the user who gains most by it."""
 
-    def __init__(self, users: int, exact: bool) -> None:
-        self.exact = exact
-        self.undeclared: tuple[int, str, float, float] | None = None
-        self._numbers = np.full((users, 4 + len(KINDS)), np.nan)
-        self._kinds = np.full(users, None, dtype=object)
+    lies: dict[str, Log]
+    truthful: Log = field(default_factory=lambda: Log("truthful_payment", "surplus_shortfall"))
+    inexact: set[str] = field(default_factory=set)
+    lost: dict[str, str] = field(default_factory=dict)
+    undeclared: dict[str, tuple[int, float, float]] = field(default_factory=dict)
+    telling: dict[str, tuple[float, int, Prospect]] = field(default_factory=dict)
+    replays: list[tuple[Any, ...]] = field(default_factory=list)
+    futures: list[tuple[Any, ...]] = field(default_factory=list)
 
-    def add(self, row: int, lies: Lies) -> None:
-        truth, best, by_kind = lies
-        self._numbers[row] = truth.utility, best.utility, *best.report[:2], *map(lies.gain, KINDS)
-        if by_kind:
-            self._kinds[row] = best.kind
+    def add(self, lie: str, row: int, lies: Lies) -> None:
+        truth, (report, _, utility, kind, parts), by_kind = lies
+        gains = map(lies.gain, KINDS) if by_kind else (0.0, 0.0, 0.0)
+        entry = (
+            row,
+            truth.utility,
+            utility,
+            report[0],
+            report[1],
+            report[3],
+            parts,
+            KINDS.index(kind) if by_kind else -1,
+        )
+        self.lies[lie].entries.append((*entry, *gains))
 
-    def table(self, ids: pd.Series) -> pd.DataFrame:
-        """The users who were examined, indexed by their row in the run."""
-        truthful, best, deadline_s, psi_per_h, *gains = self._numbers.T
-        columns: dict[str, Any] = {
-            "id": ids,
-            "truthful_utility": truthful,
-            "best_utility": best,
-            "regret": best - truthful,
-            "best_report_s": deadline_s,
-            "kind": self._kinds,
-            **dict(zip(GAINS, gains, strict=True)),
-            "best_psi_per_h": psi_per_h,
-            "method": "exact" if self.exact else "lower bound",
-        }
-        return pd.DataFrame(columns)[~np.isnan(truthful)]
+    def note(self, lie: str, row: int, sweep: Sweep) -> None:
+        if not sweep.exact:
+            self.inexact.add(lie)
+        if sweep.lost:
+            self.lost.setdefault(lie, sweep.lost)
+        if sweep.undeclared:
+            self.undeclared.setdefault(sweep.undeclared[0], (row, *sweep.undeclared[1:]))
 
-
-class Auditor:
-    """An observer for a simulation. `telling` keeps, per kind of lie, the user who gains most by it."""
-
-    def __init__(self, users: int, lies: Sequence[str], declared: dict[str, bool]) -> None:
-        self.findings = {lie: Findings(users, declared[lie]) for lie in lies if lie in SWEEPS}
-        self.truthful = np.empty((users, 2))
-        self.telling: dict[str, tuple[float, int, Prospect]] = {}
-
-    def __call__(self, user: UserAgent, prospect: Prospect) -> None:
-        row = user.task.row
-        truth = prospect.attempt(prospect.truth)
-        self.truthful[row] = least_payment(truth.decision), surplus_shortfall(prospect, truth)
-        for lie, findings in self.findings.items():
-            sweep = SWEEPS[lie](prospect)
-            lies = best_lies(truth, sweep.trials)
-            findings.add(row, lies)
-            findings.exact &= sweep.exact
-            if sweep.undeclared and not findings.undeclared:
-                findings.undeclared = row, *sweep.undeclared
-            if lie == "deadline":
-                for kind in lies.by_kind:
-                    self._keep(kind, lies.gain(kind), row, prospect)
-                if sweep.trials and not lies.by_kind:
-                    self._keep("honest", truth.utility - min(trial.utility for trial in sweep.trials), row, prospect)
-
-    def _keep(self, label: str, score: float, row: int, prospect: Prospect) -> None:
+    def keep(self, label: str, score: float, row: int, prospect: Prospect) -> None:
         if label not in self.telling or score > self.telling[label][0]:
             self.telling[label] = score, row, prospect
+
+    def absorb(self, later: "Findings") -> "Findings":
+        for lie, log in later.lies.items():
+            self.lies[lie].extend(log)
+        self.truthful.extend(later.truthful)
+        self.inexact |= later.inexact
+        self.lost, self.undeclared = later.lost | self.lost, later.undeclared | self.undeclared
+        for label, case in later.telling.items():
+            self.keep(label, *case)
+        self.replays += later.replays
+        self.futures += later.futures
+        return self
+
+    def table(self, lie: str, ids: pd.Series) -> pd.DataFrame:
+        """The users who were examined, indexed by their row in the run."""
+        rows, found = self.lies[lie].columns()
+        columns: dict[str, Any] = {
+            "id": ids.iloc[rows],
+            "truthful_utility": found["truthful_utility"],
+            "best_utility": found["best_utility"],
+            "regret": found["best_utility"] - found["truthful_utility"],
+            "best_report_s": found["best_report_s"],
+            "kind": np.array([*KINDS, None], dtype=object)[found["kind"].astype(int)],
+            **{gain: found[gain] for gain in GAINS},
+            "best_psi_per_h": found["best_psi_per_h"],
+            "method": "lower bound" if lie in self.inexact else "exact",
+        }
+        own = {"work": "best_gigacycles", "split": "best_parts"}.get(lie)
+        return pd.DataFrame(columns | ({own: found[own]} if own else {}))
+
+
+@dataclass
+class Auditor:
+    """Sweeps every user's lies. Those in `sampled` are also asked what takes a fork of the model."""
+
+    world: World
+    mechanism: Mechanism
+    population: Population
+    lies: list[str]
+    sampled: list[int]
+    replay: bool
+    futures: Futures | None
+
+    def start(self) -> Simulation:
+        return Simulation(self.world, self.mechanism, self.population)
+
+    def do(self, model: Simulation, stop: int) -> Findings:
+        found = Findings({lie: Log(*BEST, "kind", *GAINS) for lie in self.lies}, inexact={WAIT})
+        sweeps = [(lie, SWEEPS[lie]) for lie in self.lies if lie in SWEEPS]
+
+        def observe(user: UserAgent, prospect: Prospect) -> None:
+            row, truth = user.task.row, prospect.attempt(prospect.truth)
+            found.truthful.entries.append((row, least_payment(truth.decision), surplus_shortfall(prospect, truth)))
+            for lie, sweep_of in sweeps:
+                sweep = sweep_of(prospect)
+                found.add(lie, row, lies := best_lies(truth, sweep.trials))
+                if sweep.lost or not sweep.exact:
+                    found.note(lie, row, sweep)
+                if lie == "deadline":
+                    for kind in lies.by_kind:
+                        found.keep(kind, lies.gain(kind), row, prospect)
+                    if sweep.trials and not lies.by_kind:
+                        found.keep("honest", truth.utility - min([t.utility for t in sweep.trials]), row, prospect)
+
+        model.observer, start = observe, model.next_task.row if model.next_task else stop
+        for row in self.sampled[np.searchsorted(self.sampled, start) : np.searchsorted(self.sampled, stop)]:
+            model.run_before(row)
+            with blaming(self.world, row):
+                self._ask_of_forks(model, row, found)
+        model.run_before(stop)
+        model.observer = None
+        for log in (found.truthful, *found.lies.values()):
+            log.seal()
+        return found
+
+    def _ask_of_forks(self, model: Simulation, row: int, found: Findings) -> None:
+        name = self.world.users["id"].iloc[row]
+        if WAIT in self.lies:
+            found.add(WAIT, row, waiting_lies(model))
+        if self.replay:
+            found.replays += [(name, *gains) for gains in replayed_gains(model)]
+        if self.futures:
+            found.futures.append((name, *expected_gain(model, self.futures)))
+
+
+def reads_psi(mechanism: Mechanism, examples: list[Prospect]) -> bool:
+    """Whether its code names the reported value of time, or its answer to one of these users turns on it."""
+    if not {"psi_per_h", "valuation"}.isdisjoint(read_source(mechanism.function).names):
+        return True
+    sweeps = [sweep_psi(prospect) for prospect in examples]
+    return any(sweep.lost or any(t.decision != sweep.trials[0].decision for t in sweep.trials) for sweep in sweeps)

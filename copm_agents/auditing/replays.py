@@ -1,100 +1,106 @@
-"""Questions that need the run played again: what if one user had waited, or had really sent another report?"""
+"""What if one user had waited, or had really sent another report? Each answer comes from a fork of the model.
 
-import dataclasses
+The model is stopped with that user next to arrive, and a fork goes on only for as long as the answer can change.
+"""
+
 import math
 from collections.abc import Iterator
 
 import numpy as np
-import pandas as pd
+from numpy.typing import NDArray
 
 from copm_agents.lies.best import Lies, best_lies
-from copm_agents.lies.prospect import ESCAPE, Prospect, Trial
-from copm_agents.lies.sweep import same_outcome, sweep_deadline
-from copm_agents.mechanisms.mechanism import Mechanism
+from copm_agents.lies.prospect import ESCAPE, Prospect, Trial, same_outcome
+from copm_agents.lies.sweep import sweep_deadline
+from copm_agents.market import formulas
+from copm_agents.market.decisions import Cloud
 from copm_agents.scenario.randomness import stream
 from copm_agents.scenario.world import World
-from copm_agents.simulation.model import Simulation, blaming
-from copm_agents.simulation.population import Population
-from copm_agents.simulation.runs import Run, tabulate
-from copm_agents.simulation.tasks import Task
+from copm_agents.simulation.model import Simulation
+from copm_agents.simulation.tasks import Arrivals, Typed
 
 MOMENT_S = 1e-3  # a waiting user asks this long after another has left
 REPORTS_REPLAYED = 4
 
 
-def sample_rows(world: World, count: int) -> list[int]:
+def sample_rows(world: World, count: int, among: NDArray[np.bool_]) -> list[int]:
     order = stream(world.settings.seed, "the audit's sample").permutation(len(world.users))
-    return sorted(order[:count].tolist())
+    return sorted(order[among[order]][:count].tolist())
 
 
-def arrival(model: Simulation, row: int) -> Task:
-    """Run until this user arrives, and leave it out of the run."""
-    model.run_before(row)
-    return model.take_task()
+def next_prospect(model: Simulation) -> Prospect:
+    """What the next user will face. The clock moves to its arrival, which changes nothing that follows."""
+    task = model.next_task
+    assert task is not None
+    model.advance(task.arrival_s)
+    model.now_s = task.arrival_s
+    return model.prospect(task)
 
 
-def prospect_of(world: World, mechanism: Mechanism, population: Population, row: int) -> Prospect:
-    with Simulation(world, mechanism, population) as model:
-        return model.prospect(arrival(model, row))
-
-
-def waiting_lies(world: World, mechanism: Mechanism, population: Population, row: int) -> Lies:
+def waiting_lies(model: Simulation) -> Lies:
     """Ask just after each departure instead, with what is left of the true deadline. The others carry on meanwhile."""
-    with Simulation(world, mechanism, population) as model, blaming(world, row):
-        task = arrival(model, row)
-        now = model.prospect(task)
-        truth = now.attempt(now.truth)
-        trials = []
-        for time_s in _after_departures(model, task.arrival_s + task.deadline_s - task.least_latency_s):
-            later = model.prospect(task._replace(deadline_s=task.deadline_s - (time_s - task.arrival_s)))
+    now, trials = next_prospect(model), []
+    with model.fork() as fork:
+        task = fork.take_task()
+        for time_s in _after_departures(fork, task.arrival_s + task.deadline_s - task.least_latency_s):
+            later = fork.prospect(fork.having_waited(task, time_s))
             trials.append(later.attempt(later.truth))
-    return best_lies(truth, [trial for trial in trials if trial.kind != ESCAPE])
+    return best_lies(now.attempt(now.truth), [trial for trial in trials if trial.kind != ESCAPE])
 
 
 def _after_departures(model: Simulation, until_s: float) -> Iterator[float]:
     while True:
         arrival_s = model.next_task.arrival_s if model.next_task else math.inf
-        moment_s = model.execution.next_event_s() + MOMENT_S
+        moment_s = model.next_event_s() + MOMENT_S
         if not min(arrival_s, moment_s) <= until_s:
             return
         if arrival_s <= moment_s:
-            model.arrive()
+            model.arrive(model.take_task())
         else:
-            present = model.operator.users_present
-            model.execution.advance(moment_s)
-            if model.operator.users_present < present:
+            present = len(model.operator.present)
+            model.advance(moment_s)
+            if len(model.operator.present) < present:
+                model.now_s = moment_s
                 yield moment_s
 
 
-def replay_sample(run: Run, count: int) -> pd.DataFrame:
-    """For each sampled user, its most promising other reports: the gain as quoted, and as it really turns out."""
-    rows = []
-    for row in sample_rows(run.world, count):
-        prospect = prospect_of(run.world, run.mechanism, run.population, row)
-        with blaming(run.world, row):
-            truth = prospect.attempt(prospect.truth)
-            others = _distinct(truth, sweep_deadline(prospect).trials)
-        real_truth = _real_utility(run, row, truth) if others else math.nan
-        for trial in others:
-            real_gain = _real_utility(run, row, trial) - real_truth
-            name = run.world.users["id"].iloc[row]
-            rows.append((name, trial.report.deadline_s, trial.kind, trial.utility - truth.utility, real_gain))
-    return pd.DataFrame(rows, columns=["id", "report_s", "kind", "quoted_gain", "real_gain"])
+def replayed_gains(model: Simulation) -> list[tuple[float, str, float, float]]:
+    """The next user's most promising other deadlines: each with its kind, its quoted gain and its real one."""
+    prospect = next_prospect(model)
+    truth = prospect.attempt(prospect.truth)
+    others = distinct(truth, sweep_deadline(prospect).trials, REPORTS_REPLAYED)
+    real_truth = real_utility(model, truth) if others else math.nan
+    return [
+        (trial.report.deadline_s, trial.kind, trial.utility - truth.utility, real_utility(model, trial) - real_truth)
+        for trial in others
+    ]
 
 
-def _distinct(truth: Trial, trials: list[Trial]) -> list[Trial]:
+def distinct(truth: Trial, trials: list[Trial], most: int) -> list[Trial]:
+    """The best by their quotes, of those that bring something else than the truth and each other."""
     kept = [truth]
     for trial in sorted(trials, key=lambda trial: -trial.utility):
-        if len(kept) <= REPORTS_REPLAYED and not any(same_outcome(trial.decision, other.decision) for other in kept):
+        if len(kept) <= most and not any(same_outcome(trial.decision, other.decision) for other in kept):
             kept.append(trial)
     return kept[1:]
 
 
-def _real_utility(run: Run, row: int, trial: Trial) -> float:
-    users = run.world.users.copy()
-    users.loc[row, ["reported_deadline_s", "reported_psi_per_h"]] = trial.report[:2]
-    with Simulation(dataclasses.replace(run.world, users=users), run.mechanism, run.population) as model:
-        model.run_before(row + 1)
-        while model.ledger.reasons[row] is None and np.isnan(model.ledger.finished[row, 0]):
-            model.step()
-        return float(tabulate(model).users["utility"].iloc[row])
+def real_utility(model: Simulation, trial: Trial, later: Arrivals | None = None, draw: float | None = None) -> float:
+    """Of the next user if it sends this report. It is followed by the run's own users, unless others come `later`."""
+    cloud_utility, report = model.market.cloud_utility, trial.report
+    if isinstance(trial.decision, Cloud):
+        return cloud_utility
+    with model.fork() as fork:
+        task = fork.take_task()
+        typed = Typed(report.deadline_s, report.psi_per_h, report.gigacycles, 1)
+        task = task._replace(typed=typed, follows=0, draw=task.draw if draw is None else draw)
+        if later:
+            fork.arrivals, fork.next_task = later, later.take()
+        user = fork.arrive(task)
+        if fork.world.quotes_hold:
+            fork.next_task = None
+        while user in fork.operator.present:
+            fork.step()
+    if math.isnan(user.latency_s):
+        return cloud_utility - user.payment
+    return formulas.valuation(task.psi_per_h, task.deadline_s, user.latency_s, model.market.linear) - user.payment

@@ -16,20 +16,6 @@ from copm_agents.simulation.model import Simulation
 from copm_agents.simulation.population import choose_mix, populate
 from copm_agents.simulation.tasks import Task
 
-RULES = {
-    "copm": (
-        "Of the pairs within your reported deadline, you get the least price + value of your time, and pay that price."
-    ),
-    "dapa": (
-        "You get the pair with the least price + value of your time and pay that price, or the cloud if it is too slow."
-    ),
-    "copm-ir": "As copm, but you go to the cloud if, by your own report, the price is more than the service is worth.",
-    "ue": "You get the fastest pair within your reported deadline, free.",
-    "ue-blind": "You get the pair that would be fastest in an empty system, free, or the cloud if it is too slow now.",
-    "rs": "You get a pair at random from those within your reported deadline, free.",
-}
-OWN_RULE = "The teacher's own mechanism."
-
 
 class BillLine(NamedTuple):
     id: str
@@ -100,13 +86,15 @@ class Scene:
 
 
 def capture(world: World, mechanism: Mechanism, rows: Collection[int]) -> list[Scene]:
-    """Run as far as the last of these users, with the scenario's own strategies."""
+    """Run as far as the last of these users, with the scenario's own strategies. Pinned users have no scene."""
     scenes = []
 
     def observe(user: UserAgent, prospect: Prospect) -> None:
         if user.task.row in rows:
-            others = [other for other in user.model.agents_by_type[UserAgent] if other is not user]
-            present = [(other.task, other.ap, other.server) for other in others]
+            present = [
+                (other.task._replace(gigacycles=other.declared_gigacycles), other.ap, other.server)
+                for other in user.model.operator.present
+            ]
             scenes.append(Scene(world, user.task, prospect, user.report(prospect), present, user.model.cloudlets))
 
     with Simulation(world, mechanism, populate(world, choose_mix(world.settings, None, None)), observe) as model:

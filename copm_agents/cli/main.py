@@ -3,6 +3,7 @@
 import functools
 import io
 import re
+import shlex
 import sys
 import warnings
 from collections.abc import Callable
@@ -17,7 +18,7 @@ from copm_agents.cli import options as opt
 from copm_agents.errors import CopmError, InputWarning
 
 if TYPE_CHECKING:
-    from copm_agents import Audit, Run, Study
+    from copm_agents import Audit, Proof, Run, Study
 
 app = typer.Typer(
     help="Does it pay to lie to this mechanism? Start with: copm compare paper",
@@ -68,9 +69,13 @@ def run(
 def audit(
     scenario: opt.ScenarioName,
     mechanism: opt.OneMechanism = "copm",
-    lies: Annotated[list[str] | None, Option(metavar="NAMES", help="Besides the deadline: psi, both, wait.")] = None,
-    replay: Annotated[bool | None, Option(help="Replay lies for a sample; by default under shared execution.")] = None,
-    sample: Annotated[int, Option(metavar="N", help="Users sampled for waiting and for replays.")] = 20,
+    lies: Annotated[
+        list[str] | None, Option(metavar="NAMES", help="Besides the deadline: psi, both, wait, work, split, or all.")
+    ] = None,
+    replay: Annotated[bool | None, Option(help="Replay lies for a sample; by default where quotes can fail.")] = None,
+    sample: Annotated[str, Option(metavar="N", help="Users for waiting, replays, harm and futures; or all.")] = "20",
+    harm: Annotated[bool, Option("--harm", help="Set each sampled price beside the harm really done.")] = False,
+    futures: Annotated[int, Option(metavar="N", help="The expected gain of lying, over N unknown futures.")] = 0,
     check: Annotated[
         bool, Option("--check", help="Exit with status 1 if a lie gains more than the tolerance.")
     ] = False,
@@ -80,33 +85,79 @@ def audit(
     liars: opt.OneShare = None,
     seed: opt.Seed = None,
     sets: opt.Sets = None,
+    jobs: opt.Jobs = None,
     out: opt.Out = None,
 ) -> None:
     """Find each user's best lie, and counterexamples."""
     from copm_agents.auditing.audit import KINDS, check_terms
-    from copm_agents.cli.printing import say
+    from copm_agents.cli.printing import progress_shown, say
+    from copm_agents.report.audit_page import left_out
 
     if kinds and not check:
         raise CopmError("--kinds limits what --check fails on; add --check")
     checked = check_terms(tolerance, opt.names(kinds) or KINDS)
     loaded = copm.load(scenario, opt.changes(sets, seed))
     folder = opt.folder(out, "audit", loaded.name, mechanism)
-    result = copm.audit(
-        loaded,
-        mechanism,
-        lies=opt.names(lies) or (),
-        replay=replay,
-        sample=sample,
-        strategy=strategy,
-        liars=liars,
-        out=folder,
-    )
+    with progress_shown("users", patience_s=3) as progress:
+        result = copm.audit(
+            loaded,
+            mechanism,
+            lies=opt.names(lies) or (),
+            replay=replay,
+            sample=int(sample) if sample.isdecimal() else sample.lower(),
+            harm=harm,
+            futures=futures,
+            strategy=strategy,
+            liars=liars,
+            jobs=jobs,
+            out=folder,
+            progress=progress,
+        )
     _show(result, loaded.name, folder)
     if check:
         passed = result.passes(tolerance, checked)
         verdict = "passed: no lie was found that gains" if passed else "failed: a lie gains"
         say(f"Check {verdict} more than ${tolerance:g} (kinds: {', '.join(checked)}).", "bold")
+        if passed:
+            changes = [*(f"--set={item}" for item in sets or ()), *([f"--seed={seed}"] if seed is not None else [])]
+            again = shlex.join(["copm", "audit", scenario, "--mechanism", mechanism, *changes, "--check"])
+            terms = [f"--cloud-utility={loaded.settings.cloud_utility:g}"] * bool(loaded.settings.cloud_utility)
+            terms += [f"--valuation={loaded.settings.valuation}"] * (loaded.settings.valuation != "linear")
+            say("Not covered:")
+            for line in left_out(result, again, shlex.join(["copm", "prove", "--mechanism", mechanism, *terms])):
+                say(f"  {line}")
         raise typer.Exit(0 if passed else 1)
+
+
+@app.command()
+def prove(
+    mechanism: opt.OneMechanism = "copm",
+    pairs: Annotated[int, Option(metavar="N", help="The longest menu.")] = 3,
+    lies: Annotated[list[str] | None, Option(metavar="NAMES", help="Limit it to: deadline, psi.")] = None,
+    kinds: Annotated[list[str] | None, Option(metavar="NAMES", help="Limit it to: escape, late, in-time.")] = None,
+    cloud_utility: Annotated[str, Option(metavar="DOLLARS", help="What the cloud is worth, or any.")] = "0",
+    valuation: Annotated[str, Option(metavar="NAME", help="Or zero-if-late.")] = "linear",
+    time_limit: Annotated[float, Option(metavar="SECONDS", help="After this the verdict is unknown.")] = 120,
+    out: opt.Out = None,
+) -> None:
+    """Prove that no lie pays in any state, or refute it. Exits with 0 if proved, 1 if refuted and 3 if unknown."""
+    from copm_agents.cli.printing import progress_shown
+
+    folder = opt.folder(out, "prove", mechanism)
+    with progress_shown("sizes of menu") as progress:
+        result = copm.prove(
+            mechanism,
+            pairs=pairs,
+            lies=opt.names(lies),
+            kinds=opt.names(kinds),
+            cloud_utility=cloud_utility.lower(),
+            valuation=valuation,
+            time_limit_s=time_limit,
+            out=folder,
+            progress=progress,
+        )
+    _show(result, "", folder)
+    raise typer.Exit({"proved": 0, "refuted": 1, "unknown": 3}[result.verdict])
 
 
 @app.command()
@@ -252,9 +303,10 @@ def _carry_out(
     _show(result, "", folder)
 
 
-def _show(result: "Run | Audit | Study", name: str, folder: Path) -> None:
+def _show(result: "Run | Audit | Study | Proof", name: str, folder: Path) -> None:
     from copm_agents.cli.printing import show_page
     from copm_agents.report.audit_page import audit_page
+    from copm_agents.report.proof_page import proof_page
     from copm_agents.report.run_page import run_page
     from copm_agents.report.study_page import study_page
 
@@ -264,6 +316,8 @@ def _show(result: "Run | Audit | Study", name: str, folder: Path) -> None:
             raise CopmError(
                 f"some runs failed, and {folder / 'failures.csv'} lists them; the first: {result.failures['error'][0]}"
             )
+    elif isinstance(result, copm.Proof):
+        show_page(proof_page(result), folder)
     else:
         show_page(run_page(result, name) if isinstance(result, copm.Run) else audit_page(result, name), folder)
 

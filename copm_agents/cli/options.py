@@ -1,5 +1,6 @@
 """The options that several commands share."""
 
+import re
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -13,7 +14,7 @@ Sets = Annotated[
 ]
 Seed = Annotated[int | None, Option(metavar="N", help="The seed; in a study, the first one.")]
 Out = Annotated[Path | None, Option(metavar="DIR", help="Where the results go; by default a folder in results/.")]
-OneMechanism = Annotated[str, Option("--mechanism", metavar="NAME", help="A built-in mechanism, or FILE.py:name.")]
+OneMechanism = Annotated[str, Option("--mechanism", metavar="NAME", help="Such as vcg, toll:2 or FILE.py:name.")]
 OneStrategy = Annotated[
     str | None, Option("--strategy", metavar="NAME", help="What liars do: scale:0.5, FILE.py:name.")
 ]
@@ -42,9 +43,17 @@ def changes(sets: list[str] | None, seed: int | None) -> dict[str, Any]:
 
 
 def names(values: list[str] | None) -> list[str] | None:
-    """Repeated options and comma-separated lists, as one list."""
-    return [name.strip() for value in values for name in value.split(",") if name.strip()] if values else None
+    """Repeated options and comma-separated lists, as one list. In `posted:floor=1,ceiling=9` a comma parts none."""
+    found: list[str] = []
+    for value in values or ():
+        for place, part in enumerate(part.strip() for part in value.split(",") if part.strip()):
+            if place and ":" in found[-1] and re.fullmatch(r"\w+\s*=[^:]*|[-+]?[\d.]+(e[-+]?\d+)?", part):
+                found[-1] += f",{part}"
+            else:
+                found.append(part)
+    return found if values else None
 
 
 def folder(out: Path | None, *parts: str) -> Path:
-    return out or Path("results") / "-".join(part.rpartition(":")[2] for part in parts)
+    name = "-".join(part.rpartition(".py:")[2] for part in parts)
+    return out or Path("results") / re.sub(r'[:,/\\<>"|?*]', "-", name)

@@ -106,29 +106,37 @@ def show_checkup(checkup: Checkup) -> None:
 
 
 @contextmanager
-def progress_shown() -> Iterator[Callable[[int, int], None]]:
-    """A bar with the time left on a terminal, and a line now and then in a log. Both go to standard error."""
+def progress_shown(things: str = "runs", patience_s: float = 0) -> Iterator[Callable[[int, int], None]]:
+    """A bar with the time left on a terminal, and a line now and then in a log. Both go to standard error.
+
+    With `patience_s`, work that is over by then shows nothing.
+    """
     console = Console(stderr=True)
-    columns = (progress.BarColumn(), progress.MofNCompleteColumn(), "runs, time left", progress.TimeRemainingColumn())
+    columns = (
+        progress.BarColumn(),
+        progress.MofNCompleteColumn(),
+        f"{things}, time left",
+        progress.TimeRemainingColumn(),
+    )
     with progress.Progress(*columns, console=console, transient=True, disable=not console.is_terminal) as bar:
-        task = bar.add_task("", total=None)
-        stored, started_s, logged_s = -1, 0.0, 0.0
+        task = bar.add_task("", total=None, visible=not patience_s)
+        first, latest, started_s, logged_s = -1, 0, 0.0, 0.0
 
         def update(done: int, total: int) -> None:
-            nonlocal stored, started_s, logged_s
+            nonlocal first, latest, started_s, logged_s
             now_s = time.monotonic()
-            if stored < 0:
-                stored, started_s, logged_s = done, now_s, now_s
+            if first < 0 or done < latest:  # a second pass starts again
+                first, started_s, logged_s = done, now_s, now_s - (LOG_EVERY_S - patience_s) * bool(patience_s)
                 bar.reset(task, total=total, completed=done)
-                console.print(
-                    f"{total - done:,} runs to do" + (f"; {done:,} are stored already" if done else ""), highlight=False
-                )
+                if not patience_s:
+                    stored = f"; {done:,} are stored already" if done else ""
+                    console.print(f"{total - done:,} {things} to do{stored}", highlight=False)
             elif not console.is_terminal and now_s - logged_s > LOG_EVERY_S:
-                logged_s = now_s
+                logged_s, left_s = now_s, (now_s - started_s) * (total - done) / max(done - first, 1)
                 console.print(
-                    f"{done:,} of {total:,} runs, about "
-                    f"{(now_s - started_s) * (total - done) / (done - stored):,.0f} s left"
+                    f"{done:,} of {total:,} {things}{f', about {left_s:,.0f} s left' * (done > first)}", highlight=False
                 )
-            bar.update(task, completed=done)
+            latest = done
+            bar.update(task, total=total, completed=done, visible=now_s - started_s >= patience_s)
 
         yield update

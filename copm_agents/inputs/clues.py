@@ -38,7 +38,7 @@ def note_suspects(sheet: Sheet, table: str, spare: list[int], account: Account) 
             telling = field.units in (MBPS, GHZ, MEGABYTES, GIGABYTES) or (field.units is SECONDS and table == "links")
             by_name = len(values) and (
                 (telling and any("".join(parts[-length:]) in field.units for length in (1, 2, 3)))
-                or (header in sheet.loose and resembles(header, field))
+                or ((header in sheet.loose or field.gentle) and resembles(header, field))
                 or (field.name == "delay_s" and not LINK_MEASURES.isdisjoint(parts))
             )
             if by_name or states_units(cells, field):
@@ -52,6 +52,9 @@ def note_suspects(sheet: Sheet, table: str, spare: list[int], account: Account) 
                 f"{sheet.label}: {header!r} looks like positions, and was not used; "
                 "split it into two columns, latitude and longitude or x_m and y_m"
             )
+    for field in FIELDS[table]:
+        if field.gentle and field.name not in account.read and field.name.startswith("reported"):
+            account.suspect(field.name)
     if len(degrees) > 1:
         account.suspects.setdefault(
             "position",

@@ -67,7 +67,10 @@ PLAIN = _units({"- count": 1})
 
 @dataclass(frozen=True)
 class Field:
-    """`stems` are names that surely mean this column, best first; `hints` are words that only might."""
+    """`stems` are names that surely mean this column, best first; `hints` are words that only might.
+
+    Nothing is drawn in the place of a `gentle` column, so a doubt about one is a warning.
+    """
 
     name: str
     stems: str
@@ -78,6 +81,7 @@ class Field:
     whole: bool = False
     text: bool = False
     optional_cells: bool = False
+    gentle: bool = False
 
     @property
     def rule(self) -> str:
@@ -136,6 +140,11 @@ USER_FIELDS = (
     Field("reported_deadline_s", "reporteddeadline", SECONDS, "reported report declared claimed", high=np.inf,
           optional_cells=True),
     Field("reported_psi_per_h", "reportedpsi", PER_HOUR, optional_cells=True),
+    Field("reported_gigacycles", "reportedgigacycles declaredgigacycles", hints="reportedwork declaredwork",
+          low=SMALLEST_SPEED, optional_cells=True, gentle=True),
+    Field("reported_parts", "reportedparts", low=1, high=4, whole=True, optional_cells=True, gentle=True),
+    Field("pinned_ap", "pinnedap pinnedaccesspoint", text=True, optional_cells=True),
+    Field("pinned_server", "pinnedserver", text=True, optional_cells=True),
 )  # fmt: skip
 
 FIELDS = {"cloudlets": CLOUDLET_FIELDS, "links": LINK_FIELDS, "users": USER_FIELDS}

@@ -56,7 +56,7 @@ def header_score(cells: Sequence[str], table: str, options: TableOptions) -> int
 
 @functools.lru_cache(maxsize=4096)
 def _cell_score(cell: str, table: str) -> int:
-    return 2 if identify(cell, table) else any(resembles(cell, field) for field in FIELDS[table])
+    return 2 if identify(cell, table) else any(resembles(cell, f) for f in FIELDS[table] if not f.gentle)
 
 
 def match_headers(sheet: Sheet, table: str, options: TableOptions) -> dict[str, Match]:
@@ -71,7 +71,7 @@ def match_headers(sheet: Sheet, table: str, options: TableOptions) -> dict[str, 
     for place in free:
         loose = headers[place] in sheet.loose
         found = identify(headers[place], table, loose)
-        if found and (not loose or _is_settled(sheet, Match(place, *found[1:]))):
+        if found and (not (loose or found.field.gentle) or _is_settled(sheet, Match(place, *found[1:]))):
             claims.setdefault(found.field.name, []).append((found.rank, Match(place, *found[1:])))
     for name, rivals in claims.items():
         if name not in matches:
@@ -81,7 +81,9 @@ def match_headers(sheet: Sheet, table: str, options: TableOptions) -> dict[str, 
     doubts = [(headers[matches[name].position], matches.pop(name).field) for name in unsettled]
     claimed = {match.position for rivals in claims.values() for _, match in rivals}
     left = [headers[place] for place in free if place not in claimed and headers[place] not in sheet.loose]
-    doubts += [(header, field) for header in left for field in FIELDS[table] if resembles(header, field)]
+    doubts += [
+        (header, field) for header in left for field in FIELDS[table] if not field.gentle and resembles(header, field)
+    ]
     for header, field in doubts:
         if _wanted(field.name, matches):
             raise doubt(header, field, table, sheet.label)

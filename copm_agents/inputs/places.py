@@ -110,7 +110,9 @@ def read_degrees(
     sheet: Sheet, name: str, position: int, spare: list[int], numbers: Numbers, account: Account
 ) -> Floats:
     """A latitude or longitude, with its minutes, seconds and hemisphere. Columns so used are taken off `spare`."""
-    written_out = any(re.search(r"[NSEW]|\d[°º: ]+\d", text) for text in sheet.sample(position) if text[:2] != "NA")
+    written_out = any(
+        re.search(r"[NSW]|^E|E$|\d[°º: ]+\d", text) for text in sheet.sample(position) if text[:2] != "NA"
+    )
     values = _written_out(sheet, name, position) if written_out else numbers(position)
     size, negative, header = np.abs(values), np.signbit(values), sheet.headers[position]
     stem = "(lat|latitude)" if name == "latitude" else "(lon|long|lng|longitude)"
@@ -135,6 +137,8 @@ def read_degrees(
             continue
         if (bad := negative & (size > 0) & (sides == SIDES[name][0])).any():
             raise CopmError(f"{sheet.at(bad.argmax())}: {header} is negative, but marked {SIDES[name][0]}; mend one")
+        if (blank := (sides == "") & (size > 0)).any() and (sides == SIDES[name][1]).any():
+            raise CopmError(f"{sheet.at(blank.argmax())}: {sheet.headers[other]} has no value; fill it in")
         negative = negative | (sides == SIDES[name][1])
         account.read[name] += f" + {sheet.headers[other]}"
         spare.remove(other)

@@ -30,7 +30,7 @@ BY_NUMBER = {
 
 
 def filled(rows: Iterable[Row]) -> Iterator[Row]:
-    return (row for row in rows if "".join(row[1]).strip(PADDING + "\x00"))
+    return (row for row in rows if (text := "".join(row[1]).strip(PADDING + "\x00")) and text[:3] != "```")
 
 
 def find_header(rows: list[Row], table: str, options: TableOptions) -> tuple[int, int]:

@@ -150,6 +150,9 @@ def _require_calculated(sheet: Sheet, position: int) -> None:
 def _names(sheet: Sheet, match: Match) -> NDArray[Any]:
     names = sheet.columns[match.position].tolist()
     for row, name in enumerate(names):
+        if match.field.optional_cells and name.lower() in ("", "nan", "null", "<na>"):
+            names[row] = None
+            continue
         if not name or len(name) > 200 or (not name.isprintable() and re.search(r"[\x00-\x1f\x7f-\x9f]", name)):
             raise CopmError(
                 f"{sheet.at(row)}: {sheet.headers[match.position]} is {excerpt(name) if name else 'empty'}; "

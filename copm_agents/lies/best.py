@@ -3,7 +3,8 @@
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from copm_agents.lies.prospect import ROUNDING, Trial
+from copm_agents.lies.prospect import ROUNDING, Prospect, Trial
+from copm_agents.lies.sweep import sweep_deadline
 
 
 class Lies(NamedTuple):
@@ -27,3 +28,7 @@ def best_lies(truth: Trial, trials: Iterable[Trial]) -> Lies:
             if trial.utility > best.utility:
                 best = trial
     return Lies(truth, best, by_kind)
+
+
+def best_deadline(prospect: Prospect) -> Trial:
+    return best_lies(prospect.attempt(prospect.truth), sweep_deadline(prospect, briefly=True).trials).best

@@ -4,8 +4,8 @@ import math
 from typing import NamedTuple
 
 from copm_agents.lies.best import Lies, best_lies
-from copm_agents.lies.prospect import Prospect, Trial
-from copm_agents.lies.sweep import same_outcome, sweep_deadline
+from copm_agents.lies.prospect import Prospect, Trial, same_outcome
+from copm_agents.lies.sweep import sweep_deadline
 
 GRID_POINTS = 60
 

@@ -2,8 +2,10 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
 from copm_agents.market import formulas
-from copm_agents.market.decisions import NO_CAPACITY, ODDS_ROUNDING, Cloud, Decision, Offer
+from copm_agents.market.decisions import NO_CAPACITY, ODDS_ROUNDING, Cloud, Decision, Lottery, Offer
 from copm_agents.market.formulas import LATENCY
 from copm_agents.market.menu import Menu, Report
 from copm_agents.mechanisms.mechanism import Mechanism
@@ -20,6 +22,7 @@ class Trial(NamedTuple):
     decision: Decision
     utility: float
     kind: str
+    parts: int = 1
 
 
 class Prospect(NamedTuple):
@@ -31,7 +34,12 @@ class Prospect(NamedTuple):
     linear: bool
 
     def decide(self, report: Report) -> Decision:
-        return self.mechanism.decide(self.menu, report) if self.menu.table.shape[1] else NO_CAPACITY
+        return self.mechanism.decide(self.menu_for(report), report) if self.menu.table.shape[1] else NO_CAPACITY
+
+    def menu_for(self, report: Report) -> Menu:
+        """It goes by the work that is declared. The pairs are the same, and in the same order, whatever that is."""
+        same = report.gigacycles == self.truth.gigacycles
+        return self.menu if same else self.menu.for_task(report.data_mb, report.gigacycles)
 
     def attempt(self, report: Report) -> Trial:
         return self.judge(report, self.decide(report))
@@ -53,3 +61,22 @@ class Prospect(NamedTuple):
             if served < 1 - ODDS_ROUNDING:
                 utility += (1 - served) * menu.cloud_utility
         return Trial(report, decision, utility, LATE if latency_s > deadline_s else IN_TIME)
+
+
+def same_outcome(a: Decision, b: Decision) -> bool:
+    """The same pairs, odds and payments. Why a user goes to the cloud makes no difference to it."""
+    if not same_choice(a, b):
+        return False
+    if isinstance(a, Offer) and isinstance(b, Offer):
+        return abs(a.payment - b.payment) <= ROUNDING
+    if isinstance(a, Lottery) and isinstance(b, Lottery):
+        return bool(max(np.abs(a.odds - b.odds).max(), np.abs(a.payments - b.payments).max()) <= ROUNDING)
+    return True
+
+
+def same_choice(a: Decision, b: Decision) -> bool:
+    if isinstance(a, Offer):
+        return isinstance(b, Offer) and a.pair == b.pair
+    if isinstance(a, Lottery):
+        return isinstance(b, Lottery) and np.array_equal(a.pairs, b.pairs)
+    return isinstance(b, Cloud)

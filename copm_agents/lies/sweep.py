@@ -1,172 +1,128 @@
-"""Which reports to try, so as to meet every decision that a user can bring about."""
+"""Which reports to try for each lie, so as to meet every decision that a user can bring about."""
 
-import bisect
 import itertools
 import math
-from collections.abc import Callable, Iterable
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple
 
-import numpy as np
-
-from copm_agents.lies.prospect import ROUNDING, Prospect, Trial
-from copm_agents.market.decisions import Cloud, Decision, Lottery, Offer
+from copm_agents.lies import search
+from copm_agents.lies.prospect import Prospect, Trial, same_choice
+from copm_agents.lies.split import PARTS, attempt_split
+from copm_agents.lies.stretches import FAR, walk
 from copm_agents.market.menu import Report
 from copm_agents.mechanisms.guard import confirm
 
-Attempt: TypeAlias = Callable[[float], Trial]
-
-FAR = 1e9  # stands for "as large as you like": users' code need not cope with infinity in an audit
-MARGIN = 1e-9  # a declared change may be off by this share, from rounding
-SEARCH_GRID = 24
-PROBE_GRID = 8
-BISECTIONS = 200
+LEAST_WORK = 1e-9  # gigacycles; stands for "as little as you like"
 
 
 class Sweep(NamedTuple):
-    """The reports tried. `undeclared` is two values of a field between which the decision changed unannounced."""
+    """The reports tried, in order.
+
+    `lost` is why the mechanism could not be followed. `undeclared` is two values of a field between which its decision
+    changed, though it declared no change there.
+    """
 
     trials: list[Trial]
-    exact: bool
+    exact: bool = True
+    lost: str = ""
     undeclared: tuple[str, float, float] | None = None
 
 
-def sweep_deadline(prospect: Prospect, psi_per_h: float | None = None) -> Sweep:
-    """Deadlines from t_k upward, in order, with the true value of time unless another is given."""
+def sweep_deadline(prospect: Prospect, psi_per_h: float | None = None, briefly: bool = False) -> Sweep:
+    """Deadlines from t_k upward, with the true value of time unless another is given.
+
+    `briefly` may leave out decisions that are neither the best of their kind nor the worst.
+    """
     mechanism, menu, truth, _ = prospect
     if not len(menu):
-        return Sweep([], exact=True)
+        return Sweep([])
     base = truth if psi_per_h is None else truth._replace(psi_per_h=psi_per_h)
     rest, least_s = base[1:], menu.least_latency_s
-    changes = mechanism.deadline_changes(menu, base) if mechanism.deadline_changes else None
-    if changes is not None and mechanism.plugin is None:
-        return Sweep([prospect.attempt(Report(value, *rest)) for value in sorted({least_s, *changes})], exact=True)
+    if mechanism.trusted:
+        telling = mechanism.telling_deadlines if briefly else None
+        changes = telling(menu, base) if telling else mechanism.changes("deadline_s", menu, base)
+        if changes is not None:
+            return Sweep([prospect.attempt(Report(value, *rest)) for value in sorted({least_s, *changes})])
     latencies = menu.latency_s.tolist()
-    top_s = 2 * max(truth.deadline_s, *latencies)
-    landmarks = [*latencies, truth.deadline_s]
-    return _sweep(prospect, base, "deadline_s", changes, landmarks, least_s, top_s)
+    return _sweep(
+        prospect, base, "deadline_s", [*latencies, truth.deadline_s], least_s, 2 * max(truth.deadline_s, *latencies)
+    )
 
 
 def sweep_psi(prospect: Prospect) -> Sweep:
     """Values of time from 0 upward, with the true deadline."""
     mechanism, menu, truth, _ = prospect
     if not len(menu):
-        return Sweep([], exact=True)
-    changes = mechanism.psi_changes(menu, truth) if mechanism.psi_changes else None
-    if changes is not None and mechanism.plugin is None:
+        return Sweep([])
+    if mechanism.trusted and (changes := mechanism.changes("psi_per_h", menu, truth)) is not None:
         edges = sorted({0.0, *(value for value in changes if 0 < value < math.inf)})
         values = sorted({*edges, *((a + b) / 2 for a, b in itertools.pairwise(edges)), 2 * edges[-1] + 1})
-        return Sweep([prospect.attempt(truth._replace(psi_per_h=value)) for value in values], exact=True)
+        return Sweep([prospect.attempt(truth._replace(psi_per_h=value)) for value in values])
     scale = truth.psi_per_h or 1.0
-    landmarks = [scale * 4.0**power for power in range(-5, 8)]
-    return _sweep(prospect, truth, "psi_per_h", changes, landmarks, 0.0, 4 * scale)
+    return _sweep(prospect, truth, "psi_per_h", [scale * 4.0**power for power in range(-5, 8)], 0.0, 4 * scale)
 
 
 def sweep_both(prospect: Prospect) -> Sweep:
-    """Every deadline, for each value of time that `sweep_psi` tries (for a plug-in: for each new decision there)."""
+    """Every deadline, for each value of time that brings another choice."""
     psis = sweep_psi(prospect)
     starts = psis.trials
-    if prospect.mechanism.plugin and starts:
-        starts = starts[:1] + [b for a, b in itertools.pairwise(starts) if not _same_choice(a.decision, b.decision)]
-    values = sorted({trial.report.psi_per_h for trial in starts} - {prospect.truth.psi_per_h})
+    if not prospect.mechanism.trusted and starts:
+        starts = starts[:1] + [b for a, b in itertools.pairwise(starts) if not same_choice(a.decision, b.decision)]
+    values = sorted({trial.report.psi_per_h for trial in starts} - {prospect.truth.psi_per_h, math.inf})
     # Single lies come first, so that the double one is named only where it gains more.
-    sweeps = [sweep_deadline(prospect), psis, *(sweep_deadline(prospect, value) for value in values)]
+    deadlines = [sweep_deadline(prospect, value, briefly=True) for value in (None, *values)]
+    sweeps = [deadlines[0], psis, *deadlines[1:]]
     undeclared = next((sweep.undeclared for sweep in sweeps if sweep.undeclared), None)
-    return Sweep([trial for sweep in sweeps for trial in sweep.trials], prospect.mechanism.jointly_exact, undeclared)
+    trials = [trial for sweep in sweeps for trial in sweep.trials]
+    return Sweep(trials, prospect.mechanism.jointly_exact, undeclared=undeclared)
 
 
-def same_outcome(a: Decision, b: Decision) -> bool:
-    """The same pairs, odds and payments. Why a user goes to the cloud makes no difference to it."""
-    if not _same_choice(a, b):
-        return False
-    if isinstance(a, Offer) and isinstance(b, Offer):
-        return abs(a.payment - b.payment) <= ROUNDING
-    if isinstance(a, Lottery) and isinstance(b, Lottery):
-        return bool(max(np.abs(a.odds - b.odds).max(), np.abs(a.payments - b.payments).max()) <= ROUNDING)
-    return True
+def sweep_work(prospect: Prospect) -> Sweep:
+    """Any work above 0, with the true deadline and value of time."""
+    if not len(prospect.menu):
+        return Sweep([])
+    scale = prospect.truth.gigacycles or 1.0
+    landmarks = [scale * 2.0**power for power in range(-10, 10)]
+    return _sweep(prospect, prospect.truth, "gigacycles", landmarks, LEAST_WORK, 4 * scale)
 
 
-def _same_choice(a: Decision, b: Decision) -> bool:
-    if isinstance(a, Offer):
-        return isinstance(b, Offer) and a.pair == b.pair
-    if isinstance(a, Lottery):
-        return isinstance(b, Lottery) and np.array_equal(a.pairs, b.pairs)
-    return isinstance(b, Cloud)
+def sweep_split(prospect: Prospect) -> Sweep:
+    """Parts may fit where the whole does not. An estimate could make a lie of luck, so it is left out."""
+    found = [attempt_split(prospect, prospect.truth, parts, exactly=True) for parts in PARTS]
+    lost = "" if all(found) else "its draws for the parts can fall in too many ways"
+    return Sweep([trial for trial in found if trial], not lost, lost)
 
 
-def _sweep(
-    prospect: Prospect,
-    base: Report,
-    field: str,
-    changes: Iterable[float] | None,
-    landmarks: list[float],
-    low: float,
-    top: float,
-) -> Sweep:
-    """Sweep one field of a plug-in's report: by its declaration while that stands up to probing, else by search."""
+SWEEPS = {
+    "deadline": lambda prospect: sweep_deadline(prospect, briefly=True),
+    "psi": sweep_psi,
+    "both": sweep_both,
+    "work": sweep_work,
+    "split": sweep_split,
+}
+
+
+def _sweep(prospect: Prospect, base: Report, field: str, landmarks: list[float], low: float, top: float) -> Sweep:
+    """By following; failing that by the declaration, while it stands up to probing; failing that by search."""
     tried: dict[float, Trial] = {}
+    place, mechanism = Report._fields.index(field), prospect.mechanism
 
     def attempt(value: float) -> Trial:
         if value not in tried:
-            psi_per_h, deadline_s = (value, base.deadline_s) if field == "psi_per_h" else (base.psi_per_h, value)
-            tried[value] = prospect.attempt(Report(deadline_s, psi_per_h, base.data_mb, base.gigacycles))
+            tried[value] = prospect.attempt(Report(*(*base[:place], value, *base[place + 1 :])))
         return tried[value]
 
-    landmarks = [value for value in (*landmarks, 10 * top, 1000 * top, FAR) if value >= low]
-    first = attempt(low)
-    clash = None
+    first, clash = attempt(low), None
+    changes = mechanism.changes(field, prospect.menu, base)
+    lost = walk(prospect, base, field, low, attempt)
+    if lost or changes is not None:
+        landmarks = [value for value in (*landmarks, 10 * top, 1000 * top, FAR) if value >= low]
     if changes is not None:
         edges = sorted({low, *(value for value in changes if low < value < math.inf)})
-        clash = _probe(attempt, edges, [*landmarks, *_grid(low, top, PROBE_GRID)])
-    if changes is None or clash:
-        just_below = [math.nextafter(value, 0) for value in landmarks if value > low]
-        for value in (*landmarks, *just_below, *_grid(low, top, SEARCH_GRID)):
-            attempt(value)
-        _bisect(attempt, sorted(tried))
-    confirm(prospect.mechanism, prospect.menu, first.report, first.decision)
-    trials = [tried[value] for value in sorted(tried)]
-    return Sweep(trials, changes is not None and not clash, (field, *clash) if clash else None)
-
-
-def _grid(low: float, top: float, points: int) -> list[float]:
-    return [low + (top - low) * step / points for step in range(1, points + 1)]
-
-
-def _probe(attempt: Attempt, edges: list[float], extra: list[float]) -> tuple[float, float] | None:
-    """Try each declared change, and the middle and both ends of each stretch between two. Return any clash."""
-    extra = sorted(extra)
-    for start, end in itertools.pairwise([*edges, max(2 * edges[-1], extra[-1]) + 1]):
-        attempt(start)
-        middle = (start + end) / 2
-        reference = attempt(middle).decision
-        after, before = start + MARGIN * max(start, 1), end - MARGIN * max(end, 1)
-        if after < before:
-            for value in (after, before, *extra[bisect.bisect(extra, after) : bisect.bisect(extra, before)]):
-                if not same_outcome(reference, attempt(value).decision):
-                    return min(value, middle), max(value, middle)
-    return None
-
-
-def _bisect(attempt: Attempt, values: list[float]) -> None:
-    """Close in on each change of pair, then on the best report's two neighbours, where a payment may still fall."""
-    gaps = list(itertools.pairwise(values))
-    for _ in range(BISECTIONS):
-        while gaps and not _hides_a_change(attempt, *gaps[-1]):
-            gaps.pop()
-        if not gaps:
-            break
-        low, high = gaps.pop()
-        middle = (low + high) / 2
-        gaps[:0] = (low, middle), (middle, high)
-        bisect.insort(values, middle)
-    place = max(range(len(values)), key=lambda index: attempt(values[index]).utility)
-    for other in values[max(place - 1, 0) : place + 2]:
-        best = values[place]
-        for _ in range(12):
-            if same_outcome(attempt(best).decision, attempt(other).decision):
-                break
-            middle = (best + other) / 2
-            best, other = (middle, other) if attempt(middle).utility >= attempt(best).utility else (best, middle)
-
-
-def _hides_a_change(attempt: Attempt, low: float, high: float) -> bool:
-    return high - low > 1e-6 * high and not _same_choice(attempt(low).decision, attempt(high).decision)
+        clash = search.probe(attempt, edges, [*landmarks, *search.grid(low, top, search.PROBE_GRID)])
+        clash = clash or search.undeclared_change(tried, edges)
+    if lost and (changes is None or clash):
+        search.search(attempt, tried, landmarks, low, top)
+    if not mechanism.trusted:
+        confirm(mechanism, prospect.menu_for(first.report), first.report, first.decision)
+    exact = not clash and (not lost or changes is not None)
+    return Sweep([tried[value] for value in sorted(tried)], exact, lost, (field, *clash) if clash else None)

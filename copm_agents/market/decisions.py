@@ -35,9 +35,8 @@ class Lottery:
     def __init__(self, pairs: ArrayLike, odds: ArrayLike | None = None, payments: ArrayLike = 0.0) -> None:
         self.pairs = np.array(pairs, ndmin=1)
         count = len(self.pairs)
-        self.odds, self.payments = np.empty(count), np.empty(count)
-        self.odds[:] = 1 / max(count, 1) if odds is None else odds
-        self.payments[:] = payments
+        self.odds = _one_each(1 / max(count, 1) if odds is None else odds, count)
+        self.payments = _one_each(payments, count)
 
     def __eq__(self, other: object) -> bool:
         return (
@@ -48,10 +47,16 @@ class Lottery:
         )
 
 
+def _one_each(values: ArrayLike, count: int) -> Floats:
+    """Floats, or objects while a mechanism is being followed."""
+    given = values if type(values) is float else np.asarray(values)
+    result = np.empty(count, object if isinstance(given, np.ndarray) and given.dtype.hasobject else np.float64)
+    result[:] = given
+    return result
+
+
 Decision: TypeAlias = Offer | Cloud | Lottery
 
-TOO_SLOW = Cloud("deadline")
-TOO_DEAR = Cloud("price")
 NO_COVERAGE = Cloud("no coverage")
 NO_CAPACITY = Cloud("no capacity")
 UNLUCKY = Cloud("draw")

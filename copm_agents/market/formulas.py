@@ -23,8 +23,9 @@ X, Y, Z, REACH, BANDWIDTH, SLOTS, SPEED, MEMORY, ALPHA, GAMMA = range(10)
 LOAD_COLUMNS = 5
 AP_USERS, AP_DATA, SERVER_USERS, SERVER_WORK, SERVER_DATA = range(LOAD_COLUMNS)
 # Rows of a menu's table; it has a column per feasible pair.
-MENU_ROWS = 7
-LATENCY, PRICE, EMPTY_LATENCY, AP, SERVER, USERS_ON_AP, USERS_ON_SERVER = range(MENU_ROWS)
+MENU_ROWS = 4
+LATENCY, PRICE, AP, SERVER = range(MENU_ROWS)
+NOT_A_NUMBER = -2  # what `least` finds if a score is NaN
 
 
 def formula(function: Function) -> Function:
@@ -87,7 +88,12 @@ def cost(price: Number, psi_per_h: Number, latency: Number) -> Number:
 def valuation(psi_per_h: Number, deadline_s: Number, latency: Number, linear: bool) -> Number:
     """The value of being served. Unless `linear`, a late task is worth 0 rather than less."""
     value = worth(psi_per_h, deadline_s - latency)
-    return value * (linear | (value > 0)) + 0.0  # the sum turns -0.0 into 0.0
+    return (value if linear else value * (value > 0)) + 0.0  # the sum turns -0.0 into 0.0
+
+
+def over_ground_m(chord_m: Number, globe_m: float) -> Number:
+    """`globe_m` is the radius of the globe, or 0 on a plane."""
+    return 2 * globe_m * np.arcsin(np.minimum(chord_m / (2 * globe_m), 1)) if globe_m else chord_m
 
 
 @formula
@@ -103,43 +109,34 @@ def quote(
 ) -> Floats:
     """The menu table for a task at (x, y, z): its feasible pairs, by access point and then by server."""
     count = sites.shape[1]
-    aps = np.empty(count, np.int64)
-    servers = np.empty(count, np.int64)
-    ap_count = server_count = 0
-    for site in range(count):
-        if covers(sites, site, x, y, z) and load[site, AP_USERS] < sites[SLOTS, site]:
-            aps[ap_count] = site
-            ap_count += 1
-        if load[site, SERVER_DATA] + data_mb <= sites[MEMORY, site]:
-            servers[server_count] = site
+    aps, servers = np.empty(count, np.int64), np.empty(count, np.int64)
+    compute, price = np.empty(count), np.empty(count)
+    ap_count = server_count = pairs = 0
+    for j in range(count):
+        if load[j, SERVER_DATA] + data_mb <= sites[MEMORY, j]:
+            servers[server_count] = j
+            compute[server_count] = compute_s(gigacycles, load[j, SERVER_USERS] + 1, sites[SPEED, j])
+            price[server_count] = server_price(sites[GAMMA, j], load[j, SERVER_WORK], sites[SPEED, j])
             server_count += 1
-
-    pairs = 0
-    for i in aps[:ap_count]:
-        for j in servers[:server_count]:
-            pairs += hop_s[i, j] < math.inf
-
-    by_server = np.empty((count, 3))
-    for j in servers[:server_count]:
-        by_server[j, 0] = compute_s(gigacycles, load[j, SERVER_USERS] + 1, sites[SPEED, j])
-        by_server[j, 1] = compute_s(gigacycles, 1.0, sites[SPEED, j])
-        by_server[j, 2] = server_price(sites[GAMMA, j], load[j, SERVER_WORK], sites[SPEED, j])
+    for i in range(count):
+        if covers(sites, i, x, y, z) and load[i, AP_USERS] < sites[SLOTS, i]:
+            aps[ap_count] = i
+            ap_count += 1
+            for j in servers[:server_count]:
+                pairs += hop_s[i, j] < math.inf
 
     table = np.empty((MENU_ROWS, pairs))
     pair = 0
     for i in aps[:ap_count]:
         upload = upload_s(data_mb, load[i, AP_USERS] + 1, sites[BANDWIDTH, i])
-        upload_alone = upload_s(data_mb, 1.0, sites[BANDWIDTH, i])
-        price = ap_price(sites[ALPHA, i], load[i, AP_DATA], sites[BANDWIDTH, i])
-        for j in servers[:server_count]:
-            if hop_s[i, j] < math.inf:
-                table[LATENCY, pair] = latency_s(upload, hop_s[i, j], by_server[j, 0])
-                table[EMPTY_LATENCY, pair] = latency_s(upload_alone, hop_s[i, j], by_server[j, 1])
-                table[PRICE, pair] = price + by_server[j, 2]
+        price_there = ap_price(sites[ALPHA, i], load[i, AP_DATA], sites[BANDWIDTH, i])
+        for k in range(server_count):
+            hop = hop_s[i, servers[k]]
+            if hop < math.inf:
+                table[LATENCY, pair] = latency_s(upload, hop, compute[k])
+                table[PRICE, pair] = price_there + price[k]
                 table[AP, pair] = i
-                table[SERVER, pair] = j
-                table[USERS_ON_AP, pair] = load[i, AP_USERS]
-                table[USERS_ON_SERVER, pair] = load[j, SERVER_USERS]
+                table[SERVER, pair] = servers[k]
                 pair += 1
     return table
 
@@ -167,36 +164,33 @@ def covering_sites(sites: Floats, points: Floats) -> Indices:
 @compiled
 def least_latencies(sites: Floats, hop_s: Floats, points: Floats, data_mb: Floats, gigacycles: Floats) -> Floats:
     """Each task's t_k: the least latency on its menu in the empty system, or NaN if that menu is empty."""
-    empty = np.zeros((sites.shape[1], LOAD_COLUMNS))
-    result = np.empty(len(points))
+    result, compute = np.empty(len(points)), np.empty(sites.shape[1])
     for k in range(len(points)):
-        table = quote(sites, empty, hop_s, points[k, 0], points[k, 1], points[k, 2], data_mb[k], gigacycles[k])
-        fastest = least(table, LATENCY, 0.0, math.inf)
-        result[k] = table[LATENCY, fastest] if fastest >= 0 else math.nan
+        for j in range(len(compute)):
+            compute[j] = compute_s(gigacycles[k], 1.0, sites[SPEED, j]) if data_mb[k] <= sites[MEMORY, j] else math.inf
+        fastest = math.inf
+        for i in range(len(compute)):
+            if covers(sites, i, points[k, 0], points[k, 1], points[k, 2]) and sites[SLOTS, i] > 0:
+                upload = upload_s(data_mb[k], 1.0, sites[BANDWIDTH, i])
+                for j in range(len(compute)):
+                    fastest = min(fastest, latency_s(upload, hop_s[i, j], compute[j]))
+        result[k] = fastest if fastest < math.inf else math.nan
     return result
 
 
 @compiled
-def least(table: Floats, row: int, psi_per_h: float, within_s: float) -> int:
-    """The pair with the least `table[row]` + ψ·latency among those in time, or -1. Ties: faster, then earlier."""
+def least(table: Floats, psi_per_h: float, within_s: float) -> int:
+    """The pair with the least price + ψ·latency among those in time, or -1. Ties: faster, then earlier."""
     best, best_score, best_latency = -1, math.inf, math.inf
     for pair in range(table.shape[1]):
         latency = table[LATENCY, pair]
-        score = cost(table[row, pair], psi_per_h, latency)
-        if score <= best_score and latency <= within_s and (score < best_score or latency < best_latency):
-            best, best_score, best_latency = pair, score, latency
+        score = cost(table[PRICE, pair], psi_per_h, latency)
+        if not score > best_score:
+            if score != score:
+                return NOT_A_NUMBER
+            if latency <= within_s and (score < best_score or latency < best_latency):
+                best, best_score, best_latency = pair, score, latency
     return best
-
-
-@compiled
-def frontier(table: Floats, psi_per_h: float) -> list[int]:
-    """The pairs that are cheapest for some deadline, slowest first."""
-    pairs = []
-    pair = least(table, PRICE, psi_per_h, math.inf)
-    while pair >= 0:
-        pairs.append(pair)
-        pair = least(table, PRICE, psi_per_h, np.nextafter(table[LATENCY, pair], -math.inf))
-    return pairs
 
 
 @compiled

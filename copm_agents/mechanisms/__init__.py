@@ -1,1 +1,1 @@
-"""Mechanisms: pure functions from a menu and a report to a decision."""
+"""Mechanisms: from a menu and a report to a decision. The built-in ones are on the `shelf`."""

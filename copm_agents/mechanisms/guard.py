@@ -1,7 +1,12 @@
 """Calling a user's own mechanism without trusting it."""
 
+import collections
+import dataclasses
 import math
 import numbers
+import pickle
+import random
+import types
 from collections.abc import Callable
 from typing import Any
 
@@ -11,45 +16,73 @@ from copm_agents import limits
 from copm_agents.errors import excerpt
 from copm_agents.market.decisions import ODDS_ROUNDING, Cloud, Decision, Lottery, Offer
 from copm_agents.market.menu import Menu, Report
-from copm_agents.mechanisms.mechanism import Changes, Mechanism
-from copm_agents.plugins import Plugin, PluginError, describe
+from copm_agents.plugins.plugin import PluginError, describe
+
+RIGHT_WAY = (
+    "Keep state in the fields of a frozen dataclass, and return the next state from a method: "
+    "def after(self, menu, report, outcome): return dataclasses.replace(self, fee=self.fee + 1)"
+)
 
 
-def guarded(plugin: Plugin) -> Mechanism:
-    """The plug-in as a mechanism whose every answer is checked."""
-    function = plugin.function
-
-    def call(target: Callable[..., Any], menu: Menu, report: Report) -> Any:
-        # It gets a copy, so that whatever it does to the arrays stays with it.
-        try:
-            return target(Menu(menu.table.copy(), menu.least_latency_s, menu.cloud_utility), report)
-        except (Exception, SystemExit) as error:
-            raise _fault(plugin.name, f"raised {describe(error)}", report) from error
-
-    def decide(menu: Menu, report: Report) -> Decision:
-        answer = call(function, menu, report)
-        try:
-            return _checked(answer, len(menu))
-        except ValueError as error:
-            raise _fault(plugin.name, str(error), report) from None
-
-    def declaration(changes: Changes | None) -> Changes | None:
-        if changes is None:
-            return None
-        return lambda menu, report: call(lambda *args: _numbers(changes(*args)), menu, report)
-
-    deadlines, psis = getattr(function, "copm_changes", (None, None))
-    return Mechanism(plugin.name, decide, declaration(deadlines), declaration(psis), plugin=plugin)
+def decide(name: str, function: Callable[..., Any], menu: Menu, report: Report) -> Decision:
+    answer = _call(name, function, menu, report)
+    try:
+        return checked(answer, len(menu))
+    except ValueError as error:
+        raise _fault(name, str(error), report) from None
 
 
-def confirm(mechanism: Mechanism, menu: Menu, report: Report, decision: Decision) -> None:
+def declared(name: str, changes: Callable[..., Any], menu: Menu, report: Report) -> list[float]:
+    return _call(name, lambda *arguments: _numbers(changes(*arguments)), menu, report)
+
+
+def advance(name: str, function: Any, menu: Menu, report: Report, outcome: Offer | Cloud) -> Callable[..., Any]:
+    """The next state. The old one has to stay as it was, since audits and forks go on from it."""
+    before = _contents(function)
+    try:
+        following = function.after(menu.copy(), report, outcome)
+    except (Exception, SystemExit) as error:
+        raise _fault(name, f"raised {describe(error)} in after. {RIGHT_WAY}", report) from error
+    if _contents(function) != before:
+        raise _fault(name, f"changed itself in after. {RIGHT_WAY}", report)
+    if not callable(following) or isinstance(following, type):
+        raise _fault(name, f"returned {excerpt(following)} from after, which is no mechanism. {RIGHT_WAY}", report)
+    return following
+
+
+def confirm(mechanism: Any, menu: Menu, report: Report, decision: Decision) -> None:
     """Ask again, and insist on the same answer. Every "what if" in the testbed rests on that."""
     if mechanism.decide(menu, report) != decision:
-        problem = (
-            "is not a pure function: it answered the same menu and report in two ways. "
-            "Keep no state, and return a Lottery instead of drawing"
-        )
-        raise _fault(mechanism.name, problem, report)
+        problem = "is not a pure function: it answered the same menu and report in two ways"
+        raise _fault(mechanism.name, f"{problem}. Return a Lottery instead of drawing. {RIGHT_WAY}", report)
+
+
+def _call(name: str, target: Callable[..., Any], menu: Menu, report: Report) -> Any:
+    try:
+        return target(menu.copy(), report)
+    except (Exception, SystemExit) as error:
+        advice = f". {RIGHT_WAY}" if isinstance(error, dataclasses.FrozenInstanceError) else ""
+        raise _fault(name, f"raised {describe(error)}{advice}", report) from error
+
+
+def _contents(value: Any, depth: int = 6) -> object:
+    """Something to compare, which differs if anything inside the value has been changed."""
+    if isinstance(value, str | bytes | numbers.Number | None):
+        return value if value == value else "NaN"
+    if isinstance(value, np.ndarray):
+        return hash(value.tobytes())
+    if isinstance(value, np.random.Generator | random.Random):
+        return pickle.dumps(value)
+    if not depth or isinstance(value, type | types.ModuleType | types.FunctionType):
+        return None
+    if isinstance(value, dict):
+        parts = [*value, *value.values()]
+    elif isinstance(value, list | tuple | set | collections.deque):
+        parts = list(value)
+    else:
+        slots = (getattr(value, name, None) for name in getattr(value, "__slots__", ()))
+        parts = [*getattr(value, "__dict__", {}).values(), *slots]
+    return [_contents(part, depth - 1) for part in parts]
 
 
 def _fault(name: str, problem: str, report: Report) -> PluginError:
@@ -63,8 +96,11 @@ def _numbers(values: Any) -> list[float]:
     return result
 
 
-def _checked(answer: object, pairs: int) -> Decision:
-    if answer is None:
+def checked(answer: object, pairs: int) -> Decision:
+    if type(answer) is Offer and type(answer.pair) is int and isinstance(answer.payment, float):  # as it mostly is
+        if 0 <= answer.pair < pairs and abs(answer.payment) <= limits.LARGEST:
+            return Offer(answer.pair, float(answer.payment))
+    elif answer is None:
         return Cloud()
     if isinstance(answer, Cloud):
         return Cloud(str(answer.reason))
@@ -87,6 +123,8 @@ def _checked_lottery(lottery: Lottery, pairs: int) -> Decision:
     if not len(lottery.pairs):
         return Cloud()
     chosen = lottery.pairs
+    if lottery.odds.dtype.hasobject or lottery.payments.dtype.hasobject:  # such as Fractions
+        lottery = Lottery(chosen, lottery.odds.astype(np.float64), lottery.payments.astype(np.float64))
     if chosen.ndim != 1 or chosen.dtype.kind not in "iu" or chosen.min() < 0 or chosen.max() >= pairs:
         raise ValueError(f"put a pair that is not on the menu in a Lottery; use whole numbers from 0 to {pairs - 1}")
     if not (lottery.odds >= 0).all() or lottery.odds.sum() > 1 + ODDS_ROUNDING:

@@ -3,42 +3,45 @@
 from collections.abc import Callable, Iterable
 from typing import Any, TypeAlias
 
-from copm_agents import plugins
+from copm_agents import limits
 from copm_agents.errors import CopmError, suggestion
-from copm_agents.mechanisms import free, priced
-from copm_agents.mechanisms.guard import guarded
 from copm_agents.mechanisms.mechanism import Mechanism
-from copm_agents.plugins import Plugin
+from copm_agents.mechanisms.shelf import SHELF, paper, placement, priced
+from copm_agents.plugins import parameters
+from copm_agents.plugins.plugin import Plugin, distinct_names, load, names_a_file
 
 MechanismSpec: TypeAlias = str | Callable[..., Any] | Plugin
 
-BUILT_IN = {
-    mechanism.name: mechanism
-    for mechanism in (
-        Mechanism("copm", priced.copm, priced.copm_deadlines, priced.crossing_psis, jointly_exact=True),
-        Mechanism("dapa", priced.dapa, priced.dapa_deadlines, priced.crossing_psis, jointly_exact=True),
-        Mechanism("copm-ir", priced.copm_ir, priced.copm_ir_deadlines, priced.copm_ir_psis),
-        Mechanism("ue", free.ue, free.ue_deadlines, free.no_psis, jointly_exact=True),
-        Mechanism("ue-blind", free.ue_blind, free.ue_blind_deadlines, free.no_psis, jointly_exact=True),
-        Mechanism("rs", free.rs, free.rs_deadlines, free.no_psis, jointly_exact=True),
-    )
-}
+FAMILIES = [family.__name__ for family in (paper, priced, placement)]
 
 
 def find_mechanism(spec: MechanismSpec) -> Mechanism:
-    if isinstance(spec, Plugin):
-        return guarded(spec)
-    if not isinstance(spec, str) or plugins.names_a_file(spec):
-        return guarded(plugins.load(spec))
-    if spec.lower() not in BUILT_IN:
-        raise CopmError(f"unknown mechanism {spec!r}; {suggestion(spec, BUILT_IN)} (your own: FILE.py:name)")
-    return BUILT_IN[spec.lower()]
+    if isinstance(spec, Plugin) or not isinstance(spec, str) or names_a_file(spec):
+        plugin = spec if isinstance(spec, Plugin) else load(spec)
+        return Mechanism(plugin, plugin.build(2))
+    name, colon, arguments = spec.lower().replace(" ", "").partition(":")
+    if name not in SHELF:
+        raise CopmError(f"unknown mechanism {spec!r}; {suggestion(name, SHELF)} (your own: FILE.py:name)")
+    definition, *promises = SHELF[name]
+    function = parameters.bind(definition, arguments, 2, f"mechanism {spec!r}")
+    if not colon:
+        return Mechanism(name, function, True, *promises)  # type: ignore[arg-type]
+    values, named = parameters.parse(arguments)
+    if not arguments or not all(
+        type(v) in (int, float) and abs(v) <= limits.LARGEST for v in (*values, *named.values())
+    ):
+        raise CopmError(f"mechanism {spec!r}: its parameters are numbers, as in toll:2 or posted:floor=1,ceiling=9")
+    return Mechanism(f"{name}:{arguments}", function)
+
+
+BUILT_IN = {
+    name: find_mechanism(name) for name in sorted(SHELF, key=lambda name: FAMILIES.index(SHELF[name][0].__module__))
+}
 
 
 def with_built_in(specs: Iterable[MechanismSpec]) -> dict[str, Mechanism]:
-    """These mechanisms by name, followed by the other built-in ones."""
-    chosen = {mechanism.name: mechanism for mechanism in map(find_mechanism, specs)}
-    for name in chosen.keys() & BUILT_IN.keys():
-        if chosen[name].plugin:
-            raise CopmError(f"a built-in mechanism is called {name!r} too; rename your function")
-    return chosen | BUILT_IN
+    """These mechanisms, followed by the other built-in ones. Yours keeps its name, unless the paper's has it."""
+    papers = [name for name in SHELF if SHELF[name].definition.__module__ == paper.__name__]
+    chosen = distinct_names((find_mechanism(spec).spec for spec in specs), reserved=papers)
+    found = {name: find_mechanism(spec) for name, spec in chosen.items()}
+    return found | {name: mechanism for name, mechanism in BUILT_IN.items() if name not in found}

@@ -5,8 +5,9 @@ from typing import Any
 import pandas as pd
 
 from copm_agents.auditing.audit import Audit
+from copm_agents.auditing.measures import correlation_of
 from copm_agents.auditing.regret import WAIT
-from copm_agents.lies.prospect import KIND_SUFFIXES
+from copm_agents.lies.prospect import KIND_SUFFIXES, ROUNDING
 from copm_agents.report import counterexample_page, run_figures
 from copm_agents.report.pages import Page, Picture, Section, inputs_section
 from copm_agents.report.words import KIND_PHRASES, NOTHING, counted, dollars, listed, number
@@ -17,6 +18,8 @@ ABOUT = {
     "psi": "about its value of time",
     "both": "about its deadline and value of time together",
     WAIT: "by waiting before it asks",
+    "work": "about its work",
+    "split": "by splitting its task",
 }
 REAL_ROUNDING = 1e-9  # two replays differ by the rounding of their clocks
 
@@ -37,12 +40,24 @@ def audit_page(audit: Audit, scenario_name: str) -> Page:
         Section("Lies that pay", table=_lies(audit), pictures=pictures, brief=True),
         Section("Properties, in this run", table=_properties(audit), brief=True),
     ]
-    if audit.replayed:
+    if audit.questions.replay:
         sections.append(Section("What really happened", _replays(audit), brief=True))
+    if audit.questions.harm:
+        caption = "Each sampled user's price against the harm that it really did."
+        scatter = [Picture("harm", caption, lambda: run_figures.harm_against_price(audit))] * bool(len(audit.harm))
+        sections.append(Section("Price and real harm", _harm(audit), pictures=scatter, brief=True))
+    if audit.questions.futures:
+        caption = "Each sampled user's expected gain with its 95% interval, beside its quoted regret."
+        bars = [Picture("futures", caption, lambda: run_figures.expected_gains(audit))]
+        sections.append(Section("Gain over unknown futures", _futures(audit), pictures=bars, brief=True))
     for name, example in audit.examples.items():
         where = f"The folder counterexamples/{name} holds it, with the two commands that show it."
         sections.append(Section(f"Counterexample: {name}", [counterexample_page.story(example), where], brief=True))
-    warnings = [f"the mechanism's declaration is false: {clash}" for clash in audit.false_declarations]
+    warnings = [
+        f"the mechanism's declaration is false: for user {world.users['id'].iloc[row]!r} the decision changes between "
+        f"{field} = {low:.6g} and {high:.6g}, where no change is declared"
+        for field, (row, low, high) in audit.findings.undeclared.items()
+    ]
     warnings += [
         f"no small counterexample was found for the {name} lie" for name, example in audit.shrunk.items() if not example
     ]
@@ -73,17 +88,52 @@ def _verdict(row: Any) -> list[str]:
 
 
 def _method(audit: Audit) -> list[str]:
-    mechanism = audit.run.mechanism
     sentences = [
         "This covers each user with the system as it found it in this one run. It is no proof for other states."
     ]
-    if mechanism.plugin and mechanism.deadline_changes is None:
-        sentences.append("For an exact audit, declare with @copm.changes_at where the mechanism's decision can change.")
-    elif mechanism.plugin and audit.summary["method"].iloc[0] == "exact":
-        sentences.append("Exactness rests on the mechanism's own declaration, which no probe contradicted.")
+    for why in dict.fromkeys(audit.findings.lost.values()):
+        lies = [lie for lie, reason in audit.findings.lost.items() if reason == why]
+        declared = audit.findings.inexact.isdisjoint(lies)
+        instead = "Exactness rests on its own declaration, which no probe contradicted." if declared else ""
+        sentences.append(f"The mechanism could not be followed for {listed(lies)}, since {why}. {instead}".strip())
     if WAIT in audit.by_lie:
         sentences.append("The best wait is chosen with hindsight, which a real user lacks.")
     return sentences
+
+
+def left_out(audit: Audit, command: str, proof: str) -> list[str]:
+    """What a passed check does not cover. `command` is the audit as it was typed, and `proof` the command to prove."""
+    lines = [f"a user's lie {ABOUT[lie]}: {command} --lies {lie}" for lie in audit.unasked]
+    searched = audit.summary.loc[audit.summary["method"] != "exact", "lie"].tolist()
+    if searched:
+        lines.append(f"reports that the search did not try, for {listed(searched)}")
+    if not audit.run.world.quotes_hold and not audit.questions.futures:
+        lines.append(f"gains by what really happens, and not by the quote: {command} --futures 40")
+    return [*lines, f"states that this run never reached: {proof}"]
+
+
+def _harm(audit: Audit) -> list[str]:
+    table = audit.harm
+    if table.empty:
+        return ["Nobody was served, so nobody did harm."]
+    price, harm, present = (table[name].mean() for name in ("price", "harm", "harm_to_present"))
+    times = f", or {number(harm / price)} times the price" if price >= ROUNDING else ""
+    return [
+        f"For {counted(len(table), 'sampled user')} the run was played again without that user, with all others on the "
+        f"pairs that they had. The mean price was {dollars(price)}, and the mean harm {dollars(harm)}{times}: "
+        f"{dollars(present)} to those present, and {dollars(harm - present)} to those who came later. "
+        f"The correlation of price and harm is {number(correlation_of(table))}."
+    ]
+
+
+def _futures(audit: Audit) -> list[str]:
+    table = audit.futures
+    return [
+        f"For {counted(len(table), 'sampled user')} the run went on {audit.questions.futures:,} times with later "
+        f"arrivals drawn anew. The best deadline gains {dollars(table['expected_gain'].mean(), signed=True)} a user in "
+        f"expectation, where the quotes say {dollars(table['regret'].mean(), signed=True)}. The 95% interval is "
+        f"above 0 for {(table['low'] > REAL_ROUNDING).sum():,} of them; by luck alone it would for up to 1 in 40."
+    ]
 
 
 def _lies(audit: Audit) -> pd.DataFrame:
@@ -113,10 +163,10 @@ def _replays(audit: Audit) -> list[str]:
     best = audit.replays.groupby("id")[["quoted_gain", "real_gain"]].max().clip(lower=0)
     quoted, real = best["quoted_gain"] > REAL_ROUNDING, best["real_gain"] > REAL_ROUNDING
     return [
-        f"For a sample of {counted(audit.replayed, 'user')} the run was played again with that user's report changed "
-        f"({counted(len(audit.replays), 'report')} in all). By the quoted latency a lie pays for {quoted.sum()} of "
-        f"them, and by the latency really experienced for {real.sum()} (a lower bound, and with hindsight); for "
-        f"{(real & ~quoted).sum()} it pays only in reality. The mean regret is "
-        f"{dollars(best['quoted_gain'].sum() / audit.replayed)} as quoted, and "
-        f"{dollars(best['real_gain'].sum() / audit.replayed)} really."
+        f"For a sample of {counted(len(audit.sampled), 'user')} the run was played again with that user's report "
+        f"changed ({counted(len(audit.replays), 'report')} in all). By the quoted latency a lie pays for "
+        f"{quoted.sum()} of them, and by the latency really experienced for {real.sum()} (a lower bound, and with "
+        f"hindsight); for {(real & ~quoted).sum()} it pays only in reality. The mean regret is "
+        f"{dollars(best['quoted_gain'].sum() / len(audit.sampled))} as quoted, and "
+        f"{dollars(best['real_gain'].sum() / len(audit.sampled))} really."
     ]

@@ -18,7 +18,12 @@ def story(example: Counterexample) -> str:
     else:
         claims = [f"a deadline of {said.deadline_s:.6g} s"] * (said.deadline_s != true.deadline_s)
         claims += [f"a value of time of ${said.psi_per_h:.6g} an hour"] * (said.psi_per_h != true.psi_per_h)
-        action = f"reports {listed(claims)}"
+        claims += [f"{said.gigacycles:.6g} gigacycles for its {true.gigacycles:.6g}"] * (
+            said.gigacycles != true.gigacycles
+        )
+        action = (
+            f"reports {listed(claims)}" if lie.trial.parts == 1 else f"sends its task as {lie.trial.parts} equal parts"
+        )
     users, cloudlets = example.size
     text = (
         f"Among {counted(users, 'user')} and {counted(cloudlets, 'cloudlet')}, user {example.user} has a deadline of "
@@ -51,6 +56,9 @@ def _exactly(amount: float) -> str:
 def _fate(side: Side) -> str:
     decision, menu, ids = side.trial.decision, side.prospect.menu, side.world.network.cloudlets["id"]
     utility = f"utility of {_exactly(side.trial.utility)}"
+    if side.trial.parts > 1:
+        fate = {"escape": "has a part refused and goes to the cloud", "late": "is served late"}
+        return f"{fate.get(side.trial.kind, 'is served in time')}, for a {utility}"
     if isinstance(decision, Cloud):
         return f"is sent to the cloud, for a {utility}"
     if isinstance(decision, Lottery):

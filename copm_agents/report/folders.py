@@ -2,14 +2,16 @@
 
 from typing import Any
 
+import pandas as pd
 import tomli_w
 
 from copm_agents.auditing.audit import Audit
 from copm_agents.auditing.counterexamples import Counterexample
-from copm_agents.mechanisms.mechanism import Mechanism
+from copm_agents.proof.claims import Proof
 from copm_agents.report import counterexample_page
 from copm_agents.report.audit_page import audit_page
 from copm_agents.report.pages import render
+from copm_agents.report.proof_page import proof_page
 from copm_agents.report.run_page import run_page
 from copm_agents.report.study_page import study_page
 from copm_agents.scenario.settings import TABLES
@@ -24,9 +26,17 @@ def run_files(run: Run, name: str) -> Files:
 
 def audit_files(audit: Audit, name: str) -> Files:
     files = _tables(audit, "audit") | {REPORT: render(audit_page(audit, name))}
+    files |= {f"{name}.csv": getattr(audit, name) for name in ("harm", "futures") if getattr(audit.questions, name)}
     for kind, example in audit.examples.items():
-        files |= counterexample_files(example, audit.run.mechanism, f"counterexamples/{kind}")
+        files |= counterexample_files(example, f"counterexamples/{kind}")
     return files
+
+
+def proof_files(proof: Proof) -> Files:
+    verdict = {name: getattr(proof, name) for name in ("verdict", "claim", "reason", "paths")}
+    files: Files = {"proof.csv": pd.DataFrame([{"mechanism": proof.mechanism.name, **verdict}])}
+    files[REPORT] = render(proof_page(proof))
+    return files | (counterexample_files(proof.example, "counterexample") if proof.example else {})
 
 
 def study_files(study: Study) -> Files:
@@ -39,8 +49,8 @@ def _tables(result: object, command: str) -> dict[str, Any]:
     return {f"{name}.csv": getattr(result, "users" if name == "audit" else name) for name in TABLES_OF[command]}
 
 
-def counterexample_files(example: Counterexample, mechanism: Mechanism, folder: str) -> Files:
-    world = example.told_truth.world
+def counterexample_files(example: Counterexample, folder: str) -> Files:
+    world, mechanism = example.told_truth.world, example.told_truth.mechanism
     settings = world.settings.model_dump(exclude={*TABLES, "strategies"})
     settings |= {name: {"file": f"{name}.csv"} for name in ("cloudlets", "links", "users")}
     files: Files = {
@@ -51,11 +61,13 @@ def counterexample_files(example: Counterexample, mechanism: Mechanism, folder: 
     }
     spec, advice = mechanism.name, ""
     if plugin := mechanism.plugin:
-        spec = f"mechanism.py:{mechanism.name}"
-        if plugin.path:
-            files["mechanism.py"] = plugin.source
+        file = plugin.sources[0][0] if len(plugin.sources) > 1 else "mechanism.py"  # the others may import it by name
+        spec = f"{file}:{plugin.spelling}"
+        if plugin.sources:
+            files |= {file: plugin.sources[0][1], **dict(plugin.sources[1:])}
         else:
-            advice = f"save your function {plugin.name} here as mechanism.py, then "
+            spec = "mechanism.py:mechanism" if plugin.name != getattr(plugin.given, "__name__", "") else spec
+            advice = f"save your {plugin.name} here in mechanism.py, under the name {spec.rpartition(':')[2]}, then "
     typed = "\n".join(f"    {command}" for command in counterexample_page.commands(example, spec))
     story = counterexample_page.story(example)
     files["README.txt"] = f"{story}\n\nTo see it, go to this folder and {advice}run:\n\n{typed}\n"

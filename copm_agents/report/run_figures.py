@@ -18,6 +18,7 @@ from copm_agents.market.formulas import REACH
 from copm_agents.report import style
 from copm_agents.scenario import geography
 from copm_agents.scenario.world import World
+from copm_agents.simulation.metrics import lying
 from copm_agents.simulation.runs import Run
 
 NAMED_CLOUDLETS = 12
@@ -101,7 +102,7 @@ def load_over_time(run: Run) -> Figure:
 
 def money(run: Run) -> Figure:
     users = thinned(run.users)
-    served, liars = users[users["outcome"] == "edge"], users[users["strategy"] != "truthful"]
+    served, liars = users[users["outcome"] == "edge"], users[lying(users)]
     figure, [row] = style.panels(1, 3 if len(liars) else 2, 3.6 if len(liars) else 5, 3.2)
     dots = {"s": 50 if len(served) < 50 else 8, "alpha": 0.6, "linewidth": 0, "color": style.BLUE}
     sns.scatterplot(served, x="users_present", y="payment", ax=row[0], **dots)
@@ -154,5 +155,29 @@ def regret_against_load(audit: Audit) -> Figure:
     right.set(xlabel="users present at arrival", ylabel="users with a profitable lie (%)", ylim=(-3, 103))
     for axes in (left, right):
         axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+    style.shared_legend(figure)
+    return figure
+
+
+def harm_against_price(audit: Audit) -> Figure:
+    figure, [row] = style.panels(1, 2, 5, 3.6, sharex=True)
+    table = thinned(audit.harm)
+    for axes, column, whom in zip(row, ("harm_to_present", "harm"), ("those present", "everyone"), strict=True):
+        axes.scatter(table["price"], table[column], 40 if len(table) < 100 else 10, style.BLUE, alpha=0.6, lw=0)
+        axes.axline((0, 0), slope=1, color="black", ls="--", lw=1, label="harm = price")
+        axes.set(xlabel="VCG price ($)", ylabel=f"real harm to {whom} ($)")
+    style.shared_legend(figure)
+    return figure
+
+
+def expected_gains(audit: Audit) -> Figure:
+    figure, [[axes]] = style.panels(1, 1, 9, 3.4)
+    table = thinned(audit.futures.sort_values("expected_gain"))
+    places, reach = np.arange(1, len(table) + 1), table["high"] - table["expected_gain"]
+    axes.axhline(0, color="black", lw=0.9)
+    axes.plot(places, table["regret"], "x", color=style.ORANGE, label="regret, by the quote")
+    axes.errorbar(places, table["expected_gain"], reach, fmt="o", ms=4, color=style.BLUE, label="expected gain")
+    axes.set(xlabel="sampled users", ylabel="gain of the best lie ($)")
+    axes.xaxis.set_major_locator(MaxNLocator(integer=True))
     style.shared_legend(figure)
     return figure

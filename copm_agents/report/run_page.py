@@ -9,7 +9,7 @@ from copm_agents.report import run_figures
 from copm_agents.report.pages import Page, Picture, Section, inputs_section
 from copm_agents.report.words import KIND_PHRASES, MEASURES, NOTHING, counted, dollars, listed, number, percent
 from copm_agents.scenario.checkup import check_world
-from copm_agents.simulation.metrics import measure
+from copm_agents.simulation.metrics import lying, measure
 from copm_agents.simulation.runs import Run
 
 FEW_USERS = 20
@@ -67,7 +67,7 @@ def _by_strategy(run: Run) -> pd.DataFrame:
     rows, names = [], run.users["strategy"].unique()
     for name in sorted(names, key=lambda name: (name != "truthful", name)):
         users = run.users if len(names) == 1 else run.users[run.users["strategy"] == name]
-        measures = measure(users, run.world, (users["strategy"] != "truthful").to_numpy())
+        measures = measure(users, run.world, lying(users))
         cells = {MEASURES[key].axis.removesuffix(" (%)"): MEASURES[key].show(measures[key]) for key in shown}
         rows.append({"strategy": name, "users": f"{len(users):,}", **cells})
     table = pd.DataFrame(rows)

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import pandas as pd
 
+from copm_agents.auditing.regret import LIES
 from copm_agents.lies.prospect import ROUNDING
 from copm_agents.report import study_figures
 from copm_agents.report.pages import Page, Picture, Section, inputs_section
@@ -23,6 +24,10 @@ OUTCOMES = ("share_served", "latency_s", "payment", "utility", "share_worse_than
 DRAWN_OUTCOMES = ("share_served", "latency_s", "latency_p95_s", "payment", "utility", "server_balance")
 EFFECTS = ("liar_utility", "honest_utility", "revenue", "welfare", "share_served", "latency_s")
 REGRETS = ("regret", "share_with_lie_escape", "share_with_lie_late", "share_with_lie_in_time")
+ASKED = (
+    *(f"share_with_lie_{lie}" for lie in LIES[1:]),
+    *("real_regret", "sampled_price", "harm", "price_harm_correlation", "expected_gain", "share_with_expected_gain"),
+)
 LEARNT = ("forgone", "share_as_if_truthful", "welfare_effect", "welfare_less_harm_effect")
 
 
@@ -69,18 +74,23 @@ def _lying(study: Study) -> tuple[list[str], list[Section]]:
         pictures = list(_pictures("outcomes", "Outcomes with no liars", honest, DRAWN_OUTCOMES, grid))
         table = _table(honest, [*grid, "mechanism"], OUTCOMES)
         sections.append(Section("When nobody lies", [explanation], table, pictures, brief=True))
-    if study.plan.audit and len(honest):
+    if study.plan.questions and len(honest):
         shares = honest[honest["measure"] == "share_with_lie"].groupby("mechanism", sort=False)["mean"]
         answer += [
             f"Under {name}, {_span(share)} of the users have a profitable lie when all others are honest."
             for name, share in shares
         ]
+        asked = [name for name in study.measures if name in ASKED]
         if own := [name for name, spec in study.plan.mechanisms.items() if not isinstance(spec, str)]:
             answer.append(f"For {listed(own)} that is a lower bound, unless copm audit calls it exact.")
         pictures = list(_pictures("regret", "The audit of honest runs", honest, REGRETS, grid))
         sections.append(
             Section("Regret", table=_table(honest, [*grid, "mechanism"], REGRETS), pictures=pictures, brief=True)
         )
+        if asked:
+            pictures = list(_pictures("further", "Other lies, harm and futures", honest, asked, grid))
+            table = _table(honest, [*grid, "mechanism"], asked)
+            sections.append(Section("Other lies, harm and futures", table=table, pictures=pictures, brief=True))
     if len(study.effects):
         explanation = "Each run with liars less the same run, same seed, with none. This is what lies do to everyone."
         keys = [*grid, "liars", "strategy"]

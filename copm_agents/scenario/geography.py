@@ -11,6 +11,7 @@ import numpy as np
 from copm_agents.arrays import Floats
 from copm_agents.inputs.fields import GLOBE, PLANE
 from copm_agents.inputs.sheets import Sheet
+from copm_agents.market.formulas import over_ground_m
 
 EARTH_RADIUS_M = 6_371_008.8
 
@@ -36,8 +37,11 @@ def chord_m(distance_m: Floats, system: tuple[str, str]) -> Floats:
 
 def distance_m(a: Floats, b: Floats, system: tuple[str, str]) -> Floats:
     """Between points, over the ground."""
-    chord = np.linalg.norm(a - b, axis=-1)
-    return chord if system == PLANE else 2 * EARTH_RADIUS_M * np.arcsin(np.minimum(chord / (2 * EARTH_RADIUS_M), 1))
+    return over_ground_m(np.linalg.norm(a - b, axis=-1), globe_m(system))
+
+
+def globe_m(system: tuple[str, str]) -> float:
+    return EARTH_RADIUS_M if system == GLOBE else 0.0
 
 
 def displaced(

@@ -4,11 +4,12 @@ from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import BeforeValidator, Field, ValidationInfo, field_validator, model_validator
 
-from copm_agents import limits, plugins
+from copm_agents import limits
 from copm_agents.errors import CopmError, suggestion
 from copm_agents.inputs.fields import FIELDS
 from copm_agents.inputs.options import TableOptions
 from copm_agents.inputs.toml import Section
+from copm_agents.plugins.plugin import names_a_file
 from copm_agents.scenario.distributions import Distribution
 from copm_agents.strategies import find_strategy
 
@@ -126,7 +127,7 @@ class Settings(Section):
     @classmethod
     def _built_in_strategies(cls, shares: dict[str, float]) -> dict[str, float]:
         for name in shares:
-            if plugins.names_a_file(name):
+            if names_a_file(name):
                 raise ValueError(f"a scenario never runs code; give {name} to --strategy instead")
             try:
                 find_strategy(name)

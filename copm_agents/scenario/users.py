@@ -7,7 +7,7 @@ import pandas as pd
 
 from copm_agents import limits
 from copm_agents.arrays import Floats
-from copm_agents.errors import CopmError, excerpt
+from copm_agents.errors import CopmError, excerpt, suggestion
 from copm_agents.inputs.fields import GLOBE, SUPERSEDES
 from copm_agents.inputs.headers import key
 from copm_agents.inputs.tables import Table
@@ -19,7 +19,8 @@ from copm_agents.scenario.randomness import stream
 from copm_agents.scenario.settings import UserSettings
 
 TASK_COLUMNS = ("data_mb", "gigacycles", "deadline_s", "psi_per_h")
-TYPED_REPORTS = ("reported_deadline_s", "reported_psi_per_h")
+TYPED_REPORTS = ("reported_deadline_s", "reported_psi_per_h", "reported_gigacycles", "reported_parts")
+PINS = ("pinned_ap", "pinned_server")
 PLACES_AT_A_TIME = 2048
 
 
@@ -31,6 +32,7 @@ def complete_users(
         if column in table.columns:
             table.discard(needless)
             warn_unused(table, settings, needless, column)
+    _check_pins(table, network)
     _arrange(table, settings, seed)
     columns, count = table.columns, len(table.columns["arrival_s"])
     columns.setdefault("id", np.array([f"u{row}" for row in range(count)], dtype=object))
@@ -54,8 +56,26 @@ def complete_users(
         columns["deadline_s"] = np.nan_to_num(least_s) + columns["slack_s"]
 
     frame = {name: columns[name] for name in ("id", "arrival_s", *system, *TASK_COLUMNS)}
-    frame |= {name: columns.get(name, np.full(count, np.nan)) for name in TYPED_REPORTS}
+    frame |= {name: columns.get(name, np.full(count, np.nan)) for name in TYPED_REPORTS[:2]}
+    frame |= {name: columns[name] for name in (*TYPED_REPORTS[2:], *PINS) if name in columns}
     return pd.DataFrame({**frame, "least_latency_s": least_s}, copy=False)
+
+
+def _check_pins(table: Table, network: Network) -> None:
+    if not table.columns.keys() & set(PINS):
+        return
+    ids = network.cloudlets["id"].tolist()
+    ends = [pd.Series(table.columns.get(name, [None] * len(table)), dtype=object) for name in PINS]
+    if (half := ends[0].isna() != ends[1].isna()).any():
+        raise CopmError(f"{table.at(half.argmax())}: only one of {' and '.join(PINS)} is given; give both or none")
+    for name, end in zip(PINS, ends, strict=True):
+        if (unknown := end.notna() & ~end.isin(ids)).any():
+            row = unknown.argmax()
+            remedy = suggestion(end[row], ids) if len(ids) <= 12 else "use an id from the cloudlet table"
+            raise CopmError(f"{table.at(row)}: {name} is {excerpt(end[row])}, an unknown cloudlet; {remedy}")
+        table.columns[name] = end.to_numpy(object)
+    for name in table.columns.keys() & set(TYPED_REPORTS):  # a pinned user has no lie
+        table.columns[name] = np.where(ends[0].isna(), table.columns[name], np.nan)
 
 
 def _place(table: Table, network: Network, area_m: tuple[float, float] | None, seed: int) -> None:
@@ -67,6 +87,10 @@ def _place(table: Table, network: Network, area_m: tuple[float, float] | None, s
     if not nowhere.any():
         return
     drawn = _covered_places(network, area_m, len(nowhere), stream(seed, "users.places"))
+    if PINS[0] in columns:  # at its own access point, which is sure to cover it
+        at = pd.Index(network.cloudlets["id"]).get_indexer(columns[PINS[0]])
+        own = (at >= 0) & network.cloudlets[system[0]].notna().to_numpy()[at]
+        drawn = {name: np.where(own, network.cloudlets[name].to_numpy()[at], drawn[name]) for name in system}
     if system[0] in columns:
         columns |= {name: np.where(nowhere, drawn[name], columns[name]) for name in system}
         table.account.warnings.append(

@@ -5,7 +5,9 @@ import warnings
 from collections.abc import Container, Iterable, Iterator
 from dataclasses import dataclass, field
 
+import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from copm_agents.errors import CopmError, InputWarning
 from copm_agents.inputs.account import Account
@@ -17,18 +19,32 @@ from copm_agents.scenario.cloudlets import complete_cloudlets
 from copm_agents.scenario.links import complete_links
 from copm_agents.scenario.loading import Scenario
 from copm_agents.scenario.network import Network, build_network
+from copm_agents.scenario.randomness import stream
 from copm_agents.scenario.settings import Settings
-from copm_agents.scenario.users import complete_users
+from copm_agents.scenario.users import PINS, complete_users
 
 
 @dataclass(frozen=True)
 class World:
-    """`users` is in order of arrival. `accounts` says, per table, where each column came from."""
+    """`users` is in order of arrival. `accounts` says, per table, where each column came from.
+
+    Where the scenario draws its users, `recipe` is what it takes to draw more: any table of places, and the area.
+    """
 
     settings: Settings
     network: Network
     users: pd.DataFrame
     accounts: dict[str, Account] = field(default_factory=dict)
+    recipe: tuple[Table, tuple[float, float] | None] | None = None
+
+    @property
+    def quotes_hold(self) -> bool:
+        """Whether a task takes what it was quoted, whoever comes later."""
+        return self.settings.execution == "fixed"
+
+    @property
+    def pinned(self) -> NDArray[np.bool_]:
+        return self.users[PINS[0]].notna().to_numpy() if PINS[0] in self.users else np.zeros(len(self.users), bool)
 
 
 def build_world(scenario: Scenario) -> World:
@@ -70,7 +86,20 @@ def _build(scenario: Scenario) -> tuple[World, Table]:
     completed = _spare(people)
     users = complete_users(completed, network, settings.users, _area(scenario), seed)
     accounts = {"cloudlets": sites.account, "links": wires.account, "users": completed.account}
-    return World(settings, network, users, accounts), people
+    drawn = people.sheet is None or settings.users.rows == "places"
+    return World(settings, network, users, accounts, (people, _area(scenario)) if drawn else None), people
+
+
+def more_users(world: World, count: int) -> World:
+    """Other users on the same cloudlets, drawn as the world's own were; the world itself if its users were given."""
+    if world.recipe is None:
+        return world
+    people, area_m = world.recipe
+    settings = world.settings.model_copy(
+        update={"seed": int(stream(world.settings.seed, "more users").integers(2**62))}
+    )
+    many = settings.users.model_copy(update={"count": count, "window_s": None})
+    return World(settings, world.network, complete_users(_spare(people), world.network, many, area_m, settings.seed))
 
 
 def assemble_world(settings: Settings, network: Network, users: pd.DataFrame) -> World:

@@ -2,37 +2,40 @@
 
 from __future__ import annotations
 
+import copy
 import math
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import mesa
 import numpy as np
 
-from copm_agents.arrays import Floats
-from copm_agents.lies.prospect import ROUNDING, Prospect
+from copm_agents.lies.prospect import Prospect
 from copm_agents.market import formulas
 from copm_agents.market.decisions import NO_CAPACITY, NO_COVERAGE, Cloud, Decision, Lottery, Offer, draw
-from copm_agents.market.formulas import AP, AP_DATA, AP_USERS, LATENCY, SERVER, SERVER_DATA, SERVER_USERS, SERVER_WORK
+from copm_agents.market.formulas import AP, AP_DATA, LATENCY, SERVER, SERVER_WORK
 from copm_agents.market.menu import Menu, Report
 from copm_agents.mechanisms.guard import confirm
 from copm_agents.mechanisms.mechanism import Mechanism
+from copm_agents.simulation.load import Load, Sum
 from copm_agents.simulation.tasks import Task
-from copm_agents.strategies import TRUTHFUL, Strategy
+from copm_agents.strategies import Strategy
 
 if TYPE_CHECKING:
     from copm_agents.simulation.model import Simulation
 
-# Running sums are whole numbers of 2**-100, which add and subtract exactly: no run is long enough to make them drift.
-GRAINS = 2.0**100
-
 
 class UserAgent(mesa.Agent):
-    """A user, from its arrival until its task ends. It alone holds the true deadline and value of time."""
+    """A user, from its arrival until its task ends. It alone holds the truth about its task."""
 
     model: Simulation
     ap: CloudletAgent
     server: CloudletAgent
+    declared_gigacycles: float
     hop_s: float
+    payment = 0.0
+    latency_s = math.nan
+    # Under `shared`: when each stage ended, and the time spent on the way.
+    transferred_s: float
     uploaded_s: float
     reached_server_s: float
     computed_s: float
@@ -44,66 +47,61 @@ class UserAgent(mesa.Agent):
 
     def report(self, prospect: Prospect) -> Report:
         """What it says: whatever the user table typed for it, and otherwise what its strategy makes of the truth."""
-        task, report = self.task, prospect.truth
-        if not math.isnan(task.reported_deadline_s):
-            report = Report(task.reported_deadline_s, *report[1:])
-        elif self.strategy is not TRUTHFUL:
-            report = Report(self.strategy.deadline_s(prospect, task.chance), *report[1:])
-        return report if math.isnan(task.reported_psi_per_h) else report._replace(psi_per_h=task.reported_psi_per_h)
+        typed = self.task.typed
+        report = self.strategy.report(prospect, self.task.chance)
+        if typed is None:
+            return report
+        return report._replace(
+            **{name: v for name, v in typed._asdict().items() if name != "parts" and not math.isnan(v)}
+        )
 
-    def gain(self, prospect: Prospect, report: Report, decision: Decision) -> tuple[float, str | None]:
-        """What its report gains over the truth, and if that is anything, which kind of lie it is."""
-        if report == prospect.truth:
-            return 0.0, None
-        told = prospect.judge(report, decision)
-        gain = told.utility - prospect.attempt(prospect.truth).utility
-        return gain, told.kind if gain >= ROUNDING else None
+    @property
+    def parts(self) -> int:
+        """How many tasks it passes its own off as."""
+        typed = self.task.typed
+        return self.strategy.parts if typed is None or math.isnan(typed.parts) else int(typed.parts)
 
-    def finish(self, latency_s: float, upload_s: float, compute_s: float) -> None:
-        self.model.ledger.finished[self.task.row] = latency_s, upload_s, compute_s
+    def finish(self, latency_s: float, upload_s: float, transfer_s: float, compute_s: float) -> None:
+        self.latency_s = latency_s
+        self.model.ledger.finished.entries.append((self.task.row, latency_s, upload_s, transfer_s, compute_s))
         self.model.operator.release(self)
-        self.remove()
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> UserAgent:
+        twin = memo[id(self)] = object.__new__(type(self))
+        twin.__dict__.update({k: v if type(v) is float else copy.deepcopy(v, memo) for k, v in vars(self).items()})
+        return twin
 
 
 class CloudletAgent(mesa.Agent):
-    """An access point and a server. It owns its load, and posts it in its row of the load table."""
+    """An access point and a server."""
 
-    def __init__(self, model: Simulation, index: int, name: str, load: Floats) -> None:
+    def __init__(self, model: Simulation, index: int, name: str, load: Load) -> None:
         super().__init__(model)
-        self.index, self.name = index, name
-        site = model.world.network.sites[:, index].tolist()
+        self.index, self.name, self.load = index, name, load
+        site = model.market.sites[:, index].tolist()
         self.bandwidth_mbps, self.speed_ghz = site[formulas.BANDWIDTH], site[formulas.SPEED]
         self.alpha_per_h, self.gamma_per_h = site[formulas.ALPHA], site[formulas.GAMMA]
-        self.ap_users = self.server_users = self.peak_ap_users = self.peak_server_users = 0
         self.revenue = 0.0
-        self._ap_data = self._server_data = self._server_work = 0
-        self._posted = load[index].data  # a memoryview, which takes a single number faster than numpy does
 
     def ap_price(self) -> float:
-        return formulas.ap_price(self.alpha_per_h, self._posted[AP_DATA], self.bandwidth_mbps)
+        return formulas.ap_price(self.alpha_per_h, self.load.posted[AP_DATA], self.bandwidth_mbps)
 
     def server_price(self) -> float:
-        return formulas.server_price(self.gamma_per_h, self._posted[SERVER_WORK], self.speed_ghz)
+        return formulas.server_price(self.gamma_per_h, self.load.posted[SERVER_WORK], self.speed_ghz)
 
-    def connect(self, task: Task, change: int) -> None:
-        """Give the task a slot of the access point (+1), or take it back (-1)."""
-        self.ap_users += change
-        self._ap_data += change * int(task.data_mb * GRAINS)
-        self._posted[AP_USERS] = self.ap_users
-        self._posted[AP_DATA] = self._ap_data / GRAINS
-        if self.ap_users > self.peak_ap_users:
-            self.peak_ap_users = self.ap_users
+    def connect(self, user: UserAgent) -> None:
+        user.ap = self
+        self.load.on_ap(+1, user.task.data_mb)
 
-    def host(self, task: Task, change: int) -> None:
-        """Give the task its share of the server (+1), or take it back (-1)."""
-        self.server_users += change
-        self._server_data += change * int(task.data_mb * GRAINS)
-        self._server_work += change * int(task.gigacycles * GRAINS)
-        self._posted[SERVER_USERS] = self.server_users
-        self._posted[SERVER_DATA] = self._server_data / GRAINS
-        self._posted[SERVER_WORK] = self._server_work / GRAINS
-        if self.server_users > self.peak_server_users:
-            self.peak_server_users = self.server_users
+    def disconnect(self, user: UserAgent) -> None:
+        self.load.on_ap(-1, user.task.data_mb)
+
+    def host(self, user: UserAgent) -> None:
+        user.server = self
+        self.load.on_server(+1, user.task.data_mb, user.declared_gigacycles)
+
+    def release(self, user: UserAgent) -> None:
+        self.load.on_server(-1, user.task.data_mb, user.declared_gigacycles)
 
 
 class MechanismAgent(mesa.Agent):
@@ -111,74 +109,76 @@ class MechanismAgent(mesa.Agent):
 
     model: Simulation
 
-    def __init__(self, model: Simulation, mechanism: Mechanism, load: Floats) -> None:
+    def __init__(self, model: Simulation, mechanism: Mechanism) -> None:
         super().__init__(model)
         self.mechanism = mechanism
-        self.users_present = 0
-        self._load, self._sites, self._hop_s = load, model.world.network.sites, model.world.network.hop_s
-        self._cloud_utility, self._beta_per_h = model.world.settings.cloud_utility, model.world.settings.beta_per_h
-        self._hops_present = 0
-        self._first_answer: tuple[Menu, Report, Decision] | None = None
+        self.present: dict[UserAgent, None] = {}
+        self.hops_s = Sum()
+        self._first_answer: tuple[Mechanism, Menu, Report, Decision] | None = None
 
     def menu(self, task: Task) -> Menu:
-        table = formulas.quote(
-            self._sites, self._load, self._hop_s, task.x, task.y, task.z, task.data_mb, task.gigacycles
-        )
-        return Menu(table, task.least_latency_s, self._cloud_utility)
+        model = self.model
+        least_s = task.least_latency_s
+        return Menu(model.market, model.load.copy(), model.now_s, task.place, task.data_mb, task.gigacycles, least_s)
 
     def system_valuation(self) -> float:
         """The paper's V_s: the weighted delay of the users present."""
-        transfers = formulas.worth(self._beta_per_h, formulas.transfer_s(self._hops_present / GRAINS))
-        return formulas.delay_value(self._sites, self._load) + transfers
+        model = self.model
+        transfers = formulas.worth(model.beta_per_h, formulas.transfer_s(float(self.hops_s)))
+        return formulas.delay_value(model.market.sites, model.load) + transfers
 
-    def decide(self, menu: Menu, report: Report, task: Task) -> Decision:
-        if not menu.table.shape[1]:
-            covered = formulas.covering_sites(self._sites, np.array([[task.x, task.y, task.z]]))[0]
-            return NO_CAPACITY if covered else NO_COVERAGE
-        decision = self.mechanism.decide(menu, report)
-        if self.mechanism.plugin:
-            confirm(self.mechanism, menu, report, decision)
-            self._first_answer = self._first_answer or (menu, report, decision)
-        return decision
+    def decide(self, menu: Menu, report: Report, task: Task) -> tuple[Decision, Offer | Cloud]:
+        """The decision, and what comes of it after any draw. The mechanism then moves on to its next state."""
+        if task.pinned or not len(menu):
+            outcome = self._without_asking(menu, task)
+            return outcome, outcome
+        mechanism = self.mechanism
+        decision = mechanism.decide(menu, report)
+        outcome = draw(decision, task.draw) if isinstance(decision, Lottery) else decision
+        if mechanism.has_state:
+            self.mechanism = mechanism.after(menu, report, outcome)
+        if not mechanism.trusted:
+            confirm(mechanism, menu, report, decision)
+            self._first_answer = self._first_answer or (mechanism, menu, report, decision)
+        return decision, outcome
+
+    def _without_asking(self, menu: Menu, task: Task) -> Offer | Cloud:
+        if task.pinned:
+            for pair in ((menu.ap == task.pinned[0]) & (menu.server == task.pinned[1])).nonzero()[0]:
+                return Offer(int(pair))
+        sites = range(len(self.model.cloudlets)) if task.pinned is None else task.pinned[:1]
+        covered = formulas.covering_sites(self.model.market.sites[:, sites].copy(), np.array([task.place]))[0]
+        return NO_CAPACITY if covered else NO_COVERAGE
 
     def recheck(self) -> None:
-        """Put the run's first question again, to catch a plug-in whose state changes slowly."""
+        """Put the run's first question again, to catch a plug-in whose hidden state changes slowly."""
         if self._first_answer:
-            confirm(self.mechanism, *self._first_answer)
+            confirm(*self._first_answer)
 
-    def carry_out(self, user: UserAgent, menu: Menu, decision: Decision) -> None:
-        outcome = draw(decision, user.task.draw) if isinstance(decision, Lottery) else decision
-        if isinstance(outcome, Cloud):
-            self.model.ledger.reasons[user.task.row] = outcome.reason
-            user.remove()
-        else:
-            self._admit(user, menu, outcome)
-
-    def _admit(self, user: UserAgent, menu: Menu, offer: Offer) -> None:
-        model, task, (pair, payment) = self.model, user.task, offer
-        i, j, latency_s = (
-            int(menu.table.item(AP, pair)),
-            int(menu.table.item(SERVER, pair)),
-            menu.table.item(LATENCY, pair),
-        )
-        user.ap = ap = model.cloudlets[i]
-        user.server = server = model.cloudlets[j]
-        user.hop_s = self._hop_s.item(i, j)
-
+    def admit(self, user: UserAgent, menu: Menu, report: Report, offer: Offer) -> None:
+        model, (pair, payment), item = self.model, offer, menu.table.item
+        i, j = int(item(AP, pair)), int(item(SERVER, pair))
+        ap, server = model.cloudlets[i], model.cloudlets[j]
         ap_price, server_price = ap.ap_price(), server.server_price()
         to_ap = payment * ap_price / (ap_price + server_price) if ap_price else 0.0
         ap.revenue += to_ap
         server.revenue += payment - to_ap
-        model.ledger.admitted[task.row] = i, j, latency_s, payment, ap_price, server_price
+        entry = user.task.row, i, j, item(LATENCY, pair), payment, ap_price, server_price
+        model.ledger.admitted.entries.append(entry)
 
-        self._count(user, +1)
-        model.execution.start(user, latency_s)
+        user.payment, user.declared_gigacycles, user.hop_s = payment, report.gigacycles, model.market.hop_s.item(i, j)
+        ap.connect(user)
+        server.host(user)
+        self.hops_s.add(user.hop_s)
+        self.present[user] = None
+
+    def refuse(self, user: UserAgent, outcome: Cloud) -> None:
+        self.model.ledger.refused.entries.append((user.task.row, outcome.reason))
+        user.remove()
 
     def release(self, user: UserAgent) -> None:
-        self._count(user, -1)
-
-    def _count(self, user: UserAgent, change: int) -> None:
-        user.ap.connect(user.task, change)
-        user.server.host(user.task, change)
-        self.users_present += change
-        self._hops_present += change * int(user.hop_s * GRAINS)
+        user.ap.disconnect(user)
+        user.server.release(user)
+        self.hops_s.add(-user.hop_s)
+        del self.present[user]
+        user.remove()

@@ -1,26 +1,30 @@
 """When admitted tasks end: as quoted, or by really sharing the access points and servers."""
 
-import itertools
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from heapq import heappop, heappush
 from typing import Any
 
 from copm_agents.market import formulas
-from copm_agents.simulation.agents import CloudletAgent, UserAgent
+from copm_agents.simulation.agents import UserAgent
 
 
 class FixedExecution:
     """A task ends at its arrival plus its quoted latency (the paper's Algorithm 1)."""
 
     def __init__(self) -> None:
-        self._ends: list[tuple[float, int, UserAgent, float, float, float]] = []
+        self._ends: list[tuple[float, int, UserAgent, tuple[float, float, float, float]]] = []
+        self._tickets = 0
 
-    def start(self, user: UserAgent, quoted_s: float) -> None:
+    def start(self, user: UserAgent) -> None:
+        """The latency is that which the user's true work would have been quoted."""
         task, ap, server = user.task, user.ap, user.server
-        upload_s = formulas.upload_s(task.data_mb, ap.ap_users, ap.bandwidth_mbps)
-        compute_s = formulas.compute_s(task.gigacycles, server.server_users, server.speed_ghz)
-        heappush(self._ends, (task.arrival_s + quoted_s, task.row, user, quoted_s, upload_s, compute_s))
+        upload_s = formulas.upload_s(task.data_mb, ap.load.ap_users, ap.bandwidth_mbps)
+        compute_s = formulas.compute_s(task.gigacycles, server.load.server_users, server.speed_ghz)
+        latency_s = formulas.latency_s(upload_s, user.hop_s, compute_s)
+        times_s = latency_s, upload_s, formulas.transfer_s(user.hop_s), compute_s
+        self._tickets += 1
+        heappush(self._ends, (task.arrival_s + latency_s, self._tickets, user, times_s))
 
     def next_event_s(self) -> float:
         return self._ends[0][0] if self._ends else math.inf
@@ -29,8 +33,8 @@ class FixedExecution:
         """Carry out what happens strictly before `until_s`: a user that ends at an arrival's instant is still there."""
         ends = self._ends
         while ends and ends[0][0] < until_s:
-            _, _, user, latency_s, upload_s, compute_s = heappop(ends)
-            user.finish(latency_s, upload_s, compute_s)
+            _, _, user, times_s = heappop(ends)
+            user.finish(*times_s)
 
 
 class Station:
@@ -51,7 +55,7 @@ class Station:
     def add(self, now_s: float, alone_s: float, user: UserAgent) -> None:
         self.served_s = self.served_s + (now_s - self.since_s) / len(self.jobs) if self.jobs else 0.0
         self.since_s = now_s
-        heappush(self.jobs, (self.served_s + alone_s, user.task.row, user))
+        heappush(self.jobs, (self.served_s + alone_s, user.unique_id, user))
 
     def next_end_s(self) -> float:
         return self.since_s + max(self.jobs[0][0] - self.served_s, 0.0) * len(self.jobs)
@@ -65,13 +69,13 @@ class Station:
 class SharedExecution:
     """A task uploads, travels, computes and travels back, sharing each resource with those who use it just then."""
 
-    def __init__(self, cloudlets: Sequence[CloudletAgent]) -> None:
-        self._uplinks = [Station(self._uploaded) for _ in cloudlets]
-        self._processors = [Station(self._computed) for _ in cloudlets]
+    def __init__(self, cloudlets: int) -> None:
+        self._uplinks = [Station(self._uploaded) for _ in range(cloudlets)]
+        self._processors = [Station(self._computed) for _ in range(cloudlets)]
         self._events: list[tuple[float, int, Callable[[float, Any], None] | None, Any]] = []
-        self._tickets = itertools.count()
+        self._tickets = 0
 
-    def start(self, user: UserAgent, quoted_s: float) -> None:
+    def start(self, user: UserAgent) -> None:
         station = self._uplinks[user.ap.index]
         station.add(user.task.arrival_s, formulas.upload_s(user.task.data_mb, 1, user.ap.bandwidth_mbps), user)
         self._plan(station)
@@ -92,12 +96,17 @@ class SharedExecution:
 
     def _plan(self, station: Station) -> None:
         if station.jobs:
-            station.due = next(self._tickets)
-            heappush(self._events, (station.next_end_s(), station.due, None, station))
+            self._at(station.next_end_s(), None, station)
+            station.due = self._tickets
+
+    def _at(self, time_s: float, handle: Callable[[float, Any], None] | None, subject: object) -> None:
+        self._tickets += 1
+        heappush(self._events, (time_s, self._tickets, handle, subject))
 
     def _uploaded(self, now_s: float, user: UserAgent) -> None:
         user.uploaded_s = now_s
-        heappush(self._events, (now_s + user.hop_s, next(self._tickets), self._reached_server, user))
+        user.transferred_s = user.hop_s
+        self._at(now_s + user.hop_s, self._reached_server, user)
 
     def _reached_server(self, now_s: float, user: UserAgent) -> None:
         user.reached_server_s = now_s
@@ -107,8 +116,10 @@ class SharedExecution:
 
     def _computed(self, now_s: float, user: UserAgent) -> None:
         user.computed_s = now_s
-        heappush(self._events, (now_s + user.hop_s, next(self._tickets), self._returned, user))
+        user.transferred_s += user.hop_s
+        self._at(now_s + user.hop_s, self._returned, user)
 
     def _returned(self, now_s: float, user: UserAgent) -> None:
         arrival_s = user.task.arrival_s
-        user.finish(now_s - arrival_s, user.uploaded_s - arrival_s, user.computed_s - user.reached_server_s)
+        compute_s = user.computed_s - user.reached_server_s
+        user.finish(now_s - arrival_s, user.uploaded_s - arrival_s, user.transferred_s, compute_s)

@@ -1,31 +1,63 @@
-"""What a run records about each user, in arrays, so that a million users cost no million objects."""
+"""What a run records. Entries are only ever added, so a fork shares all but the newest with its original."""
+
+from typing import Any
 
 import numpy as np
 
 from copm_agents.arrays import Floats
-from copm_agents.market.menu import Report
 
-ASKED = ("users_present", "valuation_before", "reported_deadline_s", "reported_psi_per_h", "gain")
-ADMITTED = ("ap", "server", "quoted_latency_s", "payment", "ap_price", "server_price")
-FINISHED = ("latency_s", "upload_s", "compute_s")
+
+class Log:
+    """Entries about users: a row number, then a value for each name. `seal` packs them, lest each stay an object."""
+
+    def __init__(self, *names: str, kind: type = np.float64) -> None:
+        self.names, self.kind = names, kind
+        self.entries: list[tuple[Any, ...]] = []
+        self._sealed: tuple[Any, ...] = ()
+
+    def seal(self) -> None:
+        if self.entries:
+            self._sealed += (np.array(self.entries, self.kind),)
+            self.entries = []
+
+    def columns(self) -> tuple[Any, dict[str, Any]]:
+        """The rows, and the values by name, in the order in which they were entered."""
+        self.seal()
+        self._sealed = (table := np.concatenate([np.empty((0, len(self.names) + 1), self.kind), *self._sealed]),)
+        return table[:, 0].astype(np.int64), dict(zip(self.names, table.T[1:], strict=True))
+
+    def by_user(self, users: int) -> dict[str, Floats]:
+        """A value for each user: its last entry's, or NaN or None if it has none."""
+        rows, columns = self.columns()
+        if len(rows) == users and np.array_equal(rows, np.arange(users)):
+            return columns
+        spread: dict[str, Any] = {name: np.full(users, None, self.kind) for name in columns}
+        for name, values in columns.items():
+            spread[name][rows] = values
+        return spread
+
+    def extend(self, later: "Log") -> None:
+        self.seal()
+        later.seal()
+        self._sealed += later._sealed
+
+    def __deepcopy__(self, memo: object) -> "Log":
+        twin = Log(*self.names, kind=self.kind)
+        twin.entries, twin._sealed = self.entries.copy(), self._sealed
+        return twin
 
 
 class Ledger:
-    """A row per user. What has not happened, or never does, is NaN."""
+    """A task that was sent in parts has an entry in `admitted` and `finished` for each."""
 
-    def __init__(self, users: int) -> None:
-        self.asked = np.full((users, len(ASKED)), np.nan)
-        self.admitted = np.full((users, len(ADMITTED)), np.nan)
-        self.finished = np.full((users, len(FINISHED)), np.nan)
-        self.reasons = np.full(users, None, dtype=object)
-        self.kinds = np.full(users, None, dtype=object)
+    def __init__(self) -> None:
+        reported = ("reported_deadline_s", "reported_psi_per_h", "reported_gigacycles")
+        self.asked = Log("users_present", "valuation_before", *reported, "gain")
+        self.admitted = Log("ap", "server", "quoted_latency_s", "payment", "ap_price", "server_price")
+        self.finished = Log("latency_s", "upload_s", "transfer_s", "compute_s")
+        self.refused = Log("cloud_reason", kind=object)
+        self.gained = Log("kind", kind=object)
 
-    def ask(
-        self, row: int, users_present: int, valuation_before: float, report: Report, gain: float, kind: str | None
-    ) -> None:
-        self.asked[row] = users_present, valuation_before, report.deadline_s, report.psi_per_h, gain
-        self.kinds[row] = kind
-
-    def columns(self) -> dict[str, Floats]:
-        parts = (ASKED, self.asked), (ADMITTED, self.admitted), (FINISHED, self.finished)
-        return {name: table[:, place] for names, table in parts for place, name in enumerate(names)}
+    def seal(self) -> None:
+        for log in vars(self).values():
+            log.seal()

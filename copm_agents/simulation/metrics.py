@@ -29,6 +29,10 @@ def after_warm_up(world: World, warm_up_s: float) -> NDArray[np.bool_]:
     return counted
 
 
+def lying(users: pd.DataFrame) -> NDArray[np.bool_]:
+    return ~users["strategy"].isin(["truthful", "pinned"]).to_numpy()
+
+
 def measure(users: pd.DataFrame, world: World, liars: NDArray[np.bool_]) -> dict[str, float]:
     """Money is in dollars per user, those sent to the cloud included. Latencies are of the users served."""
 
@@ -38,6 +42,7 @@ def measure(users: pd.DataFrame, world: World, liars: NDArray[np.bool_]) -> dict
     latency_s, deadline_s, payment = column("latency_s"), column("deadline_s"), column("payment")
     utility, valuation, gain = column("utility"), column("valuation"), column("gain")[liars]
     served = ~np.isnan(latency_s)
+    chose = served & (users["strategy"] != "pinned").to_numpy() if "pinned_ap" in world.users else served
     with np.errstate(all="ignore"):  # a deadline may be 0
         slowdown = ((latency_s - column("least_latency_s")) / deadline_s)[served & (deadline_s > 0)]
     measures = {
@@ -52,11 +57,11 @@ def measure(users: pd.DataFrame, world: World, liars: NDArray[np.bool_]) -> dict
         "utility": mean(utility),
         "welfare": mean(valuation),
         "welfare_less_harm": mean(valuation - np.nan_to_num(column("price"))),
-        "share_worse_than_cloud": mean(utility[served] < world.settings.cloud_utility - ROUNDING),
+        "share_worse_than_cloud": mean(utility[chose] < world.settings.cloud_utility - ROUNDING),
         "share_negative_payment": mean(payment[served] < -ROUNDING),
         "share_negative_valuation": mean(valuation[served] < -ROUNDING),
         "users_present": mean(column("users_present")),
-        "payment_load_correlation": _correlation(payment[served], column("users_present")[served]),
+        "payment_load_correlation": correlation(payment[served], column("users_present")[served]),
         "ap_balance": _balance(users["ap"], latency_s, world),
         "server_balance": _balance(users["server"], latency_s, world),
         "share_lying": mean(liars),
@@ -81,7 +86,7 @@ def _balance(where: pd.Series, stays_s: Floats, world: World) -> float:
     return float(loads.sum() ** 2 / (len(world.network.cloudlets) * squares)) if squares else math.nan
 
 
-def _correlation(a: Floats, b: Floats) -> float:
+def correlation(a: Floats, b: Floats) -> float:
     if len(a) < 2 or not np.ptp(a) or not np.ptp(b):
         return math.nan
     a, b = a - a.mean(), b - b.mean()

@@ -3,86 +3,135 @@
 import math
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import Self, TypeAlias
+from typing import TypeAlias
 
-import mesa
 import numpy as np
 
 from copm_agents.errors import CopmError
-from copm_agents.lies.prospect import Prospect
+from copm_agents.lies.prospect import ROUNDING, Prospect, Trial
+from copm_agents.lies.split import attempt_split, part_of
+from copm_agents.market.decisions import Cloud
 from copm_agents.market.formulas import LOAD_COLUMNS
-from copm_agents.market.menu import Report
+from copm_agents.market.menu import Market, Report
 from copm_agents.mechanisms.mechanism import Mechanism
-from copm_agents.plugins import PluginError
+from copm_agents.plugins.plugin import PluginError
+from copm_agents.scenario import geography
 from copm_agents.scenario.world import World
 from copm_agents.simulation.agents import CloudletAgent, MechanismAgent, UserAgent
 from copm_agents.simulation.execution import FixedExecution, SharedExecution
+from copm_agents.simulation.forks import ForkableModel
 from copm_agents.simulation.ledger import Ledger
+from copm_agents.simulation.load import Load
 from copm_agents.simulation.population import Population
-from copm_agents.simulation.tasks import Task, tasks_of
+from copm_agents.simulation.tasks import ROWS_AT_A_TIME, Arrivals, Task, TaskTable
 
 Observer: TypeAlias = Callable[[UserAgent, Prospect], None]
 
 
-class Simulation(mesa.Model):
-    """The clock is `now_s`, not Mesa's own. `observer` is shown each user as it arrives, before any decision."""
-
-    steps: int
+class Simulation(ForkableModel):
+    """The clock is `now_s`. `observer` is shown each user that is not pinned as it arrives, before any decision."""
 
     def __init__(
         self, world: World, mechanism: Mechanism, population: Population, observer: Observer | None = None
     ) -> None:
-        super().__init__(rng=world.settings.seed)
-        self.world, self.population, self.observer = world, population, observer
-        self.graph = world.network.graph
-        self.ledger = Ledger(len(world.users))
-        load = np.zeros((len(self.graph), LOAD_COLUMNS))
-        self.cloudlets = [CloudletAgent(self, index, name, load) for index, name in enumerate(self.graph)]
-        self.operator = MechanismAgent(self, mechanism, load)
-        self.execution = SharedExecution(self.cloudlets) if world.settings.execution == "shared" else FixedExecution()
-        self.linear = world.settings.valuation == "linear"
+        settings, network = world.settings, world.network
+        super().__init__(rng=settings.seed)
+        self.world, self.population, self.observer, self.first_mechanism = world, population, observer, mechanism
+        self.graph, self.beta_per_h = network.graph, settings.beta_per_h
+        globe_m = geography.globe_m(geography.system_of(network.cloudlets))
+        self.market = Market(
+            network.sites, network.hop_s, globe_m, settings.cloud_utility, settings.valuation == "linear"
+        )
+        self.load = np.zeros((len(self.graph), LOAD_COLUMNS))
+        self.cloudlets = [CloudletAgent(self, row, name, Load(self.load, row)) for row, name in enumerate(self.graph)]
+        self.operator = MechanismAgent(self, mechanism)
+        self.execution = SharedExecution(len(self.graph)) if settings.execution == "shared" else FixedExecution()
+        self.ledger = Ledger()
         self.now_s = 0.0
-        self._tasks = tasks_of(world, population)
-        self.next_task: Task | None = next(self._tasks)
+        self.arrivals = Arrivals(TaskTable(world, population))
+        self.next_task = self.arrivals.take()
 
     def step(self) -> None:
         """Let the next user arrive and be decided on. The last step also sees every task to its end."""
         if self.next_task is not None:
-            self.arrive()
+            self.arrive(self.take_task())
         if self.next_task is None:
-            self.execution.advance(math.inf)
+            self.advance(math.inf)
             self.running = False
-
-    def arrive(self) -> None:
-        task = self.take_task()
-        user = UserAgent(self, task, self.population.strategies[task.follows])
-        operator, prospect = self.operator, self.prospect(task)
-        try:
-            if self.observer:
-                self.observer(user, prospect)
-            report = user.report(prospect)
-            decision = operator.decide(prospect.menu, report, task)
-            gain, kind = user.gain(prospect, report, decision)
-            if self.next_task is None:
-                operator.recheck()
-        except PluginError as error:
-            raise blamed(error, self.world, task.row) from error
-        self.ledger.ask(task.row, operator.users_present, operator.system_valuation(), report, gain, kind)
-        operator.carry_out(user, prospect.menu, decision)
-
-    def prospect(self, task: Task) -> Prospect:
-        """What this task would face if it asked now."""
-        truth = Report(task.deadline_s, task.psi_per_h, task.data_mb, task.gigacycles)
-        return Prospect(self.operator.mechanism, self.operator.menu(task), truth, self.linear)
 
     def take_task(self) -> Task:
         """Move the clock to the next arrival, and take that task off the stream."""
         task = self.next_task
         assert task is not None
-        self.now_s = task.arrival_s
-        self.execution.advance(task.arrival_s)
-        self.next_task = next(self._tasks, None)
+        self.advance(task.arrival_s)
+        self.now_s, self.next_task = task.arrival_s, self.arrivals.take()
+        if not task.row % ROWS_AT_A_TIME:
+            self.ledger.seal()
         return task
+
+    def advance(self, until_s: float) -> None:
+        """Carry out what happens to the users present strictly before `until_s`."""
+        self.execution.advance(until_s)
+
+    def next_event_s(self) -> float:
+        return self.execution.next_event_s()
+
+    def having_waited(self, task: Task, until_s: float) -> Task:
+        return task._replace(deadline_s=task.deadline_s - (until_s - task.arrival_s))
+
+    def prospect(self, task: Task) -> Prospect:
+        """What this task would face if it asked now."""
+        truth = Report(task.deadline_s, task.psi_per_h, task.data_mb, task.gigacycles)
+        return Prospect(self.operator.mechanism, self.operator.menu(task), truth, self.market.linear)
+
+    def arrive(self, task: Task) -> UserAgent:
+        user = UserAgent(self, task, self.population.strategies[task.follows])
+        operator, prospect = self.operator, self.prospect(task)
+        found = task.row, len(operator.present), operator.system_valuation()
+        try:
+            if self.observer and not task.pinned:
+                self.observer(user, prospect)
+            report = user.report(prospect)
+            told = self._ask(user, prospect, report) if user.parts == 1 else self._ask_in_parts(user, prospect, report)
+            gain = 0.0 if told is None else told.utility - prospect.attempt(prospect.truth).utility
+            if self.next_task is None:
+                operator.recheck()
+        except PluginError as error:
+            raise blamed(error, self.world, task.row) from error
+        self.ledger.asked.entries.append((*found, report.deadline_s, report.psi_per_h, report.gigacycles, gain))
+        if told and gain >= ROUNDING:
+            self.ledger.gained.entries.append((task.row, told.kind))
+        return user
+
+    def _ask(self, user: UserAgent, prospect: Prospect, report: Report) -> Trial | None:
+        """Have the task placed or refused. If the report is a lie, return what it brings."""
+        honest = report == prospect.truth
+        menu = prospect.menu if honest else prospect.menu_for(report)
+        decision, outcome = self.operator.decide(menu, report, user.task)
+        if isinstance(outcome, Cloud):
+            self.operator.refuse(user, outcome)
+        else:
+            self.operator.admit(user, menu, report, outcome)
+            self.execution.start(user)
+        return None if honest else prospect.judge(report, decision)
+
+    def _ask_in_parts(self, user: UserAgent, prospect: Prospect, report: Report) -> Trial:
+        """Each part is a user to the mechanism. They start once all are admitted, and one refusal ends them all."""
+        count, task, admitted = user.parts, user.task, []
+        part, said = part_of(task, count), part_of(report, count)
+        for number in range(count):
+            piece = UserAgent(self, part._replace(draw=task.draw * 1009**number % 1), user.strategy)
+            menu = self.operator.menu(piece.task).for_task(said.data_mb, said.gigacycles)
+            _, outcome = self.operator.decide(menu, said, piece.task)
+            if isinstance(outcome, Cloud):
+                self.operator.refuse(piece, outcome)
+                break
+            self.operator.admit(piece, menu, said, outcome)
+            admitted.append(piece)
+        for piece in admitted:
+            (self.execution.start if len(admitted) == count else self.operator.release)(piece)
+        user.remove()
+        return attempt_split(prospect, report, count)
 
     def run_model(self) -> None:
         self.run_before(len(self.world.users))
@@ -94,16 +143,10 @@ class Simulation(mesa.Model):
             self.steps += 1
             step(self)
 
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, *exception: object) -> None:
-        # Mesa 3.3 keeps every model that ever had an agent, which would fill the memory in a study.
-        getattr(mesa.Agent, "_ids", {}).pop(self, None)
-
 
 def blamed(error: PluginError, world: World, row: int) -> CopmError:
-    return CopmError(f"user {world.users['id'].iloc[row]!r}: {error}")
+    ids = world.users["id"]
+    return CopmError(f"user {ids.iloc[row]!r}: {error}" if row < len(ids) else f"a user of a future: {error}")
 
 
 @contextmanager

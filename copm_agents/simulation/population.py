@@ -36,9 +36,9 @@ def choose_mix(settings: Settings, strategy: StrategySpec | None, liars: float |
 
 def populate(world: World, mix: Mix) -> Population:
     """Shares are met exactly, rounded up to whole users, and a larger share holds the liars of a smaller one."""
-    count = len(world.users)
-    order = stream(world.settings.seed, "who lies").permutation(count)
-    follows = np.zeros(count, np.int64)
+    order = stream(world.settings.seed, "who lies").permutation(len(world.users))
+    order = order[~world.pinned[order]]
+    count, follows = len(order), np.zeros(len(world.users), np.int64)
     start, total = 0, 0.0
     for number, (_, share) in enumerate(mix, start=1):
         total += share

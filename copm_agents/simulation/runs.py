@@ -2,23 +2,19 @@
 
 import functools
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from copm_agents.arrays import Floats
-from copm_agents.market import formulas
 from copm_agents.mechanisms.mechanism import Mechanism
-from copm_agents.scenario import geography
-from copm_agents.scenario.users import TASK_COLUMNS
 from copm_agents.scenario.world import World
-from copm_agents.simulation.metrics import measure
+from copm_agents.simulation.metrics import lying, measure
 from copm_agents.simulation.model import Observer, Simulation
 from copm_agents.simulation.population import Population
+from copm_agents.simulation.user_table import user_table
 
 LOAD_SAMPLES = 200
-CLOUDLET_TOTALS = ("peak_ap_users", "peak_server_users", "revenue")
 
 
 @dataclass(frozen=True, repr=False)
@@ -67,7 +63,7 @@ class Run:
     @functools.cached_property
     def summary(self) -> pd.DataFrame:
         """One row of measures over all users."""
-        measures = measure(self.users, self.world, (self.users["strategy"] != "truthful").to_numpy())
+        measures = measure(self.users, self.world, lying(self.users))
         return pd.DataFrame([{"mechanism": self.mechanism.name, **measures}])
 
     def _sample_times(self) -> Floats:
@@ -82,55 +78,8 @@ def simulate(world: World, mechanism: Mechanism, population: Population, observe
 
 
 def tabulate(model: Simulation) -> Run:
-    totals = {name: [getattr(cloudlet, name) for cloudlet in model.cloudlets] for name in CLOUDLET_TOTALS}
-    return Run(_user_table(model), model.world, model.operator.mechanism, model.population, totals)
-
-
-def _user_table(model: Simulation) -> pd.DataFrame:
-    world, log = model.world, model.ledger.columns()
-    given: dict[str, Any] = {name: column.to_numpy() for name, column in world.users.items() if name != "id"}
-    served = ~np.isnan(log["ap"])
-    ap, server = (np.where(served, log[role], -1).astype(np.int64) for role in ("ap", "server"))
-    names = np.array([*world.network.cloudlets["id"], None], dtype=object)  # -1, the cloud, picks the None
-    strategies = np.array([*(strategy.name for strategy in model.population.strategies), "typed"], dtype=object)
-    typed = np.isfinite(given["reported_psi_per_h"]) | ~np.isnan(given["reported_deadline_s"])
-    honest = (log["reported_deadline_s"] == given["deadline_s"]) & (log["reported_psi_per_h"] == given["psi_per_h"])
-
-    def value(latency_s: Floats) -> Floats:
-        at_edge = formulas.valuation(given["psi_per_h"], given["deadline_s"], latency_s, model.linear)
-        return np.where(served, at_edge, world.settings.cloud_utility)
-
-    price = log["ap_price"] + log["server_price"]
-    payment, valuation = np.nan_to_num(log["payment"]), value(log["latency_s"])
-    system_valuation = log["valuation_before"] + np.nan_to_num(price)
-    columns = {
-        "id": world.users["id"],
-        "outcome": np.array(["cloud", "edge"], dtype=object)[served.astype(np.int8)],
-        "cloud_reason": model.ledger.reasons,
-        "ap": names[ap],
-        "server": names[server],
-        "quoted_latency_s": log["quoted_latency_s"],
-        "latency_s": log["latency_s"],
-        "payment": payment,
-        "valuation": valuation,
-        "utility": valuation - payment,
-        "strategy": strategies[np.where(typed, np.where(honest, 0, -1), model.population.follows)],
-        "reported_deadline_s": log["reported_deadline_s"],
-        "reported_psi_per_h": log["reported_psi_per_h"],
-        "gain": log["gain"],
-        "kind": model.ledger.kinds,
-        "upload_s": log["upload_s"],
-        "transfer_s": np.where(served, formulas.transfer_s(world.network.hop_s[ap, server]), np.nan),
-        "compute_s": log["compute_s"],
-        "price": price,
-        "ap_price": log["ap_price"],
-        "server_price": log["server_price"],
-        "least_latency_s": given["least_latency_s"],
-        "users_present": np.nan_to_num(log["users_present"]).astype(np.int64),
-        "system_valuation": system_valuation,
-        "instant_social_surplus": value(log["quoted_latency_s"]) - system_valuation,
-        "arrival_s": given["arrival_s"],
-        "finish_s": given["arrival_s"] + log["latency_s"],
-        **{name: world.users[name] for name in (*geography.system_of(world.users), *TASK_COLUMNS)},
+    totals = {
+        name: [getattr(site.load, name) for site in model.cloudlets] for name in ("peak_ap_users", "peak_server_users")
     }
-    return pd.DataFrame(columns, copy=False)
+    totals["revenue"] = [cloudlet.revenue for cloudlet in model.cloudlets]
+    return Run(user_table(model), model.world, model.first_mechanism, model.population, totals)

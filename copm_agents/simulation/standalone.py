@@ -6,33 +6,15 @@ import warnings
 from collections.abc import Callable, Mapping
 from typing import Any
 
-import mesa
-
 from copm_agents.errors import CopmError
 from copm_agents.mechanisms.registry import find_mechanism
 from copm_agents.scenario.loading import Scenario, load_scenario
 from copm_agents.scenario.world import announced, build_world
 from copm_agents.simulation.batches import DEFAULT_MAX_STEPS, Batch, current_batch
+from copm_agents.simulation.collector import HAS_EVENTS, Collector
 from copm_agents.simulation.model import Simulation
 from copm_agents.simulation.population import choose_mix, populate
 from copm_agents.simulation.runs import Run, tabulate
-
-HAS_EVENTS = hasattr(mesa.Model, "schedule_event")  # from Mesa 3.5
-
-
-class Collector(mesa.DataCollector):
-    """Numbers its rows by step. Mesa 3.5 goes by the clock, which cannot tell two arrivals at one instant apart."""
-
-    _agent_records: dict[int, list[tuple[Any, ...]]]
-
-    def collect(self, model: Simulation) -> None:
-        earlier, self._agent_records = self._agent_records, {}
-        super().collect(model)
-        for records in self._agent_records.values():
-            earlier[model.steps] = [(model.steps, *record[1:]) for record in records]
-        self._agent_records = earlier
-        if HAS_EVENTS:
-            self._collection_steps[-1] = model.steps
 
 
 class Model(Simulation):
@@ -73,7 +55,7 @@ class Model(Simulation):
 
     @property
     def users_present(self) -> int:
-        return self.operator.users_present
+        return len(self.operator.present)
 
     @property
     def revenue(self) -> float:
@@ -83,7 +65,7 @@ class Model(Simulation):
         """Let the next user arrive and be decided on. The last step also sees every task to its end."""
         if self.next_task is not None:
             self._run_events(self.next_task.arrival_s)
-            self.arrive()
+            self.arrive(self.take_task())
             self.time = self.now_s
         if self.next_task is None:
             self._finish()
@@ -106,7 +88,7 @@ class Model(Simulation):
             self._until_s = math.inf
         if math.isfinite(end_time) and (self.running or self.next_task is None):
             self._run_events(end_time)
-            self.execution.advance(end_time)
+            self.advance(end_time)
             self.time = self.now_s = float(end_time)
             if self.running and self.next_task is None and not self.users_present:
                 self._finish()
@@ -140,9 +122,9 @@ class Model(Simulation):
             self.steps += 1  # its last row is that of the step before the last
 
     def _finish(self) -> None:
-        while self.users_present and (end_s := self.execution.next_event_s()) < self._until_s:
+        while self.users_present and (end_s := self.next_event_s()) < self._until_s:
             self._run_events(end_s)
-            self.execution.advance(math.nextafter(end_s, math.inf))
+            self.advance(math.nextafter(end_s, math.inf))
         if not self.users_present:
             self.running = False
             self.__exit__()
@@ -151,7 +133,7 @@ class Model(Simulation):
         """Those that were scheduled with Mesa, each with the system as it is at its time."""
         while HAS_EVENTS and not self._event_list.is_empty() and self._event_list.peek_ahead()[0].time <= until_s:
             event = self._event_list.pop_event()
-            self.execution.advance(event.time)
+            self.advance(event.time)
             self.time = self.now_s = float(event.time)
             event.execute()
 

@@ -10,16 +10,19 @@ import tomli_w
 
 from copm_agents.errors import CopmError
 from copm_agents.inputs.files import InputFile
-from copm_agents.plugins import Plugin, names_a_file
+from copm_agents.plugins.modules import digest
+from copm_agents.plugins.plugin import Plugin, names_a_file
 from copm_agents.scenario.loading import Scenario, scenario_from
 from copm_agents.storage.folders import RECORD, read_record, sha256_of
 
 PACKAGES = ("copm-agents", "mesa", "networkx", "numba", "numpy", "pandas", "scipy")
 CALLABLE = "callable:"
+ASKED = ("lies", "replay", "sample", "harm", "futures")
 OPTIONS = {
     "run": {"mechanism", "strategy", "liars"},
-    "audit": {"mechanism", "strategy", "liars", "lies", "replay", "sample"},
-    "study": {"mechanisms", "strategies", "liars", "seeds", "warm_up_s", "audit", "learning", "cells"},
+    "audit": {"mechanism", "strategy", "liars", *ASKED},
+    "prove": {"mechanism", "pairs", "lies", "kinds", "cloud_utility", "valuation", "time_limit_s"},
+    "study": {"mechanisms", "strategies", "liars", "seeds", "warm_up_s", "audit", "learning", "cells", *ASKED},
 }
 
 
@@ -42,13 +45,17 @@ class Provenance:
     def code(self, spec: Plugin) -> str:
         if spec.path is None:
             return CALLABLE + spec.name
-        return f"{self._keep(InputFile(str(spec.path), spec.source), spec.path.name)}:{spec.name}"
+        folder = f"inputs/{digest(spec.sources)[:8]}"
+        for name, source in spec.sources:
+            self._copies[f"{folder}/{name}"] = InputFile(str(spec.path.parent / name), source)
+        return f"{folder}/{spec.path.name}:{spec.spelling}"
 
     def inputs(self) -> dict[str, dict[str, str]]:
         return {name: {"from": file.label, "sha256": file.sha256} for name, file in self._copies.items()}
 
-    def files(self, scenario: dict[str, Any]) -> dict[str, Any]:
-        return {"scenario.toml": tomli_w.dumps(scenario)} | {name: file.data for name, file in self._copies.items()}
+    def files(self, scenario: dict[str, Any] | None) -> dict[str, Any]:
+        copies = {name: file.data for name, file in self._copies.items()}
+        return {"scenario.toml": tomli_w.dumps(scenario), **copies} if scenario else copies
 
     def _keep(self, file: InputFile, path: str) -> str:
         prefix = f"{file.sha256[:8]}-"
@@ -57,7 +64,7 @@ class Provenance:
         return f"inputs/{prefix}{base}"
 
 
-def restore(folder: Path, allow_code: bool) -> tuple[str, str, Scenario, dict[str, Any]]:
+def restore(folder: Path, allow_code: bool) -> tuple[str, str, Any, dict[str, Any]]:
     """The command, name, scenario and options that a folder records. A study's cells come as (labels, scenario)."""
     record, where = read_record(folder), str(folder / RECORD)
     try:
@@ -75,7 +82,8 @@ def restore(folder: Path, allow_code: bool) -> tuple[str, str, Scenario, dict[st
             options["cells"] = [
                 (c["labels"], scenario_from(name, c["scenario"], folder, where)) for c in options["cells"]
             ]
-        return command, name, scenario_from(name, record["scenario"], folder, where), options
+        scenario = None if command == "prove" else scenario_from(name, record["scenario"], folder, where)
+        return command, name, scenario, options
     except (KeyError, TypeError, AttributeError, ValueError):
         raise CopmError(f"{where}: the record is damaged; restore it, or run the folder's scenario.toml") from None
 

@@ -6,7 +6,7 @@ from typing import Any, TypeAlias
 
 import pandas as pd
 
-from copm_agents.plugins import Plugin
+from copm_agents.plugins.plugin import Plugin
 from copm_agents.scenario.loading import Scenario
 from copm_agents.storage.csv import to_csv
 from copm_agents.storage.folders import publishing, require_room
@@ -18,16 +18,21 @@ TABLES_OF = {
     "run": ("users", "cloudlets", "links", "load", "summary"),
     "audit": ("audit", "other_lies", "summary", "properties", "violations", "replays", "counterexamples"),
     "study": ("runs", "estimates", "effects", "differences", "rounds", "failures"),
+    "prove": (),
 }
 REPORT = "report.html"
 
 
 def check_destination(folder: Path, command: str) -> None:
     """Refuse now, and not after the work is done."""
-    require_room(folder, command, [REPORT, "scenario.toml", *(f"{name}.csv" for name in TABLES_OF[command])])
+    require_room(
+        folder,
+        command,
+        [REPORT, *["scenario.toml"] * (command != "prove"), *(f"{name}.csv" for name in TABLES_OF[command])],
+    )
 
 
-def save(folder: Path, command: str, scenario: Scenario, options: Mapping[str, Any], files: Files) -> None:
+def save(folder: Path, command: str, scenario: Scenario | None, options: Mapping[str, Any], files: Files) -> None:
     """Plug-ins and scenarios anywhere among `options` are stored with their files."""
     provenance = Provenance()
 
@@ -40,10 +45,12 @@ def save(folder: Path, command: str, scenario: Scenario, options: Mapping[str, A
             return {key: recorded(item) for key, item in value.items()}
         return list(map(recorded, value)) if isinstance(value, list) else value
 
-    record = {"command": command, "name": scenario.name, "seed": scenario.settings.seed}
-    record |= {"scenario": (resolved := provenance.scenario(scenario)), "options": recorded(options)}
+    record: dict[str, Any] = {"command": command, "name": command}
+    if scenario:
+        record |= {"name": scenario.name, "seed": scenario.settings.seed, "scenario": provenance.scenario(scenario)}
+    record["options"] = recorded(options)
     with publishing(folder, record | {"inputs": provenance.inputs(), "versions": versions()}) as scratch:
-        for name, content in (provenance.files(resolved) | files).items():
+        for name, content in (provenance.files(record.get("scenario")) | files).items():
             path = scratch / name
             path.parent.mkdir(parents=True, exist_ok=True)
             if isinstance(content, str | bytes):

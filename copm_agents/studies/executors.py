@@ -1,22 +1,16 @@
 """Doing jobs in this process, on this machine's cores, or on a Dask cluster."""
 
 import contextlib
-import inspect
-import os
 import pickle
-import signal
-import sys
-import threading
 import time
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, CancelledError, Executor, Future, wait
 from typing import NamedTuple, TypeAlias
 
-import cloudpickle
-
+from copm_agents import parallel
 from copm_agents.errors import CopmError, missing_extra
-from copm_agents.plugins import Plugin, describe
+from copm_agents.plugins.plugin import describe
 from copm_agents.studies.jobs import Job, Result, perform
 
 QUEUED_PER_WORKER = 3
@@ -37,21 +31,16 @@ def in_process(jobs: Sequence[Job]) -> Outcomes:
 
 def on_cores(jobs: Sequence[Job], workers: int) -> Outcomes:
     """When a worker dies, the jobs that were under way are tried alone, so that only a guilty one fails."""
-    import loky
-
     waiting, suspects = deque(jobs), deque[Job]()
     while waiting or suspects:
-        pool = loky.ProcessPoolExecutor(workers, initializer=_start_worker, initargs=(os.getpid(),))
         lost: list[Job] = []
-        try:
+        with parallel.pool(workers) as pool:
             if suspects:
                 yield from _drain(pool, suspects, lambda: 1, lost)
                 yield from ((job, Failure("its process died; it may have run out of memory")) for job in lost)
             if not lost:
                 yield from _drain(pool, waiting, lambda: workers * QUEUED_PER_WORKER, lost)
                 suspects.extend(lost)
-        finally:
-            pool.shutdown(kill_workers=True)
 
 
 def on_cluster(jobs: Sequence[Job], address: str) -> Outcomes:
@@ -96,7 +85,7 @@ def _drain(executor: Executor, waiting: deque[Job], window: Callable[[], int], l
     try:
         while waiting or running:
             while waiting and len(running) < window():
-                future = executor.submit(_attempt_packed, _packed(waiting[0]))
+                future = executor.submit(_attempt_packed, pickle.dumps(waiting[0]))
                 running[future] = waiting.popleft()
             wait(running, timeout=1, return_when=FIRST_COMPLETED)
             for future in [future for future in running if future.done()]:
@@ -106,24 +95,6 @@ def _drain(executor: Executor, waiting: deque[Job], window: Callable[[], int], l
                 yield running.pop(future), Failure(describe(error)) if error else future.result()
     except (BrokenExecutor, CancelledError):
         lost.extend(running.values())
-
-
-def _packed(job: Job) -> bytes:
-    """A callable travels whole, with what it uses from its module, since a worker may be unable to import that."""
-    given = [spec.given for spec in (job.mechanism, *job.strategies) if isinstance(spec, Plugin) and spec.given]
-    names = {module.__name__ for module in map(inspect.getmodule, given) if module}
-    modules = [sys.modules[name] for name in names - cloudpickle.list_registry_pickle_by_value() if name in sys.modules]
-    for module in modules:
-        cloudpickle.register_pickle_by_value(module)
-    try:
-        return cloudpickle.dumps(job)
-    except (pickle.PicklingError, TypeError) as error:
-        raise CopmError(
-            f"a plug-in cannot be sent to a worker ({error}); give it as FILE.py:name, or use 1 job"
-        ) from None
-    finally:
-        for module in modules:
-            cloudpickle.unregister_pickle_by_value(module)
 
 
 def _attempt_packed(packed: bytes) -> Result | Failure:
@@ -137,18 +108,3 @@ def _attempt(job: Job) -> Result | Failure:
         return Failure(str(error))
     except Exception as error:  # one run's fault must not cost the others
         return Failure(describe(error))
-
-
-def _start_worker(parent: int) -> None:
-    """Leave Ctrl-C to the parent, and do not outlive it even if it is killed outright."""
-    import psutil
-
-    def watch() -> None:
-        with contextlib.suppress(psutil.Error):
-            process = psutil.Process(parent)
-            while process.is_running() and process.status() != psutil.STATUS_ZOMBIE:
-                time.sleep(1)
-        os._exit(1)
-
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    threading.Thread(target=watch, daemon=True).start()

@@ -9,13 +9,13 @@ from pathlib import Path
 from typing import Any, TypeAlias
 
 import numpy as np
-import pandas as pd
 
-from copm_agents.auditing.audit import audit_world
-from copm_agents.auditing.regret import GAINS
+from copm_agents.auditing.audit import Questions, audit_world
+from copm_agents.auditing.measures import measure_audit
 from copm_agents.errors import CopmError
 from copm_agents.mechanisms.registry import find_mechanism
-from copm_agents.plugins import Plugin
+from copm_agents.plugins.plugin import Plugin
+from copm_agents.scenario.users import TYPED_REPORTS
 from copm_agents.scenario.world import World, build_world
 from copm_agents.simulation.metrics import after_warm_up, measure
 from copm_agents.simulation.population import Mix, choose_mix, populate
@@ -52,7 +52,7 @@ class Job:
     strategies: tuple[str | Plugin, ...]
     liars: float
     warm_up_s: float
-    audit: bool
+    questions: Questions | None
     learning: Learning | None
     engine: str
 
@@ -73,7 +73,7 @@ class Job:
         """Covers all that the result depends on, so a stored result under this key is never stale."""
         code = [getattr(spec, "fingerprint", spec) for spec in (self.mechanism, *self.strategies)]
         learning = self.learning and self.learning.model_dump()
-        options = [self.seed, self.liars, self.warm_up_s, self.audit, learning]
+        options = [self.seed, self.liars, self.warm_up_s, self.questions, learning]
         return hashlib.sha256(
             json.dumps([self.engine, np.__version__, self.cell.fingerprint, code, options]).encode()
         ).hexdigest()
@@ -82,7 +82,17 @@ class Job:
 def jobs_of(plan: Plan) -> list[Job]:
     """In the order of the tables. Runs on the same world are neighbours, so a worker seldom builds one twice."""
     return [
-        Job(cell, seed, mechanism, strategies, liars, plan.warm_up_s, plan.audit, plan.learning, engine_fingerprint())
+        Job(
+            cell,
+            seed,
+            mechanism,
+            strategies,
+            liars,
+            plan.warm_up_s,
+            plan.questions,
+            plan.learning,
+            engine_fingerprint(),
+        )
         for cell in plan.cells
         for seed, mechanism, (strategies, liars) in itertools.product(
             plan.seeds, plan.mechanisms.values(), _populations(plan, cell)
@@ -112,11 +122,11 @@ def perform(job: Job) -> Result:
     world = world_of(job.cell, job.seed)
     population = populate(world, _mix(job, world))
     counted = after_warm_up(world, job.warm_up_s)
-    audit = audit_world(world, mechanism, population) if job.audit else None
+    audit = audit_world(world, mechanism, population, job.questions) if job.questions else None
     users = (audit.run if audit else simulate(world, mechanism, population)).users
-    typed = world.users[["reported_deadline_s", "reported_psi_per_h"]].notna().to_numpy().any(axis=1)
+    typed = world.users.filter(TYPED_REPORTS).notna().to_numpy().any(axis=1)
     measures = measure(users if counted.all() else users[counted], world, ((population.follows > 0) & ~typed)[counted])
-    return [measures | (_regrets(audit.users[counted]) if audit else {})]
+    return [measures | (measure_audit(audit, counted) if audit else {})]
 
 
 @functools.lru_cache(maxsize=1)
@@ -128,11 +138,3 @@ def _mix(job: Job, world: World) -> Mix:
     if job.strategies == (MIX,):
         return choose_mix(world.settings, None, None)
     return choose_mix(world.settings, job.strategies[0], job.liars)
-
-
-def _regrets(audit: pd.DataFrame) -> dict[str, float]:
-    measures = {"regret": audit["regret"].mean(), "share_with_lie": audit["kind"].notna().mean()}
-    for gain in GAINS:
-        kind = gain.removeprefix("gain_")
-        measures |= {f"regret_{kind}": audit[gain].mean(), f"share_with_lie_{kind}": (audit[gain] > 0).mean()}
-    return measures

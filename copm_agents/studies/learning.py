@@ -7,6 +7,7 @@ import numpy as np
 
 from copm_agents.arrays import Floats, Indices
 from copm_agents.lies.prospect import ROUNDING, Prospect
+from copm_agents.lies.split import attempt_split
 from copm_agents.mechanisms.mechanism import Mechanism
 from copm_agents.scenario.loading import Scenario
 from copm_agents.scenario.randomness import stream
@@ -75,15 +76,15 @@ def _play(
 ) -> tuple[Floats, dict[str, float]]:
     strategies, played = population
     # What each strategy, and last the truth, would have brought. This is for our tables; no learner sees it.
-    would = np.empty((len(played), len(strategies) + 1))
+    would = np.zeros((len(played), len(strategies) + 1))
 
     def observe(user: UserAgent, prospect: Prospect) -> None:
-        reports_s = [
-            *(strategy.deadline_s(prospect, user.task.chance) for strategy in strategies),
-            user.task.deadline_s,
-        ]
-        utilities = {report_s: prospect.attempt_deadline(report_s).utility for report_s in set(reports_s)}
-        would[user.task.row] = [utilities[report_s] for report_s in reports_s]
+        plays = [*((arm.report(prospect, user.task.chance), arm.parts) for arm in strategies), (prospect.truth, 1)]
+        trials = {
+            (report, parts): prospect.attempt(report) if parts == 1 else attempt_split(prospect, report, parts)
+            for report, parts in set(plays)
+        }
+        would[user.task.row] = [trials[play].utility for play in plays]
 
     users = simulate(world, mechanism, population, observe).users
     counted = after_warm_up(world, warm_up_s)

@@ -3,18 +3,19 @@
 import itertools
 import json
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field, field_validator
 
-from copm_agents import limits, plugins
+from copm_agents import limits
+from copm_agents.auditing.audit import SAMPLE, Questions
 from copm_agents.errors import CopmError
 from copm_agents.inputs.toml import Section, validate
 from copm_agents.mechanisms.registry import find_mechanism
-from copm_agents.plugins import Plugin
+from copm_agents.plugins.plugin import Plugin, distinct_names, names_a_file
 from copm_agents.scenario.loading import Scenario, load_scenario
 from copm_agents.scenario.settings import TABLES, Count, NotNegative, Seed, Share
 from copm_agents.strategies import find_strategy
@@ -43,6 +44,11 @@ class StudySettings(Section):
     seeds: Annotated[list[Seed], Field(min_length=1)] | None = None
     warm_up_s: NotNegative = 0
     audit: bool = False
+    lies: Annotated[list[str], OneOrMany] = Field(default_factory=list)
+    replay: bool = False
+    harm: bool = False
+    futures: int = 0
+    sample: int | Literal["all"] = SAMPLE
     learning: Learning | None = None
     set: dict[str, Any] = Field(default_factory=dict)
     grid: dict[str, Annotated[list[Any], Field(min_length=1)]] = Field(default_factory=dict)
@@ -85,7 +91,7 @@ class Plan:
     liars: list[float]
     seeds: list[int]
     warm_up_s: float
-    audit: bool
+    questions: Questions | None
     learning: Learning | None
 
     @property
@@ -105,7 +111,8 @@ class Plan:
             "liars": self.liars,
             "seeds": self.seeds,
             "warm_up_s": self.warm_up_s,
-            "audit": self.audit,
+            "audit": self.questions is not None,
+            **(self.questions._asdict() if self.questions else {}),
             "learning": self.learning and self.learning.model_dump(),
             "cells": [{"labels": cell.labels, "scenario": cell.scenario} for cell in self.cells],
         }
@@ -143,16 +150,18 @@ def make_plan(
 
     cells = cells or _cells(study, folder, changes or {}, where)
     first = cells[0].scenario.settings.seed
-    mechanisms = _named(study.mechanisms, find_mechanism, "mechanisms")
-    own = [spec for spec in study.strategies if spec != MIX]
-    strategies = _named(own, find_strategy, "strategies") | ({MIX: MIX} if MIX in study.strategies else {})
-    if study.learning and (len(strategies) < 2 or MIX in strategies or study.audit):
+    mechanisms = distinct_names(find_mechanism(spec).spec for spec in study.mechanisms)
+    own = [find_strategy(spec).spec for spec in study.strategies if spec != MIX]
+    strategies = distinct_names(own, reserved=("truthful", MIX)) | ({MIX: MIX} if MIX in study.strategies else {})
+    asked = Questions(tuple(study.lies), study.replay, study.sample, study.harm, study.futures).checked()
+    questions = asked if study.audit or asked._replace(sample=SAMPLE) != Questions() else None
+    if study.learning and (len(strategies) < 2 or MIX in strategies or questions):
         raise CopmError(f"{where}: learners need two or more strategies to choose from, and take no mix and no audit")
     if not study.strategies and any(cell.scenario.settings.strategies for cell in cells):
         strategies = {MIX: MIX}
     seeds = list(dict.fromkeys(study.seeds or range(first, first + count)))
     liars = list(dict.fromkeys(study.liars))
-    return Plan(name, cells, mechanisms, strategies, liars, seeds, study.warm_up_s, study.audit, study.learning)
+    return Plan(name, cells, mechanisms, strategies, liars, seeds, study.warm_up_s, questions, study.learning)
 
 
 def _cells(study: StudySettings, folder: Path, changes: Mapping[str, Any], where: str) -> list[Cell]:
@@ -182,15 +191,4 @@ def _label(value: Any) -> Any:
 def _located(spec: Any, folder: Path) -> Any:
     if isinstance(spec, list):
         return [_located(item, folder) for item in spec]
-    return str(folder / spec) if isinstance(spec, str) and plugins.names_a_file(spec) else spec
-
-
-def _named(specs: Sequence[Any], find: Any, what: str) -> dict[str, str | Plugin]:
-    named: dict[str, str | Plugin] = {}
-    for found in map(find, specs):
-        if found.name in named and (found.plugin or named[found.name] != found.name):
-            raise CopmError(f"two {what} are called {found.name!r}; rename one of the functions")
-        if found.plugin and found.name in ("truthful", MIX):
-            raise CopmError(f"the name {found.name!r} has a meaning of its own in a study; rename the function")
-        named[found.name] = found.plugin or found.name
-    return named
+    return str(folder / spec) if isinstance(spec, str) and names_a_file(spec) else spec

@@ -2,14 +2,14 @@
 
 import contextlib
 import functools
-from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import Any
 
 import pandas as pd
 
 from copm_agents.errors import CopmError
+from copm_agents.parallel import Progress, cores
 from copm_agents.scenario.checkup import Checkup, check_world
 from copm_agents.scenario.world import World, announced
 from copm_agents.studies import executors, statistics
@@ -17,8 +17,6 @@ from copm_agents.studies.executors import Failure
 from copm_agents.studies.jobs import Job, Result, jobs_of, world_of
 from copm_agents.studies.plans import Plan
 from copm_agents.studies.store import RunStore
-
-Progress: TypeAlias = Callable[[int, int], None]
 
 WORTH_A_POOL = 150_000  # arrivals; fewer are done sooner than workers can start
 
@@ -58,8 +56,7 @@ class Study:
 def carry_out(
     plan: Plan, folder: Path | None, workers: int | None, scheduler: str | None, progress: Progress | None
 ) -> Study:
-    if workers is not None and workers < 1:
-        raise CopmError(f"jobs = {workers}; give the number of processes, at least 1")
+    workers = None if workers is None else cores(workers)
     # Bad input shows here, before any worker starts. The last cell is where the grid's other values show.
     last, first = (world_of(cell, plan.seeds[0]) for cell in (plan.cells[-1], plan.cells[0]))
     checkups = [check_world(announced(world)) for world in ([first, last] if len(plan.cells) > 1 else [first])]
@@ -71,7 +68,7 @@ def carry_out(
         left = list({job.key: job for job in jobs if job.key not in results}.values())
         report = progress or (lambda done, total: None)
         report(len(jobs) - len(left), len(jobs))
-        arrivals = max(len(first.users), len(last.users)) * len(left) * (plan.learning.rounds if plan.learning else 1)
+        arrivals = max(len(first.users), len(last.users)) * len(left) * _effort(plan)
         with contextlib.closing(_outcomes(left, workers, scheduler, arrivals)) as outcomes:
             for done, (job, outcome) in enumerate(outcomes, start=len(jobs) - len(left) + 1):
                 results[job.key] = outcome
@@ -81,13 +78,18 @@ def carry_out(
     return Study(*_tables(plan, jobs, results), reused, plan, first, checkups)
 
 
+def _effort(plan: Plan) -> int:
+    """Roughly, in plain runs."""
+    asked = plan.questions
+    audits = 0 if asked is None else 3 + 30 * (len(asked.lies) + asked.replay + asked.harm + asked.futures)
+    return plan.learning.rounds if plan.learning else 1 + audits
+
+
 def _outcomes(jobs: list[Job], workers: int | None, scheduler: str | None, arrivals: int) -> Any:
     if scheduler and jobs:
         return executors.on_cluster(jobs, scheduler)
     if workers is None:
-        import loky
-
-        workers = loky.cpu_count() if arrivals > WORTH_A_POOL else 1
+        workers = cores(None) if arrivals > WORTH_A_POOL else 1
     return executors.on_cores(jobs, min(workers, len(jobs))) if workers > 1 and jobs else executors.in_process(jobs)
 
 

@@ -53,6 +53,33 @@ def undeclared_copm(menu, report):
     return vcg(menu, report, lambda price: price)
 
 
+def opaque_copm(menu, report):
+    return undeclared_copm(menu, report._replace(deadline_s=float(report.deadline_s)))
+
+
 @copm.changes_at(deadline_s=latencies)
 def declared_copm(menu, report):
-    return vcg(menu, report, lambda price: price)
+    return opaque_copm(menu, report)
+
+
+def spoiled(menu, report, extra):
+    """A truthful mechanism, but for what it adds to the payment."""
+    surplus = menu.valuation(report) - menu.price
+    pair = menu.best(-surplus)
+    return copm.Offer(pair, menu.price[pair] + extra(pair)) if surplus[pair] >= menu.cloud_utility else copm.Cloud()
+
+
+def window(menu, report):
+    return spoiled(menu, report, lambda pair: -0.01 if 777.0 < report.deadline_s < 777.1 else 0)
+
+
+def crowded(menu, report):
+    return spoiled(menu, report, lambda pair: 0.01 if menu.server_users[pair] >= 12 and report.deadline_s < 150 else 0)
+
+
+def fee_on_psi(menu, report):
+    return spoiled(menu, report, lambda pair: 0.001 * report.psi_per_h)
+
+
+def fee_on_work(menu, report):
+    return spoiled(menu, report, lambda pair: 1e-5 * report.gigacycles)

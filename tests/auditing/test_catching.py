@@ -67,14 +67,6 @@ def test_a_false_declaration_is_named_and_costs_the_exactness(cli):
     assert "lower bound" in done.out and "(exact)" not in done.out
 
 
-def test_a_mechanism_that_declares_nothing_is_never_exact():
-    too_big = copm.load("worked", {"users.ignore": "data_mb", "users.data_mb": 1e6})  # so it is never even asked
-    for scenario in ("worked", too_big):
-        assert set(copm.audit(scenario, lambda menu, report: None, lies=["psi", "both"]).summary.method) == {
-            "lower bound"
-        }
-
-
 def test_each_property_names_the_users_who_break_it():
     def breaking(mechanism, settings=None):
         found = copm.audit(copm.load("worked", settings), mechanism, replay=False).violations

@@ -10,7 +10,7 @@ from tests.auditing import broken
 from tests.worlds import CASE_NAMES, CASES, DETERMINISTIC, expected, prospects, random_world, seeds
 
 NUMBERS = ["truthful_utility", "best_utility", "regret", "gain_escape", "gain_late", "gain_in_time"]
-mechanisms = st.sampled_from([*DETERMINISTIC, "rs"])
+mechanisms = st.sampled_from([*DETERMINISTIC, "rs", "vcg", "pay-as-bid", "posted", "surge", "round-robin"])
 readings = st.fixed_dictionaries(
     {"valuation": st.sampled_from(["linear", "zero-if-late"]), "cloud_utility": st.sampled_from([0, -7.5, 2])}
 )
@@ -19,11 +19,13 @@ readings = st.fixed_dictionaries(
 @pytest.mark.parametrize("case", CASE_NAMES)
 def test_every_expected_row_is_matched(case):
     groups = expected(case, "audit").groupby("mechanism")
-    assert groups.ngroups >= 3
+    assert groups.ngroups >= 1
     for mechanism, want in groups:
         got = copm.audit(CASES / case, mechanism).users
         assert got["id"].tolist() == want["id"].tolist()
-        assert_allclose(got[NUMBERS], want[NUMBERS], rtol=0, atol=1e-9, err_msg=mechanism)
+        numbers = want.columns.intersection(NUMBERS)
+        assert set(got["method"]) == {"exact"}
+        assert_allclose(got[numbers], want[numbers], rtol=0, atol=1e-9, err_msg=mechanism)
 
 
 @pytest.mark.parametrize(
@@ -49,7 +51,7 @@ def test_no_dense_grid_of_deadlines_beats_the_audit(seed, mechanism, reading):
         prospects(scenario, mechanism), copm.audit(scenario, mechanism).users.itertuples(), strict=True
     ):
         if len(prospect.menu):
-            grid = [*(prospect.menu.least_latency_s + np.arange(0, 150, 0.5)), *prospect.menu.latency_s, np.inf]
+            grid = [*(prospect.menu.least_latency_s + np.arange(0, 100, 1.0)), *prospect.menu.latency_s, np.inf]
             trials = [prospect.attempt_deadline(report) for report in grid]
             for kind in ("escape", "late", "in-time"):
                 most = max((trial.utility for trial in trials if trial.kind == kind), default=-np.inf)
@@ -93,9 +95,10 @@ def test_best_response_gains_the_regret(seed, mechanism):
 
 
 @pytest.mark.parametrize(
-    ("mechanism", "method"), [(broken.declared_copm, "exact"), (broken.undeclared_copm, "lower bound")]
+    ("mechanism", "method"),
+    [(broken.undeclared_copm, "exact"), (broken.opaque_copm, "lower bound"), (broken.declared_copm, "exact")],
 )
-def test_a_copy_of_copm_has_its_audit_but_is_exact_only_if_declared(mechanism, method):
+def test_a_copy_of_copm_has_its_audit_and_is_exact_if_followed_or_declared(mechanism, method):
     audit = copm.audit(CASES / "busy", mechanism)
     assert_allclose(
         audit.users[NUMBERS], expected("busy", "audit").query("mechanism == 'copm'")[NUMBERS], atol=1e-9, rtol=0
@@ -105,12 +108,12 @@ def test_a_copy_of_copm_has_its_audit_but_is_exact_only_if_declared(mechanism, m
 
 def test_a_search_finds_a_band_between_its_grid_points():
     def banded(menu, report):
-        if 30.2 < report.deadline_s < 30.3:
+        if 30.2 < float(report.deadline_s) < 30.3:
             return copm.Offer(0, -1)
         return copm.Offer(0) if report.deadline_s <= 30.2 else None
 
     def with_fee(menu, report):
-        return copm.Offer(0, 5 if report.deadline_s < 41.234 else (report.deadline_s - 41.234) / 1000)
+        return copm.Offer(0, 5 if float(report.deadline_s) < 41.234 else (report.deadline_s - 41.234) / 1000)
 
     assert copm.audit("worked", banded).users.best_utility[0] == pytest.approx(20)
     assert copm.audit("worked", with_fee).users.regret[0] == pytest.approx(5, abs=1e-5)

@@ -171,7 +171,7 @@ def test_a_full_class_behind_one_address_gets_in_and_one_greedy_phone_is_slowed_
 
 
 def test_strangers_are_limited_by_address_without_locking_the_class_out(room, monkeypatch):
-    monkeypatch.setattr(gate, "ADDRESS_RATE", (3, 1))
+    monkeypatch.setattr(request_limits, "ADDRESS_RATE", (3, 1))
     token, room.tick_s = room.join("a"), 0
     assert [room.call("student", f"guess{n}").status_code for n in range(3)] == [401, 401, 429]
     assert room.call("student", token).status_code == 200

@@ -8,6 +8,7 @@ import pytest
 from scipy import stats
 
 import copm_agents as copm
+from copm_agents.market.menu import Market
 from tests.worlds import SHORT
 
 
@@ -74,7 +75,7 @@ def test_nothing_that_a_mechanism_is_handed_leads_to_the_truth():
     gained = copm.Model(copm.load("worked", users=users), spy)
     task = gained.take_task()
     gained.operator.decide(gained.operator.menu(task), copm.Report(77.0, 1, 1, 1), task)
-    assert {type(item) for item in reachable} <= {copm.Menu, copm.Report, np.ndarray, float, int}
+    assert {type(item) for item in reachable} <= {copm.Menu, copm.Report, Market, np.ndarray, tuple, float, int, bool}
     assert 77.0 in [item for item in reachable if isinstance(item, float)]
     assert 123.456 not in [item for item in reachable if isinstance(item, float)]
 

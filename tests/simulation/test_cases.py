@@ -10,10 +10,10 @@ from tests.worlds import CASE_NAMES, CASES, expected
 NUMBERS = ["quoted_latency_s", "latency_s", "payment", "valuation", "utility"]
 
 
-@pytest.mark.parametrize("case", CASE_NAMES)
+@pytest.mark.parametrize("case", [*CASE_NAMES, "declared-work"])
 def test_every_expected_row_is_matched(case):
     groups = expected(case, "run").groupby(["mechanism", "execution"])
-    assert groups.ngroups >= 6
+    assert groups.ngroups >= 2
     for (mechanism, execution), want in groups:
         got = copm.run(copm.load(CASES / case, {"execution": execution}), mechanism).users
         for name in ("id", "outcome", "ap", "server"):

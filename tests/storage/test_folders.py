@@ -52,7 +52,7 @@ def test_an_interrupted_run_leaves_the_earlier_results(monkeypatch):
     def interrupt(*arguments):
         raise KeyboardInterrupt
 
-    monkeypatch.setattr(results, "render", interrupt)  # by then the new tables have been written
+    monkeypatch.setattr(results, "to_csv", interrupt)  # by then the new scenario has been written
     with pytest.raises(KeyboardInterrupt):
         copm.run("worked", "ue", out="out")
     assert contents("out") == before

@@ -19,17 +19,18 @@ import pytest
 import copm_agents as copm
 from copm_agents.studies import plans, study
 from tests.auditing import broken
+from tests.mechanisms import five
 from tests.worlds import CASES, ROOT
 
 STUDY = """
 scenario = "case/scenario.toml"
-mechanisms = ["copm", "rs", "mine.py:flat_fee"]
+mechanisms = ["rs", "toll:1", "toll:2", "surge", "mine.py:flat_fee"]
 strategies = ["noisy:0.5", "mine.py:halve_the_slack"]
-seeds = 4
+seeds = 2
 [grid]
 execution = ["fixed", "shared"]
 """
-RUNS = 3 * 3 * 4 * 2
+RUNS = 5 * 3 * 2 * 2
 TABLES = ["runs.csv", "estimates.csv", "effects.csv", "differences.csv", "failures.csv"]
 
 
@@ -133,7 +134,11 @@ def test_a_dask_cluster_with_no_shared_disk_and_a_worker_killed(study_file, one_
             assert not workers[0].is_running()
             assert tables("out") == one_process
 
-            callables = {"mechanisms": [broken.half_price], "strategies": [lambda user: 9.0], "seeds": 2}
+            callables = {
+                "mechanisms": [broken.half_price, five.Adaptive(2)],
+                "strategies": [lambda user: 9.0],
+                "seeds": 2,
+            }
             there, here = (copm.compare("worked", **callables, scheduler=where).runs for where in (address, None))
             pd.testing.assert_frame_equal(there, here)
         finally:

@@ -35,6 +35,8 @@ def explain_user(world: World, mechanism: Mechanism, user: str) -> Explanation:
     if not len(rows):
         remedy = suggestion(user, ids) if len(ids) <= 20 else f"the ids run from {ids.iloc[0]!r} to {ids.iloc[-1]!r}"
         raise CopmError(f"there is no user {user!r}; {remedy}")
+    if world.pinned[rows[0]]:
+        raise CopmError(f"the user {user!r} is pinned, so no mechanism decides on it; choose another")
     [scene] = capture(world, mechanism, rows.tolist())
     prospect = scene.prospect
     with blaming(world, scene.task.row):
@@ -50,14 +52,13 @@ def explain_user(world: World, mechanism: Mechanism, user: str) -> Explanation:
 
 
 def pair_table(scene: Scene) -> pd.DataFrame:
-    menu, task, network = scene.prospect.menu, scene.task, scene.world.network
-    ids, ap, server = network.cloudlets["id"].to_numpy(object), menu.ap, menu.server
+    menu, ids = scene.prospect.menu_for(scene.report), scene.world.network.cloudlets["id"].to_numpy(object)
     columns = {
-        "ap": ids[ap],
-        "server": ids[server],
-        "upload_s": formulas.upload_s(task.data_mb, menu.ap_users + 1, network.sites[formulas.BANDWIDTH, ap]),
-        "transfer_s": formulas.transfer_s(network.hop_s[ap, server]),
-        "compute_s": formulas.compute_s(task.gigacycles, menu.server_users + 1, network.sites[formulas.SPEED, server]),
+        "ap": ids[menu.ap],
+        "server": ids[menu.server],
+        "upload_s": menu.upload_s,
+        "transfer_s": menu.transfer_s,
+        "compute_s": menu.compute_s,
         "latency_s": menu.latency_s,
         "price": menu.price,
         "cost": formulas.cost(menu.price, scene.report.psi_per_h, menu.latency_s),

@@ -15,7 +15,7 @@ from copm_agents.market.decisions import Lottery, Offer
 from copm_agents.mechanisms.mechanism import Mechanism
 from copm_agents.scenario.loading import Scenario
 from copm_agents.scenario.randomness import stream
-from copm_agents.scenario.users import TYPED_REPORTS
+from copm_agents.scenario.users import PINS, TYPED_REPORTS
 from copm_agents.scenario.world import assemble_world, rounds_of
 from copm_agents.simulation.model import blaming
 
@@ -35,10 +35,10 @@ class Round:
     def __init__(self, scenario: Scenario, game_seed: int, number: int) -> None:
         self.seed = int(stream(game_seed, f"round {number}").integers(2**62))
         self._world = next(rounds_of(scenario.changed({"strategies": {}}), [self.seed]))
-        users = self._world.users.dropna(subset="least_latency_s")
+        users = self._world.users[~self._world.pinned].dropna(subset="least_latency_s")
         if users.empty:
             raise CopmError(f"{scenario.name}: none of its users can be served, so there is no game; try copm check")
-        self._deck = users.drop(columns=["id", "arrival_s", *TYPED_REPORTS])
+        self._deck = users.drop(columns=["id", "arrival_s", *TYPED_REPORTS, *PINS], errors="ignore")
         self._gaps_s = np.diff(users["arrival_s"]) if len(users) > 1 else np.ones(1)
 
     def deal(self, player: object) -> dict[str, float]:

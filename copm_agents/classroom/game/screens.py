@@ -9,7 +9,6 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from copm_agents.classroom.arrival import OWN_RULE, RULES
 from copm_agents.classroom.game.state import Game
 from copm_agents.lies.prospect import ROUNDING
 from copm_agents.market import formulas
@@ -74,7 +73,7 @@ class Screens:
         return {
             "number": row["number"],
             "mechanism": name,
-            "rule": RULES.get(name, OWN_RULE),
+            "rule": self.game.mechanisms[name].rule if name in self.game.mechanisms else "",
             "open": not row["closed"],
         }
 

@@ -6,13 +6,12 @@ from typing import Any
 import numpy as np
 
 from copm_agents.arrays import Floats
-from copm_agents.classroom.arrival import OWN_RULE, RULES, Scene, capture
+from copm_agents.classroom.arrival import Scene, capture
 from copm_agents.classroom.explain.tables import pair_table
 from copm_agents.errors import CopmError
 from copm_agents.inputs.fields import GLOBE
 from copm_agents.lies.curve import Curve, utility_curve
-from copm_agents.lies.prospect import ESCAPE, LATE, ROUNDING, Trial
-from copm_agents.lies.sweep import same_outcome
+from copm_agents.lies.prospect import ESCAPE, LATE, ROUNDING, Trial, same_outcome
 from copm_agents.market.decisions import Offer, as_lottery
 from copm_agents.mechanisms.mechanism import Mechanism
 from copm_agents.report.pages import templates
@@ -28,12 +27,14 @@ MENU_ROWS = 8
 def lesson_page(name: str, world: World, mechanisms: dict[str, Mechanism], users: int) -> str:
     if not 1 <= users <= MOST_USERS:
         raise CopmError(f"a lesson shows 1 to {MOST_USERS} arrivals, not {users}; change --users")
-    rows = range(min(users, len(world.users)))
+    rows = (~world.pinned).nonzero()[0][:users].tolist()
+    if not rows:
+        raise CopmError(f"{name}: every user is pinned, so there is no decision to show; add some that are not")
     scenes = {key: capture(world, mechanism, rows) for key, mechanism in mechanisms.items()}
     data = {
-        "map": _map(world, len(rows)),
+        "map": _map(world, rows),
         "mechanisms": [
-            {"name": key, "rule": RULES.get(key, OWN_RULE), "arrivals": [_arrival(scene) for scene in own]}
+            {"name": key, "rule": mechanisms[key].rule, "arrivals": [_arrival(scene) for scene in own]}
             for key, own in scenes.items()
         ],
     }
@@ -41,7 +42,7 @@ def lesson_page(name: str, world: World, mechanisms: dict[str, Mechanism], users
     return page.render(name=name, data=data, steps=_steps(scenes["copm"]))
 
 
-def _map(world: World, users: int) -> dict[str, Any]:
+def _map(world: World, rows: list[int]) -> dict[str, Any]:
     """Positions in metres on a flat sheet. On the globe that is good enough for a picture, and decides nothing."""
     sites = world.network.cloudlets
     system = geography.system_of(sites)
@@ -60,7 +61,7 @@ def _map(world: World, users: int) -> dict[str, Any]:
             for name, at, radius_m in zip(sites["id"], flat(sites).tolist(), sites["radius_m"], strict=True)
         ],
         "links": [[row_of[link.source], row_of[link.target]] for link in world.network.links.itertuples()],
-        "users": flat(world.users.head(users)).tolist(),
+        "users": flat(world.users.iloc[rows]).tolist(),
     }
 
 
@@ -168,6 +169,7 @@ def _steps(scenes: list[Scene]) -> list[dict[str, Any]]:
             "text": "copm-ir sends such a user to the cloud by itself, and that lie has nothing left to gain.",
         },
     ]
+    places = {scene.task.row: place for place, scene in enumerate(scenes)}
     truths = [(scene, scene.prospect.attempt(scene.prospect.truth)) for scene in scenes]
     served = [(scene, truth, truth.decision) for scene, truth in truths if isinstance(truth.decision, Offer)]
     for scene, truth, offer in sorted(served, key=lambda case: case[1].utility < case[0].prospect.menu.cloud_utility):
@@ -181,14 +183,14 @@ def _steps(scenes: list[Scene]) -> list[dict[str, Any]]:
             steps[0]["text"] += (
                 f" For {scene.name}, the fastest pair takes {number(menu.latency_s[fastest])} s but {harm}."
             )
-            steps[0]["show"] = {"mechanism": "copm", "arrival": scene.task.row, "pair": fastest}
+            steps[0]["show"] = {"mechanism": "copm", "arrival": places[scene.task.row], "pair": fastest}
             steps[1]["text"] += (
                 f" {scene.name} takes {number(menu.latency_s[offer.pair])} s and pays {dollars(offer.payment)}."
             )
-            steps[1]["show"] = {"mechanism": "copm", "arrival": scene.task.row}
+            steps[1]["show"] = {"mechanism": "copm", "arrival": places[scene.task.row]}
         if "show" not in steps[2] and ESCAPE in utility_curve(scene.prospect).lies.by_kind:
             worth = dollars(scene.prospect.judge(truth.report, Offer(offer.pair)).utility)
             steps[2]["text"] += f" {scene.name} pays {dollars(offer.payment)} for a service worth {worth}."
-            steps[2]["show"] = {"mechanism": "copm", "arrival": scene.task.row}
-            steps[3]["show"] = {"mechanism": "copm-ir", "arrival": scene.task.row}
+            steps[2]["show"] = {"mechanism": "copm", "arrival": places[scene.task.row]}
+            steps[3]["show"] = {"mechanism": "copm-ir", "arrival": places[scene.task.row]}
     return steps

@@ -12,7 +12,8 @@ from copm_agents import limits
 from copm_agents.errors import CopmError
 from copm_agents.inputs.files import InputFile
 
-START = re.compile(r'[\s\ufeff]*(\{\s*(["\'}]|\w+\s*:|$)|\[\s*([{\[\]]|$|-?[\d.]+\s*,))')
+START = re.compile(r'(?:[\s\ufeff]|(?:```|//|#).*\n)*(\{\s*(["\'}]|\w+\s*:|$)|\[\s*([{\[\]]|$|-?[\d.]+\s*,))')
+WRAPPING = re.compile(r"(?m)^(```|//|#).*$")  # a comment, or the fence of a snippet that was pasted
 PADDING = " \t\r\n\ufeff\x1a\x00\x1e"
 
 
@@ -20,13 +21,13 @@ def values(file: InputFile, encoding: str) -> Iterator[Any]:
     """The one value of a JSON file, or the value on each line."""
     stream = io.TextIOWrapper(file.open(), encoding)
     lines = ((number, line) for number, line in enumerate(iter(lambda: stream.readline(1 << 20), ""), start=1))
-    lines = ((number, line.strip(PADDING)) for number, line in lines if line.strip(PADDING))
+    lines = ((number, line.strip(PADDING)) for number, line in lines if WRAPPING.sub("", line.strip(PADDING)))
     try:
         first = _parse(next(lines)[1], file.label, 1)
     except (CopmError, StopIteration):
         text = io.TextIOWrapper(file.open(), encoding).read(limits.JSON_BYTES + 1)
         limits.enforce(len(text), limits.JSON_BYTES, "characters of JSON", file.label, "save it as JSON Lines or CSV")
-        yield _parse(text.lstrip("\ufeff").rstrip(PADDING), file.label, 1)
+        yield _parse(WRAPPING.sub("", text.lstrip("\ufeff")).rstrip(PADDING), file.label, 1)
         return
     yield first
     for number, line in lines:

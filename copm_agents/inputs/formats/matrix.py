@@ -24,7 +24,7 @@ def begins(rows: list[list[str]]) -> bool:
 def _margins(rows: list[list[str]]) -> tuple[int, int] | None:
     """How many rows and columns of ids there are before the delays. Ids agree, or else the diagonal is empty."""
     if len(rows) > 2 and len(rows[0]) > 2 and {row[0] for row in rows[1:]} <= set(rows[0][1:]):
-        ids = rows[0][1:]
+        ids = list(filter(None, rows[0][1:]))
         if len(set(ids)) == len(ids) and len({row[0] for row in rows[1:]}) == len(rows) - 1:
             return 1, 1
     for top, side in ((0, 0), (1, 0), (0, 1)):
@@ -39,6 +39,7 @@ def _margins(rows: list[list[str]]) -> tuple[int, int] | None:
 def links_of(grid: Sheet, options: TableOptions) -> Sheet:
     """A link for each cell off the diagonal, under the header `delay`."""
     cells = np.stack(grid.columns, axis=1)
+    cells = cells[:, : (cells != "").any(axis=0).nonzero()[0].max() + 1]
     top, side = _margins(cells[:30].tolist()) or (1, 1)
     body = cells[top:, side:]
     if len(body) != body.shape[1]:

@@ -1,0 +1,109 @@
+"""What a lie gains in expectation, for a liar who does not know who comes next."""
+
+import math
+from dataclasses import dataclass, field
+
+import numpy as np
+from scipy.special import stdtrit
+
+from copm_agents.arrays import Floats
+from copm_agents.auditing.replays import distinct, next_prospect, real_utility
+from copm_agents.lies.best import best_lies
+from copm_agents.lies.prospect import ESCAPE, ROUNDING
+from copm_agents.lies.sweep import sweep_deadline
+from copm_agents.market.decisions import Lottery
+from copm_agents.scenario.randomness import stream
+from copm_agents.scenario.world import World, more_users
+from copm_agents.simulation.model import Simulation
+from copm_agents.simulation.population import Population
+from copm_agents.simulation.tasks import Arrivals, Task, TaskTable
+
+POOL = 20_000  # users drawn afresh, from whom the futures take theirs
+AT_A_TIME = 48
+REPORTS_TRIED = 6
+
+
+class Futures:
+    """Where later users come from: the scenario's own distributions, or else the rows and gaps of its table."""
+
+    def __init__(self, world: World, population: Population, count: int) -> None:
+        self.world, self.count, settings = world, count, world.settings.users
+        pool = more_users(world, POOL)
+        if pool is not world:
+            follows = stream(world.settings.seed, "who lies in futures").choice(population.follows, len(pool.users))
+            population = Population(population.strategies, follows)
+        self.pool = TaskTable(pool, population)
+        drawn = "users" in world.accounts and "arrival_s" in world.accounts["users"].drawn
+        self.gaps_s = None if drawn else np.diff(world.users["arrival_s"].to_numpy())
+        self.mean_gap_s = 3600 / settings.rate_per_h / settings.speed_up
+        self.end_s = math.inf  # arrivals end at this time, or else when the run's number of users is reached
+        if drawn and pool is not world and settings.count is None:
+            start_s, end_s = settings.window_s or (0.0, math.inf)
+            self.end_s = (min(end_s, settings.duration_h * 3600) - start_s) / settings.speed_up
+
+
+@dataclass
+class Future:
+    """One stream of later users. It is drawn as far as it is asked for, and is the same each time."""
+
+    futures: Futures
+    rng: np.random.Generator
+    clock_s: float
+    left: float
+    batches: list[list[Task]] = field(default_factory=list)
+
+    def batch(self, number: int) -> list[Task]:
+        while number >= len(self.batches):
+            self.batches.append(self._draw(int(min(self.left, AT_A_TIME))))
+        return self.batches[number]
+
+    def _draw(self, count: int) -> list[Task]:
+        futures, rng = self.futures, self.rng
+        if not count or self.clock_s >= futures.end_s:
+            return []
+        drawn = futures.gaps_s is None
+        gaps_s = rng.exponential(futures.mean_gap_s, count) if drawn else rng.choice(futures.gaps_s, count)  # type: ignore[arg-type]
+        times_s = (self.clock_s + gaps_s.cumsum()).tolist()
+        self.clock_s, self.left = times_s[-1], self.left - count
+        row, tasks = len(futures.world.users), futures.pool.tasks(rng.integers(len(futures.pool), size=count))
+        return [
+            tuple.__new__(Task, (row, time_s, *task[2:7], *luck, *task[9:]))
+            for task, time_s, luck in zip(tasks, times_s, rng.random((count, 2)).tolist(), strict=True)
+            if time_s < futures.end_s
+        ]
+
+
+def expected_gain(model: Simulation, futures: Futures) -> tuple[float, float, float, float]:
+    """For the next user: the gain of its best deadline, the 95% interval of that, and its regret as quoted."""
+    prospect, task = next_prospect(model), model.next_task
+    assert task is not None
+    truth, trials = prospect.attempt(prospect.truth), sweep_deadline(prospect).trials
+    regret = best_lies(truth, trials).best.utility - truth.utility
+    # The cloud is the one outcome that no future changes, so it is tried however poor its quote.
+    escapes = distinct(truth, [trial for trial in trials if trial.kind == ESCAPE], 1)
+    tried = [truth, *distinct(truth, [trial for trial in trials if trial.kind != ESCAPE], REPORTS_TRIED), *escapes]
+    if len(tried) == 1:
+        return 0.0, 0.0, 0.0, regret
+
+    certain = model.world.quotes_hold and not any(isinstance(trial.decision, Lottery) for trial in tried)
+    left = math.inf if futures.end_s < math.inf else len(futures.world.users) - 1 - task.row
+    utilities = []
+    for number in range(1 if certain else futures.count):
+        rng = stream(model.world.settings.seed, f"future {number} of row {task.row}")
+        draw, future = rng.random(), Future(futures, rng, task.arrival_s, left)
+        utilities.append([real_utility(model, trial, Arrivals(future), draw) for trial in tried])
+    table = np.array(utilities * (2 if certain else 1))
+    return (*cross_fitted(table - table[:, :1]), regret)
+
+
+def cross_fitted(gains: Floats) -> tuple[float, float, float]:
+    """`gains` has a row per future and a column per report, the truth's first.
+
+    The report that did best in each half of the futures is scored on the other half, so luck does not pass for a lie.
+    The two scores are not independent, since each half chose for the other. So the interval is that of one half alone.
+    """
+    halves = np.array_split(np.where(np.abs(gains) < ROUNDING, 0.0, gains), 2)
+    scores = np.concatenate([own[:, other.mean(axis=0).argmax()] for own, other in (halves, halves[::-1])])
+    mean = float(scores.mean())
+    reach = float(stdtrit(len(scores) - 1, 0.975) * scores.std(ddof=1) / math.sqrt(len(scores) / 2))
+    return mean, mean - reach, mean + reach

@@ -1,0 +1,82 @@
+"""Going through a run to ask something of its users, on all cores if that is long enough to repay starting them."""
+
+import functools
+import itertools
+import pickle
+import time
+from collections import deque
+from concurrent.futures import BrokenExecutor
+from typing import Any, Protocol
+
+import numpy as np
+
+from copm_agents import parallel
+from copm_agents.errors import CopmError
+from copm_agents.simulation.model import Simulation
+
+WORTH_A_POOL_S = 12
+FIRST_LOOK_S = 1
+PIECES_PER_WORKER = 25
+
+
+class Errand(Protocol):
+    """What it finds for a stretch of rows depends on nothing but the run, so any process finds the same."""
+
+    def start(self) -> Simulation: ...
+
+    def do(self, model: Simulation, stop: int) -> Any:
+        """Go on until the user in row `stop` is next, and return what was found on the way."""
+
+
+def spread(errand: Errand, model: Simulation, jobs: int | None, progress: parallel.Progress | None) -> list[Any]:
+    """What was found, stretch by stretch. `model` is left wherever this process stopped."""
+    found: list[Any] = []
+    users, done, size = len(model.world.users), 0, 4
+    report, started_s = progress or (lambda done, total: None), time.monotonic()
+    workers = parallel.cores(jobs) if jobs is not None else 0
+    while done < users:
+        spent_s = time.monotonic() - started_s
+        if not workers and spent_s > FIRST_LOOK_S and spent_s / done * (users - done) > WORTH_A_POOL_S:
+            workers = parallel.cores(None) if _can_travel(errand) else 1
+        if workers > 1:
+            return found + _on_cores(pickle.dumps(errand), done, users, workers, report)
+        found.append(errand.do(model, done := min(done + size, users)))
+        size = max(1, min(4 * size, int(done / max(time.monotonic() - started_s, 1e-3) / 2)))  # half a second's worth
+        report(done, users)
+    return found
+
+
+def _can_travel(errand: Errand) -> bool:
+    try:
+        return bool(pickle.dumps(errand))
+    except CopmError:
+        return False
+
+
+def _on_cores(packed: bytes, start: int, stop: int, workers: int, report: parallel.Progress) -> list[Any]:
+    edges = np.unique(np.linspace(start, stop, workers * PIECES_PER_WORKER + 1).astype(int)).tolist()
+    waiting, running, found = deque(itertools.pairwise(edges)), deque[Any](), []
+    with parallel.pool(workers) as executor:
+        try:
+            while waiting or running:
+                while waiting and len(running) < 3 * workers:
+                    running.append((waiting[0][1], executor.submit(_do, packed, *waiting.popleft())))
+                done, future = running.popleft()
+                found.append(future.result())
+                report(done, stop)
+        except BrokenExecutor:
+            raise CopmError("a worker process died, and may have run out of memory; try again with --jobs 1") from None
+    return found
+
+
+@functools.lru_cache(maxsize=1)
+def _started(packed: bytes) -> tuple[Errand, Simulation]:
+    """A worker gets its stretches in order, so it goes through the run just once."""
+    errand = pickle.loads(packed)
+    return errand, errand.start()
+
+
+def _do(packed: bytes, start: int, stop: int) -> Any:
+    errand, model = _started(packed)
+    model.run_before(start)
+    return errand.do(model, stop)

@@ -1,0 +1,88 @@
+"""What a mechanism's code says, where running it cannot tell: `type(x)` takes a followed number unseen."""
+
+import dis
+import functools
+import inspect
+import types
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from copm_agents.plugins import plugin
+
+MOST_VALUES = 2000  # that are looked through for more code
+
+
+class Source(NamedTuple):
+    """`tests_types` is the line that does, if any. `names` are all the attributes and globals that it uses."""
+
+    tests_types: str
+    catches: bool
+    names: frozenset[str]
+
+
+_LATEST: list[tuple[Any, Source]] = []
+
+
+def is_users(filename: str) -> bool:
+    """The shelf is read as a user's code is."""
+    return plugin.is_users(filename) or Path(filename).parent.name == "shelf"
+
+
+def read_source(function: Any) -> Source:
+    """Of the callable, and of all the user's own code that it can reach by name."""
+    if not (latest := _LATEST[:1]) or latest[0][0] is not function:
+        latest = _LATEST[:] = [(function, _read(function))]
+    return latest[0][1]
+
+
+def _read(function: Any) -> Source:
+    names, tests_types, catches = {"__call__", "__init__", "__post_init__"}, "", False
+    seen: dict[int, Any] = {id(function): function}
+    size = None
+    while size != (size := (len(names), len(seen))) and len(seen) < MOST_VALUES:
+        for value in list(seen.values()):
+            if isinstance(value, types.FunctionType) and is_users(value.__code__.co_filename):
+                own = _of_code(value.__code__)
+                names |= own.names
+                tests_types, catches = tests_types or own.tests_types, catches or own.catches
+            for part in _parts(value, names):
+                if part is type and not isinstance(value, type):
+                    tests_types = tests_types or "under another name"
+                elif not isinstance(part, str | int | float | None):
+                    seen.setdefault(id(part), part)
+    return Source(tests_types, catches, frozenset(names))
+
+
+def _parts(value: Any, names: set[str]) -> Iterator[Any]:
+    if isinstance(value, types.FunctionType):
+        yield getattr(value, "__wrapped__", None)
+        if is_users(value.__code__.co_filename):
+            yield from (value.__globals__.get(name) for name in _of_code(value.__code__).names)
+            yield from (*(value.__defaults__ or ()), *(value.__kwdefaults__ or {}).values())
+            yield from inspect.getclosurevars(value).nonlocals.values()
+    elif isinstance(value, functools.partial):
+        yield from (value.func, *value.args, *value.keywords.values())
+    elif isinstance(value, types.MethodType):
+        yield from (value.__func__, value.__self__)
+    elif isinstance(value, staticmethod | classmethod | property):
+        yield value.fget if isinstance(value, property) else value.__func__
+    elif isinstance(value, dict | list | tuple):
+        yield from list(value.values() if isinstance(value, dict) else value)[:100]
+    elif not isinstance(value, types.ModuleType) or is_users(getattr(value, "__file__", None) or "<frozen"):
+        kind = value if isinstance(value, type) else type(value)
+        for owner in (value, *kind.__mro__[:-1]):
+            members = getattr(owner, "__dict__", {})
+            yield from (members[name] for name in names & members.keys())
+
+
+@functools.cache
+def _of_code(code: types.CodeType) -> Source:
+    inner = [_of_code(constant) for constant in code.co_consts if isinstance(constant, types.CodeType)]
+    lines = [part.tests_types for part in inner if part.tests_types]
+    catches = any(part.catches for part in inner)
+    for step in dis.get_instructions(code):
+        if step.opname.startswith("LOAD_") and step.opname != "LOAD_CONST" and step.argval in ("type", "_getframe"):
+            lines.append(f"{Path(code.co_filename).name}, line {step.positions and step.positions.lineno}")
+        catches |= step.opname == "PUSH_EXC_INFO"
+    return Source(lines[0] if lines else "", catches, frozenset(code.co_names).union(*(part.names for part in inner)))

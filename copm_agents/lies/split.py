@@ -1,0 +1,99 @@
+"""Sending one task as several equal parts, each of which the mechanism takes for a user."""
+
+from collections.abc import Iterator
+from typing import Any, NamedTuple, TypeVar
+
+from copm_agents.lies.prospect import ESCAPE, IN_TIME, LATE, Prospect, Trial
+from copm_agents.market import formulas
+from copm_agents.market.decisions import NO_CAPACITY, ODDS_ROUNDING, UNLUCKY, Cloud, Decision, Offer, as_lottery, draw
+from copm_agents.market.menu import Menu, Report
+from copm_agents.mechanisms.mechanism import Mechanism
+
+Whole = TypeVar("Whole", bound=Any)
+
+PARTS = (2, 3, 4)
+MOST_ENDINGS = 200  # of a random mechanism's draws; past that, evenly spread draws stand for them all
+SPREAD_DRAWS = 16
+
+
+class Ending(NamedTuple):
+    """One way in which the parts can fare. `latency_s` is None if one was refused."""
+
+    odds: float
+    paid: float
+    latency_s: float | None
+
+
+class Placed(NamedTuple):
+    menu: Menu
+    pair: int
+
+
+def part_of(whole: Whole, parts: int) -> Whole:
+    """Of a task or a report."""
+    return whole._replace(data_mb=whole.data_mb / parts, gigacycles=whole.gigacycles / parts)
+
+
+def attempt_split(prospect: Prospect, report: Report, parts: int, exactly: bool = False) -> Any:
+    """The Trial of a split, in expectation over any draws. With `exactly`, None where that could only be estimated."""
+    mechanism, menu, truth, linear = prospect
+    said = part_of(report, parts)
+    first = menu.for_task(said.data_mb, said.gigacycles)
+    decision = mechanism.decide(first, said) if len(first) else NO_CAPACITY
+    exact = len(as_lottery(decision).pairs) ** parts <= MOST_ENDINGS
+    if exactly and not exact:
+        return None
+    chances = [None] if exact else [(turn + 0.5) / SPREAD_DRAWS for turn in range(SPREAD_DRAWS)]
+    utility, slowest_s = 0.0, None
+    for chance in chances:
+        for odds, paid, latency_s in _endings(mechanism, first, said, part_of(truth, parts), parts, (), chance):
+            worth = menu.cloud_utility
+            if latency_s is not None:
+                worth = formulas.valuation(truth.psi_per_h, truth.deadline_s, latency_s, linear)
+                slowest_s = max(latency_s, slowest_s or 0.0)
+            utility += odds / len(chances) * (worth - paid)
+    kind = ESCAPE if slowest_s is None else LATE if slowest_s > truth.deadline_s else IN_TIME
+    return Trial(report, decision, utility, kind, parts)
+
+
+def _endings(
+    mechanism: Mechanism,
+    menu: Menu,
+    said: Report,
+    true: Report,
+    left: int,
+    placed: tuple[Placed, ...],
+    chance: float | None,
+) -> Iterator[Ending]:
+    decision = mechanism.decide(menu, said) if len(menu) else NO_CAPACITY
+    for odds, outcome in _outcomes(decision, chance):
+        if isinstance(outcome, Cloud):
+            yield Ending(odds, 0.0, None)
+            continue
+        now = (*placed, Placed(menu, outcome.pair))
+        if left == 1:
+            yield Ending(odds, outcome.payment, _slowest_s(now, true))
+            continue
+        following = mechanism.after(menu, said, outcome), menu.after_taking(outcome.pair)
+        for rest in _endings(*following, said, true, left - 1, now, chance and (chance * 7 + 0.382) % 1):
+            yield Ending(odds * rest.odds, outcome.payment + rest.paid, rest.latency_s)
+
+
+def _outcomes(decision: Decision, chance: float | None) -> list[tuple[float, Offer | Cloud]]:
+    if isinstance(decision, Offer | Cloud):
+        return [(1.0, decision)]
+    if chance is not None:
+        return [(1.0, draw(decision, chance))]
+    offers = map(Offer, decision.pairs.tolist(), decision.payments.tolist())
+    rest = 1 - decision.odds.sum()
+    return [*zip(decision.odds.tolist(), offers, strict=True), *[(rest, UNLUCKY)] * bool(rest > ODDS_ROUNDING)]
+
+
+def _slowest_s(placed: tuple[Placed, ...], part: Report) -> float:
+    """By the latency formula, with all the parts admitted."""
+    ends = [
+        (int(menu.table.item(formulas.AP, pair)), int(menu.table.item(formulas.SERVER, pair))) for menu, pair in placed
+    ]
+    aps, servers = zip(*ends, strict=True)
+    first = placed[0].menu
+    return max(first.latency_with(i, j, aps.count(i), servers.count(j), part.gigacycles) for i, j in ends)

@@ -1,0 +1,99 @@
+"""A plug-in's file and the files beside it that it imports, run from their recorded text.
+
+Each plug-in gets a package of its own, so that two of them may each have a `prices.py`.
+"""
+
+import ast
+import builtins
+import functools
+import hashlib
+import importlib
+import importlib.abc
+import importlib.util
+import sys
+import types
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any, TypeAlias
+
+from copm_agents import limits
+
+Sources: TypeAlias = tuple[tuple[str, bytes], ...]  # by path from the plug-in's folder; its own file is the first
+
+NEVER_BESIDE = {*sys.stdlib_module_names, "copm_agents"}
+
+
+def gather(path: Path) -> Sources:
+    found = {path.name: path.read_bytes()}
+    waiting = [path.name]
+    while waiting:
+        name = waiting.pop()
+        for parts in _imports(found[name], Path(name).parts[:-1]):
+            for file in _files_of(parts):
+                if file not in found and (path.parent / file).is_file():
+                    found[file] = (path.parent / file).read_bytes()
+                    waiting.append(file)
+        limits.enforce(len(found), limits.PLUGIN_FILES, "imported files", str(path), "install them as a package")
+    return tuple(found.items())
+
+
+def _imports(source: bytes, package: tuple[str, ...]) -> Iterator[list[str]]:
+    try:
+        tree = ast.parse(source)
+    except (SyntaxError, ValueError):
+        return  # running it will say what is wrong
+    for node in ast.walk(tree):
+        if isinstance(node, ast.Import):
+            yield from (alias.name.split(".") for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            base = list(package[: max(len(package) - node.level + 1, 0)]) if node.level else []
+            base += node.module.split(".") if node.module else []
+            yield from ([*base, alias.name] for alias in node.names)
+
+
+def _files_of(parts: list[str]) -> Iterator[str]:
+    for depth in range(1, len(parts) + 1) if parts[0] not in NEVER_BESIDE else ():
+        yield from ("/".join(parts[:depth]) + ending for ending in (".py", "/__init__.py"))
+
+
+def digest(sources: Sources) -> str:
+    return hashlib.sha256(repr([sources[0][1], *sorted(sources[1:])]).encode()).hexdigest()
+
+
+@functools.cache
+def execute(sources: Sources, folder: Path) -> types.ModuleType:
+    package = _Package(sources, folder)
+    sys.meta_path.insert(0, package)
+    return importlib.import_module(f"{package.name}.{package.main}")
+
+
+class _Package(importlib.abc.MetaPathFinder, importlib.abc.Loader):
+    def __init__(self, sources: Sources, folder: Path) -> None:
+        self.name, self.folder = f"copm_plugin_{digest(sources)[:16]}", folder
+        self.files = {name.removesuffix(".py").replace(".", "_"): (name, source) for name, source in sources}
+        self.main = next(iter(self.files))
+
+    def _inside(self, module: str) -> str:
+        return module.removeprefix(self.name).strip(".").replace(".", "/")
+
+    def find_spec(self, fullname: str, path: Any = None, target: Any = None) -> Any:
+        inside = self._inside(fullname)
+        is_folder = not inside or any(name.startswith(f"{inside}/") for name in self.files)
+        if fullname.partition(".")[0] == self.name and (is_folder or inside in self.files):
+            return importlib.util.spec_from_loader(fullname, self, is_package=is_folder)
+        return None
+
+    def exec_module(self, module: types.ModuleType) -> None:
+        inside = self._inside(module.__name__)
+        if found := self.files.get(f"{inside}/__init__") or self.files.get(inside):
+            module.__file__ = str(self.folder / found[0])
+            vars(module)["__builtins__"] = {**vars(builtins), "__import__": self._import}
+            exec(compile(importlib.util.decode_source(found[1]), module.__file__, "exec"), vars(module))
+
+    def _import(self, name: str, globals: Any = None, locals: Any = None, fromlist: Any = (), level: int = 0) -> Any:
+        top = name.partition(".")[0]
+        is_main = top == self.main and (top in NEVER_BESIDE or top in sys.modules)  # such as a random.py
+        if level or is_main or not any(file.partition("/")[0] == top for file in self.files):
+            return builtins.__import__(name, globals, locals, fromlist, level)
+        module = builtins.__import__(f"{self.name}.{name}", globals, locals, fromlist)
+        return module if fromlist else sys.modules[f"{self.name}.{top}"]

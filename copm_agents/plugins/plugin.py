@@ -1,0 +1,162 @@
+"""A plug-in in a form that can be recorded and sent to a worker: the text of its files, or the callable itself."""
+
+import functools
+import inspect
+import pickle
+import sys
+import traceback
+import uuid
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+from copm_agents.errors import CopmError, suggestion
+from copm_agents.plugins import modules, parameters
+
+PACKAGE = str(Path(__file__).parents[1])
+LIBRARIES = (PACKAGE, sys.prefix, sys.base_prefix, "<frozen", "<string>")
+
+
+class PluginError(CopmError):
+    """A plug-in misbehaved. The simulation adds the user for whom it did."""
+
+
+@dataclass(frozen=True)
+class Plugin:
+    """`member` is the name in its file, and `arguments` its parameters as typed. `alias` tells it from a namesake."""
+
+    member: str
+    arguments: str = ""
+    path: Path | None = None
+    sources: modules.Sources = field(default=(), repr=False)
+    given: Callable[..., Any] | None = None
+    alias: str = ""
+
+    @property
+    def spelling(self) -> str:
+        return f"{self.member}:{self.arguments}" if self.arguments else self.member
+
+    @property
+    def name(self) -> str:
+        return self.alias or self.spelling
+
+    @functools.cached_property
+    def fingerprint(self) -> str:
+        """Changes whenever the plug-in may have. A callable can depend on anything, so it never matches an old one."""
+        return f"{self.spelling}:{modules.digest(self.sources) if self.path else uuid.uuid4().hex}"
+
+    def build(self, fixed: int) -> Callable[..., Any]:
+        """The callable, with its parameters. `fixed` is the number of arguments that it will be called with."""
+        what = f"{self.path}:{self.spelling}" if self.path else self.spelling
+        try:
+            built = parameters.bind(self._member(), self.arguments, fixed, what)
+        except CopmError:
+            raise
+        except (Exception, SystemExit) as error:
+            raise CopmError(f"{self.path or what}: cannot load it, because of {describe(error)}; mend that") from None
+        if not callable(built):
+            raise CopmError(f"{what}: its instances cannot be called; give the class a method __call__")
+        return built
+
+    def _member(self) -> Any:
+        if self.path is None:
+            return self.given
+        members = vars(modules.execute(self.sources, self.path.parent))
+        if not callable(members.get(self.member)):
+            names = [name for name, value in members.items() if inspect.isfunction(value) or inspect.isclass(value)]
+            remedy = suggestion(self.member, names) if names else "define it there"
+            raise CopmError(f"{self.path}: there is no function or class {self.member!r}; {remedy}")
+        return members[self.member]
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _unpacked, (vars(self) | {"given": pack(self.given)},)
+
+    def __deepcopy__(self, memo: object) -> "Plugin":
+        return self
+
+
+def _unpacked(values: dict[str, Any]) -> Plugin:
+    plugin = Plugin("")
+    vars(plugin).update(values, given=pickle.loads(values["given"]))
+    return plugin
+
+
+def pack(value: object) -> bytes:
+    """A callable travels whole, with what it uses from its module, since a worker may be unable to import that."""
+    import cloudpickle
+
+    inner = value.func if isinstance(value, functools.partial) else value
+    module = inspect.getmodule(inner if inspect.isroutine(inner) or inspect.isclass(inner) else type(inner))
+    own = module and module.__name__ not in cloudpickle.list_registry_pickle_by_value()
+    own = own and is_users(getattr(module, "__file__", None) or "<frozen") and "copm_plugin_" not in repr(module)
+    if own:
+        cloudpickle.register_pickle_by_value(module)
+    try:
+        return cloudpickle.dumps(value)
+    except (pickle.PicklingError, TypeError) as error:
+        raise CopmError(
+            f"a plug-in cannot be sent to a worker ({error}); give it as FILE.py:name, or use 1 job"
+        ) from None
+    finally:
+        if own:
+            cloudpickle.unregister_pickle_by_value(module)
+
+
+def names_a_file(spec: str) -> bool:
+    return spec.endswith(".py") or ".py:" in spec
+
+
+def load(spec: str | Callable[..., Any]) -> Plugin:
+    if isinstance(spec, functools.partial):
+        shown = [f"{name}={value}" for name, value in spec.keywords.items() if isinstance(value, str | int | float)]
+        member = load(spec.func).member
+        return Plugin(member, given=spec, alias=f"{member}:{','.join(shown)}" if shown else "")
+    if not isinstance(spec, str):
+        if not callable(spec):
+            raise CopmError(f"{spec!r} is neither a name nor a function")
+        return Plugin(getattr(spec, "__name__", type(spec).__name__), given=spec)
+    if ".py:" not in spec:
+        raise CopmError(f"{spec}: say which function to use, as in {spec}:my_function")
+    file, _, rest = spec.rpartition(".py:")
+    member, _, arguments = rest.partition(":")
+    path = Path(f"{file}.py").expanduser()
+    try:
+        return Plugin(member, arguments.replace(" ", ""), path, modules.gather(path))
+    except OSError as error:
+        raise CopmError(f"{file}.py: cannot read it ({error.strerror}); check the path") from None
+
+
+def distinct_names(specs: Iterable[str | Plugin], reserved: Iterable[str] = ()) -> dict[str, str | Plugin]:
+    """Each by a name of its own. Namesakes get their file's name, or else a number; a repeated one is dropped."""
+    unique = {
+        spec if isinstance(spec, str) else (spec.fingerprint if spec.path else id(spec.given)): spec for spec in specs
+    }
+    plain = [*reserved, *(getattr(spec, "name", spec) for spec in unique.values())]
+    named: dict[str, str | Plugin] = {}
+    for spec in unique.values():
+        if isinstance(spec, str):
+            named[spec] = spec
+            continue
+        name = base = f"{spec.path.name}:{spec.name}" if spec.path and plain.count(spec.name) > 1 else spec.name
+        number = 1
+        while name in named or name in unique or name in reserved:
+            name = f"{base}#{(number := number + 1)}"
+        named[name] = spec if name == spec.name else replace(spec, alias=name)
+    return named
+
+
+def is_users(filename: str) -> bool:
+    return not filename.startswith(LIBRARIES) and "site-packages" not in filename
+
+
+def place(frames: traceback.StackSummary) -> str:
+    """The innermost line of the user's own code."""
+    own = [frame for frame in frames if is_users(frame.filename)]
+    return f"{Path(own[-1].filename).name}, line {own[-1].lineno}" if own else ""
+
+
+def describe(error: BaseException) -> str:
+    """An exception from users' code in one line, with the place in that code."""
+    where = place(traceback.extract_tb(error.__traceback__))
+    return f"{type(error).__name__}: {' '.join(str(error).split())}{f' ({where})' if where else ''}"

@@ -1,0 +1,1 @@
+"""`copm prove`: following a mechanism on every menu at once, and asking z3 for a user who gains."""

@@ -1,0 +1,69 @@
+"""What is to be proved, and the answer. Neither needs the solver."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from copm_agents import limits
+from copm_agents.auditing.audit import chosen
+from copm_agents.auditing.counterexamples import Counterexample
+from copm_agents.errors import CopmError
+from copm_agents.lies.prospect import KINDS
+from copm_agents.mechanisms.mechanism import Mechanism
+
+PROVED, REFUTED, UNKNOWN = "proved", "refuted", "unknown"
+LIES = ("deadline", "psi")
+
+
+class Claim(NamedTuple):
+    """That no user gains by these lies, on any menu of up to `pairs` pairs. A `cloud_utility` of None is any."""
+
+    pairs: int
+    lies: tuple[str, ...]
+    kinds: tuple[str, ...]
+    cloud_utility: float | None
+    valuation: str
+
+    @classmethod
+    def checked(
+        cls, pairs: int, lies: Sequence[str] | None, kinds: Sequence[str] | None, cloud: float | str, valuation: str
+    ) -> "Claim":
+        if not 1 <= pairs <= limits.PROOF_PAIRS:
+            raise CopmError(f"a proof covers menus of 1 to {limits.PROOF_PAIRS} pairs, not {pairs}; change --pairs")
+        lies = [lies] if isinstance(lies, str) else lies
+        lies = LIES if not lies or {"both", "all"} & set(lies) else chosen(lies, LIES, "lie for a proof")
+        try:
+            cloud_utility = None if cloud == "any" else float(cloud)
+        except ValueError:
+            cloud_utility = math.nan
+        if not abs(cloud_utility or 0) <= limits.LARGEST:
+            raise CopmError(f"the cloud's utility is {cloud!r}; give a number of dollars, or any")
+        [valuation] = chosen(valuation, ("linear", "zero-if-late"), "valuation")
+        return cls(pairs, tuple(lies), tuple(chosen(kinds or KINDS, KINDS, "kind of lie")), cloud_utility, valuation)
+
+    def in_words(self, mechanism: Mechanism) -> str:
+        said = " or ".join({"deadline": "deadline", "psi": "value of time"}[lie] for lie in self.lies)
+        kinds = "" if self.kinds == KINDS else f" of the kind {' or '.join(self.kinds)}"
+        cloud = "any utility" if self.cloud_utility is None else f"a utility of {self.cloud_utility:g}"
+        return (
+            f"under {mechanism.name}{', in any of its states,' * mechanism.has_state} no user gains by a lie{kinds} "
+            f"about its {said}{', or both,' * (len(self.lies) > 1)} on any menu of up to {self.pairs} "
+            f"pair{'s' * (self.pairs > 1)}, with the {self.valuation} valuation and {cloud} for the cloud"
+        )
+
+
+@dataclass(frozen=True, repr=False)
+class Proof:
+    """`verdict` is "proved", "refuted" or "unknown". `claim` is a sentence, and `reason` says why it is unknown."""
+
+    verdict: str
+    claim: str
+    reason: str
+    paths: int
+    mechanism: Mechanism
+    example: Counterexample | None = None
+    warnings: tuple[str, ...] = ()
+
+    def __repr__(self) -> str:
+        return f"<Proof for {self.mechanism.name}: {self.verdict}>"

@@ -1,0 +1,173 @@
+"""A gain that the solver found, made into a world that the simulator can run.
+
+Each pair gets an access point too small to host the task and a server too far away to cover it, joined to each other
+and to nothing else. So pinned users can give every pair its own load and price.
+"""
+
+import math
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+import pandas as pd
+import z3
+
+from copm_agents.market import formulas
+from copm_agents.proof.gains import DEADLINE_S, PSI, SAID_DEADLINE_S, SAID_PSI, Gain
+from copm_agents.proof.menu import DATA_MB, GIGACYCLES, LEAST_S, NOW_S, WHOLE
+from copm_agents.proof.solver import Solver, real, value_in
+from copm_agents.scenario.loading import load_scenario
+from copm_agents.scenario.world import World, build_world
+
+LIAR = "liar"
+MOST_PINNED = 5000  # on one cloudlet
+PATIENCE_S = 1
+FAR_M = 1e9
+PLAIN_CLOUDLET = {"y_m": 0.0, "radius_m": 1.0, "bandwidth_mbps": 80.0, "max_users": 10**4, "cpu_ghz": 10.0}
+PLAIN_CLOUDLET |= {"memory_gb": 1e9, "alpha_per_h": 0.0, "gamma_per_h": 0.0}
+PLAIN_USER = {"y_m": 0.0, "data_mb": 10.0, "gigacycles": 10.0, "deadline_s": 1e6, "psi_per_h": 0.0}
+
+Values = dict[str, float]  # by the name of the unknown
+
+
+def plain_values(gain: Gain, solver: Solver, first_cloudlet: int) -> Values | None:
+    """Values that a world can have, as round as may be and clear of ties, which rounding would break."""
+    menu = gain.menu.copy()
+    for name in (
+        "upload_s",
+        "ap_price",
+        "ap_users",
+        "server_users",
+        *["free_memory_gb", "memory_gb"] * _reads_memory(menu),
+    ):
+        menu.column(name)
+    facts = [*menu.facts, *gain.conditions, gain.amount > 0, LEAST_S > 0, DATA_MB > 0, GIGACYCLES > 0, NOW_S >= 0]
+    facts += [term > 0 for name in ("upload_s", "compute_s") for term in menu.read[name]]
+    facts += [term <= MOST_PINNED for name in ("ap_users", "server_users") for term in menu.read[name]]
+    for pair in range(menu.pairs):
+        numbers = {"ap": first_cloudlet + 2 * pair, "server": first_cloudlet + 2 * pair + 1}
+        facts += [menu.read[name][pair] == number for name, number in numbers.items() if name in menu.read]
+    model = solver.model(facts, 4 * PATIENCE_S)
+
+    def wish(*choices: Any) -> bool:
+        """Add the first of these that can hold."""
+        nonlocal model
+        for choice in choices:
+            holds = z3.is_true(model.eval(choice, model_completion=True))
+            if found := model if holds else solver.model([*facts, choice], PATIENCE_S):
+                model = found
+                facts.append(choice)
+                return True
+        return False
+
+    if model is None:
+        return None
+    counts = [term for name in WHOLE[2:] for term in menu.read.get(name, ())]
+    wish(*(gain.amount >= real(least) for least in (1, 1e-2, 1e-4, 1e-7)))
+    apart = [z3.Or(a - b >= real(1e-6), b - a >= real(1e-6)) for a, b in gain.sides]
+    if not wish(z3.And(apart)):
+        for clear in apart:
+            wish(clear)
+    wish(SAID_PSI == PSI, SAID_DEADLINE_S == DEADLINE_S)
+    for term in counts:
+        near = value_in(model, term)
+        if not wish(*(term == count for count in (0, 1, *_least_count(solver, facts, term, near), math.ceil(near)))):
+            return None
+    reals = [term for name, terms in menu.read.items() if name not in WHOLE for term in terms]
+    usual = [(PSI, 3600), (SAID_PSI, 3600), (DATA_MB, 10), (GIGACYCLES, 10), (NOW_S, 0), (menu.cloud, 0)]
+    usual += [(term, 0 if "price" in str(term) or "transfer" in str(term) else 10) for term in reals]
+    usual += [(DEADLINE_S, 20), (SAID_DEADLINE_S, 10)]
+    for term, likely in usual:
+        wish(*(term == real(value) for value in (likely, *_roundings(value_in(model, term)))))
+    wish(*(term == LEAST_S for term in menu.read["latency_s"]))
+    found = {str(term): value_in(model, term) for term in (*counts, *(term for term, _ in usual), LEAST_S)}
+    return found | {"cloud_utility": value_in(model, menu.cloud)}
+
+
+def _reads_memory(menu: Any) -> bool:
+    return not menu.read.keys().isdisjoint(("memory_gb", "free_memory_gb"))
+
+
+def _least_count(solver: Solver, facts: list[Any], term: Any, near: float) -> Iterator[int]:
+    low, high = 1, math.ceil(near)
+    while low < high:
+        middle = (low + high) // 2
+        low, high = (low, middle) if solver.model([*facts, term <= middle], PATIENCE_S) else (middle + 1, high)
+    yield from (high, high + 1, math.floor(near))
+
+
+def _roundings(value: float) -> Iterable[float]:
+    """The roundest numbers on either side of it, and then ever closer ones."""
+    top = math.floor(math.log10(abs(value))) if value else 0
+    steps = [10.0**power for power in (max(top, 0), *range(top, top - 9, -1))]
+    return dict.fromkeys(float(f"{way(value / step) * step:.12g}") for step in steps for way in (math.ceil, math.floor))
+
+
+def earlier_users(count: int, deadline_s: float) -> list[dict[str, Any]]:
+    """Who come first, to a cloudlet of their own, and so bring a mechanism into another state."""
+    user = PLAIN_USER | {"arrival_s": 0.0, "x_m": -FAR_M, "deadline_s": deadline_s, "psi_per_h": 3600.0}
+    return [{**user, "id": f"earlier {number + 1}"} for number in range(count)]
+
+
+def world_of(
+    values: Values | None, pairs: int, valuation: str, earlier: list[dict[str, Any]], cloud: float = 0.0
+) -> World:
+    """With no values, that of the earlier users alone."""
+    sites: list[dict[str, Any]] = [{"id": "elsewhere", "x_m": -FAR_M}] if earlier else []
+    users, links = list(earlier), []
+    if values:
+        for pair in range(pairs):
+            own = {name.removesuffix(f"[{pair}]"): value for name, value in values.items()}
+            ap, server, load = _pair(own, pair)
+            sites += [ap, server]
+            users += load
+            links.append((ap["id"], server["id"], own["transfer_s"] / 2))
+        if not math.isclose(values["least_latency_s"], min(_alone_s(values, pair) for pair in range(pairs))):
+            site, user = _taken_and_fastest(values)
+            sites.append(site)
+            users.append(user)
+        told = {name: values[name] for name in ("data_mb", "gigacycles", "deadline_s", "psi_per_h")}
+        users.append({"id": LIAR, "arrival_s": values["now_s"], "x_m": 0.0, **told})
+    tables = {
+        "cloudlets.file": pd.DataFrame([{"id": "", "x_m": 0.0} | PLAIN_CLOUDLET | site for site in sites]),
+        "links.file": pd.DataFrame(links, columns=["source", "target", "delay_s"]),
+        "users.file": pd.DataFrame([{"id": "", "x_m": 0.0} | PLAIN_USER | user for user in users]),
+    }
+    settings = {"valuation": valuation, "cloud_utility": values["cloud_utility"] if values else cloud}
+    return build_world(load_scenario("paper", tables | settings))
+
+
+def _alone_s(values: Values, pair: int) -> float:
+    up, there, compute, u, v = (
+        values[f"{name}[{pair}]"] for name in ("upload_s", "transfer_s", "compute_s", "ap_users", "server_users")
+    )
+    return up / (u + 1) + there + compute / (v + 1)
+
+
+def _pinned(site: dict[str, Any], count: int, now_s: float, **task: float) -> list[dict[str, Any]]:
+    user = {"arrival_s": now_s, "x_m": site["x_m"], "pinned_ap": site["id"], "pinned_server": site["id"], **task}
+    return [{**user, "id": f"on {site['id']} #{number + 1}"} for number in range(count)]
+
+
+def _pair(own: Values, pair: int) -> tuple[dict[str, Any], dict[str, Any], list[dict[str, Any]]]:
+    data_mb, gigacycles, u, v = own["data_mb"], own["gigacycles"], int(own["ap_users"]), int(own["server_users"])
+    bandwidth = formulas.upload_s(data_mb, u + 1, own["upload_s"])  # a speed and a time may change places
+    speed = formulas.compute_s(gigacycles, v + 1, own["compute_s"])
+    ap: dict[str, Any] = {"id": f"ap {pair + 1}", "x_m": own.get("distance_m", 0.0), "bandwidth_mbps": bandwidth}
+    ap |= {"radius_m": ap["x_m"] + 1, "max_users": own.get("max_users", u + 1), "memory_gb": data_mb / 2000}
+    ap["alpha_per_h"] = own["ap_price"] and own["ap_price"] / formulas.ap_price(1, data_mb / 4, bandwidth)
+    server: dict[str, Any] = {"id": f"server {pair + 1}", "x_m": FAR_M * (pair + 1), "cpu_ghz": speed}
+    server["memory_gb"] = own.get("memory_gb", data_mb / 100)
+    server["gamma_per_h"] = own["server_price"] and own["server_price"] / formulas.server_price(
+        1, v * gigacycles, speed
+    )
+    held_mb = 1000 * (server["memory_gb"] - own.get("free_memory_gb", server["memory_gb"]))
+    load = _pinned(ap, u, own["now_s"], data_mb=data_mb / 4 / max(u, 1))
+    return ap, server, load + _pinned(server, v, own["now_s"], data_mb=held_mb / max(v, 1), gigacycles=gigacycles)
+
+
+def _taken_and_fastest(values: Values) -> tuple[dict[str, Any], dict[str, Any]]:
+    """A cloudlet whose one slot is taken sets t_k, and is on no menu."""
+    half_s = values["least_latency_s"] / 2
+    site = {"id": "full", "x_m": 0.0, "max_users": 1, "bandwidth_mbps": formulas.upload_s(values["data_mb"], 1, half_s)}
+    site["cpu_ghz"] = formulas.compute_s(values["gigacycles"], 1, half_s)
+    return site, _pinned(site, 1, values["now_s"])[0]

@@ -1,0 +1,46 @@
+"""Mesa's DataCollector, alike on 3.3 and 3.5, and cheap to fork."""
+
+import copy
+import itertools
+from typing import Any, Self
+
+import mesa
+
+from copm_agents.simulation.model import Simulation
+
+HAS_EVENTS = hasattr(mesa.Model, "schedule_event")  # from Mesa 3.5
+HISTORY = ("model_vars", "_agent_records", "_collection_steps")
+
+
+class Collector(mesa.DataCollector):
+    """Numbers its rows by step. Mesa 3.5 goes by the clock, which cannot tell two arrivals at one instant apart."""
+
+    _agent_records: dict[int, list[tuple[Any, ...]]]
+
+    def collect(self, model: Simulation) -> None:
+        earlier, self._agent_records = self._agent_records, {}
+        super().collect(model)
+        for records in self._agent_records.values():
+            earlier[model.steps] = [(model.steps, *record[1:]) for record in records]
+        self._agent_records = earlier
+        if HAS_EVENTS:
+            self._collection_steps[-1] = model.steps
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> Self:
+        """Rows never change, so a copy notes how many there are, and takes its own list of them when it is used."""
+        self.model_vars  # noqa: B018 - a copy of a copy starts from whole lists
+        twin = memo[id(self)] = object.__new__(type(self))
+        history = {name: vars(self)[name] for name in HISTORY if name in vars(self)}
+        twin.__dict__.update(copy.deepcopy({k: v for k, v in vars(self).items() if k not in history}, memo))
+        twin._inherited = history, len(self.model_vars["now_s"]), len(self._agent_records)
+        return twin
+
+    def __getattr__(self, name: str) -> Any:
+        if name not in HISTORY or "_inherited" not in vars(self):
+            raise AttributeError(name)
+        history, rows, steps = self.__dict__.pop("_inherited")
+        self.model_vars = {column: values[:rows] for column, values in history["model_vars"].items()}
+        self._agent_records = dict(itertools.islice(history["_agent_records"].items(), steps))
+        if HAS_EVENTS:
+            self._collection_steps = history["_collection_steps"][:rows]
+        return getattr(self, name)

@@ -1,0 +1,109 @@
+"""A finished run's ledger as a row per user."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from copm_agents.arrays import Floats
+from copm_agents.market import formulas
+from copm_agents.scenario import geography
+from copm_agents.scenario.users import TASK_COLUMNS, TYPED_REPORTS
+from copm_agents.simulation.ledger import Ledger
+from copm_agents.simulation.model import Simulation
+
+LIED_ABOUT = ("deadline_s", "psi_per_h", "gigacycles")
+
+
+def user_table(model: Simulation) -> pd.DataFrame:
+    world, log = model.world, _by_user(model.ledger, len(model.world.users))
+    given: dict[str, Any] = {name: world.users[name].to_numpy() for name in (*TASK_COLUMNS, "arrival_s")}
+    served = ~np.isnan(log["ap"])
+    ap, server = (np.where(served, log[role], -1).astype(np.int64) for role in ("ap", "server"))
+    names = [*world.network.cloudlets["id"], None]  # -1, the cloud, picks the None
+
+    def value(latency_s: Floats) -> Floats:
+        at_edge = formulas.valuation(given["psi_per_h"], given["deadline_s"], latency_s, model.market.linear)
+        return np.where(np.isnan(latency_s), world.settings.cloud_utility, at_edge)
+
+    price = log["ap_price"] + log["server_price"]
+    payment, valuation = np.nan_to_num(log["payment"]), value(log["latency_s"])
+    system_valuation = log["valuation_before"] + np.nan_to_num(price)
+    columns = {
+        "id": world.users["id"],
+        "outcome": _words(["cloud", "edge"], served.astype(np.int8)),
+        "cloud_reason": log["cloud_reason"],
+        "ap": _words(names, ap),
+        "server": _words(names, server),
+        "quoted_latency_s": log["quoted_latency_s"],
+        "latency_s": log["latency_s"],
+        "payment": payment,
+        "valuation": valuation,
+        "utility": valuation - payment,
+        "strategy": _strategies(model, log, given),
+        "reported_deadline_s": log["reported_deadline_s"],
+        "reported_psi_per_h": log["reported_psi_per_h"],
+        "gain": log["gain"],
+        "kind": log["kind"],
+        "upload_s": log["upload_s"],
+        "transfer_s": log["transfer_s"],
+        "compute_s": log["compute_s"],
+        "price": price,
+        "ap_price": log["ap_price"],
+        "server_price": log["server_price"],
+        "least_latency_s": _declared_least_s(model, log["reported_gigacycles"]),
+        "users_present": np.nan_to_num(log["users_present"]).astype(np.int64),
+        "system_valuation": system_valuation,
+        "instant_social_surplus": value(log["quoted_latency_s"]) - system_valuation,
+        "arrival_s": given["arrival_s"],
+        "finish_s": given["arrival_s"] + log["latency_s"],
+        **{name: world.users[name] for name in (*geography.system_of(world.users), *TASK_COLUMNS)},
+        "reported_gigacycles": log["reported_gigacycles"],
+    }
+    parts = np.array([strategy.parts for strategy in model.population.strategies])[model.population.follows]
+    if "reported_parts" in world.users:
+        parts = np.where(world.users["reported_parts"].isna(), parts, world.users["reported_parts"]).astype(np.int64)
+    if parts.max() > 1:
+        columns["reported_parts"] = parts
+    return pd.DataFrame(columns, copy=False)
+
+
+def _words(choices: list[Any], picks: Any) -> Any:
+    return np.array(choices, dtype=object)[picks]
+
+
+def _by_user(ledger: Ledger, users: int) -> dict[str, Any]:
+    """A task in parts has its last part's pair, the sum of their payments, and the times of the slowest."""
+    log: dict[str, Any] = {}
+    for part in (ledger.asked, ledger.admitted, ledger.finished, ledger.refused, ledger.gained):
+        log |= part.by_user(users)
+    rows, admitted = ledger.admitted.columns()
+    placed = np.bincount(rows, minlength=users)
+    refused = np.zeros(users, bool)
+    refused[ledger.refused.columns()[0]] = True
+    if (placed + refused > 1).any():
+        for name in ("payment", "ap_price", "server_price"):
+            log[name] = np.where(placed, np.bincount(rows, admitted[name], users), np.nan)
+        np.fmax.at(log["quoted_latency_s"], rows, admitted["quoted_latency_s"])
+        for name in ("ap", "server", "quoted_latency_s", "ap_price", "server_price"):
+            log[name] = np.where(refused, np.nan, log[name])
+    return log
+
+
+def _strategies(model: Simulation, log: dict[str, Any], given: dict[str, Any]) -> Any:
+    world, follows = model.world, model.population.follows
+    names = [*(strategy.name for strategy in model.population.strategies), "pinned", "typed"]
+    typed = np.logical_or.reduce(
+        [~np.isnan(world.users[name].to_numpy()) for name in TYPED_REPORTS if name in world.users]
+    )
+    honest = np.logical_and.reduce([log[f"reported_{name}"] == given[name] for name in LIED_ABOUT])
+    if "reported_parts" in world.users:
+        honest &= ~(world.users["reported_parts"].to_numpy() > 1)
+    return _words(names, np.where(world.pinned, -2, np.where(typed, np.where(honest, 0, -1), follows)))
+
+
+def _declared_least_s(model: Simulation, declared: Floats) -> Floats:
+    users = model.world.users
+    if (declared == users["gigacycles"].to_numpy()).all():
+        return users["least_latency_s"].to_numpy()
+    return model.world.network.least_latencies(users.assign(gigacycles=declared))
