@@ -44,6 +44,7 @@ def load(
     links: pd.DataFrame | PathLike | None = None,
     users: pd.DataFrame | PathLike | None = None,
     topology: Any = None,
+    tracks: pd.DataFrame | PathLike | None = None,
 ) -> Scenario:
     """A built-in scenario or a scenario file, with any keys changed, such as {"users.rate_per_h": 600}.
 
@@ -55,6 +56,7 @@ def load(
         "links.file": links,
         "users.file": users,
         "topology.file": topology,
+        "tracks.file": tracks,
     }
     return load_scenario(scenario, {**(settings or {}), **_given(given)})
 

@@ -3,6 +3,7 @@
 from copm_agents.errors import CopmError
 
 USERS = 10_000_000
+FIXES = 10_000_000
 CLOUDLETS = 5_000
 LINKS = 200_000
 COLUMNS = 500
@@ -37,4 +38,4 @@ def enforce_network(nodes: int, links: int, where: str) -> None:
 
 
 def file_bytes(table: str) -> int:
-    return USER_FILE_BYTES if table == "users" else OTHER_FILE_BYTES
+    return USER_FILE_BYTES if table in ("users", "tracks") else OTHER_FILE_BYTES

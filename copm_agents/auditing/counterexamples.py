@@ -1,6 +1,5 @@
 """Shrinking a run in which a lie pays to a few users and cloudlets in which it still does."""
 
-import dataclasses
 import functools
 import itertools
 from collections.abc import Callable, Sequence
@@ -106,7 +105,9 @@ def _by_regrouping(run: Run, large: Counterexample) -> Counterexample | None:
         covered = assemble_world(world.settings, network, everyone).users.dropna(subset="least_latency_s")
         for _ in range(REGROUPINGS if len(covered) else 0):
             group = covered.iloc[rng.permutation(len(covered))[:SMALL_ENOUGH]].reset_index(drop=True)
-            small = World(world.settings, network, group.assign(arrival_s=np.arange(len(group)) / 100))
+            small = World(
+                world.settings, network, group.assign(arrival_s=np.arange(len(group)) / 100), tracks=world.tracks
+            )
             with Simulation(small, run.mechanism, populate(small, []), observe) as model:
                 model.run_model()
             if liars:
@@ -168,7 +169,7 @@ class _Shrinker:
         if PINS[0] in users:
             users = users[users[list(PINS)].isin(network.cloudlets["id"].tolist()).all(axis=1) | users[PINS[0]].isna()]
         place, mechanism = users.index.get_loc(self.row), self.run.mechanism
-        world = assemble_world(self.settings, network, users)
+        world = assemble_world(self.settings, network, users, self.run.world.tracks)
         with _before(world, mechanism, place) as model, blaming(world, place):
             prospect = next_prospect(model)
             truth = prospect.attempt(prospect.truth)
@@ -214,7 +215,11 @@ def confirmed(truth: Side, row: int, lie: str, trial: Trial) -> Counterexample |
     """Type the lie into the truthful world and run that. None if it gains nothing there."""
     users = truth.world.users.copy()
     if lie == WAIT:  # to arrive later with that much less time to spare is to wait
-        users.loc[row, "arrival_s"] += users.loc[row, "deadline_s"] - trial.report.deadline_s
+        wait_s = users.loc[row, "deadline_s"] - trial.report.deadline_s
+        users.loc[row, users.columns.intersection(["arrival_s", "track_time_s"])] += wait_s
+        if truth.world.anyone_moves:
+            for name, [value] in truth.world.courses.places(np.array([row]), np.array([wait_s])).items():
+                users.loc[row, name] = value
         users.loc[row, "deadline_s"] = trial.report.deadline_s
         users = users.sort_values("arrival_s", kind="stable")
     else:
@@ -223,7 +228,7 @@ def confirmed(truth: Side, row: int, lie: str, trial: Trial) -> Counterexample |
             name = column.removeprefix("reported_")
             if said[name] != users.iloc[row].get(name, 1):
                 users.loc[row, column] = float(said[name])
-    world = dataclasses.replace(truth.world, users=users.reset_index(drop=True))
+    world = assemble_world(truth.world.settings, truth.world.network, users, truth.world.tracks)
     told = side_of(world, truth.mechanism, users.index.get_loc(row))
     example = Counterexample(lie, told.trial.kind, truth.world.users["id"].iloc[row], truth, told)
     return example if example.gain >= ROUNDING else None

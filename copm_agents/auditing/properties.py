@@ -21,7 +21,8 @@ class Property(NamedTuple):
 
 def _missed_by_s(audit: pd.DataFrame, run: Run) -> pd.Series:
     latency_s, reported_s = run.users["latency_s"], run.users["reported_deadline_s"]
-    return (latency_s - reported_s).where(is_late(latency_s, reported_s), 0.0)
+    missed_s = (latency_s - reported_s).where(is_late(latency_s, reported_s), 0.0)
+    return missed_s.mask(run.users["outcome"] == "dropped", np.inf)
 
 
 PROPERTIES = (

@@ -102,6 +102,16 @@ def show_checkup(checkup: Checkup) -> None:
             f"Offered load: {number(facts['server_load'])} of the servers' capacity, and "
             f"{number(facts['ap_load'])} of the access points'."
         )
+    if "speed_mps" in facts:
+        say(
+            f"Movement: {percent(facts['share_moving'])} of the users move, at a median speed of "
+            f"{number(facts['speed_mps'])} m/s and at most {number(facts['top_speed_mps'])}, and are covered for "
+            f"{percent(facts['share_time_covered'])} of the time."
+        )
+        say(
+            f"The usual stay in one cell is {number(facts['stay_s'])} s, and in any {number(facts['stay_covered_s'])} "
+            f"s. The usual task takes {number(facts['task_s'])} s in an empty system."
+        )
     show_warnings(checkup.warnings)
 
 

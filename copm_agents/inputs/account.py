@@ -14,6 +14,7 @@ class Account:
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     suspects: dict[str, str] = field(default_factory=dict)
+    clock_zero_s: float | None = None  # the Unix time or time of day from which its times are counted
 
     def suspect(self, name: str) -> None:
         """This column is about to be made up, so name any unused one that looks like it."""

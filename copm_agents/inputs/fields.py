@@ -62,6 +62,7 @@ PER_HOUR = {
     for unit, scale in _units({"perh perhr perhour": 1, "permin perminute": 60, "pers persec persecond": 3600}).items()
     for money in ("", "usd", "dollars")
 }
+SPEEDS = _units({"mps mpers ms": 1, "kmh kph kmph kmperh": "5/18", "mph": "0.44704"})
 PLAIN = _units({"- count": 1})
 
 
@@ -82,6 +83,7 @@ class Field:
     text: bool = False
     optional_cells: bool = False
     gentle: bool = False
+    clock: bool = False
 
     @property
     def rule(self) -> str:
@@ -126,6 +128,7 @@ ARRIVAL = Field(
     SECONDS,
     "arrived created submitted",
     -LARGEST,
+    clock=True,
 )
 USER_FIELDS = (
     Field("id", "id taskid requestid userid user name", text=True),
@@ -143,10 +146,20 @@ USER_FIELDS = (
     Field("reported_gigacycles", "reportedgigacycles declaredgigacycles", hints="reportedwork declaredwork",
           low=SMALLEST_SPEED, optional_cells=True, gentle=True),
     Field("reported_parts", "reportedparts", low=1, high=4, whole=True, optional_cells=True, gentle=True),
+    Field("speed_mps", "speed velocity", SPEEDS, high=1e6, optional_cells=True, gentle=True),
+    Field("heading_deg", "heading bearing", DEGREES, low=-360, high=360, optional_cells=True, gentle=True),
+    Field("track", "track trackid", text=True, optional_cells=True),
+    Field("track_time_s", "tracktime", SECONDS, low=-LARGEST, optional_cells=True, gentle=True),
     Field("pinned_ap", "pinnedap pinnedaccesspoint", text=True, optional_cells=True),
     Field("pinned_server", "pinnedserver", text=True, optional_cells=True),
 )  # fmt: skip
+TRACK_FIELDS = (
+    Field("id", "id trackid track tripid vehicleid userid deviceid taxiid vehicle user name", text=True),
+    Field("time_s", "time timestamp trackedat datetime date ts t timesteptime unixtime epoch", SECONDS, low=-LARGEST,
+          clock=True),
+    *PLACES,
+)  # fmt: skip
 
-FIELDS = {"cloudlets": CLOUDLET_FIELDS, "links": LINK_FIELDS, "users": USER_FIELDS}
+FIELDS = {"cloudlets": CLOUDLET_FIELDS, "links": LINK_FIELDS, "users": USER_FIELDS, "tracks": TRACK_FIELDS}
 # A table that has the first of these has no use for the second.
 SUPERSEDES = {"gigacycles": "cycles_per_bit", "deadline_s": "slack_s"}

@@ -9,7 +9,7 @@ from fractions import Fraction
 from typing import NamedTuple
 
 from copm_agents.errors import CopmError, excerpt, suggestion
-from copm_agents.inputs.fields import ARRIVAL, FIELDS, GLOBE, MBPS, PLANE, SUPERSEDES, Field
+from copm_agents.inputs.fields import FIELDS, GLOBE, MBPS, PLANE, SUPERSEDES, Field
 from copm_agents.inputs.options import TableOptions
 from copm_agents.inputs.sheets import Sheet
 
@@ -98,8 +98,8 @@ def unclaimed(sheet: Sheet, table: str, options: TableOptions) -> list[int]:
 
 
 def _is_settled(sheet: Sheet, match: Match) -> bool:
-    """Whether the header or the cells give the unit. Those of arrivals are judged when they are read."""
-    return match.scale is not None or match.field is ARRIVAL or states_units(sheet.sample(match.position), match.field)
+    """Whether the header or the cells give the unit. Those of times are judged when they are read."""
+    return match.scale is not None or match.field.clock or states_units(sheet.sample(match.position), match.field)
 
 
 def states_units(cells: Sequence[str], field: Field) -> bool:
@@ -147,7 +147,7 @@ def identify(header: str, table: str, nested: bool = False) -> Name | None:
     for field in FIELDS[table]:
         for rank, stem in enumerate(field.stems.split(), start=1):
             unit = plain.removeprefix(stem)
-            if plain.startswith(stem) and (unit in field.units or not unit or (field is ARRIVAL and unit == "utc")):
+            if plain.startswith(stem) and (unit in field.units or not unit or (field.clock and unit == "utc")):
                 return Name(0 if plain == key(field.name) else rank, field, _scale(header, field, unit))
     for field in FIELDS[table]:
         stem = field.stems.split()[0]

@@ -15,14 +15,14 @@ from copm_agents.arrays import Floats
 from copm_agents.errors import CopmError, excerpt
 from copm_agents.inputs import places, times
 from copm_agents.inputs.account import Account
-from copm_agents.inputs.arrivals import settle_arrivals
 from copm_agents.inputs.clues import note_suspects
-from copm_agents.inputs.fields import ARRIVAL, GLOBE, PLANE
+from copm_agents.inputs.fields import GLOBE, PLANE
 from copm_agents.inputs.headers import Match, doubt, key, match_headers, unclaimed
 from copm_agents.inputs.numbers import marks_shown, parse_numbers
 from copm_agents.inputs.options import TableOptions
 from copm_agents.inputs.rows import no_header
 from copm_agents.inputs.sheets import UNCALCULATED, Sheet
+from copm_agents.inputs.time_columns import settle_times
 from copm_agents.inputs.units import scaled, split_units
 
 # A spreadsheet runs a cell that starts like this, so our own tables put an apostrophe in front.
@@ -60,9 +60,9 @@ def read_table(
     if name != "links" and not len(sheet.places):
         raise CopmError(f"{sheet.label}: there are no rows under the header; add at least one")
     settled = places.settle_axes(sheet, name, options, account)
-    if name == "users":
-        sheet, arrivals = settle_arrivals(sheet, options, account)
-        settled |= arrivals
+    if name in ("users", "tracks"):
+        sheet, clock = settle_times(sheet, name, options, account)
+        settled |= clock
     options = options.model_copy(update={"columns": options.columns | settled})
     matches = match_headers(sheet, name, options)
     if not matches and not options.ignore:
@@ -82,7 +82,7 @@ def read_table(
         _require_calculated(sheet, match.position)
         if match.field.text:
             columns[ours] = _names(sheet, match)
-        elif match.field is ARRIVAL and times.holds_timestamps(sheet.sample(match.position)):
+        elif match.field.clock and times.holds_timestamps(sheet.sample(match.position)):
             columns[ours] = times.parse_timestamps(sheet, match.position, date_order, account)
         elif ours in GLOBE:
             values = places.read_degrees(sheet, ours, match.position, spare, numbers, account)
@@ -165,9 +165,10 @@ def _names(sheet: Sheet, match: Match) -> NDArray[Any]:
 
 def _in_our_unit(values: Floats, sheet: Sheet, match: Match, table: str, account: Account) -> Floats:
     header, ours, scale = sheet.headers[match.position], match.field, match.scale
-    ticks = times.unix_ticks_per_s(values) if ours is ARRIVAL else None
+    ticks = times.unix_ticks_per_s(values) if ours.clock else None
     if ticks and scale in (None, Fraction(1, ticks)):
         account.notes.append(f"{header} holds Unix times, counted in seconds from the first")
+        account.clock_zero_s = values.min() / ticks
         return (values - values.min()) / ticks
     if scale is None:
         raise doubt(header, ours, table, sheet.label)

@@ -56,8 +56,9 @@ def parse_timestamps(sheet: Sheet, position: int, date_order: str | None, accoun
     account.notes.append(f"{header} holds timestamps, counted in seconds from the first")
     if re.match(CLOCK, texts[0]) and texts.str.match(CLOCK).all():
         seconds, remark = _past_midnight(_times_of_day(texts, refuse))
+        account.clock_zero_s = seconds.min()
     else:
-        seconds = _dates(texts, date_order, refuse)
+        seconds, account.clock_zero_s = _dates(texts, date_order, refuse)
         undated = (
             len(seconds) > 1 and not texts.str.contains(r"(?:[T ]|\d{4}:)(?!00:00(?::00)?$)\d\d?:?\d\d(?!\d\d$)").any()
         )
@@ -101,7 +102,7 @@ def _past_midnight(seconds: Floats) -> tuple[Floats, str]:
     return seconds, "" if sure else f"has no dates, and was read as one day, from midnight to midnight; {remedy}"
 
 
-def _dates(texts: pd.Series, date_order: str | None, refuse: Refuse) -> Floats:
+def _dates(texts: pd.Series, date_order: str | None, refuse: Refuse) -> tuple[Floats, float]:
     refuse(~texts.str.contains(r"\d{4}|^\d\d?[/.-]\d\d?[/.-]\d\d|[A-Za-z]{3}[ -]\d\d\b"), UNCLEAR)
     zoned = texts.str.contains(ZONE)
     refuse(zoned != zoned[0], "and only some of the times name their zone; give all a zone, or none")
@@ -119,7 +120,7 @@ def _dates(texts: pd.Series, date_order: str | None, refuse: Refuse) -> Floats:
         with warnings.catch_warnings(action="ignore"):
             times = pd.to_datetime(texts, format="mixed", utc=True, errors="coerce")
     refuse(times.isna(), UNCLEAR)
-    return ((times - times.min()) / pd.Timedelta(seconds=1)).to_numpy(np.float64)
+    return ((times - times.min()) / pd.Timedelta(seconds=1)).to_numpy(np.float64), times.min().timestamp()
 
 
 def _year_first(texts: pd.Series, date_order: str | None, refuse: Refuse) -> pd.Series:

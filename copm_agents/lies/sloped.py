@@ -236,7 +236,7 @@ class SlopedMenu(Menu):
     def least_latency_s(self) -> Any:
         if not is_followed(self._gigacycles):
             return super().least_latency_s
-        empty = Menu(self._market, self._load * 0, self.now_s, self._place, self._data_mb, self.path.start)
+        empty = Menu(self._market, self._load * 0, self.now_s, self._place, None, self._data_mb, self.path.start)
         return sloped(self.path, empty.latency_s, formulas.compute_s(1.0, 1.0, empty.cpu_ghz)).min()
 
     def cheapest(self, psi_per_h: Any, within_s: Any = math.inf) -> int | None:

@@ -8,6 +8,8 @@ from numpy.typing import ArrayLike
 
 from copm_agents.arrays import Floats, Indices
 from copm_agents.market import formulas as f
+from copm_agents.market import motion
+from copm_agents.market.motion import Course
 
 ENDLESS_S = 1e9  # what an infinite deadline counts as in a valuation, which has to stay a number
 
@@ -38,7 +40,7 @@ class Menu:
     `table` holds what every decision needs; the rest is worked out from the snapshot when it is asked for.
     """
 
-    __slots__ = ("_data_mb", "_gigacycles", "_least_s", "_load", "_market", "_place", "now_s", "table")
+    __slots__ = ("_course", "_data_mb", "_gigacycles", "_least_s", "_load", "_market", "_place", "now_s", "table")
 
     def __init__(
         self,
@@ -46,12 +48,13 @@ class Menu:
         load: Floats,
         now_s: float,
         place: tuple[float, float, float],
+        course: Course | None,
         data_mb: float,
         gigacycles: float,
         least_s: float | None = None,
     ) -> None:
         self._market, self._load, self.now_s, self._place = market, load, now_s, place
-        self._data_mb, self._gigacycles, self._least_s = data_mb, gigacycles, least_s
+        self._course, self._data_mb, self._gigacycles, self._least_s = course, data_mb, gigacycles, least_s
         self.table = f.quote(market.sites, load, market.hop_s, *place, data_mb, gigacycles)
 
     def __len__(self) -> int:
@@ -146,6 +149,25 @@ class Menu:
         return (self._market.sites[f.MEMORY, server] - self._load[server, f.SERVER_DATA]) / 1000
 
     @property
+    def dwell_s(self) -> Floats:
+        """The time until the user leaves the access point's disc; infinite if it never does."""
+        if not (course := self._course):
+            return np.full(len(self), math.inf)
+        sites, globe_m, (aps, places) = (
+            self._market.sites,
+            self._market.globe_m,
+            np.unique(self.ap, return_inverse=True),
+        )
+        return np.array([motion.leaves_s(sites, ap, *course, globe_m) - course.clock_s for ap in aps.tolist()])[places]
+
+    @property
+    def covered_s(self) -> float:
+        """The time until no access point covers the user, whether or not those that do have room."""
+        if not (course := self._course):
+            return math.inf
+        return motion.uncovered_s(self._market.sites, *course, self._market.globe_m) - course.clock_s
+
+    @property
     def cloud_utility(self) -> float:
         return self._market.cloud_utility
 
@@ -188,19 +210,20 @@ class Menu:
         twin = object.__new__(kind or type(self))
         twin._market, twin._load, twin.now_s, twin._place = self._market, self._load, self.now_s, self._place
         twin._data_mb, twin._gigacycles, twin._least_s = self._data_mb, self._gigacycles, self._least_s
-        twin.table = self.table.copy()
+        twin._course, twin.table = self._course, self.table.copy()
         return twin
 
     def for_task(self, data_mb: float, gigacycles: float) -> "Menu":
         """The menu of another task, in the same place at the same moment."""
-        return Menu(self._market, self._load, self.now_s, self._place, data_mb, gigacycles)
+        return Menu(self._market, self._load, self.now_s, self._place, self._course, data_mb, gigacycles)
 
     def after_taking(self, pair: int) -> "Menu":
         """The menu of a like task that follows at once, when this one has taken `pair`."""
         load, ap, server = self._load.copy(), int(self.table.item(f.AP, pair)), int(self.table.item(f.SERVER, pair))
         load[ap, : f.AP_DATA + 1] += 1, self._data_mb
         load[server, f.SERVER_USERS :] += 1, self._gigacycles, self._data_mb
-        return Menu(self._market, load, self.now_s, self._place, self._data_mb, self._gigacycles, self._least_s)
+        task = self._place, self._course, self._data_mb, self._gigacycles, self._least_s
+        return Menu(self._market, load, self.now_s, *task)
 
     def latency_with(self, ap: int, server: int, more_on_ap: int, more_on_server: int, gigacycles: float) -> float:
         """Of this task's data and that much work, with more users on two cloudlets, itself among them."""

@@ -21,6 +21,7 @@ COLUMNS = (
     *("distance_m", "bandwidth_mbps", "cpu_ghz", "memory_gb", "free_memory_gb"),
 )
 LEAST_S, NOW_S, DATA_MB, GIGACYCLES = z3.Reals("least_latency_s now_s data_mb gigacycles")
+COVERED_S, UNCOVERED = z3.Real("covered_s"), z3.Bool("it leaves all coverage")
 
 # What holds of each pair in every world, by the columns that it takes. Each is used once all of those have been read.
 RELATIONS: dict[str, Callable[..., Any]] = {
@@ -52,6 +53,11 @@ WITH_PARTS = {"upload_s": "transfer_s", "transfer_s": "compute_s", "compute_s": 
 WITH_PARTS |= {"ap_price": "server_price", "server_price": "ap_price"}
 
 
+def leaves(pair: int) -> Any:
+    """Whether the pair's `dwell_s` is finite."""
+    return z3.Bool(f"it leaves access point {pair}")
+
+
 class AnyMenu:
     """The unknowns of a menu, and the facts about those that have been read."""
 
@@ -72,6 +78,8 @@ class AnyMenu:
                     self.facts += map(relation, *(self.read[other] for other in names.split()))
             if name in WITH_PARTS:
                 self.column(WITH_PARTS[name])
+            if name == "dwell_s":
+                self.facts += [z3.Implies(UNCOVERED, z3.And(leaves(k), s <= COVERED_S)) for k, s in enumerate(terms)]
             if name == "ap":
                 self.facts += [z3.Or(a == b, a + 1 <= b) for a, b in itertools.pairwise(terms)]
         return self.read[name]
@@ -110,6 +118,17 @@ class SymbolicMenu(Menu):
             array[pair] = Symbol(self.path, term, np.int64 if name in WHOLE else np.float64)
         # A real menu stores these two, so what is written into them stays.
         return self._arrays.setdefault(name, array) if name in ("latency_s", "price") else array
+
+    @property
+    def dwell_s(self) -> Any:
+        array = self._column("dwell_s")
+        array[[not self.path.decide(leaves(pair)) for pair in range(len(self))]] = math.inf
+        return array
+
+    @property
+    def covered_s(self) -> Any:
+        self._unknown.column("dwell_s")
+        return Symbol(self.path, COVERED_S, float) if self.path.decide(UNCOVERED) else math.inf
 
     def cheapest(self, psi_per_h: Any, within_s: Any = math.inf) -> int | None:
         return self.best(formulas.cost(self.price, psi_per_h, self.latency_s), within_s)

@@ -13,7 +13,7 @@ import z3
 
 from copm_agents.market import formulas
 from copm_agents.proof.gains import DEADLINE_S, PSI, SAID_DEADLINE_S, SAID_PSI, Gain
-from copm_agents.proof.menu import DATA_MB, GIGACYCLES, LEAST_S, NOW_S, WHOLE
+from copm_agents.proof.menu import COVERED_S, DATA_MB, GIGACYCLES, LEAST_S, NOW_S, UNCOVERED, WHOLE, leaves
 from copm_agents.proof.solver import Solver, real, value_in
 from copm_agents.scenario.loading import load_scenario
 from copm_agents.scenario.world import World, build_world
@@ -46,6 +46,7 @@ def plain_values(gain: Gain, solver: Solver, first_cloudlet: int) -> Values | No
     for pair in range(menu.pairs):
         numbers = {"ap": first_cloudlet + 2 * pair, "server": first_cloudlet + 2 * pair + 1}
         facts += [menu.read[name][pair] == number for name, number in numbers.items() if name in menu.read]
+    facts += [leaves(pair) == UNCOVERED for pair in range(menu.pairs)]  # it stands, or goes straight on for ever
     model = solver.model(facts, 4 * PATIENCE_S)
 
     def wish(*choices: Any) -> bool:
@@ -67,6 +68,7 @@ def plain_values(gain: Gain, solver: Solver, first_cloudlet: int) -> Values | No
     if not wish(z3.And(apart)):
         for clear in apart:
             wish(clear)
+    moves = not wish(z3.Not(UNCOVERED))
     wish(SAID_PSI == PSI, SAID_DEADLINE_S == DEADLINE_S)
     for term in counts:
         near = value_in(model, term)
@@ -75,7 +77,7 @@ def plain_values(gain: Gain, solver: Solver, first_cloudlet: int) -> Values | No
     reals = [term for name, terms in menu.read.items() if name not in WHOLE for term in terms]
     usual = [(PSI, 3600), (SAID_PSI, 3600), (DATA_MB, 10), (GIGACYCLES, 10), (NOW_S, 0), (menu.cloud, 0)]
     usual += [(term, 0 if "price" in str(term) or "transfer" in str(term) else 10) for term in reals]
-    usual += [(DEADLINE_S, 20), (SAID_DEADLINE_S, 10)]
+    usual += [(DEADLINE_S, 20), (SAID_DEADLINE_S, 10), *[(COVERED_S, 10)] * moves]
     for term, likely in usual:
         wish(*(term == real(value) for value in (likely, *_roundings(value_in(model, term)))))
     wish(*(term == LEAST_S for term in menu.read["latency_s"]))
@@ -126,6 +128,9 @@ def world_of(
             sites.append(site)
             users.append(user)
         told = {name: values[name] for name in ("data_mb", "gigacycles", "deadline_s", "psi_per_h")}
+        if "covered_s" in values:  # at 1 m/s from the middle of a disc that has no slot, and past the others' middles
+            sites.append({"id": "no slots", "radius_m": values["covered_s"], "max_users": 0})
+            told |= {"speed_mps": 1.0, "heading_deg": 0.0}
         users.append({"id": LIAR, "arrival_s": values["now_s"], "x_m": 0.0, **told})
     tables = {
         "cloudlets.file": pd.DataFrame([{"id": "", "x_m": 0.0} | PLAIN_CLOUDLET | site for site in sites]),
@@ -153,7 +158,11 @@ def _pair(own: Values, pair: int) -> tuple[dict[str, Any], dict[str, Any], list[
     bandwidth = formulas.upload_s(data_mb, u + 1, own["upload_s"])  # a speed and a time may change places
     speed = formulas.compute_s(gigacycles, v + 1, own["compute_s"])
     ap: dict[str, Any] = {"id": f"ap {pair + 1}", "x_m": own.get("distance_m", 0.0), "bandwidth_mbps": bandwidth}
-    ap |= {"radius_m": ap["x_m"] + 1, "max_users": own.get("max_users", u + 1), "memory_gb": data_mb / 2000}
+    ap |= {
+        "radius_m": math.hypot(ap["x_m"], own["dwell_s"] if "covered_s" in own else 1),
+        "max_users": own.get("max_users", u + 1),
+        "memory_gb": data_mb / 2000,
+    }
     ap["alpha_per_h"] = own["ap_price"] and own["ap_price"] / formulas.ap_price(1, data_mb / 4, bandwidth)
     server: dict[str, Any] = {"id": f"server {pair + 1}", "x_m": FAR_M * (pair + 1), "cpu_ghz": speed}
     server["memory_gb"] = own.get("memory_gb", data_mb / 100)
@@ -168,6 +177,12 @@ def _pair(own: Values, pair: int) -> tuple[dict[str, Any], dict[str, Any], list[
 def _taken_and_fastest(values: Values) -> tuple[dict[str, Any], dict[str, Any]]:
     """A cloudlet whose one slot is taken sets t_k, and is on no menu."""
     half_s = values["least_latency_s"] / 2
-    site = {"id": "full", "x_m": 0.0, "max_users": 1, "bandwidth_mbps": formulas.upload_s(values["data_mb"], 1, half_s)}
+    site = {
+        "id": "full",
+        "x_m": 0.0,
+        "radius_m": 0.0,
+        "max_users": 1,
+        "bandwidth_mbps": formulas.upload_s(values["data_mb"], 1, half_s),
+    }
     site["cpu_ghz"] = formulas.compute_s(values["gigacycles"], 1, half_s)
     return site, _pinned(site, 1, values["now_s"])[0]

@@ -91,6 +91,12 @@ def _method(audit: Audit) -> list[str]:
     sentences = [
         "This covers each user with the system as it found it in this one run. It is no proof for other states."
     ]
+    if audit.run.world.anyone_moves:
+        dropped = (audit.run.users["outcome"] == "dropped").sum()
+        sentences.append(
+            f"Users move, so the quote is no longer what happens: {counted(dropped, 'task')} in this run ended in a "
+            "drop. The gains above go by the quote and count no drop; replays and --futures count them."
+        )
     for why in dict.fromkeys(audit.findings.lost.values()):
         lies = [lie for lie, reason in audit.findings.lost.items() if reason == why]
         declared = audit.findings.inexact.isdisjoint(lies)

@@ -33,6 +33,8 @@ def story(example: Counterexample) -> str:
     if _by_chance(example):
         column = "truthful_utility" if example.lie == WAIT else "gain"
         text += f" These are expectations over the draw, which the {column} column shows."
+    elif truth.world.anyone_moves:
+        text += " These are the quoted latencies, as in the gain column; in the run a user may then be dropped."
     elif truth.world.settings.execution == "shared":
         text += " These are the quoted latencies, as in the gain column; the run then shares the servers."
     return text

@@ -21,7 +21,8 @@ from copm_agents.studies.study import Study
 
 
 def run_files(run: Run, name: str) -> Files:
-    return _tables(run, "run") | {REPORT: render(run_page(run, name))}
+    moves = {"handovers.csv": run.handovers} if run.world.has_movement else {}
+    return _tables(run, "run") | moves | {REPORT: render(run_page(run, name))}
 
 
 def audit_files(audit: Audit, name: str) -> Files:
@@ -59,6 +60,8 @@ def counterexample_files(example: Counterexample, folder: str) -> Files:
         counterexample_page.TRUTH_TABLE: world.users.drop(columns="least_latency_s"),
         counterexample_page.LIE_TABLE: example.told_lie.world.users.drop(columns="least_latency_s"),
     }
+    if world.tracks and len(fixes := world.tracks.of(world.users["track"])):
+        files["tracks.csv"], settings["tracks"] = fixes, {"file": "tracks.csv"}
     spec, advice = mechanism.name, ""
     if plugin := mechanism.plugin:
         file = plugin.sources[0][0] if len(plugin.sources) > 1 else "mechanism.py"  # the others may import it by name

@@ -4,6 +4,7 @@ import base64
 import functools
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from typing import Any
 
 import jinja2
 import pandas as pd
@@ -31,6 +32,7 @@ class Section:
     table: pd.DataFrame | None = None
     pictures: list[Picture] = field(default_factory=list)
     brief: bool = False
+    player: Callable[[], dict[str, Any]] | None = None
 
 
 @dataclass(frozen=True)

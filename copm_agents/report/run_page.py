@@ -7,6 +7,7 @@ import pandas as pd
 from copm_agents.lies.prospect import KIND_SUFFIXES
 from copm_agents.report import run_figures
 from copm_agents.report.pages import Page, Picture, Section, inputs_section
+from copm_agents.report.player import MOST_ARRIVALS, MOST_USERS, player_data
 from copm_agents.report.words import KIND_PHRASES, MEASURES, NOTHING, counted, dollars, listed, number, percent
 from copm_agents.scenario.checkup import check_world
 from copm_agents.simulation.metrics import lying, measure
@@ -23,6 +24,10 @@ def run_page(run: Run, scenario_name: str) -> Page:
         sections.append(Section("Users", table=_users(run), brief=True))
     money = Picture("money", "Payments against load, and how utility is spread.", lambda: run_figures.money(run))
     load = Picture("load", "The load on each cloudlet over time.", lambda: run_figures.load_over_time(run))
+    window = f"The map shows {MOST_ARRIVALS} arrivals from the middle of the run, and at most {MOST_USERS:,} users."
+    sections.append(
+        Section("The run on a map", [window] * (len(run.users) > MOST_ARRIVALS), player=lambda: player_data(run))
+    )
     sections += [Section("Money and load", pictures=[money, load]), inputs_section(run.world, checkup)]
     return Page(title, _answer(run), checkup.warnings, sections)
 
@@ -47,6 +52,12 @@ def _answer(run: Run) -> list[str]:
             f"The operator took {dollars(m.revenue)}, and the mean utility was {dollars(m.utility)}. Of those served, "
             f"{percent(m.share_worse_than_cloud)} would have been better off in the cloud, and "
             f"{percent(m.share_late)} missed their true deadline."
+        )
+    if run.world.anyone_moves and not pd.isna(m.share_dropped):
+        answer.append(
+            f"Users move: {percent(m.share_dropped)} of those admitted were dropped, and "
+            f"{percent(m.share_dropped_having_paid)} dropped having paid. There were {number(m.handovers)} handovers a "
+            "task."
         )
     if len(reasons):
         answer.append(
@@ -77,7 +88,9 @@ def _by_strategy(run: Run) -> pd.DataFrame:
 def _users(run: Run) -> pd.DataFrame:
     users = run.users
     where = [
-        f"{user.ap} → {user.server}" if user.outcome == "edge" else f"cloud ({user.cloud_reason})"
+        f"cloud ({user.cloud_reason})"
+        if user.outcome == "cloud"
+        else f"{user.ap} → {user.server}{', dropped' * (user.outcome == 'dropped')}"
         for user in users.itertuples()
     ]
     numbers = {

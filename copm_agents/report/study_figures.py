@@ -16,6 +16,7 @@ NO_BREAK = "\xa0"
 AXES = {
     "liars": "share of the users who lie",
     "users.rate_per_h": "arrivals (users per hour)",
+    "users.speed_mps": "speed (m/s)",
     "cloud_utility": "utility of the cloud ($)",
 }
 

@@ -22,6 +22,7 @@ MOST_ROWS = 60
 MOST_PICTURES = 6  # of one kind; the tables hold the rest
 OUTCOMES = ("share_served", "latency_s", "payment", "utility", "share_worse_than_cloud")
 DRAWN_OUTCOMES = ("share_served", "latency_s", "latency_p95_s", "payment", "utility", "server_balance")
+MOVEMENT = ("share_dropped", "share_dropped_having_paid", "handovers")
 EFFECTS = ("liar_utility", "honest_utility", "revenue", "welfare", "share_served", "latency_s")
 REGRETS = ("regret", "share_with_lie_escape", "share_with_lie_late", "share_with_lie_in_time")
 ASKED = (
@@ -74,6 +75,11 @@ def _lying(study: Study) -> tuple[list[str], list[Section]]:
         pictures = list(_pictures("outcomes", "Outcomes with no liars", honest, DRAWN_OUTCOMES, grid))
         table = _table(honest, [*grid, "mechanism"], OUTCOMES)
         sections.append(Section("When nobody lies", [explanation], table, pictures, brief=True))
+    if "share_dropped" in set(honest["measure"]):
+        pictures = list(_pictures("movement", "Movement, with no liars", honest, MOVEMENT, grid))
+        table = _table(honest, [*grid, "mechanism"], MOVEMENT)
+        note = "A liar's gain goes by its quote, and counts no drop. The effects on utility and welfare do."
+        sections.append(Section("Handovers and drops", [note], table, pictures, brief=True))
     if study.plan.questions and len(honest):
         shares = honest[honest["measure"] == "share_with_lie"].groupby("mechanism", sort=False)["mean"]
         answer += [

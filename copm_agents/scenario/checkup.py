@@ -6,10 +6,14 @@ import networkx as nx
 import numpy as np
 import pandas as pd
 
-from copm_agents.market import formulas
+from copm_agents.market import formulas, motion
+from copm_agents.scenario import geography
+from copm_agents.scenario.randomness import stream
 from copm_agents.scenario.world import World
 
 FEW_USERS = 30  # fewer give no meaningful rate of arrival
+SAMPLED = 300
+FASTER_THAN_A_PLANE = 300  # m/s
 
 
 @dataclass(frozen=True)
@@ -41,6 +45,7 @@ def check_world(world: World) -> Checkup:
         "server_load": formulas.compute_s(users["gigacycles"][servable].sum(), 1, sites[formulas.SPEED].sum()) * per_s,
         "ap_load": formulas.upload_s(users["data_mb"][servable].sum(), 1, bandwidth) * per_s,
     }
+    facts |= _movement(world) if world.anyone_moves else {}
     warnings = [warning for account in world.accounts.values() for warning in account.warnings]
     for key, what in (("server_load", "servers"), ("ap_load", "access points")):
         if facts[key] > 1:
@@ -52,6 +57,13 @@ def check_world(world: World) -> Checkup:
     if too_big := int(((covering > 0) & ~servable).sum()):
         warnings.append(f"{too_big:,} of the covered users fit no server's memory or have no access point with a slot")
 
+    if facts.get("stay_covered_s", np.inf) < facts.get("task_s", 0):
+        warnings.append("the usual user leaves all coverage sooner than even an empty system would end its task")
+    if facts.get("top_speed_mps", 0) > FASTER_THAN_A_PLANE:
+        warnings.append(
+            f"somebody moves at {facts['top_speed_mps']:,.0f} m/s; check the units, and look for stray fixes"
+        )
+
     rows = []
     for table, account in world.accounts.items():
         rows += [(table, account.source, name, "read", header) for name, header in account.read.items()]
@@ -61,6 +73,40 @@ def check_world(world: World) -> Checkup:
     return Checkup(
         pd.DataFrame(rows, columns=["table", "source", "column", "origin", "header"]), facts, notes, warnings
     )
+
+
+def _movement(world: World) -> dict[str, float]:
+    """Over a sample of those who move. A line is followed until its user's deadline, and a track to its end."""
+    users, network, tracks = world.users, world.network, world.tracks
+    (rows,) = (users["speed_mps"] != 0).to_numpy().nonzero()
+    rows = rows[:: len(rows) // SAMPLED + 1]
+    if tracks:
+        speeds = np.delete(np.linalg.norm(tracks.legs[:, 4:], axis=1), tracks.starts[1:] - 1)
+        covered = tracks.moments(network, stream(0, "checking"))[2]
+    else:
+        speeds = users["speed_mps"].to_numpy()[rows]
+        elapsed_s = users["deadline_s"].to_numpy()[rows, None] * np.linspace(0, 1, 16)
+        covered = network.covering(world.courses.places(rows.repeat(16), elapsed_s.ravel())) > 0
+    globe_m, stays_s = geography.globe_m(geography.system_of(users)), []
+    for course, point in zip(world.courses.of(rows), geography.points_of(users.iloc[rows]), strict=True):
+        gaps_m = np.linalg.norm(network.sites[: formulas.Z + 1].T - point, axis=1)
+        if course and (inside := gaps_m <= network.sites[formulas.REACH]).any():
+            nearest = int(np.where(inside, gaps_m, np.inf).argmin())
+            ends_s = (
+                motion.leaves_s(network.sites, nearest, *course, globe_m),
+                motion.uncovered_s(network.sites, *course, globe_m),
+            )
+            stays_s.append([end_s - course.clock_s for end_s in ends_s])
+    stay_s, stay_covered_s = np.quantile(stays_s or [[np.nan] * 2], 0.5, axis=0, method="lower").tolist()
+    return {
+        "share_moving": float((users["speed_mps"] != 0).mean()),
+        "speed_mps": float(np.median(speeds)) if len(speeds) else 0.0,
+        "top_speed_mps": float(speeds.max(initial=0)),
+        "share_time_covered": float(covered.mean()),
+        "stay_s": stay_s,
+        "stay_covered_s": stay_covered_s,
+        "task_s": float(users["least_latency_s"].median()),
+    }
 
 
 def describe_inputs(checkup: Checkup) -> list[str]:

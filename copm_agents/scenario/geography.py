@@ -56,6 +56,49 @@ def displaced(
     return {"latitude": np.degrees(np.arcsin(sine)), "longitude": (second + np.degrees(turn) + 180) % 360 - 180}
 
 
+def places_of(points: Floats, system: tuple[str, str]) -> dict[str, Floats]:
+    x, y, z = points.T
+    both = (x, y) if system == PLANE else np.degrees([np.arctan2(z, np.hypot(x, y)), np.arctan2(y, x)])
+    return {name: np.array(values) for name, values in zip(system, both, strict=True)}
+
+
+def directions(table: Any, bearing: Floats) -> Floats:
+    """Unit vectors along the ground at these places, clockwise from north or from +y."""
+    east, north = np.sin(bearing), np.cos(bearing)
+    if system_of(table) == PLANE:
+        return np.column_stack([east, north, np.zeros(len(east))])
+    up, around = (np.radians(np.asarray(table[name], np.float64)) for name in GLOBE)
+    inward = -north * np.sin(up)
+    across = inward * np.cos(around) - east * np.sin(around), inward * np.sin(around) + east * np.cos(around)
+    return np.column_stack([*across, north * np.cos(up)])
+
+
+def converted(places: Any, on_plane: tuple[float, float], on_globe: tuple[float, float]) -> dict[str, Floats]:
+    """In the other system, given one spot in both. Distances and bearings from that spot are kept."""
+    spot = {name: np.array([value]) for name, value in zip(GLOBE, on_globe, strict=True)}
+    if system_of(places) == PLANE:
+        x, y = (np.asarray(places[name]) - value for name, value in zip(PLANE, on_plane, strict=True))
+        return displaced(spot["latitude"], spot["longitude"], chord_m(np.hypot(x, y), GLOBE), np.arctan2(x, y), GLOBE)
+    points, centre = points_of(places), points_of(spot)
+    north, east = ((points - centre) @ directions(spot, np.array([turn]))[0] for turn in (0, np.pi / 2))
+    x, y = map(np.array, on_plane)
+    return displaced(x, y, distance_m(points, centre, GLOBE), np.arctan2(east, north), PLANE)
+
+
+def flat_m(places: Any, sites: Any) -> Floats:
+    """Metres on a flat sheet around the sites, for a picture."""
+    if system_of(sites) == GLOBE:
+        north, east = places_of(np.nanmean(points_of(sites), axis=0, keepdims=True), GLOBE).values()
+        places = converted(places, (0.0, 0.0), (north.item(), east.item()))
+    return np.column_stack([places[name] for name in PLANE])
+
+
+def gap_m(places: Any, sites: Any) -> float:
+    """The least distance from any of a few places to any of the sites."""
+    points = points_of(sites)
+    return min(float(np.nanmin(distance_m(points, point, system_of(sites)))) for point in points_of(places))
+
+
 def unit_by_lengths(nodes: Sheet, links: Sheet) -> str | None:
     """Degrees, if a network's own lengths (`dist`, in km, as TopoHub has them) show that its `pos` is in those."""
     try:

@@ -14,7 +14,7 @@ from copm_agents.scenario.distributions import Distribution
 from copm_agents.strategies import find_strategy
 
 FORMAT = 1
-TABLES = ("cloudlets", "links", "users", "topology")
+TABLES = ("cloudlets", "links", "users", "topology", "tracks")
 
 Positive = Annotated[float, Field(gt=0, le=limits.LARGEST)]
 NotNegative = Annotated[float, Field(ge=0, le=limits.LARGEST)]
@@ -99,6 +99,8 @@ class UserSettings(TableSettings):
     slack_s: Distribution = _drawn({"choice": [100, 200, 300]})
     deadline_s: Distribution | None = None
     psi_per_h: Distribution = _drawn(1)
+    speed_mps: Distribution | None = None
+    heading_deg: Distribution | None = None
     date_order: Annotated[Literal["day-first", "month-first", "year-first"] | None, AnyCase] = None
     window_s: tuple[float, float] | None = None
     speed_up: Annotated[Positive, Field(ge=1e-6)] = 1
@@ -108,6 +110,11 @@ class UserSettings(TableSettings):
         if (self.count or self.rate_per_h * self.duration_h) > limits.USERS:
             raise ValueError(f"more than the limit of {limits.USERS:,} users; lower count, rate_per_h or duration_h")
         return self
+
+
+class TrackSettings(TableSettings):
+    table = "tracks"
+    origin: tuple[Annotated[float, Field(ge=-89, le=89)], Annotated[float, Field(ge=-180, le=360)]] | None = None
 
 
 class Settings(Section):
@@ -121,6 +128,7 @@ class Settings(Section):
     links: LinkSettings = LinkSettings()
     topology: TopologySettings = TopologySettings()
     users: UserSettings = UserSettings()
+    tracks: TrackSettings = TrackSettings()
     strategies: dict[str, Share] = Field(default_factory=dict)
 
     @field_validator("strategies")

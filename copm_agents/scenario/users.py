@@ -14,9 +14,11 @@ from copm_agents.inputs.tables import Table
 from copm_agents.market.formulas import REACH
 from copm_agents.scenario import geography
 from copm_agents.scenario.columns import draw_missing, require_unique_ids, warn_unused
+from copm_agents.scenario.courses import MOVEMENT, check_track_names, set_in_motion
 from copm_agents.scenario.network import Network
 from copm_agents.scenario.randomness import stream
 from copm_agents.scenario.settings import UserSettings
+from copm_agents.scenario.tracks import Tracks
 
 TASK_COLUMNS = ("data_mb", "gigacycles", "deadline_s", "psi_per_h")
 TYPED_REPORTS = ("reported_deadline_s", "reported_psi_per_h", "reported_gigacycles", "reported_parts")
@@ -25,7 +27,12 @@ PLACES_AT_A_TIME = 2048
 
 
 def complete_users(
-    table: Table, network: Network, settings: UserSettings, area_m: tuple[float, float] | None, seed: int
+    table: Table,
+    network: Network,
+    settings: UserSettings,
+    area_m: tuple[float, float] | None,
+    seed: int,
+    tracks: Tracks | None,
 ) -> pd.DataFrame:
     """`area_m` bounds the places that are drawn, where the cloudlets were laid out in it."""
     for column, needless in SUPERSEDES.items():
@@ -33,11 +40,13 @@ def complete_users(
             table.discard(needless)
             warn_unused(table, settings, needless, column)
     _check_pins(table, network)
+    check_track_names(table, tracks, network)
     _arrange(table, settings, seed)
     columns, count = table.columns, len(table.columns["arrival_s"])
     columns.setdefault("id", np.array([f"u{row}" for row in range(count)], dtype=object))
 
     system = geography.system_of(network.cloudlets)
+    set_in_motion(table, settings, tracks, network, seed)
     _place(table, network, area_m, seed)
 
     draw_missing(table, ["data_mb", "psi_per_h"], settings, count, seed)
@@ -57,7 +66,7 @@ def complete_users(
 
     frame = {name: columns[name] for name in ("id", "arrival_s", *system, *TASK_COLUMNS)}
     frame |= {name: columns.get(name, np.full(count, np.nan)) for name in TYPED_REPORTS[:2]}
-    frame |= {name: columns[name] for name in (*TYPED_REPORTS[2:], *PINS) if name in columns}
+    frame |= {name: columns[name] for name in (*TYPED_REPORTS[2:], *PINS, *MOVEMENT) if name in columns}
     return pd.DataFrame({**frame, "least_latency_s": least_s}, copy=False)
 
 
@@ -139,6 +148,9 @@ def _arrange(table: Table, settings: UserSettings, seed: int) -> None:
         raise CopmError(f"{table.account.source} users: nobody arrives with seed {seed}; {remedy}")
     rows = stream(seed, "users.rows").integers(len(table), size=len(arrivals))[order] if from_places else order
     table.columns = {name: values[rows] for name, values in table.columns.items()}
+    if "track" in table.columns:  # a window or a speed-up moves the arrival, and not its moment on the track
+        stated_s = table.columns.get("track_time_s", np.nan)
+        table.columns["track_time_s"] = np.where(np.isnan(stated_s), arrivals[order], stated_s)
     table.columns["arrival_s"] = (arrivals[order] - start_s) / settings.speed_up
     if from_places:
         table.account.notes.append(f"each user takes one of the {len(table):,} rows at random")
@@ -190,13 +202,8 @@ def _require_coverage(places: dict[str, Floats], source: str, network: Network) 
         return
     system = geography.system_of(network.cloudlets)
     sample = {name: places[name][:1000] for name in system}
-    sites = geography.points_of(network.cloudlets.dropna())
-
-    def gap_m(places: dict[str, Floats]) -> float:
-        return min(float(geography.distance_m(sites, point, system).min()) for point in geography.points_of(places))
-
-    gap = gap_m(sample)
-    if gap_m(dict(zip(system[::-1], sample.values(), strict=True))) < gap / 10:
+    gap = geography.gap_m(sample, network.cloudlets)
+    if geography.gap_m(dict(zip(system[::-1], sample.values(), strict=True)), network.cloudlets) < gap / 10:
         cause = f"{' and '.join(system)} are probably swapped in one of the two tables"
     elif gap < 20 * network.cloudlets["radius_m"].max():
         cause = "the radii are probably too small; raise cloudlets.radius_m"

@@ -1,6 +1,7 @@
 """A scenario made concrete for one seed: every cloudlet, link and user."""
 
 import copy
+import functools
 import warnings
 from collections.abc import Container, Iterable, Iterator
 from dataclasses import dataclass, field
@@ -11,16 +12,19 @@ from numpy.typing import NDArray
 
 from copm_agents.errors import CopmError, InputWarning
 from copm_agents.inputs.account import Account
-from copm_agents.inputs.fields import FIELDS, GLOBE, PLANE
+from copm_agents.inputs.fields import GLOBE, PLANE
 from copm_agents.inputs.reading import read_sheet, read_topology
 from copm_agents.inputs.tables import Table, read_table
+from copm_agents.inputs.times import UNIX_S
 from copm_agents.scenario import geography
 from copm_agents.scenario.cloudlets import complete_cloudlets
+from copm_agents.scenario.courses import Courses
 from copm_agents.scenario.links import complete_links
 from copm_agents.scenario.loading import Scenario
 from copm_agents.scenario.network import Network, build_network
 from copm_agents.scenario.randomness import stream
-from copm_agents.scenario.settings import Settings
+from copm_agents.scenario.settings import TABLES, Settings
+from copm_agents.scenario.tracks import Tracks, build_tracks
 from copm_agents.scenario.users import PINS, complete_users
 
 
@@ -36,11 +40,25 @@ class World:
     users: pd.DataFrame
     accounts: dict[str, Account] = field(default_factory=dict)
     recipe: tuple[Table, tuple[float, float] | None] | None = None
+    tracks: Tracks | None = None
+
+    @property
+    def has_movement(self) -> bool:
+        """Whether the scenario speaks of movement at all, be it at a speed of 0."""
+        return "speed_mps" in self.users
+
+    @functools.cached_property
+    def anyone_moves(self) -> bool:
+        return self.has_movement and bool((self.users["speed_mps"] != 0).any())  # it is NaN on a track
+
+    @functools.cached_property
+    def courses(self) -> Courses:
+        return Courses(self.users, self.tracks)
 
     @property
     def quotes_hold(self) -> bool:
         """Whether a task takes what it was quoted, whoever comes later."""
-        return self.settings.execution == "fixed"
+        return self.settings.execution == "fixed" and not self.anyone_moves
 
     @property
     def pinned(self) -> NDArray[np.bool_]:
@@ -63,8 +81,8 @@ def rounds_of(scenario: Scenario, seeds: Iterable[int]) -> Iterator[World]:
     """The scenario's own cloudlets each time, with users and chance drawn afresh from each seed."""
     world, people = _build(scenario)
     for seed in seeds:
-        users = complete_users(_spare(people), world.network, world.settings.users, _area(scenario), seed)
-        yield World(scenario.with_seed(seed).settings, world.network, users)
+        users = complete_users(_spare(people), world.network, world.settings.users, _area(scenario), seed, world.tracks)
+        yield World(scenario.with_seed(seed).settings, world.network, users, tracks=world.tracks)
 
 
 def _area(scenario: Scenario) -> tuple[float, float] | None:
@@ -84,10 +102,12 @@ def _build(scenario: Scenario) -> tuple[World, Table]:
     grid_width = None if sites.sheet else settings.cloudlets.grid[0]
     network = build_network(cloudlets, complete_links(wires, cloudlets, grid_width, settings.links, seed))
     completed = _spare(people)
-    users = complete_users(completed, network, settings.users, _area(scenario), seed)
+    tracks, fixes = _read_tracks(scenario, network, completed) if "tracks" in scenario.files else (None, None)
+    users = complete_users(completed, network, settings.users, _area(scenario), seed, tracks)
     accounts = {"cloudlets": sites.account, "links": wires.account, "users": completed.account}
+    accounts |= {"tracks": fixes} if fixes else {}
     drawn = people.sheet is None or settings.users.rows == "places"
-    return World(settings, network, users, accounts, (people, _area(scenario)) if drawn else None), people
+    return World(settings, network, users, accounts, (people, _area(scenario)) if drawn else None, tracks), people
 
 
 def more_users(world: World, count: int) -> World:
@@ -99,17 +119,19 @@ def more_users(world: World, count: int) -> World:
         update={"seed": int(stream(world.settings.seed, "more users").integers(2**62))}
     )
     many = settings.users.model_copy(update={"count": count, "window_s": None})
-    return World(settings, world.network, complete_users(_spare(people), world.network, many, area_m, settings.seed))
+    users = complete_users(_spare(people), world.network, many, area_m, settings.seed, world.tracks)
+    return World(settings, world.network, users, tracks=world.tracks)
 
 
-def assemble_world(settings: Settings, network: Network, users: pd.DataFrame) -> World:
+def assemble_world(settings: Settings, network: Network, users: pd.DataFrame, tracks: Tracks | None = None) -> World:
     """A world of users who are complete and in order already, such as part of another world's."""
-    return World(settings, network, users.assign(least_latency_s=network.least_latencies(users)).reset_index(drop=True))
+    users = users.assign(least_latency_s=network.least_latencies(users)).reset_index(drop=True)
+    return World(settings, network, users, tracks=tracks)
 
 
 def _read_tables(scenario: Scenario) -> tuple[Table, Table, Table]:
     settings, files = scenario.settings, scenario.files
-    sheets = {name: read_sheet(files[name], name, getattr(settings, name)) for name in FIELDS if name in files}
+    sheets = {name: read_sheet(files[name], name, getattr(settings, name)) for name in TABLES[:3] if name in files}
     unit: str | None = settings.cloudlets.coordinates
     if "topology" in files:
         sheets["cloudlets"], sheets["links"] = read_topology(files["topology"])
@@ -126,6 +148,28 @@ def _read_tables(scenario: Scenario) -> tuple[Table, Table, Table]:
         links,
         table("users"),
     )
+
+
+def _read_tracks(scenario: Scenario, network: Network, people: Table) -> tuple[Tracks, Account]:
+    settings = scenario.settings
+    options = settings.tracks.model_copy(
+        update={"coordinates": settings.tracks.coordinates or settings.cloudlets.coordinates}
+    )
+    fixes = read_table(
+        read_sheet(scenario.files["tracks"], "tracks", options), "tracks", options, settings.users.date_order
+    )
+    if all(system[0] in fixes.columns for system in (GLOBE, PLANE)):
+        fixes.discard(*(PLANE if geography.system_of(network.cloudlets) == GLOBE else GLOBE))
+    zeros = fixes.account.clock_zero_s, people.account.clock_zero_s
+    if "track" in people.columns and zeros != (None, None):
+        if zeros[0] is not None and zeros[1] is not None and (zeros[0] > UNIX_S[0]) == (zeros[1] > UNIX_S[0]):
+            fixes.columns["time_s"] = fixes.columns["time_s"] + (zeros[0] - zeros[1])
+        else:
+            fixes.account.warnings.append(
+                f"{fixes.account.source} and the arrivals tell the time in different ways, so each was counted from "
+                "its own start; to put them on one clock, give both as dates and times, or both as seconds"
+            )
+    return build_tracks(fixes, network, settings.tracks.origin), fixes.account
 
 
 def _agree_on_coordinates(sites: Table, people: Table) -> None:

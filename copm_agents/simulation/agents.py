@@ -34,11 +34,10 @@ class UserAgent(mesa.Agent):
     hop_s: float
     payment = 0.0
     latency_s = math.nan
+    dropped = False
     # Under `shared`: when each stage ended, and the time spent on the way.
     transferred_s: float
-    uploaded_s: float
-    reached_server_s: float
-    computed_s: float
+    uploaded_s = reached_server_s = computed_s = math.inf
 
     def __init__(self, model: Simulation, task: Task, strategy: Strategy) -> None:
         super().__init__(model)
@@ -118,8 +117,8 @@ class MechanismAgent(mesa.Agent):
 
     def menu(self, task: Task) -> Menu:
         model = self.model
-        least_s = task.least_latency_s
-        return Menu(model.market, model.load.copy(), model.now_s, task.place, task.data_mb, task.gigacycles, least_s)
+        own = task.place, task.course, task.data_mb, task.gigacycles, task.least_latency_s
+        return Menu(model.market, model.load.copy(), model.now_s, *own)
 
     def system_valuation(self) -> float:
         """The paper's V_s: the weighted delay of the users present."""
@@ -171,6 +170,14 @@ class MechanismAgent(mesa.Agent):
         server.host(user)
         self.hops_s.add(user.hop_s)
         self.present[user] = None
+
+    def hand_over(self, user: UserAgent, ap: CloudletAgent) -> None:
+        """The server and the payment stay."""
+        user.ap.disconnect(user)
+        ap.connect(user)
+        self.hops_s.add(-user.hop_s)
+        user.hop_s = self.model.market.hop_s.item(ap.index, user.server.index)
+        self.hops_s.add(user.hop_s)
 
     def refuse(self, user: UserAgent, outcome: Cloud) -> None:
         self.model.ledger.refused.entries.append((user.task.row, outcome.reason))

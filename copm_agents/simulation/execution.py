@@ -2,11 +2,11 @@
 
 import math
 from collections.abc import Callable
-from heapq import heappop, heappush
+from heapq import heapify, heappop, heappush
 from typing import Any
 
 from copm_agents.market import formulas
-from copm_agents.simulation.agents import UserAgent
+from copm_agents.simulation.agents import CloudletAgent, UserAgent
 
 
 class FixedExecution:
@@ -26,6 +26,12 @@ class FixedExecution:
         self._tickets += 1
         heappush(self._ends, (task.arrival_s + latency_s, self._tickets, user, times_s))
 
+    def hand_over(self, now_s: float, user: UserAgent, left: CloudletAgent) -> None:
+        """The task's end does not change."""
+
+    def drop(self, now_s: float, user: UserAgent) -> None:
+        user.dropped = True
+
     def next_event_s(self) -> float:
         return self._ends[0][0] if self._ends else math.inf
 
@@ -34,7 +40,8 @@ class FixedExecution:
         ends = self._ends
         while ends and ends[0][0] < until_s:
             _, _, user, times_s = heappop(ends)
-            user.finish(*times_s)
+            if not user.dropped:
+                user.finish(*times_s)
 
 
 class Station:
@@ -56,6 +63,14 @@ class Station:
         self.served_s = self.served_s + (now_s - self.since_s) / len(self.jobs) if self.jobs else 0.0
         self.since_s = now_s
         heappush(self.jobs, (self.served_s + alone_s, user.unique_id, user))
+
+    def remove(self, now_s: float, user: UserAgent) -> float:
+        """Take a job away unfinished, and return the time that the rest of it would take alone."""
+        self.served_s += (now_s - self.since_s) / len(self.jobs)
+        self.since_s, self.due = now_s, -1
+        mark_s, _, _ = self.jobs.pop(next(place for place, job in enumerate(self.jobs) if job[2] is user))
+        heapify(self.jobs)
+        return max(mark_s - self.served_s, 0.0)
 
     def next_end_s(self) -> float:
         return self.since_s + max(self.jobs[0][0] - self.served_s, 0.0) * len(self.jobs)
@@ -80,6 +95,22 @@ class SharedExecution:
         station.add(user.task.arrival_s, formulas.upload_s(user.task.data_mb, 1, user.ap.bandwidth_mbps), user)
         self._plan(station)
 
+    def hand_over(self, now_s: float, user: UserAgent, left: CloudletAgent) -> None:
+        """An upload goes on at the new access point. A trip that has begun keeps its delay."""
+        if user.uploaded_s == math.inf:
+            old, new = self._uplinks[left.index], self._uplinks[user.ap.index]
+            new.add(now_s, old.remove(now_s, user) * left.bandwidth_mbps / user.ap.bandwidth_mbps, user)
+            self._plan(old)
+            self._plan(new)
+
+    def drop(self, now_s: float, user: UserAgent) -> None:
+        user.dropped = True
+        uploading = user.uploaded_s == math.inf
+        if uploading or user.reached_server_s < user.computed_s == math.inf:
+            station = self._uplinks[user.ap.index] if uploading else self._processors[user.server.index]
+            station.remove(now_s, user)
+            self._plan(station)
+
     def next_event_s(self) -> float:
         return self._events[0][0] if self._events else math.inf
 
@@ -89,7 +120,8 @@ class SharedExecution:
         while events and events[0][0] < until_s:
             now_s, ticket, handle, subject = heappop(events)
             if handle:
-                handle(now_s, subject)
+                if not subject.dropped:
+                    handle(now_s, subject)
             elif ticket == subject.due:  # otherwise a newcomer has moved this station's next departure
                 subject.then(now_s, subject.take(now_s))
                 self._plan(subject)

@@ -55,6 +55,7 @@ class Ledger:
         self.asked = Log("users_present", "valuation_before", *reported, "gain")
         self.admitted = Log("ap", "server", "quoted_latency_s", "payment", "ap_price", "server_price")
         self.finished = Log("latency_s", "upload_s", "transfer_s", "compute_s")
+        self.moved = Log("time_s", "from_ap", "to_ap")  # to -1 is a drop
         self.refused = Log("cloud_reason", kind=object)
         self.gained = Log("kind", kind=object)
 

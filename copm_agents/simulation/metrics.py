@@ -43,6 +43,7 @@ def measure(users: pd.DataFrame, world: World, liars: NDArray[np.bool_]) -> dict
     utility, valuation, gain = column("utility"), column("valuation"), column("gain")[liars]
     served = ~np.isnan(latency_s)
     chose = served & (users["strategy"] != "pinned").to_numpy() if "pinned_ap" in world.users else served
+    stays_s = np.where(served, latency_s, column("finish_s") - column("arrival_s"))
     with np.errstate(all="ignore"):  # a deadline may be 0
         slowdown = ((latency_s - column("least_latency_s")) / deadline_s)[served & (deadline_s > 0)]
     measures = {
@@ -62,13 +63,18 @@ def measure(users: pd.DataFrame, world: World, liars: NDArray[np.bool_]) -> dict
         "share_negative_valuation": mean(valuation[served] < -ROUNDING),
         "users_present": mean(column("users_present")),
         "payment_load_correlation": correlation(payment[served], column("users_present")[served]),
-        "ap_balance": _balance(users["ap"], latency_s, world),
-        "server_balance": _balance(users["server"], latency_s, world),
+        "ap_balance": _balance(users["ap"], stays_s, world),
+        "server_balance": _balance(users["server"], stays_s, world),
         "share_lying": mean(liars),
         "gain": mean(gain),
         "share_gaining": mean(gain >= ROUNDING),
         "share_losing": mean(gain <= -ROUNDING),
     }
+    if world.has_movement:
+        admitted = users["ap"].notna().to_numpy()
+        measures["share_dropped"] = mean(~served[admitted])
+        measures["share_dropped_having_paid"] = mean((~served & (payment >= ROUNDING))[admitted])
+        measures["handovers"] = mean(column("handovers")[admitted])
     kinds = users["kind"].to_numpy(object)[liars]
     measures |= {f"share_gaining_{KIND_SUFFIXES[kind]}": mean(kinds == kind) for kind in KINDS}
     for name, group in (("liar", liars), ("honest", ~liars)):

@@ -10,6 +10,7 @@ import numpy as np
 from copm_agents.errors import CopmError
 from copm_agents.lies.prospect import ROUNDING, Prospect, Trial
 from copm_agents.lies.split import attempt_split, part_of
+from copm_agents.market import motion
 from copm_agents.market.decisions import Cloud
 from copm_agents.market.formulas import LOAD_COLUMNS
 from copm_agents.market.menu import Market, Report
@@ -22,6 +23,7 @@ from copm_agents.simulation.execution import FixedExecution, SharedExecution
 from copm_agents.simulation.forks import ForkableModel
 from copm_agents.simulation.ledger import Ledger
 from copm_agents.simulation.load import Load
+from copm_agents.simulation.movement import Movement
 from copm_agents.simulation.population import Population
 from copm_agents.simulation.tasks import ROWS_AT_A_TIME, Arrivals, Task, TaskTable
 
@@ -46,6 +48,7 @@ class Simulation(ForkableModel):
         self.cloudlets = [CloudletAgent(self, row, name, Load(self.load, row)) for row, name in enumerate(self.graph)]
         self.operator = MechanismAgent(self, mechanism)
         self.execution = SharedExecution(len(self.graph)) if settings.execution == "shared" else FixedExecution()
+        self.movement = Movement(self) if world.anyone_moves else None
         self.ledger = Ledger()
         self.now_s = 0.0
         self.arrivals = Arrivals(TaskTable(world, population))
@@ -71,13 +74,18 @@ class Simulation(ForkableModel):
 
     def advance(self, until_s: float) -> None:
         """Carry out what happens to the users present strictly before `until_s`."""
-        self.execution.advance(until_s)
+        (self.movement or self.execution).advance(until_s)
 
     def next_event_s(self) -> float:
-        return self.execution.next_event_s()
+        return min(self.execution.next_event_s(), self.movement.next_event_s() if self.movement else math.inf)
 
     def having_waited(self, task: Task, until_s: float) -> Task:
-        return task._replace(deadline_s=task.deadline_s - (until_s - task.arrival_s))
+        wait_s = until_s - task.arrival_s
+        task = task._replace(deadline_s=task.deadline_s - wait_s)
+        if not task.course:
+            return task
+        course = task.course._replace(clock_s=task.course.clock_s + wait_s)
+        return task._replace(course=course, place=motion.position(*course, self.market.globe_m))
 
     def prospect(self, task: Task) -> Prospect:
         """What this task would face if it asked now."""
@@ -112,7 +120,7 @@ class Simulation(ForkableModel):
             self.operator.refuse(user, outcome)
         else:
             self.operator.admit(user, menu, report, outcome)
-            self.execution.start(user)
+            self._start(user)
         return None if honest else prospect.judge(report, decision)
 
     def _ask_in_parts(self, user: UserAgent, prospect: Prospect, report: Report) -> Trial:
@@ -129,9 +137,14 @@ class Simulation(ForkableModel):
             self.operator.admit(piece, menu, said, outcome)
             admitted.append(piece)
         for piece in admitted:
-            (self.execution.start if len(admitted) == count else self.operator.release)(piece)
+            (self._start if len(admitted) == count else self.operator.release)(piece)
         user.remove()
         return attempt_split(prospect, report, count)
+
+    def _start(self, user: UserAgent) -> None:
+        self.execution.start(user)
+        if self.movement:
+            self.movement.start(user)
 
     def run_model(self) -> None:
         self.run_before(len(self.world.users))

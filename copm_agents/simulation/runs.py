@@ -12,16 +12,17 @@ from copm_agents.scenario.world import World
 from copm_agents.simulation.metrics import lying, measure
 from copm_agents.simulation.model import Observer, Simulation
 from copm_agents.simulation.population import Population
-from copm_agents.simulation.user_table import user_table
+from copm_agents.simulation.user_table import handover_table, user_table
 
 LOAD_SAMPLES = 200
 
 
 @dataclass(frozen=True, repr=False)
 class Run:
-    """The results of one simulation. `users`, `cloudlets`, `links`, `load` and `summary` are DataFrames."""
+    """One simulation's results. `users`, `cloudlets`, `links`, `load`, `handovers` and `summary` are DataFrames."""
 
     users: pd.DataFrame
+    handovers: pd.DataFrame
     world: World
     mechanism: Mechanism
     population: Population
@@ -37,10 +38,10 @@ class Run:
     @functools.cached_property
     def cloudlets(self) -> pd.DataFrame:
         """A row per cloudlet: its settings, the users it took, its load, and its revenue."""
-        table, served = self.world.network.cloudlets.copy(), self.users[["ap", "server", "latency_s"]].dropna()
+        table = self.world.network.cloudlets.copy()
         span_s = float(np.ptp(self._sample_times())) or np.nan
         for role in ("ap", "server"):
-            stays = served.groupby(role)["latency_s"].agg(["size", "sum"]).reindex(table["id"], fill_value=0)
+            stays = self._stays(role).groupby("where")["stay_s"].agg(["size", "sum"]).reindex(table["id"], fill_value=0)
             table[f"{role}_served"] = stays["size"].to_numpy()
             table[f"mean_{role}_users"] = stays["sum"].to_numpy() / span_s
         return table.assign(**self.totals)
@@ -49,16 +50,27 @@ class Run:
     def load(self) -> pd.DataFrame:
         """The users on each access point and server at evenly spaced times."""
         ids, times_s = self.world.network.cloudlets["id"], self._sample_times()
-        served = self.users[["ap", "server", "arrival_s", "finish_s"]].dropna()
-        first, after = times_s.searchsorted(served["arrival_s"]), times_s.searchsorted(served["finish_s"], "right")
         table = {"time_s": times_s.repeat(len(ids)), "cloudlet": np.tile(ids.to_numpy(object), len(times_s))}
         for role in ("ap", "server"):
-            changes = np.zeros((len(times_s) + 1, len(ids)), np.int64)
-            where = pd.Index(ids).get_indexer(served[role])
-            np.add.at(changes, (first, where), 1)
-            np.add.at(changes, (after, where), -1)
+            stays, changes = self._stays(role), np.zeros((len(times_s) + 1, len(ids)), np.int64)
+            where = pd.Index(ids).get_indexer(stays["where"])
+            np.add.at(changes, (times_s.searchsorted(stays["from_s"]), where), 1)
+            np.add.at(changes, (times_s.searchsorted(stays["to_s"], "right"), where), -1)
             table[f"{role}_users"] = changes.cumsum(axis=0)[:-1].ravel()
         return pd.DataFrame(table)
+
+    def _stays(self, role: str) -> pd.DataFrame:
+        """A row for each time that a user spent on one access point, or on one server."""
+        names = {"id": "id", role: "where", "arrival_s": "from_s", "finish_s": "to_s", "latency_s": "stay_s"}
+        stays = self.users[list(names)].rename(columns=names).dropna(subset="where")
+        if self.handovers.empty:
+            return stays
+        if role == "ap":
+            later = self.handovers.dropna().rename(columns={"to_ap": "where", "time_s": "from_s"})
+            ends_s = stays.set_index("id")["to_s"]
+            stays = pd.concat([stays, later[["id", "where", "from_s"]]], ignore_index=True)
+            stays["to_s"] = stays.groupby("id")["from_s"].shift(-1).fillna(stays["id"].map(ends_s))
+        return stays.assign(stay_s=stays["to_s"] - stays["from_s"])
 
     @functools.cached_property
     def summary(self) -> pd.DataFrame:
@@ -82,4 +94,4 @@ def tabulate(model: Simulation) -> Run:
         name: [getattr(site.load, name) for site in model.cloudlets] for name in ("peak_ap_users", "peak_server_users")
     }
     totals["revenue"] = [cloudlet.revenue for cloudlet in model.cloudlets]
-    return Run(user_table(model), model.world, model.first_mechanism, model.population, totals)
+    return Run(user_table(model), handover_table(model), model.world, model.first_mechanism, model.population, totals)

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from copm_agents.market.motion import Course
 from copm_agents.scenario import geography
 from copm_agents.scenario.randomness import stream
 from copm_agents.scenario.users import PINS, TYPED_REPORTS
@@ -39,6 +40,7 @@ class Task(NamedTuple):
     chance: float
     follows: int
     place: tuple[float, float, float]
+    course: Course | None
     typed: Typed | None
     pinned: tuple[int, int] | None
 
@@ -58,6 +60,7 @@ class TaskTable:
             population.follows,
         ]
         self._places = geography.points_of(users).T
+        self._courses = world.courses if world.anyone_moves else None
         self._typed = [users[name].to_numpy() if name in users else None for name in TYPED_REPORTS]
         ids = pd.Index(world.network.cloudlets["id"]) if PINS[0] in users else None
         self._pins = None if ids is None else np.column_stack([ids.get_indexer(users[name]) for name in PINS])
@@ -76,9 +79,12 @@ class TaskTable:
             else nothing
         )
         pins = nothing if self._pins is None else [(i, j) if i >= 0 else None for i, j in self._pins[rows].tolist()]
+        courses = nothing if self._courses is None else self._courses.of(rows)
         places = zip(*self._places[:, rows].tolist(), strict=True)
         plain = (column[rows].tolist() for column in self._plain)
-        return [tuple.__new__(Task, task) for task in zip(rows.tolist(), *plain, places, typed, pins, strict=True)]
+        return [
+            tuple.__new__(Task, task) for task in zip(rows.tolist(), *plain, places, courses, typed, pins, strict=True)
+        ]
 
     def batch(self, number: int) -> list[Task]:
         return self.tasks(np.arange(number * ROWS_AT_A_TIME, min((number + 1) * ROWS_AT_A_TIME, len(self))))

@@ -8,6 +8,7 @@ import pandas as pd
 from copm_agents.arrays import Floats
 from copm_agents.market import formulas
 from copm_agents.scenario import geography
+from copm_agents.scenario.courses import MOVEMENT
 from copm_agents.scenario.users import TASK_COLUMNS, TYPED_REPORTS
 from copm_agents.simulation.ledger import Ledger
 from copm_agents.simulation.model import Simulation
@@ -18,7 +19,7 @@ LIED_ABOUT = ("deadline_s", "psi_per_h", "gigacycles")
 def user_table(model: Simulation) -> pd.DataFrame:
     world, log = model.world, _by_user(model.ledger, len(model.world.users))
     given: dict[str, Any] = {name: world.users[name].to_numpy() for name in (*TASK_COLUMNS, "arrival_s")}
-    served = ~np.isnan(log["ap"])
+    served, dropped = ~np.isnan(log["ap"]), ~np.isnan(log["dropped_s"])
     ap, server = (np.where(served, log[role], -1).astype(np.int64) for role in ("ap", "server"))
     names = [*world.network.cloudlets["id"], None]  # -1, the cloud, picks the None
 
@@ -31,7 +32,7 @@ def user_table(model: Simulation) -> pd.DataFrame:
     system_valuation = log["valuation_before"] + np.nan_to_num(price)
     columns = {
         "id": world.users["id"],
-        "outcome": _words(["cloud", "edge"], served.astype(np.int8)),
+        "outcome": _words(["cloud", "edge", "dropped"], served.astype(np.int8) + dropped),
         "cloud_reason": log["cloud_reason"],
         "ap": _words(names, ap),
         "server": _words(names, server),
@@ -56,9 +57,11 @@ def user_table(model: Simulation) -> pd.DataFrame:
         "system_valuation": system_valuation,
         "instant_social_surplus": value(log["quoted_latency_s"]) - system_valuation,
         "arrival_s": given["arrival_s"],
-        "finish_s": given["arrival_s"] + log["latency_s"],
+        "finish_s": np.where(dropped, log["dropped_s"], given["arrival_s"] + log["latency_s"]),
         **{name: world.users[name] for name in (*geography.system_of(world.users), *TASK_COLUMNS)},
         "reported_gigacycles": log["reported_gigacycles"],
+        "handovers": log["handovers"],
+        **{name: world.users[name] for name in MOVEMENT if name in world.users},
     }
     parts = np.array([strategy.parts for strategy in model.population.strategies])[model.population.follows]
     if "reported_parts" in world.users:
@@ -66,6 +69,13 @@ def user_table(model: Simulation) -> pd.DataFrame:
     if parts.max() > 1:
         columns["reported_parts"] = parts
     return pd.DataFrame(columns, copy=False)
+
+
+def handover_table(model: Simulation) -> pd.DataFrame:
+    """In order of time. A drop is a handover to nowhere."""
+    (rows, moved), names = model.ledger.moved.columns(), [*model.world.network.cloudlets["id"], None]
+    ends = {end: _words(names, moved[end].astype(np.int64)) for end in ("from_ap", "to_ap")}
+    return pd.DataFrame({"id": model.world.users["id"].array[rows], "time_s": moved["time_s"], **ends})
 
 
 def _words(choices: list[Any], picks: Any) -> Any:
@@ -77,6 +87,13 @@ def _by_user(ledger: Ledger, users: int) -> dict[str, Any]:
     log: dict[str, Any] = {}
     for part in (ledger.asked, ledger.admitted, ledger.finished, ledger.refused, ledger.gained):
         log |= part.by_user(users)
+    rows, moved = ledger.moved.columns()
+    drops = moved["to_ap"] < 0
+    log["handovers"], log["dropped_s"] = np.bincount(rows[~drops], minlength=users), np.full(users, np.nan)
+    log["dropped_s"][rows[drops]] = moved["time_s"][drops]
+    for name in ledger.finished.names if drops.any() else ():  # of which another part may have ended
+        log[name] = np.where(np.isnan(log["dropped_s"]), log[name], np.nan)
+
     rows, admitted = ledger.admitted.columns()
     placed = np.bincount(rows, minlength=users)
     refused = np.zeros(users, bool)

@@ -7,7 +7,19 @@ import pandas as pd
 from copm_agents.errors import CopmError
 from copm_agents.inputs.tables import FORMULA_START
 
-TEXT_COLUMNS = ("id", "ap", "server", "cloudlet", "source", "target", "worst_users", "mechanism", "versus", "strategy")
+TEXT_COLUMNS: tuple[str, ...] = (
+    "id",
+    "ap",
+    "server",
+    "cloudlet",
+    "source",
+    "target",
+    "worst_users",
+    "mechanism",
+    "versus",
+    "strategy",
+)
+TEXT_COLUMNS += ("from_ap", "to_ap", "track")
 # From 3.1 on, pandas always reads floats exactly, and warns of the option that asked for it.
 EXACT_FLOATS = {"float_precision": "round_trip"} if tuple(map(int, pd.__version__.split(".")[:2])) < (3, 1) else {}
 

@@ -14,6 +14,7 @@ from copm_agents import limits
 from tests.inputs.test_formats import GEXF, NODE_LINK, SAVED, YAFS
 from tests.inputs.test_tables import CLEAN, SAVINGS, workbook
 from tests.inputs.test_topologies import UNTIDY
+from tests.scenario.test_tracks import FCD, GPX
 
 SCRAPS = [
     *b"\" , ; ' - . e [ ] { } = # < > & \\ 0 00 nan inf -inf 1e308 1e-320 99999999999999999999 true".split(),
@@ -67,6 +68,9 @@ SAMPLES = {
     "clock": ("users", b"Date,Time,size\n5/16/99,11:59:43 PM,5kB\n5/17/99,12:00:23 AM,1 MB\n"),
     "midnight": ("users", (SAVED / "past-midnight/log.csv").read_bytes()),
     "matrix": ("links", b"ms,A,B\nA,0,500\nB,500,0\n"),
+    "gpx": ("tracks", GPX.encode()),
+    "sumo": ("tracks", FCD.encode()),
+    "fixes": ("tracks", b"id,time_s,x_m,y_m\na,0,0,0\nb,1,9,9\na,20,300,0\n"),
     "gexf": ("topology", GEXF.encode()),
     "node-link": ("topology", NODE_LINK.encode()),
     "yafs": ("topology", YAFS.encode()),
@@ -91,8 +95,8 @@ def test_damaged_input_gives_a_sound_result_or_our_own_error(sample):
         Path("input").write_bytes(damaged(data, rng))
         try:
             base = {"scenario": "input", "topology": "paper", "sites": "paper"}.get(role, "worked")
-            given = {} if role == "scenario" else {"cloudlets" if role == "sites" else role: "input"}
-            scenario = copm.load(base, {"users.count": 9}, **given)
+            given = {} if role == "scenario" else {f"{'cloudlets' if role == 'sites' else role}.file": "input"}
+            scenario = copm.load(base, {"users.count": 9} | given)
             copm.check(scenario)
             assert np.isfinite(copm.run(scenario).users[["utility", "gain", "arrival_s"]]).all(axis=None)
         except copm.CopmError as error:

@@ -75,7 +75,17 @@ def test_nothing_that_a_mechanism_is_handed_leads_to_the_truth():
     gained = copm.Model(copm.load("worked", users=users), spy)
     task = gained.take_task()
     gained.operator.decide(gained.operator.menu(task), copm.Report(77.0, 1, 1, 1), task)
-    assert {type(item) for item in reachable} <= {copm.Menu, copm.Report, Market, np.ndarray, tuple, float, int, bool}
+    assert {type(item) for item in reachable} <= {
+        copm.Menu,
+        copm.Report,
+        Market,
+        np.ndarray,
+        tuple,
+        float,
+        int,
+        bool,
+        type(None),
+    }
     assert 77.0 in [item for item in reachable if isinstance(item, float)]
     assert 123.456 not in [item for item in reachable if isinstance(item, float)]
 

@@ -10,7 +10,7 @@ from tests.worlds import CASE_NAMES, CASES, expected
 NUMBERS = ["quoted_latency_s", "latency_s", "payment", "valuation", "utility"]
 
 
-@pytest.mark.parametrize("case", [*CASE_NAMES, "declared-work"])
+@pytest.mark.parametrize("case", [*CASE_NAMES, "declared-work", "moving"])
 def test_every_expected_row_is_matched(case):
     groups = expected(case, "run").groupby(["mechanism", "execution"])
     assert groups.ngroups >= 2
@@ -18,6 +18,7 @@ def test_every_expected_row_is_matched(case):
         got = copm.run(copm.load(CASES / case, {"execution": execution}), mechanism).users
         for name in ("id", "outcome", "ap", "server"):
             assert got[name].fillna("").tolist() == want[name].fillna("").tolist(), (mechanism, execution)
+        assert got["handovers"].tolist() == want.get("handovers", got["handovers"] * 0).tolist()
         assert_allclose(got[NUMBERS], want[NUMBERS], rtol=0, atol=1e-9, err_msg=f"{mechanism} {execution}")
 
 

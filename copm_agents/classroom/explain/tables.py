@@ -1,6 +1,7 @@
 """One decision as tables."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -15,6 +16,16 @@ from copm_agents.market.decisions import Offer, as_lottery
 from copm_agents.mechanisms.mechanism import Mechanism
 from copm_agents.scenario.world import World
 from copm_agents.simulation.model import blaming
+from copm_agents.simulation.population import choose_mix, populate
+from copm_agents.simulation.runs import simulate
+
+
+class Journey(NamedTuple):
+    """What really became of a user who moves. `handovers` has a time and an access point, or None for a drop."""
+
+    handovers: list[tuple[float, str | None]]
+    latency_s: float
+    utility: float
 
 
 @dataclass(frozen=True, repr=False)
@@ -27,6 +38,7 @@ class Explanation:
     told: Trial
     lies: Lies
     exact: bool
+    journey: Journey | None
 
 
 def explain_user(world: World, mechanism: Mechanism, user: str) -> Explanation:
@@ -48,7 +60,17 @@ def explain_user(world: World, mechanism: Mechanism, user: str) -> Explanation:
     chosen = outcome.pair if isinstance(outcome, Offer) else -1
     pairs = pairs.assign(in_time=pairs["latency_s"] <= scene.report.deadline_s, odds=odds, chosen=pairs.index == chosen)
     bill = pd.DataFrame(scene.bill(chosen) if chosen >= 0 else [], columns=BillLine._fields)
-    return Explanation(pairs, bill, scene, told, lies, sweep.exact)
+    return Explanation(pairs, bill, scene, told, lies, sweep.exact, _journey(scene, mechanism))
+
+
+def _journey(scene: Scene, mechanism: Mechanism) -> Journey | None:
+    world = scene.world
+    if not scene.task.course:
+        return None
+    run = simulate(world, mechanism, populate(world, choose_mix(world.settings, None, None)))
+    user, moves = run.users.iloc[scene.task.row], run.handovers[run.handovers["id"] == scene.name]
+    steps = [(time_s, None if pd.isna(ap) else ap) for time_s, ap in zip(moves["time_s"], moves["to_ap"], strict=True)]
+    return Journey(steps, user["latency_s"], user["utility"])
 
 
 def pair_table(scene: Scene) -> pd.DataFrame:
@@ -63,4 +85,4 @@ def pair_table(scene: Scene) -> pd.DataFrame:
         "price": menu.price,
         "cost": formulas.cost(menu.price, scene.report.psi_per_h, menu.latency_s),
     }
-    return pd.DataFrame(columns)
+    return pd.DataFrame(columns | ({"dwell_s": menu.dwell_s} if scene.task.course else {}))

@@ -1,8 +1,10 @@
 """One decision as a teacher would write it on the board."""
 
+import math
+
 import pandas as pd
 
-from copm_agents.classroom.explain.tables import Explanation
+from copm_agents.classroom.explain.tables import Explanation, Journey
 from copm_agents.lies.prospect import Trial
 from copm_agents.market.decisions import Lottery, Offer
 from copm_agents.report.pages import Page, Section
@@ -23,7 +25,22 @@ def blackboard(explanation: Explanation) -> Page:
         f"It reports {'the truth' if report == scene.prospect.truth else lie}.",
     ]
     sections = [_menu(explanation), *_bill(explanation), Section("Outcome", _outcome(explanation), brief=True)]
+    if explanation.journey:
+        sections.append(Section("On the move", _journey(explanation, explanation.journey), brief=True))
     return Page(f"{scene.name} under {scene.prospect.mechanism.name}", setting, [], sections)
+
+
+def _journey(explanation: Explanation, journey: Journey) -> list[str]:
+    covered_s, chosen = explanation.scene.prospect.menu.covered_s, explanation.pairs[explanation.pairs["chosen"]]
+    lines = [f"It moves, and stays within some access point's reach for {number(covered_s)} s."]
+    if chosen.empty:
+        return lines
+    lines.append(f"It stays in the disc of {chosen['ap'].item()} for {number(chosen['dwell_s'].item())} s.")
+    for time_s, ap in journey.handovers[-MOST_PAIRS:]:
+        what = "finds no other access point, and is dropped" if ap is None else f"is handed over to {ap}"
+        lines.append(f"After {number(time_s - explanation.scene.task.arrival_s)} s it {what}.")
+    ended = "" if math.isnan(journey.latency_s) else f"Its task ends after {number(journey.latency_s)} s. "
+    return [*lines, f"{ended}The outcome above is as quoted; its real utility is {dollars(journey.utility)}."]
 
 
 def _menu(explanation: Explanation) -> Section:

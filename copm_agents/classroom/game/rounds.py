@@ -13,6 +13,7 @@ from copm_agents.lies.prospect import ROUNDING
 from copm_agents.lies.sweep import sweep_deadline
 from copm_agents.market.decisions import Lottery, Offer
 from copm_agents.mechanisms.mechanism import Mechanism
+from copm_agents.scenario.courses import MOVEMENT
 from copm_agents.scenario.loading import Scenario
 from copm_agents.scenario.randomness import stream
 from copm_agents.scenario.users import PINS, TYPED_REPORTS
@@ -38,7 +39,7 @@ class Round:
         users = self._world.users[~self._world.pinned].dropna(subset="least_latency_s")
         if users.empty:
             raise CopmError(f"{scenario.name}: none of its users can be served, so there is no game; try copm check")
-        self._deck = users.drop(columns=["id", "arrival_s", *TYPED_REPORTS, *PINS], errors="ignore")
+        self._deck = users.drop(columns=["id", "arrival_s", *TYPED_REPORTS, *PINS, *MOVEMENT], errors="ignore")
         self._gaps_s = np.diff(users["arrival_s"]) if len(users) > 1 else np.ones(1)
 
     def deal(self, player: object) -> dict[str, float]:

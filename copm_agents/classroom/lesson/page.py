@@ -3,13 +3,9 @@
 import math
 from typing import Any
 
-import numpy as np
-
-from copm_agents.arrays import Floats
 from copm_agents.classroom.arrival import Scene, capture
 from copm_agents.classroom.explain.tables import pair_table
 from copm_agents.errors import CopmError
-from copm_agents.inputs.fields import GLOBE
 from copm_agents.lies.curve import Curve, utility_curve
 from copm_agents.lies.prospect import ESCAPE, LATE, ROUNDING, Trial, same_outcome
 from copm_agents.market.decisions import Offer, as_lottery
@@ -43,25 +39,17 @@ def lesson_page(name: str, world: World, mechanisms: dict[str, Mechanism], users
 
 
 def _map(world: World, rows: list[int]) -> dict[str, Any]:
-    """Positions in metres on a flat sheet. On the globe that is good enough for a picture, and decides nothing."""
     sites = world.network.cloudlets
-    system = geography.system_of(sites)
-
-    def flat(table: Any) -> Floats:
-        first, second = (table[name].to_numpy() for name in system)
-        if system != GLOBE:
-            return np.column_stack([first, second])
-        metres = math.radians(geography.EARTH_RADIUS_M)
-        return np.column_stack([second * metres * math.cos(math.radians(sites["latitude"].mean())), first * metres])
-
     row_of = {name: row for row, name in enumerate(sites["id"])}
     return {
         "cloudlets": [
             {"name": name, "at": None if math.isnan(at[0]) else at, "radius": radius_m}
-            for name, at, radius_m in zip(sites["id"], flat(sites).tolist(), sites["radius_m"], strict=True)
+            for name, at, radius_m in zip(
+                sites["id"], geography.flat_m(sites, sites).tolist(), sites["radius_m"], strict=True
+            )
         ],
         "links": [[row_of[link.source], row_of[link.target]] for link in world.network.links.itertuples()],
-        "users": flat(world.users.iloc[rows]).tolist(),
+        "users": geography.flat_m(world.users.iloc[rows], sites).tolist(),
     }
 
 

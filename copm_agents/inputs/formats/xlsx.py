@@ -24,7 +24,7 @@ def read(file: InputFile, table: str, options: TableOptions) -> Sheet:
         content = io.BytesIO(file.content())
         archive = zipfile.ZipFile(content)
         size = sum(member.file_size for member in archive.infolist())
-        most = limits.WORKBOOK_BYTES if table == "users" else 5 * limits.OTHER_FILE_BYTES
+        most = limits.WORKBOOK_BYTES if table in ("users", "tracks") else 5 * limits.OTHER_FILE_BYTES
         limits.enforce(size, most, "bytes when unpacked", file.label, "save the table alone, as CSV")
         with warnings.catch_warnings(action="ignore"):  # about styles and extensions, which we do not read
             book = openpyxl.load_workbook(content, read_only=True, data_only=True)

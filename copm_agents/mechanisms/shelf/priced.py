@@ -3,6 +3,8 @@
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
+import numpy as np
+
 from copm_agents.market.decisions import Cloud, Offer
 from copm_agents.market.menu import Menu, Report
 from copm_agents.mechanisms.shelf import shelved
@@ -22,6 +24,17 @@ def vcg(menu: Menu, report: Report) -> Offer | Cloud:
     Vickrey, 1961; Clarke, 1971; Groves, 1973.
     """
     pair = best_buy(menu, menu.valuation(report), menu.price)
+    return Cloud("price") if pair is None else Offer(pair, menu.price[pair])
+
+
+@shelved("vcg-mobile")
+def vcg_mobile(menu: Menu, report: Report) -> Offer | Cloud:
+    """As vcg, but a pair that would still be at work when you leave all coverage counts as worth only the cloud.
+
+    Ours.
+    """
+    worth = np.where(menu.latency_s > menu.covered_s, menu.cloud_utility, menu.valuation(report))
+    pair = best_buy(menu, worth, menu.price)
     return Cloud("price") if pair is None else Offer(pair, menu.price[pair])
 
 

@@ -1,4 +1,4 @@
-"""Which column tells when users arrive, where it goes under an unknown name or comes as a date and a time apart."""
+"""Which column tells the time, where it goes under an unknown name or comes as a date and a time apart."""
 
 import re
 from dataclasses import replace
@@ -8,7 +8,7 @@ import numpy as np
 from copm_agents.errors import CopmError
 from copm_agents.inputs import times
 from copm_agents.inputs.account import Account
-from copm_agents.inputs.fields import ARRIVAL
+from copm_agents.inputs.fields import FIELDS
 from copm_agents.inputs.headers import identify, mapped_places, unclaimed, words
 from copm_agents.inputs.options import Mapped, TableOptions
 from copm_agents.inputs.sheets import Sheet
@@ -21,12 +21,13 @@ NOT_AN_ARRIVAL = {"end", "ended", "finish", "finished", "stop", "due", "deadline
 NOT_AN_ARRIVAL |= {"modified", "updated", "expires", "birth", "born", "latency", "timeout", "slack"}
 
 
-def settle_arrivals(sheet: Sheet, options: TableOptions, account: Account) -> tuple[Sheet, dict[str, Mapped]]:
-    """The sheet with the parts of a time joined, and a mapping for the arrivals if their name is not enough."""
-    free = unclaimed(sheet, "users", options)
-    found = {place: identify(sheet.headers[place], "users") for place in free}
-    ranks = {place: name.rank for place, name in found.items() if name and name.field is ARRIVAL}
-    stated = mapped_places(sheet, "users", options).get("arrival_s")
+def settle_times(sheet: Sheet, table: str, options: TableOptions, account: Account) -> tuple[Sheet, dict[str, Mapped]]:
+    """The sheet with the parts of a time joined, and a mapping for the times if their name is not enough."""
+    ours = next(field.name for field in FIELDS[table] if field.clock)
+    free = unclaimed(sheet, table, options)
+    found = {place: identify(sheet.headers[place], table) for place in free}
+    ranks = {place: name.rank for place, name in found.items() if name and name.field.clock}
+    stated = mapped_places(sheet, table, options).get(ours)
     named = [stated] if stated is not None else [place for place in ranks if ranks[place] == 0] or list(ranks)
     unnamed = [place for place in free if not found[place] and NOT_AN_ARRIVAL.isdisjoint(words(sheet.headers[place]))]
 
@@ -43,23 +44,24 @@ def settle_arrivals(sheet: Sheet, options: TableOptions, account: Account) -> tu
             if len(rivals) > 1:
                 first, second = (sheet.headers[place] for place in rivals[:2])
                 raise CopmError(
-                    f"{sheet.label}: {first!r} and {second!r} could both be part of the time of arrival; "
-                    "list the one that is not in users.ignore"
+                    f"{sheet.label}: {first!r} and {second!r} could both be part of {ours}; "
+                    f"list the one that is not in {table}.ignore"
                 )
-        return _joined(sheet, [*dates, *clocks, *halves[:1]], named[0] if named else clocks[0])
+        kept = named[0] if named else clocks[0]
+        return _joined(sheet, [*dates, *clocks, *halves[:1]], kept), {ours: Mapped.of(kept + 1)}
 
     stamps = [place for place in unnamed if times.holds_timestamps(sheet.sample(place)) and place not in dates]
     if named or len(stamps) != 1 or not all(":" in cell for cell in sheet.sample(stamps[0])):
         return sheet, {}
     header = sheet.headers[stamps[0]]
     account.warnings.append(
-        f"{sheet.label}: the timestamps in {header!r} were read as the arrivals; "
-        f'set users.columns.arrival_s = "{header}" to confirm that, or list it in users.ignore'
+        f"{sheet.label}: the timestamps in {header!r} were read as {ours}; "
+        f'set {table}.columns.{ours} = "{header}" to confirm that, or list it in {table}.ignore'
     )
-    return sheet, {"arrival_s": Mapped.of(stamps[0] + 1)}
+    return sheet, {ours: Mapped.of(stamps[0] + 1)}
 
 
-def _joined(sheet: Sheet, parts: list[int], kept: int) -> tuple[Sheet, dict[str, Mapped]]:
+def _joined(sheet: Sheet, parts: list[int], kept: int) -> Sheet:
     """The other parts become empty and nameless, so that columns keep their numbers."""
     headers, columns = list(sheet.headers), list(sheet.columns)
     pieces = [[re.sub(MIDNIGHT, "", cell) for cell in columns[place].tolist()] for place in parts]
@@ -72,4 +74,4 @@ def _joined(sheet: Sheet, parts: list[int], kept: int) -> tuple[Sheet, dict[str,
                 f"{sheet.at(cells.index(''))}: {sheet.headers[place]} has no value; fill it in on every row"
             )
     columns[kept] = np.array(list(map(" ".join, zip(*pieces, strict=True))), columns[kept].dtype)
-    return replace(sheet, headers=headers, columns=columns), {"arrival_s": Mapped.of(kept + 1)}
+    return replace(sheet, headers=headers, columns=columns)

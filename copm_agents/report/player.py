@@ -1,0 +1,72 @@
+"""What the map that plays shows: the sites, and the users of one window of a run."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from copm_agents.scenario import geography
+from copm_agents.simulation.runs import Run
+
+MOST_ARRIVALS = 600  # in the window
+MOST_USERS = 4000  # with those who are still there from before
+MOST_LINKS = 12_000
+MOST_HANDOVERS = 40_000
+POINTS = 60_000  # on all the paths together
+SHOWN_S = 0.02  # of the window, for which a refusal or a drop stays marked
+
+
+def player_data(run: Run) -> dict[str, Any]:
+    """Places are metres on a flat sheet. A user is [arrival, end, outcome, server, access points, path]."""
+    sites, users = run.world.network.cloudlets, run.users
+    arrival_s = users["arrival_s"].to_numpy()
+    end_s = np.fmax(users["finish_s"].to_numpy(), arrival_s)
+    first = max((len(users) - MOST_ARRIVALS) // 2, 0)
+    whole = len(users) <= MOST_ARRIVALS
+    start_s, stop_s = arrival_s[first], end_s.max() if whole else arrival_s[first + MOST_ARRIVALS - 1]
+    (rows,) = ((arrival_s <= stop_s) & (end_s >= start_s)).nonzero()
+    rows = rows[:: len(rows) // MOST_USERS + 1]
+
+    ids, shown = pd.Index(sites["id"]), users.iloc[rows]
+    moves = run.handovers[run.handovers["id"].isin(shown["id"]) & run.handovers["to_ap"].notna()]
+    if len(moves) > MOST_HANDOVERS:
+        stop_s = max(moves["time_s"].iloc[MOST_HANDOVERS], start_s)
+        moves = moves.iloc[:MOST_HANDOVERS]
+    aps = {name: [[0, ap]] for name, ap in zip(shown["id"], ids.get_indexer(shown["ap"]).tolist(), strict=True)}
+    for name, time_s, ap in zip(
+        moves["id"], _rounded(moves["time_s"] - start_s), ids.get_indexer(moves["to_ap"]).tolist(), strict=True
+    ):
+        aps[name].append([time_s, ap])
+    times = (_rounded(seconds[rows] - start_s) for seconds in (arrival_s, end_s))
+    paths = _paths(run, rows, np.maximum(arrival_s[rows], start_s), np.minimum(end_s[rows], stop_s))
+    links = np.column_stack([ids.get_indexer(run.links[end]) for end in ("source", "target")])
+    return {
+        "sites": [
+            [name[:24], *(at if np.isfinite(at[0]) else (None, None)), radius_m]
+            for name, at, radius_m in zip(
+                ids, _rounded(geography.flat_m(sites, sites)), _rounded(sites["radius_m"]), strict=True
+            )
+        ],
+        "links": links.tolist() if len(links) <= MOST_LINKS else [],
+        "users": list(
+            zip(*times, shown["outcome"], ids.get_indexer(shown["server"]).tolist(), aps.values(), paths, strict=True)
+        ),
+        "start": float(start_s),
+        "span": max(round(float(stop_s - start_s), 3), 1e-3),
+        "marked": SHOWN_S,
+    }
+
+
+def _paths(run: Run, rows: Any, from_s: Any, to_s: Any) -> list[Any]:
+    """Points at even steps over the part of each stay that is in the window."""
+    world, sites = run.world, run.world.network.cloudlets
+    if not world.anyone_moves:
+        return _rounded(geography.flat_m(world.users.iloc[rows], sites)[:, None])
+    steps = 2 if world.tracks is None else int(np.clip(POINTS // len(rows), 2, 200))
+    elapsed_s = np.linspace(from_s, np.maximum(to_s, from_s), steps).T - world.users["arrival_s"].to_numpy()[rows, None]
+    places = world.courses.places(rows.repeat(steps), elapsed_s.ravel())
+    return _rounded(geography.flat_m(places, sites).reshape(len(rows), steps, 2), 1)
+
+
+def _rounded(values: Any, digits: int = 3) -> Any:
+    return np.round(np.asarray(values), digits).tolist()

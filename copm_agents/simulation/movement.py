@@ -1,0 +1,58 @@
+"""Handovers and drops. The instant at which each user leaves its access point is computed, and waits in a heap."""
+
+from __future__ import annotations
+
+import math
+from heapq import heapify, heappop, heappush
+from typing import TYPE_CHECKING
+
+from copm_agents.market import motion
+from copm_agents.simulation.agents import UserAgent
+
+if TYPE_CHECKING:
+    from copm_agents.simulation.model import Simulation
+
+
+class Movement:
+    def __init__(self, model: Simulation) -> None:
+        self.model = model
+        self._leavings: list[tuple[float, int, UserAgent, float]] = []
+
+    def start(self, user: UserAgent) -> None:
+        if course := user.task.course:
+            market, present = self.model.market, self.model.operator.present
+            self._plan(user, motion.leaves_s(market.sites, user.ap.index, *course, market.globe_m))
+            if len(self._leavings) > 2 * len(present) + 16:  # most of them are of tasks that have ended
+                self._leavings = [leaving for leaving in self._leavings if leaving[2] in present]
+                heapify(self._leavings)
+
+    def _plan(self, user: UserAgent, along_s: float) -> None:
+        """`along_s` is on the clock of the user's course."""
+        task = user.task
+        if along_s < math.inf and task.course:
+            heappush(self._leavings, (task.arrival_s + (along_s - task.course.clock_s), user.unique_id, user, along_s))
+
+    def next_event_s(self) -> float:
+        return self._leavings[0][0] if self._leavings else math.inf
+
+    def advance(self, until_s: float) -> None:
+        model = self.model
+        (sites, hop_s, globe_m, _, _), operator, execution = model.market, model.operator, model.execution
+        while self._leavings and self._leavings[0][0] < until_s:
+            now_s, _, user, along_s = heappop(self._leavings)
+            execution.advance(math.nextafter(now_s, math.inf))  # the rim is inside, so a task that ends there is done
+            if user not in operator.present or not user.task.course:
+                continue
+            left, legs = user.ap, user.task.course.legs
+            index, leaves_s = motion.next_ap(
+                sites, model.load, hop_s, legs, along_s, globe_m, left.index, user.server.index
+            )
+            model.ledger.moved.entries.append((user.task.row, now_s, left.index, index))
+            if index < 0:
+                execution.drop(now_s, user)
+                operator.release(user)
+            else:
+                operator.hand_over(user, model.cloudlets[index])
+                execution.hand_over(now_s, user, left)
+                self._plan(user, leaves_s)
+        execution.advance(until_s)
