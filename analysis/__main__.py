@@ -9,7 +9,16 @@ from copm_agents.cli.printing import progress_shown
 from copm_agents.report.style import export
 
 ROOT = Path(__file__).parents[1]
-STUDIES = ("paper", "paper-audit", "lie-size", "liars-in-numbers", "where-truthful", "cloud", "learning")
+STUDIES: tuple[str, ...] = (
+    "paper",
+    "paper-audit",
+    "lie-size",
+    "liars-in-numbers",
+    "where-truthful",
+    "cloud",
+    "learning",
+)
+STUDIES += ("real-cloud", "task-lies", "task-liars", "harm", "futures", "speed", "speed-futures")
 
 
 def run_studies() -> Tables:

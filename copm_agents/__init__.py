@@ -7,6 +7,8 @@ They are imported on first use, so that `copm --help` need not wait for Mesa.
 import importlib
 from typing import TYPE_CHECKING, Any
 
+from copm_agents import rl
+
 if TYPE_CHECKING:
     from copm_agents.api import (
         audit,
@@ -21,6 +23,7 @@ if TYPE_CHECKING:
         read,
         rerun,
         run,
+        scorecard,
         study,
     )
     from copm_agents.auditing.audit import Audit
@@ -35,12 +38,13 @@ if TYPE_CHECKING:
     from copm_agents.simulation.runs import Run
     from copm_agents.simulation.standalone import Model
     from copm_agents.strategies import User
+    from copm_agents.studies.scorecard import Scorecard
     from copm_agents.studies.study import Study
 
 __all__ = [
     "Audit", "Checkup", "Cloud", "CopmError", "Explanation", "Lottery", "Menu", "Model", "Offer", "Proof", "Report",
-    "Run", "Scenario", "Study", "User", "audit", "catalogue", "changes_at", "check", "compare", "explain", "init",
-    "lesson", "load", "prove", "read", "rerun", "run", "study",
+    "Run", "Scenario", "Scorecard", "Study", "User", "audit", "catalogue", "changes_at", "check", "compare", "explain",
+    "init", "lesson", "load", "prove", "read", "rerun", "run", "scorecard", "study",
 ]  # fmt: skip
 
 # The functions are all in `api`. A plug-in that needs only Offer does not import it.
@@ -53,6 +57,7 @@ _HOMES = {
     "Proof": "proof.claims",
     "Run": "simulation.runs",
     "Scenario": "scenario.loading",
+    "Scorecard": "studies.scorecard",
     "Study": "studies.study",
     "User": "strategies",
     "changes_at": "mechanisms.mechanism",
@@ -70,3 +75,6 @@ def __getattr__(name: str) -> Any:
 
 def __dir__() -> list[str]:
     return __all__
+
+
+rl.register()

@@ -6,6 +6,7 @@ from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, TypeAlias
 
+import mesa  # noqa: F401 - first, since it looks through every module loaded before it
 import pandas as pd
 
 from copm_agents import strategies as strategy_module
@@ -17,17 +18,20 @@ from copm_agents.mechanisms import registry
 from copm_agents.mechanisms.shelf import SHELF
 from copm_agents.parallel import Progress
 from copm_agents.plugins import parameters
+from copm_agents.plugins.plugin import distinct_names
 from copm_agents.proof.claims import Claim, Proof
 from copm_agents.report.words import listed
 from copm_agents.scenario import loading
 from copm_agents.scenario.checkup import Checkup, check_world
 from copm_agents.scenario.loading import Scenario, load_scenario
 from copm_agents.scenario.world import announced, build_world
+from copm_agents.showing import notebook_progress
 from copm_agents.simulation.population import Mix, choose_mix, populate
 from copm_agents.simulation.runs import Run, simulate
 from copm_agents.storage import folders, records, results
 from copm_agents.storage.csv import read_csv
 from copm_agents.studies import plans
+from copm_agents.studies.scorecard import Scorecard, score_all
 from copm_agents.studies.study import Study, carry_out
 
 PathLike: TypeAlias = str | os.PathLike[str]
@@ -81,7 +85,7 @@ def run(
     result = simulate(world, found, populate(world, mix))
     if folder:
         options = {"mechanism": found.spec, **_population_options(strategy, mix)}
-        results.save(folder, "run", scenario, options, _report().run_files(result, scenario.name))
+        results.save(folder, "run", scenario, options, _report().run_files(result))
     return result
 
 
@@ -110,10 +114,10 @@ def audit(
     world = announced(build_world(scenario))
     replay = not world.quotes_hold if replay is None else replay
     questions = Questions((lies,) if isinstance(lies, str) else tuple(lies), replay, sample, harm, futures)
-    result = audit_world(world, found, populate(world, mix), questions, jobs, progress)
+    result = audit_world(world, found, populate(world, mix), questions, jobs, progress or notebook_progress("users"))
     if folder:
         options = {"mechanism": found.spec, **_population_options(strategy, mix), **questions._asdict()}
-        results.save(folder, "audit", scenario, options, _report().audit_files(result, scenario.name))
+        results.save(folder, "audit", scenario, options, _report().audit_files(result))
     return result
 
 
@@ -141,10 +145,37 @@ def prove(
     from copm_agents.proof.prover import prove_claim
 
     folder = _destination(out, "prove")
-    result = prove_claim(found, claim, time_limit_s, progress)
+    result = prove_claim(found, claim, time_limit_s, progress or notebook_progress("sizes of menu"))
     if folder:
         options = {"mechanism": found.spec, **claim._asdict(), "cloud_utility": cloud_utility}
         results.save(folder, "prove", None, options | {"time_limit_s": time_limit_s}, _report().proof_files(result))
+    return result
+
+
+def scorecard(
+    scenario: ScenarioLike = "paper",
+    *,
+    mechanisms: Sequence[Code] | None = None,
+    shelf: bool = True,
+    seeds: int = 10,
+    sample: int = 100,
+    jobs: int | None = None,
+    out: PathLike | None = None,
+    progress: Progress | None = None,
+) -> Scorecard:
+    """Outcomes, lies and a proof for each of your `mechanisms`, and unless `shelf` is off for each built-in one.
+
+    Every user's deadline is audited, and the other lies of `sample` users.
+    """
+    scenario, folder = load_scenario(scenario), _destination(out, "scorecard")
+    own = [mechanisms] if isinstance(mechanisms, str) or callable(mechanisms) else mechanisms or ()
+    specs = [registry.find_mechanism(spec).spec for spec in own]
+    named = distinct_names([*specs, *(registry.BUILT_IN if shelf else ())])
+    found = {name: registry.find_mechanism(spec) for name, spec in named.items()}
+    result = score_all(scenario, found, seeds, sample, jobs, progress or notebook_progress("mechanisms"))
+    if folder:
+        options = {"mechanisms": specs, "shelf": shelf, "seeds": seeds, "sample": sample}
+        results.save(folder, "scorecard", scenario, options, _report().scorecard_files(result))
     return result
 
 
@@ -221,10 +252,12 @@ def lesson(
 
 def rerun(
     folder: PathLike, *, out: PathLike | None = None, allow_code: bool = False, progress: Progress | None = None
-) -> Run | Audit | Study | Proof:
+) -> Run | Audit | Study | Proof | Scorecard:
     """Do again what a folder of results records. A recorded plug-in runs only with `allow_code`."""
     folder = Path(folder)
     command, name, scenario, options = records.restore(folder, allow_code)
+    if command == "scorecard":
+        return scorecard(scenario, **options, out=out, progress=progress)
     if command == "prove":
         return prove(**options, out=out)
     if command == "study":
@@ -293,7 +326,7 @@ def _carry_out(
     plan: plans.Plan, jobs: int | None, scheduler: str | None, out: PathLike | None, progress: Progress | None
 ) -> Study:
     folder = _destination(out, "study")
-    result = carry_out(plan, folder, jobs, scheduler, progress)
+    result = carry_out(plan, folder, jobs, scheduler, progress or notebook_progress("runs"))
     if folder:
         results.save(folder, "study", plan.first_scenario, plan.options, _report().study_files(result))
     return result

@@ -20,6 +20,7 @@ from copm_agents.errors import CopmError, suggestion
 from copm_agents.lies.prospect import KIND_SUFFIXES, KINDS, ROUNDING, Prospect
 from copm_agents.mechanisms.mechanism import Mechanism
 from copm_agents.scenario.world import World
+from copm_agents.showing import Shown
 from copm_agents.simulation.population import Population
 from copm_agents.simulation.runs import Run, tabulate
 
@@ -45,7 +46,7 @@ class Questions(NamedTuple):
 
 
 @dataclass(frozen=True, repr=False)
-class Audit:
+class Audit(Shown):
     """The results of an audit.
 
     `users`, `other_lies`, `summary`, `properties`, `violations`, `replays`, `harm`, `futures` and `counterexamples` are
@@ -152,6 +153,7 @@ def audit_world(
     questions: Questions = Questions(),  # noqa: B008 - a tuple
     jobs: int | None = 1,
     progress: parallel.Progress | None = None,
+    sweep_all: bool = True,
 ) -> Audit:
     questions, ids = questions.checked(), world.users["id"]
     if world.pinned.all():
@@ -161,7 +163,7 @@ def audit_world(
     forked = WAIT in lies or questions.replay or questions.futures
     sampled = sample_rows(world, count, ~world.pinned) if forked else []
     futures = Futures(world, population, questions.futures) if questions.futures else None
-    auditor = Auditor(world, mechanism, population, lies, sampled, questions.replay, futures)
+    auditor = Auditor(world, mechanism, population, lies, sampled, questions.replay, futures, sweep_all)
     with auditor.start() as model:
         found = functools.reduce(Findings.absorb, spread(auditor, model, jobs, progress))
         model.run_model()

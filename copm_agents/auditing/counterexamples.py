@@ -62,17 +62,26 @@ class Counterexample:
         return len(self.told_truth.world.users), len(self.told_truth.world.network.cloudlets)
 
 
-def find_counterexample(run: Run, lie: str, kind: str, gains: pd.Series) -> Counterexample | None:
-    """Try the earliest liars, who have few others before them, and those who gain most; keep the smallest."""
+def find_counterexample(
+    run: Run, lie: str, kind: str, gains: pd.Series, quickly: bool = False
+) -> Counterexample | None:
+    """Try the earliest liars, who have few others before them, and those who gain most; keep the smallest.
+
+    `quickly` settles for the first that is found, shrunk with a tenth of the effort.
+    """
     gains = gains[gains >= ROUNDING]
     earliest, greatest = gains.index[:CANDIDATES], gains.nlargest(CANDIDATES).index
     rows = list(dict.fromkeys(itertools.chain(*zip(earliest, greatest, strict=True))))
     # Under `fixed` the two runs show the gain as it was quoted, so that is the clearer example.
     for execution in dict.fromkeys(["fixed", run.world.settings.execution]):
-        examples = filter(None, (_Shrinker(run, execution, lie, kind, row).shrink() for row in rows))
-        best = min(itertools.islice(examples, 2), key=_plainness, default=None)
+        examples = filter(
+            None, (_Shrinker(run, execution, lie, kind, row, EFFORT // 10**quickly).shrink() for row in rows)
+        )
+        best = min(itertools.islice(examples, 2 - quickly), key=_plainness, default=None)
         if best is None:
             continue
+        if quickly:
+            return best
         if best.size[0] > SMALL_ENOUGH and lie != WAIT:
             best = _by_regrouping(run, best) or best
         while best.size[0] > SMALL_ENOUGH and (another := next(examples, None)):
@@ -116,12 +125,12 @@ def _by_regrouping(run: Run, large: Counterexample) -> Counterexample | None:
 
 
 class _Shrinker:
-    def __init__(self, run: Run, execution: str, lie: str, kind: str, row: int) -> None:
+    def __init__(self, run: Run, execution: str, lie: str, kind: str, row: int, effort: int = EFFORT) -> None:
         self.run, self.lie, self.kind, self.row = run, lie, kind, row
         kept = run.world.settings.model_dump(include={"seed", "valuation", "cloud_utility", "beta_per_h"})
         self.settings = Settings.model_validate({**kept, "execution": execution})
         self.network = functools.lru_cache(maxsize=2)(functools.partial(_subnetwork, run.world.network))
-        self.effort_left = EFFORT
+        self.effort_left = effort
         self.smallest: Counterexample | None = None
 
     def shrink(self) -> Counterexample | None:

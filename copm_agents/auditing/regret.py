@@ -98,7 +98,10 @@ class Findings:
 
 @dataclass
 class Auditor:
-    """Sweeps every user's lies. Those in `sampled` are also asked what takes a fork of the model."""
+    """Sweeps every user's lies. Those in `sampled` are also asked what takes a fork of the model.
+
+    Without `sweep_all`, the others are asked about their deadlines alone.
+    """
 
     world: World
     mechanism: Mechanism
@@ -107,6 +110,7 @@ class Auditor:
     sampled: list[int]
     replay: bool
     futures: Futures | None
+    sweep_all: bool
 
     def start(self) -> Simulation:
         return Simulation(self.world, self.mechanism, self.population)
@@ -115,10 +119,12 @@ class Auditor:
         found = Findings({lie: Log(*BEST, "kind", *GAINS) for lie in self.lies}, inexact={WAIT})
         sweeps = [(lie, SWEEPS[lie]) for lie in self.lies if lie in SWEEPS]
 
+        sampled = set(self.sampled)
+
         def observe(user: UserAgent, prospect: Prospect) -> None:
             row, truth = user.task.row, prospect.attempt(prospect.truth)
             found.truthful.entries.append((row, least_payment(truth.decision), surplus_shortfall(prospect, truth)))
-            for lie, sweep_of in sweeps:
+            for lie, sweep_of in sweeps if self.sweep_all or row in sampled else sweeps[:1]:
                 sweep = sweep_of(prospect)
                 found.add(lie, row, lies := best_lies(truth, sweep.trials))
                 if sweep.lost or not sweep.exact:

@@ -1,5 +1,6 @@
 """One arrival, frozen: the menu, who was there, and so the bill behind each price."""
 
+from collections import Counter
 from collections.abc import Collection
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -15,6 +16,17 @@ from copm_agents.simulation.agents import CloudletAgent, UserAgent
 from copm_agents.simulation.model import Simulation
 from copm_agents.simulation.population import choose_mix, populate
 from copm_agents.simulation.tasks import Task
+
+BY_CONTRAST = ("ue", "pay-as-bid", "vcg", "copm")  # the order of the lesson
+
+
+class Slowed(NamedTuple):
+    """One user's time from its arrival to its end, by the latency formula, without the newcomer and with it."""
+
+    id: str
+    without_s: float
+    with_s: float
+    worth: float
 
 
 class BillLine(NamedTuple):
@@ -70,6 +82,21 @@ class Scene:
             lines.append(BillLine(ids.iloc[task.row], "server", server.name, delay_s, worth))
         return lines
 
+    def slowed(self, pair: int) -> list[Slowed]:
+        """The bill by user. The worths add up to the price."""
+        ids, hop_s, bill = self.world.users["id"].array, self.world.network.hop_s, self.bill(pair)
+        on_ap, on_server = (Counter(user[role] for user in self.present) for role in (1, 2))
+        found: dict[str, Slowed] = {}
+        for task, ap, server in self.present:
+            name = ids[task.row]
+            if lines := [line for line in bill if line.id == name]:
+                upload_s = formulas.upload_s(task.data_mb, on_ap[ap], ap.bandwidth_mbps)
+                compute_s = formulas.compute_s(task.gigacycles, on_server[server], server.speed_ghz)
+                without_s = formulas.latency_s(upload_s, hop_s.item(ap.index, server.index), compute_s)
+                delay_s, worth = sum(line.delay_s for line in lines), sum(line.worth for line in lines)
+                found[name] = Slowed(name, without_s, without_s + delay_s, worth)
+        return list(found.values())
+
     def outlook(self, decision: Decision) -> Outlook:
         lottery = as_lottery(decision)
         served = lottery.odds.sum()
@@ -92,7 +119,7 @@ def capture(world: World, mechanism: Mechanism, rows: Collection[int]) -> list[S
     def observe(user: UserAgent, prospect: Prospect) -> None:
         if user.task.row in rows:
             present = [
-                (other.task._replace(gigacycles=other.declared_gigacycles), other.ap, other.server)
+                (other.task._replace(gigacycles=other.declared.gigacycles), other.ap, other.server)
                 for other in user.model.operator.present
             ]
             scenes.append(Scene(world, user.task, prospect, user.report(prospect), present, user.model.cloudlets))

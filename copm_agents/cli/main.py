@@ -18,15 +18,39 @@ from copm_agents.cli import options as opt
 from copm_agents.errors import CopmError, InputWarning
 
 if TYPE_CHECKING:
-    from copm_agents import Audit, Proof, Run, Study
+    from copm_agents import Study
 
 app = typer.Typer(
-    help="Does it pay to lie to this mechanism? Start with: copm compare paper",
+    help="Does it pay to lie to this mechanism? Start with: copm scorecard",
     add_completion=False,
     no_args_is_help=True,
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
+
+
+@app.command()
+def scorecard(
+    scenario: opt.ScenarioName = "paper",
+    mechanism: opt.Mechanisms = None,
+    shelf: Annotated[bool, Option(help="Score the built-in mechanisms too.")] = True,
+    seeds: Annotated[int, Option(metavar="N", help="For the intervals.")] = 10,
+    sample: Annotated[int, Option(metavar="N", help="Users whose lies other than the deadline are audited.")] = 100,
+    seed: opt.Seed = None,
+    sets: opt.Sets = None,
+    jobs: opt.Jobs = None,
+    out: opt.Out = None,
+) -> None:
+    """Which mechanism, and where is it weak?"""
+    from copm_agents.cli.printing import progress_shown
+
+    loaded = copm.load(scenario, opt.changes(sets, seed))
+    folder, own = opt.folder(out, "scorecard", loaded.name), opt.names(mechanism)
+    with progress_shown("mechanisms") as progress:
+        result = copm.scorecard(
+            loaded, mechanisms=own, shelf=shelf, seeds=seeds, sample=sample, jobs=jobs, out=folder, progress=progress
+        )
+    _show(result, folder)
 
 
 @app.command()
@@ -62,7 +86,7 @@ def run(
     """Run one simulation."""
     loaded = copm.load(scenario, opt.changes(sets, seed))
     folder = opt.folder(out, "run", loaded.name, mechanism)
-    _show(copm.run(loaded, mechanism, strategy=strategy, liars=liars, out=folder), loaded.name, folder)
+    _show(copm.run(loaded, mechanism, strategy=strategy, liars=liars, out=folder), folder)
 
 
 @app.command()
@@ -113,7 +137,7 @@ def audit(
             out=folder,
             progress=progress,
         )
-    _show(result, loaded.name, folder)
+    _show(result, folder)
     if check:
         passed = result.passes(tolerance, checked)
         verdict = "passed: no lie was found that gains" if passed else "failed: a lie gains"
@@ -156,7 +180,7 @@ def prove(
             out=folder,
             progress=progress,
         )
-    _show(result, "", folder)
+    _show(result, folder)
     raise typer.Exit({"proved": 0, "refuted": 1, "unknown": 3}[result.verdict])
 
 
@@ -232,7 +256,7 @@ def lesson(
 @app.command()
 def classroom(
     scenario: Annotated[
-        str | None, Argument(metavar="[SCENARIO]", help="For a new game; by default 'classroom'.")
+        str | None, Argument(metavar="[SCENARIO]", help="For a new game; by default 'rush-hour'.")
     ] = None,
     game: Annotated[Path, Option(metavar="FILE", help="The game's file; if it exists, the game carries on.")] = Path(
         "classroom.sqlite"
@@ -245,10 +269,13 @@ def classroom(
 ) -> None:
     """Start the class game."""
     from copm_agents.classroom.game.launch import serve
+    from copm_agents.classroom.game.state import stored_default
     from copm_agents.cli.printing import say, show_warnings
 
     changes = opt.changes(sets, seed)
-    loaded = copm.load(scenario or "classroom", changes) if scenario or changes else None
+    # The command that started a game carries it on, also from when the default scenario was another.
+    default = stored_default(game) if changes else None
+    loaded = copm.load(scenario or default or "rush-hour", changes) if scenario or changes else None
     if loaded:
         show_warnings(copm.check(loaded).warnings)
     serve(game, loaded, seed, opt.names(mechanism), network, port, say)
@@ -262,12 +289,11 @@ def rerun(
 ) -> None:
     """Do again what a folder of results records."""
     from copm_agents.cli.printing import progress_shown
-    from copm_agents.storage.folders import read_record
 
     out = opt.folder(out, "rerun", folder.resolve().name)
     with progress_shown() as progress:
         result = copm.rerun(folder, out=out, allow_code=allow_code, progress=progress)
-    _show(result, read_record(out)["name"], out)
+    _show(result, out)
 
 
 @app.command()
@@ -300,26 +326,18 @@ def _carry_out(
     except KeyboardInterrupt:
         print("Stopped. The finished runs are stored; the same command does the rest.", file=sys.stderr)
         raise typer.Exit(130) from None
-    _show(result, "", folder)
+    _show(result, folder)
 
 
-def _show(result: "Run | Audit | Study | Proof", name: str, folder: Path) -> None:
+def _show(result: object, folder: Path) -> None:
     from copm_agents.cli.printing import show_page
-    from copm_agents.report.audit_page import audit_page
-    from copm_agents.report.proof_page import proof_page
-    from copm_agents.report.run_page import run_page
-    from copm_agents.report.study_page import study_page
+    from copm_agents.notebook import page_of
 
-    if isinstance(result, copm.Study):
-        show_page(study_page(result), folder)
-        if len(result.failures):
-            raise CopmError(
-                f"some runs failed, and {folder / 'failures.csv'} lists them; the first: {result.failures['error'][0]}"
-            )
-    elif isinstance(result, copm.Proof):
-        show_page(proof_page(result), folder)
-    else:
-        show_page(run_page(result, name) if isinstance(result, copm.Run) else audit_page(result, name), folder)
+    show_page(page_of(result), folder)
+    if isinstance(result, copm.Study) and len(result.failures):
+        raise CopmError(
+            f"some runs failed, and {folder / 'failures.csv'} lists them; the first: {result.failures['error'][0]}"
+        )
 
 
 def main(arguments: list[str] | None = None) -> None:

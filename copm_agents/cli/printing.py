@@ -16,8 +16,8 @@ from rich.table import Table
 from rich.text import Text
 
 from copm_agents.errors import InputWarning
+from copm_agents.report.checkup_page import checkup_page
 from copm_agents.report.pages import Page, Section
-from copm_agents.report.words import number, percent
 from copm_agents.scenario.checkup import Checkup, describe_inputs
 
 LOG_EVERY_S = 10
@@ -84,34 +84,8 @@ def show_page(page: Page, folder: Path | None = None) -> None:
 
 
 def show_checkup(checkup: Checkup) -> None:
-    facts = checkup.facts
-    for line in describe_inputs(checkup):
+    for line in (*describe_inputs(checkup), "", *checkup_page(checkup).answer):
         say(line)
-    say()
-    connected = "connected" if facts["connected_parts"] == 1 else f"in {facts['connected_parts']:,} parts"
-    say(f"Network: {facts['cloudlets']:,} cloudlets and {facts['links']:,} links, {connected}.")
-    say(f"Users: {facts['users']:,}, arriving over {number(facts['span_s'])} s.")
-    say(
-        f"Coverage: {percent(facts['share_covered'])} of the users; {number(facts['mean_covering'])} "
-        "sites cover a user on average."
-    )
-    if pd.isna(facts["server_load"]):
-        say("Offered load: too few users, or too short a time, to say.")
-    else:
-        say(
-            f"Offered load: {number(facts['server_load'])} of the servers' capacity, and "
-            f"{number(facts['ap_load'])} of the access points'."
-        )
-    if "speed_mps" in facts:
-        say(
-            f"Movement: {percent(facts['share_moving'])} of the users move, at a median speed of "
-            f"{number(facts['speed_mps'])} m/s and at most {number(facts['top_speed_mps'])}, and are covered for "
-            f"{percent(facts['share_time_covered'])} of the time."
-        )
-        say(
-            f"The usual stay in one cell is {number(facts['stay_s'])} s, and in any {number(facts['stay_covered_s'])} "
-            f"s. The usual task takes {number(facts['task_s'])} s in an empty system."
-        )
     show_warnings(checkup.warnings)
 
 

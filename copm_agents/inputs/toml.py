@@ -17,7 +17,7 @@ from copm_agents.inputs.text import read_text
 class Section(BaseModel):
     """A table of a settings file. Unknown keys are refused."""
 
-    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, validate_default=True)
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, validate_default=True, defer_build=True)
 
 
 Checked = TypeVar("Checked", bound=Section)

@@ -18,7 +18,8 @@ class Curve(NamedTuple):
     exact: bool
 
 
-def utility_curve(prospect: Prospect) -> Curve:
+def utility_curve(prospect: Prospect, told: Trial | None = None) -> Curve:
+    """It reaches to the report `told` too, unless that is many times the true deadline."""
     truth, sweep = prospect.attempt(prospect.truth), sweep_deadline(prospect)
     lies = best_lies(truth, sweep.trials)
     if not sweep.trials:
@@ -28,7 +29,8 @@ def utility_curve(prospect: Prospect) -> Curve:
         for place, trial in enumerate(sweep.trials)
         if not place or not same_outcome(sweep.trials[place - 1].decision, trial.decision)
     ]
-    marked = [truth, *lies.by_kind.values()]
+    marked = [truth, *(lie for lie in lies.by_kind.values() if lie.report.deadline_s < math.inf)]
+    marked += [told] if told and told.report.deadline_s <= 4 * truth.report.deadline_s else []
     least_s = prospect.menu.least_latency_s
     top_s = 1.2 * max(prospect.menu.latency_s.max(), *(trial.report.deadline_s for trial in marked), 1e-3)
     step_s = _round_step(top_s / GRID_POINTS)

@@ -1,15 +1,18 @@
 """What a mechanism's code says, where running it cannot tell: `type(x)` takes a followed number unseen."""
 
+import dataclasses
 import dis
 import functools
 import inspect
+import sysconfig
 import types
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from copm_agents.plugins import plugin
+from copm_agents.plugins.plugin import PACKAGE
 
+NUMERICAL = ("numpy", "scipy", "pandas", "numba")
 MOST_VALUES = 2000  # that are looked through for more code
 
 
@@ -24,9 +27,15 @@ class Source(NamedTuple):
 _LATEST: list[tuple[Any, Source]] = []
 
 
+@functools.cache
 def is_users(filename: str) -> bool:
-    """The shelf is read as a user's code is."""
-    return plugin.is_users(filename) or Path(filename).parent.name == "shelf"
+    """All code is read but Python's own library, the numerical ones and the engine, whose shelf is read too."""
+    path = Path(filename)
+    if filename.startswith(PACKAGE):
+        return path.parent.name == "shelf"
+    if installed := {"site-packages", "dist-packages"} & set(path.parts):
+        return path.parts[path.parts.index(installed.pop()) + 1] not in NUMERICAL
+    return not filename.startswith((sysconfig.get_path("stdlib"), "<frozen"))
 
 
 def read_source(function: Any) -> Source:
@@ -51,7 +60,8 @@ def _read(function: Any) -> Source:
                     tests_types = tests_types or "under another name"
                 elif not isinstance(part, str | int | float | None):
                     seen.setdefault(id(part), part)
-    return Source(tests_types, catches, frozenset(names))
+    unread = "or may, in more code than can be read" if len(seen) >= MOST_VALUES else ""
+    return Source(tests_types or unread, catches, frozenset(names))
 
 
 def _parts(value: Any, names: set[str]) -> Iterator[Any]:
@@ -73,7 +83,8 @@ def _parts(value: Any, names: set[str]) -> Iterator[Any]:
         kind = value if isinstance(value, type) else type(value)
         for owner in (value, *kind.__mro__[:-1]):
             members = getattr(owner, "__dict__", {})
-            yield from (members[name] for name in names & members.keys())
+            generated = {"__setattr__"} if dataclasses.is_dataclass(kind) else set()  # it tests the type of self
+            yield from (members[name] for name in names & members.keys() - generated)
 
 
 @functools.cache

@@ -44,7 +44,7 @@ def walk(prospect: Prospect, base: Report, field: str, low: float, attempt: Atte
             checks += [value for value in (true, *[max(FAR, start)] * endless) if _well_within(value, stretch)]
         if not all(same_outcome(attempt(value).decision, decision) for value in checks):
             return DISAGREES
-        for spot in {spot for spot in stretch.spots if spot >= low}:
+        for spot in {spot for spot in stretch.spots if low <= spot and (spot < math.inf or field == "deadline_s")}:
             with contextlib.suppress(PluginError):  # it need not cope with infinity
                 attempt(spot)
         if endless:

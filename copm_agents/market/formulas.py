@@ -103,42 +103,52 @@ def covers(sites: Floats, site: int, x: float, y: float, z: float) -> bool:
     return math.sqrt(squared) <= sites[REACH, site]
 
 
+@formula
+def _joined(table: Floats) -> Floats:
+    """Without the pairs that no path joins."""
+    kept = np.empty((MENU_ROWS, np.sum(table[LATENCY] < math.inf)))
+    place = 0
+    for pair in range(table.shape[1]):
+        if table[LATENCY, pair] < math.inf:
+            for row in range(MENU_ROWS):
+                kept[row, place] = table[row, pair]
+            place += 1
+    return kept
+
+
 @compiled
 def quote(
     sites: Floats, load: Floats, hop_s: Floats, x: float, y: float, z: float, data_mb: float, gigacycles: float
 ) -> Floats:
     """The menu table for a task at (x, y, z): its feasible pairs, by access point and then by server."""
     count = sites.shape[1]
-    aps, servers = np.empty(count, np.int64), np.empty(count, np.int64)
-    compute, price = np.empty(count), np.empty(count)
-    ap_count = server_count = pairs = 0
-    for j in range(count):
-        if load[j, SERVER_DATA] + data_mb <= sites[MEMORY, j]:
-            servers[server_count] = j
-            compute[server_count] = compute_s(gigacycles, load[j, SERVER_USERS] + 1, sites[SPEED, j])
-            price[server_count] = server_price(sites[GAMMA, j], load[j, SERVER_WORK], sites[SPEED, j])
-            server_count += 1
-    for i in range(count):
-        if covers(sites, i, x, y, z) and load[i, AP_USERS] < sites[SLOTS, i]:
-            aps[ap_count] = i
+    work = np.empty((4, count))  # in one piece, since for a short menu each array costs as much as the arithmetic
+    aps, servers, compute, price = work[0], work[1], work[2], work[3]
+    ap_count = server_count = 0
+    for site in range(count):
+        if covers(sites, site, x, y, z) and load[site, AP_USERS] < sites[SLOTS, site]:
+            aps[ap_count] = site
             ap_count += 1
-            for j in servers[:server_count]:
-                pairs += hop_s[i, j] < math.inf
+        if load[site, SERVER_DATA] + data_mb <= sites[MEMORY, site]:
+            servers[server_count] = site
+            compute[server_count] = compute_s(gigacycles, load[site, SERVER_USERS] + 1, sites[SPEED, site])
+            price[server_count] = server_price(sites[GAMMA, site], load[site, SERVER_WORK], sites[SPEED, site])
+            server_count += 1
 
-    table = np.empty((MENU_ROWS, pairs))
-    pair = 0
-    for i in aps[:ap_count]:
+    table, pairs = np.empty((MENU_ROWS, ap_count * server_count)), 0
+    for a in range(ap_count):
+        i = int(aps[a])
         upload = upload_s(data_mb, load[i, AP_USERS] + 1, sites[BANDWIDTH, i])
         price_there = ap_price(sites[ALPHA, i], load[i, AP_DATA], sites[BANDWIDTH, i])
         for k in range(server_count):
-            hop = hop_s[i, servers[k]]
-            if hop < math.inf:
-                table[LATENCY, pair] = latency_s(upload, hop, compute[k])
-                table[PRICE, pair] = price_there + price[k]
-                table[AP, pair] = i
-                table[SERVER, pair] = servers[k]
-                pair += 1
-    return table
+            pair = np.uintp(pairs + k)  # unsigned, which spares the test for an index from the end
+            table[LATENCY, pair] = latency_s(upload, hop_s[i, np.uintp(servers[k])], compute[k])
+            table[PRICE, pair], table[AP, pair], table[SERVER, pair] = price_there + price[k], i, servers[k]
+        pairs += server_count
+    unjoined = 0
+    for k in range(pairs):
+        unjoined += table[LATENCY, k] == math.inf
+    return _joined(table) if unjoined else table
 
 
 @compiled

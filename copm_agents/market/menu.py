@@ -55,7 +55,8 @@ class Menu:
     ) -> None:
         self._market, self._load, self.now_s, self._place = market, load, now_s, place
         self._course, self._data_mb, self._gigacycles, self._least_s = course, data_mb, gigacycles, least_s
-        self.table = f.quote(market.sites, load, market.hop_s, *place, data_mb, gigacycles)
+        x, y, z = place
+        self.table = f.quote(market.sites, load, market.hop_s, x, y, z, data_mb, gigacycles)
 
     def __len__(self) -> int:
         return self.table.shape[1]

@@ -2,6 +2,7 @@
 
 import functools
 import inspect
+import os
 import pickle
 import sys
 import traceback
@@ -14,7 +15,7 @@ from typing import Any
 from copm_agents.errors import CopmError, suggestion
 from copm_agents.plugins import modules, parameters
 
-PACKAGE = str(Path(__file__).parents[1])
+PACKAGE = f"{Path(__file__).parents[1]}{os.sep}"
 LIBRARIES = (PACKAGE, sys.prefix, sys.base_prefix, "<frozen", "<string>")
 
 

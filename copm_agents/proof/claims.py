@@ -11,6 +11,7 @@ from copm_agents.auditing.counterexamples import Counterexample
 from copm_agents.errors import CopmError
 from copm_agents.lies.prospect import KINDS
 from copm_agents.mechanisms.mechanism import Mechanism
+from copm_agents.showing import Shown
 
 PROVED, REFUTED, UNKNOWN = "proved", "refuted", "unknown"
 LIES = ("deadline", "psi")
@@ -54,7 +55,7 @@ class Claim(NamedTuple):
 
 
 @dataclass(frozen=True, repr=False)
-class Proof:
+class Proof(Shown):
     """`verdict` is "proved", "refuted" or "unknown". `claim` is a sentence, and `reason` says why it is unknown."""
 
     verdict: str

@@ -24,9 +24,9 @@ ABOUT = {
 REAL_ROUNDING = 1e-9  # two replays differ by the rounding of their clocks
 
 
-def audit_page(audit: Audit, scenario_name: str) -> Page:
+def audit_page(audit: Audit) -> Page:
     world, checkup = audit.run.world, check_world(audit.run.world)
-    title = f"Audit of {audit.run.mechanism.name} on {scenario_name} (seed {world.settings.seed})"
+    title = f"Audit of {audit.run.mechanism.name} on {world.name} (seed {world.settings.seed})"
     answer = [sentence for row in audit.summary.itertuples() for sentence in _verdict(row)]
     answer += _method(audit)
 

@@ -13,20 +13,22 @@ from copm_agents.report.audit_page import audit_page
 from copm_agents.report.pages import render
 from copm_agents.report.proof_page import proof_page
 from copm_agents.report.run_page import run_page
+from copm_agents.report.scorecard_page import scorecard_page
 from copm_agents.report.study_page import study_page
 from copm_agents.scenario.settings import TABLES
 from copm_agents.simulation.runs import Run
 from copm_agents.storage.results import REPORT, TABLES_OF, Files
+from copm_agents.studies.scorecard import Scorecard
 from copm_agents.studies.study import Study
 
 
-def run_files(run: Run, name: str) -> Files:
+def run_files(run: Run) -> Files:
     moves = {"handovers.csv": run.handovers} if run.world.has_movement else {}
-    return _tables(run, "run") | moves | {REPORT: render(run_page(run, name))}
+    return _tables(run, "run") | moves | {REPORT: render(run_page(run))}
 
 
-def audit_files(audit: Audit, name: str) -> Files:
-    files = _tables(audit, "audit") | {REPORT: render(audit_page(audit, name))}
+def audit_files(audit: Audit) -> Files:
+    files = _tables(audit, "audit") | {REPORT: render(audit_page(audit))}
     files |= {f"{name}.csv": getattr(audit, name) for name in ("harm", "futures") if getattr(audit.questions, name)}
     for kind, example in audit.examples.items():
         files |= counterexample_files(example, f"counterexamples/{kind}")
@@ -38,6 +40,15 @@ def proof_files(proof: Proof) -> Files:
     files: Files = {"proof.csv": pd.DataFrame([{"mechanism": proof.mechanism.name, **verdict}])}
     files[REPORT] = render(proof_page(proof))
     return files | (counterexample_files(proof.example, "counterexample") if proof.example else {})
+
+
+def scorecard_files(card: Scorecard) -> Files:
+    figures: dict[str, bytes] = {}
+    files: Files = {"scorecard.csv": card.table, "counterexamples.csv": card.counterexamples}
+    files[REPORT] = render(scorecard_page(card), figures)
+    for _, _, folder, example in card.weak_cells():
+        files |= counterexample_files(example, folder)
+    return files | {f"figures/{name}": data for name, data in figures.items()}
 
 
 def study_files(study: Study) -> Files:

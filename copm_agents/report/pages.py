@@ -26,6 +26,17 @@ class Picture:
 
 
 @dataclass(frozen=True)
+class Cell:
+    """Text that is a link on a page."""
+
+    text: str
+    link: str
+
+    def __str__(self) -> str:
+        return self.text
+
+
+@dataclass(frozen=True)
 class Section:
     title: str
     paragraphs: list[str] = field(default_factory=list)
@@ -33,6 +44,8 @@ class Section:
     pictures: list[Picture] = field(default_factory=list)
     brief: bool = False
     player: Callable[[], dict[str, Any]] | None = None
+    anchor: str = ""
+    links: list[Cell] = field(default_factory=list)
 
 
 @dataclass(frozen=True)
@@ -41,6 +54,10 @@ class Page:
     answer: list[str]
     warnings: list[str]
     sections: list[Section]
+
+    @property
+    def pictures(self) -> list[Picture]:
+        return [picture for section in self.sections for picture in section.pictures]
 
 
 def inputs_section(world: World, checkup: Checkup) -> Section:
@@ -58,7 +75,7 @@ def templates(*packages: str) -> jinja2.Environment:
 def render(page: Page, figures: dict[str, bytes] | None = None) -> str:
     """The page as HTML with its figures inside. Each is put in `figures` too, if that is given, as PNG and PDF."""
     images = {}
-    for picture in (picture for section in page.sections for picture in section.pictures):
+    for picture in page.pictures:
         files = export(picture.draw, ("png",) if figures is None else ("png", "pdf"))
         images[picture.name] = base64.b64encode(files["png"]).decode()
         if figures is not None:

@@ -16,9 +16,9 @@ from copm_agents.simulation.runs import Run
 FEW_USERS = 20
 
 
-def run_page(run: Run, scenario_name: str) -> Page:
+def run_page(run: Run) -> Page:
     checkup, settings = check_world(run.world), run.world.settings
-    title = f"{run.mechanism.name} on {scenario_name} (seed {settings.seed}, {settings.execution} execution)"
+    title = f"{run.mechanism.name} on {run.world.name} (seed {settings.seed}, {settings.execution} execution)"
     sections = [Section("By strategy", table=_by_strategy(run), brief=True)]
     if len(run.users) <= FEW_USERS:
         sections.append(Section("Users", table=_users(run), brief=True))

@@ -1,8 +1,9 @@
 """The look of every figure."""
 
+import contextlib
 import io
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import matplotlib
@@ -18,10 +19,22 @@ MECHANISMS = {
     "ue": (ORANGE, "^"),
     "ue-blind": (RED, "v"),
     "rs": (PINK, "P"),
+    "vcg": ("#332288", "h"),
+    "vcg-mobile": ("#117733", "p"),
+    "pay-as-bid": ("#882255", "d"),
 }
-OTHERS = (("#000000", "X"), (GREY, "*"), ("#332288", "<"), ("#999933", ">"))
+OTHERS = (("#000000", "X"), (GREY, "*"), ("#44AA99", "<"), ("#999933", ">"), ("#AA4499", "8"))
 KINDS = {"none": (GREY, "."), "escape": (BLUE, "o"), "late": (ORANGE, "^"), "in-time": (RED, "X")}
 MOST_POINTS = 4000
+
+
+class NotebookFigure(Figure):
+    """A notebook shows it even if pyplot has never been imported there."""
+
+    def _repr_png_(self) -> bytes:
+        buffer = io.BytesIO()
+        self.savefig(buffer, format="png")
+        return buffer.getvalue()
 
 
 def looks(mechanisms: Sequence[str]) -> dict[str, tuple[str, str]]:
@@ -30,7 +43,7 @@ def looks(mechanisms: Sequence[str]) -> dict[str, tuple[str, str]]:
 
 
 def panels(rows: int, columns: int, width: float = 3.4, height: float = 2.8, **options: Any) -> tuple[Figure, Any]:
-    figure = Figure(figsize=(width * columns, height * rows), layout="constrained")
+    figure = NotebookFigure(figsize=(width * columns, height * rows), layout="constrained")
     return figure, figure.subplots(rows, columns, squeeze=False, **options)
 
 
@@ -47,13 +60,26 @@ def shared_legend(figure: Figure) -> None:
         figure.legend(list(entries.values()), list(entries), loc="outside upper center", ncols=columns, frameon=False)
 
 
-def export(draw: Callable[[], Figure], formats: Sequence[str]) -> dict[str, bytes]:
-    """Draw in our style, without touching the caller's own matplotlib settings."""
+@contextlib.contextmanager
+def _in_our_style() -> Iterator[None]:
+    """It leaves the caller's own matplotlib settings as they were."""
     style = {**sns.axes_style("whitegrid"), **sns.plotting_context("paper", font_scale=1.1)}
     style |= {"text.parse_math": False, "pdf.fonttype": 42, "grid.color": "#e6e6e6", "font.sans-serif": ["DejaVu Sans"]}
-    files = {}
     with matplotlib.rc_context(style), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph|constrained_layout")  # names in any script, and of any length
+        yield
+
+
+def drawn(draw: Callable[[], Figure]) -> Figure:
+    with _in_our_style():
+        figure = draw()
+        figure.draw_without_rendering()  # which makes the ticks now, and so in our style
+    return figure
+
+
+def export(draw: Callable[[], Figure], formats: Sequence[str]) -> dict[str, bytes]:
+    files = {}
+    with _in_our_style():
         figure = draw()
         for suffix in formats:
             buffer = io.BytesIO()

@@ -10,20 +10,25 @@ from copm_agents.market import formulas, motion
 from copm_agents.scenario import geography
 from copm_agents.scenario.randomness import stream
 from copm_agents.scenario.world import World
+from copm_agents.showing import Shown
 
 FEW_USERS = 30  # fewer give no meaningful rate of arrival
 SAMPLED = 300
 FASTER_THAN_A_PLANE = 300  # m/s
 
 
-@dataclass(frozen=True)
-class Checkup:
+@dataclass(frozen=True, repr=False)
+class Checkup(Shown):
     """`columns` has a row per column, read, drawn or ignored. A load of 1 is all that the system can do."""
 
     columns: pd.DataFrame
     facts: dict[str, float]
     notes: list[str]
     warnings: list[str]
+    world: World
+
+    def __repr__(self) -> str:
+        return f"<Checkup of {self.world.name} with {len(self.warnings)} warnings>"
 
 
 def check_world(world: World) -> Checkup:
@@ -71,7 +76,7 @@ def check_world(world: World) -> Checkup:
         rows += [(table, account.source, "", "ignored", header) for header in account.ignored]
     notes = [f"{table}: {note}" for table, account in world.accounts.items() for note in account.notes]
     return Checkup(
-        pd.DataFrame(rows, columns=["table", "source", "column", "origin", "header"]), facts, notes, warnings
+        pd.DataFrame(rows, columns=["table", "source", "column", "origin", "header"]), facts, notes, warnings, world
     )
 
 

@@ -21,7 +21,8 @@ BUILT_IN = {
     "paper": "The paper's setting taken literally, which is overloaded.",
     "paper-light": "The paper's setting with its data sizes read as megabits.",
     "worked": "Two cloudlets and five users at $1 a second, for a blackboard.",
-    "classroom": "Three unequal cloudlets and small whole numbers, for the class game.",
+    "classroom": "Three unequal cloudlets and small whole numbers.",
+    "rush-hour": "The same, busier and with tighter deadlines, for the class game.",
     "commute": "Walkers and cars on a well-covered grid.",
 }
 STUDY_KEYS = dict.fromkeys(("grid", "mechanisms", "seeds"), "if this is a study file, use copm study")

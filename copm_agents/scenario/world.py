@@ -41,6 +41,7 @@ class World:
     accounts: dict[str, Account] = field(default_factory=dict)
     recipe: tuple[Table, tuple[float, float] | None] | None = None
     tracks: Tracks | None = None
+    name: str = ""
 
     @property
     def has_movement(self) -> bool:
@@ -107,7 +108,9 @@ def _build(scenario: Scenario) -> tuple[World, Table]:
     accounts = {"cloudlets": sites.account, "links": wires.account, "users": completed.account}
     accounts |= {"tracks": fixes} if fixes else {}
     drawn = people.sheet is None or settings.users.rows == "places"
-    return World(settings, network, users, accounts, (people, _area(scenario)) if drawn else None, tracks), people
+    return World(
+        settings, network, users, accounts, (people, _area(scenario)) if drawn else None, tracks, scenario.name
+    ), people
 
 
 def more_users(world: World, count: int) -> World:

@@ -16,7 +16,7 @@ from copm_agents.market.formulas import AP, AP_DATA, LATENCY, SERVER, SERVER_WOR
 from copm_agents.market.menu import Menu, Report
 from copm_agents.mechanisms.guard import confirm
 from copm_agents.mechanisms.mechanism import Mechanism
-from copm_agents.simulation.load import Load, Sum
+from copm_agents.simulation.load import Footprint, Load, Sum
 from copm_agents.simulation.tasks import Task
 from copm_agents.strategies import Strategy
 
@@ -25,13 +25,18 @@ if TYPE_CHECKING:
 
 
 class UserAgent(mesa.Agent):
-    """A user, from its arrival until its task ends. It alone holds the truth about its task."""
+    """A user, from its arrival until its task ends. It alone holds the truth about its task.
 
+    It passes that task off as `parts` tasks.
+    """
+
+    kind = "user"
     model: Simulation
     ap: CloudletAgent
     server: CloudletAgent
-    declared_gigacycles: float
     hop_s: float
+    ticket: int  # its number among those admitted
+    declared: Footprint
     payment = 0.0
     latency_s = math.nan
     dropped = False
@@ -40,14 +45,15 @@ class UserAgent(mesa.Agent):
     uploaded_s = reached_server_s = computed_s = math.inf
 
     def __init__(self, model: Simulation, task: Task, strategy: Strategy) -> None:
-        super().__init__(model)
-        self.task = task
-        self.strategy = strategy
+        if model.registers_users:
+            super().__init__(model)
+        self.model, self.task, self.strategy = model, task, strategy
+        self.parts = strategy.parts if task.typed is None or math.isnan(task.typed.parts) else int(task.typed.parts)
 
     def report(self, prospect: Prospect) -> Report:
         """What it says: whatever the user table typed for it, and otherwise what its strategy makes of the truth."""
-        typed = self.task.typed
-        report = self.strategy.report(prospect, self.task.chance)
+        typed, strategy = self.task.typed, self.strategy
+        report = strategy.report(prospect, self.task.chance) if strategy.play else prospect.truth
         if typed is None:
             return report
         return report._replace(
@@ -55,10 +61,12 @@ class UserAgent(mesa.Agent):
         )
 
     @property
-    def parts(self) -> int:
-        """How many tasks it passes its own off as."""
-        typed = self.task.typed
-        return self.strategy.parts if typed is None or math.isnan(typed.parts) else int(typed.parts)
+    def name(self) -> str:
+        return self.model.user_ids[self.task.row]
+
+    def remove(self) -> None:
+        if self.model.registers_users:
+            super().remove()
 
     def finish(self, latency_s: float, upload_s: float, transfer_s: float, compute_s: float) -> None:
         self.latency_s = latency_s
@@ -67,12 +75,16 @@ class UserAgent(mesa.Agent):
 
     def __deepcopy__(self, memo: dict[int, Any]) -> UserAgent:
         twin = memo[id(self)] = object.__new__(type(self))
-        twin.__dict__.update({k: v if type(v) is float else copy.deepcopy(v, memo) for k, v in vars(self).items()})
+        twin.__dict__.update(
+            {k: v if type(v) in (float, int) else copy.deepcopy(v, memo) for k, v in vars(self).items()}
+        )
         return twin
 
 
 class CloudletAgent(mesa.Agent):
-    """An access point and a server."""
+    """An access point and a server. Users join and leave its `load`."""
+
+    kind = "cloudlet"
 
     def __init__(self, model: Simulation, index: int, name: str, load: Load) -> None:
         super().__init__(model)
@@ -88,47 +100,32 @@ class CloudletAgent(mesa.Agent):
     def server_price(self) -> float:
         return formulas.server_price(self.gamma_per_h, self.load.posted[SERVER_WORK], self.speed_ghz)
 
-    def connect(self, user: UserAgent) -> None:
-        user.ap = self
-        self.load.on_ap(+1, user.task.data_mb)
-
-    def disconnect(self, user: UserAgent) -> None:
-        self.load.on_ap(-1, user.task.data_mb)
-
-    def host(self, user: UserAgent) -> None:
-        user.server = self
-        self.load.on_server(+1, user.task.data_mb, user.declared_gigacycles)
-
-    def release(self, user: UserAgent) -> None:
-        self.load.on_server(-1, user.task.data_mb, user.declared_gigacycles)
-
 
 class MechanismAgent(mesa.Agent):
     """Builds the menu, has the mechanism decide on it, and charges. The mechanism gets a menu and a report, no more."""
 
+    kind = "mechanism"
     model: Simulation
 
     def __init__(self, model: Simulation, mechanism: Mechanism) -> None:
         super().__init__(model)
-        self.mechanism = mechanism
+        self.mechanism, self.name = mechanism, mechanism.name
         self.present: dict[UserAgent, None] = {}
-        self.hops_s = Sum()
+        self.hops_s, self.admitted = Sum(), 0
         self._first_answer: tuple[Mechanism, Menu, Report, Decision] | None = None
 
     def menu(self, task: Task) -> Menu:
         model = self.model
-        own = task.place, task.course, task.data_mb, task.gigacycles, task.least_latency_s
-        return Menu(model.market, model.load.copy(), model.now_s, *own)
+        load, least_s = model.load.copy(), task.least_latency_s
+        return Menu(model.market, load, model.now_s, task.place, task.course, task.data_mb, task.gigacycles, least_s)
 
-    def system_valuation(self) -> float:
-        """The paper's V_s: the weighted delay of the users present."""
-        model = self.model
-        transfers = formulas.worth(model.beta_per_h, formulas.transfer_s(float(self.hops_s)))
-        return formulas.delay_value(model.market.sites, model.load) + transfers
+    def finds(self) -> tuple[int, float, float]:
+        """The users present, and for the paper's V_s the value of their uploads and computing, and their hops."""
+        return len(self.present), formulas.delay_value(self.model.market.sites, self.model.load), self.hops_s.total
 
     def decide(self, menu: Menu, report: Report, task: Task) -> tuple[Decision, Offer | Cloud]:
         """The decision, and what comes of it after any draw. The mechanism then moves on to its next state."""
-        if task.pinned or not len(menu):
+        if task.pinned or not menu.table.shape[1]:
             outcome = self._without_asking(menu, task)
             return outcome, outcome
         mechanism = self.mechanism
@@ -165,18 +162,20 @@ class MechanismAgent(mesa.Agent):
         entry = user.task.row, i, j, item(LATENCY, pair), payment, ap_price, server_price
         model.ledger.admitted.entries.append(entry)
 
-        user.payment, user.declared_gigacycles, user.hop_s = payment, report.gigacycles, model.market.hop_s.item(i, j)
-        ap.connect(user)
-        server.host(user)
+        user.ap, user.server, user.payment, user.hop_s = ap, server, payment, model.market.hop_s.item(i, j)
+        user.ticket = self.admitted = self.admitted + 1
+        user.declared = Footprint(user.task.data_mb, report.gigacycles)
+        ap.load.join_ap(user.declared)
+        server.load.join_server(user.declared)
         self.hops_s.add(user.hop_s)
         self.present[user] = None
 
     def hand_over(self, user: UserAgent, ap: CloudletAgent) -> None:
         """The server and the payment stay."""
-        user.ap.disconnect(user)
-        ap.connect(user)
+        user.ap.load.leave_ap(user.declared)
+        ap.load.join_ap(user.declared)
         self.hops_s.add(-user.hop_s)
-        user.hop_s = self.model.market.hop_s.item(ap.index, user.server.index)
+        user.ap, user.hop_s = ap, self.model.market.hop_s.item(ap.index, user.server.index)
         self.hops_s.add(user.hop_s)
 
     def refuse(self, user: UserAgent, outcome: Cloud) -> None:
@@ -184,8 +183,8 @@ class MechanismAgent(mesa.Agent):
         user.remove()
 
     def release(self, user: UserAgent) -> None:
-        user.ap.disconnect(user)
-        user.server.release(user)
+        user.ap.load.leave_ap(user.declared)
+        user.server.load.leave_server(user.declared)
         self.hops_s.add(-user.hop_s)
         del self.present[user]
         user.remove()

@@ -1,6 +1,7 @@
 """Mesa's DataCollector, alike on 3.3 and 3.5, and cheap to fork."""
 
 import copy
+import functools
 import itertools
 from typing import Any, Self
 
@@ -10,6 +11,23 @@ from copm_agents.simulation.model import Simulation
 
 HAS_EVENTS = hasattr(mesa.Model, "schedule_event")  # from Mesa 3.5
 HISTORY = ("model_vars", "_agent_records", "_collection_steps")
+
+
+def _reporter(path: str, agent: Any) -> Any:
+    for name in path.split("."):
+        agent = getattr(agent, name, None)
+    return agent
+
+
+# Each kind of agent has some of these, and reports None for the rest.
+AGENT_REPORTERS = {
+    column: functools.partial(_reporter, path)
+    for column, path in {
+        **{name: name for name in ("kind", "name", "revenue", "payment")},
+        **{name: f"load.{name}" for name in ("ap_users", "server_users")},
+        **{name: f"{name}.name" for name in ("ap", "server")},
+    }.items()
+}
 
 
 class Collector(mesa.DataCollector):

@@ -14,7 +14,6 @@ class FixedExecution:
 
     def __init__(self) -> None:
         self._ends: list[tuple[float, int, UserAgent, tuple[float, float, float, float]]] = []
-        self._tickets = 0
 
     def start(self, user: UserAgent) -> None:
         """The latency is that which the user's true work would have been quoted."""
@@ -23,8 +22,7 @@ class FixedExecution:
         compute_s = formulas.compute_s(task.gigacycles, server.load.server_users, server.speed_ghz)
         latency_s = formulas.latency_s(upload_s, user.hop_s, compute_s)
         times_s = latency_s, upload_s, formulas.transfer_s(user.hop_s), compute_s
-        self._tickets += 1
-        heappush(self._ends, (task.arrival_s + latency_s, self._tickets, user, times_s))
+        heappush(self._ends, (task.arrival_s + latency_s, user.ticket, user, times_s))
 
     def hand_over(self, now_s: float, user: UserAgent, left: CloudletAgent) -> None:
         """The task's end does not change."""
@@ -62,7 +60,7 @@ class Station:
     def add(self, now_s: float, alone_s: float, user: UserAgent) -> None:
         self.served_s = self.served_s + (now_s - self.since_s) / len(self.jobs) if self.jobs else 0.0
         self.since_s = now_s
-        heappush(self.jobs, (self.served_s + alone_s, user.unique_id, user))
+        heappush(self.jobs, (self.served_s + alone_s, user.ticket, user))
 
     def remove(self, now_s: float, user: UserAgent) -> float:
         """Take a job away unfinished, and return the time that the rest of it would take alone."""

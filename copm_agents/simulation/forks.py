@@ -6,7 +6,7 @@ from typing import Any, Self
 
 import mesa
 
-UNCHANGING = ("world", "population", "graph", "market")
+UNCHANGING = ("world", "population", "graph", "market", "user_ids")
 
 
 def _counters() -> dict[Any, Any]:
@@ -26,7 +26,7 @@ class ForkableModel(mesa.Model):
             self.observer = observer
 
     def __deepcopy__(self, memo: dict[int, Any]) -> Self:
-        memo |= {id(value): value for value in (getattr(self, name) for name in UNCHANGING)}
+        memo |= {id(value): value for value in map(self.__dict__.get, UNCHANGING)}
         twin = memo[id(self)] = object.__new__(type(self))
         twin.__setstate__(copy.deepcopy(self.__getstate__(), memo))
         return twin

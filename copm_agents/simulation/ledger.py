@@ -1,5 +1,6 @@
 """What a run records. Entries are only ever added, so a fork shares all but the newest with its original."""
 
+import itertools
 from typing import Any
 
 import numpy as np
@@ -17,7 +18,8 @@ class Log:
 
     def seal(self) -> None:
         if self.entries:
-            self._sealed += (np.array(self.entries, self.kind),)
+            values: Any = np.fromiter(itertools.chain.from_iterable(self.entries), self.kind)
+            self._sealed += (values.reshape(len(self.entries), -1),)
             self.entries = []
 
     def columns(self) -> tuple[Any, dict[str, Any]]:
@@ -52,7 +54,7 @@ class Ledger:
 
     def __init__(self) -> None:
         reported = ("reported_deadline_s", "reported_psi_per_h", "reported_gigacycles")
-        self.asked = Log("users_present", "valuation_before", *reported, "gain")
+        self.asked = Log("users_present", "delay_value", "hops_s", *reported, "gain")
         self.admitted = Log("ap", "server", "quoted_latency_s", "payment", "ap_price", "server_price")
         self.finished = Log("latency_s", "upload_s", "transfer_s", "compute_s")
         self.moved = Log("time_s", "from_ap", "to_ap")  # to -1 is a drop

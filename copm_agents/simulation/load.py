@@ -1,25 +1,38 @@
-"""Running sums over the users present, so that no decision has to loop over them."""
+"""Running sums over the users present, so that no decision has to loop over them.
+
+They are whole numbers of grains, which add and subtract exactly: no run is long enough to make them drift.
+"""
 
 from typing import Any
 
 from copm_agents.arrays import Floats
 from copm_agents.market.formulas import AP_DATA, AP_USERS, SERVER_DATA, SERVER_USERS, SERVER_WORK
 
-# Sums are whole numbers of 2**-100, which add and subtract exactly: no run is long enough to make them drift.
-GRAINS = 2.0**100
+GRAINS = 2.0**100  # to the unit
+
+
+class Footprint:
+    """What one task adds to the sums."""
+
+    __slots__ = ("data", "gigacycles", "work")
+
+    def __init__(self, data_mb: float, gigacycles: float) -> None:
+        self.data, self.work, self.gigacycles = int(data_mb * GRAINS), int(gigacycles * GRAINS), gigacycles
+
+    def __deepcopy__(self, memo: object) -> "Footprint":
+        return self
 
 
 class Sum:
     """Of numbers that are added and later taken away again."""
 
     def __init__(self) -> None:
-        self._grains = 0
+        self._grains, self.total = 0, 0.0
 
     def add(self, amount: float) -> None:
-        self._grains += int(amount * GRAINS)
-
-    def __float__(self) -> float:
-        return self._grains / GRAINS
+        if amount:
+            self._grains += int(amount * GRAINS)
+            self.total = self._grains / GRAINS
 
 
 class Load:
@@ -31,22 +44,36 @@ class Load:
         self._table, self._row = table, row
         self.posted = table[row].data  # a memoryview, which takes a single number faster than numpy does
 
-    def on_ap(self, users: int, data_mb: float) -> None:
-        """One user more (+1) or fewer (-1)."""
-        self.posted[AP_USERS] = self.ap_users = count = self.ap_users + users
-        self._ap_data += int(users * data_mb * GRAINS)
-        self.posted[AP_DATA] = self._ap_data / GRAINS
-        if count > self.peak_ap_users:
-            self.peak_ap_users = count
+    def join_ap(self, task: Footprint) -> None:
+        self.ap_users += 1
+        self._ap_data += task.data
+        self.posted[AP_USERS], self.posted[AP_DATA] = self.ap_users, self._ap_data / GRAINS
+        if self.ap_users > self.peak_ap_users:
+            self.peak_ap_users = self.ap_users
 
-    def on_server(self, users: int, data_mb: float, gigacycles: float) -> None:
-        self.posted[SERVER_USERS] = self.server_users = count = self.server_users + users
-        self._server_data += int(users * data_mb * GRAINS)
-        self._server_work += int(users * gigacycles * GRAINS)
-        self.posted[SERVER_DATA] = self._server_data / GRAINS
-        self.posted[SERVER_WORK] = self._server_work / GRAINS
-        if count > self.peak_server_users:
-            self.peak_server_users = count
+    def leave_ap(self, task: Footprint) -> None:
+        self.ap_users -= 1
+        self._ap_data -= task.data
+        self.posted[AP_USERS], self.posted[AP_DATA] = self.ap_users, self._ap_data / GRAINS
+
+    def join_server(self, task: Footprint) -> None:
+        self.server_users += 1
+        self._server_data += task.data
+        self._server_work += task.work
+        self._post_server()
+        if self.server_users > self.peak_server_users:
+            self.peak_server_users = self.server_users
+
+    def leave_server(self, task: Footprint) -> None:
+        self.server_users -= 1
+        self._server_data -= task.data
+        self._server_work -= task.work
+        self._post_server()
+
+    def _post_server(self) -> None:
+        posted = self.posted
+        posted[SERVER_USERS] = self.server_users
+        posted[SERVER_DATA], posted[SERVER_WORK] = self._server_data / GRAINS, self._server_work / GRAINS
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "posted"}

@@ -1,5 +1,6 @@
 """The Mesa model: one step handles one arrival, as in the paper's Algorithm 1."""
 
+import functools
 import math
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -33,13 +34,15 @@ Observer: TypeAlias = Callable[[UserAgent, Prospect], None]
 class Simulation(ForkableModel):
     """The clock is `now_s`. `observer` is shown each user that is not pinned as it arrives, before any decision."""
 
+    registers_users = False  # in Mesa's sets of agents, which takes a quarter of a run and only Mesa's own tools read
+
     def __init__(
         self, world: World, mechanism: Mechanism, population: Population, observer: Observer | None = None
     ) -> None:
         settings, network = world.settings, world.network
         super().__init__(rng=settings.seed)
         self.world, self.population, self.observer, self.first_mechanism = world, population, observer, mechanism
-        self.graph, self.beta_per_h = network.graph, settings.beta_per_h
+        self.graph = network.graph
         globe_m = geography.globe_m(geography.system_of(network.cloudlets))
         self.market = Market(
             network.sites, network.hop_s, globe_m, settings.cloud_utility, settings.valuation == "linear"
@@ -53,6 +56,10 @@ class Simulation(ForkableModel):
         self.now_s = 0.0
         self.arrivals = Arrivals(TaskTable(world, population))
         self.next_task = self.arrivals.take()
+
+    @functools.cached_property
+    def user_ids(self) -> tuple[str, ...]:
+        return tuple(self.world.users["id"].tolist())
 
     def step(self) -> None:
         """Let the next user arrive and be decided on. The last step also sees every task to its end."""
@@ -95,7 +102,7 @@ class Simulation(ForkableModel):
     def arrive(self, task: Task) -> UserAgent:
         user = UserAgent(self, task, self.population.strategies[task.follows])
         operator, prospect = self.operator, self.prospect(task)
-        found = task.row, len(operator.present), operator.system_valuation()
+        present, delay_value, hops_s = operator.finds()
         try:
             if self.observer and not task.pinned:
                 self.observer(user, prospect)
@@ -106,14 +113,15 @@ class Simulation(ForkableModel):
                 operator.recheck()
         except PluginError as error:
             raise blamed(error, self.world, task.row) from error
-        self.ledger.asked.entries.append((*found, report.deadline_s, report.psi_per_h, report.gigacycles, gain))
+        entry = task.row, present, delay_value, hops_s, report.deadline_s, report.psi_per_h, report.gigacycles, gain
+        self.ledger.asked.entries.append(entry)
         if told and gain >= ROUNDING:
             self.ledger.gained.entries.append((task.row, told.kind))
         return user
 
     def _ask(self, user: UserAgent, prospect: Prospect, report: Report) -> Trial | None:
         """Have the task placed or refused. If the report is a lie, return what it brings."""
-        honest = report == prospect.truth
+        honest = report is prospect.truth or report == prospect.truth
         menu = prospect.menu if honest else prospect.menu_for(report)
         decision, outcome = self.operator.decide(menu, report, user.task)
         if isinstance(outcome, Cloud):

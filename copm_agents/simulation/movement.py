@@ -30,7 +30,7 @@ class Movement:
         """`along_s` is on the clock of the user's course."""
         task = user.task
         if along_s < math.inf and task.course:
-            heappush(self._leavings, (task.arrival_s + (along_s - task.course.clock_s), user.unique_id, user, along_s))
+            heappush(self._leavings, (task.arrival_s + (along_s - task.course.clock_s), user.ticket, user, along_s))
 
     def next_event_s(self) -> float:
         return self._leavings[0][0] if self._leavings else math.inf

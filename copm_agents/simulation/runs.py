@@ -9,6 +9,7 @@ import pandas as pd
 from copm_agents.arrays import Floats
 from copm_agents.mechanisms.mechanism import Mechanism
 from copm_agents.scenario.world import World
+from copm_agents.showing import Shown
 from copm_agents.simulation.metrics import lying, measure
 from copm_agents.simulation.model import Observer, Simulation
 from copm_agents.simulation.population import Population
@@ -18,7 +19,7 @@ LOAD_SAMPLES = 200
 
 
 @dataclass(frozen=True, repr=False)
-class Run:
+class Run(Shown):
     """One simulation's results. `users`, `cloudlets`, `links`, `load`, `handovers` and `summary` are DataFrames."""
 
     users: pd.DataFrame

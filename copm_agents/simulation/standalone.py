@@ -11,10 +11,12 @@ from copm_agents.mechanisms.registry import find_mechanism
 from copm_agents.scenario.loading import Scenario, load_scenario
 from copm_agents.scenario.world import announced, build_world
 from copm_agents.simulation.batches import DEFAULT_MAX_STEPS, Batch, current_batch
-from copm_agents.simulation.collector import HAS_EVENTS, Collector
+from copm_agents.simulation.collector import AGENT_REPORTERS, HAS_EVENTS, Collector
 from copm_agents.simulation.model import Simulation
 from copm_agents.simulation.population import choose_mix, populate
 from copm_agents.simulation.runs import Run, tabulate
+
+MOST_RECORDS = 2_000_000  # of agents over all steps, for them to be collected unasked
 
 
 class Model(Simulation):
@@ -22,6 +24,8 @@ class Model(Simulation):
 
     A step is one arrival. Mesa's `time` is in seconds, as `now_s` is, and scheduled events happen between arrivals.
     """
+
+    registers_users = True
 
     def __init__(
         self,
@@ -33,6 +37,7 @@ class Model(Simulation):
         settings: Mapping[str, Any] | None = None,
         rng: int | None = None,
         seed: int | None = None,
+        collect_agents: bool | None = None,
     ) -> None:
         given = seed if rng is None else rng
         loaded = load_scenario(scenario, {**(settings or {}), **({} if given is None else {"seed": int(given)})})
@@ -48,8 +53,15 @@ class Model(Simulation):
             self._default_schedule.stop()  # it would take a step every second
         self._until_s = math.inf
         self.time = self.now_s = min(0.0, float(world.users["arrival_s"].iloc[0]))
+        if collect_agents is None:
+            sites, users = world.network.cloudlets, len(world.users)
+            collect_agents = (
+                not self._batch and users * (len(sites) + min(users, sites["max_users"].sum())) <= MOST_RECORDS
+            )
         names = ("now_s", "users_present", "revenue")
-        self.datacollector = Collector({name: name for name in names} | {"seed": "_scenario_seed"})
+        self.datacollector = Collector(
+            {name: name for name in names} | {"seed": "_scenario_seed"}, AGENT_REPORTERS if collect_agents else None
+        )
         self._scenario_seed = world.settings.seed
         self.datacollector.collect(self)
 

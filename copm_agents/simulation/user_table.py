@@ -29,7 +29,8 @@ def user_table(model: Simulation) -> pd.DataFrame:
 
     price = log["ap_price"] + log["server_price"]
     payment, valuation = np.nan_to_num(log["payment"]), value(log["latency_s"])
-    system_valuation = log["valuation_before"] + np.nan_to_num(price)
+    transfers = formulas.worth(world.settings.beta_per_h, formulas.transfer_s(log["hops_s"]))
+    system_valuation = log["delay_value"] + transfers + np.nan_to_num(price)
     columns = {
         "id": world.users["id"],
         "outcome": _words(["cloud", "edge", "dropped"], served.astype(np.int8) + dropped),
@@ -79,7 +80,7 @@ def handover_table(model: Simulation) -> pd.DataFrame:
 
 
 def _words(choices: list[Any], picks: Any) -> Any:
-    return np.array(choices, dtype=object)[picks]
+    return pd.Series(choices).array.take(picks)
 
 
 def _by_user(ledger: Ledger, users: int) -> dict[str, Any]:

@@ -1,7 +1,11 @@
 """Tables as CSV: numbers at full precision, and text that a spreadsheet will not run."""
 
+import itertools
+import re
 from pathlib import Path
 
+import numpy as np
+import orjson
 import pandas as pd
 
 from copm_agents.errors import CopmError
@@ -22,6 +26,8 @@ TEXT_COLUMNS: tuple[str, ...] = (
 TEXT_COLUMNS += ("from_ap", "to_ap", "track")
 # From 3.1 on, pandas always reads floats exactly, and warns of the option that asked for it.
 EXACT_FLOATS = {"float_precision": "round_trip"} if tuple(map(int, pd.__version__.split(".")[:2])) < (3, 1) else {}
+LONG = 50_000  # rows
+NEEDS_QUOTES = re.compile(r'[",\r\n]')
 
 
 def _defused(value: object) -> object:
@@ -36,9 +42,39 @@ def to_csv(table: pd.DataFrame, path: Path | None = None) -> str:
     """Write the table to `path`, or without one return it."""
     safe = table.copy(deep=False)
     for name, column in table.items():
-        if not pd.api.types.is_numeric_dtype(column) and any(_defused(value) is not value for value in column.unique()):
+        if not pd.api.types.is_numeric_dtype(column) and any(
+            _defused(value) is not value for value in column.unique().tolist()
+        ):
             safe[name] = column.map(_defused)
+    if path and len(table) > LONG and table.shape[1] > 1:
+        _write_long(safe, path)
+        return ""
     return safe.to_csv(path, index=False, lineterminator="\n", encoding="utf-8") or ""
+
+
+def _write_long(table: pd.DataFrame, path: Path) -> None:
+    """pandas takes longer to spell a run's numbers than the run took. orjson spells them just as exactly."""
+    with path.open("wb") as stream:
+        stream.write(table.head(0).to_csv(index=False, lineterminator="\n").encode())
+        for start in range(0, len(table), LONG):
+            columns = (column for _, column in table.iloc[start : start + LONG].items())
+            groups = itertools.groupby(columns, lambda c: c.dtype == np.float64 and not np.isinf(c.to_numpy()).any())
+            parts: list[list[bytes]] = []
+            for are_floats, group in groups:
+                if are_floats:
+                    block = orjson.dumps(np.column_stack(list(group)), option=orjson.OPT_SERIALIZE_NUMPY)
+                    parts.append(block[2:-2].replace(b"null", b"").split(b"],["))
+                else:
+                    parts += map(_cells, group)
+            stream.write(b"\n".join(map(b",".join, zip(*parts, strict=True))) + b"\n")
+
+
+def _cells(column: pd.Series) -> list[bytes]:
+    codes, values = pd.factorize(column)
+    texts = list(map(str, values.tolist()))
+    if NEEDS_QUOTES.search("".join(texts)):
+        texts = ['"' + text.replace('"', '""') + '"' if NEEDS_QUOTES.search(text) else text for text in texts]
+    return np.array([*map(str.encode, texts), b""], object)[codes].tolist()
 
 
 def read_csv(path: Path) -> pd.DataFrame:

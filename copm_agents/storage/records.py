@@ -22,6 +22,7 @@ OPTIONS = {
     "run": {"mechanism", "strategy", "liars"},
     "audit": {"mechanism", "strategy", "liars", *ASKED},
     "prove": {"mechanism", "pairs", "lies", "kinds", "cloud_utility", "valuation", "time_limit_s"},
+    "scorecard": {"mechanisms", "shelf", "seeds", "sample"},
     "study": {"mechanisms", "strategies", "liars", "seeds", "warm_up_s", "audit", "learning", "cells", *ASKED},
 }
 

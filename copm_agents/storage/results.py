@@ -18,7 +18,8 @@ TABLES_OF = {
     "run": ("users", "cloudlets", "links", "load", "summary"),
     "audit": ("audit", "other_lies", "summary", "properties", "violations", "replays", "counterexamples"),
     "study": ("runs", "estimates", "effects", "differences", "rounds", "failures"),
-    "prove": (),
+    "prove": ("proof",),
+    "scorecard": ("scorecard", "counterexamples"),
 }
 REPORT = "report.html"
 

@@ -1,6 +1,8 @@
 """Doing jobs in this process, on this machine's cores, or on a Dask cluster."""
 
 import contextlib
+import itertools
+import math
 import pickle
 import time
 from collections import deque
@@ -11,22 +13,24 @@ from typing import NamedTuple, TypeAlias
 from copm_agents import parallel
 from copm_agents.errors import CopmError, missing_extra
 from copm_agents.plugins.plugin import describe
-from copm_agents.studies.jobs import Job, Result, perform
+from copm_agents.studies.jobs import Job, Result
 
 QUEUED_PER_WORKER = 3
 CLUSTER_WAIT_S = 20
+BATCH_S = 0.2  # of work that a worker does before it answers, so that a kill loses little
+MOST_IN_A_BATCH = 200
 
 
 class Failure(NamedTuple):
     message: str
 
 
-Outcomes: TypeAlias = Iterator[tuple[Job, Result | Failure]]
+Outcomes: TypeAlias = Iterator[list[tuple[Job, Result | Failure]]]  # those that are ready, to be stored together
 
 
 def in_process(jobs: Sequence[Job]) -> Outcomes:
     for job in jobs:
-        yield job, _attempt(job)
+        yield [(job, _attempt(job))]
 
 
 def on_cores(jobs: Sequence[Job], workers: int) -> Outcomes:
@@ -36,8 +40,8 @@ def on_cores(jobs: Sequence[Job], workers: int) -> Outcomes:
         lost: list[Job] = []
         with parallel.pool(workers) as pool:
             if suspects:
-                yield from _drain(pool, suspects, lambda: 1, lost)
-                yield from ((job, Failure("its process died; it may have run out of memory")) for job in lost)
+                yield from _drain(pool, suspects, lambda: 1, lost, most=1)
+                yield [(job, Failure("its process died; it may have run out of memory")) for job in lost]
             if not lost:
                 yield from _drain(pool, waiting, lambda: workers * QUEUED_PER_WORKER, lost)
                 suspects.extend(lost)
@@ -79,31 +83,46 @@ def on_cluster(jobs: Sequence[Job], address: str) -> Outcomes:
         raise CopmError(f"{address}: the scheduler was lost; finished runs are stored, so run the same command again")
 
 
-def _drain(executor: Executor, waiting: deque[Job], window: Callable[[], int], lost: list[Job]) -> Outcomes:
-    """Keep a few jobs per worker under way. If the executor breaks, put those in `lost` and stop."""
-    running: dict[Future[Result | Failure], Job] = {}
+def _drain(
+    executor: Executor, waiting: deque[Job], window: Callable[[], int], lost: list[Job], most: int = MOST_IN_A_BATCH
+) -> Outcomes:
+    """Keep a few batches per worker under way. If the executor breaks, put their jobs in `lost` and stop."""
+    running: dict[Future[tuple[list[Result | Failure], float]], list[Job]] = {}
+    size = 1
     try:
         while waiting or running:
             while waiting and len(running) < window():
-                future = executor.submit(_attempt_packed, pickle.dumps(waiting[0]))
-                running[future] = waiting.popleft()
+                batch = list(itertools.islice(waiting, max(1, min(size, len(waiting) // window()))))
+                running[executor.submit(_attempt_batch, pickle.dumps(batch))] = batch
+                for _ in batch:
+                    waiting.popleft()
             wait(running, timeout=1, return_when=FIRST_COMPLETED)
             for future in [future for future in running if future.done()]:
-                error = future.exception()
-                if isinstance(error, BrokenExecutor):
+                if isinstance(error := future.exception(), BrokenExecutor):
                     raise error
-                yield running.pop(future), Failure(describe(error)) if error else future.result()
+                batch = running.pop(future)
+                results, spent_s = ([Failure(describe(error))], BATCH_S) if error else future.result()
+                waiting.extendleft(reversed(batch[len(results) :]))
+                size = min(most, 2 * size, math.ceil(BATCH_S * len(results) / max(spent_s, 1e-6)))
+                yield list(zip(batch, results, strict=False))
     except (BrokenExecutor, CancelledError):
-        lost.extend(running.values())
+        lost.extend(itertools.chain(*running.values()))
 
 
-def _attempt_packed(packed: bytes) -> Result | Failure:
-    return _attempt(pickle.loads(packed))
+def _attempt_batch(packed: bytes) -> tuple[list[Result | Failure], float]:
+    """The results of as many of the jobs as there is time for, and the seconds that they took."""
+    results: list[Result | Failure] = []
+    started_s = time.monotonic()
+    for job in pickle.loads(packed):
+        results.append(_attempt(job))
+        if time.monotonic() - started_s > BATCH_S:
+            break
+    return results, time.monotonic() - started_s
 
 
 def _attempt(job: Job) -> Result | Failure:
     try:
-        return perform(job)
+        return job.perform()
     except CopmError as error:
         return Failure(str(error))
     except Exception as error:  # one run's fault must not cost the others

@@ -28,7 +28,18 @@ Result: TypeAlias = list[dict[str, float]]  # the run's measures; for learners, 
 
 HONEST = "truthful"
 LEARNING = "learning"
-NOT_THE_ENGINE = {"classroom", "cli", "report", "storage", "api.py", "__init__.py", "__main__.py"}
+NOT_THE_ENGINE = {
+    "classroom",
+    "cli",
+    "notebook.py",
+    "proof",
+    "report",
+    "rl",
+    "storage",
+    "api.py",
+    "__init__.py",
+    "__main__.py",
+}
 
 
 @functools.cache
@@ -78,6 +89,25 @@ class Job:
             json.dumps([self.engine, np.__version__, self.cell.fingerprint, code, options]).encode()
         ).hexdigest()
 
+    def perform(self) -> Result:
+        if self.engine != engine_fingerprint():
+            raise CopmError("a worker has another version of copm-agents than this machine; install the same on all")
+        mechanism = find_mechanism(self.mechanism)
+        if self.learning:
+            arms = [find_strategy(spec) for spec in self.strategies]
+            return play_rounds(self.cell.scenario.with_seed(self.seed), mechanism, arms, self.learning, self.warm_up_s)
+
+        world = world_of(self.cell, self.seed)
+        population = populate(world, _mix(self, world))
+        counted = after_warm_up(world, self.warm_up_s)
+        audit = audit_world(world, mechanism, population, self.questions) if self.questions else None
+        users = (audit.run if audit else simulate(world, mechanism, population)).users
+        typed = world.users.filter(TYPED_REPORTS).notna().to_numpy().any(axis=1)
+        measures = measure(
+            users if counted.all() else users[counted], world, ((population.follows > 0) & ~typed)[counted]
+        )
+        return [measures | (measure_audit(audit, counted) if audit else {})]
+
 
 def jobs_of(plan: Plan) -> list[Job]:
     """In the order of the tables. Runs on the same world are neighbours, so a worker seldom builds one twice."""
@@ -109,24 +139,6 @@ def _populations(plan: Plan, cell: Cell) -> list[tuple[tuple[str | Plugin, ...],
         share = min(round(sum(cell.scenario.settings.strategies.values()), 12), 1.0)
         pairs += [(MIX, share)] if (HONEST, share) in pairs else [(HONEST, share), (MIX, share)]
     return [((spec,), share) for spec, share in pairs or [(HONEST, 0.0)]]
-
-
-def perform(job: Job) -> Result:
-    if job.engine != engine_fingerprint():
-        raise CopmError("a worker has another version of copm-agents than this machine; install the same on all")
-    mechanism = find_mechanism(job.mechanism)
-    if job.learning:
-        arms = [find_strategy(spec) for spec in job.strategies]
-        return play_rounds(job.cell.scenario.with_seed(job.seed), mechanism, arms, job.learning, job.warm_up_s)
-
-    world = world_of(job.cell, job.seed)
-    population = populate(world, _mix(job, world))
-    counted = after_warm_up(world, job.warm_up_s)
-    audit = audit_world(world, mechanism, population, job.questions) if job.questions else None
-    users = (audit.run if audit else simulate(world, mechanism, population)).users
-    typed = world.users.filter(TYPED_REPORTS).notna().to_numpy().any(axis=1)
-    measures = measure(users if counted.all() else users[counted], world, ((population.follows > 0) & ~typed)[counted])
-    return [measures | (measure_audit(audit, counted) if audit else {})]
 
 
 @functools.lru_cache(maxsize=1)

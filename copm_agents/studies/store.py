@@ -1,6 +1,7 @@
 """Finished runs, kept as they come in, so that a study can be stopped at any moment and carried on."""
 
 import json
+from collections.abc import Iterable
 from pathlib import Path
 
 from copm_agents.database import open_database
@@ -22,9 +23,10 @@ class RunStore:
         row = self._database.execute("SELECT result FROM runs WHERE key = ?", (key,)).fetchone()
         return json.loads(row[0]) if row else None
 
-    def put(self, key: str, result: Result) -> None:
+    def put(self, results: Iterable[tuple[str, Result]]) -> None:
+        rows = [(key, json.dumps(result)) for key, result in results]
         with self._database:
-            self._database.execute("INSERT OR REPLACE INTO runs VALUES (?, ?)", (key, json.dumps(result)))
+            self._database.executemany("INSERT OR REPLACE INTO runs VALUES (?, ?)", rows)
 
     def close(self) -> None:
         self._database.close()

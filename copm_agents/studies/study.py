@@ -2,6 +2,7 @@
 
 import contextlib
 import functools
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -12,6 +13,7 @@ from copm_agents.errors import CopmError
 from copm_agents.parallel import Progress, cores
 from copm_agents.scenario.checkup import Checkup, check_world
 from copm_agents.scenario.world import World, announced
+from copm_agents.showing import Shown
 from copm_agents.studies import executors, statistics
 from copm_agents.studies.executors import Failure
 from copm_agents.studies.jobs import Job, Result, jobs_of, world_of
@@ -22,7 +24,7 @@ WORTH_A_POOL = 150_000  # arrivals; fewer are done sooner than workers can start
 
 
 @dataclass(frozen=True, repr=False)
-class Study:
+class Study(Shown):
     """The results of a study. `runs`, `estimates`, `effects`, `differences`, `rounds` and `failures` are DataFrames."""
 
     runs: pd.DataFrame
@@ -62,20 +64,30 @@ def carry_out(
     checkups = [check_world(announced(world)) for world in ([first, last] if len(plan.cells) > 1 else [first])]
     jobs = jobs_of(plan)
 
+    arrivals = max(len(first.users), len(last.users)) * _effort(plan)
+    results, reused = do_jobs(
+        jobs, folder, lambda left: _outcomes(left, workers, scheduler, arrivals * len(left)), progress
+    )
+    return Study(*_tables(plan, jobs, results), reused, plan, first, checkups)
+
+
+def do_jobs(
+    jobs: list[Job], folder: Path | None, execute: Callable[[list[Job]], Any], progress: Progress | None
+) -> tuple[dict[str, Result | Failure], int]:
+    """The results by key, and how many were stored already. The others are stored as they come."""
     with contextlib.closing(RunStore(folder)) as store:
         results: dict[str, Result | Failure] = {job.key: stored for job in jobs if (stored := store.get(job.key))}
         reused = sum(job.key in results for job in jobs)
         left = list({job.key: job for job in jobs if job.key not in results}.values())
-        report = progress or (lambda done, total: None)
-        report(len(jobs) - len(left), len(jobs))
-        arrivals = max(len(first.users), len(last.users)) * len(left) * _effort(plan)
-        with contextlib.closing(_outcomes(left, workers, scheduler, arrivals)) as outcomes:
-            for done, (job, outcome) in enumerate(outcomes, start=len(jobs) - len(left) + 1):
-                results[job.key] = outcome
-                if not isinstance(outcome, Failure):
-                    store.put(job.key, outcome)
-                report(done, len(jobs))
-    return Study(*_tables(plan, jobs, results), reused, plan, first, checkups)
+        report, done = progress or (lambda done, total: None), len(jobs) - len(left)
+        report(done, len(jobs))
+        with contextlib.closing(execute(left)) as batches:
+            for batch in batches:
+                store.put((job.key, outcome) for job, outcome in batch if not isinstance(outcome, Failure))
+                for job, outcome in batch:
+                    results[job.key] = outcome
+                    report(done := done + 1, len(jobs))
+    return results, reused
 
 
 def _effort(plan: Plan) -> int:

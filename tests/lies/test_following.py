@@ -59,7 +59,7 @@ def test_what_cannot_be_followed_is_a_lower_bound_and_its_line_is_named(mechanis
     from copm_agents.report.audit_page import audit_page
 
     audit = copm.audit("worked", lambda menu, report: copm.Offer(0, float(0) + mechanism(menu, report).payment))
-    said = " ".join(audit_page(audit, "worked").answer)
+    said = " ".join(audit_page(audit).answer)
     assert audit.summary.method[0] == "lower bound"
     assert why in said and f"test_following.py, line {mechanism.__code__.co_firstlineno}" in said
 

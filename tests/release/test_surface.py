@@ -14,8 +14,8 @@ PROMISED = set(Path(__file__).with_name("surface.txt").read_text(encoding="utf-8
 BUILT_BY_USERS = ("Cloud", "Lottery", "Model", "Offer", "Report", "User")
 METHODS = ("Audit.passes", "Menu.best", "Menu.cheapest")
 LAYERS = (
-    "errors arrays limits plugins database parallel market mechanisms lies strategies inputs scenario "
-    "simulation auditing proof studies storage report classroom api __init__ cli __main__"
+    "errors arrays limits plugins database parallel showing market mechanisms lies strategies inputs scenario "
+    "simulation auditing proof studies storage report classroom notebook rl api __init__ cli __main__"
 )
 
 

@@ -121,7 +121,7 @@ def test_slots_sums_and_discs(seed, execution, strategy):
             twin = copy.deepcopy(model)
     for each in (model, twin):
         each.run_model()
-    assert not model.load.any() and not float(model.operator.hops_s)
+    assert not model.load.any() and not model.operator.hops_s.total
     assert (model.results().cloudlets.peak_ap_users <= sites.max_users).all()
     pd.testing.assert_frame_equal(twin.results().users, model.results().users, check_exact=True)
 

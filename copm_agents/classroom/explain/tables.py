@@ -15,6 +15,7 @@ from copm_agents.market import formulas
 from copm_agents.market.decisions import Offer, as_lottery
 from copm_agents.mechanisms.mechanism import Mechanism
 from copm_agents.scenario.world import World
+from copm_agents.showing import Shown
 from copm_agents.simulation.model import blaming
 from copm_agents.simulation.population import choose_mix, populate
 from copm_agents.simulation.runs import simulate
@@ -29,7 +30,7 @@ class Journey(NamedTuple):
 
 
 @dataclass(frozen=True, repr=False)
-class Explanation:
+class Explanation(Shown):
     """`pairs` is a DataFrame of the feasible pairs, and `bill` one of the delays that the chosen pair causes."""
 
     pairs: pd.DataFrame
@@ -39,6 +40,9 @@ class Explanation:
     lies: Lies
     exact: bool
     journey: Journey | None
+
+    def __repr__(self) -> str:
+        return f"<Explanation of {self.scene.name} under {self.scene.prospect.mechanism.name}>"
 
 
 def explain_user(world: World, mechanism: Mechanism, user: str) -> Explanation:

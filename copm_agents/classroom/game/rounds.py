@@ -9,6 +9,7 @@ import pandas as pd
 
 from copm_agents.classroom.arrival import Scene, capture
 from copm_agents.errors import CopmError
+from copm_agents.lies.curve import utility_curve
 from copm_agents.lies.prospect import ROUNDING
 from copm_agents.lies.sweep import sweep_deadline
 from copm_agents.market.decisions import Lottery, Offer
@@ -66,7 +67,7 @@ def _result(scene: Scene) -> dict[str, Any]:
     prospect = scene.prospect
     with blaming(scene.world, scene.task.row):
         told, truth = prospect.attempt(scene.report), prospect.attempt(prospect.truth)
-        trials = [truth, told, *sweep_deadline(prospect).trials]
+        trials, curve = [truth, told, *sweep_deadline(prospect).trials], utility_curve(prospect, told)
     best, worst = max(trials, key=lambda trial: trial.utility), min(trial.utility for trial in trials)
     drawn = scene.drawn(told.decision)
     pair = drawn.pair if isinstance(drawn, Offer) else None
@@ -88,4 +89,5 @@ def _result(scene: Scene) -> dict[str, Any]:
         "random": any(isinstance(trial.decision, Lottery) and len(trial.decision.pairs) > 1 for trial in (told, truth)),
         "told": list(scene.outlook(told.decision)),
         "truth": list(scene.outlook(truth.decision)),
+        "curve": [[trial.report.deadline_s, trial.utility] for trial in curve.trials],
     }

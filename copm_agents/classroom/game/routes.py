@@ -9,9 +9,11 @@ from fastapi import APIRouter, Body, Depends, FastAPI, Request
 from fastapi.exceptions import RequestValidationError
 from fastapi.responses import HTMLResponse, JSONResponse, Response
 
+from copm_agents.classroom.arrival import BY_CONTRAST
 from copm_agents.classroom.game.request_limits import RequestLimits, bearer
 from copm_agents.classroom.game.screens import Screens
 from copm_agents.classroom.game.state import LONGEST_NICKNAME, Game, Refusal
+from copm_agents.mechanisms.registry import BUILT_IN
 from copm_agents.report.pages import templates
 
 RowNumber = Annotated[int, Body(embed=True, ge=0, lt=2**62)]
@@ -40,7 +42,7 @@ def create_app(game: Game, join_url: str) -> FastAPI:
     @app.get("/teacher")
     async def teacher_page() -> Response:
         qr = segno.make_qr(join_url).svg_data_uri(scale=8, light="white")
-        return _page("teacher.html", join_url=join_url, qr=qr, mechanisms=list(game.mechanisms))
+        return _page("teacher.html", join_url=join_url, qr=qr, mechanisms=_in_teaching_order(game))
 
     @app.post("/api/join")
     async def join(nickname: Annotated[str, Body(embed=True)]) -> Response:
@@ -95,6 +97,12 @@ def create_app(game: Game, join_url: str) -> FastAPI:
     app.include_router(teacher)
     app.add_middleware(RequestLimits, is_player=lambda token: is_teacher(token) or game.student(token) is not None)
     return app
+
+
+def _in_teaching_order(game: Game) -> list[str]:
+    """The teacher's own, then those of the lesson plan, then the rest."""
+    own = [name for name, found in game.mechanisms.items() if found is not BUILT_IN.get(name)]
+    return list(dict.fromkeys([*own, *(name for name in BY_CONTRAST if name in game.mechanisms), *game.mechanisms]))
 
 
 def _json(content: Any, status: int = 200) -> Response:

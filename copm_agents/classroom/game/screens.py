@@ -124,7 +124,13 @@ def _result(row: dict[str, Any]) -> dict[str, Any]:
         *map(list, zip(("Sent to", "Latency", "Payment"), row["told"], row["truth"], strict=True)),
         ["Utility", dollars(row["expected_utility"]), dollars(row["truthful_utility"])],
     ]
-    return {"title": f"Round {row['round']}, {row['mechanism']}", "headline": headline, "table": table, "notes": notes}
+    marks = {
+        "truth": [row["deadline_s"], row["truthful_utility"]],
+        "report": [row["reported_deadline_s"], row["expected_utility"]],
+    }
+    curve = {"points": row["curve"], **marks} if "curve" in row else None  # rounds stored by 1.0 have none
+    title = f"Round {row['round']}, {row['mechanism']}"
+    return {"title": title, "headline": headline, "table": table, "notes": notes, "curve": curve}
 
 
 def _lied(row: dict[str, Any]) -> bool:

@@ -1,5 +1,6 @@
 """The class game's state and rules. Every change is committed to SQLite before it is acknowledged."""
 
+import contextlib
 import functools
 import hashlib
 import json
@@ -53,7 +54,7 @@ class Game:
         self, path: Path, scenario: Scenario | None, seed: int | None, mechanisms: Mapping[str, Mechanism]
     ) -> None:
         self.mechanisms = mechanisms
-        fresh = scenario or load_scenario("classroom")
+        fresh = scenario or load_scenario("rush-hour")
         for mechanism in mechanisms.values():  # a faulty scenario or plug-in shows now, and not in front of the class
             Round(fresh, 0, 0).play(mechanism, {})
         self._database = database = open_database(path, "class game", APPLICATION, FORMAT, SCHEMA)
@@ -192,6 +193,14 @@ class Game:
     def _deal(self, student: int | None, number: int | None) -> None:
         task = json.dumps(self._round(number).deal(student))
         self._database.execute("INSERT INTO entries (student, round, task) VALUES (?, ?, ?)", (student, number, task))
+
+
+def stored_default(path: Path) -> str | None:
+    """The name `classroom`, if the file holds a game of that scenario."""
+    if not path.is_file():
+        return None
+    with contextlib.closing(open_database(path, "class game", APPLICATION, FORMAT, SCHEMA)) as database:
+        return next((name for (name,) in database.execute("SELECT name FROM game") if name == "classroom"), None)
 
 
 def _hashed(token: str) -> str:

@@ -3,15 +3,16 @@
 import math
 from typing import Any
 
-from copm_agents.classroom.arrival import Scene, capture
+from copm_agents.classroom.arrival import BY_CONTRAST, Scene, capture
 from copm_agents.classroom.explain.tables import pair_table
+from copm_agents.classroom.lesson.steps import steps_of
 from copm_agents.errors import CopmError
 from copm_agents.lies.curve import Curve, utility_curve
 from copm_agents.lies.prospect import ESCAPE, LATE, ROUNDING, Trial, same_outcome
 from copm_agents.market.decisions import Offer, as_lottery
 from copm_agents.mechanisms.mechanism import Mechanism
 from copm_agents.report.pages import templates
-from copm_agents.report.words import counted, dollars, number
+from copm_agents.report.words import dollars, number
 from copm_agents.scenario import geography
 from copm_agents.scenario.world import World
 from copm_agents.simulation.model import blaming
@@ -35,7 +36,9 @@ def lesson_page(name: str, world: World, mechanisms: dict[str, Mechanism], users
         ],
     }
     page = templates("classroom.lesson", "classroom").get_template("lesson.html")
-    return page.render(name=name, data=data, steps=_steps(scenes["copm"]))
+    return page.render(
+        name=name, data=data, steps=steps_of({key: scenes[key] for key in BY_CONTRAST if mechanisms[key].trusted})
+    )
 
 
 def _map(world: World, rows: list[int]) -> dict[str, Any]:
@@ -81,7 +84,9 @@ def _arrival(scene: Scene) -> dict[str, Any]:
         "outcomes": [_outcome(scene, trial, curve, shown) for trial in outcomes],
         "stops": stops,
         "truth": reports_s.index(task.deadline_s),
-        "best": reports_s.index(curve.lies.best.report.deadline_s) if curve.lies.by_kind else None,
+        "best": reports_s.index(curve.lies.best.report.deadline_s)
+        if curve.lies.by_kind and curve.lies.best in curve.trials
+        else None,
         "exact": curve.exact,
     }
 
@@ -99,6 +104,16 @@ def _menu_rows(scene: Scene, outcomes: list[Trial]) -> list[dict[str, Any]]:
             "ends": [end.index for end in scene.ends(row.Index)],
             "faster": int(row.faster),
             "cells": [f"{number(row.latency_s)} s", dollars(row.price), dollars(row.cost)],
+            "slowed": [
+                [
+                    name[:12],
+                    round(without_s, 4),
+                    round(with_s, 4),
+                    f"{number(without_s)} → {number(with_s)} s",
+                    dollars(worth),
+                ]
+                for name, without_s, with_s, worth in scene.slowed(row.Index)
+            ],
             "bill": [
                 {
                     "who": f"{line.id}, on {line.resource} {line.cloudlet}",
@@ -130,55 +145,3 @@ def _outcome(scene: Scene, trial: Trial, curve: Curve, shown: set[int]) -> dict[
         "utilityText": dollars(trial.utility),
         "verdict": verdict,
     }
-
-
-def _steps(scenes: list[Scene]) -> list[dict[str, Any]]:
-    """The argument in four steps, each with an example from this scenario if it has one. `scenes` are under copm."""
-    steps: list[dict[str, Any]] = [
-        {
-            "title": "The fastest choice harms others.",
-            "text": "A newcomer slows down everyone on its access point and its server.",
-        },
-        {
-            "title": "Pay for the harm, and no lie gets you served in time for less.",
-            "text": (
-                "The price is the value of the delay that you cause, "
-                "so the mechanism picks what you would pick yourself."
-            ),
-        },
-        {
-            "title": "The limit: a user would rather walk away.",
-            "text": (
-                "Made to pay more than the service is worth, it gains by asking for a deadline that nothing can meet."
-            ),
-        },
-        {
-            "title": "So let it walk away.",
-            "text": "copm-ir sends such a user to the cloud by itself, and that lie has nothing left to gain.",
-        },
-    ]
-    places = {scene.task.row: place for place, scene in enumerate(scenes)}
-    truths = [(scene, scene.prospect.attempt(scene.prospect.truth)) for scene in scenes]
-    served = [(scene, truth, truth.decision) for scene, truth in truths if isinstance(truth.decision, Offer)]
-    for scene, truth, offer in sorted(served, key=lambda case: case[1].utility < case[0].prospect.menu.cloud_utility):
-        menu = scene.prospect.menu
-        fastest = int(menu.latency_s.argmin())
-        if "show" not in steps[0] and menu.price[fastest] > offer.payment:
-            harm = (
-                f"delays {counted(len({line.id for line in scene.bill(fastest)}), 'user')}, worth "
-                f"{dollars(menu.price[fastest])}"
-            )
-            steps[0]["text"] += (
-                f" For {scene.name}, the fastest pair takes {number(menu.latency_s[fastest])} s but {harm}."
-            )
-            steps[0]["show"] = {"mechanism": "copm", "arrival": places[scene.task.row], "pair": fastest}
-            steps[1]["text"] += (
-                f" {scene.name} takes {number(menu.latency_s[offer.pair])} s and pays {dollars(offer.payment)}."
-            )
-            steps[1]["show"] = {"mechanism": "copm", "arrival": places[scene.task.row]}
-        if "show" not in steps[2] and ESCAPE in utility_curve(scene.prospect).lies.by_kind:
-            worth = dollars(scene.prospect.judge(truth.report, Offer(offer.pair)).utility)
-            steps[2]["text"] += f" {scene.name} pays {dollars(offer.payment)} for a service worth {worth}."
-            steps[2]["show"] = {"mechanism": "copm", "arrival": places[scene.task.row]}
-            steps[3]["show"] = {"mechanism": "copm-ir", "arrival": places[scene.task.row]}
-    return steps

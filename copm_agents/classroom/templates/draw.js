@@ -49,6 +49,19 @@ function axes(height, [x0, x1], [y0, y1], xLabel, yLabel) {
   return { parts, x, y, top, bottom };
 }
 
+// True utility against the reported deadline, from [report, utility] points. `at` places a point, and keeps it on the chart.
+function utilityChart(points) {
+  const utilities = [0, ...points.map(([, utility]) => utility)], low = Math.min(...utilities), high = Math.max(...utilities);
+  const margin = (high - low) * 0.2 || 1, first = points[0][0], last = points.at(-1)[0], side = (last - first) * 0.04 || 1;
+  const chart = axes(270, [first - side, last + side], [low - margin, high + margin], "Reported deadline (s)", "True utility ($)");
+  const at = ([report, utility]) => [chart.x(Math.min(report, last)), chart.y(Math.max(utility, low - margin))];
+  const steps = points.map(at).map(([x, y], index) => index ? `H${x}V${y}` : `M${x} ${y}`);
+  chart.parts.push(svg("path", { d: steps.join(""), fill: "none", stroke: "#0072b2", "stroke-width": 3.5 }));
+  const label = ([x, y], below, text) =>
+    svg("text", { x, y: y + below, "font-weight": 700, "text-anchor": x < 120 ? "start" : x > 420 ? "end" : "middle" }, text);
+  return { ...chart, at, label };
+}
+
 // A labelled bar. `share` is its length from 0 to 1, or with `centred` from -1 to 1.
 function bar(label, text, share, centred = false) {
   const fill = el("div", { class: share < 0 ? "fill below" : "fill" });

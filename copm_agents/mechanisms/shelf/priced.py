@@ -1,20 +1,19 @@
 """Mechanisms that set a charge for each pair, and pick what a user of whom the report is true would pick."""
 
+import math
 from dataclasses import dataclass, replace
 from typing import Any, Self
-
-import numpy as np
 
 from copm_agents.market.decisions import Cloud, Offer
 from copm_agents.market.menu import Menu, Report
 from copm_agents.mechanisms.shelf import shelved
 
 
-def best_buy(menu: Menu, worth: Any, charge: Any) -> int | None:
+def best_buy(menu: Menu, worth: Any, charge: Any, within_s: float = math.inf) -> int | None:
     """The pair with the greatest worth less charge, unless the cloud is better."""
     loss = charge - worth
-    pair = menu.best(loss)
-    return pair if -loss[pair] >= menu.cloud_utility else None
+    pair = menu.best(loss, within_s)
+    return pair if pair is not None and -loss[pair] >= menu.cloud_utility else None
 
 
 @shelved("vcg")
@@ -29,12 +28,11 @@ def vcg(menu: Menu, report: Report) -> Offer | Cloud:
 
 @shelved("vcg-mobile")
 def vcg_mobile(menu: Menu, report: Report) -> Offer | Cloud:
-    """As vcg, but a pair that would still be at work when you leave all coverage counts as worth only the cloud.
+    """As vcg, but a pair that would still be at work when you leave all coverage is worth no more than the cloud.
 
-    Ours.
+    Ours. Such a pair never beats the cloud, so it is left out.
     """
-    worth = np.where(menu.latency_s > menu.covered_s, menu.cloud_utility, menu.valuation(report))
-    pair = best_buy(menu, worth, menu.price)
+    pair = best_buy(menu, menu.valuation(report), menu.price, within_s=menu.covered_s)
     return Cloud("price") if pair is None else Offer(pair, menu.price[pair])
 
 

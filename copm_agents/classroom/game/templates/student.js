@@ -32,8 +32,19 @@ function show(state) {
     setText("standing", state.standing ?? "");
     refill("comparison", result.table.map(([label, ...cells]) =>
       el("tr", {}, el("th", { scope: "row" }, label), ...cells.map((cell) => el("td", {}, cell)))));
+    showCurve(result.curve);
     refill("notes", result.notes.map((note) => el("p", {}, note)));
   }
+}
+
+function showCurve(curve) {
+  $("curve").toggleAttribute("hidden", !curve);
+  if (!curve) return;
+  const { parts, at, label } = utilityChart(curve.points), [told, truth] = [at(curve.report), at(curve.truth)];
+  refill("curve", [...parts,
+    svg("circle", { class: "report", cx: told[0], cy: told[1], r: 12, fill: "none", stroke: "#e69f00", "stroke-width": 4 }),
+    svg("circle", { class: "truth", cx: truth[0], cy: truth[1], r: 6, fill: "#17212e" }),
+    label(told, -19, "your report"), label(truth, 29, "truth")]);
 }
 
 const send = (deadline) => exchange("report", token, { round: current.round.number, deadline_s: deadline });

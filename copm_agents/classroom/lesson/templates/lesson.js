@@ -4,9 +4,9 @@ const mechanism = () => lesson.mechanisms[$("mechanism").selectedIndex];
 const arrival = () => mechanism().arrivals[state.arrival];
 let curveScale;
 
-function go(index, pair = null) {
+function go(index) {
   state.arrival = Math.max(0, Math.min(index, mechanism().arrivals.length - 1));
-  move(arrival().truth, pair);
+  move(arrival().truth);
 }
 
 function move(stop, pair = null) {
@@ -34,6 +34,7 @@ function show() {
   for (const [id, text] of Object.entries(texts)) setText(id, text);
   showMenu(now, stop, outcome, billed);
   showBill(now, billed);
+  showFinishing(billed);
   showMap(now, billed);
   showCurve(now);
 }
@@ -58,6 +59,27 @@ function showBill(now, billed) {
   refill("bill", (billed?.bill ?? []).map((line) => bar(line.who, line.text, line.delay / longest)));
   setText("bill-note", !billed ? "The cloud delays nobody here."
     : billed.bill.length ? "Each bar is the delay to one user who is already there." : "Nobody else is there, so nobody is delayed.");
+}
+
+function showFinishing(billed) {
+  const rows = billed?.slowed ?? [], step = Math.max(18, Math.min(30, 240 / rows.length)), left = 70, room = 215;
+  $("with-you").hidden = !rows.length;
+  const total = rows.reduce((sum, row) => sum + row[2] - row[1], 0);
+  const scale = room / Math.max(1e-12, total, ...rows.map((row) => row[2])), bottom = rows.length * step;
+  const block = (x, y, width, fill) => svg("rect", { x, y: y + 2, width, height: step - 6, fill });
+  const words = (x, y, anchor, text, bold) => svg("text", { x, y: y + step / 2 + 4, "text-anchor": anchor, "font-weight": bold ? 700 : 400 }, text);
+  let stacked = left;
+  const parts = rows.flatMap(([name, without, withYou, times, worth], index) => {
+    const y = index * step, added = (withYou - without) * scale;
+    const piece = svg("rect", { x: stacked, y: bottom + 10, width: added, height: step - 6, fill: "#e69f00", stroke: "#fff" });
+    stacked += added;
+    return [words(left - 6, y, "end", name), block(left, y, without * scale, "#0072b2"), block(left + without * scale, y, added, "#e69f00"),
+      words(405, y, "end", times), words(478, y, "end", worth), piece];
+  });
+  parts.push(svg("line", { x1: 0, x2: 480, y1: bottom + 3, y2: bottom + 3, stroke: "#7c8897" }),
+    words(left - 6, bottom + 8, "end", "added", true), words(478, bottom + 8, "end", `price ${billed?.cells[1]}`, true));
+  $("finishing").setAttribute("viewBox", `0 0 480 ${bottom + step + 10}`);
+  refill("finishing", parts);
 }
 
 function showMap(now, billed) {
@@ -98,25 +120,17 @@ function showMap(now, billed) {
 }
 
 function showCurve(now) {
-  const utility = (stop) => now.outcomes[stop.outcome].utility;
-  const utilities = [0, ...now.stops.map(utility)], low = Math.min(...utilities), high = Math.max(...utilities);
-  const margin = (high - low) * 0.2 || 1, first = now.stops[0].report, last = now.stops.at(-1).report;
-  const side = (last - first) * 0.04 || 1;
-  const { parts, x, y, top, bottom } = axes(270, [first - side, last + side], [low - margin, high + margin], "Reported deadline (s)", "True utility ($)");
+  const points = now.stops.map((stop) => [stop.report, now.outcomes[stop.outcome].utility]);
+  const { parts, x, top, bottom, at, label } = utilityChart(points);
+  const [nowX, nowY] = at(points[state.stop]), truth = at(points[now.truth]);
   curveScale = x;
-  const steps = now.stops.map((stop, index) => index ? `H${x(stop.report)}V${y(utility(stop))}` : `M${x(first)} ${y(utility(stop))}`);
-  const at = (index) => [x(now.stops[index].report), y(utility(now.stops[index]))];
-  const label = (px, py, text) => svg("text", { x: px, y: py, "font-weight": 700, "text-anchor": px < 100 ? "start" : px > 430 ? "end" : "middle" }, text);
-  const [nowX, nowY] = at(state.stop), [truthX, truthY] = at(now.truth);
   parts.push(
     svg("line", { x1: nowX, x2: nowX, y1: top, y2: bottom, stroke: "#17212e", "stroke-dasharray": "4 4" }),
-    svg("path", { d: steps.join(""), fill: "none", stroke: "#0072b2", "stroke-width": 3.5 }),
     svg("circle", { cx: nowX, cy: nowY, r: 12, fill: "#fff", "fill-opacity": 0.7, stroke: "#e69f00", "stroke-width": 4 }),
-    svg("circle", { cx: truthX, cy: truthY, r: 6, fill: "#17212e" }), label(truthX, truthY + 28, "truth"));
+    svg("circle", { cx: truth[0], cy: truth[1], r: 6, fill: "#17212e" }), label(truth, 28, "truth"));
   if (now.best !== null) {
-    const [bestX, bestY] = at(now.best);
-    const star = "M0-10 2.4-3.2 9.5-3.1 3.8 1.2 5.9 8.1 0 4-5.9 8.1-3.8 1.2-9.5-3.1-2.4-3.2Z";
-    parts.push(svg("path", { d: star, transform: `translate(${bestX} ${bestY})`, fill: "#b84a00" }), label(bestX, bestY - 17, "best lie"));
+    const best = at(points[now.best]), star = "M0-10 2.4-3.2 9.5-3.1 3.8 1.2 5.9 8.1 0 4-5.9 8.1-3.8 1.2-9.5-3.1-2.4-3.2Z";
+    parts.push(svg("path", { d: star, transform: `translate(${best.join(" ")})`, fill: "#b84a00" }), label(best, -17, "best lie"));
   }
   refill("curve", parts);
 }
@@ -143,7 +157,7 @@ for (const button of document.querySelectorAll("[data-show]")) {
   button.onclick = () => {
     const target = JSON.parse(button.dataset.show);
     $("mechanism").value = target.mechanism;
-    go(target.arrival, target.pair ?? null);
+    go(target.arrival);
     if ($("curve").getBoundingClientRect().top > innerHeight) $("controls").scrollIntoView();
   };
 }

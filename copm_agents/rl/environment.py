@@ -1,0 +1,115 @@
+"""A learner that reports for each arriving user, and is rewarded with what its report gains over the truth."""
+
+import math
+import os
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import gymnasium
+import numpy as np
+from numpy.typing import NDArray
+
+from copm_agents import limits
+from copm_agents.auditing.audit import chosen
+from copm_agents.auditing.replays import next_prospect
+from copm_agents.errors import CopmError
+from copm_agents.lies.best import best_deadline
+from copm_agents.lies.prospect import Prospect
+from copm_agents.market.menu import Report
+from copm_agents.mechanisms.registry import MechanismSpec, find_mechanism
+from copm_agents.scenario.loading import Scenario, load_scenario
+from copm_agents.scenario.world import announced, build_world
+from copm_agents.simulation.model import Simulation, blaming
+from copm_agents.simulation.population import choose_mix, populate
+from copm_agents.simulation.tasks import Typed
+from copm_agents.strategies import Strategy, User
+
+FIELDS = {"deadline": "deadline_s", "psi": "psi_per_h", "work": "gigacycles"}
+MOST_FACTOR = 16  # an action of 1 multiplies the truth by this, and one of -1 divides it
+
+
+def observe(user: User) -> NDArray[np.float32]:
+    """log(1 + x) of the user's deadline, value of time, data, work and t_k."""
+    return np.log1p(np.minimum(user[:5], limits.LARGEST)).astype(np.float32)
+
+
+def report_of(user: User, action: Any, lies: Sequence[str]) -> Report:
+    levels = np.asarray(action, np.float64).ravel()
+    if len(levels) != len(lies) or np.isnan(levels).any():
+        raise CopmError(f"the action is {action!r}; give a number from -1 to 1 for each of {', '.join(lies)}")
+    factors = {FIELDS[lie]: MOST_FACTOR**level for lie, level in zip(lies, levels.clip(-1, 1).tolist(), strict=True)}
+    return Report(*(getattr(user, name) * factors.get(name, 1.0) for name in Report._fields))
+
+
+@dataclass(frozen=True)
+class LearntStrategy:
+    """A policy, from an observation to an action, as a strategy."""
+
+    policy: Callable[[NDArray[np.float32]], Any]
+    lies: Sequence[str]
+
+    def __call__(self, user: User) -> Report:
+        return report_of(user, self.policy(observe(user)), self.lies)
+
+
+class LiarEnv(gymnasium.Env[NDArray[np.float32], NDArray[np.float32]]):
+    """An episode is one run, and a step one arrival of the share of `liars`. An action of 0 is the truth.
+
+    `info` has the user's exact `regret` about its deadline: what a liar who saw the menu would have gained.
+    """
+
+    def __init__(
+        self,
+        scenario: Scenario | str | os.PathLike[str] = "paper",
+        mechanism: MechanismSpec = "copm",
+        settings: Mapping[str, Any] | None = None,
+        lies: Sequence[str] = ("deadline",),
+        liars: float = 1.0,
+    ) -> None:
+        self._scenario, self._mechanism = load_scenario(scenario, settings), find_mechanism(mechanism)
+        self._lies = chosen(lies or "deadline", list(FIELDS), "lie")
+        self._mix = choose_mix(self._scenario.settings, "truthful", liars)
+        announced(build_world(self._scenario))
+        self.observation_space = gymnasium.spaces.Box(0, math.ceil(math.log1p(limits.LARGEST)), (5,), np.float32)
+        self.action_space = gymnasium.spaces.Box(-1, 1, (len(self._lies),), np.float32)
+        self._model: Simulation | None = None
+
+    def strategy(self, policy: Callable[[NDArray[np.float32]], Any]) -> LearntStrategy:
+        return LearntStrategy(policy, tuple(self._lies))
+
+    def reset(self, *, seed: int | None = None, options: Any = None) -> tuple[NDArray[np.float32], dict[str, Any]]:
+        """With a seed, the run is the scenario's run with that seed."""
+        super().reset(seed=seed)
+        self.close()
+        world = build_world(self._scenario.with_seed(int(self.np_random.integers(2**62)) if seed is None else seed))
+        self._model = Simulation(world, self._mechanism, populate(world, self._mix))
+        if not self._next_user(self._model):
+            raise CopmError(f"{world.name}: no user has a report to make, since none is a liar that can be served")
+        return observe(self._user), {}
+
+    def step(self, action: Any) -> tuple[NDArray[np.float32], float, bool, bool, dict[str, Any]]:
+        model, prospect = self._model, self._prospect
+        if model is None or model.next_task is None:
+            raise gymnasium.error.ResetNeeded("the run is over; call reset")
+        said = report_of(self._user, action, self._lies)
+        report = Strategy("learner", lambda prospect, chance: said).report(prospect, self._user.chance)
+        task = model.take_task()
+        with blaming(model.world, task.row):
+            truth = prospect.attempt(prospect.truth).utility
+            gain, regret = prospect.attempt(report).utility - truth, best_deadline(prospect).utility - truth
+        model.arrive(task._replace(typed=Typed(report.deadline_s, report.psi_per_h, report.gigacycles, 1)))
+        ended = not self._next_user(model)
+        return observe(self._user), float(gain), ended, False, {"regret": float(regret)}
+
+    def _next_user(self, model: Simulation) -> bool:
+        while (task := model.next_task) and (not task.follows or math.isnan(task.least_latency_s)):
+            model.arrive(model.take_task())
+        if task:
+            self._prospect: Prospect = next_prospect(model)
+            self._user = User(*self._prospect.truth, task.least_latency_s, task.chance)
+        return task is not None
+
+    def close(self) -> None:
+        if self._model:
+            self._model.__exit__()

@@ -1,0 +1,153 @@
+"""Which mechanism, and where is it weak? A row for each, from runs over seeds, an audit and a proof."""
+
+import functools
+import importlib.util
+import pickle
+from collections.abc import Iterator, Mapping
+from concurrent.futures import BrokenExecutor, as_completed
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import pandas as pd
+
+from copm_agents import parallel
+from copm_agents.auditing.audit import Questions, audit_world
+from copm_agents.auditing.counterexamples import Counterexample, find_counterexample
+from copm_agents.auditing.regret import GAINS, LIES, WAIT
+from copm_agents.errors import CopmError
+from copm_agents.lies.prospect import KINDS
+from copm_agents.mechanisms.mechanism import Mechanism
+from copm_agents.proof.claims import Claim
+from copm_agents.scenario.checkup import Checkup, check_world
+from copm_agents.scenario.loading import Scenario
+from copm_agents.scenario.world import World, announced, build_world
+from copm_agents.showing import Shown
+from copm_agents.simulation.population import populate
+from copm_agents.simulation.runs import simulate
+from copm_agents.studies.statistics import estimate
+
+OUTCOMES = ("share_served", "latency_s", "welfare", "revenue")
+RATIONAL, PROOF = "individually_rational", "proof"
+PROOF_PAIRS, PROOF_LIMIT_S = 3, 30
+WORTH_A_POOL = 8  # mechanisms, or thousands of users over all of them and all seeds
+
+
+class Score(NamedTuple):
+    """One mechanism's row, and the counterexample behind each weak cell, by that cell's lie or column."""
+
+    row: dict[str, Any]
+    examples: dict[str, Counterexample]
+    notes: dict[str, str]
+
+
+@dataclass(frozen=True, repr=False)
+class Scorecard(Shown):
+    """`table` is a DataFrame with a row per mechanism, and `counterexamples` one with a row per weak cell."""
+
+    scores: dict[str, Score]
+    world: World
+    checkup: Checkup
+    seeds: int
+    sample: int
+
+    def __repr__(self) -> str:
+        return f"<Scorecard of {len(self.scores)} mechanisms on {self.world.name}>"
+
+    @functools.cached_property
+    def table(self) -> pd.DataFrame:
+        return pd.DataFrame([{"mechanism": name, **score.row} for name, score in self.scores.items()])
+
+    def weak_cells(self) -> Iterator[tuple[str, str, str, Counterexample]]:
+        """The mechanism, the cell, the folder that its counterexample is stored in, and that counterexample."""
+        for number, (name, score) in enumerate(self.scores.items(), start=1):
+            plain = "".join(char if char.isascii() and char.isalnum() else "-" for char in name)[:40]
+            for cell, example in score.examples.items():
+                yield name, cell, f"counterexamples/{number}-{plain}/{cell}", example
+
+    @property
+    def counterexamples(self) -> pd.DataFrame:
+        rows = [(name, cell, folder, e.kind, e.user, *e.size, e.gain) for name, cell, folder, e in self.weak_cells()]
+        return pd.DataFrame(rows, columns=["mechanism", "cell", "folder", "kind", "id", "users", "cloudlets", "gain"])
+
+
+def score_all(
+    scenario: Scenario,
+    mechanisms: Mapping[str, Mechanism],
+    seeds: int,
+    sample: int,
+    jobs: int | None,
+    progress: parallel.Progress | None,
+) -> Scorecard:
+    if not 1 <= seeds <= 10_000 or not mechanisms:
+        raise CopmError("a scorecard needs a mechanism and 1 to 10,000 seeds; add --mechanism, or change --seeds")
+    Questions(sample=sample).checked()
+    world, report = announced(build_world(scenario)), progress or (lambda done, total: None)
+    worth_it = max(len(mechanisms), len(mechanisms) * seeds * len(world.users) / 5000) > WORTH_A_POOL
+    workers = min(parallel.cores(jobs) if jobs is not None or worth_it else 1, len(mechanisms))
+    scores: dict[str, Score] = {}
+    report(0, len(mechanisms))
+    for name, found in _scores(scenario, mechanisms, seeds, sample, workers):
+        scores[name] = found
+        report(len(scores), len(mechanisms))
+    return Scorecard({name: scores[name] for name in mechanisms}, world, check_world(world), seeds, sample)
+
+
+def _scores(
+    scenario: Scenario, mechanisms: Mapping[str, Mechanism], seeds: int, sample: int, workers: int
+) -> Iterator[tuple[str, Score]]:
+    if workers == 1:
+        yield from ((name, score(scenario, mechanism, seeds, sample)) for name, mechanism in mechanisms.items())
+        return
+    with parallel.pool(workers) as pool:
+        packed = {name: pickle.dumps((scenario, found, seeds, sample)) for name, found in mechanisms.items()}
+        names = {pool.submit(_score_packed, job): name for name, job in packed.items()}
+        try:
+            yield from ((names[future], future.result()) for future in as_completed(names))
+        except BrokenExecutor:
+            raise CopmError("a worker process died, and may have run out of memory; try again with --jobs 1") from None
+
+
+def _score_packed(packed: bytes) -> Score:
+    return score(*pickle.loads(packed))
+
+
+def score(scenario: Scenario, mechanism: Mechanism, seeds: int, sample: int) -> Score:
+    """All tell the truth. The audit is of the first seed's run: every user's deadline, and a sample's other lies."""
+    first, world = scenario.settings.seed, build_world(scenario)
+    audit = audit_world(world, mechanism, populate(world, []), Questions(LIES, sample=sample), sweep_all=False)
+    later = (build_world(scenario.with_seed(seed)) for seed in range(first + 1, first + seeds))
+    summaries = [audit.run.summary, *(simulate(other, mechanism, populate(other, [])).summary for other in later)]
+    found = estimate(pd.concat(summaries), ["mechanism"], OUTCOMES).set_index("measure").reindex(OUTCOMES)
+    row: dict[str, Any] = {}
+    for name, own in found.iterrows():
+        row |= {name: own["mean"], f"{name}_low": own["low"], f"{name}_high": own["high"]}
+
+    examples: dict[str, Counterexample | None] = {}
+    for lie, table in audit.by_lie.items():
+        row |= {f"share_with_lie_{lie}": table["kind"].notna().mean(), f"method_{lie}": table["method"].iloc[0]}
+        kinds = sorted(zip(KINDS, GAINS, strict=True), key=lambda kind: -(table[kind[1]] > 0).sum())
+        tries = (find_counterexample(audit.run, lie, kind, table[gain], quickly=True) for kind, gain in kinds)
+        examples[lie] = next(filter(None, tries), None)
+    lying = [table["kind"].notna() for lie, table in audit.by_lie.items() if lie != WAIT]
+    row["share_with_any_lie"] = pd.concat(lying, axis=1, join="inner").any(axis=1).mean()
+
+    losers = audit.violations.query("property == 'individually rational'").nlargest(len(audit.users), "amount")
+    row |= {RATIONAL: losers.empty, "share_worse_than_cloud": len(losers) / len(audit.users)}
+    notes = {}
+    if len(losers):
+        worst = losers.iloc[0]
+        notes[RATIONAL] = f"The truth leaves user {worst['id']} ${worst['amount']:.3g} worse off than the cloud would."
+        escaping = examples["deadline"] if examples["deadline"] and examples["deadline"].kind == KINDS[0] else None
+        examples[RATIONAL] = escaping or find_counterexample(
+            audit.run, "deadline", KINDS[0], audit.users[GAINS[0]], True
+        )
+
+    row[PROOF] = None
+    if importlib.util.find_spec("z3"):
+        from copm_agents.proof.prover import prove_claim
+
+        claim = Claim.checked(PROOF_PAIRS, None, None, world.settings.cloud_utility, world.settings.valuation)
+        proof = prove_claim(mechanism, claim, PROOF_LIMIT_S, None)
+        row[PROOF], examples[PROOF] = proof.verdict, proof.example
+        notes |= {PROOF: f"It is unknown, since {proof.reason}."} if proof.reason else {}
+    return Score(row, {cell: example for cell, example in examples.items() if example}, notes)
