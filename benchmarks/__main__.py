@@ -2,14 +2,21 @@ import os
 import platform
 import sys
 
-from benchmarks import classroom, commands, engine
+from benchmarks import audits, classroom, commands, dispatch, engine
 from copm_agents.storage.records import versions
 
 PARTS = {
     "baseline": engine.against_baseline,
     "growth": engine.growth,
+    "following": audits.following,
+    "forks": audits.forks,
+    "proofs": audits.proofs,
+    "movement": engine.movement,
+    "tracks": commands.tracks,
     "memory": commands.memory,
     "cores": commands.cores,
+    "scorecard": commands.scorecard,
+    "dispatch": dispatch.dispatch,
     "start-up": commands.start_up,
     "classroom": classroom.class_round,
 }

@@ -7,7 +7,7 @@ import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 
-from benchmarks.engine import city
+from benchmarks.engine import city, running, world_of
 from benchmarks.measuring import COPM, Row, command, interleaved
 
 
@@ -20,6 +20,45 @@ def memory() -> Iterator[Row]:
             report_mb = Path(scratch, "out", "report.html").stat().st_size / 1e6
         measured = f"{peak_mb:,.0f} MB at the peak, a {report_mb:.1f} MB report, {seconds:.0f} s"
         yield Row(f"`copm run`, {name}", measured, "< 1,000 MB, < 5 MB", peak_mb < 1000 and report_mb < 5)
+        if name == "1,000,000 users":
+            alone_s = interleaved({"alone": running(world_of(settings))}, 1).median("alone")
+            measured = f"{seconds / alone_s:.2f} times: {seconds:.0f} against {alone_s:.0f} s"
+            yield Row("that command against its simulation alone", measured, "≤ 1.6", seconds / alone_s <= 1.6)
+
+
+def tracks() -> Iterator[Row]:
+    """A thousand vehicles for a thousand seconds."""
+    formats = {
+        "a table": ("id,time,x_m,y_m\n", "", "v{0},2024-05-06T09:{1:02}:{2:02}Z,{3:.2f},{0}\n", "", ""),
+        "SUMO's XML": (
+            "<!-- <configuration/> --><fcd-export>\n",
+            '<timestep time="{}.00">\n',
+            '<vehicle id="v{0}" x="{3:.2f}" y="{0}" angle="90.00" type="car" speed="1.40" pos="5.10" lane="1_0"/>\n',
+            "</timestep>\n",
+            "</fcd-export>\n",
+        ),
+    }
+    for name, (head, before, fix, after, tail) in formats.items():
+        with tempfile.TemporaryDirectory() as scratch:
+            with Path(scratch, "tracks").open("w") as stream:
+                stream.write(head)
+                for second in range(1000):
+                    fixes = (fix.format(vehicle, *divmod(second, 60), 1.4 * second) for vehicle in range(1000))
+                    stream.write(before.format(second) + "".join(fixes) + after)
+                stream.write(tail)
+            seconds, peak_mb = command(*COPM, "check", "paper", "--set=tracks.file=tracks", folder=Path(scratch))
+        yield Row(
+            f"1,000,000 fixes as {name}",
+            f"{peak_mb:,.0f} MB at the peak, {seconds:.0f} s",
+            "< 1,000 MB",
+            peak_mb < 1000,
+        )
+
+
+def scorecard() -> Iterator[Row]:
+    with tempfile.TemporaryDirectory() as scratch:
+        seconds, _ = command(*COPM, "scorecard", folder=Path(scratch))
+    yield Row("`copm scorecard`", f"{seconds:.0f} s", "< 120 s", seconds < 120)
 
 
 def cores() -> Iterator[Row]:
@@ -31,10 +70,10 @@ def cores() -> Iterator[Row]:
 
         seconds, _ = compare()
         yield Row("`copm compare paper`, 350 runs", f"{seconds:.0f} s", "< 60 s", seconds < 60)
-        timings = interleaved({jobs: lambda n=jobs: compare("--seeds", "40", "--jobs", n) for jobs in ("1", "2")}, 3)
+        timings = interleaved({jobs: lambda n=jobs: compare("--seeds", "30", "--jobs", n) for jobs in ("1", "2")}, 3)
     ratio = timings.ratio("1", "2")
     measured = f"{ratio:.2f} times as fast: {timings.median('2'):.0f} against {timings.median('1'):.0f} s"
-    yield Row("a study of 1,400 runs, two cores against one", measured, "≥ 1.7", ratio >= 1.7)
+    yield Row("a study of 1,050 runs, two cores against one", measured, "≥ 1.7", ratio >= 1.7)
 
 
 def start_up() -> Iterator[Row]:
@@ -54,11 +93,11 @@ def start_up() -> Iterator[Row]:
         first_s = python(run, NUMBA_CACHE_DIR=scratch)
         works = {
             "cached": lambda: python(run, NUMBA_CACHE_DIR=scratch),
-            "plain": lambda: python(run, NUMBA_DISABLE_JIT="1"),
+            "mesa": lambda: python("import mesa"),
         }
-        timings = interleaved(works, 5)
+        timings = interleaved(works, 9)
+    ratio = timings.ratio("cached", "mesa")
     measured = (
-        f"{timings.median('cached'):.1f} s; {first_s:.1f} s the first time, which compiles; "
-        f"{timings.median('plain'):.1f} s with compiling switched off"
+        f"{ratio:.2f} times `import mesa`: {timings.median('cached'):.1f} s, and {first_s:.1f} s when it compiles"
     )
-    yield Row("one `paper` run from Python, imports included", measured)
+    yield Row("a first `paper` run in a new process", measured, "≤ 2", ratio <= 2)

@@ -42,8 +42,8 @@ def running(world: World) -> Callable[[], Run]:
 
 
 def against_baseline() -> Iterator[Row]:
-    yield from _one_world("paper", world_of({"users.count": 3600}), times=1, turns=21)
-    yield from _one_world("city", world_of(city(11, 11, 6000)), times=30, turns=7)
+    yield from _one_world("paper", world_of({"users.count": 3600}), times=2, turns=21)
+    yield from _one_world("city", world_of(city(11, 11, 6000)), times=60, turns=5)
 
 
 def _one_world(name: str, world: World, times: int, turns: int) -> Iterator[Row]:
@@ -77,6 +77,16 @@ def _require_same_assignments(ours: Run, theirs: list[tuple[Any, ...]]) -> None:
     for user, (name, ap, server, _, payment) in zip(users, theirs, strict=True):
         if (user.id, user.ap, user.server) != (name, ap, server) or not math.isclose(user.payment, payment):
             raise SystemExit(f"the engine and the baseline disagree on user {name}, so their times do not compare")
+
+
+def movement() -> Iterator[Row]:
+    for execution in ("fixed", "shared"):
+        standing = city(11, 11, 6000) | {"execution": execution}
+        worlds = {"standing": world_of(standing), "moving": world_of(standing | {"users.speed_mps": 14})}
+        handovers = run(worlds["moving"]).summary["handovers"][0]
+        ratio = interleaved({name: running(world) for name, world in worlds.items()}, 7).ratio("moving", "standing")
+        measured = f"{ratio:.1f} times the standing run, with {handovers:.1f} handovers a task"
+        yield Row(f"city at 14 m/s, `{execution}`", measured, "≤ 3", ratio <= 3)
 
 
 def growth() -> Iterator[Row]:

@@ -9,7 +9,7 @@ from scipy.special import stdtrit
 from copm_agents.arrays import Floats
 from copm_agents.auditing.replays import distinct, next_prospect, real_utility
 from copm_agents.lies.best import best_lies
-from copm_agents.lies.prospect import ESCAPE, ROUNDING
+from copm_agents.lies.prospect import ESCAPE, ROUNDING, Prospect, Trial
 from copm_agents.lies.sweep import sweep_deadline
 from copm_agents.market.decisions import Lottery
 from copm_agents.scenario.randomness import stream
@@ -73,15 +73,19 @@ class Future:
         ]
 
 
+def reports_to_try(prospect: Prospect) -> list[Trial]:
+    """The truth, and the best deadlines by their quotes. No future changes the cloud, so that is always among them."""
+    truth, trials = prospect.attempt(prospect.truth), sweep_deadline(prospect).trials
+    escapes = distinct(truth, [trial for trial in trials if trial.kind == ESCAPE], 1)
+    return [truth, *distinct(truth, [trial for trial in trials if trial.kind != ESCAPE], REPORTS_TRIED), *escapes]
+
+
 def expected_gain(model: Simulation, futures: Futures) -> tuple[float, float, float, float]:
     """For the next user: the gain of its best deadline, the 95% interval of that, and its regret as quoted."""
     prospect, task = next_prospect(model), model.next_task
     assert task is not None
-    truth, trials = prospect.attempt(prospect.truth), sweep_deadline(prospect).trials
-    regret = best_lies(truth, trials).best.utility - truth.utility
-    # The cloud is the one outcome that no future changes, so it is tried however poor its quote.
-    escapes = distinct(truth, [trial for trial in trials if trial.kind == ESCAPE], 1)
-    tried = [truth, *distinct(truth, [trial for trial in trials if trial.kind != ESCAPE], REPORTS_TRIED), *escapes]
+    tried = reports_to_try(prospect)
+    regret = best_lies(tried[0], tried).best.utility - tried[0].utility
     if len(tried) == 1:
         return 0.0, 0.0, 0.0, regret
 

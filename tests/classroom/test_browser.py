@@ -14,7 +14,7 @@ from playwright.sync_api import expect, sync_playwright
 
 import copm_agents as copm
 from copm_agents.report.words import dollars
-from tests.worlds import DETERMINISTIC, expected
+from tests.worlds import CASES, DETERMINISTIC, expected
 
 QUIET = [
     "--disable-background-networking",
@@ -83,10 +83,12 @@ def test_the_lesson_by_keyboard_and_by_dragging_on_a_phone(open_page):
     page.keyboard.press("Enter")
     assert page.inner_text("#bill-title") == "The bill for A → A: $21"
     assert page.locator("#bill strong").all_inner_texts() == ["1 s = $1", "20 s = $20"]
+    assert page.locator("#finishing text").all_text_contents() == ["u1", "21 → 42 s", "$21", "added", "price $21"]
     page.press("#pair-1", "Enter")
     expect(page.locator("#pair-1")).to_be_focused()
     assert page.inner_text("#bill-title") == "The bill for A → B: $11"
 
+    page.select_option("#mechanism", "copm")
     page.press("#next", "Enter")
     page.press("#report", "End")
     assert page.inner_text("#verdict") == "This lie gains $3, and it is late."
@@ -100,6 +102,38 @@ def test_the_lesson_by_keyboard_and_by_dragging_on_a_phone(open_page):
         "This lie gains $20, by going to the cloud.",
     )
     assert fits(page)
+
+
+def test_the_map_plays_handovers_and_drops(open_page):
+    copm.run(CASES / "moving", out="out")
+    page = open_page(Path("out/report.html").absolute().as_uri(), 390)
+    want = expected("moving", "run").query("mechanism == 'copm' and execution == 'fixed'")
+    first = page.locator("#map").screenshot()
+    page.click("#play")
+    page.wait_for_function("Number(document.getElementById('time').value) > 5")
+    page.click("#play")
+    assert page.inner_text("#play") == "Play" and page.locator("#map").screenshot() != first
+    page.press("#time", "End")
+    dropped, refused = ((want.outcome == outcome).sum() for outcome in ("dropped", "cloud"))
+    assert f"{want.handovers.sum()} handed over, {dropped} dropped, {refused} sent to the cloud" in page.inner_text(
+        "#counts"
+    )
+    assert fits(page)
+
+
+def test_the_map_plays_without_movement_and_a_scorecard_leads_to_its_counterexamples(open_page):
+    sites = pd.read_csv(CASES / "worked/cloudlets.csv").assign(id=["</script>", "B"])
+    copm.run(copm.load("worked", {"links.file": None, "links.delay_s": 0.5}, cloudlets=sites), out="run")
+    page = open_page(Path("run/report.html").absolute().as_uri(), 1920)
+    page.fill("#time", "12.5")
+    assert page.inner_text("#counts").startswith("3 in a task now") and page.inner_text("#clock") == "12.5 s"
+
+    copm.scorecard("worked", mechanisms=["copm"], shelf=False, seeds=1, out="card")
+    page = open_page(Path("card/report.html").absolute().as_uri(), 1920)
+    page.click("td a >> nth=0")
+    assert page.inner_text(":target") == "copm: deadline"
+    page.click(":target + p + p a")
+    assert "The lie gains" in page.content()
 
 
 def start_server(port):
@@ -154,7 +188,7 @@ def test_a_game_of_two_rounds_with_the_server_killed_between(open_page):
             for phone, row in zip(phones, results.itertuples(), strict=True):
                 shown = phone.locator("#comparison tr:last-child td").all_inner_texts()
                 assert shown == [dollars(row.expected_utility), dollars(row.truthful_utility)]
-                assert fits(phone)
+                assert fits(phone) and phone.locator("#curve circle.report, #curve circle.truth").count() == 2
             assert dollars(results.gain.iloc[0], signed=True) in teacher.inner_text("#gains")
             expect(phones[2].locator("#headline")).to_contain_text("taken as truthful")
 

@@ -179,3 +179,35 @@ def test_strangers_are_limited_by_address_without_locking_the_class_out(room, mo
 
 def test_a_large_request_is_refused(room):
     assert room.call("join", nickname="x" * request_limits.MOST_BODY_BYTES).status_code == 413
+
+
+@pytest.mark.parametrize("students", [12, 30])
+def test_in_rush_hour_lies_have_consequences(students):
+    def gains(mechanism):
+        found = []
+        for number in range(1200 // students):
+            round_ = Round(copm.load("rush-hour"), 1, number)
+            tasks = {student: round_.deal(student) for student in range(students)}
+            factors = {student: (0.5, 0.75, 1.5, 2)[student % 4] for student in tasks}
+            entries = {
+                s: Entry(task, max(task["least_latency_s"], factors[s] * task["deadline_s"]))
+                for s, task in tasks.items()
+            }
+            found += [result["gain"] for result in round_.play(BUILT_IN[mechanism], entries).values()]
+        return pd.Series(found)
+
+    under_vcg = gains("vcg")
+    assert (under_vcg < -1e-9).mean() >= 0.2 and under_vcg.max() < 1e-9
+    assert (gains("pay-as-bid") > 1e-9).mean() >= 0.2
+
+
+def test_a_new_game_is_rush_hour_and_a_student_sees_its_curve(room):
+    token = room.join("a")
+    room.teacher("open", mechanism="pay-as-bid")
+    task = room.call("student", token).json()["task"]
+    room.call("report", token, round=1, deadline_s=task["least_s"])
+    room.teacher("close")
+    curve, row = room.call("student", token).json()["result"]["curve"], room.export().iloc[0]
+    assert room.game.scenario.name == "rush-hour"
+    assert curve["truth"] in curve["points"] and curve["report"] in curve["points"]
+    assert max(utility for _, utility in curve["points"]) == pytest.approx(row.best_utility)

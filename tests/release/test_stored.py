@@ -88,3 +88,26 @@ def test_a_game_carries_on_through_every_route():
         export = pd.read_csv(io.BytesIO(call("GET", "/api/export", "teacher").content), dtype={"nickname": str})
     answers = export[export.answered][["round", "mechanism", "nickname", "reported_deadline_s"]]
     assert answers.to_numpy().tolist() == [[1, "rs", "Zoë", 25], [2, "copm", "Zoë", 35], [2, "copm", "007", 45]]
+
+
+@pytest.mark.parametrize(
+    ("folder", "table", "column", "by_hand"),
+    [
+        ("moving", "users", "finish_s", [10]),  # 100 m to the rim, at 10 m/s
+        ("audit", "futures", "expected_gain", [2]),  # the fee, which it pays and is then dropped
+        ("proof", "proof", "verdict", ["refuted"]),
+        ("scorecard", "scorecard", "revenue", [55]),
+    ],
+)
+def test_the_folders_of_1_1_open_and_give_the_same_again(folder, table, column, by_hand):
+    shutil.copytree(Path(__file__).parent / "stored" / "format-1-in-1.1" / folder, "newer")
+    old = copm.read("newer")
+    assert old[table][column].tolist() == pytest.approx(by_hand)
+    copm.rerun("newer", out="newer", allow_code=True)
+    assert copm.read("newer")[table][column].tolist() == pytest.approx(by_hand)
+
+
+def test_the_command_that_started_a_game_of_classroom_carries_it_on(cli, monkeypatch):
+    Game(Path("old.sqlite"), copm.load("classroom", seed=3), 3, {}).close()
+    monkeypatch.setattr("uvicorn.Server.run", lambda *arguments: None)
+    assert cli("classroom", "--game", "old.sqlite", "--seed", 3, "--port", 0).status == 0

@@ -12,7 +12,7 @@ from tests.worlds import ROOT, prospects
 
 PROMISED = set(Path(__file__).with_name("surface.txt").read_text(encoding="utf-8").splitlines())
 BUILT_BY_USERS = ("Cloud", "Lottery", "Model", "Offer", "Report", "User")
-METHODS = ("Audit.passes", "Menu.best", "Menu.cheapest")
+METHODS = ("Audit.passes", "Menu.best", "Menu.cheapest", "Menu.valuation")
 LAYERS = (
     "errors arrays limits plugins database parallel showing market mechanisms lies strategies inputs scenario "
     "simulation auditing proof studies storage report classroom notebook rl api __init__ cli __main__"
@@ -48,15 +48,25 @@ def test_the_surface_is_as_promised():
 def test_results_keep_their_members():
     members = [
         (copm.load("worked"), "name"),
-        (copm.run("worked"), "users cloudlets links load summary"),
-        (copm.audit("worked"), "users other_lies summary properties violations replays counterexamples run"),
+        (copm.run("worked"), "users cloudlets links load summary handovers figures"),
+        (
+            copm.audit("worked"),
+            "users other_lies summary properties violations replays counterexamples run harm futures",
+        ),
         (copm.compare("worked", seeds=1), "runs estimates effects differences rounds failures reused"),
+        (copm.prove("ue", pairs=1), "verdict claim reason"),
+        (copm.scorecard("worked", mechanisms=["ue"], shelf=False, seeds=1), "table counterexamples"),
         (copm.check("worked"), "columns facts notes warnings"),
         (copm.explain("worked", "u3"), "pairs bill"),
-        (copm.Model("worked"), "step run_model results now_s graph datacollector"),
+        (
+            copm.Model("worked"),
+            "step run_model run_until run_for results users_present revenue time now_s graph datacollector",
+        ),
         (
             prospects(copm.load("worked"), "copm")[0].menu,
-            "latency_s empty_latency_s price ap server ap_users server_users least_latency_s cloud_utility",
+            "latency_s empty_latency_s price ap server ap_users server_users least_latency_s cloud_utility upload_s "
+            "transfer_s compute_s ap_price server_price distance_m bandwidth_mbps max_users cpu_ghz memory_gb "
+            "free_memory_gb now_s dwell_s covered_s",
         ),
     ]
     assert [name for result, names in members for name in names.split() if not hasattr(result, name)] == []

@@ -66,3 +66,41 @@ def test_scheduled_events_see_the_system_as_it_is_then():
     model.run_model()
     assert seen == [(0, 0), (2.5, 3), (12.5, 3), (21.5, 1)]
     assert model.results().users.utility.tolist() == [19, 19, 8, -20, -16]
+
+
+def test_what_mesas_tutorials_do():
+    model = copm.Model("worked")
+    for _ in range(3):
+        model.step()
+    users = model.agents.select(lambda agent: agent.kind == "user")
+    assert sorted(users.get("name")) == ["u1", "u2", "u3"] and users.agg("payment", sum) == 11
+    assert users.sort("payment", ascending=False)[0].server.name == "B"
+    assert model.agents.groupby("kind").count() == {"cloudlet": 2, "mechanism": 1, "user": 3}
+    assert len(model.agents_by_type[type(users[0])]) == 3 and model.random.choice(list(users)) in users
+    model.agents.shuffle_do("step")  # which changes nothing: the model's step moves the agents
+    model.run_model()
+    agents = model.datacollector.get_agent_vars_dataframe()
+    assert agents.index.names == ["Step", "AgentID"]
+    third = agents.xs(3, level="Step").set_index("name")
+    assert (third.server_users["B"], third.revenue["B"], third.ap["u3"], third.payment["u3"]) == (2, 10, "A", 11)
+    assert agents.xs(5, level="Step").revenue.sum() == 55
+
+
+def test_a_subclass_with_a_collector_of_its_own():
+    class Mine(copm.Model):
+        def __init__(self, **options):
+            super().__init__("worked", **options)
+            self.own = mesa.DataCollector({"present": "users_present"}, {"kind": "kind"})
+
+        def step(self):
+            super().step()
+            self.own.collect(self)
+
+    model = Mine()
+    model.run_model()
+    assert model.own.get_model_vars_dataframe().present.tolist() == [1, 2, 3, 4, 0]
+
+
+def test_a_batch_has_a_row_per_agent_only_if_asked():
+    rows = batch({"scenario": "worked", "collect_agents": True})
+    assert dict(zip(rows.name, rows.server_users.fillna(-1), strict=True)) == {"A": 0, "B": 0, "copm": -1}

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import copm_agents as copm
-from copm_agents.storage import folders, results
+from copm_agents.storage import csv, folders, results
 from tests.worlds import ROOT, SHORT
 
 
@@ -104,3 +104,18 @@ def test_a_lesson_replaces_only_an_unchanged_lesson():
     page.write_text(page.read_text(encoding="utf-8").replace("<h1>", "<h1>My course: "), encoding="utf-8")
     with pytest.raises(copm.CopmError, match="will not replace"):
         copm.lesson()
+
+
+def test_a_long_table_reads_back_exactly(monkeypatch):
+    monkeypatch.setattr(csv, "LONG", 3)
+    table = pd.DataFrame(
+        {
+            "id": ['a,"b"', "=1", "007", "Zoë", "e", "f", "g"],
+            "x": [0.1 + 0.2, 1e-300, -5e22, float("nan"), 1e-5, 2.0, 123456789.125],
+            "y": [1.0, 2, 3, float("inf"), 5, 6, 7],
+            "ap": [None, "A", None, "B", "null", "A", "A"],
+            "n": range(7),
+        }
+    )
+    csv.to_csv(table, Path("long.csv"))
+    pd.testing.assert_frame_equal(csv.read_csv(Path("long.csv")), table, check_exact=True, check_dtype=False)

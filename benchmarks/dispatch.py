@@ -1,0 +1,39 @@
+"""How many runs a study can send out and store in a second, when the runs themselves cost nothing."""
+
+import dataclasses
+import tempfile
+import time
+from collections.abc import Iterator
+from pathlib import Path
+
+from benchmarks.measuring import Row
+from copm_agents.studies import executors, jobs, plans, study
+
+RUNS = 40_000
+RESULT = [{f"measure {number}": number / 7 for number in range(31)}]  # as many as a run has
+
+
+class Instant(jobs.Job):
+    def perform(self) -> jobs.Result:
+        return RESULT
+
+
+def dispatch() -> Iterator[Row]:
+    plan = plans.make_plan("dispatch", {"mechanisms": "copm", "seeds": RUNS}, "the benchmark")
+    fields = [field.name for field in dataclasses.fields(jobs.Job)]
+    work: list[jobs.Job] = [Instant(*(getattr(job, name) for name in fields)) for job in jobs.jobs_of(plan)]
+    stored_s: list[float] = []
+    with tempfile.TemporaryDirectory(dir=".") as scratch:
+        started_s = time.perf_counter()
+        study.do_jobs(
+            work,
+            Path(scratch),
+            lambda left: executors.on_cores(left, 2),
+            lambda *_: stored_s.append(time.perf_counter()),
+        )
+    rate = RUNS / (stored_s[-1] - started_s)
+    gap_s = max(b - a for a, b in zip(stored_s[RUNS // 2 :], stored_s[RUNS // 2 + 1 :], strict=False))
+    measured = f"{rate:,.0f} a second, the workers' start included; at most {gap_s:.2f} s between two stores"
+    yield Row(
+        "short runs that one study dispatches and stores", measured, "≥ 1,000, ≤ 1 s", rate >= 1000 and gap_s <= 1
+    )
