@@ -5,7 +5,7 @@ BIN := $(VENV)/bin
 .PHONY: demo test lint findings bench
 
 demo: $(VENV)/.installed
-	$(BIN)/copm compare paper
+	$(BIN)/copm scorecard
 
 test: $(VENV)/.installed-dev
 	$(BIN)/pytest -q -n 2 --dist worksteal
@@ -25,7 +25,7 @@ $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
 
 $(VENV)/.installed: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install -q -e .
+	$(BIN)/python -m pip install -q -e ".[prove]"
 	touch $@
 
 $(VENV)/.installed-dev: pyproject.toml | $(BIN)/python

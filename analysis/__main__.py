@@ -1,24 +1,20 @@
 import os
 import time
+import warnings
 from pathlib import Path
 
 import copm_agents as copm
 from analysis.figures import FIGURES, Tables
 from analysis.findings import findings
 from copm_agents.cli.printing import progress_shown
+from copm_agents.errors import InputWarning
 from copm_agents.report.style import export
 
 ROOT = Path(__file__).parents[1]
-STUDIES: tuple[str, ...] = (
-    "paper",
-    "paper-audit",
-    "lie-size",
-    "liars-in-numbers",
-    "where-truthful",
-    "cloud",
-    "learning",
+STUDIES = (
+    *("paper", "paper-audit", "lie-size", "liars-in-numbers", "where-truthful", "cloud", "learning"),
+    *("real-cloud", "task-lies", "task-liars", "harm", "futures", "speed", "speed-futures"),
 )
-STUDIES += ("real-cloud", "task-lies", "task-liars", "harm", "futures", "speed", "speed-futures")
 
 
 def run_studies() -> Tables:
@@ -36,6 +32,7 @@ def run_studies() -> Tables:
 
 
 if __name__ == "__main__":
+    warnings.filterwarnings("ignore", ".*real-cloud.gml: .* has no value for", InputWarning)  # as it is meant to
     started_s = time.monotonic()
     tables = run_studies()
     files = {f"figures/{draw.__name__}.png": export(lambda d=draw: d(tables), ["png"])["png"] for draw in FIGURES}

@@ -14,7 +14,7 @@ from copm_agents.report.study_page import LEARNT
 
 Tables: TypeAlias = dict[str, dict[str, pd.DataFrame]]
 
-RATE, PSI = "users.rate_per_h", "users.psi_per_h"
+RATE, PSI, SPEED = "users.rate_per_h", "users.psi_per_h", "users.speed_mps"
 GAMMA_PER_H = copm.load("paper").settings.cloudlets.gamma_per_h.constant
 
 
@@ -125,4 +125,24 @@ def learning(tables: Tables) -> Figure:
     return figure
 
 
-FIGURES = (paper_panels, lie_size, liars_in_numbers, where_truthful, cloud, learning)
+def speed(tables: Tables) -> Figure:
+    """`copm-ir` would lie exactly under `vcg`, and `copm` is far below the others in utility."""
+    outcomes = tables["speed"]["estimates"].query("scenario == 'paper' and mechanism != 'copm-ir'")
+    futures = tables["speed-futures"]["estimates"].query("mechanism != 'copm-ir'")
+    figure, grid = style.panels(2, 2, 4.6, 3, sharex=True)
+    shown = (
+        (outcomes, "share_dropped"),
+        (outcomes, "share_dropped_having_paid"),
+        (outcomes.query("mechanism != 'copm'"), "utility"),
+        (futures, "expected_gain"),
+    )
+    for axes, (estimates, measure) in zip(grid.flat, shown, strict=True):
+        plot_estimates(axes, estimates, measure, SPEED)
+        axes.set_xscale("symlog", linthresh=1)
+        axes.set_xticks([0, 0.5, 1.4, 5, 14, 30], ["0", "0.5", "1.4", "5", "14", "30"])
+        axes.set_xlim(-0.1, 36)
+    style.shared_legend(figure)
+    return figure
+
+
+FIGURES = (paper_panels, lie_size, liars_in_numbers, where_truthful, cloud, speed, learning)

@@ -8,10 +8,12 @@ import pandas as pd
 
 import copm_agents as copm
 from analysis import claims
-from analysis.figures import GAMMA_PER_H, PSI, RATE, Tables
+from analysis.figures import GAMMA_PER_H, PSI, RATE, SPEED, Tables
 from copm_agents.report import words
 
-KEYS = {"rate": RATE, "psi": PSI, "cores": "cloudlets.cores"}
+KEYS = {"rate": RATE, "psi": PSI, "speed": SPEED, "cores": "cloudlets.cores"}
+KEYS |= {"link_s": "links.delay_s", "hours": "users.duration_h"}
+PROOFS: tuple[dict[str, Any], ...] = ({}, {"kinds": ["in-time"]}, {"cloud_utility": "any"})
 MARKS = {claims.HOLDS: "✓", claims.FAILS: "✗", claims.OPEN: "?"}
 SHOW = {
     "": words.number,
@@ -46,6 +48,8 @@ def findings(tables: Tables) -> dict[str, str]:
     loader = jinja2.FileSystemLoader(Path(__file__).parent)
     templates = jinja2.Environment(loader=loader, undefined=jinja2.StrictUndefined, trim_blocks=True)
     templates.filters |= {"show": lambda value, unit="": SHOW[unit](value), "estimate": _with_interval}
+    templates.filters["names"] = lambda names: words.listed([f"`{name}`" for name in names])
+    shelf = copm.catalogue().query("kind == 'mechanism'")["name"]
     page = templates.get_template("findings.md.jinja").render(
         tables=tables,
         rows=rows,
@@ -54,6 +58,7 @@ def findings(tables: Tables) -> dict[str, str]:
         claims=[list(own.itertuples()) for _, own in judged.groupby("claim", sort=False)],
         readings=judged[claims.READING].drop_duplicates().to_numpy().tolist(),
         marks=MARKS,
+        proofs={name: [copm.prove(name, **terms).verdict for terms in PROOFS] for name in shelf},
         gamma=GAMMA_PER_H,
         load=sum(copm.check(copm.load(seed=seed)).facts["server_load"] for seed in set(audited["seed"].tolist()))
         / audited["seed"].nunique(),

@@ -6,14 +6,11 @@ copm compare paper --strategy experiments/own_mechanism.py:halve_the_slack
 
 import copm_agents as copm
 
-FEE = 0.01
 
-
-@copm.changes_at(deadline_s=lambda menu, report: menu.latency_s)
-def flat_fee(menu: copm.Menu, report: copm.Report) -> copm.Offer | copm.Cloud:
+def flat_fee(menu: copm.Menu, report: copm.Report, fee: float = 0.01) -> copm.Offer | copm.Cloud:
     """The least crowded server that meets the deadline, for the same fee whatever the load."""
     pair = menu.best(menu.server_users, within_s=report.deadline_s)
-    return copm.Cloud("deadline") if pair is None else copm.Offer(pair, FEE)
+    return copm.Cloud("deadline") if pair is None else copm.Offer(pair, fee)
 
 
 def halve_the_slack(user: copm.User) -> float:

@@ -11,7 +11,7 @@ import pandas as pd
 from copm_agents import limits, parallel
 from copm_agents.auditing import properties
 from copm_agents.auditing.counterexamples import Counterexample, find_counterexample
-from copm_agents.auditing.futures import Futures
+from copm_agents.auditing.futures import Futures, surely_gained
 from copm_agents.auditing.harm import COLUMNS, harm_table
 from copm_agents.auditing.regret import GAINS, LIES, WAIT, Auditor, Findings, reads_psi
 from copm_agents.auditing.replays import sample_rows
@@ -126,9 +126,15 @@ class Audit(Shown):
         return [lie for lie in possible if lie not in covered]
 
     def passes(self, tolerance: float = 1e-9, kinds: Sequence[str] = KINDS) -> bool:
-        """Whether no lie of these kinds, about anything that was audited, gains more than `tolerance` dollars."""
+        """Whether no lie of these kinds, about anything that was audited, gains more than `tolerance` dollars.
+
+        A gain over futures has no one kind, so it counts only where all kinds do, and only if it cannot well be luck.
+        """
         columns = [f"max_gain_{KIND_SUFFIXES[kind]}" for kind in check_terms(tolerance, kinds)]
-        return not (self.summary[columns] > tolerance).any(axis=None)
+        gains = self.summary[columns].to_numpy().ravel().tolist()
+        if len(self.futures) and len(columns) == len(KINDS):
+            gains += surely_gained(self.futures, self.questions.futures).tolist()
+        return not any(gain > tolerance for gain in gains)
 
 
 def check_terms(tolerance: float, kinds: Sequence[str]) -> list[str]:

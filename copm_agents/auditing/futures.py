@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass, field
 
 import numpy as np
+import pandas as pd
 from scipy.special import stdtrit
 
 from copm_agents.arrays import Floats
@@ -98,6 +99,12 @@ def expected_gain(model: Simulation, futures: Futures) -> tuple[float, float, fl
         utilities.append([real_utility(model, trial, Arrivals(future), draw) for trial in tried])
     table = np.array(utilities * (2 if certain else 1))
     return (*cross_fitted(table - table[:, :1]), regret)
+
+
+def surely_gained(table: pd.DataFrame, futures: int) -> pd.Series:
+    """Lower bounds of the expected gains, at 97.5% for all these users together and not for each (Bonferroni)."""
+    wider = stdtrit(futures - 1, 1 - 0.025 / len(table)) / stdtrit(futures - 1, 0.975)
+    return table["expected_gain"] - wider * (table["expected_gain"] - table["low"])
 
 
 def cross_fitted(gains: Floats) -> tuple[float, float, float]:

@@ -38,7 +38,7 @@ def walk(prospect: Prospect, base: Report, field: str, low: float, attempt: Atte
         decision, slides = _follow(prospect, base, field, stretch)
         if decision is None:
             return stretch.lost
-        endless = stretch.until > limits.LARGEST
+        endless = bool(stretch.until > limits.LARGEST)
         checks = [start] if slides or decision != last else []
         if not slides:
             checks += [value for value in (true, *[max(FAR, start)] * endless) if _well_within(value, stretch)]

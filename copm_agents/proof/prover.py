@@ -90,7 +90,7 @@ def _in_a_world(
         prospect, lie = truth.prospect, "both" if len(claim.lies) > 1 else claim.lies[0]
         said = prospect.truth._replace(deadline_s=values["reported_deadline_s"], psi_per_h=values["reported_psi_per_h"])
         allowed = said.deadline_s == prospect.truth.deadline_s or said.deadline_s >= prospect.menu.least_latency_s
-        for trial in [prospect.attempt(said)] * allowed + SWEEPS[lie](prospect).trials:
+        for trial in ([prospect.attempt(said)] if allowed else []) + SWEEPS[lie](prospect).trials:
             pays = trial.kind in claim.kinds and trial.utility > truth.trial.utility + 1e-9
             if pays and (example := confirmed(truth, row, lie, trial)):
                 return example

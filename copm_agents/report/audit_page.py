@@ -115,6 +115,10 @@ def left_out(audit: Audit, command: str, proof: str) -> list[str]:
         lines.append(f"reports that the search did not try, for {listed(searched)}")
     if not audit.run.world.quotes_hold and not audit.questions.futures:
         lines.append(f"gains by what really happens, and not by the quote: {command} --futures 40")
+    if doubtful := (audit.futures["low"] > REAL_ROUNDING).sum():
+        lines.append(
+            f"the expected gains of {counted(doubtful, 'user')}, whose own intervals are above 0: see futures.csv"
+        )
     return [*lines, f"states that this run never reached: {proof}"]
 
 

@@ -16,11 +16,12 @@ def story(example: Counterexample) -> str:
     if example.lie == WAIT:
         action = f"waits {number(true.deadline_s - said.deadline_s)} s before it asks, with that much less to spare"
     else:
-        claims = [f"a deadline of {said.deadline_s:.6g} s"] * (said.deadline_s != true.deadline_s)
-        claims += [f"a value of time of ${said.psi_per_h:.6g} an hour"] * (said.psi_per_h != true.psi_per_h)
-        claims += [f"{said.gigacycles:.6g} gigacycles for its {true.gigacycles:.6g}"] * (
-            said.gigacycles != true.gigacycles
-        )
+        phrases = {
+            "deadline_s": f"a deadline of {said.deadline_s:.6g} s",
+            "psi_per_h": f"a value of time of ${said.psi_per_h:.6g} an hour",
+            "gigacycles": f"{said.gigacycles:.6g} gigacycles for its {true.gigacycles:.6g}",
+        }
+        claims = [phrase for field, phrase in phrases.items() if getattr(said, field) != getattr(true, field)]
         action = (
             f"reports {listed(claims)}" if lie.trial.parts == 1 else f"sends its task as {lie.trial.parts} equal parts"
         )

@@ -24,7 +24,9 @@ def run_page(run: Run) -> Page:
         sections.append(Section("Users", table=_users(run), brief=True))
     money = Picture("money", "Payments against load, and how utility is spread.", lambda: run_figures.money(run))
     load = Picture("load", "The load on each cloudlet over time.", lambda: run_figures.load_over_time(run))
-    window = f"The map shows {MOST_ARRIVALS} arrivals from the middle of the run, and at most {MOST_USERS:,} users."
+    window = (
+        f"The map shows the middle {MOST_ARRIVALS} arrivals, and those still there (past {MOST_USERS:,}, a sample)."
+    )
     sections.append(
         Section("The run on a map", [window] * (len(run.users) > MOST_ARRIVALS), player=lambda: player_data(run))
     )

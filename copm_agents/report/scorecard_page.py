@@ -32,13 +32,10 @@ def scorecard_page(card: Scorecard) -> Page:
     users = len(card.world.users)
     method = (
         f"Outcomes are of honest users, as means over {counted(card.seeds, 'seed')} ± their 95% intervals; welfare is "
-        "per "
-        "user. Each column of lies is the share of users whom that lie pays, by its quote, in the first seed's run: "
-        "of "
-        f"all {users:,} for the deadline, and of {min(card.sample, users):,} for the rest. ≥ marks a lower bound, and "
-        "a "
-        "wait is chosen with hindsight. Rational: no honest user is worse off than in the cloud. The proof covers the "
-        f"deadline and psi on every menu of up to {PROOF_PAIRS} pairs"
+        "per user. Each column of lies is the share of users whom that lie pays, by its quote, in the first seed's "
+        f"run: of all {users:,} for the deadline, and of {min(card.sample, users):,} for the rest. ≥ marks a lower "
+        "bound, and a wait is chosen with hindsight. Rational: no honest user is worse off than in the cloud. "
+        f"The proof covers the deadline and psi on every menu of up to {PROOF_PAIRS} pairs"
         + ("." if card.table[PROOF].notna().any() else ', and needs the prove extra: pip install ".[prove]".')
     )
     picture = Picture("welfare", "Welfare against manipulability. Up and to the left is better.", lambda: _figure(card))
@@ -54,14 +51,19 @@ def scorecard_page(card: Scorecard) -> Page:
 def _answer(card: Scorecard) -> list[str]:
     table = card.table.set_index("mechanism")
     best = table["welfare"].idxmax()
-    answer = [f"The greatest mean welfare is under {best}, at {dollars(table['welfare'][best])} a user."]
+    close = table.index[table["welfare_high"] >= table["welfare_low"][best]].drop(best, errors="ignore").tolist()
+    rivals = f"; its interval overlaps that of {listed(close)}" if close else ""
+    answer = [f"The greatest mean welfare is under {best}, at {dollars(table['welfare'][best])} a user{rivals}."]
     weak = table.index[table["share_with_lie_deadline"] > 0].tolist()
     answer.append(
         f"A false deadline pays some user under {listed(weak)}." if weak else "No false deadline was found to pay."
     )
     sound = table.index[table["share_with_any_lie"] == 0].tolist()
     if sound:
-        answer.append(f"Under {listed(sound)} no sampled user was found to gain by any false report or by a split.")
+        answer.append(
+            f"Under {listed(sound)} no sampled user was found to gain by any false report or by a split; "
+            "copm audit --lies all asks every user."
+        )
     else:
         answer.append("Under every one of them some user gains by a false report or by a split.")
     if not card.world.quotes_hold:
@@ -98,17 +100,19 @@ def _figure(card: Scorecard) -> Figure:
         row, ("share_with_lie_deadline", "share_with_any_lie"), ("false deadline", "false report or split"), strict=True
     ):
         labelled: list[tuple[float, float]] = []
-        for name, share, mean, high in zip(
-            table["mechanism"], 100 * table[column], welfare, table["welfare_high"], strict=True
-        ):
+        shares = 100 * table[column].to_numpy()
+        for name, share, mean, high in zip(table["mechanism"], shares, welfare, table["welfare_high"], strict=True):
             colour, marker = looks[name]
             axes.errorbar(share, mean, np.nan_to_num(high - mean), color=colour, fmt=marker, ms=7, elinewidth=0.8)
             height = max([mean, *(y + gap for x, y in labelled if abs(x - share) < 27)])
             labelled.append((share, height))
             line = {"arrowstyle": "-", "color": "#999999", "lw": 0.6, "relpos": (0, 0.5), "shrinkB": 4}
-            axes.annotate(name[:24], (share, mean), (share + 7, height), va="center", arrowprops=line)
+            in_the_way = shares[(abs(shares - share) < 20) & (abs(welfare - height) < 1.5 * gap)]
+            axes.annotate(
+                name[:24], (share, mean), (max([share, *in_the_way]) + 7, height), va="center", arrowprops=line
+            )
             axes.update_datalim([(share, height + gap / 2)])
         axes.autoscale_view()
-        axes.set(xlabel=f"users who gain by a {which} (%)", xlim=(-5, 130), xticks=range(0, 101, 20))
+        axes.set(xlabel=f"users who gain by a {which} (%)", xlim=(-5, 136), xticks=range(0, 101, 20))
     row[0].set_ylabel(MEASURES["welfare"].axis)
     return figure

@@ -44,4 +44,4 @@ def test_latencies_are_compared_seed_by_seed():
 @pytest.mark.parametrize("name", STUDIES)
 def test_each_shipped_study_is_valid_and_has_twenty_seeds(name):
     path = ROOT / "experiments" / f"{name}.toml"
-    assert len(plans.make_plan(name, read_toml(path, "study"), name).seeds) >= 20
+    assert len(plans.make_plan(name, read_toml(path, "study"), name, path.parent).seeds) >= 20

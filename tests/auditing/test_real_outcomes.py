@@ -116,6 +116,17 @@ def test_an_expected_gain_by_hand():
     assert futures.loc[0, ["expected_gain", "low", "regret"]].tolist() == pytest.approx([4.5, 4.5, 0])
 
 
+def test_a_gain_that_only_futures_show_fails_the_check():
+    # It pays 2 for a task of 4 s, and leaves the only disc after 1 s. The cloud would have saved it that.
+    site = pd.DataFrame({"x_m": [0], "y_m": 0, "cpu_ghz": 1, "radius_m": 10})
+    user = {"x_m": [0], "y_m": 0, "data_mb": 0, "gigacycles": 4, "deadline_s": 9, "psi_per_h": 3600, "speed_mps": 10}
+    scenario = copm.load("paper", cloudlets=site, users=pd.DataFrame(user))
+    assert copm.audit(scenario, "toll:2").passes()
+    audit = copm.audit(scenario, "toll:2", futures=4)
+    assert audit.futures.expected_gain.tolist() == [2]
+    assert not audit.passes() and audit.passes(tolerance=2.5) and audit.passes(kinds=["in-time"])
+
+
 @pytest.mark.parametrize("noise", [stats.norm(), stats.expon(loc=-1)])
 def test_luck_seldom_passes_for_a_lie(noise):
     """Six reports that gain 0 in truth."""
@@ -131,8 +142,9 @@ def test_a_truthful_draw_does_not_look_manipulable():
     def shuffled(menu, report):
         return copm.Lottery(np.roll(np.arange(len(menu)), int(sum(report.deadline_s > s for s in (150, 250, 350)))))
 
-    futures = copm.audit(copm.load("paper-light", {"users.count": 60}), shuffled, futures=20, sample="all").futures
-    assert (futures.high > futures.low).mean() > 0.5 and (futures.low > 0).mean() <= 0.1
+    audit = copm.audit(copm.load("paper-light", {"users.count": 60}), shuffled, futures=20, sample="all")
+    assert (audit.futures.high > audit.futures.low).mean() > 0.5 and (audit.futures.low > 0).mean() <= 0.1
+    assert audit.passes()
 
 
 def test_results_do_not_depend_on_the_number_of_cores(cli):

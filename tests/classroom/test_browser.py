@@ -110,7 +110,7 @@ def test_the_map_plays_handovers_and_drops(open_page):
     want = expected("moving", "run").query("mechanism == 'copm' and execution == 'fixed'")
     first = page.locator("#map").screenshot()
     page.click("#play")
-    page.wait_for_function("Number(document.getElementById('time').value) > 5")
+    page.wait_for_function("() => Number(document.getElementById('time').value) > 5")
     page.click("#play")
     assert page.inner_text("#play") == "Play" and page.locator("#map").screenshot() != first
     page.press("#time", "End")

@@ -77,7 +77,7 @@ def test_nearest_stays_at_the_nearest_cloudlet():
 @pytest.mark.parametrize("name", SHELF)
 def test_a_built_in_mechanism_is_plain_public_code(name, cli):
     definition = SHELF[name].definition
-    assert not re.search(r"\.table|\._|formulas", inspect.getsource(inspect.getmodule(definition)))
+    assert not re.search(r"\.table|\._(?!replace)|formulas", inspect.getsource(inspect.getmodule(definition)))
     scenario = copm.load(CASES / "shelf", {"users.count": 30})
     ours, as_a_plug_in = (copm.audit(scenario, spec, strategy="no-deadline", liars=0.2) for spec in (name, definition))
     pd.testing.assert_frame_equal(ours.run.users, as_a_plug_in.run.users, check_exact=True)

@@ -30,10 +30,10 @@ def _harms(scene: Scene, truth: Trial, offer: Offer) -> str:
 
 def _shades(scene: Scene, truth: Trial, offer: Offer) -> str:
     lie = best_deadline(scene.prospect)
+    if lie.utility <= truth.utility:
+        return ""
     said = f"{number(lie.report.deadline_s)} s for its {number(truth.report.deadline_s)} s"
-    return f"{scene.name} gains {dollars(lie.utility - truth.utility)} by reporting {said}." * (
-        lie.utility > truth.utility
-    )
+    return f"{scene.name} gains {dollars(lie.utility - truth.utility)} by reporting {said}."
 
 
 def _pays(scene: Scene, truth: Trial, offer: Offer) -> str:
