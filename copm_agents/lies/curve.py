@@ -1,19 +1,24 @@
 """A user's true utility against the deadline that it reports, for drawing."""
 
+import itertools
 import math
 from typing import NamedTuple
 
 from copm_agents.lies.best import Lies, best_lies
-from copm_agents.lies.prospect import Prospect, Trial, same_outcome
+from copm_agents.lies.prospect import Prospect, Trial, same_choice, same_outcome
 from copm_agents.lies.sweep import sweep_deadline
 
 GRID_POINTS = 60
 
 
 class Curve(NamedTuple):
-    """`trials` are in order of the report, at round numbers and wherever the decision changes."""
+    """`trials` are in order of the report, at round numbers and wherever the decision changes.
+
+    `slides` says of each whether the utility slopes to it from the one before, and does not jump.
+    """
 
     trials: list[Trial]
+    slides: list[bool]
     lies: Lies
     exact: bool
 
@@ -23,7 +28,7 @@ def utility_curve(prospect: Prospect, told: Trial | None = None) -> Curve:
     truth, sweep = prospect.attempt(prospect.truth), sweep_deadline(prospect)
     lies = best_lies(truth, sweep.trials)
     if not sweep.trials:
-        return Curve([truth], lies, sweep.exact)
+        return Curve([truth], [False], lies, sweep.exact)
     changes = [
         trial
         for place, trial in enumerate(sweep.trials)
@@ -40,7 +45,15 @@ def utility_curve(prospect: Prospect, told: Trial | None = None) -> Curve:
     ]
     shown = [trial for trial in changes if trial.report.deadline_s <= top_s] + grid + marked
     by_report = {trial.report.deadline_s: trial for trial in shown}
-    return Curve([by_report[report_s] for report_s in sorted(by_report)], lies, sweep.exact)
+    trials = [by_report[report_s] for report_s in sorted(by_report)]
+    return Curve(trials, [False, *(_slides(prospect, *ends) for ends in itertools.pairwise(trials))], lies, sweep.exact)
+
+
+def _slides(prospect: Prospect, start: Trial, end: Trial) -> bool:
+    if not same_choice(start.decision, end.decision) or same_outcome(start.decision, end.decision):
+        return False
+    middle = prospect.attempt_deadline((start.report.deadline_s + end.report.deadline_s) / 2)
+    return not same_outcome(start.decision, middle.decision)
 
 
 def _round_step(at_least: float) -> float:

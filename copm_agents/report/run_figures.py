@@ -127,9 +127,13 @@ def utility_curves(audit: Audit) -> Figure:
 
 
 def _plot_curve(axes: Any, prospect: Prospect, kind: str) -> None:
-    trials, lies, _ = utility_curve(prospect)
-    reports_s, utilities = [trial.report.deadline_s for trial in trials], [trial.utility for trial in trials]
-    axes.step(reports_s, utilities, where="post", color=style.BLUE, lw=1.6)
+    trials, slides, lies, _ = utility_curve(prospect)
+    corners: list[tuple[float, float]] = []
+    for trial, sloped in zip(trials, slides, strict=True):
+        if corners and not sloped:
+            corners.append((trial.report.deadline_s, corners[-1][1]))
+        corners.append((trial.report.deadline_s, trial.utility))
+    axes.plot(*zip(*corners, strict=True), color=style.BLUE, lw=1.6)
     axes.plot(lies.truth.report.deadline_s, lies.truth.utility, "o", color="black", ms=7, label="the truth")
     if lie := lies.by_kind.get(kind):
         axes.plot(lie.report.deadline_s, lie.utility, "*", color=style.RED, ms=13, label="the lie")

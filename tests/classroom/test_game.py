@@ -11,6 +11,7 @@ from copm_agents.classroom.game import state as rules
 from copm_agents.classroom.game.rounds import Entry, Round
 from copm_agents.classroom.game.routes import create_app
 from copm_agents.mechanisms.registry import BUILT_IN
+from tests.worlds import CASES
 
 
 class Room:
@@ -211,3 +212,12 @@ def test_a_new_game_is_rush_hour_and_a_student_sees_its_curve(room):
     assert room.game.scenario.name == "rush-hour"
     assert curve["truth"] in curve["points"] and curve["report"] in curve["points"]
     assert max(utility for _, utility in curve["points"]) == pytest.approx(row.best_utility)
+
+
+@pytest.mark.parametrize(("report_s", "points"), [(21, 100), (40, 100 * 40 / 59), (80, 0), (1e12, 0)])
+def test_points_where_the_payment_grows_with_the_report(report_s, points):
+    # Alone, u1 takes 21 s and keeps 40 s less its report: 19 at best, and -40 at twice the truth.
+    users = pd.read_csv(CASES / "worked/users.csv").iloc[[0, 0]].assign(id=["a", "b"], arrival_s=[0, 999])
+    round_ = Round(copm.load("worked", users=users), 1, 1)
+    result = round_.play(BUILT_IN["pay-as-bid"], {0: Entry(round_.deal(0), report_s)})[0]
+    assert result["points"] == pytest.approx(points) and all(result["curve"]["slides"][1:])

@@ -11,6 +11,7 @@ from copm_agents.classroom.arrival import Scene, capture
 from copm_agents.errors import CopmError
 from copm_agents.lies.curve import utility_curve
 from copm_agents.lies.prospect import ROUNDING
+from copm_agents.lies.stretches import FAR
 from copm_agents.lies.sweep import sweep_deadline
 from copm_agents.market.decisions import Lottery, Offer
 from copm_agents.mechanisms.mechanism import Mechanism
@@ -68,7 +69,11 @@ def _result(scene: Scene) -> dict[str, Any]:
     with blaming(scene.world, scene.task.row):
         told, truth = prospect.attempt(scene.report), prospect.attempt(prospect.truth)
         trials, curve = [truth, told, *sweep_deadline(prospect).trials], utility_curve(prospect, told)
-    best, worst = max(trials, key=lambda trial: trial.utility), min(trial.utility for trial in trials)
+        # A payment that grows with the report has no worst, beside which every lie would get full marks.
+        bounded = [trial for trial in trials if trial is not told and trial.report.deadline_s < FAR]
+        bounded.append(prospect.attempt_deadline(max(2 * prospect.truth.deadline_s, prospect.menu.least_latency_s)))
+    best, worst = max(trials, key=lambda trial: trial.utility), min(trial.utility for trial in bounded)
+    stake = best.utility - worst
     drawn = scene.drawn(told.decision)
     pair = drawn.pair if isinstance(drawn, Offer) else None
     return {
@@ -85,9 +90,12 @@ def _result(scene: Scene) -> dict[str, Any]:
         "best_report_s": best.report.deadline_s,
         "best_utility": best.utility,
         # A task with much at stake is a lucky draw too, so each is scored between its own worst and best.
-        "points": 100 * (told.utility - worst) / (best.utility - worst) if best.utility - worst >= ROUNDING else None,
+        "points": 100 * max(told.utility - worst, 0) / stake if stake >= ROUNDING else None,
         "random": any(isinstance(trial.decision, Lottery) and len(trial.decision.pairs) > 1 for trial in (told, truth)),
         "told": list(scene.outlook(told.decision)),
         "truth": list(scene.outlook(truth.decision)),
-        "curve": [[trial.report.deadline_s, trial.utility] for trial in curve.trials],
+        "curve": {
+            "points": [[trial.report.deadline_s, trial.utility] for trial in curve.trials],
+            "slides": curve.slides,
+        },
     }

@@ -128,7 +128,7 @@ def _result(row: dict[str, Any]) -> dict[str, Any]:
         "truth": [row["deadline_s"], row["truthful_utility"]],
         "report": [row["reported_deadline_s"], row["expected_utility"]],
     }
-    curve = {"points": row["curve"], **marks} if "curve" in row else None  # rounds stored by 1.0 have none
+    curve = row["curve"] | marks if "curve" in row else None  # rounds stored by 1.0 have none
     title = f"Round {row['round']}, {row['mechanism']}"
     return {"title": title, "headline": headline, "table": table, "notes": notes, "curve": curve}
 

@@ -83,6 +83,7 @@ def _arrival(scene: Scene) -> dict[str, Any]:
         "menu": rows,
         "outcomes": [_outcome(scene, trial, curve, shown) for trial in outcomes],
         "stops": stops,
+        "slides": curve.slides,
         "truth": reports_s.index(task.deadline_s),
         "best": reports_s.index(curve.lies.best.report.deadline_s)
         if curve.lies.by_kind and curve.lies.best in curve.trials

@@ -50,12 +50,12 @@ function axes(height, [x0, x1], [y0, y1], xLabel, yLabel) {
 }
 
 // True utility against the reported deadline, from [report, utility] points. `at` places a point, and keeps it on the chart.
-function utilityChart(points) {
+function utilityChart(points, slides) {
   const utilities = [0, ...points.map(([, utility]) => utility)], low = Math.min(...utilities), high = Math.max(...utilities);
   const margin = (high - low) * 0.2 || 1, first = points[0][0], last = points.at(-1)[0], side = (last - first) * 0.04 || 1;
   const chart = axes(270, [first - side, last + side], [low - margin, high + margin], "Reported deadline (s)", "True utility ($)");
   const at = ([report, utility]) => [chart.x(Math.min(report, last)), chart.y(Math.max(utility, low - margin))];
-  const steps = points.map(at).map(([x, y], index) => index ? `H${x}V${y}` : `M${x} ${y}`);
+  const steps = points.map(at).map(([x, y], index) => !index ? `M${x} ${y}` : slides[index] ? `L${x} ${y}` : `H${x}V${y}`);
   chart.parts.push(svg("path", { d: steps.join(""), fill: "none", stroke: "#0072b2", "stroke-width": 3.5 }));
   const label = ([x, y], below, text) =>
     svg("text", { x, y: y + below, "font-weight": 700, "text-anchor": x < 120 ? "start" : x > 420 ? "end" : "middle" }, text);

@@ -40,7 +40,7 @@ function show(state) {
 function showCurve(curve) {
   $("curve").toggleAttribute("hidden", !curve);
   if (!curve) return;
-  const { parts, at, label } = utilityChart(curve.points), [told, truth] = [at(curve.report), at(curve.truth)];
+  const { parts, at, label } = utilityChart(curve.points, curve.slides), [told, truth] = [at(curve.report), at(curve.truth)];
   refill("curve", [...parts,
     svg("circle", { class: "report", cx: told[0], cy: told[1], r: 12, fill: "none", stroke: "#e69f00", "stroke-width": 4 }),
     svg("circle", { class: "truth", cx: truth[0], cy: truth[1], r: 6, fill: "#17212e" }),

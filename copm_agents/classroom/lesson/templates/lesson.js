@@ -121,7 +121,7 @@ function showMap(now, billed) {
 
 function showCurve(now) {
   const points = now.stops.map((stop) => [stop.report, now.outcomes[stop.outcome].utility]);
-  const { parts, x, top, bottom, at, label } = utilityChart(points);
+  const { parts, x, top, bottom, at, label } = utilityChart(points, now.slides);
   const [nowX, nowY] = at(points[state.stop]), truth = at(points[now.truth]);
   curveScale = x;
   parts.push(
