@@ -22,7 +22,7 @@ class Stretch(Path):
     """A call with the report at `start`. Every comparison in it keeps its result for reports below `until`.
 
     `until` is `sharp` if the report itself was compared, and otherwise only right up to rounding. `spots` are single
-    reports, infinity among them, that a test for equality may pick out.
+    reports that a test for equality may pick out.
     """
 
     def __init__(self, start: float) -> None:
@@ -61,8 +61,6 @@ class Stretch(Path):
     def _note_one(self, op: Operator, result: bool, gap: float, slope: float, root: float | None) -> None:
         if not math.isfinite(slope):
             self.lose("it multiplies the report by infinity")
-        if math.isinf(gap) and slope:
-            self.spots.append(math.inf)
         if not slope or not math.isfinite(gap) or (gap and (gap > 0) == (slope > 0)):
             return
         if op not in EQUALITIES and op(slope, 0) == result:
@@ -118,7 +116,6 @@ class Sloped(Followed):
                 values, slopes = zip(*map(parts, inputs), strict=True)
                 return sloped(self.path, ufunc(*values), np.where(first, *slopes)[()])
             if ufunc in (np.isfinite, np.isinf, np.isnan):
-                self.path.spots.append(math.inf)
                 return ufunc(self.value)
         return super().__array_ufunc__(ufunc, method, *inputs, **options)
 

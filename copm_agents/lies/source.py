@@ -6,20 +6,25 @@ import functools
 import inspect
 import sysconfig
 import types
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from copm_agents.plugins.plugin import PACKAGE
 
 NUMERICAL = ("numpy", "scipy", "pandas", "numba")
+# An array that holds a followed number is one of objects, and these names of numpy and pandas can tell.
+ARRAY_TYPE_TESTS = frozenset(
+    ("dtype", "dtypes", "result_type", "can_cast", "select_dtypes", "infer_dtype", "is_float_dtype", "is_numeric_dtype")
+)
 MOST_VALUES = 2000  # that are looked through for more code
 
 
 class Source(NamedTuple):
-    """`tests_types` is the line that does, if any. `names` are all the attributes and globals that it uses."""
+    """Each `tests_` is the line that does, if any. `names` are all the attributes and globals that it uses."""
 
     tests_types: str
+    tests_array_types: str
     catches: bool
     names: frozenset[str]
 
@@ -47,6 +52,7 @@ def read_source(function: Any) -> Source:
 
 def _read(function: Any) -> Source:
     names, tests_types, catches = {"__call__", "__init__", "__post_init__"}, "", False
+    tests_array_types = ""
     seen: dict[int, Any] = {id(function): function}
     size = None
     while size != (size := (len(names), len(seen))) and len(seen) < MOST_VALUES:
@@ -55,13 +61,14 @@ def _read(function: Any) -> Source:
                 own = _of_code(value.__code__)
                 names |= own.names
                 tests_types, catches = tests_types or own.tests_types, catches or own.catches
+                tests_array_types = tests_array_types or own.tests_array_types
             for part in _parts(value, names):
                 if part is type and not isinstance(value, type):
                     tests_types = tests_types or "under another name"
                 elif not isinstance(part, str | int | float | None):
                     seen.setdefault(id(part), part)
     unread = "or may, in more code than can be read" if len(seen) >= MOST_VALUES else ""
-    return Source(tests_types or unread, catches, frozenset(names))
+    return Source(tests_types or unread, tests_array_types, catches, frozenset(names))
 
 
 def _parts(value: Any, names: set[str]) -> Iterator[Any]:
@@ -90,10 +97,17 @@ def _parts(value: Any, names: set[str]) -> Iterator[Any]:
 @functools.cache
 def _of_code(code: types.CodeType) -> Source:
     inner = [_of_code(constant) for constant in code.co_consts if isinstance(constant, types.CodeType)]
-    lines = [part.tests_types for part in inner if part.tests_types]
-    catches = any(part.catches for part in inner)
-    for step in dis.get_instructions(code):
-        if step.opname.startswith("LOAD_") and step.opname != "LOAD_CONST" and step.argval in ("type", "_getframe"):
-            lines.append(f"{Path(code.co_filename).name}, line {step.positions and step.positions.lineno}")
-        catches |= step.opname == "PUSH_EXC_INFO"
-    return Source(lines[0] if lines else "", catches, frozenset(code.co_names).union(*(part.names for part in inner)))
+    steps = list(dis.get_instructions(code))
+
+    def line_with(names: Collection[str]) -> str:
+        for step in steps:
+            if step.opname.startswith("LOAD_") and step.opname != "LOAD_CONST" and step.argval in names:
+                return f"{Path(code.co_filename).name}, line {step.positions and step.positions.lineno}"
+        return ""
+
+    return Source(
+        next(filter(None, (part.tests_types for part in inner)), line_with(("type", "_getframe"))),
+        next(filter(None, (part.tests_array_types for part in inner)), line_with(ARRAY_TYPE_TESTS)),
+        any(part.catches for part in inner) or any(step.opname == "PUSH_EXC_INFO" for step in steps),
+        frozenset(code.co_names).union(*(part.names for part in inner)),
+    )

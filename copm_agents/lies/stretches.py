@@ -30,8 +30,11 @@ DISAGREES = "it answers a followed number otherwise than a plain one"
 
 def walk(prospect: Prospect, base: Report, field: str, low: float, attempt: Attempt) -> str:
     """Attempt, by plain calls, each report from `low` upward that could be the best. Returns why not, if it cannot."""
-    if field == "gigacycles" and "table" in read_source(prospect.mechanism.function).names:
+    source = read_source(prospect.mechanism.function)
+    if field == "gigacycles" and "table" in source.names:
         return "it reads the menu's private table"
+    if source.tests_array_types:
+        return f"it asks for an array's type ({source.tests_array_types})"
     start, last, nudge, true = low, None, 0.0, getattr(base, field)
     for _ in range(MOST_STRETCHES + 10 * len(prospect.menu)):
         stretch = Stretch(start)
@@ -44,8 +47,8 @@ def walk(prospect: Prospect, base: Report, field: str, low: float, attempt: Atte
             checks += [value for value in (true, *[max(FAR, start)] * endless) if _well_within(value, stretch)]
         if not all(same_outcome(attempt(value).decision, decision) for value in checks):
             return DISAGREES
-        for spot in {spot for spot in stretch.spots if low <= spot and (spot < math.inf or field == "deadline_s")}:
-            with contextlib.suppress(PluginError):  # it need not cope with infinity
+        for spot in {spot for spot in stretch.spots if low <= spot < math.inf}:
+            with contextlib.suppress(PluginError):  # it may divide by 0 at just this report
                 attempt(spot)
         if endless:
             grows = slides and attempt(max(FAR, 2 * start)).utility > attempt(start).utility + ROUNDING

@@ -1,8 +1,11 @@
 """Which reports to try for each lie, so as to meet every decision that a user can bring about."""
 
+import contextlib
 import itertools
 import math
 from typing import NamedTuple
+
+import numpy as np
 
 from copm_agents.lies import search
 from copm_agents.lies.prospect import Prospect, Trial, same_choice
@@ -10,6 +13,7 @@ from copm_agents.lies.split import PARTS, attempt_split
 from copm_agents.lies.stretches import FAR, walk
 from copm_agents.market.menu import Report
 from copm_agents.mechanisms.guard import confirm
+from copm_agents.plugins.plugin import PluginError
 
 LEAST_WORK = 1e-9  # gigacycles; stands for "as little as you like"
 
@@ -122,6 +126,9 @@ def _sweep(prospect: Prospect, base: Report, field: str, landmarks: list[float],
         clash = clash or search.undeclared_change(tried, edges)
     if lost and (changes is None or clash):
         search.search(attempt, tried, landmarks, low, top)
+    if field == "deadline_s":  # a user can report none at all, though a mechanism need not cope with that
+        with contextlib.suppress(PluginError), np.errstate(all="ignore"):
+            attempt(math.inf)
     if not mechanism.trusted:
         confirm(mechanism, prospect.menu_for(first.report), first.report, first.decision)
     exact = not clash and (not lost or changes is not None)

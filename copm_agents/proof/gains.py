@@ -1,9 +1,11 @@
 """Pairs of paths, one for the truth and one for a lie, along which a user gains."""
 
+import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
+import numpy as np
 import z3
 
 from copm_agents.lies.following import Lost, call_along, follow
@@ -23,12 +25,16 @@ FAILURES = ("ZeroDivisionError", "a score is NaN", "no finite number")
 
 
 class Gain(NamedTuple):
-    """Menus and reports that meet the `conditions` gain `amount`. `sides` are what the mechanism compared."""
+    """Menus and reports that meet the `conditions` gain `amount`. `sides` are what the mechanism compared.
+
+    If the lie is `endless`, its deadline is infinite, whatever the conditions allow.
+    """
 
     menu: AnyMenu
     conditions: list[Any]
     amount: Any
     sides: list[tuple[Any, Any]]
+    endless: bool
 
 
 class Share(NamedTuple):
@@ -61,17 +67,23 @@ class Search:
         truths = list(self._paths(function, any_state, menu, DEADLINE_S, PSI))
         if not truths:
             self.lost += self.failures
-        for lie_path, lie in self._paths(function, any_state, menu, SAID_DEADLINE_S, SAID_PSI):
-            for true_path, truth in truths:
-                self.tick()
-                amount = z3.simplify(_utility(menu, lie) - _utility(menu, truth))
-                conditions = [*true_path.conditions, *lie_path.conditions, _is_of_kind(menu, lie, claim.kinds)]
-                if self.solver.model([*menu.facts, *conditions, amount > 0]) is not None:
-                    yield Gain(menu, conditions, amount, true_path.sides + lie_path.sides)
+        # A user can report that it has no deadline, and no real number stands for that.
+        for said_s in [SAID_DEADLINE_S, *[math.inf] * ("deadline" in claim.lies)]:
+            for lie_path, lie in self._paths(function, any_state, menu, said_s, SAID_PSI):
+                for true_path, truth in truths:
+                    self.tick()
+                    amount = z3.simplify(_utility(menu, lie) - _utility(menu, truth))
+                    conditions = [*true_path.conditions, *lie_path.conditions, _is_of_kind(menu, lie, claim.kinds)]
+                    if self.solver.model([*menu.facts, *conditions, amount > 0]) is not None:
+                        yield Gain(menu, conditions, amount, true_path.sides + lie_path.sides, said_s is math.inf)
 
     def _paths(self, function: Any, any_state: bool, menu: AnyMenu, *said: Any) -> Iterator[tuple[Branch, list[Share]]]:
+        endless = said[0] is math.inf
+
+        @np.errstate(all="ignore")  # it is about menus that no run of the user's has met
         def call(path: Branch) -> list[Share] | None:
-            report: Any = [Symbol(path, term, float) for term in (*said, DATA_MB, GIGACYCLES)]
+            terms = (*said, DATA_MB, GIGACYCLES)
+            report: Any = [term if term is math.inf else Symbol(path, term, float) for term in terms]
             try:
                 state = states.in_any_state(function, path) if any_state else function
                 answer = follow(state, SymbolicMenu(menu, path), Report(*report), path)
@@ -89,9 +101,9 @@ class Search:
                 again = Branch(self.solver, menu.facts, path.turns)
                 if _spelled(again, call(again)) != _spelled(path, shares):
                     path.lost, shares = f"it answers one question in two ways. {RIGHT_WAY}", None
-            # Having divided by 0, a plain call fails in just the same way, and a run that stops pays nobody.
-            fails = path.divided_by_zero and any(sign in path.lost for sign in FAILURES)
-            if path.lost:
+            # After a division by 0 or an infinite report a plain call fails alike, and a run that stops pays nobody.
+            fails = (path.divided_by_zero or endless) and any(sign in path.lost for sign in FAILURES)
+            if path.lost and not (fails and endless):
                 (self.failures if fails else self.lost).append(path.lost)
             if shares is not None:
                 yield path, shares

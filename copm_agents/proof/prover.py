@@ -2,12 +2,13 @@
 
 import contextlib
 import itertools
+import math
 from collections.abc import Iterator
 from typing import Any
 
 from copm_agents.auditing.counterexamples import Counterexample, confirmed, side_of
 from copm_agents.errors import CopmError
-from copm_agents.lies.source import read_source
+from copm_agents.lies.source import ARRAY_TYPE_TESTS, read_source
 from copm_agents.lies.sweep import SWEEPS
 from copm_agents.mechanisms.mechanism import Mechanism
 from copm_agents.parallel import Progress
@@ -20,7 +21,7 @@ from copm_agents.simulation.population import populate
 
 GAINS_TRIED = 8  # as worlds, for each size of menu and each state
 EARLIER = (1, 2, 5, 20, 100)  # users who may come first, to change the mechanism's state
-BEYOND_THE_MENU = {"dtype", "random", "default_rng", "urandom", "perf_counter", "monotonic", "time_ns"}
+BEYOND_THE_MENU = {*ARRAY_TYPE_TESTS, "random", "default_rng", "urandom", "perf_counter", "monotonic", "time_ns"}
 
 
 def prove_claim(mechanism: Mechanism, claim: Claim, time_limit_s: float, progress: Progress | None) -> Proof:
@@ -88,7 +89,8 @@ def _in_a_world(
         row = len(world.users) - 1
         truth = side_of(world, mechanism, row)
         prospect, lie = truth.prospect, "both" if len(claim.lies) > 1 else claim.lies[0]
-        said = prospect.truth._replace(deadline_s=values["reported_deadline_s"], psi_per_h=values["reported_psi_per_h"])
+        said_s = math.inf if gain.endless else values["reported_deadline_s"]
+        said = prospect.truth._replace(deadline_s=said_s, psi_per_h=values["reported_psi_per_h"])
         allowed = said.deadline_s == prospect.truth.deadline_s or said.deadline_s >= prospect.menu.least_latency_s
         for trial in ([prospect.attempt(said)] if allowed else []) + SWEEPS[lie](prospect).trials:
             pays = trial.kind in claim.kinds and trial.utility > truth.trial.utility + 1e-9

@@ -53,6 +53,7 @@ def test_a_sliding_payment_is_best_at_the_end_of_its_stretch():
         (lambda menu, report: copm.Offer(0, report.deadline_s * report.deadline_s / 1e9), "not linear"),
         (lambda menu, report: copm.Offer(0, np.tanh(report.deadline_s)), "tanh"),
         (lambda menu, report: copm.Offer(0, type(report.deadline_s) is float and 1.0), "exact type"),
+        (lambda menu, report: copm.Offer(0, np.asarray(report.deadline_s).dtype.itemsize), "array's type"),
     ],
 )
 def test_what_cannot_be_followed_is_a_lower_bound_and_its_line_is_named(mechanism, why):
@@ -73,8 +74,9 @@ def test_a_declaration_that_hides_a_window_is_found_out():
     assert (audit.users.gain_in_time[0], audit.summary.method[0]) == (1, "lower bound")
 
 
-def test_an_endless_deadline_is_tried_if_the_mechanism_asks_after_one():
-    assert copm.audit("worked", lambda m, r: copm.Offer(0, 1 * (r.deadline_s != math.inf))).users.regret[0] == 1
+@pytest.mark.parametrize("finite", [lambda s: s != math.inf, math.isfinite, lambda s: s - s == 0])
+def test_an_endless_deadline_is_tried(finite):
+    assert copm.audit("worked", lambda m, r: copm.Offer(0, 1 * finite(r.deadline_s))).users.regret[0] == 1
 
 
 def test_a_passed_check_says_what_it_leaves_out_and_those_commands_catch_the_rest(cli):

@@ -80,6 +80,16 @@ def test_a_flaw_in_any_corner_of_the_menu_becomes_a_world(condition):
     assert copm.prove(spoiled).verdict == "refuted"
 
 
+def test_a_discount_for_having_no_deadline_is_refuted():
+    def patient(menu, report):
+        return broken.spoiled(menu, report, lambda pair: -1 * (report.deadline_s == math.inf))
+
+    assert copm.prove(patient, lies=["psi"]).verdict == "proved"
+    assert copm.prove(patient, out="out").verdict == "refuted"
+    told = copm.run(copm.load("out/counterexample/scenario.toml", users="out/counterexample/users-lie.csv"), patient)
+    assert told.users.reported_deadline_s.iloc[-1] == math.inf and told.users.gain.iloc[-1] > 0
+
+
 @dataclasses.dataclass(frozen=True)
 class Sours:
     after_users: int
