@@ -181,7 +181,7 @@ def follow(function: Callable[..., Any], menu: Any, report: Report, path: Path) 
 def call_along(path: Path, function: Callable[..., Any], *arguments: Any) -> Any:
     source = read_source(function)
     if source.tests_types:
-        path.lost = f"it asks for a value's exact type ({source.tests_types})"
+        path.lost = f"it can ask for a value's exact type ({source.tests_types})"
         return None
     earlier = sys.gettrace()
     try:

@@ -13,6 +13,7 @@ from typing import Any, NamedTuple
 from copm_agents.plugins.plugin import PACKAGE
 
 NUMERICAL = ("numpy", "scipy", "pandas", "numba")
+TYPE_TESTS = ("type", "_getframe", "eval", "exec", "builtins", "__builtins__", "__import__")  # or ways to hide one
 # An array that holds a followed number is one of objects, and these names of numpy and pandas can tell.
 ARRAY_TYPE_TESTS = frozenset(
     ("dtype", "dtypes", "result_type", "can_cast", "select_dtypes", "infer_dtype", "is_float_dtype", "is_numeric_dtype")
@@ -106,7 +107,7 @@ def _of_code(code: types.CodeType) -> Source:
         return ""
 
     return Source(
-        next(filter(None, (part.tests_types for part in inner)), line_with(("type", "_getframe"))),
+        next(filter(None, (part.tests_types for part in inner)), line_with(TYPE_TESTS)),
         next(filter(None, (part.tests_array_types for part in inner)), line_with(ARRAY_TYPE_TESTS)),
         any(part.catches for part in inner) or any(step.opname == "PUSH_EXC_INFO" for step in steps),
         frozenset(code.co_names).union(*(part.names for part in inner)),

@@ -54,6 +54,7 @@ def test_a_sliding_payment_is_best_at_the_end_of_its_stretch():
         (lambda menu, report: copm.Offer(0, np.tanh(report.deadline_s)), "tanh"),
         (lambda menu, report: copm.Offer(0, type(report.deadline_s) is float and 1.0), "exact type"),
         (lambda menu, report: copm.Offer(0, np.asarray(report.deadline_s).dtype.itemsize), "array's type"),
+        (lambda menu, report: copm.Offer(0, eval("type(report.deadline_s) is float") * 1.0), "exact type"),
     ],
 )
 def test_what_cannot_be_followed_is_a_lower_bound_and_its_line_is_named(mechanism, why):
