@@ -7,8 +7,8 @@ import numpy as np
 from copm_agents.arrays import Floats
 from copm_agents.inputs import times
 from copm_agents.inputs.account import Account
-from copm_agents.inputs.fields import FIELDS, GHZ, GIGABYTES, MBPS, MEGABYTES, SECONDS
-from copm_agents.inputs.headers import key, resembles, states_units, words
+from copm_agents.inputs.fields import ARRIVAL, FIELDS, GHZ, GIGABYTES, MBPS, MEGABYTES, SECONDS
+from copm_agents.inputs.headers import GAPS, doubt, key, resembles, states_units, words
 from copm_agents.inputs.places import could_be_degrees, rough_numbers
 from copm_agents.inputs.sheets import Sheet
 
@@ -43,7 +43,10 @@ def note_suspects(sheet: Sheet, table: str, spare: list[int], account: Account) 
             )
             if by_name or states_units(cells, field):
                 note(field.name, position)
-        if table == "users" and cells and (times.holds_timestamps(cells) or _counts_time(values)):
+        timed = len(values) and (_counts_time(values) or key(header) in ("t", "at", "when"))
+        if table == "users" and len(values) and GAPS.search(key(header)):
+            account.suspects.setdefault("arrival_s", str(doubt(header, ARRIVAL, table, sheet.label)))
+        elif table == "users" and (timed or times.holds_timestamps(cells)):
             note("arrival_s", position)
         if could_be_degrees(values, 180):
             degrees.append(header)

@@ -17,6 +17,7 @@ SYMBOLS = str.maketrans({"/": " per ", "α": "alpha", "γ": "gamma", "ψ": "psi"
 UNRELATED = {"altitude", "altitudem", "score", "scores"}  # a slip of the finger away from one of ours
 SIMILAR = 0.8
 WITH_UNIT = re.compile(r"([-+−]?[\d.,]*\d\.?(?:[eE][-+]?\d+)?)\s*([^\W\d][^\d]{0,15})")
+GAPS = re.compile(r"interarrival|^(iat|(time|arrival)?(gap|interval|delta)|deltat|dt)(time|s|sec|ms)?$")
 NESTED = 50  # the rank of a name that is only the last part of a nested one
 
 
@@ -115,6 +116,11 @@ def doubt(header: str, field: Field, table: str, label: str) -> CopmError:
         return CopmError(
             f"{label}: the column {excerpt(header)} may hold whole positions; "
             f"split it into latitude and longitude, or list it in {table}.ignore"
+        )
+    if field.clock and GAPS.search(key(header)):
+        return CopmError(
+            f"{label}: the column {excerpt(header)} may hold the gaps between times, which are not read; "
+            f"add them up in a column {field.name}, or list it in {table}.ignore"
         )
     return CopmError(
         f"{label}: the column {excerpt(header)} may be {field.name}, but its name or unit leaves that in doubt; "

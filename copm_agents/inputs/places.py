@@ -23,6 +23,7 @@ IN_OTHER_LANGUAGES = {
     "longitude": "länge laenge längengrad laengengrad geogrlänge longitud longitudine lengtegraad długość долгота "
     "经度 経度 경도",
 }
+STAND_INS = (-1, -99, -999, -9999, -99999)  # that databases give both coordinates of an unknown place
 PARTS = {60: r"m|min|mins|minutes?", 3600: r"s|sec|secs|seconds?"}
 SIDE_HEADER = r"ns|ew|dir|direction|hem|hemi|hemisphere|h|ref|ind|indicator"
 WRITTEN_OUT = re.compile(
@@ -181,6 +182,12 @@ def check_positions(columns: dict[str, Floats], sheet: Sheet, account: Account) 
         if (half := np.isnan(first) != np.isnan(second)).any():
             raise CopmError(
                 f"{sheet.at(half.argmax())}: only one of {' and '.join(system)} is given; give both or none"
+            )
+        marked = (first == second) & np.isin(first, STAND_INS)
+        if marked.any() and (system == GLOBE or not (np.fmin(first, second)[~marked] < 0).any()):
+            value, where = first[marked][0], sheet.at(marked.argmax())
+            account.warnings.append(
+                f"{where}: if the position {value:g}, {value:g} stands for unknown, empty those cells"
             )
         away = np.hypot(first, second)
         zero, others = away == 0, away[away > 0]

@@ -16,6 +16,7 @@ from copm_agents.inputs.sheets import Sheet
 MIDNIGHT = r"[T ]00:00(:00(\.0+)?)?$"  # a workbook or a DataFrame adds it to a date
 DATE = re.compile(r"(\d{1,4}([-/.])\w{1,3}\2\d{1,4}\.?|(19|20)\d\d[01]\d[0-3]\d|[^:]*[A-Za-z]{3}[^:]*\b\d{4})")
 TIME_OF_DAY = re.compile(r"(?i)\d\d?:\d\d(:\d\d([.,]\d+)?)?\s*([ap]\.?m\.?)?\s*(Z|UTC|GMT)?([+-][\d:]+)?")
+WITHOUT_COLONS = re.compile(r"([01]?\d|2[0-3])([0-5]\d){1,2}")
 HALF_OF_DAY = re.compile(r"(?i)[ap]\.?m\.?")
 NOT_AN_ARRIVAL = {"end", "ended", "finish", "finished", "stop", "due", "deadline", "completed", "duration", "elapsed"}
 NOT_AN_ARRIVAL |= {"modified", "updated", "expires", "birth", "born", "latency", "timeout", "slack"}
@@ -49,6 +50,14 @@ def settle_times(sheet: Sheet, table: str, options: TableOptions, account: Accou
                 )
         kept = named[0] if named else clocks[0]
         return _joined(sheet, [*dates, *clocks, *halves[:1]], kept), {ours: Mapped.of(kept + 1)}
+
+    bare = [place for place in holding(WITHOUT_COLONS) if place in named and ranks.get(place)]
+    if dates and bare and stated is None:
+        clock, date = sheet.headers[bare[0]], sheet.headers[dates[0]]
+        raise CopmError(
+            f"{sheet.label}: {clock!r} beside {date!r} could be times of day without their colons; "
+            f"write them like 18:30:00, or if they are seconds from the start, rename the column {ours}"
+        )
 
     stamps = [place for place in unnamed if times.holds_timestamps(sheet.sample(place)) and place not in dates]
     if named or len(stamps) != 1 or not all(":" in cell for cell in sheet.sample(stamps[0])):

@@ -22,12 +22,16 @@ DAY_AND_MONTH = r"^(\d{1,2})[/.-](\d{1,2})[/.-](\d{4}|\d{2})(?!\d)"
 CLOCK = r"^(?:(\d+) days?,? )?(\d+):([0-5]\d)(?::([0-5]\d(?:\.\d+)?))?(?: ([AP])M)?$"
 ZONE = r"(?i)(?:\d:\d\d.*[+-]\d\d(?::?\d\d)?|Z|UTC|GMT)$"
 NAMED_OFFSET = r"(?i)(?<!/)\(?(?:GMT|UTC?) ?([+-]) ?(\d\d?)(?::?(\d\d))?(?!\d)\)?(?: \(.*\))?"
+DIGITS_ONLY = (
+    r"^((?:19|20)\d\d)(0[1-9]|1[0-2])([0-3]\d)([0-2]\d)([0-5]\d)([0-5]\d)?$"  # too early or late for Unix time
+)
 UNCLEAR = "which is no date and time that we can read; write it like 2024-01-31 18:30:00"
 
 
 def holds_timestamps(cells: Sequence[str]) -> bool:
     pattern = r"\d:\d\d|\d[/.-]\d+[/.-]\d\d(?!\d\b)|\b[A-Za-z]{3,9}\b.*\b\d{4}\b|\dT\d"
-    return any(re.search(pattern, text) for text in cells[:5])
+    digits_only = bool(len(cells)) and all(re.match(DIGITS_ONLY, text) for text in cells)
+    return digits_only or any(re.search(pattern, text) for text in cells[:5])
 
 
 def unix_ticks_per_s(values: Floats) -> int | None:
@@ -48,6 +52,8 @@ def parse_timestamps(sheet: Sheet, position: int, date_order: str | None, accoun
             raise CopmError(f"{sheet.at(row)}: {header} is {excerpt(original[row])}, {cause}")
 
     texts = original.str.replace(r"(:\d\d),(\d+)", r"\1.\2", regex=True).str.replace("[\xa0\u202f]", " ", regex=True)
+    if texts[0].isdigit():
+        texts = texts.str.replace(DIGITS_ONLY, lambda m: "{}-{}-{} {}:{}:{}".format(*m.groups("00")), regex=True)
     if texts.str.contains("[Mm−]|UT").any():
         texts = texts.str.replace(r"(?i)(?<=\d) ?([ap])\.? ?m\b\.?", lambda m: f" {m[1].upper()}M", regex=True)
         # dateutil would give GMT+2 the sign that POSIX does, which is the opposite of what people mean.

@@ -64,11 +64,32 @@ def test_a_user_with_no_position_is_placed_aloud(unknown, tmp_path):
         "Date,Start,End time\n2024-05-06,23:59:00,23:59:30\n2024-05-07,00:00:30,00:00:40\n",
         "Date,Time,half\n2024-05-06,11:59:00,AM\n2024-05-06,12:00:30,PM\n",
         "created_at,ended_at\n2024-05-06 23:59:00,2024-05-08 00:00:00\n2024-05-07 00:00:30,2024-05-08 00:00:00\n",
+        "timestamp\n20240506235900\n20240507000030\n",
+        "arrival_s\n202405062359\n20240507000030\n",
         "time\n00:02:00\n00:00:30\n23:59:00\n",
     ],
 )
 def test_arrivals_found_by_their_cells(text):
     assert read("users", text)[0].users.arrival_s.tolist()[:2] == [0, 90]
+
+
+def test_a_time_of_day_without_colons_is_not_taken_for_seconds():
+    with pytest.raises(copm.CopmError, match=r"without their colons.*rename the column arrival_s"):
+        read("users", "date,time\n20240506,095959\n20240506,100001\n")
+    assert read("users", "date,arrival_s\n20240506,100\n20240506,130\n")[0].users.arrival_s.tolist() == [100, 130]
+
+
+@pytest.mark.parametrize(
+    ("text", "warned"),
+    [("lat,lon\n48.2,16.4\n-1,-1\n", True), ("x_m,y_m\n5,9\n-9999,-9999\n", True), ("x_m,y_m\n-5,9\n-1,-1\n", False)],
+)
+def test_other_stand_ins_for_an_unknown_place(text, warned):
+    assert ("stands for unknown" in read("cloudlets", text)[1]) == warned
+
+
+def test_gaps_between_arrivals_are_not_offered_as_their_times():
+    with pytest.raises(copm.CopmError, match="add them up in a column arrival_s"):
+        read("users", "Inter-arrival (s),data_mb\n5,1\n3,1\n")
 
 
 def test_a_log_of_several_days_with_no_dates():
@@ -116,6 +137,8 @@ def test_one_person_makes_many_requests():
     ("table", "text", "named"),
     [
         ("users", "t,data_mb\n0,1\n3,1\n4.5,1\n", "t"),
+        ("users", "interarrival_s,data_mb\n5,1\n3,1\n", "interarrival_s"),
+        ("users", "t,data_mb\n5,1\n3,1\n", "t"),
         ("users", "when,data_mb\n1700158620,1\n", "when"),
         ("users", "a,b,data_mb\n2024-05-06 09:15:00,2024-05-06 09:15:07,1\n", "a"),
         ("users", "timestamp,millis\n2024-05-06 09:15:00,20\n2024-05-06 09:15:00,70\n", "millis"),
