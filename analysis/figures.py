@@ -129,7 +129,7 @@ def speed(tables: Tables) -> Figure:
     """`copm-ir` would lie exactly under `vcg`, and `copm` is far below the others in utility."""
     outcomes = tables["speed"]["estimates"].query("scenario == 'paper' and mechanism != 'copm-ir'")
     futures = tables["speed-futures"]["estimates"].query("mechanism != 'copm-ir'")
-    figure, grid = style.panels(2, 2, 4.6, 3, sharex=True)
+    figure, grid = style.panels(2, 2, 4.6, 3.2)
     shown = (
         (outcomes, "share_dropped"),
         (outcomes, "share_dropped_having_paid"),

@@ -44,7 +44,7 @@ def percent(share: float) -> str:
         return NOTHING
     if 0 < share < 0.001 or 0.999 < share < 1 - ROUNDING:
         return "<0.1%" if share < 0.5 else ">99.9%"
-    return f"{share:.1%}" if 0 < share < 0.01 or 0.99 < share < 1 - ROUNDING else f"{share:.0%}"
+    return f"{share:.1%}" if 0 < share < 0.01 or 0.9905 <= share < 1 - ROUNDING else f"{share:.0%}"
 
 
 def interval(low: float, high: float, show: Callable[[float], str] = number) -> str:
