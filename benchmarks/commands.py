@@ -6,24 +6,29 @@ import sys
 import tempfile
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 from benchmarks.engine import city, running, world_of
 from benchmarks.measuring import COPM, Row, command, interleaved
 
 
 def memory() -> Iterator[Row]:
-    worlds = {"1,000,000 users": {"users.count": 10**6}, "3,000 cloudlets and 100,000 users": city(60, 50, 100_000)}
-    for name, settings in worlds.items():
+    def run(settings: dict[str, Any]) -> tuple[float, float, float]:
         with tempfile.TemporaryDirectory() as scratch:
             sets = [f"--set={key}={json.dumps(value)}" for key, value in settings.items()]
             seconds, peak_mb = command(*COPM, "run", "paper", *sets, "--out", "out", folder=Path(scratch))
-            report_mb = Path(scratch, "out", "report.html").stat().st_size / 1e6
+            return seconds, peak_mb, Path(scratch, "out", "report.html").stat().st_size / 1e6
+
+    million = {"users.count": 10**6}
+    worlds = {"1,000,000 users": million, "3,000 cloudlets and 100,000 users": city(60, 50, 100_000)}
+    for name, settings in worlds.items():
+        seconds, peak_mb, report_mb = run(settings)
         measured = f"{peak_mb:,.0f} MB at the peak, a {report_mb:.1f} MB report, {seconds:.0f} s"
         yield Row(f"`copm run`, {name}", measured, "< 1,000 MB, < 5 MB", peak_mb < 1000 and report_mb < 5)
-        if name == "1,000,000 users":
-            alone_s = interleaved({"alone": running(world_of(settings))}, 1).median("alone")
-            measured = f"{seconds / alone_s:.2f} times: {seconds:.0f} against {alone_s:.0f} s"
-            yield Row("that command against its simulation alone", measured, "≤ 1.6", seconds / alone_s <= 1.6)
+    timings = interleaved({"command": lambda: run(million), "alone": running(world_of(million))}, 3)
+    ratio = timings.ratio("command", "alone")
+    measured = f"{ratio:.2f} times: {timings.median('command'):.0f} against {timings.median('alone'):.0f} s"
+    yield Row("`copm run` of 1,000,000 users, against its simulation alone", measured, "≤ 1.6", ratio <= 1.6)
 
 
 def tracks() -> Iterator[Row]:

@@ -11,6 +11,13 @@ from pathlib import Path
 from typing import NamedTuple
 
 COPM = (sys.executable, "-m", "copm_agents")
+# A process starts with the peak memory of the one that launched it, so a small one does that.
+LAUNCHER = """
+import resource, subprocess, sys, time
+start_s = time.perf_counter()
+subprocess.run(sys.argv[1:], stdout=sys.stderr, check=True)
+print(time.perf_counter() - start_s, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
+"""
 
 
 class Row(NamedTuple):
@@ -47,11 +54,9 @@ def interleaved(works: Mapping[str, Callable[[], object]], turns: int) -> Timing
 
 def command(*arguments: str, folder: Path, env: Mapping[str, str] | None = None) -> tuple[float, float]:
     """Run a command in a new process. Returns its seconds, and its peak resident memory in MB."""
-    start_s = time.perf_counter()
-    with (folder / "log.txt").open("w") as log:
-        process = subprocess.Popen(arguments, cwd=folder, stdout=log, stderr=log, env={**os.environ, **(env or {})})
-        _, status, usage = os.wait4(process.pid, 0)
-    process.returncode = os.waitstatus_to_exitcode(status)
-    if process.returncode:
-        raise SystemExit(f"{' '.join(arguments)} failed:\n{(folder / 'log.txt').read_text()}")
-    return time.perf_counter() - start_s, usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024) / 1e6
+    launch = (sys.executable, "-c", LAUNCHER, *arguments)
+    done = subprocess.run(launch, cwd=folder, env={**os.environ, **(env or {})}, capture_output=True, text=True)
+    if done.returncode:
+        raise SystemExit(f"{' '.join(arguments)} failed:\n{done.stderr}")
+    seconds, peak = map(float, done.stdout.split())
+    return seconds, peak * (1 if sys.platform == "darwin" else 1024) / 1e6

@@ -13,7 +13,7 @@ from copm_agents.showing import Shown
 from copm_agents.simulation.metrics import lying, measure
 from copm_agents.simulation.model import Observer, Simulation
 from copm_agents.simulation.population import Population
-from copm_agents.simulation.user_table import handover_table, user_table
+from copm_agents.simulation.user_table import by_user, handover_table, user_table
 
 LOAD_SAMPLES = 200
 
@@ -87,12 +87,16 @@ class Run(Shown):
 def simulate(world: World, mechanism: Mechanism, population: Population, observer: Observer | None = None) -> Run:
     with Simulation(world, mechanism, population, observer) as model:
         model.run_model()
-        return tabulate(model)
+        return tabulate(model, for_good=True)
 
 
-def tabulate(model: Simulation) -> Run:
+def tabulate(model: Simulation, for_good: bool = False) -> Run:
+    """`for_good` lets go of the model's ledger as soon as it is read, which spares a long run's memory."""
+    log, handovers = by_user(model.ledger, len(model.world.users)), handover_table(model)
+    if for_good:
+        del model.ledger
     totals = {
         name: [getattr(site.load, name) for site in model.cloudlets] for name in ("peak_ap_users", "peak_server_users")
     }
     totals["revenue"] = [cloudlet.revenue for cloudlet in model.cloudlets]
-    return Run(user_table(model), handover_table(model), model.world, model.first_mechanism, model.population, totals)
+    return Run(user_table(model, log), handovers, model.world, model.first_mechanism, model.population, totals)

@@ -16,8 +16,9 @@ from copm_agents.simulation.model import Simulation
 LIED_ABOUT = ("deadline_s", "psi_per_h", "gigacycles")
 
 
-def user_table(model: Simulation) -> pd.DataFrame:
-    world, log = model.world, _by_user(model.ledger, len(model.world.users))
+def user_table(model: Simulation, log: dict[str, Any]) -> pd.DataFrame:
+    """`log` is the model's ledger `by_user`."""
+    world = model.world
     given: dict[str, Any] = {name: world.users[name].to_numpy() for name in (*TASK_COLUMNS, "arrival_s")}
     served, dropped = ~np.isnan(log["ap"]), ~np.isnan(log["dropped_s"])
     ap, server = (np.where(served, log[role], -1).astype(np.int64) for role in ("ap", "server"))
@@ -83,10 +84,13 @@ def _words(choices: list[Any], picks: Any) -> Any:
     return pd.Series(choices).array.take(picks)
 
 
-def _by_user(ledger: Ledger, users: int) -> dict[str, Any]:
+def by_user(ledger: Ledger, users: int) -> dict[str, Any]:
     """A task in parts has its last part's pair, the sum of their payments, and the times of the slowest."""
     log: dict[str, Any] = {}
-    for part in (ledger.asked, ledger.admitted, ledger.finished, ledger.refused, ledger.gained):
+    parts = (ledger.asked, ledger.admitted, ledger.finished, ledger.refused, ledger.gained)
+    for part in parts:
+        part.columns()  # packs it. Their pieces lie mixed in memory, which can be used again once all are gone
+    for part in parts:
         log |= part.by_user(users)
     rows, moved = ledger.moved.columns()
     drops = moved["to_ap"] < 0

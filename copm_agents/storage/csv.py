@@ -27,6 +27,7 @@ TEXT_COLUMNS += ("from_ap", "to_ap", "track")
 # From 3.1 on, pandas always reads floats exactly, and warns of the option that asked for it.
 EXACT_FLOATS = {"float_precision": "round_trip"} if tuple(map(int, pd.__version__.split(".")[:2])) < (3, 1) else {}
 LONG = 50_000  # rows
+ROWS_AT_A_TIME = 10_000
 NEEDS_QUOTES = re.compile(r'[",\r\n]')
 
 
@@ -40,30 +41,33 @@ def _restored(value: object) -> object:
 
 def to_csv(table: pd.DataFrame, path: Path | None = None) -> str:
     """Write the table to `path`, or without one return it."""
+    if path and len(table) > LONG and table.shape[1] > 1:
+        _write_long(table, path)
+        return ""
+    return _safe(table).to_csv(path, index=False, lineterminator="\n", encoding="utf-8") or ""
+
+
+def _safe(table: pd.DataFrame) -> pd.DataFrame:
     safe = table.copy(deep=False)
     for name, column in table.items():
-        if not pd.api.types.is_numeric_dtype(column) and any(
-            _defused(value) is not value for value in column.unique().tolist()
-        ):
+        texts = [] if pd.api.types.is_numeric_dtype(column) else column.unique().tolist()
+        if any(FORMULA_START.match(text) for text in texts if isinstance(text, str) and not text[:1].isalnum()):
             safe[name] = column.map(_defused)
-    if path and len(table) > LONG and table.shape[1] > 1:
-        _write_long(safe, path)
-        return ""
-    return safe.to_csv(path, index=False, lineterminator="\n", encoding="utf-8") or ""
+    return safe
 
 
 def _write_long(table: pd.DataFrame, path: Path) -> None:
     """pandas takes longer to spell a run's numbers than the run took. orjson spells them just as exactly."""
     with path.open("wb") as stream:
         stream.write(table.head(0).to_csv(index=False, lineterminator="\n").encode())
-        for start in range(0, len(table), LONG):
-            columns = (column for _, column in table.iloc[start : start + LONG].items())
+        for start in range(0, len(table), ROWS_AT_A_TIME):
+            columns = (column for _, column in _safe(table.iloc[start : start + ROWS_AT_A_TIME]).items())
             groups = itertools.groupby(columns, lambda c: c.dtype == np.float64 and not np.isinf(c.to_numpy()).any())
             parts: list[list[bytes]] = []
             for are_floats, group in groups:
                 if are_floats:
                     block = orjson.dumps(np.column_stack(list(group)), option=orjson.OPT_SERIALIZE_NUMPY)
-                    parts.append(block[2:-2].replace(b"null", b"").split(b"],["))
+                    parts.append(block[2:-2].translate(None, b"nul").split(b"],["))  # NaN is null, and then empty
                 else:
                     parts += map(_cells, group)
             stream.write(b"\n".join(map(b",".join, zip(*parts, strict=True))) + b"\n")

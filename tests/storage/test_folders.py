@@ -108,6 +108,7 @@ def test_a_lesson_replaces_only_an_unchanged_lesson():
 
 def test_a_long_table_reads_back_exactly(monkeypatch):
     monkeypatch.setattr(csv, "LONG", 3)
+    monkeypatch.setattr(csv, "ROWS_AT_A_TIME", 3)
     table = pd.DataFrame(
         {
             "id": ['a,"b"', "=1", "007", "Zoë", "e", "f", "g"],
