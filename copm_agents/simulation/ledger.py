@@ -7,6 +7,8 @@ import numpy as np
 
 from copm_agents.arrays import Floats
 
+LARGE_PIECE = 100_000  # entries. Smaller pieces are joined, since memory that they leave is too cut up to use again
+
 
 class Log:
     """Entries about users: a row number, then a value for each name. `seal` packs them, lest each stay an object."""
@@ -19,8 +21,10 @@ class Log:
     def seal(self) -> None:
         if self.entries:
             values: Any = np.fromiter(itertools.chain.from_iterable(self.entries), self.kind)
-            self._sealed += (values.reshape(len(self.entries), -1),)
-            self.entries = []
+            sealed, piece = self._sealed, values.reshape(len(self.entries), -1)
+            while sealed and len(sealed[-1]) < min(2 * len(piece), LARGE_PIECE):
+                sealed, piece = sealed[:-1], np.concatenate([sealed[-1], piece])
+            self._sealed, self.entries = (*sealed, piece), []
 
     def columns(self) -> tuple[Any, dict[str, Any]]:
         """The rows, and the values by name, in the order in which they were entered."""

@@ -87,10 +87,7 @@ def _words(choices: list[Any], picks: Any) -> Any:
 def by_user(ledger: Ledger, users: int) -> dict[str, Any]:
     """A task in parts has its last part's pair, the sum of their payments, and the times of the slowest."""
     log: dict[str, Any] = {}
-    parts = (ledger.asked, ledger.admitted, ledger.finished, ledger.refused, ledger.gained)
-    for part in parts:
-        part.columns()  # packs it. Their pieces lie mixed in memory, which can be used again once all are gone
-    for part in parts:
+    for part in (ledger.asked, ledger.admitted, ledger.finished, ledger.refused, ledger.gained):
         log |= part.by_user(users)
     rows, moved = ledger.moved.columns()
     drops = moved["to_ap"] < 0
