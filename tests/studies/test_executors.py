@@ -47,10 +47,17 @@ def study_file(tmp_path):
 
 
 @pytest.fixture(scope="module")
-def one_process(tmp_path_factory):
+def reference(tmp_path_factory):
     folder = tmp_path_factory.mktemp("reference")
     copm.study(write_study(folder), jobs=1, out=folder / "out")
-    return tables(folder / "out")
+    return folder / "out"
+
+
+@pytest.fixture
+def one_process(reference, monkeypatch):
+    """Its tables. What is compared with them skips its figures, which take longer than the runs."""
+    monkeypatch.setattr("copm_agents.report.pages.export", lambda draw, suffixes: dict.fromkeys(suffixes, b""))
+    return tables(reference)
 
 
 def tables(folder):
