@@ -11,7 +11,6 @@ from copm_agents.auditing.properties import least_payment, surplus_shortfall
 from copm_agents.auditing.replays import replayed_gains, waiting_lies
 from copm_agents.lies.best import Lies, best_lies
 from copm_agents.lies.prospect import KIND_SUFFIXES, KINDS, Prospect
-from copm_agents.lies.source import read_source
 from copm_agents.lies.sweep import SWEEPS, Sweep, sweep_psi
 from copm_agents.mechanisms.mechanism import Mechanism
 from copm_agents.scenario.world import World
@@ -19,6 +18,7 @@ from copm_agents.simulation.agents import UserAgent
 from copm_agents.simulation.ledger import Log
 from copm_agents.simulation.model import Simulation, blaming
 from copm_agents.simulation.population import Population
+from copm_agents.tracing.source import read_source
 
 WAIT = "wait"
 LIES = ("deadline", "psi", "both", WAIT, "work", "split")

@@ -16,10 +16,10 @@ from typing import Any, NoReturn, TypeAlias
 
 import numpy as np
 
-from copm_agents.lies.source import is_users, read_source
 from copm_agents.market.decisions import Cloud, Lottery, Offer
 from copm_agents.market.menu import Report
 from copm_agents.plugins.plugin import describe, place
+from copm_agents.tracing.source import is_users, read_source
 
 Operator: TypeAlias = Callable[..., Any]
 

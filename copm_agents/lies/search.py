@@ -5,8 +5,8 @@ import itertools
 import math
 from collections.abc import Mapping
 
+from copm_agents.lies.pieces import Attempt
 from copm_agents.lies.prospect import Trial, same_choice, same_outcome
-from copm_agents.lies.stretches import Attempt
 
 MARGIN = 1e-9  # a declared change may be off by this share, from rounding
 SEARCH_GRID = 24

@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from copm_agents.lies import search
+from copm_agents.lies.pieces import FAR, walk
 from copm_agents.lies.prospect import Prospect, Trial, same_choice
 from copm_agents.lies.split import PARTS, attempt_split
-from copm_agents.lies.stretches import FAR, walk
 from copm_agents.market.menu import Report
 from copm_agents.mechanisms.guard import confirm
 from copm_agents.plugins.plugin import PluginError

@@ -8,7 +8,6 @@ from typing import Any
 
 from copm_agents.auditing.counterexamples import Counterexample, confirmed, side_of
 from copm_agents.errors import CopmError
-from copm_agents.lies.source import ARRAY_TYPE_TESTS, read_source
 from copm_agents.lies.sweep import SWEEPS
 from copm_agents.mechanisms.mechanism import Mechanism
 from copm_agents.parallel import Progress
@@ -18,6 +17,7 @@ from copm_agents.proof.gains import Gain, Search
 from copm_agents.proof.solver import OutOfTime, Solver
 from copm_agents.simulation.model import Simulation
 from copm_agents.simulation.population import populate
+from copm_agents.tracing.source import ARRAY_TYPE_TESTS, read_source
 
 GAINS_TRIED = 8  # as worlds, for each size of menu and each state
 EARLIER = (1, 2, 5, 20, 100)  # users who may come first, to change the mechanism's state

@@ -14,7 +14,7 @@ PROMISED = set(Path(__file__).with_name("surface.txt").read_text(encoding="utf-8
 BUILT_BY_USERS = ("Cloud", "Lottery", "Model", "Offer", "Report", "User")
 METHODS = ("Audit.passes", "Menu.best", "Menu.cheapest", "Menu.valuation")
 LAYERS = (
-    "errors arrays limits plugins database parallel showing market mechanisms lies strategies inputs scenario "
+    "errors arrays limits plugins database parallel showing tracing market mechanisms lies strategies inputs scenario "
     "simulation auditing proof studies storage report classroom notebook rl api __init__ cli __main__"
 )
 

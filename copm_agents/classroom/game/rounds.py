@@ -10,8 +10,8 @@ import pandas as pd
 from copm_agents.classroom.arrival import Scene, capture
 from copm_agents.errors import CopmError
 from copm_agents.lies.curve import utility_curve
+from copm_agents.lies.pieces import FAR
 from copm_agents.lies.prospect import ROUNDING
-from copm_agents.lies.stretches import FAR
 from copm_agents.lies.sweep import sweep_deadline
 from copm_agents.market.decisions import Lottery, Offer
 from copm_agents.mechanisms.mechanism import Mechanism

@@ -15,11 +15,11 @@ from copm_agents import limits
 from copm_agents.lies.following import Lost, follow
 from copm_agents.lies.prospect import ROUNDING, Prospect, Trial, same_choice, same_outcome
 from copm_agents.lies.sloped import SlopedMenu, Stretch, parts
-from copm_agents.lies.source import read_source
 from copm_agents.market.decisions import Decision, Lottery, Offer
 from copm_agents.market.menu import Report
 from copm_agents.mechanisms.guard import checked
 from copm_agents.plugins.plugin import PluginError
+from copm_agents.tracing.source import read_source
 
 Attempt: TypeAlias = Callable[[float], Trial]
 

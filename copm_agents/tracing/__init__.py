@@ -1,0 +1,1 @@
+"""Running users' code on numbers that record what it does with them."""
