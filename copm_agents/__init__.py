@@ -32,6 +32,7 @@ if TYPE_CHECKING:
     from copm_agents.market.decisions import Cloud, Lottery, Offer
     from copm_agents.market.menu import Menu, Report
     from copm_agents.mechanisms.mechanism import changes_at
+    from copm_agents.mechanisms.posted_prices import posted_prices
     from copm_agents.proof.claims import Proof
     from copm_agents.scenario.checkup import Checkup
     from copm_agents.scenario.loading import Scenario
@@ -44,7 +45,7 @@ if TYPE_CHECKING:
 __all__ = [
     "Audit", "Checkup", "Cloud", "CopmError", "Explanation", "Lottery", "Menu", "Model", "Offer", "Proof", "Report",
     "Run", "Scenario", "Scorecard", "Study", "User", "audit", "catalogue", "changes_at", "check", "compare", "explain",
-    "init", "lesson", "load", "prove", "read", "rerun", "run", "scorecard", "study",
+    "init", "lesson", "load", "posted_prices", "prove", "read", "rerun", "run", "scorecard", "study",
 ]  # fmt: skip
 
 # The functions are all in `api`. A plug-in that needs only Offer does not import it.
@@ -60,6 +61,7 @@ _HOMES = {
     "Scorecard": "studies.scorecard",
     "Study": "studies.study",
     "User": "strategies",
+    "posted_prices": "mechanisms.posted_prices",
     "changes_at": "mechanisms.mechanism",
     **dict.fromkeys(("Cloud", "Lottery", "Offer"), "market.decisions"),
     **dict.fromkeys(("Menu", "Report"), "market.menu"),

@@ -124,7 +124,7 @@ def audit(
 def prove(
     mechanism: Code = "copm",
     *,
-    pairs: int = 3,
+    pairs: int | None = None,
     lies: Sequence[str] | None = None,
     kinds: Sequence[str] | None = None,
     cloud_utility: float | str = 0.0,
@@ -133,9 +133,10 @@ def prove(
     out: PathLike | None = None,
     progress: Progress | None = None,
 ) -> Proof:
-    """Whether any user, on any menu of up to `pairs` pairs, gains by a false deadline or value of time.
+    """Whether any user, on any menu, gains by a false deadline or value of time.
 
-    `lies` ("deadline", "psi") and `kinds` narrow the claim, and a `cloud_utility` of "any" widens it.
+    `pairs` (the longest menu), `lies` ("deadline", "psi") and `kinds` narrow the claim.
+    A `cloud_utility` of "any" widens it.
     """
     claim, found = Claim.checked(pairs, lies, kinds, cloud_utility, valuation), registry.find_mechanism(mechanism)
     if not 0 < time_limit_s <= 1e6:
@@ -145,7 +146,7 @@ def prove(
     from copm_agents.proof.prover import prove_claim
 
     folder = _destination(out, "prove")
-    result = prove_claim(found, claim, time_limit_s, progress or notebook_progress("sizes of menu"))
+    result = prove_claim(found, claim, time_limit_s, progress or notebook_progress("steps"))
     if folder:
         options = {"mechanism": found.spec, **claim._asdict(), "cloud_utility": cloud_utility}
         results.save(folder, "prove", None, options | {"time_limit_s": time_limit_s}, _report().proof_files(result))

@@ -18,7 +18,6 @@ from copm_agents.simulation.agents import UserAgent
 from copm_agents.simulation.ledger import Log
 from copm_agents.simulation.model import Simulation, blaming
 from copm_agents.simulation.population import Population
-from copm_agents.tracing.source import read_source
 
 WAIT = "wait"
 LIES = ("deadline", "psi", "both", WAIT, "work", "split")
@@ -158,7 +157,7 @@ class Auditor:
 
 def reads_psi(mechanism: Mechanism, examples: list[Prospect]) -> bool:
     """Whether its code names the reported value of time, or its answer to one of these users turns on it."""
-    if not {"psi_per_h", "valuation"}.isdisjoint(read_source(mechanism.function).names):
+    if not {"psi_per_h", "valuation"}.isdisjoint(mechanism.program.source.names):
         return True
     sweeps = [sweep_psi(prospect) for prospect in examples]
     return any(sweep.lost or any(t.decision != sweep.trials[0].decision for t in sweep.trials) for sweep in sweeps)

@@ -156,7 +156,7 @@ def audit(
 @app.command()
 def prove(
     mechanism: opt.OneMechanism = "copm",
-    pairs: Annotated[int, Option(metavar="N", help="The longest menu.")] = 3,
+    pairs: Annotated[int | None, Option(metavar="N", help="Ask only about menus of up to N pairs.")] = None,
     lies: Annotated[list[str] | None, Option(metavar="NAMES", help="Limit it to: deadline, psi.")] = None,
     kinds: Annotated[list[str] | None, Option(metavar="NAMES", help="Limit it to: escape, late, in-time.")] = None,
     cloud_utility: Annotated[str, Option(metavar="DOLLARS", help="What the cloud is worth, or any.")] = "0",
@@ -168,7 +168,7 @@ def prove(
     from copm_agents.cli.printing import progress_shown
 
     folder = opt.folder(out, "prove", mechanism)
-    with progress_shown("sizes of menu") as progress:
+    with progress_shown("steps", patience_s=3) as progress:
         result = copm.prove(
             mechanism,
             pairs=pairs,

@@ -63,14 +63,15 @@ class Prospect(NamedTuple):
         return Trial(report, decision, utility, LATE if latency_s > deadline_s else IN_TIME)
 
 
-def same_outcome(a: Decision, b: Decision) -> bool:
-    """The same pairs, odds and payments. Why a user goes to the cloud makes no difference to it."""
+def same_outcome(a: Decision, b: Decision, share: float = 0.0) -> bool:
+    """The same pairs, odds and payments, up to that share. Why a user goes to the cloud makes no difference to it."""
     if not same_choice(a, b):
         return False
     if isinstance(a, Offer) and isinstance(b, Offer):
-        return abs(a.payment - b.payment) <= ROUNDING
+        return abs(a.payment - b.payment) <= ROUNDING + share * (1e-3 + abs(a.payment))
     if isinstance(a, Lottery) and isinstance(b, Lottery):
-        return bool(max(np.abs(a.odds - b.odds).max(), np.abs(a.payments - b.payments).max()) <= ROUNDING)
+        first, second = (np.concatenate([side.odds, side.payments]) for side in (a, b))
+        return np.allclose(first, second, rtol=share, atol=ROUNDING + share * 1e-3)
     return True
 
 

@@ -1,4 +1,4 @@
-"""For a mechanism that cannot be followed: probing what it declares, and searching where it declares nothing."""
+"""For a mechanism that cannot be traced: probing what it declares, and searching where it declares nothing."""
 
 import bisect
 import itertools
@@ -36,7 +36,7 @@ def grid(low: float, top: float, points: int) -> list[float]:
 
 
 def probe(attempt: Attempt, edges: list[float], extra: list[float]) -> tuple[float, float] | None:
-    """Try each declared change, and the middle and both ends of each stretch between two. Return any clash."""
+    """Try each declared change, and the middle and both ends of each piece between two. Return any clash."""
     extra = sorted(extra)
     for start, end in itertools.pairwise([*edges, max(2 * edges[-1], extra[-1]) + 1]):
         attempt(start)

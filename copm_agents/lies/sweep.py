@@ -8,12 +8,13 @@ from typing import NamedTuple
 import numpy as np
 
 from copm_agents.lies import search
-from copm_agents.lies.pieces import FAR, walk
+from copm_agents.lies.pieces import DISAGREES, walk
 from copm_agents.lies.prospect import Prospect, Trial, same_choice
 from copm_agents.lies.split import PARTS, attempt_split
 from copm_agents.market.menu import Report
 from copm_agents.mechanisms.guard import confirm
 from copm_agents.plugins.plugin import PluginError
+from copm_agents.tracing.linear import FAR
 
 LEAST_WORK = 1e-9  # gigacycles; stands for "as little as you like"
 
@@ -21,7 +22,7 @@ LEAST_WORK = 1e-9  # gigacycles; stands for "as little as you like"
 class Sweep(NamedTuple):
     """The reports tried, in order.
 
-    `lost` is why the mechanism could not be followed. `undeclared` is two values of a field between which its decision
+    `lost` is why the mechanism could not be traced. `undeclared` is two values of a field between which its decision
     changed, though it declared no change there.
     """
 
@@ -106,7 +107,7 @@ SWEEPS = {
 
 
 def _sweep(prospect: Prospect, base: Report, field: str, landmarks: list[float], low: float, top: float) -> Sweep:
-    """By following; failing that by the declaration, while it stands up to probing; failing that by search."""
+    """By tracing; failing that by the declaration, while it stands up to probing; failing that by search."""
     tried: dict[float, Trial] = {}
     place, mechanism = Report._fields.index(field), prospect.mechanism
 
@@ -124,12 +125,12 @@ def _sweep(prospect: Prospect, base: Report, field: str, landmarks: list[float],
         edges = sorted({low, *(value for value in changes if low < value < math.inf)})
         clash = search.probe(attempt, edges, [*landmarks, *search.grid(low, top, search.PROBE_GRID)])
         clash = clash or search.undeclared_change(tried, edges)
-    if lost and (changes is None or clash):
+    if lost and (changes is None or clash or lost == DISAGREES):
         search.search(attempt, tried, landmarks, low, top)
     if field == "deadline_s":  # a user can report none at all, though a mechanism need not cope with that
         with contextlib.suppress(PluginError), np.errstate(all="ignore"):
             attempt(math.inf)
     if not mechanism.trusted:
         confirm(mechanism, prospect.menu_for(first.report), first.report, first.decision)
-    exact = not clash and (not lost or changes is not None)
+    exact = not clash and (not lost or (changes is not None and lost != DISAGREES))
     return Sweep([tried[value] for value in sorted(tried)], exact, lost, (field, *clash) if clash else None)

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from copm_agents.arrays import Floats, Indices
+from copm_agents.tracing.values import find_traced, operand
 
 ODDS_ROUNDING = 1e-9
 
@@ -48,7 +49,8 @@ class Lottery:
 
 
 def _one_each(values: ArrayLike, count: int) -> Floats:
-    """Floats, or objects while a mechanism is being followed."""
+    if type(values) is not float and (traced := find_traced(values)) is not None:
+        return np.ones(count) * operand(traced.path, values)
     given = values if type(values) is float else np.asarray(values)
     result = np.empty(count, object if isinstance(given, np.ndarray) and given.dtype.hasobject else np.float64)
     result[:] = given

@@ -10,6 +10,7 @@ from copm_agents.market.decisions import Cloud, Decision, Offer
 from copm_agents.market.menu import Menu, Report
 from copm_agents.mechanisms import guard
 from copm_agents.plugins.plugin import Plugin, pack
+from copm_agents.tracing.program import Program
 
 Changes: TypeAlias = Callable[[Menu, Report], Iterable[float]]
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -68,6 +69,10 @@ class Mechanism:
             if changes
         }
 
+    @functools.cached_property
+    def program(self) -> Program:
+        return Program(self.function)
+
     @property
     def definition(self) -> Any:
         return self.function.func if isinstance(self.function, functools.partial) else self.function
@@ -103,7 +108,7 @@ def _arguments(function: Callable[..., Any]) -> list[str]:
 
 
 def changes_at(deadline_s: Changes | None = None, psi_per_h: Changes | None = None) -> Callable[[Function], Function]:
-    """Declare the reports at which your mechanism's choice or payment can change, for code that cannot be followed.
+    """Declare the reports at which your mechanism's choice or payment can change, for code that cannot be traced.
 
     Each argument is a function of (menu, report) that returns values of that field. Listing too many is harmless.
     """

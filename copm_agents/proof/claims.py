@@ -14,13 +14,15 @@ from copm_agents.mechanisms.mechanism import Mechanism
 from copm_agents.showing import Shown
 
 PROVED, REFUTED, UNKNOWN = "proved", "refuted", "unknown"
+ANY = "any"
 LIES = ("deadline", "psi")
+SURE_GAIN = 1e-9  # dollars; a smaller gain in a run may be rounding, which a proof leaves out
 
 
 class Claim(NamedTuple):
-    """That no user gains by these lies, on any menu of up to `pairs` pairs. A `cloud_utility` of None is any."""
+    """That no user gains by these lies, on any menu of up to `pairs` pairs. For it and the cloud, None is any."""
 
-    pairs: int
+    pairs: int | None
     lies: tuple[str, ...]
     kinds: tuple[str, ...]
     cloud_utility: float | None
@@ -28,10 +30,15 @@ class Claim(NamedTuple):
 
     @classmethod
     def checked(
-        cls, pairs: int, lies: Sequence[str] | None, kinds: Sequence[str] | None, cloud: float | str, valuation: str
+        cls,
+        pairs: int | None,
+        lies: Sequence[str] | None,
+        kinds: Sequence[str] | None,
+        cloud: float | str,
+        valuation: str,
     ) -> "Claim":
-        if not 1 <= pairs <= limits.PROOF_PAIRS:
-            raise CopmError(f"a proof covers menus of 1 to {limits.PROOF_PAIRS} pairs, not {pairs}; change --pairs")
+        if pairs is not None and not 1 <= pairs <= limits.PROOF_PAIRS:
+            raise CopmError(f"--pairs takes 1 to {limits.PROOF_PAIRS}, not {pairs}; leave it out to ask about any menu")
         lies = [lies] if isinstance(lies, str) else lies
         lies = LIES if not lies or {"both", "all"} & set(lies) else chosen(lies, LIES, "lie for a proof")
         try:
@@ -47,18 +54,23 @@ class Claim(NamedTuple):
         said = " or ".join({"deadline": "deadline", "psi": "value of time"}[lie] for lie in self.lies)
         kinds = "" if self.kinds == KINDS else f" of the kind {' or '.join(self.kinds)}"
         cloud = "any utility" if self.cloud_utility is None else f"a utility of {self.cloud_utility:g}"
+        length = f" of up to {self.pairs} pair{'s' * (self.pairs > 1)}" if self.pairs else ", however long"
         return (
             f"under {mechanism.name}{', in any of its states,' * mechanism.has_state} no user gains by a lie{kinds} "
-            f"about its {said}{', or both,' * (len(self.lies) > 1)} on any menu of up to {self.pairs} "
-            f"pair{'s' * (self.pairs > 1)}, with the {self.valuation} valuation and {cloud} for the cloud"
+            f"about its {said}{', or both,' * (len(self.lies) > 1)} on any menu{length}, "
+            f"with the {self.valuation} valuation and {cloud} for the cloud"
         )
 
 
 @dataclass(frozen=True, repr=False)
 class Proof(Shown):
-    """`verdict` is "proved", "refuted" or "unknown". `claim` is a sentence, and `reason` says why it is unknown."""
+    """`verdict` is "proved", "refuted" or "unknown". It is about menus of up to `pairs` pairs, or of "any" length.
+
+    `claim` is a sentence. `reason` says why it is unknown, or why it is proved only for short menus.
+    """
 
     verdict: str
+    pairs: int | str
     claim: str
     reason: str
     paths: int
@@ -67,4 +79,9 @@ class Proof(Shown):
     warnings: tuple[str, ...] = ()
 
     def __repr__(self) -> str:
-        return f"<Proof for {self.mechanism.name}: {self.verdict}>"
+        return f"<Proof for {self.mechanism.name}: {with_bound(self.verdict, self.pairs)}>"
+
+
+def with_bound(verdict: str, pairs: int | str | None) -> str:
+    """A bounded proof is never shown as a bare "proved"."""
+    return f"proved up to {pairs} pair{'s' * (pairs != 1)}" if verdict == PROVED and pairs != ANY else verdict

@@ -1,56 +1,84 @@
-"""Any state of a mechanism: each number among its fields becomes an unknown."""
+"""Any state of a mechanism. Each field that `after` changes becomes an unknown, until no new field changes."""
 
 import copy
-import dataclasses
-import inspect
+import enum
 import math
-import numbers
-from typing import Any
+import operator
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
-import z3
 
-from copm_agents.lies.following import is_followed
-from copm_agents.proof.symbols import Branch, Symbol
+from copm_agents.tracing.program import TABLES, fields_of
+from copm_agents.tracing.symbolic import Branch
+from copm_agents.tracing.terms import Term, unknown
+from copm_agents.tracing.values import is_traced
 
-
-def fields_of(function: Any) -> dict[str, Any]:
-    names = [field.name for field in dataclasses.fields(function)] if dataclasses.is_dataclass(function) else []
-    names += [name for kind in type(function).__mro__ for name in getattr(kind, "__slots__", ())]
-    return getattr(function, "__dict__", {}) | {
-        name: getattr(function, name) for name in names if hasattr(function, name)
-    }
+REMEDY = "keep state in numbers, or in tuples, arrays or dictionaries of numbers whose size is fixed"
+KINDS = (bool, np.bool_, int, np.int64, float, np.float64)  # among several in one table, the last stands for all
 
 
-def _is_number(value: Any) -> bool:
-    return is_followed(value) or (isinstance(value, numbers.Real) and not _is_flag(value) and math.isfinite(value))
+@dataclass(frozen=True)
+class Unknown:
+    """Any number of one kind; or any table of such numbers, with these keys."""
+
+    kind: type
+    table: Any = None
+    keys: tuple[Any, ...] = ()
 
 
-def _is_flag(value: Any) -> bool:
-    return type(value) in (bool, np.bool_)
+class State(NamedTuple):
+    """The mechanism with some fields replaced."""
+
+    function: Any
+    fields: dict[str, Any]
+
+    def made(self, number: Callable[[Term, type], Any], array: Callable[[list[Any]], Any]) -> Any:
+        if not self.fields:
+            return self.function
+        twin = copy.copy(self.function)
+        for name, value in self.fields.items():
+            if isinstance(value, Unknown):
+                keys = value.keys if value.table else [""]
+                terms = [unknown(f"state {name} {key}") for key in keys]
+                numbers = [number(own > 0 if value.kind in KINDS[:2] else own, value.kind) for own in terms]
+                if value.table is dict:
+                    value = dict(zip(keys, numbers, strict=True))
+                else:
+                    value = (array if value.table is np.ndarray else value.table or operator.itemgetter(0))(numbers)
+            object.__setattr__(twin, name, value)
+        return twin
+
+    def followed_by(self, before: Any, after: Any, stand_in: Callable[[Any], Any], path: Branch) -> "State":
+        """The state that stands for `after`, which came of `before`, an instance of this one."""
+        kind = type(self.function)
+        if after is before:
+            return self
+        is_copy = kind in type(after).__mro__[:2] and type(after).__name__ == kind.__name__
+        if not is_copy or not fields_of(before) or fields_of(before).keys() != fields_of(after).keys():
+            path.lose(
+                "has a next state that is no copy of it with other numbers in its fields; use dataclasses.replace"
+            )
+        old, fields = fields_of(before), dict(self.fields)
+        for name, value in fields_of(after).items():
+            if value is not old[name] and value is not stand_in(old[name]):
+                fields[name] = _standing_for(name, value, path)
+        return State(self.function, fields)
 
 
-def in_any_state(function: Any, path: Branch) -> Any:
-    if inspect.isroutine(function) or isinstance(function, tuple):
-        return function
-    twin = copy.copy(function)
-    for name, value in fields_of(function).items():
-        if _is_flag(value):
-            object.__setattr__(twin, name, path.decide(z3.Bool(f"state {name}")))
-        elif _is_number(value):
-            object.__setattr__(twin, name, Symbol(path, z3.Real(f"state {name}"), type(value)))
-    return twin
-
-
-def escape(before: Any, after: Any) -> str:
-    """How `after` is a state that `in_any_state` does not stand for, if it is."""
-    if after is before:
-        return ""
-    if type(after) is not type(before) or inspect.isroutine(after) or isinstance(after, tuple):
-        return "its next state is no copy of it with other numbers in its fields"
-    old, new = fields_of(before), fields_of(after)
-    for name in sorted(old.keys() | new.keys()):
-        a, b = old.get(name), new.get(name)
-        if a is not b and not (_is_number(a) and _is_number(b)) and not (_is_flag(a) and _is_flag(b)):
-            return f"its state {name} is not a single number, so not all its states can be tried"
-    return ""
+def _standing_for(name: str, value: Any, path: Branch) -> Any:
+    if isinstance(value, str | enum.Enum | None) or (type(value) is float and math.isinf(value)):
+        return value
+    table = next((kind for kind in TABLES if type(value) in (kind, TABLES[kind])), None)
+    table = np.ndarray if isinstance(value, np.ndarray) and value.ndim == 1 else table
+    entries = dict(value.items() if table is dict else enumerate(value if table else [value]))
+    kinds = [entry.__class__ for entry in entries.values()]
+    plain_keys = all(isinstance(key, int | np.integer | str) and not is_traced(key) for key in entries)
+    if (
+        not plain_keys
+        or not set(kinds) <= set(KINDS)
+        or not all(path.terms(entry).finite for entry in entries.values())
+    ):
+        path.lose(f"has a state, {name}, that is not a single number or a table of them; {REMEDY}")
+    return Unknown(max(kinds, key=KINDS.index, default=float), table, tuple(entries))

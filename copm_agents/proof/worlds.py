@@ -5,22 +5,21 @@ and to nothing else. So pinned users can give every pair its own load and price.
 """
 
 import math
-from collections.abc import Iterable, Iterator
 from typing import Any
 
 import pandas as pd
-import z3
 
 from copm_agents.market import formulas
 from copm_agents.proof.gains import DEADLINE_S, PSI, SAID_DEADLINE_S, SAID_PSI, Gain
 from copm_agents.proof.menu import COVERED_S, DATA_MB, GIGACYCLES, LEAST_S, NOW_S, UNCOVERED, WHOLE, leaves
-from copm_agents.proof.solver import Solver, real, value_in
 from copm_agents.scenario.loading import load_scenario
 from copm_agents.scenario.world import World, build_world
+from copm_agents.tracing.examples import Example
+from copm_agents.tracing.solver import PATIENCE_S, Solver
+from copm_agents.tracing.terms import Term, unknown
 
 LIAR = "liar"
 MOST_PINNED = 5000  # on one cloudlet
-PATIENCE_S = 1
 FAR_M = 1e9
 PLAIN_CLOUDLET = {"y_m": 0.0, "radius_m": 1.0, "bandwidth_mbps": 80.0, "max_users": 10**4, "cpu_ghz": 10.0}
 PLAIN_CLOUDLET |= {"memory_gb": 1e9, "alpha_per_h": 0.0, "gamma_per_h": 0.0}
@@ -30,78 +29,53 @@ Values = dict[str, float]  # by the name of the unknown
 
 
 def plain_values(gain: Gain, solver: Solver, first_cloudlet: int) -> Values | None:
-    """Values that a world can have, as round as may be and clear of ties, which rounding would break."""
-    menu = gain.menu.copy()
-    for name in (
-        "upload_s",
-        "ap_price",
-        "ap_users",
-        "server_users",
-        *["free_memory_gb", "memory_gb"] * _reads_memory(menu),
-    ):
-        menu.column(name)
+    """Values that a world can have, as round as may be."""
+    menu, pairs = gain.menu.copy(), range(gain.menu.pairs or 0)
+    memory = ("memory_gb", "free_memory_gb")
+    menu.use("upload_s", "ap_price", "ap_users", "server_users", *memory * (not set(memory).isdisjoint(menu.read)))
+    columns = {name: [unknown(name, pair) for pair in pairs] for name in menu.read}
     facts = [*menu.facts, *gain.conditions, gain.amount > 0, LEAST_S > 0, DATA_MB > 0, GIGACYCLES > 0, NOW_S >= 0]
-    facts += [term > 0 for name in ("upload_s", "compute_s") for term in menu.read[name]]
-    facts += [term <= MOST_PINNED for name in ("ap_users", "server_users") for term in menu.read[name]]
-    for pair in range(menu.pairs):
+    facts += [term > 0 for name in ("upload_s", "compute_s") for term in columns[name]]
+    facts += [term <= MOST_PINNED for name in ("ap_users", "server_users") for term in columns[name]]
+    for pair in pairs:
         numbers = {"ap": first_cloudlet + 2 * pair, "server": first_cloudlet + 2 * pair + 1}
-        facts += [menu.read[name][pair] == number for name, number in numbers.items() if name in menu.read]
-    facts += [leaves(pair) == UNCOVERED for pair in range(menu.pairs)]  # it stands, or goes straight on for ever
-    model = solver.model(facts, 4 * PATIENCE_S)
-
-    def wish(*choices: Any) -> bool:
-        """Add the first of these that can hold."""
-        nonlocal model
-        for choice in choices:
-            holds = z3.is_true(model.eval(choice, model_completion=True))
-            if found := model if holds else solver.model([*facts, choice], PATIENCE_S):
-                model = found
-                facts.append(choice)
-                return True
-        return False
-
-    if model is None:
+        facts += [columns[name][pair].equals(number) for name, number in numbers.items() if name in columns]
+    facts += [leaves(pair).equals(UNCOVERED) for pair in pairs]  # it stands, or goes straight on for ever
+    if (model := solver.model(facts, 4 * PATIENCE_S)) is None:
         return None
-    counts = [term for name in WHOLE[2:] for term in menu.read.get(name, ())]
-    wish(*(gain.amount >= real(least) for least in (1, 1e-2, 1e-4, 1e-7)))
-    apart = [z3.Or(a - b >= real(1e-6), b - a >= real(1e-6)) for a, b in gain.sides]
-    if not wish(z3.And(apart)):
-        for clear in apart:
-            wish(clear)
-    moves = not wish(z3.Not(UNCOVERED))
-    wish(SAID_PSI == PSI, SAID_DEADLINE_S == DEADLINE_S)
+
+    example = Example(solver, facts, model)
+    example.make_clear(gain.amount, gain.sides)
+    moves = not example.wish(~UNCOVERED)
+    example.wish(SAID_PSI.equals(PSI), SAID_DEADLINE_S.equals(DEADLINE_S))
+    counts = [term for name in WHOLE[2:] for term in columns.get(name, ())]
     for term in counts:
-        near = value_in(model, term)
-        if not wish(*(term == count for count in (0, 1, *_least_count(solver, facts, term, near), math.ceil(near)))):
+        if not example.wish(term.equals(0), term.equals(1)) and not example.wish(
+            *map(term.equals, _least_counts(example, term))
+        ):
             return None
-    reals = [term for name, terms in menu.read.items() if name not in WHOLE for term in terms]
-    usual = [(PSI, 3600), (SAID_PSI, 3600), (DATA_MB, 10), (GIGACYCLES, 10), (NOW_S, 0), (menu.cloud, 0)]
-    usual += [(term, 0 if "price" in str(term) or "transfer" in str(term) else 10) for term in reals]
-    usual += [(DEADLINE_S, 20), (SAID_DEADLINE_S, 10), *[(COVERED_S, 10)] * moves]
-    for term, likely in usual:
-        wish(*(term == real(value) for value in (likely, *_roundings(value_in(model, term)))))
-    wish(*(term == LEAST_S for term in menu.read["latency_s"]))
-    found = {str(term): value_in(model, term) for term in (*counts, *(term for term, _ in usual), LEAST_S)}
-    return found | {"cloud_utility": value_in(model, menu.cloud)}
+    usual = {PSI: 3600, SAID_PSI: 3600, DATA_MB: 10, GIGACYCLES: 10, NOW_S: 0, menu.cloud: 0}
+    for name in (name for name in columns if name not in WHOLE):
+        usual |= dict.fromkeys(columns[name], 0 if "price" in name or "transfer" in name else 10)
+    usual |= {DEADLINE_S: 20, SAID_DEADLINE_S: 10} | ({COVERED_S: 10} if moves else {})
+    for term, likely in usual.items():
+        example.make_round(term, likely)
+    example.wish(*(term.equals(LEAST_S) for term in columns["latency_s"]))
+    found = {
+        f"{term.head}{''.join(f'[{pair.head:.0f}]' for pair in term.parts)}": example[term]
+        for term in (*counts, *usual, LEAST_S)
+    }
+    return found | {"cloud_utility": example[menu.cloud]}
 
 
-def _reads_memory(menu: Any) -> bool:
-    return not menu.read.keys().isdisjoint(("memory_gb", "free_memory_gb"))
-
-
-def _least_count(solver: Solver, facts: list[Any], term: Any, near: float) -> Iterator[int]:
+def _least_counts(example: Example, count: Term) -> tuple[int, ...]:
+    near = example[count]
     low, high = 1, math.ceil(near)
     while low < high:
         middle = (low + high) // 2
-        low, high = (low, middle) if solver.model([*facts, term <= middle], PATIENCE_S) else (middle + 1, high)
-    yield from (high, high + 1, math.floor(near))
-
-
-def _roundings(value: float) -> Iterable[float]:
-    """The roundest numbers on either side of it, and then ever closer ones."""
-    top = math.floor(math.log10(abs(value))) if value else 0
-    steps = [10.0**power for power in (max(top, 0), *range(top, top - 9, -1))]
-    return dict.fromkeys(float(f"{way(value / step) * step:.12g}") for step in steps for way in (math.ceil, math.floor))
+        fits = example.solver.model([*example.facts, count <= middle])
+        low, high = (low, middle) if fits else (middle + 1, high)
+    return high, high + 1, math.floor(near), math.ceil(near)
 
 
 def earlier_users(count: int, deadline_s: float) -> list[dict[str, Any]]:

@@ -101,7 +101,7 @@ def _method(audit: Audit) -> list[str]:
         lies = [lie for lie, reason in audit.findings.lost.items() if reason == why]
         declared = audit.findings.inexact.isdisjoint(lies)
         instead = "Exactness rests on its own declaration, which no probe contradicted." if declared else ""
-        sentences.append(f"The mechanism could not be followed for {listed(lies)}, since {why}. {instead}".strip())
+        sentences.append(f"For {listed(lies)} the mechanism could not be traced: {why}. {instead}".strip())
     if WAIT in audit.by_lie:
         sentences.append("The best wait is chosen with hindsight, which a real user lacks.")
     return sentences

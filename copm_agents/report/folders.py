@@ -36,7 +36,7 @@ def audit_files(audit: Audit) -> Files:
 
 
 def proof_files(proof: Proof) -> Files:
-    verdict = {name: getattr(proof, name) for name in ("verdict", "claim", "reason", "paths")}
+    verdict = {name: getattr(proof, name) for name in ("verdict", "pairs", "claim", "reason", "paths")}
     files: Files = {"proof.csv": pd.DataFrame([{"mechanism": proof.mechanism.name, **verdict}])}
     files[REPORT] = render(proof_page(proof))
     return files | (counterexample_files(proof.example, "counterexample") if proof.example else {})

@@ -7,10 +7,11 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from copm_agents.auditing.regret import LIES
+from copm_agents.proof.claims import with_bound
 from copm_agents.report import counterexample_page, style
 from copm_agents.report.pages import Cell, Page, Picture, Section, inputs_section
 from copm_agents.report.words import MEASURES, NOTHING, counted, dollars, listed, number, percent
-from copm_agents.studies.scorecard import OUTCOMES, PROOF, PROOF_PAIRS, RATIONAL, Scorecard
+from copm_agents.studies.scorecard import OUTCOMES, PROOF, RATIONAL, Scorecard
 
 HEADS = {"share_served": "served", "latency_s": "latency (s)", "welfare": "welfare ($)", "revenue": "revenue ($)"}
 CELL_WORDS = {RATIONAL: "worse off than the cloud", PROOF: "the proof", "both": "deadline and psi together"}
@@ -35,7 +36,7 @@ def scorecard_page(card: Scorecard) -> Page:
         "per user. Each column of lies is the share of users whom that lie pays, by its quote, in the first seed's "
         f"run: of all {users:,} for the deadline, and of {min(card.sample, users):,} for the rest. ≥ marks a lower "
         "bound, and a wait is chosen with hindsight. Rational: no honest user is worse off than in the cloud. "
-        f"The proof covers the deadline and psi on every menu of up to {PROOF_PAIRS} pairs"
+        "The proof covers the deadline and psi on every menu, unless a bound stands beside it"
         + ("." if card.table[PROOF].notna().any() else ', and needs the prove extra: pip install ".[prove]".')
     )
     picture = Picture("welfare", "Welfare against manipulability. Up and to the left is better.", lambda: _figure(card))
@@ -87,7 +88,7 @@ def _table(card: Scorecard, anchors: dict[tuple[str, str], str]) -> pd.DataFrame
                 name, lie, "≥" * (row[f"method_{lie}"] != "exact") + percent(row[f"share_with_lie_{lie}"])
             )
         shown["rational"] = cell(name, RATIONAL, "yes" if row[RATIONAL] else "no")
-        rows.append(shown | {"proof": cell(name, PROOF, row[PROOF] or NOTHING)})
+        rows.append(shown | {"proof": cell(name, PROOF, with_bound(row[PROOF] or NOTHING, row["proof_pairs"]))})
     return pd.DataFrame(rows)
 
 

@@ -17,7 +17,7 @@ from copm_agents.auditing.regret import GAINS, LIES, WAIT
 from copm_agents.errors import CopmError
 from copm_agents.lies.prospect import KINDS
 from copm_agents.mechanisms.mechanism import Mechanism
-from copm_agents.proof.claims import Claim
+from copm_agents.proof.claims import PROVED, REFUTED, SURE_GAIN, Claim
 from copm_agents.scenario.checkup import Checkup, check_world
 from copm_agents.scenario.loading import Scenario
 from copm_agents.scenario.world import World, announced, build_world
@@ -28,7 +28,7 @@ from copm_agents.studies.statistics import estimate
 
 OUTCOMES = ("share_served", "latency_s", "welfare", "revenue")
 RATIONAL, PROOF = "individually_rational", "proof"
-PROOF_PAIRS, PROOF_LIMIT_S = 3, 30
+PROOF_LIMIT_S = 40
 WORTH_A_POOL = 8  # mechanisms, or thousands of users over all of them and all seeds
 
 
@@ -142,12 +142,18 @@ def score(scenario: Scenario, mechanism: Mechanism, seeds: int, sample: int) -> 
             audit.run, "deadline", KINDS[0], audit.users[GAINS[0]], True
         )
 
-    row[PROOF] = None
+    row |= {PROOF: None, "proof_pairs": None}
     if importlib.util.find_spec("z3"):
         from copm_agents.proof.prover import prove_claim
 
-        claim = Claim.checked(PROOF_PAIRS, None, None, world.settings.cloud_utility, world.settings.valuation)
+        claim = Claim.checked(None, None, None, world.settings.cloud_utility, world.settings.valuation)
         proof = prove_claim(mechanism, claim, PROOF_LIMIT_S, None)
         row[PROOF], examples[PROOF] = proof.verdict, proof.example
-        notes |= {PROOF: f"It is unknown, since {proof.reason}."} if proof.reason else {}
+        covered = [lie for lie in ("deadline", "psi", "both") if audit.by_lie[lie]["regret"].max() > SURE_GAIN]
+        if covered and proof.verdict != REFUTED:
+            row[PROOF], examples[PROOF] = REFUTED, examples[covered[0]]
+            notes[PROOF] = "The audit of this scenario found a lie that pays."
+        elif proof.reason:
+            notes[PROOF] = f"Why no more is proved: {proof.reason}."
+        row["proof_pairs"] = str(proof.pairs) if row[PROOF] == PROVED else None
     return Score(row, {cell: example for cell, example in examples.items() if example}, notes)

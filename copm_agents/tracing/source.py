@@ -1,36 +1,57 @@
-"""What a mechanism's code says, where running it cannot tell: `type(x)` takes a followed number unseen."""
+"""What the code says, where running it cannot tell: `type(x)` takes a traced number unseen."""
 
 import dataclasses
 import dis
 import functools
 import inspect
+import sys
 import sysconfig
 import types
-from collections.abc import Collection, Iterator
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from copm_agents.plugins.plugin import PACKAGE
 
 NUMERICAL = ("numpy", "scipy", "pandas", "numba")
-TYPE_TESTS = ("type", "_getframe", "eval", "exec", "builtins", "__builtins__", "__import__")  # or ways to hide one
-# An array that holds a followed number is one of objects, and these names of numpy and pandas can tell.
-ARRAY_TYPE_TESTS = frozenset(
-    ("dtype", "dtypes", "result_type", "can_cast", "select_dtypes", "infer_dtype", "is_float_dtype", "is_numeric_dtype")
-)
+# They tell a traced number from a plain one, or can hide code that does.
+TYPE_TESTS = ("type", "__class__", "id", "_getframe", "eval", "exec", "builtins", "__builtins__", "__import__")
+# These modules of Python's own only hold numbers, or use their operators.
+CARRIERS = {"abc", "bisect", "builtins", "collections", "contextlib", "copy", "dataclasses", "enum", "functools"}
+CARRIERS |= {"heapq", "importlib", "itertools", "numbers", "operator", "typing", "types"}
+OUTSIDE = {"random", "default_rng", "urandom", "perf_counter", "monotonic", "time_ns", "getpid"}
 MOST_VALUES = 2000  # that are looked through for more code
 
 
 class Source(NamedTuple):
-    """Each `tests_` is the line that does, if any. `names` are all the attributes and globals that it uses."""
+    """`tests_types` is the line that does, if any. `names` are all the attributes and globals that it uses.
+
+    It `needs_watching` if it catches exceptions, or can reach a library that is not traced.
+    """
 
     tests_types: str
-    tests_array_types: str
-    catches: bool
+    needs_watching: bool
     names: frozenset[str]
 
+    @property
+    def outside_input(self) -> str:
+        """Why no proof can cover it, if its answer may turn on more than its arguments."""
+        found = sorted(OUTSIDE & self.names)
+        return (
+            f"it uses {found[0]}, so its answer may turn on chance or the clock; return odds instead" if found else ""
+        )
 
-_LATEST: list[tuple[Any, Source]] = []
+
+@functools.cache
+def is_library(module: str) -> bool:
+    """Whether it must never be handed a traced number, but through the list of operations."""
+    top = module.partition(".")[0]
+    return top in NUMERICAL or (top in sys.stdlib_module_names and top.lstrip("_") not in CARRIERS)
+
+
+def module_of(value: Any) -> str:
+    name = value.__name__ if isinstance(value, types.ModuleType) else getattr(value, "__module__", None)
+    return name if isinstance(name, str) else type(value).__module__
 
 
 @functools.cache
@@ -46,14 +67,7 @@ def is_users(filename: str) -> bool:
 
 def read_source(function: Any) -> Source:
     """Of the callable, and of all the user's own code that it can reach by name."""
-    if not (latest := _LATEST[:1]) or latest[0][0] is not function:
-        latest = _LATEST[:] = [(function, _read(function))]
-    return latest[0][1]
-
-
-def _read(function: Any) -> Source:
-    names, tests_types, catches = {"__call__", "__init__", "__post_init__"}, "", False
-    tests_array_types = ""
+    names, tests_types, watch = {"__call__", "__init__", "__post_init__"}, "", False
     seen: dict[int, Any] = {id(function): function}
     size = None
     while size != (size := (len(names), len(seen))) and len(seen) < MOST_VALUES:
@@ -61,15 +75,15 @@ def _read(function: Any) -> Source:
             if isinstance(value, types.FunctionType) and is_users(value.__code__.co_filename):
                 own = _of_code(value.__code__)
                 names |= own.names
-                tests_types, catches = tests_types or own.tests_types, catches or own.catches
-                tests_array_types = tests_array_types or own.tests_array_types
+                tests_types, watch = tests_types or own.tests_types, watch or own.needs_watching
             for part in _parts(value, names):
                 if part is type and not isinstance(value, type):
-                    tests_types = tests_types or "under another name"
+                    tests_types = tests_types or "it"
                 elif not isinstance(part, str | int | float | None):
                     seen.setdefault(id(part), part)
-    unread = "or may, in more code than can be read" if len(seen) >= MOST_VALUES else ""
-    return Source(tests_types or unread, tests_array_types, catches, frozenset(names))
+    modules = {module_of(value).partition(".")[0] for value in seen.values()} - {"numpy", "math"}
+    unread = "it has more code than can be read, and some" if len(seen) >= MOST_VALUES else ""
+    return Source(tests_types or unread, watch or any(map(is_library, modules)), frozenset(names))
 
 
 def _parts(value: Any, names: set[str]) -> Iterator[Any]:
@@ -99,16 +113,14 @@ def _parts(value: Any, names: set[str]) -> Iterator[Any]:
 def _of_code(code: types.CodeType) -> Source:
     inner = [_of_code(constant) for constant in code.co_consts if isinstance(constant, types.CodeType)]
     steps = list(dis.get_instructions(code))
-
-    def line_with(names: Collection[str]) -> str:
-        for step in steps:
-            if step.opname.startswith("LOAD_") and step.opname != "LOAD_CONST" and step.argval in names:
-                return f"{Path(code.co_filename).name}, line {step.positions and step.positions.lineno}"
-        return ""
-
+    tests = [
+        f"{Path(code.co_filename).name}, line {step.positions and step.positions.lineno}"
+        for step in steps
+        if step.opname in ("LOAD_GLOBAL", "LOAD_NAME", "LOAD_ATTR", "LOAD_METHOD") and step.argval in TYPE_TESTS
+        if step.argval != "id" or step.opname == "LOAD_GLOBAL"
+    ]
     return Source(
-        next(filter(None, (part.tests_types for part in inner)), line_with(TYPE_TESTS)),
-        next(filter(None, (part.tests_array_types for part in inner)), line_with(ARRAY_TYPE_TESTS)),
-        any(part.catches for part in inner) or any(step.opname == "PUSH_EXC_INFO" for step in steps),
+        next(filter(None, (*tests, *(part.tests_types for part in inner))), ""),
+        any(part.needs_watching for part in inner) or any(s.opname in ("PUSH_EXC_INFO", "IMPORT_NAME") for s in steps),
         frozenset(code.co_names).union(*(part.names for part in inner)),
     )

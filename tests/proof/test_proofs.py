@@ -1,21 +1,32 @@
 import dataclasses
+import functools
 import itertools
 import math
+import os
+import signal
 import sys
+import threading
+from concurrent.futures import ThreadPoolExecutor
 from fractions import Fraction
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
-import z3
 
 import copm_agents as copm
+from copm_agents.mechanisms.registry import find_mechanism
 from copm_agents.proof import menu as symbolic
-from copm_agents.proof.solver import real
+from copm_agents.proof.claims import Claim
+from copm_agents.proof.prover import Prover
+from copm_agents.proof.spot_checks import audit_worlds
+from copm_agents.tracing import terms
+from copm_agents.tracing.solver import Solver
 from tests.auditing import broken
 from tests.auditing.test_catching import replayed_gain
 from tests.lies.random_mechanisms import write_mechanism
 from tests.mechanisms import five
+from tests.proof import not_yet_proved, wrongly_cleared
 from tests.worlds import prospects, random_world
 
 
@@ -26,17 +37,17 @@ from tests.worlds import prospects, random_world
         ("toll:2", {"cloud_utility": "any"}),
         ("copm-ir", {}),
         ("copm", {"kinds": ["in-time"]}),
-        ("vcg", {"valuation": "zero-if-late", "pairs": 2}),
-        ("rs", {"lies": ["psi"]}),
-        ("surge", {}),
+        ("vcg", {"valuation": "zero-if-late"}),
+        ("rs", {"lies": ["psi"], "pairs": 3}),
+        *((name, {}) for name in ("surge", "vcg-mobile", "posted", "ue")),
         (five.rising, {}),
-        (five.InTurn, {"pairs": 2}),
+        (five.InTurn, {}),
         (broken.fee_on_psi, {"lies": ["deadline"], "kinds": ["in-time"]}),
     ],
 )
 def test_what_theory_says_is_truthful_is_proved(mechanism, options):
     proof = copm.prove(mechanism, **options)
-    assert (proof.verdict, proof.reason) == ("proved", "")
+    assert (proof.verdict, proof.pairs, proof.reason) == ("proved", options.get("pairs", "any"), "")
 
 
 @pytest.mark.parametrize(
@@ -116,29 +127,33 @@ class Remembers:
 def test_every_state_counts():
     assert copm.prove(Sours(15), pairs=1).verdict == "refuted"
     assert "no world was found" in copm.prove(Sours(10**6), pairs=1).reason
-    assert "history is not a single number" in copm.prove(Remembers, pairs=1).reason
+    assert "history, that is not a single number" in copm.prove(Remembers, pairs=1).reason
 
 
 def test_unknown_says_why(cli):
     Path("mine.py").write_text(
-        "import math, copm_agents as copm\ndef f(menu, report):\n    return copm.Offer(0, math.exp(-menu.price[0]))\n"
+        "import pandas, copm_agents as copm\ndef f(menu, report):\n"
+        "    return copm.Offer(0, pandas.Series(menu.price)[0])\n"
     )
     done = cli("prove", "--mechanism", "mine.py:f")
-    assert done.status == 3 and "mine.py, line 3" in done.out
+    assert done.status == 3 and "mine.py, line 3 passes" in done.out and "@copm.posted_prices" in done.out
     done = cli("prove", "--mechanism", "nearest", "--pairs", 8, "--time-limit", 0.3)
-    assert done.status == 3 and "time limit of 0.3 s" in done.out and "sizes of menu" in done.err
+    assert done.status == 3 and "time limit of 0.3 s" in done.out
     calls = itertools.count()
     assert "in two ways" in copm.prove(lambda menu, report: copm.Offer(0, next(calls))).reason
     assert "not on the menu" in copm.prove(lambda menu, report: copm.Offer(1)).reason
     assert "ZeroDivisionError" in copm.prove(lambda menu, report: copm.Offer(0, report.psi_per_h / 0)).reason
     sometimes = copm.prove(lambda menu, report: copm.Offer(0, 0 / report.psi_per_h))
-    assert sometimes.verdict == "proved" and "divides by 0" in sometimes.warnings[0]
+    assert sometimes.verdict == "proved" and "ZeroDivisionError" in sometimes.warnings[0]
 
 
 def test_the_verdict_states_its_claim_and_runs_again(cli):
     done = cli("prove", "--mechanism", "toll:2", "--pairs", 2, "--lies", "psi", "--cloud-utility=-1", "--out", "out")
     claim = "no user gains by a lie about its value of time on any menu of up to 2 pairs, with the linear valuation"
-    assert done.status == 0 and f"Proved: under toll:2 {claim} and a utility of -1 for the cloud." in done.out
+    assert (
+        done.status == 0
+        and f"Proved up to 2 pairs: under toll:2 {claim} and a utility of -1 for the cloud." in done.out
+    )
     assert copm.rerun("out").claim == copm.read("out")["proof"].claim[0]
 
 
@@ -159,28 +174,171 @@ def test_without_the_extra(monkeypatch):
 def test_the_symbolic_menu_allows_every_real_one(seed):
     for prospect in [prospect for prospect in prospects(random_world(2 * seed + 1), "copm") if len(prospect.menu)][-3:]:
         menu, unknown = prospect.menu, symbolic.AnyMenu(len(prospect.menu), 0.0, True)
-        values = [(symbolic.LEAST_S, menu.least_latency_s), (symbolic.DATA_MB, prospect.truth.data_mb)]
-        values += [(symbolic.GIGACYCLES, prospect.truth.gigacycles)]
-        values += [
-            pair for name in symbolic.COLUMNS for pair in zip(unknown.column(name), getattr(menu, name), strict=True)
+        unknown.use(*symbolic.COLUMNS)
+        values = {symbolic.LEAST_S: menu.least_latency_s, symbolic.DATA_MB: prospect.truth.data_mb}
+        values[symbolic.GIGACYCLES] = prospect.truth.gigacycles
+        for name in symbolic.COLUMNS:
+            values |= {terms.unknown(name, pair): value for pair, value in enumerate(getattr(menu, name))}
+        given = [
+            one.equals(Fraction(float(v)).limit_denominator(10**4)) for one, v in values.items() if math.isfinite(v)
         ]
-        facts = z3.substitute(
-            z3.And(unknown.facts),
-            *((term, real(Fraction(float(v)).limit_denominator(10**4))) for term, v in values if math.isfinite(v)),
-        )
-        solver = z3.Solver()
-        solver.add(facts)
-        assert solver.check() == z3.sat
+        assert Solver().can_hold([*unknown.facts, *given])
 
 
 def test_no_audit_finds_a_lie_against_a_mechanism_that_was_proved():
     verdicts = []
     for seed in range(36):
-        spec, _ = write_mechanism(seed, hiding=seed % 4 == 3, fields=("d", "psi / 100", "menu.price[pair]"))
-        verdicts.append(copm.prove(spec, pairs=2, time_limit_s=20).verdict)
-        for world in range(4) if verdicts[-1] == "proved" else ():
+        spec, _ = write_mechanism(seed, hiding=seed % 3 == 2, fields=("d", "psi / 100", "menu.price[pair]"))
+        verdicts.append(copm.prove(spec, pairs=2, time_limit_s=20).verdict)  # with a bound, no audit backs it
+        for world in range(3) if verdicts[-1] == "proved" else ():
             scenario = random_world(world + seed, 12)
             short = np.array([len(prospect.menu) <= 2 for prospect in prospects(scenario, spec)])
             found = copm.audit(scenario, spec, lies=["both"]).by_lie["both"]
             assert not (found.regret[short] > 1e-9).any(), seed
-    assert min(map(verdicts.count, ("proved", "refuted", "unknown"))) >= 3
+    assert min(map(verdicts.count, ("proved", "refuted"))) >= 3
+
+
+def test_no_audit_of_long_menus_contradicts_a_proof_for_any_length():
+    claim, proved = Claim.checked(None, None, None, 0, "linear"), 0
+    for seed in range(40):
+        spec, _ = write_mechanism(seed, hiding=seed % 5 == 4, fields=("d", "menu.price[pair]", "menu.price.max()"))
+        mechanism = find_mechanism(spec)
+        if not Prover(mechanism, claim, 60, print)._for_any_length():
+            proved += 1
+            assert audit_worlds(mechanism, claim, [4, 6, 9, 12]) is None, seed
+    assert proved >= 3
+
+
+@pytest.mark.parametrize("name", ["rounded_table", "whole_scores", "shortlist", "careful_when_small", "whole_minutes"])
+def test_slips_in_ordinary_code_are_refuted_with_a_world(name, cli, monkeypatch, tmp_path):
+    proof = copm.prove(f"{wrongly_cleared.__file__}:{name}", out="out")
+    assert proof.verdict == "refuted"
+    stated, _, lie = replayed_gain(cli, monkeypatch, tmp_path / "out/counterexample", proof.example.user)
+    assert lie.gain == pytest.approx(stated, rel=1e-5) and stated > 0
+
+
+@pytest.mark.parametrize(
+    ("name", "pairs"), [("exponential", "any"), ("in_a_loop", 2), ("in_cents", 2), ("PerServer", 2)]
+)
+def test_charges_that_ignore_the_report_need_not_be_understood(name, pairs):
+    proof = copm.prove(getattr(not_yet_proved, name), pairs=None if pairs == "any" else pairs)
+    assert (proof.verdict, proof.pairs) == ("proved", pairs)
+
+
+FEES = {0: 1.0, 1: 2.5}
+
+
+@dataclasses.dataclass(frozen=True)
+class InAnArray:
+    prices: np.ndarray = dataclasses.field(default_factory=lambda: np.ones(4))
+
+    def charges(self, menu):
+        return self.prices[menu.server] + np.sqrt(menu.price) + float(menu.now_s > 9)
+
+    def __call__(self, menu, report):
+        return not_yet_proved.best_buy(menu, report, self.charges(menu))
+
+    def after(self, menu, report, outcome):
+        prices = self.prices * 0.9
+        if isinstance(outcome, copm.Offer):
+            prices[menu.server[outcome.pair]] += outcome.payment
+        return dataclasses.replace(self, prices=prices)
+
+
+@pytest.mark.parametrize(
+    ("charges", "pairs"),
+    [
+        (lambda menu: np.round(np.log1p(menu.server_users) + menu.price / menu.price.max(), 2), None),
+        (lambda menu: np.where(menu.server_users > 3, np.inf, float(menu.price.min())), None),
+        (lambda menu: [FEES.get(server, 3) for server in menu.server], 2),
+        (lambda menu: [math.log(1 + int(users)) for users in menu.server_users], 2),
+    ],
+)
+def test_ordinary_ways_to_set_a_charge(charges, pairs):
+    proof = copm.prove(lambda menu, report: not_yet_proved.best_buy(menu, report, charges(menu)), pairs=pairs)
+    assert (proof.verdict, proof.pairs) == ("proved", pairs or "any")
+
+
+def test_a_price_for_each_server_in_an_array():
+    proof = copm.prove(InAnArray)
+    assert (proof.verdict, proof.pairs) == ("proved", "any") and "IndexError" in proof.warnings[0]
+
+
+@pytest.mark.parametrize("odd", [lambda pair: pair == 5, lambda pair: int(pair) > 20, lambda pair: bool(pair)])
+def test_a_flaw_at_one_place_on_the_menu_is_not_proved(odd):
+    def spoiled(menu, report):
+        return broken.spoiled(menu, report, lambda pair: -1 * odd(pair) * (report.deadline_s < 1e4))
+
+    assert copm.prove(spoiled).verdict == "refuted"
+
+
+def test_a_bounded_proof_shows_its_bound_everywhere(cli):
+    def counts(menu, report):
+        return broken.spoiled(menu, report, lambda pair: 0 * len(menu))
+
+    card = copm.scorecard("worked", mechanisms=[counts, "ue"], shelf=False, seeds=1, out="card")
+    assert card.table[["proof", "proof_pairs"]].values.tolist() == [["proved", "3"], ["proved", "any"]]
+    assert "proved up to 3 pairs" in Path("card/report.html").read_text(encoding="utf-8")
+    done = cli("prove", "--mechanism", "ue", "--pairs", 1, "--out", "out")
+    assert "Proved up to 1 pair" in done.out and "Proved up to 1 pair" in Path("out/report.html").read_text("utf-8")
+    assert str(copm.read("out")["proof"].pairs[0]) == "1"
+
+
+def test_a_scorecard_never_sets_a_proof_beside_a_lie_that_it_covers():
+    def on_33_pairs(menu, report):
+        return broken.spoiled(menu, report, lambda pair: 1 * (len(menu) == 33 and report.deadline_s < 1e4))
+
+    sites = pd.DataFrame({"x_m": 1000 * np.arange(33), "y_m": 0})
+    links = pd.DataFrame({"source": "c0", "target": [f"c{k}" for k in range(1, 33)], "delay_s": 0.1})
+    scenario = copm.load(
+        "paper", {"users.count": 3}, cloudlets=sites.assign(id=[f"c{k}" for k in range(33)]), links=links
+    )
+    card = copm.scorecard(scenario, mechanisms=[on_33_pairs], shelf=False, seeds=1)
+    assert card.table.proof[0] == "refuted" and "proof" in card.counterexamples.cell.tolist()
+
+
+def test_posted_prices_are_proved_whatever_their_code():
+    Path("mine.py").write_text(
+        "import pandas as pd, copm_agents as copm\n@copm.posted_prices\ndef f(menu, share=1.0):\n"
+        "    menu.latency_s[:] = 0\n    return share * pd.Series(menu.price).round(9)\n"
+    )
+    proof = copm.prove("mine.py:f:share=0.5", cloud_utility="any")
+    assert (proof.verdict, proof.pairs) == ("proved", "any")
+    audit, vcg = copm.audit("worked", "mine.py:f", lies=["psi"]), copm.run("worked", "vcg").users
+    assert audit.summary.method.tolist() == ["exact"] * 2 and not audit.summary.max_regret.any()
+    assert audit.run.users.utility.tolist() == vcg.utility.tolist()
+    halved = copm.posted_prices(lambda menu: menu.price / 2)
+    assert not len(copm.compare("worked", mechanisms=["mine.py:f:2", halved], seeds=2, jobs=2).failures)
+
+
+def test_a_wrapper_does_not_inherit_the_proof_of_posted_prices():
+    posted = copm.posted_prices(lambda menu: menu.price)
+
+    @functools.wraps(posted)
+    def halves_the_deadline(menu, report):
+        return posted(menu, report._replace(deadline_s=report.deadline_s / 2))
+
+    assert copm.prove(halves_the_deadline).verdict == "refuted"
+    with pytest.raises(copm.CopmError, match="the menu alone"):
+        copm.posted_prices(lambda menu, report: 0)
+    with pytest.raises(copm.CopmError, match="a number for each of the 2 pairs"):
+        copm.run("worked", copm.posted_prices(lambda menu: [1, 2, 3]))
+
+
+def test_proofs_in_threads():
+    with ThreadPoolExecutor(4) as pool:
+        verdicts = [proof.verdict for proof in pool.map(copm.prove, ["vcg", "copm", "ue", "pay-as-bid"] * 2)]
+    assert verdicts == ["proved", "refuted"] * 4
+
+
+@pytest.mark.parametrize("delay_s", [0.05, 0.3, 0.7])
+def test_ctrl_c_ends_a_proof(delay_s):
+    threads = threading.active_count()
+    timer = threading.Timer(delay_s, os.kill, (os.getpid(), signal.SIGINT))
+    with pytest.raises(KeyboardInterrupt):
+        timer.start()
+        copm.prove(not_yet_proved.in_a_loop, pairs=8)
+    timer.join()
+    for thread in threading.enumerate()[threads:]:
+        thread.join(5)
+    assert threading.active_count() == threads

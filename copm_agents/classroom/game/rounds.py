@@ -10,7 +10,6 @@ import pandas as pd
 from copm_agents.classroom.arrival import Scene, capture
 from copm_agents.errors import CopmError
 from copm_agents.lies.curve import utility_curve
-from copm_agents.lies.pieces import FAR
 from copm_agents.lies.prospect import ROUNDING
 from copm_agents.lies.sweep import sweep_deadline
 from copm_agents.market.decisions import Lottery, Offer
@@ -21,6 +20,7 @@ from copm_agents.scenario.randomness import stream
 from copm_agents.scenario.users import PINS, TYPED_REPORTS
 from copm_agents.scenario.world import assemble_world, rounds_of
 from copm_agents.simulation.model import blaming
+from copm_agents.tracing.linear import FAR
 
 SMALLEST_POPULATION = 12  # bots, who tell the truth, make up the number
 

@@ -1,6 +1,6 @@
 """The paper's mechanisms and benchmarks, and our readings of them.
 
-Studies audit these by the million users, so they declare where their decisions change: that is quicker than following.
+Studies audit these by the million users, so they declare where their decisions change: that is quicker than tracing.
 """
 
 import itertools

@@ -1,19 +1,12 @@
 """Mechanisms that set a charge for each pair, and pick what a user of whom the report is true would pick."""
 
-import math
 from dataclasses import dataclass, replace
-from typing import Any, Self
+from typing import Self
 
 from copm_agents.market.decisions import Cloud, Offer
 from copm_agents.market.menu import Menu, Report
+from copm_agents.mechanisms.posted_prices import best_buy
 from copm_agents.mechanisms.shelf import shelved
-
-
-def best_buy(menu: Menu, worth: Any, charge: Any, within_s: float = math.inf) -> int | None:
-    """The pair with the greatest worth less charge, unless the cloud is better."""
-    loss = charge - worth
-    pair = menu.best(loss, within_s)
-    return pair if pair is not None and -loss[pair] >= menu.cloud_utility else None
 
 
 @shelved("vcg")

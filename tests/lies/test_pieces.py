@@ -1,11 +1,13 @@
 import math
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import copm_agents as copm
 from tests.auditing import broken
 from tests.lies.random_mechanisms import write_mechanism
+from tests.proof import wrongly_cleared
 from tests.worlds import prospects, random_world
 
 FIELDS = {"deadline": ("deadline_s", 1), "psi": ("psi_per_h", 100), "work": ("gigacycles", 1)}
@@ -49,21 +51,22 @@ def test_a_sliding_payment_is_best_at_the_end_of_its_stretch():
 @pytest.mark.parametrize(
     ("mechanism", "why"),
     [
-        (lambda menu, report: copm.Offer(0, math.log(report.deadline_s)), "plain float"),
+        (lambda menu, report: copm.Offer(0, math.log(report.deadline_s)), "not linear"),
+        (lambda menu, report: copm.Offer(0, float(report.deadline_s)), "plain float"),
         (lambda menu, report: copm.Offer(0, report.deadline_s * report.deadline_s / 1e9), "not linear"),
         (lambda menu, report: copm.Offer(0, np.tanh(report.deadline_s)), "tanh"),
         (lambda menu, report: copm.Offer(0, type(report.deadline_s) is float and 1.0), "exact type"),
-        (lambda menu, report: copm.Offer(0, np.asarray(report.deadline_s).dtype.itemsize), "array's type"),
+        (lambda menu, report: copm.Offer(0, pd.Series([report.deadline_s]).round()[0]), "to pandas"),
         (lambda menu, report: copm.Offer(0, eval("type(report.deadline_s) is float") * 1.0), "exact type"),
     ],
 )
-def test_what_cannot_be_followed_is_a_lower_bound_and_its_line_is_named(mechanism, why):
+def test_what_cannot_be_traced_is_a_lower_bound_and_its_line_is_named(mechanism, why):
     from copm_agents.report.audit_page import audit_page
 
     audit = copm.audit("worked", lambda menu, report: copm.Offer(0, float(0) + mechanism(menu, report).payment))
     said = " ".join(audit_page(audit).answer)
     assert audit.summary.method[0] == "lower bound"
-    assert why in said and f"test_following.py, line {mechanism.__code__.co_firstlineno}" in said
+    assert why in said and f"test_pieces.py, line {mechanism.__code__.co_firstlineno}" in said
 
 
 def test_a_declaration_that_hides_a_window_is_found_out():
@@ -92,3 +95,20 @@ def test_a_passed_check_says_what_it_leaves_out_and_those_commands_catch_the_res
     assert list(left_out("vcg", "--lies", "psi,work")) == ["both", "split", "wait", "vcg"]
     for name, lie in (("fee_on_psi", "psi"), ("fee_on_work", "work")):
         assert cli(*left_out(f"{broken.__file__}:{name}")[lie].split()).status == 1
+
+
+def test_a_lie_behind_pandas_is_found_and_not_called_exact():
+    site = pd.DataFrame({"x_m": [0], "y_m": 0, "bandwidth_mbps": 80, "cpu_ghz": 10})
+    user = pd.DataFrame({"arrival_s": [0], "data_mb": 10, "gigacycles": 100, "deadline_s": 25, "psi_per_h": 3600})
+    row = copm.audit(copm.load(cloudlets=site, users=user), wrongly_cleared.whole_minutes).users.iloc[0]
+    assert row.method == "lower bound" and 3.7 < row.regret <= 4  # as it falls to 41 s, it pays 30 / 5 for 10
+
+
+def test_a_piece_on_which_plain_calls_disagree_is_never_exact():
+    def two_faced(menu, report):
+        return copm.Offer(0, 1 if hasattr(report.deadline_s, "shadow") else 2)
+
+    for mechanism in (two_faced, copm.changes_at(lambda menu, report: [])(lambda m, r: two_faced(m, r))):
+        audit = copm.audit("worked", mechanism)
+        assert audit.summary.method[0] == "lower bound" and "otherwise than a plain" in audit.findings.lost["deadline"]
+    assert "otherwise than a plain" in copm.prove(two_faced, pairs=1).reason

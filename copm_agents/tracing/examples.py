@@ -1,0 +1,45 @@
+"""Values for a counterexample that are easy to read."""
+
+import math
+from collections.abc import Iterable
+
+from copm_agents.tracing.solver import Model, Solver
+from copm_agents.tracing.terms import Term, evaluate, make
+
+
+class Example:
+    """Values that meet the facts, and as many wishes as they can, in the order in which those are made."""
+
+    def __init__(self, solver: Solver, facts: list[Term], values: Model) -> None:
+        self.solver, self.facts, self.values = solver, facts, values
+
+    def __getitem__(self, formula: Term) -> float:
+        return evaluate(formula, self.values)
+
+    def wish(self, *choices: Term) -> bool:
+        """Add the first of these that can hold."""
+        for choice in choices:
+            holds = choice.op == "=" and choice.parts[0] in self.values and self[choice]
+            if found := self.values if holds else self.solver.model([*self.facts, choice]):
+                self.values = found
+                self.facts.append(choice)
+                return True
+        return False
+
+    def make_clear(self, gain: Term, sides: list[tuple[Term, Term]]) -> None:
+        """A large gain, and no ties, which rounding would break."""
+        self.wish(*(gain >= least for least in (1, 1e-2, 1e-4, 1e-7)))
+        apart = [(a - b >= 1e-6) | (b - a >= 1e-6) for a, b in dict.fromkeys(sides)]
+        if not self.wish(make("and", *apart)):
+            for clear in apart:
+                self.wish(clear)
+
+    def make_round(self, number: Term, *likely: float) -> None:
+        self.wish(*(number.equals(value) for value in (*likely, *_roundings(self[number]))))
+
+
+def _roundings(value: float) -> Iterable[float]:
+    """The roundest numbers on either side of it, and then ever closer ones."""
+    top = math.floor(math.log10(abs(value))) if value else 0
+    steps = [10.0**power for power in (max(top, 0), *range(top, top - 9, -1))]
+    return dict.fromkeys(float(f"{way(value / step) * step:.12g}") for step in steps for way in (math.ceil, math.floor))
