@@ -9,6 +9,7 @@ import pandas as pd
 import copm_agents as copm
 from analysis import claims
 from analysis.figures import GAMMA_PER_H, PSI, RATE, SPEED, Tables
+from copm_agents.proof.claims import with_bound
 from copm_agents.report import words
 
 KEYS = {"rate": RATE, "psi": PSI, "speed": SPEED, "cores": "cloudlets.cores"}
@@ -58,12 +59,16 @@ def findings(tables: Tables) -> dict[str, str]:
         claims=[list(own.itertuples()) for _, own in judged.groupby("claim", sort=False)],
         readings=judged[claims.READING].drop_duplicates().to_numpy().tolist(),
         marks=MARKS,
-        proofs={name: [copm.prove(name, **terms).verdict for terms in PROOFS] for name in shelf},
+        proofs={name: [_verdict(copm.prove(name, **terms)) for terms in PROOFS] for name in shelf},
         gamma=GAMMA_PER_H,
         load=sum(copm.check(copm.load(seed=seed)).facts["server_load"] for seed in set(audited["seed"].tolist()))
         / audited["seed"].nunique(),
     )
     return {"findings.md": page + "\n", "claims.csv": judged.to_csv(index=False, float_format="%.6g")}
+
+
+def _verdict(proof: copm.Proof) -> str:
+    return with_bound(proof.verdict, proof.pairs)
 
 
 def _with_interval(row: Any, unit: str = "") -> str:

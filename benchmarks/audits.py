@@ -1,4 +1,4 @@
-"""What the audit's parts cost: following a plug-in, forks and replays, and proofs."""
+"""What the audit's parts cost: tracing a plug-in, forks and replays, and proofs."""
 
 import copy
 import functools
@@ -98,8 +98,9 @@ def _seconds_each(users: int) -> dict[str, float]:
 
 
 def proofs() -> Iterator[Row]:
-    claims = [(name, {}) for name in ("copm-ir", "copm", "pay-as-bid", "rs")] + [("copm", {"kinds": ["in-time"]})]
-    claims += [(name, {"cloud_utility": "any"}) for name in ("vcg", "toll:2", "copm-ir")]
-    works = {f"{name} {terms}": functools.partial(copm.prove, name, **terms) for name, terms in claims}
+    claims = [(name, {}) for name in ("vcg", "vcg-mobile", "toll", "posted", "surge", "copm-ir", "ue")]
+    claims.append(("copm", {"kinds": ["in-time"]}))
+    works = {name: functools.partial(copm.prove, name, **terms) for name, terms in claims}
+    assert {(proof.verdict, proof.pairs) for proof in (work() for work in works.values())} == {("proved", "any")}
     slowest_s = max(map(interleaved(works, 3).median, works))
-    yield Row("the slowest of eight proofs at three pairs", f"{slowest_s:.1f} s", "< 60 s", slowest_s < 60)
+    yield Row("the slowest of eight proofs for any length", f"{slowest_s:.1f} s", "< 5 s", slowest_s < 5)
