@@ -10,11 +10,11 @@ import numpy as np
 
 from copm_agents import limits
 from copm_agents.errors import CopmError, excerpt
-from copm_agents.inputs.fields import FIELDS
+from copm_agents.inputs.columns.fields import FIELDS
+from copm_agents.inputs.columns.headers import header_score
+from copm_agents.inputs.columns.numbers import MISSING
 from copm_agents.inputs.files import TOO_BIG
 from copm_agents.inputs.formats import matrix
-from copm_agents.inputs.headers import header_score
-from copm_agents.inputs.numbers import MISSING
 from copm_agents.inputs.options import TableOptions
 from copm_agents.inputs.sheets import MOST_ROWS, PADDING, ROWS_AT_A_TIME, TEXT, Sheet, Texts
 

@@ -13,17 +13,17 @@ from numpy.typing import NDArray
 
 from copm_agents.arrays import Floats
 from copm_agents.errors import CopmError, excerpt
-from copm_agents.inputs import places, times
 from copm_agents.inputs.account import Account
-from copm_agents.inputs.clues import note_suspects
-from copm_agents.inputs.fields import GLOBE, PLANE
-from copm_agents.inputs.headers import Match, doubt, key, match_headers, unclaimed
-from copm_agents.inputs.numbers import marks_shown, parse_numbers
+from copm_agents.inputs.columns import places, times
+from copm_agents.inputs.columns.fields import GLOBE, PLANE
+from copm_agents.inputs.columns.headers import Match, doubt, key, match_headers, unclaimed
+from copm_agents.inputs.columns.numbers import marks_shown, parse_numbers
+from copm_agents.inputs.columns.suspects import note_suspects
+from copm_agents.inputs.columns.time_columns import settle_times
+from copm_agents.inputs.columns.units import scaled, split_units
 from copm_agents.inputs.options import TableOptions
 from copm_agents.inputs.rows import no_header
 from copm_agents.inputs.sheets import UNCALCULATED, Sheet
-from copm_agents.inputs.time_columns import settle_times
-from copm_agents.inputs.units import scaled, split_units
 
 # A spreadsheet runs a cell that starts like this, so our own tables put an apostrophe in front.
 FORMULA_START = re.compile(r"(?!-?\d+(\.\d+)?$)'*[=+\-@\t\r]")

@@ -10,7 +10,7 @@ import networkx as nx
 import numpy as np
 
 from copm_agents.errors import CopmError
-from copm_agents.inputs.headers import key
+from copm_agents.inputs.columns.headers import key
 from copm_agents.inputs.sheets import PADDING, TEXT, Sheet, cell_text, sheet_of_records
 
 

@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from copm_agents.auditing.audit import Audit
-from copm_agents.inputs.fields import GLOBE
+from copm_agents.inputs.columns.fields import GLOBE
 from copm_agents.lies.curve import utility_curve
 from copm_agents.lies.prospect import Prospect
 from copm_agents.market.formulas import REACH

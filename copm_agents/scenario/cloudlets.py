@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from copm_agents.errors import CopmError
-from copm_agents.inputs.fields import PLANE
+from copm_agents.inputs.columns.fields import PLANE
 from copm_agents.inputs.tables import Table
 from copm_agents.scenario import geography
 from copm_agents.scenario.columns import draw_missing, require_unique_ids

@@ -7,7 +7,7 @@ import numpy as np
 from pydantic import Field, model_serializer, model_validator
 
 from copm_agents.arrays import Floats
-from copm_agents.inputs import fields
+from copm_agents.inputs.columns import fields
 from copm_agents.inputs.toml import Section
 
 KINDS = ("constant", "uniform", "integers", "choice", "normal", "exponential", "lognormal")

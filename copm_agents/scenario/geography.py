@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from copm_agents.arrays import Floats
-from copm_agents.inputs.fields import GLOBE, PLANE
+from copm_agents.inputs.columns.fields import GLOBE, PLANE
 from copm_agents.inputs.sheets import Sheet
 from copm_agents.market.formulas import over_ground_m
 

@@ -6,7 +6,7 @@ from pydantic import BeforeValidator, Field, ValidationInfo, field_validator, mo
 
 from copm_agents import limits
 from copm_agents.errors import CopmError, suggestion
-from copm_agents.inputs.fields import FIELDS
+from copm_agents.inputs.columns.fields import FIELDS
 from copm_agents.inputs.options import TableOptions
 from copm_agents.inputs.toml import Section
 from copm_agents.plugins.plugin import names_a_file

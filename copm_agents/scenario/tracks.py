@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from copm_agents.arrays import Floats, Indices
 from copm_agents.errors import CopmError, excerpt
-from copm_agents.inputs.fields import GLOBE, PLANE
+from copm_agents.inputs.columns.fields import GLOBE, PLANE
 from copm_agents.inputs.tables import Table
 from copm_agents.market import motion
 from copm_agents.scenario import geography

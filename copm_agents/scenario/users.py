@@ -8,8 +8,8 @@ import pandas as pd
 from copm_agents import limits
 from copm_agents.arrays import Floats
 from copm_agents.errors import CopmError, excerpt, suggestion
-from copm_agents.inputs.fields import GLOBE, SUPERSEDES
-from copm_agents.inputs.headers import key
+from copm_agents.inputs.columns.fields import GLOBE, SUPERSEDES
+from copm_agents.inputs.columns.headers import key
 from copm_agents.inputs.tables import Table
 from copm_agents.market.formulas import REACH
 from copm_agents.scenario import geography

@@ -12,10 +12,10 @@ from numpy.typing import NDArray
 
 from copm_agents.errors import CopmError, InputWarning
 from copm_agents.inputs.account import Account
-from copm_agents.inputs.fields import GLOBE, PLANE
+from copm_agents.inputs.columns.fields import GLOBE, PLANE
+from copm_agents.inputs.columns.times import UNIX_S
 from copm_agents.inputs.reading import read_sheet, read_topology
 from copm_agents.inputs.tables import Table, read_table
-from copm_agents.inputs.times import UNIX_S
 from copm_agents.scenario import geography
 from copm_agents.scenario.cloudlets import complete_cloudlets
 from copm_agents.scenario.courses import Courses

@@ -8,8 +8,8 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from copm_agents.errors import CopmError
+from copm_agents.inputs.columns.headers import header_score
 from copm_agents.inputs.files import InputFile
-from copm_agents.inputs.headers import header_score
 from copm_agents.inputs.options import TableOptions
 from copm_agents.inputs.rows import HEADER_WITHIN_ROWS, Row, filled, find_header, sheet_of_rows
 from copm_agents.inputs.sheets import Sheet

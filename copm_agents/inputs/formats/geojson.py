@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 from copm_agents.errors import CopmError, excerpt
-from copm_agents.inputs.headers import key
+from copm_agents.inputs.columns.headers import key
 
 
 def is_feature(value: Any) -> bool:

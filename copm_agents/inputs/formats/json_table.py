@@ -5,9 +5,9 @@ from collections.abc import Iterable, Iterator
 from typing import Any
 
 from copm_agents.errors import CopmError, excerpt, suggestion
+from copm_agents.inputs.columns.headers import header_score
 from copm_agents.inputs.files import InputFile
 from copm_agents.inputs.formats import geojson, json_text
-from copm_agents.inputs.headers import header_score
 from copm_agents.inputs.options import TableOptions
 from copm_agents.inputs.rows import sheet_of_rows
 from copm_agents.inputs.sheets import Sheet, cell_text, sheet_of_records

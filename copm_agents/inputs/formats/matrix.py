@@ -6,9 +6,9 @@ from dataclasses import replace
 import numpy as np
 
 from copm_agents.errors import CopmError
-from copm_agents.inputs.fields import SECONDS
-from copm_agents.inputs.headers import words
-from copm_agents.inputs.numbers import MISSING
+from copm_agents.inputs.columns.fields import SECONDS
+from copm_agents.inputs.columns.headers import words
+from copm_agents.inputs.columns.numbers import MISSING
 from copm_agents.inputs.options import TableOptions
 from copm_agents.inputs.sheets import PADDING, TEXT, Sheet
 

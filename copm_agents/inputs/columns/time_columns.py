@@ -6,10 +6,10 @@ from dataclasses import replace
 import numpy as np
 
 from copm_agents.errors import CopmError
-from copm_agents.inputs import times
 from copm_agents.inputs.account import Account
-from copm_agents.inputs.fields import FIELDS
-from copm_agents.inputs.headers import identify, mapped_places, unclaimed, words
+from copm_agents.inputs.columns import times
+from copm_agents.inputs.columns.fields import FIELDS
+from copm_agents.inputs.columns.headers import identify, mapped_places, unclaimed, words
 from copm_agents.inputs.options import Mapped, TableOptions
 from copm_agents.inputs.sheets import Sheet
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from copm_agents.arrays import Floats
 from copm_agents.errors import CopmError, excerpt
-from copm_agents.inputs.headers import WITH_UNIT, Match, cell_scale
+from copm_agents.inputs.columns.headers import WITH_UNIT, Match, cell_scale
 from copm_agents.inputs.sheets import TEXT, Sheet
 
 

@@ -10,8 +10,8 @@ import numpy as np
 from copm_agents.arrays import Floats
 from copm_agents.errors import CopmError, excerpt
 from copm_agents.inputs.account import Account
-from copm_agents.inputs.fields import GLOBE, PLANE
-from copm_agents.inputs.headers import identify, key, unclaimed
+from copm_agents.inputs.columns.fields import GLOBE, PLANE
+from copm_agents.inputs.columns.headers import identify, key, unclaimed
 from copm_agents.inputs.options import Mapped, TableOptions
 from copm_agents.inputs.sheets import Sheet
 

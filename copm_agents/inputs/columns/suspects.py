@@ -5,11 +5,11 @@ import re
 import numpy as np
 
 from copm_agents.arrays import Floats
-from copm_agents.inputs import times
 from copm_agents.inputs.account import Account
-from copm_agents.inputs.fields import ARRIVAL, FIELDS, GHZ, GIGABYTES, MBPS, MEGABYTES, SECONDS
-from copm_agents.inputs.headers import GAPS, doubt, key, resembles, states_units, words
-from copm_agents.inputs.places import could_be_degrees, rough_numbers
+from copm_agents.inputs.columns import times
+from copm_agents.inputs.columns.fields import ARRIVAL, FIELDS, GHZ, GIGABYTES, MBPS, MEGABYTES, SECONDS
+from copm_agents.inputs.columns.headers import GAPS, doubt, key, resembles, states_units, words
+from copm_agents.inputs.columns.places import could_be_degrees, rough_numbers
 from copm_agents.inputs.sheets import Sheet
 
 LINK_MEASURES = {"weight", "cost", "pr", "dist", "distance", "length", "km", "propagation", "lag"}

@@ -9,7 +9,7 @@ from fractions import Fraction
 from typing import NamedTuple
 
 from copm_agents.errors import CopmError, excerpt, suggestion
-from copm_agents.inputs.fields import FIELDS, GLOBE, MBPS, PLANE, SUPERSEDES, Field
+from copm_agents.inputs.columns.fields import FIELDS, GLOBE, MBPS, PLANE, SUPERSEDES, Field
 from copm_agents.inputs.options import TableOptions
 from copm_agents.inputs.sheets import Sheet
 
