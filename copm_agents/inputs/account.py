@@ -15,6 +15,7 @@ class Account:
     warnings: list[str] = field(default_factory=list)
     suspects: dict[str, str] = field(default_factory=dict)
     clock_zero_s: float | None = None  # the Unix time or time of day from which its times are counted
+    guessed_ticks_per_s: int | None = None  # where only their size says that its times are Unix times
 
     def suspect(self, name: str) -> None:
         """This column is about to be made up, so name any unused one that looks like it."""

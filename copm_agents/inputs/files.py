@@ -4,6 +4,10 @@ import functools
 import gzip
 import hashlib
 import io
+import lzma
+import re
+import struct
+import zipfile
 import zlib
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -11,8 +15,10 @@ from typing import IO, cast
 
 from copm_agents import limits
 from copm_agents.errors import CopmError
+from copm_agents.inputs.formats import unread
 
 CHUNK_BYTES = 1 << 22
+BESIDE_THE_DATA = re.compile(r"(?i)__MACOSX/.*|(.*/)?(\..*|readme.*|licen[cs]e.*|)")  # in a zip; the last is a folder
 TOO_BIG = "use a smaller file"
 
 
@@ -28,8 +34,8 @@ class InputFile:
         return hashlib.sha256(self.data).hexdigest()
 
     def open(self) -> IO[bytes]:
-        """The content, unpacked if it is gzip."""
-        return _unpacked(io.BytesIO(self.data))
+        """The content, unpacked if it is gzip or a zip of one file."""
+        return _unpacked(io.BytesIO(self.data), self.label)
 
     def content(self) -> bytes:
         return self.open().read()
@@ -42,19 +48,42 @@ def read_file(path: Path, most_bytes: int, asked_by: str) -> InputFile:
             raise CopmError(f"{path}: this is not a file; give {asked_by} the path of one")
         limits.enforce(path.stat().st_size, most_bytes, "bytes", str(path), TOO_BIG)
         with path.open("rb") as stream:
-            _measure(_unpacked(stream), most_bytes, str(path))
+            _measure(_unpacked(stream, str(path)), most_bytes, str(path))
         return InputFile(str(path), path.read_bytes())
     except (gzip.BadGzipFile, EOFError, zlib.error):
-        raise CopmError(f"{path}: the gzip data is damaged or cut short; get the file again") from None
+        raise CopmError(f"{path}: the gzip or zip data is damaged or cut short; get the file again") from None
+    except (zipfile.BadZipFile, lzma.LZMAError, NotImplementedError, struct.error):
+        raise CopmError(
+            f"{path}: not a readable xlsx workbook or zip, so it may be damaged or cut short; get it again"
+        ) from None
     except (OSError, ValueError) as error:
         cause = getattr(error, "strerror", None) or error
         raise CopmError(f"{path}: cannot read it ({cause}); check the path given for {asked_by}") from None
 
 
-def _unpacked(stream: IO[bytes]) -> IO[bytes]:
-    packed = stream.read(2) == b"\x1f\x8b"
+def _unpacked(stream: IO[bytes], label: str) -> IO[bytes]:
+    start = stream.read(4)
     stream.seek(0)
-    return cast(IO[bytes], gzip.GzipFile(fileobj=stream)) if packed else stream
+    if start in (b"PK\x03\x04", b"PK\x05\x06"):
+        return _only_member(stream, label)
+    return cast(IO[bytes], gzip.GzipFile(fileobj=stream)) if start[:2] == b"\x1f\x8b" else stream
+
+
+def _only_member(stream: IO[bytes], label: str) -> IO[bytes]:
+    """A workbook is a zip too, and stays one."""
+    archive = zipfile.ZipFile(stream)
+    names = tuple(name for name in archive.namelist() if not BESIDE_THE_DATA.fullmatch(name))
+    unread.refuse(label, members=names)
+    if "[Content_Types].xml" in names or "xl/workbook.xml" in names:
+        stream.seek(0)
+        return stream
+    if len(names) != 1:
+        held = f"{len(names):,} files, such as {names[0]!r} and {names[1]!r}" if names else "no data"
+        raise CopmError(f"{label}: this zip holds {held}; unpack it, and give the one file that you mean")
+    if archive.getinfo(names[0]).flag_bits & 1:
+        raise CopmError(f"{label}: this zip has a password; unpack it first")
+    member = archive.open(names[0])
+    return cast(IO[bytes], gzip.GzipFile(fileobj=member)) if names[0].lower().endswith(".gz") else member
 
 
 def _measure(stream: IO[bytes], most_bytes: int, label: str) -> None:

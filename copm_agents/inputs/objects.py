@@ -10,6 +10,7 @@ import pandas as pd
 
 from copm_agents import limits
 from copm_agents.errors import CopmError
+from copm_agents.inputs.columns.times import UNIX_S
 from copm_agents.inputs.files import InputFile
 from copm_agents.inputs.sheets import MOST_ROWS, cell_text, flat_cells
 
@@ -21,10 +22,19 @@ def as_input_file(value: object, table: str) -> tuple[str, InputFile]:
     if table != "topology" and isinstance(value, pd.DataFrame):
         label = f"the {table} DataFrame"
         limits.enforce(len(value), MOST_ROWS[table], table, label, "pass fewer rows")
-        named_index = any(name is not None and name not in value.columns for name in value.index.names)
-        return f"{table}.csv", InputFile(label, value.to_csv(index=named_index, lineterminator="\n").encode())
+        return f"{table}.csv", InputFile(label, _csv(value).encode())
     expected = "a networkx graph" if table == "topology" else "a DataFrame"
     raise CopmError(f"{table}.file: got {type(value).__name__}; give a path or {expected}")
+
+
+def _csv(frame: pd.DataFrame) -> str:
+    """With those levels of its index that say more than the columns do."""
+    index = frame.index
+    repeated = [name for name in index.names if name is not None and name in frame.columns]
+    numbers_rows = index.names == [None] and index.dtype.kind == "i" and index.is_unique and index.max() < UNIX_S[0]
+    if len(repeated) == index.nlevels or numbers_rows or frame.empty:
+        return frame.to_csv(index=False, lineterminator="\n")
+    return frame.droplevel(repeated).to_csv(lineterminator="\n")
 
 
 def _graphml(graph: nx.Graph) -> str:

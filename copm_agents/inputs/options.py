@@ -37,6 +37,11 @@ class TableOptions(Section):
     columns: dict[str, Mapped] = Field(default_factory=dict)
     ignore: list[str] = Field(default_factory=list)
 
+    @property
+    def last_column(self) -> int:
+        """Of those that are mapped by number, or 0."""
+        return max((mapped.header for mapped in self.columns.values() if isinstance(mapped.header, int)), default=0)
+
     @field_validator("ignore", mode="before")
     @classmethod
     def _one_or_many(cls, value: Any) -> Any:

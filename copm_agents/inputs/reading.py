@@ -1,7 +1,6 @@
 """Which format a file is in, going by its content and never by its name."""
 
 import io
-from collections.abc import Iterator
 from dataclasses import replace
 
 from copm_agents.errors import CopmError
@@ -16,7 +15,9 @@ from copm_agents.inputs.formats import (
     json_text,
     node_link,
     parquet,
+    plt,
     sumo,
+    unread,
     xlsx,
     xml_text,
     yafs,
@@ -27,42 +28,56 @@ from copm_agents.inputs.text import find_encoding, read_text
 from copm_agents.inputs.topology import sheets_of_graph
 
 HEAD = 1 << 16  # characters, which is room for the comment that some programs put first
-TABLE_FORMATS = "CSV, xlsx, JSON, GeoJSON or Parquet"
+START = 512  # bytes, by which a binary format is known
 
 
 def read_sheet(file: InputFile, table: str, options: TableOptions) -> Sheet:
-    start = file.open().read(8)
+    sheet = _read_sheet(file, table, options)
+    return sumo.tidied(sheet) if table == "tracks" and sumo.is_table(sheet) else sheet
+
+
+def _read_sheet(file: InputFile, table: str, options: TableOptions) -> Sheet:
+    start = file.open().read(START)
     if start.startswith(b"PK\x03\x04"):
         return xlsx.read(file, table, options)
     if start.startswith(b"PAR1"):
         return parquet.read(file, table)
-    if start.startswith((b"\xd0\xcf\x11\xe0", b"%PDF", b"BZh9", b"\xfd7zXZ", b"ARROW1", b"SQLite f")):
-        raise CopmError(f"{file.label}: this kind of file is not read; save the table as {TABLE_FORMATS}")
+    unread.refuse(file.label, start)
     if table == "tracks" and (fixes := _fixes(file)):
-        return sheet_of_records(file.label, fixes, table, "fix")
+        return fixes
     encoding, guessed = find_encoding(file, options.encoding)
     head = io.TextIOWrapper(file.open(), encoding).read(HEAD)
     root = xml_text.root_name(head)
+    unread.refuse(file.label, xml_root=root)
     if root in ("graphml", "gexf") or gml.START.search(head):
         raise CopmError(f"{file.label}: this is a network, not a table; give it as topology.file")
     if root in ("gpx", "fcd-export"):
         raise CopmError(f"{file.label}: these are tracks; give it as tracks.file")
     if root is not None and (head.lstrip("\ufeff \n").startswith(("<?", "<!")) or "</" in head):
-        raise CopmError(f"{file.label}: XML and HTML are not read as a table; save it as {TABLE_FORMATS}")
+        raise CopmError(f"{file.label}: XML and HTML are not read as a table; {unread.AS_TABLE}")
+    if table == "tracks" and head.startswith("Geolife trajectory") and not options.columns:
+        return plt.read(file, encoding, options)
     reader = json_table if json_text.START.match(head) else delimited
     return replace(reader.read(file, encoding, table, options), guessed_encoding=encoding if guessed else None)
 
 
-def _fixes(file: InputFile) -> Iterator[dict[str, str]] | None:
+def _fixes(file: InputFile) -> Sheet | None:
     head = xml_text.open_text(file).read(HEAD)
-    root = xml_text.root_name(head)
-    return gpx.records(file) if root == "gpx" else sumo.records(file, head) if root == "fcd-export" else None
+    if (root := xml_text.root_name(head)) == "fcd-export":
+        return sheet_of_records(file.label, sumo.records(file, head), "tracks", "fix")
+    return gpx.read(file) if root == "gpx" else None
 
 
 def read_topology(file: InputFile) -> tuple[Sheet, Sheet]:
     """A sheet of nodes and a sheet of links."""
+    unread.refuse(file.label, file.open().read(START))
     head = xml_text.open_text(file).read(HEAD)
     if (root := xml_text.root_name(head)) is not None:
+        unread.refuse(file.label, xml_root=root)
+        if root not in ("gexf", "graphml", "graph"):
+            raise CopmError(
+                f"{file.label}: this XML is <{root}>, and no network that we read; save it as GraphML or GEXF"
+            )
         return sheets_of_graph((gexf if root == "gexf" else graphml).parse(file), file.label)
     if json_text.START.match(head):
         document, *more = json_text.values(file, find_encoding(file)[0])

@@ -4,6 +4,7 @@ import itertools
 import re
 import statistics
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from typing import TypeAlias
 
 import numpy as np
@@ -37,8 +38,9 @@ def filled(rows: Iterable[Row]) -> Iterator[Row]:
 def find_header(rows: list[Row], table: str, options: TableOptions) -> tuple[int, int]:
     """The index and score of the row that looks most like the header. With a score of 0, the first of full width."""
     rows = rows[:HEADER_WITHIN_ROWS]
-    usual = statistics.mode(len(cells) for _, cells in reversed(rows)) if rows else 0
-
+    numbers = [mapped.header for mapped in options.columns.values() if isinstance(mapped.header, int)]
+    least = options.last_column if any(len(cells) >= options.last_column for _, cells in rows) else 0
+    usual = statistics.mode(len(cells) for _, cells in reversed(rows) if len(cells) >= least) if rows else 0
     named = any(isinstance(mapped.header, str) for mapped in options.columns.values())
 
     def score(cells: list[str]) -> int:
@@ -48,13 +50,22 @@ def find_header(rows: list[Row], table: str, options: TableOptions) -> tuple[int
         )
         # A word such as North or Site does not make a header of a row of numbers, nor of a title.
         unlikely = (values and points <= 2 and not named) or (points < 2 and 2 * len(cells) < usual)
+        unlikely = unlikely or len(cells) < least
         return 0 if unlikely else points
 
     scores = [score(cells) for _, cells in rows]
     if not any(scores):
-        return next((index for index, (_, cells) in enumerate(rows) if _is_full(cells, usual)), 0), 0
+        full = [index for index, (_, cells) in enumerate(rows) if _is_full(cells, usual)] or [0]
+        # Above rows with no header there may be a wider line of other things.
+        alike = (k for k in full if len(rows[k][1]) == usual or _forms(rows[k], numbers) == _forms(rows[-1], numbers))
+        return next(alike, full[0]) if least else full[0], 0
     index = max(range(len(scores)), key=lambda index: (scores[index], len(rows[index][1])))
     return index, scores[index]
+
+
+def _forms(row: Row, numbers: list[int]) -> list[str]:
+    """Of the cells in these columns: `50.1` and `7.25` have one form, and `0` and `10:00` others."""
+    return [re.sub(r"\w+", "0", cell).strip("+- ") for number in numbers for cell in row[1][number - 1 : number]]
 
 
 def _is_full(cells: list[str], width: int) -> bool:
@@ -80,7 +91,8 @@ def sheet_of_rows(rows: Iterable[Row], table: str, options: TableOptions, label:
         if not numbered:
             raise no_header(first, table, label)
         headers = [f"column {number + 1}" for number in range(max(len(cells) for _, cells in top[index:]))]
-        return _gather(headers, [], itertools.chain(top[index:], rows), table, label)
+        notes = (f"the lines above row {top[index][0]} were taken for a preamble",) * bool(index)
+        return replace(_gather(headers, [], itertools.chain(top[index:], rows), table, label), notes=notes)
     headers = [cell.strip(PADDING + "#") for cell in first]
     return _gather(headers, first, itertools.chain(top[index + 1 :], rows), table, label)
 

@@ -4,7 +4,7 @@ import datetime
 import itertools
 import numbers
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -31,6 +31,7 @@ class Sheet:
 
     `loose` headers were named by a program and not for us, such as `graphics.x`: a doubt about one is a warning.
     `matrix_size` is set where links join the cloudlets by their order, counted from 0, and not by their ids.
+    `known` has the places of those of our columns that the format settles, unless the scenario says otherwise.
     """
 
     label: str
@@ -44,6 +45,8 @@ class Sheet:
     directed: bool = False
     matrix_size: int | None = None
     warnings: tuple[str, ...] = ()
+    notes: tuple[str, ...] = ()
+    known: Mapping[str, int] = field(default_factory=dict)
 
     def at(self, row: int | np.integer[Any]) -> str:
         return f"{self.label}, {self.row_word} {self.places[row]}"
@@ -54,8 +57,9 @@ class Sheet:
         filled = column[column != ""]
         return filled[:: max(1, len(filled) // 200)].tolist()
 
-    def head(self, rows: int) -> "Sheet":
-        return replace(self, columns=[column[:rows] for column in self.columns], places=self.places[:rows])
+    def rows(self, kept: Any) -> "Sheet":
+        """By a slice or a mask."""
+        return replace(self, columns=[column[kept] for column in self.columns], places=self.places[kept])
 
 
 def sheet_of_records(label: str, records: Iterable[Mapping[str, Any]], table: str, row_word: str = "record") -> Sheet:

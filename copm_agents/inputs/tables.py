@@ -16,12 +16,13 @@ from copm_agents.errors import CopmError, excerpt
 from copm_agents.inputs.account import Account
 from copm_agents.inputs.columns import places, times
 from copm_agents.inputs.columns.fields import GLOBE, PLANE
-from copm_agents.inputs.columns.headers import Match, doubt, key, match_headers, unclaimed
+from copm_agents.inputs.columns.headers import Match, doubt, key, mapped_places, match_headers, unclaimed
 from copm_agents.inputs.columns.numbers import marks_shown, parse_numbers
 from copm_agents.inputs.columns.suspects import note_suspects
 from copm_agents.inputs.columns.time_columns import settle_times
 from copm_agents.inputs.columns.units import scaled, split_units
-from copm_agents.inputs.options import TableOptions
+from copm_agents.inputs.columns.unnamed import name_unnamed
+from copm_agents.inputs.options import Mapped, TableOptions
 from copm_agents.inputs.rows import no_header
 from copm_agents.inputs.sheets import UNCALCULATED, Sheet
 
@@ -55,10 +56,11 @@ def read_table(
     sheet: Sheet, name: str, options: TableOptions, date_order: str | None = None, linked: Container[str] = ()
 ) -> Table:
     """`linked` has the ids that links refer to, which are therefore no footnotes."""
-    account = Account(sheet.label, warnings=list(sheet.warnings))
+    account = Account(sheet.label, warnings=list(sheet.warnings), notes=list(sheet.notes))
     sheet = _without_closing_rows(sheet, linked, account)
     if name != "links" and not len(sheet.places):
         raise CopmError(f"{sheet.label}: there are no rows under the header; add at least one")
+    sheet, options = name_unnamed(sheet, name, options, account), _with_known(sheet, name, options)
     settled = places.settle_axes(sheet, name, options, account)
     if name in ("users", "tracks"):
         sheet, clock = settle_times(sheet, name, options, account)
@@ -108,6 +110,17 @@ def read_table(
     return Table(columns, account, dataclasses.replace(sheet, columns=[]))
 
 
+def _with_known(sheet: Sheet, table: str, options: TableOptions) -> TableOptions:
+    own_places = options.coordinates or options.columns.keys() & {*PLANE, *GLOBE}
+    taken = mapped_places(sheet, table, options).values()
+    known = {
+        name: Mapped.of(place + 1)
+        for name, place in sheet.known.items()
+        if place not in taken and sheet.headers[place] not in options.ignore and not (own_places and name in PLANE)
+    }
+    return options.model_copy(update={"columns": known | options.columns})
+
+
 def _without_closing_rows(sheet: Sheet, linked: Container[str], account: Account) -> Sheet:
     """Notes under a table are dropped. Totals have a number in every column, and are refused."""
     if sheet.row_word != "row":
@@ -136,7 +149,7 @@ def _without_closing_rows(sheet: Sheet, linked: Container[str], account: Account
             raise CopmError(
                 f"{sheet.at(row)}: {cells(row)[0]!r} looks like a row of totals; remove it, or rename it if it is not"
             )
-    return sheet.head(rows)
+    return sheet.rows(slice(rows))
 
 
 def _require_calculated(sheet: Sheet, position: int) -> None:
@@ -169,6 +182,7 @@ def _in_our_unit(values: Floats, sheet: Sheet, match: Match, table: str, account
     if ticks and scale in (None, Fraction(1, ticks)):
         account.notes.append(f"{header} holds Unix times, counted in seconds from the first")
         account.clock_zero_s = values.min() / ticks
+        account.guessed_ticks_per_s = ticks if scale is None and not re.search("unix|epoch", key(header)) else None
         return (values - values.min()) / ticks
     if scale is None:
         raise doubt(header, ours, table, sheet.label)

@@ -8,13 +8,14 @@ import pandas as pd
 
 from copm_agents.market import formulas, motion
 from copm_agents.scenario import geography
+from copm_agents.scenario.plausibility import FASTER_THAN_A_PLANE
 from copm_agents.scenario.randomness import stream
+from copm_agents.scenario.tracks import Tracks
 from copm_agents.scenario.world import World
 from copm_agents.showing import Shown
 
 FEW_USERS = 30  # fewer give no meaningful rate of arrival
 SAMPLED = 300
-FASTER_THAN_A_PLANE = 300  # m/s
 
 
 @dataclass(frozen=True, repr=False)
@@ -51,6 +52,7 @@ def check_world(world: World) -> Checkup:
         "ap_load": formulas.upload_s(users["data_mb"][servable].sum(), 1, bandwidth) * per_s,
     }
     facts |= _movement(world) if world.anyone_moves else {}
+    facts |= _tracks(world.tracks) if world.tracks else {}
     warnings = [warning for account in world.accounts.values() for warning in account.warnings]
     for key, what in (("server_load", "servers"), ("ap_load", "access points")):
         if facts[key] > 1:
@@ -64,10 +66,8 @@ def check_world(world: World) -> Checkup:
 
     if facts.get("stay_covered_s", np.inf) < facts.get("task_s", 0):
         warnings.append("the usual user leaves all coverage sooner than even an empty system would end its task")
-    if facts.get("top_speed_mps", 0) > FASTER_THAN_A_PLANE:
-        warnings.append(
-            f"somebody moves at {facts['top_speed_mps']:,.0f} m/s; check the units, and look for stray fixes"
-        )
+    if facts.get("top_speed_mps", 0) > FASTER_THAN_A_PLANE and not world.tracks:
+        warnings.append(f"somebody moves at {facts['top_speed_mps']:,.0f} m/s; check the unit of the speeds")
 
     rows = []
     for table, account in world.accounts.items():
@@ -80,13 +80,26 @@ def check_world(world: World) -> Checkup:
     )
 
 
+def _tracks(tracks: Tracks) -> dict[str, float]:
+    """Usual values are medians, and leave out the gaps."""
+    steps_s = tracks.steps_s
+    return {
+        "tracks": len(tracks.ids),
+        "track_fixes": float(np.median(np.diff(tracks.starts))),
+        "track_s": float(np.median(tracks.lengths_s)),
+        "fix_interval_s": float(np.median(steps_s[tracks.going])) if tracks.going.any() else np.nan,
+        "gaps": int(tracks.gaps.sum()),
+        "longest_gap_s": float(steps_s[tracks.gaps].max(initial=0)),
+    }
+
+
 def _movement(world: World) -> dict[str, float]:
     """Over a sample of those who move. A line is followed until its user's deadline, and a track to its end."""
     users, network, tracks = world.users, world.network, world.tracks
     (rows,) = (users["speed_mps"] != 0).to_numpy().nonzero()
     rows = rows[:: len(rows) // SAMPLED + 1]
     if tracks:
-        speeds = np.delete(np.linalg.norm(tracks.legs[:, 4:], axis=1), tracks.starts[1:] - 1)
+        speeds = np.linalg.norm(tracks.legs[tracks.going, 4:], axis=1)
         covered = tracks.moments(network, stream(0, "checking"))[2]
     else:
         speeds = users["speed_mps"].to_numpy()[rows]

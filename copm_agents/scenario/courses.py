@@ -38,14 +38,14 @@ def check_track_names(table: Table, tracks: Tracks | None, network: Network) -> 
     which = np.unique(tracks.ids.get_indexer(names.dropna()))
     first = tracks.places(which, tracks.legs[tracks.starts[which], 0])
     for track in which[network.covering(first) == 0][:200].tolist():
-        if tracks.gap_m(track, network) > NOWHERE_NEAR_M + network.cloudlets["radius_m"].max():
+        if tracks.distance_m(track, network) > NOWHERE_NEAR_M + network.cloudlets["radius_m"].max():
             raise _nowhere_near(tracks, track, network)
 
 
 def _nowhere_near(tracks: Tracks, track: int | None, network: Network) -> CopmError:
-    gap_m = tracks.gap_m(track, network)
+    gap_m = tracks.distance_m(track, network)
     cause = "check their units and tracks.origin, or raise cloudlets.radius_m"
-    if tracks.gap_m(track, network, swapped=True) < gap_m / 10:
+    if tracks.distance_m(track, network, swapped=True) < gap_m / 10:
         cause = f"{' and '.join(geography.system_of(tracks.fixes))} are probably swapped"
     what = "the tracks lie" if track is None else f"the track {excerpt(tracks.ids[track])} lies"
     return CopmError(f"{tracks.source}: {what} nowhere near the sites, {gap_m:,.0f} m from the nearest; {cause}")

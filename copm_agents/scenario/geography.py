@@ -106,7 +106,13 @@ def unit_by_lengths(nodes: Sheet, links: Sheet) -> str | None:
         stated_km = links.columns[links.headers.index("dist")].astype(float)
     except ValueError:
         return None
+    if not len(stated_km):
+        return None
     with np.errstate(all="ignore"):
         points = dict(zip(nodes.columns[0].tolist(), points_of({"latitude": north, "longitude": east}), strict=True))
         a, b = (np.array([points[name] for name in ends.tolist()]) for ends in links.columns[:2])
-        return "degrees" if np.allclose(distance_m(a, b, GLOBE) / 1000, stated_km, rtol=0.02, atol=0.01) else None
+        km = distance_m(a, b, GLOBE) / 1000
+        decimals = next((places for places in (2, 3, 4) if (np.round([east, north], places) == [east, north]).all()), 5)
+        rounding_km = max(160 / 10**decimals, 0.01)  # the diagonal of a square of the last digit
+        agree = np.isclose(km, stated_km, rtol=0.02, atol=rounding_km)
+        return "degrees" if agree.mean() > 0.9 and 0.5 < km.sum() / stated_km.sum() < 2 else None

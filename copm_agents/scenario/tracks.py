@@ -1,6 +1,7 @@
 """A table of fixes as tracks, in the cloudlets' coordinates."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -16,18 +17,38 @@ from copm_agents.scenario.network import Network
 
 MOMENTS = 200_000  # tried over all tracks, to find where they are covered
 MOST_MOMENTS, FEWEST_MOMENTS = 4096, 8  # on one track
+LONG_SILENCE, LEAST_GAP_S = 20, 60  # a gap is so many times the usual interval of its track, and at least so long
 NOWHERE_NEAR_M = 100_000
 
 
 @dataclass(frozen=True)
 class Tracks:
-    """Track k has the legs, and the rows of `fixes`, from `starts[k]` to before `starts[k + 1]`."""
+    """Track k has the legs, and the rows of `fixes`, from `starts[k]` to before `starts[k + 1]`.
+
+    `gaps` marks the legs that are no part of a journey. `torn_m` is the most that two fixes of one instant lay apart.
+    """
 
     ids: pd.Index
     starts: Indices
     fixes: pd.DataFrame
     legs: Floats
     source: str
+    gaps: NDArray[np.bool_]
+    torn_m: float
+
+    @property
+    def steps_s(self) -> Floats:
+        """How long each leg takes. A track's last one has no end, and counts as 0."""
+        return _steps_s(self.legs[:, 0], self.starts)
+
+    @property
+    def going(self) -> NDArray[np.bool_]:
+        return (self.steps_s > 0) & ~self.gaps
+
+    @property
+    def lengths_s(self) -> Floats:
+        """Of each track, without its gaps."""
+        return np.add.reduceat(self.steps_s * ~self.gaps, self.starts[:-1])
 
     def places(self, which: Indices, times_s: Floats) -> dict[str, Floats]:
         system = geography.system_of(self.fixes)
@@ -37,16 +58,26 @@ class Tracks:
         return geography.places_of(points, system)
 
     def moments(self, network: Network, rng: np.random.Generator) -> tuple[Indices, Floats, NDArray[np.bool_]]:
-        """Tracks, times spread evenly over each, and whether the track is covered then."""
+        """Tracks, times spread evenly over each but for its gaps, and whether the track is covered then."""
         each = int(np.clip(MOMENTS // len(self.ids), FEWEST_MOMENTS, MOST_MOMENTS))
         which = np.arange(len(self.ids)).repeat(each)
         first_s, last_s = self.legs[self.starts[:-1], 0][which], self.legs[self.starts[1:] - 1, 0][which]
-        times_s = (
-            first_s + (last_s - first_s) * (np.tile(np.arange(each), len(self.ids)) + rng.random(len(which))) / each
-        )
+        turns = np.tile(np.arange(each), len(self.ids)) + rng.random(len(which))
+        times_s = first_s + (last_s - first_s) * turns / each
+        broken = np.logical_or.reduceat(self.gaps, self.starts[:-1])[which]
+        times_s[broken] = self._outside_gaps(which[broken], turns[broken] / each)
         return which, times_s, network.covering(self.places(which, times_s)) > 0
 
-    def gap_m(self, track: int | None, network: Network, swapped: bool = False) -> float:
+    def _outside_gaps(self, which: Indices, shares: Floats) -> Floats:
+        """The times at which these shares of those tracks' journeys have passed."""
+        steps_s = self.steps_s * ~self.gaps
+        ends_s, first = steps_s.cumsum(), self.starts[which]
+        along_s = (ends_s - steps_s)[first] + shares * self.lengths_s[which]
+        leg = ends_s.searchsorted(along_s, "right").clip(first, self.starts[which + 1] - 1)
+        leg = np.where(self.lengths_s[which] > 0, leg, first)
+        return self.legs[leg, 0] + (along_s - (ends_s - steps_s)[leg]).clip(0, steps_s[leg])
+
+    def distance_m(self, track: int | None, network: Network, swapped: bool = False) -> float:
         """From one track, or all, to the nearest cloudlet."""
         fixes = self.fixes if track is None else self.fixes.iloc[self.starts[track] : self.starts[track + 1]]
         system = geography.system_of(fixes)
@@ -78,20 +109,16 @@ def build_tracks(table: Table, network: Network, origin: tuple[float, float] | N
         account.warnings.append(f"{account.source}: {(~placed).sum():,} fixes have no position, and were left out")
     (rows,) = placed.nonzero()
     codes, ids = pd.factorize(columns["id"][rows] if "id" in columns else np.full(len(rows), "track", object))
-    order = np.argsort(codes, kind="stable")
+    points = geography.points_of({name: columns[name] for name in system})
+    order = _in_order(table, rows, codes, ids, points)
     rows, codes = rows[order], codes[order]
 
-    same_track, steps_s = codes[1:] == codes[:-1], np.diff(columns["time_s"][rows])
-    if (backwards := same_track & (steps_s < 0)).any():
-        step = backwards.argmax()
-        raise CopmError(
-            f"{table.at(rows[step + 1])}: the track {excerpt(ids[codes[step]])} runs backwards, by {-steps_s[step]:g} "
-            "s; sort each track by time, or give each journey an id of its own"
-        )
-    kept = np.append(~(same_track & (steps_s == 0)), True)
+    kept = np.append((codes[1:] != codes[:-1]) | (np.diff(columns["time_s"][rows]) > 0), True)
+    torn_m = _lengths_m(points[rows])[~kept[:-1]].max(initial=0)
     if not kept.all():
         account.notes.append(f"{(~kept).sum():,} fixes share their instant with the next one, which was kept")
     rows, codes = rows[kept], codes[kept]
+    del points
 
     places = _as_the_cloudlets({name: columns[name][rows] for name in system}, network, origin, table)
     fixes = pd.DataFrame({"id": pd.Categorical.from_codes(codes, ids), "time_s": columns["time_s"][rows], **places})
@@ -100,7 +127,50 @@ def build_tracks(table: Table, network: Network, origin: tuple[float, float] | N
     legs[:, 0], legs[:, 1:4] = fixes["time_s"], geography.points_of(places)
     (going,) = (codes[1:] == codes[:-1]).nonzero()
     legs[going, 4:] = (legs[going + 1, 1:4] - legs[going, 1:4]) / (legs[going + 1, :1] - legs[going, :1]).clip(1e-9)
-    return Tracks(pd.Index(ids, dtype=object), starts, fixes, legs, account.source)
+    gaps = _silences(_steps_s(legs[:, 0], starts), codes)
+    if "trkseg" in columns:
+        gaps[going] |= columns["trkseg"][rows][going] != columns["trkseg"][rows][going + 1]
+    return Tracks(pd.Index(ids, dtype=object), starts, fixes, legs, account.source, gaps, torn_m)
+
+
+def _in_order(table: Table, rows: Indices, codes: Indices, ids: Any, points: Floats) -> Indices:
+    """By track and time. Jumbled fixes are sorted only if that shortens the way, which weaving journeys does not."""
+    times_s, in_file = table.columns["time_s"][rows], np.argsort(codes, kind="stable")
+    owners, steps_s = codes[in_file][1:], np.diff(times_s[in_file])
+    same = np.diff(codes[in_file]) == 0
+    if not (same & (steps_s < 0)).any():
+        return in_file
+    by_time = np.lexsort((times_s, codes))
+    mixed = same & np.isin(owners, np.intersect1d(owners[same & (steps_s > 0)], owners[same & (steps_s < 0)]))
+    if not mixed.any():
+        table.account.notes.append("the newest fix comes first, so the fixes were put in order of time")
+        return by_time
+    as_given, as_sorted = (np.bincount(owners, _lengths_m(points[rows[order]]) * mixed) for order in (in_file, by_time))
+    worse = mixed & (steps_s < 0) & (as_sorted > as_given * (1 + 1e-9))[owners]
+    step = (worse if worse.any() else mixed & (steps_s < 0)).argmax()
+    fault = (
+        f"{table.at(rows[in_file[step + 1]])}: the track {excerpt(ids[owners[step]])} runs backwards, by "
+        f"{-steps_s[step]:g} s"
+    )
+    if worse.any():
+        raise CopmError(f"{fault}; sort each track by time, or give each journey an id of its own")
+    table.account.warnings.append(f"{fault}, so the fixes were put in order of time; sort them to confirm that")
+    return by_time
+
+
+def _lengths_m(points: Floats) -> Floats:
+    return np.linalg.norm(np.diff(points, axis=0), axis=1)
+
+
+def _steps_s(times_s: Floats, starts: Indices) -> Floats:
+    steps_s = np.diff(times_s, append=0.0)
+    steps_s[starts[1:] - 1] = 0
+    return steps_s
+
+
+def _silences(steps_s: Floats, codes: Indices) -> NDArray[np.bool_]:
+    usual_s = pd.Series(np.where(steps_s > 0, steps_s, np.nan)).groupby(codes).quantile(0.5, interpolation="lower")
+    return steps_s > np.maximum(LONG_SILENCE * usual_s.to_numpy()[codes], LEAST_GAP_S)
 
 
 def _as_the_cloudlets(

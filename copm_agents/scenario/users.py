@@ -122,7 +122,9 @@ def _arrange(table: Table, settings: UserSettings, seed: int) -> None:
     from_places = table.sheet is not None and settings.rows == "places"
     if from_places:
         table.discard("id", "arrival_s")
-    if key(table.account.read.get("id", "")) in ("userid", "user", "name"):
+    if "id" in table.columns and (
+        "id" in settings.columns or key(table.account.read["id"]) in ("userid", "user", "name")
+    ):
         _number_requests(table)
     require_unique_ids(table, "users")
     if "arrival_s" in table.columns:

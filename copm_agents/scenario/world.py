@@ -16,7 +16,7 @@ from copm_agents.inputs.columns.fields import GLOBE, PLANE
 from copm_agents.inputs.columns.times import UNIX_S
 from copm_agents.inputs.reading import read_sheet, read_topology
 from copm_agents.inputs.tables import Table, read_table
-from copm_agents.scenario import geography
+from copm_agents.scenario import geography, plausibility
 from copm_agents.scenario.cloudlets import complete_cloudlets
 from copm_agents.scenario.courses import Courses
 from copm_agents.scenario.links import complete_links
@@ -99,6 +99,7 @@ def _build(scenario: Scenario) -> tuple[World, Table]:
     settings, seed = scenario.settings, scenario.settings.seed
     sites, wires, people = _read_tables(scenario)
     _agree_on_coordinates(sites, people)
+    plausibility.judge_times(people, "users")
     cloudlets = complete_cloudlets(sites, settings.cloudlets, seed)
     grid_width = None if sites.sheet else settings.cloudlets.grid[0]
     network = build_network(cloudlets, complete_links(wires, cloudlets, grid_width, settings.links, seed))
@@ -158,11 +159,12 @@ def _read_tracks(scenario: Scenario, network: Network, people: Table) -> tuple[T
     options = settings.tracks.model_copy(
         update={"coordinates": settings.tracks.coordinates or settings.cloudlets.coordinates}
     )
-    fixes = read_table(
-        read_sheet(scenario.files["tracks"], "tracks", options), "tracks", options, settings.users.date_order
-    )
+    sheet = read_sheet(scenario.files["tracks"], "tracks", options)
+    fixes = read_table(sheet, "tracks", options, settings.users.date_order)
     if all(system[0] in fixes.columns for system in (GLOBE, PLANE)):
         fixes.discard(*(PLANE if geography.system_of(network.cloudlets) == GLOBE else GLOBE))
+    plausibility.settle_track_ids(fixes, sheet, options)
+    del sheet  # whose text takes more memory than the tracks
     zeros = fixes.account.clock_zero_s, people.account.clock_zero_s
     if "track" in people.columns and zeros != (None, None):
         if zeros[0] is not None and zeros[1] is not None and (zeros[0] > UNIX_S[0]) == (zeros[1] > UNIX_S[0]):
@@ -172,7 +174,9 @@ def _read_tracks(scenario: Scenario, network: Network, people: Table) -> tuple[T
                 f"{fixes.account.source} and the arrivals tell the time in different ways, so each was counted from "
                 "its own start; to put them on one clock, give both as dates and times, or both as seconds"
             )
-    return build_tracks(fixes, network, settings.tracks.origin), fixes.account
+    tracks = build_tracks(fixes, network, settings.tracks.origin)
+    plausibility.judge_tracks(tracks, fixes)
+    return tracks, fixes.account
 
 
 def _agree_on_coordinates(sites: Table, people: Table) -> None:

@@ -40,11 +40,17 @@ def read(role, content, settings=None, base="paper"):
 @pytest.mark.parametrize("name", sorted(path.name for path in SAVED.iterdir()))
 def test_each_saved_file_gives_what_is_expected(name, cli):
     expected = tomllib.loads((SAVED / name / "expected.toml").read_text(encoding="utf-8"))
+    word, done = expected.pop("message_names", None), cli("check", SAVED / name)
+    if done.status and not expected:
+        assert done.status == 2 and word in done.err.replace(name, "")
+        return
     with warnings.catch_warnings(record=True, action="always") as caught:
         run = copm.run(SAVED / name)
-    if word := expected.pop("message_names", None):
+    if word:
         assert any(word in str(warning.message).replace(name, "") for warning in caught)
-        assert word in cli("check", SAVED / name).out.replace(name, "").partition("Warning")[2]
+        assert word in done.out.replace(name, "").partition("Warning")[2]
+    for fact, value in expected.pop("facts", {}).items():
+        assert copm.check(SAVED / name).facts[fact] == pytest.approx(value, rel=1e-3)
     for table, columns in expected.items():
         for column, cells in columns.items():
             assert getattr(run, table)[column].tolist() == pytest.approx(cells, rel=1e-10)

@@ -67,9 +67,9 @@ def test_other_users_take_a_covered_moment_of_a_random_track():
     ("text", "message"),
     [
         (TABLE.replace("a;", "b;"), "row 2: the track 'a' is missing from tracks"),
-        (TABLE.replace("15:10", "14:10"), "row 3: the track 'a' runs backwards, by 50 s"),
+        (TABLE + "a;2024-05-06T09:15:05Z;46,002;11,0\n", "row 4: the track 'a' runs backwards, by 5 s"),
         (TABLE.replace("lat;lon", "lon;lat"), "'a' lies nowhere near the sites.*swapped"),
-        (GPX.replace("<time>2024-05-06T09:15:10Z</time>", ""), "fix 2: time is ''"),
+        (GPX.replace("2024-05-06T09:15:10Z", "noon"), "fix 2: time is 'noon'"),
         ("id,lat,lon\na,46,11\n", "no column for the time"),
         (GPX[:-9], "not valid GPX"),
     ],

@@ -97,8 +97,8 @@ class Field:
 
 
 PLACES = (
-    Field("x_m", "x posx xpos xcoord positionx easting", METRES, "east", -LARGEST, optional_cells=True),
-    Field("y_m", "y posy ypos ycoord positiony northing", METRES, "north", -LARGEST, optional_cells=True),
+    Field("x_m", "x posx xpos xcoord positionx easting vehiclex", METRES, "east", -LARGEST, optional_cells=True),
+    Field("y_m", "y posy ypos ycoord positiony northing vehicley", METRES, "north", -LARGEST, optional_cells=True),
     Field("latitude", "latitude lat", DEGREES, "coordinates geometry wkt latlon latlng", -90, 90, optional_cells=True),
     Field("longitude", "longitude lon lng long", DEGREES, "", -180, 360, optional_cells=True),
 )
@@ -154,10 +154,12 @@ USER_FIELDS = (
     Field("pinned_server", "pinnedserver", text=True, optional_cells=True),
 )  # fmt: skip
 TRACK_FIELDS = (
-    Field("id", "id trackid track tripid vehicleid userid deviceid taxiid vehicle user name", text=True),
+    Field("id", "id trackid track tripid vehicleid userid deviceid taxiid vehicle user name trajectoryid trajid uid",
+          text=True),
     Field("time_s", "time timestamp trackedat datetime date ts t timesteptime unixtime epoch", SECONDS, low=-LARGEST,
           clock=True),
     *PLACES,
+    Field("trkseg", "trkseg", text=True, optional_cells=True),  # GPX's segment, between two of which is a gap
 )  # fmt: skip
 
 FIELDS = {"cloudlets": CLOUDLET_FIELDS, "links": LINK_FIELDS, "users": USER_FIELDS, "tracks": TRACK_FIELDS}

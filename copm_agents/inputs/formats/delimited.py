@@ -4,7 +4,7 @@ import csv
 import io
 import itertools
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
 from copm_agents.errors import CopmError
@@ -19,7 +19,8 @@ SEPARATORS = ",;\t|"
 
 def read(file: InputFile, encoding: str, table: str, options: TableOptions) -> Sheet:
     separator = _separator(file, encoding, table, options)
-    rows = _rows(file, encoding, separator)
+    named = _header_over_row_names(_peek(file, encoding, separator), file, encoding, separator, table, options)
+    rows = _widened(_rows(file, encoding, separator), named)
     try:
         sheet = sheet_of_rows(rows, table, options, file.label)
     except csv.Error as error:
@@ -34,8 +35,11 @@ def read(file: InputFile, encoding: str, table: str, options: TableOptions) -> S
 def _separator(file: InputFile, encoding: str, table: str, options: TableOptions) -> str:
     def fit(separator: str) -> tuple[int, bool, bool]:
         rows = _peek(file, encoding, separator)
+        rows = list(_widened(rows, _header_over_row_names(rows, file, encoding, separator, table, options)))
         index, score = find_header(rows, table, options)
         widths = [len(cells) for _, cells in rows[index:] if not cells[0].startswith("#")] or [1]
+        if max(widths) < options.last_column:
+            return -1, False, False
         if separator != " ":
             return score, len(set(widths)) == 1, min(widths) > 1
         # Spaces are in titles, names and timestamps too, so they must part most rows alike, and no whole one.
@@ -51,6 +55,39 @@ def _separator(file: InputFile, encoding: str, table: str, options: TableOptions
     if fits[best][2] and (best != "," or spaces[0] <= fits[best][0]):
         return best
     return " " if spaces > fits[best] else best
+
+
+def _header_over_row_names(
+    rows: list[Row], file: InputFile, encoding: str, separator: str, table: str, options: TableOptions
+) -> int | None:
+    """The line of a header that is one cell short, because R gives its row names none.
+
+    A decimal comma or a space in a name can also add a cell, so the names must be in quotes, or else count the rows.
+    """
+    index, score = find_header(rows, table, options)
+    body = [cells for _, cells in rows[index + 1 :]]
+    if score < 2 or not body or any(len(cells) != len(rows[index][1]) + 1 for cells in body):
+        return None
+    names = [cells[0] for cells in body]
+    if len(set(names)) < len(names) or not any(cells[-1].strip() for cells in body):
+        return None
+    line = next(itertools.islice(io.TextIOWrapper(file.open(), encoding), rows[index + 1][0] - 1, None), "")
+    counted = separator != "," and names == [str(number + 1) for number in range(len(names))]
+    return (
+        rows[index][0]
+        if counted or (line.startswith('"') and (separator != "," or not _splits_a_number(body)))
+        else None
+    )
+
+
+def _splits_a_number(body: list[list[str]]) -> bool:
+    """Whether the extra cell could come of a decimal comma, after an id that is no row number."""
+    whole = [all(cell.lstrip("-").isdigit() for cell in column) for column in zip(*body, strict=True)]
+    return not whole[0] and any(map(all, itertools.pairwise(whole)))
+
+
+def _widened(rows: Iterable[Row], header: int | None) -> Iterator[Row]:
+    return ((number, ["", *cells] if number == header else cells) for number, cells in rows)
 
 
 def _rows(file: InputFile, encoding: str, separator: str) -> Iterator[Row]:

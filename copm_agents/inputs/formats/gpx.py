@@ -1,19 +1,48 @@
 """GPX 1.0 and 1.1 (topografix.com/gpx.asp): the points of each track, streamed. Waypoints and routes have no course."""
 
+from collections import Counter
 from collections.abc import Iterator
+from dataclasses import replace
 
+from copm_agents.errors import CopmError
 from copm_agents.inputs.files import InputFile
 from copm_agents.inputs.formats import xml_text
+from copm_agents.inputs.sheets import Sheet, sheet_of_records
+
+POINTS = {"trkpt": "track points", "wpt": "waypoints", "rtept": "route points"}
 
 
-def records(file: InputFile) -> Iterator[dict[str, str]]:
+def read(file: InputFile) -> Sheet:
+    seen: Counter[str] = Counter()
+    sheet = sheet_of_records(file.label, _records(file, seen), "tracks", "fix")
+    if not seen["trkpt"]:
+        others = " and ".join(f"{count:,} {POINTS[tag]}" for tag, count in seen.items())
+        raise CopmError(
+            f"{file.label}: it has no track points (<trkpt>){f', only {others}' * bool(others)}; "
+            "give a recorded track, whose points each have a <time>"
+        )
+    timed = sheet.columns[sheet.headers.index("time")] != ""
+    if not timed.any():
+        raise CopmError(
+            f"{file.label}: its track points have no <time>, as on a planned route, so they give no speed; "
+            "give a recorded track, or add times, as with gpsbabel -x track,faketime"
+        )
+    if timed.all():
+        return sheet
+    warning = f"{file.label}: {(~timed).sum():,} of its {len(timed):,} points have no <time>, and were left out"
+    return replace(sheet.rows(timed), warnings=(warning,))
+
+
+def _records(file: InputFile, seen: Counter[str]) -> Iterator[dict[str, str]]:
     names: set[str] = set()
-    open_elements, number, name = [], 0, None
+    open_elements, number, name, segment = [], 0, None, 0
     for event, element in xml_text.events(file, "GPX"):
         tag = xml_text.name_of(element)
         if event == "start":
             open_elements.append(element)
-            number, name = (number + 1, None) if tag == "trk" else (number, name)
+            number, name, segment = (
+                (number + 1, None, 0) if tag == "trk" else (number, name, segment + (tag == "trkseg"))
+            )
             continue
         open_elements.pop()
         if tag == "name" and xml_text.name_of(open_elements[-1]) == "trk" and name is None:
@@ -22,6 +51,9 @@ def records(file: InputFile) -> Iterator[dict[str, str]]:
         elif tag == "trkpt":
             names.add(name := name or f"track {number}")
             place = {"latitude": element.get("lat", ""), "longitude": element.get("lon", "")}
-            yield {"id": name, "time": element.findtext("{*}time", ""), **place}
-        if tag in ("trkpt", "wpt", "rtept") and open_elements:
+            yield {"id": name, "time": element.findtext("{*}time", ""), **place} | (
+                {"trkseg": str(segment)} if segment > 1 else {}
+            )
+        if tag in POINTS and open_elements:
+            seen[tag] += 1
             del open_elements[-1][:]

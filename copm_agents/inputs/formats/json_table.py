@@ -6,6 +6,7 @@ from typing import Any
 
 from copm_agents.errors import CopmError, excerpt, suggestion
 from copm_agents.inputs.columns.headers import header_score
+from copm_agents.inputs.columns.times import holds_timestamps
 from copm_agents.inputs.files import InputFile
 from copm_agents.inputs.formats import geojson, json_text
 from copm_agents.inputs.options import TableOptions
@@ -42,7 +43,10 @@ def _items(document: Any, table: str, options: TableOptions, label: str) -> Iter
     if document.get("type") == "FeatureCollection":
         return geojson.records(document, label)
     if all(isinstance(document.get(part), list) for part in ("columns", "data")):
-        return [document["columns"], *document["data"]]
+        index, rows = document.get("index"), document["data"]
+        if not isinstance(index, list) or len(index) != len(rows) or not _holds(rows, list) or _count_rows(index):
+            return [document["columns"], *rows]
+        return [["", *document["columns"]], *([name, *row] for name, row in zip(index, rows, strict=True))]
     lists = [name for name, value in document.items() if isinstance(value, list) and _holds(value[:1], dict | list)]
     if lists:
         chosen = options.sheet or (table if table in lists else lists[0] if len(lists) == 1 else None)
@@ -58,9 +62,15 @@ def _items(document: Any, table: str, options: TableOptions, label: str) -> Iter
     if not _holds(parts, dict) or geojson.is_feature(document):
         return [document]
     if header_score(list(parts[0]), table, options) > header_score(list(document), table, options):
-        return ({"id": name, **record} if table != "links" else record for name, record in document.items())
+        header = "" if holds_timestamps(list(document)) or all(len(n) > 9 and n.isdigit() for n in document) else "id"
+        return ({header: name, **record} if table != "links" else record for name, record in document.items())
     rows = dict.fromkeys(itertools.chain(*parts))
-    return ({name: column.get(row) for name, column in document.items()} for row in rows)
+    named = not _count_rows(rows)
+    return (({"": row} if named else {}) | {name: column.get(row) for name, column in document.items()} for row in rows)
+
+
+def _count_rows(names: Iterable[Any]) -> bool:
+    return all(isinstance(name, str) and name.isdigit() and len(name) < 9 for name in names)
 
 
 def _holds(values: list[Any], kind: Any) -> bool:

@@ -1,5 +1,7 @@
 """Apache Parquet (parquet.apache.org/docs/file-format), through pyarrow."""
 
+import contextlib
+import uuid
 from typing import Any
 
 import numpy as np
@@ -32,12 +34,25 @@ def read(file: InputFile, table: str) -> Sheet:
             size += batch.nbytes  # a value that repeats is stored once, so the stated size is only a start
             limits.enforce(size, most_bytes, "bytes when unpacked", file.label, TOO_BIG)
             blocks.append([_texts(column) for column in _flat(pa.Table.from_batches([batch]), file.label).columns])
-        headers = empty.column_names
+        headers, ranges = empty.column_names, _named_ranges(source.schema_arrow)
     except (pa.ArrowException, OSError, ValueError) as error:
         raise CopmError(f"{file.label}: not valid Parquet ({excerpt(str(error), 100)}); write it again") from None
     columns = [np.concatenate(parts) for parts in zip(*blocks, strict=True)]
     places = np.arange(1, len(columns[0]) + 1 if columns else 1)
+    for name, numbers in ranges.items():
+        if name not in headers and len(numbers) == len(places):
+            headers, columns = [*headers, name], [*columns, np.array(numbers).astype(TEXT)]
     return Sheet(file.label, headers, columns, places, "record", loose=frozenset(h for h in headers if "." in h))
+
+
+def _named_ranges(schema: Any) -> dict[str, range]:
+    """pandas keeps an index of evenly spaced whole numbers in the metadata alone."""
+    found = {}
+    with contextlib.suppress(AttributeError, KeyError, TypeError, ValueError):
+        for index in schema.pandas_metadata["index_columns"]:
+            if isinstance(index, dict) and index["name"] is not None:
+                found[str(index["name"])] = range(index["start"], index["stop"], index["step"])
+    return found
 
 
 def _flat(table: Any, label: str) -> Any:
@@ -54,10 +69,17 @@ def _texts(column: Any) -> Texts:
     import pyarrow as pa
     import pyarrow.compute as pc
 
-    kind = column.type
+    kind = getattr(column.type, "storage_type", column.type)
+    if pa.types.is_fixed_size_binary(kind) and kind.byte_width == 16:
+        values = (
+            value if isinstance(value, uuid.UUID | None) else uuid.UUID(bytes=value) for value in column.to_pylist()
+        )
+        return np.array([str(value or "") for value in values], TEXT)
     try:
         text = (column.cast(pa.int64()) if pa.types.is_duration(kind) else column).cast(pa.string())
-    except pa.ArrowException:  # lists and bytes, which are no column of ours
+    except pa.ArrowException:  # bytes may be ids, and lists are no column of ours
+        if pa.types.is_binary(kind) or pa.types.is_large_binary(kind) or pa.types.is_fixed_size_binary(kind):
+            return np.array([(value or b"")[:100].hex() for value in column.to_pylist()], TEXT)
         return np.full(len(column), f"({kind})", TEXT)
     if pa.types.is_floating(kind) or pa.types.is_decimal(kind):
         text = pc.replace_substring_regex(text, r"^-?\d+\.\d{3}$", r"\00")  # as `cell_text` does

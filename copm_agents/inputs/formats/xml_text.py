@@ -7,7 +7,7 @@ from typing import IO, Any
 from xml.etree import ElementTree
 
 from copm_agents import limits
-from copm_agents.errors import CopmError
+from copm_agents.errors import CopmError, excerpt, suggestion
 from copm_agents.inputs.files import InputFile
 from copm_agents.inputs.text import find_encoding
 
@@ -58,14 +58,18 @@ def events(file: InputFile, kind: str) -> Iterator[tuple[str, Any]]:
 def network_tree(file: InputFile, kind: str) -> ElementTree.Element:
     """The whole of a GraphML or GEXF file, checked for what networkx would pass over."""
     nodes: set[str | None] = set()
-    links = 0
+    ends: list[str | None] = []
     for event, element in events(file, kind):
         if event == "start" and name_of(element) == "node":
             if element.get("id") in nodes:
                 raise CopmError(f"{file.label}: the node {element.get('id')!r} is there twice; give each its own id")
             nodes.add(element.get("id"))
-        links += event == "start" and name_of(element) == "edge"
-        limits.enforce_network(len(nodes), links, file.label)
+        if event == "start" and name_of(element) == "edge":
+            ends += element.get("source"), element.get("target")
+        limits.enforce_network(len(nodes), len(ends) // 2, file.label)
+    for end in (end for end in ends if end not in nodes):
+        remedy = suggestion(end, map(str, nodes)) if end and 0 < len(nodes) <= 12 else "use a node's id"
+        raise CopmError(f"{file.label}: a link ends at {excerpt(end)}, which is no node; {remedy}")
     if len(element.findall("{*}graph")) > 1:
         raise CopmError(f"{file.label}: it holds several graphs; keep the one that you mean")
     return element
