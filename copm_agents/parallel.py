@@ -80,7 +80,9 @@ def within(limit_s: float, work: Callable[[], Result], stop: Callable[[], None] 
     thread = threading.Thread(target=contextvars.copy_context().run, args=(run,), daemon=True)
     thread.start()
     try:
-        ended.wait(limit_s)
+        end_s = time.monotonic() + limit_s
+        while not ended.wait(min(end_s - time.monotonic(), 0.1)) and time.monotonic() < end_s:
+            pass  # a signal that reached another thread is seen only between waits
     finally:
         last_s = time.monotonic() + GRACE_S
         while not ended.is_set() and time.monotonic() < last_s:

@@ -55,7 +55,8 @@ class Scorecard(Shown):
 
     @functools.cached_property
     def table(self) -> pd.DataFrame:
-        return pd.DataFrame([{"mechanism": name, **score.row} for name, score in self.scores.items()])
+        rows = [{"mechanism": name, **score.row} for name, score in self.scores.items()]
+        return pd.DataFrame(rows).astype({"proof_pairs": "string"})
 
     def weak_cells(self) -> Iterator[tuple[str, str, str, Counterexample]]:
         """The mechanism, the cell, the folder that its counterexample is stored in, and that counterexample."""

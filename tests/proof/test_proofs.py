@@ -332,12 +332,14 @@ def test_proofs_in_threads():
 
 
 @pytest.mark.parametrize("delay_s", [0.05, 0.3, 0.7])
-def test_ctrl_c_ends_a_proof(delay_s):
+def test_ctrl_c_ends_a_proof(delay_s, request):
+    earlier = signal.signal(signal.SIGINT, signal.default_int_handler)  # a job in the background ignores it
+    request.addfinalizer(lambda: signal.signal(signal.SIGINT, earlier))
     threads = threading.active_count()
     timer = threading.Timer(delay_s, os.kill, (os.getpid(), signal.SIGINT))
     with pytest.raises(KeyboardInterrupt):
         timer.start()
-        copm.prove(not_yet_proved.in_a_loop, pairs=8)
+        copm.prove(not_yet_proved.in_a_loop, pairs=8, time_limit_s=20)
     timer.join()
     for thread in threading.enumerate()[threads:]:
         thread.join(5)
