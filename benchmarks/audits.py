@@ -13,9 +13,9 @@ from benchmarks.measuring import Row, interleaved
 from copm_agents.auditing import futures, replays
 from copm_agents.auditing.audit import audit_world
 from copm_agents.mechanisms.registry import find_mechanism
-from copm_agents.simulation.model import Simulation
+from copm_agents.simulation.engine import Simulation
 from copm_agents.simulation.population import populate
-from copm_agents.simulation.runs import simulate
+from copm_agents.simulation.results.runs import simulate
 
 SAMPLE = 20
 

@@ -13,7 +13,7 @@ from copm_agents.mechanisms.registry import find_mechanism
 from copm_agents.scenario.network import build_network
 from copm_agents.scenario.world import World, assemble_world, build_world
 from copm_agents.simulation.population import populate
-from copm_agents.simulation.runs import Run, simulate
+from copm_agents.simulation.results.runs import Run, simulate
 
 MECHANISM = find_mechanism("copm")
 

@@ -36,8 +36,8 @@ if TYPE_CHECKING:
     from copm_agents.proof.claims import Proof
     from copm_agents.scenario.checkup import Checkup
     from copm_agents.scenario.loading import Scenario
-    from copm_agents.simulation.runs import Run
-    from copm_agents.simulation.standalone import Model
+    from copm_agents.simulation.model import Model
+    from copm_agents.simulation.results.runs import Run
     from copm_agents.strategies import User
     from copm_agents.studies.scorecard import Scorecard
     from copm_agents.studies.study import Study
@@ -54,9 +54,9 @@ _HOMES = {
     "Checkup": "scenario.checkup",
     "CopmError": "errors",
     "Explanation": "classroom.explain.tables",
-    "Model": "simulation.standalone",
+    "Model": "simulation.model",
     "Proof": "proof.claims",
-    "Run": "simulation.runs",
+    "Run": "simulation.results.runs",
     "Scenario": "scenario.loading",
     "Scorecard": "studies.scorecard",
     "Study": "studies.study",

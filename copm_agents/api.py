@@ -27,7 +27,7 @@ from copm_agents.scenario.loading import Scenario, load_scenario
 from copm_agents.scenario.world import announced, build_world
 from copm_agents.showing import notebook_progress
 from copm_agents.simulation.population import Mix, choose_mix, populate
-from copm_agents.simulation.runs import Run, simulate
+from copm_agents.simulation.results.runs import Run, simulate
 from copm_agents.storage import folders, records, results
 from copm_agents.storage.csv import read_csv
 from copm_agents.studies import plans

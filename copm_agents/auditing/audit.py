@@ -13,16 +13,16 @@ from copm_agents.auditing import properties
 from copm_agents.auditing.counterexamples import Counterexample, find_counterexample
 from copm_agents.auditing.futures import Futures, surely_gained
 from copm_agents.auditing.harm import COLUMNS, harm_table
+from copm_agents.auditing.in_parallel import map_over_users
 from copm_agents.auditing.regret import GAINS, LIES, WAIT, Auditor, Findings, reads_psi
 from copm_agents.auditing.replays import sample_rows
-from copm_agents.auditing.spreading import spread
 from copm_agents.errors import CopmError, suggestion
 from copm_agents.lies.prospect import KIND_SUFFIXES, KINDS, ROUNDING, Prospect
 from copm_agents.mechanisms.mechanism import Mechanism
 from copm_agents.scenario.world import World
 from copm_agents.showing import Shown
 from copm_agents.simulation.population import Population
-from copm_agents.simulation.runs import Run, tabulate
+from copm_agents.simulation.results.runs import Run, tabulate
 
 SAMPLE = 20
 
@@ -171,7 +171,7 @@ def audit_world(
     futures = Futures(world, population, questions.futures) if questions.futures else None
     auditor = Auditor(world, mechanism, population, lies, sampled, questions.replay, futures, sweep_all)
     with auditor.start() as model:
-        found = functools.reduce(Findings.absorb, spread(auditor, model, jobs, progress))
+        found = functools.reduce(Findings.absorb, map_over_users(auditor, model, jobs, progress))
         model.run_model()
         run = tabulate(model)
 

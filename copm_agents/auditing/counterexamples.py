@@ -21,9 +21,9 @@ from copm_agents.scenario.settings import Settings
 from copm_agents.scenario.users import PINS, TYPED_REPORTS
 from copm_agents.scenario.world import World, assemble_world
 from copm_agents.simulation.agents import UserAgent
-from copm_agents.simulation.model import Simulation, blaming
+from copm_agents.simulation.engine import Simulation, blaming
 from copm_agents.simulation.population import populate
-from copm_agents.simulation.runs import Run, tabulate
+from copm_agents.simulation.results.runs import Run, tabulate
 from copm_agents.strategies import TRUTHFUL
 
 SMALL_ENOUGH = 5  # users

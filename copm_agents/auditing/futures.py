@@ -15,7 +15,7 @@ from copm_agents.lies.sweep import sweep_deadline
 from copm_agents.market.decisions import Lottery
 from copm_agents.scenario.randomness import stream
 from copm_agents.scenario.world import World, more_users
-from copm_agents.simulation.model import Simulation
+from copm_agents.simulation.engine import Simulation
 from copm_agents.simulation.population import Population
 from copm_agents.simulation.tasks import Arrivals, Task, TaskTable
 

@@ -8,15 +8,15 @@ import numpy as np
 import pandas as pd
 
 from copm_agents import parallel
+from copm_agents.auditing.in_parallel import map_over_users
 from copm_agents.auditing.replays import sample_rows
-from copm_agents.auditing.spreading import spread
 from copm_agents.errors import CopmError
 from copm_agents.market import formulas
 from copm_agents.scenario.users import PINS, TYPED_REPORTS
-from copm_agents.simulation.ledger import Ledger
-from copm_agents.simulation.model import Simulation
+from copm_agents.simulation.engine import Simulation
 from copm_agents.simulation.population import populate
-from copm_agents.simulation.runs import Run
+from copm_agents.simulation.results.ledger import Ledger
+from copm_agents.simulation.results.runs import Run
 
 UNCHANGED_S = 1e-9  # times are differences of clock readings, and differ by their rounding
 COLUMNS = ["id", "price", "harm", "harm_to_present"]
@@ -28,10 +28,10 @@ def harm_table(run: Run, sample: int, jobs: int | None, progress: parallel.Progr
     served = run.users["ap"].notna().to_numpy()
     if not served.any():
         return pd.DataFrame(columns=COLUMNS)
-    errand = _Harms(run, sample_rows(run.world, sample, served))
-    with errand.start() as model:
-        found = [harm for part in spread(errand, model, jobs, progress) for harm in part]
-    sampled = errand.actual.iloc[errand.sampled]
+    job = _Harms(run, sample_rows(run.world, sample, served))
+    with job.start() as model:
+        found = [harm for part in map_over_users(job, model, jobs, progress) for harm in part]
+    sampled = job.actual.iloc[job.sampled]
     return sampled[COLUMNS[:2]].assign(**dict(zip(COLUMNS[2:], np.array(found).T, strict=True))).reset_index(drop=True)
 
 

@@ -6,7 +6,7 @@ from numpy.typing import NDArray
 
 from copm_agents.auditing.audit import Audit
 from copm_agents.auditing.regret import GAINS
-from copm_agents.simulation.metrics import correlation
+from copm_agents.simulation.results.metrics import correlation
 
 SURE = 1e-9  # dollars by which an interval has to clear 0
 

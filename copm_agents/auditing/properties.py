@@ -9,8 +9,8 @@ import pandas as pd
 from copm_agents.lies.prospect import ROUNDING, Prospect, Trial
 from copm_agents.market import formulas
 from copm_agents.market.decisions import Cloud, Decision, Lottery, Offer
-from copm_agents.simulation.metrics import is_late
-from copm_agents.simulation.runs import Run
+from copm_agents.simulation.results.metrics import is_late
+from copm_agents.simulation.results.runs import Run
 
 
 class Property(NamedTuple):

@@ -15,9 +15,9 @@ from copm_agents.lies.sweep import SWEEPS, Sweep, sweep_psi
 from copm_agents.mechanisms.mechanism import Mechanism
 from copm_agents.scenario.world import World
 from copm_agents.simulation.agents import UserAgent
-from copm_agents.simulation.ledger import Log
-from copm_agents.simulation.model import Simulation, blaming
+from copm_agents.simulation.engine import Simulation, blaming
 from copm_agents.simulation.population import Population
+from copm_agents.simulation.results.ledger import Log
 
 WAIT = "wait"
 LIES = ("deadline", "psi", "both", WAIT, "work", "split")

@@ -16,7 +16,7 @@ from copm_agents.market import formulas
 from copm_agents.market.decisions import Cloud
 from copm_agents.scenario.randomness import stream
 from copm_agents.scenario.world import World
-from copm_agents.simulation.model import Simulation
+from copm_agents.simulation.engine import Simulation
 from copm_agents.simulation.tasks import Arrivals, Typed
 
 MOMENT_S = 1e-3  # a waiting user asks this long after another has left

@@ -13,7 +13,7 @@ from copm_agents.mechanisms.mechanism import Mechanism
 from copm_agents.report.words import NOTHING, counted, dollars, number, percent
 from copm_agents.scenario.world import World
 from copm_agents.simulation.agents import CloudletAgent, UserAgent
-from copm_agents.simulation.model import Simulation
+from copm_agents.simulation.engine import Simulation
 from copm_agents.simulation.population import choose_mix, populate
 from copm_agents.simulation.tasks import Task
 

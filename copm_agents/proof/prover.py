@@ -18,7 +18,7 @@ from copm_agents.proof import spot_checks, worlds
 from copm_agents.proof.claims import ANY, PROVED, REFUTED, SURE_GAIN, UNKNOWN, Claim, Proof
 from copm_agents.proof.gains import Gain, Search
 from copm_agents.proof.states import State
-from copm_agents.simulation.model import Simulation
+from copm_agents.simulation.engine import Simulation
 from copm_agents.simulation.population import populate
 from copm_agents.tracing.program import Program
 from copm_agents.tracing.solver import Solver

@@ -19,7 +19,7 @@ from copm_agents.scenario.settings import Settings
 from copm_agents.scenario.world import World, assemble_world
 from copm_agents.simulation.agents import UserAgent
 from copm_agents.simulation.population import populate
-from copm_agents.simulation.runs import simulate
+from copm_agents.simulation.results.runs import simulate
 
 LONGEST = 32
 EVERY_LENGTH = (*range(1, 9), *range(1, LONGEST + 1))

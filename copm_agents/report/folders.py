@@ -16,7 +16,7 @@ from copm_agents.report.run_page import run_page
 from copm_agents.report.scorecard_page import scorecard_page
 from copm_agents.report.study_page import study_page
 from copm_agents.scenario.settings import TABLES
-from copm_agents.simulation.runs import Run
+from copm_agents.simulation.results.runs import Run
 from copm_agents.storage.results import REPORT, TABLES_OF, Files
 from copm_agents.studies.scorecard import Scorecard
 from copm_agents.studies.study import Study

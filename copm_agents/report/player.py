@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from copm_agents.scenario import geography
-from copm_agents.simulation.runs import Run
+from copm_agents.simulation.results.runs import Run
 
 MOST_ARRIVALS = 600  # in the window
 MOST_USERS = 4000  # with those who are still there from before

@@ -18,8 +18,8 @@ from copm_agents.market.formulas import REACH
 from copm_agents.report import style
 from copm_agents.scenario import geography
 from copm_agents.scenario.world import World
-from copm_agents.simulation.metrics import lying
-from copm_agents.simulation.runs import Run
+from copm_agents.simulation.results.metrics import lying
+from copm_agents.simulation.results.runs import Run
 
 NAMED_CLOUDLETS = 12
 

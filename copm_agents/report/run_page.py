@@ -10,8 +10,8 @@ from copm_agents.report.pages import Page, Picture, Section, inputs_section
 from copm_agents.report.player import MOST_ARRIVALS, MOST_USERS, player_data
 from copm_agents.report.words import KIND_PHRASES, MEASURES, NOTHING, counted, dollars, listed, number, percent
 from copm_agents.scenario.checkup import check_world
-from copm_agents.simulation.metrics import lying, measure
-from copm_agents.simulation.runs import Run
+from copm_agents.simulation.results.metrics import lying, measure
+from copm_agents.simulation.results.runs import Run
 
 FEW_USERS = 20
 

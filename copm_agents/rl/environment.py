@@ -20,7 +20,7 @@ from copm_agents.market.menu import Report
 from copm_agents.mechanisms.registry import MechanismSpec, find_mechanism
 from copm_agents.scenario.loading import Scenario, load_scenario
 from copm_agents.scenario.world import announced, build_world
-from copm_agents.simulation.model import Simulation, blaming
+from copm_agents.simulation.engine import Simulation, blaming
 from copm_agents.simulation.population import choose_mix, populate
 from copm_agents.simulation.tasks import Typed
 from copm_agents.strategies import Strategy, User

@@ -21,7 +21,7 @@ from copm_agents.simulation.tasks import Task
 from copm_agents.strategies import Strategy
 
 if TYPE_CHECKING:
-    from copm_agents.simulation.model import Simulation
+    from copm_agents.simulation.engine import Simulation
 
 
 class UserAgent(mesa.Agent):

@@ -1,179 +1,157 @@
-"""The Mesa model: one step handles one arrival, as in the paper's Algorithm 1."""
+"""The model for those who want to drive it with Mesa's own tools."""
 
-import functools
 import math
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from typing import TypeAlias
-
-import numpy as np
+import os
+import warnings
+from collections.abc import Callable, Mapping
+from typing import Any
 
 from copm_agents.errors import CopmError
-from copm_agents.lies.prospect import ROUNDING, Prospect, Trial
-from copm_agents.lies.split import attempt_split, part_of
-from copm_agents.market import motion
-from copm_agents.market.decisions import Cloud
-from copm_agents.market.formulas import LOAD_COLUMNS
-from copm_agents.market.menu import Market, Report
-from copm_agents.mechanisms.mechanism import Mechanism
-from copm_agents.plugins.plugin import PluginError
-from copm_agents.scenario import geography
-from copm_agents.scenario.world import World
-from copm_agents.simulation.agents import CloudletAgent, MechanismAgent, UserAgent
-from copm_agents.simulation.execution import FixedExecution, SharedExecution
-from copm_agents.simulation.forks import ForkableModel
-from copm_agents.simulation.ledger import Ledger
-from copm_agents.simulation.load import Load
-from copm_agents.simulation.movement import Movement
-from copm_agents.simulation.population import Population
-from copm_agents.simulation.tasks import ROWS_AT_A_TIME, Arrivals, Task, TaskTable
+from copm_agents.mechanisms.registry import find_mechanism
+from copm_agents.scenario.loading import Scenario, load_scenario
+from copm_agents.scenario.world import announced, build_world
+from copm_agents.simulation.engine import Simulation
+from copm_agents.simulation.mesa_support.batches import DEFAULT_MAX_STEPS, Batch, current_batch
+from copm_agents.simulation.mesa_support.collector import AGENT_REPORTERS, HAS_EVENTS, Collector
+from copm_agents.simulation.population import choose_mix, populate
+from copm_agents.simulation.results.runs import Run, tabulate
 
-Observer: TypeAlias = Callable[[UserAgent, Prospect], None]
+MOST_RECORDS = 2_000_000  # of agents over all steps, for them to be collected unasked
 
 
-class Simulation(ForkableModel):
-    """The clock is `now_s`. `observer` is shown each user that is not pinned as it arrives, before any decision."""
+class Model(Simulation):
+    """A Mesa model with a DataCollector, which `mesa.batch_run` can build. `rng` or `seed` is the scenario's seed.
 
-    registers_users = False  # in Mesa's sets of agents, which takes a quarter of a run and only Mesa's own tools read
+    A step is one arrival. Mesa's `time` is in seconds, as `now_s` is, and scheduled events happen between arrivals.
+    """
+
+    registers_users = True
 
     def __init__(
-        self, world: World, mechanism: Mechanism, population: Population, observer: Observer | None = None
+        self,
+        scenario: Scenario | str | os.PathLike[str] = "paper",
+        mechanism: str | Callable[..., Any] = "copm",
+        *,
+        strategy: str | Callable[..., Any] | None = None,
+        liars: float | None = None,
+        settings: Mapping[str, Any] | None = None,
+        rng: int | None = None,
+        seed: int | None = None,
+        collect_agents: bool | None = None,
     ) -> None:
-        settings, network = world.settings, world.network
-        super().__init__(rng=settings.seed)
-        self.world, self.population, self.observer, self.first_mechanism = world, population, observer, mechanism
-        self.graph = network.graph
-        globe_m = geography.globe_m(geography.system_of(network.cloudlets))
-        self.market = Market(
-            network.sites, network.hop_s, globe_m, settings.cloud_utility, settings.valuation == "linear"
-        )
-        self.load = np.zeros((len(self.graph), LOAD_COLUMNS))
-        self.cloudlets = [CloudletAgent(self, row, name, Load(self.load, row)) for row, name in enumerate(self.graph)]
-        self.operator = MechanismAgent(self, mechanism)
-        self.execution = SharedExecution(len(self.graph)) if settings.execution == "shared" else FixedExecution()
-        self.movement = Movement(self) if world.anyone_moves else None
-        self.ledger = Ledger()
-        self.now_s = 0.0
-        self.arrivals = Arrivals(TaskTable(world, population))
-        self.next_task = self.arrivals.take()
+        given = seed if rng is None else rng
+        loaded = load_scenario(scenario, {**(settings or {}), **({} if given is None else {"seed": int(given)})})
+        self._batch = current_batch(HAS_EVENTS)
+        if self._batch:
+            _warn_of_seeds(self._batch, repeats_seed=rng is not None or (seed is not None and not HAS_EVENTS))
+            loaded = loaded.with_seed(loaded.settings.seed + self._batch.iteration * (given is None))
+        world = announced(build_world(loaded))
+        super().__init__(world, find_mechanism(mechanism), populate(world, choose_mix(world.settings, strategy, liars)))
 
-    @functools.cached_property
-    def user_ids(self) -> tuple[str, ...]:
-        return tuple(self.world.users["id"].tolist())
+        self.step = self._counted_step  # type: ignore[method-assign]
+        if HAS_EVENTS:
+            self._default_schedule.stop()  # it would take a step every second
+        self._until_s = math.inf
+        self.time = self.now_s = min(0.0, float(world.users["arrival_s"].iloc[0]))
+        if collect_agents is None:
+            sites, users = world.network.cloudlets, len(world.users)
+            collect_agents = (
+                not self._batch and users * (len(sites) + min(users, sites["max_users"].sum())) <= MOST_RECORDS
+            )
+        names = ("now_s", "users_present", "revenue")
+        self.datacollector = Collector(
+            {name: name for name in names} | {"seed": "_scenario_seed"}, AGENT_REPORTERS if collect_agents else None
+        )
+        self._scenario_seed = world.settings.seed
+        self.datacollector.collect(self)
+
+    @property
+    def users_present(self) -> int:
+        return len(self.operator.present)
+
+    @property
+    def revenue(self) -> float:
+        return sum(cloudlet.revenue for cloudlet in self.cloudlets)
 
     def step(self) -> None:
         """Let the next user arrive and be decided on. The last step also sees every task to its end."""
         if self.next_task is not None:
+            self._run_events(self.next_task.arrival_s)
             self.arrive(self.take_task())
+            self.time = self.now_s
         if self.next_task is None:
-            self.advance(math.inf)
-            self.running = False
-
-    def take_task(self) -> Task:
-        """Move the clock to the next arrival, and take that task off the stream."""
-        task = self.next_task
-        assert task is not None
-        self.advance(task.arrival_s)
-        self.now_s, self.next_task = task.arrival_s, self.arrivals.take()
-        if not task.row % ROWS_AT_A_TIME:
-            self.ledger.seal()
-        return task
-
-    def advance(self, until_s: float) -> None:
-        """Carry out what happens to the users present strictly before `until_s`."""
-        (self.movement or self.execution).advance(until_s)
-
-    def next_event_s(self) -> float:
-        return min(self.execution.next_event_s(), self.movement.next_event_s() if self.movement else math.inf)
-
-    def having_waited(self, task: Task, until_s: float) -> Task:
-        wait_s = until_s - task.arrival_s
-        task = task._replace(deadline_s=task.deadline_s - wait_s)
-        if not task.course:
-            return task
-        course = task.course._replace(clock_s=task.course.clock_s + wait_s)
-        return task._replace(course=course, place=motion.position(*course, self.market.globe_m))
-
-    def prospect(self, task: Task) -> Prospect:
-        """What this task would face if it asked now."""
-        truth = Report(task.deadline_s, task.psi_per_h, task.data_mb, task.gigacycles)
-        return Prospect(self.operator.mechanism, self.operator.menu(task), truth, self.market.linear)
-
-    def arrive(self, task: Task) -> UserAgent:
-        user = UserAgent(self, task, self.population.strategies[task.follows])
-        operator, prospect = self.operator, self.prospect(task)
-        present, delay_value, hops_s = operator.finds()
-        try:
-            if self.observer and not task.pinned:
-                self.observer(user, prospect)
-            report = user.report(prospect)
-            told = self._ask(user, prospect, report) if user.parts == 1 else self._ask_in_parts(user, prospect, report)
-            gain = 0.0 if told is None else told.utility - prospect.attempt(prospect.truth).utility
-            if self.next_task is None:
-                operator.recheck()
-        except PluginError as error:
-            raise blamed(error, self.world, task.row) from error
-        entry = task.row, present, delay_value, hops_s, report.deadline_s, report.psi_per_h, report.gigacycles, gain
-        self.ledger.asked.entries.append(entry)
-        if told and gain >= ROUNDING:
-            self.ledger.gained.entries.append((task.row, told.kind))
-        return user
-
-    def _ask(self, user: UserAgent, prospect: Prospect, report: Report) -> Trial | None:
-        """Have the task placed or refused. If the report is a lie, return what it brings."""
-        honest = report is prospect.truth or report == prospect.truth
-        menu = prospect.menu if honest else prospect.menu_for(report)
-        decision, outcome = self.operator.decide(menu, report, user.task)
-        if isinstance(outcome, Cloud):
-            self.operator.refuse(user, outcome)
-        else:
-            self.operator.admit(user, menu, report, outcome)
-            self._start(user)
-        return None if honest else prospect.judge(report, decision)
-
-    def _ask_in_parts(self, user: UserAgent, prospect: Prospect, report: Report) -> Trial:
-        """Each part is a user to the mechanism. They start once all are admitted, and one refusal ends them all."""
-        count, task, admitted = user.parts, user.task, []
-        part, said = part_of(task, count), part_of(report, count)
-        for number in range(count):
-            piece = UserAgent(self, part._replace(draw=task.draw * 1009**number % 1), user.strategy)
-            menu = self.operator.menu(piece.task).for_task(said.data_mb, said.gigacycles)
-            _, outcome = self.operator.decide(menu, said, piece.task)
-            if isinstance(outcome, Cloud):
-                self.operator.refuse(piece, outcome)
-                break
-            self.operator.admit(piece, menu, said, outcome)
-            admitted.append(piece)
-        for piece in admitted:
-            (self._start if len(admitted) == count else self.operator.release)(piece)
-        user.remove()
-        return attempt_split(prospect, report, count)
-
-    def _start(self, user: UserAgent) -> None:
-        self.execution.start(user)
-        if self.movement:
-            self.movement.start(user)
+            self._finish()
+        self.datacollector.collect(self)
 
     def run_model(self) -> None:
-        self.run_before(len(self.world.users))
+        while self.running:
+            self.step()
 
-    def run_before(self, row: int) -> None:
-        """Step until the user in this row is the next to arrive."""
-        step = type(self).step  # Mesa wraps the instance's step in logging and events that cost more than a decision
-        while self.next_task is not None and self.next_task.row < row:
-            self.steps += 1
-            step(self)
+    def run_until(self, end_time: float) -> None:
+        """Carry out all that happens up to this many seconds on the clock."""
+        if end_time < self.now_s:
+            warnings.warn(f"the clock is past {end_time} s already, at {self.now_s} s", RuntimeWarning, stacklevel=2)
+            return
+        self._until_s = end_time
+        try:
+            while self.running and self.next_task is not None and self.next_task.arrival_s <= end_time:
+                self.step()
+        finally:
+            self._until_s = math.inf
+        if math.isfinite(end_time) and (self.running or self.next_task is None):
+            self._run_events(end_time)
+            self.advance(end_time)
+            self.time = self.now_s = float(end_time)
+            if self.running and self.next_task is None and not self.users_present:
+                self._finish()
+                self.datacollector.collect(self)
+
+    def run_for(self, duration: float) -> None:
+        self.run_until(self.now_s + duration)
+
+    def results(self) -> Run:
+        if self.next_task is not None or self.users_present:
+            raise CopmError("the model has users still to come or to finish; call run_model() first")
+        return tabulate(self)
+
+    def _counted_step(self) -> None:
+        self.steps += 1
+        type(self).step(self)
+        if self._batch and (self.steps >= self._batch.last_step or not self.running):
+            self._end_batch(self._batch)
+
+    def _end_batch(self, batch: Batch) -> None:
+        self._batch = None
+        if batch.max_steps == DEFAULT_MAX_STEPS:  # Mesa's guard against a model that never ends, which ours does
+            self.run_model()
+        elif self.running:
+            warnings.warn(
+                f"batch_run stops this run after {self.steps:,} of its {len(self.world.users):,} users, "
+                "since a step is one arrival; raise max_steps, or leave it out",
+                stacklevel=1,
+            )
+        if not HAS_EVENTS:
+            self.steps += 1  # its last row is that of the step before the last
+
+    def _finish(self) -> None:
+        while self.users_present and (end_s := self.next_event_s()) < self._until_s:
+            self._run_events(end_s)
+            self.advance(math.nextafter(end_s, math.inf))
+        if not self.users_present:
+            self.running = False
+            self.__exit__()
+
+    def _run_events(self, until_s: float) -> None:
+        """Those that were scheduled with Mesa, each with the system as it is at its time."""
+        while HAS_EVENTS and not self._event_list.is_empty() and self._event_list.peek_ahead()[0].time <= until_s:
+            event = self._event_list.pop_event()
+            self.advance(event.time)
+            self.time = self.now_s = float(event.time)
+            event.execute()
 
 
-def blamed(error: PluginError, world: World, row: int) -> CopmError:
-    ids = world.users["id"]
-    return CopmError(f"user {ids.iloc[row]!r}: {error}" if row < len(ids) else f"a user of a future: {error}")
-
-
-@contextmanager
-def blaming(world: World, row: int) -> Iterator[None]:
-    """Name the user in the error of a plug-in that is asked outside a step."""
-    try:
-        yield
-    except PluginError as error:
-        raise blamed(error, world, row) from error
+def _warn_of_seeds(batch: Batch, repeats_seed: bool) -> None:
+    if batch.lost_seed:
+        warnings.warn("batch_run overwrites the parameter seed; give it rng=[1, 2, 3] instead", stacklevel=3)
+    elif batch.iteration and repeats_seed:
+        warnings.warn("iterations with one seed repeat one run; leave the seed out, or list several", stacklevel=3)

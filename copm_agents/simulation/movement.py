@@ -10,7 +10,7 @@ from copm_agents.market import motion
 from copm_agents.simulation.agents import UserAgent
 
 if TYPE_CHECKING:
-    from copm_agents.simulation.model import Simulation
+    from copm_agents.simulation.engine import Simulation
 
 
 class Movement:

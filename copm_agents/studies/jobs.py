@@ -17,9 +17,9 @@ from copm_agents.mechanisms.registry import find_mechanism
 from copm_agents.plugins.plugin import Plugin
 from copm_agents.scenario.users import TYPED_REPORTS
 from copm_agents.scenario.world import World, build_world
-from copm_agents.simulation.metrics import after_warm_up, measure
 from copm_agents.simulation.population import Mix, choose_mix, populate
-from copm_agents.simulation.runs import simulate
+from copm_agents.simulation.results.metrics import after_warm_up, measure
+from copm_agents.simulation.results.runs import simulate
 from copm_agents.strategies import find_strategy
 from copm_agents.studies.learning import play_rounds
 from copm_agents.studies.plans import MIX, Cell, Learning, Plan

@@ -13,9 +13,9 @@ from copm_agents.scenario.loading import Scenario
 from copm_agents.scenario.randomness import stream
 from copm_agents.scenario.world import World, rounds_of
 from copm_agents.simulation.agents import UserAgent
-from copm_agents.simulation.metrics import after_warm_up, measure
 from copm_agents.simulation.population import Population, populate
-from copm_agents.simulation.runs import simulate
+from copm_agents.simulation.results.metrics import after_warm_up, measure
+from copm_agents.simulation.results.runs import simulate
 from copm_agents.strategies import Strategy
 from copm_agents.studies.plans import Learning
 

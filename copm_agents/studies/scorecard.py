@@ -23,7 +23,7 @@ from copm_agents.scenario.loading import Scenario
 from copm_agents.scenario.world import World, announced, build_world
 from copm_agents.showing import Shown
 from copm_agents.simulation.population import populate
-from copm_agents.simulation.runs import simulate
+from copm_agents.simulation.results.runs import simulate
 from copm_agents.studies.statistics import estimate
 
 OUTCOMES = ("share_served", "latency_s", "welfare", "revenue")

@@ -16,9 +16,9 @@ from copm_agents.market.decisions import Offer, as_lottery
 from copm_agents.mechanisms.mechanism import Mechanism
 from copm_agents.scenario.world import World
 from copm_agents.showing import Shown
-from copm_agents.simulation.model import blaming
+from copm_agents.simulation.engine import blaming
 from copm_agents.simulation.population import choose_mix, populate
-from copm_agents.simulation.runs import simulate
+from copm_agents.simulation.results.runs import simulate
 
 
 class Journey(NamedTuple):

@@ -19,7 +19,7 @@ from copm_agents.scenario.loading import Scenario
 from copm_agents.scenario.randomness import stream
 from copm_agents.scenario.users import PINS, TYPED_REPORTS
 from copm_agents.scenario.world import assemble_world, rounds_of
-from copm_agents.simulation.model import blaming
+from copm_agents.simulation.engine import blaming
 from copm_agents.tracing.linear import FAR
 
 SMALLEST_POPULATION = 12  # bots, who tell the truth, make up the number

@@ -15,7 +15,7 @@ from copm_agents.report.pages import templates
 from copm_agents.report.words import dollars, number
 from copm_agents.scenario import geography
 from copm_agents.scenario.world import World
-from copm_agents.simulation.model import blaming
+from copm_agents.simulation.engine import blaming
 
 MOST_USERS = 200
 MENU_ROWS = 8

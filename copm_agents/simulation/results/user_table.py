@@ -10,8 +10,8 @@ from copm_agents.market import formulas
 from copm_agents.scenario import geography
 from copm_agents.scenario.courses import MOVEMENT
 from copm_agents.scenario.users import TASK_COLUMNS, TYPED_REPORTS
-from copm_agents.simulation.ledger import Ledger
-from copm_agents.simulation.model import Simulation
+from copm_agents.simulation.engine import Simulation
+from copm_agents.simulation.results.ledger import Ledger
 
 LIED_ABOUT = ("deadline_s", "psi_per_h", "gigacycles")
 

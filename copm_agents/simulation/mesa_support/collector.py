@@ -7,7 +7,7 @@ from typing import Any, Self
 
 import mesa
 
-from copm_agents.simulation.model import Simulation
+from copm_agents.simulation.engine import Simulation
 
 HAS_EVENTS = hasattr(mesa.Model, "schedule_event")  # from Mesa 3.5
 HISTORY = ("model_vars", "_agent_records", "_collection_steps")

@@ -10,10 +10,10 @@ from copm_agents.arrays import Floats
 from copm_agents.mechanisms.mechanism import Mechanism
 from copm_agents.scenario.world import World
 from copm_agents.showing import Shown
-from copm_agents.simulation.metrics import lying, measure
-from copm_agents.simulation.model import Observer, Simulation
+from copm_agents.simulation.engine import Observer, Simulation
 from copm_agents.simulation.population import Population
-from copm_agents.simulation.user_table import by_user, handover_table, user_table
+from copm_agents.simulation.results.metrics import lying, measure
+from copm_agents.simulation.results.user_table import by_user, handover_table, user_table
 
 LOAD_SAMPLES = 200
 

@@ -12,14 +12,14 @@ import numpy as np
 
 from copm_agents import parallel
 from copm_agents.errors import CopmError
-from copm_agents.simulation.model import Simulation
+from copm_agents.simulation.engine import Simulation
 
 WORTH_A_POOL_S = 12
 FIRST_LOOK_S = 1
 PIECES_PER_WORKER = 25
 
 
-class Errand(Protocol):
+class Job(Protocol):
     """What it finds for a stretch of rows depends on nothing but the run, so any process finds the same."""
 
     def start(self) -> Simulation: ...
@@ -28,7 +28,7 @@ class Errand(Protocol):
         """Go on until the user in row `stop` is next, and return what was found on the way."""
 
 
-def spread(errand: Errand, model: Simulation, jobs: int | None, progress: parallel.Progress | None) -> list[Any]:
+def map_over_users(job: Job, model: Simulation, jobs: int | None, progress: parallel.Progress | None) -> list[Any]:
     """What was found, stretch by stretch. `model` is left wherever this process stopped."""
     found: list[Any] = []
     users, done, size = len(model.world.users), 0, 4
@@ -37,18 +37,18 @@ def spread(errand: Errand, model: Simulation, jobs: int | None, progress: parall
     while done < users:
         spent_s = time.monotonic() - started_s
         if not workers and spent_s > FIRST_LOOK_S and spent_s / done * (users - done) > WORTH_A_POOL_S:
-            workers = parallel.cores(None) if _can_travel(errand) else 1
+            workers = parallel.cores(None) if _can_travel(job) else 1
         if workers > 1:
-            return found + _on_cores(pickle.dumps(errand), done, users, workers, report)
-        found.append(errand.do(model, done := min(done + size, users)))
+            return found + _on_cores(pickle.dumps(job), done, users, workers, report)
+        found.append(job.do(model, done := min(done + size, users)))
         size = max(1, min(4 * size, int(done / max(time.monotonic() - started_s, 1e-3) / 2)))  # half a second's worth
         report(done, users)
     return found
 
 
-def _can_travel(errand: Errand) -> bool:
+def _can_travel(job: Job) -> bool:
     try:
-        return bool(pickle.dumps(errand))
+        return bool(pickle.dumps(job))
     except CopmError:
         return False
 
@@ -70,13 +70,13 @@ def _on_cores(packed: bytes, start: int, stop: int, workers: int, report: parall
 
 
 @functools.lru_cache(maxsize=1)
-def _started(packed: bytes) -> tuple[Errand, Simulation]:
+def _started(packed: bytes) -> tuple[Job, Simulation]:
     """A worker gets its stretches in order, so it goes through the run just once."""
-    errand = pickle.loads(packed)
-    return errand, errand.start()
+    job = pickle.loads(packed)
+    return job, job.start()
 
 
 def _do(packed: bytes, start: int, stop: int) -> Any:
-    errand, model = _started(packed)
+    job, model = _started(packed)
     model.run_before(start)
-    return errand.do(model, stop)
+    return job.do(model, stop)

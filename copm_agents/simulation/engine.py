@@ -1,0 +1,179 @@
+"""The Mesa model: one step handles one arrival, as in the paper's Algorithm 1."""
+
+import functools
+import math
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import TypeAlias
+
+import numpy as np
+
+from copm_agents.errors import CopmError
+from copm_agents.lies.prospect import ROUNDING, Prospect, Trial
+from copm_agents.lies.split import attempt_split, part_of
+from copm_agents.market import motion
+from copm_agents.market.decisions import Cloud
+from copm_agents.market.formulas import LOAD_COLUMNS
+from copm_agents.market.menu import Market, Report
+from copm_agents.mechanisms.mechanism import Mechanism
+from copm_agents.plugins.plugin import PluginError
+from copm_agents.scenario import geography
+from copm_agents.scenario.world import World
+from copm_agents.simulation.agents import CloudletAgent, MechanismAgent, UserAgent
+from copm_agents.simulation.execution import FixedExecution, SharedExecution
+from copm_agents.simulation.load import Load
+from copm_agents.simulation.mesa_support.forks import ForkableModel
+from copm_agents.simulation.movement import Movement
+from copm_agents.simulation.population import Population
+from copm_agents.simulation.results.ledger import Ledger
+from copm_agents.simulation.tasks import ROWS_AT_A_TIME, Arrivals, Task, TaskTable
+
+Observer: TypeAlias = Callable[[UserAgent, Prospect], None]
+
+
+class Simulation(ForkableModel):
+    """The clock is `now_s`. `observer` is shown each user that is not pinned as it arrives, before any decision."""
+
+    registers_users = False  # in Mesa's sets of agents, which takes a quarter of a run and only Mesa's own tools read
+
+    def __init__(
+        self, world: World, mechanism: Mechanism, population: Population, observer: Observer | None = None
+    ) -> None:
+        settings, network = world.settings, world.network
+        super().__init__(rng=settings.seed)
+        self.world, self.population, self.observer, self.first_mechanism = world, population, observer, mechanism
+        self.graph = network.graph
+        globe_m = geography.globe_m(geography.system_of(network.cloudlets))
+        self.market = Market(
+            network.sites, network.hop_s, globe_m, settings.cloud_utility, settings.valuation == "linear"
+        )
+        self.load = np.zeros((len(self.graph), LOAD_COLUMNS))
+        self.cloudlets = [CloudletAgent(self, row, name, Load(self.load, row)) for row, name in enumerate(self.graph)]
+        self.operator = MechanismAgent(self, mechanism)
+        self.execution = SharedExecution(len(self.graph)) if settings.execution == "shared" else FixedExecution()
+        self.movement = Movement(self) if world.anyone_moves else None
+        self.ledger = Ledger()
+        self.now_s = 0.0
+        self.arrivals = Arrivals(TaskTable(world, population))
+        self.next_task = self.arrivals.take()
+
+    @functools.cached_property
+    def user_ids(self) -> tuple[str, ...]:
+        return tuple(self.world.users["id"].tolist())
+
+    def step(self) -> None:
+        """Let the next user arrive and be decided on. The last step also sees every task to its end."""
+        if self.next_task is not None:
+            self.arrive(self.take_task())
+        if self.next_task is None:
+            self.advance(math.inf)
+            self.running = False
+
+    def take_task(self) -> Task:
+        """Move the clock to the next arrival, and take that task off the stream."""
+        task = self.next_task
+        assert task is not None
+        self.advance(task.arrival_s)
+        self.now_s, self.next_task = task.arrival_s, self.arrivals.take()
+        if not task.row % ROWS_AT_A_TIME:
+            self.ledger.seal()
+        return task
+
+    def advance(self, until_s: float) -> None:
+        """Carry out what happens to the users present strictly before `until_s`."""
+        (self.movement or self.execution).advance(until_s)
+
+    def next_event_s(self) -> float:
+        return min(self.execution.next_event_s(), self.movement.next_event_s() if self.movement else math.inf)
+
+    def having_waited(self, task: Task, until_s: float) -> Task:
+        wait_s = until_s - task.arrival_s
+        task = task._replace(deadline_s=task.deadline_s - wait_s)
+        if not task.course:
+            return task
+        course = task.course._replace(clock_s=task.course.clock_s + wait_s)
+        return task._replace(course=course, place=motion.position(*course, self.market.globe_m))
+
+    def prospect(self, task: Task) -> Prospect:
+        """What this task would face if it asked now."""
+        truth = Report(task.deadline_s, task.psi_per_h, task.data_mb, task.gigacycles)
+        return Prospect(self.operator.mechanism, self.operator.menu(task), truth, self.market.linear)
+
+    def arrive(self, task: Task) -> UserAgent:
+        user = UserAgent(self, task, self.population.strategies[task.follows])
+        operator, prospect = self.operator, self.prospect(task)
+        present, delay_value, hops_s = operator.finds()
+        try:
+            if self.observer and not task.pinned:
+                self.observer(user, prospect)
+            report = user.report(prospect)
+            told = self._ask(user, prospect, report) if user.parts == 1 else self._ask_in_parts(user, prospect, report)
+            gain = 0.0 if told is None else told.utility - prospect.attempt(prospect.truth).utility
+            if self.next_task is None:
+                operator.recheck()
+        except PluginError as error:
+            raise blamed(error, self.world, task.row) from error
+        entry = task.row, present, delay_value, hops_s, report.deadline_s, report.psi_per_h, report.gigacycles, gain
+        self.ledger.asked.entries.append(entry)
+        if told and gain >= ROUNDING:
+            self.ledger.gained.entries.append((task.row, told.kind))
+        return user
+
+    def _ask(self, user: UserAgent, prospect: Prospect, report: Report) -> Trial | None:
+        """Have the task placed or refused. If the report is a lie, return what it brings."""
+        honest = report is prospect.truth or report == prospect.truth
+        menu = prospect.menu if honest else prospect.menu_for(report)
+        decision, outcome = self.operator.decide(menu, report, user.task)
+        if isinstance(outcome, Cloud):
+            self.operator.refuse(user, outcome)
+        else:
+            self.operator.admit(user, menu, report, outcome)
+            self._start(user)
+        return None if honest else prospect.judge(report, decision)
+
+    def _ask_in_parts(self, user: UserAgent, prospect: Prospect, report: Report) -> Trial:
+        """Each part is a user to the mechanism. They start once all are admitted, and one refusal ends them all."""
+        count, task, admitted = user.parts, user.task, []
+        part, said = part_of(task, count), part_of(report, count)
+        for number in range(count):
+            piece = UserAgent(self, part._replace(draw=task.draw * 1009**number % 1), user.strategy)
+            menu = self.operator.menu(piece.task).for_task(said.data_mb, said.gigacycles)
+            _, outcome = self.operator.decide(menu, said, piece.task)
+            if isinstance(outcome, Cloud):
+                self.operator.refuse(piece, outcome)
+                break
+            self.operator.admit(piece, menu, said, outcome)
+            admitted.append(piece)
+        for piece in admitted:
+            (self._start if len(admitted) == count else self.operator.release)(piece)
+        user.remove()
+        return attempt_split(prospect, report, count)
+
+    def _start(self, user: UserAgent) -> None:
+        self.execution.start(user)
+        if self.movement:
+            self.movement.start(user)
+
+    def run_model(self) -> None:
+        self.run_before(len(self.world.users))
+
+    def run_before(self, row: int) -> None:
+        """Step until the user in this row is the next to arrive."""
+        step = type(self).step  # Mesa wraps the instance's step in logging and events that cost more than a decision
+        while self.next_task is not None and self.next_task.row < row:
+            self.steps += 1
+            step(self)
+
+
+def blamed(error: PluginError, world: World, row: int) -> CopmError:
+    ids = world.users["id"]
+    return CopmError(f"user {ids.iloc[row]!r}: {error}" if row < len(ids) else f"a user of a future: {error}")
+
+
+@contextmanager
+def blaming(world: World, row: int) -> Iterator[None]:
+    """Name the user in the error of a plug-in that is asked outside a step."""
+    try:
+        yield
+    except PluginError as error:
+        raise blamed(error, world, row) from error
