@@ -7,7 +7,7 @@ They are imported on first use, so that `copm --help` need not wait for Mesa.
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from copm_agents import rl
+from copm_agents import rl, showing
 
 if TYPE_CHECKING:
     from copm_agents.api import (
@@ -79,4 +79,12 @@ def __dir__() -> list[str]:
     return __all__
 
 
+def _notebook() -> Any:
+    """Loaded only when something is shown, since the libraries that draw are slow to import."""
+    from copm_agents import notebook
+
+    return notebook
+
+
+showing.Shown.drawer = _notebook
 rl.register()

@@ -1,26 +1,30 @@
-"""What every result can do in a notebook. The drawing is `notebook`'s, which is loaded only when something is shown."""
+"""What every result can do in a notebook. It knows nothing of drawing: the package hands it a `Drawer`."""
 
-import importlib
 import sys
 import time
-from typing import Any
+from collections.abc import Callable
+from typing import Any, ClassVar, Protocol
 
 from copm_agents.parallel import Progress
 
 PATIENCE_S = 1
 
 
+class Drawer(Protocol):
+    def figures(self, result: object) -> dict[str, Any]: ...
+
+    def html(self, result: object) -> str: ...
+
+
 class Shown:
+    drawer: ClassVar[Callable[[], Drawer]]
+
     def figures(self) -> dict[str, Any]:
         """The report's figures by name, as matplotlib figures to restyle and save."""
-        return _notebook().figures(self)
+        return Shown.drawer().figures(self)
 
     def _repr_html_(self) -> str:
-        return _notebook().html(self)
-
-
-def _notebook() -> Any:
-    return importlib.import_module("copm_agents.notebook")
+        return Shown.drawer().html(self)
 
 
 def notebook_progress(things: str) -> Progress | None:
@@ -28,7 +32,10 @@ def notebook_progress(things: str) -> Progress | None:
     shell = sys.modules["IPython"].get_ipython() if "IPython" in sys.modules else None
     if not hasattr(shell, "kernel"):
         return None
-    display, handle, shown_s = importlib.import_module("IPython.display"), None, time.monotonic() + PATIENCE_S
+    from IPython import display
+
+    handle: Any = None
+    shown_s = time.monotonic() + PATIENCE_S
 
     def update(done: int, total: int) -> None:
         nonlocal handle, shown_s

@@ -4,6 +4,7 @@ import ast
 import inspect
 from pathlib import Path
 
+import networkx as nx
 import typer
 
 import copm_agents as copm
@@ -15,8 +16,12 @@ BUILT_BY_USERS = ("Cloud", "Lottery", "Model", "Offer", "Report", "User")
 METHODS = ("Audit.passes", "Menu.best", "Menu.cheapest", "Menu.valuation")
 LAYERS = (
     "errors arrays limits plugins database parallel showing tracing market mechanisms lies strategies inputs scenario "
-    "simulation auditing proof studies storage report classroom notebook rl api __init__ cli __main__"
+    "simulation auditing proof studies storage report classroom notebook rl api app __init__ cli __main__"
 )
+MODULES = {
+    ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): path
+    for path in (ROOT / "copm_agents").rglob("*.py")
+}
 
 
 def surface():
@@ -60,7 +65,7 @@ def test_results_keep_their_members():
         (copm.explain("worked", "u3"), "pairs bill"),
         (
             copm.Model("worked"),
-            "step run_model run_until run_for results users_present revenue time now_s graph datacollector",
+            "step run_model run_until run_for results users_present revenue time now_s graph datacollector space grid",
         ),
         (
             prospects(copm.load("worked"), "copm")[0].menu,
@@ -72,13 +77,33 @@ def test_results_keep_their_members():
     assert [name for result, names in members for name in names.split() if not hasattr(result, name)] == []
 
 
-def test_imports_run_one_way():
-    package, layers, upward = ROOT / "copm_agents", LAYERS.split(), []
-    for path in package.rglob("*.py"):
-        own = layers.index(path.relative_to(package).parts[0].removesuffix(".py"))
-        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
-            if isinstance(node, ast.ImportFrom) and node.module.startswith("copm_agents"):
-                for part in node.module.split(".")[1:2] or [alias.name for alias in node.names]:
-                    if layers.index(part if part in layers else "__init__") > own:
-                        upward.append(f"{path.name} imports {part}")
-    assert upward == []
+def imports_of(path):
+    """The package's modules that this file loads, by a statement or by a name in a call."""
+    tree = ast.parse(path.read_text(encoding="utf-8"))
+    for_types = [n for n in ast.walk(tree) if isinstance(n, ast.If) and ast.unparse(n.test) == "TYPE_CHECKING"]
+    for node in set(ast.walk(tree)) - {inner for block in for_types for inner in ast.walk(block)}:
+        names = []
+        if isinstance(node, ast.ImportFrom):
+            assert not node.level, path
+            names = [
+                name if name in MODULES else node.module for name in (f"{node.module}.{a.name}" for a in node.names)
+            ]
+        elif isinstance(node, ast.Import):
+            names = [alias.name for alias in node.names]
+        elif isinstance(node, ast.Call) and ast.unparse(node.func).endswith(("import_module", "__import__")):
+            named = isinstance(node.args[0], ast.Constant)
+            assert named or path.parent.name == "plugins" or path == MODULES["copm_agents"], path
+            names = [node.args[0].value] if named else []
+        yield from (name for name in names if name in MODULES)
+
+
+def test_imports_run_one_way_and_in_no_circle():
+    graph = nx.DiGraph((name, other) for name, path in MODULES.items() for other in imports_of(path))
+    layer = {name: LAYERS.split().index([*name.split("."), "__init__"][1]) for name in MODULES}
+    assert [(name, other) for name, other in graph.edges if layer[other] > layer[name]] == []
+    assert [sorted(circle) for circle in nx.strongly_connected_components(graph) if len(circle) > 1] == []
+
+
+def test_an_import_by_name_is_seen():
+    Path("sly.py").write_text('import importlib\nimportlib.import_module("copm_agents.notebook")')
+    assert list(imports_of(Path("sly.py"))) == ["copm_agents.notebook"]
