@@ -66,7 +66,10 @@ class LiarEnv(gymnasium.Env[NDArray[np.float32], NDArray[np.float32]]):
         settings: Mapping[str, Any] | None = None,
         lies: Sequence[str] = ("deadline",),
         liars: float = 1.0,
+        render_mode: str | None = None,
     ) -> None:
+        if render_mode is not None:  # training libraries take a TypeError as the sign to go on without
+            raise TypeError(f"render_mode is {render_mode!r}, but this environment draws nothing; give None")
         self._scenario, self._mechanism = load_scenario(scenario, settings), find_mechanism(mechanism)
         self._lies = chosen(lies or "deadline", list(FIELDS), "lie")
         self._mix = choose_mix(self._scenario.settings, "truthful", liars)

@@ -46,3 +46,7 @@ def test_the_example_learns_to_lie_just_where_that_pays():
         gain, regret = learnt_gain(mechanism, episodes=6)
         assert 0.2 * regret < gain <= regret
     assert learnt_gain("vcg", episodes=3) == (0, 0)
+
+
+def test_training_libraries_may_pass_a_render_mode():
+    assert gymnasium.make("copm_agents/Liar-v0", scenario="worked", render_mode=None).reset()[0].shape == (5,)
