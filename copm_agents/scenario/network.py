@@ -6,6 +6,7 @@ from typing import Any
 import networkx as nx
 import numpy as np
 import pandas as pd
+from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 
 from copm_agents.arrays import Floats, Indices
@@ -35,7 +36,12 @@ def build_network(cloudlets: pd.DataFrame, links: pd.DataFrame) -> Network:
     graph = nx.Graph()
     graph.add_nodes_from(cloudlets["id"].tolist())
     graph.add_weighted_edges_from(zip(links["source"], links["target"], links["delay_s"], strict=True), "delay_s")
-    hop_s = dijkstra(nx.to_scipy_sparse_array(graph, weight="delay_s", dtype=np.float64))
+    ids = pd.Index(cloudlets["id"])
+    ends = tuple(
+        ids.get_indexer(links[end]).astype(np.int32) for end in ("source", "target")
+    )  # scipy 1.14 wants 32 bits
+    delays = csr_array((links["delay_s"].to_numpy(np.float64), ends), shape=(len(ids), len(ids)))
+    hop_s = dijkstra(delays, directed=False)
 
     sites = np.empty((formulas.GAMMA + 1, len(cloudlets)))
     sites[[formulas.X, formulas.Y, formulas.Z]] = geography.points_of(cloudlets).T
