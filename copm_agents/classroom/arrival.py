@@ -92,7 +92,7 @@ class Scene:
             if lines := [line for line in bill if line.id == name]:
                 upload_s = formulas.upload_s(task.data_mb, on_ap[ap], ap.bandwidth_mbps)
                 compute_s = formulas.compute_s(task.gigacycles, on_server[server], server.speed_ghz)
-                without_s = formulas.latency_s(upload_s, hop_s.item(ap.index, server.index), compute_s)
+                without_s = formulas.latency_s(upload_s, hop_s.item(ap.node, server.node), compute_s)
                 delay_s, worth = sum(line.delay_s for line in lines), sum(line.worth for line in lines)
                 found[name] = Slowed(name, without_s, without_s + delay_s, worth)
         return list(found.values())

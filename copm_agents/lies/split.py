@@ -91,9 +91,7 @@ def _outcomes(decision: Decision, chance: float | None) -> list[tuple[float, Off
 
 def _slowest_s(placed: tuple[Placed, ...], part: Report) -> float:
     """By the latency formula, with all the parts admitted."""
-    ends = [
-        (int(menu.table.item(formulas.AP, pair)), int(menu.table.item(formulas.SERVER, pair))) for menu, pair in placed
-    ]
+    ends = [menu.about(pair)[:2] for menu, pair in placed]
     aps, servers = zip(*ends, strict=True)
     first = placed[0].menu
     return max(first.latency_with(i, j, aps.count(i), servers.count(j), part.gigacycles) for i, j in ends)

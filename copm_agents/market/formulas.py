@@ -79,6 +79,12 @@ def server_price(gamma_per_h: Number, gigacycles_there: Number, speed_ghz: Numbe
 
 
 @formula
+def ap_share(payment: float, ap_part: float, server_part: float) -> float:
+    """A payment is split between the access point and the server as the price is."""
+    return payment * ap_part / (ap_part + server_part) if ap_part else 0.0
+
+
+@formula
 def cost(price: Number, psi_per_h: Number, latency: Number) -> Number:
     """The objective of the paper's MISS² problem."""
     return price + worth(psi_per_h, latency)
@@ -151,7 +157,7 @@ def quote(
     return _joined(table) if unjoined else table
 
 
-@compiled
+@formula
 def delay_value(sites: Floats, load: Floats) -> float:
     """The upload and compute terms of the paper's system valuation: n sharers each take n times their time alone."""
     total = 0.0
@@ -159,6 +165,43 @@ def delay_value(sites: Floats, load: Floats) -> float:
         total += load[i, AP_USERS] * ap_price(sites[ALPHA, i], load[i, AP_DATA], sites[BANDWIDTH, i])
         total += load[i, SERVER_USERS] * server_price(sites[GAMMA, i], load[i, SERVER_WORK], sites[SPEED, i])
     return total
+
+
+@compiled
+def replay(
+    sites: Floats,
+    seen: Indices,
+    aps: Any,
+    servers: Any,
+    on_ap: Floats,
+    on_server: Floats,
+    ap_data: Floats,
+    server_work: Floats,
+    payments: Floats,
+) -> tuple[Floats, Floats, Floats]:
+    """Go through a run's changes of load, of which each user has `seen` so many.
+
+    Returns the delay value that each user found, the two terms of each admission's price, and for each cloudlet the
+    peaks of its two loads and its revenue.
+    """
+    load, totals = np.zeros((sites.shape[1], LOAD_COLUMNS)), np.zeros((3, sites.shape[1]))
+    found, prices, user, admission = np.zeros(len(seen)), np.zeros((2, len(payments))), 0, 0
+    for change in range(len(aps)):
+        while user < len(seen) and seen[user] == change:
+            found[user], user = delay_value(sites, load), user + 1
+        i, j = aps[change], servers[change]
+        if on_server[change] > 0:
+            prices[0, admission] = ap_price(sites[ALPHA, i], load[i, AP_DATA], sites[BANDWIDTH, i])
+            prices[1, admission] = server_price(sites[GAMMA, j], load[j, SERVER_WORK], sites[SPEED, j])
+            to_ap = ap_share(payments[admission], prices[0, admission], prices[1, admission])
+            totals[2, i] += to_ap
+            totals[2, j] += payments[admission] - to_ap
+            admission += 1
+        load[i, AP_USERS] += on_ap[change]
+        load[j, SERVER_USERS] += on_server[change]
+        load[i, AP_DATA], load[j, SERVER_WORK] = ap_data[change], server_work[change]
+        totals[0, i], totals[1, j] = max(totals[0, i], load[i, AP_USERS]), max(totals[1, j], load[j, SERVER_USERS])
+    return found, prices, totals
 
 
 @compiled

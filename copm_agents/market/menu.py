@@ -32,6 +32,15 @@ class Market(NamedTuple):
     cloud_utility: float
     linear: bool
 
+    def rates_of(self, site: int) -> list[float]:
+        """Its bandwidth, its speed, and the values of time on its access point and its server."""
+        return self.sites[[f.BANDWIDTH, f.SPEED, f.ALPHA, f.GAMMA], site].tolist()
+
+    def covers(self, place: tuple[float, float, float], site: int | None) -> bool:
+        """Whether this access point does, or with None any."""
+        sites = self.sites if site is None else self.sites[:, [site]].copy()
+        return bool(f.covering_sites(sites, np.array([place]))[0])
+
 
 class Menu:
     """The feasible (access point, server) pairs for one task, as arrays with an entry per pair.
@@ -206,6 +215,12 @@ class Menu:
 
     # The rest is the engine's, and no part of what a mechanism may rely on.
 
+    def about(self, pair: int) -> tuple[int, int, float, float]:
+        """Its access point, its server, its latency, and the delay between the two."""
+        item = self.table.item
+        ap, server = int(item(f.AP, pair)), int(item(f.SERVER, pair))
+        return ap, server, item(f.LATENCY, pair), self._market.hop_s.item(ap, server)
+
     def copy(self, kind: Any = None) -> Self:
         """With a table of its own, so that what is done to its arrays stays with it."""
         twin = object.__new__(kind or type(self))
@@ -220,7 +235,7 @@ class Menu:
 
     def after_taking(self, pair: int) -> "Menu":
         """The menu of a like task that follows at once, when this one has taken `pair`."""
-        load, ap, server = self._load.copy(), int(self.table.item(f.AP, pair)), int(self.table.item(f.SERVER, pair))
+        load, (ap, server, _, _) = self._load.copy(), self.about(pair)
         load[ap, : f.AP_DATA + 1] += 1, self._data_mb
         load[server, f.SERVER_USERS :] += 1, self._gigacycles, self._data_mb
         task = self._place, self._course, self._data_mb, self._gigacycles, self._least_s

@@ -57,6 +57,20 @@ def confirm(mechanism: Any, menu: Menu, report: Report, decision: Decision) -> N
         raise _fault(mechanism.name, f"{problem}. Return a Lottery instead of drawing. {RIGHT_WAY}", report)
 
 
+class Purity:
+    """Asks each question of a run twice, and the first again at the end, for hidden state that changes slowly."""
+
+    first: tuple[Any, Menu, Report, Decision] | None = None
+
+    def check(self, *asked: Any) -> None:
+        confirm(*asked)
+        self.first = self.first or asked
+
+    def recheck(self) -> None:
+        if self.first:
+            confirm(*self.first)
+
+
 def _call(name: str, target: Callable[..., Any], menu: Menu, report: Report) -> Any:
     try:
         return target(menu.copy(), report)

@@ -1,1 +1,1 @@
-"""The Mesa model. `agents.py` and `model.py` show the whole of it."""
+"""The Mesa model. Start with `agents.py` and `model.py`."""

@@ -1,4 +1,4 @@
-"""The Mesa model: one step handles one arrival, as in the paper's Algorithm 1."""
+"""The clock and the agents of one run, without what only Mesa's own tools need. `model.py` adds that."""
 
 import functools
 import math
@@ -9,19 +9,17 @@ from typing import TypeAlias
 import numpy as np
 
 from copm_agents.errors import CopmError
-from copm_agents.lies.prospect import ROUNDING, Prospect, Trial
-from copm_agents.lies.split import attempt_split, part_of
+from copm_agents.lies.prospect import Prospect
 from copm_agents.market import motion
-from copm_agents.market.decisions import Cloud
 from copm_agents.market.formulas import LOAD_COLUMNS
-from copm_agents.market.menu import Market, Report
+from copm_agents.market.menu import Market
 from copm_agents.mechanisms.mechanism import Mechanism
 from copm_agents.plugins.plugin import PluginError
 from copm_agents.scenario import geography
 from copm_agents.scenario.world import World
+from copm_agents.simulation import lying
 from copm_agents.simulation.agents import CloudletAgent, MechanismAgent, UserAgent
 from copm_agents.simulation.execution import FixedExecution, SharedExecution
-from copm_agents.simulation.load import Load
 from copm_agents.simulation.mesa_support.forks import ForkableModel
 from copm_agents.simulation.movement import Movement
 from copm_agents.simulation.population import Population
@@ -34,7 +32,7 @@ Observer: TypeAlias = Callable[[UserAgent, Prospect], None]
 class Simulation(ForkableModel):
     """The clock is `now_s`. `observer` is shown each user that is not pinned as it arrives, before any decision."""
 
-    registers_users = False  # in Mesa's sets of agents, which takes a quarter of a run and only Mesa's own tools read
+    registers_users = False
 
     def __init__(
         self, world: World, mechanism: Mechanism, population: Population, observer: Observer | None = None
@@ -48,7 +46,7 @@ class Simulation(ForkableModel):
             network.sites, network.hop_s, globe_m, settings.cloud_utility, settings.valuation == "linear"
         )
         self.load = np.zeros((len(self.graph), LOAD_COLUMNS))
-        self.cloudlets = [CloudletAgent(self, row, name, Load(self.load, row)) for row, name in enumerate(self.graph)]
+        self.cloudlets = [CloudletAgent(self, node, name) for node, name in enumerate(self.graph)]
         self.operator = MechanismAgent(self, mechanism)
         self.execution = SharedExecution(len(self.graph)) if settings.execution == "shared" else FixedExecution()
         self.movement = Movement(self) if world.anyone_moves else None
@@ -96,60 +94,26 @@ class Simulation(ForkableModel):
 
     def prospect(self, task: Task) -> Prospect:
         """What this task would face if it asked now."""
-        truth = Report(task.deadline_s, task.psi_per_h, task.data_mb, task.gigacycles)
-        return Prospect(self.operator.mechanism, self.operator.menu(task), truth, self.market.linear)
+        return Prospect(self.operator.mechanism, self.operator.menu(task), task.truth, self.market.linear)
 
     def arrive(self, task: Task) -> UserAgent:
-        user = UserAgent(self, task, self.population.strategies[task.follows])
-        operator, prospect = self.operator, self.prospect(task)
-        present, delay_value, hops_s = operator.finds()
+        user, operator = UserAgent(self, task, self.population.strategies[task.follows]), self.operator
+        self.ledger.arrived += 1
         try:
-            if self.observer and not task.pinned:
-                self.observer(user, prospect)
-            report = user.report(prospect)
-            told = self._ask(user, prospect, report) if user.parts == 1 else self._ask_in_parts(user, prospect, report)
-            gain = 0.0 if told is None else told.utility - prospect.attempt(prospect.truth).utility
+            if self.observer or task.typed or user.strategy.play:
+                prospect = self.prospect(task)
+                if self.observer and not task.pinned:
+                    self.observer(user, prospect)
+                lying.ask(user, prospect)
+            else:
+                operator.serve(user, operator.menu(task), task.truth)
             if self.next_task is None:
-                operator.recheck()
+                operator.purity.recheck()
         except PluginError as error:
             raise blamed(error, self.world, task.row) from error
-        entry = task.row, present, delay_value, hops_s, report.deadline_s, report.psi_per_h, report.gigacycles, gain
-        self.ledger.asked.entries.append(entry)
-        if told and gain >= ROUNDING:
-            self.ledger.gained.entries.append((task.row, told.kind))
         return user
 
-    def _ask(self, user: UserAgent, prospect: Prospect, report: Report) -> Trial | None:
-        """Have the task placed or refused. If the report is a lie, return what it brings."""
-        honest = report is prospect.truth or report == prospect.truth
-        menu = prospect.menu if honest else prospect.menu_for(report)
-        decision, outcome = self.operator.decide(menu, report, user.task)
-        if isinstance(outcome, Cloud):
-            self.operator.refuse(user, outcome)
-        else:
-            self.operator.admit(user, menu, report, outcome)
-            self._start(user)
-        return None if honest else prospect.judge(report, decision)
-
-    def _ask_in_parts(self, user: UserAgent, prospect: Prospect, report: Report) -> Trial:
-        """Each part is a user to the mechanism. They start once all are admitted, and one refusal ends them all."""
-        count, task, admitted = user.parts, user.task, []
-        part, said = part_of(task, count), part_of(report, count)
-        for number in range(count):
-            piece = UserAgent(self, part._replace(draw=task.draw * 1009**number % 1), user.strategy)
-            menu = self.operator.menu(piece.task).for_task(said.data_mb, said.gigacycles)
-            _, outcome = self.operator.decide(menu, said, piece.task)
-            if isinstance(outcome, Cloud):
-                self.operator.refuse(piece, outcome)
-                break
-            self.operator.admit(piece, menu, said, outcome)
-            admitted.append(piece)
-        for piece in admitted:
-            (self._start if len(admitted) == count else self.operator.release)(piece)
-        user.remove()
-        return attempt_split(prospect, report, count)
-
-    def _start(self, user: UserAgent) -> None:
+    def start(self, user: UserAgent) -> None:
         self.execution.start(user)
         if self.movement:
             self.movement.start(user)

@@ -89,14 +89,14 @@ class SharedExecution:
         self._tickets = 0
 
     def start(self, user: UserAgent) -> None:
-        station = self._uplinks[user.ap.index]
+        station = self._uplinks[user.ap.node]
         station.add(user.task.arrival_s, formulas.upload_s(user.task.data_mb, 1, user.ap.bandwidth_mbps), user)
         self._plan(station)
 
     def hand_over(self, now_s: float, user: UserAgent, left: CloudletAgent) -> None:
         """An upload goes on at the new access point. A trip that has begun keeps its delay."""
         if user.uploaded_s == math.inf:
-            old, new = self._uplinks[left.index], self._uplinks[user.ap.index]
+            old, new = self._uplinks[left.node], self._uplinks[user.ap.node]
             new.add(now_s, old.remove(now_s, user) * left.bandwidth_mbps / user.ap.bandwidth_mbps, user)
             self._plan(old)
             self._plan(new)
@@ -105,7 +105,7 @@ class SharedExecution:
         user.dropped = True
         uploading = user.uploaded_s == math.inf
         if uploading or user.reached_server_s < user.computed_s == math.inf:
-            station = self._uplinks[user.ap.index] if uploading else self._processors[user.server.index]
+            station = self._uplinks[user.ap.node] if uploading else self._processors[user.server.node]
             station.remove(now_s, user)
             self._plan(station)
 
@@ -140,7 +140,7 @@ class SharedExecution:
 
     def _reached_server(self, now_s: float, user: UserAgent) -> None:
         user.reached_server_s = now_s
-        station = self._processors[user.server.index]
+        station = self._processors[user.server.node]
         station.add(now_s, formulas.compute_s(user.task.gigacycles, 1, user.server.speed_ghz), user)
         self._plan(station)
 

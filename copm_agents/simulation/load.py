@@ -23,23 +23,11 @@ class Footprint:
         return self
 
 
-class Sum:
-    """Of numbers that are added and later taken away again."""
-
-    def __init__(self) -> None:
-        self._grains, self.total = 0, 0.0
-
-    def add(self, amount: float) -> None:
-        if amount:
-            self._grains += int(amount * GRAINS)
-            self.total = self._grains / GRAINS
-
-
 class Load:
     """One cloudlet's users, data and work. It posts them in its row of the table that menus are quoted from."""
 
     def __init__(self, table: Floats, row: int) -> None:
-        self.ap_users = self.server_users = self.peak_ap_users = self.peak_server_users = 0
+        self.ap_users = self.server_users = 0
         self._ap_data = self._server_data = self._server_work = 0
         self._table, self._row = table, row
         self.posted = table[row].data  # a memoryview, which takes a single number faster than numpy does
@@ -48,8 +36,6 @@ class Load:
         self.ap_users += 1
         self._ap_data += task.data
         self.posted[AP_USERS], self.posted[AP_DATA] = self.ap_users, self._ap_data / GRAINS
-        if self.ap_users > self.peak_ap_users:
-            self.peak_ap_users = self.ap_users
 
     def leave_ap(self, task: Footprint) -> None:
         self.ap_users -= 1
@@ -61,8 +47,6 @@ class Load:
         self._server_data += task.data
         self._server_work += task.work
         self._post_server()
-        if self.server_users > self.peak_server_users:
-            self.peak_server_users = self.server_users
 
     def leave_server(self, task: Footprint) -> None:
         self.server_users -= 1

@@ -21,7 +21,7 @@ class Movement:
     def start(self, user: UserAgent) -> None:
         if course := user.task.course:
             market, present = self.model.market, self.model.operator.present
-            self._plan(user, motion.leaves_s(market.sites, user.ap.index, *course, market.globe_m))
+            self._plan(user, motion.leaves_s(market.sites, user.ap.node, *course, market.globe_m))
             if len(self._leavings) > 2 * len(present) + 16:  # most of them are of tasks that have ended
                 self._leavings = [leaving for leaving in self._leavings if leaving[2] in present]
                 heapify(self._leavings)
@@ -45,9 +45,9 @@ class Movement:
                 continue
             left, legs = user.ap, user.task.course.legs
             index, leaves_s = motion.next_ap(
-                sites, model.load, hop_s, legs, along_s, globe_m, left.index, user.server.index
+                sites, model.load, hop_s, legs, along_s, globe_m, left.node, user.server.node
             )
-            model.ledger.moved.entries.append((user.task.row, now_s, left.index, index))
+            model.ledger.move(user, now_s, index)
             if index < 0:
                 execution.drop(now_s, user)
                 operator.release(user)

@@ -1,12 +1,14 @@
 """The stream of arrivals."""
 
 import copy
+import math
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from copm_agents.market.menu import Report
 from copm_agents.market.motion import Course
 from copm_agents.scenario import geography
 from copm_agents.scenario.randomness import stream
@@ -24,6 +26,9 @@ class Typed(NamedTuple):
     psi_per_h: float
     gigacycles: float
     parts: float
+
+    def into(self, report: Report) -> Report:
+        return report._replace(**{k: v for k, v in self._asdict().items() if k != "parts" and not math.isnan(v)})
 
 
 class Task(NamedTuple):
@@ -43,6 +48,10 @@ class Task(NamedTuple):
     course: Course | None
     typed: Typed | None
     pinned: tuple[int, int] | None
+
+    @property
+    def truth(self) -> Report:
+        return tuple.__new__(Report, (self.deadline_s, self.psi_per_h, self.data_mb, self.gigacycles))
 
     def __deepcopy__(self, memo: object) -> "Task":
         return self

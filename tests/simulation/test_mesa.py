@@ -1,6 +1,10 @@
 """Mesa's own tools, on whichever Mesa is installed. On `worked` the payments are 0, 0, 11, 21 and 23."""
 
+import copy
+import pickle
+
 import mesa
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -104,3 +108,59 @@ def test_a_subclass_with_a_collector_of_its_own():
 def test_a_batch_has_a_row_per_agent_only_if_asked():
     rows = batch({"scenario": "worked", "collect_agents": True})
     assert dict(zip(rows.name, rows.server_users.fillna(-1), strict=True)) == {"A": 0, "B": 0, "copm": -1}
+
+
+def placed(model):
+    return {cell.coordinate: sorted(agent.name for agent in cell.agents) for cell in model.space.all_cells}
+
+
+def test_agents_are_on_their_nodes_in_the_model_and_its_forks():
+    model = copm.Model("worked")
+    assert isinstance(model.space, mesa.discrete_space.Network) and list(model.grid.G.edges) == [(0, 1)]
+    model.run_until(2)
+    twins = [copy.deepcopy(model), pickle.loads(pickle.dumps(model))]
+    at_two = {0: ["A", "u1", "u3"], 1: ["B", "u2"]}
+    assert placed(model) == at_two
+    model.run_until(15)  # u2, u3 and u4 have ended
+    assert sorted(agent.name for agent in model.space.agents) == ["A", "B", "u1", "u5"]
+    for twin in twins:
+        assert placed(twin) == at_two and all(agent in agent.cell.agents for agent in twin.space.agents)
+        twin.run_model()
+        assert placed(twin) == {0: ["A"], 1: ["B"]}
+
+
+def test_a_user_moves_with_its_handover():
+    walker = pd.DataFrame({"id": ["w"], "arrival_s": 0, "x_m": 0, "y_m": 0, "speed_mps": 10, "heading_deg": 90})
+    model = copm.Model(copm.load("worked", users=walker.assign(gigacycles=500, data_mb=10, deadline_s=999)))
+    model.run_until(9)
+    assert placed(model) == {0: ["A", "w"], 1: ["B"]}
+    model.run_until(11)  # it left A's disc of 100 m
+    assert placed(model) == {0: ["A"], 1: ["B", "w"]}
+
+
+def test_mesas_renderer_draws_the_space():
+    from mesa.visualization import SpaceRenderer
+    from mesa.visualization.components import AgentPortrayalStyle
+
+    model, drawn = copm.Model("worked"), []
+    model.run_until(2)
+    renderer = SpaceRenderer(model, backend="matplotlib")
+    renderer.render(lambda agent: drawn.append(agent.name) or AgentPortrayalStyle(size=20))
+    assert sorted(drawn) == ["A", "B", "u1", "u2", "u3"]
+    assert len({tuple(at) for at in renderer.canvas.collections[-1].get_offsets().tolist()}) == 2
+
+
+@pytest.mark.parametrize("make", [np.random.default_rng, np.random.SeedSequence, np.random.PCG64, lambda n: [n, 2**70]])
+def test_rng_takes_what_mesas_does(make):
+    def first_arrival_s(rng):
+        return copm.Model(settings={"users.count": 1}, rng=rng).next_task.arrival_s
+
+    assert first_arrival_s(make(1)) == first_arrival_s(make(1)) != first_arrival_s(make(2))
+
+
+def test_arguments_that_would_be_misread():
+    with pytest.raises(copm.CopmError, match=r"the seed is 0\.3; give a whole number"):
+        copm.Model("worked", seed=0.3)
+    assert copm.Model("worked", seed=3.0).world.settings.seed == 3
+    with pytest.raises(copm.CopmError, match="a list of dicts"):
+        batch({"scenario": "worked", "settings": {"execution": "shared"}})

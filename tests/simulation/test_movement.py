@@ -110,10 +110,10 @@ def test_slots_sums_and_discs(seed, execution, strategy):
     sites, users = model.world.network.cloudlets, model.world.users
     for now_s in np.arange(0.05, 80, 0.7):
         model.run_until(now_s)
-        aps = [user.ap.index for user in model.operator.present]
+        aps = [user.ap.node for user in model.operator.present]
         assert model.load[:, 0].tolist() == np.bincount(aps, minlength=len(sites)).tolist()
         for user in model.operator.present:
-            row, site = users.iloc[user.task.row], sites.iloc[user.ap.index]
+            row, site = users.iloc[user.task.row], sites.iloc[user.ap.node]
             gone_m, turn = row.speed_mps * (now_s - row.arrival_s), math.radians(row.heading_deg)
             place = row.x_m + gone_m * math.sin(turn), row.y_m + gone_m * math.cos(turn)
             assert math.dist(place, (site.x_m, site.y_m)) <= site.radius_m + 1e-6
@@ -121,7 +121,7 @@ def test_slots_sums_and_discs(seed, execution, strategy):
             twin = copy.deepcopy(model)
     for each in (model, twin):
         each.run_model()
-    assert not model.load.any() and not model.operator.hops_s.total
+    assert not model.load.any()
     assert (model.results().cloudlets.peak_ap_users <= sites.max_users).all()
     pd.testing.assert_frame_equal(twin.results().users, model.results().users, check_exact=True)
 

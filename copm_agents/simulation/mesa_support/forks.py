@@ -35,7 +35,9 @@ class ForkableModel(mesa.Model):
         next_id = next(_counters()[self]) if self in _counters() else None
         if next_id:
             _counters()[self] = itertools.count(next_id)
-        return self.__dict__, next_id
+        built = self.__dict__.get("placement")
+        unplaced = {k: v for k, v in self.__dict__.items() if not built or (v is not built and v is not built.space)}
+        return unplaced, next_id
 
     def __setstate__(self, state: tuple[dict[str, Any], int | None]) -> None:
         self.__dict__.update(state[0])

@@ -6,6 +6,11 @@ from typing import Any
 import numpy as np
 
 from copm_agents.arrays import Floats
+from copm_agents.lies.prospect import ROUNDING, Trial
+from copm_agents.market import formulas
+from copm_agents.market.decisions import Offer
+from copm_agents.market.formulas import AP_DATA, SERVER_WORK
+from copm_agents.market.menu import Menu
 
 LARGE_PIECE = 100_000  # entries. Smaller pieces are joined, since memory that they leave is too cut up to use again
 
@@ -32,15 +37,13 @@ class Log:
         self._sealed = (table := np.concatenate([np.empty((0, len(self.names) + 1), self.kind), *self._sealed]),)
         return table[:, 0].astype(np.int64), dict(zip(self.names, table.T[1:], strict=True))
 
-    def by_user(self, users: int) -> dict[str, Floats]:
-        """A value for each user: its last entry's, or NaN or None if it has none."""
+    def by_user(self, users: int, **more: Floats) -> dict[str, Floats]:
+        """A value for each user: its last entry's, or NaN or None if it has none. `more` has a value for each entry."""
         rows, columns = self.columns()
-        if len(rows) == users and np.array_equal(rows, np.arange(users)):
-            return columns
-        spread: dict[str, Any] = {name: np.full(users, None, self.kind) for name in columns}
-        for name, values in columns.items():
-            spread[name][rows] = values
-        return spread
+        found: dict[str, Any] = {name: np.full(users, None, self.kind) for name in columns | more}
+        for name, values in (columns | more).items():
+            found[name][rows] = values
+        return found
 
     def extend(self, later: "Log") -> None:
         self.seal()
@@ -57,14 +60,59 @@ class Ledger:
     """A task that was sent in parts has an entry in `admitted` and `finished` for each."""
 
     def __init__(self) -> None:
-        reported = ("reported_deadline_s", "reported_psi_per_h", "reported_gigacycles")
-        self.asked = Log("users_present", "delay_value", "hops_s", *reported, "gain")
-        self.admitted = Log("ap", "server", "quoted_latency_s", "payment", "ap_price", "server_price")
+        self.arrived = 0
+        # By the number of users who had arrived: a user joins (1) or leaves (-1), and the sums after that.
+        self.changes = Log("ap", "server", "on_ap", "on_server", "ap_data", "server_work")
+        self.admitted = Log("quoted_latency_s", "payment")
         self.finished = Log("latency_s", "upload_s", "transfer_s", "compute_s")
         self.moved = Log("time_s", "from_ap", "to_ap")  # to -1 is a drop
         self.refused = Log("cloud_reason", kind=object)
+        self.lied = Log("reported_deadline_s", "reported_psi_per_h", "reported_gigacycles", "gain")
         self.gained = Log("kind", kind=object)
 
+    def admit(self, user: Any, quoted_s: float, menu: Menu, offer: Offer) -> None:
+        self.admitted.entries.append((user.task.row, quoted_s, offer.payment))
+        self._change(user, 1, 1)
+
+    def release(self, user: Any) -> None:
+        self._change(user, -1, -1)
+
+    def leave_ap(self, user: Any) -> None:
+        self._change(user, -1, 0)
+
+    def join_ap(self, user: Any) -> None:
+        self._change(user, 1, 0)
+
+    def _change(self, user: Any, on_ap: int, on_server: int) -> None:
+        ap, server = user.ap, user.server
+        data, work = ap.load.posted[AP_DATA], server.load.posted[SERVER_WORK]
+        self.changes.entries.append((self.arrived, ap.node, server.node, on_ap, on_server, data, work))
+
+    def finish(self, user: Any, upload_s: float, transfer_s: float, compute_s: float) -> None:
+        self.finished.entries.append((user.task.row, user.latency_s, upload_s, transfer_s, compute_s))
+
+    def move(self, user: Any, time_s: float, to_node: int) -> None:
+        self.moved.entries.append((user.task.row, time_s, user.ap.node, to_node))
+
+    def refuse(self, user: Any, reason: str) -> None:
+        self.refused.entries.append((user.task.row, reason))
+
+    def lie(self, user: Any, told: Trial, gain: float) -> None:
+        report = told.report
+        self.lied.entries.append((user.task.row, report.deadline_s, report.psi_per_h, report.gigacycles, gain))
+        if gain >= ROUNDING:
+            self.gained.entries.append((user.task.row, told.kind))
+
     def seal(self) -> None:
-        for log in vars(self).values():
+        for log in (self.changes, self.admitted, self.finished, self.moved, self.refused, self.lied, self.gained):
             log.seal()
+
+
+class PayingLedger(Ledger):
+    """It credits the cloudlets at once, for those who watch a run as it goes."""
+
+    def admit(self, user: Any, quoted_s: float, menu: Menu, offer: Offer) -> None:
+        super().admit(user, quoted_s, menu, offer)
+        to_ap = formulas.ap_share(offer.payment, menu.ap_price.item(offer.pair), menu.server_price.item(offer.pair))
+        user.ap.revenue += to_ap
+        user.server.revenue += offer.payment - to_ap

@@ -12,6 +12,7 @@ from copm_agents.scenario.world import World
 from copm_agents.showing import Shown
 from copm_agents.simulation.engine import Observer, Simulation
 from copm_agents.simulation.population import Population
+from copm_agents.simulation.results.history import history_of
 from copm_agents.simulation.results.metrics import lying, measure
 from copm_agents.simulation.results.user_table import by_user, handover_table, user_table
 
@@ -27,7 +28,7 @@ class Run(Shown):
     world: World
     mechanism: Mechanism
     population: Population
-    totals: dict[str, list[float]] = field(repr=False)
+    totals: dict[str, Floats] = field(repr=False)
 
     def __repr__(self) -> str:
         return f"<Run of {self.mechanism.name} with {len(self.users):,} users>"
@@ -92,11 +93,11 @@ def simulate(world: World, mechanism: Mechanism, population: Population, observe
 
 def tabulate(model: Simulation, for_good: bool = False) -> Run:
     """`for_good` lets go of the model's ledger as soon as it is read, which spares a long run's memory."""
-    log, handovers = by_user(model.ledger, len(model.world.users)), handover_table(model)
+    history = history_of(model.ledger, model.market, len(model.world.users))
+    handovers, totals = handover_table(model), history.totals
     if for_good:
-        del model.ledger
-    totals = {
-        name: [getattr(site.load, name) for site in model.cloudlets] for name in ("peak_ap_users", "peak_server_users")
-    }
-    totals["revenue"] = [cloudlet.revenue for cloudlet in model.cloudlets]
+        del model.ledger.changes
+    log = by_user(model.ledger, history, model.world.users)
+    if for_good:
+        del model.ledger, history
     return Run(user_table(model, log), handovers, model.world, model.first_mechanism, model.population, totals)

@@ -11,6 +11,7 @@ from copm_agents.scenario import geography
 from copm_agents.scenario.courses import MOVEMENT
 from copm_agents.scenario.users import TASK_COLUMNS, TYPED_REPORTS
 from copm_agents.simulation.engine import Simulation
+from copm_agents.simulation.results.history import History
 from copm_agents.simulation.results.ledger import Ledger
 
 LIED_ABOUT = ("deadline_s", "psi_per_h", "gigacycles")
@@ -55,7 +56,7 @@ def user_table(model: Simulation, log: dict[str, Any]) -> pd.DataFrame:
         "ap_price": log["ap_price"],
         "server_price": log["server_price"],
         "least_latency_s": _declared_least_s(model, log["reported_gigacycles"]),
-        "users_present": np.nan_to_num(log["users_present"]).astype(np.int64),
+        "users_present": log["users_present"].astype(np.int64),
         "system_valuation": system_valuation,
         "instant_social_surplus": value(log["quoted_latency_s"]) - system_valuation,
         "arrival_s": given["arrival_s"],
@@ -84,11 +85,16 @@ def _words(choices: list[Any], picks: Any) -> Any:
     return pd.Series(choices).array.take(picks)
 
 
-def by_user(ledger: Ledger, users: int) -> dict[str, Any]:
+def by_user(ledger: Ledger, history: History, truths: pd.DataFrame) -> dict[str, Any]:
     """A task in parts has its last part's pair, the sum of their payments, and the times of the slowest."""
-    log: dict[str, Any] = {}
-    for part in (ledger.asked, ledger.admitted, ledger.finished, ledger.refused, ledger.gained):
+    users = len(truths)
+    log: dict[str, Any] = history.found | ledger.admitted.by_user(users, **history.admitted)
+    for part in (ledger.finished, ledger.refused, ledger.lied, ledger.gained):
         log |= part.by_user(users)
+    honest = np.isnan(log["gain"])
+    log["gain"][honest] = 0.0
+    for name in LIED_ABOUT:
+        log[f"reported_{name}"][honest] = truths[name].to_numpy()[honest]
     rows, moved = ledger.moved.columns()
     drops = moved["to_ap"] < 0
     log["handovers"], log["dropped_s"] = np.bincount(rows[~drops], minlength=users), np.full(users, np.nan)
@@ -102,7 +108,7 @@ def by_user(ledger: Ledger, users: int) -> dict[str, Any]:
     refused[ledger.refused.columns()[0]] = True
     if (placed + refused > 1).any():
         for name in ("payment", "ap_price", "server_price"):
-            log[name] = np.where(placed, np.bincount(rows, admitted[name], users), np.nan)
+            log[name] = np.where(placed, np.bincount(rows, (admitted | history.admitted)[name], users), np.nan)
         np.fmax.at(log["quoted_latency_s"], rows, admitted["quoted_latency_s"])
         for name in ("ap", "server", "quoted_latency_s", "ap_price", "server_price"):
             log[name] = np.where(refused, np.nan, log[name])

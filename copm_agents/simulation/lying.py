@@ -1,0 +1,38 @@
+"""A user who may lie: what it says, and what that gains it over the truth."""
+
+from copm_agents.lies.prospect import Prospect, Trial
+from copm_agents.lies.split import attempt_split, part_of
+from copm_agents.market.decisions import Cloud
+from copm_agents.market.menu import Report
+from copm_agents.simulation.agents import UserAgent
+
+
+def ask(user: UserAgent, prospect: Prospect) -> None:
+    model, report = user.model, user.report(prospect)
+    if user.parts > 1:
+        told = _ask_in_parts(user, prospect, report)
+    else:
+        decision = model.operator.serve(user, prospect.menu_for(report), report)
+        if report == prospect.truth:
+            return
+        told = prospect.judge(report, decision)
+    model.ledger.lie(user, told, gain=told.utility - prospect.attempt(prospect.truth).utility)
+
+
+def _ask_in_parts(user: UserAgent, prospect: Prospect, report: Report) -> Trial:
+    """Each part is a user to the mechanism. They start once all are admitted, and one refusal ends them all."""
+    model, count, task, admitted = user.model, user.parts, user.task, []
+    part, said, operator = part_of(task, count), part_of(report, count), model.operator
+    for number in range(count):
+        piece = UserAgent(model, part._replace(draw=task.draw * 1009**number % 1), user.strategy)
+        menu = operator.menu(piece.task).for_task(said.data_mb, said.gigacycles)
+        _, outcome = operator.decide(menu, said, piece.task)
+        if isinstance(outcome, Cloud):
+            operator.refuse(piece, outcome)
+            break
+        operator.admit(piece, menu, said, outcome)
+        admitted.append(piece)
+    for piece in admitted:
+        (model.start if len(admitted) == count else operator.release)(piece)
+    user.remove()
+    return attempt_split(prospect, report, count)

@@ -1,0 +1,46 @@
+"""What each user found on arrival, and each cloudlet's totals, worked out from a finished run's changes of load."""
+
+import itertools
+from typing import NamedTuple
+
+import numpy as np
+
+from copm_agents.arrays import Floats
+from copm_agents.market import formulas
+from copm_agents.market.menu import Market
+from copm_agents.simulation.load import GRAINS
+from copm_agents.simulation.results.ledger import Ledger
+
+
+class History(NamedTuple):
+    """`found` has a column per user, `admitted` one per admission, and `totals` one per cloudlet."""
+
+    found: dict[str, Floats]
+    admitted: dict[str, Floats]
+    totals: dict[str, Floats]
+
+
+def history_of(ledger: Ledger, market: Market, users: int) -> History:
+    arrived, changes = ledger.changes.columns()
+    ap, server = (changes[role].astype(np.int32) for role in ("ap", "server"))
+    seen = arrived.searchsorted(np.arange(users), "right")  # the changes before each arrival
+    loads = changes["on_ap"], changes["on_server"], changes["ap_data"], changes["server_work"]
+    delay_value, prices, totals = formulas.replay(
+        market.sites, seen, ap, server, *loads, ledger.admitted.columns()[1]["payment"]
+    )
+    found = {
+        "users_present": np.append(0, changes["on_server"].cumsum())[seen],
+        "delay_value": delay_value,
+        "hops_s": _running_sum(market.hop_s[ap, server] * changes["on_ap"])[seen],
+    }
+    joined = changes["on_server"] > 0
+    admitted = {"ap": ap[joined], "server": server[joined], "ap_price": prices[0], "server_price": prices[1]}
+    peaks = {"peak_ap_users": totals[0].astype(np.int64), "peak_server_users": totals[1].astype(np.int64)}
+    return History(found, admitted, peaks | {"revenue": totals[2]})
+
+
+def _running_sum(amounts: Floats) -> Floats:
+    """From 0, and in whole grains as a cloudlet's are, so that it does not drift."""
+    values, which = np.unique(amounts, return_inverse=True)
+    grains = np.array([int(value * GRAINS) for value in values.tolist()], object)[which]
+    return np.fromiter(map(float, itertools.accumulate(grains, initial=0)), np.float64, len(amounts) + 1) / GRAINS
