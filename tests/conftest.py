@@ -34,6 +34,14 @@ def cli(capsys):
 
 
 @pytest.fixture
+def open_page():
+    """Opens a page with storage of its own. Afterwards, none may have raised or asked for anything remote."""
+    from tests import browser
+
+    yield from browser.pages()
+
+
+@pytest.fixture
 def worked(tmp_path):
     """A copy of the worked case, to edit."""
     return shutil.copytree(CASES / "worked", tmp_path / "case")

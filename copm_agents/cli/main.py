@@ -281,6 +281,23 @@ def classroom(
     serve(game, loaded, seed, opt.names(mechanism), network, port, say)
 
 
+@app.command("app")
+def live_app(
+    scenario: opt.ScenarioName = "paper",
+    port: Annotated[int, Option(metavar="N", min=0, max=65535)] = 8765,
+    mechanism: opt.Mechanisms = None,
+    seed: opt.Seed = None,
+    sets: opt.Sets = None,
+) -> None:
+    """Watch a run live in your browser, and change it."""
+    from copm_agents.app import serve
+    from copm_agents.cli.printing import say, show_warnings
+
+    loaded = copm.load(scenario, opt.changes(sets, seed))
+    show_warnings(copm.check(loaded).warnings)
+    serve(loaded, opt.names(mechanism) or (), port, say)
+
+
 @app.command()
 def rerun(
     folder: Annotated[Path, Argument(metavar="FOLDER", help="A folder of results.")],

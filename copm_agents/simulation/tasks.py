@@ -50,6 +50,11 @@ class Task(NamedTuple):
     pinned: tuple[int, int] | None
 
     @property
+    def lies(self) -> bool:
+        """Whether it follows a strategy, or has a report typed in."""
+        return bool(self.follows or self.typed)
+
+    @property
     def truth(self) -> Report:
         return tuple.__new__(Report, (self.deadline_s, self.psi_per_h, self.data_mb, self.gigacycles))
 

@@ -1,54 +1,17 @@
-"""The pages in a real Chromium. Set COPM_BROWSER to its path if it is not on the PATH."""
+"""The pages in a real Chromium."""
 
-import os
 import re
-import shutil
 import subprocess
 import sys
 from pathlib import Path
 
 import pandas as pd
 import psutil
-import pytest
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
 import copm_agents as copm
 from copm_agents.report.words import dollars
 from tests.worlds import CASES, DETERMINISTIC, expected
-
-QUIET = [
-    "--disable-background-networking",
-    "--disable-component-update",
-    "--disable-sync",
-    "--disable-quic",
-    "--no-first-run",
-]
-expect.set_options(timeout=30_000)
-
-
-@pytest.fixture
-def open_page():
-    """Opens a page with storage of its own. Afterwards, none may have raised or asked for anything remote."""
-    names = [os.environ.get("COPM_BROWSER", "chromium"), "chromium-browser", "google-chrome"]
-    path = next(filter(None, map(shutil.which, names)), None)
-    if not path:
-        (pytest.fail if os.environ.get("CI") else pytest.skip)("no Chromium was found, so the pages were not tested")
-    requests, errors = [], []
-    with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=path, args=QUIET)
-
-        def opened(url, width):
-            page = browser.new_context(viewport={"width": width, "height": 1080 if width > 500 else 844}).new_page()
-            page.on("request", lambda request: requests.append(request.url))
-            page.on("pageerror", lambda error: errors.append(error))
-            page.on("dialog", lambda dialog: dialog.accept())
-            page.goto(url)
-            return page
-
-        yield opened
-        browser.close()
-    assert not errors
-    assert requests and all(url.startswith(("file:", "data:", "blob:", "http://127.0.0.1:")) for url in requests)
 
 
 def fits(page):

@@ -12,8 +12,8 @@ from copm_agents.classroom.game.state import Game
 from copm_agents.errors import CopmError, missing_extra
 from copm_agents.mechanisms.registry import with_built_in
 from copm_agents.scenario.loading import Scenario
+from copm_agents.serving import LOOPBACK, listen
 
-LOOPBACK = "127.0.0.1"
 VIRTUAL_INTERFACES = ("docker", "br-", "veth", "virbr", "vmnet", "vbox", "tun", "utun", "tailscale")
 
 
@@ -36,10 +36,7 @@ def serve(
     hosts = network_addresses() if network else [LOOPBACK]
     if not hosts:
         raise CopmError("--network: this machine is on no network; join the room's Wi-Fi or start a hotspot first")
-    try:
-        listener = socket.create_server(("0.0.0.0" if network else LOOPBACK, port), backlog=1024)
-    except OSError as error:
-        raise CopmError(f"cannot listen on port {port} ({error.strerror}); choose another with --port") from None
+    listener = listen("0.0.0.0" if network else LOOPBACK, port)
     with listener, contextlib.closing(Game(path, scenario, seed, with_built_in(mechanisms or ()))) as game:
         port = listener.getsockname()[1]
         links = [f"http://{host}:{port}/" for host in hosts]

@@ -1,0 +1,98 @@
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import psutil
+import pytest
+from playwright.sync_api import expect
+
+import copm_agents as copm
+from copm_agents.live import figures
+from copm_agents.live.model import LiveModel, Shelf
+from copm_agents.mechanisms.registry import with_built_in
+
+
+def live(mechanism="copm", own=(), scenario="worked", **changes):
+    controls = {"strategy": "best-response", "liars": 1, "load": 1, "seed": "1"} | changes
+    return LiveModel(copm.load(scenario), Shelf(with_built_in(own)), mechanism, **controls)
+
+
+def test_the_views_of_worked_by_hand():
+    model = live()
+    for _ in range(4):
+        model.step()
+    assert model.last_arrival == (
+        "u4 reported a deadline of 3 s for its true 6 s, and went to the cloud, free (utility $0); "
+        "with the truth it would have got server A in 5 s for $21 (utility −$20)."
+    )
+    assert [watch.verdict for watch in model.watches] == [
+        "Under copm lying pays: 25% of the liars have gained, $20 in all.",
+        "Under vcg lying has not paid: the liars have gained nothing.",
+    ]
+    assert [axes.lines[0].get_ydata()[-1] for axes in figures.over_time(model).axes] == [20, 11, 75]
+    assert [text.get_text() for text in figures.network(model).axes[0].texts] == ["1", "2"]
+
+
+@pytest.mark.parametrize("strategy", ["split:2", "work:0.5", "psi:2"])
+def test_it_counts_as_a_run_does(strategy):
+    scenario = copm.load("commute", {"users.count": 30})
+    model, run = live("rs", scenario=scenario, strategy=strategy), copm.run(scenario, "rs", strategy=strategy)
+    for _ in range(29):
+        model.step()
+    assert figures.network(model).axes and "reported" in model.last_arrival
+    model.run_model()
+    assert model.watches[0].moments[-1].gain == pytest.approx(run.users.gain.sum())
+
+
+def test_a_mechanism_that_fails_stops_the_run_with_its_message():
+    model = live("<lambda>", [lambda menu, report: 1 / 0])
+    model.step()
+    assert not model.running and "user 'u1'" in model.problem and "ZeroDivisionError" in model.problem
+
+
+def test_without_the_extra(cli, monkeypatch):
+    monkeypatch.delitem(sys.modules, "copm_agents.app", raising=False)
+    monkeypatch.setitem(sys.modules, "solara", None)
+    done = cli("app")
+    assert done.status == 2 and 'pip install ".[app]"' in done.err
+
+
+def test_the_page_renders_outside_a_server_as_in_a_notebook():
+    import ipyvuetify
+    import solara
+
+    from copm_agents.app import page
+
+    _, rendered = solara.render(solara.AppLayout(children=[page("worked")]), handle_error=False)
+    assert len(rendered.find(ipyvuetify.Btn, children=["Step"])) == 1
+    rendered.close()
+
+
+def test_in_a_browser_lying_pays_under_copm_and_not_under_vcg(open_page):
+    Path("mine.py").write_text("def nobody(menu, report):\n    return None\n")
+    command = [sys.executable, "-m", "copm_agents", "app", "--port", "0", "--mechanism", "copm,mine.py:nobody"]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, encoding="utf-8") as server:
+        try:
+            url = next(found[0] for line in server.stdout if (found := re.search(r"http://\S+", line)))
+            page = open_page(url, 1400)
+            page.get_by_role("button", name="▶").click()
+            expect(page.get_by_text("Under copm lying pays")).to_be_visible()
+            expect(page.get_by_text("Under vcg lying has not paid")).to_be_visible()
+            page.get_by_role("button", name="❚❚").click()
+
+            page.get_by_label("Mechanism").click(force=True)
+            page.get_by_role("option", name="nobody").click()
+            page.get_by_role("button", name="Reset").click()
+            expect(page.get_by_text("Under nobody nobody has lied yet")).to_be_visible()
+            page.get_by_role("button", name="Step").click()
+            expect(page.get_by_text("went to the cloud")).to_be_visible()
+
+            page.get_by_label("Seed").fill("0.3")
+            page.get_by_label("Seed").press("Enter")
+            page.get_by_role("button", name="Reset").click()
+            expect(page.get_by_text("the seed is '0.3'; give a whole number")).to_be_visible()
+            links = psutil.Process(server.pid).net_connections()
+            assert {end.ip for link in links for end in (link.laddr, link.raddr) if end} == {"127.0.0.1"}
+        finally:
+            server.kill()
