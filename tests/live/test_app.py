@@ -83,14 +83,14 @@ def test_in_a_browser_lying_pays_under_copm_and_not_under_vcg(open_page):
 
             page.get_by_label("Mechanism").click(force=True)
             page.get_by_role("option", name="nobody").click()
-            page.get_by_role("button", name="Reset").click()
+            page.get_by_role("button", name="Reset", exact=True).click()
             expect(page.get_by_text("Under nobody nobody has lied yet")).to_be_visible()
             page.get_by_role("button", name="Step").click()
             expect(page.get_by_text("went to the cloud")).to_be_visible()
 
             page.get_by_label("Seed").fill("0.3")
             page.get_by_label("Seed").press("Enter")
-            page.get_by_role("button", name="Reset").click()
+            page.get_by_role("button", name="Reset", exact=True).click()
             expect(page.get_by_text("the seed is '0.3'; give a whole number")).to_be_visible()
             links = psutil.Process(server.pid).net_connections()
             assert {end.ip for link in links for end in (link.laddr, link.raddr) if end} == {"127.0.0.1"}

@@ -78,7 +78,7 @@ def _arrival(scene: Scene) -> dict[str, Any]:
             f"{number(task.gigacycles)} gigacycles. Its true deadline is {number(task.deadline_s)} s, and its time is "
             f"worth {dollars(task.psi_per_h)} an hour."
         ),
-        "present": [[ap.index, server.index] for _, ap, server in scene.present],
+        "present": [[ap.node, server.node] for _, ap, server in scene.present],
         "pairs": len(menu),
         "menu": rows,
         "outcomes": [_outcome(scene, trial, curve, shown) for trial in outcomes],
@@ -102,7 +102,7 @@ def _menu_rows(scene: Scene, outcomes: list[Trial]) -> list[dict[str, Any]]:
         {
             "pair": row.Index,
             "name": scene.pair_name(row.Index),
-            "ends": [end.index for end in scene.ends(row.Index)],
+            "ends": [end.node for end in scene.ends(row.Index)],
             "faster": int(row.faster),
             "cells": [f"{number(row.latency_s)} s", dollars(row.price), dollars(row.cost)],
             "slowed": [
