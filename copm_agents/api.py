@@ -1,6 +1,5 @@
 """The library's jobs. The command line is a thin layer over these."""
 
-import importlib.util
 import os
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
@@ -10,9 +9,10 @@ import mesa  # noqa: F401 - first, since it looks through every module loaded be
 import pandas as pd
 
 from copm_agents import strategies as strategy_module
+from copm_agents import verdicts
 from copm_agents.auditing.audit import SAMPLE, Audit, Questions, audit_world
 from copm_agents.classroom.explain.tables import Explanation, explain_user
-from copm_agents.errors import CopmError, missing_extra
+from copm_agents.errors import CopmError
 from copm_agents.inputs.toml import read_toml
 from copm_agents.mechanisms import registry
 from copm_agents.mechanisms.shelf import SHELF
@@ -139,10 +139,8 @@ def prove(
     A `cloud_utility` of "any" widens it.
     """
     claim, found = Claim.checked(pairs, lies, kinds, cloud_utility, valuation), registry.find_mechanism(mechanism)
-    if not 0 < time_limit_s <= 1e6:
-        raise CopmError(f"the time limit is {time_limit_s:g} s; give a number of seconds above 0, and up to a million")
-    if not importlib.util.find_spec("z3"):
-        raise missing_extra("a proof", "prove")
+    verdicts.require_time_limit(time_limit_s)
+    verdicts.require_solver()
     from copm_agents.proof.prover import prove_claim
 
     folder = _destination(out, "prove")

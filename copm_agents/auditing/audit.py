@@ -1,7 +1,6 @@
 """The audit of one run."""
 
 import functools
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -23,6 +22,7 @@ from copm_agents.scenario.world import World
 from copm_agents.showing import Shown
 from copm_agents.simulation.population import Population
 from copm_agents.simulation.results.runs import Run, tabulate
+from copm_agents.verdicts import require_tolerance
 
 SAMPLE = 20
 
@@ -139,8 +139,9 @@ class Audit(Shown):
 
 def check_terms(tolerance: float, kinds: Sequence[str]) -> list[str]:
     """Refuse the terms of a check that could not fail, and return its kinds."""
-    if not 0 <= tolerance < math.inf or not kinds:
-        raise CopmError(f"a check needs a kind of lie and a tolerance from 0 dollars upward, not {tolerance}")
+    require_tolerance(tolerance)
+    if not kinds:
+        raise CopmError(f"a check needs a kind of lie; choose from {', '.join(KINDS)}")
     return chosen(kinds, KINDS, "kind of lie")
 
 

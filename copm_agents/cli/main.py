@@ -16,6 +16,7 @@ from typer import Argument, Option
 import copm_agents as copm
 from copm_agents.cli import options as opt
 from copm_agents.errors import CopmError, InputWarning
+from copm_agents.verdicts import EXIT_STATUS
 
 if TYPE_CHECKING:
     from copm_agents import Study
@@ -181,7 +182,7 @@ def prove(
             progress=progress,
         )
     _show(result, folder)
-    raise typer.Exit({"proved": 0, "refuted": 1, "unknown": 3}[result.verdict])
+    raise typer.Exit(EXIT_STATUS[result.verdict])
 
 
 @app.command()

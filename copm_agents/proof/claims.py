@@ -12,8 +12,8 @@ from copm_agents.errors import CopmError
 from copm_agents.lies.prospect import KINDS
 from copm_agents.mechanisms.mechanism import Mechanism
 from copm_agents.showing import Shown
+from copm_agents.verdicts import PROVED
 
-PROVED, REFUTED, UNKNOWN = "proved", "refuted", "unknown"
 ANY = "any"
 LIES = ("deadline", "psi")
 SURE_GAIN = 1e-9  # dollars; a smaller gain in a run may be rounding, which a proof leaves out

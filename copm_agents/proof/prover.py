@@ -15,13 +15,14 @@ from copm_agents.mechanisms.mechanism import Mechanism
 from copm_agents.mechanisms.posted_prices import PostedPrices
 from copm_agents.parallel import OutOfTime, Progress, within
 from copm_agents.proof import spot_checks, worlds
-from copm_agents.proof.claims import ANY, PROVED, REFUTED, SURE_GAIN, UNKNOWN, Claim, Proof
+from copm_agents.proof.claims import ANY, SURE_GAIN, Claim, Proof
 from copm_agents.proof.gains import Gain, Search
 from copm_agents.proof.states import State
 from copm_agents.simulation.engine import Simulation
 from copm_agents.simulation.population import populate
 from copm_agents.tracing.program import Program
 from copm_agents.tracing.solver import Solver
+from copm_agents.verdicts import PROVED, REFUTED, UNKNOWN
 
 BOUND = 3  # pairs, where a proof for any length fails
 GAINS_TRIED = 8  # as worlds, for each length of menu and each state

@@ -1,9 +1,10 @@
 """The report of a proof."""
 
-from copm_agents.proof.claims import ANY, PROVED, REFUTED, Proof, with_bound
+from copm_agents.proof.claims import ANY, Proof, with_bound
 from copm_agents.report import counterexample_page
 from copm_agents.report.pages import Page
 from copm_agents.report.words import counted
+from copm_agents.verdicts import PROVED, REFUTED
 
 LIMITS = (
     "Gains go by the quoted latency and by real numbers, and in expectation over any draw. Lies about the task or "

@@ -17,7 +17,7 @@ from copm_agents.auditing.regret import GAINS, LIES, WAIT
 from copm_agents.errors import CopmError
 from copm_agents.lies.prospect import KINDS
 from copm_agents.mechanisms.mechanism import Mechanism
-from copm_agents.proof.claims import PROVED, REFUTED, SURE_GAIN, Claim
+from copm_agents.proof.claims import SURE_GAIN, Claim
 from copm_agents.scenario.checkup import Checkup, check_world
 from copm_agents.scenario.loading import Scenario
 from copm_agents.scenario.world import World, announced, build_world
@@ -25,6 +25,7 @@ from copm_agents.showing import Shown
 from copm_agents.simulation.population import populate
 from copm_agents.simulation.results.runs import simulate
 from copm_agents.studies.statistics import estimate
+from copm_agents.verdicts import PROVED, REFUTED
 
 OUTCOMES = ("share_served", "latency_s", "welfare", "revenue")
 RATIONAL, PROOF = "individually_rational", "proof"

@@ -1,8 +1,6 @@
 """Values for a counterexample that are easy to read."""
 
-import math
-from collections.abc import Iterable
-
+from copm_agents.tracing.round_numbers import roundings
 from copm_agents.tracing.solver import Model, Solver
 from copm_agents.tracing.terms import Term, evaluate, make
 
@@ -35,11 +33,4 @@ class Example:
                 self.wish(clear)
 
     def make_round(self, number: Term, *likely: float) -> None:
-        self.wish(*(number.equals(value) for value in (*likely, *_roundings(self[number]))))
-
-
-def _roundings(value: float) -> Iterable[float]:
-    """The roundest numbers on either side of it, and then ever closer ones."""
-    top = math.floor(math.log10(abs(value))) if value else 0
-    steps = [10.0**power for power in (max(top, 0), *range(top, top - 9, -1))]
-    return dict.fromkeys(float(f"{way(value / step) * step:.12g}") for step in steps for way in (math.ceil, math.floor))
+        self.wish(*(number.equals(value) for value in (*likely, *roundings(self[number]))))
