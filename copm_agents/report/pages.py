@@ -3,7 +3,7 @@
 import base64
 import functools
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import jinja2
@@ -15,14 +15,17 @@ from copm_agents.report.style import export
 from copm_agents.scenario.checkup import Checkup, describe_inputs
 from copm_agents.scenario.world import World
 
+MOST_UNFOLDED = 16  # rows of a table
+
 
 @dataclass(frozen=True)
 class Picture:
-    """Drawn only when a page is written."""
+    """Drawn only when a page is written. One that is not `saved` is on the page alone."""
 
     name: str
     caption: str
     draw: Callable[[], Figure]
+    saved: bool = True
 
 
 @dataclass(frozen=True)
@@ -38,6 +41,8 @@ class Cell:
 
 @dataclass(frozen=True)
 class Section:
+    """The terminal shows it if it is `brief`. `side_by_side` is for a counterexample's table and curve."""
+
     title: str
     paragraphs: list[str] = field(default_factory=list)
     table: pd.DataFrame | None = None
@@ -46,10 +51,18 @@ class Section:
     player: Callable[[], dict[str, Any]] | None = None
     anchor: str = ""
     links: list[Cell] = field(default_factory=list)
+    folded: bool = False
+    side_by_side: bool = False
+
+    @property
+    def is_long(self) -> bool:
+        return self.table is not None and len(self.table) > MOST_UNFOLDED
 
 
 @dataclass(frozen=True)
 class Page:
+    """It opens with the first sentence of the `answer`, and then the first picture."""
+
     title: str
     answer: list[str]
     warnings: list[str]
@@ -58,6 +71,22 @@ class Page:
     @property
     def pictures(self) -> list[Picture]:
         return [picture for section in self.sections for picture in section.pictures]
+
+    @property
+    def lead(self) -> Section | None:
+        return next((section for section in self.sections if section.pictures and not section.folded), None)
+
+    @property
+    def below(self) -> list[Section]:
+        """The sections, less what the page opens with."""
+        lead, found = self.lead, []
+        for section in self.sections:
+            if section is lead:
+                table = None if section.side_by_side else section.table
+                section = replace(section, table=table, pictures=section.pictures[1:], side_by_side=False)
+            if section.paragraphs or section.pictures or section.player or section.table is not None:
+                found.append(section)
+        return found
 
 
 def inputs_section(world: World, checkup: Checkup) -> Section:
@@ -76,8 +105,9 @@ def render(page: Page, figures: dict[str, bytes] | None = None) -> str:
     """The page as HTML with its figures inside. Each is put in `figures` too, if that is given, as PNG and PDF."""
     images = {}
     for picture in page.pictures:
-        files = export(picture.draw, ("png",) if figures is None else ("png", "pdf"))
+        kept = figures is not None and picture.saved
+        files = export(picture.draw, ("png", "pdf") if kept else ("png",))
         images[picture.name] = base64.b64encode(files["png"]).decode()
-        if figures is not None:
+        if figures is not None and kept:
             figures |= {f"{picture.name}.{suffix}": data for suffix, data in files.items()}
     return templates("report").get_template("report.html").render(page=page, images=images)

@@ -38,6 +38,20 @@ def dollars(value: float, signed: bool = False) -> str:
     return f"{'−' if value < 0 else '+' if signed else ''}${digits}"
 
 
+def money(value: float) -> str:
+    """To the cent, as a bill would have it. Less than ten cents is given as `dollars` gives it."""
+    if not 0.1 <= abs(value) < 1e12:
+        return dollars(value)
+    return f"{'−' if value < 0 else ''}${abs(value):,.2f}".removesuffix(".00")
+
+
+def exact_bid(bid: float) -> str:
+    """The best bid is often the very next number after somebody else's."""
+    plain = float(f"{bid:.12g}") if bid > 1e-300 else 0.0
+    near = "just over " * (bid > plain) + "just under " * (bid < plain)
+    return near + (money(plain) if plain == round(plain, 2) or plain >= 1e5 else f"${plain:,.6g}")
+
+
 def percent(share: float) -> str:
     """Never 0% for a few, nor 100% for nearly all."""
     if math.isnan(share):

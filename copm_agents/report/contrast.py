@@ -1,0 +1,59 @@
+"""How every counterexample is shown: the truth and the lie side by side, and utility against the report."""
+
+import functools
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import pandas as pd
+from matplotlib.figure import Figure
+
+from copm_agents.report import style
+from copm_agents.report.pages import Picture, Section
+
+Point = tuple[float, float]  # a report, and the true utility that it brings
+
+
+class Told(NamedTuple):
+    """One report and what came of it, in words."""
+
+    said: str
+    got: str
+    paid: str
+    utility: str
+
+
+class UtilityCurve(NamedTuple):
+    axis: str
+    corners: list[Point]
+    truth: Point
+    lie: Point | None
+
+
+def contrast(
+    title: str, sentences: list[str], truth: Told, lie: Told | None, picture: Picture | None, **options: Any
+) -> Section:
+    table = pd.DataFrame({"": Told._fields, "the truth": truth, **({"the lie": lie} if lie else {})})
+    return Section(title, sentences, table, [picture] if picture else [], side_by_side=True, **options)
+
+
+def curve_picture(name: str, caption: str, curve: Callable[[], UtilityCurve], saved: bool = True) -> Picture:
+    return Picture(name, caption, functools.partial(_figure, curve), saved)
+
+
+def _figure(curve: Callable[[], UtilityCurve]) -> Figure:
+    figure = style.NotebookFigure(figsize=(4.6, 3.1))  # with set margins, since a page may have dozens
+    axes = figure.add_axes((0.17, 0.16, 0.8, 0.73))
+    plot_utility(axes, curve())
+    axes.legend(loc="lower center", bbox_to_anchor=(0.5, 0.99), ncols=2, frameon=False)
+    return figure
+
+
+def plot_utility(axes: Any, curve: UtilityCurve) -> None:
+    axes.plot(*zip(*curve.corners, strict=True), color=style.BLUE, lw=1.8)
+    axes.axhline(curve.truth[1], color="black", lw=0.8, ls=":")
+    axes.plot(*curve.truth, "o", color="black", ms=7, label="the truth")
+    if curve.lie:
+        axes.plot(*curve.lie, "*", color=style.RED, ms=14, label="the lie")
+    axes.set(xlabel=curve.axis, ylabel="true utility ($)")
+    axes.margins(0.04, 0.1)
+    axes.locator_params(nbins=5)
