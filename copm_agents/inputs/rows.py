@@ -27,6 +27,7 @@ BY_NUMBER = {
     "cloudlets": "{ id = 1, latitude = 2, longitude = 3 }",
     "links": "{ source = 1, target = 2, delay_s = 3 }",
     "users": "{ arrival_s = 1, data_mb = 2 }",
+    "bidders": "{ id = 1, value = 2 }",
     "tracks": "{ id = 1, time_s = 2, longitude = 3, latitude = 4 }",
 }
 

@@ -81,7 +81,7 @@ def read_table(
     columns: dict[str, NDArray[Any]] = {}
     for ours, match in sorted(matches.items(), key=lambda item: item[1].position):
         account.read[ours] = sheet.headers[match.position]
-        _require_calculated(sheet, match.position)
+        require_calculated(sheet, match.position)
         if match.field.text:
             columns[ours] = _names(sheet, match)
         elif match.field.clock and times.holds_timestamps(sheet.sample(match.position)):
@@ -152,7 +152,7 @@ def _without_closing_rows(sheet: Sheet, linked: Container[str], account: Account
     return sheet.rows(slice(rows))
 
 
-def _require_calculated(sheet: Sheet, position: int) -> None:
+def require_calculated(sheet: Sheet, position: int) -> None:
     if sheet.local_numbers and (missing := sheet.columns[position] == UNCALCULATED).any():
         raise CopmError(
             f"{sheet.at(missing.argmax())}: {sheet.headers[position]} is a formula whose value is not stored; "

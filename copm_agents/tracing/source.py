@@ -56,10 +56,10 @@ def module_of(value: Any) -> str:
 
 @functools.cache
 def is_users(filename: str) -> bool:
-    """All code is read but Python's own library, the numerical ones and the engine, whose shelf is read too."""
+    """All code is read but Python's own library, the numerical ones and the engine, whose shelves are read too."""
     path = Path(filename)
     if filename.startswith(PACKAGE):
-        return path.parent.name == "shelf"
+        return "shelf" in (path.parent.name, path.stem)
     if installed := {"site-packages", "dist-packages"} & set(path.parts):
         return path.parts[path.parts.index(installed.pop()) + 1] not in NUMERICAL
     return not filename.startswith((sysconfig.get_path("stdlib"), "<frozen"))

@@ -161,7 +161,13 @@ TRACK_FIELDS = (
     *PLACES,
     Field("trkseg", "trkseg", text=True, optional_cells=True),  # GPX's segment, between two of which is a gap
 )  # fmt: skip
+BIDDER_FIELDS = (
+    Field("id", "id bidderid bidder taskid userid name task user", text=True),
+    Field("value", "value truevalue privatevalue valuation", _units({"- usd dollars eur": 1}), optional_cells=True),
+    Field("side", "side", text=True, optional_cells=True),
+)
 
 FIELDS = {"cloudlets": CLOUDLET_FIELDS, "links": LINK_FIELDS, "users": USER_FIELDS, "tracks": TRACK_FIELDS}
+FIELDS["bidders"] = BIDDER_FIELDS
 # A table that has the first of these has no use for the second.
 SUPERSEDES = {"gigacycles": "cycles_per_bit", "deadline_s": "slack_s"}

@@ -49,7 +49,7 @@ def could_be_degrees(values: Floats, most: float) -> bool:
 
 def settle_axes(sheet: Sheet, table: str, options: TableOptions, account: Account) -> dict[str, Mapped]:
     """Mappings for a pair of position columns whose names alone do not say what they are."""
-    if table == "links" or options.columns.keys() & {*PLANE, *GLOBE}:
+    if table in ("links", "bidders") or options.columns.keys() & {*PLANE, *GLOBE}:
         return {}
     named: dict[str, int] = {}
     bare: dict[str, int] = {}
