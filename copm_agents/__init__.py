@@ -11,6 +11,7 @@ from copm_agents import rl, showing
 
 if TYPE_CHECKING:
     from copm_agents.api import (
+        auction,
         audit,
         catalogue,
         check,
@@ -25,7 +26,9 @@ if TYPE_CHECKING:
         run,
         scorecard,
         study,
+        with_myerson_payments,
     )
+    from copm_agents.auctions.result import Auction
     from copm_agents.auditing.audit import Audit
     from copm_agents.classroom.explain.tables import Explanation
     from copm_agents.errors import CopmError
@@ -43,13 +46,15 @@ if TYPE_CHECKING:
     from copm_agents.studies.study import Study
 
 __all__ = [
-    "Audit", "Checkup", "Cloud", "CopmError", "Explanation", "Lottery", "Menu", "Model", "Offer", "Proof", "Report",
-    "Run", "Scenario", "Scorecard", "Study", "User", "audit", "catalogue", "changes_at", "check", "compare", "explain",
-    "init", "lesson", "load", "posted_prices", "prove", "read", "rerun", "run", "scorecard", "study",
+    "Auction", "Audit", "Checkup", "Cloud", "CopmError", "Explanation", "Lottery", "Menu", "Model", "Offer", "Proof",
+    "Report", "Run", "Scenario", "Scorecard", "Study", "User", "auction", "audit", "catalogue", "changes_at", "check",
+    "compare", "explain", "init", "lesson", "load", "posted_prices", "prove", "read", "rerun", "run", "scorecard",
+    "study", "with_myerson_payments",
 ]  # fmt: skip
 
 # The functions are all in `api`. A plug-in that needs only Offer does not import it.
 _HOMES = {
+    "Auction": "auctions.result",
     "Audit": "auditing.audit",
     "Checkup": "scenario.checkup",
     "CopmError": "errors",

@@ -1,5 +1,6 @@
 """The library's jobs. The command line is a thin layer over these."""
 
+import dataclasses
 import os
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
@@ -10,6 +11,11 @@ import pandas as pd
 
 from copm_agents import strategies as strategy_module
 from copm_agents import verdicts
+from copm_agents.auctions import bidders as bidder_module
+from copm_agents.auctions.bidders import load_bidders
+from copm_agents.auctions.repair import Repaired, seen_through
+from copm_agents.auctions.result import Auction, audit_auction
+from copm_agents.auctions.rules import find_rule, shelf_in_words
 from copm_agents.auditing.audit import SAMPLE, Audit, Questions, audit_world
 from copm_agents.classroom.explain.tables import Explanation, explain_user
 from copm_agents.errors import CopmError
@@ -151,6 +157,49 @@ def prove(
     return result
 
 
+def auction(
+    bidders: pd.DataFrame | PathLike,
+    mechanism: Code = "second-price",
+    *,
+    settings: Mapping[str, Any] | None = None,
+    repair: bool = False,
+    prove: bool = False,
+    draws: int = 0,
+    seed: int = 1,
+    time_limit_s: float = 120,
+    out: PathLike | None = None,
+    progress: Progress | None = None,
+) -> Auction:
+    """Each bidder's best lie in a sealed-bid auction, and the payment that would make its allocation truthful.
+
+    `repair` charges that payment instead. `draws` adds tables with the values drawn anew, and `prove` asks about all
+    values. The audit and the proof each have the time limit. `settings` say how to read the table.
+    """
+    table, rule = load_bidders(bidders, settings or {}), seen_through(find_rule(mechanism), repair)
+    verdicts.require_time_limit(time_limit_s)
+    if prove:
+        verdicts.require_solver()
+    folder = _destination(out, "auction")
+    result = audit_auction(rule, table, draws, seed, time_limit_s, progress or notebook_progress("bidders"))
+    if prove:
+        from copm_agents.auctions.proof import Prover
+
+        result = dataclasses.replace(result, proof=Prover(rule, result.worst, time_limit_s).prove())
+    if folder:
+        options: dict[str, Any] = {"bidders": table.file, "mechanism": rule.spec, "settings": settings or {}}
+        options |= {"repair": repair, "prove": prove, "draws": draws, "seed": seed, "time_limit_s": time_limit_s}
+        results.save(folder, "auction", None, options, _report().auction_files(result))
+    return result
+
+
+def with_myerson_payments(allocation: Code) -> Callable[..., tuple[list[float], list[float]]]:
+    """The auction with this allocation and Myerson's payments, which is truthful if the allocation is monotone.
+
+    `allocation` is an auction, whose own payments are dropped, or a function that returns the allocation alone.
+    """
+    return Repaired(find_rule(allocation).function if isinstance(allocation, str) else allocation)
+
+
 def scorecard(
     scenario: ScenarioLike = "paper",
     *,
@@ -251,12 +300,14 @@ def lesson(
 
 def rerun(
     folder: PathLike, *, out: PathLike | None = None, allow_code: bool = False, progress: Progress | None = None
-) -> Run | Audit | Study | Proof | Scorecard:
+) -> Run | Audit | Study | Proof | Scorecard | Auction:
     """Do again what a folder of results records. A recorded plug-in runs only with `allow_code`."""
     folder = Path(folder)
     command, name, scenario, options = records.restore(folder, allow_code)
     if command == "scorecard":
         return scorecard(scenario, **options, out=out, progress=progress)
+    if command == "auction":
+        return auction(**options, out=out, progress=progress)
     if command == "prove":
         return prove(**options, out=out)
     if command == "study":
@@ -286,7 +337,7 @@ def init(path: PathLike = "scenario.toml") -> Path:
 
 
 def catalogue() -> pd.DataFrame:
-    """The built-in mechanisms, strategies and scenarios."""
+    """The built-in mechanisms, strategies, scenarios, auctions and tables of bidders."""
     rows: list[tuple[str, str, str | None]] = []
     for name, found in registry.BUILT_IN.items():
         rule, source = found.paragraphs
@@ -297,6 +348,8 @@ def catalogue() -> pd.DataFrame:
     for name, strategy in strategy_module.BUILT_IN.items():
         rows.append(("strategy", strategy.spelling(name), strategy.function.__doc__))
     rows += [("scenario", name, text) for name, text in loading.BUILT_IN.items()]
+    rows += [("auction", name, text) for name, text in shelf_in_words().items()]
+    rows += [("bidders", name, text) for name, text in bidder_module.BUILT_IN.items()]
     return pd.DataFrame(rows, columns=["kind", "name", "description"])
 
 

@@ -5,11 +5,13 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
+from copm_agents.auctions.result import Auction
 from copm_agents.auditing.audit import Audit
 from copm_agents.classroom.explain.tables import Explanation
 from copm_agents.classroom.explain.words import blackboard
 from copm_agents.proof.claims import Proof
 from copm_agents.report import style
+from copm_agents.report.auction_page import auction_page
 from copm_agents.report.audit_page import audit_page
 from copm_agents.report.checkup_page import checkup_page
 from copm_agents.report.pages import Page, templates
@@ -23,6 +25,7 @@ from copm_agents.studies.scorecard import Scorecard
 from copm_agents.studies.study import Study
 
 PAGES: dict[type, Any] = {
+    Auction: auction_page,
     Audit: audit_page,
     Checkup: checkup_page,
     Explanation: blackboard,
@@ -38,7 +41,7 @@ def page_of(result: object) -> Page:
 
 
 def figures(result: object) -> dict[str, Figure]:
-    return {picture.name: style.drawn(picture.draw) for picture in page_of(result).pictures}
+    return {picture.name: style.drawn(picture.draw) for picture in page_of(result).pictures if picture.saved}
 
 
 def html(result: object) -> str:

@@ -16,7 +16,7 @@ from typer import Argument, Option
 import copm_agents as copm
 from copm_agents.cli import options as opt
 from copm_agents.errors import CopmError, InputWarning
-from copm_agents.verdicts import EXIT_STATUS
+from copm_agents.verdicts import EXIT_STATUS, require_tolerance
 
 if TYPE_CHECKING:
     from copm_agents import Study
@@ -101,10 +101,8 @@ def audit(
     sample: Annotated[str, Option(metavar="N", help="Users for waiting, replays, harm and futures; or all.")] = "20",
     harm: Annotated[bool, Option("--harm", help="Set each sampled price beside the harm really done.")] = False,
     futures: Annotated[int, Option(metavar="N", help="The expected gain of lying, over N unknown futures.")] = 0,
-    check: Annotated[
-        bool, Option("--check", help="Exit with status 1 if a lie gains more than the tolerance.")
-    ] = False,
-    tolerance: Annotated[float, Option(metavar="DOLLARS", help="For --check.")] = 1e-9,
+    check: opt.Check = False,
+    tolerance: opt.Tolerance = 1e-9,
     kinds: Annotated[list[str] | None, Option(metavar="NAMES", help="Limit --check to: escape, late, in-time.")] = None,
     strategy: opt.OneStrategy = None,
     liars: opt.OneShare = None,
@@ -141,8 +139,7 @@ def audit(
     _show(result, folder)
     if check:
         passed = result.passes(tolerance, checked)
-        verdict = "passed: no lie was found that gains" if passed else "failed: a lie gains"
-        say(f"Check {verdict} more than ${tolerance:g} (kinds: {', '.join(checked)}).", "bold")
+        say(f"{_checked(passed, tolerance)} (kinds: {', '.join(checked)}).", "bold")
         if passed:
             changes = [*(f"--set={item}" for item in sets or ()), *([f"--seed={seed}"] if seed is not None else [])]
             again = shlex.join(["copm", "audit", scenario, "--mechanism", mechanism, *changes, "--check"])
@@ -183,6 +180,52 @@ def prove(
         )
     _show(result, folder)
     raise typer.Exit(EXIT_STATUS[result.verdict])
+
+
+@app.command()
+def auction(
+    bidders: Annotated[str, Argument(metavar="BIDDERS", help="A table with a column value; or tasks, or traders.")],
+    mechanism: Annotated[
+        str, Option(metavar="NAME", help="Such as first-price, greedy-vcg:10 or FILE.py:name.")
+    ] = "second-price",
+    repair: Annotated[bool, Option("--repair", help="Charge Myerson's payments instead of its own.")] = False,
+    prove: Annotated[
+        bool, Option("--prove", help="Ask about all values. Exits with 0 if proved, 1 if refuted and 3 if unknown.")
+    ] = False,
+    draws: Annotated[int, Option(metavar="N", help="Audit N more tables with drawn values, and keep the worst.")] = 0,
+    seed: Annotated[int, Option(metavar="N", help="For --draws.")] = 1,
+    check: opt.Check = False,
+    tolerance: opt.Tolerance = 1e-9,
+    time_limit: Annotated[float, Option(metavar="SECONDS", help="For the audit, and again for the proof.")] = 120,
+    sets: Annotated[
+        list[str] | None, Option("--set", metavar="KEY=VALUE", help="How to read the table, as in bidders.sheet=May.")
+    ] = None,
+    out: opt.Out = None,
+) -> None:
+    """Find each bidder's best lie in a sealed-bid auction, and the payment that would be truthful."""
+    from copm_agents.cli.printing import progress_shown, say
+
+    require_tolerance(tolerance)
+    folder = opt.folder(out, "auction", Path(bidders).name.partition(".")[0], mechanism, *["repaired"] * repair)
+    with progress_shown("bidders", patience_s=3) as progress:
+        result = copm.auction(
+            bidders,
+            mechanism,
+            settings=opt.changes(sets, None),
+            repair=repair,
+            prove=prove,
+            draws=draws,
+            seed=seed,
+            time_limit_s=time_limit,
+            out=folder,
+            progress=progress,
+        )
+    _show(result, folder)
+    if check:
+        say(f"{_checked(result.passes(tolerance), tolerance)}.", "bold")
+        if not result.passes(tolerance):
+            raise typer.Exit(1)
+    raise typer.Exit(EXIT_STATUS[result.proof.verdict] if result.proof else 0)
 
 
 @app.command()
@@ -324,7 +367,7 @@ def init(file: Annotated[Path, Argument(metavar="[FILE]")] = Path("scenario.toml
 
 @app.command("list")
 def list_built_in() -> None:
-    """Show the mechanisms, strategies and scenarios."""
+    """Show the mechanisms, strategies, scenarios and auctions."""
     from copm_agents.cli.printing import say, show_table
 
     for kind, rows in copm.catalogue().groupby("kind", sort=False):
@@ -345,6 +388,12 @@ def _carry_out(
         print("Stopped. The finished runs are stored; the same command does the rest.", file=sys.stderr)
         raise typer.Exit(130) from None
     _show(result, folder)
+
+
+def _checked(passed: bool, tolerance: float) -> str:
+    return (
+        f"Check {'passed: no lie was found that gains' if passed else 'failed: a lie gains'} more than ${tolerance:g}"
+    )
 
 
 def _show(result: object, folder: Path) -> None:

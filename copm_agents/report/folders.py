@@ -5,10 +5,12 @@ from typing import Any
 import pandas as pd
 import tomli_w
 
+from copm_agents.auctions.result import Auction
 from copm_agents.auditing.audit import Audit
 from copm_agents.auditing.counterexamples import Counterexample
 from copm_agents.proof.claims import Proof
 from copm_agents.report import counterexample_page
+from copm_agents.report.auction_page import auction_page
 from copm_agents.report.audit_page import audit_page
 from copm_agents.report.pages import render
 from copm_agents.report.proof_page import proof_page
@@ -40,6 +42,19 @@ def proof_files(proof: Proof) -> Files:
     files: Files = {"proof.csv": pd.DataFrame([{"mechanism": proof.mechanism.name, **verdict}])}
     files[REPORT] = render(proof_page(proof))
     return files | (counterexample_files(proof.example, "counterexample") if proof.example else {})
+
+
+def auction_files(auction: Auction) -> Files:
+    figures: dict[str, bytes] = {}
+    files: Files = {"auction.csv": auction.bidders, "summary.csv": auction.summary}
+    files[REPORT] = render(auction_page(auction), figures)
+    if len(auction.draws) > 1:
+        files |= {"draws.csv": auction.draws, "worst-draw.csv": auction.worst.bidders.table()}
+    if proof := auction.proof:
+        verdict = {name: getattr(proof, name) for name in ("verdict", "claim", "reason", "paths")}
+        files["proof.csv"] = pd.DataFrame([{"mechanism": auction.rule.name, **verdict}])
+        files |= {"counterexample/bidders.csv": proof.counterexample} if proof.example else {}
+    return files | {f"figures/{name}": data for name, data in figures.items()}
 
 
 def scorecard_files(card: Scorecard) -> Files:

@@ -24,7 +24,9 @@ OPTIONS = {
     "prove": {"mechanism", "pairs", "lies", "kinds", "cloud_utility", "valuation", "time_limit_s"},
     "scorecard": {"mechanisms", "shelf", "seeds", "sample"},
     "study": {"mechanisms", "strategies", "liars", "seeds", "warm_up_s", "audit", "learning", "cells", *ASKED},
+    "auction": {"bidders", "mechanism", "settings", "repair", "prove", "draws", "seed", "time_limit_s"},
 }
+WITHOUT_SCENARIO = ("prove", "auction")
 
 
 def versions() -> dict[str, str]:
@@ -40,7 +42,7 @@ class Provenance:
     def scenario(self, scenario: Scenario) -> dict[str, Any]:
         values = scenario.settings.as_written()
         for table, file in scenario.files.items():
-            values[table]["file"] = self._keep(file, values[table]["file"])
+            values[table]["file"] = self.keep(file, values[table]["file"])
         return values
 
     def code(self, spec: Plugin) -> str:
@@ -58,7 +60,7 @@ class Provenance:
         copies = {name: file.data for name, file in self._copies.items()}
         return {"scenario.toml": tomli_w.dumps(scenario), **copies} if scenario else copies
 
-    def _keep(self, file: InputFile, path: str) -> str:
+    def keep(self, file: InputFile, path: str) -> str:
         prefix = f"{file.sha256[:8]}-"
         base = re.sub(r"[^\w.-]", "_", PureWindowsPath(path).name.removeprefix(prefix))[-60:]
         self._copies[f"inputs/{prefix}{base}"] = file
@@ -79,11 +81,13 @@ def restore(folder: Path, allow_code: bool) -> tuple[str, str, Any, dict[str, An
             options[key] = _restored_code(folder, options[key], allow_code)
         for key in options.keys() & {"mechanisms", "strategies"}:
             options[key] = [_restored_code(folder, spec, allow_code) for spec in options[key]]
+        if command == "auction":
+            options["bidders"] = folder / options["bidders"]
         if command == "study":
             options["cells"] = [
                 (c["labels"], scenario_from(name, c["scenario"], folder, where)) for c in options["cells"]
             ]
-        scenario = None if command == "prove" else scenario_from(name, record["scenario"], folder, where)
+        scenario = None if command in WITHOUT_SCENARIO else scenario_from(name, record["scenario"], folder, where)
         return command, name, scenario, options
     except (KeyError, TypeError, AttributeError, ValueError):
         raise CopmError(f"{where}: the record is damaged; restore it, or run the folder's scenario.toml") from None

@@ -6,11 +6,12 @@ from typing import Any, TypeAlias
 
 import pandas as pd
 
+from copm_agents.inputs.files import InputFile
 from copm_agents.plugins.plugin import Plugin
 from copm_agents.scenario.loading import Scenario
 from copm_agents.storage.csv import to_csv
 from copm_agents.storage.folders import publishing, require_room
-from copm_agents.storage.records import Provenance, versions
+from copm_agents.storage.records import WITHOUT_SCENARIO, Provenance, versions
 
 Files: TypeAlias = dict[str, pd.DataFrame | str | bytes]  # by their paths in the folder
 
@@ -20,6 +21,7 @@ TABLES_OF = {
     "study": ("runs", "estimates", "effects", "differences", "rounds", "failures"),
     "prove": ("proof",),
     "scorecard": ("scorecard", "counterexamples"),
+    "auction": ("auction", "summary"),
 }
 REPORT = "report.html"
 
@@ -29,12 +31,16 @@ def check_destination(folder: Path, command: str) -> None:
     require_room(
         folder,
         command,
-        [REPORT, *["scenario.toml"] * (command != "prove"), *(f"{name}.csv" for name in TABLES_OF[command])],
+        [
+            REPORT,
+            *["scenario.toml"] * (command not in WITHOUT_SCENARIO),
+            *(f"{name}.csv" for name in TABLES_OF[command]),
+        ],
     )
 
 
 def save(folder: Path, command: str, scenario: Scenario | None, options: Mapping[str, Any], files: Files) -> None:
-    """Plug-ins and scenarios anywhere among `options` are stored with their files."""
+    """Plug-ins, scenarios and input files anywhere among `options` are stored too."""
     provenance = Provenance()
 
     def recorded(value: Any) -> Any:
@@ -42,6 +48,8 @@ def save(folder: Path, command: str, scenario: Scenario | None, options: Mapping
             return provenance.code(value)
         if isinstance(value, Scenario):
             return provenance.scenario(value)
+        if isinstance(value, InputFile):
+            return provenance.keep(value, value.label)
         if isinstance(value, Mapping):
             return {key: recorded(item) for key, item in value.items()}
         return list(map(recorded, value)) if isinstance(value, list) else value

@@ -13,7 +13,7 @@ from tests.worlds import ROOT, prospects
 
 PROMISED = set(Path(__file__).with_name("surface.txt").read_text(encoding="utf-8").splitlines())
 BUILT_BY_USERS = ("Cloud", "Lottery", "Model", "Offer", "Report", "User")
-METHODS = ("Audit.passes", "Menu.best", "Menu.cheapest", "Menu.valuation")
+METHODS = ("Auction.passes", "Audit.passes", "Menu.best", "Menu.cheapest", "Menu.valuation")
 LAYERS = (
     "errors arrays limits verdicts plugins database parallel serving showing tracing market mechanisms lies strategies "
     "inputs auctions scenario simulation auditing proof studies storage report classroom notebook live app rl api "
@@ -62,6 +62,8 @@ def test_results_keep_their_members():
         (copm.compare("worked", seeds=1), "runs estimates effects differences rounds failures reused"),
         (copm.prove("ue", pairs=1), "verdict claim reason"),
         (copm.scorecard("worked", mechanisms=["ue"], shelf=False, seeds=1), "table counterexamples"),
+        (auction := copm.auction("tasks", "first-price", prove=True), "bidders summary draws proof figures"),
+        (auction.proof, "verdict claim reason counterexample"),
         (copm.check("worked"), "columns facts notes warnings"),
         (copm.explain("worked", "u3"), "pairs bill"),
         (
