@@ -11,6 +11,7 @@ PARTS = {
     "following": audits.following,
     "forks": audits.forks,
     "proofs": audits.proofs,
+    "auctions": audits.auctions,
     "movement": engine.movement,
     "tracks": commands.tracks,
     "memory": commands.memory,

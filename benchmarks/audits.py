@@ -6,6 +6,7 @@ import time
 from collections.abc import Iterator
 
 import numpy as np
+import pandas as pd
 
 import copm_agents as copm
 from benchmarks.engine import MECHANISM, city, running, world_of
@@ -104,3 +105,21 @@ def proofs() -> Iterator[Row]:
     assert {(proof.verdict, proof.pairs) for proof in (work() for work in works.values())} == {("proved", "any")}
     slowest_s = max(map(interleaved(works, 3).median, works))
     yield Row("the slowest of eight proofs for any length", f"{slowest_s:.1f} s", "< 5 s", slowest_s < 5)
+
+
+def auctions() -> Iterator[Row]:
+    rng = np.random.default_rng(1)
+    many = pd.DataFrame({"value": rng.uniform(1, 20, 100).round(3), "demand": rng.integers(1, 7, 100)})
+    started_s = time.perf_counter()
+    found = copm.auction(many, "greedy-critical:100").bidders
+    seconds = time.perf_counter() - started_s
+    assert set(found["method"]) == {"exact"} and not found["regret"].any()
+    yield Row("exact audit of `greedy-critical` with 100 bidders", f"{seconds:.0f} s", "< 30 s", seconds < 30)
+
+    tasks, traders = many[:4].assign(demand=[1, 3, 2, 4]), many[:4].assign(side=["buy", "sell"] * 2)
+    names = ("second-price", "first-price", "knapsack-vcg:6", "greedy-critical:6", "greedy-vcg:6")
+    tables = dict.fromkeys(names, tasks) | dict.fromkeys(("midpoint", "mcafee"), traders)
+    works = {name: functools.partial(copm.auction, table, name, prove=True) for name, table in tables.items()}
+    assert "unknown" not in {work().proof.verdict for work in works.values()}
+    slowest_s = max(map(interleaved(works, 1).median, works))
+    yield Row("the slowest proof of the seven auctions, with 4 bidders", f"{slowest_s:.1f} s", "< 60 s", slowest_s < 60)
