@@ -1,11 +1,11 @@
-"""The lesson page. The engine works out every number for every stop of the slider; the page only looks them up."""
+"""The lesson page: the story, and then the explorer of a scenario. The page only looks up the engine's numbers."""
 
 import math
 from typing import Any
 
-from copm_agents.classroom.arrival import BY_CONTRAST, Scene, capture
+from copm_agents.classroom.arrival import Scene, capture
 from copm_agents.classroom.explain.tables import pair_table
-from copm_agents.classroom.lesson.steps import steps_of
+from copm_agents.classroom.lesson.story import story
 from copm_agents.errors import CopmError
 from copm_agents.lies.curve import Curve, utility_curve
 from copm_agents.lies.prospect import ESCAPE, LATE, ROUNDING, Trial, same_outcome
@@ -36,9 +36,7 @@ def lesson_page(name: str, world: World, mechanisms: dict[str, Mechanism], users
         ],
     }
     page = templates("classroom.lesson", "classroom").get_template("lesson.html")
-    return page.render(
-        name=name, data=data, steps=steps_of({key: scenes[key] for key in BY_CONTRAST if mechanisms[key].trusted})
-    )
+    return page.render(name=name, data=data, story=story())
 
 
 def _map(world: World, rows: list[int]) -> dict[str, Any]:

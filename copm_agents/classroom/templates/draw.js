@@ -44,16 +44,16 @@ function axes(height, [x0, x1], [y0, y1], xLabel, yLabel) {
     ]),
     ...ticks(x0, x1).map((value) => svg("text", { class: "tick", x: x(value), y: bottom + 18, "text-anchor": "middle" }, value)),
     svg("text", { x: (left + right) / 2, y: height - 6, "text-anchor": "middle" }, xLabel),
-    svg("text", { transform: `translate(14 ${(top + bottom) / 2}) rotate(-90)`, "text-anchor": "middle" }, yLabel),
+    svg("text", { transform: `translate(16 ${(top + bottom) / 2}) rotate(-90)`, "text-anchor": "middle" }, yLabel),
   ];
   return { parts, x, y, top, bottom };
 }
 
-// True utility against the reported deadline, from [report, utility] points. `at` places a point, and keeps it on the chart.
-function utilityChart(points, slides) {
+// True utility against the report, from [report, utility] points. `at` places a point, and keeps it on the chart.
+function utilityChart(points, slides, axis = "Reported deadline (s)", kept = "True utility ($)") {
   const utilities = [0, ...points.map(([, utility]) => utility)], low = Math.min(...utilities), high = Math.max(...utilities);
   const margin = (high - low) * 0.2 || 1, first = points[0][0], last = points.at(-1)[0], side = (last - first) * 0.04 || 1;
-  const chart = axes(270, [first - side, last + side], [low - margin, high + margin], "Reported deadline (s)", "True utility ($)");
+  const chart = axes(270, [first - side, last + side], [low - margin, high + margin], axis, kept);
   const at = ([report, utility]) => [chart.x(Math.min(report, last)), chart.y(Math.max(utility, low - margin))];
   const steps = points.map(at).map(([x, y], index) => !index ? `M${x} ${y}` : slides[index] ? `L${x} ${y}` : `H${x}V${y}`);
   chart.parts.push(svg("path", { d: steps.join(""), fill: "none", stroke: "#0072b2", "stroke-width": 3.5 }));

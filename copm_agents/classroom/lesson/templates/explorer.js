@@ -153,12 +153,4 @@ $("curve").onpointerdown = (event) => {
   $("curve").setPointerCapture(event.pointerId);
   drag(event);
 };
-for (const button of document.querySelectorAll("[data-show]")) {
-  button.onclick = () => {
-    const target = JSON.parse(button.dataset.show);
-    $("mechanism").value = target.mechanism;
-    go(target.arrival);
-    if ($("curve").getBoundingClientRect().top > innerHeight) $("controls").scrollIntoView();
-  };
-}
 go(0);

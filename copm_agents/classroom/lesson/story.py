@@ -1,0 +1,254 @@
+"""The story: from one item at auction to the paper's mechanism, one idea to a screen.
+
+A screen asks a question before it shows its answer. It then has one slider, for each stop of which the picture and a
+sentence are worked out here. The picture is a `curve` through all the stops, or each stop's `rows` of bars.
+"""
+
+from typing import Any, NamedTuple, TypeAlias
+
+from copm_agents.classroom.arrival import Scene
+from copm_agents.classroom.examples import RIVALS, ROOMY_S, TIGHT_S, VALUE, arriving, sealed_bids
+from copm_agents.lies.prospect import Trial
+from copm_agents.market.decisions import Offer
+from copm_agents.mechanisms.registry import BUILT_IN
+from copm_agents.report.words import listed, money, number
+
+Stop: TypeAlias = dict[str, Any]
+
+RULES = {"ue": "Free", "pay-as-bid": "Pay as you bid", "vcg": "VCG"}
+
+
+class Screen(NamedTuple):
+    """`right` is the place of the right one among the `choices`, and `start` that of the first stop shown."""
+
+    step: str
+    title: str
+    text: str
+    question: str
+    choices: list[str]
+    right: int
+    answer: str
+    slider: str
+    stops: list[Stop]
+    start: int
+    curve: dict[str, Any] | None = None
+
+
+def story() -> list[dict[str, Any]]:
+    screens = [_first_price(), _second_price(), _two_items(), _sizes(), _one_server(), _two_servers(), _copm()]
+    return [screen._asdict() for screen in screens]
+
+
+def _row(name: str, text: str, *parts: tuple[float, str], later: str | None = None) -> dict[str, Any]:
+    """A bar of several parts, each a length and a kind. `later` is its text once the question is answered."""
+    return {"name": name, "text": text, "later": later or text, "parts": parts}
+
+
+def _bidding(auction: str) -> tuple[list[Stop], dict[str, Any]]:
+    stops = []
+    for bid in (step / 2 for step in range(29)):
+        you = sealed_bids(auction, [*RIVALS, bid])[-1]
+        fate = f"You win and pay {money(you.payment)}" if you.allocation else "You lose and pay nothing"
+        kept = you.utility(VALUE)
+        stops.append({"x": bid, "y": kept, "label": money(bid), "says": f"{fate}. You keep {money(kept)}."})
+        stops[-1]["jumps"] = bid - 0.5 == max(RIVALS)
+    marks = [[bid, f"{name} bids"] for name, bid in zip("AB", RIVALS, strict=True)]
+    return stops, {"x": "Your bid ($)", "y": "You keep ($)", "marks": [*marks, [VALUE, "your value"]]}
+
+
+def _at(stops: list[Stop], x: float) -> int:
+    return [stop["x"] for stop in stops].index(x)
+
+
+def _best_of(stops: list[Stop], *tried: float) -> int:
+    """The first of these reports that does best."""
+    return max(range(len(tried)), key=lambda place: stops[_at(stops, tried[place])]["y"])
+
+
+def _first_price() -> Screen:
+    stops, curve = _bidding("first-price")
+    bids = (VALUE, 7, 5)
+    right = _best_of(stops, *bids)
+    return Screen(
+        "1",
+        "Pay what you bid",
+        f"One ticket is for sale, worth {money(VALUE)} to you. A and B bid {listed(list(map(money, RIVALS)))}. "
+        "The highest bid wins, and pays that bid. You keep the ticket's worth, less what you pay.",
+        "Which bid lets you keep most?",
+        list(map(money, bids)),
+        right,
+        f"{money(bids[right])} beats the rest. In this first-price auction the truth leaves you nothing. Lying pays.",
+        "Drag your bid",
+        stops,
+        _at(stops, VALUE),
+        curve,
+    )
+
+
+def _second_price() -> Screen:
+    stops, curve = _bidding("second-price")
+    return Screen(
+        "2",
+        "Pay the second price",
+        f"The same ticket, still worth {money(VALUE)} to you. The highest bid wins, but now pays only the second "
+        "highest bid.",
+        "Can a lie do better than the truth?",
+        ["No", "Yes, a lower bid", "Yes, a higher bid"],
+        _best_of(stops, VALUE, 7, 13),
+        "No lie can. Your bid decides whether you win, and never what you pay.",
+        "Drag your bid",
+        stops,
+        _at(stops, VALUE),
+        curve,
+    )
+
+
+def _displacing(auction: str, bids: list[float], demands: list[int], x: float) -> tuple[Stop, float]:
+    """You are the last. Those who would win without you, and lose with you, are displaced."""
+    outcomes, without = sealed_bids(auction, bids, demands), sealed_bids(auction, bids[:-1], demands[:-1])
+    names, you, rows, displaced = [*"ABC"[: len(without)], "You"], outcomes[-1], [], []
+    for name, own, before, demand in zip(names, outcomes, [*without, you], demands, strict=True):
+        kind = "wins" if own.allocation else "displaced" if before.allocation else "loses"
+        displaced += [f"{name} ({money(own.bid)})"] * (kind == "displaced")
+        size = f", {demand} seat{'s' * (demand > 1)}" * ("knapsack" in auction)
+        fate = kind if name != "You" else kind.removesuffix("s")
+        rows.append(_row(name + size, money(own.bid), (own.bid, kind), later=f"{money(own.bid)}, {fate}"))
+    says = f"You displace {listed(displaced) or 'nobody'}, so you pay {money(you.payment)}."
+    return {"x": x, "rows": rows, "says": says if you.allocation else "You displace nobody, and pay $0."}, you.payment
+
+
+def _asking_price(choices: list[float], price: float) -> tuple[list[str], int]:
+    return list(map(money, choices)), choices.index(round(price, 9))
+
+
+def _two_items() -> Screen:
+    others = [9.0, 7.0, 3.0]
+    found = {bid: _displacing("second-price:2", [*others, bid], [1] * 4, bid) for bid in map(float, range(13))}
+    price = found[VALUE][1]
+    return Screen(
+        "3a",
+        "Pay what you cost the others",
+        "That second price was the value that B lost because you came. Now two tickets are for sale. The two highest "
+        "bids win, and each winner pays what the others lose by its presence.",
+        f"You bid {money(VALUE)}. What do you pay?",
+        *_asking_price(others[::-1], price),
+        f"You pay {money(price)}. Without you, B would have had a ticket.",
+        "Drag your bid",
+        [stop | {"label": money(bid)} for bid, (stop, _) in found.items()],
+        list(found).index(VALUE),
+    )
+
+
+def _sizes() -> Screen:
+    bids, demands = [8.0, 4.0, 3.0, 16.0], [2, 1, 1]
+    found = {size: _displacing("knapsack-vcg:4", bids, [*demands, size], size) for size in (1, 2, 3, 4)}
+    price = found[2][1]
+    return Screen(
+        "3b",
+        "This rule is called VCG",
+        "Now a van has 4 seats, and parties differ in size. The parties that fit and bid most in total win. "
+        "Again you pay what the others lose by your presence.",
+        "You need 2 seats. What do you pay?",
+        *_asking_price([4, 7, 16], price),
+        f"You pay {money(price)}, the Vickrey-Clarke-Groves price: VCG. Seats could as well be a computer's cores.",
+        "Seats that you need",
+        [stop | {"label": str(size)} for size, (stop, _) in found.items()],
+        1,
+    )
+
+
+def _one_server() -> Screen:
+    stops, bills = [], []
+    for count in range(1, 4):
+        scene = arriving(BUILT_IN["vcg"], ROOMY_S, tuple(("fast", work) for work in (20, 30, 10)[:count]))
+        pair = [scene.ends(pair)[1].name for pair in range(len(scene.prospect.menu))].index("fast")
+        slowed, bill = scene.slowed(pair), scene.prospect.menu.price.item(pair)
+        rows = [
+            _row(name, f"{number(a)} s", (a, "plain"), (b - a, "added"), later=f"{number(a)} → {number(b)} s")
+            for name, a, b, _ in slowed
+        ]
+        rows.append(_row("Your bill", "?", *((user.worth, "added") for user in slowed), later=money(bill)))
+        delays = " + ".join(f"{number(user.with_s - user.without_s)} s" for user in slowed)
+        stops.append({"label": str(count), "rows": rows, "says": f"You add {delays}, so you pay {money(bill)}."})
+        bills.append(bill)
+    return Screen(
+        "4",
+        "VCG on a shared server",
+        "A server is a computer that shares its speed equally among tasks. The bars show when the others would "
+        "finish. Your task displaces nobody, but slows them all. Each second costs $1.",
+        "You join these two tasks. What is your bill?",
+        *_asking_price([0, 5, 15], bills[1]),
+        f"It is {money(bills[1])}: the delay that you cause.",
+        "Other tasks",
+        stops,
+        1,
+    )
+
+
+def _served(scene: Scene, trial: Trial) -> tuple[str, float, float]:
+    """Where, the harm done and the payment."""
+    if not isinstance(trial.decision, Offer):
+        return "turned away", 0.0, 0.0
+    pair = trial.decision.pair
+    return f"{scene.ends(pair)[1].name} server", scene.prospect.menu.price.item(pair), trial.decision.payment
+
+
+def _two_servers() -> Screen:
+    scenes = {label: arriving(BUILT_IN[name], ROOMY_S) for name, label in RULES.items()}
+    reports_s, stops, fair = range(7, 27), [], dict.fromkeys(scenes, True)
+    for report_s in reports_s:
+        rows, gainers = [], []
+        for label, scene in scenes.items():
+            told, truth = (scene.prospect.attempt_deadline(deadline_s) for deadline_s in (report_s, ROOMY_S))
+            where, harm, paid = _served(scene, told)
+            rows.append(_row(f"{label}: {where}", "", later=f"you keep {money(told.utility)}"))
+            rows += [
+                _row("harm", money(harm), (harm, "displaced")),
+                _row("you pay", "?", (paid, "paid"), later=money(paid)),
+            ]
+            gainers += [label.lower()] if told.utility > truth.utility + 1e-9 else []
+            fair[label] &= abs(paid - harm) < 1e-9
+        says = f"This lie gains under “{listed(gainers)}”." if gainers else "This lie gains under none of them."
+        stops.append({"label": f"{report_s} s", "rows": rows, "says": "The truth." if report_s == ROOMY_S else says})
+    return Screen(
+        "5",
+        "A deadline to lie about",
+        f"Two servers: one fast but busy, one slow. Each second that you finish before your deadline of {ROOMY_S:g} s "
+        "earns you $1. Only you know it, so the deadline you report is your bid. Harm is the delay you cause.",
+        "Which rule charges just the harm?",
+        list(scenes),
+        list(fair.values()).index(True),
+        "VCG does. Free use ignores the harm, and paying as you bid rewards lies.",
+        "The deadline you report",
+        stops,
+        reports_s.index(int(ROOMY_S)),
+    )
+
+
+def _copm() -> Screen:
+    scene, stops = arriving(BUILT_IN["copm"], TIGHT_S), []
+    for report_s in (step / 2 for step in range(4, 29)):
+        trial = scene.prospect.attempt_deadline(report_s)
+        where, _, paid = _served(scene, trial)
+        fate = (
+            f"You get the {where} and pay {money(paid)}" if isinstance(trial.decision, Offer) else "You are turned away"
+        )
+        says = f"{fate}. You keep {money(trial.utility)}."
+        stops.append({"x": report_s, "y": trial.utility, "label": f"{report_s:g} s", "says": says})
+    truth = scene.prospect.attempt(scene.prospect.truth)
+    paid = _served(scene, truth)[2]
+    return Screen(
+        "6",
+        "When you cannot walk away",
+        "COPM, from a research paper, charges the VCG price too. But if a server can meet your reported deadline, you "
+        f"must take one. Your deadline is now {TIGHT_S:g} s: the fast server earns you {money(truth.utility + paid)} "
+        f"and costs {money(paid)}.",
+        "What should you report?",
+        ["The truth", "An impossible 3 s", "A relaxed 12 s"],
+        _best_of(stops, TIGHT_S, 3, 12),
+        "Say 3 s, to be turned away. VCG is truthful only if you may walk away.",
+        "The deadline you report",
+        stops,
+        _at(stops, TIGHT_S),
+        {"x": "The deadline you report (s)", "y": "You keep ($)", "marks": [[TIGHT_S, "true deadline"]], "steps": True},
+    )
