@@ -1,13 +1,24 @@
 """Opening our SQLite files, and nobody else's."""
 
 import sqlite3
+from collections.abc import Mapping
 from pathlib import Path
 
 from copm_agents.errors import CopmError
 
 
-def open_database(path: Path | None, what: str, application: int, version: int, schema: str) -> sqlite3.Connection:
-    """Open or create the file; with no path, a database in memory. Every commit is on the disk when it returns."""
+def open_database(
+    path: Path | None,
+    what: str,
+    application: int,
+    version: int,
+    schema: str,
+    migrations: Mapping[int, str] | None = None,
+) -> sqlite3.Connection:
+    """Open or create the file; with no path, a database in memory. Every commit is on the disk when it returns.
+
+    `migrations` lead from each older version to the next. They are made all together or not at all.
+    """
     database = None
     try:
         if path:
@@ -23,6 +34,8 @@ def open_database(path: Path | None, what: str, application: int, version: int, 
             return database
         if found == application and stored <= version:
             database.execute("SELECT count(*) FROM sqlite_master").fetchone()
+            if steps := "".join(step for older, step in sorted((migrations or {}).items()) if older >= stored):
+                database.executescript(f"BEGIN IMMEDIATE; {steps} PRAGMA user_version = {version}; COMMIT;")
             return database
         cause = f"its format, {stored}, is newer than we read; upgrade copm-agents"
         if found != application:
