@@ -44,25 +44,32 @@ class Client:
 
 
 def class_round() -> Iterator[Row]:
+    yield from map(_round_of, ("rs", "second-price"))
+
+
+def _round_of(mechanism: str) -> Row:
     with tempfile.TemporaryDirectory() as scratch:
         arguments = [*COPM, "classroom", "--seed", "1", "--port", "0"]
         with subprocess.Popen(arguments, cwd=scratch, stdout=subprocess.PIPE, text=True) as server:
             try:
                 port, key = re.findall(r":(\d+)/teacher#(\S+)", server.stdout.readline())[0]
-                lost, closed_s, last_s = _play(int(port), key)
+                lost, closed_s, last_s = _play(int(port), key, mechanism)
             finally:
                 server.kill()
     measured = (
         f"{lost} reports lost; the projector has the results after {closed_s:.2f} s, every phone after {last_s:.2f} s"
     )
-    yield Row(f"a class of {STUDENTS}, answering within 10 s", measured, "0, ≤ 2 s", not lost and last_s <= 2)
+    return Row(
+        f"a class of {STUDENTS}, answering `{mechanism}` within 10 s", measured, "0, ≤ 2 s", not lost and last_s <= 2
+    )
 
 
-def _play(port: int, key: str) -> tuple[int, float, float]:
+def _play(port: int, key: str, mechanism: str) -> tuple[int, float, float]:
     """The reports lost, and the seconds from the teacher's click to the projector's and the last phone's results."""
     teacher, everyone_answered = Client(port, key), threading.Event()
     phones = [Client(port, Client(port).ask("join", {"nickname": f"s{n}"})["token"]) for n in range(STUDENTS)]
-    teacher.ask("open", {"mechanism": "rs"})
+    teacher.ask("open", {"mechanism": mechanism})
+    field, column = ("bid", "bid") if "price" in mechanism else ("deadline_s", "reported_deadline_s")
     sent: dict[str, float] = {}
 
     def student(number: int) -> float:
@@ -71,9 +78,9 @@ def _play(port: int, key: str) -> tuple[int, float, float]:
         time.sleep(rng.uniform(0, POLL_S))
         while not (state := phone.ask("student"))["result"]:
             if name not in sent and time.monotonic() >= answer_at_s:
-                report_s = state["task"]["least_s"] + number
-                phone.ask("report", {"round": 1, "deadline_s": report_s})
-                sent[name] = report_s
+                report = state["task"].get("least_s", 0) + number
+                phone.ask("report", {"round": 1, field: report})
+                sent[name] = report
                 if len(sent) == STUDENTS:
                     everyone_answered.set()
             time.sleep(POLL_S)
@@ -88,5 +95,5 @@ def _play(port: int, key: str) -> tuple[int, float, float]:
         closed_s = time.monotonic() - clicked_s
         last_s = max(seen_at_s) - clicked_s
     rows = csv.DictReader(teacher.fetch("export").decode("utf-8-sig").splitlines())
-    kept = sum(float(row["reported_deadline_s"]) == sent[row["nickname"]] for row in rows)
+    kept = sum(float(row[column]) == sent[row["nickname"]] for row in rows)
     return STUDENTS - kept, closed_s, last_s

@@ -17,8 +17,6 @@ from copm_agents.simulation.engine import Simulation
 from copm_agents.simulation.population import choose_mix, populate
 from copm_agents.simulation.tasks import Task
 
-BY_CONTRAST = ("ue", "pay-as-bid", "vcg", "copm")  # the order of the lesson
-
 
 class Slowed(NamedTuple):
     """One user's time from its arrival to its end, by the latency formula, without the newcomer and with it."""

@@ -313,7 +313,7 @@ def classroom(
 ) -> None:
     """Start the class game."""
     from copm_agents.classroom.game.launch import serve
-    from copm_agents.classroom.game.state import stored_default
+    from copm_agents.classroom.game.store import stored_default
     from copm_agents.cli.printing import say, show_warnings
 
     changes = opt.changes(sets, seed)

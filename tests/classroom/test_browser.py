@@ -19,7 +19,7 @@ def fits(page):
 
 
 def test_the_lesson_shows_the_cases_numbers(open_page):
-    page = open_page(copm.lesson().absolute().as_uri(), 1920)
+    page = open_page(copm.lesson().absolute().as_uri() + "#explore", 1920)
     runs, audits = expected("worked", "run").query("execution == 'fixed'"), expected("worked", "audit")
     for mechanism in DETERMINISTIC:
         page.select_option("#mechanism", mechanism)
@@ -40,10 +40,36 @@ def test_the_lesson_shows_the_cases_numbers(open_page):
             page.dispatch_event("#next", "click")
 
 
-def test_the_lesson_by_keyboard_and_by_dragging_on_a_phone(open_page):
+# By hand: the right choice, what the screen then says, and what it says at the slider's lowest stop.
+STORY = [
+    ("$7", "You win and pay $10. You keep $0.", "You lose and pay nothing. You keep $0."),
+    ("No", "You win and pay $6. You keep $4.", "You lose and pay nothing. You keep $0."),
+    ("$7", "You displace B ($7), so you pay $7.", "You displace nobody, and pay $0."),
+    ("$7", "You displace B ($4) and C ($3), so you pay $7.", "You displace C ($3), so you pay $3."),
+    ("$5", "You add 2 s + 3 s, so you pay $5.", "You add 2 s, so you pay $2."),
+    ("VCG", "The truth.", "This lie gains under none of them."),
+    ("An impossible 3 s", "You get the fast server and pay $12. You keep −$10.", "You are turned away. You keep $0."),
+]
+
+
+def test_the_story_and_then_the_explorer_by_keyboard_and_by_dragging_on_a_phone(open_page):
     page = open_page(copm.lesson().absolute().as_uri(), 390)
-    page.keyboard.press("Tab")
-    page.keyboard.press("Enter")
+    for choice, at_first, at_least in STORY:
+        words = page.inner_text("#telling") + " " + page.inner_text("#question")
+        assert len(words.split()) <= 60 and not re.search("cloudlet|gigacycle|access point", page.inner_text("body"))
+        assert not page.is_visible("#try") and not page.inner_text("#answer") and fits(page)
+        page.locator("#choices").get_by_role("button", name=choice, exact=True).press("Enter")
+        assert page.inner_text("#answer").startswith("✓ Right") and page.inner_text("#says") == at_first
+        if choice == "VCG":  # the fast server takes 6 s and harms $12, and the slow one 10 s and $2
+            amounts = [text for text in page.locator("#picture text").all_text_contents() if "$" in text]
+            assert amounts == ["you keep $14", "$12", "$0", "you keep $0", "$2", "$10", "you keep $8", "$2", "$2"]
+        page.keyboard.press("Home")
+        assert page.inner_text("#says") == at_least
+        page.press("#onward", "Enter")
+
+    page.select_option("#mechanism", "ue")
+    page.press("#next", "Enter")
+    page.press("#next", "Enter")
     assert page.inner_text("#bill-title") == "The bill for A → A: $21"
     assert page.locator("#bill strong").all_inner_texts() == ["1 s = $1", "20 s = $20"]
     assert page.locator("#finishing text").all_text_contents() == ["u1", "21 → 42 s", "$21", "added", "price $21"]
@@ -94,8 +120,8 @@ def test_the_map_plays_without_movement_and_a_scorecard_leads_to_its_counterexam
     copm.scorecard("worked", mechanisms=["copm"], shelf=False, seeds=1, out="card")
     page = open_page(Path("card/report.html").absolute().as_uri(), 1920)
     page.click("td a >> nth=0")
-    assert page.inner_text(":target") == "copm: deadline"
-    page.click(":target + p + p a")
+    expect(page.locator(":target tr:last-child td")).to_have_text(["utility", "−$20", "$0"])
+    page.click(":target p a")
     assert "The lie gains" in page.content()
 
 
@@ -105,7 +131,7 @@ def start_server(port):
     return process, re.search(r"http://\S+", process.stdout.readline())[0]
 
 
-def test_a_game_of_two_rounds_with_the_server_killed_between(open_page):
+def test_the_whole_plan_by_next_alone_with_the_server_killed_and_then_a_free_round(open_page):
     server, link = start_server(0)
     try:
         port = int(re.search(r":(\d+)/", link)[1])
@@ -121,16 +147,48 @@ def test_a_game_of_two_rounds_with_the_server_killed_between(open_page):
         expect(teacher.locator("#roster bdi")).to_have_text(nicknames)
         assert "#" not in teacher.url
 
-        for number, mechanism in enumerate(["rs", "copm-ir"], start=1):
-            teacher.select_option("#mechanism", mechanism)
-            teacher.press("#advance", "Enter")
+        def press(button, phase):
+            teacher.press(button, "Enter")
+            expect(teacher.locator("#class")).to_have_attribute("data-phase", phase)
+            for phone in phones:  # which spares the wait for its next poll
+                phone.evaluate("exchange('student', token)")
+
+        def answer(number, mechanism):
             for phone in phones:
                 expect(phone.locator("#round-title")).to_have_text(f"Round {number}: {mechanism}")
             phones[0].fill("#report", "17,5")
             phones[0].keyboard.press("Enter")
             phones[1].press("#truth", "Enter")
-            expect(phones[0].locator("#sent")).to_contain_text("Received: 17.5 s")
+            expect(phones[0].locator("#sent")).to_contain_text("$17.5" if "price" in mechanism else "17.5 s")
             expect(phones[1].locator("#sent")).to_contain_text("Received")
+
+        def look_back(number, mechanism):
+            with teacher.expect_download() as download:
+                teacher.press("#export", "Enter")
+            results = pd.read_csv(download.value.path()).query(f"round == {number}")
+            assert results.nickname.tolist() == nicknames
+            assert results["bid" if "price" in mechanism else "reported_deadline_s"].iloc[0] == 17.5
+            for phone, row in zip(phones, results.itertuples(), strict=True):
+                expect(phone.locator("#result-title")).to_have_text(f"Round {number}, {mechanism}")
+                shown = phone.locator("#comparison tr:last-child td").all_inner_texts()
+                assert shown == [dollars(row.expected_utility), dollars(row.truthful_utility)]
+                assert fits(phone) and phone.locator("#curve circle.report, #curve circle.truth").count() == 2
+                assert "paid" in phone.inner_text("#bill-text")
+            assert dollars(results.gain.iloc[0], signed=True) in teacher.inner_text("#gains")
+            assert dollars(results.payment.mean()) in teacher.inner_text("#outcomes tr:last-child td:last-child")
+            assert teacher.locator("#outcomes tr").count() == number and "1 of 3 lied" in teacher.inner_text(
+                "#findings"
+            )
+            assert teacher.locator("#scatter path").count() == 3 and teacher.locator("#scatter .silent").count() == 1
+            expect(phones[2].locator("#headline")).to_contain_text("taken as truthful")
+
+        teacher.select_option("#seconds", "300")
+        for number, mechanism in enumerate(["first-price", "second-price", "ue", "pay-as-bid", "vcg", "copm"], start=1):
+            press("#next", "briefing")
+            expect(phones[0].locator("#guide-example")).to_have_text(teacher.inner_text("#example"))
+            assert "keep" in teacher.inner_text("#example") and teacher.inner_text("#say")
+            press("#next", "playing")
+            answer(number, mechanism)
             if number == 1:
                 server.kill()
                 server.communicate()
@@ -138,24 +196,19 @@ def test_a_game_of_two_rounds_with_the_server_killed_between(open_page):
                 server, same_link = start_server(port)
                 assert same_link == link
                 phones[0].reload()
-                expect(phones[0].locator("#sent")).to_contain_text("Received: 17.5 s")
-            expect(teacher.locator("#count")).to_have_text("2 of 3 answered")
-            teacher.press("#advance", "Enter")
-            for phone in phones:
-                expect(phone.locator("#result-title")).to_have_text(f"Round {number}, {mechanism}")
+                expect(phones[0].locator("#sent")).to_contain_text("Received: $17.5")
+                expect(phones[0].locator("#timer")).to_have_text(re.compile(r"[0-4]:\d\d left"))
+                expect(teacher.locator("#count")).to_have_text("2 of 3 answered")
+            press("#next", "debrief")
+            look_back(number, mechanism)
+        press("#next", "end")
+        assert not teacher.is_visible("#next")
 
-            with teacher.expect_download() as download:
-                teacher.press("#export", "Enter")
-            results = pd.read_csv(download.value.path()).query(f"round == {number}")
-            assert results.nickname.tolist() == nicknames and results.reported_deadline_s.iloc[0] == 17.5
-            for phone, row in zip(phones, results.itertuples(), strict=True):
-                shown = phone.locator("#comparison tr:last-child td").all_inner_texts()
-                assert shown == [dollars(row.expected_utility), dollars(row.truthful_utility)]
-                assert fits(phone) and phone.locator("#curve circle.report, #curve circle.truth").count() == 2
-            assert dollars(results.gain.iloc[0], signed=True) in teacher.inner_text("#gains")
-            expect(phones[2].locator("#headline")).to_contain_text("taken as truthful")
-
-        assert teacher.locator("#scatter path").count() == 3 and teacher.locator("#scatter .silent").count() == 1
+        teacher.select_option("#mechanism", "rs")
+        press("#advance", "playing")
+        answer(7, "rs")
+        press("#advance", "debrief")
+        look_back(7, "rs")
         assert nicknames[0] in teacher.inner_text("#board") and teacher.locator("img").count() == 1
         teacher.press("#remove-3", "Enter")
         expect(phones[2].locator("#notice")).to_contain_text("removed")

@@ -1,50 +1,13 @@
-import io
-from pathlib import Path
-
 import pandas as pd
 import pytest
-from fastapi.testclient import TestClient
 
 import copm_agents as copm
 from copm_agents.classroom.game import request_limits
 from copm_agents.classroom.game import state as rules
 from copm_agents.classroom.game.rounds import Entry, Round
-from copm_agents.classroom.game.routes import create_app
 from copm_agents.mechanisms.registry import BUILT_IN
+from tests.classroom.room import Room
 from tests.worlds import CASES
-
-
-class Room:
-    """A game behind its routes. The gate's clock runs a second a request unless it is stopped."""
-
-    def __init__(self, scenario=None):
-        self.game = rules.Game(Path("game.sqlite"), scenario, 5, BUILT_IN)
-        app, self.now_s, self.tick_s = create_app(self.game, "http://127.0.0.1/"), 0, 1
-        app.user_middleware[0].kwargs["clock"] = lambda: self.now_s
-        self.client = TestClient(app)
-
-    def call(self, route, token=None, **body):
-        self.now_s += self.tick_s
-        method = "GET" if route in ("student", "teacher", "export") else "POST"
-        headers = {"Authorization": f"Bearer {token}"} if token else {}
-        return self.client.request(method, f"/api/{route}", headers=headers, json=body or None)
-
-    def teacher(self, route, **body):
-        return self.call(route, self.game.teacher_key, **body)
-
-    def join(self, nickname):
-        return self.call("join", nickname=nickname).json()["token"]
-
-    def export(self):
-        return pd.read_csv(io.BytesIO(self.teacher("export").content), encoding="utf-8-sig")
-
-
-@pytest.fixture
-def room():
-    room = Room()
-    with room.client:
-        yield room
-    room.game.close()
 
 
 def test_a_round_by_hand():
@@ -94,6 +57,8 @@ def test_only_the_teacher_controls_and_exports(room):
             ("export", {}),
             ("open", {"mechanism": "rs"}),
             ("close", {}),
+            ("next", {}),
+            ("timer", {"seconds": 5}),
             ("remove", {"student": 1}),
         ):
             assert room.call(route, token, **body).status_code == 401
@@ -182,24 +147,39 @@ def test_a_large_request_is_refused(room):
     assert room.call("join", nickname="x" * request_limits.MOST_BODY_BYTES).status_code == 413
 
 
-@pytest.mark.parametrize("students", [12, 30])
-def test_in_rush_hour_lies_have_consequences(students):
-    def gains(mechanism):
-        found = []
-        for number in range(1200 // students):
-            round_ = Round(copm.load("rush-hour"), 1, number)
-            tasks = {student: round_.deal(student) for student in range(students)}
-            factors = {student: (0.5, 0.75, 1.5, 2)[student % 4] for student in tasks}
-            entries = {
-                s: Entry(task, max(task["least_latency_s"], factors[s] * task["deadline_s"]))
-                for s, task in tasks.items()
-            }
-            found += [result["gain"] for result in round_.play(BUILT_IN[mechanism], entries).values()]
-        return pd.Series(found)
+def gains(mechanism, students, number, factors):
+    round_ = Round(copm.load("rush-hour"), 1, number)
+    tasks = {student: round_.deal(student) for student in range(students)}
+    entries = {
+        student: Entry(task, max(task["least_latency_s"], factors[student % len(factors)] * task["deadline_s"]))
+        for student, task in tasks.items()
+    }
+    return pd.Series([result["gain"] for result in round_.play(BUILT_IN[mechanism], entries).values()])
 
-    under_vcg = gains("vcg")
+
+@pytest.mark.parametrize(("students", "rounds"), [(12, 5), (30, 10)])
+def test_in_rush_hour_lies_have_consequences(students, rounds):
+    under_vcg, as_bid = (
+        pd.concat(gains(name, students, number, (0.5, 0.75, 1.5, 2)) for number in range(rounds))
+        for name in ("vcg", "pay-as-bid")
+    )
     assert (under_vcg < -1e-9).mean() >= 0.2 and under_vcg.max() < 1e-9
-    assert (gains("pay-as-bid") > 1e-9).mean() >= 0.2
+    assert (as_bid > 1e-9).mean() >= 0.2
+
+
+@pytest.mark.parametrize("number", range(4))
+def test_a_class_of_eight_sees_one_lie_pay_as_bid_and_lose_under_vcg(number):
+    assert gains("pay-as-bid", 8, number, [0.75]).max() > 0 > gains("vcg", 8, number, [0.75]).min()
+
+
+def test_the_order_of_arrival_does_not_depend_on_the_reports_or_the_mechanism():
+    round_ = Round(copm.load("rush-hour"), 1, 1)
+    places = [
+        {student: result["place"] for student, result in round_.play(BUILT_IN[name], entries).items()}
+        for name, report_s in (("vcg", None), ("ue", 99.0))
+        for entries in [{student: Entry(round_.deal(student), report_s) for student in range(5)}]
+    ]
+    assert places[0] == places[1]
 
 
 def test_a_new_game_is_rush_hour_and_a_student_sees_its_curve(room):

@@ -1,6 +1,7 @@
 """One round of the class game: dealing the tasks, and running the class through the engine."""
 
 import math
+from collections import Counter
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
@@ -14,29 +15,42 @@ from copm_agents.lies.prospect import ROUNDING
 from copm_agents.lies.sweep import sweep_deadline
 from copm_agents.market.decisions import Lottery, Offer
 from copm_agents.mechanisms.mechanism import Mechanism
+from copm_agents.mechanisms.registry import BUILT_IN
 from copm_agents.scenario.courses import MOVEMENT
 from copm_agents.scenario.loading import Scenario
 from copm_agents.scenario.randomness import stream
 from copm_agents.scenario.users import PINS, TYPED_REPORTS
-from copm_agents.scenario.world import assemble_world, rounds_of
+from copm_agents.scenario.world import World, assemble_world, rounds_of
 from copm_agents.simulation.engine import blaming
 from copm_agents.tracing.linear import FAR
 
 SMALLEST_POPULATION = 12  # bots, who tell the truth, make up the number
+ORDERS_TRIED = 60
+LARGE_CLASS = 24  # in which any order shows the point
+USUAL_LIES = (0.5, 0.75, 0.9, 1.5)  # times the true deadline
 
 
 class Entry(NamedTuple):
-    """A student's task, as a row of the user table, and its report if it sent one."""
+    """A student's task, as a row of the user table or a value, and its deadline or bid if it sent one."""
 
     task: dict[str, float]
-    report_s: float | None
+    report: float | None
+
+
+def round_seed(game_seed: int, number: int) -> int:
+    return int(stream(game_seed, f"round {number}").integers(2**62))
+
+
+def points(utility: float, best: float, worst: float) -> float | None:
+    """A task with much at stake is a lucky draw too, so each is scored between its own worst and best."""
+    return 100 * max(utility - worst, 0) / (best - worst) if best - worst >= ROUNDING else None
 
 
 class Round:
     """The scenario's users for this round's seed are the deck that tasks and arrival times are dealt from."""
 
     def __init__(self, scenario: Scenario, game_seed: int, number: int) -> None:
-        self.seed = int(stream(game_seed, f"round {number}").integers(2**62))
+        self.seed = round_seed(game_seed, number)
         self._world = next(rounds_of(scenario.changed({"strategies": {}}), [self.seed]))
         users = self._world.users[~self._world.pinned].dropna(subset="least_latency_s")
         if users.empty:
@@ -48,19 +62,56 @@ class Round:
         return self._deck.iloc[int(stream(self.seed, f"task of {player}").integers(len(self._deck)))].to_dict()
 
     def play(self, mechanism: Mechanism, entries: Mapping[int, Entry]) -> dict[int, dict[str, Any]]:
-        """Each student's result. The class and the bots arrive in a random order."""
         players: dict[int | str, Entry] = dict(entries.items())
         players |= {f"bot {n}": Entry(self.deal(f"bot {n}"), None) for n in range(len(entries), SMALLEST_POPULATION)}
-        order = [list(players)[place] for place in stream(self.seed, "order").permutation(len(players))]
-        users = pd.DataFrame([players[player].task for player in order]).assign(
-            id=list(map(str, order)),
-            arrival_s=np.resize(self._gaps_s, len(order)).cumsum(),
-            reported_deadline_s=np.array([players[player].report_s for player in order], float),
-            reported_psi_per_h=math.nan,
-        )
-        world = assemble_world(self._world.settings, self._world.network, users)
-        scenes = capture(world, mechanism, range(len(order)))
-        return {player: _result(scene) for player, scene in zip(order, scenes, strict=True) if isinstance(player, int)}
+        order = self._order({player: Entry(entry.task, None) for player, entry in players.items()}, len(entries))
+        rows = [row for row, player in enumerate(order) if player in entries]
+        scenes = capture(self._arriving(players, order), mechanism, range(len(order)))
+        truthful = self._arriving({player: Entry(players[player].task, None) for player in order}, order)
+        free = capture(truthful, BUILT_IN["ue"], range(len(order)))
+        return {int(order[row]): _result(scenes[row]) | {"welfare_if_free": _welfare(free[row])} for row in rows}
+
+    def _order(self, truthful: Mapping[int | str, Entry], students: int) -> list[int | str]:
+        """Of some random orders of arrival, that in which most can be won and lost. It never sees a report."""
+        rng, players = stream(self.seed, "order"), list(truthful)
+        tries = ORDERS_TRIED if 0 < students < LARGE_CLASS else 1
+        orders = [[players[place] for place in rng.permutation(len(players))] for _ in range(tries)]
+
+        def at_stake(order: list[int | str]) -> float:
+            rows = [row for row, player in enumerate(order) if isinstance(player, int)]
+            return _at_stake(capture(self._arriving(truthful, order), BUILT_IN["vcg"], rows))
+
+        return max(orders, key=at_stake) if tries > 1 else orders[0]
+
+    def _arriving(self, players: Mapping[int | str, Entry], order: list[int | str]) -> World:
+        columns = {
+            "id": list(map(str, order)),
+            "arrival_s": np.resize(self._gaps_s, len(order)).cumsum(),
+            "reported_deadline_s": np.array([players[player].report for player in order], float),
+            "reported_psi_per_h": math.nan,
+        }
+        tasks = {name: [players[player].task[name] for player in order] for name in players[order[0]].task}
+        return assemble_world(self._world.settings, self._world.network, pd.DataFrame(tasks | columns))
+
+
+def _at_stake(scenes: list[Scene]) -> float:
+    """It grows with the students whom each usual lie would cost under vcg, or pay under pay-as-bid; the first most."""
+    counts: Counter[tuple[str, float]] = Counter()
+    for scene in scenes:
+        for name, sign in (("vcg", -1), ("pay-as-bid", 1)):
+            prospect = scene.prospect._replace(mechanism=BUILT_IN[name])
+            truth = prospect.attempt(prospect.truth)
+            for factor in USUAL_LIES:
+                lie = prospect.attempt_deadline(max(factor * prospect.truth.deadline_s, prospect.menu.least_latency_s))
+                counts[name, factor] += sign * (lie.utility - truth.utility) >= ROUNDING
+    return sum(1 - 0.75**count for count in counts.values())
+
+
+def _welfare(scene: Scene) -> float:
+    """What the service is worth to its user, less the delay that it does to the others."""
+    drawn = scene.drawn(scene.prospect.decide(scene.report))
+    at_cost = Offer(drawn.pair, scene.prospect.menu.price.item(drawn.pair)) if isinstance(drawn, Offer) else drawn
+    return scene.prospect.judge(scene.report, at_cost).utility
 
 
 def _result(scene: Scene) -> dict[str, Any]:
@@ -73,7 +124,6 @@ def _result(scene: Scene) -> dict[str, Any]:
         bounded = [trial for trial in trials if trial is not told and trial.report.deadline_s < FAR]
         bounded.append(prospect.attempt_deadline(max(2 * prospect.truth.deadline_s, prospect.menu.least_latency_s)))
     best, worst = max(trials, key=lambda trial: trial.utility), min(trial.utility for trial in bounded)
-    stake = best.utility - worst
     drawn = scene.drawn(told.decision)
     pair = drawn.pair if isinstance(drawn, Offer) else None
     return {
@@ -89,8 +139,9 @@ def _result(scene: Scene) -> dict[str, Any]:
         "gain": told.utility - truth.utility,
         "best_report_s": best.report.deadline_s,
         "best_utility": best.utility,
-        # A task with much at stake is a lucky draw too, so each is scored between its own worst and best.
-        "points": 100 * max(told.utility - worst, 0) / stake if stake >= ROUNDING else None,
+        "points": points(told.utility, best.utility, worst),
+        "welfare": _welfare(scene),
+        "delayed": [] if pair is None else [[u.id, u.with_s - u.without_s, u.worth] for u in scene.slowed(pair)],
         "random": any(isinstance(trial.decision, Lottery) and len(trial.decision.pairs) > 1 for trial in (told, truth)),
         "told": list(scene.outlook(told.decision)),
         "truth": list(scene.outlook(truth.decision)),

@@ -9,7 +9,7 @@ from fastapi import APIRouter, Body, Depends, FastAPI, Request
 from fastapi.exceptions import RequestValidationError
 from fastapi.responses import HTMLResponse, JSONResponse, Response
 
-from copm_agents.classroom.arrival import BY_CONTRAST
+from copm_agents.classroom.game.plan import ORDER
 from copm_agents.classroom.game.request_limits import RequestLimits, bearer
 from copm_agents.classroom.game.screens import Screens
 from copm_agents.classroom.game.state import LONGEST_NICKNAME, Game, Refusal
@@ -17,10 +17,14 @@ from copm_agents.mechanisms.registry import BUILT_IN
 from copm_agents.report.pages import templates
 
 RowNumber = Annotated[int, Body(embed=True, ge=0, lt=2**62)]
+Seconds = Annotated[float | None, Body(embed=True)]
 
 
 def create_app(game: Game, join_url: str) -> FastAPI:
-    app, screens = FastAPI(openapi_url=None), Screens(game)
+    async def keep_time() -> None:
+        game.keep_time()
+
+    app, screens = FastAPI(openapi_url=None, dependencies=[Depends(keep_time)]), Screens(game)
 
     def is_teacher(token: str) -> bool:
         return secrets.compare_digest(token.encode(), game.teacher_key.encode())
@@ -53,9 +57,11 @@ def create_app(game: Game, join_url: str) -> FastAPI:
         return _json(screens.for_student(student_of(request)))
 
     @app.post("/api/report")
-    async def report(request: Request, round: RowNumber, deadline_s: Annotated[float, Body()]) -> Response:
+    async def report(
+        request: Request, round: RowNumber, deadline_s: Seconds = None, bid: Annotated[Any, Body()] = None
+    ) -> Response:
         student = student_of(request)
-        game.report(student["id"], round, deadline_s)
+        game.report(student["id"], round, deadline_s, bid)
         return _json(screens.for_student(student))
 
     teacher = APIRouter(prefix="/api", dependencies=[Depends(require_teacher)])
@@ -65,8 +71,18 @@ def create_app(game: Game, join_url: str) -> FastAPI:
         return _json(screens.for_teacher())
 
     @teacher.post("/open")
-    async def open_round(mechanism: Annotated[str, Body(embed=True)]) -> Response:
-        game.open_round(mechanism)
+    async def open_round(mechanism: Annotated[str, Body(embed=True)], seconds: Seconds = None) -> Response:
+        game.open_round(mechanism, seconds)
+        return _json(screens.for_teacher())
+
+    @teacher.post("/next")
+    async def go_on(seconds: Seconds = None, at: Annotated[str | None, Body()] = None) -> Response:
+        game.go_on(seconds, at)
+        return _json(screens.for_teacher())
+
+    @teacher.post("/timer")
+    async def set_timer(seconds: Seconds = None) -> Response:
+        game.set_timer(seconds)
         return _json(screens.for_teacher())
 
     @teacher.post("/close")
@@ -102,7 +118,7 @@ def create_app(game: Game, join_url: str) -> FastAPI:
 def _in_teaching_order(game: Game) -> list[str]:
     """The teacher's own, then those of the lesson plan, then the rest."""
     own = [name for name, found in game.mechanisms.items() if found is not BUILT_IN.get(name)]
-    return list(dict.fromkeys([*own, *(name for name in BY_CONTRAST if name in game.mechanisms), *game.mechanisms]))
+    return list(dict.fromkeys([*own, *ORDER, *game.mechanisms]))
 
 
 def _json(content: Any, status: int = 200) -> Response:

@@ -1,179 +1,125 @@
-"""What a student's phone and the projector are told. While a round is open, a deadline goes to its owner alone."""
+"""What a student's phone and the projector are told. While a round is open, a secret goes to its owner alone."""
 
 import functools
 import math
 import sqlite3
-from collections import defaultdict
-from statistics import fmean
-from typing import Any, NamedTuple
+from typing import Any
 
 import pandas as pd
 
+from copm_agents.classroom.game import plan, results
+from copm_agents.classroom.game.auction_rounds import AUCTIONS, MOST_VALUE
 from copm_agents.classroom.game.state import Game
-from copm_agents.lies.prospect import ROUNDING
+from copm_agents.classroom.game.tally import findings, tally
 from copm_agents.market import formulas
-from copm_agents.report.words import NOTHING, counted, dollars, number
+from copm_agents.report.words import dollars, money, number
 from copm_agents.storage.csv import to_csv
 
 EXPORTED = (
     "round mechanism student nickname answered place users_present data_mb gigacycles psi_per_h least_latency_s "
     "deadline_s reported_deadline_s sent_to latency_s payment utility expected_utility truthful_utility gain "
-    "best_report_s best_utility points"
+    "best_report_s best_utility points group value bid won best_bid welfare"
 )
-
-
-class Tally(NamedTuple):
-    results: list[dict[str, Any]]
-    latest: dict[int, dict[str, Any]]
-    board: dict[int, dict[str, Any]]
-    gains: list[dict[str, Any]]
 
 
 class Screens:
     def __init__(self, game: Game) -> None:
         self.game = game
-        self._tally = functools.lru_cache(maxsize=1)(lambda revision: _tally(game.results()))
+        self._tally = functools.lru_cache(maxsize=1)(lambda revision: tally(game.results()))
+        self._example = functools.cache(self._worked_example)
 
     def for_student(self, student: sqlite3.Row) -> dict[str, Any]:
-        current, tally = self._round(), self._tally(self.game.revision)
+        current, totals = self._round(), self._tally(self.game.revision)
         entry = self.game.entry(student["id"], current["number"]) if current and current["open"] else None
-        result, standing = tally.latest.get(student["id"]), tally.board.get(student["id"])
+        result, standing = totals.latest.get(student["id"]), totals.board.get(student["id"])
+        bids = bool(entry and results.is_auction(entry.task))
         return {
             "nickname": student["nickname"],
             "round": current,
+            "guide": self._guide(),
             "task": entry and _task(entry.task, self.game.scenario.settings.cloud_utility),
-            "report_s": entry and entry.report_s,
-            "result": result and _result(result),
+            "report_s": entry.report if entry and not bids else None,
+            "bid": entry.report if entry and bids else None,
+            "result": result and results.told(result, totals.nicknames),
             "standing": standing
-            and f"Your mean is {standing['points']} points: place {standing['place']} of {len(tally.board)}.",
+            and f"Your mean is {standing['points']} points: place {standing['place']} of {len(totals.board)}.",
         }
 
     def for_teacher(self) -> dict[str, Any]:
-        tally = self._tally(self.game.revision)
-        last = [row for row in tally.results if row["round"] == tally.results[-1]["round"]]
+        totals, current, guide = self._tally(self.game.revision), self._round(), self._guide()
+        last = next(reversed(totals.by_round.values()), [])
+        if guide["phase"] == "debrief":
+            played = totals.by_round.get(current["number"]) if current else None
+            guide["findings"] = findings(played) if played else ["Nobody took part in this round."]
         return {
-            "round": self._round(),
+            "round": current,
+            "guide": guide,
             "students": [dict(student) for student in self.game.students()],
             "shown": f"round {last[0]['round']}, {last[0]['mechanism']}" if last else None,
+            "bids": bool(last) and results.is_auction(last[0]),
             "reports": [
-                {"truth": row["deadline_s"], "report": row["reported_deadline_s"], "mark": _mark(row)} for row in last
+                dict(zip(("truth", "report"), results.truth_and_report(row), strict=True), mark=results.mark(row))
+                for row in last
             ],
-            "gains": tally.gains,
-            "board": list(tally.board.values())[:10],
+            "gains": totals.gains,
+            "outcomes": totals.outcomes,
+            "board": list(totals.board.values())[:10],
         }
 
     def export(self) -> str:
-        return to_csv(pd.DataFrame(self._tally(self.game.revision).results, columns=EXPORTED.split()))
+        table = pd.DataFrame(self._tally(self.game.revision).results, columns=EXPORTED.split())
+        return to_csv(table.astype(dict.fromkeys(("place", "users_present", "group"), "Int64")))
 
     def _round(self) -> dict[str, Any] | None:
         row = self.game.latest_round()
         if row is None:
             return None
-        name = row["mechanism"]
+        name, mechanisms = row["mechanism"], self.game.mechanisms
         return {
             "number": row["number"],
             "mechanism": name,
-            "rule": self.game.mechanisms[name].rule if name in self.game.mechanisms else "",
+            "rule": mechanisms[name].rule if name in mechanisms else plan.PLAN[name].stake if name in AUCTIONS else "",
             "open": not row["closed"],
+            "seconds_left": self.game.seconds_left(),
         }
+
+    def _guide(self) -> dict[str, Any]:
+        """`at` names this point of the game, and `next` is the label of the button that leaves it."""
+        at = self.game.position()
+        if at.mechanism is None:
+            chapter = plan.WELCOME if at.phase == "welcome" else plan.ENDING
+        else:
+            chapter = plan.chapter_of(at.mechanism, self.game.mechanisms.get(at.mechanism))
+        explains = at.phase in ("briefing", "playing") and not self.game.has_played(at.mechanism)
+        following = {"welcome": "the first rules", "briefing": "open the round", "playing": "close the round"}
+        return {
+            "at": str(at),
+            "phase": at.phase,
+            "title": chapter.title,
+            "text": chapter.point if at.phase == "debrief" else chapter.stake,
+            "example": self._example(at.mechanism) if explains else "",
+            "say": "" if at.phase == "debrief" else chapter.say,
+            "progress": f"{at.stage} of {len(plan.ORDER)}" if at.is_planned else "",
+            "next": None if at.phase == "end" else f"Next: {following.get(at.phase, 'go on')}",
+        }
+
+    def _worked_example(self, name: str) -> str:
+        if name in AUCTIONS:
+            return plan.auction_example(name)
+        return plan.server_example(self.game.mechanisms[name]) if name in self.game.mechanisms else ""
 
 
 def _task(task: dict[str, float], cloud_utility: float) -> dict[str, Any]:
+    if results.is_auction(task):
+        return {"value": task["value"], "worth": money(task["value"]), "most": 1.5 * MOST_VALUE, "text": ""}
     least_s = math.ceil(task["least_latency_s"] * 10) / 10  # rounded up, so that what is shown is allowed
     return {
         "deadline_s": task["deadline_s"],
         "deadline": f"{number(task['deadline_s'])} s",
         "least_s": least_s,
         "text": (
-            f"Your task has {number(task['data_mb'])} MB and {number(task['gigacycles'])} gigacycles; with nobody else "
-            f"there it would take {least_s:g} s. Each second that you finish before your true deadline is worth "
-            f"{dollars(formulas.worth(task['psi_per_h'], 1))} to you. If you get no pair you go to the cloud, "
-            f"which is worth {dollars(cloud_utility)}."
+            f"With nobody else there, your task would take {least_s:g} s. Each second that you finish before your "
+            f"true deadline earns you {dollars(formulas.worth(task['psi_per_h'], 1))}. If you are turned away, you "
+            f"get {dollars(cloud_utility)}."
         ),
     }
-
-
-def _mark(row: dict[str, Any]) -> str:
-    if not row["answered"]:
-        return "silent"
-    return "same" if abs(row["gain"]) < ROUNDING else "gained" if row["gain"] > 0 else "lost"
-
-
-def _result(row: dict[str, Any]) -> dict[str, Any]:
-    headline = {
-        "silent": "You did not answer, so you were taken as truthful.",
-        "same": "Your lie changed nothing." if _lied(row) else "You told the truth.",
-        "gained": f"Your lie gained {dollars(row['gain'])}.",
-        "lost": f"Your lie lost {dollars(-row['gain'])}.",
-    }[_mark(row)]
-    notes = [f"You were number {row['place']} to arrive, and found {counted(row['users_present'], 'other')} there."]
-    if row["random"]:
-        drew = f"Your own draw was {row['sent_to']}, with a utility of {dollars(row['utility'])}"
-        notes.append(f"The table shows averages over the draw. {drew}; that luck earns no points.")
-    if row["best_utility"] - row["expected_utility"] >= ROUNDING:
-        notes.append(
-            f"The best report was {row['best_report_s']:.5g} s, for a utility of {dollars(row['best_utility'])}."
-        )
-    notes.append(
-        "No report could matter, so this round is not scored."
-        if row["points"] is None
-        else f"{row['points']:.0f} of 100 points."
-    )
-    table = [
-        ["Deadline", f"{row['reported_deadline_s']:.5g} s", f"{row['deadline_s']:.5g} s"],
-        *map(list, zip(("Sent to", "Latency", "Payment"), row["told"], row["truth"], strict=True)),
-        ["Utility", dollars(row["expected_utility"]), dollars(row["truthful_utility"])],
-    ]
-    marks = {
-        "truth": [row["deadline_s"], row["truthful_utility"]],
-        "report": [row["reported_deadline_s"], row["expected_utility"]],
-    }
-    curve = row["curve"] | marks if "curve" in row else None  # rounds stored by 1.0 have none
-    title = f"Round {row['round']}, {row['mechanism']}"
-    return {"title": title, "headline": headline, "table": table, "notes": notes, "curve": curve}
-
-
-def _lied(row: dict[str, Any]) -> bool:
-    return row["reported_deadline_s"] != row["deadline_s"]
-
-
-def _tally(results: list[dict[str, Any]]) -> Tally:
-    by_student, by_mechanism = defaultdict(list), defaultdict(list)
-    for row in results:
-        by_student[row["student"]].append(row)
-        by_mechanism[row["mechanism"]].append(row)
-
-    scores = {}
-    for student, rows in by_student.items():
-        if points := [row["points"] for row in rows if row["points"] is not None]:
-            scores[student] = round(fmean(points))
-    board = {
-        student: {
-            "place": 1 + sum(other > score for other in scores.values()),
-            "nickname": by_student[student][0]["nickname"],
-            "points": score,
-            "answered": f"{sum(row['answered'] for row in by_student[student])} of {len(by_student[student])}",
-        }
-        for student, score in sorted(
-            scores.items(), key=lambda item: (-item[1], -sum(row["answered"] for row in by_student[item[0]]))
-        )
-    }
-
-    gains = []
-    for name, rows in by_mechanism.items():
-        lies = [row["gain"] for row in rows if _lied(row)]
-        possible = fmean(row["best_utility"] - row["truthful_utility"] for row in rows)
-        mean = fmean(lies) if lies else 0.0
-        bars = [
-            {
-                "label": "mean gain of the class's lies",
-                "value": mean,
-                "text": dollars(mean, signed=True) if lies else NOTHING,
-            },
-            {"label": "mean gain of the best possible lie", "value": possible, "text": dollars(possible, signed=True)},
-        ]
-        gained, lost = sum(gain >= ROUNDING for gain in lies), sum(gain <= -ROUNDING for gain in lies)
-        gains.append(
-            {"mechanism": name, "count": f"{counted(len(lies), 'lie')}: {gained} gained, {lost} lost", "bars": bars}
-        )
-    return Tally(results, {student: rows[-1] for student, rows in by_student.items()}, board, gains)

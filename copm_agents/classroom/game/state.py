@@ -1,18 +1,20 @@
 """The class game's state and rules. Every change is committed to SQLite before it is acknowledged."""
 
-import contextlib
 import functools
 import hashlib
 import json
 import secrets
 import sqlite3
+import time
 import unicodedata
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
+from copm_agents.classroom.game.auction_rounds import AUCTIONS, HIGHEST_BID, AuctionRound
+from copm_agents.classroom.game.plan import ORDER
 from copm_agents.classroom.game.rounds import Entry, Round
-from copm_agents.database import open_database
+from copm_agents.classroom.game.store import open_game
 from copm_agents.errors import CopmError
 from copm_agents.inputs.files import InputFile
 from copm_agents.inputs.toml import validate
@@ -20,23 +22,10 @@ from copm_agents.mechanisms.mechanism import Mechanism
 from copm_agents.scenario import settings
 from copm_agents.scenario.loading import Scenario, load_scenario
 
-FORMAT = 1
-APPLICATION = int.from_bytes(b"COPg")
-SCHEMA = """
-CREATE TABLE game (teacher_key TEXT NOT NULL, seed INTEGER NOT NULL, name TEXT NOT NULL, settings TEXT NOT NULL);
-CREATE TABLE files (role TEXT PRIMARY KEY, label TEXT NOT NULL, data BLOB NOT NULL);
-CREATE TABLE students (
-    id INTEGER PRIMARY KEY, nickname TEXT NOT NULL, token_hash TEXT NOT NULL UNIQUE, removed INTEGER NOT NULL DEFAULT 0
-);
-CREATE TABLE rounds (number INTEGER PRIMARY KEY, mechanism TEXT NOT NULL, closed INTEGER NOT NULL DEFAULT 0);
-CREATE TABLE entries (
-    student INTEGER NOT NULL, round INTEGER NOT NULL, task TEXT NOT NULL, report_s REAL, result TEXT,
-    PRIMARY KEY (student, round)
-);
-"""
 MOST_STUDENTS = 500
 LONGEST_NICKNAME = 24
 LONGEST_DEADLINE_S = 1e9
+LONGEST_TIMER_S = 3600
 
 
 class Refusal(Exception):
@@ -47,8 +36,29 @@ class Refusal(Exception):
         self.status = status
 
 
+class Position(NamedTuple):
+    """Where the game stands. `stage` counts the plan's rounds from 1, and `rounds` all that have been opened.
+
+    `phase` is welcome, briefing, playing, debrief or end. A round from outside the plan leaves the stage as it is.
+    """
+
+    phase: str
+    stage: int
+    rounds: int
+    mechanism: str | None
+
+    @property
+    def is_planned(self) -> bool:
+        return 1 <= self.stage <= len(ORDER) and self.mechanism == ORDER[self.stage - 1]
+
+    def __str__(self) -> str:
+        return f"{self.phase} {self.stage} {self.rounds}"
+
+
 class Game:
     """Opens the game in `path`, or starts one there. Its methods must be called from one thread at a time."""
+
+    clock: Callable[[], float] = staticmethod(time.time)  # of the wall, so that a timer runs on through a restart
 
     def __init__(
         self, path: Path, scenario: Scenario | None, seed: int | None, mechanisms: Mapping[str, Mechanism]
@@ -57,12 +67,12 @@ class Game:
         fresh = scenario or load_scenario("rush-hour")
         for mechanism in mechanisms.values():  # a faulty scenario or plug-in shows now, and not in front of the class
             Round(fresh, 0, 0).play(mechanism, {})
-        self._database = database = open_database(path, "class game", APPLICATION, FORMAT, SCHEMA)
+        self._database = database = open_game(path)
         database.row_factory = sqlite3.Row
         if not database.execute("SELECT 1 FROM game").fetchone():
             path.chmod(0o600)  # it holds the teacher's key and everyone's deadlines
             self._start(fresh, secrets.randbits(62) if seed is None else seed)
-        self.teacher_key, self._seed, name, stored = database.execute("SELECT * FROM game").fetchone()
+        self.teacher_key, self._seed, name, stored, *_ = database.execute("SELECT * FROM game").fetchone()
         files = {row["role"]: InputFile(row["label"], row["data"]) for row in database.execute("SELECT * FROM files")}
         self.scenario = Scenario(
             name, validate(settings.Settings, json.loads(stored), str(path), settings.FORMAT), files
@@ -78,7 +88,7 @@ class Game:
     def _start(self, scenario: Scenario, seed: int) -> None:
         with self._database as database:
             row = secrets.token_urlsafe(16), seed, scenario.name, json.dumps(scenario.settings.as_written())
-            database.execute("INSERT INTO game VALUES (?, ?, ?, ?)", row)
+            database.execute("INSERT INTO game (teacher_key, seed, name, settings) VALUES (?, ?, ?, ?)", row)
             files = [(role, file.label, file.data) for role, file in scenario.files.items()]
             database.executemany("INSERT INTO files VALUES (?, ?, ?)", files)
 
@@ -102,7 +112,7 @@ class Game:
                 "INSERT INTO students (nickname, token_hash) VALUES (?, ?)", (nickname, _hashed(token))
             )
             if current := self._open_round():
-                self._deal(added.lastrowid, current["number"])
+                self._deal(added.lastrowid, current["number"], current["mechanism"])
         return token
 
     def student(self, token: str) -> sqlite3.Row | None:
@@ -111,7 +121,7 @@ class Game:
 
     def students(self) -> list[sqlite3.Row]:
         """The class, with who has answered in the latest round."""
-        query = """SELECT id, nickname, report_s IS NOT NULL AS answered FROM students
+        query = """SELECT id, nickname, report IS NOT NULL AS answered FROM students
             LEFT JOIN entries ON student = id AND round = (SELECT max(number) FROM rounds)
             WHERE NOT removed ORDER BY id"""
         return self._database.execute(query).fetchall()
@@ -125,64 +135,115 @@ class Game:
     def latest_round(self) -> sqlite3.Row | None:
         return self._database.execute("SELECT * FROM rounds ORDER BY number DESC LIMIT 1").fetchone()
 
-    def open_round(self, mechanism: str) -> None:
+    def has_played(self, mechanism: str | None) -> bool:
+        query = "SELECT 1 FROM rounds WHERE closed AND mechanism = ?"
+        return bool(self._database.execute(query, (mechanism,)).fetchone())
+
+    def position(self) -> Position:
+        stage, debriefing = self._database.execute("SELECT stage, debriefing FROM game").fetchone()
+        latest = self.latest_round()
+        if latest and (debriefing or not latest["closed"]):
+            return Position("debrief" if latest["closed"] else "playing", stage, latest["number"], latest["mechanism"])
+        rounds = latest["number"] if latest else 0
+        if 1 <= stage <= len(ORDER):
+            return Position("briefing", stage, rounds, ORDER[stage - 1])
+        return Position("end" if stage else "welcome", stage, rounds, None)
+
+    def go_on(self, seconds: float | None, seen: str | None) -> None:
+        """The plan's next step. It does nothing if the game is no longer where the teacher has `seen` it."""
+        at = self.position()
+        if seen not in (None, str(at)):
+            return
+        if at.phase == "end":
+            raise Refusal(409, "The plan is finished. You can still open any round.")
+        if at.phase == "playing":
+            self.close_round()
+        elif at.phase == "briefing" and at.mechanism:
+            self.open_round(at.mechanism, seconds)
+        else:
+            with self._database as database:
+                database.execute("UPDATE game SET debriefing = 0, stage = stage + ?", (at.is_planned or not at.stage,))
+
+    def open_round(self, mechanism: str, seconds: float | None = None) -> None:
         if self._open_round():
             raise Refusal(409, "A round is open already.")
-        if mechanism not in self.mechanisms:
-            raise Refusal(422, f"Choose one of {', '.join(self.mechanisms)}.")
+        if mechanism not in self.mechanisms and mechanism not in AUCTIONS:
+            raise Refusal(422, f"Choose one of {', '.join([*AUCTIONS, *self.mechanisms])}.")
         with self._database as database:
-            number = database.execute("INSERT INTO rounds (mechanism) VALUES (?)", (mechanism,)).lastrowid
+            row = mechanism, self._closing_time(seconds)
+            number = database.execute("INSERT INTO rounds (mechanism, closes_at) VALUES (?, ?)", row).lastrowid
             for student in self.students():
-                self._deal(student["id"], number)
+                self._deal(student["id"], number, mechanism)
 
-    def report(self, student: int, number: int, deadline_s: float) -> None:
-        """Take a report, in the place of any earlier one."""
+    def set_timer(self, seconds: float | None) -> None:
+        if not self._open_round():
+            raise Refusal(409, "No round is open.")
+        with self._database as database:
+            database.execute("UPDATE rounds SET closes_at = ? WHERE NOT closed", (self._closing_time(seconds),))
+
+    def seconds_left(self) -> float | None:
+        current = self._open_round()
+        return max(current["closes_at"] - self.clock(), 0.0) if current and current["closes_at"] else None
+
+    def keep_time(self) -> None:
+        """Close a round whose time is up. If its mechanism fails, leave it to the teacher, who is then told why."""
+        if self.seconds_left() == 0:
+            try:
+                self.close_round()
+            except Refusal:
+                self.set_timer(None)
+
+    def _closing_time(self, seconds: float | None) -> float | None:
+        if seconds is not None and not 1 <= seconds <= LONGEST_TIMER_S:
+            raise Refusal(422, f"A timer runs for 1 to {LONGEST_TIMER_S:,} seconds.")
+        return None if seconds is None else self.clock() + seconds
+
+    def report(self, student: int, number: int, deadline_s: float | None, bid: Any = None) -> None:
+        """Take a deadline or a bid, whichever the round wants, in the place of any earlier one."""
         current, entry = self._open_round(), self.entry(student, number)
         if not current or current["number"] != number or not entry:
             raise Refusal(409, "That round is closed.")
-        least_s = entry.task["least_latency_s"]
-        if deadline_s != entry.task["deadline_s"] and not least_s <= deadline_s <= LONGEST_DEADLINE_S:
-            raise Refusal(
-                422, f"Report a deadline from {least_s:.6g} s, the fastest possible, to {LONGEST_DEADLINE_S:,.0f} s."
-            )
+        report = _checked_bid(bid) if current["mechanism"] in AUCTIONS else _checked_deadline(deadline_s, entry.task)
         with self._database as database:
-            database.execute(
-                "UPDATE entries SET report_s = ? WHERE student = ? AND round = ?", (deadline_s, student, number)
-            )
+            database.execute("UPDATE entries SET report = ? WHERE student = ? AND round = ?", (report, student, number))
 
     def close_round(self) -> None:
         current = self._open_round()
         if not current:
             raise Refusal(409, "No round is open.")
         number, name = current["number"], current["mechanism"]
-        if name not in self.mechanisms:
+        if name not in self.mechanisms and name not in AUCTIONS:
             raise Refusal(
                 409, f"This round uses {name}. Start the server again with its --mechanism; the reports are kept."
             )
         entries = {student["id"]: entry for student in self.students() if (entry := self.entry(student["id"], number))}
         try:
-            results = self._round(number).play(self.mechanisms[name], entries)
+            if name in AUCTIONS:
+                results = AuctionRound(self._seed, number).play(AUCTIONS[name], entries)
+            else:
+                results = self._round(number).play(self.mechanisms[name], entries)
         except CopmError as error:
             raise Refusal(409, f"{error}. Mend it and start the server again; the reports are kept.") from None
         with self._database as database:
             rows = [(json.dumps(result), student, number) for student, result in results.items()]
             database.executemany("UPDATE entries SET result = ? WHERE student = ? AND round = ?", rows)
             database.execute("UPDATE rounds SET closed = 1 WHERE number = ?", (number,))
+            database.execute("UPDATE game SET debriefing = 1")
         self.revision += 1
 
     def entry(self, student: int, number: int) -> Entry | None:
-        query = "SELECT task, report_s FROM entries WHERE student = ? AND round = ?"
+        query = "SELECT task, report FROM entries WHERE student = ? AND round = ?"
         row = self._database.execute(query, (student, number)).fetchone()
-        return Entry(json.loads(row["task"]), row["report_s"]) if row else None
+        return Entry(json.loads(row["task"]), row["report"]) if row else None
 
     def results(self) -> list[dict[str, Any]]:
         """A row per closed round and student still in the class."""
-        query = """SELECT round, mechanism, student, nickname, report_s, task, result FROM entries
+        query = """SELECT round, mechanism, student, nickname, report, task, result FROM entries
             JOIN students ON id = student JOIN rounds ON number = round
             WHERE result IS NOT NULL AND NOT removed ORDER BY round, student"""
         return [
             {key: row[key] for key in ("round", "mechanism", "student", "nickname")}
-            | {"answered": row["report_s"] is not None, **json.loads(row["task"]), **json.loads(row["result"])}
+            | {"answered": row["report"] is not None, **json.loads(row["task"]), **json.loads(row["result"])}
             for row in self._database.execute(query)
         ]
 
@@ -190,17 +251,25 @@ class Game:
         latest = self.latest_round()
         return latest if latest and not latest["closed"] else None
 
-    def _deal(self, student: int | None, number: int | None) -> None:
-        task = json.dumps(self._round(number).deal(student))
+    def _deal(self, student: int | None, number: Any, mechanism: str) -> None:
+        dealer = AuctionRound(self._seed, number) if mechanism in AUCTIONS else self._round(number)
+        task = json.dumps(dealer.deal(student))
         self._database.execute("INSERT INTO entries (student, round, task) VALUES (?, ?, ?)", (student, number, task))
 
 
-def stored_default(path: Path) -> str | None:
-    """The name `classroom`, if the file holds a game of that scenario."""
-    if not path.is_file():
-        return None
-    with contextlib.closing(open_database(path, "class game", APPLICATION, FORMAT, SCHEMA)) as database:
-        return next((name for (name,) in database.execute("SELECT name FROM game") if name == "classroom"), None)
+def _checked_bid(bid: Any) -> float:
+    if type(bid) not in (int, float) or not 0 <= bid <= HIGHEST_BID:
+        raise Refusal(422, f"Bid a number of dollars from 0 to {HIGHEST_BID:,}.")
+    return bid + 0.0
+
+
+def _checked_deadline(deadline_s: float | None, task: dict[str, float]) -> float:
+    least_s = task["least_latency_s"]
+    if deadline_s is None or not (deadline_s == task["deadline_s"] or least_s <= deadline_s <= LONGEST_DEADLINE_S):
+        raise Refusal(
+            422, f"Report a deadline from {least_s:.6g} s, the fastest possible, to {LONGEST_DEADLINE_S:,.0f} s."
+        )
+    return deadline_s
 
 
 def _hashed(token: str) -> str:

@@ -1,5 +1,5 @@
 // Talking to the game's server. Each page defines `show(state)` and `shutOut()`.
-let asked = 0, shown = 0, lastState = "";
+let asked = 0, shown = 0, lastState = "", closesAt = null;
 const OFFLINE = "No connection to the server. Trying again…";
 
 function notify(text, bad = false) {
@@ -23,10 +23,15 @@ async function request(route, token, body) {
 async function exchange(route, token, body) {
   const number = ++asked;
   try {
-    const text = await (await request(route, token, body)).text();
+    const state = await (await request(route, token, body)).json();
     if (body || $("notice").textContent === OFFLINE) notify("");
-    if (number > shown && text !== lastState) show(JSON.parse(lastState = text));
-    shown = Math.max(shown, number);
+    if (number < shown) return;
+    shown = number;
+    const left = state.round?.seconds_left ?? null;
+    closesAt = left === null ? null : performance.now() + 1000 * left; // a phone's own date may be wrong
+    delete state.round?.seconds_left;
+    showTimer();
+    if (lastState !== (lastState = JSON.stringify(state))) show(state);
   } catch (error) {
     if (error.status === 401) {
       lastState = "";
@@ -35,6 +40,13 @@ async function exchange(route, token, body) {
     if (body || error.status !== 429) notify(error.message, true);
   }
 }
+
+function showTimer() {
+  const left = Math.max(0, Math.ceil((closesAt - performance.now()) / 1000));
+  setText("timer", closesAt === null ? "" : `${Math.floor(left / 60)}:${String(left % 60).padStart(2, "0")} left`);
+  $("timer").classList.toggle("bad", left <= 10);
+}
+setInterval(showTimer, 250);
 
 async function keepUp(route, token) {
   if (token()) await exchange(route, token());

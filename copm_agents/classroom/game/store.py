@@ -1,0 +1,48 @@
+"""The class game's file."""
+
+import contextlib
+import sqlite3
+from pathlib import Path
+
+from copm_agents.database import open_database
+
+FORMAT = 2
+APPLICATION = int.from_bytes(b"COPg")
+SCHEMA = """
+CREATE TABLE game (
+    teacher_key TEXT NOT NULL, seed INTEGER NOT NULL, name TEXT NOT NULL, settings TEXT NOT NULL,
+    stage INTEGER NOT NULL DEFAULT 0, debriefing INTEGER NOT NULL DEFAULT 0
+);
+CREATE TABLE files (role TEXT PRIMARY KEY, label TEXT NOT NULL, data BLOB NOT NULL);
+CREATE TABLE students (
+    id INTEGER PRIMARY KEY, nickname TEXT NOT NULL, token_hash TEXT NOT NULL UNIQUE, removed INTEGER NOT NULL DEFAULT 0
+);
+CREATE TABLE rounds (
+    number INTEGER PRIMARY KEY, mechanism TEXT NOT NULL, closed INTEGER NOT NULL DEFAULT 0, closes_at REAL
+);
+CREATE TABLE entries (
+    student INTEGER NOT NULL, round INTEGER NOT NULL, task TEXT NOT NULL, report REAL, result TEXT,
+    PRIMARY KEY (student, round)
+);
+"""
+MIGRATIONS = {
+    1: """
+    ALTER TABLE game ADD stage INTEGER NOT NULL DEFAULT 0;
+    ALTER TABLE game ADD debriefing INTEGER NOT NULL DEFAULT 0;
+    UPDATE game SET debriefing = EXISTS (SELECT 1 FROM rounds);
+    ALTER TABLE rounds ADD closes_at REAL;
+    ALTER TABLE entries RENAME report_s TO report;
+    """
+}
+
+
+def open_game(path: Path) -> sqlite3.Connection:
+    return open_database(path, "class game", APPLICATION, FORMAT, SCHEMA, MIGRATIONS)
+
+
+def stored_default(path: Path) -> str | None:
+    """The name `classroom`, if the file holds a game of that scenario."""
+    if not path.is_file():
+        return None
+    with contextlib.closing(open_game(path)) as database:
+        return next((name for (name,) in database.execute("SELECT name FROM game") if name == "classroom"), None)
