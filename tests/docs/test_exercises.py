@@ -19,10 +19,18 @@ def regret(scenario, user, mechanism="copm"):
     return copm.audit(scenario, mechanism).users.set_index("id").regret[user]
 
 
-def test_the_five_answers():
+def test_the_answers():
     page = (ROOT / "docs" / "teaching.md").read_text(encoding="utf-8")
     stated = [float(re.sub(r"[$ s]", "", bold).replace("−", "-")) for bold in re.findall(r"\d\. \*\*(.*?)\.\*\*", page)]
-    price, gain, most, deadline_s, under_rs = stated
+    second_price, overbid, two_tickets, shaded, price, gain, most, deadline_s, under_rs = stated
+
+    def auction(name, *values):
+        return copm.auction(pd.DataFrame({"value": values}), name).bidders
+
+    assert auction("second-price", 10, 7, 4).payment.tolist() == [second_price, 0, 0]
+    assert 7 - auction("second-price", 10, 12, 4).payment[1] == overbid
+    assert auction("second-price:2", 10, 7, 4).payment.tolist() == [two_tickets, two_tickets, 0]
+    assert auction("first-price", 10, 7, 4).regret[0] == shaded
 
     assert copm.explain("worked", "u3").pairs.query("server == 'A'").price.item() == pytest.approx(price)
     assert copm.run(edited("u3", "reported_deadline_s", 8)).users.gain[2] == pytest.approx(gain)
