@@ -82,7 +82,8 @@ def _attempt_end(piece: Piece, decision: Decision, attempt: Attempt) -> None:
 def _trace(prospect: Prospect, base: Report, field: str, piece: Piece) -> Line | None:
     traced: dict[str, Any] = {field: piece.variable}
     report = base._replace(**traced)
-    answer = prospect.mechanism.program.call(piece, LinearMenu.of(prospect.menu, report, piece), report)
+    mechanism = prospect.mechanism
+    answer = mechanism.program.call(piece, LinearMenu.of(prospect.menu, report, piece), report, on=mechanism.function)
     try:
         return None if piece.lost else _line(answer, piece, len(prospect.menu))
     except (Lost, ValueError):

@@ -47,7 +47,15 @@ class Mechanism:
             return self
         function: Any = self.function
         step = function.after if self.trusted else functools.partial(guard.advance, self.name, function)
-        return Mechanism(self.spec, step(menu, report, outcome), self.trusted)
+        following = Mechanism(self.spec, step(menu, report, outcome), self.trusted)
+        if "program" in vars(self) and self.program.also_fits(following.function):
+            following.program = self.program
+        return following
+
+    @property
+    def declares(self) -> bool:
+        """Whether it says where its decision can change, so that it need not be traced."""
+        return bool(self._declared)
 
     def changes(self, field: str, menu: Menu, report: Report) -> Iterable[float] | None:
         """The values of a field of the report at which it says that its decision can change, if it says."""

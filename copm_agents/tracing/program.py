@@ -67,6 +67,12 @@ class Program:
             if self.watch:
                 sys.settrace(earlier)
 
+    def also_fits(self, instance: Any) -> bool:
+        """Whether that differs from this code by numbers alone, so that a call can be made `on` it."""
+        if type(instance) is not type(self.function) or not dataclasses.is_dataclass(instance):
+            return False
+        return all(isinstance(value, int | float | np.number) for value in fields_of(instance).values())
+
     def _watch(self, frame: types.FrameType, event: str, argument: Any) -> Any:
         """A library may keep a traced number or refuse it without touching it, and the code may catch that."""
         if event == "exception" and not issubclass(argument[0], ORDINARY):
@@ -96,7 +102,7 @@ class Program:
         return twin
 
     def stand_in(self, value: Any) -> Any:
-        if isinstance(value, str | int | float | None) or is_traced(value):
+        if isinstance(value, str | int | float | np.number | None) or is_traced(value):
             return value
         if id(value) not in self._copies:
             self._copies[id(value)] = value, value  # for one that refers to itself

@@ -5,6 +5,7 @@ from typing import Self
 
 from copm_agents.market.decisions import Cloud, Offer
 from copm_agents.market.menu import Menu, Report
+from copm_agents.mechanisms.mechanism import changes_at
 from copm_agents.mechanisms.shelf import shelved
 
 LAP = 1e6  # more than any cloudlet's number, and than any transfer time in seconds
@@ -31,6 +32,7 @@ class RoundRobin:
 
     last: int = -1
 
+    @changes_at(lambda menu, report: menu.latency_s.tolist())
     def __call__(self, menu: Menu, report: Report) -> Offer | Cloud:
         pair = menu.best(menu.server + LAP * (menu.server <= self.last), report.deadline_s)
         return Cloud("deadline") if pair is None else Offer(pair)
