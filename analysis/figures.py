@@ -2,8 +2,8 @@
 
 from typing import TypeAlias
 
+import numpy as np
 import pandas as pd
-import seaborn as sns
 from matplotlib.figure import Figure
 
 import copm_agents as copm
@@ -104,9 +104,14 @@ def where_truthful(tables: Tables) -> Figure:
         cells = table[table["measure"] == measure].pivot(index=PSI, columns=RATE, values="mean") * 100
         cells.index = [f"{GAMMA_PER_H / psi:g}" for psi in cells.index]
         labels = cells.map(lambda value: "<1" if 0 < abs(value) < 1 else f"{value:z.0f}")
-        sns.heatmap(cells, annot=labels, fmt="", cmap="Blues", vmin=0, cbar=False, linewidths=1, ax=axes)
+        axes.imshow(cells, cmap="Blues", vmin=0, aspect="auto")
+        for (row, column), value in np.ndenumerate(cells):
+            ink = "white" if value > 0.6 * cells.max(axis=None) else "black"
+            axes.text(column, row, labels.iloc[row, column], ha="center", va="center", color=ink)
+        axes.set_xticks(range(cells.shape[1]), cells.columns)
+        axes.set_yticks(range(len(cells)), cells.index)
+        axes.grid(False)
         axes.set(title=title, xlabel="arrivals (users per hour)", ylabel="γ / ψ")
-        axes.tick_params(axis="y", rotation=0)
     return figure
 
 

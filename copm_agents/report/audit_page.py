@@ -27,7 +27,8 @@ REAL_ROUNDING = 1e-9  # two replays differ by the rounding of their clocks
 def audit_page(audit: Audit) -> Page:
     world, checkup = audit.run.world, check_world(audit.run.world)
     title = f"Audit of {audit.run.mechanism.name} on {world.name} (seed {world.settings.seed})"
-    answer = [sentence for row in audit.summary.itertuples() for sentence in _verdict(row)]
+    answer = [_headline(audit)]
+    answer += [sentence for row in audit.summary.itertuples() for sentence in _verdict(row)]
     answer += _method(audit)
 
     pictures = [
@@ -36,7 +37,19 @@ def audit_page(audit: Audit) -> Page:
     if audit.telling:
         caption = "True utility against the reported deadline, for the users who show each case best."
         pictures.insert(0, Picture("curves", caption, lambda: run_figures.utility_curves(audit)))
+    examples = [
+        counterexample_page.section(
+            example,
+            f"Counterexample: {name}",
+            [f"The folder counterexamples/{name} holds it, with the two commands that show it."],
+            f"counterexample-{name}",
+            brief=True,
+            folded=bool(place),
+        )
+        for place, (name, example) in enumerate(audit.examples.items())
+    ]
     sections = [
+        *examples[:1],
         Section("Lies that pay", table=_lies(audit), pictures=pictures, brief=True),
         Section("Properties, in this run", table=_properties(audit), brief=True),
     ]
@@ -50,9 +63,6 @@ def audit_page(audit: Audit) -> Page:
         caption = "Each sampled user's expected gain with its 95% interval, beside its quoted regret."
         bars = [Picture("futures", caption, lambda: run_figures.expected_gains(audit))]
         sections.append(Section("Gain over unknown futures", _futures(audit), pictures=bars, brief=True))
-    for name, example in audit.examples.items():
-        where = f"The folder counterexamples/{name} holds it, with the two commands that show it."
-        sections.append(Section(f"Counterexample: {name}", [counterexample_page.story(example), where], brief=True))
     warnings = [
         f"the mechanism's declaration is false: for user {world.users['id'].iloc[row]!r} the decision changes between "
         f"{field} = {low:.6g} and {high:.6g}, where no change is declared"
@@ -61,7 +71,22 @@ def audit_page(audit: Audit) -> Page:
     warnings += [
         f"no small counterexample was found for the {name} lie" for name, example in audit.shrunk.items() if not example
     ]
-    return Page(title, answer, warnings + checkup.warnings, [*sections, inputs_section(world, checkup)])
+    return Page(title, answer, warnings + checkup.warnings, [*sections, *examples[1:], inputs_section(world, checkup)])
+
+
+def _headline(audit: Audit) -> str:
+    name, lies = audit.run.mechanism.name, audit.summary[audit.summary["lie"] != WAIT]
+    if lies["liars"].any():
+        most = lies.loc[(lies["liars"] / lies["users"]).idxmax()]
+        who = f"{'at least ' * (most.method != 'exact')}{most.liars:,} of {counted(most.users, 'user')}"
+        return f"Lying pays under {name}: {who} can gain, by up to {dollars(lies['max_regret'].max())}."
+    what = "a false deadline" if len(lies) == 1 else "any of the false reports tried"
+    none = f"no user {'gains' if (lies['method'] == 'exact').all() else 'was found to gain'} by {what}"
+    quotes = "" if audit.run.world.quotes_hold else ", going by the quoted latencies"
+    but = ""
+    if not audit.passes():
+        but = ", but some gain by waiting" if audit.summary["liars"].any() else ", but some gain by what really happens"
+    return f"In this run of {name}, {none}{quotes}{but}."
 
 
 def _verdict(row: Any) -> list[str]:

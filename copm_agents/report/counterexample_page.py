@@ -1,44 +1,134 @@
-"""A counterexample in words, with the two commands that show it."""
+"""A counterexample: in words, as a contrast of the truth and the lie, and with the two commands that show it."""
 
+import contextlib
+import functools
+import math
 import shlex
+from typing import Any
+
+import numpy as np
 
 from copm_agents.auditing.counterexamples import Counterexample, Side
 from copm_agents.auditing.regret import WAIT
-from copm_agents.market.decisions import Cloud, Lottery
-from copm_agents.report.words import counted, listed, number
+from copm_agents.lies.prospect import Prospect, Trial
+from copm_agents.lies.split import PARTS, attempt_split
+from copm_agents.lies.sweep import LEAST_WORK, sweep_deadline, sweep_psi, sweep_work
+from copm_agents.market.decisions import Cloud, Lottery, as_lottery
+from copm_agents.plugins.plugin import PluginError
+from copm_agents.report.contrast import Told, UtilityCurve, contrast, curve_picture
+from copm_agents.report.pages import Section
+from copm_agents.report.words import NOTHING, counted, listed, number
 
 TRUTH_TABLE, LIE_TABLE = "users.csv", "users-lie.csv"
+FIELDS = {  # of a report: its name, how an amount is written, and its axis
+    "deadline_s": ("a deadline", "{:.6g} s", "reported deadline (s)"),
+    "psi_per_h": ("a value of time", "${:.6g} an hour", "reported value of time ($ an hour)"),
+    "gigacycles": ("work", "{:.6g} gigacycles", "declared work (gigacycles)"),
+}
+GRID = 80
+
+
+def section(example: Counterexample, title: str, sentences: list[str], name: str, **options: Any) -> Section:
+    """A wait has no curve, since each wait meets another menu."""
+    truth, lie = example.told_truth, example.told_lie
+    draw = functools.partial(curve_of, truth.prospect, lie.trial)
+    caption = f"What each report would bring user {example.user}, with the system as it found it."
+    picture = None if example.lie == WAIT else curve_picture(name, caption, draw, saved=False)
+    sentences = [f"{_setting(example)} {_caveat(example)}".strip(), *sentences]
+    return contrast(title, sentences, _told(example, truth), _told(example, lie), picture, **options)
+
+
+def gain_in_words(example: Counterexample) -> str:
+    true, said = example.told_truth.prospect.truth, example.told_lie.trial.report
+    if example.lie == WAIT:
+        how = f"waiting {number(true.deadline_s - said.deadline_s)} s before it asks"
+    elif example.told_lie.trial.parts > 1:
+        how = f"sending its task as {example.told_lie.trial.parts} equal parts"
+    else:
+        claims = [f"{FIELDS[f][0]} of {_amount(said, f)} instead of {_amount(true, f)}" for f in _false(true, said)]
+        how = f"reporting {listed(claims)}"
+    return f"gains {_exactly(example.gain)} by {how}"
+
+
+def _false(true: Any, said: Any) -> list[str]:
+    return [field for field in FIELDS if getattr(said, field) != getattr(true, field)]
+
+
+def _amount(report: Any, field: str) -> str:
+    return FIELDS[field][1].format(getattr(report, field)).replace("inf", "∞")
+
+
+def _told(example: Counterexample, side: Side) -> Told:
+    trial, true, lie = side.trial, example.told_truth.prospect.truth, example.told_lie.trial
+    said = ", ".join(_amount(trial.report, field) for field in _false(true, lie.report))
+    if example.lie == WAIT:
+        said = f"after {number(true.deadline_s - trial.report.deadline_s)} s" if trial is lie else "at once"
+    if trial.parts > 1:
+        got = {"escape": "a part refused", "late": "served late"}.get(trial.kind, "served in time")
+        return Told(f"{trial.parts} parts", got, NOTHING, _exactly(trial.utility))
+    lottery, latency_s = as_lottery(trial.decision), side.prospect.menu.latency_s
+    got = (
+        "sent to the cloud" if isinstance(trial.decision, Cloud) else f"a draw of {counted(len(lottery.pairs), 'pair')}"
+    )
+    if not isinstance(trial.decision, Cloud | Lottery):
+        got = f"served in {latency_s[trial.decision.pair]:.6g} s{', late' * (trial.kind == 'late')}"
+    return Told(said or "one task", got, _exactly(float(lottery.odds @ lottery.payments)), _exactly(trial.utility))
+
+
+def curve_of(prospect: Prospect, lie: Trial | None) -> UtilityCurve:
+    """Against the first thing that is lied about, with the rest of the report as the lie has it."""
+    truth = prospect.attempt(prospect.truth)
+    if lie and lie.parts > 1:
+        splits = filter(None, (attempt_split(prospect, truth.report, parts, exactly=True) for parts in PARTS))
+        points = [(float(trial.parts), trial.utility) for trial in (truth, *splits)]
+        return UtilityCurve("parts that the task is sent in", points, points[0], (lie.parts, lie.utility))
+    base = lie.report if lie else truth.report
+    field = [*_false(truth.report, base), "deadline_s"][0]
+    true, said = getattr(truth.report, field), getattr(base, field)
+    if field == "deadline_s":
+        low, sweep = prospect.menu.least_latency_s, sweep_deadline(prospect, base.psi_per_h)
+        landmarks = [true, said, *prospect.menu.latency_s.tolist()]
+    else:
+        low, sweep = (0.0, sweep_psi(prospect)) if field == "psi_per_h" else (LEAST_WORK, sweep_work(prospect))
+        landmarks = [true, said]
+    top = 1.25 * max(value for value in (*landmarks, low, 1e-3) if value < math.inf)
+    changes = [getattr(trial.report, field) * near for trial in sweep.trials for near in (1 - 1e-9, 1, 1 + 1e-9)]
+    corners = []
+    for value in sorted({*np.linspace(low, top, GRID).tolist(), *changes, true, said}):
+        with contextlib.suppress(PluginError):
+            if low <= value <= top:
+                corners.append((value, prospect.attempt(base._replace(**{field: value})).utility))
+    marks = (true, truth.utility), (min(said, top), lie.utility) if lie else None
+    return UtilityCurve(FIELDS[field][2], corners or [marks[0]], *marks)
 
 
 def story(example: Counterexample) -> str:
-    truth, lie = example.told_truth, example.told_lie
-    true, said = truth.prospect.truth, lie.trial.report
-    if example.lie == WAIT:
-        action = f"waits {number(true.deadline_s - said.deadline_s)} s before it asks, with that much less to spare"
-    else:
-        phrases = {
-            "deadline_s": f"a deadline of {said.deadline_s:.6g} s",
-            "psi_per_h": f"a value of time of ${said.psi_per_h:.6g} an hour",
-            "gigacycles": f"{said.gigacycles:.6g} gigacycles for its {true.gigacycles:.6g}",
-        }
-        claims = [phrase for field, phrase in phrases.items() if getattr(said, field) != getattr(true, field)]
-        action = (
-            f"reports {listed(claims)}" if lie.trial.parts == 1 else f"sends its task as {lie.trial.parts} equal parts"
-        )
+    """All of it in prose, for a file of plain text."""
+    return (
+        f"{_setting(example)} It {gain_in_words(example)}. With the truth it {_fate(example.told_truth)}. With the lie "
+        f"it {_fate(example.told_lie)}. The lie gains {_exactly(example.gain)}. {_caveat(example)}"
+    ).strip()
+
+
+def _setting(example: Counterexample) -> str:
+    true = example.told_truth.prospect.truth
     users, cloudlets = example.size
-    text = (
+    return (
         f"Among {counted(users, 'user')} and {counted(cloudlets, 'cloudlet')}, user {example.user} has a deadline of "
-        f"{true.deadline_s:.6g} s and a value of time of ${true.psi_per_h:.6g} an hour. If it tells the truth, it "
-        f"{_fate(truth)}. If it {action}, it {_fate(lie)}. The lie gains {_exactly(example.gain)}."
+        f"{true.deadline_s:.6g} s and a value of time of ${true.psi_per_h:.6g} an hour."
     )
+
+
+def _caveat(example: Counterexample) -> str:
+    world = example.told_truth.world
     if _by_chance(example):
         column = "truthful_utility" if example.lie == WAIT else "gain"
-        text += f" These are expectations over the draw, which the {column} column shows."
-    elif truth.world.anyone_moves:
-        text += " These are the quoted latencies, as in the gain column; in the run a user may then be dropped."
-    elif truth.world.settings.execution == "shared":
-        text += " These are the quoted latencies, as in the gain column; the run then shares the servers."
-    return text
+        return f"These are expectations over the draw, which the {column} column shows."
+    if world.anyone_moves:
+        return "These are the quoted latencies, as in the gain column; in the run a user may then be dropped."
+    if world.settings.execution == "shared":
+        return "These are the quoted latencies, as in the gain column; the run then shares the servers."
+    return ""
 
 
 def commands(example: Counterexample, mechanism: str) -> list[str]:

@@ -10,8 +10,8 @@ import jinja2
 import pandas as pd
 from matplotlib.figure import Figure
 
-from copm_agents.report.run_figures import world_map
 from copm_agents.report.style import export
+from copm_agents.report.world_map import world_map
 from copm_agents.scenario.checkup import Checkup, describe_inputs
 from copm_agents.scenario.world import World
 
@@ -53,6 +53,7 @@ class Section:
     links: list[Cell] = field(default_factory=list)
     folded: bool = False
     side_by_side: bool = False
+    group: str = ""  # a fold around this section and the next ones of that group
 
     @property
     def is_long(self) -> bool:
@@ -67,6 +68,7 @@ class Page:
     answer: list[str]
     warnings: list[str]
     sections: list[Section]
+    columns: int | None = None  # of the terminal, if it is written to fit so many
 
     @property
     def pictures(self) -> list[Picture]:
@@ -92,7 +94,7 @@ class Page:
 def inputs_section(world: World, checkup: Checkup) -> Section:
     caption = f"Cloudlets, links and users (a sample, if there are thousands) with seed {world.settings.seed}."
     picture = Picture("map", caption, lambda: world_map(world))
-    return Section("Input", describe_inputs(checkup), pictures=[picture], brief=True)
+    return Section("Input", describe_inputs(checkup), pictures=[picture], brief=True, folded=True)
 
 
 @functools.cache
@@ -104,7 +106,7 @@ def templates(*packages: str) -> jinja2.Environment:
 def render(page: Page, figures: dict[str, bytes] | None = None) -> str:
     """The page as HTML with its figures inside. Each is put in `figures` too, if that is given, as PNG and PDF."""
     images = {}
-    for picture in page.pictures:
+    for picture in {picture.name: picture for picture in page.pictures}.values():
         kept = figures is not None and picture.saved
         files = export(picture.draw, ("png", "pdf") if kept else ("png",))
         images[picture.name] = base64.b64encode(files["png"]).decode()

@@ -1,9 +1,17 @@
 """The report of a proof."""
 
+import functools
+
+from copm_agents.auditing.counterexamples import side_of
+from copm_agents.errors import CopmError
+from copm_agents.lies.best import best_deadline
 from copm_agents.proof.claims import ANY, Proof, with_bound
 from copm_agents.report import counterexample_page
-from copm_agents.report.pages import Page
+from copm_agents.report.contrast import curve_picture
+from copm_agents.report.pages import Page, Section
 from copm_agents.report.words import counted
+from copm_agents.scenario.loading import load_scenario
+from copm_agents.scenario.world import build_world
 from copm_agents.verdicts import PROVED, REFUTED
 
 LIMITS = (
@@ -13,16 +21,33 @@ LIMITS = (
 
 
 def proof_page(proof: Proof) -> Page:
+    name, sections = proof.mechanism.name, []
     if proof.verdict == PROVED:
         answer = [f"{with_bound(PROVED, proof.pairs).capitalize()}: {proof.claim}.", *_scope(proof), LIMITS]
+        sections = _illustration(proof)
     elif proof.verdict == REFUTED and proof.example:
-        answer = [f"Refuted: it is false that {proof.claim}.", counterexample_page.story(proof.example)]
-        answer.append(
-            "The simulator has run both reports. The folder counterexample holds them, with the two commands."
-        )
+        answer = [f"{name} is not truthful: this user {counterexample_page.gain_in_words(proof.example)}."]
+        answer.append(f"Refuted: the claim was that {proof.claim}.")
+        where = "The simulator has run both reports. The folder counterexample holds them, with the two commands."
+        sections = [counterexample_page.section(proof.example, "Counterexample", [where], "counterexample", brief=True)]
     else:
-        answer = [f"Unknown: {proof.reason}.", f"The claim was that {proof.claim}. It may be true or false."]
-    return Page(f"Proof for {proof.mechanism.name}", answer, list(proof.warnings), [])
+        answer = [f"We cannot tell whether {name} is truthful.", f"Unknown: {proof.reason}."]
+        answer.append(f"The claim was that {proof.claim}. It may be true or false.")
+        sections = _illustration(proof)
+    return Page(f"Proof for {name}", answer, list(proof.warnings), sections)
+
+
+def _illustration(proof: Proof) -> list[Section]:
+    """The curve of one user, unless the mechanism fails on it, or a lie from outside the claim pays it."""
+    try:
+        side = side_of(build_world(load_scenario("worked")), proof.mechanism, 2)
+        if best_deadline(side.prospect).utility > side.trial.utility:
+            return []
+    except CopmError:
+        return []
+    caption = "One case, for illustration: no deadline beats the truth for user u3 of the scenario worked."
+    curve = functools.partial(counterexample_page.curve_of, side.prospect, None)
+    return [Section("One case", pictures=[curve_picture("example", caption, curve, saved=False)])]
 
 
 def _scope(proof: Proof) -> list[str]:

@@ -160,7 +160,10 @@ def _learning(study: Study) -> tuple[list[str], list[Section]]:
     grid, estimates = study.plan.grid_keys, study.estimates
     keys = [*grid, "mechanism"]
     means = _wide(estimates, keys, "mean")
-    answer = ["What each mechanism has taught its users, over the last quarter of the rounds:"]
+    favourites = means.filter(like="share_playing_").astype(float).groupby(means["mechanism"], sort=False).mean()
+    habits = [f"{own.idxmax().removeprefix('share_playing_')} under {name}" for name, own in favourites.iterrows()]
+    answer = [f"Users who learn from experience come to favour the strategy {listed(habits)}."]
+    answer.append("What each mechanism has taught its users, over the last quarter of the rounds:")
     for _, row in means.head(12).iterrows():
         shares = row.filter(like="share_playing_").astype(float)
         answer.append(

@@ -7,7 +7,6 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import matplotlib
-import seaborn as sns
 from matplotlib.figure import Figure
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart. Each colour has a marker of its own as well.
@@ -25,7 +24,23 @@ MECHANISMS = {
 }
 OTHERS = (("#000000", "X"), (GREY, "*"), ("#44AA99", "<"), ("#999933", ">"), ("#AA4499", "8"))
 KINDS = {"none": (GREY, "."), "escape": (BLUE, "o"), "late": (ORANGE, "^"), "in-time": (RED, "X")}
+SERIES = (BLUE, ORANGE, GREEN, RED, PINK, SKY, GREY, "#332288", "#999933", "#882255")
 MOST_POINTS = 4000
+# After seaborn's whitegrid. Importing seaborn for it would take longer than a run.
+LOOK: dict[Any, Any] = {
+    **dict.fromkeys(("text.color", "axes.labelcolor", "xtick.color", "ytick.color"), "#262626"),
+    **dict.fromkeys(("xtick.labelsize", "ytick.labelsize", "legend.fontsize"), 9.7),
+    **dict.fromkeys(("font.size", "axes.labelsize", "axes.titlesize"), 10.6),
+    **dict.fromkeys(("axes.grid", "axes.axisbelow"), True),
+    **dict.fromkeys(("xtick.bottom", "ytick.left", "text.parse_math"), False),
+    **dict.fromkeys(("figure.facecolor", "axes.facecolor"), "white"),
+    "axes.edgecolor": "#cccccc",
+    "grid.color": "#e6e6e6",
+    "lines.linewidth": 1.2,
+    "lines.markersize": 4.8,
+    "font.family": "DejaVu Sans",
+    "pdf.fonttype": 42,
+}
 
 
 class NotebookFigure(Figure):
@@ -63,9 +78,7 @@ def shared_legend(figure: Figure) -> None:
 @contextlib.contextmanager
 def _in_our_style() -> Iterator[None]:
     """It leaves the caller's own matplotlib settings as they were."""
-    style = {**sns.axes_style("whitegrid"), **sns.plotting_context("paper", font_scale=1.1)}
-    style |= {"text.parse_math": False, "pdf.fonttype": 42, "grid.color": "#e6e6e6", "font.sans-serif": ["DejaVu Sans"]}
-    with matplotlib.rc_context(style), warnings.catch_warnings():
+    with matplotlib.rc_context(LOOK), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph|constrained_layout")  # names in any script, and of any length
         yield
 

@@ -147,5 +147,6 @@ def test_check_sets_the_exit_status(cli, options, status):
 
 def test_the_verdict_says_what_was_covered(cli):
     lines = cli("audit", "worked", "--mechanism", "copm-ir").out.splitlines()
+    assert lines.pop(1) == "In this run of copm-ir, no user gains by a false deadline."
     assert lines[1] == "None of these 5 users has a profitable lie about its deadline (exact)."
     assert "no proof for other states" in lines[2]

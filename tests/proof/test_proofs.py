@@ -65,7 +65,7 @@ def test_what_theory_says_is_truthful_is_proved(mechanism, options):
 )
 def test_a_refutation_runs(arguments, cli, monkeypatch, tmp_path):
     done = cli("prove", "--mechanism", *arguments.split(), "--out", "out")
-    assert done.status == 1 and "Refuted: it is false that" in done.out
+    assert done.status == 1 and "is not truthful: this user gains" in done.out
     stated, truth, lie = replayed_gain(cli, monkeypatch, tmp_path / "out/counterexample", "liar")
     assert lie.gain == pytest.approx(stated, rel=1e-5) and stated > 0
     assert arguments == "rs" or lie.utility - truth.utility == pytest.approx(lie.gain)

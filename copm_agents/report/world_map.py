@@ -1,0 +1,68 @@
+"""A map of the cloudlets, their links and the users."""
+
+import math
+
+import numpy as np
+import pandas as pd
+from matplotlib.collections import LineCollection, PolyCollection
+from matplotlib.figure import Figure
+
+from copm_agents.inputs.columns.fields import GLOBE
+from copm_agents.market.formulas import REACH
+from copm_agents.report import style
+from copm_agents.scenario import geography
+from copm_agents.scenario.world import World
+
+NAMED_CLOUDLETS = 12
+
+
+def thinned(table: pd.DataFrame) -> pd.DataFrame:
+    return table.iloc[:: math.ceil(len(table) / style.MOST_POINTS) or 1]
+
+
+def world_map(world: World) -> Figure:
+    network, system = world.network, geography.system_of(world.users)
+    across, up = system[::-1] if system == GLOBE else system
+    figure, [[axes]] = style.panels(1, 1, 7.5, 6)
+    sites = network.cloudlets.set_index("id")
+    first, second = (sites[name].to_numpy()[:, None] for name in system)
+    rims = geography.displaced(first, second, network.sites[REACH, :, None], np.linspace(0, 2 * np.pi, 48), system)
+    discs = np.stack([rims[across], rims[up]], axis=-1)[np.isfinite(first[:, 0])]
+    shade = 0.09 if len(sites) <= 30 else 0.035
+    axes.add_collection(PolyCollection(list(discs), facecolor=style.BLUE, edgecolor="none", alpha=shade))
+
+    users = thinned(world.users)
+    covered = network.covering(users) > 0
+    for group, label, colour, marker in (
+        (covered, "user", style.GREY, "."),
+        (~covered, "uncovered user", style.RED, "x"),
+    ):
+        if group.any():
+            size = 60 if len(users) < 50 else 14
+            axes.scatter(
+                users[across][group],
+                users[up][group],
+                size,
+                colour,
+                marker=marker,
+                lw=0.8 * (marker == "x"),
+                label=label,
+            )
+    ends = np.stack([sites.loc[network.links[end], [across, up]].to_numpy() for end in ("source", "target")], axis=1)
+    axes.add_collection(LineCollection(list(ends), color="#222222", linewidth=0.8, label="link"))
+    size = 55 if len(sites) <= 30 else max(2, 3000 / len(sites) ** 1.05)
+    axes.scatter(sites[across], sites[up], size, style.BLUE, marker="s", zorder=3, label="cloudlet and its coverage")
+    for name, site in sites.dropna().iterrows() if len(sites) <= NAMED_CLOUDLETS else ():
+        box = {"facecolor": "white", "edgecolor": "none", "alpha": 0.8, "pad": 1}
+        axes.annotate(name[:24], (site[across], site[up]), (6, 7), textcoords="offset points", bbox=box)
+
+    axes.autoscale_view()
+    if system == GLOBE:
+        axes.set_aspect(1 / max(math.cos(math.radians(sites[up].mean())), 0.1), "datalim")
+        axes.set(xlabel="longitude (°)", ylabel="latitude (°)")
+    else:
+        axes.set_aspect(1, "datalim")
+        axes.set(xlabel="x (m)", ylabel="y (m)")
+    axes.ticklabel_format(useOffset=False)
+    style.shared_legend(figure)
+    return figure
