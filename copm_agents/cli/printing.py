@@ -3,6 +3,7 @@
 import re
 import shutil
 import sys
+import textwrap
 import time
 import warnings as python_warnings
 from collections.abc import Callable, Iterator
@@ -23,43 +24,46 @@ from copm_agents.scenario.checkup import Checkup, describe_inputs
 LOG_EVERY_S = 10
 
 
-def _console() -> Console:
+def _console(columns: int | None = None) -> Console:
     width = min(shutil.get_terminal_size().columns, 120) if sys.stdout.isatty() else 120
-    return Console(width=width, highlight=False)
+    return Console(width=min(width, columns or width), highlight=False)
 
 
 def _text(value: object, style: str = "") -> Text:
     return Text(re.sub(r"[\x00-\x1f\x7f-\x9f]", "?", str(value)), style)
 
 
-def say(text: str = "", style: str = "") -> None:
-    console = _console()
-    console.print(_text(text, style), soft_wrap=not console.is_terminal)
+def say(text: str = "", style: str = "", columns: int | None = None) -> None:
+    """A log gets whole lines, unless `columns` is given. A path is then still kept in one piece."""
+    console = _console(columns)
+    lines = textwrap.wrap(text, console.width, break_long_words=False, break_on_hyphens=False) if columns else []
+    for line in lines or [text]:
+        console.print(_text(line, style), soft_wrap=bool(columns) or not console.is_terminal)
 
 
-def show_table(frame: pd.DataFrame, left: int = 1) -> None:
+def show_table(frame: pd.DataFrame, left: int = 1, columns: int | None = None) -> None:
     table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
     for place, name in enumerate(frame.columns):
         table.add_column(_text(name), justify="left" if place < left else "right", overflow="fold")
     for row in frame.itertuples(index=False):
         table.add_row(*map(_text, row))
-    _console().print(table)
+    _console(columns).print(table)
 
 
-def show_section(section: Section) -> None:
+def show_section(section: Section, columns: int | None) -> None:
     say()
-    say(section.title, "bold")
+    say(section.title, "bold", columns)
     for paragraph in section.paragraphs:
-        say(paragraph)
+        say(paragraph, columns=columns)
     if section.table is not None:
-        show_table(section.table, left=2 if "strategy" in section.table.columns[1:] else 1)
+        show_table(section.table, 2 if "strategy" in section.table.columns[1:] else 1, columns)
 
 
-def show_warnings(warnings: list[str]) -> None:
+def show_warnings(warnings: list[str], columns: int | None = None) -> None:
     if warnings:
         say()
     for warning in warnings:
-        say(f"Warning: {warning}.", "yellow")
+        say(f"Warning: {warning}.", "yellow", columns)
 
 
 @contextmanager
@@ -71,16 +75,16 @@ def warnings_shown() -> Iterator[None]:
 
 
 def show_page(page: Page, folder: Path | None = None) -> None:
-    say(page.title, "bold")
+    say(page.title, "bold", page.columns)
     for sentence in page.answer:
-        say(sentence)
+        say(sentence, columns=page.columns)
     for section in page.sections:
         if section.brief:
-            show_section(section)
-    show_warnings(page.warnings)
+            show_section(section, page.columns)
+    show_warnings(page.warnings, page.columns)
     if folder:
         say()
-        say(f"Tables are in {folder}, and the report is {folder / 'report.html'}")
+        say(f"Tables are in {folder}, and the report is {folder / 'report.html'}", columns=page.columns)
 
 
 def show_checkup(checkup: Checkup) -> None:

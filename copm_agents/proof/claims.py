@@ -84,4 +84,4 @@ class Proof(Shown):
 
 def with_bound(verdict: str, pairs: int | str | None) -> str:
     """A bounded proof is never shown as a bare "proved"."""
-    return f"proved up to {pairs} pair{'s' * (pairs != 1)}" if verdict == PROVED and pairs != ANY else verdict
+    return f"proved up to {pairs} pair{'s' * (str(pairs) != '1')}" if verdict == PROVED and pairs != ANY else verdict

@@ -1,119 +1,240 @@
-"""The scorecard as one table, in which each weak cell leads to its counterexample."""
+"""The scorecard: what would happen if users lied as best they can, and the counterexample behind each weakness."""
 
+import dataclasses
+import math
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from copm_agents.auditing.regret import LIES
 from copm_agents.proof.claims import with_bound
 from copm_agents.report import counterexample_page, style
 from copm_agents.report.pages import Cell, Page, Picture, Section, inputs_section
-from copm_agents.report.words import MEASURES, NOTHING, counted, dollars, listed, number, percent
-from copm_agents.studies.scorecard import OUTCOMES, PROOF, RATIONAL, Scorecard
+from copm_agents.report.words import MEASURES, NOTHING, counted, dollars, interval, listed, number, percent
+from copm_agents.studies.scorecard import OUTCOMES, PROOF, RATIONAL, STRATEGIC, Scorecard
 
-HEADS = {"share_served": "served", "latency_s": "latency (s)", "welfare": "welfare ($)", "revenue": "revenue ($)"}
-CELL_WORDS = {RATIONAL: "worse off than the cloud", PROOF: "the proof", "both": "deadline and psi together"}
+HEADS = {
+    "deadline": "false deadline",
+    "psi": "false value of time",
+    "both": "both false",
+    "work": "false task size",
+    "split": "split task",
+    RATIONAL: "left worse off",
+    PROOF: "proof",
+}
+DRAWN = {
+    "revenue": "revenue ($)",
+    "welfare": "welfare\n($ a user)",
+    "welfare_less_harm": "welfare less harm\n($ a user)",
+}
 
 
 def scorecard_page(card: Scorecard) -> Page:
-    folders = {(name, cell): (folder, example) for name, cell, folder, example in card.weak_cells()}
-    weak, anchors = [], {}
-    for number_, (name, score) in enumerate(card.scores.items(), start=1):
-        for cell in dict.fromkeys([*score.examples, *score.notes]):
-            paragraphs, links = [score.notes[cell]] if cell in score.notes else [], []
-            if (name, cell) in folders:
-                folder, example = folders[name, cell]
-                paragraphs.append(counterexample_page.story(example))
-                links.append(Cell("The scenario, and the two commands that show it", f"{folder}/README.txt"))
-            anchors[name, cell] = anchor = f"weak-{number_}-{cell}"
-            weak.append(Section(f"{name}: {CELL_WORDS.get(cell, cell)}", paragraphs, anchor=anchor, links=links))
-
-    users = len(card.world.users)
-    method = (
-        f"Outcomes are of honest users, as means over {counted(card.seeds, 'seed')} ± their 95% intervals; welfare is "
-        "per user. Each column of lies is the share of users whom that lie pays, by its quote, in the first seed's "
-        f"run: of all {users:,} for the deadline, and of {min(card.sample, users):,} for the rest. ≥ marks a lower "
-        "bound, and a wait is chosen with hindsight. Rational: no honest user is worse off than in the cloud. "
-        "The proof covers the deadline and psi on every menu, unless a bound stands beside it"
-        + ("." if card.table[PROOF].notna().any() else ', and needs the prove extra: pip install ".[prove]".')
+    table, (weaknesses, anchors) = card.table.set_index("mechanism"), _weaknesses(card)
+    caption = (
+        "Each arrow leads from honest users to users who report their best deadline. A dot alone: nothing changes."
     )
-    picture = Picture("welfare", "Welfare against manipulability. Up and to the left is better.", lambda: _figure(card))
-    sections = [Section("Scorecard", table=_table(card, anchors), brief=True), Section("Method", [method], brief=True)]
-    sections += [
-        Section("Welfare against manipulability", pictures=[picture]),
-        *weak,
-        inputs_section(card.world, card.checkup),
+    key = (
+        "Lie pays: the share of users who gain by a false deadline. Welfare and less harm are in dollars a user, and "
+        "an arrow leads from honest to strategic users."
+    )
+    lies = "The share of users whom each lie pays while the others are honest. Each link leads to a small example."
+    inputs = inputs_section(card.world, card.checkup)
+    sections = [
+        Section(
+            "With strategic users", [key], _outcomes(table), [Picture("welfare", caption, lambda: _arrows(table))], True
+        ),
+        Section("Where each is weak", [lies], _lies(card, anchors)),
+        Section("Method", _method(card), folded=True),
+        Section("All outcomes, with their 95% intervals", table=_intervals(table), folded=True),
+        dataclasses.replace(inputs, brief=any(own.source != "generated" for own in card.world.accounts.values())),
+        *weaknesses,
     ]
-    return Page(f"Scorecard on {card.world.name}", _answer(card), card.checkup.warnings, sections)
+    answer = [_headline(table), " ".join(_strategic(card, table)), _welfare(table), _other_lies(table)]
+    return Page(f"Scorecard on {card.world.name}", answer, card.checkup.warnings, sections, columns=80)
 
 
-def _answer(card: Scorecard) -> list[str]:
-    table = card.table.set_index("mechanism")
-    best = table["welfare"].idxmax()
-    close = table.index[table["welfare_high"] >= table["welfare_low"][best]].drop(best, errors="ignore").tolist()
-    rivals = f"; its interval overlaps that of {listed(close)}" if close else ""
-    answer = [f"The greatest mean welfare is under {best}, at {dollars(table['welfare'][best])} a user{rivals}."]
-    weak = table.index[table["share_with_lie_deadline"] > 0].tolist()
-    answer.append(
-        f"A false deadline pays some user under {listed(weak)}." if weak else "No false deadline was found to pay."
-    )
-    sound = table.index[table["share_with_any_lie"] == 0].tolist()
-    if sound:
-        answer.append(
-            f"Under {listed(sound)} no sampled user was found to gain by any false report or by a split; "
-            "copm audit --lies all asks every user."
-        )
-    else:
-        answer.append("Under every one of them some user gains by a false report or by a split.")
+def _liable(table: pd.DataFrame) -> list[str]:
+    """Those under which a false deadline pays, in the audit or in any seed's strategic run."""
+    changed = [name for name in table.index if not _same(table.loc[name], STRATEGIC, table.loc[name], "")]
+    return [name for name in table.index if table["share_with_lie_deadline"][name] > 0 or name in changed]
+
+
+def _same(a: pd.Series, suffix: str, b: pd.Series, other_suffix: str) -> bool:
+    first, second = ([row[measure + end] for measure in OUTCOMES] for row, end in ((a, suffix), (b, other_suffix)))
+    return np.allclose(first, second, rtol=1e-7, atol=1e-12, equal_nan=True)
+
+
+def _headline(table: pd.DataFrame) -> str:
+    liable, which = _liable(table), f"these {len(table)} mechanisms"
+    if not liable:
+        return f"No false deadline was found to pay under {f'any of {which}' if len(table) > 1 else table.index[0]}."
+    pays = f"Lying pays under {listed(liable) if len(liable) <= 2 else f'{len(liable)} of {which}'}"
+    for measure in ("revenue", "welfare"):
+        name = (table[measure + STRATEGIC] - table[measure]).abs().idxmax()
+        before, after = table[measure][name], table[measure + STRATEGIC][name]
+        if dollars(before) != dollars(after):
+            change = f"{'falls' if after < before else 'rises'} from {dollars(before)} to {dollars(after)}"
+            return f"{pays}: if users lie as best they can, the {measure} of {name} {change}."
+    return f"{pays}."
+
+
+def _strategic(card: Scorecard, table: pd.DataFrame) -> list[str]:
+    liable = _liable(table)
+    sentences = [f"A false deadline pays some user under {listed(liable)}."] * bool(liable)
+    twins: dict[str, list[str]] = {}
+    truthful = sorted(table.index.difference(liable, sort=False), key=lambda name: name != "vcg")
+    for name in liable:
+        alike = (model for model in truthful if _same(table.loc[name], STRATEGIC, table.loc[model], STRATEGIC))
+        twins.setdefault(next(alike, ""), []).append(name)
+    sentences += [
+        f"With strategic users, {listed(names)} give{'s' * (len(names) == 1)} the outcome of {model}."
+        for model, names in twins.items()
+        if model
+    ]
     if not card.world.quotes_hold:
-        answer.append("Here a quote is not what happens, and the lies go by quotes; copm audit --futures goes further.")
-    return answer
+        why = "users move" if card.world.anyone_moves else "later arrivals slow a task down"
+        sentences.append(
+            f"Here {why}, so a quote is not what happens. The strategic run is then no equilibrium: in it each user "
+            "sends the deadline that is best by its quote. copm audit --futures goes further."
+        )
+    elif (table["method_deadline"] != "exact").any():
+        searched = listed(table.index[table["method_deadline"] != "exact"].tolist())
+        sentences.append(f"Under {searched} the best deadline is searched for, so users might do better still.")
+    return sentences
 
 
-def _table(card: Scorecard, anchors: dict[tuple[str, str], str]) -> pd.DataFrame:
-    def cell(name: str, column: str, text: str) -> Any:
-        return Cell(text, f"#{anchors[name, column]}") if (name, column) in anchors else text
+def _leaders(table: pd.DataFrame, measure: str) -> list[str]:
+    """The best with strategic users, and then those whose interval reaches its own."""
+    mean = table[measure + STRATEGIC]
+    low, high = (table[f"{measure}{STRATEGIC}_{end}"].fillna(mean) for end in ("low", "high"))
+    ranked = sorted(table.index, key=lambda name: (-round(mean[name], 10), name != "vcg"))
+    return [name for name in ranked if high[name] >= low[ranked[0]] - 1e-10]
 
-    rows = []
-    for name, (row, _, _) in card.scores.items():
-        shown: dict[str, Any] = {"mechanism": name}
-        for measure in OUTCOMES:
-            reach, scale = row[f"{measure}_high"] - row[measure], 100 if MEASURES[measure].unit == "%" else 1
-            spread = "" if pd.isna(reach) else f"±{number(float(f'{reach * scale:.1g}'))}"
-            shown[HEADS[measure]] = MEASURES[measure].show(row[measure]) + spread
-        for lie in LIES:
-            shown[lie] = cell(
-                name, lie, "≥" * (row[f"method_{lie}"] != "exact") + percent(row[f"share_with_lie_{lie}"])
-            )
-        shown["rational"] = cell(name, RATIONAL, "yes" if row[RATIONAL] else "no")
-        rows.append(shown | {"proof": cell(name, PROOF, with_bound(row[PROOF] or NOTHING, row["proof_pairs"]))})
+
+def _welfare(table: pd.DataFrame) -> str:
+    def best(measure: str) -> str:
+        name, *close = _leaders(table, measure)
+        rivals = listed(close) if len(close) <= 3 else f"{len(close)} others"
+        level = f", not clearly above {rivals}" * bool(close)
+        return f"{name} ({dollars(table[measure + STRATEGIC][name])} a user{level})"
+
+    meaning = "Welfare is what the service is worth to its users, and leaves out the delay that they do to others."
+    if len(table) == 1:
+        return f"{meaning} Welfare less harm counts it, and is the paper's own objective."
+    first, second = _leaders(table, "welfare")[0], _leaders(table, "welfare_less_harm")
+    its = dollars(table[f"welfare_less_harm{STRATEGIC}"][first])
+    differs = f" There {first} has {its}, so the winner depends on the measure."
+    return (
+        f"{meaning} It is greatest under {best('welfare')}. Less that harm, which is the paper's own objective, it is "
+        f"greatest under {best('welfare_less_harm')}.{differs * (first not in second)}"
+    )
+
+
+def _other_lies(table: pd.DataFrame) -> str:
+    sound = [name for name in table.index[table["share_with_any_lie"] == 0] if name not in _liable(table)]
+    if not sound:
+        return "Under each, some user gains by a false report or by splitting its task; the report shows how."
+    return f"Under {listed(sound)} no sampled user was found to gain by any false report, or by splitting its task."
+
+
+def _outcomes(table: pd.DataFrame) -> pd.DataFrame:
+    def revenue(row: pd.Series) -> str:
+        return " → ".join(dict.fromkeys(dollars(row[f"revenue{suffix}"]) for suffix in ("", STRATEGIC)))
+
+    rows = [
+        {
+            "mechanism": name,
+            "lie pays": _share(row, "deadline"),
+            "served": percent(row[f"share_served{STRATEGIC}"]),
+            "welfare": number(row[f"welfare{STRATEGIC}"]),
+            "less harm": number(row[f"welfare_less_harm{STRATEGIC}"]),
+            "revenue": revenue(row),
+            "proof": _verdict(row),
+        }
+        for name, row in table.iterrows()
+    ]
     return pd.DataFrame(rows)
 
 
-def _figure(card: Scorecard) -> Figure:
-    figure, [row] = style.panels(1, 2, 5.2, 4.6, sharey=True)
-    table = card.table.sort_values("welfare")
-    looks, welfare = style.looks(list(card.table["mechanism"])), table["welfare"].to_numpy()
-    gap = (np.ptp(welfare) or 1) / 17
-    for axes, column, which in zip(
-        row, ("share_with_lie_deadline", "share_with_any_lie"), ("false deadline", "false report or split"), strict=True
-    ):
-        labelled: list[tuple[float, float]] = []
-        shares = 100 * table[column].to_numpy()
-        for name, share, mean, high in zip(table["mechanism"], shares, welfare, table["welfare_high"], strict=True):
-            colour, marker = looks[name]
-            axes.errorbar(share, mean, np.nan_to_num(high - mean), color=colour, fmt=marker, ms=7, elinewidth=0.8)
-            height = max([mean, *(y + gap for x, y in labelled if abs(x - share) < 27)])
-            labelled.append((share, height))
-            line = {"arrowstyle": "-", "color": "#999999", "lw": 0.6, "relpos": (0, 0.5), "shrinkB": 4}
-            in_the_way = shares[(abs(shares - share) < 20) & (abs(welfare - height) < 1.5 * gap)]
-            axes.annotate(
-                name[:24], (share, mean), (max([share, *in_the_way]) + 7, height), va="center", arrowprops=line
-            )
-            axes.update_datalim([(share, height + gap / 2)])
-        axes.autoscale_view()
-        axes.set(xlabel=f"users who gain by a {which} (%)", xlim=(-5, 136), xticks=range(0, 101, 20))
-    row[0].set_ylabel(MEASURES["welfare"].axis)
+def _share(row: Any, lie: str) -> str:
+    return "≥" * (row[f"method_{lie}"] != "exact") + percent(row[f"share_with_lie_{lie}"])
+
+
+def _verdict(row: Any) -> str:
+    return NOTHING if pd.isna(row[PROOF]) else with_bound(row[PROOF], row["proof_pairs"])
+
+
+def _lies(card: Scorecard, anchors: dict[tuple[str, str], str]) -> pd.DataFrame:
+    rows = []
+    for name, (row, _, _) in card.scores.items():
+        texts = {lie: _share(row, lie) for lie in HEADS if lie not in (RATIONAL, PROOF)}
+        texts |= {RATIONAL: percent(row["share_worse_than_cloud"]), PROOF: _verdict(row)}
+        cells = [
+            Cell(text, f"#{anchors[name, key]}") if (name, key) in anchors else text for key, text in texts.items()
+        ]
+        rows.append([name, *cells])
+    return pd.DataFrame(rows, columns=["mechanism", *HEADS.values()])
+
+
+def _weaknesses(card: Scorecard) -> tuple[list[Section], dict[tuple[str, str], str]]:
+    folders = {(name, cell): folder for name, cell, folder, _ in card.weak_cells()}
+    sections, anchors = [], {}
+    drawn: dict[int, str] = {}  # one example may stand for two cells
+    for place, (name, score) in enumerate(card.scores.items(), start=1):
+        for cell in dict.fromkeys([*score.examples, *score.notes]):
+            title, notes = f"{name}: {HEADS[cell]}", [score.notes[cell]] if cell in score.notes else []
+            anchors[name, cell] = anchor = f"weak-{place}-{cell}"
+            section = Section(title, notes)
+            if example := score.examples.get(cell):
+                links = [Cell("The scenario, and the two commands that show it", f"{folders[name, cell]}/README.txt")]
+                section = counterexample_page.section(
+                    example, title, notes, drawn.setdefault(id(example), anchor), links=links
+                )
+            sections.append(dataclasses.replace(section, anchor=anchor, folded=True, group="Counterexamples"))
+    return sections, anchors
+
+
+def _method(card: Scorecard) -> list[str]:
+    users, proved = len(card.world.users), card.table[PROOF].notna().any()
+    return [
+        f"Outcomes are means over {counted(card.seeds, 'seed')}. Strategic users each report the deadline that is best "
+        "for them. Where a quote is what happens, nothing later changes a user's utility, so that is an equilibrium.",
+        f"The shares of users whom a lie pays are from the first seed's honest run: of all {users:,} for the deadline "
+        f"and for those left worse off than in the cloud, and of {min(card.sample, users):,} for the rest. ≥ marks a "
+        "lower bound. scorecard.csv also has the share who would gain by waiting, if they knew the future.",
+        "The proof covers a false deadline and value of time on every menu, unless a bound stands beside it"
+        + ("." if proved else ', and needs the prove extra: pip install ".[prove]".'),
+    ]
+
+
+def _intervals(table: pd.DataFrame) -> pd.DataFrame:
+    def cell(row: pd.Series, measure: str, suffix: str) -> str:
+        show, (mean, low, high) = MEASURES[measure].show, (row[measure + suffix + end] for end in ("", "_low", "_high"))
+        return show(mean) if math.isnan(low) else f"{show(mean)} ({interval(low, high, show)})"
+
+    rows = [
+        [name, users, *(cell(row, measure, suffix) for measure in OUTCOMES)]
+        for name, row in table.iterrows()
+        for users, suffix in (("honest", ""), ("strategic", STRATEGIC))
+    ]
+    return pd.DataFrame(rows, columns=["mechanism", "users", *(MEASURES[measure].axis for measure in OUTCOMES)])
+
+
+def _arrows(table: pd.DataFrame) -> Figure:
+    figure, [row] = style.panels(1, len(DRAWN), 2.6, 1.35 + 0.26 * len(table), sharey=True)
+    places = range(len(table))
+    for axes, (measure, label) in zip(row, DRAWN.items(), strict=True):
+        honest, strategic = table[measure].to_numpy(), table[measure + STRATEGIC].to_numpy()
+        axes.plot(honest, places, "o", ms=8, mfc="white", mec="black", label="honest users")
+        axes.plot(strategic, places, "o", ms=5, color=style.BLUE, label="strategic users")
+        for place in np.flatnonzero(abs(strategic - honest) > 0.06 * np.ptp([*honest, *strategic])):
+            arrow = {"arrowstyle": "-|>", "color": style.RED, "lw": 1.8, "shrinkA": 4, "shrinkB": 3}
+            axes.annotate("", (strategic[place], place), (honest[place], place), arrowprops=arrow)
+        axes.set(xlabel=label, ylim=(len(table) - 0.5, -0.5))
+        axes.margins(x=0.1)
+        axes.locator_params(axis="x", nbins=3)
+    row[0].set_yticks(places, [name[:24] for name in table.index])
+    style.shared_legend(figure)
     return figure

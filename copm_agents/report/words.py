@@ -97,6 +97,7 @@ MEASURES = {
     "revenue": Label("revenue", "$"),
     "utility": Label("utility", "$ per user"),
     "welfare": Label("welfare", "$ per user"),
+    "welfare_less_harm": Label("welfare less harm", "$ per user"),
     "share_worse_than_cloud": Label("served at a loss", "%"),
     "server_balance": Label("server balance", "Jain's index"),
     "gain": Label("gain from lying", "$ per liar"),

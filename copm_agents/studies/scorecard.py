@@ -17,17 +17,18 @@ from copm_agents.auditing.regret import GAINS, LIES, WAIT
 from copm_agents.errors import CopmError
 from copm_agents.lies.prospect import KINDS
 from copm_agents.mechanisms.mechanism import Mechanism
-from copm_agents.proof.claims import SURE_GAIN, Claim
+from copm_agents.proof.claims import ANY, SURE_GAIN, Claim
 from copm_agents.scenario.checkup import Checkup, check_world
 from copm_agents.scenario.loading import Scenario
 from copm_agents.scenario.world import World, announced, build_world
 from copm_agents.showing import Shown
-from copm_agents.simulation.population import populate
+from copm_agents.simulation.population import Mix, choose_mix, populate
 from copm_agents.simulation.results.runs import simulate
 from copm_agents.studies.statistics import estimate
 from copm_agents.verdicts import PROVED, REFUTED
 
-OUTCOMES = ("share_served", "latency_s", "welfare", "revenue")
+OUTCOMES = ("share_served", "latency_s", "welfare", "revenue", "welfare_less_harm")
+STRATEGIC = "_strategic"
 RATIONAL, PROOF = "individually_rational", "proof"
 PROOF_LIMIT_S = 40
 WORTH_A_POOL = 8  # mechanisms, or thousands of users over all of them and all seeds
@@ -101,7 +102,8 @@ def _scores(
         yield from ((name, score(scenario, mechanism, seeds, sample)) for name, mechanism in mechanisms.items())
         return
     with parallel.pool(workers) as pool:
-        packed = {name: pickle.dumps((scenario, found, seeds, sample)) for name, found in mechanisms.items()}
+        slow_first = sorted(mechanisms.items(), key=lambda item: item[1].trusted and item[1].declares)
+        packed = {name: pickle.dumps((scenario, found, seeds, sample)) for name, found in slow_first}
         names = {pool.submit(_score_packed, job): name for name, job in packed.items()}
         try:
             yield from ((names[future], future.result()) for future in as_completed(names))
@@ -113,20 +115,29 @@ def _score_packed(packed: bytes) -> Score:
     return score(*pickle.loads(packed))
 
 
-def score(scenario: Scenario, mechanism: Mechanism, seeds: int, sample: int) -> Score:
-    """All tell the truth. The audit is of the first seed's run: every user's deadline, and a sample's other lies."""
-    first, world = scenario.settings.seed, build_world(scenario)
-    audit = audit_world(world, mechanism, populate(world, []), Questions(LIES, sample=sample), sweep_all=False)
-    later = (build_world(scenario.with_seed(seed)) for seed in range(first + 1, first + seeds))
-    summaries = [audit.run.summary, *(simulate(other, mechanism, populate(other, [])).summary for other in later)]
+def _outcomes(summaries: list[pd.DataFrame], suffix: str = "") -> dict[str, float]:
     found = estimate(pd.concat(summaries), ["mechanism"], OUTCOMES).set_index("measure").reindex(OUTCOMES)
-    row: dict[str, Any] = {}
-    for name, own in found.iterrows():
-        row |= {name: own["mean"], f"{name}_low": own["low"], f"{name}_high": own["high"]}
+    ends = {"": "mean", "_low": "low", "_high": "high"}
+    return {f"{name}{suffix}{end}": own[column] for name, own in found.iterrows() for end, column in ends.items()}
+
+
+def score(scenario: Scenario, mechanism: Mechanism, seeds: int, sample: int) -> Score:
+    """The audit is of the first seed's honest run: every user's deadline, and a sample's other lies."""
+    first, world = scenario.settings.seed, build_world(scenario)
+
+    def runs(mix: Mix, start: int) -> list[pd.DataFrame]:
+        worlds = (build_world(scenario.with_seed(seed)) for seed in range(start, first + seeds))
+        return [simulate(own, mechanism, populate(own, mix)).summary for own in worlds]
+
+    audit = audit_world(world, mechanism, populate(world, []), Questions(LIES, sample=sample), sweep_all=False)
+    honest = [audit.run.summary, *runs([], first + 1)]
+    row: dict[str, Any] = _outcomes(honest)
 
     examples: dict[str, Counterexample | None] = {}
     for lie, table in audit.by_lie.items():
         row |= {f"share_with_lie_{lie}": table["kind"].notna().mean(), f"method_{lie}": table["method"].iloc[0]}
+        if lie == WAIT:  # its best length is chosen with hindsight, which no user has, so it is no weakness
+            continue
         kinds = sorted(zip(KINDS, GAINS, strict=True), key=lambda kind: -(table[kind[1]] > 0).sum())
         tries = (find_counterexample(audit.run, lie, kind, table[gain], quickly=True) for kind, gain in kinds)
         examples[lie] = next(filter(None, tries), None)
@@ -158,4 +169,7 @@ def score(scenario: Scenario, mechanism: Mechanism, seeds: int, sample: int) -> 
         elif proof.reason:
             notes[PROOF] = f"Why no more is proved: {proof.reason}."
         row["proof_pairs"] = str(proof.pairs) if row[PROOF] == PROVED else None
+    # Where no lie can pay on any menu, everyone's best deadline is its true one.
+    truthful = row["proof_pairs"] == ANY
+    row |= _outcomes(honest if truthful else runs(choose_mix(world.settings, "best-response", None), first), STRATEGIC)
     return Score(row, {cell: example for cell, example in examples.items() if example}, notes)
