@@ -5,7 +5,8 @@ BIN := $(VENV)/bin
 .PHONY: demo test lint findings bench
 
 demo: $(VENV)/.installed
-	$(BIN)/copm scorecard
+	$(BIN)/copm scorecard --mechanism copm,vcg,ue --no-shelf --seeds 3 --sample 30
+	@echo "For all 14 mechanisms and 10 seeds, which takes about a minute: $(BIN)/copm scorecard"
 
 test: $(VENV)/.installed-dev
 	$(BIN)/pytest -q -n 2 --dist worksteal

@@ -2,6 +2,7 @@
 
 import itertools
 import json
+import re
 import sys
 import tempfile
 from collections.abc import Iterator
@@ -63,7 +64,10 @@ def tracks() -> Iterator[Row]:
 def scorecard() -> Iterator[Row]:
     with tempfile.TemporaryDirectory() as scratch:
         seconds, _ = command(*COPM, "scorecard", folder=Path(scratch))
-    yield Row("`copm scorecard`", f"{seconds:.0f} s", "< 120 s", seconds < 120)
+        recipe = re.search(r"/copm (scorecard.*)", (Path(__file__).parents[1] / "Makefile").read_text())[1]
+        first_s, _ = command(*COPM, *recipe.split(), folder=Path(scratch), env={"NUMBA_CACHE_DIR": scratch})
+    yield Row("`copm scorecard`", f"{seconds:.0f} s", "≤ 63 s", seconds <= 63)
+    yield Row("`make demo` after its install, compiling too", f"{first_s:.0f} s", "≤ 15 s", first_s <= 15)
 
 
 def cores() -> Iterator[Row]:
@@ -93,6 +97,12 @@ def start_up() -> Iterator[Row]:
         ratio = timings.ratio("help", "mesa")
         measured = f"{ratio:.2f} of `import mesa`: {timings.median('help'):.2f} against {timings.median('mesa'):.2f} s"
         yield Row("`copm --help`", measured, "≤ 0.2", ratio <= 0.2)
+
+        works["run"] = lambda: command(*COPM, "run", "paper", folder=folder)
+        timings = interleaved({name: works[name] for name in ("run", "mesa")}, 7)
+        ratio = timings.ratio("run", "mesa")
+        measured = f"{ratio:.2f} times `import mesa`: {timings.median('run'):.1f} s"
+        yield Row("`copm run paper`, with its report", measured, "≤ 3", ratio <= 3)
 
         run = "import copm_agents as copm; copm.run('paper', 'copm')"
         first_s = python(run, NUMBA_CACHE_DIR=scratch)

@@ -1,4 +1,4 @@
-from copm_agents.cli.main import main
+from copm_agents.cli.main import program
 
 if __name__ == "__main__":
-    main()
+    program()

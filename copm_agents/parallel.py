@@ -3,6 +3,7 @@
 import contextlib
 import contextvars
 import ctypes
+import gc
 import os
 import signal
 import threading
@@ -33,6 +34,11 @@ def cores(jobs: int | None) -> int:
     return jobs
 
 
+def collect_garbage_seldom() -> None:
+    """Only for processes of our own. By default, searching for it slows the loading of libraries markedly."""
+    gc.set_threshold(100_000, 10, 10)
+
+
 @contextlib.contextmanager
 def pool(workers: int) -> Iterator[Any]:
     import loky
@@ -55,6 +61,7 @@ def _start_worker(parent: int) -> None:
                 time.sleep(1)
         os._exit(1)
 
+    collect_garbage_seldom()
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=watch, daemon=True).start()
 

@@ -1,6 +1,7 @@
 """The `copm` command. Each command imports what it needs itself, which keeps `--help` quick."""
 
 import functools
+import gc
 import io
 import re
 import shlex
@@ -16,6 +17,7 @@ from typer import Argument, Option
 import copm_agents as copm
 from copm_agents.cli import options as opt
 from copm_agents.errors import CopmError, InputWarning
+from copm_agents.parallel import collect_garbage_seldom
 from copm_agents.verdicts import EXIT_STATUS, require_tolerance
 
 if TYPE_CHECKING:
@@ -42,7 +44,7 @@ def scorecard(
     jobs: opt.Jobs = None,
     out: opt.Out = None,
 ) -> None:
-    """Which mechanism, and where is it weak?"""
+    """What would happen under each mechanism if users lied, and where is it weak?"""
     from copm_agents.cli.printing import progress_shown
 
     loaded = copm.load(scenario, opt.changes(sets, seed))
@@ -405,6 +407,15 @@ def _show(result: object, folder: Path) -> None:
         raise CopmError(
             f"some runs failed, and {folder / 'failures.csv'} lists them; the first: {result.failures['error'][0]}"
         )
+
+
+def program() -> None:
+    """The command in a process of its own, which spares it most of Python's searches for garbage."""
+    collect_garbage_seldom()
+    try:
+        main()
+    finally:
+        gc.freeze()  # or the interpreter would look through every library once more as it exits
 
 
 def main(arguments: list[str] | None = None) -> None:
