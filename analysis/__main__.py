@@ -13,7 +13,7 @@ from copm_agents.report.style import export
 ROOT = Path(__file__).parents[1]
 STUDIES = (
     *("paper", "paper-audit", "lie-size", "liars-in-numbers", "where-truthful", "cloud", "learning"),
-    *("real-cloud", "task-lies", "task-liars", "harm", "futures", "speed", "speed-futures"),
+    *("real-cloud", "task-lies", "task-liars", "harm", "futures", "speed", "speed-futures", "strategic"),
 )
 
 
