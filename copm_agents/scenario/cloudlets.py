@@ -36,8 +36,8 @@ def complete_cloudlets(table: Table, settings: CloudletSettings, seed: int) -> p
                 "grid over cloudlets.area_m; if it has them under other names, map those with cloudlets.columns"
             )
     draw_missing(table, DRAWN, settings, count, seed)
-    frame = pd.DataFrame({name: columns[name] for name in ("id", *system, *DRAWN)})
-    return frame.astype({"max_users": np.int64, "cores": np.int64})
+    counts = {name: columns[name].astype(np.int64) for name in ("max_users", "cores")}
+    return pd.DataFrame({name: columns[name] for name in ("id", *system, *DRAWN)} | counts)
 
 
 def _check_positions(table: Table, system: tuple[str, str]) -> None:

@@ -32,7 +32,8 @@ def draw_missing(table: Table, names: Iterable[str], settings: TableSettings, co
 
 def warn_unused(table: Table, settings: TableSettings, setting: str, column: str) -> None:
     """Say so when a setting was changed in vain, lest a study sweep over a key that does nothing."""
-    if column in table.account.read and getattr(settings, setting) != getattr(type(settings)(), setting):
+    given_twice = column in table.account.read and setting in settings.model_fields_set
+    if given_twice and getattr(settings, setting) != getattr(type(settings)(), setting):
         table.account.warnings.append(
             f"{settings.table}.{setting} has no effect, since {table.account.source} has the column "
             f"{table.account.read[column]!r}; list that in {settings.table}.ignore to use the setting"

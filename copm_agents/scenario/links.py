@@ -7,8 +7,10 @@ import pandas as pd
 from numpy.typing import NDArray
 from scipy.spatial import KDTree
 
-from copm_agents.arrays import Floats
+from copm_agents.arrays import Floats, Indices
 from copm_agents.errors import CopmError, excerpt, suggestion
+from copm_agents.inputs.account import Account
+from copm_agents.inputs.sheets import Sheet
 from copm_agents.inputs.tables import Table
 from copm_agents.scenario import geography
 from copm_agents.scenario.columns import draw_missing, warn_unused
@@ -32,14 +34,18 @@ def complete_links(
 
     ways = np.array(pairs, np.int64).reshape(-1, 2)
     ends = np.sort(ways, axis=1)
-    links = pd.DataFrame({"a": ends[:, 0], "b": ends[:, 1], "delay_s": table.columns.get("delay_s", np.nan)})
-    _warn_of_direction(table, links.assign(back=ways[:, 0] > ways[:, 1]), ids)
-    links = links[links["a"] != links["b"]].groupby(["a", "b"], as_index=False).min()
+    read_s = table.columns.get("delay_s", np.full(len(ends), np.nan))
+    no_loop = ends[:, 0] != ends[:, 1]
+    links, link_of = np.unique(ends[no_loop], axis=0, return_inverse=True)
+    given_s = np.full(len(links), np.nan)
+    np.fmin.at(given_s, link_of.ravel(), read_s[no_loop])
+    if table.sheet and (table.sheet.directed or len(links) < len(ends)):
+        _warn_of_direction(table.sheet, table.account, ways[no_loop], read_s[no_loop], ids)
     if table.sheet and len(links) < len(ends):
         table.account.notes.append(
             f"{len(ends) - len(links)} repeated links or loops were dropped, keeping the fastest"
         )
-    a, b = links["a"].to_numpy(), links["b"].to_numpy()
+    a, b = links.T
     idle = np.setdiff1d(np.isnan(points[:, 0]).nonzero()[0], np.concatenate([a, b]))
     if len(idle):
         table.account.warnings.append(
@@ -47,7 +53,6 @@ def complete_links(
             "so nothing reaches them; give them either, or remove them if they are notes under the table"
         )
 
-    given_s = links["delay_s"].to_numpy()
     if "delay_s" in table.columns:
         table.columns["delay_s"] = given_s
     if settings.delay_s_per_km is not None:
@@ -67,20 +72,21 @@ def complete_links(
     return pd.DataFrame({"source": ids[a], "target": ids[b], "delay_s": delay_s})
 
 
-def _warn_of_direction(table: Table, links: pd.DataFrame, ids: NDArray[Any]) -> None:
+def _warn_of_direction(sheet: Sheet, account: Account, ways: Indices, delay_s: Floats, ids: NDArray[Any]) -> None:
     """The model's links have no direction. An undirected graph's parallel links have none to lose."""
-    if not table.sheet or (table.sheet.row_word == "link" and not table.sheet.directed):
+    if sheet.row_word == "link" and not sheet.directed:
         return
-    each_way = links[links["a"] != links["b"]].groupby(["a", "b", "back"])["delay_s"].min()
+    links = pd.DataFrame({"a": ways.min(axis=1), "b": ways.max(axis=1), "back": ways[:, 0] > ways[:, 1]})
+    each_way = links.assign(delay_s=delay_s).groupby(["a", "b", "back"])["delay_s"].min()
     both = each_way.groupby(["a", "b"]).agg(["size", "min", "max"])
     for odd, what in (
         (both["min"] < both["max"], "have another delay in each direction, and the faster was taken for both"),
-        ((both["size"] == 1) & table.sheet.directed, "are directed and go one way only, but were taken to go both"),
+        ((both["size"] == 1) & sheet.directed, "are directed and go one way only, but were taken to go both"),
     ):
         if odd.any():
             a, b = odd.idxmax()
-            table.account.warnings.append(
-                f"{table.account.source}: {odd.sum():,} of the links, such as {excerpt(ids[a])} to {excerpt(ids[b])}, "
+            account.warnings.append(
+                f"{account.source}: {odd.sum():,} of the links, such as {excerpt(ids[a])} to {excerpt(ids[b])}, "
                 f"{what}, since the model's links have no direction; give each link once, with the delay you mean"
             )
 

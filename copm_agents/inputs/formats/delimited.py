@@ -64,6 +64,8 @@ def _header_over_row_names(
 
     A decimal comma or a space in a name can also add a cell, so the names must be in quotes, or else count the rows.
     """
+    if len({len(cells) for _, cells in rows}) < 2:
+        return None
     index, score = find_header(rows, table, options)
     body = [cells for _, cells in rows[index + 1 :]]
     if score < 2 or not body or any(len(cells) != len(rows[index][1]) + 1 for cells in body):
