@@ -113,12 +113,18 @@ def _leaders(table: pd.DataFrame, measure: str) -> list[str]:
     return [name for name in ranked if high[name] >= low[ranked[0]] - 1e-10]
 
 
+def _some(names: list[str]) -> str:
+    return listed(names) if len(names) <= 3 else f"{len(names)} others"
+
+
 def _welfare(table: pd.DataFrame) -> str:
     def best(measure: str) -> str:
         name, *close = _leaders(table, measure)
-        rivals = listed(close) if len(close) <= 3 else f"{len(close)} others"
-        level = f", not clearly above {rivals}" * bool(close)
-        return f"{name} ({dollars(table[measure + STRATEGIC][name])} a user{level})"
+        values = table[measure + STRATEGIC]
+        equal = [other for other in close if math.isclose(values[other], values[name], rel_tol=1e-7)]
+        near = [other for other in close if other not in equal]
+        level = f", as under {_some(equal)}" * bool(equal) + f", not clearly above {_some(near)}" * bool(near)
+        return f"{name} ({dollars(values[name])} a user{level})"
 
     meaning = "Welfare is what the service is worth to its users, and leaves out the delay that they do to others."
     if len(table) == 1:
