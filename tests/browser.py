@@ -1,5 +1,6 @@
 """A real Chromium for the tests. Set COPM_BROWSER to its path if it is not on the PATH."""
 
+import inspect
 import os
 import shutil
 
@@ -14,6 +15,8 @@ QUIET = [
     "--no-first-run",
 ]
 expect.set_options(timeout=30_000)
+# Playwright inspects the stack on every call, and would search all modules each time for xdist's frames.
+inspect.modulesbyfile["<string>"] = "__main__"
 
 
 def pages():

@@ -1,3 +1,4 @@
+import gc
 import os
 import shutil
 from typing import NamedTuple
@@ -6,10 +7,18 @@ import hypothesis
 import pytest
 
 from copm_agents.cli.main import main
+from copm_agents.parallel import collect_garbage_seldom
+from copm_agents.report.style import NotebookFigure
+from tests.sizes import THOROUGH, cases
 from tests.worlds import CASES, ROOT
 
-hypothesis.settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=40)
+hypothesis.settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=cases(40))
 hypothesis.settings.load_profile("seeded")
+
+
+def pytest_collection_finish():
+    collect_garbage_seldom()
+    gc.freeze()  # the libraries stay, so they need not be searched
 
 
 class Finished(NamedTuple):
@@ -21,6 +30,13 @@ class Finished(NamedTuple):
 @pytest.fixture(autouse=True)
 def in_scratch_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture(autouse=True)
+def figures_are_only_built(request, monkeypatch):
+    """All of our drawing code runs. matplotlib takes far longer to render that, so it does only in tests so marked."""
+    if not request.node.get_closest_marker("renders") and not THOROUGH:
+        monkeypatch.setattr(NotebookFigure, "savefig", lambda *arguments, **options: None)
 
 
 @pytest.fixture

@@ -11,6 +11,7 @@ import pytest
 import copm_agents as copm
 from copm_agents.auctions.shelf import SHELF
 from tests.auctions import authors
+from tests.sizes import cases
 from tests.worlds import ROOT
 
 HERE = Path(__file__).parent
@@ -47,7 +48,7 @@ def gain(auction, table, row, bid):
     return values[row] * (lie[0][row] - truth[0][row]) - (lie[1][row] - truth[1][row])
 
 
-@pytest.mark.parametrize("seed", range(28))
+@pytest.mark.parametrize("seed", range(cases(28)))
 def test_no_plain_search_beats_an_exact_regret_and_the_best_bid_reaches_it(seed):
     table, auction = drawn(seed)
     found = copm.auction(table, auction).bidders
@@ -58,7 +59,7 @@ def test_no_plain_search_beats_an_exact_regret_and_the_best_bid_reaches_it(seed)
         assert gain(auction, table, row.Index, row.best_bid) == pytest.approx(row.regret, abs=1e-9)
 
 
-@pytest.mark.parametrize("seed", range(14))
+@pytest.mark.parametrize("seed", range(cases(14)))
 def test_the_repair_of_a_monotone_rule_has_no_regret(seed):
     table, auction = drawn(seed)
     repaired, before = copm.with_myerson_payments(auction), copm.auction(table, auction).bidders

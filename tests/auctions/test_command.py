@@ -136,6 +136,7 @@ def test_auctions_that_waver_or_never_end(cli, name, message):
     assert done.status == 2 and message in done.err
 
 
+@pytest.mark.renders
 def test_names_stay_text_on_the_page():
     result = copm.auction(pd.DataFrame({"id": ["<b>$x$", "y"], "value": [5, 2]}), "first-price", out="out")
     for page in (result._repr_html_(), Path("out/report.html").read_text(encoding="utf-8")):

@@ -7,6 +7,7 @@ from numpy.testing import assert_allclose
 
 import copm_agents as copm
 from tests.auditing import broken
+from tests.sizes import cases
 from tests.worlds import CASE_NAMES, CASES, DETERMINISTIC, expected, prospects, random_world, seeds
 
 NUMBERS = ["truthful_utility", "best_utility", "regret", "gain_escape", "gain_late", "gain_in_time"]
@@ -43,7 +44,7 @@ def test_typing_the_best_report_brings_the_best_utility(case, mechanism):
         assert mechanism == "rs" or got.utility == float(liar.best_utility)
 
 
-@settings(max_examples=120)
+@settings(max_examples=cases(120))
 @given(seeds, mechanisms, readings)
 def test_no_dense_grid_of_deadlines_beats_the_audit(seed, mechanism, reading):
     scenario = random_world(seed, **reading)

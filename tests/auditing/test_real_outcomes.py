@@ -12,6 +12,7 @@ import copm_agents as copm
 from copm_agents.auditing.futures import cross_fitted
 from tests.auditing import broken
 from tests.auditing.test_catching import replayed_gain
+from tests.sizes import cases
 from tests.worlds import CASES, expected, random_world, seeds
 
 NUMBERS = ["truthful_utility", "regret", "gain_escape", "gain_late", "gain_in_time"]
@@ -85,7 +86,7 @@ def test_whole_populations_lie_about_the_other_fields():
         reports(lambda user: copm.Report(40, 5, 1, 100))
 
 
-@settings(max_examples=25)
+@settings(max_examples=cases(25))
 @given(seeds, executions, st.sampled_from(["copm", "surge:3", "round-robin", "rs"]))
 def test_a_replay_from_a_fork_is_a_replay_of_the_whole_run(seed, execution, mechanism):
     scenario = random_world(seed, execution=execution)
@@ -98,7 +99,7 @@ def test_a_replay_from_a_fork_is_a_replay_of_the_whole_run(seed, execution, mech
         assert whole.utility[replay.id] - truth.utility[replay.id] == replay.real_gain
 
 
-@settings(max_examples=15)
+@settings(max_examples=cases(15))
 @given(seeds, st.sampled_from(["copm", "pay-as-bid", "round-robin"]))
 def test_under_fixed_the_expected_gain_is_the_regret(seed, mechanism):
     audit = copm.audit(random_world(seed, cloud_utility=-(seed % 3)), mechanism, futures=4, sample="all")

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import pandas as pd
 import psutil
+import pytest
 from playwright.sync_api import expect
 
 import copm_agents as copm
@@ -110,6 +111,7 @@ def test_the_map_plays_handovers_and_drops(open_page):
     assert fits(page)
 
 
+@pytest.mark.renders
 def test_the_map_plays_without_movement_and_a_scorecard_leads_to_its_counterexamples(open_page):
     sites = pd.read_csv(CASES / "worked/cloudlets.csv").assign(id=["</script>", "B"])
     copm.run(copm.load("worked", {"links.file": None, "links.delay_s": 0.5}, cloudlets=sites), out="run")

@@ -89,8 +89,8 @@ def test_two_processes_give_the_same_bytes():
         "--set",
         "users.count=200",
     ]
-    for out in ("a", "b"):
-        subprocess.run([*command, "--out", out], check=True, capture_output=True)
+    processes = [subprocess.Popen([*command, "--out", out], stdout=subprocess.DEVNULL) for out in ("a", "b")]
+    assert [process.wait() for process in processes] == [0, 0]
     assert all(path.read_bytes() == Path("b", path.name).read_bytes() for path in Path("a").iterdir())
 
 
@@ -109,6 +109,7 @@ def test_the_answer_follows_the_results(cli):
     assert "None of the lies tried is shown to pay" in done.out and "theorem" not in done.out
 
 
+@pytest.mark.renders
 def test_names_stay_text_everywhere(cli, worked):
     name = "<b>[/red]$\\x{$"
     for table in ("cloudlets", "links", "users"):

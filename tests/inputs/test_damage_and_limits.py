@@ -15,6 +15,7 @@ from tests.inputs.test_formats import GEXF, NODE_LINK, SAVED, YAFS
 from tests.inputs.test_tables import CLEAN, SAVINGS, workbook
 from tests.inputs.test_topologies import UNTIDY
 from tests.scenario.test_tracks import FCD, GPX
+from tests.sizes import cases
 
 SCRAPS = [
     *b"\" , ; ' - . e [ ] { } = # < > & \\ 0 00 nan inf -inf 1e308 1e-320 99999999999999999999 true".split(),
@@ -91,7 +92,7 @@ def damaged(data, rng):
 @pytest.mark.parametrize("sample", SAMPLES)
 def test_damaged_input_gives_a_sound_result_or_our_own_error(sample):
     (role, data), rng, refused = SAMPLES[sample], random.Random(sample), 0
-    for _ in range(120):
+    for _ in range(cases(120)):
         Path("input").write_bytes(damaged(data, rng))
         try:
             base = {"scenario": "input", "topology": "paper", "sites": "paper"}.get(role, "worked")

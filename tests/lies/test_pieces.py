@@ -8,12 +8,13 @@ import copm_agents as copm
 from tests.auditing import broken
 from tests.lies.random_mechanisms import write_mechanism
 from tests.proof import wrongly_cleared
+from tests.sizes import cases
 from tests.worlds import prospects, random_world
 
 FIELDS = {"deadline": ("deadline_s", 1), "psi": ("psi_per_h", 100), "work": ("gigacycles", 1)}
 
 
-@pytest.mark.parametrize("seed", range(70))
+@pytest.mark.parametrize("seed", range(cases(70)))
 def test_no_dense_search_beats_an_exact_audit(seed):
     hiding = seed % 2
     spec, spots = write_mechanism(seed, hiding)

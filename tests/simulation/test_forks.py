@@ -12,6 +12,7 @@ from hypothesis import strategies as st
 
 import copm_agents as copm
 from tests.mechanisms import five
+from tests.sizes import cases
 from tests.worlds import random_world, seeds
 
 
@@ -20,7 +21,7 @@ def finished(model):
     return model.results().users, model.datacollector.get_model_vars_dataframe()
 
 
-@settings(max_examples=25)
+@settings(max_examples=cases(25))
 @given(seeds, st.sampled_from(["fixed", "shared"]), st.sampled_from(["rs", "surge:2", five.InTurn]), st.integers(0, 13))
 def test_both_copies_go_on_to_the_same_results(seed, execution, mechanism, steps):
     def start():

@@ -17,6 +17,7 @@ import psutil
 import pytest
 
 import copm_agents as copm
+from copm_agents.report.style import NotebookFigure
 from copm_agents.studies import plans, study
 from tests.auditing import broken
 from tests.mechanisms import five
@@ -47,17 +48,13 @@ def study_file(tmp_path):
 
 
 @pytest.fixture(scope="module")
-def reference(tmp_path_factory):
+def one_process(tmp_path_factory):
+    """Its tables."""
     folder = tmp_path_factory.mktemp("reference")
-    copm.study(write_study(folder), jobs=1, out=folder / "out")
-    return folder / "out"
-
-
-@pytest.fixture
-def one_process(reference, monkeypatch):
-    """Its tables. What is compared with them skips its figures, which take longer than the runs."""
-    monkeypatch.setattr("copm_agents.report.pages.export", lambda draw, suffixes: dict.fromkeys(suffixes, b""))
-    return tables(reference)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(NotebookFigure, "savefig", lambda *arguments, **options: None)
+        copm.study(write_study(folder), jobs=1, out=folder / "out")
+    return tables(folder / "out")
 
 
 def tables(folder):
@@ -120,7 +117,7 @@ def test_a_dask_cluster_with_no_shared_disk_and_a_worker_killed(study_file, one_
             wait_for(lambda: found(r"Scheduler at:\s+(\S+)"))
             [address] = found(r"Scheduler at:\s+(\S+)")
             with monkeypatch.context() as patch, pytest.raises(copm.CopmError, match="has no workers") as refusal:
-                patch.setattr("copm_agents.studies.executors.CLUSTER_WAIT_S", 2)
+                patch.setattr("copm_agents.studies.executors.CLUSTER_WAIT_S", 1)
                 copm.compare("worked", scheduler=address)
             # The remedy, as typed, on a machine of two cores.
             processes.append(dask(*re.findall("'dask (.*)'", str(refusal.value))[0].split()))
@@ -215,9 +212,14 @@ def test_one_failed_run_does_not_lose_the_others(cli):
     assert results["failures"].mechanism.tolist() == ["raises", "dies"]
 
 
-def test_a_studys_record_runs_again_and_its_figures_are_saved(study_file):
-    first = copm.study(study_file, seeds=2, liars=[0.1, 0.5], settings={"users.count": 30}, out="out")
+def test_a_studys_record_runs_again(study_file):
+    first = copm.study(study_file, seeds=1, liars=[0.1, 0.5], settings={"users.count": 12}, jobs=1, out="out")
     pd.testing.assert_frame_equal(copm.rerun("out", allow_code=True).runs, first.runs)
+
+
+@pytest.mark.renders
+def test_a_studys_figures_are_saved():
+    copm.compare("worked", mechanisms=["copm"], strategies=["least"], seeds=2, out="out")
     assert Path("out/figures/outcomes.png").read_bytes()[1:4] == b"PNG"
     assert Path("out/figures/outcomes.pdf").read_bytes()[:4] == b"%PDF"
 

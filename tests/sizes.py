@@ -1,0 +1,11 @@
+"""CI sets COPM_THOROUGH. Without it the same tests run, on fewer random cases and rendering fewer figures."""
+
+import math
+import os
+
+THOROUGH = bool(os.environ.get("COPM_THOROUGH"))
+
+
+def cases(count):
+    """How many of so many random cases to try."""
+    return count if THOROUGH else math.ceil(count / 4)
