@@ -98,7 +98,12 @@ def test_a_free_round_keeps_the_place_in_the_plan_and_a_second_press_does_nothin
     assert guide("next")["progress"] == "2 of 6"
     guide("open", mechanism="rs")
     guide("next")
-    assert guide("next")["progress"] == "2 of 6"
+    assert guide("next")["progress"] == "2 of 6"  # which was not played yet
+    guide("next")
+    guide("next")
+    guide("open", mechanism="rs")
+    guide("next")
+    assert guide("next")["progress"] == "3 of 6"
 
 
 def test_a_timer_runs_on_through_a_restart_and_closes_the_round(room, monkeypatch):

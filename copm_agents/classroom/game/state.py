@@ -162,7 +162,7 @@ class Game:
             self.open_round(at.mechanism, seconds)
         else:
             with self._database as database:
-                database.execute("UPDATE game SET debriefing = 0, stage = stage + ?", (at.is_planned or not at.stage,))
+                database.execute("UPDATE game SET debriefing = 0, stage = stages_played + 1")
 
     def open_round(self, mechanism: str, seconds: float | None = None) -> None:
         if self._open_round():
@@ -225,6 +225,8 @@ class Game:
         except CopmError as error:
             raise Refusal(409, f"{error}. Mend it and start the server again; the reports are kept.") from None
         with self._database as database:
+            if self.position().is_planned:
+                database.execute("UPDATE game SET stages_played = stage")
             rows = [(json.dumps(result), student, number) for student, result in results.items()]
             database.executemany("UPDATE entries SET result = ? WHERE student = ? AND round = ?", rows)
             database.execute("UPDATE rounds SET closed = 1 WHERE number = ?", (number,))

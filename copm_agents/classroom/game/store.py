@@ -11,7 +11,7 @@ APPLICATION = int.from_bytes(b"COPg")
 SCHEMA = """
 CREATE TABLE game (
     teacher_key TEXT NOT NULL, seed INTEGER NOT NULL, name TEXT NOT NULL, settings TEXT NOT NULL,
-    stage INTEGER NOT NULL DEFAULT 0, debriefing INTEGER NOT NULL DEFAULT 0
+    stage INTEGER NOT NULL DEFAULT 0, stages_played INTEGER NOT NULL DEFAULT 0, debriefing INTEGER NOT NULL DEFAULT 0
 );
 CREATE TABLE files (role TEXT PRIMARY KEY, label TEXT NOT NULL, data BLOB NOT NULL);
 CREATE TABLE students (
@@ -28,6 +28,7 @@ CREATE TABLE entries (
 MIGRATIONS = {
     1: """
     ALTER TABLE game ADD stage INTEGER NOT NULL DEFAULT 0;
+    ALTER TABLE game ADD stages_played INTEGER NOT NULL DEFAULT 0;
     ALTER TABLE game ADD debriefing INTEGER NOT NULL DEFAULT 0;
     UPDATE game SET debriefing = EXISTS (SELECT 1 FROM rounds);
     ALTER TABLE rounds ADD closes_at REAL;
