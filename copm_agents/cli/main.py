@@ -49,7 +49,7 @@ def scorecard(
 
     loaded = copm.load(scenario, opt.changes(sets, seed))
     folder, own = opt.folder(out, "scorecard", loaded.name), opt.names(mechanism)
-    with progress_shown("mechanisms") as progress:
+    with progress_shown("mechanism") as progress:
         result = copm.scorecard(
             loaded, mechanisms=own, shelf=shelf, seeds=seeds, sample=sample, jobs=jobs, out=folder, progress=progress
         )
@@ -123,7 +123,7 @@ def audit(
     checked = check_terms(tolerance, opt.names(kinds) or KINDS)
     loaded = copm.load(scenario, opt.changes(sets, seed))
     folder = opt.folder(out, "audit", loaded.name, mechanism)
-    with progress_shown("users", patience_s=3) as progress:
+    with progress_shown("user", patience_s=3) as progress:
         result = copm.audit(
             loaded,
             mechanism,
@@ -168,7 +168,7 @@ def prove(
     from copm_agents.cli.printing import progress_shown
 
     folder = opt.folder(out, "prove", mechanism)
-    with progress_shown("steps", patience_s=3) as progress:
+    with progress_shown("step", patience_s=3) as progress:
         result = copm.prove(
             mechanism,
             pairs=pairs,
@@ -209,7 +209,7 @@ def auction(
 
     require_tolerance(tolerance)
     folder = opt.folder(out, "auction", Path(bidders).name.partition(".")[0], mechanism, *["repaired"] * repair)
-    with progress_shown("bidders", patience_s=3) as progress:
+    with progress_shown("bidder", patience_s=3) as progress:
         result = copm.auction(
             bidders,
             mechanism,

@@ -19,6 +19,7 @@ from rich.text import Text
 from copm_agents.errors import InputWarning
 from copm_agents.report.checkup_page import checkup_page
 from copm_agents.report.pages import Page, Section
+from copm_agents.report.words import counted
 from copm_agents.scenario.checkup import Checkup, describe_inputs
 
 LOG_EVERY_S = 10
@@ -94,7 +95,7 @@ def show_checkup(checkup: Checkup) -> None:
 
 
 @contextmanager
-def progress_shown(things: str = "runs", patience_s: float = 0) -> Iterator[Callable[[int, int], None]]:
+def progress_shown(thing: str = "run", patience_s: float = 0) -> Iterator[Callable[[int, int], None]]:
     """A bar with the time left on a terminal, and a line now and then in a log. Both go to standard error.
 
     With `patience_s`, work that is over by then shows nothing.
@@ -103,7 +104,7 @@ def progress_shown(things: str = "runs", patience_s: float = 0) -> Iterator[Call
     columns = (
         progress.BarColumn(),
         progress.MofNCompleteColumn(),
-        f"{things}, time left",
+        f"{thing}s, time left",
         progress.TimeRemainingColumn(),
     )
     with progress.Progress(*columns, console=console, transient=True, disable=not console.is_terminal) as bar:
@@ -118,11 +119,11 @@ def progress_shown(things: str = "runs", patience_s: float = 0) -> Iterator[Call
                 bar.reset(task, total=total, completed=done)
                 if not patience_s:
                     stored = f"; {done:,} are stored already" if done else ""
-                    console.print(f"{total - done:,} {things} to do{stored}", highlight=False)
+                    console.print(f"{counted(total - done, thing)} to do{stored}", highlight=False)
             elif not console.is_terminal and now_s - logged_s > LOG_EVERY_S:
                 logged_s, left_s = now_s, (now_s - started_s) * (total - done) / max(done - first, 1)
                 console.print(
-                    f"{done:,} of {total:,} {things}{f', about {left_s:,.0f} s left' * (done > first)}", highlight=False
+                    f"{done:,} of {total:,} {thing}s{f', about {left_s:,.0f} s left' * (done > first)}", highlight=False
                 )
             latest = done
             bar.update(task, total=total, completed=done, visible=now_s - started_s >= patience_s)

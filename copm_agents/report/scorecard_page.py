@@ -141,7 +141,8 @@ def _welfare(table: pd.DataFrame) -> str:
 def _other_lies(table: pd.DataFrame) -> str:
     sound = [name for name in table.index[table["share_with_any_lie"] == 0] if name not in _liable(table)]
     if not sound:
-        return "Under each, some user gains by a false report or by splitting its task; the report shows how."
+        each = "each" if len(table) > 1 else table.index[0]
+        return f"Under {each}, some user gains by a false report or by splitting its task; the report shows how."
     return f"Under {listed(sound)} no sampled user was found to gain by any false report, or by splitting its task."
 
 
