@@ -1,4 +1,4 @@
-"""What users stored with a release must open whole. The examples lack their reports and figures, to stay small."""
+"""What users stored with a release must open whole. To stay small, the examples lack reports and figures."""
 
 import contextlib
 import io
@@ -16,10 +16,30 @@ from copm_agents.classroom.game.state import Game
 from copm_agents.mechanisms.registry import BUILT_IN
 from copm_agents.studies.store import RunStore
 
+STORED = Path(__file__).parent / "stored"
+
 
 @pytest.fixture(autouse=True)
 def stored(in_scratch_folder):
-    shutil.copytree(Path(__file__).parent / "stored" / "format-1", ".", dirs_exist_ok=True)
+    shutil.copytree(STORED / "format-1", ".", dirs_exist_ok=True)
+
+
+@contextlib.contextmanager
+def served(path):
+    """A function that calls a route of the game, and holds it to success."""
+    game = Game(Path(path), None, None, BUILT_IN)
+    with contextlib.closing(game), TestClient(create_app(game, "http://127.0.0.1/")) as client:
+
+        def call(method, route, token="", **body):
+            answer = client.request(method, route, headers={"Authorization": f"Bearer {token}"}, json=body or None)
+            assert answer.status_code == 200, answer.text
+            return answer
+
+        yield call
+
+
+def exported(call):
+    return pd.read_csv(io.BytesIO(call("GET", "/api/export", "teacher").content), dtype={"nickname": str})
 
 
 def test_a_scenario_with_every_key():
@@ -63,14 +83,7 @@ def test_the_store_of_a_study():
 
 def test_a_game_carries_on_through_every_route():
     """It was stopped in its second round, which one of the two students had answered."""
-    game = Game(Path("game.sqlite"), None, None, BUILT_IN)
-    with contextlib.closing(game), TestClient(create_app(game, "http://127.0.0.1/")) as client:
-
-        def call(method, route, token="", **body):
-            answer = client.request(method, route, headers={"Authorization": f"Bearer {token}"}, json=body or None)
-            assert answer.status_code == 200, answer.text
-            return answer
-
+    with served("game.sqlite") as call:
         assert all("<html" in call("GET", page).text for page in ("/", "/teacher"))
         assert call("GET", "/api/student", "second").json().keys() >= {"round", "task", "result"}
         call("POST", "/api/report", "first", round=2, deadline_s=35)
@@ -85,7 +98,7 @@ def test_a_game_carries_on_through_every_route():
             "gains",
             "board",
         }
-        export = pd.read_csv(io.BytesIO(call("GET", "/api/export", "teacher").content), dtype={"nickname": str})
+        export = exported(call)
     answers = export[export.answered][["round", "mechanism", "nickname", "reported_deadline_s"]]
     assert answers.to_numpy().tolist() == [[1, "rs", "Zoë", 25], [2, "copm", "Zoë", 35], [2, "copm", "007", 45]]
 
@@ -93,14 +106,17 @@ def test_a_game_carries_on_through_every_route():
 @pytest.mark.parametrize(
     ("folder", "table", "column", "by_hand"),
     [
-        ("moving", "users", "finish_s", [10]),  # 100 m to the rim, at 10 m/s
-        ("audit", "futures", "expected_gain", [2]),  # the fee, which it pays and is then dropped
-        ("proof", "proof", "verdict", ["refuted"]),
-        ("scorecard", "scorecard", "revenue", [55]),
+        ("format-1-in-1.1/moving", "users", "finish_s", [10]),  # 100 m to the rim, at 10 m/s
+        ("format-1-in-1.1/audit", "futures", "expected_gain", [2]),  # the fee, which it pays and is then dropped
+        ("format-1-in-1.1/proof", "proof", "verdict", ["refuted"]),
+        ("format-1-in-1.1/scorecard", "scorecard", "revenue", [55]),
+        ("in-1.2/auction", "auction", "regret", [3, 0, 0]),  # at the first price, with values of 10, 7 and 4
+        ("in-1.2/proof", "proof", "pairs", ["any"]),
+        ("in-1.2/scorecard", "scorecard", "revenue_strategic", [11]),
     ],
 )
-def test_the_folders_of_1_1_open_and_give_the_same_again(folder, table, column, by_hand):
-    shutil.copytree(Path(__file__).parent / "stored" / "format-1-in-1.1" / folder, "newer")
+def test_the_folders_of_later_releases_open_and_give_the_same_again(folder, table, column, by_hand):
+    shutil.copytree(STORED / folder, "newer")
     old = copm.read("newer")
     assert old[table][column].tolist() == pytest.approx(by_hand)
     copm.rerun("newer", out="newer", allow_code=True)
@@ -111,3 +127,20 @@ def test_the_command_that_started_a_game_of_classroom_carries_it_on(cli, monkeyp
     Game(Path("old.sqlite"), copm.load("classroom", seed=3), 3, {}).close()
     monkeypatch.setattr("uvicorn.Server.run", lambda *arguments: None)
     assert cli("classroom", "--game", "old.sqlite", "--seed", 3, "--port", 0).status == 0
+
+
+@pytest.mark.parametrize(
+    ("release", "column", "next_in_plan"),
+    [("format-1-in-1.1", "reported_deadline_s", "1 of 6"), ("in-1.2", "bid", "3 of 6")],
+)
+def test_the_games_of_later_releases_keep_their_results_and_go_on_by_next(release, column, next_in_plan, monkeypatch):
+    """Each was stopped in a round that 007 had answered with 45. export.csv is what its release exported then."""
+    monkeypatch.setattr(Game, "clock", staticmethod(lambda: 0.0))  # before any timer ran out
+    shutil.copytree(STORED / release / "game", "newer")
+    then = pd.read_csv("newer/export.csv", dtype={"nickname": str})
+    with served("newer/game.sqlite") as call:
+        pd.testing.assert_frame_equal(exported(call)[list(then)], then)
+        assert call("GET", "/api/student", "first").json()["result"]
+        assert call("POST", "/api/next", "teacher").json()["guide"]["phase"] == "debrief"
+        assert exported(call)[column].iloc[-1] == 45
+        assert call("POST", "/api/next", "teacher").json()["guide"]["progress"] == next_in_plan
