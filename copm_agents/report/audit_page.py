@@ -23,6 +23,8 @@ ABOUT = {
 }
 REAL_ROUNDING = 1e-9  # two replays differ by the rounding of their clocks
 
+CUT_DOWN = "This is the run cut down to what the lie needs, so its amounts may differ."
+
 
 def audit_page(audit: Audit) -> Page:
     world, checkup = audit.run.world, check_world(audit.run.world)
@@ -41,7 +43,7 @@ def audit_page(audit: Audit) -> Page:
         counterexample_page.section(
             example,
             f"Counterexample: {name}",
-            [f"The folder counterexamples/{name} holds it, with the two commands that show it."],
+            [f"{CUT_DOWN} The folder counterexamples/{name} holds it, with the two commands that show it."],
             f"counterexample-{name}",
             brief=True,
             folded=bool(place),

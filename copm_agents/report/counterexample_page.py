@@ -32,7 +32,7 @@ def section(example: Counterexample, title: str, sentences: list[str], name: str
     """A wait has no curve, since each wait meets another menu."""
     truth, lie = example.told_truth, example.told_lie
     draw = functools.partial(curve_of, truth.prospect, lie.trial)
-    caption = f"What each report would bring user {example.user}, with the system as it found it."
+    caption = f"A small example: what each report would bring user {example.user}."
     picture = None if example.lie == WAIT else curve_picture(name, caption, draw, saved=False)
     sentences = [f"{_setting(example)} {_caveat(example)}".strip(), *sentences]
     return contrast(title, sentences, _told(example, truth), _told(example, lie), picture, **options)

@@ -83,9 +83,10 @@ class Page:
         """The sections, less what the page opens with."""
         lead, found = self.lead, []
         for section in self.sections:
+            if section is lead and section.side_by_side:
+                continue
             if section is lead:
-                table = None if section.side_by_side else section.table
-                section = replace(section, table=table, pictures=section.pictures[1:], side_by_side=False)
+                section = replace(section, pictures=section.pictures[1:])
             if section.paragraphs or section.pictures or section.player or section.table is not None:
                 found.append(section)
         return found

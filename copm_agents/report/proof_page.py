@@ -9,7 +9,6 @@ from copm_agents.proof.claims import ANY, Proof, with_bound
 from copm_agents.report import counterexample_page
 from copm_agents.report.contrast import curve_picture
 from copm_agents.report.pages import Page, Section
-from copm_agents.report.words import counted
 from copm_agents.scenario.loading import load_scenario
 from copm_agents.scenario.world import build_world
 from copm_agents.verdicts import PROVED, REFUTED
@@ -31,7 +30,8 @@ def proof_page(proof: Proof) -> Page:
         where = "The simulator has run both reports. The folder counterexample holds them, with the two commands."
         sections = [counterexample_page.section(proof.example, "Counterexample", [where], "counterexample", brief=True)]
     else:
-        answer = [f"We cannot tell whether {name} is truthful.", f"Unknown: {proof.reason}."]
+        cause, _, remedy = proof.reason.partition(". ")
+        answer = [f"It is unknown whether {name} is truthful: {cause}.", *[f"{remedy}."] * bool(remedy)]
         answer.append(f"The claim was that {proof.claim}. It may be true or false.")
         sections = _illustration(proof)
     return Page(f"Proof for {name}", answer, list(proof.warnings), sections)
@@ -45,7 +45,8 @@ def _illustration(proof: Proof) -> list[Section]:
             return []
     except CopmError:
         return []
-    caption = "One case, for illustration: no deadline beats the truth for user u3 of the scenario worked."
+    use = "for illustration" if proof.verdict == PROVED else "which settles nothing"
+    caption = f"One case, {use}: no deadline was found to beat the truth for user u3 of the scenario worked."
     curve = functools.partial(counterexample_page.curve_of, side.prospect, None)
     return [Section("One case", pictures=[curve_picture("example", caption, curve, saved=False)])]
 
@@ -53,7 +54,7 @@ def _illustration(proof: Proof) -> list[Section]:
 def _scope(proof: Proof) -> list[str]:
     if not proof.paths:
         return ["Its charges are set without the report, and each user gets its best buy (the taxation principle)."]
-    sentences = [f"All of {counted(proof.paths, 'path')} through the code were followed."]
+    sentences = [f"The proof followed every path through the code: {proof.paths:,} in all."]
     if proof.reason:
         sentences.append(f"Longer menus are not proved, since {proof.reason}. Audits of up to 32 pairs found no lie.")
     elif proof.pairs != ANY:

@@ -24,9 +24,7 @@ def run_page(run: Run) -> Page:
         sections.append(Section("Users", table=_users(run), brief=True))
     money = Picture("money", "Payments against load, and how utility is spread.", lambda: run_figures.money(run))
     load = Picture("load", "The load on each cloudlet over time.", lambda: run_figures.load_over_time(run))
-    window = (
-        f"The map shows the middle {MOST_ARRIVALS} arrivals, and those still there (past {MOST_USERS:,}, a sample)."
-    )
+    window = f"The map plays the middle {MOST_ARRIVALS} arrivals, with up to {MOST_USERS:,} users in all."
     sections.append(
         Section("The run on a map", [window] * (len(run.users) > MOST_ARRIVALS), player=lambda: player_data(run))
     )
