@@ -12,7 +12,7 @@ from copm_agents.mechanisms.registry import find_mechanism
 from copm_agents.scenario.loading import Scenario
 from copm_agents.scenario.world import announced, build_world
 from copm_agents.simulation.agents import UserAgent
-from copm_agents.simulation.mesa_support.arguments import scenario_for
+from copm_agents.simulation.mesa_support.arguments import drop_mesa_scenario, scenario_for
 from copm_agents.simulation.mesa_support.batches import current_batch
 from copm_agents.simulation.mesa_support.clock import ClockedSimulation
 from copm_agents.simulation.mesa_support.collector import AGENT_REPORTERS, HAS_EVENTS, Collector
@@ -52,6 +52,7 @@ class Model(ClockedSimulation):
         if isinstance(rng, np.random.Generator):
             self.rng = rng
         self.take_over_the_clock(batch)
+        drop_mesa_scenario(self)
 
         if collect_agents is None:
             sites, users = world.network.cloudlets, len(world.users)

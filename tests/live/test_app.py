@@ -69,6 +69,22 @@ def test_the_page_renders_outside_a_server_as_in_a_notebook():
     rendered.close()
 
 
+def test_reset_keeps_the_scenario_in_an_app_of_your_own():
+    import ipyvuetify
+    import solara
+    from mesa.visualization import SolaraViz
+
+    model = solara.reactive(copm.Model("worked"))
+    app = SolaraViz(model, model_params={"scenario": "worked", "mechanism": "copm"})
+    _, rendered = solara.render(solara.AppLayout(children=[app]), handle_error=False)
+    model.value.step()
+    rendered.find(ipyvuetify.Btn, children=["Reset"]).widget.fire_event("click", {})
+    assert model.value.steps == 0
+    model.value.run_model()
+    assert model.value.revenue == 55
+    rendered.close()
+
+
 def test_in_a_browser_lying_pays_under_copm_and_not_under_vcg(open_page):
     Path("mine.py").write_text("def nobody(menu, report):\n    return None\n")
     command = [sys.executable, "-m", "copm_agents", "app", "--port", "0", "--mechanism", "copm,mine.py:nobody"]

@@ -30,6 +30,11 @@ def scenario_for(scenario: Any, settings: Any, rng: Any, seed: Any, batch: Batch
     return loaded.with_seed(loaded.settings.seed + batch.iteration * (given is None))
 
 
+def drop_mesa_scenario(model: Any) -> None:
+    """Mesa 3.5 gives each model a scenario of its own kind, which SolaraViz's Reset would pass in place of ours."""
+    model._scenario = None
+
+
 def _seed_of(given: Any) -> int:
     """A whole number is the scenario's seed. Whatever else numpy takes for a generator draws one."""
     try:
