@@ -7,7 +7,7 @@ import textwrap
 import time
 import warnings as python_warnings
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from pathlib import Path
 
 import pandas as pd
@@ -107,7 +107,8 @@ def progress_shown(thing: str = "run", patience_s: float = 0) -> Iterator[Callab
         f"{thing}s, time left",
         progress.TimeRemainingColumn(),
     )
-    with progress.Progress(*columns, console=console, transient=True, disable=not console.is_terminal) as bar:
+    bar = progress.Progress(*columns, console=console, transient=True, disable=not console.is_terminal)
+    with bar if console.is_terminal else nullcontext():  # rich 13 ends even a disabled bar with an empty line
         task = bar.add_task("", total=None, visible=not patience_s)
         first, latest, started_s, logged_s = -1, 0, 0.0, 0.0
 
