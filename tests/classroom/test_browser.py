@@ -122,8 +122,8 @@ def test_the_map_plays_without_movement_and_a_scorecard_leads_to_its_counterexam
     copm.scorecard("worked", mechanisms=["copm"], shelf=False, seeds=1, out="card")
     page = open_page(Path("card/report.html").absolute().as_uri(), 1920)
     page.click("td a >> nth=0")
-    gain = copm.read("card")["counterexamples"].gain[0]  # by escaping to the cloud, which is worth 0
-    expect(page.locator(":target tr:last-child td")).to_have_text(["utility", dollars(-gain), "$0"])
+    # Cut down to u2 and u4 on B. u4 ends just at its deadline, and delays u2 by 1 s + 10 s at $1 a second.
+    expect(page.locator(":target tr:last-child td")).to_have_text(["utility", "−$11", "$0"])
     expect(page.locator(":target img")).to_be_visible()
     page.click(":target p a")
     assert "The lie gains" in page.content()
