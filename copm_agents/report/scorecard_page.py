@@ -51,7 +51,9 @@ def scorecard_page(card: Scorecard) -> Page:
         dataclasses.replace(inputs, brief=any(own.source != "generated" for own in card.world.accounts.values())),
         *weaknesses,
     ]
-    answer = [_headline(table), " ".join(_strategic(card, table)), _welfare(table), _other_lies(table)]
+    liable = _liable(table)
+    strategic = " ".join(_strategic(card, table, liable))
+    answer = [_headline(table, liable), strategic, _welfare(table), _other_lies(table, liable)]
     return Page(f"Scorecard on {card.world.name}", answer, card.checkup.warnings, sections, columns=80)
 
 
@@ -66,8 +68,8 @@ def _same(a: pd.Series, suffix: str, b: pd.Series, other_suffix: str) -> bool:
     return np.allclose(first, second, rtol=1e-7, atol=1e-12, equal_nan=True)
 
 
-def _headline(table: pd.DataFrame) -> str:
-    liable, which = _liable(table), f"these {len(table)} mechanisms"
+def _headline(table: pd.DataFrame, liable: list[str]) -> str:
+    which = f"these {len(table)} mechanisms"
     if not liable:
         return f"No false deadline was found to pay under {f'any of {which}' if len(table) > 1 else table.index[0]}."
     pays = f"Lying pays under {listed(liable) if len(liable) <= 2 else f'{len(liable)} of {which}'}"
@@ -80,8 +82,7 @@ def _headline(table: pd.DataFrame) -> str:
     return f"{pays}."
 
 
-def _strategic(card: Scorecard, table: pd.DataFrame) -> list[str]:
-    liable = _liable(table)
+def _strategic(card: Scorecard, table: pd.DataFrame, liable: list[str]) -> list[str]:
     sentences = [f"A false deadline pays some user under {listed(liable)}."] * bool(liable)
     twins: dict[str, list[str]] = {}
     truthful = sorted(table.index.difference(liable, sort=False), key=lambda name: name != "vcg")
@@ -138,8 +139,8 @@ def _welfare(table: pd.DataFrame) -> str:
     )
 
 
-def _other_lies(table: pd.DataFrame) -> str:
-    sound = [name for name in table.index[table["share_with_any_lie"] == 0] if name not in _liable(table)]
+def _other_lies(table: pd.DataFrame, liable: list[str]) -> str:
+    sound = [name for name in table.index[table["share_with_any_lie"] == 0] if name not in liable]
     if not sound:
         each = "each" if len(table) > 1 else table.index[0]
         return f"Under {each}, some user gains by a false report or by splitting its task; the report shows how."
