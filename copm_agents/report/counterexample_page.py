@@ -4,7 +4,7 @@ import contextlib
 import functools
 import math
 import shlex
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -19,11 +19,20 @@ from copm_agents.report.contrast import Told, UtilityCurve, contrast, curve_pict
 from copm_agents.report.pages import Section
 from copm_agents.report.words import NOTHING, counted, listed, number
 
+
+class Wording(NamedTuple):
+    """Of one field of a report."""
+
+    name: str
+    amount: str
+    axis: str
+
+
 TRUTH_TABLE, LIE_TABLE = "users.csv", "users-lie.csv"
-FIELDS = {  # of a report: its name, how an amount is written, and its axis
-    "deadline_s": ("a deadline", "{:.6g} s", "reported deadline (s)"),
-    "psi_per_h": ("a value of time", "${:.6g} an hour", "reported value of time ($ an hour)"),
-    "gigacycles": ("work", "{:.6g} gigacycles", "declared work (gigacycles)"),
+FIELDS = {
+    "deadline_s": Wording("a deadline", "{:.6g} s", "reported deadline (s)"),
+    "psi_per_h": Wording("a value of time", "${:.6g} an hour", "reported value of time ($ an hour)"),
+    "gigacycles": Wording("work", "{:.6g} gigacycles", "declared work (gigacycles)"),
 }
 GRID = 80
 
@@ -45,7 +54,7 @@ def gain_in_words(example: Counterexample) -> str:
     elif example.told_lie.trial.parts > 1:
         how = f"sending its task as {example.told_lie.trial.parts} equal parts"
     else:
-        claims = [f"{FIELDS[f][0]} of {_amount(said, f)} instead of {_amount(true, f)}" for f in _false(true, said)]
+        claims = [f"{FIELDS[f].name} of {_amount(said, f)} instead of {_amount(true, f)}" for f in _false(true, said)]
         how = f"reporting {listed(claims)}"
     return f"gains {_exactly(example.gain)} by {how}"
 
@@ -55,7 +64,7 @@ def _false(true: Any, said: Any) -> list[str]:
 
 
 def _amount(report: Any, field: str) -> str:
-    return FIELDS[field][1].format(getattr(report, field)).replace("inf", "∞")
+    return FIELDS[field].amount.format(getattr(report, field)).replace("inf", "∞")
 
 
 def _told(example: Counterexample, side: Side) -> Told:
@@ -99,7 +108,7 @@ def curve_of(prospect: Prospect, lie: Trial | None) -> UtilityCurve:
             if low <= value <= top:
                 corners.append((value, prospect.attempt(base._replace(**{field: value})).utility))
     marks = (true, truth.utility), (min(said, top), lie.utility) if lie else None
-    return UtilityCurve(FIELDS[field][2], corners or [marks[0]], *marks)
+    return UtilityCurve(FIELDS[field].axis, corners or [marks[0]], *marks)
 
 
 def story(example: Counterexample) -> str:
