@@ -25,9 +25,8 @@ def plot_load(axes: Any, run: Run, role: str) -> None:
     time, unit = (time_s / 3600, "h") if time_s[-1] > 3600 else (time_s, "s")
     if load.shape[1] <= 10:
         for column, name in enumerate(run.world.network.cloudlets["id"]):
-            axes.plot(
-                time, load[:, column], color=style.SERIES[column], lw=0.9, label=f" {name[:16]}"
-            )  # "_x" would hide it
+            label = f" {name[:16]}"  # without the space, a name like "_x" would be left out of the legend
+            axes.plot(time, load[:, column], color=style.SERIES[column], lw=0.9, label=label)
     else:
         axes.fill_between(time, load.min(axis=1), load.max(axis=1), color=style.BLUE, alpha=0.2, label="least to most")
         axes.plot(time, load.mean(axis=1), color=style.BLUE, label="mean over cloudlets")
