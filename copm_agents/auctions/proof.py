@@ -19,8 +19,8 @@ from copm_agents.auctions.audit import TableAudit, audit_table
 from copm_agents.auctions.claims import AuctionProof
 from copm_agents.auctions.curve import ROUNDING
 from copm_agents.auctions.rules import Outcome, Rule
-from copm_agents.parallel import OutOfTime, within
 from copm_agents.plugins.plugin import PluginError
+from copm_agents.time_limit import OutOfTime, within
 from copm_agents.tracing.examples import Example
 from copm_agents.tracing.path import DISAGREES, Lost
 from copm_agents.tracing.solver import Solver

@@ -7,7 +7,7 @@ from fractions import Fraction
 
 import z3
 
-from copm_agents.parallel import OutOfTime
+from copm_agents.time_limit import OutOfTime
 from copm_agents.tracing.terms import FALSE, Term, evaluate, grounded, make
 
 QUICK_MS = 150
