@@ -3,10 +3,12 @@
 import contextlib
 import contextvars
 import ctypes
+import queue
+import sys
 import threading
 import time
-from collections.abc import Callable
-from typing import TypeVar
+from collections.abc import Callable, Iterator
+from typing import Any, TypeVar
 
 Result = TypeVar("Result")
 
@@ -20,33 +22,57 @@ class OutOfTime(BaseException):
 def within(limit_s: float, work: Callable[[], Result], stop: Callable[[], None] = lambda: None) -> Result:
     """Do the work in a thread, so that the time limit or Ctrl-C ends it at once, whatever code it is in.
 
+    What the work returns or raises after that is dropped: it may have caught the interruption, and gone on wrongly.
     `stop` interrupts any C code that the work may be in.
     """
-    results: list[Result] = []
-    errors: list[BaseException] = []
-    ended = threading.Event()
+    outcomes: queue.SimpleQueue[tuple[Any, BaseException | None]] = queue.SimpleQueue()
 
     def run() -> None:
         with contextlib.suppress(OutOfTime):
             try:
-                results.append(work())
+                outcomes.put((work(), None))
             except BaseException as error:
-                errors.append(error)
-            finally:
-                ended.set()
+                outcomes.put((None, error))
 
     thread = threading.Thread(target=contextvars.copy_context().run, args=(run,), daemon=True)
     thread.start()
     try:
-        end_s = time.monotonic() + limit_s
-        while not ended.wait(min(end_s - time.monotonic(), 0.1)) and time.monotonic() < end_s:
-            pass  # a signal that reached another thread is seen only between waits
-    finally:
-        last_s = time.monotonic() + GRACE_S
-        while not ended.is_set() and time.monotonic() < last_s:
+        result, error = _wait(outcomes, limit_s)
+    except BaseException:
+        _end(thread, stop, is_working=outcomes.empty)
+        raise
+    if error is not None:
+        raise error
+    return result
+
+
+def _wait(outcomes: queue.SimpleQueue[Result], limit_s: float) -> Result:
+    """In short spells, since a signal that reached another thread is seen only between them."""
+    end_s = time.monotonic() + limit_s
+    while (left_s := end_s - time.monotonic()) > 0:
+        with contextlib.suppress(queue.Empty):
+            return outcomes.get(timeout=min(left_s, 0.1))
+    raise OutOfTime
+
+
+def _end(thread: threading.Thread, stop: Callable[[], None], is_working: Callable[[], bool]) -> None:
+    """Raise OutOfTime in the thread, again and again if its code catches that."""
+    interruption = ctypes.c_ulong(thread.ident or 0), ctypes.py_object(OutOfTime)
+    last_s = time.monotonic() + GRACE_S
+    with _quiet_finalizers():
+        while thread.is_alive() and time.monotonic() < last_s:
             stop()
-            ctypes.pythonapi.PyThreadState_SetAsyncExc(ctypes.c_ulong(thread.ident or 0), ctypes.py_object(OutOfTime))
-            ended.wait(0.05)
-    if not results:
-        raise errors[0] if errors else OutOfTime
-    return results[0]
+            thread.join(0.02)
+            if thread.is_alive() and is_working():
+                ctypes.pythonapi.PyThreadState_SetAsyncExc(*interruption)
+
+
+@contextlib.contextmanager
+def _quiet_finalizers() -> Iterator[None]:
+    """Python would print a traceback for an interruption that lands in a `__del__`."""
+    show = sys.unraisablehook
+    sys.unraisablehook = lambda ignored: None if ignored.exc_type is OutOfTime else show(ignored)
+    try:
+        yield
+    finally:
+        sys.unraisablehook = show
