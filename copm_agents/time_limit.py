@@ -19,11 +19,11 @@ class OutOfTime(BaseException):
     """Passes through the `except Exception` of users' code."""
 
 
-def within(limit_s: float, work: Callable[[], Result], stop: Callable[[], None] = lambda: None) -> Result:
+def within(limit_s: float, work: Callable[[], Result], stop: Callable[[], bool] = lambda: True) -> Result:
     """Do the work in a thread, so that the time limit or Ctrl-C ends it at once, whatever code it is in.
 
     What the work returns or raises after that is dropped: it may have caught the interruption, and gone on wrongly.
-    `stop` interrupts any C code that the work may be in.
+    `stop` asks any C library that the work uses to stop. No exception is raised in the work until it returns True.
     """
     outcomes: queue.SimpleQueue[tuple[Any, BaseException | None]] = queue.SimpleQueue()
 
@@ -55,15 +55,15 @@ def _wait(outcomes: queue.SimpleQueue[Result], limit_s: float) -> Result:
     raise OutOfTime
 
 
-def _end(thread: threading.Thread, stop: Callable[[], None], is_working: Callable[[], bool]) -> None:
+def _end(thread: threading.Thread, stop: Callable[[], bool], is_working: Callable[[], bool]) -> None:
     """Raise OutOfTime in the thread, again and again if its code catches that."""
     interruption = ctypes.c_ulong(thread.ident or 0), ctypes.py_object(OutOfTime)
     last_s = time.monotonic() + GRACE_S
     with _quiet_finalizers():
         while thread.is_alive() and time.monotonic() < last_s:
-            stop()
+            is_safe = stop()
             thread.join(0.02)
-            if thread.is_alive() and is_working():
+            if is_safe and thread.is_alive() and is_working():
                 ctypes.pythonapi.PyThreadState_SetAsyncExc(*interruption)
 
 

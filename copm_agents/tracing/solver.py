@@ -1,9 +1,11 @@
 """Questions to z3. Each solver has a context of its own, since two threads must not share one."""
 
+import contextlib
 import itertools
 import math
 from collections.abc import Callable, Iterable, Iterator
 from fractions import Fraction
+from typing import Any
 
 import z3
 
@@ -14,48 +16,70 @@ QUICK_MS = 150
 PATIENCE_S = 1
 
 Model = dict[Term, float]
+Answer = tuple[z3.CheckSatResult, Model]
 
 
 class Solver:
     def __init__(self) -> None:
-        self._context, self._stopped = z3.Context(), False
+        self._context = z3.Context()
+        self._stopped = self._in_z3 = False
 
-    def stop(self) -> None:
-        """From any thread."""
+    def stop(self) -> bool:
+        """From any thread. Returns whether z3 has been left, never to be entered again."""
         self._stopped = True
-        z3.Z3_interrupt(self._context.ref())
+        with contextlib.suppress(z3.Z3Exception):  # it repeats the last error of the thread that it interrupts
+            z3.Z3_interrupt(self._context.ref())
+        return not self._in_z3
 
     def can_hold(self, facts: Iterable[Term]) -> bool:
-        return self._check(facts, {}, math.inf) is not None
+        return self._solve(facts, math.inf, with_values=False) is not None
 
     def model(self, facts: Iterable[Term], patience_s: float = PATIENCE_S) -> Model | None:
         """Values that meet the facts. None if there are none, or if that is hard to tell."""
-        names: dict[Term, str] = {}
-        if (solver := self._check(facts, names, patience_s)) is None:
-            return None
-        found, unknowns = solver.model(), (one for one in names if one.op in ("input", "call"))
-        return {one: _float(found.eval(z3.Real(names[one], self._context), model_completion=True)) for one in unknowns}
+        return self._solve(facts, patience_s, with_values=True)
 
-    def _check(self, facts: Iterable[Term], names: dict[Term, str], patience_s: float) -> z3.Solver | None:
-        """The solver that found values, if one did.
-
-        Neither of z3's two ways with products of unknowns is always the quicker, so they take turns, for ever longer.
-        """
+    def _solve(self, facts: Iterable[Term], patience_s: float, with_values: bool) -> Model | None:
+        """z3 has two ways with products of unknowns. Neither is always the quicker, so they take ever longer turns."""
         facts = grounded(list(facts))
         if FALSE in facts:
             return None
+        names: dict[Term, str] = {}
         script, turn_ms = _script(facts, names), QUICK_MS
+        wanted = {one: name for one, name in names.items() if one.op in ("input", "call")} if with_values else {}
         while turn_ms <= 1000 * patience_s:
             for kind in (z3.SimpleSolver, z3.Solver):
-                if self._stopped:
-                    raise OutOfTime
-                solver = kind(ctx=self._context)
-                solver.set(timeout=turn_ms, ctrl_c=False)  # or z3 would take Ctrl-C for itself
-                solver.from_string(script)
-                if (answer := solver.check()) != z3.unknown:
-                    return solver if answer == z3.sat else None
+                answer, values = self._ask_unless_stopped(kind, script, turn_ms, wanted)
+                if answer != z3.unknown:
+                    return values if answer == z3.sat else None
             turn_ms *= 4
         return None
+
+    def _ask_unless_stopped(self, *question: Any) -> Answer:
+        """z3's objects live and die inside this call, and no traceback takes one out.
+
+        They count their references by hand, so an OutOfTime raised in the midst of that can crash Python.
+        """
+        self._in_z3 = True
+        try:
+            if not self._stopped:
+                return self._ask(*question)
+        except z3.Z3Exception:
+            if not self._stopped:
+                raise
+        finally:
+            self._in_z3 = False
+        raise OutOfTime
+
+    def _ask(self, kind: Callable[..., z3.Solver], script: str, turn_ms: int, wanted: dict[Term, str]) -> Answer:
+        solver = kind(ctx=self._context)
+        solver.set(timeout=turn_ms, ctrl_c=False)  # or z3 would take Ctrl-C for itself
+        solver.from_string(script)
+        answer, values = solver.check(), {}
+        if answer == z3.sat and wanted:
+            found = solver.model()
+            for one, name in wanted.items():
+                values[one] = _float(found.eval(z3.Real(name, self._context), model_completion=True))
+        return answer, values
 
     def plain_values(
         self, facts: list[Term], conditions: list[Term], wishes: list[Term], is_whole: Callable[[Term], bool]
