@@ -57,7 +57,7 @@ class Prover:
         if not example:
             try:
                 left_s = self.started_s + self.time_limit_s - time.monotonic()
-                example, reason = within(max(left_s, 0), self._solve, self.solver.stop)
+                example, reason = within(left_s, self._solve, self.solver.stop)
             except OutOfTime:
                 reason = (
                     f"the time limit of {self.time_limit_s:g} s ran out after {len(self.leaves):,} paths through the "

@@ -75,7 +75,7 @@ class Prover:
     def _timed(self, share: float, work: Callable[[Solver], Any]) -> Any:
         """It may go on until that share of the time limit has passed."""
         solver, left_s = Solver(), self.started_s + share * self.time_limit_s - time.monotonic()
-        return within(max(left_s, 0), lambda: work(solver), solver.stop)
+        return within(left_s, lambda: work(solver), solver.stop)
 
     def _out_of_time(self, where: str) -> str:
         return f"the time limit of {self.time_limit_s:g} s ran out {where}; raise --time-limit, or lower --pairs"
