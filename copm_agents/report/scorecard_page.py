@@ -28,6 +28,7 @@ DRAWN = {
     "welfare": "welfare\n($ a user)",
     "welfare_less_harm": "welfare less harm\n($ a user)",
 }
+SAME_WITHIN = 1e-7  # outcomes that differ by a smaller share are called the same
 
 
 def scorecard_page(card: Scorecard) -> Page:
@@ -65,7 +66,7 @@ def _liable(table: pd.DataFrame) -> list[str]:
 
 def _same(a: pd.Series, suffix: str, b: pd.Series, other_suffix: str) -> bool:
     first, second = ([row[measure + end] for measure in OUTCOMES] for row, end in ((a, suffix), (b, other_suffix)))
-    return np.allclose(first, second, rtol=1e-7, atol=1e-12, equal_nan=True)
+    return np.allclose(first, second, rtol=SAME_WITHIN, atol=1e-12, equal_nan=True)
 
 
 def _headline(table: pd.DataFrame, liable: list[str]) -> str:
@@ -122,7 +123,7 @@ def _welfare(table: pd.DataFrame) -> str:
     def best(measure: str) -> str:
         name, *close = _leaders(table, measure)
         values = table[measure + STRATEGIC]
-        equal = [other for other in close if math.isclose(values[other], values[name], rel_tol=1e-7)]
+        equal = [other for other in close if math.isclose(values[other], values[name], rel_tol=SAME_WITHIN)]
         near = [other for other in close if other not in equal]
         level = f", as under {_some(equal)}" * bool(equal) + f", not clearly above {_some(near)}" * bool(near)
         return f"{name} ({dollars(values[name])} a user{level})"
