@@ -8,8 +8,7 @@ import pytest
 
 from copm_agents.cli.main import main
 from copm_agents.parallel import collect_garbage_seldom
-from copm_agents.report.style import NotebookFigure
-from tests.sizes import THOROUGH, cases
+from tests.sizes import THOROUGH, cases, skip_rendering
 from tests.worlds import CASES, ROOT
 
 hypothesis.settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=cases(40))
@@ -36,7 +35,7 @@ def in_scratch_folder(tmp_path, monkeypatch):
 def figures_are_only_built(request, monkeypatch):
     """All of our drawing code runs. matplotlib takes far longer to render that, so it does only in tests so marked."""
     if not request.node.get_closest_marker("renders") and not THOROUGH:
-        monkeypatch.setattr(NotebookFigure, "savefig", lambda *arguments, **options: None)
+        skip_rendering(monkeypatch)
 
 
 @pytest.fixture

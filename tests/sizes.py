@@ -3,9 +3,15 @@
 import math
 import os
 
+from copm_agents.report.style import NotebookFigure
+
 THOROUGH = bool(os.environ.get("COPM_THOROUGH"))
 
 
 def cases(count):
     """How many of so many random cases to try."""
     return count if THOROUGH else math.ceil(count / 4)
+
+
+def skip_rendering(monkeypatch):
+    monkeypatch.setattr(NotebookFigure, "savefig", lambda *arguments, **options: None)

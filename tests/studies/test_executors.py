@@ -17,10 +17,10 @@ import psutil
 import pytest
 
 import copm_agents as copm
-from copm_agents.report.style import NotebookFigure
 from copm_agents.studies import plans, study
 from tests.auditing import broken
 from tests.mechanisms import five
+from tests.sizes import skip_rendering
 from tests.worlds import CASES, ROOT
 
 STUDY = """
@@ -52,7 +52,7 @@ def one_process(tmp_path_factory):
     """Its tables."""
     folder = tmp_path_factory.mktemp("reference")
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(NotebookFigure, "savefig", lambda *arguments, **options: None)
+        skip_rendering(patch)
         copm.study(write_study(folder), jobs=1, out=folder / "out")
     return tables(folder / "out")
 
