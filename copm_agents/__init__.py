@@ -7,7 +7,8 @@ They are imported on first use, so that `copm --help` need not wait for Mesa.
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from copm_agents import rl, showing
+from copm_agents import rl
+from copm_agents.runtime import showing
 
 if TYPE_CHECKING:
     from copm_agents.api import (

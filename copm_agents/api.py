@@ -10,7 +10,6 @@ import mesa  # noqa: F401 - first, since it looks through every module loaded be
 import pandas as pd
 
 from copm_agents import strategies as strategy_module
-from copm_agents import verdicts
 from copm_agents.auctions import bidders as bidder_module
 from copm_agents.auctions.bidders import load_bidders
 from copm_agents.auctions.repair import Repaired, seen_through
@@ -22,16 +21,16 @@ from copm_agents.errors import CopmError
 from copm_agents.inputs.toml import read_toml
 from copm_agents.mechanisms import registry
 from copm_agents.mechanisms.shelf import SHELF
-from copm_agents.parallel import Progress
 from copm_agents.plugins import parameters
 from copm_agents.plugins.plugin import distinct_names
 from copm_agents.proof.claims import Claim, Proof
 from copm_agents.report.words import listed
+from copm_agents.runtime.parallel import Progress
+from copm_agents.runtime.showing import notebook_progress
 from copm_agents.scenario import loading
 from copm_agents.scenario.checkup import Checkup, check_world
 from copm_agents.scenario.loading import Scenario, load_scenario
 from copm_agents.scenario.world import announced, build_world
-from copm_agents.showing import notebook_progress
 from copm_agents.simulation.population import Mix, choose_mix, populate
 from copm_agents.simulation.results.runs import Run, simulate
 from copm_agents.storage import folders, records, results
@@ -39,6 +38,7 @@ from copm_agents.storage.csv import read_csv
 from copm_agents.studies import plans
 from copm_agents.studies.scorecard import Scorecard, score_all
 from copm_agents.studies.study import Study, carry_out
+from copm_agents.verification import verdict
 
 PathLike: TypeAlias = str | os.PathLike[str]
 ScenarioLike: TypeAlias = Scenario | PathLike
@@ -145,8 +145,8 @@ def prove(
     A `cloud_utility` of "any" widens it.
     """
     claim, found = Claim.checked(pairs, lies, kinds, cloud_utility, valuation), registry.find_mechanism(mechanism)
-    verdicts.require_time_limit(time_limit_s)
-    verdicts.require_solver()
+    verdict.require_time_limit(time_limit_s)
+    verdict.require_solver()
     from copm_agents.proof.prover import prove_claim
 
     folder = _destination(out, "prove")
@@ -176,9 +176,9 @@ def auction(
     values. The audit and the proof each have the time limit. `settings` say how to read the table.
     """
     table, rule = load_bidders(bidders, settings or {}), seen_through(find_rule(mechanism), repair)
-    verdicts.require_time_limit(time_limit_s)
+    verdict.require_time_limit(time_limit_s)
     if prove:
-        verdicts.require_solver()
+        verdict.require_solver()
     folder = _destination(out, "auction")
     result = audit_auction(rule, table, draws, seed, time_limit_s, progress or notebook_progress("bidders"))
     if prove:

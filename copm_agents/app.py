@@ -10,9 +10,9 @@ from copm_agents.errors import missing_extra
 from copm_agents.live import figures
 from copm_agents.live.model import LiveModel, Shelf
 from copm_agents.mechanisms.registry import MechanismSpec, with_built_in
+from copm_agents.runtime.serving import LOOPBACK, listen
 from copm_agents.scenario.loading import Scenario, load_scenario
 from copm_agents.scenario.world import announced, build_world
-from copm_agents.serving import LOOPBACK, listen
 
 # These two are about Mesa's own components, and about pages inside other sites.
 warnings.filterwarnings("ignore", "(?s).*mesa.visualization.*rules of hooks|Cookies with samesite", UserWarning)

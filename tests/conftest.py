@@ -7,7 +7,7 @@ import hypothesis
 import pytest
 
 from copm_agents.cli.main import main
-from copm_agents.parallel import collect_garbage_seldom
+from copm_agents.runtime.parallel import collect_garbage_seldom
 from tests.sizes import THOROUGH, cases, skip_rendering
 from tests.worlds import CASES, ROOT
 

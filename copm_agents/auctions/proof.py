@@ -20,13 +20,13 @@ from copm_agents.auctions.claims import AuctionProof
 from copm_agents.auctions.curve import ROUNDING
 from copm_agents.auctions.rules import Outcome, Rule
 from copm_agents.plugins.plugin import PluginError
-from copm_agents.time_limit import OutOfTime, within
+from copm_agents.runtime.time_limit import OutOfTime, within
 from copm_agents.tracing.examples import Example
 from copm_agents.tracing.path import DISAGREES, Lost
 from copm_agents.tracing.solver import Solver
 from copm_agents.tracing.symbolic import Branch, Execution
 from copm_agents.tracing.terms import FALSE, TRUE, Term, evaluate, make, substitute, term, unknown
-from copm_agents.verdicts import PROVED, REFUTED, UNKNOWN
+from copm_agents.verification.verdict import PROVED, REFUTED, UNKNOWN
 
 VALUE = unknown("value")
 TABLES_TRIED = 6  # of each kind, before the solver is asked

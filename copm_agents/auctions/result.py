@@ -14,10 +14,10 @@ from copm_agents.auctions.claims import AuctionProof
 from copm_agents.auctions.curve import ROUNDING
 from copm_agents.auctions.rules import Rule
 from copm_agents.errors import CopmError
-from copm_agents.parallel import Progress
-from copm_agents.showing import Shown
-from copm_agents.time_limit import OutOfTime, within
-from copm_agents.verdicts import require_tolerance
+from copm_agents.runtime.parallel import Progress
+from copm_agents.runtime.showing import Shown
+from copm_agents.runtime.time_limit import OutOfTime, within
+from copm_agents.verification.verdict import require_tolerance
 
 
 @dataclass(frozen=True, repr=False)

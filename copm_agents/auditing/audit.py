@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from copm_agents import limits, parallel
+from copm_agents import limits
 from copm_agents.auditing import properties
 from copm_agents.auditing.counterexamples import Counterexample, find_counterexample
 from copm_agents.auditing.futures import Futures, surely_gained
@@ -18,11 +18,12 @@ from copm_agents.auditing.replays import sample_rows
 from copm_agents.errors import CopmError, suggestion
 from copm_agents.lies.prospect import KIND_SUFFIXES, KINDS, ROUNDING, Prospect
 from copm_agents.mechanisms.mechanism import Mechanism
+from copm_agents.runtime import parallel
+from copm_agents.runtime.showing import Shown
 from copm_agents.scenario.world import World
-from copm_agents.showing import Shown
 from copm_agents.simulation.population import Population
 from copm_agents.simulation.results.runs import Run, tabulate
-from copm_agents.verdicts import require_tolerance
+from copm_agents.verification.verdict import require_tolerance
 
 SAMPLE = 20
 

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from copm_agents import parallel
 from copm_agents.auditing.in_parallel import map_over_users
 from copm_agents.auditing.replays import sample_rows
 from copm_agents.errors import CopmError
 from copm_agents.market import formulas
+from copm_agents.runtime import parallel
 from copm_agents.scenario.users import PINS, TYPED_REPORTS
 from copm_agents.simulation.engine import Simulation
 from copm_agents.simulation.population import populate

@@ -10,8 +10,8 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from copm_agents import parallel
 from copm_agents.errors import CopmError
+from copm_agents.runtime import parallel
 from copm_agents.simulation.engine import Simulation
 
 WORTH_A_POOL_S = 12

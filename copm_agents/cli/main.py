@@ -17,8 +17,8 @@ from typer import Argument, Option
 import copm_agents as copm
 from copm_agents.cli import options as opt
 from copm_agents.errors import CopmError, InputWarning
-from copm_agents.parallel import collect_garbage_seldom
-from copm_agents.verdicts import EXIT_STATUS, require_tolerance
+from copm_agents.runtime.parallel import collect_garbage_seldom
+from copm_agents.verification.verdict import EXIT_STATUS, require_tolerance
 
 if TYPE_CHECKING:
     from copm_agents import Study

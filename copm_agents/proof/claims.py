@@ -11,8 +11,8 @@ from copm_agents.auditing.counterexamples import Counterexample
 from copm_agents.errors import CopmError
 from copm_agents.lies.prospect import KINDS
 from copm_agents.mechanisms.mechanism import Mechanism
-from copm_agents.showing import Shown
-from copm_agents.verdicts import PROVED
+from copm_agents.runtime.showing import Shown
+from copm_agents.verification.verdict import PROVED
 
 ANY = "any"
 LIES = ("deadline", "psi")

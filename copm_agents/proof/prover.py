@@ -13,17 +13,17 @@ from copm_agents.errors import CopmError
 from copm_agents.lies.sweep import SWEEPS
 from copm_agents.mechanisms.mechanism import Mechanism
 from copm_agents.mechanisms.posted_prices import PostedPrices
-from copm_agents.parallel import Progress
 from copm_agents.proof import spot_checks, worlds
 from copm_agents.proof.claims import ANY, SURE_GAIN, Claim, Proof
 from copm_agents.proof.gains import Gain, Search
 from copm_agents.proof.states import State
+from copm_agents.runtime.parallel import Progress
+from copm_agents.runtime.time_limit import OutOfTime, within
 from copm_agents.simulation.engine import Simulation
 from copm_agents.simulation.population import populate
-from copm_agents.time_limit import OutOfTime, within
 from copm_agents.tracing.program import Program
 from copm_agents.tracing.solver import Solver
-from copm_agents.verdicts import PROVED, REFUTED, UNKNOWN
+from copm_agents.verification.verdict import PROVED, REFUTED, UNKNOWN
 
 BOUND = 3  # pairs, where a proof for any length fails
 GAINS_TRIED = 8  # as worlds, for each length of menu and each state

@@ -12,7 +12,7 @@ from copm_agents.auctions.rules import Outcome
 from copm_agents.report.contrast import Told, UtilityCurve, contrast, curve_picture
 from copm_agents.report.pages import Page, Section
 from copm_agents.report.words import NOTHING, counted, exact_bid, listed, money, number
-from copm_agents.verdicts import PROVED, UNKNOWN
+from copm_agents.verification.verdict import PROVED, UNKNOWN
 
 MOST_NAMED = 3  # bidders in a sentence
 IN_THE_TERMINAL = 20  # bidders

@@ -11,7 +11,7 @@ from copm_agents.report.contrast import curve_picture
 from copm_agents.report.pages import Page, Section
 from copm_agents.scenario.loading import load_scenario
 from copm_agents.scenario.world import build_world
-from copm_agents.verdicts import PROVED, REFUTED
+from copm_agents.verification.verdict import PROVED, REFUTED
 
 LIMITS = (
     "Gains go by the quoted latency and by real numbers, and in expectation over any draw. Lies about the task or "

@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 
 from copm_agents.market import formulas, motion
+from copm_agents.runtime.showing import Shown
 from copm_agents.scenario import geography
 from copm_agents.scenario.plausibility import FASTER_THAN_A_PLANE
 from copm_agents.scenario.randomness import stream
 from copm_agents.scenario.tracks import Tracks
 from copm_agents.scenario.world import World
-from copm_agents.showing import Shown
 
 FEW_USERS = 30  # fewer give no meaningful rate of arrival
 SAMPLED = 300

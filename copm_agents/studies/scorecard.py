@@ -10,7 +10,6 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from copm_agents import parallel
 from copm_agents.auditing.audit import Questions, audit_world
 from copm_agents.auditing.counterexamples import Counterexample, find_counterexample
 from copm_agents.auditing.regret import GAINS, LIES, WAIT
@@ -18,14 +17,15 @@ from copm_agents.errors import CopmError
 from copm_agents.lies.prospect import KINDS
 from copm_agents.mechanisms.mechanism import Mechanism
 from copm_agents.proof.claims import ANY, SURE_GAIN, Claim
+from copm_agents.runtime import parallel
+from copm_agents.runtime.showing import Shown
 from copm_agents.scenario.checkup import Checkup, check_world
 from copm_agents.scenario.loading import Scenario
 from copm_agents.scenario.world import World, announced, build_world
-from copm_agents.showing import Shown
 from copm_agents.simulation.population import Mix, choose_mix, populate
 from copm_agents.simulation.results.runs import simulate
 from copm_agents.studies.statistics import estimate
-from copm_agents.verdicts import PROVED, REFUTED
+from copm_agents.verification.verdict import PROVED, REFUTED
 
 OUTCOMES = ("share_served", "latency_s", "welfare", "revenue", "welfare_less_harm")
 STRATEGIC = "_strategic"

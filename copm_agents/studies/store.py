@@ -4,7 +4,7 @@ import json
 from collections.abc import Iterable
 from pathlib import Path
 
-from copm_agents.database import open_database
+from copm_agents.runtime.database import open_database
 from copm_agents.studies.jobs import Result
 
 FILE = "runs.sqlite"

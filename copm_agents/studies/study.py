@@ -10,10 +10,10 @@ from typing import Any
 import pandas as pd
 
 from copm_agents.errors import CopmError
-from copm_agents.parallel import Progress, cores
+from copm_agents.runtime.parallel import Progress, cores
+from copm_agents.runtime.showing import Shown
 from copm_agents.scenario.checkup import Checkup, check_world
 from copm_agents.scenario.world import World, announced
-from copm_agents.showing import Shown
 from copm_agents.studies import executors, statistics
 from copm_agents.studies.executors import Failure
 from copm_agents.studies.jobs import Job, Result, jobs_of, world_of

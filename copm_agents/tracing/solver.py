@@ -9,7 +9,7 @@ from typing import Any
 
 import z3
 
-from copm_agents.time_limit import OutOfTime
+from copm_agents.runtime.time_limit import OutOfTime
 from copm_agents.tracing.terms import FALSE, Term, evaluate, grounded, make
 
 QUICK_MS = 150

@@ -15,9 +15,8 @@ PROMISED = set(Path(__file__).with_name("surface.txt").read_text(encoding="utf-8
 BUILT_BY_USERS = ("Cloud", "Lottery", "Model", "Offer", "Report", "User")
 METHODS = ("Auction.passes", "Audit.passes", "Menu.best", "Menu.cheapest", "Menu.valuation")
 LAYERS = (
-    "errors arrays limits verdicts plugins database parallel time_limit serving showing tracing market mechanisms lies "
-    "strategies inputs auctions scenario simulation auditing proof studies storage report classroom notebook live "
-    "app rl api __init__ cli __main__"
+    "errors arrays limits runtime plugins tracing verification market mechanisms lies strategies inputs auctions "
+    "scenario simulation auditing proof studies storage report classroom notebook live app rl api __init__ cli __main__"
 )
 MODULES = {
     ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): path

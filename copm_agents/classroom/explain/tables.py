@@ -14,8 +14,8 @@ from copm_agents.lies.sweep import sweep_deadline
 from copm_agents.market import formulas
 from copm_agents.market.decisions import Offer, as_lottery
 from copm_agents.mechanisms.mechanism import Mechanism
+from copm_agents.runtime.showing import Shown
 from copm_agents.scenario.world import World
-from copm_agents.showing import Shown
 from copm_agents.simulation.engine import blaming
 from copm_agents.simulation.population import choose_mix, populate
 from copm_agents.simulation.results.runs import simulate

@@ -11,8 +11,8 @@ import psutil
 from copm_agents.classroom.game.state import Game
 from copm_agents.errors import CopmError, missing_extra
 from copm_agents.mechanisms.registry import with_built_in
+from copm_agents.runtime.serving import LOOPBACK, listen
 from copm_agents.scenario.loading import Scenario
-from copm_agents.serving import LOOPBACK, listen
 
 VIRTUAL_INTERFACES = ("docker", "br-", "veth", "virbr", "vmnet", "vbox", "tun", "utun", "tailscale")
 

@@ -4,7 +4,7 @@ import contextlib
 import sqlite3
 from pathlib import Path
 
-from copm_agents.database import open_database
+from copm_agents.runtime.database import open_database
 
 FORMAT = 2
 APPLICATION = int.from_bytes(b"COPg")

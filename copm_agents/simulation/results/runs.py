@@ -8,8 +8,8 @@ import pandas as pd
 
 from copm_agents.arrays import Floats
 from copm_agents.mechanisms.mechanism import Mechanism
+from copm_agents.runtime.showing import Shown
 from copm_agents.scenario.world import World
-from copm_agents.showing import Shown
 from copm_agents.simulation.engine import Observer, Simulation
 from copm_agents.simulation.population import Population
 from copm_agents.simulation.results.history import history_of

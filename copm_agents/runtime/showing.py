@@ -5,7 +5,7 @@ import time
 from collections.abc import Callable
 from typing import Any, ClassVar, Protocol
 
-from copm_agents.parallel import Progress
+from copm_agents.runtime.parallel import Progress
 
 PATIENCE_S = 1
 

@@ -10,7 +10,7 @@ import threading
 
 import pytest
 
-from copm_agents.time_limit import OutOfTime, within
+from copm_agents.runtime.time_limit import OutOfTime, within
 from copm_agents.tracing.solver import Solver
 from copm_agents.tracing.terms import unknown
 from tests.sizes import cases
