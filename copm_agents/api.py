@@ -22,7 +22,7 @@ from copm_agents.inputs.toml import read_toml
 from copm_agents.mechanisms import registry
 from copm_agents.mechanisms.shelf import SHELF
 from copm_agents.plugins import parameters
-from copm_agents.plugins.plugin import distinct_names
+from copm_agents.plugins.plugin import distinct_names, loading_within
 from copm_agents.proof.claims import Claim, Proof
 from copm_agents.report.words import listed
 from copm_agents.runtime.parallel import Progress
@@ -144,8 +144,10 @@ def prove(
     `pairs` (the longest menu), `lies` ("deadline", "psi") and `kinds` narrow the claim.
     A `cloud_utility` of "any" widens it.
     """
-    claim, found = Claim.checked(pairs, lies, kinds, cloud_utility, valuation), registry.find_mechanism(mechanism)
+    claim = Claim.checked(pairs, lies, kinds, cloud_utility, valuation)
     verdict.require_time_limit(time_limit_s)
+    with loading_within(time_limit_s):
+        found = registry.find_mechanism(mechanism)
     verdict.require_solver()
     from copm_agents.proof.prover import prove_claim
 
@@ -175,8 +177,10 @@ def auction(
     `repair` charges that payment instead. `draws` adds tables with the values drawn anew, and `prove` asks about all
     values. The audit and the proof each have the time limit. `settings` say how to read the table.
     """
-    table, rule = load_bidders(bidders, settings or {}), seen_through(find_rule(mechanism), repair)
+    table = load_bidders(bidders, settings or {})
     verdict.require_time_limit(time_limit_s)
+    with loading_within(time_limit_s):
+        rule = seen_through(find_rule(mechanism), repair)
     if prove:
         verdict.require_solver()
     folder = _destination(out, "auction")

@@ -14,7 +14,9 @@ from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
 from copm_agents import limits
 from copm_agents.errors import CopmError, excerpt, suggestion
-from copm_agents.plugins.plugin import Plugin, PluginError, describe, load, names_a_file
+from copm_agents.plugins.plugin import Plugin, PluginError, load, names_a_file
+from copm_agents.runtime.time_limit import OutOfTime, limited
+from copm_agents.runtime.user_code import describe
 
 if TYPE_CHECKING:
     from copm_agents.lies.prospect import Prospect
@@ -166,7 +168,9 @@ def _guarded(name: str, function: Callable[[User], Any], prospect: Prospect, cha
     truth = prospect.truth
     user = User(*truth, prospect.menu.least_latency_s, chance)
     try:
-        said, again = function(user), function(user)
+        said, again = limited(function, user), limited(function, user)
+    except OutOfTime as late:
+        raise late.in_call(f"strategy {name!r}, given a deadline of {user.deadline_s:g} s,") from None
     except (Exception, SystemExit) as error:
         raise PluginError(f"strategy {name!r} raised {describe(error)}") from error
     values = list(said) if isinstance(said, type(truth)) else [said, *truth[1:]]

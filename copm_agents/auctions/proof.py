@@ -8,7 +8,6 @@ import contextlib
 import functools
 import itertools
 import math
-import time
 from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
@@ -20,7 +19,7 @@ from copm_agents.auctions.claims import AuctionProof
 from copm_agents.auctions.curve import ROUNDING
 from copm_agents.auctions.rules import Outcome, Rule
 from copm_agents.plugins.plugin import PluginError
-from copm_agents.runtime.time_limit import OutOfTime, within
+from copm_agents.runtime.time_limit import Budget, OutOfTime
 from copm_agents.tracing.examples import Example
 from copm_agents.tracing.path import DISAGREES, Lost
 from copm_agents.tracing.solver import Solver
@@ -45,19 +44,19 @@ class Prover:
         self.rule, self.audit, self.bidders, self.time_limit_s = rule, audit, audit.bidders, time_limit_s
         self.bids = [unknown(f"bid {row}") for row in range(len(self.bidders))]
         self.facts = [bid >= 0 for bid in (*self.bids, VALUE)]
-        self.solver, self.started_s = Solver(), time.monotonic()
+        self.solver, self.budget = Solver(), Budget(time_limit_s)
         self.leaves: list[Leaf] = []
         self.warnings: list[str] = []
 
     def prove(self) -> AuctionProof:
         example, reason = None, ""
-        with contextlib.suppress(OutOfTime):
-            example = within(self.time_limit_s / 4, self._refute_by_audits)
+        with contextlib.suppress(OutOfTime), self.budget.until(1 / 4):
+            example = self._refute_by_audits()
         example = example or (self.audit if self.audit.max_regret > 0 else None)
         if not example:
             try:
-                left_s = self.started_s + self.time_limit_s - time.monotonic()
-                example, reason = within(left_s, self._solve, self.solver.stop)
+                with self.budget.until(1):
+                    example, reason = self._solve()
             except OutOfTime:
                 reason = (
                     f"the time limit of {self.time_limit_s:g} s ran out after {len(self.leaves):,} paths through the "

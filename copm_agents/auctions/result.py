@@ -16,7 +16,7 @@ from copm_agents.auctions.rules import Rule
 from copm_agents.errors import CopmError
 from copm_agents.runtime.parallel import Progress
 from copm_agents.runtime.showing import Shown
-from copm_agents.runtime.time_limit import OutOfTime, within
+from copm_agents.runtime.time_limit import OutOfTime, time_limit
 from copm_agents.verification.verdict import require_tolerance
 
 
@@ -91,7 +91,8 @@ def audit_auction(
         return Auction(rule, worst[1], worst[0], table, lost)
 
     try:
-        return within(time_limit_s, work)
+        with time_limit(time_limit_s):
+            return work()
     except OutOfTime:
         raise CopmError(
             f"auction {rule.name!r}: the time limit of {time_limit_s:g} s ran out with {done:,} of {total:,} bidders "

@@ -15,7 +15,9 @@ from copm_agents.auctions.bidders import Bidders
 from copm_agents.auctions.shelf import DOUBLE, SHELF, SIZED
 from copm_agents.errors import CopmError, excerpt, suggestion
 from copm_agents.plugins import parameters
-from copm_agents.plugins.plugin import Plugin, PluginError, describe, load, names_a_file
+from copm_agents.plugins.plugin import Plugin, PluginError, load, names_a_file
+from copm_agents.runtime.time_limit import OutOfTime, limited
+from copm_agents.runtime.user_code import describe
 from copm_agents.tracing.program import Program
 
 
@@ -44,7 +46,9 @@ class Rule:
 
     def outcomes(self, bids: list[float], bidders: Bidders) -> list[Outcome]:
         try:
-            answer = self.function(list(bids), bidders.shown())
+            answer = limited(self.function, list(bids), bidders.shown())
+        except OutOfTime as late:
+            raise late.in_call(self.asked(bids)) from None
         except (Exception, SystemExit) as error:
             columns = f"; the bidders' public columns are {list(bidders.public)}" * isinstance(error, KeyError)
             raise self.fault(bids, f"raised {describe(error)}{columns}; mend that") from error
@@ -73,7 +77,11 @@ class Rule:
         return _in_order("allocation", allocation, bidders), _in_order("payments", payments, bidders)
 
     def fault(self, bids: list[float], problem: str) -> PluginError:
-        return PluginError(f"auction {self.name!r}, given the bids {excerpt(bids, 80)}, {problem}")
+        return PluginError(f"{self.asked(bids)} {problem}")
+
+    def asked(self, bids: list[float]) -> str:
+        """A call in words, as the subject of a sentence."""
+        return f"auction {self.name!r}, given the bids {excerpt(bids, 80)},"
 
     def check(self, bidders: Bidders) -> None:
         """Whether the table has what a built-in auction needs."""

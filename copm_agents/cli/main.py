@@ -3,6 +3,7 @@
 import functools
 import gc
 import io
+import os
 import re
 import shlex
 import sys
@@ -18,6 +19,7 @@ import copm_agents as copm
 from copm_agents.cli import options as opt
 from copm_agents.errors import CopmError, InputWarning
 from copm_agents.runtime.parallel import collect_garbage_seldom
+from copm_agents.runtime.time_limit import OutOfTime, on_stuck_call
 from copm_agents.verification.verdict import EXIT_STATUS, require_tolerance
 
 if TYPE_CHECKING:
@@ -412,10 +414,19 @@ def _show(result: object, folder: Path) -> None:
 def program() -> None:
     """The command in a process of its own, which spares it most of Python's searches for garbage."""
     collect_garbage_seldom()
+    on_stuck_call(_give_up)
     try:
         main()
     finally:
         gc.freeze()  # or the interpreter would look through every library once more as it exits
+
+
+def _give_up(late: OutOfTime) -> None:
+    """A library cannot safely be broken into, but a process of our own can be ended."""
+    where = f", called from {late.place}," if late.place else ""
+    print(f"error: the time limit ran out, and a library{where} does not return; mend that call", file=sys.stderr)
+    sys.stderr.flush()
+    os._exit(2)
 
 
 def main(arguments: list[str] | None = None) -> None:

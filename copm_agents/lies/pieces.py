@@ -17,8 +17,9 @@ from copm_agents.lies.linear_menu import LinearMenu
 from copm_agents.lies.prospect import ROUNDING, Prospect, Trial, same_choice, same_outcome
 from copm_agents.market.decisions import Decision, Lottery, Offer
 from copm_agents.market.menu import Report
-from copm_agents.mechanisms.guard import checked
+from copm_agents.mechanisms.guard import asked, checked
 from copm_agents.plugins.plugin import PluginError
+from copm_agents.runtime.time_limit import OutOfTime
 from copm_agents.tracing.linear import Piece, pieces
 from copm_agents.tracing.path import DISAGREES, Lost
 from copm_agents.tracing.values import is_traced
@@ -83,7 +84,12 @@ def _trace(prospect: Prospect, base: Report, field: str, piece: Piece) -> Line |
     traced: dict[str, Any] = {field: piece.variable}
     report = base._replace(**traced)
     mechanism = prospect.mechanism
-    answer = mechanism.program.call(piece, LinearMenu.of(prospect.menu, report, piece), report, on=mechanism.function)
+    try:
+        answer = mechanism.program.call(
+            piece, LinearMenu.of(prospect.menu, report, piece), report, on=mechanism.function
+        )
+    except OutOfTime as late:
+        raise late.in_call(asked(mechanism.name, base._replace(**{field: piece.start}))) from None
     try:
         return None if piece.lost else _line(answer, piece, len(prospect.menu))
     except (Lost, ValueError):

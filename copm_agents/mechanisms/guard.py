@@ -16,7 +16,9 @@ from copm_agents import limits
 from copm_agents.errors import excerpt
 from copm_agents.market.decisions import ODDS_ROUNDING, Cloud, Decision, Lottery, Offer
 from copm_agents.market.menu import Menu, Report
-from copm_agents.plugins.plugin import PluginError, describe
+from copm_agents.plugins.plugin import PluginError
+from copm_agents.runtime.time_limit import OutOfTime, limited
+from copm_agents.runtime.user_code import describe
 
 RIGHT_WAY = (
     "Keep state in the fields of a frozen dataclass, and return the next state from a method: "
@@ -40,7 +42,9 @@ def advance(name: str, function: Any, menu: Menu, report: Report, outcome: Offer
     """The next state. The old one has to stay as it was, since audits and forks go on from it."""
     before = _contents(function)
     try:
-        following = function.after(menu.copy(), report, outcome)
+        following = limited(function.after, menu.copy(), report, outcome)
+    except OutOfTime as late:
+        raise late.in_call(asked(name, report)) from None
     except (Exception, SystemExit) as error:
         raise _fault(name, f"raised {describe(error)} in after. {RIGHT_WAY}", report) from error
     if _contents(function) != before:
@@ -73,7 +77,9 @@ class Purity:
 
 def _call(name: str, target: Callable[..., Any], menu: Menu, report: Report) -> Any:
     try:
-        return target(menu.copy(), report)
+        return limited(target, menu.copy(), report)
+    except OutOfTime as late:
+        raise late.in_call(asked(name, report)) from None
     except (Exception, SystemExit) as error:
         advice = f". {RIGHT_WAY}" if isinstance(error, dataclasses.FrozenInstanceError) else ""
         raise _fault(name, f"raised {describe(error)}{advice}", report) from error
@@ -100,7 +106,15 @@ def _contents(value: Any, depth: int = 6) -> object:
 
 
 def _fault(name: str, problem: str, report: Report) -> PluginError:
-    return PluginError(f"mechanism {name!r}, given a deadline of {report.deadline_s:g} s, {problem}")
+    return PluginError(f"{asked(name, report)} {problem}")
+
+
+def asked(name: str, report: Report) -> str:
+    """A call in words, as the subject of a sentence."""
+    return (
+        f"mechanism {name!r}, given a deadline of {report.deadline_s:g} s, ${report.psi_per_h:g} an hour "
+        f"and {report.gigacycles:g} gigacycles,"
+    )
 
 
 def _numbers(values: Any) -> list[float]:

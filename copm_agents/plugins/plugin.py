@@ -1,22 +1,21 @@
 """A plug-in in a form that can be recorded and sent to a worker: the text of its files, or the callable itself."""
 
+import contextlib
 import functools
 import inspect
-import os
 import pickle
-import sys
-import traceback
 import uuid
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 from copm_agents.errors import CopmError, suggestion
 from copm_agents.plugins import modules, parameters
+from copm_agents.runtime.time_limit import OutOfTime, limited, time_limit
+from copm_agents.runtime.user_code import Origin, describe, origin_of
 
-PACKAGE = f"{Path(__file__).parents[1]}{os.sep}"
-LIBRARIES = (PACKAGE, sys.prefix, sys.base_prefix, "<frozen", "<string>")
+LEAST_LOADING_S = 10  # which a file gets to load in, however short the time limit, since libraries are slow to import
 
 
 class PluginError(CopmError):
@@ -51,9 +50,11 @@ class Plugin:
         """The callable, with its parameters. `fixed` is the number of arguments that it will be called with."""
         what = f"{self.path}:{self.spelling}" if self.path else self.spelling
         try:
-            built = parameters.bind(self._member(), self.arguments, fixed, what)
+            built = limited(lambda: parameters.bind(self._member(), self.arguments, fixed, what))
         except CopmError:
             raise
+        except OutOfTime as late:
+            raise late.in_call(f"{what}, while it was being loaded,") from None
         except (Exception, SystemExit) as error:
             raise CopmError(f"{self.path or what}: cannot load it, because of {describe(error)}; mend that") from None
         if not callable(built):
@@ -90,7 +91,8 @@ def pack(value: object) -> bytes:
     inner = value.func if isinstance(value, functools.partial) else value
     module = inspect.getmodule(inner if inspect.isroutine(inner) or inspect.isclass(inner) else type(inner))
     own = module and module.__name__ not in cloudpickle.list_registry_pickle_by_value()
-    own = own and is_users(getattr(module, "__file__", None) or "<frozen") and "copm_plugin_" not in repr(module)
+    own = own and origin_of(getattr(module, "__file__", None) or "<frozen") is Origin.USER
+    own = own and "copm_plugin_" not in repr(module)
     if own:
         cloudpickle.register_pickle_by_value(module)
     try:
@@ -147,17 +149,14 @@ def distinct_names(specs: Iterable[str | Plugin], reserved: Iterable[str] = ()) 
     return named
 
 
-def is_users(filename: str) -> bool:
-    return not filename.startswith(LIBRARIES) and "site-packages" not in filename
-
-
-def place(frames: traceback.StackSummary) -> str:
-    """The innermost line of the user's own code."""
-    own = [frame for frame in frames if is_users(frame.filename)]
-    return f"{Path(own[-1].filename).name}, line {own[-1].lineno}" if own else ""
-
-
-def describe(error: BaseException) -> str:
-    """An exception from users' code in one line, with the place in that code."""
-    where = place(traceback.extract_tb(error.__traceback__))
-    return f"{type(error).__name__}: {' '.join(str(error).split())}{f' ({where})' if where else ''}"
+@contextlib.contextmanager
+def loading_within(time_limit_s: float) -> Iterator[None]:
+    """Hold the loading of plug-ins to the time limit of the job that they are for."""
+    try:
+        with time_limit(max(time_limit_s, LEAST_LOADING_S)):
+            yield
+    except OutOfTime as late:
+        raise CopmError(
+            f"{late.unanswered} after {late.limit_s:g} s; put long work under if __name__ == '__main__', "
+            "or raise --time-limit"
+        ) from None

@@ -13,6 +13,7 @@ from copm_agents.market.menu import Report
 from copm_agents.mechanisms.guard import RIGHT_WAY, checked
 from copm_agents.proof.menu import DATA_MB, GIGACYCLES, WHOLE, AnyMenu, PlainMenu, SymbolicMenu
 from copm_agents.proof.states import State
+from copm_agents.runtime.time_limit import OutOfTime, limited
 from copm_agents.tracing.path import DISAGREES, Lost
 from copm_agents.tracing.program import Program
 from copm_agents.tracing.solver import Solver
@@ -102,7 +103,11 @@ class Explorer:
     @np.errstate(all="ignore")  # it is about menus that no run of the user's has met
     def _decide(self, path: Branch, state: State, report: tuple[Term, ...]) -> list[Share] | None:
         function, *arguments = self._arguments(path, state, report)
-        answer = self.program.call(path, *arguments, on=function)
+        try:
+            answer = self.program.call(path, *arguments, on=function)
+        except OutOfTime as late:
+            said = "any report" if report[0].finite else "an infinite deadline"
+            raise late.in_call(f"the mechanism, given {said},") from None
         try:
             return None if path.lost else _shares(answer, self.menu.pairs, path)
         except Lost:
@@ -124,7 +129,9 @@ class Explorer:
         try:
             with np.errstate(all="ignore"):
                 function = state.made(lambda own, kind: kind(evaluate(own, values)), np.array)
-                decision = checked(function(menu, Report(*(evaluate(own, values) for own in report))), len(menu))
+                decision = checked(
+                    limited(function, menu, Report(*(evaluate(own, values) for own in report))), len(menu)
+                )
         except Exception:
             return shares is None
         if shares is None:

@@ -4,7 +4,6 @@ import contextlib
 import functools
 import itertools
 import math
-import time
 from collections.abc import Callable, Iterator
 from typing import Any
 
@@ -18,7 +17,7 @@ from copm_agents.proof.claims import ANY, SURE_GAIN, Claim, Proof
 from copm_agents.proof.gains import Gain, Search
 from copm_agents.proof.states import State
 from copm_agents.runtime.parallel import Progress
-from copm_agents.runtime.time_limit import OutOfTime, within
+from copm_agents.runtime.time_limit import Budget, OutOfTime
 from copm_agents.simulation.engine import Simulation
 from copm_agents.simulation.population import populate
 from copm_agents.tracing.program import Program
@@ -39,7 +38,7 @@ class Prover:
     def __init__(self, mechanism: Mechanism, claim: Claim, time_limit_s: float, progress: Progress) -> None:
         self.mechanism, self.claim, self.time_limit_s, self.progress = mechanism, claim, time_limit_s, progress
         self.program = Program(mechanism.function, tables=True)
-        self.started_s, self.paths = time.monotonic(), 0
+        self.budget, self.paths = Budget(time_limit_s), 0
         self.failures: list[str] = []
 
     def prove(self) -> Proof:
@@ -58,8 +57,8 @@ class Prover:
             allowed = [pairs for pairs in lengths if pairs <= (claim.pairs or math.inf)]
             try:
                 example = self._timed(1, lambda _: spot_checks.audit_worlds(self.mechanism, claim, allowed))
-            except OutOfTime:
-                doubt = doubt or self._out_of_time("in the audits that back a proof")
+            except OutOfTime as late:
+                doubt = doubt or self._out_of_time("in the audits that back a proof", late)
         self.progress(bound + 1, bound + 1)
         if example or doubt:
             return self._verdict(REFUTED, claim, example=example) if example else self._verdict(UNKNOWN, claim, doubt)
@@ -74,11 +73,12 @@ class Prover:
 
     def _timed(self, share: float, work: Callable[[Solver], Any]) -> Any:
         """It may go on until that share of the time limit has passed."""
-        solver, left_s = Solver(), self.started_s + share * self.time_limit_s - time.monotonic()
-        return within(left_s, lambda: work(solver), solver.stop)
+        with self.budget.until(share):
+            return work(Solver())
 
-    def _out_of_time(self, where: str) -> str:
-        return f"the time limit of {self.time_limit_s:g} s ran out {where}; raise --time-limit, or lower --pairs"
+    def _out_of_time(self, where: str, late: OutOfTime) -> str:
+        stuck = f", when {late.unanswered}" if late.unanswered else ""
+        return f"the time limit of {self.time_limit_s:g} s ran out {where}{stuck}; raise --time-limit, or lower --pairs"
 
     def _for_any_length(self) -> str:
         """Why not, if it is not proved."""
@@ -102,9 +102,9 @@ class Prover:
             try:
                 share = 1 if self.claim.pairs else 3 / 4  # the rest is for the audits
                 example, gains, search = self._timed(share, functools.partial(self._refute, pairs))
-            except OutOfTime:
+            except OutOfTime as late:
                 held = f", though it holds for up to {pairs - 1}" * (pairs > 1)
-                return None, doubt or self._out_of_time(f"on menus of {pairs} pairs{held}")
+                return None, doubt or self._out_of_time(f"on menus of {pairs} pairs{held}", late)
             self.paths, self.failures = self.paths + search.count, self.failures + search.failures
             self.progress(pairs, bound + 1)
             if example or search.lost:

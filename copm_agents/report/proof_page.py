@@ -1,18 +1,19 @@
 """The report of a proof."""
 
-import functools
-
 from copm_agents.auditing.counterexamples import side_of
 from copm_agents.errors import CopmError
 from copm_agents.lies.best import best_deadline
+from copm_agents.mechanisms.registry import BUILT_IN
 from copm_agents.proof.claims import ANY, Proof, with_bound
 from copm_agents.report import counterexample_page
 from copm_agents.report.contrast import curve_picture
 from copm_agents.report.pages import Page, Section
+from copm_agents.runtime.time_limit import OutOfTime, time_limit
 from copm_agents.scenario.loading import load_scenario
 from copm_agents.scenario.world import build_world
 from copm_agents.verification.verdict import PROVED, REFUTED
 
+ILLUSTRATION_S = 1
 LIMITS = (
     "Gains go by the quoted latency and by real numbers, and in expectation over any draw. Lies about the task or "
     "about when to ask are not covered: copm audit --lies all tries those."
@@ -40,15 +41,17 @@ def proof_page(proof: Proof) -> Page:
 def _illustration(proof: Proof) -> list[Section]:
     """The curve of one user, unless the mechanism fails on it, or a lie from outside the claim pays it."""
     try:
-        side = side_of(build_world(load_scenario("worked")), proof.mechanism, 2)
-        if best_deadline(side.prospect).utility > side.trial.utility:
-            return []
-    except CopmError:
+        side = side_of(build_world(load_scenario("worked")), BUILT_IN["vcg"], 2)  # which compiles, outside the limit
+        with time_limit(ILLUSTRATION_S):
+            side = side_of(side.world, proof.mechanism, 2)
+            if best_deadline(side.prospect).utility > side.trial.utility:
+                return []
+            curve = counterexample_page.curve_of(side.prospect, None)
+    except (CopmError, OutOfTime):
         return []
     use = "for illustration" if proof.verdict == PROVED else "which settles nothing"
     caption = f"One case, {use}: no deadline was found to beat the truth for user u3 of the scenario worked."
-    curve = functools.partial(counterexample_page.curve_of, side.prospect, None)
-    return [Section("One case", pictures=[curve_picture("example", caption, curve, saved=False)])]
+    return [Section("One case", pictures=[curve_picture("example", caption, lambda: curve, saved=False)])]
 
 
 def _scope(proof: Proof) -> list[str]:

@@ -1,78 +1,308 @@
-"""Work that has a time limit."""
+"""Time limits on work that calls users' code.
+
+The code runs in its caller's own thread, through `limited`. A watchdog thread notices a call that is overdue, and has
+`OutOfTime` raised in the user's own code. It is never raised inside a library, which could be left
+half way through a change. Our own long loops call `check_time`.
+"""
 
 import contextlib
-import contextvars
-import ctypes
-import queue
+import functools
+import math
+import os
+import signal
 import sys
 import threading
 import time
+import traceback
+import weakref
 from collections.abc import Callable, Iterator
-from typing import Any, TypeVar
+from types import FrameType
+from typing import TypeVar
+
+from copm_agents.errors import CopmError
+from copm_agents.runtime.user_code import Origin, installed_package, origin_of, place
 
 Result = TypeVar("Result")
 
-GRACE_S = 3  # for work to end once it has been told to
+CALL_LIMIT_S = 20.0  # for one call, where no `time_limit` is in force
+CALL_LIMIT_VARIABLE = "COPM_CALL_LIMIT_S"
+TICK_S = 0.05
+IDLE_TICKS = 20  # with no call under way, after which the watchdog ends
+STANDARD_GRACE_S = 2  # for Python's own library to return, as from a wait for a lock
+LIBRARY_GRACE_S = 20  # for any other library to return
 
 
 class OutOfTime(BaseException):
-    """Passes through the `except Exception` of users' code."""
+    """Passes through the `except Exception` of users' code.
 
-
-def within(limit_s: float, work: Callable[[], Result], stop: Callable[[], bool] = lambda: True) -> Result:
-    """Do the work in a thread, so that the time limit or Ctrl-C ends it at once, whatever code it is in.
-
-    What the work returns or raises after that is dropped: it may have caught the interruption, and gone on wrongly.
-    `stop` asks any C library that the work uses to stop. No exception is raised in the work until it returns True.
+    `place` is the user's line that was running, if one was, and `call` says what that code had been asked.
     """
-    outcomes: queue.SimpleQueue[tuple[Any, BaseException | None]] = queue.SimpleQueue()
 
-    def run() -> None:
-        with contextlib.suppress(OutOfTime):
-            try:
-                outcomes.put((work(), None))
-            except BaseException as error:
-                outcomes.put((None, error))
+    def __init__(self, limit_s: float, place: str = "", of_one_call: bool = False) -> None:
+        super().__init__(limit_s, place, of_one_call)
+        self.limit_s, self.place, self.of_one_call = limit_s, place, of_one_call
+        self.call = ""
 
-    thread = threading.Thread(target=contextvars.copy_context().run, args=(run,), daemon=True)
-    thread.start()
+    def in_call(self, call: str) -> BaseException:
+        """What to raise in its stead, given the call in words: an error for the user, unless a `time_limit` ran out."""
+        self.call = self.call or call
+        if not self.of_one_call:
+            return self
+        return CopmError(
+            f"{self.unanswered} after {self.limit_s:g} s; end that loop, or if it needs longer, "
+            f"set {CALL_LIMIT_VARIABLE} to the seconds that one call may take"
+        )
+
+    @property
+    def unanswered(self) -> str:
+        """The call that was cut off and its line, in words; or "" if the time ran out in our own code."""
+        if not self.call:
+            return ""
+        return f"{self.call} was still at {self.place}" if self.place else f"{self.call} had not answered"
+
+
+class _Call:
+    """One call into a user's code. The watchdog keeps its time."""
+
+    __slots__ = ("late", "overdue_s", "spent_s")
+
+    def __init__(self) -> None:
+        self.spent_s = self.overdue_s = 0.0
+        self.late: OutOfTime | None = None
+
+
+class _Clock:
+    """One thread's time limit, and its call under way."""
+
+    def __init__(self) -> None:
+        self.thread = threading.get_ident()
+        self.ends_s = self.limit_s = math.inf
+        self.call: _Call | None = None
+        self.takes_signals = _listen_for_signal()
+        _watchdog.clocks.add(self)
+
+
+_own = threading.local()
+
+
+def _clock() -> _Clock:
     try:
-        result, error = _wait(outcomes, limit_s)
-    except BaseException:
-        _end(thread, stop, is_working=outcomes.empty)
-        raise
-    if error is not None:
-        raise error
-    return result
-
-
-def _wait(outcomes: queue.SimpleQueue[Result], limit_s: float) -> Result:
-    """In short spells, since a signal that reached another thread is seen only between them."""
-    end_s = time.monotonic() + limit_s
-    while (left_s := end_s - time.monotonic()) > 0:
-        with contextlib.suppress(queue.Empty):
-            return outcomes.get(timeout=min(left_s, 0.1))
-    raise OutOfTime
-
-
-def _end(thread: threading.Thread, stop: Callable[[], bool], is_working: Callable[[], bool]) -> None:
-    """Raise OutOfTime in the thread, again and again if its code catches that."""
-    interruption = ctypes.c_ulong(thread.ident or 0), ctypes.py_object(OutOfTime)
-    last_s = time.monotonic() + GRACE_S
-    with _quiet_finalizers():
-        while thread.is_alive() and time.monotonic() < last_s:
-            is_safe = stop()
-            thread.join(0.02)
-            if is_safe and thread.is_alive() and is_working():
-                ctypes.pythonapi.PyThreadState_SetAsyncExc(*interruption)
+        return _own.clock
+    except AttributeError:
+        _own.clock = _Clock()
+        return _own.clock
 
 
 @contextlib.contextmanager
-def _quiet_finalizers() -> Iterator[None]:
-    """Python would print a traceback for an interruption that lands in a `__del__`."""
-    show = sys.unraisablehook
-    sys.unraisablehook = lambda ignored: None if ignored.exc_type is OutOfTime else show(ignored)
+def time_limit(limit_s: float) -> Iterator[None]:
+    """The work inside ends with `OutOfTime` after so many seconds, or sooner if a limit around it says so."""
+    clock = _clock()
+    outer = clock.ends_s, clock.limit_s
+    clock.ends_s, clock.limit_s = min(outer, (time.monotonic() + limit_s, limit_s))
     try:
         yield
     finally:
-        sys.unraisablehook = show
+        clock.ends_s, clock.limit_s = outer
+
+
+def seconds_left() -> float:
+    return _clock().ends_s - time.monotonic()
+
+
+def check_time() -> None:
+    if seconds_left() <= 0:
+        raise OutOfTime(_clock().limit_s)
+
+
+def limited(function: Callable[..., Result], *arguments: object) -> Result:
+    """Call a user's code. What it returns or raises once it is overdue is dropped, since it may have been cut short."""
+    clock = _clock()
+    if clock.ends_s < math.inf:
+        check_time()
+    outer_call, outer_trace = clock.call, sys.gettrace()
+    call = clock.call = _Call()
+    if not _watchdog.is_running:
+        _watchdog.start()
+    try:
+        if not clock.takes_signals and outer_trace is None:
+            sys.settrace(_stop_at_next_call)  # no other thread can switch tracing on for this one
+        answer = function(*arguments)
+    except (Exception, SystemExit):
+        if call.late is None:
+            raise
+    finally:
+        clock.call = outer_call
+        if call.late or not clock.takes_signals:
+            sys.settrace(outer_trace)
+    if call.late:
+        raise call.late
+    return answer
+
+
+def on_stuck_call(give_up: Callable[[OutOfTime], None]) -> None:
+    """Say what to do about a call that stays in a library long past its limit. By default, it is waited for."""
+    _watchdog.give_up = give_up
+
+
+class _Watchdog:
+    """A thread that runs while calls are being made."""
+
+    def __init__(self) -> None:
+        self.clocks: weakref.WeakSet[_Clock] = weakref.WeakSet()
+        self.give_up: Callable[[OutOfTime], None] | None = None
+        self.is_running = False
+        self._starting = threading.Lock()
+
+    def start(self) -> None:
+        with self._starting:
+            if not self.is_running:
+                self.is_running = True
+                threading.Thread(target=self._watch, name="copm watchdog", daemon=True).start()
+
+    def forget_thread(self) -> None:
+        """A forked process has none of its parent's other threads."""
+        self.is_running, self._starting = False, threading.Lock()
+
+    def _calls(self) -> list[tuple[_Clock, _Call]]:
+        while True:
+            with contextlib.suppress(RuntimeError):  # a thread has come or gone meanwhile
+                return [(clock, call) for clock in self.clocks if (call := clock.call)]
+
+    def _watch(self) -> None:
+        idle_ticks = 0
+        while idle_ticks < IDLE_TICKS:
+            before_s = time.monotonic()
+            time.sleep(TICK_S)
+            passed_s = min(time.monotonic() - before_s, 1.0)  # the time for which a process is suspended does not count
+            calls = self._calls()
+            idle_ticks = 0 if calls else idle_ticks + 1
+            for clock, call in calls:
+                self._tick(clock, call, passed_s)
+        self.is_running = False
+        if self._calls():  # one began just now, and took us for running
+            self.start()
+
+    def _tick(self, clock: _Clock, call: _Call, passed_s: float) -> None:
+        call.spent_s += passed_s
+        of_one_call = clock.ends_s == math.inf
+        limit_s = _call_limit_s() if of_one_call else clock.limit_s
+        is_overdue = call.spent_s > limit_s if of_one_call else time.monotonic() > clock.ends_s
+        if not is_overdue:
+            return
+        frames = _frames_of_call(sys._current_frames().get(clock.thread))
+        if clock.call is not call:
+            return
+        late = call.late = call.late or OutOfTime(limit_s, place((f, f.f_lineno) for f in frames), of_one_call)
+        call.overdue_s += passed_s
+        if clock.takes_signals:
+            signal.pthread_kill(clock.thread, signal.SIGURG)
+        else:
+            _stop_at_next_loop(_users_frames(frames))
+        if call.overdue_s > LIBRARY_GRACE_S and self.give_up:
+            self.give_up(late)
+
+
+def _call_limit_s() -> float:
+    try:
+        return float(os.environ[CALL_LIMIT_VARIABLE])
+    except (KeyError, ValueError):
+        return CALL_LIMIT_S
+
+
+def _listen_for_signal() -> bool:
+    """Whether this thread can be woken by SIGURG, which nothing else has a use for. Windows has no such signal."""
+    if threading.current_thread() is not threading.main_thread() or not hasattr(signal, "SIGURG"):
+        return False
+    if signal.getsignal(signal.SIGURG) != signal.SIG_DFL:
+        return False
+    signal.signal(signal.SIGURG, _on_signal)
+    return True
+
+
+def _on_signal(number: int, innermost: FrameType | None) -> None:
+    """It runs in the thread of the call. Raising here also ends a wait in C, such as `time.sleep`."""
+    call, frames = _clock().call, _frames_of_call(innermost)
+    own = _users_frames(frames)
+    if call is None or call.late is None or not own:
+        return
+    sys.settrace(_stop_at_next_call)
+    _stop_at_next_loop(own)
+    inside = frames[: frames.index(own[0])]
+    if not inside or (call.overdue_s > STANDARD_GRACE_S and all(map(_is_standard, inside))):
+        raise call.late
+
+
+def _is_standard(frame: FrameType) -> bool:
+    filename = frame.f_code.co_filename
+    return origin_of(filename) is Origin.STANDARD and "importlib" not in filename
+
+
+def _frames_of_call(innermost: FrameType | None) -> list[FrameType]:
+    """From the innermost outward, as far as `limited`. There are none if that is not among them."""
+    frames: list[FrameType] = []
+    for frame, _ in traceback.walk_stack(innermost) if innermost else ():
+        if frame.f_code is limited.__code__:
+            return frames
+        frames.append(frame)
+    return []
+
+
+def _users_frames(frames: list[FrameType]) -> list[FrameType]:
+    """Those in which it is safe to raise. An installed package is the user's if the call began in it."""
+    ours = (Origin.USER, Origin.SHELF, Origin.INSTALLED)
+    first = next((frame for frame in reversed(frames) if origin_of(frame.f_code.co_filename) in ours), None)
+    return [frame for frame in frames if first and _is_written_by_user(frame, first)]
+
+
+def _is_written_by_user(frame: FrameType, first: FrameType) -> bool:
+    filename = frame.f_code.co_filename
+    if filename.startswith("<"):  # libraries generate code with such names too
+        return frame.f_globals is first.f_globals
+    if origin_of(filename) is Origin.INSTALLED:
+        return installed_package(filename) == installed_package(first.f_code.co_filename)
+    return origin_of(filename) in (Origin.USER, Origin.SHELF)
+
+
+def _stop_at_next_loop(frames: list[FrameType]) -> None:
+    for frame in frames:
+        if not isinstance(frame.f_trace, _LoopStopper):
+            frame.f_trace, frame.f_trace_lines = _LoopStopper(frame.f_lasti), True
+
+
+class _LoopStopper:
+    """A frame's trace function, which raises when the frame jumps back. Any other line might be its `with` ending."""
+
+    def __init__(self, instruction: int) -> None:
+        self.instruction = instruction
+
+    def __call__(self, frame: FrameType, event: str, argument: object) -> "_LoopStopper":
+        call = _clock().call
+        if event == "line" and frame.f_lasti <= self.instruction and call and call.late:
+            raise call.late
+        self.instruction = frame.f_lasti
+        return self
+
+
+def _stop_at_next_call(frame: FrameType, event: str, argument: object) -> None:
+    """A thread's trace function, which ends recursion. Without one, Python would call no frame's own either."""
+    call = _own.clock.call
+    if call and call.late:
+        code = frame.f_code
+        is_users = origin_of(code.co_filename) is Origin.USER and not code.co_filename.startswith("<")
+        if is_users and code.co_name not in ("__exit__", "__del__"):
+            raise call.late
+
+
+class Budget:
+    """A time limit that several steps share. Each may go on until its share of the whole has passed."""
+
+    def __init__(self, limit_s: float) -> None:
+        self.limit_s, self._started_s = limit_s, time.monotonic()
+
+    def until(self, share: float) -> contextlib.AbstractContextManager[None]:
+        return time_limit(self._started_s + share * self.limit_s - time.monotonic())
+
+
+_watchdog = _Watchdog()
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=functools.partial(_Watchdog.forget_thread, _watchdog))

@@ -11,8 +11,8 @@ from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, CancelledError, 
 from typing import NamedTuple, TypeAlias
 
 from copm_agents.errors import CopmError, missing_extra
-from copm_agents.plugins.plugin import describe
 from copm_agents.runtime import parallel
+from copm_agents.runtime.user_code import describe
 from copm_agents.studies.jobs import Job, Result
 
 QUEUED_PER_WORKER = 3

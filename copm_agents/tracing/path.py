@@ -4,7 +4,7 @@ import traceback
 from collections.abc import Callable
 from typing import Any, NoReturn, TypeAlias
 
-from copm_agents.plugins.plugin import place
+from copm_agents.runtime.user_code import place
 
 Operator: TypeAlias = Callable[..., Any]
 
@@ -30,9 +30,7 @@ class Path:
 
     def note_loss(self, why: str) -> None:
         if not self.lost:
-            frames = traceback.StackSummary.extract(traceback.walk_stack(None), lookup_lines=False)
-            frames.reverse()
-            self.lost = f"{place(frames) or 'it'} {why.replace('{}', self.subject)}"
+            self.lost = f"{place(traceback.walk_stack(None)) or 'it'} {why.replace('{}', self.subject)}"
 
     def lose(self, why: str) -> NoReturn:
         """`why` says what the user's line does, with {} for the subject."""

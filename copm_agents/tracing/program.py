@@ -16,10 +16,11 @@ from typing import Any
 
 import numpy as np
 
-from copm_agents.plugins.plugin import describe
+from copm_agents.runtime.time_limit import limited
+from copm_agents.runtime.user_code import describe, is_readable
 from copm_agents.tracing import operations  # noqa: F401 - it fills the list
 from copm_agents.tracing.path import UNLISTED, Lost, Path
-from copm_agents.tracing.source import is_library, is_users, module_of, read_source
+from copm_agents.tracing.source import is_library, module_of, read_source
 from copm_agents.tracing.values import Traced, apply, find_traced, is_traced
 
 FRESH = {np.zeros, np.ones, np.empty, np.full, np.array, np.zeros_like, np.ones_like, np.empty_like, np.full_like}
@@ -49,23 +50,26 @@ class Program:
         if self.source.tests_types:
             path.lost = f"{self.source.tests_types} can ask for a value's exact type; use isinstance"
             return None
-        self._current.path, earlier = path, sys.gettrace()
+        self._current.path = path
         if self.tables:  # which belong to one path
             self._copies = {}
         try:
             target = getattr(self._top(self.function if on is None else on), method)
-            if self.watch:
-                sys.settrace(self._watch)
-            return target(*arguments)
+            return limited(self._watched, target, arguments) if self.watch else limited(target, *arguments)
         except Lost:
             return None
         except (Exception, SystemExit) as error:
             if not path.lost:
                 path.lost, path.raised = f"it can raise {describe(error)}", error
             return None
+
+    def _watched(self, target: Any, arguments: tuple[Any, ...]) -> Any:
+        earlier = sys.gettrace()
+        sys.settrace(self._watch)
+        try:
+            return target(*arguments)
         finally:
-            if self.watch:
-                sys.settrace(earlier)
+            sys.settrace(earlier)
 
     def also_fits(self, instance: Any) -> bool:
         """Whether that differs from this code by numbers alone, so that a call can be made `on` it."""
@@ -83,7 +87,7 @@ class Program:
             if is_library(module) and not module.startswith("numpy") and find_traced(dict(frame.f_locals)) is not None:
                 self.path.lose(f"passes {{}} to {module.partition('.')[0]}, {UNLISTED}")
             frame.f_trace_lines = False
-            return self._watch if frame.f_code.co_exceptiontable and is_users(frame.f_code.co_filename) else None
+            return self._watch if frame.f_code.co_exceptiontable and is_readable(frame.f_code.co_filename) else None
         return self._watch
 
     def _top(self, function: Any) -> Any:
@@ -115,7 +119,7 @@ class Program:
             return lambda values, /, start=0: apply(sum, ([*values], start), {})
         if value is float or value is int:
             return CASTS[value] if self.tables or self.path.casts else value
-        if kind is types.FunctionType and is_users(value.__code__.co_filename):
+        if kind is types.FunctionType and is_readable(value.__code__.co_filename):
             return self._copy_of(value)
         if kind is functools.partial:
             keywords = {name: self.stand_in(part) for name, part in value.keywords.items()}
@@ -125,7 +129,7 @@ class Program:
         if kind is staticmethod:
             return staticmethod(self.stand_in(value.__func__))
         if kind is types.ModuleType:
-            own = is_library(value.__name__) or is_users(getattr(value, "__file__", None) or "<frozen")
+            own = is_library(value.__name__) or is_readable(getattr(value, "__file__", None) or "<frozen")
             return Listed(self, value) if own else value
         if callable(value) and not isinstance(value, type) and (kind is np.ufunc or is_library(module_of(value))):
             return Listed(self, value)
@@ -228,7 +232,7 @@ def _is_code(member: Any) -> bool:
     function = getattr(member, "__func__", member) if type(member) is staticmethod else member
     return (
         type(function) is types.FunctionType
-        and is_users(function.__code__.co_filename)
+        and is_readable(function.__code__.co_filename)
         and function.__code__.co_filename != "<string>"
     )
 

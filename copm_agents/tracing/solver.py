@@ -1,19 +1,23 @@
 """Questions to z3. Each solver has a context of its own, since two threads must not share one."""
 
 import contextlib
+import functools
 import itertools
 import math
+import queue
+import threading
+import time
 from collections.abc import Callable, Iterable, Iterator
 from fractions import Fraction
-from typing import Any
 
 import z3
 
-from copm_agents.runtime.time_limit import OutOfTime
+from copm_agents.runtime.time_limit import check_time
 from copm_agents.tracing.terms import FALSE, Term, evaluate, grounded, make
 
 QUICK_MS = 150
 PATIENCE_S = 1
+STOPPING_S = 3  # for z3 to stop once it has been asked to
 
 Model = dict[Term, float]
 Answer = tuple[z3.CheckSatResult, Model]
@@ -22,14 +26,6 @@ Answer = tuple[z3.CheckSatResult, Model]
 class Solver:
     def __init__(self) -> None:
         self._context = z3.Context()
-        self._stopped = self._in_z3 = False
-
-    def stop(self) -> bool:
-        """From any thread. Returns whether z3 has been left, never to be entered again."""
-        self._stopped = True
-        with contextlib.suppress(z3.Z3Exception):  # it repeats the last error of the thread that it interrupts
-            z3.Z3_interrupt(self._context.ref())
-        return not self._in_z3
 
     def can_hold(self, facts: Iterable[Term]) -> bool:
         return self._solve(facts, math.inf, with_values=False) is not None
@@ -48,27 +44,43 @@ class Solver:
         wanted = {one: name for one, name in names.items() if one.op in ("input", "call")} if with_values else {}
         while turn_ms <= 1000 * patience_s:
             for kind in (z3.SimpleSolver, z3.Solver):
-                answer, values = self._ask_unless_stopped(kind, script, turn_ms, wanted)
+                answer, values = self._in_a_thread(functools.partial(self._ask, kind, script, turn_ms, wanted))
                 if answer != z3.unknown:
                     return values if answer == z3.sat else None
             turn_ms *= 4
         return None
 
-    def _ask_unless_stopped(self, *question: Any) -> Answer:
-        """z3's objects live and die inside this call, and no traceback takes one out.
+    def _in_a_thread(self, question: Callable[[], Answer]) -> Answer:
+        """z3 counts references by hand, so Ctrl-C or a time limit in the midst of its code can crash Python.
 
-        They count their references by hand, so an OutOfTime raised in the midst of that can crash Python.
+        So its objects live and die in a thread that no exception is sent to, and z3 is asked to stop.
         """
-        self._in_z3 = True
+        answers: queue.SimpleQueue[Answer | Exception] = queue.SimpleQueue()
+
+        def ask() -> None:
+            try:
+                answers.put(question())
+            except Exception as error:
+                answers.put(error.with_traceback(None))
+
+        check_time()
+        thread = threading.Thread(target=ask, daemon=True)
         try:
-            if not self._stopped:
-                return self._ask(*question)
-        except z3.Z3Exception:
-            if not self._stopped:
-                raise
-        finally:
-            self._in_z3 = False
-        raise OutOfTime
+            thread.start()
+            answer = _wait_for(answers)
+        except BaseException:
+            self._interrupt(thread)
+            raise
+        if isinstance(answer, Exception):
+            raise answer
+        return answer
+
+    def _interrupt(self, thread: threading.Thread) -> None:
+        last_s = time.monotonic() + STOPPING_S
+        while thread.is_alive() and time.monotonic() < last_s:
+            with contextlib.suppress(z3.Z3Exception):  # it repeats the last error of the thread that it interrupts
+                z3.Z3_interrupt(self._context.ref())
+            thread.join(0.02)
 
     def _ask(self, kind: Callable[..., z3.Solver], script: str, turn_ms: int, wanted: dict[Term, str]) -> Answer:
         solver = kind(ctx=self._context)
@@ -100,6 +112,13 @@ class Solver:
             except (ArithmeticError, ValueError):  # they are past what a function takes
                 continue
         return None
+
+
+def _wait_for(answers: queue.SimpleQueue[Answer | Exception]) -> Answer | Exception:
+    while True:
+        with contextlib.suppress(queue.Empty):
+            return answers.get(timeout=0.05)
+        check_time()
 
 
 def _script(facts: list[Term], names: dict[Term, str]) -> str:

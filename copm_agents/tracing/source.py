@@ -5,15 +5,13 @@ import dis
 import functools
 import inspect
 import sys
-import sysconfig
 import types
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from copm_agents.plugins.plugin import PACKAGE
+from copm_agents.runtime.user_code import NUMERICAL, is_readable
 
-NUMERICAL = ("numpy", "scipy", "pandas", "numba")
 # They tell a traced number from a plain one, or can hide code that does.
 TYPE_TESTS = ("type", "__class__", "id", "_getframe", "eval", "exec", "builtins", "__builtins__", "__import__")
 # These modules of Python's own only hold numbers, or use their operators.
@@ -54,17 +52,6 @@ def module_of(value: Any) -> str:
     return name if isinstance(name, str) else type(value).__module__
 
 
-@functools.cache
-def is_users(filename: str) -> bool:
-    """All code is read but Python's own library, the numerical ones and the engine, whose shelves are read too."""
-    path = Path(filename)
-    if filename.startswith(PACKAGE):
-        return "shelf" in (path.parent.name, path.stem)
-    if installed := {"site-packages", "dist-packages"} & set(path.parts):
-        return path.parts[path.parts.index(installed.pop()) + 1] not in NUMERICAL
-    return not filename.startswith((sysconfig.get_path("stdlib"), "<frozen"))
-
-
 def read_source(function: Any) -> Source:
     """Of the callable, and of all the user's own code that it can reach by name."""
     names, tests_types, watch = {"__call__", "__init__", "__post_init__"}, "", False
@@ -72,7 +59,7 @@ def read_source(function: Any) -> Source:
     size = None
     while size != (size := (len(names), len(seen))) and len(seen) < MOST_VALUES:
         for value in list(seen.values()):
-            if isinstance(value, types.FunctionType) and is_users(value.__code__.co_filename):
+            if isinstance(value, types.FunctionType) and is_readable(value.__code__.co_filename):
                 own = _of_code(value.__code__)
                 names |= own.names
                 tests_types, watch = tests_types or own.tests_types, watch or own.needs_watching
@@ -89,7 +76,7 @@ def read_source(function: Any) -> Source:
 def _parts(value: Any, names: set[str]) -> Iterator[Any]:
     if isinstance(value, types.FunctionType):
         yield getattr(value, "__wrapped__", None)
-        if is_users(value.__code__.co_filename):
+        if is_readable(value.__code__.co_filename):
             yield from (value.__globals__.get(name) for name in _of_code(value.__code__).names)
             yield from (*(value.__defaults__ or ()), *(value.__kwdefaults__ or {}).values())
             yield from inspect.getclosurevars(value).nonlocals.values()
@@ -101,7 +88,7 @@ def _parts(value: Any, names: set[str]) -> Iterator[Any]:
         yield value.fget if isinstance(value, property) else value.__func__
     elif isinstance(value, dict | list | tuple):
         yield from list(value.values() if isinstance(value, dict) else value)[:100]
-    elif not isinstance(value, types.ModuleType) or is_users(getattr(value, "__file__", None) or "<frozen"):
+    elif not isinstance(value, types.ModuleType) or is_readable(getattr(value, "__file__", None) or "<frozen"):
         kind = value if isinstance(value, type) else type(value)
         for owner in (value, *kind.__mro__[:-1]):
             members = getattr(owner, "__dict__", {})

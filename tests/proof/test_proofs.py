@@ -336,12 +336,12 @@ def test_proofs_in_threads():
 def test_ctrl_c_ends_a_proof(delay_s, request):
     earlier = signal.signal(signal.SIGINT, signal.default_int_handler)  # a job in the background ignores it
     request.addfinalizer(lambda: signal.signal(signal.SIGINT, earlier))
-    threads = threading.active_count()
+    threads = set(threading.enumerate())
     timer = threading.Timer(delay_s, os.kill, (os.getpid(), signal.SIGINT))
     with pytest.raises(KeyboardInterrupt):
         timer.start()
         copm.prove(not_yet_proved.in_a_loop, pairs=8, time_limit_s=20)
     timer.join()
-    for thread in threading.enumerate()[threads:]:
-        thread.join(5)
-    assert threading.active_count() == threads
+    for thread in set(threading.enumerate()) - threads:
+        thread.join(10)
+    assert set(threading.enumerate()) <= threads

@@ -1,0 +1,78 @@
+"""Telling a user's own code from Python's, the libraries' and ours, and naming a place in it."""
+
+import enum
+import functools
+import os
+import sysconfig
+import traceback
+from collections.abc import Iterable
+from pathlib import Path
+from types import FrameType
+
+PACKAGE = Path(__file__).parents[1]
+NUMERICAL = ("numpy", "scipy", "pandas", "numba", "llvmlite")
+
+
+class Origin(enum.Enum):
+    """Whose code a file holds."""
+
+    USER = enum.auto()
+    SHELF = enum.auto()  # the built-in mechanisms and auctions, which are treated as a user's
+    ENGINE = enum.auto()  # the rest of this package
+    STANDARD = enum.auto()  # Python's own library
+    NUMERICAL = enum.auto()
+    INSTALLED = enum.auto()  # any other package, which may well be the user's
+
+
+@functools.cache
+def origin_of(filename: str) -> Origin:
+    if filename.startswith("<frozen"):
+        return Origin.STANDARD
+    path = Path(filename)
+    if path.is_relative_to(PACKAGE):
+        return Origin.SHELF if "shelf" in (path.parent.name, path.stem) else Origin.ENGINE
+    if package := installed_package(filename):
+        return Origin.NUMERICAL if package in NUMERICAL else Origin.INSTALLED
+    if path.is_absolute() and any(path.resolve().is_relative_to(folder) for folder in _standard_folders()):
+        return Origin.STANDARD
+    return Origin.USER
+
+
+def installed_package(filename: str) -> str:
+    """The name of the installed package that a file belongs to, or ""."""
+    parts = Path(filename).parts
+    for depth, part in enumerate(parts[:-1]):
+        if part in ("site-packages", "dist-packages"):
+            return parts[depth + 1]
+    return ""
+
+
+def _standard_folders() -> set[Path]:
+    """Homebrew loads the standard library from another path than the one that `sysconfig` gives."""
+    return {Path(sysconfig.get_path("stdlib")).resolve(), Path(os.__file__).resolve().parent}
+
+
+def is_readable(filename: str) -> bool:
+    """Whether the verifier looks into this file's code. It takes the other libraries, and the engine, on trust."""
+    return origin_of(filename) in (Origin.USER, Origin.SHELF, Origin.INSTALLED)
+
+
+def place(lines: Iterable[tuple[FrameType, int]]) -> str:
+    """The first of these lines that is the user's own, as in "mine.py, line 3"; or "" if none is."""
+    for frame, line in lines:
+        filename = frame.f_code.co_filename
+        if origin_of(filename) is Origin.USER and filename != "<string>":
+            return f"{Path(filename).name}, line {line}"
+    return ""
+
+
+def place_of_error(error: BaseException) -> str:
+    """The innermost line of the user's own code that an exception passed through."""
+    return place(reversed(list(traceback.walk_tb(error.__traceback__))))
+
+
+def describe(error: BaseException) -> str:
+    """An exception from users' code in one line, with its place in that code."""
+    text = f"{type(error).__name__}: {' '.join(str(error).split())}"
+    where = place_of_error(error)
+    return f"{text} ({where})" if where else text
