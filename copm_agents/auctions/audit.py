@@ -6,24 +6,50 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from copm_agents.auctions.bidders import Bidders
-from copm_agents.auctions.curve import FLAT, Curve
+from copm_agents.auctions.curve import Curve, Fall
 from copm_agents.auctions.repair import charge
-from copm_agents.auctions.rules import Outcome, Rule
+from copm_agents.auctions.rules import Deal, Rule
 from copm_agents.tracing.round_numbers import roundings
+from copm_agents.verification.attempts import Attempts
+from copm_agents.verification.curve import corners, utility_curve
+from copm_agents.verification.verdict import method
+from copm_agents.verification.view import LEAST_GAIN, Numbers, Outcome, Range
 
 ENDLESS = "the gain grows with the bid, without end"
+
+
+class Recorded:
+    """A bidder's view that answers from the corners of its curve, so that drawing it runs nobody's code."""
+
+    skips_failures = False
+    ranges: tuple[Range, ...] = (Range(),)
+
+    def __init__(self, value: float, corners: list[Deal]) -> None:
+        self.truth: Numbers = (value,)
+        self._bids, self._allocation, self._payments = zip(*corners, strict=True)
+
+    def plain(self, report: Numbers) -> Outcome[float]:
+        got, paid = (float(np.interp(report[0], self._bids, amounts)) for amounts in (self._allocation, self._payments))
+        return Outcome(None, (got,), (paid,))
+
+    def utility(self, outcome: Outcome[float]) -> float:
+        return self.truth[0] * outcome.allocation[0] - outcome.payments[0]
+
+    def noise(self, report: Numbers) -> float:
+        return LEAST_GAIN
 
 
 class Finding(NamedTuple):
     """Of one bidder. `best` is the truth if no lie pays, and `lost` says why the regret is only a lower bound."""
 
-    truth: Outcome
-    best: Outcome
-    corners: list[Outcome]
-    fall: tuple[Outcome, Outcome] | None
+    truth: Deal
+    best: Deal
+    corners: list[Deal]
+    fall: Fall | None
     myerson_payment: float
     lost: str
 
@@ -33,10 +59,10 @@ class Finding(NamedTuple):
 
     def utilities(self, top: float) -> list[tuple[float, float]]:
         """The corners of its true utility against its bid, from 0 to `top`."""
-        corners = [(corner.bid, corner.utility(self.truth.bid)) for corner in sorted({*self.corners, self.best})]
-        shown = [corner for corner in corners if corner[0] <= top]
-        (low, first), (high, second) = shown[-1], [*corners, (2 * top, shown[-1][1])][len(shown)]
-        return [*shown, (top, first + (second - first) * (top - low) / (high - low))]
+        attempts = Attempts(Recorded(self.truth.bid, sorted({*self.corners, self.best})))
+        for corner in (*self.corners, self.best):
+            attempts.keep(corner.bid)
+        return corners(utility_curve(attempts, [], top, on_a_grid=False))
 
 
 @dataclass(frozen=True)
@@ -81,17 +107,13 @@ class TableAudit:
         return pd.DataFrame(rows)
 
 
-def method(lost: str) -> str:
-    return "lower bound" if lost else "exact"
-
-
 def audit_table(rule: Rule, bidders: Bidders, each: Callable[[], None] = lambda: None) -> TableAudit:
-    truthful, findings = rule.outcomes(bidders.values, bidders), []
+    truthful, findings = rule.answer(bidders.values, bidders), []
     for row in range(len(bidders)):
-        rule.confirm(bidders, truthful)
+        rule.confirm(bidders.values, bidders, truthful)
         findings.append(audit_bidder(rule, bidders, row))
         each()
-    rule.confirm(bidders, truthful)
+    rule.confirm(bidders.values, bidders, truthful)
     return TableAudit(bidders, findings)
 
 
@@ -105,20 +127,20 @@ def audit_bidder(rule: Rule, bidders: Bidders, row: int) -> Finding:
     if best.utility(value) - truth.utility(value) > slack:
         least = best.utility(value) - slack
         best = _rounder(curve, best, lambda other: other.utility(value) >= least)
-        curve.ask(best.bid, twice=True)
+        curve.confirm(best.bid)
     else:
         best = truth
-    if curve.ends_in and not rule.repaired and value * curve.ends_in.slopes[0] - curve.ends_in.slopes[1] > FLAT:
+    if curve.grows and not rule.repaired:
         lost = ENDLESS
     if curve.fall is None:
         return Finding(truth, best, corners, None, curve.myerson_payment(truth), lost)
     peak, dip = curve.fall
     high = _rounder(curve, dip, lambda other: other.bid > peak.bid and other.allocation <= dip.allocation)
     low = _rounder(curve, peak, lambda other: other.bid < high.bid and other.allocation >= peak.allocation)
-    return Finding(truth, best, corners, (low, high), math.nan, lost)
+    return Finding(truth, best, corners, Fall(low, high), math.nan, lost)
 
 
-def _rounder(curve: Curve, outcome: Outcome, serves: Callable[[Outcome], bool]) -> Outcome:
+def _rounder(curve: Curve, outcome: Deal, serves: Callable[[Deal], bool]) -> Deal:
     """The outcome of a bid nearby that is easier to read, if one serves as well."""
     nearby = (charge(curve, curve.ask(bid)) for bid in roundings(outcome.bid if outcome.bid > 1e-300 else 0.5))
     return next(filter(serves, nearby), outcome)

@@ -61,6 +61,10 @@ class Bidders:
     def sells(self) -> list[bool]:
         return (self.public["side"] == "sell").tolist() if "side" in self.public else [False] * len(self)
 
+    @functools.cached_property
+    def total(self) -> float:
+        return sum(self.values)
+
     def with_values(self, values: Iterable[float]) -> "Bidders":
         return replace(self, values=[float(value) for value in values])
 

@@ -8,35 +8,60 @@ import contextlib
 import functools
 import itertools
 import math
+import numbers
 from collections.abc import Callable, Iterator
-from typing import Any, NamedTuple
 
 import numpy as np
 
 from copm_agents import limits
 from copm_agents.auctions.audit import TableAudit, audit_table
+from copm_agents.auctions.bidders import Bidders
 from copm_agents.auctions.claims import AuctionProof
-from copm_agents.auctions.curve import ROUNDING
-from copm_agents.auctions.rules import Outcome, Rule
+from copm_agents.auctions.rules import Rule
+from copm_agents.auctions.view import A_BID, SUM_ERROR
 from copm_agents.plugins.plugin import PluginError
 from copm_agents.runtime.time_limit import Budget, OutOfTime
 from copm_agents.tracing.examples import Example
-from copm_agents.tracing.path import DISAGREES, Lost
-from copm_agents.tracing.solver import Solver
+from copm_agents.tracing.solver import Model, Solver
 from copm_agents.tracing.symbolic import Branch, Execution
 from copm_agents.tracing.terms import FALSE, TRUE, Term, evaluate, make, substitute, term, unknown
-from copm_agents.verification.verdict import PROVED, REFUTED, UNKNOWN
+from copm_agents.tracing.values import Scalar
+from copm_agents.verification.paths import Exploration, Leaf, clear_of_ties, evaluated
+from copm_agents.verification.verdict import verdict_of
+from copm_agents.verification.view import CLOSE, Outcome, same_outcome
 
 VALUE = unknown("value")
 TABLES_TRIED = 6  # of each kind, before the solver is asked
 NOT_FOUND = "the solver sees a gain, but the audit finds it on no table; it may be lost in rounding"
 
 
-class Leaf(NamedTuple):
-    """A path, and each bidder's outcome at its end; or None where the auction fails."""
+class AllBids:
+    """The auction with every bid unknown, as the verifier explores it. An outcome has an entry for each row."""
 
-    conditions: list[Term]
-    outcomes: list[Any] | None
+    def __init__(self, rule: Rule, bidders: Bidders, bids: list[Term]) -> None:
+        self.rule, self.bidders, self.bids = rule, bidders, bids
+
+    def traced(self, path: Branch) -> Outcome[Term]:
+        answer = self.rule.traced(path, [path.symbol(bid) for bid in self.bids], self.bidders, None)
+        allocation, payments = (tuple(self._amount(entry, path) for entry in entries) for entries in answer)
+        return Outcome(None, allocation, payments)
+
+    def values_for(self, path: Branch, outcome: Outcome[Term] | None) -> Model | None:
+        awkward = [bid >= 0.371 + row / 7 for row, bid in enumerate(self.bids)]
+        return path.solver.plain_values(path.facts, path.conditions, awkward + clear_of_ties(path), lambda _: False)
+
+    def agrees(self, path: Branch, values: Model, expected: Outcome[Term] | None) -> bool:
+        bids = [values[bid] for bid in self.bids]
+        allocation, payments = self.rule.answer(bids, self.bidders)
+        if expected is None:
+            return False
+        traced = Outcome(None, evaluated(expected.allocation, values), evaluated(expected.payments, values))
+        return same_outcome(Outcome(None, tuple(allocation), tuple(payments)), traced, CLOSE * sum(bids))
+
+    def _amount(self, entry: Scalar, path: Branch) -> Term:
+        if not isinstance(entry, numbers.Real | np.bool_) or not path.classify(math.isfinite, entry + 0.0):
+            raise self.rule.fault(None, "returned what is no finite number")
+        return path.term_of(entry + 0.0)
 
 
 class Prover:
@@ -46,7 +71,7 @@ class Prover:
         self.facts = [bid >= 0 for bid in (*self.bids, VALUE)]
         self.solver, self.budget = Solver(), Budget(time_limit_s)
         self.leaves: list[Leaf] = []
-        self.warnings: list[str] = []
+        self.explored = Exploration()
 
     def prove(self) -> AuctionProof:
         example, reason = None, ""
@@ -65,8 +90,8 @@ class Prover:
         claim = (
             f"none of these {len(self.bidders)} bidders gains by a lie, whatever the values and the others' bids are"
         )
-        verdict = REFUTED if example else UNKNOWN if reason else PROVED
-        return AuctionProof(verdict, claim, reason, len(self.leaves), example, tuple(self.warnings[:1]))
+        warnings = tuple(f"{failure}. The proof skips such bids" for failure in self.explored.skipped[:1])
+        return AuctionProof(verdict_of(bool(example), reason), claim, reason, len(self.leaves), example, warnings)
 
     def _refute_by_audits(self) -> TableAudit | None:
         """First on the given values, rounded if the lie survives that; then on whole numbers, and ever closer ones."""
@@ -108,66 +133,31 @@ class Prover:
 
     def _explore(self) -> str:
         """Fills the leaves, and checks each by a plain call. Returns why not, if it cannot."""
-        execution = Execution(self.solver, self.facts, "a bid", self.bids, casts=True)
-        for path, outcomes in execution.paths(self._call):
-            if path.lost and not path.raised:
-                return path.lost
-            if doubt := self._check(path, outcomes):
-                return doubt
-            self.leaves.append(Leaf(path.conditions, outcomes))
-        return ""
-
-    def _call(self, path: Branch) -> list[Any] | None:
-        answer = self.rule.program.call(path, [path.symbol(bid) for bid in self.bids], self.bidders.shown())
-        if path.lost:
-            return None
-        try:
-            allocation, payments = ([*entries] for entries in self.rule.sequences(answer, self.bidders))
-            terms = [term(path.terms(entry + 0.0)) for entry in (*allocation, *payments)]
-            if not all(own.finite or path.classify(math.isfinite, path.symbol(own)) for own in terms):
-                raise ValueError("returned NaN or an infinite number")
-        except Lost:
-            return None
-        except (ValueError, TypeError) as error:
-            path.lost, path.raised = "it can return an answer that is not valid", error
-            return None
-        return list(zip(self.bids, terms[: len(self.bids)], terms[len(self.bids) :], strict=True))
-
-    def _check(self, path: Branch, outcomes: list[Any] | None) -> str:
-        """Why not, if a plain call on bids that lead down this path does not agree with it."""
-        awkward = [bid >= 0.371 + row / 7 for row, bid in enumerate(self.bids)]
-        apart = [(a - b >= 1e-3) | (b - a >= 1e-3) for a, b in dict.fromkeys(path.sides)]
-        values = self.solver.plain_values(self.facts, path.conditions, awkward + apart, lambda _: False)
-        if values is None:  # it needs a tie that no floats make
-            return path.lost
-        bids = [values[bid] for bid in self.bids]
-        try:
-            found = self.rule.outcomes(bids, self.bidders)
-        except PluginError as error:
-            self.warnings.append(f"{error}. The proof skips such bids")
-            return DISAGREES if outcomes else ""
-        if outcomes is None:
-            return path.lost
-        traced = [[evaluate(own, values) for own in outcome] for outcome in outcomes]
-        return "" if np.allclose(found, traced, rtol=1e-9, atol=1e-9 * sum(bids)) else DISAGREES
+        execution = Execution(self.solver, self.facts, A_BID, self.bids)
+        for leaf in self.explored.leaves(execution, AllBids(self.rule, self.bidders, self.bids)):
+            self.leaves.append(leaf)
+            if self.explored.doubt:
+                break
+        self.explored.require_a_path(self.leaves)
+        return self.explored.doubt
 
     def _gain_of(self, row: int) -> tuple[list[Term], Term]:
         """What holds if this bidder, whose value is VALUE, gains by its bid; and that gain."""
         bid = self.bids[row]
 
         def measure(leaf: Leaf) -> Term:
-            if leaf.outcomes is None:
+            if leaf.outcome is None:
                 return term(0)
-            outcome: Any = Outcome(*leaf.outcomes[row])
-            return outcome.allocation if self.rule.repaired else outcome.utility(VALUE)
+            got, paid = leaf.outcome.allocation[row], leaf.outcome.payments[row]
+            return got if self.rule.repaired else VALUE * got - paid
 
-        lie, works = _tree(self.leaves, measure), _tree(self.leaves, lambda leaf: TRUE if leaf.outcomes else FALSE)
+        lie, works = _tree(self.leaves, measure), _tree(self.leaves, lambda leaf: TRUE if leaf.outcome else FALSE)
         truthfully = {bid: VALUE}
         gain = lie - substitute(lie, truthfully)
         facts = [*self.facts, works, substitute(works, truthfully)]
         if self.rule.repaired:  # by Myerson's theorem, a lie pays just where a lower bid gets more
             return [*facts, bid < VALUE, gain > 0], VALUE - bid
-        return [*facts, gain > ROUNDING * sum(self.bids, VALUE)], gain
+        return [*facts, gain > SUM_ERROR * sum(self.bids, VALUE)], gain
 
     def _tables(self, row: int, facts: list[Term], gain: Term) -> Iterator[list[float]]:
         """Values for which the solver sees the gain: round ones, and then its own."""
@@ -177,18 +167,18 @@ class Prover:
         example.make_clear(gain, [])
         for number in (*truths, self.bids[row]):
             example.make_round(number)
-        for found, numbers in itertools.product((example.values, values), (truths, self.bids)):
-            yield [evaluate(number, found) for number in numbers]
+        for found, unknowns in itertools.product((example.values, values), (truths, self.bids)):
+            yield [evaluate(number, found) for number in unknowns]
 
 
 def _tree(leaves: list[Leaf], measure: Callable[[Leaf], Term], depth: int = 0) -> Term:
     """One formula for all these paths, which share their first `depth` conditions. Branches that agree are merged."""
     if len(leaves) == 1:
         return measure(leaves[0])
-    while len({leaf.conditions[depth] for leaf in leaves}) == 1:
+    while len({leaf.path.conditions[depth] for leaf in leaves}) == 1:
         depth += 1
     turns: dict[Term, list[Leaf]] = {}
     for leaf in leaves:
-        turns.setdefault(leaf.conditions[depth], []).append(leaf)
+        turns.setdefault(leaf.path.conditions[depth], []).append(leaf)
     *others, (_, last) = [(turn, _tree(group, measure, depth + 1)) for turn, group in turns.items()]
     return functools.reduce(lambda rest, other: make("ite", *other, rest), others, last)

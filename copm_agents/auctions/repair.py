@@ -11,7 +11,7 @@ import pandas as pd
 
 from copm_agents.auctions.bidders import Bidders
 from copm_agents.auctions.curve import Curve
-from copm_agents.auctions.rules import Outcome, Rule
+from copm_agents.auctions.rules import Deal, Rule
 
 
 class Repaired:
@@ -25,12 +25,12 @@ class Repaired:
     def __call__(self, bids: list[float], bidders: pd.DataFrame, **parameters: Any) -> tuple[list[float], list[float]]:
         rule = Rule(self.__name__, functools.partial(self.allocate, **parameters), repaired=True)
         table = replace(Bidders.of(bids), public=bidders.reset_index(drop=True))
-        outcomes = rule.outcomes(table.values, table)
+        outcomes = rule.deals(table.values, table)
         charged = [charge(Curve(rule, table, row), outcome) for row, outcome in enumerate(outcomes)]
         return [outcome.allocation for outcome in charged], [outcome.payment for outcome in charged]
 
 
-def charge(curve: Curve, outcome: Outcome) -> Outcome:
+def charge(curve: Curve, outcome: Deal) -> Deal:
     """The outcome with the payment that its rule really asks."""
     if not curve.rule.repaired:
         return outcome

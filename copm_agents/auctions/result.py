@@ -8,16 +8,16 @@ import numpy as np
 import pandas as pd
 
 from copm_agents import limits
-from copm_agents.auctions.audit import TableAudit, audit_table, method
+from copm_agents.auctions.audit import TableAudit, audit_table
 from copm_agents.auctions.bidders import Bidders
 from copm_agents.auctions.claims import AuctionProof
-from copm_agents.auctions.curve import ROUNDING
 from copm_agents.auctions.rules import Rule
+from copm_agents.auctions.view import SUM_ERROR
 from copm_agents.errors import CopmError
 from copm_agents.runtime.parallel import Progress
 from copm_agents.runtime.showing import Shown
 from copm_agents.runtime.time_limit import OutOfTime, time_limit
-from copm_agents.verification.verdict import require_tolerance
+from copm_agents.verification.verdict import method, require_tolerance
 
 
 @dataclass(frozen=True, repr=False)
@@ -44,7 +44,7 @@ class Auction(Shown):
     @functools.cached_property
     def summary(self) -> pd.DataFrame:
         table = self.bidders
-        rounding = ROUNDING * table["value"].sum()
+        rounding = SUM_ERROR * table["value"].sum()
         revenue = table["payment"].sum()
         row = {
             "mechanism": self.rule.name,

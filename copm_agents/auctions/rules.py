@@ -2,15 +2,13 @@
 
 import functools
 import inspect
-import math
-import numbers
-from collections.abc import Callable, Mapping, Set
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
-import numpy as np
 import pandas as pd
 
 from copm_agents import limits
+from copm_agents.auctions.answers import Answer, as_floats, in_order
 from copm_agents.auctions.bidders import Bidders
 from copm_agents.auctions.shelf import DOUBLE, SHELF, SIZED
 from copm_agents.errors import CopmError, excerpt, suggestion
@@ -18,17 +16,19 @@ from copm_agents.plugins import parameters
 from copm_agents.plugins.plugin import Plugin, PluginError, load, names_a_file
 from copm_agents.runtime.time_limit import OutOfTime, limited
 from copm_agents.runtime.user_code import describe
+from copm_agents.tracing.path import Path
 from copm_agents.tracing.program import Program
+from copm_agents.tracing.values import Scalar
 
 
-class Outcome(NamedTuple):
+class Deal(NamedTuple):
     """What one bidder gets and pays for a bid."""
 
     bid: float
     allocation: float
     payment: float
 
-    def utility(self, value: Any) -> Any:
+    def utility(self, value: float) -> float:
         return value * self.allocation - self.payment
 
 
@@ -44,44 +44,50 @@ class Rule:
     def program(self) -> Program:
         return Program(self.function, watch=True)  # through the table, it could pass a bid to pandas
 
-    def outcomes(self, bids: list[float], bidders: Bidders) -> list[Outcome]:
+    def answer(self, bids: list[float], bidders: Bidders) -> Answer[float]:
+        """By a plain call. Raises PluginError if the auction fails, or returns what is not valid."""
+        returned = self._call(bids, bidders, self.function, list(bids), bidders.shown())
         try:
-            answer = limited(self.function, list(bids), bidders.shown())
-        except OutOfTime as late:
-            raise late.in_call(self.asked(bids)) from None
-        except (Exception, SystemExit) as error:
-            columns = f"; the bidders' public columns are {list(bidders.public)}" * isinstance(error, KeyError)
-            raise self.fault(bids, f"raised {describe(error)}{columns}; mend that") from error
-        try:
-            allocation, payments = map(_numbers, ("allocation", "payment"), self.sequences(answer, bidders))
+            return as_floats(in_order(returned, bidders, self.repaired))
         except ValueError as error:
             raise self.fault(bids, str(error)) from None
-        return list(map(Outcome, bids, allocation, payments))
 
-    def confirm(self, bidders: Bidders, outcomes: list[Outcome]) -> None:
+    def traced(self, path: Path, bids: list[Scalar], bidders: Bidders, plainly: list[float] | None) -> Answer[Scalar]:
+        """By a traced call. `plainly` are the bids for a message, and None if they are unknown."""
+        returned = self._call(plainly, bidders, self.program.call, path, self.function, bids, bidders.shown())
+        try:
+            return in_order(returned, bidders, self.repaired)
+        except ValueError as error:
+            raise self.fault(plainly, str(error)) from None
+
+    def deals(self, bids: list[float], bidders: Bidders) -> list[Deal]:
+        return list(map(Deal, bids, *self.answer(bids, bidders)))
+
+    def confirm(self, bids: list[float], bidders: Bidders, answer: Answer[float]) -> None:
         """Ask again, and insist on the same answer. Every "what if" rests on that."""
-        bids = [outcome.bid for outcome in outcomes]
-        if self.outcomes(bids, bidders) != outcomes:
+        if self.answer(bids, bidders) != answer:
             raise self.fault(
                 bids, "answered in two ways; keep nothing from call to call, and return odds instead of drawing"
             )
 
-    def sequences(self, answer: Any, bidders: Bidders) -> tuple[Any, Any]:
-        """The allocation and the payments, in the table's order. Their numbers may be traced ones."""
-        is_pair = _is_sequence(answer) and len(answer) == 2 and all(map(_is_sized, answer))
-        if self.repaired:
-            answer = next(iter(answer)) if is_pair else answer, [0.0] * len(bidders)
-        elif not is_pair:
-            raise ValueError(f"returned {_brief(answer)}; return two sequences, the allocation and the payments")
-        allocation, payments = answer
-        return _in_order("allocation", allocation, bidders), _in_order("payments", payments, bidders)
+    def _call(
+        self, bids: list[float] | None, bidders: Bidders, target: Callable[..., object], *arguments: object
+    ) -> object:
+        try:
+            return limited(target, *arguments)
+        except OutOfTime as late:
+            raise late.in_call(self._asked(bids)) from None
+        except (Exception, SystemExit) as error:
+            columns = f"; the bidders' public columns are {list(bidders.public)}" if isinstance(error, KeyError) else ""
+            raise self.fault(bids, f"raised {describe(error)}{columns}") from error
 
-    def fault(self, bids: list[float], problem: str) -> PluginError:
-        return PluginError(f"{self.asked(bids)} {problem}")
+    def fault(self, bids: list[float] | None, problem: str) -> PluginError:
+        return PluginError(f"{self._asked(bids)} {problem}")
 
-    def asked(self, bids: list[float]) -> str:
+    def _asked(self, bids: list[float] | None) -> str:
         """A call in words, as the subject of a sentence."""
-        return f"auction {self.name!r}, given the bids {excerpt(bids, 80)},"
+        given = "unknown bids" if bids is None else f"the bids {excerpt(bids, 80)}"
+        return f"auction {self.name!r}, given {given},"
 
     def check(self, bidders: Bidders) -> None:
         """Whether the table has what a built-in auction needs."""
@@ -130,42 +136,3 @@ def shelf_in_words() -> dict[str, str]:
         rule, source = (" ".join(part.split()) for part in inspect.cleandoc(function.__doc__ or "").split("\n\n"))
         found[name + "".join(f":{own.upper()}" for own in parameters.names(function, 2))] = f"{rule} ({source[:-1]})"
     return found
-
-
-def _is_sized(value: Any) -> bool:
-    return hasattr(value, "__len__") and getattr(value, "ndim", 1) > 0
-
-
-def _is_sequence(value: Any) -> bool:
-    return (
-        _is_sized(value) and not isinstance(value, Mapping | Set | str | pd.DataFrame) and hasattr(value, "__getitem__")
-    )
-
-
-def _brief(value: Any) -> str:
-    return (
-        "None" if value is None else f"a {value.__class__.__name__}" + (f" of {len(value)}" if _is_sized(value) else "")
-    )
-
-
-def _in_order(what: str, entries: Any, bidders: Bidders) -> Any:
-    if not _is_sequence(entries) or len(entries) != len(bidders):
-        raise ValueError(
-            f"returned {_brief(entries)} as its {what}; return a list with an entry for each of the "
-            f"{len(bidders)} bidders, in the table's order"
-        )
-    if not isinstance(entries, pd.Series):
-        return entries
-    for labels in (range(len(bidders)), bidders.public.get("id", ())):  # a sorted table keeps its labels
-        if set(entries.index) == set(labels):
-            return entries.loc[list(labels)].tolist()
-    return entries.tolist()
-
-
-def _numbers(what: str, entries: Any) -> list[float]:
-    entries = entries.tolist() if isinstance(entries, np.ndarray) else entries
-    for entry in entries:
-        is_number = type(entry) in (int, float) or isinstance(entry, numbers.Real | np.bool_)
-        if not is_number or not abs(entry) < math.inf:
-            raise ValueError(f"returned the {what} {excerpt(entry)}; each must be one finite number, and not NaN")
-    return [float(entry) + 0.0 for entry in entries]

@@ -16,7 +16,7 @@ from copm_agents.auditing.in_parallel import map_over_users
 from copm_agents.auditing.regret import GAINS, LIES, WAIT, Auditor, Findings, reads_psi
 from copm_agents.auditing.replays import sample_rows
 from copm_agents.errors import CopmError, suggestion
-from copm_agents.lies.prospect import KIND_SUFFIXES, KINDS, ROUNDING, Prospect
+from copm_agents.lies.prospect import KIND_SUFFIXES, KINDS, Prospect
 from copm_agents.mechanisms.mechanism import Mechanism
 from copm_agents.runtime import parallel
 from copm_agents.runtime.showing import Shown
@@ -24,6 +24,7 @@ from copm_agents.scenario.world import World
 from copm_agents.simulation.population import Population
 from copm_agents.simulation.results.runs import Run, tabulate
 from copm_agents.verification.verdict import require_tolerance
+from copm_agents.verification.view import LEAST_GAIN
 
 SAMPLE = 20
 
@@ -183,7 +184,7 @@ def audit_world(
         by_lie[WAIT]["best_wait_s"] = world.users["deadline_s"] - by_lie[WAIT]["best_report_s"]
     users = by_lie["deadline"].drop(columns="best_psi_per_h").assign(**found.truthful.columns()[1])
     # The two surpluses are rounded apart, and by more the larger they are.
-    users["surplus_shortfall"] *= users["surplus_shortfall"] > ROUNDING * (1 + users["truthful_utility"].abs())
+    users["surplus_shortfall"] *= users["surplus_shortfall"] > LEAST_GAIN * (1 + users["truthful_utility"].abs())
     context = ["deadline_s", "least_latency_s", "users_present"]
     users[context] = run.users[context]
     return Audit(

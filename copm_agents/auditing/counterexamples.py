@@ -11,7 +11,7 @@ import pandas as pd
 from copm_agents.auditing.regret import WAIT
 from copm_agents.auditing.replays import next_prospect, waiting_lies
 from copm_agents.lies.best import best_lies
-from copm_agents.lies.prospect import ROUNDING, Prospect, Trial
+from copm_agents.lies.prospect import Prospect, Trial
 from copm_agents.lies.split import attempt_split
 from copm_agents.lies.sweep import SWEEPS
 from copm_agents.mechanisms.mechanism import Mechanism
@@ -25,6 +25,7 @@ from copm_agents.simulation.engine import Simulation, blaming
 from copm_agents.simulation.population import populate
 from copm_agents.simulation.results.runs import Run, tabulate
 from copm_agents.strategies import TRUTHFUL
+from copm_agents.verification.view import LEAST_GAIN
 
 SMALL_ENOUGH = 5  # users
 CANDIDATES = 4
@@ -69,7 +70,7 @@ def find_counterexample(
 
     `quickly` settles for the first that is found, shrunk with a tenth of the effort.
     """
-    gains = gains[gains >= ROUNDING]
+    gains = gains[gains >= LEAST_GAIN]
     earliest, greatest = gains.index[:CANDIDATES], gains.nlargest(CANDIDATES).index
     rows = list(dict.fromkeys(itertools.chain(*zip(earliest, greatest, strict=True))))
     # Under `fixed` the two runs show the gain as it was quoted, so that is the clearer example.
@@ -240,7 +241,7 @@ def confirmed(truth: Side, row: int, lie: str, trial: Trial) -> Counterexample |
     world = assemble_world(truth.world.settings, truth.world.network, users, truth.world.tracks)
     told = side_of(world, truth.mechanism, users.index.get_loc(row))
     example = Counterexample(lie, told.trial.kind, truth.world.users["id"].iloc[row], truth, told)
-    return example if example.gain >= ROUNDING else None
+    return example if example.gain >= LEAST_GAIN else None
 
 
 def _subnetwork(network: Network, sites: tuple[int, ...]) -> Network:

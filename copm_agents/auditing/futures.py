@@ -10,7 +10,7 @@ from scipy.special import stdtrit
 from copm_agents.arrays import Floats
 from copm_agents.auditing.replays import distinct, next_prospect, real_utility
 from copm_agents.lies.best import best_lies
-from copm_agents.lies.prospect import ESCAPE, ROUNDING, Prospect, Trial
+from copm_agents.lies.prospect import ESCAPE, Prospect, Trial
 from copm_agents.lies.sweep import sweep_deadline
 from copm_agents.market.decisions import Lottery
 from copm_agents.scenario.randomness import stream
@@ -18,6 +18,7 @@ from copm_agents.scenario.world import World, more_users
 from copm_agents.simulation.engine import Simulation
 from copm_agents.simulation.population import Population
 from copm_agents.simulation.tasks import Arrivals, Task, TaskTable
+from copm_agents.verification.view import LEAST_GAIN
 
 POOL = 20_000  # users drawn afresh, from whom the futures take theirs
 AT_A_TIME = 48
@@ -113,7 +114,7 @@ def cross_fitted(gains: Floats) -> tuple[float, float, float]:
     The report that did best in each half of the futures is scored on the other half, so luck does not pass for a lie.
     The two scores are not independent, since each half chose for the other. So the interval is that of one half alone.
     """
-    halves = np.array_split(np.where(np.abs(gains) < ROUNDING, 0.0, gains), 2)
+    halves = np.array_split(np.where(np.abs(gains) < LEAST_GAIN, 0.0, gains), 2)
     scores = np.concatenate([own[:, other.mean(axis=0).argmax()] for own, other in (halves, halves[::-1])])
     mean = float(scores.mean())
     reach = float(stdtrit(len(scores) - 1, 0.975) * scores.std(ddof=1) / math.sqrt(len(scores) / 2))

@@ -6,11 +6,12 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from copm_agents.lies.prospect import ROUNDING, Prospect, Trial
+from copm_agents.lies.prospect import Prospect, Trial
 from copm_agents.market import formulas
 from copm_agents.market.decisions import Cloud, Decision, Lottery, Offer
 from copm_agents.simulation.results.metrics import is_late
 from copm_agents.simulation.results.runs import Run
+from copm_agents.verification.view import LEAST_GAIN
 
 
 class Property(NamedTuple):
@@ -46,7 +47,7 @@ def find_violations(audit: pd.DataFrame, run: Run) -> pd.DataFrame:
     parts = []
     for name, unit, shortfall in PROPERTIES:
         amount = shortfall(audit, run).reindex(audit.index)
-        broken = amount >= ROUNDING
+        broken = amount >= LEAST_GAIN
         parts.append(
             pd.DataFrame({"property": name, "id": audit["id"][broken], "amount": amount[broken], "unit": unit})
         )

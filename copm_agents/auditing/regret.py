@@ -18,6 +18,7 @@ from copm_agents.simulation.agents import UserAgent
 from copm_agents.simulation.engine import Simulation, blaming
 from copm_agents.simulation.population import Population
 from copm_agents.simulation.results.ledger import Log
+from copm_agents.verification.verdict import EXACT, LOWER_BOUND
 
 WAIT = "wait"
 LIES = ("deadline", "psi", "both", WAIT, "work", "split")
@@ -59,7 +60,7 @@ class Findings:
         if sweep.lost:
             self.lost.setdefault(lie, sweep.lost)
         if sweep.undeclared:
-            self.undeclared.setdefault(sweep.undeclared[0], (row, *sweep.undeclared[1:]))
+            self.undeclared.setdefault(sweep.undeclared.field, (row, *sweep.undeclared.gap))
 
     def keep(self, label: str, score: float, row: int, prospect: Prospect) -> None:
         if label not in self.telling or score > self.telling[label][0]:
@@ -89,7 +90,7 @@ class Findings:
             "kind": np.array([*KINDS, None], dtype=object)[found["kind"].astype(int)],
             **{gain: found[gain] for gain in GAINS},
             "best_psi_per_h": found["best_psi_per_h"],
-            "method": "lower bound" if lie in self.inexact else "exact",
+            "method": LOWER_BOUND if lie in self.inexact else EXACT,
         }
         own = {"work": "best_gigacycles", "split": "best_parts"}.get(lie)
         return pd.DataFrame(columns | ({own: found[own]} if own else {}))
@@ -157,7 +158,7 @@ class Auditor:
 
 def reads_psi(mechanism: Mechanism, examples: list[Prospect]) -> bool:
     """Whether its code names the reported value of time, or its answer to one of these users turns on it."""
-    if not {"psi_per_h", "valuation"}.isdisjoint(mechanism.program.source.names):
+    if not {"psi_per_h", "valuation"}.isdisjoint(mechanism.program.names):
         return True
     sweeps = [sweep_psi(prospect) for prospect in examples]
     return any(sweep.lost or any(t.decision != sweep.trials[0].decision for t in sweep.trials) for sweep in sweeps)

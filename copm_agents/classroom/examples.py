@@ -5,7 +5,7 @@ import functools
 import pandas as pd
 
 from copm_agents.auctions.bidders import Bidders
-from copm_agents.auctions.rules import Outcome, find_rule
+from copm_agents.auctions.rules import Deal, find_rule
 from copm_agents.classroom.arrival import Scene, capture
 from copm_agents.mechanisms.mechanism import Mechanism
 from copm_agents.scenario.loading import load_scenario
@@ -19,8 +19,8 @@ ON_TWO_SERVERS = (("fast", 50), ("fast", 70), ("slow", 8))  # the others, with t
 ROOMY_S, TIGHT_S = 20.0, 8.0  # your true deadline
 
 
-def sealed_bids(auction: str, bids: list[float], demands: list[int] | None = None) -> list[Outcome]:
-    return find_rule(auction).outcomes(bids, Bidders.of(bids, demand=demands or [1] * len(bids)))
+def sealed_bids(auction: str, bids: list[float], demands: list[int] | None = None) -> list[Deal]:
+    return find_rule(auction).deals(bids, Bidders.of(bids, demand=demands or [1] * len(bids)))
 
 
 def arriving(mechanism: Mechanism, deadline_s: float, others: tuple[tuple[str, int], ...] = ON_TWO_SERVERS) -> Scene:

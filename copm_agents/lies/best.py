@@ -3,8 +3,9 @@
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from copm_agents.lies.prospect import ROUNDING, Prospect, Trial
+from copm_agents.lies.prospect import Prospect, Trial
 from copm_agents.lies.sweep import sweep_deadline
+from copm_agents.verification.view import LEAST_GAIN
 
 
 class Lies(NamedTuple):
@@ -22,7 +23,7 @@ def best_lies(truth: Trial, trials: Iterable[Trial]) -> Lies:
     best = truth
     by_kind: dict[str, Trial] = {}
     for trial in trials:
-        if trial.utility - truth.utility >= ROUNDING:
+        if trial.utility - truth.utility >= LEAST_GAIN:
             if trial.kind not in by_kind or trial.utility > by_kind[trial.kind].utility:
                 by_kind[trial.kind] = trial
             if trial.utility > best.utility:

@@ -1,18 +1,20 @@
-"""A user's true utility against the deadline that it reports, for drawing."""
+"""A user's true utility against one field of its report, for drawing."""
 
-import itertools
 import math
+from collections.abc import Iterable
 from typing import NamedTuple
 
 from copm_agents.lies.best import Lies, best_lies
-from copm_agents.lies.prospect import Prospect, Trial, same_choice, same_outcome
-from copm_agents.lies.sweep import sweep_deadline
-
-GRID_POINTS = 60
+from copm_agents.lies.prospect import Prospect, Trial
+from copm_agents.lies.sweep import Sweep, axis_of, sweep_deadline, sweep_psi, sweep_work
+from copm_agents.lies.view import UserView
+from copm_agents.market.menu import Report
+from copm_agents.verification.attempts import Attempts
+from copm_agents.verification.curve import Point, utility_curve
 
 
 class Curve(NamedTuple):
-    """`trials` are in order of the report, at round numbers and wherever the decision changes.
+    """`trials` are in order of the deadline, at round numbers and wherever the decision changes.
 
     `slides` says of each whether the utility slopes to it from the one before, and does not jump.
     """
@@ -23,39 +25,34 @@ class Curve(NamedTuple):
     exact: bool
 
 
-def utility_curve(prospect: Prospect, told: Trial | None = None) -> Curve:
+def deadline_curve(prospect: Prospect, told: Trial | None = None) -> Curve:
     """It reaches to the report `told` too, unless that is many times the true deadline."""
     truth, sweep = prospect.attempt(prospect.truth), sweep_deadline(prospect)
     lies = best_lies(truth, sweep.trials)
     if not sweep.trials:
         return Curve([truth], [False], lies, sweep.exact)
-    changes = [
-        trial
-        for place, trial in enumerate(sweep.trials)
-        if not place or not same_outcome(sweep.trials[place - 1].decision, trial.decision)
-    ]
-    marked = [truth, *(lie for lie in lies.by_kind.values() if lie.report.deadline_s < math.inf)]
-    marked += [told] if told and told.report.deadline_s <= 4 * truth.report.deadline_s else []
-    least_s = prospect.menu.least_latency_s
-    top_s = 1.2 * max(prospect.menu.latency_s.max(), *(trial.report.deadline_s for trial in marked), 1e-3)
-    step_s = _round_step(top_s / GRID_POINTS)
-    grid = [
-        prospect.attempt_deadline(round(step * step_s, 9))
-        for step in range(math.floor(least_s / step_s) + 1, math.ceil(top_s / step_s) + 1)
-    ]
-    shown = [trial for trial in changes if trial.report.deadline_s <= top_s] + grid + marked
-    by_report = {trial.report.deadline_s: trial for trial in shown}
-    trials = [by_report[report_s] for report_s in sorted(by_report)]
-    return Curve(trials, [False, *(_slides(prospect, *ends) for ends in itertools.pairwise(trials))], lies, sweep.exact)
+    marked = [trial.report.deadline_s for trial in (truth, *lies.by_kind.values())]
+    if told and told.report.deadline_s <= 4 * truth.report.deadline_s:
+        marked.append(told.report.deadline_s)
+    marked = [deadline_s for deadline_s in marked if deadline_s < math.inf]
+    top_s = 1.2 * max(prospect.menu.latency_s.max(), *marked, 1e-3)
+    view = axis_of(prospect, "deadline_s", prospect.truth).view
+    points = _points(view, sweep, marked, top_s)
+    return Curve([view.trial(point.report) for point in points], [point.slides for point in points], lies, sweep.exact)
 
 
-def _slides(prospect: Prospect, start: Trial, end: Trial) -> bool:
-    if not same_choice(start.decision, end.decision) or same_outcome(start.decision, end.decision):
-        return False
-    middle = prospect.attempt_deadline((start.report.deadline_s + end.report.deadline_s) / 2)
-    return not same_outcome(start.decision, middle.decision)
+def field_curve(prospect: Prospect, field: str, base: Report, marked: Iterable[float], top: float) -> list[Point]:
+    """Against any one field, with the others as `base` has them."""
+    if field == "deadline_s":
+        sweep = sweep_deadline(prospect, base.psi_per_h)
+    else:
+        sweep = sweep_psi(prospect) if field == "psi_per_h" else sweep_work(prospect)
+    return _points(axis_of(prospect, field, base).view, sweep, marked, top)
 
 
-def _round_step(at_least: float) -> float:
-    power = 10.0 ** math.floor(math.log10(at_least))
-    return next(factor * power for factor in (1, 2, 5, 10) if factor * power >= at_least)
+def _points(view: UserView, sweep: Sweep, marked: Iterable[float], top: float) -> list[Point]:
+    attempts = Attempts(view)
+    for trial in sweep.trials:
+        if (value := getattr(trial.report, view.field)) <= top:
+            attempts.keep(value)
+    return utility_curve(attempts, marked, top, on_a_grid=True)

@@ -9,10 +9,10 @@ from copm_agents.market.decisions import NO_CAPACITY, ODDS_ROUNDING, Cloud, Deci
 from copm_agents.market.formulas import LATENCY
 from copm_agents.market.menu import Menu, Report
 from copm_agents.mechanisms.mechanism import Mechanism
+from copm_agents.verification.view import LEAST_GAIN
 
 ESCAPE, LATE, IN_TIME = KINDS = ("escape", "late", "in-time")
 KIND_SUFFIXES = {kind: kind.replace("-", "_") for kind in KINDS}  # as in column names
-ROUNDING = 1e-12  # dollars; a smaller gain is no lie
 
 
 class Trial(NamedTuple):
@@ -63,15 +63,15 @@ class Prospect(NamedTuple):
         return Trial(report, decision, utility, LATE if latency_s > deadline_s else IN_TIME)
 
 
-def same_outcome(a: Decision, b: Decision, share: float = 0.0) -> bool:
-    """The same pairs, odds and payments, up to that share. Why a user goes to the cloud makes no difference to it."""
+def same_outcome(a: Decision, b: Decision) -> bool:
+    """The same pairs, odds and payments. Why a user goes to the cloud makes no difference to it."""
     if not same_choice(a, b):
         return False
     if isinstance(a, Offer) and isinstance(b, Offer):
-        return abs(a.payment - b.payment) <= ROUNDING + share * (1e-3 + abs(a.payment))
+        return abs(a.payment - b.payment) <= LEAST_GAIN
     if isinstance(a, Lottery) and isinstance(b, Lottery):
         first, second = (np.concatenate([side.odds, side.payments]) for side in (a, b))
-        return np.allclose(first, second, rtol=share, atol=ROUNDING + share * 1e-3)
+        return np.allclose(first, second, rtol=0, atol=LEAST_GAIN)
     return True
 
 

@@ -1,35 +1,66 @@
 """Which reports to try for each lie, so as to meet every decision that a user can bring about."""
 
-import contextlib
 import itertools
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
-from copm_agents.lies import search
-from copm_agents.lies.pieces import DISAGREES, walk
+from copm_agents.lies.declared import Gap, undeclared_change
 from copm_agents.lies.prospect import Prospect, Trial, same_choice
 from copm_agents.lies.split import PARTS, attempt_split
+from copm_agents.lies.view import THE_REPORT, UserView
 from copm_agents.market.menu import Report
 from copm_agents.mechanisms.guard import confirm
-from copm_agents.plugins.plugin import PluginError
-from copm_agents.tracing.linear import FAR
+from copm_agents.verification import search
+from copm_agents.verification.attempts import Attempts
+from copm_agents.verification.pieces import walk
+from copm_agents.verification.verdict import DISAGREES
+from copm_agents.verification.view import FAILED, FAR
 
 LEAST_WORK = 1e-9  # gigacycles; stands for "as little as you like"
+MOST_PIECES = 2000  # and ten more for each pair
+PROBE_GRID = 8
+EFFORT = search.Effort(curve_calls=0, most_calls=200, precision=1e-6)
+ENDLESS_GAIN = "the gain grows with the report, without end"
+
+
+class Undeclared(NamedTuple):
+    """Where in one field of the report the decision changed, though the mechanism declared no change there."""
+
+    field: str
+    gap: Gap
 
 
 class Sweep(NamedTuple):
-    """The reports tried, in order.
-
-    `lost` is why the mechanism could not be traced. `undeclared` is two values of a field between which its decision
-    changed, though it declared no change there.
-    """
+    """The reports tried, in order. `lost` is why the mechanism could not be traced."""
 
     trials: list[Trial]
     exact: bool = True
     lost: str = ""
-    undeclared: tuple[str, float, float] | None = None
+    undeclared: Undeclared | None = None
+
+
+class Axis(NamedTuple):
+    """One field of a report as a user may vary it. A search tries its `landmarks`, and a grid up to `top`."""
+
+    view: UserView
+    landmarks: list[float]
+    top: float
+
+
+def axis_of(prospect: Prospect, field: str, base: Report) -> Axis:
+    """For a menu that is not empty. The other fields stay as they are in `base`."""
+    truth = prospect.truth
+    if field == "deadline_s":
+        landmarks = [*prospect.menu.latency_s.tolist(), truth.deadline_s]
+        return Axis(UserView(prospect, base, field, prospect.menu.least_latency_s), landmarks, 2 * max(landmarks))
+    scale = getattr(truth, field) or 1.0
+    if field == "psi_per_h":
+        return Axis(UserView(prospect, base, field, 0.0), [scale * 4.0**power for power in range(-5, 8)], 4 * scale)
+    landmarks = [scale * 2.0**power for power in range(-10, 10)]
+    return Axis(UserView(prospect, base, field, LEAST_WORK), landmarks, 4 * scale)
 
 
 def sweep_deadline(prospect: Prospect, psi_per_h: float | None = None, briefly: bool = False) -> Sweep:
@@ -41,16 +72,14 @@ def sweep_deadline(prospect: Prospect, psi_per_h: float | None = None, briefly: 
     if not len(menu):
         return Sweep([])
     base = truth if psi_per_h is None else truth._replace(psi_per_h=psi_per_h)
-    rest, least_s = base[1:], menu.least_latency_s
     if mechanism.trusted:
         telling = mechanism.telling_deadlines if briefly else None
         changes = telling(menu, base) if telling else mechanism.changes("deadline_s", menu, base)
         if changes is not None:
-            return Sweep([prospect.attempt(Report(value, *rest)) for value in sorted({least_s, *changes})])
-    latencies = menu.latency_s.tolist()
-    return _sweep(
-        prospect, base, "deadline_s", [*latencies, truth.deadline_s], least_s, 2 * max(truth.deadline_s, *latencies)
-    )
+            _, psi_per_h, data_mb, gigacycles = base
+            deadlines = sorted({menu.least_latency_s, *changes})
+            return Sweep([prospect.attempt(Report(said, psi_per_h, data_mb, gigacycles)) for said in deadlines])
+    return _sweep(axis_of(prospect, "deadline_s", base))
 
 
 def sweep_psi(prospect: Prospect) -> Sweep:
@@ -62,8 +91,7 @@ def sweep_psi(prospect: Prospect) -> Sweep:
         edges = sorted({0.0, *(value for value in changes if 0 < value < math.inf)})
         values = sorted({*edges, *((a + b) / 2 for a, b in itertools.pairwise(edges)), 2 * edges[-1] + 1})
         return Sweep([prospect.attempt(truth._replace(psi_per_h=value)) for value in values])
-    scale = truth.psi_per_h or 1.0
-    return _sweep(prospect, truth, "psi_per_h", [scale * 4.0**power for power in range(-5, 8)], 0.0, 4 * scale)
+    return _sweep(axis_of(prospect, "psi_per_h", truth))
 
 
 def sweep_both(prospect: Prospect) -> Sweep:
@@ -74,8 +102,8 @@ def sweep_both(prospect: Prospect) -> Sweep:
         starts = starts[:1] + [b for a, b in itertools.pairwise(starts) if not same_choice(a.decision, b.decision)]
     values = sorted({trial.report.psi_per_h for trial in starts} - {prospect.truth.psi_per_h, math.inf})
     # Single lies come first, so that the double one is named only where it gains more.
-    deadlines = [sweep_deadline(prospect, value, briefly=True) for value in (None, *values)]
-    sweeps = [deadlines[0], psis, *deadlines[1:]]
+    sweeps = [sweep_deadline(prospect, briefly=True), psis]
+    sweeps += [sweep_deadline(prospect, value, briefly=True) for value in values]
     undeclared = next((sweep.undeclared for sweep in sweeps if sweep.undeclared), None)
     trials = [trial for sweep in sweeps for trial in sweep.trials]
     return Sweep(trials, prospect.mechanism.jointly_exact, undeclared=undeclared)
@@ -85,9 +113,7 @@ def sweep_work(prospect: Prospect) -> Sweep:
     """Any work above 0, with the true deadline and value of time."""
     if not len(prospect.menu):
         return Sweep([])
-    scale = prospect.truth.gigacycles or 1.0
-    landmarks = [scale * 2.0**power for power in range(-10, 10)]
-    return _sweep(prospect, prospect.truth, "gigacycles", landmarks, LEAST_WORK, 4 * scale)
+    return _sweep(axis_of(prospect, "gigacycles", prospect.truth))
 
 
 def sweep_split(prospect: Prospect) -> Sweep:
@@ -97,7 +123,7 @@ def sweep_split(prospect: Prospect) -> Sweep:
     return Sweep([trial for trial in found if trial], not lost, lost)
 
 
-SWEEPS = {
+SWEEPS: dict[str, Callable[[Prospect], Sweep]] = {
     "deadline": lambda prospect: sweep_deadline(prospect, briefly=True),
     "psi": sweep_psi,
     "both": sweep_both,
@@ -106,31 +132,36 @@ SWEEPS = {
 }
 
 
-def _sweep(prospect: Prospect, base: Report, field: str, landmarks: list[float], low: float, top: float) -> Sweep:
+def _sweep(axis: Axis) -> Sweep:
     """By tracing; failing that by the declaration, while it stands up to probing; failing that by search."""
-    tried: dict[float, Trial] = {}
-    place, mechanism = Report._fields.index(field), prospect.mechanism
+    view, attempts = axis.view, Attempts(axis.view)
+    mechanism, menu, low = view.prospect.mechanism, view.prospect.menu, attempts.range.low
+    attempts.keep(low)
+    changes = mechanism.changes(view.field, menu, view.base)
+    walked = walk(view, attempts, THE_REPORT, MOST_PIECES + 10 * len(menu))
+    lost = ENDLESS_GAIN if walked.grows else walked.doubt
 
-    def attempt(value: float) -> Trial:
-        if value not in tried:
-            tried[value] = prospect.attempt(Report(*(*base[:place], value, *base[place + 1 :])))
-        return tried[value]
-
-    first, clash = attempt(low), None
-    changes = mechanism.changes(field, prospect.menu, base)
-    lost = walk(prospect, base, field, low, attempt)
-    if lost or changes is not None:
-        landmarks = [value for value in (*landmarks, 10 * top, 1000 * top, FAR) if value >= low]
+    gap = None
     if changes is not None:
         edges = sorted({low, *(value for value in changes if low < value < math.inf)})
-        clash = search.probe(attempt, edges, [*landmarks, *search.grid(low, top, search.PROBE_GRID)])
-        clash = clash or search.undeclared_change(tried, edges)
-    if lost and (changes is None or clash or lost == DISAGREES):
-        search.search(attempt, tried, landmarks, low, top)
-    if field == "deadline_s":  # a user can report none at all, though a mechanism need not cope with that
-        with contextlib.suppress(PluginError), np.errstate(all="ignore"):
-            attempt(math.inf)
+        gap = undeclared_change(attempts, edges, [*_landmarks(axis), *search.grid(low, axis.top, PROBE_GRID)])
+    rests_on_declaration = changes is not None and not gap and lost != DISAGREES
+    if lost and not rests_on_declaration:
+        just_below = [math.nextafter(value, 0) for value in _landmarks(axis)]
+        search.search(attempts, [*_landmarks(axis), *just_below], axis.top, EFFORT)
+
+    if view.field == "deadline_s":  # a user can report none at all, though a mechanism need not cope with that
+        with np.errstate(all="ignore"):
+            if attempts.dare(math.inf) is not FAILED:
+                attempts.keep(math.inf)
     if not mechanism.trusted:
-        confirm(mechanism, prospect.menu_for(first.report), first.report, first.decision)
-    exact = not clash and (not lost or (changes is not None and lost != DISAGREES))
-    return Sweep([tried[value] for value in sorted(tried)], exact, lost, (field, *clash) if clash else None)
+        first = view.trial(low)
+        confirm(mechanism, view.prospect.menu_for(first.report), first.report, first.decision)
+    trials = [view.trial(value) for value in sorted(attempts.kept)]
+    exact = not gap and (not lost or rests_on_declaration)
+    return Sweep(trials, exact, lost, Undeclared(view.field, gap) if gap else None)
+
+
+def _landmarks(axis: Axis) -> list[float]:
+    [allowed] = axis.view.ranges
+    return [value for value in (*axis.landmarks, 10 * axis.top, 1000 * axis.top, FAR) if allowed.holds(value)]

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from copm_agents.errors import CopmError, InputWarning
-from copm_agents.lies.prospect import ROUNDING, Prospect, Trial
+from copm_agents.lies.prospect import Prospect, Trial
 from copm_agents.lies.split import attempt_split
 from copm_agents.market.decisions import Cloud, Lottery
 from copm_agents.mechanisms.mechanism import Mechanism
@@ -18,6 +18,7 @@ from copm_agents.simulation.agents import UserAgent
 from copm_agents.simulation.engine import Simulation, blaming
 from copm_agents.simulation.model import Model
 from copm_agents.simulation.tasks import Task
+from copm_agents.verification.view import LEAST_GAIN
 
 LATEST_REFUSED = 10
 
@@ -51,7 +52,7 @@ class Watch:
         pieces = [user for user in model.operator.present if user.task.row == task.row]
         own = self.last[2].utility - self.last[3].utility if self.last and not task.pinned else 0.0
         revenue += sum(user.payment for user in pieces)
-        counts = served + bool(pieces), liars + task.lies, gainers + (own >= ROUNDING)
+        counts = served + bool(pieces), liars + task.lies, gainers + (own >= LEAST_GAIN)
         self.moments.append(Moment(task.arrival_s, gain + own, revenue, *counts))
 
     @property
@@ -63,12 +64,12 @@ class Watch:
         now = self.moments[-1]
         if not now.liars:
             return f"Under {self.name} nobody has lied yet."
-        if now.gain >= ROUNDING:
+        if now.gain >= LEAST_GAIN:
             return (
                 f"Under {self.name} lying pays: {percent(now.gainers / now.liars)} of the liars have gained, "
                 f"{dollars(now.gain)} in all."
             )
-        lost = f"lost {dollars(-now.gain)} in all" if now.gain <= -ROUNDING else "gained nothing"
+        lost = f"lost {dollars(-now.gain)} in all" if now.gain <= -LEAST_GAIN else "gained nothing"
         return f"Under {self.name} lying has not paid: the liars have {lost}."
 
 

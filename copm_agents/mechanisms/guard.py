@@ -7,8 +7,8 @@ import numbers
 import pickle
 import random
 import types
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Iterable
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -20,22 +20,27 @@ from copm_agents.plugins.plugin import PluginError
 from copm_agents.runtime.time_limit import OutOfTime, limited
 from copm_agents.runtime.user_code import describe
 
+Result = TypeVar("Result")
+
 RIGHT_WAY = (
     "Keep state in the fields of a frozen dataclass, and return the next state from a method: "
     "def after(self, menu, report, outcome): return dataclasses.replace(self, fee=self.fee + 1)"
 )
 
 
-def decide(name: str, function: Callable[..., Any], menu: Menu, report: Report) -> Decision:
-    answer = _call(name, function, menu, report)
+def decide(name: str, function: Callable[..., object], menu: Menu, report: Report) -> Decision:
+    return require_valid(name, report, call(name, report, function, menu.copy(), report), len(menu))
+
+
+def require_valid(name: str, report: Report | None, answer: object, pairs: int) -> Decision:
     try:
-        return checked(answer, len(menu))
+        return checked(answer, pairs)
     except ValueError as error:
-        raise _fault(name, str(error), report) from None
+        raise fault(name, str(error), report) from None
 
 
-def declared(name: str, changes: Callable[..., Any], menu: Menu, report: Report) -> list[float]:
-    return _call(name, lambda *arguments: _numbers(changes(*arguments)), menu, report)
+def declared(name: str, changes: Callable[..., Iterable[float]], menu: Menu, report: Report) -> list[float]:
+    return call(name, report, lambda: _numbers(changes(menu.copy(), report)))
 
 
 def advance(name: str, function: Any, menu: Menu, report: Report, outcome: Offer | Cloud) -> Callable[..., Any]:
@@ -44,13 +49,13 @@ def advance(name: str, function: Any, menu: Menu, report: Report, outcome: Offer
     try:
         following = limited(function.after, menu.copy(), report, outcome)
     except OutOfTime as late:
-        raise late.in_call(asked(name, report)) from None
+        raise late.in_call(_asked(name, report)) from None
     except (Exception, SystemExit) as error:
-        raise _fault(name, f"raised {describe(error)} in after. {RIGHT_WAY}", report) from error
+        raise fault(name, f"raised {describe(error)} in after. {RIGHT_WAY}", report) from error
     if _contents(function) != before:
-        raise _fault(name, f"changed itself in after. {RIGHT_WAY}", report)
+        raise fault(name, f"changed itself in after. {RIGHT_WAY}", report)
     if not callable(following) or isinstance(following, type):
-        raise _fault(name, f"returned {excerpt(following)} from after, which is no mechanism. {RIGHT_WAY}", report)
+        raise fault(name, f"returned {excerpt(following)} from after, which is no mechanism. {RIGHT_WAY}", report)
     return following
 
 
@@ -58,7 +63,7 @@ def confirm(mechanism: Any, menu: Menu, report: Report, decision: Decision) -> N
     """Ask again, and insist on the same answer. Every "what if" in the testbed rests on that."""
     if mechanism.decide(menu, report) != decision:
         problem = "is not a pure function: it answered the same menu and report in two ways"
-        raise _fault(mechanism.name, f"{problem}. Return a Lottery instead of drawing. {RIGHT_WAY}", report)
+        raise fault(mechanism.name, f"{problem}. Return a Lottery instead of drawing. {RIGHT_WAY}", report)
 
 
 class Purity:
@@ -75,14 +80,15 @@ class Purity:
             confirm(*self.first)
 
 
-def _call(name: str, target: Callable[..., Any], menu: Menu, report: Report) -> Any:
+def call(name: str, report: Report | None, target: Callable[..., Result], *arguments: object) -> Result:
+    """Any call into the mechanism, within the time limit. `report` is for messages, and None stands for any."""
     try:
-        return limited(target, menu.copy(), report)
+        return limited(target, *arguments)
     except OutOfTime as late:
-        raise late.in_call(asked(name, report)) from None
+        raise late.in_call(_asked(name, report)) from None
     except (Exception, SystemExit) as error:
         advice = f". {RIGHT_WAY}" if isinstance(error, dataclasses.FrozenInstanceError) else ""
-        raise _fault(name, f"raised {describe(error)}{advice}", report) from error
+        raise fault(name, f"raised {describe(error)}{advice}", report) from error
 
 
 def _contents(value: Any, depth: int = 6) -> object:
@@ -105,12 +111,14 @@ def _contents(value: Any, depth: int = 6) -> object:
     return [_contents(part, depth - 1) for part in parts]
 
 
-def _fault(name: str, problem: str, report: Report) -> PluginError:
-    return PluginError(f"{asked(name, report)} {problem}")
+def fault(name: str, problem: str, report: Report | None) -> PluginError:
+    return PluginError(f"{_asked(name, report)} {problem}")
 
 
-def asked(name: str, report: Report) -> str:
+def _asked(name: str, report: Report | None) -> str:
     """A call in words, as the subject of a sentence."""
+    if report is None:
+        return f"mechanism {name!r}, given an unknown report,"
     return (
         f"mechanism {name!r}, given a deadline of {report.deadline_s:g} s, ${report.psi_per_h:g} an hour "
         f"and {report.gigacycles:g} gigacycles,"

@@ -8,15 +8,17 @@ from copm_agents.lies.prospect import ESCAPE, IN_TIME, LATE
 from copm_agents.market import formulas
 from copm_agents.proof.claims import Claim
 from copm_agents.proof.menu import LEAST_S, AnyMenu, entry
-from copm_agents.proof.paths import Explorer, Share
+from copm_agents.proof.paths import REPORT_OR_MENU, DecisionView, NextStateView, pairs_of
 from copm_agents.proof.states import REMEDY, State
 from copm_agents.tracing.program import Program
 from copm_agents.tracing.solver import Solver
+from copm_agents.tracing.symbolic import Execution
 from copm_agents.tracing.terms import TRUE, Term, make, term, unknown
+from copm_agents.verification.paths import Exploration, Leaf
+from copm_agents.verification.view import Outcome
 
-DEADLINE_S, PSI, SAID_DEADLINE_S, SAID_PSI = map(
-    unknown, ("deadline_s", "psi_per_h", "reported_deadline_s", "reported_psi_per_h")
-)
+DEADLINE_S, PSI = unknown("deadline_s"), unknown("psi_per_h")
+SAID_DEADLINE_S, SAID_PSI = unknown("reported_deadline_s"), unknown("reported_psi_per_h")
 NO_DEADLINE = term(math.inf)  # a user can report that, and no real number stands for it
 MOST_STATES = 8  # kinds of state, each of which stands for all with other numbers
 
@@ -34,62 +36,82 @@ class Gain(NamedTuple):
     endless: bool
 
 
-class Search(Explorer):
-    """On menus of so many pairs, or with None of any length."""
+class Search:
+    """On menus of so many pairs, or with None of any length. `explored` has the doubts that arise on the way."""
 
-    def __init__(self, program: Program, claim: Claim, pairs: int | None, solver: Solver) -> None:
-        super().__init__(program, AnyMenu(pairs, claim.cloud_utility, claim.valuation == "linear"), solver)
-        self.claim = claim
+    def __init__(self, name: str, program: Program, claim: Claim, pairs: int | None) -> None:
+        self.name, self.program, self.claim = name, program, claim
+        self.solver, self.explored = Solver(), Exploration()
+        self.menu = AnyMenu(pairs, claim.cloud_utility, claim.valuation == "linear")
         self.menu.facts += [DEADLINE_S >= 0, PSI >= 0, SAID_DEADLINE_S >= 0, SAID_PSI >= 0]
         self.allowed = [SAID_DEADLINE_S.equals(DEADLINE_S) | (SAID_DEADLINE_S >= LEAST_S)]
-        self.allowed += [SAID_DEADLINE_S.equals(DEADLINE_S)] * ("deadline" not in claim.lies)
-        self.allowed += [SAID_PSI.equals(PSI)] * ("psi" not in claim.lies)
+        self.said_deadlines = [SAID_DEADLINE_S]
+        if "deadline" in claim.lies:
+            self.said_deadlines.append(NO_DEADLINE)
+        else:
+            self.allowed.append(SAID_DEADLINE_S.equals(DEADLINE_S))
+        if "psi" not in claim.lies:
+            self.allowed.append(SAID_PSI.equals(PSI))
 
     def gains(self, state: State) -> Iterator[Gain]:
         """It gives up on a menu of any length as soon as a path is lost, since that can no longer be proved."""
-        menu, truths = self.menu, list(self.paths(state, "the truth", DEADLINE_S, PSI))
-        if not truths:
-            self.lost += self.failures
-        if self.lost and menu.pairs is None:
+        truths = list(self._leaves(state, "the truth", DEADLINE_S, PSI))
+        self.explored.require_a_path(truths)
+        if self.explored.doubt and self.menu.pairs is None:
             return
-        for said_s in [SAID_DEADLINE_S, *[NO_DEADLINE] * ("deadline" in self.claim.lies)]:
-            for lie_path, lie in self.paths(state, "the lie", said_s, SAID_PSI):
-                for true_path, truth in truths:
-                    amount = _utility(menu, lie) - _utility(menu, truth)
-                    conditions = [
-                        *self.allowed,
-                        *true_path.conditions,
-                        *lie_path.conditions,
-                        _is_of_kind(lie, self.claim.kinds),
-                    ]
-                    if lie != truth and self.solver.can_hold([*menu.facts, *conditions, amount > 0]):
-                        yield Gain(menu, conditions, amount, true_path.sides + lie_path.sides, said_s is NO_DEADLINE)
+        for said_s in self.said_deadlines:
+            for lie in self._leaves(state, "the lie", said_s, SAID_PSI):
+                for truth in truths:
+                    if gain := self._gain(truth, lie, endless=said_s is NO_DEADLINE):
+                        yield gain
 
     def states(self, first: State) -> list[State]:
-        """Between them, they stand for every state that menus like this one can lead to."""
-        found = [first]
+        """By induction, they stand between them for every state that menus like this one can lead to."""
+        found, steps = [first], Exploration(self.explored.doubts, self.explored.skipped)
         for state in found:
             for deadline_s in (DEADLINE_S, NO_DEADLINE):
-                for following in self.next_states(state, deadline_s, PSI):
-                    found += [following] * all(following.fields != known.fields for known in found)
+                view = NextStateView(self.name, self.program, self.menu, state, deadline_s, PSI)
+                view.found = []
+                for _ in steps.leaves(Execution(self.solver, self.menu.facts, REPORT_OR_MENU, []), view):
+                    pass
+                for following in view.found:
+                    if all(following.fields != known.fields for known in found):
+                        found.append(following)
             if len(found) > MOST_STATES:
-                self.lost.append(f"its state takes too many forms; {REMEDY}")
-            if self.lost:
+                steps.doubts.append(f"its state takes too many forms; {REMEDY}")
+            if steps.doubt:
                 break
         return found
 
+    def _leaves(self, state: State, name: str, deadline_s: Term, psi: Term) -> Iterator[Leaf]:
+        execution = Execution(self.solver, self.menu.facts, REPORT_OR_MENU, [deadline_s, psi], name)
+        return self.explored.leaves(execution, DecisionView(self.name, self.program, self.menu, state, deadline_s, psi))
 
-def _utility(menu: AnyMenu, shares: list[Share]) -> Term:
+    def _gain(self, truth: Leaf, lie: Leaf, endless: bool) -> Gain | None:
+        if truth.outcome is None or lie.outcome is None or lie.outcome == truth.outcome:
+            return None
+        amount = _utility(self.menu, lie.outcome) - _utility(self.menu, truth.outcome)
+        conditions = [*self.allowed, *truth.path.conditions, *lie.path.conditions]
+        conditions.append(_is_of_kind(lie.outcome, self.claim.kinds))
+        if not self.solver.can_hold([*self.menu.facts, *conditions, amount > 0]):
+            return None
+        return Gain(self.menu, conditions, amount, truth.path.sides + lie.path.sides, endless)
+
+
+def _utility(menu: AnyMenu, outcome: Outcome[Term]) -> Term:
     """True, and in expectation."""
     total = menu.cloud
-    for pair, odds, payment in shares:
+    for pair, odds, payment in zip(pairs_of(outcome), outcome.allocation, outcome.payments, strict=True):
         value = formulas.valuation(PSI, DEADLINE_S, entry("latency_s", pair), True)
-        total += odds * ((value if menu.linear else make("ite", value > 0, value, 0)) - payment - menu.cloud)
+        if not menu.linear:
+            value = make("ite", value > 0, value, 0)
+        total += odds * (value - payment - menu.cloud)
     return total
 
 
-def _is_of_kind(shares: list[Share], kinds: tuple[str, ...]) -> Term:
-    served = make("or", *(share.odds > 0 for share in shares))
-    late = make("or", *((share.odds > 0) & (entry("latency_s", share.pair) > DEADLINE_S) for share in shares))
+def _is_of_kind(outcome: Outcome[Term], kinds: tuple[str, ...]) -> Term:
+    draws = list(zip(pairs_of(outcome), outcome.allocation, strict=True))
+    served = make("or", *(odds > 0 for _, odds in draws))
+    late = make("or", *((odds > 0) & (entry("latency_s", pair) > DEADLINE_S) for pair, odds in draws))
     ways = {ESCAPE: ~served, LATE: late, IN_TIME: served & ~late}
     return make("or", *(ways[kind] for kind in kinds)) if len(kinds) < len(ways) else TRUE

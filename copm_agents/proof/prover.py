@@ -84,11 +84,13 @@ class Prover:
         """Why not, if it is not proved."""
 
         def work(solver: Solver) -> str:
-            search = Search(self.program, self.claim, None, solver)
-            gains = any(next(search.gains(state), None) for state in self._states(search) if not search.lost)
-            if not gains and not search.lost:
-                self.paths, self.failures = search.count, search.failures
-            return "".join(search.lost[:1]) or "the solver could not rule out a gain on a longer menu" * gains
+            search = Search(self.mechanism.name, self.program, self.claim, None)
+            gains = any(next(search.gains(state), None) for state in self._states(search) if not search.explored.doubts)
+            if not gains and not search.explored.doubts:
+                self.paths, self.failures = search.explored.paths, search.explored.skipped
+            return (
+                "".join(search.explored.doubts[:1]) or "the solver could not rule out a gain on a longer menu" * gains
+            )
 
         try:
             return self._timed(1 / 4, work)
@@ -105,10 +107,12 @@ class Prover:
             except OutOfTime as late:
                 held = f", though it holds for up to {pairs - 1}" * (pairs > 1)
                 return None, doubt or self._out_of_time(f"on menus of {pairs} pairs{held}", late)
-            self.paths, self.failures = self.paths + search.count, self.failures + search.failures
+            self.paths, self.failures = self.paths + search.explored.paths, self.failures + search.explored.skipped
             self.progress(pairs, bound + 1)
-            if example or search.lost:
-                return example, "".join(f"{why}. {POSTING}" if ", line " in why else why for why in search.lost[:1])
+            if example or search.explored.doubts:
+                return example, "".join(
+                    f"{why}. {POSTING}" if ", line " in why else why for why in search.explored.doubts[:1]
+                )
             if gains and not doubt:
                 doubt = (
                     f"the solver sees a gain on a menu of {pairs}, but no world was found for it. It may need a state "
@@ -123,10 +127,10 @@ class Prover:
 
     def _refute(self, pairs: int, solver: Solver) -> tuple[Counterexample | None, bool, Search]:
         """A counterexample if one is found, and whether the solver found any gain at all."""
-        search, found = Search(self.program, self.claim, pairs, solver), False
+        search, found = Search(self.mechanism.name, self.program, self.claim, pairs), False
         if self.mechanism.has_state:
             found = any(next(search.gains(state), None) for state in self._states(search))
-            if not found and not search.lost:
+            if not found and not search.explored.doubts:
                 return None, False, search
         for earlier, function in self._reached():
             for gain in itertools.islice(search.gains(State(function, {})), GAINS_TRIED):

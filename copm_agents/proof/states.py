@@ -11,9 +11,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from copm_agents.tracing.program import TABLES, fields_of
+from copm_agents.tracing.solver import Model
 from copm_agents.tracing.symbolic import Branch
-from copm_agents.tracing.terms import Term, unknown
-from copm_agents.tracing.values import is_traced
+from copm_agents.tracing.terms import Term, evaluate, unknown
+from copm_agents.tracing.values import is_traced, operand
 
 REMEDY = "keep state in numbers, or in tuples, arrays or dictionaries of numbers whose size is fixed"
 KINDS = (bool, np.bool_, int, np.int64, float, np.float64)  # among several in one table, the last stands for all
@@ -34,7 +35,18 @@ class State(NamedTuple):
     function: Any
     fields: dict[str, Any]
 
-    def made(self, number: Callable[[Term, type], Any], array: Callable[[list[Any]], Any]) -> Any:
+    def symbolic(self, path: Branch) -> Any:
+        return self._made(path.symbol, lambda numbers: operand(path, numbers))
+
+    def plain(self, values: Model) -> Any:
+        return self._made(lambda own, kind: kind(evaluate(own, values)), np.array)
+
+    def is_whole(self, number: Term) -> bool:
+        """Whether this unknown stands for a whole number in the state."""
+        whole = [name for name, value in self.fields.items() if getattr(value, "kind", float) in (int, np.int64)]
+        return str(number.head).startswith(tuple(f"state {name} " for name in whole))
+
+    def _made(self, number: Callable[[Term, type], Any], array: Callable[[list[Any]], Any]) -> Any:
         if not self.fields:
             return self.function
         twin = copy.copy(self.function)

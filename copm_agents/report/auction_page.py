@@ -8,7 +8,7 @@ import pandas as pd
 from copm_agents.auctions.audit import Finding, TableAudit
 from copm_agents.auctions.claims import AuctionProof
 from copm_agents.auctions.result import Auction
-from copm_agents.auctions.rules import Outcome
+from copm_agents.auctions.rules import Deal
 from copm_agents.report.contrast import Told, UtilityCurve, contrast, curve_picture
 from copm_agents.report.pages import Page, Section
 from copm_agents.report.words import NOTHING, counted, exact_bid, listed, money, number
@@ -22,7 +22,7 @@ def auction_page(auction: Auction) -> Page:
     audit, proof, name = auction.worst, auction.proof, _name(auction)
     shown = proof.example if proof and proof.example and not audit.max_regret else audit
     sections = [_contrast(shown, "utility", "The best lie")]
-    sections.append(Section("Outcome", _outcome(auction), brief=True))
+    sections.append(Section("Deal", _outcome(auction), brief=True))
     sections.append(Section("Bidders", table=_bidders(audit), brief=len(audit.bidders) <= IN_THE_TERMINAL))
     if proof and proof.example and proof.example is not shown:
         sections.append(_contrast(proof.example, "counterexample", "The proof's counterexample"))
@@ -95,7 +95,7 @@ def _contrast(audit: TableAudit, name: str, title: str) -> Section:
     return contrast(title, [], _told(found.truth, found.truth.bid), lie, picture, brief=bool(lie) and name == "utility")
 
 
-def _told(outcome: Outcome, value: float) -> Told:
+def _told(outcome: Deal, value: float) -> Told:
     return Told(
         exact_bid(outcome.bid), _share(outcome.allocation), money(outcome.payment), money(outcome.utility(value))
     )

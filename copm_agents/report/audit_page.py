@@ -7,11 +7,12 @@ import pandas as pd
 from copm_agents.auditing.audit import Audit
 from copm_agents.auditing.measures import correlation_of
 from copm_agents.auditing.regret import WAIT
-from copm_agents.lies.prospect import KIND_SUFFIXES, ROUNDING
+from copm_agents.lies.prospect import KIND_SUFFIXES
 from copm_agents.report import counterexample_page, run_figures
 from copm_agents.report.pages import Page, Picture, Section, inputs_section
 from copm_agents.report.words import KIND_PHRASES, NOTHING, counted, dollars, listed, number
 from copm_agents.scenario.checkup import check_world
+from copm_agents.verification.view import LEAST_GAIN
 
 ABOUT = {
     "deadline": "about its deadline",
@@ -154,7 +155,7 @@ def _harm(audit: Audit) -> list[str]:
     if table.empty:
         return ["Nobody was served, so nobody did harm."]
     price, harm, present = (table[name].mean() for name in ("price", "harm", "harm_to_present"))
-    times = f", or {number(harm / price)} times the price" if price >= ROUNDING else ""
+    times = f", or {number(harm / price)} times the price" if price >= LEAST_GAIN else ""
     return [
         f"For {counted(len(table), 'sampled user')} the run was played again without that user, with all others on the "
         f"pairs that they had. The mean price was {dollars(price)}, and the mean harm {dollars(harm)}{times}: "

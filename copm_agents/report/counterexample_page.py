@@ -1,23 +1,20 @@
 """A counterexample: in words, as a contrast of the truth and the lie, and with the two commands that show it."""
 
-import contextlib
 import functools
 import math
 import shlex
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from copm_agents.auditing.counterexamples import Counterexample, Side
 from copm_agents.auditing.regret import WAIT
+from copm_agents.lies.curve import field_curve
 from copm_agents.lies.prospect import Prospect, Trial
 from copm_agents.lies.split import PARTS, attempt_split
-from copm_agents.lies.sweep import LEAST_WORK, sweep_deadline, sweep_psi, sweep_work
 from copm_agents.market.decisions import Cloud, Lottery, as_lottery
-from copm_agents.plugins.plugin import PluginError
 from copm_agents.report.contrast import Told, UtilityCurve, contrast, curve_picture
 from copm_agents.report.pages import Section
 from copm_agents.report.words import NOTHING, counted, listed, number
+from copm_agents.verification.curve import corners
 
 
 class Wording(NamedTuple):
@@ -34,7 +31,6 @@ FIELDS = {
     "psi_per_h": Wording("a value of time", "${:.6g} an hour", "reported value of time ($ an hour)"),
     "gigacycles": Wording("work", "{:.6g} gigacycles", "declared work (gigacycles)"),
 }
-GRID = 80
 
 
 def section(example: Counterexample, title: str, sentences: list[str], name: str, **options: Any) -> Section:
@@ -94,21 +90,15 @@ def curve_of(prospect: Prospect, lie: Trial | None) -> UtilityCurve:
     base = lie.report if lie else truth.report
     field = [*_false(truth.report, base), "deadline_s"][0]
     true, said = getattr(truth.report, field), getattr(base, field)
+    landmarks = [true, said, 1e-3]
     if field == "deadline_s":
-        low, sweep = prospect.menu.least_latency_s, sweep_deadline(prospect, base.psi_per_h)
-        landmarks = [true, said, *prospect.menu.latency_s.tolist()]
-    else:
-        low, sweep = (0.0, sweep_psi(prospect)) if field == "psi_per_h" else (LEAST_WORK, sweep_work(prospect))
-        landmarks = [true, said]
-    top = 1.25 * max(value for value in (*landmarks, low, 1e-3) if value < math.inf)
-    changes = [getattr(trial.report, field) * near for trial in sweep.trials for near in (1 - 1e-9, 1, 1 + 1e-9)]
-    corners = []
-    for value in sorted({*np.linspace(low, top, GRID).tolist(), *changes, true, said}):
-        with contextlib.suppress(PluginError):
-            if low <= value <= top:
-                corners.append((value, prospect.attempt(base._replace(**{field: value})).utility))
-    marks = (true, truth.utility), (min(said, top), lie.utility) if lie else None
-    return UtilityCurve(FIELDS[field].axis, corners or [marks[0]], *marks)
+        landmarks += prospect.menu.latency_s.tolist()
+    top = 1.25 * max(value for value in landmarks if value < math.inf)
+    truth_mark = true, truth.utility
+    lie_mark = (min(said, top), lie.utility) if lie else None
+    marked = [value for value in (true, said) if value <= top]
+    curve = field_curve(prospect, field, base, marked, top) if len(prospect.menu) else []
+    return UtilityCurve(FIELDS[field].axis, corners(curve) or [truth_mark], truth_mark, lie_mark)
 
 
 def story(example: Counterexample) -> str:

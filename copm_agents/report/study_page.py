@@ -8,7 +8,6 @@ from pathlib import Path
 import pandas as pd
 
 from copm_agents.auditing.regret import LIES
-from copm_agents.lies.prospect import ROUNDING
 from copm_agents.report import study_figures
 from copm_agents.report.pages import Page, Picture, Section, inputs_section
 from copm_agents.report.run_page import how_they_gain
@@ -16,6 +15,7 @@ from copm_agents.report.words import MEASURES, counted, dollars, interval, liste
 from copm_agents.strategies import BUILT_IN
 from copm_agents.studies.jobs import HONEST
 from copm_agents.studies.study import Study
+from copm_agents.verification.view import LEAST_GAIN
 
 LIGHT_LOAD = 0.12
 MOST_ROWS = 60
@@ -112,7 +112,7 @@ def _lying_answer(study: Study, lying: pd.DataFrame) -> list[str]:
     paying, futile, details = [], [], []
     for name, own in means.groupby("mechanism", sort=False):
         low, high = lows["gain"][own.index], highs["gain"][own.index]
-        sure = own[low.fillna(own["gain"]) > ROUNDING]
+        sure = own[low.fillna(own["gain"]) > LEAST_GAIN]
         best = sure.loc[sure["gain"].idxmax()] if len(sure) else own.loc[own["share_gaining"].idxmax()]
         varying = [key for key in (*study.plan.grid_keys, "liars") if means[key].nunique() > 1]
         lie = f"'{best.strategy}'" + (f" (at {_where(best, varying)})" if varying else "")

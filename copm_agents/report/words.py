@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 from typing import NamedTuple
 
-from copm_agents.lies.prospect import ROUNDING
+from copm_agents.verification.view import LEAST_GAIN
 
 NOTHING = "–"
 KIND_PHRASES = {
@@ -21,7 +21,7 @@ def number(value: float, signed: bool = False) -> str:
     size = abs(value)
     if math.isinf(size):
         return "∞"
-    if size < ROUNDING:
+    if size < LEAST_GAIN:
         return "0"
     text = f"{size:,.0f}" if 999.5 <= size < 1e12 else f"{size:.3g}"
     if 1e-7 < size < 1e-4:
@@ -56,9 +56,9 @@ def percent(share: float) -> str:
     """Never 0% for a few, nor 100% for nearly all."""
     if math.isnan(share):
         return NOTHING
-    if 0 < share < 0.001 or 0.999 < share < 1 - ROUNDING:
+    if 0 < share < 0.001 or 0.999 < share < 1 - LEAST_GAIN:
         return "<0.1%" if share < 0.5 else ">99.9%"
-    return f"{share:.1%}" if 0 < share < 0.01 or 0.9905 <= share < 1 - ROUNDING else f"{share:.0%}"
+    return f"{share:.1%}" if 0 < share < 0.01 or 0.9905 <= share < 1 - LEAST_GAIN else f"{share:.0%}"
 
 
 def interval(low: float, high: float, show: Callable[[float], str] = number) -> str:

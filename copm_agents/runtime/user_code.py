@@ -76,3 +76,9 @@ def describe(error: BaseException) -> str:
     text = f"{type(error).__name__}: {' '.join(str(error).split())}"
     where = place_of_error(error)
     return f"{text} ({where})" if where else text
+
+
+def last_line(error: BaseException) -> tuple[str, int]:
+    """The file and the line at which an exception last was in code that the verifier reads."""
+    lines = [(frame.f_code.co_filename, line) for frame, line in traceback.walk_tb(error.__traceback__)]
+    return next((found for found in reversed(lines) if is_readable(found[0])), ("", 0))

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from copm_agents.arrays import Floats, Indices
-from copm_agents.lies.prospect import ROUNDING, Prospect
+from copm_agents.lies.prospect import Prospect
 from copm_agents.lies.split import attempt_split
 from copm_agents.mechanisms.mechanism import Mechanism
 from copm_agents.scenario.loading import Scenario
@@ -18,6 +18,7 @@ from copm_agents.simulation.results.metrics import after_warm_up, measure
 from copm_agents.simulation.results.runs import simulate
 from copm_agents.strategies import Strategy
 from copm_agents.studies.plans import Learning
+from copm_agents.verification.view import LEAST_GAIN
 
 MEASURES = ("utility", "welfare", "welfare_less_harm", "payment", "share_served", "latency_s")
 
@@ -99,6 +100,6 @@ def _play(
     measures["users"] = now["users"]
     measures["forgone"] = would[:, :-1].mean(axis=0).max() - got.mean()
     measures["gain"] = (got - would[:, -1]).mean()
-    measures["share_as_if_truthful"] = (np.abs(got - would[:, -1]) < ROUNDING).mean()
+    measures["share_as_if_truthful"] = (np.abs(got - would[:, -1]) < LEAST_GAIN).mean()
     measures |= {f"share_playing_{strategy.name}": (played == arm).mean() for arm, strategy in enumerate(strategies)}
     return users["utility"].to_numpy(), measures

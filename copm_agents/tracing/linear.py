@@ -6,20 +6,18 @@ plain result, and tells how far the number can rise before that result turns.
 
 import math
 import operator
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from typing import Any, NamedTuple, NoReturn, TypeVar
 
 import numpy as np
 
 from copm_agents import limits
-from copm_agents.tracing.path import Operator, Path
-from copm_agents.tracing.values import Array, Traced, is_traced, layers
+from copm_agents.tracing.path import Operator, Path, Subject
+from copm_agents.tracing.values import Array, Layers, Traced, is_traced, layers
 
 Result = TypeVar("Result")
 
 EQUALITIES = (operator.eq, operator.ne)
-FAR = 1e9  # stands for "as large as you like"
-ROUNDING = 1e-9  # as a share: how far a computed breakpoint or a point of a line may be off
 
 
 class Turns(NamedTuple):
@@ -34,15 +32,15 @@ class Piece(Path):
     """A call with the `variable` at `start`. Every comparison in it keeps its result for values below `until`.
 
     `until` is right only up to rounding, and `sharp_until` is exact, since there the variable itself was compared.
-    `spots` are single values that a test for equality may pick out.
+    `ties` are single values that a test for equality may pick out.
     """
 
     shadow_type = np.float64
 
-    def __init__(self, start: float, subject: str, casts: bool) -> None:
-        super().__init__(subject, casts)
+    def __init__(self, start: float, subject: Subject) -> None:
+        super().__init__(subject)
         self.start, self.until, self.sharp_until = start, math.inf, math.inf
-        self.spots: list[float] = []
+        self.ties: list[float] = []
         self.variable = Traced(self, start, 1.0)
 
     @property
@@ -53,20 +51,18 @@ class Piece(Path):
     def endless(self) -> bool:
         return self.until > limits.LARGEST
 
-    @property
-    def inside(self) -> float | None:
-        """A value that is safely on this piece, unless the piece is no wider than rounding."""
-        middle = max(FAR, 2 * self.start) if self.endless else (self.start + self.until) / 2
-        return middle if middle - self.start > ROUNDING * max(middle, 1e-3) else None
+    def line_of(self, amount: Any) -> tuple[float, float]:
+        value, slope = self.parts(amount)
+        return float(value), float(slope)
 
-    def parts(self, value: Any) -> tuple[Any, Any]:
+    def parts(self, value: Any) -> Layers:
         """The value and the slope of anything."""
         kind = type(value)
         if kind is Traced or kind is Array:
             if value.pending:
                 self.resolve(value)
-            return value.plain, value.shadow
-        return layers(self, value) if kind is list or kind is tuple else (value, 0.0)
+            return Layers(value.plain, value.shadow)
+        return Layers(*layers(self, value)) if kind is list or kind is tuple else Layers(value, 0.0)
 
     def wrap(self, plain: Any, slope: Any) -> Any:
         if type(plain) is np.ndarray:
@@ -145,7 +141,7 @@ class Piece(Path):
         if op(0, 0) == result:
             until = math.nextafter(until, math.inf)
         if op in EQUALITIES and root is None and gap:
-            self.spots += [until + ulps * math.ulp(until) for ulps in (-2, -1, 1, 2)]
+            self.ties += [until + ulps * math.ulp(until) for ulps in (-2, -1, 1, 2)]
         self.cut(until, root is not None)
 
     def _times_infinity(self) -> NoReturn:
@@ -153,9 +149,9 @@ class Piece(Path):
 
     def until_they_meet(self, a: Any, b: Any) -> None:
         """End the piece where two values meet or part. A tie that rounding lets slip is none that anyone can cause."""
-        spots = len(self.spots)
+        ties = len(self.ties)
         self.compare(operator.eq, a, b)
-        del self.spots[spots:]
+        del self.ties[ties:]
 
     def logic(self, op: Operator, a: Any, b: Any) -> Any:
         result = op(*(side.plain if is_traced(side) else side for side in (a, b)))
@@ -231,13 +227,13 @@ class Piece(Path):
         self.lose("uses {} as an index or a key; compare it with thresholds instead")
 
 
-def pieces(call: Callable[[Piece], Result], low: float, subject: str, casts: bool) -> Iterator[tuple[Piece, Result]]:
-    """Each piece from `low` upward, with what the call gave there. One that is lost or endless is the last."""
+def pieces(subject: Subject, low: float, high: float) -> Iterator[Piece]:
+    """Each piece from `low` to `high`. The caller makes its traced call on one before it asks for the next."""
     start, nudge = low, 0.0
-    while True:
-        piece = Piece(start, subject, casts)
-        yield piece, call(piece)
-        if piece.lost or piece.endless:
+    while start <= high:
+        piece = Piece(start, subject)
+        yield piece
+        if piece.endless:
             return
         # Where rounding has left us short of the breakpoint, go on in growing steps.
         stuck = not piece.sharp and piece.until - start <= 4 * max(nudge, math.ulp(start))

@@ -2,30 +2,31 @@
 
 import traceback
 from collections.abc import Callable
-from typing import Any, NoReturn, TypeAlias
+from typing import Any, NamedTuple, NoReturn, TypeAlias
 
 from copm_agents.runtime.user_code import place
 
 Operator: TypeAlias = Callable[..., Any]
 
 UNLISTED = "which cannot be traced; use arithmetic, comparisons and numpy's basics there"
-DISAGREES = "it answers a traced number otherwise than a plain one; check that it keeps nothing from call to call"
 
 
 class Lost(BaseException):
     """Ends a call that cannot be traced further. Catching it changes nothing, since the path has noted it."""
 
 
+class Subject(NamedTuple):
+    """What is traced, in the user's `words`. With `follows_casts`, `float()` of it is traced too."""
+
+    words: str
+    follows_casts: bool
+
+
 class Path:
-    """`lost` says which line could not be traced, and what to do. `raised` is any exception that ended the call.
+    """`lost` says which line could not be traced. `lent` are the arrays that untraced code has seen."""
 
-    `subject` is what is traced, in the user's words. With `casts`, `float()` of it is traced too. `lent` are the arrays
-    that untraced code has seen, and may still hold.
-    """
-
-    def __init__(self, subject: str, casts: bool) -> None:
-        self.subject, self.casts, self.lost = subject, casts, ""
-        self.raised: BaseException | None = None
+    def __init__(self, subject: Subject) -> None:
+        self.subject, self.casts, self.lost = subject.words, subject.follows_casts, ""
         self.lent: list[Any] = []
 
     def note_loss(self, why: str) -> None:

@@ -16,8 +16,7 @@ from typing import Any
 
 import numpy as np
 
-from copm_agents.runtime.time_limit import limited
-from copm_agents.runtime.user_code import describe, is_readable
+from copm_agents.runtime.user_code import is_readable
 from copm_agents.tracing import operations  # noqa: F401 - it fills the list
 from copm_agents.tracing.path import UNLISTED, Lost, Path
 from copm_agents.tracing.source import is_library, module_of, read_source
@@ -45,23 +44,27 @@ class Program:
         """Of the call that this thread is making."""
         return self._current.path
 
-    def call(self, path: Path, *arguments: Any, on: Any = None, method: str = "__call__") -> Any:
-        """The answer with its numbers still traced; or None, and `path.lost` says why. `on` is another instance."""
+    @property
+    def names(self) -> frozenset[str]:
+        return self.source.names
+
+    def call(self, path: Path, function: Any, *arguments: Any, method: str = "__call__") -> Any:
+        """The answer with its numbers still traced. Raises Lost, or whatever the code raises."""
         if self.source.tests_types:
             path.lost = f"{self.source.tests_types} can ask for a value's exact type; use isinstance"
-            return None
+            raise Lost
         self._current.path = path
         if self.tables:  # which belong to one path
             self._copies = {}
         try:
-            target = getattr(self._top(self.function if on is None else on), method)
-            return limited(self._watched, target, arguments) if self.watch else limited(target, *arguments)
-        except Lost:
-            return None
-        except (Exception, SystemExit) as error:
+            target = getattr(self._top(function), method)
+            answer = self._watched(target, arguments) if self.watch else target(*arguments)
+        except (Exception, SystemExit):
             if not path.lost:
-                path.lost, path.raised = f"it can raise {describe(error)}", error
-            return None
+                raise
+        if path.lost:
+            raise Lost
+        return answer
 
     def _watched(self, target: Any, arguments: tuple[Any, ...]) -> Any:
         earlier = sys.gettrace()

@@ -12,7 +12,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from copm_agents.tracing.path import Operator, Path
+from copm_agents.tracing.path import Operator, Path, Subject
 from copm_agents.tracing.solver import Solver
 from copm_agents.tracing.terms import EACH, FALSE, TRUE, Term, make, substitute, term, unknown
 from copm_agents.tracing.values import Array, Traced, is_traced, layers, operand
@@ -35,7 +35,7 @@ class Branch(Path):
     shadow_type = object
 
     def __init__(self, execution: "Execution", told: dict[Any, bool]) -> None:
-        super().__init__(execution.subject, execution.casts)
+        super().__init__(execution.subject)
         self.solver, self.facts = execution.solver, execution.facts
         self.reported, self.name = execution.reported, execution.name
         self.told, self.witnesses = told, 0
@@ -81,6 +81,9 @@ class Branch(Path):
 
     def symbol(self, shadow: Term, kind: type = float) -> Any:
         return self.wrap(kind(1), shadow)
+
+    def term_of(self, number: Any) -> Term:
+        return self.terms(number)
 
     def terms(self, value: Any) -> Any:
         """The term of a number, or an array of those of an array."""
@@ -339,18 +342,22 @@ class Execution:
     """The paths of one piece of code. `facts` may grow while they are followed."""
 
     def __init__(
-        self, solver: Solver, facts: list[Term], subject: str, reported: list[Term], name: str = "", casts: bool = False
+        self, solver: Solver, facts: list[Term], subject: Subject, reported: list[Term], name: str = ""
     ) -> None:
-        self.solver, self.facts, self.subject, self.casts = solver, facts, subject, casts
+        self.solver, self.facts, self.subject = solver, facts, subject
         self.reported, self.name = frozenset(reported), name
 
-    def paths(self, call: Callable[[Branch], Result]) -> Iterator[tuple[Branch, Result]]:
+    def paths(self) -> Iterator[Branch]:
+        """The caller makes its traced call on one before it asks for the next."""
         waiting: list[dict[Any, bool]] = [{}]
         while waiting:
             branch = Branch(self, waiting.pop())
-            result = call(branch)
+            yield branch
             waiting += branch.untaken
-            yield branch, result
+
+    def replay(self, branch: Branch) -> Branch:
+        """A path that takes the same turns."""
+        return Branch(self, dict(branch.told))
 
 
 def is_witness(own: Term) -> bool:

@@ -5,7 +5,7 @@ Each has a `plain` value of the real type, and a `shadow` that says how it varie
 
 import operator
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -89,6 +89,14 @@ class Traced:
     __add__: Operator
     __mul__: Operator
     __lt__: Operator
+
+
+Scalar: TypeAlias = Any
+
+
+class Layers(NamedTuple):
+    plain: Any
+    shadow: Any
 
 
 class Array(Traced):

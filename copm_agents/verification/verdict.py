@@ -1,12 +1,47 @@
-"""The verdicts of a proof and the terms of a check, for mechanisms and auctions alike."""
+"""The verdicts of audits and proofs, and the terms of a check, for mechanisms and auctions alike."""
 
 import importlib.util
 import math
 
 from copm_agents.errors import CopmError, missing_extra
+from copm_agents.plugins.plugin import PluginError
+from copm_agents.runtime.user_code import describe, last_line
 
+EXACT, LOWER_BOUND = "exact", "lower bound"
 PROVED, REFUTED, UNKNOWN = "proved", "refuted", "unknown"
 EXIT_STATUS = {PROVED: 0, REFUTED: 1, UNKNOWN: 3}
+
+DISAGREES = "it answers a traced number otherwise than a plain one; check that it keeps nothing from call to call"
+
+
+def method(doubt: str) -> str:
+    """An audit's verdict, given any reason to doubt that it covers every report."""
+    return LOWER_BOUND if doubt else EXACT
+
+
+def verdict_of(has_counterexample: bool, doubt: str) -> str:
+    """A proof's verdict. A counterexample rests on plain calls alone, so no doubt touches it."""
+    if has_counterexample:
+        return REFUTED
+    return UNKNOWN if doubt else PROVED
+
+
+def doubt_about_failure(traced: PluginError, plain: PluginError | None) -> str:
+    """Why a traced call's failure cannot be skipped; or "" if the plain call raised that error at that line too."""
+    if plain is not None and _cause_of(traced) == _cause_of(plain):
+        return ""
+    if traced.__cause__ is None:
+        return DISAGREES
+    return (
+        f"a traced call raised {describe(traced.__cause__)}, which a plain call does not. That is a fault of "
+        "copm-agents' tracer and not of your code; please report it"
+    )
+
+
+def _cause_of(failure: PluginError) -> tuple[type, tuple[str, int]] | None:
+    """The exception's type and line, or None for an answer that was returned and is not valid."""
+    error = failure.__cause__
+    return None if error is None else (type(error), last_line(error))
 
 
 def require_tolerance(tolerance: float) -> None:
@@ -19,6 +54,10 @@ def require_time_limit(time_limit_s: float) -> None:
         raise CopmError(f"the time limit is {time_limit_s:g} s; give a number of seconds above 0, and up to a million")
 
 
+def has_solver() -> bool:
+    return importlib.util.find_spec("z3") is not None
+
+
 def require_solver() -> None:
-    if not importlib.util.find_spec("z3"):
+    if not has_solver():
         raise missing_extra("a proof", "prove")

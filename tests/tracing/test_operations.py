@@ -9,6 +9,7 @@ import pytest
 
 from copm_agents.tracing import operations, values
 from copm_agents.tracing.linear import pieces
+from copm_agents.tracing.path import Lost, Subject
 from copm_agents.tracing.program import Program
 from copm_agents.tracing.solver import Solver
 from copm_agents.tracing.symbolic import Execution
@@ -85,6 +86,7 @@ a.max(initial=2), np.sum(a, where=c > 1)
 {2.0: 1}.get(x, 0), f"{x:.0f}"
 x.is_integer()
 """
+X = Subject("x", follows_casts=True)
 POINTS = [0.0, 0.4, 1.0, 1.5, 2.0, 2.3, 3.0, 4.0, 5.5, 40.0]
 
 
@@ -114,13 +116,12 @@ def traced_linearly(function):
     """Why it was lost, or "" once it has agreed at every point."""
     program = Program(function)
 
-    def call(piece):
-        result = program.call(piece, piece.variable)
-        return None if piece.lost else (result, spelled(result, lambda value: piece.parts(value)[0]))
-
     checked = []
-    for piece, found in itertools.islice(pieces(call, 0.0, "x", casts=True), 500):
-        if piece.lost:
+    for piece in itertools.islice(pieces(X, 0.0, math.inf), 500):
+        try:
+            result = program.call(piece, function, piece.variable)
+            found = result, spelled(result, lambda value, piece=piece: piece.parts(value).plain)
+        except Lost:
             return piece.lost
         assert_same(found[1], spelled(function(piece.start), None))
         for x in (x for x in POINTS if piece.start <= x < piece.until):
@@ -137,9 +138,11 @@ def traced_linearly(function):
 
 def traced_symbolically(function):
     program, x, checked = Program(function, tables=True), unknown("x"), []
-    execution = Execution(Solver(), [x >= 0], "x", [], casts=True)
-    for path, result in execution.paths(lambda path: program.call(path, path.symbol(x))):
-        if path.lost:
+    execution = Execution(Solver(), [x >= 0], X, [])
+    for path in execution.paths():
+        try:
+            result = program.call(path, function, path.symbol(x))
+        except Lost:
             return path.lost
         for point in (point for point in POINTS if all(evaluate(fact, {x: point}) for fact in path.conditions)):
 
@@ -189,11 +192,8 @@ def test_each_listed_operation_is_tried_above(monkeypatch):
 
         monkeypatch.setitem(operations.OPERATIONS, function, noting)
     for line in (LINEAR + NOT_LINEAR).strip().split("\n"):
-        program, execution = (
-            Program(function_of(line), tables=True),
-            Execution(Solver(), [unknown("x") >= 0], "x", [], casts=True),
-        )
-        next(execution.paths(lambda path, program=program: program.call(path, path.symbol(unknown("x")))))
+        function, path = function_of(line), next(Execution(Solver(), [unknown("x") >= 0], X, []).paths())
+        Program(function, tables=True).call(path, function, path.symbol(unknown("x")))
     assert operations.OPERATIONS.keys() - used == set()
 
 

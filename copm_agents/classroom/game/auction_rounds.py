@@ -42,10 +42,10 @@ def _result(rule: Rule, players: Mapping[Any, Entry], row: int) -> dict[str, Any
     values = [entry.task["value"] for entry in players.values()]
     bids = [entry.task["value"] if entry.report is None else entry.report for entry in players.values()]
     value, others = values[row], [*bids[:row], *bids[row + 1 :]]
-    told = rule.outcomes(bids, Bidders.of(bids))[row]
+    told = rule.deals(bids, Bidders.of(bids))[row]
     found = audit_bidder(rule, Bidders.of([*bids[:row], value, *bids[row + 1 :]]), row)
     without = zip(
-        (name for name in players if name != [*players][row]), rule.outcomes(others, Bidders.of(others)), strict=True
+        (name for name in players if name != [*players][row]), rule.deals(others, Bidders.of(others)), strict=True
     )
     displaced = [[str(name), own.bid] for name, own in without if own.allocation and told.allocation]
     worst = min(utility for _, utility in found.utilities(2 * value))

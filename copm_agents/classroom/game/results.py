@@ -3,8 +3,8 @@
 from collections.abc import Mapping
 from typing import Any
 
-from copm_agents.lies.prospect import ROUNDING
 from copm_agents.report.words import counted, dollars, exact_bid, listed, money, number
+from copm_agents.verification.view import LEAST_GAIN
 
 Row = dict[str, Any]  # a student's task and result in one round
 
@@ -25,7 +25,7 @@ def lied(row: Row) -> bool:
 def mark(row: Row) -> str:
     if not row["answered"]:
         return "silent"
-    return "same" if abs(row["gain"]) < ROUNDING else "gained" if row["gain"] > 0 else "lost"
+    return "same" if abs(row["gain"]) < LEAST_GAIN else "gained" if row["gain"] > 0 else "lost"
 
 
 def told(row: Row, nicknames: Mapping[str, str]) -> dict[str, Any]:
@@ -37,7 +37,7 @@ def told(row: Row, nicknames: Mapping[str, str]) -> dict[str, Any]:
     }[mark(row)]
     shown = _auction(row, nicknames) if is_auction(row) else _servers(row, nicknames)
     shown["table"].append(["Utility", dollars(row["expected_utility"]), dollars(row["truthful_utility"])])
-    if row["best_utility"] - row["expected_utility"] >= ROUNDING:
+    if row["best_utility"] - row["expected_utility"] >= LEAST_GAIN:
         best = exact_bid(row["best_bid"]) if is_auction(row) else f"{row['best_report_s']:.5g} s"
         shown["notes"].append(f"The best report was {best}, for a utility of {dollars(row['best_utility'])}.")
     unscored = (

@@ -10,8 +10,7 @@ import pandas as pd
 
 from copm_agents.classroom.arrival import Scene, capture
 from copm_agents.errors import CopmError
-from copm_agents.lies.curve import utility_curve
-from copm_agents.lies.prospect import ROUNDING
+from copm_agents.lies.curve import deadline_curve
 from copm_agents.lies.sweep import sweep_deadline
 from copm_agents.market.decisions import Lottery, Offer
 from copm_agents.mechanisms.mechanism import Mechanism
@@ -22,7 +21,7 @@ from copm_agents.scenario.randomness import stream
 from copm_agents.scenario.users import PINS, TYPED_REPORTS
 from copm_agents.scenario.world import World, assemble_world, rounds_of
 from copm_agents.simulation.engine import blaming
-from copm_agents.tracing.linear import FAR
+from copm_agents.verification.view import FAR, LEAST_GAIN
 
 SMALLEST_POPULATION = 12  # bots, who tell the truth, make up the number
 ORDERS_TRIED = 60
@@ -43,7 +42,7 @@ def round_seed(game_seed: int, number: int) -> int:
 
 def points(utility: float, best: float, worst: float) -> float | None:
     """A task with much at stake is a lucky draw too, so each is scored between its own worst and best."""
-    return 100 * max(utility - worst, 0) / (best - worst) if best - worst >= ROUNDING else None
+    return 100 * max(utility - worst, 0) / (best - worst) if best - worst >= LEAST_GAIN else None
 
 
 class Round:
@@ -103,7 +102,7 @@ def _at_stake(scenes: list[Scene]) -> float:
             truth = prospect.attempt(prospect.truth)
             for factor in USUAL_LIES:
                 lie = prospect.attempt_deadline(max(factor * prospect.truth.deadline_s, prospect.menu.least_latency_s))
-                counts[name, factor] += sign * (lie.utility - truth.utility) >= ROUNDING
+                counts[name, factor] += sign * (lie.utility - truth.utility) >= LEAST_GAIN
     return sum(1 - 0.75**count for count in counts.values())
 
 
@@ -119,7 +118,7 @@ def _result(scene: Scene) -> dict[str, Any]:
     prospect = scene.prospect
     with blaming(scene.world, scene.task.row):
         told, truth = prospect.attempt(scene.report), prospect.attempt(prospect.truth)
-        trials, curve = [truth, told, *sweep_deadline(prospect).trials], utility_curve(prospect, told)
+        trials, curve = [truth, told, *sweep_deadline(prospect).trials], deadline_curve(prospect, told)
         # A payment that grows with the report has no worst, beside which every lie would get full marks.
         bounded = [trial for trial in trials if trial is not told and trial.report.deadline_s < FAR]
         bounded.append(prospect.attempt_deadline(max(2 * prospect.truth.deadline_s, prospect.menu.least_latency_s)))

@@ -5,8 +5,8 @@ from statistics import fmean
 from typing import Any, NamedTuple
 
 from copm_agents.classroom.game.results import Row, is_auction, lied
-from copm_agents.lies.prospect import ROUNDING
 from copm_agents.report.words import NOTHING, counted, dollars
+from copm_agents.verification.view import LEAST_GAIN
 
 
 class Tally(NamedTuple):
@@ -35,7 +35,7 @@ def tally(results: list[Row]) -> Tally:
 def findings(rows: list[Row]) -> list[str]:
     """What happened in one round, for its debrief."""
     lies = [row["gain"] for row in rows if lied(row)]
-    could = sum(row["best_utility"] - row["truthful_utility"] >= ROUNDING for row in rows)
+    could = sum(row["best_utility"] - row["truthful_utility"] >= LEAST_GAIN for row in rows)
     said = f"{len(lies)} of {len(rows)} lied: {_fates(lies)}." if lies else "Nobody lied."
     sentences = [said, f"A lie could have paid for {could} of you." if could else "No lie could have paid."]
     if is_auction(rows[0]):
@@ -72,7 +72,7 @@ def _board(by_student: dict[int, list[Row]]) -> dict[int, dict[str, Any]]:
 
 
 def _fates(gains: list[float]) -> str:
-    return f"{sum(gain >= ROUNDING for gain in gains)} gained, {sum(gain <= -ROUNDING for gain in gains)} lost"
+    return f"{sum(gain >= LEAST_GAIN for gain in gains)} gained, {sum(gain <= -LEAST_GAIN for gain in gains)} lost"
 
 
 def _gains(name: str, rows: list[Row]) -> dict[str, Any]:

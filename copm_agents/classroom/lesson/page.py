@@ -7,8 +7,8 @@ from copm_agents.classroom.arrival import Scene, capture
 from copm_agents.classroom.explain.tables import pair_table
 from copm_agents.classroom.lesson.story import story
 from copm_agents.errors import CopmError
-from copm_agents.lies.curve import Curve, utility_curve
-from copm_agents.lies.prospect import ESCAPE, LATE, ROUNDING, Trial, same_outcome
+from copm_agents.lies.curve import Curve, deadline_curve
+from copm_agents.lies.prospect import ESCAPE, LATE, Trial, same_outcome
 from copm_agents.market.decisions import Offer, as_lottery
 from copm_agents.mechanisms.mechanism import Mechanism
 from copm_agents.report.pages import templates
@@ -16,6 +16,7 @@ from copm_agents.report.words import dollars, number
 from copm_agents.scenario import geography
 from copm_agents.scenario.world import World
 from copm_agents.simulation.engine import blaming
+from copm_agents.verification.view import LEAST_GAIN
 
 MOST_USERS = 200
 MENU_ROWS = 8
@@ -56,7 +57,7 @@ def _map(world: World, rows: list[int]) -> dict[str, Any]:
 
 def _arrival(scene: Scene) -> dict[str, Any]:
     with blaming(scene.world, scene.task.row):
-        curve = utility_curve(scene.prospect)
+        curve = deadline_curve(scene.prospect)
     task, menu = scene.task, scene.prospect.menu
     outcomes: list[Trial] = []
     stops = []
@@ -128,7 +129,7 @@ def _menu_rows(scene: Scene, outcomes: list[Trial]) -> list[dict[str, Any]]:
 
 def _outcome(scene: Scene, trial: Trial, curve: Curve, shown: set[int]) -> dict[str, Any]:
     gain, pairs = trial.utility - curve.lies.truth.utility, as_lottery(trial.decision).pairs.tolist()
-    if abs(gain) < ROUNDING:
+    if abs(gain) < LEAST_GAIN:
         verdict = "The same as the truth."
     else:
         how = {

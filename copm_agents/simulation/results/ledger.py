@@ -6,11 +6,12 @@ from typing import Any
 import numpy as np
 
 from copm_agents.arrays import Floats
-from copm_agents.lies.prospect import ROUNDING, Trial
+from copm_agents.lies.prospect import Trial
 from copm_agents.market import formulas
 from copm_agents.market.decisions import Offer
 from copm_agents.market.formulas import AP_DATA, SERVER_WORK
 from copm_agents.market.menu import Menu
+from copm_agents.verification.view import LEAST_GAIN
 
 LARGE_PIECE = 100_000  # entries. Smaller pieces are joined, since memory that they leave is too cut up to use again
 
@@ -100,7 +101,7 @@ class Ledger:
     def lie(self, user: Any, told: Trial, gain: float) -> None:
         report = told.report
         self.lied.entries.append((user.task.row, report.deadline_s, report.psi_per_h, report.gigacycles, gain))
-        if gain >= ROUNDING:
+        if gain >= LEAST_GAIN:
             self.gained.entries.append((user.task.row, told.kind))
 
     def seal(self) -> None:

@@ -8,8 +8,9 @@ from numpy.typing import NDArray
 
 from copm_agents.arrays import Floats
 from copm_agents.errors import CopmError
-from copm_agents.lies.prospect import KIND_SUFFIXES, KINDS, ROUNDING
+from copm_agents.lies.prospect import KIND_SUFFIXES, KINDS
 from copm_agents.scenario.world import World
+from copm_agents.verification.view import LEAST_GAIN
 
 
 def is_late(latency_s: Floats, deadline_s: Floats) -> NDArray[np.bool_]:
@@ -58,22 +59,22 @@ def measure(users: pd.DataFrame, world: World, liars: NDArray[np.bool_]) -> dict
         "utility": mean(utility),
         "welfare": mean(valuation),
         "welfare_less_harm": mean(valuation - np.nan_to_num(column("price"))),
-        "share_worse_than_cloud": mean(utility[chose] < world.settings.cloud_utility - ROUNDING),
-        "share_negative_payment": mean(payment[served] < -ROUNDING),
-        "share_negative_valuation": mean(valuation[served] < -ROUNDING),
+        "share_worse_than_cloud": mean(utility[chose] < world.settings.cloud_utility - LEAST_GAIN),
+        "share_negative_payment": mean(payment[served] < -LEAST_GAIN),
+        "share_negative_valuation": mean(valuation[served] < -LEAST_GAIN),
         "users_present": mean(column("users_present")),
         "payment_load_correlation": correlation(payment[served], column("users_present")[served]),
         "ap_balance": _balance(users["ap"], stays_s, world),
         "server_balance": _balance(users["server"], stays_s, world),
         "share_lying": mean(liars),
         "gain": mean(gain),
-        "share_gaining": mean(gain >= ROUNDING),
-        "share_losing": mean(gain <= -ROUNDING),
+        "share_gaining": mean(gain >= LEAST_GAIN),
+        "share_losing": mean(gain <= -LEAST_GAIN),
     }
     if world.has_movement:
         admitted = users["ap"].notna().to_numpy()
         measures["share_dropped"] = mean(~served[admitted])
-        measures["share_dropped_having_paid"] = mean((~served & (payment >= ROUNDING))[admitted])
+        measures["share_dropped_having_paid"] = mean((~served & (payment >= LEAST_GAIN))[admitted])
         measures["handovers"] = mean(column("handovers")[admitted])
     kinds = users["kind"].to_numpy(object)[liars]
     measures |= {f"share_gaining_{KIND_SUFFIXES[kind]}": mean(kinds == kind) for kind in KINDS}

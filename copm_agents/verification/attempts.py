@@ -1,0 +1,48 @@
+"""The plain calls that have been made for an agent with one number to report. Every result rests on these alone."""
+
+from copm_agents.plugins.plugin import PluginError
+from copm_agents.verification.view import FAILED, Outcome, PlainView, same_outcome, utility_of
+
+
+class Attempts:
+    """`kept` has the outcomes that describe the agent's curve, and `failures` the errors that were skipped."""
+
+    def __init__(self, view: PlainView) -> None:
+        self.view = view
+        [self.truth], [self.range] = view.truth, view.ranges
+        self.kept: dict[float, Outcome[float]] = {}
+        self.failures: dict[float, PluginError] = {}
+
+    def keep(self, report: float) -> Outcome[float]:
+        """The outcome of this report, which becomes a point of the curve."""
+        outcome = self.kept[report] = self.look(report)
+        return outcome
+
+    def look(self, report: float) -> Outcome[float]:
+        """The outcome of this report, for a check."""
+        outcome = self.dare(report)
+        if outcome is FAILED and not self.view.skips_failures:
+            raise self.failures[report]
+        return outcome
+
+    def dare(self, report: float) -> Outcome[float]:
+        """The outcome of a report that the code need not cope with, such as an exact tie."""
+        if report in self.kept:
+            return self.kept[report]
+        if report not in self.failures:
+            try:
+                return self.view.plain((report,))
+            except PluginError as error:
+                self.failures[report] = error
+        return FAILED
+
+    def utility(self, report: float) -> float:
+        return utility_of(self.view, self.keep(report))
+
+    def same(self, a: Outcome[float], b: Outcome[float], report: float) -> bool:
+        """Whether two outcomes near this report differ by rounding alone."""
+        return a == b or same_outcome(a, b, self.view.noise((report,)))
+
+    def in_order(self) -> list[tuple[float, Outcome[float]]]:
+        """The reports that were kept, rising, each with its outcome."""
+        return [(report, self.kept[report]) for report in sorted(self.kept)]

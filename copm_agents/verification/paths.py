@@ -1,0 +1,116 @@
+"""Every path through code whose inputs are unknown, each checked by a plain call."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import NamedTuple, Protocol
+
+from copm_agents.plugins.plugin import PluginError
+from copm_agents.tracing.path import Lost
+from copm_agents.tracing.solver import Model
+from copm_agents.tracing.symbolic import Branch, Execution
+from copm_agents.tracing.terms import Term, evaluate
+from copm_agents.verification.verdict import DISAGREES, doubt_about_failure
+from copm_agents.verification.view import Outcome
+
+CLEAR = 1e-3  # of a tie, which rounding could break either way
+TWO_WAYS = "it answers one question in two ways; keep nothing from call to call, and return odds instead of drawing"
+
+
+class SymbolicView(Protocol):
+    """What `View` is to an audit, for code that is handed unknown numbers."""
+
+    def traced(self, path: Branch) -> Outcome[Term]:
+        """The outcome of a traced call. Raises PluginError as a plain call would, or Lost."""
+
+    def values_for(self, path: Branch, outcome: Outcome[Term] | None) -> Model | None:
+        """Floats that lead a plain call down this path, if any are found. The outcome is None if the call failed."""
+
+    def agrees(self, path: Branch, values: Model, expected: Outcome[Term] | None) -> bool:
+        """Whether a plain call on these values has the outcome expected. Raises PluginError if the code fails."""
+
+
+class Leaf(NamedTuple):
+    """A path, and the outcome at its end; or None where the code fails."""
+
+    path: Branch
+    outcome: Outcome[Term] | None
+
+
+@dataclass
+class Exploration:
+    """`doubts` say why some paths could not be followed, and `skipped` how the code fails on others."""
+
+    doubts: list[str] = field(default_factory=list)
+    skipped: list[str] = field(default_factory=list)
+    paths: int = 0
+
+    @property
+    def doubt(self) -> str:
+        return self.doubts[0] if self.doubts else ""
+
+    def leaves(self, execution: Execution, view: SymbolicView) -> Iterator[Leaf]:
+        """Those paths that were followed to their end, and that a plain call did not contradict."""
+        for path in execution.paths():
+            self.paths += 1
+            ending = _follow(view, path)
+            again = execution.replay(path)
+            if not _alike(ending, _follow(view, again)) or again.conditions != path.conditions:
+                self.doubts.append(TWO_WAYS)
+            elif isinstance(ending, Lost):
+                self.doubts.append(path.lost)
+            elif isinstance(ending, PluginError):
+                yield from self._failing(view, path, ending)
+            elif _plain_call_agrees(view, path, ending):
+                yield Leaf(path, ending)
+            else:
+                self.doubts.append(DISAGREES)
+
+    def _failing(self, view: SymbolicView, path: Branch, failure: PluginError) -> Iterator[Leaf]:
+        """A run that stops pays nobody. So the path is skipped, but only if a plain call stops just so."""
+        values, plain_failure = view.values_for(path, None), None
+        if values is None:
+            self.doubts.append(f"{failure}, on a path that no plain call was found to take")
+            return
+        try:
+            view.agrees(path, values, None)
+        except PluginError as error:
+            plain_failure = error
+        if doubt := doubt_about_failure(failure, plain_failure):
+            self.doubts.append(doubt)
+        else:
+            self.skipped.append(str(plain_failure))
+            yield Leaf(path, None)
+
+    def require_a_path(self, leaves: list[Leaf]) -> None:
+        """A claim about no calls at all is no proof."""
+        if self.skipped and all(leaf.outcome is None for leaf in leaves):
+            self.doubts.append(f"it fails on every path, as where {self.skipped[-1]}")
+
+
+def clear_of_ties(path: Branch) -> list[Term]:
+    """That each two things which the path compared are well apart."""
+    return [(a - b >= CLEAR) | (b - a >= CLEAR) for a, b in dict.fromkeys(path.sides)]
+
+
+def evaluated(amounts: tuple[Term, ...], values: Model) -> tuple[float, ...]:
+    return tuple(evaluate(amount, values) for amount in amounts)
+
+
+def _follow(view: SymbolicView, path: Branch) -> Outcome[Term] | PluginError | Lost:
+    try:
+        return view.traced(path)
+    except (PluginError, Lost) as ending:
+        return ending
+
+
+def _alike(first: object, second: object) -> bool:
+    return first == second if isinstance(first, Outcome) else type(first) is type(second)
+
+
+def _plain_call_agrees(view: SymbolicView, path: Branch, outcome: Outcome[Term]) -> bool:
+    """A path that no floats were found to take stays unchecked: it may need an exact tie, or a false `exp`."""
+    values = view.values_for(path, outcome)
+    try:
+        return values is None or view.agrees(path, values, outcome)
+    except PluginError:
+        return False

@@ -1,0 +1,146 @@
+"""The exact audit of one number: a walk over the pieces of the code, each checked by plain calls.
+
+On a piece the choice stays the same and the amounts are linear in the report, so the best report is at an end.
+"""
+
+import math
+from typing import NamedTuple
+
+from copm_agents.plugins.plugin import PluginError
+from copm_agents.tracing.linear import Piece, pieces
+from copm_agents.tracing.path import Lost, Subject
+from copm_agents.tracing.values import Scalar
+from copm_agents.verification.attempts import Attempts
+from copm_agents.verification.verdict import DISAGREES, doubt_about_failure
+from copm_agents.verification.view import CLOSE, FAILED, FAR, Outcome, View, utility_of
+
+FLAT = 1e-14  # a smaller slope is what rounding leaves of one that cancels
+TOO_MANY = "its outcome changes at too many reports"
+
+
+class Line(NamedTuple):
+    """The outcome at the `start` of a piece, and how fast each amount changes with the report."""
+
+    start: float
+    outcome: Outcome[float]
+    slopes: Outcome[float] | None = None  # None if nothing changes
+
+    def at(self, report: float) -> Outcome[float]:
+        if self.slopes is None:
+            return self.outcome
+        step = report - self.start
+
+        def moved(amounts: tuple[float, ...], slopes: tuple[float, ...]) -> tuple[float, ...]:
+            return tuple(amount + slope * step for amount, slope in zip(amounts, slopes, strict=True))
+
+        choice, allocation, payments = self.outcome
+        return Outcome(choice, moved(allocation, self.slopes.allocation), moved(payments, self.slopes.payments))
+
+    def goes_on_as(self, other: "Line") -> bool:
+        return self.slopes is None and other.slopes is None and self.outcome == other.outcome
+
+
+class Walked(NamedTuple):
+    """`doubt` is why the walk may have missed an outcome, or "". It made `traced_calls`.
+
+    `grows` says that utility rises with the report without end, so that no report is the best.
+    """
+
+    doubt: str
+    traced_calls: int
+    grows: bool = False
+
+
+class _Doubt(Exception):
+    """Ends a walk, and says why."""
+
+
+def walk(view: View, attempts: Attempts, subject: Subject, most_pieces: int) -> Walked:
+    """Keep among the attempts both ends of each stretch of reports on which the outcome is straight."""
+    walker = _Walker(view, attempts)
+    try:
+        for piece in pieces(subject, attempts.range.low, attempts.range.high):
+            if walker.traced_calls == most_pieces:
+                raise _Doubt(TOO_MANY)
+            walker.add(piece)
+    except _Doubt as doubt:
+        return Walked(str(doubt), walker.traced_calls)
+    return Walked("", walker.traced_calls, walker.grows)
+
+
+class _Walker:
+    def __init__(self, view: View, attempts: Attempts) -> None:
+        self.view, self.attempts = view, attempts
+        self.line: Line | None = None  # on which the walk is
+        self.traced_calls, self.grows = 0, False
+
+    def add(self, piece: Piece) -> None:
+        line = self._trace(piece)
+        self._go_on_to(line)
+        for tie in sorted(piece.ties):
+            if self.attempts.range.holds(tie) and self.attempts.dare(tie) is not FAILED:
+                self.attempts.keep(tie)
+        truth, high = self.attempts.truth, self.attempts.range.high
+        if piece.start * (1 + CLOSE) < truth < piece.until * (1 - CLOSE):
+            self._check(line, truth, self.attempts.keep(truth))
+        inside = _inside(piece, high)
+        if inside is not None:
+            self._check(line, inside, self.attempts.keep(inside) if line.slopes else self.attempts.look(inside))
+        if piece.until > high:
+            self._end_before(math.nextafter(high, math.inf))
+        elif piece.endless and line.slopes and inside is not None:
+            gain = utility_of(self.view, line.at(inside)) - utility_of(self.view, line.outcome)
+            self.grows = gain > self.view.noise((inside,))
+
+    def _trace(self, piece: Piece) -> Line:
+        self.traced_calls += 1
+        try:
+            return _line_of(piece, self.view.traced(piece, (piece.variable,)))
+        except Lost:
+            raise _Doubt(piece.lost) from None
+        except PluginError as failure:
+            self.attempts.keep(piece.start)
+            if doubt := doubt_about_failure(failure, self.attempts.failures.get(piece.start)):
+                raise _Doubt(doubt) from None
+            return Line(piece.start, FAILED)
+
+    def _go_on_to(self, line: Line) -> None:
+        if self.line and self.line.goes_on_as(line):
+            return
+        self._check(line, line.start, self.attempts.keep(line.start))
+        self._end_before(line.start)
+        self.line = line
+
+    def _end_before(self, report: float) -> None:
+        """Keep the last report of the present line. Rounding may have moved its end, so step back until it is on it."""
+        line, end, step = self.line, math.nextafter(report, -math.inf), math.ulp(report)
+        while line and end > line.start and not self.attempts.same(self.attempts.keep(end), line.at(end), end):
+            if step > CLOSE * max(report, 1.0):
+                raise _Doubt(DISAGREES)
+            end, step = end - step, 8 * step
+
+    def _check(self, line: Line, report: float, plain: Outcome[float]) -> None:
+        if not self.attempts.same(plain, line.at(report), report):
+            raise _Doubt(DISAGREES)
+
+
+def _inside(piece: Piece, high: float) -> float | None:
+    """A report that is safely on the piece, unless the piece is no wider than rounding."""
+    if piece.endless and high == math.inf:
+        return max(FAR, 2 * piece.start)
+    middle = (piece.start + min(piece.until, high)) / 2
+    return middle if middle - piece.start > CLOSE * max(middle, 1e-3) else None
+
+
+def _line_of(piece: Piece, traced: Outcome[Scalar]) -> Line:
+    allocation, allocation_slopes = _values_and_slopes(piece, traced.allocation)
+    payments, payment_slopes = _values_and_slopes(piece, traced.payments)
+    outcome = Outcome(traced.choice, allocation, payments)
+    if any(allocation_slopes) or any(payment_slopes):
+        return Line(piece.start, outcome, Outcome(traced.choice, allocation_slopes, payment_slopes))
+    return Line(piece.start, outcome)
+
+
+def _values_and_slopes(piece: Piece, amounts: tuple[Scalar, ...]) -> tuple[tuple[float, ...], tuple[float, ...]]:
+    lines = [piece.line_of(amount) for amount in amounts]
+    return tuple(value for value, _ in lines), tuple(slope if abs(slope) > FLAT else 0.0 for _, slope in lines)
