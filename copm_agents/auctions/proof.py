@@ -119,7 +119,7 @@ class Prover:
 
     def _solve(self) -> tuple[TableAudit | None, str]:
         """A counterexample, or else why it is not proved, or else neither."""
-        if doubt := self.rule.program.source.outside_input or self._explore():
+        if doubt := self._explore():
             return None, doubt
         for row in range(len(self.bids)):
             facts, gain = self._gain_of(row)

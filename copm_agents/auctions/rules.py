@@ -16,7 +16,7 @@ from copm_agents.plugins import parameters
 from copm_agents.plugins.plugin import Plugin, PluginError, load, names_a_file
 from copm_agents.runtime.time_limit import OutOfTime, limited
 from copm_agents.runtime.user_code import describe
-from copm_agents.tracing.path import Path
+from copm_agents.tracing.path import Numeric, Path
 from copm_agents.tracing.program import Program
 from copm_agents.tracing.values import Scalar
 
@@ -52,7 +52,7 @@ class Rule:
         except ValueError as error:
             raise self.fault(bids, str(error)) from None
 
-    def traced(self, path: Path, bids: list[Scalar], bidders: Bidders, plainly: list[float] | None) -> Answer[Scalar]:
+    def traced(self, path: Path, bids: list[Scalar], bidders: Bidders, plainly: list[float] | None) -> Answer[Numeric]:
         """By a traced call. `plainly` are the bids for a message, and None if they are unknown."""
         returned = self._call(plainly, bidders, self.program.call, path, self.function, bids, bidders.shown())
         try:

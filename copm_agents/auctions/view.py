@@ -43,7 +43,7 @@ class BidderView:
         outcome = Outcome(None, self._own(allocation), self._own(payments))
         for amount in (*outcome.allocation, *outcome.payments):
             is_number = isinstance(amount, int | float | np.number | np.bool_) or hasattr(amount, "as_integer_ratio")
-            if not is_number or not math.isfinite(path.parts(amount).plain):
+            if not is_number or not math.isfinite(path.line_of(amount)[0]):
                 raise self.rule.fault(plainly, "returned what is no finite number")
         return outcome
 

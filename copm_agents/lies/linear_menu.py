@@ -2,13 +2,12 @@
 
 import math
 import operator
-from typing import Any, Self
-
-import numpy as np
+from typing import Self
 
 from copm_agents.market import formulas
 from copm_agents.market.menu import Menu, Report
 from copm_agents.tracing.linear import Piece
+from copm_agents.tracing.path import Numeric
 from copm_agents.tracing.values import Array, is_traced
 
 
@@ -17,52 +16,54 @@ class LinearMenu(Menu):
 
     __slots__ = ("_latency_s", "_piece")
     _piece: Piece
-    _latency_s: Any
+    _latency_s: Numeric
 
     @classmethod
     def of(cls, menu: Menu, report: Report, piece: Piece) -> Self:
-        varies = is_traced(report.gigacycles)
-        twin: Any = (menu.for_task(report.data_mb, piece.start) if varies else menu).copy(cls)
+        work_varies = is_traced(report.gigacycles)
+        twin = (menu.for_task(report.data_mb, piece.start) if work_varies else menu).copy_as(cls)
         twin._piece, twin._latency_s = piece, twin.table[formulas.LATENCY]
-        if varies:
+        if work_varies:
             slopes = formulas.compute_s(1.0, twin.server_users + 1, twin.cpu_ghz)
             twin._gigacycles, twin._latency_s = report.gigacycles, Array(piece, twin._latency_s, slopes)
         return twin
 
-    def copy(self, kind: Any = None) -> Any:
+    def copy(self) -> Menu:
         if is_traced(self._gigacycles):
             self._piece.lose("sets charges that may turn on the declared work, in code that is not traced")
-        return super().copy(Menu)
+        return super().copy()
 
     @property
-    def latency_s(self) -> Any:
+    def latency_s(self) -> Numeric:
         return self._latency_s
 
     @property
-    def least_latency_s(self) -> Any:
+    def least_latency_s(self) -> Numeric:
         if not is_traced(self._gigacycles):
             return super().least_latency_s
         empty = Menu(self._market, self._load * 0, self.now_s, self._place, None, self._data_mb, self._piece.start)
         return Array(self._piece, empty.latency_s, formulas.compute_s(1.0, 1.0, empty.cpu_ghz)).min().item()
 
-    def cheapest(self, psi_per_h: Any, within_s: Any = math.inf) -> int | None:
+    def cheapest(self, psi_per_h: Numeric, within_s: Numeric = math.inf) -> int | None:
         return self.best(formulas.cost(self.price, psi_per_h, self.latency_s), within_s)
 
-    def best(self, score: Any, within_s: Any = math.inf) -> int | None:
+    def best(self, score: Numeric, within_s: Numeric = math.inf) -> int | None:
         """The winner stays while it is in time, those ahead of it are not, and no other catches up with it."""
         piece, latency_s = self._piece, self.latency_s
         scored = self.table[: formulas.PRICE + 1].copy()
         scored[formulas.PRICE], slopes = piece.parts(score)
-        values = scored[formulas.PRICE]
-        pair = formulas.least(scored, 0.0, float(piece.parts(within_s)[0]))
+        scores, (plainly_within_s, _) = scored[formulas.PRICE], piece.parts(within_s)
+        pair = formulas.least(scored, 0.0, float(plainly_within_s))
         if pair == formulas.NOT_A_NUMBER:
             raise ValueError("a score is NaN")
         if is_traced(within_s) or (is_traced(latency_s) and within_s < math.inf):
-            ahead = values <= (values[pair] if pair >= 0 else math.inf)
+            ahead = scores <= (scores[pair] if pair >= 0 else math.inf)
             piece.parts(piece.compare(operator.le, latency_s[ahead], within_s))
-        if pair >= 0 and np.ndim(slopes):
-            scores = Array(piece, values, slopes)
-            piece.until_they_meet(scores, scores[pair])
-        if pair >= 0 and is_traced(latency_s):
-            piece.until_they_meet(latency_s[values == values[pair]], latency_s[pair])
-        return pair if pair >= 0 else None
+        if pair < 0:
+            return None
+        if piece.varies(slopes):
+            traced_scores = Array(piece, scores, slopes)
+            piece.until_they_meet(traced_scores, traced_scores[pair])
+        if is_traced(self._gigacycles):
+            piece.until_they_meet(latency_s[scores == scores[pair]], latency_s[pair])
+        return pair

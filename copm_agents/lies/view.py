@@ -8,7 +8,7 @@ from copm_agents.market.decisions import Cloud, Decision, Lottery, Offer
 from copm_agents.market.menu import Report
 from copm_agents.mechanisms import guard
 from copm_agents.tracing.linear import Piece
-from copm_agents.tracing.path import Subject
+from copm_agents.tracing.path import Numeric, Subject
 from copm_agents.tracing.values import Scalar, is_traced
 from copm_agents.verification.view import LEAST_GAIN, Numbers, Outcome, Range
 
@@ -81,14 +81,20 @@ def decision_of(outcome: Outcome[float]) -> Decision:
 def _at_start(answer: object, piece: Piece) -> object:
     """A traced answer with the plain numbers that it has at the piece's start."""
     if isinstance(answer, Offer):
-        return Offer(answer.pair, piece.parts(answer.payment).plain) if is_traced(answer.payment) else answer
+        return Offer(answer.pair, _plain(answer.payment, piece)) if is_traced(answer.payment) else answer
     if isinstance(answer, Lottery):
-        return Lottery(answer.pairs, piece.parts(answer.odds).plain, piece.parts(answer.payments).plain)
+        return Lottery(answer.pairs, _plain(answer.odds, piece), _plain(answer.payments, piece))
     return answer
 
 
+def _plain(amount: Numeric, piece: Piece) -> Numeric:
+    value, _ = piece.parts(amount)
+    return value
+
+
 def _traced_lottery(lottery: Lottery, piece: Piece) -> Outcome[Scalar]:
-    if np.any(piece.parts(lottery.odds).shadow * piece.parts(lottery.payments).shadow):
+    (_, odds_slopes), (_, payment_slopes) = piece.parts(lottery.odds), piece.parts(lottery.payments)
+    if np.any((odds_slopes != 0) & (payment_slopes != 0)):
         piece.lose("lets both the odds and the payments of a lottery slide with {}, which is not linear")
     possible = np.asarray(lottery.odds > 0)
     pairs = tuple(lottery.pairs[possible].tolist())

@@ -1,7 +1,7 @@
 """All that a mechanism is handed: a menu of feasible pairs and a user's report."""
 
 import math
-from typing import Any, NamedTuple, Self
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,6 +10,8 @@ from copm_agents.arrays import Floats, Indices
 from copm_agents.market import formulas as f
 from copm_agents.market import motion
 from copm_agents.market.motion import Course
+
+KindOfMenu = TypeVar("KindOfMenu", bound="Menu")
 
 ENDLESS_S = 1e9  # what an infinite deadline counts as in a valuation, which has to stay a number
 
@@ -221,9 +223,12 @@ class Menu:
         ap, server = int(item(f.AP, pair)), int(item(f.SERVER, pair))
         return ap, server, item(f.LATENCY, pair), self._market.hop_s.item(ap, server)
 
-    def copy(self, kind: Any = None) -> Self:
+    def copy(self) -> "Menu":
         """With a table of its own, so that what is done to its arrays stays with it."""
-        twin = object.__new__(kind or type(self))
+        return self.copy_as(Menu)
+
+    def copy_as(self, kind: type[KindOfMenu]) -> KindOfMenu:
+        twin = object.__new__(kind)
         twin._market, twin._load, twin.now_s, twin._place = self._market, self._load, self.now_s, self._place
         twin._data_mb, twin._gigacycles, twin._least_s = self._data_mb, self._gigacycles, self._least_s
         twin._course, twin.table = self._course, self.table.copy()

@@ -12,6 +12,7 @@ from copm_agents.mechanisms import guard
 from copm_agents.plugins.plugin import Plugin, pack
 from copm_agents.tracing.program import Program
 
+Code: TypeAlias = Callable[..., Any]  # a user's callable, which may return anything and have any attribute
 Changes: TypeAlias = Callable[[Menu, Report], Iterable[float]]
 Function = TypeVar("Function", bound=Callable[..., Any])
 

@@ -11,8 +11,9 @@ import numpy as np
 
 from copm_agents.market import formulas
 from copm_agents.market.menu import Market, Menu
+from copm_agents.tracing.columns import NEEDS_LENGTH, Column
 from copm_agents.tracing.solver import Model
-from copm_agents.tracing.symbolic import NEEDS_LENGTH, Branch, Column
+from copm_agents.tracing.symbolic import Branch
 from copm_agents.tracing.terms import EACH, Term, evaluate, make, term, unknown
 from copm_agents.tracing.values import operand
 

@@ -1,7 +1,6 @@
 """A mechanism in one of its states on any menu, as the verifier explores it."""
 
 import math
-from collections.abc import Callable
 
 import numpy as np
 
@@ -9,13 +8,15 @@ from copm_agents.lies.view import outcome_of
 from copm_agents.market.decisions import ODDS_ROUNDING, UNLUCKY, Cloud, Decision, Lottery, Offer
 from copm_agents.market.menu import Report
 from copm_agents.mechanisms import guard
+from copm_agents.mechanisms.mechanism import Code
 from copm_agents.proof.menu import DATA_MB, GIGACYCLES, WHOLE, AnyMenu, PlainMenu, SymbolicMenu
 from copm_agents.proof.states import State
 from copm_agents.tracing.path import Subject
 from copm_agents.tracing.program import Program
 from copm_agents.tracing.solver import Model
-from copm_agents.tracing.symbolic import Branch, is_witness
-from copm_agents.tracing.terms import Term, evaluate, indices_in, make, term
+from copm_agents.tracing.symbolic import Branch
+from copm_agents.tracing.tables import with_tables
+from copm_agents.tracing.terms import Term, evaluate, indices_in, is_witness, make, term
 from copm_agents.verification.paths import clear_of_ties, evaluated
 from copm_agents.verification.view import Outcome, same_outcome
 
@@ -31,7 +32,7 @@ class DecisionView:
         self.report = deadline_s, psi, DATA_MB, GIGACYCLES
 
     def traced(self, path: Branch) -> Outcome[Term]:
-        return self._outcome(self._traced_call(path, self.state.symbolic(path)), path)
+        return self._outcome(self._traced_call(path, with_tables(self.state.symbolic(path), path)), path)
 
     def values_for(self, path: Branch, outcome: Outcome[Term] | None) -> Model | None:
         if self.menu.pairs is None and any(is_witness(side) for sides in path.sides for side in sides):
@@ -48,12 +49,12 @@ class DecisionView:
         return same_outcome(outcome_of(found), outcome_of(guard.checked(lottery, len(menu))), NOISE)
 
     @np.errstate(all="ignore")  # it is about menus that no run of the user's has met
-    def _traced_call(self, path: Branch, function: object, *more: object, method: str = "__call__") -> object:
+    def _traced_call(self, path: Branch, function: Code, *more: object) -> object:
         arguments = SymbolicMenu(self.menu, path), Report(*map(path.symbol, self.report)), *more
-        return guard.call(self.name, None, lambda: self.program.call(path, function, *arguments, method=method))
+        return guard.call(self.name, None, self.program.call, path, function, *arguments)
 
     @np.errstate(all="ignore")
-    def _plain_decision(self, function: Callable[..., object], menu: PlainMenu, report: Report) -> Decision:
+    def _plain_decision(self, function: Code, menu: PlainMenu, report: Report) -> Decision:
         return guard.require_valid(self.name, report, guard.call(self.name, report, function, menu, report), len(menu))
 
     def _plain_arguments(
@@ -107,12 +108,12 @@ class NextStateView(DecisionView):
     found: list[State]
 
     def traced(self, path: Branch) -> Outcome[Term]:
-        answer = self._traced_call(path, self.state.symbolic(path))
+        answer = self._traced_call(path, with_tables(self.state.symbolic(path), path))
         outcome = self._outcome(answer, path)
         for result in self._results(answer, outcome, path):
-            before = self.state.symbolic(path)
-            after = self._traced_call(path, before, result, method="after")
-            self.found.append(self.state.followed_by(before, after, self.program.stand_in, path))
+            before = with_tables(self.state.symbolic(path), path)
+            after = self._traced_call(path, before.after, result)  # type: ignore[attr-defined]
+            self.found.append(self.state.followed_by(before, after, path))
         return outcome
 
     def agrees(self, path: Branch, values: Model, expected: Outcome[Term] | None) -> bool:
@@ -124,7 +125,7 @@ class NextStateView(DecisionView):
             results = [*map(Offer, decision.pairs.tolist(), decision.payments.tolist()), UNLUCKY]
         with np.errstate(all="ignore"):
             for result in results:
-                guard.call(self.name, report, function.after, menu, report, result)
+                guard.call(self.name, report, function.after, menu, report, result)  # type: ignore[attr-defined]
         return expected is not None
 
     def _results(self, answer: object, outcome: Outcome[Term], path: Branch) -> list[Offer | Cloud]:

@@ -22,6 +22,7 @@ from copm_agents.simulation.engine import Simulation
 from copm_agents.simulation.population import populate
 from copm_agents.tracing.program import Program
 from copm_agents.tracing.solver import Solver
+from copm_agents.tracing.tables import as_table
 from copm_agents.verification.verdict import PROVED, REFUTED, UNKNOWN
 
 BOUND = 3  # pairs, where a proof for any length fails
@@ -37,7 +38,7 @@ def prove_claim(mechanism: Mechanism, claim: Claim, time_limit_s: float, progres
 class Prover:
     def __init__(self, mechanism: Mechanism, claim: Claim, time_limit_s: float, progress: Progress) -> None:
         self.mechanism, self.claim, self.time_limit_s, self.progress = mechanism, claim, time_limit_s, progress
-        self.program = Program(mechanism.function, tables=True)
+        self.program = Program(mechanism.function, for_path=as_table)
         self.budget, self.paths = Budget(time_limit_s), 0
         self.failures: list[str] = []
 
@@ -46,7 +47,7 @@ class Prover:
         if type(self.mechanism.definition) is PostedPrices and not getattr(self.mechanism.function, "args", ()):
             return self._verdict(PROVED, claim)
         self.progress(0, bound + 1)
-        doubt, example = self.program.source.outside_input, None
+        doubt, example = "", None
         why_bounded = "" if claim.pairs or doubt else self._for_any_length()
         for_any = not (claim.pairs or doubt or why_bounded)
         if not for_any:

@@ -2,95 +2,107 @@
 
 import copy
 import enum
+import functools
 import math
-import operator
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from copm_agents.tracing.program import TABLES, fields_of
+from copm_agents.mechanisms.mechanism import Code
+from copm_agents.plugins.reach import attributes
+from copm_agents.tracing.path import Numeric
 from copm_agents.tracing.solver import Model
 from copm_agents.tracing.symbolic import Branch
+from copm_agents.tracing.tables import TABLES
 from copm_agents.tracing.terms import Term, evaluate, unknown
 from copm_agents.tracing.values import is_traced, operand
 
 REMEDY = "keep state in numbers, or in tuples, arrays or dictionaries of numbers whose size is fixed"
-KINDS = (bool, np.bool_, int, np.int64, float, np.float64)  # among several in one table, the last stands for all
+FLAGS, WHOLE_NUMBERS = (bool, np.bool_), (int, np.int64)
+KINDS = (*FLAGS, *WHOLE_NUMBERS, float, np.float64)  # among several in one table, the last stands for all
 
 
 @dataclass(frozen=True)
 class Unknown:
-    """Any number of one kind; or any table of such numbers, with these keys."""
+    """Any number of one kind; or, if there is a type of `table`, any such table of them with these keys."""
 
     kind: type
-    table: Any = None
-    keys: tuple[Any, ...] = ()
+    table: type | None
+    keys: tuple[Hashable, ...]
+
+    def made(
+        self, field: str, number: Callable[[Term, type], Numeric], array: Callable[[list[Numeric]], Numeric]
+    ) -> object:
+        terms = [unknown(f"state {field} {key}") for key in self.keys]
+        numbers = [number(own > 0 if self.kind in FLAGS else own, self.kind) for own in terms]
+        if self.table is None:
+            return numbers[0]
+        if self.table is dict:
+            return dict(zip(self.keys, numbers, strict=True))
+        return array(numbers) if self.table is np.ndarray else self.table(numbers)
 
 
 class State(NamedTuple):
     """The mechanism with some fields replaced."""
 
-    function: Any
-    fields: dict[str, Any]
+    function: Code
+    fields: dict[str, object]
 
-    def symbolic(self, path: Branch) -> Any:
+    def symbolic(self, path: Branch) -> Code:
         return self._made(path.symbol, lambda numbers: operand(path, numbers))
 
-    def plain(self, values: Model) -> Any:
+    def plain(self, values: Model) -> Code:
         return self._made(lambda own, kind: kind(evaluate(own, values)), np.array)
 
     def is_whole(self, number: Term) -> bool:
         """Whether this unknown stands for a whole number in the state."""
-        whole = [name for name, value in self.fields.items() if getattr(value, "kind", float) in (int, np.int64)]
+        whole = [name for name, own in self.fields.items() if isinstance(own, Unknown) and own.kind in WHOLE_NUMBERS]
         return str(number.head).startswith(tuple(f"state {name} " for name in whole))
 
-    def _made(self, number: Callable[[Term, type], Any], array: Callable[[list[Any]], Any]) -> Any:
-        if not self.fields:
-            return self.function
-        twin = copy.copy(self.function)
-        for name, value in self.fields.items():
-            if isinstance(value, Unknown):
-                keys = value.keys if value.table else [""]
-                terms = [unknown(f"state {name} {key}") for key in keys]
-                numbers = [number(own > 0 if value.kind in KINDS[:2] else own, value.kind) for own in terms]
-                if value.table is dict:
-                    value = dict(zip(keys, numbers, strict=True))
-                else:
-                    value = (array if value.table is np.ndarray else value.table or operator.itemgetter(0))(numbers)
-            object.__setattr__(twin, name, value)
-        return twin
-
-    def followed_by(self, before: Any, after: Any, stand_in: Callable[[Any], Any], path: Branch) -> "State":
+    def followed_by(self, before: object, after: object, path: Branch) -> "State":
         """The state that stands for `after`, which came of `before`, an instance of this one."""
-        kind = type(self.function)
         if after is before:
             return self
-        is_copy = kind in type(after).__mro__[:2] and type(after).__name__ == kind.__name__
-        if not is_copy or not fields_of(before) or fields_of(before).keys() != fields_of(after).keys():
+        old, new = _fields_of(before), _fields_of(after)
+        if type(after) is not type(self.function) or not old or old.keys() != new.keys():
             path.lose(
                 "has a next state that is no copy of it with other numbers in its fields; use dataclasses.replace"
             )
-        old, fields = fields_of(before), dict(self.fields)
-        for name, value in fields_of(after).items():
-            if value is not old[name] and value is not stand_in(old[name]):
-                fields[name] = _standing_for(name, value, path)
-        return State(self.function, fields)
+        changed = {name: _standing_for(name, value, path) for name, value in new.items() if value is not old[name]}
+        return State(self.function, self.fields | changed)
+
+    def _made(self, number: Callable[[Term, type], Numeric], array: Callable[[list[Numeric]], Numeric]) -> Code:
+        if not self.fields:
+            return self.function
+        twin = copy.copy(self.function)
+        for name in attributes(twin).keys() - _fields_of(twin).keys():  # what was cached belongs to the first state
+            object.__delattr__(twin, name)
+        for name, value in self.fields.items():
+            object.__setattr__(twin, name, value.made(name, number, array) if isinstance(value, Unknown) else value)
+        return twin
 
 
-def _standing_for(name: str, value: Any, path: Branch) -> Any:
+def _fields_of(instance: object) -> dict[str, object]:
+    """Its attributes, but for those that a `cached_property` has left."""
+    return {
+        name: value
+        for name, value in attributes(instance).items()
+        if not isinstance(getattr(type(instance), name, None), functools.cached_property)
+    }
+
+
+def _standing_for(name: str, value: Numeric, path: Branch) -> object:
     if isinstance(value, str | enum.Enum | None) or (type(value) is float and math.isinf(value)):
         return value
     table = next((kind for kind in TABLES if type(value) in (kind, TABLES[kind])), None)
-    table = np.ndarray if isinstance(value, np.ndarray) and value.ndim == 1 else table
-    entries = dict(value.items() if table is dict else enumerate(value if table else [value]))
+    if isinstance(value, np.ndarray) and value.ndim == 1:
+        table = np.ndarray
+    entries = dict(value.items()) if table is dict else dict(enumerate(value if table else [value]))
     kinds = [entry.__class__ for entry in entries.values()]
-    plain_keys = all(isinstance(key, int | np.integer | str) and not is_traced(key) for key in entries)
-    if (
-        not plain_keys
-        or not set(kinds) <= set(KINDS)
-        or not all(path.terms(entry).finite for entry in entries.values())
-    ):
+    has_plain_keys = all(isinstance(key, int | np.integer | str) and not is_traced(key) for key in entries)
+    are_numbers = set(kinds) <= set(KINDS) and all(path.terms(entry).finite for entry in entries.values())
+    if not has_plain_keys or not are_numbers:
         path.lose(f"has a state, {name}, that is not a single number or a table of them; {REMEDY}")
     return Unknown(max(kinds, key=KINDS.index, default=float), table, tuple(entries))

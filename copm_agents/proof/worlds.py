@@ -62,7 +62,7 @@ def plain_values(gain: Gain, solver: Solver, first_cloudlet: int) -> Values | No
         example.make_round(term, likely)
     example.wish(*(term.equals(LEAST_S) for term in columns["latency_s"]))
     found = {
-        f"{term.head}{''.join(f'[{pair.head:.0f}]' for pair in term.parts)}": example[term]
+        f"{term.head}{''.join(f'[{pair.constant:.0f}]' for pair in term.parts)}": example[term]
         for term in (*counts, *usual, LEAST_S)
     }
     return found | {"cloud_utility": example[menu.cloud]}

@@ -1,47 +1,42 @@
 """Code as a piecewise linear function of one number.
 
 Each traced value is worked out just as a plain call would, and its shadow is its slope. So each comparison has its
-plain result, and tells how far the number can rise before that result turns.
+plain result, and tells how far the number can rise before that result turns. An opaque value's slope is NaN.
 """
 
+import cmath
 import math
 import operator
 from collections.abc import Iterator
-from typing import Any, NamedTuple, NoReturn, TypeVar
+from typing import NoReturn
 
 import numpy as np
 
 from copm_agents import limits
-from copm_agents.tracing.path import Operator, Path, Subject
-from copm_agents.tracing.values import Array, Layers, Traced, is_traced, layers
-
-Result = TypeVar("Result")
+from copm_agents.tracing.path import Numeric, Operator, Path, Shadow, Subject, errors_may_be_caught
+from copm_agents.tracing.values import Array, Traced, Turns, is_traced, layers
 
 EQUALITIES = (operator.eq, operator.ne)
-
-
-class Turns(NamedTuple):
-    """Where each entry of a mask may turn. After `np.where`, also the `other` value and slope that it then has."""
-
-    at: Any
-    sharp: bool
-    other: tuple[Any, Any] | None = None
+JUST_PAST = 1e-9  # as a share of the start: how far back a tie may lie that the walk has stepped over
 
 
 class Piece(Path):
     """A call with the `variable` at `start`. Every comparison in it keeps its result for values below `until`.
 
     `until` is right only up to rounding, and `sharp_until` is exact, since there the variable itself was compared.
-    `ties` are single values that a test for equality may pick out.
+    A piece that `may_overshoot` starts at an end that was not sharp. Its `ties` are values just before its start at
+    which a comparison may be an exact tie, with another result.
     """
 
     shadow_type = np.float64
 
-    def __init__(self, start: float, subject: Subject) -> None:
+    def __init__(self, start: float, subject: Subject, may_overshoot: bool = False) -> None:
         super().__init__(subject)
         self.start, self.until, self.sharp_until = start, math.inf, math.inf
-        self.ties: list[float] = []
+        self.ties: set[float] = set()
         self.variable = Traced(self, start, 1.0)
+        self._look_back = JUST_PAST * start if may_overshoot else 0.0
+        self._why_opaque = ""
 
     @property
     def sharp(self) -> bool:
@@ -51,109 +46,77 @@ class Piece(Path):
     def endless(self) -> bool:
         return self.until > limits.LARGEST
 
-    def line_of(self, amount: Any) -> tuple[float, float]:
-        value, slope = self.parts(amount)
-        return float(value), float(slope)
-
-    def parts(self, value: Any) -> Layers:
+    def parts(self, value: Numeric) -> tuple[Numeric, Shadow]:
         """The value and the slope of anything."""
         kind = type(value)
         if kind is Traced or kind is Array:
             if value.pending:
                 self.resolve(value)
-            return Layers(value.plain, value.shadow)
-        return Layers(*layers(self, value)) if kind is list or kind is tuple else Layers(value, 0.0)
+            return value.plain, value.shadow
+        return layers(self, value) if kind is list or kind is tuple else (value, 0.0)
 
-    def wrap(self, plain: Any, slope: Any) -> Any:
-        if type(plain) is np.ndarray:
-            return Array(self, plain, slope) if plain.dtype == np.float64 else self._whole(plain, slope)
-        return Traced(self, plain, float(slope)) if slope else plain
+    def line_of(self, number: Numeric) -> tuple[float, float]:
+        """The value and the slope of a number that the code returned."""
+        value, slope = self.parts(number)
+        if not math.isfinite(slope):
+            self._lose_for_slope()
+        return float(value), float(slope)
 
-    def _whole(self, plain: Any, slope: Any) -> Any:
-        return self.unknown(int) if self.varies(slope) else plain
+    def wrap(self, plain: Numeric, shadow: Shadow) -> Numeric:
+        if type(plain) is not np.ndarray:
+            return Traced(self, plain, float(shadow)) if shadow else plain
+        if plain.dtype == np.float64:
+            return Array(self, plain, shadow)
+        if self.varies(shadow):
+            self.lose(f"makes {plain.dtype} numbers of {{}}, which is not linear; compare it with thresholds instead")
+        return plain
 
-    def varies(self, slope: Any) -> bool:
-        return bool(slope.any() if type(slope) is np.ndarray else slope)
+    def varies(self, shadow: Shadow) -> bool:
+        return bool(shadow.any() if type(shadow) is np.ndarray else shadow)
 
-    def is_reported(self, value: Any) -> bool:
+    def is_reported(self, value: Traced) -> bool:
         return True
 
-    def cut(self, until: Any, sharp: bool) -> None:
-        if until < self.until:
-            self.until = float(until)
-        if sharp and until < self.sharp_until:
-            self.sharp_until = float(until)
-
-    def resolve(self, value: Any) -> None:
+    def resolve(self, value: Traced) -> None:
         if value.pending:
-            self.cut(value.pending.at.min(initial=math.inf), value.pending.sharp)
+            self._cut(value.pending.at.min(initial=math.inf), value.pending.sharp)
             value.pending = None
 
-    def combine(self, op: Operator, a: Any, b: Any) -> Any:
+    def combine(self, op: Operator, a: Numeric, b: Numeric) -> Numeric:
         (a_value, a_slope), (b_value, b_slope) = self.parts(a), self.parts(b)
         if op is operator.add or op is operator.sub:
             slope = op(a_slope, b_slope)
-        elif not self.varies(b_slope) and not self.varies(a_slope):
-            slope = 0.0
+        elif (op is operator.mul or op is operator.truediv) and not self.varies(b_slope):
+            slope = op(a_slope, b_value) if self.varies(a_slope) else 0.0
         elif op is operator.mul and not self.varies(a_slope):
             slope = a_value * b_slope
-        elif (op is operator.mul or op is operator.truediv) and not self.varies(b_slope):
-            slope = op(a_slope, b_value)
         else:
-            self.lose(f"takes a {op.__name__} that is not linear in {{}}; only sums and constant factors are traced")
+            return self.unknown(op, a, b)
         return self.wrap(op(a_value, b_value), slope)
 
-    def compare(self, op: Operator, a: Any, b: Any) -> Any:
+    def compare(self, op: Operator, a: Numeric, b: Numeric) -> Numeric:
         (a_value, a_slope), (b_value, b_slope) = self.parts(a), self.parts(b)
         result, slope = op(a_value, b_value), a_slope - b_slope
-        other = b if a is self.variable else a if b is self.variable else self.variable
-        root: Any = None if is_traced(other) else other
+        root = None  # the value at which the two are equal, if that is known exactly
+        if a is self.variable and not is_traced(b):
+            root = b_value
+        elif b is self.variable and not is_traced(a):
+            root = a_value
         if type(result) is not np.ndarray:
-            self._turn(op, bool(result), float(a_value) - float(b_value), float(slope), root)
+            self._turn(op, bool(result), float(a_value) - float(b_value), slope, root)
             return result
         if not self.varies(slope):
             return result
-        if not np.isfinite(slope).all():
-            self._times_infinity()
         with np.errstate(all="ignore"):
-            gap = a_value - b_value
-            steps = gap / -slope
-        if op in EQUALITIES:
-            first = np.where(steps >= 0, steps, math.inf).argmin()
-            root, slope = (
-                part if np.ndim(part) == 0 else np.broadcast_to(part, gap.shape).item(first) for part in (root, slope)
-            )
-            self._turn(op, result.item(first), gap.item(first), slope, root)
-            return result
-        at = self.start + steps if root is None else root
-        at = np.where(result == op(0, 0), np.nextafter(at, math.inf), at)  # it turns only past the tie
-        at[(result == op(slope, 0)) | ~(steps >= 0)] = math.inf
-        return Array(self, result, 0.0, Turns(at, root is not None))
+            return self._mask(op, result, a_value - b_value, slope, root)
 
-    def _turn(self, op: Operator, result: bool, gap: float, slope: float, root: Any) -> None:
-        if not math.isfinite(slope):
-            self._times_infinity()
-        if not slope or not math.isfinite(gap) or (gap and (gap > 0) == (slope > 0)):
-            return
-        if op not in EQUALITIES and op(slope, 0) == result:
-            return
-        until = self.start - gap / slope if root is None else float(root)
-        if op(0, 0) == result:
-            until = math.nextafter(until, math.inf)
-        if op in EQUALITIES and root is None and gap:
-            self.ties += [until + ulps * math.ulp(until) for ulps in (-2, -1, 1, 2)]
-        self.cut(until, root is not None)
-
-    def _times_infinity(self) -> NoReturn:
-        self.lose("multiplies {} by infinity; use np.where, or a large number")
-
-    def until_they_meet(self, a: Any, b: Any) -> None:
-        """End the piece where two values meet or part. A tie that rounding lets slip is none that anyone can cause."""
-        ties = len(self.ties)
+    def until_they_meet(self, a: Numeric, b: Numeric) -> None:
+        """End the piece where two values meet or part."""
         self.compare(operator.eq, a, b)
-        del self.ties[ties:]
 
-    def logic(self, op: Operator, a: Any, b: Any) -> Any:
+    def logic(self, op: Operator, a: Numeric, b: Numeric) -> Numeric:
+        if any(is_traced(side) and self.varies(side.shadow) for side in (a, b)):
+            self.lose("works on the bits of {}; use comparisons")
         result = op(*(side.plain if is_traced(side) else side for side in (a, b)))
         turns = [side.pending for side in (a, b) if is_traced(side) and side.pending]
         if not turns:
@@ -161,81 +124,152 @@ class Piece(Path):
         at = np.broadcast_to(np.minimum(turns[0].at, turns[-1].at), result.shape)
         return Array(self, result, 0.0, Turns(at, turns[0].sharp and turns[-1].sharp))
 
-    def where(self, mask: Any, a: Any, b: Any) -> Any:
+    def where(self, mask: Numeric, a: Numeric, b: Numeric) -> Numeric:
         (a_value, a_slope), (b_value, b_slope) = self.parts(a), self.parts(b)
         chosen, turns = (mask.plain, mask.pending) if is_traced(mask) else (mask, None)
         result = self.wrap(np.where(chosen, a_value, b_value), np.where(chosen, a_slope, b_slope))
         if turns and is_traced(result) and result.plain.shape == chosen.shape:
-            result.pending = Turns(
-                turns.at, turns.sharp, (np.where(chosen, b_value, a_value), np.where(chosen, b_slope, a_slope))
-            )
+            other = np.where(chosen, b_value, a_value), np.where(chosen, b_slope, a_slope)
+            result.pending = Turns(turns.at, turns.sharp, other)
         elif turns:
             self.resolve(mask)
         return result
 
-    def element(self, array: Array, index: Any) -> Any:
+    def classify(self, function: Operator, value: Numeric) -> Numeric:
+        plain, slope = self.parts(value)
+        if not np.isfinite(slope).all():
+            self._lose_for_slope()
+        return function(plain)
+
+    def unknown(self, function: Operator, *arguments: Numeric) -> Numeric:
+        plains, slopes = zip(*map(self.parts, arguments), strict=True)
+        if not any(map(self.varies, slopes)):
+            return self.wrap(function(*plains), 0.0)
+        why = f"takes a {function.__name__} of {{}} that is not linear; only sums and constant factors are traced"
+        if errors_may_be_caught():
+            self.lose(why)
+        try:
+            with np.errstate(all="ignore"):
+                return self.opaque(function(*plains), why)
+        except (ArithmeticError, ValueError):  # here, and perhaps nowhere else on the piece
+            self.lose(why)
+
+    def opaque(self, plain: Numeric, why: str) -> Numeric:
+        self._why_opaque = self._why_opaque or self.reason(why)
+        return self.wrap(plain, math.nan)
+
+    def element(self, array: Array, index: Numeric) -> Numeric:
+        if is_traced(index):
+            self.whole(index)
         value, slope = array.plain[index], array.shadow
         if array.pending:
-            self.cut(array.pending.at[index], array.pending.sharp)
+            self._cut(array.pending.at[index], array.pending.sharp)
         return self.wrap(value, np.broadcast_to(slope, array.plain.shape)[index] if np.ndim(slope) else slope)
 
-    def exists(self, mask: Any) -> bool:
-        if not (turns := is_traced(mask) and mask.pending):
-            return bool(self.parts(mask)[0].any())
+    def exists(self, mask: Array) -> bool:
         found = bool(mask.plain.any())
-        self.cut(turns.at[mask.plain].max() if found else turns.at.min(initial=math.inf), turns.sharp)
+        if turns := mask.pending:
+            self._cut(turns.at[mask.plain].max() if found else turns.at.min(initial=math.inf), turns.sharp)
         return found
 
-    def extreme(self, array: Array, pick: Operator) -> Any:
+    def extreme(self, array: Array, pick: Operator) -> Numeric:
         """An entry whose mask turns matters only once its other value could win. That spares a piece for each."""
-        if array.pending and not array.pending.other:
+        if array.pending and (not array.pending.other or self._why_opaque):
             self.resolve(array)
         index, turns = pick(array.plain), array.pending
         winner = self.element(array, index)
         self.until_they_meet(Array(self, array.plain, array.shadow), winner)
-        if turns:
-            sign, (value, slope) = 1 if pick is np.argmax else -1, self.parts(winner)
+        if turns and turns.other:
+            sign = 1 if pick is np.argmax else -1
+            (value, slope), (other_values, other_slopes) = self.parts(winner), turns.other
             with np.errstate(all="ignore"):
-                behind, gaining = sign * (value - turns.other[0]), sign * (turns.other[1] - slope)
-                wins = np.where(behind > 0, np.where(gaining <= 0, math.inf, self.start + behind / gaining), -math.inf)
-            at = np.fmax(turns.at, wins)
+                behind, gaining = sign * (value - other_values), sign * (other_slopes - slope)
+                catches_up = np.where(gaining <= 0, math.inf, self.start + behind / gaining)
+            at = np.fmax(turns.at, np.where(behind > 0, catches_up, -math.inf))
             first = at.argmin()
-            self.cut(at[first], turns.sharp and at[first] == turns.at[first])
+            self._cut(at[first], turns.sharp and at[first] == turns.at[first])
         return index
 
-    def ranks(self, array: Array) -> Any:
-        ordered = array[np.argsort(self.parts(array)[0])]
+    def ranks(self, array: Array) -> np.ndarray:
+        self.resolve(array)
+        ordered = array[np.argsort(array.plain)]
         if len(ordered) > 1:
             self.until_they_meet(ordered[1:], ordered[:-1])
         return array.plain
 
-    def linear_map(self, function: Operator, array: Any) -> Any:
+    def linear_map(self, function: Operator, array: Array) -> Numeric:
         return array.rearranged(function)
 
-    def classify(self, function: Operator, value: Any) -> Any:
-        plain, slope = self.parts(value)
-        return function(plain) if np.isfinite(slope).all() else self._times_infinity()
-
-    def unknown(self, function: Operator, *arguments: Any) -> Any:
-        if arguments and not self.varies(self.parts(arguments[0])[1]):
-            return function(arguments[0].plain, *arguments[1:])
-        return self.lose(
-            f"takes the {function.__name__} of {{}}, which is not linear; compare it with thresholds instead"
-        )
-
-    def whole(self, value: Any) -> NoReturn:
+    def whole(self, value: Traced) -> NoReturn:
+        if cmath.isnan(np.sum(value.shadow)):
+            self._lose_for_slope()
         self.lose("uses {} as an index or a key; compare it with thresholds instead")
+
+    def _cut(self, until: float, sharp: bool) -> None:
+        if until < self.until:
+            self.until = float(until)
+        if sharp and until < self.sharp_until:
+            self.sharp_until = float(until)
+
+    def _turn(self, op: Operator, result: bool, gap: float, slope: float, root: float | None) -> None:
+        """End the piece where a comparison of two numbers, which differ by `gap`, gets another result."""
+        if not math.isfinite(slope):
+            self._lose_for_slope()
+        if not slope or not math.isfinite(gap):
+            return
+        step, holds_at_the_tie = -gap / slope, op(0, 0) == result
+        if gap and (gap > 0) == (slope > 0):  # they are moving apart
+            if not holds_at_the_tie and root is None and -step <= self._look_back:
+                self._note_tie(step)
+            return
+        if op not in EQUALITIES and op(slope, 0) == result:
+            return
+        until = self.start + step if root is None else float(root)
+        self._cut(math.nextafter(until, math.inf) if holds_at_the_tie else until, root is not None)
+
+    def _mask(self, op: Operator, result: np.ndarray, gap: np.ndarray, slope: Shadow, root: Numeric) -> Numeric:
+        """The result of a comparison of arrays, with where each entry turns. A test for equality ends the piece now."""
+        if not np.isfinite(slope).all():
+            self._lose_for_slope()
+        steps, holds_at_the_tie = gap / -slope, result == op(0, 0)
+        if self._look_back and root is None:
+            for step in set(steps[(steps < 0) & (steps >= -self._look_back) & ~holds_at_the_tie].tolist()):
+                self._note_tie(step)
+        at = self.start + steps if root is None else root
+        at = np.where(holds_at_the_tie, np.nextafter(at, math.inf), at)
+        at[~(steps >= 0)] = math.inf
+        if op in EQUALITIES:
+            self._cut(at.min(initial=math.inf), root is not None)
+            return result
+        at[result == op(slope, 0)] = math.inf
+        return Array(self, result, 0.0, Turns(at, root is not None))
+
+    def _note_tie(self, step: float) -> None:
+        """The step back to a tie is rounded, so its neighbours are noted too."""
+        tie = self.start + step
+        near = math.nextafter(tie, -math.inf), tie, math.nextafter(tie, math.inf)
+        self.ties.update(value for value in near if value < self.start)
+
+    def _lose_for_slope(self) -> NoReturn:
+        if self._why_opaque:
+            self.lose_for(self._why_opaque)
+        self.lose("multiplies {} by infinity; use np.where, or a large number")
 
 
 def pieces(subject: Subject, low: float, high: float) -> Iterator[Piece]:
     """Each piece from `low` to `high`. The caller makes its traced call on one before it asks for the next."""
-    start, nudge = low, 0.0
+    start, nudge, may_overshoot = low, 0.0, False
     while start <= high:
-        piece = Piece(start, subject)
-        yield piece
+        piece = Piece(start, subject, may_overshoot)
+        try:
+            yield piece
+        finally:
+            piece.is_over = True
         if piece.endless:
             return
         # Where rounding has left us short of the breakpoint, go on in growing steps.
-        stuck = not piece.sharp and piece.until - start <= 4 * max(nudge, math.ulp(start))
-        nudge = max(4 * nudge, math.ulp(max(start, 1e-9))) if stuck else 0.0
-        start = max(piece.until, min(start + nudge, piece.sharp_until), math.nextafter(start, math.inf))
+        is_stuck = not piece.sharp and piece.until - start <= 4 * max(nudge, math.ulp(start))
+        nudge = max(4 * nudge, math.ulp(max(start, 1e-9))) if is_stuck else 0.0
+        following = max(piece.until, min(start + nudge, piece.sharp_until), math.nextafter(start, math.inf))
+        may_overshoot = not piece.sharp and following > math.nextafter(start, math.inf)
+        start = following

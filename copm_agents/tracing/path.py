@@ -1,12 +1,25 @@
-"""One traced call, and how it loses the trail."""
+"""One traced call: what every tracer promises about the values in it, and how it loses the trail."""
 
+from __future__ import annotations
+
+import abc
 import traceback
 from collections.abc import Callable
-from typing import Any, NamedTuple, NoReturn, TypeAlias
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, NoReturn, TypeAlias
 
-from copm_agents.runtime.user_code import place
+import numpy as np
 
-Operator: TypeAlias = Callable[..., Any]
+from copm_agents.plugins.reach import mentions
+from copm_agents.runtime.user_code import is_readable, place
+
+if TYPE_CHECKING:
+    from copm_agents.tracing.values import Array, Traced
+
+# A number or an array: Python's, numpy's or a traced one. No type can say what their operators do with each other.
+Numeric: TypeAlias = Any
+# How a traced value varies: a slope or a term, or an array of them. It is 0 where the value does not vary.
+Shadow: TypeAlias = Any
+Operator: TypeAlias = Callable[..., Numeric]
 
 UNLISTED = "which cannot be traced; use arithmetic, comparisons and numpy's basics there"
 
@@ -22,18 +35,114 @@ class Subject(NamedTuple):
     follows_casts: bool
 
 
-class Path:
-    """`lost` says which line could not be traced. `lent` are the arrays that untraced code has seen."""
+class Path(abc.ABC):
+    """A call, and the set of inputs that would take the same way through the code.
+
+    Each method keeps one promise: a traced value that it returns is right for every input of the set, and so is a plain
+    one, since the method first narrows the set to the inputs for which it is. Where it can do neither, it calls `lose`.
+    Operands may be plain or traced, and results have the types that numpy would give.
+    """
+
+    shadow_type: ClassVar[type]  # of the entries of an array's shadow
 
     def __init__(self, subject: Subject) -> None:
-        self.subject, self.casts, self.lost = subject.words, subject.follows_casts, ""
-        self.lent: list[Any] = []
+        self.subject = subject
+        self.lost = ""  # which line could not be traced, and what to do
+        self.lent: list[np.ndarray] = []  # arrays that untraced code has seen, and may still hold
+        self.was_hashed = False  # a traced number may have become a key in a cache
+        self.is_over = False
+
+    @abc.abstractmethod
+    def wrap(self, plain: Numeric, shadow: Shadow) -> Numeric:
+        """The value with this plain part and this shadow. It may be a plain one, if it does not vary."""
+
+    @abc.abstractmethod
+    def varies(self, shadow: Shadow) -> bool:
+        """Whether any entry of a value with this shadow differs within the set."""
+
+    @abc.abstractmethod
+    def is_reported(self, value: Traced) -> bool:
+        """Whether the value depends on what the agent reports, and not on its circumstances alone."""
+
+    @abc.abstractmethod
+    def resolve(self, value: Traced) -> None:
+        """Narrow the set by each comparison that the value still carries, so that a mask no longer varies."""
+
+    @abc.abstractmethod
+    def combine(self, op: Operator, a: Numeric, b: Numeric) -> Numeric:
+        """`op(a, b)` for an arithmetic operator."""
+
+    @abc.abstractmethod
+    def compare(self, op: Operator, a: Numeric, b: Numeric) -> Numeric:
+        """`op(a, b)` for a comparison: a plain truth value, or a mask that may narrow the set only when it is used."""
+
+    @abc.abstractmethod
+    def logic(self, op: Operator, a: Numeric, b: Numeric) -> Numeric:
+        """`a & b`, `a | b` or `a ^ b` for masks."""
+
+    @abc.abstractmethod
+    def where(self, mask: Numeric, a: Numeric, b: Numeric) -> Numeric:
+        """`np.where(mask, a, b)`."""
+
+    @abc.abstractmethod
+    def classify(self, function: Operator, value: Numeric) -> Numeric:
+        """`function(value)` for `isfinite`, `isinf` or `isnan`."""
+
+    @abc.abstractmethod
+    def unknown(self, function: Operator, *arguments: Numeric) -> Numeric:
+        """`function(*arguments)` for a function that is not linear, such as `exp`. It may be `opaque`."""
+
+    @abc.abstractmethod
+    def opaque(self, plain: Numeric, why: str) -> Numeric:
+        """A value that varies in no known way. If it is compared or returned, the trail is lost for that reason."""
+
+    @abc.abstractmethod
+    def element(self, array: Array, index: Numeric) -> Numeric:
+        """`array[index]`, for an array with one axis and an index of whole numbers."""
+
+    @abc.abstractmethod
+    def exists(self, mask: Array) -> bool:
+        """`mask.any()`, for one axis."""
+
+    @abc.abstractmethod
+    def extreme(self, array: Array, pick: Operator) -> Numeric:
+        """`pick(array)` for `np.argmax` or `np.argmin` and one axis."""
+
+    @abc.abstractmethod
+    def ranks(self, array: Array) -> np.ndarray:
+        """Plain numbers that are in the same order as the entries, with the same ties and NaNs."""
+
+    @abc.abstractmethod
+    def linear_map(self, function: Operator, array: Array) -> Numeric:
+        """`function(array)` for a function that only adds entries and multiplies them by constants."""
+
+    @abc.abstractmethod
+    def whole(self, value: Traced) -> int:
+        """The value as a plain whole number, for an index or a key."""
+
+    def reason(self, why: str) -> str:
+        """`why` says what the user's present line does, with {} for the subject. This puts that line before it."""
+        return f"{place(traceback.walk_stack(None)) or 'it'} {why.replace('{}', self.subject.words)}"
 
     def note_loss(self, why: str) -> None:
-        if not self.lost:
-            self.lost = f"{place(traceback.walk_stack(None)) or 'it'} {why.replace('{}', self.subject)}"
+        self.lost = self.lost or self.reason(why)
 
     def lose(self, why: str) -> NoReturn:
-        """`why` says what the user's line does, with {} for the subject."""
-        self.note_loss(why)
+        self.lose_for(self.lost or self.reason(why))
+
+    def lose_for(self, reason: str) -> NoReturn:
+        if self.is_over:
+            raise RuntimeError("a number was kept from an earlier call; keep nothing from call to call")
+        self.lost = self.lost or reason
         raise Lost
+
+
+def errors_may_be_caught() -> bool:
+    """Whether the user's code that is running has a handler. An error would then be a turn that nothing records."""
+    codes = (frame.f_code for frame, _ in traceback.walk_stack(None) if frame.f_code.co_exceptiontable)
+    for code in codes:
+        if code.co_name == "_call_with_stand_ins":  # where the call began
+            return False
+        if is_readable(code.co_filename) and mentions(code).catches:
+            return True
+    return False

@@ -128,7 +128,7 @@ def _script(facts: list[Term], names: dict[Term, str]) -> str:
 
     def name(formula: Term) -> str:
         if formula.op == "constant":
-            return _constant(formula.head)
+            return _constant(formula.constant)
         if formula not in names:
             parts = " ".join([name(part) for part in formula.parts])
             names[formula] = f"t{len(names)}"

@@ -8,94 +8,130 @@ import functools
 import math
 import operator
 from collections.abc import Callable, Iterator, Mapping
-from typing import Any, TypeVar
+from dataclasses import dataclass, field
+from typing import NamedTuple, Self
 
 import numpy as np
 
-from copm_agents.tracing.path import Operator, Path, Subject
+from copm_agents.tracing.columns import Column
+from copm_agents.tracing.path import Numeric, Operator, Path, Shadow, Subject, errors_may_be_caught
 from copm_agents.tracing.solver import Solver
-from copm_agents.tracing.terms import EACH, FALSE, TRUE, Term, make, substitute, term, unknown
-from copm_agents.tracing.values import Array, Traced, is_traced, layers, operand
-
-Result = TypeVar("Result")
+from copm_agents.tracing.terms import EACH, FALSE, TRUE, Term, as_number, make, new_witness, substitute, term, unknown
+from copm_agents.tracing.unknown_functions import call_of, sure_sign, where_undefined
+from copm_agents.tracing.values import TRACED_DTYPES, Array, Traced, is_traced, layers, operand
 
 MOST_FORKS = 400  # on one path, which a loop that turns on the report would never leave
 MOST_INDEX = 64
-LEAST_ARGUMENT = {"log": 0, "log2": 0, "log10": 0, "log1p": -1, "sqrt": 0}
-COMPARE = {operator.eq: Term.equals, operator.ne: lambda a, b: ~a.equals(b)}
+DIVISIONS = (operator.truediv, operator.floordiv, operator.mod)
+
+
+@dataclass
+class Route:
+    """The answers that a path has had, by which the same one can be taken again without the solver."""
+
+    turns: dict[Term, bool] = field(default_factory=dict)
+    possible: dict[Term, bool] = field(default_factory=dict)
+
+    def copy(self) -> Self:
+        return type(self)(dict(self.turns), dict(self.possible))
+
+
+class Candidate(NamedTuple):
+    """An entry among which the least is sought."""
+
+    allowed: Term
+    keys: list[Term]
+    place: Term
 
 
 class Branch(Path):
-    """One path. It keeps to the turns that it is `told`, and takes the first possible one at each new fork.
+    """One path. It keeps to its `route`, and takes the first possible turn at each new fork.
 
-    `facts` hold on all paths, and `conditions` on this one. `sides` are what was compared. No unknown function may be
-    taken of the `reported` inputs. The indices that this path picks out have `name` in theirs.
+    `facts` hold on all paths, and `conditions` on this one. `sides` are what was compared, and `untaken` the routes of
+    the turns that it did not take.
     """
 
     shadow_type = object
 
-    def __init__(self, execution: "Execution", told: dict[Any, bool]) -> None:
+    def __init__(self, execution: "Execution", route: Route) -> None:
         super().__init__(execution.subject)
-        self.solver, self.facts = execution.solver, execution.facts
-        self.reported, self.name = execution.reported, execution.name
-        self.told, self.witnesses = told, 0
+        self.execution, self.solver, self.facts, self.route = execution, execution.solver, execution.facts, route
         self.conditions: list[Term] = []
         self.sides: list[tuple[Term, Term]] = []
-        self.untaken: list[dict[Any, bool]] = []
+        self.untaken: list[Route] = []
+        self._witnesses = 0
+        self._why_opaque: dict[Term, str] = {}
 
-    def possible(self, condition: Term) -> bool:
-        if ("possible", condition) not in self.told:
-            self.told["possible", condition] = self.solver.can_hold([*self.facts, *self.conditions, condition])
-        return self.told["possible", condition]
+    # Conditions
 
     def decide(self, condition: Term, otherwise: Term | None = None) -> bool:
+        """Whether it holds on this path. If it need not, another path has `otherwise`, by default its opposite."""
         if condition.op == "constant":
-            return condition.head
+            return condition is TRUE
+        self._require_known(condition)
         if len(self.conditions) > MOST_FORKS:
             self.lose("compares {} over and over, as in a loop that may never end; work the result out in one step")
         otherwise = ~condition if otherwise is None else otherwise
-        if condition not in self.told:
+        turns = self.route.turns
+        if condition not in turns:
             known = [*self.facts, *self.conditions]
-            self.told[condition] = self.solver.can_hold([*known, condition])
-            if self.told[condition] and self.solver.can_hold([*known, otherwise]):
-                self.untaken.append(self.told | {condition: False})
-        self.assume(condition if self.told[condition] else otherwise)
-        return self.told[condition]
+            turns[condition] = self.solver.can_hold([*known, condition])
+            if turns[condition] and self.solver.can_hold([*known, otherwise]):
+                self.untaken.append(self.route.copy())
+                self.untaken[-1].turns[condition] = False
+        self._assume(condition if turns[condition] else otherwise)
+        return turns[condition]
 
-    def assume(self, condition: Term) -> None:
+    def some(self, condition: Term) -> bool:
+        """Decide whether it holds; if it is about each index, whether it holds at one."""
+        if EACH not in condition.unknowns:
+            return self.decide(condition)
+        return self.decide(substitute(condition, {EACH: self._witness()}), ~condition)
+
+    def can(self, condition: Term) -> bool:
+        """Whether it could hold, at some index. That narrows nothing."""
+        if condition is FALSE:
+            return False
+        condition, possible = substitute(condition, {EACH: unknown("some index")}), self.route.possible
+        if condition not in possible:
+            possible[condition] = self.solver.can_hold([*self.facts, *self.conditions, condition])
+        return possible[condition]
+
+    def _assume(self, condition: Term) -> None:
         if condition is not TRUE and condition not in self.conditions:
             self.conditions.append(condition)
 
-    def witness(self) -> Term:
-        self.witnesses += 1
-        return unknown(f"index {self.witnesses} of {self.name}")
+    def _witness(self) -> Term:
+        self._witnesses += 1
+        return new_witness(self._witnesses, self.execution.name)
 
-    def some(self, condition: Term) -> bool:
-        """Whether it holds; if it is about each index, whether it holds at one."""
-        if EACH not in condition.unknowns:
-            return self.decide(condition)
-        return self.decide(substitute(condition, {EACH: self.witness()}), ~condition)
+    def _require_known(self, formula: Term) -> None:
+        for opaque, reason in self._why_opaque.items():
+            if opaque in formula.unknowns:
+                self.lose_for(reason)
 
-    def can(self, condition: Term) -> bool:
-        return condition is not FALSE and self.possible(substitute(condition, {EACH: unknown("some index")}))
+    # Values and their terms
 
-    def symbol(self, shadow: Term, kind: type = float) -> Any:
+    def symbol(self, shadow: Term, kind: type = float) -> Numeric:
         return self.wrap(kind(1), shadow)
 
-    def term_of(self, number: Any) -> Term:
-        return self.terms(number)
+    def term_of(self, number: Numeric) -> Term:
+        """The term of one number that the verdict will rest on."""
+        found = self.terms(number)
+        self._require_known(found)
+        return found
 
-    def terms(self, value: Any) -> Any:
+    def terms(self, value: Numeric) -> Shadow:
         """The term of a number, or an array of those of an array."""
         plain, shadow = (value.plain, value.shadow) if is_traced(value) else (value, 0.0)
         if type(shadow) is Term:
             return shadow
-        if not np.ndim(plain):
+        if type(plain) is float or not np.ndim(plain):
             shadow = np.asarray(shadow).item()
             return shadow if type(shadow) is Term else term(plain)
         return _each(lambda own, number: own if type(own) is Term else term(number), shadow, plain)
 
-    def wrap(self, plain: Any, shadow: Any) -> Any:
+    def wrap(self, plain: Numeric, shadow: Shadow) -> Numeric:
         """Where a term is a constant, the plain value takes that on."""
         if type(plain) is not np.ndarray:
             if type(shadow) is not Term:
@@ -103,8 +139,10 @@ class Branch(Path):
             if isinstance(plain, bool | np.bool_):
                 return type(plain)(self.decide(shadow))
             return type(plain)(shadow.head) if shadow.op == "constant" else Traced(self, type(plain)(1), shadow)
-        if plain.dtype not in (np.float64, np.int64, np.bool_):
-            return plain if not self.varies(shadow) else self.lose(f"makes {plain.dtype} numbers of {{}}; use floats")
+        if plain.dtype not in TRACED_DTYPES:
+            if self.varies(shadow):
+                self.lose(f"makes {plain.dtype} numbers of {{}}; use floats")
+            return plain
         if type(shadow) is not np.ndarray or shadow.shape != plain.shape:
             shadow = np.broadcast_to(_boxed(shadow), plain.shape).copy()
         for index in np.ndindex(plain.shape):
@@ -112,234 +150,202 @@ class Branch(Path):
                 plain[index], shadow[index] = (own.head, 0.0) if own.op == "constant" else (1, own)
         return Array(self, plain, shadow)
 
-    def varies(self, shadow: Any) -> bool:
+    def varies(self, shadow: Shadow) -> bool:
         return any(type(own) is Term for own in (shadow.flat if type(shadow) is np.ndarray else [shadow]))
 
-    def is_reported(self, value: Any) -> bool:
-        return any(not own.unknowns.isdisjoint(self.reported) for own in _boxed(self.terms(value)).flat)
+    def is_reported(self, value: Traced) -> bool:
+        return any(not own.unknowns.isdisjoint(self.execution.reported) for own in _boxed(self.terms(value)).flat)
 
-    def resolve(self, value: Any) -> None:
+    def resolve(self, value: Traced) -> None:
         if type(value) is Column:
             value.needs_length()
         if type(value) is Array and value.plain.dtype == bool and self.varies(value.shadow):
             value.plain[...] = _each(self.decide, self.terms(value))
             value.shadow[...] = 0.0
 
-    def elementwise(self, real: Operator, build: Callable[..., Term], *operands: Any) -> Any:
+    # Operations
+
+    def _elementwise(self, real: Operator, build: Callable[..., Term], *operands: Numeric) -> Numeric:
         """`real` is the operation on plain values, and `build` the same on terms."""
         with np.errstate(all="ignore"):
             plain = real(*(value.plain if is_traced(value) else value for value in operands))
         terms = [self.terms(value) for value in operands]
-        if not any(type(value) is Column for value in operands):
+        columns = [value for value in operands if type(value) is Column]
+        if not columns:
             return self.wrap(plain, _each(build, *terms))
         if any(type(part) is not Term for part in terms):
-            Column.needs_length(next(value for value in operands if type(value) is Column))
+            columns[0].needs_length()
         return Column(self, np.ones_like(plain), build(*terms))
 
-    def combine(self, op: Operator, a: Any, b: Any) -> Any:
+    def combine(self, op: Operator, a: Numeric, b: Numeric) -> Numeric:
         if _are_masks(a, b):
-            return op(*(np.asarray(side) for side in (a, b)))
-        pythons = not any(isinstance(side, np.ndarray | np.generic) for side in (a, b))
-        if op in (operator.truediv, operator.floordiv, operator.mod) and pythons and b == 0:
+            return op(np.asarray(a), np.asarray(b))
+        are_pythons = not isinstance(a, np.ndarray | np.generic) and not isinstance(b, np.ndarray | np.generic)
+        if op in DIVISIONS and are_pythons and b == 0:
             raise ZeroDivisionError("division by zero")
         if op is operator.pow and type(b) in (int, float, np.int64, np.float64) and b in (1, 2, 3, 4):
-            return self.elementwise(op, lambda x, _: functools.reduce(operator.mul, [_number(x)] * int(b)), a, b)
+            return self._elementwise(op, lambda x, _: functools.reduce(operator.mul, [as_number(x)] * int(b)), a, b)
         if op in (operator.pow, operator.floordiv, operator.mod):
             return self.unknown(op, a, b)
         build = self._divide if op is operator.truediv else op
-        return self.elementwise(op, lambda x, y: build(_number(x), _number(y)), a, b)
+        return self._elementwise(op, lambda x, y: build(as_number(x), as_number(y)), a, b)
 
     def _divide(self, a: Term, b: Term) -> Term:
         if not self.can(b.equals(0)):
             return a / b
         return make("ite", b.equals(0), a * math.inf, a / b)
 
-    def compare(self, op: Operator, a: Any, b: Any) -> Any:
-        return self.elementwise(op, functools.partial(self.relation, op), a, b)
+    def compare(self, op: Operator, a: Numeric, b: Numeric) -> Numeric:
+        return self._elementwise(op, functools.partial(self._relation, op), a, b)
 
-    def relation(self, op: Operator, a: Term, b: Term) -> Term:
-        a, b = _number(a), _number(b)
-        if a.finite and b.finite and a is not b and EACH not in a.unknowns | b.unknowns and a.unknowns | b.unknowns:
+    def _relation(self, op: Operator, a: Term, b: Term) -> Term:
+        a, b = as_number(a), as_number(b)
+        self._require_known(a)
+        self._require_known(b)
+        unknowns = a.unknowns | b.unknowns
+        if a.finite and b.finite and a is not b and unknowns and EACH not in unknowns:
             self.sides.append((a, b))
-        return COMPARE.get(op, op)(a, b)
+        if op is operator.eq or op is operator.ne:
+            return a.equals(b) if op is operator.eq else ~a.equals(b)
+        return op(a, b)
 
-    def logic(self, op: Operator, a: Any, b: Any) -> Any:
+    def logic(self, op: Operator, a: Numeric, b: Numeric) -> Numeric:
         if not _are_masks(a, b):
             self.lose("works on the bits of {}; use comparisons")
-        return self.elementwise(op, (lambda x, _: ~x) if op is operator.xor else op, a, b)
+        return self._elementwise(op, op, a, b)
 
-    def where(self, mask: Any, a: Any, b: Any) -> Any:
-        masks = _are_masks(a, b)
-        return self.elementwise(
-            np.where, lambda c, *both: make("ite", c, *(both if masks else map(_number, both))), mask, a, b
-        )
+    def where(self, mask: Numeric, a: Numeric, b: Numeric) -> Numeric:
+        if _are_masks(a, b):
+            return self._elementwise(np.where, functools.partial(make, "ite"), mask, a, b)
+        return self._elementwise(np.where, lambda test, x, y: make("ite", test, as_number(x), as_number(y)), mask, a, b)
 
-    def classify(self, function: Operator, value: Any) -> Any:
+    def classify(self, function: Operator, value: Numeric) -> Numeric:
         def build(number: Term) -> Term:
+            self._require_known(number)
             if number.op == "ite" and not number.finite:
-                return make("ite", number.parts[0], *map(build, number.parts[1:]))
+                test, chosen, otherwise = number.parts
+                return make("ite", test, build(chosen), build(otherwise))
             return term(function(1.0 if number.finite else number.head))
 
-        return self.elementwise(function, build, value)
+        return self._elementwise(function, build, value)
 
-    def unknown(self, function: Operator, *arguments: Any) -> Any:
+    def unknown(self, function: Operator, *arguments: Numeric) -> Numeric:
         """All that the solver learns of the function is that like gives like, and where its sign is sure."""
         name = function.__name__
         if any(map(self.is_reported, arguments)):
-            self.lose(f"takes the {name} of a number that depends on what is reported, which a proof cannot follow")
+            why = f"takes the {name} of a number that depends on what is reported, which a proof cannot follow"
+            if errors_may_be_caught():
+                self.lose(why)
+            return self._elementwise(function, lambda *_: self._opaque_term(why), *arguments)
 
         def build(*given: Term) -> Term:
-            first, *rest = map(_number, given)
-            if name in ("round", "around") and rest:  # whose digits are a whole number
-                return make("call", first, head=_rounding(function, int(rest[0].head)))
-            result, least = make("call", first, *rest, head=function), LEAST_ARGUMENT.get(name)
-            if name == "pow":
-                undefined = (first < 0) | (first.equals(0) & (rest[0] < 0))
-            elif name in ("floordiv", "mod"):
-                undefined = rest[0].equals(0)
-            else:
-                undefined = FALSE if least is None else first < least if name == "sqrt" else first <= least
-            if result.op != "constant" and self.can(undefined):
+            numbers = [as_number(own) for own in given]
+            try:
+                result = call_of(function, numbers)
+            except (ArithmeticError, ValueError):
+                self.lose(f"takes the {name} of a number that may be infinite; leave out the infinite entries")
+            if result.op != "constant" and self.can(where_undefined(name, numbers)):
                 self.lose(f"takes a {name} that is undefined for some values of {{}}; keep its argument in range")
-            if name in ("exp", "exp2", "pow", "sqrt") and result.finite:
-                self.assume(result > 0 if "exp" in name else (result >= 0) & ((first <= 0) | (result > 0)))
+            if result.op != "constant" and result.finite:
+                self._assume(sure_sign(name, result, numbers))
             return result
 
-        return self.elementwise(function, build, *arguments)
+        return self._elementwise(function, build, *arguments)
 
-    def element(self, array: Array, index: Any) -> Any:
+    def opaque(self, plain: Numeric, why: str) -> Numeric:
+        return self.wrap(plain, self._opaque_term(why))
+
+    def _opaque_term(self, why: str) -> Term:
+        found = unknown(f"opaque {len(self._why_opaque)}")
+        self._why_opaque[found] = self.reason(why)
+        return found
+
+    def element(self, array: Array, index: Numeric) -> Numeric:
         if is_traced(index):
             return self.look_up(dict(enumerate(array)), index, IndexError)
         return self.wrap(array.plain[index], array.shadow[index])
 
-    def look_up(self, table: Mapping[int, Any], index: Any, missing: type[Exception]) -> Any:
-        """In a table of numbers, by whole numbers that may be anything."""
-        keys = sorted(table)
-        entries = {key: self.terms(operand(self, table[key])) for key in keys}
-        if missing is IndexError and any(self.can(own < 0) for own in _boxed(self.terms(index)).flat):
+    def look_up(self, table: Mapping[int, Numeric], index: Traced, missing: type[Exception]) -> Numeric:
+        """An entry of a table of numbers, by whole numbers that may be anything. `missing` is the error for none."""
+        keys, indices = sorted(table), _boxed(self.terms(index)).ravel().tolist()
+        entries = [self.terms(operand(self, table[key])) for key in keys]
+        if missing is IndexError and any(self.can(own < 0) for own in indices):
             self.lose("looks something up by a number that may be negative; keep it from 0 upward")
-        for own in _boxed(self.terms(index)).flat:
-            if self.some(~self.among(own, keys)):
-                raise missing("the table has no such entry")
+        if any(self.some(~is_among(own, keys)) for own in indices):
+            raise missing("the table has no such entry")
 
         def entry(own: Term, low: int = 0, high: int = len(keys)) -> Term:
             middle = (low + high) // 2
-            return (
-                entries[keys[low]]
-                if middle == low
-                else make("ite", own < keys[middle], entry(own, low, middle), entry(own, middle, high))
-            )
+            if middle == low:
+                return entries[low]
+            return make("ite", own < keys[middle], entry(own, low, middle), entry(own, middle, high))
 
         kinds = {type(layers(self, value)[0]) for value in table.values()}
         kind = kinds.pop() if len(kinds) == 1 else float
-        return self.elementwise(lambda at: np.ones_like(at, kind) if np.ndim(at) else kind(1), entry, index)
+        return self._elementwise(lambda at: np.ones_like(at, kind) if np.ndim(at) else kind(1), entry, index)
 
-    def among(self, number: Term, keys: list[int]) -> Term:
-        if keys and keys[-1] - keys[0] == len(keys) - 1:
-            return (number >= keys[0]) & (number <= keys[-1])
-        return make("or", *map(number.equals, keys))
-
-    def exists(self, mask: Any) -> bool:
+    def exists(self, mask: Array) -> bool:
         return self.some(mask.shadow if type(mask) is Column else make("or", *self.terms(mask)))
 
-    def extreme(self, array: Array, pick: Operator) -> Any:
+    def extreme(self, array: Array, pick: Operator) -> Numeric:
         """The first NaN wins, as it does in numpy."""
         missing, score = np.isnan(array), array * (-1 if pick is np.argmax else 1)
         return self.least([np.where(missing, 0, 1), np.where(missing, 0, score)])
 
-    def least(self, keys: list[Any], allowed: Any = True) -> Any:
-        """The first allowed index with the least keys, compared in turn: a witness that none beats it. Or None."""
-        any_length = type(keys[0]) is Column
-        columns = [self.terms(part) for part in (allowed, *keys)]
-
-        def at(index: Any) -> list[Term]:
-            if any_length:
-                return [*(substitute(column, {EACH: index}) for column in columns), index]
-            return [*(column if type(column) is Term else column[index] for column in columns), term(index)]
-
-        def beats(own: list[Term], other: list[Term]) -> Term:
-            ahead = own[-1] <= other[-1]
-            for a, b in zip(own[-2:0:-1], other[-2:0:-1], strict=True):
-                ahead = self.relation(operator.lt, a, b) | (a.equals(b) & ahead)
-            return ~other[0] | ahead
-
-        if any_length:
-            if not self.some(columns[0]):
-                return None
-            own = at(winner := self.witness())
-            self.assume(own[0] & (unknown("position", winner) >= 0) & (winner >= 0))
-            self.assume(beats(own, at(EACH)))
-            return self.symbol(winner, np.int64)
-        rows = [at(index) for index in range(len(keys[0]))]
+    def least(self, keys: list[Numeric], allowed: Numeric = True) -> Numeric | None:
+        """The first allowed index with the least keys, compared in turn; or None if none is allowed."""
+        allowed_terms, key_terms = self.terms(allowed), [self.terms(key) for key in keys]
+        if type(keys[0]) is Column:
+            return self._least_of_any_length(Candidate(allowed_terms, key_terms, EACH))
+        allowed_terms = np.broadcast_to(_boxed(allowed_terms), len(keys[0]))
+        rows = [Candidate(own, [key[row] for key in key_terms], term(row)) for row, own in enumerate(allowed_terms)]
         for index, own in enumerate(rows):
-            if self.decide(make("and", own[0], *(beats(own, other) for other in rows if other is not own))):
+            if self.decide(make("and", own.allowed, *(self._beats(own, other) for other in rows if other is not own))):
                 return np.int64(index)
         return None
 
-    def ranks(self, array: Array) -> Any:
-        ranks = [math.nan if np.isnan(value) else sum(bool(other < value) for other in array) for value in array]
-        return np.array(ranks, array.dtype)
+    def _least_of_any_length(self, each: Candidate) -> Numeric | None:
+        """A witness: some index, of which it is assumed that no other beats it."""
+        if not self.some(each.allowed):
+            return None
+        index = self._witness()
+        there = {EACH: index}
+        winner = Candidate(substitute(each.allowed, there), [substitute(key, there) for key in each.keys], index)
+        # `position` names the index, so that the facts about each index are applied to it.
+        self._assume(winner.allowed & (unknown("position", index) >= 0) & (index >= 0))
+        self._assume(self._beats(winner, each))
+        return self.symbol(index, np.int64)
 
-    def linear_map(self, function: Operator, array: Any) -> Any:
+    def _beats(self, own: Candidate, other: Candidate) -> Term:
+        ahead = own.place <= other.place
+        for a, b in zip(reversed(own.keys), reversed(other.keys), strict=True):
+            ahead = self._relation(operator.lt, a, b) | (a.equals(b) & ahead)
+        return ~other.allowed | ahead
+
+    def ranks(self, array: Array) -> np.ndarray:
+        ranks = [math.nan if np.isnan(value) else sum(bool(other < value) for other in array) for value in array]
+        return np.array(ranks, np.float64 if array.dtype == np.float64 else np.int64)
+
+    def linear_map(self, function: Operator, array: Array) -> Numeric:
         plain, shadow = array.layers()
         return self.wrap(function(plain), function(self.terms(array)) if self.varies(shadow) else 0.0)
 
-    def whole(self, value: Any) -> int:
+    def whole(self, value: Traced) -> int:
         """A path for each value."""
-        own = value.shadow
+        own = self.term_of(value)
         if not isinstance(value, int | np.integer) or self.can((own < -1) | (own > MOST_INDEX)):
             self.lose("uses {} as an index or a key, where it may be any number; look it up in a tuple or an array")
-        return next((number for number in range(-1, MOST_INDEX) if self._is(own, number)), MOST_INDEX)
-
-    def _is(self, number: Term, whole: int) -> bool:
-        return self.decide(number.equals(whole), number >= whole + 1)
-
-
-class Column(Array):
-    """An array of any length above 0. Its shadow is one term: its entry at `EACH` index."""
-
-    __slots__ = ()
-    any_length = True
-
-    def needs_length(self, *arguments: Any) -> Any:
-        self.path.lose(NEEDS_LENGTH)
-
-    __len__ = layers = needs_length
-    shape = size = property(needs_length)
-
-    def filled(self, plain: Any) -> "Column":
-        return Column(self.path, operand(self.path, np.ones_like(plain)), term(plain[0]))
-
-    def rearranged(self, function: Callable[[Any], Any]) -> Any:
-        return Column(self.path, self.plain, self.shadow) if function is np.copy else self.needs_length()
-
-    def _index(self, index: Any) -> Term:
-        """Only 0 and a witness are sure to be in range."""
-        own = self.path.terms(index) if isinstance(index, int | np.integer) and not isinstance(index, bool) else FALSE
-        return own if own is term(0) or is_witness(own) else self.needs_length()
-
-    def __getitem__(self, index: Any) -> Any:
-        return self.path.wrap(self.plain[0], substitute(self.shadow, {EACH: self._index(index)}))
-
-    def __setitem__(self, index: Any, new: Any) -> None:
-        new = operand(self.path, new)
-        whole = index is ... or (type(index) is slice and index == slice(None))
-        masked = type(index) is Column and index.plain.dtype == bool
-        plain = new.plain if is_traced(new) else new
-        if (np.ndim(plain) and not (whole and type(new) is Column)) or not np.can_cast(
-            np.result_type(plain), self.dtype
-        ):
-            self.needs_length()
-        where = TRUE if whole else index.shadow if masked else EACH.equals(self._index(index))
-        own = self.path.terms(new)
-        self.shadow = make("ite", where, own if self.dtype == bool else _number(own), self.shadow)
-
-
-NEEDS_LENGTH = "needs to know how many entries there are"
+        for number in range(-1, MOST_INDEX):
+            if self.decide(own.equals(number), own >= number + 1):
+                return number
+        return MOST_INDEX
 
 
 class Execution:
-    """The paths of one piece of code. `facts` may grow while they are followed."""
+    """The paths of one piece of code. `facts` may grow while they are followed.
+
+    An unknown function of the `reported` inputs is opaque. The indices that its paths pick out have `name` in theirs.
+    """
 
     def __init__(
         self, solver: Solver, facts: list[Term], subject: Subject, reported: list[Term], name: str = ""
@@ -349,39 +355,37 @@ class Execution:
 
     def paths(self) -> Iterator[Branch]:
         """The caller makes its traced call on one before it asks for the next."""
-        waiting: list[dict[Any, bool]] = [{}]
+        waiting = [Route()]
         while waiting:
             branch = Branch(self, waiting.pop())
-            yield branch
+            try:
+                yield branch
+            finally:
+                branch.is_over = True
             waiting += branch.untaken
 
     def replay(self, branch: Branch) -> Branch:
         """A path that takes the same turns."""
-        return Branch(self, dict(branch.told))
+        return Branch(self, branch.route.copy())
 
 
-def is_witness(own: Term) -> bool:
-    return own.op == "input" and own.head.startswith("index ")
+def is_among(number: Term, keys: list[int]) -> Term:
+    """That a whole number is one of these rising keys."""
+    if keys and keys[-1] - keys[0] == len(keys) - 1:
+        return (number >= keys[0]) & (number <= keys[-1])
+    return make("or", *map(number.equals, keys))
 
 
-@functools.cache
-def _rounding(function: Operator, digits: int) -> Operator:
-    return lambda value: function(value, digits)
+def _are_masks(*values: Numeric) -> bool:
+    plains = (value.plain if is_traced(value) else value for value in values)
+    return all(type(plain) is not float and np.result_type(plain).kind == "b" for plain in plains)
 
 
-def _are_masks(*values: Any) -> bool:
-    return all(np.result_type(value.plain if is_traced(value) else value).kind == "b" for value in values)
-
-
-def _number(own: Term) -> Term:
-    return make("ite", own, 1, 0) if own.is_condition else own
-
-
-def _boxed(value: Any) -> Any:
+def _boxed(value: Shadow) -> np.ndarray:
     return value if type(value) is np.ndarray else np.array(value, object)
 
 
-def _each(function: Operator, *arrays: Any) -> Any:
+def _each(function: Operator, *arrays: Shadow) -> Shadow:
     if all(type(array) is Term for array in arrays):
         return function(*arrays)
     return np.frompyfunc(function, len(arrays), 1)(*map(_boxed, arrays))

@@ -4,16 +4,21 @@ An infinity or a NaN occurs only as a constant under `if`s, and each operation i
 never holds one, and code that marks with `np.inf` is traced as it runs.
 """
 
+from __future__ import annotations
+
 import math
 import operator
 import threading
 import weakref
-from collections.abc import Callable, Mapping
-from typing import Any
+from collections.abc import Callable, Hashable, Mapping
+from typing import SupportsFloat, TypeAlias
 
 import numpy as np
 
-PLAINLY: dict[str, Callable[..., Any]] = {
+Head: TypeAlias = float | str | Callable[..., float] | None
+Operand: TypeAlias = "Term | SupportsFloat"
+
+PLAINLY: dict[str, Callable[..., float]] = {
     "+": operator.add,
     "-": operator.sub,
     "*": operator.mul,
@@ -26,8 +31,9 @@ PLAINLY: dict[str, Callable[..., Any]] = {
     "or": lambda *parts: any(parts),
     "ite": lambda test, a, b: a if test else b,
 }
+RELATIONS = ("<", "<=", "=")
 
-_MADE: weakref.WeakValueDictionary[Any, "Term"] = weakref.WeakValueDictionary()
+_MADE: weakref.WeakValueDictionary[Hashable, Term] = weakref.WeakValueDictionary()
 _MAKING = threading.Lock()
 
 
@@ -40,45 +46,80 @@ class Term:
     __slots__ = ("__weakref__", "finite", "head", "op", "parts", "unknowns")
     __array_ufunc__ = None
 
-    def __init__(self, op: str, head: Any, parts: tuple["Term", ...]) -> None:
+    def __init__(self, op: str, head: Head, parts: tuple[Term, ...]) -> None:
         self.op, self.head, self.parts = op, head, parts
         own = [self] if op in ("input", "call") else []
         self.unknowns: frozenset[Term] = frozenset(own).union(*(part.unknowns for part in parts))
-        self.finite: bool = math.isfinite(head) if op == "constant" else all(part.finite for part in parts)
+        self.finite: bool = math.isfinite(self.constant) if op == "constant" else all(part.finite for part in parts)
 
-    def __bool__(self) -> bool:
-        raise TypeError("a term has no truth value until a path decides it")
-
-    def __invert__(self) -> "Term":
-        return self.parts[0] if self.op == "not" else make("not", self)
-
-    def __gt__(self, other: Any) -> "Term":
-        return make("<", other, self)
-
-    def __ge__(self, other: Any) -> "Term":
-        return make("<=", other, self)
+    @property
+    def constant(self) -> float:
+        """The value of a term that is a constant."""
+        assert isinstance(self.head, float | bool)
+        return self.head
 
     @property
     def is_condition(self) -> bool:
         if self.op == "ite":
             return self.parts[1].is_condition
-        return self.op in ("<", "<=", "=", "not", "and", "or") or type(self.head) is bool
+        return self.op in (*RELATIONS, "not", "and", "or") or type(self.head) is bool
 
-    def equals(self, other: Any) -> "Term":
+    def __bool__(self) -> bool:
+        raise TypeError("a term has no truth value until a path decides it")
+
+    def equals(self, other: Operand) -> Term:
         return make("=", self, other)
 
-    __add__ = __radd__ = __sub__ = __rsub__ = __mul__ = __rmul__ = __truediv__ = __rtruediv__ = Any  # type: Any
-    __lt__ = __le__ = __and__ = __or__ = Any  # type: Any
+    def __lt__(self, other: Operand) -> Term:
+        return make("<", self, other)
+
+    def __le__(self, other: Operand) -> Term:
+        return make("<=", self, other)
+
+    def __gt__(self, other: Operand) -> Term:
+        return make("<", other, self)
+
+    def __ge__(self, other: Operand) -> Term:
+        return make("<=", other, self)
+
+    def __invert__(self) -> Term:
+        return self.parts[0] if self.op == "not" else make("not", self)
+
+    def __and__(self, other: Operand) -> Term:
+        return make("and", self, other)
+
+    def __or__(self, other: Operand) -> Term:
+        return make("or", self, other)
+
+    def __xor__(self, other: Term) -> Term:
+        return (self & ~other) | (~self & other)
+
+    def __add__(self, other: Operand) -> Term:
+        return make("+", self, other)
+
+    def __radd__(self, other: Operand) -> Term:
+        return make("+", other, self)
+
+    def __sub__(self, other: Operand) -> Term:
+        return make("-", self, other)
+
+    def __rsub__(self, other: Operand) -> Term:
+        return make("-", other, self)
+
+    def __mul__(self, other: Operand) -> Term:
+        return make("*", self, other)
+
+    def __rmul__(self, other: Operand) -> Term:
+        return make("*", other, self)
+
+    def __truediv__(self, other: Operand) -> Term:
+        return make("/", self, other)
+
+    def __rtruediv__(self, other: Operand) -> Term:
+        return make("/", other, self)
 
 
-for _name, _op in {"add": "+", "sub": "-", "mul": "*", "truediv": "/"}.items():
-    setattr(Term, f"__r{_name}__", lambda self, other, op=_op: make(op, other, self))
-    setattr(Term, f"__{_name}__", lambda self, other, op=_op: make(op, self, other))
-for _name, _op in {"lt": "<", "le": "<=", "and": "and", "or": "or"}.items():
-    setattr(Term, f"__{_name}__", lambda self, other, op=_op: make(op, self, other))
-
-
-def _one(op: str, head: Any, parts: tuple[Term, ...]) -> Term:
+def _the_one(op: str, head: Head, parts: tuple[Term, ...]) -> Term:
     key = op, repr(head) if op == "constant" else head, *map(id, parts)
     with _MAKING:
         if (found := _MADE.get(key)) is None:
@@ -86,81 +127,103 @@ def _one(op: str, head: Any, parts: tuple[Term, ...]) -> Term:
     return found
 
 
-def term(value: Any) -> Term:
-    if type(value) is Term:
+def term(value: Operand) -> Term:
+    if isinstance(value, Term):
         return value
-    return _one("constant", bool(value) if isinstance(value, bool | np.bool_) else float(value) + 0.0, ())
+    return _the_one("constant", bool(value) if isinstance(value, bool | np.bool_) else float(value) + 0.0, ())
 
 
-def unknown(name: str, *index: Any) -> Term:
+def unknown(name: str, *index: Operand) -> Term:
     """Any number; with an index, any function of that index."""
-    return _one("input", name, tuple(map(term, index)))
+    return _the_one("input", name, tuple(map(term, index)))
 
 
 TRUE, FALSE = term(True), term(False)
 EACH = unknown("each index")  # a condition that holds it is about every index
 
 
-def make(op: str, *given: Any, head: Any = None) -> Term:
+def new_witness(number: int, owner: str) -> Term:
+    """An index that a path has picked out, such as that of the least entry."""
+    return unknown(f"index {number} of {owner}")
+
+
+def is_witness(own: Term) -> bool:
+    return own.op == "input" and str(own.head).startswith("index ")
+
+
+def as_number(own: Term) -> Term:
+    """A condition as 1 or 0."""
+    return make("ite", own, 1, 0) if own.is_condition else own
+
+
+def make(op: str, *given: Operand, head: Head = None) -> Term:
+    """The term, simplified where constants allow."""
     parts = tuple(map(term, given))
     if op == "input":
-        return unknown(head, *parts)
-    if op == "ite" and (parts[0].op == "constant" or parts[1] is parts[2]):
-        return parts[2] if parts[0] is FALSE else parts[1]
+        return unknown(str(head), *parts)
+    if op == "ite":
+        test, chosen, otherwise = parts
+        if test.op == "constant" or chosen is otherwise:
+            return otherwise if test is FALSE else chosen
     if op in ("and", "or"):
         decisive, idle = (FALSE, TRUE) if op == "and" else (TRUE, FALSE)
         parts = tuple(dict.fromkeys(part for part in parts if part is not idle))
-        if decisive in parts or len(parts) < 2:
-            return decisive if decisive in parts else (*parts, idle)[0]
+        if decisive in parts:
+            return decisive
+        if len(parts) < 2:
+            return parts[0] if parts else idle
     if all(part.op == "constant" for part in parts):
-        return term(_plainly(op, head, [part.head for part in parts]))
+        return term(_plainly(op, head, [part.constant for part in parts]))
     if op != "ite" and not all(part.finite for part in parts):
         return _with_infinity(op, head, parts)
-    if op in ("<", "<=", "=") and parts[0] is parts[1]:
+    if op in RELATIONS and parts[0] is parts[1]:
         return term(op != "<")
-    return _one(op, head, parts)
+    return _the_one(op, head, parts)
 
 
-def _with_infinity(op: str, head: Any, parts: tuple[Term, ...]) -> Term:
-    def replacing(place: int, new: Any) -> Term:
+def _with_infinity(op: str, head: Head, parts: tuple[Term, ...]) -> Term:
+    def replacing(place: int, new: Operand) -> Term:
         return make(op, *parts[:place], new, *parts[place + 1 :], head=head)
 
     for place, part in enumerate(parts):
         if part.op == "ite" and not part.finite:
-            return make("ite", part.parts[0], replacing(place, part.parts[1]), replacing(place, part.parts[2]))
+            test, chosen, otherwise = part.parts
+            return make("ite", test, replacing(place, chosen), replacing(place, otherwise))
     if op == "call":
         raise ValueError("an unknown function of infinity")
     place = 0 if parts[0].finite else 1
     number = parts[place]  # of which, beside an infinity, nothing but the sign matters
-    return make(
-        "ite", number > 0, replacing(place, 1), make("ite", number < 0, replacing(place, -1), replacing(place, 0))
-    )
+    unless_positive = make("ite", number < 0, replacing(place, -1), replacing(place, 0))
+    return make("ite", number > 0, replacing(place, 1), unless_positive)
 
 
-def _plainly(op: str, head: Any, values: list[Any]) -> Any:
+def _plainly(op: str, head: Head, values: list[float]) -> float:
+    if not callable(head) and op != "/":
+        return PLAINLY[op](*values)
     with np.errstate(all="ignore"):
-        return head(*values) if op == "call" else PLAINLY[op](*values)
+        return head(*values) if callable(head) else float(PLAINLY[op](*values))
 
 
 def substitute(formula: Term, done: dict[Term, Term]) -> Term:
     """`done` starts with the inputs to replace, and remembers the rest."""
     if formula not in done:
         parts = [substitute(part, done) for part in formula.parts]
-        same = all(map(operator.is_, parts, formula.parts))
-        done[formula] = formula if same else make(formula.op, *parts, head=formula.head)
+        is_same = all(map(operator.is_, parts, formula.parts))
+        done[formula] = formula if is_same else make(formula.op, *parts, head=formula.head)
     return done[formula]
 
 
-def evaluate(formula: Term, inputs: Mapping[Term, float], done: dict[Term, Any] | None = None) -> Any:
+def evaluate(formula: Term, inputs: Mapping[Term, float], done: dict[Term, float] | None = None) -> float:
     """In floats, step by step as plain code would, and with the real functions."""
     done = {} if done is None else done
     if formula.op == "constant":
-        return formula.head
+        return formula.constant
     if formula.op == "input":
         return inputs.get(formula, 1.0)
     if formula not in done:
         if formula.op == "ite":  # the other branch may be outside a function's domain
-            done[formula] = evaluate(formula.parts[2 - evaluate(formula.parts[0], inputs, done)], inputs, done)
+            test, chosen, otherwise = formula.parts
+            done[formula] = evaluate(chosen if evaluate(test, inputs, done) else otherwise, inputs, done)
         else:
             done[formula] = _plainly(formula.op, formula.head, [evaluate(part, inputs, done) for part in formula.parts])
     return done[formula]

@@ -3,279 +3,74 @@
 Each has a `plain` value of the real type, and a `shadow` that says how it varies: a slope, a term, or 0 if it does not.
 """
 
+from __future__ import annotations
+
+import functools
+import inspect
 import operator
-from collections.abc import Callable
-from typing import Any, NamedTuple, TypeAlias
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import NamedTuple, NoReturn, Self, TypeAlias, TypeGuard
 
 import numpy as np
+from numpy.typing import DTypeLike
 
-from copm_agents.tracing.path import UNLISTED, Operator
+from copm_agents.tracing.path import UNLISTED, Numeric, Operator, Path, Shadow
 
-ARITHMETIC = {np.add: "add", np.subtract: "sub", np.multiply: "mul", np.divide: "truediv", np.power: "pow"}
-ARITHMETIC |= {np.floor_divide: "floordiv", np.remainder: "mod"}
-LOGIC = {np.bitwise_and: "and", np.bitwise_or: "or"}
-COMPARISONS = {np.less: "lt", np.less_equal: "le", np.greater: "gt", np.greater_equal: "ge"}
-COMPARISONS |= {np.equal: "eq", np.not_equal: "ne"}
-METHODS = ("argmin", "argmax", "min", "max", "sum", "mean", "cumsum", "argsort", "any", "all", "clip", "dot", "round")
-METHODS += ("copy", "ravel", "take", "repeat", "nonzero")  # type: ignore[assignment]
-REFUSALS = {
-    "float complex": "takes a plain float of {}, as float(), C code and a store in a plain array do; leave that out",
-    "int trunc floor ceil divmod rdivmod": "rounds {}; compare it with thresholds instead",
-    "repr str format reduce_ex": "turns {} into text; leave that out",
-}
+# An array's methods that do what numpy's function of that name does.
+METHODS = frozenset(
+    {"all", "any", "argmax", "argmin", "argpartition", "argsort", "clip", "copy", "cumsum", "dot", "max", "mean", "min"}
+    | {"nonzero", "ravel", "repeat", "round", "searchsorted", "squeeze", "sum", "take"}
+)
+PLAIN_NUMBERS = (float, int, bool, np.float64)
+TRACED_DTYPES = (np.float64, np.int64, np.bool_)
+DEEPEST = 4  # levels of lists in which a traced value is looked for
 
-OPERATIONS: dict[Any, Operator] = {}  # the list of what is traced, which `operations` fills
+OPERATIONS: dict[object, Operator] = {}  # the list of what is traced, which `operations` fills
 
 
-class Traced:
-    __slots__ = ("path", "pending", "plain", "shadow")
+class Unlisted(Exception):
+    """Raised by a listed operation for a form of it that is not traced."""
 
-    def __init__(self, path: Any, plain: Any, shadow: Any, pending: Any = None) -> None:
-        """`pending` is for comparisons that the path has not yet had to take into account."""
-        self.path, self.plain, self.shadow, self.pending = path, plain, shadow, pending
 
-    @property  # type: ignore[misc]
-    def __class__(self) -> type:
-        """So that `isinstance` answers as it would for the plain value."""
-        return type(self.plain)
+class Turns(NamedTuple):
+    """For the linear tracer: the input `at` which each entry of a mask may turn, and whether that is known exactly.
 
-    def __getattr__(self, name: str) -> Any:
-        if name.startswith("__") or not hasattr(self.plain, name):
-            raise AttributeError(f"{type(self.plain).__name__!r} object has no attribute {name!r}")
-        if name in METHODS:
-            return lambda *arguments, **options: apply(getattr(np, name), (self, *arguments), options)
-        if name in ("dtype", "ndim", "shape", "size"):
-            return getattr(self.plain, name)
-        return getattr(settled(self, f"its method {name}"), name)
+    After `np.where`, `other` is the value and the slope that each entry has once it has turned.
+    """
 
-    def __neg__(self) -> Any:
-        return self * -1
+    at: np.ndarray
+    sharp: bool
+    other: tuple[Numeric, Shadow] | None = None
 
-    def __pos__(self) -> Any:
-        return self * 1
 
-    def __abs__(self) -> Any:
-        return self * (1 - 2 * (self < 0))
-
-    def __bool__(self) -> bool:
-        return bool(settled(operator.ne(self, 0), "bool"))
-
-    def __round__(self, digits: int | None = None) -> Any:
-        return apply(round, (self, digits), {})
-
-    def __index__(self) -> int:
-        return self.path.whole(self)
-
-    def __hash__(self) -> int:
-        return hash(self.path.whole(self))
-
-    def __copy__(self, memo: object = None) -> Any:
-        return self
-
-    __deepcopy__ = __copy__
-
-    def item(self) -> Any:
-        return Traced(self.path, self.plain.item(), self.shadow)
-
-    def __array__(self, dtype: Any = None, copy: Any = None) -> Any:
-        return np.array(settled(self, "a plain array or a library"), dtype, copy=copy)
-
-    def __array_ufunc__(self, ufunc: Any, method: str, *inputs: Any, **options: Any) -> Any:
-        return apply(ufunc if method == "__call__" else getattr(ufunc, method), inputs, options)
-
-    def __array_function__(self, function: Any, kinds: Any, arguments: Any, options: Any) -> Any:
-        return apply(function, arguments, options)
-
-    __add__: Operator
-    __mul__: Operator
-    __lt__: Operator
-
-
-Scalar: TypeAlias = Any
-
-
-class Layers(NamedTuple):
-    plain: Any
-    shadow: Any
-
-
-class Array(Traced):
-    """Its plain array and its shadow have one layout, so that a view of the one is a view of the other."""
-
-    __slots__ = ()
-    any_length = False
-
-    __hash__: Any = None
-
-    def __index__(self) -> int:
-        raise TypeError("only integer scalar arrays can be converted to a scalar index")
-
-    def __len__(self) -> int:
-        return len(self.plain)
-
-    def __iter__(self) -> Any:
-        return (self[index] for index in range(len(self)))
-
-    def __contains__(self, value: Any) -> bool:
-        return bool((self == value).any())
-
-    def __getitem__(self, index: Any) -> Any:
-        if isinstance(index, int | np.integer) and self.plain.ndim == 1:
-            return self.path.element(self, index)
-        if is_traced(index) and index.plain.dtype.kind == "i" and self.plain.ndim == 1:
-            return self.path.look_up(dict(enumerate(self)), index, IndexError)
-        index = settled(index, "an index")
-        return self.rearranged(lambda part: part[index])
-
-    def __setitem__(self, index: Any, new: Any) -> None:
-        index = operator.index(index) if type(index) is Traced else settled(index, "an index")
-        (plain, shadow), (new_plain, new_shadow) = self.layers(), layers(self.path, new)
-        if self.path.varies(new_shadow):
-            if not np.can_cast(np.result_type(new_plain), plain.dtype):
-                self.path.lose("stores {} in an array of whole numbers, which cuts it off; make that one of floats")
-            if any(np.may_share_memory(plain, other) for other in self.path.lent):
-                self.path.lose("stores {} in an array that untraced code has seen; store it in a copy")
-        plain[index], shadow[index] = new_plain, new_shadow
-
-    def layers(self) -> tuple[Any, Any]:
-        self.path.resolve(self)
-        plain, shadow = self.plain, self.shadow
-        alike = type(shadow) is np.ndarray and shadow.shape == plain.shape
-        if not alike or (shadow.strides != plain.strides and plain.base is None):
-            self.shadow = np.empty_like(plain, self.path.shadow_type)
-            self.shadow[...] = shadow
-        return plain, self.shadow
-
-    def rearranged(self, function: Callable[[Any], Any]) -> Any:
-        return self.path.wrap(*map(function, self.layers()))
-
-    def __copy__(self, memo: object = None) -> Any:
-        return self.copy()
-
-    __deepcopy__ = __copy__
-
-    def __invert__(self) -> Any:
-        return np.invert(self)
-
-    def __matmul__(self, other: Any) -> Any:
-        return np.matmul(self, other)
-
-    def __rmatmul__(self, other: Any) -> Any:
-        return np.matmul(other, self)
-
-    @property
-    def T(self) -> Any:
-        return self.rearranged(np.transpose)
-
-    def item(self, *index: Any) -> Any:
-        return (self[index[0]] if len(index) == 1 == self.ndim else self.rearranged(lambda a: a.flat[_only(a)])).item()
-
-    def tolist(self) -> list[Any]:
-        return [entry.tolist() if self.ndim > 1 else entry.item() for entry in self]
-
-    def reshape(self, *shape: Any) -> Any:
-        return self.rearranged(lambda part: part.reshape(*shape))
-
-    def astype(self, dtype: Any) -> Any:
-        return self * np.float64(1) if np.dtype(dtype) == np.float64 else settled(self, "astype").astype(dtype)
-
-    def sort(self, **options: Any) -> None:
-        self[...] = np.sort(self, **options)
-
-    def fill(self, value: Any) -> None:
-        self[...] = value
-
-
-def _only(array: Any) -> int:
-    return [0][array.size - 1]
-
-
-def is_traced(value: Any) -> bool:
-    return issubclass(type(value), Traced)  # `isinstance` sees the plain type as well
-
-
-def find_traced(value: Any, depth: int = 4) -> Any:
-    """The first traced value in nested lists, tuples, sets and dictionaries, or None."""
-    kind = type(value)
-    if issubclass(kind, Traced):
-        return value
-    if depth and issubclass(kind, list | tuple | dict | set):
-        for part in value.values() if issubclass(kind, dict) else value:
-            if type(part) not in (float, int) and (found := find_traced(part, depth - 1)) is not None:
-                return found
-    return None
-
-
-def apply(function: Any, arguments: Any, options: dict[str, Any]) -> Any:
-    """Trace the call if it is listed, with these options. Otherwise make it plainly, if nothing in it varies."""
-    traced = find_traced((*arguments, *options.values()))
-    if traced is None:
-        return function(*arguments, **options)
-    if operation := OPERATIONS.get(function):
-        try:
-            return operation(traced.path, *arguments, **options)
-        except (TypeError, ValueError, AttributeError, IndexError):  # such as an option that it does not know
-            pass
-    library = (getattr(function, "__module__", None) or "numpy").partition(".")[0]
-    name = f"{library}'s {getattr(function, '__name__', 'code')}"
-    return function(*settled(arguments, name), **settled(options, name))
-
-
-def settled(value: Any, use: str) -> Any:
-    """The same with plain values in the place of traced ones. That takes each comparison in it into account."""
-    kind = type(value)
-    if issubclass(kind, Traced):
-        value.path.resolve(value)
-        if value.path.varies(value.shadow):
-            value.path.lose(f"passes {{}} to {use}, {UNLISTED}")
-        value.path.lent.append(value.plain)
-        return value.plain
-    if kind is dict:
-        return {key: settled(part, use) for key, part in value.items()}
-    return kind(settled(part, use) for part in value) if kind in (list, tuple) else value
-
-
-def layers(path: Any, value: Any) -> tuple[Any, Any]:
-    """The plain value and the shadow of a number, an array or a nested list."""
-    if is_traced(value):
-        return value.layers() if isinstance(value, Array) else (value.plain, value.shadow)
-    if find_traced(value) is None or not isinstance(value, list | tuple):
-        return value, 0.0
-    plains, shadows = zip(*(layers(path, part) for part in value), strict=True)
-    shadows = tuple(np.broadcast_to(s, np.shape(p)) if np.ndim(p) else s for p, s in zip(plains, shadows, strict=True))
-    return np.array(plains), np.array(shadows, path.shadow_type)
-
-
-def operand(path: Any, value: Any) -> Any:
-    """Numbers of other kinds, such as float32 or a pandas Series, have an arithmetic of their own."""
-    kind = type(value)
-    if kind in (float, int, bool, np.float64) or issubclass(kind, Traced):
-        return value
-    if issubclass(kind, list | tuple):
-        plain, shadow = layers(path, value)
-        plain = operand(path, np.array(plain))
-        return path.wrap(plain, shadow) if path.varies(shadow) else plain
-    if (kind is np.ndarray or issubclass(kind, np.generic)) and value.dtype in (np.float64, np.int64, np.bool_):
-        return value
-    library = kind.__module__.partition(".")[0]
-    name = f"{value.dtype} numbers" if library == "numpy" else f"{library}'s {kind.__name__}"
-    return path.lose(f"combines {{}} with {name}, {UNLISTED}")
-
-
-def _operator(op: Operator, method: str, reflected: bool) -> Operator:
-    def trace(self: Traced, other: Any) -> Any:
-        if type(other) is not float:
-            is_list = isinstance(other, list | tuple) and not isinstance(self, np.ndarray | np.generic)
-            if is_list or isinstance(other, str | None):
-                return NotImplemented
-            other = operand(self.path, other)
-        return getattr(self.path, method)(op, other, self) if reflected else getattr(self.path, method)(op, self, other)
+def _forward(op: Operator, method: str) -> Callable[[Traced, object], Numeric]:
+    def trace(self: Traced, other: object) -> Numeric:
+        if type(other) is float or type(other) is Traced:
+            return getattr(self.path, method)(op, self, other)
+        return _with_other_kinds(getattr(self.path, method), op, self, other, reflected=False)
 
     return trace
 
 
-def _in_place(op: Operator) -> Operator:
-    def trace(self: Array, other: Any) -> Array:
+def _reflected(op: Operator, method: str) -> Callable[[Traced, object], Numeric]:
+    def trace(self: Traced, other: object) -> Numeric:
+        if type(other) is float:
+            return getattr(self.path, method)(op, other, self)
+        return _with_other_kinds(getattr(self.path, method), op, self, other, reflected=True)
+
+    return trace
+
+
+def _with_other_kinds(trace: Operator, op: Operator, own: Traced, other: object, reflected: bool) -> Numeric:
+    is_list_beside_a_float = isinstance(other, list | tuple) and not isinstance(own, np.ndarray | np.generic)
+    if is_list_beside_a_float or other is None or isinstance(other, str):
+        return NotImplemented
+    number = operand(own.path, other)
+    return trace(op, number, own) if reflected else trace(op, own, number)
+
+
+def _in_place(op: Operator) -> Callable[[Array, object], Array]:
+    def trace(self: Array, other: object) -> Array:
         result = op(self, other)
         if not np.can_cast(result.dtype, self.plain.dtype):
             self.path.lose("changes an array of whole numbers in place; make that one of floats")
@@ -285,13 +80,298 @@ def _in_place(op: Operator) -> Operator:
     return trace
 
 
-for _names, _method in ((ARITHMETIC, "combine"), (LOGIC, "logic"), (COMPARISONS, "compare")):
-    for _name in _names.values():
-        _op = getattr(operator, f"__{_name}__")
-        setattr(Traced, f"__{_name}__", _operator(_op, _method, reflected=False))
-        if _names is not COMPARISONS:
-            setattr(Traced, f"__r{_name}__", _operator(_op, _method, reflected=True))
-            setattr(Array, f"__i{_name}__", _in_place(_op))
-for _refused, _why in REFUSALS.items():
-    for _name in _refused.split():
-        setattr(Traced, f"__{_name}__", lambda self, *arguments, why=_why: self.path.lose(why))
+class Traced:
+    """A number. `pending` is for comparisons that its path has not yet had to take into account."""
+
+    __slots__ = ("path", "pending", "plain", "shadow")
+
+    def __init__(self, path: Path, plain: Numeric, shadow: Shadow, pending: Turns | None = None) -> None:
+        self.path, self.plain, self.shadow, self.pending = path, plain, shadow, pending
+
+    @property  # type: ignore[misc]
+    def __class__(self) -> type:
+        """So that `isinstance` answers as it would for the plain value."""
+        return type(self.plain)
+
+    def __getattr__(self, name: str) -> Numeric:
+        if name.startswith("__") or not hasattr(self.plain, name):
+            raise AttributeError(f"{type(self.plain).__name__!r} object has no attribute {name!r}")
+        if name in METHODS:
+            return lambda *arguments, **options: apply(getattr(np, name), (self, *arguments), options)
+        if name in ("dtype", "ndim", "shape", "size"):
+            return getattr(self.plain, name)
+        return getattr(self.settled(f"its method {name}"), name)
+
+    def settled(self, use: str) -> Numeric:
+        """The plain value, for a use that is not traced. The trail is lost if it varies."""
+        self.path.resolve(self)
+        if self.path.varies(self.shadow):
+            self.path.lose(f"passes {{}} to {use}, {UNLISTED}")
+        self.path.lent.append(self.plain)
+        return self.plain
+
+    __add__, __radd__ = _forward(operator.add, "combine"), _reflected(operator.add, "combine")
+    __sub__, __rsub__ = _forward(operator.sub, "combine"), _reflected(operator.sub, "combine")
+    __mul__, __rmul__ = _forward(operator.mul, "combine"), _reflected(operator.mul, "combine")
+    __truediv__, __rtruediv__ = _forward(operator.truediv, "combine"), _reflected(operator.truediv, "combine")
+    __floordiv__, __rfloordiv__ = _forward(operator.floordiv, "combine"), _reflected(operator.floordiv, "combine")
+    __mod__, __rmod__ = _forward(operator.mod, "combine"), _reflected(operator.mod, "combine")
+    __pow__, __rpow__ = _forward(operator.pow, "combine"), _reflected(operator.pow, "combine")
+    __and__, __rand__ = _forward(operator.and_, "logic"), _reflected(operator.and_, "logic")
+    __or__, __ror__ = _forward(operator.or_, "logic"), _reflected(operator.or_, "logic")
+    __xor__, __rxor__ = _forward(operator.xor, "logic"), _reflected(operator.xor, "logic")
+    __lt__, __le__ = _forward(operator.lt, "compare"), _forward(operator.le, "compare")
+    __gt__, __ge__ = _forward(operator.gt, "compare"), _forward(operator.ge, "compare")
+    __eq__, __ne__ = _forward(operator.eq, "compare"), _forward(operator.ne, "compare")
+
+    def __neg__(self) -> Numeric:
+        return self.path.combine(operator.mul, self, -1)
+
+    def __pos__(self) -> Numeric:
+        return self.path.combine(operator.mul, self, 1)
+
+    def __abs__(self) -> Numeric:
+        sign = 1 - 2 * (self < 0)
+        return self * sign
+
+    def __bool__(self) -> bool:
+        return bool(settled(self != 0, "bool"))
+
+    def __round__(self, digits: int | None = None) -> Numeric:
+        return apply(round, (self, digits), {})
+
+    def __index__(self) -> int:
+        return self.path.whole(self)
+
+    def __hash__(self) -> int:
+        self.path.was_hashed = True
+        return hash(self.path.whole(self))
+
+    def __float__(self) -> float:
+        self.path.lose("takes a plain float of {}, as float(), C code and a store in a plain array do; leave that out")
+
+    def _refuse_rounding(self, *arguments: object) -> NoReturn:
+        self.path.lose("rounds {}; compare it with thresholds instead")
+
+    __int__ = __trunc__ = __floor__ = __ceil__ = __divmod__ = __rdivmod__ = _refuse_rounding
+
+    def _refuse_text(self, *arguments: object) -> NoReturn:
+        self.path.lose("turns {} into text; leave that out")
+
+    __repr__ = __str__ = __format__ = __reduce_ex__ = _refuse_text
+
+    def __copy__(self) -> Self:
+        return self
+
+    def __deepcopy__(self, memo: object) -> Self:
+        return self.__copy__()
+
+    def item(self) -> Numeric:
+        return Traced(self.path, self.plain.item(), self.shadow)
+
+    def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> np.ndarray:
+        return np.array(self.settled("a plain array or a library"), dtype, copy=copy)
+
+    def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: object, **options: object) -> Numeric:
+        return apply(ufunc if method == "__call__" else getattr(ufunc, method), inputs, options)
+
+    def __array_function__(
+        self, function: Operator, kinds: object, arguments: Sequence[object], options: dict[str, object]
+    ) -> Numeric:
+        return apply(function, arguments, options)
+
+
+Scalar: TypeAlias = float | Traced
+
+
+class Array(Traced):
+    """Its plain array and its shadow have one layout, so that a view of the one is a view of the other."""
+
+    __slots__ = ()
+
+    __hash__ = None  # type: ignore[assignment]
+    __iadd__, __isub__, __imul__ = _in_place(operator.add), _in_place(operator.sub), _in_place(operator.mul)
+    __itruediv__, __ifloordiv__ = _in_place(operator.truediv), _in_place(operator.floordiv)
+    __imod__, __ipow__ = _in_place(operator.mod), _in_place(operator.pow)
+    __iand__, __ior__, __ixor__ = _in_place(operator.and_), _in_place(operator.or_), _in_place(operator.xor)
+
+    def __index__(self) -> int:
+        raise TypeError("only integer scalar arrays can be converted to a scalar index")
+
+    def __len__(self) -> int:
+        return len(self.plain)
+
+    def __iter__(self) -> Iterator[Numeric]:
+        return (self[index] for index in range(len(self)))
+
+    def __contains__(self, value: object) -> bool:
+        return bool(np.any(self == value))
+
+    def __getitem__(self, index: Numeric) -> Numeric:
+        is_whole = isinstance(index, int | np.integer) and not isinstance(index, bool)
+        if self.plain.ndim == 1 and (is_whole or (is_traced(index) and index.dtype.kind == "i")):
+            return self.path.element(self, index)
+        index = settled(index, "an index")
+        return self.rearranged(lambda part: part[index])
+
+    def __setitem__(self, index: Numeric, new: Numeric) -> None:
+        index = operator.index(index) if type(index) is Traced else settled(index, "an index")
+        (plain, shadow), (new_plain, new_shadow) = self.layers(), layers(self.path, new)
+        if self.path.varies(new_shadow):
+            if not np.can_cast(np.result_type(new_plain), plain.dtype):
+                self.path.lose("stores {} in an array of whole numbers, which cuts it off; make that one of floats")
+            if any(np.may_share_memory(plain, other) for other in self.path.lent):
+                self.path.lose("stores {} in an array that untraced code has seen; store it in a copy")
+        plain[index], shadow[index] = new_plain, new_shadow
+
+    def layers(self) -> tuple[np.ndarray, np.ndarray]:
+        """The plain array, and a shadow with an entry for each of its entries."""
+        self.path.resolve(self)
+        plain, shadow = self.plain, self.shadow
+        is_alike = type(shadow) is np.ndarray and shadow.shape == plain.shape and shadow.dtype == self.path.shadow_type
+        if not is_alike or (plain.base is None and shadow.flags.c_contiguous != plain.flags.c_contiguous):
+            self.shadow = np.empty_like(plain, self.path.shadow_type)
+            self.shadow[...] = shadow
+        return plain, self.shadow
+
+    def rearranged(self, function: Operator) -> Numeric:
+        """The result of a function that only picks and moves entries."""
+        plain, shadow = self.layers()
+        return self.path.wrap(function(plain), function(shadow))
+
+    def __copy__(self) -> Self:
+        return self.copy()
+
+    def __invert__(self) -> Numeric:
+        return apply(np.invert, (self,), {})
+
+    def __matmul__(self, other: object) -> Numeric:
+        return apply(np.matmul, (self, other), {})
+
+    def __rmatmul__(self, other: object) -> Numeric:
+        return apply(np.matmul, (other, self), {})
+
+    @property
+    def T(self) -> Numeric:
+        return self.rearranged(np.transpose)
+
+    def item(self, *index: Numeric) -> Numeric:
+        if len(index) == 1 and self.ndim == 1:
+            return self[index[0]].item()
+        if not index and self.size != 1:
+            raise ValueError("can only convert an array of size 1 to a Python scalar")
+        return (self[index] if len(index) > 1 else self.ravel()[index[0] if index else 0]).item()
+
+    def tolist(self) -> list[Numeric]:
+        return [entry.tolist() if self.ndim > 1 else entry.item() for entry in self]
+
+    def reshape(self, *shape: Numeric, **options: object) -> Numeric:
+        return self.rearranged(lambda part: part.reshape(*shape, **options))
+
+    def astype(self, dtype: DTypeLike, *more: object, copy: bool = True, **options: object) -> Numeric:
+        if np.dtype(dtype) != np.float64 or more or options:
+            return self.settled("astype").astype(dtype, *more, copy=copy, **options)
+        return self if self.dtype == np.float64 and not copy else self * np.float64(1)
+
+    def sort(self, *arguments: object, **options: object) -> None:
+        self[...] = apply(np.sort, (self, *arguments), options)
+
+    def partition(self, *arguments: object, **options: object) -> None:
+        self[...] = apply(np.partition, (self, *arguments), options)
+
+    def flatten(self) -> Numeric:
+        return self.rearranged(np.ndarray.flatten)
+
+    def fill(self, value: Numeric) -> None:
+        self[...] = value
+
+
+def is_traced(value: object) -> TypeGuard[Traced]:
+    return issubclass(type(value), Traced)  # `isinstance` sees the plain type as well
+
+
+def find_traced(value: object, depth: int = DEEPEST) -> Traced | None:
+    """The first traced value in nested lists, tuples, sets and dictionaries."""
+    if is_traced(value):
+        return value
+    if depth and issubclass(type(value), list | tuple | dict | set):
+        parts = value.values() if isinstance(value, dict) else value
+        for part in parts:  # type: ignore[attr-defined]
+            if type(part) not in PLAIN_NUMBERS and (found := find_traced(part, depth - 1)) is not None:
+                return found
+    return None
+
+
+def apply(function: Operator, arguments: Sequence[object], options: Mapping[str, object]) -> Numeric:
+    """Trace the call if it is listed, in this form. Otherwise make it plainly, if nothing in it varies.
+
+    Any other exception is let through, so that a fault of ours cannot pass for code that is not traced.
+    """
+    traced = find_traced((*arguments, *options.values()))
+    if traced is None:
+        return function(*arguments, **options)
+    operation = OPERATIONS.get(function)
+    if operation and _takes(operation, len(arguments), tuple(options)):
+        try:
+            return operation(traced.path, *arguments, **options)
+        except Unlisted:
+            pass
+    library = (getattr(function, "__module__", None) or "numpy").partition(".")[0]
+    use = f"{library}'s {getattr(function, '__name__', 'code')}"
+    return function(*settled(tuple(arguments), use), **settled(dict(options), use))
+
+
+@functools.cache
+def _takes(operation: Operator, count: int, keywords: tuple[str, ...]) -> bool:
+    """Whether it understands so many arguments after the path, and these keywords."""
+    try:
+        inspect.signature(operation).bind(*range(count + 1), **dict.fromkeys(keywords))
+    except TypeError:
+        return False
+    return True
+
+
+def settled(value: Numeric, use: str) -> Numeric:
+    """The same with plain values in the place of traced ones. That takes each comparison in it into account."""
+    if is_traced(value):
+        return value.settled(use)
+    if type(value) is dict:
+        return {key: settled(part, use) for key, part in value.items()}
+    if type(value) in (list, tuple):
+        return type(value)(settled(part, use) for part in value)
+    return value
+
+
+def layers(path: Path, value: Numeric) -> tuple[Numeric, Shadow]:
+    """The plain value and the shadow of a number, an array or a nested list."""
+    if is_traced(value):
+        return value.layers() if isinstance(value, Array) else (value.plain, value.shadow)
+    if not isinstance(value, list | tuple) or find_traced(value) is None:
+        return value, 0.0
+    plains, shadows = list(value), {}
+    for index, part in enumerate(value):
+        if type(part) not in PLAIN_NUMBERS:
+            plains[index], shadows[index] = layers(path, part)
+    plain = np.array(plains)
+    shadow: np.ndarray = np.full(plain.shape, 0.0, path.shadow_type)
+    for index, own in shadows.items():
+        shadow[index] = own
+    return plain, shadow
+
+
+def operand(path: Path, value: Numeric) -> Numeric:
+    """The value as one that can be computed with. Other kinds, such as float32, have an arithmetic of their own."""
+    kind = type(value)
+    if kind in PLAIN_NUMBERS or issubclass(kind, Traced):
+        return value
+    if issubclass(kind, list | tuple):
+        plain, shadow = layers(path, value)
+        plain = operand(path, np.array(plain))
+        return path.wrap(plain, shadow) if path.varies(shadow) else plain
+    if (kind is np.ndarray or issubclass(kind, np.generic)) and value.dtype in TRACED_DTYPES:
+        return value
+    library = kind.__module__.partition(".")[0]
+    name = (
+        f"{value.dtype} numbers" if library == "numpy" and hasattr(value, "dtype") else f"{library}'s {kind.__name__}"
+    )
+    path.lose(f"combines {{}} with {name}, {UNLISTED}")

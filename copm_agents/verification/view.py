@@ -10,7 +10,7 @@ if TYPE_CHECKING:
     from copm_agents.tracing.linear import Piece
     from copm_agents.tracing.values import Scalar
 
-Amount = TypeVar("Amount")
+Amount = TypeVar("Amount", covariant=True)
 Numbers: TypeAlias = tuple[float, ...]  # a report: one number for each thing that the agent can lie about
 
 LEAST_GAIN = 1e-12  # dollars; a smaller gain is rounding, and no lie

@@ -1,0 +1,197 @@
+"""What a user's code finds in the place of libraries and of some built-in functions, during a traced call.
+
+`np.array([x])`, `math.exp(x)` and `float(x)` never ask `x` what to do, so the names have to lead to something that
+does. Given plain values, or in a thread that is not tracing, each stand-in does just what the real thing does.
+"""
+
+import ast
+import builtins
+import functools
+import sys
+import threading
+import types
+from collections.abc import Callable, Iterable
+
+import numpy as np
+
+from copm_agents.runtime.user_code import NUMERICAL, is_readable
+from copm_agents.tracing import operations, outside  # noqa: F401 - the first fills the list of operations
+from copm_agents.tracing.path import Numeric, Path
+from copm_agents.tracing.values import apply, is_traced
+
+# These modules of Python's own only hold numbers, or use their operators.
+CARRIERS = {"abc", "bisect", "builtins", "collections", "contextlib", "copy", "dataclasses", "enum", "functools"}
+CARRIERS |= {"heapq", "importlib", "itertools", "numbers", "operator", "typing", "types"}
+# The arrays that these make are traced from the start, so that traced numbers can be stored in them.
+FRESH = {np.zeros, np.ones, np.empty, np.full, np.array, np.zeros_like, np.ones_like, np.empty_like, np.full_like}
+
+
+class Running(threading.local):
+    """The traced call that this thread is making, if any."""
+
+    path: Path | None = None
+    has_casts = False
+
+
+running = Running()
+
+
+@functools.cache
+def is_library(module: str) -> bool:
+    """Whether it must never be handed a traced number, but through the list of operations."""
+    top = module.partition(".")[0]
+    return top in NUMERICAL or (top in sys.stdlib_module_names and top.lstrip("_") not in CARRIERS)
+
+
+def module_of(value: object) -> str:
+    name = value.__name__ if isinstance(value, types.ModuleType) else getattr(value, "__module__", None)
+    return name if isinstance(name, str) else type(value).__module__
+
+
+def stand_in(value: object, with_casts: bool) -> object:
+    """The stand-in for a value, or the value itself if it needs none."""
+    if type(value) is Listed:
+        return value
+    if value is float or value is int:
+        return CASTS[value] if with_casts else value
+    if isinstance(value, type):
+        if value is type:
+            return Type
+        is_outside = value in outside.DATE_CLASSES or outside.is_outside_input(value)
+        return Listed(value) if is_outside else value
+    if isinstance(value, types.BuiltinFunctionType) and value in OF_BUILTINS:
+        return OF_BUILTINS[value]
+    if value is builtins or value is id or isinstance(value, np.ufunc):
+        return Listed(value)
+    if (callable(value) or isinstance(value, types.ModuleType)) and is_library(module_of(value)):
+        return Listed(value)
+    return Listed(value) if outside.tells_the_date(value) else value
+
+
+class Listed:
+    """A module, or a function of a library. A call with a traced number goes by the list of operations."""
+
+    __slots__ = ("_members", "_real")
+    _real: Numeric
+    _members: dict[str, object]
+
+    def __init__(self, real: object) -> None:
+        object.__setattr__(self, "_real", real)
+        object.__setattr__(self, "_members", {})
+
+    def __getattr__(self, name: str) -> object:
+        if name in self._members:
+            return self._members[name]
+        value = getattr(self._real, name)
+        if isinstance(self._real, np.ufunc) and callable(value):
+            return Listed(value)
+        found = stand_in(value, running.has_casts)
+        if type(found) is Listed:
+            self._members[name] = found
+        return found
+
+    def __setattr__(self, name: str, value: object) -> None:
+        setattr(self._real, name, value)
+
+    def __instancecheck__(self, value: object) -> bool:
+        return isinstance(value, self._real)
+
+    def __call__(self, *arguments: object, **options: object) -> Numeric:
+        real, path = self._real, running.path
+        if path is None:
+            return real(*arguments, **options)
+        name = getattr(real, "__name__", "it")
+        if outside.is_among(real, outside.CLOCKS):  # code often times itself, and only reports that
+            return path.opaque(real(), f"calls {name}, {outside.TURNS_ON}")
+        if outside.draws_afresh(real, arguments, options) or outside.tells_the_date(real):
+            path.lose(f"calls {name}, {outside.TURNS_ON}")
+        result = apply(real, arguments, options)
+        is_own_array = type(result) is np.ndarray and result.dtype == np.float64 and result.base is None
+        if is_own_array and outside.is_among(real, FRESH) and "copy" not in options:
+            return path.wrap(result, 0.0)
+        return result
+
+
+def real_of(value: object) -> object:
+    """What a stand-in stands for; anything else itself."""
+    if type(value) is Listed:
+        return value._real
+    return value.real_class if isinstance(value, _ClassStandIn) else value
+
+
+class _ClassStandIn(type):
+    """It makes a class that passes for `real_class`, and that is called by way of `make`."""
+
+    real_class: type
+    make: Callable[..., object]
+
+    def __call__(cls, *arguments: object, **options: object) -> object:
+        return cls.make(*arguments, **options)
+
+    def __instancecheck__(cls, value: object) -> bool:
+        return isinstance(value, cls.real_class)
+
+    def __subclasscheck__(cls, kind: type) -> bool:
+        return issubclass(kind, cls.real_class)
+
+    def __eq__(cls, other: object) -> bool:
+        return real_of(other) is cls.real_class
+
+    def __hash__(cls) -> int:
+        return hash(cls.real_class)
+
+
+def _class_stand_in(real: type, make: Callable[..., object], **members: object) -> type:
+    return _ClassStandIn(real.__name__, (real,), {"real_class": real, "make": staticmethod(make), **members})
+
+
+def _cast(kind: type) -> type:
+    return _class_stand_in(kind, lambda *arguments, **options: apply(kind, arguments, options), dtype=np.dtype(kind))
+
+
+def _type(*arguments: Numeric) -> object:
+    if len(arguments) != 1:
+        return type(*arguments)
+    [value] = arguments
+    if is_traced(value) and value.path.varies(value.shadow):
+        value.path.lose("asks for the exact type of {}; use isinstance")
+    kind = getattr(type(value), "stands_for", value.__class__ if is_traced(value) else type(value))
+    return CASTS[kind] if running.has_casts and kind in CASTS else kind
+
+
+def _sum(values: Iterable[Numeric], /, start: Numeric = 0) -> Numeric:
+    return apply(sum, (list(values), start), {})
+
+
+def _refusing(real: Callable[..., object]) -> Callable[..., object]:
+    """Code in a text cannot be looked into. A mere literal, such as a cell with a list in it, is no code."""
+
+    def call(source: str, *scopes: object) -> object:
+        if running.path is None:
+            caller = sys._getframe(1)
+            return real(source, *(scopes or (caller.f_globals, caller.f_locals)))
+        try:
+            literal = ast.literal_eval(source)
+        except (ValueError, SyntaxError, TypeError):
+            running.path.lose("runs code from a text, which could ask for a value's exact type; write that code out")
+        return literal if real is eval else None
+
+    return call
+
+
+def importing(real_import: Callable[..., object]) -> Callable[..., object]:
+    """A stand-in for `__import__`, for the imports inside a user's functions."""
+
+    def import_module(name: str, scope: dict[str, object] | None = None, *more: object, **options: object) -> object:
+        module = real_import(name, scope, *more, **options)
+        caller = sys._getframe(1).f_code
+        is_in_a_users_function = is_readable(caller.co_filename) and caller.co_name != "<module>"
+        return stand_in(module, running.has_casts) if running.path and is_in_a_users_function else module
+
+    return import_module
+
+
+CASTS: dict[object, type] = {kind: _cast(kind) for kind in (int, float)}
+Type = _class_stand_in(type, _type)
+OF_BUILTINS: dict[object, object] = {sum: _sum, eval: _refusing(eval), exec: _refusing(exec)}
+UNSAFE_IF_HELD = (type, id, eval, exec, builtins)  # with no stand-in, they tell a traced number from a plain one

@@ -1,0 +1,51 @@
+"""Watching a traced call for what no traced number is told of.
+
+A library may keep such a number, or refuse it, without ever touching it; and the code may catch that refusal.
+"""
+
+import dis
+from types import FrameType, TracebackType
+from typing import TYPE_CHECKING
+
+from copm_agents.plugins.reach import mentions
+from copm_agents.runtime.user_code import is_readable
+from copm_agents.tracing.path import UNLISTED, Lost, Path
+from copm_agents.tracing.stand_ins import is_library
+from copm_agents.tracing.values import find_traced
+
+if TYPE_CHECKING:
+    from _typeshed import TraceFunction
+
+ORDINARY = (ArithmeticError, LookupError, ValueError, StopIteration, GeneratorExit, Lost)  # as a plain call raises
+
+
+class Watch:
+    """Its methods are trace functions, as `sys.settrace` takes them."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+
+    def on_call(self, frame: FrameType, event: str, argument: object) -> "TraceFunction | None":
+        module = frame.f_globals.get("__name__") or ""
+        if is_library(module):
+            if not module.startswith("numpy") and find_traced(dict(frame.f_locals)) is not None:
+                self.path.lose(f"passes {{}} to {module.partition('.')[0]}, {UNLISTED}")
+        elif frame.f_code.co_exceptiontable and is_readable(frame.f_code.co_filename):
+            frame.f_trace_lines = False
+            return self._in_a_frame_with_a_handler
+        return None
+
+    def _in_a_frame_with_a_handler(self, frame: FrameType, event: str, argument: object) -> "TraceFunction":
+        if event == "exception" and isinstance(argument, tuple):
+            kind, _, trace = argument
+            if not issubclass(kind, ORDINARY) and mentions(frame.f_code).catches and _is_from_elsewhere(trace):
+                self.path.note_loss(f"catches a {kind.__name__} that tracing may have caused; do not catch that")
+        return self._in_a_frame_with_a_handler
+
+
+def _is_from_elsewhere(trace: TracebackType) -> bool:
+    """Whether an exception came from anything but a `raise` or an `assert` of the user's own."""
+    while trace.tb_next:
+        trace = trace.tb_next
+    code = trace.tb_frame.f_code
+    return not is_readable(code.co_filename) or dis.opname[code.co_code[trace.tb_lasti]] != "RAISE_VARARGS"
