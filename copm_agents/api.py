@@ -17,14 +17,13 @@ from copm_agents.auctions.result import Auction, audit_auction
 from copm_agents.auctions.rules import find_rule, shelf_in_words
 from copm_agents.auditing.audit import SAMPLE, Audit, Questions, audit_world
 from copm_agents.classroom.explain.tables import Explanation, explain_user
-from copm_agents.errors import CopmError
+from copm_agents.errors import CopmError, listed
 from copm_agents.inputs.toml import read_toml
 from copm_agents.mechanisms import registry
 from copm_agents.mechanisms.shelf import SHELF
 from copm_agents.plugins import parameters
 from copm_agents.plugins.plugin import distinct_names, loading_within
 from copm_agents.proof.claims import Claim, Proof
-from copm_agents.report.words import listed
 from copm_agents.runtime.parallel import Progress
 from copm_agents.runtime.showing import notebook_progress
 from copm_agents.scenario import loading

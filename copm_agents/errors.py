@@ -1,7 +1,7 @@
-"""The one error that users of the package are meant to see."""
+"""The one error that users of the package are meant to see, and the turns of phrase that messages share."""
 
 import difflib
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 
 class CopmError(Exception):
@@ -27,3 +27,12 @@ def excerpt(value: object, most: int = 60) -> str:
 
 def missing_extra(job: str, extra: str) -> CopmError:
     return CopmError(f'{job} needs the {extra} extra; in a clone of the project, run: pip install ".[{extra}]"')
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}" if count == 1 else f"{count:,} {noun}s"
+
+
+def listed(items: Sequence[str]) -> str:
+    """As in "a, b and c"."""
+    return f"{', '.join(items[:-1])} and {items[-1]}" if len(items) > 1 else "".join(items)

@@ -1,5 +1,6 @@
 """The audit of one run."""
 
+import dataclasses
 import functools
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -178,7 +179,12 @@ def audit_world(
         model.run_model()
         run = tabulate(model)
 
-    found.inexact |= set() if mechanism.jointly_exact else {"both"}
+    if not mechanism.jointly_exact:
+        found.inexact.add("both")
+    if found.doubt:  # which holds for the users before it arose too
+        found.inexact.update(lies)
+        found.lost = {lie: found.doubt for lie in lies if lie != WAIT}
+        run = dataclasses.replace(run, mechanism=mechanism.doubted(found.doubt))
     by_lie = {lie: found.table(lie, ids) for lie in lies}
     if WAIT in lies:
         by_lie[WAIT]["best_wait_s"] = world.users["deadline_s"] - by_lie[WAIT]["best_report_s"]

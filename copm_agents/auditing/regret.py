@@ -10,7 +10,8 @@ from copm_agents.auditing.futures import Futures, expected_gain
 from copm_agents.auditing.properties import least_payment, surplus_shortfall
 from copm_agents.auditing.replays import replayed_gains, waiting_lies
 from copm_agents.lies.best import Lies, best_lies
-from copm_agents.lies.prospect import KIND_SUFFIXES, KINDS, Prospect
+from copm_agents.lies.checks import Checks, Witness
+from copm_agents.lies.prospect import KIND_SUFFIXES, KINDS, Prospect, Trial
 from copm_agents.lies.sweep import SWEEPS, Sweep, sweep_psi
 from copm_agents.mechanisms.mechanism import Mechanism
 from copm_agents.scenario.world import World
@@ -20,6 +21,7 @@ from copm_agents.simulation.population import Population
 from copm_agents.simulation.results.ledger import Log
 from copm_agents.verification.verdict import EXACT, LOWER_BOUND
 
+CHECKED_EVERY, FEWEST_CHECKED = 64, 6  # users: how many the cross-check samples
 WAIT = "wait"
 LIES = ("deadline", "psi", "both", WAIT, "work", "split")
 GAINS = [f"gain_{KIND_SUFFIXES[kind]}" for kind in KINDS]
@@ -38,6 +40,7 @@ class Findings:
     telling: dict[str, tuple[float, int, Prospect]] = field(default_factory=dict)
     replays: list[tuple[Any, ...]] = field(default_factory=list)
     futures: list[tuple[Any, ...]] = field(default_factory=list)
+    doubt: str = ""  # that a check has cast on every sweep
 
     def add(self, lie: str, row: int, lies: Lies) -> None:
         truth, (report, _, utility, kind, parts), by_kind = lies
@@ -54,7 +57,14 @@ class Findings:
         )
         self.lies[lie].entries.append((*entry, *gains))
 
-    def note(self, lie: str, row: int, sweep: Sweep) -> None:
+    def add_sweep(self, lie: str, row: int, prospect: Prospect, truth: Trial, sweep: Sweep) -> None:
+        lies = best_lies(truth, sweep.trials)
+        self.add(lie, row, lies)
+        if lie == "deadline":
+            for kind in lies.by_kind:
+                self.keep(kind, lies.gain(kind), row, prospect)
+            if sweep.trials and not lies.by_kind:
+                self.keep("honest", truth.utility - min([trial.utility for trial in sweep.trials]), row, prospect)
         if not sweep.exact:
             self.inexact.add(lie)
         if sweep.lost:
@@ -71,6 +81,7 @@ class Findings:
             self.lies[lie].extend(log)
         self.truthful.extend(later.truthful)
         self.inexact |= later.inexact
+        self.doubt = self.doubt or later.doubt
         self.lost, self.undeclared = later.lost | self.lost, later.undeclared | self.undeclared
         for label, case in later.telling.items():
             self.keep(label, *case)
@@ -111,30 +122,26 @@ class Auditor:
     replay: bool
     futures: Futures | None
     sweep_all: bool
+    checks: Checks = field(default_factory=Checks)
 
     def start(self) -> Simulation:
         return Simulation(self.world, self.mechanism, self.population)
 
     def do(self, model: Simulation, stop: int) -> Findings:
         found = Findings({lie: Log(*BEST, "kind", *GAINS) for lie in self.lies}, inexact={WAIT})
-        sweeps = [(lie, SWEEPS[lie]) for lie in self.lies if lie in SWEEPS]
-
+        sweeps = {lie: SWEEPS[lie] for lie in self.lies if lie in SWEEPS}
         sampled = set(self.sampled)
+        checked_every = min(CHECKED_EVERY, max(1, len(self.world.users) // FEWEST_CHECKED))
 
         def observe(user: UserAgent, prospect: Prospect) -> None:
-            row, truth = user.task.row, prospect.attempt(prospect.truth)
+            row, is_checked = user.task.row, user.task.row % checked_every == 0
+            asked = sweeps if self.sweep_all or row in sampled else {"deadline": sweeps["deadline"]}
+            prospect, truth, swept = self.checks.sweeps(prospect, asked, is_checked)
             found.truthful.entries.append((row, least_payment(truth.decision), surplus_shortfall(prospect, truth)))
-            for lie, sweep_of in sweeps if self.sweep_all or row in sampled else sweeps[:1]:
-                sweep = sweep_of(prospect)
-                found.add(lie, row, lies := best_lies(truth, sweep.trials))
-                if sweep.lost or not sweep.exact:
-                    found.note(lie, row, sweep)
-                if lie == "deadline":
-                    for kind in lies.by_kind:
-                        found.keep(kind, lies.gain(kind), row, prospect)
-                    if sweep.trials and not lies.by_kind:
-                        found.keep("honest", truth.utility - min([t.utility for t in sweep.trials]), row, prospect)
+            for lie, sweep in swept.items():
+                found.add_sweep(lie, row, prospect, truth, sweep)
 
+        whole_stretch = Witness(model.operator.mechanism)
         model.observer, start = observe, model.next_task.row if model.next_task else stop
         for row in self.sampled[np.searchsorted(self.sampled, start) : np.searchsorted(self.sampled, stop)]:
             model.run_before(row)
@@ -142,6 +149,7 @@ class Auditor:
                 self._ask_of_forks(model, row, found)
         model.run_before(stop)
         model.observer = None
+        found.doubt = self.checks.doubt = self.checks.doubt or whole_stretch.change()
         for log in (found.truthful, *found.lies.values()):
             log.seal()
         return found

@@ -5,12 +5,13 @@ from collections.abc import Collection
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from copm_agents.errors import counted
 from copm_agents.lies.prospect import Prospect
 from copm_agents.market import formulas
 from copm_agents.market.decisions import Cloud, Decision, Lottery, Offer, as_lottery, draw
 from copm_agents.market.menu import Report
 from copm_agents.mechanisms.mechanism import Mechanism
-from copm_agents.report.words import NOTHING, counted, dollars, number, percent
+from copm_agents.report.words import NOTHING, dollars, number, percent
 from copm_agents.scenario.world import World
 from copm_agents.simulation.agents import CloudletAgent, UserAgent
 from copm_agents.simulation.engine import Simulation

@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 from copm_agents.lies.best import Lies, best_lies
+from copm_agents.lies.checks import checked_deadlines
 from copm_agents.lies.prospect import Prospect, Trial
 from copm_agents.lies.sweep import Sweep, axis_of, sweep_deadline, sweep_psi, sweep_work
 from copm_agents.lies.view import UserView
@@ -27,7 +28,7 @@ class Curve(NamedTuple):
 
 def deadline_curve(prospect: Prospect, told: Trial | None = None) -> Curve:
     """It reaches to the report `told` too, unless that is many times the true deadline."""
-    truth, sweep = prospect.attempt(prospect.truth), sweep_deadline(prospect)
+    truth, sweep = prospect.attempt(prospect.truth), checked_deadlines(prospect)
     lies = best_lies(truth, sweep.trials)
     if not sweep.trials:
         return Curve([truth], [False], lies, sweep.exact)

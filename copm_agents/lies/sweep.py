@@ -15,13 +15,15 @@ from copm_agents.market.menu import Report
 from copm_agents.mechanisms.guard import confirm
 from copm_agents.verification import search
 from copm_agents.verification.attempts import Attempts
+from copm_agents.verification.cross_check import likely_reports
 from copm_agents.verification.pieces import walk
 from copm_agents.verification.verdict import DISAGREES
-from copm_agents.verification.view import FAILED, FAR
+from copm_agents.verification.view import FAR
 
 LEAST_WORK = 1e-9  # gigacycles; stands for "as little as you like"
 MOST_PIECES = 2000  # and ten more for each pair
 PROBE_GRID = 8
+SEARCHED_REPORTS, CHECKED_REPORTS = 40, 120  # likely ones, in any search and in the cross-check
 EFFORT = search.Effort(curve_calls=0, most_calls=200, precision=1e-6)
 ENDLESS_GAIN = "the gain grows with the report, without end"
 
@@ -61,6 +63,12 @@ def axis_of(prospect: Prospect, field: str, base: Report) -> Axis:
         return Axis(UserView(prospect, base, field, 0.0), [scale * 4.0**power for power in range(-5, 8)], 4 * scale)
     landmarks = [scale * 2.0**power for power in range(-10, 10)]
     return Axis(UserView(prospect, base, field, LEAST_WORK), landmarks, 4 * scale)
+
+
+def likely_values(axis: Axis, most: int) -> list[float]:
+    """Those that the numbers in the mechanism's code suggest, beside the landmarks."""
+    [allowed] = axis.view.ranges
+    return likely_reports(axis.view.prospect.mechanism.hints, axis.landmarks, [], allowed, most)
 
 
 def sweep_deadline(prospect: Prospect, psi_per_h: float | None = None, briefly: bool = False) -> Sweep:
@@ -119,7 +127,7 @@ def sweep_work(prospect: Prospect) -> Sweep:
 def sweep_split(prospect: Prospect) -> Sweep:
     """Parts may fit where the whole does not. An estimate could make a lie of luck, so it is left out."""
     found = [attempt_split(prospect, prospect.truth, parts, exactly=True) for parts in PARTS]
-    lost = "" if all(found) else "its draws for the parts can fall in too many ways"
+    lost = prospect.mechanism.doubt if all(found) else "its draws for the parts can fall in too many ways"
     return Sweep([trial for trial in found if trial], not lost, lost)
 
 
@@ -138,22 +146,25 @@ def _sweep(axis: Axis) -> Sweep:
     mechanism, menu, low = view.prospect.mechanism, view.prospect.menu, attempts.range.low
     attempts.keep(low)
     changes = mechanism.changes(view.field, menu, view.base)
-    walked = walk(view, attempts, THE_REPORT, MOST_PIECES + 10 * len(menu))
-    lost = ENDLESS_GAIN if walked.grows else walked.doubt
+    lost = mechanism.doubt
+    if not lost:
+        walked = walk(view, attempts, THE_REPORT, MOST_PIECES + 10 * len(menu))
+        lost = ENDLESS_GAIN if walked.grows else walked.doubt
 
     gap = None
     if changes is not None:
         edges = sorted({low, *(value for value in changes if low < value < math.inf)})
         gap = undeclared_change(attempts, edges, [*_landmarks(axis), *search.grid(low, axis.top, PROBE_GRID)])
-    rests_on_declaration = changes is not None and not gap and lost != DISAGREES
+    rests_on_declaration = changes is not None and not gap and lost != DISAGREES and not mechanism.doubt
     if lost and not rests_on_declaration:
         just_below = [math.nextafter(value, 0) for value in _landmarks(axis)]
+        for value in likely_values(axis, CHECKED_REPORTS if mechanism.doubt else SEARCHED_REPORTS):
+            attempts.keep_unless_it_fails(value)
         search.search(attempts, [*_landmarks(axis), *just_below], axis.top, EFFORT)
 
     if view.field == "deadline_s":  # a user can report none at all, though a mechanism need not cope with that
         with np.errstate(all="ignore"):
-            if attempts.dare(math.inf) is not FAILED:
-                attempts.keep(math.inf)
+            attempts.keep_unless_it_fails(math.inf)
     if not mechanism.trusted:
         first = view.trial(low)
         confirm(mechanism, view.prospect.menu_for(first.report), first.report, first.decision)

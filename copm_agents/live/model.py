@@ -6,13 +6,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from copm_agents.errors import CopmError, InputWarning
+from copm_agents.errors import CopmError, InputWarning, listed
 from copm_agents.lies.prospect import Prospect, Trial
 from copm_agents.lies.split import attempt_split
 from copm_agents.market.decisions import Cloud, Lottery
 from copm_agents.mechanisms.mechanism import Mechanism
 from copm_agents.mechanisms.registry import find_mechanism
-from copm_agents.report.words import dollars, listed, number, percent
+from copm_agents.report.words import dollars, number, percent
 from copm_agents.scenario.loading import Scenario
 from copm_agents.simulation.agents import UserAgent
 from copm_agents.simulation.engine import Simulation, blaming

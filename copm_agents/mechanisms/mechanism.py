@@ -4,54 +4,75 @@ import functools
 import inspect
 import pickle
 from collections.abc import Callable, Iterable
-from typing import Any, TypeAlias, TypeVar
+from typing import Any, NamedTuple, TypeAlias, TypeVar
 
 from copm_agents.market.decisions import Cloud, Decision, Offer
 from copm_agents.market.menu import Menu, Report
 from copm_agents.mechanisms import guard
-from copm_agents.plugins.plugin import Plugin, pack
+from copm_agents.plugins.plugin import Code, Plugin, pack
+from copm_agents.plugins.reach import Reach
 from copm_agents.tracing.program import Program
+from copm_agents.verification.cross_check import hints_among
 
-Code: TypeAlias = Callable[..., Any]  # a user's callable, which may return anything and have any attribute
 Changes: TypeAlias = Callable[[Menu, Report], Iterable[float]]
-Function = TypeVar("Function", bound=Callable[..., Any])
+Function = TypeVar("Function", bound=Code)
+
+
+class Promises(NamedTuple):
+    """What tests hold a built-in mechanism to, at its defaults.
+
+    Its answers need no checking, and each deadline that it declares itself brings the new decision. If it is
+    `jointly_exact`, no new decision comes within a deadline's reach between its declared values of ψ. Among its
+    `telling_deadlines` are the best lie of each kind and the worst report.
+    """
+
+    jointly_exact: bool = False
+    telling_deadlines: Changes | None = None
+
+
+class Declaration(NamedTuple):
+    """The reports at which its `owner` says that its decision can change, by the field."""
+
+    owner: Code
+    changes: dict[str, Changes]
 
 
 class Mechanism:
     """A value: `after` gives the next state and leaves this one as it is, so a "what if" needs no copy.
 
-    One that is `trusted` is a built-in one at its defaults. Its answers go unchecked, and each deadline that it
-    declares itself brings the new decision. It may promise more: `jointly_exact`, that between its declared values of ψ
-    no new decision comes within a deadline's reach; and `telling_deadlines`, a few among which are the best lie of each
-    kind and the worst report.
+    One that has `promises` is `trusted`. A `doubt` is why it is searched, and neither traced nor taken at its word.
     """
 
-    def __init__(
-        self,
-        spec: str | Plugin,
-        function: Callable[..., Any],
-        trusted: bool = False,
-        jointly_exact: bool = False,
-        telling_deadlines: Changes | None = None,
-    ) -> None:
-        self.spec, self.function, self.trusted = spec, function, trusted
-        self.jointly_exact, self.telling_deadlines = jointly_exact, telling_deadlines
+    _doubted: "Mechanism | None" = None
+
+    def __init__(self, spec: str | Plugin, function: Code, promises: Promises | None = None, doubt: str = "") -> None:
+        self.spec, self.function, self.promises, self.doubt = spec, function, promises, doubt
+        self.trusted = promises is not None
+        self.jointly_exact, self.telling_deadlines = promises or Promises()
         self.name = spec if isinstance(spec, str) else spec.name
         self.plugin = None if isinstance(spec, str) else spec
-        self.has_state = callable(getattr(function, "after", None))
+        self._after: Code | None = getattr(function, "after", None)
+        self.has_state = callable(self._after)
         self.decide: Callable[[Menu, Report], Decision] = (
-            function if trusted else functools.partial(guard.decide, self.name, function)
+            function if self.trusted else functools.partial(guard.decide, self.name, function)
         )
 
     def after(self, menu: Menu, report: Report, outcome: Offer | Cloud) -> "Mechanism":
-        if not self.has_state:
+        if self._after is None or not self.has_state:
             return self
-        function: Any = self.function
-        step = function.after if self.trusted else functools.partial(guard.advance, self.name, function)
-        following = Mechanism(self.spec, step(menu, report, outcome), self.trusted)
-        if "program" in vars(self) and self.program.also_fits(following.function):
+        if self.trusted:
+            function = self._after(menu, report, outcome)
+        else:
+            function = guard.advance(self.name, self.function, menu, report, outcome)
+        following = Mechanism(self.spec, function, self.promises, self.doubt)
+        if "program" in vars(self) and self.program.also_fits(function):
             following.program = self.program
         return following
+
+    def doubted(self, reason: str) -> "Mechanism":
+        if self._doubted is None or self._doubted.doubt != reason:
+            self._doubted = Mechanism(self.spec, self.function, None, reason)
+        return self._doubted
 
     @property
     def declares(self) -> bool:
@@ -61,59 +82,68 @@ class Mechanism:
     def changes(self, field: str, menu: Menu, report: Report) -> Iterable[float] | None:
         """The values of a field of the report at which it says that its decision can change, if it says."""
         declared = self._declared.get(field)
-        if declared is None or self.trusted:
-            return declared and declared(menu, report)
-        return guard.declared(self.name, declared, menu, report)
+        if declared is None:
+            return None
+        return declared(menu, report) if self.trusted else guard.declared(self.name, declared, menu, report)
 
     @functools.cached_property
-    def _declared(self) -> dict[str, Any]:
-        inner = self.definition
-        found = getattr(inner, "copm_changes", None) or getattr(type(inner).__call__, "copm_changes", {})
-        given = getattr(self.function, "keywords", {}) if inner is not self.function else {}
-        return {
-            field: functools.partial(changes, **{k: v for k, v in given.items() if k in _arguments(changes)})
-            if given
-            else changes
-            for field, changes in found.items()
-            if changes
-        }
+    def _declared(self) -> dict[str, Changes]:
+        """A wrapper or a subclass inherits a declaration with the other attributes, but has made none."""
+        inner = getattr(self.definition, "__func__", self.definition)
+        for owner in (inner, type(inner), vars(type(inner)).get("__call__")):
+            declaration = getattr(owner, "copm_changes", None)
+            if isinstance(declaration, Declaration) and declaration.owner is owner:
+                given = self.function.keywords if isinstance(self.function, functools.partial) else {}
+                return {field: _with_parameters(changes, given) for field, changes in declaration.changes.items()}
+        return {}
 
     @functools.cached_property
     def program(self) -> Program:
         return Program(self.function)
 
+    @functools.cached_property
+    def hints(self) -> list[float]:
+        """The numbers in its code, its parameters and its state."""
+        return hints_among(Reach(self.function).numbers)
+
     @property
-    def definition(self) -> Any:
+    def definition(self) -> Code:
         return self.function.func if isinstance(self.function, functools.partial) else self.function
 
     @property
     def paragraphs(self) -> list[str]:
-        """Of its docstring: the rule for students, and then its source."""
+        """The paragraphs of its docstring: the rule for students, and then its source."""
         text = inspect.cleandoc(self.definition.__doc__ or "")
-        made_up = text.startswith(f"{type(self.definition).__name__}(")  # as a dataclass gets
-        return [] if made_up else [" ".join(part.split()) for part in text.split("\n\n") if part]
+        if text.startswith(f"{type(self.definition).__name__}("):  # as a dataclass makes one up
+            return []
+        return [" ".join(part.split()) for part in text.split("\n\n") if part]
 
     @property
     def rule(self) -> str:
+        """Its rule as students read it, with any parameters."""
         arguments = self.name.partition(":")[2] if self.plugin is None else self.plugin.arguments
-        return (self.paragraphs or ["The teacher's own mechanism."])[0] + (f" Set to {arguments}." if arguments else "")
+        sentence = self.paragraphs[0] if self.paragraphs else "The teacher's own mechanism."
+        return f"{sentence} Set to {arguments}." if arguments else sentence
 
     def __deepcopy__(self, memo: object) -> "Mechanism":
         return self
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        promises = self.trusted, self.jointly_exact, self.telling_deadlines
-        return _restored, (self.spec, pack(self.function), *promises)
+    def __reduce__(self) -> tuple[Callable[..., "Mechanism"], tuple[object, ...]]:
+        return _restored, (self.spec, pack(self.function), self.promises, self.doubt)
 
 
-def _restored(spec: str | Plugin, function: bytes, *promises: Any) -> Mechanism:
+def _restored(spec: str | Plugin, function: bytes, promises: Promises | None, doubt: str) -> Mechanism:
     if isinstance(spec, Plugin) and spec.path:
         spec.build(2)  # which defines the classes that the state refers to
-    return Mechanism(spec, pickle.loads(function), *promises)
+    return Mechanism(spec, pickle.loads(function), promises, doubt)
 
 
-def _arguments(function: Callable[..., Any]) -> list[str]:
-    return list(inspect.signature(function).parameters)[2:]
+def _with_parameters(changes: Changes, parameters: dict[str, Any]) -> Changes:
+    """A declaration is given those of the mechanism's parameters that it names."""
+    if not parameters:
+        return changes
+    named = list(inspect.signature(changes).parameters)[2:]
+    return functools.partial(changes, **{name: value for name, value in parameters.items() if name in named})
 
 
 def changes_at(deadline_s: Changes | None = None, psi_per_h: Changes | None = None) -> Callable[[Function], Function]:
@@ -121,9 +151,11 @@ def changes_at(deadline_s: Changes | None = None, psi_per_h: Changes | None = No
 
     Each argument is a function of (menu, report) that returns values of that field. Listing too many is harmless.
     """
+    given = {"deadline_s": deadline_s, "psi_per_h": psi_per_h}
 
-    def declare(function: Any) -> Any:
-        function.copm_changes = {"deadline_s": deadline_s, "psi_per_h": psi_per_h}
+    def declare(function: Function) -> Function:
+        declaration = Declaration(function, {field: changes for field, changes in given.items() if changes})
+        function.copm_changes = declaration  # type: ignore[attr-defined]
         return function
 
     return declare

@@ -22,10 +22,10 @@ def find_mechanism(spec: MechanismSpec) -> Mechanism:
     name, colon, arguments = spec.lower().replace(" ", "").partition(":")
     if name not in SHELF:
         raise CopmError(f"unknown mechanism {spec!r}; {suggestion(name, SHELF)} (your own: FILE.py:name)")
-    definition, *promises = SHELF[name]
+    definition, promises = SHELF[name]
     function = parameters.bind(definition, arguments, 2, f"mechanism {spec!r}")
     if not colon:
-        return Mechanism(name, function, True, *promises)  # type: ignore[arg-type]
+        return Mechanism(name, function, promises)
     values, named = parameters.parse(arguments)
     if not arguments or not all(
         type(v) in (int, float) and abs(v) <= limits.LARGEST for v in (*values, *named.values())

@@ -8,12 +8,14 @@ import uuid
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 from copm_agents.errors import CopmError, suggestion
 from copm_agents.plugins import modules, parameters
 from copm_agents.runtime.time_limit import OutOfTime, limited, time_limit
 from copm_agents.runtime.user_code import Origin, describe, origin_of
+
+Code: TypeAlias = Callable[..., Any]  # a user's callable, which may return anything
 
 LEAST_LOADING_S = 10  # which a file gets to load in, however short the time limit, since libraries are slow to import
 
@@ -30,7 +32,7 @@ class Plugin:
     arguments: str = ""
     path: Path | None = None
     sources: modules.Sources = field(default=(), repr=False)
-    given: Callable[..., Any] | None = None
+    given: Code | None = None
     alias: str = ""
 
     @property
@@ -46,7 +48,7 @@ class Plugin:
         """Changes whenever the plug-in may have. A callable can depend on anything, so it never matches an old one."""
         return f"{self.spelling}:{modules.digest(self.sources) if self.path else uuid.uuid4().hex}"
 
-    def build(self, fixed: int) -> Callable[..., Any]:
+    def build(self, fixed: int) -> Code:
         """The callable, with its parameters. `fixed` is the number of arguments that it will be called with."""
         what = f"{self.path}:{self.spelling}" if self.path else self.spelling
         try:
@@ -110,7 +112,7 @@ def names_a_file(spec: str) -> bool:
     return spec.endswith(".py") or ".py:" in spec
 
 
-def load(spec: str | Callable[..., Any]) -> Plugin:
+def load(spec: str | Code) -> Plugin:
     if isinstance(spec, functools.partial):
         shown = [f"{name}={value}" for name, value in spec.keywords.items() if isinstance(value, str | int | float)]
         member = load(spec.func).member

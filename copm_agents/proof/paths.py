@@ -8,7 +8,7 @@ from copm_agents.lies.view import outcome_of
 from copm_agents.market.decisions import ODDS_ROUNDING, UNLUCKY, Cloud, Decision, Lottery, Offer
 from copm_agents.market.menu import Report
 from copm_agents.mechanisms import guard
-from copm_agents.mechanisms.mechanism import Code
+from copm_agents.plugins.plugin import Code
 from copm_agents.proof.menu import DATA_MB, GIGACYCLES, WHOLE, AnyMenu, PlainMenu, SymbolicMenu
 from copm_agents.proof.states import State
 from copm_agents.tracing.path import Subject

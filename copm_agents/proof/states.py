@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from copm_agents.mechanisms.mechanism import Code
+from copm_agents.plugins.plugin import Code
 from copm_agents.plugins.reach import attributes
 from copm_agents.tracing.path import Numeric
 from copm_agents.tracing.solver import Model

@@ -25,6 +25,7 @@ PLAIN_CLOUDLET = {"y_m": 0.0, "radius_m": 1.0, "bandwidth_mbps": 80.0, "max_user
 PLAIN_CLOUDLET |= {"memory_gb": 1e9, "alpha_per_h": 0.0, "gamma_per_h": 0.0}
 PLAIN_USER = {"y_m": 0.0, "data_mb": 10.0, "gigacycles": 10.0, "deadline_s": 1e6, "psi_per_h": 0.0}
 
+Row = dict[str, Any]  # of a table of cloudlets or users
 Values = dict[str, float]  # by the name of the unknown
 
 
@@ -78,17 +79,15 @@ def _least_counts(example: Example, count: Term) -> tuple[int, ...]:
     return high, high + 1, math.floor(near), math.ceil(near)
 
 
-def earlier_users(count: int, deadline_s: float) -> list[dict[str, Any]]:
+def earlier_users(count: int, deadline_s: float) -> list[Row]:
     """Who come first, to a cloudlet of their own, and so bring a mechanism into another state."""
     user = PLAIN_USER | {"arrival_s": 0.0, "x_m": -FAR_M, "deadline_s": deadline_s, "psi_per_h": 3600.0}
     return [{**user, "id": f"earlier {number + 1}"} for number in range(count)]
 
 
-def world_of(
-    values: Values | None, pairs: int, valuation: str, earlier: list[dict[str, Any]], cloud: float = 0.0
-) -> World:
+def world_of(values: Values | None, pairs: int, valuation: str, earlier: list[Row], cloud: float = 0.0) -> World:
     """With no values, that of the earlier users alone."""
-    sites: list[dict[str, Any]] = [{"id": "elsewhere", "x_m": -FAR_M}] if earlier else []
+    sites: list[Row] = [{"id": "elsewhere", "x_m": -FAR_M}] if earlier else []
     users, links = list(earlier), []
     if values:
         for pair in range(pairs):
@@ -122,23 +121,23 @@ def _alone_s(values: Values, pair: int) -> float:
     return up / (u + 1) + there + compute / (v + 1)
 
 
-def _pinned(site: dict[str, Any], count: int, now_s: float, **task: float) -> list[dict[str, Any]]:
+def _pinned(site: Row, count: int, now_s: float, **task: float) -> list[Row]:
     user = {"arrival_s": now_s, "x_m": site["x_m"], "pinned_ap": site["id"], "pinned_server": site["id"], **task}
     return [{**user, "id": f"on {site['id']} #{number + 1}"} for number in range(count)]
 
 
-def _pair(own: Values, pair: int) -> tuple[dict[str, Any], dict[str, Any], list[dict[str, Any]]]:
+def _pair(own: Values, pair: int) -> tuple[Row, Row, list[Row]]:
     data_mb, gigacycles, u, v = own["data_mb"], own["gigacycles"], int(own["ap_users"]), int(own["server_users"])
     bandwidth = formulas.upload_s(data_mb, u + 1, own["upload_s"])  # a speed and a time may change places
     speed = formulas.compute_s(gigacycles, v + 1, own["compute_s"])
-    ap: dict[str, Any] = {"id": f"ap {pair + 1}", "x_m": own.get("distance_m", 0.0), "bandwidth_mbps": bandwidth}
+    ap: Row = {"id": f"ap {pair + 1}", "x_m": own.get("distance_m", 0.0), "bandwidth_mbps": bandwidth}
     ap |= {
         "radius_m": math.hypot(ap["x_m"], own["dwell_s"] if "covered_s" in own else 1),
         "max_users": own.get("max_users", u + 1),
         "memory_gb": data_mb / 2000,
     }
     ap["alpha_per_h"] = own["ap_price"] and own["ap_price"] / formulas.ap_price(1, data_mb / 4, bandwidth)
-    server: dict[str, Any] = {"id": f"server {pair + 1}", "x_m": FAR_M * (pair + 1), "cpu_ghz": speed}
+    server: Row = {"id": f"server {pair + 1}", "x_m": FAR_M * (pair + 1), "cpu_ghz": speed}
     server["memory_gb"] = own.get("memory_gb", data_mb / 100)
     server["gamma_per_h"] = own["server_price"] and own["server_price"] / formulas.server_price(
         1, v * gigacycles, speed
@@ -148,7 +147,7 @@ def _pair(own: Values, pair: int) -> tuple[dict[str, Any], dict[str, Any], list[
     return ap, server, load + _pinned(server, v, own["now_s"], data_mb=held_mb / max(v, 1), gigacycles=gigacycles)
 
 
-def _taken_and_fastest(values: Values) -> tuple[dict[str, Any], dict[str, Any]]:
+def _taken_and_fastest(values: Values) -> tuple[Row, Row]:
     """A cloudlet whose one slot is taken sets t_k, and is on no menu."""
     half_s = values["least_latency_s"] / 2
     site = {

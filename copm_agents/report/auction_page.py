@@ -9,9 +9,10 @@ from copm_agents.auctions.audit import Finding, TableAudit
 from copm_agents.auctions.claims import AuctionProof
 from copm_agents.auctions.result import Auction
 from copm_agents.auctions.rules import Deal
+from copm_agents.errors import counted, listed
 from copm_agents.report.contrast import Told, UtilityCurve, contrast, curve_picture
 from copm_agents.report.pages import Page, Section
-from copm_agents.report.words import NOTHING, counted, exact_bid, listed, money, number
+from copm_agents.report.words import NOTHING, exact_bid, money, number
 from copm_agents.verification.verdict import PROVED, UNKNOWN
 
 MOST_NAMED = 3  # bidders in a sentence

@@ -7,10 +7,11 @@ import pandas as pd
 from copm_agents.auditing.audit import Audit
 from copm_agents.auditing.measures import correlation_of
 from copm_agents.auditing.regret import WAIT
+from copm_agents.errors import counted, listed
 from copm_agents.lies.prospect import KIND_SUFFIXES
 from copm_agents.report import counterexample_page, run_figures
 from copm_agents.report.pages import Page, Picture, Section, inputs_section
-from copm_agents.report.words import KIND_PHRASES, NOTHING, counted, dollars, listed, number
+from copm_agents.report.words import KIND_PHRASES, NOTHING, dollars, number
 from copm_agents.scenario.checkup import check_world
 from copm_agents.verification.view import LEAST_GAIN
 

@@ -7,13 +7,14 @@ from typing import Any, NamedTuple
 
 from copm_agents.auditing.counterexamples import Counterexample, Side
 from copm_agents.auditing.regret import WAIT
+from copm_agents.errors import counted, listed
 from copm_agents.lies.curve import field_curve
 from copm_agents.lies.prospect import Prospect, Trial
 from copm_agents.lies.split import PARTS, attempt_split
 from copm_agents.market.decisions import Cloud, Lottery, as_lottery
 from copm_agents.report.contrast import Told, UtilityCurve, contrast, curve_picture
 from copm_agents.report.pages import Section
-from copm_agents.report.words import NOTHING, counted, listed, number
+from copm_agents.report.words import NOTHING, number
 from copm_agents.verification.curve import corners
 
 

@@ -8,10 +8,11 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
+from copm_agents.errors import counted, listed
 from copm_agents.proof.claims import with_bound
 from copm_agents.report import counterexample_page, style
 from copm_agents.report.pages import Cell, Page, Picture, Section, inputs_section
-from copm_agents.report.words import MEASURES, NOTHING, counted, dollars, interval, listed, number, percent
+from copm_agents.report.words import MEASURES, NOTHING, dollars, interval, number, percent
 from copm_agents.studies.scorecard import OUTCOMES, PROOF, RATIONAL, STRATEGIC, Scorecard
 
 HEADS = {

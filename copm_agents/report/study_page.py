@@ -8,10 +8,11 @@ from pathlib import Path
 import pandas as pd
 
 from copm_agents.auditing.regret import LIES
+from copm_agents.errors import counted, listed
 from copm_agents.report import study_figures
 from copm_agents.report.pages import Page, Picture, Section, inputs_section
 from copm_agents.report.run_page import how_they_gain
-from copm_agents.report.words import MEASURES, counted, dollars, interval, listed, number, percent
+from copm_agents.report.words import MEASURES, dollars, interval, number, percent
 from copm_agents.strategies import BUILT_IN
 from copm_agents.studies.jobs import HONEST
 from copm_agents.studies.study import Study

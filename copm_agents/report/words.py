@@ -65,14 +65,6 @@ def interval(low: float, high: float, show: Callable[[float], str] = number) -> 
     return NOTHING if math.isnan(low) else f"{show(low)} to {show(high)}"
 
 
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
-
-
-def listed(items: list[str]) -> str:
-    return " and ".join([", ".join(items[:-1]), items[-1]]) if len(items) > 1 else "".join(items)
-
-
 class Label(NamedTuple):
     text: str
     unit: str

@@ -1,7 +1,6 @@
 """Which mechanism, and where is it weak? A row for each, from runs over seeds, an audit and a proof."""
 
 import functools
-import importlib.util
 import pickle
 from collections.abc import Iterator, Mapping
 from concurrent.futures import BrokenExecutor, as_completed
@@ -25,7 +24,7 @@ from copm_agents.scenario.world import World, announced, build_world
 from copm_agents.simulation.population import Mix, choose_mix, populate
 from copm_agents.simulation.results.runs import simulate
 from copm_agents.studies.statistics import estimate
-from copm_agents.verification.verdict import PROVED, REFUTED
+from copm_agents.verification.verdict import PROVED, REFUTED, has_solver
 
 OUTCOMES = ("share_served", "latency_s", "welfare", "revenue", "welfare_less_harm")
 STRATEGIC = "_strategic"
@@ -156,7 +155,7 @@ def score(scenario: Scenario, mechanism: Mechanism, seeds: int, sample: int) -> 
         )
 
     row |= {PROOF: None, "proof_pairs": None}
-    if importlib.util.find_spec("z3"):
+    if has_solver():
         from copm_agents.proof.prover import prove_claim
 
         claim = Claim.checked(None, None, None, world.settings.cloud_utility, world.settings.valuation)

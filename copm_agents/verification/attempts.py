@@ -18,6 +18,11 @@ class Attempts:
         outcome = self.kept[report] = self.look(report)
         return outcome
 
+    def keep_unless_it_fails(self, report: float) -> None:
+        """For a report that the code need not cope with, such as an exact tie."""
+        if (outcome := self.dare(report)) is not FAILED:
+            self.kept[report] = outcome
+
     def look(self, report: float) -> Outcome[float]:
         """The outcome of this report, for a check."""
         outcome = self.dare(report)
@@ -26,7 +31,7 @@ class Attempts:
         return outcome
 
     def dare(self, report: float) -> Outcome[float]:
-        """The outcome of a report that the code need not cope with, such as an exact tie."""
+        """The outcome of this report, which is `FAILED` if the code fails on it."""
         if report in self.kept:
             return self.kept[report]
         if report not in self.failures:

@@ -76,10 +76,8 @@ class _Walker:
 
     def add(self, piece: Piece) -> None:
         line = self._trace(piece)
+        self._add_ties(piece, line)
         self._go_on_to(line)
-        for tie in sorted(piece.ties):
-            if self.attempts.range.holds(tie) and self.attempts.dare(tie) is not FAILED:
-                self.attempts.keep(tie)
         truth, high = self.attempts.truth, self.attempts.range.high
         if piece.start * (1 + CLOSE) < truth < piece.until * (1 - CLOSE):
             self._check(line, truth, self.attempts.keep(truth))
@@ -103,6 +101,16 @@ class _Walker:
             if doubt := doubt_about_failure(failure, self.attempts.failures.get(piece.start)):
                 raise _Doubt(doubt) from None
             return Line(piece.start, FAILED)
+
+    def _add_ties(self, piece: Piece, line: Line) -> None:
+        """An exact tie may have an outcome that neither of the pieces beside it has."""
+        for tie in sorted(piece.ties):
+            if self.line is None or tie <= self.line.start:
+                continue
+            outcome = self.attempts.dare(tie)
+            is_like_a_side = any(self.attempts.same(outcome, side.at(tie), tie) for side in (self.line, line))
+            if outcome is not FAILED and not is_like_a_side:
+                self._go_on_to(Line(tie, outcome))
 
     def _go_on_to(self, line: Line) -> None:
         if self.line and self.line.goes_on_as(line):

@@ -119,7 +119,7 @@ class Remembers:
     history: tuple = ()
 
     def __call__(self, menu, report):
-        return broken.spoiled(menu, report, lambda pair: 1 * (len(self.history) > 500 and report.deadline_s < 99))
+        return broken.spoiled(menu, report, lambda pair: 1 * (len(self.history) > 50_000 and report.deadline_s < 99))
 
     def after(self, menu, report, outcome):
         return Remembers((*self.history, outcome))
@@ -204,7 +204,7 @@ def test_no_audit_of_long_menus_contradicts_a_proof_for_any_length():
     for seed in range(cases(40)):
         spec, _ = write_mechanism(seed, hiding=seed % 5 == 4, fields=("d", "menu.price[pair]", "menu.price.max()"))
         mechanism = find_mechanism(spec)
-        if not Prover(mechanism, claim, 60, print)._for_any_length():
+        if Prover(mechanism, claim, 60, print).holds_for_any_length():
             proved += 1
             assert audit_worlds(mechanism, claim, [4, 6, 9, 12]) is None, seed
     assert proved >= cases(3)

@@ -9,8 +9,8 @@ import pandas as pd
 from copm_agents.classroom.arrival import BillLine, Scene, capture
 from copm_agents.errors import CopmError, suggestion
 from copm_agents.lies.best import Lies, best_lies
+from copm_agents.lies.checks import checked_deadlines
 from copm_agents.lies.prospect import Trial
-from copm_agents.lies.sweep import sweep_deadline
 from copm_agents.market import formulas
 from copm_agents.market.decisions import Offer, as_lottery
 from copm_agents.mechanisms.mechanism import Mechanism
@@ -56,7 +56,7 @@ def explain_user(world: World, mechanism: Mechanism, user: str) -> Explanation:
     [scene] = capture(world, mechanism, rows.tolist())
     prospect = scene.prospect
     with blaming(world, scene.task.row):
-        told, sweep = prospect.attempt(scene.report), sweep_deadline(prospect)
+        told, sweep = prospect.attempt(scene.report), checked_deadlines(prospect)
         lies = best_lies(prospect.attempt(prospect.truth), sweep.trials)
     outcome, pairs = scene.drawn(told.decision), pair_table(scene)
     odds, lottery = np.zeros(len(pairs)), as_lottery(told.decision)

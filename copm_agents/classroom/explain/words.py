@@ -5,10 +5,11 @@ import math
 import pandas as pd
 
 from copm_agents.classroom.explain.tables import Explanation, Journey
+from copm_agents.errors import counted
 from copm_agents.lies.prospect import Trial
 from copm_agents.market.decisions import Lottery, Offer
 from copm_agents.report.pages import Page, Section
-from copm_agents.report.words import KIND_PHRASES, counted, dollars, number
+from copm_agents.report.words import KIND_PHRASES, dollars, number
 
 MOST_PAIRS = 30
 

@@ -3,7 +3,8 @@
 from collections.abc import Mapping
 from typing import Any
 
-from copm_agents.report.words import counted, dollars, exact_bid, listed, money, number
+from copm_agents.errors import counted, listed
+from copm_agents.report.words import dollars, exact_bid, money, number
 from copm_agents.verification.view import LEAST_GAIN
 
 Row = dict[str, Any]  # a student's task and result in one round

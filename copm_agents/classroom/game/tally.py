@@ -5,7 +5,8 @@ from statistics import fmean
 from typing import Any, NamedTuple
 
 from copm_agents.classroom.game.results import Row, is_auction, lied
-from copm_agents.report.words import NOTHING, counted, dollars
+from copm_agents.errors import counted
+from copm_agents.report.words import NOTHING, dollars
 from copm_agents.verification.view import LEAST_GAIN
 
 

@@ -8,10 +8,11 @@ from typing import Any, NamedTuple, TypeAlias
 
 from copm_agents.classroom.arrival import Scene
 from copm_agents.classroom.examples import RIVALS, ROOMY_S, TIGHT_S, VALUE, arriving, sealed_bids
+from copm_agents.errors import listed
 from copm_agents.lies.prospect import Trial
 from copm_agents.market.decisions import Offer
 from copm_agents.mechanisms.registry import BUILT_IN
-from copm_agents.report.words import listed, money, number
+from copm_agents.report.words import money, number
 
 Stop: TypeAlias = dict[str, Any]
 

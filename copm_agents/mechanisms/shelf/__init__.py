@@ -4,17 +4,17 @@ A docstring's first paragraph is the rule as students read it, and its second sa
 """
 
 from collections.abc import Callable
-from typing import Any, NamedTuple, TypeVar
+from typing import NamedTuple, TypeVar
 
-from copm_agents.mechanisms.mechanism import Changes
+from copm_agents.mechanisms.mechanism import Changes, Promises
+from copm_agents.plugins.plugin import Code
 
-Definition = TypeVar("Definition", bound=Callable[..., Any])
+Definition = TypeVar("Definition", bound=Code)
 
 
 class Shelved(NamedTuple):
-    definition: Callable[..., Any]
-    jointly_exact: bool
-    telling_deadlines: Changes | None
+    definition: Code
+    promises: Promises
 
 
 SHELF: dict[str, Shelved] = {}
@@ -23,10 +23,10 @@ SHELF: dict[str, Shelved] = {}
 def shelved(
     name: str, *, jointly_exact: bool = False, telling_deadlines: Changes | None = None
 ) -> Callable[[Definition], Definition]:
-    """Put a mechanism on the shelf. `Mechanism` explains the two promises, which tests hold it to."""
+    """Put a mechanism on the shelf. `Promises` explains the two options."""
 
     def add(definition: Definition) -> Definition:
-        SHELF[name] = Shelved(definition, jointly_exact, telling_deadlines)
+        SHELF[name] = Shelved(definition, Promises(jointly_exact, telling_deadlines))
         return definition
 
     return add

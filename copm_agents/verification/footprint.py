@@ -1,0 +1,107 @@
+"""Whether calls leave all that the code can reach as they found it. Every "what if" rests on that."""
+
+import io
+import pickle
+import random
+import types
+import zlib
+from collections import deque
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from copm_agents.plugins.reach import ATOMS, REBINDING, Reach, attributes, file_of
+from copm_agents.runtime.user_code import is_readable
+
+GENERATORS = (random.Random, np.random.Generator, np.random.RandomState, np.random.BitGenerator, np.random.SeedSequence)
+MISSING = object()
+
+Contents = list[tuple[object, object]]  # the parts of one object, each with a label
+
+
+class Footprint:
+    """The state of all that the code can reach, as it is now. Printing, logging and `lru_cache` leave no mark on it."""
+
+    def __init__(self, reach: Reach) -> None:
+        self._reach = reach
+        self._before = self._take()
+
+    def change(self) -> str:
+        """What calls have changed since, as the reason for a doubt; or "" if they have changed nothing."""
+        if not self._reach.is_whole:
+            return "it can reach more code and data than can be checked for changes"
+        for name, value in self._reach.objects.values():
+            if isinstance(value, Iterator) and not isinstance(value, io.IOBase):  # which cannot be looked into
+                return _changes(name)
+        for (name, before), (_, now) in zip(self._before, self._take(), strict=True):
+            if not _are_same(before, now):
+                return _changes(_changed_part(name, before, now))
+        return ""
+
+    def _take(self) -> list[tuple[str, Contents]]:
+        with REBINDING:
+            found = [(name, _contents(value)) for name, value in self._reach.objects.values()]
+            for namespace, name, _ in self._reach.variables.values():
+                found.append((name, [(None, namespace.get(name, MISSING))]))
+        found.append(("the state of Python's random generator", [(None, hash(random.getstate()))]))
+        found.append(("the state of numpy's random generator", [(None, pickle.dumps(np.random.get_state(False)))]))
+        return found
+
+
+def _changes(what: str) -> str:
+    return (
+        f"a call changes {what}, so it may answer one question in two ways; keep nothing from call to call, "
+        "and return odds instead of drawing"
+    )
+
+
+def _contents(value: object) -> Contents:
+    """One level deep, since each part that can change is among the objects reached too."""
+    if isinstance(value, types.CellType):
+        return [(None, _cell_contents(value))]
+    if isinstance(value, types.ModuleType | type):
+        members = vars(value).items() if is_readable(file_of(value)) else ()
+        return [(name, member) for name, member in members if not name.startswith(("__", "_abc_"))]
+    if isinstance(value, GENERATORS) and not isinstance(value, random.SystemRandom):
+        return [(None, hash(value.getstate()) if isinstance(value, random.Random) else pickle.dumps(value))]
+    if isinstance(value, np.ndarray):
+        return [(None, cell) for cell in value.flat] if value.dtype.hasobject else [(None, zlib.crc32(value.tobytes()))]
+    if isinstance(value, pd.DataFrame | pd.Series):
+        cells = pd.util.hash_pandas_object(value.astype(str) if _holds_objects(value) else value)
+        return [(None, zlib.crc32(cells.to_numpy().tobytes())), (None, str(value.axes[-1].tolist()))]
+    parts: list[object] = []
+    if isinstance(value, dict):
+        parts = [*value, *value.values()]
+    elif isinstance(value, list | set | deque | bytearray):
+        parts = list(value)
+    return [*((None, part) for part in parts), *attributes(value).items()]
+
+
+def _holds_objects(table: pd.DataFrame | pd.Series) -> bool:
+    return any(dtype == np.dtype(object) for dtype in pd.DataFrame(table).dtypes)
+
+
+def _cell_contents(cell: types.CellType) -> object:
+    try:
+        return cell.cell_contents
+    except ValueError:
+        return MISSING
+
+
+def _is_same(a: object, b: object) -> bool:
+    return a is b or (type(a) is type(b) and issubclass(type(a), ATOMS) and bool(a == b))
+
+
+def _are_same(before: Contents, now: Contents) -> bool:
+    if len(before) != len(now):
+        return False
+    return all(a[0] == b[0] and _is_same(a[1], b[1]) for a, b in zip(before, now, strict=True))
+
+
+def _changed_part(name: str, before: Contents, now: Contents) -> str:
+    """The name of the attribute that changed, or else that of the whole."""
+    old, new = dict(before), dict(now)
+    labels = [label for label in (*old, *new) if label is not None]
+    changed = (label for label in labels if not _is_same(old.get(label, MISSING), new.get(label, MISSING)))
+    return next((f"{name}.{label}" for label in changed), name)
