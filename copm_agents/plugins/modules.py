@@ -20,6 +20,7 @@ from copm_agents import limits
 
 Sources: TypeAlias = tuple[tuple[str, bytes], ...]  # by path from the plug-in's folder; its own file is the first
 
+SOURCE = "__source__"  # the global in which a module keeps the text that it was run from
 NEVER_BESIDE = {*sys.stdlib_module_names, "copm_agents"}
 
 
@@ -88,7 +89,8 @@ class _Package(importlib.abc.MetaPathFinder, importlib.abc.Loader):
         if found := self.files.get(f"{inside}/__init__") or self.files.get(inside):
             module.__file__ = str(self.folder / found[0])
             vars(module)["__builtins__"] = {**vars(builtins), "__import__": self._import}
-            exec(compile(importlib.util.decode_source(found[1]), module.__file__, "exec"), vars(module))
+            text = vars(module)[SOURCE] = importlib.util.decode_source(found[1])
+            exec(compile(text, module.__file__, "exec"), vars(module))
 
     def _import(self, name: str, globals: Any = None, locals: Any = None, fromlist: Any = (), level: int = 0) -> Any:
         top = name.partition(".")[0]

@@ -99,6 +99,8 @@ class Reach:
             self._waiting.append(Reached(name, value))
 
     def _look_into(self, name: str, value: object) -> None:
+        if is_for_output(value):
+            return
         if isinstance(value, types.FunctionType) and is_readable(value.__code__.co_filename):
             self._look_into_function(value)
         if isinstance(value, types.ModuleType | type):
@@ -173,8 +175,12 @@ _STANDARD = {name.lstrip("_") for name in sys.stdlib_module_names}
 
 
 def is_for_output(value: object) -> bool:
-    """Whether it is a stream, a logger or the like."""
-    return isinstance(value, io.IOBase) or str(type(value).__module__).partition(".")[0] in OUTPUT_PACKAGES
+    """Whether it is a stream, a logger or the like, or a part of a package that has nothing else."""
+    if isinstance(value, types.ModuleType):
+        module = value.__name__
+    else:
+        module = (value if isinstance(value, type | types.FunctionType) else type(value)).__module__
+    return isinstance(value, io.IOBase) or str(module).partition(".")[0] in OUTPUT_PACKAGES
 
 
 def attributes(value: object) -> dict[str, object]:

@@ -2,6 +2,10 @@
 
 Each traced value is worked out just as a plain call would, and its shadow is its slope. So each comparison has its
 plain result, and tells how far the number can rise before that result turns. An opaque value's slope is NaN.
+
+A constant may also be divided by the number, or by a linear function of it. So a value has two slopes: one against the
+number, and one against that reciprocal, scaled to be 1 at the piece's start. They are the real and the imaginary part
+of a complex shadow, so that numpy carries both through every sum and every rearrangement.
 """
 
 import cmath
@@ -14,21 +18,23 @@ import numpy as np
 
 from copm_agents import limits
 from copm_agents.tracing.path import Numeric, Operator, Path, Shadow, Subject, errors_may_be_caught
+from copm_agents.tracing.round_numbers import TINY
 from copm_agents.tracing.values import Array, Traced, Turns, is_traced, layers
 
 EQUALITIES = (operator.eq, operator.ne)
 JUST_PAST = 1e-9  # as a share of the start: how far back a tie may lie that the walk has stepped over
+LONGEST_RECIPROCAL = 1000  # times as far from its pole as it starts: a piece beyond that would lose too many digits
 
 
 class Piece(Path):
     """A call with the `variable` at `start`. Every comparison in it keeps its result for values below `until`.
 
     `until` is right only up to rounding, and `sharp_until` is exact, since there the variable itself was compared.
-    A piece that `may_overshoot` starts at an end that was not sharp. Its `ties` are values just before its start at
-    which a comparison may be an exact tie, with another result.
+    A piece `may_overshoot` if the last one ended near a tie. Its `ties` are values just before its start at
+    which a comparison may be an exact tie, with another result. One that is `at_a_pole` divides by 0.
     """
 
-    shadow_type = np.float64
+    shadow_type = np.complex128
 
     def __init__(self, start: float, subject: Subject, may_overshoot: bool = False) -> None:
         super().__init__(subject)
@@ -37,6 +43,9 @@ class Piece(Path):
         self.variable = Traced(self, start, 1.0)
         self._look_back = JUST_PAST * start if may_overshoot else 0.0
         self._why_opaque = ""
+        self._first_tie = math.inf  # at which a comparison may already have its other result
+        self.at_a_pole = False
+        self._past_pole = 0.0  # how far the start is past the value at which the reciprocal divides by 0, if it has one
 
     @property
     def sharp(self) -> bool:
@@ -46,6 +55,11 @@ class Piece(Path):
     def endless(self) -> bool:
         return self.until > limits.LARGEST
 
+    @property
+    def ends_near_a_tie(self) -> bool:
+        """Whether an exact tie at its end may take another path, and rounding may hide where that is."""
+        return not self.sharp and self._first_tie <= self.until * (1 + JUST_PAST)
+
     def parts(self, value: Numeric) -> tuple[Numeric, Shadow]:
         """The value and the slope of anything."""
         kind = type(value)
@@ -53,18 +67,22 @@ class Piece(Path):
             if value.pending:
                 self.resolve(value)
             return value.plain, value.shadow
-        return layers(self, value) if kind is list or kind is tuple else (value, 0.0)
+        return (value, 0.0) if kind is float else layers(self, value)
 
     def line_of(self, number: Numeric) -> tuple[float, float]:
         """The value and the slope of a number that the code returned."""
         value, slope = self.parts(number)
-        if not math.isfinite(slope):
+        if not cmath.isfinite(slope):
             self._lose_for_slope()
-        return float(value), float(slope)
+        if slope.imag:
+            self.lose("returns an amount that has {} as its divisor, which is not linear")
+        return float(value), float(slope.real)
 
     def wrap(self, plain: Numeric, shadow: Shadow) -> Numeric:
         if type(plain) is not np.ndarray:
-            return Traced(self, plain, float(shadow)) if shadow else plain
+            if type(shadow) is not float:
+                shadow = complex(shadow) if shadow.imag else float(shadow.real)
+            return Traced(self, plain, shadow) if shadow else plain
         if plain.dtype == np.float64:
             return Array(self, plain, shadow)
         if self.varies(shadow):
@@ -83,6 +101,10 @@ class Piece(Path):
             value.pending = None
 
     def combine(self, op: Operator, a: Numeric, b: Numeric) -> Numeric:
+        if op is operator.add and type(a) is Traced and type(b) is float:  # the commonest cases, made quick
+            return Traced(self, a.plain + b, a.shadow)
+        if op is operator.add and type(a) is float and type(b) is Traced:
+            return Traced(self, a + b.plain, b.shadow)
         (a_value, a_slope), (b_value, b_slope) = self.parts(a), self.parts(b)
         if op is operator.add or op is operator.sub:
             slope = op(a_slope, b_slope)
@@ -90,11 +112,15 @@ class Piece(Path):
             slope = op(a_slope, b_value) if self.varies(a_slope) else 0.0
         elif op is operator.mul and not self.varies(a_slope):
             slope = a_value * b_slope
+        elif op is operator.truediv and not self.varies(a_slope):
+            return self._reciprocal(a, b)
         else:
             return self.unknown(op, a, b)
         return self.wrap(op(a_value, b_value), slope)
 
     def compare(self, op: Operator, a: Numeric, b: Numeric) -> Numeric:
+        if type(a) is Traced and type(b) is Traced and a.shadow - b.shadow == 0:  # their gap stays as it is
+            return op(a.plain, b.plain)
         (a_value, a_slope), (b_value, b_slope) = self.parts(a), self.parts(b)
         result, slope = op(a_value, b_value), a_slope - b_slope
         root = None  # the value at which the two are equal, if that is known exactly
@@ -174,7 +200,7 @@ class Piece(Path):
 
     def extreme(self, array: Array, pick: Operator) -> Numeric:
         """An entry whose mask turns matters only once its other value could win. That spares a piece for each."""
-        if array.pending and (not array.pending.other or self._why_opaque):
+        if array.pending and (not array.pending.other or self._why_opaque or self._past_pole):
             self.resolve(array)
         index, turns = pick(array.plain), array.pending
         winner = self.element(array, index)
@@ -183,7 +209,7 @@ class Piece(Path):
             sign = 1 if pick is np.argmax else -1
             (value, slope), (other_values, other_slopes) = self.parts(winner), turns.other
             with np.errstate(all="ignore"):
-                behind, gaining = sign * (value - other_values), sign * (other_slopes - slope)
+                behind, gaining = sign * (value - other_values), sign * (other_slopes - slope).real
                 catches_up = np.where(gaining <= 0, math.inf, self.start + behind / gaining)
             at = np.fmax(turns.at, np.where(behind > 0, catches_up, -math.inf))
             first = at.argmin()
@@ -205,33 +231,71 @@ class Piece(Path):
             self._lose_for_slope()
         self.lose("uses {} as an index or a key; compare it with thresholds instead")
 
-    def _cut(self, until: float, sharp: bool) -> None:
+    def _reciprocal(self, constant: Numeric, divisor: Numeric) -> Numeric:
+        (numerator, _), (value, slope) = self.parts(constant), self.parts(divisor)
+        values, slopes = np.broadcast_arrays(np.asarray(value, float), np.asarray(slope, complex))
+        is_linear = (slopes.real != 0) & (slopes.imag == 0)
+        is_reciprocal = (slopes.real == 0) & (slopes.imag != 0) & np.isclose(slopes.imag, values, 1e-13, 0)
+        distances = values[is_linear] / slopes.real[is_linear]
+        past_pole = self._past_pole or (distances[0] if len(distances) else 0.0)
+        has_one_pole = np.allclose(distances, past_pole, 1e-12, 0) and math.isfinite(past_pole)
+        if not has_one_pole or not (is_linear | is_reciprocal | (slopes == 0)).all() or not np.isfinite(slopes).all():
+            return self.unknown(operator.truediv, constant, divisor)
+        if not past_pole:
+            self.at_a_pole = True
+            self._cut(math.nextafter(self.start, math.inf), sharp=False)
+            return self.wrap(numerator / value, 0.0)
+        self._past_pole = float(past_pole)
+        self._cut(self.start + (past_pole * (LONGEST_RECIPROCAL - 1) if past_pole > 0 else -past_pole), sharp=False)
+        result = numerator / value
+        shadow = np.where(is_linear, 1j * result, np.where(is_reciprocal, result / past_pole, 0.0))
+        return self.wrap(result, shadow if type(result) is np.ndarray else shadow.item())
+
+    def _course(self, gap: Numeric, slope: Shadow) -> tuple[Numeric, Numeric]:
+        """How fast a gap changes at the start, and the step after which it is 0."""
+        if not np.isfinite(slope).all():
+            self._lose_for_slope()
+        with np.errstate(all="ignore"):
+            if not self._past_pole:
+                return slope.real, np.divide(gap, -slope.real)
+            if np.any((slope.real != 0) & (slope.imag != 0)):
+                self.lose("compares {} with its own reciprocal, which is not linear")
+            rate = slope.real - slope.imag / self._past_pole
+            straight = np.divide(gap, -rate)
+            bend = np.where(slope.imag != 0, 1 - straight / self._past_pole, 1.0)
+            return rate, np.where(bend > 0, straight / bend, math.inf)
+
+    def _cut(self, until: float, sharp: bool, past_the_tie: bool = False) -> None:
+        if not past_the_tie and until < self._first_tie:
+            self._first_tie = float(until)
         if until < self.until:
             self.until = float(until)
         if sharp and until < self.sharp_until:
             self.sharp_until = float(until)
 
-    def _turn(self, op: Operator, result: bool, gap: float, slope: float, root: float | None) -> None:
+    def _turn(self, op: Operator, result: bool, gap: float, slope: Shadow, root: float | None) -> None:
         """End the piece where a comparison of two numbers, which differ by `gap`, gets another result."""
-        if not math.isfinite(slope):
-            self._lose_for_slope()
-        if not slope or not math.isfinite(gap):
+        if not slope:
             return
-        step, holds_at_the_tie = -gap / slope, op(0, 0) == result
+        if type(slope) is float and math.isfinite(slope):
+            step = -gap / slope
+        else:
+            slope, step = map(float, self._course(gap, slope))
+        if not math.isfinite(gap):
+            return
+        holds_at_the_tie = op(0, 0) == result
         if gap and (gap > 0) == (slope > 0):  # they are moving apart
-            if not holds_at_the_tie and root is None and -step <= self._look_back:
+            if not holds_at_the_tie and root is None and 0 < -step <= self._look_back:
                 self._note_tie(step)
             return
         if op not in EQUALITIES and op(slope, 0) == result:
             return
         until = self.start + step if root is None else float(root)
-        self._cut(math.nextafter(until, math.inf) if holds_at_the_tie else until, root is not None)
+        self._cut(math.nextafter(until, math.inf) if holds_at_the_tie else until, root is not None, holds_at_the_tie)
 
     def _mask(self, op: Operator, result: np.ndarray, gap: np.ndarray, slope: Shadow, root: Numeric) -> Numeric:
         """The result of a comparison of arrays, with where each entry turns. A test for equality ends the piece now."""
-        if not np.isfinite(slope).all():
-            self._lose_for_slope()
-        steps, holds_at_the_tie = gap / -slope, result == op(0, 0)
+        (slope, steps), holds_at_the_tie = self._course(gap, slope), result == op(0, 0)
         if self._look_back and root is None:
             for step in set(steps[(steps < 0) & (steps >= -self._look_back) & ~holds_at_the_tie].tolist()):
                 self._note_tie(step)
@@ -269,7 +333,8 @@ def pieces(subject: Subject, low: float, high: float) -> Iterator[Piece]:
             return
         # Where rounding has left us short of the breakpoint, go on in growing steps.
         is_stuck = not piece.sharp and piece.until - start <= 4 * max(nudge, math.ulp(start))
-        nudge = max(4 * nudge, math.ulp(max(start, 1e-9))) if is_stuck else 0.0
+        least_nudge = math.ulp(max(start, 1e-9) if nudge else start)  # the first step is to the very next number
+        nudge = max(4 * nudge, least_nudge) if is_stuck else 0.0
         following = max(piece.until, min(start + nudge, piece.sharp_until), math.nextafter(start, math.inf))
-        may_overshoot = not piece.sharp and following > math.nextafter(start, math.inf)
-        start = following
+        may_overshoot = piece.ends_near_a_tie and following > math.nextafter(start, math.inf)
+        start = max(following, TINY) if piece.at_a_pole else following

@@ -21,11 +21,24 @@ Numeric: TypeAlias = Any
 Shadow: TypeAlias = Any
 Operator: TypeAlias = Callable[..., Numeric]
 
+CALL_BEGINS = "_call_with_stand_ins"  # the function of ours that calls the user's
 UNLISTED = "which cannot be traced; use arithmetic, comparisons and numpy's basics there"
 
 
 class Lost(BaseException):
     """Ends a call that cannot be traced further. Catching it changes nothing, since the path has noted it."""
+
+
+class StandIn:
+    """What a user's code finds in the place of a library, or of a built-in class, during a traced call."""
+
+    __slots__ = ()
+    stood_for: Any
+
+
+def real_of(value: object) -> object:
+    """What a stand-in stands for; anything else itself."""
+    return value.stood_for if issubclass(type(value), StandIn) else value  # type: ignore[attr-defined]
 
 
 class Subject(NamedTuple):
@@ -141,7 +154,7 @@ def errors_may_be_caught() -> bool:
     """Whether the user's code that is running has a handler. An error would then be a turn that nothing records."""
     codes = (frame.f_code for frame, _ in traceback.walk_stack(None) if frame.f_code.co_exceptiontable)
     for code in codes:
-        if code.co_name == "_call_with_stand_ins":  # where the call began
+        if code.co_name == CALL_BEGINS:
             return False
         if is_readable(code.co_filename) and mentions(code).catches:
             return True

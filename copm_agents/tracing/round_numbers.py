@@ -3,6 +3,8 @@
 import math
 from collections.abc import Iterable
 
+TINY = 1e-30  # stands for the least number above 0 that can be divided by
+
 
 def roundings(value: float) -> Iterable[float]:
     """The roundest numbers on either side of it, and then ever closer ones."""

@@ -15,13 +15,24 @@ from collections.abc import Callable, Iterable
 import numpy as np
 
 from copm_agents.runtime.user_code import NUMERICAL, is_readable
-from copm_agents.tracing import operations, outside  # noqa: F401 - the first fills the list of operations
-from copm_agents.tracing.path import Numeric, Path
+from copm_agents.tracing import operations, outside, series, text  # noqa: F401 - two of them fill the lists of what is traced
+from copm_agents.tracing.path import Numeric, Path, StandIn, real_of
 from copm_agents.tracing.values import apply, is_traced
 
-# These modules of Python's own only hold numbers, or use their operators.
+# These modules of Python's own only hold numbers, use their operators, or ask them for their text.
 CARRIERS = {"abc", "bisect", "builtins", "collections", "contextlib", "copy", "dataclasses", "enum", "functools"}
-CARRIERS |= {"heapq", "importlib", "itertools", "numbers", "operator", "typing", "types"}
+CARRIERS |= {
+    "heapq",
+    "importlib",
+    "itertools",
+    "numbers",
+    "operator",
+    "typing",
+    "types",
+    "logging",
+    "warnings",
+    "pprint",
+}
 # The arrays that these make are traced from the start, so that traced numbers can be stored in them.
 FRESH = {np.zeros, np.ones, np.empty, np.full, np.array, np.zeros_like, np.ones_like, np.empty_like, np.full_like}
 
@@ -68,22 +79,21 @@ def stand_in(value: object, with_casts: bool) -> object:
     return Listed(value) if outside.tells_the_date(value) else value
 
 
-class Listed:
+class Listed(StandIn):
     """A module, or a function of a library. A call with a traced number goes by the list of operations."""
 
-    __slots__ = ("_members", "_real")
-    _real: Numeric
+    __slots__ = ("_members", "stood_for")
     _members: dict[str, object]
 
     def __init__(self, real: object) -> None:
-        object.__setattr__(self, "_real", real)
+        object.__setattr__(self, "stood_for", real)
         object.__setattr__(self, "_members", {})
 
     def __getattr__(self, name: str) -> object:
         if name in self._members:
             return self._members[name]
-        value = getattr(self._real, name)
-        if isinstance(self._real, np.ufunc) and callable(value):
+        value = getattr(self.stood_for, name)
+        if isinstance(self.stood_for, np.ufunc) and callable(value):
             return Listed(value)
         found = stand_in(value, running.has_casts)
         if type(found) is Listed:
@@ -91,19 +101,20 @@ class Listed:
         return found
 
     def __setattr__(self, name: str, value: object) -> None:
-        setattr(self._real, name, value)
+        setattr(self.stood_for, name, value)
 
     def __instancecheck__(self, value: object) -> bool:
-        return isinstance(value, self._real)
+        return isinstance(value, self.stood_for)
 
     def __call__(self, *arguments: object, **options: object) -> Numeric:
-        real, path = self._real, running.path
+        real, path = self.stood_for, running.path
         if path is None:
             return real(*arguments, **options)
         name = getattr(real, "__name__", "it")
         if outside.is_among(real, outside.CLOCKS):  # code often times itself, and only reports that
             return path.opaque(real(), f"calls {name}, {outside.TURNS_ON}")
-        if outside.draws_afresh(real, arguments, options) or outside.tells_the_date(real):
+        is_date_that_matters = outside.tells_the_date(real) and not text.goes_only_to_output(any_call=True)
+        if is_date_that_matters or outside.draws_afresh(real, arguments, options):
             path.lose(f"calls {name}, {outside.TURNS_ON}")
         result = apply(real, arguments, options)
         is_own_array = type(result) is np.ndarray and result.dtype == np.float64 and result.base is None
@@ -112,37 +123,29 @@ class Listed:
         return result
 
 
-def real_of(value: object) -> object:
-    """What a stand-in stands for; anything else itself."""
-    if type(value) is Listed:
-        return value._real
-    return value.real_class if isinstance(value, _ClassStandIn) else value
+class _ClassStandIn(StandIn, type):
+    """It makes a class that passes for `stood_for`, and that is called by way of `make`."""
 
-
-class _ClassStandIn(type):
-    """It makes a class that passes for `real_class`, and that is called by way of `make`."""
-
-    real_class: type
     make: Callable[..., object]
 
     def __call__(cls, *arguments: object, **options: object) -> object:
         return cls.make(*arguments, **options)
 
     def __instancecheck__(cls, value: object) -> bool:
-        return isinstance(value, cls.real_class)
+        return isinstance(value, cls.stood_for)
 
     def __subclasscheck__(cls, kind: type) -> bool:
-        return issubclass(kind, cls.real_class)
+        return issubclass(kind, cls.stood_for)
 
     def __eq__(cls, other: object) -> bool:
-        return real_of(other) is cls.real_class
+        return real_of(other) is cls.stood_for
 
     def __hash__(cls) -> int:
-        return hash(cls.real_class)
+        return hash(cls.stood_for)
 
 
 def _class_stand_in(real: type, make: Callable[..., object], **members: object) -> type:
-    return _ClassStandIn(real.__name__, (real,), {"real_class": real, "make": staticmethod(make), **members})
+    return _ClassStandIn(real.__name__, (real,), {"stood_for": real, "make": staticmethod(make), **members})
 
 
 def _cast(kind: type) -> type:

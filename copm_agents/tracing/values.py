@@ -5,6 +5,7 @@ Each has a `plain` value of the real type, and a `shadow` that says how it varie
 
 from __future__ import annotations
 
+import contextlib
 import functools
 import inspect
 import operator
@@ -15,6 +16,7 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from copm_agents.tracing.path import UNLISTED, Numeric, Operator, Path, Shadow
+from copm_agents.tracing.text import goes_only_to_output
 
 # An array's methods that do what numpy's function of that name does.
 METHODS = frozenset(
@@ -23,9 +25,11 @@ METHODS = frozenset(
 )
 PLAIN_NUMBERS = (float, int, bool, np.float64)
 TRACED_DTYPES = (np.float64, np.int64, np.bool_)
+AS_TEXT = "turns {} into text that may not only be printed or logged; give it straight to print or a logger"
 DEEPEST = 4  # levels of lists in which a traced value is looked for
 
 OPERATIONS: dict[object, Operator] = {}  # the list of what is traced, which `operations` fills
+OTHER_KINDS: dict[type, Operator] = {}  # by the type of an argument, what traces a call with it; `series` fills it
 
 
 class Unlisted(Exception):
@@ -45,7 +49,7 @@ class Turns(NamedTuple):
 
 def _forward(op: Operator, method: str) -> Callable[[Traced, object], Numeric]:
     def trace(self: Traced, other: object) -> Numeric:
-        if type(other) is float or type(other) is Traced:
+        if (type(other) is float or type(other) is Traced) and type(self) not in OTHER_KINDS:
             return getattr(self.path, method)(op, self, other)
         return _with_other_kinds(getattr(self.path, method), op, self, other, reflected=False)
 
@@ -54,7 +58,7 @@ def _forward(op: Operator, method: str) -> Callable[[Traced, object], Numeric]:
 
 def _reflected(op: Operator, method: str) -> Callable[[Traced, object], Numeric]:
     def trace(self: Traced, other: object) -> Numeric:
-        if type(other) is float:
+        if type(other) is float and type(self) not in OTHER_KINDS:
             return getattr(self.path, method)(op, other, self)
         return _with_other_kinds(getattr(self.path, method), op, self, other, reflected=True)
 
@@ -62,6 +66,11 @@ def _reflected(op: Operator, method: str) -> Callable[[Traced, object], Numeric]
 
 
 def _with_other_kinds(trace: Operator, op: Operator, own: Traced, other: object, reflected: bool) -> Numeric:
+    if special := OTHER_KINDS.get(type(own)) or OTHER_KINDS.get(type(other)):
+        try:
+            return special(op, (other, own) if reflected else (own, other), {})
+        except Unlisted:
+            own.path.lose(f"combines {{}} with a Series in a way {UNLISTED}")
     is_list_beside_a_float = isinstance(other, list | tuple) and not isinstance(own, np.ndarray | np.generic)
     if is_list_beside_a_float or other is None or isinstance(other, str):
         return NotImplemented
@@ -84,6 +93,7 @@ class Traced:
     """A number. `pending` is for comparisons that its path has not yet had to take into account."""
 
     __slots__ = ("path", "pending", "plain", "shadow")
+    __pandas_priority__ = 5000  # so that a Series leaves its operators to ours
 
     def __init__(self, path: Path, plain: Numeric, shadow: Shadow, pending: Turns | None = None) -> None:
         self.path, self.plain, self.shadow, self.pending = path, plain, shadow, pending
@@ -148,17 +158,34 @@ class Traced:
         return hash(self.path.whole(self))
 
     def __float__(self) -> float:
-        self.path.lose("takes a plain float of {}, as float(), C code and a store in a plain array do; leave that out")
+        why = "takes a plain float of {}, as float(), C code and a store in a plain array do; leave that out"
+        return float(self._for_output(why))
+
+    def __int__(self) -> int:
+        return int(self._for_output("rounds {}; compare it with thresholds instead"))
 
     def _refuse_rounding(self, *arguments: object) -> NoReturn:
         self.path.lose("rounds {}; compare it with thresholds instead")
 
-    __int__ = __trunc__ = __floor__ = __ceil__ = __divmod__ = __rdivmod__ = _refuse_rounding
+    __trunc__ = __floor__ = __ceil__ = __divmod__ = __rdivmod__ = _refuse_rounding
 
-    def _refuse_text(self, *arguments: object) -> NoReturn:
-        self.path.lose("turns {} into text; leave that out")
+    def __repr__(self) -> str:
+        return repr(self._for_output(AS_TEXT))
 
-    __repr__ = __str__ = __format__ = __reduce_ex__ = _refuse_text
+    def __str__(self) -> str:
+        return str(self._for_output(AS_TEXT))
+
+    def __format__(self, spec: str) -> str:
+        return format(self._for_output(AS_TEXT), spec)
+
+    def __reduce_ex__(self, protocol: object) -> NoReturn:
+        self.path.lose("pickles {}; leave that out")
+
+    def _for_output(self, why_not: str) -> Numeric:
+        """The plain value, if what is made of it can only be printed or logged."""
+        if not self.path.is_over and not goes_only_to_output():
+            self.path.lose(why_not)
+        return self.plain
 
     def __copy__(self) -> Self:
         return self
@@ -312,10 +339,9 @@ def apply(function: Operator, arguments: Sequence[object], options: Mapping[str,
         return function(*arguments, **options)
     operation = OPERATIONS.get(function)
     if operation and _takes(operation, len(arguments), tuple(options)):
-        try:
-            return operation(traced.path, *arguments, **options)
-        except Unlisted:
-            pass
+        special = next((OTHER_KINDS[type(own)] for own in arguments if type(own) in OTHER_KINDS), None)
+        with contextlib.suppress(Unlisted):
+            return special(function, arguments, options) if special else operation(traced.path, *arguments, **options)
     library = (getattr(function, "__module__", None) or "numpy").partition(".")[0]
     use = f"{library}'s {getattr(function, '__name__', 'code')}"
     return function(*settled(tuple(arguments), use), **settled(dict(options), use))
@@ -362,7 +388,7 @@ def layers(path: Path, value: Numeric) -> tuple[Numeric, Shadow]:
 def operand(path: Path, value: Numeric) -> Numeric:
     """The value as one that can be computed with. Other kinds, such as float32, have an arithmetic of their own."""
     kind = type(value)
-    if kind in PLAIN_NUMBERS or issubclass(kind, Traced):
+    if kind in PLAIN_NUMBERS or (issubclass(kind, Traced) and kind not in OTHER_KINDS):
         return value
     if issubclass(kind, list | tuple):
         plain, shadow = layers(path, value)
@@ -370,6 +396,7 @@ def operand(path: Path, value: Numeric) -> Numeric:
         return path.wrap(plain, shadow) if path.varies(shadow) else plain
     if (kind is np.ndarray or issubclass(kind, np.generic)) and value.dtype in TRACED_DTYPES:
         return value
+    kind = value.__class__
     library = kind.__module__.partition(".")[0]
     name = (
         f"{value.dtype} numbers" if library == "numpy" and hasattr(value, "dtype") else f"{library}'s {kind.__name__}"

@@ -11,7 +11,7 @@ from copm_agents.plugins.reach import mentions
 from copm_agents.runtime.user_code import is_readable
 from copm_agents.tracing.path import UNLISTED, Lost, Path
 from copm_agents.tracing.stand_ins import is_library
-from copm_agents.tracing.values import find_traced
+from copm_agents.tracing.values import find_traced, is_traced
 
 if TYPE_CHECKING:
     from _typeshed import TraceFunction
@@ -28,7 +28,7 @@ class Watch:
     def on_call(self, frame: FrameType, event: str, argument: object) -> "TraceFunction | None":
         module = frame.f_globals.get("__name__") or ""
         if is_library(module):
-            if not module.startswith("numpy") and find_traced(dict(frame.f_locals)) is not None:
+            if not module.startswith("numpy") and find_traced(dict(frame.f_locals)) is not None and not _defers(frame):
                 self.path.lose(f"passes {{}} to {module.partition('.')[0]}, {UNLISTED}")
         elif frame.f_code.co_exceptiontable and is_readable(frame.f_code.co_filename):
             frame.f_trace_lines = False
@@ -41,6 +41,13 @@ class Watch:
             if not issubclass(kind, ORDINARY) and mentions(frame.f_code).catches and _is_from_elsewhere(trace):
                 self.path.note_loss(f"catches a {kind.__name__} that tracing may have caused; do not catch that")
         return self._in_a_frame_with_a_handler
+
+
+def _defers(frame: FrameType) -> bool:
+    """Whether pandas is only finding out that an operator of a Series is to be left to a traced value."""
+    while frame.f_back and is_library(frame.f_back.f_globals.get("__name__") or ""):
+        frame = frame.f_back
+    return frame.f_code.co_name == "new_method" and is_traced(frame.f_locals.get("other"))
 
 
 def _is_from_elsewhere(trace: TracebackType) -> bool:

@@ -42,6 +42,13 @@ np.searchsorted(c, x), np.searchsorted(c, a, side="right"), np.sort(a).searchsor
 np.median(a), np.median([x, 1]), statistics.median([x, 1, 3]), statistics.median([x, 2]), statistics.mean([x, 0.1])
 statistics.median_low([x, 2]), statistics.median_high([x, 2]), statistics.fmean([x, 1])
 math.isclose(x, 2, abs_tol=0.45), np.repeat(x, 2), np.take(c, a.argmax()), a[True].shape
+2 / (x + 1) > 0.5, sorted([3 / (x + 1), 1, 0.3]).index(1), np.argsort(c / np.array([x + 1, 2, 5]))
+1 / (2 / (x + 1)), [round(x), x * x, math.sqrt(x), 7][-1]
+-3 / (x + 1) < -2 / (2 * x + 2) - 0.5, (c / (np.ones(3) * x + 1) > 0.7).sum()
+c[0] / (x - 2.1) > 2, c[0] / (x - 2.1) < -1
+s = a * pd.Series(c); np.asarray(s), s.argmax(), s[1], s.max(), s.tolist(), s.idxmin(), len(s), s.values
+s = pd.Series(c) * a + 1; (s > 3).tolist(), np.sort(s), np.argsort(s).tolist(), list(s / 2), np.where(s > c, a, 0)
+np.array(np.multiply(a, pd.Series(c))), (x * pd.Series(c)).sum(), isinstance(a - pd.Series(c), pd.Series)
 b = np.zeros(3); b[1] = x; b[2:] += a[0]; b
 b = a.copy(); view = b[:2]; view *= 2; b[0] = 7; view, b, a
 b = a + 0; alias = b; b -= c; b[b < 0] = np.inf; alias
@@ -79,6 +86,10 @@ frame = pd.DataFrame({"a": c}); frame["b"] = [x, x, x]; frame.round()["b"].tolis
 frame = pd.DataFrame({"a": c}); frame.loc[0, "a"] = x; frame.round()["a"].tolist()
 pd.DataFrame([{"a": x}]).select_dtypes("number").shape
 np.sign(a)
+(a * pd.Series(c, [2, 1, 0])).argmax()
+(a * pd.Series([1, np.nan, 2])).max()
+(a * pd.Series(c)).sort_values().index[0]
+2.0 in a * pd.Series(c)
 np.interp(x, c, c)
 np.unique(a)
 np.isclose(a, 1)

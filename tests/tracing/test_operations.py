@@ -66,7 +66,7 @@ def traced_linearly(function):
         for x in (x for x in POINTS if piece.start <= x < piece.until):
 
             def at(value, step=x - piece.start):
-                moved = value.plain + value.shadow * step if np.any(value.shadow) else value.plain
+                moved = value.plain + np.real(value.shadow) * step if np.any(value.shadow) else value.plain
                 return np.asarray(moved) if type(value.plain) is np.ndarray else type(value.plain)(moved)
 
             assert_same(spelled(found[0], at), spelled(function(x), None))
@@ -131,7 +131,8 @@ def test_each_listed_operation_is_tried_above(monkeypatch):
 
         monkeypatch.setitem(operations.OPERATIONS, function, noting)
     for line in (LINEAR + NOT_LINEAR).strip().split("\n"):
-        function, path = function_of(line), next(Execution(Solver(), [unknown("x") >= 0], X, []).paths())
+        function, paths = function_of(line), Execution(Solver(), [unknown("x") >= 0], X, []).paths()
+        path = next(paths)
         Program(function, for_path=as_table).call(path, function, path.symbol(unknown("x")))
     assert operations.OPERATIONS.keys() - used == set()
 
