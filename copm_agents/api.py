@@ -12,9 +12,10 @@ import pandas as pd
 from copm_agents import strategies as strategy_module
 from copm_agents.auctions import bidders as bidder_module
 from copm_agents.auctions.bidders import load_bidders
+from copm_agents.auctions.private import checked_range, checked_terms
+from copm_agents.auctions.registry import find_rule, shelf_in_words
 from copm_agents.auctions.repair import Repaired, seen_through
-from copm_agents.auctions.result import Auction, audit_auction
-from copm_agents.auctions.rules import find_rule, shelf_in_words
+from copm_agents.auctions.result import Auction, Scope, audit_auction
 from copm_agents.auditing.audit import SAMPLE, Audit, Questions, audit_world
 from copm_agents.classroom.explain.tables import Explanation, explain_user
 from copm_agents.errors import CopmError, listed
@@ -163,34 +164,49 @@ def auction(
     mechanism: Code = "second-price",
     *,
     settings: Mapping[str, Any] | None = None,
+    bids: tuple[float, float] | None = None,
+    owner: str | None = None,
+    private: Mapping[str, str] | None = None,
+    coalitions: int | None = None,
+    budget: float | None = None,
     repair: bool = False,
     prove: bool = False,
+    audit: bool = True,
+    sample: int | str | None = None,
     draws: int = 0,
     seed: int = 1,
     time_limit_s: float = 120,
+    jobs: int | None = None,
     out: PathLike | None = None,
     progress: Progress | None = None,
 ) -> Auction:
     """Each bidder's best lie in a sealed-bid auction, and the payment that would make its allocation truthful.
 
-    `repair` charges that payment instead. `draws` adds tables with the values drawn anew, and `prove` asks about all
-    values. The audit and the proof each have the time limit. `settings` say how to read the table.
+    `bids`, `owner`, `private` and `coalitions` say what can be lied about, and by whom together. `repair` charges
+    the truthful payment instead. `draws` adds tables with the values drawn anew, and `prove` asks about all values.
+    The audit and the proof each have the time limit. `settings` say how to read the table.
     """
-    table = load_bidders(bidders, settings or {})
+    table = load_bidders(bidders, settings or {}, owner)
+    table = dataclasses.replace(table, allowed=checked_range(bids, table))
+    terms, scope = checked_terms(table, owner, private, coalitions, budget), Scope.checked(audit, sample, draws, seed)
     verdict.require_time_limit(time_limit_s)
     with loading_within(time_limit_s):
         rule = seen_through(find_rule(mechanism), repair)
     if prove:
         verdict.require_solver()
     folder = _destination(out, "auction")
-    result = audit_auction(rule, table, draws, seed, time_limit_s, progress or notebook_progress("bidders"))
+    result = audit_auction(rule, table, terms, scope, time_limit_s, jobs, progress or notebook_progress("bidders"))
     if prove:
-        from copm_agents.auctions.proof import Prover
+        from copm_agents.auctions.proof.prover import Prover
 
-        result = dataclasses.replace(result, proof=Prover(rule, result.worst, time_limit_s).prove())
+        proved = result.rule if result.worst.seed is None else result.rule.with_seed(result.worst.seed)
+        result = dataclasses.replace(result, proof=Prover(proved, result.audit, time_limit_s).prove())
     if folder:
         options: dict[str, Any] = {"bidders": table.file, "mechanism": rule.spec, "settings": settings or {}}
         options |= {"repair": repair, "prove": prove, "draws": draws, "seed": seed, "time_limit_s": time_limit_s}
+        declared = {"bids": bids and list(map(str, table.allowed)), "owner": owner, "private": private}
+        options |= _given(declared | {"coalitions": coalitions and int(coalitions), "budget": budget and float(budget)})
+        options |= {"audit": audit, "sample": scope.sample or None}
         results.save(folder, "auction", None, options, _report().auction_files(result))
     return result
 

@@ -10,7 +10,10 @@ import pandas as pd
 
 from copm_agents.auctions.bidders import Bidders
 from copm_agents.errors import excerpt
+from copm_agents.tracing.path import Numeric
 from copm_agents.verification.view import Amount
+
+USUAL = {float, int, bool, np.float64, np.int64, np.bool_}
 
 
 class Answer(NamedTuple, Generic[Amount]):
@@ -33,8 +36,8 @@ def in_order(returned: object, bidders: Bidders, allocation_alone: bool) -> Answ
     return Answer(allocation, [0.0] * len(bidders) if allocation_alone else _entries("payments", payments, bidders))
 
 
-def as_floats(answer: Answer[object]) -> Answer[float]:
-    return Answer(_floats("allocation", answer.allocation), _floats("payment", answer.payments))
+def checked(answer: Answer[object]) -> Answer[float]:
+    return Answer(_numbers("allocation", answer.allocation), _numbers("payment", answer.payments))
 
 
 def _is_sized(value: object) -> TypeGuard[Sized]:
@@ -65,17 +68,40 @@ def _entries(what: str, entries: object, bidders: Bidders) -> Sequence[object]:
 
 
 def _by_labels(what: str, entries: pd.Series, bidders: Bidders) -> list[object]:
-    for labels in (range(len(bidders)), bidders.public.get("id", ())):  # a sorted table keeps its labels
-        if set(entries.index) == set(labels):
-            return entries.loc[list(labels)].tolist()
-    return entries.tolist()
+    """A sorted table keeps its labels. They are row numbers, or the cells of a column that tells the rows apart."""
+    index, public = entries.index, bidders.public
+    if index.is_(public.index):
+        return entries.tolist()
+    labels = set(index)
+    fitting = {name: cells.tolist() for name, cells in public.items() if _are_labels(cells, labels)}
+    if index.name in fitting:
+        return entries.loc[fitting[index.name]].tolist()
+    if labels == set(range(len(bidders))):
+        ids = [cells for cells in fitting.values() if list(map(str, cells)) == bidders.ids]
+        readings = [list(range(len(bidders))), *ids]
+    else:
+        readings = list(fitting.values()) or ([index.tolist()] if index.is_monotonic_increasing else [])
+    if not readings or any(reading != readings[0] for reading in readings) or not index.is_unique:
+        raise ValueError(
+            f"returned a Series as its {what}, whose index {excerpt(index.tolist(), 40)} does not tell which row is "
+            "which: it could be row numbers or ids. Return a list in the table's order"
+        )
+    return entries.loc[readings[0]].tolist()
 
 
-def _floats(what: str, entries: Sequence[object]) -> list[float]:
+def _are_labels(cells: pd.Series, labels: set[object]) -> bool:
+    return all(map(pd.api.types.is_scalar, cells)) and cells.is_unique and set(cells) == labels
+
+
+def _numbers(what: str, entries: Sequence[Numeric]) -> list[float]:
     entries = entries.tolist() if isinstance(entries, np.ndarray) else entries
-    found = []
-    for entry in entries:
-        if not isinstance(entry, float | int | numbers.Real | np.bool_) or not abs(float(entry)) < math.inf:
-            raise ValueError(f"returned the {what} {excerpt(entry)}; each must be one finite number, and not NaN")
-        found.append(float(entry) + 0.0)  # the sum turns -0.0 into 0.0
-    return found
+    if not set(map(type, entries)) <= USUAL or not math.isfinite(sum(entries, 0.0)):  # else there is no need to look
+        for entry in entries:
+            if not isinstance(entry, numbers.Real | np.bool_) or not math.isfinite(entry):
+                raise ValueError(f"returned the {what} {excerpt(entry)}; each must be one finite number, and not NaN")
+    return list(entries)
+
+
+def as_float(entry: float) -> float:
+    """An entry may be a whole number, a truth value or a fraction. The sum turns -0.0 into 0.0."""
+    return float(entry) + 0.0

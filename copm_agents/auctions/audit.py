@@ -1,146 +1,184 @@
-"""Each bidder's best lie, and whether its allocation could be made truthful."""
+"""The audit of one table: the best lie of each bidder, owner and coalition, as far as the time allows."""
 
+import dataclasses
 import functools
 import math
-from collections.abc import Callable
+import pickle
+import time
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 
+from copm_agents.auctions import rounding
 from copm_agents.auctions.bidders import Bidders
-from copm_agents.auctions.curve import Curve, Fall
-from copm_agents.auctions.repair import charge
+from copm_agents.auctions.dice import DRAWS
+from copm_agents.auctions.findings import CutShort, Finding, examine
+from copm_agents.auctions.private import Liar, Terms
+from copm_agents.auctions.repair import charged_deals
 from copm_agents.auctions.rules import Deal, Rule
-from copm_agents.tracing.round_numbers import roundings
-from copm_agents.verification.attempts import Attempts
-from copm_agents.verification.curve import corners, utility_curve
-from copm_agents.verification.verdict import method
-from copm_agents.verification.view import LEAST_GAIN, Numbers, Outcome, Range
+from copm_agents.runtime import parallel
+from copm_agents.runtime.quiet import quietly
+from copm_agents.runtime.time_limit import OutOfTime, seconds_left, time_limit
 
-ENDLESS = "the gain grows with the bid, without end"
-
-
-class Recorded:
-    """A bidder's view that answers from the corners of its curve, so that drawing it runs nobody's code."""
-
-    skips_failures = False
-    ranges: tuple[Range, ...] = (Range(),)
-
-    def __init__(self, value: float, corners: list[Deal]) -> None:
-        self.truth: Numbers = (value,)
-        self._bids, self._allocation, self._payments = zip(*corners, strict=True)
-
-    def plain(self, report: Numbers) -> Outcome[float]:
-        got, paid = (float(np.interp(report[0], self._bids, amounts)) for amounts in (self._allocation, self._payments))
-        return Outcome(None, (got,), (paid,))
-
-    def utility(self, outcome: Outcome[float]) -> float:
-        return self.truth[0] * outcome.allocation[0] - outcome.payments[0]
-
-    def noise(self, report: Numbers) -> float:
-        return LEAST_GAIN
-
-
-class Finding(NamedTuple):
-    """Of one bidder. `best` is the truth if no lie pays, and `lost` says why the regret is only a lower bound."""
-
-    truth: Deal
-    best: Deal
-    corners: list[Deal]
-    fall: Fall | None
-    myerson_payment: float
-    lost: str
-
-    @property
-    def regret(self) -> float:
-        return self.best.utility(self.truth.bid) - self.truth.utility(self.truth.bid)
-
-    def utilities(self, top: float) -> list[tuple[float, float]]:
-        """The corners of its true utility against its bid, from 0 to `top`."""
-        attempts = Attempts(Recorded(self.truth.bid, sorted({*self.corners, self.best})))
-        for corner in (*self.corners, self.best):
-            attempts.keep(corner.bid)
-        return corners(utility_curve(attempts, [], top, on_a_grid=False))
+THOROUGH, LIGHT = 960, 96  # the fewest calls of the cross-check for a whole table: the given one, and a drawn one
+MOST_LEAST_CHECKS = 150  # for one liar
+FIRST_LOOK_S, WORTH_A_POOL_S = 0.5, 6
 
 
 @dataclass(frozen=True)
 class TableAudit:
+    """`deals` are each row's when all tell the truth. `findings` are for those of the `liars` that were reached.
+
+    `late` is what ended it, if the time ran out. It `drew` if the auction did.
+    """
+
     bidders: Bidders
+    terms: Terms
+    deals: list[Deal]
+    liars: list[Liar]
     findings: list[Finding]
+    drew: bool
+    late: OutOfTime | None
 
     @functools.cached_property
-    def worst_row(self) -> int:
-        """The bidder with the greatest regret. If none has any, the one who gains most by the truth."""
-        found = self.findings
-        return max(range(len(found)), key=lambda k: (found[k].regret, found[k].truth.utility(found[k].truth.bid)))
+    def worst(self) -> Finding | None:
+        """That with the greatest regret. If none has any, the bidder who gains most by the truth."""
+        return max(
+            self.findings,
+            key=lambda found: (found.regret, not found.liar.is_coalition, found.truthful_utility),
+            default=None,
+        )
 
     @property
     def max_regret(self) -> float:
-        return self.findings[self.worst_row].regret
+        return self.worst.regret if self.worst else 0.0
 
     @property
-    def lost(self) -> str:
-        return next((finding.lost for finding in self.findings if finding.lost), "")
+    def doubt(self) -> str:
+        return next((found.doubt for found in self.findings if found.doubt and not found.is_cut_short), "")
+
+    @property
+    def spreading_doubt(self) -> str:
+        """One that is about the code, and not about some bids."""
+        return next((found.doubt for found in self.findings if found.spreads), "")
+
+    @property
+    def unreached(self) -> list[Liar]:
+        """Those who were left out, or not examined to the end."""
+        done = {found.liar for found in self.findings if not found.is_cut_short}
+        return [liar for liar in self.liars if liar not in done]
 
     @property
     def monotone(self) -> bool:
-        return not any(finding.fall for finding in self.findings)
+        return not any(found.fall for found in self.findings)
 
-    def table(self) -> pd.DataFrame:
-        rows = [
-            {
-                "id": name,
-                "value": found.truth.bid,
-                "allocation": found.truth.allocation,
-                "payment": found.truth.payment,
-                "truthful_utility": found.truth.utility(found.truth.bid),
-                "regret": found.regret,
-                "best_bid": found.best.bid,
-                "method": method(found.lost),
-                "monotone": found.fall is None,
-                "myerson_payment": found.myerson_payment,
-            }
-            for name, found in zip(self.bidders.ids, self.findings, strict=True)
-        ]
-        return pd.DataFrame(rows)
+    def utility_of(self, liar: Liar) -> float:
+        """When all tell the truth."""
+        return sum(self.deals[row].utility(self.deals[row].bid) for row in liar.rows)
+
+    @property
+    def revenue(self) -> float:
+        """What the auctioneer takes less what it pays, and 0 if that is only rounding."""
+        total = float(np.sum([deal.payment for deal in self.deals]))
+        return 0.0 if abs(total) <= rounding.of_sum(sum(abs(deal.payment) for deal in self.deals)) else total
+
+    @property
+    def within_budget(self) -> bool:
+        return is_within(self.revenue, self.terms.budget)
 
 
-def audit_table(rule: Rule, bidders: Bidders, each: Callable[[], None] = lambda: None) -> TableAudit:
-    truthful, findings = rule.answer(bidders.values, bidders), []
-    for row in range(len(bidders)):
-        rule.confirm(bidders.values, bidders, truthful)
-        findings.append(audit_bidder(rule, bidders, row))
-        each()
-    rule.confirm(bidders.values, bidders, truthful)
-    return TableAudit(bidders, findings)
+def is_within(revenue: float, budget: float | None) -> bool:
+    return revenue >= -(budget or 0.0) - rounding.of_sum(budget or 0.0)
 
 
-def audit_bidder(rule: Rule, bidders: Bidders, row: int) -> Finding:
-    curve = Curve(rule, bidders, row)
-    value, corners = curve.value, [charge(curve, corner) for corner in curve.corners]
-    truth = next(corner for corner in corners if corner.bid == value)
-    best, lost = max(corners, key=lambda corner: corner.utility(value) - curve.rounding(corner.bid)), curve.lost
-    # A search places each jump only so well, and Myerson's payments rest on those places.
-    slack = curve.rounding(best.bid) * (1000 if lost and rule.repaired else 1)
-    if best.utility(value) - truth.utility(value) > slack:
-        least = best.utility(value) - slack
-        best = _rounder(curve, best, lambda other: other.utility(value) >= least)
-        curve.confirm(best.bid)
-    else:
-        best = truth
-    if curve.grows and not rule.repaired:
-        lost = ENDLESS
-    if curve.fall is None:
-        return Finding(truth, best, corners, None, curve.myerson_payment(truth), lost)
-    peak, dip = curve.fall
-    high = _rounder(curve, dip, lambda other: other.bid > peak.bid and other.allocation <= dip.allocation)
-    low = _rounder(curve, peak, lambda other: other.bid < high.bid and other.allocation >= peak.allocation)
-    return Finding(truth, best, corners, Fall(low, high), math.nan, lost)
+class Job(NamedTuple):
+    rule: Rule
+    bidders: Bidders
+    terms: Terms
+    least_checks: int
+
+    def do(self, liar: Liar) -> Finding:
+        with quietly():
+            return examine(self.rule, self.bidders, self.terms, liar, self.least_checks)
 
 
-def _rounder(curve: Curve, outcome: Deal, serves: Callable[[Deal], bool]) -> Deal:
-    """The outcome of a bid nearby that is easier to read, if one serves as well."""
-    nearby = (charge(curve, curve.ask(bid)) for bid in roundings(outcome.bid if outcome.bid > 1e-300 else 0.5))
-    return next(filter(serves, nearby), outcome)
+def audit_table(
+    rule: Rule,
+    bidders: Bidders,
+    terms: Terms,
+    chosen: Sequence[Liar] | None = None,
+    checks: int = LIGHT,
+    jobs: int | None = 1,
+    each: Callable[[], None] = lambda: None,
+) -> TableAudit:
+    """Of the `chosen` liars, by default all. It raises OutOfTime only if not even the outcome is known by then."""
+    liars = terms.liars_in(bidders)
+    chosen = liars if chosen is None else chosen
+    # The audit of a repaired auction works out the payments of those that it covers.
+    pays_later = rule.repaired and len(chosen) == len(liars)
+    with quietly():
+        deals = rule.deals(bidders.values, bidders) if pays_later else charged_deals(rule, bidders)
+    job = Job(rule, bidders, terms, min(MOST_LEAST_CHECKS, max(3, checks // max(len(chosen), 1))))
+    findings, late = [], None
+    try:
+        for finding in _findings(job, chosen, jobs):
+            findings.append(finding)
+            each()
+    except CutShort as cut:
+        findings, late = findings + cut.findings, cut.late
+    if pays_later:
+        charged = {found.liar.rows: found.truth.deals[0] for found in findings}
+        deals = [charged.get((row,), deal._replace(payment=math.nan)) for row, deal in enumerate(deals)]
+    drew = rule.drew or any(found.doubt == DRAWS for found in findings)
+    return TableAudit(bidders, terms, deals, liars, _with_shared_doubt(findings), drew, late)
+
+
+def _with_shared_doubt(findings: list[Finding]) -> list[Finding]:
+    shared = next((found.doubt for found in findings if found.spreads), "")
+    return [dataclasses.replace(found, doubt=shared) for found in findings] if shared else findings
+
+
+def _findings(job: Job, liars: Sequence[Liar], jobs: int | None) -> Iterator[Finding]:
+    """In order. By default the work moves to all cores once it is seen to be long enough to repay starting them."""
+    workers, started_s = None if jobs is None else parallel.cores(jobs), time.monotonic()
+    for done, liar in enumerate(liars):
+        spent_s = time.monotonic() - started_s
+        if (
+            workers is None
+            and done
+            and spent_s > FIRST_LOOK_S
+            and spent_s / done * (len(liars) - done) > WORTH_A_POOL_S
+        ):
+            workers = parallel.cores(None) if parallel.can_travel(job) else 1
+        if workers and workers > 1 and len(liars) - done > 1:
+            yield from _on_cores(pickle.dumps(job), liars[done:], workers)
+            return
+        yield job.do(liar)
+
+
+def _on_cores(packed: bytes, liars: Sequence[Liar], workers: int) -> Iterator[Finding]:
+    ends_s = time.time() + seconds_left()  # by the one clock that processes share
+    cuts: list[CutShort] = []
+    for result in parallel.in_order(functools.partial(_do, packed, ends_s), liars, workers):
+        if isinstance(result, CutShort):
+            cuts.append(result)
+        else:
+            yield result
+    if cuts:
+        raise CutShort([found for cut in cuts for found in cut.findings], cuts[0].late)
+
+
+@functools.lru_cache(maxsize=1)
+def _unpacked(packed: bytes) -> Job:
+    return pickle.loads(packed)
+
+
+def _do(packed: bytes, ends_s: float, liar: Liar) -> Finding | CutShort:
+    job = _unpacked(packed)
+    try:
+        with time_limit(ends_s - time.time()):
+            return job.do(liar)
+    except CutShort as cut:
+        return cut

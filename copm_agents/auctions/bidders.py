@@ -4,8 +4,8 @@ import copy
 import functools
 import os
 import re
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, fields, replace
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +13,8 @@ import numpy as np
 import pandas as pd
 
 from copm_agents import limits
+from copm_agents.auctions.plain_table import PlainTable
+from copm_agents.auctions.sides import SIDES, side_of
 from copm_agents.errors import CopmError, excerpt
 from copm_agents.inputs.columns.headers import key
 from copm_agents.inputs.columns.numbers import MISSING, marks_shown, parse_numbers
@@ -23,12 +25,13 @@ from copm_agents.inputs.reading import read_sheet
 from copm_agents.inputs.sheets import Sheet
 from copm_agents.inputs.tables import FORMULA_START, Table, read_table, require_calculated
 from copm_agents.inputs.toml import Section, validate
+from copm_agents.verification.view import Range
 
 BUILT_IN = {
     "tasks": "Seven tasks that bid for a server's cores, each with a demand.",
     "traders": "Four buyers and four sellers.",
 }
-SIDES = {"buy": "buy", "buyer": "buy", "sell": "sell", "seller": "sell"}
+ANY_BID = Range()
 NUMERIC = re.compile(r"[-+−]?(?!0\d)[.,]?\d[\d.,\s'’]*([eE][-+]?\d+)?")  # but not 007, which is a name
 
 
@@ -38,7 +41,10 @@ class Reading(Section):
 
 @dataclass(frozen=True)
 class Bidders:
-    """`public` has every column but the value. `places` says where each row is, for messages."""
+    """`public` has every column but the value. `places` says where each row is, for messages.
+
+    Values and bids lie in the range `allowed`.
+    """
 
     name: str
     ids: list[str]
@@ -47,6 +53,7 @@ class Bidders:
     places: list[str]
     file: InputFile | None = None
     warnings: tuple[str, ...] = ()
+    allowed: Range = ANY_BID
 
     def __len__(self) -> int:
         return len(self.ids)
@@ -68,12 +75,42 @@ class Bidders:
     def with_values(self, values: Iterable[float]) -> "Bidders":
         return replace(self, values=[float(value) for value in values])
 
+    def with_entries(self, rows: Sequence[int], entries: Mapping[str, Sequence[float]]) -> "Bidders":
+        """The table as it is reported, with these entries for these rows."""
+        columns = {name: self.public[name].to_numpy().copy() for name in entries}
+        for name, cells in columns.items():
+            cells[list(rows)] = entries[name]
+        return replace(self, public=self.public.assign(**columns)) if columns else self
+
+    @property
+    def label(self) -> str:
+        """The table's name for a message."""
+        return self.file.label if self.file else self.name
+
+    @functools.cached_property
+    def weights(self) -> list[list[float]]:
+        """The public columns whose numbers are all above 0, by which an auction may scale the bids."""
+        columns = (cells.astype(float) for name, cells in self.public.select_dtypes("number").items() if name != "id")
+        return [cells.tolist() for cells in columns if (cells > 0).all()]
+
+    @functools.cached_property
+    def plain_table(self) -> PlainTable:
+        return PlainTable(self.public)
+
+    def __getstate__(self) -> dict[str, object]:
+        return {own.name: getattr(self, own.name) for own in fields(self)}
+
     def shown(self) -> pd.DataFrame:
         """A copy of what is public, which an auction is free to change."""
-        frame = self.public.copy()
+        frame = self._quick_to_index.copy()
         for name in self._containers:
             frame[name] = frame[name].map(copy.deepcopy)
         return frame
+
+    @functools.cached_property
+    def _quick_to_index(self) -> pd.DataFrame:
+        """pandas 3 keeps headers in Arrow, where finding one takes longer than a small auction."""
+        return self.public.set_axis(self.public.columns.astype(object), axis="columns")
 
     @functools.cached_property
     def _containers(self) -> list[str]:
@@ -86,7 +123,7 @@ class Bidders:
         return frame
 
 
-def load_bidders(source: Any, settings: Mapping[str, Any]) -> Bidders:
+def load_bidders(source: Any, settings: Mapping[str, Any], owner: str | None = None) -> Bidders:
     """From a built-in name, a path or a DataFrame. `settings` say how to read it, as in {"bidders.sheet": "May"}."""
     options = validate(Reading, _nested(settings), "the settings", 1).bidders
     if isinstance(source, str | os.PathLike):
@@ -99,9 +136,9 @@ def load_bidders(source: Any, settings: Mapping[str, Any]) -> Bidders:
     sheet, values = sheet.rows(slice(len(table))), _values(table, sheet)
     public = _public(sheet, table, options, source if isinstance(source, pd.DataFrame) else pd.DataFrame())
     if "side" in table.columns:
-        public["side"] = _sides(table)
+        public["side"] = [side_of(cell or "", table.at(row)) for row, cell in enumerate(table.columns["side"])]
     places = [table.at(row) for row in range(len(table))]
-    return Bidders(name, _ids(table), values, public, places, file, tuple(table.account.warnings))
+    return Bidders(name, _ids(table, owner), values, public, places, file, tuple(table.account.warnings))
 
 
 def _nested(settings: Mapping[str, Any]) -> dict[str, Any]:
@@ -135,21 +172,14 @@ def _values(table: Table, sheet: Sheet) -> list[float]:
     return values.tolist()
 
 
-def _ids(table: Table) -> list[str]:
+def _ids(table: Table, owner: str | None) -> list[str]:
     ids = pd.Series(table.columns.get("id", ()), dtype=object)
     if len(ids) and ids.is_unique:
         return ids.tolist()
-    if key(table.account.read.get("id", "")) == "id":
+    if key(table.account.read.get("id", "")) == "id" and key(owner or "") != "id":
         row = int(ids.duplicated().argmax())
         raise CopmError(f"{table.at(row)}: the id {excerpt(ids[row])} is repeated; give each bidder one of its own")
     return [str(row + 1) for row in range(len(table))]
-
-
-def _sides(table: Table) -> list[str]:
-    for row, side in enumerate(table.columns["side"]):
-        if (side or "").lower() not in SIDES:
-            raise CopmError(f"{table.at(row)}: side is {excerpt(side) if side else 'empty'}; write buy or sell")
-    return [SIDES[side.lower()] for side in table.columns["side"]]
 
 
 def _public(sheet: Sheet, table: Table, options: TableOptions, frame: pd.DataFrame) -> pd.DataFrame:

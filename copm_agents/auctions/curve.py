@@ -5,17 +5,19 @@ import itertools
 import math
 from typing import NamedTuple
 
-from copm_agents.auctions.bidders import Bidders
-from copm_agents.auctions.rules import Deal, Rule
-from copm_agents.auctions.view import A_BID, SUM_ERROR, BidderView
+from copm_agents.auctions.rules import Deal
+from copm_agents.auctions.view import A_BID, BidderView
+from copm_agents.tracing.round_numbers import TINY
 from copm_agents.verification import search
 from copm_agents.verification.attempts import Attempts
+from copm_agents.verification.cross_check import CONTRADICTED, off_the_curve
 from copm_agents.verification.pieces import walk
-from copm_agents.verification.verdict import DISAGREES
-from copm_agents.verification.view import Outcome
+from copm_agents.verification.view import FAILED, Outcome
 
 MOST_PIECES = 100_000
-EFFORT = search.Effort(curve_calls=400, most_calls=4000, precision=1e-10)
+EFFORT = search.Effort(curve_calls=400, most_calls=6000, precision=1e-15)
+CALLS_TO_A_CHECK = 3  # traced ones, to each plain call of the cross-check
+SEARCHED_REPORTS = 40  # likely ones, beside the grid and the others' bids
 
 
 class Fall(NamedTuple):
@@ -28,56 +30,67 @@ class Fall(NamedTuple):
 class Curve:
     """Its `corners` all come from plain calls. Between two of them it is straight, and after the last it is flat.
 
-    That is exact, unless `lost` says why the auction could not be traced and had to be searched. If it `grows`, utility
-    rises with the bid without end.
+    Once it is filled that is exact, unless `doubt` says why it was searched. If it `grows`, utility rises with the bid
+    without end.
     """
 
-    def __init__(self, rule: Rule, bidders: Bidders, row: int) -> None:
-        self.rule, self.bidders, self.row, self.value = rule, bidders, row, bidders.values[row]
-        self.view = BidderView(rule, bidders, [row])
-        self.attempts = Attempts(self.view)
-        self.attempts.keep(self.value)
-        self.lost, _, self.grows = walk(self.view, self.attempts, A_BID, MOST_PIECES)
-        if self.lost == DISAGREES:
-            self.confirm(self.value)
-        if self.lost:
-            top = 2 * max(bidders.values) or 1.0
-            rivals = sorted(bidders.values)[:: math.ceil(len(bidders) / search.GRID)]
-            search.search(self.attempts, [*rivals, 10 * top, 1000 * top], top, EFFORT)
-        self.corners = [_deal(bid, outcome) for bid, outcome in self.attempts.in_order()]
+    def __init__(self, view: BidderView) -> None:
+        self.view, self.attempts = view, Attempts(view)
+        self.sells = view.bidders.sells[view.rows[0]]
+        self.doubt, self.grows = "", False
 
-    def rounding(self, bid: float) -> float:
-        return SUM_ERROR * (self.bidders.total + bid)
+    def fill(self, doubt: str, least_checks: int) -> "Curve":
+        """By tracing and the cross-check; or by a search if one of them fails, or if there is a `doubt` already."""
+        attempts, self.doubt = self.attempts, doubt
+        attempts.keep(attempts.truth)
+        if not self.doubt:
+            self.doubt, traced_calls, self.grows = walk(self.view, attempts, A_BID, MOST_PIECES)
+        if not self.doubt:
+            likely = self.view.likely_bids(0, max(least_checks, traced_calls // CALLS_TO_A_CHECK))
+            for bid in off_the_curve(attempts, likely):
+                attempts.keep(bid)
+                self.doubt = CONTRADICTED
+        if self.doubt:
+            likely, top = self.view.likely_bids(0, SEARCHED_REPORTS), self.view.top
+            search.search(attempts, [*self.view.bidders.values, *likely, 10 * top, 1000 * top], top, EFFORT)
+        return self
 
-    def ask(self, bid: float) -> Deal:
-        return _deal(bid, self.attempts.look(bid))
+    @functools.cached_property
+    def corners(self) -> list[Deal]:
+        """Bids on which the auction fails are left out."""
+        return [_deal(bid, outcome) for bid, outcome in self.attempts.in_order() if outcome is not FAILED]
 
-    def confirm(self, bid: float) -> None:
-        bids = self.view.bids([bid])
-        self.rule.confirm(bids, self.bidders, self.rule.answer(bids, self.bidders))
+    def ask(self, bid: float) -> Deal | None:
+        """None if the bid is not allowed, or the auction fails on it."""
+        outcome = self.attempts.dare(bid) if self.attempts.range.holds(bid) else FAILED
+        return None if outcome is FAILED else _deal(bid, outcome)
 
     @functools.cached_property
     def fall(self) -> Fall | None:
         """The greatest drop in the allocation as the bid rises. None if the allocation is monotone."""
-        least = 1e-6 if self.lost else 1e-9  # a solver's whole numbers are that far off
+        least = 1e-6 if self.doubt else 1e-9  # a solver's whole numbers are that far off
         peak, falls = self.corners[0], []
         for corner in self.corners:
             if corner.allocation > peak.allocation + least:
                 peak = corner
-            elif corner.allocation < peak.allocation - least and corner.bid > peak.bid * (1 + 1e-9):
+            elif corner.allocation < peak.allocation - least and corner.bid > peak.bid * (1 + 1e-13):
                 falls.append(Fall(peak, corner))
         return max(falls, key=lambda fall: fall.lower.allocation - fall.higher.allocation, default=None)
 
     def myerson_payment(self, deal: Deal) -> float:
         """By parts, Myerson's formula is the sum of each rise in the allocation times the bid at which it comes.
 
-        A seller who sells whatever it asks has no payment that is finite.
+        Outside the range of bids, a bidder gets nothing. A seller who sells whatever it asks has no finite payment.
         """
-        if not self.bidders.sells[self.row]:
-            return _rises([*(corner for corner in self.corners if corner.bid < deal.bid), deal]) + 0.0
-        if abs(self.corners[-1].allocation) > 1e-9:
-            return math.copysign(math.inf, self.corners[-1].allocation)
-        return 0.0 - _rises([deal, *(corner for corner in self.corners if corner.bid > deal.bid)])
+        if not self.sells:
+            first = self.corners[0]
+            below = [corner for corner in self.corners if corner.bid < deal.bid]
+            return _rises([first._replace(allocation=0.0), *below, deal]) + 0.0
+        last = self.corners[-1]
+        if self.attempts.range.high == math.inf and abs(last.allocation) > 1e-9 and last.bid == max(self.attempts.kept):
+            return math.copysign(math.inf, last.allocation)
+        above = [corner for corner in self.corners if corner.bid > deal.bid]
+        return 0.0 - _rises([deal, *above, last._replace(allocation=0.0)])
 
 
 def _deal(bid: float, outcome: Outcome[float]) -> Deal:
@@ -85,11 +98,12 @@ def _deal(bid: float, outcome: Outcome[float]) -> Deal:
 
 
 def _rises(corners: list[Deal]) -> float:
-    return math.fsum((b.allocation - a.allocation) * _where_it_rises(a, b) for a, b in itertools.pairwise(corners))
+    steps = ((a, b) for a, b in itertools.pairwise(corners) if a.allocation != b.allocation)
+    return math.fsum((b.allocation - a.allocation) * _where_it_rises(a, b) for a, b in steps)
 
 
 def _where_it_rises(a: Deal, b: Deal) -> float:
     """Of two neighbours with only rounding between them, the one with fewer digits is the breakpoint itself."""
-    if b.bid - a.bid <= 1e-14 * b.bid + 1e-300:
+    if b.bid - a.bid <= 1e-14 * b.bid + TINY:
         return min(a.bid, b.bid, key=lambda bid: len(repr(bid)))
     return (a.bid + b.bid) / 2

@@ -1,44 +1,69 @@
 """Myerson's payments for any allocation rule (Myerson, 1981; Archer and Tardos, 2001)."""
 
+import dataclasses
 import functools
 import inspect
 import math
-from collections.abc import Callable
-from dataclasses import replace
-from typing import Any
 
 import pandas as pd
 
 from copm_agents.auctions.bidders import Bidders
 from copm_agents.auctions.curve import Curve
 from copm_agents.auctions.rules import Deal, Rule
+from copm_agents.auctions.sides import with_plain_sides
+from copm_agents.auctions.view import BidderView
+from copm_agents.plugins.plugin import Code
+from copm_agents.verification.view import Numbers, Outcome
+
+LEAST_CHECKS = 12  # plain calls of the cross-check, for each payment
 
 
 class Repaired:
     """An auction. Its parameters are those of its allocation rule."""
 
-    def __init__(self, allocate: Callable[..., Any]) -> None:
+    def __init__(self, allocate: Code) -> None:
         self.allocate = allocate
         self.__name__ = f"repaired {getattr(getattr(allocate, 'func', allocate), '__name__', 'auction')}"
         self.__signature__ = inspect.signature(allocate)
 
-    def __call__(self, bids: list[float], bidders: pd.DataFrame, **parameters: Any) -> tuple[list[float], list[float]]:
+    def __call__(
+        self, bids: list[float], bidders: pd.DataFrame, **parameters: object
+    ) -> tuple[list[float], list[float]]:
         rule = Rule(self.__name__, functools.partial(self.allocate, **parameters), repaired=True)
-        table = replace(Bidders.of(bids), public=bidders.reset_index(drop=True))
-        outcomes = rule.deals(table.values, table)
-        charged = [charge(Curve(rule, table, row), outcome) for row, outcome in enumerate(outcomes)]
-        return [outcome.allocation for outcome in charged], [outcome.payment for outcome in charged]
+        table = dataclasses.replace(Bidders.of(bids), public=with_plain_sides(bidders.reset_index(drop=True)))
+        deals = charged_deals(rule, table)
+        return [deal.allocation for deal in deals], [deal.payment for deal in deals]
 
 
-def charge(curve: Curve, outcome: Deal) -> Deal:
-    """The outcome with the payment that its rule really asks."""
-    if not curve.rule.repaired:
-        return outcome
-    payment = curve.myerson_payment(outcome)
+class ChargedView(BidderView):
+    """Several rows under a repaired rule. Each one's payment takes a curve of its own, given the others' bids."""
+
+    def plain(self, report: Numbers) -> Outcome[float]:
+        table = self.bidders.with_values(self.bids(report))
+        deals = self.rule.deals(table.values, table)
+        own = [charge(Curve(BidderView(self.rule, table, [row])).fill("", 0), deals[row]) for row in self.rows]
+        return Outcome(None, tuple(deal.allocation for deal in own), tuple(deal.payment for deal in own))
+
+
+def charged_deals(rule: Rule, bidders: Bidders) -> list[Deal]:
+    """What each row gets and really pays, when all bid their values."""
+    deals = rule.deals(bidders.values, bidders)
+    if not rule.repaired:
+        return deals
+    curves = (Curve(BidderView(rule, bidders, [row])).fill("", LEAST_CHECKS) for row in range(len(bidders)))
+    return list(map(charge, curves, deals))
+
+
+def charge(curve: Curve, deal: Deal) -> Deal:
+    """The deal with the payment that its rule really asks."""
+    view = curve.view
+    if not view.rule.repaired:
+        return deal
+    payment = curve.myerson_payment(deal)
     if math.isinf(payment):
-        problem = f"lets the seller in row {curve.row + 1} sell whatever it asks, so no finite payment is truthful"
-        raise curve.rule.fault(curve.bidders.values, f"{problem}; give the allocation a reserve price")
-    return outcome._replace(payment=payment)
+        problem = f"lets the seller in row {view.rows[0] + 1} sell whatever it asks, so no finite payment is truthful"
+        raise view.rule.fault(view.bidders.values, f"{problem}; give the allocation a reserve price, or use --bids")
+    return deal._replace(payment=payment)
 
 
 def seen_through(rule: Rule, repair: bool) -> Rule:

@@ -1,100 +1,230 @@
 """An auction audited on its table and on drawn ones, and proved if that was asked for."""
 
 import functools
-import itertools
+import math
+from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from copm_agents import limits
-from copm_agents.auctions.audit import TableAudit, audit_table
+from copm_agents.auctions import tables
+from copm_agents.auctions.audit import LIGHT, THOROUGH, TableAudit, audit_table
 from copm_agents.auctions.bidders import Bidders
-from copm_agents.auctions.claims import AuctionProof
+from copm_agents.auctions.dice import may_draw
+from copm_agents.auctions.private import Liar, Terms
+from copm_agents.auctions.proof.claims import AuctionProof
+from copm_agents.auctions.registry import require_fitting
 from copm_agents.auctions.rules import Rule
-from copm_agents.auctions.view import SUM_ERROR
-from copm_agents.errors import CopmError
+from copm_agents.errors import CopmError, counted, excerpt
 from copm_agents.runtime.parallel import Progress
+from copm_agents.runtime.quiet import quietly
 from copm_agents.runtime.showing import Shown
 from copm_agents.runtime.time_limit import OutOfTime, time_limit
-from copm_agents.verification.verdict import method, require_tolerance
+from copm_agents.verification.verdict import PROVED, require_tolerance
+
+SEEDS = 5  # under which an auction that draws is audited
+
+
+class Scope(NamedTuple):
+    """How much is audited: `sample` bidders of each table, or with None all; and `draws` more tables."""
+
+    sample: int | None = None
+    draws: int = 0
+    seed: int = 1
+
+    @classmethod
+    def checked(cls, audit: bool, sample: int | str | None, draws: int, seed: int) -> "Scope":
+        if not 0 <= draws <= limits.DRAWS or seed < 0:
+            raise CopmError(f"--draws takes 0 to {limits.DRAWS:,} and --seed 0 or more, not {draws} and {seed}")
+        if sample in (None, "all"):
+            sample = None
+        elif not isinstance(sample, int | np.integer) or sample < 1:
+            raise CopmError(f"the sample is {excerpt(sample)} bidders; give at least 1, or all")
+        if not audit and (sample or draws):
+            raise CopmError("--sample and --draws say what to audit, so they do not go with --no-audit")
+        return cls((sample and int(sample)) if audit else 0, draws, seed)
+
+    def chosen(self, bidders: Bidders, terms: Terms) -> list[Liar]:
+        """A sample's coalitions are those among its members."""
+        members = terms.bidders_in(bidders)
+        if self.sample is not None:
+            picked = np.random.default_rng([self.seed, len(members)]).permutation(len(members))[: self.sample]
+            members = [members[place] for place in sorted(picked)]
+        return members + terms.coalitions_of(members)
+
+
+class Audited(NamedTuple):
+    """One table's audit, under one of the fixed seeds if the auction draws. The given table is draw 0."""
+
+    draw: int
+    seed: int | None
+    audit: TableAudit
 
 
 @dataclass(frozen=True, repr=False)
 class Auction(Shown):
-    """`bidders` has a row for each bidder of the worst table, and `draws` one for each table; the given one is draw 0.
+    """The DataFrames `bidders`, `owners` and `coalitions` are about the worst table; `draws` has a row for each table.
 
-    `lost` is why the auction could not be traced, on any of them.
+    `doubt` is why the regret is a lower bound, on any of them. If it `ran_out` of time, not all were audited.
+    `own_revenue` is what a repaired auction's own payments would have brought on the worst table.
     """
 
     rule: Rule
-    worst: TableAudit
-    worst_draw: int
+    scope: Scope
+    worst: Audited
     draws: pd.DataFrame
-    lost: str
+    doubt: str
+    ran_out: bool
+    unanswered: str
+    time_limit_s: float
+    own_revenue: float = math.nan
     proof: AuctionProof | None = None
 
     def __repr__(self) -> str:
-        return f"<Auction {self.rule.name} among {len(self.worst.bidders)} bidders>"
+        return f"<Auction {self.rule.name} among {len(self.audit.bidders)} bidders>"
+
+    @property
+    def audit(self) -> TableAudit:
+        return self.worst.audit
+
+    @property
+    def is_whole(self) -> bool:
+        """Whether every lie that was declared has been looked for."""
+        is_proved = self.proof is not None and self.proof.verdict == PROVED
+        return is_proved or not (self.ran_out or self.audit.unreached)
+
+    @property
+    def within_budget(self) -> bool:
+        return bool(self.draws["within_budget"].all())
 
     @functools.cached_property
     def bidders(self) -> pd.DataFrame:
-        return self.worst.table()
+        return tables.bidders_table(self.audit)
+
+    @functools.cached_property
+    def owners(self) -> pd.DataFrame:
+        return tables.owners_table(self.audit)
+
+    @functools.cached_property
+    def coalitions(self) -> pd.DataFrame:
+        return tables.coalitions_table(self.audit)
 
     @functools.cached_property
     def summary(self) -> pd.DataFrame:
-        table = self.bidders
-        rounding = SUM_ERROR * table["value"].sum()
-        revenue = table["payment"].sum()
-        row = {
-            "mechanism": self.rule.name,
-            "bidders": len(table),
-            "welfare": (table["value"] * table["allocation"]).sum(),
-            "revenue": revenue if abs(revenue) > rounding else 0.0,
-            "no_deficit": revenue >= -rounding,
-            "worse_off": (table["truthful_utility"] < -rounding).sum(),
-            "max_regret": self.worst.max_regret,
-            "method": method(self.lost),
-        }
-        return pd.DataFrame([row])
+        row = {"mechanism": self.rule.name, **tables.summary_row(self.audit, bool(self.doubt or self.ran_out))}
+        return pd.DataFrame([row | {"within_budget": self.within_budget}])
+
+    def largest_gain(self) -> float:
+        """The most that any lie was found to gain, by the audit or in a proof's counterexample."""
+        refuting = self.proof.example if self.proof else None
+        return max(self.audit.max_regret, refuting.max_regret if refuting else 0.0)
 
     def passes(self, tolerance: float = 1e-9) -> bool:
-        """Whether no lie was found that gains more than that."""
+        """Whether every bidder was audited, no lie was found that gains more than that, and any budget is kept."""
         require_tolerance(tolerance)
-        return self.worst.max_regret <= tolerance
+        keeps_budget = self.audit.terms.budget is None or self.within_budget
+        return self.is_whole and keeps_budget and self.largest_gain() <= tolerance
 
 
 def audit_auction(
-    rule: Rule, bidders: Bidders, draws: int, seed: int, time_limit_s: float, progress: Progress | None
+    rule: Rule,
+    bidders: Bidders,
+    terms: Terms,
+    scope: Scope,
+    time_limit_s: float,
+    jobs: int | None = 1,
+    progress: Progress | None = None,
 ) -> Auction:
-    if not 0 <= draws <= limits.DRAWS or seed < 0:
-        raise CopmError(f"--draws takes 0 to {limits.DRAWS:,} and --seed 0 or more, not {draws} and {seed}")
-    rule.check(bidders)
-    rng, top = np.random.default_rng(seed), max(bidders.values) or 1.0
-    drawn = ([float(f"{value:.4g}") for value in rng.uniform(0, top, len(bidders))] for _ in range(draws))
-    done, total = 0, (draws + 1) * len(bidders)
+    require_fitting(rule, bidders)
+    if rule.repaired:
+        _require_one_row_each(bidders, terms)
+    rows: list[dict[str, object]] = []
+    worst: Audited | None = None
+    doubt, late, own_revenue = "", None, math.nan
+    try:
+        with time_limit(time_limit_s):
+            rule = with_chance_held(rule, bidders)
+            for audited in _audits(rule, bidders, terms, scope, jobs, progress):
+                rows.append(tables.draw_row(audited.draw, audited.audit))
+                doubt = doubt or audited.audit.doubt
+                if worst is None or _badness(audited) > _badness(worst):
+                    worst = audited
+                    own_revenue = _own_revenue(rule, audited.audit.bidders)
+                if late := audited.audit.late:
+                    break
+    except OutOfTime as out_of_time:
+        late = out_of_time
+    if worst is None:
+        stuck = f", when {late.unanswered}" if late and late.unanswered else ""
+        raise CopmError(
+            f"auction {rule.name!r}: the time limit of {time_limit_s:g} s ran out before it had an outcome{stuck}; "
+            "use fewer bidders, or raise --time-limit"
+        )
+    unanswered = late.unanswered if late else ""
+    draws = tables.draws_table(rows)
+    return Auction(rule, scope, worst, draws, doubt, late is not None, unanswered, time_limit_s, own_revenue)
+
+
+def with_chance_held(rule: Rule, bidders: Bidders) -> Rule:
+    """The rule under the first fixed seed, if it may draw. Its one call here is the only one that may print."""
+    held = rule.with_seed(0)
+    held.answer(bidders.values, bidders)
+    return held if held.drew or may_draw(rule.reach) else rule
+
+
+def _audits(
+    rule: Rule, bidders: Bidders, terms: Terms, scope: Scope, jobs: int | None, progress: Progress | None
+) -> Iterator[Audited]:
+    chosen = scope.chosen(bidders, terms)
+    done, total = 0, (scope.draws + 1) * len(chosen)
 
     def count() -> None:
         nonlocal done
         done += 1
         if progress:
-            progress(done, total)
+            progress(done, max(done, total))
 
-    def work() -> Auction:
-        rows, worst, lost = [], (0, first := audit_table(rule, bidders, count)), ""
-        others = (audit_table(rule, bidders.with_values(values), count) for values in drawn)
-        for draw, found in enumerate(itertools.chain([first], others)):
-            rows.append((draw, found.max_regret, method(found.lost), found.monotone))
-            worst = max(worst, (draw, found), key=lambda pair: (pair[1].max_regret, not pair[1].monotone))
-            lost = lost or found.lost
-        table = pd.DataFrame(rows, columns=["draw", "max_regret", "method", "monotone"])
-        return Auction(rule, worst[1], worst[0], table, lost)
+    for draw, table in enumerate(_tables(bidders, scope)):
+        checks = LIGHT if draw else THOROUGH
+        first = audit_table(rule, table, terms, chosen, checks, jobs, count)
+        yield Audited(draw, rule.seed if first.drew else None, first)
+        for seed in range(1, SEEDS) if first.drew else ():
+            total += len(chosen)
+            yield Audited(draw, seed, audit_table(rule.with_seed(seed), table, terms, chosen, LIGHT, jobs, count))
 
+
+def _tables(bidders: Bidders, scope: Scope) -> Iterator[Bidders]:
+    """The given one, and then those whose values are drawn from the least allowed to the highest given."""
+    yield bidders
+    rng, low = np.random.default_rng(scope.seed), bidders.allowed.low
+    top = max(bidders.values) if max(bidders.values) > low else min(low + 1, bidders.allowed.high)
+    for _ in range(scope.draws):
+        values = (float(f"{value:.4g}") for value in rng.uniform(low, top, len(bidders)))
+        yield bidders.with_values(min(max(value, low), bidders.allowed.high) for value in values)
+
+
+def _badness(audited: Audited) -> tuple[float, bool, bool]:
+    audit = audited.audit
+    return audit.max_regret, not audit.monotone, audit.terms.budget is not None and not audit.within_budget
+
+
+def _own_revenue(rule: Rule, bidders: Bidders) -> float:
+    """NaN unless the rule is a repair of an auction that has payments of its own."""
     try:
-        with time_limit(time_limit_s):
-            return work()
-    except OutOfTime:
-        raise CopmError(
-            f"auction {rule.name!r}: the time limit of {time_limit_s:g} s ran out with {done:,} of {total:,} bidders "
-            f"audited; use fewer bidders{' or draws' * bool(draws)}, or raise --time-limit"
-        ) from None
+        with quietly():
+            own = Rule(rule.spec, rule.function, seed=rule.seed)
+            return sum(deal.payment for deal in own.deals(bidders.values, bidders)) if rule.repaired else math.nan
+    except CopmError:
+        return math.nan
+
+
+def _require_one_row_each(bidders: Bidders, terms: Terms) -> None:
+    for owner in terms.bidders_in(bidders):
+        if len(owner.rows) > 1:
+            raise CopmError(
+                f"Myerson's repair needs one number for each bidder, and the owner {excerpt(owner.name)} has "
+                f"{counted(len(owner.rows), 'row')}; leave out --repair, or --owner"
+            )

@@ -1,13 +1,15 @@
 """The built-in auctions, written as a user would write them. Ties go to the earlier row, and losers pay nothing."""
 
+import heapq
 import math
-from collections.abc import Callable, Iterable
-from typing import Any, TypeAlias
+import operator
+from collections.abc import Callable
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
 
-Answer: TypeAlias = tuple[list[Any], list[Any]]  # the allocation and the payments
+Answer: TypeAlias = tuple[list[int], list[float]]  # the allocation and the payments
 
 GRAINS = 10**9  # in a unit of demand. Whole grains add up without rounding, so 0.1 and 0.2 fit in 0.3.
 
@@ -35,8 +37,15 @@ def knapsack_vcg(bids: list[float], bidders: pd.DataFrame, capacity: float) -> A
 
     Vickrey, 1961; Clarke, 1971; Groves, 1973.
     """
-    sizes, room = _in_grains(bidders, capacity)
-    return _with_externalities(bids, range(len(bids)), lambda among: _best_set(bids, among, sizes, room))
+    sizes, room = _in_grains(bidders["demand"].tolist(), capacity)
+    before = _best_before(bids, sizes, room)
+    after = _best_after(bids, sizes, before)
+    _, best = after[0][room]
+    winners, prices = _members(best), {}
+    for k in winners:
+        without = _members(_best_joined(before[k], after[k + 1]))
+        prices[k] = _externality(bids, without, [other for other in winners if other != k])
+    return _sold(bids, prices)
 
 
 def greedy_critical(bids: list[float], bidders: pd.DataFrame, capacity: float) -> Answer:
@@ -44,18 +53,19 @@ def greedy_critical(bids: list[float], bidders: pd.DataFrame, capacity: float) -
 
     After Lehmann, O'Callaghan and Shoham, 2002.
     """
-    sizes, room = _in_grains(bidders, capacity)
     demands = bidders["demand"].tolist()
-    order = _by_density(bids, demands)
-    prices = {}
-    for winner in _greedy_set(order, sizes, room):
-        prices[winner], left = 0.0, room
-        for other in order:
-            if other != winner and sizes[other] <= left:
-                left -= sizes[other]
-                if left < sizes[winner]:  # so it has to stay ahead of this one
-                    prices[winner] = bids[other] / demands[other] * demands[winner]
-                    break
+    sizes, room = _in_grains(demands, capacity)
+    prices: dict[int, float] = {}
+    unrivalled: list[tuple[int, int]] = []  # a heap of the winners who have kept nobody out so far, the largest first
+    for k in _by_density(bids, demands):
+        if sizes[k] <= room:
+            room -= sizes[k]
+            prices[k] = 0.0
+            heapq.heappush(unrivalled, (-sizes[k], k))
+            continue
+        while unrivalled and sizes[k] <= room - unrivalled[0][0]:  # without that winner, this one would have fitted
+            _, winner = heapq.heappop(unrivalled)
+            prices[winner] = bids[k] / demands[k] * demands[winner]
     return _sold(bids, prices)
 
 
@@ -64,9 +74,44 @@ def greedy_vcg(bids: list[float], bidders: pd.DataFrame, capacity: float) -> Ans
 
     The classic mistake; see Lehmann, O'Callaghan and Shoham, 2002.
     """
-    sizes, room = _in_grains(bidders, capacity)
-    order = _by_density(bids, bidders["demand"].tolist())
-    return _with_externalities(bids, order, lambda among: _greedy_set(among, sizes, room))
+    demands = bidders["demand"].tolist()
+    sizes, room = _in_grains(demands, capacity)
+    order = _by_density(bids, demands)
+    winners, prices = _greedy_set(order, sizes, room), {}
+    for k in winners:
+        without = _greedy_set([other for other in order if other != k], sizes, room)
+        prices[k] = _externality(bids, without, [other for other in winners if other != k])
+    return _sold(bids, prices)
+
+
+def assignment_vcg(bids: list[float], bidders: pd.DataFrame) -> Answer:
+    """Each owner gets at most one item, for the greatest total bid, and pays what its presence costs the other owners.
+
+    Leonard, 1983; the VCG auction for unit demand.
+    """
+    owners, items = bidders["owner"].tolist(), bidders["item"].tolist()
+    everyone = range(len(bids))
+    winners, prices = _best_matching(bids, list(everyone), owners, items), {}
+    for k in winners:
+        without = _best_matching(bids, [other for other in everyone if owners[other] != owners[k]], owners, items)
+        prices[k] = _externality(bids, without, [other for other in winners if other != k])
+    return _sold(bids, prices)
+
+
+def proportional_share(bids: list[float], bidders: pd.DataFrame, budget: float) -> Answer:
+    """Sellers win in rising order of ask per quality, until one asks more than its share of the budget by quality.
+
+    Singer, 2010. Each is paid the most that it could have asked and still won.
+    """
+    quality = bidders["quality"].tolist()
+    winners, total, rate = [], 0, math.inf
+    for k in sorted(range(len(bids)), key=lambda k: bids[k] / quality[k]):
+        if bids[k] > budget * quality[k] / (total + quality[k]):
+            rate = bids[k] / quality[k]
+            break
+        winners.append(k)
+        total += quality[k]
+    return _sold(bids, {}, {k: min(rate, budget / total) * quality[k] for k in winners})
 
 
 def midpoint(bids: list[float], bidders: pd.DataFrame) -> Answer:
@@ -95,15 +140,29 @@ def mcafee(bids: list[float], bidders: pd.DataFrame) -> Answer:
     return _sold(bids, dict.fromkeys(buyers[: trades - 1], bid), dict.fromkeys(sellers[: trades - 1], ask))
 
 
-SHELF: dict[str, Callable[..., Answer]] = {
-    function.__name__.replace("_", "-"): function
-    for function in (second_price, first_price, knapsack_vcg, greedy_critical, greedy_vcg, midpoint, mcafee)
+class Needs(NamedTuple):
+    """What an auction needs of a table: the one `side` that it takes, if so, and columns of labels and of amounts."""
+
+    side: str | None
+    labels: tuple[str, ...] = ()
+    amounts: tuple[str, ...] = ()
+
+
+NEEDS: dict[Callable[..., Answer], Needs] = {
+    second_price: Needs("buy"),
+    first_price: Needs("buy"),
+    knapsack_vcg: Needs("buy", amounts=("demand",)),
+    greedy_critical: Needs("buy", amounts=("demand",)),
+    greedy_vcg: Needs("buy", amounts=("demand",)),
+    midpoint: Needs(None, labels=("side",)),
+    mcafee: Needs(None, labels=("side",)),
+    assignment_vcg: Needs("buy", labels=("owner", "item")),
+    proportional_share: Needs("sell", amounts=("quality",)),
 }
-DOUBLE = (midpoint, mcafee)
-SIZED = (knapsack_vcg, greedy_critical, greedy_vcg)
+SHELF = {function.__name__.replace("_", "-"): function for function in NEEDS}
 
 
-def _sold(bids: list[float], buyers: dict[int, Any], sellers: dict[int, Any] | None = None) -> Answer:
+def _sold(bids: list[float], buyers: dict[int, float], sellers: dict[int, float] | None = None) -> Answer:
     """From the price of each who trades."""
     allocation, payments = [0] * len(bids), [0.0] * len(bids)
     for k, price in buyers.items():
@@ -122,12 +181,14 @@ def _highest(bids: list[float], count: int) -> list[int]:
     return order
 
 
-def _in_grains(bidders: pd.DataFrame, capacity: float) -> tuple[list[int], int]:
-    return [round(demand * GRAINS) for demand in bidders["demand"].tolist()], round(capacity * GRAINS)
+def _in_grains(demands: list[float], capacity: float) -> tuple[list[int], int]:
+    grains = {demand: round(demand * GRAINS) for demand in set(demands)}
+    return [grains[demand] for demand in demands], round(capacity * GRAINS)
 
 
 def _by_density(bids: list[float], demands: list[float]) -> list[int]:
-    return sorted(range(len(bids)), key=lambda k: -bids[k] / demands[k])
+    densities = list(map(operator.truediv, bids, demands))
+    return sorted(range(len(bids)), key=densities.__getitem__, reverse=True)  # which keeps equal ones in their order
 
 
 def _greedy_set(order: list[int], sizes: list[int], room: int) -> list[int]:
@@ -139,32 +200,75 @@ def _greedy_set(order: list[int], sizes: list[int], room: int) -> list[int]:
     return winners
 
 
-def _best_set(bids: list[float], among: list[int], sizes: list[int], room: int) -> list[int]:
-    """By dynamic programming, over the amounts of room that can be left when each bidder's turn comes."""
-    rooms = [{room}]
-    for k in among:
-        rooms.append(rooms[-1] | {left - sizes[k] for left in rooms[-1] if sizes[k] <= left})
-    best: dict[int, tuple[float, list[int]]] = {left: (0.0, []) for left in rooms.pop()}
-    for k in reversed(among):
-        without, best = best, {}
-        for left in rooms.pop():
-            best[left] = without[left]
-            if sizes[k] <= left:
-                total, chosen = without[left - sizes[k]]
-                if total + bids[k] >= without[left][0]:
-                    best[left] = total + bids[k], [k, *chosen]
-    return best[room][1]
+_Set: TypeAlias = tuple[float, int]  # some bidders' total bid, and a number whose bit k says if bidder k is among them
+NOBODY: _Set = (0.0, 0)
 
 
-def _with_externalities(bids: list[float], everyone: Iterable[int], choose: Callable[[list[int]], list[int]]) -> Answer:
-    everyone = list(everyone)
-    winners, prices = choose(everyone), {}
-    for winner in winners:
-        without = choose([k for k in everyone if k != winner])
-        displaced = sum(bids[k] for k in without if k not in winners)
-        let_in = sum(bids[k] for k in winners if k not in without and k != winner)
-        prices[winner] = displaced - let_in
-    return _sold(bids, prices)
+def _members(rows: int) -> list[int]:
+    return [k for k in range(rows.bit_length()) if rows >> k & 1]
+
+
+def _best_before(bids: list[float], sizes: list[int], room: int) -> list[dict[int, _Set]]:
+    """For each bidder's turn and each amount of room that can be left by then, the best set of the earlier ones."""
+    tables = [{room: NOBODY}]
+    for k, size in enumerate(sizes):
+        best = dict(tables[-1])
+        for left, (total, rows) in tables[-1].items():
+            if size <= left:
+                with_it, rival = total + bids[k], best.get(left - size)
+                if rival is None or with_it > rival[0]:
+                    best[left - size] = with_it, rows | 1 << k
+        tables.append(best)
+    return tables
+
+
+def _best_after(bids: list[float], sizes: list[int], before: list[dict[int, _Set]]) -> list[dict[int, _Set]]:
+    """For the same turns and amounts of room, the best set of that bidder and the later ones."""
+    tables = [dict.fromkeys(before[-1], NOBODY)]
+    for k, size in reversed(list(enumerate(sizes))):
+        later, best = tables[-1], {}
+        for left in before[k]:
+            best[left] = later[left]
+            if size <= left:
+                total, rows = later[left - size]
+                with_it = total + bids[k]
+                if with_it >= later[left][0]:
+                    best[left] = with_it, rows | 1 << k
+        tables.append(best)
+    return tables[::-1]
+
+
+def _best_joined(earlier: dict[int, _Set], later: dict[int, _Set]) -> int:
+    """The members of the best set that is made of an earlier and a later one."""
+    left = max(earlier, key=lambda left: earlier[left][0] + later[left][0])
+    return earlier[left][1] | later[left][1]
+
+
+def _best_matching(bids: list[float], among: list[int], owners: list[object], items: list[object]) -> list[int]:
+    """By dynamic programming over the owners and items that are taken, as far as a later row names them."""
+    claims = [frozenset({("owner", owners[k]), ("item", items[k])}) for k in among]
+    still_named = [frozenset().union(*claims[turn + 1 :]) for turn in range(len(among))]
+    states: list[set[frozenset[object]]] = [{frozenset()}]
+    for claim, named in zip(claims, still_named, strict=True):
+        free = {(taken | claim) & named for taken in states[-1] if taken.isdisjoint(claim)}
+        states.append({taken & named for taken in states[-1]} | free)
+    best = dict.fromkeys(states.pop(), NOBODY)
+    for k, claim, named in reversed(list(zip(among, claims, still_named, strict=True))):
+        later, best = best, {}
+        for taken in states.pop():
+            best[taken] = later[taken & named]
+            if taken.isdisjoint(claim):
+                total, rows = later[(taken | claim) & named]
+                if total + bids[k] >= best[taken][0]:
+                    best[taken] = total + bids[k], rows | 1 << k
+    return _members(best[frozenset()][1])
+
+
+def _externality(bids: list[float], without: list[int], beside: list[int]) -> float:
+    """The total bid of those who win `without` a bidder, less that of those who win `beside` it."""
+    displaced = sum(bids[k] for k in without if k not in beside)
+    let_in = sum(bids[k] for k in beside if k not in without)
+    return displaced - let_in
 
 
 def _order_book(bids: list[float], bidders: pd.DataFrame) -> tuple[list[int], list[int], int]:

@@ -1,33 +1,38 @@
 """Some rows of a table whose bids move together while the others bid their values, as the verifier sees them."""
 
 import math
+import numbers
+import random
 from collections.abc import Sequence
 
 import numpy as np
 
+from copm_agents.auctions import rounding
+from copm_agents.auctions.answers import as_float
 from copm_agents.auctions.bidders import Bidders
-from copm_agents.auctions.rules import Rule
+from copm_agents.auctions.rules import Deal, Rule
 from copm_agents.tracing.linear import Piece
-from copm_agents.tracing.path import Subject
+from copm_agents.tracing.path import Path, Subject
 from copm_agents.tracing.values import Scalar
-from copm_agents.verification.view import Amount, Numbers, Outcome, Range
+from copm_agents.verification.cross_check import likely_reports
+from copm_agents.verification.view import LEAST_GAIN, Amount, Numbers, Outcome, Range
 
 A_BID = Subject("a bid", follows_casts=True)
-SUM_ERROR = 1e-12  # as a share of the sum of the bids: what rounding may do to a payment
+MOST_WEIGHTS = 4  # public columns, by whose ratios the others' bids are scaled
 
 
 class BidderView:
     """An outcome has an entry for each of the `rows`, and no choice."""
 
-    skips_failures = False
+    skips_failures = True
 
     def __init__(self, rule: Rule, bidders: Bidders, rows: Sequence[int]) -> None:
         self.rule, self.bidders, self.rows = rule, bidders, rows
         self.truth: Numbers = tuple(bidders.values[row] for row in rows)
-        self.ranges = (Range(),) * len(rows)
+        self.ranges = (bidders.allowed,) * len(rows)
 
     def bids(self, report: Sequence[Amount]) -> list[Amount | float]:
-        """Everyone's."""
+        """Everyone's bids, with this report among them."""
         bids: list[Amount | float] = list(self.bidders.values)
         for row, bid in zip(self.rows, report, strict=True):
             bids[row] = bid
@@ -35,15 +40,14 @@ class BidderView:
 
     def plain(self, report: Numbers) -> Outcome[float]:
         allocation, payments = self.rule.answer(self.bids(report), self.bidders)
-        return Outcome(None, self._own(allocation), self._own(payments))
+        return Outcome(None, tuple(map(as_float, self._own(allocation))), tuple(map(as_float, self._own(payments))))
 
-    def traced(self, path: Piece, report: tuple[Scalar, ...]) -> Outcome[Scalar]:
-        plainly = self.bids([path.start])
+    def traced(self, path: Path, report: tuple[Scalar, ...]) -> Outcome[Scalar]:
+        plainly = self.bids([path.line_of(bid)[0] for bid in report]) if isinstance(path, Piece) else None
         allocation, payments = self.rule.traced(path, self.bids(report), self.bidders, plainly)
         outcome = Outcome(None, self._own(allocation), self._own(payments))
         for amount in (*outcome.allocation, *outcome.payments):
-            is_number = isinstance(amount, int | float | np.number | np.bool_) or hasattr(amount, "as_integer_ratio")
-            if not is_number or not math.isfinite(path.line_of(amount)[0]):
+            if not isinstance(amount, numbers.Real | np.bool_) or not path.classify(math.isfinite, amount + 0.0):
                 raise self.rule.fault(plainly, "returned what is no finite number")
         return outcome
 
@@ -52,7 +56,49 @@ class BidderView:
         return sum(value * got - paid for value, got, paid in entries)
 
     def noise(self, report: Numbers) -> float:
-        return 10 * SUM_ERROR * (self.bidders.total + sum(report))
+        return 10 * rounding.of_sum(self.bidders.total + sum(report))
+
+    def deals(self, report: Numbers, outcome: Outcome[float]) -> list[Deal]:
+        return list(map(Deal, report, outcome.allocation, outcome.payments))
+
+    @property
+    def top(self) -> float:
+        """A bid well above all the values."""
+        return min(2 * max(self.bidders.values) or 1.0, self.bidders.allowed.high)
+
+    def likely_bids(self, place: int, most: int) -> list[float]:
+        """For one of its rows: the numbers in the code, the others' bids, and those by the ratios of public columns."""
+        row, values = self.rows[place], self.bidders.values
+        rivals = random.Random(row).sample(range(len(values)), min(len(values), most // 3 + 1))
+        scaled = [
+            tie
+            for weights in self.bidders.weights[:MOST_WEIGHTS]
+            for rival in rivals
+            if weights[rival] != weights[row]
+            for tie in (values[rival] * weights[rival] / weights[row], values[rival] / weights[rival] * weights[row])
+        ]
+        return likely_reports(self.rule.hints, [values[rival] for rival in rivals], scaled, self.bidders.allowed, most)
 
     def _own(self, entries: Sequence[Amount]) -> tuple[Amount, ...]:
-        return tuple(entries[row] for row in self.rows)
+        return tuple([entries[row] for row in self.rows])
+
+
+class Recorded:
+    """One bidder's view that answers from the corners of its curve, so that drawing it runs nobody's code."""
+
+    skips_failures = False
+
+    def __init__(self, truth: Numbers, corners: list[Deal]) -> None:
+        self.truth = truth
+        self._bids, self._allocation, self._payments = zip(*corners, strict=True)
+        self.ranges: tuple[Range, ...] = (Range(self._bids[0]),)
+
+    def plain(self, report: Numbers) -> Outcome[float]:
+        got, paid = (float(np.interp(report[0], self._bids, amounts)) for amounts in (self._allocation, self._payments))
+        return Outcome(None, (got,), (paid,))
+
+    def utility(self, outcome: Outcome[float]) -> float:
+        return self.truth[0] * outcome.allocation[0] - outcome.payments[0]
+
+    def noise(self, report: Numbers) -> float:
+        return LEAST_GAIN

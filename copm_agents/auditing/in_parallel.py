@@ -4,13 +4,10 @@ import functools
 import itertools
 import pickle
 import time
-from collections import deque
-from concurrent.futures import BrokenExecutor
 from typing import Any, Protocol
 
 import numpy as np
 
-from copm_agents.errors import CopmError
 from copm_agents.runtime import parallel
 from copm_agents.simulation.engine import Simulation
 
@@ -37,7 +34,7 @@ def map_over_users(job: Job, model: Simulation, jobs: int | None, progress: para
     while done < users:
         spent_s = time.monotonic() - started_s
         if not workers and spent_s > FIRST_LOOK_S and spent_s / done * (users - done) > WORTH_A_POOL_S:
-            workers = parallel.cores(None) if _can_travel(job) else 1
+            workers = parallel.cores(None) if parallel.can_travel(job) else 1
         if workers > 1:
             return found + _on_cores(pickle.dumps(job), done, users, workers, report)
         found.append(job.do(model, done := min(done + size, users)))
@@ -46,26 +43,12 @@ def map_over_users(job: Job, model: Simulation, jobs: int | None, progress: para
     return found
 
 
-def _can_travel(job: Job) -> bool:
-    try:
-        return bool(pickle.dumps(job))
-    except CopmError:
-        return False
-
-
 def _on_cores(packed: bytes, start: int, stop: int, workers: int, report: parallel.Progress) -> list[Any]:
     edges = np.unique(np.linspace(start, stop, workers * PIECES_PER_WORKER + 1).astype(int)).tolist()
-    waiting, running, found = deque(itertools.pairwise(edges)), deque[Any](), []
-    with parallel.pool(workers) as executor:
-        try:
-            while waiting or running:
-                while waiting and len(running) < 3 * workers:
-                    running.append((waiting[0][1], executor.submit(_do, packed, *waiting.popleft())))
-                done, future = running.popleft()
-                found.append(future.result())
-                report(done, stop)
-        except BrokenExecutor:
-            raise CopmError("a worker process died, and may have run out of memory; try again with --jobs 1") from None
+    found = []
+    for result in parallel.in_order(functools.partial(_do, packed), itertools.pairwise(edges), workers):
+        found.append(result)
+        report(edges[len(found)], stop)
     return found
 
 
@@ -76,7 +59,8 @@ def _started(packed: bytes) -> tuple[Job, Simulation]:
     return job, job.start()
 
 
-def _do(packed: bytes, start: int, stop: int) -> Any:
+def _do(packed: bytes, stretch: tuple[int, int]) -> Any:
+    start, stop = stretch
     job, model = _started(packed)
     model.run_before(start)
     return job.do(model, stop)

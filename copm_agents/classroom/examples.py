@@ -5,7 +5,8 @@ import functools
 import pandas as pd
 
 from copm_agents.auctions.bidders import Bidders
-from copm_agents.auctions.rules import Deal, find_rule
+from copm_agents.auctions.registry import find_rule
+from copm_agents.auctions.rules import Deal
 from copm_agents.classroom.arrival import Scene, capture
 from copm_agents.mechanisms.mechanism import Mechanism
 from copm_agents.scenario.loading import load_scenario

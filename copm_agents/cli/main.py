@@ -3,6 +3,7 @@
 import functools
 import gc
 import io
+import math
 import os
 import re
 import shlex
@@ -20,10 +21,10 @@ from copm_agents.cli import options as opt
 from copm_agents.errors import CopmError, InputWarning
 from copm_agents.runtime.parallel import collect_garbage_seldom
 from copm_agents.runtime.time_limit import OutOfTime, on_stuck_call
-from copm_agents.verification.verdict import EXIT_STATUS, require_tolerance
+from copm_agents.verification.verdict import EXIT_STATUS, REFUTED, UNKNOWN, require_tolerance
 
 if TYPE_CHECKING:
-    from copm_agents import Study
+    from copm_agents import Auction, Study
 
 app = typer.Typer(
     help="Does it pay to lie to this mechanism? Start with: copm scorecard",
@@ -192,6 +193,16 @@ def auction(
     mechanism: Annotated[
         str, Option(metavar="NAME", help="Such as first-price, greedy-vcg:10 or FILE.py:name.")
     ] = "second-price",
+    bids: Annotated[str | None, Option(metavar="LOW:HIGH", help="The range of values and bids.")] = None,
+    owner: Annotated[str | None, Option(metavar="COLUMN", help="Rows with the same cell are one bidder.")] = None,
+    private: Annotated[
+        list[str] | None, Option(metavar="COLUMN:WAY", help="A column that can be misreported, as in deadline:down.")
+    ] = None,
+    coalitions: Annotated[int | None, Option(metavar="N", help="Up to N bidders lie together.")] = None,
+    budget: Annotated[float | None, Option(metavar="DOLLARS", help="What the auctioneer may pay out.")] = None,
+    audit: Annotated[bool, Option(help="Look for lies, and do not give the outcome alone.")] = True,
+    sample: Annotated[str, Option(metavar="N", help="Audit only so many bidders.")] = "all",
+    jobs: opt.Jobs = None,
     repair: Annotated[bool, Option("--repair", help="Charge Myerson's payments instead of its own.")] = False,
     prove: Annotated[
         bool, Option("--prove", help="Ask about all values. Exits with 0 if proved, 1 if refuted and 3 if unknown.")
@@ -210,12 +221,22 @@ def auction(
     from copm_agents.cli.printing import progress_shown, say
 
     require_tolerance(tolerance)
+    if check and not audit and not prove:
+        raise CopmError("--check needs an audit or a proof; leave out --no-audit")
     folder = opt.folder(out, "auction", Path(bidders).name.partition(".")[0], mechanism, *["repaired"] * repair)
     with progress_shown("bidder", patience_s=3) as progress:
         result = copm.auction(
             bidders,
             mechanism,
             settings=opt.changes(sets, None),
+            bids=opt.bid_range(bids),
+            owner=owner,
+            private=opt.private_columns(private),
+            coalitions=coalitions,
+            budget=budget,
+            audit=audit,
+            sample=int(sample) if sample.isdecimal() else sample.lower(),
+            jobs=jobs,
             repair=repair,
             prove=prove,
             draws=draws,
@@ -226,10 +247,28 @@ def auction(
         )
     _show(result, folder)
     if check:
-        say(f"{_checked(result.passes(tolerance), tolerance)}.", "bold")
-        if not result.passes(tolerance):
-            raise typer.Exit(1)
-    raise typer.Exit(EXIT_STATUS[result.proof.verdict] if result.proof else 0)
+        say(_auction_check(result, tolerance), "bold")
+    raise typer.Exit(_auction_status(result, check, tolerance))
+
+
+def _auction_check(result: "Auction", tolerance: float) -> str:
+    if result.largest_gain() > tolerance:
+        return f"{_checked(False, tolerance)}."
+    if result.audit.terms.budget is not None and not result.within_budget and not math.isnan(result.audit.revenue):
+        return f"Check failed: the auctioneer goes over its budget of ${result.audit.terms.budget:g}."
+    if not result.passes(tolerance):
+        return "Check not passed: only a part was audited, and no lie was found in that part."
+    if result.proof and result.proof.example:
+        return f"Check failed: the proof has found a lie, though on its table that gains no more than ${tolerance:g}."
+    return f"{_checked(True, tolerance)}."
+
+
+def _auction_status(result: "Auction", check: bool, tolerance: float) -> int:
+    if check and not result.passes(tolerance):
+        return EXIT_STATUS[UNKNOWN if _auction_check(result, tolerance).startswith("Check not") else REFUTED]
+    if result.proof:
+        return EXIT_STATUS[result.proof.verdict]
+    return EXIT_STATUS[UNKNOWN] if result.ran_out and not result.largest_gain() else 0
 
 
 @app.command()
@@ -424,8 +463,11 @@ def program() -> None:
 def _give_up(late: OutOfTime) -> None:
     """A library cannot safely be broken into, but a process of our own can be ended."""
     where = f", called from {late.place}," if late.place else ""
-    print(f"error: the time limit ran out, and a library{where} does not return; mend that call", file=sys.stderr)
-    sys.stderr.flush()
+    print(
+        f"error: the time limit ran out, and a library{where} does not return; mend that call",
+        file=sys.__stderr__,
+        flush=True,
+    )
     os._exit(2)
 
 

@@ -8,7 +8,7 @@ from copm_agents.market.decisions import Cloud, Decision, Lottery, Offer
 from copm_agents.market.menu import Report
 from copm_agents.mechanisms import guard
 from copm_agents.tracing.linear import Piece
-from copm_agents.tracing.path import Numeric, Subject
+from copm_agents.tracing.path import Numeric, Path, Subject
 from copm_agents.tracing.values import Scalar, is_traced
 from copm_agents.verification.view import LEAST_GAIN, Numbers, Outcome, Range
 
@@ -42,7 +42,8 @@ class UserView:
             self._decisions[number] = self.prospect.decide(self.report_with(number))
         return outcome_of(self._decisions[number])
 
-    def traced(self, path: Piece, report: tuple[Scalar, ...]) -> Outcome[Scalar]:
+    def traced(self, path: Path, report: tuple[Scalar, ...]) -> Outcome[Scalar]:
+        assert isinstance(path, Piece), "a proof hands the mechanism a menu of its own"
         mechanism, said = self.prospect.mechanism, self.report_with(*report)
         if self.field == "gigacycles" and "table" in mechanism.program.names:
             path.lose("may read the menu's private table; use the menu's public members")

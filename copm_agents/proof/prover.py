@@ -20,6 +20,7 @@ from copm_agents.proof.gains import Gain, Search
 from copm_agents.proof.generated import LONGEST_LONG_RUN
 from copm_agents.proof.states import State
 from copm_agents.runtime.parallel import Progress
+from copm_agents.runtime.quiet import quietly
 from copm_agents.runtime.time_limit import Budget, OutOfTime
 from copm_agents.simulation.engine import Simulation
 from copm_agents.simulation.population import populate
@@ -80,7 +81,7 @@ class Prover:
         """If not, `why_bounded` says why."""
         search = Search(self.mechanism.name, self.program, self.claim, None)
         try:
-            with self.budget.until(1 / 4):
+            with self.budget.until(1 / 4), quietly():
                 may_gain = self._may_gain(search)
         except OutOfTime:
             self.why_bounded = "a proof for any length took too long"
@@ -104,7 +105,7 @@ class Prover:
     def _step(self, share: float, where: str) -> Iterator[None]:
         """It may go on until that share of the time limit has passed, and else leaves a doubt."""
         try:
-            with self.budget.until(share):
+            with self.budget.until(share), quietly():
                 yield
         except OutOfTime as late:
             stuck = f", when {late.unanswered}" if late.unanswered else ""

@@ -4,6 +4,7 @@ import functools
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
+import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
@@ -38,6 +39,22 @@ def contrast(
 
 def curve_picture(name: str, caption: str, curve: Callable[[], UtilityCurve], saved: bool = True) -> Picture:
     return Picture(name, caption, functools.partial(_figure, curve), saved)
+
+
+def shares_picture(name: str, caption: str, rows: list[str], truth: list[float], lie: list[float] | None) -> Picture:
+    """For a liar with several rows: a bar for each one's utility, and one for their sum."""
+
+    def draw() -> Figure:
+        figure, [[axes]] = style.panels(1, 1, 4.6, 3.1)
+        places = np.arange(len(rows) + 1)
+        axes.bar(places - (0.2 if lie else 0), [*truth, sum(truth)], 0.4, color="black", label="the truth")
+        if lie:
+            axes.bar(places + 0.2, [*lie, sum(lie)], 0.4, color=style.RED, label="the lie")
+        axes.set(xticks=places, xticklabels=[*(row[:12] for row in rows), "together"], ylabel="true utility ($)")
+        style.shared_legend(figure)
+        return figure
+
+    return Picture(name, caption, draw)
 
 
 def _figure(curve: Callable[[], UtilityCurve]) -> Figure:

@@ -10,7 +10,7 @@ from copm_agents.auditing.audit import Audit
 from copm_agents.auditing.counterexamples import Counterexample
 from copm_agents.proof.claims import Proof
 from copm_agents.report import counterexample_page
-from copm_agents.report.auction_page import auction_page
+from copm_agents.report.auction_page import BUDGET_FILE, RATIONALITY_FILE, auction_page
 from copm_agents.report.audit_page import audit_page
 from copm_agents.report.pages import render
 from copm_agents.report.proof_page import proof_page
@@ -48,12 +48,18 @@ def auction_files(auction: Auction) -> Files:
     figures: dict[str, bytes] = {}
     files: Files = {"auction.csv": auction.bidders, "summary.csv": auction.summary}
     files[REPORT] = render(auction_page(auction), figures)
+    if auction.audit.terms.owner:
+        files["owners.csv"] = auction.owners
+    if auction.audit.terms.coalitions > 1:
+        files["coalitions.csv"] = auction.coalitions
     if len(auction.draws) > 1:
-        files |= {"draws.csv": auction.draws, "worst-draw.csv": auction.worst.bidders.table()}
+        files |= {"draws.csv": auction.draws, "worst-draw.csv": auction.audit.bidders.table()}
     if proof := auction.proof:
-        verdict = {name: getattr(proof, name) for name in ("verdict", "claim", "reason", "paths")}
-        files["proof.csv"] = pd.DataFrame([{"mechanism": auction.rule.name, **verdict}])
-        files |= {"counterexample/bidders.csv": proof.counterexample} if proof.example else {}
+        names = ("verdict", "claim", "reason", "paths", "individually_rational", "within_budget")
+        files["proof.csv"] = pd.DataFrame([{"mechanism": auction.rule.name} | {n: getattr(proof, n) for n in names}])
+        examples = {"counterexample/bidders.csv": proof.example}
+        examples |= {RATIONALITY_FILE: proof.rationality.example, BUDGET_FILE: proof.budget.example}
+        files |= {path: example.bidders.table() for path, example in examples.items() if example}
     return files | {f"figures/{name}": data for name, data in figures.items()}
 
 

@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable
 from typing import NamedTuple
 
+from copm_agents.tracing.round_numbers import TINY
 from copm_agents.verification.view import LEAST_GAIN
 
 NOTHING = "–"
@@ -47,7 +48,7 @@ def money(value: float) -> str:
 
 def exact_bid(bid: float) -> str:
     """The best bid is often the very next number after somebody else's."""
-    plain = float(f"{bid:.12g}") if bid > 1e-300 else 0.0
+    plain = float(f"{bid:.12g}") if bid > TINY else 0.0
     near = "just over " * (bid > plain) + "just under " * (bid < plain)
     return near + (money(plain) if plain == round(plain, 2) or plain >= 1e5 else f"${plain:,.6g}")
 

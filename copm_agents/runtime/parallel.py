@@ -3,15 +3,22 @@
 import contextlib
 import gc
 import os
+import pickle
 import signal
 import threading
 import time
-from collections.abc import Callable, Iterator
-from typing import Any, TypeAlias
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import BrokenExecutor, Executor, Future
+from typing import TypeAlias, TypeVar
 
 from copm_agents.errors import CopmError
 
+Item = TypeVar("Item")
+Result = TypeVar("Result")
 Progress: TypeAlias = Callable[[int, int], None]  # is told how much is done, of how much
+
+QUEUED_PER_WORKER = 3
 
 
 def cores(jobs: int | None) -> int:
@@ -31,7 +38,7 @@ def collect_garbage_seldom() -> None:
 
 
 @contextlib.contextmanager
-def pool(workers: int) -> Iterator[Any]:
+def pool(workers: int) -> Iterator[Executor]:
     import loky
 
     executor = loky.ProcessPoolExecutor(workers, initializer=_start_worker, initargs=(os.getpid(),))
@@ -39,6 +46,29 @@ def pool(workers: int) -> Iterator[Any]:
         yield executor
     finally:
         executor.shutdown(kill_workers=True)
+
+
+def can_travel(job: object) -> bool:
+    """Whether it can be sent to a worker."""
+    try:
+        return bool(pickle.dumps(job))
+    except CopmError:
+        return False
+
+
+def in_order(function: Callable[[Item], Result], items: Iterable[Item], workers: int) -> Iterator[Result]:
+    """The function's result for each item, worked out on so many processes."""
+    running: deque[Future[Result]] = deque()
+    with pool(workers) as executor:
+        try:
+            for item in items:
+                running.append(executor.submit(function, item))
+                if len(running) >= QUEUED_PER_WORKER * workers:
+                    yield running.popleft().result()
+            while running:
+                yield running.popleft().result()
+        except BrokenExecutor:
+            raise CopmError("a worker process died, and may have run out of memory; try again with --jobs 1") from None
 
 
 def _start_worker(parent: int) -> None:

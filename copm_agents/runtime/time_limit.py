@@ -43,6 +43,9 @@ class OutOfTime(BaseException):
         self.limit_s, self.place, self.of_one_call = limit_s, place, of_one_call
         self.call = ""
 
+    def __reduce__(self) -> tuple[object, ...]:
+        return OutOfTime, self.args, {"call": self.call}
+
     def in_call(self, call: str) -> BaseException:
         """What to raise in its stead, given the call in words: an error for the user, unless a `time_limit` ran out."""
         self.call = self.call or call

@@ -23,7 +23,7 @@ TEXT_COLUMNS: tuple[str, ...] = (
     "versus",
     "strategy",
 )
-TEXT_COLUMNS += ("from_ap", "to_ap", "track")
+TEXT_COLUMNS += ("from_ap", "to_ap", "track", "owner", "members")
 # From 3.1 on, pandas always reads floats exactly, and warns of the option that asked for it.
 EXACT_FLOATS = {"float_precision": "round_trip"} if tuple(map(int, pd.__version__.split(".")[:2])) < (3, 1) else {}
 LONG = 50_000  # rows

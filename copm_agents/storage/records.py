@@ -18,13 +18,14 @@ from copm_agents.storage.folders import RECORD, read_record, sha256_of
 PACKAGES = ("copm-agents", "mesa", "networkx", "numba", "numpy", "pandas", "scipy")
 CALLABLE = "callable:"
 ASKED = ("lies", "replay", "sample", "harm", "futures")
+DECLARED = ("bids", "owner", "private", "coalitions", "budget", "audit", "sample")
 OPTIONS = {
     "run": {"mechanism", "strategy", "liars"},
     "audit": {"mechanism", "strategy", "liars", *ASKED},
     "prove": {"mechanism", "pairs", "lies", "kinds", "cloud_utility", "valuation", "time_limit_s"},
     "scorecard": {"mechanisms", "shelf", "seeds", "sample"},
     "study": {"mechanisms", "strategies", "liars", "seeds", "warm_up_s", "audit", "learning", "cells", *ASKED},
-    "auction": {"bidders", "mechanism", "settings", "repair", "prove", "draws", "seed", "time_limit_s"},
+    "auction": {"bidders", "mechanism", "settings", "repair", "prove", "draws", "seed", "time_limit_s", *DECLARED},
 }
 WITHOUT_SCENARIO = ("prove", "auction")
 

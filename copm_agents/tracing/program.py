@@ -36,16 +36,16 @@ class Binding(NamedTuple):
 class Program:
     """`names` are all the globals and attributes that the code mentions.
 
-    With `watch`, it is handed an object of a library, through which it could pass a traced number on. `for_path`
-    replaces the data in its variables by what belongs to one path.
+    It `catches` exceptions, or not. `for_path` replaces the data in its variables by what belongs to one path.
     """
 
-    def __init__(self, function: object, watch: bool = False, for_path: Replacer | None = None) -> None:
+    def __init__(self, function: object, for_path: Replacer | None = None) -> None:
         self.function, self.reach, self._for_path = function, Reach(function), for_path
         self.names = self.reach.names
         self._has_casts = "__class__" not in self.names  # which would tell the real `float` from its stand-in
         self._refusal = _refusal(self.reach)
-        self._watches = watch or _needs_watching(self.reach)
+        self.catches = any(mentions(own.__code__).catches for own in self.reach.functions)
+        self._needs_watching = self.catches or _reaches_a_library(self.reach)
         found = [value for _, value in self.reach.objects.values()]
         self._caches = [value for value in found if isinstance(value, functools._lru_cache_wrapper)]
         is_compiled = any(type(value).__module__.startswith("numba") for value in found)  # which reads variables itself
@@ -58,12 +58,15 @@ class Program:
             return False
         return all(isinstance(value, int | float | np.number) for value in attributes(instance).values())
 
-    def call(self, path: Path, target: Callable[..., object], *arguments: object) -> object:
-        """The answer with its numbers still traced. Raises Lost, or whatever the code raises."""
+    def call(self, path: Path, target: Callable[..., object], *arguments: object, watch: bool = False) -> object:
+        """The answer with its numbers still traced. Raises Lost, or whatever the code raises.
+
+        `watch` is for a call that is handed an object of a library, through which it could pass a traced number on.
+        """
         if self._refusal:
             path.lose_for(self._refusal)
         try:
-            answer = self._call_with_stand_ins(path, target, arguments)
+            answer = self._call_with_stand_ins(path, target, arguments, watch or self._needs_watching)
         except (Exception, SystemExit):
             if not path.lost:
                 raise
@@ -75,7 +78,9 @@ class Program:
             raise Lost
         return answer
 
-    def _call_with_stand_ins(self, path: Path, target: Callable[..., object], arguments: tuple[object, ...]) -> object:
+    def _call_with_stand_ins(
+        self, path: Path, target: Callable[..., object], arguments: tuple[object, ...], watch: bool
+    ) -> object:
         with REBINDING:
             saved = [binding.get() for binding, _ in self._changes]
             outer, trace = (running.path, running.has_casts), sys.gettrace()
@@ -86,11 +91,11 @@ class Program:
                         binding.set(new)
                     elif self._for_path:
                         binding.set(self._for_path(binding.get(), path))
-                if self._watches:
+                if watch:
                     sys.settrace(Watch(path).on_call)
                 return target(*arguments)
             finally:
-                if self._watches:
+                if watch:
                     sys.settrace(trace)
                 running.path, running.has_casts = outer
                 for (binding, _), old in zip(self._changes, saved, strict=True):
@@ -178,11 +183,9 @@ def _refusal(reach: Reach) -> str:
     return ""
 
 
-def _needs_watching(reach: Reach) -> bool:
-    """Whether the code catches exceptions, or can reach a library that is not traced."""
-    for function in reach.functions:
-        mentioned = mentions(function.__code__)
-        if mentioned.catches or mentioned.imports:
-            return True
+def _reaches_a_library(reach: Reach) -> bool:
+    """Whether the code can reach a library that is not traced."""
+    if any(mentions(function.__code__).imports for function in reach.functions):
+        return True
     modules = {module_of(value).partition(".")[0] for _, value in reach.objects.values()}
     return any(map(is_library, modules - {"numpy", "math"}))

@@ -11,7 +11,7 @@ from collections.abc import Iterable, Sequence
 
 from copm_agents import limits
 from copm_agents.verification.attempts import Attempts
-from copm_agents.verification.view import CLOSE, FAILED, Range, between
+from copm_agents.verification.view import CLOSE, FAILED, FAR, Range, between
 
 MOST_HINTS = 30
 MOST_COMBINED = 40  # landmarks that are combined with each hint or ratio
@@ -92,7 +92,7 @@ def off_the_curve(attempts: Attempts, reports: Iterable[float]) -> list[float]:
         first, last, found = attempts.kept[low], attempts.kept[high], attempts.dare(report)
         if found is FAILED or not attempts.range.holds(report):
             return True
-        if first.choice != last.choice or low == high:
+        if first.choice != last.choice or high - low <= CLOSE * max(high, 1e-3):
             return attempts.same(found, first, report) or attempts.same(found, last, report)
         return attempts.same(found, between(first, last, (report - low) / (high - low)), report)
 
@@ -101,7 +101,9 @@ def off_the_curve(attempts: Attempts, reports: Iterable[float]) -> list[float]:
             return False
         if beats(attempts.view.utility(attempts.dare(report)), best, attempts.view.noise((report,))):
             return True
+        if report > known[-1] >= FAR:  # where the curve may go on sloping
+            return False
         # At a breakpoint, rounding can make an outcome of its own. That is no matter unless it pays.
         return not all(is_on_it(report * (1 + side * WELL_PAST_ROUNDING)) for side in (1, -1))
 
-    return [report for report in reports if report <= known[-1] and belies_it(report)]
+    return [report for report in reports if belies_it(report)]

@@ -11,7 +11,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from copm_agents.plugins.reach import ATOMS, REBINDING, Reach, attributes, file_of
+from copm_agents.plugins.reach import ATOMS, REBINDING, Reach, attributes, file_of, is_for_output
 from copm_agents.runtime.user_code import is_readable
 
 GENERATORS = (random.Random, np.random.Generator, np.random.RandomState, np.random.BitGenerator, np.random.SeedSequence)
@@ -44,9 +44,14 @@ class Footprint:
             found = [(name, _contents(value)) for name, value in self._reach.objects.values()]
             for namespace, name, _ in self._reach.variables.values():
                 found.append((name, [(None, namespace.get(name, MISSING))]))
-        found.append(("the state of Python's random generator", [(None, hash(random.getstate()))]))
-        found.append(("the state of numpy's random generator", [(None, pickle.dumps(np.random.get_state(False)))]))
-        return found
+        return found + _generators()
+
+
+def _generators() -> list[tuple[str, Contents]]:
+    return [
+        ("the state of Python's random generator", [(None, hash(random.getstate()))]),
+        ("the state of numpy's random generator", [(None, pickle.dumps(np.random.get_state(legacy=False)))]),
+    ]
 
 
 def _changes(what: str) -> str:
@@ -61,7 +66,7 @@ def _contents(value: object) -> Contents:
     if isinstance(value, types.CellType):
         return [(None, _cell_contents(value))]
     if isinstance(value, types.ModuleType | type):
-        members = vars(value).items() if is_readable(file_of(value)) else ()
+        members = vars(value).items() if is_readable(file_of(value)) and not is_for_output(value) else ()
         return [(name, member) for name, member in members if not name.startswith(("__", "_abc_"))]
     if isinstance(value, GENERATORS) and not isinstance(value, random.SystemRandom):
         return [(None, hash(value.getstate()) if isinstance(value, random.Random) else pickle.dumps(value))]

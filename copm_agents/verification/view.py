@@ -7,7 +7,7 @@ from collections.abc import Hashable
 from typing import TYPE_CHECKING, Generic, NamedTuple, Protocol, TypeAlias, TypeVar
 
 if TYPE_CHECKING:
-    from copm_agents.tracing.linear import Piece
+    from copm_agents.tracing.path import Path
     from copm_agents.tracing.values import Scalar
 
 Amount = TypeVar("Amount", covariant=True)
@@ -64,7 +64,7 @@ class PlainView(Protocol):
 
 
 class View(PlainView, Protocol):
-    def traced(self, path: Piece, report: tuple[Scalar, ...]) -> Outcome[Scalar]:
+    def traced(self, path: Path, report: tuple[Scalar, ...]) -> Outcome[Scalar]:
         """The outcome of a traced call. Raises PluginError as a plain call would, or Lost."""
 
 

@@ -1,6 +1,7 @@
 """The audit and the repair, against the cases, hand calculations and plain searches."""
 
 import functools
+import itertools
 import math
 from pathlib import Path
 
@@ -17,7 +18,7 @@ from tests.worlds import ROOT
 HERE = Path(__file__).parent
 CASES = [
     (folder, name, rows)
-    for folder in sorted(HERE.glob("auction-*"))
+    for folder in (HERE / "auction-tasks", HERE / "auction-traders")
     for name, rows in pd.read_csv(folder / "expected-auction.csv").groupby("mechanism")
 ]
 FOUR = pd.DataFrame({"id": list("abcd"), "value": [7.1, 7.9, 3.0, 5.0], "demand": [1, 3, 2, 4]})
@@ -34,7 +35,7 @@ def test_the_cases(folder, name, expected):
 
 def drawn(seed):
     rng = np.random.default_rng(seed)
-    name = list(SHELF)[seed % len(SHELF)]
+    name = list(SHELF)[seed % 7]  # the others need columns of their own
     values = rng.integers(0, 7, 5) if seed % 2 else rng.uniform(0, 7, 5)  # whole numbers make ties
     table = pd.DataFrame({"value": values.astype(float), "demand": rng.integers(1, 5, 5)})
     if name in ("midpoint", "mcafee"):
@@ -97,7 +98,7 @@ def test_more_gets_less_and_no_payment_can_help():
     assert not result.bidders["monotone"].any() and result.bidders["myerson_payment"].isna().all()
     assert result.bidders["regret"].tolist() == pytest.approx([0, 7.9 - 5, 0, 0])
     assert "No payment can make this allocation truthful" in result._repr_html_()
-    low, high = result.worst.findings[0].fall
+    low, high = result.audit.findings[0].fall
     assert 5 <= low.bid < 7.9 <= high.bid
     assert not copm.auction(FOUR, authors.runner_up_wins, repair=True).passes()
 
@@ -175,3 +176,21 @@ def test_ties_go_to_the_earlier_row_and_decimal_demands_add_up():
         assert copm.auction(table[::-1], name).bidders["allocation"].tolist() == [1, 1, 0]
     assert copm.auction(table[1:], "second-price").bidders["allocation"].tolist() == [1, 0]
     assert copm.auction(table[1:].assign(demand=[0.1, 0.2]), "knapsack-vcg:0.3").bidders["allocation"].all()
+
+
+@pytest.mark.parametrize("seed", range(cases(40)))
+def test_the_knapsack_and_the_greedy_prices_are_those_of_their_definitions(seed):
+    rng = np.random.default_rng(seed)
+    bids, demands = rng.integers(0, 9, 7).astype(float).tolist(), rng.integers(1, 5, 7).tolist()
+    public = pd.DataFrame({"demand": demands})
+    sets = [own for own in itertools.product((1, 0), repeat=7) if np.dot(own, demands) <= 8]
+    best = max(sets, key=lambda own: np.dot(own, bids))  # the first of the best, which has the earliest rows
+    without = [max(np.dot(own, bids) for own in sets if not own[k]) for k in range(7)]
+    prices = [won * (total - np.dot(best, bids) + bid) for won, total, bid in zip(best, without, bids, strict=True)]
+    assert SHELF["knapsack-vcg"](bids, public, 8) == (list(best), prices)
+
+    def wins(row, bid):
+        return SHELF["greedy-critical"]([*bids[:row], bid, *bids[row + 1 :]], public, 8)[0][row]
+
+    for row, (won, price) in enumerate(zip(*SHELF["greedy-critical"](bids, public, 8), strict=True)):
+        assert not won or (wins(row, price + 1e-9) and not (price and wins(row, price - 1e-9)))

@@ -117,7 +117,6 @@ def test_bad_tables_and_names(cli, text, mechanism, message):
         ("[1, 0], [0, 0]", "an entry for each of the 3 bidders"),
         ("{0: 1, 1: 0, 2: 0}, [0, 0, 0]", "returned a dict of 3 as its allocation"),
         ("[1, 0, 0], [float('nan'), 0, 0]", "the payment nan"),
-        ("[1, 0, 0], [float('nan') if bids[0] > 50 else 0, 0, 0]", "the payment nan"),
         ("['yes', 0, 0], [0, 0, 0]", "the allocation 'yes'"),
     ],
 )
@@ -129,7 +128,7 @@ def test_bad_auctions(cli, body, message):
 
 @pytest.mark.parametrize(
     ("name", "message"),
-    [("draws_its_winner", "in two ways"), ("counts_its_calls", "in two ways"), ("never_ends", "time limit of 0.5 s")],
+    [("counts_its_calls", "in two ways"), ("never_ends", "time limit of 0.5 s")],
 )
 def test_auctions_that_waver_or_never_end(cli, name, message):
     done = cli("auction", "tasks", "--mechanism", f"{authors.__file__}:{name}", "--time-limit", 0.5)

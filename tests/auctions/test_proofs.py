@@ -2,11 +2,16 @@ import pandas as pd
 import pytest
 
 import copm_agents as copm
-from copm_agents.auctions import proof
+from copm_agents.auctions.proof import cross_check, prover
 from tests.auctions import authors
 
 TASKS = pd.DataFrame({"value": [20.0, 0, 0, 0], "demand": [1, 3, 2, 4]})  # on which no lie pays but at the first price
 TRADERS = pd.DataFrame({"value": [1.0, 9, 2, 8], "side": ["buy", "sell"] * 2})
+
+
+def leave_it_to_the_solver(monkeypatch):
+    monkeypatch.setattr(prover.Prover, "_refute_by_plain_calls", lambda self: None)
+    monkeypatch.setattr(cross_check, "TABLES_FROM_HINTS", 0)
 
 
 def table_for(name):
@@ -23,7 +28,7 @@ def test_the_truthful_ones_of_the_shelf_are_proved(name):
 @pytest.mark.parametrize("name", ["first-price", "greedy-vcg:5", "midpoint"])
 def test_the_others_are_refuted_with_round_numbers(name, by_audits, monkeypatch):
     if not by_audits:
-        monkeypatch.setattr(proof, "TABLES_TRIED", 0)
+        monkeypatch.setattr(prover, "TABLES_TRIED", 0)
     table = table_for(name) if by_audits or name != "first-price" else TASKS.assign(value=0.0)
     found = copm.auction(table, name, prove=True).proof
     assert found.verdict == "refuted" and (found.counterexample["value"] % 1 == 0).all()
@@ -41,7 +46,7 @@ def test_the_others_are_refuted_with_round_numbers(name, by_audits, monkeypatch)
     ],
 )
 def test_what_the_solver_alone_says_of_peoples_auctions(name, verdict, monkeypatch):
-    monkeypatch.setattr(proof.Prover, "_refute_by_audits", lambda self: None)
+    leave_it_to_the_solver(monkeypatch)
     found = copm.auction(TASKS[:3].assign(value=0.0), getattr(authors, name), prove=True).proof
     assert found.verdict == verdict and ("authors.py, line" in found.reason) == (verdict == "unknown")
 
@@ -52,7 +57,7 @@ def test_audits_refute_what_cannot_be_traced(auction):
 
 
 def test_a_repair_is_proved_just_where_the_allocation_is_monotone(monkeypatch):
-    monkeypatch.setattr(proof.Prover, "_refute_by_audits", lambda self: None)
+    leave_it_to_the_solver(monkeypatch)
     assert copm.auction(TASKS[:3], "greedy-vcg:4", repair=True, prove=True).proof.verdict == "proved"
     assert copm.auction(TRADERS, "midpoint", repair=True, prove=True).proof.verdict == "proved"
     hidden = copm.auction(TASKS[:3].assign(value=0.0), authors.runner_up_wins, repair=True, prove=True)

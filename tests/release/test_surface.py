@@ -61,8 +61,11 @@ def test_results_keep_their_members():
         (copm.compare("worked", seeds=1), "runs estimates effects differences rounds failures reused"),
         (copm.prove("ue", pairs=1), "verdict claim reason"),
         (copm.scorecard("worked", mechanisms=["ue"], shelf=False, seeds=1), "table counterexamples"),
-        (auction := copm.auction("tasks", "first-price", prove=True), "bidders summary draws proof figures"),
-        (auction.proof, "verdict claim reason counterexample"),
+        (
+            auction := copm.auction("tasks", "first-price", prove=True),
+            "bidders owners coalitions summary draws proof figures",
+        ),
+        (auction.proof, "verdict claim reason counterexample individually_rational within_budget"),
         (copm.check("worked"), "columns facts notes warnings"),
         (copm.explain("worked", "u3"), "pairs bill"),
         (

@@ -5,6 +5,18 @@ from typing import NamedTuple
 import pandas as pd
 
 from copm_agents.auctions.audit import TableAudit
+from copm_agents.verification.verdict import UNKNOWN, verdict_of
+
+
+class Theorem(NamedTuple):
+    """One claim about truthful bids. The `example` is a table on which it fails, and `doubt` why it is not proved."""
+
+    example: TableAudit | None = None
+    doubt: str = UNKNOWN
+
+    @property
+    def verdict(self) -> str:
+        return verdict_of(self.example is not None, self.doubt)
 
 
 class AuctionProof(NamedTuple):
@@ -16,8 +28,20 @@ class AuctionProof(NamedTuple):
     paths: int = 0
     example: TableAudit | None = None
     warnings: tuple[str, ...] = ()
+    rationality: Theorem = Theorem()
+    budget: Theorem = Theorem()
 
     @property
     def counterexample(self) -> pd.DataFrame | None:
         """The same bidders, with values for which a lie pays."""
         return self.example.bidders.table() if self.example else None
+
+    @property
+    def individually_rational(self) -> str:
+        """The verdict on whether the truth never leaves a bidder with less than staying away would."""
+        return self.rationality.verdict
+
+    @property
+    def within_budget(self) -> str:
+        """The verdict on whether the auctioneer never pays out more than it takes, plus its budget."""
+        return self.budget.verdict

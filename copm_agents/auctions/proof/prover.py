@@ -1,184 +1,236 @@
-"""Whether any of these bidders gains by a lie, whatever the values and the others' bids are.
-
-Symbolic execution goes down each path of the auction once, with every bid unknown. The paths make a decision tree for
-each bidder's utility, and the solver is asked whether some bid beats the truth in that tree.
-"""
+"""From an auction to its three verdicts: truthful, individually rational, and within its budget."""
 
 import contextlib
-import functools
 import itertools
-import math
-import numbers
-from collections.abc import Callable, Iterator
-
-import numpy as np
+from collections.abc import Callable, Iterable, Iterator, Sequence
 
 from copm_agents import limits
 from copm_agents.auctions.audit import TableAudit, audit_table
-from copm_agents.auctions.bidders import Bidders
-from copm_agents.auctions.claims import AuctionProof
+from copm_agents.auctions.dice import DRAWS
+from copm_agents.auctions.private import Liar
+from copm_agents.auctions.proof import cross_check, questions
+from copm_agents.auctions.proof.claims import AuctionProof, Theorem
+from copm_agents.auctions.proof.questions import Question
+from copm_agents.auctions.proof.trees import Trees
 from copm_agents.auctions.rules import Rule
-from copm_agents.auctions.view import A_BID, SUM_ERROR
+from copm_agents.auctions.tables import worse_off
+from copm_agents.errors import counted
 from copm_agents.plugins.plugin import PluginError
-from copm_agents.runtime.time_limit import Budget, OutOfTime
-from copm_agents.tracing.examples import Example
-from copm_agents.tracing.solver import Model, Solver
-from copm_agents.tracing.symbolic import Branch, Execution
-from copm_agents.tracing.terms import FALSE, TRUE, Term, evaluate, make, substitute, term, unknown
-from copm_agents.tracing.values import Scalar
-from copm_agents.verification.paths import Exploration, Leaf, clear_of_ties, evaluated
+from copm_agents.runtime.quiet import quietly
+from copm_agents.runtime.time_limit import Budget, OutOfTime, time_limit
+from copm_agents.tracing.solver import Solver
+from copm_agents.verification.cross_check import CONTRADICTED
+from copm_agents.verification.footprint import Footprint
+from copm_agents.verification.paths import Exploration
 from copm_agents.verification.verdict import verdict_of
-from copm_agents.verification.view import CLOSE, Outcome, same_outcome
 
-VALUE = unknown("value")
 TABLES_TRIED = 6  # of each kind, before the solver is asked
-NOT_FOUND = "the solver sees a gain, but the audit finds it on no table; it may be lost in rounding"
+AFTER_A_REFUTATION = 1 / 24  # of the time limit, for the other two theorems
+NOT_FOUND = "the solver sees a fault, but plain calls show it on no table; it may be lost in rounding"
+NOT_IN_THE_PATHS = "Myerson's payments are worked out after the paths, so a proof cannot follow {}"
 
-
-class AllBids:
-    """The auction with every bid unknown, as the verifier explores it. An outcome has an entry for each row."""
-
-    def __init__(self, rule: Rule, bidders: Bidders, bids: list[Term]) -> None:
-        self.rule, self.bidders, self.bids = rule, bidders, bids
-
-    def traced(self, path: Branch) -> Outcome[Term]:
-        answer = self.rule.traced(path, [path.symbol(bid) for bid in self.bids], self.bidders, None)
-        allocation, payments = (tuple(self._amount(entry, path) for entry in entries) for entries in answer)
-        return Outcome(None, allocation, payments)
-
-    def values_for(self, path: Branch, outcome: Outcome[Term] | None) -> Model | None:
-        awkward = [bid >= 0.371 + row / 7 for row, bid in enumerate(self.bids)]
-        return path.solver.plain_values(path.facts, path.conditions, awkward + clear_of_ties(path), lambda _: False)
-
-    def agrees(self, path: Branch, values: Model, expected: Outcome[Term] | None) -> bool:
-        bids = [values[bid] for bid in self.bids]
-        allocation, payments = self.rule.answer(bids, self.bidders)
-        if expected is None:
-            return False
-        traced = Outcome(None, evaluated(expected.allocation, values), evaluated(expected.payments, values))
-        return same_outcome(Outcome(None, tuple(allocation), tuple(payments)), traced, CLOSE * sum(bids))
-
-    def _amount(self, entry: Scalar, path: Branch) -> Term:
-        if not isinstance(entry, numbers.Real | np.bool_) or not path.classify(math.isfinite, entry + 0.0):
-            raise self.rule.fault(None, "returned what is no finite number")
-        return path.term_of(entry + 0.0)
+Confirm = Callable[[list[float]], TableAudit | None]  # gives the audit of these values, if it shows the fault
 
 
 class Prover:
     def __init__(self, rule: Rule, audit: TableAudit, time_limit_s: float) -> None:
-        self.rule, self.audit, self.bidders, self.time_limit_s = rule, audit, audit.bidders, time_limit_s
-        self.bids = [unknown(f"bid {row}") for row in range(len(self.bidders))]
-        self.facts = [bid >= 0 for bid in (*self.bids, VALUE)]
-        self.solver, self.budget = Solver(), Budget(time_limit_s)
-        self.leaves: list[Leaf] = []
-        self.explored = Exploration()
+        self.rule, self.audit, self.bidders, self.terms = rule, audit, audit.bidders, audit.terms
+        self.solver, self.budget, self.explored = Solver(), Budget(time_limit_s), Exploration()
+        self.truthful, self.rational, self.solvent = Theorem(), Theorem(), Theorem()
+        self._trees: dict[str, Trees] = {}  # by the private entries that differ from the table's
 
     def prove(self) -> AuctionProof:
-        example, reason = None, ""
-        with contextlib.suppress(OutOfTime), self.budget.until(1 / 4):
-            example = self._refute_by_audits()
-        example = example or (self.audit if self.audit.max_regret > 0 else None)
-        if not example:
-            try:
-                with self.budget.until(1):
-                    example, reason = self._solve()
-            except OutOfTime:
-                reason = (
-                    f"the time limit of {self.time_limit_s:g} s ran out after {len(self.leaves):,} paths through the "
-                    "code, which multiply with each bidder; try four or five bidders, or raise --time-limit"
-                )
-        claim = (
-            f"none of these {len(self.bidders)} bidders gains by a lie, whatever the values and the others' bids are"
-        )
+        footprint = Footprint(self.rule.reach)
+        with quietly():
+            self._refute_by_plain_calls()
+            doubt = (DRAWS if self.audit.drew else "") or self.audit.spreading_doubt or footprint.change()
+            doubt = doubt or self._solve_in_time()
+        doubt = (DRAWS if self.rule.drew else "") or footprint.change() or doubt
+        truthful, rational, solvent = (self._final(own, doubt) for own in (self.truthful, self.rational, self.solvent))
         warnings = tuple(f"{failure}. The proof skips such bids" for failure in self.explored.skipped[:1])
-        return AuctionProof(verdict_of(bool(example), reason), claim, reason, len(self.leaves), example, warnings)
+        reason = "" if truthful.example else truthful.doubt
+        verdict, paths = verdict_of(truthful.example is not None, reason), self.explored.paths
+        return AuctionProof(verdict, self._claim(), reason, paths, truthful.example, warnings, rational, solvent)
 
-    def _refute_by_audits(self) -> TableAudit | None:
-        """First on the given values, rounded if the lie survives that; then on whole numbers, and ever closer ones."""
-        rng, values = np.random.default_rng(0), self.bidders.values
+    def _final(self, theorem: Theorem, doubt: str) -> Theorem:
+        """A theorem that was settled before the time ran out keeps its verdict. Any other doubt is one about all."""
+        was_settled = theorem != Theorem()
+        if was_settled and (not doubt or doubt.startswith("the time limit")):
+            return theorem
+        return theorem._replace(doubt=doubt)
+
+    def _claim(self) -> str:
+        members = counted(len(self.terms.bidders_in(self.bidders)), "owner" if self.terms.owner else "bidder")
+        together = f", alone or in a coalition of up to {self.terms.coalitions}," if self.terms.coalitions > 1 else ""
+        low, high = self.bidders.allowed
+        within = f" from {low:g} to {high:g}" if high <= limits.LARGEST else f" from {low:g} upward" if low else ""
+        return (
+            f"none of these {members}{together} gains by {self.terms.lies}, "
+            f"whatever the values and the others' bids are{within}"
+        )
+
+    # By plain calls and audits
+
+    def _refute_by_plain_calls(self) -> None:
+        values = self.bidders.values
         rounded = [[float(f"{value:.{digits}g}") for value in values] for digits in (1, 2, 3)]
-        drawn = [
-            (rng.integers(low, high, len(values)) / per_dollar).tolist()
-            for low, high, per_dollar in ((1, 21, 1), (10, 30, 10), (1000, 1020, 1000))
-            for _ in range(TABLES_TRIED)
-        ]
+        are_joint = any(len(liar.rows) > 1 for liar in self.audit.liars)  # whose audits take much longer
+        drawn = cross_check.round_tables(self.bidders, min(TABLES_TRIED, 1) if are_joint else TABLES_TRIED)
         falls = [  # one who has either of two bids as its value, of which the higher gets less, gains by the other
-            [*values[:row], outcome.bid, *values[row + 1 :]]
-            for row, found in enumerate(self.audit.findings)
-            for outcome in found.fall or ()
+            [deal.bid if row in found.liar.rows else value for row, value in enumerate(values)]
+            for found in self.audit.findings
+            for deal in found.fall or ()
         ]
-        tables = rounded * (self.audit.max_regret > 0) + drawn + falls
-        return next(filter(None, map(self._lie_on, tables)), None)
+        example = None
+        with contextlib.suppress(OutOfTime), self.budget.until(1 / 4):
+            example = _first(self._lie_on, [*(rounded if self.audit.max_regret else []), *drawn, *falls])
+        if example := example or (self.audit if self.audit.max_regret else None):
+            self.truthful = Theorem(example)
+        with contextlib.suppress(OutOfTime), self.budget.until(1 / 3):
+            self._refute_the_other_theorems([*rounded, *drawn, values])
+
+    def _refute_the_other_theorems(self, tables: Sequence[list[float]]) -> None:
+        for outcome in filter(None, map(self._outcome_of, tables)):
+            if not self.rational.example and worse_off(outcome):
+                self.rational = Theorem(outcome)
+            if not self.solvent.example and not outcome.within_budget:
+                self.solvent = Theorem(outcome)
+
+    def _cross_check(self) -> Theorem:
+        """What becomes of a claim of truthfulness in which the solver saw no fault."""
+        doubt = ""
+        for values in cross_check.tables_from_hints(self.rule, self.bidders):
+            table = self.bidders.with_values(values)
+            for liar in self.audit.liars:
+                for suspect in cross_check.suspect_tables(self.rule, table, self.terms, liar):
+                    if example := self._lie_on(suspect):
+                        return Theorem(example)
+                    doubt = CONTRADICTED
+        return Theorem(doubt=doubt)
+
+    def _audit_of(self, values: list[float], chosen: Sequence[Liar] | None) -> TableAudit | None:
+        if max(values) > limits.LARGEST or not all(map(self.bidders.allowed.holds, values)):
+            return None
+        try:
+            found = audit_table(self.rule, self.bidders.with_values(values), self.terms, chosen)
+        except PluginError:  # the paths will show where it fails
+            return None
+        if found.late and not found.max_regret:
+            raise found.late
+        return found
+
+    def _outcome_of(self, values: list[float]) -> TableAudit | None:
+        return self._audit_of(values, chosen=[])
 
     def _lie_on(self, values: list[float]) -> TableAudit | None:
-        with contextlib.suppress(PluginError):  # the paths will show where it fails
-            if max(values) <= limits.LARGEST:
-                found = audit_table(self.rule, self.bidders.with_values(values))
-                return found if found.max_regret > 0 else None
-        return None
+        found = self._audit_of(values, chosen=None)
+        return found if found and found.max_regret > 0 else None
 
-    def _solve(self) -> tuple[TableAudit | None, str]:
-        """A counterexample, or else why it is not proved, or else neither."""
-        if doubt := self._explore():
-            return None, doubt
-        for row in range(len(self.bids)):
-            facts, gain = self._gain_of(row)
-            if self.solver.can_hold(facts):
-                doubt = NOT_FOUND
-                if example := next(filter(None, map(self._lie_on, self._tables(row, facts, gain))), None):
-                    return example, ""
-        if self.rule.repaired and self.audit.lost and not doubt:
-            doubt = f"its allocation is monotone, but Myerson's payments for it are only estimated: {self.audit.lost}"
-        return None, doubt
+    def _loss_on(self, values: list[float]) -> TableAudit | None:
+        found = self._outcome_of(values)
+        return found if found and worse_off(found) else None
 
-    def _explore(self) -> str:
-        """Fills the leaves, and checks each by a plain call. Returns why not, if it cannot."""
-        execution = Execution(self.solver, self.facts, A_BID, self.bids)
-        for leaf in self.explored.leaves(execution, AllBids(self.rule, self.bidders, self.bids)):
-            self.leaves.append(leaf)
-            if self.explored.doubt:
-                break
-        self.explored.require_a_path(self.leaves)
+    def _deficit_on(self, values: list[float]) -> TableAudit | None:
+        found = self._outcome_of(values)
+        return found if found and not found.within_budget else None
+
+    # By the solver
+
+    def _solve_in_time(self) -> str:
+        """Settles the theorems one by one, and returns why the rest could not be."""
+        limit_s = self.budget.limit_s
+        try:
+            with self.budget.until(1), time_limit(limit_s * (AFTER_A_REFUTATION if self.truthful.example else 1)):
+                self._solve()
+        except OutOfTime as late:
+            stuck = f", when {late.unanswered}" if late.place else ""
+            return (
+                f"the time limit of {limit_s:g} s ran out after {counted(self.explored.paths, 'path')} through the "
+                f"code{stuck}. Paths multiply with each bidder, so try four or five bidders, or raise --time-limit"
+            )
         return self.explored.doubt
 
-    def _gain_of(self, row: int) -> tuple[list[Term], Term]:
-        """What holds if this bidder, whose value is VALUE, gains by its bid; and that gain."""
-        bid = self.bids[row]
-
-        def measure(leaf: Leaf) -> Term:
-            if leaf.outcome is None:
-                return term(0)
-            got, paid = leaf.outcome.allocation[row], leaf.outcome.payments[row]
-            return got if self.rule.repaired else VALUE * got - paid
-
-        lie, works = _tree(self.leaves, measure), _tree(self.leaves, lambda leaf: TRUE if leaf.outcome else FALSE)
-        truthfully = {bid: VALUE}
-        gain = lie - substitute(lie, truthfully)
-        facts = [*self.facts, works, substitute(works, truthfully)]
-        if self.rule.repaired:  # by Myerson's theorem, a lie pays just where a lower bid gets more
-            return [*facts, bid < VALUE, gain > 0], VALUE - bid
-        return [*facts, gain > SUM_ERROR * sum(self.bids, VALUE)], gain
-
-    def _tables(self, row: int, facts: list[Term], gain: Term) -> Iterator[list[float]]:
-        """Values for which the solver sees the gain: round ones, and then its own."""
-        if (values := self.solver.model(facts, patience_s=10)) is None:
+    def _solve(self) -> None:
+        if self.truthful.example and self.rational.example and self.solvent.example:
             return
-        example, truths = Example(self.solver, facts, values), [*self.bids[:row], VALUE, *self.bids[row + 1 :]]
-        example.make_clear(gain, [])
-        for number in (*truths, self.bids[row]):
-            example.make_round(number)
-        for found, unknowns in itertools.product((example.values, values), (truths, self.bids)):
-            yield [evaluate(number, found) for number in unknowns]
+        trees = self._trees_for(self.audit.liars[0], {})
+        if not self.explored.doubt and not self.truthful.example:
+            solved = self._settle(self._lies(trees), self._lie_on)
+            solved = solved if solved.example else Theorem(doubt=solved.doubt or self._beyond_the_paths())
+            checked = solved if solved.example else self._cross_check()
+            self.truthful = checked if checked.example else Theorem(doubt=solved.doubt or checked.doubt)
+        elif not self.truthful.example and (checked := self._cross_check()).example:
+            self.truthful = checked
+        self._refute_the_other_theorems(list(cross_check.tables_from_hints(self.rule, self.bidders)))
+        if self.explored.doubt:
+            return
+        if not self.rational.example:
+            self.rational = self._settle_rationality(trees)
+        if not self.solvent.example:
+            self.solvent = self._settle_budget(trees)
+
+    def _trees_for(self, liar: Liar, entries: dict[str, tuple[float, ...]]) -> Trees:
+        reported = self.bidders.with_entries(liar.rows, entries)
+        key = str([reported.public[column.name].tolist() for column in self.terms.private])
+        if key not in self._trees:
+            self._trees[key] = Trees(self.rule, reported, self.solver, self.explored)
+        return self._trees[key]
+
+    def _lies(self, true: Trees) -> Iterator[Question]:
+        for liar in self.audit.liars:
+            if self.rule.repaired and len(liar.rows) > 1:
+                continue
+            for entries in self.terms.claims(self.bidders, liar):
+                reported = self._trees_for(liar, entries)
+                if self.explored.doubt:
+                    return
+                if not self.rule.repaired:
+                    yield questions.gain(true, reported, self.bidders, liar)
+                    continue
+                yield questions.fall(reported, self.bidders, liar)
+                if reported is not true:
+                    yield questions.more_for_false_entries(true, reported, self.bidders, liar)
+
+    def _beyond_the_paths(self) -> str:
+        """Why truthfulness is not proved although the solver saw no gain, or ""."""
+        if self.rule.repaired and self.terms.coalitions > 1:
+            return NOT_IN_THE_PATHS.format("a coalition's gain")
+        if self.rule.repaired and self.audit.doubt:
+            return f"its allocation is monotone, but Myerson's payments for it are only estimated: {self.audit.doubt}"
+        return self.explored.doubt or self.terms.searched_column
+
+    def _settle_rationality(self, trees: Trees) -> Theorem:
+        members = self.terms.bidders_in(self.bidders)
+        if not self.rule.repaired:
+            return self._settle((questions.loss(trees, member) for member in members), self._loss_on)
+        rows = range(len(self.bidders))
+        return self._settle(
+            (questions.trade_on_the_wrong_side(trees, self.bidders, row) for row in rows), self._loss_on
+        )
+
+    def _settle_budget(self, trees: Trees) -> Theorem:
+        if not self.rule.repaired:
+            return self._settle([questions.deficit(trees, self.terms.budget or 0.0)], self._deficit_on)
+        if any(self.bidders.sells):
+            return Theorem(doubt=NOT_IN_THE_PATHS.format("what sellers are paid"))
+        # A buyer's payment is a sum of bids times rises, so it is never negative unless the allocation falls.
+        falls = (questions.fall(trees, self.bidders, member) for member in self.terms.bidders_in(self.bidders))
+        rows = range(len(self.bidders))
+        negative = (questions.trade_on_the_wrong_side(trees, self.bidders, row) for row in rows)
+        return self._settle(itertools.chain(falls, negative), self._deficit_on)
+
+    def _settle(self, asked: Iterable[Question], confirm: Confirm) -> Theorem:
+        """Proved if the solver sees no fault. One that it sees counts only once plain calls have shown it."""
+        doubt = ""
+        for question in asked:
+            if not question.may_hold(self.solver):
+                continue
+            if example := _first(confirm, question.values(self.solver)):
+                return Theorem(example)
+            if question.may_hold(self.solver, despite_any_rounding=True):
+                doubt = NOT_FOUND
+        return Theorem(doubt=doubt)
 
 
-def _tree(leaves: list[Leaf], measure: Callable[[Leaf], Term], depth: int = 0) -> Term:
-    """One formula for all these paths, which share their first `depth` conditions. Branches that agree are merged."""
-    if len(leaves) == 1:
-        return measure(leaves[0])
-    while len({leaf.path.conditions[depth] for leaf in leaves}) == 1:
-        depth += 1
-    turns: dict[Term, list[Leaf]] = {}
-    for leaf in leaves:
-        turns.setdefault(leaf.path.conditions[depth], []).append(leaf)
-    *others, (_, last) = [(turn, _tree(group, measure, depth + 1)) for turn, group in turns.items()]
-    return functools.reduce(lambda rest, other: make("ite", *other, rest), others, last)
+def _first(confirm: Confirm, tables: Iterable[list[float]]) -> TableAudit | None:
+    return next(filter(None, map(confirm, tables)), None)

@@ -6,9 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from copm_agents.auctions.audit import audit_bidder
 from copm_agents.auctions.bidders import Bidders
-from copm_agents.auctions.rules import Rule, find_rule
+from copm_agents.auctions.findings import examine
+from copm_agents.auctions.private import Liar, Terms
+from copm_agents.auctions.registry import find_rule
+from copm_agents.auctions.rules import Rule
 from copm_agents.classroom.game.rounds import Entry, points, round_seed
 from copm_agents.scenario.randomness import stream
 
@@ -43,28 +45,30 @@ def _result(rule: Rule, players: Mapping[Any, Entry], row: int) -> dict[str, Any
     bids = [entry.task["value"] if entry.report is None else entry.report for entry in players.values()]
     value, others = values[row], [*bids[:row], *bids[row + 1 :]]
     told = rule.deals(bids, Bidders.of(bids))[row]
-    found = audit_bidder(rule, Bidders.of([*bids[:row], value, *bids[row + 1 :]]), row)
+    honest = Bidders.of([*bids[:row], value, *bids[row + 1 :]])
+    found = examine(rule, honest, Terms(), Liar("student", (row,)), least_checks=6)
+    [truth], [best] = found.truth.deals, found.best.deals
     without = zip(
         (name for name in players if name != [*players][row]), rule.deals(others, Bidders.of(others)), strict=True
     )
     displaced = [[str(name), own.bid] for name, own in without if own.allocation and told.allocation]
     worst = min(utility for _, utility in found.utilities(2 * value))
-    curve = found.utilities(1.2 * max(MOST_VALUE, min(max(bids), 2 * MOST_VALUE), found.best.bid))
+    curve = found.utilities(1.2 * max(MOST_VALUE, min(max(bids), 2 * MOST_VALUE), best.bid))
     return {
         "bid": told.bid,
         "won": bool(told.allocation),
         "payment": told.payment,
         "utility": told.utility(value),
         "expected_utility": told.utility(value),
-        "truthful_utility": found.truth.utility(value),
-        "gain": told.utility(value) - found.truth.utility(value),
-        "best_bid": found.best.bid,
-        "best_utility": found.best.utility(value),
-        "points": points(told.utility(value), found.best.utility(value), worst),
+        "truthful_utility": truth.utility(value),
+        "gain": told.utility(value) - truth.utility(value),
+        "best_bid": best.bid,
+        "best_utility": best.utility(value),
+        "points": points(told.utility(value), best.utility(value), worst),
         "welfare": value * told.allocation,
         "valued_most": value == max(values),
         "other_bids": sorted(others, reverse=True),
         "displaced": displaced,
-        "truth": [bool(found.truth.allocation), found.truth.payment],
+        "truth": [bool(truth.allocation), truth.payment],
         "curve": {"points": curve, "slides": [True] * len(curve)},
     }

@@ -1,0 +1,307 @@
+"""The best lie of one bidder, owner or coalition."""
+
+import dataclasses
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+from copm_agents.auctions import rounding
+from copm_agents.auctions.bidders import Bidders
+from copm_agents.auctions.curve import Curve, Fall
+from copm_agents.auctions.dice import DRAWS
+from copm_agents.auctions.private import Entries, Liar, Terms
+from copm_agents.auctions.repair import LEAST_CHECKS, ChargedView, charge
+from copm_agents.auctions.rules import Deal, Rule
+from copm_agents.auctions.view import A_BID, BidderView, Recorded
+from copm_agents.plugins.plugin import PluginError
+from copm_agents.runtime.time_limit import OutOfTime
+from copm_agents.tracing.round_numbers import TINY, roundings
+from copm_agents.verification.attempts import Attempts
+from copm_agents.verification.cross_check import CONTRADICTED, beats
+from copm_agents.verification.curve import corners, utility_curve
+from copm_agents.verification.footprint import Footprint
+from copm_agents.verification.joint import Best
+from copm_agents.verification.verdict import has_solver
+
+ENDLESS = "the gain grows with the bid, without end"
+NO_SOLVER = 'an exact audit of several bids together needs the prove extra: pip install ".[prove]"'
+NOT_TRACED_TOGETHER = "Myerson's payments cannot be traced for several bids together"
+OUT_OF_TIME = "the time limit ran out"
+SEARCHED_MIXTURES = 400
+WORTH_A_DOUBT = 1e-3  # dollars
+
+
+class Lie(NamedTuple):
+    """A liar's deals for the bids that it made, with what it reported in the private columns."""
+
+    deals: list[Deal]
+    entries: Entries
+
+    @property
+    def bids(self) -> tuple[float, ...]:
+        return tuple(deal.bid for deal in self.deals)
+
+    def utility(self, values: tuple[float, ...]) -> float:
+        return sum(map(Deal.utility, self.deals, values))
+
+
+@dataclass(frozen=True)
+class Finding:
+    """`best` is the `truth` if no lie pays. `doubt` says why the regret is only a lower bound.
+
+    A doubt that `spreads` holds for every other liar too. `skipped` is an error at a bid of ours. Only a bidder with
+    one row has `corners`, those of its curve where it lies as best it can, and a `myerson_payment` or else a `fall`.
+    """
+
+    liar: Liar
+    truth: Lie
+    best: Lie
+    doubt: str = ""
+    spreads: bool = False
+    skipped: str = ""
+    corners: list[Deal] = field(default_factory=list)
+    fall: Fall | None = None
+    myerson_payment: float = math.nan
+    is_cut_short: bool = False
+
+    @property
+    def truthful_utility(self) -> float:
+        return self.truth.utility(self.truth.bids)
+
+    @property
+    def regret(self) -> float:
+        return self.best.utility(self.truth.bids) - self.truthful_utility
+
+    def utilities(self, top: float) -> list[tuple[float, float]]:
+        """The corners of one bidder's true utility against its bid, up to `top`."""
+        deals = sorted({*self.corners, *self.best.deals})
+        attempts = Attempts(Recorded(self.truth.bids, deals))
+        for deal in deals:
+            attempts.keep(deal.bid)
+        return corners(utility_curve(attempts, [], top, on_a_grid=False))
+
+
+class CutShort(Exception):
+    """The time ran out, and these are the findings that were under way, as far as they had come."""
+
+    def __init__(self, findings: list[Finding], late: OutOfTime) -> None:
+        super().__init__(findings, late)
+        self.findings, self.late = findings, late
+
+
+def examine(rule: Rule, bidders: Bidders, terms: Terms, liar: Liar, least_checks: int) -> Finding:
+    """The cross-check makes at least `least_checks` calls. Raises CutShort if the time runs out."""
+    examiner = _Examiner(rule, bidders, liar, least_checks)
+    try:
+        return examiner.examine(terms)
+    except OutOfTime as late:
+        raise CutShort(examiner.found_so_far(), late) from None
+
+
+class _Examiner:
+    def __init__(self, rule: Rule, bidders: Bidders, liar: Liar, least_checks: int) -> None:
+        self.rule, self.bidders, self.liar, self.least_checks = rule, bidders, liar, least_checks
+        self.values = tuple(bidders.values[row] for row in liar.rows)
+        self.finding: Finding | None = None
+        self._change = ""  # that a call has made
+        self._so_far: Callable[[], list[Lie]] = list  # the lies of the step under way, by no further call
+
+    def examine(self, terms: Terms) -> Finding:
+        footprint, view = Footprint(self.rule.reach), self._view(self.bidders)
+        bids, claims = self.bidders.values, list(terms.claims(self.bidders, self.liar))
+        answer = self.rule.answer(bids, self.bidders)
+        self._change = footprint.change()
+        truth = Lie(view.deals(self.values, view.plain(self.values)), claims[0])
+        self.finding = Finding(self.liar, truth, truth, terms.searched_column)
+        for entries in claims:
+            reported = self.bidders if entries is claims[0] else self.bidders.with_entries(self.liar.rows, entries)
+            view = self._view(reported)
+            if len(self.liar.rows) == 1:
+                self._examine_one_bid(view, entries, is_true=entries is claims[0])
+            else:
+                self._examine_several_bids(view, entries)
+            self.least_checks = min(self.least_checks, LEAST_CHECKS)
+            self._change = self._change or footprint.change()
+        self.rule.confirm(bids, self.bidders, answer)
+        if doubt := self._change or (DRAWS if self.rule.drew else ""):
+            self._note(doubt=doubt, spreads=True)
+        return self._found
+
+    def found_so_far(self) -> list[Finding]:
+        if self.finding is None or self.rule.repaired:  # whose payments need the whole curve
+            return []
+        for lie in self._so_far():
+            if self._gain(lie) > self._found.regret + rounding.of_sum(self.bidders.total + sum(lie.bids)):
+                self._note(best=lie, corners=[])
+        return [dataclasses.replace(self._found, doubt=OUT_OF_TIME, is_cut_short=True)]
+
+    def _view(self, bidders: Bidders) -> BidderView:
+        kind = ChargedView if self.rule.repaired and len(self.liar.rows) > 1 else BidderView
+        return kind(self.rule, bidders, self.liar.rows)
+
+    @property
+    def _found(self) -> Finding:
+        assert self.finding is not None
+        return self.finding
+
+    def _note(self, **changes: Any) -> None:
+        self.finding = dataclasses.replace(self._found, **changes)
+
+    def _note_doubt(self, doubt: str, failure: PluginError | None) -> None:
+        found = self._found
+        self._note(doubt=found.doubt or doubt, spreads=found.spreads or doubt == CONTRADICTED)
+        self._note(skipped=found.skipped or str(failure or ""))
+
+    def _gain(self, lie: Lie) -> float:
+        return lie.utility(self.values) - self._found.truthful_utility
+
+    # One bid
+
+    def _examine_one_bid(self, view: BidderView, entries: Entries, is_true: bool) -> None:
+        curve = Curve(view)
+        self._so_far = lambda: [Lie([corner], entries) for corner in curve.corners]
+        curve.fill(self._change, self.least_checks)
+        doubt = ENDLESS if curve.grows and not self.rule.repaired else curve.doubt
+        self._note_doubt(doubt, next(iter(curve.attempts.failures.values()), None))
+        corners = [charge(curve, corner) for corner in curve.corners]
+        if is_true:
+            [true_deal] = [corner for corner in corners if corner.bid == self.values[0]]
+            truth = Lie([true_deal], entries)
+            self._note(truth=truth, best=truth, corners=corners)
+            self._note_monotonicity(curve, true_deal)
+
+        def lie_at(bids: tuple[float, ...]) -> Lie | None:
+            deal = curve.ask(*bids)
+            return deal and Lie([charge(curve, deal)], entries)
+
+        # A search places each jump only so well, and Myerson's payments rest on those places.
+        leeway = 1000 if curve.doubt and self.rule.repaired else 1
+        if self._consider([Lie([corner], entries) for corner in corners], view, lie_at, leeway):
+            self._note(corners=corners)
+
+    def _note_monotonicity(self, curve: Curve, truth: Deal) -> None:
+        if curve.fall is None:
+            self._note(myerson_payment=curve.myerson_payment(truth))
+            return
+        peak, dip = curve.fall
+        higher = _rounder(curve, dip, lambda other: other.bid > peak.bid and other.allocation <= dip.allocation)
+        lower = _rounder(curve, peak, lambda other: other.bid < higher.bid and other.allocation >= peak.allocation)
+        self._note(fall=Fall(lower, higher))
+
+    # Several bids
+
+    def _examine_several_bids(self, view: BidderView, entries: Entries) -> None:
+        best = Best(view)
+        self._so_far = lambda: [Lie(view.deals(best.report, best.outcome), entries)] if best.outcome.payments else []
+        places = range(len(view.rows))
+        extremes = [[value, view.bidders.allowed.low, view.top] for value in self.values]
+        best.offer_mixtures(extremes, 27)
+        doubt = self._change or (NOT_TRACED_TOGETHER if self.rule.repaired else "" if has_solver() else NO_SOLVER)
+        if not doubt:
+            from copm_agents.verification.regions import maximise
+
+            doubt = maximise(view, best, A_BID)
+        likely = [
+            [*extremes[place], *view.likely_bids(place, max(self.least_checks // 3, LEAST_CHECKS))] for place in places
+        ]
+        if not doubt:
+            verdict = best.utility
+            best.offer_mixtures(likely, max(self.least_checks, LEAST_CHECKS))
+            best.offer_one_at_a_time(likely)
+            doubt = CONTRADICTED if beats(best.utility, verdict, 1e-7) else ""
+        if doubt:
+            best.offer_mixtures(likely, SEARCHED_MIXTURES // 4 if self.rule.repaired else SEARCHED_MIXTURES)
+        if doubt and not self.rule.repaired:  # each call of which is an audit of its own
+            best.climb([[*own, *view.bidders.values] for own in likely], view.top)
+        self._note_doubt(doubt, best.failure)
+
+        def lie_at(bids: tuple[float, ...]) -> Lie | None:
+            try:
+                return (
+                    Lie(view.deals(bids, view.plain(bids)), entries)
+                    if all(map(view.bidders.allowed.holds, bids))
+                    else None
+                )
+            except PluginError:
+                return None
+
+        self._consider(self._so_far(), view, lie_at, leeway=1)
+
+    # Both
+
+    def _consider(
+        self, lies: list[Lie], view: BidderView, lie_at: Callable[[tuple[float, ...]], Lie | None], leeway: float
+    ) -> bool:
+        """Take the best of these lies if it beats the best so far by more than rounding, and say whether it did."""
+        to_beat = self._found.regret
+        better = [lie for lie in lies if self._gain(lie) > to_beat]
+        paying = [lie for lie in better if self._gain(lie) > to_beat + leeway * self._rounding(lie)]
+        if not paying:
+            self._dismiss(max(map(self._gain, better), default=to_beat) - to_beat)
+            return False
+        surely = max(self._gain(lie) - self._rounding(lie) for lie in paying)
+        about_as_good = (lie for lie in paying if self._gain(lie) >= surely)
+        best = max(about_as_good, key=lambda lie: self._gain(lie) - rounding.SUM_ERROR * sum(lie.bids))
+        if not self._is_more_than_rounding(best, view):
+            self._dismiss(self._gain(best) - to_beat)
+            return False
+        least = self._gain(best) - leeway * self._rounding(best)
+        best = _easier(best, self.values, lie_at, lambda other: self._gain(other) >= least)
+        bids = view.bids(best.bids)
+        self.rule.confirm(bids, view.bidders, self.rule.answer(bids, view.bidders))
+        self._note(best=best)
+        return True
+
+    def _own_amounts(self, lie: Lie) -> float:
+        return sum(self.values) + sum(deal.bid + abs(deal.payment) for deal in (*lie.deals, *self._found.truth.deals))
+
+    def _rounding(self, lie: Lie) -> float:
+        """What rounding may do to this lie's gain, were no rival's bid outsized."""
+        own = self._own_amounts(lie)
+        of_all = rounding.SUM_ERROR * (self.bidders.total + sum(lie.bids))
+        return min(of_all, rounding.NEGLIGIBLE + rounding.FEW_ULPS * rounding.ordinary_total(self.bidders.values, own))
+
+    def _is_more_than_rounding(self, lie: Lie, view: BidderView) -> bool:
+        """Beside an outsized bid, a small gain may be rounding. It is not if it stays when that bid is made smaller."""
+        gain, most = self._gain(lie), rounding.OUTSIZED * self._own_amounts(lie)
+        if self.rule.repaired or gain > rounding.of_sum(self.bidders.total + sum(lie.bids)):
+            return True
+        values = [min(value, most) for value in self.bidders.values]
+        honest, lying = (
+            BidderView(self.rule, own.with_values(values), view.rows) for own in (self.bidders, view.bidders)
+        )
+        try:
+            return lying.utility(lying.plain(lie.bids)) - honest.utility(honest.plain(self.values)) > gain / 2
+        except PluginError:
+            return False
+
+    def _dismiss(self, gain: float) -> None:
+        """A gain that is taken for rounding leaves a doubt, if it is enough to matter."""
+        if gain > WORTH_A_DOUBT:
+            self._note_doubt(f"a gain of ${gain:.3g} may or may not be rounding, among bids so large", None)
+
+
+def _easier(
+    lie: Lie,
+    values: tuple[float, ...],
+    lie_at: Callable[[tuple[float, ...]], Lie | None],
+    serves: Callable[[Lie], bool],
+) -> Lie:
+    """The same lie with bids that are easier to read, as far as those serve as well."""
+    for place, value in enumerate(values):
+        bids, bid = lie.bids, lie.bids[place]
+        round_ones = [value, *roundings(bid if bid > TINY else 0.5)]
+        if len(values) > 1:  # the solver only comes near a breakpoint, which is often a round number
+            nearest = float(f"{bid:.8g}") if bid > 1e-8 else 0.0
+            round_ones.insert(len(round_ones) if nearest else 1, nearest)
+            round_ones.append(math.nextafter(nearest, bid))
+        nearby = (lie_at((*bids[:place], own, *bids[place + 1 :])) for own in round_ones)
+        lie = next((other for other in nearby if other and serves(other)), lie)
+    return lie
+
+
+def _rounder(curve: Curve, deal: Deal, serves: Callable[[Deal], bool]) -> Deal:
+    """The deal for a bid nearby that is easier to read, if one serves as well."""
+    nearby = map(curve.ask, roundings(deal.bid if deal.bid > TINY else 0.5))
+    return next((other for other in nearby if other and serves(other)), deal)

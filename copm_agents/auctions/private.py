@@ -1,0 +1,227 @@
+"""What the bidders may lie about, and who lies together."""
+
+import itertools
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from copm_agents import limits
+from copm_agents.auctions.bidders import Bidders
+from copm_agents.errors import CopmError, counted, excerpt, listed, suggestion
+from copm_agents.inputs.columns.headers import key
+from copm_agents.runtime.shell import shell_word
+from copm_agents.verification.view import Range
+
+SEARCHED_ENTRIES = 8  # evenly spaced ones, in a private column that is not of whole numbers
+OWNER_WORDS = {"owner", "bidder", "user", "buyer", "seller", "agent", "player", "participant", "customer", "client"}
+OWNER_WORDS |= {"company", "firm", "team", "provider", "supplier", "vendor", "worker", "tenant", "student", "name"}
+
+Entries: TypeAlias = dict[str, tuple[float, ...]]  # what is reported in each private column, for each of a liar's rows
+
+
+class PrivateColumn(NamedTuple):
+    """A bidder may report any entry from its true one to the `limit`, which lies `up` or `down` from there."""
+
+    name: str
+    direction: str
+    limit: float
+    is_whole: bool
+
+    def false_entries(self, bidders: Bidders, row: int) -> list[float]:
+        """The nearest to the truth come first. They are all that there are if the column `is_whole`."""
+        cells = bidders.public[self.name]
+        true, sign = cells.iloc[row].item(), 1 if self.direction == "up" else -1
+        if sign * (self.limit - true) <= 0:
+            return []
+        if self.is_whole:
+            return list(range(int(true) + sign, int(self.limit) + sign, sign))
+        others = cells[(sign * (cells - true) > 0) & (sign * (self.limit - cells) > 0)].drop_duplicates()
+        evenly = np.linspace(true, self.limit, SEARCHED_ENTRIES + 1)[1:]
+        return sorted({*others.head(SEARCHED_ENTRIES).tolist(), *evenly.tolist()}, reverse=sign < 0)
+
+    def entries_tried(self, bidders: Bidders, row: int) -> float:
+        """How many entries are tried for this row, the true one among them."""
+        if not self.is_whole:
+            return 1 + len(self.false_entries(bidders, row))
+        room = self.limit - bidders.public[self.name].iloc[row]
+        return 1 + math.floor(max(room if self.direction == "up" else -room, 0))
+
+
+class Liar(NamedTuple):
+    """A bidder, an owner or a coalition: the rows whose reports move together, and whose utilities add up."""
+
+    name: str
+    rows: tuple[int, ...]
+    is_coalition: bool = False
+
+
+@dataclass(frozen=True)
+class Terms:
+    """What was declared beside the table. `coalitions` is the most bidders in one, and 1 if there are none."""
+
+    owner: str | None = None
+    private: tuple[PrivateColumn, ...] = ()
+    coalitions: int = 1
+    budget: float | None = None
+
+    def bidders_in(self, bidders: Bidders) -> list[Liar]:
+        """Each owner with its rows, or else each row by itself."""
+        if self.owner is None:
+            return [Liar(name, (row,)) for row, name in enumerate(bidders.ids)]
+        rows: dict[str, list[int]] = {}
+        for row, cell in enumerate(bidders.public[self.owner].tolist()):
+            rows.setdefault(str(cell), []).append(row)
+        return [Liar(name, tuple(own)) for name, own in rows.items()]
+
+    def coalitions_of(self, members: Sequence[Liar]) -> list[Liar]:
+        sets = (group for size in range(2, self.coalitions + 1) for group in itertools.combinations(members, size))
+        return [
+            Liar(" + ".join(one.name for one in group), tuple(sorted(row for one in group for row in one.rows)), True)
+            for group in sets
+        ]
+
+    def liars_in(self, bidders: Bidders) -> list[Liar]:
+        members = self.bidders_in(bidders)
+        return members + self.coalitions_of(members)
+
+    def claims(self, bidders: Bidders, liar: Liar) -> Iterator[Entries]:
+        """Each way to fill in the liar's private cells, the true one first."""
+        for_each_column = []
+        for column in self.private:
+            cells = bidders.public[column.name].tolist()
+            choices = [[cells[row], *column.false_entries(bidders, row)] for row in liar.rows]
+            for_each_column.append(list(itertools.product(*choices)))
+        for combination in itertools.product(*for_each_column):
+            yield dict(zip((column.name for column in self.private), combination, strict=True))
+
+    @property
+    def searched_column(self) -> str:
+        """Why not every entry of the private columns is tried; or "" if every one is."""
+        names = [column.name for column in self.private if not column.is_whole]
+        return (
+            f"the private column {names[0]} is not of whole numbers, so only some entries were tried" if names else ""
+        )
+
+    @property
+    def lies(self) -> str:
+        """In words, as in "any other bid or a lower deadline"."""
+        false = [f"a {'higher' if own.direction == 'up' else 'lower'} {own.name}" for own in self.private]
+        return f"any other bid, with or without {listed(false)}" if false else "any other bid"
+
+
+def checked_range(bids: Sequence[float] | None, bidders: Bidders | None = None) -> Range:
+    """The range of values and bids, which has to hold these bidders' values."""
+    if bids is None:
+        return Range()
+    try:
+        low, high = map(float, () if isinstance(bids, str) else bids)
+    except (TypeError, ValueError):
+        low = high = math.nan
+    if not 0 <= low < high or low > limits.LARGEST:
+        raise CopmError(f"--bids is {excerpt(bids)}; give the least and the greatest bid, from 0 upward, as in 1:100")
+    allowed = Range(low, high if high <= limits.LARGEST else math.inf)
+    for place, value in zip(bidders.places, bidders.values, strict=True) if bidders else ():
+        if not allowed.holds(value):
+            raise CopmError(f"{place}: the value {value:g} is outside --bids {low:g}:{high:g}; widen that range")
+    return allowed
+
+
+def checked_terms(
+    bidders: Bidders, owner: str | None, private: Mapping[str, str] | None, coalitions: int | None, budget: float | None
+) -> Terms:
+    if budget is not None and (not isinstance(budget, int | float | np.number) or not 0 <= budget <= limits.LARGEST):
+        raise CopmError(f"--budget is {excerpt(budget)}; give a number of dollars from 0 upward")
+    if coalitions is not None and (not isinstance(coalitions, int | np.integer) or coalitions < 2):
+        raise CopmError(f"--coalitions is {excerpt(coalitions)}; give the most bidders in one, at least 2")
+    if not isinstance(private, Mapping | None):
+        raise CopmError(f'private is {excerpt(private)}; give each column with its direction, as in {{"demand": "up"}}')
+    columns = tuple(_private_column(bidders, name, way) for name, way in (private or {}).items())
+    owner = None if owner is None else _owner_column(bidders, owner)
+    names = [owner, *(column.name for column in columns)]
+    for name in {name for name in names if names.count(name) > 1}:
+        raise CopmError(f"the column {name} is given twice among --owner and --private; give it once")
+    members = Terms(owner).bidders_in(bidders)
+    terms = Terms(owner, columns, min(int(coalitions or 1), len(members)), budget)
+    _enforce_limits(terms, bidders, members)
+    return terms
+
+
+def _enforce_limits(terms: Terms, bidders: Bidders, members: list[Liar]) -> None:
+    sets = sum(math.comb(len(members), size) for size in range(2, terms.coalitions + 1))
+    limits.enforce(sets, limits.COALITIONS, "coalitions", bidders.label, "use fewer bidders, or lower --coalitions")
+    for liar in terms.liars_in(bidders) if terms.private else ():
+        ways = math.prod(column.entries_tried(bidders, row) for column in terms.private for row in liar.rows)
+        what, remedy = "combinations of private entries", "give a nearer limit, as in --private demand:up:4"
+        limits.enforce(ways, limits.PRIVATE_COMBINATIONS, what, f"{bidders.label}, for {liar.name}", remedy)
+
+
+def _column(bidders: Bidders, name: object, option: str) -> str:
+    """The public column of this name, however its header is spelled."""
+    names = [str(own) for own in bidders.public]
+    if name in names:
+        return str(name)
+    alike = [own for own in names if key(own) == key(str(name))]
+    if len(alike) == 1:
+        return alike[0]
+    remedy = suggestion(str(name), names) if names else "add one"
+    raise CopmError(f"{bidders.label}: {option} names {excerpt(name)}, which is no public column; {remedy}")
+
+
+def _owner_column(bidders: Bidders, name: str) -> str:
+    column = _column(bidders, name, "--owner")
+    empty = bidders.public[column].isna().to_numpy()
+    if empty.any():
+        raise CopmError(f"{bidders.places[empty.argmax()]}: {column} is empty; write who owns this row")
+    for owner in Terms(column).bidders_in(bidders):
+        for row in owner.rows:
+            if bidders.sells[row] != bidders.sells[owner.rows[0]]:
+                raise CopmError(
+                    f"{bidders.places[row]}: the owner {excerpt(owner.name)} both buys and sells; "
+                    "give it a name for each side"
+                )
+    return column
+
+
+def _private_column(bidders: Bidders, name: str, way: object) -> PrivateColumn:
+    column = _column(bidders, name, "--private")
+    direction, colon, written = str(way).lower().replace(" ", "").partition(":")
+    if direction not in ("up", "down"):
+        raise CopmError(f"--private {name}: say which way it can be misreported, as {name}:up or {name}:down")
+    cells = bidders.public[column]
+    numbers = pd.to_numeric(cells.astype(str), errors="coerce").astype(float)
+    is_wrong = ~np.isfinite(numbers.to_numpy())
+    if is_wrong.any() or not pd.api.types.is_numeric_dtype(cells):
+        row = int(is_wrong.argmax())
+        found = "empty" if pd.isna(cells.iloc[row]) else excerpt(cells.tolist()[row])
+        raise CopmError(f"{bidders.places[row]}: {column} is {found}; a private column needs a number in each row")
+    limit = (
+        float(pd.to_numeric(written, errors="coerce"))
+        if colon
+        else numbers.agg({"up": "max", "down": "min"}[direction])
+    )
+    if not abs(limit) <= limits.LARGEST:
+        raise CopmError(f"--private {name}:{way}: its limit is no number; write it as {name}:{direction}:1")
+    is_whole = bool((numbers % 1 == 0).all())
+    if is_whole:
+        limit = math.floor(limit) if direction == "up" else math.ceil(limit)
+    return PrivateColumn(column, direction, limit, is_whole)
+
+
+def likely_owners(bidders: Bidders) -> str:
+    """A sentence about a column that looks as if it named owners of several rows; or "" if none does."""
+    for name, cells in bidders.public.items():
+        word = key(str(name)).removesuffix("id").removesuffix("name") or "name"
+        texts = cells.dropna().astype(str)
+        repeated = texts[texts.duplicated()]
+        is_a_flag = set(texts.str.lower()) <= {"true", "false", "yes", "no"}
+        if word.removesuffix("s") in OWNER_WORDS and len(repeated) and not is_a_flag:
+            first = repeated.iloc[0]
+            return (
+                f"{excerpt(first)} has {counted(int((texts == first).sum()), 'row')} in the column {name}, and they "
+                f"were taken for rivals. If they are one bidder's, add --owner {shell_word(str(name))}"
+            )
+    return ""

@@ -1,0 +1,108 @@
+"""What the solver is asked about an auction's trees, and the tables that its answers suggest."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from copm_agents.auctions import rounding
+from copm_agents.auctions.bidders import Bidders
+from copm_agents.auctions.private import Liar
+from copm_agents.auctions.proof.trees import Trees
+from copm_agents.tracing.examples import Example
+from copm_agents.tracing.solver import Solver
+from copm_agents.tracing.terms import Term, evaluate, substitute, term, unknown
+from copm_agents.verification.regions import within
+
+
+class Question(NamedTuple):
+    """Whether the `facts` can hold while `amount` is above 0. If so, each of the `tables` may show a fault.
+
+    With `margins`, rounding is allowed for: the first is the least that it may do, and the second the most.
+    """
+
+    facts: list[Term]
+    amount: Term
+    tables: list[list[Term]]
+    margins: tuple[Term, Term] = (term(0), term(0))
+
+    def may_hold(self, solver: Solver, despite_any_rounding: bool = False) -> bool:
+        least, most = self.margins
+        return solver.can_hold([*self.facts, self.amount > (most if despite_any_rounding else least)])
+
+    def values(self, solver: Solver) -> Iterator[list[float]]:
+        """The tables for values at which the solver sees the fault: round ones, and then its own."""
+        facts = [*self.facts, self.amount > self.margins[0]]
+        if (own := solver.model(facts, patience_s=10)) is None:
+            return
+        example = Example(solver, facts, own)
+        example.make_clear(self.amount, [])
+        for number in dict.fromkeys(number for table in self.tables for number in table):
+            example.make_round(number)
+        for values in (example.values, own):
+            for table in self.tables:
+                yield [evaluate(number, values) for number in table]
+
+
+class _Lying(NamedTuple):
+    """A liar's unknown values, and what it takes for the auction to work on both the truth and the lie."""
+
+    values: dict[int, Term]
+    truthfully: dict[Term, Term]
+    facts: list[Term]
+    tables: list[list[Term]]
+
+
+def _lying(true: Trees, reported: Trees, bidders: Bidders, liar: Liar) -> _Lying:
+    values = {row: unknown(f"value {row}") for row in liar.rows}
+    truthfully = {true.bids[row]: value for row, value in values.items()}
+    facts = [*true.facts, *(fact for value in values.values() for fact in within(value, bidders.allowed))]
+    facts += [reported.works(), substitute(true.works(), dict(truthfully))]
+    return _Lying(values, truthfully, facts, [[truthfully.get(bid, bid) for bid in true.bids], true.bids])
+
+
+def _margins(own: list[Term], everyone: list[Term]) -> tuple[Term, Term]:
+    return rounding.SUM_ERROR * sum(own, term(0)), rounding.SUM_ERROR * sum(own + everyone, term(0))
+
+
+def gain(true: Trees, reported: Trees, bidders: Bidders, liar: Liar) -> Question:
+    """Whether any bids beat the truth, if the private columns are as `reported` has them."""
+    values, truthfully, facts, tables = _lying(true, reported, bidders, liar)
+    amount = reported.utility(values) - substitute(true.utility(values), dict(truthfully))
+    return Question(facts, amount, tables, _margins([*truthfully, *values.values()], true.bids))
+
+
+def fall(trees: Trees, bidders: Bidders, liar: Liar) -> Question:
+    """Whether a lower bid gets more. By Myerson's theorem, a false bid pays under his payments just where one does."""
+    [row] = liar.rows
+    values, truthfully, facts, tables = _lying(trees, trees, bidders, liar)
+    gets_more = trees.allocation(row) > substitute(trees.allocation(row), dict(truthfully))
+    return Question([*facts, gets_more], values[row] - trees.bids[row], tables)
+
+
+def more_for_false_entries(true: Trees, reported: Trees, bidders: Bidders, liar: Liar) -> Question:
+    """Whether a bid trades more with them. If none does, Myerson's payments leave no gain in those entries."""
+    [row] = liar.rows
+    more = reported.allocation(row) - true.allocation(row)
+    sign = -1 if bidders.sells[row] else 1
+    # A lie pays those whose values lie beyond that bid, so the second table has such a value.
+    beyond = [bid * 2.0**sign + max(sign, 0) if own == row else bid for own, bid in enumerate(true.bids)]
+    return Question([*true.facts, true.works(), reported.works()], sign * more, [true.bids, beyond])
+
+
+def loss(trees: Trees, liar: Liar) -> Question:
+    """Whether the truth can leave the bidder with less than nothing."""
+    own = {row: trees.bids[row] for row in liar.rows}
+    margins = _margins(list(own.values()), trees.bids)
+    return Question([*trees.facts, trees.works()], 0 - trees.utility(own), [trees.bids], margins)
+
+
+def trade_on_the_wrong_side(trees: Trees, bidders: Bidders, row: int) -> Question:
+    """Whether a buyer can get less than nothing, or a seller more. Myerson's payments leave nobody else with a loss."""
+    sign = 1 if bidders.sells[row] else -1
+    return Question([*trees.facts, trees.works()], sign * trees.allocation(row), [trees.bids])
+
+
+def deficit(trees: Trees, budget: float) -> Question:
+    """Whether the auctioneer can pay out more than it takes, plus its budget."""
+    paid_out = trees.of(lambda outcome: 0 - sum(outcome.payments, term(0)))
+    margins = _margins([term(budget)], trees.bids)
+    return Question([*trees.facts, trees.works()], paid_out - budget, [trees.bids], margins)

@@ -1,0 +1,66 @@
+"""An auction as formulas in its bids.
+
+Symbolic execution goes down each path once, with every bid unknown. The paths make a decision tree for any amount,
+such as a bidder's utility, and the solver is asked about that tree.
+"""
+
+from collections.abc import Callable
+
+from copm_agents.auctions.bidders import Bidders
+from copm_agents.auctions.rules import Rule
+from copm_agents.auctions.view import A_BID, BidderView
+from copm_agents.tracing.solver import Solver
+from copm_agents.tracing.terms import FALSE, TRUE, Term, make, term
+from copm_agents.verification.paths import Exploration, Leaf
+from copm_agents.verification.regions import AnyReport
+from copm_agents.verification.view import Outcome
+
+
+class Trees:
+    """For one table's public columns. `bids` are the unknowns, and `facts` keep those in their range."""
+
+    def __init__(self, rule: Rule, bidders: Bidders, solver: Solver, explored: Exploration) -> None:
+        """It stops at the first doubt, which it leaves in `explored`."""
+        reports = AnyReport(BidderView(rule, bidders, range(len(bidders))))
+        self.bids, self.facts = reports.numbers, reports.facts
+        self._leaves: list[Leaf] = []
+        for leaf in explored.leaves(reports.execution(solver, A_BID), reports):
+            self._leaves.append(leaf)
+            if explored.doubt:
+                return
+        explored.require_a_path(self._leaves)
+
+    def works(self) -> Term:
+        """That the auction does not fail on the bids."""
+        return _tree(self._leaves, lambda leaf: TRUE if leaf.outcome else FALSE, 0)
+
+    def of(self, amount: Callable[[Outcome[Term]], Term]) -> Term:
+        """An amount for any bids on which the auction works."""
+        return _tree(self._leaves, lambda leaf: amount(leaf.outcome) if leaf.outcome else term(0), 0)
+
+    def allocation(self, row: int) -> Term:
+        return self.of(lambda outcome: outcome.allocation[row])
+
+    def utility(self, values: dict[int, Term]) -> Term:
+        """That of these rows together, if these are their values."""
+        return self.of(
+            lambda outcome: sum(
+                (value * outcome.allocation[row] - outcome.payments[row] for row, value in values.items()), term(0)
+            )
+        )
+
+
+def _tree(leaves: list[Leaf], measure: Callable[[Leaf], Term], depth: int) -> Term:
+    """One formula for all these paths, which share their first `depth` conditions. Branches that agree are merged."""
+    if len(leaves) == 1:
+        return measure(leaves[0])
+    while len({leaf.path.conditions[depth] for leaf in leaves}) == 1:
+        depth += 1
+    turns: dict[Term, list[Leaf]] = {}
+    for leaf in leaves:
+        turns.setdefault(leaf.path.conditions[depth], []).append(leaf)
+    _, last = turns.popitem()
+    formula = _tree(last, measure, depth + 1)
+    for condition, group in turns.items():
+        formula = make("ite", condition, _tree(group, measure, depth + 1), formula)
+    return formula

@@ -1,0 +1,87 @@
+"""Auctions by name, and what the built-in ones need of a table."""
+
+import inspect
+from typing import TypeAlias
+
+import pandas as pd
+
+from copm_agents import limits
+from copm_agents.auctions.bidders import Bidders
+from copm_agents.auctions.rules import Rule
+from copm_agents.auctions.shelf import NEEDS, SHELF, Needs
+from copm_agents.errors import CopmError, excerpt, suggestion
+from copm_agents.plugins import parameters
+from copm_agents.plugins.plugin import Code, Plugin, load, names_a_file
+
+AuctionSpec: TypeAlias = str | Code | Plugin
+
+MEANINGS = {
+    "side": "buy or sell in each row",
+    "demand": "how much each bidder needs",
+    "quality": "how much each seller has to offer",
+    "owner": "who bids in each row",
+    "item": "what each row is a bid for",
+}
+
+
+def find_rule(spec: AuctionSpec) -> Rule:
+    if isinstance(spec, Plugin) or not isinstance(spec, str) or names_a_file(spec):
+        plugin = spec if isinstance(spec, Plugin) else load(spec)
+        return Rule(plugin, plugin.build(2))
+    name, _, arguments = spec.lower().replace(" ", "").partition(":")
+    if name not in SHELF:
+        raise CopmError(f"unknown auction {spec!r}; {suggestion(name, SHELF)} (your own: FILE.py:name)")
+    function = parameters.bind(SHELF[name], arguments, 2, f"auction {spec!r}")
+    for parameter, value in getattr(function, "keywords", {}).items():
+        kinds, wanted = ((int,), "a whole number") if parameter == "units" else ((int, float), "a number")
+        if type(value) not in kinds or not 0 < value <= limits.LARGEST:
+            raise CopmError(f"auction {spec!r}: {parameter} takes {wanted} above 0")
+    return Rule(f"{name}:{arguments}" if arguments else name, function)
+
+
+def shelf_in_words() -> dict[str, str]:
+    """Each built-in auction's rule and then its source, by its spelling."""
+    found = {}
+    for name, function in SHELF.items():
+        rule, source = (" ".join(part.split()) for part in inspect.cleandoc(function.__doc__ or "").split("\n\n"))
+        spelling = ":".join([name, *map(str.upper, parameters.names(function, 2))])
+        found[spelling] = f"{rule} ({source.removesuffix('.')})"
+    return found
+
+
+def require_fitting(rule: Rule, bidders: Bidders) -> None:
+    """Refuse a table that lacks what a built-in auction needs."""
+    needs = next((needs for function, needs in NEEDS.items() if function is rule.definition), None)
+    if needs is None:
+        return
+    _require_sides(rule, bidders, needs)
+    for column in (*needs.labels, *needs.amounts):
+        if column not in bidders.public:
+            raise CopmError(f"{bidders.label}: {rule.name} needs a column {column}; add one, with {MEANINGS[column]}")
+        cells = bidders.public[column]
+        if column in needs.amounts:
+            _require_amounts(bidders, column)
+        elif cells.isna().any():
+            raise CopmError(f"{bidders.places[cells.isna().argmax()]}: {column} is empty; write {MEANINGS[column]}")
+
+
+def _require_sides(rule: Rule, bidders: Bidders, needs: Needs) -> None:
+    if needs.side == "buy" and any(bidders.sells):
+        raise CopmError(
+            f"{bidders.places[bidders.sells.index(True)]}: this is a seller, and {rule.name} takes only buyers; "
+            "remove the sellers, or use mcafee or midpoint"
+        )
+    if needs.side == "sell" and not all(bidders.sells):
+        raise CopmError(
+            f"{bidders.places[bidders.sells.index(False)]}: this is a buyer, and {rule.name} takes only sellers; "
+            "give the table a column side, with sell in each row"
+        )
+
+
+def _require_amounts(bidders: Bidders, column: str) -> None:
+    cells = bidders.public[column]
+    is_wrong = ~pd.to_numeric(cells, errors="coerce").astype(float).between(1e-9, limits.LARGEST)
+    if is_wrong.any() or not pd.api.types.is_numeric_dtype(cells):
+        row = int(is_wrong.argmax())
+        found = "empty" if pd.isna(cells[row]) else excerpt(cells.tolist()[row])
+        raise CopmError(f"{bidders.places[row]}: {column} is {found}; write a plain number above 0")

@@ -1,0 +1,90 @@
+"""The best lie in an auction: in words, and as a contrast with the truth."""
+
+import functools
+
+import numpy as np
+
+from copm_agents.auctions.audit import TableAudit
+from copm_agents.auctions.findings import Finding, Lie
+from copm_agents.auctions.private import Liar
+from copm_agents.errors import listed
+from copm_agents.report.contrast import Told, UtilityCurve, contrast, curve_picture, shares_picture
+from copm_agents.report.pages import Picture, Section
+from copm_agents.report.words import exact_bid, money, number
+
+
+def who(liar: Liar) -> str:
+    return f"bidder {liar.name}" if liar.name.isdecimal() else liar.name
+
+
+def result_in_words(allocation: float) -> str:
+    return {"1": "wins", "0": "loses", "−1": "sells"}.get(number(round(allocation, 6)), number(allocation))
+
+
+def lie_in_words(audit: TableAudit) -> str:
+    """The worst one, as in "t5 gains $1.63 by bidding $30 instead of $19.379"."""
+    found = audit.worst
+    assert found is not None
+    truth, lie = found.truth, found.best
+    ways = [
+        f"reporting {column} {_each(entries)} instead of {_each(truth.entries[column])}"
+        for column, entries in lie.entries.items()
+        if entries != truth.entries[column]
+    ]
+    if lie.bids != truth.bids:
+        verb = "asking" if all(audit.bidders.sells[row] for row in found.liar.rows) else "bidding"
+        ways.append(f"{verb} {_bids(lie)} instead of {_bids(truth)}")
+    gains = "together gain" if found.liar.is_coalition else "gains"
+    at_least = "at least " if found.doubt else ""
+    return f"{who(found.liar)} {gains} {at_least}{money(found.regret)} by {' and '.join(ways)}"
+
+
+def _bids(lie: Lie) -> str:
+    return listed([exact_bid(bid) for bid in lie.bids])
+
+
+def _each(entries: tuple[float, ...]) -> str:
+    return listed([str(entry).removesuffix(".0") for entry in entries])
+
+
+def contrast_of(audit: TableAudit, name: str, title: str) -> Section:
+    found = audit.worst
+    assert found is not None
+    lie = _told(found, found.best) if found.regret else None
+    rows = [audit.bidders.ids[row] for row in found.liar.rows]
+    sentences = [f"The rows are {listed(rows)}, in that order."] if len(rows) > 1 else []
+    brief = lie is not None and name == "utility"
+    return contrast(title, sentences, _told(found, found.truth), lie, _picture(audit, found, name), brief=brief)
+
+
+def _told(found: Finding, lie: Lie) -> Told:
+    said = [_bids(lie)]
+    said += [
+        f"{column} {_each(own)}" for column, own in lie.entries.items() if found.best.entries != found.truth.entries
+    ]
+    got = listed([result_in_words(deal.allocation) for deal in lie.deals])
+    paid = money(sum(deal.payment for deal in lie.deals))
+    return Told("; ".join(said), got, paid, money(lie.utility(found.truth.bids)))
+
+
+def _picture(audit: TableAudit, found: Finding, name: str) -> Picture:
+    if not found.corners:
+        rows, values = [audit.bidders.ids[row] for row in found.liar.rows], found.truth.bids
+        truth, lie = (
+            [deal.utility(value) for deal, value in zip(own.deals, values, strict=True)]
+            for own in (found.truth, found.best)
+        )
+        caption = f"The utility that each row brings {who(found.liar)}, while the others tell the truth."
+        return shares_picture(name, caption, rows, truth, lie if found.regret else None)
+    word = "ask" if audit.bidders.sells[found.liar.rows[0]] else "bid"
+    entries = " with the false entries" if found.best.entries != found.truth.entries else ""
+    caption = f"The utility of {who(found.liar)} for each {word}{entries}, while the others tell the truth."
+    return curve_picture(name, caption, functools.partial(_curve, audit, found, word))
+
+
+def _curve(audit: TableAudit, found: Finding, word: str) -> UtilityCurve:
+    [value], [bid] = found.truth.bids, found.best.bids
+    ordinary = [own for own in audit.bidders.values if own <= 20 * max(value, bid, np.median(audit.bidders.values))]
+    top = min(1.3 * max(*ordinary, value, bid) or 1.0, audit.bidders.allowed.high)
+    lie = (bid, found.truthful_utility + found.regret) if found.regret else None
+    return UtilityCurve(f"{word} ($)", found.utilities(top), (value, found.truthful_utility), lie)
