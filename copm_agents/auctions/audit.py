@@ -90,7 +90,8 @@ class TableAudit:
 
 
 def is_within(revenue: float, budget: float | None) -> bool:
-    return revenue >= -(budget or 0.0) - rounding.of_sum(budget or 0.0)
+    allowed = budget or 0.0
+    return revenue >= -allowed - max(rounding.of_sum(allowed), rounding.NEGLIGIBLE)
 
 
 class Job(NamedTuple):

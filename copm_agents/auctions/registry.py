@@ -27,7 +27,9 @@ MEANINGS = {
 def find_rule(spec: AuctionSpec) -> Rule:
     if isinstance(spec, Plugin) or not isinstance(spec, str) or names_a_file(spec):
         plugin = spec if isinstance(spec, Plugin) else load(spec)
-        return Rule(plugin, plugin.build(2))
+        rule = Rule(plugin, plugin.build(2))
+        _require_two_arguments(rule)
+        return rule
     name, _, arguments = spec.lower().replace(" ", "").partition(":")
     if name not in SHELF:
         raise CopmError(f"unknown auction {spec!r}; {suggestion(name, SHELF)} (your own: FILE.py:name)")
@@ -37,6 +39,17 @@ def find_rule(spec: AuctionSpec) -> Rule:
         if type(value) not in kinds or not 0 < value <= limits.LARGEST:
             raise CopmError(f"auction {spec!r}: {parameter} takes {wanted} above 0")
     return Rule(f"{name}:{arguments}" if arguments else name, function)
+
+
+def _require_two_arguments(rule: Rule) -> None:
+    try:
+        inspect.signature(rule.function, follow_wrapped=False).bind_partial("bids", "bidders")
+    except ValueError:  # Python cannot tell its signature
+        return
+    except TypeError:
+        raise CopmError(
+            f"auction {rule.name!r} does not take two arguments; give it bids and bidders, though it needs only bids"
+        ) from None
 
 
 def shelf_in_words() -> dict[str, str]:

@@ -37,11 +37,23 @@ def auction_page(auction: Auction) -> Page:
     paragraphs = [[_verdict(auction, shown)], [f"{owners}."] if owners else _repair(auction, shown), _scope(auction)]
     if proof:
         paragraphs += [_proof(proof, auction), _other_theorems(proof, audit)]
-    warnings = list(audit.bidders.warnings)
+    warnings = [*audit.bidders.warnings, *_wrong_signs(audit)]
     warnings += [f"{found.skipped}. The audit skips such bids" for found in audit.findings if found.skipped][:1]
     warnings += proof.warnings if proof else ()
     answer = [" ".join(sentences) for sentences in paragraphs if sentences]
     return Page(f"Auction {name_of(auction)} on {audit.bidders.name}", answer, warnings, sections)
+
+
+def _wrong_signs(audit: TableAudit) -> list[str]:
+    """Published code seldom gives a seller's amounts a minus, and an adapter that forgets it gets a false verdict."""
+    for name, sells, deal in zip(audit.bidders.ids, audit.bidders.sells, audit.deals, strict=True):
+        if sells and (deal.allocation > 0 or (deal.allocation < 0 and deal.payment > 0)):
+            return [
+                f"the seller {name} has the allocation {number(deal.allocation)} and the payment "
+                f"{number(deal.payment)}. If it is meant to sell and be paid, make both negative: "
+                "as they are, the verdict is about another auction"
+            ]
+    return []
 
 
 def name_of(auction: Auction) -> str:

@@ -59,7 +59,7 @@ class OutOfTime(BaseException):
     @property
     def unanswered(self) -> str:
         """The call that was cut off and its line, in words; or "" if the time ran out in our own code."""
-        if not self.call:
+        if not self.call or not (self.place or self.of_one_call):
             return ""
         return f"{self.call} was still at {self.place}" if self.place else f"{self.call} had not answered"
 

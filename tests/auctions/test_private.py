@@ -215,3 +215,22 @@ def test_an_owner_on_both_sides_and_too_many_coalitions():
         copm.auction(pd.DataFrame({"value": [1, 2], "side": ["buy", "sell"], "firm": "a"}), "mcafee", owner="firm")
     with pytest.raises(copm.CopmError, match="limit of 5,000 coalitions"):
         copm.auction(pd.DataFrame({"value": range(500)}), coalitions=250)
+
+
+@pytest.mark.parametrize(("got", "paid", "warns"), [(1, -3, True), (-1, 3, True), (-1, -3, False)])
+def test_a_sellers_amounts_without_their_minus_get_a_warning(got, paid, warns):
+    sellers = pd.DataFrame({"value": [2], "side": "sell"})
+    result = copm.auction(sellers, lambda bids, bidders: ([got], [paid]))
+    assert ("make both negative" in result._repr_html_()) == warns
+
+
+def test_an_auction_that_takes_the_bids_alone_is_told_so():
+    with pytest.raises(copm.CopmError, match="give it bids and bidders"):
+        copm.auction("tasks", lambda bids: (bids, bids))
+
+
+def test_what_a_big_m_leaves_of_rounding_is_no_deficit():
+    def balanced(bids, bidders):
+        return [1, -1], [1.007 - 1e6 + 1e6 - 1e-10, -1.007]
+
+    assert copm.auction(pd.DataFrame({"value": [2, 1], "side": ["buy", "sell"]}), balanced).summary.within_budget[0]

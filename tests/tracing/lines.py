@@ -42,9 +42,9 @@ np.searchsorted(c, x), np.searchsorted(c, a, side="right"), np.sort(a).searchsor
 np.median(a), np.median([x, 1]), statistics.median([x, 1, 3]), statistics.median([x, 2]), statistics.mean([x, 0.1])
 statistics.median_low([x, 2]), statistics.median_high([x, 2]), statistics.fmean([x, 1])
 math.isclose(x, 2, abs_tol=0.45), np.repeat(x, 2), np.take(c, a.argmax()), a[True].shape
-2 / (x + 1) > 0.5, sorted([3 / (x + 1), 1, 0.3]).index(1), np.argsort(c / np.array([x + 1, 2, 5]))
+2 / (x + 1) > 0.55, sorted([3 / (x + 1), 1.1, 0.3]).index(1.1), np.argsort(c / np.array([x + 1, 2, 5]))
 1 / (2 / (x + 1)), [round(x), x * x, math.sqrt(x), 7][-1]
--3 / (x + 1) < -2 / (2 * x + 2) - 0.5, (c / (np.ones(3) * x + 1) > 0.7).sum()
+-3 / (x + 1) < -2 / (2 * x + 2) - 0.55, (c / (np.ones(3) * x + 1) > 0.7).sum()
 c[0] / (x - 2.1) > 2, c[0] / (x - 2.1) < -1
 s = a * pd.Series(c); np.asarray(s), s.argmax(), s[1], s.max(), s.tolist(), s.idxmin(), len(s), s.values
 s = pd.Series(c) * a + 1; (s > 3).tolist(), np.sort(s), np.argsort(s).tolist(), list(s / 2), np.where(s > c, a, 0)
