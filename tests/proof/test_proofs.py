@@ -172,17 +172,22 @@ def test_without_the_extra(monkeypatch):
 
 
 @pytest.mark.parametrize("seed", range(6))
-def test_the_symbolic_menu_allows_every_real_one(seed):
-    for prospect in [prospect for prospect in prospects(random_world(2 * seed + 1), "copm") if len(prospect.menu)][-3:]:
+@pytest.mark.parametrize("speed_mps", [0, {"choice": [0, 2, 8, 30]}], ids=["standing", "moving"])
+def test_the_symbolic_menu_allows_every_real_one(seed, speed_mps):
+    world = random_world(2 * seed + 1, **{"users.speed_mps": speed_mps})
+    for prospect in [prospect for prospect in prospects(world, "copm") if len(prospect.menu)][-3:]:
         menu, unknown = prospect.menu, symbolic.AnyMenu(len(prospect.menu), 0.0, True)
         unknown.use(*symbolic.COLUMNS)
         values = {symbolic.LEAST_S: menu.least_latency_s, symbolic.DATA_MB: prospect.truth.data_mb}
-        values[symbolic.GIGACYCLES] = prospect.truth.gigacycles
+        values |= {symbolic.GIGACYCLES: prospect.truth.gigacycles, symbolic.COVERED_S: menu.covered_s}
         for name in symbolic.COLUMNS:
             values |= {terms.unknown(name, pair): value for pair, value in enumerate(getattr(menu, name))}
         given = [
             one.equals(Fraction(float(v)).limit_denominator(10**4)) for one, v in values.items() if math.isfinite(v)
         ]
+        finite = {symbolic.leaves(pair): math.isfinite(dwell_s) for pair, dwell_s in enumerate(menu.dwell_s)}
+        finite[symbolic.UNCOVERED] = math.isfinite(menu.covered_s)
+        given += [fact if holds else ~fact for fact, holds in finite.items()]
         assert Solver().can_hold([*unknown.facts, *given])
 
 
