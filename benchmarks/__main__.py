@@ -2,7 +2,7 @@ import os
 import platform
 import sys
 
-from benchmarks import audits, classroom, commands, dispatch, engine
+from benchmarks import auctions, audits, classroom, commands, dispatch, engine
 from copm_agents.storage.records import versions
 
 PARTS = {
@@ -11,7 +11,9 @@ PARTS = {
     "following": audits.following,
     "forks": audits.forks,
     "proofs": audits.proofs,
-    "auctions": audits.auctions,
+    "cross-check": audits.cross_check,
+    "auctions": auctions.audits,
+    "auction-proofs": auctions.proofs,
     "movement": engine.movement,
     "tracks": commands.tracks,
     "memory": commands.memory,

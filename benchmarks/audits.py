@@ -3,12 +3,13 @@
 import copy
 import functools
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from unittest import mock
 
 import numpy as np
-import pandas as pd
 
 import copm_agents as copm
+from benchmarks.auctions import tasks
 from benchmarks.engine import MECHANISM, city, running, world_of
 from benchmarks.measuring import Row, interleaved
 from copm_agents.auditing import futures, replays
@@ -107,19 +108,29 @@ def proofs() -> Iterator[Row]:
     yield Row("the slowest of eight proofs for any length", f"{slowest_s:.1f} s", "< 5 s", slowest_s < 5)
 
 
-def auctions() -> Iterator[Row]:
-    rng = np.random.default_rng(1)
-    many = pd.DataFrame({"value": rng.uniform(1, 20, 100).round(3), "demand": rng.integers(1, 7, 100)})
-    started_s = time.perf_counter()
-    found = copm.auction(many, "greedy-critical:100").bidders
-    seconds = time.perf_counter() - started_s
-    assert set(found["method"]) == {"exact"} and not found["regret"].any()
-    yield Row("exact audit of `greedy-critical` with 100 bidders", f"{seconds:.0f} s", "< 30 s", seconds < 30)
+def cross_check() -> Iterator[Row]:
+    """Each audit with its plain search and its look for changes, against the same audit without them."""
+    world = world_of({"users.count": 600})
+    mechanisms = {"`copm`": "copm", "a plug-in by the menu": by_the_menu, "a plug-in by arrays": by_arrays}
+    audits = {
+        f"paper, audit of {name}": functools.partial(audit_world, world, find_mechanism(spec), populate(world, []))
+        for name, spec in mechanisms.items()
+    }
+    for name, count in (("greedy-critical:50", 50), ("second-price", 200)):
+        audits[f"audit of `{name}` with {count} bidders"] = functools.partial(copm.auction, tasks(count), name, jobs=1)
+    for work, audit in audits.items():
+        added = interleaved({"with": audit, "without": _unchecked(audit)}, 5).ratio("with", "without") - 1
+        yield Row(f"the cross-check's part in: {work}", f"adds {added:.0%}", "≤ 33%", added <= 1 / 3)
 
-    tasks, traders = many[:4].assign(demand=[1, 3, 2, 4]), many[:4].assign(side=["buy", "sell"] * 2)
-    names = ("second-price", "first-price", "knapsack-vcg:6", "greedy-critical:6", "greedy-vcg:6")
-    tables = dict.fromkeys(names, tasks) | dict.fromkeys(("midpoint", "mcafee"), traders)
-    works = {name: functools.partial(copm.auction, table, name, prove=True) for name, table in tables.items()}
-    assert "unknown" not in {work().proof.verdict for work in works.values()}
-    slowest_s = max(map(interleaved(works, 1).median, works))
-    yield Row("the slowest proof of the seven auctions, with 4 bidders", f"{slowest_s:.1f} s", "< 60 s", slowest_s < 60)
+
+def _unchecked(audit: Callable[[], object]) -> Callable[[], object]:
+    def work() -> object:
+        with (
+            mock.patch("copm_agents.lies.checks._doubt_about", lambda *arguments: ""),
+            mock.patch("copm_agents.auctions.view.BidderView.likely_bids", lambda *arguments: []),
+            mock.patch("copm_agents.auctions.curve.off_the_curve", lambda *arguments: []),
+            mock.patch("copm_agents.verification.footprint.Footprint._take", lambda *arguments: []),
+        ):
+            return audit()
+
+    return work
