@@ -62,6 +62,7 @@ def test_the_examples_do_what_the_page_says(page, cli, request):
         Path("data").mkdir()
         for path in request.getfixturevalue("real_data").glob("*/*"):
             shutil.copy(path, "data")
+    names = {}
     for language, body in BLOCK.findall(text_of(page)):
         if named := re.match(r"# (\w+\.(?:py|toml))\n", body):
             Path(named[1]).write_text(body, encoding="utf-8")
@@ -70,8 +71,9 @@ def test_the_examples_do_what_the_page_says(page, cli, request):
         elif language == "console":
             type_in(body, cli)
         elif language == "pycon":
-            example = doctest.DocTestParser().get_doctest(body, {}, page, page, 0)
-            failed, attempted = doctest.DocTestRunner().run(example)
+            example = doctest.DocTestParser().get_doctest(body, names, page, page, 0)
+            failed, attempted = doctest.DocTestRunner().run(example, clear_globs=False)
+            names = example.globs
             assert attempted and not failed
         else:
             assert language == "sh", body
