@@ -16,7 +16,7 @@ from copm_agents.verification.view import FAILED, Outcome
 
 MOST_PIECES = 100_000
 EFFORT = search.Effort(curve_calls=400, most_calls=6000, precision=1e-15)
-CALLS_TO_A_CHECK = 3  # traced ones, to each plain call of the cross-check
+CALLS_TO_A_CHECK = 4  # traced ones, to each plain call of the cross-check
 SEARCHED_REPORTS = 40  # likely ones, beside the grid and the others' bids
 
 
