@@ -5,30 +5,17 @@ They are imported on first use, so that `copm --help` need not wait for Mesa.
 """
 
 import importlib
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from copm_agents import rl
 from copm_agents.runtime import showing
 
 if TYPE_CHECKING:
-    from copm_agents.api import (
-        auction,
-        audit,
-        catalogue,
-        check,
-        compare,
-        explain,
-        init,
-        lesson,
-        load,
-        prove,
-        read,
-        rerun,
-        run,
-        scorecard,
-        study,
-        with_myerson_payments,
-    )
+    from copm_agents.api.experiments import compare, run, scorecard, study
+    from copm_agents.api.scenarios import catalogue, check, init, load
+    from copm_agents.api.stored import read, rerun
+    from copm_agents.api.teaching import explain, lesson
+    from copm_agents.api.verifying import auction, audit, prove, with_myerson_payments
     from copm_agents.auctions.result import Auction
     from copm_agents.auditing.audit import Audit
     from copm_agents.classroom.explain.tables import Explanation
@@ -53,41 +40,47 @@ __all__ = [
     "study", "with_myerson_payments",
 ]  # fmt: skip
 
-# The functions are all in `api`. A plug-in that needs only Offer does not import it.
-_HOMES = {
-    "Auction": "auctions.result",
-    "Audit": "auditing.audit",
-    "Checkup": "scenario.checkup",
-    "CopmError": "errors",
-    "Explanation": "classroom.explain.tables",
-    "Model": "simulation.model",
-    "Proof": "proof.claims",
-    "Run": "simulation.results.runs",
-    "Scenario": "scenario.loading",
-    "Scorecard": "studies.scorecard",
-    "Study": "studies.study",
-    "User": "strategies",
-    "posted_prices": "mechanisms.posted_prices",
-    "changes_at": "mechanisms.mechanism",
-    **dict.fromkeys(("Cloud", "Lottery", "Offer"), "market.decisions"),
-    **dict.fromkeys(("Menu", "Report"), "market.menu"),
+# Where each is defined. A plug-in that needs only Offer thus loads little.
+_MODULES = {
+    "api.experiments": ("compare", "run", "scorecard", "study"),
+    "api.scenarios": ("catalogue", "check", "init", "load"),
+    "api.stored": ("read", "rerun"),
+    "api.teaching": ("explain", "lesson"),
+    "api.verifying": ("auction", "audit", "prove", "with_myerson_payments"),
+    "auctions.result": ("Auction",),
+    "auditing.audit": ("Audit",),
+    "classroom.explain.tables": ("Explanation",),
+    "errors": ("CopmError",),
+    "market.decisions": ("Cloud", "Lottery", "Offer"),
+    "market.menu": ("Menu", "Report"),
+    "mechanisms.mechanism": ("changes_at",),
+    "mechanisms.posted_prices": ("posted_prices",),
+    "proof.claims": ("Proof",),
+    "scenario.checkup": ("Checkup",),
+    "scenario.loading": ("Scenario",),
+    "simulation.model": ("Model",),
+    "simulation.results.runs": ("Run",),
+    "strategies": ("User",),
+    "studies.scorecard": ("Scorecard",),
+    "studies.study": ("Study",),
 }
 
 
-def __getattr__(name: str) -> Any:
-    if name not in __all__:
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    globals()[name] = getattr(importlib.import_module(f"{__name__}.{_HOMES.get(name, 'api')}"), name)
-    return globals()[name]
+def __getattr__(name: str) -> object:
+    for module, names in _MODULES.items():
+        if name in names:
+            globals()[name] = getattr(importlib.import_module(f"{__name__}.{module}"), name)
+            return globals()[name]
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
 
 def __dir__() -> list[str]:
     return __all__
 
 
-def _notebook() -> Any:
+def _notebook() -> showing.Drawer:
     """Loaded only when something is shown, since the libraries that draw are slow to import."""
-    from copm_agents import notebook
+    from copm_agents.api import notebook
 
     return notebook
 

@@ -31,12 +31,11 @@ LEARNING = "learning"
 NOT_THE_ENGINE = {
     "classroom",
     "cli",
-    "notebook.py",
     "proof",
     "report",
     "rl",
     "storage",
-    "api.py",
+    "api",
     "__init__.py",
     "__main__.py",
 }

@@ -16,7 +16,7 @@ BUILT_BY_USERS = ("Cloud", "Lottery", "Model", "Offer", "Report", "User")
 METHODS = ("Auction.passes", "Audit.passes", "Menu.best", "Menu.cheapest", "Menu.valuation")
 LAYERS = (
     "errors arrays limits runtime plugins tracing verification market mechanisms lies strategies inputs auctions "
-    "scenario simulation auditing proof studies storage report classroom notebook live app rl api __init__ cli __main__"
+    "scenario simulation auditing proof studies storage report classroom live app rl api __init__ cli __main__"
 )
 MODULES = {
     ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): path
@@ -110,5 +110,5 @@ def test_imports_run_one_way_and_in_no_circle():
 
 
 def test_an_import_by_name_is_seen():
-    Path("sly.py").write_text('import importlib\nimportlib.import_module("copm_agents.notebook")')
-    assert list(imports_of(Path("sly.py"))) == ["copm_agents.notebook"]
+    Path("sly.py").write_text('import importlib\nimportlib.import_module("copm_agents.limits")')
+    assert list(imports_of(Path("sly.py"))) == ["copm_agents.limits"]

@@ -1,0 +1,138 @@
+"""Running experiments: one run, or many."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from copm_agents.api.arguments import Code, PathLike, ScenarioLike, destination, given, population_options, report
+from copm_agents.inputs.toml import read_toml
+from copm_agents.mechanisms import registry
+from copm_agents.plugins.plugin import distinct_names
+from copm_agents.runtime.parallel import Progress
+from copm_agents.runtime.showing import notebook_progress
+from copm_agents.scenario.loading import load_scenario
+from copm_agents.scenario.world import announced, build_world
+from copm_agents.simulation.population import choose_mix, populate
+from copm_agents.simulation.results.runs import Run, simulate
+from copm_agents.storage import results
+from copm_agents.studies import plans
+from copm_agents.studies.scorecard import Scorecard, score_all
+from copm_agents.studies.study import Study, carry_out
+
+
+def run(
+    scenario: ScenarioLike,
+    mechanism: Code = "copm",
+    *,
+    strategy: Code | None = None,
+    liars: float | None = None,
+    out: PathLike | None = None,
+) -> Run:
+    """One simulation, in which a share `liars` of the users (by default all) follow `strategy`."""
+    scenario, found = load_scenario(scenario), registry.find_mechanism(mechanism)
+    mix, folder = choose_mix(scenario.settings, strategy, liars), destination(out, "run")
+    world = announced(build_world(scenario))
+    result = simulate(world, found, populate(world, mix))
+    if folder:
+        options = {"mechanism": found.spec, **population_options(strategy, mix)}
+        results.save(folder, "run", scenario, options, report().run_files(result))
+    return result
+
+
+def scorecard(
+    scenario: ScenarioLike = "paper",
+    *,
+    mechanisms: Sequence[Code] | None = None,
+    shelf: bool = True,
+    seeds: int = 10,
+    sample: int = 100,
+    jobs: int | None = None,
+    out: PathLike | None = None,
+    progress: Progress | None = None,
+) -> Scorecard:
+    """Outcomes, lies and a proof for each of your `mechanisms`, and unless `shelf` is off for each built-in one.
+
+    Every user's deadline is audited, and the other lies of `sample` users.
+    """
+    scenario, folder = load_scenario(scenario), destination(out, "scorecard")
+    own = [mechanisms] if isinstance(mechanisms, str) or callable(mechanisms) else mechanisms or ()
+    specs = [registry.find_mechanism(spec).spec for spec in own]
+    named = distinct_names([*specs, *(registry.BUILT_IN if shelf else ())])
+    found = {name: registry.find_mechanism(spec) for name, spec in named.items()}
+    result = score_all(scenario, found, seeds, sample, jobs, progress or notebook_progress("mechanisms"))
+    if folder:
+        options = {"mechanisms": specs, "shelf": shelf, "seeds": seeds, "sample": sample}
+        results.save(folder, "scorecard", scenario, options, report().scorecard_files(result))
+    return result
+
+
+def compare(
+    scenario: ScenarioLike,
+    *,
+    mechanisms: Sequence[Code] | None = None,
+    strategies: Sequence[Code] | None = None,
+    liars: float | Sequence[float] | None = None,
+    seeds: int | Sequence[int] | None = None,
+    warm_up_s: float | None = None,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    out: PathLike | None = None,
+    progress: Progress | None = None,
+) -> Study:
+    """What each way of lying gains under each mechanism: a study of one scenario."""
+    scenario = load_scenario(scenario)
+    lies = [*plans.LIES, *([plans.MIX] if scenario.settings.strategies else [])]
+    chosen = {
+        "mechanisms": mechanisms,
+        "strategies": strategies,
+        "liars": liars,
+        "seeds": seeds,
+        "warm_up_s": warm_up_s,
+    }
+    plan = plans.make_plan(scenario.name, {"scenario": scenario, "strategies": lies, **given(chosen)}, "compare")
+    return carry_out_plan(plan, jobs, scheduler, out, progress)
+
+
+def study(
+    file: PathLike | Mapping[str, Any],
+    *,
+    settings: Mapping[str, Any] | None = None,
+    mechanisms: Sequence[Code] | None = None,
+    strategies: Sequence[Code] | None = None,
+    liars: float | Sequence[float] | None = None,
+    seeds: int | Sequence[int] | None = None,
+    warm_up_s: float | None = None,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    out: PathLike | None = None,
+    progress: Progress | None = None,
+) -> Study:
+    """The study in a file, or in a mapping with the same keys. Any argument given takes the place of the file's.
+
+    With `out`, each run is stored as it ends, and the same call later does only what is left.
+    """
+    if isinstance(file, Mapping):
+        name, values, where = "study", dict(file), "the study"
+        folder = Path()
+    else:
+        path = Path(file)
+        name, values, where, folder = path.stem, read_toml(path, "study"), str(path), path.parent
+    chosen = {
+        "mechanisms": mechanisms,
+        "strategies": strategies,
+        "liars": liars,
+        "seeds": seeds,
+        "warm_up_s": warm_up_s,
+    }
+    plan = plans.make_plan(name, values, where, folder, settings, given(chosen))
+    return carry_out_plan(plan, jobs, scheduler, out, progress)
+
+
+def carry_out_plan(
+    plan: plans.Plan, jobs: int | None, scheduler: str | None, out: PathLike | None, progress: Progress | None
+) -> Study:
+    folder = destination(out, "study")
+    result = carry_out(plan, folder, jobs, scheduler, progress or notebook_progress("runs"))
+    if folder:
+        results.save(folder, "study", plan.first_scenario, plan.options, report().study_files(result))
+    return result

@@ -1,0 +1,79 @@
+"""Finding, reading and starting scenarios."""
+
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from copm_agents import strategies as strategy_module
+from copm_agents.api.arguments import PathLike, ScenarioLike, given
+from copm_agents.auctions import bidders as bidder_module
+from copm_agents.auctions.registry import shelf_in_words
+from copm_agents.errors import CopmError, listed
+from copm_agents.mechanisms import registry
+from copm_agents.mechanisms.shelf import SHELF
+from copm_agents.plugins import parameters
+from copm_agents.scenario import loading
+from copm_agents.scenario.checkup import Checkup, check_world
+from copm_agents.scenario.loading import Scenario, load_scenario
+from copm_agents.scenario.world import build_world
+from copm_agents.storage import folders
+
+
+def load(
+    scenario: ScenarioLike = "paper",
+    settings: Mapping[str, Any] | None = None,
+    *,
+    seed: int | None = None,
+    cloudlets: pd.DataFrame | PathLike | None = None,
+    links: pd.DataFrame | PathLike | None = None,
+    users: pd.DataFrame | PathLike | None = None,
+    topology: Any = None,
+    tracks: pd.DataFrame | PathLike | None = None,
+) -> Scenario:
+    """A built-in scenario or a scenario file, with any keys changed, such as {"users.rate_per_h": 600}.
+
+    The tables may be paths or DataFrames, and the topology a path or a networkx graph.
+    """
+    chosen = {
+        "seed": seed,
+        "cloudlets.file": cloudlets,
+        "links.file": links,
+        "users.file": users,
+        "topology.file": topology,
+        "tracks.file": tracks,
+    }
+    return load_scenario(scenario, {**(settings or {}), **given(chosen)})
+
+
+def check(scenario: ScenarioLike) -> Checkup:
+    """Read everything and run nothing: what was read, drawn and ignored, coverage, connectedness and load."""
+    return check_world(build_world(load_scenario(scenario)))
+
+
+def init(path: PathLike = "scenario.toml") -> Path:
+    """Write a commented scenario to start from. An existing file is never replaced."""
+    path = Path(path)
+    if os.path.lexists(path):
+        raise CopmError(f"{path}: it exists already; give another name")
+    folders.write_whole(path, (loading.BUILT_IN_FOLDER / "paper.toml").read_text(encoding="utf-8"))
+    return path
+
+
+def catalogue() -> pd.DataFrame:
+    """The built-in mechanisms, strategies, scenarios, auctions and tables of bidders."""
+    rows: list[tuple[str, str, str | None]] = []
+    for name, found in registry.BUILT_IN.items():
+        rule, source = found.paragraphs
+        defaults = [f"{p.name}={p.default}" for p in parameters.names(SHELF[name].definition, 2).values()]
+        rows.append(
+            ("mechanism", name, f"{rule} ({source[:-1]}){f' Parameters: {listed(defaults)}.' * bool(defaults)}")
+        )
+    for name, strategy in strategy_module.BUILT_IN.items():
+        rows.append(("strategy", strategy.spelling(name), strategy.function.__doc__))
+    rows += [("scenario", name, text) for name, text in loading.BUILT_IN.items()]
+    rows += [("auction", name, text) for name, text in shelf_in_words().items()]
+    rows += [("bidders", name, text) for name, text in bidder_module.BUILT_IN.items()]
+    return pd.DataFrame(rows, columns=["kind", "name", "description"])

@@ -1,0 +1,32 @@
+"""Showing a class how a price comes about."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from copm_agents.api.arguments import Code, PathLike, ScenarioLike
+from copm_agents.classroom.explain.tables import Explanation, explain_user
+from copm_agents.mechanisms import registry
+from copm_agents.scenario.loading import load_scenario
+from copm_agents.scenario.world import announced, build_world
+from copm_agents.storage import folders
+
+
+def explain(scenario: ScenarioLike, user: str, mechanism: Code = "copm") -> Explanation:
+    """One user's decision: every pair that it could have had, and the price as a bill."""
+    return explain_user(announced(build_world(load_scenario(scenario))), registry.find_mechanism(mechanism), str(user))
+
+
+def lesson(
+    scenario: ScenarioLike = "worked",
+    *,
+    out: PathLike = "lesson.html",
+    mechanisms: Sequence[Code] | None = None,
+    users: int = 30,
+) -> Path:
+    """Write the interactive lesson on the first `users` arrivals. `mechanisms` come before the built-in ones."""
+    from copm_agents.classroom.lesson.page import lesson_page
+
+    scenario = load_scenario(scenario)
+    page = lesson_page(scenario.name, announced(build_world(scenario)), registry.with_built_in(mechanisms or ()), users)
+    folders.write_page(Path(out), page)
+    return Path(out)

@@ -1,0 +1,149 @@
+"""Checking a mechanism or an auction for lies."""
+
+import dataclasses
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import pandas as pd
+
+from copm_agents.api.arguments import Code, PathLike, ScenarioLike, destination, given, population_options, report
+from copm_agents.auctions.bidders import load_bidders
+from copm_agents.auctions.private import checked_range, checked_terms
+from copm_agents.auctions.registry import find_rule
+from copm_agents.auctions.repair import Repaired, seen_through
+from copm_agents.auctions.result import Auction, Scope, audit_auction
+from copm_agents.auditing.audit import SAMPLE, Audit, Questions, audit_world
+from copm_agents.mechanisms import registry
+from copm_agents.plugins.plugin import loading_within
+from copm_agents.proof.claims import Claim, Proof
+from copm_agents.runtime.parallel import Progress
+from copm_agents.runtime.showing import notebook_progress
+from copm_agents.scenario.loading import load_scenario
+from copm_agents.scenario.world import announced, build_world
+from copm_agents.simulation.population import choose_mix, populate
+from copm_agents.storage import results
+from copm_agents.verification import verdict
+
+
+def audit(
+    scenario: ScenarioLike,
+    mechanism: Code = "copm",
+    *,
+    lies: Sequence[str] = (),
+    replay: bool | None = None,
+    sample: int | str = SAMPLE,
+    harm: bool = False,
+    futures: int = 0,
+    strategy: Code | None = None,
+    liars: float | None = None,
+    jobs: int | None = None,
+    out: PathLike | None = None,
+    progress: Progress | None = None,
+) -> Audit:
+    """Each user's best lie about its deadline, and any of `lies`: "psi", "both", "wait", "work", "split" or "all".
+
+    Waiting, replays, `harm` and the gain over so many `futures` cover `sample` users, or "all". Replays are made
+    where a quote is not what happens, unless `replay` says otherwise.
+    """
+    scenario, found = load_scenario(scenario), registry.find_mechanism(mechanism)
+    mix, folder = choose_mix(scenario.settings, strategy, liars), destination(out, "audit")
+    world = announced(build_world(scenario))
+    replay = not world.quotes_hold if replay is None else replay
+    questions = Questions((lies,) if isinstance(lies, str) else tuple(lies), replay, sample, harm, futures)
+    result = audit_world(world, found, populate(world, mix), questions, jobs, progress or notebook_progress("users"))
+    if folder:
+        options = {"mechanism": found.spec, **population_options(strategy, mix), **questions._asdict()}
+        results.save(folder, "audit", scenario, options, report().audit_files(result))
+    return result
+
+
+def prove(
+    mechanism: Code = "copm",
+    *,
+    pairs: int | None = None,
+    lies: Sequence[str] | None = None,
+    kinds: Sequence[str] | None = None,
+    cloud_utility: float | str = 0.0,
+    valuation: str = "linear",
+    time_limit_s: float = 120,
+    out: PathLike | None = None,
+    progress: Progress | None = None,
+) -> Proof:
+    """Whether any user, on any menu, gains by a false deadline or value of time.
+
+    `pairs` (the longest menu), `lies` ("deadline", "psi") and `kinds` narrow the claim.
+    A `cloud_utility` of "any" widens it.
+    """
+    claim = Claim.checked(pairs, lies, kinds, cloud_utility, valuation)
+    verdict.require_time_limit(time_limit_s)
+    with loading_within(time_limit_s):
+        found = registry.find_mechanism(mechanism)
+    verdict.require_solver()
+    from copm_agents.proof.prover import prove_claim
+
+    folder = destination(out, "prove")
+    result = prove_claim(found, claim, time_limit_s, progress or notebook_progress("steps"))
+    if folder:
+        options = {"mechanism": found.spec, **claim._asdict(), "cloud_utility": cloud_utility}
+        results.save(folder, "prove", None, options | {"time_limit_s": time_limit_s}, report().proof_files(result))
+    return result
+
+
+def auction(
+    bidders: pd.DataFrame | PathLike,
+    mechanism: Code = "second-price",
+    *,
+    settings: Mapping[str, Any] | None = None,
+    bids: tuple[float, float] | None = None,
+    owner: str | None = None,
+    private: Mapping[str, str] | None = None,
+    coalitions: int | None = None,
+    budget: float | None = None,
+    repair: bool = False,
+    prove: bool = False,
+    audit: bool = True,
+    sample: int | str | None = None,
+    draws: int = 0,
+    seed: int = 1,
+    time_limit_s: float = 120,
+    jobs: int | None = None,
+    out: PathLike | None = None,
+    progress: Progress | None = None,
+) -> Auction:
+    """Each bidder's best lie in a sealed-bid auction, and the payment that would make its allocation truthful.
+
+    `bids`, `owner`, `private` and `coalitions` say what can be lied about, and by whom together. `repair` charges
+    the truthful payment instead. `draws` adds tables with the values drawn anew, and `prove` asks about all values.
+    The audit and the proof each have the time limit. `settings` say how to read the table.
+    """
+    table = load_bidders(bidders, settings or {}, owner)
+    table = dataclasses.replace(table, allowed=checked_range(bids, table))
+    terms, scope = checked_terms(table, owner, private, coalitions, budget), Scope.checked(audit, sample, draws, seed)
+    verdict.require_time_limit(time_limit_s)
+    with loading_within(time_limit_s):
+        rule = seen_through(find_rule(mechanism), repair)
+    if prove:
+        verdict.require_solver()
+    folder = destination(out, "auction")
+    result = audit_auction(rule, table, terms, scope, time_limit_s, jobs, progress or notebook_progress("bidders"))
+    if prove:
+        from copm_agents.auctions.proof.prover import Prover
+
+        proved = result.rule if result.worst.seed is None else result.rule.with_seed(result.worst.seed)
+        result = dataclasses.replace(result, proof=Prover(proved, result.audit, time_limit_s).prove())
+    if folder:
+        options: dict[str, Any] = {"bidders": table.file, "mechanism": rule.spec, "settings": settings or {}}
+        options |= {"repair": repair, "prove": prove, "draws": draws, "seed": seed, "time_limit_s": time_limit_s}
+        declared = {"bids": bids and list(map(str, table.allowed)), "owner": owner, "private": private}
+        options |= given(declared | {"coalitions": coalitions and int(coalitions), "budget": budget and float(budget)})
+        options |= {"audit": audit, "sample": scope.sample or None}
+        results.save(folder, "auction", None, options, report().auction_files(result))
+    return result
+
+
+def with_myerson_payments(allocation: Code) -> Callable[..., tuple[list[float], list[float]]]:
+    """The auction with this allocation and Myerson's payments, which is truthful if the allocation is monotone.
+
+    `allocation` is an auction, whose own payments are dropped, or a function that returns the allocation alone.
+    """
+    return Repaired(find_rule(allocation).function if isinstance(allocation, str) else allocation)

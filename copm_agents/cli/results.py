@@ -1,0 +1,21 @@
+"""Showing what a command has made."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import copm_agents as copm
+from copm_agents.errors import CopmError
+
+if TYPE_CHECKING:
+    pass
+
+
+def show_result(result: object, folder: Path) -> None:
+    from copm_agents.api.notebook import page_of
+    from copm_agents.cli.printing import show_page
+
+    show_page(page_of(result), folder)
+    if isinstance(result, copm.Study) and len(result.failures):
+        raise CopmError(
+            f"some runs failed, and {folder / 'failures.csv'} lists them; the first: {result.failures['error'][0]}"
+        )

@@ -1,0 +1,200 @@
+"""The commands that check a mechanism or an auction for lies."""
+
+import math
+import shlex
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+from typer import Argument, Option
+
+import copm_agents as copm
+from copm_agents.cli import options as opt
+from copm_agents.cli.results import show_result
+from copm_agents.errors import CopmError
+from copm_agents.verification.verdict import EXIT_STATUS, REFUTED, UNKNOWN, require_tolerance
+
+if TYPE_CHECKING:
+    from copm_agents import Auction
+
+
+def audit(
+    scenario: opt.ScenarioName,
+    mechanism: opt.OneMechanism = "copm",
+    lies: Annotated[
+        list[str] | None, Option(metavar="NAMES", help="Besides the deadline: psi, both, wait, work, split, or all.")
+    ] = None,
+    replay: Annotated[bool | None, Option(help="Replay lies for a sample; by default where quotes can fail.")] = None,
+    sample: Annotated[str, Option(metavar="N", help="Users for waiting, replays, harm and futures; or all.")] = "20",
+    harm: Annotated[bool, Option("--harm", help="Set each sampled price beside the harm really done.")] = False,
+    futures: Annotated[int, Option(metavar="N", help="The expected gain of lying, over N unknown futures.")] = 0,
+    check: opt.Check = False,
+    tolerance: opt.Tolerance = 1e-9,
+    kinds: Annotated[list[str] | None, Option(metavar="NAMES", help="Limit --check to: escape, late, in-time.")] = None,
+    strategy: opt.OneStrategy = None,
+    liars: opt.OneShare = None,
+    seed: opt.Seed = None,
+    sets: opt.Sets = None,
+    jobs: opt.Jobs = None,
+    out: opt.Out = None,
+) -> None:
+    """Find each user's best lie, and counterexamples."""
+    from copm_agents.auditing.audit import KINDS, check_terms
+    from copm_agents.cli.printing import progress_shown, say
+    from copm_agents.report.audit_page import left_out
+
+    if kinds and not check:
+        raise CopmError("--kinds limits what --check fails on; add --check")
+    checked = check_terms(tolerance, opt.names(kinds) or KINDS)
+    loaded = copm.load(scenario, opt.changes(sets, seed))
+    folder = opt.folder(out, "audit", loaded.name, mechanism)
+    with progress_shown("user", patience_s=3) as progress:
+        result = copm.audit(
+            loaded,
+            mechanism,
+            lies=opt.names(lies) or (),
+            replay=replay,
+            sample=int(sample) if sample.isdecimal() else sample.lower(),
+            harm=harm,
+            futures=futures,
+            strategy=strategy,
+            liars=liars,
+            jobs=jobs,
+            out=folder,
+            progress=progress,
+        )
+    show_result(result, folder)
+    if check:
+        passed = result.passes(tolerance, checked)
+        say(f"{_checked(passed, tolerance)} (kinds: {', '.join(checked)}).", "bold")
+        if passed:
+            changes = [*(f"--set={item}" for item in sets or ()), *([f"--seed={seed}"] if seed is not None else [])]
+            again = shlex.join(["copm", "audit", scenario, "--mechanism", mechanism, *changes, "--check"])
+            terms = [f"--cloud-utility={loaded.settings.cloud_utility:g}"] * bool(loaded.settings.cloud_utility)
+            terms += [f"--valuation={loaded.settings.valuation}"] * (loaded.settings.valuation != "linear")
+            say("Not covered:")
+            for line in left_out(result, again, shlex.join(["copm", "prove", "--mechanism", mechanism, *terms])):
+                say(f"  {line}")
+        raise typer.Exit(0 if passed else 1)
+
+
+def prove(
+    mechanism: opt.OneMechanism = "copm",
+    pairs: Annotated[int | None, Option(metavar="N", help="Ask only about menus of up to N pairs.")] = None,
+    lies: Annotated[list[str] | None, Option(metavar="NAMES", help="Limit it to: deadline, psi.")] = None,
+    kinds: Annotated[list[str] | None, Option(metavar="NAMES", help="Limit it to: escape, late, in-time.")] = None,
+    cloud_utility: Annotated[str, Option(metavar="DOLLARS", help="What the cloud is worth, or any.")] = "0",
+    valuation: Annotated[str, Option(metavar="NAME", help="Or zero-if-late.")] = "linear",
+    time_limit: Annotated[float, Option(metavar="SECONDS", help="After this the verdict is unknown.")] = 120,
+    out: opt.Out = None,
+) -> None:
+    """Prove that no lie pays in any state, or refute it.
+
+    Exits with 0 if proved, 1 if refuted and 3 if unknown.
+    """
+    from copm_agents.cli.printing import progress_shown
+
+    folder = opt.folder(out, "prove", mechanism)
+    with progress_shown("step", patience_s=3) as progress:
+        result = copm.prove(
+            mechanism,
+            pairs=pairs,
+            lies=opt.names(lies),
+            kinds=opt.names(kinds),
+            cloud_utility=cloud_utility.lower(),
+            valuation=valuation,
+            time_limit_s=time_limit,
+            out=folder,
+            progress=progress,
+        )
+    show_result(result, folder)
+    raise typer.Exit(EXIT_STATUS[result.verdict])
+
+
+def auction(
+    bidders: Annotated[str, Argument(metavar="BIDDERS", help="A table with a column value; or tasks, or traders.")],
+    mechanism: Annotated[
+        str, Option(metavar="NAME", help="Such as first-price, greedy-vcg:10 or FILE.py:name.")
+    ] = "second-price",
+    bids: Annotated[str | None, Option(metavar="LOW:HIGH", help="The range of values and bids.")] = None,
+    owner: Annotated[str | None, Option(metavar="COLUMN", help="Rows with the same cell are one bidder.")] = None,
+    private: Annotated[
+        list[str] | None, Option(metavar="COLUMN:WAY", help="A column that can be misreported, as in deadline:down.")
+    ] = None,
+    coalitions: Annotated[int | None, Option(metavar="N", help="Up to N bidders lie together.")] = None,
+    budget: Annotated[float | None, Option(metavar="DOLLARS", help="What the auctioneer may pay out.")] = None,
+    audit: Annotated[bool, Option(help="Look for lies, and do not give the outcome alone.")] = True,
+    sample: Annotated[str, Option(metavar="N", help="Audit only so many bidders.")] = "all",
+    jobs: opt.Jobs = None,
+    repair: Annotated[bool, Option("--repair", help="Charge Myerson's payments instead of its own.")] = False,
+    prove: Annotated[
+        bool, Option("--prove", help="Ask about all values. Exits with 0 if proved, 1 if refuted and 3 if unknown.")
+    ] = False,
+    draws: Annotated[int, Option(metavar="N", help="Audit N more tables with drawn values, and keep the worst.")] = 0,
+    seed: Annotated[int, Option(metavar="N", help="For --draws.")] = 1,
+    check: opt.Check = False,
+    tolerance: opt.Tolerance = 1e-9,
+    time_limit: Annotated[float, Option(metavar="SECONDS", help="For the audit, and again for the proof.")] = 120,
+    sets: Annotated[
+        list[str] | None, Option("--set", metavar="KEY=VALUE", help="How to read the table, as in bidders.sheet=May.")
+    ] = None,
+    out: opt.Out = None,
+) -> None:
+    """Find each bidder's best lie in a sealed-bid auction, and the payment that would be truthful."""
+    from copm_agents.cli.printing import progress_shown, say
+
+    require_tolerance(tolerance)
+    if check and not audit and not prove:
+        raise CopmError("--check needs an audit or a proof; leave out --no-audit")
+    folder = opt.folder(out, "auction", Path(bidders).name.partition(".")[0], mechanism, *["repaired"] * repair)
+    with progress_shown("bidder", patience_s=3) as progress:
+        result = copm.auction(
+            bidders,
+            mechanism,
+            settings=opt.changes(sets, None),
+            bids=opt.bid_range(bids),
+            owner=owner,
+            private=opt.private_columns(private),
+            coalitions=coalitions,
+            budget=budget,
+            audit=audit,
+            sample=int(sample) if sample.isdecimal() else sample.lower(),
+            jobs=jobs,
+            repair=repair,
+            prove=prove,
+            draws=draws,
+            seed=seed,
+            time_limit_s=time_limit,
+            out=folder,
+            progress=progress,
+        )
+    show_result(result, folder)
+    if check:
+        say(_auction_check(result, tolerance), "bold")
+    raise typer.Exit(_auction_status(result, check, tolerance))
+
+
+def _auction_check(result: "Auction", tolerance: float) -> str:
+    if result.largest_gain() > tolerance:
+        return f"{_checked(False, tolerance)}."
+    if result.audit.terms.budget is not None and not result.within_budget and not math.isnan(result.audit.revenue):
+        return f"Check failed: the auctioneer goes over its budget of ${result.audit.terms.budget:g}."
+    if not result.passes(tolerance):
+        return "Check not passed: only a part was audited, and no lie was found in that part."
+    if result.proof and result.proof.example:
+        return f"Check failed: the proof has found a lie, though on its table that gains no more than ${tolerance:g}."
+    return f"{_checked(True, tolerance)}."
+
+
+def _auction_status(result: "Auction", check: bool, tolerance: float) -> int:
+    if check and not result.passes(tolerance):
+        return EXIT_STATUS[UNKNOWN if _auction_check(result, tolerance).startswith("Check not") else REFUTED]
+    if result.proof:
+        return EXIT_STATUS[result.proof.verdict]
+    return EXIT_STATUS[UNKNOWN] if result.ran_out and not result.largest_gain() else 0
+
+
+def _checked(passed: bool, tolerance: float) -> str:
+    return (
+        f"Check {'passed: no lie was found that gains' if passed else 'failed: a lie gains'} more than ${tolerance:g}"
+    )
