@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from copm_agents.api.arguments import Code, PathLike, ScenarioLike, destination, given, population_options, report
+from copm_agents.api.arguments import Code, Output, PathLike, ScenarioLike, given, population_options
 from copm_agents.inputs.toml import read_toml
 from copm_agents.mechanisms import registry
 from copm_agents.plugins.plugin import distinct_names
@@ -14,7 +14,6 @@ from copm_agents.scenario.loading import load_scenario
 from copm_agents.scenario.world import announced, build_world
 from copm_agents.simulation.population import choose_mix, populate
 from copm_agents.simulation.results.runs import Run, simulate
-from copm_agents.storage import results
 from copm_agents.studies import plans
 from copm_agents.studies.scorecard import Scorecard, score_all
 from copm_agents.studies.study import Study, carry_out
@@ -30,12 +29,11 @@ def run(
 ) -> Run:
     """One simulation, in which a share `liars` of the users (by default all) follow `strategy`."""
     scenario, found = load_scenario(scenario), registry.find_mechanism(mechanism)
-    mix, folder = choose_mix(scenario.settings, strategy, liars), destination(out, "run")
+    mix = choose_mix(scenario.settings, strategy, liars)
+    output = Output(out, "run")
     world = announced(build_world(scenario))
     result = simulate(world, found, populate(world, mix))
-    if folder:
-        options = {"mechanism": found.spec, **population_options(strategy, mix)}
-        results.save(folder, "run", scenario, options, report().run_files(result))
+    output.save(result, scenario, {"mechanism": found.spec, **population_options(strategy, mix)})
     return result
 
 
@@ -54,15 +52,14 @@ def scorecard(
 
     Every user's deadline is audited, and the other lies of `sample` users.
     """
-    scenario, folder = load_scenario(scenario), destination(out, "scorecard")
+    scenario = load_scenario(scenario)
+    output = Output(out, "scorecard")
     own = [mechanisms] if isinstance(mechanisms, str) or callable(mechanisms) else mechanisms or ()
     specs = [registry.find_mechanism(spec).spec for spec in own]
     named = distinct_names([*specs, *(registry.BUILT_IN if shelf else ())])
     found = {name: registry.find_mechanism(spec) for name, spec in named.items()}
     result = score_all(scenario, found, seeds, sample, jobs, progress or notebook_progress("mechanisms"))
-    if folder:
-        options = {"mechanisms": specs, "shelf": shelf, "seeds": seeds, "sample": sample}
-        results.save(folder, "scorecard", scenario, options, report().scorecard_files(result))
+    output.save(result, scenario, {"mechanisms": specs, "shelf": shelf, "seeds": seeds, "sample": sample})
     return result
 
 
@@ -82,14 +79,8 @@ def compare(
     """What each way of lying gains under each mechanism: a study of one scenario."""
     scenario = load_scenario(scenario)
     lies = [*plans.LIES, *([plans.MIX] if scenario.settings.strategies else [])]
-    chosen = {
-        "mechanisms": mechanisms,
-        "strategies": strategies,
-        "liars": liars,
-        "seeds": seeds,
-        "warm_up_s": warm_up_s,
-    }
-    plan = plans.make_plan(scenario.name, {"scenario": scenario, "strategies": lies, **given(chosen)}, "compare")
+    chosen = given(mechanisms=mechanisms, strategies=strategies, liars=liars, seeds=seeds, warm_up_s=warm_up_s)
+    plan = plans.make_plan(scenario.name, {"scenario": scenario, "strategies": lies, **chosen}, "compare")
     return carry_out_plan(plan, jobs, scheduler, out, progress)
 
 
@@ -117,22 +108,15 @@ def study(
     else:
         path = Path(file)
         name, values, where, folder = path.stem, read_toml(path, "study"), str(path), path.parent
-    chosen = {
-        "mechanisms": mechanisms,
-        "strategies": strategies,
-        "liars": liars,
-        "seeds": seeds,
-        "warm_up_s": warm_up_s,
-    }
-    plan = plans.make_plan(name, values, where, folder, settings, given(chosen))
+    chosen = given(mechanisms=mechanisms, strategies=strategies, liars=liars, seeds=seeds, warm_up_s=warm_up_s)
+    plan = plans.make_plan(name, values, where, folder, settings, chosen)
     return carry_out_plan(plan, jobs, scheduler, out, progress)
 
 
 def carry_out_plan(
     plan: plans.Plan, jobs: int | None, scheduler: str | None, out: PathLike | None, progress: Progress | None
 ) -> Study:
-    folder = destination(out, "study")
-    result = carry_out(plan, folder, jobs, scheduler, progress or notebook_progress("runs"))
-    if folder:
-        results.save(folder, "study", plan.first_scenario, plan.options, report().study_files(result))
+    output = Output(out, "study")
+    result = carry_out(plan, output.folder, jobs, scheduler, progress or notebook_progress("runs"))
+    output.save(result, plan.first_scenario, plan.options)
     return result

@@ -45,7 +45,7 @@ def load(
         "topology.file": topology,
         "tracks.file": tracks,
     }
-    return load_scenario(scenario, {**(settings or {}), **given(chosen)})
+    return load_scenario(scenario, {**(settings or {}), **given(**chosen)})
 
 
 def check(scenario: ScenarioLike) -> Checkup:

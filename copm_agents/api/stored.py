@@ -1,44 +1,51 @@
 """Going back to a folder of results."""
 
+import inspect
+from collections.abc import Callable
 from pathlib import Path
 
 import pandas as pd
 
-from copm_agents.api.arguments import PathLike
-from copm_agents.api.experiments import carry_out_plan, run, scorecard
-from copm_agents.api.verifying import auction, audit, prove
-from copm_agents.auctions.result import Auction
-from copm_agents.auditing.audit import Audit
-from copm_agents.proof.claims import Proof
+from copm_agents.api import experiments, verifying
+from copm_agents.api.arguments import PathLike, given
 from copm_agents.runtime.parallel import Progress
-from copm_agents.simulation.results.runs import Run
+from copm_agents.runtime.showing import Shown
 from copm_agents.storage import folders, records
 from copm_agents.storage.csv import read_csv
 from copm_agents.studies import plans
-from copm_agents.studies.scorecard import Scorecard
-from copm_agents.studies.study import Study
+
+NEVER_RECORDED = {"scenario", "out", "progress", "jobs"}
 
 
 def rerun(
     folder: PathLike, *, out: PathLike | None = None, allow_code: bool = False, progress: Progress | None = None
-) -> Run | Audit | Study | Proof | Scorecard | Auction:
+) -> Shown:
     """Do again what a folder of results records. A recorded plug-in runs only with `allow_code`."""
     folder = Path(folder)
-    command, name, scenario, options = records.restore(folder, allow_code)
-    if command == "scorecard":
-        return scorecard(scenario, **options, out=out, progress=progress)
-    if command == "auction":
-        return auction(**options, out=out, progress=progress)
-    if command == "prove":
-        return prove(**options, out=out)
-    if command == "study":
-        cells = [plans.Cell.of(*cell) for cell in options.pop("cells")]
-        return carry_out_plan(plans.make_plan(name, options, str(folder), cells=cells), None, None, out, progress)
-    return (
-        run(scenario, **options, out=out)
-        if command == "run"
-        else audit(scenario, **options, out=out, progress=progress)
-    )
+    recorded = records.restore(folder, allow_code)
+    if recorded.command == "study":
+        plan = plans.recorded_plan(recorded.name, recorded.options, str(folder))
+        return experiments.carry_out_plan(plan, None, None, out, progress)
+    function, arguments = _call_of(recorded, folder)
+    if "progress" in inspect.signature(function).parameters:
+        arguments["progress"] = progress
+    return function(**arguments, out=out)
+
+
+def _call_of(recorded: records.Recorded, folder: Path) -> tuple[Callable[..., Shown], dict[str, object]]:
+    """The function and the arguments that a record stands for."""
+    from copm_agents.api.commands import COMMANDS
+
+    stored = [command.name for command in COMMANDS if command.files]
+    if recorded.command not in stored or recorded.options.keys() & NEVER_RECORDED:
+        raise records.damaged(folder)
+    function = (vars(experiments) | vars(verifying))[recorded.command]
+    arguments = recorded.options | given(scenario=recorded.scenario)
+    try:
+        inspect.signature(function).bind(**arguments)
+    except TypeError:
+        raise records.damaged(folder) from None
+    return function, arguments
 
 
 def read(folder: PathLike) -> dict[str, pd.DataFrame]:

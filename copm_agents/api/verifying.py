@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from copm_agents.api.arguments import Code, PathLike, ScenarioLike, destination, given, population_options, report
+from copm_agents.api.arguments import Code, Output, PathLike, ScenarioLike, given, population_options
 from copm_agents.auctions.bidders import load_bidders
 from copm_agents.auctions.private import checked_range, checked_terms
 from copm_agents.auctions.registry import find_rule
@@ -21,7 +21,6 @@ from copm_agents.runtime.showing import notebook_progress
 from copm_agents.scenario.loading import load_scenario
 from copm_agents.scenario.world import announced, build_world
 from copm_agents.simulation.population import choose_mix, populate
-from copm_agents.storage import results
 from copm_agents.verification import verdict
 
 
@@ -46,14 +45,13 @@ def audit(
     where a quote is not what happens, unless `replay` says otherwise.
     """
     scenario, found = load_scenario(scenario), registry.find_mechanism(mechanism)
-    mix, folder = choose_mix(scenario.settings, strategy, liars), destination(out, "audit")
+    mix = choose_mix(scenario.settings, strategy, liars)
+    output = Output(out, "audit")
     world = announced(build_world(scenario))
     replay = not world.quotes_hold if replay is None else replay
     questions = Questions((lies,) if isinstance(lies, str) else tuple(lies), replay, sample, harm, futures)
     result = audit_world(world, found, populate(world, mix), questions, jobs, progress or notebook_progress("users"))
-    if folder:
-        options = {"mechanism": found.spec, **population_options(strategy, mix), **questions._asdict()}
-        results.save(folder, "audit", scenario, options, report().audit_files(result))
+    output.save(result, scenario, {"mechanism": found.spec, **population_options(strategy, mix), **questions._asdict()})
     return result
 
 
@@ -81,11 +79,10 @@ def prove(
     verdict.require_solver()
     from copm_agents.proof.prover import prove_claim
 
-    folder = destination(out, "prove")
+    output = Output(out, "prove")
     result = prove_claim(found, claim, time_limit_s, progress or notebook_progress("steps"))
-    if folder:
-        options = {"mechanism": found.spec, **claim._asdict(), "cloud_utility": cloud_utility}
-        results.save(folder, "prove", None, options | {"time_limit_s": time_limit_s}, report().proof_files(result))
+    terms = {**claim._asdict(), "cloud_utility": cloud_utility, "time_limit_s": time_limit_s}
+    output.save(result, None, {"mechanism": found.spec, **terms})
     return result
 
 
@@ -124,20 +121,33 @@ def auction(
         rule = seen_through(find_rule(mechanism), repair)
     if prove:
         verdict.require_solver()
-    folder = destination(out, "auction")
+    output = Output(out, "auction")
     result = audit_auction(rule, table, terms, scope, time_limit_s, jobs, progress or notebook_progress("bidders"))
     if prove:
         from copm_agents.auctions.proof.prover import Prover
 
         proved = result.rule if result.worst.seed is None else result.rule.with_seed(result.worst.seed)
         result = dataclasses.replace(result, proof=Prover(proved, result.audit, time_limit_s).prove())
-    if folder:
-        options: dict[str, Any] = {"bidders": table.file, "mechanism": rule.spec, "settings": settings or {}}
-        options |= {"repair": repair, "prove": prove, "draws": draws, "seed": seed, "time_limit_s": time_limit_s}
-        declared = {"bids": bids and list(map(str, table.allowed)), "owner": owner, "private": private}
-        options |= given(declared | {"coalitions": coalitions and int(coalitions), "budget": budget and float(budget)})
-        options |= {"audit": audit, "sample": scope.sample or None}
-        results.save(folder, "auction", None, options, report().auction_files(result))
+    options = {
+        "bidders": table.file,
+        "mechanism": rule.spec,
+        "settings": settings or {},
+        "repair": repair,
+        "prove": prove,
+        "draws": draws,
+        "seed": seed,
+        "time_limit_s": time_limit_s,
+        "audit": audit,
+        "sample": scope.sample or None,
+    }
+    declared = given(
+        bids=None if bids is None else [str(end) for end in table.allowed],  # as text, since JSON has no infinity
+        owner=owner,
+        private=private,
+        coalitions=None if coalitions is None else int(coalitions),
+        budget=None if budget is None else float(budget),
+    )
+    output.save(result, None, options | declared)
     return result
 
 

@@ -11,7 +11,7 @@ if TYPE_CHECKING:
 
 
 def show_result(result: object, folder: Path) -> None:
-    from copm_agents.api.notebook import page_of
+    from copm_agents.api.commands import page_of
     from copm_agents.cli.printing import show_page
 
     show_page(page_of(result), folder)

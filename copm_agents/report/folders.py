@@ -1,7 +1,5 @@
 """The files that each result is stored as. `storage` writes them."""
 
-from typing import Any
-
 import pandas as pd
 import tomli_w
 
@@ -19,18 +17,25 @@ from copm_agents.report.scorecard_page import scorecard_page
 from copm_agents.report.study_page import study_page
 from copm_agents.scenario.settings import TABLES
 from copm_agents.simulation.results.runs import Run
-from copm_agents.storage.results import REPORT, TABLES_OF, Files
+from copm_agents.storage.results import REPORT, Files
 from copm_agents.studies.scorecard import Scorecard
 from copm_agents.studies.study import Study
+
+RUN_TABLES = ("users.csv", "cloudlets.csv", "links.csv", "load.csv", "summary.csv")
+AUDIT_TABLES = (
+    "other_lies.csv", "summary.csv", "properties.csv", "violations.csv", "replays.csv", "counterexamples.csv",
+)  # fmt: skip
+STUDY_TABLES = ("runs.csv", "estimates.csv", "effects.csv", "differences.csv", "rounds.csv", "failures.csv")
+CARD_TABLES = ("scorecard.csv", "counterexamples.csv")
 
 
 def run_files(run: Run) -> Files:
     moves = {"handovers.csv": run.handovers} if run.world.has_movement else {}
-    return _tables(run, "run") | moves | {REPORT: render(run_page(run))}
+    return _tables(run, RUN_TABLES) | moves | {REPORT: render(run_page(run))}
 
 
 def audit_files(audit: Audit) -> Files:
-    files = _tables(audit, "audit") | {REPORT: render(audit_page(audit))}
+    files = _tables(audit, AUDIT_TABLES) | {"audit.csv": audit.users, REPORT: render(audit_page(audit))}
     files |= {f"{name}.csv": getattr(audit, name) for name in ("harm", "futures") if getattr(audit.questions, name)}
     for kind, example in audit.examples.items():
         files |= counterexample_files(example, f"counterexamples/{kind}")
@@ -75,11 +80,12 @@ def scorecard_files(card: Scorecard) -> Files:
 def study_files(study: Study) -> Files:
     figures: dict[str, bytes] = {}
     page = render(study_page(study), figures)
-    return _tables(study, "study") | {REPORT: page} | {f"figures/{name}": data for name, data in figures.items()}
+    return _tables(study, STUDY_TABLES) | {REPORT: page} | {f"figures/{name}": data for name, data in figures.items()}
 
 
-def _tables(result: object, command: str) -> dict[str, Any]:
-    return {f"{name}.csv": getattr(result, "users" if name == "audit" else name) for name in TABLES_OF[command]}
+def _tables(result: object, names: tuple[str, ...]) -> Files:
+    """Each of these files is the result's member of the same name."""
+    return {name: getattr(result, name.removesuffix(".csv")) for name in names}
 
 
 def counterexample_files(example: Counterexample, folder: str) -> Files:

@@ -4,7 +4,7 @@ import importlib.metadata
 import platform
 import re
 from pathlib import Path, PureWindowsPath
-from typing import Any
+from typing import Any, NamedTuple
 
 import tomli_w
 
@@ -17,17 +17,16 @@ from copm_agents.storage.folders import RECORD, read_record, sha256_of
 
 PACKAGES = ("copm-agents", "mesa", "networkx", "numba", "numpy", "pandas", "scipy")
 CALLABLE = "callable:"
-ASKED = ("lies", "replay", "sample", "harm", "futures")
-DECLARED = ("bids", "owner", "private", "coalitions", "budget", "audit", "sample")
-OPTIONS = {
-    "run": {"mechanism", "strategy", "liars"},
-    "audit": {"mechanism", "strategy", "liars", *ASKED},
-    "prove": {"mechanism", "pairs", "lies", "kinds", "cloud_utility", "valuation", "time_limit_s"},
-    "scorecard": {"mechanisms", "shelf", "seeds", "sample"},
-    "study": {"mechanisms", "strategies", "liars", "seeds", "warm_up_s", "audit", "learning", "cells", *ASKED},
-    "auction": {"bidders", "mechanism", "settings", "repair", "prove", "draws", "seed", "time_limit_s", *DECLARED},
-}
-WITHOUT_SCENARIO = ("prove", "auction")
+CODE_OPTIONS = {"mechanism", "mechanisms", "strategy", "strategies", "auctions", "optimum", "generator"}
+
+
+class Recorded(NamedTuple):
+    """What a folder of results was made by. The `options` are ready to be passed to the command's function."""
+
+    command: str
+    name: str
+    scenario: Scenario | None
+    options: dict[str, Any]
 
 
 def versions() -> dict[str, str]:
@@ -68,30 +67,36 @@ class Provenance:
         return f"inputs/{prefix}{base}"
 
 
-def restore(folder: Path, allow_code: bool) -> tuple[str, str, Any, dict[str, Any]]:
-    """The command, name, scenario and options that a folder records. A study's cells come as (labels, scenario)."""
+def restore(folder: Path, allow_code: bool) -> Recorded:
+    """Any of its plug-ins is refused without `allow_code`. A study's cells come as (labels, scenario)."""
     record, where = read_record(folder), str(folder / RECORD)
     try:
         for stored, entry in record["inputs"].items():
             if not (folder / stored).is_file() or sha256_of(folder / stored) != entry["sha256"]:
                 raise CopmError(f"{folder / stored}: it is missing or not as recorded; restore it from {entry['from']}")
-        command, name, options = record["command"], record["name"], dict(record["options"])
-        if not options.keys() <= OPTIONS[command]:
-            raise KeyError
-        for key in options.keys() & {"mechanism", "strategy"}:
-            options[key] = _restored_code(folder, options[key], allow_code)
-        for key in options.keys() & {"mechanisms", "strategies"}:
-            options[key] = [_restored_code(folder, spec, allow_code) for spec in options[key]]
-        if command == "auction":
+        name, options = record["name"], dict(record["options"])
+        for key in options.keys() & CODE_OPTIONS:
+            options[key] = _restored(folder, options[key], allow_code)
+        if isinstance(options.get("bidders"), str):
             options["bidders"] = folder / options["bidders"]
-        if command == "study":
+        if "cells" in options:
             options["cells"] = [
-                (c["labels"], scenario_from(name, c["scenario"], folder, where)) for c in options["cells"]
+                (cell["labels"], scenario_from(name, cell["scenario"], folder, where)) for cell in options["cells"]
             ]
-        scenario = None if command in WITHOUT_SCENARIO else scenario_from(name, record["scenario"], folder, where)
-        return command, name, scenario, options
+        scenario = scenario_from(name, record["scenario"], folder, where) if "scenario" in record else None
+        return Recorded(record["command"], name, scenario, options)
     except (KeyError, TypeError, AttributeError, ValueError):
-        raise CopmError(f"{where}: the record is damaged; restore it, or run the folder's scenario.toml") from None
+        raise damaged(folder) from None
+
+
+def damaged(folder: Path) -> CopmError:
+    return CopmError(f"{folder / RECORD}: the record is damaged; restore it, or run the folder's scenario.toml")
+
+
+def _restored(folder: Path, value: object, allow_code: bool) -> object:
+    if isinstance(value, list):
+        return [_restored_code(folder, spec, allow_code) for spec in value]
+    return _restored_code(folder, value, allow_code) if isinstance(value, str) else value
 
 
 def _restored_code(folder: Path, spec: str, allow_code: bool) -> str:

@@ -10,33 +10,12 @@ from copm_agents.inputs.files import InputFile
 from copm_agents.plugins.plugin import Plugin
 from copm_agents.scenario.loading import Scenario
 from copm_agents.storage.csv import to_csv
-from copm_agents.storage.folders import publishing, require_room
-from copm_agents.storage.records import WITHOUT_SCENARIO, Provenance, versions
+from copm_agents.storage.folders import publishing
+from copm_agents.storage.records import Provenance, versions
 
 Files: TypeAlias = dict[str, pd.DataFrame | str | bytes]  # by their paths in the folder
 
-TABLES_OF = {
-    "run": ("users", "cloudlets", "links", "load", "summary"),
-    "audit": ("audit", "other_lies", "summary", "properties", "violations", "replays", "counterexamples"),
-    "study": ("runs", "estimates", "effects", "differences", "rounds", "failures"),
-    "prove": ("proof",),
-    "scorecard": ("scorecard", "counterexamples"),
-    "auction": ("auction", "summary"),
-}
 REPORT = "report.html"
-
-
-def check_destination(folder: Path, command: str) -> None:
-    """Refuse now, and not after the work is done."""
-    require_room(
-        folder,
-        command,
-        [
-            REPORT,
-            *["scenario.toml"] * (command not in WITHOUT_SCENARIO),
-            *(f"{name}.csv" for name in TABLES_OF[command]),
-        ],
-    )
 
 
 def save(folder: Path, command: str, scenario: Scenario | None, options: Mapping[str, Any], files: Files) -> None:

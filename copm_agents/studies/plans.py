@@ -164,6 +164,13 @@ def make_plan(
     return Plan(name, cells, mechanisms, strategies, liars, seeds, study.warm_up_s, questions, study.learning)
 
 
+def recorded_plan(name: str, options: Mapping[str, Any], where: str) -> Plan:
+    """The plan whose `options` a record holds."""
+    values = dict(options)
+    cells = [Cell.of(labels, scenario) for labels, scenario in values.pop("cells", ())]
+    return make_plan(name, values, where, cells=cells)
+
+
 def _cells(study: StudySettings, folder: Path, changes: Mapping[str, Any], where: str) -> list[Cell]:
     if "seed" in study.grid:
         raise CopmError(

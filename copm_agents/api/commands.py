@@ -1,0 +1,59 @@
+"""The one list of commands that have a result: how each is shown, and the files that it is stored as.
+
+`copm rerun` finds a command's function by its name, and checks a record against that function's arguments.
+"""
+
+from collections.abc import Callable
+from typing import Any, Generic, NamedTuple, TypeVar
+
+from copm_agents.auctions.result import Auction
+from copm_agents.auditing.audit import Audit
+from copm_agents.classroom.explain.tables import Explanation
+from copm_agents.classroom.explain.words import blackboard
+from copm_agents.proof.claims import Proof
+from copm_agents.report import folders
+from copm_agents.report.auction_page import auction_page
+from copm_agents.report.audit_page import audit_page
+from copm_agents.report.checkup_page import checkup_page
+from copm_agents.report.pages import Page
+from copm_agents.report.proof_page import proof_page
+from copm_agents.report.run_page import run_page
+from copm_agents.report.scorecard_page import scorecard_page
+from copm_agents.report.study_page import study_page
+from copm_agents.scenario.checkup import Checkup
+from copm_agents.simulation.results.runs import Run
+from copm_agents.storage.results import Files
+from copm_agents.studies.scorecard import Scorecard
+from copm_agents.studies.study import Study
+
+Result = TypeVar("Result")
+
+
+class Command(NamedTuple, Generic[Result]):
+    """`always` are files that it writes whatever its result, so that a folder can be refused before the work."""
+
+    name: str
+    result: type[Result]
+    page: Callable[[Result], Page]
+    files: Callable[[Result], Files] | None = None
+    always: tuple[str, ...] = ()
+
+
+COMMANDS: list[Command[Any]] = [
+    Command("run", Run, run_page, folders.run_files, ("scenario.toml", *folders.RUN_TABLES)),
+    Command("audit", Audit, audit_page, folders.audit_files, ("scenario.toml", "audit.csv", *folders.AUDIT_TABLES)),
+    Command("study", Study, study_page, folders.study_files, ("scenario.toml", *folders.STUDY_TABLES)),
+    Command("scorecard", Scorecard, scorecard_page, folders.scorecard_files, ("scenario.toml", *folders.CARD_TABLES)),
+    Command("prove", Proof, proof_page, folders.proof_files, ("proof.csv",)),
+    Command("auction", Auction, auction_page, folders.auction_files, ("auction.csv", "summary.csv")),
+    Command("check", Checkup, checkup_page),
+    Command("explain", Explanation, blackboard),
+]
+
+
+def command_of(result: object) -> Command[Any]:
+    return next(command for command in COMMANDS if type(result) is command.result)
+
+
+def page_of(result: object) -> Page:
+    return command_of(result).page(result)
