@@ -39,6 +39,17 @@ def toll(menu: Menu, report: Report, fee: float = 0.02) -> Offer | Cloud:
     return Cloud("price") if pair is None else Offer(pair, fee)
 
 
+@shelved("rent")
+def rent(menu: Menu, report: Report, per_h: float = 3, price_share: float = 1) -> Offer | Cloud:
+    """As vcg, but you also pay a rent for each second that your task will stay, since it delays those who come next.
+
+    Ours. The default rate suits the paper's values of time.
+    """
+    charge = price_share * menu.price + per_h / 3600 * menu.latency_s
+    pair = best_buy(menu, menu.valuation(report), charge)
+    return Cloud("price") if pair is None else Offer(pair, charge[pair])
+
+
 @shelved("pay-as-bid")
 def pay_as_bid(menu: Menu, report: Report) -> Offer | Cloud:
     """You get the pair that vcg would give you, and pay all that it is worth to you by your own report.
