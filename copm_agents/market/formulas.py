@@ -110,6 +110,16 @@ def covers(sites: Floats, site: int, x: float, y: float, z: float) -> bool:
 
 
 @formula
+def has_slot(ap_users: Number, slots: Number) -> Number:
+    return ap_users < slots
+
+
+@formula
+def has_memory(data_there_mb: Number, data_mb: float, memory_mb: Number) -> Number:
+    return data_there_mb + data_mb <= memory_mb
+
+
+@formula
 def _joined(table: Floats) -> Floats:
     """Without the pairs that no path joins."""
     kept = np.empty((MENU_ROWS, np.sum(table[LATENCY] < math.inf)))
@@ -132,10 +142,10 @@ def quote(
     aps, servers, compute, price = work[0], work[1], work[2], work[3]
     ap_count = server_count = 0
     for site in range(count):
-        if covers(sites, site, x, y, z) and load[site, AP_USERS] < sites[SLOTS, site]:
+        if covers(sites, site, x, y, z) and has_slot(load[site, AP_USERS], sites[SLOTS, site]):
             aps[ap_count] = site
             ap_count += 1
-        if load[site, SERVER_DATA] + data_mb <= sites[MEMORY, site]:
+        if has_memory(load[site, SERVER_DATA], data_mb, sites[MEMORY, site]):
             servers[server_count] = site
             compute[server_count] = compute_s(gigacycles, load[site, SERVER_USERS] + 1, sites[SPEED, site])
             price[server_count] = server_price(sites[GAMMA, site], load[site, SERVER_WORK], sites[SPEED, site])

@@ -41,10 +41,7 @@ class Simulation(ForkableModel):
         super().__init__(rng=settings.seed)
         self.world, self.population, self.observer, self.first_mechanism = world, population, observer, mechanism
         self.graph = network.graph
-        globe_m = geography.globe_m(geography.system_of(network.cloudlets))
-        self.market = Market(
-            network.sites, network.hop_s, globe_m, settings.cloud_utility, settings.valuation == "linear"
-        )
+        self.market = market_of(world)
         self.load = np.zeros((len(self.graph), LOAD_COLUMNS))
         self.cloudlets = [CloudletAgent(self, node, name) for node, name in enumerate(self.graph)]
         self.operator = MechanismAgent(self, mechanism)
@@ -127,6 +124,12 @@ class Simulation(ForkableModel):
         while self.next_task is not None and self.next_task.row < row:
             self.steps += 1
             step(self)
+
+
+def market_of(world: World) -> Market:
+    settings, network = world.settings, world.network
+    globe_m = geography.globe_m(geography.system_of(network.cloudlets))
+    return Market(network.sites, network.hop_s, globe_m, settings.cloud_utility, settings.valuation == "linear")
 
 
 def blamed(error: PluginError, world: World, row: int) -> CopmError:
