@@ -14,7 +14,7 @@ from copm_agents.report.pages import Page, Picture, Section, inputs_section
 from copm_agents.report.run_page import how_they_gain
 from copm_agents.report.words import MEASURES, dollars, interval, number, percent
 from copm_agents.strategies import BUILT_IN
-from copm_agents.studies.jobs import HONEST
+from copm_agents.studies.runs import HONEST
 from copm_agents.studies.study import Study
 from copm_agents.verification.view import LEAST_GAIN
 

@@ -13,7 +13,7 @@ from typing import NamedTuple, TypeAlias
 from copm_agents.errors import CopmError, missing_extra
 from copm_agents.runtime import parallel
 from copm_agents.runtime.user_code import describe
-from copm_agents.studies.jobs import Job, Result
+from copm_agents.studies.runs import Job, Result
 
 QUEUED_PER_WORKER = 3
 CLUSTER_WAIT_S = 20

@@ -16,7 +16,7 @@ from copm_agents.scenario.checkup import Checkup, check_world
 from copm_agents.scenario.world import World, announced
 from copm_agents.studies import executors, statistics
 from copm_agents.studies.executors import Failure
-from copm_agents.studies.jobs import Job, Result, jobs_of, world_of
+from copm_agents.studies.runs import Job, Result, jobs_of, world_of
 from copm_agents.studies.plans import Plan
 from copm_agents.studies.store import RunStore
 
