@@ -7,21 +7,21 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from benchmarks.measuring import Row
-from copm_agents.studies import executors, jobs, plans, study
+from copm_agents.studies import executors, jobs, plans, runs, study
 
 RUNS = 40_000
 RESULT = [{f"measure {number}": number / 7 for number in range(31)}]  # as many as a run has
 
 
-class Instant(jobs.Job):
+class Instant(runs.RunJob):
     def perform(self) -> jobs.Result:
         return RESULT
 
 
 def dispatch() -> Iterator[Row]:
     plan = plans.make_plan("dispatch", {"mechanisms": "copm", "seeds": RUNS}, "the benchmark")
-    fields = [field.name for field in dataclasses.fields(jobs.Job)]
-    work: list[jobs.Job] = [Instant(*(getattr(job, name) for name in fields)) for job in jobs.jobs_of(plan)]
+    fields = [field.name for field in dataclasses.fields(runs.RunJob)]
+    work: list[jobs.Job] = [Instant(*(getattr(job, name) for name in fields)) for job in runs.runs_of(plan)]
     stored_s: list[float] = []
     with tempfile.TemporaryDirectory(dir=".") as scratch:
         started_s = time.perf_counter()

@@ -14,7 +14,7 @@ import pandas as pd
 
 from copm_agents import limits
 from copm_agents.auctions.plain_table import PlainTable
-from copm_agents.auctions.sides import SIDES, side_of
+from copm_agents.auctions.sides import SIDES, side_of, with_plain_sides
 from copm_agents.errors import CopmError, excerpt
 from copm_agents.inputs.columns.headers import key
 from copm_agents.inputs.columns.numbers import MISSING, marks_shown, parse_numbers
@@ -139,6 +139,22 @@ def load_bidders(source: Any, settings: Mapping[str, Any], owner: str | None = N
         public["side"] = [side_of(cell or "", table.at(row)) for row, cell in enumerate(table.columns["side"])]
     places = [table.at(row) for row in range(len(table))]
     return Bidders(name, _ids(table, owner), values, public, places, file, tuple(table.account.warnings))
+
+
+def bidders_of(frame: pd.DataFrame, label: str) -> Bidders:
+    """From a table that code has just made, whose cells need no reading."""
+    limits.enforce(len(frame), limits.BIDDERS, "bidders", label, "make fewer")
+    if "value" not in frame or not len(frame) or not frame.columns.is_unique:
+        raise CopmError(f"{label}: it needs a row, and one column value among {excerpt(list(frame.columns), 100)}")
+    places = [f"{label}, row {row + 1}" for row in range(len(frame))]
+    values = frame["value"].tolist()
+    for place, value in zip(places, values, strict=True):
+        if not isinstance(value, int | float) or not 0 <= value <= limits.LARGEST:
+            raise CopmError(f"{place}: the value is {excerpt(value)}; make it a number from 0 upward")
+    public = with_plain_sides(frame.drop(columns="value").reset_index(drop=True), places)
+    has_ids = "id" in public and public["id"].is_unique
+    ids = list(map(str, public["id"] if has_ids else range(1, len(frame) + 1)))
+    return Bidders(label, ids, list(map(float, values)), public, places)
 
 
 def _nested(settings: Mapping[str, Any]) -> dict[str, Any]:

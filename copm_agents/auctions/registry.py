@@ -1,6 +1,7 @@
 """Auctions by name, and what the built-in ones need of a table."""
 
 import inspect
+from collections.abc import Sequence
 from typing import TypeAlias
 
 import pandas as pd
@@ -11,7 +12,7 @@ from copm_agents.auctions.rules import Rule
 from copm_agents.auctions.shelf import NEEDS, SHELF, Needs
 from copm_agents.errors import CopmError, excerpt, suggestion
 from copm_agents.plugins import parameters
-from copm_agents.plugins.plugin import Code, Plugin, load, names_a_file
+from copm_agents.plugins.plugin import Code, Plugin, distinct_names, load, names_a_file
 
 AuctionSpec: TypeAlias = str | Code | Plugin
 
@@ -39,6 +40,42 @@ def find_rule(spec: AuctionSpec) -> Rule:
         if type(value) not in kinds or not 0 < value <= limits.LARGEST:
             raise CopmError(f"auction {spec!r}: {parameter} takes {wanted} above 0")
     return Rule(f"{name}:{arguments}" if arguments else name, function)
+
+
+def find_rules(specs: AuctionSpec | Sequence[AuctionSpec]) -> list[Rule]:
+    """One auction or several, each with a name of its own. A text may hold several, separated by commas."""
+    if isinstance(specs, str):
+        specs = _separated(specs)
+    elif not isinstance(specs, Sequence):
+        specs = [specs]
+    if not specs:
+        raise CopmError("no auction is given; name one, such as second-price")
+    return [find_rule(spec) for spec in distinct_names(find_rule(spec).spec for spec in specs).values()]
+
+
+def _separated(text: str) -> list[str]:
+    """A comma also separates parameters, so it starts another auction only where it cannot be read in that way."""
+    if "," not in text.strip(", ") or _is_one_auction(text):
+        return [text]
+    first, *parts = (part.strip() for part in text.split(",") if part.strip())
+    specs = [first]
+    for part in parts:
+        joined = f"{specs[-1]},{part}"
+        has_parameters = ":" in specs[-1].rpartition(".py:")[2]
+        looks_like_auction = part.partition(":")[0].lower() in SHELF or names_a_file(part)
+        if has_parameters and (not looks_like_auction or _is_one_auction(joined)):
+            specs[-1] = joined
+        else:
+            specs.append(part)
+    return specs
+
+
+def _is_one_auction(text: str) -> bool:
+    try:
+        find_rule(text)
+    except CopmError:
+        return False
+    return True
 
 
 def _require_two_arguments(rule: Rule) -> None:

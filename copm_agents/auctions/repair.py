@@ -30,7 +30,8 @@ class Repaired:
         self, bids: list[float], bidders: pd.DataFrame, **parameters: object
     ) -> tuple[list[float], list[float]]:
         rule = Rule(self.__name__, functools.partial(self.allocate, **parameters), repaired=True)
-        table = dataclasses.replace(Bidders.of(bids), public=with_plain_sides(bidders.reset_index(drop=True)))
+        places = [f"row {row + 1}" for row in range(len(bids))]
+        table = dataclasses.replace(Bidders.of(bids), public=with_plain_sides(bidders.reset_index(drop=True), places))
         deals = charged_deals(rule, table)
         return [deal.allocation for deal in deals], [deal.payment for deal in deals]
 

@@ -16,7 +16,6 @@ from copm_agents.auctions.bidders import Bidders
 from copm_agents.auctions.dice import may_draw
 from copm_agents.auctions.private import Liar, Terms
 from copm_agents.auctions.proof.claims import AuctionProof
-from copm_agents.auctions.registry import require_fitting
 from copm_agents.auctions.rules import Rule
 from copm_agents.errors import CopmError, counted, excerpt
 from copm_agents.runtime.parallel import Progress
@@ -138,7 +137,6 @@ def audit_auction(
     jobs: int | None = 1,
     progress: Progress | None = None,
 ) -> Auction:
-    require_fitting(rule, bidders)
     if rule.repaired:
         _require_one_row_each(bidders, terms)
     rows: list[dict[str, object]] = []

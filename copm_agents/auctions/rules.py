@@ -1,9 +1,13 @@
 """An auction's rule, called without being trusted."""
 
 import functools
+import math
 import pickle
+import time
 from collections.abc import Callable
 from typing import NamedTuple
+
+import pandas as pd
 
 from copm_agents.auctions.answers import Answer, as_float, checked, in_order
 from copm_agents.auctions.bidders import Bidders
@@ -43,6 +47,7 @@ class Rule:
         self.definition = function.func if isinstance(function, functools.partial) else function
         self._dice = None if seed is None else Dice(self.reach, seed)
         self._needs_pandas = False
+        self.last_call_s = math.nan  # that its last plain call took
 
     @functools.cached_property
     def reach(self) -> Reach:
@@ -63,11 +68,13 @@ class Rule:
         return self._dice is not None and self._dice.drew
 
     def with_seed(self, seed: int) -> "Rule":
-        return Rule(self.spec, self.function, self.repaired, seed)
+        seeded = Rule(self.spec, self.function, self.repaired)
+        seeded.reach, seeded.seed, seeded._dice = self.reach, seed, Dice(self.reach, seed)
+        return seeded
 
     def answer(self, bids: list[float], bidders: Bidders) -> Answer[float]:
         """By a plain call. Raises PluginError if the auction fails, or returns what is not valid."""
-        returned = self._call(bids, bidders, self.function, list(bids), bidders.shown())
+        returned = self._call(bids, bidders, self._timed, list(bids), bidders.shown())
         try:
             return checked(in_order(returned, bidders, self.repaired))
         except ValueError as error:
@@ -94,6 +101,12 @@ class Rule:
 
     def fault(self, bids: list[float] | None, problem: str) -> PluginError:
         return PluginError(f"{self._asked(bids)} {problem}")
+
+    def _timed(self, bids: list[float], public: pd.DataFrame) -> object:
+        started_s = time.perf_counter()
+        returned = self.function(bids, public)
+        self.last_call_s = time.perf_counter() - started_s
+        return returned
 
     def _traced_call(self, path: Path, bids: list[Scalar], bidders: Bidders) -> object:
         if not self._needs_pandas and not self.program.catches and self._dice is None:

@@ -1,5 +1,7 @@
 """Telling sellers from buyers."""
 
+from collections.abc import Sequence
+
 import pandas as pd
 
 from copm_agents.errors import CopmError, excerpt
@@ -17,9 +19,9 @@ def side_of(cell: object, place: str) -> str:
     return SIDES[word]
 
 
-def with_plain_sides(public: pd.DataFrame) -> pd.DataFrame:
+def with_plain_sides(public: pd.DataFrame, places: Sequence[str]) -> pd.DataFrame:
     """The table with a column `side` of "buy" and "sell", if it has one in any spelling."""
     for name in public:
         if key(str(name)) == "side":
-            return public.assign(side=[side_of(cell, f"row {row + 1}") for row, cell in enumerate(public[name])])
+            return public.assign(side=list(map(side_of, public[name], places)))
     return public

@@ -50,9 +50,16 @@ class Plugin:
 
     def build(self, fixed: int) -> Code:
         """The callable, with its parameters. `fixed` is the number of arguments that it will be called with."""
+        return self._loaded(lambda member, what: parameters.bind(member, self.arguments, fixed, what))
+
+    def unbound(self) -> Code:
+        """The callable as it is, for a caller who has all of its arguments."""
+        return self._loaded(lambda member, what: member)
+
+    def _loaded(self, bind: Callable[[Code, str], Code]) -> Code:
         what = f"{self.path}:{self.spelling}" if self.path else self.spelling
         try:
-            built = limited(lambda: parameters.bind(self._member(), self.arguments, fixed, what))
+            built = limited(lambda: bind(self._member(), what))
         except CopmError:
             raise
         except OutOfTime as late:

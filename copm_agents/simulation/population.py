@@ -34,6 +34,11 @@ def choose_mix(settings: Settings, strategy: StrategySpec | None, liars: float |
     return [(find_strategy(strategy), 1.0 if liars is None else liars)]
 
 
+def liars_among(count: int, share: float) -> int:
+    """How many lie: the share, rounded up."""
+    return math.ceil(share * count - 1e-6)
+
+
 def populate(world: World, mix: Mix) -> Population:
     """Shares are met exactly, rounded up to whole users, and a larger share holds the liars of a smaller one."""
     order = stream(world.settings.seed, "who lies").permutation(len(world.users))
@@ -42,7 +47,7 @@ def populate(world: World, mix: Mix) -> Population:
     start, total = 0, 0.0
     for number, (_, share) in enumerate(mix, start=1):
         total += share
-        end = math.ceil(total * count - 1e-6)
+        end = liars_among(count, total)
         follows[order[start:end]] = number
         start = end
     return Population([TRUTHFUL, *(strategy for strategy, _ in mix)], follows)

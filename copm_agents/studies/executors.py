@@ -6,14 +6,14 @@ import math
 import pickle
 import time
 from collections import deque
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Generator, Sequence
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, CancelledError, Executor, Future, wait
-from typing import NamedTuple, TypeAlias
+from typing import TypeAlias
 
 from copm_agents.errors import CopmError, missing_extra
 from copm_agents.runtime import parallel
 from copm_agents.runtime.user_code import describe
-from copm_agents.studies.runs import Job, Result
+from copm_agents.studies.jobs import Failure, Job, Result, engine
 
 QUEUED_PER_WORKER = 3
 CLUSTER_WAIT_S = 20
@@ -21,11 +21,8 @@ BATCH_S = 0.2  # of work that a worker does before it answers, so that a kill lo
 MOST_IN_A_BATCH = 200
 
 
-class Failure(NamedTuple):
-    message: str
-
-
-Outcomes: TypeAlias = Iterator[list[tuple[Job, Result | Failure]]]  # those that are ready, to be stored together
+# Each step gives those that are ready, to be stored together.
+Outcomes: TypeAlias = Generator[list[tuple[Job, Result | Failure]], None, None]
 
 
 def in_process(jobs: Sequence[Job]) -> Outcomes:
@@ -93,7 +90,7 @@ def _drain(
         while waiting or running:
             while waiting and len(running) < window():
                 batch = list(itertools.islice(waiting, max(1, min(size, len(waiting) // window()))))
-                running[executor.submit(_attempt_batch, pickle.dumps(batch))] = batch
+                running[executor.submit(_attempt_batch, pickle.dumps(batch), engine())] = batch
                 for _ in batch:
                     waiting.popleft()
             wait(running, timeout=1, return_when=FIRST_COMPLETED)
@@ -109,8 +106,10 @@ def _drain(
         lost.extend(itertools.chain(*running.values()))
 
 
-def _attempt_batch(packed: bytes) -> tuple[list[Result | Failure], float]:
+def _attempt_batch(packed: bytes, senders_engine: str) -> tuple[list[Result | Failure], float]:
     """The results of as many of the jobs as there is time for, and the seconds that they took."""
+    if engine() != senders_engine:
+        return [Failure(f"a worker has {engine()}, and this machine {senders_engine}; install the same on all")], 0.0
     results: list[Result | Failure] = []
     started_s = time.monotonic()
     for job in pickle.loads(packed):

@@ -1,18 +1,13 @@
-"""One run of a study, complete in itself, so that any process on any machine can do it."""
+"""The jobs of a study of mechanisms: its runs, and the optimum of each world."""
 
 import functools
-import hashlib
-import itertools
-import json
+from collections.abc import Sequence
 from dataclasses import dataclass
-from pathlib import Path
-from typing import Any, TypeAlias
-
-import numpy as np
 
 from copm_agents.auditing.audit import Questions, audit_world
 from copm_agents.auditing.measures import measure_audit
-from copm_agents.errors import CopmError
+from copm_agents.hindsight.optimum import find_best, require_quotes_to_hold, share_of
+from copm_agents.hindsight.problem import LESS_HARM, WELFARE
 from copm_agents.mechanisms.registry import find_mechanism
 from copm_agents.plugins.plugin import Plugin
 from copm_agents.scenario.users import TYPED_REPORTS
@@ -21,39 +16,18 @@ from copm_agents.simulation.population import Mix, choose_mix, populate
 from copm_agents.simulation.results.metrics import after_warm_up, measure
 from copm_agents.simulation.results.runs import simulate
 from copm_agents.strategies import find_strategy
+from copm_agents.studies.jobs import HONEST, Failure, Labels, Measures, Result, key_of, name_of
 from copm_agents.studies.learning import play_rounds
 from copm_agents.studies.plans import MIX, Cell, Learning, Plan
+from copm_agents.verification.verdict import EXACT
 
-Result: TypeAlias = list[dict[str, float]]  # the run's measures; for learners, those of each round
-
-HONEST = "truthful"
 LEARNING = "learning"
-NOT_THE_ENGINE = {
-    "classroom",
-    "cli",
-    "proof",
-    "report",
-    "rl",
-    "storage",
-    "api",
-    "__init__.py",
-    "__main__.py",
-}
-
-
-@functools.cache
-def engine_fingerprint() -> str:
-    """A hash of the source that results depend on. A version number would miss edits to a checkout."""
-    package = Path(__file__).parents[1]
-    digest = hashlib.sha256()
-    for parts in sorted(path.relative_to(package).parts for path in package.rglob("*.py")):
-        if parts[0] not in NOT_THE_ENGINE:
-            digest.update(package.joinpath(*parts).read_text(encoding="utf-8").encode())
-    return digest.hexdigest()
+IS_A_PLAN = "is_a_plan"  # among a run's measures until they have been compared with the optimum
+SUFFIXES = {WELFARE: "", LESS_HARM: "_less_harm"}
 
 
 @dataclass(frozen=True)
-class Job:
+class RunJob:
     """An honest run has a share of `liars` too: those who would lie, so that it pairs with the runs where they do."""
 
     cell: Cell
@@ -64,33 +38,29 @@ class Job:
     warm_up_s: float
     questions: Questions | None
     learning: Learning | None
-    engine: str
+    optimum: bool
 
     @property
-    def labels(self) -> dict[str, Any]:
-        mechanism, strategy = (getattr(spec, "name", spec) for spec in (self.mechanism, self.strategies[0]))
-        strategy = LEARNING if self.learning else strategy
+    def labels(self) -> Labels:
         return {
             **self.cell.labels,
-            "mechanism": mechanism,
-            "strategy": strategy,
+            "mechanism": name_of(self.mechanism),
+            "strategy": LEARNING if self.learning else name_of(self.strategies[0]),
             "liars": self.liars,
             "seed": self.seed,
         }
 
+    @property
+    def instance(self) -> tuple[Cell, int]:
+        return self.cell, self.seed
+
     @functools.cached_property
     def key(self) -> str:
-        """Covers all that the result depends on, so a stored result under this key is never stale."""
-        code = [getattr(spec, "fingerprint", spec) for spec in (self.mechanism, *self.strategies)]
-        learning = self.learning and self.learning.model_dump()
-        options = [self.seed, self.liars, self.warm_up_s, self.questions, learning]
-        return hashlib.sha256(
-            json.dumps([self.engine, np.__version__, self.cell.fingerprint, code, options]).encode()
-        ).hexdigest()
+        learning = self.learning.model_dump() if self.learning else None
+        options = [self.seed, self.liars, self.warm_up_s, self.questions, learning, self.optimum]
+        return key_of(self.cell.fingerprint, self.mechanism, self.strategies, options)
 
     def perform(self) -> Result:
-        if self.engine != engine_fingerprint():
-            raise CopmError("a worker has another version of copm-agents than this machine; install the same on all")
         mechanism = find_mechanism(self.mechanism)
         if self.learning:
             arms = [find_strategy(spec) for spec in self.strategies]
@@ -102,31 +72,69 @@ class Job:
         audit = audit_world(world, mechanism, population, self.questions) if self.questions else None
         users = (audit.run if audit else simulate(world, mechanism, population)).users
         typed = world.users.filter(TYPED_REPORTS).notna().to_numpy().any(axis=1)
-        measures = measure(
-            users if counted.all() else users[counted], world, ((population.follows > 0) & ~typed)[counted]
-        )
-        return [measures | (measure_audit(audit, counted) if audit else {})]
+        liars = (population.follows > 0) & ~typed
+        measures = measure(users if counted.all() else users[counted], world, liars[counted])
+        if audit:
+            measures |= measure_audit(audit, counted)
+        if self.optimum:
+            has_true_work = (users["reported_gigacycles"] == users["gigacycles"]).all()
+            measures[IS_A_PLAN] = float(has_true_work and "reported_parts" not in users)
+        return [measures]
 
 
-def jobs_of(plan: Plan) -> list[Job]:
+@dataclass(frozen=True)
+class HindsightJob:
+    cell: Cell
+    seed: int
+    warm_up_s: float
+
+    @property
+    def labels(self) -> Labels:
+        return {**self.cell.labels, "mechanism": "the optimum", "seed": self.seed}
+
+    @property
+    def instance(self) -> tuple[Cell, int]:
+        return self.cell, self.seed
+
+    @functools.cached_property
+    def key(self) -> str:
+        return key_of("optimum", self.cell.fingerprint, self.seed, self.warm_up_s)
+
+    def perform(self) -> Result:
+        world = world_of(self.cell, self.seed)
+        require_quotes_to_hold(world)
+        found = {objective: find_best(world, objective, after_warm_up(world, self.warm_up_s)) for objective in SUFFIXES}
+        is_exact = all(best.method == EXACT for best in found.values())
+        return [{objective: best.value for objective, best in found.items()} | {"optimum_is_exact": float(is_exact)}]
+
+    def compare(self, own: Measures, runs: Sequence[Measures]) -> list[Measures | Failure]:
+        """A run in which every task is declared as it is follows a plan too, so the optimum is never below it."""
+        plans = [own, *(run for run in runs if run[IS_A_PLAN])]
+        best = {objective: max(plan[objective] for plan in plans) for objective in SUFFIXES}
+        values = {f"optimum{suffix}": best[objective] for objective, suffix in SUFFIXES.items()}
+
+        def shares(run: Measures) -> Measures:
+            return {f"share_of_optimum{end}": share_of(run[name], best[name]) for name, end in SUFFIXES.items()}
+
+        return [shares(run) | values | {"optimum_is_exact": own["optimum_is_exact"]} for run in runs]
+
+
+def runs_of(plan: Plan) -> list[RunJob]:
     """In the order of the tables. Runs on the same world are neighbours, so a worker seldom builds one twice."""
+    options = plan.warm_up_s, plan.questions, plan.learning, plan.optimum
     return [
-        Job(
-            cell,
-            seed,
-            mechanism,
-            strategies,
-            liars,
-            plan.warm_up_s,
-            plan.questions,
-            plan.learning,
-            engine_fingerprint(),
-        )
+        RunJob(cell, seed, mechanism, strategies, liars, *options)
         for cell in plan.cells
-        for seed, mechanism, (strategies, liars) in itertools.product(
-            plan.seeds, plan.mechanisms.values(), _populations(plan, cell)
-        )
+        for seed in plan.seeds
+        for mechanism in plan.mechanisms.values()
+        for strategies, liars in _populations(plan, cell)
     ]
+
+
+def optima_of(plan: Plan) -> list[HindsightJob]:
+    if not plan.optimum:
+        return []
+    return [HindsightJob(cell, seed, plan.warm_up_s) for cell in plan.cells for seed in plan.seeds]
 
 
 def _populations(plan: Plan, cell: Cell) -> list[tuple[tuple[str | Plugin, ...], float]]:
@@ -145,7 +153,7 @@ def world_of(cell: Cell, seed: int) -> World:
     return build_world(cell.scenario.with_seed(seed))
 
 
-def _mix(job: Job, world: World) -> Mix:
+def _mix(job: RunJob, world: World) -> Mix:
     if job.strategies == (MIX,):
         return choose_mix(world.settings, None, None)
     return choose_mix(world.settings, job.strategies[0], job.liars)

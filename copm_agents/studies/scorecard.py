@@ -12,7 +12,7 @@ import pandas as pd
 from copm_agents.auditing.audit import Questions, audit_world
 from copm_agents.auditing.counterexamples import Counterexample, find_counterexample
 from copm_agents.auditing.regret import GAINS, LIES, WAIT
-from copm_agents.errors import CopmError
+from copm_agents.errors import CopmError, folder_name
 from copm_agents.lies.prospect import KINDS
 from copm_agents.mechanisms.mechanism import Mechanism
 from copm_agents.proof.claims import ANY, SURE_GAIN, Claim
@@ -62,9 +62,8 @@ class Scorecard(Shown):
     def weak_cells(self) -> Iterator[tuple[str, str, str, Counterexample]]:
         """The mechanism, the cell, the folder that its counterexample is stored in, and that counterexample."""
         for number, (name, score) in enumerate(self.scores.items(), start=1):
-            plain = "".join(char if char.isascii() and char.isalnum() else "-" for char in name)[:40]
             for cell, example in score.examples.items():
-                yield name, cell, f"counterexamples/{number}-{plain}/{cell}", example
+                yield name, cell, f"counterexamples/{folder_name(number, name)}/{cell}", example
 
     @property
     def counterexamples(self) -> pd.DataFrame:

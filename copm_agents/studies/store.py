@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from copm_agents.runtime.database import open_database
-from copm_agents.studies.runs import Result
+from copm_agents.studies.jobs import Result
 
 FILE = "runs.sqlite"
 FORMAT = 1

@@ -1,38 +1,44 @@
-"""Carrying out a plan."""
+"""Carrying out a plan, of mechanisms or of auctions."""
 
 import contextlib
 import functools
-from collections.abc import Callable
+from collections import defaultdict
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import NamedTuple, TypeAlias
 
 import pandas as pd
 
 from copm_agents.errors import CopmError
-from copm_agents.runtime.parallel import Progress, cores
+from copm_agents.hindsight.optimum import require_quotes_to_hold
+from copm_agents.runtime.parallel import Progress, can_travel, cores
 from copm_agents.runtime.showing import Shown
 from copm_agents.scenario.checkup import Checkup, check_world
 from copm_agents.scenario.world import World, announced
-from copm_agents.studies import executors, statistics
-from copm_agents.studies.executors import Failure
-from copm_agents.studies.runs import Job, Result, jobs_of, world_of
+from copm_agents.studies import auction_runs, executors, runs, statistics
+from copm_agents.studies.auction_plans import AuctionPlan
+from copm_agents.studies.jobs import Failure, Job, Measures, OptimumJob, Result
 from copm_agents.studies.plans import Plan
 from copm_agents.studies.store import RunStore
 
 WORTH_A_POOL = 150_000  # arrivals; fewer are done sooner than workers can start
+Results: TypeAlias = dict[str, Result | Failure]  # by the job's key
 
 
 @dataclass(frozen=True, repr=False)
 class Study(Shown):
-    """The results of a study. `runs`, `estimates`, `effects`, `differences`, `rounds` and `failures` are DataFrames."""
+    """The results of a study. `runs`, `estimates`, `effects`, `differences`, `rounds` and `failures` are DataFrames.
+
+    A study of auctions has no `first_world`, and no `checkups`.
+    """
 
     runs: pd.DataFrame
     rounds: pd.DataFrame
     failures: pd.DataFrame
     reused: int
-    plan: Plan
-    first_world: World
+    plan: Plan | AuctionPlan
+    first_world: World | None
     checkups: list[Checkup]
 
     def __repr__(self) -> str:
@@ -55,75 +61,125 @@ class Study(Shown):
         return statistics.mechanism_differences(self.runs, self.plan.grid_keys, self.measures)
 
 
+class Work(NamedTuple):
+    """`effort` is roughly that of one job, in arrivals of a plain simulation."""
+
+    runs: Sequence[Job]
+    optima: Sequence[OptimumJob]
+    effort: float
+    first_world: World | None
+    checkups: list[Checkup]
+
+
 def carry_out(
-    plan: Plan, folder: Path | None, workers: int | None, scheduler: str | None, progress: Progress | None
+    plan: Plan | AuctionPlan, folder: Path | None, workers: int | None, scheduler: str | None, progress: Progress | None
 ) -> Study:
     workers = None if workers is None else cores(workers)
-    # Bad input shows here, before any worker starts. The last cell is where the grid's other values show.
-    last, first = (world_of(cell, plan.seeds[0]) for cell in (plan.cells[-1], plan.cells[0]))
-    checkups = [check_world(announced(world)) for world in ([first, last] if len(plan.cells) > 1 else [first])]
-    jobs = jobs_of(plan)
+    work = _work_on_mechanisms(plan) if isinstance(plan, Plan) else _work_on_auctions(plan)
+    execute = functools.partial(_outcomes, workers=workers, scheduler=scheduler, effort=work.effort)
+    results, reused = do_jobs([*work.optima, *work.runs], folder, execute, progress)
+    reused_runs = sum(job.key in reused for job in work.runs)
+    return Study(*_tables(plan, work, results), reused_runs, plan, work.first_world, work.checkups)
 
-    arrivals = max(len(first.users), len(last.users)) * _effort(plan)
-    results, reused = do_jobs(
-        jobs, folder, lambda left: _outcomes(left, workers, scheduler, arrivals * len(left)), progress
-    )
-    return Study(*_tables(plan, jobs, results), reused, plan, first, checkups)
+
+def _work_on_mechanisms(plan: Plan) -> Work:
+    """Bad input shows here, before any worker starts. The last cell is where the grid's other values show."""
+    last, first = (runs.world_of(cell, plan.seeds[0]) for cell in (plan.cells[-1], plan.cells[0]))
+    worlds = [first, last] if len(plan.cells) > 1 else [first]
+    checkups = [check_world(announced(world)) for world in worlds]
+    plain_runs = plan.learning.rounds if plan.learning else 1
+    if asked := plan.questions:
+        plain_runs += 3 + 30 * (len(asked.lies) + asked.replay + asked.harm + asked.futures)
+    if plan.optimum:
+        plain_runs += 100
+        for world in worlds:
+            require_quotes_to_hold(world)
+    effort = plain_runs * max(len(world.users) for world in worlds)
+    return Work(runs.runs_of(plan), runs.optima_of(plan), effort, first, checkups)
+
+
+def _work_on_auctions(plan: AuctionPlan) -> Work:
+    auction_runs.require_fitting_tables(plan)
+    bidders = max(cell.recipe.count for cell in plan.cells)
+    is_audited = plan.audit or "best-response" in plan.strategies
+    effort = bidders * (100 if is_audited else 5)
+    return Work(auction_runs.runs_of(plan), auction_runs.optima_of(plan), effort, None, [])
 
 
 def do_jobs(
-    jobs: list[Job], folder: Path | None, execute: Callable[[list[Job]], Any], progress: Progress | None
-) -> tuple[dict[str, Result | Failure], int]:
-    """The results by key, and how many were stored already. The others are stored as they come."""
+    jobs: Sequence[Job],
+    folder: Path | None,
+    execute: Callable[[list[Job]], executors.Outcomes],
+    progress: Progress | None,
+) -> tuple[Results, set[str]]:
+    """The results, and the keys of those that were stored already. The others are stored as they come."""
     with contextlib.closing(RunStore(folder)) as store:
-        results: dict[str, Result | Failure] = {job.key: stored for job in jobs if (stored := store.get(job.key))}
-        reused = sum(job.key in results for job in jobs)
+        results: Results = {job.key: stored for job in jobs if (stored := store.get(job.key))}
+        reused = set(results)
         left = list({job.key: job for job in jobs if job.key not in results}.values())
-        report, done = progress or (lambda done, total: None), len(jobs) - len(left)
+        report = progress or (lambda done, total: None)
+        done = len(jobs) - len(left)
         report(done, len(jobs))
         with contextlib.closing(execute(left)) as batches:
             for batch in batches:
                 store.put((job.key, outcome) for job, outcome in batch if not isinstance(outcome, Failure))
                 for job, outcome in batch:
                     results[job.key] = outcome
-                    report(done := done + 1, len(jobs))
+                    done += 1
+                    report(done, len(jobs))
     return results, reused
 
 
-def _effort(plan: Plan) -> int:
-    """Roughly, in plain runs."""
-    asked = plan.questions
-    audits = 0 if asked is None else 3 + 30 * (len(asked.lies) + asked.replay + asked.harm + asked.futures)
-    return plan.learning.rounds if plan.learning else 1 + audits
-
-
-def _outcomes(jobs: list[Job], workers: int | None, scheduler: str | None, arrivals: int) -> Any:
+def _outcomes(jobs: list[Job], workers: int | None, scheduler: str | None, effort: float) -> executors.Outcomes:
     if scheduler and jobs:
         return executors.on_cluster(jobs, scheduler)
     if workers is None:
-        workers = cores(None) if arrivals > WORTH_A_POOL else 1
-    return executors.on_cores(jobs, min(workers, len(jobs))) if workers > 1 and jobs else executors.in_process(jobs)
+        is_worth_it = effort * len(jobs) > WORTH_A_POOL and can_travel(jobs[:: len(jobs) // 50 + 1])
+        workers = cores(None) if is_worth_it else 1
+    if workers > 1 and jobs:
+        return executors.on_cores(jobs, min(workers, len(jobs)))
+    return executors.in_process(jobs)
 
 
-def _tables(
-    plan: Plan, jobs: list[Job], results: dict[str, Result | Failure]
-) -> tuple[pd.DataFrame, pd.DataFrame, pd.DataFrame]:
-    runs, rounds, failures = [], [], []
-    for job in jobs:
-        result = results[job.key]
-        if isinstance(result, Failure):
-            failures.append({**job.labels, "error": result.message})
-        elif plan.learning:
-            history = pd.DataFrame(result)
-            runs.append({**job.labels, **history.tail(max(len(history) // 4, 1)).mean()})
-            rounds.append(history.assign(**job.labels, round=history.index + 1))
-        else:
-            runs.append({**job.labels, **result[0]})
-    if not runs:
-        raise CopmError(f"every run failed, the first with: {failures[0]['error']}")
-    by_round = statistics.estimate(
-        pd.concat(rounds) if rounds else pd.DataFrame(),
-        [*plan.grid_keys, "mechanism", "round"],
-        [name for name in runs[0] if name not in jobs[0].labels],
+def _tables(plan: Plan | AuctionPlan, work: Work, results: Results) -> tuple[pd.DataFrame, pd.DataFrame, pd.DataFrame]:
+    """The runs, the estimates for each round of learning, and the failures."""
+    failures = [(job, own) for job in (*work.runs, *work.optima) if isinstance(own := results[job.key], Failure)]
+    finished = [(job, own) for job in work.runs if not isinstance(own := results[job.key], Failure)]
+    if not finished:
+        raise CopmError(f"every run failed, the first with: {failures[0][1].message}")
+
+    labels, by_round = list(work.runs[0].labels), pd.DataFrame()
+    if isinstance(plan, Plan) and plan.learning:
+        histories = [(job, pd.DataFrame(result)) for job, result in finished]
+        rows = [(job, dict(rounds.tail(max(len(rounds) // 4, 1)).mean())) for job, rounds in histories]
+        by_round = pd.concat(rounds.assign(**job.labels, round=rounds.index + 1) for job, rounds in histories)
+    else:
+        rows = [(job, dict(result[0])) for job, result in finished]
+        failures += _add_shares(rows, work.optima, results)
+
+    table = pd.DataFrame([job.labels | measures for job, measures in rows]).drop(
+        columns=runs.IS_A_PLAN, errors="ignore"
     )
-    return pd.DataFrame(runs), by_round, pd.DataFrame(failures, columns=[*jobs[0].labels, "error"])
+    rounds = statistics.estimate(by_round, [*plan.grid_keys, "mechanism", "round"], table.columns.drop(labels))
+    errors = [job.labels | {"error": failure.message} for job, failure in failures]
+    return table, rounds, pd.DataFrame(errors, columns=[*labels, "error"])
+
+
+def _add_shares(
+    rows: list[tuple[Job, Measures]], optima: Sequence[OptimumJob], results: Results
+) -> list[tuple[Job, Failure]]:
+    """Add its shares of the optimum to each run's measures. Returns the runs that can have none, and why."""
+    by_instance: dict[Hashable, list[tuple[Job, Measures]]] = defaultdict(list)
+    for job, measures in rows:
+        by_instance[job.instance].append((job, measures))
+    failures = []
+    for optimum in optima:
+        own, on_it = results[optimum.key], by_instance.pop(optimum.instance, [])
+        if isinstance(own, Failure):
+            continue
+        for (job, measures), shares in zip(on_it, optimum.compare(own[0], [run for _, run in on_it]), strict=True):
+            if isinstance(shares, Failure):
+                failures.append((job, shares))
+            else:
+                measures |= shares
+    return failures

@@ -1,0 +1,36 @@
+"""What is private, as it is typed on the command line or in a study file. Any other form is handed back as it is."""
+
+import re
+from typing import TypeVar
+
+from copm_agents.errors import CopmError
+
+Other = TypeVar("Other")
+
+
+def range_as_typed(text: str | Other) -> tuple[float, float] | Other:
+    """Either end of LOW:HIGH may be left out."""
+    if not isinstance(text, str):
+        return text
+    try:
+        low, high = (part.strip() for part in text.split(":"))
+        return float(low or 0), float(high or "inf")
+    except ValueError:
+        raise CopmError(f"--bids {text}: write it as LOW:HIGH, such as --bids 1:100") from None
+
+
+def private_as_typed(typed: str | list[str] | Other) -> dict[str, str] | Other:
+    """Each COLUMN:up or COLUMN:down, with any limit after that, by its column."""
+    if not isinstance(typed, str | list):
+        return typed
+    text = typed if isinstance(typed, str) else ",".join(map(str, typed))
+    found: dict[str, str] = {}
+    for item in map(str.strip, text.split(",")):
+        if match := re.fullmatch(r"(.+?):\s*((?:up|down)(?::.*)?)", item, re.IGNORECASE):
+            column, way = match.groups()
+        else:
+            column, _, way = item.partition(":")
+        if column in found:
+            raise CopmError(f"--private {column} is given twice; give each column once, with one direction")
+        found[column] = way
+    return found

@@ -1,0 +1,181 @@
+"""A study file that has `auctions`, and the plan that it stands for."""
+
+import functools
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+from pydantic import BeforeValidator, ConfigDict, Field
+
+from copm_agents.auctions.bidders import Bidders
+from copm_agents.auctions.private import Terms, checked_range, checked_terms
+from copm_agents.auctions.registry import find_rule
+from copm_agents.auctions.strategies import find_bid_strategy
+from copm_agents.auctions.typed import private_as_typed, range_as_typed
+from copm_agents.auditing.audit import SAMPLE
+from copm_agents.errors import CopmError, suggestion
+from copm_agents.inputs.toml import Section, validate
+from copm_agents.plugins.plugin import Plugin, distinct_names, load
+from copm_agents.scenario.settings import Count, Seed
+from copm_agents.studies.drawn_bidders import Recipe
+from copm_agents.studies.grid import FORMAT, GridSettings, OneOrMany, located
+from copm_agents.studies.jobs import HONEST, Labels, key_of
+
+MECHANISMS_KEYS = {
+    "mechanisms": "a study has either mechanisms or auctions",
+    **dict.fromkeys(("scenario", "warm_up_s", "learning"), "that is for mechanisms, and auctions have [bidders]"),
+}
+CODE_KEYS = ("auctions", "optimum", "strategies", "generator")
+
+
+class Declared(Section):
+    """What is private, by the names of `copm.auction`. `bids` and `private` may be as on the command line."""
+
+    model_config = ConfigDict(allow_inf_nan=True)
+
+    bids: Annotated[tuple[float, float] | None, BeforeValidator(range_as_typed)] = None
+    owner: str | None = None
+    private: Annotated[dict[str, str] | None, BeforeValidator(private_as_typed)] = None
+    coalitions: int | None = None
+    budget: float | None = None
+
+
+class AuctionStudySettings(GridSettings, Declared):
+    auctions: Annotated[list[Any], OneOrMany, Field(min_length=1)]
+    optimum: Any = None
+    generator: Any = None
+    audit: bool = False
+    sample: Count | Literal["all"] = SAMPLE
+    bidders: dict[str, Any] = Field(default_factory=dict)
+
+
+class _FirstSeed(Section):
+    seed: Seed = 1
+
+
+@dataclass(frozen=True)
+class AuctionCell:
+    """One point of the grid. Cells are equal when they would give the same tables for the same seed."""
+
+    fingerprint: str
+    labels: Labels = field(compare=False)
+    recipe: Recipe = field(compare=False)
+    declared: Declared = field(compare=False)
+
+    def table(self, seed: int) -> tuple[Bidders, Terms]:
+        return _table(self, seed)
+
+
+@functools.lru_cache(maxsize=1)
+def _table(cell: AuctionCell, seed: int) -> tuple[Bidders, Terms]:
+    drawn, declared = cell.recipe.draw(seed), cell.declared
+    bidders = replace(drawn, allowed=checked_range(declared.bids, drawn))
+    return bidders, checked_terms(bidders, declared.owner, declared.private, declared.coalitions, declared.budget)
+
+
+@dataclass(frozen=True)
+class AuctionPlan:
+    """Auctions and strategies are keyed by the name that the tables show. A `sample` of None is every bidder."""
+
+    name: str
+    cells: list[AuctionCell]
+    auctions: dict[str, str | Plugin]
+    optimum: str | Plugin | None
+    strategies: dict[str, str | Plugin]
+    liars: list[float]
+    seeds: list[int]
+    audit: bool
+    sample: int | None
+    options: dict[str, object]  # what a record needs to make this plan again
+
+    @property
+    def grid_keys(self) -> list[str]:
+        return list(self.cells[0].labels)
+
+
+def make_auction_plan(
+    name: str,
+    values: Mapping[str, Any],
+    where: str,
+    folder: Path = Path(),
+    changes: Mapping[str, Any] | None = None,
+    options: Mapping[str, Any] | None = None,
+) -> AuctionPlan:
+    """The arguments are those of `make_plan`. Among the `options`, `mechanisms` stands for `auctions`."""
+    values = _with_paths_from(folder, values)
+    values |= {"auctions" if key == "mechanisms" else key: value for key, value in (options or {}).items()}
+    study = validate(AuctionStudySettings, values, where, FORMAT, MECHANISMS_KEYS)
+    study.runs(len(study.auctions), (len(study.strategies) + 1) * len(study.liars), where)
+
+    changed = _dotted(study.set) | dict(changes or {})
+    first_seed = validate(_FirstSeed, {"seed": changed.pop("seed", 1)}, where, FORMAT).seed
+    generator = study.generator
+    if isinstance(generator, str) or callable(generator):
+        generator = load(generator)
+    shared = _changed({"bidders": study.bidders, **study.model_dump(include={*Declared.model_fields})}, changed, where)
+    cells = {
+        tuple(labels.values()): _cell(labels, _changed(shared, point, where), generator, where)
+        for labels, point in study.points(changes or {}, where)
+    }
+
+    auctions = distinct_names(find_rule(spec).spec for spec in study.auctions)
+    optimum = None if study.optimum is None else find_rule(study.optimum).spec
+    strategies = distinct_names((find_bid_strategy(spec).spec for spec in study.strategies), reserved=[HONEST])
+    liars, seeds = list(dict.fromkeys(study.liars)), study.seeds_from(first_seed)
+    recorded = {
+        **shared,
+        "auctions": list(auctions.values()),
+        "optimum": optimum,
+        "generator": generator,
+        "strategies": list(strategies.values()),
+        "liars": liars,
+        "seeds": seeds,
+        "audit": study.audit,
+        "sample": study.sample,
+        "grid": study.grid,
+    }
+    sample = None if study.sample == "all" else study.sample
+    return AuctionPlan(
+        name, list(cells.values()), auctions, optimum, strategies, liars, seeds, study.audit, sample, recorded
+    )
+
+
+def _with_paths_from(folder: Path, values: Mapping[str, Any]) -> dict[str, Any]:
+    """A generator may also be given under [bidders]. It is moved to the top."""
+    values = dict(values)
+    if isinstance(values.get("bidders"), Mapping) and "generator" in values["bidders"]:
+        values["bidders"] = dict(values["bidders"])
+        values["generator"] = values["bidders"].pop("generator")
+    return {key: located(value, folder) if key in CODE_KEYS else value for key, value in values.items()}
+
+
+def _dotted(changes: Mapping[str, Any]) -> dict[str, Any]:
+    """TOML reads an unquoted bidders.count as a table within a table."""
+    dotted = dict(changes)
+    if isinstance(dotted.get("bidders"), Mapping):
+        dotted |= {f"bidders.{key}": value for key, value in dotted.pop("bidders").items()}
+    return dotted
+
+
+def _changed(settings: Mapping[str, Any], changes: Mapping[str, Any], where: str) -> dict[str, Any]:
+    """The keys that can be set or swept are those of [bidders], and those that say what is private."""
+    changed = {**settings, "bidders": dict(settings["bidders"])}
+    for key, value in changes.items():
+        section, _, inner = key.partition(".")
+        if section == "bidders" and inner not in ("", "generator"):
+            column, _, kind = inner.partition(".")
+            changed["bidders"][column] = {kind: value} if kind else value
+        elif key in Declared.model_fields:
+            changed[key] = value
+        else:
+            remedy = suggestion(key, ["bidders.count", "bidders.value", *Declared.model_fields])
+            raise CopmError(f"{where}: {key} cannot be set or swept in a study of auctions; {remedy}")
+    return changed
+
+
+def _cell(labels: Labels, settings: Mapping[str, Any], generator: object, where: str) -> AuctionCell:
+    declared = validate(Declared, {key: settings[key] for key in Declared.model_fields}, where, FORMAT)
+    recipe = Recipe.checked({**settings["bidders"], "generator": generator}, where)
+    fingerprint = key_of(recipe.count, recipe.generator, recipe.keys, declared.model_dump())
+    return AuctionCell(fingerprint, labels, recipe, declared)

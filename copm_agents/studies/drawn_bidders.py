@@ -1,0 +1,130 @@
+"""The table of bidders that a study draws for each seed: from distributions, or by the user's own generator."""
+
+import copy
+import functools
+import inspect
+import json
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Annotated, Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+from pydantic import Field
+
+from copm_agents import limits
+from copm_agents.auctions.bidders import Bidders, bidders_of
+from copm_agents.auctions.dice import Dice
+from copm_agents.errors import CopmError, excerpt, listed
+from copm_agents.inputs.columns.fields import BIDDER_FIELDS
+from copm_agents.inputs.toml import Section, validate
+from copm_agents.plugins.plugin import Code, Plugin, load
+from copm_agents.plugins.reach import Reach
+from copm_agents.runtime.time_limit import OutOfTime, limited
+from copm_agents.runtime.user_code import describe
+from copm_agents.scenario.distributions import Distribution
+from copm_agents.scenario.randomness import stream
+from copm_agents.studies.grid import FORMAT
+
+COUNT = 20
+[VALUE] = [field for field in BIDDER_FIELDS if field.name == "value"]
+
+
+class _Count(Section):
+    bidders: dict[str, Annotated[int, Field(ge=1, le=limits.BIDDERS)]]
+
+
+class _Numbers(Section):
+    bidders: dict[str, Distribution]
+
+
+@dataclass(frozen=True, eq=False)
+class Recipe:
+    """`keys` are the other keys of [bidders], as written: the columns, or else the arguments of the `generator`."""
+
+    count: int
+    generator: Plugin | None
+    keys: dict[str, Any]
+
+    @classmethod
+    def checked(cls, values: Mapping[str, Any], where: str) -> "Recipe":
+        keys = dict(values)
+        count = validate(_Count, {"bidders": {"count": keys.pop("count", COUNT)}}, where, FORMAT).bidders["count"]
+        spec = keys.pop("generator", None)
+        try:
+            keys = json.loads(json.dumps(keys))
+        except (TypeError, ValueError):
+            raise CopmError(f"{where}: [bidders] can hold only numbers, text, lists and tables of them") from None
+        if spec is not None:
+            return cls(count, _fitting_generator(spec, keys, where), keys)
+        numbers = _distributions(keys, where)
+        if "value" not in numbers:
+            raise CopmError(f"{where}: [bidders] needs a value; write value = {{ uniform = [1, 20] }}, or a generator")
+        try:
+            numbers["value"].require_fit(VALUE)
+        except ValueError as error:
+            raise CopmError(f"{where}: bidders.value: {error}") from None
+        return cls(count, None, keys)
+
+    def draw(self, seed: int) -> Bidders:
+        if self.generator:
+            return self._generated(self.generator, seed)
+        columns = {name: self._column(name, stream(seed, f"bidders.{name}")) for name in self.keys}
+        return bidders_of(pd.DataFrame(columns), f"the bidders of seed {seed}")
+
+    @functools.cached_property
+    def _numbers(self) -> dict[str, Distribution]:
+        return _distributions(self.keys, "the study")
+
+    def _column(self, name: str, rng: np.random.Generator) -> NDArray[np.generic]:
+        """Each has a stream of its own, so a larger table starts with the rows of a smaller one."""
+        if words := _words(self.keys[name]):
+            return rng.choice(np.array(words), self.count)
+        distribution = self._numbers[name]
+        numbers = distribution.draw(rng, self.count)
+        is_discrete = distribution.integers or distribution.choice or distribution.constant is not None
+        possible = np.array([*numbers, *(distribution.choice or ())])
+        return numbers.astype(np.int64) if is_discrete and (possible % 1 == 0).all() else numbers
+
+    def _generated(self, generator: Plugin, seed: int) -> Bidders:
+        """Any other random generator that it reaches is seeded too, so that every auction gets the same table."""
+        function = generator.unbound()
+        asked = f"the generator {generator.name!r}, given seed {seed} and a count of {self.count},"
+        make = functools.partial(function, stream(seed, "bidders"), self.count, **copy.deepcopy(self.keys))
+        try:
+            with Dice(Reach(function), seed).held():
+                table = limited(make)
+        except OutOfTime as late:
+            raise late.in_call(asked) from None
+        except (Exception, SystemExit) as error:
+            raise CopmError(f"{asked} raised {describe(error)}") from error
+        if not isinstance(table, pd.DataFrame):
+            raise CopmError(f"{asked} returned {excerpt(table)}; return a DataFrame with a column value")
+        return bidders_of(table, f"the table of the generator {generator.name!r} for seed {seed}")
+
+
+def _words(written: object) -> list[str | bool]:
+    """The choices of a column of text or truth values; none for a column of numbers."""
+    choices = [written]
+    if isinstance(written, dict) and written.keys() == {"choice"} and isinstance(written["choice"], list):
+        choices = written["choice"]
+    words = [choice for choice in choices if isinstance(choice, str | bool)]
+    return words if len(words) == len(choices) else []
+
+
+def _distributions(keys: Mapping[str, object], where: str) -> dict[str, Distribution]:
+    numeric = {name: written for name, written in keys.items() if not _words(written)}
+    return validate(_Numbers, {"bidders": numeric}, where, FORMAT).bidders
+
+
+def _fitting_generator(spec: str | Code | Plugin, keys: Mapping[str, object], where: str) -> Plugin:
+    generator = spec if isinstance(spec, Plugin) else load(spec)
+    if generator.arguments:
+        raise CopmError(f"{where}: the generator {generator.name!r} has parameters; write them as keys of [bidders]")
+    try:
+        inspect.signature(generator.unbound()).bind("rng", "count", **keys)
+    except TypeError as error:
+        given = listed(["rng", "count", *keys])
+        raise CopmError(f"{where}: the generator {generator.name!r} has to take {given}: {error}") from None
+    return generator

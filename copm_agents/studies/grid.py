@@ -1,0 +1,97 @@
+"""What studies of mechanisms and of auctions share in their files: a grid, seeds and shares of liars."""
+
+import contextlib
+import itertools
+import json
+import math
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+from pydantic import BeforeValidator, Field, ValidationError, ValidatorFunctionWrapHandler, field_validator
+
+from copm_agents import limits
+from copm_agents.errors import CopmError
+from copm_agents.inputs.toml import Section
+from copm_agents.plugins.plugin import names_a_file
+from copm_agents.scenario.settings import Seed, Share
+from copm_agents.studies.jobs import Labels
+
+FORMAT = 1
+SEEDS = 10
+
+
+def _as_list(value: object) -> list[object]:
+    return list(value) if isinstance(value, list | tuple | range) else [value]
+
+
+OneOrMany = BeforeValidator(_as_list)
+
+
+class GridSettings(Section):
+    """`seeds` is a count or a list. The values of `set` and `grid` are checked with the keys that they are for."""
+
+    format: Literal[1] = 1
+    strategies: Annotated[list[Any], OneOrMany] = Field(default_factory=list)
+    liars: Annotated[list[Share], OneOrMany, Field(min_length=1)] = Field(default=[0.3])
+    seeds: int | Annotated[list[Seed], Field(min_length=1)] = SEEDS
+    set: dict[str, Any] = Field(default_factory=dict)
+    grid: dict[str, Annotated[list[Any], Field(min_length=1)]] = Field(default_factory=dict)
+
+    @field_validator("grid", mode="before")
+    @classmethod
+    def _dotted(cls, grid: object) -> object:
+        return flatten(grid) if isinstance(grid, Mapping) else grid
+
+    @field_validator("seeds", mode="wrap")
+    @classmethod
+    def _count_or_list(cls, seeds: object, check: ValidatorFunctionWrapHandler) -> object:
+        if seeds is None:
+            return SEEDS
+        with contextlib.suppress(ValidationError):
+            if (checked := check(seeds)) and (isinstance(checked, list) or checked > 0):
+                return checked
+        raise ValueError("give a count of at least 1, or a list of seeds from 0 upward")
+
+    def runs(self, mechanisms: int, populations: int, where: str) -> int:
+        """How many there will be, which has to be within the limit."""
+        seeds = self.seeds if isinstance(self.seeds, int) else len(self.seeds)
+        runs = math.prod(map(len, self.grid.values())) * mechanisms * populations * seeds
+        limits.enforce(runs, limits.STUDY_RUNS, "runs", where, "use fewer seeds or a coarser grid")
+        return runs
+
+    def seeds_from(self, first: int) -> list[int]:
+        if isinstance(self.seeds, int):
+            return list(range(first, first + self.seeds))
+        return list(dict.fromkeys(self.seeds))
+
+    def points(self, changes: Mapping[str, object], where: str) -> Iterator[tuple[Labels, dict[str, Any]]]:
+        """Each point of the grid: its labels, and its values by key. The caller's `changes` may not touch those."""
+        if "seed" in self.grid:
+            raise CopmError(
+                f"{where}: grid.seed: intervals are taken over the seeds, so list them as seeds = [...] instead"
+            )
+        for key in changes.keys() & self.grid.keys():
+            raise CopmError(f"{where}: {key} is swept by the grid, so it cannot also be set; change the grid instead")
+        for combination in itertools.product(*self.grid.values()):
+            point = dict(zip(self.grid, combination, strict=True))
+            yield {key: _label(value) for key, value in point.items()}, point
+
+
+def flatten(grid: Mapping[str, object], prefix: str = "") -> dict[str, object]:
+    """TOML reads an unquoted users.count as a table within a table."""
+    flat: dict[str, object] = {}
+    for key, value in grid.items():
+        flat |= flatten(value, f"{prefix}{key}.") if isinstance(value, Mapping) else {prefix + key: value}
+    return flat
+
+
+def _label(value: object) -> str | float:
+    return value if isinstance(value, str | int | float) else json.dumps(value, default=str)
+
+
+def located(spec: object, folder: Path) -> object:
+    """A plug-in's spelling, or a list of them, with each path taken from this folder."""
+    if isinstance(spec, list):
+        return [located(item, folder) for item in spec]
+    return str(folder / spec) if isinstance(spec, str) and names_a_file(spec) else spec

@@ -1,0 +1,64 @@
+"""A piece of a study's work, complete in itself, so that any process on any machine can do it."""
+
+import functools
+import hashlib
+import json
+from collections.abc import Hashable, Sequence
+from pathlib import Path
+from typing import NamedTuple, Protocol, TypeAlias
+
+import numpy as np
+
+from copm_agents.plugins.plugin import Plugin
+
+Measures: TypeAlias = dict[str, float]
+Result: TypeAlias = list[Measures]  # those of the run; for learners, those of each round
+Labels: TypeAlias = dict[str, str | float]  # the cells by which a table's row says which run it is
+
+HONEST = "truthful"
+NOT_THE_ENGINE = {"api", "app", "classroom", "cli", "proof", "report", "rl", "storage", "__init__.py", "__main__.py"}
+
+
+class Failure(NamedTuple):
+    message: str
+
+
+class Job(Protocol):
+    @property
+    def labels(self) -> Labels: ...
+
+    @property
+    def key(self) -> str:
+        """Covers all that the result depends on, so a stored result under this key is never stale."""
+
+    @property
+    def instance(self) -> Hashable:
+        """The same for all the jobs on one world, or on one table of bidders."""
+
+    def perform(self) -> Result: ...
+
+
+class OptimumJob(Job, Protocol):
+    def compare(self, own: Measures, runs: Sequence[Measures]) -> list[Measures | Failure]:
+        """What each run on its instance gains as measures, given this job's `own` result."""
+
+
+@functools.cache
+def engine() -> str:
+    """What results depend on beside their inputs. A version number would miss edits to a checkout, so this hashes."""
+    package = Path(__file__).parents[1]
+    digest = hashlib.sha256()
+    for parts in sorted(path.relative_to(package).parts for path in package.rglob("*.py")):
+        if parts[0] not in NOT_THE_ENGINE:
+            digest.update(package.joinpath(*parts).read_text(encoding="utf-8").encode())
+    return f"copm-agents with the source {digest.hexdigest()[:16]}, and numpy {np.__version__}"
+
+
+def key_of(*inputs: object) -> str:
+    """A hash of the engine and these inputs, which are plug-ins or what JSON can hold."""
+    text = json.dumps([engine(), *inputs], default=lambda plugin: plugin.fingerprint)
+    return hashlib.sha256(text.encode()).hexdigest()
+
+
+def name_of(spec: str | Plugin) -> str:
+    return spec if isinstance(spec, str) else spec.name
