@@ -3,7 +3,7 @@
 import math
 import os
 
-from copm_agents.report.style import NotebookFigure
+from copm_agents.report import rendering
 
 THOROUGH = bool(os.environ.get("COPM_THOROUGH"))
 
@@ -14,4 +14,4 @@ def cases(count):
 
 
 def skip_rendering(monkeypatch):
-    monkeypatch.setattr(NotebookFigure, "savefig", lambda *arguments, **options: None)
+    monkeypatch.setattr(rendering, "_rendered", lambda figure, formats: (dict.fromkeys(formats, b""), [], []))

@@ -6,9 +6,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from copm_agents.report import style
+from copm_agents.report.fonts import legible
 from copm_agents.report.pages import Picture, Section
 
 Point = tuple[float, float]  # a report, and the true utility that it brings
@@ -45,12 +47,14 @@ def shares_picture(name: str, caption: str, rows: list[str], truth: list[float],
     """For a liar with several rows: a bar for each one's utility, and one for their sum."""
 
     def draw() -> Figure:
-        figure, [[axes]] = style.panels(1, 1, 4.6, 3.1)
+        figure, [axes] = style.row_of_panels(1, 2.9)
         places = np.arange(len(rows) + 1)
         axes.bar(places - (0.2 if lie else 0), [*truth, sum(truth)], 0.4, color="black", label="the truth")
         if lie:
             axes.bar(places + 0.2, [*lie, sum(lie)], 0.4, color=style.RED, label="the lie")
-        axes.set(xticks=places, xticklabels=[*(row[:12] for row in rows), "together"], ylabel="true utility ($)")
+        axes.set(
+            xticks=places, xticklabels=[*(legible(row, 12) for row in rows), "together"], ylabel="true utility ($)"
+        )
         style.shared_legend(figure)
         return figure
 
@@ -65,7 +69,7 @@ def _figure(curve: Callable[[], UtilityCurve]) -> Figure:
     return figure
 
 
-def plot_utility(axes: Any, curve: UtilityCurve) -> None:
+def plot_utility(axes: Axes, curve: UtilityCurve) -> None:
     axes.plot(*zip(*curve.corners, strict=True), color=style.BLUE, lw=1.8)
     axes.axhline(curve.truth[1], color="black", lw=0.8, ls=":")
     axes.plot(*curve.truth, "o", color="black", ms=7, label="the truth")

@@ -1,6 +1,5 @@
 """A report as data. The terminal prints its answer and brief sections; the HTML page has all of it."""
 
-import base64
 import functools
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
@@ -10,12 +9,14 @@ import jinja2
 import pandas as pd
 from matplotlib.figure import Figure
 
-from copm_agents.report.style import export
+from copm_agents.report import rendering
 from copm_agents.report.world_map import world_map
 from copm_agents.scenario.checkup import Checkup, describe_inputs
 from copm_agents.scenario.world import World
 
 MOST_UNFOLDED = 16  # rows of a table
+CARD_WIDTHS_REM = (0, 26, 34, 44, 54, 64, 999)  # of a screen
+REM_A_LETTER, REM_A_COLUMN = 0.6, 1.0
 
 
 @dataclass(frozen=True)
@@ -104,13 +105,26 @@ def templates(*packages: str) -> jinja2.Environment:
     return jinja2.Environment(loader=loader, autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True)
 
 
+def _cards_below_rem(table: pd.DataFrame) -> int:
+    """The width of a screen below which the table would not fit, even with every line broken where it can be."""
+    width_rem = 2.0
+    for name, cells in table.items():
+        words = " ".join(map(str, [name, *cells])).split()
+        width_rem += REM_A_COLUMN + REM_A_LETTER * max(map(len, words), default=0)
+    if width_rem <= 22:  # which fits the narrowest phones
+        return 0
+    return next((rem for rem in CARD_WIDTHS_REM if rem >= width_rem), CARD_WIDTHS_REM[-1])
+
+
 def render(page: Page, figures: dict[str, bytes] | None = None) -> str:
     """The page as HTML with its figures inside. Each is put in `figures` too, if that is given, as PNG and PDF."""
-    images = {}
+    renderings = {}
     for picture in {picture.name: picture for picture in page.pictures}.values():
-        kept = figures is not None and picture.saved
-        files = export(picture.draw, ("png", "pdf") if kept else ("png",))
-        images[picture.name] = base64.b64encode(files["png"]).decode()
-        if figures is not None and kept:
-            figures |= {f"{picture.name}.{suffix}": data for suffix, data in files.items()}
-    return templates("report").get_template("report.html").render(page=page, images=images)
+        formats = ("png", "pdf") if figures is not None and picture.saved else ()
+        rendered = renderings[picture.name] = rendering.render(picture.draw, formats)
+        if figures is not None:
+            figures |= {f"{picture.name}.{suffix}": data for suffix, data in rendered.files.items()}
+    template = templates("report").get_template("report.html")
+    return template.render(
+        page=page, renderings=renderings, cards_below_rem=_cards_below_rem, card_widths_rem=CARD_WIDTHS_REM[1:]
+    )

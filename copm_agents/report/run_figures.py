@@ -1,9 +1,8 @@
 """Figures of a run and an audit."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
@@ -13,20 +12,20 @@ from copm_agents.lies.sweep import sweep_deadline
 from copm_agents.report import style
 from copm_agents.report.contrast import plot_utility
 from copm_agents.report.counterexample_page import curve_of
+from copm_agents.report.fonts import legible
 from copm_agents.report.world_map import thinned
 from copm_agents.simulation.results.metrics import lying
 from copm_agents.simulation.results.runs import Run
 
 
-def plot_load(axes: Any, run: Run, role: str) -> None:
+def plot_load(axes: Axes, run: Run, role: str) -> None:
     """A line per cloudlet, or for many cloudlets their spread."""
     load = run.load[f"{role}_users"].to_numpy().reshape(-1, len(run.world.network.cloudlets))
     time_s = run.load["time_s"].to_numpy()[:: load.shape[1]]
     time, unit = (time_s / 3600, "h") if time_s[-1] > 3600 else (time_s, "s")
     if load.shape[1] <= 10:
         for column, name in enumerate(run.world.network.cloudlets["id"]):
-            label = f" {name[:16]}"  # without the space, a name like "_x" would be left out of the legend
-            axes.plot(time, load[:, column], color=style.SERIES[column], lw=0.9, label=label)
+            axes.plot(time, load[:, column], color=style.SERIES[column], lw=0.9, label=style.entry(name))
     else:
         axes.fill_between(time, load.min(axis=1), load.max(axis=1), color=style.BLUE, alpha=0.2, label="least to most")
         axes.plot(time, load.mean(axis=1), color=style.BLUE, label="mean over cloudlets")
@@ -35,7 +34,7 @@ def plot_load(axes: Any, run: Run, role: str) -> None:
 
 
 def load_over_time(run: Run) -> Figure:
-    figure, [row] = style.panels(1, 2, 5, 3.2)
+    figure, row = style.row_of_panels(2, 3.0)
     for axes, role in zip(row, ("ap", "server"), strict=True):
         plot_load(axes, run, role)
     style.shared_legend(figure)
@@ -45,7 +44,7 @@ def load_over_time(run: Run) -> Figure:
 def money(run: Run) -> Figure:
     users = thinned(run.users)
     served, liars = users[users["outcome"] == "edge"], users[lying(users)]
-    figure, [row] = style.panels(1, 3 if len(liars) else 2, 3.6 if len(liars) else 5, 3.2)
+    figure, row = style.row_of_panels(3 if len(liars) else 2, 3.0)
     row[0].scatter(
         served["users_present"], served["payment"], 50 if len(served) < 50 else 8, style.BLUE, alpha=0.6, lw=0
     )
@@ -60,24 +59,24 @@ def money(run: Run) -> Figure:
     return figure
 
 
-def _histogram(axes: Any, values: pd.Series, colour: str) -> None:
+def _histogram(axes: Axes, values: pd.Series, colour: str) -> None:
     finite = values[np.isfinite(values)].round(9)  # numpy cannot split a range that is only rounding
     axes.stairs(*np.histogram(finite, bins=30), fill=True, color=colour, alpha=0.8)
     axes.yaxis.set_major_locator(MaxNLocator(integer=True))
 
 
 def utility_curves(audit: Audit) -> Figure:
-    figure, [row] = style.panels(1, len(audit.telling), 4.2 if len(audit.telling) < 3 else 3.4, 3.3)
+    figure, row = style.row_of_panels(len(audit.telling), 3.1)
     for axes, (label, (name, prospect)) in zip(row, sorted(audit.telling.items()), strict=True):
         lies = best_lies(prospect.attempt(prospect.truth), sweep_deadline(prospect).trials)
         plot_utility(axes, curve_of(prospect, lies.by_kind.get(label)))
-        axes.set_title(f"{name[:20]}: {'no lie pays' if label == 'honest' else f'the best {label} lie'}")
+        axes.set_title(f"{legible(name, 12)}: {'no lie pays' if label == 'honest' else f'the best {label} lie'}")
     style.shared_legend(figure)
     return figure
 
 
 def regret_against_load(audit: Audit) -> Figure:
-    figure, [[left, right]] = style.panels(1, 2, 5, 3.2)
+    figure, [left, right] = style.row_of_panels(2, 3.0)
     users = audit.users[["users_present", "regret", "kind"]]
     sample = thinned(users)
     for kind, group in sample.groupby(sample["kind"].astype(object).fillna("none")):
@@ -98,7 +97,7 @@ def regret_against_load(audit: Audit) -> Figure:
 
 
 def harm_against_price(audit: Audit) -> Figure:
-    figure, [row] = style.panels(1, 2, 5, 3.6, sharex=True)
+    figure, row = style.row_of_panels(2, 3.4)
     table = thinned(audit.harm)
     for axes, column, whom in zip(row, ("harm_to_present", "harm"), ("those present", "everyone"), strict=True):
         axes.scatter(table["price"], table[column], 40 if len(table) < 100 else 10, style.BLUE, alpha=0.6, lw=0)
@@ -109,7 +108,7 @@ def harm_against_price(audit: Audit) -> Figure:
 
 
 def expected_gains(audit: Audit) -> Figure:
-    figure, [[axes]] = style.panels(1, 1, 9, 3.4)
+    figure, [axes] = style.row_of_panels(1, 3.2)
     table = thinned(audit.futures.sort_values("expected_gain"))
     places, reach = np.arange(1, len(table) + 1), table["high"] - table["expected_gain"]
     axes.axhline(0, color="black", lw=0.9)

@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 from copm_agents.errors import counted, listed
 from copm_agents.proof.claims import with_bound
 from copm_agents.report import counterexample_page, style
+from copm_agents.report.fonts import legible
 from copm_agents.report.pages import Cell, Page, Picture, Section, inputs_section
 from copm_agents.report.words import MEASURES, NOTHING, dollars, interval, number, percent
 from copm_agents.studies.scorecard import OUTCOMES, PROOF, RATIONAL, STRATEGIC, Scorecard
@@ -233,7 +234,7 @@ def _intervals(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def _arrows(table: pd.DataFrame) -> Figure:
-    figure, [row] = style.panels(1, len(DRAWN), 2.6, 1.35 + 0.26 * len(table), sharey=True)
+    figure, row = style.row_of_panels(len(DRAWN), 1.1 + 0.26 * len(table))
     places = range(len(table))
     for axes, (measure, label) in zip(row, DRAWN.items(), strict=True):
         honest, strategic = table[measure].to_numpy(), table[measure + STRATEGIC].to_numpy()
@@ -245,6 +246,6 @@ def _arrows(table: pd.DataFrame) -> Figure:
         axes.set(xlabel=label, ylim=(len(table) - 0.5, -0.5))
         axes.margins(x=0.1)
         axes.locator_params(axis="x", nbins=3)
-    row[0].set_yticks(places, [name[:24] for name in table.index])
+        axes.set_yticks(places, [legible(name, 16) for name in table.index])
     style.shared_legend(figure)
     return figure

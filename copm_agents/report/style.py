@@ -1,31 +1,48 @@
 """The look of every figure."""
 
-import contextlib
 import io
-import warnings
-from collections.abc import Callable, Iterator, Sequence
-from typing import Any
+import itertools
+import math
+from collections.abc import Iterable
+from typing import Any, NamedTuple
 
-import matplotlib
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+
+from copm_agents.report.fonts import legible
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart. Each colour has a marker of its own as well.
 BLUE, SKY, GREEN, ORANGE, RED, PINK, GREY = "#0072B2", "#56B4E9", "#009E73", "#E69F00", "#D55E00", "#CC79A7", "#666666"
+
+
+class Look(NamedTuple):
+    colour: str
+    marker: str
+
+
 MECHANISMS = {
-    "copm": (BLUE, "o"),
-    "dapa": (SKY, "s"),
-    "copm-ir": (GREEN, "D"),
-    "ue": (ORANGE, "^"),
-    "ue-blind": (RED, "v"),
-    "rs": (PINK, "P"),
-    "vcg": ("#332288", "h"),
-    "vcg-mobile": ("#117733", "p"),
-    "pay-as-bid": ("#882255", "d"),
+    "copm": Look(BLUE, "o"),
+    "dapa": Look(SKY, "s"),
+    "copm-ir": Look(GREEN, "D"),
+    "ue": Look(ORANGE, "^"),
+    "ue-blind": Look(RED, "v"),
+    "rs": Look(PINK, "P"),
+    "vcg": Look("#332288", "h"),
+    "vcg-mobile": Look("#117733", "p"),
+    "pay-as-bid": Look("#882255", "d"),
+    "rent": Look("#CC3311", "X"),
+    "toll": Look("#44AA99", "<"),
+    "posted": Look("#999933", ">"),
+    "surge": Look("#AA4499", "8"),
+    "nearest": Look("#8C510A", "H"),
+    "round-robin": Look("#777777", "*"),
 }
-OTHERS = (("#000000", "X"), (GREY, "*"), ("#44AA99", "<"), ("#999933", ">"), ("#AA4499", "8"))
+OTHERS = tuple(map(Look, ("#000000", RED, GREEN, PINK, SKY, ORANGE, "#332288", GREY), "Xso^Dv*P"))
 KINDS = {"none": (GREY, "."), "escape": (BLUE, "o"), "late": (ORANGE, "^"), "in-time": (RED, "X")}
 SERIES = (BLUE, ORANGE, GREEN, RED, PINK, SKY, GREY, "#332288", "#999933", "#882255")
 MOST_POINTS = 4000
+WIDEST_PANEL = 4.6  # inches: on a phone, the labels of a wider one would be too small
 # After seaborn's whitegrid. Importing seaborn for it would take longer than a run.
 LOOK: dict[Any, Any] = {
     **dict.fromkeys(("text.color", "axes.labelcolor", "xtick.color", "ytick.color"), "#262626"),
@@ -38,8 +55,6 @@ LOOK: dict[Any, Any] = {
     "grid.color": "#e6e6e6",
     "lines.linewidth": 1.2,
     "lines.markersize": 4.8,
-    "font.family": "DejaVu Sans",
-    "pdf.fonttype": 42,
 }
 
 
@@ -52,50 +67,37 @@ class NotebookFigure(Figure):
         return buffer.getvalue()
 
 
-def looks(mechanisms: Sequence[str]) -> dict[str, tuple[str, str]]:
-    own = [name for name in mechanisms if name not in MECHANISMS]
-    return {name: MECHANISMS.get(name) or OTHERS[own.index(name) % len(OTHERS)] for name in mechanisms}
+def looks(mechanisms: Iterable[str]) -> dict[str, Look]:
+    """Each one's, in the order in which they first come. A built-in one always has the same."""
+    others = itertools.cycle(OTHERS)
+    return {name: MECHANISMS.get(name) or next(others) for name in dict.fromkeys(mechanisms)}
 
 
-def panels(rows: int, columns: int, width: float = 3.4, height: float = 2.8, **options: Any) -> tuple[Figure, Any]:
+def entry(name: str) -> str:
+    """A user's name as a legend's label. Without the space, one like "_x" would be left out."""
+    return f" {legible(name)}"
+
+
+def row_of_panels(count: int, height: float) -> tuple[Figure, list[Axes]]:
+    """So many panels, up to three to a row. Each has to have its own labels, since a narrow page stacks them."""
+    columns = 2 if count == 4 else min(count, 3)
+    rows = math.ceil(count / columns)
+    width = 3.6 if columns == 3 else WIDEST_PANEL
     figure = NotebookFigure(figsize=(width * columns, height * rows), layout="constrained")
-    return figure, figure.subplots(rows, columns, squeeze=False, **options)
+    figure.get_layout_engine().set(w_pad=0.08, h_pad=0.08)  # type: ignore[union-attr, call-arg]
+    return figure, [figure.add_subplot(rows, columns, place + 1) for place in range(count)]
 
 
 def shared_legend(figure: Figure) -> None:
     """One legend above the panels, of everything that any of them labelled."""
-    entries: dict[str, Any] = {}
+    entries: dict[str, Artist] = {}
     for axes in figure.axes:
         handles, labels = axes.get_legend_handles_labels()
         entries |= dict(zip(labels, handles, strict=True))
         if legend := axes.get_legend():
             legend.remove()
     if entries:
-        columns = min(len(entries), 8)
+        entry_width = 0.75 + 0.08 * max(map(len, entries))  # inches
+        columns = max(min(len(entries), int(figure.get_figwidth() / entry_width)), 1)
+        figure.set_figheight(figure.get_figheight() + 0.22 * math.ceil(len(entries) / columns))
         figure.legend(list(entries.values()), list(entries), loc="outside upper center", ncols=columns, frameon=False)
-
-
-@contextlib.contextmanager
-def _in_our_style() -> Iterator[None]:
-    """It leaves the caller's own matplotlib settings as they were."""
-    with matplotlib.rc_context(LOOK), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph|constrained_layout")  # names in any script, and of any length
-        yield
-
-
-def drawn(draw: Callable[[], Figure]) -> Figure:
-    with _in_our_style():
-        figure = draw()
-        figure.draw_without_rendering()  # which makes the ticks now, and so in our style
-    return figure
-
-
-def export(draw: Callable[[], Figure], formats: Sequence[str]) -> dict[str, bytes]:
-    files = {}
-    with _in_our_style():
-        figure = draw()
-        for suffix in formats:
-            buffer = io.BytesIO()
-            figure.savefig(buffer, format=suffix, dpi=130, metadata={"CreationDate": None} if suffix == "pdf" else None)
-            files[suffix] = buffer.getvalue()
-    return files

@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 from copm_agents.inputs.columns.fields import GLOBE
 from copm_agents.market.formulas import REACH
 from copm_agents.report import style
+from copm_agents.report.fonts import legible
 from copm_agents.scenario import geography
 from copm_agents.scenario.world import World
 
@@ -23,7 +24,7 @@ def thinned(table: pd.DataFrame) -> pd.DataFrame:
 def world_map(world: World) -> Figure:
     network, system = world.network, geography.system_of(world.users)
     across, up = system[::-1] if system == GLOBE else system
-    figure, [[axes]] = style.panels(1, 1, 7.5, 6)
+    figure, [axes] = style.row_of_panels(1, 4.2)
     sites = network.cloudlets.set_index("id")
     first, second = (sites[name].to_numpy()[:, None] for name in system)
     rims = geography.displaced(first, second, network.sites[REACH, :, None], np.linspace(0, 2 * np.pi, 48), system)
@@ -38,7 +39,7 @@ def world_map(world: World) -> Figure:
         (~covered, "uncovered user", style.RED, "x"),
     ):
         if group.any():
-            size = 60 if len(users) < 50 else 14
+            size = 45 if len(users) < 50 else 6
             axes.scatter(
                 users[across][group],
                 users[up][group],
@@ -50,11 +51,11 @@ def world_map(world: World) -> Figure:
             )
     ends = np.stack([sites.loc[network.links[end], [across, up]].to_numpy() for end in ("source", "target")], axis=1)
     axes.add_collection(LineCollection(list(ends), color="#222222", linewidth=0.8, label="link"))
-    size = 55 if len(sites) <= 30 else max(2, 3000 / len(sites) ** 1.05)
-    axes.scatter(sites[across], sites[up], size, style.BLUE, marker="s", zorder=3, label="cloudlet and its coverage")
+    size = 36 if len(sites) <= 30 else max(1, 1200 / len(sites) ** 1.05)
+    axes.scatter(sites[across], sites[up], size, style.BLUE, marker="s", zorder=3, label="cloudlet, coverage")
     for name, site in sites.dropna().iterrows() if len(sites) <= NAMED_CLOUDLETS else ():
         box = {"facecolor": "white", "edgecolor": "none", "alpha": 0.8, "pad": 1}
-        axes.annotate(name[:24], (site[across], site[up]), (6, 7), textcoords="offset points", bbox=box)
+        axes.annotate(legible(name, 14), (site[across], site[up]), (6, 7), textcoords="offset points", bbox=box)
 
     axes.autoscale_view()
     if system == GLOBE:
@@ -64,5 +65,6 @@ def world_map(world: World) -> Figure:
         axes.set_aspect(1, "datalim")
         axes.set(xlabel="x (m)", ylabel="y (m)")
     axes.ticklabel_format(useOffset=False)
+    axes.locator_params(nbins=4)
     style.shared_legend(figure)
     return figure
