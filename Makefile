@@ -6,7 +6,7 @@ BIN := $(VENV)/bin
 
 demo: $(VENV)/.installed
 	$(BIN)/copm scorecard --mechanism copm,vcg,ue --no-shelf --seeds 3 --sample 30
-	@echo "For all 14 mechanisms and 10 seeds, which takes about a minute: $(BIN)/copm scorecard"
+	@echo "For all 15 mechanisms and 10 seeds, which takes about a minute: $(BIN)/copm scorecard"
 
 test: $(VENV)/.installed-dev
 	$(BIN)/pytest -q -n 2 --dist worksteal

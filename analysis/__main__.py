@@ -8,12 +8,13 @@ from analysis.figures import FIGURES, Tables
 from analysis.findings import findings
 from copm_agents.cli.printing import progress_shown
 from copm_agents.errors import InputWarning
-from copm_agents.report.style import export
+from copm_agents.report.rendering import render
 
 ROOT = Path(__file__).parents[1]
 STUDIES = (
     *("paper", "paper-audit", "lie-size", "liars-in-numbers", "where-truthful", "cloud", "learning"),
     *("real-cloud", "task-lies", "task-liars", "harm", "futures", "speed", "speed-futures", "strategic"),
+    *("optimum", "rates", "rent-elsewhere", "auctions"),
 )
 
 
@@ -35,7 +36,7 @@ if __name__ == "__main__":
     warnings.filterwarnings("ignore", ".*real-cloud.gml: .* has no value for", InputWarning)  # as it is meant to
     started_s = time.monotonic()
     tables = run_studies()
-    files = {f"figures/{draw.__name__}.png": export(lambda d=draw: d(tables), ["png"])["png"] for draw in FIGURES}
+    files = {f"figures/{draw.__name__}.png": render(lambda d=draw: d(tables), ["png"]).files["png"] for draw in FIGURES}
     files |= {name: text.encode() for name, text in findings(tables).items()}
     for name, content in files.items():
         (ROOT / "docs" / name).parent.mkdir(exist_ok=True)

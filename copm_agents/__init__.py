@@ -11,15 +11,18 @@ from copm_agents import rl
 from copm_agents.runtime import showing
 
 if TYPE_CHECKING:
-    from copm_agents.api.experiments import compare, run, scorecard, study
+    from copm_agents.api.experiments import compare, optimum, run, scorecard, study
     from copm_agents.api.scenarios import catalogue, check, init, load
     from copm_agents.api.stored import read, rerun
     from copm_agents.api.teaching import explain, lesson
     from copm_agents.api.verifying import auction, audit, prove, with_myerson_payments
     from copm_agents.auctions.result import Auction
+    from copm_agents.auctions.side_by_side import Auctions
+    from copm_agents.auctions.strategies import Bidder
     from copm_agents.auditing.audit import Audit
     from copm_agents.classroom.explain.tables import Explanation
     from copm_agents.errors import CopmError
+    from copm_agents.hindsight.optimum import Optimum
     from copm_agents.market.decisions import Cloud, Lottery, Offer
     from copm_agents.market.menu import Menu, Report
     from copm_agents.mechanisms.mechanism import changes_at
@@ -34,23 +37,26 @@ if TYPE_CHECKING:
     from copm_agents.studies.study import Study
 
 __all__ = [
-    "Auction", "Audit", "Checkup", "Cloud", "CopmError", "Explanation", "Lottery", "Menu", "Model", "Offer", "Proof",
-    "Report", "Run", "Scenario", "Scorecard", "Study", "User", "auction", "audit", "catalogue", "changes_at", "check",
-    "compare", "explain", "init", "lesson", "load", "posted_prices", "prove", "read", "rerun", "run", "scorecard",
-    "study", "with_myerson_payments",
+    "Auction", "Auctions", "Audit", "Bidder", "Checkup", "Cloud", "CopmError", "Explanation", "Lottery", "Menu",
+    "Model", "Offer", "Optimum", "Proof", "Report", "Run", "Scenario", "Scorecard", "Study", "User", "auction", "audit",
+    "catalogue", "changes_at", "check", "compare", "explain", "init", "lesson", "load", "optimum", "posted_prices",
+    "prove", "read", "rerun", "run", "scorecard", "study", "with_myerson_payments",
 ]  # fmt: skip
 
 # Where each is defined. A plug-in that needs only Offer thus loads little.
 _MODULES = {
-    "api.experiments": ("compare", "run", "scorecard", "study"),
+    "api.experiments": ("compare", "optimum", "run", "scorecard", "study"),
     "api.scenarios": ("catalogue", "check", "init", "load"),
     "api.stored": ("read", "rerun"),
     "api.teaching": ("explain", "lesson"),
     "api.verifying": ("auction", "audit", "prove", "with_myerson_payments"),
     "auctions.result": ("Auction",),
+    "auctions.side_by_side": ("Auctions",),
+    "auctions.strategies": ("Bidder",),
     "auditing.audit": ("Audit",),
     "classroom.explain.tables": ("Explanation",),
     "errors": ("CopmError",),
+    "hindsight.optimum": ("Optimum",),
     "market.decisions": ("Cloud", "Lottery", "Offer"),
     "market.menu": ("Menu", "Report"),
     "mechanisms.mechanism": ("changes_at",),

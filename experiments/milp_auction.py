@@ -32,3 +32,8 @@ def pay_as_bid(bids: list[float], bidders: pd.DataFrame, cores: float = 8, memor
     offers, needs = np.array(bids), bidders[["cores", "memory_gb"]].to_numpy().T
     won = best_set(offers, needs, [cores, memory_gb], np.ones(len(bids)))
     return won, won * offers
+
+
+def knapsack(bids: list[float], bidders: pd.DataFrame, capacity: float = 20) -> np.ndarray:
+    """An allocation alone, which is all that a study needs of its optimum: see auctions.toml."""
+    return best_set(np.array(bids), bidders[["demand"]].to_numpy().T, [capacity], np.ones(len(bids)))

@@ -30,14 +30,14 @@ class Output:
             always = next(own.always for own in COMMANDS if own.name == command)
             folders.require_room(self.folder, command, [results.REPORT, *always])
 
-    def save(self, result: object, scenario: Scenario | None, options: Mapping[str, object]) -> None:
-        """With the scenario and the options that would make it again."""
+    def save(self, result: object, scenario: Scenario | None, options: Mapping[str, object], name: str = "") -> None:
+        """With the scenario and the options that would make it again. It has the scenario's name, or else `name`."""
         if self.folder:
             from copm_agents.api.commands import command_of
 
             command = command_of(result)
             assert command.files is not None
-            results.save(self.folder, command.name, scenario, options, command.files(result))
+            results.save(self.folder, command.name, scenario, options, command.files(result), name)
 
 
 def given(**arguments: Value | None) -> dict[str, Value]:

@@ -7,14 +7,18 @@ from collections.abc import Callable
 from typing import Any, Generic, NamedTuple, TypeVar
 
 from copm_agents.auctions.result import Auction
+from copm_agents.auctions.side_by_side import Auctions
 from copm_agents.auditing.audit import Audit
 from copm_agents.classroom.explain.tables import Explanation
 from copm_agents.classroom.explain.words import blackboard
+from copm_agents.hindsight.optimum import Optimum
 from copm_agents.proof.claims import Proof
 from copm_agents.report import folders
 from copm_agents.report.auction_page import auction_page
+from copm_agents.report.auctions_page import auctions_page
 from copm_agents.report.audit_page import audit_page
 from copm_agents.report.checkup_page import checkup_page
+from copm_agents.report.optimum_page import optimum_page
 from copm_agents.report.pages import Page
 from copm_agents.report.proof_page import proof_page
 from copm_agents.report.run_page import run_page
@@ -42,10 +46,12 @@ class Command(NamedTuple, Generic[Result]):
 COMMANDS: list[Command[Any]] = [
     Command("run", Run, run_page, folders.run_files, ("scenario.toml", *folders.RUN_TABLES)),
     Command("audit", Audit, audit_page, folders.audit_files, ("scenario.toml", "audit.csv", *folders.AUDIT_TABLES)),
-    Command("study", Study, study_page, folders.study_files, ("scenario.toml", *folders.STUDY_TABLES)),
+    Command("study", Study, study_page, folders.study_files, ("estimates.tex", *folders.STUDY_TABLES)),
     Command("scorecard", Scorecard, scorecard_page, folders.scorecard_files, ("scenario.toml", *folders.CARD_TABLES)),
+    Command("optimum", Optimum, optimum_page, folders.optimum_files, ("scenario.toml", "optimum.csv", "shares.csv")),
     Command("prove", Proof, proof_page, folders.proof_files, ("proof.csv",)),
     Command("auction", Auction, auction_page, folders.auction_files, ("auction.csv", "summary.csv")),
+    Command("auction", Auctions, auctions_page, folders.auctions_files),
     Command("check", Checkup, checkup_page),
     Command("explain", Explanation, blackboard),
 ]

@@ -5,9 +5,11 @@ from pathlib import Path
 from typing import Any
 
 from copm_agents.api.arguments import Code, Output, PathLike, ScenarioLike, given, population_options
+from copm_agents.hindsight import optimum as hindsight
+from copm_agents.hindsight.optimum import Optimum
 from copm_agents.inputs.toml import read_toml
 from copm_agents.mechanisms import registry
-from copm_agents.plugins.plugin import distinct_names
+from copm_agents.plugins.plugin import Plugin, distinct_names
 from copm_agents.runtime.parallel import Progress
 from copm_agents.runtime.showing import notebook_progress
 from copm_agents.scenario.loading import load_scenario
@@ -15,6 +17,7 @@ from copm_agents.scenario.world import announced, build_world
 from copm_agents.simulation.population import choose_mix, populate
 from copm_agents.simulation.results.runs import Run, simulate
 from copm_agents.studies import plans
+from copm_agents.studies.auction_plans import AuctionPlan, make_auction_plan
 from copm_agents.studies.scorecard import Scorecard, score_all
 from copm_agents.studies.study import Study, carry_out
 
@@ -54,13 +57,36 @@ def scorecard(
     """
     scenario = load_scenario(scenario)
     output = Output(out, "scorecard")
-    own = [mechanisms] if isinstance(mechanisms, str) or callable(mechanisms) else mechanisms or ()
-    specs = [registry.find_mechanism(spec).spec for spec in own]
+    specs = _specs(mechanisms or ())
     named = distinct_names([*specs, *(registry.BUILT_IN if shelf else ())])
     found = {name: registry.find_mechanism(spec) for name, spec in named.items()}
     result = score_all(scenario, found, seeds, sample, jobs, progress or notebook_progress("mechanisms"))
     output.save(result, scenario, {"mechanisms": specs, "shelf": shelf, "seeds": seeds, "sample": sample})
     return result
+
+
+def optimum(
+    scenario: ScenarioLike = "paper",
+    *,
+    mechanisms: Sequence[Code] | None = None,
+    out: PathLike | None = None,
+    progress: Progress | None = None,
+) -> Optimum:
+    """The best plan for someone who knows every user's truth in advance, and how near the `mechanisms` come to it."""
+    scenario = load_scenario(scenario)
+    specs = _specs(hindsight.MECHANISMS if mechanisms is None else mechanisms)
+    found = {name: registry.find_mechanism(spec) for name, spec in distinct_names(specs).items()}
+    output = Output(out, "optimum")
+    world = announced(build_world(scenario))
+    result = hindsight.compare_with_optimum(world, found, progress or notebook_progress("steps"))
+    output.save(result, scenario, {"mechanisms": specs})
+    return result
+
+
+def _specs(mechanisms: Code | Sequence[Code]) -> list[str | Plugin]:
+    """One mechanism may stand for a list of one."""
+    several = [mechanisms] if isinstance(mechanisms, str) or callable(mechanisms) else mechanisms
+    return [registry.find_mechanism(spec).spec for spec in several]
 
 
 def compare(
@@ -109,14 +135,19 @@ def study(
         path = Path(file)
         name, values, where, folder = path.stem, read_toml(path, "study"), str(path), path.parent
     chosen = given(mechanisms=mechanisms, strategies=strategies, liars=liars, seeds=seeds, warm_up_s=warm_up_s)
-    plan = plans.make_plan(name, values, where, folder, settings, chosen)
+    make_plan = make_auction_plan if "auctions" in values else plans.make_plan
+    plan = make_plan(name, values, where, folder, settings, chosen)
     return carry_out_plan(plan, jobs, scheduler, out, progress)
 
 
 def carry_out_plan(
-    plan: plans.Plan, jobs: int | None, scheduler: str | None, out: PathLike | None, progress: Progress | None
+    plan: plans.Plan | AuctionPlan,
+    jobs: int | None,
+    scheduler: str | None,
+    out: PathLike | None,
+    progress: Progress | None,
 ) -> Study:
     output = Output(out, "study")
     result = carry_out(plan, output.folder, jobs, scheduler, progress or notebook_progress("runs"))
-    output.save(result, plan.first_scenario, plan.options)
+    output.save(result, plan.first_scenario if isinstance(plan, plans.Plan) else None, plan.options, plan.name)
     return result

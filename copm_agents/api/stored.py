@@ -12,7 +12,8 @@ from copm_agents.runtime.parallel import Progress
 from copm_agents.runtime.showing import Shown
 from copm_agents.storage import folders, records
 from copm_agents.storage.csv import read_csv
-from copm_agents.studies import plans
+from copm_agents.studies.auction_plans import AuctionPlan, make_auction_plan
+from copm_agents.studies.plans import Cell, Plan, make_plan
 
 NEVER_RECORDED = {"scenario", "out", "progress", "jobs"}
 
@@ -24,12 +25,21 @@ def rerun(
     folder = Path(folder)
     recorded = records.restore(folder, allow_code)
     if recorded.command == "study":
-        plan = plans.recorded_plan(recorded.name, recorded.options, str(folder))
-        return experiments.carry_out_plan(plan, None, None, out, progress)
+        return experiments.carry_out_plan(_plan_of(recorded, folder), None, None, out, progress)
     function, arguments = _call_of(recorded, folder)
     if "progress" in inspect.signature(function).parameters:
         arguments["progress"] = progress
     return function(**arguments, out=out)
+
+
+def _plan_of(recorded: records.Recorded, folder: Path) -> Plan | AuctionPlan:
+    """Code in any other place than the one that we record it in would run without `allow_code`, and is refused."""
+    options = dict(recorded.options)
+    if cells := options.pop("cells", None):
+        return make_plan(recorded.name, options, str(folder), cells=[Cell.of(*cell) for cell in cells])
+    if not isinstance(options.get("bidders"), dict) or "generator" in options["bidders"]:
+        raise records.damaged(folder)
+    return make_auction_plan(recorded.name, options, str(folder))
 
 
 def _call_of(recorded: records.Recorded, folder: Path) -> tuple[Callable[..., Shown], dict[str, object]]:

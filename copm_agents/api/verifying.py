@@ -9,9 +9,10 @@ import pandas as pd
 from copm_agents.api.arguments import Code, Output, PathLike, ScenarioLike, given, population_options
 from copm_agents.auctions.bidders import load_bidders
 from copm_agents.auctions.private import checked_range, checked_terms
-from copm_agents.auctions.registry import find_rule
+from copm_agents.auctions.registry import find_rule, find_rules, require_fitting
 from copm_agents.auctions.repair import Repaired, seen_through
 from copm_agents.auctions.result import Auction, Scope, audit_auction
+from copm_agents.auctions.side_by_side import Auctions
 from copm_agents.auditing.audit import SAMPLE, Audit, Questions, audit_world
 from copm_agents.mechanisms import registry
 from copm_agents.plugins.plugin import loading_within
@@ -88,7 +89,7 @@ def prove(
 
 def auction(
     bidders: pd.DataFrame | PathLike,
-    mechanism: Code = "second-price",
+    mechanism: Code | Sequence[Code] = "second-price",
     *,
     settings: Mapping[str, Any] | None = None,
     bids: tuple[float, float] | None = None,
@@ -106,31 +107,34 @@ def auction(
     jobs: int | None = None,
     out: PathLike | None = None,
     progress: Progress | None = None,
-) -> Auction:
+) -> Auction | Auctions:
     """Each bidder's best lie in a sealed-bid auction, and the payment that would make its allocation truthful.
 
     `bids`, `owner`, `private` and `coalitions` say what can be lied about, and by whom together. `repair` charges
     the truthful payment instead. `draws` adds tables with the values drawn anew, and `prove` asks about all values.
     The audit and the proof each have the time limit. `settings` say how to read the table.
+    Several auctions, in a list or separated by commas, are set side by side.
     """
     table = load_bidders(bidders, settings or {}, owner)
     table = dataclasses.replace(table, allowed=checked_range(bids, table))
     terms, scope = checked_terms(table, owner, private, coalitions, budget), Scope.checked(audit, sample, draws, seed)
     verdict.require_time_limit(time_limit_s)
     with loading_within(time_limit_s):
-        rule = seen_through(find_rule(mechanism), repair)
+        rules = [seen_through(rule, repair) for rule in find_rules(mechanism)]
+    for rule in rules:
+        require_fitting(rule, table)
     if prove:
         verdict.require_solver()
     output = Output(out, "auction")
-    result = audit_auction(rule, table, terms, scope, time_limit_s, jobs, progress or notebook_progress("bidders"))
+    progress = progress or notebook_progress("bidders")
+    each = {rule.name: audit_auction(rule, table, terms, scope, time_limit_s, jobs, progress) for rule in rules}
     if prove:
-        from copm_agents.auctions.proof.prover import Prover
-
-        proved = result.rule if result.worst.seed is None else result.rule.with_seed(result.worst.seed)
-        result = dataclasses.replace(result, proof=Prover(proved, result.audit, time_limit_s).prove())
+        each = {name: _with_proof(audited) for name, audited in each.items()}
+    is_one = len(rules) == 1 and (isinstance(mechanism, str) or not isinstance(mechanism, Sequence))
+    result = each[rules[0].name] if is_one else Auctions(each)
     options = {
         "bidders": table.file,
-        "mechanism": rule.spec,
+        "mechanism": rules[0].spec if is_one else [rule.spec for rule in rules],
         "settings": settings or {},
         "repair": repair,
         "prove": prove,
@@ -149,6 +153,13 @@ def auction(
     )
     output.save(result, None, options | declared)
     return result
+
+
+def _with_proof(audited: Auction) -> Auction:
+    from copm_agents.auctions.proof.prover import Prover
+
+    rule = audited.rule if audited.worst.seed is None else audited.rule.with_seed(audited.worst.seed)
+    return dataclasses.replace(audited, proof=Prover(rule, audited.audit, audited.time_limit_s).prove())
 
 
 def with_myerson_payments(allocation: Code) -> Callable[..., tuple[list[float], list[float]]]:

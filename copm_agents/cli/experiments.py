@@ -87,7 +87,7 @@ def study(
     scheduler: opt.Scheduler = None,
     out: opt.Out = None,
 ) -> None:
-    """Run a grid of simulations, or carry one on."""
+    """Run a grid of simulations or of auctions, or carry one on."""
     job = functools.partial(
         copm.study,
         file,
@@ -98,6 +98,23 @@ def study(
         scheduler=scheduler,
     )
     _carry_out(job, mechanism, strategy, liars, opt.folder(out, "study", file.stem))
+
+
+def optimum(
+    scenario: opt.ScenarioName = "paper",
+    mechanism: opt.Mechanisms = None,
+    seed: opt.Seed = None,
+    sets: opt.Sets = None,
+    out: opt.Out = None,
+) -> None:
+    """Find the best plan in hindsight, and each mechanism's share of it."""
+    from copm_agents.cli.printing import progress_shown
+
+    loaded = copm.load(scenario, opt.changes(sets, seed))
+    folder = opt.folder(out, "optimum", loaded.name)
+    with progress_shown("step", patience_s=3) as progress:
+        result = copm.optimum(loaded, mechanisms=opt.names(mechanism), out=folder, progress=progress)
+    show_result(result, folder)
 
 
 def _carry_out(

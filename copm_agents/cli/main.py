@@ -26,6 +26,7 @@ GROUPS: dict[str, dict[str, Callable[..., None]]] = {
         "compare": experiments.compare,
         "run": experiments.run,
         "study": experiments.study,
+        "optimum": experiments.optimum,
     },
     "Check a mechanism or an auction": {
         "audit": verifying.audit,

@@ -56,29 +56,7 @@ def names(values: list[str] | None) -> list[str] | None:
     return found if values else None
 
 
-def bid_range(text: str | None) -> tuple[float, float] | None:
-    """Either end of LOW:HIGH may be left out."""
-    if text is None:
-        return None
-    try:
-        low, high = (part.strip() for part in text.split(":"))
-        return float(low or 0), float(high or "inf")
-    except ValueError:
-        raise CopmError(f"--bids {text}: write it as LOW:HIGH, such as --bids 1:100") from None
-
-
-def private_columns(items: list[str] | None) -> dict[str, str] | None:
-    """Each COLUMN:up or COLUMN:down, with any limit after that, by its column."""
-    found: dict[str, str] = {}
-    for item in (part.strip() for given in items or () for part in given.split(",")):
-        match = re.fullmatch(r"(.+?):\s*((?:up|down)(?::.*)?)", item, re.IGNORECASE)
-        column, way = match.groups() if match else item.partition(":")[::2]
-        if column in found:
-            raise CopmError(f"--private {column} is given twice; give each column once, with one direction")
-        found[column] = way
-    return found or None
-
-
 def folder(out: Path | None, *parts: str) -> Path:
-    name = "-".join(part.rpartition(".py:")[2] for part in parts)
-    return out or Path("results") / re.sub(r'[:,/\\<>"|?*]', "-", name)
+    """By default one under results/, named after these parts without the paths of any plug-ins."""
+    name = "-".join(re.sub(r"(^|,)[^,]*\.py:", r"\1", part) for part in parts)
+    return out or Path("results") / re.sub(r'[:,/\\<>"|?*]', "-", name)[:200]

@@ -56,7 +56,7 @@ def show_section(section: Section, columns: int | None) -> None:
     for paragraph in section.paragraphs:
         say(paragraph, columns=columns)
     if section.table is not None:
-        show_table(section.table, 2 if "strategy" in section.table.columns[1:] else 1, columns)
+        show_table(section.table, 2 if section.table.columns[1:2].isin(["strategy", "mechanism"]).any() else 1, columns)
 
 
 def show_warnings(warnings: list[str], columns: int | None = None) -> None:

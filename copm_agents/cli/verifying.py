@@ -9,6 +9,7 @@ import typer
 from typer import Argument, Option
 
 import copm_agents as copm
+from copm_agents.auctions.typed import private_as_typed, range_as_typed
 from copm_agents.cli import options as opt
 from copm_agents.cli.results import show_result
 from copm_agents.errors import CopmError
@@ -16,6 +17,8 @@ from copm_agents.verification.verdict import EXIT_STATUS, REFUTED, UNKNOWN, requ
 
 if TYPE_CHECKING:
     from copm_agents import Auction
+
+FAILED, UNDECIDED = EXIT_STATUS[REFUTED], EXIT_STATUS[UNKNOWN]
 
 
 def audit(
@@ -114,7 +117,7 @@ def prove(
 def auction(
     bidders: Annotated[str, Argument(metavar="BIDDERS", help="A table with a column value; or tasks, or traders.")],
     mechanism: Annotated[
-        str, Option(metavar="NAME", help="Such as first-price, greedy-vcg:10 or FILE.py:name.")
+        str, Option(metavar="NAME", help="Such as first-price, greedy-vcg:10 or FILE.py:name; several with commas.")
     ] = "second-price",
     bids: Annotated[str | None, Option(metavar="LOW:HIGH", help="The range of values and bids.")] = None,
     owner: Annotated[str | None, Option(metavar="COLUMN", help="Rows with the same cell are one bidder.")] = None,
@@ -146,15 +149,17 @@ def auction(
     require_tolerance(tolerance)
     if check and not audit and not prove:
         raise CopmError("--check needs an audit or a proof; leave out --no-audit")
-    folder = opt.folder(out, "auction", Path(bidders).name.partition(".")[0], mechanism, *["repaired"] * repair)
+    folder = opt.folder(
+        out, "auction", Path(bidders).name.partition(".")[0], f"{mechanism}-repaired" if repair else mechanism
+    )
     with progress_shown("bidder", patience_s=3) as progress:
         result = copm.auction(
             bidders,
             mechanism,
             settings=opt.changes(sets, None),
-            bids=opt.bid_range(bids),
+            bids=range_as_typed(bids),
             owner=owner,
-            private=opt.private_columns(private),
+            private=private_as_typed(private or None),
             coalitions=coalitions,
             budget=budget,
             audit=audit,
@@ -169,32 +174,42 @@ def auction(
             progress=progress,
         )
     show_result(result, folder)
-    if check:
-        say(_auction_check(result, tolerance), "bold")
-    raise typer.Exit(_auction_status(result, check, tolerance))
+    each = result.each if isinstance(result, copm.Auctions) else {"": result}
+    statuses = []
+    for name, own in each.items():
+        if check:
+            status, sentence = _auction_check(own, tolerance)
+            say(f"{name}: {sentence}" if name else sentence, "bold")
+            statuses.append(status)
+        statuses.append(_auction_status(own))
+    raise typer.Exit(FAILED if FAILED in statuses else max(statuses))
 
 
-def _auction_check(result: "Auction", tolerance: float) -> str:
+def _auction_check(result: "Auction", tolerance: float) -> tuple[int, str]:
+    """The exit status, and the sentence that goes with it."""
+    budget = result.audit.terms.budget
     if result.largest_gain() > tolerance:
-        return f"{_checked(False, tolerance)}."
-    if result.audit.terms.budget is not None and not result.within_budget and not math.isnan(result.audit.revenue):
-        return f"Check failed: the auctioneer goes over its budget of ${result.audit.terms.budget:g}."
-    if not result.passes(tolerance):
-        return "Check not passed: only a part was audited, and no lie was found in that part."
+        return FAILED, f"{_checked(False, tolerance)}."
+    if budget is not None and not result.within_budget and not math.isnan(result.audit.revenue):
+        return FAILED, f"Check failed: the auctioneer goes over its budget of ${budget:g}."
     if result.proof and result.proof.example:
-        return f"Check failed: the proof has found a lie, though on its table that gains no more than ${tolerance:g}."
-    return f"{_checked(True, tolerance)}."
+        return FAILED, "Check failed: the proof has found a lie, though on its table that gains within the tolerance."
+    if not result.passes(tolerance):
+        return UNDECIDED, "Check not passed: only a part was audited, and no lie was found in that part."
+    if result.proof and result.proof.verdict == UNKNOWN:
+        return UNDECIDED, f"{_checked(True, tolerance)} on this table. For other values that is unknown."
+    return 0, f"{_checked(True, tolerance)}."
 
 
-def _auction_status(result: "Auction", check: bool, tolerance: float) -> int:
-    if check and not result.passes(tolerance):
-        return EXIT_STATUS[UNKNOWN if _auction_check(result, tolerance).startswith("Check not") else REFUTED]
+def _auction_status(result: "Auction") -> int:
     if result.proof:
         return EXIT_STATUS[result.proof.verdict]
-    return EXIT_STATUS[UNKNOWN] if result.ran_out and not result.largest_gain() else 0
+    return UNDECIDED if result.ran_out and not result.largest_gain() else 0
 
 
 def _checked(passed: bool, tolerance: float) -> str:
-    return (
-        f"Check {'passed: no lie was found that gains' if passed else 'failed: a lie gains'} more than ${tolerance:g}"
-    )
+    amount = f"{tolerance:.15f}".rstrip("0").removesuffix(".")
+    beyond = "rounding" if 0 < tolerance <= 1e-9 else f"${amount}"
+    if passed:
+        return f"Check passed: no lie was found that gains more than {beyond}"
+    return f"Check failed: a lie gains more than {beyond}"

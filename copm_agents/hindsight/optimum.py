@@ -28,7 +28,10 @@ from copm_agents.verification.verdict import EXACT, LOWER_BOUND
 from copm_agents.verification.view import CLOSE
 
 PLAN_COLUMNS = ["id", "ap", "server"]
-MECHANISMS = ("copm", "vcg", "rent", "ue")  # that are set beside it, unless others are given
+SHARE_COLUMNS = [
+    "objective", "mechanism", "value", "value_strategic", "share_of_optimum", "share_of_optimum_strategic", "method",
+]  # fmt: skip
+MECHANISMS = ("vcg", "copm", "rent")  # that are set beside it, unless others are given
 
 
 class Best(NamedTuple):
@@ -146,4 +149,4 @@ def _shares(values: dict[tuple[str, str], dict[str, float]], best: dict[str, Bes
         }
         for (objective, name), own in values.items()
     ]
-    return pd.DataFrame(rows)
+    return pd.DataFrame(rows, columns=SHARE_COLUMNS)

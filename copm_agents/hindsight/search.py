@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from copm_agents.arrays import Floats, Indices
 from copm_agents.hindsight.problem import Options, Plans, Problem
 
-WIDTH = 200  # plans that a beam keeps
+WIDTH = 100  # plans that a beam keeps
 OPTIONS_A_STEP = 40_000  # over all of a beam's plans: where menus are long, it keeps fewer
 CHARGES = (0, 1, 2, 3, 5, 8)  # for each second that a task still has to run, in the users' mean value of time
 TRIAL_USERS = 500  # on which the charges are tried

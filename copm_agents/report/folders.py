@@ -4,17 +4,21 @@ import pandas as pd
 import tomli_w
 
 from copm_agents.auctions.result import Auction
+from copm_agents.auctions.side_by_side import Auctions
 from copm_agents.auditing.audit import Audit
 from copm_agents.auditing.counterexamples import Counterexample
+from copm_agents.hindsight.optimum import Optimum
 from copm_agents.proof.claims import Proof
 from copm_agents.report import counterexample_page
 from copm_agents.report.auction_page import BUDGET_FILE, RATIONALITY_FILE, auction_page
+from copm_agents.report.auctions_page import auctions_page
 from copm_agents.report.audit_page import audit_page
-from copm_agents.report.pages import render
+from copm_agents.report.optimum_page import optimum_page
+from copm_agents.report.pages import Page, render
 from copm_agents.report.proof_page import proof_page
 from copm_agents.report.run_page import run_page
 from copm_agents.report.scorecard_page import scorecard_page
-from copm_agents.report.study_page import study_page
+from copm_agents.report.study_page import study_latex, study_page
 from copm_agents.scenario.settings import TABLES
 from copm_agents.simulation.results.runs import Run
 from copm_agents.storage.results import REPORT, Files
@@ -50,9 +54,7 @@ def proof_files(proof: Proof) -> Files:
 
 
 def auction_files(auction: Auction) -> Files:
-    figures: dict[str, bytes] = {}
     files: Files = {"auction.csv": auction.bidders, "summary.csv": auction.summary}
-    files[REPORT] = render(auction_page(auction), figures)
     if auction.audit.terms.owner:
         files["owners.csv"] = auction.owners
     if auction.audit.terms.coalitions > 1:
@@ -65,22 +67,38 @@ def auction_files(auction: Auction) -> Files:
         examples = {"counterexample/bidders.csv": proof.example}
         examples |= {RATIONALITY_FILE: proof.rationality.example, BUDGET_FILE: proof.budget.example}
         files |= {path: example.bidders.table() for path, example in examples.items() if example}
-    return files | {f"figures/{name}": data for name, data in figures.items()}
+    return files | _with_figures(auction_page(auction))
 
 
 def scorecard_files(card: Scorecard) -> Files:
-    figures: dict[str, bytes] = {}
     files: Files = {"scorecard.csv": card.table, "counterexamples.csv": card.counterexamples}
-    files[REPORT] = render(scorecard_page(card), figures)
     for _, _, folder, example in card.weak_cells():
         files |= counterexample_files(example, folder)
-    return files | {f"figures/{name}": data for name, data in figures.items()}
+    return files | _with_figures(scorecard_page(card))
 
 
 def study_files(study: Study) -> Files:
+    return _tables(study, STUDY_TABLES) | {"estimates.tex": study_latex(study)} | _with_figures(study_page(study))
+
+
+def optimum_files(optimum: Optimum) -> Files:
+    files: Files = {"optimum.csv": optimum.table, "shares.csv": optimum.shares}
+    files |= {f"plan-{objective}.csv": plan for objective, plan in optimum.plans.items()}
+    return files | _with_figures(optimum_page(optimum))
+
+
+def auctions_files(auctions: Auctions) -> Files:
+    files: Files = {"auction.csv": auctions.bidders, "summary.csv": auctions.summary}
+    for name, folder in auctions.folders.items():
+        files |= {f"{folder}/{path}": content for path, content in auction_files(auctions.each[name]).items()}
+    return files | _with_figures(auctions_page(auctions))
+
+
+def _with_figures(page: Page) -> Files:
+    """The page, and each of its figures as files of its own."""
     figures: dict[str, bytes] = {}
-    page = render(study_page(study), figures)
-    return _tables(study, STUDY_TABLES) | {REPORT: page} | {f"figures/{name}": data for name, data in figures.items()}
+    html = render(page, figures)
+    return {REPORT: html, **{f"figures/{name}": data for name, data in figures.items()}}
 
 
 def _tables(result: object, names: tuple[str, ...]) -> Files:

@@ -80,7 +80,7 @@ def _by_strategy(run: Run) -> pd.DataFrame:
     for name in sorted(names, key=lambda name: (name != "truthful", name)):
         users = run.users if len(names) == 1 else run.users[run.users["strategy"] == name]
         measures = measure(users, run.world, lying(users))
-        cells = {MEASURES[key].axis.removesuffix(" (%)"): MEASURES[key].show(measures[key]) for key in shown}
+        cells = {MEASURES[key].heading: MEASURES[key].show(measures[key]) for key in shown}
         rows.append({"strategy": name, "users": f"{len(users):,}", **cells})
     table = pd.DataFrame(rows)
     return table.loc[:, (table != NOTHING).any()]

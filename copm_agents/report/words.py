@@ -74,6 +74,20 @@ class Label(NamedTuple):
     def axis(self) -> str:
         return f"{self.text} ({self.unit})" if self.unit else self.text
 
+    @property
+    def heading(self) -> str:
+        """For a column whose cells `show` the values."""
+        return self.text if self.unit == "%" else self.axis
+
+    @property
+    def scale(self) -> float:
+        """What a value is multiplied by to be in the unit."""
+        return 100 if self.unit in ("%", "points") else 1
+
+    @property
+    def change(self) -> "Label":
+        return Label(f"change in {self.text}", "points" if self.unit == "%" else self.unit)
+
     def show(self, value: float) -> str:
         return percent(value) if self.unit == "%" else number(value)
 
@@ -91,6 +105,8 @@ MEASURES = {
     "utility": Label("utility", "$ per user"),
     "welfare": Label("welfare", "$ per user"),
     "welfare_less_harm": Label("welfare less harm", "$ per user"),
+    "share_of_optimum": Label("share of the optimum", "%"),
+    "share_of_optimum_less_harm": Label("share of the optimum, less harm", "%"),
     "share_worse_than_cloud": Label("served at a loss", "%"),
     "server_balance": Label("server balance", "Jain's index"),
     "gain": Label("gain from lying", "$ per liar"),

@@ -18,7 +18,9 @@ Files: TypeAlias = dict[str, pd.DataFrame | str | bytes]  # by their paths in th
 REPORT = "report.html"
 
 
-def save(folder: Path, command: str, scenario: Scenario | None, options: Mapping[str, Any], files: Files) -> None:
+def save(
+    folder: Path, command: str, scenario: Scenario | None, options: Mapping[str, Any], files: Files, name: str
+) -> None:
     """Plug-ins, scenarios and input files anywhere among `options` are stored too."""
     provenance = Provenance()
 
@@ -33,13 +35,13 @@ def save(folder: Path, command: str, scenario: Scenario | None, options: Mapping
             return {key: recorded(item) for key, item in value.items()}
         return list(map(recorded, value)) if isinstance(value, list) else value
 
-    record: dict[str, Any] = {"command": command, "name": command}
+    record: dict[str, Any] = {"command": command, "name": name or command}
     if scenario:
         record |= {"name": scenario.name, "seed": scenario.settings.seed, "scenario": provenance.scenario(scenario)}
     record["options"] = recorded(options)
     with publishing(folder, record | {"inputs": provenance.inputs(), "versions": versions()}) as scratch:
-        for name, content in (provenance.files(record.get("scenario")) | files).items():
-            path = scratch / name
+        for path_inside, content in (provenance.files(record.get("scenario")) | files).items():
+            path = scratch / path_inside
             path.parent.mkdir(parents=True, exist_ok=True)
             if isinstance(content, str | bytes):
                 path.write_bytes(content.encode() if isinstance(content, str) else content)

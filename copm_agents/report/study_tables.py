@@ -1,0 +1,144 @@
+"""A study's estimates as the tables and pictures of its page."""
+
+import functools
+import itertools
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+
+import pandas as pd
+
+from copm_agents.errors import counted, listed
+from copm_agents.report import study_figures
+from copm_agents.report.pages import Picture
+from copm_agents.report.words import Label, interval, number, percent
+from copm_agents.studies.jobs import HONEST
+from copm_agents.studies.study import Study
+
+MOST_ROWS = 60
+MOST_NAMED = 6  # mechanisms in a sentence
+MOST_PICTURES = 6  # of one kind; the tables hold the rest
+
+
+def wide(estimates: pd.DataFrame, keys: Sequence[str], value: str) -> pd.DataFrame:
+    """A row per combination of the keys, in the study's order, and a column per measure."""
+    table = estimates.pivot(index=list(keys), columns="measure", values=value).rename_axis(columns=None)
+    order = estimates[list(keys)].drop_duplicates()
+    return order.merge(table[estimates["measure"].unique()].reset_index(), on=list(keys))
+
+
+def honest_estimates(study: Study) -> pd.DataFrame:
+    """Honest runs differ by share only in who would have lied, so any one share stands for them all."""
+    honest = study.estimates[study.estimates["strategy"] == HONEST]
+    return honest.drop_duplicates([*study.plan.grid_keys, "mechanism", "measure"])
+
+
+def capped(table: pd.DataFrame) -> pd.DataFrame:
+    """Its first rows, and then one that says where the others are."""
+    if len(table) <= MOST_ROWS:
+        return table
+    more = pd.DataFrame("", index=[0], columns=table.columns)
+    more.iloc[0, 0] = f"{len(table) - MOST_ROWS:,} more in estimates.csv"
+    return pd.concat([table.head(MOST_ROWS).astype(str), more])
+
+
+def setting_in_words(row: pd.Series, keys: Sequence[str]) -> str:
+    return ", ".join(f"{key} = {row[key]}" for key in keys)
+
+
+def span(values: pd.Series, show: Callable[[float], str] = percent) -> str:
+    """From the least to the greatest, or just one if they read the same."""
+    return " to ".join(dict.fromkeys([show(values.min()), show(values.max())]))
+
+
+def by_mechanism(estimates: pd.DataFrame, measure: str, show: Callable[[float], str]) -> str:
+    """As in "$3 under vcg and $1 to $2 under ue", where a range is over the grid; or "" if there is no estimate."""
+    means = estimates[estimates["measure"] == measure].groupby("mechanism", sort=False)["mean"]
+    parts = [f"{span(own, show)} under {name}" for name, own in means]
+    if len(parts) > MOST_NAMED:
+        best, worst = means.max().idxmax(), means.min().idxmin()
+        return f"from {show(means.min()[worst])} under {worst} to {show(means.max()[best])} under {best}"
+    return listed(parts)
+
+
+def seeds_in_words(study: Study) -> str:
+    seeds = len(study.plan.seeds)
+    return f"Intervals are 95%, over {seeds:,} seeds." if seeds > 1 else "One seed gives no intervals."
+
+
+def failures_in_words(study: Study) -> list[str]:
+    if study.failures.empty:
+        return []
+    return [f"failures.csv lists {counted(len(study.failures), 'failure')}; the first: {study.failures['error'][0]}"]
+
+
+@dataclass(frozen=True)
+class Display:
+    """Shows measures by these `labels`. A study with one seed has no intervals."""
+
+    labels: Mapping[str, Label]
+    has_intervals: bool
+
+    def table(self, estimates: pd.DataFrame, keys: Sequence[str], measures: Sequence[str]) -> pd.DataFrame:
+        means = wide(estimates, keys, "mean").reindex(columns=[*keys, *measures])
+        shown = {self.labels[name].heading: means[name].map(self.labels[name].show) for name in measures}
+        return capped(means[list(keys)].assign(**shown))
+
+    def gain_table(self, lying: pd.DataFrame, keys: Sequence[str]) -> pd.DataFrame:
+        means, lows, highs = (wide(lying, keys, column) for column in ("mean", "low", "high"))
+        table = means[list(keys)].copy()
+        table["gain ($ per liar)"] = means["gain"].map(functools.partial(number, signed=True))
+        if self.has_intervals:
+            table["95% interval"] = list(map(interval, lows["gain"], highs["gain"]))
+        table["gaining"] = means["share_gaining"].map(percent)
+        table["losing"] = means["share_losing"].map(percent)
+        return capped(table)
+
+    def pictures(
+        self,
+        name: str,
+        caption: str,
+        estimates: pd.DataFrame,
+        measures: Sequence[str],
+        keys: Sequence[str],
+        are_changes: bool = False,
+    ) -> list[Picture]:
+        """Against the key with the most values, and a figure for each combination of the others."""
+        varying = [key for key in keys if estimates[key].nunique() > 1]
+        x = max(varying, key=lambda key: estimates[key].nunique(), default="mechanism")
+        labels = {name: self.labels[name].change if are_changes else self.labels[name] for name in measures}
+        intervals = " Means with 95% intervals." if self.has_intervals else ""
+        return [
+            Picture(
+                name + suffix,
+                f"{caption}{where}.{intervals}",
+                functools.partial(study_figures.measure_panels, rows, labels, x),
+            )
+            for suffix, where, rows in _slices(estimates, [key for key in varying if key != x])
+        ]
+
+    def gain_pictures(self, estimates: pd.DataFrame, grid: Sequence[str], worth: str) -> list[Picture]:
+        """What lies gain, beside the measure `worth`: the welfare, or the social cost."""
+        lying = estimates[estimates["strategy"] != HONEST]
+        if any(lying[key].nunique() > 1 for key in (*grid, "liars")):
+            measures = ("gain", "share_gaining", "share_losing", worth)
+            caption = f"Gain from lying, and the {self.labels[worth].text} with those liars"
+            return self.pictures("gains", caption, lying, measures, [*grid, "liars", "strategy"])
+        intervals = ", with 95% intervals" if self.has_intervals else ""
+        caption = (
+            f"Mean gain from each lie, and the {self.labels[worth].text}{intervals}. Each panel has its own scale."
+        )
+        draw = functools.partial(study_figures.gains_by_strategy, estimates, worth, self.labels)
+        return [Picture("gains", caption, draw)]
+
+
+def _slices(estimates: pd.DataFrame, keys: Sequence[str]) -> Iterator[tuple[str, str, pd.DataFrame]]:
+    """A suffix for the file name, one for the caption, and the rows, for each combination of these keys."""
+    if not keys:
+        yield "", "", estimates
+        return
+    groups = estimates.groupby(list(keys), sort=False)
+    for place, (_, rows) in enumerate(itertools.islice(groups, MOST_PICTURES), start=1):
+        where = f", at {setting_in_words(rows.iloc[0], keys)}"
+        if groups.ngroups > MOST_PICTURES:
+            where += f" ({place} of {groups.ngroups} settings; the CSV tables have all)"
+        yield f"-{place}", where, rows
