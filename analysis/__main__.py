@@ -1,20 +1,23 @@
+import io
 import os
 import time
 import warnings
 from pathlib import Path
+
+import matplotlib.pyplot as plt
+import seaborn as sns
 
 import copm_agents as copm
 from analysis.figures import FIGURES, Tables
 from analysis.findings import findings
 from copm_agents.cli.printing import progress_shown
 from copm_agents.errors import InputWarning
-from copm_agents.report.rendering import render
 
 ROOT = Path(__file__).parents[1]
 STUDIES = (
     *("paper", "paper-audit", "lie-size", "liars-in-numbers", "where-truthful", "cloud", "learning"),
     *("real-cloud", "task-lies", "task-liars", "harm", "futures", "speed", "speed-futures", "strategic"),
-    *("optimum", "rates", "rent-elsewhere", "auctions"),
+    *("optimum", "rates", "rent-elsewhere"),
 )
 
 
@@ -32,13 +35,28 @@ def run_studies() -> Tables:
     return tables
 
 
+def drawn(tables: Tables) -> dict[str, bytes]:
+    """Each figure as a PNG file, by its path."""
+    plt.switch_backend("agg")
+    sns.set_theme(style="whitegrid", font_scale=0.9, rc={"text.parse_math": False})
+    files = {}
+    for draw in FIGURES:
+        figure, png = draw(tables), io.BytesIO()
+        figure.savefig(png, format="png", dpi=120)
+        plt.close(figure)
+        files[f"figures/{draw.__name__}.png"] = png.getvalue()
+    return files
+
+
+def publish(tables: Tables) -> None:
+    """Nothing is written until all is ready."""
+    files = drawn(tables) | {name: text.encode() for name, text in findings(tables).items()}
+    for name, content in files.items():
+        (ROOT / "docs" / name).write_bytes(content)
+
+
 if __name__ == "__main__":
     warnings.filterwarnings("ignore", ".*real-cloud.gml: .* has no value for", InputWarning)  # as it is meant to
     started_s = time.monotonic()
-    tables = run_studies()
-    files = {f"figures/{draw.__name__}.png": render(lambda d=draw: d(tables), ["png"]).files["png"] for draw in FIGURES}
-    files |= {name: text.encode() for name, text in findings(tables).items()}
-    for name, content in files.items():
-        (ROOT / "docs" / name).parent.mkdir(exist_ok=True)
-        (ROOT / "docs" / name).write_bytes(content)
+    publish(run_studies())
     print(f"Wrote docs/findings.md, in {(time.monotonic() - started_s) / 60:.1f} minutes on {os.cpu_count()} cores.")

@@ -1,93 +1,120 @@
-"""The figures of docs/findings.md. Each takes the tables of the studies, by the study's name."""
+"""The figures of docs/findings.md, in seaborn. Each takes the tidy tables of the studies, by the study's name."""
 
+from collections.abc import Mapping
 from typing import TypeAlias
 
-import numpy as np
+import matplotlib.pyplot as plt
 import pandas as pd
+import seaborn as sns
 from matplotlib.figure import Figure
 
 import copm_agents as copm
-from copm_agents.report import style
-from copm_agents.report.run_figures import plot_load
-from copm_agents.report.study_figures import measure_panels, plot_estimates
-from copm_agents.report.study_page import LEARNT
+from copm_agents.report.style import MECHANISMS
+from copm_agents.report.words import MEASURES
 
 Tables: TypeAlias = dict[str, dict[str, pd.DataFrame]]
 
 RATE, PSI, SPEED = "users.rate_per_h", "users.psi_per_h", "users.speed_mps"
 GAMMA_PER_H = copm.load("paper").settings.cloudlets.gamma_per_h.constant
+COLOURS = {name: look.colour for name, look in MECHANISMS.items()}
+
+
+def of_measures(estimates: pd.DataFrame, *measures: str, changes: bool = False) -> pd.DataFrame:
+    """The rows of these measures in this order, in the units of their labels, which are in a new column `panel`."""
+    parts = []
+    for measure in measures:
+        label = MEASURES[measure].change if changes else MEASURES[measure]
+        rows = estimates[estimates["measure"] == measure]
+        scaled = rows[["mean", "low", "high"]] * label.scale
+        parts.append(rows.assign(**scaled, panel=f"{label.text}\n({label.unit})"))
+    return pd.concat(parts, ignore_index=True)
+
+
+def bands(
+    estimates: pd.DataFrame,
+    x: str,
+    hue: str = "mechanism",
+    palette: Mapping[str, str] = COLOURS,
+    marker: str | None = "o",
+    **facets: object,
+) -> sns.FacetGrid:
+    """Each mean against `x`, as a line in the band of its 95% interval."""
+    layout = {"height": 2.7, "aspect": 1.2, "sharey": False} | facets
+    grid = sns.FacetGrid(estimates.sort_values(x, kind="stable"), hue=hue, palette=palette, **layout)
+    grid.map(plt.fill_between, x, "low", "high", alpha=0.2, linewidth=0)
+    grid.map_dataframe(sns.lineplot, x=x, y="mean", marker=marker)
+    grid.set_titles(row_template="{row_name}", col_template="{col_name}")
+    return grid.add_legend(title="")
+
+
+def paper_loads(tables: Tables) -> Figure:
+    """The paper's figures show single runs, so this and the next come from the first seed and not from the tables."""
+    names, roles = ("ue", "rs", "dapa"), {"ap_users": "access point", "server_users": "server"}
+    loads = pd.concat(copm.run("paper", name).load.assign(mechanism=name) for name in names)
+    figure, panels = plt.subplots(2, 3, figsize=(11, 5), layout="constrained", sharex=True)
+    for row, (column, role) in zip(panels, roles.items(), strict=True):
+        for axes, name in zip(row, names, strict=True):
+            own = loads[(loads["mechanism"] == name) & (loads["time_s"] < 3 * 3600)]
+            cells = own.pivot_table(column, "cloudlet", own["time_s"] // 300)
+            sns.heatmap(cells, vmin=0, vmax=loads[column].max(), cmap="rocket_r", cbar=False, ax=axes)
+            axes.set(title=name, xlabel="time (h)", ylabel=role)
+            axes.set_xticks([0, 12, 24, 36], ["0", "1", "2", "3"], rotation=0)
+            axes.tick_params(axis="y", rotation=0)
+        figure.colorbar(row[0].collections[0], ax=row, label="users, mean of five minutes")
+    for axes in panels[0]:
+        axes.set_xlabel("")
+    return figure
 
 
 def paper_panels(tables: Tables) -> Figure:
-    """The paper's three result figures. They show single runs, so they come from the first seed and not the tables."""
     runs = {name: copm.run("paper", name) for name in ("ue", "rs", "dapa")}
-    figure, grid = style.panels(3, 3, 4, 3.1)
-    for row, role in enumerate(("ap", "server")):
-        for axes, (name, run) in zip(grid[row], runs.items(), strict=True):
-            plot_load(axes, run, role)
-            axes.set_title(name)
-        top = max(axes.get_ylim()[1] for axes in grid[row])
-        for axes in grid[row]:
-            axes.set_ylim(0, top)
-    style.shared_legend(figure)
+    served = runs["dapa"].users.dropna(subset="latency_s").rename_axis("user")
+    figure, (ratios, latencies, money) = plt.subplots(1, 3, figsize=(11, 3.6), layout="constrained")
+    dots = {"x": "user", "y": "value", "hue": "variable", "s": 4, "linewidth": 0, "alpha": 0.6, "palette": "colorblind"}
 
-    ratios, latencies, money = grid[2]
-    served = runs["dapa"].users.dropna(subset="latency_s")
-    dots = {"s": 3, "lw": 0, "alpha": 0.6}
-    for column, label, colour in (
-        ("latency_s", "latency", style.SKY),
-        ("least_latency_s", "least latency", style.GREEN),
-    ):
-        ratios.scatter(served.index, served[column] / served["reported_deadline_s"], c=colour, label=label, **dots)
-    ratios.set(ylabel="share of the reported deadline", title="dapa", ylim=(0, 1.25))
+    shares = served[["latency_s", "least_latency_s"]].div(served["reported_deadline_s"], axis=0)
+    shares.columns = ["latency", "least latency"]
+    sns.scatterplot(shares.reset_index().melt("user"), ax=ratios, **dots)
+    ratios.set(ylabel="share of the reported deadline", title="dapa")
+
     for name, run in runs.items():
         mean_s = run.users["latency_s"].dropna().rolling(100, min_periods=20).mean()
         label = f"{name}, {run.summary['share_served'][0]:.0%} served"
-        latencies.plot(mean_s.index, mean_s, color=style.MECHANISMS[name][0], label=label)
+        sns.lineplot(mean_s, color=COLOURS[name], label=label, ax=latencies)
     latencies.set(ylabel="latency, mean of 100 users (s)", title="all three", ylim=(0, None))
-    for values, label, colour in (
-        (-served["utility"], "cost", style.BLUE),
-        (served["payment"], "payment", style.RED),
-        (served["valuation"], "valuation", style.GREEN),
-    ):
-        money.scatter(served.index, values, c=colour, label=label, **dots)
-    money.set(ylabel="dollars", title="dapa", ylim=(None, served["payment"].max() * 1.25))
-    for axes in grid[2]:
+
+    amounts = served.assign(cost=-served["utility"])[["cost", "payment", "valuation"]]
+    sns.scatterplot(amounts.reset_index().melt("user"), ax=money, **dots)
+    money.set(ylabel="dollars", title="dapa")
+
+    for axes in (ratios, latencies, money):
         axes.set_xlabel("user, in order of arrival")
-        place = {"loc": "lower right"} if axes is latencies else {"loc": "upper center", "ncols": 3}
-        axes.legend(markerscale=4, columnspacing=0.6, handletextpad=0.2, **place)
+        sns.move_legend(
+            axes, "upper center", bbox_to_anchor=(0.5, -0.2), ncols=2, title="", markerscale=3, frameon=False
+        )
     return figure
 
 
 def lie_size(tables: Tables) -> Figure:
-    estimates = tables["lie-size"]["estimates"].query("strategy != 'truthful'")
-    estimates = estimates.assign(factor=estimates["strategy"].str.removeprefix("scale:").astype(float))
-    truth = estimates.drop_duplicates([RATE, "mechanism", "measure"]).assign(factor=1.0, mean=0.0, low=0.0, high=0.0)
-    rates = sorted(estimates[RATE].unique())
-    figure, grid = style.panels(2, len(rates), 3.6, 2.7, sharex=True, sharey="row")
-    for column, rate in zip(grid.T, rates, strict=True):
-        rows = pd.concat([estimates, truth]).loc[lambda table, rate=rate: table[RATE] == rate]
-        for axes, mechanisms in zip(column, (["copm"], ["ue", "rs"]), strict=True):
-            plot_estimates(axes, rows[rows["mechanism"].isin(mechanisms)], "gain", "factor")
-            axes.axhline(0, color="black", lw=0.8)
-            axes.set(xscale="log", xlabel="reported deadline ÷ true deadline")
-            axes.set_xticks([0.1, 0.25, 0.5, 1, 2, 4], ["0.1", "0.25", "0.5", "1", "2", "4"])
-            axes.label_outer()
-        column[0].set_title(f"{rate:,} users an hour")
-    style.shared_legend(figure)
-    return figure
+    gains = tables["lie-size"]["estimates"].query("measure == 'gain'")
+    gains = gains.assign(
+        factor=gains["strategy"].str.removeprefix("scale:").replace("truthful", "1").astype(float),
+        load=gains[RATE].map("{:,} users an hour".format),
+        price=gains["mechanism"].map(lambda name: "priced" if name == "copm" else "free"),
+    )
+    grid = bands(gains, "factor", row="price", col="load", sharey="row", margin_titles=True)
+    grid.refline(y=0, color="black", linestyle="-", linewidth=0.8)
+    ticks = [0.1, 0.25, 0.5, 1, 2, 4]
+    grid.set(xscale="log").set(xticks=ticks, xticklabels=[f"{tick:g}" for tick in ticks])
+    return grid.set_axis_labels("reported ÷ true deadline", "gain ($ per liar)").tight_layout().figure
 
 
 def liars_in_numbers(tables: Tables) -> Figure:
-    effects = tables["liars-in-numbers"]["effects"]
     measures = ("honest_utility", "revenue", "share_served", "welfare")
-    figure, grid = style.panels(2, len(measures), 3.1, 2.9)
-    for row, (strategy, rows) in zip(grid, effects.groupby("strategy", sort=False), strict=True):
-        for axes, measure in zip(row, measures, strict=True):
-            plot_estimates(axes, rows, measure, "liars", "change in ")
-            axes.set(title=strategy, xlim=(-0.05, 1.05))
-    style.shared_legend(figure)
-    return figure
+    effects = of_measures(tables["liars-in-numbers"]["effects"], *measures, changes=True)
+    panels = effects["panel"].unique()
+    grid = bands(effects, "liars", row="strategy", col="panel", col_order=panels, margin_titles=True, aspect=1.05)
+    return grid.set_axis_labels("share of the users who lie", "").tight_layout().figure
 
 
 def where_truthful(tables: Tables) -> Figure:
@@ -99,55 +126,65 @@ def where_truthful(tables: Tables) -> Figure:
         (differences, "share_served", "copm-ir: fewer users served (points)"),
         (differences, "payment", "copm-ir: less revenue (cents per user)"),
     )
-    figure, grid = style.panels(2, 2, 5, 3.3)
-    for axes, (table, measure, title) in zip(grid.flat, maps, strict=True):
+    figure, panels = plt.subplots(2, 2, figsize=(10, 6.6), layout="constrained")
+    for axes, (table, measure, title) in zip(panels.flat, maps, strict=True):
         cells = table[table["measure"] == measure].pivot(index=PSI, columns=RATE, values="mean") * 100
         cells.index = [f"{GAMMA_PER_H / psi:g}" for psi in cells.index]
         labels = cells.map(lambda value: "<1" if 0 < abs(value) < 1 else f"{value:z.0f}")
-        axes.imshow(cells, cmap="Blues", vmin=0, aspect="auto")
-        for (row, column), value in np.ndenumerate(cells):
-            ink = "white" if value > 0.6 * cells.max(axis=None) else "black"
-            axes.text(column, row, labels.iloc[row, column], ha="center", va="center", color=ink)
-        axes.set_xticks(range(cells.shape[1]), cells.columns)
-        axes.set_yticks(range(len(cells)), cells.index)
-        axes.grid(False)
+        sns.heatmap(cells, annot=labels, fmt="", cmap="Blues", vmin=0, cbar=False, ax=axes)
         axes.set(title=title, xlabel="arrivals (users per hour)", ylabel="γ / ψ")
+        axes.tick_params(axis="y", rotation=0)
     return figure
 
 
 def cloud(tables: Tables) -> Figure:
-    measures = ("share_with_lie_escape", "share_with_lie_late", "regret")
-    figure = measure_panels(tables["cloud"]["estimates"], measures, "cloud_utility")
-    figure.set_figheight(3.3)
-    return figure
+    estimates = of_measures(tables["cloud"]["estimates"], "share_with_lie_escape", "share_with_lie_late", "regret")
+    grid = bands(estimates, "cloud_utility", col="panel", height=3)
+    return grid.set_axis_labels("utility of the cloud ($)", "").tight_layout().figure
 
 
 def learning(tables: Tables) -> Figure:
-    figure = measure_panels(tables["learning"]["rounds"], LEARNT, "round")
-    figure.axes[0].set_yscale("log")
-    figure.axes[0].yaxis.set_major_formatter("{x:g}")
-    figure.axes[0].set_ylim(bottom=1e-4)
-    return figure
+    measures = ("forgone", "share_as_if_truthful", "welfare_effect", "welfare_less_harm_effect")
+    grid = bands(
+        of_measures(tables["learning"]["rounds"], *measures), "round", marker=None, col="panel", col_wrap=2, aspect=1.6
+    )
+    grid.axes[0].set(yscale="log", ylim=(1e-4, None))
+    grid.axes[0].yaxis.set_major_formatter("{x:g}")
+    return grid.set_axis_labels("round", "").tight_layout().figure
 
 
 def speed(tables: Tables) -> Figure:
     """`copm-ir` would lie exactly under `vcg`, and `copm` is far below the others in utility."""
-    outcomes = tables["speed"]["estimates"].query("scenario == 'paper' and mechanism != 'copm-ir'")
-    futures = tables["speed-futures"]["estimates"].query("mechanism != 'copm-ir'")
-    figure, grid = style.panels(2, 2, 4.6, 3.2)
-    shown = (
-        (outcomes, "share_dropped"),
-        (outcomes, "share_dropped_having_paid"),
-        (outcomes.query("mechanism != 'copm'"), "utility"),
-        (futures, "expected_gain"),
+    outcomes = tables["speed"]["estimates"].query("scenario == 'paper'")
+    shown = [
+        of_measures(outcomes, "share_dropped", "share_dropped_having_paid"),
+        of_measures(outcomes.query("mechanism != 'copm'"), "utility"),
+        of_measures(tables["speed-futures"]["estimates"], "expected_gain"),
+    ]
+    grid = bands(pd.concat(shown).query("mechanism != 'copm-ir'"), SPEED, col="panel", col_wrap=2, aspect=1.6)
+    grid.axes[0].set_xscale("symlog", linthresh=1)
+    ticks = [0, 0.5, 1.4, 5, 14, 30]
+    grid.set(xticks=ticks, xticklabels=[f"{tick:g}" for tick in ticks], xlim=(-0.1, 36))
+    return grid.set_axis_labels("speed (m/s)", "").tight_layout().figure
+
+
+def rent(tables: Tables) -> Figure:
+    """`vcg` is the rent of 0 on top of the whole price."""
+    estimates = tables["rates"]["estimates"].replace({"mechanism": {"vcg": "rent:per_h=0,price_share=1"}})
+    parameters = estimates["mechanism"].str.extract(r"rent:per_h=(?P<per_h>.+),price_share=(?P<share>.)").astype(float)
+    colours = {"VCG price and rent": COLOURS["rent"], "rent alone": COLOURS["toll"]}
+    estimates = estimates.assign(
+        per_h=parameters["per_h"],
+        charge=parameters["share"].map(dict(zip((1, 0), colours, strict=True))),
+        load=estimates[RATE].map("{:,} users an hour".format),
     )
-    for axes, (estimates, measure) in zip(grid.flat, shown, strict=True):
-        plot_estimates(axes, estimates, measure, SPEED)
-        axes.set_xscale("symlog", linthresh=1)
-        axes.set_xticks([0, 0.5, 1.4, 5, 14, 30], ["0", "0.5", "1.4", "5", "14", "30"])
-        axes.set_xlim(-0.1, 36)
-    style.shared_legend(figure)
-    return figure
+    shares = of_measures(estimates.dropna(subset="per_h"), "share_of_optimum", "share_of_optimum_less_harm")
+    shares["panel"] = shares["measure"].map({"share_of_optimum": "welfare"}).fillna("welfare less harm")
+    grid = bands(
+        shares, "per_h", "charge", colours, row="panel", col="load", margin_titles=True, sharey=True, aspect=0.95
+    )
+    grid.set(ylim=(0, 105), xticks=[0, 3, 6, 9])
+    return grid.set_axis_labels("rent ($ an hour)", "share of the optimum (%)").tight_layout().figure
 
 
-FIGURES = (paper_panels, lie_size, liars_in_numbers, where_truthful, cloud, speed, learning)
+FIGURES = (paper_loads, paper_panels, rent, lie_size, liars_in_numbers, where_truthful, cloud, speed, learning)

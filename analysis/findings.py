@@ -9,6 +9,7 @@ import pandas as pd
 import copm_agents as copm
 from analysis import claims
 from analysis.figures import GAMMA_PER_H, PSI, RATE, SPEED, Tables
+from analysis.tuning import tuned
 from copm_agents.proof.claims import with_bound
 from copm_agents.report import words
 
@@ -59,6 +60,7 @@ def findings(tables: Tables) -> dict[str, str]:
         claims=[list(own.itertuples()) for _, own in judged.groupby("claim", sort=False)],
         readings=judged[claims.READING].drop_duplicates().to_numpy().tolist(),
         marks=MARKS,
+        tuned=tuned(tables["rates"]["runs"]).rename(columns={RATE: "rate"}),
         proofs={name: [_verdict(copm.prove(name, **terms)) for terms in PROOFS] for name in shelf},
         gamma=GAMMA_PER_H,
         load=sum(copm.check(copm.load(seed=seed)).facts["server_load"] for seed in set(audited["seed"].tolist()))

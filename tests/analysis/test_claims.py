@@ -1,7 +1,8 @@
+import pandas as pd
 import pytest
 
 import copm_agents as copm
-from analysis import claims
+from analysis import claims, tuning
 from analysis.__main__ import STUDIES
 from analysis.claims import FAILS, HOLDS, OPEN, Claim
 from copm_agents.inputs.toml import read_toml
@@ -45,3 +46,12 @@ def test_latencies_are_compared_seed_by_seed():
 def test_each_shipped_study_is_valid_and_has_twenty_seeds(name):
     path = ROOT / "experiments" / f"{name}.toml"
     assert len(plans.make_plan(name, read_toml(path, "study"), name, path.parent).seeds) >= 20
+
+
+def test_parameters_are_scored_on_seeds_that_had_no_part_in_choosing_them():
+    shares = {"rent:1": [0.9, 0.5, 0.7], "rent:2": [0.8, 1, 1], "vcg": [0.1, 0.4, 0.4]}
+    rows = [(name, seed, own[place]) for name, own in shares.items() for place, seed in enumerate([101, 1, 2])]
+    runs = pd.DataFrame(rows, columns=["mechanism", "seed", tuning.SHARES[0]]).assign(**{"users.rate_per_h": 1})
+    found = tuning.tuned(runs.assign(**{tuning.SHARES[1]: 0.0})).head(2)
+    assert found["mechanism"].tolist() == ["rent:1", "vcg"]
+    assert [*found["mean"], *found["lead"]] == pytest.approx([0.6, 0.4, 0, 0.2])
