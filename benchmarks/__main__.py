@@ -2,7 +2,7 @@ import os
 import platform
 import sys
 
-from benchmarks import auctions, audits, classroom, commands, dispatch, engine
+from benchmarks import auctions, audits, classroom, commands, dispatch, engine, hindsight
 from copm_agents.storage.records import versions
 
 PARTS = {
@@ -14,6 +14,8 @@ PARTS = {
     "cross-check": audits.cross_check,
     "auctions": auctions.audits,
     "auction-proofs": auctions.proofs,
+    "auction-study": auctions.study,
+    "optimum": hindsight.optimum,
     "movement": engine.movement,
     "tracks": commands.tracks,
     "memory": commands.memory,

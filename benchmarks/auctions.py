@@ -4,6 +4,7 @@ import functools
 import subprocess
 import sys
 import tempfile
+import time
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -61,3 +62,12 @@ def proofs() -> Iterator[Row]:
     assert "unknown" not in {work().proof.verdict for work in works.values()}
     slowest_s = max(map(interleaved(works, 1).median, works))
     yield Row("the slowest proof of seven auctions, with 4 bidders", f"{slowest_s:.1f} s", "< 60 s", slowest_s < 60)
+
+
+def study() -> Iterator[Row]:
+    bidders = {"count": 20, "value": {"uniform": [1, 20]}, "demand": {"integers": [1, 8]}}
+    with tempfile.TemporaryDirectory() as scratch:
+        started_s = time.perf_counter()
+        copm.study({"auctions": "greedy-critical:20", "bidders": bidders, "seeds": 10_000}, out=scratch)
+        seconds = time.perf_counter() - started_s
+    yield Row("a study of 10,000 auctions with 20 bidders, with its report", f"{seconds:.0f} s", "< 60 s", seconds < 60)

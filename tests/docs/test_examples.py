@@ -66,7 +66,7 @@ def test_the_examples_do_what_the_page_says(page, cli, request):
     for language, body in BLOCK.findall(text_of(page)):
         if named := re.match(r"# (\w+\.(?:py|toml))\n", body):
             Path(named[1]).write_text(body, encoding="utf-8")
-            if language == "toml" and "mechanisms" not in body:
+            if language == "toml" and not re.search("^(mechanisms|auctions) =", body, re.MULTILINE):
                 copm.load(named[1])
         elif language == "console":
             type_in(body, cli)
