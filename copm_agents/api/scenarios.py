@@ -9,7 +9,7 @@ import pandas as pd
 
 from copm_agents import strategies as strategy_module
 from copm_agents.api.arguments import PathLike, ScenarioLike, given
-from copm_agents.auctions import bidders as bidder_module
+from copm_agents.auctions.reading import loading as bidder_module
 from copm_agents.auctions.registry import shelf_in_words
 from copm_agents.errors import CopmError, listed
 from copm_agents.mechanisms import registry

@@ -7,8 +7,8 @@ from typing import Any
 import pandas as pd
 
 from copm_agents.api.arguments import Code, Output, PathLike, ScenarioLike, given, population_options
-from copm_agents.auctions.bidders import load_bidders
 from copm_agents.auctions.private import checked_range, checked_terms
+from copm_agents.auctions.reading.loading import load_bidders
 from copm_agents.auctions.registry import find_rule, find_rules, require_fitting
 from copm_agents.auctions.repair import Repaired, seen_through
 from copm_agents.auctions.result import Auction, Scope, audit_auction

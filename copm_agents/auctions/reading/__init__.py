@@ -1,0 +1,1 @@
+"""A table of bidders, as auction sites, markets, surveys and spreadsheets export it."""
