@@ -1,6 +1,7 @@
 """Checking a mechanism or an auction for lies."""
 
 import dataclasses
+import warnings
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
@@ -14,6 +15,7 @@ from copm_agents.auctions.repair import Repaired, seen_through
 from copm_agents.auctions.result import Auction, Scope, audit_auction
 from copm_agents.auctions.side_by_side import Auctions
 from copm_agents.auditing.audit import SAMPLE, Audit, Questions, audit_world
+from copm_agents.errors import InputWarning
 from copm_agents.mechanisms import registry
 from copm_agents.plugins.plugin import loading_within
 from copm_agents.proof.claims import Claim, Proof
@@ -117,6 +119,8 @@ def auction(
     """
     table = load_bidders(bidders, settings or {}, owner)
     table = dataclasses.replace(table, allowed=checked_range(bids, table))
+    for warning in table.warnings:
+        warnings.warn(warning, InputWarning, stacklevel=2)
     terms, scope = checked_terms(table, owner, private, coalitions, budget), Scope.checked(audit, sample, draws, seed)
     verdict.require_time_limit(time_limit_s)
     with loading_within(time_limit_s):

@@ -12,13 +12,15 @@ import pandas as pd
 from copm_agents import limits
 from copm_agents.auctions.bidders import Bidders
 from copm_agents.errors import CopmError, counted, excerpt, listed, suggestion
-from copm_agents.inputs.columns.headers import key
+from copm_agents.inputs.columns.headers import key, words
 from copm_agents.runtime.shell import shell_word
 from copm_agents.verification.view import Range
 
 SEARCHED_ENTRIES = 8  # evenly spaced ones, in a private column that is not of whole numbers
 OWNER_WORDS = {"owner", "bidder", "user", "buyer", "seller", "agent", "player", "participant", "customer", "client"}
 OWNER_WORDS |= {"company", "firm", "team", "provider", "supplier", "vendor", "worker", "tenant", "student", "name"}
+OWNER_WORDS |= {"trader", "respondent", "subject", "username", "email", "account"}
+LABEL_WORDS = {"id", "name", "code", "label", "no", "nr", "number", "address", "in", "session", "full", "your"}
 
 Entries: TypeAlias = dict[str, tuple[float, ...]]  # what is reported in each private column, for each of a liar's rows
 
@@ -211,14 +213,20 @@ def _private_column(bidders: Bidders, name: str, way: object) -> PrivateColumn:
     return PrivateColumn(column, direction, limit, is_whole)
 
 
+def names_bidders(header: str) -> bool:
+    """Whether a column with this header says who bids, as Team, buyer_id and participant.code do."""
+    own = [word.removesuffix("id") or word for word in words(header)]
+    telling = [word for word in own if word not in LABEL_WORDS] or [word for word in own if word == "name"]
+    return len(telling) == 1 and telling[0].removesuffix("s") in OWNER_WORDS
+
+
 def likely_owners(bidders: Bidders) -> str:
     """A sentence about a column that looks as if it named owners of several rows; or "" if none does."""
     for name, cells in bidders.public.items():
-        word = key(str(name)).removesuffix("id").removesuffix("name") or "name"
         texts = cells.dropna().astype(str)
         repeated = texts[texts.duplicated()]
         is_a_flag = set(texts.str.lower()) <= {"true", "false", "yes", "no"}
-        if word.removesuffix("s") in OWNER_WORDS and len(repeated) and not is_a_flag:
+        if names_bidders(str(name)) and len(repeated) and not is_a_flag:
             first = repeated.iloc[0]
             return (
                 f"{excerpt(first)} has {counted(int((texts == first).sum()), 'row')} in the column {name}, and they "

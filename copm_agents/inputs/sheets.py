@@ -58,6 +58,9 @@ class Sheet:
         filled = column[column != ""]
         return filled[:: max(1, len(filled) // 200)].tolist()
 
+    def with_column(self, position: int, cells: Texts) -> "Sheet":
+        return replace(self, columns=[*self.columns[:position], cells, *self.columns[position + 1 :]])
+
     def rows(self, kept: Any) -> "Sheet":
         """By a slice or a mask."""
         return replace(self, columns=[column[kept] for column in self.columns], places=self.places[kept])

@@ -15,8 +15,9 @@ from copm_agents.arrays import Floats
 from copm_agents.errors import CopmError, excerpt
 from copm_agents.inputs.account import Account
 from copm_agents.inputs.columns import places, times
-from copm_agents.inputs.columns.fields import GLOBE, PLANE
+from copm_agents.inputs.columns.fields import GLOBE, MONEY, PLANE
 from copm_agents.inputs.columns.headers import Match, doubt, key, mapped_places, match_headers, unclaimed
+from copm_agents.inputs.columns.money import without_currency
 from copm_agents.inputs.columns.numbers import marks_shown, parse_numbers
 from copm_agents.inputs.columns.suspects import note_suspects
 from copm_agents.inputs.columns.time_columns import settle_times
@@ -76,6 +77,9 @@ def read_table(
     used = {match.position for match in matches.values()}
     spare = [position for position in unclaimed(sheet, name, options) if position not in used]
     unused = set(range(len(sheet.headers))) - used - set(spare)
+    for match in matches.values():
+        if match.field.units is MONEY:
+            sheet = without_currency(sheet, match.position)
     marks = marks_shown(sheet.columns[match.position] for match in matches.values() if not match.field.text)
     numbers = functools.partial(parse_numbers, sheet, stated_mark=options.decimal, file_marks=marks, table=name)
     columns: dict[str, NDArray[Any]] = {}
@@ -152,6 +156,11 @@ def _without_closing_rows(sheet: Sheet, linked: Container[str], account: Account
     return sheet.rows(slice(rows))
 
 
+def restored(text: str) -> str:
+    """Without the apostrophe that we put before text which a spreadsheet would run."""
+    return text[1:] if text[:1] == "'" and FORMULA_START.match(text, 1) else text
+
+
 def require_calculated(sheet: Sheet, position: int) -> None:
     if sheet.local_numbers and (missing := sheet.columns[position] == UNCALCULATED).any():
         raise CopmError(
@@ -171,8 +180,7 @@ def _names(sheet: Sheet, match: Match) -> NDArray[Any]:
                 f"{sheet.at(row)}: {sheet.headers[match.position]} is {excerpt(name) if name else 'empty'}; "
                 "write a name of 1 to 200 characters on one line, or remove the row"
             )
-        if name[0] == "'" and FORMULA_START.match(name, 1):
-            names[row] = name[1:]
+        names[row] = restored(name)
     return np.array(names, dtype=object)
 
 

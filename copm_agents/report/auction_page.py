@@ -37,7 +37,8 @@ def auction_page(auction: Auction) -> Page:
     paragraphs = [[_verdict(auction, shown)], [f"{owners}."] if owners else _repair(auction, shown), _scope(auction)]
     if proof:
         paragraphs += [_proof(proof, auction), _other_theorems(proof, audit)]
-    warnings = [*audit.bidders.warnings, *_wrong_signs(audit)]
+    warnings = [warning for warning in audit.bidders.warnings if not (owners and "--owner" in warning)]
+    warnings += _wrong_signs(audit)
     warnings += [f"{found.skipped}. The audit skips such bids" for found in audit.findings if found.skipped][:1]
     warnings += proof.warnings if proof else ()
     answer = [" ".join(sentences) for sentences in paragraphs if sentences]

@@ -9,21 +9,12 @@ import orjson
 import pandas as pd
 
 from copm_agents.errors import CopmError
-from copm_agents.inputs.tables import FORMULA_START
+from copm_agents.inputs.tables import FORMULA_START, restored
 
-TEXT_COLUMNS: tuple[str, ...] = (
-    "id",
-    "ap",
-    "server",
-    "cloudlet",
-    "source",
-    "target",
-    "worst_users",
-    "mechanism",
-    "versus",
-    "strategy",
-)
-TEXT_COLUMNS += ("from_ap", "to_ap", "track", "owner", "members")
+TEXT_COLUMNS = (
+    "id", "ap", "server", "cloudlet", "source", "target", "worst_users", "mechanism", "versus", "strategy", "from_ap",
+    "to_ap", "track", "owner", "members",
+)  # fmt: skip
 # From 3.1 on, pandas always reads floats exactly, and warns of the option that asked for it.
 EXACT_FLOATS = {"float_precision": "round_trip"} if tuple(map(int, pd.__version__.split(".")[:2])) < (3, 1) else {}
 LONG = 50_000  # rows
@@ -36,7 +27,7 @@ def _defused(value: object) -> object:
 
 
 def _restored(value: object) -> object:
-    return value[1:] if isinstance(value, str) and value[:1] == "'" and FORMULA_START.match(value, 1) else value
+    return restored(value) if isinstance(value, str) else value
 
 
 def to_csv(table: pd.DataFrame, path: Path | None = None) -> str:
@@ -53,13 +44,13 @@ def _safe(table: pd.DataFrame) -> pd.DataFrame:
         texts = [] if pd.api.types.is_numeric_dtype(column) else column.unique().tolist()
         if any(FORMULA_START.match(text) for text in texts if isinstance(text, str) and not text[:1].isalnum()):
             safe[name] = column.map(_defused)
-    return safe
+    return safe.rename(columns=_defused)
 
 
 def _write_long(table: pd.DataFrame, path: Path) -> None:
     """pandas takes longer to spell a run's numbers than the run took. orjson spells them just as exactly."""
     with path.open("wb") as stream:
-        stream.write(table.head(0).to_csv(index=False, lineterminator="\n").encode())
+        stream.write(_safe(table.head(0)).to_csv(index=False, lineterminator="\n").encode())
         for start in range(0, len(table), ROWS_AT_A_TIME):
             columns = (column for _, column in _safe(table.iloc[start : start + ROWS_AT_A_TIME]).items())
             groups = itertools.groupby(columns, lambda c: c.dtype == np.float64 and not np.isinf(c.to_numpy()).any())
@@ -91,4 +82,4 @@ def read_csv(path: Path) -> pd.DataFrame:
     for name, column in table.items():
         if not pd.api.types.is_numeric_dtype(column):
             table[name] = column.map(_restored)
-    return table
+    return table.rename(columns=_restored)

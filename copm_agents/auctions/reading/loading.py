@@ -1,65 +1,102 @@
 """From a file or a DataFrame to `Bidders`."""
 
-import functools
+import difflib
 import os
-import re
+from collections import Counter
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from copm_agents import limits
 from copm_agents.auctions.bidders import Bidders
-from copm_agents.auctions.sides import SIDES, side_of
-from copm_agents.errors import CopmError, excerpt
-from copm_agents.inputs.columns.headers import key
-from copm_agents.inputs.columns.numbers import MISSING, marks_shown, parse_numbers
+from copm_agents.auctions.private import names_bidders
+from copm_agents.auctions.reading import values
+from copm_agents.auctions.reading.public import read_public
+from copm_agents.auctions.sides import marks_sellers, may_mark_sellers, side_of
+from copm_agents.errors import CopmError, counted, excerpt
+from copm_agents.inputs.columns.headers import key, unclaimed
 from copm_agents.inputs.files import InputFile, read_file
 from copm_agents.inputs.objects import as_input_file
 from copm_agents.inputs.options import TableOptions
 from copm_agents.inputs.reading import read_sheet
 from copm_agents.inputs.sheets import Sheet
-from copm_agents.inputs.tables import FORMULA_START, Table, read_table, require_calculated
+from copm_agents.inputs.tables import Table, read_table
 from copm_agents.inputs.toml import Section, validate
+from copm_agents.runtime.shell import shell_word
 
 BUILT_IN = {
     "tasks": "Seven tasks that bid for a server's cores, each with a demand.",
     "traders": "Four buyers and four sellers.",
 }
-NUMERIC = re.compile(r"[-+−]?(?!0\d)[.,]?\d[\d.,\s'’]*([eE][-+]?\d+)?")  # but not 007, which is a name
+OURS = ("id", "value", "side")
+KNOWN = (*OURS, "demand", "quality", "owner", "item")
 
 
 class Reading(Section):
     bidders: TableOptions = TableOptions()
 
 
-def load_bidders(source: Any, settings: Mapping[str, Any], owner: str | None = None) -> Bidders:
+def load_bidders(
+    source: pd.DataFrame | str | os.PathLike[str], settings: Mapping[str, object], owner: str | None = None
+) -> Bidders:
     """From a built-in name, a path or a DataFrame. `settings` say how to read it, as in {"bidders.sheet": "May"}."""
-    options = validate(Reading, _nested(settings), "the settings", 1).bidders
+    options = _options(settings)
     if isinstance(source, str | os.PathLike):
-        name, file = Path(source).name.partition(".")[0], _file(source)
+        name, file, given = Path(source).name.partition(".")[0], _file(source), None
     else:
-        name, file = "bidders", as_input_file(source, "bidders")[1]
+        name, file, given = "bidders", as_input_file(source, "bidders")[1], source
 
     sheet = read_sheet(file, "bidders", options)
-    table = read_table(sheet, "bidders", options)
-    sheet, values = sheet.rows(slice(len(table))), _values(table, sheet)
-    public = _public(sheet, table, options, source if isinstance(source, pd.DataFrame) else pd.DataFrame())
-    if "side" in table.columns:
-        public["side"] = [side_of(cell or "", table.at(row)) for row, cell in enumerate(table.columns["side"])]
+    value_at = values.value_position(sheet, options)
+    sheet = values.without_more_headers(sheet, value_at)
+    table = read_table(sheet, "bidders", _for_our_columns(options))
+    sheet = sheet.rows(slice(len(table)))
     places = [table.at(row) for row in range(len(table))]
-    return Bidders(name, _ids(table, owner), values, public, places, file, tuple(table.account.warnings))
+    amounts = _values(table)
+    values.require_one_currency(sheet, options)
+
+    public, warnings = read_public(sheet, value_at, options, given)
+    warnings += values.other_values(sheet, value_at, options) + values.summary_rows(sheet, value_at, amounts)
+    if "side" in table.columns:
+        header = table.account.read["side"]
+        public["side"] = [
+            side_of(cell, place, header) for cell, place in zip(table.columns["side"], places, strict=True)
+        ]
+    else:
+        warnings += _unread_sides(sheet, options)
+    ids, repeats = _ids(table, public, owner)
+    return Bidders(name, ids, amounts, public, places, file, (*table.account.warnings, *warnings, *repeats))
 
 
-def _nested(settings: Mapping[str, Any]) -> dict[str, Any]:
-    nested: dict[str, Any] = {}
+def _options(settings: Mapping[str, object]) -> TableOptions:
+    """`columns` may give a public column any name, but one that is nearly ours is taken for a slip."""
+    nested: dict[str, object] = {}
     for dotted, value in settings.items():
-        *parents, last = dotted.split(".", 2)
-        section = functools.reduce(lambda outer, name: outer.setdefault(name, {}), parents, nested)
+        *parents, last = str(dotted).split(".")
+        section = nested
+        for parent in parents:
+            inner = section.setdefault(parent, {})
+            if not isinstance(inner, dict):
+                raise CopmError(f"the settings: {dotted} is set, and so is all of {parent}; give one of them")
+            copied = section[parent] = dict(inner)  # so that the caller's own mapping stays as it is
+            section = copied
         section[last] = value
-    return nested
+    options = validate(Reading, nested, "the settings", 1).bidders
+    for unused in options.model_fields_set & {"file", "coordinates"}:
+        raise CopmError(f"the settings: bidders.{unused} means nothing for a table of bidders; leave it out")
+    for name in options.columns.keys() - set(KNOWN):
+        for meant in difflib.get_close_matches(name.lower(), KNOWN, n=1, cutoff=0.75):
+            raise CopmError(f"the settings: unknown key 'bidders.columns.{name}'; did you mean {meant!r}?")
+    return options
+
+
+def _for_our_columns(options: TableOptions) -> TableOptions:
+    """To the reader of tables, a column that is given another public name is one to leave alone."""
+    ours = {name: mapped for name, mapped in options.columns.items() if name in OURS}
+    others = [str(mapped.header) for name, mapped in options.columns.items() if name not in OURS]
+    return options.model_copy(update={"columns": ours, "ignore": [*options.ignore, *others]})
 
 
 def _file(source: str | os.PathLike[str]) -> InputFile:
@@ -69,62 +106,67 @@ def _file(source: str | os.PathLike[str]) -> InputFile:
     return read_file(Path(source).expanduser(), limits.OTHER_FILE_BYTES, asked_by)
 
 
-def _values(table: Table, sheet: Sheet) -> list[float]:
+def _values(table: Table) -> list[float]:
     if "value" not in table.columns:
+        raise CopmError(f"{table.account.source}: the unit of the value is unclear; name its column plainly value")
+    is_empty = np.isnan(table.columns["value"])
+    if is_empty.any():
         raise CopmError(
-            f"{sheet.label}: there is no column value among {excerpt(sheet.headers, 100)}; give that name to the one "
-            "with each bidder's private value, or choose it with bidders.columns.value"
-        )
-    values = table.columns["value"]
-    if np.isnan(values).any():
-        raise CopmError(
-            f"{table.at(int(np.isnan(values).argmax()))}: {table.account.read['value']} is empty; "
+            f"{table.at(int(is_empty.argmax()))}: {table.account.read['value']} is empty; "
             "write a number from 0 upward, or remove the row"
         )
-    return values.tolist()
+    return table.columns["value"].tolist()
 
 
-def _ids(table: Table, owner: str | None) -> list[str]:
-    ids = pd.Series(table.columns.get("id", ()), dtype=object)
-    if len(ids) and ids.is_unique:
-        return ids.tolist()
-    if key(table.account.read.get("id", "")) == "id" and key(owner or "") != "id":
-        row = int(ids.duplicated().argmax())
-        raise CopmError(f"{table.at(row)}: the id {excerpt(ids[row])} is repeated; give each bidder one of its own")
-    return [str(row + 1) for row in range(len(table))]
-
-
-def _public(sheet: Sheet, table: Table, options: TableOptions, frame: pd.DataFrame) -> pd.DataFrame:
-    """Columns keep their names, but that id, side and demand are spelled so. A DataFrame's keep their cells too."""
-    left_out = {key(name) for name in (table.account.read["value"], *options.ignore)}
-    marks = marks_shown(sheet.columns)
-    columns: dict[str, Any] = {}
-    for position, header in enumerate(sheet.headers):
-        name = key(header) if key(header) in ("id", "side", "demand") else header
-        if not header or key(header) in left_out:
-            continue
-        if name in columns:
-            raise CopmError(f"{sheet.label}: the column {excerpt(header)} is there twice; rename one")
-        require_calculated(sheet, position)
-        words = {cell.lower() for cell in sheet.columns[position].tolist()}
-        if "side" not in table.columns and words <= SIDES.keys() and "sell" in map(SIDES.get, words):
+def _unread_sides(sheet: Sheet, options: TableOptions) -> list[str]:
+    """Refuse a column that marks sellers, who would be taken for buyers. Returns a warning for one that only may."""
+    warnings = []
+    for position in unclaimed(sheet, "bidders", options):
+        header, cells = sheet.headers[position], sheet.columns[position].tolist()
+        if marks_sellers(header, cells):
             raise CopmError(
-                f"{sheet.label}: the column {excerpt(header)} seems to mark the sellers; rename it side, "
-                "or list it in bidders.ignore if all are buyers"
+                f"{sheet.label}: the column {excerpt(header)} seems to mark the sellers; add "
+                f"{values.choosing(header, 'side')}, or list it in bidders.ignore if all are buyers"
             )
-        own = header in frame.columns and len(frame) == len(table)
-        columns[name] = frame[header].reset_index(drop=True) if own else _typed(sheet, position, options, marks)
-    return pd.DataFrame(columns, index=range(len(table)))
+        if may_mark_sellers(header, cells):
+            warnings.append(
+                f"{sheet.label}: all were read as buyers, though the column {excerpt(header)} may mark sellers; "
+                "if it does, write buy or sell in a column side"
+            )
+    return warnings
 
 
-def _typed(sheet: Sheet, position: int, options: TableOptions, marks: set[str]) -> Any:
-    """Whole numbers, numbers, truth values or text, whichever all of its cells are."""
-    cells = sheet.columns[position].tolist()
-    filled = [cell for cell in cells if cell.lower() not in MISSING]
-    if all(cell.lower() in ("true", "false") for cell in cells):
-        return [cell.lower() == "true" for cell in cells]
-    if not all(map(NUMERIC.fullmatch, filled)) or any(cell.count(".") > 1 and "," not in cell for cell in filled):
-        return [cell[1:] if cell[:1] == "'" and FORMULA_START.match(cell, 1) else cell or None for cell in cells]
-    if all(re.fullmatch(r"[-+]?\d{1,18}", cell) for cell in cells):
-        return [int(cell) for cell in cells]
-    return parse_numbers(sheet, position, options.decimal, marks, "bidders")
+def _ids(table: Table, public: pd.DataFrame, owner: str | None) -> tuple[list[str], list[str]]:
+    """Each row's name, which is numbered where it is repeated; and a warning if that was not said to be meant."""
+    header, names = _names(table, public)
+    counts = Counter(name.casefold() for name in names)
+    seen: Counter[str] = Counter()
+    ids: list[str] = []
+    warnings: list[str] = []
+    for row, name in enumerate(names):
+        folded = name.casefold()
+        seen[folded] += 1
+        ids.append(f"{name} #{seen[folded]}" if names.count(name) > 1 else name)
+        if seen[folded] < 2 or key(owner or "") == key(header):
+            continue
+        together = f"if its rows are one bidder's bids, add --owner {shell_word(header)}"
+        if key(header) == "id" and ids[-1] != name:
+            raise CopmError(f"{table.at(row)}: the id {excerpt(name)} is repeated; give each its own, or {together}")
+        if owner is None and key(header) != "id" and not warnings:
+            warnings.append(
+                f"{table.at(row)}: {excerpt(name)} has {counted(counts[folded], 'row')} in the column {header}, and "
+                f"bids against itself; {together}, and if one was sent by mistake, remove it"
+            )
+    if len(set(ids)) < len(ids):  # the table has such a numbered name already
+        ids = [f"{name} #{row + 1}" for row, name in enumerate(names)]
+    return ids, warnings
+
+
+def _names(table: Table, public: pd.DataFrame) -> tuple[str, list[str]]:
+    """The column that names the rows, and its cells. Beside bidders' own numbers, those of the rows would mislead."""
+    if "id" in table.columns:
+        return table.account.read["id"], table.columns["id"].tolist()
+    for header, cells in public.select_dtypes("integer").items():
+        if names_bidders(str(header)):
+            return str(header), list(map(str, cells))
+    return "", [str(row + 1) for row in range(len(table))]

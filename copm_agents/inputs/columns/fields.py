@@ -63,6 +63,7 @@ PER_HOUR = {
     for money in ("", "usd", "dollars")
 }
 SPEEDS = _units({"mps mpers ms": 1, "kmh kph kmph kmperh": "5/18", "mph": "0.44704"})
+MONEY = _units({"- usd dollars eur euro euros gbp pounds chf jpy cny inr cad aud points tokens credits ecu": 1})
 PLAIN = _units({"- count": 1})
 
 
@@ -163,7 +164,7 @@ TRACK_FIELDS = (
 )  # fmt: skip
 BIDDER_FIELDS = (
     Field("id", "id bidderid bidder taskid userid name task user", text=True),
-    Field("value", "value truevalue privatevalue valuation", _units({"- usd dollars eur": 1}), optional_cells=True),
+    Field("value", "value truevalue privatevalue valuation", MONEY, optional_cells=True),
     Field("side", "side", text=True, optional_cells=True),
 )
 

@@ -25,7 +25,7 @@ def marks_shown(columns: Iterable[Texts]) -> set[str]:
     for column in columns:
         marked = column[(np.strings.find(column, ".") >= 0) | (np.strings.find(column, ",") >= 0)]
         for text in marked[:: max(1, len(marked) // 2000)].tolist():
-            readings = [mark for mark, pattern in NUMBER.items() if pattern.fullmatch(_tidy(text))]
+            readings = [mark for mark, pattern in NUMBER.items() if pattern.fullmatch(tidy(text))]
             if len(readings) == 1:
                 shown.add(readings[0])
     return shown
@@ -45,7 +45,7 @@ def parse_numbers(sheet: Sheet, position: int, stated_mark: str | None, file_mar
 
     values = np.empty(len(column))
     for row, original in enumerate(column):
-        text = _tidy(original)
+        text = tidy(original)
         if text.lower() in MISSING or text.lower().lstrip("+-") in ("inf", "infinity"):
             values[row] = np.nan if text.lower() in MISSING else float(text)
             continue
@@ -56,12 +56,15 @@ def parse_numbers(sheet: Sheet, position: int, stated_mark: str | None, file_mar
             )
         mark = next((mark for mark in sorted(marks or NUMBER) if NUMBER[mark].fullmatch(text)), None)
         if mark is None:
-            example = "12,5" if marks == {","} else "12.5"
-            raise CopmError(f"{sheet.at(row)}: {header} is {excerpt(original)}; write a plain number such as {example}")
+            remedy = f"write a plain number such as {'12,5' if marks == {','} else '12.5'}"
+            if row < 3 and not any(character.isdigit() for character in "".join(column[: row + 1])):
+                remedy += ", or if this row is a second header, remove it"
+            raise CopmError(f"{sheet.at(row)}: {header} is {excerpt(original)}; {remedy}")
         values[row] = float(text.replace(",", "") if mark == "." else text.replace(".", "").replace(",", "."))
     return values
 
 
-def _tidy(text: str) -> str:
+def tidy(text: str) -> str:
+    """With plain signs, and without the spaces or apostrophes that group thousands."""
     text = text.translate(PLAIN_SIGNS).removeprefix("'").removesuffix("°")
     return re.sub(r"[^\d.,+-]", "", text) if SPACED.fullmatch(text) else text

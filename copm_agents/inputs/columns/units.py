@@ -1,7 +1,6 @@
 """Units written inside the cells, as in `10ms`."""
 
 from collections.abc import Mapping
-from dataclasses import replace
 from fractions import Fraction
 from typing import Any
 
@@ -24,12 +23,15 @@ def split_units(sheet: Sheet, match: Match) -> tuple[Sheet, dict[Fraction, list[
     bare = []
     for row, text in enumerate(texts):
         if not (found := WITH_UNIT.fullmatch(text)):
-            bare += [row] * any(digit in text for digit in "123456789")
+            if any(digit in text for digit in "123456789"):  # 0 is the same in any unit
+                bare.append(row)
             continue
         if (scale := cell_scale(found[2], match.field)) is None:
+            known = [unit for unit in match.field.units if unit not in ("", "count")][:3]
+            or_a_unit = f", or a unit such as {', '.join(known)}" if known else ""
             raise CopmError(
                 f"{sheet.at(row)}: {header} is {excerpt(text)}, whose unit is unknown or unclear for "
-                f"{match.field.name}; write a plain number, or a unit such as {', '.join(list(match.field.units)[:3])}"
+                f"{match.field.name}; write a plain number{or_a_unit}"
             )
         texts[row] = found[1]
         scales.setdefault(scale, []).append(row)
@@ -37,8 +39,7 @@ def split_units(sheet: Sheet, match: Match) -> tuple[Sheet, dict[Fraction, list[
         if match.scale is None:
             raise CopmError(f"{sheet.at(bare[0])}: {header} is {excerpt(texts[bare[0]])}, with no unit; add one")
         scales.setdefault(match.scale, []).extend(bare)
-    columns = [np.array(texts, TEXT) if place == match.position else old for place, old in enumerate(sheet.columns)]
-    return replace(sheet, columns=columns), scales
+    return sheet.with_column(match.position, np.array(texts, TEXT)), scales
 
 
 def scaled(values: Floats, scales: Mapping[Fraction, Any]) -> Floats:

@@ -1,0 +1,108 @@
+"""The columns that an auction sees. Each is text, unless it is plainly numbers or truth values."""
+
+import re
+from collections.abc import Sequence
+from typing import NamedTuple, TypeAlias
+
+import pandas as pd
+
+from copm_agents.arrays import Floats
+from copm_agents.errors import CopmError, excerpt
+from copm_agents.inputs.columns.headers import key, mapped_places, words
+from copm_agents.inputs.columns.money import without_currency
+from copm_agents.inputs.columns.numbers import MISSING, NUMBER, marks_shown, parse_numbers, tidy
+from copm_agents.inputs.options import TableOptions
+from copm_agents.inputs.sheets import Sheet
+from copm_agents.inputs.tables import require_calculated, restored
+
+Cells: TypeAlias = Sequence[object] | Floats | pd.Series
+
+LOWER_CASED = ("id", "side", "demand")
+AMOUNTS = ("demand", "quality")  # which the built-in auctions need as numbers
+LIST_WORDS = {"bundle", "bundles", "goods", "items", "set", "sets", "list", "slots", "servers", "lots", "package"}
+WHOLE = re.compile(r"[-+]?(0|[1-9]\d{0,17})")
+PLAIN = re.compile(r"[-+]?((0|[1-9]\d{0,17})(\.\d*)?|\.\d+)([eE][-+]?\d+)?")  # but not 007, which is a name
+
+
+class Public(NamedTuple):
+    frame: pd.DataFrame
+    warnings: list[str]
+
+
+def read_public(sheet: Sheet, value_at: int, options: TableOptions, given: pd.DataFrame | None) -> Public:
+    """Columns keep their names, unless `options` map them to others. A `given` DataFrame's keep their cells too."""
+    renamed = {
+        position: name
+        for name, position in mapped_places(sheet, "bidders", options).items()
+        if name not in ("id", "value", "side")
+    }
+    ignored = {key(name) for name in options.ignore}
+    typist = _Typist(sheet, value_at, options.decimal)
+    columns: dict[str, Cells] = {}
+    for position, header in enumerate(sheet.headers):
+        own_name = key(header) if key(header) in LOWER_CASED else restored(header)
+        name = renamed.get(position, own_name)
+        is_replaced = position not in renamed and name in renamed.values()
+        if position == value_at or not name or is_replaced or (position not in renamed and key(header) in ignored):
+            continue
+        if name in columns:
+            raise CopmError(f"{sheet.label}: the column {excerpt(header)} is there twice; rename one")
+        require_calculated(sheet, position)
+        if given is not None and header in given.columns and len(given) == len(sheet.places):
+            columns[name] = given[header].reset_index(drop=True)
+        else:
+            columns[name] = typist.cells(position, name)
+    frame = pd.DataFrame(columns, index=range(len(sheet.places)))
+    for name in renamed.values():
+        if (scale := options.columns[name].scale) != 1:
+            if not pd.api.types.is_numeric_dtype(frame.get(name)):
+                raise CopmError(f"{sheet.label}: bidders.columns.{name} has a scale, and is not of numbers; remove it")
+            frame[name] *= scale
+    return Public(frame, typist.warnings)
+
+
+class _Typist:
+    """1,2 may be a number or two goods. The decimal mark that is stated, or that the values show, can settle that."""
+
+    def __init__(self, sheet: Sheet, value_at: int, stated_mark: str | None) -> None:
+        self.sheet, self.stated_mark = sheet, stated_mark
+        values = without_currency(sheet, value_at).columns[value_at]
+        self.marks = {stated_mark} if stated_mark else marks_shown([values])
+        self.warnings: list[str] = []
+
+    def cells(self, position: int, name: str) -> Cells:
+        cells = self.sheet.columns[position].tolist()
+        if all(cell.lower() in ("true", "false") for cell in cells):
+            return [cell.lower() == "true" for cell in cells]
+        if all(map(WHOLE.fullmatch, cells)):
+            return list(map(int, cells))
+        if self._is_numbers(position, name, [cell for cell in cells if cell.lower() not in MISSING]):
+            return parse_numbers(self.sheet, position, self.stated_mark, self.marks, "bidders")
+        return [restored(cell) or None for cell in cells]
+
+    def _is_numbers(self, position: int, name: str, filled: list[str]) -> bool:
+        marked = [cell for cell in filled if not PLAIN.fullmatch(cell.replace("−", "-"))]
+        if not marked:
+            return True
+        tidied = [tidy(cell) for cell in filled]
+        readings = {mark for mark, pattern in NUMBER.items() if all(map(pattern.fullmatch, tidied))}
+        has_codes = any(re.match(r"0\d|\d{19}", cell) for cell in tidied)
+        if not readings or has_codes or not LIST_WORDS.isdisjoint(words(name)):
+            return False
+        is_sure = any(re.search(r"\d[.,]\d+[.,]\d", cell) and "." in cell and "," in cell for cell in marked)
+        is_sure = is_sure or not any(re.search(r"[, ]|\..*\.", cell) for cell in marked)  # as in 1'250
+        has_spaces = any(" " in cell for cell in marked)
+        if key(name) in AMOUNTS or is_sure or (self.marks & readings and (not has_spaces or self.marks == {","})):
+            return True
+        is_local = self.sheet.local_numbers and not self.marks and "," in readings and not has_spaces
+        if is_local:
+            self._warn(
+                position, marked[0], "a number", 'if it is a list, write it with spaces; else set bidders.decimal=","'
+            )
+        elif not self.marks and any(re.fullmatch(r"[1-9]\d{0,2},\d{3}", cell) for cell in marked):
+            self._warn(position, marked[0], "text", "if it is a number, set bidders.decimal to its decimal mark")
+        return is_local
+
+    def _warn(self, position: int, cell: str, kind: str, remedy: str) -> None:
+        header = self.sheet.headers[position]
+        self.warnings.append(f"{self.sheet.label}: {excerpt(cell)} in the column {header} was read as {kind}; {remedy}")
