@@ -10,7 +10,7 @@ import struct
 import zipfile
 import zlib
 from dataclasses import dataclass, field
-from pathlib import Path
+from pathlib import Path, PureWindowsPath
 from typing import IO, cast
 
 from copm_agents import limits
@@ -18,7 +18,7 @@ from copm_agents.errors import CopmError
 from copm_agents.inputs.formats import unread
 
 CHUNK_BYTES = 1 << 22
-BESIDE_THE_DATA = re.compile(r"(?i)__MACOSX/.*|(.*/)?(\..*|readme.*|licen[cs]e.*|)")  # in a zip; the last is a folder
+BESIDE_THE_DATA = re.compile(r"(?i)readme.*|licen[cs]e.*|desktop\.ini|(eh)?thumbs\.db|~\$.*|icon\r")
 TOO_BIG = "use a smaller file"
 
 
@@ -72,7 +72,7 @@ def _unpacked(stream: IO[bytes], label: str) -> IO[bytes]:
 def _only_member(stream: IO[bytes], label: str) -> IO[bytes]:
     """A workbook is a zip too, and stays one."""
     archive = zipfile.ZipFile(stream)
-    names = tuple(name for name in archive.namelist() if not BESIDE_THE_DATA.fullmatch(name))
+    names = tuple(name for name in archive.namelist() if _is_data(name))
     unread.refuse(label, members=names)
     if "[Content_Types].xml" in names or "xl/workbook.xml" in names:
         stream.seek(0)
@@ -84,6 +84,13 @@ def _only_member(stream: IO[bytes], label: str) -> IO[bytes]:
         raise CopmError(f"{label}: this zip has a password; unpack it first")
     member = archive.open(names[0])
     return cast(IO[bytes], gzip.GzipFile(fileobj=member)) if names[0].lower().endswith(".gz") else member
+
+
+def _is_data(member: str) -> bool:
+    """Not a folder, and nothing that a system or a careful author puts beside the data in a zip."""
+    path = PureWindowsPath(member)  # which takes either slash
+    is_hidden = any(part == "__MACOSX" or (part.startswith(".") and part != "..") for part in path.parts)
+    return not (member.endswith(("/", "\\")) or is_hidden or BESIDE_THE_DATA.fullmatch(path.name))
 
 
 def _measure(stream: IO[bytes], most_bytes: int, label: str) -> None:

@@ -1,7 +1,6 @@
 """A table of fixes as tracks, in the cloudlets' coordinates."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -18,6 +17,7 @@ from copm_agents.scenario.network import Network
 MOMENTS = 200_000  # tried over all tracks, to find where they are covered
 MOST_MOMENTS, FEWEST_MOMENTS = 4096, 8  # on one track
 LONG_SILENCE, LEAST_GAP_S = 20, 60  # a gap is so many times the usual interval of its track, and at least so long
+WAVERING_S, WAVERING_STEPS, WAVERING_SHARE = 2.0, 2, 0.2  # how far back a clock may step, and for how many fixes
 NOWHERE_NEAR_M = 100_000
 
 
@@ -133,7 +133,7 @@ def build_tracks(table: Table, network: Network, origin: tuple[float, float] | N
     return Tracks(pd.Index(ids, dtype=object), starts, fixes, legs, account.source, gaps, torn_m)
 
 
-def _in_order(table: Table, rows: Indices, codes: Indices, ids: Any, points: Floats) -> Indices:
+def _in_order(table: Table, rows: Indices, codes: Indices, ids: NDArray[np.object_], points: Floats) -> Indices:
     """By track and time. Jumbled fixes are sorted only if that shortens the way, which weaving journeys does not."""
     times_s, in_file = table.columns["time_s"][rows], np.argsort(codes, kind="stable")
     owners, steps_s = codes[in_file][1:], np.diff(times_s[in_file])
@@ -145,17 +145,39 @@ def _in_order(table: Table, rows: Indices, codes: Indices, ids: Any, points: Flo
     if not mixed.any():
         table.account.notes.append("the newest fix comes first, so the fixes were put in order of time")
         return by_time
+
+    def fault(among: NDArray[np.bool_]) -> str:
+        step = (among & (steps_s < 0)).argmax()
+        track = excerpt(ids[owners[step]])
+        return f"{table.at(rows[in_file[step + 1]])}: the track {track} runs backwards, by {-steps_s[step]:g} s"
+
     as_given, as_sorted = (np.bincount(owners, _lengths_m(points[rows[order]]) * mixed) for order in (in_file, by_time))
-    worse = mixed & (steps_s < 0) & (as_sorted > as_given * (1 + 1e-9))[owners]
-    step = (worse if worse.any() else mixed & (steps_s < 0)).argmax()
-    fault = (
-        f"{table.at(rows[in_file[step + 1]])}: the track {excerpt(ids[owners[step]])} runs backwards, by "
-        f"{-steps_s[step]:g} s"
-    )
-    if worse.any():
-        raise CopmError(f"{fault}; sort each track by time, or give each journey an id of its own")
-    table.account.warnings.append(f"{fault}, so the fixes were put in order of time; sort them to confirm that")
-    return by_time
+    worse = mixed & (as_sorted > as_given * (1 + 1e-9))[owners]
+    if not worse.any():
+        table.account.warnings.append(
+            f"{fault(mixed)}, so the fixes were put in order of time; sort them to confirm that"
+        )
+        return by_time
+    misstamped = []
+    for track in np.unique(owners[worse]):
+        own = in_file[codes[in_file] == track]
+        early = _stamped_early(times_s[own])
+        if early is None:
+            raise CopmError(
+                f"{fault(worse & (owners == track))}; sort each track by time, or give each journey an id of its own"
+            )
+        misstamped += own[early].tolist()
+    table.account.warnings.append(f"{fault(worse)}; such fixes were left out, {len(misstamped):,} in all")
+    return by_time[~np.isin(by_time, misstamped)]
+
+
+def _stamped_early(times_s: Floats) -> NDArray[np.bool_] | None:
+    """The few fixes of a track that a wavering clock has put a little before an earlier one; None if it is more."""
+    behind_s, steps_s = np.maximum.accumulate(times_s) - times_s, np.diff(times_s)
+    most_s = max(WAVERING_S, WAVERING_STEPS * float(np.median(steps_s[steps_s > 0])))
+    early = behind_s > 0
+    is_slight = behind_s.max() <= most_s and early.sum() <= WAVERING_SHARE * len(times_s)
+    return early if is_slight else None
 
 
 def _lengths_m(points: Floats) -> Floats:

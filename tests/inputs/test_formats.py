@@ -287,3 +287,12 @@ def test_opencellid_runs_unedited(real_data):
     settings = FEW | {"cloudlets.columns": {"longitude": 7, "latitude": 8, "radius_m": 9}}
     sites = copm.run(copm.load("paper", settings, cloudlets=real_data / "trento/tn_lte_filtered.csv")).cloudlets
     assert (len(sites), *sites.loc[0, ["latitude", "longitude", "radius_m"]]) == (1184, 46.084849, 11.102182, 7591)
+
+
+@pytest.mark.parametrize("name", ["./users.csv", "data\\users.csv", "readme files/users.csv"])
+def test_a_zip_of_one_table_and_what_systems_put_beside_it(name):
+    with zipfile.ZipFile("users.zip", "w") as archive:
+        archive.writestr(name, "arrival_s,data_mb\n0,7\n")
+        for other in ("./", "desktop.ini", "data/Thumbs.db", "./.DS_Store", "__MACOSX/._users.csv", "./README.md"):
+            archive.writestr(other, "")
+    assert copm.run(copm.load("paper", users="users.zip")).users["data_mb"].tolist() == [7]

@@ -245,3 +245,13 @@ def test_a_graphml_link_to_nowhere():
     )
     with pytest.raises(copm.CopmError, match="'B', which is no node; did you mean 'b'"):
         copm.check(copm.load(topology="net"))
+
+
+def test_a_few_fixes_stamped_a_little_early_are_left_out_but_a_second_journey_is_refused():
+    fixes = walkers(1, 20).astype({"time_s": float})
+    fixes.loc[[5, 12], "time_s"] -= 10.1
+    facts, warned = check(fixes)
+    assert (facts["track_fixes"], facts["top_speed_mps"]) == (18, pytest.approx(2)) and "left out, 2 in all" in warned
+    fixes.loc[16:, "time_s"] -= 155
+    with pytest.raises(copm.CopmError, match="runs backwards"):
+        check(fixes)
