@@ -61,5 +61,6 @@ def _call_of(recorded: records.Recorded, folder: Path) -> tuple[Callable[..., Sh
 def read(folder: PathLike) -> dict[str, pd.DataFrame]:
     """The tables in a folder of results, by name, with ids as text and numbers exactly as they were."""
     folder = Path(folder)
-    names = [name for name in folders.read_record(folder)["files"] if name.endswith(".csv") and "/" not in name]
-    return {name.removesuffix(".csv"): read_csv(folder / name) for name in names}
+    with folders.opened(folder) as record:
+        names = [name for name in record["files"] if name.endswith(".csv") and "/" not in name]
+        return {name.removesuffix(".csv"): read_csv(folder / name) for name in names}

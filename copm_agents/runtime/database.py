@@ -24,6 +24,8 @@ def open_database(
         if path:
             path.parent.mkdir(parents=True, exist_ok=True)
         database = sqlite3.connect(path or ":memory:", timeout=30, check_same_thread=False)
+        # EXTRA also waits for the journal's removal, which is the commit. macOS flushes its disk only with fullfsync.
+        database.executescript("PRAGMA synchronous = EXTRA; PRAGMA fullfsync = ON;")
         found, stored, pages = (
             database.execute(f"PRAGMA {name}").fetchone()[0]
             for name in ("application_id", "user_version", "page_count")

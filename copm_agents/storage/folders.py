@@ -1,20 +1,25 @@
 """Publishing results. The folder's record.json lists the files that we wrote, with their hashes."""
 
 import contextlib
+import glob
 import hashlib
 import json
 import os
+import secrets
 import shutil
-import tempfile
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
+import psutil
+
 from copm_agents.errors import CopmError
+from copm_agents.storage.locks import alone_in
 
 FORMAT = 1
 TOOL = "copm-agents"
 RECORD = "record.json"
+PARTIAL = ".copm-partial-"  # new results that are still being written
 READY = ".copm-ready"  # complete new results, on their way into the folder
 
 
@@ -23,10 +28,22 @@ def sha256_of(path: Path) -> str:
         return hashlib.file_digest(stream, "sha256").hexdigest()
 
 
-def read_record(folder: Path) -> dict[str, Any]:
-    with explained(folder):
-        _finish_publishing(folder)
-    return _parse_record(folder)
+@contextlib.contextmanager
+def opened(folder: Path) -> Iterator[dict[str, Any]]:
+    """Yields the record of a folder of results, which no other command of ours changes meanwhile."""
+    with _settled(folder):
+        yield _parse_record(folder)
+
+
+@contextlib.contextmanager
+def _settled(folder: Path) -> Iterator[None]:
+    """Have the folder to ourselves, and first finish or clear away what a command that was killed has left there."""
+    with alone_in(folder) as is_locked:
+        with explained(folder):
+            _finish_publishing(folder)
+        for partial in folder.glob(f"{PARTIAL}*") if is_locked else ():
+            shutil.rmtree(partial, ignore_errors=True)
+        yield
 
 
 def _parse_record(folder: Path) -> dict[str, Any]:
@@ -61,7 +78,12 @@ def require_room(folder: Path, command: str, names: Iterable[str]) -> None:
         above = next(path for path in (folder, *folder.absolute().parents) if path.exists())
         if not above.is_dir() or not os.access(above, os.W_OK):
             raise CopmError(f"{above}: this is not a folder that we can write to; choose another with --out")
-        _finish_publishing(folder)
+    with _settled(folder):
+        _require_room(folder, command, names)
+
+
+def _require_room(folder: Path, command: str, names: Iterable[str]) -> None:
+    with explained(folder):
         ours: dict[str, str] = {}
         if (folder / RECORD).exists():
             record = _parse_record(folder)
@@ -93,13 +115,15 @@ def publishing(folder: Path, record: dict[str, Any]) -> Iterator[Path]:
     """
     with explained(folder):
         folder.mkdir(parents=True, exist_ok=True)
-        scratch = Path(tempfile.mkdtemp(prefix=".copm-partial-", dir=folder))
+    with _settled(folder), explained(folder):
+        scratch = folder / f"{PARTIAL}{secrets.token_hex(4)}"
+        scratch.mkdir()  # and not by mkdtemp: on Windows its files would keep rights for their owner alone
         try:
             yield scratch
             files = {path.relative_to(scratch).as_posix(): sha256_of(path) for path in _files_in(scratch)}
             text = json.dumps({"tool": TOOL, "format": FORMAT, **record, "files": files}, indent=1, ensure_ascii=False)
             (scratch / RECORD).write_text(text + "\n", encoding="utf-8")
-            require_room(folder, record["command"], files)
+            _require_room(folder, record["command"], files)
             scratch.rename(folder / READY)
         finally:
             shutil.rmtree(scratch, ignore_errors=True)
@@ -131,6 +155,10 @@ def _files_in(folder: Path) -> list[Path]:
 def write_whole(path: Path, text: str) -> None:
     with explained(path):
         path.parent.mkdir(parents=True, exist_ok=True)
+        for left in path.parent.glob(f".{glob.escape(path.name)}.*.partial"):
+            process = left.suffixes[-2].removeprefix(".")
+            if process.isdecimal() and not psutil.pid_exists(int(process)):
+                left.unlink(missing_ok=True)
         partial = path.with_name(f".{path.name}.{os.getpid()}.partial")
         try:
             partial.write_text(text, encoding="utf-8", newline="\n")

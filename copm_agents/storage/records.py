@@ -13,7 +13,7 @@ from copm_agents.inputs.files import InputFile
 from copm_agents.plugins.modules import digest
 from copm_agents.plugins.plugin import Plugin, names_a_file
 from copm_agents.scenario.loading import Scenario, scenario_from
-from copm_agents.storage.folders import RECORD, read_record, sha256_of
+from copm_agents.storage.folders import RECORD, opened, sha256_of
 
 PACKAGES = ("copm-agents", "mesa", "networkx", "numba", "numpy", "pandas", "scipy")
 CALLABLE = "callable:"
@@ -69,7 +69,12 @@ class Provenance:
 
 def restore(folder: Path, allow_code: bool) -> Recorded:
     """Any of its plug-ins is refused without `allow_code`. A study's cells come as (labels, scenario)."""
-    record, where = read_record(folder), str(folder / RECORD)
+    with opened(folder) as record:
+        return _recorded(folder, record, allow_code)
+
+
+def _recorded(folder: Path, record: dict[str, Any], allow_code: bool) -> Recorded:
+    where = str(folder / RECORD)
     try:
         for stored, entry in record["inputs"].items():
             if not (folder / stored).is_file() or sha256_of(folder / stored) != entry["sha256"]:

@@ -1,6 +1,9 @@
 import hashlib
 import json
 import shutil
+import subprocess
+import sys
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import pandas as pd
@@ -8,6 +11,7 @@ import pytest
 
 import copm_agents as copm
 from copm_agents.storage import csv, folders, results
+from tests.sizes import cases
 from tests.worlds import ROOT, SHORT
 
 
@@ -120,3 +124,43 @@ def test_a_long_table_reads_back_exactly(monkeypatch):
     )
     csv.to_csv(table, Path("long.csv"))
     pd.testing.assert_frame_equal(csv.read_csv(Path("long.csv")), table, check_exact=True, check_dtype=False)
+
+
+def publish(mark, pause=None):
+    with folders.publishing(Path("out"), {"command": "run"}) as scratch:
+        for name in ("a", "b", f"only-{mark}"):
+            (scratch / f"{name}.csv").write_text(mark)
+        if pause:
+            pause()
+
+
+def test_commands_that_write_one_folder_at_once_leave_the_files_of_one():
+    with ThreadPoolExecutor(4) as pool:
+        for _ in range(cases(100)):
+            list(pool.map(publish, "wxyz"))
+            [mark] = {text for name, text in contents("out").items() if name.suffix == ".csv"}
+            assert sorted(map(str, contents("out"))) == ["a.csv", "b.csv", f"only-{mark.decode()}.csv", "record.json"]
+
+
+def test_what_a_killed_command_left_is_cleared_away_and_a_live_ones_work_is_not():
+    dies = (
+        "import os, pathlib; from copm_agents.storage import folders\n"
+        "with folders.publishing(pathlib.Path('out'), {}) as scratch:\n"
+        "    (scratch / 'users.csv').touch(); pathlib.Path(f'.lesson.html.{os.getpid()}.partial').touch()\n"
+        "    os.kill(os.getpid(), 9)"
+    )
+    subprocess.run([sys.executable, "-c", dies])
+    assert len(list(Path().rglob(".*partial*"))) == 2
+    folders.write_whole(Path("lesson.html"), "")
+    with ThreadPoolExecutor(1) as pool:
+        looks = []
+        publish("x", lambda: looks.append(pool.submit(folders.require_room, Path("out"), "run", [])))
+        looks[0].result()
+    assert not list(Path().rglob(".*partial*")) and len(contents("out")) == 4
+
+
+def test_the_scratch_folder_has_the_usual_rights():
+    """On Windows its files inherit them, and keep them when they are moved."""
+    Path("usual").mkdir()
+    with folders.publishing(Path("out"), {"command": "run"}) as scratch:
+        assert scratch.stat().st_mode == Path("usual").stat().st_mode

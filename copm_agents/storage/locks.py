@@ -1,0 +1,51 @@
+"""Keeping two commands from changing one folder at once. The system lets go of the lock if its holder is killed."""
+
+import contextlib
+import os
+import sys
+import time
+from collections.abc import Iterator
+from pathlib import Path
+
+WINDOWS_LOCK = ".copm-lock"
+WINDOWS_PATIENCE_S = 600
+
+
+@contextlib.contextmanager
+def alone_in(folder: Path) -> Iterator[bool]:
+    """Waits for the lock. Yields False if there can be none, as in a folder that is missing or on some shared disks."""
+    try:
+        descriptor = _lock(folder)
+    except OSError:
+        descriptor = None
+    try:
+        yield descriptor is not None
+    finally:
+        if descriptor is not None:
+            os.close(descriptor)
+
+
+if sys.platform == "win32":
+
+    def _lock(folder: Path) -> int:
+        """Windows cannot lock a folder, but it deletes such a file when its last handle is closed."""
+        ends_s = time.monotonic() + WINDOWS_PATIENCE_S
+        while True:
+            try:
+                return os.open(folder / WINDOWS_LOCK, os.O_CREAT | os.O_EXCL | os.O_TEMPORARY)
+            except FileExistsError:
+                if time.monotonic() > ends_s:
+                    raise
+                time.sleep(0.05)
+
+else:
+    import fcntl
+
+    def _lock(folder: Path) -> int:
+        descriptor = os.open(folder, os.O_RDONLY | os.O_DIRECTORY)
+        try:
+            fcntl.flock(descriptor, fcntl.LOCK_EX)
+        except BaseException:
+            os.close(descriptor)
+            raise
+        return descriptor
