@@ -64,20 +64,34 @@ def on_cluster(jobs: Sequence[Job], address: str) -> Outcomes:
                 f"{address}: the scheduler has no workers; start one for each core of a machine with "
                 f"'dask worker {address} --nworkers=-1 --nthreads=1'"
             ) from None
-        threads, asked_s = 1, -float("inf")
-
-        def window() -> int:
-            nonlocal threads, asked_s
-            if time.monotonic() - asked_s > 5:  # workers come and go
-                threads, asked_s = max(sum(client.nthreads().values()), 1), time.monotonic()
-            return threads * QUEUED_PER_WORKER
-
+        window = _ClusterWindow(lambda: sum(client.nthreads().values()), address)
         lost: list[Job] = []
         with contextlib.suppress(OSError, RuntimeError):
             yield from _drain(client.get_executor(pure=False), deque(jobs), window, lost)
             if not lost:
                 return
         raise CopmError(f"{address}: the scheduler was lost; finished runs are stored, so run the same command again")
+
+
+class _ClusterWindow:
+    """How many batches to keep under way, as workers come and go. It gives up once all have been gone for a while."""
+
+    def __init__(self, count_threads: Callable[[], int], address: str) -> None:
+        self._count_threads, self._address = count_threads, address
+        self._threads, self._asked_s, self._last_seen_s = 1, -math.inf, time.monotonic()
+
+    def __call__(self) -> int:
+        now_s = time.monotonic()
+        if now_s - self._asked_s > CLUSTER_WAIT_S / 4:
+            self._threads, self._asked_s = self._count_threads(), now_s
+            if self._threads:
+                self._last_seen_s = now_s
+            elif now_s - self._last_seen_s > CLUSTER_WAIT_S:
+                raise CopmError(
+                    f"{self._address}: the scheduler has had no workers for {CLUSTER_WAIT_S} s; finished runs are "
+                    "stored, so start workers again and run the same command"
+                )
+        return max(self._threads, 1) * QUEUED_PER_WORKER
 
 
 def _drain(
@@ -88,8 +102,9 @@ def _drain(
     size = 1
     try:
         while waiting or running:
-            while waiting and len(running) < window():
-                batch = list(itertools.islice(waiting, max(1, min(size, len(waiting) // window()))))
+            batches = window()
+            while waiting and len(running) < batches:
+                batch = list(itertools.islice(waiting, max(1, min(size, len(waiting) // batches))))
                 running[executor.submit(_attempt_batch, pickle.dumps(batch), engine())] = batch
                 for _ in batch:
                     waiting.popleft()

@@ -145,6 +145,20 @@ def test_a_dask_cluster_with_no_shared_disk_and_a_worker_killed(study_file, one_
             }
             there, here = (copm.compare("worked", **callables, scheduler=where).runs for where in (address, None))
             pd.testing.assert_frame_equal(there, here)
+
+            with monkeypatch.context() as patch, pytest.raises(copm.CopmError, match=r"a worker has .* and numpy \d"):
+                patch.setattr("copm_agents.studies.executors.engine", lambda: "another numpy")
+                copm.compare("worked", mechanisms=["ue"], strategies=[], seeds=1, scheduler=address)
+
+            def kill_all(done, total):
+                if done == 1:
+                    nanny = psutil.Process(processes[1].pid)
+                    for process in [nanny, *nanny.children()]:
+                        process.kill()
+
+            monkeypatch.setattr("copm_agents.studies.executors.CLUSTER_WAIT_S", 1)
+            with pytest.raises(copm.CopmError, match="has had no workers"):
+                copm.compare("worked", seeds=50, scheduler=address, progress=kill_all)
         finally:
             for process in processes:
                 for child in psutil.Process(process.pid).children():
