@@ -6,7 +6,7 @@ from typing import NamedTuple
 import hypothesis
 import pytest
 
-from copm_agents.cli.main import main
+from copm_agents.cli.main import OUR_FAULT, main
 from copm_agents.runtime.parallel import collect_garbage_seldom
 from tests.sizes import THOROUGH, cases, skip_rendering
 from tests.worlds import CASES, ROOT
@@ -39,11 +39,15 @@ def figures_are_only_built(request, monkeypatch):
 
 
 @pytest.fixture
-def cli(capsys):
+def cli(capsys, monkeypatch):
+    monkeypatch.setenv("COPM_TRACEBACK", "1")
+
     def call(*arguments):
         with pytest.raises(SystemExit) as stop:
             main([str(argument) for argument in arguments])
-        return Finished(stop.value.code or 0, *capsys.readouterr())
+        done = Finished(stop.value.code or 0, *capsys.readouterr())
+        assert done.status != OUR_FAULT, done.err
+        return done
 
     return call
 

@@ -8,6 +8,7 @@ from typer import Argument, Option
 import copm_agents as copm
 from copm_agents.cli import options as opt
 from copm_agents.cli.results import show_result
+from copm_agents.runtime.shell import shell_word
 
 if TYPE_CHECKING:
     pass
@@ -26,7 +27,7 @@ def init(file: Annotated[Path, Argument(metavar="[FILE]")] = Path("scenario.toml
     """Write a commented scenario to start from."""
     from copm_agents.cli.printing import say
 
-    say(f"Wrote {copm.init(file)}. Edit it, then try: copm compare {file}")
+    say(f"Wrote {copm.init(file)}. Edit it, then try: copm compare {shell_word(str(file))}")
 
 
 def check(scenario: opt.ScenarioName, seed: opt.Seed = None, sets: opt.Sets = None) -> None:

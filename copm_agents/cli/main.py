@@ -1,24 +1,30 @@
 """The `copm` command. Each command imports what it needs itself, which keeps `--help` quick."""
 
 import gc
-import io
 import os
 import re
 import sys
+import traceback
 import warnings
 from collections.abc import Callable
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 import typer
 from typer.core import TyperGroup
 
 from copm_agents.cli import experiments, files, teaching, verifying
+from copm_agents.cli.results import Verdict
+from copm_agents.cli.streams import forgiving_streams
 from copm_agents.errors import CopmError, InputWarning
 from copm_agents.runtime.parallel import collect_garbage_seldom
 from copm_agents.runtime.time_limit import OutOfTime, on_stuck_call
 
 if TYPE_CHECKING:
     from typer._click import Context, HelpFormatter
+
+BAD_INPUT, OUR_FAULT, INTERRUPTED = 2, 70, 130  # exit statuses
+TRACEBACK_VARIABLE = "COPM_TRACEBACK"
 
 GROUPS: dict[str, dict[str, Callable[..., None]]] = {
     "Run an experiment": {
@@ -89,16 +95,46 @@ def _give_up(late: OutOfTime) -> None:
         file=sys.__stderr__,
         flush=True,
     )
-    os._exit(2)
+    os._exit(BAD_INPUT)
 
 
 def main(arguments: list[str] | None = None) -> None:
-    for stream in (sys.stdout, sys.stderr):
-        if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="replace")  # a terminal that lacks a character is no reason to fail
+    with forgiving_streams() as output:
+        status = _status_of(arguments)
+        output.flush()
+        if output.failure:
+            _say_error(f"cannot write to standard output ({output.failure.strerror}); send it elsewhere")
+            status = BAD_INPUT
+    sys.exit(status)
+
+
+def _status_of(arguments: list[str] | None) -> int:
     try:
         with warnings.catch_warnings(action="ignore", category=InputWarning):  # a report lists them itself
             app(arguments, prog_name="copm")
+    except Verdict as verdict:
+        return verdict.status
+    except SystemExit as stop:  # by which typer ends, also when all is well
+        return OUR_FAULT if stop.code == 1 or isinstance(stop.code, str) else stop.code or 0
     except CopmError as error:
-        print("error:", re.sub(r"[\x00-\x1f\x7f-\x9f]+", " ", str(error)), file=sys.stderr)
-        sys.exit(2)
+        _say_error(str(error))
+        return BAD_INPUT
+    except MemoryError:
+        _say_error("there is not enough memory; use a smaller scenario, or fewer --jobs")
+        return BAD_INPUT
+    except KeyboardInterrupt:
+        return INTERRUPTED
+    except BaseException as error:
+        if os.environ.get(TRACEBACK_VARIABLE):
+            traceback.print_exc()
+        place = traceback.extract_tb(error.__traceback__)[-1]
+        _say_error(
+            f"a fault of copm-agents: {type(error).__name__}: {error} ({Path(place.filename).name}, line "
+            f"{place.lineno}); please report it, with what {TRACEBACK_VARIABLE}=1 in the environment adds"
+        )
+        return OUR_FAULT
+    return 0
+
+
+def _say_error(message: str) -> None:
+    print("error:", re.sub(r"[\x00-\x1f\x7f-\x9f]+", " ", message), file=sys.stderr)

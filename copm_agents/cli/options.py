@@ -44,6 +44,12 @@ def changes(sets: list[str] | None, seed: int | None) -> dict[str, Any]:
     return result if seed is None else {**result, "seed": seed}
 
 
+def as_typed(sets: list[str] | None, seed: int | None) -> list[str]:
+    """Those two options, as words of a command."""
+    words = [f"--set={item}" for item in sets or ()]
+    return words if seed is None else [*words, f"--seed={seed}"]
+
+
 def names(values: list[str] | None) -> list[str] | None:
     """Repeated options and comma-separated lists, as one list. In `posted:floor=1,ceiling=9` a comma parts none."""
     found: list[str] = []

@@ -10,6 +10,13 @@ if TYPE_CHECKING:
     pass
 
 
+class Verdict(BaseException):
+    """Ends a command with this exit status. It is the only way to a status of 1, which says that a lie was found."""
+
+    def __init__(self, status: int) -> None:
+        self.status = status
+
+
 def show_result(result: object, folder: Path) -> None:
     from copm_agents.api.commands import page_of
     from copm_agents.cli.printing import show_page

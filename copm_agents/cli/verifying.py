@@ -1,22 +1,21 @@
 """The commands that check a mechanism or an auction for lies."""
 
 import math
-import shlex
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
-import typer
 from typer import Argument, Option
 
 import copm_agents as copm
 from copm_agents.auctions.typed import private_as_typed, range_as_typed
 from copm_agents.cli import options as opt
-from copm_agents.cli.results import show_result
+from copm_agents.cli.results import Verdict, show_result
 from copm_agents.errors import CopmError
+from copm_agents.runtime.shell import command_line
 from copm_agents.verification.verdict import EXIT_STATUS, REFUTED, UNKNOWN, require_tolerance
 
 if TYPE_CHECKING:
-    from copm_agents import Auction
+    from copm_agents import Auction, Scenario
 
 FAILED, UNDECIDED = EXIT_STATUS[REFUTED], EXIT_STATUS[UNKNOWN]
 
@@ -71,14 +70,21 @@ def audit(
         passed = result.passes(tolerance, checked)
         say(f"{_checked(passed, tolerance)} (kinds: {', '.join(checked)}).", "bold")
         if passed:
-            changes = [*(f"--set={item}" for item in sets or ()), *([f"--seed={seed}"] if seed is not None else [])]
-            again = shlex.join(["copm", "audit", scenario, "--mechanism", mechanism, *changes, "--check"])
-            terms = [f"--cloud-utility={loaded.settings.cloud_utility:g}"] * bool(loaded.settings.cloud_utility)
-            terms += [f"--valuation={loaded.settings.valuation}"] * (loaded.settings.valuation != "linear")
             say("Not covered:")
-            for line in left_out(result, again, shlex.join(["copm", "prove", "--mechanism", mechanism, *terms])):
+            again = ["copm", "audit", scenario, "--mechanism", mechanism, *opt.as_typed(sets, seed), "--check"]
+            for line in left_out(result, command_line(again), _prove_command(mechanism, loaded)):
                 say(f"  {line}")
-        raise typer.Exit(0 if passed else 1)
+        raise Verdict(0 if passed else FAILED)
+
+
+def _prove_command(mechanism: str, scenario: "Scenario") -> str:
+    """The command that asks about every state of this scenario's kind."""
+    words, settings = ["copm", "prove", "--mechanism", mechanism], scenario.settings
+    if settings.cloud_utility:
+        words.append(f"--cloud-utility={settings.cloud_utility:g}")
+    if settings.valuation != "linear":
+        words.append(f"--valuation={settings.valuation}")
+    return command_line(words)
 
 
 def prove(
@@ -111,7 +117,7 @@ def prove(
             progress=progress,
         )
     show_result(result, folder)
-    raise typer.Exit(EXIT_STATUS[result.verdict])
+    raise Verdict(EXIT_STATUS[result.verdict])
 
 
 def auction(
@@ -182,7 +188,7 @@ def auction(
             say(f"{name}: {sentence}" if name else sentence, "bold")
             statuses.append(status)
         statuses.append(_auction_status(own))
-    raise typer.Exit(FAILED if FAILED in statuses else max(statuses))
+    raise Verdict(FAILED if FAILED in statuses else max(statuses))
 
 
 def _auction_check(result: "Auction", tolerance: float) -> tuple[int, str]:

@@ -2,7 +2,6 @@
 
 import functools
 import math
-import shlex
 from typing import Any, NamedTuple
 
 from copm_agents.auditing.counterexamples import Counterexample, Side
@@ -15,6 +14,7 @@ from copm_agents.market.decisions import Cloud, Lottery, as_lottery
 from copm_agents.report.contrast import Told, UtilityCurve, contrast, curve_picture
 from copm_agents.report.pages import Section
 from copm_agents.report.words import NOTHING, number
+from copm_agents.runtime.shell import shell_word
 from copm_agents.verification.curve import corners
 
 
@@ -134,7 +134,7 @@ def _caveat(example: Counterexample) -> str:
 def commands(example: Counterexample, mechanism: str) -> list[str]:
     """To be typed in the counterexample's folder."""
     verb = "audit" if example.lie == WAIT and _by_chance(example) else "run"
-    start = f"copm {verb} scenario.toml --mechanism {shlex.quote(mechanism)}"
+    start = f"copm {verb} scenario.toml --mechanism {shell_word(mechanism)}"
     return [f"{start} --out truth", f"{start} --set users.file={LIE_TABLE} --out lie"]
 
 

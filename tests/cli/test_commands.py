@@ -1,11 +1,15 @@
+import os
 import re
 import subprocess
 import sys
 from pathlib import Path
+from unittest.mock import Mock
 
 import pandas as pd
 import pytest
 
+import copm_agents as copm
+from copm_agents.cli.main import main
 from tests.worlds import CASES, ROOT
 
 
@@ -98,7 +102,7 @@ def test_compare_opens_with_the_answer(cli):
     done = cli("compare", CASES / "busy", "--mechanism", "copm,ue", "--strategy", "least", "--seeds", 3, "--out", "out")
     page = Path("out/report.html").read_text(encoding="utf-8")
     for text in (done.out, page):
-        assert "Lying pays under copm, and no lie tried is shown to pay under ue." in text
+        assert "Lying pays under copm, and no lie tried is shown to pay on average under ue." in text
         assert "Under ue not one liar gained" in text and "30% of the users were lying" in text
     assert page.index("Lying pays") < page.index("<img")
     assert not re.search(r"(src|href)=\"(?!data:)", page)
@@ -152,3 +156,25 @@ def test_a_missing_extra_gives_the_command_that_installs_it(cli, monkeypatch, mi
     monkeypatch.setitem(sys.modules, missing, None)
     done = cli(*arguments)
     assert done.status == 2 and f'pip install ".[{extra}]"' in done.err
+
+
+@pytest.mark.parametrize("fault", [KeyError("demand"), SystemExit(1), EOFError(), BaseException()])
+def test_no_fault_of_ours_exits_with_the_status_of_a_lie(fault, monkeypatch, capsys):
+    monkeypatch.setattr(copm, "load", Mock(side_effect=fault))
+    with pytest.raises(SystemExit) as stop:
+        main(["audit", "worked", "--check"])
+    assert stop.value.code == 70 and "Traceback" not in capsys.readouterr().err
+
+
+@pytest.mark.skipif(not Path("/dev/full").exists(), reason="there is no full device here")
+@pytest.mark.parametrize("arguments", [["--help"], ["init"]])
+def test_a_full_standard_output_is_an_error_and_a_reader_who_left_is_none(arguments):
+    command = [sys.executable, "-m", "copm_agents", *arguments]
+    with Path("/dev/full").open("w") as full:
+        done = subprocess.run(command, stdout=full, stderr=subprocess.PIPE, text=True)
+    assert done.returncode == 2 and done.stderr.count("\n") == 1 and "No space left" in done.stderr
+    reading, writing = os.pipe()
+    os.close(reading)
+    done = subprocess.run([*command[:3], "--help"], stdout=writing, stderr=subprocess.PIPE)
+    os.close(writing)
+    assert (done.returncode, done.stderr) == (0, b"")
