@@ -1,8 +1,12 @@
-PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint findings bench
+# Apple's python3 is too old, and the newest Python may be too new. So the first of these that will do is taken.
+PYTHON ?= python3 python3.13 python3.12 python3.11 python
+WILL_DO := -c 'import sys; sys.exit(not (3, 11) <= sys.version_info[:2] <= (3, 13))'
+INSTALL := $(BIN)/python -m pip install -q --prefer-binary -e
+
+.PHONY: demo test lint findings bench environment
 
 demo: $(VENV)/.installed
 	$(BIN)/copm scorecard --mechanism copm,vcg,ue --no-shelf --seeds 3 --sample 30
@@ -22,13 +26,22 @@ findings: $(VENV)/.installed
 bench: $(VENV)/.installed-dev
 	$(BIN)/python -m benchmarks
 
-$(BIN)/python:
-	$(PYTHON) -m venv $(VENV)
+# An environment that an earlier try has left with the wrong Python, or with no pip, is made anew.
+environment:
+	@{ $(BIN)/python $(WILL_DO) && $(BIN)/python -c 'import importlib.util as u; assert u.find_spec("pip")'; } 2>/dev/null && exit; \
+	if [ -n "$$(ls -A $(VENV) 2>/dev/null)" ] && [ ! -f $(VENV)/pyvenv.cfg ]; then \
+		echo "$(VENV) is not a virtual environment; move it, or set VENV=" >&2; exit 2; fi; \
+	for python in $(PYTHON); do \
+		if "$$python" $(WILL_DO) 2>/dev/null; then exec "$$python" -m venv --clear $(VENV); fi; done; \
+	echo "This needs Python 3.11, 3.12 or 3.13, and found none among: $(PYTHON)." >&2; \
+	echo "Install one, as from python.org or with 'brew install python@3.13', or name yours with PYTHON=." >&2; exit 2
 
-$(VENV)/.installed: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install -q -e ".[prove]"
+$(VENV)/pyvenv.cfg: environment ;
+
+$(VENV)/.installed: pyproject.toml $(VENV)/pyvenv.cfg
+	$(INSTALL) ".[prove]"
 	touch $@
 
-$(VENV)/.installed-dev: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install -q -e ".[dev]"
+$(VENV)/.installed-dev: pyproject.toml $(VENV)/pyvenv.cfg
+	$(INSTALL) ".[dev]"
 	touch $@ $(VENV)/.installed
