@@ -22,6 +22,7 @@ from copm_agents.verification.cross_check import CONTRADICTED, beats
 from copm_agents.verification.curve import corners, utility_curve
 from copm_agents.verification.footprint import Footprint
 from copm_agents.verification.joint import Best
+from copm_agents.verification.spelling import NEARLY_ALL, Spelled, spelled, spelled_together
 from copm_agents.verification.verdict import has_solver
 
 ENDLESS = "the gain grows with the bid, without end"
@@ -64,6 +65,7 @@ class Finding:
     fall: Fall | None = None
     myerson_payment: float = math.nan
     is_cut_short: bool = False
+    printed: tuple[Spelled, ...] = ()  # the best lie's bids, where those had to be spelled with care
 
     @property
     def truthful_utility(self) -> float:
@@ -72,6 +74,10 @@ class Finding:
     @property
     def regret(self) -> float:
         return self.best.utility(self.truth.bids) - self.truthful_utility
+
+    @property
+    def best_as_printed(self) -> tuple[Spelled, ...]:
+        return self.printed or tuple(spelled(bid, lambda other: False) for bid in self.best.bids)
 
     def utilities(self, top: float) -> list[tuple[float, float]]:
         """The corners of one bidder's true utility against its bid, up to `top`."""
@@ -133,7 +139,7 @@ class _Examiner:
             return []
         for lie in self._so_far():
             if self._gain(lie) > self._found.regret + rounding.of_sum(self.bidders.total + sum(lie.bids)):
-                self._note(best=lie, corners=[])
+                self._note(best=lie, corners=[], printed=())
         return [dataclasses.replace(self._found, doubt=OUT_OF_TIME, is_cut_short=True)]
 
     def _view(self, bidders: Bidders) -> BidderView:
@@ -250,7 +256,12 @@ class _Examiner:
         best = _easier(best, self.values, lie_at, lambda other: self._gain(other) >= least)
         bids = view.bids(best.bids)
         self.rule.confirm(bids, view.bidders, self.rule.answer(bids, view.bidders))
-        self._note(best=best)
+
+        def serves(numbers: tuple[float, ...]) -> bool:
+            other = lie_at(numbers)
+            return other is not None and self._gain(other) >= NEARLY_ALL * self._gain(best)
+
+        self._note(best=best, printed=spelled_together(best.bids, serves))
         return True
 
     def _own_amounts(self, lie: Lie) -> float:

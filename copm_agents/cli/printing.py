@@ -19,6 +19,7 @@ from rich.text import Text
 from copm_agents.errors import InputWarning, counted
 from copm_agents.report.checkup_page import checkup_page
 from copm_agents.report.pages import Page, Section
+from copm_agents.runtime.shell import shell_word
 from copm_agents.scenario.checkup import Checkup, describe_inputs
 
 LOG_EVERY_S = 10
@@ -50,13 +51,17 @@ def show_table(frame: pd.DataFrame, left: int = 1, columns: int | None = None) -
     _console(columns).print(table)
 
 
-def show_section(section: Section, columns: int | None) -> None:
+def show_section(section: Section, columns: int | None, folder: Path | None) -> None:
     say()
     say(section.title, "bold", columns)
     for paragraph in section.paragraphs:
         say(paragraph, columns=columns)
     if section.table is not None:
         show_table(section.table, 2 if section.table.columns[1:2].isin(["strategy", "mechanism"]).any() else 1, columns)
+    if section.commands and folder:
+        say("These commands show both:")
+        for command in (f"cd {shell_word(str(folder / section.folder))}", *section.commands):
+            _console().print(_text(f"  {command}"), soft_wrap=True)
 
 
 def show_warnings(warnings: list[str], columns: int | None = None) -> None:
@@ -80,7 +85,7 @@ def show_page(page: Page, folder: Path | None = None) -> None:
         say(sentence, columns=page.columns)
     for section in page.sections:
         if section.brief:
-            show_section(section, page.columns)
+            show_section(section, page.columns, folder)
     show_warnings(page.warnings, page.columns)
     if folder:
         say()

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from copm_agents import limits
 from copm_agents.auditing.audit import chosen
 from copm_agents.auditing.counterexamples import Counterexample
-from copm_agents.errors import CopmError
+from copm_agents.errors import CopmError, counted
 from copm_agents.lies.prospect import KINDS
 from copm_agents.mechanisms.mechanism import Mechanism
 from copm_agents.runtime.showing import Shown
@@ -54,7 +54,7 @@ class Claim(NamedTuple):
         said = " or ".join({"deadline": "deadline", "psi": "value of time"}[lie] for lie in self.lies)
         kinds = "" if self.kinds == KINDS else f" of the kind {' or '.join(self.kinds)}"
         cloud = "any utility" if self.cloud_utility is None else f"a utility of {self.cloud_utility:g}"
-        length = f" of up to {self.pairs} pair{'s' * (self.pairs > 1)}" if self.pairs else ", however long"
+        length = f" of up to {counted(self.pairs, 'pair')}" if self.pairs else ", however long"
         return (
             f"under {mechanism.name}{', in any of its states,' * mechanism.has_state} no user gains by a lie{kinds} "
             f"about its {said}{', or both,' * (len(self.lies) > 1)} on any menu{length}, "
@@ -84,4 +84,6 @@ class Proof(Shown):
 
 def with_bound(verdict: str, pairs: int | str | None) -> str:
     """A bounded proof is never shown as a bare "proved"."""
-    return f"proved up to {pairs} pair{'s' * (str(pairs) != '1')}" if verdict == PROVED and pairs != ANY else verdict
+    if verdict != PROVED or pairs is None or pairs == ANY:
+        return verdict
+    return f"proved up to {counted(int(pairs), 'pair')}"

@@ -9,11 +9,11 @@ from typing import NamedTuple
 from copm_agents.auditing.counterexamples import Counterexample, confirmed, side_of
 from copm_agents.errors import CopmError, counted
 from copm_agents.lies.checks import Witness
-from copm_agents.lies.sweep import SWEEPS
+from copm_agents.lies.sweep import SWEEPS, sweep_deadline, sweep_psi
 from copm_agents.mechanisms.mechanism import Mechanism
 from copm_agents.mechanisms.posted_prices import PostedPrices
 from copm_agents.plugins.plugin import Code
-from copm_agents.proof import spot_checks, worlds
+from copm_agents.proof import generated, spot_checks, worlds
 from copm_agents.proof.claims import ANY, SURE_GAIN, Claim, Proof
 from copm_agents.proof.cross_check import CrossCheck
 from copm_agents.proof.gains import Gain, Search
@@ -128,9 +128,19 @@ class Prover:
             self._count(search)
             self.progress(pairs, self.bound + 1)
             if lost := search.explored.doubt:
-                self.doubt = f"{lost}. {POSTING}" if ", line " in lost and "the menu" in lost else lost
+                self.doubt = f"{lost}. {POSTING}" if ", line " in lost and self._only_the_menu_is_lost() else lost
             if self.example or lost or not is_settled:
                 return
+
+    def _only_the_menu_is_lost(self) -> bool:
+        """Whether the code that cannot be traced leaves the report alone, as the function of posted prices has to."""
+        if self.mechanism.has_state:
+            return False
+        with contextlib.suppress(OutOfTime, CopmError), self.budget.until(0.9), quietly():
+            world = generated.ordinary_world(self.bound, 0, self.claim)
+            prospect = side_of(world, self.mechanism, len(world.users) - 1).prospect
+            return not any(sweep(prospect).lost for sweep in (sweep_deadline, sweep_psi))
+        return False
 
     def _audit_longer_menus(self, change: str) -> None:
         mechanism = self.mechanism.doubted(change) if change else self.mechanism
@@ -163,9 +173,10 @@ class Prover:
                 if self.example:
                     return
         if may_gain and not self.doubt:
+            pairs = counted(search.menu.pairs or 1, "pair")
             self.doubt = (
-                f"the solver sees a gain on a menu of {search.menu.pairs}, but no world was found for it. It may need "
-                "a state that no run reaches, or values that exp, log or round never take; audit your own scenario"
+                f"the solver sees a gain on a menu of {pairs}, but no world was found for it. It may need a state "
+                "that no run reaches, or values that exp, log or round never take; audit your own scenario"
             )
 
     def _reached(self) -> Iterator[Reached]:

@@ -1,5 +1,6 @@
 """The best lie in an auction: in words, and as a contrast with the truth."""
 
+import dataclasses
 import functools
 
 import numpy as np
@@ -10,7 +11,7 @@ from copm_agents.auctions.private import Liar
 from copm_agents.errors import listed
 from copm_agents.report.contrast import Told, UtilityCurve, contrast, curve_picture, shares_picture
 from copm_agents.report.pages import Picture, Section
-from copm_agents.report.words import exact_bid, money, number
+from copm_agents.report.words import bid_in_full, money, number
 
 
 def who(liar: Liar) -> str:
@@ -33,14 +34,19 @@ def lie_in_words(audit: TableAudit) -> str:
     ]
     if lie.bids != truth.bids:
         verb = "asking" if all(audit.bidders.sells[row] for row in found.liar.rows) else "bidding"
-        ways.append(f"{verb} {_bids(lie)} instead of {_bids(truth)}")
+        ways.append(f"{verb} {_bids(found, lie)} instead of {_bids(found, truth)}")
     gains = "together gain" if found.liar.is_coalition else "gains"
     at_least = "at least " if found.doubt else ""
     return f"{who(found.liar)} {gains} {at_least}{money(found.regret)} by {' and '.join(ways)}"
 
 
-def _bids(lie: Lie) -> str:
-    return listed([exact_bid(bid) for bid in lie.bids])
+def _bids(found: Finding, lie: Lie) -> str:
+    """A true value that has many digits is rounded, unless it would then read like the lie."""
+    said = [bid_in_full(bid) for bid in found.best_as_printed]
+    if lie is found.best and found.regret:
+        return listed(said)
+    rounded = [bid_in_full(float(f"{bid:.6g}") if bid < 1e4 else round(bid, 2)) for bid in lie.bids]
+    return listed(list(map(bid_in_full, lie.bids)) if rounded == said else rounded)
 
 
 def _each(entries: tuple[float, ...]) -> str:
@@ -53,17 +59,17 @@ def contrast_of(audit: TableAudit, name: str, title: str) -> Section:
     lie = _told(found, found.best) if found.regret else None
     rows = [audit.bidders.ids[row] for row in found.liar.rows]
     sentences = [f"The rows are {listed(rows)}, in that order."] if len(rows) > 1 else []
-    brief = lie is not None and name == "utility"
-    return contrast(title, sentences, _told(found, found.truth), lie, _picture(audit, found, name), brief=brief)
+    shown = contrast(title, sentences, _told(found, found.truth), lie, _picture(audit, found, name))
+    return shown if name == "utility" else dataclasses.replace(shown, brief=False)
 
 
 def _told(found: Finding, lie: Lie) -> Told:
-    said = [_bids(lie)]
-    said += [
-        f"{column} {_each(own)}" for column, own in lie.entries.items() if found.best.entries != found.truth.entries
-    ]
+    said = [_bids(found, lie)]
+    if found.best.entries != found.truth.entries:
+        said += [f"{column} {_each(own)}" for column, own in lie.entries.items()]
     got = listed([result_in_words(deal.allocation) for deal in lie.deals])
-    paid = money(sum(deal.payment for deal in lie.deals))
+    payment = sum(deal.payment for deal in lie.deals)
+    paid = f"is paid {money(-payment)}" if payment < 0 else money(payment)
     return Told("; ".join(said), got, paid, money(lie.utility(found.truth.bids)))
 
 

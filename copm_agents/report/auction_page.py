@@ -13,7 +13,7 @@ from copm_agents.auctions.result import SEEDS, Auction
 from copm_agents.errors import counted, listed
 from copm_agents.report.auction_lie import contrast_of, lie_in_words, result_in_words, who
 from copm_agents.report.pages import Page, Section
-from copm_agents.report.words import NOTHING, exact_bid, money, number
+from copm_agents.report.words import NOTHING, bid_in_full, money, number
 from copm_agents.verification.verdict import PROVED, UNKNOWN
 
 MOST_NAMED = 3  # bidders in a sentence
@@ -109,7 +109,7 @@ def _scope(auction: Auction) -> list[str]:
         sentences.append(f"The regret is a lower bound, since {auction.doubt}.")
     elif audit.findings and auction.is_whole:
         low, high = audit.bidders.allowed
-        every_bid = f"every bid from {exact_bid(low)} to {exact_bid(high)}" if high < math.inf else "every bid"
+        every_bid = f"every bid from {bid_in_full(low)} to {bid_in_full(high)}" if high < math.inf else "every bid"
         entries = "".join(f" and every {own.name} {own.direction} to {own.limit:g}" for own in terms.private)
         sentences.append(f"The audit is exact: it covers {every_bid}{entries}, while the others tell the truth.")
     if draws := len(auction.draws) - 1:
@@ -166,8 +166,8 @@ def _repair(auction: Auction, shown: TableAudit) -> list[str]:
             lower, higher = found.fall
             return [
                 f"No payment can make this allocation truthful, since it is not monotone: {who(found.liar)} gets "
-                f"{number(lower.allocation)} for a bid of {exact_bid(lower.bid)}, and only "
-                f"{number(higher.allocation)} for {exact_bid(higher.bid)}. Change who wins."
+                f"{number(lower.allocation)} for a bid of {bid_in_full(lower.bid)}, and only "
+                f"{number(higher.allocation)} for {bid_in_full(higher.bid)}. Change who wins."
             ]
     refuting = auction.proof.example if auction.proof else None
     if not auction.draws["monotone"].all() or (refuting and not refuting.monotone):
@@ -285,7 +285,7 @@ def _joint(audit: TableAudit, title: str, coalitions: bool) -> pd.DataFrame:
 def _lie_cells(found: Finding) -> dict[str, str]:
     if not found.regret:
         return {"best lie": NOTHING, "gains": "none found" if found.doubt else money(0)}
-    said = [", ".join(map(exact_bid, found.best.bids))]
+    said = [", ".join(map(bid_in_full, found.best_as_printed))]
     for column, entries in found.best.entries.items():
         if entries != found.truth.entries[column]:
             said.append(f"{column} {', '.join(map(str, entries))}")

@@ -1,6 +1,6 @@
 """The report of an audit. Its verdict says what was covered, and claims nothing beyond that."""
 
-from typing import Any
+import dataclasses
 
 import pandas as pd
 
@@ -13,6 +13,7 @@ from copm_agents.report import counterexample_page, run_figures
 from copm_agents.report.pages import Page, Picture, Section, inputs_section
 from copm_agents.report.words import KIND_PHRASES, NOTHING, dollars, number
 from copm_agents.scenario.checkup import check_world
+from copm_agents.verification.verdict import EXACT
 from copm_agents.verification.view import LEAST_GAIN
 
 ABOUT = {
@@ -25,6 +26,11 @@ ABOUT = {
 }
 REAL_ROUNDING = 1e-9  # two replays differ by the rounding of their clocks
 
+# These two properties are about the deadline alone, which their names in the tables do not say.
+PROPERTY_NAMES = {
+    "truthful inside the paper's theorem": "no false deadline pays a user who is served in time",
+    "truthful outright": "no false deadline pays",
+}
 CUT_DOWN = "This is the run cut down to what the lie needs, so its amounts may differ."
 
 
@@ -32,7 +38,7 @@ def audit_page(audit: Audit) -> Page:
     world, checkup = audit.run.world, check_world(audit.run.world)
     title = f"Audit of {audit.run.mechanism.name} on {world.name} (seed {world.settings.seed})"
     answer = [_headline(audit)]
-    answer += [sentence for row in audit.summary.itertuples() for sentence in _verdict(row)]
+    answer += [sentence for _, row in audit.summary.iterrows() for sentence in _verdict(row)]
     answer += _method(audit)
 
     pictures = [
@@ -42,13 +48,11 @@ def audit_page(audit: Audit) -> Page:
         caption = "True utility against the reported deadline, for the users who show each case best."
         pictures.insert(0, Picture("curves", caption, lambda: run_figures.utility_curves(audit)))
     examples = [
-        counterexample_page.section(
-            example,
-            f"Counterexample: {name}",
-            [f"{CUT_DOWN} The folder counterexamples/{name} holds it, with the two commands that show it."],
-            f"counterexample-{name}",
-            brief=True,
-            folded=bool(place),
+        dataclasses.replace(
+            counterexample_page.section(
+                example, f"Counterexample: {name}", [CUT_DOWN], f"counterexample-{name}", f"counterexamples/{name}"
+            ),
+            folded=place > 0,
         )
         for place, (name, example) in enumerate(audit.examples.items())
     ]
@@ -61,7 +65,7 @@ def audit_page(audit: Audit) -> Page:
         sections.append(Section("What really happened", _replays(audit), brief=True))
     if audit.questions.harm:
         caption = "Each sampled user's price against the harm that it really did."
-        scatter = [Picture("harm", caption, lambda: run_figures.harm_against_price(audit))] * bool(len(audit.harm))
+        scatter = [Picture("harm", caption, lambda: run_figures.harm_against_price(audit))] if len(audit.harm) else []
         sections.append(Section("Price and real harm", _harm(audit), pictures=scatter, brief=True))
     if audit.questions.futures:
         caption = "Each sampled user's expected gain with its 95% interval, beside its quoted regret."
@@ -82,36 +86,45 @@ def _headline(audit: Audit) -> str:
     name, lies = audit.run.mechanism.name, audit.summary[audit.summary["lie"] != WAIT]
     if lies["liars"].any():
         most = lies.loc[(lies["liars"] / lies["users"]).idxmax()]
-        who = f"{'at least ' * (most.method != 'exact')}{most.liars:,} of {counted(most.users, 'user')}"
+        who = f"{most.liars:,} of {counted(most.users, 'user')}"
+        if most.liars < most.users and (most.method != EXACT or (lies["liars"] > 0).sum() > 1):
+            who = f"at least {who}"
         return f"Lying pays under {name}: {who} can gain, by up to {dollars(lies['max_regret'].max())}."
     what = "a false deadline" if len(lies) == 1 else "any of the false reports tried"
-    none = f"no user {'gains' if (lies['method'] == 'exact').all() else 'was found to gain'} by {what}"
-    quotes = "" if audit.run.world.quotes_hold else ", going by the quoted latencies"
-    but = ""
+    gains = "gains" if (lies["method"] == EXACT).all() else "was found to gain"
+    sentence = f"In this run of {name}, no user {gains} by {what}"
+    if not audit.run.world.quotes_hold:
+        sentence += ", going by the quoted latencies"
     if not audit.passes():
-        but = ", but some gain by waiting" if audit.summary["liars"].any() else ", but some gain by what really happens"
-    return f"In this run of {name}, {none}{quotes}{but}."
+        sentence += f", but some gain by {'waiting' if audit.summary['liars'].any() else 'what really happens'}"
+    return f"{sentence}."
 
 
-def _verdict(row: Any) -> list[str]:
-    exact, these = row.method == "exact", f"these {counted(row.users, 'sampled user' if row.lie == WAIT else 'user')}"
+def _verdict(row: pd.Series) -> list[str]:
+    """Sentences on one row of the audit's summary."""
+    is_exact = row.method == EXACT
+    these = f"these {counted(row.users, 'sampled user' if row.lie == WAIT else 'user')}"
+    about = ABOUT[row.lie]
+    if not row.liars and is_exact:
+        return [f"None of {these} has a profitable lie {about} (exact)."]
     if not row.liars:
-        if exact:
-            return [f"None of {these} has a profitable lie {ABOUT[row.lie]} (exact)."]
-        return [
-            f"The search found no profitable lie {ABOUT[row.lie]} for any of {these} (a lower bound: it may miss one)."
-        ]
-    counts = {kind: getattr(row, f"liars_{suffix}") for kind, suffix in KIND_SUFFIXES.items()}
+        return [f"The search found no profitable lie {about} for any of {these} (a lower bound: it may miss one)."]
+
+    counts = {kind: row[f"liars_{suffix}"] for kind, suffix in KIND_SUFFIXES.items()}
     ways = listed([f"{count:,} by {KIND_PHRASES[kind]}" for kind, count in counts.items() if count])
-    about = (
-        ABOUT[row.lie] if row.liars == 1 else ABOUT[row.lie].replace(" its ", " their ").replace("it asks", "they ask")
-    )
-    who = f"{'' if exact else 'At least '}{row.liars:,} of {these} {'has' if row.liars == 1 else 'have'}"
+    who = f"{row.liars:,} of {these} has"
+    if row.liars > 1:
+        who = f"{row.liars:,} of {these} have"
+        about = about.replace(" its ", " their ").replace("it asks", "they ask")
+    if not is_exact and row.liars < row.users:
+        who = f"At least {who}"
     sentences = [f"{who} a profitable lie {about}, worth up to {dollars(row.max_regret)} ({row.method}): {ways}."]
+    if sum(counts.values()) > row.liars:
+        sentences[0] += " One user can gain in several of these ways."
     if row.lie == "deadline" and not counts["in-time"]:
         sentences.append(
-            f"{'None gains' if exact else 'None was found to gain'} while still being served in time, "
-            "which is the only kind of lie that the paper's theorem rules out."
+            f"{'None gains' if is_exact else 'None was found to gain'} by a false deadline while still being served in "
+            "time, which is the only kind of lie that the paper's theorem rules out."
         )
     return sentences
 
@@ -139,7 +152,7 @@ def _method(audit: Audit) -> list[str]:
 def left_out(audit: Audit, command: str, proof: str) -> list[str]:
     """What a passed check does not cover. `command` is the audit as it was typed, and `proof` the command to prove."""
     lines = [f"a user's lie {ABOUT[lie]}: {command} --lies {lie}" for lie in audit.unasked]
-    searched = audit.summary.loc[audit.summary["method"] != "exact", "lie"].tolist()
+    searched = audit.summary.loc[audit.summary["method"] != EXACT, "lie"].tolist()
     if searched:
         lines.append(f"reports that the search did not try, for {listed(searched)}")
     if not audit.run.world.quotes_hold and not audit.questions.futures:
@@ -187,14 +200,22 @@ def _lies(audit: Audit) -> pd.DataFrame:
 
 
 def _properties(audit: Audit) -> pd.DataFrame:
-    searched = audit.summary["method"].iloc[0] != "exact"
+    searched = audit.summary["method"].iloc[0] != EXACT
     rows = []
     for row in audit.properties.itertuples():
-        holds = "none found" if searched and row.property.startswith("truthful") else "holds"
-        worst = NOTHING if row.holds else dollars(row.worst) if row.unit == "$" else f"{number(row.worst)} s"
-        rows.append(
-            (row.property, holds if row.holds else f"broken for {row.users:,}", worst, row.worst_users or NOTHING)
-        )
+        name = PROPERTY_NAMES.get(row.property, row.property)
+        if row.holds:
+            rows.append(
+                (
+                    name,
+                    "holds as far as was searched" if searched and row.property in PROPERTY_NAMES else "holds",
+                    NOTHING,
+                    NOTHING,
+                )
+            )
+        else:
+            worst = dollars(row.worst) if row.unit == "$" else f"{number(row.worst)} s"
+            rows.append((name, f"broken for {row.users:,}", worst, row.worst_users))
     return pd.DataFrame(rows, columns=["property", "verdict", "at worst", "worst users"])
 
 

@@ -2,7 +2,7 @@
 
 import functools
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -32,11 +32,11 @@ class UtilityCurve(NamedTuple):
     lie: Point | None
 
 
-def contrast(
-    title: str, sentences: list[str], truth: Told, lie: Told | None, picture: Picture | None, **options: Any
-) -> Section:
-    table = pd.DataFrame({"": Told._fields, "the truth": truth, **({"the lie": lie} if lie else {})})
-    return Section(title, sentences, table, [picture] if picture else [], side_by_side=True, **options)
+def contrast(title: str, sentences: list[str], truth: Told, lie: Told | None, picture: Picture | None) -> Section:
+    table = pd.DataFrame({"": ["said", "got", "payment", "utility"], "the truth": truth})
+    if lie:
+        table["the lie"] = lie
+    return Section(title, sentences, table, [picture] if picture else [], brief=lie is not None, side_by_side=True)
 
 
 def curve_picture(name: str, caption: str, curve: Callable[[], UtilityCurve], saved: bool = True) -> Picture:

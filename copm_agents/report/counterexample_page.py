@@ -1,21 +1,26 @@
 """A counterexample: in words, as a contrast of the truth and the lie, and with the two commands that show it."""
 
+import dataclasses
 import functools
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from copm_agents.auditing.counterexamples import Counterexample, Side
 from copm_agents.auditing.regret import WAIT
 from copm_agents.errors import counted, listed
 from copm_agents.lies.curve import field_curve
 from copm_agents.lies.prospect import Prospect, Trial
+from copm_agents.lies.spelling import spelled_lie
 from copm_agents.lies.split import PARTS, attempt_split
 from copm_agents.market.decisions import Cloud, Lottery, as_lottery
+from copm_agents.market.menu import Report
 from copm_agents.report.contrast import Told, UtilityCurve, contrast, curve_picture
 from copm_agents.report.pages import Section
-from copm_agents.report.words import NOTHING, number
+from copm_agents.report.words import NOTHING, bid_in_full
 from copm_agents.runtime.shell import shell_word
 from copm_agents.verification.curve import corners
+from copm_agents.verification.spelling import Spelled, spelled
+from copm_agents.verification.view import LEAST_GAIN
 
 
 class Wording(NamedTuple):
@@ -27,58 +32,83 @@ class Wording(NamedTuple):
 
 
 TRUTH_TABLE, LIE_TABLE = "users.csv", "users-lie.csv"
+PLUG_IN_FILE = "mechanism.py"
 FIELDS = {
-    "deadline_s": Wording("a deadline", "{:.6g} s", "reported deadline (s)"),
-    "psi_per_h": Wording("a value of time", "${:.6g} an hour", "reported value of time ($ an hour)"),
-    "gigacycles": Wording("work", "{:.6g} gigacycles", "declared work (gigacycles)"),
+    "deadline_s": Wording("a deadline", "{} s", "reported deadline (s)"),
+    "psi_per_h": Wording("a value of time", "${} an hour", "reported value of time ($ an hour)"),
+    "gigacycles": Wording("work", "{} gigacycles", "declared work (gigacycles)"),
 }
 
 
-def section(example: Counterexample, title: str, sentences: list[str], name: str, **options: Any) -> Section:
-    """A wait has no curve, since each wait meets another menu."""
+def section(example: Counterexample, title: str, sentences: list[str], name: str, folder: str) -> Section:
+    """`folder` is where it is stored. A wait has no curve, since each wait meets another menu."""
     truth, lie = example.told_truth, example.told_lie
     draw = functools.partial(curve_of, truth.prospect, lie.trial)
     caption = f"A small example: what each report would bring user {example.user}."
     picture = None if example.lie == WAIT else curve_picture(name, caption, draw, saved=False)
     sentences = [f"{_setting(example)} {_caveat(example)}".strip(), *sentences]
-    return contrast(title, sentences, _told(example, truth), _told(example, lie), picture, **options)
+    if advice := saving_advice(example):
+        sentences.append(f"The commands need your function: {advice}.")
+    shown = contrast(title, sentences, _told(example, truth), _told(example, lie), picture)
+    return dataclasses.replace(shown, folder=folder, commands=commands(example))
 
 
 def gain_in_words(example: Counterexample) -> str:
-    true, said = example.told_truth.prospect.truth, example.told_lie.trial.report
     if example.lie == WAIT:
-        how = f"waiting {number(true.deadline_s - said.deadline_s)} s before it asks"
+        how = f"waiting {_wait(example)} before it asks"
     elif example.told_lie.trial.parts > 1:
         how = f"sending its task as {example.told_lie.trial.parts} equal parts"
     else:
-        claims = [f"{FIELDS[f].name} of {_amount(said, f)} instead of {_amount(true, f)}" for f in _false(true, said)]
+        claims = [f"{FIELDS[field].name} of {said} instead of {true}" for field, true, said in _claims(example)]
         how = f"reporting {listed(claims)}"
     return f"gains {_exactly(example.gain)} by {how}"
 
 
-def _false(true: Any, said: Any) -> list[str]:
+def _wait(example: Counterexample) -> str:
+    """It asks just after someone has left, so it is never rounded down."""
+    wait_s = example.told_truth.prospect.truth.deadline_s - example.told_lie.trial.report.deadline_s
+    return spelled(wait_s, lambda other: other > wait_s).written("{} s")
+
+
+def _false(true: Report, said: Report) -> list[str]:
     return [field for field in FIELDS if getattr(said, field) != getattr(true, field)]
 
 
-def _amount(report: Any, field: str) -> str:
-    return FIELDS[field].amount.format(getattr(report, field)).replace("inf", "∞")
+def _claims(example: Counterexample) -> list[tuple[str, str, str]]:
+    """Each field that is lied about, with its true and its false amount in words."""
+    prospect, claims = example.told_truth.prospect, []
+    for field, said in spelled_lie(prospect, example.told_lie.trial).items():
+        value = getattr(prospect.truth, field)
+        true = Spelled(float(f"{value:.6g}"))
+        if true == said:
+            true = Spelled(value)
+        claims.append((field, true.written(FIELDS[field].amount), said.written(FIELDS[field].amount)))
+    return claims
+
+
+def _said(example: Counterexample, is_the_lie: bool) -> str:
+    parts = example.told_lie.trial.parts
+    if example.lie == WAIT:
+        return f"after {_wait(example)}" if is_the_lie else "at once"
+    if parts > 1:
+        return f"{parts} parts" if is_the_lie else "one task"
+    return ", ".join(said if is_the_lie else true for _, true, said in _claims(example))
 
 
 def _told(example: Counterexample, side: Side) -> Told:
-    trial, true, lie = side.trial, example.told_truth.prospect.truth, example.told_lie.trial
-    said = ", ".join(_amount(trial.report, field) for field in _false(true, lie.report))
-    if example.lie == WAIT:
-        said = f"after {number(true.deadline_s - trial.report.deadline_s)} s" if trial is lie else "at once"
+    trial, said = side.trial, _said(example, side is example.told_lie)
     if trial.parts > 1:
         got = {"escape": "a part refused", "late": "served late"}.get(trial.kind, "served in time")
-        return Told(f"{trial.parts} parts", got, NOTHING, _exactly(trial.utility))
-    lottery, latency_s = as_lottery(trial.decision), side.prospect.menu.latency_s
-    got = (
-        "sent to the cloud" if isinstance(trial.decision, Cloud) else f"a draw of {counted(len(lottery.pairs), 'pair')}"
-    )
-    if not isinstance(trial.decision, Cloud | Lottery):
-        got = f"served in {latency_s[trial.decision.pair]:.6g} s{', late' * (trial.kind == 'late')}"
-    return Told(said or "one task", got, _exactly(float(lottery.odds @ lottery.payments)), _exactly(trial.utility))
+        return Told(said, got, NOTHING, _exactly(trial.utility))
+    lottery = as_lottery(trial.decision)
+    if isinstance(trial.decision, Cloud):
+        got = "sent to the cloud"
+    elif isinstance(trial.decision, Lottery):
+        got = f"a draw of {counted(len(lottery.pairs), 'pair')}"
+    else:
+        late = ", late" if trial.kind == "late" else ""
+        got = f"served in {side.prospect.menu.latency_s[trial.decision.pair]:.6g} s{late}"
+    return Told(said, got, _exactly(float(lottery.odds @ lottery.payments)), _exactly(trial.utility))
 
 
 def curve_of(prospect: Prospect, lie: Trial | None) -> UtilityCurve:
@@ -131,10 +161,43 @@ def _caveat(example: Counterexample) -> str:
     return ""
 
 
-def commands(example: Counterexample, mechanism: str) -> list[str]:
+def plug_in_files(example: Counterexample) -> dict[str, bytes]:
+    """The mechanism's own files, by the names that they have in the counterexample's folder."""
+    plugin = example.told_truth.mechanism.plugin
+    if plugin is None:
+        return {}
+    if len(plugin.sources) == 1:
+        return {PLUG_IN_FILE: plugin.sources[0][1]}
+    return dict(plugin.sources)  # which may import each other by name
+
+
+def _spec(example: Counterexample) -> str:
+    """The mechanism, as it is named in that folder."""
+    mechanism = example.told_truth.mechanism
+    if mechanism.plugin is None:
+        return mechanism.name
+    if files := plug_in_files(example):
+        return f"{next(iter(files))}:{mechanism.plugin.spelling}"
+    is_plain_function = (
+        mechanism.name == getattr(mechanism.plugin.given, "__name__", "") and mechanism.name.isidentifier()
+    )
+    return f"{PLUG_IN_FILE}:{mechanism.name if is_plain_function else 'mechanism'}"
+
+
+def saving_advice(example: Counterexample) -> str:
+    """What to do first if the mechanism was a Python function, which has no file; or else ""."""
+    mechanism = example.told_truth.mechanism
+    if mechanism.plugin is None or plug_in_files(example):
+        return ""
+    return (
+        f"save your {mechanism.name} in that folder's {PLUG_IN_FILE}, under the name {_spec(example).partition(':')[2]}"
+    )
+
+
+def commands(example: Counterexample) -> list[str]:
     """To be typed in the counterexample's folder."""
     verb = "audit" if example.lie == WAIT and _by_chance(example) else "run"
-    start = f"copm {verb} scenario.toml --mechanism {shell_word(mechanism)}"
+    start = f"copm {verb} scenario.toml --mechanism {shell_word(_spec(example))}"
     return [f"{start} --out truth", f"{start} --set users.file={LIE_TABLE} --out lie"]
 
 
@@ -143,7 +206,9 @@ def _by_chance(example: Counterexample) -> bool:
 
 
 def _exactly(amount: float) -> str:
-    return f"{'−' if amount < 0 else ''}${abs(amount):.6g}"
+    """To six digits."""
+    digits = bid_in_full(float(f"{abs(amount):.6g}") if abs(amount) >= LEAST_GAIN else 0.0)
+    return f"−{digits}" if amount <= -LEAST_GAIN else digits
 
 
 def _fate(side: Side) -> str:

@@ -107,7 +107,7 @@ def _tables(result: object, names: tuple[str, ...]) -> Files:
 
 
 def counterexample_files(example: Counterexample, folder: str) -> Files:
-    world, mechanism = example.told_truth.world, example.told_truth.mechanism
+    world = example.told_truth.world
     settings = world.settings.model_dump(exclude={*TABLES, "strategies"})
     settings |= {name: {"file": f"{name}.csv"} for name in ("cloudlets", "links", "users")}
     files: Files = {
@@ -118,17 +118,10 @@ def counterexample_files(example: Counterexample, folder: str) -> Files:
     }
     if world.tracks and len(fixes := world.tracks.of(world.users["track"])):
         files["tracks.csv"], settings["tracks"] = fixes, {"file": "tracks.csv"}
-    spec, advice = mechanism.name, ""
-    if plugin := mechanism.plugin:
-        file = plugin.sources[0][0] if len(plugin.sources) > 1 else "mechanism.py"  # the others may import it by name
-        spec = f"{file}:{plugin.spelling}"
-        if plugin.sources:
-            files |= {file: plugin.sources[0][1], **dict(plugin.sources[1:])}
-        else:
-            spec = "mechanism.py:mechanism" if plugin.name != getattr(plugin.given, "__name__", "") else spec
-            advice = f"save your {plugin.name} here in mechanism.py, under the name {spec.rpartition(':')[2]}, then "
-    typed = "\n".join(f"    {command}" for command in counterexample_page.commands(example, spec))
-    story = counterexample_page.story(example)
-    files["README.txt"] = f"{story}\n\nTo see it, go to this folder and {advice}run:\n\n{typed}\n"
+    files |= counterexample_page.plug_in_files(example)
+    advice = counterexample_page.saving_advice(example)
+    typed = "\n".join(f"    {command}" for command in counterexample_page.commands(example))
+    how = f"To see it, {advice}. Then go there and run" if advice else "To see it, go to this folder and run"
+    files["README.txt"] = f"{counterexample_page.story(example)}\n\n{how}:\n\n{typed}\n"
     files["scenario.toml"] = tomli_w.dumps(settings)
     return {f"{folder}/{name}": content for name, content in files.items()}

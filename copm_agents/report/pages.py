@@ -1,7 +1,7 @@
 """A report as data. The terminal prints its answer and brief sections; the HTML page has all of it."""
 
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -51,7 +51,8 @@ class Section:
     brief: bool = False
     player: Callable[[], dict[str, Any]] | None = None
     anchor: str = ""
-    links: list[Cell] = field(default_factory=list)
+    folder: str = ""  # within that of the results, in which to type the `commands`
+    commands: list[str] = field(default_factory=list)
     folded: bool = False
     side_by_side: bool = False
     group: str = ""  # a fold around this section and the next ones of that group
@@ -93,10 +94,21 @@ class Page:
         return found
 
 
+def changes_in_words(changes: Mapping[str, str]) -> list[str]:
+    """A sentence on the keys that were set beside the scenario, if any were."""
+    return [f"Set: {', '.join(f'{key} = {value}' for key, value in changes.items())}."] if changes else []
+
+
 def inputs_section(world: World, checkup: Checkup) -> Section:
     caption = f"Cloudlets, links and users (a sample, if there are thousands) with seed {world.settings.seed}."
     picture = Picture("map", caption, lambda: world_map(world))
-    return Section("Input", describe_inputs(checkup), pictures=[picture], brief=True, folded=True)
+    return Section(
+        "Input",
+        [*changes_in_words(world.changes), *describe_inputs(checkup)],
+        pictures=[picture],
+        brief=True,
+        folded=True,
+    )
 
 
 @functools.cache

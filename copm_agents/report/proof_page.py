@@ -3,39 +3,53 @@
 from copm_agents.auditing.counterexamples import side_of
 from copm_agents.errors import CopmError
 from copm_agents.lies.best import best_deadline
+from copm_agents.mechanisms.mechanism import Mechanism
 from copm_agents.mechanisms.registry import BUILT_IN
 from copm_agents.proof.claims import ANY, Proof, with_bound
 from copm_agents.report import counterexample_page
 from copm_agents.report.contrast import curve_picture
 from copm_agents.report.pages import Page, Section
+from copm_agents.runtime.shell import command_line
 from copm_agents.runtime.time_limit import OutOfTime, time_limit
 from copm_agents.scenario.loading import load_scenario
 from copm_agents.scenario.world import build_world
 from copm_agents.verification.verdict import PROVED, REFUTED
 
 ILLUSTRATION_S = 1
+FOLDER = "counterexample"
 LIMITS = (
     "Gains go by the quoted latency and by real numbers, and in expectation over any draw. Lies about the task or "
-    "about when to ask are not covered: copm audit --lies all tries those."
+    "about when to ask are not covered."
 )
 
 
 def proof_page(proof: Proof) -> Page:
-    name, sections = proof.mechanism.name, []
+    name = proof.mechanism.name
     if proof.verdict == PROVED:
         answer = [f"{with_bound(PROVED, proof.pairs).capitalize()}: {proof.claim}.", *_scope(proof), LIMITS]
+        answer.append(f"This tries them on one scenario: {_audit_command(proof.mechanism)}")
         sections = _illustration(proof)
     elif proof.verdict == REFUTED and proof.example:
         answer = [f"{name} is not truthful: this user {counterexample_page.gain_in_words(proof.example)}."]
         answer.append(f"Refuted: the claim was that {proof.claim}.")
-        where = "The simulator has run both reports. The folder counterexample holds them, with the two commands."
-        sections = [counterexample_page.section(proof.example, "Counterexample", [where], "counterexample", brief=True)]
+        sentences = ["The simulator has run both reports."]
+        sections = [counterexample_page.section(proof.example, "Counterexample", sentences, FOLDER, FOLDER)]
     else:
         cause, _, remedy = proof.reason.partition(". ")
-        answer = [f"It is unknown whether {name} is truthful: {cause}.", *[f"{remedy}."] * bool(remedy)]
+        answer = [f"It is unknown whether {name} is truthful: {cause}."]
+        if remedy:
+            answer.append(f"{remedy}.")
         answer.append(f"The claim was that {proof.claim}. It may be true or false.")
         sections = _illustration(proof)
     return Page(f"Proof for {name}", answer, list(proof.warnings), sections)
+
+
+def _audit_command(mechanism: Mechanism) -> str:
+    plugin = mechanism.plugin
+    if plugin and plugin.path is None:
+        return 'copm.audit("worked", your_mechanism, lies=["all"])'
+    spec = f"{plugin.path}:{plugin.spelling}" if plugin else mechanism.name
+    return command_line(["copm", "audit", "worked", "--mechanism", spec, "--lies", "all"])
 
 
 def _illustration(proof: Proof) -> list[Section]:
@@ -50,7 +64,7 @@ def _illustration(proof: Proof) -> list[Section]:
     except (CopmError, OutOfTime):
         return []
     use = "for illustration" if proof.verdict == PROVED else "which settles nothing"
-    caption = f"One case, {use}: no deadline was found to beat the truth for user u3 of the scenario worked."
+    caption = f"One case, {use}: no deadline was found to beat the truth for one user of the scenario worked."
     return [Section("One case", pictures=[curve_picture("example", caption, lambda: curve, saved=False)])]
 
 

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from copm_agents.errors import counted, listed
@@ -15,6 +16,7 @@ from copm_agents.report.fonts import legible
 from copm_agents.report.pages import Cell, Page, Picture, Section, inputs_section
 from copm_agents.report.words import MEASURES, NOTHING, dollars, interval, number, percent
 from copm_agents.studies.scorecard import OUTCOMES, PROOF, RATIONAL, STRATEGIC, Scorecard
+from copm_agents.verification.verdict import EXACT, REFUTED
 
 HEADS = {
     "deadline": "false deadline",
@@ -27,31 +29,40 @@ HEADS = {
 }
 DRAWN = {
     "revenue": "revenue ($)",
-    "welfare": "welfare\n($ a user)",
-    "welfare_less_harm": "welfare less harm\n($ a user)",
+    "welfare": "welfare ($ a user)",
+    "welfare_less_harm": "welfare less harm ($ a user)",
 }
+WRITTEN_OUT: dict[str, Any] = {"textcoords": "offset points", "va": "center", "color": "#a33c00", "fontsize": 9.5}
 SAME_WITHIN = 1e-7  # outcomes that differ by a smaller share are called the same
 
 
 def scorecard_page(card: Scorecard) -> Page:
     table, (weaknesses, anchors) = card.table.set_index("mechanism"), _weaknesses(card)
     caption = (
-        "Each arrow leads from honest users to users who report their best deadline. A dot alone: nothing changes."
+        "Each arrow leads from honest users to users who report their best deadline. A change too small for an arrow "
+        "is written out, and a dot with neither is no change."
     )
     key = (
-        "Lie pays: the share of users who gain by a false deadline. Welfare and less harm are in dollars a user, and "
-        "an arrow leads from honest to strategic users."
+        "Gain: the share of users who gain by a false deadline. Welfare and less harm are in dollars a user, and an "
+        "arrow leads from honest to strategic users."
     )
     lies = "The share of users whom each lie pays while the others are honest. Each link leads to a small example."
     inputs = inputs_section(card.world, card.checkup)
+    is_the_users_own = bool(card.world.changes) or any(
+        own.source != "generated" for own in card.world.accounts.values()
+    )
     sections = [
         Section(
             "With strategic users", [key], _outcomes(table), [Picture("welfare", caption, lambda: _arrows(table))], True
         ),
         Section("Where each is weak", [lies], _lies(card, anchors)),
         Section("Method", _method(card), folded=True),
-        Section("All outcomes, with their 95% intervals", table=_intervals(table), folded=True),
-        dataclasses.replace(inputs, brief=any(own.source != "generated" for own in card.world.accounts.values())),
+        Section(
+            "All outcomes, with their 95% intervals" if card.seeds > 1 else "All outcomes",
+            table=_intervals(table),
+            folded=True,
+        ),
+        dataclasses.replace(inputs, brief=is_the_users_own),
         *weaknesses,
     ]
     liable = _liable(table)
@@ -75,7 +86,8 @@ def _headline(table: pd.DataFrame, liable: list[str]) -> str:
     which = f"these {len(table)} mechanisms"
     if not liable:
         return f"No false deadline was found to pay under {f'any of {which}' if len(table) > 1 else table.index[0]}."
-    pays = f"Lying pays under {listed(liable) if len(liable) <= 2 else f'{len(liable)} of {which}'}"
+    under = listed(liable) if len(liable) <= 2 else f"{len(liable)} of {which}"
+    pays = f"Lying about the deadline pays under {under}"
     for measure in ("revenue", "welfare"):
         name = (table[measure + STRATEGIC] - table[measure]).abs().idxmax()
         before, after = table[measure][name], table[measure + STRATEGIC][name]
@@ -86,14 +98,14 @@ def _headline(table: pd.DataFrame, liable: list[str]) -> str:
 
 
 def _strategic(card: Scorecard, table: pd.DataFrame, liable: list[str]) -> list[str]:
-    sentences = [f"A false deadline pays some user under {listed(liable)}."] * bool(liable)
+    sentences = [f"Those are {listed(liable)}."] if len(liable) > 2 else []
     twins: dict[str, list[str]] = {}
     truthful = sorted(table.index.difference(liable, sort=False), key=lambda name: name != "vcg")
     for name in liable:
         alike = (model for model in truthful if _same(table.loc[name], STRATEGIC, table.loc[model], STRATEGIC))
         twins.setdefault(next(alike, ""), []).append(name)
     sentences += [
-        f"With strategic users, {listed(names)} give{'s' * (len(names) == 1)} the outcome of {model}."
+        f"With strategic users, {listed(names)} {'gives' if len(names) == 1 else 'give'} the outcome of {model}."
         for model, names in twins.items()
         if model
     ]
@@ -101,10 +113,10 @@ def _strategic(card: Scorecard, table: pd.DataFrame, liable: list[str]) -> list[
         why = "users move" if card.world.anyone_moves else "later arrivals slow a task down"
         sentences.append(
             f"Here {why}, so a quote is not what happens. The strategic run is then no equilibrium: in it each user "
-            "sends the deadline that is best by its quote. copm audit --futures goes further."
+            "sends the deadline that is best by its quote. An audit over futures goes further."
         )
-    elif (table["method_deadline"] != "exact").any():
-        searched = listed(table.index[table["method_deadline"] != "exact"].tolist())
+    elif (table["method_deadline"] != EXACT).any():
+        searched = listed(table.index[table["method_deadline"] != EXACT].tolist())
         sentences.append(f"Under {searched} the best deadline is searched for, so users might do better still.")
     return sentences
 
@@ -127,7 +139,9 @@ def _welfare(table: pd.DataFrame) -> str:
         values = table[measure + STRATEGIC]
         equal = [other for other in close if math.isclose(values[other], values[name], rel_tol=SAME_WITHIN)]
         near = [other for other in close if other not in equal]
-        level = f", as under {_some(equal)}" * bool(equal) + f", not clearly above {_some(near)}" * bool(near)
+        level = f", as under {_some(equal)}" if equal else ""
+        if near:
+            level += f", not clearly above {_some(near)}"
         return f"{name} ({dollars(values[name])} a user{level})"
 
     meaning = "Welfare is what the service is worth to its users, and leaves out the delay that they do to others."
@@ -135,19 +149,26 @@ def _welfare(table: pd.DataFrame) -> str:
         return f"{meaning} Welfare less harm counts it, and is the paper's own objective."
     first, second = _leaders(table, "welfare")[0], _leaders(table, "welfare_less_harm")
     its = dollars(table[f"welfare_less_harm{STRATEGIC}"][first])
-    differs = f" There {first} has {its}, so the winner depends on the measure."
+    differs = "" if first in second else f" There {first} has {its}, so the winner depends on the measure."
     return (
         f"{meaning} It is greatest under {best('welfare')}. Less that harm, which is the paper's own objective, it is "
-        f"greatest under {best('welfare_less_harm')}.{differs * (first not in second)}"
+        f"greatest under {best('welfare_less_harm')}.{differs}"
     )
 
 
 def _other_lies(table: pd.DataFrame, liable: list[str]) -> str:
-    sound = [name for name in table.index[table["share_with_any_lie"] == 0] if name not in liable]
-    if not sound:
-        each = "each" if len(table) > 1 else table.index[0]
-        return f"Under {each}, some user gains by a false report or by splitting its task; the report shows how."
-    return f"Under {listed(sound)} no sampled user was found to gain by any false report, or by splitting its task."
+    """What the table of weaknesses and the proofs add to the headline, which is about the deadline alone."""
+    others = table.drop(index=liable)
+    beaten = others.index[others["share_with_any_lie"] > 0].tolist()
+    sound = others.index.drop(beaten).tolist()
+    sentences = []
+    if beaten:
+        sentences.append(f"Another lie, or splitting a task, pays some user under {listed(beaten)}.")
+    if sound:
+        sentences.append(f"Under {listed(sound)} no sampled user was found to gain by any false report or split.")
+    if refuted := others.index[(others[PROOF] == REFUTED) & (others["share_with_lie_both"] == 0)].tolist():
+        sentences.append(f"The proof finds a lie under {listed(refuted)} in a state that this scenario did not reach.")
+    return " ".join(sentences) or "The report shows which other lies pay."
 
 
 def _outcomes(table: pd.DataFrame) -> pd.DataFrame:
@@ -157,7 +178,7 @@ def _outcomes(table: pd.DataFrame) -> pd.DataFrame:
     rows = [
         {
             "mechanism": name,
-            "lie pays": _share(row, "deadline"),
+            "gain": _share(row, "deadline"),
             "served": percent(row[f"share_served{STRATEGIC}"]),
             "welfare": number(row[f"welfare{STRATEGIC}"]),
             "less harm": number(row[f"welfare_less_harm{STRATEGIC}"]),
@@ -169,17 +190,22 @@ def _outcomes(table: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame(rows)
 
 
-def _share(row: Any, lie: str) -> str:
-    return "≥" * (row[f"method_{lie}"] != "exact") + percent(row[f"share_with_lie_{lie}"])
+def _share(row: pd.Series, lie: str) -> str:
+    share = float(row[f"share_with_lie_{lie}"])
+    if row[f"method_{lie}"] == EXACT or share == 1:
+        return percent(share)
+    if not share:
+        return "none found"
+    return "some" if share < 0.001 else f"≥{percent(share).removeprefix('>')}"
 
 
-def _verdict(row: Any) -> str:
+def _verdict(row: pd.Series) -> str:
     return NOTHING if pd.isna(row[PROOF]) else with_bound(row[PROOF], row["proof_pairs"])
 
 
 def _lies(card: Scorecard, anchors: dict[tuple[str, str], str]) -> pd.DataFrame:
     rows = []
-    for name, (row, _, _) in card.scores.items():
+    for name, row in card.table.set_index("mechanism").iterrows():
         texts = {lie: _share(row, lie) for lie in HEADS if lie not in (RATIONAL, PROOF)}
         texts |= {RATIONAL: percent(row["share_worse_than_cloud"]), PROOF: _verdict(row)}
         cells = [
@@ -199,11 +225,11 @@ def _weaknesses(card: Scorecard) -> tuple[list[Section], dict[tuple[str, str], s
             anchors[name, cell] = anchor = f"weak-{place}-{cell}"
             section = Section(title, notes)
             if example := score.examples.get(cell):
-                links = [Cell("The scenario, and the two commands that show it", f"{folders[name, cell]}/README.txt")]
-                section = counterexample_page.section(
-                    example, title, notes, drawn.setdefault(id(example), anchor), links=links
-                )
-            sections.append(dataclasses.replace(section, anchor=anchor, folded=True, group="Counterexamples"))
+                picture = drawn.setdefault(id(example), anchor)
+                section = counterexample_page.section(example, title, notes, picture, folders[name, cell])
+            sections.append(
+                dataclasses.replace(section, anchor=anchor, brief=False, folded=True, group="Counterexamples")
+            )
     return sections, anchors
 
 
@@ -240,12 +266,28 @@ def _arrows(table: pd.DataFrame) -> Figure:
         honest, strategic = table[measure].to_numpy(), table[measure + STRATEGIC].to_numpy()
         axes.plot(honest, places, "o", ms=8, mfc="white", mec="black", label="honest users")
         axes.plot(strategic, places, "o", ms=5, color=style.BLUE, label="strategic users")
-        for place in np.flatnonzero(abs(strategic - honest) > 0.06 * np.ptp([*honest, *strategic])):
-            arrow = {"arrowstyle": "-|>", "color": style.RED, "lw": 1.8, "shrinkA": 4, "shrinkB": 3}
-            axes.annotate("", (strategic[place], place), (honest[place], place), arrowprops=arrow)
+        low, high = min(*honest, *strategic), max(*honest, *strategic)
+        for place in np.flatnonzero(~np.isclose(honest, strategic, rtol=SAME_WITHIN, atol=1e-12)).tolist():
+            _show_change(axes, place, honest[place], strategic[place], (low, high))
         axes.set(xlabel=label, ylim=(len(table) - 0.5, -0.5))
         axes.margins(x=0.1)
         axes.locator_params(axis="x", nbins=3)
         axes.set_yticks(places, [legible(name, 16) for name in table.index])
     style.shared_legend(figure)
     return figure
+
+
+def _show_change(axes: Axes, place: int, before: float, after: float, span: tuple[float, float]) -> None:
+    """An arrow, or where that would be too short to see, the two numbers on the side that has room."""
+    low, high = span
+    if abs(after - before) > 0.08 * (high - low):
+        arrow = {"arrowstyle": "-|>", "color": style.RED, "lw": 1.8, "shrinkA": 4, "shrinkB": 3}
+        axes.annotate("", (after, place), (before, place), arrowprops=arrow)
+        return
+    text = f"{number(before)} → {number(after)}"
+    if number(before) == number(after):
+        text = f"{'rises' if after > before else 'falls'} a little"
+    if after < (low + high) / 2:
+        axes.annotate(text, (max(before, after), place), (7, 0), ha="left", **WRITTEN_OUT)
+    else:
+        axes.annotate(text, (min(before, after), place), (-7, 0), ha="right", **WRITTEN_OUT)

@@ -1,5 +1,6 @@
 """The report of a study of mechanisms, or of a comparison. Every sentence is computed from the results."""
 
+import dataclasses
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
@@ -10,7 +11,7 @@ from copm_agents.errors import counted, listed
 from copm_agents.report import latex, study_lies
 from copm_agents.report.auction_study_page import auction_study_latex, auction_study_page
 from copm_agents.report.learning_page import LEARNT, learning_parts
-from copm_agents.report.pages import Page, Section, inputs_section
+from copm_agents.report.pages import Page, Section, changes_in_words, inputs_section
 from copm_agents.report.run_page import how_they_gain
 from copm_agents.report.study_tables import (
     Display,
@@ -50,7 +51,9 @@ def study_page(study: Study) -> Page:
     users = counted(round(study.runs["users"].mean()), "user")
     size = f"{counted(len(study.runs), 'run')} of about {users}{' a round' if plan.learning else ''}"
     answer.append(f"{seeds_in_words(study)} The study has {size}.")
-    sections.append(inputs_section(study.first_world, study.checkups[0]))
+    changes = {key: value for key, value in study.first_world.changes.items() if key not in plan.grid_keys}
+    answer += changes_in_words(changes)
+    sections.append(inputs_section(dataclasses.replace(study.first_world, changes={}), study.checkups[0]))
 
     doubts = dict.fromkeys(warning for checkup in study.checkups for warning in checkup.warnings)
     warnings = [*failures_in_words(study), *(f"{doubt} (seed {plan.seeds[0]})" for doubt in doubts)]
@@ -122,7 +125,7 @@ def _audit_answer(plan: Plan, honest: pd.DataFrame) -> list[str]:
         for name, share in shares
     ]
     if own := [name for name, spec in plan.mechanisms.items() if not isinstance(spec, str)]:
-        answer.append(f"For {listed(own)} that is a lower bound, unless copm audit calls it exact.")
+        answer.append(f"For {listed(own)} that is a lower bound, unless an audit of one run calls it exact.")
     return answer
 
 

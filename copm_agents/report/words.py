@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 from typing import NamedTuple
 
-from copm_agents.tracing.round_numbers import TINY
+from copm_agents.verification.spelling import Spelled, spelled
 from copm_agents.verification.view import LEAST_GAIN
 
 NOTHING = "–"
@@ -16,7 +16,7 @@ KIND_PHRASES = {
 
 
 def number(value: float, signed: bool = False) -> str:
-    """Three significant digits, with no exponent unless it is extreme."""
+    """Three significant digits, with no exponent unless it is huge."""
     if math.isnan(value):
         return NOTHING
     size = abs(value)
@@ -25,9 +25,15 @@ def number(value: float, signed: bool = False) -> str:
     if size < LEAST_GAIN:
         return "0"
     text = f"{size:,.0f}" if 999.5 <= size < 1e12 else f"{size:.3g}"
-    if 1e-7 < size < 1e-4:
-        text = f"{float(text):.9f}".rstrip("0")
-    return ("−" if value < 0 else "+" if signed else "") + text
+    if size < 1e-4:
+        text = f"{float(text):.15f}".rstrip("0")
+    return _sign(value, signed) + text
+
+
+def _sign(value: float, signed: bool) -> str:
+    if value < 0:
+        return "−"
+    return "+" if signed else ""
 
 
 def dollars(value: float, signed: bool = False) -> str:
@@ -36,7 +42,7 @@ def dollars(value: float, signed: bool = False) -> str:
         return digits.replace("0", "$0")
     if digits[-2:-1] == ".":  # $1.10, not $1.1
         digits = f"{abs(value):.2f}"
-    return f"{'−' if value < 0 else '+' if signed else ''}${digits}"
+    return f"{_sign(value, signed)}${digits}"
 
 
 def money(value: float) -> str:
@@ -46,11 +52,11 @@ def money(value: float) -> str:
     return f"{'−' if value < 0 else ''}${abs(value):,.2f}".removesuffix(".00")
 
 
-def exact_bid(bid: float) -> str:
-    """The best bid is often the very next number after somebody else's."""
-    plain = float(f"{bid:.12g}") if bid > TINY else 0.0
-    near = "just over " * (bid > plain) + "just under " * (bid < plain)
-    return near + (money(plain) if plain == round(plain, 2) or plain >= 1e5 else f"${plain:,.6g}")
+def bid_in_full(bid: Spelled | float) -> str:
+    """With every digit that it has. A number a hair from a round one is "just over" or "just under" that."""
+    own = bid if isinstance(bid, Spelled) else spelled(bid, lambda other: False)
+    whole, _, cents = own.digits.partition(".")
+    return f"{own.near}${int(whole):,}.{cents:0<2}".removesuffix(".00")
 
 
 def percent(share: float) -> str:
@@ -59,7 +65,8 @@ def percent(share: float) -> str:
         return NOTHING
     if 0 < share < 0.001 or 0.999 < share < 1 - LEAST_GAIN:
         return "<0.1%" if share < 0.5 else ">99.9%"
-    return f"{share:.1%}" if 0 < share < 0.01 or 0.9905 <= share < 1 - LEAST_GAIN else f"{share:.0%}"
+    is_near_an_end = 0 < share < 0.0095 or 0.9905 <= share < 1 - LEAST_GAIN
+    return f"{share:.1%}" if is_near_an_end else f"{share:z.0%}".replace("-", "−")
 
 
 def interval(low: float, high: float, show: Callable[[float], str] = number) -> str:

@@ -4,7 +4,7 @@ import hashlib
 import json
 import os
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -35,13 +35,15 @@ class Scenario:
     name: str
     settings: Settings = field(repr=False)
     files: Mapping[str, InputFile] = field(repr=False)
+    changes: Mapping[str, str] = field(default_factory=dict, repr=False, compare=False)  # as text, for reports
 
     def changed(self, changes: Mapping[str, Any], folder: Path = Path(), where: str | None = None) -> "Scenario":
         """A copy with dotted keys set. Paths among the values are relative to `folder`."""
-        return _assemble(self.name, self.settings, self.files, folder, changes, folder, where or self.name)
+        changed = _assemble(self.name, self.settings, self.files, folder, changes, folder, where or self.name)
+        return replace(changed, changes={**self.changes, **changed.changes})
 
     def with_seed(self, seed: int) -> "Scenario":
-        return Scenario(self.name, self.settings.model_copy(update={"seed": seed}), self.files)
+        return replace(self, settings=self.settings.model_copy(update={"seed": seed}))
 
     def fingerprint(self) -> str:
         """Equal for scenarios that give the same results, wherever their files lie."""
@@ -102,7 +104,10 @@ def _assemble(
         if written and table not in files:
             file = read_file(_locate(written, folders[table]), limits.file_bytes(table), f"{table}.file")
             files[table] = InputFile(f"built-in {written}", file.data) if folders[table] == BUILT_IN_FOLDER else file
-    return Scenario(name, settings, files)
+    shown = {
+        key: str(value) for key, value in _flattened(changes).items() if key != "seed" and not key.endswith(".file")
+    }
+    return Scenario(name, settings, files, shown)
 
 
 def _flattened(changes: Mapping[str, Any]) -> dict[str, Any]:

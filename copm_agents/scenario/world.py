@@ -3,7 +3,7 @@
 import copy
 import functools
 import warnings
-from collections.abc import Container, Iterable, Iterator
+from collections.abc import Container, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -42,6 +42,7 @@ class World:
     recipe: tuple[Table, tuple[float, float] | None] | None = None
     tracks: Tracks | None = None
     name: str = ""
+    changes: Mapping[str, str] = field(default_factory=dict)  # that were made to the scenario, as text
 
     @property
     def has_movement(self) -> bool:
@@ -109,9 +110,8 @@ def _build(scenario: Scenario) -> tuple[World, Table]:
     accounts = {"cloudlets": sites.account, "links": wires.account, "users": completed.account}
     accounts |= {"tracks": fixes} if fixes else {}
     drawn = people.sheet is None or settings.users.rows == "places"
-    return World(
-        settings, network, users, accounts, (people, _area(scenario)) if drawn else None, tracks, scenario.name
-    ), people
+    recipe = (people, _area(scenario)) if drawn else None
+    return World(settings, network, users, accounts, recipe, tracks, scenario.name, scenario.changes), people
 
 
 def more_users(world: World, count: int) -> World:

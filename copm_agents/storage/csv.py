@@ -78,7 +78,7 @@ def read_csv(path: Path) -> pd.DataFrame:
     try:
         table = pd.read_csv(path, dtype=dict.fromkeys(TEXT_COLUMNS, "str"), **options)
     except (OSError, ValueError):
-        raise CopmError(f"{path}: it is missing or damaged; restore it, or make it anew with copm rerun") from None
+        raise CopmError(f"{path}: it is missing or damaged; restore it, or rerun its folder") from None
     for name, column in table.items():
         if not pd.api.types.is_numeric_dtype(column):
             table[name] = column.map(_restored)

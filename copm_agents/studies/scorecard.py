@@ -142,12 +142,12 @@ def score(scenario: Scenario, mechanism: Mechanism, seeds: int, sample: int) -> 
     lying = [table["kind"].notna() for lie, table in audit.by_lie.items() if lie != WAIT]
     row["share_with_any_lie"] = pd.concat(lying, axis=1, join="inner").any(axis=1).mean()
 
-    losers = audit.violations.query("property == 'individually rational'").nlargest(len(audit.users), "amount")
+    losers = audit.violations.query("property == 'individually rational'")
     row |= {RATIONAL: losers.empty, "share_worse_than_cloud": len(losers) / len(audit.users)}
     notes = {}
     if len(losers):
-        worst = losers.iloc[0]
-        notes[RATIONAL] = f"The truth leaves user {worst['id']} ${worst['amount']:.3g} worse off than the cloud would."
+        most = losers["amount"].max()
+        notes[RATIONAL] = f"In the whole run, the truth leaves a user up to ${most:.3g} worse off than the cloud would."
         escaping = examples["deadline"] if examples["deadline"] and examples["deadline"].kind == KINDS[0] else None
         examples[RATIONAL] = escaping or find_counterexample(
             audit.run, "deadline", KINDS[0], audit.users[GAINS[0]], True

@@ -7,6 +7,7 @@ import pandas as pd
 from copm_agents.classroom.explain.tables import Explanation, Journey
 from copm_agents.errors import counted
 from copm_agents.lies.prospect import Trial
+from copm_agents.lies.spelling import spelled_deadline
 from copm_agents.market.decisions import Lottery, Offer
 from copm_agents.report.pages import Page, Section
 from copm_agents.report.words import KIND_PHRASES, dollars, number
@@ -106,7 +107,8 @@ def _outcome(explanation: Explanation) -> list[str]:
     for kind, lie in lies.by_kind.items():
         gain = dollars(lies.gain(kind))
         lines.append(
-            f"Reporting {lie.report.deadline_s:.6g} s would gain {gain} over the truth, by {KIND_PHRASES[kind]}."
+            f"Reporting {spelled_deadline(scene.prospect, lie)} would gain {gain} over the truth, "
+            f"by {KIND_PHRASES[kind]}."
         )
     if not lies.by_kind:
         lines.append(

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from copm_agents.errors import counted, listed
-from copm_agents.report.words import dollars, exact_bid, money, number
+from copm_agents.report.words import bid_in_full, dollars, money, number
 from copm_agents.verification.view import LEAST_GAIN
 
 Row = dict[str, Any]  # a student's task and result in one round
@@ -39,7 +39,7 @@ def told(row: Row, nicknames: Mapping[str, str]) -> dict[str, Any]:
     shown = _auction(row, nicknames) if is_auction(row) else _servers(row, nicknames)
     shown["table"].append(["Utility", dollars(row["expected_utility"]), dollars(row["truthful_utility"])])
     if row["best_utility"] - row["expected_utility"] >= LEAST_GAIN:
-        best = exact_bid(row["best_bid"]) if is_auction(row) else f"{row['best_report_s']:.5g} s"
+        best = bid_in_full(row["best_bid"]) if is_auction(row) else f"{row['best_report_s']:.5g} s"
         shown["notes"].append(f"The best report was {best}, for a utility of {dollars(row['best_utility'])}.")
     unscored = (
         f"No {'bid up to twice your value' if is_auction(row) else 'report'} could matter, so this round is not scored."
@@ -69,7 +69,7 @@ def _auction(row: Row, nicknames: Mapping[str, str]) -> dict[str, Any]:
     )
     return {
         "table": [
-            ["Bid", exact_bid(row["bid"]), money(row["value"])],
+            ["Bid", bid_in_full(row["bid"]), money(row["value"])],
             ["Result", *("won" if won else "lost" for won in (row["won"], would_win))],
             ["Payment", money(row["payment"]), money(would_pay)],
         ],

@@ -53,7 +53,9 @@ class Round:
         self._world = next(rounds_of(scenario.changed({"strategies": {}}), [self.seed]))
         users = self._world.users[~self._world.pinned].dropna(subset="least_latency_s")
         if users.empty:
-            raise CopmError(f"{scenario.name}: none of its users can be served, so there is no game; try copm check")
+            raise CopmError(
+                f"{scenario.name}: none of its users can be served, so there is no game; check its coverage"
+            )
         self._deck = users.drop(columns=["id", "arrival_s", *TYPED_REPORTS, *PINS, *MOVEMENT], errors="ignore")
         self._gaps_s = np.diff(users["arrival_s"]) if len(users) > 1 else np.ones(1)
 
