@@ -125,7 +125,7 @@ class Reach:
         for constant in mentioned.constants:
             self._find(function.__name__, constant)
         for name in sorted(mentioned.globals):
-            self._find_variable(Variable(function.__globals__, name, function.__builtins__))  # type: ignore[attr-defined]
+            self._find_variable(Variable(function.__globals__, name, builtins_of(function)))
         for name, cell in zip(code.co_freevars, function.__closure__ or (), strict=True):
             self.objects.setdefault(id(cell), Reached(name, cell))
             with contextlib.suppress(ValueError):  # it is empty
@@ -233,6 +233,10 @@ def _contents(value: object) -> Iterator[object]:
             yield wrapped
         elif type(value).__name__ == "ndarray":
             yield from value.flat[:100].tolist()  # type: ignore[attr-defined]
+
+
+def builtins_of(function: types.FunctionType) -> dict[str, object]:
+    return function.__builtins__  # type: ignore[attr-defined, unused-ignore]  # only some versions of mypy know it
 
 
 def defaults_of(function: types.FunctionType) -> dict[str, object]:

@@ -14,7 +14,7 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from copm_agents.plugins.reach import REBINDING, Reach, attributes, mentions
+from copm_agents.plugins.reach import REBINDING, Reach, attributes, builtins_of, mentions
 from copm_agents.tracing import outside, stand_ins
 from copm_agents.tracing.path import Lost, Path
 from copm_agents.tracing.stand_ins import is_library, module_of, running
@@ -116,7 +116,7 @@ class Program:
                 yield binding, stand_ins.stand_in(binding.value, self._has_casts)
             yield from self._defaults(function)
             if mentions(function.__code__).imports:
-                importers[id(function.__builtins__)] = function.__builtins__  # type: ignore[attr-defined]
+                importers[id(builtins_of(function))] = builtins_of(function)
         for builtins in importers.values():
             yield _item(builtins, "__import__", builtins["__import__"]), stand_ins.importing(builtins["__import__"])
 

@@ -18,7 +18,7 @@ import warnings
 from collections import ChainMap
 from collections.abc import Callable, Mapping
 
-from copm_agents.plugins.reach import is_for_output
+from copm_agents.plugins.reach import builtins_of, is_for_output
 from copm_agents.runtime.user_code import is_readable
 from copm_agents.tracing.path import CALL_BEGINS, errors_may_be_caught, real_of
 from copm_agents.tracing.syntax import Source, running_nodes, source_of
@@ -152,7 +152,7 @@ class _Flow:
             return False
         closure = inspect.getclosurevars(function).nonlocals
         own = dict.fromkeys(function.__code__.co_varnames, UNKNOWN) | dict(zip(given, bound, strict=False))
-        names = ChainMap(own, dict(closure), function.__globals__, function.__builtins__)  # type: ignore[attr-defined]
+        names = ChainMap(own, dict(closure), function.__globals__, builtins_of(function))
         inner = _Flow(source, names, lambda: self.is_harmless(call), self.depth - 1)
         return all(inner.is_harmless_variable(name, body) for name, nodes in given.items() if argument in nodes)
 
