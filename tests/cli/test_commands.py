@@ -104,7 +104,7 @@ def test_compare_opens_with_the_answer(cli):
     for text in (done.out, page):
         assert "Lying pays under copm, and no lie tried is shown to pay on average under ue." in text
         assert "Under ue not one liar gained" in text and "30% of the users were lying" in text
-    assert page.index("Lying pays") < page.index("<img")
+    assert page.index("Lying pays") < page.index("<figure")
     assert not re.search(r"(src|href)=\"(?!data:)", page)
 
 
