@@ -1,15 +1,12 @@
 """The commands for a class."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 from typer import Argument, Option
 
 import copm_agents as copm
 from copm_agents.cli import options as opt
-
-if TYPE_CHECKING:
-    pass
 
 
 def lesson(
@@ -37,6 +34,9 @@ def classroom(
         "classroom.sqlite"
     ),
     network: Annotated[bool, Option("--network", help="Let phones on this network join.")] = False,
+    address: Annotated[
+        str | None, Option(metavar="HOST", help="The address for the link and the QR code. Implies --network.")
+    ] = None,
     port: Annotated[int, Option(metavar="N", min=0, max=65535)] = 8000,
     mechanism: opt.Mechanisms = None,
     seed: opt.Seed = None,
@@ -53,7 +53,7 @@ def classroom(
     loaded = copm.load(scenario or default or "rush-hour", changes) if scenario or changes else None
     if loaded:
         show_warnings(copm.check(loaded).warnings)
-    serve(game, loaded, seed, opt.names(mechanism), network, port, say)
+    serve(game, loaded, seed, opt.names(mechanism), network, port, say, address)
 
 
 def explain(

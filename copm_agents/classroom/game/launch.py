@@ -1,20 +1,19 @@
 """Starting the game's server."""
 
 import contextlib
-import ipaddress
-import socket
+import re
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
-import psutil
-
-from copm_agents.classroom.game.state import Game
+from copm_agents.classroom.game.addresses import network_addresses
+from copm_agents.classroom.game.state import MOST_STUDENTS, Game
 from copm_agents.errors import CopmError, missing_extra
 from copm_agents.mechanisms.registry import with_built_in
-from copm_agents.runtime.serving import LOOPBACK, listen
+from copm_agents.runtime.serving import LOOPBACK, allow_open_files, listen
 from copm_agents.scenario.loading import Scenario
 
-VIRTUAL_INTERFACES = ("docker", "br-", "veth", "virbr", "vmnet", "vbox", "tun", "utun", "tailscale")
+OPEN_FILES = 8 * MOST_STUDENTS  # a browser may keep six connections open
+GRACE_S = 10  # after a restart, for the phones to send the answers that they have kept
 
 
 def serve(
@@ -25,7 +24,9 @@ def serve(
     network: bool,
     port: int,
     say: Callable[[str], None],
+    address: str | None = None,
 ) -> None:
+    """Serve until Ctrl-C. `address` is the one for the QR code, and opens the game to the network too."""
     try:
         import uvicorn
 
@@ -33,33 +34,39 @@ def serve(
     except ImportError:
         raise missing_extra("copm classroom", "classroom") from None
 
-    hosts = network_addresses() if network else [LOOPBACK]
-    if not hosts:
-        raise CopmError("--network: this machine is on no network; join the room's Wi-Fi or start a hotspot first")
+    network = network or address is not None
+    host, *other_hosts = _hosts(address) if network else [LOOPBACK]
     listener = listen("0.0.0.0" if network else LOOPBACK, port)
     with listener, contextlib.closing(Game(path, scenario, seed, with_built_in(mechanisms or ()))) as game:
-        port = listener.getsockname()[1]
-        links = [f"http://{host}:{port}/" for host in hosts]
+        _, port = listener.getsockname()
+        link = f"http://{host}:{port}/"
+        # Where few files may be open, no phone may hold on to a connection between its requests.
+        headers = [] if allow_open_files(OPEN_FILES) else [("Connection", "close")]
+        app = create_app(game, link)
+        config = uvicorn.Config(app, log_level="warning", proxy_headers=False, ws="none", headers=headers)
+        left_s = game.seconds_left()
+        if left_s is not None and left_s < GRACE_S:
+            game.set_timer(GRACE_S)
+
         say(f"Teacher's link (keep it secret): http://{LOOPBACK}:{port}/teacher#{game.teacher_key}")
-        say(f"Students join at: {' or '.join(links)}")
+        say(f"Students join at: {link}")
+        if other_hosts:
+            say(f"If phones cannot reach that, choose another with --address: {', '.join(other_hosts)}.")
         if not network:
             say("Only this machine can reach it. For phones, start it with --network.")
         say(f"The game is kept in {path}. Stop with Ctrl-C; the same command carries on.")
-        config = uvicorn.Config(create_app(game, links[0]), log_level="warning", proxy_headers=False, ws="none")
         with contextlib.suppress(KeyboardInterrupt):
             uvicorn.Server(config).run([listener])
 
 
-def network_addresses() -> list[str]:
-    """This machine's own IPv4 addresses, those of real interfaces first. Nothing is sent to find them."""
-    up = {name for name, stats in psutil.net_if_stats().items() if stats.isup}
-    found = [
-        (
-            name.lower().startswith(VIRTUAL_INTERFACES) or ipaddress.ip_address(address.address).is_link_local,
-            address.address,
-        )
-        for name, addresses in psutil.net_if_addrs().items()
-        for address in addresses
-        if name in up and address.family == socket.AF_INET and not ipaddress.ip_address(address.address).is_loopback
-    ]
-    return [address for _, address in sorted(found, key=lambda entry: entry[0])]
+def _hosts(chosen: str | None) -> list[str]:
+    """The address for the link, and then the others that this machine has."""
+    found = network_addresses()
+    if chosen is None:
+        if not found:
+            raise CopmError("--network: this machine is on no network; join the room's Wi-Fi or start a hotspot first")
+        return found
+    if not re.fullmatch(r"[A-Za-z0-9][A-Za-z0-9.-]*", chosen):
+        example = found[0] if found else "192.168.1.23"
+        raise CopmError(f"--address: {chosen!r} is no address; give a host's name or number alone, such as {example}")
+    return [chosen, *(address for address in found if address != chosen)]
