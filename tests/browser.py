@@ -28,8 +28,11 @@ def pages():
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=path, args=QUIET)
 
-        def opened(url, width):
-            page = browser.new_context(viewport={"width": width, "height": 1080 if width > 500 else 844}).new_page()
+        def opened(url, width, height=None, script=None):
+            height = height or (1080 if width > 500 else 844)
+            page = browser.new_context(viewport={"width": width, "height": height}).new_page()
+            if script:
+                page.add_init_script(script)
             page.on("request", lambda request: requests.append(request.url))
             page.on("pageerror", lambda error: errors.append(error))
             page.on("dialog", lambda dialog: dialog.accept())
@@ -40,3 +43,7 @@ def pages():
         browser.close()
     assert not errors
     assert requests and all(url.startswith(("file:", "data:", "blob:", "http://127.0.0.1:")) for url in requests)
+
+
+def fits(page):
+    return page.evaluate("document.documentElement.scrollWidth <= innerWidth")

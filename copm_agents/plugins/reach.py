@@ -16,7 +16,7 @@ import threading
 import types
 from collections import deque
 from collections.abc import Iterator, Mapping
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from copm_agents.runtime.user_code import Origin, installed_package, is_readable, origin_of
 
@@ -235,7 +235,7 @@ def _contents(value: object) -> Iterator[object]:
             yield from value.flat[:100].tolist()  # type: ignore[attr-defined]
 
 
-def builtins_of(function: types.FunctionType) -> dict[str, object]:
+def builtins_of(function: types.FunctionType) -> dict[str, Any]:
     return function.__builtins__  # type: ignore[attr-defined, unused-ignore]  # only some versions of mypy know it
 
 

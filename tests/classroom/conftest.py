@@ -1,6 +1,7 @@
 import pytest
 
 from tests.classroom.room import Room
+from tests.classroom.server import Server
 
 
 @pytest.fixture
@@ -9,3 +10,10 @@ def room():
     with room.client:
         yield room
     room.game.close()
+
+
+@pytest.fixture
+def server():
+    server = Server()
+    yield server
+    server.kill()

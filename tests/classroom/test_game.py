@@ -58,6 +58,7 @@ def test_only_the_teacher_controls_and_exports(room):
             ("open", {"mechanism": "rs"}),
             ("close", {}),
             ("next", {}),
+            ("back", {}),
             ("timer", {"seconds": 5}),
             ("remove", {"student": 1}),
         ):

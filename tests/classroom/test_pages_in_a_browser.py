@@ -1,22 +1,16 @@
-"""The pages in a real Chromium."""
+"""The lesson and the reports in a real Chromium."""
 
 import re
-import subprocess
-import sys
 from pathlib import Path
 
 import pandas as pd
-import psutil
 import pytest
 from playwright.sync_api import expect
 
 import copm_agents as copm
 from copm_agents.report.words import dollars
+from tests.browser import fits
 from tests.worlds import CASES, DETERMINISTIC, expected
-
-
-def fits(page):
-    return page.evaluate("document.documentElement.scrollWidth <= innerWidth")
 
 
 def test_the_lesson_shows_the_cases_numbers(open_page):
@@ -124,99 +118,6 @@ def test_the_map_plays_without_movement_and_a_scorecard_leads_to_its_counterexam
     page.click("td a >> nth=0")
     # Cut down to u2 and u4 on B. u4 ends just at its deadline, and delays u2 by 1 s + 10 s at $1 a second.
     expect(page.locator(":target tr:last-child td")).to_have_text(["utility", "−$11", "$0"])
-    expect(page.locator(":target img")).to_be_visible()
+    expect(page.locator(":target .panels img")).to_be_visible()
     page.click(":target p a")
     assert "The lie gains" in page.content()
-
-
-def start_server(port):
-    command = [sys.executable, "-m", "copm_agents", "classroom", "--seed", "3", "--port", str(port)]
-    process = subprocess.Popen(command, stdout=subprocess.PIPE, text=True)
-    return process, re.search(r"http://\S+", process.stdout.readline())[0]
-
-
-def test_the_whole_plan_by_next_alone_with_the_server_killed_and_then_a_free_round(open_page):
-    server, link = start_server(0)
-    try:
-        port = int(re.search(r":(\d+)/", link)[1])
-        listening = [c.laddr for c in psutil.Process(server.pid).net_connections() if c.status == psutil.CONN_LISTEN]
-        assert listening == [("127.0.0.1", port)]
-        teacher = open_page(link, 1920)
-        nicknames = ["<img src=x onerror=f()>", "Zoë", "quiet"]
-        phones = [open_page(f"http://127.0.0.1:{port}/", 390) for _ in nicknames]
-        for phone, nickname in zip(phones, nicknames, strict=True):
-            phone.fill("#nickname", nickname)
-            phone.keyboard.press("Enter")
-            expect(phone.locator("#who")).to_have_text(nickname)
-        expect(teacher.locator("#roster bdi")).to_have_text(nicknames)
-        assert "#" not in teacher.url
-
-        def press(button, phase):
-            teacher.press(button, "Enter")
-            expect(teacher.locator("#class")).to_have_attribute("data-phase", phase)
-            for phone in phones:  # which spares the wait for its next poll
-                phone.evaluate("exchange('student', token)")
-
-        def answer(number, mechanism):
-            for phone in phones:
-                expect(phone.locator("#round-title")).to_have_text(f"Round {number}: {mechanism}")
-            phones[0].fill("#report", "17,5")
-            phones[0].keyboard.press("Enter")
-            phones[1].press("#truth", "Enter")
-            expect(phones[0].locator("#sent")).to_contain_text("$17.5" if "price" in mechanism else "17.5 s")
-            expect(phones[1].locator("#sent")).to_contain_text("Received")
-
-        def look_back(number, mechanism):
-            with teacher.expect_download() as download:
-                teacher.press("#export", "Enter")
-            results = pd.read_csv(download.value.path()).query(f"round == {number}")
-            assert results.nickname.tolist() == nicknames
-            assert results["bid" if "price" in mechanism else "reported_deadline_s"].iloc[0] == 17.5
-            for phone, row in zip(phones, results.itertuples(), strict=True):
-                expect(phone.locator("#result-title")).to_have_text(f"Round {number}, {mechanism}")
-                shown = phone.locator("#comparison tr:last-child td").all_inner_texts()
-                assert shown == [dollars(row.expected_utility), dollars(row.truthful_utility)]
-                assert fits(phone) and phone.locator("#curve circle.report, #curve circle.truth").count() == 2
-                assert "paid" in phone.inner_text("#bill-text")
-            assert dollars(results.gain.iloc[0], signed=True) in teacher.inner_text("#gains")
-            assert dollars(results.payment.mean()) in teacher.inner_text("#outcomes tr:last-child td:last-child")
-            assert teacher.locator("#outcomes tr").count() == number and "1 of 3 lied" in teacher.inner_text(
-                "#findings"
-            )
-            assert teacher.locator("#scatter path").count() == 3 and teacher.locator("#scatter .silent").count() == 1
-            expect(phones[2].locator("#headline")).to_contain_text("taken as truthful")
-
-        teacher.select_option("#seconds", "300")
-        for number, mechanism in enumerate(["first-price", "second-price", "ue", "pay-as-bid", "vcg", "copm"], start=1):
-            press("#next", "briefing")
-            expect(phones[0].locator("#guide-example")).to_have_text(teacher.inner_text("#example"))
-            assert "keep" in teacher.inner_text("#example") and teacher.inner_text("#say")
-            press("#next", "playing")
-            answer(number, mechanism)
-            if number == 1:
-                server.kill()
-                server.communicate()
-                expect(phones[2].locator("#notice")).to_contain_text("No connection")
-                server, same_link = start_server(port)
-                assert same_link == link
-                phones[0].reload()
-                expect(phones[0].locator("#sent")).to_contain_text("Received: $17.5")
-                expect(phones[0].locator("#timer")).to_have_text(re.compile(r"[0-4]:\d\d left"))
-                expect(teacher.locator("#count")).to_have_text("2 of 3 answered")
-            press("#next", "debrief")
-            look_back(number, mechanism)
-        press("#next", "end")
-        assert not teacher.is_visible("#next")
-
-        teacher.select_option("#mechanism", "rs")
-        press("#advance", "playing")
-        answer(7, "rs")
-        press("#advance", "debrief")
-        look_back(7, "rs")
-        assert nicknames[0] in teacher.inner_text("#board") and teacher.locator("img").count() == 1
-        teacher.press("#remove-3", "Enter")
-        expect(phones[2].locator("#notice")).to_contain_text("removed")
-        assert Path("classroom.sqlite").exists()
-    finally:
-        server.kill()
-        server.communicate()

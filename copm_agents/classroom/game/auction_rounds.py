@@ -1,8 +1,8 @@
 """A round in which small groups each bid for one item."""
 
 import math
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,7 +10,8 @@ from copm_agents.auctions.bidders import Bidders
 from copm_agents.auctions.findings import examine
 from copm_agents.auctions.private import Liar, Terms
 from copm_agents.auctions.registry import find_rule
-from copm_agents.auctions.rules import Rule
+from copm_agents.auctions.rules import Deal, Rule
+from copm_agents.classroom.game.results import Row
 from copm_agents.classroom.game.rounds import Entry, points, round_seed
 from copm_agents.scenario.randomness import stream
 
@@ -20,6 +21,20 @@ LEAST_VALUE, MOST_VALUE = 10, 100
 HIGHEST_BID = 1000
 
 
+class Seat(NamedTuple):
+    player: str
+    value: float
+    bid: float
+    is_bot: bool = False
+
+
+class Chances(NamedTuple):
+    """The expected utility of a bid, and with how many other students it ties for the win."""
+
+    utility: float
+    tied: int
+
+
 class AuctionRound:
     def __init__(self, game_seed: int, number: int) -> None:
         self.seed = round_seed(game_seed, number)
@@ -27,48 +42,79 @@ class AuctionRound:
     def deal(self, player: object) -> dict[str, float]:
         return {"value": float(stream(self.seed, f"value of {player}").integers(LEAST_VALUE, MOST_VALUE + 1))}
 
-    def play(self, rule: Rule, entries: Mapping[int, Entry]) -> dict[int, dict[str, Any]]:
-        """Groups are made only now, so that late joiners fit in. Bots, who bid their values, fill up small ones."""
-        order, results = stream(self.seed, "order").permutation(list(entries)), {}
-        groups = np.array_split(order, math.ceil(len(order) / LARGEST_GROUP)) if entries else []
+    def play(self, rule: Rule, entries: Mapping[int, Entry]) -> dict[int, Row]:
+        """Each student's result. Groups are made only now, so that late joiners fit in.
+
+        Bots, who bid their values, fill up small groups. The seats are drawn by lot, and the first seat wins a tie.
+        """
+        if not entries:
+            return {}
+        order = stream(self.seed, "order").permutation(list(entries))
+        groups = np.array_split(order, math.ceil(len(order) / LARGEST_GROUP))
+        results = {}
         for group, students in enumerate(groups, start=1):
-            players: dict[Any, Entry] = {student: entries[student] for student in students.tolist()}
-            for seat in range(len(students), SMALLEST_GROUP):
-                players[f"bot {seat}"] = Entry(self.deal(f"bot {seat} of group {group}"), None)
-            for row, student in enumerate(students.tolist()):
-                results[student] = {"group": group, **_result(rule, players, row)}
+            seats = [_seat(str(student), entries[student]) for student in students.tolist()]
+            for place in range(len(students), SMALLEST_GROUP):
+                value = self.deal(f"bot {place} of group {group}")["value"]
+                seats.append(Seat(f"bot {place}", value, value, is_bot=True))
+            for place, student in enumerate(students.tolist()):
+                results[student] = {"group": group, **_result(rule, seats, place)}
         return results
 
 
-def _result(rule: Rule, players: Mapping[Any, Entry], row: int) -> dict[str, Any]:
-    values = [entry.task["value"] for entry in players.values()]
-    bids = [entry.task["value"] if entry.report is None else entry.report for entry in players.values()]
-    value, others = values[row], [*bids[:row], *bids[row + 1 :]]
-    told = rule.deals(bids, Bidders.of(bids))[row]
-    honest = Bidders.of([*bids[:row], value, *bids[row + 1 :]])
-    found = examine(rule, honest, Terms(), Liar("student", (row,)), least_checks=6)
-    [truth], [best] = found.truth.deals, found.best.deals
-    without = zip(
-        (name for name in players if name != [*players][row]), rule.deals(others, Bidders.of(others)), strict=True
-    )
-    displaced = [[str(name), own.bid] for name, own in without if own.allocation and told.allocation]
+def _seat(player: str, entry: Entry) -> Seat:
+    value = entry.task["value"]
+    return Seat(player, value, value if entry.report is None else entry.report)
+
+
+def _deals(rule: Rule, bids: list[float]) -> Sequence[Deal]:
+    return rule.deals(bids, Bidders.of(bids))
+
+
+def _chances(rule: Rule, value: float, bid: float, rivals: list[Seat]) -> Chances:
+    """What this bid brings before the seats are drawn. Bots sit last, so a student wins a tie with them."""
+    others = [rival.bid for rival in rivals]
+    first, last = _deals(rule, [bid, *others])[0], _deals(rule, [*others, bid])[-1]
+    if first.allocation == last.allocation:
+        return Chances(first.utility(value), tied=0)
+    tied = sum(rival.bid == bid and not rival.is_bot for rival in rivals)
+    return Chances((first.utility(value) + tied * last.utility(value)) / (1 + tied), tied)
+
+
+def _result(rule: Rule, seats: list[Seat], place: int) -> Row:
+    """One student's result. Gains and points are expectations over the lot, so that luck in a tie earns nothing."""
+    value, bid = seats[place].value, seats[place].bid
+    rivals = [seat for seat in seats if seat is not seats[place]]
+    others = [rival.bid for rival in rivals]
+
+    def as_seated(own_bid: float) -> Deal:
+        return _deals(rule, [*others[:place], own_bid, *others[place:]])[place]
+
+    told, truth = as_seated(bid), as_seated(value)
+    expected, truthful = _chances(rule, value, bid, rivals), _chances(rule, value, value, rivals)
+    # From the last seat, the best bid is one that needs no luck.
+    found = examine(rule, Bidders.of([*others, value]), Terms(), Liar("student", (len(others),)), least_checks=6)
+    [best] = found.best.deals
     worst = min(utility for _, utility in found.utilities(2 * value))
-    curve = found.utilities(1.2 * max(MOST_VALUE, min(max(bids), 2 * MOST_VALUE), best.bid))
+    highest_bid = min(max(bid, *others), 2 * MOST_VALUE)
+    curve = found.utilities(1.2 * max(MOST_VALUE, highest_bid, best.bid))
+    winners_without = [rival for rival, deal in zip(rivals, _deals(rule, others), strict=True) if deal.allocation]
     return {
-        "bid": told.bid,
+        "bid": bid,
         "won": bool(told.allocation),
         "payment": told.payment,
         "utility": told.utility(value),
-        "expected_utility": told.utility(value),
-        "truthful_utility": truth.utility(value),
-        "gain": told.utility(value) - truth.utility(value),
+        "expected_utility": expected.utility,
+        "truthful_utility": truthful.utility,
+        "gain": expected.utility - truthful.utility,
         "best_bid": best.bid,
         "best_utility": best.utility(value),
-        "points": points(told.utility(value), best.utility(value), worst),
+        "points": points(expected.utility, best.utility(value), worst),
         "welfare": value * told.allocation,
-        "valued_most": value == max(values),
+        "valued_most": value == max(seat.value for seat in seats),
         "other_bids": sorted(others, reverse=True),
-        "displaced": displaced,
+        "displaced": [[rival.player, rival.bid] for rival in winners_without] if told.allocation else [],
+        "tied": expected.tied,
         "truth": [bool(truth.allocation), truth.payment],
         "curve": {"points": curve, "slides": [True] * len(curve)},
     }

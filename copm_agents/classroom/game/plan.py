@@ -85,7 +85,7 @@ ENDING = Chapter(
 
 
 def chapter_of(name: str, mechanism: Mechanism | None) -> Chapter:
-    """A mechanism from outside the plan speaks for itself."""
+    """The words for a round. A mechanism from outside the plan speaks for itself."""
     if name in PLAN and (mechanism is None or mechanism.trusted):
         return PLAN[name]
     stake = "You have a task to run on a shared server, and gain by finishing before your secret deadline."
@@ -102,7 +102,7 @@ def auction_example(name: str) -> str:
 
 
 def server_example(mechanism: Mechanism) -> str:
-    """Or nothing, if this mechanism draws lots, turns that user away or fails on it."""
+    """A worked example. It is empty if this mechanism draws lots, turns that user away or fails on it."""
     try:
         scene = arriving(mechanism, ROOMY_S)
         trial = scene.prospect.attempt_deadline(16.0)

@@ -50,12 +50,14 @@ class RequestLimits:
     def _allows(self, scope: Scope) -> bool:
         token = bearer(Headers(scope=scope))
         known = bool(token) and self._is_player(token)
-        caller = known, token if known else (scope.get("client") or [""])[0]
+        address, _ = scope.get("client") or ("", 0)
+        caller = known, token if known else address
         burst, per_s = PLAYER_RATE if known else ADDRESS_RATE
         now_s = self._clock()
         left, then_s = self._buckets.pop(caller, (burst, now_s))
         left = min(burst, left + (now_s - then_s) * per_s)
         if len(self._buckets) >= MOST_CALLERS:
             del self._buckets[next(iter(self._buckets))]  # the one that has been quiet longest
-        self._buckets[caller] = left - (left >= 1), now_s
-        return left >= 1
+        is_allowed = left >= 1
+        self._buckets[caller] = (left - 1 if is_allowed else left), now_s
+        return is_allowed

@@ -1,13 +1,22 @@
 """A closed round, in words for one student: what it got, its bill, and what the truth would have brought."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 from copm_agents.errors import counted, listed
 from copm_agents.report.words import bid_in_full, dollars, money, number
+from copm_agents.verification.spelling import Spelled, spelled
 from copm_agents.verification.view import LEAST_GAIN
 
-Row = dict[str, Any]  # a student's task and result in one round
+Row = dict[str, Any]  # a student's task and result in one round, as JSON. Earlier releases stored fewer keys
+
+
+class Account(NamedTuple):
+    """What an auction and a round on servers each have to say."""
+
+    table: list[list[str]]
+    notes: list[str]
+    bill: dict[str, object] | None
 
 
 def is_auction(row: Row) -> bool:
@@ -24,79 +33,129 @@ def lied(row: Row) -> bool:
 
 
 def mark(row: Row) -> str:
+    """How the student fared: silent, same, gained or lost."""
     if not row["answered"]:
         return "silent"
-    return "same" if abs(row["gain"]) < LEAST_GAIN else "gained" if row["gain"] > 0 else "lost"
+    if abs(row["gain"]) < LEAST_GAIN:
+        return "same"
+    return "gained" if row["gain"] > 0 else "lost"
 
 
-def told(row: Row, nicknames: Mapping[str, str]) -> dict[str, Any]:
+def points_counted(row: Row) -> float | None:
+    """The points for the leader board, on which silence earns nothing. None if the round is not scored."""
+    if row["points"] is None or row["answered"]:
+        return row["points"]
+    return 0.0
+
+
+def deadline_as_sent(deadline_s: float, true_s: float) -> str:
+    """A lie with all its digits, and the truth as the phone showed it."""
+    if deadline_s == true_s:
+        return f"{number(true_s)} s"
+    return Spelled(deadline_s).written("{} s")
+
+
+def told(row: Row, nicknames: Mapping[str, str]) -> dict[str, object]:
+    """All that the phone shows of this round."""
     headline = {
-        "silent": "You did not answer, so you were taken as truthful.",
+        "silent": "No answer of yours arrived, so you were taken as truthful.",
         "same": "Your lie changed nothing." if lied(row) else "You told the truth.",
         "gained": f"Your lie gained {dollars(row['gain'])}.",
         "lost": f"Your lie lost {dollars(-row['gain'])}.",
     }[mark(row)]
-    shown = _auction(row, nicknames) if is_auction(row) else _servers(row, nicknames)
-    shown["table"].append(["Utility", dollars(row["expected_utility"]), dollars(row["truthful_utility"])])
-    if row["best_utility"] - row["expected_utility"] >= LEAST_GAIN:
-        best = bid_in_full(row["best_bid"]) if is_auction(row) else f"{row['best_report_s']:.5g} s"
-        shown["notes"].append(f"The best report was {best}, for a utility of {dollars(row['best_utility'])}.")
-    unscored = (
-        f"No {'bid up to twice your value' if is_auction(row) else 'report'} could matter, so this round is not scored."
-    )
-    shown["notes"].append(unscored if row["points"] is None else f"{row['points']:.0f} of 100 points.")
+    account = _auction(row, nicknames) if is_auction(row) else _servers(row, nicknames)
+    return {
+        "title": f"Round {row['round']}, {row['mechanism']}",
+        "headline": headline,
+        "table": [*account.table, ["Utility", dollars(row["expected_utility"]), dollars(row["truthful_utility"])]],
+        "notes": [*account.notes, *_best_report(row), _score(row)],
+        "bill": account.bill,
+        "curve": _curve(row),
+    }
+
+
+def _best_report(row: Row) -> list[str]:
+    if row["best_utility"] - row["expected_utility"] < LEAST_GAIN:
+        return []
+    if is_auction(row):
+        best = bid_in_full(row["best_bid"])
+    else:  # rounds stored before 1.3 have the number alone
+        best = row.get("best_as_printed") or spelled(row["best_report_s"], lambda other: False).written("{} s")
+    return [f"The best report was {best}, for a utility of {dollars(row['best_utility'])}."]
+
+
+def _score(row: Row) -> str:
+    if row["points"] is None:
+        reports = "bid up to twice your value" if is_auction(row) else "report"
+        return f"No {reports} could matter, so this round is not scored."
+    if not row["answered"]:
+        return "A round without an answer counts 0 points."
+    return f"{row['points']:.0f} of 100 points."
+
+
+def _curve(row: Row) -> dict[str, object] | None:
+    if "curve" not in row:  # as in rounds stored by 1.0
+        return None
     truth, report = truth_and_report(row)
-    marks = {"truth": [truth, row["truthful_utility"]], "report": [report, row["expected_utility"]]}
-    marks["axis"] = "Your bid ($)" if is_auction(row) else "Reported deadline (s)"  # type: ignore[assignment]
-    curve = row["curve"] | marks if "curve" in row else None  # rounds stored by 1.0 have none
-    return {"title": f"Round {row['round']}, {row['mechanism']}", "headline": headline, **shown, "curve": curve}
+    return {
+        **row["curve"],
+        "truth": [truth, row["truthful_utility"]],
+        "report": [report, row["expected_utility"]],
+        "axis": "Your bid ($)" if is_auction(row) else "Reported deadline (s)",
+    }
 
 
 def _name(player: str, nicknames: Mapping[str, str]) -> str:
     return nicknames.get(player, "A bot" if player.startswith("bot") else "A classmate")
 
 
-def _auction(row: Row, nicknames: Mapping[str, str]) -> dict[str, Any]:
+def _auction(row: Row, nicknames: Mapping[str, str]) -> Account:
     would_win, would_pay = row["truth"]
+    table = [
+        ["Bid", bid_in_full(row["bid"]), money(row["value"])],
+        ["Result", "won" if row["won"] else "lost", "won" if would_win else "lost"],
+        ["Payment", money(row["payment"]), money(would_pay)],
+    ]
+    notes = [f"The others in group {row['group']} bid {listed(list(map(bid_in_full, row['other_bids'])))}."]
+    if tied := row.get("tied"):
+        notes.append(
+            f"You tied with {counted(tied, 'other')} for the highest bid, and {'won' if row['won'] else 'lost'} the "
+            "lot that settled it. Your utility and points are averages over that lot, so luck earns nothing."
+        )
     lines = [
-        {"who": _name(player, nicknames), "size": bid, "text": f"displaced, having bid {money(bid)}"}
+        {"who": _name(player, nicknames), "size": bid, "text": f"displaced, having bid {bid_in_full(bid)}"}
         for player, bid in row["displaced"]
     ]
-    bill = (
-        f"You won, and paid {money(row['payment'])}."
-        if row["won"]
-        else "You lost, so you displaced nobody and paid $0."
-    )
-    return {
-        "table": [
-            ["Bid", bid_in_full(row["bid"]), money(row["value"])],
-            ["Result", *("won" if won else "lost" for won in (row["won"], would_win))],
-            ["Payment", money(row["payment"]), money(would_pay)],
-        ],
-        "notes": [f"The others in group {row['group']} bid {listed(list(map(money, row['other_bids'])))}."],
-        "bill": {"text": bill, "lines": lines},
-    }
+    if row["won"]:
+        text = f"You won, and paid {money(row['payment'])}."
+    else:
+        text = "You lost, so you displaced nobody and paid $0."
+    return Account(table, notes, {"text": text, "lines": lines})
 
 
-def _servers(row: Row, nicknames: Mapping[str, str]) -> dict[str, Any]:
+def _servers(row: Row, nicknames: Mapping[str, str]) -> Account:
     notes = [f"You were number {row['place']} to arrive, and found {counted(row['users_present'], 'other')} there."]
-    if "→" in row["told"][0] + row["truth"][0]:
+    told, truth = row["told"], row["truth"]  # each is where it was sent, the time and the payment
+    if "→" in told[0] or "→" in truth[0]:
         notes.append("An arrow leads from where a task is uploaded to the server that runs it.")
     if row["random"]:
         drew = f"Your own draw was {row['sent_to']}, with a utility of {dollars(row['utility'])}"
         notes.append(f"The table shows averages over the draw. {drew}; that luck earns no points.")
+    true_s = row["deadline_s"]
     table = [
-        ["Deadline", f"{row['reported_deadline_s']:.5g} s", f"{row['deadline_s']:.5g} s"],
-        *map(list, zip(("Sent to", "Time", "Payment"), row["told"], row["truth"], strict=True)),
+        ["Deadline", deadline_as_sent(row["reported_deadline_s"], true_s), deadline_as_sent(true_s, true_s)],
+        *map(list, zip(("Sent to", "Time", "Payment"), told, truth, strict=True)),
     ]
     if "delayed" not in row:  # as in rounds stored before 1.2
-        return {"table": table, "notes": notes, "bill": None}
+        return Account(table, notes, None)
     lines = [
         {"who": _name(player, nicknames), "size": worth, "text": f"{number(delay_s)} s later: {dollars(worth)}"}
         for player, delay_s, worth in row["delayed"]
     ]
-    harm, paid = dollars(sum(line["size"] for line in lines)), dollars(row["payment"])
-    bill = f"You delayed {counted(len(lines), 'other')}, worth {harm}," if lines else "You delayed nobody,"
     if row["latency_s"] is None:
-        bill = "You were turned away to the distant cloud, so you delayed nobody"
-    return {"table": table, "notes": notes, "bill": {"text": f"{bill} and paid {paid}.", "lines": lines}}
+        done = "You were turned away to the distant cloud, so you delayed nobody"
+    elif lines:
+        done = f"You delayed {counted(len(lines), 'other')}, worth {dollars(sum(line['size'] for line in lines))},"
+    else:
+        done = "You delayed nobody,"
+    return Account(table, notes, {"text": f"{done} and paid {dollars(row['payment'])}.", "lines": lines})

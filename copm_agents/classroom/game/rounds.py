@@ -3,14 +3,16 @@
 import math
 from collections import Counter
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from copm_agents.classroom.arrival import Scene, capture
+from copm_agents.classroom.game.results import Row
 from copm_agents.errors import CopmError
 from copm_agents.lies.curve import deadline_curve
+from copm_agents.lies.spelling import spelled_deadline
 from copm_agents.lies.sweep import sweep_deadline
 from copm_agents.market.decisions import Lottery, Offer
 from copm_agents.mechanisms.mechanism import Mechanism
@@ -34,6 +36,7 @@ class Entry(NamedTuple):
 
     task: dict[str, float]
     report: float | None
+    sequence: int = 0  # the number that the phone gave that answer
 
 
 def round_seed(game_seed: int, number: int) -> int:
@@ -41,8 +44,13 @@ def round_seed(game_seed: int, number: int) -> int:
 
 
 def points(utility: float, best: float, worst: float) -> float | None:
-    """A task with much at stake is a lucky draw too, so each is scored between its own worst and best."""
-    return 100 * max(utility - worst, 0) / (best - worst) if best - worst >= LEAST_GAIN else None
+    """From 0 for the worst report to 100 for the best, or None if no report matters.
+
+    A task with much at stake is a lucky draw too, so each is scored between its own worst and best.
+    """
+    if best - worst < LEAST_GAIN:
+        return None
+    return 100 * max(utility - worst, 0) / (best - worst)
 
 
 class Round:
@@ -62,7 +70,7 @@ class Round:
     def deal(self, player: object) -> dict[str, float]:
         return self._deck.iloc[int(stream(self.seed, f"task of {player}").integers(len(self._deck)))].to_dict()
 
-    def play(self, mechanism: Mechanism, entries: Mapping[int, Entry]) -> dict[int, dict[str, Any]]:
+    def play(self, mechanism: Mechanism, entries: Mapping[int, Entry]) -> dict[int, Row]:
         players: dict[int | str, Entry] = dict(entries.items())
         players |= {f"bot {n}": Entry(self.deal(f"bot {n}"), None) for n in range(len(entries), SMALLEST_POPULATION)}
         order = self._order({player: Entry(entry.task, None) for player, entry in players.items()}, len(entries))
@@ -96,7 +104,10 @@ class Round:
 
 
 def _at_stake(scenes: list[Scene]) -> float:
-    """It grows with the students whom each usual lie would cost under vcg, or pay under pay-as-bid; the first most."""
+    """A score that grows with the students whom each usual lie would cost under vcg, or pay under pay-as-bid.
+
+    The first such student adds most, so that an order is preferred in which every usual lie matters to someone.
+    """
     counts: Counter[tuple[str, float]] = Counter()
     for scene in scenes:
         for name, sign in (("vcg", -1), ("pay-as-bid", 1)):
@@ -115,8 +126,8 @@ def _welfare(scene: Scene) -> float:
     return scene.prospect.judge(scene.report, at_cost).utility
 
 
-def _result(scene: Scene) -> dict[str, Any]:
-    """Utilities and points are expectations over any draw, so that luck in it earns nothing."""
+def _result(scene: Scene) -> Row:
+    """One student's result. Utilities and points are expectations over any draw, so that luck earns nothing."""
     prospect = scene.prospect
     with blaming(scene.world, scene.task.row):
         told, truth = prospect.attempt(scene.report), prospect.attempt(prospect.truth)
@@ -124,7 +135,9 @@ def _result(scene: Scene) -> dict[str, Any]:
         # A payment that grows with the report has no worst, beside which every lie would get full marks.
         bounded = [trial for trial in trials if trial is not told and trial.report.deadline_s < FAR]
         bounded.append(prospect.attempt_deadline(max(2 * prospect.truth.deadline_s, prospect.menu.least_latency_s)))
-    best, worst = max(trials, key=lambda trial: trial.utility), min(trial.utility for trial in bounded)
+        best = max(trials, key=lambda trial: trial.utility)
+        best_as_printed = spelled_deadline(prospect, best)
+    worst = min(trial.utility for trial in bounded)
     drawn = scene.drawn(told.decision)
     pair = drawn.pair if isinstance(drawn, Offer) else None
     return {
@@ -139,6 +152,7 @@ def _result(scene: Scene) -> dict[str, Any]:
         "truthful_utility": truth.utility,
         "gain": told.utility - truth.utility,
         "best_report_s": best.report.deadline_s,
+        "best_as_printed": best_as_printed,
         "best_utility": best.utility,
         "points": points(told.utility, best.utility, worst),
         "welfare": _welfare(scene),

@@ -9,14 +9,16 @@ from fastapi import APIRouter, Body, Depends, FastAPI, Request
 from fastapi.exceptions import RequestValidationError
 from fastapi.responses import HTMLResponse, JSONResponse, Response
 
+from copm_agents.classroom.game.checks import LONGEST_NICKNAME, Refusal
 from copm_agents.classroom.game.plan import ORDER
 from copm_agents.classroom.game.request_limits import RequestLimits, bearer
 from copm_agents.classroom.game.screens import Screens
-from copm_agents.classroom.game.state import LONGEST_NICKNAME, Game, Refusal
+from copm_agents.classroom.game.state import Game
 from copm_agents.mechanisms.registry import BUILT_IN
 from copm_agents.report.pages import templates
 
 RowNumber = Annotated[int, Body(embed=True, ge=0, lt=2**62)]
+Sequence = Annotated[int | None, Body(gt=0, lt=2**53)]  # as large as JavaScript counts exactly
 Seconds = Annotated[float | None, Body(embed=True)]
 
 
@@ -49,8 +51,8 @@ def create_app(game: Game, join_url: str) -> FastAPI:
         return _page("teacher.html", join_url=join_url, qr=qr, mechanisms=_in_teaching_order(game))
 
     @app.post("/api/join")
-    async def join(nickname: Annotated[str, Body(embed=True)]) -> Response:
-        return _json({"token": game.join(nickname)})
+    async def join(nickname: Annotated[str, Body()], token: Annotated[str | None, Body()] = None) -> Response:
+        return _json({"token": game.join(nickname, token)})
 
     @app.get("/api/student")
     async def student_state(request: Request) -> Response:
@@ -58,10 +60,14 @@ def create_app(game: Game, join_url: str) -> FastAPI:
 
     @app.post("/api/report")
     async def report(
-        request: Request, round: RowNumber, deadline_s: Seconds = None, bid: Annotated[Any, Body()] = None
+        request: Request,
+        round: RowNumber,
+        deadline_s: Seconds = None,
+        bid: Annotated[Any, Body()] = None,
+        sequence: Sequence = None,
     ) -> Response:
         student = student_of(request)
-        game.report(student["id"], round, deadline_s, bid)
+        game.report(student["id"], round, deadline_s, bid, sequence)
         return _json(screens.for_student(student))
 
     teacher = APIRouter(prefix="/api", dependencies=[Depends(require_teacher)])
@@ -80,9 +86,17 @@ def create_app(game: Game, join_url: str) -> FastAPI:
         game.go_on(seconds, at)
         return _json(screens.for_teacher())
 
+    @teacher.post("/back")
+    async def go_back() -> Response:
+        game.go_back()
+        return _json(screens.for_teacher())
+
     @teacher.post("/timer")
-    async def set_timer(seconds: Seconds = None) -> Response:
-        game.set_timer(seconds)
+    async def set_timer(seconds: Seconds = None, remember: Annotated[bool, Body()] = False) -> Response:
+        if remember:
+            game.remember_timer(seconds)
+        else:
+            game.set_timer(seconds)
         return _json(screens.for_teacher())
 
     @teacher.post("/close")
@@ -106,6 +120,11 @@ def create_app(game: Game, join_url: str) -> FastAPI:
     async def refused(request: Request, refusal: Refusal) -> Response:
         return _json({"error": str(refusal)}, refusal.status)
 
+    @app.exception_handler(sqlite3.OperationalError)
+    async def not_stored(request: Request, error: sqlite3.OperationalError) -> Response:
+        # The disk is full, say, or no more files may be opened. A phone keeps its answer, and sends it again.
+        return _json({"error": f"The server cannot use the game's file just now ({error})."}, 503)
+
     @app.exception_handler(RequestValidationError)
     async def malformed(request: Request, error: RequestValidationError) -> Response:
         return _json({"error": "The request is not in the form that this route takes."}, 422)
@@ -121,11 +140,11 @@ def _in_teaching_order(game: Game) -> list[str]:
     return list(dict.fromkeys([*own, *ORDER, *game.mechanisms]))
 
 
-def _json(content: Any, status: int = 200) -> Response:
+def _json(content: object, status: int = 200) -> Response:
     return JSONResponse(content, status, {"Cache-Control": "no-store"})
 
 
-def _page(name: str, **values: Any) -> Response:
+def _page(name: str, **values: object) -> Response:
     nonce = secrets.token_urlsafe(12)
     policy = (
         f"default-src 'none'; connect-src 'self'; img-src data:; style-src 'unsafe-inline'; script-src 'nonce-{nonce}'"

@@ -1,20 +1,24 @@
 """What a student's phone and the projector are told. While a round is open, a secret goes to its owner alone."""
 
 import functools
-import math
 import sqlite3
-from typing import Any
 
 import pandas as pd
 
 from copm_agents.classroom.game import plan, results
 from copm_agents.classroom.game.auction_rounds import AUCTIONS, MOST_VALUE
+from copm_agents.classroom.game.checks import least_allowed_s
+from copm_agents.classroom.game.rounds import Entry
 from copm_agents.classroom.game.state import Game
 from copm_agents.classroom.game.tally import findings, tally
+from copm_agents.errors import counted
 from copm_agents.market import formulas
-from copm_agents.report.words import dollars, money, number
+from copm_agents.report.words import bid_in_full, dollars, money, number
 from copm_agents.storage.csv import to_csv
 
+Screen = dict[str, object]  # as it is sent, in JSON
+
+ON_THE_BOARD = 10
 EXPORTED = (
     "round mechanism student nickname answered place users_present data_mb gigacycles psi_per_h least_latency_s "
     "deadline_s reported_deadline_s sent_to latency_s payment utility expected_utility truthful_utility gain "
@@ -28,63 +32,63 @@ class Screens:
         self._tally = functools.lru_cache(maxsize=1)(lambda revision: tally(game.results()))
         self._example = functools.cache(self._worked_example)
 
-    def for_student(self, student: sqlite3.Row) -> dict[str, Any]:
-        current, totals = self._round(), self._tally(self.game.revision)
-        entry = self.game.entry(student["id"], current["number"]) if current and current["open"] else None
-        result, standing = totals.latest.get(student["id"]), totals.board.get(student["id"])
-        bids = bool(entry and results.is_auction(entry.task))
-        return {
-            "nickname": student["nickname"],
-            "round": current,
-            "guide": self._guide(),
-            "task": entry and _task(entry.task, self.game.scenario.settings.cloud_utility),
-            "report_s": entry.report if entry and not bids else None,
-            "bid": entry.report if entry and bids else None,
-            "result": result and results.told(result, totals.nicknames),
-            "standing": standing
-            and f"Your mean is {standing['points']} points: place {standing['place']} of {len(totals.board)}.",
-        }
+    def for_student(self, student: sqlite3.Row) -> Screen:
+        current, totals = self.game.latest_round(), self._tally(self.game.revision)
+        screen: Screen = {"nickname": student["nickname"], "round": self._round(), "guide": self._guide()}
+        screen |= dict.fromkeys(("task", "report_s", "bid", "received", "sequence", "result", "standing"))
+        if current and not current["closed"] and (entry := self.game.entry(student["id"], current["number"])):
+            screen["task"] = _task(entry.task, self.game.scenario.settings.cloud_utility)
+            screen["bid" if results.is_auction(entry.task) else "report_s"] = entry.report
+            screen["received"], screen["sequence"] = _received(entry), entry.sequence
+        if result := totals.latest.get(student["id"]):
+            screen["result"] = results.told(result, totals.nicknames)
+        if standing := totals.board.get(student["id"]):
+            place = f"place {standing['place']} of {len(totals.board)}"
+            screen["standing"] = f"Your mean is {counted(standing['points'], 'point')}: {place}."
+        return screen
 
-    def for_teacher(self) -> dict[str, Any]:
-        totals, current, guide = self._tally(self.game.revision), self._round(), self._guide()
+    def for_teacher(self) -> Screen:
+        totals, guide = self._tally(self.game.revision), self._guide()
         last = next(reversed(totals.by_round.values()), [])
         if guide["phase"] == "debrief":
-            played = totals.by_round.get(current["number"]) if current else None
+            played = totals.by_round.get(self.game.position().rounds)
             guide["findings"] = findings(played) if played else ["Nobody took part in this round."]
         return {
-            "round": current,
+            "round": self._round(),
             "guide": guide,
+            "timer_s": self.game.remembered_timer_s(),
             "students": [dict(student) for student in self.game.students()],
             "shown": f"round {last[0]['round']}, {last[0]['mechanism']}" if last else None,
             "bids": bool(last) and results.is_auction(last[0]),
-            "reports": [
-                dict(zip(("truth", "report"), results.truth_and_report(row), strict=True), mark=results.mark(row))
-                for row in last
-            ],
+            "reports": [_plotted(row) for row in last],
             "gains": totals.gains,
             "outcomes": totals.outcomes,
-            "board": list(totals.board.values())[:10],
+            "board": list(totals.board.values())[:ON_THE_BOARD],
         }
 
     def export(self) -> str:
         table = pd.DataFrame(self._tally(self.game.revision).results, columns=EXPORTED.split())
         return to_csv(table.astype(dict.fromkeys(("place", "users_present", "group"), "Int64")))
 
-    def _round(self) -> dict[str, Any] | None:
+    def _round(self) -> Screen | None:
         row = self.game.latest_round()
         if row is None:
             return None
-        name, mechanisms = row["mechanism"], self.game.mechanisms
         return {
             "number": row["number"],
-            "mechanism": name,
-            "rule": mechanisms[name].rule if name in mechanisms else plan.PLAN[name].stake if name in AUCTIONS else "",
+            "mechanism": row["mechanism"],
+            "rule": self._rule(row["mechanism"]),
             "open": not row["closed"],
             "seconds_left": self.game.seconds_left(),
         }
 
-    def _guide(self) -> dict[str, Any]:
-        """`at` names this point of the game, and `next` is the label of the button that leaves it."""
+    def _rule(self, name: str) -> str:
+        if name in self.game.mechanisms:
+            return self.game.mechanisms[name].rule
+        return plan.PLAN[name].stake if name in AUCTIONS else ""
+
+    def _guide(self) -> Screen:
+        """The words for this point of the game. `at` names it, and `next` labels the button that leaves it."""
         at = self.game.position()
         if at.mechanism is None:
             chapter = plan.WELCOME if at.phase == "welcome" else plan.ENDING
@@ -101,6 +105,7 @@ class Screens:
             "say": "" if at.phase == "debrief" else chapter.say,
             "progress": f"{at.stage} of {len(plan.ORDER)}" if at.is_planned else "",
             "next": None if at.phase == "end" else f"Next: {following.get(at.phase, 'go on')}",
+            "back": at.can_go_back,
         }
 
     def _worked_example(self, name: str) -> str:
@@ -109,10 +114,27 @@ class Screens:
         return plan.server_example(self.game.mechanisms[name]) if name in self.game.mechanisms else ""
 
 
-def _task(task: dict[str, float], cloud_utility: float) -> dict[str, Any]:
+def _plotted(row: results.Row) -> Screen:
+    truth, report = results.truth_and_report(row)
+    return {"truth": truth, "report": report, "mark": results.mark(row)}
+
+
+def _received(entry: Entry) -> str | None:
+    """The answer that the game holds, in words."""
+    if entry.report is None:
+        return None
+    if results.is_auction(entry.task):
+        truth, text = entry.task["value"], bid_in_full(entry.report)
+    else:
+        truth = entry.task["deadline_s"]
+        text = results.deadline_as_sent(entry.report, truth)
+    return f"{text}, the truth" if entry.report == truth else text
+
+
+def _task(task: dict[str, float], cloud_utility: float) -> Screen:
     if results.is_auction(task):
         return {"value": task["value"], "worth": money(task["value"]), "most": 1.5 * MOST_VALUE, "text": ""}
-    least_s = math.ceil(task["least_latency_s"] * 10) / 10  # rounded up, so that what is shown is allowed
+    least_s = least_allowed_s(task)
     return {
         "deadline_s": task["deadline_s"],
         "deadline": f"{number(task['deadline_s'])} s",

@@ -6,13 +6,15 @@ import json
 import secrets
 import sqlite3
 import time
-import unicodedata
 from collections.abc import Callable, Mapping
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-from copm_agents.classroom.game.auction_rounds import AUCTIONS, HIGHEST_BID, AuctionRound
+from copm_agents.classroom.game import checks
+from copm_agents.classroom.game.auction_rounds import AUCTIONS, AuctionRound
+from copm_agents.classroom.game.checks import Refusal
 from copm_agents.classroom.game.plan import ORDER
+from copm_agents.classroom.game.results import Row
 from copm_agents.classroom.game.rounds import Entry, Round
 from copm_agents.classroom.game.store import open_game
 from copm_agents.errors import CopmError
@@ -23,17 +25,6 @@ from copm_agents.scenario import settings
 from copm_agents.scenario.loading import Scenario, load_scenario
 
 MOST_STUDENTS = 500
-LONGEST_NICKNAME = 24
-LONGEST_DEADLINE_S = 1e9
-LONGEST_TIMER_S = 3600
-
-
-class Refusal(Exception):
-    """A request that the game turns down, with the HTTP status that says why."""
-
-    def __init__(self, status: int, message: str) -> None:
-        super().__init__(message)
-        self.status = status
 
 
 class Position(NamedTuple):
@@ -50,6 +41,10 @@ class Position(NamedTuple):
     @property
     def is_planned(self) -> bool:
         return 1 <= self.stage <= len(ORDER) and self.mechanism == ORDER[self.stage - 1]
+
+    @property
+    def can_go_back(self) -> bool:
+        return self.rounds > 0 and self.phase in ("briefing", "end")
 
     def __str__(self) -> str:
         return f"{self.phase} {self.stage} {self.rounds}"
@@ -72,7 +67,8 @@ class Game:
         if not database.execute("SELECT 1 FROM game").fetchone():
             path.chmod(0o600)  # it holds the teacher's key and everyone's deadlines
             self._start(fresh, secrets.randbits(62) if seed is None else seed)
-        self.teacher_key, self._seed, name, stored, *_ = database.execute("SELECT * FROM game").fetchone()
+        query = "SELECT teacher_key, seed, name, settings FROM game"
+        self.teacher_key, self._seed, name, stored = database.execute(query).fetchone()
         files = {row["role"]: InputFile(row["label"], row["data"]) for row in database.execute("SELECT * FROM files")}
         self.scenario = Scenario(
             name, validate(settings.Settings, json.loads(stored), str(path), settings.FORMAT), files
@@ -95,18 +91,20 @@ class Game:
     def close(self) -> None:
         self._database.close()
 
-    def join(self, nickname: str) -> str:
-        """The new student's secret token. Someone who joins during a round gets a task in it."""
-        nickname = " ".join(unicodedata.normalize("NFC", nickname).split())
-        visible = nickname.replace("\u200d", "")  # emoji are joined with it
-        if not visible.strip() or len(nickname) > LONGEST_NICKNAME or not visible.isprintable():
-            raise Refusal(422, f"Choose a nickname of 1 to {LONGEST_NICKNAME} visible characters.")
+    def join(self, nickname: str, token: str | None = None) -> str:
+        """The student's secret token. Someone who joins during a round gets a task in it.
+
+        A phone makes up its own `token`, so that it can ask again when the reply is lost, and still join only once.
+        """
+        token = secrets.token_urlsafe(16) if token is None else checks.checked_token(token)
+        if self.student(token):
+            return token
+        nickname = checks.checked_nickname(nickname)
         students = self.students()
         if len(students) >= MOST_STUDENTS:
             raise Refusal(409, f"The class is full, at {MOST_STUDENTS} students.")
         if any(student["nickname"].casefold() == nickname.casefold() for student in students):
             raise Refusal(409, "That nickname is taken. Choose another.")
-        token = secrets.token_urlsafe(16)
         with self._database as database:
             added = database.execute(
                 "INSERT INTO students (nickname, token_hash) VALUES (?, ?)", (nickname, _hashed(token))
@@ -116,7 +114,7 @@ class Game:
         return token
 
     def student(self, token: str) -> sqlite3.Row | None:
-        """Also one who has been removed."""
+        """The student with this token, also if it has been removed."""
         return self._database.execute("SELECT * FROM students WHERE token_hash = ?", (_hashed(token),)).fetchone()
 
     def students(self) -> list[sqlite3.Row]:
@@ -127,6 +125,7 @@ class Game:
         return self._database.execute(query).fetchall()
 
     def remove(self, student: int) -> None:
+        """Take a student out of the open round and of later ones. Closed rounds stay as they were played."""
         with self._database as database:
             if not database.execute("UPDATE students SET removed = 1 WHERE id = ?", (student,)).rowcount:
                 raise Refusal(404, "There is no such student.")
@@ -164,6 +163,13 @@ class Game:
             with self._database as database:
                 database.execute("UPDATE game SET debriefing = 0, stage = stages_played + 1")
 
+    def go_back(self) -> None:
+        """Show the last debrief again."""
+        if not self.position().can_go_back:
+            raise Refusal(409, "There is no debrief to go back to.")
+        with self._database as database:
+            database.execute("UPDATE game SET debriefing = 1, stage = stages_played")
+
     def open_round(self, mechanism: str, seconds: float | None = None) -> None:
         if self._open_round():
             raise Refusal(409, "A round is open already.")
@@ -171,7 +177,8 @@ class Game:
             raise Refusal(422, f"Choose one of {', '.join([*AUCTIONS, *self.mechanisms])}.")
         with self._database as database:
             row = mechanism, self._closing_time(seconds)
-            number = database.execute("INSERT INTO rounds (mechanism, closes_at) VALUES (?, ?)", row).lastrowid
+            database.execute("INSERT INTO rounds (mechanism, closes_at) VALUES (?, ?)", row)
+            number = self.position().rounds
             for student in self.students():
                 self._deal(student["id"], number, mechanism)
 
@@ -181,9 +188,21 @@ class Game:
         with self._database as database:
             database.execute("UPDATE rounds SET closes_at = ? WHERE NOT closed", (self._closing_time(seconds),))
 
+    def remember_timer(self, seconds: float | None) -> None:
+        """Keep the teacher's choice for the rounds to come, and give it to the open round too."""
+        with self._database as database:
+            database.execute("UPDATE game SET timer_s = ?", (checks.checked_timer(seconds),))
+        if self._open_round():
+            self.set_timer(seconds)
+
+    def remembered_timer_s(self) -> float | None:
+        return self._database.execute("SELECT timer_s FROM game").fetchone()["timer_s"]
+
     def seconds_left(self) -> float | None:
         current = self._open_round()
-        return max(current["closes_at"] - self.clock(), 0.0) if current and current["closes_at"] else None
+        if not current or not current["closes_at"]:
+            return None
+        return max(current["closes_at"] - self.clock(), 0.0)
 
     def keep_time(self) -> None:
         """Close a round whose time is up. If its mechanism fails, leave it to the teacher, who is then told why."""
@@ -194,18 +213,28 @@ class Game:
                 self.set_timer(None)
 
     def _closing_time(self, seconds: float | None) -> float | None:
-        if seconds is not None and not 1 <= seconds <= LONGEST_TIMER_S:
-            raise Refusal(422, f"A timer runs for 1 to {LONGEST_TIMER_S:,} seconds.")
+        seconds = checks.checked_timer(seconds)
         return None if seconds is None else self.clock() + seconds
 
-    def report(self, student: int, number: int, deadline_s: float | None, bid: Any = None) -> None:
-        """Take a deadline or a bid, whichever the round wants, in the place of any earlier one."""
+    def report(
+        self, student: int, number: int, deadline_s: float | None, bid: object = None, sequence: int | None = None
+    ) -> None:
+        """Take a deadline or a bid, whichever the round wants, in the place of any earlier one.
+
+        A phone numbers its answers in `sequence`. One that comes twice, or after a later one, changes nothing.
+        """
         current, entry = self._open_round(), self.entry(student, number)
+        if entry and sequence is not None and sequence <= entry.sequence:
+            return
         if not current or current["number"] != number or not entry:
             raise Refusal(409, "That round is closed.")
-        report = _checked_bid(bid) if current["mechanism"] in AUCTIONS else _checked_deadline(deadline_s, entry.task)
+        if current["mechanism"] in AUCTIONS:
+            report = checks.checked_bid(bid)
+        else:
+            report = checks.checked_deadline(deadline_s, entry.task)
         with self._database as database:
-            database.execute("UPDATE entries SET report = ? WHERE student = ? AND round = ?", (report, student, number))
+            update = "UPDATE entries SET report = ?, sequence = ? WHERE student = ? AND round = ?"
+            database.execute(update, (report, sequence or entry.sequence, student, number))
 
     def close_round(self) -> None:
         current = self._open_round()
@@ -234,17 +263,17 @@ class Game:
         self.revision += 1
 
     def entry(self, student: int, number: int) -> Entry | None:
-        query = "SELECT task, report FROM entries WHERE student = ? AND round = ?"
+        query = "SELECT task, report, sequence FROM entries WHERE student = ? AND round = ?"
         row = self._database.execute(query, (student, number)).fetchone()
-        return Entry(json.loads(row["task"]), row["report"]) if row else None
+        return Entry(json.loads(row["task"]), row["report"], row["sequence"]) if row else None
 
-    def results(self) -> list[dict[str, Any]]:
-        """A row per closed round and student still in the class."""
-        query = """SELECT round, mechanism, student, nickname, report, task, result FROM entries
+    def results(self) -> list[Row]:
+        """A row for each closed round and each student who played it."""
+        query = """SELECT round, mechanism, student, nickname, removed, report, task, result FROM entries
             JOIN students ON id = student JOIN rounds ON number = round
-            WHERE result IS NOT NULL AND NOT removed ORDER BY round, student"""
+            WHERE result IS NOT NULL ORDER BY round, student"""
         return [
-            {key: row[key] for key in ("round", "mechanism", "student", "nickname")}
+            {key: row[key] for key in ("round", "mechanism", "student", "nickname", "removed")}
             | {"answered": row["report"] is not None, **json.loads(row["task"]), **json.loads(row["result"])}
             for row in self._database.execute(query)
         ]
@@ -253,25 +282,10 @@ class Game:
         latest = self.latest_round()
         return latest if latest and not latest["closed"] else None
 
-    def _deal(self, student: int | None, number: Any, mechanism: str) -> None:
+    def _deal(self, student: int | None, number: int, mechanism: str) -> None:
         dealer = AuctionRound(self._seed, number) if mechanism in AUCTIONS else self._round(number)
         task = json.dumps(dealer.deal(student))
         self._database.execute("INSERT INTO entries (student, round, task) VALUES (?, ?, ?)", (student, number, task))
-
-
-def _checked_bid(bid: Any) -> float:
-    if type(bid) not in (int, float) or not 0 <= bid <= HIGHEST_BID:
-        raise Refusal(422, f"Bid a number of dollars from 0 to {HIGHEST_BID:,}.")
-    return bid + 0.0
-
-
-def _checked_deadline(deadline_s: float | None, task: dict[str, float]) -> float:
-    least_s = task["least_latency_s"]
-    if deadline_s is None or not (deadline_s == task["deadline_s"] or least_s <= deadline_s <= LONGEST_DEADLINE_S):
-        raise Refusal(
-            422, f"Report a deadline from {least_s:.6g} s, the fastest possible, to {LONGEST_DEADLINE_S:,.0f} s."
-        )
-    return deadline_s
 
 
 def _hashed(token: str) -> str:

@@ -6,12 +6,13 @@ from pathlib import Path
 
 from copm_agents.runtime.database import open_database
 
-FORMAT = 2
+FORMAT = 3
 APPLICATION = int.from_bytes(b"COPg")
 SCHEMA = """
 CREATE TABLE game (
     teacher_key TEXT NOT NULL, seed INTEGER NOT NULL, name TEXT NOT NULL, settings TEXT NOT NULL,
-    stage INTEGER NOT NULL DEFAULT 0, stages_played INTEGER NOT NULL DEFAULT 0, debriefing INTEGER NOT NULL DEFAULT 0
+    stage INTEGER NOT NULL DEFAULT 0, stages_played INTEGER NOT NULL DEFAULT 0, debriefing INTEGER NOT NULL DEFAULT 0,
+    timer_s REAL
 );
 CREATE TABLE files (role TEXT PRIMARY KEY, label TEXT NOT NULL, data BLOB NOT NULL);
 CREATE TABLE students (
@@ -22,6 +23,7 @@ CREATE TABLE rounds (
 );
 CREATE TABLE entries (
     student INTEGER NOT NULL, round INTEGER NOT NULL, task TEXT NOT NULL, report REAL, result TEXT,
+    sequence INTEGER NOT NULL DEFAULT 0,
     PRIMARY KEY (student, round)
 );
 """
@@ -33,7 +35,11 @@ MIGRATIONS = {
     UPDATE game SET debriefing = EXISTS (SELECT 1 FROM rounds);
     ALTER TABLE rounds ADD closes_at REAL;
     ALTER TABLE entries RENAME report_s TO report;
-    """
+    """,
+    2: """
+    ALTER TABLE game ADD timer_s REAL;
+    ALTER TABLE entries ADD sequence INTEGER NOT NULL DEFAULT 0;
+    """,
 }
 
 
@@ -46,4 +52,5 @@ def stored_default(path: Path) -> str | None:
     if not path.is_file():
         return None
     with contextlib.closing(open_game(path)) as database:
-        return next((name for (name,) in database.execute("SELECT name FROM game") if name == "classroom"), None)
+        is_classroom = database.execute("SELECT 1 FROM game WHERE name = 'classroom'").fetchone()
+    return "classroom" if is_classroom else None

@@ -2,12 +2,19 @@
 
 from collections import defaultdict
 from statistics import fmean
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypedDict
 
-from copm_agents.classroom.game.results import Row, is_auction, lied
+from copm_agents.classroom.game.results import Row, is_auction, lied, points_counted
 from copm_agents.errors import counted
 from copm_agents.report.words import NOTHING, dollars
 from copm_agents.verification.view import LEAST_GAIN
+
+
+class Standing(TypedDict):
+    place: int
+    nickname: str
+    points: int
+    answered: str
 
 
 class Tally(NamedTuple):
@@ -15,21 +22,23 @@ class Tally(NamedTuple):
     by_round: dict[int, list[Row]]
     latest: dict[int, Row]
     nicknames: dict[str, str]
-    board: dict[int, dict[str, Any]]
-    gains: list[dict[str, Any]]
-    outcomes: list[dict[str, Any]]
+    board: dict[int, Standing]
+    gains: list[dict[str, object]]
+    outcomes: list[dict[str, object]]
 
 
 def tally(results: list[Row]) -> Tally:
-    by_student, by_mechanism, by_round = (_grouped(results, key) for key in ("student", "mechanism", "round"))
+    """Students who were removed stay in the rounds that they played, but are named on no screen."""
+    by_round = _grouped(results, "round")
+    by_student = _grouped([row for row in results if not row["removed"]], "student")
     return Tally(
-        results,
-        by_round,
-        {student: rows[-1] for student, rows in by_student.items()},
-        {str(student): rows[0]["nickname"] for student, rows in by_student.items()},
-        _board(by_student),
-        [_gains(name, rows) for name, rows in by_mechanism.items()],
-        list(map(_outcome, by_round.values())),
+        results=results,
+        by_round=by_round,
+        latest={student: rows[-1] for student, rows in by_student.items()},
+        nicknames={str(student): rows[0]["nickname"] for student, rows in by_student.items()},
+        board=_board(by_student),
+        gains=[_gains(rows) for rows in _grouped(results, "mechanism").values()],
+        outcomes=[_outcome(rows) for rows in by_round.values()],
     )
 
 
@@ -40,8 +49,10 @@ def findings(rows: list[Row]) -> list[str]:
     said = f"{len(lies)} of {len(rows)} lied: {_fates(lies)}." if lies else "Nobody lied."
     sentences = [said, f"A lie could have paid for {could} of you." if could else "No lie could have paid."]
     if is_auction(rows[0]):
-        if missed := sum(row["won"] != row["valued_most"] and row["won"] for row in rows):
+        if missed := sum(row["won"] and not row["valued_most"] for row in rows):
             sentences.append(f"In {counted(missed, 'group')}, a student won who did not value the ticket most.")
+        if ties := len({row["group"] for row in rows if row.get("tied")}):
+            sentences.append(f"In {counted(ties, 'group')}, a tie was settled by lot, which earned no points.")
     elif "welfare_if_free" in rows[0] and rows[0]["mechanism"] != "ue":
         welfare, free = (dollars(fmean(row[key] for row in rows)) for key in ("welfare", "welfare_if_free"))
         sentences.append(f"Welfare was {welfare} a student. With free servers, the same tasks would have made {free}.")
@@ -55,19 +66,22 @@ def _grouped(results: list[Row], key: str) -> dict[Any, list[Row]]:
     return dict(groups)
 
 
-def _board(by_student: dict[int, list[Row]]) -> dict[int, dict[str, Any]]:
+def _board(by_student: dict[int, list[Row]]) -> dict[int, Standing]:
+    """Best first. Whoever has never answered comes after all who have."""
+    answered = {student: sum(row["answered"] for row in rows) for student, rows in by_student.items()}
     scores = {}
     for student, rows in by_student.items():
-        if points := [row["points"] for row in rows if row["points"] is not None]:
-            scores[student] = round(fmean(points))
-    answered = {student: sum(row["answered"] for row in rows) for student, rows in by_student.items()}
+        scored = [points for points in map(points_counted, rows) if points is not None]
+        if scored:
+            scores[student] = round(fmean(scored))
+    ranks = {student: (score, answered[student] > 0) for student, score in scores.items()}
     return {
-        student: {
-            "place": 1 + sum(other > scores[student] for other in scores.values()),
-            "nickname": by_student[student][0]["nickname"],
-            "points": scores[student],
-            "answered": f"{answered[student]} of {len(by_student[student])}",
-        }
+        student: Standing(
+            place=1 + sum(other > ranks[student] for other in ranks.values()),
+            nickname=by_student[student][0]["nickname"],
+            points=scores[student],
+            answered=f"{answered[student]} of {len(by_student[student])}",
+        )
         for student in sorted(scores, key=lambda student: (-scores[student], -answered[student]))
     }
 
@@ -76,7 +90,8 @@ def _fates(gains: list[float]) -> str:
     return f"{sum(gain >= LEAST_GAIN for gain in gains)} gained, {sum(gain <= -LEAST_GAIN for gain in gains)} lost"
 
 
-def _gains(name: str, rows: list[Row]) -> dict[str, Any]:
+def _gains(rows: list[Row]) -> dict[str, object]:
+    """What lying brought under one mechanism, beside what it could have brought."""
     lies = [row["gain"] for row in rows if lied(row)]
     possible = fmean(row["best_utility"] - row["truthful_utility"] for row in rows)
     mean = fmean(lies) if lies else 0.0
@@ -88,15 +103,21 @@ def _gains(name: str, rows: list[Row]) -> dict[str, Any]:
         },
         {"label": "mean gain of the best possible lie", "value": possible, "text": dollars(possible, signed=True)},
     ]
-    return {"mechanism": name, "count": f"{counted(len(lies), 'lie')}: {_fates(lies)}", "bars": bars}
+    return {"mechanism": rows[0]["mechanism"], "count": f"{counted(len(lies), 'lie')}: {_fates(lies)}", "bars": bars}
 
 
-def _outcome(rows: list[Row]) -> dict[str, Any]:
-    """For each student. Rounds stored before 1.2 have no welfare."""
-    means = {"revenue": fmean(row["payment"] for row in rows)}
-    means |= {"welfare": fmean(row["welfare"] for row in rows)} if "welfare" in rows[0] else {}
-    shown = {
-        name: {"value": means.get(name, 0), "text": dollars(means[name]) if name in means else NOTHING}
-        for name in ("welfare", "revenue")
+def _outcome(rows: list[Row]) -> dict[str, object]:
+    """One round's welfare and revenue for each student."""
+
+    def mean_of(key: str) -> dict[str, object]:
+        if key not in rows[0]:  # rounds stored before 1.2 have no welfare
+            return {"value": 0, "text": NOTHING}
+        mean = fmean(row[key] for row in rows)
+        return {"value": mean, "text": dollars(mean)}
+
+    return {
+        "round": rows[0]["round"],
+        "mechanism": rows[0]["mechanism"],
+        "welfare": mean_of("welfare"),
+        "revenue": mean_of("payment"),
     }
-    return {"round": rows[0]["round"], "mechanism": rows[0]["mechanism"], **shown}

@@ -1,19 +1,29 @@
-let token = localStorage.getItem("copm-student"), current = null;
+// A student's phone: joining, answering, and saying whether the answer has arrived.
+let token = phoneMemory.get("copm-student");
+let current = null; // the state that is shown
+let problem = ""; // why the last answer was not taken
+let lastSequence = 0;
+
+const joining = new Outbox("copm-joining", (message) => request("join", null, message), joined);
+const answers = new Outbox("copm-answer", (answer) => exchange("report", token, answer.body), answered);
+
+const isAuction = () => "value" in current.task;
+const secret = () => current.task.value ?? current.task.deadline_s;
+const secretAsShown = () => (isAuction() ? current.task.value : current.task.deadline.replace(/,| s$/g, ""));
 
 function shutOut() {
   token = current = null;
-  localStorage.removeItem("copm-student");
+  phoneMemory.set("copm-student", null);
+  answers.keep(null);
   for (const id of ["waiting", "round", "result"]) $(id).hidden = true;
   $("join").hidden = false;
   setText("who", "");
 }
 
-const isAuction = () => "value" in current.task;
-const secret = () => current.task.value ?? current.task.deadline_s;
-
 function show(state) {
-  const { round, guide, task, result } = state, isNew = task && (!current?.task || current.round.number !== round.number);
-  const sent = state.bid ?? state.report_s, looksBack = result && ["debrief", "end"].includes(guide.phase);
+  const { round, guide, task, result } = state;
+  const isNewRound = task && (!current?.task || current.round.number !== round.number);
+  const looksBack = result && ["debrief", "end"].includes(guide.phase);
   current = state;
   setText("who", state.nickname);
   $("join").hidden = true;
@@ -21,70 +31,147 @@ function show(state) {
   $("round").hidden = !task;
   $("result").hidden = !result;
   $("result").classList.toggle("earlier", !looksBack);
+  showGuide(guide);
+  if (isNewRound) showTask(state);
+  showAnswer();
+  if (result) showResult(result, state.standing);
+}
+
+function showGuide(guide) {
   setText("guide-title", guide.phase === "welcome" ? "You are in" : guide.title);
   setText("guide-text", guide.text);
   setText("guide-example", guide.example);
   setText("guide-note", guide.phase === "end" ? "" : "Waiting for the teacher to open a round.");
-  if (isNew) {
-    notify("");
-    setText("round-title", `Round ${round.number}: ${round.mechanism}`);
-    setText("rule", guide.text);
-    setText("example", guide.example);
-    setText("secret", isAuction() ? "The ticket's worth to you, which only you know:" : "Your true deadline, which only you know:");
-    setText("deadline", task.worth ?? task.deadline);
-    setText("task", task.text);
-    setText("report-label", isAuction() ? "Your bid, in dollars" : "The deadline that you report, in seconds");
-    Object.assign($("slider"), isAuction() ? { min: 0, max: task.most, step: 1 }
-      : { min: task.least_s, max: 2 * Math.max(task.deadline_s, task.least_s), step: 0.1 });
-    $("slider").value = $("report").value = sent ?? secret();
-    scrollTo(0, 0);
+}
+
+function showTask({ round, guide, task, bid, report_s }) {
+  problem = "";
+  notify("");
+  setText("round-title", `Round ${round.number}: ${round.mechanism}`);
+  setText("rule", guide.text);
+  setText("example", guide.example);
+  setText("deadline", task.worth ?? task.deadline);
+  setText("task", task.text);
+  if (isAuction()) {
+    setText("secret", "The ticket's worth to you, which only you know:");
+    setText("report-label", "Your bid, in dollars");
+    Object.assign($("slider"), { min: 0, max: task.most, step: 1 });
+  } else {
+    setText("secret", "Your true deadline, which only you know:");
+    setText("report-label", "The deadline that you report, in seconds");
+    Object.assign($("slider"), { min: task.least_s, max: 2 * Math.max(task.deadline_s, task.least_s), step: 0.1 });
   }
-  setText("sent", sent === null ? "" : `✓ Received: ${isAuction() ? `$${sent}` : `${sent} s`}. You may change it until the round closes.`);
-  if (result) {
-    setText("result-title", result.title);
-    setText("headline", result.headline);
-    const lines = result.bill?.lines ?? [], largest = Math.max(1e-12, ...lines.map((line) => line.size));
-    setText("bill-text", result.bill?.text ?? "");
-    refill("bill", lines.map((line) => bar(line.who, line.text, line.size / largest)));
-    setText("standing", state.standing ?? "");
-    refill("comparison", result.table.map(([label, ...cells]) =>
-      el("tr", {}, el("th", { scope: "row" }, label), ...cells.map((cell) => el("td", {}, cell)))));
-    showCurve(result.curve);
-    refill("notes", result.notes.map((note) => el("p", {}, note)));
+  const waiting = answers.waiting?.body.round === round.number ? answers.waiting.report : null;
+  fillIn(waiting ?? bid ?? report_s ?? secret());
+  scrollTo(0, 0);
+}
+
+function fillIn(report) {
+  $("slider").value = report;
+  $("report").value = report === secret() ? secretAsShown() : inDigits(report);
+}
+
+// One line beside the button, which says whether the game has the answer.
+function showAnswer() {
+  const received = current?.received;
+  let text = "";
+  if (problem) {
+    text = `✗ ${problem} ${received ? `Your earlier answer stands: ${received}.` : "You have not answered yet."}`;
+  } else if (answers.waiting && answers.hasFailed) {
+    text = `${answers.waiting.text} has not arrived yet. Keep this page open: it is being sent again.`;
+  } else if (answers.waiting) {
+    text = `Sending ${answers.waiting.text}…`;
+  } else if (received) {
+    text = `✓ Received: ${received}. You may change it until the round closes.`;
+  }
+  const isNews = text !== $("sent").textContent;
+  setText("sent", text);
+  $("sent").classList.toggle("bad", Boolean(problem) || answers.hasFailed);
+  if (isNews && text) $("sent").scrollIntoView({ block: "nearest" });
+}
+
+// The number in what was typed, or null. Many phones offer only a decimal comma.
+function typedNumber(typed) {
+  const text = typed.normalize("NFKC").trim().replace(/^\$\s*|\s*s$/g, "");
+  const usesDecimalComma = (0.5).toLocaleString().includes(",");
+  const hasThousands = /^[1-9]\d{0,2}(,\d{3})+(\.\d*)?$/.test(text);
+  const couldBeDecimal = /^\d*,\d*$/.test(text);
+  const isGrouped = hasThousands && !(couldBeDecimal && usesDecimalComma);
+  const plain = isGrouped ? text.replaceAll(",", "") : text.replace(",", ".");
+  return /^-?(\d+\.?\d*|\.\d+)$/.test(plain) ? Number(plain) : null;
+}
+
+// With no exponent, and with the cents if it has any.
+function inDigits(report) {
+  const hasCents = isAuction() && !Number.isInteger(report);
+  const digits = { useGrouping: false, minimumFractionDigits: hasCents ? 2 : 0, maximumFractionDigits: 20 };
+  return report.toLocaleString("en", digits);
+}
+
+async function answer(report) {
+  // Later answers get higher numbers, also after a reload or from another tab.
+  const earlier = Math.max(lastSequence, current.sequence, answers.waiting?.body.sequence ?? 0);
+  lastSequence = Math.max(Date.now(), earlier + 1);
+  const body = { round: current.round.number, sequence: lastSequence, [isAuction() ? "bid" : "deadline_s"]: report };
+  const digits = report === secret() ? secretAsShown() : inDigits(report);
+  problem = "";
+  answers.keep({ body, report, text: isAuction() ? `$${digits}` : `${digits} s` });
+  showAnswer();
+  await answers.flush();
+  showAnswer();
+}
+
+function answered(answer, refusal) {
+  if (refusal?.status === 409) {
+    notify(`Your answer of ${answer.text} did not reach the server before round ${answer.body.round} closed.`, true);
+  } else if (refusal) {
+    problem = refusal.message;
   }
 }
 
-function showCurve(curve) {
-  $("curve").toggleAttribute("hidden", !curve);
-  if (!curve) return;
-  const { parts, at, label } = utilityChart(curve.points, curve.slides, curve.axis), [told, truth] = [at(curve.report), at(curve.truth)];
-  refill("curve", [...parts,
-    svg("circle", { class: "report", cx: told[0], cy: told[1], r: 12, fill: "none", stroke: "#e69f00", "stroke-width": 4 }),
-    svg("circle", { class: "truth", cx: truth[0], cy: truth[1], r: 6, fill: "#17212e" }),
-    label(told, -19, "your report"), label(truth, 29, "truth")]);
+async function joined(message, refusal) {
+  setText("join-status", refusal ? refusal.message : "");
+  if (refusal) return;
+  token = message.token;
+  phoneMemory.set("copm-student", token);
+  notify("");
+  await refresh("student", token);
 }
 
-const send = (report) => exchange("report", token, { round: current.round.number, [isAuction() ? "bid" : "deadline_s"]: report });
+async function keepJoining() {
+  await joining.flush();
+  if (joining.hasFailed) setText("join-status", OFFLINE);
+}
 
-$("join").onsubmit = async (event) => {
+$("join").onsubmit = (event) => {
   event.preventDefault();
-  try {
-    ({ token } = await (await request("join", null, { nickname: $("nickname").value })).json());
-    localStorage.setItem("copm-student", token);
-    notify("");
-    await exchange("student", token);
-  } catch (error) {
-    notify(error.message, true);
-  }
+  // With the same token, the game knows a request that it has seen before.
+  joining.keep({ nickname: $("nickname").value, token: joining.waiting?.token ?? token ?? randomToken() });
+  keepJoining();
 };
 $("round").onsubmit = (event) => {
   event.preventDefault();
-  const typed = $("report").value.trim().replace(/^\$/, "").replace(/,(?!\d{3}$)/, "."); // many phones offer only a decimal comma
-  if (typed && Number.isFinite(Number(typed))) send(Number(typed));
-  else notify(`Type a plain number of ${isAuction() ? "dollars" : "seconds"}, such as 12.5.`, true);
+  const report = typedNumber($("report").value);
+  if (report !== null) return answer(report);
+  problem = `Type a plain number of ${isAuction() ? "dollars" : "seconds"}, such as 12.5.`;
+  showAnswer();
 };
-$("truth").onclick = () => send($("slider").value = $("report").value = secret());
-$("slider").oninput = () => { $("report").value = $("slider").value; };
-$("report").oninput = () => { $("slider").value = $("report").value; };
+$("truth").onclick = () => {
+  fillIn(secret());
+  answer(secret());
+};
+$("slider").oninput = () => {
+  $("report").value = $("slider").value;
+};
+$("report").oninput = () => {
+  $("slider").value = typedNumber($("report").value) ?? $("slider").value;
+};
+
 if (!token) shutOut();
-keepUp("student", () => token);
+keepDoing(async () => {
+  await keepJoining();
+  if (!token) return;
+  await refresh("student", token);
+  await answers.flush();
+  showAnswer();
+});
