@@ -55,6 +55,7 @@ def test_the_story_and_then_the_explorer_by_keyboard_and_by_dragging_on_a_phone(
         assert not page.is_visible("#try") and not page.inner_text("#answer") and fits(page)
         page.locator("#choices").get_by_role("button", name=choice, exact=True).press("Enter")
         assert page.inner_text("#answer").startswith("✓ Right") and page.inner_text("#says") == at_first
+        assert page.is_visible("#question")
         if choice == "VCG":  # the fast server takes 6 s and harms $12, and the slow one 10 s and $2
             amounts = [text for text in page.locator("#picture text").all_text_contents() if "$" in text]
             assert amounts == ["you keep $14", "$12", "$0", "you keep $0", "$2", "$10", "you keep $8", "$2", "$2"]
@@ -65,14 +66,15 @@ def test_the_story_and_then_the_explorer_by_keyboard_and_by_dragging_on_a_phone(
     page.select_option("#mechanism", "ue")
     page.press("#next", "Enter")
     page.press("#next", "Enter")
-    assert page.inner_text("#bill-title") == "The bill for A → A: $21"
+    assert page.inner_text("#bill-title") == "The harm of A → A: $21" and page.inner_text("#payment") == "$0"
     assert page.locator("#bill strong").all_inner_texts() == ["1 s = $1", "20 s = $20"]
-    assert page.locator("#finishing text").all_text_contents() == ["u1", "21 → 42 s", "$21", "added", "price $21"]
+    assert page.locator("#finishing text").all_text_contents() == ["u1", "21 → 42 s", "$21", "added", "harm $21"]
     page.press("#pair-1", "Enter")
     expect(page.locator("#pair-1")).to_be_focused()
-    assert page.inner_text("#bill-title") == "The bill for A → B: $11"
+    assert page.inner_text("#bill-title") == "The harm of A → B: $11"
 
     page.select_option("#mechanism", "copm")
+    assert page.inner_text("#bill-title") == "The bill for A → B: $11"
     page.press("#next", "Enter")
     page.press("#report", "End")
     assert page.inner_text("#verdict") == "This lie gains $3, and it is late."
@@ -88,6 +90,24 @@ def test_the_story_and_then_the_explorer_by_keyboard_and_by_dragging_on_a_phone(
     assert fits(page)
 
 
+def test_the_lesson_follows_the_browsers_history_and_its_slider_stays_under_the_finger(open_page):
+    page = open_page(copm.lesson().absolute().as_uri() + "#3", 390)
+    assert page.inner_text("[aria-current=true]") == "3a"
+    page.get_by_role("button", name="$7").click()
+    page.fill("#try", "7")
+    assert page.inner_text("#says").startswith("A tie goes to B") and "bid of $10" in page.inner_text("#answer")
+    page.get_by_role("button", name="Explore").click()
+    page.click("#next")
+    page.click("#next")
+    tops = set()
+    for stop in range(0, int(page.get_attribute("#report", "max")), 4):
+        page.fill("#report", str(stop))
+        tops.add(page.evaluate("$('report').getBoundingClientRect().top - $('mechanism').getBoundingClientRect().top"))
+    assert len(tops) == 1 and tops.pop() < 600
+    page.go_back()
+    expect(page.locator("[aria-current=true]")).to_have_text("3a")
+
+
 def test_the_map_plays_handovers_and_drops(open_page):
     copm.run(CASES / "moving", out="out")
     page = open_page(Path("out/report.html").absolute().as_uri(), 390)
@@ -99,7 +119,7 @@ def test_the_map_plays_handovers_and_drops(open_page):
     assert page.inner_text("#play") == "Play" and page.locator("#map").screenshot() != first
     page.press("#time", "End")
     dropped, refused = ((want.outcome == outcome).sum() for outcome in ("dropped", "cloud"))
-    assert f"{want.handovers.sum()} handed over, {dropped} dropped, {refused} sent to the cloud" in page.inner_text(
+    assert f"{want.handovers.sum()} handovers, {dropped} dropped, {refused} sent to the cloud" in page.inner_text(
         "#counts"
     )
     assert fits(page)

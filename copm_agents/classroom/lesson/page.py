@@ -1,7 +1,8 @@
 """The lesson page: the story, and then the explorer of a scenario. The page only looks up the engine's numbers."""
 
 import math
-from typing import Any
+
+import numpy as np
 
 from copm_agents.classroom.arrival import Scene, capture
 from copm_agents.classroom.explain.tables import pair_table
@@ -9,6 +10,8 @@ from copm_agents.classroom.lesson.story import story
 from copm_agents.errors import CopmError
 from copm_agents.lies.curve import Curve, deadline_curve
 from copm_agents.lies.prospect import ESCAPE, LATE, Trial, same_outcome
+from copm_agents.lies.spelling import spelled_deadline
+from copm_agents.market import formulas
 from copm_agents.market.decisions import Offer, as_lottery
 from copm_agents.mechanisms.mechanism import Mechanism
 from copm_agents.report.pages import templates
@@ -21,6 +24,8 @@ from copm_agents.verification.view import LEAST_GAIN
 MOST_USERS = 200
 MENU_ROWS = 8
 
+Json = dict[str, object]
+
 
 def lesson_page(name: str, world: World, mechanisms: dict[str, Mechanism], users: int) -> str:
     if not 1 <= users <= MOST_USERS:
@@ -28,19 +33,15 @@ def lesson_page(name: str, world: World, mechanisms: dict[str, Mechanism], users
     rows = (~world.pinned).nonzero()[0][:users].tolist()
     if not rows:
         raise CopmError(f"{name}: every user is pinned, so there is no decision to show; add some that are not")
-    scenes = {key: capture(world, mechanism, rows) for key, mechanism in mechanisms.items()}
     data = {
         "map": _map(world, rows),
-        "mechanisms": [
-            {"name": key, "rule": mechanisms[key].rule, "arrivals": [_arrival(scene) for scene in own]}
-            for key, own in scenes.items()
-        ],
+        "mechanisms": [_under(key, mechanism, world, rows) for key, mechanism in mechanisms.items()],
     }
     page = templates("classroom.lesson", "classroom").get_template("lesson.html")
     return page.render(name=name, data=data, story=story())
 
 
-def _map(world: World, rows: list[int]) -> dict[str, Any]:
+def _map(world: World, rows: list[int]) -> Json:
     sites = world.network.cloudlets
     row_of = {name: row for row, name in enumerate(sites["id"])}
     return {
@@ -55,9 +56,29 @@ def _map(world: World, rows: list[int]) -> dict[str, Any]:
     }
 
 
-def _arrival(scene: Scene) -> dict[str, Any]:
-    with blaming(scene.world, scene.task.row):
-        curve = deadline_curve(scene.prospect)
+def _under(name: str, mechanism: Mechanism, world: World, rows: list[int]) -> Json:
+    """All that the explorer shows of one mechanism."""
+    arrivals, charges_harm = [], True
+    for scene in capture(world, mechanism, rows):
+        with blaming(world, scene.task.row):
+            curve = deadline_curve(scene.prospect)
+            arrivals.append(_arrival(scene, curve))
+        charges_harm = charges_harm and all(_pays_its_harm(scene, trial) for trial in curve.trials)
+    return {
+        "name": name,
+        "rule": mechanism.rule,
+        "chargesHarm": charges_harm,
+        "arrivals": arrivals,
+    }
+
+
+def _pays_its_harm(scene: Scene, trial: Trial) -> bool:
+    lottery = as_lottery(trial.decision)
+    return bool(np.allclose(lottery.payments, scene.prospect.menu.price[lottery.pairs], rtol=1e-9, atol=LEAST_GAIN))
+
+
+def _arrival(scene: Scene, curve: Curve) -> Json:
+    """One user: the slider's stops, the outcomes that they lead to, and the menu."""
     task, menu = scene.task, scene.prospect.menu
     outcomes: list[Trial] = []
     stops = []
@@ -66,10 +87,11 @@ def _arrival(scene: Scene) -> dict[str, Any]:
             outcomes.append(trial)
         report_s = trial.report.deadline_s
         in_time = int((menu.latency_s <= report_s).sum())
-        stops.append({"report": report_s, "text": f"{report_s:.5g} s", "outcome": len(outcomes) - 1, "inTime": in_time})
-    reports_s = [stop["report"] for stop in stops]
-    rows = _menu_rows(scene, outcomes)
-    shown = {row["pair"] for row in rows}
+        text = spelled_deadline(scene.prospect, trial)
+        stops.append({"report": report_s, "text": text, "outcome": len(outcomes) - 1, "inTime": in_time})
+    reports_s = [trial.report.deadline_s for trial in curve.trials]
+    has_best_lie = curve.lies.by_kind and curve.lies.best in curve.trials
+    shown = _shown_pairs(scene, outcomes)
     return {
         "name": scene.name,
         "task": (
@@ -79,55 +101,58 @@ def _arrival(scene: Scene) -> dict[str, Any]:
         ),
         "present": [[ap.node, server.node] for _, ap, server in scene.present],
         "pairs": len(menu),
-        "menu": rows,
+        "menu": [_menu_row(scene, pair) for pair in shown],
         "outcomes": [_outcome(scene, trial, curve, shown) for trial in outcomes],
         "stops": stops,
         "slides": curve.slides,
         "truth": reports_s.index(task.deadline_s),
-        "best": reports_s.index(curve.lies.best.report.deadline_s)
-        if curve.lies.by_kind and curve.lies.best in curve.trials
-        else None,
+        "best": reports_s.index(curve.lies.best.report.deadline_s) if has_best_lie else None,
         "exact": curve.exact,
     }
 
 
-def _menu_rows(scene: Scene, outcomes: list[Trial]) -> list[dict[str, Any]]:
+def _shown_pairs(scene: Scene, outcomes: list[Trial]) -> list[int]:
     """The cheapest pairs, the fastest, and any that some report brings for sure."""
     pairs = pair_table(scene)
     sure = {trial.decision.pair for trial in outcomes if isinstance(trial.decision, Offer)}
-    shown = sure | {*pairs["cost"].nsmallest(MENU_ROWS).index, *pairs["latency_s"].nsmallest(1).index}
-    pairs["faster"] = pairs["latency_s"].rank(method="min") - 1
-    return [
+    return sorted(sure | {*pairs["cost"].nsmallest(MENU_ROWS).index, *pairs["latency_s"].nsmallest(1).index})
+
+
+def _menu_row(scene: Scene, pair: int) -> Json:
+    menu = scene.prospect.menu
+    latency_s, price = menu.latency_s.item(pair), menu.price.item(pair)
+    slowed = [
         {
-            "pair": row.Index,
-            "name": scene.pair_name(row.Index),
-            "ends": [end.node for end in scene.ends(row.Index)],
-            "faster": int(row.faster),
-            "cells": [f"{number(row.latency_s)} s", dollars(row.price), dollars(row.cost)],
-            "slowed": [
-                [
-                    name[:12],
-                    round(without_s, 4),
-                    round(with_s, 4),
-                    f"{number(without_s)} → {number(with_s)} s",
-                    dollars(worth),
-                ]
-                for name, without_s, with_s, worth in scene.slowed(row.Index)
-            ],
-            "bill": [
-                {
-                    "who": f"{line.id}, on {line.resource} {line.cloudlet}",
-                    "delay": line.delay_s,
-                    "text": f"{number(line.delay_s)} s = {dollars(line.worth)}",
-                }
-                for line in scene.bill(row.Index)
-            ],
+            "name": user.id[:12],
+            "without": round(user.without_s, 4),
+            "withYou": round(user.with_s, 4),
+            "times": f"{number(user.without_s)} → {number(user.with_s)} s",
+            "worth": dollars(user.worth),
         }
-        for row in pairs.loc[sorted(shown)].itertuples()
+        for user in scene.slowed(pair)
     ]
+    bill = [
+        {
+            "who": f"{line.id}, on {line.resource} {line.cloudlet}",
+            "delay": line.delay_s,
+            "text": f"{number(line.delay_s)} s = {dollars(line.worth)}",
+        }
+        for line in scene.bill(pair)
+    ]
+    return {
+        "pair": pair,
+        "name": scene.pair_name(pair),
+        "ends": [end.node for end in scene.ends(pair)],
+        "faster": int((menu.latency_s < latency_s).sum()),
+        "latency": f"{number(latency_s)} s",
+        "harm": dollars(price),
+        "cost": dollars(formulas.cost(price, scene.report.psi_per_h, latency_s)),
+        "slowed": slowed,
+        "bill": bill,
+    }
 
 
-def _outcome(scene: Scene, trial: Trial, curve: Curve, shown: set[int]) -> dict[str, Any]:
+def _outcome(scene: Scene, trial: Trial, curve: Curve, shown: list[int]) -> Json:
     gain, pairs = trial.utility - curve.lies.truth.utility, as_lottery(trial.decision).pairs.tolist()
     if abs(gain) < LEAST_GAIN:
         verdict = "The same as the truth."

@@ -6,13 +6,14 @@ sentence are worked out here. The picture is a `curve` through all the stops, or
 
 from typing import Any, NamedTuple, TypeAlias
 
-from copm_agents.classroom.arrival import Scene
+from copm_agents.classroom.arrival import Scene, Slowed
 from copm_agents.classroom.examples import RIVALS, ROOMY_S, TIGHT_S, VALUE, arriving, sealed_bids
-from copm_agents.errors import listed
+from copm_agents.errors import counted, listed
 from copm_agents.lies.prospect import Trial
 from copm_agents.market.decisions import Offer
 from copm_agents.mechanisms.registry import BUILT_IN
 from copm_agents.report.words import money, number
+from copm_agents.verification.view import LEAST_GAIN
 
 Stop: TypeAlias = dict[str, Any]
 
@@ -32,27 +33,30 @@ class Screen(NamedTuple):
     slider: str
     stops: list[Stop]
     start: int
-    curve: dict[str, Any] | None = None
+    curve: dict[str, object] | None = None
 
 
-def story() -> list[dict[str, Any]]:
+def story() -> list[dict[str, object]]:
     screens = [_first_price(), _second_price(), _two_items(), _sizes(), _one_server(), _two_servers(), _copm()]
     return [screen._asdict() for screen in screens]
 
 
-def _row(name: str, text: str, *parts: tuple[float, str], later: str | None = None) -> dict[str, Any]:
+def _row(name: str, text: str, *parts: tuple[float, str], later: str | None = None) -> dict[str, object]:
     """A bar of several parts, each a length and a kind. `later` is its text once the question is answered."""
     return {"name": name, "text": text, "later": later or text, "parts": parts}
 
 
-def _bidding(auction: str) -> tuple[list[Stop], dict[str, Any]]:
+def _bidding(auction: str) -> tuple[list[Stop], dict[str, object]]:
     stops = []
     for bid in (step / 2 for step in range(29)):
         you = sealed_bids(auction, [*RIVALS, bid])[-1]
         fate = f"You win and pay {money(you.payment)}" if you.allocation else "You lose and pay nothing"
         kept = you.utility(VALUE)
-        stops.append({"x": bid, "y": kept, "label": money(bid), "says": f"{fate}. You keep {money(kept)}."})
-        stops[-1]["jumps"] = bid - 0.5 == max(RIVALS)
+        says = f"{fate}. You keep {money(kept)}."
+        if bid == max(RIVALS):
+            says = f"A tie goes to B, who bid first. {says}"
+        jumps = bid - 0.5 == max(RIVALS)
+        stops.append({"x": bid, "y": kept, "label": money(bid), "says": says, "jumps": jumps})
     marks = [[bid, f"{name} bids"] for name, bid in zip("AB", RIVALS, strict=True)]
     return stops, {"x": "Your bid ($)", "y": "You keep ($)", "marks": [*marks, [VALUE, "your value"]]}
 
@@ -75,10 +79,11 @@ def _first_price() -> Screen:
         "Pay what you bid",
         f"One ticket is for sale, worth {money(VALUE)} to you. A and B bid {listed(list(map(money, RIVALS)))}. "
         "The highest bid wins, and pays that bid. You keep the ticket's worth, less what you pay.",
-        "Which bid lets you keep most?",
+        "Which of these bids lets you keep most?",
         list(map(money, bids)),
         right,
-        f"{money(bids[right])} beats the rest. In this first-price auction the truth leaves you nothing. Lying pays.",
+        f"{money(bids[right])} is the best of the three. In this first-price auction the truth leaves you nothing. "
+        "Lying pays.",
         "Drag your bid",
         stops,
         _at(stops, VALUE),
@@ -105,17 +110,33 @@ def _second_price() -> Screen:
 
 
 def _displacing(auction: str, bids: list[float], demands: list[int], x: float) -> tuple[Stop, float]:
-    """You are the last. Those who would win without you, and lose with you, are displaced."""
-    outcomes, without = sealed_bids(auction, bids, demands), sealed_bids(auction, bids[:-1], demands[:-1])
-    names, you, rows, displaced = [*"ABC"[: len(without)], "You"], outcomes[-1], [], []
-    for name, own, before, demand in zip(names, outcomes, [*without, you], demands, strict=True):
-        kind = "wins" if own.allocation else "displaced" if before.allocation else "loses"
-        displaced += [f"{name} ({money(own.bid)})"] * (kind == "displaced")
-        size = f", {demand} seat{'s' * (demand > 1)}" * ("knapsack" in auction)
-        fate = kind if name != "You" else kind.removesuffix("s")
-        rows.append(_row(name + size, money(own.bid), (own.bid, kind), later=f"{money(own.bid)}, {fate}"))
-    says = f"You displace {listed(displaced) or 'nobody'}, so you pay {money(you.payment)}."
-    return {"x": x, "rows": rows, "says": says if you.allocation else "You displace nobody, and pay $0."}, you.payment
+    """The picture for these bids, of which yours is the last, and your payment.
+
+    Those who would win without you, and lose with you, are displaced.
+    """
+    *rivals, you = sealed_bids(auction, bids, demands)
+    without = sealed_bids(auction, bids[:-1], demands[:-1])
+
+    def row(name: str, demand: int, bid: float, kind: str) -> dict[str, object]:
+        label = f"{name}, {counted(demand, 'seat')}" if "knapsack" in auction else name
+        fate = kind.removesuffix("s") if name == "You" else kind
+        return _row(label, money(bid), (bid, kind), later=f"{money(bid)}, {fate}")
+
+    rows, displaced, tie = [], [], ""
+    for name, own, before, demand in zip("ABC", rivals, without, demands, strict=False):
+        kind = "wins" if own.allocation else "loses"
+        if before.allocation and not own.allocation:
+            kind = "displaced"
+            displaced.append(f"{name} ({money(own.bid)})")
+        if own.bid == you.bid and own.allocation and not you.allocation:
+            tie = f"A tie goes to {name}, who bid first. "
+        rows.append(row(name, demand, own.bid, kind))
+    rows.append(row("You", demands[-1], you.bid, "wins" if you.allocation else "loses"))
+    if you.allocation:
+        says = f"You displace {listed(displaced) or 'nobody'}, so you pay {money(you.payment)}."
+    else:
+        says = f"{tie}You displace nobody, and pay $0."
+    return {"x": x, "rows": rows, "says": says}, you.payment
 
 
 def _asking_price(choices: list[float], price: float) -> tuple[list[str], int]:
@@ -133,7 +154,7 @@ def _two_items() -> Screen:
         "bids win, and each winner pays what the others lose by its presence.",
         f"You bid {money(VALUE)}. What do you pay?",
         *_asking_price(others[::-1], price),
-        f"You pay {money(price)}. Without you, B would have had a ticket.",
+        f"With a bid of {money(VALUE)} you pay {money(price)}. Without you, B would have had a ticket.",
         "Drag your bid",
         [stop | {"label": money(bid)} for bid, (stop, _) in found.items()],
         list(found).index(VALUE),
@@ -151,11 +172,18 @@ def _sizes() -> Screen:
         "Again you pay what the others lose by your presence.",
         "You need 2 seats. What do you pay?",
         *_asking_price([4, 7, 16], price),
-        f"You pay {money(price)}, the Vickrey-Clarke-Groves price: VCG. Seats could as well be a computer's cores.",
+        f"For 2 seats you pay {money(price)}, the Vickrey-Clarke-Groves price: VCG. Seats could as well be a "
+        "computer's cores.",
         "Seats that you need",
         [stop | {"label": str(size)} for size, (stop, _) in found.items()],
         1,
     )
+
+
+def _slowed_row(user: Slowed) -> dict[str, object]:
+    parts = (user.without_s, "plain"), (user.with_s - user.without_s, "added")
+    before, after = number(user.without_s), number(user.with_s)
+    return _row(user.id, f"{before} s", *parts, later=f"{before} → {after} s")
 
 
 def _one_server() -> Screen:
@@ -164,10 +192,7 @@ def _one_server() -> Screen:
         scene = arriving(BUILT_IN["vcg"], ROOMY_S, tuple(("fast", work) for work in (20, 30, 10)[:count]))
         pair = [scene.ends(pair)[1].name for pair in range(len(scene.prospect.menu))].index("fast")
         slowed, bill = scene.slowed(pair), scene.prospect.menu.price.item(pair)
-        rows = [
-            _row(name, f"{number(a)} s", (a, "plain"), (b - a, "added"), later=f"{number(a)} → {number(b)} s")
-            for name, a, b, _ in slowed
-        ]
+        rows = [_slowed_row(user) for user in slowed]
         rows.append(_row("Your bill", "?", *((user.worth, "added") for user in slowed), later=money(bill)))
         delays = " + ".join(f"{number(user.with_s - user.without_s)} s" for user in slowed)
         stops.append({"label": str(count), "rows": rows, "says": f"You add {delays}, so you pay {money(bill)}."})
@@ -176,10 +201,11 @@ def _one_server() -> Screen:
         "4",
         "VCG on a shared server",
         "A server is a computer that shares its speed equally among tasks. The bars show when the others would "
-        "finish. Your task displaces nobody, but slows them all. Each second costs $1.",
-        "You join these two tasks. What is your bill?",
+        "finish, if the shares stayed fixed even after a task ends. Your task displaces nobody, but slows them all. "
+        "Each second costs $1.",
+        "You join two tasks. What is your bill?",
         *_asking_price([0, 5, 15], bills[1]),
-        f"It is {money(bills[1])}: the delay that you cause.",
+        f"With two other tasks it is {money(bills[1])}: the delay that you cause.",
         "Other tasks",
         stops,
         1,
@@ -187,7 +213,7 @@ def _one_server() -> Screen:
 
 
 def _served(scene: Scene, trial: Trial) -> tuple[str, float, float]:
-    """Where, the harm done and the payment."""
+    """Where the task runs, the harm that it does, and its payment."""
     if not isinstance(trial.decision, Offer):
         return "turned away", 0.0, 0.0
     pair = trial.decision.pair
@@ -207,8 +233,10 @@ def _two_servers() -> Screen:
                 _row("harm", money(harm), (harm, "displaced")),
                 _row("you pay", "?", (paid, "paid"), later=money(paid)),
             ]
-            gainers += [label.lower()] if told.utility > truth.utility + 1e-9 else []
-            fair[label] &= abs(paid - harm) < 1e-9
+            if told.utility - truth.utility >= LEAST_GAIN:
+                gainers.append(label.lower())
+            if abs(paid - harm) >= LEAST_GAIN:
+                fair[label] = False
         says = f"This lie gains under “{listed(gainers)}”." if gainers else "This lie gains under none of them."
         stops.append({"label": f"{report_s} s", "rows": rows, "says": "The truth." if report_s == ROOMY_S else says})
     return Screen(
@@ -237,7 +265,7 @@ def _copm() -> Screen:
         says = f"{fate}. You keep {money(trial.utility)}."
         stops.append({"x": report_s, "y": trial.utility, "label": f"{report_s:g} s", "says": says})
     truth = scene.prospect.attempt(scene.prospect.truth)
-    paid = _served(scene, truth)[2]
+    _, _, paid = _served(scene, truth)
     return Screen(
         "6",
         "When you cannot walk away",

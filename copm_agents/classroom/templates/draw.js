@@ -24,6 +24,7 @@ function refill(id, children) {
   if (focused) $(focused)?.focus();
 }
 
+// At most seven round numbers in this range.
 function ticks(low, high) {
   const power = 10 ** Math.floor(Math.log10((high - low) / 5));
   const step = [1, 2, 5, 10].map((factor) => factor * power).find((size) => (high - low) / size <= 7);
@@ -34,32 +35,58 @@ function ticks(low, high) {
 
 // Axes for a chart 480 wide. Returns their elements and the two scales.
 function axes(height, [x0, x1], [y0, y1], xLabel, yLabel) {
-  const left = 76, right = 468, top = 14, bottom = height - 46;
+  const [left, right] = [76, 468];
+  const [top, bottom] = [14, height - 46];
   const x = (value) => left + ((value - x0) / (x1 - x0)) * (right - left);
   const y = (value) => bottom - ((value - y0) / (y1 - y0)) * (bottom - top);
-  const parts = [
-    ...ticks(y0, y1).flatMap((value) => [
-      svg("line", { x1: left, x2: right, y1: y(value), y2: y(value), stroke: value ? "#e3e7ed" : "#7c8897" }),
-      svg("text", { class: "tick", x: left - 6, y: y(value) + 4, "text-anchor": "end" }, String(value).replace("-", "−")),
-    ]),
-    ...ticks(x0, x1).map((value) => svg("text", { class: "tick", x: x(value), y: bottom + 18, "text-anchor": "middle" }, value)),
-    svg("text", { x: (left + right) / 2, y: height - 6, "text-anchor": "middle" }, xLabel),
-    svg("text", { transform: `translate(16 ${(top + bottom) / 2}) rotate(-90)`, "text-anchor": "middle" }, yLabel),
-  ];
+  const parts = [];
+  for (const value of ticks(y0, y1)) {
+    const stroke = value === 0 ? "#7c8897" : "#e3e7ed";
+    const text = String(value).replace("-", "−");
+    parts.push(svg("line", { x1: left, x2: right, y1: y(value), y2: y(value), stroke }));
+    parts.push(svg("text", { class: "tick", x: left - 6, y: y(value) + 4, "text-anchor": "end" }, text));
+  }
+  for (const value of ticks(x0, x1)) {
+    parts.push(svg("text", { class: "tick", x: x(value), y: bottom + 18, "text-anchor": "middle" }, value));
+  }
+  const upright = `translate(16 ${(top + bottom) / 2}) rotate(-90)`;
+  parts.push(svg("text", { x: (left + right) / 2, y: height - 6, "text-anchor": "middle" }, xLabel));
+  parts.push(svg("text", { transform: upright, "text-anchor": "middle" }, yLabel));
   return { parts, x, y, top, bottom };
 }
 
 // True utility against the report, from [report, utility] points. `at` places a point, and keeps it on the chart.
-function utilityChart(points, slides, axis = "Reported deadline (s)", kept = "True utility ($)") {
-  const utilities = [0, ...points.map(([, utility]) => utility)], low = Math.min(...utilities), high = Math.max(...utilities);
-  const margin = (high - low) * 0.2 || 1, first = points[0][0], last = points.at(-1)[0], side = (last - first) * 0.04 || 1;
-  const chart = axes(270, [first - side, last + side], [low - margin, high + margin], axis, kept);
+function utilityChart(points, slides, axis = "Reported deadline (s)") {
+  const utilities = [0, ...points.map(([, utility]) => utility)];
+  const [low, high] = [Math.min(...utilities), Math.max(...utilities)];
+  const [first] = points[0];
+  const [last] = points.at(-1);
+  const margin = (high - low) * 0.2 || 1;
+  const side = (last - first) * 0.04 || 1;
+  const chart = axes(270, [first - side, last + side], [low - margin, high + margin], axis, "True utility ($)");
   const at = ([report, utility]) => [chart.x(Math.min(report, last)), chart.y(Math.max(utility, low - margin))];
-  const steps = points.map(at).map(([x, y], index) => !index ? `M${x} ${y}` : slides[index] ? `L${x} ${y}` : `H${x}V${y}`);
-  chart.parts.push(svg("path", { d: steps.join(""), fill: "none", stroke: "#0072b2", "stroke-width": 3.5 }));
-  const label = ([x, y], below, text) =>
-    svg("text", { x, y: y + below, "font-weight": 700, "text-anchor": x < 120 ? "start" : x > 420 ? "end" : "middle" }, text);
+
+  function stroke([x, y], index) {
+    if (index === 0) return `M${x} ${y}`;
+    return slides[index] ? `L${x} ${y}` : `H${x}V${y}`;
+  }
+  function label([x, y], below, text) {
+    let anchor = "middle";
+    if (x < 120) anchor = "start";
+    if (x > 420) anchor = "end";
+    return svg("text", { x, y: y + below, "font-weight": 700, "text-anchor": anchor }, text);
+  }
+  const d = points.map(at).map(stroke).join("");
+  chart.parts.push(svg("path", { d, fill: "none", stroke: "#0072b2", "stroke-width": 3.5 }));
   return { ...chart, at, label };
+}
+
+// Which of these places across a chart is nearest to the pointer.
+function nearestToPointer(event, places) {
+  const toChart = event.currentTarget.getScreenCTM().inverse();
+  const pointer = new DOMPoint(event.clientX, event.clientY).matrixTransform(toChart);
+  const gaps = places.map((x) => Math.abs(x - pointer.x));
+  return gaps.indexOf(Math.min(...gaps));
 }
 
 // A labelled bar. `share` is its length from 0 to 1, or with `centred` from -1 to 1.
@@ -67,6 +94,7 @@ function bar(label, text, share, centred = false) {
   const fill = el("div", { class: share < 0 ? "fill below" : "fill" });
   fill.style.width = `${Math.abs(share) * (centred ? 50 : 100)}%`;
   fill.style.left = centred ? `${50 + Math.min(share, 0) * 50}%` : "0";
-  const track = el("div", { class: "track" }, fill, ...(centred ? [el("div", { class: "zero" })] : []));
+  const track = el("div", { class: "track" }, fill);
+  if (centred) track.append(el("div", { class: "zero" }));
   return el("div", { class: "bar" }, el("span", {}, label), el("strong", {}, text), track);
 }

@@ -1,4 +1,5 @@
-// Every latency, price and utility below is looked up in `lesson`. The only arithmetic here places things on screen.
+// The explorer. Every latency, price and utility is looked up in `lesson`; the arithmetic here only places things.
+const TIES = "In the paper's mechanisms, a tie goes to the faster pair, and then to the one listed first.";
 const state = { arrival: 0, stop: 0, pair: null };
 const mechanism = () => lesson.mechanisms[$("mechanism").selectedIndex];
 const arrival = () => mechanism().arrivals[state.arrival];
@@ -9,137 +10,194 @@ function go(index) {
   move(arrival().truth);
 }
 
+// Moves the slider to this stop. `pair` is the one whose bill is shown, if that is not the chosen one.
 function move(stop, pair = null) {
   Object.assign(state, { stop, pair });
-  show();
-}
-
-function show() {
-  const now = arrival(), stop = now.stops[state.stop], outcome = now.outcomes[stop.outcome];
-  const billed = now.menu.find((row) => row.pair === (state.pair ?? outcome.pairs[0]));
-  setText("position", `Arrival ${state.arrival + 1} of ${mechanism().arrivals.length}`);
-  $("previous").setAttribute("aria-disabled", state.arrival === 0);
-  $("next").setAttribute("aria-disabled", state.arrival === mechanism().arrivals.length - 1);
-  $("to-best").setAttribute("aria-disabled", now.best === null);
-  Object.assign($("report"), { max: now.stops.length - 1, value: state.stop });
-  $("report").setAttribute("aria-valuetext", stop.text);
-  const texts = {
-    rule: mechanism().rule, task: now.task, "report-text": stop.text + (state.stop === now.truth ? " (the truth)" : ""),
-    where: outcome.where, latency: outcome.latency, payment: outcome.payment, utility: outcome.utilityText,
-    "latency-label": outcome.random ? "Mean latency" : "Latency",
-    "utility-label": outcome.random ? "Expected utility" : "True utility",
-    verdict: state.stop === now.truth ? "This is the truth." : outcome.verdict,
-    "to-best": now.best !== null ? "★ The best lie" : now.exact ? "No lie pays here" : "No lie was found to pay",
-  };
-  for (const [id, text] of Object.entries(texts)) setText(id, text);
-  showMenu(now, stop, outcome, billed);
-  showBill(now, billed);
-  showFinishing(billed);
-  showMap(now, billed);
+  const now = arrival();
+  const outcome = now.outcomes[now.stops[stop].outcome];
+  const picked = now.menu.find((row) => row.pair === (pair ?? outcome.pairs[0]));
+  showControls(now);
+  showOutcome(now, outcome);
+  showMenu(now, outcome, picked);
+  showBill(now, picked);
+  showFinishing(picked);
+  showMap(now, picked);
   showCurve(now);
 }
 
-function showMenu(now, stop, outcome, billed) {
-  refill("menu", now.menu.map((row) => {
-    const chosen = outcome.pairs.includes(row.pair), slow = row.faster >= stop.inTime;
-    const pick = el("button", {
-      id: `pair-${row.pair}`, class: "small", "aria-pressed": row === billed, onclick: () => move(state.stop, row.pair),
-    }, row.name);
-    const status = chosen ? (outcome.random ? "in draw" : "✓ chosen") : slow ? "too slow" : "";
-    return el("tr", { class: chosen ? "chosen" : slow ? "slow" : "" },
-      el("td", {}, pick), ...[...row.cells, status].map((cell) => el("td", {}, cell)));
-  }));
+function showControls(now) {
+  const count = mechanism().arrivals.length;
+  setText("position", `Arrival ${state.arrival + 1} of ${count}`);
+  setText("rule", mechanism().rule);
+  setText("task", now.task);
+  $("previous").setAttribute("aria-disabled", state.arrival === 0);
+  $("next").setAttribute("aria-disabled", state.arrival === count - 1);
+  $("to-best").setAttribute("aria-disabled", now.best === null);
+  if (now.best !== null) setText("to-best", "★ The best lie");
+  else setText("to-best", now.exact ? "No lie pays here" : "No lie was found to pay");
+}
+
+function showOutcome(now, outcome) {
+  const { text } = now.stops[state.stop];
+  const isTruth = state.stop === now.truth;
+  Object.assign($("report"), { max: now.stops.length - 1, value: state.stop });
+  $("report").setAttribute("aria-valuetext", text);
+  setText("report-text", isTruth ? `${text} (the truth)` : text);
+  setText("where", outcome.where);
+  setText("latency-label", outcome.random ? "Mean latency" : "Latency");
+  setText("latency", outcome.latency);
+  setText("payment", outcome.payment);
+  setText("utility-label", outcome.random ? "Expected utility" : "True utility");
+  setText("utility", outcome.utilityText);
+  setText("verdict", isTruth ? "This is the truth." : outcome.verdict);
+}
+
+function showMenu(now, outcome, picked) {
+  const { inTime } = now.stops[state.stop];
+  function menuRow(row) {
+    let [kind, status] = ["", ""];
+    if (outcome.pairs.includes(row.pair)) [kind, status] = ["chosen", outcome.random ? "in draw" : "✓ chosen"];
+    else if (row.faster >= inTime) [kind, status] = ["slow", "too slow"];
+    const button = el("button", { id: `pair-${row.pair}`, class: "small", "aria-pressed": row === picked }, row.name);
+    button.onclick = () => move(state.stop, row.pair);
+    const cells = [button, row.latency, row.harm, row.cost, status];
+    return el("tr", { class: kind }, ...cells.map((cell) => el("td", {}, cell)));
+  }
+  refill("menu", now.menu.map(menuRow));
+  const word = mechanism().chargesHarm ? "Price" : "Harm";
+  setText("harm-heading", word);
+  setText("cost-heading", `${word} + own time`);
   const more = now.pairs > now.menu.length ? `${now.menu.length} of ${now.pairs} pairs are shown. ` : "";
-  setText("menu-note", now.pairs ? `${more}Pick a pair to see its bill.` : "No pair is feasible, so it goes to the cloud.");
+  const note = `${more}Pick a pair to see whom it delays. ${TIES}`;
+  setText("menu-note", now.pairs ? note : "No pair is feasible, so it goes to the cloud.");
 }
 
-function showBill(now, billed) {
+// The delay to the others is a bill only under a mechanism that charges it.
+function showBill(now, picked) {
+  const { chargesHarm, name } = mechanism();
   const longest = Math.max(1e-12, ...now.menu.flatMap((row) => row.bill.map((line) => line.delay)));
-  setText("bill-title", billed ? `The bill for ${billed.name}: ${billed.cells[1]}` : "No bill");
-  refill("bill", (billed?.bill ?? []).map((line) => bar(line.who, line.text, line.delay / longest)));
-  setText("bill-note", !billed ? "The cloud delays nobody here."
-    : billed.bill.length ? "Each bar is the delay to one user who is already there." : "Nobody else is there, so nobody is delayed.");
+  refill("bill", (picked?.bill ?? []).map((line) => bar(line.who, line.text, line.delay / longest)));
+  if (!picked) {
+    setText("bill-title", chargesHarm ? "No bill" : "No harm");
+    setText("bill-note", "The cloud delays nobody here.");
+    return;
+  }
+  setText("bill-title", `${chargesHarm ? "The bill for" : "The harm of"} ${picked.name}: ${picked.harm}`);
+  const bars = picked.bill.length
+    ? "Each bar is the delay to one user who is already there."
+    : "Nobody else is there, so nobody is delayed.";
+  setText("bill-note", chargesHarm ? bars : `${bars} The payment under ${name} is not this harm.`);
 }
 
-function showFinishing(billed) {
-  const rows = billed?.slowed ?? [], step = Math.max(18, Math.min(30, 240 / rows.length)), left = 70, room = 215;
-  $("with-you").hidden = !rows.length;
-  const total = rows.reduce((sum, row) => sum + row[2] - row[1], 0);
-  const scale = room / Math.max(1e-12, total, ...rows.map((row) => row[2])), bottom = rows.length * step;
-  const block = (x, y, width, fill) => svg("rect", { x, y: y + 2, width, height: step - 6, fill });
-  const words = (x, y, anchor, text, bold) => svg("text", { x, y: y + step / 2 + 4, "text-anchor": anchor, "font-weight": bold ? 700 : 400 }, text);
+// A bar for each user who is delayed. Below them, the delays are stacked to their sum.
+function showFinishing(picked) {
+  const users = picked?.slowed ?? [];
+  $("with-you").hidden = !users.length;
+  if (!users.length) return;
+  const left = 70;
+  const room = 215;
+  const step = Math.max(18, Math.min(30, 240 / users.length));
+  const bottom = users.length * step;
+  const allAdded = users.reduce((sum, user) => sum + user.withYou - user.without, 0);
+  const scale = room / Math.max(1e-12, allAdded, ...users.map((user) => user.withYou));
+  const block = (x, y, width, fill) => svg("rect", { x, y: y + 2, width, height: step - 6, fill, stroke: "#fff" });
+  const words = (x, y, text, weight = 400) =>
+    svg("text", { x, y: y + step / 2 + 4, "text-anchor": "end", "font-weight": weight }, text);
+
+  const parts = [];
   let stacked = left;
-  const parts = rows.flatMap(([name, without, withYou, times, worth], index) => {
-    const y = index * step, added = (withYou - without) * scale;
-    const piece = svg("rect", { x: stacked, y: bottom + 10, width: added, height: step - 6, fill: "#e69f00", stroke: "#fff" });
+  users.forEach((user, index) => {
+    const y = index * step;
+    const before = user.without * scale;
+    const added = (user.withYou - user.without) * scale;
+    parts.push(words(left - 6, y, user.name), words(405, y, user.times), words(478, y, user.worth));
+    parts.push(block(left, y, before, "#0072b2"), block(left + before, y, added, "#e69f00"));
+    parts.push(block(stacked, bottom + 8, added, "#e69f00"));
     stacked += added;
-    return [words(left - 6, y, "end", name), block(left, y, without * scale, "#0072b2"), block(left + without * scale, y, added, "#e69f00"),
-      words(405, y, "end", times), words(478, y, "end", worth), piece];
   });
-  parts.push(svg("line", { x1: 0, x2: 480, y1: bottom + 3, y2: bottom + 3, stroke: "#7c8897" }),
-    words(left - 6, bottom + 8, "end", "added", true), words(478, bottom + 8, "end", `price ${billed?.cells[1]}`, true));
+  parts.push(svg("line", { x1: 0, x2: 480, y1: bottom + 3, y2: bottom + 3, stroke: "#7c8897" }));
+  parts.push(words(left - 6, bottom + 8, "added", 700));
+  parts.push(words(478, bottom + 8, `${mechanism().chargesHarm ? "price" : "harm"} ${picked.harm}`, 700));
   $("finishing").setAttribute("viewBox", `0 0 480 ${bottom + step + 10}`);
   refill("finishing", parts);
 }
 
-function showMap(now, billed) {
-  const { cloudlets, links, users } = lesson.map, placed = cloudlets.filter((site) => site.at);
-  const extent = (axis) => {
-    const values = [...placed.flatMap((site) => [site.at[axis] - site.radius, site.at[axis] + site.radius]), ...users.map((at) => at[axis])];
+// The scale, and a function from metres to the screen, at which all cloudlets and users fit.
+function mapProjection(sites, users) {
+  function extent(axis) {
+    const rims = sites.flatMap((site) => [site.at[axis] - site.radius, site.at[axis] + site.radius]);
+    const values = [...rims, ...users.map((at) => at[axis])];
     return [Math.min(...values), Math.max(...values)];
-  };
-  const [[x0, x1], [y0, y1]] = [extent(0), extent(1)];
+  }
+  const [x0, x1] = extent(0);
+  const [y0, y1] = extent(1);
   const scale = Math.min(460 / (x1 - x0 || 1), 310 / (y1 - y0 || 1));
   const place = ([x, y]) => [240 + (x - (x0 + x1) / 2) * scale, 170 - (y - (y0 + y1) / 2) * scale];
-  const line = (points, style) => svg("polyline", { points: points.filter(Boolean).map(place).join(" "), fill: "none", ...style });
-  const few = placed.length <= 12, size = few ? 16 : 6, here = users[state.arrival];
+  return { scale, place };
+}
 
+function showMap(now, picked) {
+  const { cloudlets, links, users } = lesson.map;
+  const placed = cloudlets.filter((site) => site.at);
+  const { scale, place } = mapProjection(placed, users);
+  const few = placed.length <= 12;
+  const newcomer = users[state.arrival];
+  const siteAt = (node) => cloudlets[node].at;
+  const line = (points, style) =>
+    svg("polyline", { points: points.filter(Boolean).map(place).join(" "), fill: "none", ...style });
+  const label = (x, y, text, weight) => svg("text", { x, y, "text-anchor": "middle", "font-weight": weight }, text);
+
+  const disc = { fill: "#0072b2", "fill-opacity": few ? 0.08 : 0.03, stroke: few ? "#9cc3dc" : "none" };
   const parts = placed.map((site) => {
     const [cx, cy] = place(site.at);
-    return svg("circle", { cx, cy, r: site.radius * scale, fill: "#0072b2", "fill-opacity": few ? 0.08 : 0.03, stroke: few ? "#9cc3dc" : "none" });
+    return svg("circle", { cx, cy, r: site.radius * scale, ...disc });
   });
-  parts.push(...links.map((ends) => line(ends.map((end) => cloudlets[end].at), { stroke: "#7c8897", "stroke-width": 1.2 })));
-  if (billed) {
-    const [ap, server] = billed.ends.map((end) => cloudlets[end].at);
-    parts.push(line([here, ap, server], { stroke: "#e69f00", "stroke-width": 6, "stroke-linecap": "round", "stroke-linejoin": "round" }));
+  parts.push(...links.map((ends) => line(ends.map(siteAt), { stroke: "#7c8897", "stroke-width": 1.2 })));
+  if (picked) {
+    const route = { stroke: "#e69f00", "stroke-width": 6, "stroke-linecap": "round", "stroke-linejoin": "round" };
+    parts.push(line([newcomer, ...picked.ends.map(siteAt)], route));
   }
   const labels = [];
-  cloudlets.forEach((site, index) => {
+  const size = few ? 16 : 6;
+  cloudlets.forEach((site, node) => {
     if (!site.at) return;
-    const [x, y] = place(site.at), count = (role) => now.present.filter((ends) => ends[role] === index).length;
+    const [x, y] = place(site.at);
     parts.push(svg("rect", { x: x - size / 2, y: y - size / 2, width: size, height: size, fill: "#0072b2" }));
-    if (few || billed?.ends.includes(index)) {
-      [site.name.slice(0, 16), `AP: ${count(0)}`, `server: ${count(1)}`].forEach((text, row) =>
-        labels.push(svg("text", { x, y: y + 26 + 16 * row, "text-anchor": "middle", "font-weight": row ? 400 : 700 }, text)));
-    }
+    if (!few && !picked?.ends.includes(node)) return;
+    labels.push(label(x, y + 26, site.name.slice(0, 16), 700));
+    labels.push(label(x, y + 42, `AP: ${now.present.filter(([ap]) => ap === node).length}`, 400));
+    labels.push(label(x, y + 58, `server: ${now.present.filter(([, server]) => server === node).length}`, 400));
   });
-  const [cx, cy] = place(here);
-  parts.push(...labels, svg("circle", { cx, cy, r: 6, fill: "#b84a00", stroke: "#fff", "stroke-width": 2 }),
-    svg("text", { x: cx, y: cy - 14, "text-anchor": "middle", "font-weight": 700 }, now.name.slice(0, 20)));
-  refill("map", parts);
+  const [cx, cy] = place(newcomer);
+  const dot = svg("circle", { cx, cy, r: 6, fill: "#b84a00", stroke: "#fff", "stroke-width": 2 });
+  refill("map", [...parts, ...labels, dot, label(cx, cy - 14, now.name.slice(0, 20), 700)]);
 }
+
+const STAR = "M0-10 2.4-3.2 9.5-3.1 3.8 1.2 5.9 8.1 0 4-5.9 8.1-3.8 1.2-9.5-3.1-2.4-3.2Z";
 
 function showCurve(now) {
   const points = now.stops.map((stop) => [stop.report, now.outcomes[stop.outcome].utility]);
   const { parts, x, top, bottom, at, label } = utilityChart(points, now.slides);
-  const [nowX, nowY] = at(points[state.stop]), truth = at(points[now.truth]);
+  const [cx, cy] = at(points[state.stop]);
+  const truth = at(points[now.truth]);
   curveScale = x;
   parts.push(
-    svg("line", { x1: nowX, x2: nowX, y1: top, y2: bottom, stroke: "#17212e", "stroke-dasharray": "4 4" }),
-    svg("circle", { cx: nowX, cy: nowY, r: 12, fill: "#fff", "fill-opacity": 0.7, stroke: "#e69f00", "stroke-width": 4 }),
-    svg("circle", { cx: truth[0], cy: truth[1], r: 6, fill: "#17212e" }), label(truth, 28, "truth"));
+    svg("line", { x1: cx, x2: cx, y1: top, y2: bottom, stroke: "#17212e", "stroke-dasharray": "4 4" }),
+    svg("circle", { cx, cy, r: 12, fill: "#fff", "fill-opacity": 0.7, stroke: "#e69f00", "stroke-width": 4 }),
+    svg("circle", { cx: truth[0], cy: truth[1], r: 6, fill: "#17212e" }),
+    label(truth, 28, "truth"),
+  );
   if (now.best !== null) {
-    const best = at(points[now.best]), star = "M0-10 2.4-3.2 9.5-3.1 3.8 1.2 5.9 8.1 0 4-5.9 8.1-3.8 1.2-9.5-3.1-2.4-3.2Z";
-    parts.push(svg("path", { d: star, transform: `translate(${best.join(" ")})`, fill: "#b84a00" }), label(best, -17, "best lie"));
+    const best = at(points[now.best]);
+    parts.push(svg("path", { d: STAR, transform: `translate(${best.join(" ")})`, fill: "#b84a00" }));
+    parts.push(label(best, -17, "best lie"));
   }
   refill("curve", parts);
 }
 
 function drag(event) {
   if (!event.buttons) return;
-  const box = $("curve").getBoundingClientRect(), pointer = ((event.clientX - box.left) / box.width) * 480;
-  const gaps = arrival().stops.map((stop) => Math.abs(curveScale(stop.report) - pointer));
-  move(gaps.indexOf(Math.min(...gaps)));
+  move(nearestToPointer(event, arrival().stops.map((stop) => curveScale(stop.report))));
 }
 
 $("previous").onclick = () => go(state.arrival - 1);
