@@ -17,7 +17,7 @@ METHODS = ("Auction.passes", "Audit.passes", "Menu.best", "Menu.cheapest", "Menu
 LAYERS = (
     "errors arrays limits runtime plugins tracing verification market mechanisms lies strategies inputs auctions "
     "scenario simulation auditing proof hindsight studies storage "
-    "report classroom live app rl api __init__ cli __main__"
+    "report classroom app rl api __init__ cli __main__"
 )
 MODULES = {
     ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): path

@@ -6,9 +6,9 @@ import warnings
 from collections.abc import Callable, Sequence
 from typing import Any
 
+from copm_agents.app import figures
+from copm_agents.app.model import LiveModel, Shelf
 from copm_agents.errors import missing_extra
-from copm_agents.live import figures
-from copm_agents.live.model import LiveModel, Shelf
 from copm_agents.mechanisms.registry import MechanismSpec, with_built_in
 from copm_agents.runtime.serving import LOOPBACK, listen
 from copm_agents.scenario.loading import Scenario, load_scenario

@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
-from copm_agents.live.model import LiveModel
+from copm_agents.app.model import LiveModel
 from copm_agents.report import style
 from copm_agents.scenario import geography
 

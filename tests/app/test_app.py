@@ -8,8 +8,8 @@ import pytest
 from playwright.sync_api import expect
 
 import copm_agents as copm
-from copm_agents.live import figures
-from copm_agents.live.model import LiveModel, Shelf
+from copm_agents.app import figures
+from copm_agents.app.model import LiveModel, Shelf
 from copm_agents.mechanisms.registry import with_built_in
 
 
