@@ -1,77 +1,104 @@
-"""The live app's two figures."""
+"""The live app's two figures. They are small, so that their labels are large on a projector."""
 
-from typing import Any
+import io
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
 from copm_agents.app.model import LiveModel
-from copm_agents.report import style
+from copm_agents.app.watch import Moment
+from copm_agents.arrays import Floats
+from copm_agents.report import fonts, style
 from copm_agents.scenario import geography
 
+INCHES = (5, 4)
 NAMED_CLOUDLETS = 20
 MOST_MOMENTS = 400
 
 
+def as_png(figure: Figure) -> bytes:
+    buffer = io.BytesIO()
+    figure.savefig(buffer, format="png", dpi=130)
+    return buffer.getvalue()
+
+
 def network(model: LiveModel) -> Figure:
     """The cloudlets at their real places, each as large as its server's load, and the users who are present."""
-    figure, world = Figure(figsize=(6, 4.8)), model.world
-    axes: Any = figure.add_axes((0.02, 0.02, 0.96, 0.86))
-    sites = world.network.cloudlets
+    figure = Figure(figsize=INCHES)
+    axes = figure.add_axes((0.02, 0.02, 0.96, 0.82))
+    sites = model.world.network.cloudlets
     at = geography.flat_m(sites, sites)
     axes.add_collection(LineCollection([at[list(ends)] for ends in model.space.G.edges], color="#999999", lw=1))
-
-    users = list(model.operator.present)
-    rows = np.array([user.task.row for user in users], np.int64)
-    elapsed_s = np.array([model.now_s - user.task.arrival_s for user in users])
-    places = geography.flat_m(
-        world.courses.places(rows, elapsed_s) if world.anyone_moves else world.users.iloc[rows], sites
-    )
-    axes.add_collection(
-        LineCollection([(xy, at[u.node]) for xy, u in zip(places, users, strict=True)], color="#dddddd", lw=0.7)
-    )
-    lies = np.array([user.task.lies for user in users], bool)
-    axes.scatter(*places[~lies].T, s=22, c=style.GREY, label="honest user", zorder=3)
-    axes.scatter(*places[lies].T, s=45, c=style.RED, marker="X", lw=0, label="liar", zorder=3)
-    for liars, colour, label in (
-        (False, style.GREY, "just sent to the cloud"),
-        (True, style.RED, "liar, just sent to the cloud"),
-    ):
-        gone = geography.flat_m(world.users.iloc[[task.row for task in model.refused if task.lies == liars]], sites)
-        axes.scatter(*gone.T, s=45, facecolors="none", edgecolors=colour, marker="^", label=label)
-
-    loads, few = np.array([site.load.server_users for site in model.cloudlets]), len(sites) <= NAMED_CLOUDLETS
-    sizes = (260 + 45 * loads.clip(max=30)) * (1 if few else 8 / len(sites))
-    axes.scatter(*at.T, sizes, style.BLUE, marker="s", zorder=4)
-    axes.scatter([], [], 80, style.BLUE, marker="s", label="cloudlet and its load")
-    for (x, y), load in zip(at, loads, strict=True) if few else ():
-        axes.annotate(str(load), (x, y), ha="center", va="center", color="white", weight="bold", zorder=5)
+    _draw_users(axes, model, at)
+    _draw_cloudlets(axes, model, at)
     reach_m = np.nanmedian(sites["radius_m"])
     axes.update_datalim([np.nanmin(at, axis=0) - reach_m, np.nanmax(at, axis=0) + reach_m])
     axes.set_aspect(1, "datalim")
     axes.autoscale_view()
     axes.set_axis_off()
-    figure.legend(loc="upper center", ncols=3, frameon=False, columnspacing=1, handletextpad=0.2)
+    figure.legend(loc="upper center", ncols=2, frameon=False, fontsize=11, handletextpad=0.2, labelspacing=0.2)
     return figure
 
 
+def _draw_users(axes: Axes, model: LiveModel, sites_at: Floats) -> None:
+    world, liars = model.world, model.watches[0].liars
+    sites = world.network.cloudlets
+    users = list(model.operator.present)
+    rows = np.array([user.task.row for user in users], np.int64)
+    if world.anyone_moves:
+        elapsed_s = np.array([model.now_s - user.task.arrival_s for user in users])
+        places = geography.flat_m(world.courses.places(rows, elapsed_s), sites)
+    else:
+        places = geography.flat_m(world.users.iloc[rows], sites)
+    uplinks = [(place, sites_at[user.node]) for place, user in zip(places, users, strict=True)]
+    axes.add_collection(LineCollection(uplinks, color="#dddddd", lw=0.7))
+    lied = np.array([row in liars for row in rows], bool)
+    axes.scatter(places[~lied, 0], places[~lied, 1], s=22, c=style.GREY, label="told the truth", zorder=3)
+    axes.scatter(places[lied, 0], places[lied, 1], s=45, c=style.RED, marker="X", lw=0, label="lied", zorder=3)
+    for were_lying, colour, label in (
+        (False, style.GREY, "just sent to the cloud"),
+        (True, style.RED, "lied, just sent to the cloud"),
+    ):
+        refused = [task.row for task in model.refused if (task.row in liars) == were_lying]
+        x, y = geography.flat_m(world.users.iloc[refused], sites).T
+        axes.scatter(x, y, s=45, facecolors="none", edgecolors=colour, marker="^", label=label)
+
+
+def _draw_cloudlets(axes: Axes, model: LiveModel, at: Floats) -> None:
+    loads = np.array([site.load.server_users for site in model.cloudlets])
+    sizes = 260 + 45 * loads.clip(max=30)
+    if len(loads) <= NAMED_CLOUDLETS:
+        for (x, y), load in zip(at, loads, strict=True):
+            axes.annotate(str(load), (x, y), ha="center", va="center", color="white", weight="bold", size=11, zorder=5)
+    else:
+        sizes = sizes * 8 / len(loads)
+    axes.scatter(at[:, 0], at[:, 1], sizes, style.BLUE, marker="s", zorder=4)
+    axes.scatter([], [], 80, style.BLUE, marker="s", label="cloudlet and its load")
+
+
 def over_time(model: LiveModel) -> Figure:
-    figure = Figure(figsize=(6, 4.8))
-    panels = figure.subplots(
-        3, sharex=True, height_ratios=(3, 2, 2), gridspec_kw={"left": 0.13, "top": 0.9, "right": 0.97, "hspace": 0.45}
-    )
-    for watch, colour, line in zip(model.watches, (style.RED, style.BLUE), ("-", "--"), strict=True):
-        table = watch.table
-        share = 100 * table.served / np.arange(1, len(table.served) + 1)
-        shown = slice((len(share) - 1) % (step := len(share) // MOST_MOMENTS + 1), None, step)
-        for axes, values in zip(panels, (table.gain, table.revenue, share), strict=True):
-            axes.plot(table.time_s[shown], values[shown], line, color=colour, lw=2, label=f" {watch.name[:30]}")
+    figure = Figure(figsize=INCHES)
+    margins = {"left": 0.14, "top": 0.86, "right": 0.97, "bottom": 0.13, "hspace": 0.55}
+    panels = figure.subplots(3, sharex=True, height_ratios=(3, 2, 2), gridspec_kw=margins)
+    looks = style.looks(watch.name for watch in model.watches)
+    for watch, dashes in zip(model.watches, ("-", "--"), strict=True):
+        time_s, gain, revenue, served = np.array(watch.moments).reshape(-1, len(Moment._fields)).T
+        share = 100 * served / np.arange(1, len(served) + 1)
+        shown = np.linspace(0, len(time_s) - 1, min(len(time_s), MOST_MOMENTS)).round().astype(int)
+        for axes, values in zip(panels, (gain, revenue, share), strict=True):
+            colour = looks[watch.name].colour
+            axes.plot(time_s[shown], values[shown], dashes, color=colour, lw=2.5, label=style.entry(watch.name))
     for axes, title in zip(panels, ("gain from lying, in all ($)", "revenue ($)", "users served (%)"), strict=True):
-        axes.set_title(title, loc="left", size=11, parse_math=False)
+        axes.set_title(title, loc="left", size=12, parse_math=False)
         axes.spines[["top", "right"]].set_visible(False)
         axes.locator_params(nbins=4)
-    panels[2].set(xlabel="time (s)", ylim=(0, 105))
-    for text in figure.legend(*panels[0].get_legend_handles_labels(), loc="upper right", ncols=2, frameon=False).texts:
+        axes.tick_params(labelsize=11)
+    panels[-1].set_xlabel("time (s)", size=11)
+    panels[-1].set_ylim(0, 105)
+    handles, labels = panels[0].get_legend_handles_labels()
+    font = {"family": fonts.families, "size": 12}
+    for text in figure.legend(handles, labels, loc="upper right", ncols=2, frameon=False, prop=font).texts:
         text.set_parse_math(False)
     return figure

@@ -2,13 +2,13 @@
 
 import warnings
 from collections import deque
-from typing import Any, NamedTuple
+from collections.abc import Mapping
+from dataclasses import dataclass
 
-import numpy as np
-
-from copm_agents.errors import CopmError, InputWarning, listed
+from copm_agents.app.watch import Watch
+from copm_agents.errors import CopmError, InputWarning, excerpt, listed
 from copm_agents.lies.prospect import Prospect, Trial
-from copm_agents.lies.split import attempt_split
+from copm_agents.lies.spelling import spelled_lie
 from copm_agents.market.decisions import Cloud, Lottery
 from copm_agents.mechanisms.mechanism import Mechanism
 from copm_agents.mechanisms.registry import find_mechanism
@@ -18,94 +18,86 @@ from copm_agents.simulation.agents import UserAgent
 from copm_agents.simulation.engine import Simulation, blaming
 from copm_agents.simulation.model import Model
 from copm_agents.simulation.tasks import Task
-from copm_agents.verification.view import LEAST_GAIN
 
 LATEST_REFUSED = 10
+# Each ends the sentence "Half of the users…".
+STRATEGIES = {
+    "best-response": "report the deadline that is best for them, which may be the truth",
+    "least": "report the shortest deadline that is allowed",
+    "scale:0.5": "report half their true deadline",
+    "scale:2": "report twice their true deadline",
+    "no-deadline": "say that they have no deadline",
+    "noisy:0.5": "report a deadline that is off by a random factor",
+    "psi:2": "say that their time is worth twice as much as it is",
+    "work:0.5": "declare half the work that their task needs",
+    "split:2": "send their task as two halves",
+}
 
 
-class Moment(NamedTuple):
-    """Just after an arrival. All but the time are totals so far."""
+@dataclass(frozen=True, eq=False)
+class Setup:
+    """What the page's controls say. `shelf` has the mechanisms to choose from, and `seed` is as it was typed."""
 
-    time_s: float
-    gain: float
-    revenue: float
-    served: int
-    liars: int
-    gainers: int
-
-
-class Watch:
-    """Notes each arrival of one simulation."""
-
-    def __init__(self, model: Simulation) -> None:
-        self.name, self.moments = model.operator.name, [Moment(0.0, 0.0, 0.0, 0, 0, 0)]
-        self.last: tuple[UserAgent, Prospect, Trial, Trial] | None = None
-        model.observer = self._observe
-
-    def _observe(self, user: UserAgent, prospect: Prospect) -> None:
-        report = user.report(prospect)
-        told = prospect.attempt(report) if user.parts == 1 else attempt_split(prospect, report, user.parts)
-        self.last = user, prospect, told, prospect.attempt(prospect.truth)
-
-    def note(self, model: Simulation, task: Task) -> None:
-        _, gain, revenue, served, liars, gainers = self.moments[-1]
-        pieces = [user for user in model.operator.present if user.task.row == task.row]
-        own = self.last[2].utility - self.last[3].utility if self.last and not task.pinned else 0.0
-        revenue += sum(user.payment for user in pieces)
-        counts = served + bool(pieces), liars + task.lies, gainers + (own >= LEAST_GAIN)
-        self.moments.append(Moment(task.arrival_s, gain + own, revenue, *counts))
+    scenario: Scenario
+    shelf: Mapping[str, Mechanism]
+    mechanism: str
+    strategy: str = "best-response"
+    liars: float = 0.5
+    load: float = 1.0
+    seed: str = "1"
 
     @property
-    def table(self) -> Any:
-        return Moment(*np.array(self.moments[1:]).reshape(-1, len(Moment._fields)).T)
+    def key(self) -> str:
+        return repr((self.mechanism, self.strategy, self.liars, self.load, self.seed))
 
     @property
-    def verdict(self) -> str:
-        now = self.moments[-1]
-        if not now.liars:
-            return f"Under {self.name} nobody has lied yet."
-        if now.gain >= LEAST_GAIN:
-            return (
-                f"Under {self.name} lying pays: {percent(now.gainers / now.liars)} of the liars have gained, "
-                f"{dollars(now.gain)} in all."
-            )
-        lost = f"lost {dollars(-now.gain)} in all" if now.gain <= -LEAST_GAIN else "gained nothing"
-        return f"Under {self.name} lying has not paid: the liars have {lost}."
+    def in_words(self) -> str:
+        return (
+            f"This is {self.scenario.name} under {self.mechanism}, with seed {self.seed} and a load of "
+            f"{self.load:g}. {percent(self.liars)} of the users {STRATEGIES[self.strategy]}."
+        )
+
+    def checked_seed(self) -> int:
+        typed = self.seed.strip()
+        if not (typed.isdecimal() and len(typed) <= 18):
+            raise CopmError(f"the seed is {excerpt(self.seed)}; give a whole number of up to 18 digits, such as 7")
+        return int(typed)
 
 
 class LiveModel(Model):
     """Beside its own run it has one of the same users under vcg, or under copm if its own is vcg."""
 
-    def __init__(
-        self, scenario: Scenario, shelf: "Shelf", mechanism: str, strategy: str, liars: float, load: float, seed: Any
-    ) -> None:
-        self.problem = ""
+    def __init__(self, setup: Setup) -> None:
+        self.problem, self.has_started = "", True
         self.refused: deque[Task] = deque(maxlen=LATEST_REFUSED)
-        chosen: Any = shelf.mechanisms[mechanism].spec
-        try:
-            settings = {"users.speed_up": scenario.settings.users.speed_up * load}
-            with warnings.catch_warnings(action="ignore", category=InputWarning):  # they were shown at the start
+        with warnings.catch_warnings(action="ignore", category=InputWarning):  # they were shown at the start
+            try:
                 super().__init__(
-                    scenario,
-                    chosen,
-                    strategy=strategy,
-                    liars=liars,
-                    settings=settings,
-                    seed=seed,
+                    setup.scenario,
+                    setup.shelf[setup.mechanism].spec,
+                    strategy=setup.strategy,
+                    liars=setup.liars,
+                    settings={"users.speed_up": setup.scenario.settings.users.speed_up * setup.load},
+                    seed=setup.checked_seed(),
                     collect_agents=False,
                 )
-        except CopmError as error:
-            super().__init__(scenario, "copm", collect_agents=False)
-            self.problem, self.running = f"{error}. Then press Reset.", False
-        self.other = Simulation(self.world, find_mechanism("copm" if mechanism == "vcg" else "vcg"), self.population)
+            except CopmError as error:
+                super().__init__(setup.scenario, "copm", collect_agents=False)  # Mesa's buttons need some model
+                self.has_started = False
+                self._stop(error)
+        other = find_mechanism("copm" if setup.mechanism == "vcg" else "vcg")
+        self.other = Simulation(self.world, other, self.population)
         self.watches = Watch(self), Watch(self.other)
+
+    def _stop(self, error: CopmError) -> None:
+        self.problem, self.running = f"This cannot run: {error}.", False
 
     def step(self) -> None:
         try:
             if self.running:
                 super().step()
         except CopmError as error:
-            self.problem, self.running = f"{error}.", False
+            self._stop(error)
 
     def arrive(self, task: Task) -> UserAgent:
         user = super().arrive(task)
@@ -118,24 +110,34 @@ class LiveModel(Model):
         return user
 
     @property
+    def progress(self) -> str:
+        arrived, users = len(self.watches[0].moments), len(self.world.users)
+        if self.problem:
+            return "The run has stopped."
+        if not self.running:
+            return f"The run has ended, after all {users:,} users."
+        return f"{arrived:,} of {users:,} users have arrived."
+
+    @property
     def last_arrival(self) -> str:
-        """What it said, got and paid, and what the truth would have brought."""
-        if not (last := self.watches[0].last):
+        """What the last user said, got and paid, and what the truth would have brought."""
+        last = self.watches[0].last
+        if not last:
             return "Press ▶ to let the users arrive."
         user, prospect, told, truth = last
-        true, said = truth.report, told.report
-        if said == true and told.parts == 1:
-            return (
-                f"{user.name} told the truth, a deadline of {number(true.deadline_s)} s, and "
-                f"{self._fate(prospect, told)}."
-            )
-        claims = {
-            "deadline_s": f"a deadline of {number(said.deadline_s)} s for its true {number(true.deadline_s)} s",
-            "psi_per_h": f"that its time is worth {dollars(said.psi_per_h)} an hour",
-            "gigacycles": f"{number(said.gigacycles)} gigacycles of work",
+        true_deadline = f"{number(truth.report.deadline_s)} s"
+        if not last.lied:
+            return f"{user.name} told the truth, a deadline of {true_deadline}, and {self._fate(prospect, told)}."
+        forms = {
+            "deadline_s": f"a deadline of {{near}}{{digits}} s for its true {true_deadline}",
+            "psi_per_h": "that its time is worth {near}${digits} an hour",
+            "gigacycles": "{near}{digits} gigacycles of work",
         }
-        lies = [claim for field, claim in claims.items() if getattr(said, field) != getattr(true, field)]
-        lies += [f"{told.parts} tasks for its one"] * (told.parts > 1)
+        if told.parts > 1:
+            lies = [f"{told.parts} tasks for its one"]
+        else:
+            said = spelled_lie(prospect, told)
+            lies = [forms[field].format(near=own.near, digits=own.digits) for field, own in said.items()]
         otherwise = self._fate(prospect, truth).replace("went to", "gone to")
         return (
             f"{user.name} reported {listed(lies)}, and {self._fate(prospect, told)}; with the truth it would have "
@@ -153,10 +155,3 @@ class LiveModel(Model):
             f"got server {self.cloudlets[server].name} in {number(latency_s)} s for {dollars(decision.payment)} "
             f"({utility})"
         )
-
-
-class Shelf:
-    """The mechanisms to choose from. Mesa would take a bare dictionary for a control."""
-
-    def __init__(self, mechanisms: dict[str, Mechanism]) -> None:
-        self.mechanisms = mechanisms

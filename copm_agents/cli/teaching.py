@@ -79,7 +79,7 @@ def live_app(
     sets: opt.Sets = None,
 ) -> None:
     """Watch a run live in your browser, and change it."""
-    from copm_agents.app.views import serve
+    from copm_agents.app.server import serve
     from copm_agents.cli.printing import say, show_warnings
 
     loaded = copm.load(scenario, opt.changes(sets, seed))

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from copm_agents.errors import CopmError
-from copm_agents.mechanisms.registry import find_mechanism
+from copm_agents.mechanisms.registry import MechanismSpec, find_mechanism
 from copm_agents.scenario.loading import Scenario
 from copm_agents.scenario.world import announced, build_world
 from copm_agents.simulation.agents import UserAgent
@@ -36,7 +36,7 @@ class Model(ClockedSimulation):
     def __init__(
         self,
         scenario: Scenario | str | os.PathLike[str] = "paper",
-        mechanism: str | Callable[..., Any] = "copm",
+        mechanism: MechanismSpec = "copm",
         *,
         strategy: str | Callable[..., Any] | None = None,
         liars: float | None = None,

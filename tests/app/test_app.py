@@ -1,21 +1,27 @@
+import contextlib
 import re
 import subprocess
 import sys
 from pathlib import Path
 
+import httpx
 import psutil
 import pytest
 from playwright.sync_api import expect
+from starlette.responses import PlainTextResponse
+from starlette.testclient import TestClient
+from starlette.websockets import WebSocketDisconnect
 
 import copm_agents as copm
 from copm_agents.app import figures
-from copm_agents.app.model import LiveModel, Shelf
+from copm_agents.app.model import LiveModel, Setup
+from copm_agents.app.server import SameOriginOnly
 from copm_agents.mechanisms.registry import with_built_in
 
 
 def live(mechanism="copm", own=(), scenario="worked", **changes):
     controls = {"strategy": "best-response", "liars": 1, "load": 1, "seed": "1"} | changes
-    return LiveModel(copm.load(scenario), Shelf(with_built_in(own)), mechanism, **controls)
+    return LiveModel(Setup(copm.load(scenario), with_built_in(own), mechanism, **controls))
 
 
 def test_the_views_of_worked_by_hand():
@@ -27,11 +33,25 @@ def test_the_views_of_worked_by_hand():
         "with the truth it would have got server A in 5 s for $21 (utility −$20)."
     )
     assert [watch.verdict for watch in model.watches] == [
-        "Under copm lying pays: 25% of the liars have gained, $20 in all.",
-        "Under vcg lying has not paid: the liars have gained nothing.",
+        "Under copm lying pays: 100% of the 1 who lied gained, $20 in all.",
+        "Under vcg lying has not paid: of 4 users free to lie, none did.",
     ]
     assert [axes.lines[0].get_ydata()[-1] for axes in figures.over_time(model).axes] == [20, 11, 75]
     assert [text.get_text() for text in figures.network(model).axes[0].texts] == ["1", "2"]
+    model.step()
+    assert model.progress == "The run has ended, after all 5 users."
+
+
+def test_a_mechanism_keeps_its_colour():
+    def colours(mechanism):
+        return {line.get_label(): line.get_color() for line in figures.over_time(live(mechanism)).axes[0].lines}
+
+    assert colours("copm") == colours("vcg") and len(set(colours("copm").values())) == 2
+
+
+@pytest.mark.parametrize("seed", ["", "abc", "-1", "0.3", "9" * 30])
+def test_a_bad_seed(seed):
+    assert live(seed=seed).problem.endswith("give a whole number of up to 18 digits, such as 7.")
 
 
 @pytest.mark.parametrize("strategy", ["split:2", "work:0.5", "psi:2"])
@@ -52,7 +72,8 @@ def test_a_mechanism_that_fails_stops_the_run_with_its_message():
 
 
 def test_without_the_extra(cli, monkeypatch):
-    monkeypatch.delitem(sys.modules, "copm_agents.app", raising=False)
+    for name in [name for name in sys.modules if name.startswith("copm_agents.app")]:
+        monkeypatch.delitem(sys.modules, name)
     monkeypatch.setitem(sys.modules, "solara", None)
     done = cli("app")
     assert done.status == 2 and 'pip install ".[app]"' in done.err
@@ -91,24 +112,55 @@ def test_in_a_browser_lying_pays_under_copm_and_not_under_vcg(open_page):
     with subprocess.Popen(command, stdout=subprocess.PIPE, encoding="utf-8") as server:
         try:
             url = next(found[0] for line in server.stdout if (found := re.search(r"http://\S+", line)))
-            page = open_page(url, 1400)
+            page = open_page(url, 1024)
             page.get_by_role("button", name="▶").click()
             expect(page.get_by_text("Under copm lying pays")).to_be_visible()
             expect(page.get_by_text("Under vcg lying has not paid")).to_be_visible()
-            page.get_by_role("button", name="❚❚").click()
 
+            # While it plays, and with no Reset.
             page.get_by_label("Mechanism").click(force=True)
             page.get_by_role("option", name="nobody").click()
-            page.get_by_role("button", name="Reset", exact=True).click()
             expect(page.get_by_text("Under nobody nobody has lied yet")).to_be_visible()
+            expect(page.get_by_text("This is paper under nobody, with seed 1")).to_be_visible()
             page.get_by_role("button", name="Step").click()
             expect(page.get_by_text("went to the cloud")).to_be_visible()
+            page.get_by_role("button", name="Reset", exact=True).click()
+            expect(page.get_by_text(re.compile(r"^0 of .* users have arrived"))).to_be_visible()
 
             page.get_by_label("Seed").fill("0.3")
             page.get_by_label("Seed").press("Enter")
-            page.get_by_role("button", name="Reset", exact=True).click()
             expect(page.get_by_text("the seed is '0.3'; give a whole number")).to_be_visible()
+            assert httpx.get(url, headers={"Origin": "https://site.example"}, trust_env=False).status_code == 403
             links = psutil.Process(server.pid).net_connections()
             assert {end.ip for link in links for end in (link.laddr, link.raddr) if end} == {"127.0.0.1"}
         finally:
             server.kill()
+
+
+@pytest.mark.parametrize(
+    ("host", "origin", "is_ours"),
+    [
+        ("127.0.0.1:8765", "http://127.0.0.1:8765", True),
+        ("localhost:9000", "http://localhost:9000", True),  # through a tunnel
+        ("127.0.0.1:8765", "https://site.example", False),
+        ("127.0.0.1:8765", "http://127.0.0.1:3000", False),
+        ("127.0.0.1:8765", "null", False),
+        ("site.example:8765", "http://site.example:8765", False),  # a name that was made to point to loopback
+    ],
+)
+def test_other_sites_cannot_drive_the_app(host, origin, is_ours):
+    reached = []
+
+    async def app(scope, receive, send):
+        reached.append(scope["type"])
+        await (
+            PlainTextResponse("")(scope, receive, send)
+            if scope["type"] == "http"
+            else send({"type": "websocket.accept"})
+        )
+
+    client, headers = TestClient(SameOriginOnly(app)), {"Host": host, "Origin": origin}
+    client.get("/", headers=headers)
+    with contextlib.suppress(WebSocketDisconnect), client.websocket_connect("/jupyter/api/kernels", headers=headers):
+        pass
+    assert reached == (["http", "websocket"] if is_ours else [])

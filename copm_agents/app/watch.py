@@ -1,0 +1,86 @@
+"""What lying has brought in one run, arrival by arrival."""
+
+from typing import NamedTuple
+
+from copm_agents.errors import counted
+from copm_agents.lies.prospect import Prospect, Trial
+from copm_agents.lies.split import attempt_split
+from copm_agents.report.words import dollars, percent
+from copm_agents.simulation.agents import UserAgent
+from copm_agents.simulation.engine import Simulation
+from copm_agents.simulation.tasks import Task
+from copm_agents.verification.view import LEAST_GAIN
+
+
+class Arrival(NamedTuple):
+    """What a user faced, and what its report and the truth would bring."""
+
+    user: UserAgent
+    prospect: Prospect
+    told: Trial
+    truth: Trial
+
+    @property
+    def lied(self) -> bool:
+        """A user who may lie does not always: its best response is often the truth."""
+        return self.told.report != self.truth.report or self.told.parts > 1
+
+    @property
+    def gain(self) -> float:
+        return self.told.utility - self.truth.utility
+
+
+class Moment(NamedTuple):
+    """Just after an arrival. All but the time are totals so far."""
+
+    time_s: float
+    gain: float
+    revenue: float
+    served: int
+
+
+class Watch:
+    """Notes each arrival of one simulation."""
+
+    def __init__(self, model: Simulation) -> None:
+        self.name = model.operator.name
+        self.moments: list[Moment] = []
+        self.last: Arrival | None = None
+        self.liars: set[int] = set()  # by their rows
+        self._may_lie = self._gainers = self._served = 0
+        self._gain = self._revenue = 0.0
+        model.observer = self._observe
+
+    def _observe(self, user: UserAgent, prospect: Prospect) -> None:
+        report = user.report(prospect)
+        told = prospect.attempt(report) if user.parts == 1 else attempt_split(prospect, report, user.parts)
+        self.last = arrival = Arrival(user, prospect, told, prospect.attempt(prospect.truth))
+        self._may_lie += user.task.lies
+        if arrival.lied:
+            self.liars.add(user.task.row)
+            self._gain += arrival.gain
+            self._gainers += arrival.gain >= LEAST_GAIN
+
+    def note(self, model: Simulation, task: Task) -> None:
+        """Call this once the task has been decided on."""
+        parts = [user for user in model.operator.present if user.task.row == task.row]
+        if parts:
+            self._served += 1
+            self._revenue += sum(part.payment for part in parts)
+        self.moments.append(Moment(task.arrival_s, self._gain, self._revenue, self._served))
+
+    @property
+    def verdict(self) -> str:
+        under, liars = f"Under {self.name}", len(self.liars)
+        if not liars and self._may_lie:
+            return f"{under} lying has not paid: of {counted(self._may_lie, 'user')} free to lie, none did."
+        if not liars:
+            return f"{under} nobody has lied yet."
+        if self._gain >= LEAST_GAIN:
+            share = percent(self._gainers / liars)
+            return f"{under} lying pays: {share} of the {liars:,} who lied gained, {dollars(self._gain)} in all."
+        if self._gain <= -LEAST_GAIN:
+            total = f"lost {dollars(-self._gain)} in all"
+            gainers = f", though {self._gainers:,} gained" if self._gainers else ""
+            return f"{under} lying has not paid: the {liars:,} who lied {total}{gainers}."
+        return f"{under} lying has not paid: the {liars:,} who lied gained nothing."
