@@ -1,11 +1,13 @@
 """The clock and the agents of one run, without what only Mesa's own tools need. `model.py` adds that."""
 
+import copy
 import functools
 import math
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import TypeAlias
+from typing import Self, TypeAlias
 
+import mesa
 import numpy as np
 
 from copm_agents.errors import CopmError
@@ -20,7 +22,7 @@ from copm_agents.scenario.world import World
 from copm_agents.simulation import lying
 from copm_agents.simulation.agents import CloudletAgent, MechanismAgent, UserAgent
 from copm_agents.simulation.execution import FixedExecution, SharedExecution
-from copm_agents.simulation.mesa_support.forks import ForkableModel
+from copm_agents.simulation.mesa_support import forks
 from copm_agents.simulation.movement import Movement
 from copm_agents.simulation.population import Population
 from copm_agents.simulation.results.ledger import Ledger
@@ -29,10 +31,14 @@ from copm_agents.simulation.tasks import ROWS_AT_A_TIME, Arrivals, Task, TaskTab
 Observer: TypeAlias = Callable[[UserAgent, Prospect], None]
 
 
-class Simulation(ForkableModel):
-    """The clock is `now_s`. `observer` is shown each user that is not pinned as it arrives, before any decision."""
+class Simulation(mesa.Model):
+    """One run. Audits and studies make thousands of these, each in a `with` block that frees it afterwards.
+
+    The clock is `now_s`. `observer` is shown each user that is not pinned as it arrives, before any decision.
+    """
 
     registers_users = False
+    steps: int
 
     def __init__(
         self, world: World, mechanism: Mechanism, population: Population, observer: Observer | None = None
@@ -61,8 +67,11 @@ class Simulation(ForkableModel):
         if self.next_task is not None:
             self.arrive(self.take_task())
         if self.next_task is None:
-            self.advance(math.inf)
-            self.running = False
+            self.finish_tasks()
+
+    def finish_tasks(self) -> None:
+        self.advance(math.inf)
+        self.running = False
 
     def take_task(self) -> Task:
         """Move the clock to the next arrival, and take that task off the stream."""
@@ -82,6 +91,7 @@ class Simulation(ForkableModel):
         return min(self.execution.next_event_s(), self.movement.next_event_s() if self.movement else math.inf)
 
     def having_waited(self, task: Task, until_s: float) -> Task:
+        """The task as it would be if its user did not ask until then."""
         wait_s = until_s - task.arrival_s
         task = task._replace(deadline_s=task.deadline_s - wait_s)
         if not task.course:
@@ -124,6 +134,29 @@ class Simulation(ForkableModel):
         while self.next_task is not None and self.next_task.row < row:
             self.steps += 1
             step(self)
+
+    def fork(self) -> Self:
+        """A copy to ask "what if?" of, which nobody observes."""
+        observer, self.observer = self.observer, None
+        try:
+            return copy.deepcopy(self)
+        finally:
+            self.observer = observer
+
+    def __deepcopy__(self, memo: dict[int, object]) -> Self:
+        return forks.deep_copy(self, memo)
+
+    def __getstate__(self) -> forks.State:
+        return forks.state_of(self)
+
+    def __setstate__(self, state: forks.State) -> None:
+        forks.restore(self, state)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        forks.release(self)
 
 
 def market_of(world: World) -> Market:

@@ -2,83 +2,84 @@
 
 import math
 import warnings
-from typing import Any
 
 from copm_agents.simulation.engine import Simulation
 from copm_agents.simulation.mesa_support.batches import DEFAULT_MAX_STEPS, Batch
 from copm_agents.simulation.mesa_support.collector import HAS_EVENTS
 
 
-class ClockedSimulation(Simulation):
-    """Mesa's `time` is `now_s`, and its scheduled events happen between arrivals."""
+class Clock:
+    """Takes a model's time over from Mesa. Its `time` is then `now_s`, and scheduled events happen between arrivals."""
 
-    datacollector: Any
-
-    def take_over_the_clock(self, batch: Batch | None) -> None:
-        self.step = self._counted_step  # type: ignore[method-assign]
+    def __init__(self, model: Simulation, batch: Batch | None) -> None:
+        self.model = model
+        self._batch = batch
+        self._until_s = math.inf  # how far `run_until` may go
+        model.step = self.counted_step  # type: ignore[method-assign]
         if HAS_EVENTS:
-            self._default_schedule.stop()  # it would take a step every second
-        self._batch, self._until_s = batch, math.inf
-        self.time = self.now_s = min(0.0, float(self.world.users["arrival_s"].iloc[0]))
+            model._default_schedule.stop()  # it would take a step every second
+        self.set(min(0.0, model.world.users["arrival_s"].iloc[0]))
 
-    def run_model(self) -> None:
-        while self.running:
-            self.step()
+    def set(self, time_s: float) -> None:
+        self.model.time = self.model.now_s = float(time_s)
 
-    def run_until(self, end_time: float) -> None:
-        """Carry out all that happens up to this many seconds on the clock."""
-        if end_time < self.now_s:
-            warnings.warn(f"the clock is past {end_time} s already, at {self.now_s} s", RuntimeWarning, stacklevel=2)
-            return
-        self._until_s = end_time
-        try:
-            while self.running and self.next_task is not None and self.next_task.arrival_s <= end_time:
-                self.step()
-        finally:
-            self._until_s = math.inf
-        if math.isfinite(end_time) and (self.running or self.next_task is None):
-            self.run_events(end_time)
-            self.advance(end_time)
-            self.time = self.now_s = float(end_time)
-            if self.running and self.next_task is None and not self.operator.present:
-                self.finish_tasks()
-                self.datacollector.collect(self)
-
-    def run_for(self, duration: float) -> None:
-        self.run_until(self.now_s + duration)
-
-    def run_events(self, until_s: float) -> None:
-        """Those that were scheduled with Mesa, each with the system as it is at its time."""
-        while HAS_EVENTS and not self._event_list.is_empty() and self._event_list.peek_ahead()[0].time <= until_s:
-            event = self._event_list.pop_event()
-            self.advance(event.time)
-            self.time = self.now_s = float(event.time)
-            event.execute()
-
-    def finish_tasks(self) -> None:
-        """After the last arrival, and no further than `run_until` was told to go."""
-        while self.operator.present and (end_s := self.next_event_s()) < self._until_s:
-            self.run_events(end_s)
-            self.advance(math.nextafter(end_s, math.inf))
-        if not self.operator.present:
-            self.running = False
-            self.__exit__()
-
-    def _counted_step(self) -> None:
-        self.steps += 1
-        type(self).step(self)
-        if self._batch and (self.steps >= self._batch.last_step or not self.running):
+    def counted_step(self) -> None:
+        """In the place of Mesa's wrapper around `step`."""
+        model = self.model
+        model.steps += 1
+        type(model).step(model)
+        if self._batch and (model.steps >= self._batch.last_step or not model.running):
             self._end_batch(self._batch)
 
+    def run_until(self, end_s: float) -> None:
+        model = self.model
+        if end_s < model.now_s:
+            warnings.warn(f"the clock is past {end_s} s already, at {model.now_s} s", RuntimeWarning, stacklevel=3)
+            return
+        self._until_s = end_s
+        try:
+            while model.running and model.next_task is not None and model.next_task.arrival_s <= end_s:
+                model.step()
+        finally:
+            self._until_s = math.inf
+        all_have_arrived = model.next_task is None
+        was_stopped = not model.running and not all_have_arrived
+        if math.isinf(end_s) or was_stopped:
+            return
+        self.run_events(end_s)
+        model.advance(end_s)
+        self.set(end_s)
+        if model.running and all_have_arrived and not model.operator.present:
+            model.finish_tasks()
+            model.datacollector.collect(model)
+
+    def run_events(self, until_s: float) -> None:
+        """Carry out the events that were scheduled with Mesa, each with the system as it is at its time."""
+        if not HAS_EVENTS:
+            return
+        events = self.model._event_list
+        while not events.is_empty() and events.peek_ahead()[0].time <= until_s:
+            event = events.pop_event()
+            self.model.advance(event.time)
+            self.set(event.time)
+            event.execute()
+
+    def run_out(self) -> None:
+        """After the last arrival, see the tasks to their ends, but go no further than `run_until` was told to."""
+        model = self.model
+        while model.operator.present and (end_s := model.next_event_s()) < self._until_s:
+            self.run_events(end_s)
+            model.advance(math.nextafter(end_s, math.inf))
+
     def _end_batch(self, batch: Batch) -> None:
-        self._batch = None
+        model, self._batch = self.model, None
         if batch.max_steps == DEFAULT_MAX_STEPS:  # Mesa's guard against a model that never ends, which ours does
-            self.run_model()
-        elif self.running:
+            model.run_model()
+        elif model.running:
             warnings.warn(
-                f"batch_run stops this run after {self.steps:,} of its {len(self.world.users):,} users, "
+                f"batch_run stops this run after {model.steps:,} of its {len(model.world.users):,} users, "
                 "since a step is one arrival; raise max_steps, or leave it out",
                 stacklevel=1,
             )
         if not HAS_EVENTS:
-            self.steps += 1  # its last row is that of the step before the last
+            model.steps += 1  # its last row is that of the step before the last

@@ -2,50 +2,54 @@
 
 import copy
 import itertools
-from typing import Any, Self
+from collections.abc import Iterator
+from typing import NamedTuple, TypeVar
 
 import mesa
 
 UNCHANGING = ("world", "population", "graph", "market", "user_ids")
 
+Model = TypeVar("Model", bound=mesa.Model)
 
-def _counters() -> dict[Any, Any]:
+
+class State(NamedTuple):
+    """What a copy or a pickle holds. `next_id` is the next agent's, where Mesa keeps that outside the model."""
+
+    attributes: dict[str, object]
+    next_id: int | None
+
+
+def _agent_counters() -> dict[mesa.Model, Iterator[int]]:
     """Mesa 3.3 keeps each model's count of agents here, and with it the model, for ever."""
     return getattr(mesa.Agent, "_ids", {})
 
 
-class ForkableModel(mesa.Model):
-    steps: int
+def release(model: mesa.Model) -> None:
+    """Let the model be freed once nothing else refers to it."""
+    _agent_counters().pop(model, None)
 
-    def fork(self) -> Self:
-        """A copy to ask "what if?" of, which nobody observes."""
-        observer, self.observer = self.observer, None  # type: ignore[has-type]
-        try:
-            return copy.deepcopy(self)
-        finally:
-            self.observer = observer
 
-    def __deepcopy__(self, memo: dict[int, Any]) -> Self:
-        memo |= {id(value): value for value in map(self.__dict__.get, UNCHANGING)}
-        twin = memo[id(self)] = object.__new__(type(self))
-        twin.__setstate__(copy.deepcopy(self.__getstate__(), memo))
-        return twin
+def state_of(model: mesa.Model) -> State:
+    next_id = None
+    if counter := _agent_counters().get(model):
+        next_id = next(counter)
+        _agent_counters()[model] = itertools.count(next_id)
+    attributes = dict(vars(model))
+    if placement := attributes.pop("placement", None):  # Mesa's space is built again when it is asked for
+        attributes = {name: value for name, value in attributes.items() if value is not placement.space}
+    return State(attributes, next_id)
 
-    def __getstate__(self) -> tuple[dict[str, Any], int | None]:
-        next_id = next(_counters()[self]) if self in _counters() else None
-        if next_id:
-            _counters()[self] = itertools.count(next_id)
-        built = self.__dict__.get("placement")
-        unplaced = {k: v for k, v in self.__dict__.items() if not built or (v is not built and v is not built.space)}
-        return unplaced, next_id
 
-    def __setstate__(self, state: tuple[dict[str, Any], int | None]) -> None:
-        self.__dict__.update(state[0])
-        if state[1]:
-            _counters()[self] = itertools.count(state[1])
+def restore(model: mesa.Model, state: State) -> None:
+    vars(model).update(state.attributes)
+    if state.next_id:
+        _agent_counters()[model] = itertools.count(state.next_id)
 
-    def __enter__(self) -> Self:
-        return self
 
-    def __exit__(self, *exception: object) -> None:
-        _counters().pop(self, None)
+def deep_copy(model: Model, memo: dict[int, object]) -> Model:
+    for name in UNCHANGING:
+        shared = vars(model).get(name)
+        memo[id(shared)] = shared
+    twin = memo[id(model)] = object.__new__(type(model))
+    restore(twin, copy.deepcopy(state_of(model), memo))
+    return twin
