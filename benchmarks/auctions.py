@@ -33,7 +33,7 @@ def tasks(count: int) -> pd.DataFrame:
 
 
 def _audit_s(source: Path, table: Path, auction: str) -> float:
-    """By the package in the folder `source`, with its default options, in a new process."""
+    """The seconds that the package in the folder `source` takes for an audit, in a new process."""
     timed = (sys.executable, "-c", TIMED_AUDIT, table, auction)
     return float(subprocess.run(timed, cwd=source, capture_output=True, check=True).stdout)
 

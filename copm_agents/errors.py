@@ -34,11 +34,11 @@ def counted(count: int, noun: str) -> str:
 
 
 def listed(items: Sequence[str]) -> str:
-    """As in "a, b and c"."""
+    """The items as words, such as "a, b and c"."""
     return f"{', '.join(items[:-1])} and {items[-1]}" if len(items) > 1 else "".join(items)
 
 
 def folder_name(number: int, name: str) -> str:
-    """For one of several things that users have named: safe on any system, and unlike the others' by its number."""
+    """A folder's name for something that a user has named: safe on any system, and made unique by its number."""
     plain = "".join(char if char.isascii() and char.isalnum() else "-" for char in name)
     return f"{number}-{plain[:40]}"

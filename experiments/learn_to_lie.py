@@ -51,7 +51,7 @@ def train(environment: gymnasium.Env, episodes: int) -> Bandit:
 
 
 def learnt_gain(mechanism: str, episodes: int = 25) -> tuple[float, float]:
-    """On a run that it has not seen: what the learner gains a liar, and what the best deadline would have."""
+    """What the learner gains a liar on a run that it has not seen, and what the best deadline would have gained."""
     environment = gymnasium.make(
         "copm_agents/Liar-v0", scenario="paper", mechanism=mechanism, settings=SETTINGS, liars=LIARS
     )

@@ -31,7 +31,10 @@ class Output:
             folders.require_room(self.folder, command, [results.REPORT, *always])
 
     def save(self, result: object, scenario: Scenario | None, options: Mapping[str, object], name: str = "") -> None:
-        """With the scenario and the options that would make it again. It has the scenario's name, or else `name`."""
+        """Write the result, with the scenario and the options that would make it again.
+
+        It is named after the scenario, or else `name`.
+        """
         if self.folder:
             from copm_agents.api.commands import command_of
 
@@ -41,7 +44,7 @@ class Output:
 
 
 def given(**arguments: Value | None) -> dict[str, Value]:
-    """Those that are not None."""
+    """The arguments that are not None."""
     return {name: value for name, value in arguments.items() if value is not None}
 
 

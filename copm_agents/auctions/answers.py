@@ -24,7 +24,10 @@ class Answer(NamedTuple, Generic[Amount]):
 
 
 def in_order(returned: object, bidders: Bidders, allocation_alone: bool) -> Answer[object]:
-    """With `allocation_alone`, any payments are dropped, and none are needed. The entries may be traced numbers."""
+    """What an auction returned, in the order of the bidders. Its entries may be traced numbers.
+
+    With `allocation_alone`, any payments are dropped, and none are needed.
+    """
     is_pair = _is_sequence(returned) and len(returned) == 2 and all(map(_is_sized, returned))
     if _is_sequence(returned) and is_pair:
         allocation, payments = returned

@@ -66,7 +66,7 @@ class TableAudit:
 
     @property
     def unreached(self) -> list[Liar]:
-        """Those who were left out, or not examined to the end."""
+        """The liars who were left out, or not examined to the end."""
         done = {found.liar for found in self.findings if not found.is_cut_short}
         return [liar for liar in self.liars if liar not in done]
 
@@ -114,7 +114,10 @@ def audit_table(
     jobs: int | None = 1,
     each: Callable[[], None] = lambda: None,
 ) -> TableAudit:
-    """Of the `chosen` liars, by default all. It raises OutOfTime only if not even the outcome is known by then."""
+    """The audit of the `chosen` liars, by default all.
+
+    It raises OutOfTime only if not even the outcome is known by then.
+    """
     liars = terms.liars_in(bidders)
     chosen = liars if chosen is None else chosen
     # The audit of a repaired auction works out the payments of those that it covers.
@@ -142,7 +145,10 @@ def _with_shared_doubt(findings: list[Finding]) -> list[Finding]:
 
 
 def _findings(job: Job, liars: Sequence[Liar], jobs: int | None) -> Iterator[Finding]:
-    """In order. By default the work moves to all cores once it is seen to be long enough to repay starting them."""
+    """Each liar's finding, in order.
+
+    By default the work moves to all cores once it is seen to be long enough to repay starting them.
+    """
     workers, started_s = None if jobs is None else parallel.cores(jobs), time.monotonic()
     for done, liar in enumerate(liars):
         spent_s = time.monotonic() - started_s

@@ -96,14 +96,14 @@ class Bidders:
         return [name for name, cells in self.public.items() if not all(map(pd.api.types.is_scalar, cells))]
 
     def table(self) -> pd.DataFrame:
-        """As a file that reads back as these bidders."""
+        """A table that, once saved, reads back as these bidders."""
         frame = self.public.copy()
         frame.insert(int("id" in frame.columns[:1]), "value", self.values)
         return frame
 
 
 def bidders_of(frame: pd.DataFrame, label: str) -> Bidders:
-    """From a table that code has just made, whose cells need no reading."""
+    """The bidders of a table that code has just made, whose cells need no reading."""
     limits.enforce(len(frame), limits.BIDDERS, "bidders", label, "make fewer")
     if "value" not in frame or not len(frame) or not frame.columns.is_unique:
         raise CopmError(f"{label}: it needs a row, and one column value among {excerpt(list(frame.columns), 100)}")

@@ -28,7 +28,9 @@ class Fall(NamedTuple):
 
 
 class Curve:
-    """Its `corners` all come from plain calls. Between two of them it is straight, and after the last it is flat.
+    """One bidder's deals against its bid.
+
+    The `corners` all come from plain calls. Between two of them the curve is straight, and after the last it is flat.
 
     Once it is filled that is exact, unless `doubt` says why it was searched. If it `grows`, utility rises with the bid
     without end.
@@ -40,7 +42,7 @@ class Curve:
         self.doubt, self.grows = "", False
 
     def fill(self, doubt: str, least_checks: int) -> "Curve":
-        """By tracing and the cross-check; or by a search if one of them fails, or if there is a `doubt` already."""
+        """Find the corners by tracing and the cross-check; or by a search if one fails, or if there is a `doubt`."""
         attempts, self.doubt = self.attempts, doubt
         attempts.keep(attempts.truth)
         if not self.doubt:
@@ -61,7 +63,7 @@ class Curve:
         return [_deal(bid, outcome) for bid, outcome in self.attempts.in_order() if outcome is not FAILED]
 
     def ask(self, bid: float) -> Deal | None:
-        """None if the bid is not allowed, or the auction fails on it."""
+        """The deal for this bid, or None if the bid is not allowed or the auction fails on it."""
         outcome = self.attempts.dare(bid) if self.attempts.range.holds(bid) else FAILED
         return None if outcome is FAILED else _deal(bid, outcome)
 
@@ -78,7 +80,7 @@ class Curve:
         return max(falls, key=lambda fall: fall.lower.allocation - fall.higher.allocation, default=None)
 
     def myerson_payment(self, deal: Deal) -> float:
-        """By parts, Myerson's formula is the sum of each rise in the allocation times the bid at which it comes.
+        """The payment by Myerson's formula: the sum of each rise in the allocation times the bid at which it comes.
 
         Outside the range of bids, a bidder gets nothing. A seller who sells whatever it asks has no finite payment.
         """
@@ -103,7 +105,10 @@ def _rises(corners: list[Deal]) -> float:
 
 
 def _where_it_rises(a: Deal, b: Deal) -> float:
-    """Of two neighbours with only rounding between them, the one with fewer digits is the breakpoint itself."""
+    """The bid at which the allocation rises.
+
+    Of two neighbours with only rounding between them, the one with fewer digits is the breakpoint itself.
+    """
     if b.bid - a.bid <= 1e-14 * b.bid + TINY:
         return min(a.bid, b.bid, key=lambda bid: len(repr(bid)))
     return (a.bid + b.bid) / 2

@@ -110,7 +110,7 @@ class Terms:
 
     @property
     def lies(self) -> str:
-        """In words, as in "any other bid or a lower deadline"."""
+        """The lies that are covered, in words such as "any other bid or a lower deadline"."""
         false = [f"a {'higher' if own.direction == 'up' else 'lower'} {own.name}" for own in self.private]
         return f"any other bid, with or without {listed(false)}" if false else "any other bid"
 

@@ -73,7 +73,7 @@ class Rule:
         return seeded
 
     def answer(self, bids: list[float], bidders: Bidders) -> Answer[float]:
-        """By a plain call. Raises PluginError if the auction fails, or returns what is not valid."""
+        """The answer to a plain call. Raises PluginError if the auction fails, or returns what is not valid."""
         returned = self._call(bids, bidders, self._timed, list(bids), bidders.shown())
         try:
             return checked(in_order(returned, bidders, self.repaired))
@@ -81,7 +81,7 @@ class Rule:
             raise self.fault(bids, str(error)) from None
 
     def traced(self, path: Path, bids: list[Scalar], bidders: Bidders, plainly: list[float] | None) -> Answer[Numeric]:
-        """By a traced call. `plainly` are the bids for a message, and None if they are unknown."""
+        """The answer to a traced call. `plainly` are the bids for a message, and None if they are unknown."""
         returned = self._call(plainly, bidders, self._traced_call, path, bids, bidders)
         try:
             return in_order(returned, bidders, self.repaired)

@@ -163,7 +163,7 @@ SHELF = {function.__name__.replace("_", "-"): function for function in NEEDS}
 
 
 def _sold(bids: list[float], buyers: dict[int, float], sellers: dict[int, float] | None = None) -> Answer:
-    """From the price of each who trades."""
+    """The allocations and payments, given the price of each bidder who trades."""
     allocation, payments = [0] * len(bids), [0.0] * len(bids)
     for k, price in buyers.items():
         allocation[k], payments[k] = 1, price
@@ -173,7 +173,7 @@ def _sold(bids: list[float], buyers: dict[int, float], sellers: dict[int, float]
 
 
 def _highest(bids: list[float], count: int) -> list[int]:
-    """It leaves the rest unsorted, which spares a proof a path for each of their orders."""
+    """The rows of the highest bids. The rest stay unsorted, which spares a proof a path for each of their orders."""
     left, order = np.array(bids), []
     for _ in range(min(count, len(bids))):
         order.append(int(np.argmax(left)))
@@ -209,7 +209,7 @@ def _members(rows: int) -> list[int]:
 
 
 def _best_before(bids: list[float], sizes: list[int], room: int) -> list[dict[int, _Set]]:
-    """For each bidder's turn and each amount of room that can be left by then, the best set of the earlier ones."""
+    """The best set of the earlier bidders, for each bidder's turn and each amount of room that can be left by then."""
     tables = [{room: NOBODY}]
     for k, size in enumerate(sizes):
         best = dict(tables[-1])
@@ -223,7 +223,7 @@ def _best_before(bids: list[float], sizes: list[int], room: int) -> list[dict[in
 
 
 def _best_after(bids: list[float], sizes: list[int], before: list[dict[int, _Set]]) -> list[dict[int, _Set]]:
-    """For the same turns and amounts of room, the best set of that bidder and the later ones."""
+    """The best set of a bidder and the later ones, for the same turns and amounts of room as in `before`."""
     tables = [dict.fromkeys(before[-1], NOBODY)]
     for k, size in reversed(list(enumerate(sizes))):
         later, best = tables[-1], {}
@@ -245,7 +245,7 @@ def _best_joined(earlier: dict[int, _Set], later: dict[int, _Set]) -> int:
 
 
 def _best_matching(bids: list[float], among: list[int], owners: list[object], items: list[object]) -> list[int]:
-    """By dynamic programming over the owners and items that are taken, as far as a later row names them."""
+    """The rows of the best matching, by dynamic programming over the owners and items that a later row names."""
     claims = [frozenset({("owner", owners[k]), ("item", items[k])}) for k in among]
     still_named = [frozenset().union(*claims[turn + 1 :]) for turn in range(len(among))]
     states: list[set[frozenset[object]]] = [{frozenset()}]

@@ -76,7 +76,7 @@ class Audit(Shown):
 
     @functools.cached_property
     def other_lies(self) -> pd.DataFrame:
-        """As `users`, for the lies about anything but the deadline alone."""
+        """A table like `users`, of the lies about anything but the deadline alone."""
         table = pd.concat(self.by_lie, names=["lie", None]).reset_index("lie")
         return table[table["lie"] != "deadline"].reset_index(drop=True)
 

@@ -83,7 +83,7 @@ def reports_to_try(prospect: Prospect) -> list[Trial]:
 
 
 def expected_gain(model: Simulation, futures: Futures) -> tuple[float, float, float, float]:
-    """For the next user: the gain of its best deadline, the 95% interval of that, and its regret as quoted."""
+    """The gain of the next user's best deadline, the 95% interval of that, and its regret as quoted."""
     prospect, task = next_prospect(model), model.next_task
     assert task is not None
     tried = reports_to_try(prospect)

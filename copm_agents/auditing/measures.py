@@ -16,7 +16,7 @@ def correlation_of(harm: pd.DataFrame) -> float:
 
 
 def measure_audit(audit: Audit, counted: NDArray[np.bool_]) -> dict[str, float]:
-    """Over those of the `counted` users that were examined."""
+    """The audit's measures, over those of the `counted` users that were examined."""
 
     def among(table: pd.DataFrame) -> pd.DataFrame:
         return table if counted.all() else table[table["id"].isin(audit.run.users["id"][counted])]

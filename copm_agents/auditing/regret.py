@@ -30,7 +30,7 @@ BEST = ("truthful_utility", "best_utility", "best_report_s", "best_psi_per_h", "
 
 @dataclass
 class Findings:
-    """For a stretch of the users. `telling` keeps, for each kind of lie, the user who gains most by it."""
+    """What was found for some consecutive users. `telling` keeps, for each kind of lie, the user who gains most."""
 
     lies: dict[str, Log]
     truthful: Log = field(default_factory=lambda: Log("truthful_payment", "surplus_shortfall"))

@@ -86,7 +86,7 @@ def distinct(truth: Trial, trials: list[Trial], most: int) -> list[Trial]:
 
 
 def real_utility(model: Simulation, trial: Trial, later: Arrivals | None = None, draw: float | None = None) -> float:
-    """Of the next user if it sends this report. It is followed by the run's own users, unless others come `later`."""
+    """What the next user really gets with this report. The run's own users follow it, unless others come `later`."""
     cloud_utility, report = model.market.cloud_utility, trial.report
     if isinstance(trial.decision, Cloud):
         return cloud_utility

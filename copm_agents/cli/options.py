@@ -45,7 +45,7 @@ def changes(sets: list[str] | None, seed: int | None) -> dict[str, Any]:
 
 
 def as_typed(sets: list[str] | None, seed: int | None) -> list[str]:
-    """Those two options, as words of a command."""
+    """The options --set and --seed, as words of a command."""
     words = [f"--set={item}" for item in sets or ()]
     return words if seed is None else [*words, f"--seed={seed}"]
 
@@ -63,6 +63,6 @@ def names(values: list[str] | None) -> list[str] | None:
 
 
 def folder(out: Path | None, *parts: str) -> Path:
-    """By default one under results/, named after these parts without the paths of any plug-ins."""
+    """The folder `out`, or else one under results/ that is named after these parts, less the paths of plug-ins."""
     name = "-".join(re.sub(r"(^|,)[^,]*\.py:", r"\1", part) for part in parts)
     return out or Path("results") / re.sub(r'[:,/\\<>"|?*]', "-", name)[:200]

@@ -73,7 +73,7 @@ def show_warnings(warnings: list[str], columns: int | None = None) -> None:
 
 @contextmanager
 def warnings_shown() -> Iterator[None]:
-    """For commands that have no report to list the input's warnings in."""
+    """Print the input's warnings, for commands that have no report to list them in."""
     with python_warnings.catch_warnings(record=True, action="always", category=InputWarning) as caught:
         yield
     show_warnings([str(warning.message) for warning in caught])

@@ -60,7 +60,7 @@ class Optimum(Shown):
 
     @property
     def plans(self) -> dict[str, pd.DataFrame]:
-        """By objective: each user's access point and server, which are empty for the cloud."""
+        """The plan for each objective: each user's access point and server, which are empty for the cloud."""
         return {objective: best.plan for objective, best in self.best.items()}
 
 

@@ -48,7 +48,7 @@ class Options(NamedTuple):
 
 
 class Problem:
-    """Only the values of the users who are `counted` add to the objective."""
+    """A world and an objective to plan for. Only the values of the users who are `counted` add to the objective."""
 
     def __init__(self, world: World, objective: str, counted: NDArray[np.bool_]) -> None:
         self.world, self.market = world, market_of(world)
@@ -124,7 +124,7 @@ class Problem:
         return max(alone, self.market.cloud_utility if self.counted[task.row] else 0.0)
 
     def _pairs(self, task: Task) -> tuple[Indices, Indices]:
-        """Those on its menu when nobody else is there."""
+        """The access points and servers of the pairs on this task's menu when nobody else is there."""
         empty = np.zeros((self.market.sites.shape[1], f.LOAD_COLUMNS))
         menu = Menu(self.market, empty, task.arrival_s, task.place, None, task.data_mb, task.gigacycles)
         ap, server = menu.ap, menu.server

@@ -36,7 +36,7 @@ def _with_choices(earlier: Indices, options: Options, parents: Indices, chosen: 
 
 
 def beam_search(problem: Problem) -> Plan:
-    """With the charge that does best on the first users."""
+    """The plan that a beam search finds, with the charge that does best on the first users."""
     psi_per_s = problem.world.users["psi_per_h"].mean() / 3600
     trials = {charge: _beam(problem, charge * psi_per_s, TRIAL_USERS) for charge in CHARGES}
     best = max(trials, key=lambda charge: trials[charge].value)
@@ -75,7 +75,7 @@ def _best_of(merit: Floats, left_s: Floats, options: int) -> Indices:
 
 
 class BranchAndBound:
-    """It drops each plan that could not beat the best, even if the later users had the system to themselves.
+    """The exact search. It drops each plan that could not beat the best, even if the later users were alone.
 
     That bound is itself an optimum, so the last user is solved alone, then the last two, and so on: a Russian doll
     search. The bound does not hold before a pinned user, whom others may crowd out.

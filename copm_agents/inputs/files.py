@@ -87,7 +87,7 @@ def _only_member(stream: IO[bytes], label: str) -> IO[bytes]:
 
 
 def _is_data(member: str) -> bool:
-    """Not a folder, and nothing that a system or a careful author puts beside the data in a zip."""
+    """Whether this member of a zip is no folder, and nothing that a system or an author puts beside the data."""
     path = PureWindowsPath(member)  # which takes either slash
     is_hidden = any(part == "__MACOSX" or (part.startswith(".") and part != "..") for part in path.parts)
     return not (member.endswith(("/", "\\")) or is_hidden or BESIDE_THE_DATA.fullmatch(path.name))

@@ -28,7 +28,7 @@ def as_input_file(value: object, table: str) -> tuple[str, InputFile]:
 
 
 def _csv(frame: pd.DataFrame) -> str:
-    """With those levels of its index that say more than the columns do."""
+    """The frame as CSV, with those levels of its index that say more than the columns do."""
     index = frame.index
     repeated = [name for name in index.names if name is not None and name in frame.columns]
     numbers_rows = index.names == [None] and index.dtype.kind == "i" and index.is_unique and index.max() < UNIX_S[0]

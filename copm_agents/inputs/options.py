@@ -39,7 +39,7 @@ class TableOptions(Section):
 
     @property
     def last_column(self) -> int:
-        """Of those that are mapped by number, or 0."""
+        """The highest column that is mapped by its number, or 0."""
         return max((mapped.header for mapped in self.columns.values() if isinstance(mapped.header, int)), default=0)
 
     @field_validator("ignore", mode="before")

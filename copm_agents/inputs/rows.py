@@ -65,7 +65,7 @@ def find_header(rows: list[Row], table: str, options: TableOptions) -> tuple[int
 
 
 def _forms(row: Row, numbers: list[int]) -> list[str]:
-    """Of the cells in these columns: `50.1` and `7.25` have one form, and `0` and `10:00` others."""
+    """The form of each cell in these columns: `50.1` and `7.25` have one form, and `0` and `10:00` others."""
     return [re.sub(r"\w+", "0", cell).strip("+- ") for number in numbers for cell in row[1][number - 1 : number]]
 
 

@@ -62,7 +62,7 @@ class Sheet:
         return replace(self, columns=[*self.columns[:position], cells, *self.columns[position + 1 :]])
 
     def rows(self, kept: Any) -> "Sheet":
-        """By a slice or a mask."""
+        """The sheet with just these rows."""
         return replace(self, columns=[column[kept] for column in self.columns], places=self.places[kept])
 
 

@@ -157,7 +157,7 @@ def _without_closing_rows(sheet: Sheet, linked: Container[str], account: Account
 
 
 def restored(text: str) -> str:
-    """Without the apostrophe that we put before text which a spreadsheet would run."""
+    """The text without the apostrophe that we put before what a spreadsheet would run."""
     return text[1:] if text[:1] == "'" and FORMULA_START.match(text, 1) else text
 
 

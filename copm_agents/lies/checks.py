@@ -55,7 +55,7 @@ class Checks:
         return Swept(prospect, truth, {lie: sweep_of(prospect) for lie, sweep_of in asked.items()})
 
     def _checked(self, prospect: Prospect, asked: Mapping[str, Callable[[Prospect], Sweep]]) -> Swept | None:
-        """It looks for a change at each step, since a later call may undo it."""
+        """The sweeps after the cross-check. It looks for a change at each step, since a later call may undo it."""
         witness = Witness(prospect.mechanism)
         truth, sweeps = prospect.attempt(prospect.truth), {}
         self.doubt = witness.change()

@@ -27,7 +27,7 @@ class Curve(NamedTuple):
 
 
 def deadline_curve(prospect: Prospect, told: Trial | None = None) -> Curve:
-    """It reaches to the report `told` too, unless that is many times the true deadline."""
+    """Utility against the deadline. It reaches to the report `told` too, unless that is many times the truth."""
     truth, sweep = prospect.attempt(prospect.truth), checked_deadlines(prospect)
     lies = best_lies(truth, sweep.trials)
     if not sweep.trials:

@@ -37,7 +37,7 @@ class Prospect(NamedTuple):
         return self.mechanism.decide(self.menu_for(report), report) if self.menu.table.shape[1] else NO_CAPACITY
 
     def menu_for(self, report: Report) -> Menu:
-        """It goes by the work that is declared. The pairs are the same, and in the same order, whatever that is."""
+        """The menu for the work that this report declares. Its pairs are always the same, in the same order."""
         same = report.gigacycles == self.truth.gigacycles
         return self.menu if same else self.menu.for_task(report.data_mb, report.gigacycles)
 

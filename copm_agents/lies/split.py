@@ -30,7 +30,7 @@ class Placed(NamedTuple):
 
 
 def part_of(whole: Whole, parts: int) -> Whole:
-    """Of a task or a report."""
+    """One of so many equal parts of a task or a report."""
     return whole._replace(data_mb=whole.data_mb / parts, gigacycles=whole.gigacycles / parts)
 
 
@@ -90,7 +90,7 @@ def _outcomes(decision: Decision, chance: float | None) -> list[tuple[float, Off
 
 
 def _slowest_s(placed: tuple[Placed, ...], part: Report) -> float:
-    """By the latency formula, with all the parts admitted."""
+    """The latency of the slowest part, by the latency formula with all the parts admitted."""
     ends = [menu.about(pair)[:2] for menu, pair in placed]
     aps, servers = zip(*ends, strict=True)
     first = placed[0].menu

@@ -53,7 +53,7 @@ class Axis(NamedTuple):
 
 
 def axis_of(prospect: Prospect, field: str, base: Report) -> Axis:
-    """For a menu that is not empty. The other fields stay as they are in `base`."""
+    """The range of one field, on a menu that is not empty. The other fields stay as they are in `base`."""
     truth = prospect.truth
     if field == "deadline_s":
         landmarks = [*prospect.menu.latency_s.tolist(), truth.deadline_s]
@@ -66,7 +66,7 @@ def axis_of(prospect: Prospect, field: str, base: Report) -> Axis:
 
 
 def likely_values(axis: Axis, most: int) -> list[float]:
-    """Those that the numbers in the mechanism's code suggest, beside the landmarks."""
+    """The reports that the numbers in the mechanism's code suggest, beside the landmarks."""
     [allowed] = axis.view.ranges
     return likely_reports(axis.view.prospect.mechanism.hints, axis.landmarks, [], allowed, most)
 
@@ -141,7 +141,7 @@ SWEEPS: dict[str, Callable[[Prospect], Sweep]] = {
 
 
 def _sweep(axis: Axis) -> Sweep:
-    """By tracing; failing that by the declaration, while it stands up to probing; failing that by search."""
+    """Cover the axis by tracing; failing that by the declaration, if it stands up to probing; or else by search."""
     view, attempts = axis.view, Attempts(axis.view)
     mechanism, menu, low = view.prospect.mechanism, view.prospect.menu, attempts.range.low
     attempts.keep(low)

@@ -52,7 +52,7 @@ def compute_s(gigacycles: Number, sharers: Number, speed_ghz: Number) -> Number:
 
 @formula
 def transfer_s(hop_s: Number) -> Number:
-    """To the server and back."""
+    """The delay to the server and back."""
     return 2 * hop_s
 
 
@@ -121,7 +121,7 @@ def has_memory(data_there_mb: Number, data_mb: float, memory_mb: Number) -> Numb
 
 @formula
 def _joined(table: Floats) -> Floats:
-    """Without the pairs that no path joins."""
+    """The table without the pairs that no path joins."""
     kept = np.empty((MENU_ROWS, np.sum(table[LATENCY] < math.inf)))
     place = 0
     for pair in range(table.shape[1]):
@@ -260,7 +260,7 @@ def least(table: Floats, psi_per_h: float, within_s: float) -> int:
 def lottery_value(
     table: Floats, pairs: Indices, odds: Floats, payments: Floats, psi_per_h: float, deadline_s: float, linear: bool
 ) -> tuple[float, float, float]:
-    """Over the draws that are served: the sum of odds·utility, the sum of the odds, and the greatest latency."""
+    """The sum of odds·utility, the sum of the odds, and the greatest latency, over the draws that are served."""
     utility = served = slowest = 0.0
     for k in range(len(pairs)):
         if odds[k] > 0:

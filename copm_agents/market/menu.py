@@ -35,7 +35,7 @@ class Market(NamedTuple):
     linear: bool
 
     def rates_of(self, site: int) -> list[float]:
-        """Its bandwidth, its speed, and the values of time on its access point and its server."""
+        """A cloudlet's bandwidth, its speed, and the values of time on its access point and its server."""
         return self.sites[[f.BANDWIDTH, f.SPEED, f.ALPHA, f.GAMMA], site].tolist()
 
     def covers(self, place: tuple[float, float, float], site: int | None) -> bool:
@@ -83,7 +83,7 @@ class Menu:
 
     @property
     def transfer_s(self) -> Floats:
-        """To the server and back."""
+        """The delay to the server and back."""
         return f.transfer_s(self._hop_s)
 
     @property
@@ -133,7 +133,7 @@ class Menu:
 
     @property
     def distance_m(self) -> Floats:
-        """From the user to the access point."""
+        """The distance from the user to the access point."""
         chords_m = np.linalg.norm(self._market.sites[: f.Z + 1, self.ap].T - self._place, axis=1)
         return f.over_ground_m(chords_m, self._market.globe_m)
 
@@ -156,7 +156,7 @@ class Menu:
 
     @property
     def free_memory_gb(self) -> Floats:
-        """Before this task."""
+        """The memory that the server has free before this task."""
         server = self.server
         return (self._market.sites[f.MEMORY, server] - self._load[server, f.SERVER_DATA]) / 1000
 
@@ -218,13 +218,13 @@ class Menu:
     # The rest is the engine's, and no part of what a mechanism may rely on.
 
     def about(self, pair: int) -> tuple[int, int, float, float]:
-        """Its access point, its server, its latency, and the delay between the two."""
+        """A pair's access point, its server, its latency, and the delay between the two."""
         item = self.table.item
         ap, server = int(item(f.AP, pair)), int(item(f.SERVER, pair))
         return ap, server, item(f.LATENCY, pair), self._market.hop_s.item(ap, server)
 
     def copy(self) -> "Menu":
-        """With a table of its own, so that what is done to its arrays stays with it."""
+        """A menu with a table of its own, so that what is done to its arrays stays with it."""
         return self.copy_as(Menu)
 
     def copy_as(self, kind: type[KindOfMenu]) -> KindOfMenu:
@@ -247,7 +247,7 @@ class Menu:
         return Menu(self._market, load, self.now_s, *task)
 
     def latency_with(self, ap: int, server: int, more_on_ap: int, more_on_server: int, gigacycles: float) -> float:
-        """Of this task's data and that much work, with more users on two cloudlets, itself among them."""
+        """The latency of this task's data and that much work, with more users on two cloudlets, itself among them."""
         sites, load = self._market.sites.item, self._load.item
         upload_s = f.upload_s(self._data_mb, load(ap, f.AP_USERS) + more_on_ap, sites(f.BANDWIDTH, ap))
         compute_s = f.compute_s(gigacycles, load(server, f.SERVER_USERS) + more_on_server, sites(f.SPEED, server))

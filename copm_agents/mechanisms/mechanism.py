@@ -120,7 +120,7 @@ class Mechanism:
 
     @property
     def rule(self) -> str:
-        """Its rule as students read it, with any parameters."""
+        """The rule as students read it, with any parameters."""
         arguments = self.name.partition(":")[2] if self.plugin is None else self.plugin.arguments
         sentence = self.paragraphs[0] if self.paragraphs else "The teacher's own mechanism."
         return f"{sentence} Set to {arguments}." if arguments else sentence

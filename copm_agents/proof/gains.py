@@ -37,7 +37,10 @@ class Gain(NamedTuple):
 
 
 class Search:
-    """On menus of so many pairs, or with None of any length. `explored` has the doubts that arise on the way."""
+    """The search for a lie that gains, on menus of so many pairs, or with None of any length.
+
+    `explored` has the doubts that arise on the way.
+    """
 
     def __init__(self, name: str, program: Program, claim: Claim, pairs: int | None) -> None:
         self.name, self.program, self.claim = name, program, claim
@@ -54,7 +57,10 @@ class Search:
             self.allowed.append(SAID_PSI.equals(PSI))
 
     def gains(self, state: State) -> Iterator[Gain]:
-        """It gives up on a menu of any length as soon as a path is lost, since that can no longer be proved."""
+        """The lies that gain in this state.
+
+        It gives up on a menu of any length as soon as a path is lost, since that can no longer be proved.
+        """
         truths = list(self._leaves(state, "the truth", DEADLINE_S, PSI))
         self.explored.require_a_path(truths)
         if self.explored.doubt and self.menu.pairs is None:
@@ -66,7 +72,7 @@ class Search:
                         yield gain
 
     def states(self, first: State) -> list[State]:
-        """By induction, they stand between them for every state that menus like this one can lead to."""
+        """Symbolic states which, by induction, stand for every state that menus like this one can lead to."""
         found, steps = [first], Exploration(self.explored.doubts, self.explored.skipped)
         for state in found:
             for deadline_s in (DEADLINE_S, NO_DEADLINE):

@@ -67,7 +67,7 @@ class DecisionView:
         return places, menu, Report(*evaluated(self.report, values))
 
     def _facts(self, outcome: Outcome[Term] | None) -> list[Term]:
-        """Those of the menu, and idle ones that make the solver give a value to all that a plain call needs."""
+        """The menu's facts, and idle ones that make the solver give a value to all that a plain call needs."""
         needed = list(self.report)
         if outcome:
             needed += [*pairs_of(outcome), *outcome.allocation, *outcome.payments]

@@ -78,7 +78,7 @@ class Prover:
         return self._verdict()
 
     def holds_for_any_length(self) -> bool:
-        """If not, `why_bounded` says why."""
+        """Whether the claim holds for menus of any length. If not, `why_bounded` says why."""
         search = Search(self.mechanism.name, self.program, self.claim, None)
         try:
             with self.budget.until(1 / 4), quietly():
@@ -103,7 +103,7 @@ class Prover:
 
     @contextlib.contextmanager
     def _step(self, share: float, where: str) -> Iterator[None]:
-        """It may go on until that share of the time limit has passed, and else leaves a doubt."""
+        """A step that may go on until that share of the time limit has passed, and else leaves a doubt."""
         try:
             with self.budget.until(share), quietly():
                 yield
@@ -193,7 +193,10 @@ class Prover:
                 yield Reached(model.operator.mechanism.function, earlier)
 
     def _in_a_world(self, gain: Gain, search: Search, earlier: list[worlds.Row]) -> Counterexample | None:
-        """Only the simulator's word counts. Where rounding spoils the solver's lie, the audit may find one nearby."""
+        """The solver's lie as a world that the simulator has run, since only the simulator's word counts.
+
+        Where rounding spoils the solver's lie, the audit may find one nearby.
+        """
         claim, values = self.claim, worlds.plain_values(gain, search.solver, first_cloudlet=1 if earlier else 0)
         if values is None:
             return None

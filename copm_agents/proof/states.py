@@ -85,7 +85,7 @@ class State(NamedTuple):
 
 
 def _fields_of(instance: object) -> dict[str, object]:
-    """Its attributes, but for those that a `cached_property` has left."""
+    """The instance's attributes, but for those that a `cached_property` has left."""
     return {
         name: value
         for name, value in attributes(instance).items()

@@ -86,7 +86,7 @@ def earlier_users(count: int, deadline_s: float) -> list[Row]:
 
 
 def world_of(values: Values | None, pairs: int, valuation: str, earlier: list[Row], cloud: float = 0.0) -> World:
-    """With no values, that of the earlier users alone."""
+    """The world that has this menu; or with no `values`, that of the earlier users alone."""
     sites: list[Row] = [{"id": "elsewhere", "x_m": -FAR_M}] if earlier else []
     users, links = list(earlier), []
     if values:

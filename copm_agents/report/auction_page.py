@@ -67,7 +67,7 @@ def _members(audit: TableAudit) -> str:
 
 
 def _verdict(auction: Auction, shown: TableAudit) -> str:
-    """It says which lies it covers."""
+    """The page's first sentence, which says which lies it covers."""
     name, proof, audit, terms = name_of(auction), auction.proof, auction.audit, auction.audit.terms
     if shown.worst and shown.max_regret:
         where = "with other values, " if shown is not audit or auction.worst.draw else ""

@@ -44,7 +44,7 @@ def curve_picture(name: str, caption: str, curve: Callable[[], UtilityCurve], sa
 
 
 def shares_picture(name: str, caption: str, rows: list[str], truth: list[float], lie: list[float] | None) -> Picture:
-    """For a liar with several rows: a bar for each one's utility, and one for their sum."""
+    """The picture for a liar with several rows: a bar for each one's utility, and one for their sum."""
 
     def draw() -> Figure:
         figure, [axes] = style.row_of_panels(1, 2.9)

@@ -24,7 +24,7 @@ from copm_agents.verification.view import LEAST_GAIN
 
 
 class Wording(NamedTuple):
-    """Of one field of a report."""
+    """The words for one field of a report."""
 
     name: str
     amount: str
@@ -65,7 +65,7 @@ def gain_in_words(example: Counterexample) -> str:
 
 
 def _wait(example: Counterexample) -> str:
-    """It asks just after someone has left, so it is never rounded down."""
+    """How long the liar waits, in words. It asks just after someone has left, so this is never rounded down."""
     wait_s = example.told_truth.prospect.truth.deadline_s - example.told_lie.trial.report.deadline_s
     return spelled(wait_s, lambda other: other > wait_s).written("{} s")
 
@@ -195,7 +195,7 @@ def saving_advice(example: Counterexample) -> str:
 
 
 def commands(example: Counterexample) -> list[str]:
-    """To be typed in the counterexample's folder."""
+    """The commands that show the truth and the lie, to be typed in the counterexample's folder."""
     verb = "audit" if example.lie == WAIT and _by_chance(example) else "run"
     start = f"copm {verb} scenario.toml --mechanism {shell_word(_spec(example))}"
     return [f"{start} --out truth", f"{start} --set users.file={LIE_TABLE} --out lie"]
@@ -206,7 +206,7 @@ def _by_chance(example: Counterexample) -> bool:
 
 
 def _exactly(amount: float) -> str:
-    """To six digits."""
+    """The amount to six digits."""
     digits = bid_in_full(float(f"{abs(amount):.6g}") if abs(amount) >= LEAST_GAIN else 0.0)
     return f"−{digits}" if amount <= -LEAST_GAIN else digits
 

@@ -64,7 +64,7 @@ class Section:
 
 @dataclass(frozen=True)
 class Page:
-    """It opens with the first sentence of the `answer`, and then the first picture."""
+    """A whole report. It opens with the first sentence of the `answer`, and then the first picture."""
 
     title: str
     answer: list[str]

@@ -72,7 +72,7 @@ def scorecard_page(card: Scorecard) -> Page:
 
 
 def _liable(table: pd.DataFrame) -> list[str]:
-    """Those under which a false deadline pays, in the audit or in any seed's strategic run."""
+    """The mechanisms under which a false deadline pays, in the audit or in any seed's strategic run."""
     changed = [name for name in table.index if not _same(table.loc[name], STRATEGIC, table.loc[name], "")]
     return [name for name in table.index if table["share_with_lie_deadline"][name] > 0 or name in changed]
 

@@ -33,7 +33,7 @@ def honest_estimates(study: Study) -> pd.DataFrame:
 
 
 def capped(table: pd.DataFrame) -> pd.DataFrame:
-    """Its first rows, and then one that says where the others are."""
+    """The table's first rows, and then one that says where the others are."""
     if len(table) <= MOST_ROWS:
         return table
     more = pd.DataFrame("", index=[0], columns=table.columns)
@@ -46,12 +46,12 @@ def setting_in_words(row: pd.Series, keys: Sequence[str]) -> str:
 
 
 def span(values: pd.Series, show: Callable[[float], str] = percent) -> str:
-    """From the least to the greatest, or just one if they read the same."""
+    """The range from the least value to the greatest, or just one if they read the same."""
     return " to ".join(dict.fromkeys([show(values.min()), show(values.max())]))
 
 
 def by_mechanism(estimates: pd.DataFrame, measure: str, show: Callable[[float], str]) -> str:
-    """As in "$3 under vcg and $1 to $2 under ue", where a range is over the grid; or "" if there is no estimate."""
+    """Words such as "$3 under vcg and $1 to $2 under ue", where a range is over the grid; or "" with no estimate."""
     means = estimates[estimates["measure"] == measure].groupby("mechanism", sort=False)["mean"]
     parts = [f"{span(own, show)} under {name}" for name, own in means]
     if len(parts) > MOST_NAMED:

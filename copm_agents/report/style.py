@@ -79,7 +79,7 @@ def entry(name: str) -> str:
 
 
 def row_of_panels(count: int, height: float) -> tuple[Figure, list[Axes]]:
-    """So many panels, up to three to a row. Each has to have its own labels, since a narrow page stacks them."""
+    """A figure of so many panels, up to three to a row. Each needs its own labels, as a narrow page stacks them."""
     columns = 2 if count == 4 else min(count, 3)
     rows = math.ceil(count / columns)
     width = 3.6 if columns == 3 else WIDEST_PANEL

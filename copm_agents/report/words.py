@@ -46,21 +46,21 @@ def dollars(value: float, signed: bool = False) -> str:
 
 
 def money(value: float) -> str:
-    """To the cent, as a bill would have it. Less than ten cents is given as `dollars` gives it."""
+    """An amount to the cent, as a bill would have it. Less than ten cents is given as `dollars` gives it."""
     if not 0.1 <= abs(value) < 1e12:
         return dollars(value)
     return f"{'−' if value < 0 else ''}${abs(value):,.2f}".removesuffix(".00")
 
 
 def bid_in_full(bid: Spelled | float) -> str:
-    """With every digit that it has. A number a hair from a round one is "just over" or "just under" that."""
+    """A bid with every digit that it has. One a hair from a round number is "just over" or "just under" that."""
     own = bid if isinstance(bid, Spelled) else spelled(bid, lambda other: False)
     whole, _, cents = own.digits.partition(".")
     return f"{own.near}${int(whole):,}.{cents:0<2}".removesuffix(".00")
 
 
 def percent(share: float) -> str:
-    """Never 0% for a few, nor 100% for nearly all."""
+    """A share in percent, which is never 0% for a few, nor 100% for nearly all."""
     if math.isnan(share):
         return NOTHING
     if 0 < share < 0.001 or 0.999 < share < 1 - LEAST_GAIN:
@@ -83,7 +83,7 @@ class Label(NamedTuple):
 
     @property
     def heading(self) -> str:
-        """For a column whose cells `show` the values."""
+        """The heading of a column whose cells `show` the values."""
         return self.text if self.unit == "%" else self.axis
 
     @property

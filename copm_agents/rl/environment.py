@@ -82,7 +82,7 @@ class LiarEnv(gymnasium.Env[NDArray[np.float32], NDArray[np.float32]]):
         return LearntStrategy(policy, tuple(self._lies))
 
     def reset(self, *, seed: int | None = None, options: Any = None) -> tuple[NDArray[np.float32], dict[str, Any]]:
-        """With a seed, the run is the scenario's run with that seed."""
+        """Start an episode. With a seed, its run is the scenario's run with that seed."""
         super().reset(seed=seed)
         self.close()
         world = build_world(self._scenario.with_seed(int(self.np_random.integers(2**62)) if seed is None else seed))

@@ -33,7 +33,7 @@ def cores(jobs: int | None) -> int:
 
 
 def collect_garbage_seldom() -> None:
-    """Only for processes of our own. By default, searching for it slows the loading of libraries markedly."""
+    """Search for garbage less often, which speeds up the loading of libraries. Only for processes of our own."""
     gc.set_threshold(100_000, 10, 10)
 
 

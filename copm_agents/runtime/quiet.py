@@ -11,7 +11,7 @@ from pathlib import Path
 
 @contextlib.contextmanager
 def quietly() -> Iterator[None]:
-    """No printing, logging or warnings. Those belong to the whole process, so only its main thread may stop them."""
+    """Stop printing, logging and warnings. They belong to the whole process, so only its main thread may do so."""
     if threading.current_thread() is not threading.main_thread():
         yield
         return

@@ -28,7 +28,7 @@ class Shown:
 
 
 def notebook_progress(things: str) -> Progress | None:
-    """In a notebook, a bar that appears if the work takes more than a moment."""
+    """A bar that appears if the work takes more than a moment; or None outside a notebook."""
     shell = sys.modules["IPython"].get_ipython() if "IPython" in sys.modules else None
     if not hasattr(shell, "kernel"):
         return None

@@ -223,7 +223,10 @@ def _listen_for_signal() -> bool:
 
 
 def _on_signal(number: int, innermost: FrameType | None) -> None:
-    """It runs in the thread of the call. Raising here also ends a wait in C, such as `time.sleep`."""
+    """Stop a call that is overdue.
+
+    This runs in its thread, and raising here also ends a wait in C, such as `time.sleep`.
+    """
     call, frames = _clock().call, _frames_of_call(innermost)
     own = _users_frames(frames)
     if call is None or call.late is None or not own:
@@ -241,7 +244,7 @@ def _is_standard(frame: FrameType) -> bool:
 
 
 def _frames_of_call(innermost: FrameType | None) -> list[FrameType]:
-    """From the innermost outward, as far as `limited`. There are none if that is not among them."""
+    """The frames from the innermost outward, as far as `limited`. There are none if that is not among them."""
     frames: list[FrameType] = []
     for frame, _ in traceback.walk_stack(innermost) if innermost else ():
         if frame.f_code is limited.__code__:
@@ -251,7 +254,7 @@ def _frames_of_call(innermost: FrameType | None) -> list[FrameType]:
 
 
 def _users_frames(frames: list[FrameType]) -> list[FrameType]:
-    """Those in which it is safe to raise. An installed package is the user's if the call began in it."""
+    """The frames in which it is safe to raise. An installed package is the user's if the call began in it."""
     ours = (Origin.USER, Origin.SHELF, Origin.INSTALLED)
     first = next((frame for frame in reversed(frames) if origin_of(frame.f_code.co_filename) in ours), None)
     return [frame for frame in frames if first and _is_written_by_user(frame, first)]

@@ -94,7 +94,7 @@ def _tracks(tracks: Tracks) -> dict[str, float]:
 
 
 def _movement(world: World) -> dict[str, float]:
-    """Over a sample of those who move. A line is followed until its user's deadline, and a track to its end."""
+    """Facts about a sample of those who move. A line is followed until its user's deadline, and a track to its end."""
     users, network, tracks = world.users, world.network, world.tracks
     (rows,) = (users["speed_mps"] != 0).to_numpy().nonzero()
     rows = rows[:: len(rows) // SAMPLED + 1]

@@ -74,7 +74,7 @@ def directions(table: Any, bearing: Floats) -> Floats:
 
 
 def converted(places: Any, on_plane: tuple[float, float], on_globe: tuple[float, float]) -> dict[str, Floats]:
-    """In the other system, given one spot in both. Distances and bearings from that spot are kept."""
+    """The places in the other system, given one spot in both. Distances and bearings from that spot are kept."""
     spot = {name: np.array([value]) for name, value in zip(GLOBE, on_globe, strict=True)}
     if system_of(places) == PLANE:
         x, y = (np.asarray(places[name]) - value for name, value in zip(PLANE, on_plane, strict=True))

@@ -47,7 +47,7 @@ class Tracks:
 
     @property
     def lengths_s(self) -> Floats:
-        """Of each track, without its gaps."""
+        """How long each track lasts, without its gaps."""
         return np.add.reduceat(self.steps_s * ~self.gaps, self.starts[:-1])
 
     def places(self, which: Indices, times_s: Floats) -> dict[str, Floats]:
@@ -78,7 +78,7 @@ class Tracks:
         return self.legs[leg, 0] + (along_s - (ends_s - steps_s)[leg]).clip(0, steps_s[leg])
 
     def distance_m(self, track: int | None, network: Network, swapped: bool = False) -> float:
-        """From one track, or all, to the nearest cloudlet."""
+        """The distance from one track, or from all, to the nearest cloudlet."""
         fixes = self.fixes if track is None else self.fixes.iloc[self.starts[track] : self.starts[track + 1]]
         system = geography.system_of(fixes)
         sample = fixes[list(system)].iloc[:: len(fixes) // 200 + 1]
@@ -134,7 +134,10 @@ def build_tracks(table: Table, network: Network, origin: tuple[float, float] | N
 
 
 def _in_order(table: Table, rows: Indices, codes: Indices, ids: NDArray[np.object_], points: Floats) -> Indices:
-    """By track and time. Jumbled fixes are sorted only if that shortens the way, which weaving journeys does not."""
+    """The rows by track and time.
+
+    Jumbled fixes are sorted only if that shortens the way, which weaving two journeys together does not.
+    """
     times_s, in_file = table.columns["time_s"][rows], np.argsort(codes, kind="stable")
     owners, steps_s = codes[in_file][1:], np.diff(times_s[in_file])
     same = np.diff(codes[in_file]) == 0

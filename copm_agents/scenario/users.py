@@ -159,7 +159,7 @@ def _arrange(table: Table, settings: UserSettings, seed: int) -> None:
 
 
 def _number_requests(table: Table) -> None:
-    """In a log one person makes many requests. To the model each is a user, so the later ones get a number."""
+    """Number the later requests of one person. A log has many of each, and to the model each is a user."""
     ids = pd.Series(table.columns["id"], dtype=object)
     turn = ids.groupby(ids, sort=False).cumcount() + 1
     if (turn > 1).any():

@@ -50,7 +50,7 @@ class UserAgent(Agent):
 
     @property
     def parts(self) -> int:
-        """It passes its task off as so many tasks."""
+        """How many tasks it passes its task off as."""
         typed = self.task.typed
         return self.strategy.parts if typed is None or math.isnan(typed.parts) else int(typed.parts)
 

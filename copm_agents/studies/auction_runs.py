@@ -138,7 +138,7 @@ _last_audit: dict[str, Measures] = {}
 
 
 def _regret(cell: AuctionCell, seed: int, auction: str | Plugin, sample: int | None) -> Measures:
-    """Of the true table, so it is the same for each strategy's run. Those are neighbours, and one audit serves all."""
+    """The audit's measures on the true table. They are the same for each strategy's run, so one audit serves all."""
     key = key_of(cell.fingerprint, seed, auction, sample)
     if key not in _last_audit:
         bidders, terms = cell.table(seed)
@@ -192,7 +192,7 @@ class AllocationJob:
 
 
 def runs_of(plan: AuctionPlan) -> list[AuctionJob]:
-    """In the order of the tables. Runs on the same table are neighbours, so a worker seldom draws one twice."""
+    """The plan's runs. Those on the same table are neighbours, so a worker seldom draws one twice."""
     lies = [spec for name, spec in plan.strategies.items() if name != HONEST]
     populations = [(spec, share) for share in plan.liars for spec in (HONEST, *lies)] if lies else [(HONEST, 0.0)]
     return [

@@ -120,7 +120,7 @@ class HindsightJob:
 
 
 def runs_of(plan: Plan) -> list[RunJob]:
-    """In the order of the tables. Runs on the same world are neighbours, so a worker seldom builds one twice."""
+    """The plan's runs. Those on the same world are neighbours, so a worker seldom builds one twice."""
     options = plan.warm_up_s, plan.questions, plan.learning, plan.optimum
     return [
         RunJob(cell, seed, mechanism, strategies, liars, *options)

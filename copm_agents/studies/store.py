@@ -14,7 +14,7 @@ SCHEMA = "CREATE TABLE runs (key TEXT PRIMARY KEY, result TEXT NOT NULL);"
 
 
 class RunStore:
-    """With no folder, nothing outlives the study."""
+    """The runs that are finished, by their keys. With no folder, nothing outlives the study."""
 
     def __init__(self, folder: Path | None) -> None:
         self._database = open_database(folder and folder / FILE, "store of runs", APPLICATION, FORMAT, SCHEMA)

@@ -59,7 +59,7 @@ class Column(Array):
         self.shadow = make("ite", where, own if self.dtype == bool else as_number(own), self.shadow)
 
     def _index(self, index: Numeric) -> Term:
-        """Only 0 and a witness are sure to be in range."""
+        """The index as a term. Only 0 and a witness are sure to be in range."""
         if isinstance(index, int | np.integer) and not isinstance(index, bool):
             own = self.path.term_of(index)
             if own is term(0) or is_witness(own):

@@ -122,7 +122,10 @@ def _wait_for(answers: queue.SimpleQueue[Answer | Exception]) -> Answer | Except
 
 
 def _script(facts: list[Term], names: dict[Term, str]) -> str:
-    """In SMT-LIB. An unknown function is a number for each use, and equal arguments give equal numbers (Ackermann)."""
+    """The facts in SMT-LIB.
+
+    An unknown function is a number for each use, and equal arguments give equal numbers (Ackermann's reduction).
+    """
     declared, defined = [], []
     uses: dict[object, list[Term]] = {}
 

@@ -124,7 +124,7 @@ class Listed(StandIn):
 
 
 class _ClassStandIn(StandIn, type):
-    """It makes a class that passes for `stood_for`, and that is called by way of `make`."""
+    """A metaclass for classes that pass for `stood_for`, and that are called by way of `make`."""
 
     make: Callable[..., object]
 

@@ -60,7 +60,7 @@ def _gives_a_fresh_value(statement: ast.AST) -> bool:
 
 
 def source_of(code: types.CodeType, scope: Mapping[str, object]) -> Source | None:
-    """None where there is none to be had, as for code that was typed at Python's own prompt."""
+    """The code's source, or None if there is none to be had, as for code that was typed at Python's own prompt."""
     return _parsed(str(scope.get(SOURCE) or "".join(linecache.getlines(code.co_filename))))
 
 

@@ -214,7 +214,7 @@ def substitute(formula: Term, done: dict[Term, Term]) -> Term:
 
 
 def evaluate(formula: Term, inputs: Mapping[Term, float], done: dict[Term, float] | None = None) -> float:
-    """In floats, step by step as plain code would, and with the real functions."""
+    """The formula's value in floats, step by step as plain code would find it, and with the real functions."""
     done = {} if done is None else done
     if formula.op == "constant":
         return formula.constant

@@ -140,7 +140,7 @@ class _Flow:
         return self._is_harmless_inside(callee, argument, call)
 
     def _is_harmless_inside(self, callee: object, argument: ast.AST, call: ast.Call) -> bool:
-        """For a function of the user's own, such as one that prints if it is told to be verbose."""
+        """Whether a function of the user's own only prints the argument, as one may if it is told to be verbose."""
         function = getattr(callee, "__func__", callee)
         if not isinstance(function, types.FunctionType) or not is_readable(function.__code__.co_filename):
             return False

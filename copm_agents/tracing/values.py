@@ -37,7 +37,7 @@ class Unlisted(Exception):
 
 
 class Turns(NamedTuple):
-    """For the linear tracer: the input `at` which each entry of a mask may turn, and whether that is known exactly.
+    """The input `at` which each entry of a mask may turn, and whether that is known exactly. For the linear tracer.
 
     After `np.where`, `other` is the value and the slope that each entry has once it has turned.
     """
@@ -100,7 +100,7 @@ class Traced:
 
     @property  # type: ignore[misc]
     def __class__(self) -> type:
-        """So that `isinstance` answers as it would for the plain value."""
+        """The plain value's class, so that `isinstance` answers as it would for that."""
         return type(self.plain)
 
     def __getattr__(self, name: str) -> Numeric:
@@ -212,7 +212,7 @@ Scalar: TypeAlias = float | Traced
 
 
 class Array(Traced):
-    """Its plain array and its shadow have one layout, so that a view of the one is a view of the other."""
+    """A traced array. Its plain array and its shadow have one layout, so a view of one is a view of the other."""
 
     __slots__ = ()
 

@@ -20,7 +20,7 @@ ORDINARY = (ArithmeticError, LookupError, ValueError, StopIteration, GeneratorEx
 
 
 class Watch:
-    """Its methods are trace functions, as `sys.settrace` takes them."""
+    """Watches the user's code as it runs. Its methods are trace functions, as `sys.settrace` takes them."""
 
     def __init__(self, path: Path) -> None:
         self.path = path

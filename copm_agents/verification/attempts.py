@@ -19,7 +19,7 @@ class Attempts:
         return outcome
 
     def keep_unless_it_fails(self, report: float) -> None:
-        """For a report that the code need not cope with, such as an exact tie."""
+        """Try a report that the code need not cope with, such as an exact tie."""
         if (outcome := self.dare(report)) is not FAILED:
             self.kept[report] = outcome
 

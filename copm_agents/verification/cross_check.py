@@ -82,7 +82,7 @@ def beats(utility: float, best: float, noise: float) -> bool:
 
 
 def off_the_curve(attempts: Attempts, reports: Iterable[float]) -> list[float]:
-    """Those reports that belie an exact curve, which is straight between each two of the attempts that were kept."""
+    """The reports that belie an exact curve, which is straight between each two of the attempts that were kept."""
     known = sorted(attempts.kept)
     best = max(map(attempts.utility, known))
 

@@ -49,7 +49,7 @@ class Exploration:
         return self.doubts[0] if self.doubts else ""
 
     def leaves(self, execution: Execution, view: SymbolicView) -> Iterator[Leaf]:
-        """Those paths that were followed to their end, and that a plain call did not contradict."""
+        """The paths that were followed to their end, and that a plain call did not contradict."""
         for path in execution.paths():
             self.paths += 1
             ending = _follow(view, path)

@@ -28,7 +28,7 @@ class Spelled(NamedTuple):
         return f"{decimal.Decimal(repr(float(self.number))).normalize():f}"
 
     def written(self, form: str = "{}") -> str:
-        """As in "just over 10 s", for the form "{} s"."""
+        """The number in words, such as "just over 10 s" for the form "{} s"."""
         return self.near + form.format(self.digits)
 
 

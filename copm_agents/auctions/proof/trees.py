@@ -17,10 +17,10 @@ from copm_agents.verification.view import Outcome
 
 
 class Trees:
-    """For one table's public columns. `bids` are the unknowns, and `facts` keep those in their range."""
+    """An auction's paths for one table's public columns. `bids` are the unknowns, and `facts` keep them in range."""
 
     def __init__(self, rule: Rule, bidders: Bidders, solver: Solver, explored: Exploration) -> None:
-        """It stops at the first doubt, which it leaves in `explored`."""
+        """Explore the paths up to the first doubt, which is left in `explored`."""
         reports = AnyReport(BidderView(rule, bidders, range(len(bidders))))
         self.bids, self.facts = reports.numbers, reports.facts
         self._leaves: list[Leaf] = []

@@ -41,7 +41,7 @@ class Reading(Section):
 def load_bidders(
     source: pd.DataFrame | str | os.PathLike[str], settings: Mapping[str, object], owner: str | None = None
 ) -> Bidders:
-    """From a built-in name, a path or a DataFrame. `settings` say how to read it, as in {"bidders.sheet": "May"}."""
+    """Read a built-in table, a path or a DataFrame. `settings` say how, as in {"bidders.sheet": "May"}."""
     options = _options(settings)
     if isinstance(source, str | os.PathLike):
         name, file, given = Path(source).name.partition(".")[0], _file(source), None
@@ -93,7 +93,7 @@ def _options(settings: Mapping[str, object]) -> TableOptions:
 
 
 def _for_our_columns(options: TableOptions) -> TableOptions:
-    """To the reader of tables, a column that is given another public name is one to leave alone."""
+    """The options for the reader of tables, which is to leave alone a column that is given another public name."""
     ours = {name: mapped for name, mapped in options.columns.items() if name in OURS}
     others = [str(mapped.header) for name, mapped in options.columns.items() if name not in OURS]
     return options.model_copy(update={"columns": ours, "ignore": [*options.ignore, *others]})

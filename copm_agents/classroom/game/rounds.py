@@ -44,7 +44,7 @@ def round_seed(game_seed: int, number: int) -> int:
 
 
 def points(utility: float, best: float, worst: float) -> float | None:
-    """From 0 for the worst report to 100 for the best, or None if no report matters.
+    """A score from 0 for the worst report to 100 for the best, or None if no report matters.
 
     A task with much at stake is a lucky draw too, so each is scored between its own worst and best.
     """
@@ -81,7 +81,7 @@ class Round:
         return {int(order[row]): _result(scenes[row]) | {"welfare_if_free": _welfare(free[row])} for row in rows}
 
     def _order(self, truthful: Mapping[int | str, Entry], students: int) -> list[int | str]:
-        """Of some random orders of arrival, that in which most can be won and lost. It never sees a report."""
+        """The order of arrival, of some random ones, in which most can be won and lost. It never sees a report."""
         rng, players = stream(self.seed, "order"), list(truthful)
         tries = ORDERS_TRIED if 0 < students < LARGE_CLASS else 1
         orders = [[players[place] for place in rng.permutation(len(players))] for _ in range(tries)]

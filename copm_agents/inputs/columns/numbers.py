@@ -65,6 +65,6 @@ def parse_numbers(sheet: Sheet, position: int, stated_mark: str | None, file_mar
 
 
 def tidy(text: str) -> str:
-    """With plain signs, and without the spaces or apostrophes that group thousands."""
+    """The text with plain signs, and without the spaces or apostrophes that group thousands."""
     text = text.translate(PLAIN_SIGNS).removeprefix("'").removesuffix("°")
     return re.sub(r"[^\d.,+-]", "", text) if SPACED.fullmatch(text) else text

@@ -39,7 +39,7 @@ def parse(document: Any, label: str) -> nx.Graph:
 
 
 def _with_our_ends(link: dict[str, Any]) -> dict[str, Any]:
-    """They may go by any name that a table's may, such as `from` and `to`."""
+    """The link with `source` and `target`. They may go by any name that a table's may, such as `from` and `to`."""
     link = dict(link)
     for end in ENDS:
         keys = [name for name in link if (found := identify(name, "links")) and found.field.name == end]

@@ -17,7 +17,11 @@ TIME = "timestep_time"
 
 
 def records(file: InputFile, head: str) -> Iterator[dict[str, str]]:
-    """Its x and y are metres, unless the options in the opening comment made them degrees. With no comment, either."""
+    """A record for each fix.
+
+    Its x and y are metres, unless the options in the opening comment made them degrees. With no comment they can be
+    either.
+    """
     axes = ("x_m", "y_m") if "<configuration" in head or "<sumoConfiguration" in head else ("x", "y")
     if GEO.search(head):
         axes = ("longitude", "latitude")

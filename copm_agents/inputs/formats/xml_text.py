@@ -15,7 +15,7 @@ CHUNK = 1 << 16
 
 
 def open_text(file: InputFile) -> IO[str]:
-    """In the code page that the file names, unless it is UTF-8 after all."""
+    """The file's text, decoded by the code page that it names, unless it is UTF-8 after all."""
     declared = re.match(rb"\s*<\?xml[^>]*encoding=[\"']([\w-]+)", file.open().read(200))
     for stated in ("utf-8", declared and declared[1].decode()):
         try:

@@ -67,7 +67,7 @@ def worth_it(menu: Menu, report: Report, pair: int) -> bool:
 
 
 def break_even_deadlines(menu: Menu, report: Report) -> list[float]:
-    """Those of copm, and for each of its pairs the deadline from which the pair is worth its price."""
+    """The breakpoints of copm, and for each of its pairs the deadline from which the pair is worth its price."""
     deadlines = []
     for pair in frontier(menu, report.psi_per_h):
         deadlines.append(deadline_s := menu.latency_s.item(pair))

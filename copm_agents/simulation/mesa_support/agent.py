@@ -24,7 +24,7 @@ class Agent(mesa.Agent):
 
     @property
     def cell(self) -> Any:
-        """In the model's space."""
+        """The agent's cell in the model's space."""
         node = getattr(self, "node", None)
         return None if node is None else self.model.placement.space[node]
 

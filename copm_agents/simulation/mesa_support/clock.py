@@ -24,7 +24,7 @@ class Clock:
         self.model.time = self.model.now_s = float(time_s)
 
     def counted_step(self) -> None:
-        """In the place of Mesa's wrapper around `step`."""
+        """Take a step and count it, in the place of Mesa's wrapper around `step`."""
         model = self.model
         model.steps += 1
         type(model).step(model)

@@ -40,7 +40,7 @@ def history_of(ledger: Ledger, market: Market, users: int) -> History:
 
 
 def _running_sum(amounts: Floats) -> Floats:
-    """From 0, and in whole grains as a cloudlet's are, so that it does not drift."""
+    """The sums from 0, in whole grains as a cloudlet's are, so that they do not drift."""
     values, which = np.unique(amounts, return_inverse=True)
     grains = np.array([int(value * GRAINS) for value in values.tolist()], object)[which]
     return np.fromiter(map(float, itertools.accumulate(grains, initial=0)), np.float64, len(amounts) + 1) / GRAINS

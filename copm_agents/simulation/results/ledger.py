@@ -110,7 +110,7 @@ class Ledger:
 
 
 class PayingLedger(Ledger):
-    """It credits the cloudlets at once, for those who watch a run as it goes."""
+    """A ledger that credits the cloudlets at once, for those who watch a run as it goes."""
 
     def admit(self, user: Any, quoted_s: float, menu: Menu, offer: Offer) -> None:
         super().admit(user, quoted_s, menu, offer)

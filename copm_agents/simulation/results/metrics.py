@@ -14,7 +14,10 @@ from copm_agents.verification.view import LEAST_GAIN
 
 
 def is_late(latency_s: Floats, deadline_s: Floats) -> NDArray[np.bool_]:
-    """Under `shared` a latency is a difference of two clock times, whose rounding must not count as a miss."""
+    """Which users miss their deadlines.
+
+    Under `shared` a latency is a difference of two clock times, whose rounding must not count as a miss.
+    """
     return latency_s > deadline_s + 1e-9
 
 

@@ -75,7 +75,7 @@ def user_table(model: Simulation, log: dict[str, Any]) -> pd.DataFrame:
 
 
 def handover_table(model: Simulation) -> pd.DataFrame:
-    """In order of time. A drop is a handover to nowhere."""
+    """The handovers in order of time. A drop is a handover to nowhere."""
     (rows, moved), names = model.ledger.moved.columns(), [*model.world.network.cloudlets["id"], None]
     ends = {end: _words(names, moved[end].astype(np.int64)) for end in ("from_ap", "to_ap")}
     return pd.DataFrame({"id": model.world.users["id"].array[rows], "time_s": moved["time_s"], **ends})
