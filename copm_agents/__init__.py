@@ -85,7 +85,10 @@ def __dir__() -> list[str]:
 
 
 def _notebook() -> showing.Drawer:
-    """Loaded only when something is shown, since the libraries that draw are slow to import."""
+    """The module that shows results.
+
+    It is loaded only when needed, since the libraries that draw are slow to import.
+    """
     from copm_agents.api import notebook
 
     return notebook

@@ -37,7 +37,7 @@ class User(NamedTuple):
 
 
 class Strategy(NamedTuple):
-    """`play` returns a deadline or a whole report. The task is sent as `parts` equal parts."""
+    """A way to report. `play` returns a deadline or a whole report. The task is sent as `parts` equal parts."""
 
     name: str
     play: Callable[[Prospect, float], float | Report] | None

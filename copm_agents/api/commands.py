@@ -34,7 +34,10 @@ Result = TypeVar("Result")
 
 
 class Command(NamedTuple, Generic[Result]):
-    """`always` are files that it writes whatever its result, so that a folder can be refused before the work."""
+    """How one command's result is shown and stored.
+
+    `always` are files that it writes whatever its result, so that a folder can be refused before the work.
+    """
 
     name: str
     result: type[Result]

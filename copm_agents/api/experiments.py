@@ -84,7 +84,7 @@ def optimum(
 
 
 def _specs(mechanisms: Code | Sequence[Code]) -> list[str | Plugin]:
-    """One mechanism may stand for a list of one."""
+    """The mechanisms as a list. One may stand for a list of one."""
     several = [mechanisms] if isinstance(mechanisms, str) or callable(mechanisms) else mechanisms
     return [registry.find_mechanism(spec).spec for spec in several]
 

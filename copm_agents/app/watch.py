@@ -31,7 +31,7 @@ class Arrival(NamedTuple):
 
 
 class Moment(NamedTuple):
-    """Just after an arrival. All but the time are totals so far."""
+    """The totals so far, just after an arrival."""
 
     time_s: float
     gain: float

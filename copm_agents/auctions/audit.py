@@ -29,7 +29,9 @@ FIRST_LOOK_S, WORTH_A_POOL_S = 0.5, 6
 
 @dataclass(frozen=True)
 class TableAudit:
-    """`deals` are each row's when all tell the truth. `findings` are for those of the `liars` that were reached.
+    """The audit of one table of bidders.
+
+    `deals` are each row's when all tell the truth. `findings` are for those of the `liars` that were reached.
 
     `late` is what ended it, if the time ran out. It `drew` if the auction did.
     """
@@ -44,7 +46,7 @@ class TableAudit:
 
     @functools.cached_property
     def worst(self) -> Finding | None:
-        """That with the greatest regret. If none has any, the bidder who gains most by the truth."""
+        """The finding with the greatest regret. If none has any, that of the bidder who gains most by the truth."""
         return max(
             self.findings,
             key=lambda found: (found.regret, not found.liar.is_coalition, found.truthful_utility),
@@ -61,7 +63,7 @@ class TableAudit:
 
     @property
     def spreading_doubt(self) -> str:
-        """One that is about the code, and not about some bids."""
+        """A doubt that is about the code, and not about some bids."""
         return next((found.doubt for found in self.findings if found.spreads), "")
 
     @property
@@ -75,7 +77,7 @@ class TableAudit:
         return not any(found.fall for found in self.findings)
 
     def utility_of(self, liar: Liar) -> float:
-        """When all tell the truth."""
+        """This bidder's utility when all tell the truth."""
         return sum(self.deals[row].utility(self.deals[row].bid) for row in liar.rows)
 
     @property

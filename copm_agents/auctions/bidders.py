@@ -20,7 +20,7 @@ ANY_BID = Range()
 
 @dataclass(frozen=True)
 class Bidders:
-    """`public` has every column but the value. `places` says where each row is, for messages.
+    """A table of bidders. `public` has every column but the value. `places` says where each row is, for messages.
 
     Values and bids lie in the range `allowed`.
     """

@@ -59,7 +59,7 @@ class Curve:
 
     @functools.cached_property
     def corners(self) -> list[Deal]:
-        """Bids on which the auction fails are left out."""
+        """The deals at the corners. Bids on which the auction fails are left out."""
         return [_deal(bid, outcome) for bid, outcome in self.attempts.in_order() if outcome is not FAILED]
 
     def ask(self, bid: float) -> Deal | None:

@@ -17,7 +17,10 @@ DRAWS = "it draws, and only a few fixed seeds were tried"
 
 
 class Dice:
-    """Each call under `held` starts from the same state of every generator. `drew` says that one has used any."""
+    """Fixed seeds for code that draws.
+
+    Each call under `held` starts from the same state of every generator. `drew` says that one has used any.
+    """
 
     def __init__(self, reach: Reach, seed: int) -> None:
         self.seed, self.drew = seed, False
@@ -34,7 +37,7 @@ class Dice:
 
     @contextlib.contextmanager
     def held(self) -> Iterator[None]:
-        """Afterwards the generators are as their owner left them."""
+        """Hold every generator to the seed. Afterwards they are as their owner left them."""
         with REBINDING, self._with_fixed_entropy():
             before = self._states()
             self._set_states(self._start)

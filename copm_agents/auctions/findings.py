@@ -49,7 +49,7 @@ class Lie(NamedTuple):
 
 @dataclass(frozen=True)
 class Finding:
-    """`best` is the `truth` if no lie pays. `doubt` says why the regret is only a lower bound.
+    """One liar's best lie. `best` is the `truth` if no lie pays. `doubt` says why the regret is only a lower bound.
 
     A doubt that `spreads` holds for every other liar too. `skipped` is an error at a bid of ours. Only a bidder with
     one row has `corners`, those of its curve where it lies as best it can, and a `myerson_payment` or else a `fall`.

@@ -36,7 +36,7 @@ class Deal(NamedTuple):
 
 
 class Rule:
-    """One that is `repaired` keeps only its allocation, and charges Myerson's payments for that.
+    """An auction's code. One that is `repaired` keeps only its allocation, and charges Myerson's payments for that.
 
     With a `seed`, every call starts from the same state of each random generator.
     """

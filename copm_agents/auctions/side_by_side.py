@@ -12,7 +12,10 @@ from copm_agents.runtime.showing import Shown
 
 @dataclass(frozen=True, repr=False)
 class Auctions(Shown):
-    """`each` has each one's `Auction` by its name. `summary` and `bidders` are theirs, one below the other."""
+    """Several auctions on one table of bidders.
+
+    `each` has each one's `Auction` by its name. `summary` and `bidders` are theirs, one below the other.
+    """
 
     each: dict[str, Auction]
 

@@ -34,7 +34,7 @@ def side_of(cell: object, place: str, header: str = "side") -> str:
 
 
 def _side_in(cell: str) -> str | None:
-    """That of a cell such as Buyer, or LIMIT_SELL. A letter counts only by itself."""
+    """The side in a cell such as Buyer, or LIMIT_SELL. A letter counts only by itself."""
     sides = {SIDES[word] for word in words(cell) if word in SIDES and (len(word) > 1 or not word.isascii())}
     return sides.pop() if len(sides) == 1 and len(words(cell)) <= 2 else SIDES.get(cell)
 

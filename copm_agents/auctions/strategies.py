@@ -44,7 +44,7 @@ class BidStrategy:
         self._function = None if isinstance(spec, str) else spec.build(1)
 
     def bids(self, rule: Rule, bidders: Bidders, liar: Liar, chances: Sequence[float]) -> list[float]:
-        """One for each of the liar's rows, moved into the allowed range. A best response is to the others' values."""
+        """A bid for each of the liar's rows, within the allowed range. A best response is to the others' values."""
         if self.spec == BEST_RESPONSE:
             return list(examine(rule, bidders, Terms(), liar, CHECKS).best.bids)
         low, high = bidders.allowed

@@ -9,7 +9,7 @@ Other = TypeVar("Other")
 
 
 def range_as_typed(text: str | Other) -> tuple[float, float] | Other:
-    """Either end of LOW:HIGH may be left out."""
+    """The range LOW:HIGH, of which either end may be left out."""
     if not isinstance(text, str):
         return text
     try:

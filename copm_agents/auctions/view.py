@@ -67,7 +67,7 @@ class BidderView:
         return min(2 * max(self.bidders.values) or 1.0, self.bidders.allowed.high)
 
     def likely_bids(self, place: int, most: int) -> list[float]:
-        """Bids worth trying for one row: the numbers in the code, the others' bids, and those scaled by public columns."""
+        """Bids to try for one row: the numbers in the code, the others' bids, and those scaled by public columns."""
         row, values = self.rows[place], self.bidders.values
         rivals = random.Random(row).sample(range(len(values)), min(len(values), most // 3 + 1))
         scaled = [

@@ -109,7 +109,7 @@ def surely_gained(table: pd.DataFrame, futures: int) -> pd.Series:
 
 
 def cross_fitted(gains: Floats) -> tuple[float, float, float]:
-    """`gains` has a row per future and a column per report, the truth's first.
+    """The mean gain of the best report, and its 95% interval. `gains` is by future and report, the truth's first.
 
     The report that did best in each half of the futures is scored on the other half, so luck does not pass for a lie.
     The two scores are not independent, since each half chose for the other. So the interval is that of one half alone.

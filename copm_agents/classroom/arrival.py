@@ -68,7 +68,10 @@ class Scene:
         return draw(decision, self.task.draw) if isinstance(decision, Lottery) else decision
 
     def bill(self, pair: int) -> list[BillLine]:
-        """One more sharer delays each user there by the time that its task would take alone."""
+        """The delays that this pair would cause.
+
+        One more sharer delays each user there by the time that its task would take alone.
+        """
         ap, server = self.ends(pair)
         ids, lines = self.world.users["id"], []
         for task in (task for task, its_ap, _ in self.present if its_ap is ap):

@@ -42,7 +42,7 @@ class Forgiving:
 
 @contextlib.contextmanager
 def forgiving_streams() -> Iterator[Forgiving]:
-    """Yields the standard output."""
+    """Streams that outlast a full disk or a closed pipe. Yields the standard output."""
     output, errors = (Forgiving(stream or io.StringIO()) for stream in (sys.stdout, sys.stderr))
     with contextlib.redirect_stdout(cast(TextIO, output)), contextlib.redirect_stderr(cast(TextIO, errors)):
         yield output

@@ -44,7 +44,10 @@ class Best(NamedTuple):
 
 @dataclass(frozen=True, repr=False)
 class Optimum(Shown):
-    """`table` has a row for each objective, and `shares` one for each objective and mechanism."""
+    """The best plans in hindsight.
+
+    `table` has a row for each objective, and `shares` one for each objective and mechanism.
+    """
 
     world: World
     best: dict[str, Best]

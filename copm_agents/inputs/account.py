@@ -18,6 +18,6 @@ class Account:
     guessed_ticks_per_s: int | None = None  # where only their size says that its times are Unix times
 
     def suspect(self, name: str) -> None:
-        """This column is about to be made up, so name any unused one that looks like it."""
+        """Note any unused column that looks like this one, which is about to be made up."""
         if name in self.suspects:
             self.warnings.append(self.suspects[name])

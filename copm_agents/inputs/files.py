@@ -24,7 +24,7 @@ TOO_BIG = "use a smaller file"
 
 @dataclass(frozen=True)
 class InputFile:
-    """`label` is how messages name the file."""
+    """A file's content. `label` is how messages name the file."""
 
     label: str
     data: bytes = field(repr=False)

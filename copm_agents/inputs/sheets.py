@@ -25,7 +25,7 @@ UNCALCULATED = "=(a formula)"  # stands for a workbook's cell that has no stored
 
 @dataclass(frozen=True)
 class Sheet:
-    """`places` says where each row is in the file, and `row_word` what such a place is called.
+    """A table's cells. `places` says where each row is in the file, and `row_word` what such a place is called.
 
     With `local_numbers`, 1.234 may stand for a thousand and more: semicolons are the sign of a country that writes
     so, and in a workbook such a cell is text that the spreadsheet did not take for a number.

@@ -56,7 +56,7 @@ class Table:
 def read_table(
     sheet: Sheet, name: str, options: TableOptions, date_order: str | None = None, linked: Container[str] = ()
 ) -> Table:
-    """`linked` has the ids that links refer to, which are therefore no footnotes."""
+    """A sheet's columns in our names and units. `linked` has the ids that links refer to, which are no footnotes."""
     account = Account(sheet.label, warnings=list(sheet.warnings), notes=list(sheet.notes))
     sheet = _without_closing_rows(sheet, linked, account)
     if name != "links" and not len(sheet.places):
@@ -126,7 +126,7 @@ def _with_known(sheet: Sheet, table: str, options: TableOptions) -> TableOptions
 
 
 def _without_closing_rows(sheet: Sheet, linked: Container[str], account: Account) -> Sheet:
-    """Notes under a table are dropped. Totals have a number in every column, and are refused."""
+    """The sheet without the notes under it. Totals have a number in every column, and are refused."""
     if sheet.row_word != "row":
         return sheet
 

@@ -51,7 +51,10 @@ def validate(
     newest_format: int,
     misplaced: Mapping[str, str] | None = None,
 ) -> Checked:
-    """`misplaced` has the remedy for keys that belong in another kind of file. They come before any other fault."""
+    """The checked settings.
+
+    `misplaced` has the remedy for keys that belong in another kind of file. They come before any other fault.
+    """
     stated = values.get("format")
     if isinstance(stated, int) and stated > newest_format:
         raise CopmError(f"{where}: format {stated} is newer than this copm-agents reads ({newest_format}); upgrade it")

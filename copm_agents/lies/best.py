@@ -9,7 +9,7 @@ from copm_agents.verification.view import LEAST_GAIN
 
 
 class Lies(NamedTuple):
-    """`best` is the truth itself when no lie pays; `by_kind` holds only kinds that do."""
+    """One user's best lies. `best` is the truth itself when no lie pays; `by_kind` holds only kinds that do."""
 
     truth: Trial
     best: Trial

@@ -15,7 +15,7 @@ from copm_agents.verification.curve import Point, utility_curve
 
 
 class Curve(NamedTuple):
-    """`trials` are in order of the deadline, at round numbers and wherever the decision changes.
+    """Trials in order of the deadline, at round numbers and wherever the decision changes.
 
     `slides` says of each whether the utility slopes to it from the one before, and does not jump.
     """

@@ -12,7 +12,7 @@ from copm_agents.tracing.values import Array, is_traced
 
 
 class LinearMenu(Menu):
-    """Where the declared work is what varies, its latencies vary too."""
+    """A menu for the linear tracer. Where the declared work is what varies, its latencies vary too."""
 
     __slots__ = ("_latency_s", "_piece")
     _piece: Piece

@@ -125,7 +125,10 @@ def sweep_work(prospect: Prospect) -> Sweep:
 
 
 def sweep_split(prospect: Prospect) -> Sweep:
-    """Parts may fit where the whole does not. An estimate could make a lie of luck, so it is left out."""
+    """Try each number of parts, which may fit where the whole does not.
+
+    A trial that is only an estimate is left out, since it could make a lie of luck.
+    """
     found = [attempt_split(prospect, prospect.truth, parts, exactly=True) for parts in PARTS]
     lost = prospect.mechanism.doubt if all(found) else "its draws for the parts can fall in too many ways"
     return Sweep([trial for trial in found if trial], not lost, lost)

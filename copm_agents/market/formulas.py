@@ -98,7 +98,7 @@ def valuation(psi_per_h: Number, deadline_s: Number, latency: Number, linear: bo
 
 
 def over_ground_m(chord_m: Number, globe_m: float) -> Number:
-    """`globe_m` is the radius of the globe, or 0 on a plane."""
+    """The distance over the ground. `globe_m` is the radius of the globe, or 0 on a plane."""
     return 2 * globe_m * np.arcsin(np.minimum(chord_m / (2 * globe_m), 1)) if globe_m else chord_m
 
 

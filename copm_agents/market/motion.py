@@ -18,7 +18,7 @@ ON_THE_RIM_M = 1e-7  # a computed point of a rim may lie this far off it
 
 
 class Course(NamedTuple):
-    """`clock_s` is the time along the legs at which the user arrives."""
+    """A user's way. `clock_s` is the time along the legs at which the user arrives."""
 
     legs: Floats
     clock_s: float

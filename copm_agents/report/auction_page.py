@@ -46,7 +46,10 @@ def auction_page(auction: Auction) -> Page:
 
 
 def _wrong_signs(audit: TableAudit) -> list[str]:
-    """Published code seldom gives a seller's amounts a minus, and an adapter that forgets it gets a false verdict."""
+    """A warning if sellers seem to lack their minus.
+
+    Published code seldom gives a seller's amounts a minus, and an adapter that forgets it gets a false verdict.
+    """
     for name, sells, deal in zip(audit.bidders.ids, audit.bidders.sells, audit.deals, strict=True):
         if sells and (deal.allocation > 0 or (deal.allocation < 0 and deal.payment > 0)):
             return [
@@ -258,7 +261,7 @@ def _tables(audit: TableAudit) -> list[Section]:
 
 
 def _bidders(audit: TableAudit) -> pd.DataFrame:
-    """Sellers alone have a cost and are paid, so their amounts are shown without a minus."""
+    """The table of bidders. Sellers alone have a cost and are paid, so their amounts are shown without a minus."""
     only_sellers = all(audit.bidders.sells)
     value, pays, sign = ("cost", "is paid", -1) if only_sellers else ("value", "pays", 1)
     singles = {found.liar.rows: found for found in audit.findings}

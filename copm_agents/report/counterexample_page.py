@@ -41,7 +41,7 @@ FIELDS = {
 
 
 def section(example: Counterexample, title: str, sentences: list[str], name: str, folder: str) -> Section:
-    """`folder` is where it is stored. A wait has no curve, since each wait meets another menu."""
+    """A page's section on the counterexample in `folder`. A wait has no curve, since each wait meets another menu."""
     truth, lie = example.told_truth, example.told_lie
     draw = functools.partial(curve_of, truth.prospect, lie.trial)
     caption = f"A small example: what each report would bring user {example.user}."
@@ -133,7 +133,7 @@ def curve_of(prospect: Prospect, lie: Trial | None) -> UtilityCurve:
 
 
 def story(example: Counterexample) -> str:
-    """All of it in prose, for a file of plain text."""
+    """The counterexample in prose, for a file of plain text."""
     return (
         f"{_setting(example)} It {gain_in_words(example)}. With the truth it {_fate(example.told_truth)}. With the lie "
         f"it {_fate(example.told_lie)}. The lie gains {_exactly(example.gain)}. {_caveat(example)}"

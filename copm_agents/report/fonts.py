@@ -44,7 +44,7 @@ def legible(name: object, most: int = MOST_LETTERS) -> str:
 
 @functools.cache
 def _can_draw(character: str) -> bool:
-    """Scripts that run from right to left, or that join their letters, would come out garbled."""
+    """Whether a figure can show it. Scripts that run from right to left, or join their letters, would be garbled."""
     if character.isascii():
         return True
     if unicodedata.bidirectional(character) in ("R", "AL") or unicodedata.category(character).startswith("M"):

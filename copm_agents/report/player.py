@@ -17,7 +17,7 @@ SHOWN_S = 0.02  # of the window, for which a refusal or a drop stays marked
 
 
 def player_data(run: Run) -> dict[str, Any]:
-    """Places are metres on a flat sheet. A user is [arrival, end, outcome, server, access points, path]."""
+    """The map's data, in metres on a flat sheet. A user is [arrival, end, outcome, server, access points, path]."""
     sites, users = run.world.network.cloudlets, run.users
     arrival_s = users["arrival_s"].to_numpy()
     end_s = np.fmax(users["finish_s"].to_numpy(), arrival_s)

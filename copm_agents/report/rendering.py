@@ -30,7 +30,10 @@ class Piece(NamedTuple):
 
 
 class Rendering(NamedTuple):
-    """`files` has the whole figure, by suffix. `stand_ins` has what was drawn in the place of a name, by that name."""
+    """A figure in pixels.
+
+    `files` has the whole figure, by suffix. `stand_ins` has what was drawn in the place of a name, by that name.
+    """
 
     files: dict[str, bytes]
     legend: list[Piece]
@@ -58,7 +61,7 @@ def drawn(draw: Callable[[], Figure]) -> Figure:
 
 
 def render(draw: Callable[[], Figure], formats: Sequence[str] = ()) -> Rendering:
-    """`formats` are "png" and "pdf". The figure is turned into pixels once, and the pieces are cut from those."""
+    """Turn the figure into pixels once, and cut its pieces from those. `formats` are "png" and "pdf"."""
     with _built(draw) as (figure, stand_ins):
         return Rendering(*_rendered(figure, formats), stand_ins)
 

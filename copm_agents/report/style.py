@@ -68,7 +68,7 @@ class NotebookFigure(Figure):
 
 
 def looks(mechanisms: Iterable[str]) -> dict[str, Look]:
-    """Each one's, in the order in which they first come. A built-in one always has the same."""
+    """Each mechanism's look, in the order in which they first come. A built-in one always has the same."""
     others = itertools.cycle(OTHERS)
     return {name: MECHANISMS.get(name) or next(others) for name in dict.fromkeys(mechanisms)}
 

@@ -9,7 +9,7 @@ CMD_SPECIAL = set("&|<>^(),;")
 
 
 def shell_word(word: str) -> str:
-    """Quoted if it has to be. Windows' cmd.exe keeps single quotes, and takes only double ones."""
+    """The word, quoted if it has to be. Windows' cmd.exe keeps single quotes, and takes only double ones."""
     if not is_windows():
         return shlex.quote(word)
     quoted = subprocess.list2cmdline([word])

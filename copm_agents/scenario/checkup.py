@@ -20,7 +20,10 @@ SAMPLED = 300
 
 @dataclass(frozen=True, repr=False)
 class Checkup(Shown):
-    """`columns` has a row per column, read, drawn or ignored. A load of 1 is all that the system can do."""
+    """What a scenario's input came to.
+
+    `columns` has a row per column, read, drawn or ignored. A load of 1 is all that the system can do.
+    """
 
     columns: pd.DataFrame
     facts: dict[str, float]

@@ -16,7 +16,10 @@ from copm_agents.scenario import geography
 
 @dataclass(frozen=True)
 class Network:
-    """`hop_s[i, j]` is the least total link delay between two cloudlets, and infinite where there is no path."""
+    """The cloudlets and their links.
+
+    `hop_s[i, j]` is the least total link delay between two cloudlets, and infinite where there is no path.
+    """
 
     cloudlets: pd.DataFrame
     links: pd.DataFrame

@@ -201,7 +201,7 @@ def _silences(steps_s: Floats, codes: Indices) -> NDArray[np.bool_]:
 def _as_the_cloudlets(
     places: dict[str, Floats], network: Network, origin: tuple[float, float] | None, table: Table
 ) -> dict[str, Floats]:
-    """`origin` is the latitude and longitude of the plane's 0, 0."""
+    """The fixes in the cloudlets' system of positions. `origin` is the latitude and longitude of the plane's 0, 0."""
     system = geography.system_of(network.cloudlets)
     if system[0] in places:
         if origin:

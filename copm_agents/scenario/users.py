@@ -34,7 +34,10 @@ def complete_users(
     seed: int,
     tracks: Tracks | None,
 ) -> pd.DataFrame:
-    """`area_m` bounds the places that are drawn, where the cloudlets were laid out in it."""
+    """The user table, with the missing columns drawn.
+
+    `area_m` bounds the places, where the cloudlets were laid out in it.
+    """
     for column, needless in SUPERSEDES.items():
         if column in table.columns:
             table.discard(needless)

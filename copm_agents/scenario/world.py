@@ -30,7 +30,7 @@ from copm_agents.scenario.users import PINS, complete_users
 
 @dataclass(frozen=True)
 class World:
-    """`users` is in order of arrival. `accounts` says, per table, where each column came from.
+    """All that one run needs. `users` is in order of arrival. `accounts` says, per table, where each column came from.
 
     Where the scenario draws its users, `recipe` is what it takes to draw more: any table of places, and the area.
     """

@@ -134,6 +134,6 @@ class Model(Simulation):
 
 
 def _most_agent_records(world: World) -> int:
-    """Each step records every cloudlet, and every user present."""
+    """An upper bound on the collector's rows: each step records every cloudlet, and every user present."""
     sites, users = world.network.cloudlets, len(world.users)
     return users * (len(sites) + min(users, sites["max_users"].sum()))

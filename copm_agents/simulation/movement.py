@@ -27,7 +27,7 @@ class Movement:
                 heapify(self._leavings)
 
     def _plan(self, user: UserAgent, along_s: float) -> None:
-        """`along_s` is on the clock of the user's course."""
+        """Note when the user leaves its access point. `along_s` is on the clock of the user's course."""
         task = user.task
         if along_s < math.inf and task.course:
             heappush(self._leavings, (task.arrival_s + (along_s - task.course.clock_s), user.ticket, user, along_s))

@@ -40,7 +40,10 @@ def liars_among(count: int, share: float) -> int:
 
 
 def populate(world: World, mix: Mix) -> Population:
-    """Shares are met exactly, rounded up to whole users, and a larger share holds the liars of a smaller one."""
+    """Who follows which strategy.
+
+    Shares are met exactly, rounded up to whole users, and a larger share holds the liars of a smaller one.
+    """
     order = stream(world.settings.seed, "who lies").permutation(len(world.users))
     order = order[~world.pinned[order]]
     count, follows = len(order), np.zeros(len(world.users), np.int64)

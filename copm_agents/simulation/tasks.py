@@ -83,7 +83,7 @@ class TaskTable:
         return len(self._plain[0])
 
     def tasks(self, rows: Any) -> list[Task]:
-        """`rows` is an array of row numbers."""
+        """The tasks in these rows."""
         nothing = [None] * len(rows)
         cells = np.column_stack([np.full(len(rows), np.nan) if c is None else c[rows] for c in self._typed])
         given = (~np.isnan(cells).all(axis=1)).tolist()

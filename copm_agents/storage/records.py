@@ -68,7 +68,10 @@ class Provenance:
 
 
 def restore(folder: Path, allow_code: bool) -> Recorded:
-    """Any of its plug-ins is refused without `allow_code`. A study's cells come as (labels, scenario)."""
+    """A record's scenario and options.
+
+    Any of its plug-ins is refused without `allow_code`. A study's cells come as (labels, scenario).
+    """
     with opened(folder) as record:
         return _recorded(folder, record, allow_code)
 

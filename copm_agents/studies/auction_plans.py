@@ -76,7 +76,10 @@ def _table(cell: AuctionCell, seed: int) -> tuple[Bidders, Terms]:
 
 @dataclass(frozen=True)
 class AuctionPlan:
-    """Auctions and strategies are keyed by the name that the tables show. A `sample` of None is every bidder."""
+    """A checked study of auctions.
+
+    Auctions and strategies are keyed by the name that the tables show. A `sample` of None is every bidder.
+    """
 
     name: str
     cells: list[AuctionCell]

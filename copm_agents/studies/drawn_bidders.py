@@ -41,7 +41,10 @@ class _Numbers(Section):
 
 @dataclass(frozen=True, eq=False)
 class Recipe:
-    """`keys` are the other keys of [bidders], as written: the columns, or else the arguments of the `generator`."""
+    """How to draw a table of bidders.
+
+    `keys` are the other keys of [bidders], as written: the columns, or else the arguments of the `generator`.
+    """
 
     count: int
     generator: Plugin | None
@@ -78,7 +81,7 @@ class Recipe:
         return _distributions(self.keys, "the study")
 
     def _column(self, name: str, rng: np.random.Generator) -> NDArray[np.generic]:
-        """Each has a stream of its own, so a larger table starts with the rows of a smaller one."""
+        """Draw one column. Each has a stream of its own, so a larger table starts with the rows of a smaller one."""
         if words := _words(self.keys[name]):
             return rng.choice(np.array(words), self.count)
         distribution = self._numbers[name]
@@ -88,7 +91,10 @@ class Recipe:
         return numbers.astype(np.int64) if is_discrete and (possible % 1 == 0).all() else numbers
 
     def _generated(self, generator: Plugin, seed: int) -> Bidders:
-        """Any other random generator that it reaches is seeded too, so that every auction gets the same table."""
+        """The generator's table.
+
+        Any other source of chance that it reaches is seeded too, so every auction gets the same.
+        """
         function = generator.unbound()
         asked = f"the generator {generator.name!r}, given seed {seed} and a count of {self.count},"
         make = functools.partial(function, stream(seed, "bidders"), self.count, **copy.deepcopy(self.keys))

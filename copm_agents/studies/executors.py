@@ -31,7 +31,10 @@ def in_process(jobs: Sequence[Job]) -> Outcomes:
 
 
 def on_cores(jobs: Sequence[Job], workers: int) -> Outcomes:
-    """When a worker dies, the jobs that were under way are tried alone, so that only a guilty one fails."""
+    """Run the jobs on this machine.
+
+    When a worker dies, the jobs that were under way are tried alone, so that only a guilty one fails.
+    """
     waiting, suspects = deque(jobs), deque[Job]()
     while waiting or suspects:
         lost: list[Job] = []

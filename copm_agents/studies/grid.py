@@ -29,7 +29,10 @@ OneOrMany = BeforeValidator(_as_list)
 
 
 class GridSettings(Section):
-    """`seeds` is a count or a list. The values of `set` and `grid` are checked with the keys that they are for."""
+    """The keys that every study has.
+
+    `seeds` is a count or a list. The values of `set` and `grid` are checked with the keys that they are for.
+    """
 
     format: Literal[1] = 1
     strategies: Annotated[list[Any], OneOrMany] = Field(default_factory=list)

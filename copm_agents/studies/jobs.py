@@ -29,7 +29,7 @@ class Job(Protocol):
 
     @property
     def key(self) -> str:
-        """Covers all that the result depends on, so a stored result under this key is never stale."""
+        """A hash of all that the result depends on, so that a stored result under this key is never stale."""
 
     @property
     def instance(self) -> Hashable:

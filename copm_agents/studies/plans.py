@@ -61,7 +61,7 @@ class Cell:
 
 @dataclass(frozen=True)
 class Plan:
-    """Mechanisms and strategies are built-in names or plug-ins, keyed by the name that the tables show."""
+    """A checked study. Mechanisms and strategies are built-in names or plug-ins, by the names that the tables show."""
 
     name: str
     cells: list[Cell]
@@ -108,7 +108,7 @@ def make_plan(
     options: Mapping[str, Any] | None = None,
     cells: list[Cell] | None = None,
 ) -> Plan:
-    """Paths in `values` are relative to `folder`.
+    """Check a study's keys, and make its plan. Paths in `values` are relative to `folder`.
 
     `changes` to the scenario and `options` in place of `values` come from the caller, with paths relative to the
     working folder. Recorded `cells` take the place of the scenario and the grid.

@@ -43,7 +43,10 @@ class Score(NamedTuple):
 
 @dataclass(frozen=True, repr=False)
 class Scorecard(Shown):
-    """`table` is a DataFrame with a row per mechanism, and `counterexamples` one with a row per weak cell."""
+    """The mechanisms' scores.
+
+    `table` is a DataFrame with a row per mechanism, and `counterexamples` one with a row per weak cell.
+    """
 
     scores: dict[str, Score]
     world: World

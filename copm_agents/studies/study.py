@@ -62,7 +62,7 @@ class Study(Shown):
 
 
 class Work(NamedTuple):
-    """`effort` is roughly that of one job, in arrivals of a plain simulation."""
+    """The jobs of a study. `effort` is roughly that of one job, in arrivals of a plain simulation."""
 
     runs: Sequence[Job]
     optima: Sequence[OptimumJob]

@@ -30,7 +30,7 @@ class Column(Array):
     shape = size = property(needs_length)
 
     def filled(self, plain: np.ndarray) -> Column:
-        """One as long as this, whose entries are all the one that `plain` has."""
+        """A column as long as this, whose entries are all the one that `plain` has."""
         return Column(self.path, operand(self.path, np.ones_like(plain)), term(plain[0]))
 
     def rearranged(self, function: Operator) -> Column:

@@ -34,7 +34,7 @@ class Binding(NamedTuple):
 
 
 class Program:
-    """`names` are all the globals and attributes that the code mentions.
+    """A user's code, as it is traced. `names` are all the globals and attributes that it mentions.
 
     It `catches` exceptions, or not. `for_path` replaces the data in its variables by what belongs to one path.
     """

@@ -132,7 +132,7 @@ class Branch(Path):
         return _each(lambda own, number: own if type(own) is Term else term(number), shadow, plain)
 
     def wrap(self, plain: Numeric, shadow: Shadow) -> Numeric:
-        """Where a term is a constant, the plain value takes that on."""
+        """The traced value for these terms. Where a term is a constant, the plain value takes that on."""
         if type(plain) is not np.ndarray:
             if type(shadow) is not Term:
                 return plain
@@ -166,7 +166,7 @@ class Branch(Path):
     # Operations
 
     def _elementwise(self, real: Operator, build: Callable[..., Term], *operands: Numeric) -> Numeric:
-        """`real` is the operation on plain values, and `build` the same on terms."""
+        """Apply an operation to each entry. `real` is the operation on plain values, and `build` the same on terms."""
         with np.errstate(all="ignore"):
             plain = real(*(value.plain if is_traced(value) else value for value in operands))
         terms = [self.terms(value) for value in operands]
@@ -370,7 +370,7 @@ class Execution:
 
 
 def is_among(number: Term, keys: list[int]) -> Term:
-    """That a whole number is one of these rising keys."""
+    """The condition that a whole number is one of these rising keys."""
     if keys and keys[-1] - keys[0] == len(keys) - 1:
         return (number >= keys[0]) & (number <= keys[-1])
     return make("or", *map(number.equals, keys))

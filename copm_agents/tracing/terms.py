@@ -38,7 +38,9 @@ _MAKING = threading.Lock()
 
 
 class Term:
-    """`op` is one of SMT-LIB's, or `constant`, `input` or `call`, for which `head` is the value, name or function.
+    """A node of a formula.
+
+    `op` is one of SMT-LIB's, or `constant`, `input` or `call`, for which `head` is the value, name or function.
 
     `unknowns` are the inputs and calls in it. It is `finite` if it holds no infinity or NaN.
     """
@@ -205,7 +207,7 @@ def _plainly(op: str, head: Head, values: list[float]) -> float:
 
 
 def substitute(formula: Term, done: dict[Term, Term]) -> Term:
-    """`done` starts with the inputs to replace, and remembers the rest."""
+    """The formula with its inputs replaced. `done` starts with the replacements, and remembers the rest."""
     if formula not in done:
         parts = [substitute(part, done) for part in formula.parts]
         is_same = all(map(operator.is_, parts, formula.parts))

@@ -208,7 +208,7 @@ def _parameters_given(function: types.FunctionType, bound: list[object], call: a
 
 
 def _each_of(nodes: object) -> list[object]:
-    """`*arguments` gathers a tuple, and `**options` a dictionary."""
+    """The arguments that one parameter takes: `*arguments` gathers a tuple, and `**options` a dictionary."""
     if type(nodes) is dict:
         return list(nodes.values())
     return list(nodes) if type(nodes) is tuple else [nodes]

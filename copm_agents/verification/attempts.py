@@ -5,7 +5,10 @@ from copm_agents.verification.view import FAILED, Outcome, PlainView, same_outco
 
 
 class Attempts:
-    """`kept` has the outcomes that describe the agent's curve, and `failures` the errors that were skipped."""
+    """The plain calls for one agent.
+
+    `kept` has the outcomes that describe the agent's curve, and `failures` the errors that were skipped.
+    """
 
     def __init__(self, view: PlainView) -> None:
         self.view = view

@@ -12,7 +12,7 @@ GRID_POINTS = 60
 
 
 class Point(NamedTuple):
-    """`slides` says that the utility slopes to this point from the one before, and does not jump."""
+    """A point of the curve. `slides` says that the utility slopes to it from the one before, and does not jump."""
 
     report: float
     utility: float

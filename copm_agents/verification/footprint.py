@@ -62,7 +62,7 @@ def _changes(what: str) -> str:
 
 
 def _contents(value: object) -> Contents:
-    """One level deep, since each part that can change is among the objects reached too."""
+    """An object's contents, one level deep, since each part that can change is among the objects reached too."""
     if isinstance(value, types.CellType):
         return [(None, _cell_contents(value))]
     if isinstance(value, types.ModuleType | type):

@@ -38,7 +38,10 @@ class Leaf(NamedTuple):
 
 @dataclass
 class Exploration:
-    """`doubts` say why some paths could not be followed, and `skipped` how the code fails on others."""
+    """A walk over all paths.
+
+    `doubts` say why some could not be followed, and `skipped` how the code fails on others.
+    """
 
     doubts: list[str] = field(default_factory=list)
     skipped: list[str] = field(default_factory=list)
@@ -88,7 +91,7 @@ class Exploration:
 
 
 def clear_of_ties(path: Branch) -> list[Term]:
-    """That each two things which the path compared are well apart."""
+    """The condition that each two things which the path compared are well apart."""
     return [(a - b >= CLEAR) | (b - a >= CLEAR) for a, b in dict.fromkeys(path.sides)]
 
 

@@ -41,7 +41,7 @@ class Line(NamedTuple):
 
 
 class Walked(NamedTuple):
-    """`doubt` is why the walk may have missed an outcome, or "". It made `traced_calls`.
+    """How a walk went. `doubt` is why it may have missed an outcome, or "". It made `traced_calls`.
 
     `grows` says that utility rises with the report without end, so that no report is the best.
     """

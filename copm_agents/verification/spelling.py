@@ -22,7 +22,7 @@ class Spelled(NamedTuple):
 
     @property
     def digits(self) -> str:
-        """All of them, with no exponent."""
+        """All its digits, with no exponent."""
         if math.isinf(self.number):
             return "∞"
         return f"{decimal.Decimal(repr(float(self.number))).normalize():f}"

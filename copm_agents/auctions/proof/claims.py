@@ -20,7 +20,7 @@ class Theorem(NamedTuple):
 
 
 class AuctionProof(NamedTuple):
-    """`verdict` is "proved", "refuted" or "unknown", and `reason` says why it is unknown."""
+    """What a proof found. `verdict` is "proved", "refuted" or "unknown", and `reason` says why it is unknown."""
 
     verdict: str
     claim: str

@@ -72,7 +72,10 @@ def suspect_tables(rule: Rule, bidders: Bidders, terms: Terms, liar: Liar) -> It
 
 
 def _falls(view: BidderView) -> Iterator[list[float]]:
-    """One whose value is either of two bids, of which the higher gets less, gains by the other."""
+    """Values that show an allocation which falls as the bid rises.
+
+    A bidder whose value is either of two bids, of which the higher gets less, gains by the other.
+    """
     attempts = Attempts(view)
     for bid in (attempts.truth, view.top, *view.likely_bids(0, REPORTS)):
         attempts.keep(bid)

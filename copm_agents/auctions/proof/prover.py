@@ -220,7 +220,7 @@ class Prover:
         return self._settle(itertools.chain(falls, negative), self._deficit_on)
 
     def _settle(self, asked: Iterable[Question], confirm: Confirm) -> Theorem:
-        """Proved if the solver sees no fault. One that it sees counts only once plain calls have shown it."""
+        """The theorem, proved if the solver sees no fault. One that it sees counts only once plain calls show it."""
         doubt = ""
         for question in asked:
             if not question.may_hold(self.solver):

@@ -31,7 +31,7 @@ class Trees:
         explored.require_a_path(self._leaves)
 
     def works(self) -> Term:
-        """That the auction does not fail on the bids."""
+        """The condition that the auction does not fail on the bids."""
         return _tree(self._leaves, lambda leaf: TRUE if leaf.outcome else FALSE, 0)
 
     def of(self, amount: Callable[[Outcome[Term]], Term]) -> Term:
@@ -42,7 +42,7 @@ class Trees:
         return self.of(lambda outcome: outcome.allocation[row])
 
     def utility(self, values: dict[int, Term]) -> Term:
-        """That of these rows together, if these are their values."""
+        """The utility of these rows together, if these are their values."""
         return self.of(
             lambda outcome: sum(
                 (value * outcome.allocation[row] - outcome.payments[row] for row, value in values.items()), term(0)

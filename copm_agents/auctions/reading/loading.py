@@ -71,7 +71,10 @@ def load_bidders(
 
 
 def _options(settings: Mapping[str, object]) -> TableOptions:
-    """`columns` may give a public column any name, but one that is nearly ours is taken for a slip."""
+    """The checked options.
+
+    `columns` may give a public column any name, but one that is nearly ours is taken for a slip.
+    """
     nested: dict[str, object] = {}
     for dotted, value in settings.items():
         *parents, last = str(dotted).split(".")

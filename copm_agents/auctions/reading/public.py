@@ -30,7 +30,10 @@ class Public(NamedTuple):
 
 
 def read_public(sheet: Sheet, value_at: int, options: TableOptions, given: pd.DataFrame | None) -> Public:
-    """Columns keep their names, unless `options` map them to others. A `given` DataFrame's keep their cells too."""
+    """The public columns.
+
+    They keep their names, unless `options` map them to others. A `given` DataFrame's keep their cells too.
+    """
     renamed = {
         position: name
         for name, position in mapped_places(sheet, "bidders", options).items()

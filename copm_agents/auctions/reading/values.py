@@ -40,7 +40,7 @@ FILLER_WORDS = {"grand", "class", "group", "of", "the", "standard", "dev", *VALU
 
 
 def value_position(sheet: Sheet, options: TableOptions) -> int:
-    """That of the column which is mapped or named as the value. Without one, the error names the likeliest."""
+    """The place of the column that is mapped or named as the value. Without one, the error names the likeliest."""
     mapped = mapped_places(sheet, "bidders", options)
     if "value" in mapped:
         return mapped["value"]
@@ -100,12 +100,15 @@ def other_values(sheet: Sheet, position: int, options: TableOptions) -> list[str
 
 
 def without_more_headers(sheet: Sheet, position: int) -> Sheet:
-    """Surveys put each question's text and its code under the header, and spreadsheets the units."""
+    """The sheet without further rows of headers.
+
+    Surveys put each question's text and its code under the header, and spreadsheets the units.
+    """
     numeric = [column for column in range(len(sheet.columns)) if _holds_numbers(sheet, column)]
     top = [[column[row] for column in sheet.columns] for row in range(min(MOST_HEADER_ROWS, len(sheet.places) - 1))]
 
     def is_header(cells: list[str]) -> bool:
-        """One answer in words could be a bidder's, so it takes more than that."""
+        """Whether this row is a header. One answer in words could be a bidder's, so it takes more than that."""
         said = cells[position]
         if said.lower() in MISSING or any(HAS_A_NUMBER.fullmatch(cells[column]) for column in {position, *numeric}):
             return False

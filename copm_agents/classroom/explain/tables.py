@@ -31,7 +31,10 @@ class Journey(NamedTuple):
 
 @dataclass(frozen=True, repr=False)
 class Explanation(Shown):
-    """`pairs` is a DataFrame of the feasible pairs, and `bill` one of the delays that the chosen pair causes."""
+    """One decision.
+
+    `pairs` is a DataFrame of the feasible pairs, and `bill` one of the delays that the chosen pair causes.
+    """
 
     pairs: pd.DataFrame
     bill: pd.DataFrame

@@ -10,7 +10,7 @@ from copm_agents.report.words import money, number
 
 
 class Chapter(NamedTuple):
-    """`stake` is two sentences for before the round, `say` is for the teacher, and `point` for the debrief."""
+    """The words for one round: `stake` for before it, `say` for the teacher, and `point` for the debrief."""
 
     title: str
     stake: str

@@ -28,7 +28,7 @@ class Tally(NamedTuple):
 
 
 def tally(results: list[Row]) -> Tally:
-    """Students who were removed stay in the rounds that they played, but are named on no screen."""
+    """Add up the results. Students who were removed stay in the rounds that they played, but are named on no screen."""
     by_round = _grouped(results, "round")
     by_student = _grouped([row for row in results if not row["removed"]], "student")
     return Tally(

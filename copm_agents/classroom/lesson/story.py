@@ -21,7 +21,7 @@ RULES = {"ue": "Free", "pay-as-bid": "Pay as you bid", "vcg": "VCG"}
 
 
 class Screen(NamedTuple):
-    """`right` is the place of the right one among the `choices`, and `start` that of the first stop shown."""
+    """One step. `right` is the place of the right one among the `choices`, and `start` that of the first stop."""
 
     step: str
     title: str

@@ -15,7 +15,7 @@ Units: TypeAlias = Mapping[str, Fraction]
 
 
 def _units(spellings: Mapping[str, float | str]) -> Units:
-    """Spellings are in lower case without punctuation; "-" stands for no unit at all."""
+    """Each unit's scale, by its spellings. Those are in lower case without punctuation; "-" stands for no unit."""
     return {word.strip("-"): Fraction(scale) for words, scale in spellings.items() for word in words.split()}
 
 
@@ -69,7 +69,7 @@ PLAIN = _units({"- count": 1})
 
 @dataclass(frozen=True)
 class Field:
-    """`stems` are names that surely mean this column, best first; `hints` are words that only might.
+    """One of our columns. `stems` are names that surely mean it, best first; `hints` are words that only might.
 
     Nothing is drawn in the place of a `gentle` column, so a doubt about one is a warning.
     """

@@ -22,7 +22,10 @@ NESTED = 50  # the rank of a name that is only the last part of a nested one
 
 
 class Match(NamedTuple):
-    """`scale` turns the file's unit into ours; None means that the header does not settle it."""
+    """A file's column, taken for one of ours.
+
+    `scale` turns its unit into ours, or is None if the header does not settle that.
+    """
 
     position: int
     field: Field
@@ -179,7 +182,7 @@ def _scale(header: str, field: Field, unit: str) -> Fraction | None:
 
 
 def _one_slip_apart(typed: str, word: str) -> bool:
-    """One letter is missing, added, or swapped with its neighbour."""
+    """Whether one letter is missing, added, or swapped with its neighbour."""
 
     def shortened(text: str) -> set[str]:
         return {text[:place] + text[place + 1 :] for place in range(len(text))}

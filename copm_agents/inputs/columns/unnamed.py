@@ -15,7 +15,10 @@ NO_NAME = re.compile(r"|unnamed\d+|(index)?level\d+|index")
 
 
 def name_unnamed(sheet: Sheet, table: str, options: TableOptions, account: Account) -> Sheet:
-    """Each is named for what its cells hold, unless another column gives that. Row numbers stay nameless."""
+    """Name each column without a header for what its cells hold, unless another gives that.
+
+    Row numbers stay nameless.
+    """
     headers, mapped = list(sheet.headers), mapped_places(sheet, table, options)
     present = {*mapped, *(found.field.name for header in headers if (found := identify(header, table)))}
     clock = next((field.name for field in FIELDS[table] if field.clock), None)

@@ -7,7 +7,10 @@ DEFAULT_MAX_STEPS = 1000
 
 
 class Batch(NamedTuple):
-    """`last_step` is where it will stop the model. `lost_seed`: it has overwritten the seeds among its parameters."""
+    """One run of `batch_run`.
+
+    `last_step` is where it will stop the model. With `lost_seed`, it has overwritten the seeds among its parameters.
+    """
 
     iteration: int
     max_steps: int
@@ -16,7 +19,10 @@ class Batch(NamedTuple):
 
 
 def current_batch(counts_time: bool) -> Batch | None:
-    """`counts_time` tells the later Mesa, which has a clock, from 3.3."""
+    """The run of `batch_run` that is under way, if any.
+
+    `counts_time` tells the later Mesa, which has a clock, from 3.3.
+    """
     calls: dict[str, dict[str, Any]] = {}
     frame = inspect.currentframe()
     while frame := frame and frame.f_back:

@@ -13,7 +13,7 @@ from copm_agents.simulation.results.ledger import Ledger
 
 
 class History(NamedTuple):
-    """`found` has a column per user, `admitted` one per admission, and `totals` one per cloudlet."""
+    """The loads in hindsight. `found` is by user, `admitted` by admission, and `totals` by cloudlet."""
 
     found: dict[str, Floats]
     admitted: dict[str, Floats]

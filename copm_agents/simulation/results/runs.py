@@ -92,7 +92,10 @@ def simulate(world: World, mechanism: Mechanism, population: Population, observe
 
 
 def tabulate(model: Simulation, for_good: bool = False) -> Run:
-    """`for_good` lets go of the model's ledger as soon as it is read, which spares a long run's memory."""
+    """A finished model's results.
+
+    `for_good` lets go of its ledger as soon as that is read, which spares a long run's memory.
+    """
     history = history_of(model.ledger, model.market, len(model.world.users))
     handovers, totals = handover_table(model), history.totals
     if for_good:

@@ -18,7 +18,7 @@ LIED_ABOUT = ("deadline_s", "psi_per_h", "gigacycles")
 
 
 def user_table(model: Simulation, log: dict[str, Any]) -> pd.DataFrame:
-    """`log` is the model's ledger `by_user`."""
+    """A row for each user. `log` is the model's ledger `by_user`."""
     world = model.world
     given: dict[str, Any] = {name: world.users[name].to_numpy() for name in (*TASK_COLUMNS, "arrival_s")}
     served, dropped = ~np.isnan(log["ap"]), ~np.isnan(log["dropped_s"])
