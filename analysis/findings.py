@@ -1,5 +1,6 @@
 """Filling in the page's template. Its numbers come from the tables, and its `given` checks that its words still fit."""
 
+import statistics
 from pathlib import Path
 from typing import Any
 
@@ -32,13 +33,13 @@ def findings(tables: Tables) -> dict[str, str]:
     others = tables["paper"]["runs"].loc[lambda runs: ~runs["mechanism"].isin(audited["mechanism"])]
     judged = claims.judge(pd.concat([audited, others]))
 
-    def rows(study: str, table: str, measure: str, **where: Any) -> pd.DataFrame:
+    def rows(study: str, table: str, measure: str, **where: object) -> pd.DataFrame:
         found = tables[study][table].query("measure == @measure")
         for key, value in where.items():
             found = found[found[KEYS.get(key, key)] == value]
         return found
 
-    def one(*what: str, **where: Any) -> Any:
+    def one(*what: str, **where: object) -> Any:
         [row] = rows(*what, **where).itertuples()
         return row
 
@@ -50,6 +51,7 @@ def findings(tables: Tables) -> dict[str, str]:
     loader = jinja2.FileSystemLoader(Path(__file__).parent)
     templates = jinja2.Environment(loader=loader, undefined=jinja2.StrictUndefined, trim_blocks=True)
     templates.filters |= {"show": lambda value, unit="": SHOW[unit](value), "estimate": _with_interval}
+    templates.filters["points"] = lambda share: f"{100 * share:z.1f}".replace("-", "−")
     templates.filters["names"] = lambda names: words.listed([f"`{name}`" for name in names])
     shelf = copm.catalogue().query("kind == 'mechanism'")["name"]
     page = templates.get_template("findings.md.jinja").render(
@@ -63,10 +65,13 @@ def findings(tables: Tables) -> dict[str, str]:
         tuned=tuned(tables["rates"]["runs"]).rename(columns={RATE: "rate"}),
         proofs={name: [_verdict(copm.prove(name, **terms)) for terms in PROOFS] for name in shelf},
         gamma=GAMMA_PER_H,
-        load=sum(copm.check(copm.load(seed=seed)).facts["server_load"] for seed in set(audited["seed"].tolist()))
-        / audited["seed"].nunique(),
+        load=statistics.fmean(_server_load(seed) for seed in audited["seed"].unique().tolist()),
     )
     return {"findings.md": page + "\n", "claims.csv": judged.to_csv(index=False, float_format="%.6g")}
+
+
+def _server_load(seed: int) -> float:
+    return copm.check(copm.load(seed=seed)).facts["server_load"]
 
 
 def _verdict(proof: copm.Proof) -> str:
