@@ -1,4 +1,4 @@
-"""Names for the two kinds of array that every part passes around."""
+"""Names for the kinds of array that every part passes around."""
 
 from typing import TypeAlias
 
@@ -7,3 +7,4 @@ from numpy.typing import NDArray
 
 Floats: TypeAlias = NDArray[np.float64]
 Indices: TypeAlias = NDArray[np.int64]
+Mask: TypeAlias = NDArray[np.bool_]

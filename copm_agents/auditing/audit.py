@@ -124,8 +124,10 @@ class Audit(Shown):
     def unasked(self) -> list[str]:
         """The lies that could matter to this mechanism and were not audited. Every menu goes by the declared work."""
         psi = reads_psi(self.run.mechanism, [prospect for _, prospect in self.telling.values()])
-        possible = ["psi", "both"] * psi + ["work", "split", WAIT]
-        covered = {*self.by_lie, *["psi"] * ("both" in self.by_lie)}
+        possible = ["psi", "both", "work", "split", WAIT] if psi else ["work", "split", WAIT]
+        covered = set(self.by_lie)
+        if "both" in covered:
+            covered.add("psi")
         return [lie for lie in possible if lie not in covered]
 
     def passes(self, tolerance: float = 1e-9, kinds: Sequence[str] = KINDS) -> bool:
@@ -188,9 +190,10 @@ def audit_world(
     by_lie = {lie: found.table(lie, ids) for lie in lies}
     if WAIT in lies:
         by_lie[WAIT]["best_wait_s"] = world.users["deadline_s"] - by_lie[WAIT]["best_report_s"]
-    users = by_lie["deadline"].drop(columns="best_psi_per_h").assign(**found.truthful.columns()[1])
+    users = by_lie["deadline"].drop(columns="best_psi_per_h").assign(**found.truthful.by_entry())
     # The two surpluses are rounded apart, and by more the larger they are.
-    users["surplus_shortfall"] *= users["surplus_shortfall"] > LEAST_GAIN * (1 + users["truthful_utility"].abs())
+    rounding = LEAST_GAIN * (1 + users["truthful_utility"].abs())
+    users.loc[users["surplus_shortfall"] <= rounding, "surplus_shortfall"] = 0.0
     context = ["deadline_s", "least_latency_s", "users_present"]
     users[context] = run.users[context]
     return Audit(

@@ -18,7 +18,7 @@ from copm_agents.mechanisms.mechanism import Mechanism
 from copm_agents.scenario.network import Network, build_network
 from copm_agents.scenario.randomness import stream
 from copm_agents.scenario.settings import Settings
-from copm_agents.scenario.users import PINS, TYPED_REPORTS
+from copm_agents.scenario.users import ALWAYS_TYPED, PINS, TYPED_REPORTS
 from copm_agents.scenario.world import World, assemble_world
 from copm_agents.simulation.agents import UserAgent
 from copm_agents.simulation.engine import Simulation, blaming
@@ -96,13 +96,14 @@ def _plainness(example: Counterexample) -> tuple[tuple[int, int], float]:
 
 
 def _by_regrouping(run: Run, large: Counterexample) -> Counterexample | None:
-    """Some lies need two prices to be nearly equal, and vanish if any one user is dropped.
+    """A small counterexample among a few of the run's users, brought together on a few of its cloudlets.
 
-    So look for the same coincidence among a few of the run's users, brought together on a few of its cloudlets.
+    Some lies need two prices to be nearly equal, and vanish if any one user is dropped. This looks for the same
+    coincidence elsewhere.
     """
     world, rng = large.told_truth.world, stream(run.world.settings.seed, "regrouping")
     everyone = run.world.users[~run.world.pinned].iloc[:WIDEST].drop(columns=[*TYPED_REPORTS, *PINS], errors="ignore")
-    everyone = everyone.assign(**dict.fromkeys(TYPED_REPORTS[:2], np.nan))
+    everyone = everyone.assign(**dict.fromkeys(ALWAYS_TYPED, np.nan))
     liars: list[int] = []
 
     def observe(user: UserAgent, prospect: Prospect) -> None:
@@ -141,8 +142,10 @@ class _Shrinker:
             liar = world.users.iloc[row]
             end = int(world.users["arrival_s"].searchsorted(liar["arrival_s"] + liar["deadline_s"], "right"))
         sites: Sequence[int] = range(len(world.network.cloudlets))
-        # A mechanism's state may go back to the first user.
-        for width in (8, 64, 512, WIDEST, *[row] * (row > WIDEST and self.run.mechanism.has_state)):
+        widths = [8, 64, 512, WIDEST]
+        if row > WIDEST and self.run.mechanism.has_state:  # which may go back to the first user
+            widths.append(row)
+        for width in widths:
             others = [other for other in range(max(row - width, 0), end) if other != row]
             if self._example(others, sites):
                 break
@@ -152,12 +155,13 @@ class _Shrinker:
         if len(sites) > MOST_CLOUDLETS:
             others = _reduce(others, lambda rows: self._example(rows, sites))
             sites = self._sites_in_play(others, sites)
-        size = None
-        while size != (size := (len(others), len(sites))):
+        while True:
+            size = len(others), len(sites)
             if len(sites) <= MOST_CLOUDLETS:
-                sites = _reduce(sites, lambda kept: self._example(others, kept))  # noqa: B023 - called at once
-            others = _reduce(others, lambda rows: self._example(rows, sites))  # noqa: B023
-        return self.smallest
+                sites = _reduce(sites, functools.partial(self._example, others))
+            others = _reduce(others, functools.partial(self._example, sites=sites))
+            if (len(others), len(sites)) == size:
+                return self.smallest
 
     def _sites_in_play(self, others: Sequence[int], sites: Sequence[int]) -> Sequence[int]:
         """The cloudlets nearest the liar's access point, if the lie survives among those alone."""

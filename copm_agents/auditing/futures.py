@@ -63,14 +63,18 @@ class Future:
         futures, rng = self.futures, self.rng
         if not count or self.clock_s >= futures.end_s:
             return []
-        drawn = futures.gaps_s is None
-        gaps_s = rng.exponential(futures.mean_gap_s, count) if drawn else rng.choice(futures.gaps_s, count)  # type: ignore[arg-type]
+        if futures.gaps_s is None:
+            gaps_s = rng.exponential(futures.mean_gap_s, count)
+        else:
+            gaps_s = rng.choice(futures.gaps_s, count)
         times_s = (self.clock_s + gaps_s.cumsum()).tolist()
         self.clock_s, self.left = times_s[-1], self.left - count
-        row, tasks = len(futures.world.users), futures.pool.tasks(rng.integers(len(futures.pool), size=count))
+        tasks = futures.pool.tasks(rng.integers(len(futures.pool), size=count))
+        lucks = rng.random((count, 2)).tolist()
+        row = len(futures.world.users)  # which is no user's of the run
         return [
-            tuple.__new__(Task, (row, time_s, *task[2:7], *luck, *task[9:]))
-            for task, time_s, luck in zip(tasks, times_s, rng.random((count, 2)).tolist(), strict=True)
+            task._replace(row=row, arrival_s=time_s, draw=draw, chance=chance)
+            for task, time_s, (draw, chance) in zip(tasks, times_s, lucks, strict=True)
             if time_s < futures.end_s
         ]
 
@@ -98,7 +102,9 @@ def expected_gain(model: Simulation, futures: Futures) -> tuple[float, float, fl
         rng = stream(model.world.settings.seed, f"future {number} of row {task.row}")
         draw, future = rng.random(), Future(futures, rng, task.arrival_s, left)
         utilities.append([real_utility(model, trial, Arrivals(future), draw) for trial in tried])
-    table = np.array(utilities * (2 if certain else 1))
+    if certain:  # the one future stands for both halves
+        utilities.append(utilities[0])
+    table = np.array(utilities)
     return (*cross_fitted(table - table[:, :1]), regret)
 
 

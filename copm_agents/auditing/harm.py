@@ -2,17 +2,17 @@
 
 import dataclasses
 import math
-from typing import Any
+from typing import NamedTuple, cast
 
 import numpy as np
 import pandas as pd
 
-from copm_agents.auditing.in_parallel import map_over_users
+from copm_agents.auditing.in_parallel import map_over_users, rows_ahead
 from copm_agents.auditing.replays import sample_rows
 from copm_agents.errors import CopmError
 from copm_agents.market import formulas
 from copm_agents.runtime import parallel
-from copm_agents.scenario.users import PINS, TYPED_REPORTS
+from copm_agents.scenario.users import PINS, TYPED_FIELDS
 from copm_agents.simulation.engine import Simulation
 from copm_agents.simulation.population import populate
 from copm_agents.simulation.results.ledger import Ledger
@@ -20,6 +20,15 @@ from copm_agents.simulation.results.runs import Run
 
 UNCHANGED_S = 1e-9  # times are differences of clock readings, and differ by their rounding
 COLUMNS = ["id", "price", "harm", "harm_to_present"]
+
+Finished = tuple[int, float, float, float, float]  # an entry of the ledger: a row and its four times
+
+
+class Harm(NamedTuple):
+    """What one user cost all the others, and those of them who were there before it."""
+
+    harm: float
+    harm_to_present: float
 
 
 def harm_table(run: Run, sample: int, jobs: int | None, progress: parallel.Progress | None) -> pd.DataFrame:
@@ -31,8 +40,8 @@ def harm_table(run: Run, sample: int, jobs: int | None, progress: parallel.Progr
     job = _Harms(run, sample_rows(run.world, sample, served))
     with job.start() as model:
         found = [harm for part in map_over_users(job, model, jobs, progress) for harm in part]
-    sampled = job.actual.iloc[job.sampled]
-    return sampled[COLUMNS[:2]].assign(**dict(zip(COLUMNS[2:], np.array(found).T, strict=True))).reset_index(drop=True)
+    sampled = job.actual.iloc[job.sampled].reset_index(drop=True)
+    return sampled[["id", "price"]].join(pd.DataFrame(found, columns=Harm._fields))
 
 
 class _Harms:
@@ -41,7 +50,7 @@ class _Harms:
     def __init__(self, run: Run, sampled: list[int]) -> None:
         served, self.mechanism = run.users["ap"].notna().to_numpy(), run.mechanism
         self.actual = run.users[served].reset_index(drop=True)
-        users = run.world.users[served].reset_index(drop=True).assign(**dict.fromkeys(TYPED_REPORTS[:3], np.nan))
+        users = run.world.users[served].reset_index(drop=True).assign(**dict.fromkeys(TYPED_FIELDS, np.nan))
         users[list(PINS)] = self.actual[["ap", "server"]]
         self.world = dataclasses.replace(run.world, users=users)
         self.sampled = (served.cumsum() - 1)[sampled].tolist()
@@ -53,32 +62,42 @@ class _Harms:
     def start(self) -> Simulation:
         return Simulation(self.world, self.mechanism, populate(self.world, []))
 
-    def do(self, model: Simulation, stop: int) -> list[Any]:
-        start, found = model.next_task.row if model.next_task else stop, []
-        for row in self.sampled[np.searchsorted(self.sampled, start) : np.searchsorted(self.sampled, stop)]:
+    def do(self, model: Simulation, stop: int) -> list[Harm]:
+        found = []
+        for row in rows_ahead(self.sampled, model, stop):
             model.run_before(row)
             with model.fork() as fork:
                 found.append(self._without(fork, row))
         model.run_before(stop)
         return found
 
-    def _without(self, fork: Simulation, row: int) -> tuple[float, float]:
-        """A difference passes only to users who overlap with one that has it, so stop once those have ended alike."""
+    def _without(self, fork: Simulation, row: int) -> Harm:
+        """The harm of the next user, from a run without it.
+
+        A difference passes only to users who overlap with one that has it, so this stops once those have ended alike.
+        """
         fork.take_task()
         fork.ledger = Ledger()
-        harms, felt_until_s = [0.0, 0.0], self._times[row][2]
+        to_present = to_later = 0.0
+        _, _, felt_until_s = self._times[row]
         while True:
             arrival_s = fork.next_task.arrival_s if fork.next_task else math.inf
             fork.advance(arrival_s)
-            ended, fork.ledger = fork.ledger.finished.entries, Ledger() if fork.ledger.finished.entries else fork.ledger
+            ended = cast(list[Finished], fork.ledger.finished.entries)
             for other, _, upload_s, _, compute_s in ended:
                 was_upload_s, was_compute_s, finish_s = self._times[other]
-                extra_s = was_upload_s - upload_s, was_compute_s - compute_s
-                if max(map(abs, extra_s)) > UNCHANGED_S:  # and not NaN, as for a task that was dropped
-                    harm = sum(map(formulas.worth, (self._alpha[other], self._gamma[other]), extra_s))
-                    harms[other < row] += harm
+                more_upload_s, more_compute_s = was_upload_s - upload_s, was_compute_s - compute_s
+                if max(abs(more_upload_s), abs(more_compute_s)) > UNCHANGED_S:  # and not NaN, as for a dropped task
+                    harm = formulas.worth(self._alpha[other], more_upload_s)
+                    harm += formulas.worth(self._gamma[other], more_compute_s)
+                    if other < row:
+                        to_present += harm
+                    else:
+                        to_later += harm
                     felt_until_s = max(felt_until_s, finish_s)
+            if ended:
+                fork.ledger = Ledger()
             oldest = next(iter(fork.operator.present), None)
             if min(arrival_s, oldest.task.arrival_s if oldest else math.inf) > felt_until_s:
-                return sum(harms), harms[True]
+                return Harm(to_later + to_present, to_present)
             fork.arrive(fork.take_task())

@@ -1,10 +1,11 @@
 """Going through a run to ask something of its users, on all cores if that is long enough to repay starting them."""
 
+import bisect
 import functools
 import itertools
 import pickle
 import time
-from typing import Any, Protocol
+from typing import Protocol, TypeVar, cast
 
 import numpy as np
 
@@ -16,50 +17,66 @@ FIRST_LOOK_S = 1
 PIECES_PER_WORKER = 25
 
 
-class Job(Protocol):
+Found = TypeVar("Found", covariant=True)
+
+
+class Job(Protocol[Found]):
     """What it finds for a stretch of rows depends on nothing but the run, so any process finds the same."""
 
     def start(self) -> Simulation: ...
 
-    def do(self, model: Simulation, stop: int) -> Any:
+    def do(self, model: Simulation, stop: int) -> Found:
         """Go on until the user in row `stop` is next, and return what was found on the way."""
 
 
-def map_over_users(job: Job, model: Simulation, jobs: int | None, progress: parallel.Progress | None) -> list[Any]:
+def rows_ahead(rows: list[int], model: Simulation, stop: int) -> list[int]:
+    """Those of these sorted rows that are still to arrive, and come before `stop`."""
+    start = model.next_task.row if model.next_task else stop
+    return rows[bisect.bisect_left(rows, start) : bisect.bisect_left(rows, stop)]
+
+
+def map_over_users(
+    job: Job[Found], model: Simulation, jobs: int | None, progress: parallel.Progress | None
+) -> list[Found]:
     """What was found, stretch by stretch. `model` is left wherever this process stopped."""
-    found: list[Any] = []
-    users, done, size = len(model.world.users), 0, 4
-    report, started_s = progress or (lambda done, total: None), time.monotonic()
-    workers = parallel.cores(jobs) if jobs is not None else 0
+    report = progress or (lambda done, total: None)
+    users = len(model.world.users)
+    workers = None if jobs is None else parallel.cores(jobs)  # None while it is not known whether a pool pays
+    started_s = time.monotonic()
+    found: list[Found] = []
+    done, size = 0, 4
     while done < users:
         spent_s = time.monotonic() - started_s
-        if not workers and spent_s > FIRST_LOOK_S and spent_s / done * (users - done) > WORTH_A_POOL_S:
+        if workers is None and spent_s > FIRST_LOOK_S and spent_s / done * (users - done) > WORTH_A_POOL_S:
             workers = parallel.cores(None) if parallel.can_travel(job) else 1
-        if workers > 1:
-            return found + _on_cores(pickle.dumps(job), done, users, workers, report)
-        found.append(job.do(model, done := min(done + size, users)))
-        size = max(1, min(4 * size, int(done / max(time.monotonic() - started_s, 1e-3) / 2)))  # half a second's worth
+        if workers is not None and workers > 1:
+            return found + _on_cores(job, done, users, workers, report)
+        done = min(done + size, users)
+        found.append(job.do(model, done))
+        users_a_second = done / max(time.monotonic() - started_s, 1e-3)
+        size = max(1, min(4 * size, int(users_a_second / 2)))
         report(done, users)
     return found
 
 
-def _on_cores(packed: bytes, start: int, stop: int, workers: int, report: parallel.Progress) -> list[Any]:
+def _on_cores(job: Job[Found], start: int, stop: int, workers: int, report: parallel.Progress) -> list[Found]:
+    packed = pickle.dumps(job)
     edges = np.unique(np.linspace(start, stop, workers * PIECES_PER_WORKER + 1).astype(int)).tolist()
     found = []
     for result in parallel.in_order(functools.partial(_do, packed), itertools.pairwise(edges), workers):
-        found.append(result)
+        found.append(cast(Found, result))
         report(edges[len(found)], stop)
     return found
 
 
 @functools.lru_cache(maxsize=1)
-def _started(packed: bytes) -> tuple[Job, Simulation]:
-    """A worker gets its stretches in order, so it goes through the run just once."""
+def _started(packed: bytes) -> tuple[Job[object], Simulation]:
+    """The job and its model. A worker gets its stretches in order, so it goes through the run just once."""
     job = pickle.loads(packed)
     return job, job.start()
 
 
-def _do(packed: bytes, stretch: tuple[int, int]) -> Any:
+def _do(packed: bytes, stretch: tuple[int, int]) -> object:
     start, stop = stretch
     job, model = _started(packed)
     model.run_before(start)

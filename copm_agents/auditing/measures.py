@@ -1,9 +1,8 @@
 """An audit as the measures of a study. docs/studies.md defines each."""
 
-import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
+from copm_agents.arrays import Mask
 from copm_agents.auditing.audit import Audit
 from copm_agents.auditing.regret import GAINS
 from copm_agents.simulation.results.metrics import correlation
@@ -15,7 +14,7 @@ def correlation_of(harm: pd.DataFrame) -> float:
     return correlation(harm["price"].to_numpy(float), harm["harm"].to_numpy(float))
 
 
-def measure_audit(audit: Audit, counted: NDArray[np.bool_]) -> dict[str, float]:
+def measure_audit(audit: Audit, counted: Mask) -> dict[str, float]:
     """The audit's measures, over those of the `counted` users that were examined."""
 
     def among(table: pd.DataFrame) -> pd.DataFrame:

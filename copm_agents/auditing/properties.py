@@ -72,7 +72,7 @@ def surplus_shortfall(prospect: Prospect, truth: Trial) -> float:
     """How far the truthful choice falls short of the best pair in time, in valuation less harm done to others."""
     menu, decision = prospect.menu, truth.decision
     latency_s, price = menu.latency_s, menu.price
-    deadline_s, psi_per_h = truth.report[:2]
+    deadline_s, psi_per_h = truth.report.deadline_s, truth.report.psi_per_h
     best = menu.cheapest(psi_per_h, deadline_s)
     if best is None:
         return 0.0

@@ -1,12 +1,13 @@
 """Each user's best lies, worked out as it arrives."""
 
 from dataclasses import dataclass, field
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from copm_agents.auditing.futures import Futures, expected_gain
+from copm_agents.auditing.in_parallel import rows_ahead
 from copm_agents.auditing.properties import least_payment, surplus_shortfall
 from copm_agents.auditing.replays import replayed_gains, waiting_lies
 from copm_agents.lies.best import Lies, best_lies
@@ -23,9 +24,18 @@ from copm_agents.verification.verdict import EXACT, LOWER_BOUND
 
 CHECKED_EVERY, FEWEST_CHECKED = 64, 6  # users: how many the cross-check samples
 WAIT = "wait"
+NO_KIND = len(KINDS)  # in the place of a kind's number, where no lie pays
 LIES = ("deadline", "psi", "both", WAIT, "work", "split")
 GAINS = [f"gain_{KIND_SUFFIXES[kind]}" for kind in KINDS]
 BEST = ("truthful_utility", "best_utility", "best_report_s", "best_psi_per_h", "best_gigacycles", "best_parts")
+
+
+class Telling(NamedTuple):
+    """A user who shows something well, and by how many dollars."""
+
+    score: float
+    row: int
+    prospect: Prospect
 
 
 @dataclass
@@ -37,25 +47,19 @@ class Findings:
     inexact: set[str] = field(default_factory=set)
     lost: dict[str, str] = field(default_factory=dict)
     undeclared: dict[str, tuple[int, float, float]] = field(default_factory=dict)
-    telling: dict[str, tuple[float, int, Prospect]] = field(default_factory=dict)
-    replays: list[tuple[Any, ...]] = field(default_factory=list)
-    futures: list[tuple[Any, ...]] = field(default_factory=list)
+    telling: dict[str, Telling] = field(default_factory=dict)
+    replays: list[tuple[str, float, str, float, float]] = field(default_factory=list)
+    futures: list[tuple[str, float, float, float, float]] = field(default_factory=list)
     doubt: str = ""  # that a check has cast on every sweep
 
     def add(self, lie: str, row: int, lies: Lies) -> None:
-        truth, (report, _, utility, kind, parts), by_kind = lies
-        gains = map(lies.gain, KINDS) if by_kind else (0.0, 0.0, 0.0)
-        entry = (
-            row,
-            truth.utility,
-            utility,
-            report[0],
-            report[1],
-            report[3],
-            parts,
-            KINDS.index(kind) if by_kind else -1,
-        )
-        self.lies[lie].entries.append((*entry, *gains))
+        best, report = lies.best, lies.best.report
+        if lies.by_kind:
+            kind, gains = KINDS.index(best.kind), tuple(map(lies.gain, KINDS))
+        else:
+            kind, gains = NO_KIND, (0.0, 0.0, 0.0)
+        said = report.deadline_s, report.psi_per_h, report.gigacycles, best.parts
+        self.lies[lie].entries.append((row, lies.truth.utility, best.utility, *said, kind, *gains))
 
     def add_sweep(self, lie: str, row: int, prospect: Prospect, truth: Trial, sweep: Sweep) -> None:
         lies = best_lies(truth, sweep.trials)
@@ -73,8 +77,8 @@ class Findings:
             self.undeclared.setdefault(sweep.undeclared.field, (row, *sweep.undeclared.gap))
 
     def keep(self, label: str, score: float, row: int, prospect: Prospect) -> None:
-        if label not in self.telling or score > self.telling[label][0]:
-            self.telling[label] = score, row, prospect
+        if label not in self.telling or score > self.telling[label].score:
+            self.telling[label] = Telling(score, row, prospect)
 
     def absorb(self, later: "Findings") -> "Findings":
         for lie, log in later.lies.items():
@@ -92,7 +96,7 @@ class Findings:
     def table(self, lie: str, ids: pd.Series) -> pd.DataFrame:
         """The users who were examined, indexed by their row in the run."""
         rows, found = self.lies[lie].columns()
-        columns: dict[str, Any] = {
+        columns: dict[str, object] = {
             "id": ids.iloc[rows],
             "truthful_utility": found["truthful_utility"],
             "best_utility": found["best_utility"],
@@ -103,8 +107,9 @@ class Findings:
             "best_psi_per_h": found["best_psi_per_h"],
             "method": LOWER_BOUND if lie in self.inexact else EXACT,
         }
-        own = {"work": "best_gigacycles", "split": "best_parts"}.get(lie)
-        return pd.DataFrame(columns | ({own: found[own]} if own else {}))
+        if own := {"work": "best_gigacycles", "split": "best_parts"}.get(lie):
+            columns[own] = found[own]
+        return pd.DataFrame(columns)
 
 
 @dataclass
@@ -142,8 +147,8 @@ class Auditor:
                 found.add_sweep(lie, row, prospect, truth, sweep)
 
         whole_stretch = Witness(model.operator.mechanism)
-        model.observer, start = observe, model.next_task.row if model.next_task else stop
-        for row in self.sampled[np.searchsorted(self.sampled, start) : np.searchsorted(self.sampled, stop)]:
+        model.observer = observe
+        for row in rows_ahead(self.sampled, model, stop):
             model.run_before(row)
             with blaming(self.world, row):
                 self._ask_of_forks(model, row, found)

@@ -6,9 +6,7 @@ The model is stopped with that user next to arrive, and a fork goes on only for 
 import math
 from collections.abc import Iterator
 
-import numpy as np
-from numpy.typing import NDArray
-
+from copm_agents.arrays import Mask
 from copm_agents.lies.best import Lies, best_lies
 from copm_agents.lies.prospect import ESCAPE, Prospect, Trial, same_outcome
 from copm_agents.lies.sweep import sweep_deadline
@@ -23,7 +21,7 @@ MOMENT_S = 1e-3  # a waiting user asks this long after another has left
 REPORTS_REPLAYED = 4
 
 
-def sample_rows(world: World, count: int, among: NDArray[np.bool_]) -> list[int]:
+def sample_rows(world: World, count: int, among: Mask) -> list[int]:
     order = stream(world.settings.seed, "the audit's sample").permutation(len(world.users))
     return sorted(order[among[order]][:count].tolist())
 
@@ -77,12 +75,12 @@ def replayed_gains(model: Simulation) -> list[tuple[float, str, float, float]]:
 
 
 def distinct(truth: Trial, trials: list[Trial], most: int) -> list[Trial]:
-    """The best by their quotes, of those that bring something else than the truth and each other."""
-    kept = [truth]
+    """The best trials by their quotes, of those that bring something else than the truth and each other."""
+    kept: list[Trial] = []
     for trial in sorted(trials, key=lambda trial: -trial.utility):
-        if len(kept) <= most and not any(same_outcome(trial.decision, other.decision) for other in kept):
+        if len(kept) < most and not any(same_outcome(trial.decision, other.decision) for other in (truth, *kept)):
             kept.append(trial)
-    return kept[1:]
+    return kept
 
 
 def real_utility(model: Simulation, trial: Trial, later: Arrivals | None = None, draw: float | None = None) -> float:

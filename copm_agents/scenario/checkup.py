@@ -103,7 +103,7 @@ def _movement(world: World) -> dict[str, float]:
     rows = rows[:: len(rows) // SAMPLED + 1]
     if tracks:
         speeds = np.linalg.norm(tracks.legs[tracks.going, 4:], axis=1)
-        covered = tracks.moments(network, stream(0, "checking"))[2]
+        _, _, covered = tracks.moments(network, stream(0, "checking"))
     else:
         speeds = users["speed_mps"].to_numpy()[rows]
         elapsed_s = users["deadline_s"].to_numpy()[rows, None] * np.linspace(0, 1, 16)

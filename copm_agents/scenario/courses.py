@@ -1,11 +1,9 @@
 """Who moves how: in a straight line, or along a track."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 
-from copm_agents.arrays import Floats, Indices
+from copm_agents.arrays import Floats, Indices, Mask
 from copm_agents.errors import CopmError, excerpt, suggestion
 from copm_agents.inputs.tables import Table
 from copm_agents.market import motion
@@ -17,7 +15,8 @@ from copm_agents.scenario.randomness import stream
 from copm_agents.scenario.settings import UserSettings
 from copm_agents.scenario.tracks import NOWHERE_NEAR_M, Tracks
 
-MOVEMENT = ("speed_mps", "heading_deg", "track", "track_time_s")
+ON_A_LINE = ("speed_mps", "heading_deg")
+MOVEMENT = (*ON_A_LINE, "track", "track_time_s")
 
 
 def check_track_names(table: Table, tracks: Tracks | None, network: Network) -> None:
@@ -58,11 +57,11 @@ def set_in_motion(table: Table, settings: UserSettings, tracks: Tracks | None, n
         table.discard("heading_deg", "track_time_s")
         table.account.suspect("speed_mps")
         return
-    given = {name: columns.get(name, np.full(count, np.nan)) for name in MOVEMENT[:2]}
+    given = {name: columns.get(name, np.full(count, np.nan)) for name in ON_A_LINE}
     on_track = np.zeros(count, bool) if tracks is None else _put_on_tracks(table, tracks, network, seed)
     if tracks is not None and settings.speed_mps is not None and on_track.all():
         table.account.warnings.append("users.speed_mps has no effect, since every user follows a track")
-    for name in MOVEMENT[:2]:
+    for name in ON_A_LINE:
         rng, stated = stream(seed, f"users.{name}"), getattr(settings, name)
         usual = rng.uniform(0, 360, count) if name == "heading_deg" and not stated else np.zeros(count)
         missing = np.isnan(given[name])
@@ -78,7 +77,8 @@ def set_in_motion(table: Table, settings: UserSettings, tracks: Tracks | None, n
         columns["speed_mps"] = np.where(standing, 0.0, columns["speed_mps"])
 
 
-def _put_on_tracks(table: Table, tracks: Tracks, network: Network, seed: int) -> Any:
+def _put_on_tracks(table: Table, tracks: Tracks, network: Network, seed: int) -> Mask:
+    """Give each user without a speed its track and its place on that. Returns which users are on a track."""
     columns, count = table.columns, len(table.columns["arrival_s"])
     which = tracks.ids.get_indexer(columns.get("track", np.full(count, None)))
     times_s = np.where(which >= 0, columns.get("track_time_s", np.nan), np.nan)
@@ -125,7 +125,7 @@ class Courses:
         self._system = geography.system_of(users)
         self._lines = np.zeros((len(users), motion.LEG_COLUMNS))
         self._lines[:, 1:4] = geography.points_of(users)
-        speed_mps, heading_deg = (np.nan_to_num(users[name].to_numpy()) for name in MOVEMENT[:2])
+        speed_mps, heading_deg = (np.nan_to_num(users[name].to_numpy()) for name in ON_A_LINE)
         self._lines[:, 4:] = speed_mps[:, None] * geography.directions(users, np.radians(heading_deg))
         self._going, self._tracks = speed_mps > 0, tracks
         self._which = np.full(len(users), -1) if tracks is None else tracks.ids.get_indexer(users["track"])

@@ -1,16 +1,19 @@
 """A column's constant or distribution, as a scenario states it."""
 
 import math
-from typing import Any, Self
+from collections.abc import Sequence
+from typing import Self, SupportsFloat
 
 import numpy as np
+from numpy.typing import ArrayLike
 from pydantic import Field, model_serializer, model_validator
 
 from copm_agents.arrays import Floats
 from copm_agents.inputs.columns import fields
 from copm_agents.inputs.toml import Section
 
-KINDS = ("constant", "uniform", "integers", "choice", "normal", "exponential", "lognormal")
+RANDOM_KINDS = ("uniform", "integers", "choice", "normal", "exponential", "lognormal")
+KINDS = ("constant", *RANDOM_KINDS)
 
 
 class Distribution(Section):
@@ -28,11 +31,11 @@ class Distribution(Section):
 
     @model_validator(mode="before")
     @classmethod
-    def _from_number(cls, value: Any) -> Any:
+    def _from_number(cls, value: object) -> object:
         if isinstance(value, dict | Distribution):
             return value
         try:
-            if not isinstance(value, bool):
+            if isinstance(value, str | SupportsFloat) and not isinstance(value, bool):
                 return {"constant": float(value)}
         except (TypeError, ValueError, OverflowError):
             pass
@@ -43,29 +46,30 @@ class Distribution(Section):
     @model_validator(mode="after")
     def _well_formed(self) -> Self:
         if sum(getattr(self, kind) is not None for kind in KINDS) != 1:
-            raise ValueError(f"it should name exactly one of {', '.join(KINDS[1:])}")
+            raise ValueError(f"it should name exactly one of {', '.join(RANDOM_KINDS)}")
         low, high = self.uniform or self.integers or (0, 0)
         if low > high or (self.min is not None and self.max is not None and self.min > self.max):
             raise ValueError("the lower bound should come first, and not exceed the upper")
         if max(abs(low), abs(high)) > fields.LARGEST:
             raise ValueError(f"its bounds should be at most {fields.LARGEST:g}")
-        if (self.normal and self.normal[1] < 0) or (
-            self.lognormal and (self.lognormal[0] <= 0 or self.lognormal[1] < 0)
-        ):
+        _, spread = self.normal or self.lognormal or (0, 0)
+        median, _ = self.lognormal or (1, 0)
+        if spread < 0 or median <= 0:
             raise ValueError("write normal = [mean, sd] or lognormal = [median, sigma], with no negative spread")
         return self
 
     @model_serializer
-    def _as_written(self) -> Any:
+    def _as_written(self) -> object:
         stated = {name: list(value) if isinstance(value, tuple) else value for name, value in self if value is not None}
         return self.constant if stated.keys() == {"constant"} else stated
 
     def draw(self, rng: np.random.Generator, count: int) -> Floats:
-        values: Any
+        values: ArrayLike
         if self.uniform:
             values = rng.uniform(*self.uniform, count)
         elif self.integers:
-            values = rng.integers(self.integers[0], self.integers[1], count, endpoint=True)
+            low, high = self.integers
+            values = rng.integers(low, high, count, endpoint=True)
         elif self.choice:
             values = rng.choice(self.choice, count)
         elif self.normal:
@@ -73,24 +77,27 @@ class Distribution(Section):
         elif self.exponential:
             values = rng.exponential(self.exponential, count)
         elif self.lognormal:
-            values = rng.lognormal(math.log(self.lognormal[0]), self.lognormal[1], count)
+            median, sigma = self.lognormal
+            values = rng.lognormal(math.log(median), sigma, count)
         else:
             values = np.full(count, self.constant)
         return self._clipped(values)
 
     def require_fit(self, field: fields.Field) -> None:
         """Refuse now what could draw a value that the column may not take, so that no seed fails by bad luck."""
-        extremes: Any = self.uniform or self.integers or self.choice
+        extremes: Sequence[float] | None = self.uniform or self.integers or self.choice
         if self.normal:
             extremes = [-math.inf, math.inf]
         elif self.exponential or self.lognormal:
             extremes = [fields.SMALLEST_SPEED, math.inf]
         fractional = self.uniform or self.normal or self.exponential or self.lognormal
-        if not field.allows(self._clipped(extremes or [self.constant])).all() or (field.whole and fractional):
+        if not field.allows(self._clipped(extremes or [self.constant or 0.0])).all() or (field.whole and fractional):
             remedy = "; add min = ... to the distribution" if self.normal and not field.whole else ""
             raise ValueError(f"it must be {field.rule}{remedy}")
 
-    def _clipped(self, values: Any) -> Floats:
+    def _clipped(self, values: ArrayLike) -> Floats:
         unbounded = self.normal or self.exponential or self.lognormal
-        top = self.max if self.max is not None else fields.LARGEST if unbounded else math.inf
-        return np.clip(np.asarray(values, np.float64), -math.inf if self.min is None else self.min, top)
+        top = fields.LARGEST if unbounded else math.inf
+        low = -math.inf if self.min is None else self.min
+        high = top if self.max is None else self.max
+        return np.clip(np.asarray(values, np.float64), low, high)

@@ -4,24 +4,28 @@ On the globe a straight chord grows with the great-circle distance, so "within t
 comparison in both systems, and no map projection distorts it.
 """
 
-from typing import Any
+from collections.abc import Mapping
+from typing import TypeAlias
 
 import numpy as np
+import pandas as pd
 
 from copm_agents.arrays import Floats
 from copm_agents.inputs.columns.fields import GLOBE, PLANE
 from copm_agents.inputs.sheets import Sheet
 from copm_agents.market.formulas import over_ground_m
 
+Places: TypeAlias = pd.DataFrame | Mapping[str, Floats]  # with the two columns of a position
+
 EARTH_RADIUS_M = 6_371_008.8
 
 
-def system_of(table: Any) -> tuple[str, str]:
-    """The names of the two position columns of a DataFrame, or of a mapping of columns."""
+def system_of(table: Places) -> tuple[str, str]:
+    """The names of the two position columns."""
     return GLOBE if "latitude" in table else PLANE
 
 
-def points_of(table: Any) -> Floats:
+def points_of(table: Places) -> Floats:
     first, second = (np.asarray(table[name], np.float64) for name in system_of(table))
     if system_of(table) == PLANE:
         return np.column_stack([first, second, np.zeros(len(first))])
@@ -36,7 +40,7 @@ def chord_m(distance_m: Floats, system: tuple[str, str]) -> Floats:
 
 
 def distance_m(a: Floats, b: Floats, system: tuple[str, str]) -> Floats:
-    """Between points, over the ground."""
+    """The distance between points, over the ground."""
     return over_ground_m(np.linalg.norm(a - b, axis=-1), globe_m(system))
 
 
@@ -62,7 +66,7 @@ def places_of(points: Floats, system: tuple[str, str]) -> dict[str, Floats]:
     return {name: np.array(values) for name, values in zip(system, both, strict=True)}
 
 
-def directions(table: Any, bearing: Floats) -> Floats:
+def directions(table: Places, bearing: Floats) -> Floats:
     """Unit vectors along the ground at these places, clockwise from north or from +y."""
     east, north = np.sin(bearing), np.cos(bearing)
     if system_of(table) == PLANE:
@@ -73,7 +77,7 @@ def directions(table: Any, bearing: Floats) -> Floats:
     return np.column_stack([*across, north * np.cos(up)])
 
 
-def converted(places: Any, on_plane: tuple[float, float], on_globe: tuple[float, float]) -> dict[str, Floats]:
+def converted(places: Places, on_plane: tuple[float, float], on_globe: tuple[float, float]) -> dict[str, Floats]:
     """The places in the other system, given one spot in both. Distances and bearings from that spot are kept."""
     spot = {name: np.array([value]) for name, value in zip(GLOBE, on_globe, strict=True)}
     if system_of(places) == PLANE:
@@ -85,7 +89,7 @@ def converted(places: Any, on_plane: tuple[float, float], on_globe: tuple[float,
     return displaced(x, y, distance_m(points, centre, GLOBE), np.arctan2(east, north), PLANE)
 
 
-def flat_m(places: Any, sites: Any) -> Floats:
+def flat_m(places: Places, sites: Places) -> Floats:
     """Metres on a flat sheet around the sites, for a picture."""
     if system_of(sites) == GLOBE:
         north, east = places_of(np.nanmean(points_of(sites), axis=0, keepdims=True), GLOBE).values()
@@ -93,7 +97,7 @@ def flat_m(places: Any, sites: Any) -> Floats:
     return np.column_stack([places[name] for name in PLANE])
 
 
-def gap_m(places: Any, sites: Any) -> float:
+def gap_m(places: Places, sites: Places) -> float:
     """The least distance from any of a few places to any of the sites."""
     points = points_of(sites)
     return min(float(np.nanmin(distance_m(points, point, system_of(sites)))) for point in points_of(places))
@@ -110,7 +114,8 @@ def unit_by_lengths(nodes: Sheet, links: Sheet) -> str | None:
         return None
     with np.errstate(all="ignore"):
         points = dict(zip(nodes.columns[0].tolist(), points_of({"latitude": north, "longitude": east}), strict=True))
-        a, b = (np.array([points[name] for name in ends.tolist()]) for ends in links.columns[:2])
+        sources, targets, *_ = links.columns
+        a, b = (np.array([points[name] for name in ends.tolist()]) for ends in (sources, targets))
         km = distance_m(a, b, GLOBE) / 1000
         decimals = next((places for places in (2, 3, 4) if (np.round([east, north], places) == [east, north]).all()), 5)
         rounding_km = max(160 / 10**decimals, 0.01)  # the diagonal of a square of the last digit

@@ -1,7 +1,5 @@
 """The link table: read, or made from the cloudlets' positions."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
@@ -72,7 +70,9 @@ def complete_links(
     return pd.DataFrame({"source": ids[a], "target": ids[b], "delay_s": delay_s})
 
 
-def _warn_of_direction(sheet: Sheet, account: Account, ways: Indices, delay_s: Floats, ids: NDArray[Any]) -> None:
+def _warn_of_direction(
+    sheet: Sheet, account: Account, ways: Indices, delay_s: Floats, ids: NDArray[np.object_]
+) -> None:
     """The model's links have no direction. An undirected graph's parallel links have none to lose."""
     if sheet.row_word == "link" and not sheet.directed:
         return

@@ -37,7 +37,7 @@ class Scenario:
     files: Mapping[str, InputFile] = field(repr=False)
     changes: Mapping[str, str] = field(default_factory=dict, repr=False, compare=False)  # as text, for reports
 
-    def changed(self, changes: Mapping[str, Any], folder: Path = Path(), where: str | None = None) -> "Scenario":
+    def changed(self, changes: Mapping[str, object], folder: Path = Path(), where: str | None = None) -> "Scenario":
         """A copy with dotted keys set. Paths among the values are relative to `folder`."""
         changed = _assemble(self.name, self.settings, self.files, folder, changes, folder, where or self.name)
         return replace(changed, changes={**self.changes, **changed.changes})
@@ -54,7 +54,7 @@ class Scenario:
 
 
 def load_scenario(
-    source: "str | os.PathLike[str] | Scenario", changes: Mapping[str, Any] | None = None, folder: Path = Path()
+    source: "str | os.PathLike[str] | Scenario", changes: Mapping[str, object] | None = None, folder: Path = Path()
 ) -> Scenario:
     """A built-in scenario by name, or a file or a folder with a scenario.toml, looked for from `folder`."""
     if isinstance(source, Scenario):
@@ -73,7 +73,7 @@ def load_scenario(
     return _assemble(name, settings, {}, path.parent, changes or {}, Path(), f"{source}, as changed")
 
 
-def scenario_from(name: str, values: Mapping[str, Any], folder: Path, where: str) -> Scenario:
+def scenario_from(name: str, values: Mapping[str, object], folder: Path, where: str) -> Scenario:
     return _assemble(name, validate(Settings, values, where, FORMAT), {}, folder, {}, folder, where)
 
 
@@ -82,7 +82,7 @@ def _assemble(
     base: Settings,
     files: Mapping[str, InputFile],
     base_folder: Path,
-    changes: Mapping[str, Any],
+    changes: Mapping[str, object],
     changes_folder: Path,
     where: str,
 ) -> Scenario:
@@ -110,9 +110,9 @@ def _assemble(
     return Scenario(name, settings, files, shown)
 
 
-def _flattened(changes: Mapping[str, Any]) -> dict[str, Any]:
-    """{"users": {"count": 5}} changes one key of [users] and keeps the rest."""
-    flat: dict[str, Any] = {}
+def _flattened(changes: Mapping[str, object]) -> dict[str, object]:
+    """The changes by dotted keys, so that {"users": {"count": 5}} changes one key of [users] and keeps the rest."""
+    flat: dict[str, object] = {}
     for key, value in changes.items():
         if key in TABLES and isinstance(value, Mapping):
             flat |= {f"{key}.{inner}": inner_value for inner, inner_value in value.items()}
@@ -121,9 +121,10 @@ def _flattened(changes: Mapping[str, Any]) -> dict[str, Any]:
     return flat
 
 
-def _put(values: dict[str, Any], key: str, value: Any, where: str) -> None:
+def _put(values: dict[str, Any], key: str, value: object, where: str) -> None:
     """Set a dotted key. None or empty text goes back to the default."""
-    *parents, last = [part.strip("\"' ") for part in key.split(".", 1 if key.startswith("strategies.") else -1)]
+    parts = key.split(".", 1) if key.startswith("strategies.") else key.split(".")  # as in strategies.scale:0.5
+    *parents, last = [part.strip("\"' ") for part in parts]
     section = values
     for part in parents:
         if not isinstance(section.setdefault(part, {}), dict):

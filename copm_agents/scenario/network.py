@@ -1,7 +1,6 @@
 """The cloudlets and their hop graph, in the form that the formulas take."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import networkx as nx
 import numpy as np
@@ -27,10 +26,10 @@ class Network:
     sites: Floats
     hop_s: Floats
 
-    def covering(self, places: Any) -> Indices:
+    def covering(self, places: geography.Places) -> Indices:
         return formulas.covering_sites(self.sites, geography.points_of(places))
 
-    def least_latencies(self, users: Any) -> Floats:
+    def least_latencies(self, users: pd.DataFrame) -> Floats:
         data_mb, gigacycles = (np.array(users[name], np.float64) for name in ("data_mb", "gigacycles"))
         return formulas.least_latencies(self.sites, self.hop_s, geography.points_of(users), data_mb, gigacycles)
 

@@ -7,13 +7,13 @@ setting that would mend it.
 import datetime
 import re
 import unicodedata
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from copm_agents.arrays import Floats, Indices
-from copm_agents.errors import excerpt
+from copm_agents.errors import counted, excerpt
 from copm_agents.inputs.columns.headers import identify, key
 from copm_agents.inputs.options import TableOptions
 from copm_agents.inputs.sheets import Sheet
@@ -177,10 +177,7 @@ def judge_tracks(tracks: Tracks, table: Table) -> None:
         warnings.append(f"{source}: the tracks jump to and fro at {usual_mps:,.0f} m/s, as if woven together; {by_id}")
     silent_s = tracks.steps_s[tracks.gaps]
     if len(silent_s):
-        said = (
-            f"{len(silent_s):,} gap{'s' * (len(silent_s) > 1)} of up to {silent_s.max():,.0f} s, in which no user "
-            "starts"
-        )
+        said = f"{counted(len(silent_s), 'gap')} of up to {silent_s.max():,.0f} s, in which no user starts"
         if silent_s.sum() > tracks.steps_s.sum() / 2 and silent_s.max() > 3600:
             warnings.append(
                 f"{source}: most of the time in {table.account.read['time_s']!r} lies in {said}; a user who reaches "
@@ -199,7 +196,7 @@ def _turns_back(tracks: Tracks) -> bool:
 
 def _alike(tracks: Tracks) -> list[str]:
     """Two ids that differ in case, Unicode form or the writing of a number, and are never seen at one instant."""
-    first: dict[Any, int] = {}
+    first: dict[object, int] = {}
     for track, name in enumerate(tracks.ids):
         plain = re.sub(r"^0+(?=\d+$)|(?<=\d)\.0$", "", unicodedata.normalize("NFKC", name).casefold())
         other = first.setdefault(plain, track)

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from copm_agents.arrays import Floats, Indices
+from copm_agents.arrays import Floats, Indices, Mask
 from copm_agents.errors import CopmError, excerpt
 from copm_agents.inputs.columns.fields import GLOBE, PLANE
 from copm_agents.inputs.tables import Table
@@ -33,7 +33,7 @@ class Tracks:
     fixes: pd.DataFrame
     legs: Floats
     source: str
-    gaps: NDArray[np.bool_]
+    gaps: Mask
     torn_m: float
 
     @property
@@ -42,7 +42,7 @@ class Tracks:
         return _steps_s(self.legs[:, 0], self.starts)
 
     @property
-    def going(self) -> NDArray[np.bool_]:
+    def going(self) -> Mask:
         return (self.steps_s > 0) & ~self.gaps
 
     @property
@@ -57,7 +57,7 @@ class Tracks:
         )
         return geography.places_of(points, system)
 
-    def moments(self, network: Network, rng: np.random.Generator) -> tuple[Indices, Floats, NDArray[np.bool_]]:
+    def moments(self, network: Network, rng: np.random.Generator) -> tuple[Indices, Floats, Mask]:
         """Tracks, times spread evenly over each but for its gaps, and whether the track is covered then."""
         each = int(np.clip(MOMENTS // len(self.ids), FEWEST_MOMENTS, MOST_MOMENTS))
         which = np.arange(len(self.ids)).repeat(each)
@@ -149,7 +149,7 @@ def _in_order(table: Table, rows: Indices, codes: Indices, ids: NDArray[np.objec
         table.account.notes.append("the newest fix comes first, so the fixes were put in order of time")
         return by_time
 
-    def fault(among: NDArray[np.bool_]) -> str:
+    def fault(among: Mask) -> str:
         step = (among & (steps_s < 0)).argmax()
         track = excerpt(ids[owners[step]])
         return f"{table.at(rows[in_file[step + 1]])}: the track {track} runs backwards, by {-steps_s[step]:g} s"
@@ -174,7 +174,7 @@ def _in_order(table: Table, rows: Indices, codes: Indices, ids: NDArray[np.objec
     return by_time[~np.isin(by_time, misstamped)]
 
 
-def _stamped_early(times_s: Floats) -> NDArray[np.bool_] | None:
+def _stamped_early(times_s: Floats) -> Mask | None:
     """The few fixes of a track that a wavering clock has put a little before an earlier one; None if it is more."""
     behind_s, steps_s = np.maximum.accumulate(times_s) - times_s, np.diff(times_s)
     most_s = max(WAVERING_S, WAVERING_STEPS * float(np.median(steps_s[steps_s > 0])))
@@ -193,7 +193,7 @@ def _steps_s(times_s: Floats, starts: Indices) -> Floats:
     return steps_s
 
 
-def _silences(steps_s: Floats, codes: Indices) -> NDArray[np.bool_]:
+def _silences(steps_s: Floats, codes: Indices) -> Mask:
     usual_s = pd.Series(np.where(steps_s > 0, steps_s, np.nan)).groupby(codes).quantile(0.5, interpolation="lower")
     return steps_s > np.maximum(LONG_SILENCE * usual_s.to_numpy()[codes], LEAST_GAP_S)
 

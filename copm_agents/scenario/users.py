@@ -21,7 +21,9 @@ from copm_agents.scenario.settings import UserSettings
 from copm_agents.scenario.tracks import Tracks
 
 TASK_COLUMNS = ("data_mb", "gigacycles", "deadline_s", "psi_per_h")
-TYPED_REPORTS = ("reported_deadline_s", "reported_psi_per_h", "reported_gigacycles", "reported_parts")
+ALWAYS_TYPED = ("reported_deadline_s", "reported_psi_per_h")  # which every user table has, if only as empty cells
+TYPED_FIELDS = (*ALWAYS_TYPED, "reported_gigacycles")
+TYPED_REPORTS = (*TYPED_FIELDS, "reported_parts")
 PINS = ("pinned_ap", "pinned_server")
 PLACES_AT_A_TIME = 2048
 
@@ -68,8 +70,8 @@ def complete_users(
         columns["deadline_s"] = np.nan_to_num(least_s) + columns["slack_s"]
 
     frame = {name: columns[name] for name in ("id", "arrival_s", *system, *TASK_COLUMNS)}
-    frame |= {name: columns.get(name, np.full(count, np.nan)) for name in TYPED_REPORTS[:2]}
-    frame |= {name: columns[name] for name in (*TYPED_REPORTS[2:], *PINS, *MOVEMENT) if name in columns}
+    frame |= {name: columns.get(name, np.full(count, np.nan)) for name in ALWAYS_TYPED}
+    frame |= {name: columns[name] for name in (*TYPED_REPORTS, *PINS, *MOVEMENT) if name in columns}
     return pd.DataFrame({**frame, "least_latency_s": least_s}, copy=False)
 
 

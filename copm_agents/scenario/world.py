@@ -8,8 +8,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
+from copm_agents.arrays import Mask
 from copm_agents.errors import CopmError, InputWarning
 from copm_agents.inputs.account import Account
 from copm_agents.inputs.columns.fields import GLOBE, PLANE
@@ -23,7 +23,7 @@ from copm_agents.scenario.links import complete_links
 from copm_agents.scenario.loading import Scenario
 from copm_agents.scenario.network import Network, build_network
 from copm_agents.scenario.randomness import stream
-from copm_agents.scenario.settings import TABLES, Settings
+from copm_agents.scenario.settings import Settings
 from copm_agents.scenario.tracks import Tracks, build_tracks
 from copm_agents.scenario.users import PINS, complete_users
 
@@ -63,7 +63,7 @@ class World:
         return self.settings.execution == "fixed" and not self.anyone_moves
 
     @property
-    def pinned(self) -> NDArray[np.bool_]:
+    def pinned(self) -> Mask:
         return self.users[PINS[0]].notna().to_numpy() if PINS[0] in self.users else np.zeros(len(self.users), bool)
 
 
@@ -135,7 +135,11 @@ def assemble_world(settings: Settings, network: Network, users: pd.DataFrame, tr
 
 def _read_tables(scenario: Scenario) -> tuple[Table, Table, Table]:
     settings, files = scenario.settings, scenario.files
-    sheets = {name: read_sheet(files[name], name, getattr(settings, name)) for name in TABLES[:3] if name in files}
+    sheets = {
+        name: read_sheet(files[name], name, getattr(settings, name))
+        for name in ("cloudlets", "links", "users")
+        if name in files
+    }
     unit: str | None = settings.cloudlets.coordinates
     if "topology" in files:
         sheets["cloudlets"], sheets["links"] = read_topology(files["topology"])

@@ -3,17 +3,21 @@
 import math
 from collections.abc import Callable
 from heapq import heapify, heappop, heappush
-from typing import Any
+from typing import TypeAlias
 
 from copm_agents.market import formulas
 from copm_agents.simulation.agents import CloudletAgent, UserAgent
+
+# The heaps hold plain tuples, which are quicker to make than named ones. The second entry of each breaks ties.
+Times: TypeAlias = tuple[float, float, float, float]  # the latency, and its upload, transfer and computing
+Stage: TypeAlias = Callable[[float, UserAgent], None]  # what happens to a user's task at some time
 
 
 class FixedExecution:
     """A task ends at its arrival plus its quoted latency (the paper's Algorithm 1)."""
 
     def __init__(self) -> None:
-        self._ends: list[tuple[float, int, UserAgent, tuple[float, float, float, float]]] = []
+        self._ends: list[tuple[float, int, UserAgent, Times]] = []
 
     def start(self, user: UserAgent) -> None:
         """The latency is that which the user's true work would have been quoted."""
@@ -51,14 +55,17 @@ class Station:
 
     __slots__ = ("due", "jobs", "served_s", "since_s", "then")
 
-    def __init__(self, then: Callable[[float, UserAgent], None]) -> None:
+    def __init__(self, then: Stage) -> None:
         self.then = then
         self.jobs: list[tuple[float, int, UserAgent]] = []
         self.served_s = self.since_s = 0.0
         self.due = -1  # the ticket of the event that now stands for its next departure
 
     def add(self, now_s: float, alone_s: float, user: UserAgent) -> None:
-        self.served_s = self.served_s + (now_s - self.since_s) / len(self.jobs) if self.jobs else 0.0
+        if self.jobs:
+            self.served_s += (now_s - self.since_s) / len(self.jobs)
+        else:
+            self.served_s = 0.0
         self.since_s = now_s
         heappush(self.jobs, (self.served_s + alone_s, user.ticket, user))
 
@@ -66,12 +73,14 @@ class Station:
         """Take a job away unfinished, and return the time that the rest of it would take alone."""
         self.served_s += (now_s - self.since_s) / len(self.jobs)
         self.since_s, self.due = now_s, -1
-        mark_s, _, _ = self.jobs.pop(next(place for place, job in enumerate(self.jobs) if job[2] is user))
+        place = [owner for _, _, owner in self.jobs].index(user)
+        mark_s, _, _ = self.jobs.pop(place)
         heapify(self.jobs)
         return max(mark_s - self.served_s, 0.0)
 
     def next_end_s(self) -> float:
-        return self.since_s + max(self.jobs[0][0] - self.served_s, 0.0) * len(self.jobs)
+        mark_s, _, _ = self.jobs[0]
+        return self.since_s + max(mark_s - self.served_s, 0.0) * len(self.jobs)
 
     def take(self, now_s: float) -> UserAgent:
         self.served_s, _, user = heappop(self.jobs)
@@ -85,7 +94,7 @@ class SharedExecution:
     def __init__(self, cloudlets: int) -> None:
         self._uplinks = [Station(self._uploaded) for _ in range(cloudlets)]
         self._processors = [Station(self._computed) for _ in range(cloudlets)]
-        self._events: list[tuple[float, int, Callable[[float, Any], None] | None, Any]] = []
+        self._events: list[tuple[float, int, Station | tuple[Stage, UserAgent]]] = []  # a departure, or a trip's end
         self._tickets = 0
 
     def start(self, user: UserAgent) -> None:
@@ -104,7 +113,8 @@ class SharedExecution:
     def drop(self, now_s: float, user: UserAgent) -> None:
         user.dropped = True
         uploading = user.uploaded_s == math.inf
-        if uploading or user.reached_server_s < user.computed_s == math.inf:
+        computing = user.reached_server_s < math.inf and user.computed_s == math.inf
+        if uploading or computing:
             station = self._uplinks[user.ap.node] if uploading else self._processors[user.server.node]
             station.remove(now_s, user)
             self._plan(station)
@@ -116,27 +126,28 @@ class SharedExecution:
         """Carry out what happens strictly before `until_s`."""
         events = self._events
         while events and events[0][0] < until_s:
-            now_s, ticket, handle, subject = heappop(events)
-            if handle:
-                if not subject.dropped:
-                    handle(now_s, subject)
-            elif ticket == subject.due:  # otherwise a newcomer has moved this station's next departure
-                subject.then(now_s, subject.take(now_s))
-                self._plan(subject)
+            now_s, ticket, event = heappop(events)
+            if isinstance(event, tuple):
+                stage, user = event
+                if not user.dropped:
+                    stage(now_s, user)
+            elif ticket == event.due:  # otherwise a newcomer has moved this station's next departure
+                event.then(now_s, event.take(now_s))
+                self._plan(event)
 
     def _plan(self, station: Station) -> None:
         if station.jobs:
-            self._at(station.next_end_s(), None, station)
+            self._at(station.next_end_s(), station)
             station.due = self._tickets
 
-    def _at(self, time_s: float, handle: Callable[[float, Any], None] | None, subject: object) -> None:
+    def _at(self, time_s: float, event: Station | tuple[Stage, UserAgent]) -> None:
         self._tickets += 1
-        heappush(self._events, (time_s, self._tickets, handle, subject))
+        heappush(self._events, (time_s, self._tickets, event))
 
     def _uploaded(self, now_s: float, user: UserAgent) -> None:
         user.uploaded_s = now_s
         user.transferred_s = user.hop_s
-        self._at(now_s + user.hop_s, self._reached_server, user)
+        self._at(now_s + user.hop_s, (self._reached_server, user))
 
     def _reached_server(self, now_s: float, user: UserAgent) -> None:
         user.reached_server_s = now_s
@@ -147,7 +158,7 @@ class SharedExecution:
     def _computed(self, now_s: float, user: UserAgent) -> None:
         user.computed_s = now_s
         user.transferred_s += user.hop_s
-        self._at(now_s + user.hop_s, self._returned, user)
+        self._at(now_s + user.hop_s, (self._returned, user))
 
     def _returned(self, now_s: float, user: UserAgent) -> None:
         arrival_s = user.task.arrival_s

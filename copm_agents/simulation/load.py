@@ -3,8 +3,6 @@
 They are whole numbers of grains, which add and subtract exactly: no run is long enough to make them drift.
 """
 
-from typing import Any
-
 from copm_agents.arrays import Floats
 from copm_agents.market.formulas import AP_DATA, AP_USERS, SERVER_DATA, SERVER_USERS, SERVER_WORK
 
@@ -59,9 +57,9 @@ class Load:
         posted[SERVER_USERS] = self.server_users
         posted[SERVER_DATA], posted[SERVER_WORK] = self._server_data / GRAINS, self._server_work / GRAINS
 
-    def __getstate__(self) -> dict[str, Any]:
+    def __getstate__(self) -> dict[str, object]:
         return {name: value for name, value in vars(self).items() if name != "posted"}
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
+    def __setstate__(self, state: dict[str, object]) -> None:
         vars(self).update(state)
         self.posted = self._table[self._row].data

@@ -3,11 +3,12 @@
 import copy
 import math
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 import pandas as pd
 
+from copm_agents.arrays import Indices
 from copm_agents.market.menu import Report
 from copm_agents.market.motion import Course
 from copm_agents.scenario import geography
@@ -17,6 +18,7 @@ from copm_agents.scenario.world import World
 from copm_agents.simulation.population import Population
 
 ROWS_AT_A_TIME = 512
+FROM_THE_TABLE = ("arrival_s", "data_mb", "gigacycles", "deadline_s", "psi_per_h", "least_latency_s")  # as in Task
 
 
 class Typed(NamedTuple):
@@ -28,7 +30,9 @@ class Typed(NamedTuple):
     parts: float
 
     def into(self, report: Report) -> Report:
-        return report._replace(**{k: v for k, v in self._asdict().items() if k != "parts" and not math.isnan(v)})
+        """The report with what was typed in the place of its own fields."""
+        typed = {"deadline_s": self.deadline_s, "psi_per_h": self.psi_per_h, "gigacycles": self.gigacycles}
+        return report._replace(**{field: value for field, value in typed.items() if not math.isnan(value)})
 
 
 class Task(NamedTuple):
@@ -68,7 +72,7 @@ class TaskTable:
     def __init__(self, world: World, population: Population) -> None:
         users, seed = world.users, world.settings.seed
         self._plain = [
-            *(users[name].to_numpy() for name in Task._fields[1:7]),
+            *(users[name].to_numpy() for name in FROM_THE_TABLE),
             stream(seed, "the mechanism's draw").random(len(users)),
             stream(seed, "the strategy's chance").random(len(users)),
             population.follows,
@@ -82,16 +86,10 @@ class TaskTable:
     def __len__(self) -> int:
         return len(self._plain[0])
 
-    def tasks(self, rows: Any) -> list[Task]:
+    def tasks(self, rows: Indices) -> list[Task]:
         """The tasks in these rows."""
         nothing = [None] * len(rows)
-        cells = np.column_stack([np.full(len(rows), np.nan) if c is None else c[rows] for c in self._typed])
-        given = (~np.isnan(cells).all(axis=1)).tolist()
-        typed = (
-            [Typed(*cell) if on else None for cell, on in zip(cells.tolist(), given, strict=True)]
-            if any(given)
-            else nothing
-        )
+        typed = self._typed_in(rows)
         pins = nothing if self._pins is None else [(i, j) if i >= 0 else None for i, j in self._pins[rows].tolist()]
         courses = nothing if self._courses is None else self._courses.of(rows)
         places = zip(*self._places[:, rows].tolist(), strict=True)
@@ -100,14 +98,27 @@ class TaskTable:
             tuple.__new__(Task, task) for task in zip(rows.tolist(), *plain, places, courses, typed, pins, strict=True)
         ]
 
+    def _typed_in(self, rows: Indices) -> Sequence[Typed | None]:
+        empty = np.full(len(rows), np.nan)
+        cells = np.column_stack([empty if column is None else column[rows] for column in self._typed])
+        is_empty = np.isnan(cells).all(axis=1)
+        if is_empty.all():
+            return [None] * len(rows)
+        return [None if nothing else Typed(*row) for row, nothing in zip(cells.tolist(), is_empty, strict=True)]
+
     def batch(self, number: int) -> list[Task]:
         return self.tasks(np.arange(number * ROWS_AT_A_TIME, min((number + 1) * ROWS_AT_A_TIME, len(self))))
 
 
-class Arrivals:
-    """A place in a stream of tasks. Its source gives them by the batch, until it gives an empty one."""
+class TaskSource(Protocol):
+    def batch(self, number: int) -> list[Task]:
+        """Some tasks, in order of arrival. The first empty batch is the end."""
 
-    def __init__(self, source: Any) -> None:
+
+class Arrivals:
+    """A place in a stream of tasks."""
+
+    def __init__(self, source: TaskSource) -> None:
         self.source, self._number, self._place = source, 0, 0
         self._batch: Sequence[Task] = source.batch(0)
 

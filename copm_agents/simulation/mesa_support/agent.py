@@ -1,19 +1,19 @@
 """An agent that costs a plain run nothing for what only Mesa's own tools read."""
 
 import copy
-from typing import Any, Self
+from typing import Self
 
 import mesa
+from mesa.discrete_space import Cell
 
 
 class Agent(mesa.Agent):
     """A user joins Mesa's sets of agents only if the model `registers_users`, since that takes a quarter of a run."""
 
     kind: str
-    model: Any
-    node: Any = None  # of the hop graph
+    model: mesa.Model
 
-    def __init__(self, model: Any) -> None:
+    def __init__(self, model: mesa.Model) -> None:
         self.model = model
         if model.registers_users or self.kind != "user":
             super().__init__(model)
@@ -23,13 +23,14 @@ class Agent(mesa.Agent):
             super().remove()
 
     @property
-    def cell(self) -> Any:
+    def cell(self) -> Cell | None:
         """The agent's cell in the model's space."""
-        node = getattr(self, "node", None)
+        node = getattr(self, "node", None)  # of the hop graph; the mechanism agent has none
         return None if node is None else self.model.placement.space[node]
 
-    def __deepcopy__(self, memo: dict[int, Any]) -> Self:
+    def __deepcopy__(self, memo: dict[int, object]) -> Self:
         twin = memo[id(self)] = object.__new__(type(self))
-        values = vars(self).items()
-        twin.__dict__.update({k: v if type(v) in (float, int) else copy.deepcopy(v, memo) for k, v in values})
+        copied = twin.__dict__
+        for name, value in vars(self).items():
+            copied[name] = value if type(value) in (float, int) else copy.deepcopy(value, memo)
         return twin

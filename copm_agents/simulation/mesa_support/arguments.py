@@ -1,10 +1,12 @@
 """The scenario that Mesa's conventions ask for: its `rng` and `seed`, and what `batch_run` makes of parameters."""
 
 import numbers
+import os
 import warnings
 from collections.abc import Mapping
 from typing import Any
 
+import mesa
 import numpy as np
 
 from copm_agents.errors import CopmError, excerpt
@@ -13,24 +15,29 @@ from copm_agents.simulation.mesa_support.batches import Batch
 from copm_agents.simulation.mesa_support.collector import HAS_EVENTS
 
 
-def scenario_for(scenario: Any, settings: Any, rng: Any, seed: Any, batch: Batch | None) -> Scenario:
+def scenario_for(
+    scenario: Scenario | str | os.PathLike[str], settings: object, rng: object, seed: object, batch: Batch | None
+) -> Scenario:
     if not isinstance(settings, Mapping | None):
         remedy = 'batch_run goes through each parameter, so it wants a list of dicts: "settings": [{...}]'
         raise CopmError(
             f"settings is {excerpt(settings)}, and no dict; {remedy if batch else 'give one by dotted keys'}"
         )
     given = seed if rng is None else rng
-    loaded = load_scenario(scenario, {**(settings or {}), **({} if given is None else {"seed": _seed_of(given)})})
+    changes = dict(settings or {})
+    if given is not None:
+        changes["seed"] = _seed_of(given)
+    loaded = load_scenario(scenario, changes)
     if not batch:
         return loaded
     if batch.lost_seed:
         warnings.warn("batch_run overwrites the parameter seed; give it rng=[1, 2, 3] instead", stacklevel=3)
     elif batch.iteration and (isinstance(rng, numbers.Real) or (seed is not None and not HAS_EVENTS)):
         warnings.warn("iterations with one seed repeat one run; leave the seed out, or list several", stacklevel=3)
-    return loaded.with_seed(loaded.settings.seed + batch.iteration * (given is None))
+    return loaded.with_seed(loaded.settings.seed + batch.iteration) if given is None else loaded
 
 
-def drop_mesa_scenario(model: Any) -> None:
+def drop_mesa_scenario(model: mesa.Model) -> None:
     """Mesa 3.5 gives each model a scenario of its own kind, which SolaraViz's Reset would pass in place of ours."""
     model._scenario = None
 

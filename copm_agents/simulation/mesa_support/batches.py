@@ -25,11 +25,13 @@ def current_batch(counts_time: bool) -> Batch | None:
     """
     calls: dict[str, dict[str, Any]] = {}
     frame = inspect.currentframe()
-    while frame := frame and frame.f_back:
+    while frame:
         if frame.f_globals.get("__name__") == "mesa.batchrunner":
             calls.setdefault(frame.f_code.co_name, frame.f_locals)
+        frame = frame.f_back
     run = calls.get("_model_run_func", {})
     if not {"iteration", "max_steps"} <= set(run):
         return None
     lost_seed = counts_time and "seed" in calls.get("batch_run", {}).get("parameters", ())
-    return Batch(run["iteration"], run["max_steps"], run["max_steps"] + (not counts_time), lost_seed)
+    last_step = run["max_steps"] if counts_time else run["max_steps"] + 1
+    return Batch(run["iteration"], run["max_steps"], last_step, lost_seed)

@@ -13,7 +13,8 @@ HAS_EVENTS = hasattr(mesa.Model, "schedule_event")  # from Mesa 3.5
 HISTORY = ("model_vars", "_agent_records", "_collection_steps")
 
 
-def _reporter(path: str, agent: Any) -> Any:
+def _reporter(path: str, agent: object) -> object:
+    """The attribute at a dotted path, or None."""
     for name in path.split("."):
         agent = getattr(agent, name, None)
     return agent
@@ -33,18 +34,18 @@ AGENT_REPORTERS = {
 class Collector(mesa.DataCollector):
     """Numbers its rows by step. Mesa 3.5 goes by the clock, which cannot tell two arrivals at one instant apart."""
 
-    _agent_records: dict[int, list[tuple[Any, ...]]]
+    _agent_records: dict[int, list[tuple[object, ...]]]
 
     def collect(self, model: Simulation) -> None:
         earlier, self._agent_records = self._agent_records, {}
         super().collect(model)
         for records in self._agent_records.values():
-            earlier[model.steps] = [(model.steps, *record[1:]) for record in records]
+            earlier[model.steps] = [(model.steps, *values) for _, *values in records]
         self._agent_records = earlier
         if HAS_EVENTS:
             self._collection_steps[-1] = model.steps
 
-    def __deepcopy__(self, memo: dict[int, Any]) -> Self:
+    def __deepcopy__(self, memo: dict[int, object]) -> Self:
         """Rows never change, so a copy notes how many there are, and takes its own list of them when it is used."""
         self.model_vars  # noqa: B018 - a copy of a copy starts from whole lists
         twin = memo[id(self)] = object.__new__(type(self))

@@ -25,8 +25,9 @@ def history_of(ledger: Ledger, market: Market, users: int) -> History:
     ap, server = (changes[role].astype(np.int32) for role in ("ap", "server"))
     seen = arrived.searchsorted(np.arange(users), "right")  # the changes before each arrival
     loads = changes["on_ap"], changes["on_server"], changes["ap_data"], changes["server_work"]
-    delay_value, prices, totals = formulas.replay(
-        market.sites, seen, ap, server, *loads, ledger.admitted.columns()[1]["payment"]
+    payments = ledger.admitted.by_entry()["payment"]
+    delay_value, (ap_price, server_price), (peak_ap, peak_server, revenue) = formulas.replay(
+        market.sites, seen, ap, server, *loads, payments
     )
     found = {
         "users_present": np.append(0, changes["on_server"].cumsum())[seen],
@@ -34,9 +35,9 @@ def history_of(ledger: Ledger, market: Market, users: int) -> History:
         "hops_s": _running_sum(market.hop_s[ap, server] * changes["on_ap"])[seen],
     }
     joined = changes["on_server"] > 0
-    admitted = {"ap": ap[joined], "server": server[joined], "ap_price": prices[0], "server_price": prices[1]}
-    peaks = {"peak_ap_users": totals[0].astype(np.int64), "peak_server_users": totals[1].astype(np.int64)}
-    return History(found, admitted, peaks | {"revenue": totals[2]})
+    admitted = {"ap": ap[joined], "server": server[joined], "ap_price": ap_price, "server_price": server_price}
+    peaks = {"peak_ap_users": peak_ap.astype(np.int64), "peak_server_users": peak_server.astype(np.int64)}
+    return History(found, admitted, peaks | {"revenue": revenue})
 
 
 def _running_sum(amounts: Floats) -> Floats:

@@ -1,17 +1,22 @@
 """What a run records. Entries are only ever added, so a fork shares all but the newest with its original."""
 
+from __future__ import annotations
+
 import itertools
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from copm_agents.arrays import Floats
+from copm_agents.arrays import Floats, Indices
 from copm_agents.lies.prospect import Trial
 from copm_agents.market import formulas
 from copm_agents.market.decisions import Offer
 from copm_agents.market.formulas import AP_DATA, SERVER_WORK
 from copm_agents.market.menu import Menu
 from copm_agents.verification.view import LEAST_GAIN
+
+if TYPE_CHECKING:
+    from copm_agents.simulation.agents import UserAgent
 
 LARGE_PIECE = 100_000  # entries. Smaller pieces are joined, since memory that they leave is too cut up to use again
 
@@ -21,44 +26,51 @@ class Log:
 
     def __init__(self, *names: str, kind: type = np.float64) -> None:
         self.names, self.kind = names, kind
-        self.entries: list[tuple[Any, ...]] = []
-        self._sealed: tuple[Any, ...] = ()
+        self.entries: list[tuple[float | str | None, ...]] = []
+        self._sealed: tuple[Floats, ...] = ()
 
     def seal(self) -> None:
         if self.entries:
-            values: Any = np.fromiter(itertools.chain.from_iterable(self.entries), self.kind)
+            values: Floats = np.fromiter(itertools.chain.from_iterable(self.entries), self.kind)
             sealed, piece = self._sealed, values.reshape(len(self.entries), -1)
             while sealed and len(sealed[-1]) < min(2 * len(piece), LARGE_PIECE):
                 sealed, piece = sealed[:-1], np.concatenate([sealed[-1], piece])
             self._sealed, self.entries = (*sealed, piece), []
 
-    def columns(self) -> tuple[Any, dict[str, Any]]:
+    def columns(self) -> tuple[Indices, dict[str, Floats]]:
         """The rows, and the values by name, in the order in which they were entered."""
         self.seal()
-        self._sealed = (table := np.concatenate([np.empty((0, len(self.names) + 1), self.kind), *self._sealed]),)
+        no_entries: Floats = np.empty((0, len(self.names) + 1), self.kind)
+        table = np.concatenate([no_entries, *self._sealed])
+        self._sealed = (table,)
         return table[:, 0].astype(np.int64), dict(zip(self.names, table.T[1:], strict=True))
 
     def by_user(self, users: int, **more: Floats) -> dict[str, Floats]:
         """A value for each user: its last entry's, or NaN or None if it has none. `more` has a value for each entry."""
         rows, columns = self.columns()
-        found: dict[str, Any] = {name: np.full(users, None, self.kind) for name in columns | more}
+        found: dict[str, Floats] = {name: np.full(users, None, self.kind) for name in columns | more}
         for name, values in (columns | more).items():
             found[name][rows] = values
         return found
 
-    def extend(self, later: "Log") -> None:
+    def by_entry(self) -> dict[str, Floats]:
+        """The values by name, without the rows."""
+        _, columns = self.columns()
+        return columns
+
+    def extend(self, later: Log) -> None:
         self.seal()
         later.seal()
         self._sealed += later._sealed
 
-    def __deepcopy__(self, memo: object) -> "Log":
+    def __deepcopy__(self, memo: object) -> Log:
         twin = Log(*self.names, kind=self.kind)
         twin.entries, twin._sealed = self.entries.copy(), self._sealed
         return twin
 
 
 class Ledger:
-    """A task that was sent in parts has an entry in `admitted` and `finished` for each."""
+    """All the logs of one run. A task that was sent in parts has an entry in `admitted` and `finished` for each."""
 
     def __init__(self) -> None:
         self.arrived = 0
@@ -71,34 +83,34 @@ class Ledger:
         self.lied = Log("reported_deadline_s", "reported_psi_per_h", "reported_gigacycles", "gain")
         self.gained = Log("kind", kind=object)
 
-    def admit(self, user: Any, quoted_s: float, menu: Menu, offer: Offer) -> None:
+    def admit(self, user: UserAgent, quoted_s: float, menu: Menu, offer: Offer) -> None:
         self.admitted.entries.append((user.task.row, quoted_s, offer.payment))
         self._change(user, 1, 1)
 
-    def release(self, user: Any) -> None:
+    def release(self, user: UserAgent) -> None:
         self._change(user, -1, -1)
 
-    def leave_ap(self, user: Any) -> None:
+    def leave_ap(self, user: UserAgent) -> None:
         self._change(user, -1, 0)
 
-    def join_ap(self, user: Any) -> None:
+    def join_ap(self, user: UserAgent) -> None:
         self._change(user, 1, 0)
 
-    def _change(self, user: Any, on_ap: int, on_server: int) -> None:
+    def _change(self, user: UserAgent, on_ap: int, on_server: int) -> None:
         ap, server = user.ap, user.server
         data, work = ap.load.posted[AP_DATA], server.load.posted[SERVER_WORK]
         self.changes.entries.append((self.arrived, ap.node, server.node, on_ap, on_server, data, work))
 
-    def finish(self, user: Any, upload_s: float, transfer_s: float, compute_s: float) -> None:
+    def finish(self, user: UserAgent, upload_s: float, transfer_s: float, compute_s: float) -> None:
         self.finished.entries.append((user.task.row, user.latency_s, upload_s, transfer_s, compute_s))
 
-    def move(self, user: Any, time_s: float, to_node: int) -> None:
+    def move(self, user: UserAgent, time_s: float, to_node: int) -> None:
         self.moved.entries.append((user.task.row, time_s, user.ap.node, to_node))
 
-    def refuse(self, user: Any, reason: str) -> None:
+    def refuse(self, user: UserAgent, reason: str) -> None:
         self.refused.entries.append((user.task.row, reason))
 
-    def lie(self, user: Any, told: Trial, gain: float) -> None:
+    def lie(self, user: UserAgent, told: Trial, gain: float) -> None:
         report = told.report
         self.lied.entries.append((user.task.row, report.deadline_s, report.psi_per_h, report.gigacycles, gain))
         if gain >= LEAST_GAIN:
@@ -112,7 +124,7 @@ class Ledger:
 class PayingLedger(Ledger):
     """A ledger that credits the cloudlets at once, for those who watch a run as it goes."""
 
-    def admit(self, user: Any, quoted_s: float, menu: Menu, offer: Offer) -> None:
+    def admit(self, user: UserAgent, quoted_s: float, menu: Menu, offer: Offer) -> None:
         super().admit(user, quoted_s, menu, offer)
         to_ap = formulas.ap_share(offer.payment, menu.ap_price.item(offer.pair), menu.server_price.item(offer.pair))
         user.ap.revenue += to_ap

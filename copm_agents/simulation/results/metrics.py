@@ -6,14 +6,14 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from copm_agents.arrays import Floats
+from copm_agents.arrays import Floats, Mask
 from copm_agents.errors import CopmError
 from copm_agents.lies.prospect import KIND_SUFFIXES, KINDS
 from copm_agents.scenario.world import World
 from copm_agents.verification.view import LEAST_GAIN
 
 
-def is_late(latency_s: Floats, deadline_s: Floats) -> NDArray[np.bool_]:
+def is_late(latency_s: Floats, deadline_s: Floats) -> Mask:
     """Which users miss their deadlines.
 
     Under `shared` a latency is a difference of two clock times, whose rounding must not count as a miss.
@@ -25,7 +25,7 @@ def mean(values: NDArray[np.generic]) -> float:
     return float(values.mean()) if len(values) else math.nan
 
 
-def after_warm_up(world: World, warm_up_s: float) -> NDArray[np.bool_]:
+def after_warm_up(world: World, warm_up_s: float) -> Mask:
     """The users who count: those who arrive `warm_up_s` or more after the clock starts."""
     counted = world.users["arrival_s"].to_numpy() >= (warm_up_s or -math.inf)
     if not counted.any():
@@ -33,11 +33,11 @@ def after_warm_up(world: World, warm_up_s: float) -> NDArray[np.bool_]:
     return counted
 
 
-def lying(users: pd.DataFrame) -> NDArray[np.bool_]:
+def lying(users: pd.DataFrame) -> Mask:
     return ~users["strategy"].isin(["truthful", "pinned"]).to_numpy()
 
 
-def measure(users: pd.DataFrame, world: World, liars: NDArray[np.bool_]) -> dict[str, float]:
+def measure(users: pd.DataFrame, world: World, liars: Mask) -> dict[str, float]:
     """Money is in dollars per user, those sent to the cloud included. Latencies are of the users served."""
 
     def column(name: str) -> Floats:

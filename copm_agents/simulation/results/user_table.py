@@ -1,9 +1,11 @@
 """A finished run's ledger as a row per user."""
 
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
+from pandas.api.extensions import ExtensionArray
 
 from copm_agents.arrays import Floats
 from copm_agents.market import formulas
@@ -17,10 +19,10 @@ from copm_agents.simulation.results.ledger import Ledger
 LIED_ABOUT = ("deadline_s", "psi_per_h", "gigacycles")
 
 
-def user_table(model: Simulation, log: dict[str, Any]) -> pd.DataFrame:
+def user_table(model: Simulation, log: dict[str, Floats]) -> pd.DataFrame:
     """A row for each user. `log` is the model's ledger `by_user`."""
     world = model.world
-    given: dict[str, Any] = {name: world.users[name].to_numpy() for name in (*TASK_COLUMNS, "arrival_s")}
+    given: dict[str, Floats] = {name: world.users[name].to_numpy() for name in (*TASK_COLUMNS, "arrival_s")}
     served, dropped = ~np.isnan(log["ap"]), ~np.isnan(log["dropped_s"])
     ap, server = (np.where(served, log[role], -1).astype(np.int64) for role in ("ap", "server"))
     names = [*world.network.cloudlets["id"], None]  # -1, the cloud, picks the None
@@ -76,19 +78,24 @@ def user_table(model: Simulation, log: dict[str, Any]) -> pd.DataFrame:
 
 def handover_table(model: Simulation) -> pd.DataFrame:
     """The handovers in order of time. A drop is a handover to nowhere."""
-    (rows, moved), names = model.ledger.moved.columns(), [*model.world.network.cloudlets["id"], None]
+    rows, moved = model.ledger.moved.columns()
+    names = [*model.world.network.cloudlets["id"], None]
     ends = {end: _words(names, moved[end].astype(np.int64)) for end in ("from_ap", "to_ap")}
     return pd.DataFrame({"id": model.world.users["id"].array[rows], "time_s": moved["time_s"], **ends})
 
 
-def _words(choices: list[Any], picks: Any) -> Any:
+def _words(choices: Sequence[str | None], picks: NDArray[np.integer]) -> ExtensionArray:
+    """A column of text. A negative pick counts from the end of the choices."""
     return pd.Series(choices).array.take(picks)
 
 
-def by_user(ledger: Ledger, history: History, truths: pd.DataFrame) -> dict[str, Any]:
-    """A task in parts has its last part's pair, the sum of their payments, and the times of the slowest."""
+def by_user(ledger: Ledger, history: History, truths: pd.DataFrame) -> dict[str, Floats]:
+    """The ledger as columns with an entry for each user.
+
+    A task in parts has its last part's pair, the sum of their payments, and the times of the slowest.
+    """
     users = len(truths)
-    log: dict[str, Any] = history.found | ledger.admitted.by_user(users, **history.admitted)
+    log: dict[str, Floats] = history.found | ledger.admitted.by_user(users, **history.admitted)
     for part in (ledger.finished, ledger.refused, ledger.lied, ledger.gained):
         log |= part.by_user(users)
     honest = np.isnan(log["gain"])
@@ -97,15 +104,18 @@ def by_user(ledger: Ledger, history: History, truths: pd.DataFrame) -> dict[str,
         log[f"reported_{name}"][honest] = truths[name].to_numpy()[honest]
     rows, moved = ledger.moved.columns()
     drops = moved["to_ap"] < 0
-    log["handovers"], log["dropped_s"] = np.bincount(rows[~drops], minlength=users), np.full(users, np.nan)
+    log["handovers"] = np.bincount(rows[~drops], minlength=users)  # type: ignore[assignment, unused-ignore]
+    log["dropped_s"] = np.full(users, np.nan)
     log["dropped_s"][rows[drops]] = moved["time_s"][drops]
-    for name in ledger.finished.names if drops.any() else ():  # of which another part may have ended
-        log[name] = np.where(np.isnan(log["dropped_s"]), log[name], np.nan)
+    if drops.any():  # another part of a dropped task may have ended
+        for name in ledger.finished.names:
+            log[name] = np.where(np.isnan(log["dropped_s"]), log[name], np.nan)
 
     rows, admitted = ledger.admitted.columns()
     placed = np.bincount(rows, minlength=users)
     refused = np.zeros(users, bool)
-    refused[ledger.refused.columns()[0]] = True
+    refused_rows, _ = ledger.refused.columns()
+    refused[refused_rows] = True
     if (placed + refused > 1).any():
         for name in ("payment", "ap_price", "server_price"):
             log[name] = np.where(placed, np.bincount(rows, (admitted | history.admitted)[name], users), np.nan)
@@ -115,7 +125,8 @@ def by_user(ledger: Ledger, history: History, truths: pd.DataFrame) -> dict[str,
     return log
 
 
-def _strategies(model: Simulation, log: dict[str, Any], given: dict[str, Any]) -> Any:
+def _strategies(model: Simulation, log: dict[str, Floats], given: dict[str, Floats]) -> ExtensionArray:
+    """The name of each user's strategy. A typed report that is the truth counts as `truthful`, which is the first."""
     world, follows = model.world, model.population.follows
     names = [*(strategy.name for strategy in model.population.strategies), "pinned", "typed"]
     typed = np.logical_or.reduce(
@@ -124,7 +135,8 @@ def _strategies(model: Simulation, log: dict[str, Any], given: dict[str, Any]) -
     honest = np.logical_and.reduce([log[f"reported_{name}"] == given[name] for name in LIED_ABOUT])
     if "reported_parts" in world.users:
         honest &= ~(world.users["reported_parts"].to_numpy() > 1)
-    return _words(names, np.where(world.pinned, -2, np.where(typed, np.where(honest, 0, -1), follows)))
+    cases = [world.pinned, typed & honest, typed]
+    return _words(names, np.select(cases, [len(names) - 2, 0, len(names) - 1], follows))
 
 
 def _declared_least_s(model: Simulation, declared: Floats) -> Floats:
