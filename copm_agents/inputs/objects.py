@@ -2,7 +2,6 @@
 
 import numbers
 from collections.abc import Mapping
-from typing import Any
 
 import networkx as nx
 import numpy as np
@@ -50,6 +49,6 @@ def _graphml(graph: nx.Graph) -> str:
     return "\n".join(nx.generate_graphml(plain))
 
 
-def _scalars(data: Mapping[Any, Any]) -> dict[str, str]:
+def _scalars(data: Mapping[str, object]) -> dict[str, str]:
     kept = {name: value for name, value in data.items() if isinstance(value, str | numbers.Real | dict)}
     return flat_cells(kept, "the topology graph")

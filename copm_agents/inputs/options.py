@@ -1,6 +1,6 @@
 """What a scenario can say about how to read a table."""
 
-from typing import Any, Literal
+from typing import Literal
 
 from pydantic import Field, field_validator, model_validator
 
@@ -19,7 +19,7 @@ class Mapped(Section):
 
     @model_validator(mode="before")
     @classmethod
-    def _from_name(cls, value: Any) -> Any:
+    def _from_name(cls, value: object) -> object:
         value = {"from": value} if isinstance(value, str | int) else value
         header = value.get("from", "") if isinstance(value, dict) else ""
         known = isinstance(header, str) or (type(header) is int and header >= 1)
@@ -44,12 +44,12 @@ class TableOptions(Section):
 
     @field_validator("ignore", mode="before")
     @classmethod
-    def _one_or_many(cls, value: Any) -> Any:
+    def _one_or_many(cls, value: object) -> object:
         return [value] if isinstance(value, str) else value
 
     @field_validator("coordinates", mode="before")
     @classmethod
-    def _either_spelling(cls, value: Any) -> Any:
+    def _either_spelling(cls, value: object) -> object:
         return value.strip().lower().replace("meters", "metres") if isinstance(value, str) else value
 
     @field_validator("encoding")

@@ -5,7 +5,7 @@ import re
 import statistics
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -32,41 +32,52 @@ BY_NUMBER = {
 }
 
 
+class Header(NamedTuple):
+    """The index of a row, and how much it looks like the header."""
+
+    place: int
+    score: int
+
+
 def filled(rows: Iterable[Row]) -> Iterator[Row]:
-    return (row for row in rows if (text := "".join(row[1]).strip(PADDING + "\x00")) and text[:3] != "```")
+    """The rows that are neither empty nor the fence of a pasted snippet."""
+    for number, cells in rows:
+        text = "".join(cells).strip(PADDING + "\x00")
+        if text and not text.startswith("```"):
+            yield number, cells
 
 
-def find_header(rows: list[Row], table: str, options: TableOptions) -> tuple[int, int]:
-    """The index and score of the row that looks most like the header. With a score of 0, the first of full width."""
-    rows = rows[:HEADER_WITHIN_ROWS]
-    numbers = [mapped.header for mapped in options.columns.values() if isinstance(mapped.header, int)]
-    least = options.last_column if any(len(cells) >= options.last_column for _, cells in rows) else 0
-    usual = statistics.mode(len(cells) for _, cells in reversed(rows) if len(cells) >= least) if rows else 0
+def find_header(rows: list[Row], table: str, options: TableOptions) -> Header:
+    """The row that looks most like the header. If none does, the first of full width, with a score of 0."""
+    top = [cells for _, cells in rows[:HEADER_WITHIN_ROWS]]
+    least = options.last_column if any(len(cells) >= options.last_column for cells in top) else 0
+    usual = statistics.mode(len(cells) for cells in reversed(top) if len(cells) >= least) if top else 0
     named = any(isinstance(mapped.header, str) for mapped in options.columns.values())
 
     def score(cells: list[str]) -> int:
-        points, values = (
-            header_score(cells, table, options),
-            any(VALUE.match(c) or re.search(r"\d[.,]\d", c) for c in cells),
-        )
+        points = header_score(cells, table, options)
         # A word such as North or Site does not make a header of a row of numbers, nor of a title.
-        unlikely = (values and points <= 2 and not named) or (points < 2 and 2 * len(cells) < usual)
-        unlikely = unlikely or len(cells) < least
-        return 0 if unlikely else points
+        has_values = any(VALUE.match(cell) or re.search(r"\d[.,]\d", cell) for cell in cells)
+        is_data = has_values and points <= 2 and not named
+        is_title = points < 2 and 2 * len(cells) < usual
+        return 0 if is_data or is_title or len(cells) < least else points
 
-    scores = [score(cells) for _, cells in rows]
-    if not any(scores):
-        full = [index for index, (_, cells) in enumerate(rows) if _is_full(cells, usual)] or [0]
-        # Above rows with no header there may be a wider line of other things.
-        alike = (k for k in full if len(rows[k][1]) == usual or _forms(rows[k], numbers) == _forms(rows[-1], numbers))
-        return next(alike, full[0]) if least else full[0], 0
-    index = max(range(len(scores)), key=lambda index: (scores[index], len(rows[index][1])))
-    return index, scores[index]
+    scores = [score(cells) for cells in top]
+    if any(scores):
+        best = max(range(len(top)), key=lambda index: (scores[index], len(top[index])))
+        return Header(best, scores[best])
+    full = [index for index, cells in enumerate(top) if _is_full(cells, usual)] or [0]
+    if least:  # above rows with no header there may be a wider line of other things
+        numbers = [mapped.header for mapped in options.columns.values() if isinstance(mapped.header, int)]
+        for index in full:
+            if len(top[index]) == usual or _forms(top[index], numbers) == _forms(top[-1], numbers):
+                return Header(index, 0)
+    return Header(full[0], 0)
 
 
-def _forms(row: Row, numbers: list[int]) -> list[str]:
+def _forms(cells: list[str], numbers: list[int]) -> list[str]:
     """The form of each cell in these columns: `50.1` and `7.25` have one form, and `0` and `10:00` others."""
-    return [re.sub(r"\w+", "0", cell).strip("+- ") for number in numbers for cell in row[1][number - 1 : number]]
+    return [re.sub(r"\w+", "0", cells[number - 1]).strip("+- ") for number in numbers if number <= len(cells)]
 
 
 def _is_full(cells: list[str], width: int) -> bool:
@@ -82,17 +93,18 @@ def sheet_of_rows(rows: Iterable[Row], table: str, options: TableOptions, label:
     index, score = find_header(top, table, options)
     numbered = any(isinstance(mapped.header, int) for mapped in options.columns.values())
     if table == "links" and not numbered:
-        start = next((start for start in range(len(top)) if matrix.begins([row[1] for row in top[start:]])), None)
+        grid = [cells for _, cells in top]
+        start = next((start for start in range(len(top)) if matrix.begins(grid[start:])), None)
         if start is not None and (score < 4 or start < index):
             width = max(len(cells) for _, cells in top[start:])
             return matrix.links_of(_gather([""] * width, [], itertools.chain(top[start:], rows), table, label), options)
 
-    first = top[index][1]
+    first_line, first = top[index]
     if score < 2 and not _could_be_header(first, table, options):
         if not numbered:
             raise no_header(first, table, label)
         headers = [f"column {number + 1}" for number in range(max(len(cells) for _, cells in top[index:]))]
-        notes = (f"the lines above row {top[index][0]} were taken for a preamble",) * bool(index)
+        notes = (f"the lines above row {first_line} were taken for a preamble",) if index else ()
         return replace(_gather(headers, [], itertools.chain(top[index:], rows), table, label), notes=notes)
     headers = [cell.strip(PADDING + "#") for cell in first]
     return _gather(headers, first, itertools.chain(top[index + 1 :], rows), table, label)
@@ -123,12 +135,12 @@ def _gather(headers: list[str], header_row: list[str], body: Iterator[Row], tabl
     blocks: list[Texts] = [np.empty((0, width), TEXT)]
     places, count = [np.empty(0, np.int64)], 0
     while batch := list(itertools.islice(body, ROWS_AT_A_TIME)):
-        batch = [row for row in batch if row[1] != header_row and not _is_comment(row[1], width)]
+        batch = [(number, row) for number, row in batch if row != header_row and not _is_comment(row, width)]
         count += len(batch)
         limits.enforce(count, MOST_ROWS[table], table, label, TOO_BIG)
-        cells = [row[1] if len(row[1]) == width else _fitted(row, width, label) for row in batch]
+        cells = [row if len(row) == width else _fitted(number, row, width, label) for number, row in batch]
         blocks.append(np.strings.strip(np.array(cells, TEXT).reshape(-1, width), PADDING))
-        places.append(np.array([row[0] for row in batch], np.int64))
+        places.append(np.array([number for number, _ in batch], np.int64))
     return Sheet(label, headers, list(np.concatenate(blocks).T), np.concatenate(places))
 
 
@@ -136,8 +148,7 @@ def _is_comment(cells: list[str], width: int) -> bool:
     return cells[0].startswith("#") and (len(cells) != width or not any(cells[1:]))
 
 
-def _fitted(row: Row, width: int, label: str) -> list[str]:
-    number, cells = row
+def _fitted(number: int, cells: list[str], width: int, label: str) -> list[str]:
     if "".join(cells[width:]).strip(PADDING):
         raise CopmError(
             f"{label}, row {number}: {len(cells)} cells under a header of {width}; "

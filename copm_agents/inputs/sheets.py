@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from copm_agents import limits
+from copm_agents.arrays import Indices, Mask
 from copm_agents.inputs.files import TOO_BIG
 
 Texts: TypeAlias = NDArray[Any]  # of numpy's StringDType, which needs no Python object per cell
@@ -38,7 +39,7 @@ class Sheet:
     label: str
     headers: list[str]
     columns: list[Texts]
-    places: NDArray[Any]
+    places: NDArray[np.int64] | NDArray[np.object_]
     row_word: str = "row"
     local_numbers: bool = False
     guessed_encoding: str | None = None
@@ -61,12 +62,14 @@ class Sheet:
     def with_column(self, position: int, cells: Texts) -> "Sheet":
         return replace(self, columns=[*self.columns[:position], cells, *self.columns[position + 1 :]])
 
-    def rows(self, kept: Any) -> "Sheet":
+    def rows(self, kept: slice | Mask | Indices) -> "Sheet":
         """The sheet with just these rows."""
         return replace(self, columns=[column[kept] for column in self.columns], places=self.places[kept])
 
 
-def sheet_of_records(label: str, records: Iterable[Mapping[str, Any]], table: str, row_word: str = "record") -> Sheet:
+def sheet_of_records(
+    label: str, records: Iterable[Mapping[str, object]], table: str, row_word: str = "record"
+) -> Sheet:
     """A row per record. A nested value gets a dotted header."""
     blocks: dict[str, list[Texts]] = {}
     count, records = 0, iter(records)
@@ -83,7 +86,7 @@ def sheet_of_records(label: str, records: Iterable[Mapping[str, Any]], table: st
     return Sheet(label, list(blocks), columns, np.arange(1, count + 1), row_word, loose=nested)
 
 
-def flat_cells(record: Mapping[Any, Any], label: str, prefix: str = "", depth: int = 1) -> dict[str, str]:
+def flat_cells(record: Mapping[str, object], label: str, prefix: str = "", depth: int = 1) -> dict[str, str]:
     limits.enforce_nesting(depth, label)
     cells: dict[str, str] = {}
     for name, value in record.items():
@@ -109,4 +112,6 @@ def cell_text(value: object) -> str:
     if isinstance(value, datetime.timedelta):
         minutes, seconds = divmod(value.total_seconds(), 60)
         return f"{int(minutes // 60)}:{int(minutes % 60):02}:{seconds:09.6f}"
-    return "" if value is None else str(value) if isinstance(value, numbers.Number) else ascii(value)
+    if value is None:
+        return ""
+    return str(value) if isinstance(value, numbers.Number) else ascii(value)

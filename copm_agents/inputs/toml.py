@@ -23,7 +23,7 @@ class Section(BaseModel):
 Checked = TypeVar("Checked", bound=Section)
 
 
-def read_toml(path: Path, what: str) -> dict[str, Any]:
+def read_toml(path: Path, what: str) -> dict[str, object]:
     text = read_text(read_file(path, limits.SETTINGS_FILE_BYTES, f"the {what}"))
     # Text pasted from a web page or a word processor brings no-break spaces along.
     text = re.sub(r"(?m)^[ \t\xa0]+|[ \t\xa0]+$|[ \xa0]+(?==)|(?<==)[ \xa0]+", lambda m: " " * len(m[0]), text)
@@ -36,7 +36,7 @@ def read_toml(path: Path, what: str) -> dict[str, Any]:
     return values
 
 
-def parse_value(text: str) -> Any:
+def parse_value(text: str) -> object:
     """The VALUE of `--set KEY=VALUE`: TOML if it is, and otherwise plain text."""
     try:
         return tomllib.loads(f"value = {text}")["value"]
@@ -46,7 +46,7 @@ def parse_value(text: str) -> Any:
 
 def validate(
     kind: type[Checked],
-    values: Mapping[str, Any],
+    values: Mapping[str, object],
     where: str,
     newest_format: int,
     misplaced: Mapping[str, str] | None = None,

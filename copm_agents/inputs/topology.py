@@ -2,9 +2,8 @@
 
 import html
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import replace
-from typing import Any
 
 import networkx as nx
 import numpy as np
@@ -29,7 +28,7 @@ def sheets_of_graph(graph: nx.Graph, label: str, unitless: frozenset[str] = froz
     return replace(sites, loose=sites.loose | unitless), replace(wires, directed=graph.is_directed())
 
 
-def _names(graph: nx.Graph) -> dict[Any, str]:
+def _names(graph: nx.Graph) -> dict[Hashable, str]:
     """A node goes by its label, with its number added where labels repeat."""
     labels = {node: _tidy(cell_text(data.get("label"))) or str(node) for node, data in graph.nodes(data=True)}
     counts = Counter(labels.values())
@@ -40,12 +39,12 @@ def _tidy(text: str) -> str:
     return " ".join(html.unescape(text).split()).strip(PADDING)
 
 
-def _without(data: Mapping[str, Any], *names: str) -> dict[str, Any]:
+def _without(data: Mapping[str, object], *names: str) -> dict[str, object]:
     return {str(name): value for name, value in data.items() if key(str(name)) not in names}
 
 
 def _sheet(
-    label: str, table: str, word: str, places: list[str], rows: Sequence[Mapping[str, Any]], first: list[str]
+    label: str, table: str, word: str, places: list[str], rows: Sequence[Mapping[str, object]], first: list[str]
 ) -> Sheet:
     sheet = sheet_of_records(label, rows, table, word)
     cells = dict(zip(sheet.headers, sheet.columns, strict=True))

@@ -6,9 +6,8 @@ from fractions import Fraction
 from typing import TypeAlias
 
 import numpy as np
-from numpy.typing import NDArray
 
-from copm_agents.arrays import Floats
+from copm_agents.arrays import Floats, Mask
 from copm_agents.limits import LARGEST, SMALLEST_SPEED
 
 Units: TypeAlias = Mapping[str, Fraction]
@@ -93,7 +92,7 @@ class Field:
             return f"{kind} above 0 and up to {self.high:g}"
         return f"{kind} from {self.low:g} to {self.high:g}"
 
-    def allows(self, values: Floats) -> NDArray[np.bool_]:
+    def allows(self, values: Floats) -> Mask:
         return (values >= self.low) & (values <= self.high) & ((values == np.floor(values)) | (not self.whole))
 
 

@@ -18,6 +18,7 @@ UNRELATED = {"altitude", "altitudem", "score", "scores"}  # a slip of the finger
 SIMILAR = 0.8
 WITH_UNIT = re.compile(r"([-+−]?[\d.,]*\d\.?(?:[eE][-+]?\d+)?)\s*([^\W\d][^\d]{0,15})")
 GAPS = re.compile(r"interarrival|^(iat|(time|arrival)?(gap|interval|delta)|deltat|dt)(time|s|sec|ms)?$")
+MISSPELT = 99  # the rank of a name that is one slip away from ours
 NESTED = 50  # the rank of a name that is only the last part of a nested one
 
 
@@ -75,8 +76,8 @@ def match_headers(sheet: Sheet, table: str, options: TableOptions) -> dict[str, 
     for place in free:
         loose = headers[place] in sheet.loose
         found = identify(headers[place], table, loose)
-        if found and (not (loose or found.field.gentle) or _is_settled(sheet, Match(place, *found[1:]))):
-            claims.setdefault(found.field.name, []).append((found.rank, Match(place, *found[1:])))
+        if found and (not (loose or found.field.gentle) or _is_settled(sheet, Match(place, found.field, found.scale))):
+            claims.setdefault(found.field.name, []).append((found.rank, Match(place, found.field, found.scale)))
     for name, rivals in claims.items():
         if name not in matches:
             matches[name] = _winner([r for r in rivals if r[0] != NESTED] or rivals, headers, table, sheet.label)
@@ -160,15 +161,20 @@ def identify(header: str, table: str, nested: bool = False) -> Name | None:
                 return Name(0 if plain == key(field.name) else rank, field, _scale(header, field, unit))
     for field in FIELDS[table]:
         stem = field.stems.split()[0]
-        for unit in field.units if len(stem) >= 6 and not field.text else ():
+        if len(stem) < 6 or field.text:
+            continue
+        for unit in field.units:
             if plain.endswith(unit) and _one_slip_apart(plain.removesuffix(unit), stem) and plain not in UNRELATED:
-                return Name(99, field, _scale(header, field, unit))
+                return Name(MISSPELT, field, _scale(header, field, unit))
     last = identify(header.rpartition(".")[2], table) if nested else None
     return last._replace(rank=NESTED) if last and not last.field.text else None
 
 
 def _scale(header: str, field: Field, unit: str) -> Fraction | None:
-    """Case is all that tells bits from bytes, and headers come in any case, so some spellings settle nothing."""
+    """What turns this unit into ours, or None if that is unknown.
+
+    Case is all that tells bits from bytes, and headers come in any case, so some spellings settle nothing.
+    """
     scale = field.units.get(unit)
     if scale is None:
         return None
@@ -195,8 +201,11 @@ def _one_slip_apart(typed: str, word: str) -> bool:
 
 def _winner(rivals: list[tuple[int, Match]], headers: Sequence[str], table: str, label: str) -> Match:
     (rank, best), *others = sorted(rivals, key=lambda rival: rival[0])
-    if others and (others[0][0] == rank or (rank > 0 and not best.field.text)):
-        first, second, name = headers[best.position], headers[others[0][1].position], best.field.name
+    if not others:
+        return best
+    next_rank, runner_up = others[0]
+    if next_rank == rank or (rank > 0 and not best.field.text):
+        first, second, name = headers[best.position], headers[runner_up.position], best.field.name
         raise CopmError(
             f"{label}: the columns {excerpt(first)} and {excerpt(second)} could both be {name}; "
             f"remove one, or choose with {table}.columns.{name}"

@@ -193,7 +193,8 @@ def check_positions(columns: dict[str, Floats], sheet: Sheet, account: Account) 
         zero, others = away == 0, away[away > 0]
         if not zero.any() or not len(others) or others.min() < (1 if system == GLOBE else 1e5):
             continue
-        where = f"{sheet.at(zero.argmax())}{f' and {zero.sum() - 1:,} more' * bool(zero.sum() > 1)}: the position 0, 0"
+        more = f" and {zero.sum() - 1:,} more" if zero.sum() > 1 else ""
+        where = f"{sheet.at(zero.argmax())}{more}: the position 0, 0"
         if system == GLOBE and len(others) > 1:
             first[zero] = second[zero] = np.nan
             account.warnings.append(f"{where} was taken for unknown; if that spot in the ocean is meant, write 0, 1e-9")

@@ -19,12 +19,16 @@ UNIX_S = (3e8, 4.2e9)  # 1979 to 2103
 DAY_S = 86_400
 JITTER_S = 60  # how far a log may be out of order and still count as in order
 DAY_AND_MONTH = r"^(\d{1,2})[/.-](\d{1,2})[/.-](\d{4}|\d{2})(?!\d)"
-CLOCK = r"^(?:(\d+) days?,? )?(\d+):([0-5]\d)(?::([0-5]\d(?:\.\d+)?))?(?: ([AP])M)?$"
+CLOCK = (
+    r"^(?:(?P<days>\d+) days?,? )?(?P<hours>\d+):(?P<minutes>[0-5]\d)(?::(?P<seconds>[0-5]\d(?:\.\d+)?))?"
+    r"(?: (?P<half>[AP])M)?$"
+)
 ZONE = r"(?i)(?:\d:\d\d.*[+-]\d\d(?::?\d\d)?|Z|UTC|GMT)$"
 NAMED_OFFSET = r"(?i)(?<!/)\(?(?:GMT|UTC?) ?([+-]) ?(\d\d?)(?::?(\d\d))?(?!\d)\)?(?: \(.*\))?"
 DIGITS_ONLY = (
     r"^((?:19|20)\d\d)(0[1-9]|1[0-2])([0-3]\d)([0-2]\d)([0-5]\d)([0-5]\d)?$"  # too early or late for Unix time
 )
+TIME_OF_DAY = r"(?:[T ]|\d{4}:)(?!00:00(?::00)?$)\d\d?:?\d\d(?!\d\d$)"  # after a date, and other than midnight
 UNCLEAR = "which is no date and time that we can read; write it like 2024-01-31 18:30:00"
 
 
@@ -65,10 +69,9 @@ def parse_timestamps(sheet: Sheet, position: int, date_order: str | None, accoun
         account.clock_zero_s = seconds.min()
     else:
         seconds, account.clock_zero_s = _dates(texts, date_order, refuse)
-        undated = (
-            len(seconds) > 1 and not texts.str.contains(r"(?:[T ]|\d{4}:)(?!00:00(?::00)?$)\d\d?:?\d\d(?!\d\d$)").any()
-        )
-        remark = "has dates with no time of day, so all of a day's users arrive at once; add the time" * undated
+        remark = ""
+        if len(seconds) > 1 and not texts.str.contains(TIME_OF_DAY).any():
+            remark = "has dates with no time of day, so all of a day's users arrive at once; add the time"
     if remark:
         account.warnings.append(f"{sheet.label}: {header!r} {remark}")
     return seconds - seconds.min()
@@ -76,14 +79,17 @@ def parse_timestamps(sheet: Sheet, position: int, date_order: str | None, accoun
 
 def _times_of_day(texts: pd.Series, refuse: Refuse) -> Floats:
     parts = texts.str.extract(CLOCK)
-    days, hours, minutes, seconds = (parts[place].astype(float).fillna(0) for place in range(4))
-    twelve = parts[4].notna()
+    days, hours, minutes, seconds = (
+        parts[name].astype(float).fillna(0) for name in ("days", "hours", "minutes", "seconds")
+    )
+    twelve = parts["half"].notna()
     refuse(
-        parts[3].isna() & ~twelve, "which could be hours and minutes, or minutes and seconds; write it like 18:30:00"
+        parts["seconds"].isna() & ~twelve,
+        "which could be hours and minutes, or minutes and seconds; write it like 18:30:00",
     )
     refuse(twelve != twelve[0], "and only some of the times say AM or PM; write all alike")
     refuse((twelve & (hours > 12)) | (days + hours > 1e9), UNCLEAR)
-    hours = hours.where(~twelve, hours % 12 + 12 * (parts[4] == "P"))
+    hours = hours.mask(twelve, hours % 12).mask(parts["half"] == "P", hours % 12 + 12)
     return (DAY_S * days + 3600 * hours + 60 * minutes + seconds).to_numpy(np.float64)
 
 
@@ -92,13 +98,13 @@ def _past_midnight(seconds: Floats) -> tuple[Floats, str]:
     remedy = "add the dates if that is wrong"
     if seconds.max() >= DAY_S or np.ptp(seconds) < DAY_S / 4:
         return seconds, ""
-    for direction in (1, -1) if (np.diff(seconds) < -JITTER_S).any() else ():  # a log runs forwards or backwards
+    steps_back = (np.diff(seconds) < -JITTER_S).any()
+    for direction in (1, -1):  # a log runs forwards or backwards
         ordered = seconds[::direction]
         days = np.append(0, np.diff(ordered) < -DAY_S / 2).cumsum()
-        if days.any() and (np.diff(ordered + DAY_S * days) >= -JITTER_S).all():
-            return (ordered + DAY_S * days)[
-                ::direction
-            ], f"has no dates, and was read as running past midnight; {remedy}"
+        running = ordered + DAY_S * days
+        if steps_back and days.any() and (np.diff(running) >= -JITTER_S).all():
+            return running[::direction], f"has no dates, and was read as running past midnight; {remedy}"
     in_order, steps = np.sort(seconds), np.diff(seconds)
     gaps, monotone = np.diff(in_order), (steps >= -JITTER_S).all() or (steps <= JITTER_S).all()
     if gaps.max() > DAY_S / 2 and not monotone:
@@ -145,7 +151,9 @@ def _year_first(texts: pd.Series, date_order: str | None, refuse: Refuse) -> pd.
     refuse(parts[month - 1] > 12, "which has no such month; check users.date_order")
 
     def as_iso(match: re.Match[str]) -> str:
-        century = "" if len(match[year]) == 4 else "19" if int(match[year]) >= 69 else "20"  # as POSIX has it
+        century = ""
+        if len(match[year]) < 4:
+            century = "19" if int(match[year]) >= 69 else "20"  # as POSIX has it
         return f"{century}{match[year]:0>2}-{match[month]:0>2}-{match[day]:0>2}"
 
     return texts.str.replace(DAY_AND_MONTH, as_iso, regex=True)

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from fractions import Fraction
-from typing import Any
 
 import numpy as np
 
@@ -26,14 +25,15 @@ def split_units(sheet: Sheet, match: Match) -> tuple[Sheet, dict[Fraction, list[
             if any(digit in text for digit in "123456789"):  # 0 is the same in any unit
                 bare.append(row)
             continue
-        if (scale := cell_scale(found[2], match.field)) is None:
+        amount, its_unit = found.groups()
+        if (scale := cell_scale(its_unit, match.field)) is None:
             known = [unit for unit in match.field.units if unit not in ("", "count")][:3]
             or_a_unit = f", or a unit such as {', '.join(known)}" if known else ""
             raise CopmError(
                 f"{sheet.at(row)}: {header} is {excerpt(text)}, whose unit is unknown or unclear for "
                 f"{match.field.name}; write a plain number{or_a_unit}"
             )
-        texts[row] = found[1]
+        texts[row] = amount
         scales.setdefault(scale, []).append(row)
     if scales and bare:
         if match.scale is None:
@@ -42,7 +42,7 @@ def split_units(sheet: Sheet, match: Match) -> tuple[Sheet, dict[Fraction, list[
     return sheet.with_column(match.position, np.array(texts, TEXT)), scales
 
 
-def scaled(values: Floats, scales: Mapping[Fraction, Any]) -> Floats:
+def scaled(values: Floats, scales: Mapping[Fraction, list[int] | slice]) -> Floats:
     """Dividing by 1000 rounds as the decimal would, where multiplying by 0.001 does not."""
     with np.errstate(all="ignore"):
         for scale, rows in scales.items():

@@ -6,6 +6,7 @@ import itertools
 import re
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
+from typing import NamedTuple
 
 from copm_agents.errors import CopmError
 from copm_agents.inputs.columns.headers import header_score
@@ -32,27 +33,41 @@ def read(file: InputFile, encoding: str, table: str, options: TableOptions) -> S
     return replace(sheet, local_numbers=separator == ";")
 
 
+class Fit(NamedTuple):
+    """How well a separator parts the first rows. A greater one is better."""
+
+    header_score: int
+    same_widths: bool
+    parts_every_row: bool
+
+
+NO_FIT = Fit(-1, False, False)
+
+
 def _separator(file: InputFile, encoding: str, table: str, options: TableOptions) -> str:
-    def fit(separator: str) -> tuple[int, bool, bool]:
+    def fit(separator: str) -> Fit:
         rows = _peek(file, encoding, separator)
         rows = list(_widened(rows, _header_over_row_names(rows, file, encoding, separator, table, options)))
         index, score = find_header(rows, table, options)
         widths = [len(cells) for _, cells in rows[index:] if not cells[0].startswith("#")] or [1]
         if max(widths) < options.last_column:
-            return -1, False, False
+            return NO_FIT
         if separator != " ":
-            return score, len(set(widths)) == 1, min(widths) > 1
+            return Fit(score, len(set(widths)) == 1, min(widths) > 1)
         # Spaces are in titles, names and timestamps too, so they must part most rows alike, and no whole one.
-        alike = widths[0] > 1 and widths.count(widths[0]) > len(widths) / 2
-        line = " ".join(rows[index][1]) if alike else ""
-        whole = header_score([line], table, options) == 2 or re.fullmatch(r"\S+ \d\d?:\S+( [APGU]\S+)?", line)
-        return (score, True, True) if alike and not whole else (-1, False, False)
+        if widths[0] == 1 or widths.count(widths[0]) <= len(widths) / 2:
+            return NO_FIT
+        _, header = rows[index]
+        line = " ".join(header)
+        is_one_name = header_score([line], table, options) == 2
+        is_one_timestamp = re.fullmatch(r"\S+ \d\d?:\S+( [APGU]\S+)?", line)
+        return NO_FIT if is_one_name or is_one_timestamp else Fit(score, True, True)
 
     fits = {separator: fit(separator) for separator in SEPARATORS}
     # With no header to go by, a comma is the likeliest to be something else: a decimal mark.
-    best = max(SEPARATORS, key=lambda mark: (fits[mark], not fits[mark][0] and mark != ","))
+    best = max(SEPARATORS, key=lambda mark: (fits[mark], not fits[mark].header_score and mark != ","))
     spaces = fit(" ")
-    if fits[best][2] and (best != "," or spaces[0] <= fits[best][0]):
+    if fits[best].parts_every_row and (best != "," or spaces.header_score <= fits[best].header_score):
         return best
     return " " if spaces > fits[best] else best
 
@@ -68,18 +83,17 @@ def _header_over_row_names(
         return None
     index, score = find_header(rows, table, options)
     body = [cells for _, cells in rows[index + 1 :]]
-    if score < 2 or not body or any(len(cells) != len(rows[index][1]) + 1 for cells in body):
+    header_line, header = rows[index]
+    if score < 2 or not body or any(len(cells) != len(header) + 1 for cells in body):
         return None
     names = [cells[0] for cells in body]
     if len(set(names)) < len(names) or not any(cells[-1].strip() for cells in body):
         return None
-    line = next(itertools.islice(io.TextIOWrapper(file.open(), encoding), rows[index + 1][0] - 1, None), "")
+    first_line, _ = rows[index + 1]
+    line = next(itertools.islice(io.TextIOWrapper(file.open(), encoding), first_line - 1, None), "")
     counted = separator != "," and names == [str(number + 1) for number in range(len(names))]
-    return (
-        rows[index][0]
-        if counted or (line.startswith('"') and (separator != "," or not _splits_a_number(body)))
-        else None
-    )
+    quoted = line.startswith('"') and (separator != "," or not _splits_a_number(body))
+    return header_line if counted or quoted else None
 
 
 def _splits_a_number(body: list[list[str]]) -> bool:

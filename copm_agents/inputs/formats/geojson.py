@@ -2,17 +2,16 @@
 
 import re
 from collections.abc import Iterable, Iterator, Mapping
-from typing import Any
 
 from copm_agents.errors import CopmError, excerpt
 from copm_agents.inputs.columns.headers import key
 
 
-def is_feature(value: Any) -> bool:
+def is_feature(value: object) -> bool:
     return isinstance(value, dict) and value.get("type") == "Feature" and "geometry" in value
 
 
-def records(collection: Mapping[str, Any], label: str) -> Iterator[dict[str, Any]]:
+def records(collection: Mapping[str, object], label: str) -> Iterator[dict[str, object]]:
     # Before the RFC a file could name a map projection, and GIS programs still do.
     in_degrees = not collection.get("crs") or re.search(r"CRS84|\b(4326|4258|4269|4283|7844)\b", str(collection["crs"]))
     axes = ("longitude", "latitude") if in_degrees else ("x", "y")
@@ -27,7 +26,7 @@ def records(collection: Mapping[str, Any], label: str) -> Iterator[dict[str, Any
         yield record | dict(zip(axes, _point(feature.get("geometry"), where), strict=False))
 
 
-def _point(geometry: Any, where: str) -> list[Any]:
+def _point(geometry: object, where: str) -> list[object]:
     match geometry:
         case None | {"type": "Point", "coordinates": []}:
             return [None, None]

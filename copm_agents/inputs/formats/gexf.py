@@ -17,7 +17,8 @@ OF_TIME = ("start", "end", "startopen", "endopen", "timestamp", "timestamps", "i
 def parse(file: InputFile) -> nx.Graph:
     root = xml_text.network_tree(file, "GEXF")
     for element in root.iter():  # the versions differ in their namespace
-        element.tag = f"{{{NAMESPACE}{'/viz' * ('viz}' in element.tag)}}}{xml_text.name_of(element)}"
+        namespace = f"{NAMESPACE}/viz" if "viz}" in element.tag else NAMESPACE
+        element.tag = ElementTree.QName(namespace, xml_text.name_of(element)).text
     for attribute in root.iterfind(".//{*}attribute"):
         attribute.set("type", "string")  # so that a cell is judged as in any table
     for position in root.iterfind(".//{*}position"):
@@ -51,6 +52,9 @@ def _keep_what_is_read(root: ElementTree.Element) -> None:
     for graph in root.iterfind("{*}graph"):
         edges, usual = graph.findall(".//{*}edge"), graph.get("defaultedgetype", "undirected")
         one_way = [edge.attrib.pop("type", usual) == "directed" for edge in edges]
-        graph.set("defaultedgetype", "directed" if any(one_way) else "undirected")
+        is_directed = any(one_way)
+        graph.set("defaultedgetype", "directed" if is_directed else "undirected")
         for number, (edge, directed) in enumerate(zip(edges, one_way, strict=True)):
-            edge.attrib |= {"id": str(number)} | ({"type": "mutual"} if any(one_way) and not directed else {})
+            edge.set("id", str(number))
+            if is_directed and not directed:
+                edge.set("type", "mutual")

@@ -17,8 +17,9 @@ def read(file: InputFile) -> Sheet:
     sheet = sheet_of_records(file.label, _records(file, seen), "tracks", "fix")
     if not seen["trkpt"]:
         others = " and ".join(f"{count:,} {POINTS[tag]}" for tag, count in seen.items())
+        only = f", only {others}" if others else ""
         raise CopmError(
-            f"{file.label}: it has no track points (<trkpt>){f', only {others}' * bool(others)}; "
+            f"{file.label}: it has no track points (<trkpt>){only}; "
             "give a recorded track, whose points each have a <time>"
         )
     timed = sheet.columns[sheet.headers.index("time")] != ""

@@ -3,8 +3,9 @@
 import io
 import json
 import re
+from collections import Counter
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -12,18 +13,21 @@ from copm_agents import limits
 from copm_agents.errors import CopmError
 from copm_agents.inputs.files import InputFile
 
+Json: TypeAlias = Any  # a value as a file has it, of which nothing is known until the reader has looked
+
 START = re.compile(r'(?:[\s\ufeff]|(?:```|//|#).*\n)*(\{\s*(["\'}]|\w+\s*:|$)|\[\s*([{\[\]]|$|-?[\d.]+\s*,))')
 WRAPPING = re.compile(r"(?m)^(```|//|#).*$")  # a comment, or the fence of a snippet that was pasted
 PADDING = " \t\r\n\ufeff\x1a\x00\x1e"
 
 
-def values(file: InputFile, encoding: str) -> Iterator[Any]:
+def values(file: InputFile, encoding: str) -> Iterator[Json]:
     """The one value of a JSON file, or the value on each line."""
     stream = io.TextIOWrapper(file.open(), encoding)
-    lines = ((number, line) for number, line in enumerate(iter(lambda: stream.readline(1 << 20), ""), start=1))
-    lines = ((number, line.strip(PADDING)) for number, line in lines if WRAPPING.sub("", line.strip(PADDING)))
+    stripped = (line.strip(PADDING) for line in iter(lambda: stream.readline(1 << 20), ""))
+    lines = ((number, line) for number, line in enumerate(stripped, start=1) if WRAPPING.sub("", line))
     try:
-        first = _parse(next(lines)[1], file.label, 1)
+        _, line = next(lines)
+        first = _parse(line, file.label, 1)
     except (CopmError, StopIteration):
         text = io.TextIOWrapper(file.open(), encoding).read(limits.JSON_BYTES + 1)
         limits.enforce(len(text), limits.JSON_BYTES, "characters of JSON", file.label, "save it as JSON Lines or CSV")
@@ -34,7 +38,7 @@ def values(file: InputFile, encoding: str) -> Iterator[Any]:
         yield _parse(line, file.label, number)
 
 
-def _parse(text: str, label: str, first_line: int) -> Any:
+def _parse(text: str, label: str, first_line: int) -> Json:
     if (containers := text.count("{") + text.count("[")) > limits.NESTING:
         limits.enforce(containers, limits.USERS, "objects and lists", label, "save it as JSON Lines or CSV")
         marks = np.frombuffer(re.sub(r'"(?:[^"\\]++|\\.)*+"?|[^\[\]{}"]++', "", text).encode(), np.uint8)
@@ -48,11 +52,11 @@ def _parse(text: str, label: str, first_line: int) -> Any:
         raise CopmError(f"{label}: the key {error} is twice in one object; remove one") from None
 
 
-def _object(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+def _object(pairs: list[tuple[str, object]]) -> dict[str, object]:
     result = dict(pairs)
     if len(result) < len(pairs):
-        names = sorted(name for name, _ in pairs)
-        raise KeyError(next(a for a, b in zip(names, names[1:], strict=False) if a == b))  # noqa: RUF007
+        counts = Counter(name for name, _ in pairs)
+        raise KeyError(min(name for name, count in counts.items() if count > 1))
     return result
 
 

@@ -44,7 +44,10 @@ def links_of(grid: Sheet, options: TableOptions) -> Sheet:
     body = cells[top:, side:]
     if len(body) != body.shape[1]:
         raise CopmError(f"{grid.label}: the matrix has {len(body)} rows and {body.shape[1]} columns; make it square")
-    across = cells[0, side:] if top else cells[:, 0] if side else np.arange(len(body)).astype(TEXT)
+    if top:
+        across = cells[0, side:]
+    else:
+        across = cells[:, 0] if side else np.arange(len(body)).astype(TEXT)
     down = cells[top:, 0] if side else across
     lowered = np.array([cell.lower() for cell in body.ravel().tolist()], TEXT).reshape(body.shape)
     zero = np.array([bool(ZERO.fullmatch(cell)) for cell in lowered.ravel().tolist()]).reshape(body.shape)

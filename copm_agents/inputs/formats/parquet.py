@@ -1,8 +1,10 @@
 """Apache Parquet (parquet.apache.org/docs/file-format), through pyarrow."""
 
+from __future__ import annotations
+
 import contextlib
 import uuid
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -10,6 +12,9 @@ from copm_agents import limits
 from copm_agents.errors import CopmError, excerpt, missing_extra
 from copm_agents.inputs.files import TOO_BIG, InputFile
 from copm_agents.inputs.sheets import MOST_ROWS, PADDING, TEXT, Sheet, Texts
+
+if TYPE_CHECKING:
+    import pyarrow as pa
 
 ROWS_AT_A_TIME = 4096
 
@@ -45,8 +50,8 @@ def read(file: InputFile, table: str) -> Sheet:
     return Sheet(file.label, headers, columns, places, "record", loose=frozenset(h for h in headers if "." in h))
 
 
-def _named_ranges(schema: Any) -> dict[str, range]:
-    """pandas keeps an index of evenly spaced whole numbers in the metadata alone."""
+def _named_ranges(schema: pa.Schema) -> dict[str, range]:
+    """The named indexes of evenly spaced whole numbers, which pandas keeps in the metadata alone."""
     found = {}
     with contextlib.suppress(AttributeError, KeyError, TypeError, ValueError):
         for index in schema.pandas_metadata["index_columns"]:
@@ -55,7 +60,7 @@ def _named_ranges(schema: Any) -> dict[str, range]:
     return found
 
 
-def _flat(table: Any, label: str) -> Any:
+def _flat(table: pa.Table, label: str) -> pa.Table:
     import pyarrow as pa
 
     depth = 1
@@ -65,7 +70,7 @@ def _flat(table: Any, label: str) -> Any:
     return table
 
 
-def _texts(column: Any) -> Texts:
+def _texts(column: pa.ChunkedArray) -> Texts:
     import pyarrow as pa
     import pyarrow.compute as pc
 

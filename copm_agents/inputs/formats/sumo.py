@@ -51,7 +51,7 @@ def is_table(sheet: Sheet) -> bool:
 
 
 def tidied(sheet: Sheet) -> Sheet:
-    """The table with the persons' columns joined to the vehicles', and without the rows of steps with nobody in them."""
+    """The table with the persons' columns joined to the vehicles', and without the steps with nobody in them."""
     place, columns = sheet.headers.index, list(sheet.columns)
     kind = "vehicle" if "vehicle_x" in sheet.headers else "person"
     if {"person_id", "person_x", "person_y"} <= set(sheet.headers):

@@ -1,5 +1,7 @@
 """Excel workbooks (ECMA-376), through openpyxl."""
 
+from __future__ import annotations
+
 import io
 import itertools
 import re
@@ -7,7 +9,7 @@ import warnings
 import zipfile
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING
 
 from copm_agents import limits
 from copm_agents.errors import CopmError, suggestion
@@ -15,6 +17,10 @@ from copm_agents.inputs.files import InputFile
 from copm_agents.inputs.options import TableOptions
 from copm_agents.inputs.rows import HEADER_WITHIN_ROWS, Row, filled, find_header, sheet_of_rows
 from copm_agents.inputs.sheets import UNCALCULATED, Sheet, cell_text
+
+if TYPE_CHECKING:
+    from openpyxl.cell import Cell
+    from openpyxl.worksheet.worksheet import Worksheet
 
 
 def read(file: InputFile, table: str, options: TableOptions) -> Sheet:
@@ -47,13 +53,13 @@ def _holds(archive: zipfile.ZipFile, part: str, pattern: bytes) -> bool:
     return any(re.search(pattern, archive.read(name)) for name in archive.namelist() if part in name)
 
 
-def _choose_page(pages: dict[str, Any], table: str, options: TableOptions, label: str) -> str:
+def _choose_page(pages: dict[str, Worksheet], table: str, options: TableOptions, label: str) -> str:
     if options.sheet is not None:
         if options.sheet not in pages:
             raise CopmError(f"{label}: there is no sheet {options.sheet!r}; {suggestion(options.sheet, pages)}")
         return options.sheet
     tops = {title: list(itertools.islice(filled(_rows(page)), HEADER_WITHIN_ROWS)) for title, page in pages.items()}
-    scores = {title: find_header(top, table, options)[1] for title, top in tops.items()}
+    scores = {title: find_header(top, table, options).score for title, top in tops.items()}
     named = [title for title in pages if title.strip().lower() == table and (scores[title] or table == "links")]
     likely = named or [title for title in pages if scores[title] > max(scores.values()) / 2]
     likely = likely or [title for title in pages if len(tops[title]) > 1] or list(pages)[:1]
@@ -62,16 +68,16 @@ def _choose_page(pages: dict[str, Any], table: str, options: TableOptions, label
     return likely[0]
 
 
-def _rows(page: Any) -> Iterator[Row]:
+def _rows(page: Worksheet) -> Iterator[Row]:
     page.reset_dimensions()  # some programs state a wrong size, which would cut the table short
     for number, values in enumerate(page.iter_rows(values_only=True), start=1):
         yield number, _trimmed([cell_text(value) for value in values])
 
 
-def _marked_rows(page: Any, formulas: Any, never_calculated: bool) -> Iterator[Row]:
-    """A library that writes a formula cannot calculate it, and stores nothing or 0 as its value."""
+def _marked_rows(page: Worksheet, formulas: Worksheet, never_calculated: bool) -> Iterator[Row]:
+    """The rows, with a mark for each formula without a value. A library that writes one stores nothing or 0 there."""
 
-    def text(cell: Any, written: Any) -> str:
+    def text(cell: Cell, written: Cell) -> str:
         unknown = (cell.value is None and cell.data_type == "n") or (never_calculated and cell.value == 0)
         return UNCALCULATED if unknown and written.data_type == "f" else cell_text(cell.value)
 

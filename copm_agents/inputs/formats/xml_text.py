@@ -35,7 +35,7 @@ def name_of(element: ElementTree.Element) -> str:
     return element.tag.rpartition("}")[2]
 
 
-def events(file: InputFile, kind: str) -> Iterator[tuple[str, Any]]:
+def events(file: InputFile, kind: str) -> Iterator[tuple[str, ElementTree.Element]]:
     """("start", element) and ("end", element), as `iterparse` gives them."""
     parser: Any = ElementTree.XMLPullParser(("start", "end"))
     stream, depth, tail = open_text(file), 0, ""

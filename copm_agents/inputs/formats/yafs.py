@@ -1,20 +1,19 @@
 """The network definition of the YAFS simulator (Lera, Guerrero and Juiz, 2019): lists `entity` and `link`."""
 
-from typing import Any
-
 import networkx as nx
 
 from copm_agents import limits
 from copm_agents.inputs.formats import node_link
+from copm_agents.inputs.formats.json_text import Json
 
 UNITLESS = frozenset({"RAM", "IPT", "PR", "BW", "x", "y"})  # YAFS leaves their units to each experiment
 
 
-def holds(document: Any) -> bool:
+def holds(document: object) -> bool:
     return isinstance(document, dict) and all(isinstance(document.get(name), list) for name in ("entity", "link"))
 
 
-def parse(document: Any, label: str) -> nx.Graph:
+def parse(document: Json, label: str) -> nx.Graph:
     links = [
         {"source": link.pop("s", None), "target": link.pop("d", None), **link} if isinstance(link, dict) else link
         for link in document["link"]
