@@ -39,7 +39,7 @@ def following() -> Iterator[Row]:
         for plug_in in (by_the_menu, by_arrays):
 
             def hidden(menu: copm.Menu, report: copm.Report, plug_in=plug_in) -> copm.Offer | None:
-                return plug_in(menu, copm.Report(float(report.deadline_s), *report[1:]))
+                return plug_in(menu, report._replace(deadline_s=float(report.deadline_s)))
 
             audits = {
                 method: functools.partial(audit_world, world, find_mechanism(function), populate(world, []))
@@ -95,7 +95,7 @@ def _seconds_each(users: int) -> dict[str, float]:
             timed("a replay", lambda: replays.replayed_gains(model), lambda found: len(found) + bool(found))
             timed("a wait", lambda: replays.waiting_lies(model), lambda _: 1)
             reports = len(futures.reports_to_try(replays.next_prospect(model)))
-            timed("a future", lambda: futures.expected_gain(model, later), lambda _, n=reports: 6 * n * (n > 1))
+            timed("a future", lambda: futures.expected_gain(model, later), lambda _, n=reports: 6 * n if n > 1 else 0)
     return {name: seconds / count for name, (seconds, count) in spent.items()}
 
 

@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from copm_agents.lies.prospect import Prospect
     from copm_agents.market.menu import Report
 
-StrategySpec: TypeAlias = str | Callable[..., Any] | Plugin
+StrategySpec: TypeAlias = str | Callable[..., object] | Plugin
 
 
 class User(NamedTuple):
@@ -54,13 +54,13 @@ class Strategy(NamedTuple):
         if self.play is None or math.isnan(prospect.menu.least_latency_s):  # then no pair, and nothing to gain
             return truth
         said = self.play(prospect, chance)
-        report = said if isinstance(said, tuple) else type(truth)(said, *truth[1:])
+        report = said if isinstance(said, tuple) else truth._replace(deadline_s=said)
         if report.deadline_s != truth.deadline_s:
             least_s = prospect.menu_for(report).least_latency_s
             return report if report.deadline_s >= least_s else report._replace(deadline_s=least_s)
         return report
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[object, ...]:
         return find_strategy, (self.spec,)
 
     def __deepcopy__(self, memo: object) -> Strategy:
@@ -158,7 +158,8 @@ def find_strategy(spec: StrategySpec) -> Strategy:
     except ValueError:
         amount = math.nan
     if not rule.low <= amount <= rule.high:
-        bounds = f"a {'whole ' * (rule.function is split)}number from {rule.low:g} to {rule.high:g}"
+        number = "whole number" if rule.function is split else "number"
+        bounds = f"a {number} from {rule.low:g} to {rule.high:g}"
         raise CopmError(f"strategy {spec!r}: write {name}:{rule.parameter}, where {rule.parameter} is {bounds}")
     play = None if rule.function is truthful else lambda prospect, chance: rule.function(prospect, chance, amount)
     return Strategy(name + colon + text, play, parts=int(amount) if rule.function is split else 1)
@@ -173,14 +174,15 @@ def _guarded(name: str, function: Callable[[User], Any], prospect: Prospect, cha
         raise late.in_call(f"strategy {name!r}, given a deadline of {user.deadline_s:g} s,") from None
     except (Exception, SystemExit) as error:
         raise PluginError(f"strategy {name!r} raised {describe(error)}") from error
-    values = list(said) if isinstance(said, type(truth)) else [said, *truth[1:]]
+    values = list(said) if isinstance(said, type(truth)) else list(truth._replace(deadline_s=said))
     if any(isinstance(value, bool) or not isinstance(value, numbers.Real) or math.isnan(value) for value in values):
         raise PluginError(f"strategy {name!r} returned {excerpt(said)}; return a deadline in seconds, or a Report")
     if said != again:
         raise PluginError(f"strategy {name!r} is not a pure function; take randomness from user.chance")
     report = type(truth)(*map(float, values))
     fits = 0 <= report.psi_per_h <= limits.LARGEST and 0 < report.gigacycles <= limits.LARGEST
-    if report[1:] != truth[1:] and (report.data_mb != truth.data_mb or not fits):
+    lies_about_more = report != truth._replace(deadline_s=report.deadline_s)
+    if lies_about_more and (report.data_mb != truth.data_mb or not fits):
         raise PluginError(
             f"strategy {name!r} returned {excerpt(said, 120)}; keep the true data_mb, which the access point sees, "
             "with a value of time from 0 and work above 0"

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any
 
 from copm_agents.api.arguments import Code, Output, PathLike, ScenarioLike, given, population_options
 from copm_agents.hindsight import optimum as hindsight
@@ -111,9 +110,9 @@ def compare(
 
 
 def study(
-    file: PathLike | Mapping[str, Any],
+    file: PathLike | Mapping[str, object],
     *,
-    settings: Mapping[str, Any] | None = None,
+    settings: Mapping[str, object] | None = None,
     mechanisms: Sequence[Code] | None = None,
     strategies: Sequence[Code] | None = None,
     liars: float | Sequence[float] | None = None,

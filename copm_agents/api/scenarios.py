@@ -3,8 +3,8 @@
 import os
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
 
+import networkx as nx
 import pandas as pd
 
 from copm_agents import strategies as strategy_module
@@ -24,13 +24,13 @@ from copm_agents.storage import folders
 
 def load(
     scenario: ScenarioLike = "paper",
-    settings: Mapping[str, Any] | None = None,
+    settings: Mapping[str, object] | None = None,
     *,
     seed: int | None = None,
     cloudlets: pd.DataFrame | PathLike | None = None,
     links: pd.DataFrame | PathLike | None = None,
     users: pd.DataFrame | PathLike | None = None,
-    topology: Any = None,
+    topology: nx.Graph | PathLike | None = None,
     tracks: pd.DataFrame | PathLike | None = None,
 ) -> Scenario:
     """A built-in scenario or a scenario file, with any keys changed, such as {"users.rate_per_h": 600}.
@@ -68,9 +68,10 @@ def catalogue() -> pd.DataFrame:
     for name, found in registry.BUILT_IN.items():
         rule, source = found.paragraphs
         defaults = [f"{p.name}={p.default}" for p in parameters.names(SHELF[name].definition, 2).values()]
-        rows.append(
-            ("mechanism", name, f"{rule} ({source[:-1]}){f' Parameters: {listed(defaults)}.' * bool(defaults)}")
-        )
+        description = f"{rule} ({source.removesuffix('.')})"
+        if defaults:
+            description += f" Parameters: {listed(defaults)}."
+        rows.append(("mechanism", name, description))
     for name, strategy in strategy_module.BUILT_IN.items():
         rows.append(("strategy", strategy.spelling(name), strategy.function.__doc__))
     rows += [("scenario", name, text) for name, text in loading.BUILT_IN.items()]

@@ -3,7 +3,6 @@
 import dataclasses
 import warnings
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any
 
 import pandas as pd
 
@@ -93,7 +92,7 @@ def auction(
     bidders: pd.DataFrame | PathLike,
     mechanism: Code | Sequence[Code] = "second-price",
     *,
-    settings: Mapping[str, Any] | None = None,
+    settings: Mapping[str, object] | None = None,
     bids: tuple[float, float] | None = None,
     owner: str | None = None,
     private: Mapping[str, str] | None = None,

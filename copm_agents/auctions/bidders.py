@@ -4,7 +4,6 @@ import copy
 import functools
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, fields, replace
-from typing import Any
 
 import pandas as pd
 
@@ -38,7 +37,7 @@ class Bidders:
         return len(self.ids)
 
     @classmethod
-    def of(cls, values: Iterable[float], **columns: list[Any]) -> "Bidders":
+    def of(cls, values: Iterable[float], **columns: Sequence[object]) -> "Bidders":
         values = [float(value) for value in values]
         ids = [str(number + 1) for number in range(len(values))]
         return cls("bidders", ids, values, pd.DataFrame(columns, index=range(len(ids))), ids)

@@ -2,7 +2,7 @@
 
 import re
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 from typer import Argument, Option
 
@@ -30,10 +30,10 @@ Jobs = Annotated[int | None, Option(metavar="N", help="Processes; by default one
 Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask scheduler's workers.")]
 
 
-def changes(sets: list[str] | None, seed: int | None) -> dict[str, Any]:
+def changes(sets: list[str] | None, seed: int | None) -> dict[str, object]:
     from copm_agents.inputs.toml import parse_value
 
-    result: dict[str, Any] = {}
+    result: dict[str, object] = {}
     for item in sets or ():
         key, equals, text = (part.strip() for part in item.partition("="))
         if not equals or not key:

@@ -57,7 +57,9 @@ def show_section(section: Section, columns: int | None, folder: Path | None) -> 
     for paragraph in section.paragraphs:
         say(paragraph, columns=columns)
     if section.table is not None:
-        show_table(section.table, 2 if section.table.columns[1:2].isin(["strategy", "mechanism"]).any() else 1, columns)
+        _, *headings = section.table.columns
+        has_two_labels = bool(headings) and headings[0] in ("strategy", "mechanism")
+        show_table(section.table, 2 if has_two_labels else 1, columns)
     if section.commands and folder:
         say("These commands show both:")
         for command in (f"cd {shell_word(str(folder / section.folder))}", *section.commands):
@@ -114,22 +116,25 @@ def progress_shown(thing: str = "run", patience_s: float = 0) -> Iterator[Callab
     bar = progress.Progress(*columns, console=console, transient=True, disable=not console.is_terminal)
     with bar if console.is_terminal else nullcontext():  # rich 13 ends even a disabled bar with an empty line
         task = bar.add_task("", total=None, visible=not patience_s)
-        first, latest, started_s, logged_s = -1, 0, 0.0, 0.0
+        first, latest, started_s, next_line_s = -1, 0, 0.0, 0.0
 
         def update(done: int, total: int) -> None:
-            nonlocal first, latest, started_s, logged_s
+            nonlocal first, latest, started_s, next_line_s
             now_s = time.monotonic()
             if first < 0 or done < latest:  # a second pass starts again
-                first, started_s, logged_s = done, now_s, now_s - (LOG_EVERY_S - patience_s) * bool(patience_s)
+                first, started_s = done, now_s
+                next_line_s = now_s + (patience_s or LOG_EVERY_S)
                 bar.reset(task, total=total, completed=done)
                 if not patience_s:
                     stored = f"; {done:,} are stored already" if done else ""
                     console.print(f"{counted(total - done, thing)} to do{stored}", highlight=False)
-            elif not console.is_terminal and now_s - logged_s > LOG_EVERY_S:
-                logged_s, left_s = now_s, (now_s - started_s) * (total - done) / max(done - first, 1)
-                console.print(
-                    f"{done:,} of {total:,} {thing}s{f', about {left_s:,.0f} s left' * (done > first)}", highlight=False
-                )
+            elif not console.is_terminal and now_s > next_line_s:
+                next_line_s = now_s + LOG_EVERY_S
+                line = f"{done:,} of {total:,} {thing}s"
+                if done > first:
+                    left_s = (now_s - started_s) * (total - done) / (done - first)
+                    line += f", about {left_s:,.0f} s left"
+                console.print(line, highlight=False)
             latest = done
             bar.update(task, total=total, completed=done, visible=now_s - started_s >= patience_s)
 

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from copm_agents.arrays import Mask
 from copm_agents.errors import CopmError
 from copm_agents.hindsight.problem import OBJECTIVES, Problem
 from copm_agents.hindsight.search import best_plan
@@ -83,7 +84,7 @@ def share_of(value: float, optimum: float) -> float:
     return value / optimum if optimum > 0 else math.nan
 
 
-def find_best(world: World, objective: str, counted: NDArray[np.bool_]) -> Best:
+def find_best(world: World, objective: str, counted: Mask) -> Best:
     """The value is the simulator's. A plan is exact only if that is also what the search took it for."""
     found, is_exact = best_plan(Problem(world, objective, counted))
     names = np.array([*world.network.cloudlets["id"], None])  # the cloud, at -1, picks the None

@@ -5,9 +5,8 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from copm_agents.arrays import Floats, Indices
+from copm_agents.arrays import Floats, Indices, Mask
 from copm_agents.market import formulas as f
 from copm_agents.market.menu import Menu
 from copm_agents.scenario.world import World
@@ -50,7 +49,7 @@ class Options(NamedTuple):
 class Problem:
     """A world and an objective to plan for. Only the values of the users who are `counted` add to the objective."""
 
-    def __init__(self, world: World, objective: str, counted: NDArray[np.bool_]) -> None:
+    def __init__(self, world: World, objective: str, counted: Mask) -> None:
         self.world, self.market = world, market_of(world)
         self.counts_harm, self.counted = objective == LESS_HARM, counted
         self.arrival_s = world.users["arrival_s"].to_numpy()

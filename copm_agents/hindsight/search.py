@@ -5,9 +5,8 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from copm_agents.arrays import Floats, Indices
+from copm_agents.arrays import Floats, Indices, Mask
 from copm_agents.hindsight.problem import Options, Plans, Problem
 
 WIDTH = 100  # plans that a beam keeps
@@ -123,7 +122,7 @@ class BranchAndBound:
             extended = self.problem.extended(plans, options, parents, chosen)
             self._extend(extended, user + 1, _with_choices(choices, options, parents, chosen))
 
-    def _may_win(self, hope: Floats) -> NDArray[np.bool_]:
+    def _may_win(self, hope: Floats) -> Mask:
         best = self._best.value
         return hope > (best + TIE * abs(best) if best > -math.inf else best)
 

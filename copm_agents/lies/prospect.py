@@ -45,7 +45,8 @@ class Prospect(NamedTuple):
         return self.judge(report, self.decide(report))
 
     def attempt_deadline(self, deadline_s: float) -> Trial:
-        return self.attempt(Report(deadline_s, *self.truth[1:]))
+        truth = self.truth
+        return self.attempt(Report(deadline_s, truth.psi_per_h, truth.data_mb, truth.gigacycles))
 
     def judge(self, report: Report, decision: Decision) -> Trial:
         _, menu, (deadline_s, psi_per_h, _, _), linear = self

@@ -34,14 +34,29 @@ def part_of(whole: Whole, parts: int) -> Whole:
     return whole._replace(data_mb=whole.data_mb / parts, gigacycles=whole.gigacycles / parts)
 
 
-def attempt_split(prospect: Prospect, report: Report, parts: int, exactly: bool = False) -> Any:
-    """The Trial of a split, in expectation over any draws. With `exactly`, None where that could only be estimated."""
+def attempt_split(
+    prospect: Prospect,
+    report: Report,
+    parts: int,
+) -> Trial:
+    """What a split brings, in expectation over any draws. That is an estimate if there are too many of them."""
+    trial = _attempt(prospect, report, parts, may_estimate=True)
+    assert trial is not None
+    return trial
+
+
+def exact_split(prospect: Prospect, report: Report, parts: int) -> Trial | None:
+    """What a split brings, or None where that could only be estimated."""
+    return _attempt(prospect, report, parts, may_estimate=False)
+
+
+def _attempt(prospect: Prospect, report: Report, parts: int, may_estimate: bool) -> Trial | None:
     mechanism, menu, truth, linear = prospect
     said = part_of(report, parts)
     first = menu.for_task(said.data_mb, said.gigacycles)
     decision = mechanism.decide(first, said) if len(first) else NO_CAPACITY
     exact = len(as_lottery(decision).pairs) ** parts <= MOST_ENDINGS
-    if exactly and not exact:
+    if not exact and not may_estimate:
         return None
     chances = [None] if exact else [(turn + 0.5) / SPREAD_DRAWS for turn in range(SPREAD_DRAWS)]
     utility, slowest_s = 0.0, None
@@ -52,7 +67,10 @@ def attempt_split(prospect: Prospect, report: Report, parts: int, exactly: bool 
                 worth = formulas.valuation(truth.psi_per_h, truth.deadline_s, latency_s, linear)
                 slowest_s = max(latency_s, slowest_s or 0.0)
             utility += odds / len(chances) * (worth - paid)
-    kind = ESCAPE if slowest_s is None else LATE if slowest_s > truth.deadline_s else IN_TIME
+    if slowest_s is None:
+        kind = ESCAPE
+    else:
+        kind = LATE if slowest_s > truth.deadline_s else IN_TIME
     return Trial(report, decision, utility, kind, parts)
 
 
@@ -75,7 +93,8 @@ def _endings(
             yield Ending(odds, outcome.payment, _slowest_s(now, true))
             continue
         following = mechanism.after(menu, said, outcome), menu.after_taking(outcome.pair)
-        for rest in _endings(*following, said, true, left - 1, now, chance and (chance * 7 + 0.382) % 1):
+        next_chance = chance and (chance * 7 + 0.382) % 1  # which spreads the parts' draws evenly, and apart
+        for rest in _endings(*following, said, true, left - 1, now, next_chance):
             yield Ending(odds * rest.odds, outcome.payment + rest.paid, rest.latency_s)
 
 
@@ -86,12 +105,15 @@ def _outcomes(decision: Decision, chance: float | None) -> list[tuple[float, Off
         return [(1.0, draw(decision, chance))]
     offers = map(Offer, decision.pairs.tolist(), decision.payments.tolist())
     rest = 1 - decision.odds.sum()
-    return [*zip(decision.odds.tolist(), offers, strict=True), *[(rest, UNLUCKY)] * bool(rest > ODDS_ROUNDING)]
+    outcomes: list[tuple[float, Offer | Cloud]] = list(zip(decision.odds.tolist(), offers, strict=True))
+    if rest > ODDS_ROUNDING:
+        outcomes.append((rest, UNLUCKY))
+    return outcomes
 
 
 def _slowest_s(placed: tuple[Placed, ...], part: Report) -> float:
     """The latency of the slowest part, by the latency formula with all the parts admitted."""
-    ends = [menu.about(pair)[:2] for menu, pair in placed]
+    ends = [(ap, server) for ap, server, _, _ in (menu.about(pair) for menu, pair in placed)]
     aps, servers = zip(*ends, strict=True)
     first = placed[0].menu
     return max(first.latency_with(i, j, aps.count(i), servers.count(j), part.gigacycles) for i, j in ends)

@@ -9,7 +9,7 @@ import numpy as np
 
 from copm_agents.lies.declared import Gap, undeclared_change
 from copm_agents.lies.prospect import Prospect, Trial, same_choice
-from copm_agents.lies.split import PARTS, attempt_split
+from copm_agents.lies.split import PARTS, exact_split
 from copm_agents.lies.view import THE_REPORT, UserView
 from copm_agents.market.menu import Report
 from copm_agents.mechanisms.guard import confirm
@@ -129,7 +129,7 @@ def sweep_split(prospect: Prospect) -> Sweep:
 
     A trial that is only an estimate is left out, since it could make a lie of luck.
     """
-    found = [attempt_split(prospect, prospect.truth, parts, exactly=True) for parts in PARTS]
+    found = [exact_split(prospect, prospect.truth, parts) for parts in PARTS]
     lost = prospect.mechanism.doubt if all(found) else "its draws for the parts can fall in too many ways"
     return Sweep([trial for trial in found if trial], not lost, lost)
 

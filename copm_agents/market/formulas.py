@@ -11,6 +11,7 @@ from typing import Any, TypeAlias, TypeVar
 import numba
 import numpy as np
 from numba.extending import register_jitable
+from numpy.typing import NDArray
 
 from copm_agents.arrays import Floats, Indices
 
@@ -181,8 +182,8 @@ def delay_value(sites: Floats, load: Floats) -> float:
 def replay(
     sites: Floats,
     seen: Indices,
-    aps: Any,
-    servers: Any,
+    aps: NDArray[np.int32],
+    servers: NDArray[np.int32],
     on_ap: Floats,
     on_server: Floats,
     ap_data: Floats,

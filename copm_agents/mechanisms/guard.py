@@ -8,7 +8,7 @@ import pickle
 import random
 import types
 from collections.abc import Callable, Iterable
-from typing import Any, TypeVar
+from typing import Protocol, TypeVar
 
 import numpy as np
 
@@ -16,7 +16,7 @@ from copm_agents import limits
 from copm_agents.errors import excerpt
 from copm_agents.market.decisions import ODDS_ROUNDING, Cloud, Decision, Lottery, Offer
 from copm_agents.market.menu import Menu, Report
-from copm_agents.plugins.plugin import PluginError
+from copm_agents.plugins.plugin import Code, PluginError
 from copm_agents.runtime.time_limit import OutOfTime, limited
 from copm_agents.runtime.user_code import describe
 
@@ -26,6 +26,21 @@ RIGHT_WAY = (
     "Keep state in the fields of a frozen dataclass, and return the next state from a method: "
     "def after(self, menu, report, outcome): return dataclasses.replace(self, fee=self.fee + 1)"
 )
+
+
+class Stateful(Protocol):
+    """A user's mechanism that has state."""
+
+    def after(self, menu: Menu, report: Report, outcome: Offer | Cloud) -> object: ...
+
+
+class Deciding(Protocol):
+    """What this module needs of a `Mechanism`, which imports it."""
+
+    @property
+    def name(self) -> str: ...
+
+    def decide(self, menu: Menu, report: Report) -> Decision: ...
 
 
 def decide(name: str, function: Callable[..., object], menu: Menu, report: Report) -> Decision:
@@ -43,7 +58,7 @@ def declared(name: str, changes: Callable[..., Iterable[float]], menu: Menu, rep
     return call(name, report, lambda: _numbers(changes(menu.copy(), report)))
 
 
-def advance(name: str, function: Any, menu: Menu, report: Report, outcome: Offer | Cloud) -> Callable[..., Any]:
+def advance(name: str, function: Stateful, menu: Menu, report: Report, outcome: Offer | Cloud) -> Code:
     """The next state. The old one has to stay as it was, since audits and forks go on from it."""
     before = _contents(function)
     try:
@@ -59,7 +74,7 @@ def advance(name: str, function: Any, menu: Menu, report: Report, outcome: Offer
     return following
 
 
-def confirm(mechanism: Any, menu: Menu, report: Report, decision: Decision) -> None:
+def confirm(mechanism: Deciding, menu: Menu, report: Report, decision: Decision) -> None:
     """Ask again, and insist on the same answer. Every "what if" in the testbed rests on that."""
     if mechanism.decide(menu, report) != decision:
         problem = "is not a pure function: it answered the same menu and report in two ways"
@@ -69,11 +84,12 @@ def confirm(mechanism: Any, menu: Menu, report: Report, decision: Decision) -> N
 class Purity:
     """Asks each question of a run twice, and the first again at the end, for hidden state that changes slowly."""
 
-    first: tuple[Any, Menu, Report, Decision] | None = None
+    first: tuple[Deciding, Menu, Report, Decision] | None = None
 
-    def check(self, *asked: Any) -> None:
-        confirm(*asked)
-        self.first = self.first or asked
+    def check(self, mechanism: Deciding, menu: Menu, report: Report, decision: Decision) -> None:
+        confirm(mechanism, menu, report, decision)
+        if self.first is None:
+            self.first = mechanism, menu, report, decision
 
     def recheck(self) -> None:
         if self.first:
@@ -91,7 +107,7 @@ def call(name: str, report: Report | None, target: Callable[..., Result], *argum
         raise fault(name, f"raised {describe(error)}{advice}", report) from error
 
 
-def _contents(value: Any, depth: int = 6) -> object:
+def _contents(value: object, depth: int = 6) -> object:
     """Something to compare, which differs if anything inside the value has been changed."""
     if isinstance(value, str | bytes | numbers.Number | None):
         return value if value == value else "NaN"
@@ -125,7 +141,7 @@ def _asked(name: str, report: Report | None) -> str:
     )
 
 
-def _numbers(values: Any) -> list[float]:
+def _numbers(values: Iterable[float]) -> list[float]:
     result = [float(value) for value in values]
     if any(map(math.isnan, result)):
         raise ValueError("changes_at lists NaN")
@@ -141,8 +157,8 @@ def checked(answer: object, pairs: int) -> Decision:
     if isinstance(answer, Cloud):
         return Cloud(str(answer.reason))
     if isinstance(answer, Offer):
-        pair: Any = answer.pair
-        payment: Any = answer.payment
+        pair: object = answer.pair
+        payment: object = answer.payment
         if isinstance(pair, bool) or not isinstance(pair, numbers.Integral) or not 0 <= int(pair) < pairs:
             raise ValueError(
                 f"picked pair {excerpt(pair)}, which is not on the menu; pick 0 to {pairs - 1}, or Cloud()"

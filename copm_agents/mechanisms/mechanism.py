@@ -4,7 +4,7 @@ import functools
 import inspect
 import pickle
 from collections.abc import Callable, Iterable
-from typing import Any, NamedTuple, TypeAlias, TypeVar
+from typing import NamedTuple, TypeAlias, TypeVar, cast
 
 from copm_agents.market.decisions import Cloud, Decision, Offer
 from copm_agents.market.menu import Menu, Report
@@ -63,7 +63,7 @@ class Mechanism:
         if self.trusted:
             function = self._after(menu, report, outcome)
         else:
-            function = guard.advance(self.name, self.function, menu, report, outcome)
+            function = guard.advance(self.name, cast(guard.Stateful, self.function), menu, report, outcome)
         following = Mechanism(self.spec, function, self.promises, self.doubt)
         if "program" in vars(self) and self.program.also_fits(function):
             following.program = self.program
@@ -138,7 +138,7 @@ def _restored(spec: str | Plugin, function: bytes, promises: Promises | None, do
     return Mechanism(spec, pickle.loads(function), promises, doubt)
 
 
-def _with_parameters(changes: Changes, parameters: dict[str, Any]) -> Changes:
+def _with_parameters(changes: Changes, parameters: dict[str, object]) -> Changes:
     """A declaration is given those of the mechanism's parameters that it names."""
     if not parameters:
         return changes

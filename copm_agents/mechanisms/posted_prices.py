@@ -6,16 +6,17 @@ That is the taxation principle (Hammond, 1979; Guesnerie, 1981).
 import inspect
 import math
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
+from copm_agents.arrays import Floats
 from copm_agents.errors import CopmError
 from copm_agents.market.decisions import Cloud, Offer
 from copm_agents.market.menu import Menu, Report
 
 
-def best_buy(menu: Menu, worth: Any, charge: Any, within_s: float = math.inf) -> int | None:
+def best_buy(menu: Menu, worth: Floats, charge: Floats | float, within_s: float = math.inf) -> int | None:
     """The pair with the greatest worth less charge, unless the cloud is better."""
     loss = charge - worth
     pair = menu.best(loss, within_s)
@@ -25,16 +26,17 @@ def best_buy(menu: Menu, worth: Any, charge: Any, within_s: float = math.inf) ->
 class PostedPrices:
     """A class, so that a function that wraps one cannot inherit its proof."""
 
-    def __init__(self, charges: Callable[..., Any]) -> None:
+    def __init__(self, charges: Callable[..., ArrayLike]) -> None:
         self._charges, self.__doc__ = charges, charges.__doc__
         self.__name__ = getattr(charges, "__name__", type(charges).__name__)
 
     @property
     def __signature__(self) -> inspect.Signature:
         given = [inspect.Parameter(name, inspect.Parameter.POSITIONAL_ONLY) for name in ("menu", "report")]
-        return inspect.Signature([*given, *list(inspect.signature(self._charges).parameters.values())[1:]])
+        _menu, *parameters = inspect.signature(self._charges).parameters.values()
+        return inspect.Signature([*given, *parameters])
 
-    def __call__(self, menu: Menu, report: Report, /, **parameters: Any) -> Offer | Cloud:
+    def __call__(self, menu: Menu, report: Report, /, **parameters: object) -> Offer | Cloud:
         charge = np.array(self._charges(menu.copy(), **parameters), np.float64)
         if charge.shape not in ((), (len(menu),)) or not (charge > -math.inf).all():
             raise ValueError(f"its charges are not one number, or a number for each of the {len(menu)} pairs")
@@ -43,7 +45,7 @@ class PostedPrices:
         return Cloud("price") if pair is None else Offer(pair, charge[pair])
 
 
-def posted_prices(charges: Callable[..., Any]) -> Callable[..., Any]:
+def posted_prices(charges: Callable[..., ArrayLike]) -> PostedPrices:
     """Turn a function of the menu alone, which returns a charge for each pair, into vcg with those charges.
 
     It is truthful whatever its code. Further arguments are parameters, and an infinite charge withholds a pair.

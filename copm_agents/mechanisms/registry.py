@@ -1,7 +1,7 @@
 """Mechanisms by name."""
 
 from collections.abc import Callable, Iterable
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 from copm_agents import limits
 from copm_agents.errors import CopmError, suggestion
@@ -10,7 +10,7 @@ from copm_agents.mechanisms.shelf import SHELF, paper, placement, priced
 from copm_agents.plugins import parameters
 from copm_agents.plugins.plugin import Plugin, distinct_names, load, names_a_file
 
-MechanismSpec: TypeAlias = str | Callable[..., Any] | Plugin
+MechanismSpec: TypeAlias = str | Callable[..., object] | Plugin
 
 FAMILIES = [family.__name__ for family in (paper, priced, placement)]
 
@@ -28,7 +28,8 @@ def find_mechanism(spec: MechanismSpec) -> Mechanism:
         return Mechanism(name, function, promises)
     values, named = parameters.parse(arguments)
     if not arguments or not all(
-        type(v) in (int, float) and abs(v) <= limits.LARGEST for v in (*values, *named.values())
+        isinstance(v, int | float) and not isinstance(v, bool) and abs(v) <= limits.LARGEST
+        for v in (*values, *named.values())
     ):
         raise CopmError(f"mechanism {spec!r}: its parameters are numbers, as in toll:2 or posted:floor=1,ceiling=9")
     return Mechanism(f"{name}:{arguments}", function)

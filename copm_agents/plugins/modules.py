@@ -12,9 +12,10 @@ import importlib.abc
 import importlib.util
 import sys
 import types
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
+from importlib.machinery import ModuleSpec
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 from copm_agents import limits
 
@@ -53,12 +54,15 @@ def _imports(source: bytes, package: tuple[str, ...]) -> Iterator[list[str]]:
 
 
 def _files_of(parts: list[str]) -> Iterator[str]:
-    for depth in range(1, len(parts) + 1) if parts[0] not in NEVER_BESIDE else ():
+    if parts[0] in NEVER_BESIDE:
+        return
+    for depth in range(1, len(parts) + 1):
         yield from ("/".join(parts[:depth]) + ending for ending in (".py", "/__init__.py"))
 
 
 def digest(sources: Sources) -> str:
-    return hashlib.sha256(repr([sources[0][1], *sorted(sources[1:])]).encode()).hexdigest()
+    (_, own_text), *imported = sources
+    return hashlib.sha256(repr([own_text, *sorted(imported)]).encode()).hexdigest()
 
 
 @functools.cache
@@ -77,7 +81,7 @@ class _Package(importlib.abc.MetaPathFinder, importlib.abc.Loader):
     def _inside(self, module: str) -> str:
         return module.removeprefix(self.name).strip(".").replace(".", "/")
 
-    def find_spec(self, fullname: str, path: Any = None, target: Any = None) -> Any:
+    def find_spec(self, fullname: str, path: object = None, target: object = None) -> ModuleSpec | None:
         inside = self._inside(fullname)
         is_folder = not inside or any(name.startswith(f"{inside}/") for name in self.files)
         if fullname.partition(".")[0] == self.name and (is_folder or inside in self.files):
@@ -87,12 +91,20 @@ class _Package(importlib.abc.MetaPathFinder, importlib.abc.Loader):
     def exec_module(self, module: types.ModuleType) -> None:
         inside = self._inside(module.__name__)
         if found := self.files.get(f"{inside}/__init__") or self.files.get(inside):
-            module.__file__ = str(self.folder / found[0])
+            name, source = found
+            module.__file__ = str(self.folder / name)
             vars(module)["__builtins__"] = {**vars(builtins), "__import__": self._import}
-            text = vars(module)[SOURCE] = importlib.util.decode_source(found[1])
+            text = vars(module)[SOURCE] = importlib.util.decode_source(source)
             exec(compile(text, module.__file__, "exec"), vars(module))
 
-    def _import(self, name: str, globals: Any = None, locals: Any = None, fromlist: Any = (), level: int = 0) -> Any:
+    def _import(
+        self,
+        name: str,
+        globals: Mapping[str, object] | None = None,
+        locals: Mapping[str, object] | None = None,
+        fromlist: Sequence[str] = (),
+        level: int = 0,
+    ) -> types.ModuleType:
         top = name.partition(".")[0]
         is_main = top == self.main and (top in NEVER_BESIDE or top in sys.modules)  # such as a random.py
         if level or is_main or not any(file.partition("/")[0] == top for file in self.files):

@@ -10,10 +10,10 @@ from typing import Any
 from copm_agents.errors import CopmError, suggestion
 
 
-def parse(text: str) -> tuple[list[Any], dict[str, Any]]:
-    """Values are Python literals, or else plain words."""
-    values: list[Any] = []
-    named: dict[str, Any] = {}
+def parse(text: str) -> tuple[list[object], dict[str, object]]:
+    """The unnamed values and the named ones. They are Python literals, or else plain words."""
+    values: list[object] = []
+    named: dict[str, object] = {}
     for part in text.split(",") if text else ():
         name, equals, written = (piece.strip() for piece in part.rpartition("="))
         try:
@@ -29,30 +29,34 @@ def parse(text: str) -> tuple[list[Any], dict[str, Any]]:
     return values, named
 
 
-def names(target: Callable[..., Any], fixed: int) -> dict[str, inspect.Parameter]:
+def names(target: Callable[..., object], fixed: int) -> dict[str, inspect.Parameter]:
     """A class's arguments, or those of a function after the `fixed` ones that we pass."""
     try:
         found = list(inspect.signature(target).parameters.values())
     except (TypeError, ValueError):
         return {}
-    return {p.name: p for p in found[0 if inspect.isclass(target) else fixed :] if p.kind is not p.VAR_POSITIONAL}
+    own = found if inspect.isclass(target) else found[fixed:]
+    return {p.name: p for p in own if p.kind is not p.VAR_POSITIONAL}
 
 
 def bind(target: Any, text: str, fixed: int, what: str) -> Any:
     """An instance of a class, or a function with these keyword arguments."""
     is_value = dataclasses.is_dataclass(target) and not inspect.isclass(target)
     known = names(type(target) if is_value else target, fixed)
-    any_name = [known.pop(name) for name, p in list(known.items()) if p.kind is p.VAR_KEYWORD]
+    takes_any_name = any(p.kind is p.VAR_KEYWORD for p in known.values())
+    known = {name: p for name, p in known.items() if p.kind is not p.VAR_KEYWORD}
     values, named = parse(text)
     if len(values) > len(known):
         raise CopmError(f"{what}: too many parameters; it takes {', '.join(known) or 'none'}")
     for name, value in zip(known, values, strict=False):
         if named.setdefault(name, value) is not value:
             raise CopmError(f"{what}: {name} is given twice; give it once")
-    for name in named.keys() - known.keys() if not any_name else ():
-        raise CopmError(f"{what}: it has no parameter {name!r}; {suggestion(name, known) if known else 'give none'}")
-    for name, parameter in known.items() if not is_value else ():
-        if parameter.default is parameter.empty and name not in named:
+    for name in named:
+        if name not in known and not takes_any_name:
+            remedy = suggestion(name, known) if known else "give none"
+            raise CopmError(f"{what}: it has no parameter {name!r}; {remedy}")
+    for name, parameter in known.items():
+        if parameter.default is parameter.empty and name not in named and not is_value:
             raise CopmError(f"{what}: its parameter {name} has no default; add :{name}=VALUE")
     if inspect.isclass(target):
         return target(**named)

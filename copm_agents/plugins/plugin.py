@@ -80,7 +80,7 @@ class Plugin:
             raise CopmError(f"{self.path}: there is no function or class {self.member!r}; {remedy}")
         return members[self.member]
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[object, ...]:
         return _unpacked, (vars(self) | {"given": pack(self.given)},)
 
     def __deepcopy__(self, memo: object) -> "Plugin":

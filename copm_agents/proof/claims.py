@@ -55,9 +55,11 @@ class Claim(NamedTuple):
         kinds = "" if self.kinds == KINDS else f" of the kind {' or '.join(self.kinds)}"
         cloud = "any utility" if self.cloud_utility is None else f"a utility of {self.cloud_utility:g}"
         length = f" of up to {counted(self.pairs, 'pair')}" if self.pairs else ", however long"
+        states = ", in any of its states," if mechanism.has_state else ""
+        both = ", or both," if len(self.lies) > 1 else ""
         return (
-            f"under {mechanism.name}{', in any of its states,' * mechanism.has_state} no user gains by a lie{kinds} "
-            f"about its {said}{', or both,' * (len(self.lies) > 1)} on any menu{length}, "
+            f"under {mechanism.name}{states} no user gains by a lie{kinds} "
+            f"about its {said}{both} on any menu{length}, "
             f"with the {self.valuation} valuation and {cloud} for the cloud"
         )
 

@@ -5,19 +5,21 @@ A column is an unknown function of the pair, so that one menu can stand for thos
 
 import math
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from copm_agents.market import formulas
 from copm_agents.market.menu import Market, Menu
 from copm_agents.tracing.columns import NEEDS_LENGTH, Column
+from copm_agents.tracing.path import Numeric
 from copm_agents.tracing.solver import Model
 from copm_agents.tracing.symbolic import Branch
 from copm_agents.tracing.terms import EACH, Term, evaluate, make, term, unknown
 from copm_agents.tracing.values import operand
 
-WHOLE = ("ap", "server", "ap_users", "server_users", "max_users")
+COUNTS = ("ap_users", "server_users", "max_users")
+WHOLE = ("ap", "server", *COUNTS)
 COLUMNS = (
     *WHOLE,
     *("latency_s", "upload_s", "transfer_s", "compute_s", "empty_latency_s", "price", "ap_price", "server_price"),
@@ -57,12 +59,12 @@ WITH_PARTS = {"upload_s": "transfer_s", "transfer_s": "compute_s", "compute_s": 
 WITH_PARTS |= {"ap_price": "server_price", "server_price": "ap_price"}
 
 
-def leaves(pair: Any) -> Term:
+def leaves(pair: Term | int) -> Term:
     """Whether the pair's `dwell_s` is finite."""
     return unknown("leaves the access point", pair) > 0
 
 
-def entry(name: str, pair: Any) -> Term:
+def entry(name: str, pair: Term | int) -> Term:
     return make("ite", leaves(pair), unknown(name, pair), math.inf) if name == "dwell_s" else unknown(name, pair)
 
 
@@ -97,11 +99,11 @@ class _ByColumn(Menu):
     """A menu with no world behind it."""
 
     __slots__ = ("_column", "_covered_s")
-    _column: Callable[[str], Any]
-    _covered_s: Any
+    _column: Callable[[str], Numeric]
+    _covered_s: Numeric
 
     @property
-    def covered_s(self) -> Any:
+    def covered_s(self) -> Numeric:
         return self._covered_s
 
 
@@ -120,18 +122,20 @@ class SymbolicMenu(_ByColumn):
             path.symbol, (NOW_S, LEAST_S, unknown.covered_s, unknown.cloud)
         )
         self._market = Market(np.empty(0), np.empty(0), 0.0, cloud, unknown.linear)
-        self._stored: dict[str, Any] = {}  # a real menu stores its latencies and prices, so what is written there stays
+        self._stored: dict[
+            str, Numeric
+        ] = {}  # a real menu stores its latencies and prices, so what is written there stays
         self._stored = {name: self._symbolic(name) for name in ("latency_s", "price")}
 
     def __len__(self) -> int:
         return self._unknown.pairs or self._path.lose(NEEDS_LENGTH)
 
-    def __getattr__(self, name: str) -> Any:
+    def __getattr__(self, name: str) -> Numeric:
         if name in Menu.__slots__:
             self._path.lose(f"reads the menu's private {name}; use its public members")
         raise AttributeError(f"the menu has no {name!r}")
 
-    def _symbolic(self, name: str) -> Any:
+    def _symbolic(self, name: str) -> Numeric:
         if name in self._stored:
             return self._stored[name]
         self._unknown.use(name)
@@ -140,10 +144,10 @@ class SymbolicMenu(_ByColumn):
             return Column(self._path, np.ones(1, kind), entry(name, EACH))
         return self._path.wrap(np.ones(pairs, kind), np.array([entry(name, pair) for pair in range(pairs)]))
 
-    def cheapest(self, psi_per_h: Any, within_s: Any = math.inf) -> Any:
+    def cheapest(self, psi_per_h: Numeric, within_s: Numeric = math.inf) -> Numeric:
         return self.best(formulas.cost(self.price, psi_per_h, self.latency_s), within_s)
 
-    def best(self, score: Any, within_s: Any = math.inf) -> Any:
+    def best(self, score: Numeric, within_s: Numeric = math.inf) -> Numeric:
         path, latency_s = self._path, self.latency_s
         scores = np.ones_like(latency_s) * operand(path, score)
         if np.isnan(scores).any():
@@ -158,7 +162,7 @@ class PlainMenu(_ByColumn):
     __slots__ = ()
 
     def __init__(self, unknown: AnyMenu, values: Model, indices: list[Term]) -> None:
-        def given(name: str) -> Any:
+        def given(name: str) -> NDArray[np.generic]:
             return np.array(
                 [evaluate(entry(name, index), values) for index in indices], np.int64 if name in WHOLE else None
             )

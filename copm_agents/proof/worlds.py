@@ -11,7 +11,7 @@ import pandas as pd
 
 from copm_agents.market import formulas
 from copm_agents.proof.gains import DEADLINE_S, PSI, SAID_DEADLINE_S, SAID_PSI, Gain
-from copm_agents.proof.menu import COVERED_S, DATA_MB, GIGACYCLES, LEAST_S, NOW_S, UNCOVERED, WHOLE, leaves
+from copm_agents.proof.menu import COUNTS, COVERED_S, DATA_MB, GIGACYCLES, LEAST_S, NOW_S, UNCOVERED, WHOLE, leaves
 from copm_agents.scenario.loading import load_scenario
 from copm_agents.scenario.world import World, build_world
 from copm_agents.tracing.examples import Example
@@ -33,7 +33,9 @@ def plain_values(gain: Gain, solver: Solver, first_cloudlet: int) -> Values | No
     """Values that a world can have, as round as may be."""
     menu, pairs = gain.menu.copy(), range(gain.menu.pairs or 0)
     memory = ("memory_gb", "free_memory_gb")
-    menu.use("upload_s", "ap_price", "ap_users", "server_users", *memory * (not set(memory).isdisjoint(menu.read)))
+    menu.use("upload_s", "ap_price", "ap_users", "server_users")
+    if any(name in menu.read for name in memory):
+        menu.use(*memory)
     columns = {name: [unknown(name, pair) for pair in pairs] for name in menu.read}
     facts = [*menu.facts, *gain.conditions, gain.amount > 0, LEAST_S > 0, DATA_MB > 0, GIGACYCLES > 0, NOW_S >= 0]
     facts += [term > 0 for name in ("upload_s", "compute_s") for term in columns[name]]
@@ -49,7 +51,7 @@ def plain_values(gain: Gain, solver: Solver, first_cloudlet: int) -> Values | No
     example.make_clear(gain.amount, gain.sides)
     moves = not example.wish(~UNCOVERED)
     example.wish(SAID_PSI.equals(PSI), SAID_DEADLINE_S.equals(DEADLINE_S))
-    counts = [term for name in WHOLE[2:] for term in columns.get(name, ())]
+    counts = [term for name in COUNTS for term in columns.get(name, ())]
     for term in counts:
         if not example.wish(term.equals(0), term.equals(1)) and not example.wish(
             *map(term.equals, _least_counts(example, term))

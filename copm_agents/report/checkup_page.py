@@ -19,7 +19,7 @@ def checkup_page(checkup: Checkup) -> Page:
         f"Offered load: {load if facts['server_load'] >= 0 else 'too few users, or too short a time, to say'}.",
     ]
     if "tracks" in facts:
-        longest = f", the longest of {number(facts['longest_gap_s'])} s" * bool(facts["gaps"])
+        longest = f", the longest of {number(facts['longest_gap_s'])} s" if facts["gaps"] else ""
         answer.append(
             f"Tracks: {facts['tracks']:,}. The usual one has {number(facts['track_fixes'])} fixes and lasts "
             f"{number(facts['track_s'])} s, with a fix every {number(facts['fix_interval_s'])} s. "

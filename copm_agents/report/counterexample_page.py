@@ -11,7 +11,7 @@ from copm_agents.errors import counted, listed
 from copm_agents.lies.curve import field_curve
 from copm_agents.lies.prospect import Prospect, Trial
 from copm_agents.lies.spelling import spelled_lie
-from copm_agents.lies.split import PARTS, attempt_split
+from copm_agents.lies.split import PARTS, exact_split
 from copm_agents.market.decisions import Cloud, Lottery, as_lottery
 from copm_agents.market.menu import Report
 from copm_agents.report.contrast import Told, UtilityCurve, contrast, curve_picture
@@ -115,7 +115,7 @@ def curve_of(prospect: Prospect, lie: Trial | None) -> UtilityCurve:
     """Against the first thing that is lied about, with the rest of the report as the lie has it."""
     truth = prospect.attempt(prospect.truth)
     if lie and lie.parts > 1:
-        splits = filter(None, (attempt_split(prospect, truth.report, parts, exactly=True) for parts in PARTS))
+        splits = filter(None, (exact_split(prospect, truth.report, parts) for parts in PARTS))
         points = [(float(trial.parts), trial.utility) for trial in (truth, *splits)]
         return UtilityCurve("parts that the task is sent in", points, points[0], (lie.parts, lie.utility))
     base = lie.report if lie else truth.report
@@ -167,7 +167,8 @@ def plug_in_files(example: Counterexample) -> dict[str, bytes]:
     if plugin is None:
         return {}
     if len(plugin.sources) == 1:
-        return {PLUG_IN_FILE: plugin.sources[0][1]}
+        (_, own_text), *_ = plugin.sources
+        return {PLUG_IN_FILE: own_text}
     return dict(plugin.sources)  # which may import each other by name
 
 

@@ -3,7 +3,6 @@
 import functools
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any
 
 import jinja2
 import pandas as pd
@@ -49,7 +48,7 @@ class Section:
     table: pd.DataFrame | None = None
     pictures: list[Picture] = field(default_factory=list)
     brief: bool = False
-    player: Callable[[], dict[str, Any]] | None = None
+    player: Callable[[], dict[str, object]] | None = None
     anchor: str = ""
     folder: str = ""  # within that of the results, in which to type the `commands`
     commands: list[str] = field(default_factory=list)

@@ -4,7 +4,9 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
+from copm_agents.arrays import Floats, Indices
 from copm_agents.scenario import geography
 from copm_agents.simulation.results.runs import Run
 
@@ -16,7 +18,7 @@ POINTS = 60_000  # on all the paths together
 SHOWN_S = 0.02  # of the window, for which a refusal or a drop stays marked
 
 
-def player_data(run: Run) -> dict[str, Any]:
+def player_data(run: Run) -> dict[str, object]:
     """The map's data, in metres on a flat sheet. A user is [arrival, end, outcome, server, access points, path]."""
     sites, users = run.world.network.cloudlets, run.users
     arrival_s = users["arrival_s"].to_numpy()
@@ -57,7 +59,7 @@ def player_data(run: Run) -> dict[str, Any]:
     }
 
 
-def _paths(run: Run, rows: Any, from_s: Any, to_s: Any) -> list[Any]:
+def _paths(run: Run, rows: Indices, from_s: Floats, to_s: Floats) -> list[list[list[float]]]:
     """Points at even steps over the part of each stay that is in the window."""
     world, sites = run.world, run.world.network.cloudlets
     if not world.anyone_moves:
@@ -68,5 +70,6 @@ def _paths(run: Run, rows: Any, from_s: Any, to_s: Any) -> list[Any]:
     return _rounded(geography.flat_m(places, sites).reshape(len(rows), steps, 2), 1)
 
 
-def _rounded(values: Any, digits: int = 3) -> Any:
+def _rounded(values: ArrayLike, digits: int = 3) -> Any:
+    """The values as lists, nested as deep as the array."""
     return np.round(np.asarray(values), digits).tolist()

@@ -26,9 +26,8 @@ def run_page(run: Run) -> Page:
     money = Picture("money", "Payments against load, and how utility is spread.", lambda: run_figures.money(run))
     load = Picture("load", "The load on each cloudlet over time.", lambda: run_figures.load_over_time(run))
     window = f"The map plays the middle {MOST_ARRIVALS} arrivals, with up to {MOST_USERS:,} users in all."
-    sections.append(
-        Section("The run on a map", [window] * (len(run.users) > MOST_ARRIVALS), player=lambda: player_data(run))
-    )
+    notes = [window] if len(run.users) > MOST_ARRIVALS else []
+    sections.append(Section("The run on a map", notes, player=lambda: player_data(run)))
     sections += [Section("Money and load", pictures=[money, load]), inputs_section(run.world, checkup)]
     return Page(title, _answer(run), checkup.warnings, sections)
 
@@ -46,9 +45,9 @@ def how_they_gain(measures: Mapping[str, float]) -> str:
 
 def _answer(run: Run) -> list[str]:
     m, reasons = run.summary.iloc[0], run.users["cloud_reason"].value_counts()
-    answer = [f"{percent(m.share_served)} of {counted(m.users, 'user')} were served at the edge."]
+    speed = f", in {number(m.latency_s)} s on average" if m.share_served else ""
+    answer = [f"{percent(m.share_served)} of {counted(m.users, 'user')} were served at the edge{speed}."]
     if m.share_served:
-        answer[0] = f"{answer[0][:-1]}, in {number(m.latency_s)} s on average."
         answer.append(
             f"The operator took {dollars(m.revenue)}, and the mean utility was {dollars(m.utility)}. Of those served, "
             f"{percent(m.share_worse_than_cloud)} would have been better off in the cloud, and "
@@ -88,12 +87,9 @@ def _by_strategy(run: Run) -> pd.DataFrame:
 
 def _users(run: Run) -> pd.DataFrame:
     users = run.users
-    where = [
-        f"cloud ({user.cloud_reason})"
-        if user.outcome == "cloud"
-        else f"{user.ap} → {user.server}{', dropped' * (user.outcome == 'dropped')}"
-        for user in users.itertuples()
-    ]
+    where = users["ap"].astype(str) + " → " + users["server"].astype(str)
+    where = where.mask(users["outcome"] == "dropped", where + ", dropped")
+    where = where.mask(users["outcome"] == "cloud", "cloud (" + users["cloud_reason"].astype(str) + ")")
     numbers = {
         "deadline (s)": "deadline_s",
         "reported (s)": "reported_deadline_s",

@@ -46,7 +46,7 @@ def world_map(world: World) -> Figure:
                 size,
                 colour,
                 marker=marker,
-                lw=0.8 * (marker == "x"),
+                lw=0.8 if marker == "x" else 0,
                 label=label,
             )
     ends = np.stack([sites.loc[network.links[end], [across, up]].to_numpy() for end in ("source", "target")], axis=1)

@@ -3,13 +3,15 @@
 import importlib.abc
 import importlib.util
 import sys
-from typing import Any
+from collections.abc import Sequence
+from importlib.machinery import ModuleSpec
+from types import ModuleType
 
 NAME = "copm_agents/Liar-v0"
 
 
 def register() -> None:
-    """Now if Gymnasium is loaded, and otherwise as soon as it is."""
+    """Register the environment: now if Gymnasium is loaded, and otherwise as soon as it is."""
     if gymnasium := sys.modules.get("gymnasium"):
         if NAME not in gymnasium.registry:
             gymnasium.register(NAME, "copm_agents.rl.environment:LiarEnv")
@@ -18,17 +20,19 @@ def register() -> None:
 
 
 class _WaitForGymnasium(importlib.abc.MetaPathFinder):
-    def find_spec(self, name: str, path: Any = None, target: Any = None) -> Any:
+    def find_spec(
+        self, name: str, path: Sequence[str] | None = None, target: ModuleType | None = None
+    ) -> ModuleSpec | None:
         if name != "gymnasium":
             return None
         others = (finder for finder in sys.meta_path if not isinstance(finder, _WaitForGymnasium))
-        spec: Any = next(filter(None, (finder.find_spec(name, path, target) for finder in others)), None)
+        spec = next(filter(None, (finder.find_spec(name, path, target) for finder in others)), None)
         if spec and spec.loader:
             load = spec.loader.exec_module
 
-            def load_and_register(module: Any) -> None:
+            def load_and_register(module: ModuleType) -> None:
                 load(module)
                 register()
 
-            spec.loader.exec_module = load_and_register
+            spec.loader.exec_module = load_and_register  # type: ignore[method-assign]
         return spec

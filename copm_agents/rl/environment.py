@@ -4,11 +4,10 @@ import math
 import os
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import gymnasium
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from copm_agents import limits
 from copm_agents.auditing.audit import chosen
@@ -31,10 +30,11 @@ MOST_FACTOR = 16  # an action of 1 multiplies the truth by this, and one of -1 d
 
 def observe(user: User) -> NDArray[np.float32]:
     """log(1 + x) of the user's deadline, value of time, data, work and t_k."""
-    return np.log1p(np.minimum(user[:5], limits.LARGEST)).astype(np.float32)
+    known = user.deadline_s, user.psi_per_h, user.data_mb, user.gigacycles, user.least_latency_s
+    return np.log1p(np.minimum(known, limits.LARGEST)).astype(np.float32)
 
 
-def report_of(user: User, action: Any, lies: Sequence[str]) -> Report:
+def report_of(user: User, action: ArrayLike, lies: Sequence[str]) -> Report:
     levels = np.asarray(action, np.float64).ravel()
     if len(levels) != len(lies) or np.isnan(levels).any():
         raise CopmError(f"the action is {action!r}; give a number from -1 to 1 for each of {', '.join(lies)}")
@@ -46,7 +46,7 @@ def report_of(user: User, action: Any, lies: Sequence[str]) -> Report:
 class LearntStrategy:
     """A policy, from an observation to an action, as a strategy."""
 
-    policy: Callable[[NDArray[np.float32]], Any]
+    policy: Callable[[NDArray[np.float32]], ArrayLike]
     lies: Sequence[str]
 
     def __call__(self, user: User) -> Report:
@@ -63,7 +63,7 @@ class LiarEnv(gymnasium.Env[NDArray[np.float32], NDArray[np.float32]]):
         self,
         scenario: Scenario | str | os.PathLike[str] = "paper",
         mechanism: MechanismSpec = "copm",
-        settings: Mapping[str, Any] | None = None,
+        settings: Mapping[str, object] | None = None,
         lies: Sequence[str] = ("deadline",),
         liars: float = 1.0,
         render_mode: str | None = None,
@@ -78,10 +78,10 @@ class LiarEnv(gymnasium.Env[NDArray[np.float32], NDArray[np.float32]]):
         self.action_space = gymnasium.spaces.Box(-1, 1, (len(self._lies),), np.float32)
         self._model: Simulation | None = None
 
-    def strategy(self, policy: Callable[[NDArray[np.float32]], Any]) -> LearntStrategy:
+    def strategy(self, policy: Callable[[NDArray[np.float32]], ArrayLike]) -> LearntStrategy:
         return LearntStrategy(policy, tuple(self._lies))
 
-    def reset(self, *, seed: int | None = None, options: Any = None) -> tuple[NDArray[np.float32], dict[str, Any]]:
+    def reset(self, *, seed: int | None = None, options: object = None) -> tuple[NDArray[np.float32], dict[str, float]]:
         """Start an episode. With a seed, its run is the scenario's run with that seed."""
         super().reset(seed=seed)
         self.close()
@@ -91,7 +91,7 @@ class LiarEnv(gymnasium.Env[NDArray[np.float32], NDArray[np.float32]]):
             raise CopmError(f"{world.name}: no user has a report to make, since none is a liar that can be served")
         return observe(self._user), {}
 
-    def step(self, action: Any) -> tuple[NDArray[np.float32], float, bool, bool, dict[str, Any]]:
+    def step(self, action: ArrayLike) -> tuple[NDArray[np.float32], float, bool, bool, dict[str, float]]:
         model, prospect = self._model, self._prospect
         if model is None or model.next_task is None:
             raise gymnasium.error.ResetNeeded("the run is over; call reset")
@@ -106,6 +106,7 @@ class LiarEnv(gymnasium.Env[NDArray[np.float32], NDArray[np.float32]]):
         return observe(self._user), float(gain), ended, False, {"regret": float(regret)}
 
     def _next_user(self, model: Simulation) -> bool:
+        """Go on to the next user who has a report to make, and say whether there is one."""
         while (task := model.next_task) and (not task.follows or math.isnan(task.least_latency_s)):
             model.arrive(model.take_task())
         if task:

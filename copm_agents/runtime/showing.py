@@ -3,15 +3,18 @@
 import sys
 import time
 from collections.abc import Callable
-from typing import Any, ClassVar, Protocol
+from typing import TYPE_CHECKING, Any, ClassVar, Protocol
 
 from copm_agents.runtime.parallel import Progress
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 PATIENCE_S = 1
 
 
 class Drawer(Protocol):
-    def figures(self, result: object) -> dict[str, Any]: ...
+    def figures(self, result: object) -> dict[str, "Figure"]: ...
 
     def html(self, result: object) -> str: ...
 
@@ -19,7 +22,7 @@ class Drawer(Protocol):
 class Shown:
     drawer: ClassVar[Callable[[], Drawer]]
 
-    def figures(self) -> dict[str, Any]:
+    def figures(self) -> dict[str, "Figure"]:
         """The report's figures by name, as matplotlib figures to restyle and save."""
         return Shown.drawer().figures(self)
 

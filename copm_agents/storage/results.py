@@ -19,12 +19,12 @@ REPORT = "report.html"
 
 
 def save(
-    folder: Path, command: str, scenario: Scenario | None, options: Mapping[str, Any], files: Files, name: str
+    folder: Path, command: str, scenario: Scenario | None, options: Mapping[str, object], files: Files, name: str
 ) -> None:
     """Plug-ins, scenarios and input files anywhere among `options` are stored too."""
     provenance = Provenance()
 
-    def recorded(value: Any) -> Any:
+    def recorded(value: object) -> object:
         if isinstance(value, Plugin):
             return provenance.code(value)
         if isinstance(value, Scenario):

@@ -48,7 +48,7 @@ class Recipe:
 
     count: int
     generator: Plugin | None
-    keys: dict[str, Any]
+    keys: dict[str, object]
 
     @classmethod
     def checked(cls, values: Mapping[str, Any], where: str) -> "Recipe":

@@ -38,8 +38,8 @@ class GridSettings(Section):
     strategies: Annotated[list[Any], OneOrMany] = Field(default_factory=list)
     liars: Annotated[list[Share], OneOrMany, Field(min_length=1)] = Field(default=[0.3])
     seeds: int | Annotated[list[Seed], Field(min_length=1)] = SEEDS
-    set: dict[str, Any] = Field(default_factory=dict)
-    grid: dict[str, Annotated[list[Any], Field(min_length=1)]] = Field(default_factory=dict)
+    set: dict[str, object] = Field(default_factory=dict)
+    grid: dict[str, Annotated[list[object], Field(min_length=1)]] = Field(default_factory=dict)
 
     @field_validator("grid", mode="before")
     @classmethod
@@ -68,7 +68,7 @@ class GridSettings(Section):
             return list(range(first, first + self.seeds))
         return list(dict.fromkeys(self.seeds))
 
-    def points(self, changes: Mapping[str, object], where: str) -> Iterator[tuple[Labels, dict[str, Any]]]:
+    def points(self, changes: Mapping[str, object], where: str) -> Iterator[tuple[Labels, dict[str, object]]]:
         """Each point of the grid: its labels, and its values by key. The caller's `changes` may not touch those."""
         if "seed" in self.grid:
             raise CopmError(

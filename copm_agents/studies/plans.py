@@ -83,7 +83,7 @@ class Plan:
         return replace(self.cells[0].scenario.with_seed(self.seeds[0]), name=self.name)
 
     @property
-    def options(self) -> dict[str, Any]:
+    def options(self) -> dict[str, object]:
         """What a record needs to make this plan again."""
         return {
             "mechanisms": list(self.mechanisms.values()),
@@ -101,11 +101,11 @@ class Plan:
 
 def make_plan(
     name: str,
-    values: Mapping[str, Any],
+    values: Mapping[str, object],
     where: str,
     folder: Path = Path(),
-    changes: Mapping[str, Any] | None = None,
-    options: Mapping[str, Any] | None = None,
+    changes: Mapping[str, object] | None = None,
+    options: Mapping[str, object] | None = None,
     cells: list[Cell] | None = None,
 ) -> Plan:
     """Check a study's keys, and make its plan. Paths in `values` are relative to `folder`.
@@ -137,11 +137,11 @@ def make_plan(
     )
 
 
-def _cells(study: StudySettings, folder: Path, changes: Mapping[str, Any], where: str) -> list[Cell]:
+def _cells(study: StudySettings, folder: Path, changes: Mapping[str, object], where: str) -> list[Cell]:
     bases: dict[str, Scenario] = {}
     cells = {}
     for labels, point in study.points(changes, where):
-        source = point.pop("scenario", study.scenario)
+        source: Any = point.pop("scenario", study.scenario)
         if repr(source) not in bases:
             base = load_scenario(source, folder=folder).changed(study.set, folder, f"{where}, [set]")
             bases[repr(source)] = base.changed(changes, where=f"{base.name}, as changed")

@@ -74,7 +74,9 @@ def break_even_deadlines(menu: Menu, report: Report) -> list[float]:
         if report.psi_per_h and (to_cover := menu.price.item(pair) + menu.cloud_utility) > 0:
             deadline_s += to_cover / (report.psi_per_h / 3600)
             nudge_s = math.ulp(deadline_s)
-            while deadline_s < math.inf and not worth_it(menu, Report(deadline_s, *report[1:]), pair):  # by rounding
+            while deadline_s < math.inf and not worth_it(
+                menu, report._replace(deadline_s=deadline_s), pair
+            ):  # by rounding
                 deadline_s, nudge_s = deadline_s + nudge_s, 2 * nudge_s
             deadlines.append(deadline_s)
     return deadlines
