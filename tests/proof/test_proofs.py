@@ -27,7 +27,7 @@ from tests.auditing.test_catching import replayed_gain
 from tests.lies.random_mechanisms import write_mechanism
 from tests.mechanisms import five
 from tests.proof import not_yet_proved, wrongly_cleared
-from tests.sizes import cases
+from tests.sizes import THOROUGH
 from tests.worlds import prospects, random_world
 
 
@@ -191,28 +191,37 @@ def test_the_symbolic_menu_allows_every_real_one(seed, speed_mps):
         assert Solver().can_hold([*unknown.facts, *given])
 
 
+PROVED_MECHANISMS = 12 if THOROUGH else 6  # each of these tests goes on until it has audited so many
+
+
 def test_no_audit_finds_a_lie_against_a_mechanism_that_was_proved():
     verdicts = []
-    for seed in range(cases(36)):
+    for seed in range(200):
         spec, _ = write_mechanism(seed, hiding=seed % 3 == 2, fields=("d", "psi / 100", "menu.price[pair]"))
         verdicts.append(copm.prove(spec, pairs=2, time_limit_s=20).verdict)  # with a bound, no audit backs it
-        for world in range(3) if verdicts[-1] == "proved" else ():
+        if verdicts[-1] != "proved":
+            continue
+        for world in range(3):
             scenario = random_world(world + seed, 12)
             short = np.array([len(prospect.menu) <= 2 for prospect in prospects(scenario, spec)])
             found = copm.audit(scenario, spec, lies=["both"]).by_lie["both"]
             assert not (found.regret[short] > 1e-9).any(), seed
-    assert min(map(verdicts.count, ("proved", "refuted"))) >= cases(3)
+        if verdicts.count("proved") == PROVED_MECHANISMS:
+            break
+    assert verdicts.count("proved") == PROVED_MECHANISMS and verdicts.count("refuted") >= 3
 
 
 def test_no_audit_of_long_menus_contradicts_a_proof_for_any_length():
     claim, proved = Claim.checked(None, None, None, 0, "linear"), 0
-    for seed in range(cases(40)):
+    for seed in range(200):
         spec, _ = write_mechanism(seed, hiding=seed % 5 == 4, fields=("d", "menu.price[pair]", "menu.price.max()"))
         mechanism = find_mechanism(spec)
         if Prover(mechanism, claim, 60, print).holds_for_any_length():
-            proved += 1
             assert audit_worlds(mechanism, claim, [4, 6, 9, 12]) is None, seed
-    assert proved >= cases(3)
+            proved += 1
+            if proved == PROVED_MECHANISMS:
+                break
+    assert proved == PROVED_MECHANISMS
 
 
 @pytest.mark.parametrize("name", ["rounded_table", "whole_scores", "shortlist", "careful_when_small", "whole_minutes"])
