@@ -203,7 +203,11 @@ class _Examiner:
         places = range(len(view.rows))
         extremes = [[value, view.bidders.allowed.low, view.top] for value in self.values]
         best.offer_mixtures(extremes, 27)
-        doubt = self._change or (NOT_TRACED_TOGETHER if self.rule.repaired else "" if has_solver() else NO_SOLVER)
+        doubt = self._change
+        if not doubt and self.rule.repaired:
+            doubt = NOT_TRACED_TOGETHER
+        if not doubt and not has_solver():
+            doubt = NO_SOLVER
         if not doubt:
             from copm_agents.verification.regions import maximise
 

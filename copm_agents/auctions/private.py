@@ -126,7 +126,9 @@ def checked_range(bids: Sequence[float] | None, bidders: Bidders | None = None) 
     if not 0 <= low < high or low > limits.LARGEST:
         raise CopmError(f"--bids is {excerpt(bids)}; give the least and the greatest bid, from 0 upward, as in 1:100")
     allowed = Range(low, high if high <= limits.LARGEST else math.inf)
-    for place, value in zip(bidders.places, bidders.values, strict=True) if bidders else ():
+    if not bidders:
+        return allowed
+    for place, value in zip(bidders.places, bidders.values, strict=True):
         if not allowed.holds(value):
             raise CopmError(f"{place}: the value {value:g} is outside --bids {low:g}:{high:g}; widen that range")
     return allowed
@@ -144,8 +146,9 @@ def checked_terms(
     columns = tuple(_private_column(bidders, name, way) for name, way in (private or {}).items())
     owner = None if owner is None else _owner_column(bidders, owner)
     names = [owner, *(column.name for column in columns)]
-    for name in {name for name in names if names.count(name) > 1}:
-        raise CopmError(f"the column {name} is given twice among --owner and --private; give it once")
+    for name in names:
+        if names.count(name) > 1:
+            raise CopmError(f"the column {name} is given twice among --owner and --private; give it once")
     members = Terms(owner).bidders_in(bidders)
     terms = Terms(owner, columns, min(int(coalitions or 1), len(members)), budget)
     _enforce_limits(terms, bidders, members)
@@ -155,7 +158,9 @@ def checked_terms(
 def _enforce_limits(terms: Terms, bidders: Bidders, members: list[Liar]) -> None:
     sets = sum(math.comb(len(members), size) for size in range(2, terms.coalitions + 1))
     limits.enforce(sets, limits.COALITIONS, "coalitions", bidders.label, "use fewer bidders, or lower --coalitions")
-    for liar in terms.liars_in(bidders) if terms.private else ():
+    if not terms.private:
+        return
+    for liar in terms.liars_in(bidders):
         ways = math.prod(column.entries_tried(bidders, row) for column in terms.private for row in liar.rows)
         what, remedy = "combinations of private entries", "give a nearer limit, as in --private demand:up:4"
         limits.enforce(ways, limits.PRIVATE_COMBINATIONS, what, f"{bidders.label}, for {liar.name}", remedy)

@@ -189,7 +189,9 @@ def _audits(
         checks = LIGHT if draw else THOROUGH
         first = audit_table(rule, table, terms, chosen, checks, jobs, count)
         yield Audited(draw, rule.seed if first.drew else None, first)
-        for seed in range(1, SEEDS) if first.drew else ():
+        if not first.drew:
+            continue
+        for seed in range(1, SEEDS):
             total += len(chosen)
             yield Audited(draw, seed, audit_table(rule.with_seed(seed), table, terms, chosen, LIGHT, jobs, count))
 

@@ -165,11 +165,8 @@ class Menu:
         """The time until the user leaves the access point's disc; infinite if it never does."""
         if not (course := self._course):
             return np.full(len(self), math.inf)
-        sites, globe_m, (aps, places) = (
-            self._market.sites,
-            self._market.globe_m,
-            np.unique(self.ap, return_inverse=True),
-        )
+        sites, globe_m = self._market.sites, self._market.globe_m
+        aps, places = np.unique(self.ap, return_inverse=True)
         return np.array([motion.leaves_s(sites, ap, *course, globe_m) - course.clock_s for ap in aps.tolist()])[places]
 
     @property

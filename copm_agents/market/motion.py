@@ -57,9 +57,12 @@ def position(legs: Floats, time_s: float, globe_m: float) -> tuple[float, float,
 def _time_to_rim(sites: Floats, site: int, legs: Floats, leg: int, time_s: float, globe_m: float) -> float:
     """The larger root of a·t² + 2·b·t + c, which is at most 0 inside the disc. On the globe the disc is a cone."""
     x, y, z = _along(legs, leg, time_s)
-    x, y, z, reach = x - sites[X, site], y - sites[Y, site], z - sites[Z, site], sites[REACH, site]
-    u, v, w = legs[leg, 4], legs[leg, 5], legs[leg, 6]
-    a, b, c = u * u + v * v + w * w, x * u + y * v + z * w, x * x + y * y + z * z
+    x, y, z = x - sites[X, site], y - sites[Y, site], z - sites[Z, site]  # from the site
+    u, v, w = legs[leg, 4], legs[leg, 5], legs[leg, 6]  # the velocity
+    reach = sites[REACH, site]
+    a = u * u + v * v + w * w
+    b = x * u + y * v + z * w
+    c = x * x + y * y + z * z
     if globe_m:
         half_angle = 2 * math.asin(min(reach / (2 * globe_m), 1.0))
         if half_angle >= math.pi / 2:
@@ -67,7 +70,9 @@ def _time_to_rim(sites: Floats, site: int, legs: Floats, leg: int, time_s: float
         height = (x * sites[X, site] + y * sites[Y, site] + z * sites[Z, site]) / globe_m
         climb = (u * sites[X, site] + v * sites[Y, site] + w * sites[Z, site]) / globe_m
         reach, widening = math.tan(half_angle) * (globe_m + height), math.tan(half_angle) * climb
-        a, b, c = a - climb**2 - widening**2, b - height * climb - reach * widening, c - height**2
+        a = a - climb**2 - widening**2
+        b = b - height * climb - reach * widening
+        c = c - height**2
     c -= reach * reach
     square = b * b - a * c
     root = math.sqrt(square) if square > 1e-14 * a * reach * reach else 0.0  # or rounding would lengthen a graze

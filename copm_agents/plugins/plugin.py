@@ -141,9 +141,12 @@ def load(spec: str | Code) -> Plugin:
 
 def distinct_names(specs: Iterable[str | Plugin], reserved: Iterable[str] = ()) -> dict[str, str | Plugin]:
     """Each by a name of its own. Namesakes get their file's name, or else a number; a repeated one is dropped."""
-    unique = {
-        spec if isinstance(spec, str) else (spec.fingerprint if spec.path else id(spec.given)): spec for spec in specs
-    }
+    unique: dict[object, str | Plugin] = {}
+    for spec in specs:
+        if isinstance(spec, str):
+            unique[spec] = spec
+        else:
+            unique[spec.fingerprint if spec.path else id(spec.given)] = spec
     plain = [*reserved, *(getattr(spec, "name", spec) for spec in unique.values())]
     named: dict[str, str | Plugin] = {}
     for spec in unique.values():

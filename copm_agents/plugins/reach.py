@@ -106,8 +106,9 @@ class Reach:
         if isinstance(value, types.ModuleType | type):
             if is_readable(file_of(value)):
                 self._namespaces.append(Reached(name, value))
-            for base in getattr(value, "__bases__", ()) if isinstance(value, type) else ():
-                self._find(base.__name__, base, in_variable=True)
+            if isinstance(value, type):
+                for base in getattr(value, "__bases__", ()):
+                    self._find(base.__name__, base, in_variable=True)
             return
         for part in _contents(value):
             self._find(name, part)
@@ -200,8 +201,10 @@ def attributes(value: object) -> dict[str, object]:
 
 
 def _slots(value: object, kind: type) -> dict[str, object]:
+    if "__slots__" not in vars(kind):
+        return {}
     found = {}
-    for name, member in vars(kind).items() if "__slots__" in vars(kind) else ():
+    for name, member in vars(kind).items():
         if isinstance(member, types.MemberDescriptorType):
             with contextlib.suppress(AttributeError):  # it is empty
                 found[name] = member.__get__(value)

@@ -75,7 +75,9 @@ class CrossCheck:
         for seed, pairs in enumerate(LENGTHS_FROM_HINTS if hints else ()):
             world = generated.world_from_hints(min(pairs, self._longest), seed, claim, hints)
             yield world, _last_rows(world)
-        for world in generated.long_runs(min(2, self._longest), claim, hints) if self.mechanism.has_state else ():
+        if not self.mechanism.has_state:
+            return
+        for world in generated.long_runs(min(2, self._longest), claim, hints):
             counts = {4**power for power in range(7)} | {int(hint) + more for hint in hints for more in (0, 1)}
             yield world, {*counts, len(world.users) - 1}
 

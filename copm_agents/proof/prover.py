@@ -183,8 +183,10 @@ class Prover:
         """States that a world can surely reach."""
         mechanism, claim = self.mechanism, self.claim
         yield Reached(mechanism.function, [])
+        if not mechanism.has_state:
+            return
         counts = [*EARLIER, *sorted(int(hint) + 1 for hint in mechanism.hints if 100 <= hint <= LONGEST_LONG_RUN)[:3]]
-        for count, deadline_s in itertools.product(counts, (1e3, 0.0)) if mechanism.has_state else ():
+        for count, deadline_s in itertools.product(counts, (1e3, 0.0)):
             earlier = worlds.earlier_users(count, deadline_s)
             world = worlds.world_of(None, 0, claim.valuation, earlier, claim.cloud_utility or 0.0)
             with contextlib.suppress(CopmError), Simulation(world, mechanism, populate(world, [])) as model:

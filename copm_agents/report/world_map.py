@@ -53,9 +53,10 @@ def world_map(world: World) -> Figure:
     axes.add_collection(LineCollection(list(ends), color="#222222", linewidth=0.8, label="link"))
     size = 36 if len(sites) <= 30 else max(1, 1200 / len(sites) ** 1.05)
     axes.scatter(sites[across], sites[up], size, style.BLUE, marker="s", zorder=3, label="cloudlet, coverage")
-    for name, site in sites.dropna().iterrows() if len(sites) <= NAMED_CLOUDLETS else ():
+    if len(sites) <= NAMED_CLOUDLETS:
         box = {"facecolor": "white", "edgecolor": "none", "alpha": 0.8, "pad": 1}
-        axes.annotate(legible(name, 14), (site[across], site[up]), (6, 7), textcoords="offset points", bbox=box)
+        for name, site in sites.dropna().iterrows():
+            axes.annotate(legible(name, 14), (site[across], site[up]), (6, 7), textcoords="offset points", bbox=box)
 
     axes.autoscale_view()
     if system == GLOBE:

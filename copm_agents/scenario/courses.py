@@ -134,14 +134,13 @@ class Courses:
     def of(self, rows: Indices) -> list[Course | None]:
         tracks, lines = self._tracks, self._lines
         columns = (column[rows].tolist() for column in (self._going, self._which, self._clock_s))
-        return [
-            Course(tracks.legs[tracks.starts[track] : tracks.starts[track + 1]], clock_s)
-            if tracks and track >= 0
-            else Course(lines[row : row + 1], 0.0)
-            if going
-            else None
-            for row, going, track, clock_s in zip(rows.tolist(), *columns, strict=True)
-        ]
+        courses: list[Course | None] = []
+        for row, going, track, clock_s in zip(rows.tolist(), *columns, strict=True):
+            if tracks and track >= 0:
+                courses.append(Course(tracks.legs[tracks.starts[track] : tracks.starts[track + 1]], clock_s))
+            else:
+                courses.append(Course(lines[row : row + 1], 0.0) if going else None)
+        return courses
 
     def places(self, rows: Indices, elapsed_s: Floats) -> dict[str, Floats]:
         """Where these users are, so long after their arrivals."""

@@ -14,7 +14,7 @@ import pandas as pd
 
 from copm_agents.arrays import Floats, Indices
 from copm_agents.errors import counted, excerpt
-from copm_agents.inputs.columns.headers import identify, key
+from copm_agents.inputs.columns.headers import MISSPELT, identify, key
 from copm_agents.inputs.options import TableOptions
 from copm_agents.inputs.sheets import Sheet
 from copm_agents.inputs.tables import Table
@@ -26,6 +26,7 @@ APART_M = 50  # two fixes at one instant may be this far apart, since clocks are
 FASTER_THAN_A_CAR, FASTER_THAN_A_PLANE = 60, 300  # m/s
 USUAL_YEARS = range(2006, 2041)
 YEAR_S = 365 * 86_400
+UNLIKE_AN_ID = MISSPELT + 1  # the rank of a header that says nothing
 LIKE_AN_ID = re.compile(
     r".*(id|name|nr|no|number|key)|.*(tra[cj]|trip|user|veh|car|bus|cab|node|agent|person|device).*"
 )
@@ -101,9 +102,12 @@ def settle_track_ids(table: Table, sheet: Sheet, options: TableOptions) -> None:
         ):
             continue
         codes, named = pd.factorize(cells[rows].astype(object))[0], identify(header, "tracks")
-        rank = named.rank if named and named.field.name == "id" else 99 if LIKE_AN_ID.fullmatch(key(header)) else 100
+        if named and named.field.name == "id":
+            rank = named.rank
+        else:
+            rank = MISSPELT if LIKE_AN_ID.fullmatch(key(header)) else UNLIKE_AN_ID
         then = _reading(pd.factorize(own * len(rows) + codes)[0], times_s, points)
-        if _untangles(now, then, rank < 100) or (numbers_rows and rank < 99 and then.is_sound):
+        if _untangles(now, then, rank < UNLIKE_AN_ID) or (numbers_rows and rank < MISSPELT and then.is_sound):
             found.append((rank, then.torn, then.tracks, place))
         elif then.is_sound and then.length_m < now.length_m / 3 and not own.any():
             doubts.append(header)

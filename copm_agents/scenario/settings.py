@@ -43,8 +43,9 @@ class TableSettings(TableOptions):
     @classmethod
     def _columns_are_ours(cls, value: dict[str, Any]) -> dict[str, Any]:
         ours = [field.name for field in FIELDS[cls.table]]
-        for name in value.keys() - set(ours):
-            raise ValueError(f"{name!r} is no column of the {cls.table} table; {suggestion(name, ours)}")
+        for name in value:
+            if name not in ours:
+                raise ValueError(f"{name!r} is no column of the {cls.table} table; {suggestion(name, ours)}")
         return value
 
 

@@ -5,6 +5,8 @@ from __future__ import annotations
 import math
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from copm_agents.lies.prospect import Prospect
 from copm_agents.market.decisions import NO_CAPACITY, NO_COVERAGE, Cloud, Decision, Lottery, Offer, draw
 from copm_agents.market.menu import Menu, Report
@@ -120,10 +122,14 @@ class MechanismAgent(Agent):
         return decision, outcome
 
     def _without_asking(self, menu: Menu, task: Task) -> Offer | Cloud:
+        """The outcome for a user who is pinned, or whose menu is empty."""
+        ap = None
         if task.pinned:
-            for pair in ((menu.ap == task.pinned[0]) & (menu.server == task.pinned[1])).nonzero()[0]:
-                return Offer(int(pair))
-        return NO_CAPACITY if self.model.market.covers(task.place, task.pinned and task.pinned[0]) else NO_COVERAGE
+            ap, server = task.pinned
+            pairs = np.flatnonzero((menu.ap == ap) & (menu.server == server))
+            if len(pairs):
+                return Offer(int(pairs[0]))
+        return NO_CAPACITY if self.model.market.covers(task.place, ap) else NO_COVERAGE
 
     def admit(self, user: UserAgent, menu: Menu, report: Report, offer: Offer) -> None:
         """The user pays, and takes a slot on the access point and a share of the server."""

@@ -41,8 +41,9 @@ def _settled(folder: Path) -> Iterator[None]:
     with alone_in(folder) as is_locked:
         with explained(folder):
             _finish_publishing(folder)
-        for partial in folder.glob(f"{PARTIAL}*") if is_locked else ():
-            shutil.rmtree(partial, ignore_errors=True)
+        if is_locked:  # otherwise they may be those of a command that is still at work
+            for partial in folder.glob(f"{PARTIAL}*"):
+                shutil.rmtree(partial, ignore_errors=True)
         yield
 
 

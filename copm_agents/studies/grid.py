@@ -74,8 +74,9 @@ class GridSettings(Section):
             raise CopmError(
                 f"{where}: grid.seed: intervals are taken over the seeds, so list them as seeds = [...] instead"
             )
-        for key in changes.keys() & self.grid.keys():
-            raise CopmError(f"{where}: {key} is swept by the grid, so it cannot also be set; change the grid instead")
+        if swept := [key for key in changes if key in self.grid]:
+            cause = f"{swept[0]} is swept by the grid, so it cannot also be set"
+            raise CopmError(f"{where}: {cause}; change the grid instead")
         for combination in itertools.product(*self.grid.values()):
             point = dict(zip(self.grid, combination, strict=True))
             yield {key: _label(value) for key, value in point.items()}, point

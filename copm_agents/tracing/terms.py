@@ -239,7 +239,9 @@ def grounded(facts: list[Term]) -> list[Term]:
     """
     general = [fact for fact in facts if EACH in fact.unknowns]
     found = [fact for fact in facts if EACH not in fact.unknowns]
-    for index in indices_in(facts) if general else ():
+    if not general:
+        return found
+    for index in indices_in(facts):
         done = {EACH: index}
         found += [substitute(fact, done) for fact in general]
     return found

@@ -35,7 +35,9 @@ Confirm = Callable[[list[float]], TableAudit | None]  # gives the audit of these
 class Prover:
     def __init__(self, rule: Rule, audit: TableAudit, time_limit_s: float) -> None:
         self.rule, self.audit, self.bidders, self.terms = rule, audit, audit.bidders, audit.terms
-        self.solver, self.budget, self.explored = Solver(), Budget(time_limit_s), Exploration()
+        self.solver = Solver()
+        self.budget = Budget(time_limit_s)
+        self.explored = Exploration()
         self.truthful, self.rational, self.solvent = Theorem(), Theorem(), Theorem()
         self._trees: dict[str, Trees] = {}  # by the private entries that differ from the table's
 
@@ -63,7 +65,10 @@ class Prover:
         members = counted(len(self.terms.bidders_in(self.bidders)), "owner" if self.terms.owner else "bidder")
         together = f", alone or in a coalition of up to {self.terms.coalitions}," if self.terms.coalitions > 1 else ""
         low, high = self.bidders.allowed
-        within = f" from {low:g} to {high:g}" if high <= limits.LARGEST else f" from {low:g} upward" if low else ""
+        if high <= limits.LARGEST:
+            within = f" from {low:g} to {high:g}"
+        else:
+            within = f" from {low:g} upward" if low else ""
         return (
             f"none of these {members}{together} gains by {self.terms.lies}, "
             f"whatever the values and the others' bids are{within}"

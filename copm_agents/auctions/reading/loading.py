@@ -87,11 +87,12 @@ def _options(settings: Mapping[str, object]) -> TableOptions:
             section = copied
         section[last] = value
     options = validate(Reading, nested, "the settings", 1).bidders
-    for unused in options.model_fields_set & {"file", "coordinates"}:
-        raise CopmError(f"the settings: bidders.{unused} means nothing for a table of bidders; leave it out")
+    for unused in ("file", "coordinates"):
+        if unused in options.model_fields_set:
+            raise CopmError(f"the settings: bidders.{unused} means nothing for a table of bidders; leave it out")
     for name in options.columns.keys() - set(KNOWN):
-        for meant in difflib.get_close_matches(name.lower(), KNOWN, n=1, cutoff=0.75):
-            raise CopmError(f"the settings: unknown key 'bidders.columns.{name}'; did you mean {meant!r}?")
+        if meant := difflib.get_close_matches(name.lower(), KNOWN, n=1, cutoff=0.75):
+            raise CopmError(f"the settings: unknown key 'bidders.columns.{name}'; did you mean {meant[0]!r}?")
     return options
 
 

@@ -87,7 +87,9 @@ def _holds_numbers(sheet: Sheet, position: int) -> bool:
 
 def other_values(sheet: Sheet, position: int, options: TableOptions) -> list[str]:
     """A warning, if another column could be the value too and the user has not chosen."""
-    for other in _likely_values(sheet, options) if "value" not in options.columns else ():
+    if "value" in options.columns:
+        return []
+    for other in _likely_values(sheet, options):
         own = set(words(sheet.headers[other]))
         differs = (sheet.columns[other] != sheet.columns[position]).any()
         if differs and own & VALUE_WORDS and not own & SETTING_WORDS:
@@ -144,8 +146,10 @@ def require_one_currency(sheet: Sheet, options: TableOptions) -> None:
 
 def summary_rows(sheet: Sheet, position: int, values: Sequence[float]) -> list[str]:
     """Refuse a row that sums up the others. Returns a warning for one that only may."""
+    if len(values) <= 2:
+        return []
     warnings = []
-    for row in range(len(values)) if len(values) > 2 else ():
+    for row in range(len(values)):
         cells = [column[row] for column in sheet.columns]
         column = next((place for place, cell in enumerate(cells) if re.search(r"[^\W\d]", cell)), position)
         label = set(words(cells[column])) - FILLER_WORDS if column != position else set()

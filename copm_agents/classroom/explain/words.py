@@ -57,7 +57,7 @@ def _menu(explanation: Explanation) -> Section:
             f"{pair.ap} → {pair.server}",
             " + ".join(map(number, (pair.upload_s, pair.transfer_s, pair.compute_s))),
             *map(number, (pair.latency_s, pair.price, pair.cost)),
-            "chosen" if pair.chosen else "" if pair.in_time else "too slow",
+            _status(pair.chosen, pair.in_time),
         )
         for pair in shown.itertuples()
     ]
@@ -117,3 +117,9 @@ def _outcome(explanation: Explanation) -> list[str]:
             else "The search found no better deadline than the truth."
         )
     return lines
+
+
+def _status(is_chosen: bool, is_in_time: bool) -> str:
+    if is_chosen:
+        return "chosen"
+    return "" if is_in_time else "too slow"

@@ -118,8 +118,9 @@ def read_degrees(
     size, negative, header = np.abs(values), np.signbit(values), sheet.headers[position]
     stem = "(lat|latitude)" if name == "latitude" else "(lon|long|lng|longitude)"
     whole = not (size > np.floor(size)).any()
-    for per_degree, unit in PARTS.items() if whole else ():
-        for other in [other for other in spare if re.fullmatch(f"{stem}({unit})", key(sheet.headers[other]))][:1]:
+    for per_degree, unit in PARTS.items():
+        other = next((other for other in spare if re.fullmatch(f"{stem}({unit})", key(sheet.headers[other]))), None)
+        if whole and other is not None:
             part = np.where(np.isnan(size), 0.0, numbers(other))
             if (bad := ~((part >= 0) & (part <= 60))).any():
                 raise CopmError(f"{sheet.at(bad.argmax())}: {sheet.headers[other]} must be a number from 0 to 60")

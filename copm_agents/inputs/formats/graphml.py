@@ -30,7 +30,8 @@ def parse(file: InputFile) -> nx.Graph:
     items = {"node": list(graph.nodes.values()), "edge": list(graph.edges.values())}
     for key in root.findall("{*}key"):
         default = key.findtext("{*}default", "").strip()
-        for kind in items if default else ():
-            for data in items[kind] if key.get("for", "all") in (kind, "all") else ():
-                data.setdefault(key.get("attr.name"), default)
+        for kind, of_that_kind in items.items():
+            if default and key.get("for", "all") in (kind, "all"):
+                for data in of_that_kind:
+                    data.setdefault(key.get("attr.name"), default)
     return graph

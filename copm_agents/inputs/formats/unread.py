@@ -53,5 +53,6 @@ def refuse(label: str, start: bytes = b"", xml_root: str | None = None, members:
     found = [kind for pattern, kind in BY_START.items() if re.match(pattern, start, re.DOTALL)]
     found += [kind for root, kind in BY_XML_ROOT.items() if root == xml_root]
     found += [kind for name, kind in BY_ZIP_MEMBER.items() if any(re.fullmatch(name, m.lower()) for m in members)]
-    for what, remedy in found:
+    if found:
+        what, remedy = found[0]
         raise CopmError(f"{label}: this is {what}, and that is not read; {remedy}")
