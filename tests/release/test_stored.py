@@ -17,6 +17,7 @@ from copm_agents.mechanisms.registry import BUILT_IN
 from copm_agents.studies.store import RunStore
 
 STORED = Path(__file__).parent / "stored"
+MAY_DIFFER = ["seconds", "paths", "claim"]  # how much work it took, and a sentence that may be worded anew
 
 
 @pytest.fixture(autouse=True)
@@ -40,6 +41,20 @@ def served(path):
 
 def exported(call):
     return pd.read_csv(io.BytesIO(call("GET", "/api/export", "teacher").content), dtype={"nickname": str})
+
+
+def assert_gives_the_same_again(folder):
+    """Every table, whole. A later release may add columns."""
+    old = copm.read(folder)
+    copm.rerun(folder, out=folder, allow_code=True)
+    new = copm.read(folder)
+    for name, rows in old.items():
+        rows = rows.drop(columns=MAY_DIFFER, errors="ignore")
+        if name == "counterexamples" and "mechanism" in rows:  # 1.1's scorecard took a wait for a weakness
+            rows = rows[~rows["folder"].str.endswith("/wait")].reset_index(drop=True)
+        if "measure" in rows:
+            rows, new[name] = (table[~table["measure"].isin(MAY_DIFFER)] for table in (rows, new[name]))
+        pd.testing.assert_frame_equal(new[name][list(rows)], rows, check_exact=False, atol=1e-9, obj=name)
 
 
 def test_a_scenario_with_every_key():
@@ -66,12 +81,8 @@ def test_study_files():
     ],
 )
 def test_a_folder_of_results_opens_and_gives_the_same_again(folder, table, column, by_hand):
-    old = copm.read(folder)
-    assert old[table][column].head(len(by_hand)).tolist() == by_hand
-    copm.rerun(folder, out=folder)
-    new = copm.read(folder)
-    for name, rows in old.items():
-        pd.testing.assert_frame_equal(new[name][list(rows)], rows, check_exact=False, atol=1e-9)
+    assert copm.read(folder)[table][column].head(len(by_hand)).tolist() == by_hand
+    assert_gives_the_same_again(folder)
 
 
 def test_the_store_of_a_study():
@@ -113,14 +124,16 @@ def test_a_game_carries_on_through_every_route():
         ("in-1.2/auction", "auction", "regret", [3, 0, 0]),  # at the first price, with values of 10, 7 and 4
         ("in-1.2/proof", "proof", "pairs", ["any"]),
         ("in-1.2/scorecard", "scorecard", "revenue_strategic", [11]),
+        ("in-1.3/side-by-side", "summary", "revenue", [10, 7]),  # values of 10, 7 and 4, at the first and second price
+        ("in-1.3/owners", "owners", "regret", [0, 0]),  # VCG is truthful for owners
+        ("in-1.3/auction-study", "runs", "revenue", [5, 5]),  # three bidders whose values are all 5
+        ("in-1.3/optimum", "optimum", "value", [9.5, 9.5]),  # u1 alone finishes 19 s early, and u2 is covered by none
     ],
 )
 def test_the_folders_of_later_releases_open_and_give_the_same_again(folder, table, column, by_hand):
     shutil.copytree(STORED / folder, "newer")
-    old = copm.read("newer")
-    assert old[table][column].tolist() == pytest.approx(by_hand)
-    copm.rerun("newer", out="newer", allow_code=True)
     assert copm.read("newer")[table][column].tolist() == pytest.approx(by_hand)
+    assert_gives_the_same_again("newer")
 
 
 def test_the_command_that_started_a_game_of_classroom_carries_it_on(cli, monkeypatch):
@@ -131,7 +144,7 @@ def test_the_command_that_started_a_game_of_classroom_carries_it_on(cli, monkeyp
 
 @pytest.mark.parametrize(
     ("release", "column", "next_in_plan"),
-    [("format-1-in-1.1", "reported_deadline_s", "1 of 6"), ("in-1.2", "bid", "3 of 6")],
+    [("format-1-in-1.1", "reported_deadline_s", "1 of 6"), ("in-1.2", "bid", "3 of 6"), ("in-1.3", "bid", "3 of 6")],
 )
 def test_the_games_of_later_releases_keep_their_results_and_go_on_by_next(release, column, next_in_plan, monkeypatch):
     """Each was stopped in a round that 007 had answered with 45. export.csv is what its release exported then."""

@@ -1,19 +1,27 @@
 """What programs may rely on. surface.txt lists it: lines may be added there, and never changed or removed."""
 
 import ast
+import contextlib
 import inspect
+import re
+import tempfile
 from pathlib import Path
 
+import gymnasium
 import networkx as nx
 import typer
+from gymnasium.envs.registration import load_env_creator
 
 import copm_agents as copm
+from copm_agents import app as live_app
+from copm_agents.classroom.game.routes import create_app
+from copm_agents.classroom.game.state import Game
 from copm_agents.cli.main import app
 from tests.worlds import ROOT, prospects
 
 PROMISED = set(Path(__file__).with_name("surface.txt").read_text(encoding="utf-8").splitlines())
-BUILT_BY_USERS = ("Cloud", "Lottery", "Model", "Offer", "Report", "User")
-METHODS = ("Auction.passes", "Audit.passes", "Menu.best", "Menu.cheapest", "Menu.valuation")
+BUILT_BY_USERS = ("Bidder", "Cloud", "Lottery", "Model", "Offer", "Report", "User")
+METHODS = ("Auction.passes", "Auctions.passes", "Audit.passes", "Menu.best", "Menu.cheapest", "Menu.valuation")
 LAYERS = (
     "errors arrays limits runtime plugins tracing verification market mechanisms lies strategies inputs auctions "
     "scenario simulation auditing proof hindsight studies storage "
@@ -25,6 +33,25 @@ MODULES = {
 }
 
 
+def arguments(name, target):
+    for place, parameter in enumerate(p for p in inspect.signature(target).parameters.values() if p.name != "self"):
+        position = "keyword" if parameter.kind is parameter.KEYWORD_ONLY else f"position {place}"
+        default = "" if parameter.default is parameter.empty else f"={parameter.default!r}"
+        yield f"argument {name} {position} {parameter.name}{default}"
+
+
+def routes():
+    """The keys of each route's body, by its path and its method."""
+    with tempfile.TemporaryDirectory() as folder, contextlib.closing(Game(Path(folder, "game"), None, 1, {})) as game:
+        schema = create_app(game, "").openapi()
+
+    def keys(operation):
+        name = re.search(r"schemas/(Body_\w+)", str(operation))
+        return list(schema["components"]["schemas"][name[1]]["properties"]) if name else []
+
+    return {path: {method: keys(own) for method, own in methods.items()} for path, methods in schema["paths"].items()}
+
+
 def surface():
     for name in copm.__all__:
         yield f"name {name}"
@@ -32,10 +59,13 @@ def surface():
         owner, _, method = name.partition(".")
         target = getattr(getattr(copm, owner), method) if method else getattr(copm, name)
         target = target.__init__ if name == "Model" else target  # Mesa's __new__ hides the signature
-        for place, parameter in enumerate(p for p in inspect.signature(target).parameters.values() if p.name != "self"):
-            position = "keyword" if parameter.kind is parameter.KEYWORD_ONLY else f"position {place}"
-            default = "" if parameter.default is parameter.empty else f"={parameter.default!r}"
-            yield f"argument {name} {position} {parameter.name}{default}"
+        yield from arguments(name, target)
+    yield from arguments("app.page", live_app.page)
+    yield from arguments("Liar-v0", load_env_creator(gymnasium.spec("copm_agents/Liar-v0").entry_point).__init__)
+    for path, methods in routes().items():
+        for method, described in methods.items():
+            yield f"route {method.upper()} {path}"
+            yield from (f"route {method.upper()} {path} takes {key}" for key in described)
     for name, command in typer.main.get_command(app).commands.items():
         yield f"command {name}"
         for option in command.params:
@@ -67,6 +97,8 @@ def test_results_keep_their_members():
             "bidders owners coalitions summary draws proof figures",
         ),
         (auction.proof, "verdict claim reason counterexample individually_rational within_budget"),
+        (copm.auction("tasks", "first-price,second-price"), "each summary bidders"),
+        (copm.optimum("worked", mechanisms=["vcg"]), "table shares plans figures"),
         (copm.check("worked"), "columns facts notes warnings"),
         (copm.explain("worked", "u3"), "pairs bill"),
         (
