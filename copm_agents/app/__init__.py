@@ -1,5 +1,5 @@
 """The live app, on Mesa's visualization. `copm app` serves it, and `page()` shows it in a notebook."""
 
-from copm_agents.app.views import Page, page
+from copm_agents.app.views import Page, page, routes
 
-__all__ = ["Page", "page"]
+__all__ = ["Page", "page", "routes"]

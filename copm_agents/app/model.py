@@ -22,7 +22,7 @@ from copm_agents.simulation.tasks import Task
 LATEST_REFUSED = 10
 # Each ends the sentence "Half of the users…".
 STRATEGIES = {
-    "best-response": "report the deadline that is best for them, which may be the truth",
+    "best-response": "report whichever deadline is best for them",
     "least": "report the shortest deadline that is allowed",
     "scale:0.5": "report half their true deadline",
     "scale:2": "report twice their true deadline",
@@ -53,8 +53,8 @@ class Setup:
     @property
     def in_words(self) -> str:
         return (
-            f"This is {self.scenario.name} under {self.mechanism}, with seed {self.seed} and a load of "
-            f"{self.load:g}. {percent(self.liars)} of the users {STRATEGIES[self.strategy]}."
+            f"This is {self.scenario.name} under {self.mechanism}, with seed {self.seed} and load ×{self.load:g}, "
+            f"where {percent(self.liars)} of the users {STRATEGIES[self.strategy]}."
         )
 
     def checked_seed(self) -> int:

@@ -20,7 +20,7 @@ POLICY_VIOLATION = 1008  # a websocket's reason to close
 def serve(scenario: Scenario, mechanisms: Sequence[str], port: int, say: Callable[[str], None]) -> None:
     views.served[:] = [views.page(scenario, mechanisms)]
     with listen(LOOPBACK, port) as listener:
-        os.environ["SOLARA_APP"] = "copm_agents.app:Page"
+        os.environ["SOLARA_APP"] = "copm_agents.app"
         import solara.server.settings as settings
 
         settings.main.mode = "production"  # in which Solara neither watches our files nor calls its makers

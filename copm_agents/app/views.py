@@ -29,7 +29,7 @@ solara.checks.should_perform_jupyter_check = lambda: False  # with which a noteb
 MOST_A_STEP = 25  # arrivals
 SHARES = [0.0, 0.05, 0.1, 0.25, 0.5, 0.75, 1.0]
 LOADS = [0.25, 0.5, 0.75, 1.0, 1.5, 2.0, 3.0]
-WRAPPING = {"flex-wrap": "wrap", "align-items": "center", "column-gap": "24px"}
+WRAPPING = {"flex-wrap": "wrap", "align-items": "center", "column-gap": "24px", "row-gap": "6px"}
 
 served: list[solara.Element] = []  # the page that `serve` was asked for, since Solara finds its own by name
 
@@ -57,6 +57,7 @@ def Page() -> None:
 def Lying(first: Setup, arrivals_a_step: int) -> None:
     setup, set_setup = solara.use_state(first, eq=lambda one, other: one.key == other.key)
     with solara.Column(gap="0", style={"padding": "8px 16px", "font-size": "17px"}):
+        solara.Text("Does it pay to lie?", style={"font-weight": "bold", "font-size": "1.4em", "margin-bottom": "8px"})
         Settings(setup, set_setup)
         Run(setup, arrivals_a_step).key(setup.key)  # so any change starts a new run
 
@@ -74,7 +75,7 @@ def Settings(setup: Setup, change: Callable[[Setup], None]) -> None:
         solara.Select("Load, times the scenario's", LOADS, setup.load, lambda new: change(replace(setup, load=new))),
         solara.InputText("Seed", setup.seed, lambda new: change(replace(setup, seed=new))),
     ]
-    with solara.Row(gap="0", style=WRAPPING):
+    with solara.Row(gap="0", style=WRAPPING | {"align-items": "flex-start"}):
         for control in controls:
             solara.Div([control], style_="flex: 1 1 150px; width: 150px")
 
@@ -122,6 +123,9 @@ def Figures(model: LiveModel) -> None:
         _panel("The last arrival", model.last_arrival, figures.network(model))
         own, other = model.watches
         _panel(own.verdict, other.verdict, figures.over_time(model))
+
+
+routes = [solara.Route("/", component=Page)]  # or Solara would make a tab of each module in the package
 
 
 def _panel(heading: str, text: str, figure: Figure) -> None:
