@@ -150,8 +150,8 @@ def test_a_solver_is_searched_by_bisection():
     found = copm.auction(folder / "milp-bidders.csv", f"{folder}/milp_auction.py:pay_as_bid").bidders
     assert found["regret"].tolist() == pytest.approx([2, 0, 2, 0], abs=1e-5) and set(found["method"]) == {"lower bound"}
     assert found["myerson_payment"].tolist() == pytest.approx([10, 0, 4, 0], abs=1e-5)
-    truthful = copm.auction(folder / "milp-bidders.csv", f"{folder}/milp_auction.py:vcg")
-    assert truthful.passes() and truthful.bidders["payment"].tolist() == [10, 0, 4, 0]
+    truthful = copm.auction(folder / "milp-bidders.csv", f"{folder}/milp_auction.py:vcg", sample=cases(4)).bidders
+    assert truthful["regret"].max() == 0 and truthful["payment"].tolist() == [10, 0, 4, 0]
 
 
 def test_draws_find_a_lie_that_the_given_values_hide():

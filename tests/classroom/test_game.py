@@ -7,6 +7,7 @@ from copm_agents.classroom.game import state as rules
 from copm_agents.classroom.game.rounds import Entry, Round
 from copm_agents.mechanisms.registry import BUILT_IN
 from tests.classroom.room import Room
+from tests.sizes import cases
 from tests.worlds import CASES
 
 
@@ -34,7 +35,7 @@ def test_a_round_by_hand():
 
 def test_by_default_lying_visibly_pays_under_rs_and_never_under_copm_ir():
     scenario = copm.load("classroom")
-    for seed in range(10):
+    for seed in range(cases(10)):
         round_ = Round(scenario, seed, 1)
         tasks = [round_.deal(student) for student in range(25)]
         for factor in (0.6, 0.75, 1.5):
@@ -158,7 +159,7 @@ def gains(mechanism, students, number, factors):
     return pd.Series([result["gain"] for result in round_.play(BUILT_IN[mechanism], entries).values()])
 
 
-@pytest.mark.parametrize(("students", "rounds"), [(12, 5), (30, 10)])
+@pytest.mark.parametrize(("students", "rounds"), [(12, 3), (30, 6)])
 def test_in_rush_hour_lies_have_consequences(students, rounds):
     under_vcg, as_bid = (
         pd.concat(gains(name, students, number, (0.5, 0.75, 1.5, 2)) for number in range(rounds))

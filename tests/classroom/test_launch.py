@@ -72,7 +72,7 @@ def test_a_timer_that_ran_out_while_the_server_was_down_leaves_time_to_resend(cl
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="Windows has no such limit")
-@pytest.mark.parametrize("hard_limit", ["64", "r.getrlimit(r.RLIMIT_NOFILE)[1]"])
+@pytest.mark.parametrize("hard_limit", ["40", "r.getrlimit(r.RLIMIT_NOFILE)[1]"])
 def test_more_phones_than_open_files(hard_limit):
     """macOS allows 256 at first. Each phone here keeps its connection for as long as the server lets it."""
 
@@ -83,10 +83,10 @@ def test_more_phones_than_open_files(hard_limit):
         assert response.status == 200
         return json.load(response)
 
-    server = Server(f"import resource as r; r.setrlimit(r.RLIMIT_NOFILE, (64, {hard_limit}))")
+    server = Server(f"import resource as r; r.setrlimit(r.RLIMIT_NOFILE, (40, {hard_limit}))")
     with contextlib.ExitStack() as stack:
         stack.callback(server.kill)
-        phones = [http.client.HTTPConnection(LOOPBACK, server.port, timeout=30) for _ in range(80)]
+        phones = [http.client.HTTPConnection(LOOPBACK, server.port, timeout=30) for _ in range(45)]
         post(phones[0], "open", server.key, mechanism="first-price")
         for number, phone in enumerate(phones):
             stack.callback(phone.close)

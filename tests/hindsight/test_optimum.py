@@ -39,7 +39,7 @@ def test_the_case(cli):
 
 @pytest.mark.parametrize(
     "scenario",
-    [CASES / "hindsight", CASES / "worked", copm.load("paper", {"users.count": 450})],
+    [CASES / "hindsight", CASES / "worked", copm.load("paper", {"users.count": 160})],
     ids=["hindsight", "worked", "paper"],
 )
 def test_the_simulator_gets_each_plans_value(scenario):

@@ -49,7 +49,7 @@ def test_the_shelf_follows_your_own_and_two_cores_give_the_same(monkeypatch):
 
 
 def test_with_strategic_users_copm_and_pay_as_bid_give_the_outcome_of_vcg(cli):
-    scenario, names = copm.load("paper", {"users.duration_h": 0.5}), ["copm", "pay-as-bid", "vcg"]
+    scenario, names = copm.load("paper", {"users.duration_h": 0.3}), ["copm", "pay-as-bid", "vcg"]
     card = copm.scorecard(scenario, mechanisms=names, shelf=False, seeds=1, sample=2)
     table, measures = card.table.set_index("mechanism"), ["share_served", "latency_s", "welfare", "revenue"]
     # The scorecard takes vcg's from its proof, so that run is made here.

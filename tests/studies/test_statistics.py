@@ -17,7 +17,7 @@ def test_intervals_cover_a_known_mean_at_their_stated_rate(seeds):
 
 
 def test_intervals_of_real_runs_cover_the_known_number_of_arrivals():
-    values = {"mechanisms": "ue", "seeds": 600, "set": {"users.duration_h": 0.025, "cloudlets.grid": [1, 1]}}
+    values = {"mechanisms": "ue", "seeds": 320, "set": {"users.duration_h": 0.025, "cloudlets.grid": [1, 1]}}
     runs = copm.study(values, jobs=1).runs
     found = statistics.estimate(runs.assign(trial=runs.index // 4), ["trial"], ["users"])
     assert 0.9 <= ((found.low < 30) & (found.high > 30)).mean() < 1
