@@ -12,6 +12,7 @@ from matplotlib.figure import Figure
 from copm_agents.report import style
 from copm_agents.report.fonts import legible
 from copm_agents.report.words import Label
+from copm_agents.verification.view import LEAST_GAIN
 
 NO_BREAK = "\xa0"
 MOST_MARKERS = 12  # on a line
@@ -85,6 +86,8 @@ def gains_by_strategy(estimates: pd.DataFrame, worth: str, labels: Mapping[str, 
             places = [strategies.index(strategy) + aside for strategy in rows["strategy"]]
             panel.errorbar(rows["mean"], places, xerr=_reach(rows), color=colour, fmt=marker, capsize=2, ms=5.5)
         axes.axvline(0, color="black", lw=0.9)
+        if np.abs(axes.get_xlim()).max() < LEAST_GAIN:  # no lie changes anything, and the scale would be of rounding
+            axes.set_xlim(-1, 1)
         axes.set(title=legible(name), xlabel=labels["gain"].axis)
     panels[-1].set(title=f"{labels[worth].text} under each", xlabel=labels[worth].axis)
     for axes in panels:
