@@ -159,7 +159,7 @@ def gains(mechanism, students, number, factors):
     return pd.Series([result["gain"] for result in round_.play(BUILT_IN[mechanism], entries).values()])
 
 
-@pytest.mark.parametrize(("students", "rounds"), [(12, 3), (30, 6)])
+@pytest.mark.parametrize(("students", "rounds"), [(12, 5), (30, 6)])
 def test_in_rush_hour_lies_have_consequences(students, rounds):
     under_vcg, as_bid = (
         pd.concat(gains(name, students, number, (0.5, 0.75, 1.5, 2)) for number in range(rounds))
