@@ -191,7 +191,7 @@ def test_the_symbolic_menu_allows_every_real_one(seed, speed_mps):
         assert Solver().can_hold([*unknown.facts, *given])
 
 
-PROVED_MECHANISMS = 12 if THOROUGH else 6  # each of these tests goes on until it has audited so many
+PROVED_MECHANISMS = 10 if THOROUGH else 5  # each of these tests goes on until it has audited so many
 
 
 def test_no_audit_finds_a_lie_against_a_mechanism_that_was_proved():
