@@ -11,6 +11,7 @@ import copm_agents as copm
 from analysis import claims
 from analysis.figures import GAMMA_PER_H, PSI, RATE, SPEED, Tables
 from analysis.tuning import tuned
+from copm_agents.errors import listed
 from copm_agents.proof.claims import with_bound
 from copm_agents.report import words
 
@@ -52,7 +53,7 @@ def findings(tables: Tables) -> dict[str, str]:
     templates = jinja2.Environment(loader=loader, undefined=jinja2.StrictUndefined, trim_blocks=True)
     templates.filters |= {"show": lambda value, unit="": SHOW[unit](value), "estimate": _with_interval}
     templates.filters["points"] = lambda share: f"{100 * share:z.1f}".replace("-", "−")
-    templates.filters["names"] = lambda names: words.listed([f"`{name}`" for name in names])
+    templates.filters["names"] = lambda names: listed([f"`{name}`" for name in names])
     shelf = copm.catalogue().query("kind == 'mechanism'")["name"]
     page = templates.get_template("findings.md.jinja").render(
         tables=tables,
