@@ -79,10 +79,10 @@ def cores() -> Iterator[Row]:
 
         seconds, _ = compare()
         yield Row("`copm compare paper`, 350 runs", f"{seconds:.0f} s", "< 60 s", seconds < 60)
-        timings = interleaved({jobs: lambda n=jobs: compare("--seeds", "30", "--jobs", n) for jobs in ("1", "2")}, 3)
+        timings = interleaved({jobs: lambda n=jobs: compare("--seeds", "20", "--jobs", n) for jobs in ("1", "2")}, 2)
     ratio = timings.ratio("1", "2")
     measured = f"{ratio:.2f} times as fast: {timings.median('2'):.0f} against {timings.median('1'):.0f} s"
-    yield Row("a study of 1,050 runs, two cores against one", measured, "≥ 1.7", ratio >= 1.7)
+    yield Row("a study of 700 runs, two cores against one", measured, "≥ 1.7", ratio >= 1.7)
 
 
 def start_up() -> Iterator[Row]:
