@@ -33,8 +33,12 @@ def in_scratch_folder(tmp_path, monkeypatch):
 
 @pytest.fixture(autouse=True)
 def figures_are_only_built(request, monkeypatch):
-    """All of our drawing code runs. matplotlib takes far longer to render that, so it does only in tests so marked."""
-    if not request.node.get_closest_marker("renders") and not THOROUGH:
+    """All of our drawing code runs. matplotlib takes far longer to render that, so it does only in tests so marked.
+
+    CI also renders the figures of the manual's examples, which have every kind of page.
+    """
+    is_in_the_manual = request.path.parent.name == "docs"
+    if not request.node.get_closest_marker("renders") and not (THOROUGH and is_in_the_manual):
         skip_rendering(monkeypatch)
 
 
