@@ -1,5 +1,6 @@
 """A round in which small groups each bid for one item."""
 
+import functools
 import math
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
@@ -67,16 +68,23 @@ def _seat(player: str, entry: Entry) -> Seat:
     return Seat(player, value, value if entry.report is None else entry.report)
 
 
+@functools.cache
+def _table(count: int) -> Bidders:
+    """So many bidders, of whom nothing is public."""
+    return Bidders.of([0.0] * count)
+
+
 def _deals(rule: Rule, bids: list[float]) -> Sequence[Deal]:
-    return rule.deals(bids, Bidders.of(bids))
+    return rule.deals(bids, _table(len(bids)))
 
 
 def _chances(rule: Rule, value: float, bid: float, rivals: list[Seat]) -> Chances:
     """What this bid brings before the seats are drawn. Bots sit last, so a student wins a tie with them."""
     others = [rival.bid for rival in rivals]
-    first, last = _deals(rule, [bid, *others])[0], _deals(rule, [*others, bid])[-1]
-    if first.allocation == last.allocation:
+    first = _deals(rule, [bid, *others])[0]
+    if bid != max(others):
         return Chances(first.utility(value), tied=0)
+    last = _deals(rule, [*others, bid])[-1]
     tied = sum(rival.bid == bid and not rival.is_bot for rival in rivals)
     return Chances((first.utility(value) + tied * last.utility(value)) / (1 + tied), tied)
 
@@ -92,13 +100,17 @@ def _result(rule: Rule, seats: list[Seat], place: int) -> Row:
 
     told, truth = as_seated(bid), as_seated(value)
     expected, truthful = _chances(rule, value, bid, rivals), _chances(rule, value, value, rivals)
-    # From the last seat, the best bid is one that needs no luck.
-    found = examine(rule, Bidders.of([*others, value]), Terms(), Liar("student", (len(others),)), least_checks=6)
+    # Of the rivals, only the highest matters in these auctions. From the last seat, the best bid needs no luck.
+    duel = _table(2).with_values([max(others), value])
+    found = examine(rule, duel, Terms(), Liar("student", (1,)), least_checks=4)
     [best] = found.best.deals
     worst = min(utility for _, utility in found.utilities(2 * value))
     highest_bid = min(max(bid, *others), 2 * MOST_VALUE)
     curve = found.utilities(1.2 * max(MOST_VALUE, highest_bid, best.bid))
-    winners_without = [rival for rival, deal in zip(rivals, _deals(rule, others), strict=True) if deal.allocation]
+    displaced = []
+    if told.allocation:
+        without = zip(rivals, _deals(rule, others), strict=True)
+        displaced = [[rival.player, rival.bid] for rival, deal in without if deal.allocation]
     return {
         "bid": bid,
         "won": bool(told.allocation),
@@ -113,7 +125,7 @@ def _result(rule: Rule, seats: list[Seat], place: int) -> Row:
         "welfare": value * told.allocation,
         "valued_most": value == max(seat.value for seat in seats),
         "other_bids": sorted(others, reverse=True),
-        "displaced": [[rival.player, rival.bid] for rival in winners_without] if told.allocation else [],
+        "displaced": displaced,
         "tied": expected.tied,
         "truth": [bool(truth.allocation), truth.payment],
         "curve": {"points": curve, "slides": [True] * len(curve)},
