@@ -10,7 +10,7 @@ INSTALL := $(BIN)/python -m pip install -q --prefer-binary -e
 
 demo: $(VENV)/.installed
 	$(BIN)/copm scorecard --mechanism copm,vcg,ue --no-shelf --seeds 3 --sample 30
-	@echo "For all 15 mechanisms and 10 seeds, which takes about a minute: $(BIN)/copm scorecard"
+	@echo "For all 15 mechanisms and 10 seeds, which takes a minute or two: $(BIN)/copm scorecard"
 
 test: $(VENV)/.installed-dev
 	$(BIN)/pytest -q -n 2 --dist worksteal
