@@ -1,4 +1,4 @@
-"""The live app, on Mesa's visualization. `copm app` serves it, and `page()` shows it in a notebook."""
+"""The live app, on Solara. `copm app` serves it, and `page()` shows it in a notebook."""
 
 from copm_agents.app.views import Page, page, routes
 

@@ -1,4 +1,4 @@
-"""The model behind the live app. It keeps what the views show, and turns a bad setting into a message."""
+"""The model behind the live app. It keeps what the views show, and turns a mechanism's error into a message."""
 
 import warnings
 from collections import deque
@@ -64,40 +64,38 @@ class Setup:
         return int(typed)
 
 
+def cannot_run(error: CopmError) -> str:
+    return f"This cannot run: {error}."
+
+
 class LiveModel(Model):
-    """Beside its own run it has one of the same users under vcg, or under copm if its own is vcg."""
+    """A model that is watched. The same users also run beside it under vcg, or under copm if it is vcg itself."""
 
     def __init__(self, setup: Setup) -> None:
-        self.problem, self.has_started = "", True
+        self.setup = setup
+        self.problem = ""
         self.refused: deque[Task] = deque(maxlen=LATEST_REFUSED)
         with warnings.catch_warnings(action="ignore", category=InputWarning):  # they were shown at the start
-            try:
-                super().__init__(
-                    setup.scenario,
-                    setup.shelf[setup.mechanism].spec,
-                    strategy=setup.strategy,
-                    liars=setup.liars,
-                    settings={"users.speed_up": setup.scenario.settings.users.speed_up * setup.load},
-                    seed=setup.checked_seed(),
-                    collect_agents=False,
-                )
-            except CopmError as error:
-                super().__init__(setup.scenario, "copm", collect_agents=False)  # Mesa's buttons need some model
-                self.has_started = False
-                self._stop(error)
+            super().__init__(
+                setup.scenario,
+                setup.shelf[setup.mechanism].spec,
+                strategy=setup.strategy,
+                liars=setup.liars,
+                settings={"users.speed_up": setup.scenario.settings.users.speed_up * setup.load},
+                seed=setup.checked_seed(),
+                collect_agents=False,
+            )
         other = find_mechanism("copm" if setup.mechanism == "vcg" else "vcg")
         self.other = Simulation(self.world, other, self.population)
         self.watches = Watch(self), Watch(self.other)
-
-    def _stop(self, error: CopmError) -> None:
-        self.problem, self.running = f"This cannot run: {error}.", False
 
     def step(self) -> None:
         try:
             if self.running:
                 super().step()
         except CopmError as error:
-            self._stop(error)
+            self.problem = cannot_run(error)
+            self.running = False
 
     def arrive(self, task: Task) -> UserAgent:
         user = super().arrive(task)

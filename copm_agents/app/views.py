@@ -1,5 +1,6 @@
-"""The live app's page: the settings, Mesa's buttons, and two figures with their sentences."""
+"""The live app's page: the settings, the buttons, and two figures with their sentences."""
 
+import asyncio
 import os
 import warnings
 from collections.abc import Callable, Sequence
@@ -8,25 +9,23 @@ from dataclasses import replace
 from matplotlib.figure import Figure
 
 from copm_agents.app import figures
-from copm_agents.app.model import STRATEGIES, LiveModel, Setup
-from copm_agents.errors import missing_extra
+from copm_agents.app.model import STRATEGIES, LiveModel, Setup, cannot_run
+from copm_agents.errors import CopmError, missing_extra
 from copm_agents.mechanisms.registry import MechanismSpec, with_built_in
 from copm_agents.scenario.loading import Scenario, load_scenario
 from copm_agents.scenario.world import announced, build_world
 
-# These two are about Mesa's own components, and about pages inside other sites.
-warnings.filterwarnings("ignore", "(?s).*mesa.visualization.*rules of hooks|Cookies with samesite", UserWarning)
+warnings.filterwarnings("ignore", "Cookies with samesite", UserWarning)  # which is about pages inside other sites
 try:
     import solara
     import solara.checks
-    from mesa.visualization.solara_viz import ModelController
-    from mesa.visualization.utils import update_counter
 except ImportError:
     raise missing_extra("the live app", "app") from None
 
 solara.checks.should_perform_jupyter_check = lambda: False  # with which a notebook would call Solara's makers
 
 MOST_A_STEP = 25  # arrivals
+PAUSE_S = 0.1  # between steps, in which the page's clicks are handled
 SHARES = [0.0, 0.05, 0.1, 0.25, 0.5, 0.75, 1.0]
 LOADS = [0.25, 0.5, 0.75, 1.0, 1.5, 2.0, 3.0]
 WRAPPING = {"flex-wrap": "wrap", "align-items": "center", "column-gap": "24px", "row-gap": "6px"}
@@ -56,10 +55,25 @@ def Page() -> None:
 @solara.component
 def Lying(first: Setup, arrivals_a_step: int) -> None:
     setup, set_setup = solara.use_state(first, eq=lambda one, other: one.key == other.key)
+    resets, set_resets = solara.use_state(0)
+    started = solara.use_memo(lambda: _start(setup), [setup.key, resets])
+    pace = solara.use_reactive(arrivals_a_step)
     with solara.Column(gap="0", style={"padding": "8px 16px", "font-size": "17px"}):
         solara.Text("Does it pay to lie?", style={"font-weight": "bold", "font-size": "1.4em", "margin-bottom": "8px"})
         Settings(setup, set_setup)
-        Run(setup, arrivals_a_step).key(setup.key)  # so any change starts a new run
+        if isinstance(started, CopmError):
+            solara.Error(cannot_run(started))
+        else:
+            # A new key makes Solara forget that the last run was playing.
+            Run(started, pace, reset=lambda: set_resets(resets + 1)).key(f"{setup.key} {resets}")
+
+
+def _start(setup: Setup) -> LiveModel | CopmError:
+    """A new run with these settings, or why there can be none."""
+    try:
+        return LiveModel(setup)
+    except CopmError as error:
+        return error
 
 
 @solara.component
@@ -81,44 +95,50 @@ def Settings(setup: Setup, change: Callable[[Setup], None]) -> None:
 
 
 @solara.component
-def Run(setup: Setup, arrivals_a_step: int) -> None:
-    model = solara.use_reactive(solara.use_memo(lambda: LiveModel(setup), []))
-    pace = solara.use_reactive(arrivals_a_step)
-    pause_ms, use_threads = solara.use_reactive(100), solara.use_reactive(False)  # Mesa wants these reactive too
+def Run(model: LiveModel, pace: solara.Reactive[int], reset: Callable[[], None]) -> None:
+    """The buttons of one run, and what it shows.
 
-    def stop() -> None:
-        model.value.running = False
+    It plays on the thread that handles the page's clicks. Mesa's own buttons play on a second thread, whose steps
+    can outdate each drawing before it is done, and then the page freezes.
+    """
+    wants_to_play, set_wants_to_play = solara.use_state(False)
+    steps, set_steps = solara.use_state(0)
+    is_playing = wants_to_play and model.running
 
-    solara.use_effect(lambda: stop, [])  # which Solara calls when this run gives way to another
+    def step() -> None:
+        for _ in range(pace.value):
+            model.step()
+        set_steps(lambda so_far: so_far + 1)
+
+    def schedule_next_step() -> Callable[[], None] | None:
+        if not is_playing:
+            return None
+        timer = asyncio.get_running_loop().call_later(PAUSE_S, step)
+        return timer.cancel  # which Solara calls on a pause, and when this run gives way to another
+
+    solara.use_effect(schedule_next_step, [is_playing, steps])
     with solara.Row(gap="0", style=WRAPPING):
-        with solara.Div(style_="flex: 0 1 280px"):
-            ModelController(
-                model,
-                model_parameters={"setup": setup},
-                render_interval=pace,
-                play_interval=pause_ms,
-                use_threads=use_threads,
+        with solara.Row(gap="8px"):
+            solara.Button("Reset", reset, color="primary")
+            solara.Button(
+                "❚❚" if is_playing else "▶",
+                lambda: set_wants_to_play(not wants_to_play),
+                color="primary",
+                disabled=not model.running,
             )
+            solara.Button("Step", step, color="primary", disabled=is_playing or not model.running)
         with solara.Div(style_="flex: 0 1 300px"):
             solara.SliderInt(f"Arrivals a step: {pace.value}", pace, min=1, max=MOST_A_STEP, thumb_label=False)
-        Progress(model.value)
-    solara.Text(setup.in_words)
-    Figures(model.value)
+        solara.Text(model.progress, style={"font-weight": "bold"})
+    solara.Text(model.setup.in_words)
+    Figures(model, steps)
 
 
 @solara.component
-def Progress(model: LiveModel) -> None:
-    update_counter.get()
-    solara.Text(model.progress, style={"font-weight": "bold"})
-
-
-@solara.component
-def Figures(model: LiveModel) -> None:
-    update_counter.get()
+def Figures(model: LiveModel, steps: int) -> None:
+    """Solara draws this again only when an argument changes, which is what `steps` is for."""
     if model.problem:
         solara.Error(model.problem)
-    if not model.has_started:
-        return
     with solara.Row(gap="0", style=WRAPPING | {"align-items": "flex-end", "margin-top": "8px"}):
         _panel("The last arrival", model.last_arrival, figures.network(model))
         own, other = model.watches

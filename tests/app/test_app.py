@@ -1,7 +1,9 @@
+import asyncio
 import contextlib
 import re
 import subprocess
 import sys
+import threading
 from pathlib import Path
 
 import httpx
@@ -51,7 +53,8 @@ def test_a_mechanism_keeps_its_colour():
 
 @pytest.mark.parametrize("seed", ["", "abc", "-1", "0.3", "9" * 30])
 def test_a_bad_seed(seed):
-    assert live(seed=seed).problem.endswith("give a whole number of up to 18 digits, such as 7.")
+    with pytest.raises(copm.CopmError, match="give a whole number of up to 18 digits, such as 7"):
+        live(seed=seed)
 
 
 @pytest.mark.parametrize("strategy", ["split:2", "work:0.5", "psi:2"])
@@ -88,6 +91,43 @@ def test_the_page_renders_outside_a_server_as_in_a_notebook():
     _, rendered = solara.render(solara.AppLayout(children=[page("worked")]), handle_error=False)
     assert len(rendered.find(ipyvuetify.Btn, children=["Step"])) == 1
     rendered.close()
+
+
+def test_it_plays_on_the_thread_that_handles_clicks_until_it_is_paused_or_reset(monkeypatch):
+    """With a second thread, a click during a step can freeze the page."""
+    import ipyvuetify
+    import solara
+
+    from copm_agents.app import page, views
+
+    monkeypatch.setattr(views, "PAUSE_S", 0)
+    monkeypatch.setattr(figures, "as_png", lambda figure: b"")
+    threads = []
+    step = LiveModel.step
+    monkeypatch.setattr(LiveModel, "step", lambda model: (threads.append(threading.current_thread()), step(model)))
+
+    async def let_timers_run():
+        for _ in range(20):
+            await asyncio.sleep(0)
+
+    async def play():
+        _, rendered = solara.render(solara.AppLayout(children=[page("worked")]), handle_error=False)
+
+        def press(label):
+            rendered.find(ipyvuetify.Btn, children=[label]).widget.fire_event("click", {})
+
+        for stop in ("❚❚", "Reset"):
+            press("▶")
+            press(stop)
+            await let_timers_run()
+            assert not threads
+        press("▶")
+        await let_timers_run()
+        assert rendered.find(ipyvuetify.Btn, children=["▶"]).widget.disabled
+        rendered.close()
+
+    asyncio.run(play())
+    assert threads == [threading.current_thread()] * 5  # a step for each user
 
 
 def test_reset_keeps_the_scenario_in_an_app_of_your_own():
