@@ -24,7 +24,7 @@ from copm_agents.runtime.time_limit import OutOfTime, seconds_left, time_limit
 
 THOROUGH, LIGHT = 960, 96  # the fewest calls of the cross-check for a whole table: the given one, and a drawn one
 MOST_LEAST_CHECKS = 150  # for one liar
-FIRST_LOOK_S, WORTH_A_POOL_S = 0.5, 6
+WORTH_A_POOL_S = 6
 
 
 @dataclass(frozen=True)
@@ -147,21 +147,11 @@ def _with_shared_doubt(findings: list[Finding]) -> list[Finding]:
 
 
 def _findings(job: Job, liars: Sequence[Liar], jobs: int | None) -> Iterator[Finding]:
-    """Each liar's finding, in order.
-
-    By default the work moves to all cores once it is seen to be long enough to repay starting them.
-    """
-    workers, started_s = None if jobs is None else parallel.cores(jobs), time.monotonic()
+    """Each liar's finding, in order."""
+    staffing = parallel.Staffing(job, jobs, WORTH_A_POOL_S)
     for done, liar in enumerate(liars):
-        spent_s = time.monotonic() - started_s
-        if (
-            workers is None
-            and done
-            and spent_s > FIRST_LOOK_S
-            and spent_s / done * (len(liars) - done) > WORTH_A_POOL_S
-        ):
-            workers = parallel.cores(None) if parallel.can_travel(job) else 1
-        if workers and workers > 1 and len(liars) - done > 1:
+        workers = staffing.workers(done, len(liars))
+        if workers > 1 and len(liars) - done > 1:
             yield from _on_cores(pickle.dumps(job), liars[done:], workers)
             return
         yield job.do(liar)

@@ -4,7 +4,6 @@ import bisect
 import functools
 import itertools
 import pickle
-import time
 from typing import Protocol, TypeVar, cast
 
 import numpy as np
@@ -13,7 +12,6 @@ from copm_agents.runtime import parallel
 from copm_agents.simulation.engine import Simulation
 
 WORTH_A_POOL_S = 12
-FIRST_LOOK_S = 1
 PIECES_PER_WORKER = 25
 
 
@@ -41,19 +39,16 @@ def map_over_users(
     """What was found, stretch by stretch. `model` is left wherever this process stopped."""
     report = progress or (lambda done, total: None)
     users = len(model.world.users)
-    workers = None if jobs is None else parallel.cores(jobs)  # None while it is not known whether a pool pays
-    started_s = time.monotonic()
+    staffing = parallel.Staffing(job, jobs, WORTH_A_POOL_S)
     found: list[Found] = []
     done, size = 0, 4
     while done < users:
-        spent_s = time.monotonic() - started_s
-        if workers is None and spent_s > FIRST_LOOK_S and spent_s / done * (users - done) > WORTH_A_POOL_S:
-            workers = parallel.cores(None) if parallel.can_travel(job) else 1
-        if workers is not None and workers > 1:
+        workers = staffing.workers(done, users)
+        if workers > 1:
             return found + _on_cores(job, done, users, workers, report)
         done = min(done + size, users)
         found.append(job.do(model, done))
-        users_a_second = done / max(time.monotonic() - started_s, 1e-3)
+        users_a_second = done / max(staffing.spent_s, 1e-3)
         size = max(1, min(4 * size, int(users_a_second / 2)))
         report(done, users)
     return found

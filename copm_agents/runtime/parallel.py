@@ -19,6 +19,7 @@ Result = TypeVar("Result")
 Progress: TypeAlias = Callable[[int, int], None]  # is told how much is done, of how much
 
 QUEUED_PER_WORKER = 3
+FIRST_LOOK_S = 0.75  # before which a job's pace is not judged
 
 
 def cores(jobs: int | None) -> int:
@@ -30,6 +31,28 @@ def cores(jobs: int | None) -> int:
 
         return loky.cpu_count()
     return jobs
+
+
+class Staffing:
+    """How many processes a job is to go on with. Unless `jobs` says so, the pace of its first steps decides."""
+
+    def __init__(self, job: object, jobs: int | None, worth_a_pool_s: float) -> None:
+        self._job = job
+        self._workers = None if jobs is None else cores(jobs)  # None until it is decided
+        self._worth_a_pool_s = worth_a_pool_s
+        self._started_s = time.monotonic()
+
+    @property
+    def spent_s(self) -> float:
+        return time.monotonic() - self._started_s
+
+    def workers(self, done: int, total: int) -> int:
+        """The number of processes for the rest. It is 1 until the rest is seen to repay starting more."""
+        if self._workers is None and done and self.spent_s > FIRST_LOOK_S:
+            left_s = self.spent_s / done * (total - done)
+            if left_s > self._worth_a_pool_s:
+                self._workers = cores(None) if can_travel(self._job) else 1
+        return self._workers or 1
 
 
 def collect_garbage_seldom() -> None:
