@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from copm_agents.errors import counted
 from copm_agents.lies.prospect import Prospect, Trial
-from copm_agents.lies.split import attempt_split
+from copm_agents.lies.split import attempt_in_parts
 from copm_agents.report.words import dollars, percent
 from copm_agents.simulation.agents import UserAgent
 from copm_agents.simulation.engine import Simulation
@@ -53,7 +53,7 @@ class Watch:
 
     def _observe(self, user: UserAgent, prospect: Prospect) -> None:
         report = user.report(prospect)
-        told = prospect.attempt(report) if user.parts == 1 else attempt_split(prospect, report, user.parts)
+        told = attempt_in_parts(prospect, report, user.parts)
         self.last = arrival = Arrival(user, prospect, told, prospect.attempt(prospect.truth))
         self._may_lie += user.task.lies
         if arrival.lied:

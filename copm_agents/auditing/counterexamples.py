@@ -12,7 +12,7 @@ from copm_agents.auditing.regret import WAIT
 from copm_agents.auditing.replays import next_prospect, waiting_lies
 from copm_agents.lies.best import best_lies
 from copm_agents.lies.prospect import Prospect, Trial
-from copm_agents.lies.split import attempt_split
+from copm_agents.lies.split import attempt_in_parts
 from copm_agents.lies.sweep import SWEEPS
 from copm_agents.mechanisms.mechanism import Mechanism
 from copm_agents.scenario.network import Network, build_network
@@ -221,7 +221,7 @@ def side_of(world: World, mechanism: Mechanism, row: int) -> Side:
         prospect = next_prospect(model)
         user = UserAgent(model, model.take_task(), TRUTHFUL)
         report = user.report(prospect)
-        trial = prospect.attempt(report) if user.parts == 1 else attempt_split(prospect, report, user.parts)
+        trial = attempt_in_parts(prospect, report, user.parts)
         return Side(world, prospect, trial, mechanism)
 
 

@@ -34,31 +34,43 @@ def part_of(whole: Whole, parts: int) -> Whole:
     return whole._replace(data_mb=whole.data_mb / parts, gigacycles=whole.gigacycles / parts)
 
 
-def attempt_split(
-    prospect: Prospect,
-    report: Report,
-    parts: int,
-) -> Trial:
-    """What a split brings, in expectation over any draws. That is an estimate if there are too many of them."""
-    trial = _attempt(prospect, report, parts, may_estimate=True)
-    assert trial is not None
-    return trial
+def attempt_in_parts(prospect: Prospect, report: Report, parts: int) -> Trial:
+    """What the report brings if the task is sent in so many parts, or whole for 1.
+
+    That is in expectation over any draws, and an estimate if there are too many of them.
+    """
+    if parts == 1:
+        return prospect.attempt(report)
+    return _attempt(prospect, report, parts, _first_decision(prospect, report, parts))
 
 
 def exact_split(prospect: Prospect, report: Report, parts: int) -> Trial | None:
     """What a split brings, or None where that could only be estimated."""
-    return _attempt(prospect, report, parts, may_estimate=False)
+    decision = _first_decision(prospect, report, parts)
+    return _attempt(prospect, report, parts, decision) if _has_few_endings(decision, parts) else None
 
 
-def _attempt(prospect: Prospect, report: Report, parts: int, may_estimate: bool) -> Trial | None:
+def _first_decision(prospect: Prospect, report: Report, parts: int) -> Decision:
+    said = part_of(report, parts)
+    return _decide(prospect.mechanism, prospect.menu.for_task(said.data_mb, said.gigacycles), said)
+
+
+def _decide(mechanism: Mechanism, menu: Menu, said: Report) -> Decision:
+    return mechanism.decide(menu, said) if len(menu) else NO_CAPACITY
+
+
+def _has_few_endings(first: Decision, parts: int) -> bool:
+    return len(as_lottery(first).pairs) ** parts <= MOST_ENDINGS
+
+
+def _attempt(prospect: Prospect, report: Report, parts: int, decision: Decision) -> Trial:
+    """What the split brings, given the `decision` on its first part."""
     mechanism, menu, truth, linear = prospect
     said = part_of(report, parts)
     first = menu.for_task(said.data_mb, said.gigacycles)
-    decision = mechanism.decide(first, said) if len(first) else NO_CAPACITY
-    exact = len(as_lottery(decision).pairs) ** parts <= MOST_ENDINGS
-    if not exact and not may_estimate:
-        return None
-    chances = [None] if exact else [(turn + 0.5) / SPREAD_DRAWS for turn in range(SPREAD_DRAWS)]
+    chances: list[float | None] = [None]  # which follows every draw
+    if not _has_few_endings(decision, parts):
+        chances = [(turn + 0.5) / SPREAD_DRAWS for turn in range(SPREAD_DRAWS)]
     utility, slowest_s = 0.0, None
     for chance in chances:
         for odds, paid, latency_s in _endings(mechanism, first, said, part_of(truth, parts), parts, (), chance):
@@ -83,8 +95,8 @@ def _endings(
     placed: tuple[Placed, ...],
     chance: float | None,
 ) -> Iterator[Ending]:
-    decision = mechanism.decide(menu, said) if len(menu) else NO_CAPACITY
-    for odds, outcome in _outcomes(decision, chance):
+    """Each way in which the `left` parts can fare after those `placed`. A `chance` settles the next draw."""
+    for odds, outcome in _outcomes(_decide(mechanism, menu, said), chance):
         if isinstance(outcome, Cloud):
             yield Ending(odds, 0.0, None)
             continue

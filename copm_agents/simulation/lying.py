@@ -1,7 +1,7 @@
 """A user who may lie: what it says, and what that gains it over the truth."""
 
 from copm_agents.lies.prospect import Prospect, Trial
-from copm_agents.lies.split import attempt_split, part_of
+from copm_agents.lies.split import attempt_in_parts, part_of
 from copm_agents.market.decisions import Cloud
 from copm_agents.market.menu import Report
 from copm_agents.simulation.agents import UserAgent
@@ -35,4 +35,4 @@ def _ask_in_parts(user: UserAgent, prospect: Prospect, report: Report) -> Trial:
     for piece in admitted:
         (model.start if len(admitted) == count else operator.release)(piece)
     user.remove()
-    return attempt_split(prospect, report, count)
+    return attempt_in_parts(prospect, report, count)

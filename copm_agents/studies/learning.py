@@ -7,7 +7,7 @@ import numpy as np
 
 from copm_agents.arrays import Floats, Indices
 from copm_agents.lies.prospect import Prospect
-from copm_agents.lies.split import attempt_split
+from copm_agents.lies.split import attempt_in_parts
 from copm_agents.mechanisms.mechanism import Mechanism
 from copm_agents.scenario.loading import Scenario
 from copm_agents.scenario.randomness import stream
@@ -81,10 +81,7 @@ def _play(
 
     def observe(user: UserAgent, prospect: Prospect) -> None:
         plays = [*((arm.report(prospect, user.task.chance), arm.parts) for arm in strategies), (prospect.truth, 1)]
-        trials = {
-            (report, parts): prospect.attempt(report) if parts == 1 else attempt_split(prospect, report, parts)
-            for report, parts in set(plays)
-        }
+        trials = {(report, parts): attempt_in_parts(prospect, report, parts) for report, parts in set(plays)}
         would[user.task.row] = [trials[play].utility for play in plays]
 
     users = simulate(world, mechanism, population, observe).users
