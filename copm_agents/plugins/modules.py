@@ -22,10 +22,12 @@ from copm_agents import limits
 Sources: TypeAlias = tuple[tuple[str, bytes], ...]  # by path from the plug-in's folder; its own file is the first
 
 SOURCE = "__source__"  # the global in which a module keeps the text that it was run from
+PACKAGE_PREFIX = "copm_plugin_"
 NEVER_BESIDE = {*sys.stdlib_module_names, "copm_agents"}
 
 
 def gather(path: Path) -> Sources:
+    """The text of this file, and of each file beside it that is imported from there."""
     found = {path.name: path.read_bytes()}
     waiting = [path.name]
     while waiting:
@@ -67,6 +69,7 @@ def digest(sources: Sources) -> str:
 
 @functools.cache
 def execute(sources: Sources, folder: Path) -> types.ModuleType:
+    """The module of the plug-in's own file, which is run once."""
     package = _Package(sources, folder)
     sys.meta_path.insert(0, package)
     return importlib.import_module(f"{package.name}.{package.main}")
@@ -74,7 +77,7 @@ def execute(sources: Sources, folder: Path) -> types.ModuleType:
 
 class _Package(importlib.abc.MetaPathFinder, importlib.abc.Loader):
     def __init__(self, sources: Sources, folder: Path) -> None:
-        self.name, self.folder = f"copm_plugin_{digest(sources)[:16]}", folder
+        self.name, self.folder = f"{PACKAGE_PREFIX}{digest(sources)[:16]}", folder
         self.files = {name.removesuffix(".py").replace(".", "_"): (name, source) for name, source in sources}
         self.main = next(iter(self.files))
 

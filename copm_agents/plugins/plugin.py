@@ -4,6 +4,7 @@ import contextlib
 import functools
 import inspect
 import pickle
+import types
 import uuid
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field, replace
@@ -45,7 +46,7 @@ class Plugin:
 
     @functools.cached_property
     def fingerprint(self) -> str:
-        """Changes whenever the plug-in may have. A callable can depend on anything, so it never matches an old one."""
+        """Text that changes whenever the plug-in may have. A callable can depend on anything, so it gets a new one."""
         return f"{self.spelling}:{modules.digest(self.sources) if self.path else uuid.uuid4().hex}"
 
     def build(self, fixed: int) -> Code:
@@ -94,15 +95,12 @@ def _unpacked(values: dict[str, Any]) -> Plugin:
 
 
 def pack(value: object) -> bytes:
-    """A callable travels whole, with what it uses from its module, since a worker may be unable to import that."""
+    """The value as bytes. A callable takes along what it uses from its module, which a worker may fail to import."""
     import cloudpickle
 
-    inner = value.func if isinstance(value, functools.partial) else value
-    module = inspect.getmodule(inner if inspect.isroutine(inner) or inspect.isclass(inner) else type(inner))
-    own = module and module.__name__ not in cloudpickle.list_registry_pickle_by_value()
-    own = own and origin_of(getattr(module, "__file__", None) or "<frozen") is Origin.USER
-    own = own and "copm_plugin_" not in repr(module)
-    if own:
+    module = _users_module_of(value)
+    is_added = module is not None and module.__name__ not in cloudpickle.list_registry_pickle_by_value()
+    if is_added:
         cloudpickle.register_pickle_by_value(module)
     try:
         return cloudpickle.dumps(value)
@@ -111,8 +109,18 @@ def pack(value: object) -> bytes:
             f"a plug-in cannot be sent to a worker ({error}); give it as FILE.py:name, or use 1 job"
         ) from None
     finally:
-        if own:
+        if is_added:
             cloudpickle.unregister_pickle_by_value(module)
+
+
+def _users_module_of(value: object) -> types.ModuleType | None:
+    """The module that defines it, if that is the user's own and was not loaded as a plug-in's file."""
+    inner = value.func if isinstance(value, functools.partial) else value
+    module = inspect.getmodule(inner if inspect.isroutine(inner) or inspect.isclass(inner) else type(inner))
+    file = getattr(module, "__file__", None)
+    if module is None or not file or module.__name__.startswith(modules.PACKAGE_PREFIX):
+        return None
+    return module if origin_of(file) is Origin.USER else None
 
 
 def names_a_file(spec: str) -> bool:
@@ -140,7 +148,7 @@ def load(spec: str | Code) -> Plugin:
 
 
 def distinct_names(specs: Iterable[str | Plugin], reserved: Iterable[str] = ()) -> dict[str, str | Plugin]:
-    """Each by a name of its own. Namesakes get their file's name, or else a number; a repeated one is dropped."""
+    """The specs, each by a name of its own. Namesakes get their file's name, or else a number; a repeated one is dropped."""
     unique: dict[object, str | Plugin] = {}
     for spec in specs:
         if isinstance(spec, str):
@@ -153,10 +161,12 @@ def distinct_names(specs: Iterable[str | Plugin], reserved: Iterable[str] = ()) 
         if isinstance(spec, str):
             named[spec] = spec
             continue
-        name = base = f"{spec.path.name}:{spec.name}" if spec.path and plain.count(spec.name) > 1 else spec.name
+        base = f"{spec.path.name}:{spec.name}" if spec.path and plain.count(spec.name) > 1 else spec.name
+        name = base
         number = 1
         while name in named or name in unique or name in reserved:
-            name = f"{base}#{(number := number + 1)}"
+            number += 1
+            name = f"{base}#{number}"
         named[name] = spec if name == spec.name else replace(spec, alias=name)
     return named
 

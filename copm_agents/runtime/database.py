@@ -1,10 +1,14 @@
 """Opening our SQLite files, and nobody else's."""
 
+import contextlib
 import sqlite3
 from collections.abc import Mapping
 from pathlib import Path
 
 from copm_agents.errors import CopmError
+
+# EXTRA also waits for the journal's removal, which is the commit. macOS flushes its disk only with fullfsync.
+DURABLE = "PRAGMA synchronous = EXTRA; PRAGMA fullfsync = ON;"
 
 
 def open_database(
@@ -19,34 +23,50 @@ def open_database(
 
     `migrations` lead from each older version to the next. They are made all together or not at all.
     """
-    database = None
     try:
-        if path:
-            path.parent.mkdir(parents=True, exist_ok=True)
-        database = sqlite3.connect(path or ":memory:", timeout=30, check_same_thread=False)
-        # EXTRA also waits for the journal's removal, which is the commit. macOS flushes its disk only with fullfsync.
-        database.executescript("PRAGMA synchronous = EXTRA; PRAGMA fullfsync = ON;")
-        found, stored, pages = (
-            database.execute(f"PRAGMA {name}").fetchone()[0]
-            for name in ("application_id", "user_version", "page_count")
-        )
-        if not pages and not (path and path.stat().st_size):
-            marks = f"PRAGMA application_id = {application}; PRAGMA user_version = {version};"
-            database.executescript(f"BEGIN; {marks} {schema} COMMIT;")
+        with contextlib.ExitStack() as on_failure:
+            database = _connect(path)
+            on_failure.callback(database.close)
+            database.executescript(DURABLE)
+            if _is_new(database, path):
+                marks = f"PRAGMA application_id = {application}; PRAGMA user_version = {version};"
+                database.executescript(f"BEGIN; {marks} {schema} COMMIT;")
+            elif _pragma(database, "application_id") != application:
+                raise CopmError(f"{path}: it is not a {what} of ours; move it, or choose another place")
+            else:
+                _bring_up_to_date(database, path, version, migrations or {})
+            on_failure.pop_all()
             return database
-        if found == application and stored <= version:
-            database.execute("SELECT count(*) FROM sqlite_master").fetchone()
-            if steps := "".join(step for older, step in sorted((migrations or {}).items()) if older >= stored):
-                database.executescript(f"BEGIN IMMEDIATE; {steps} PRAGMA user_version = {version}; COMMIT;")
-            return database
-        cause = f"its format, {stored}, is newer than we read; upgrade copm-agents"
-        if found != application:
-            cause = f"it is not a {what} of ours; move it, or choose another place"
     except (sqlite3.Error, OSError) as error:
         reason = getattr(error, "strerror", None) or error
-        damaged = type(error) is sqlite3.DatabaseError
-        remedy = "move it" if damaged else "close any other program that uses it, check its permissions"
-        cause = f"cannot open it as a {what} ({reason}); {remedy}, or choose another place"
-    if database:
-        database.close()
-    raise CopmError(f"{path}: {cause}")
+        is_damaged = type(error) is sqlite3.DatabaseError
+        remedy = "move it" if is_damaged else "close any other program that uses it, check its permissions"
+        raise CopmError(f"{path}: cannot open it as a {what} ({reason}); {remedy}, or choose another place") from None
+
+
+def _connect(path: Path | None) -> sqlite3.Connection:
+    if path:
+        path.parent.mkdir(parents=True, exist_ok=True)
+    return sqlite3.connect(path or ":memory:", timeout=30, check_same_thread=False)
+
+
+def _pragma(database: sqlite3.Connection, name: str) -> int:
+    [value] = database.execute(f"PRAGMA {name}").fetchone()
+    return value
+
+
+def _is_new(database: sqlite3.Connection, path: Path | None) -> bool:
+    """SQLite takes a file of one byte for an empty database, so its size is looked at too."""
+    return not _pragma(database, "page_count") and not (path and path.stat().st_size)
+
+
+def _bring_up_to_date(
+    database: sqlite3.Connection, path: Path | None, version: int, migrations: Mapping[int, str]
+) -> None:
+    stored = _pragma(database, "user_version")
+    if stored > version:
+        raise CopmError(f"{path}: its format, {stored}, is newer than we read; upgrade copm-agents")
+    database.execute("SELECT count(*) FROM sqlite_master").fetchone()  # which fails if the file is damaged
+    steps = "".join(step for older, step in sorted(migrations.items()) if older >= stored)
+    if steps:
+        database.executescript(f"BEGIN IMMEDIATE; {steps} PRAGMA user_version = {version}; COMMIT;")

@@ -199,7 +199,10 @@ class Piece(Path):
         return found
 
     def extreme(self, array: Array, pick: Operator) -> Numeric:
-        """An entry whose mask turns matters only once its other value could win. That spares a piece for each."""
+        """The index of the greatest or the least entry.
+
+        An entry whose mask turns matters only once its other value could win. That spares a piece for each.
+        """
         if array.pending and (not array.pending.other or self._why_opaque or self._past_pole):
             self.resolve(array)
         index, turns = pick(array.plain), array.pending
@@ -232,6 +235,7 @@ class Piece(Path):
         self.lose("uses {} as an index or a key; compare it with thresholds instead")
 
     def _reciprocal(self, constant: Numeric, divisor: Numeric) -> Numeric:
+        """`constant / divisor`. It is traced as long as all divisors of the piece are 0 at the same value."""
         (numerator, _), (value, slope) = self.parts(constant), self.parts(divisor)
         values, slopes = np.broadcast_arrays(np.asarray(value, float), np.asarray(slope, complex))
         is_linear = (slopes.real != 0) & (slopes.imag == 0)
@@ -266,6 +270,7 @@ class Piece(Path):
             return rate, np.where(bend > 0, straight / bend, math.inf)
 
     def _cut(self, until: float, sharp: bool, past_the_tie: bool = False) -> None:
+        """End the piece at `until` or sooner. That value is `sharp` if it is known exactly."""
         if not past_the_tie and until < self._first_tie:
             self._first_tie = float(until)
         if until < self.until:
@@ -295,7 +300,8 @@ class Piece(Path):
 
     def _mask(self, op: Operator, result: np.ndarray, gap: np.ndarray, slope: Shadow, root: Numeric) -> Numeric:
         """The result of a comparison of arrays, with where each entry turns. A test for equality ends the piece now."""
-        (slope, steps), holds_at_the_tie = self._course(gap, slope), result == op(0, 0)
+        slope, steps = self._course(gap, slope)
+        holds_at_the_tie = result == op(0, 0)
         if self._look_back and root is None:
             for step in set(steps[(steps < 0) & (steps >= -self._look_back) & ~holds_at_the_tie].tolist()):
                 self._note_tie(step)
@@ -309,7 +315,7 @@ class Piece(Path):
         return Array(self, result, 0.0, Turns(at, root is not None))
 
     def _note_tie(self, step: float) -> None:
-        """The step back to a tie is rounded, so its neighbours are noted too."""
+        """Note the tie that lies this step back, and its two neighbours, since the step is rounded."""
         tie = self.start + step
         near = math.nextafter(tie, -math.inf), tie, math.nextafter(tie, math.inf)
         self.ties.update(value for value in near if value < self.start)

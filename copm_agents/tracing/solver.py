@@ -35,7 +35,10 @@ class Solver:
         return self._solve(facts, patience_s, with_values=True)
 
     def _solve(self, facts: Iterable[Term], patience_s: float, with_values: bool) -> Model | None:
-        """z3 has two ways with products of unknowns. Neither is always the quicker, so they take ever longer turns."""
+        """Values that meet the facts, or None. They are left empty unless `with_values`.
+
+        z3 has two ways with products of unknowns. Neither is always the quicker, so they take ever longer turns.
+        """
         facts = grounded(list(facts))
         if FALSE in facts:
             return None
@@ -51,8 +54,9 @@ class Solver:
         return None
 
     def _in_a_thread(self, question: Callable[[], Answer]) -> Answer:
-        """z3 counts references by hand, so Ctrl-C or a time limit in the midst of its code can crash Python.
+        """The answer to the question, asked in a thread of its own.
 
+        z3 counts references by hand, so Ctrl-C or a time limit in the midst of its code can crash Python.
         So its objects live and die in a thread that no exception is sent to, and z3 is asked to stop.
         """
         answers: queue.SimpleQueue[Answer | Exception] = queue.SimpleQueue()
@@ -165,4 +169,4 @@ def _constant(value: float | bool) -> str:
 
 def _float(value: z3.ArithRef) -> float:
     exact = Fraction((value.approx(20) if z3.is_algebraic_value(value) else value).as_string())
-    return float(exact) if abs(exact) < 10**300 else math.copysign(1e300, exact > 0 or -1)
+    return float(max(-(10**300), min(exact, 10**300)))

@@ -20,19 +20,10 @@ from copm_agents.tracing.path import Numeric, Path, StandIn, real_of
 from copm_agents.tracing.values import apply, is_traced
 
 # These modules of Python's own only hold numbers, use their operators, or ask them for their text.
-CARRIERS = {"abc", "bisect", "builtins", "collections", "contextlib", "copy", "dataclasses", "enum", "functools"}
-CARRIERS |= {
-    "heapq",
-    "importlib",
-    "itertools",
-    "numbers",
-    "operator",
-    "typing",
-    "types",
-    "logging",
-    "warnings",
-    "pprint",
-}
+CARRIERS = {
+    "abc", "bisect", "builtins", "collections", "contextlib", "copy", "dataclasses", "enum", "functools", "heapq",
+    "importlib", "itertools", "logging", "numbers", "operator", "pprint", "types", "typing", "warnings",
+}  # fmt: skip
 # The arrays that these make are traced from the start, so that traced numbers can be stored in them.
 FRESH = {np.zeros, np.ones, np.empty, np.full, np.array, np.zeros_like, np.ones_like, np.empty_like, np.full_like}
 

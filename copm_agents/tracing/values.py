@@ -141,7 +141,7 @@ class Traced:
         return self.path.combine(operator.mul, self, 1)
 
     def __abs__(self) -> Numeric:
-        sign = 1 - 2 * (self < 0)
+        sign = 1 - 2 * (self < 0)  # for an array, each entry's
         return self * sign
 
     def __bool__(self) -> bool:

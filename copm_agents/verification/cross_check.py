@@ -68,7 +68,7 @@ def _and_beside(numbers: Iterable[float]) -> list[float]:
 
 
 def _at_and_beside_a_tie(tie: float) -> list[float]:
-    """The division that gave it may have been rounded either way."""
+    """The tie and the numbers beside it, since the division that gave it may have been rounded either way."""
     return [math.nextafter(tie, 0), math.nextafter(tie, math.inf), *_and_beside([tie])]
 
 

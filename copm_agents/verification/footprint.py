@@ -101,7 +101,8 @@ def _is_same(a: object, b: object) -> bool:
 def _are_same(before: Contents, now: Contents) -> bool:
     if len(before) != len(now):
         return False
-    return all(a[0] == b[0] and _is_same(a[1], b[1]) for a, b in zip(before, now, strict=True))
+    pairs = zip(before, now, strict=True)
+    return all(label == new_label and _is_same(part, new_part) for (label, part), (new_label, new_part) in pairs)
 
 
 def _changed_part(name: str, before: Contents, now: Contents) -> str:

@@ -69,7 +69,7 @@ class Exploration:
                 self.doubts.append(DISAGREES)
 
     def _failing(self, view: SymbolicView, path: Branch, failure: PluginError) -> Iterator[Leaf]:
-        """A run that stops pays nobody. So the path is skipped, but only if a plain call stops just so."""
+        """The path as one to skip, if a plain call fails just so, since a run that stops pays nobody. Else a doubt."""
         values, plain_failure = view.values_for(path, None), None
         if values is None:
             self.doubts.append(f"{failure}, on a path that no plain call was found to take")
@@ -85,7 +85,7 @@ class Exploration:
             yield Leaf(path, None)
 
     def require_a_path(self, leaves: list[Leaf]) -> None:
-        """A claim about no calls at all is no proof."""
+        """Note a doubt if every path was skipped, since a claim about no calls at all is no proof."""
         if self.skipped and all(leaf.outcome is None for leaf in leaves):
             self.doubts.append(f"it fails on every path, as where {self.skipped[-1]}")
 
@@ -111,7 +111,10 @@ def _alike(first: object, second: object) -> bool:
 
 
 def _plain_call_agrees(view: SymbolicView, path: Branch, outcome: Outcome[Term]) -> bool:
-    """A path that no floats were found to take stays unchecked: it may need an exact tie, or a false `exp`."""
+    """Whether a plain call down this path has its outcome.
+
+    A path that no floats were found to take stays unchecked: it may need an exact tie, or a false `exp`.
+    """
     values = view.values_for(path, outcome)
     try:
         return values is None or view.agrees(path, values, outcome)

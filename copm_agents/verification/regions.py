@@ -107,7 +107,9 @@ def _improve(best: Best, region: Region, numbers: list[Term]) -> float:
             break
         target = low + step if high == math.inf else (low + high) / 2
         if found := above(target, noticeable):
-            low, step = max(evaluate(region.utility, found), target), tolerance if low == best.utility else 1 + 4 * step
+            is_first_step = low == best.utility
+            step = tolerance if is_first_step else 1 + 4 * step
+            low = max(evaluate(region.utility, found), target)
         else:
             high = target
     _offer_near_the_top(best, region, numbers, low - tolerance, noticeable)
@@ -115,7 +117,7 @@ def _improve(best: Best, region: Region, numbers: list[Term]) -> float:
 
 
 def _offer_near_the_top(best: Best, region: Region, numbers: list[Term], least: float, noticeable: Term) -> None:
-    """The solver's own values may lie on a tie, which rounding breaks. So first try those that keep clear of ties."""
+    """Offer a report whose utility is above `least`, if possible one clear of ties, which rounding would break."""
     path = region.path
     facts = [*path.facts, *path.conditions, region.utility > least, noticeable]
     sides = list(dict.fromkeys(path.sides))

@@ -69,7 +69,7 @@ class View(PlainView, Protocol):
 
 
 def utility_of(view: PlainView, outcome: Outcome[float]) -> float:
-    """A failure pays nobody, so it is worse than any other outcome."""
+    """The outcome's utility. A failure pays nobody, so it is worse than any other outcome."""
     return -math.inf if outcome is FAILED else view.utility(outcome)
 
 

@@ -34,7 +34,7 @@ class Screens:
 
     def for_student(self, student: sqlite3.Row) -> Screen:
         current, totals = self.game.latest_round(), self._tally(self.game.revision)
-        screen: Screen = {"nickname": student["nickname"], "round": self._round(), "guide": self._guide()}
+        screen: Screen = {"nickname": student["nickname"], "round": self._round(current), "guide": self._guide()}
         screen |= dict.fromkeys(("task", "report_s", "bid", "received", "sequence", "result", "standing"))
         if current and not current["closed"] and (entry := self.game.entry(student["id"], current["number"])):
             screen["task"] = _task(entry.task, self.game.scenario.settings.cloud_utility)
@@ -54,7 +54,7 @@ class Screens:
             played = totals.by_round.get(self.game.position().rounds)
             guide["findings"] = findings(played) if played else ["Nobody took part in this round."]
         return {
-            "round": self._round(),
+            "round": self._round(self.game.latest_round()),
             "guide": guide,
             "timer_s": self.game.remembered_timer_s(),
             "students": [dict(student) for student in self.game.students()],
@@ -70,8 +70,7 @@ class Screens:
         table = pd.DataFrame(self._tally(self.game.revision).results, columns=EXPORTED.split())
         return to_csv(table.astype(dict.fromkeys(("place", "users_present", "group"), "Int64")))
 
-    def _round(self) -> Screen | None:
-        row = self.game.latest_round()
+    def _round(self, row: sqlite3.Row | None) -> Screen | None:
         if row is None:
             return None
         return {
