@@ -5,6 +5,7 @@ A scenario names them, so this module loads nothing of the engine until one is p
 
 from __future__ import annotations
 
+import contextlib
 import functools
 import math
 import numbers
@@ -49,7 +50,7 @@ class Strategy(NamedTuple):
         return self.plugin or self.name
 
     def report(self, prospect: Prospect, chance: float) -> Report:
-        """The true deadline is always allowed; a false one is raised to t_k."""
+        """What a user with this prospect says. The true deadline is always allowed; a false one is raised to t_k."""
         truth = prospect.truth
         if self.play is None or math.isnan(prospect.menu.least_latency_s):  # then no pair, and nothing to gain
             return truth
@@ -153,19 +154,25 @@ def find_strategy(spec: StrategySpec) -> Strategy:
     rule = BUILT_IN[name]
     if colon and not rule.parameter:
         raise CopmError(f"strategy {spec!r}: {name} takes no number; write just {name}")
-    try:
-        amount = (int if rule.function is split else float)(text) if rule.parameter else 0.0
-    except ValueError:
-        amount = math.nan
-    if not rule.low <= amount <= rule.high:
-        number = "whole number" if rule.function is split else "number"
-        bounds = f"a {number} from {rule.low:g} to {rule.high:g}"
-        raise CopmError(f"strategy {spec!r}: write {name}:{rule.parameter}, where {rule.parameter} is {bounds}")
+    amount = _amount(spec, name, text) if rule.parameter else 0.0
     play = None if rule.function is truthful else lambda prospect, chance: rule.function(prospect, chance, amount)
     return Strategy(name + colon + text, play, parts=int(amount) if rule.function is split else 1)
 
 
+def _amount(spec: str, name: str, text: str) -> float:
+    """The number in a built-in strategy's spelling, such as the 2 of scale:2."""
+    rule = BUILT_IN[name]
+    is_whole = rule.function is split
+    with contextlib.suppress(ValueError):
+        amount = int(text) if is_whole else float(text)
+        if rule.low <= amount <= rule.high:
+            return amount
+    bounds = f"a {'whole number' if is_whole else 'number'} from {rule.low:g} to {rule.high:g}"
+    raise CopmError(f"strategy {spec!r}: write {name}:{rule.parameter}, where {rule.parameter} is {bounds}")
+
+
 def _guarded(name: str, function: Callable[[User], Any], prospect: Prospect, chance: float) -> float | Report:
+    """What a user's own strategy says, once that has been checked."""
     truth = prospect.truth
     user = User(*truth, prospect.menu.least_latency_s, chance)
     try:

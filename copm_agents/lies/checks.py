@@ -22,7 +22,7 @@ FIELDS = {"deadline": ["deadline_s"], "psi": ["psi_per_h"], "both": ["deadline_s
 
 
 class Witness:
-    """Made before the calls that it is to vouch for. The built-in mechanisms are known to change nothing."""
+    """Notices what the calls after its making change. The built-in mechanisms are known to change nothing."""
 
     def __init__(self, mechanism: Mechanism) -> None:
         self._footprint = None if mechanism.trusted or mechanism.doubt else Footprint(Reach(mechanism.function))
@@ -41,7 +41,7 @@ class Swept(NamedTuple):
 
 
 class Checks:
-    """Once a check has failed, `doubt` says why, and every user from then on is searched."""
+    """The checks of one audit. Once one has failed, `doubt` says why, and every later user is searched."""
 
     def __init__(self) -> None:
         self.doubt = ""
@@ -73,7 +73,7 @@ def checked_deadlines(prospect: Prospect) -> Sweep:
 
 
 def _doubt_about(prospect: Prospect, truth: Trial, lie: str, sweep: Sweep) -> str:
-    """The cross-check: no likely report may beat the best of its kind in an exact sweep."""
+    """Why the cross-check doubts a sweep, or "". No likely report may beat the best of its kind in an exact one."""
     if sweep.lost.endswith(TURNS_ON):  # which no declaration can answer for
         return sweep.lost
     if not sweep.exact or lie not in FIELDS or not len(prospect.menu):

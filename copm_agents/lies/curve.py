@@ -43,7 +43,7 @@ def deadline_curve(prospect: Prospect, told: Trial | None = None) -> Curve:
 
 
 def field_curve(prospect: Prospect, field: str, base: Report, marked: Iterable[float], top: float) -> list[Point]:
-    """Against any one field, with the others as `base` has them."""
+    """Utility against any one field, with the others as `base` has them."""
     if field == "deadline_s":
         sweep = sweep_deadline(prospect, base.psi_per_h)
     else:

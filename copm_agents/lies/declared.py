@@ -22,7 +22,7 @@ def undeclared_change(attempts: Attempts, edges: list[float], others: list[float
 
 
 def _margin(edge: float) -> float:
-    """A declared change may be off by this much, from rounding."""
+    """How far rounding may have moved a declared change."""
     return CLOSE * max(edge, 1)
 
 

@@ -48,17 +48,22 @@ class LinearMenu(Menu):
         return self.best(formulas.cost(self.price, psi_per_h, self.latency_s), within_s)
 
     def best(self, score: Numeric, within_s: Numeric = math.inf) -> int | None:
-        """The winner stays while it is in time, those ahead of it are not, and no other catches up with it."""
+        """The pair that a plain menu would pick, with the piece ended where another may win.
+
+        The winner stays while it is in time, those ahead of it are not, and no other catches up with it.
+        """
         piece, latency_s = self._piece, self.latency_s
         scored = self.table[: formulas.PRICE + 1].copy()
         scored[formulas.PRICE], slopes = piece.parts(score)
-        scores, (plainly_within_s, _) = scored[formulas.PRICE], piece.parts(within_s)
+        scores = scored[formulas.PRICE]
+        plainly_within_s, _ = piece.parts(within_s)
         pair = formulas.least(scored, 0.0, float(plainly_within_s))
         if pair == formulas.NOT_A_NUMBER:
             raise ValueError("a score is NaN")
         if is_traced(within_s) or (is_traced(latency_s) and within_s < math.inf):
             ahead = scores <= (scores[pair] if pair >= 0 else math.inf)
-            piece.parts(piece.compare(operator.le, latency_s[ahead], within_s))
+            in_time = piece.compare(operator.le, latency_s[ahead], within_s)
+            piece.parts(in_time)  # which ends the piece where any of them turns
         if pair < 0:
             return None
         if piece.varies(slopes):

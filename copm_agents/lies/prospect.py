@@ -11,7 +11,8 @@ from copm_agents.market.menu import Menu, Report
 from copm_agents.mechanisms.mechanism import Mechanism
 from copm_agents.verification.view import LEAST_GAIN
 
-ESCAPE, LATE, IN_TIME = KINDS = ("escape", "late", "in-time")
+ESCAPE, LATE, IN_TIME = "escape", "late", "in-time"
+KINDS = (ESCAPE, LATE, IN_TIME)
 KIND_SUFFIXES = {kind: kind.replace("-", "_") for kind in KINDS}  # as in column names
 
 
@@ -49,7 +50,11 @@ class Prospect(NamedTuple):
         return self.attempt(Report(deadline_s, truth.psi_per_h, truth.data_mb, truth.gigacycles))
 
     def judge(self, report: Report, decision: Decision) -> Trial:
-        _, menu, (deadline_s, psi_per_h, _, _), linear = self
+        """What this decision on that report is truly worth."""
+        menu = self.menu
+        linear = self.linear
+        deadline_s = self.truth.deadline_s
+        psi_per_h = self.truth.psi_per_h
         if isinstance(decision, Offer):
             latency_s = menu.table.item(LATENCY, decision.pair)
             utility = formulas.valuation(psi_per_h, deadline_s, latency_s, linear) - decision.payment
@@ -65,7 +70,7 @@ class Prospect(NamedTuple):
 
 
 def same_outcome(a: Decision, b: Decision) -> bool:
-    """The same pairs, odds and payments. Why a user goes to the cloud makes no difference to it."""
+    """Whether both have the same pairs, odds and payments. Why a user goes to the cloud makes no difference."""
     if not same_choice(a, b):
         return False
     if isinstance(a, Offer) and isinstance(b, Offer):

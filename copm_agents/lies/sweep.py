@@ -97,7 +97,9 @@ def sweep_psi(prospect: Prospect) -> Sweep:
         return Sweep([])
     if mechanism.trusted and (changes := mechanism.changes("psi_per_h", menu, truth)) is not None:
         edges = sorted({0.0, *(value for value in changes if 0 < value < math.inf)})
-        values = sorted({*edges, *((a + b) / 2 for a, b in itertools.pairwise(edges)), 2 * edges[-1] + 1})
+        middles = [(a + b) / 2 for a, b in itertools.pairwise(edges)]
+        beyond = 2 * edges[-1] + 1
+        values = sorted({*edges, *middles, beyond})
         return Sweep([prospect.attempt(truth._replace(psi_per_h=value)) for value in values])
     return _sweep(axis_of(prospect, "psi_per_h", truth))
 
@@ -107,7 +109,7 @@ def sweep_both(prospect: Prospect) -> Sweep:
     psis = sweep_psi(prospect)
     starts = psis.trials
     if not prospect.mechanism.trusted and starts:
-        starts = starts[:1] + [b for a, b in itertools.pairwise(starts) if not same_choice(a.decision, b.decision)]
+        starts = _first_of_each_choice(starts)
     values = sorted({trial.report.psi_per_h for trial in starts} - {prospect.truth.psi_per_h, math.inf})
     # Single lies come first, so that the double one is named only where it gains more.
     sweeps = [sweep_deadline(prospect, briefly=True), psis]
@@ -115,6 +117,11 @@ def sweep_both(prospect: Prospect) -> Sweep:
     undeclared = next((sweep.undeclared for sweep in sweeps if sweep.undeclared), None)
     trials = [trial for sweep in sweeps for trial in sweep.trials]
     return Sweep(trials, prospect.mechanism.jointly_exact, undeclared=undeclared)
+
+
+def _first_of_each_choice(trials: list[Trial]) -> list[Trial]:
+    steps = itertools.pairwise(trials)
+    return [trials[0], *(trial for before, trial in steps if not same_choice(before.decision, trial.decision))]
 
 
 def sweep_work(prospect: Prospect) -> Sweep:

@@ -55,6 +55,7 @@ def require_valid(name: str, report: Report | None, answer: object, pairs: int) 
 
 
 def declared(name: str, changes: Callable[..., Iterable[float]], menu: Menu, report: Report) -> list[float]:
+    """The reports that a declaration lists for this menu."""
     return call(name, report, lambda: _numbers(changes(menu.copy(), report)))
 
 
@@ -149,6 +150,7 @@ def _numbers(values: Iterable[float]) -> list[float]:
 
 
 def checked(answer: object, pairs: int) -> Decision:
+    """The answer as a decision on a menu of so many pairs. Raises ValueError, with what is wrong, if it is none."""
     if type(answer) is Offer and type(answer.pair) is int and isinstance(answer.payment, float):  # as it mostly is
         if 0 <= answer.pair < pairs and abs(answer.payment) <= limits.LARGEST:
             return Offer(answer.pair, float(answer.payment))

@@ -38,7 +38,7 @@ class Declaration(NamedTuple):
 
 
 class Mechanism:
-    """A value: `after` gives the next state and leaves this one as it is, so a "what if" needs no copy.
+    """A mechanism in one state. `after` gives the next and leaves this one as it is, so a "what if" needs no copy.
 
     One that has `promises` is `trusted`. A `doubt` is why it is searched, and neither traced nor taken at its word.
     """
@@ -70,6 +70,7 @@ class Mechanism:
         return following
 
     def doubted(self, reason: str) -> "Mechanism":
+        """The same mechanism, to be searched for this reason."""
         if self._doubted is None or self._doubted.doubt != reason:
             self._doubted = Mechanism(self.spec, self.function, None, reason)
         return self._doubted
@@ -88,7 +89,7 @@ class Mechanism:
 
     @functools.cached_property
     def _declared(self) -> dict[str, Changes]:
-        """A wrapper or a subclass inherits a declaration with the other attributes, but has made none."""
+        """Its own declaration, by the field. A wrapper or a subclass inherits that attribute, but has made none."""
         inner = getattr(self.definition, "__func__", self.definition)
         for owner in (inner, type(inner), vars(type(inner)).get("__call__")):
             declaration = getattr(owner, "copm_changes", None)
@@ -139,10 +140,10 @@ def _restored(spec: str | Plugin, function: bytes, promises: Promises | None, do
 
 
 def _with_parameters(changes: Changes, parameters: dict[str, object]) -> Changes:
-    """A declaration is given those of the mechanism's parameters that it names."""
+    """The declaration, bound to those of the mechanism's parameters that it names."""
     if not parameters:
         return changes
-    named = list(inspect.signature(changes).parameters)[2:]
+    named = list(inspect.signature(changes).parameters)[2:]  # after the menu and the report
     return functools.partial(changes, **{name: value for name, value in parameters.items() if name in named})
 
 

@@ -24,7 +24,7 @@ def best_buy(menu: Menu, worth: Floats, charge: Floats | float, within_s: float 
 
 
 class PostedPrices:
-    """A class, so that a function that wraps one cannot inherit its proof."""
+    """A mechanism made of charges. It is a class, so that a function that wraps one cannot inherit its proof."""
 
     def __init__(self, charges: Callable[..., ArrayLike]) -> None:
         self._charges, self.__doc__ = charges, charges.__doc__

@@ -27,17 +27,21 @@ def find_mechanism(spec: MechanismSpec) -> Mechanism:
     if not colon:
         return Mechanism(name, function, promises)
     values, named = parameters.parse(arguments)
-    if not arguments or not all(
-        isinstance(v, int | float) and not isinstance(v, bool) and abs(v) <= limits.LARGEST
-        for v in (*values, *named.values())
-    ):
+    if not arguments or not all(map(_is_a_number, (*values, *named.values()))):
         raise CopmError(f"mechanism {spec!r}: its parameters are numbers, as in toll:2 or posted:floor=1,ceiling=9")
     return Mechanism(f"{name}:{arguments}", function)
 
 
-BUILT_IN = {
-    name: find_mechanism(name) for name in sorted(SHELF, key=lambda name: FAMILIES.index(SHELF[name][0].__module__))
-}
+def _is_a_number(value: object) -> bool:
+    return isinstance(value, int | float) and not isinstance(value, bool) and abs(value) <= limits.LARGEST
+
+
+def _family(name: str) -> int:
+    """The place among `FAMILIES` of the module that defines this built-in mechanism."""
+    return FAMILIES.index(SHELF[name].definition.__module__)
+
+
+BUILT_IN = {name: find_mechanism(name) for name in sorted(SHELF, key=_family)}
 
 
 def with_built_in(specs: Iterable[MechanismSpec]) -> dict[str, Mechanism]:

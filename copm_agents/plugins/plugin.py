@@ -148,13 +148,14 @@ def load(spec: str | Code) -> Plugin:
 
 
 def distinct_names(specs: Iterable[str | Plugin], reserved: Iterable[str] = ()) -> dict[str, str | Plugin]:
-    """The specs, each by a name of its own. Namesakes get their file's name, or else a number; a repeated one is dropped."""
+    """Each spec once, by a name of its own. Namesakes get their file's name, or else a number."""
     unique: dict[object, str | Plugin] = {}
     for spec in specs:
         if isinstance(spec, str):
             unique[spec] = spec
         else:
-            unique[spec.fingerprint if spec.path else id(spec.given)] = spec
+            identity = spec.fingerprint if spec.path else id(spec.given)
+            unique[identity] = spec
     plain = [*reserved, *(getattr(spec, "name", spec) for spec in unique.values())]
     named: dict[str, str | Plugin] = {}
     for spec in unique.values():

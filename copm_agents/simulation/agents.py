@@ -137,7 +137,8 @@ class MechanismAgent(Agent):
         ap, server, quoted_s, user.hop_s = menu.about(offer.pair)
         user.ap, user.server, user.payment = model.cloudlets[ap], model.cloudlets[server], offer.payment
         user.declared = Footprint(user.task.data_mb, report.gigacycles)
-        user.ticket = self.admitted = self.admitted + 1
+        self.admitted += 1
+        user.ticket = self.admitted
         user.ap.load.join_ap(user.declared)
         user.server.load.join_server(user.declared)
         self.present[user] = None
@@ -148,7 +149,7 @@ class MechanismAgent(Agent):
         user.remove()
 
     def hand_over(self, user: UserAgent, ap: CloudletAgent) -> None:
-        """The server and the payment stay."""
+        """Move the user to this access point. The server and the payment stay."""
         user.ap.load.leave_ap(user.declared)
         self.model.ledger.leave_ap(user)
         user.ap, user.hop_s = ap, self.model.market.hop_s.item(ap.node, user.server.node)

@@ -20,7 +20,7 @@ class FixedExecution:
         self._ends: list[tuple[float, int, UserAgent, Times]] = []
 
     def start(self, user: UserAgent) -> None:
-        """The latency is that which the user's true work would have been quoted."""
+        """Plan the task's end, after the latency that its true work would have been quoted."""
         task, ap, server = user.task, user.ap, user.server
         upload_s = formulas.upload_s(task.data_mb, ap.load.ap_users, ap.bandwidth_mbps)
         compute_s = formulas.compute_s(task.gigacycles, server.load.server_users, server.speed_ghz)
@@ -29,7 +29,7 @@ class FixedExecution:
         heappush(self._ends, (task.arrival_s + latency_s, user.ticket, user, times_s))
 
     def hand_over(self, now_s: float, user: UserAgent, left: CloudletAgent) -> None:
-        """The task's end does not change."""
+        """Do nothing, since the task's end does not change."""
 
     def drop(self, now_s: float, user: UserAgent) -> None:
         user.dropped = True
@@ -103,7 +103,7 @@ class SharedExecution:
         self._plan(station)
 
     def hand_over(self, now_s: float, user: UserAgent, left: CloudletAgent) -> None:
-        """An upload goes on at the new access point. A trip that has begun keeps its delay."""
+        """Go on with an upload at the new access point. A trip that has begun keeps its delay."""
         if user.uploaded_s == math.inf:
             old, new = self._uplinks[left.node], self._uplinks[user.ap.node]
             new.add(now_s, old.remove(now_s, user) * left.bandwidth_mbps / user.ap.bandwidth_mbps, user)

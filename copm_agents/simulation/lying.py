@@ -8,6 +8,7 @@ from copm_agents.simulation.agents import UserAgent
 
 
 def ask(user: UserAgent, prospect: Prospect) -> None:
+    """Have the user report and be decided on. If it lied, note what that gained."""
     model, report = user.model, user.report(prospect)
     if user.parts > 1:
         told = _ask_in_parts(user, prospect, report)
@@ -20,11 +21,15 @@ def ask(user: UserAgent, prospect: Prospect) -> None:
 
 
 def _ask_in_parts(user: UserAgent, prospect: Prospect, report: Report) -> Trial:
-    """Each part is a user to the mechanism. They start once all are admitted, and one refusal ends them all."""
+    """Send the task in parts, and return what that brings in expectation.
+
+    Each part is a user to the mechanism. They start once all are admitted, and one refusal ends them all.
+    """
     model, count, task, admitted = user.model, user.parts, user.task, []
     part, said, operator = part_of(task, count), part_of(report, count), model.operator
     for number in range(count):
-        piece = UserAgent(model, part._replace(draw=task.draw * 1009**number % 1), user.strategy)
+        draw = task.draw * 1009**number % 1  # later digits of the user's own draw
+        piece = UserAgent(model, part._replace(draw=draw), user.strategy)
         menu = operator.menu(piece.task).for_task(said.data_mb, said.gigacycles)
         _, outcome = operator.decide(menu, said, piece.task)
         if isinstance(outcome, Cloud):
@@ -33,6 +38,9 @@ def _ask_in_parts(user: UserAgent, prospect: Prospect, report: Report) -> Trial:
         operator.admit(piece, menu, said, outcome)
         admitted.append(piece)
     for piece in admitted:
-        (model.start if len(admitted) == count else operator.release)(piece)
+        if len(admitted) == count:
+            model.start(piece)
+        else:
+            operator.release(piece)
     user.remove()
     return attempt_in_parts(prospect, report, count)

@@ -169,4 +169,6 @@ def _constant(value: float | bool) -> str:
 
 def _float(value: z3.ArithRef) -> float:
     exact = Fraction((value.approx(20) if z3.is_algebraic_value(value) else value).as_string())
-    return float(max(-(10**300), min(exact, 10**300)))
+    if abs(exact) < 10**300:
+        return float(exact)
+    return 1e300 if exact > 0 else -1e300

@@ -70,16 +70,22 @@ def break_even_deadlines(menu: Menu, report: Report) -> list[float]:
     """The breakpoints of copm, and for each of its pairs the deadline from which the pair is worth its price."""
     deadlines = []
     for pair in frontier(menu, report.psi_per_h):
-        deadlines.append(deadline_s := menu.latency_s.item(pair))
-        if report.psi_per_h and (to_cover := menu.price.item(pair) + menu.cloud_utility) > 0:
-            deadline_s += to_cover / (report.psi_per_h / 3600)
-            nudge_s = math.ulp(deadline_s)
-            while deadline_s < math.inf and not worth_it(
-                menu, report._replace(deadline_s=deadline_s), pair
-            ):  # by rounding
-                deadline_s, nudge_s = deadline_s + nudge_s, 2 * nudge_s
-            deadlines.append(deadline_s)
+        latency_s = menu.latency_s.item(pair)
+        deadlines.append(latency_s)
+        to_cover = menu.price.item(pair) + menu.cloud_utility
+        if report.psi_per_h and to_cover > 0:
+            break_even_s = latency_s + to_cover / (report.psi_per_h / 3600)
+            deadlines.append(past_rounding(menu, report, pair, break_even_s))
     return deadlines
+
+
+def past_rounding(menu: Menu, report: Report, pair: int, deadline_s: float) -> float:
+    """A deadline at or just above this one, at which the pair is worth its price in spite of rounding."""
+    nudge_s = math.ulp(deadline_s)
+    while deadline_s < math.inf and not worth_it(menu, report._replace(deadline_s=deadline_s), pair):
+        deadline_s += nudge_s
+        nudge_s *= 2
+    return deadline_s
 
 
 def break_even_psis(menu: Menu, report: Report) -> list[float]:
@@ -125,13 +131,14 @@ def ue_blind(menu: Menu, report: Report) -> Offer | Cloud:
 
 
 def turning_latencies(menu: Menu, report: Report) -> list[float]:
-    """Each further pair in the draw is slower, so of the lies in time and of the late ones, the least is the best."""
+    """The latencies of the fastest pair, of the fastest late one and of the slowest.
+
+    Each further pair in the draw is slower, so of the lies in time and of the late ones, the least is the best.
+    """
     latency_s = menu.latency_s
     slowest_s = latency_s.max()
-    return [
-        float(s)
-        for s in (latency_s.min(), latency_s.min(initial=slowest_s, where=latency_s > report.deadline_s), slowest_s)
-    ]
+    first_late_s = latency_s.min(initial=slowest_s, where=latency_s > report.deadline_s)
+    return [float(latency_s.min()), float(first_late_s), float(slowest_s)]
 
 
 @shelved("rs", jointly_exact=True, telling_deadlines=turning_latencies)
