@@ -80,7 +80,7 @@ def read_topology(file: InputFile) -> tuple[Sheet, Sheet]:
             )
         return sheets_of_graph((gexf if root == "gexf" else graphml).parse(file), file.label)
     if json_text.START.match(head):
-        document, *more = json_text.values(file, find_encoding(file)[0])
+        document, *more = json_text.values(file, find_encoding(file).name)
         if yafs.holds(document):
             return sheets_of_graph(yafs.parse(document, file.label), file.label, yafs.UNITLESS)
         return sheets_of_graph(node_link.parse(more or document, file.label), file.label)

@@ -19,8 +19,13 @@ Texts: TypeAlias = NDArray[Any]  # of numpy's StringDType, which needs no Python
 TEXT = np.dtypes.StringDType()
 ROWS_AT_A_TIME = 20_000
 PADDING = " \t\r\n\xa0\u202f\u200b\u200e\u200f\ufeff\x1a"
-MOST_ROWS = {"cloudlets": limits.CLOUDLETS, "links": limits.LINKS, "users": limits.USERS, "tracks": limits.FIXES}
-MOST_ROWS["bidders"] = limits.BIDDERS
+MOST_ROWS = {
+    "cloudlets": limits.CLOUDLETS,
+    "links": limits.LINKS,
+    "users": limits.USERS,
+    "tracks": limits.FIXES,
+    "bidders": limits.BIDDERS,
+}
 UNCALCULATED = "=(a formula)"  # stands for a workbook's cell that has no stored value
 
 

@@ -83,7 +83,8 @@ def read_table(
     marks = marks_shown(sheet.columns[match.position] for match in matches.values() if not match.field.text)
     numbers = functools.partial(parse_numbers, sheet, stated_mark=options.decimal, file_marks=marks, table=name)
     columns: dict[str, NDArray[Any]] = {}
-    for ours, match in sorted(matches.items(), key=lambda item: item[1].position):
+    for match in sorted(matches.values(), key=lambda match: match.position):
+        ours = match.field.name
         account.read[ours] = sheet.headers[match.position]
         require_calculated(sheet, match.position)
         if match.field.text:
@@ -115,6 +116,7 @@ def read_table(
 
 
 def _with_known(sheet: Sheet, table: str, options: TableOptions) -> TableOptions:
+    """The options with the columns that the file's format settles, where the scenario does not say otherwise."""
     own_places = options.coordinates or options.columns.keys() & {*PLANE, *GLOBE}
     taken = mapped_places(sheet, table, options).values()
     known = {
@@ -169,7 +171,7 @@ def require_calculated(sheet: Sheet, position: int) -> None:
         )
 
 
-def _names(sheet: Sheet, match: Match) -> NDArray[Any]:
+def _names(sheet: Sheet, match: Match) -> NDArray[np.object_]:
     names = sheet.columns[match.position].tolist()
     for row, name in enumerate(names):
         if match.field.optional_cells and name.lower() in ("", "nan", "null", "<na>"):

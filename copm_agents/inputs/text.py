@@ -2,6 +2,7 @@
 
 import codecs
 import re
+from typing import NamedTuple
 
 from copm_agents.errors import CopmError
 from copm_agents.inputs.files import CHUNK_BYTES, InputFile
@@ -17,25 +18,30 @@ LATIN_PAGES = ["cp1252", "cp1250"]
 OTHER_PAGES = ["cp1251", "cp1253", "cp932", "gb18030", "cp949"]
 
 
-def find_encoding(file: InputFile, stated: str | None = None) -> tuple[str, bool]:
-    """An encoding in which the whole file decodes, and whether it is a guess."""
+class Encoding(NamedTuple):
+    name: str
+    is_a_guess: bool
+
+
+def find_encoding(file: InputFile, stated: str | None = None) -> Encoding:
+    """An encoding in which the whole file decodes."""
     head = file.open().read(4096)
     known = next((name for mark, name in MARKS if head.startswith(mark)), stated) or _unmarked_utf16(head)
     damage = _undecodable(file, known or "utf-8")
     if damage is None:
-        return known or "utf-8", False
+        return Encoding(known or "utf-8", is_a_guess=False)
     if known is None:
         lines = [line for line in damage.splitlines() if not line.isascii()]
         _refuse_stray_byte(b"\n".join(lines), file.label)
         guess = _guess(b"\n".join(lines[:200]))
         if _undecodable(file, guess) is None:
-            return guess, True
+            return Encoding(guess, is_a_guess=True)
     raise CopmError(f"{file.label}: this is not text in {known or 'any usual encoding'}; save it again as UTF-8")
 
 
 def read_text(file: InputFile) -> str:
     """A small file's text, with every kind of line end as a newline and no end-of-file padding."""
-    text = file.content().decode(find_encoding(file)[0])
+    text = file.content().decode(find_encoding(file).name)
     return text.replace("\r\n", "\n").replace("\r", "\n").lstrip("\ufeff").rstrip("\x1a\x00")
 
 

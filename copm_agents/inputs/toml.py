@@ -79,6 +79,7 @@ def validate(
 
 
 def _keys_at(kind: Any, path: tuple[int | str, ...]) -> list[str]:
+    """The keys that the section at this path may have."""
     for part in path:
         if str(part) in kind.model_fields:
             annotation = kind.model_fields[str(part)].annotation

@@ -167,7 +167,12 @@ BIDDER_FIELDS = (
     Field("side", "side", text=True, optional_cells=True),
 )
 
-FIELDS = {"cloudlets": CLOUDLET_FIELDS, "links": LINK_FIELDS, "users": USER_FIELDS, "tracks": TRACK_FIELDS}
-FIELDS["bidders"] = BIDDER_FIELDS
+FIELDS = {
+    "cloudlets": CLOUDLET_FIELDS,
+    "links": LINK_FIELDS,
+    "users": USER_FIELDS,
+    "tracks": TRACK_FIELDS,
+    "bidders": BIDDER_FIELDS,
+}
 # A table that has the first of these has no use for the second.
 SUPERSEDES = {"gigacycles": "cycles_per_bit", "deadline_s": "slack_s"}

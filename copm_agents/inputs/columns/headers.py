@@ -41,6 +41,13 @@ class Name(NamedTuple):
     scale: Fraction | None
 
 
+class Claim(NamedTuple):
+    """A column that may be one of ours, with the `rank` of its name."""
+
+    rank: int
+    match: Match
+
+
 @functools.lru_cache(maxsize=4096)
 def words(header: str) -> tuple[str, ...]:
     text = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", unicodedata.normalize("NFKC", header))
@@ -48,6 +55,7 @@ def words(header: str) -> tuple[str, ...]:
 
 
 def key(header: str) -> str:
+    """The header without case, spaces and punctuation, for comparing."""
     return "".join(word for word in words(header) if word != "in")
 
 
@@ -61,7 +69,10 @@ def header_score(cells: Sequence[str], table: str, options: TableOptions) -> int
 
 @functools.lru_cache(maxsize=4096)
 def _cell_score(cell: str, table: str) -> int:
-    return 2 if identify(cell, table) else any(resembles(cell, f) for f in FIELDS[table] if not f.gentle)
+    """2 for one of our names, 1 for a word that resembles one, and otherwise 0."""
+    if identify(cell, table):
+        return 2
+    return 1 if any(resembles(cell, field) for field in FIELDS[table] if not field.gentle) else 0
 
 
 def match_headers(sheet: Sheet, table: str, options: TableOptions) -> dict[str, Match]:
@@ -72,15 +83,11 @@ def match_headers(sheet: Sheet, table: str, options: TableOptions) -> dict[str, 
         for name, place in mapped_places(sheet, table, options).items()
     }
     free = unclaimed(sheet, table, options)
-    claims: dict[str, list[tuple[int, Match]]] = {}
-    for place in free:
-        loose = headers[place] in sheet.loose
-        found = identify(headers[place], table, loose)
-        if found and (not (loose or found.field.gentle) or _is_settled(sheet, Match(place, found.field, found.scale))):
-            claims.setdefault(found.field.name, []).append((found.rank, Match(place, found.field, found.scale)))
+    claims = _claims(sheet, table, free)
     for name, rivals in claims.items():
         if name not in matches:
-            matches[name] = _winner([r for r in rivals if r[0] != NESTED] or rivals, headers, table, sheet.label)
+            not_nested = [claim for claim in rivals if claim.rank != NESTED]
+            matches[name] = _winner(not_nested or rivals, headers, table, sheet.label)
 
     unsettled = [name for name, match in matches.items() if not _is_settled(sheet, match)]
     doubts = [(headers[matches[name].position], matches.pop(name).field) for name in unsettled]
@@ -93,6 +100,21 @@ def match_headers(sheet: Sheet, table: str, options: TableOptions) -> dict[str, 
         if _wanted(field.name, matches):
             raise doubt(header, field, table, sheet.label)
     return matches
+
+
+def _claims(sheet: Sheet, table: str, free: list[int]) -> dict[str, list[Claim]]:
+    """For each of our columns, those of the `free` ones whose headers name it."""
+    claims: dict[str, list[Claim]] = {}
+    for place in free:
+        is_loose = sheet.headers[place] in sheet.loose
+        found = identify(sheet.headers[place], table, is_loose)
+        if found is None:
+            continue
+        match = Match(place, found.field, found.scale)
+        needs_a_unit = is_loose or found.field.gentle
+        if not needs_a_unit or _is_settled(sheet, match):
+            claims.setdefault(found.field.name, []).append(Claim(found.rank, match))
+    return claims
 
 
 def unclaimed(sheet: Sheet, table: str, options: TableOptions) -> list[int]:
@@ -116,6 +138,7 @@ def cell_scale(unit: str, field: Field) -> Fraction | None:
 
 
 def doubt(header: str, field: Field, table: str, label: str) -> CopmError:
+    """The error for a header that may or may not mean this field."""
     if field.name == "latitude" and not set(field.hints.split()).isdisjoint([*words(header), key(header)]):
         return CopmError(
             f"{label}: the column {excerpt(header)} may hold whole positions; "
@@ -134,6 +157,7 @@ def doubt(header: str, field: Field, table: str, label: str) -> CopmError:
 
 
 def mapped_places(sheet: Sheet, table: str, options: TableOptions) -> dict[str, int]:
+    """The place of each of our columns that the scenario maps."""
     found = {}
     for name, mapped in options.columns.items():
         if isinstance(mapped.header, int):
@@ -153,6 +177,7 @@ def mapped_places(sheet: Sheet, table: str, options: TableOptions) -> dict[str, 
 
 
 def identify(header: str, table: str, nested: bool = False) -> Name | None:
+    """The field that a header names: outright, with one slip, or if it is `nested`, by its last part."""
     plain = key(header)
     for field in FIELDS[table]:
         for rank, stem in enumerate(field.stems.split(), start=1):
@@ -199,8 +224,9 @@ def _one_slip_apart(typed: str, word: str) -> bool:
     return typed in shortened(word) | swapped or word in shortened(typed)
 
 
-def _winner(rivals: list[tuple[int, Match]], headers: Sequence[str], table: str, label: str) -> Match:
-    (rank, best), *others = sorted(rivals, key=lambda rival: rival[0])
+def _winner(rivals: list[Claim], headers: Sequence[str], table: str, label: str) -> Match:
+    """The claim with the best name. Raises if another is about as good."""
+    (rank, best), *others = sorted(rivals, key=lambda rival: rival.rank)
     if not others:
         return best
     next_rank, runner_up = others[0]
@@ -214,6 +240,7 @@ def _winner(rivals: list[tuple[int, Match]], headers: Sequence[str], table: str,
 
 
 def resembles(header: str, field: Field) -> bool:
+    """Whether the header has one of the field's names or hints among its words, or is close to its name."""
     if field.text:
         return False
     parts = words(header)
@@ -224,6 +251,7 @@ def resembles(header: str, field: Field) -> bool:
 
 
 def _wanted(name: str, matches: dict[str, Match]) -> bool:
+    """Whether the table has any use for this column, beside those that it has."""
     if name in (*PLANE, *GLOBE) and any(matches.keys() >= set(system) for system in (PLANE, GLOBE)):
         return False
     return name not in matches and name not in {SUPERSEDES.get(other) for other in matches}

@@ -76,7 +76,7 @@ def without_currency(sheet: Sheet, position: int) -> Sheet:
 
 
 def _with_plain_thousands(number: str, currencies: Set[str], sheet: Sheet) -> str:
-    """Nobody writes three decimals of a dollar or a pound after a comma."""
+    """The number, with decimals added to one such as $1,234, so that its comma is taken to group thousands."""
     if not sheet.local_numbers and currencies & {"usd", "gbp"} and re.fullmatch(r"[1-9]\d{0,2},\d{3}", number):
         return f"{number}.00"
     return number

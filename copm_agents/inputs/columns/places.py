@@ -18,6 +18,7 @@ from copm_agents.inputs.sheets import Sheet
 Numbers: TypeAlias = Callable[[int], Floats]  # reads the column at a position
 
 SIDES = {"latitude": ("N", "S"), "longitude": ("E", "W")}
+STEMS = {"latitude": "(lat|latitude)", "longitude": "(lon|long|lng|longitude)"}
 IN_OTHER_LANGUAGES = {
     "latitude": "breite breitengrad geogrbreite latitud latitudine breedtegraad szerokość широта 纬度 緯度 위도",
     "longitude": "länge laenge längengrad laengengrad geogrlänge longitud longitudine lengtegraad długość долгота "
@@ -55,25 +56,25 @@ def settle_axes(sheet: Sheet, table: str, options: TableOptions, account: Accoun
     bare: dict[str, int] = {}
     for position in sorted(unclaimed(sheet, table, options), key=lambda place: sheet.headers[place] in sheet.loose):
         if found := identify(sheet.headers[position], table, sheet.headers[position] in sheet.loose):
-            (bare if found.scale is None else named).setdefault(found.field.name, position)
+            columns = bare if found.scale is None else named
+            columns.setdefault(found.field.name, position)
 
     def mapped(names: tuple[str, str], first: int, second: int) -> dict[str, Mapped]:
-        return {names[0]: Mapped.of(first + 1), names[1]: Mapped.of(second + 1)}
+        return {name: Mapped.of(place + 1) for name, place in zip(names, (first, second), strict=True)}
 
     if named.keys() >= set(GLOBE) and not named.keys() >= set(PLANE) and options.coordinates == "metres":
         return mapped(PLANE, named["longitude"], named["latitude"])
     if named.keys() & {*PLANE, *GLOBE}:
         return {}
     if not bare.keys() >= set(PLANE):
-        foreign = [_foreign(sheet, table, options, name) for name in GLOBE]
-        if foreign[0] is None or foreign[1] is None:
+        north, east = (_foreign(sheet, table, options, name) for name in GLOBE)
+        if north is None or east is None:
             return {}
-        north, east = (sheet.headers[position or 0] for position in foreign)
         account.warnings.append(
-            f"{sheet.label}: {north!r} and {east!r} were read as latitude and longitude; "
-            f"map them with {table}.columns to confirm that, or list them in {table}.ignore"
+            f"{sheet.label}: {sheet.headers[north]!r} and {sheet.headers[east]!r} were read as latitude and "
+            f"longitude; map them with {table}.columns to confirm that, or list them in {table}.ignore"
         )
-        return mapped(GLOBE, foreign[0], foreign[1])
+        return mapped(GLOBE, north, east)
 
     x, y = (bare[name] for name in PLANE)
     if options.coordinates:
@@ -100,6 +101,7 @@ def settle_axes(sheet: Sheet, table: str, options: TableOptions, account: Accoun
 
 
 def _foreign(sheet: Sheet, table: str, options: TableOptions, name: str) -> int | None:
+    """The place of a column of degrees that has this name in another language."""
     for position in unclaimed(sheet, table, options):
         known = key(sheet.headers[position]) in IN_OTHER_LANGUAGES[name].split()
         if known and could_be_degrees(rough_numbers(sheet, position), 90 if name == "latitude" else 180):
@@ -111,47 +113,69 @@ def read_degrees(
     sheet: Sheet, name: str, position: int, spare: list[int], numbers: Numbers, account: Account
 ) -> Floats:
     """A latitude or longitude, with its minutes, seconds and hemisphere. Columns so used are taken off `spare`."""
-    written_out = any(
-        re.search(r"[NSW]|^E|E$|\d[°º: ]+\d", text) for text in sheet.sample(position) if text[:2] != "NA"
-    )
-    values = _written_out(sheet, name, position) if written_out else numbers(position)
-    size, negative, header = np.abs(values), np.signbit(values), sheet.headers[position]
-    stem = "(lat|latitude)" if name == "latitude" else "(lon|long|lng|longitude)"
-    whole = not (size > np.floor(size)).any()
-    for per_degree, unit in PARTS.items():
-        other = next((other for other in spare if re.fullmatch(f"{stem}({unit})", key(sheet.headers[other]))), None)
-        if whole and other is not None:
-            part = np.where(np.isnan(size), 0.0, numbers(other))
-            if (bad := ~((part >= 0) & (part <= 60))).any():
-                raise CopmError(f"{sheet.at(bad.argmax())}: {sheet.headers[other]} must be a number from 0 to 60")
-            size = size + part / per_degree
-            account.read[name] += f" + {sheet.headers[other]}"
-            spare.remove(other)
+    cells = [text for text in sheet.sample(position) if not text.startswith("NA")]
+    is_written_out = any(re.search(r"[NSW]|^E|E$|\d[°º: ]+\d", text) for text in cells)
+    values = _written_out(sheet, name, position) if is_written_out else numbers(position)
+    size = np.abs(values)
+    if _are_whole(size):
+        size = _with_minutes_and_seconds(size, sheet, name, spare, numbers, account)
+    values = _with_hemisphere(np.copysign(size, values), sheet, name, position, spare, account)
+    if _are_whole(size) and position + 1 in spare:
+        after = rough_numbers(sheet, position + 1)
+        if len(after) and 0 <= after.min() <= after.max() < 60:
+            account.warnings.append(
+                f"{sheet.label}: {sheet.headers[position]!r} has only whole degrees; if "
+                f"{sheet.headers[position + 1]!r} holds its minutes, rename that {name}_minutes, and any seconds "
+                f"{name}_seconds"
+            )
+    return values
 
+
+def _are_whole(size: Floats) -> bool:
+    return not (size > np.floor(size)).any()
+
+
+def _with_minutes_and_seconds(
+    size: Floats, sheet: Sheet, name: str, spare: list[int], numbers: Numbers, account: Account
+) -> Floats:
+    for per_degree, unit in PARTS.items():
+        places = [other for other in spare if re.fullmatch(f"{STEMS[name]}({unit})", key(sheet.headers[other]))]
+        if not places:
+            continue
+        other = places[0]
+        part = np.where(np.isnan(size), 0.0, numbers(other))
+        if (bad := ~((part >= 0) & (part <= 60))).any():
+            raise CopmError(f"{sheet.at(bad.argmax())}: {sheet.headers[other]} must be a number from 0 to 60")
+        size = size + part / per_degree
+        account.read[name] += f" + {sheet.headers[other]}"
+        spare.remove(other)
+    return size
+
+
+def _with_hemisphere(
+    values: Floats, sheet: Sheet, name: str, position: int, spare: list[int], account: Account
+) -> Floats:
+    """The degrees, made negative where a column of N and S, or of E and W, says so."""
+    header = sheet.headers[position]
+    plus, minus = SIDES[name]
     for other in [other for other in spare if _holds_sides(sheet, other, name)]:
         sides = np.array([text[:1].upper() for text in sheet.columns[other].tolist()])
-        if not re.fullmatch(f"(gps)?{stem}?({SIDE_HEADER})(indicator)?", key(sheet.headers[other]).replace("per", "")):
-            if (sides == SIDES[name][1]).any() and not negative.any():
+        its_name = key(sheet.headers[other]).replace("per", "")  # which the slash of N/S becomes
+        if not re.fullmatch(f"(gps)?{STEMS[name]}?({SIDE_HEADER})(indicator)?", its_name):
+            if (sides == minus).any() and not np.signbit(values).any():
                 account.warnings.append(
                     f"{sheet.label}: {sheet.headers[other]!r} may be the hemisphere of {header!r}, and was not used; "
                     f"if it is, rename it {name}_hemisphere"
                 )
             continue
-        if (bad := negative & (size > 0) & (sides == SIDES[name][0])).any():
-            raise CopmError(f"{sheet.at(bad.argmax())}: {header} is negative, but marked {SIDES[name][0]}; mend one")
-        if (blank := (sides == "") & (size > 0)).any() and (sides == SIDES[name][1]).any():
+        if (bad := (values < 0) & (sides == plus)).any():
+            raise CopmError(f"{sheet.at(bad.argmax())}: {header} is negative, but marked {plus}; mend one")
+        if (blank := (sides == "") & (np.abs(values) > 0)).any() and (sides == minus).any():
             raise CopmError(f"{sheet.at(blank.argmax())}: {sheet.headers[other]} has no value; fill it in")
-        negative = negative | (sides == SIDES[name][1])
+        values = np.where(sides == minus, -np.abs(values), values)
         account.read[name] += f" + {sheet.headers[other]}"
         spare.remove(other)
-    if not (size > np.floor(size)).any() and position + 1 in spare:
-        after = rough_numbers(sheet, position + 1)
-        if len(after) and 0 <= after.min() <= after.max() < 60:
-            account.warnings.append(
-                f"{sheet.label}: {header!r} has only whole degrees; if {sheet.headers[position + 1]!r} holds its "
-                f"minutes, rename that {name}_minutes, and any seconds {name}_seconds"
-            )
-    return np.where(negative, -size, size)
+    return values
 
 
 def _holds_sides(sheet: Sheet, position: int, name: str) -> bool:
@@ -160,18 +184,21 @@ def _holds_sides(sheet: Sheet, position: int, name: str) -> bool:
 
 
 def _written_out(sheet: Sheet, name: str, position: int) -> Floats:
+    """The degrees in cells such as 41°35'24"N."""
+    plus, minus = SIDES[name]
     values = np.full(len(sheet.places), np.nan)
     for row, text in enumerate(sheet.columns[position].tolist()):
         found = WRITTEN_OUT.fullmatch(text)
         side = found and (found["before"] or found["after"])
-        if found and side in (None, *SIDES[name]) and not (side and found["sign"]):
-            whole, minutes, seconds = (Fraction((part or "0").replace(",", ".")) for part in found.groups()[2:5])
+        if found and side in (None, plus, minus) and not (side and found["sign"]):
+            parts = found.group("whole", "minutes", "seconds")
+            whole, minutes, seconds = (Fraction((part or "0").replace(",", ".")) for part in parts)
             size = float(whole + minutes / 60 + seconds / 3600)
-            values[row] = -size if side == SIDES[name][1] or found["sign"] in ("-", "−") else size
+            values[row] = -size if side == minus or found["sign"] in ("-", "−") else size
         elif any(map(str.isdigit, text)):
             raise CopmError(
                 f"{sheet.at(row)}: {sheet.headers[position]} is {excerpt(text)}, which is no {name}; "
-                f"write it like 41.59 or 41°35'24\"{SIDES[name][0]}"
+                f"write it like 41.59 or 41°35'24\"{plus}"
             )
     return values
 

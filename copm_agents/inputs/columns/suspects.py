@@ -7,7 +7,7 @@ import numpy as np
 from copm_agents.arrays import Floats
 from copm_agents.inputs.account import Account
 from copm_agents.inputs.columns import times
-from copm_agents.inputs.columns.fields import ARRIVAL, FIELDS, GHZ, GIGABYTES, MBPS, MEGABYTES, SECONDS
+from copm_agents.inputs.columns.fields import ARRIVAL, FIELDS, GHZ, GIGABYTES, MBPS, MEGABYTES, SECONDS, Field
 from copm_agents.inputs.columns.headers import GAPS, doubt, key, resembles, states_units, words
 from copm_agents.inputs.columns.places import could_be_degrees, rough_numbers
 from copm_agents.inputs.sheets import Sheet
@@ -21,6 +21,8 @@ PAIR = re.compile(r"(POINT ?Z?)? ?[(\[]?\s*'?-?\d+(\.\d+)?'?(, ?| )'?-?\d+\.\d+'
 
 
 def note_suspects(sheet: Sheet, table: str, spare: list[int], account: Account) -> None:
+    """Note in the account which of our columns each of the `spare` ones may be."""
+
     def note(name: str, position: int) -> None:
         header = sheet.headers[position]
         account.suspects.setdefault(
@@ -33,15 +35,8 @@ def note_suspects(sheet: Sheet, table: str, spare: list[int], account: Account) 
     degrees = []
     for position in spare:
         header, cells, values = sheet.headers[position], sheet.sample(position), rough_numbers(sheet, position)
-        parts = words(header)
         for field in FIELDS[table]:
-            telling = field.units in (MBPS, GHZ, MEGABYTES, GIGABYTES) or (field.units is SECONDS and table == "links")
-            by_name = len(values) and (
-                (telling and any("".join(parts[-length:]) in field.units for length in (1, 2, 3)))
-                or ((header in sheet.loose or field.gentle) and resembles(header, field))
-                or (field.name == "delay_s" and not LINK_MEASURES.isdisjoint(parts))
-            )
-            if by_name or states_units(cells, field):
+            if (len(values) and _is_suggested(field, header, sheet, table)) or states_units(cells, field):
                 note(field.name, position)
         timed = len(values) and (_counts_time(values) or key(header) in ("t", "at", "when"))
         if table == "users" and len(values) and GAPS.search(key(header)):
@@ -73,8 +68,21 @@ def note_suspects(sheet: Sheet, table: str, spare: list[int], account: Account) 
         )
 
 
+def _is_suggested(field: Field, header: str, sheet: Sheet, table: str) -> bool:
+    """Whether a header suggests this field: by a unit that few columns have, or by a word."""
+    parts = words(header)
+    has_a_telling_unit = field.units in (MBPS, GHZ, MEGABYTES, GIGABYTES) or (
+        field.units is SECONDS and table == "links"
+    )
+    if has_a_telling_unit and any("".join(parts[-length:]) in field.units for length in (1, 2, 3)):
+        return True
+    if (header in sheet.loose or field.gentle) and resembles(header, field):
+        return True
+    return field.name == "delay_s" and not LINK_MEASURES.isdisjoint(parts)
+
+
 def _counts_time(values: Floats) -> bool:
-    """Unix times, or numbers that rise by uneven steps, unlike those that merely count the rows."""
+    """Whether these are Unix times, or rise by uneven steps, unlike numbers that merely count the rows."""
     steps = np.diff(values)
     rising = len(values) > 2 and (steps >= 0).all() and np.ptp(steps) > 0
     return bool(rising or (len(values) and times.unix_ticks_per_s(values)))

@@ -29,15 +29,19 @@ def settle_times(sheet: Sheet, table: str, options: TableOptions, account: Accou
     found = {place: identify(sheet.headers[place], table) for place in free}
     ranks = {place: name.rank for place, name in found.items() if name and name.field.clock}
     stated = mapped_places(sheet, table, options).get(ours)
-    named = [stated] if stated is not None else [place for place in ranks if ranks[place] == 0] or list(ranks)
+    in_our_spelling = [place for place in ranks if ranks[place] == 0]
+    named = (in_our_spelling or list(ranks)) if stated is None else [stated]
     unnamed = [place for place in free if not found[place] and NOT_AN_ARRIVAL.isdisjoint(words(sheet.headers[place]))]
 
     def holding(pattern: re.Pattern[str]) -> list[int]:
+        """The columns whose cells have this form: the `named` ones if there are any, or else the others."""
+
         def fits(place: int) -> bool:
             cells = [re.sub(MIDNIGHT, "", cell) for cell in sheet.sample(place)]
             return bool(cells) and all(map(pattern.fullmatch, cells))
 
-        return list(filter(fits, named)) or [p for p in dict.fromkeys([*ranks, *unnamed]) if p not in named and fits(p)]
+        others = [place for place in dict.fromkeys([*ranks, *unnamed]) if place not in named]
+        return list(filter(fits, named)) or list(filter(fits, others))
 
     dates, clocks, halves = holding(DATE), holding(TIME_OF_DAY), holding(HALF_OF_DAY)
     if clocks and (dates or halves) and set(named) <= {*dates, *clocks}:
@@ -71,7 +75,7 @@ def settle_times(sheet: Sheet, table: str, options: TableOptions, account: Accou
 
 
 def _joined(sheet: Sheet, parts: list[int], kept: int) -> Sheet:
-    """The other parts become empty and nameless, so that columns keep their numbers."""
+    """The sheet with these parts joined in the column `kept`. The others are emptied, so that none moves."""
     headers, columns = list(sheet.headers), list(sheet.columns)
     pieces = [[re.sub(MIDNIGHT, "", cell) for cell in columns[place].tolist()] for place in parts]
     for place in parts:

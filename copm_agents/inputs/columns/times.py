@@ -41,10 +41,10 @@ def holds_timestamps(cells: Sequence[str]) -> bool:
 def unix_ticks_per_s(values: Floats) -> int | None:
     """1, 1000, ... if all values are Unix times in seconds, milliseconds, ...; their size settles the unit."""
     low, high = UNIX_S
-    return next(
-        (ticks for ticks in (1, 10**3, 10**6, 10**9) if low <= values.min() / ticks <= values.max() / ticks <= high),
-        None,
-    )
+    for ticks in (1, 10**3, 10**6, 10**9):
+        if low <= values.min() / ticks and values.max() / ticks <= high:
+            return ticks
+    return None
 
 
 def parse_timestamps(sheet: Sheet, position: int, date_order: str | None, account: Account) -> Floats:
@@ -115,6 +115,7 @@ def _past_midnight(seconds: Floats) -> tuple[Floats, str]:
 
 
 def _dates(texts: pd.Series, date_order: str | None, refuse: Refuse) -> tuple[Floats, float]:
+    """The seconds from the earliest of these dates, and its Unix time."""
     refuse(~texts.str.contains(r"\d{4}|^\d\d?[/.-]\d\d?[/.-]\d\d|[A-Za-z]{3}[ -]\d\d\b"), UNCLEAR)
     zoned = texts.str.contains(ZONE)
     refuse(zoned != zoned[0], "and only some of the times name their zone; give all a zone, or none")
@@ -136,8 +137,10 @@ def _dates(texts: pd.Series, date_order: str | None, refuse: Refuse) -> tuple[Fl
 
 
 def _year_first(texts: pd.Series, date_order: str | None, refuse: Refuse) -> pd.Series:
+    """The texts with each date such as 31/01/24 written as 2024-01-31."""
     parts = texts.str.extract(DAY_AND_MONTH).astype(float)
-    dated, (first, second, last) = parts[0].notna(), (parts[place] for place in range(3))
+    first, second, last = (parts[place] for place in range(3))
+    dated = first.notna()
     if date_order is None:
         # 24-05-06 and 24-05-07 are a day apart, though they could be read as a year apart.
         if last.max() <= 31 and second.max() <= 12 and (first.max() > 31 or last.nunique() > first.nunique()):

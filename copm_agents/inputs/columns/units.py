@@ -14,11 +14,11 @@ from copm_agents.inputs.sheets import TEXT, Sheet
 def split_units(sheet: Sheet, match: Match) -> tuple[Sheet, dict[Fraction, list[int]]]:
     """The sheet with bare numbers in this column, and the rows that each scale applies to; none if no cell has one."""
     column, header = sheet.columns[match.position], sheet.headers[match.position]
-    if not np.strings.isalpha(np.strings.lstrip(column, "0123456789.,+- /")).any() and not any(
-        map(WITH_UNIT.fullmatch, sheet.sample(match.position))
-    ):
+    ends_in_letters = np.strings.isalpha(np.strings.lstrip(column, "0123456789.,+- /"))
+    if not ends_in_letters.any() and not any(map(WITH_UNIT.fullmatch, sheet.sample(match.position))):
         return sheet, {}
-    texts, scales = column.tolist(), dict[Fraction, list[int]]()
+    texts = column.tolist()
+    scales: dict[Fraction, list[int]] = {}
     bare = []
     for row, text in enumerate(texts):
         if not (found := WITH_UNIT.fullmatch(text)):
@@ -43,9 +43,11 @@ def split_units(sheet: Sheet, match: Match) -> tuple[Sheet, dict[Fraction, list[
 
 
 def scaled(values: Floats, scales: Mapping[Fraction, list[int] | slice]) -> Floats:
-    """Dividing by 1000 rounds as the decimal would, where multiplying by 0.001 does not."""
+    """The values, with the rows of each scale multiplied by it."""
     with np.errstate(all="ignore"):
         for scale, rows in scales.items():
-            if scale != 1:
-                values[rows] = values[rows] / float(1 / scale) if 1e-18 < scale < 1 else values[rows] * float(scale)
+            if 1e-18 < scale < 1:  # dividing by 1000 rounds as the decimal would, where multiplying by 0.001 does not
+                values[rows] = values[rows] / float(1 / scale)
+            elif scale != 1:
+                values[rows] = values[rows] * float(scale)
     return values

@@ -16,6 +16,7 @@ from copm_agents.inputs.rows import HEADER_WITHIN_ROWS, Row, filled, find_header
 from copm_agents.inputs.sheets import Sheet
 
 SEPARATORS = ",;\t|"
+LONGEST_LINE = 1 << 20  # characters
 
 
 def read(file: InputFile, encoding: str, table: str, options: TableOptions) -> Sheet:
@@ -103,6 +104,7 @@ def _splits_a_number(body: list[list[str]]) -> bool:
 
 
 def _widened(rows: Iterable[Row], header: int | None) -> Iterator[Row]:
+    """The rows, with an empty cell put before those of the line `header`."""
     return ((number, ["", *cells] if number == header else cells) for number, cells in rows)
 
 
@@ -110,8 +112,8 @@ def _rows(file: InputFile, encoding: str, separator: str) -> Iterator[Row]:
     stream = io.TextIOWrapper(file.open(), encoding, newline="")
 
     def lines() -> Iterator[str]:
-        while line := stream.readline(1 << 20):
-            if len(line) == 1 << 20:
+        while line := stream.readline(LONGEST_LINE):
+            if len(line) == LONGEST_LINE:
                 raise CopmError(f"{file.label}: a line is over a million characters long; this is not a table")
             yield re.sub(r"^#\s+", "#", line.replace("\t", " ").strip()) if separator == " " else line
 
@@ -129,10 +131,12 @@ def _rows(file: InputFile, encoding: str, separator: str) -> Iterator[Row]:
 
 
 def _holds_rows(cell: str, separator: str, width: int) -> bool:
+    """Whether a cell of several lines looks as if it has swallowed rows of the table."""
     return separator == " " or any(line.count(separator) >= max(width - 1, 2) for line in cell.splitlines()[1:])
 
 
 def _peek(file: InputFile, encoding: str, separator: str) -> list[Row]:
+    """The first rows, as this separator parts them."""
     rows: list[Row] = []
     try:
         for row in itertools.islice(filled(_rows(file, encoding, separator)), 2 * HEADER_WITHIN_ROWS):

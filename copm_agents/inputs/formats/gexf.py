@@ -39,7 +39,7 @@ def parse(file: InputFile) -> nx.Graph:
 
 
 def _keep_what_is_read(root: ElementTree.Element) -> None:
-    """networkx fails on much of 1.3's looks and dates, which mean nothing to us, and on links of mixed direction."""
+    """Drop what networkx fails on: the looks and dates of GEXF 1.3, and a mix of directions among the links."""
     for element in list(root.iter()):
         element[:] = [child for child in element if xml_text.name_of(child) not in UNREAD]
         for name in OF_TIME:

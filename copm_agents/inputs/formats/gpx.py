@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import replace
+from xml.etree.ElementTree import Element
 
 from copm_agents.errors import CopmError
 from copm_agents.inputs.files import InputFile
@@ -34,27 +35,48 @@ def read(file: InputFile) -> Sheet:
     return replace(sheet.rows(timed), warnings=(warning,))
 
 
+class _Track:
+    """The track that is being read: its number in the file, its name once that is known, and its segment."""
+
+    def __init__(self, number: int) -> None:
+        self.number = number
+        self.name = ""
+        self.segment = 0
+
+    def record_of(self, point: Element) -> dict[str, str]:
+        record = {
+            "id": self.name,
+            "time": point.findtext("{*}time", ""),
+            "latitude": point.get("lat", ""),
+            "longitude": point.get("lon", ""),
+        }
+        if self.segment > 1:
+            record["trkseg"] = str(self.segment)
+        return record
+
+
 def _records(file: InputFile, seen: Counter[str]) -> Iterator[dict[str, str]]:
+    """A record for each track point. Points of every kind are counted in `seen`."""
     names: set[str] = set()
-    open_elements, number, name, segment = [], 0, None, 0
+    open_elements = []
+    track = _Track(0)
     for event, element in xml_text.events(file, "GPX"):
         tag = xml_text.name_of(element)
         if event == "start":
             open_elements.append(element)
-            number, name, segment = (
-                (number + 1, None, 0) if tag == "trk" else (number, name, segment + (tag == "trkseg"))
-            )
+            if tag == "trk":
+                track = _Track(track.number + 1)
+            elif tag == "trkseg":
+                track.segment += 1
             continue
         open_elements.pop()
-        if tag == "name" and xml_text.name_of(open_elements[-1]) == "trk" and name is None:
-            name = " ".join((element.text or "").split()) or None
-            name = f"{name} #{number}" if name in names else name
+        if tag == "name" and xml_text.name_of(open_elements[-1]) == "trk" and not track.name:
+            name = " ".join((element.text or "").split())
+            track.name = f"{name} #{track.number}" if name in names else name
         elif tag == "trkpt":
-            names.add(name := name or f"track {number}")
-            place = {"latitude": element.get("lat", ""), "longitude": element.get("lon", "")}
-            yield {"id": name, "time": element.findtext("{*}time", ""), **place} | (
-                {"trkseg": str(segment)} if segment > 1 else {}
-            )
+            track.name = track.name or f"track {track.number}"
+            names.add(track.name)
+            yield track.record_of(element)
         if tag in POINTS and open_elements:
             seen[tag] += 1
-            del open_elements[-1][:]
+            del open_elements[-1][:]  # so that the points that have been read take no memory

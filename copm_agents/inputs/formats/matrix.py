@@ -39,7 +39,8 @@ def _margins(rows: list[list[str]]) -> tuple[int, int] | None:
 def links_of(grid: Sheet, options: TableOptions) -> Sheet:
     """A link for each cell off the diagonal, under the header `delay`."""
     cells = np.stack(grid.columns, axis=1)
-    cells = cells[:, : (cells != "").any(axis=0).nonzero()[0].max() + 1]
+    last_filled = np.flatnonzero((cells != "").any(axis=0)).max()
+    cells = cells[:, : last_filled + 1]
     top, side = _margins(cells[:30].tolist()) or (1, 1)
     body = cells[top:, side:]
     if len(body) != body.shape[1]:

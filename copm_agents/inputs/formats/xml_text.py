@@ -19,10 +19,10 @@ def open_text(file: InputFile) -> IO[str]:
     declared = re.match(rb"\s*<\?xml[^>]*encoding=[\"']([\w-]+)", file.open().read(200))
     for stated in ("utf-8", declared and declared[1].decode()):
         try:
-            return io.TextIOWrapper(file.open(), find_encoding(file, stated)[0])
+            return io.TextIOWrapper(file.open(), find_encoding(file, stated).name)
         except (CopmError, LookupError):
             pass
-    return io.TextIOWrapper(file.open(), find_encoding(file)[0])
+    return io.TextIOWrapper(file.open(), find_encoding(file).name)
 
 
 def root_name(head: str) -> str | None:
@@ -42,7 +42,8 @@ def events(file: InputFile, kind: str) -> Iterator[tuple[str, ElementTree.Elemen
     chunk = stream.read(CHUNK).lstrip("\ufeff \t\n")
     try:
         while chunk:
-            if "<!ENTITY" in (tail := tail[-8:] + chunk):
+            tail = tail[-8:] + chunk  # since a word may lie across two chunks
+            if "<!ENTITY" in tail:
                 raise CopmError(f"{file.label}: XML entities are not read; export it again as plain {kind}")
             parser.feed(chunk.rstrip("\x1a\x00"))
             for event, element in parser.read_events():
@@ -67,7 +68,8 @@ def network_tree(file: InputFile, kind: str) -> ElementTree.Element:
         if event == "start" and name_of(element) == "edge":
             ends += element.get("source"), element.get("target")
         limits.enforce_network(len(nodes), len(ends) // 2, file.label)
-    for end in (end for end in ends if end not in nodes):
+    if unknown := [end for end in ends if end not in nodes]:
+        end = unknown[0]
         remedy = suggestion(end, map(str, nodes)) if end and 0 < len(nodes) <= 12 else "use a node's id"
         raise CopmError(f"{file.label}: a link ends at {excerpt(end)}, which is no node; {remedy}")
     if len(element.findall("{*}graph")) > 1:
