@@ -13,6 +13,7 @@ from copm_agents.arrays import Floats, Indices
 from copm_agents.market.formulas import AP_USERS, REACH, SLOTS, X, Y, Z, compiled, formula
 
 LEG_COLUMNS = 7
+BEGINS, POINT, VELOCITY = 0, slice(1, 4), slice(4, 7)  # which columns hold what
 SAME_INSTANT_S = 1e-9
 ON_THE_RIM_M = 1e-7  # a computed point of a rim may lie this far off it
 

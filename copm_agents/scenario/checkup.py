@@ -54,8 +54,23 @@ def check_world(world: World) -> Checkup:
         "server_load": formulas.compute_s(users["gigacycles"][servable].sum(), 1, sites[formulas.SPEED].sum()) * per_s,
         "ap_load": formulas.upload_s(users["data_mb"][servable].sum(), 1, bandwidth) * per_s,
     }
-    facts |= _movement(world) if world.anyone_moves else {}
-    facts |= _tracks(world.tracks) if world.tracks else {}
+    if world.anyone_moves:
+        facts |= _movement(world)
+    if world.tracks:
+        facts |= _tracks(world.tracks)
+    rows = []
+    for table, account in world.accounts.items():
+        rows += [(table, account.source, name, "read", header) for name, header in account.read.items()]
+        rows += [(table, account.source, name, "drawn", "") for name in account.drawn]
+        rows += [(table, account.source, "", "ignored", header) for header in account.ignored]
+    notes = [f"{table}: {note}" for table, account in world.accounts.items() for note in account.notes]
+    columns = pd.DataFrame(rows, columns=["table", "source", "column", "origin", "header"])
+    too_big = int(((covering > 0) & ~servable).sum())
+    return Checkup(columns, facts, notes, _warnings(world, facts, too_big), world)
+
+
+def _warnings(world: World, facts: dict[str, float], too_big: int) -> list[str]:
+    """The doubts about the input, and about the facts. `too_big` counts the covered users whom no pair can serve."""
     warnings = [warning for account in world.accounts.values() for warning in account.warnings]
     for key, what in (("server_load", "servers"), ("ap_load", "access points")):
         if facts[key] > 1:
@@ -64,27 +79,18 @@ def check_world(world: World) -> Checkup:
         warnings.append(f"the network is in {facts['connected_parts']} parts, and a task stays in the part it enters")
     if facts["share_covered"] < 0.5:
         warnings.append(f"only {facts['share_covered']:.0%} of the users are covered; check positions and radii")
-    if too_big := int(((covering > 0) & ~servable).sum()):
+    if too_big:
         warnings.append(f"{too_big:,} of the covered users fit no server's memory or have no access point with a slot")
 
     if facts.get("stay_covered_s", np.inf) < facts.get("task_s", 0):
         warnings.append("the usual user leaves all coverage sooner than even an empty system would end its task")
     if facts.get("top_speed_mps", 0) > FASTER_THAN_A_PLANE and not world.tracks:
         warnings.append(f"somebody moves at {facts['top_speed_mps']:,.0f} m/s; check the unit of the speeds")
-
-    rows = []
-    for table, account in world.accounts.items():
-        rows += [(table, account.source, name, "read", header) for name, header in account.read.items()]
-        rows += [(table, account.source, name, "drawn", "") for name in account.drawn]
-        rows += [(table, account.source, "", "ignored", header) for header in account.ignored]
-    notes = [f"{table}: {note}" for table, account in world.accounts.items() for note in account.notes]
-    return Checkup(
-        pd.DataFrame(rows, columns=["table", "source", "column", "origin", "header"]), facts, notes, warnings, world
-    )
+    return warnings
 
 
 def _tracks(tracks: Tracks) -> dict[str, float]:
-    """Usual values are medians, and leave out the gaps."""
+    """Facts about the tracks. Usual values are medians, and leave out the gaps."""
     steps_s = tracks.steps_s
     return {
         "tracks": len(tracks.ids),
@@ -102,7 +108,7 @@ def _movement(world: World) -> dict[str, float]:
     (rows,) = (users["speed_mps"] != 0).to_numpy().nonzero()
     rows = rows[:: len(rows) // SAMPLED + 1]
     if tracks:
-        speeds = np.linalg.norm(tracks.legs[tracks.going, 4:], axis=1)
+        speeds = np.linalg.norm(tracks.legs[tracks.going, motion.VELOCITY], axis=1)
         _, _, covered = tracks.moments(network, stream(0, "checking"))
     else:
         speeds = users["speed_mps"].to_numpy()[rows]

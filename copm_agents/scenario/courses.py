@@ -35,7 +35,7 @@ def check_track_names(table: Table, tracks: Tracks | None, network: Network) -> 
         remedy = suggestion(names[row], tracks.ids) if len(tracks.ids) <= 12 else "use an id from that file"
         raise CopmError(f"{table.at(row)}: the track {excerpt(names[row])} is missing from {tracks.source}; {remedy}")
     which = np.unique(tracks.ids.get_indexer(names.dropna()))
-    first = tracks.places(which, tracks.legs[tracks.starts[which], 0])
+    first = tracks.places(which, tracks.legs[tracks.starts[which], motion.BEGINS])
     for track in which[network.covering(first) == 0][:200].tolist():
         if tracks.distance_m(track, network) > NOWHERE_NEAR_M + network.cloudlets["radius_m"].max():
             raise _nowhere_near(tracks, track, network)
@@ -101,6 +101,7 @@ def _put_on_tracks(table: Table, tracks: Tracks, network: Network, seed: int) ->
 
 
 def _covered_moments(tracks: Tracks, network: Network, count: int, seed: int, table: Table) -> tuple[Indices, Floats]:
+    """For so many users, a random track and a random time at which that is covered."""
     rng = stream(seed, "users.track")
     which, times_s, covered = tracks.moments(network, rng)
     if not covered.any():
@@ -112,9 +113,9 @@ def _covered_moments(tracks: Tracks, network: Network, count: int, seed: int, ta
             f"{tracks.source}: {len(tracks.ids) - len(first):,} of the {len(tracks.ids):,} tracks were not seen to be "
             "covered at any moment, so no user takes them"
         )
-    luck = rng.random((count, 2))
-    track = (luck[:, 0] * len(first)).astype(np.int64)
-    picks = first[track] + (luck[:, 1] * sizes[track]).astype(np.int64)
+    track_luck, moment_luck = rng.random((count, 2)).T
+    track = (track_luck * len(first)).astype(np.int64)
+    picks = first[track] + (moment_luck * sizes[track]).astype(np.int64)
     return which[picks], times_s[picks]
 
 
@@ -124,9 +125,9 @@ class Courses:
     def __init__(self, users: pd.DataFrame, tracks: Tracks | None) -> None:
         self._system = geography.system_of(users)
         self._lines = np.zeros((len(users), motion.LEG_COLUMNS))
-        self._lines[:, 1:4] = geography.points_of(users)
+        self._lines[:, motion.POINT] = geography.points_of(users)
         speed_mps, heading_deg = (np.nan_to_num(users[name].to_numpy()) for name in ON_A_LINE)
-        self._lines[:, 4:] = speed_mps[:, None] * geography.directions(users, np.radians(heading_deg))
+        self._lines[:, motion.VELOCITY] = speed_mps[:, None] * geography.directions(users, np.radians(heading_deg))
         self._going, self._tracks = speed_mps > 0, tracks
         self._which = np.full(len(users), -1) if tracks is None else tracks.ids.get_indexer(users["track"])
         self._clock_s = np.zeros(len(users)) if tracks is None else np.nan_to_num(users["track_time_s"].to_numpy())

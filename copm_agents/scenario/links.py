@@ -44,36 +44,43 @@ def complete_links(
             f"{len(ends) - len(links)} repeated links or loops were dropped, keeping the fastest"
         )
     a, b = links.T
-    idle = np.setdiff1d(np.isnan(points[:, 0]).nonzero()[0], np.concatenate([a, b]))
+    unplaced = np.flatnonzero(np.isnan(points[:, 0]))
+    idle = np.setdiff1d(unplaced, np.concatenate([a, b]))
     if len(idle):
         table.account.warnings.append(
             f"{len(idle)} of the cloudlets, the last of them {excerpt(ids[idle[-1]])}, have no position and no link, "
             "so nothing reaches them; give them either, or remove them if they are notes under the table"
         )
 
+    km = geography.distance_m(points[a], points[b], geography.system_of(cloudlets)) / 1000
+    delay_s = _delays_s(table, given_s, km, settings, seed)
+    return pd.DataFrame({"source": ids[a], "target": ids[b], "delay_s": delay_s})
+
+
+def _delays_s(table: Table, given_s: Floats, km: Floats, settings: LinkSettings, seed: int) -> Floats:
+    """Each link's delay: as given, or else by its length if the scenario says how, or else as drawn."""
     if "delay_s" in table.columns:
         table.columns["delay_s"] = given_s
     if settings.delay_s_per_km is not None:
         table.account.suspects.pop("delay_s", None)
-    draw_missing(table, ["delay_s"], settings, len(links), seed)
+    draw_missing(table, ["delay_s"], settings, len(given_s), seed)
     delay_s, missing = table.columns["delay_s"], np.isnan(given_s)
     if not missing.any():
         warn_unused(table, settings, "delay_s_per_km", "delay_s")
     elif settings.delay_s_per_km is not None:
-        km = geography.distance_m(points[a], points[b], geography.system_of(cloudlets)) / 1000
         delay_s = np.where(np.isnan(km) | ~missing, delay_s, km * settings.delay_s_per_km)
         table.account.notes.append("delays follow from the links' lengths")
         if unknown := (np.isnan(km) & missing).sum():
             table.account.warnings.append(
                 f"{unknown} links end at a node with no position, so they have no length and take links.delay_s"
             )
-    return pd.DataFrame({"source": ids[a], "target": ids[b], "delay_s": delay_s})
+    return delay_s
 
 
 def _warn_of_direction(
     sheet: Sheet, account: Account, ways: Indices, delay_s: Floats, ids: NDArray[np.object_]
 ) -> None:
-    """The model's links have no direction. An undirected graph's parallel links have none to lose."""
+    """Warn of links that differ by direction, which the model's cannot. An undirected graph's have none to lose."""
     if sheet.row_word == "link" and not sheet.directed:
         return
     links = pd.DataFrame({"a": ways.min(axis=1), "b": ways.max(axis=1), "back": ways[:, 0] > ways[:, 1]})

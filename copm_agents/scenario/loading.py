@@ -86,6 +86,7 @@ def _assemble(
     changes_folder: Path,
     where: str,
 ) -> Scenario:
+    """The `base` with the changes made, and with each file that it names and that is not among `files` read."""
     values, files = base.as_written(), dict(files)
     folders = dict.fromkeys(TABLES, base_folder)
     for key, value in _flattened(changes).items():

@@ -39,9 +39,8 @@ def build_network(cloudlets: pd.DataFrame, links: pd.DataFrame) -> Network:
     graph.add_nodes_from(cloudlets["id"].tolist())
     graph.add_weighted_edges_from(zip(links["source"], links["target"], links["delay_s"], strict=True), "delay_s")
     ids = pd.Index(cloudlets["id"])
-    ends = tuple(
-        ids.get_indexer(links[end]).astype(np.int32) for end in ("source", "target")
-    )  # scipy 1.14 wants 32 bits
+    # scipy 1.14 takes only indices of 32 bits.
+    ends = tuple(ids.get_indexer(links[end]).astype(np.int32) for end in ("source", "target"))
     delays = csr_array((links["delay_s"].to_numpy(np.float64), ends), shape=(len(ids), len(ids)))
     hop_s = dijkstra(delays, directed=False)
 

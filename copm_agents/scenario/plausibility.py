@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from copm_agents.arrays import Floats, Indices
 from copm_agents.errors import counted, excerpt
@@ -18,6 +19,7 @@ from copm_agents.inputs.columns.headers import MISSPELT, identify, key
 from copm_agents.inputs.options import TableOptions
 from copm_agents.inputs.sheets import Sheet
 from copm_agents.inputs.tables import Table
+from copm_agents.market import motion
 from copm_agents.scenario import geography
 from copm_agents.scenario.tracks import Tracks
 
@@ -49,18 +51,51 @@ class Reading(NamedTuple):
         return self.alone < 0.5 and self.torn < 0.01 and self.length_m > 0 and self.usual_mps < FASTER_THAN_A_PLANE
 
 
+class Parting(NamedTuple):
+    """A column that plainly parts the fixes into tracks. The least is the best."""
+
+    rank: int  # of its header, as a name for an id
+    torn: float
+    tracks: int
+    place: int
+
+
 def _reading(codes: Indices, times_s: Floats, points: Floats) -> Reading:
-    in_file = np.argsort(codes, kind="stable")
-    order, sizes = np.lexsort((times_s, codes)), np.bincount(codes)
-    same = np.diff(codes[order]) == 0
-    steps_s, steps_m = np.diff(times_s[order])[same], np.linalg.norm(np.diff(points[order], axis=0), axis=1)[same]
-    signs, owners = np.sign(np.diff(times_s[in_file]))[same], codes[order][1:][same]
-    both_ways = np.intersect1d(owners[signs > 0], owners[signs < 0])
+    """How the fixes look if those with the same code are one track."""
+    sizes = np.bincount(codes)
+    by_time = np.lexsort((times_s, codes))
+    same_track = np.diff(codes[by_time]) == 0
+    steps_s = np.diff(times_s[by_time])[same_track]
+    steps_m = np.linalg.norm(np.diff(points[by_time], axis=0), axis=1)[same_track]
     speeds = steps_m[steps_s > 0] / steps_s[steps_s > 0]
-    shares = (sizes == 1).sum(), ((steps_s == 0) & (steps_m > 0)).sum(), ((steps_s == 0) & (steps_m > APART_M)).sum()
-    alone, at_once, torn, disordered = (count / len(codes) for count in (*shares, sizes[both_ways].sum()))
-    usual_mps = float(np.median(speeds)) if len(speeds) else 0.0
-    return Reading(len(sizes), alone, at_once, torn, disordered, steps_m.sum(), usual_mps, speeds.max(initial=0))
+
+    in_file = np.argsort(codes, kind="stable")
+    steps_in_file_s = np.diff(times_s[in_file])[same_track]
+    owners = codes[by_time][1:][same_track]
+    both_ways = np.intersect1d(owners[steps_in_file_s > 0], owners[steps_in_file_s < 0])
+    return Reading(
+        tracks=len(sizes),
+        alone=(sizes == 1).sum() / len(codes),
+        at_once=((steps_s == 0) & (steps_m > 0)).sum() / len(codes),
+        torn=((steps_s == 0) & (steps_m > APART_M)).sum() / len(codes),
+        disordered=sizes[both_ways].sum() / len(codes),
+        length_m=steps_m.sum(),
+        usual_mps=float(np.median(speeds)) if len(speeds) else 0.0,
+        top_mps=speeds.max(initial=0),
+    )
+
+
+def _codes(values: NDArray[np.generic]) -> Indices:
+    """A number from 0 for each value, the same for equal ones."""
+    codes, _ = pd.factorize(values)
+    return codes
+
+
+def _rank_as_id(header: str) -> int:
+    named = identify(header, "tracks")
+    if named and named.field.name == "id":
+        return named.rank
+    return MISSPELT if LIKE_AN_ID.fullmatch(key(header)) else UNLIKE_AN_ID
 
 
 def _untangles(now: Reading, then: Reading, like_an_id: bool) -> bool:
@@ -77,67 +112,52 @@ def _untangles(now: Reading, then: Reading, like_an_id: bool) -> bool:
 
 def settle_track_ids(table: Table, sheet: Sheet, options: TableOptions) -> None:
     """Take another column for the id if this one numbers the rows, or if tracks are woven together without it."""
-    columns, account = table.columns, table.account
-    if "time_s" not in columns or geography.system_of(columns)[0] not in columns:
+    columns = table.columns
+    account = table.account
+    system = geography.system_of(columns)
+    if "time_s" not in columns or system[0] not in columns:
         return
-    (rows,) = (~np.isnan(columns[geography.system_of(columns)[0]][:JUDGED])).nonzero()
+    rows = np.flatnonzero(~np.isnan(columns[system[0]][:JUDGED]))
     if len(rows) < 2:
         return
     times_s = columns["time_s"][rows]
-    points = geography.points_of({name: columns[name][rows] for name in geography.system_of(columns)})
-    own = pd.factorize(columns["id"][rows])[0] if "id" in columns else np.zeros(len(rows), np.int64)
+    points = geography.points_of({name: columns[name][rows] for name in system})
+    one_track = np.zeros(len(rows), np.int64)
+    own = _codes(columns["id"][rows]) if "id" in columns else one_track
     now = _reading(own, times_s, points)
     numbers_rows = "id" in columns and now.alone > 0.9 and len(set(columns["id"])) > 0.9 * len(table)
     if numbers_rows:
-        own = np.zeros(len(rows), np.int64)
+        own = one_track
         now = _reading(own, times_s, points)
 
-    found, doubts = [], []
+    partings = []
+    doubts = []
     for place, header in enumerate(sheet.headers):
-        cells = sheet.columns[place]
-        if (
-            (header or "an unnamed column") not in account.ignored
-            or header in options.ignore
-            or (cells[rows] == "").any()
-        ):
+        cells = sheet.columns[place][rows]
+        is_spare = (header or "an unnamed column") in account.ignored and header not in options.ignore
+        if not is_spare or (cells == "").any():
             continue
-        codes, named = pd.factorize(cells[rows].astype(object))[0], identify(header, "tracks")
-        if named and named.field.name == "id":
-            rank = named.rank
-        else:
-            rank = MISSPELT if LIKE_AN_ID.fullmatch(key(header)) else UNLIKE_AN_ID
-        then = _reading(pd.factorize(own * len(rows) + codes)[0], times_s, points)
+        rank = _rank_as_id(header)
+        both = own * len(rows) + _codes(cells.astype(object))  # one number for each pair of the two codes
+        then = _reading(_codes(both), times_s, points)
         if _untangles(now, then, rank < UNLIKE_AN_ID) or (numbers_rows and rank < MISSPELT and then.is_sound):
-            found.append((rank, then.torn, then.tracks, place))
+            partings.append(Parting(rank, then.torn, then.tracks, place))
         elif then.is_sound and then.length_m < now.length_m / 3 and not own.any():
             doubts.append(header)
 
-    source, read = account.source, account.read.get("id")
-    why = f"{read!r} is different on every row" if numbers_rows else "without it the tracks jump to and fro"
-    if found and "id" in options.columns:
-        header = sheet.headers[min(found)[-1]]
+    source = account.source
+    why = (
+        f"{account.read['id']!r} is different on every row" if numbers_rows else "without it the tracks jump to and fro"
+    )
+    is_one_journey = now.is_sound and not now.disordered and now.usual_mps < FASTER_THAN_A_CAR
+    if partings and "id" in options.columns:
+        header = sheet.headers[min(partings).place]
         account.warnings.append(
             f'{source}: {header!r} may name the tracks, since {why}; set tracks.columns.id = "{header}"'
         )
-    elif found:
-        header, names = sheet.headers[min(found)[-1]], sheet.columns[min(found)[-1]][: len(table)].astype(object)
-        columns["id"] = columns["id"] + " " + names if own.any() else names
-        account.read["id"] = f"{read} + {header}" if own.any() else header
-        account.ignored = [name for name in account.ignored if name != header] + (
-            [read] if read and not own.any() else []
-        )
-        remedy = "join the two in one column" if own.any() or not header else f'set tracks.columns.id = "{header}"'
-        account.warnings.append(
-            f"{source}: {header or 'the index'!r} was read as the id of the tracks, since {why}; "
-            f"{remedy} to confirm that, or list it in tracks.ignore"
-        )
-    elif (
-        numbers_rows
-        and now.is_sound
-        and not now.disordered
-        and now.usual_mps < FASTER_THAN_A_CAR
-        and "id" not in options.columns
-    ):
+    elif partings:
+        _take_as_id(table, sheet, min(partings).place, why, beside_its_own=bool(own.any()))
+    elif numbers_rows and is_one_journey and "id" not in options.columns:
         table.discard("id")
         account.warnings.append(
             f"{source}: {why}, so the fixes were read as one track; list it in tracks.ignore to confirm that"
@@ -149,7 +169,29 @@ def settle_track_ids(table: Table, sheet: Sheet, options: TableOptions) -> None:
         )
 
 
+def _take_as_id(table: Table, sheet: Sheet, place: int, why: str, beside_its_own: bool) -> None:
+    """Name the tracks by the column at this place, together with the table's own id or in its stead."""
+    account = table.account
+    header = sheet.headers[place]
+    names = sheet.columns[place][: len(table)].astype(object)
+    account.ignored = [name for name in account.ignored if name != header]
+    if beside_its_own:
+        table.columns["id"] = table.columns["id"] + " " + names
+        account.read["id"] += f" + {header}"
+    else:
+        if replaced := account.read.get("id"):
+            account.ignored.append(replaced)
+        table.columns["id"] = names
+        account.read["id"] = header
+    remedy = "join the two in one column" if beside_its_own or not header else f'set tracks.columns.id = "{header}"'
+    account.warnings.append(
+        f"{account.source}: {header or 'the index'!r} was read as the id of the tracks, since {why}; "
+        f"{remedy} to confirm that, or list it in tracks.ignore"
+    )
+
+
 def judge_tracks(tracks: Tracks, table: Table) -> None:
+    """Add to the table's account a warning for each thing that is implausible about its tracks."""
     source, warnings = tracks.source, table.account.warnings
     by_id = f"check that {table.account.read['id']!r} names the tracks" if "id" in table.account.read else "add an id"
     by_id += ", or set tracks.columns.id"
@@ -169,7 +211,7 @@ def judge_tracks(tracks: Tracks, table: Table) -> None:
             f"{source}: the ids {' and '.join(map(ascii, alike))} differ only in their spelling, and were kept as two "
             "tracks; if they are one, spell them alike"
         )
-    speeds = np.where(going, np.linalg.norm(tracks.legs[:, 4:], axis=1), 0)
+    speeds = np.where(going, np.linalg.norm(tracks.legs[:, motion.VELOCITY], axis=1), 0)
     usual_mps = np.median(speeds[speeds > 0]) if speeds.any() else 0.0
     if speeds.max() > min(FASTER_THAN_A_PLANE, max(2 * FASTER_THAN_A_CAR, 30 * usual_mps)):
         warnings.append(
@@ -185,8 +227,7 @@ def judge_tracks(tracks: Tracks, table: Table) -> None:
         if silent_s.sum() > tracks.steps_s.sum() / 2 and silent_s.max() > 3600:
             warnings.append(
                 f"{source}: most of the time in {table.account.read['time_s']!r} lies in {said}; a user who reaches "
-                "one "
-                "creeps across it, so give each journey an id of its own"
+                "one creeps across it, so give each journey an id of its own"
             )
         else:
             table.account.notes.append(f"the tracks have {said}")
@@ -194,7 +235,7 @@ def judge_tracks(tracks: Tracks, table: Table) -> None:
 
 
 def _turns_back(tracks: Tracks) -> bool:
-    velocities = tracks.legs[tracks.going, 4:]
+    velocities = tracks.legs[tracks.going, motion.VELOCITY]
     return len(velocities) > 2 and ((velocities[1:] * velocities[:-1]).sum(axis=1) < 0).mean() > 0.4
 
 
@@ -205,13 +246,14 @@ def _alike(tracks: Tracks) -> list[str]:
         plain = re.sub(r"^0+(?=\d+$)|(?<=\d)\.0$", "", unicodedata.normalize("NFKC", name).casefold())
         other = first.setdefault(plain, track)
         if other != track:
-            a, b = (tracks.legs[tracks.starts[k] : tracks.starts[k + 1], 0] for k in (other, track))
+            a, b = (tracks.legs[tracks.starts[k] : tracks.starts[k + 1], motion.BEGINS] for k in (other, track))
             if not len(np.intersect1d(a, b)):
                 return [tracks.ids[other], name]
     return []
 
 
 def judge_times(table: Table, name: str) -> None:
+    """Warn of times that fall in an unlikely year, or that have years between them."""
     account, ours = table.account, "time_s" if name == "tracks" else "arrival_s"
     if account.clock_zero_s is None or ours not in table.columns:
         return
@@ -227,6 +269,5 @@ def judge_times(table: Table, name: str) -> None:
     elif name == "users" and np.diff(times_s).max(initial=0) > max(YEAR_S, 0.9 * np.ptp(times_s)):
         account.warnings.append(
             f"{account.source}: {header!r} starts in {year}, and then has a silence of years; look for a stray date, "
-            "or "
-            "choose a part with users.window_s"
+            "or choose a part with users.window_s"
         )

@@ -7,7 +7,7 @@ from pydantic import BeforeValidator, Field, ValidationInfo, field_validator, mo
 from copm_agents import limits
 from copm_agents.errors import CopmError, suggestion
 from copm_agents.inputs.columns.fields import FIELDS
-from copm_agents.inputs.options import TableOptions
+from copm_agents.inputs.options import Mapped, TableOptions
 from copm_agents.inputs.toml import Section
 from copm_agents.plugins.plugin import names_a_file
 from copm_agents.scenario.distributions import Distribution
@@ -25,7 +25,8 @@ Seed = Annotated[int, Field(ge=0, lt=2**63)]
 AnyCase = BeforeValidator(lambda value: value.strip().lower() if isinstance(value, str) else value)
 
 
-def _drawn(default: Any) -> Any:
+def _drawn(default: object) -> Any:
+    """A field for a distribution, whose default is written as in a scenario file."""
     return Field(default)
 
 
@@ -34,14 +35,14 @@ class TableSettings(TableOptions):
 
     @field_validator("*")
     @classmethod
-    def _distributions_fit(cls, value: Any, info: ValidationInfo) -> Any:
+    def _distributions_fit(cls, value: object, info: ValidationInfo) -> object:
         if isinstance(value, Distribution):
             value.require_fit(next(field for field in FIELDS[cls.table] if field.name == info.field_name))
         return value
 
     @field_validator("columns")
     @classmethod
-    def _columns_are_ours(cls, value: dict[str, Any]) -> dict[str, Any]:
+    def _columns_are_ours(cls, value: dict[str, Mapped]) -> dict[str, Mapped]:
         ours = [field.name for field in FIELDS[cls.table]]
         for name in value:
             if name not in ours:

@@ -39,7 +39,7 @@ class Tracks:
     @property
     def steps_s(self) -> Floats:
         """How long each leg takes. A track's last one has no end, and counts as 0."""
-        return _steps_s(self.legs[:, 0], self.starts)
+        return _steps_s(self.legs[:, motion.BEGINS], self.starts)
 
     @property
     def going(self) -> Mask:
@@ -61,7 +61,10 @@ class Tracks:
         """Tracks, times spread evenly over each but for its gaps, and whether the track is covered then."""
         each = int(np.clip(MOMENTS // len(self.ids), FEWEST_MOMENTS, MOST_MOMENTS))
         which = np.arange(len(self.ids)).repeat(each)
-        first_s, last_s = self.legs[self.starts[:-1], 0][which], self.legs[self.starts[1:] - 1, 0][which]
+        first_s, last_s = (
+            self.legs[self.starts[:-1], motion.BEGINS][which],
+            self.legs[self.starts[1:] - 1, motion.BEGINS][which],
+        )
         turns = np.tile(np.arange(each), len(self.ids)) + rng.random(len(which))
         times_s = first_s + (last_s - first_s) * turns / each
         broken = np.logical_or.reduceat(self.gaps, self.starts[:-1])[which]
@@ -75,16 +78,15 @@ class Tracks:
         along_s = (ends_s - steps_s)[first] + shares * self.lengths_s[which]
         leg = ends_s.searchsorted(along_s, "right").clip(first, self.starts[which + 1] - 1)
         leg = np.where(self.lengths_s[which] > 0, leg, first)
-        return self.legs[leg, 0] + (along_s - (ends_s - steps_s)[leg]).clip(0, steps_s[leg])
+        return self.legs[leg, motion.BEGINS] + (along_s - (ends_s - steps_s)[leg]).clip(0, steps_s[leg])
 
     def distance_m(self, track: int | None, network: Network, swapped: bool = False) -> float:
         """The distance from one track, or from all, to the nearest cloudlet."""
         fixes = self.fixes if track is None else self.fixes.iloc[self.starts[track] : self.starts[track + 1]]
         system = geography.system_of(fixes)
         sample = fixes[list(system)].iloc[:: len(fixes) // 200 + 1]
-        return geography.gap_m(
-            dict(zip(system[::-1] if swapped else system, sample.to_numpy().T, strict=True)), network.cloudlets
-        )
+        names = system[::-1] if swapped else system
+        return geography.gap_m(dict(zip(names, sample.to_numpy().T, strict=True)), network.cloudlets)
 
     def of(self, names: pd.Series) -> pd.DataFrame:
         """The fixes of these tracks, as a table that reads back the same."""
@@ -123,14 +125,22 @@ def build_tracks(table: Table, network: Network, origin: tuple[float, float] | N
     places = _as_the_cloudlets({name: columns[name][rows] for name in system}, network, origin, table)
     fixes = pd.DataFrame({"id": pd.Categorical.from_codes(codes, ids), "time_s": columns["time_s"][rows], **places})
     starts = np.searchsorted(codes, np.arange(len(ids) + 1))
-    legs = np.zeros((len(rows), motion.LEG_COLUMNS))
-    legs[:, 0], legs[:, 1:4] = fixes["time_s"], geography.points_of(places)
-    (going,) = (codes[1:] == codes[:-1]).nonzero()
-    legs[going, 4:] = (legs[going + 1, 1:4] - legs[going, 1:4]) / (legs[going + 1, :1] - legs[going, :1]).clip(1e-9)
-    gaps = _silences(_steps_s(legs[:, 0], starts), codes)
+    going = np.flatnonzero(codes[1:] == codes[:-1])  # the fixes that have a next one
+    legs = _legs(fixes["time_s"].to_numpy(), geography.points_of(places), going)
+    gaps = _silences(_steps_s(legs[:, motion.BEGINS], starts), codes)
     if "trkseg" in columns:
         gaps[going] |= columns["trkseg"][rows][going] != columns["trkseg"][rows][going + 1]
     return Tracks(pd.Index(ids, dtype=object), starts, fixes, legs, account.source, gaps, torn_m)
+
+
+def _legs(times_s: Floats, points: Floats, going: Indices) -> Floats:
+    """A leg for each fix. Those that are `going` lead to the next fix, and on the others the user stands."""
+    legs = np.zeros((len(times_s), motion.LEG_COLUMNS))
+    legs[:, motion.BEGINS] = times_s
+    legs[:, motion.POINT] = points
+    steps_s = (times_s[going + 1] - times_s[going]).clip(1e-9)
+    legs[going, motion.VELOCITY] = (points[going + 1] - points[going]) / steps_s[:, None]
+    return legs
 
 
 def _in_order(table: Table, rows: Indices, codes: Indices, ids: NDArray[np.object_], points: Floats) -> Indices:
@@ -194,6 +204,7 @@ def _steps_s(times_s: Floats, starts: Indices) -> Floats:
 
 
 def _silences(steps_s: Floats, codes: Indices) -> Mask:
+    """Which steps take far longer than is usual on their track."""
     usual_s = pd.Series(np.where(steps_s > 0, steps_s, np.nan)).groupby(codes).quantile(0.5, interpolation="lower")
     return steps_s > np.maximum(LONG_SILENCE * usual_s.to_numpy()[codes], LEAST_GAP_S)
 
@@ -210,10 +221,10 @@ def _as_the_cloudlets(
     if origin:
         return geography.converted(places, (0.0, 0.0), origin)
     middles = {system: _middle(network.cloudlets.dropna()), geography.system_of(places): _middle(places)}
-    units = ("metres", "degrees") if system == GLOBE else ("degrees", "metres")
+    own_unit, their_unit = ("metres", "degrees") if system == GLOBE else ("degrees", "metres")
     table.account.warnings.append(
-        f"{table.account.source} is in {units[0]} and the cloudlets in {units[1]}, so the middle of the tracks was put "
-        "on the middle cloudlet, which is not where they were; to place them truly, set tracks.origin to the "
+        f"{table.account.source} is in {own_unit} and the cloudlets in {their_unit}, so the middle of the tracks "
+        "was put on the middle cloudlet, which is not where they were; to place them truly, set tracks.origin to the "
         "[latitude, longitude] of x = 0, y = 0"
     )
     return geography.converted(places, middles[PLANE], middles[GLOBE])

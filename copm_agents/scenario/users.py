@@ -79,21 +79,21 @@ def _check_pins(table: Table, network: Network) -> None:
     if not table.columns.keys() & set(PINS):
         return
     ids = network.cloudlets["id"].tolist()
-    ends = [pd.Series(table.columns.get(name, [None] * len(table)), dtype=object) for name in PINS]
-    if (half := ends[0].isna() != ends[1].isna()).any():
+    aps, servers = (pd.Series(table.columns.get(name, [None] * len(table)), dtype=object) for name in PINS)
+    if (half := aps.isna() != servers.isna()).any():
         raise CopmError(f"{table.at(half.argmax())}: only one of {' and '.join(PINS)} is given; give both or none")
-    for name, end in zip(PINS, ends, strict=True):
+    for name, end in zip(PINS, (aps, servers), strict=True):
         if (unknown := end.notna() & ~end.isin(ids)).any():
             row = unknown.argmax()
             remedy = suggestion(end[row], ids) if len(ids) <= 12 else "use an id from the cloudlet table"
             raise CopmError(f"{table.at(row)}: {name} is {excerpt(end[row])}, an unknown cloudlet; {remedy}")
         table.columns[name] = end.to_numpy(object)
     for name in table.columns.keys() & set(TYPED_REPORTS):  # a pinned user has no lie
-        table.columns[name] = np.where(ends[0].isna(), table.columns[name], np.nan)
+        table.columns[name] = np.where(aps.isna(), table.columns[name], np.nan)
 
 
 def _place(table: Table, network: Network, area_m: tuple[float, float] | None, seed: int) -> None:
-    """Whoever has no position is put somewhere in the covered area."""
+    """Put whoever has no position somewhere in the covered area."""
     columns, system = table.columns, geography.system_of(network.cloudlets)
     nowhere = np.isnan(columns.get(system[0], np.full(len(columns["id"]), np.nan)))
     if not nowhere.all():
@@ -101,8 +101,8 @@ def _place(table: Table, network: Network, area_m: tuple[float, float] | None, s
     if not nowhere.any():
         return
     drawn = _covered_places(network, area_m, len(nowhere), stream(seed, "users.places"))
-    if PINS[0] in columns:  # at its own access point, which is sure to cover it
-        at = pd.Index(network.cloudlets["id"]).get_indexer(columns[PINS[0]])
+    if "pinned_ap" in columns:  # at its own access point, which is sure to cover it
+        at = pd.Index(network.cloudlets["id"]).get_indexer(columns["pinned_ap"])
         own = (at >= 0) & network.cloudlets[system[0]].notna().to_numpy()[at]
         drawn = {name: np.where(own, network.cloudlets[name].to_numpy()[at], drawn[name]) for name in system}
     if system[0] in columns:
@@ -127,16 +127,16 @@ def _arrange(table: Table, settings: UserSettings, seed: int) -> None:
     from_places = table.sheet is not None and settings.rows == "places"
     if from_places:
         table.discard("id", "arrival_s")
-    if "id" in table.columns and (
-        "id" in settings.columns or key(table.account.read["id"]) in ("userid", "user", "name")
-    ):
+    names_people = "id" in settings.columns or key(table.account.read.get("id", "")) in ("userid", "user", "name")
+    if "id" in table.columns and names_people:
         _number_requests(table)
     require_unique_ids(table, "users")
     if "arrival_s" in table.columns:
         arrivals = table.columns["arrival_s"]
         warn_unused(table, settings, "rate_per_h", "arrival_s")
     else:
-        arrivals = _poisson(settings, settings.count if from_places else len(table) or settings.count, seed)
+        rows_are_users = len(table) > 0 and not from_places
+        arrivals = _poisson(settings, len(table) if rows_are_users else settings.count, seed)
         table.account.drawn.append("arrival_s")
         if not from_places:
             table.account.suspect("arrival_s")
@@ -173,6 +173,7 @@ def _number_requests(table: Table) -> None:
 
 
 def _poisson(settings: UserSettings, count: int | None, seed: int) -> Floats:
+    """The times of so many random arrivals; with None, of all those within the scenario's duration."""
     expected = settings.rate_per_h * settings.duration_h
     plenty = count or int(expected + 10 * math.sqrt(expected) + 20)
     times_s = stream(seed, "users.arrival_s").exponential(3600 / settings.rate_per_h, plenty).cumsum()
@@ -182,7 +183,7 @@ def _poisson(settings: UserSettings, count: int | None, seed: int) -> Floats:
 def _covered_places(
     network: Network, area_m: tuple[float, float] | None, count: int, rng: np.random.Generator
 ) -> dict[str, Floats]:
-    """Uniform over the covered area: a point of a disc is kept with odds of one in the number of discs over it."""
+    """Places spread evenly over the covered area. A point that lies in n discs is kept with odds of 1 in n."""
     system = geography.system_of(network.cloudlets)
     first, second = (network.cloudlets[name].to_numpy() for name in system)
     reach = np.minimum(network.sites[REACH], math.hypot(*area_m) if area_m else math.inf)

@@ -25,7 +25,7 @@ from copm_agents.scenario.network import Network, build_network
 from copm_agents.scenario.randomness import stream
 from copm_agents.scenario.settings import Settings
 from copm_agents.scenario.tracks import Tracks, build_tracks
-from copm_agents.scenario.users import PINS, complete_users
+from copm_agents.scenario.users import complete_users
 
 
 @dataclass(frozen=True)
@@ -64,11 +64,14 @@ class World:
 
     @property
     def pinned(self) -> Mask:
-        return self.users[PINS[0]].notna().to_numpy() if PINS[0] in self.users else np.zeros(len(self.users), bool)
+        return (
+            self.users["pinned_ap"].notna().to_numpy() if "pinned_ap" in self.users else np.zeros(len(self.users), bool)
+        )
 
 
 def build_world(scenario: Scenario) -> World:
-    return _build(scenario)[0]
+    world, _ = _build(scenario)
+    return world
 
 
 def announced(world: World) -> World:
@@ -97,6 +100,7 @@ def _spare(table: Table) -> Table:
 
 
 def _build(scenario: Scenario) -> tuple[World, Table]:
+    """The world, and its user table as it was read."""
     settings, seed = scenario.settings, scenario.settings.seed
     sites, wires, people = _read_tables(scenario)
     _agree_on_coordinates(sites, people)
@@ -108,7 +112,8 @@ def _build(scenario: Scenario) -> tuple[World, Table]:
     tracks, fixes = _read_tracks(scenario, network, completed) if "tracks" in scenario.files else (None, None)
     users = complete_users(completed, network, settings.users, _area(scenario), seed, tracks)
     accounts = {"cloudlets": sites.account, "links": wires.account, "users": completed.account}
-    accounts |= {"tracks": fixes} if fixes else {}
+    if fixes:
+        accounts["tracks"] = fixes
     drawn = people.sheet is None or settings.users.rows == "places"
     recipe = (people, _area(scenario)) if drawn else None
     return World(settings, network, users, accounts, recipe, tracks, scenario.name, scenario.changes), people
@@ -134,6 +139,7 @@ def assemble_world(settings: Settings, network: Network, users: pd.DataFrame, tr
 
 
 def _read_tables(scenario: Scenario) -> tuple[Table, Table, Table]:
+    """The tables of the cloudlets, the links and the users. One that has no file is empty."""
     settings, files = scenario.settings, scenario.files
     sheets = {
         name: read_sheet(files[name], name, getattr(settings, name))
@@ -151,11 +157,8 @@ def _read_tables(scenario: Scenario) -> tuple[Table, Table, Table]:
         return read_table(sheets[name], name, options, settings.users.date_order, linked) if name in sheets else Table()
 
     links = table("links")
-    return (
-        table("cloudlets", {*links.columns.get("source", ()), *links.columns.get("target", ())}),
-        links,
-        table("users"),
-    )
+    linked = {*links.columns.get("source", ()), *links.columns.get("target", ())}
+    return table("cloudlets", linked), links, table("users")
 
 
 def _read_tracks(scenario: Scenario, network: Network, people: Table) -> tuple[Tracks, Account]:
@@ -169,18 +172,30 @@ def _read_tracks(scenario: Scenario, network: Network, people: Table) -> tuple[T
         fixes.discard(*(PLANE if geography.system_of(network.cloudlets) == GLOBE else GLOBE))
     plausibility.settle_track_ids(fixes, sheet, options)
     del sheet  # whose text takes more memory than the tracks
-    zeros = fixes.account.clock_zero_s, people.account.clock_zero_s
-    if "track" in people.columns and zeros != (None, None):
-        if zeros[0] is not None and zeros[1] is not None and (zeros[0] > UNIX_S[0]) == (zeros[1] > UNIX_S[0]):
-            fixes.columns["time_s"] = fixes.columns["time_s"] + (zeros[0] - zeros[1])
-        else:
-            fixes.account.warnings.append(
-                f"{fixes.account.source} and the arrivals tell the time in different ways, so each was counted from "
-                "its own start; to put them on one clock, give both as dates and times, or both as seconds"
-            )
+    if "track" in people.columns:
+        _put_on_one_clock(fixes, people.account.clock_zero_s)
     tracks = build_tracks(fixes, network, settings.tracks.origin)
     plausibility.judge_tracks(tracks, fixes)
     return tracks, fixes.account
+
+
+def _put_on_one_clock(fixes: Table, arrivals_zero_s: float | None) -> None:
+    """Count the fixes' times from the same instant as the arrivals, if both are dates or both are times of day."""
+    own_zero_s = fixes.account.clock_zero_s
+    if own_zero_s is None and arrivals_zero_s is None:
+        return
+    earliest_date_s, _ = UNIX_S
+    if (
+        own_zero_s is None
+        or arrivals_zero_s is None
+        or (own_zero_s > earliest_date_s) != (arrivals_zero_s > earliest_date_s)
+    ):
+        fixes.account.warnings.append(
+            f"{fixes.account.source} and the arrivals tell the time in different ways, so each was counted from "
+            "its own start; to put them on one clock, give both as dates and times, or both as seconds"
+        )
+    else:
+        fixes.columns["time_s"] = fixes.columns["time_s"] + (own_zero_s - arrivals_zero_s)
 
 
 def _agree_on_coordinates(sites: Table, people: Table) -> None:
