@@ -71,7 +71,7 @@ def _entries(what: str, entries: object, bidders: Bidders) -> Sequence[object]:
 
 
 def _by_labels(what: str, entries: pd.Series, bidders: Bidders) -> list[object]:
-    """A sorted table keeps its labels. They are row numbers, or the cells of a column that tells the rows apart."""
+    """The entries in the table's order, by labels that are row numbers or a column that tells the rows apart."""
     index, public = entries.index, bidders.public
     if index.is_(public.index):
         return entries.tolist()
@@ -106,5 +106,5 @@ def _numbers(what: str, entries: Sequence[Numeric]) -> list[float]:
 
 
 def as_float(entry: float) -> float:
-    """An entry may be a whole number, a truth value or a fraction. The sum turns -0.0 into 0.0."""
+    """A whole number, a truth value or a fraction as a float. The sum turns -0.0 into 0.0."""
     return float(entry) + 0.0

@@ -87,7 +87,7 @@ class Bidders:
 
     @functools.cached_property
     def _quick_to_index(self) -> pd.DataFrame:
-        """pandas 3 keeps headers in Arrow, where finding one takes longer than a small auction."""
+        """The table with plain headers. pandas 3 keeps them in Arrow, where finding one outlasts a small auction."""
         return self.public.set_axis(self.public.columns.astype(object), axis="columns")
 
     @functools.cached_property
@@ -97,7 +97,8 @@ class Bidders:
     def table(self) -> pd.DataFrame:
         """A table that, once saved, reads back as these bidders."""
         frame = self.public.copy()
-        frame.insert(int("id" in frame.columns[:1]), "value", self.values)
+        starts_with_id = "id" in frame.columns[:1]
+        frame.insert(1 if starts_with_id else 0, "value", self.values)
         return frame
 
 

@@ -97,7 +97,7 @@ class CutShort(Exception):
 
 
 def examine(rule: Rule, bidders: Bidders, terms: Terms, liar: Liar, least_checks: int) -> Finding:
-    """The cross-check makes at least `least_checks` calls. Raises CutShort if the time runs out."""
+    """The liar's best lie, cross-checked by at least so many calls. Raises CutShort if the time runs out."""
     examiner = _Examiner(rule, bidders, liar, least_checks)
     try:
         return examiner.examine(terms)
@@ -115,16 +115,18 @@ class _Examiner:
 
     def examine(self, terms: Terms) -> Finding:
         footprint, view = Footprint(self.rule.reach), self._view(self.bidders)
-        bids, claims = self.bidders.values, list(terms.claims(self.bidders, self.liar))
+        bids = self.bidders.values
+        true_entries, *false_entries = terms.claims(self.bidders, self.liar)
         answer = self.rule.answer(bids, self.bidders)
         self._change = footprint.change()
-        truth = Lie(view.deals(self.values, view.plain(self.values)), claims[0])
+        truth = Lie(view.deals(self.values, view.plain(self.values)), true_entries)
         self.finding = Finding(self.liar, truth, truth, terms.searched_column)
-        for entries in claims:
-            reported = self.bidders if entries is claims[0] else self.bidders.with_entries(self.liar.rows, entries)
+        for entries in (true_entries, *false_entries):
+            is_true = entries is true_entries
+            reported = self.bidders if is_true else self.bidders.with_entries(self.liar.rows, entries)
             view = self._view(reported)
             if len(self.liar.rows) == 1:
-                self._examine_one_bid(view, entries, is_true=entries is claims[0])
+                self._examine_one_bid(view, entries, is_true)
             else:
                 self._examine_several_bids(view, entries)
             self.least_checks = min(self.least_checks, LEAST_CHECKS)
@@ -212,9 +214,8 @@ class _Examiner:
             from copm_agents.verification.regions import maximise
 
             doubt = maximise(view, best, A_BID)
-        likely = [
-            [*extremes[place], *view.likely_bids(place, max(self.least_checks // 3, LEAST_CHECKS))] for place in places
-        ]
+        each = max(self.least_checks // 3, LEAST_CHECKS)
+        likely = [[*extremes[place], *view.likely_bids(place, each)] for place in places]
         if not doubt:
             verdict = best.utility
             best.offer_mixtures(likely, max(self.least_checks, LEAST_CHECKS))
@@ -227,12 +228,10 @@ class _Examiner:
         self._note_doubt(doubt, best.failure)
 
         def lie_at(bids: tuple[float, ...]) -> Lie | None:
+            if not all(map(view.bidders.allowed.holds, bids)):
+                return None
             try:
-                return (
-                    Lie(view.deals(bids, view.plain(bids)), entries)
-                    if all(map(view.bidders.allowed.holds, bids))
-                    else None
-                )
+                return Lie(view.deals(bids, view.plain(bids)), entries)
             except PluginError:
                 return None
 
@@ -278,21 +277,20 @@ class _Examiner:
         return min(of_all, rounding.NEGLIGIBLE + rounding.FEW_ULPS * rounding.ordinary_total(self.bidders.values, own))
 
     def _is_more_than_rounding(self, lie: Lie, view: BidderView) -> bool:
-        """Beside an outsized bid, a small gain may be rounding. It is not if it stays when that bid is made smaller."""
+        """Whether the gain is real. Beside an outsized bid, it has to stay when that bid is made smaller."""
         gain, most = self._gain(lie), rounding.OUTSIZED * self._own_amounts(lie)
         if self.rule.repaired or gain > rounding.of_sum(self.bidders.total + sum(lie.bids)):
             return True
         values = [min(value, most) for value in self.bidders.values]
-        honest, lying = (
-            BidderView(self.rule, own.with_values(values), view.rows) for own in (self.bidders, view.bidders)
-        )
+        honest = BidderView(self.rule, self.bidders.with_values(values), view.rows)
+        lying = BidderView(self.rule, view.bidders.with_values(values), view.rows)
         try:
             return lying.utility(lying.plain(lie.bids)) - honest.utility(honest.plain(self.values)) > gain / 2
         except PluginError:
             return False
 
     def _dismiss(self, gain: float) -> None:
-        """A gain that is taken for rounding leaves a doubt, if it is enough to matter."""
+        """Take a gain for rounding, and note a doubt if it is enough to matter."""
         if gain > WORTH_A_DOUBT:
             self._note_doubt(f"a gain of ${gain:.3g} may or may not be rounding, among bids so large", None)
 
@@ -309,7 +307,10 @@ def _easier(
         round_ones = [value, *roundings(bid if bid > TINY else 0.5)]
         if len(values) > 1:  # the solver only comes near a breakpoint, which is often a round number
             nearest = float(f"{bid:.8g}") if bid > 1e-8 else 0.0
-            round_ones.insert(len(round_ones) if nearest else 1, nearest)
+            if nearest:
+                round_ones.append(nearest)
+            else:
+                round_ones.insert(1, nearest)  # 0 comes right after the truth
             round_ones.append(math.nextafter(nearest, bid))
         nearby = (lie_at((*bids[:place], own, *bids[place + 1 :])) for own in round_ones)
         lie = next((other for other in nearby if other and serves(other)), lie)

@@ -34,7 +34,7 @@ class PrivateColumn(NamedTuple):
     is_whole: bool
 
     def false_entries(self, bidders: Bidders, row: int) -> list[float]:
-        """The nearest to the truth come first. They are all that there are if the column `is_whole`."""
+        """The false entries to try, the nearest to the truth first. If the column `is_whole`, there are no others."""
         cells = bidders.public[self.name]
         true, sign = cells.iloc[row].item(), 1 if self.direction == "up" else -1
         if sign * (self.limit - true) <= 0:
@@ -104,9 +104,9 @@ class Terms:
     def searched_column(self) -> str:
         """Why not every entry of the private columns is tried; or "" if every one is."""
         names = [column.name for column in self.private if not column.is_whole]
-        return (
-            f"the private column {names[0]} is not of whole numbers, so only some entries were tried" if names else ""
-        )
+        if not names:
+            return ""
+        return f"the private column {names[0]} is not of whole numbers, so only some entries were tried"
 
     @property
     def lies(self) -> str:
@@ -120,10 +120,10 @@ def checked_range(bids: Sequence[float] | None, bidders: Bidders | None = None) 
     if bids is None:
         return Range()
     try:
-        low, high = map(float, () if isinstance(bids, str) else bids)
+        low, high = map(float, bids)
     except (TypeError, ValueError):
         low = high = math.nan
-    if not 0 <= low < high or low > limits.LARGEST:
+    if isinstance(bids, str) or not 0 <= low < high or low > limits.LARGEST:
         raise CopmError(f"--bids is {excerpt(bids)}; give the least and the greatest bid, from 0 upward, as in 1:100")
     allowed = Range(low, high if high <= limits.LARGEST else math.inf)
     if not bidders:
@@ -205,11 +205,10 @@ def _private_column(bidders: Bidders, name: str, way: object) -> PrivateColumn:
         row = int(is_wrong.argmax())
         found = "empty" if pd.isna(cells.iloc[row]) else excerpt(cells.tolist()[row])
         raise CopmError(f"{bidders.places[row]}: {column} is {found}; a private column needs a number in each row")
-    limit = (
-        float(pd.to_numeric(written, errors="coerce"))
-        if colon
-        else numbers.agg({"up": "max", "down": "min"}[direction])
-    )
+    if colon:
+        limit = float(pd.to_numeric(written, errors="coerce"))
+    else:
+        limit = numbers.max() if direction == "up" else numbers.min()
     if not abs(limit) <= limits.LARGEST:
         raise CopmError(f"--private {name}:{way}: its limit is no number; write it as {name}:{direction}:1")
     is_whole = bool((numbers % 1 == 0).all())

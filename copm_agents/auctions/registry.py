@@ -36,8 +36,10 @@ def find_rule(spec: AuctionSpec) -> Rule:
         raise CopmError(f"unknown auction {spec!r}; {suggestion(name, SHELF)} (your own: FILE.py:name)")
     function = parameters.bind(SHELF[name], arguments, 2, f"auction {spec!r}")
     for parameter, value in getattr(function, "keywords", {}).items():
-        kinds, wanted = ((int,), "a whole number") if parameter == "units" else ((int, float), "a number")
-        if type(value) not in kinds or not 0 < value <= limits.LARGEST:
+        is_a_count = parameter == "units"
+        has_its_type = type(value) is int or (type(value) is float and not is_a_count)
+        if not has_its_type or not 0 < value <= limits.LARGEST:
+            wanted = "a whole number" if is_a_count else "a number"
             raise CopmError(f"auction {spec!r}: {parameter} takes {wanted} above 0")
     return Rule(f"{name}:{arguments}" if arguments else name, function)
 
@@ -54,7 +56,7 @@ def find_rules(specs: AuctionSpec | Sequence[AuctionSpec]) -> list[Rule]:
 
 
 def _separated(text: str) -> list[str]:
-    """A comma also separates parameters, so it starts another auction only where it cannot be read in that way."""
+    """The auctions in a text. A comma starts another only where it cannot be read as one between parameters."""
     if "," not in text.strip(", ") or _is_one_auction(text):
         return [text]
     first, *parts = (part.strip() for part in text.split(",") if part.strip())

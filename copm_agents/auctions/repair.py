@@ -19,7 +19,7 @@ LEAST_CHECKS = 12  # plain calls of the cross-check, for each payment
 
 
 class Repaired:
-    """An auction. Its parameters are those of its allocation rule."""
+    """An allocation rule with Myerson's payments, as an auction. Its parameters are those of the rule."""
 
     def __init__(self, allocate: Code) -> None:
         self.allocate = allocate
@@ -68,7 +68,7 @@ def charge(curve: Curve, deal: Deal) -> Deal:
 
 
 def seen_through(rule: Rule, repair: bool) -> Rule:
-    """A repaired auction is audited and proved by its allocation, since the tracer cannot trace itself."""
+    """The rule to audit and prove. For a `Repaired` that is its allocation, since the tracer cannot trace itself."""
     function = rule.function
     if type(rule.definition) is Repaired and not getattr(function, "args", ()):
         return Rule(rule.spec, functools.partial(rule.definition.allocate, **getattr(function, "keywords", {})), True)

@@ -38,16 +38,18 @@ class Scope(NamedTuple):
     def checked(cls, audit: bool, sample: int | str | None, draws: int, seed: int) -> "Scope":
         if not 0 <= draws <= limits.DRAWS or seed < 0:
             raise CopmError(f"--draws takes 0 to {limits.DRAWS:,} and --seed 0 or more, not {draws} and {seed}")
-        if sample in (None, "all"):
+        if sample is None or sample == "all":
             sample = None
         elif not isinstance(sample, int | np.integer) or sample < 1:
             raise CopmError(f"the sample is {excerpt(sample)} bidders; give at least 1, or all")
+        else:
+            sample = int(sample)
         if not audit and (sample or draws):
             raise CopmError("--sample and --draws say what to audit, so they do not go with --no-audit")
-        return cls((sample and int(sample)) if audit else 0, draws, seed)
+        return cls(sample if audit else 0, draws, seed)
 
     def chosen(self, bidders: Bidders, terms: Terms) -> list[Liar]:
-        """A sample's coalitions are those among its members."""
+        """The liars to audit: the bidders of the sample, and the coalitions among them."""
         members = terms.bidders_in(bidders)
         if self.sample is not None:
             picked = np.random.default_rng([self.seed, len(members)]).permutation(len(members))[: self.sample]
@@ -197,7 +199,7 @@ def _audits(
 
 
 def _tables(bidders: Bidders, scope: Scope) -> Iterator[Bidders]:
-    """The given one, and then those whose values are drawn from the least allowed to the highest given."""
+    """The given table, and then those whose values are drawn from the least allowed to the highest given."""
     yield bidders
     rng, low = np.random.default_rng(scope.seed), bidders.allowed.low
     top = max(bidders.values) if max(bidders.values) > low else min(low + 1, bidders.allowed.high)
@@ -212,11 +214,13 @@ def _badness(audited: Audited) -> tuple[float, bool, bool]:
 
 
 def _own_revenue(rule: Rule, bidders: Bidders) -> float:
-    """NaN unless the rule is a repair of an auction that has payments of its own."""
+    """What a repaired auction's own payments would bring. NaN for any other, or if it has none."""
+    if not rule.repaired:
+        return math.nan
+    own = Rule(rule.spec, rule.function, seed=rule.seed)
     try:
         with quietly():
-            own = Rule(rule.spec, rule.function, seed=rule.seed)
-            return sum(deal.payment for deal in own.deals(bidders.values, bidders)) if rule.repaired else math.nan
+            return sum(deal.payment for deal in own.deals(bidders.values, bidders))
     except CopmError:
         return math.nan
 

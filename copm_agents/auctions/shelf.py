@@ -4,7 +4,7 @@ import heapq
 import math
 import operator
 from collections.abc import Callable
-from typing import NamedTuple, TypeAlias
+from typing import Final, NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -63,8 +63,11 @@ def greedy_critical(bids: list[float], bidders: pd.DataFrame, capacity: float) -
             prices[k] = 0.0
             heapq.heappush(unrivalled, (-sizes[k], k))
             continue
-        while unrivalled and sizes[k] <= room - unrivalled[0][0]:  # without that winner, this one would have fitted
-            _, winner = heapq.heappop(unrivalled)
+        while unrivalled:
+            _, winner = unrivalled[0]
+            if sizes[k] > room + sizes[winner]:  # even without that winner, this one would not have fitted
+                break
+            heapq.heappop(unrivalled)
             prices[winner] = bids[k] / demands[k] * demands[winner]
     return _sold(bids, prices)
 
@@ -202,6 +205,8 @@ def _greedy_set(order: list[int], sizes: list[int], room: int) -> list[int]:
 
 _Set: TypeAlias = tuple[float, int]  # some bidders' total bid, and a number whose bit k says if bidder k is among them
 NOBODY: _Set = (0.0, 0)
+TOTAL: Final = 0  # a named tuple would slow the knapsack's inner loop
+ROWS: Final = 1
 
 
 def _members(rows: int) -> list[int]:
@@ -216,7 +221,7 @@ def _best_before(bids: list[float], sizes: list[int], room: int) -> list[dict[in
         for left, (total, rows) in tables[-1].items():
             if size <= left:
                 with_it, rival = total + bids[k], best.get(left - size)
-                if rival is None or with_it > rival[0]:
+                if rival is None or with_it > rival[TOTAL]:
                     best[left - size] = with_it, rows | 1 << k
         tables.append(best)
     return tables
@@ -232,7 +237,7 @@ def _best_after(bids: list[float], sizes: list[int], before: list[dict[int, _Set
             if size <= left:
                 total, rows = later[left - size]
                 with_it = total + bids[k]
-                if with_it >= later[left][0]:
+                if with_it >= later[left][TOTAL]:
                     best[left] = with_it, rows | 1 << k
         tables.append(best)
     return tables[::-1]
@@ -240,8 +245,8 @@ def _best_after(bids: list[float], sizes: list[int], before: list[dict[int, _Set
 
 def _best_joined(earlier: dict[int, _Set], later: dict[int, _Set]) -> int:
     """The members of the best set that is made of an earlier and a later one."""
-    left = max(earlier, key=lambda left: earlier[left][0] + later[left][0])
-    return earlier[left][1] | later[left][1]
+    left = max(earlier, key=lambda left: earlier[left][TOTAL] + later[left][TOTAL])
+    return earlier[left][ROWS] | later[left][ROWS]
 
 
 def _best_matching(bids: list[float], among: list[int], owners: list[object], items: list[object]) -> list[int]:
@@ -259,9 +264,9 @@ def _best_matching(bids: list[float], among: list[int], owners: list[object], it
             best[taken] = later[taken & named]
             if taken.isdisjoint(claim):
                 total, rows = later[(taken | claim) & named]
-                if total + bids[k] >= best[taken][0]:
+                if total + bids[k] >= best[taken][TOTAL]:
                     best[taken] = total + bids[k], rows | 1 << k
-    return _members(best[frozenset()][1])
+    return _members(best[frozenset()][ROWS])
 
 
 def _externality(bids: list[float], without: list[int], beside: list[int]) -> float:

@@ -15,7 +15,7 @@ NOT_AUDITED = "not audited"
 
 
 def bidders_table(audit: TableAudit) -> pd.DataFrame:
-    """A row of an owner has the owner's regret, and its own part of the best lie."""
+    """A row for each bid. That of an owner has the owner's regret, and its own part of the best lie."""
     rows: list[dict[str, object]] = [
         {
             "id": name,
@@ -33,7 +33,9 @@ def bidders_table(audit: TableAudit) -> pd.DataFrame:
         for name, deal in zip(audit.bidders.ids, audit.deals, strict=True)
     ]
     for found in audit.findings:
-        for place, row in enumerate(() if found.liar.is_coalition else found.liar.rows):
+        if found.liar.is_coalition:
+            continue
+        for place, row in enumerate(found.liar.rows):
             rows[row] |= {"regret": found.regret, "best_bid": found.best.bids[place], "method": method(found.doubt)}
             rows[row] |= {f"best_{column}": entries[place] for column, entries in found.best.entries.items()}
             if len(found.liar.rows) == 1 and not found.is_cut_short:
@@ -60,7 +62,7 @@ def _joint_table(audit: TableAudit, liars: list[Liar]) -> pd.DataFrame:
 
 
 def _joint_cells(found: Finding | None) -> dict[str, object]:
-    """What is reported for several rows is written as a list, in the table's order."""
+    """The cells about a lie of several rows. What they report is written as a list, in the table's order."""
     if found is None:
         return {}
     entries = {f"best_{column}": str(list(own)) for column, own in found.best.entries.items()}
@@ -98,7 +100,7 @@ def draw_row(draw: int, audit: TableAudit) -> dict[str, object]:
 
 
 def draws_table(rows: list[dict[str, object]]) -> pd.DataFrame:
-    """An auction that draws has a row for each seed, of which the worst counts."""
+    """A row for each table. Of the seeds of an auction that draws, the worst counts."""
     worst = {"max_regret": "max", "method": "last", "monotone": "all", "within_budget": "all"}
     return pd.DataFrame(rows).groupby("draw", as_index=False).agg(worst)
 

@@ -151,6 +151,7 @@ def check_terms(tolerance: float, kinds: Sequence[str]) -> list[str]:
 
 
 def chosen(names: str | Sequence[str], known: Sequence[str], what: str) -> list[str]:
+    """These names in the order of the `known` ones. Any other is refused as an unknown `what`."""
     picked = [names] if isinstance(names, str) else list(names)
     for name in picked:
         if name not in known:

@@ -4,6 +4,7 @@ import functools
 import itertools
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -46,6 +47,11 @@ class Side:
     mechanism: Mechanism  # as the run starts
 
 
+class Size(NamedTuple):
+    users: int
+    cloudlets: int
+
+
 @dataclass(frozen=True)
 class Counterexample:
     lie: str
@@ -59,39 +65,41 @@ class Counterexample:
         return self.told_lie.trial.utility - self.told_truth.trial.utility
 
     @property
-    def size(self) -> tuple[int, int]:
-        return len(self.told_truth.world.users), len(self.told_truth.world.network.cloudlets)
+    def size(self) -> Size:
+        world = self.told_truth.world
+        return Size(len(world.users), len(world.network.cloudlets))
 
 
 def find_counterexample(
     run: Run, lie: str, kind: str, gains: pd.Series, quickly: bool = False
 ) -> Counterexample | None:
-    """Try the earliest liars, who have few others before them, and those who gain most; keep the smallest.
+    """The smallest example from the earliest liars, who have few others before them, and from those who gain most.
 
     `quickly` settles for the first that is found, shrunk with a tenth of the effort.
     """
     gains = gains[gains >= LEAST_GAIN]
     earliest, greatest = gains.index[:CANDIDATES], gains.nlargest(CANDIDATES).index
     rows = list(dict.fromkeys(itertools.chain(*zip(earliest, greatest, strict=True))))
+    effort = EFFORT // 10 if quickly else EFFORT
+    compared = 1 if quickly else 2
     # Under `fixed` the two runs show the gain as it was quoted, so that is the clearer example.
     for execution in dict.fromkeys(["fixed", run.world.settings.execution]):
-        examples = filter(
-            None, (_Shrinker(run, execution, lie, kind, row, EFFORT // 10**quickly).shrink() for row in rows)
-        )
-        best = min(itertools.islice(examples, 2 - quickly), key=_plainness, default=None)
+        shrunk = (_Shrinker(run, execution, lie, kind, row, effort).shrink() for row in rows)
+        examples = filter(None, shrunk)
+        best = min(itertools.islice(examples, compared), key=_plainness, default=None)
         if best is None:
             continue
         if quickly:
             return best
-        if best.size[0] > SMALL_ENOUGH and lie != WAIT:
+        if best.size.users > SMALL_ENOUGH and lie != WAIT:
             best = _by_regrouping(run, best) or best
-        while best.size[0] > SMALL_ENOUGH and (another := next(examples, None)):
+        while best.size.users > SMALL_ENOUGH and (another := next(examples, None)):
             best = min(best, another, key=_plainness)
         return best
     return None
 
 
-def _plainness(example: Counterexample) -> tuple[tuple[int, int], float]:
+def _plainness(example: Counterexample) -> tuple[Size, float]:
     return example.size, -example.gain
 
 
@@ -114,11 +122,12 @@ def _by_regrouping(run: Run, large: Counterexample) -> Counterexample | None:
         sites = rng.permutation(len(world.network.cloudlets))[: rng.integers(2, 4)]
         network = _subnetwork(world.network, tuple(sorted(sites.tolist())))
         covered = assemble_world(world.settings, network, everyone).users.dropna(subset="least_latency_s")
-        for _ in range(REGROUPINGS if len(covered) else 0):
+        if covered.empty:
+            continue
+        for _ in range(REGROUPINGS):
             group = covered.iloc[rng.permutation(len(covered))[:SMALL_ENOUGH]].reset_index(drop=True)
-            small = World(
-                world.settings, network, group.assign(arrival_s=np.arange(len(group)) / 100), tracks=world.tracks
-            )
+            group["arrival_s"] = np.arange(len(group)) / 100
+            small = World(world.settings, network, group, tracks=world.tracks)
             with Simulation(small, run.mechanism, populate(small, []), observe) as model:
                 model.run_model()
             if liars:
@@ -127,6 +136,8 @@ def _by_regrouping(run: Run, large: Counterexample) -> Counterexample | None:
 
 
 class _Shrinker:
+    """Drops users and cloudlets for as long as the user in this `row` still has a lie of this kind."""
+
     def __init__(self, run: Run, execution: str, lie: str, kind: str, row: int, effort: int = EFFORT) -> None:
         self.run, self.lie, self.kind, self.row = run, lie, kind, row
         kept = run.world.settings.model_dump(include={"seed", "valuation", "cloud_utility", "beta_per_h"})
@@ -180,8 +191,9 @@ class _Shrinker:
         self.effort_left -= SET_UP + len(others)
         network = self.network(tuple(sites))
         users = self.typed_users.iloc[sorted([*others, self.row])]
-        if PINS[0] in users:
-            users = users[users[list(PINS)].isin(network.cloudlets["id"].tolist()).all(axis=1) | users[PINS[0]].isna()]
+        if "pinned_ap" in users:
+            keeps_its_pair = users[list(PINS)].isin(network.cloudlets["id"].tolist()).all(axis=1)
+            users = users[keeps_its_pair | users["pinned_ap"].isna()]
         place, mechanism = users.index.get_loc(self.row), self.run.mechanism
         world = assemble_world(self.settings, network, users, self.run.world.tracks)
         with _before(world, mechanism, place) as model, blaming(world, place):

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -42,6 +43,14 @@ class Futures:
         if drawn and pool is not world and settings.count is None:
             start_s, end_s = settings.window_s or (0.0, math.inf)
             self.end_s = (min(end_s, settings.duration_h * 3600) - start_s) / settings.speed_up
+
+
+class Estimate(NamedTuple):
+    """A mean gain, and its 95% interval."""
+
+    mean: float
+    low: float
+    high: float
 
 
 @dataclass
@@ -86,14 +95,15 @@ def reports_to_try(prospect: Prospect) -> list[Trial]:
     return [truth, *distinct(truth, [trial for trial in trials if trial.kind != ESCAPE], REPORTS_TRIED), *escapes]
 
 
-def expected_gain(model: Simulation, futures: Futures) -> tuple[float, float, float, float]:
-    """The gain of the next user's best deadline, the 95% interval of that, and its regret as quoted."""
+def expected_gain(model: Simulation, futures: Futures) -> tuple[Estimate, float]:
+    """The gain of the next user's best deadline, and its regret as quoted."""
     prospect, task = next_prospect(model), model.next_task
     assert task is not None
     tried = reports_to_try(prospect)
-    regret = best_lies(tried[0], tried).best.utility - tried[0].utility
+    truth = tried[0]
+    regret = best_lies(truth, tried).best.utility - truth.utility
     if len(tried) == 1:
-        return 0.0, 0.0, 0.0, regret
+        return Estimate(0.0, 0.0, 0.0), regret
 
     certain = model.world.quotes_hold and not any(isinstance(trial.decision, Lottery) for trial in tried)
     left = math.inf if futures.end_s < math.inf else len(futures.world.users) - 1 - task.row
@@ -105,7 +115,8 @@ def expected_gain(model: Simulation, futures: Futures) -> tuple[float, float, fl
     if certain:  # the one future stands for both halves
         utilities.append(utilities[0])
     table = np.array(utilities)
-    return (*cross_fitted(table - table[:, :1]), regret)
+    of_the_truth = table[:, :1]
+    return cross_fitted(table - of_the_truth), regret
 
 
 def surely_gained(table: pd.DataFrame, futures: int) -> pd.Series:
@@ -114,7 +125,7 @@ def surely_gained(table: pd.DataFrame, futures: int) -> pd.Series:
     return table["expected_gain"] - wider * (table["expected_gain"] - table["low"])
 
 
-def cross_fitted(gains: Floats) -> tuple[float, float, float]:
+def cross_fitted(gains: Floats) -> Estimate:
     """The mean gain of the best report, and its 95% interval. `gains` is by future and report, the truth's first.
 
     The report that did best in each half of the futures is scored on the other half, so luck does not pass for a lie.
@@ -124,4 +135,4 @@ def cross_fitted(gains: Floats) -> tuple[float, float, float]:
     scores = np.concatenate([own[:, other.mean(axis=0).argmax()] for own, other in (halves, halves[::-1])])
     mean = float(scores.mean())
     reach = float(stdtrit(len(scores) - 1, 0.975) * scores.std(ddof=1) / math.sqrt(len(scores) / 2))
-    return mean, mean - reach, mean + reach
+    return Estimate(mean, mean - reach, mean + reach)

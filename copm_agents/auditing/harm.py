@@ -45,7 +45,7 @@ def harm_table(run: Run, sample: int, jobs: int | None, progress: parallel.Progr
 
 
 class _Harms:
-    """The run again, with just those who were served, each pinned to the pair that it had."""
+    """The job of finding harms. It plays the run again with those who were served, each pinned to its pair."""
 
     def __init__(self, run: Run, sampled: list[int]) -> None:
         served, self.mechanism = run.users["ap"].notna().to_numpy(), run.mechanism

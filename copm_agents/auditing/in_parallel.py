@@ -19,7 +19,7 @@ Found = TypeVar("Found", covariant=True)
 
 
 class Job(Protocol[Found]):
-    """What it finds for a stretch of rows depends on nothing but the run, so any process finds the same."""
+    """A question to each user. Its answers depend on nothing but the run, so any process finds the same."""
 
     def start(self) -> Simulation: ...
 

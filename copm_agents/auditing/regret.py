@@ -81,6 +81,7 @@ class Findings:
             self.telling[label] = Telling(score, row, prospect)
 
     def absorb(self, later: "Findings") -> "Findings":
+        """Add what was found for the users who came next, and return the whole."""
         for lie, log in later.lies.items():
             self.lies[lie].extend(log)
         self.truthful.extend(later.truthful)
@@ -154,7 +155,8 @@ class Auditor:
                 self._ask_of_forks(model, row, found)
         model.run_before(stop)
         model.observer = None
-        found.doubt = self.checks.doubt = self.checks.doubt or whole_stretch.change()
+        self.checks.doubt = self.checks.doubt or whole_stretch.change()
+        found.doubt = self.checks.doubt
         for log in (found.truthful, *found.lies.values()):
             log.seal()
         return found
@@ -166,12 +168,15 @@ class Auditor:
         if self.replay:
             found.replays += [(name, *gains) for gains in replayed_gains(model)]
         if self.futures:
-            found.futures.append((name, *expected_gain(model, self.futures)))
+            estimate, regret = expected_gain(model, self.futures)
+            found.futures.append((name, *estimate, regret))
 
 
 def reads_psi(mechanism: Mechanism, examples: list[Prospect]) -> bool:
     """Whether its code names the reported value of time, or its answer to one of these users turns on it."""
     if not {"psi_per_h", "valuation"}.isdisjoint(mechanism.program.names):
         return True
-    sweeps = [sweep_psi(prospect) for prospect in examples]
-    return any(sweep.lost or any(t.decision != sweep.trials[0].decision for t in sweep.trials) for sweep in sweeps)
+    for sweep in map(sweep_psi, examples):
+        if sweep.lost or any(trial.decision != sweep.trials[0].decision for trial in sweep.trials):
+            return True
+    return False

@@ -22,6 +22,7 @@ REPORTS_REPLAYED = 4
 
 
 def sample_rows(world: World, count: int, among: Mask) -> list[int]:
+    """The rows of a seeded sample of these users, rising. A larger sample holds a smaller one."""
     order = stream(world.settings.seed, "the audit's sample").permutation(len(world.users))
     return sorted(order[among[order]][:count].tolist())
 
@@ -36,7 +37,7 @@ def next_prospect(model: Simulation) -> Prospect:
 
 
 def waiting_lies(model: Simulation) -> Lies:
-    """Ask just after each departure instead, with what is left of the true deadline. The others carry on meanwhile."""
+    """What the next user gains if it asks just after a departure instead, with what is left of its deadline."""
     now, trials = next_prospect(model), []
     with model.fork() as fork:
         task = fork.take_task()
@@ -47,6 +48,7 @@ def waiting_lies(model: Simulation) -> Lies:
 
 
 def _after_departures(model: Simulation, until_s: float) -> Iterator[float]:
+    """Run the model on, and stop at the moment after each departure."""
     while True:
         arrival_s = model.next_task.arrival_s if model.next_task else math.inf
         moment_s = model.next_event_s() + MOMENT_S

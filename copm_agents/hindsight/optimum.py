@@ -80,12 +80,12 @@ def require_quotes_to_hold(world: World) -> None:
 
 
 def share_of(value: float, optimum: float) -> float:
-    """NaN where the optimum is not above 0."""
+    """The value as a share of the optimum, or NaN where that is not above 0."""
     return value / optimum if optimum > 0 else math.nan
 
 
 def find_best(world: World, objective: str, counted: Mask) -> Best:
-    """The value is the simulator's. A plan is exact only if that is also what the search took it for."""
+    """The best plan found, with its value in the simulator. It is exact only if the search had that value too."""
     found, is_exact = best_plan(Problem(world, objective, counted))
     names = np.array([*world.network.cloudlets["id"], None])  # the cloud, at -1, picks the None
     users = _follow(world, names[found.pairs]).users
@@ -112,7 +112,7 @@ def _with_true_reports(world: World) -> World:
 
 
 def compare_with_optimum(world: World, mechanisms: Mapping[str, Mechanism], progress: Progress | None) -> Optimum:
-    """A mechanism's run is a plan too, and takes the place of one that it beats."""
+    """The best plans, and each mechanism's share. Its run is a plan too, and replaces one that it beats."""
     require_quotes_to_hold(world)
     world = _with_true_reports(world)
     report, steps = progress or (lambda done, total: None), len(OBJECTIVES) + len(mechanisms)
@@ -128,7 +128,8 @@ def compare_with_optimum(world: World, mechanisms: Mapping[str, Mechanism], prog
         for column, mix in mixes.items():
             run = simulate(world, mechanism, populate(world, mix))
             for objective in OBJECTIVES:
-                value = rows[objective, name][column] = run.summary[objective].item()
+                value = run.summary[objective].item()
+                rows[objective, name][column] = value
                 if value > best[objective].value:
                     best[objective] = _beaten(best[objective], run, value)
         report(done, steps)
@@ -136,7 +137,7 @@ def compare_with_optimum(world: World, mechanisms: Mapping[str, Mechanism], prog
 
 
 def _beaten(best: Best, run: Run, value: float) -> Best:
-    """An exact plan stays exact only if it was beaten by no more than rounding."""
+    """The run as the best plan. That is exact only if it beats an exact one by no more than rounding."""
     is_tie = math.isclose(value, best.value, rel_tol=CLOSE, abs_tol=1e-12)
     return Best(run.users[PLAN_COLUMNS], value, best.method if is_tie else LOWER_BOUND)
 

@@ -14,7 +14,8 @@ from copm_agents.simulation.engine import market_of
 from copm_agents.simulation.population import populate
 from copm_agents.simulation.tasks import Arrivals, Task, TaskTable
 
-WELFARE, LESS_HARM = OBJECTIVES = ("welfare", "welfare_less_harm")
+WELFARE, LESS_HARM = "welfare", "welfare_less_harm"
+OBJECTIVES = (WELFARE, LESS_HARM)
 CLOUD = -1  # in the place of an access point or a server
 SUM_ERROR = 1e-12  # as a share: memory is never found full through rounding alone, so no plan is overlooked
 
@@ -129,7 +130,8 @@ class Problem:
         ap, server = menu.ap, menu.server
         if task.pinned is None:
             return ap, server
-        own = (ap == task.pinned[0]) & (server == task.pinned[1])
+        pinned_ap, pinned_server = task.pinned
+        own = (ap == pinned_ap) & (server == pinned_server)
         return ap[own], server[own]
 
     def _load(self, plans: Plans, now_s: float) -> dict[int, Floats]:

@@ -43,7 +43,7 @@ def beam_search(problem: Problem) -> Plan:
 
 
 def _beam(problem: Problem, charge_per_s: float, users: int) -> Plan:
-    """Plans are ranked by their value, less the charge for the seconds that their tasks still have to run."""
+    """A plan for the first `users`. Plans rank by their value, less a charge for the seconds left of their tasks."""
     plans, settled = problem.start(), []
     recent = np.empty((1, 0, 2), np.int64)
     for task in itertools.islice(problem.tasks(), users):

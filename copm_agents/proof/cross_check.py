@@ -44,17 +44,23 @@ class Lead(NamedTuple):
     truth: Report
     lie: str
     trial: Trial
+    gain: float
+
+    @property
+    def clarity(self) -> tuple[float, int]:
+        """How good an example it makes: by its gain, up to a dollar, and then by how few digits its truth has."""
+        return min(self.gain, 1.0), -len(repr(self.truth))
 
 
 class CrossCheck:
-    """`doubt` says what a call was seen to change, if anything."""
+    """The search for a lie by plain calls. `doubt` says what a call was seen to change, if anything."""
 
     def __init__(self, mechanism: Mechanism, claim: Claim) -> None:
         self.mechanism, self.claim, self.doubt = mechanism, claim, ""
         self._longest = claim.pairs or max(LENGTHS)
 
     def try_a_few_calls(self) -> None:
-        """Enough to see most changes, before any traced number can be left behind in the user's objects."""
+        """Make enough calls to see most changes, before a traced number can be left in the user's objects."""
         world = generated.ordinary_world(min(2, self._longest), 0, self.claim)
         self._leads(world, range(len(world.users)), look_for_lies=False)
 
@@ -67,7 +73,7 @@ class CrossCheck:
         return None
 
     def _worlds(self) -> Iterator[tuple[World, Collection[int]]]:
-        """Each with the rows of the users to be tried."""
+        """The worlds to try, each with the rows of the users who are asked."""
         claim, hints = self.claim, self.mechanism.hints
         for seed, pairs in enumerate(LENGTHS):
             world = generated.ordinary_world(min(pairs, self._longest), seed, claim)
@@ -120,15 +126,16 @@ def _last_rows(world: World) -> range:
 
 
 def _lead(prospect: Prospect, claim: Claim, row: int) -> Lead | None:
-    """The greatest gain of the first lie of the claim that has any."""
+    """The clearest gain by the first lie of the claim that has any."""
     decisions: dict[Report, Decision] = {}
     for report in _likely_reports(prospect):
         with contextlib.suppress(PluginError):
             decisions[report] = prospect.decide(report)
-    for lie in (*claim.lies, "both") if len(claim.lies) > 1 else claim.lies:
-        leads = [(gain, Lead(row, truth, lie, trial)) for gain, truth, trial in _gains(prospect, decisions, lie)]
-        if leads := [(gain, lead) for gain, lead in leads if lead.trial.kind in claim.kinds]:
-            return max(leads, key=lambda found: (min(found[0], 1.0), -len(repr(found[1].truth))))[1]
+    lies = (*claim.lies, "both") if len(claim.lies) > 1 else claim.lies
+    for lie in lies:
+        leads = [lead for lead in _leads_of(prospect, decisions, lie, row) if lead.trial.kind in claim.kinds]
+        if leads:
+            return max(leads, key=lambda lead: lead.clarity)
     return None
 
 
@@ -143,8 +150,8 @@ def _likely_reports(prospect: Prospect) -> list[Report]:
     return reports + [truth._replace(deadline_s=d, psi_per_h=psi) for d in some_deadlines for psi in values_of_time]
 
 
-def _gains(prospect: Prospect, decisions: dict[Report, Decision], lie: str) -> Iterator[tuple[float, Report, Trial]]:
-    """Each with the truth and the lie. Of lies that bring the same outcome, one stands for all."""
+def _leads_of(prospect: Prospect, decisions: dict[Report, Decision], lie: str, row: int) -> Iterator[Lead]:
+    """Each truth among the reports that gains by another. Of lies that bring the same outcome, one stands for all."""
 
     def kept_true(report: Report) -> float | None:
         return {"deadline": report.psi_per_h, "psi": report.deadline_s}.get(lie)
@@ -161,4 +168,4 @@ def _gains(prospect: Prospect, decisions: dict[Report, Decision], lie: str) -> I
         for report in lies.get(kept_true(truth), {}).values():
             trial = user.judge(report, decisions[report])
             if beats(trial.utility, honest, SURE_GAIN):
-                yield trial.utility - honest, truth, trial
+                yield Lead(row, truth, lie, trial, trial.utility - honest)

@@ -77,9 +77,8 @@ class Search:
         for state in found:
             for deadline_s in (DEADLINE_S, NO_DEADLINE):
                 view = NextStateView(self.name, self.program, self.menu, state, deadline_s, PSI)
-                view.found = []
                 for _ in steps.leaves(Execution(self.solver, self.menu.facts, REPORT_OR_MENU, []), view):
-                    pass
+                    pass  # the view notes the next states on its way
                 for following in view.found:
                     if all(following.fields != known.fields for known in found):
                         found.append(following)
@@ -105,7 +104,7 @@ class Search:
 
 
 def _utility(menu: AnyMenu, outcome: Outcome[Term]) -> Term:
-    """True, and in expectation."""
+    """The outcome's true utility, in expectation."""
     total = menu.cloud
     for pair, odds, payment in zip(pairs_of(outcome), outcome.allocation, outcome.payments, strict=True):
         value = formulas.valuation(PSI, DEADLINE_S, entry("latency_s", pair), True)

@@ -26,12 +26,12 @@ class Tables(NamedTuple):
 
 
 def ordinary_world(pairs: int, seed: int, claim: Claim) -> World:
-    """Each user's menu has just so many pairs. Time is worth about $1 a second, or in every third world $1 an hour."""
+    """A world whose menus have so many pairs. Time is worth about $1 a second, or for every third seed $1 an hour."""
     return _world(_tables(pairs, seed), seed, claim)
 
 
 def world_from_hints(pairs: int, seed: int, claim: Claim, hints: Sequence[float]) -> World:
-    """The same, but its load, speeds, work and clock lie near the numbers in the mechanism's code."""
+    """A world whose load, speeds, work and clock lie near the numbers in the mechanism's code."""
     rng = stream(seed, "a world from hints")
     loading = max((int(hint) for hint in hints if hint <= MOST_LOADING), default=1)
     cloudlets, links, users = _tables(pairs, seed, LAST_USERS + pairs * (loading + 1))

@@ -81,6 +81,7 @@ class AnyMenu:
         self.use("latency_s", "price")
 
     def use(self, *names: str) -> None:
+        """Add the facts about these columns, and about those that are parts of one sum with them."""
         for name in (name for name in names if name not in self.read):
             self.read.append(name)
             self.facts.append(unknown(name, EACH) >= 0)
@@ -118,13 +119,12 @@ class SymbolicMenu(_ByColumn):
 
     def __init__(self, unknown: AnyMenu, path: Branch) -> None:
         self._unknown, self._path, self._column = unknown, path, self._symbolic
-        self.now_s, self._least_s, self._covered_s, cloud = map(
-            path.symbol, (NOW_S, LEAST_S, unknown.covered_s, unknown.cloud)
-        )
-        self._market = Market(np.empty(0), np.empty(0), 0.0, cloud, unknown.linear)
-        self._stored: dict[
-            str, Numeric
-        ] = {}  # a real menu stores its latencies and prices, so what is written there stays
+        self.now_s = path.symbol(NOW_S)
+        self._least_s = path.symbol(LEAST_S)
+        self._covered_s = path.symbol(unknown.covered_s)
+        self._market = Market(np.empty(0), np.empty(0), 0.0, path.symbol(unknown.cloud), unknown.linear)
+        # A real menu stores its latencies and prices, so what is written there stays.
+        self._stored: dict[str, Numeric] = {}
         self._stored = {name: self._symbolic(name) for name in ("latency_s", "price")}
 
     def __len__(self) -> int:
@@ -163,14 +163,13 @@ class PlainMenu(_ByColumn):
 
     def __init__(self, unknown: AnyMenu, values: Model, indices: list[Term]) -> None:
         def given(name: str) -> NDArray[np.generic]:
-            return np.array(
-                [evaluate(entry(name, index), values) for index in indices], np.int64 if name in WHOLE else None
-            )
+            entries = [evaluate(entry(name, index), values) for index in indices]
+            return np.array(entries, np.int64 if name in WHOLE else None)
 
         self.table = np.array([given(name) for name in ("latency_s", "price", "ap", "server")])
         stored = {"latency_s": self.table[formulas.LATENCY], "price": self.table[formulas.PRICE]}
         self._column = lambda name: stored[name] if name in stored else given(name)
-        self.now_s, self._least_s, self._covered_s, cloud = (
-            evaluate(single, values) for single in (NOW_S, LEAST_S, unknown.covered_s, unknown.cloud)
-        )
-        self._market = Market(np.empty(0), np.empty(0), 0.0, cloud, unknown.linear)
+        self.now_s = evaluate(NOW_S, values)
+        self._least_s = evaluate(LEAST_S, values)
+        self._covered_s = evaluate(unknown.covered_s, values)
+        self._market = Market(np.empty(0), np.empty(0), 0.0, evaluate(unknown.cloud, values), unknown.linear)

@@ -77,7 +77,7 @@ class DecisionView:
         return unknown.head in WHOLE or self.state.is_whole(unknown)
 
     def _outcome(self, answer: object, path: Branch) -> Outcome[Term]:
-        """A plain call would be refused for an answer that makes no sense, so no verdict can rest on one."""
+        """The answer as terms. The trail is lost if it may make no sense, since a plain call would be refused."""
         if isinstance(answer, Cloud | None):
             return Outcome((), (), ())
         if isinstance(answer, Offer):
@@ -105,7 +105,9 @@ class DecisionView:
 class NextStateView(DecisionView):
     """The decision, and then `after` for each thing that can come of it. `found` collects the next states."""
 
-    found: list[State]
+    def __init__(self, name: str, program: Program, menu: AnyMenu, state: State, deadline_s: Term, psi: Term) -> None:
+        super().__init__(name, program, menu, state, deadline_s, psi)
+        self.found: list[State] = []
 
     def traced(self, path: Branch) -> Outcome[Term]:
         answer = self._traced_call(path, with_tables(self.state.symbolic(path), path))

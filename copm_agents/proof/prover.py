@@ -46,7 +46,7 @@ def prove_claim(mechanism: Mechanism, claim: Claim, time_limit_s: float, progres
 
 
 class Prover:
-    """Each step may find an `example`, or a `doubt` that stands in the way of a proof. The first doubt is kept."""
+    """The steps of one proof. Each may find an `example`, or a `doubt` that stands in its way. The first is kept."""
 
     def __init__(self, mechanism: Mechanism, claim: Claim, time_limit_s: float, progress: Progress) -> None:
         self.mechanism, self.claim, self.progress = mechanism, claim, progress
@@ -115,7 +115,7 @@ class Prover:
             )
 
     def _solve(self) -> None:
-        """The shortest menus come first, so that a counterexample is as small as can be."""
+        """Ask the solver about any length, and failing that about the shortest menus, for a small counterexample."""
         if not self.claim.pairs and self.holds_for_any_length():
             return
         for pairs in range(1, self.bound + 1):
@@ -185,7 +185,8 @@ class Prover:
         yield Reached(mechanism.function, [])
         if not mechanism.has_state:
             return
-        counts = [*EARLIER, *sorted(int(hint) + 1 for hint in mechanism.hints if 100 <= hint <= LONGEST_LONG_RUN)[:3]]
+        past_hints = sorted(int(hint) + 1 for hint in mechanism.hints if 100 <= hint <= LONGEST_LONG_RUN)
+        counts = [*EARLIER, *past_hints[:3]]
         for count, deadline_s in itertools.product(counts, (1e3, 0.0)):
             earlier = worlds.earlier_users(count, deadline_s)
             world = worlds.world_of(None, 0, claim.valuation, earlier, claim.cloud_utility or 0.0)

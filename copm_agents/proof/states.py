@@ -94,6 +94,7 @@ def _fields_of(instance: object) -> dict[str, object]:
 
 
 def _standing_for(name: str, value: Numeric, path: Branch) -> object:
+    """The `Unknown` that stands for any value of this field's form; or the value itself, if it is no number."""
     if isinstance(value, str | enum.Enum | None) or (type(value) is float and math.isinf(value)):
         return value
     table = next((kind for kind in TABLES if type(value) in (kind, TABLES[kind])), None)

@@ -53,9 +53,8 @@ def plain_values(gain: Gain, solver: Solver, first_cloudlet: int) -> Values | No
     example.wish(SAID_PSI.equals(PSI), SAID_DEADLINE_S.equals(DEADLINE_S))
     counts = [term for name in COUNTS for term in columns.get(name, ())]
     for term in counts:
-        if not example.wish(term.equals(0), term.equals(1)) and not example.wish(
-            *map(term.equals, _least_counts(example, term))
-        ):
+        is_small = example.wish(term.equals(0), term.equals(1))
+        if not is_small and not example.wish(*map(term.equals, _least_counts(example, term))):
             return None
     usual = {PSI: 3600, SAID_PSI: 3600, DATA_MB: 10, GIGACYCLES: 10, NOW_S: 0, menu.cloud: 0}
     for name in (name for name in columns if name not in WHOLE):
@@ -64,25 +63,31 @@ def plain_values(gain: Gain, solver: Solver, first_cloudlet: int) -> Values | No
     for term, likely in usual.items():
         example.make_round(term, likely)
     example.wish(*(term.equals(LEAST_S) for term in columns["latency_s"]))
-    found = {
-        f"{term.head}{''.join(f'[{pair.constant:.0f}]' for pair in term.parts)}": example[term]
-        for term in (*counts, *usual, LEAST_S)
-    }
+    found = {_name(term): example[term] for term in (*counts, *usual, LEAST_S)}
     return found | {"cloud_utility": example[menu.cloud]}
 
 
+def _name(number: Term) -> str:
+    """The name of an unknown, such as now_s, or latency_s[1] for the second pair's."""
+    return str(number.head) + "".join(f"[{pair.constant:.0f}]" for pair in number.parts)
+
+
 def _least_counts(example: Example, count: Term) -> tuple[int, ...]:
+    """Whole numbers to try for a count: the least that the facts may allow, and those beside the solver's value."""
     near = example[count]
     low, high = 1, math.ceil(near)
     while low < high:
         middle = (low + high) // 2
         fits = example.solver.model([*example.facts, count <= middle])
-        low, high = (low, middle) if fits else (middle + 1, high)
+        if fits:
+            high = middle
+        else:
+            low = middle + 1
     return high, high + 1, math.floor(near), math.ceil(near)
 
 
 def earlier_users(count: int, deadline_s: float) -> list[Row]:
-    """Who come first, to a cloudlet of their own, and so bring a mechanism into another state."""
+    """Users who come first, to a cloudlet of their own, and so bring a mechanism into another state."""
     user = PLAIN_USER | {"arrival_s": 0.0, "x_m": -FAR_M, "deadline_s": deadline_s, "psi_per_h": 3600.0}
     return [{**user, "id": f"earlier {number + 1}"} for number in range(count)]
 
@@ -117,6 +122,7 @@ def world_of(values: Values | None, pairs: int, valuation: str, earlier: list[Ro
 
 
 def _alone_s(values: Values, pair: int) -> float:
+    """The pair's latency if nobody else were there."""
     up, there, compute, u, v = (
         values[f"{name}[{pair}]"] for name in ("upload_s", "transfer_s", "compute_s", "ap_users", "server_users")
     )
@@ -129,6 +135,7 @@ def _pinned(site: Row, count: int, now_s: float, **task: float) -> list[Row]:
 
 
 def _pair(own: Values, pair: int) -> tuple[Row, Row, list[Row]]:
+    """An access point and a server that give a pair these values, and the users who are pinned to them."""
     data_mb, gigacycles, u, v = own["data_mb"], own["gigacycles"], int(own["ap_users"]), int(own["server_users"])
     bandwidth = formulas.upload_s(data_mb, u + 1, own["upload_s"])  # a speed and a time may change places
     speed = formulas.compute_s(gigacycles, v + 1, own["compute_s"])
@@ -138,19 +145,19 @@ def _pair(own: Values, pair: int) -> tuple[Row, Row, list[Row]]:
         "max_users": own.get("max_users", u + 1),
         "memory_gb": data_mb / 2000,
     }
-    ap["alpha_per_h"] = own["ap_price"] and own["ap_price"] / formulas.ap_price(1, data_mb / 4, bandwidth)
+    if own["ap_price"]:
+        ap["alpha_per_h"] = own["ap_price"] / formulas.ap_price(1, data_mb / 4, bandwidth)
     server: Row = {"id": f"server {pair + 1}", "x_m": FAR_M * (pair + 1), "cpu_ghz": speed}
     server["memory_gb"] = own.get("memory_gb", data_mb / 100)
-    server["gamma_per_h"] = own["server_price"] and own["server_price"] / formulas.server_price(
-        1, v * gigacycles, speed
-    )
+    if own["server_price"]:
+        server["gamma_per_h"] = own["server_price"] / formulas.server_price(1, v * gigacycles, speed)
     held_mb = 1000 * (server["memory_gb"] - own.get("free_memory_gb", server["memory_gb"]))
     load = _pinned(ap, u, own["now_s"], data_mb=data_mb / 4 / max(u, 1))
     return ap, server, load + _pinned(server, v, own["now_s"], data_mb=held_mb / max(v, 1), gigacycles=gigacycles)
 
 
 def _taken_and_fastest(values: Values) -> tuple[Row, Row]:
-    """A cloudlet whose one slot is taken sets t_k, and is on no menu."""
+    """A cloudlet that sets t_k and is on no menu, and the user who takes its one slot."""
     half_s = values["least_latency_s"] / 2
     site = {
         "id": "full",
@@ -160,4 +167,5 @@ def _taken_and_fastest(values: Values) -> tuple[Row, Row]:
         "bandwidth_mbps": formulas.upload_s(values["data_mb"], 1, half_s),
     }
     site["cpu_ghz"] = formulas.compute_s(values["gigacycles"], 1, half_s)
-    return site, _pinned(site, 1, values["now_s"])[0]
+    [user] = _pinned(site, 1, values["now_s"])
+    return site, user

@@ -12,7 +12,7 @@ from copm_agents.market.decisions import NO_CAPACITY, NO_COVERAGE, Cloud, Decisi
 from copm_agents.market.menu import Menu, Report
 from copm_agents.mechanisms.guard import Purity
 from copm_agents.mechanisms.mechanism import Mechanism
-from copm_agents.simulation.load import Footprint, Load
+from copm_agents.simulation.load import Load, Usage
 from copm_agents.simulation.mesa_support.agent import Agent
 from copm_agents.simulation.tasks import Task
 from copm_agents.strategies import Strategy
@@ -30,7 +30,7 @@ class UserAgent(Agent):
     server: CloudletAgent
     hop_s: float  # between the two
     ticket: int  # its number among those admitted
-    declared: Footprint
+    declared: Usage
     payment = 0.0
     latency_s = math.nan
     dropped = False
@@ -136,7 +136,7 @@ class MechanismAgent(Agent):
         model = self.model
         ap, server, quoted_s, user.hop_s = menu.about(offer.pair)
         user.ap, user.server, user.payment = model.cloudlets[ap], model.cloudlets[server], offer.payment
-        user.declared = Footprint(user.task.data_mb, report.gigacycles)
+        user.declared = Usage(user.task.data_mb, report.gigacycles)
         self.admitted += 1
         user.ticket = self.admitted
         user.ap.load.join_ap(user.declared)

@@ -9,7 +9,7 @@ from copm_agents.market.formulas import AP_DATA, AP_USERS, SERVER_DATA, SERVER_U
 GRAINS = 2.0**100  # to the unit
 
 
-class Footprint:
+class Usage:
     """What one task adds to the sums."""
 
     __slots__ = ("data", "gigacycles", "work")
@@ -17,7 +17,7 @@ class Footprint:
     def __init__(self, data_mb: float, gigacycles: float) -> None:
         self.data, self.work, self.gigacycles = int(data_mb * GRAINS), int(gigacycles * GRAINS), gigacycles
 
-    def __deepcopy__(self, memo: object) -> "Footprint":
+    def __deepcopy__(self, memo: object) -> "Usage":
         return self
 
 
@@ -30,23 +30,23 @@ class Load:
         self._table, self._row = table, row
         self.posted = table[row].data  # a memoryview, which takes a single number faster than numpy does
 
-    def join_ap(self, task: Footprint) -> None:
+    def join_ap(self, task: Usage) -> None:
         self.ap_users += 1
         self._ap_data += task.data
         self.posted[AP_USERS], self.posted[AP_DATA] = self.ap_users, self._ap_data / GRAINS
 
-    def leave_ap(self, task: Footprint) -> None:
+    def leave_ap(self, task: Usage) -> None:
         self.ap_users -= 1
         self._ap_data -= task.data
         self.posted[AP_USERS], self.posted[AP_DATA] = self.ap_users, self._ap_data / GRAINS
 
-    def join_server(self, task: Footprint) -> None:
+    def join_server(self, task: Usage) -> None:
         self.server_users += 1
         self._server_data += task.data
         self._server_work += task.work
         self._post_server()
 
-    def leave_server(self, task: Footprint) -> None:
+    def leave_server(self, task: Usage) -> None:
         self.server_users -= 1
         self._server_data -= task.data
         self._server_work -= task.work

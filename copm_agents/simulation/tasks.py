@@ -60,7 +60,7 @@ class Task(NamedTuple):
 
     @property
     def truth(self) -> Report:
-        return tuple.__new__(Report, (self.deadline_s, self.psi_per_h, self.data_mb, self.gigacycles))
+        return tuple.__new__(Report, (self.deadline_s, self.psi_per_h, self.data_mb, self.gigacycles))  # as Report()
 
     def __deepcopy__(self, memo: object) -> "Task":
         return self
@@ -80,8 +80,10 @@ class TaskTable:
         self._places = geography.points_of(users).T
         self._courses = world.courses if world.anyone_moves else None
         self._typed = [users[name].to_numpy() if name in users else None for name in TYPED_REPORTS]
-        ids = pd.Index(world.network.cloudlets["id"]) if PINS[0] in users else None
-        self._pins = None if ids is None else np.column_stack([ids.get_indexer(users[name]) for name in PINS])
+        self._pins = None
+        if "pinned_ap" in users:
+            ids = pd.Index(world.network.cloudlets["id"])
+            self._pins = np.column_stack([ids.get_indexer(users[name]) for name in PINS])
 
     def __len__(self) -> int:
         return len(self._plain[0])
@@ -94,9 +96,8 @@ class TaskTable:
         courses = nothing if self._courses is None else self._courses.of(rows)
         places = zip(*self._places[:, rows].tolist(), strict=True)
         plain = (column[rows].tolist() for column in self._plain)
-        return [
-            tuple.__new__(Task, task) for task in zip(rows.tolist(), *plain, places, courses, typed, pins, strict=True)
-        ]
+        fields = zip(rows.tolist(), *plain, places, courses, typed, pins, strict=True)
+        return [tuple.__new__(Task, own) for own in fields]  # which is quicker than Task(*own)
 
     def _typed_in(self, rows: Indices) -> Sequence[Typed | None]:
         empty = np.full(len(rows), np.nan)

@@ -24,11 +24,12 @@ FALSE_CLAIMS = 3  # ways to fill in the private columns, likewise
 def round_tables(bidders: Bidders, of_each_kind: int) -> list[list[float]]:
     """Values that are whole numbers, and then ever closer ones."""
     rng = np.random.default_rng(0)
-    return [
-        [_into(bidders.allowed, value) for value in (rng.integers(low, high, len(bidders)) / per_dollar).tolist()]
-        for low, high, per_dollar in ((1, 21, 1), (10, 30, 10), (1000, 1020, 1000))
-        for _ in range(of_each_kind)
-    ]
+    tables = []
+    for low, high, per_dollar in ((1, 21, 1), (10, 30, 10), (1000, 1020, 1000)):
+        for _ in range(of_each_kind):
+            values = rng.integers(low, high, len(bidders)) / per_dollar
+            tables.append([_into(bidders.allowed, value) for value in values.tolist()])
+    return tables
 
 
 def _into(allowed: Range, value: float) -> float:
@@ -47,7 +48,8 @@ def tables_from_hints(rule: Rule, bidders: Bidders) -> Iterator[list[float]]:
         around = [mark * factor for factor in (0.2, 0.5, 0.9, 1, 1.1, 1.5, 2)]
         others = [*likely_reports(rule.hints, [], [], allowed, 4), *rng.sample(ordinary, 3)]
         choices = [value for value in around if allowed.holds(value)]
-        choices += others if rng.random() < 0.5 or not choices else []
+        if rng.random() < 0.5 or not choices:
+            choices += others
         yield [rng.choice(choices) for _ in bidders.values]
 
 
@@ -59,7 +61,8 @@ def suspect_tables(rule: Rule, bidders: Bidders, terms: Terms, liar: Liar) -> It
     except PluginError:  # the paths show where it fails
         return
     if rule.repaired:
-        yield from _falls(view) if len(liar.rows) == 1 else ()
+        if len(liar.rows) == 1:
+            yield from _falls(view)
         return
     true, *false = terms.claims(bidders, liar)
     for entries in (true, *random.Random(0).sample(false, min(len(false), FALSE_CLAIMS))):

@@ -45,9 +45,9 @@ class Prover:
         footprint = Footprint(self.rule.reach)
         with quietly():
             self._refute_by_plain_calls()
-            doubt = (DRAWS if self.audit.drew else "") or self.audit.spreading_doubt or footprint.change()
+            doubt = DRAWS if self.audit.drew else self.audit.spreading_doubt or footprint.change()
             doubt = doubt or self._solve_in_time()
-        doubt = (DRAWS if self.rule.drew else "") or footprint.change() or doubt
+        doubt = DRAWS if self.rule.drew else footprint.change() or doubt
         truthful, rational, solvent = (self._final(own, doubt) for own in (self.truthful, self.rational, self.solvent))
         warnings = tuple(f"{failure}. The proof skips such bids" for failure in self.explored.skipped[:1])
         reason = "" if truthful.example else truthful.doubt
@@ -55,7 +55,7 @@ class Prover:
         return AuctionProof(verdict, self._claim(), reason, paths, truthful.example, warnings, rational, solvent)
 
     def _final(self, theorem: Theorem, doubt: str) -> Theorem:
-        """A theorem that was settled before the time ran out keeps its verdict. Any other doubt is one about all."""
+        """The theorem with this doubt. One that was settled keeps its verdict, if only the time ran out."""
         was_settled = theorem != Theorem()
         if was_settled and (not doubt or doubt.startswith("the time limit")):
             return theorem
@@ -89,8 +89,8 @@ class Prover:
         example = None
         with contextlib.suppress(OutOfTime), self.budget.until(1 / 4):
             example = _first(self._lie_on, [*(rounded if self.audit.max_regret else []), *drawn, *falls])
-        if example := example or (self.audit if self.audit.max_regret else None):
-            self.truthful = Theorem(example)
+        if example or self.audit.max_regret:
+            self.truthful = Theorem(example or self.audit)
         with contextlib.suppress(OutOfTime), self.budget.until(1 / 3):
             self._refute_the_other_theorems([*rounded, *drawn, values])
 
@@ -160,10 +160,7 @@ class Prover:
             return
         trees = self._trees_for(self.audit.liars[0], {})
         if not self.explored.doubt and not self.truthful.example:
-            solved = self._settle(self._lies(trees), self._lie_on)
-            solved = solved if solved.example else Theorem(doubt=solved.doubt or self._beyond_the_paths())
-            checked = solved if solved.example else self._cross_check()
-            self.truthful = checked if checked.example else Theorem(doubt=solved.doubt or checked.doubt)
+            self.truthful = self._settle_truthfulness(trees)
         elif not self.truthful.example and (checked := self._cross_check()).example:
             self.truthful = checked
         self._refute_the_other_theorems(list(cross_check.tables_from_hints(self.rule, self.bidders)))
@@ -204,14 +201,22 @@ class Prover:
             return f"its allocation is monotone, but Myerson's payments for it are only estimated: {self.audit.doubt}"
         return self.explored.doubt or self.terms.searched_column
 
+    def _settle_truthfulness(self, trees: Trees) -> Theorem:
+        """The theorem, proved only if neither the solver nor the cross-check sees a lie."""
+        solved = self._settle(self._lies(trees), self._lie_on)
+        if solved.example:
+            return solved
+        doubt = solved.doubt or self._beyond_the_paths()
+        checked = self._cross_check()
+        return checked if checked.example else Theorem(doubt=doubt or checked.doubt)
+
     def _settle_rationality(self, trees: Trees) -> Theorem:
         members = self.terms.bidders_in(self.bidders)
         if not self.rule.repaired:
             return self._settle((questions.loss(trees, member) for member in members), self._loss_on)
         rows = range(len(self.bidders))
-        return self._settle(
-            (questions.trade_on_the_wrong_side(trees, self.bidders, row) for row in rows), self._loss_on
-        )
+        asked = (questions.trade_on_the_wrong_side(trees, self.bidders, row) for row in rows)
+        return self._settle(asked, self._loss_on)
 
     def _settle_budget(self, trees: Trees) -> Theorem:
         if not self.rule.repaired:

@@ -30,7 +30,8 @@ class Question(NamedTuple):
 
     def values(self, solver: Solver) -> Iterator[list[float]]:
         """The tables for values at which the solver sees the fault: round ones, and then its own."""
-        facts = [*self.facts, self.amount > self.margins[0]]
+        least, _ = self.margins
+        facts = [*self.facts, self.amount > least]
         if (own := solver.model(facts, patience_s=10)) is None:
             return
         example = Example(solver, facts, own)
@@ -82,9 +83,14 @@ def more_for_false_entries(true: Trees, reported: Trees, bidders: Bidders, liar:
     """Whether a bid trades more with them. If none does, Myerson's payments leave no gain in those entries."""
     [row] = liar.rows
     more = reported.allocation(row) - true.allocation(row)
-    sign = -1 if bidders.sells[row] else 1
     # A lie pays those whose values lie beyond that bid, so the second table has such a value.
-    beyond = [bid * 2.0**sign + max(sign, 0) if own == row else bid for own, bid in enumerate(true.bids)]
+    beyond = list(true.bids)
+    if bidders.sells[row]:
+        sign = -1
+        beyond[row] = true.bids[row] * 0.5
+    else:
+        sign = 1
+        beyond[row] = true.bids[row] * 2 + 1
     return Question([*true.facts, true.works(), reported.works()], sign * more, [true.bids, beyond])
 
 

@@ -43,11 +43,12 @@ class Trees:
 
     def utility(self, values: dict[int, Term]) -> Term:
         """The utility of these rows together, if these are their values."""
-        return self.of(
-            lambda outcome: sum(
-                (value * outcome.allocation[row] - outcome.payments[row] for row, value in values.items()), term(0)
-            )
-        )
+
+        def on_one_path(outcome: Outcome[Term]) -> Term:
+            each = (value * outcome.allocation[row] - outcome.payments[row] for row, value in values.items())
+            return sum(each, term(0))
+
+        return self.of(on_one_path)
 
 
 def _tree(leaves: list[Leaf], measure: Callable[[Leaf], Term], depth: int) -> Term:

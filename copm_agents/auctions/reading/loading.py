@@ -44,10 +44,13 @@ def load_bidders(
     """Read a built-in table, a path or a DataFrame. `settings` say how, as in {"bidders.sheet": "May"}."""
     options = _options(settings)
     if isinstance(source, str | os.PathLike):
-        name, file, given = Path(source).name.partition(".")[0], _file(source), None
+        name, _, _ = Path(source).name.partition(".")
+        file = _file(source)
+        given = None
     else:
-        name, file, given = "bidders", as_input_file(source, "bidders")[1], source
-
+        name = "bidders"
+        _, file = as_input_file(source, "bidders")
+        given = source
     sheet = read_sheet(file, "bidders", options)
     value_at = values.value_position(sheet, options)
     sheet = values.without_more_headers(sheet, value_at)

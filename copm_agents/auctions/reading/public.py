@@ -65,7 +65,10 @@ def read_public(sheet: Sheet, value_at: int, options: TableOptions, given: pd.Da
 
 
 class _Typist:
-    """1,2 may be a number or two goods. The decimal mark that is stated, or that the values show, can settle that."""
+    """Gives each public column its type.
+
+    1,2 may be a number or two goods. The decimal mark that is stated, or that the values show, can settle that.
+    """
 
     def __init__(self, sheet: Sheet, value_at: int, stated_mark: str | None) -> None:
         self.sheet, self.stated_mark = sheet, stated_mark
@@ -92,10 +95,11 @@ class _Typist:
         has_codes = any(re.match(r"0\d|\d{19}", cell) for cell in tidied)
         if not readings or has_codes or not LIST_WORDS.isdisjoint(words(name)):
             return False
-        is_sure = any(re.search(r"\d[.,]\d+[.,]\d", cell) and "." in cell and "," in cell for cell in marked)
-        is_sure = is_sure or not any(re.search(r"[, ]|\..*\.", cell) for cell in marked)  # as in 1'250
+        has_both_marks = any(re.search(r"\d[.,]\d+[.,]\d", cell) and "." in cell and "," in cell for cell in marked)
+        could_be_a_list = any(re.search(r"[, ]|\..*\.", cell) for cell in marked)  # unlike 1'250
         has_spaces = any(" " in cell for cell in marked)
-        if key(name) in AMOUNTS or is_sure or (self.marks & readings and (not has_spaces or self.marks == {","})):
+        fits_the_values = self.marks & readings and (not has_spaces or self.marks == {","})
+        if key(name) in AMOUNTS or has_both_marks or not could_be_a_list or fits_the_values:
             return True
         is_local = self.sheet.local_numbers and not self.marks and "," in readings and not has_spaces
         if is_local:

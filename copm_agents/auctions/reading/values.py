@@ -21,21 +21,12 @@ SETTING_WORDS = {"session", "config", "subsession", "group", "max", "min", "maxi
 MOST_HEADER_ROWS = 3  # under the first
 HAS_A_NUMBER = re.compile(r"\D{0,4}\d[\d.,\s'’]*([eE][-+]?\d+)?\D{0,8}")
 
-SUMMARY_WORDS = {"total", "totals", "subtotal", "sum", "average", "averages", "avg", "mean", "median", "count", "std"}
-SUMMARY_WORDS |= {"stdev", "deviation", "maximum", "minimum", "highest", "lowest", "overall", "summary", "ø"}
-SUMMARY_WORDS |= {
-    "summe",
-    "gesamt",
-    "mittelwert",
-    "durchschnitt",
-    "moyenne",
-    "somme",
-    "promedio",
-    "suma",
-    "平均",
-    "合计",
-}
-ALSO_NAMES = {"max", "min", "all", "media"}
+SUMMARY_WORDS = {
+    "total", "totals", "subtotal", "sum", "average", "averages", "avg", "mean", "median", "count", "std", "stdev",
+    "deviation", "maximum", "minimum", "highest", "lowest", "overall", "summary", "ø",
+    "summe", "gesamt", "mittelwert", "durchschnitt", "moyenne", "somme", "promedio", "suma", "平均", "合计",
+}  # fmt: skip
+ALSO_NAMES = {"max", "min", "all", "media"}  # words for a summary that could be a bidder's name too
 FILLER_WORDS = {"grand", "class", "group", "of", "the", "standard", "dev", *VALUE_WORDS, *BID_WORDS, "bids", "bidders"}
 
 
@@ -130,7 +121,7 @@ def without_more_headers(sheet: Sheet, position: int) -> Sheet:
 
 
 def require_one_currency(sheet: Sheet, options: TableOptions) -> None:
-    """A column of its own may say what each row's amount is in."""
+    """Refuse a table with a column that gives its rows more than one currency."""
     for position in unclaimed(sheet, "bidders", options):
         header, cells = sheet.headers[position], [cell for cell in sheet.columns[position].tolist() if cell]
         is_named = words(header)[-1] in ("currency", "ccy", "währung", "devise", "moneda")

@@ -38,7 +38,7 @@ def scenario_for(
 
 
 def drop_mesa_scenario(model: mesa.Model) -> None:
-    """Mesa 3.5 gives each model a scenario of its own kind, which SolaraViz's Reset would pass in place of ours."""
+    """Drop the scenario that Mesa 3.5 gives each model, which SolaraViz's Reset would pass in place of ours."""
     model._scenario = None
 
 

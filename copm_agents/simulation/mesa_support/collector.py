@@ -46,7 +46,7 @@ class Collector(mesa.DataCollector):
             self._collection_steps[-1] = model.steps
 
     def __deepcopy__(self, memo: dict[int, object]) -> Self:
-        """Rows never change, so a copy notes how many there are, and takes its own list of them when it is used."""
+        """A copy that only notes how many rows there are, since they never change. It lists them once it is used."""
         self.model_vars  # noqa: B018 - a copy of a copy starts from whole lists
         twin = memo[id(self)] = object.__new__(type(self))
         history = {name: vars(self)[name] for name in HISTORY if name in vars(self)}

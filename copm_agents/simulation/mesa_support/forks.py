@@ -20,7 +20,7 @@ class State(NamedTuple):
 
 
 def _agent_counters() -> dict[mesa.Model, Iterator[int]]:
-    """Mesa 3.3 keeps each model's count of agents here, and with it the model, for ever."""
+    """Each model's count of agents. Mesa 3.3 keeps that here, and with it the model, for ever."""
     return getattr(mesa.Agent, "_ids", {})
 
 

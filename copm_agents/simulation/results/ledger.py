@@ -32,9 +32,10 @@ class Log:
     def seal(self) -> None:
         if self.entries:
             values: Floats = np.fromiter(itertools.chain.from_iterable(self.entries), self.kind)
-            sealed, piece = self._sealed, values.reshape(len(self.entries), -1)
+            sealed = list(self._sealed)
+            piece = values.reshape(len(self.entries), -1)
             while sealed and len(sealed[-1]) < min(2 * len(piece), LARGE_PIECE):
-                sealed, piece = sealed[:-1], np.concatenate([sealed[-1], piece])
+                piece = np.concatenate([sealed.pop(), piece])
             self._sealed, self.entries = (*sealed, piece), []
 
     def columns(self) -> tuple[Indices, dict[str, Floats]]:

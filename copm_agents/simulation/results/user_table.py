@@ -111,6 +111,12 @@ def by_user(ledger: Ledger, history: History, truths: pd.DataFrame) -> dict[str,
         for name in ledger.finished.names:
             log[name] = np.where(np.isnan(log["dropped_s"]), log[name], np.nan)
 
+    _merge_parts(log, ledger, history, users)
+    return log
+
+
+def _merge_parts(log: dict[str, Floats], ledger: Ledger, history: History, users: int) -> None:
+    """Make one entry of the parts of each split task. If a part was refused, the task has no pair."""
     rows, admitted = ledger.admitted.columns()
     placed = np.bincount(rows, minlength=users)
     refused = np.zeros(users, bool)
@@ -122,24 +128,24 @@ def by_user(ledger: Ledger, history: History, truths: pd.DataFrame) -> dict[str,
         np.fmax.at(log["quoted_latency_s"], rows, admitted["quoted_latency_s"])
         for name in ("ap", "server", "quoted_latency_s", "ap_price", "server_price"):
             log[name] = np.where(refused, np.nan, log[name])
-    return log
 
 
 def _strategies(model: Simulation, log: dict[str, Floats], given: dict[str, Floats]) -> ExtensionArray:
     """The name of each user's strategy. A typed report that is the truth counts as `truthful`, which is the first."""
     world, follows = model.world, model.population.follows
     names = [*(strategy.name for strategy in model.population.strategies), "pinned", "typed"]
-    typed = np.logical_or.reduce(
-        [~np.isnan(world.users[name].to_numpy()) for name in TYPED_REPORTS if name in world.users]
-    )
+    filled = [~np.isnan(world.users[name].to_numpy()) for name in TYPED_REPORTS if name in world.users]
+    typed = np.logical_or.reduce(filled)
     honest = np.logical_and.reduce([log[f"reported_{name}"] == given[name] for name in LIED_ABOUT])
     if "reported_parts" in world.users:
         honest &= ~(world.users["reported_parts"].to_numpy() > 1)
     cases = [world.pinned, typed & honest, typed]
-    return _words(names, np.select(cases, [len(names) - 2, 0, len(names) - 1], follows))
+    truthful, as_pinned, as_typed = 0, len(names) - 2, len(names) - 1
+    return _words(names, np.select(cases, [as_pinned, truthful, as_typed], follows))
 
 
 def _declared_least_s(model: Simulation, declared: Floats) -> Floats:
+    """Each user's t_k for the work that it declared."""
     users = model.world.users
     if (declared == users["gigacycles"].to_numpy()).all():
         return users["least_latency_s"].to_numpy()
