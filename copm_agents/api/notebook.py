@@ -18,6 +18,5 @@ def html(result: object) -> str:
     table = next((section.table for section in page.sections if section.table is not None), None)
     picture = next(iter(page.pictures), None)
     image = picture and base64.b64encode(rendering.render(picture.draw, ["png"]).files["png"]).decode()
-    return (
-        templates("report").get_template("notebook.html").render(page=page, table=table, picture=picture, image=image)
-    )
+    template = templates("report").get_template("notebook.html")
+    return template.render(page=page, table=table, picture=picture, image=image)

@@ -33,7 +33,7 @@ def rerun(
 
 
 def _plan_of(recorded: records.Recorded, folder: Path) -> Plan | AuctionPlan:
-    """Code in any other place than the one that we record it in would run without `allow_code`, and is refused."""
+    """The recorded study's plan. Code elsewhere than we record it would run without `allow_code`, so is refused."""
     options = dict(recorded.options)
     if cells := options.pop("cells", None):
         return make_plan(recorded.name, options, str(folder), cells=[Cell.of(*cell) for cell in cells])

@@ -22,7 +22,7 @@ MOST_WEIGHTS = 4  # public columns, by whose ratios the others' bids are scaled
 
 
 class BidderView:
-    """An outcome has an entry for each of the `rows`, and no choice."""
+    """Some `rows` that bid together. An outcome has an entry for each of them, and no choice."""
 
     skips_failures = True
 
@@ -43,7 +43,9 @@ class BidderView:
         return Outcome(None, tuple(map(as_float, self._own(allocation))), tuple(map(as_float, self._own(payments))))
 
     def traced(self, path: Path, report: tuple[Scalar, ...]) -> Outcome[Scalar]:
-        plainly = self.bids([path.line_of(bid)[0] for bid in report]) if isinstance(path, Piece) else None
+        plainly = None  # the bids, for a message; a proof's are unknown
+        if isinstance(path, Piece):
+            plainly = self.bids([value for value, _ in map(path.line_of, report)])
         allocation, payments = self.rule.traced(path, self.bids(report), self.bidders, plainly)
         outcome = Outcome(None, self._own(allocation), self._own(payments))
         for amount in (*outcome.allocation, *outcome.payments):

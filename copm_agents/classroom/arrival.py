@@ -46,6 +46,8 @@ class Outlook(NamedTuple):
 
 @dataclass(frozen=True)
 class Scene:
+    """One user as it arrives. `present` has each of the others' tasks, with its access point and its server."""
+
     world: World
     task: Task
     prospect: Prospect
@@ -87,7 +89,8 @@ class Scene:
     def slowed(self, pair: int) -> list[Slowed]:
         """The bill by user. The worths add up to the price."""
         ids, hop_s, bill = self.world.users["id"].array, self.world.network.hop_s, self.bill(pair)
-        on_ap, on_server = (Counter(user[role] for user in self.present) for role in (1, 2))
+        on_ap = Counter(ap for _, ap, _ in self.present)
+        on_server = Counter(server for _, _, server in self.present)
         found: dict[str, Slowed] = {}
         for task, ap, server in self.present:
             name = ids[task.row]
@@ -104,18 +107,16 @@ class Scene:
         served = lottery.odds.sum()
         if not served:
             return Outlook("the cloud", NOTHING, dollars(0))
-        where = (
-            self.pair_name(lottery.pairs[0])
-            if len(lottery.pairs) == 1
-            else f"one of {counted(len(lottery.pairs), 'pair')}"
-        )
-        where += f", with odds of {percent(served)}" if served < 0.9999 else ""
+        pairs = lottery.pairs
+        where = self.pair_name(pairs[0]) if len(pairs) == 1 else f"one of {counted(len(pairs), 'pair')}"
+        if served < 0.9999:
+            where += f", with odds of {percent(served)}"
         latency_s = lottery.odds @ self.prospect.menu.latency_s[lottery.pairs] / served
         return Outlook(where, f"{number(latency_s)} s", dollars(float(lottery.odds @ lottery.payments)))
 
 
 def capture(world: World, mechanism: Mechanism, rows: Collection[int]) -> list[Scene]:
-    """Run as far as the last of these users, with the scenario's own strategies. Pinned users have no scene."""
+    """A scene for each of these users that is not pinned, from a run with the scenario's own strategies."""
     scenes = []
 
     def observe(user: UserAgent, prospect: Prospect) -> None:

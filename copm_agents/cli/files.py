@@ -1,7 +1,7 @@
 """The commands about scenarios and folders of results."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 from typer import Argument, Option
 
@@ -9,9 +9,6 @@ import copm_agents as copm
 from copm_agents.cli import options as opt
 from copm_agents.cli.results import show_result
 from copm_agents.runtime.shell import shell_word
-
-if TYPE_CHECKING:
-    pass
 
 
 def list_built_in() -> None:

@@ -78,7 +78,7 @@ for group in GROUPS.values():
 
 
 def program() -> None:
-    """The command in a process of its own, which spares it most of Python's searches for garbage."""
+    """Run the command in a process of its own, which can be spared most of Python's searches for garbage."""
     collect_garbage_seldom()
     on_stuck_call(_give_up)
     try:
@@ -88,7 +88,7 @@ def program() -> None:
 
 
 def _give_up(late: OutOfTime) -> None:
-    """A library cannot safely be broken into, but a process of our own can be ended."""
+    """End the process, since a library that does not return cannot safely be broken into."""
     where = f", called from {late.place}," if late.place else ""
     print(
         f"error: the time limit ran out, and a library{where} does not return; mend that call",
@@ -115,7 +115,9 @@ def _status_of(arguments: list[str] | None) -> int:
     except Verdict as verdict:
         return verdict.status
     except SystemExit as stop:  # by which typer ends, also when all is well
-        return OUR_FAULT if stop.code == 1 or isinstance(stop.code, str) else stop.code or 0
+        if stop.code == 1 or isinstance(stop.code, str):  # which would pass for a lie that was found
+            return OUR_FAULT
+        return stop.code or 0
     except CopmError as error:
         _say_error(str(error))
         return BAD_INPUT

@@ -31,6 +31,7 @@ Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Da
 
 
 def changes(sets: list[str] | None, seed: int | None) -> dict[str, object]:
+    """The options --set and --seed, as values by dotted keys."""
     from copm_agents.inputs.toml import parse_value
 
     result: dict[str, object] = {}

@@ -1,5 +1,6 @@
 """What the terminal shows. Users' text is never read as markup or as control codes."""
 
+import math
 import re
 import shutil
 import sys
@@ -35,7 +36,7 @@ def _text(value: object, style: str = "") -> Text:
 
 
 def say(text: str = "", style: str = "", columns: int | None = None) -> None:
-    """A log gets whole lines, unless `columns` is given. A path is then still kept in one piece."""
+    """Print the text. A log gets whole lines, unless `columns` is given; a path is never broken."""
     console = _console(columns)
     lines = textwrap.wrap(text, console.width, break_long_words=False, break_on_hyphens=False) if columns else []
     for line in lines or [text]:
@@ -115,27 +116,43 @@ def progress_shown(thing: str = "run", patience_s: float = 0) -> Iterator[Callab
     )
     bar = progress.Progress(*columns, console=console, transient=True, disable=not console.is_terminal)
     with bar if console.is_terminal else nullcontext():  # rich 13 ends even a disabled bar with an empty line
-        task = bar.add_task("", total=None, visible=not patience_s)
-        first, latest, started_s, next_line_s = -1, 0, 0.0, 0.0
+        yield _ProgressReporter(bar, thing, patience_s).update
 
-        def update(done: int, total: int) -> None:
-            nonlocal first, latest, started_s, next_line_s
-            now_s = time.monotonic()
-            if first < 0 or done < latest:  # a second pass starts again
-                first, started_s = done, now_s
-                next_line_s = now_s + (patience_s or LOG_EVERY_S)
-                bar.reset(task, total=total, completed=done)
-                if not patience_s:
-                    stored = f"; {done:,} are stored already" if done else ""
-                    console.print(f"{counted(total - done, thing)} to do{stored}", highlight=False)
-            elif not console.is_terminal and now_s > next_line_s:
-                next_line_s = now_s + LOG_EVERY_S
-                line = f"{done:,} of {total:,} {thing}s"
-                if done > first:
-                    left_s = (now_s - started_s) * (total - done) / (done - first)
-                    line += f", about {left_s:,.0f} s left"
-                console.print(line, highlight=False)
-            latest = done
-            bar.update(task, total=total, completed=done, visible=now_s - started_s >= patience_s)
 
-        yield update
+class _ProgressReporter:
+    def __init__(self, bar: progress.Progress, thing: str, patience_s: float) -> None:
+        self._bar = bar
+        self._thing = thing
+        self._patience_s = patience_s
+        self._task = bar.add_task("", total=None, visible=not patience_s)
+        self._done = math.inf  # so that the first update begins a pass
+        self._done_at_first = 0
+        self._started_s = 0.0
+        self._next_line_s = 0.0
+
+    def update(self, done: int, total: int) -> None:
+        now_s = time.monotonic()
+        if done < self._done:
+            self._begin_pass(done, total, now_s)
+        elif not self._bar.console.is_terminal and now_s > self._next_line_s:
+            self._log(done, total, now_s)
+        self._done = done
+        is_visible = now_s - self._started_s >= self._patience_s
+        self._bar.update(self._task, total=total, completed=done, visible=is_visible)
+
+    def _begin_pass(self, done: int, total: int, now_s: float) -> None:
+        self._done_at_first = done
+        self._started_s = now_s
+        self._next_line_s = now_s + (self._patience_s or LOG_EVERY_S)
+        self._bar.reset(self._task, total=total, completed=done)
+        if not self._patience_s:
+            stored = f"; {done:,} are stored already" if done else ""
+            self._bar.console.print(f"{counted(total - done, self._thing)} to do{stored}", highlight=False)
+
+    def _log(self, done: int, total: int, now_s: float) -> None:
+        self._next_line_s = now_s + LOG_EVERY_S
+        line = f"{done:,} of {total:,} {self._thing}s"
+        if done > self._done_at_first:
+            left_s = (now_s - self._started_s) * (total - done) / (done - self._done_at_first)
+            line += f", about {left_s:,.0f} s left"
+        self._bar.console.print(line, highlight=False)

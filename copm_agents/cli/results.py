@@ -1,13 +1,9 @@
 """Showing what a command has made."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import copm_agents as copm
 from copm_agents.errors import CopmError
-
-if TYPE_CHECKING:
-    pass
 
 
 class Verdict(BaseException):

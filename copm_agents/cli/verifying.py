@@ -155,9 +155,8 @@ def auction(
     require_tolerance(tolerance)
     if check and not audit and not prove:
         raise CopmError("--check needs an audit or a proof; leave out --no-audit")
-    folder = opt.folder(
-        out, "auction", Path(bidders).name.partition(".")[0], f"{mechanism}-repaired" if repair else mechanism
-    )
+    table_name, _, _ = Path(bidders).name.partition(".")
+    folder = opt.folder(out, "auction", table_name, f"{mechanism}-repaired" if repair else mechanism)
     with progress_shown("bidder", patience_s=3) as progress:
         result = copm.auction(
             bidders,

@@ -23,7 +23,7 @@ def result_in_words(allocation: float) -> str:
 
 
 def lie_in_words(audit: TableAudit) -> str:
-    """The worst one, as in "t5 gains $1.63 by bidding $30 instead of $19.379"."""
+    """The worst lie, as in "t5 gains $1.63 by bidding $30 instead of $19.379"."""
     found = audit.worst
     assert found is not None
     truth, lie = found.truth, found.best
@@ -41,7 +41,7 @@ def lie_in_words(audit: TableAudit) -> str:
 
 
 def _bids(found: Finding, lie: Lie) -> str:
-    """A true value that has many digits is rounded, unless it would then read like the lie."""
+    """The bids in words. A true value that has many digits is rounded, unless it would then read like the lie."""
     said = [bid_in_full(bid) for bid in found.best_as_printed]
     if lie is found.best and found.regret:
         return listed(said)

@@ -47,15 +47,7 @@ def audit_page(audit: Audit) -> Page:
     if audit.telling:
         caption = "True utility against the reported deadline, for the users who show each case best."
         pictures.insert(0, Picture("curves", caption, lambda: run_figures.utility_curves(audit)))
-    examples = [
-        dataclasses.replace(
-            counterexample_page.section(
-                example, f"Counterexample: {name}", [CUT_DOWN], f"counterexample-{name}", f"counterexamples/{name}"
-            ),
-            folded=place > 0,
-        )
-        for place, (name, example) in enumerate(audit.examples.items())
-    ]
+    examples = _examples(audit)
     sections = [
         *examples[:1],
         Section("Lies that pay", table=_lies(audit), pictures=pictures, brief=True),
@@ -80,6 +72,17 @@ def audit_page(audit: Audit) -> Page:
         f"no small counterexample was found for the {name} lie" for name, example in audit.shrunk.items() if not example
     ]
     return Page(title, answer, warnings + checkup.warnings, [*sections, *examples[1:], inputs_section(world, checkup)])
+
+
+def _examples(audit: Audit) -> list[Section]:
+    """A section for each counterexample. All but the first are folded."""
+    sections: list[Section] = []
+    for name, example in audit.examples.items():
+        section = counterexample_page.section(
+            example, f"Counterexample: {name}", [CUT_DOWN], f"counterexample-{name}", f"counterexamples/{name}"
+        )
+        sections.append(dataclasses.replace(section, folded=bool(sections)))
+    return sections
 
 
 def _headline(audit: Audit) -> str:
@@ -205,14 +208,8 @@ def _properties(audit: Audit) -> pd.DataFrame:
     for row in audit.properties.itertuples():
         name = PROPERTY_NAMES.get(row.property, row.property)
         if row.holds:
-            rows.append(
-                (
-                    name,
-                    "holds as far as was searched" if searched and row.property in PROPERTY_NAMES else "holds",
-                    NOTHING,
-                    NOTHING,
-                )
-            )
+            is_unsure = searched and row.property in PROPERTY_NAMES
+            rows.append((name, "holds as far as was searched" if is_unsure else "holds", NOTHING, NOTHING))
         else:
             worst = dollars(row.worst) if row.unit == "$" else f"{number(row.worst)} s"
             rows.append((name, f"broken for {row.users:,}", worst, row.worst_users))

@@ -71,7 +71,8 @@ def _figure(curve: Callable[[], UtilityCurve]) -> Figure:
 
 def plot_utility(axes: Axes, curve: UtilityCurve) -> None:
     axes.plot(*zip(*curve.corners, strict=True), color=style.BLUE, lw=1.8)
-    axes.axhline(curve.truth[1], color="black", lw=0.8, ls=":")
+    _, truthful_utility = curve.truth
+    axes.axhline(truthful_utility, color="black", lw=0.8, ls=":")
     axes.plot(*curve.truth, "o", color="black", ms=7, label="the truth")
     if curve.lie:
         axes.plot(*curve.lie, "*", color=style.RED, ms=14, label="the lie")

@@ -14,6 +14,7 @@ from copm_agents.lies.spelling import spelled_lie
 from copm_agents.lies.split import PARTS, exact_split
 from copm_agents.market.decisions import Cloud, Lottery, as_lottery
 from copm_agents.market.menu import Report
+from copm_agents.plugins.plugin import Plugin
 from copm_agents.report.contrast import Told, UtilityCurve, contrast, curve_picture
 from copm_agents.report.pages import Section
 from copm_agents.report.words import NOTHING, bid_in_full
@@ -112,14 +113,14 @@ def _told(example: Counterexample, side: Side) -> Told:
 
 
 def curve_of(prospect: Prospect, lie: Trial | None) -> UtilityCurve:
-    """Against the first thing that is lied about, with the rest of the report as the lie has it."""
+    """Utility against the first thing that is lied about, with the rest of the report as the lie has it."""
     truth = prospect.attempt(prospect.truth)
     if lie and lie.parts > 1:
         splits = filter(None, (exact_split(prospect, truth.report, parts) for parts in PARTS))
         points = [(float(trial.parts), trial.utility) for trial in (truth, *splits)]
         return UtilityCurve("parts that the task is sent in", points, points[0], (lie.parts, lie.utility))
     base = lie.report if lie else truth.report
-    field = [*_false(truth.report, base), "deadline_s"][0]
+    field = next(iter(_false(truth.report, base)), "deadline_s")
     true, said = getattr(truth.report, field), getattr(base, field)
     landmarks = [true, said, 1e-3]
     if field == "deadline_s":
@@ -179,10 +180,13 @@ def _spec(example: Counterexample) -> str:
         return mechanism.name
     if files := plug_in_files(example):
         return f"{next(iter(files))}:{mechanism.plugin.spelling}"
-    is_plain_function = (
-        mechanism.name == getattr(mechanism.plugin.given, "__name__", "") and mechanism.name.isidentifier()
-    )
-    return f"{PLUG_IN_FILE}:{mechanism.name if is_plain_function else 'mechanism'}"
+    return f"{PLUG_IN_FILE}:{_name_to_save_as(mechanism.name, mechanism.plugin)}"
+
+
+def _name_to_save_as(name: str, plugin: Plugin) -> str:
+    """The name that a Python callable is to have in its file: its own, if it is a plain function."""
+    is_plain_function = name == getattr(plugin.given, "__name__", "") and name.isidentifier()
+    return name if is_plain_function else "mechanism"
 
 
 def saving_advice(example: Counterexample) -> str:
@@ -190,9 +194,8 @@ def saving_advice(example: Counterexample) -> str:
     mechanism = example.told_truth.mechanism
     if mechanism.plugin is None or plug_in_files(example):
         return ""
-    return (
-        f"save your {mechanism.name} in that folder's {PLUG_IN_FILE}, under the name {_spec(example).partition(':')[2]}"
-    )
+    name = _name_to_save_as(mechanism.name, mechanism.plugin)
+    return f"save your {mechanism.name} in that folder's {PLUG_IN_FILE}, under the name {name}"
 
 
 def commands(example: Counterexample) -> list[str]:

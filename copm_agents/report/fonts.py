@@ -65,6 +65,6 @@ def _can_draw(character: str) -> bool:
 
 @functools.cache
 def _installed_fonts() -> list[str]:
-    """The plainest first."""
+    """The paths of this machine's fonts, the plainest first."""
     paths = font_manager.findSystemFonts()
     return sorted(paths, key=lambda path: ("sans" not in path.lower(), "regular" not in path.lower(), path))

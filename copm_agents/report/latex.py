@@ -51,7 +51,7 @@ def study_table(study: Study, labels: Mapping[str, Label]) -> str:
 
 
 def _cell(mean: float, high: float, scale: float) -> str:
-    """The mean has three digits, or as many as it takes to show the first digit of its interval."""
+    """The mean ± half its interval, with three digits or as many as show the interval's first."""
     mean, half = mean * scale, (high - mean) * scale
     if not math.isfinite(mean):
         return "--"

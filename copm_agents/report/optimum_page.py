@@ -48,7 +48,7 @@ def optimum_page(optimum: Optimum) -> Page:
 
 
 def _share(share: float, method: str) -> str:
-    """Beside a lower bound it is rounded up, so that "at most" stays true."""
+    """The share in words. Beside a lower bound it is rounded up, so that "at most" stays true."""
     if math.isnan(share):
         return NOTHING
     if share < 0:

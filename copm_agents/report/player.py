@@ -34,29 +34,34 @@ def player_data(run: Run) -> dict[str, object]:
     if len(moves) > MOST_HANDOVERS:
         stop_s = max(moves["time_s"].iloc[MOST_HANDOVERS], start_s)
         moves = moves.iloc[:MOST_HANDOVERS]
+
     aps = {name: [[0, ap]] for name, ap in zip(shown["id"], ids.get_indexer(shown["ap"]).tolist(), strict=True)}
-    for name, time_s, ap in zip(
-        moves["id"], _rounded(moves["time_s"] - start_s), ids.get_indexer(moves["to_ap"]).tolist(), strict=True
-    ):
+    moved_s = _rounded(moves["time_s"] - start_s)
+    moved_to = ids.get_indexer(moves["to_ap"]).tolist()
+    for name, time_s, ap in zip(moves["id"], moved_s, moved_to, strict=True):
         aps[name].append([time_s, ap])
     times = (_rounded(seconds[rows] - start_s) for seconds in (arrival_s, end_s))
+    servers = ids.get_indexer(shown["server"]).tolist()
     paths = _paths(run, rows, np.maximum(arrival_s[rows], start_s), np.minimum(end_s[rows], stop_s))
     links = np.column_stack([ids.get_indexer(run.links[end]) for end in ("source", "target")])
     return {
-        "sites": [
-            [name[:24], *(at if np.isfinite(at[0]) else (None, None)), radius_m]
-            for name, at, radius_m in zip(
-                ids, _rounded(geography.flat_m(sites, sites)), _rounded(sites["radius_m"]), strict=True
-            )
-        ],
+        "sites": _sites(sites),
         "links": links.tolist() if len(links) <= MOST_LINKS else [],
-        "users": list(
-            zip(*times, shown["outcome"], ids.get_indexer(shown["server"]).tolist(), aps.values(), paths, strict=True)
-        ),
+        "users": list(zip(*times, shown["outcome"], servers, aps.values(), paths, strict=True)),
         "start": float(start_s),
         "span": max(round(float(stop_s - start_s), 3), 1e-3),
         "marked": SHOWN_S,
     }
+
+
+def _sites(sites: pd.DataFrame) -> list[list[object]]:
+    """Each site as [name, x, y, radius]. One with no position has None for x and y."""
+    places = _rounded(geography.flat_m(sites, sites))
+    found: list[list[object]] = []
+    for name, (x, y), radius_m in zip(sites["id"], places, _rounded(sites["radius_m"]), strict=True):
+        place = (x, y) if np.isfinite(x) else (None, None)
+        found.append([name[:24], *place, radius_m])
+    return found
 
 
 def _paths(run: Run, rows: Indices, from_s: Floats, to_s: Floats) -> list[list[list[float]]]:

@@ -45,16 +45,17 @@ def money(run: Run) -> Figure:
     users = thinned(run.users)
     served, liars = users[users["outcome"] == "edge"], users[lying(users)]
     figure, row = style.row_of_panels(3 if len(liars) else 2, 3.0)
-    row[0].scatter(
-        served["users_present"], served["payment"], 50 if len(served) < 50 else 8, style.BLUE, alpha=0.6, lw=0
-    )
-    row[0].set(xlabel="users present at arrival", ylabel="payment ($)")
-    _histogram(row[1], served["utility"], style.BLUE)
-    row[1].axvline(run.world.settings.cloud_utility, color="black", ls="--", lw=1, label="the cloud's utility")
-    row[1].set(xlabel="utility of a served user ($)", ylabel="users")
+    payments, utilities = row[:2]
+    size = 50 if len(served) < 50 else 8
+    payments.scatter(served["users_present"], served["payment"], size, style.BLUE, alpha=0.6, lw=0)
+    payments.set(xlabel="users present at arrival", ylabel="payment ($)")
+    _histogram(utilities, served["utility"], style.BLUE)
+    utilities.axvline(run.world.settings.cloud_utility, color="black", ls="--", lw=1, label="the cloud's utility")
+    utilities.set(xlabel="utility of a served user ($)", ylabel="users")
     if len(liars):
-        _histogram(row[2], liars["gain"], style.ORANGE)
-        row[2].set(xlabel="gain from lying ($)", ylabel="liars")
+        gains = row[-1]
+        _histogram(gains, liars["gain"], style.ORANGE)
+        gains.set(xlabel="gain from lying ($)", ylabel="liars")
     style.shared_legend(figure)
     return figure
 
@@ -84,9 +85,8 @@ def regret_against_load(audit: Audit) -> Figure:
         label = "no lie pays" if kind == "none" else f"best lie: {kind}"
         size = 50 if len(sample) < 50 else 10
         left.scatter(group["users_present"], group["regret"], size, colour, marker=marker, alpha=0.6, lw=0, label=label)
-    bands = users.assign(lies=users["kind"].notna() * 100).groupby(
-        users["users_present"] // (1 + users["users_present"].max() // 10)
-    )
+    band_width = 1 + users["users_present"].max() // 10
+    bands = users.assign(lies=100 * users["kind"].notna()).groupby(users["users_present"] // band_width)
     right.plot(bands["users_present"].mean(), bands["lies"].mean(), color="black", marker="o")
     left.set(xlabel="users present at arrival", ylabel="regret ($)")
     right.set(xlabel="users present at arrival", ylabel="users with a profitable lie (%)", ylim=(-3, 103))

@@ -40,36 +40,38 @@ def how_they_gain(measures: Mapping[str, float]) -> str:
     if len(kinds := [kind for kind, share in shares.items() if share]) == 1:
         return f"All who gain do so by {KIND_PHRASES[kinds[0]]}."
     parts = [f"{percent(share)} by {KIND_PHRASES[kind]}" for kind, share in shares.items() if share]
-    return f"Of those who gain, {listed(parts)}.".replace(" by ", " do so by ", 1)
+    parts[0] = parts[0].replace(" by ", " do so by ", 1)
+    return f"Of those who gain, {listed(parts)}."
 
 
 def _answer(run: Run) -> list[str]:
-    m, reasons = run.summary.iloc[0], run.users["cloud_reason"].value_counts()
-    speed = f", in {number(m.latency_s)} s on average" if m.share_served else ""
-    answer = [f"{percent(m.share_served)} of {counted(m.users, 'user')} were served at the edge{speed}."]
-    if m.share_served:
+    summary, reasons = run.summary.iloc[0], run.users["cloud_reason"].value_counts()
+    speed = f", in {number(summary.latency_s)} s on average" if summary.share_served else ""
+    answer = [f"{percent(summary.share_served)} of {counted(summary.users, 'user')} were served at the edge{speed}."]
+    if summary.share_served:
         answer.append(
-            f"The operator took {dollars(m.revenue)}, and the mean utility was {dollars(m.utility)}. Of those served, "
-            f"{percent(m.share_worse_than_cloud)} would have been better off in the cloud, and "
-            f"{percent(m.share_late)} missed their true deadline."
+            f"The operator took {dollars(summary.revenue)}, and the mean utility was {dollars(summary.utility)}. "
+            f"Of those served, {percent(summary.share_worse_than_cloud)} would have been better off in the cloud, and "
+            f"{percent(summary.share_late)} missed their true deadline."
         )
-    if run.world.anyone_moves and not pd.isna(m.share_dropped):
+    if run.world.anyone_moves and not pd.isna(summary.share_dropped):
         answer.append(
-            f"Users move: {percent(m.share_dropped)} of those admitted were dropped, and "
-            f"{percent(m.share_dropped_having_paid)} dropped having paid. There were {number(m.handovers)} handovers a "
-            "task."
+            f"Users move: {percent(summary.share_dropped)} of those admitted were dropped, and "
+            f"{percent(summary.share_dropped_having_paid)} dropped having paid. "
+            f"There were {number(summary.handovers)} handovers a task."
         )
     if len(reasons):
         answer.append(
             f"Sent to the cloud: {listed([f'{count:,} ({reason})' for reason, count in reasons.head(6).items()])}."
         )
-    if m.share_lying:
+    if summary.share_lying:
         answer.append(
-            f"{percent(m.share_lying)} of the users were liars, and their mean gain was "
-            f"{dollars(m.gain, signed=True)}: {percent(m.share_gaining)} gained and {percent(m.share_losing)} lost."
+            f"{percent(summary.share_lying)} of the users were liars, and their mean gain was "
+            f"{dollars(summary.gain, signed=True)}: {percent(summary.share_gaining)} gained and "
+            f"{percent(summary.share_losing)} lost."
         )
-        if m.share_gaining:
-            answer.append(how_they_gain(m))
+        if summary.share_gaining:
+            answer.append(how_they_gain(summary))
     return answer
 
 

@@ -37,7 +37,8 @@ SAME_WITHIN = 1e-7  # outcomes that differ by a smaller share are called the sam
 
 
 def scorecard_page(card: Scorecard) -> Page:
-    table, (weaknesses, anchors) = card.table.set_index("mechanism"), _weaknesses(card)
+    table = card.table.set_index("mechanism")
+    weaknesses, anchors = _weaknesses(card)
     caption = (
         "Each arrow leads from honest users to users who report their best deadline. A change too small for an arrow "
         "is written out, and a dot with neither is no change."
@@ -48,20 +49,15 @@ def scorecard_page(card: Scorecard) -> Page:
     )
     lies = "The share of users whom each lie pays while the others are honest. Each link leads to a small example."
     inputs = inputs_section(card.world, card.checkup)
-    is_the_users_own = bool(card.world.changes) or any(
-        own.source != "generated" for own in card.world.accounts.values()
-    )
+    has_files = any(account.source != "generated" for account in card.world.accounts.values())
+    is_the_users_own = bool(card.world.changes) or has_files
+    arrows = Picture("welfare", caption, lambda: _arrows(table))
+    all_outcomes = "All outcomes, with their 95% intervals" if card.seeds > 1 else "All outcomes"
     sections = [
-        Section(
-            "With strategic users", [key], _outcomes(table), [Picture("welfare", caption, lambda: _arrows(table))], True
-        ),
+        Section("With strategic users", [key], _outcomes(table), [arrows], brief=True),
         Section("Where each is weak", [lies], _lies(card, anchors)),
         Section("Method", _method(card), folded=True),
-        Section(
-            "All outcomes, with their 95% intervals" if card.seeds > 1 else "All outcomes",
-            table=_intervals(table),
-            folded=True,
-        ),
+        Section(all_outcomes, table=_intervals(table), folded=True),
         dataclasses.replace(inputs, brief=is_the_users_own),
         *weaknesses,
     ]
@@ -78,6 +74,7 @@ def _liable(table: pd.DataFrame) -> list[str]:
 
 
 def _same(a: pd.Series, suffix: str, b: pd.Series, other_suffix: str) -> bool:
+    """Whether two rows have the same outcomes. Each suffix says which users are meant, honest or strategic."""
     first, second = ([row[measure + end] for measure in OUTCOMES] for row, end in ((a, suffix), (b, other_suffix)))
     return np.allclose(first, second, rtol=SAME_WITHIN, atol=1e-12, equal_nan=True)
 
@@ -85,7 +82,8 @@ def _same(a: pd.Series, suffix: str, b: pd.Series, other_suffix: str) -> bool:
 def _headline(table: pd.DataFrame, liable: list[str]) -> str:
     which = f"these {len(table)} mechanisms"
     if not liable:
-        return f"No false deadline was found to pay under {f'any of {which}' if len(table) > 1 else table.index[0]}."
+        under = f"any of {which}" if len(table) > 1 else table.index[0]
+        return f"No false deadline was found to pay under {under}."
     under = listed(liable) if len(liable) <= 2 else f"{len(liable)} of {which}"
     pays = f"Lying about the deadline pays under {under}"
     for measure in ("revenue", "welfare"):
@@ -216,13 +214,15 @@ def _lies(card: Scorecard, anchors: dict[tuple[str, str], str]) -> pd.DataFrame:
 
 
 def _weaknesses(card: Scorecard) -> tuple[list[Section], dict[tuple[str, str], str]]:
+    """A section for each weak cell, and its anchor by the mechanism and the cell."""
     folders = {(name, cell): folder for name, cell, folder, _ in card.weak_cells()}
     sections, anchors = [], {}
     drawn: dict[int, str] = {}  # one example may stand for two cells
     for place, (name, score) in enumerate(card.scores.items(), start=1):
         for cell in dict.fromkeys([*score.examples, *score.notes]):
             title, notes = f"{name}: {HEADS[cell]}", [score.notes[cell]] if cell in score.notes else []
-            anchors[name, cell] = anchor = f"weak-{place}-{cell}"
+            anchor = f"weak-{place}-{cell}"
+            anchors[name, cell] = anchor
             section = Section(title, notes)
             if example := score.examples.get(cell):
                 picture = drawn.setdefault(id(example), anchor)
@@ -248,7 +248,8 @@ def _method(card: Scorecard) -> list[str]:
 
 def _intervals(table: pd.DataFrame) -> pd.DataFrame:
     def cell(row: pd.Series, measure: str, suffix: str) -> str:
-        show, (mean, low, high) = MEASURES[measure].show, (row[measure + suffix + end] for end in ("", "_low", "_high"))
+        show = MEASURES[measure].show
+        mean, low, high = (row[measure + suffix + end] for end in ("", "_low", "_high"))
         return show(mean) if math.isnan(low) else f"{show(mean)} ({interval(low, high, show)})"
 
     rows = [

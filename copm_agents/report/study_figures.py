@@ -37,11 +37,20 @@ def measure_panels(estimates: pd.DataFrame, labels: Mapping[str, Label], x: str)
             _plot_lines(axes, rows, x, looks)
         else:
             _plot_points(axes, rows, x, list(estimates[x].unique()), looks)
+        if label.unit == "%":
+            _keep_within_shares(axes, rows)
         unit = f" ({label.unit.replace(' ', NO_BREAK)})" if label.unit else ""
         axes.set(xlabel=AXES.get(x, legible(x, 40)), ylabel=textwrap.fill(label.text + unit, 26))
     if x != "mechanism":
         style.shared_legend(figure)
     return figure
+
+
+def _keep_within_shares(axes: Axes, rows: pd.DataFrame) -> None:
+    """End the axis near 0% and 100% if no mean lies beyond, since an interval from few seeds can reach far past."""
+    bottom, top = axes.get_ylim()
+    if rows["mean"].between(0, 100).all():
+        axes.set_ylim(max(bottom, -3), min(top, 103))
 
 
 def _plot_lines(axes: Axes, rows: pd.DataFrame, x: str, looks: Mapping[str, style.Look]) -> None:

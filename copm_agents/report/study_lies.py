@@ -15,7 +15,7 @@ from copm_agents.verification.view import LEAST_GAIN
 
 
 def lying_estimates(study: Study) -> pd.DataFrame:
-    """Empty if no run has a liar."""
+    """The estimates of the runs with liars. It is empty if none has any."""
     lying = study.estimates[study.estimates["strategy"] != HONEST]
     return lying if (lying["measure"] == "gain").any() else lying.head(0)
 

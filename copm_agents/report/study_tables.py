@@ -27,7 +27,7 @@ def wide(estimates: pd.DataFrame, keys: Sequence[str], value: str) -> pd.DataFra
 
 
 def honest_estimates(study: Study) -> pd.DataFrame:
-    """Honest runs differ by share only in who would have lied, so any one share stands for them all."""
+    """The estimates with no liars. Honest runs differ only in who would have lied, so one share stands for all."""
     honest = study.estimates[study.estimates["strategy"] == HONEST]
     return honest.drop_duplicates([*study.plan.grid_keys, "mechanism", "measure"])
 
@@ -102,10 +102,10 @@ class Display:
         keys: Sequence[str],
         are_changes: bool = False,
     ) -> list[Picture]:
-        """Against the key with the most values, and a figure for each combination of the others."""
+        """The measures against the key with the most values, in a picture for each combination of the others."""
         varying = [key for key in keys if estimates[key].nunique() > 1]
         x = max(varying, key=lambda key: estimates[key].nunique(), default="mechanism")
-        labels = {name: self.labels[name].change if are_changes else self.labels[name] for name in measures}
+        labels = {own: self.labels[own].change if are_changes else self.labels[own] for own in measures}
         intervals = " Means with 95% intervals." if self.has_intervals else ""
         return [
             Picture(

@@ -38,9 +38,12 @@ def _sign(value: float, signed: bool) -> str:
 
 def dollars(value: float, signed: bool = False) -> str:
     digits = number(abs(value))
-    if digits in (NOTHING, "0"):
-        return digits.replace("0", "$0")
-    if digits[-2:-1] == ".":  # $1.10, not $1.1
+    if digits == NOTHING:
+        return NOTHING
+    if digits == "0":
+        return "$0"
+    _, _, decimals = digits.partition(".")
+    if len(decimals) == 1:  # $1.10, not $1.1
         digits = f"{abs(value):.2f}"
     return f"{_sign(value, signed)}${digits}"
 

@@ -18,6 +18,7 @@ NAMED_CLOUDLETS = 12
 
 
 def thinned(table: pd.DataFrame) -> pd.DataFrame:
+    """Evenly spaced rows of the table, no more than a figure can show."""
     return table.iloc[:: math.ceil(len(table) / style.MOST_POINTS) or 1]
 
 
@@ -34,21 +35,13 @@ def world_map(world: World) -> Figure:
 
     users = thinned(world.users)
     covered = network.covering(users) > 0
-    for group, label, colour, marker in (
-        (covered, "user", style.GREY, "."),
-        (~covered, "uncovered user", style.RED, "x"),
+    size = 45 if len(users) < 50 else 6
+    for group, label, colour, marker, width in (
+        (users[covered], "user", style.GREY, ".", 0),
+        (users[~covered], "uncovered user", style.RED, "x", 0.8),
     ):
-        if group.any():
-            size = 45 if len(users) < 50 else 6
-            axes.scatter(
-                users[across][group],
-                users[up][group],
-                size,
-                colour,
-                marker=marker,
-                lw=0.8 if marker == "x" else 0,
-                label=label,
-            )
+        if len(group):
+            axes.scatter(group[across], group[up], size, colour, marker=marker, lw=width, label=label)
     ends = np.stack([sites.loc[network.links[end], [across, up]].to_numpy() for end in ("source", "target")], axis=1)
     axes.add_collection(LineCollection(list(ends), color="#222222", linewidth=0.8, label="link"))
     size = 36 if len(sites) <= 30 else max(1, 1200 / len(sites) ** 1.05)

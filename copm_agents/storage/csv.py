@@ -23,6 +23,7 @@ NEEDS_QUOTES = re.compile(r'[",\r\n]')
 
 
 def _defused(value: object) -> object:
+    """The value, with an apostrophe before a text that a spreadsheet would run."""
     return "'" + value if isinstance(value, str) and FORMULA_START.match(value) else value
 
 
@@ -48,20 +49,26 @@ def _safe(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def _write_long(table: pd.DataFrame, path: Path) -> None:
-    """pandas takes longer to spell a run's numbers than the run took. orjson spells them just as exactly."""
+    """Write the floats with orjson. It spells them as exactly as pandas, which takes longer than the run did."""
     with path.open("wb") as stream:
         stream.write(_safe(table.head(0)).to_csv(index=False, lineterminator="\n").encode())
         for start in range(0, len(table), ROWS_AT_A_TIME):
             columns = (column for _, column in _safe(table.iloc[start : start + ROWS_AT_A_TIME]).items())
-            groups = itertools.groupby(columns, lambda c: c.dtype == np.float64 and not np.isinf(c.to_numpy()).any())
+            groups = itertools.groupby(columns, _is_of_finite_floats)
             parts: list[list[bytes]] = []
             for are_floats, group in groups:
                 if are_floats:
                     block = orjson.dumps(np.column_stack(list(group)), option=orjson.OPT_SERIALIZE_NUMPY)
-                    parts.append(block[2:-2].translate(None, b"nul").split(b"],["))  # NaN is null, and then empty
+                    rows = block.removeprefix(b"[[").removesuffix(b"]]")
+                    rows = rows.translate(None, b"nul")  # which empties each null, as a NaN is written
+                    parts.append(rows.split(b"],["))
                 else:
                     parts += map(_cells, group)
             stream.write(b"\n".join(map(b",".join, zip(*parts, strict=True))) + b"\n")
+
+
+def _is_of_finite_floats(column: pd.Series) -> bool:
+    return column.dtype == np.float64 and not np.isinf(column.to_numpy()).any()
 
 
 def _cells(column: pd.Series) -> list[bytes]:

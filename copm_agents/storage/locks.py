@@ -28,7 +28,7 @@ def alone_in(folder: Path) -> Iterator[bool]:
 if sys.platform == "win32":
 
     def _lock(folder: Path) -> int:
-        """Windows cannot lock a folder, but it deletes such a file when its last handle is closed."""
+        """The descriptor of a lock file. Windows cannot lock a folder, but deletes this file once it is closed."""
         ends_s = time.monotonic() + WINDOWS_PATIENCE_S
         while True:
             try:

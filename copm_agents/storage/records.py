@@ -40,12 +40,14 @@ class Provenance:
         self._copies: dict[str, InputFile] = {}
 
     def scenario(self, scenario: Scenario) -> dict[str, Any]:
+        """Keep a copy of the scenario's files, and return its settings, which point to those."""
         values = scenario.settings.as_written()
         for table, file in scenario.files.items():
             values[table]["file"] = self.keep(file, values[table]["file"])
         return values
 
     def code(self, spec: Plugin) -> str:
+        """Keep a copy of the plug-in's files, and return its spelling in the folder."""
         if spec.path is None:
             return CALLABLE + spec.name
         folder = f"inputs/{digest(spec.sources)[:8]}"
@@ -61,6 +63,7 @@ class Provenance:
         return {"scenario.toml": tomli_w.dumps(scenario), **copies} if scenario else copies
 
     def keep(self, file: InputFile, path: str) -> str:
+        """Keep a copy of the file, and return its path in the folder."""
         prefix = f"{file.sha256[:8]}-"
         base = re.sub(r"[^\w.-]", "_", PureWindowsPath(path).name.removeprefix(prefix))[-60:]
         self._copies[f"inputs/{prefix}{base}"] = file

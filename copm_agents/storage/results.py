@@ -21,7 +21,7 @@ REPORT = "report.html"
 def save(
     folder: Path, command: str, scenario: Scenario | None, options: Mapping[str, object], files: Files, name: str
 ) -> None:
-    """Plug-ins, scenarios and input files anywhere among `options` are stored too."""
+    """Write the files with their record, and with the plug-ins, scenarios and input files among the `options`."""
     provenance = Provenance()
 
     def recorded(value: object) -> object:

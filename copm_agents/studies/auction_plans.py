@@ -105,7 +105,7 @@ def make_auction_plan(
     changes: Mapping[str, Any] | None = None,
     options: Mapping[str, Any] | None = None,
 ) -> AuctionPlan:
-    """The arguments are those of `make_plan`. Among the `options`, `mechanisms` stands for `auctions`."""
+    """The plan of a study of auctions. It takes what `make_plan` does, and `mechanisms` may stand for `auctions`."""
     values = _with_paths_from(folder, values)
     values |= {"auctions" if key == "mechanisms" else key: value for key, value in (options or {}).items()}
     study = validate(AuctionStudySettings, values, where, FORMAT, MECHANISMS_KEYS)
@@ -145,7 +145,7 @@ def make_auction_plan(
 
 
 def _with_paths_from(folder: Path, values: Mapping[str, Any]) -> dict[str, Any]:
-    """A generator may also be given under [bidders]. It is moved to the top."""
+    """The values with their plug-ins' paths taken from the folder, and any generator moved out of [bidders]."""
     values = dict(values)
     if isinstance(values.get("bidders"), Mapping) and "generator" in values["bidders"]:
         values["bidders"] = dict(values["bidders"])
@@ -154,7 +154,7 @@ def _with_paths_from(folder: Path, values: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def _dotted(changes: Mapping[str, Any]) -> dict[str, Any]:
-    """TOML reads an unquoted bidders.count as a table within a table."""
+    """The changes by dotted keys. TOML reads an unquoted bidders.count as a table within a table."""
     dotted = dict(changes)
     if isinstance(dotted.get("bidders"), Mapping):
         dotted |= {f"bidders.{key}": value for key, value in dotted.pop("bidders").items()}
@@ -162,7 +162,7 @@ def _dotted(changes: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def _changed(settings: Mapping[str, Any], changes: Mapping[str, Any], where: str) -> dict[str, Any]:
-    """The keys that can be set or swept are those of [bidders], and those that say what is private."""
+    """The settings with these changes, which may be to [bidders] or to the keys that say what is private."""
     changed = {**settings, "bidders": dict(settings["bidders"])}
     for key, value in changes.items():
         section, _, inner = key.partition(".")

@@ -31,7 +31,7 @@ SOLVERS_ERROR = 1e-6  # as a share: by so little an auction may beat an optimum 
 
 @dataclass(frozen=True)
 class AuctionJob:
-    """An honest run has a share of `liars` too: those who would lie, so that it pairs with the runs where they do."""
+    """One run. An honest one has a share of `liars` too, who would lie, to pair it with the runs where they do."""
 
     cell: AuctionCell
     seed: int
@@ -85,7 +85,7 @@ class AuctionJob:
 
 
 def _rule(spec: str | Plugin, seed: int, bidders: Bidders, allocation_alone: bool = False) -> Rule:
-    """A user's own may draw, so each call starts from the same state of the generators."""
+    """The auction, ready for this table. A user's own may draw, so its generators are held to the seed."""
     rule = seen_through(find_rule(spec), allocation_alone)
     require_fitting(rule, bidders)
     return rule if isinstance(spec, str) else rule.with_seed(seed)

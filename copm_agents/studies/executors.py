@@ -35,7 +35,8 @@ def on_cores(jobs: Sequence[Job], workers: int) -> Outcomes:
 
     When a worker dies, the jobs that were under way are tried alone, so that only a guilty one fails.
     """
-    waiting, suspects = deque(jobs), deque[Job]()
+    waiting = deque(jobs)
+    suspects: deque[Job] = deque()
     while waiting or suspects:
         lost: list[Job] = []
         with parallel.pool(workers) as pool:
@@ -48,7 +49,7 @@ def on_cores(jobs: Sequence[Job], workers: int) -> Outcomes:
 
 
 def on_cluster(jobs: Sequence[Job], address: str) -> Outcomes:
-    """Dask itself hands a dead worker's jobs to another."""
+    """Run the jobs on a Dask cluster, which itself hands a dead worker's jobs to another."""
     try:
         import distributed
     except ImportError:

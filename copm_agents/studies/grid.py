@@ -57,7 +57,7 @@ class GridSettings(Section):
         raise ValueError("give a count of at least 1, or a list of seeds from 0 upward")
 
     def runs(self, mechanisms: int, populations: int, where: str) -> int:
-        """How many there will be, which has to be within the limit."""
+        """How many runs there will be. More than the limit are refused."""
         seeds = self.seeds if isinstance(self.seeds, int) else len(self.seeds)
         runs = math.prod(map(len, self.grid.values())) * mechanisms * populations * seeds
         limits.enforce(runs, limits.STUDY_RUNS, "runs", where, "use fewer seeds or a coarser grid")
@@ -83,10 +83,13 @@ class GridSettings(Section):
 
 
 def flatten(grid: Mapping[str, object], prefix: str = "") -> dict[str, object]:
-    """TOML reads an unquoted users.count as a table within a table."""
+    """The grid by dotted keys. TOML reads an unquoted users.count as a table within a table."""
     flat: dict[str, object] = {}
     for key, value in grid.items():
-        flat |= flatten(value, f"{prefix}{key}.") if isinstance(value, Mapping) else {prefix + key: value}
+        if isinstance(value, Mapping):
+            flat |= flatten(value, f"{prefix}{key}.")
+        else:
+            flat[prefix + key] = value
     return flat
 
 

@@ -42,7 +42,10 @@ class Learners:
         return (1 - exploring) * weights / weights.sum(axis=1, keepdims=True) + exploring / arms
 
     def choose(self, who: Indices, rng: np.random.Generator) -> Indices:
-        return (self.odds().cumsum(axis=1)[who, :-1] <= rng.random((len(who), 1))).sum(axis=1)
+        """The arm that each of these learners draws."""
+        edges = self.odds().cumsum(axis=1)[who, :-1]
+        chances = rng.random((len(who), 1))
+        return (edges <= chances).sum(axis=1)
 
     def learn(self, who: Indices, played: Indices, utility: Floats) -> None:
         odds = self.odds()[who, played]
@@ -75,6 +78,7 @@ def play_rounds(
 def _play(
     world: World, mechanism: Mechanism, population: Population, warm_up_s: float
 ) -> tuple[Floats, dict[str, float]]:
+    """Each user's utility in one round, and the round's measures."""
     strategies, played = population
     # What each strategy, and last the truth, would have brought. This is for our tables; no learner sees it.
     would = np.zeros((len(played), len(strategies) + 1))
@@ -91,12 +95,12 @@ def _play(
     honest = measure(simulate(world, mechanism, populate(world, [])).users[counted], world, everyone)
     would, played = would[counted], played[counted]
     got = would[np.arange(len(played)), played]
-    measures = {name: now[name] for name in MEASURES} | {
-        f"{name}_effect": now[name] - honest[name] for name in MEASURES
-    }
+    by_strategy, by_the_truth = would[:, :-1], would[:, -1]
+    measures = {name: now[name] for name in MEASURES}
+    measures |= {f"{name}_effect": now[name] - honest[name] for name in MEASURES}
     measures["users"] = now["users"]
-    measures["forgone"] = would[:, :-1].mean(axis=0).max() - got.mean()
-    measures["gain"] = (got - would[:, -1]).mean()
-    measures["share_as_if_truthful"] = (np.abs(got - would[:, -1]) < LEAST_GAIN).mean()
+    measures["forgone"] = by_strategy.mean(axis=0).max() - got.mean()
+    measures["gain"] = (got - by_the_truth).mean()
+    measures["share_as_if_truthful"] = (np.abs(got - by_the_truth) < LEAST_GAIN).mean()
     measures |= {f"share_playing_{strategy.name}": (played == arm).mean() for arm, strategy in enumerate(strategies)}
     return users["utility"].to_numpy(), measures

@@ -123,9 +123,12 @@ def make_plan(
     cells = cells or _cells(study, folder, changes or {}, where)
     mechanisms = distinct_names(find_mechanism(spec).spec for spec in study.mechanisms)
     own = [find_strategy(spec).spec for spec in study.strategies if spec != MIX]
-    strategies = distinct_names(own, reserved=("truthful", MIX)) | ({MIX: MIX} if MIX in study.strategies else {})
+    strategies = distinct_names(own, reserved=("truthful", MIX))
+    if MIX in study.strategies:
+        strategies[MIX] = MIX
     asked = Questions(tuple(study.lies), study.replay, study.sample, study.harm, study.futures).checked()
-    questions = asked if study.audit or asked._replace(sample=SAMPLE) != Questions() else None
+    asks_anything = asked._replace(sample=SAMPLE) != Questions()
+    questions = asked if study.audit or asks_anything else None
     if study.learning and (len(strategies) < 2 or MIX in strategies or questions or study.optimum):
         raise CopmError(f"{where}: learners need two or more strategies, and take no mix, no audit and no optimum")
     if not study.strategies and any(cell.scenario.settings.strategies for cell in cells):

@@ -28,7 +28,7 @@ SUFFIXES = {WELFARE: "", LESS_HARM: "_less_harm"}
 
 @dataclass(frozen=True)
 class RunJob:
-    """An honest run has a share of `liars` too: those who would lie, so that it pairs with the runs where they do."""
+    """One run. An honest one has a share of `liars` too, who would lie, to pair it with the runs where they do."""
 
     cell: Cell
     seed: int
@@ -108,7 +108,7 @@ class HindsightJob:
         return [{objective: best.value for objective, best in found.items()} | {"optimum_is_exact": float(is_exact)}]
 
     def compare(self, own: Measures, runs: Sequence[Measures]) -> list[Measures | Failure]:
-        """A run in which every task is declared as it is follows a plan too, so the optimum is never below it."""
+        """Each run's shares. One whose tasks are all declared truly is a plan too, so no optimum is below it."""
         plans = [own, *(run for run in runs if run[IS_A_PLAN])]
         best = {objective: max(plan[objective] for plan in plans) for objective in SUFFIXES}
         values = {f"optimum{suffix}": best[objective] for objective, suffix in SUFFIXES.items()}
@@ -138,6 +138,7 @@ def optima_of(plan: Plan) -> list[HindsightJob]:
 
 
 def _populations(plan: Plan, cell: Cell) -> list[tuple[tuple[str | Plugin, ...], float]]:
+    """The strategies and the share of liars for each run of one mechanism on one world."""
     if plan.learning:
         return [(tuple(plan.strategies.values()), 1.0)]
     lies = [spec for name, spec in plan.strategies.items() if name not in (HONEST, MIX)]

@@ -9,11 +9,11 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from copm_agents.auditing.audit import Questions, audit_world
+from copm_agents.auditing.audit import Audit, Questions, audit_world
 from copm_agents.auditing.counterexamples import Counterexample, find_counterexample
 from copm_agents.auditing.regret import GAINS, LIES, WAIT
 from copm_agents.errors import CopmError, folder_name
-from copm_agents.lies.prospect import KINDS
+from copm_agents.lies.prospect import ESCAPE, KINDS
 from copm_agents.mechanisms.mechanism import Mechanism
 from copm_agents.proof.claims import ANY, SURE_GAIN, Claim
 from copm_agents.runtime import parallel
@@ -87,7 +87,9 @@ def score_all(
     Questions(sample=sample).checked()
     world, report = announced(build_world(scenario)), progress or (lambda done, total: None)
     worth_it = max(len(mechanisms), len(mechanisms) * seeds * len(world.users) / 5000) > WORTH_A_POOL
-    workers = min(parallel.cores(jobs) if jobs is not None or worth_it else 1, len(mechanisms))
+    workers = 1
+    if jobs is not None or worth_it:
+        workers = min(parallel.cores(jobs), len(mechanisms))
     scores: dict[str, Score] = {}
     report(0, len(mechanisms))
     for name, found in _scores(scenario, mechanisms, seeds, sample, workers):
@@ -103,8 +105,8 @@ def _scores(
         yield from ((name, score(scenario, mechanism, seeds, sample)) for name, mechanism in mechanisms.items())
         return
     with parallel.pool(workers) as pool:
-        slow_first = sorted(mechanisms.items(), key=lambda item: item[1].trusted and item[1].declares)
-        packed = {name: pickle.dumps((scenario, found, seeds, sample)) for name, found in slow_first}
+        slow_first = sorted(mechanisms, key=lambda name: mechanisms[name].trusted and mechanisms[name].declares)
+        packed = {name: pickle.dumps((scenario, mechanisms[name], seeds, sample)) for name in slow_first}
         names = {pool.submit(_score_packed, job): name for name, job in packed.items()}
         try:
             yield from ((names[future], future.result()) for future in as_completed(names))
@@ -117,14 +119,16 @@ def _score_packed(packed: bytes) -> Score:
 
 
 def _outcomes(summaries: list[pd.DataFrame], suffix: str = "") -> dict[str, float]:
+    """Each outcome's mean over these runs and the ends of its interval, by their columns in the scorecard."""
     found = estimate(pd.concat(summaries), ["mechanism"], OUTCOMES).set_index("measure").reindex(OUTCOMES)
     ends = {"": "mean", "_low": "low", "_high": "high"}
     return {f"{name}{suffix}{end}": own[column] for name, own in found.iterrows() for end, column in ends.items()}
 
 
 def score(scenario: Scenario, mechanism: Mechanism, seeds: int, sample: int) -> Score:
-    """The audit is of the first seed's honest run: every user's deadline, and a sample's other lies."""
-    first, world = scenario.settings.seed, build_world(scenario)
+    """One mechanism's score. The first seed's honest run is audited: every deadline, and a sample's other lies."""
+    first = scenario.settings.seed
+    world = build_world(scenario)
 
     def runs(mix: Mix, start: int) -> list[pd.DataFrame]:
         worlds = (build_world(scenario.with_seed(seed)) for seed in range(start, first + seeds))
@@ -132,45 +136,77 @@ def score(scenario: Scenario, mechanism: Mechanism, seeds: int, sample: int) -> 
 
     audit = audit_world(world, mechanism, populate(world, []), Questions(LIES, sample=sample), sweep_all=False)
     honest = [audit.run.summary, *runs([], first + 1)]
-    row: dict[str, Any] = _outcomes(honest)
+    found = Score(_outcomes(honest), examples={}, notes={})
+    _add_lies(found, audit)
+    _add_rationality(found, audit)
+    _add_proof(found, audit, mechanism)
+    if found.row["proof_pairs"] == ANY:  # no lie can pay on any menu, so everyone's best deadline is its true one
+        strategic = honest
+    else:
+        strategic = runs(choose_mix(world.settings, "best-response", None), first)
+    found.row.update(_outcomes(strategic, STRATEGIC))
+    return found
 
-    examples: dict[str, Counterexample | None] = {}
+
+def _add_lies(score: Score, audit: Audit) -> None:
+    has_a_lie = []
     for lie, table in audit.by_lie.items():
-        row |= {f"share_with_lie_{lie}": table["kind"].notna().mean(), f"method_{lie}": table["method"].iloc[0]}
+        score.row[f"share_with_lie_{lie}"] = table["kind"].notna().mean()
+        score.row[f"method_{lie}"] = table["method"].iloc[0]
         if lie == WAIT:  # its best length is chosen with hindsight, which no user has, so it is no weakness
             continue
-        kinds = sorted(zip(KINDS, GAINS, strict=True), key=lambda kind: -(table[kind[1]] > 0).sum())
-        tries = (find_counterexample(audit.run, lie, kind, table[gain], quickly=True) for kind, gain in kinds)
-        examples[lie] = next(filter(None, tries), None)
-    lying = [table["kind"].notna() for lie, table in audit.by_lie.items() if lie != WAIT]
-    row["share_with_any_lie"] = pd.concat(lying, axis=1, join="inner").any(axis=1).mean()
+        has_a_lie.append(table["kind"].notna())
+        if example := _example_of(audit, lie):
+            score.examples[lie] = example
+    score.row["share_with_any_lie"] = pd.concat(has_a_lie, axis=1, join="inner").any(axis=1).mean()
 
+
+def _example_of(audit: Audit, lie: str) -> Counterexample | None:
+    """A counterexample for this lie, if possible of the kind that pays most users."""
+    gains = {kind: audit.by_lie[lie][column] for kind, column in zip(KINDS, GAINS, strict=True)}
+    for kind in sorted(KINDS, key=lambda kind: -(gains[kind] > 0).sum()):
+        if example := find_counterexample(audit.run, lie, kind, gains[kind], quickly=True):
+            return example
+    return None
+
+
+def _add_rationality(score: Score, audit: Audit) -> None:
     losers = audit.violations.query("property == 'individually rational'")
-    row |= {RATIONAL: losers.empty, "share_worse_than_cloud": len(losers) / len(audit.users)}
-    notes = {}
-    if len(losers):
-        most = losers["amount"].max()
-        notes[RATIONAL] = f"In the whole run, the truth leaves a user up to ${most:.3g} worse off than the cloud would."
-        escaping = examples["deadline"] if examples["deadline"] and examples["deadline"].kind == KINDS[0] else None
-        examples[RATIONAL] = escaping or find_counterexample(
-            audit.run, "deadline", KINDS[0], audit.users[GAINS[0]], True
-        )
+    score.row[RATIONAL] = losers.empty
+    score.row["share_worse_than_cloud"] = len(losers) / len(audit.users)
+    if losers.empty:
+        return
+    most = losers["amount"].max()
+    score.notes[RATIONAL] = (
+        f"In the whole run, the truth leaves a user up to ${most:.3g} worse off than the cloud would."
+    )
+    example = score.examples.get("deadline")
+    if example is None or example.kind != ESCAPE:
+        example = find_counterexample(audit.run, "deadline", ESCAPE, audit.users["gain_escape"], quickly=True)
+    if example:
+        score.examples[RATIONAL] = example
 
-    row |= {PROOF: None, "proof_pairs": None}
-    if has_solver():
-        from copm_agents.proof.prover import prove_claim
 
-        claim = Claim.checked(None, None, None, world.settings.cloud_utility, world.settings.valuation)
-        proof = prove_claim(mechanism, claim, PROOF_LIMIT_S, None)
-        row[PROOF], examples[PROOF] = proof.verdict, proof.example
-        covered = [lie for lie in ("deadline", "psi", "both") if audit.by_lie[lie]["regret"].max() > SURE_GAIN]
-        if covered and proof.verdict != REFUTED:
-            row[PROOF], examples[PROOF] = REFUTED, examples[covered[0]]
-            notes[PROOF] = "The audit of this scenario found a lie that pays."
-        elif proof.reason:
-            notes[PROOF] = f"Why no more is proved: {proof.reason}."
-        row["proof_pairs"] = str(proof.pairs) if row[PROOF] == PROVED else None
-    # Where no lie can pay on any menu, everyone's best deadline is its true one.
-    truthful = row["proof_pairs"] == ANY
-    row |= _outcomes(honest if truthful else runs(choose_mix(world.settings, "best-response", None), first), STRATEGIC)
-    return Score(row, {cell: example for cell, example in examples.items() if example}, notes)
+def _add_proof(score: Score, audit: Audit, mechanism: Mechanism) -> None:
+    score.row.update({PROOF: None, "proof_pairs": None})
+    if not has_solver():
+        return
+    from copm_agents.proof.prover import prove_claim
+
+    settings = audit.run.world.settings
+    claim = Claim.checked(None, None, None, settings.cloud_utility, settings.valuation)
+    proof = prove_claim(mechanism, claim, PROOF_LIMIT_S, None)
+    verdict = proof.verdict
+    example = proof.example
+    paying = [lie for lie in ("deadline", "psi", "both") if audit.by_lie[lie]["regret"].max() > SURE_GAIN]
+    if paying and verdict != REFUTED:
+        verdict = REFUTED
+        example = score.examples.get(paying[0])
+        score.notes[PROOF] = "The audit of this scenario found a lie that pays."
+    elif proof.reason:
+        score.notes[PROOF] = f"Why no more is proved: {proof.reason}."
+    score.row[PROOF] = verdict
+    if verdict == PROVED:
+        score.row["proof_pairs"] = str(proof.pairs)
+    if example:
+        score.examples[PROOF] = example

@@ -83,7 +83,7 @@ def carry_out(
 
 
 def _work_on_mechanisms(plan: Plan) -> Work:
-    """Bad input shows here, before any worker starts. The last cell is where the grid's other values show."""
+    """The plan's jobs. The worlds of its first and last cell are built now, so that bad input shows early."""
     last, first = (runs.world_of(cell, plan.seeds[0]) for cell in (plan.cells[-1], plan.cells[0]))
     worlds = [first, last] if len(plan.cells) > 1 else [first]
     checkups = [check_world(announced(world)) for world in worlds]
@@ -134,7 +134,8 @@ def _outcomes(jobs: list[Job], workers: int | None, scheduler: str | None, effor
     if scheduler and jobs:
         return executors.on_cluster(jobs, scheduler)
     if workers is None:
-        is_worth_it = effort * len(jobs) > WORTH_A_POOL and can_travel(jobs[:: len(jobs) // 50 + 1])
+        some = jobs[:: len(jobs) // 50 + 1]
+        is_worth_it = effort * len(jobs) > WORTH_A_POOL and can_travel(some)
         workers = cores(None) if is_worth_it else 1
     if workers > 1 and jobs:
         return executors.on_cores(jobs, min(workers, len(jobs)))
@@ -146,20 +147,21 @@ def _tables(plan: Plan | AuctionPlan, work: Work, results: Results) -> tuple[pd.
     failures = [(job, own) for job in (*work.runs, *work.optima) if isinstance(own := results[job.key], Failure)]
     finished = [(job, own) for job in work.runs if not isinstance(own := results[job.key], Failure)]
     if not finished:
-        raise CopmError(f"every run failed, the first with: {failures[0][1].message}")
+        _, first = failures[0]
+        raise CopmError(f"every run failed, the first with: {first.message}")
 
     labels, by_round = list(work.runs[0].labels), pd.DataFrame()
     if isinstance(plan, Plan) and plan.learning:
         histories = [(job, pd.DataFrame(result)) for job, result in finished]
-        rows = [(job, dict(rounds.tail(max(len(rounds) // 4, 1)).mean())) for job, rounds in histories]
+        last_quarter = max(plan.learning.rounds // 4, 1)
+        rows = [(job, dict(rounds.tail(last_quarter).mean())) for job, rounds in histories]
         by_round = pd.concat(rounds.assign(**job.labels, round=rounds.index + 1) for job, rounds in histories)
     else:
         rows = [(job, dict(result[0])) for job, result in finished]
         failures += _add_shares(rows, work.optima, results)
 
-    table = pd.DataFrame([job.labels | measures for job, measures in rows]).drop(
-        columns=runs.IS_A_PLAN, errors="ignore"
-    )
+    table = pd.DataFrame([job.labels | measures for job, measures in rows])
+    table = table.drop(columns=runs.IS_A_PLAN, errors="ignore")
     rounds = statistics.estimate(by_round, [*plan.grid_keys, "mechanism", "round"], table.columns.drop(labels))
     errors = [job.labels | {"error": failure.message} for job, failure in failures]
     return table, rounds, pd.DataFrame(errors, columns=[*labels, "error"])

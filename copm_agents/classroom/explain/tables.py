@@ -92,4 +92,6 @@ def pair_table(scene: Scene) -> pd.DataFrame:
         "price": menu.price,
         "cost": formulas.cost(menu.price, scene.report.psi_per_h, menu.latency_s),
     }
-    return pd.DataFrame(columns | ({"dwell_s": menu.dwell_s} if scene.task.course else {}))
+    if scene.task.course:
+        columns["dwell_s"] = menu.dwell_s
+    return pd.DataFrame(columns)

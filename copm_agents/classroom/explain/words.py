@@ -19,7 +19,8 @@ def blackboard(explanation: Explanation) -> Page:
     scene = explanation.scene
     task, report = scene.task, scene.report
     lie = f"{number(report.deadline_s)} s and {dollars(report.psi_per_h)}"
-    lie += f", for {number(report.gigacycles)} gigacycles" if report.gigacycles != task.gigacycles else ""
+    if report.gigacycles != task.gigacycles:
+        lie += f", for {number(report.gigacycles)} gigacycles"
     setting = [
         f"{scene.name} arrives at {number(task.arrival_s)} s with {number(task.data_mb)} MB and "
         f"{number(task.gigacycles)} gigacycles, and finds {counted(len(scene.present), 'user')} present.",

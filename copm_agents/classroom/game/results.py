@@ -136,7 +136,7 @@ def _auction(row: Row, nicknames: Mapping[str, str]) -> Account:
 def _servers(row: Row, nicknames: Mapping[str, str]) -> Account:
     notes = [f"You were number {row['place']} to arrive, and found {counted(row['users_present'], 'other')} there."]
     told, truth = row["told"], row["truth"]  # each is where it was sent, the time and the payment
-    if "→" in told[0] or "→" in truth[0]:
+    if any("→" in sent_to for sent_to, _, _ in (told, truth)):
         notes.append("An arrow leads from where a task is uploaded to the server that runs it.")
     if row["random"]:
         drew = f"Your own draw was {row['sent_to']}, with a utility of {dollars(row['utility'])}"

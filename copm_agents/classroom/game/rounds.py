@@ -115,7 +115,8 @@ def _at_stake(scenes: list[Scene]) -> float:
             truth = prospect.attempt(prospect.truth)
             for factor in USUAL_LIES:
                 lie = prospect.attempt_deadline(max(factor * prospect.truth.deadline_s, prospect.menu.least_latency_s))
-                counts[name, factor] += sign * (lie.utility - truth.utility) >= LEAST_GAIN
+                matters = sign * (lie.utility - truth.utility) >= LEAST_GAIN
+                counts[name, factor] += int(matters)
     return sum(1 - 0.75**count for count in counts.values())
 
 

@@ -62,7 +62,8 @@ class Game:
         fresh = scenario or load_scenario("rush-hour")
         for mechanism in mechanisms.values():  # a faulty scenario or plug-in shows now, and not in front of the class
             Round(fresh, 0, 0).play(mechanism, {})
-        self._database = database = open_game(path)
+        database = open_game(path)
+        self._database = database
         database.row_factory = sqlite3.Row
         if not database.execute("SELECT 1 FROM game").fetchone():
             path.chmod(0o600)  # it holds the teacher's key and everyone's deadlines

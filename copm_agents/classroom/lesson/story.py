@@ -75,37 +75,37 @@ def _first_price() -> Screen:
     bids = (VALUE, 7, 5)
     right = _best_of(stops, *bids)
     return Screen(
-        "1",
-        "Pay what you bid",
-        f"One ticket is for sale, worth {money(VALUE)} to you. A and B bid {listed(list(map(money, RIVALS)))}. "
+        step="1",
+        title="Pay what you bid",
+        text=f"One ticket is for sale, worth {money(VALUE)} to you. A and B bid {listed(list(map(money, RIVALS)))}. "
         "The highest bid wins, and pays that bid. You keep the ticket's worth, less what you pay.",
-        "Which of these bids lets you keep most?",
-        list(map(money, bids)),
-        right,
-        f"{money(bids[right])} is the best of the three. In this first-price auction the truth leaves you nothing. "
-        "Lying pays.",
-        "Drag your bid",
-        stops,
-        _at(stops, VALUE),
-        curve,
+        question="Which of these bids lets you keep most?",
+        choices=list(map(money, bids)),
+        right=right,
+        answer=f"{money(bids[right])} is the best of the three. In this first-price auction the truth leaves you "
+        "nothing. Lying pays.",
+        slider="Drag your bid",
+        stops=stops,
+        start=_at(stops, VALUE),
+        curve=curve,
     )
 
 
 def _second_price() -> Screen:
     stops, curve = _bidding("second-price")
     return Screen(
-        "2",
-        "Pay the second price",
-        f"The same ticket, still worth {money(VALUE)} to you. The highest bid wins, but now pays only the second "
+        step="2",
+        title="Pay the second price",
+        text=f"The same ticket, still worth {money(VALUE)} to you. The highest bid wins, but now pays only the second "
         "highest bid.",
-        "Can a lie do better than the truth?",
-        ["No", "Yes, a lower bid", "Yes, a higher bid"],
-        _best_of(stops, VALUE, 7, 13),
-        "No lie can. Your bid decides whether you win, and never what you pay.",
-        "Drag your bid",
-        stops,
-        _at(stops, VALUE),
-        curve,
+        question="Can a lie do better than the truth?",
+        choices=["No", "Yes, a lower bid", "Yes, a higher bid"],
+        right=_best_of(stops, VALUE, 7, 13),
+        answer="No lie can. Your bid decides whether you win, and never what you pay.",
+        slider="Drag your bid",
+        stops=stops,
+        start=_at(stops, VALUE),
+        curve=curve,
     )
 
 
@@ -139,44 +139,44 @@ def _displacing(auction: str, bids: list[float], demands: list[int], x: float) -
     return {"x": x, "rows": rows, "says": says}, you.payment
 
 
-def _asking_price(choices: list[float], price: float) -> tuple[list[str], int]:
-    return list(map(money, choices)), choices.index(round(price, 9))
-
-
 def _two_items() -> Screen:
     others = [9.0, 7.0, 3.0]
     found = {bid: _displacing("second-price:2", [*others, bid], [1] * 4, bid) for bid in map(float, range(13))}
-    price = found[VALUE][1]
+    _, price = found[VALUE]
+    prices = sorted(others)
     return Screen(
-        "3a",
-        "Pay what you cost the others",
-        "That second price was the value that B lost because you came. Now two tickets are for sale. The two highest "
-        "bids win, and each winner pays what the others lose by its presence.",
-        f"You bid {money(VALUE)}. What do you pay?",
-        *_asking_price(others[::-1], price),
-        f"With a bid of {money(VALUE)} you pay {money(price)}. Without you, B would have had a ticket.",
-        "Drag your bid",
-        [stop | {"label": money(bid)} for bid, (stop, _) in found.items()],
-        list(found).index(VALUE),
+        step="3a",
+        title="Pay what you cost the others",
+        text="That second price was the value that B lost because you came. Now two tickets are for sale. The two "
+        "highest bids win, and each winner pays what the others lose by its presence.",
+        question=f"You bid {money(VALUE)}. What do you pay?",
+        choices=list(map(money, prices)),
+        right=prices.index(round(price, 9)),
+        answer=f"With a bid of {money(VALUE)} you pay {money(price)}. Without you, B would have had a ticket.",
+        slider="Drag your bid",
+        stops=[stop | {"label": money(bid)} for bid, (stop, _) in found.items()],
+        start=list(found).index(VALUE),
     )
 
 
 def _sizes() -> Screen:
     bids, demands = [8.0, 4.0, 3.0, 16.0], [2, 1, 1]
     found = {size: _displacing("knapsack-vcg:4", bids, [*demands, size], size) for size in (1, 2, 3, 4)}
-    price = found[2][1]
+    _, price = found[2]
+    prices = [4.0, 7.0, 16.0]
     return Screen(
-        "3b",
-        "This rule is called VCG",
-        "Now a van has 4 seats, and parties differ in size. The parties that fit and bid most in total win. "
+        step="3b",
+        title="This rule is called VCG",
+        text="Now a van has 4 seats, and parties differ in size. The parties that fit and bid most in total win. "
         "Again you pay what the others lose by your presence.",
-        "You need 2 seats. What do you pay?",
-        *_asking_price([4, 7, 16], price),
-        f"For 2 seats you pay {money(price)}, the Vickrey-Clarke-Groves price: VCG. Seats could as well be a "
+        question="You need 2 seats. What do you pay?",
+        choices=list(map(money, prices)),
+        right=prices.index(round(price, 9)),
+        answer=f"For 2 seats you pay {money(price)}, the Vickrey-Clarke-Groves price: VCG. Seats could as well be a "
         "computer's cores.",
-        "Seats that you need",
-        [stop | {"label": str(size)} for size, (stop, _) in found.items()],
-        1,
+        slider="Seats that you need",
+        stops=[stop | {"label": str(size)} for size, (stop, _) in found.items()],
+        start=1,
     )
 
 
@@ -186,29 +186,37 @@ def _slowed_row(user: Slowed) -> dict[str, object]:
     return _row(user.id, f"{before} s", *parts, later=f"{before} → {after} s")
 
 
+def _server_of(scene: Scene, pair: int) -> str:
+    _, server = scene.ends(pair)
+    return server.name
+
+
 def _one_server() -> Screen:
     stops, bills = [], []
     for count in range(1, 4):
         scene = arriving(BUILT_IN["vcg"], ROOMY_S, tuple(("fast", work) for work in (20, 30, 10)[:count]))
-        pair = [scene.ends(pair)[1].name for pair in range(len(scene.prospect.menu))].index("fast")
+        servers = [_server_of(scene, pair) for pair in range(len(scene.prospect.menu))]
+        pair = servers.index("fast")
         slowed, bill = scene.slowed(pair), scene.prospect.menu.price.item(pair)
         rows = [_slowed_row(user) for user in slowed]
         rows.append(_row("Your bill", "?", *((user.worth, "added") for user in slowed), later=money(bill)))
         delays = " + ".join(f"{number(user.with_s - user.without_s)} s" for user in slowed)
         stops.append({"label": str(count), "rows": rows, "says": f"You add {delays}, so you pay {money(bill)}."})
         bills.append(bill)
+    prices = [0.0, 5.0, 15.0]
     return Screen(
-        "4",
-        "VCG on a shared server",
-        "A server is a computer that shares its speed equally among tasks. The bars show when the others would "
+        step="4",
+        title="VCG on a shared server",
+        text="A server is a computer that shares its speed equally among tasks. The bars show when the others would "
         "finish, if the shares stayed fixed even after a task ends. Your task displaces nobody, but slows them all. "
         "Each second costs $1.",
-        "You join two tasks. What is your bill?",
-        *_asking_price([0, 5, 15], bills[1]),
-        f"With two other tasks it is {money(bills[1])}: the delay that you cause.",
-        "Other tasks",
-        stops,
-        1,
+        question="You join two tasks. What is your bill?",
+        choices=list(map(money, prices)),
+        right=prices.index(round(bills[1], 9)),
+        answer=f"With two other tasks it is {money(bills[1])}: the delay that you cause.",
+        slider="Other tasks",
+        stops=stops,
+        start=1,
     )
 
 
@@ -217,7 +225,7 @@ def _served(scene: Scene, trial: Trial) -> tuple[str, float, float]:
     if not isinstance(trial.decision, Offer):
         return "turned away", 0.0, 0.0
     pair = trial.decision.pair
-    return f"{scene.ends(pair)[1].name} server", scene.prospect.menu.price.item(pair), trial.decision.payment
+    return f"{_server_of(scene, pair)} server", scene.prospect.menu.price.item(pair), trial.decision.payment
 
 
 def _two_servers() -> Screen:
@@ -240,17 +248,18 @@ def _two_servers() -> Screen:
         says = f"This lie gains under “{listed(gainers)}”." if gainers else "This lie gains under none of them."
         stops.append({"label": f"{report_s} s", "rows": rows, "says": "The truth." if report_s == ROOMY_S else says})
     return Screen(
-        "5",
-        "A deadline to lie about",
-        f"Two servers: one fast but busy, one slow. Each second that you finish before your deadline of {ROOMY_S:g} s "
-        "earns you $1. Only you know it, so the deadline you report is your bid. Harm is the delay you cause.",
-        "Which rule charges just the harm?",
-        list(scenes),
-        list(fair.values()).index(True),
-        "VCG does. Free use ignores the harm, and paying as you bid rewards lies.",
-        "The deadline you report",
-        stops,
-        reports_s.index(int(ROOMY_S)),
+        step="5",
+        title="A deadline to lie about",
+        text=f"Two servers: one fast but busy, one slow. Each second that you finish before your deadline of "
+        f"{ROOMY_S:g} s earns you $1. Only you know it, so the deadline you report is your bid. Harm is the delay you "
+        "cause.",
+        question="Which rule charges just the harm?",
+        choices=list(scenes),
+        right=list(fair.values()).index(True),
+        answer="VCG does. Free use ignores the harm, and paying as you bid rewards lies.",
+        slider="The deadline you report",
+        stops=stops,
+        start=reports_s.index(int(ROOMY_S)),
     )
 
 
@@ -267,17 +276,22 @@ def _copm() -> Screen:
     truth = scene.prospect.attempt(scene.prospect.truth)
     _, _, paid = _served(scene, truth)
     return Screen(
-        "6",
-        "When you cannot walk away",
-        "COPM, from a research paper, charges the VCG price too. But if a server can meet your reported deadline, you "
-        f"must take one. Your deadline is now {TIGHT_S:g} s: the fast server earns you {money(truth.utility + paid)} "
-        f"and costs {money(paid)}.",
-        "What should you report?",
-        ["The truth", "An impossible 3 s", "A relaxed 12 s"],
-        _best_of(stops, TIGHT_S, 3, 12),
-        "Say 3 s, to be turned away. VCG is truthful only if you may walk away.",
-        "The deadline you report",
-        stops,
-        _at(stops, TIGHT_S),
-        {"x": "The deadline you report (s)", "y": "You keep ($)", "marks": [[TIGHT_S, "true deadline"]], "steps": True},
+        step="6",
+        title="When you cannot walk away",
+        text="COPM, from a research paper, charges the VCG price too. But if a server can meet your reported deadline, "
+        f"you must take one. Your deadline is now {TIGHT_S:g} s: the fast server earns you "
+        f"{money(truth.utility + paid)} and costs {money(paid)}.",
+        question="What should you report?",
+        choices=["The truth", "An impossible 3 s", "A relaxed 12 s"],
+        right=_best_of(stops, TIGHT_S, 3, 12),
+        answer="Say 3 s, to be turned away. VCG is truthful only if you may walk away.",
+        slider="The deadline you report",
+        stops=stops,
+        start=_at(stops, TIGHT_S),
+        curve={
+            "x": "The deadline you report (s)",
+            "y": "You keep ($)",
+            "marks": [[TIGHT_S, "true deadline"]],
+            "steps": True,
+        },
     )
