@@ -41,7 +41,8 @@ def drawn(tables: Tables) -> dict[str, bytes]:
     sns.set_theme(style="whitegrid", font_scale=0.9, rc={"text.parse_math": False})
     files = {}
     for draw in FIGURES:
-        figure, png = draw(tables), io.BytesIO()
+        figure = draw(tables)
+        png = io.BytesIO()
         figure.savefig(png, format="png", dpi=120)
         plt.close(figure)
         files[f"figures/{draw.__name__}.png"] = png.getvalue()

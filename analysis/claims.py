@@ -72,7 +72,8 @@ CLAIMS = (
 def verdict(claim: Claim, mean: float, low: float, high: float) -> str:
     if claim.side == "never":
         return FAILS if mean > 0 else HOLDS
-    above, below = low > claim.threshold, high < claim.threshold
+    above = low > claim.threshold
+    below = high < claim.threshold
     if not (above or below):
         return OPEN
     return HOLDS if above == (claim.side == "above") else FAILS

@@ -49,7 +49,8 @@ def bands(
 
 def paper_loads(tables: Tables) -> Figure:
     """The paper's figures show single runs, so this and the next come from the first seed and not from the tables."""
-    names, roles = ("ue", "rs", "dapa"), {"ap_users": "access point", "server_users": "server"}
+    names = ("ue", "rs", "dapa")
+    roles = {"ap_users": "access point", "server_users": "server"}
     loads = pd.concat(copm.run("paper", name).load.assign(mechanism=name) for name in names)
     figure, panels = plt.subplots(2, 3, figsize=(11, 5), layout="constrained", sharex=True)
     for row, (column, role) in zip(panels, roles.items(), strict=True):
@@ -119,7 +120,8 @@ def liars_in_numbers(tables: Tables) -> Figure:
 
 def where_truthful(tables: Tables) -> Figure:
     study = tables["where-truthful"]
-    estimates, differences = study["estimates"].query("mechanism == 'copm'"), study["differences"]
+    estimates = study["estimates"].query("mechanism == 'copm'")
+    differences = study["differences"]
     maps = (
         (estimates, "share_with_lie", "copm: users with a profitable lie (%)"),
         (estimates, "regret", "copm: mean regret (cents per user)"),

@@ -16,7 +16,8 @@ def tuned(runs: pd.DataFrame) -> pd.DataFrame:
     """
     runs = runs.assign(family=runs["mechanism"].str.partition(":")[0])
     is_for_choosing = runs["seed"] >= FIRST_CHOOSING_SEED
-    keys, parts = [RATE, "family", "mechanism"], []
+    keys = [RATE, "family", "mechanism"]
+    parts = []
     for share in SHARES:
         means = runs[is_for_choosing].groupby(keys, sort=False, as_index=False)[share].mean()
         chosen = means.loc[means.groupby([RATE, "family"], sort=False)[share].idxmax(), keys]

@@ -40,12 +40,14 @@ def _audit_s(source: Path, table: Path, auction: str) -> float:
 
 def audits() -> Iterator[Row]:
     with tempfile.TemporaryDirectory() as scratch:
-        earlier, table = Path(scratch), Path(scratch, "bidders.csv")
+        earlier = Path(scratch)
+        table = Path(scratch, "bidders.csv")
         archive = subprocess.check_output(("git", "archive", RELEASE_1_2_0, "copm_agents"), cwd=ROOT)
         subprocess.run(("tar", "x"), cwd=earlier, input=archive, check=True)
         for auction, count in (("greedy-critical:100", 100), ("second-price", 1000)):
             tasks(count).to_csv(table, index=False)
-            before_s, now_s = _audit_s(earlier, table, auction), _audit_s(ROOT, table, auction)
+            before_s = _audit_s(earlier, table, auction)
+            now_s = _audit_s(ROOT, table, auction)
             measured = f"{now_s:.1f} s, or {before_s / now_s:.1f} times as fast as version 1.2.0"
             yield Row(f"exact audit of `{auction}` with {count:,} bidders", measured, "≥ 4", before_s / now_s >= 4)
         tasks(20).to_csv(table, index=False)

@@ -50,7 +50,8 @@ def following() -> Iterator[Row]:
             work = f"{name}, exact audit of a plug-in {plug_in.__name__.replace('_', ' ')}"
             yield Row(work, f"{ratio:.2f} of the search's time", "≤ 1", ratio <= 1)
 
-    world, rs = world_of(city(11, 11, 3000)), find_mechanism("rs")
+    world = world_of(city(11, 11, 3000))
+    rs = find_mechanism("rs")
     works = {job.__name__: functools.partial(job, world, rs, populate(world, [])) for job in (audit_world, simulate)}
     ratio = interleaved(works, 5).ratio("audit_world", "simulate")
     yield Row("city, exact audit of `rs`", f"{ratio:.1f} times its run", "≤ 5", ratio <= 5)

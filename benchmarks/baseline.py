@@ -17,7 +17,8 @@ def simulate(cloudlets, links, users):
     transfer = dict(nx.all_pairs_dijkstra_path_length(graph))
     on_ap = {c["id"]: {} for c in cloudlets}
     on_server = {c["id"]: {} for c in cloudlets}
-    env, rows = simpy.Environment(), []
+    env = simpy.Environment()
+    rows = []
 
     def choose(user):
         best = None

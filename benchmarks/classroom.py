@@ -22,7 +22,8 @@ POLL_S = 0.8
 
 class Client:
     def __init__(self, port: int, token: str = "") -> None:
-        self.token, self._port = token, port
+        self.token = token
+        self._port = port
 
     def fetch(self, route: str, body: Any = None) -> bytes:
         connection = http.client.HTTPConnection("127.0.0.1", self._port, timeout=30)
@@ -66,14 +67,17 @@ def _round_of(mechanism: str) -> Row:
 
 def _play(port: int, key: str, mechanism: str) -> tuple[int, float, float]:
     """The reports lost, and the seconds from the teacher's click to the projector's and the last phone's results."""
-    teacher, everyone_answered = Client(port, key), threading.Event()
+    teacher = Client(port, key)
+    everyone_answered = threading.Event()
     phones = [Client(port, Client(port).ask("join", {"nickname": f"s{n}"})["token"]) for n in range(STUDENTS)]
     teacher.ask("open", {"mechanism": mechanism})
     field, column = ("bid", "bid") if "price" in mechanism else ("deadline_s", "reported_deadline_s")
     sent: dict[str, float] = {}
 
     def student(number: int) -> float:
-        rng, phone, name = random.Random(number), phones[number], f"s{number}"
+        rng = random.Random(number)
+        phone = phones[number]
+        name = f"s{number}"
         answer_at_s = time.monotonic() + rng.uniform(0, ANSWER_WITHIN_S - POLL_S)
         time.sleep(rng.uniform(0, POLL_S))
         while not (state := phone.ask("student"))["result"]:

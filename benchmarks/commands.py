@@ -72,7 +72,8 @@ def scorecard() -> Iterator[Row]:
 
 def cores() -> Iterator[Row]:
     with tempfile.TemporaryDirectory() as scratch:
-        folder, turn = Path(scratch), itertools.count()
+        folder = Path(scratch)
+        turn = itertools.count()
 
         def compare(*options: str) -> tuple[float, float]:
             return command(*COPM, "compare", "paper", *options, "--out", f"out-{next(turn)}", folder=folder)

@@ -106,7 +106,8 @@ def growth() -> Iterator[Row]:
 
     small, large = (world_of(city(*grid, 10_000)) for grid in ((20, 15), (60, 50)))
     timings = interleaved({"small": running(small), "large": running(large)}, 3)
-    ratio, each = timings.ratio("large", "small"), timings.median("large") / len(large.users) * 1e6
+    ratio = timings.ratio("large", "small")
+    each = timings.median("large") / len(large.users) * 1e6
     measured = f"{ratio:.1f} times the time per user, at {each:.0f} µs"
     yield Row("3,000 cloudlets against 300", measured, "≤ 10", ratio <= 10)
 

@@ -176,7 +176,8 @@ def _guarded(name: str, function: Callable[[User], Any], prospect: Prospect, cha
     truth = prospect.truth
     user = User(*truth, prospect.menu.least_latency_s, chance)
     try:
-        said, again = limited(function, user), limited(function, user)
+        said = limited(function, user)
+        again = limited(function, user)
     except OutOfTime as late:
         raise late.in_call(f"strategy {name!r}, given a deadline of {user.deadline_s:g} s,") from None
     except (Exception, SystemExit) as error:

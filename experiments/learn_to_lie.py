@@ -39,9 +39,11 @@ class Bandit:
 
 
 def train(environment: gymnasium.Env, episodes: int) -> Bandit:
-    learner, rng = Bandit(), np.random.default_rng(0)
+    learner = Bandit()
+    rng = np.random.default_rng(0)
     for episode in range(episodes):
-        (observation, _), ended = environment.reset(seed=100 + episode), False
+        (observation, _) = environment.reset(seed=100 + episode)
+        ended = False
         while not ended:
             action = int(rng.integers(len(ACTIONS))) if rng.random() < EXPLORING else learner.best(observation)
             following, reward, ended, _, _ = environment.step(ACTIONS[action])

@@ -19,8 +19,11 @@ def best_set(bids: np.ndarray, needs: np.ndarray, supply: list[float], allowed: 
 
 
 def vcg(bids: list[float], bidders: pd.DataFrame, cores: float = 8, memory_gb: float = 16) -> tuple:
-    offers, needs, everyone = np.array(bids), bidders[["cores", "memory_gb"]].to_numpy().T, np.arange(len(bids))
-    won, payments = best_set(offers, needs, [cores, memory_gb], everyone >= 0), np.zeros(len(bids))
+    offers = np.array(bids)
+    needs = bidders[["cores", "memory_gb"]].to_numpy().T
+    everyone = np.arange(len(bids))
+    won = best_set(offers, needs, [cores, memory_gb], everyone >= 0)
+    payments = np.zeros(len(bids))
     for winner in np.flatnonzero(won):
         others = everyone != winner
         without = best_set(offers, needs, [cores, memory_gb], others)
@@ -29,7 +32,8 @@ def vcg(bids: list[float], bidders: pd.DataFrame, cores: float = 8, memory_gb: f
 
 
 def pay_as_bid(bids: list[float], bidders: pd.DataFrame, cores: float = 8, memory_gb: float = 16) -> tuple:
-    offers, needs = np.array(bids), bidders[["cores", "memory_gb"]].to_numpy().T
+    offers = np.array(bids)
+    needs = bidders[["cores", "memory_gb"]].to_numpy().T
     won = best_set(offers, needs, [cores, memory_gb], np.ones(len(bids)))
     return won, won * offers
 

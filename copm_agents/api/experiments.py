@@ -30,7 +30,8 @@ def run(
     out: PathLike | None = None,
 ) -> Run:
     """One simulation, in which a share `liars` of the users (by default all) follow `strategy`."""
-    scenario, found = load_scenario(scenario), registry.find_mechanism(mechanism)
+    scenario = load_scenario(scenario)
+    found = registry.find_mechanism(mechanism)
     mix = choose_mix(scenario.settings, strategy, liars)
     output = Output(out, "run")
     world = announced(build_world(scenario))
@@ -128,11 +129,16 @@ def study(
     With `out`, each run is stored as it ends, and the same call later does only what is left.
     """
     if isinstance(file, Mapping):
-        name, values, where = "study", dict(file), "the study"
+        name = "study"
+        values = dict(file)
+        where = "the study"
         folder = Path()
     else:
         path = Path(file)
-        name, values, where, folder = path.stem, read_toml(path, "study"), str(path), path.parent
+        name = path.stem
+        values = read_toml(path, "study")
+        where = str(path)
+        folder = path.parent
     chosen = given(mechanisms=mechanisms, strategies=strategies, liars=liars, seeds=seeds, warm_up_s=warm_up_s)
     make_plan = make_auction_plan if "auctions" in values else plans.make_plan
     plan = make_plan(name, values, where, folder, settings, chosen)

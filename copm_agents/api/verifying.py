@@ -46,7 +46,8 @@ def audit(
     Waiting, replays, `harm` and the gain over so many `futures` cover `sample` users, or "all". Replays are made
     where a quote is not what happens, unless `replay` says otherwise.
     """
-    scenario, found = load_scenario(scenario), registry.find_mechanism(mechanism)
+    scenario = load_scenario(scenario)
+    found = registry.find_mechanism(mechanism)
     mix = choose_mix(scenario.settings, strategy, liars)
     output = Output(out, "audit")
     world = announced(build_world(scenario))
@@ -120,7 +121,8 @@ def auction(
     table = dataclasses.replace(table, allowed=checked_range(bids, table))
     for warning in table.warnings:
         warnings.warn(warning, InputWarning, stacklevel=2)
-    terms, scope = checked_terms(table, owner, private, coalitions, budget), Scope.checked(audit, sample, draws, seed)
+    terms = checked_terms(table, owner, private, coalitions, budget)
+    scope = Scope.checked(audit, sample, draws, seed)
     verdict.require_time_limit(time_limit_s)
     with loading_within(time_limit_s):
         rules = [seen_through(rule, repair) for rule in find_rules(mechanism)]

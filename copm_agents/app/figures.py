@@ -43,7 +43,8 @@ def network(model: LiveModel) -> Figure:
 
 
 def _draw_users(axes: Axes, model: LiveModel, sites_at: Floats) -> None:
-    world, liars = model.world, model.watches[0].liars
+    world = model.world
+    liars = model.watches[0].liars
     sites = world.network.cloudlets
     users = list(model.operator.present)
     rows = np.array([user.task.row for user in users], np.int64)

@@ -109,7 +109,8 @@ class LiveModel(Model):
 
     @property
     def progress(self) -> str:
-        arrived, users = len(self.watches[0].moments), len(self.world.users)
+        arrived = len(self.watches[0].moments)
+        users = len(self.world.users)
         if self.problem:
             return "The run has stopped."
         if not self.running:
@@ -143,7 +144,8 @@ class LiveModel(Model):
         )
 
     def _fate(self, prospect: Prospect, trial: Trial) -> str:
-        decision, utility = trial.decision, f"utility {dollars(trial.utility)}"
+        decision = trial.decision
+        utility = f"utility {dollars(trial.utility)}"
         if isinstance(decision, Cloud):
             return f"went to the cloud, free ({utility})"
         if isinstance(decision, Lottery) or trial.parts > 1:

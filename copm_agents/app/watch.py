@@ -71,7 +71,8 @@ class Watch:
 
     @property
     def verdict(self) -> str:
-        under, liars = f"Under {self.name}", len(self.liars)
+        under = f"Under {self.name}"
+        liars = len(self.liars)
         if not liars and self._may_lie:
             return f"{under} lying has not paid: of {counted(self._may_lie, 'user')} free to lie, none did."
         if not liars:

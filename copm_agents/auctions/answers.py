@@ -32,7 +32,8 @@ def in_order(returned: object, bidders: Bidders, allocation_alone: bool) -> Answ
     if _is_sequence(returned) and is_pair:
         allocation, payments = returned
     elif allocation_alone:
-        allocation, payments = returned, None
+        allocation = returned
+        payments = None
     else:
         raise ValueError(f"returned {_brief(returned)}; return two sequences, the allocation and the payments")
     allocation = _entries("allocation", allocation, bidders)
@@ -72,7 +73,8 @@ def _entries(what: str, entries: object, bidders: Bidders) -> Sequence[object]:
 
 def _by_labels(what: str, entries: pd.Series, bidders: Bidders) -> list[object]:
     """The entries in the table's order, by labels that are row numbers or a column that tells the rows apart."""
-    index, public = entries.index, bidders.public
+    index = entries.index
+    public = bidders.public
     if index.is_(public.index):
         return entries.tolist()
     labels = set(index)

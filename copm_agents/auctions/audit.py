@@ -127,13 +127,15 @@ def audit_table(
     with quietly():
         deals = rule.deals(bidders.values, bidders) if pays_later else charged_deals(rule, bidders)
     job = Job(rule, bidders, terms, min(MOST_LEAST_CHECKS, max(3, checks // max(len(chosen), 1))))
-    findings, late = [], None
+    findings = []
+    late = None
     try:
         for finding in _findings(job, chosen, jobs):
             findings.append(finding)
             each()
     except CutShort as cut:
-        findings, late = findings + cut.findings, cut.late
+        findings = findings + cut.findings
+        late = cut.late
     if pays_later:
         charged = {found.liar.rows: found.truth.deals[0] for found in findings}
         deals = [charged.get((row,), deal._replace(payment=math.nan)) for row, deal in enumerate(deals)]

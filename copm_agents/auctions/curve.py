@@ -37,13 +37,16 @@ class Curve:
     """
 
     def __init__(self, view: BidderView) -> None:
-        self.view, self.attempts = view, Attempts(view)
+        self.view = view
+        self.attempts = Attempts(view)
         self.sells = view.bidders.sells[view.rows[0]]
-        self.doubt, self.grows = "", False
+        self.doubt = ""
+        self.grows = False
 
     def fill(self, doubt: str, least_checks: int) -> "Curve":
         """Find the corners by tracing and the cross-check; or by a search if one fails, or if there is a `doubt`."""
-        attempts, self.doubt = self.attempts, doubt
+        attempts = self.attempts
+        self.doubt = doubt
         attempts.keep(attempts.truth)
         if not self.doubt:
             self.doubt, traced_calls, self.grows = walk(self.view, attempts, A_BID, MOST_PIECES)
@@ -53,7 +56,8 @@ class Curve:
                 attempts.keep(bid)
                 self.doubt = CONTRADICTED
         if self.doubt:
-            likely, top = self.view.likely_bids(0, SEARCHED_REPORTS), self.view.top
+            likely = self.view.likely_bids(0, SEARCHED_REPORTS)
+            top = self.view.top
             search.search(attempts, [*self.view.bidders.values, *likely, 10 * top, 1000 * top], top, EFFORT)
         return self
 
@@ -71,7 +75,8 @@ class Curve:
     def fall(self) -> Fall | None:
         """The greatest drop in the allocation as the bid rises. None if the allocation is monotone."""
         least = 1e-6 if self.doubt else 1e-9  # a solver's whole numbers are that far off
-        peak, falls = self.corners[0], []
+        peak = self.corners[0]
+        falls = []
         for corner in self.corners:
             if corner.allocation > peak.allocation + least:
                 peak = corner

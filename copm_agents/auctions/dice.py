@@ -23,7 +23,8 @@ class Dice:
     """
 
     def __init__(self, reach: Reach, seed: int) -> None:
-        self.seed, self.drew = seed, False
+        self.seed = seed
+        self.drew = False
         found = [value for _, value in reach.objects.values()]
         self._pythons: list[Any] = [random, *(value for value in found if type(value) is random.Random)]
         self._legacy: list[Any] = [np.random, *(value for value in found if isinstance(value, np.random.RandomState))]
@@ -65,22 +66,27 @@ class Dice:
     @contextlib.contextmanager
     def _with_fixed_entropy(self) -> Iterator[None]:
         """A generator that is made with no seed gets the next of a fixed series."""
-        count, real_seed = 0, random.Random.seed
+        count = 0
+        real_seed = random.Random.seed
 
         def fresh_seed(bits: int = 0) -> int:
             nonlocal count
-            self.drew, count = True, count + 1
+            self.drew = True
+            count = count + 1
             return self.seed * 1000 + count
 
         def seed(generator: random.Random, a: int | None = None, version: int = 2) -> None:
             real_seed(generator, fresh_seed() if a is None else a, version)
 
-        real_bits, numpys = bit_generator.randbits, vars(bit_generator)  # type: ignore[attr-defined]
-        random.Random.seed, numpys["randbits"] = seed, fresh_seed  # type: ignore[method-assign, assignment]
+        numpys = vars(bit_generator)
+        real_bits = numpys["randbits"]
+        numpys["randbits"] = fresh_seed
+        random.Random.seed = seed  # type: ignore[method-assign, assignment]
         try:
             yield
         finally:
-            random.Random.seed, numpys["randbits"] = real_seed, real_bits  # type: ignore[method-assign]
+            numpys["randbits"] = real_bits
+            random.Random.seed = real_seed  # type: ignore[method-assign]
 
 
 def may_draw(reach: Reach) -> bool:

@@ -93,7 +93,8 @@ class CutShort(Exception):
 
     def __init__(self, findings: list[Finding], late: OutOfTime) -> None:
         super().__init__(findings, late)
-        self.findings, self.late = findings, late
+        self.findings = findings
+        self.late = late
 
 
 def examine(rule: Rule, bidders: Bidders, terms: Terms, liar: Liar, least_checks: int) -> Finding:
@@ -107,14 +108,18 @@ def examine(rule: Rule, bidders: Bidders, terms: Terms, liar: Liar, least_checks
 
 class _Examiner:
     def __init__(self, rule: Rule, bidders: Bidders, liar: Liar, least_checks: int) -> None:
-        self.rule, self.bidders, self.liar, self.least_checks = rule, bidders, liar, least_checks
+        self.rule = rule
+        self.bidders = bidders
+        self.liar = liar
+        self.least_checks = least_checks
         self.values = tuple(bidders.values[row] for row in liar.rows)
         self.finding: Finding | None = None
         self._change = ""  # that a call has made
         self._so_far: Callable[[], list[Lie]] = list  # the lies of the step under way, by no further call
 
     def examine(self, terms: Terms) -> Finding:
-        footprint, view = Footprint(self.rule.reach), self._view(self.bidders)
+        footprint = Footprint(self.rule.reach)
+        view = self._view(self.bidders)
         bids = self.bidders.values
         true_entries, *false_entries = terms.claims(self.bidders, self.liar)
         answer = self.rule.answer(bids, self.bidders)
@@ -278,7 +283,8 @@ class _Examiner:
 
     def _is_more_than_rounding(self, lie: Lie, view: BidderView) -> bool:
         """Whether the gain is real. Beside an outsized bid, it has to stay when that bid is made smaller."""
-        gain, most = self._gain(lie), rounding.OUTSIZED * self._own_amounts(lie)
+        gain = self._gain(lie)
+        most = rounding.OUTSIZED * self._own_amounts(lie)
         if self.rule.repaired or gain > rounding.of_sum(self.bidders.total + sum(lie.bids)):
             return True
         values = [min(value, most) for value in self.bidders.values]
@@ -303,7 +309,8 @@ def _easier(
 ) -> Lie:
     """The same lie with bids that are easier to read, as far as those serve as well."""
     for place, value in enumerate(values):
-        bids, bid = lie.bids, lie.bids[place]
+        bids = lie.bids
+        bid = lie.bids[place]
         round_ones = [value, *roundings(bid if bid > TINY else 0.5)]
         if len(values) > 1:  # the solver only comes near a breakpoint, which is often a round number
             nearest = float(f"{bid:.8g}") if bid > 1e-8 else 0.0

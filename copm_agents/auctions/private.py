@@ -36,7 +36,8 @@ class PrivateColumn(NamedTuple):
     def false_entries(self, bidders: Bidders, row: int) -> list[float]:
         """The false entries to try, the nearest to the truth first. If the column `is_whole`, there are no others."""
         cells = bidders.public[self.name]
-        true, sign = cells.iloc[row].item(), 1 if self.direction == "up" else -1
+        true = cells.iloc[row].item()
+        sign = 1 if self.direction == "up" else -1
         if sign * (self.limit - true) <= 0:
             return []
         if self.is_whole:
@@ -162,7 +163,8 @@ def _enforce_limits(terms: Terms, bidders: Bidders, members: list[Liar]) -> None
         return
     for liar in terms.liars_in(bidders):
         ways = math.prod(column.entries_tried(bidders, row) for column in terms.private for row in liar.rows)
-        what, remedy = "combinations of private entries", "give a nearer limit, as in --private demand:up:4"
+        what = "combinations of private entries"
+        remedy = "give a nearer limit, as in --private demand:up:4"
         limits.enforce(ways, limits.PRIVATE_COMBINATIONS, what, f"{bidders.label}, for {liar.name}", remedy)
 
 

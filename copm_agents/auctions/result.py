@@ -143,7 +143,9 @@ def audit_auction(
         _require_one_row_each(bidders, terms)
     rows: list[dict[str, object]] = []
     worst: Audited | None = None
-    doubt, late, own_revenue = "", None, math.nan
+    doubt = ""
+    late = None
+    own_revenue = math.nan
     try:
         with time_limit(time_limit_s):
             rule = with_chance_held(rule, bidders)
@@ -179,7 +181,8 @@ def _audits(
     rule: Rule, bidders: Bidders, terms: Terms, scope: Scope, jobs: int | None, progress: Progress | None
 ) -> Iterator[Audited]:
     chosen = scope.chosen(bidders, terms)
-    done, total = 0, (scope.draws + 1) * len(chosen)
+    done = 0
+    total = (scope.draws + 1) * len(chosen)
 
     def count() -> None:
         nonlocal done
@@ -201,7 +204,8 @@ def _audits(
 def _tables(bidders: Bidders, scope: Scope) -> Iterator[Bidders]:
     """The given table, and then those whose values are drawn from the least allowed to the highest given."""
     yield bidders
-    rng, low = np.random.default_rng(scope.seed), bidders.allowed.low
+    rng = np.random.default_rng(scope.seed)
+    low = bidders.allowed.low
     top = max(bidders.values) if max(bidders.values) > low else min(low + 1, bidders.allowed.high)
     for _ in range(scope.draws):
         values = (float(f"{value:.4g}") for value in rng.uniform(low, top, len(bidders)))

@@ -42,7 +42,10 @@ class Rule:
     """
 
     def __init__(self, spec: str | Plugin, function: Code, repaired: bool = False, seed: int | None = None) -> None:
-        self.spec, self.function, self.repaired, self.seed = spec, function, repaired, seed
+        self.spec = spec
+        self.function = function
+        self.repaired = repaired
+        self.seed = seed
         self.name = spec if isinstance(spec, str) else spec.name
         self.definition = function.func if isinstance(function, functools.partial) else function
         self._dice = None if seed is None else Dice(self.reach, seed)
@@ -69,7 +72,9 @@ class Rule:
 
     def with_seed(self, seed: int) -> "Rule":
         seeded = Rule(self.spec, self.function, self.repaired)
-        seeded.reach, seeded.seed, seeded._dice = self.reach, seed, Dice(self.reach, seed)
+        seeded.reach = self.reach
+        seeded.seed = seed
+        seeded._dice = Dice(self.reach, seed)
         return seeded
 
     def answer(self, bids: list[float], bidders: Bidders) -> Answer[float]:

@@ -41,7 +41,8 @@ def knapsack_vcg(bids: list[float], bidders: pd.DataFrame, capacity: float) -> A
     before = _best_before(bids, sizes, room)
     after = _best_after(bids, sizes, before)
     _, best = after[0][room]
-    winners, prices = _members(best), {}
+    winners = _members(best)
+    prices = {}
     for k in winners:
         without = _members(_best_joined(before[k], after[k + 1]))
         prices[k] = _externality(bids, without, [other for other in winners if other != k])
@@ -80,7 +81,8 @@ def greedy_vcg(bids: list[float], bidders: pd.DataFrame, capacity: float) -> Ans
     demands = bidders["demand"].tolist()
     sizes, room = _in_grains(demands, capacity)
     order = _by_density(bids, demands)
-    winners, prices = _greedy_set(order, sizes, room), {}
+    winners = _greedy_set(order, sizes, room)
+    prices = {}
     for k in winners:
         without = _greedy_set([other for other in order if other != k], sizes, room)
         prices[k] = _externality(bids, without, [other for other in winners if other != k])
@@ -92,9 +94,11 @@ def assignment_vcg(bids: list[float], bidders: pd.DataFrame) -> Answer:
 
     Leonard, 1983; the VCG auction for unit demand.
     """
-    owners, items = bidders["owner"].tolist(), bidders["item"].tolist()
+    owners = bidders["owner"].tolist()
+    items = bidders["item"].tolist()
     everyone = range(len(bids))
-    winners, prices = _best_matching(bids, list(everyone), owners, items), {}
+    winners = _best_matching(bids, list(everyone), owners, items)
+    prices = {}
     for k in winners:
         without = _best_matching(bids, [other for other in everyone if owners[other] != owners[k]], owners, items)
         prices[k] = _externality(bids, without, [other for other in winners if other != k])
@@ -107,7 +111,9 @@ def proportional_share(bids: list[float], bidders: pd.DataFrame, budget: float) 
     Singer, 2010. Each is paid the most that it could have asked and still won.
     """
     quality = bidders["quality"].tolist()
-    winners, total, rate = [], 0, math.inf
+    winners = []
+    total = 0
+    rate = math.inf
     for k in sorted(range(len(bids)), key=lambda k: bids[k] / quality[k]):
         if bids[k] > budget * quality[k] / (total + quality[k]):
             rate = bids[k] / quality[k]
@@ -167,17 +173,21 @@ SHELF = {function.__name__.replace("_", "-"): function for function in NEEDS}
 
 def _sold(bids: list[float], buyers: dict[int, float], sellers: dict[int, float] | None = None) -> Answer:
     """The allocations and payments, given the price of each bidder who trades."""
-    allocation, payments = [0] * len(bids), [0.0] * len(bids)
+    allocation = [0] * len(bids)
+    payments = [0.0] * len(bids)
     for k, price in buyers.items():
-        allocation[k], payments[k] = 1, price
+        allocation[k] = 1
+        payments[k] = price
     for k, price in (sellers or {}).items():
-        allocation[k], payments[k] = -1, -price
+        allocation[k] = -1
+        payments[k] = -price
     return allocation, payments
 
 
 def _highest(bids: list[float], count: int) -> list[int]:
     """The rows of the highest bids. The rest stay unsorted, which spares a proof a path for each of their orders."""
-    left, order = np.array(bids), []
+    left = np.array(bids)
+    order = []
     for _ in range(min(count, len(bids))):
         order.append(int(np.argmax(left)))
         left[order[-1]] = -math.inf
@@ -220,7 +230,8 @@ def _best_before(bids: list[float], sizes: list[int], room: int) -> list[dict[in
         best = dict(tables[-1])
         for left, (total, rows) in tables[-1].items():
             if size <= left:
-                with_it, rival = total + bids[k], best.get(left - size)
+                with_it = total + bids[k]
+                rival = best.get(left - size)
                 if rival is None or with_it > rival[TOTAL]:
                     best[left - size] = with_it, rows | 1 << k
         tables.append(best)
@@ -231,7 +242,8 @@ def _best_after(bids: list[float], sizes: list[int], before: list[dict[int, _Set
     """The best set of a bidder and the later ones, for the same turns and amounts of room as in `before`."""
     tables = [dict.fromkeys(before[-1], NOBODY)]
     for k, size in reversed(list(enumerate(sizes))):
-        later, best = tables[-1], {}
+        later = tables[-1]
+        best = {}
         for left in before[k]:
             best[left] = later[left]
             if size <= left:
@@ -259,7 +271,8 @@ def _best_matching(bids: list[float], among: list[int], owners: list[object], it
         states.append({taken & named for taken in states[-1]} | free)
     best = dict.fromkeys(states.pop(), NOBODY)
     for k, claim, named in reversed(list(zip(among, claims, still_named, strict=True))):
-        later, best = best, {}
+        later = best
+        best = {}
         for taken in states.pop():
             best[taken] = later[taken & named]
             if taken.isdisjoint(claim):

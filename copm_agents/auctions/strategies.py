@@ -40,7 +40,8 @@ FORMULAS: dict[str, Callable[[float, float, float], float]] = {
 
 class BidStrategy:
     def __init__(self, spec: str | Plugin, amount: float = 0.0) -> None:
-        self.spec, self._amount = spec, amount
+        self.spec = spec
+        self._amount = amount
         self._function = None if isinstance(spec, str) else spec.build(1)
 
     def bids(self, rule: Rule, bidders: Bidders, liar: Liar, chances: Sequence[float]) -> list[float]:
@@ -75,7 +76,8 @@ def find_bid_strategy(spec: str | Code | Plugin) -> BidStrategy:
 def _guarded(name: str, function: Code, bidder: Bidder) -> float:
     asked = f"strategy {name!r}, given a Bidder with the value {bidder.value:g},"
     try:
-        bid, again = limited(function, bidder), limited(function, bidder)
+        bid = limited(function, bidder)
+        again = limited(function, bidder)
     except OutOfTime as late:
         raise late.in_call(asked) from None
     except (Exception, SystemExit) as error:

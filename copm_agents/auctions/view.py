@@ -27,7 +27,9 @@ class BidderView:
     skips_failures = True
 
     def __init__(self, rule: Rule, bidders: Bidders, rows: Sequence[int]) -> None:
-        self.rule, self.bidders, self.rows = rule, bidders, rows
+        self.rule = rule
+        self.bidders = bidders
+        self.rows = rows
         self.truth: Numbers = tuple(bidders.values[row] for row in rows)
         self.ranges = (bidders.allowed,) * len(rows)
 
@@ -70,7 +72,8 @@ class BidderView:
 
     def likely_bids(self, place: int, most: int) -> list[float]:
         """Bids to try for one row: the numbers in the code, the others' bids, and those scaled by public columns."""
-        row, values = self.rows[place], self.bidders.values
+        row = self.rows[place]
+        values = self.bidders.values
         rivals = random.Random(row).sample(range(len(values)), min(len(values), most // 3 + 1))
         scaled = [
             tie

@@ -168,7 +168,8 @@ def audit_world(
     progress: parallel.Progress | None = None,
     sweep_all: bool = True,
 ) -> Audit:
-    questions, ids = questions.checked(), world.users["id"]
+    questions = questions.checked()
+    ids = world.users["id"]
     if world.pinned.all():
         raise CopmError("every user is pinned, so nobody has a lie to audit; add a user with no pinned_ap")
     lies = list(dict.fromkeys(["deadline", *questions.lies]))

@@ -109,7 +109,8 @@ def _by_regrouping(run: Run, large: Counterexample) -> Counterexample | None:
     Some lies need two prices to be nearly equal, and vanish if any one user is dropped. This looks for the same
     coincidence elsewhere.
     """
-    world, rng = large.told_truth.world, stream(run.world.settings.seed, "regrouping")
+    world = large.told_truth.world
+    rng = stream(run.world.settings.seed, "regrouping")
     everyone = run.world.users[~run.world.pinned].iloc[:WIDEST].drop(columns=[*TYPED_REPORTS, *PINS], errors="ignore")
     everyone = everyone.assign(**dict.fromkeys(ALWAYS_TYPED, np.nan))
     liars: list[int] = []
@@ -139,7 +140,10 @@ class _Shrinker:
     """Drops users and cloudlets for as long as the user in this `row` still has a lie of this kind."""
 
     def __init__(self, run: Run, execution: str, lie: str, kind: str, row: int, effort: int = EFFORT) -> None:
-        self.run, self.lie, self.kind, self.row = run, lie, kind, row
+        self.run = run
+        self.lie = lie
+        self.kind = kind
+        self.row = row
         kept = run.world.settings.model_dump(include={"seed", "valuation", "cloud_utility", "beta_per_h"})
         self.settings = Settings.model_validate({**kept, "execution": execution})
         self.network = functools.lru_cache(maxsize=2)(functools.partial(_subnetwork, run.world.network))
@@ -147,7 +151,8 @@ class _Shrinker:
         self.smallest: Counterexample | None = None
 
     def shrink(self) -> Counterexample | None:
-        world, row = self.run.world, self.row
+        world = self.run.world
+        row = self.row
         end = row + 1
         if self.lie == WAIT:  # those who arrive during the wait matter too
             liar = world.users.iloc[row]
@@ -194,7 +199,8 @@ class _Shrinker:
         if "pinned_ap" in users:
             keeps_its_pair = users[list(PINS)].isin(network.cloudlets["id"].tolist()).all(axis=1)
             users = users[keeps_its_pair | users["pinned_ap"].isna()]
-        place, mechanism = users.index.get_loc(self.row), self.run.mechanism
+        place = users.index.get_loc(self.row)
+        mechanism = self.run.mechanism
         world = assemble_world(self.settings, network, users, self.run.world.tracks)
         with _before(world, mechanism, place) as model, blaming(world, place):
             prospect = next_prospect(model)
@@ -211,7 +217,8 @@ class _Shrinker:
     @functools.cached_property
     def typed_users(self) -> pd.DataFrame:
         """Everyone else with whatever it reported in the run typed in, so that no strategy is needed."""
-        users, said = self.run.world.users, self.run.users
+        users = self.run.world.users
+        said = self.run.users
         typed = {}
         for column in (column for column in TYPED_REPORTS if column in said):
             false = said[column] != users.get(column.removeprefix("reported_"), 1)
@@ -265,14 +272,16 @@ def _subnetwork(network: Network, sites: tuple[int, ...]) -> Network:
     if len(sites) == len(network.cloudlets):
         return network
     cloudlets = network.cloudlets.iloc[list(sites)].reset_index(drop=True)
-    hop_s, ids = network.hop_s[np.ix_(sites, sites)], cloudlets["id"].to_numpy(object)
+    hop_s = network.hop_s[np.ix_(sites, sites)]
+    ids = cloudlets["id"].to_numpy(object)
     a, b = np.triu(np.isfinite(hop_s), k=1).nonzero()
     return build_network(cloudlets, pd.DataFrame({"source": ids[a], "target": ids[b], "delay_s": hop_s[a, b]}))
 
 
 def _reduce(items: Sequence[int], holds: Callable[[Sequence[int]], object]) -> list[int]:
     """Drop ever smaller stretches of the items for as long as the claim holds without them."""
-    kept, stretch = list(items), len(items)
+    kept = list(items)
+    stretch = len(items)
     while stretch:
         start = 0
         while start < len(kept):

@@ -30,7 +30,9 @@ class Futures:
     """Where later users come from: the scenario's own distributions, or else the rows and gaps of its table."""
 
     def __init__(self, world: World, population: Population, count: int) -> None:
-        self.world, self.count, settings = world, count, world.settings.users
+        self.world = world
+        self.count = count
+        settings = world.settings.users
         pool = more_users(world, POOL)
         if pool is not world:
             follows = stream(world.settings.seed, "who lies in futures").choice(population.follows, len(pool.users))
@@ -69,7 +71,8 @@ class Future:
         return self.batches[number]
 
     def _draw(self, count: int) -> list[Task]:
-        futures, rng = self.futures, self.rng
+        futures = self.futures
+        rng = self.rng
         if not count or self.clock_s >= futures.end_s:
             return []
         if futures.gaps_s is None:
@@ -77,7 +80,8 @@ class Future:
         else:
             gaps_s = rng.choice(futures.gaps_s, count)
         times_s = (self.clock_s + gaps_s.cumsum()).tolist()
-        self.clock_s, self.left = times_s[-1], self.left - count
+        self.clock_s = times_s[-1]
+        self.left = self.left - count
         tasks = futures.pool.tasks(rng.integers(len(futures.pool), size=count))
         lucks = rng.random((count, 2)).tolist()
         row = len(futures.world.users)  # which is no user's of the run
@@ -90,14 +94,16 @@ class Future:
 
 def reports_to_try(prospect: Prospect) -> list[Trial]:
     """The truth, and the best deadlines by their quotes. No future changes the cloud, so that is always among them."""
-    truth, trials = prospect.attempt(prospect.truth), sweep_deadline(prospect).trials
+    truth = prospect.attempt(prospect.truth)
+    trials = sweep_deadline(prospect).trials
     escapes = distinct(truth, [trial for trial in trials if trial.kind == ESCAPE], 1)
     return [truth, *distinct(truth, [trial for trial in trials if trial.kind != ESCAPE], REPORTS_TRIED), *escapes]
 
 
 def expected_gain(model: Simulation, futures: Futures) -> tuple[Estimate, float]:
     """The gain of the next user's best deadline, and its regret as quoted."""
-    prospect, task = next_prospect(model), model.next_task
+    prospect = next_prospect(model)
+    task = model.next_task
     assert task is not None
     tried = reports_to_try(prospect)
     truth = tried[0]
@@ -110,7 +116,8 @@ def expected_gain(model: Simulation, futures: Futures) -> tuple[Estimate, float]
     utilities = []
     for number in range(1 if certain else futures.count):
         rng = stream(model.world.settings.seed, f"future {number} of row {task.row}")
-        draw, future = rng.random(), Future(futures, rng, task.arrival_s, left)
+        draw = rng.random()
+        future = Future(futures, rng, task.arrival_s, left)
         utilities.append([real_utility(model, trial, Arrivals(future), draw) for trial in tried])
     if certain:  # the one future stands for both halves
         utilities.append(utilities[0])

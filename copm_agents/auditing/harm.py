@@ -48,7 +48,8 @@ class _Harms:
     """The job of finding harms. It plays the run again with those who were served, each pinned to its pair."""
 
     def __init__(self, run: Run, sampled: list[int]) -> None:
-        served, self.mechanism = run.users["ap"].notna().to_numpy(), run.mechanism
+        served = run.users["ap"].notna().to_numpy()
+        self.mechanism = run.mechanism
         self.actual = run.users[served].reset_index(drop=True)
         users = run.world.users[served].reset_index(drop=True).assign(**dict.fromkeys(TYPED_FIELDS, np.nan))
         users[list(PINS)] = self.actual[["ap", "server"]]
@@ -86,7 +87,8 @@ class _Harms:
             ended = cast(list[Finished], fork.ledger.finished.entries)
             for other, _, upload_s, _, compute_s in ended:
                 was_upload_s, was_compute_s, finish_s = self._times[other]
-                more_upload_s, more_compute_s = was_upload_s - upload_s, was_compute_s - compute_s
+                more_upload_s = was_upload_s - upload_s
+                more_compute_s = was_compute_s - compute_s
                 if max(abs(more_upload_s), abs(more_compute_s)) > UNCHANGED_S:  # and not NaN, as for a dropped task
                     harm = formulas.worth(self._alpha[other], more_upload_s)
                     harm += formulas.worth(self._gamma[other], more_compute_s)

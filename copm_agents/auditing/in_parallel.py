@@ -41,7 +41,8 @@ def map_over_users(
     users = len(model.world.users)
     staffing = parallel.Staffing(job, jobs, WORTH_A_POOL_S)
     found: list[Found] = []
-    done, size = 0, 4
+    done = 0
+    size = 4
     while done < users:
         workers = staffing.workers(done, users)
         if workers > 1:

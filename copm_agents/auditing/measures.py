@@ -20,7 +20,8 @@ def measure_audit(audit: Audit, counted: Mask) -> dict[str, float]:
     def among(table: pd.DataFrame) -> pd.DataFrame:
         return table if counted.all() else table[table["id"].isin(audit.run.users["id"][counted])]
 
-    users, asked = among(audit.users), audit.questions
+    users = among(audit.users)
+    asked = audit.questions
     measures = {"regret": users["regret"].mean(), "share_with_lie": users["kind"].notna().mean()}
     for gain in GAINS:
         kind = gain.removeprefix("gain_")

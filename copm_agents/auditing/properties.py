@@ -21,7 +21,8 @@ class Property(NamedTuple):
 
 
 def _missed_by_s(audit: pd.DataFrame, run: Run) -> pd.Series:
-    latency_s, reported_s = run.users["latency_s"], run.users["reported_deadline_s"]
+    latency_s = run.users["latency_s"]
+    reported_s = run.users["reported_deadline_s"]
     missed_s = (latency_s - reported_s).where(is_late(latency_s, reported_s), 0.0)
     return missed_s.mask(run.users["outcome"] == "dropped", np.inf)
 
@@ -70,9 +71,12 @@ def least_payment(decision: Decision) -> float:
 
 def surplus_shortfall(prospect: Prospect, truth: Trial) -> float:
     """How far the truthful choice falls short of the best pair in time, in valuation less harm done to others."""
-    menu, decision = prospect.menu, truth.decision
-    latency_s, price = menu.latency_s, menu.price
-    deadline_s, psi_per_h = truth.report.deadline_s, truth.report.psi_per_h
+    menu = prospect.menu
+    decision = truth.decision
+    latency_s = menu.latency_s
+    price = menu.price
+    deadline_s = truth.report.deadline_s
+    psi_per_h = truth.report.psi_per_h
     best = menu.cheapest(psi_per_h, deadline_s)
     if best is None:
         return 0.0

@@ -53,11 +53,14 @@ class Findings:
     doubt: str = ""  # that a check has cast on every sweep
 
     def add(self, lie: str, row: int, lies: Lies) -> None:
-        best, report = lies.best, lies.best.report
+        best = lies.best
+        report = lies.best.report
         if lies.by_kind:
-            kind, gains = KINDS.index(best.kind), tuple(map(lies.gain, KINDS))
+            kind = KINDS.index(best.kind)
+            gains = tuple(map(lies.gain, KINDS))
         else:
-            kind, gains = NO_KIND, (0.0, 0.0, 0.0)
+            kind = NO_KIND
+            gains = (0.0, 0.0, 0.0)
         said = report.deadline_s, report.psi_per_h, report.gigacycles, best.parts
         self.lies[lie].entries.append((row, lies.truth.utility, best.utility, *said, kind, *gains))
 
@@ -87,7 +90,8 @@ class Findings:
         self.truthful.extend(later.truthful)
         self.inexact |= later.inexact
         self.doubt = self.doubt or later.doubt
-        self.lost, self.undeclared = later.lost | self.lost, later.undeclared | self.undeclared
+        self.lost = later.lost | self.lost
+        self.undeclared = later.undeclared | self.undeclared
         for label, case in later.telling.items():
             self.keep(label, *case)
         self.replays += later.replays
@@ -140,7 +144,8 @@ class Auditor:
         checked_every = min(CHECKED_EVERY, max(1, len(self.world.users) // FEWEST_CHECKED))
 
         def observe(user: UserAgent, prospect: Prospect) -> None:
-            row, is_checked = user.task.row, user.task.row % checked_every == 0
+            row = user.task.row
+            is_checked = user.task.row % checked_every == 0
             asked = sweeps if self.sweep_all or row in sampled else {"deadline": sweeps["deadline"]}
             prospect, truth, swept = self.checks.sweeps(prospect, asked, is_checked)
             found.truthful.entries.append((row, least_payment(truth.decision), surplus_shortfall(prospect, truth)))

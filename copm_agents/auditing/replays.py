@@ -38,7 +38,8 @@ def next_prospect(model: Simulation) -> Prospect:
 
 def waiting_lies(model: Simulation) -> Lies:
     """What the next user gains if it asks just after a departure instead, with what is left of its deadline."""
-    now, trials = next_prospect(model), []
+    now = next_prospect(model)
+    trials = []
     with model.fork() as fork:
         task = fork.take_task()
         for time_s in _after_departures(fork, task.arrival_s + task.deadline_s - task.least_latency_s):
@@ -87,7 +88,8 @@ def distinct(truth: Trial, trials: list[Trial], most: int) -> list[Trial]:
 
 def real_utility(model: Simulation, trial: Trial, later: Arrivals | None = None, draw: float | None = None) -> float:
     """What the next user really gets with this report. The run's own users follow it, unless others come `later`."""
-    cloud_utility, report = model.market.cloud_utility, trial.report
+    cloud_utility = model.market.cloud_utility
+    report = trial.report
     if isinstance(trial.decision, Cloud):
         return cloud_utility
     with model.fork() as fork:
@@ -95,7 +97,8 @@ def real_utility(model: Simulation, trial: Trial, later: Arrivals | None = None,
         typed = Typed(report.deadline_s, report.psi_per_h, report.gigacycles, 1)
         task = task._replace(typed=typed, follows=0, draw=task.draw if draw is None else draw)
         if later:
-            fork.arrivals, fork.next_task = later, later.take()
+            fork.arrivals = later
+            fork.next_task = later.take()
         user = fork.arrive(task)
         if fork.world.quotes_hold:
             fork.next_task = None

@@ -75,7 +75,8 @@ class Scene:
         One more sharer delays each user there by the time that its task would take alone.
         """
         ap, server = self.ends(pair)
-        ids, lines = self.world.users["id"], []
+        ids = self.world.users["id"]
+        lines = []
         for task in (task for task, its_ap, _ in self.present if its_ap is ap):
             delay_s = formulas.upload_s(task.data_mb, 1, ap.bandwidth_mbps)
             worth = formulas.ap_price(ap.alpha_per_h, task.data_mb, ap.bandwidth_mbps)
@@ -88,7 +89,9 @@ class Scene:
 
     def slowed(self, pair: int) -> list[Slowed]:
         """The bill by user. The worths add up to the price."""
-        ids, hop_s, bill = self.world.users["id"].array, self.world.network.hop_s, self.bill(pair)
+        ids = self.world.users["id"].array
+        hop_s = self.world.network.hop_s
+        bill = self.bill(pair)
         on_ap = Counter(ap for _, ap, _ in self.present)
         on_server = Counter(server for _, _, server in self.present)
         found: dict[str, Slowed] = {}
@@ -98,7 +101,8 @@ class Scene:
                 upload_s = formulas.upload_s(task.data_mb, on_ap[ap], ap.bandwidth_mbps)
                 compute_s = formulas.compute_s(task.gigacycles, on_server[server], server.speed_ghz)
                 without_s = formulas.latency_s(upload_s, hop_s.item(ap.node, server.node), compute_s)
-                delay_s, worth = sum(line.delay_s for line in lines), sum(line.worth for line in lines)
+                delay_s = sum(line.delay_s for line in lines)
+                worth = sum(line.worth for line in lines)
                 found[name] = Slowed(name, without_s, without_s + delay_s, worth)
         return list(found.values())
 

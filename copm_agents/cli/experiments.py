@@ -32,7 +32,8 @@ def scorecard(
     from copm_agents.cli.printing import progress_shown
 
     loaded = copm.load(scenario, opt.changes(sets, seed))
-    folder, own = opt.folder(out, "scorecard", loaded.name), opt.names(mechanism)
+    folder = opt.folder(out, "scorecard", loaded.name)
+    own = opt.names(mechanism)
     with progress_shown("mechanism") as progress:
         result = copm.scorecard(
             loaded, mechanisms=own, shelf=shelf, seeds=seeds, sample=sample, jobs=jobs, out=folder, progress=progress

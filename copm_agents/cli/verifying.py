@@ -17,7 +17,8 @@ from copm_agents.verification.verdict import EXIT_STATUS, REFUTED, UNKNOWN, requ
 if TYPE_CHECKING:
     from copm_agents import Auction, Scenario
 
-FAILED, UNDECIDED = EXIT_STATUS[REFUTED], EXIT_STATUS[UNKNOWN]
+FAILED = EXIT_STATUS[REFUTED]
+UNDECIDED = EXIT_STATUS[UNKNOWN]
 
 
 def audit(
@@ -79,7 +80,8 @@ def audit(
 
 def _prove_command(mechanism: str, scenario: "Scenario") -> str:
     """The command that asks about every state of this scenario's kind."""
-    words, settings = ["copm", "prove", "--mechanism", mechanism], scenario.settings
+    words = ["copm", "prove", "--mechanism", mechanism]
+    settings = scenario.settings
     if settings.cloud_utility:
         words.append(f"--cloud-utility={settings.cloud_utility:g}")
     if settings.valuation != "linear":

@@ -115,7 +115,8 @@ def compare_with_optimum(world: World, mechanisms: Mapping[str, Mechanism], prog
     """The best plans, and each mechanism's share. Its run is a plan too, and replaces one that it beats."""
     require_quotes_to_hold(world)
     world = _with_true_reports(world)
-    report, steps = progress or (lambda done, total: None), len(OBJECTIVES) + len(mechanisms)
+    report = progress or (lambda done, total: None)
+    steps = len(OBJECTIVES) + len(mechanisms)
     report(0, steps)
     best: dict[str, Best] = {}
     for objective in OBJECTIVES:

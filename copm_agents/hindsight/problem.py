@@ -51,8 +51,10 @@ class Problem:
     """A world and an objective to plan for. Only the values of the users who are `counted` add to the objective."""
 
     def __init__(self, world: World, objective: str, counted: Mask) -> None:
-        self.world, self.market = world, market_of(world)
-        self.counts_harm, self.counted = objective == LESS_HARM, counted
+        self.world = world
+        self.market = market_of(world)
+        self.counts_harm = objective == LESS_HARM
+        self.counted = counted
         self.arrival_s = world.users["arrival_s"].to_numpy()
         self._data_mb = world.users["data_mb"].to_numpy()
         self._gigacycles = world.users["gigacycles"].to_numpy()
@@ -75,8 +77,10 @@ class Problem:
 
     def options(self, plans: Plans, task: Task) -> Options:
         ap, server = self._pairs(task)
-        sites, load = self.market.sites, self._load(plans, task.arrival_s)
-        bandwidth_mbps, speed_ghz = sites[f.BANDWIDTH], sites[f.SPEED]
+        sites = self.market.sites
+        load = self._load(plans, task.arrival_s)
+        bandwidth_mbps = sites[f.BANDWIDTH]
+        speed_ghz = sites[f.SPEED]
 
         upload_s = f.upload_s(task.data_mb, load[f.AP_USERS] + 1, bandwidth_mbps)
         compute_s = f.compute_s(task.gigacycles, load[f.SERVER_USERS] + 1, speed_ghz)
@@ -127,7 +131,8 @@ class Problem:
         """The access points and servers of the pairs on this task's menu when nobody else is there."""
         empty = np.zeros((self.market.sites.shape[1], f.LOAD_COLUMNS))
         menu = Menu(self.market, empty, task.arrival_s, task.place, None, task.data_mb, task.gigacycles)
-        ap, server = menu.ap, menu.server
+        ap = menu.ap
+        server = menu.server
         if task.pinned is None:
             return ap, server
         pinned_ap, pinned_server = task.pinned

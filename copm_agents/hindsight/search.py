@@ -44,7 +44,8 @@ def beam_search(problem: Problem) -> Plan:
 
 def _beam(problem: Problem, charge_per_s: float, users: int) -> Plan:
     """A plan for the first `users`. Plans rank by their value, less a charge for the seconds left of their tasks."""
-    plans, settled = problem.start(), []
+    plans = problem.start()
+    settled = []
     recent = np.empty((1, 0, 2), np.int64)
     for task in itertools.islice(problem.tasks(), users):
         options = problem.options(plans, task)
@@ -55,7 +56,9 @@ def _beam(problem: Problem, charge_per_s: float, users: int) -> Plan:
         if recent.shape[1] == 2 * SETTLED_AFTER:
             settled.append(recent[parents[0], :SETTLED_AFTER].copy())
             agrees = (recent[parents, :SETTLED_AFTER] == settled[-1]).all(axis=(1, 2))
-            parents, chosen, recent = parents[agrees], chosen[agrees], recent[:, SETTLED_AFTER:]
+            parents = parents[agrees]
+            chosen = chosen[agrees]
+            recent = recent[:, SETTLED_AFTER:]
         recent = _with_choices(recent, options, parents, chosen)
         plans = problem.extended(plans, options, parents, chosen)
     best = plans.value.argmax()
@@ -81,7 +84,8 @@ class BranchAndBound:
     """
 
     def __init__(self, problem: Problem) -> None:
-        self.problem, self._tasks = problem, list(problem.tasks())
+        self.problem = problem
+        self._tasks = list(problem.tasks())
         self._most_from = [0.0] * (len(problem) + 1)  # the most that the users from each one on can add
         self._options_left = MOST_OPTIONS
         self._best = Plan(np.empty((0, 2), np.int64), -math.inf)
@@ -114,7 +118,8 @@ class BranchAndBound:
         waiting = waiting[np.argsort(-hope[waiting], kind="stable")]
         while self._options_left >= 0:
             size = PLANS_AT_A_TIME if self._best.value > -math.inf else WIDTH  # a first plan is wanted soon
-            batch, waiting = waiting[:size], waiting[size:]
+            batch = waiting[:size]
+            waiting = waiting[size:]
             batch = batch[self._may_win(hope[batch])]
             if not len(batch):
                 return

@@ -133,7 +133,8 @@ def _gather(headers: list[str], header_row: list[str], body: Iterator[Row], tabl
     width = len(headers)
     limits.enforce(width, limits.COLUMNS, "columns", label, "keep only those that are needed")
     blocks: list[Texts] = [np.empty((0, width), TEXT)]
-    places, count = [np.empty(0, np.int64)], 0
+    places = [np.empty(0, np.int64)]
+    count = 0
     while batch := list(itertools.islice(body, ROWS_AT_A_TIME)):
         batch = [(number, row) for number, row in batch if row != header_row and not _is_comment(row, width)]
         count += len(batch)

@@ -77,7 +77,8 @@ def sheet_of_records(
 ) -> Sheet:
     """A row per record. A nested value gets a dotted header."""
     blocks: dict[str, list[Texts]] = {}
-    count, records = 0, iter(records)
+    count = 0
+    records = iter(records)
     while batch := [flat_cells(record, label) for record in itertools.islice(records, ROWS_AT_A_TIME)]:
         limits.enforce(count + len(batch), MOST_ROWS[table], table, label, TOO_BIG)
         headers = dict.fromkeys(itertools.chain(blocks, *batch))

@@ -61,7 +61,9 @@ def read_table(
     sheet = _without_closing_rows(sheet, linked, account)
     if name != "links" and not len(sheet.places):
         raise CopmError(f"{sheet.label}: there are no rows under the header; add at least one")
-    sheet, options = name_unnamed(sheet, name, options, account), _with_known(sheet, name, options)
+    named = name_unnamed(sheet, name, options, account)
+    options = _with_known(sheet, name, options)
+    sheet = named
     settled = places.settle_axes(sheet, name, options, account)
     if name in ("users", "tracks"):
         sheet, clock = settle_times(sheet, name, options, account)
@@ -187,7 +189,9 @@ def _names(sheet: Sheet, match: Match) -> NDArray[np.object_]:
 
 
 def _in_our_unit(values: Floats, sheet: Sheet, match: Match, table: str, account: Account) -> Floats:
-    header, ours, scale = sheet.headers[match.position], match.field, match.scale
+    header = sheet.headers[match.position]
+    ours = match.field
+    scale = match.scale
     ticks = times.unix_ticks_per_s(values) if ours.clock else None
     if ticks and scale in (None, Fraction(1, ticks)):
         account.notes.append(f"{header} holds Unix times, counted in seconds from the first")
@@ -202,7 +206,9 @@ def _in_our_unit(values: Floats, sheet: Sheet, match: Match, table: str, account
 
 
 def _checked(values: Floats, sheet: Sheet, match: Match, table: str) -> Floats:
-    header, ours, empty = sheet.headers[match.position], match.field, np.isnan(values)
+    header = sheet.headers[match.position]
+    ours = match.field
+    empty = np.isnan(values)
     if empty.any() and not ours.optional_cells and sheet.row_word != "node":  # in a graph, any node may lack any
         raise CopmError(
             f"{sheet.at(empty.argmax())}: {header} has no value; fill it in, remove the row, "

@@ -57,7 +57,8 @@ class Checks:
     def _checked(self, prospect: Prospect, asked: Mapping[str, Callable[[Prospect], Sweep]]) -> Swept | None:
         """The sweeps after the cross-check. It looks for a change at each step, since a later call may undo it."""
         witness = Witness(prospect.mechanism)
-        truth, sweeps = prospect.attempt(prospect.truth), {}
+        truth = prospect.attempt(prospect.truth)
+        sweeps = {}
         self.doubt = witness.change()
         for lie, sweep_of in asked.items():
             if self.doubt:
@@ -89,7 +90,8 @@ def _likely_trials(prospect: Prospect, fields: list[str]) -> list[Trial]:
     combined = list(itertools.product(*values))
     if len(combined) > CHECKED_REPORTS:
         combined = random.Random(0).sample(combined, CHECKED_REPORTS)
-    truth, trials = prospect.truth._asdict(), []
+    truth = prospect.truth._asdict()
+    trials = []
     for numbers in combined:
         with contextlib.suppress(PluginError):  # a mechanism need not cope with every report of ours
             trials.append(prospect.attempt(Report(**truth | dict(zip(fields, numbers, strict=True)))))

@@ -28,7 +28,8 @@ class Curve(NamedTuple):
 
 def deadline_curve(prospect: Prospect, told: Trial | None = None) -> Curve:
     """Utility against the deadline. It reaches to the report `told` too, unless that is many times the truth."""
-    truth, sweep = prospect.attempt(prospect.truth), checked_deadlines(prospect)
+    truth = prospect.attempt(prospect.truth)
+    sweep = checked_deadlines(prospect)
     lies = best_lies(truth, sweep.trials)
     if not sweep.trials:
         return Curve([truth], [False], lies, sweep.exact)

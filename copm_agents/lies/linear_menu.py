@@ -22,10 +22,12 @@ class LinearMenu(Menu):
     def of(cls, menu: Menu, report: Report, piece: Piece) -> Self:
         work_varies = is_traced(report.gigacycles)
         twin = (menu.for_task(report.data_mb, piece.start) if work_varies else menu).copy_as(cls)
-        twin._piece, twin._latency_s = piece, twin.table[formulas.LATENCY]
+        twin._piece = piece
+        twin._latency_s = twin.table[formulas.LATENCY]
         if work_varies:
             slopes = formulas.compute_s(1.0, twin.server_users + 1, twin.cpu_ghz)
-            twin._gigacycles, twin._latency_s = report.gigacycles, Array(piece, twin._latency_s, slopes)
+            twin._gigacycles = report.gigacycles
+            twin._latency_s = Array(piece, twin._latency_s, slopes)
         return twin
 
     def copy(self) -> Menu:
@@ -52,7 +54,8 @@ class LinearMenu(Menu):
 
         The winner stays while it is in time, those ahead of it are not, and no other catches up with it.
         """
-        piece, latency_s = self._piece, self.latency_s
+        piece = self._piece
+        latency_s = self.latency_s
         scored = self.table[: formulas.PRICE + 1].copy()
         scored[formulas.PRICE], slopes = piece.parts(score)
         scores = scored[formulas.PRICE]

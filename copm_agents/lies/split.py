@@ -71,7 +71,8 @@ def _attempt(prospect: Prospect, report: Report, parts: int, decision: Decision)
     chances: list[float | None] = [None]  # which follows every draw
     if not _has_few_endings(decision, parts):
         chances = [(turn + 0.5) / SPREAD_DRAWS for turn in range(SPREAD_DRAWS)]
-    utility, slowest_s = 0.0, None
+    utility = 0.0
+    slowest_s = None
     for chance in chances:
         for odds, paid, latency_s in _endings(mechanism, first, said, part_of(truth, parts), parts, (), chance):
             worth = menu.cloud_utility

@@ -152,8 +152,11 @@ SWEEPS: dict[str, Callable[[Prospect], Sweep]] = {
 
 def _sweep(axis: Axis) -> Sweep:
     """Cover the axis by tracing; failing that by the declaration, if it stands up to probing; or else by search."""
-    view, attempts = axis.view, Attempts(axis.view)
-    mechanism, menu, low = view.prospect.mechanism, view.prospect.menu, attempts.range.low
+    view = axis.view
+    attempts = Attempts(axis.view)
+    mechanism = view.prospect.mechanism
+    menu = view.prospect.menu
+    low = attempts.range.low
     attempts.keep(low)
     changes = mechanism.changes(view.field, menu, view.base)
     lost = mechanism.doubt

@@ -22,11 +22,14 @@ class UserView:
     skips_failures = False
 
     def __init__(self, prospect: Prospect, base: Report, field: str, low: float) -> None:
-        self.prospect, self.base, self.field = prospect, base, field
+        self.prospect = prospect
+        self.base = base
+        self.field = field
         self.truth: Numbers = (getattr(base, field),)
         self.ranges: tuple[Range, ...] = (Range(low),)
         place = Report._fields.index(field)
-        self._before, self._after = base[:place], base[place + 1 :]
+        self._before = base[:place]
+        self._after = base[place + 1 :]
         self._decisions: dict[float, Decision] = {}
 
     def report_with(self, number: Scalar) -> Report:
@@ -44,10 +47,12 @@ class UserView:
 
     def traced(self, path: Path, report: tuple[Scalar, ...]) -> Outcome[Scalar]:
         assert isinstance(path, Piece), "a proof hands the mechanism a menu of its own"
-        mechanism, said = self.prospect.mechanism, self.report_with(*report)
+        mechanism = self.prospect.mechanism
+        said = self.report_with(*report)
         if self.field == "gigacycles" and "table" in mechanism.program.names:
             path.lose("may read the menu's private table; use the menu's public members")
-        menu, plainly = LinearMenu.of(self.prospect.menu, said, path), self.report_with(path.start)
+        menu = LinearMenu.of(self.prospect.menu, said, path)
+        plainly = self.report_with(path.start)
         answer = guard.call(mechanism.name, plainly, mechanism.program.call, path, mechanism.function, menu, said)
         decision = guard.require_valid(mechanism.name, plainly, _at_start(answer, path), len(menu))
         if isinstance(answer, Offer):
@@ -94,7 +99,8 @@ def _plain(amount: Numeric, piece: Piece) -> Numeric:
 
 
 def _traced_lottery(lottery: Lottery, piece: Piece) -> Outcome[Scalar]:
-    (_, odds_slopes), (_, payment_slopes) = piece.parts(lottery.odds), piece.parts(lottery.payments)
+    (_, odds_slopes) = piece.parts(lottery.odds)
+    (_, payment_slopes) = piece.parts(lottery.payments)
     if np.any((odds_slopes != 0) & (payment_slopes != 0)):
         piece.lose("lets both the odds and the payments of a lottery slide with {}, which is not linear")
     possible = np.asarray(lottery.odds > 0)

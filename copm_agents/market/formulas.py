@@ -140,7 +140,10 @@ def quote(
     """The menu table for a task at (x, y, z): its feasible pairs, by access point and then by server."""
     count = sites.shape[1]
     work = np.empty((4, count))  # in one piece, since for a short menu each array costs as much as the arithmetic
-    aps, servers, compute, price = work[0], work[1], work[2], work[3]
+    aps = work[0]
+    servers = work[1]
+    compute = work[2]
+    price = work[3]
     ap_count = server_count = 0
     for site in range(count):
         if covers(sites, site, x, y, z) and has_slot(load[site, AP_USERS], sites[SLOTS, site]):
@@ -152,7 +155,8 @@ def quote(
             price[server_count] = server_price(sites[GAMMA, site], load[site, SERVER_WORK], sites[SPEED, site])
             server_count += 1
 
-    table, pairs = np.empty((MENU_ROWS, ap_count * server_count)), 0
+    table = np.empty((MENU_ROWS, ap_count * server_count))
+    pairs = 0
     for a in range(ap_count):
         i = int(aps[a])
         upload = upload_s(data_mb, load[i, AP_USERS] + 1, sites[BANDWIDTH, i])
@@ -160,7 +164,9 @@ def quote(
         for k in range(server_count):
             pair = np.uintp(pairs + k)  # unsigned, which spares the test for an index from the end
             table[LATENCY, pair] = latency_s(upload, hop_s[i, np.uintp(servers[k])], compute[k])
-            table[PRICE, pair], table[AP, pair], table[SERVER, pair] = price_there + price[k], i, servers[k]
+            table[PRICE, pair] = price_there + price[k]
+            table[AP, pair] = i
+            table[SERVER, pair] = servers[k]
         pairs += server_count
     unjoined = 0
     for k in range(pairs):
@@ -195,23 +201,31 @@ def replay(
     Returns the delay value that each user found, the two terms of each admission's price, and for each cloudlet the
     peaks of its two loads and its revenue.
     """
-    load, totals = np.zeros((sites.shape[1], LOAD_COLUMNS)), np.zeros((3, sites.shape[1]))
-    found, prices, user, admission = np.zeros(len(seen)), np.zeros((2, len(payments))), 0, 0
+    load = np.zeros((sites.shape[1], LOAD_COLUMNS))
+    totals = np.zeros((3, sites.shape[1]))
+    peak_on_ap, peak_on_server, revenue = totals[0], totals[1], totals[2]
+    found = np.zeros(len(seen))
+    prices = np.zeros((2, len(payments)))
+    user = 0
+    admission = 0
     for change in range(len(aps)):
         while user < len(seen) and seen[user] == change:
-            found[user], user = delay_value(sites, load), user + 1
+            found[user] = delay_value(sites, load)
+            user = user + 1
         i, j = aps[change], servers[change]
         if on_server[change] > 0:
             prices[0, admission] = ap_price(sites[ALPHA, i], load[i, AP_DATA], sites[BANDWIDTH, i])
             prices[1, admission] = server_price(sites[GAMMA, j], load[j, SERVER_WORK], sites[SPEED, j])
             to_ap = ap_share(payments[admission], prices[0, admission], prices[1, admission])
-            totals[2, i] += to_ap
-            totals[2, j] += payments[admission] - to_ap
+            revenue[i] += to_ap
+            revenue[j] += payments[admission] - to_ap
             admission += 1
         load[i, AP_USERS] += on_ap[change]
         load[j, SERVER_USERS] += on_server[change]
-        load[i, AP_DATA], load[j, SERVER_WORK] = ap_data[change], server_work[change]
-        totals[0, i], totals[1, j] = max(totals[0, i], load[i, AP_USERS]), max(totals[1, j], load[j, SERVER_USERS])
+        load[i, AP_DATA] = ap_data[change]
+        load[j, SERVER_WORK] = server_work[change]
+        peak_on_ap[i] = max(peak_on_ap[i], load[i, AP_USERS])
+        peak_on_server[j] = max(peak_on_server[j], load[j, SERVER_USERS])
     return found, prices, totals
 
 
@@ -228,7 +242,8 @@ def covering_sites(sites: Floats, points: Floats) -> Indices:
 @compiled
 def least_latencies(sites: Floats, hop_s: Floats, points: Floats, data_mb: Floats, gigacycles: Floats) -> Floats:
     """Each task's t_k: the least latency on its menu in the empty system, or NaN if that menu is empty."""
-    result, compute = np.empty(len(points)), np.empty(sites.shape[1])
+    result = np.empty(len(points))
+    compute = np.empty(sites.shape[1])
     for k in range(len(points)):
         for j in range(len(compute)):
             compute[j] = compute_s(gigacycles[k], 1.0, sites[SPEED, j]) if data_mb[k] <= sites[MEMORY, j] else math.inf
@@ -245,7 +260,9 @@ def least_latencies(sites: Floats, hop_s: Floats, points: Floats, data_mb: Float
 @compiled
 def least(table: Floats, psi_per_h: float, within_s: float) -> int:
     """The pair with the least price + ψ·latency among those in time, or -1. Ties: faster, then earlier."""
-    best, best_score, best_latency = -1, math.inf, math.inf
+    best = -1
+    best_score = math.inf
+    best_latency = math.inf
     for pair in range(table.shape[1]):
         latency = table[LATENCY, pair]
         score = cost(table[PRICE, pair], psi_per_h, latency)
@@ -253,7 +270,9 @@ def least(table: Floats, psi_per_h: float, within_s: float) -> int:
             if score != score:
                 return NOT_A_NUMBER
             if latency <= within_s and (score < best_score or latency < best_latency):
-                best, best_score, best_latency = pair, score, latency
+                best = pair
+                best_score = score
+                best_latency = latency
     return best
 
 

@@ -64,8 +64,14 @@ class Menu:
         gigacycles: float,
         least_s: float | None = None,
     ) -> None:
-        self._market, self._load, self.now_s, self._place = market, load, now_s, place
-        self._course, self._data_mb, self._gigacycles, self._least_s = course, data_mb, gigacycles, least_s
+        self._market = market
+        self._load = load
+        self.now_s = now_s
+        self._place = place
+        self._course = course
+        self._data_mb = data_mb
+        self._gigacycles = gigacycles
+        self._least_s = least_s
         x, y, z = place
         self.table = f.quote(market.sites, load, market.hop_s, x, y, z, data_mb, gigacycles)
 
@@ -165,7 +171,8 @@ class Menu:
         """The time until the user leaves the access point's disc; infinite if it never does."""
         if not (course := self._course):
             return np.full(len(self), math.inf)
-        sites, globe_m = self._market.sites, self._market.globe_m
+        sites = self._market.sites
+        globe_m = self._market.globe_m
         aps, places = np.unique(self.ap, return_inverse=True)
         return np.array([motion.leaves_s(sites, ap, *course, globe_m) - course.clock_s for ap in aps.tolist()])[places]
 
@@ -217,7 +224,8 @@ class Menu:
     def about(self, pair: int) -> tuple[int, int, float, float]:
         """A pair's access point, its server, its latency, and the delay between the two."""
         item = self.table.item
-        ap, server = int(item(f.AP, pair)), int(item(f.SERVER, pair))
+        ap = int(item(f.AP, pair))
+        server = int(item(f.SERVER, pair))
         return ap, server, item(f.LATENCY, pair), self._market.hop_s.item(ap, server)
 
     def copy(self) -> "Menu":
@@ -226,9 +234,15 @@ class Menu:
 
     def copy_as(self, kind: type[KindOfMenu]) -> KindOfMenu:
         twin = object.__new__(kind)
-        twin._market, twin._load, twin.now_s, twin._place = self._market, self._load, self.now_s, self._place
-        twin._data_mb, twin._gigacycles, twin._least_s = self._data_mb, self._gigacycles, self._least_s
-        twin._course, twin.table = self._course, self.table.copy()
+        twin._market = self._market
+        twin._load = self._load
+        twin.now_s = self.now_s
+        twin._place = self._place
+        twin._data_mb = self._data_mb
+        twin._gigacycles = self._gigacycles
+        twin._least_s = self._least_s
+        twin._course = self._course
+        twin.table = self.table.copy()
         return twin
 
     def for_task(self, data_mb: float, gigacycles: float) -> "Menu":
@@ -237,7 +251,8 @@ class Menu:
 
     def after_taking(self, pair: int) -> "Menu":
         """The menu of a like task that follows at once, when this one has taken `pair`."""
-        load, (ap, server, _, _) = self._load.copy(), self.about(pair)
+        load = self._load.copy()
+        (ap, server, _, _) = self.about(pair)
         load[ap, : f.AP_DATA + 1] += 1, self._data_mb
         load[server, f.SERVER_USERS :] += 1, self._gigacycles, self._data_mb
         task = self._place, self._course, self._data_mb, self._gigacycles, self._least_s
@@ -245,7 +260,8 @@ class Menu:
 
     def latency_with(self, ap: int, server: int, more_on_ap: int, more_on_server: int, gigacycles: float) -> float:
         """The latency of this task's data and that much work, with more users on two cloudlets, itself among them."""
-        sites, load = self._market.sites.item, self._load.item
+        sites = self._market.sites.item
+        load = self._load.item
         upload_s = f.upload_s(self._data_mb, load(ap, f.AP_USERS) + more_on_ap, sites(f.BANDWIDTH, ap))
         compute_s = f.compute_s(gigacycles, load(server, f.SERVER_USERS) + more_on_server, sites(f.SPEED, server))
         return f.latency_s(upload_s, self._market.hop_s.item(ap, server), compute_s)

@@ -70,7 +70,8 @@ def _time_to_rim(sites: Floats, site: int, legs: Floats, leg: int, time_s: float
             return math.inf
         height = (x * sites[X, site] + y * sites[Y, site] + z * sites[Z, site]) / globe_m
         climb = (u * sites[X, site] + v * sites[Y, site] + w * sites[Z, site]) / globe_m
-        reach, widening = math.tan(half_angle) * (globe_m + height), math.tan(half_angle) * climb
+        reach = math.tan(half_angle) * (globe_m + height)
+        widening = math.tan(half_angle) * climb
         a = a - climb**2 - widening**2
         b = b - height * climb - reach * widening
         c = c - height**2
@@ -110,14 +111,18 @@ def next_ap(
 ) -> tuple[int, float]:
     """The access point that takes over from the one just `left`, or -1, and when the user leaves that in turn."""
     x, y, z = position(legs, time_s, globe_m)
-    best, nearest_m, best_until_s = -1, math.inf, math.inf
+    best = -1
+    nearest_m = math.inf
+    best_until_s = math.inf
     for site in range(sites.shape[1]):
         distance_m = _distance_if_inside(sites, site, x, y, z)
         able = distance_m < nearest_m - 1e-9 and site != left and load[site, AP_USERS] < sites[SLOTS, site]
         if able and hop_s[site, server] < math.inf:
             until_s = _leaves_s(sites, site, legs, time_s, globe_m)
             if until_s > time_s + SAME_INSTANT_S:
-                best, nearest_m, best_until_s = site, distance_m, until_s
+                best = site
+                nearest_m = distance_m
+                best_until_s = until_s
     return best, best_until_s
 
 

@@ -46,7 +46,10 @@ class Mechanism:
     _doubted: "Mechanism | None" = None
 
     def __init__(self, spec: str | Plugin, function: Code, promises: Promises | None = None, doubt: str = "") -> None:
-        self.spec, self.function, self.promises, self.doubt = spec, function, promises, doubt
+        self.spec = spec
+        self.function = function
+        self.promises = promises
+        self.doubt = doubt
         self.trusted = promises is not None
         self.jointly_exact, self.telling_deadlines = promises or Promises()
         self.name = spec if isinstance(spec, str) else spec.name

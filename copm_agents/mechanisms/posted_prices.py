@@ -27,7 +27,8 @@ class PostedPrices:
     """A mechanism made of charges. It is a class, so that a function that wraps one cannot inherit its proof."""
 
     def __init__(self, charges: Callable[..., ArrayLike]) -> None:
-        self._charges, self.__doc__ = charges, charges.__doc__
+        self._charges = charges
+        self.__doc__ = charges.__doc__
         self.__name__ = getattr(charges, "__name__", type(charges).__name__)
 
     @property

@@ -77,7 +77,8 @@ def execute(sources: Sources, folder: Path) -> types.ModuleType:
 
 class _Package(importlib.abc.MetaPathFinder, importlib.abc.Loader):
     def __init__(self, sources: Sources, folder: Path) -> None:
-        self.name, self.folder = f"{PACKAGE_PREFIX}{digest(sources)[:16]}", folder
+        self.name = f"{PACKAGE_PREFIX}{digest(sources)[:16]}"
+        self.folder = folder
         self.files = {name.removesuffix(".py").replace(".", "_"): (name, source) for name, source in sources}
         self.main = next(iter(self.files))
 

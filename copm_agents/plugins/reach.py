@@ -118,7 +118,8 @@ class Reach:
             self._find(type(value).__name__, type(value))
 
     def _look_into_function(self, function: types.FunctionType) -> None:
-        code, mentioned = function.__code__, mentions(function.__code__)
+        code = function.__code__
+        mentioned = mentions(function.__code__)
         self.functions.append(function)
         self.names |= mentioned.names
         for name, value in defaults_of(function).items():
@@ -243,7 +244,8 @@ def builtins_of(function: types.FunctionType) -> dict[str, Any]:
 
 
 def defaults_of(function: types.FunctionType) -> dict[str, object]:
-    code, values = function.__code__, function.__defaults__ or ()
+    code = function.__code__
+    values = function.__defaults__ or ()
     names = code.co_varnames[code.co_argcount - len(values) : code.co_argcount]
     return dict(zip(names, values, strict=False)) | (function.__kwdefaults__ or {})
 

@@ -56,7 +56,9 @@ class CrossCheck:
     """The search for a lie by plain calls. `doubt` says what a call was seen to change, if anything."""
 
     def __init__(self, mechanism: Mechanism, claim: Claim) -> None:
-        self.mechanism, self.claim, self.doubt = mechanism, claim, ""
+        self.mechanism = mechanism
+        self.claim = claim
+        self.doubt = ""
         self._longest = claim.pairs or max(LENGTHS)
 
     def try_a_few_calls(self) -> None:
@@ -74,7 +76,8 @@ class CrossCheck:
 
     def _worlds(self) -> Iterator[tuple[World, Collection[int]]]:
         """The worlds to try, each with the rows of the users who are asked."""
-        claim, hints = self.claim, self.mechanism.hints
+        claim = self.claim
+        hints = self.mechanism.hints
         for seed, pairs in enumerate(LENGTHS):
             world = generated.ordinary_world(min(pairs, self._longest), seed, claim)
             yield world, _last_rows(world)
@@ -117,7 +120,8 @@ class CrossCheck:
         example = confirmed(side_of(world, mechanism, lead.row), lead.row, lead.lie, lead.trial)
         if example is None:
             return None
-        run, gains = simulate(world, mechanism, populate(world, [])), pd.Series({lead.row: example.gain})
+        run = simulate(world, mechanism, populate(world, []))
+        gains = pd.Series({lead.row: example.gain})
         return find_counterexample(run, lead.lie, example.kind, gains, quickly=True) or example
 
 
@@ -140,7 +144,9 @@ def _lead(prospect: Prospect, claim: Claim, row: int) -> Lead | None:
 
 
 def _likely_reports(prospect: Prospect) -> list[Report]:
-    hints, truth, menu = prospect.mechanism.hints, prospect.truth, prospect.menu
+    hints = prospect.mechanism.hints
+    truth = prospect.truth
+    menu = prospect.menu
     landmarks = [*menu.latency_s.tolist(), menu.least_latency_s, truth.deadline_s]
     deadlines = [truth.deadline_s, *likely_reports(hints, landmarks, [], Range(), DEADLINES), math.inf]
     rates = [truth.psi_per_h / 4, 4 * truth.psi_per_h]

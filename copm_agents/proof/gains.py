@@ -17,8 +17,10 @@ from copm_agents.tracing.terms import TRUE, Term, make, term, unknown
 from copm_agents.verification.paths import Exploration, Leaf
 from copm_agents.verification.view import Outcome
 
-DEADLINE_S, PSI = unknown("deadline_s"), unknown("psi_per_h")
-SAID_DEADLINE_S, SAID_PSI = unknown("reported_deadline_s"), unknown("reported_psi_per_h")
+DEADLINE_S = unknown("deadline_s")
+PSI = unknown("psi_per_h")
+SAID_DEADLINE_S = unknown("reported_deadline_s")
+SAID_PSI = unknown("reported_psi_per_h")
 NO_DEADLINE = term(math.inf)  # a user can report that, and no real number stands for it
 MOST_STATES = 8  # kinds of state, each of which stands for all with other numbers
 
@@ -43,8 +45,11 @@ class Search:
     """
 
     def __init__(self, name: str, program: Program, claim: Claim, pairs: int | None) -> None:
-        self.name, self.program, self.claim = name, program, claim
-        self.solver, self.explored = Solver(), Exploration()
+        self.name = name
+        self.program = program
+        self.claim = claim
+        self.solver = Solver()
+        self.explored = Exploration()
         self.menu = AnyMenu(pairs, claim.cloud_utility, claim.valuation == "linear")
         self.menu.facts += [DEADLINE_S >= 0, PSI >= 0, SAID_DEADLINE_S >= 0, SAID_PSI >= 0]
         self.allowed = [SAID_DEADLINE_S.equals(DEADLINE_S) | (SAID_DEADLINE_S >= LEAST_S)]
@@ -73,7 +78,8 @@ class Search:
 
     def states(self, first: State) -> list[State]:
         """Symbolic states which, by induction, stand for every state that menus like this one can lead to."""
-        found, steps = [first], Exploration(self.explored.doubts, self.explored.skipped)
+        found = [first]
+        steps = Exploration(self.explored.doubts, self.explored.skipped)
         for state in found:
             for deadline_s in (DEADLINE_S, NO_DEADLINE):
                 view = NextStateView(self.name, self.program, self.menu, state, deadline_s, PSI)

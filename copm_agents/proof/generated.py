@@ -55,8 +55,11 @@ def long_runs(pairs: int, claim: Claim, hints: Sequence[float]) -> list[World]:
 def _tables(pairs: int, seed: int, users: int | None = None) -> Tables:
     rng = stream(seed, "a generated world")
     aps = int(rng.choice([count for count in (1, 2, 3, 4) if pairs % count == 0]))
-    servers, usual_users = pairs // aps, LAST_USERS + int(rng.integers(1, 3 * pairs + 4))
-    users, sites, per_h = users or usual_users, aps + servers, 1.0 if seed % 3 == 2 else 3600.0
+    servers = pairs // aps
+    usual_users = LAST_USERS + int(rng.integers(1, 3 * pairs + 4))
+    users = users or usual_users
+    sites = aps + servers
+    per_h = 1.0 if seed % 3 == 2 else 3600.0
 
     def draw(low: int, high: int, count: int) -> np.ndarray:
         return rng.integers(low, high + 1, count).astype(float)

@@ -26,7 +26,8 @@ COLUMNS = (
     *("distance_m", "bandwidth_mbps", "cpu_ghz", "memory_gb", "free_memory_gb", "dwell_s"),
 )
 LEAST_S, NOW_S, DATA_MB, GIGACYCLES = map(unknown, ("least_latency_s", "now_s", "data_mb", "gigacycles"))
-COVERED_S, UNCOVERED = unknown("covered_s"), unknown("leaves all coverage") > 0
+COVERED_S = unknown("covered_s")
+UNCOVERED = unknown("leaves all coverage") > 0
 
 # What holds of each pair in every world, by the columns that it takes. Each is used once all of those have been read.
 RELATIONS: dict[str, Callable[..., Term]] = {
@@ -72,7 +73,8 @@ class AnyMenu:
     """The facts about the columns that have been `read`. With None for `pairs` it has any length."""
 
     def __init__(self, pairs: int | None, cloud_utility: float | None, linear: bool) -> None:
-        self.pairs, self.linear = pairs, linear
+        self.pairs = pairs
+        self.linear = linear
         self.cloud = unknown("cloud_utility") if cloud_utility is None else term(cloud_utility)
         self.covered_s = make("ite", UNCOVERED, COVERED_S, math.inf)
         self.facts = [LEAST_S >= 0, DATA_MB >= 0, GIGACYCLES >= 0, COVERED_S >= 0]
@@ -118,7 +120,9 @@ class SymbolicMenu(_ByColumn):
     __slots__ = ("_path", "_stored", "_unknown")
 
     def __init__(self, unknown: AnyMenu, path: Branch) -> None:
-        self._unknown, self._path, self._column = unknown, path, self._symbolic
+        self._unknown = unknown
+        self._path = path
+        self._column = self._symbolic
         self.now_s = path.symbol(NOW_S)
         self._least_s = path.symbol(LEAST_S)
         self._covered_s = path.symbol(unknown.covered_s)
@@ -139,7 +143,8 @@ class SymbolicMenu(_ByColumn):
         if name in self._stored:
             return self._stored[name]
         self._unknown.use(name)
-        pairs, kind = self._unknown.pairs, np.int64 if name in WHOLE else np.float64
+        pairs = self._unknown.pairs
+        kind = np.int64 if name in WHOLE else np.float64
         if pairs is None:
             return Column(self._path, np.ones(1, kind), entry(name, EACH))
         return self._path.wrap(np.ones(pairs, kind), np.array([entry(name, pair) for pair in range(pairs)]))
@@ -148,7 +153,8 @@ class SymbolicMenu(_ByColumn):
         return self.best(formulas.cost(self.price, psi_per_h, self.latency_s), within_s)
 
     def best(self, score: Numeric, within_s: Numeric = math.inf) -> Numeric:
-        path, latency_s = self._path, self.latency_s
+        path = self._path
+        latency_s = self.latency_s
         scores = np.ones_like(latency_s) * operand(path, score)
         if np.isnan(scores).any():
             raise ValueError("a score is NaN")

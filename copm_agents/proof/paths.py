@@ -28,7 +28,10 @@ class DecisionView:
     """The decision on one unknown report. An outcome's choice is the pairs that may be drawn, as terms."""
 
     def __init__(self, name: str, program: Program, menu: AnyMenu, state: State, deadline_s: Term, psi: Term) -> None:
-        self.name, self.program, self.menu, self.state = name, program, menu, state
+        self.name = name
+        self.program = program
+        self.menu = menu
+        self.state = state
         self.report = deadline_s, psi, DATA_MB, GIGACYCLES
 
     def traced(self, path: Branch) -> Outcome[Term]:

@@ -49,8 +49,11 @@ class Prover:
     """The steps of one proof. Each may find an `example`, or a `doubt` that stands in its way. The first is kept."""
 
     def __init__(self, mechanism: Mechanism, claim: Claim, time_limit_s: float, progress: Progress) -> None:
-        self.mechanism, self.claim, self.progress = mechanism, claim, progress
-        self.program, self.budget = Program(mechanism.function, for_path=as_table), Budget(time_limit_s)
+        self.mechanism = mechanism
+        self.claim = claim
+        self.progress = progress
+        self.program = Program(mechanism.function, for_path=as_table)
+        self.budget = Budget(time_limit_s)
         self.bound = claim.pairs or BOUND
         self.example: Counterexample | None = None
         self.doubt = ""
@@ -62,7 +65,8 @@ class Prover:
         if type(self.mechanism.definition) is PostedPrices and not getattr(self.mechanism.function, "args", ()):
             return self._verdict()
         self.progress(0, self.bound + 1)
-        witness, cross_check = Witness(self.mechanism), CrossCheck(self.mechanism, self.claim)
+        witness = Witness(self.mechanism)
+        cross_check = CrossCheck(self.mechanism, self.claim)
         with self._step(1, "in its first plain calls"):
             cross_check.try_a_few_calls()
         self.doubt = self.doubt or cross_check.doubt
@@ -93,12 +97,14 @@ class Prover:
         return True
 
     def _verdict(self) -> Proof:
-        verdict, claim = verdict_of(bool(self.example), self.doubt), self.claim
+        verdict = verdict_of(bool(self.example), self.doubt)
+        claim = self.claim
         reason = "" if self.example else self.doubt or self.why_bounded
         if verdict == PROVED and self.why_bounded:
             claim = claim._replace(pairs=self.bound)
         warnings = [f"{why}. A run would stop there, so the proof skips that case" for why in self.skipped[:1]]
-        sentence, pairs = claim.in_words(self.mechanism), claim.pairs or ANY
+        sentence = claim.in_words(self.mechanism)
+        pairs = claim.pairs or ANY
         return Proof(verdict, pairs, sentence, reason, self.paths, self.mechanism, self.example, tuple(warnings))
 
     @contextlib.contextmanager
@@ -181,7 +187,8 @@ class Prover:
 
     def _reached(self) -> Iterator[Reached]:
         """States that a world can surely reach."""
-        mechanism, claim = self.mechanism, self.claim
+        mechanism = self.mechanism
+        claim = self.claim
         yield Reached(mechanism.function, [])
         if not mechanism.has_state:
             return
@@ -200,14 +207,16 @@ class Prover:
 
         Where rounding spoils the solver's lie, the audit may find one nearby.
         """
-        claim, values = self.claim, worlds.plain_values(gain, search.solver, first_cloudlet=1 if earlier else 0)
+        claim = self.claim
+        values = worlds.plain_values(gain, search.solver, first_cloudlet=1 if earlier else 0)
         if values is None:
             return None
         with contextlib.suppress(CopmError):  # the values may be past our limits, or the mechanism may fail on them
             world = worlds.world_of(values, gain.menu.pairs or 0, claim.valuation, earlier)
             row = len(world.users) - 1
             truth = side_of(world, self.mechanism, row)
-            prospect, lie = truth.prospect, "both" if len(claim.lies) > 1 else claim.lies[0]
+            prospect = truth.prospect
+            lie = "both" if len(claim.lies) > 1 else claim.lies[0]
             said_s = math.inf if gain.endless else values["reported_deadline_s"]
             said = prospect.truth._replace(deadline_s=said_s, psi_per_h=values["reported_psi_per_h"])
             is_allowed = said_s == prospect.truth.deadline_s or said_s >= prospect.menu.least_latency_s

@@ -20,7 +20,8 @@ from copm_agents.tracing.terms import Term, evaluate, unknown
 from copm_agents.tracing.values import is_traced, operand
 
 REMEDY = "keep state in numbers, or in tuples, arrays or dictionaries of numbers whose size is fixed"
-FLAGS, WHOLE_NUMBERS = (bool, np.bool_), (int, np.int64)
+FLAGS = (bool, np.bool_)
+WHOLE_NUMBERS = (int, np.int64)
 KINDS = (*FLAGS, *WHOLE_NUMBERS, float, np.float64)  # among several in one table, the last stands for all
 
 

@@ -31,7 +31,8 @@ Values = dict[str, float]  # by the name of the unknown
 
 def plain_values(gain: Gain, solver: Solver, first_cloudlet: int) -> Values | None:
     """Values that a world can have, as round as may be."""
-    menu, pairs = gain.menu.copy(), range(gain.menu.pairs or 0)
+    menu = gain.menu.copy()
+    pairs = range(gain.menu.pairs or 0)
     memory = ("memory_gb", "free_memory_gb")
     menu.use("upload_s", "ap_price", "ap_users", "server_users")
     if any(name in menu.read for name in memory):
@@ -95,7 +96,8 @@ def earlier_users(count: int, deadline_s: float) -> list[Row]:
 def world_of(values: Values | None, pairs: int, valuation: str, earlier: list[Row], cloud: float = 0.0) -> World:
     """The world that has this menu; or with no `values`, that of the earlier users alone."""
     sites: list[Row] = [{"id": "elsewhere", "x_m": -FAR_M}] if earlier else []
-    users, links = list(earlier), []
+    users = list(earlier)
+    links = []
     if values:
         for pair in range(pairs):
             own = {name.removesuffix(f"[{pair}]"): value for name, value in values.items()}
@@ -136,7 +138,10 @@ def _pinned(site: Row, count: int, now_s: float, **task: float) -> list[Row]:
 
 def _pair(own: Values, pair: int) -> tuple[Row, Row, list[Row]]:
     """An access point and a server that give a pair these values, and the users who are pinned to them."""
-    data_mb, gigacycles, u, v = own["data_mb"], own["gigacycles"], int(own["ap_users"]), int(own["server_users"])
+    data_mb = own["data_mb"]
+    gigacycles = own["gigacycles"]
+    u = int(own["ap_users"])
+    v = int(own["server_users"])
     bandwidth = formulas.upload_s(data_mb, u + 1, own["upload_s"])  # a speed and a time may change places
     speed = formulas.compute_s(gigacycles, v + 1, own["compute_s"])
     ap: Row = {"id": f"ap {pair + 1}", "x_m": own.get("distance_m", 0.0), "bandwidth_mbps": bandwidth}

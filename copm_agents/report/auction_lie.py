@@ -26,7 +26,8 @@ def lie_in_words(audit: TableAudit) -> str:
     """The worst lie, as in "t5 gains $1.63 by bidding $30 instead of $19.379"."""
     found = audit.worst
     assert found is not None
-    truth, lie = found.truth, found.best
+    truth = found.truth
+    lie = found.best
     ways = [
         f"reporting {column} {_each(entries)} instead of {_each(truth.entries[column])}"
         for column, entries in lie.entries.items()
@@ -75,7 +76,8 @@ def _told(found: Finding, lie: Lie) -> Told:
 
 def _picture(audit: TableAudit, found: Finding, name: str) -> Picture:
     if not found.corners:
-        rows, values = [audit.bidders.ids[row] for row in found.liar.rows], found.truth.bids
+        rows = [audit.bidders.ids[row] for row in found.liar.rows]
+        values = found.truth.bids
         truth, lie = (
             [deal.utility(value) for deal, value in zip(own.deals, values, strict=True)]
             for own in (found.truth, found.best)
@@ -89,7 +91,8 @@ def _picture(audit: TableAudit, found: Finding, name: str) -> Picture:
 
 
 def _curve(audit: TableAudit, found: Finding, word: str) -> UtilityCurve:
-    [value], [bid] = found.truth.bids, found.best.bids
+    [value] = found.truth.bids
+    [bid] = found.best.bids
     ordinary = [own for own in audit.bidders.values if own <= 20 * max(value, bid, np.median(audit.bidders.values))]
     top = min(1.3 * max(*ordinary, value, bid) or 1.0, audit.bidders.allowed.high)
     lie = (bid, found.truthful_utility + found.regret) if found.regret else None

@@ -24,7 +24,8 @@ BUDGET_FILE = "counterexample-budget/bidders.csv"
 
 
 def auction_page(auction: Auction) -> Page:
-    audit, proof = auction.audit, auction.proof
+    audit = auction.audit
+    proof = auction.proof
     refuting = proof.example if proof else None
     shown = refuting if refuting and not audit.max_regret else audit
     sections = [contrast_of(shown, "utility", "The best lie")] if shown.worst else []
@@ -71,7 +72,10 @@ def _members(audit: TableAudit) -> str:
 
 def _verdict(auction: Auction, shown: TableAudit) -> str:
     """The page's first sentence, which says which lies it covers."""
-    name, proof, audit, terms = name_of(auction), auction.proof, auction.audit, auction.audit.terms
+    name = name_of(auction)
+    proof = auction.proof
+    audit = auction.audit
+    terms = auction.audit.terms
     if shown.worst and shown.max_regret:
         where = "with other values, " if shown is not audit or auction.worst.draw else ""
         if shown.worst.liar.is_coalition and not any(f.regret for f in shown.findings if not f.liar.is_coalition):
@@ -100,7 +104,8 @@ def _verdict(auction: Auction, shown: TableAudit) -> str:
 
 
 def _scope(auction: Auction) -> list[str]:
-    audit, terms = auction.audit, auction.audit.terms
+    audit = auction.audit
+    terms = auction.audit.terms
     sentences = _who_gains(audit) + _what_was_not_reached(auction)
     if audit.drew:
         lie = f" The lie shown is under seed {auction.worst.seed}." if audit.max_regret else ""
@@ -223,13 +228,15 @@ def _differs(found: Finding) -> bool:
 
 
 def _change(audit: TableAudit, found: Finding) -> str:
-    [row], [truth] = found.liar.rows, found.truth.deals
+    [row] = found.liar.rows
+    [truth] = found.truth.deals
     sign, verb = (-1, "pay") if audit.bidders.sells[row] else (1, "charge")
     return f"{verb} {who(found.liar)} {money(sign * found.myerson_payment)}, not {money(sign * truth.payment)}"
 
 
 def _outcome(auction: Auction) -> list[str]:
-    audit, row = auction.audit, auction.summary.iloc[0]
+    audit = auction.audit
+    row = auction.summary.iloc[0]
     if math.isnan(audit.revenue):
         return ["The repaired payments of the bidders who were not reached are not known."]
     if all(audit.bidders.sells):

@@ -38,8 +38,10 @@ LABELS = OUTCOMES | {
 
 
 def auction_study_page(study: Study, plan: AuctionPlan) -> Page:
-    display, grid = Display(LABELS, len(plan.seeds) > 1), plan.grid_keys
-    honest, worth = honest_estimates(study), "welfare" if "welfare" in study.measures else "social_cost"
+    display = Display(LABELS, len(plan.seeds) > 1)
+    grid = plan.grid_keys
+    honest = honest_estimates(study)
+    worth = "welfare" if "welfare" in study.measures else "social_cost"
     answer: list[str] = []
     sections = []
     if len(study_lies.lying_estimates(study)):
@@ -58,7 +60,8 @@ def auction_study_page(study: Study, plan: AuctionPlan) -> Page:
         sections.append(Section("Outcomes", [note], table, pictures, brief=True))
     if len(study.effects):
         explanation = "Each run with liars less the run on the same table with none. This is what lies do to everyone."
-        measures, keys = ["liar_utility", "honest_utility", "revenue", worth], [*grid, "liars", "strategy"]
+        measures = ["liar_utility", "honest_utility", "revenue", worth]
+        keys = [*grid, "liars", "strategy"]
         pictures = display.pictures("effects", "Population effects", study.effects, measures, keys, are_changes=True)
         sections.append(Section("What the lies do to others", [explanation], pictures=pictures))
     size = f"{counted(len(study.runs), 'run')} of {span(study.runs['bidders'], number)} bidders"
@@ -96,7 +99,8 @@ def _those(runs: pd.DataFrame, chosen: pd.Series) -> list[str]:
 def _audits(runs: pd.DataFrame, grid: list[str]) -> list[str]:
     sentences = []
     for name, own in runs.drop_duplicates([*grid, "mechanism", "seed"]).groupby("mechanism", sort=False):
-        tables, paying = counted(len(own), "table"), int((own["max_regret"] > 0).sum())
+        tables = counted(len(own), "table")
+        paying = int((own["max_regret"] > 0).sum())
         if paying:
             most = dollars(own["max_regret"].max())
             sentences.append(f"Under {name} the audit finds a lie that pays on {paying:,} of {tables}, up to {most}.")

@@ -35,7 +35,8 @@ CUT_DOWN = "This is the run cut down to what the lie needs, so its amounts may d
 
 
 def audit_page(audit: Audit) -> Page:
-    world, checkup = audit.run.world, check_world(audit.run.world)
+    world = audit.run.world
+    checkup = check_world(audit.run.world)
     title = f"Audit of {audit.run.mechanism.name} on {world.name} (seed {world.settings.seed})"
     answer = [_headline(audit)]
     answer += [sentence for _, row in audit.summary.iterrows() for sentence in _verdict(row)]
@@ -86,7 +87,8 @@ def _examples(audit: Audit) -> list[Section]:
 
 
 def _headline(audit: Audit) -> str:
-    name, lies = audit.run.mechanism.name, audit.summary[audit.summary["lie"] != WAIT]
+    name = audit.run.mechanism.name
+    lies = audit.summary[audit.summary["lie"] != WAIT]
     if lies["liars"].any():
         most = lies.loc[(lies["liars"] / lies["users"]).idxmax()]
         who = f"{most.liars:,} of {counted(most.users, 'user')}"
@@ -218,7 +220,8 @@ def _properties(audit: Audit) -> pd.DataFrame:
 
 def _replays(audit: Audit) -> list[str]:
     best = audit.replays.groupby("id")[["quoted_gain", "real_gain"]].max().clip(lower=0)
-    quoted, real = best["quoted_gain"] > REAL_ROUNDING, best["real_gain"] > REAL_ROUNDING
+    quoted = best["quoted_gain"] > REAL_ROUNDING
+    real = best["real_gain"] > REAL_ROUNDING
     return [
         f"For a sample of {counted(len(audit.sampled), 'user')} the run was played again with that user's report "
         f"changed ({counted(len(audit.replays), 'report')} in all). By the quoted latency a lie pays for "

@@ -43,7 +43,8 @@ FIELDS = {
 
 def section(example: Counterexample, title: str, sentences: list[str], name: str, folder: str) -> Section:
     """A page's section on the counterexample in `folder`. A wait has no curve, since each wait meets another menu."""
-    truth, lie = example.told_truth, example.told_lie
+    truth = example.told_truth
+    lie = example.told_lie
     draw = functools.partial(curve_of, truth.prospect, lie.trial)
     caption = f"A small example: what each report would bring user {example.user}."
     picture = None if example.lie == WAIT else curve_picture(name, caption, draw, saved=False)
@@ -77,7 +78,8 @@ def _false(true: Report, said: Report) -> list[str]:
 
 def _claims(example: Counterexample) -> list[tuple[str, str, str]]:
     """Each field that is lied about, with its true and its false amount in words."""
-    prospect, claims = example.told_truth.prospect, []
+    prospect = example.told_truth.prospect
+    claims = []
     for field, said in spelled_lie(prospect, example.told_lie.trial).items():
         value = getattr(prospect.truth, field)
         true = Spelled(float(f"{value:.6g}"))
@@ -97,7 +99,8 @@ def _said(example: Counterexample, is_the_lie: bool) -> str:
 
 
 def _told(example: Counterexample, side: Side) -> Told:
-    trial, said = side.trial, _said(example, side is example.told_lie)
+    trial = side.trial
+    said = _said(example, side is example.told_lie)
     if trial.parts > 1:
         got = {"escape": "a part refused", "late": "served late"}.get(trial.kind, "served in time")
         return Told(said, got, NOTHING, _exactly(trial.utility))
@@ -121,7 +124,8 @@ def curve_of(prospect: Prospect, lie: Trial | None) -> UtilityCurve:
         return UtilityCurve("parts that the task is sent in", points, points[0], (lie.parts, lie.utility))
     base = lie.report if lie else truth.report
     field = next(iter(_false(truth.report, base)), "deadline_s")
-    true, said = getattr(truth.report, field), getattr(base, field)
+    true = getattr(truth.report, field)
+    said = getattr(base, field)
     landmarks = [true, said, 1e-3]
     if field == "deadline_s":
         landmarks += prospect.menu.latency_s.tolist()
@@ -216,7 +220,9 @@ def _exactly(amount: float) -> str:
 
 
 def _fate(side: Side) -> str:
-    decision, menu, ids = side.trial.decision, side.prospect.menu, side.world.network.cloudlets["id"]
+    decision = side.trial.decision
+    menu = side.prospect.menu
+    ids = side.world.network.cloudlets["id"]
     utility = f"utility of {_exactly(side.trial.utility)}"
     if side.trial.parts > 1:
         fate = {"escape": "has a part refused and goes to the cloud", "late": "is served late"}
@@ -225,7 +231,8 @@ def _fate(side: Side) -> str:
         return f"is sent to the cloud, for a {utility}"
     if isinstance(decision, Lottery):
         return f"gets a draw among {counted(len(decision.pairs), 'pair')}, for an expected {utility}"
-    ap, server = ids.iloc[menu.ap[decision.pair]], ids.iloc[menu.server[decision.pair]]
+    ap = ids.iloc[menu.ap[decision.pair]]
+    server = ids.iloc[menu.server[decision.pair]]
     return (
         f"is served by access point {ap} and server {server} in {menu.latency_s[decision.pair]:.6g} s and pays "
         f"{_exactly(decision.payment)}, for a {utility}"

@@ -117,7 +117,8 @@ def counterexample_files(example: Counterexample, folder: str) -> Files:
         counterexample_page.LIE_TABLE: example.told_lie.world.users.drop(columns="least_latency_s"),
     }
     if world.tracks and len(fixes := world.tracks.of(world.users["track"])):
-        files["tracks.csv"], settings["tracks"] = fixes, {"file": "tracks.csv"}
+        files["tracks.csv"] = fixes
+        settings["tracks"] = {"file": "tracks.csv"}
     files |= counterexample_page.plug_in_files(example)
     advice = counterexample_page.saving_advice(example)
     typed = "\n".join(f"    {command}" for command in counterexample_page.commands(example))

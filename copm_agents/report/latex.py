@@ -28,7 +28,8 @@ def escaped(text: object) -> str:
 
 def study_table(study: Study, labels: Mapping[str, Label]) -> str:
     """A row for each setting, and a column for each of its measures that has a label."""
-    estimates, keys = study.estimates, [*study.plan.grid_keys, "mechanism"]
+    estimates = study.estimates
+    keys = [*study.plan.grid_keys, "mechanism"]
     keys += [key for key in ("strategy", "liars") if estimates[key].nunique() > 1]
     estimates = estimates[estimates["measure"].isin(labels)]
     measures = [name for name in labels if name in set(estimates["measure"])]
@@ -52,7 +53,8 @@ def study_table(study: Study, labels: Mapping[str, Label]) -> str:
 
 def _cell(mean: float, high: float, scale: float) -> str:
     """The mean ± half its interval, with three digits or as many as show the interval's first."""
-    mean, half = mean * scale, (high - mean) * scale
+    half = (high - mean) * scale
+    mean *= scale
     if not math.isfinite(mean):
         return "--"
     decimals = _decimals(mean, 3)

@@ -27,7 +27,8 @@ BESIDE_A_BAR: dict[str, Any] = {
 
 
 def optimum_page(optimum: Optimum) -> Page:
-    world, checkup = optimum.world, check_world(optimum.world)
+    world = optimum.world
+    checkup = check_world(optimum.world)
     values = [
         f"{'' if best.method == EXACT else 'at least '}{dollars(best.value)} a user in {MEASURES[objective].text}"
         for objective, best in optimum.best.items()
@@ -100,7 +101,8 @@ def _bars(optimum: Optimum) -> Figure:
     mechanisms = tidy["mechanism"].unique()
     figure, panels = style.row_of_panels(2, 1.2 + 0.5 * len(mechanisms))
     for axes, objective in zip(panels, (WELFARE, LESS_HARM), strict=True):
-        best, own = optimum.best[objective].value, tidy[tidy["objective"] == objective]
+        best = optimum.best[objective].value
+        own = tidy[tidy["objective"] == objective]
         floor = -best / 4 if best > 0 else -math.inf
         shown = own.assign(dollars=own["dollars"].clip(lower=floor))
         sns.barplot(

@@ -15,7 +15,8 @@ from copm_agents.scenario.world import World
 
 MOST_UNFOLDED = 16  # rows of a table
 CARD_WIDTHS_REM = (0, 26, 34, 44, 54, 64, 999)  # of a screen
-REM_A_LETTER, REM_A_COLUMN = 0.6, 1.0
+REM_A_LETTER = 0.6
+REM_A_COLUMN = 1.0
 
 
 @dataclass(frozen=True)
@@ -82,7 +83,8 @@ class Page:
     @property
     def below(self) -> list[Section]:
         """The sections, less what the page opens with."""
-        lead, found = self.lead, []
+        lead = self.lead
+        found = []
         for section in self.sections:
             if section is lead and section.side_by_side:
                 continue

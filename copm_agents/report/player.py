@@ -20,16 +20,19 @@ SHOWN_S = 0.02  # of the window, for which a refusal or a drop stays marked
 
 def player_data(run: Run) -> dict[str, object]:
     """The map's data, in metres on a flat sheet. A user is [arrival, end, outcome, server, access points, path]."""
-    sites, users = run.world.network.cloudlets, run.users
+    sites = run.world.network.cloudlets
+    users = run.users
     arrival_s = users["arrival_s"].to_numpy()
     end_s = np.fmax(users["finish_s"].to_numpy(), arrival_s)
     first = max((len(users) - MOST_ARRIVALS) // 2, 0)
     whole = len(users) <= MOST_ARRIVALS
-    start_s, stop_s = arrival_s[first], end_s.max() if whole else arrival_s[first + MOST_ARRIVALS - 1]
+    start_s = arrival_s[first]
+    stop_s = end_s.max() if whole else arrival_s[first + MOST_ARRIVALS - 1]
     (rows,) = ((arrival_s <= stop_s) & (end_s >= start_s)).nonzero()
     rows = rows[:: len(rows) // MOST_USERS + 1]
 
-    ids, shown = pd.Index(sites["id"]), users.iloc[rows]
+    ids = pd.Index(sites["id"])
+    shown = users.iloc[rows]
     moves = run.handovers[run.handovers["id"].isin(shown["id"]) & run.handovers["to_ap"].notna()]
     if len(moves) > MOST_HANDOVERS:
         stop_s = max(moves["time_s"].iloc[MOST_HANDOVERS], start_s)
@@ -66,7 +69,8 @@ def _sites(sites: pd.DataFrame) -> list[list[object]]:
 
 def _paths(run: Run, rows: Indices, from_s: Floats, to_s: Floats) -> list[list[list[float]]]:
     """Points at even steps over the part of each stay that is in the window."""
-    world, sites = run.world, run.world.network.cloudlets
+    world = run.world
+    sites = run.world.network.cloudlets
     if not world.anyone_moves:
         return _rounded(geography.flat_m(world.users.iloc[rows], sites)[:, None])
     steps = 2 if world.tracks is None else int(np.clip(POINTS // len(rows), 2, 200))

@@ -99,7 +99,8 @@ def _panel_boxes(figure: Figure) -> list[Bbox]:
 def _entries(image: Image.Image, legend: Legend) -> Iterator[Piece]:
     """Each entry's mark, with its label as text."""
     for text in legend.get_texts():
-        label, em = text.get_window_extent(), float(text.get_fontsize()) * DPI / 72
+        label = text.get_window_extent()
+        em = float(text.get_fontsize()) * DPI / 72
         right = label.x0 - legend.handletextpad * em
         mark = Bbox.from_extents(right - legend.handlelength * em, label.y0, right, label.y1).padded(2)
         yield _cut(image, mark, ALONE_PX)._replace(text=text.get_text().strip())

@@ -43,7 +43,8 @@ def load_over_time(run: Run) -> Figure:
 
 def money(run: Run) -> Figure:
     users = thinned(run.users)
-    served, liars = users[users["outcome"] == "edge"], users[lying(users)]
+    served = users[users["outcome"] == "edge"]
+    liars = users[lying(users)]
     figure, row = style.row_of_panels(3 if len(liars) else 2, 3.0)
     payments, utilities = row[:2]
     size = 50 if len(served) < 50 else 8
@@ -110,7 +111,8 @@ def harm_against_price(audit: Audit) -> Figure:
 def expected_gains(audit: Audit) -> Figure:
     figure, [axes] = style.row_of_panels(1, 3.2)
     table = thinned(audit.futures.sort_values("expected_gain"))
-    places, reach = np.arange(1, len(table) + 1), table["high"] - table["expected_gain"]
+    places = np.arange(1, len(table) + 1)
+    reach = table["high"] - table["expected_gain"]
     axes.axhline(0, color="black", lw=0.9)
     axes.plot(places, table["regret"], "x", color=style.ORANGE, label="regret, by the quote")
     axes.errorbar(places, table["expected_gain"], reach, fmt="o", ms=4, color=style.BLUE, label="expected gain")

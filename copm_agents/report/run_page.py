@@ -18,7 +18,8 @@ FEW_USERS = 20
 
 
 def run_page(run: Run) -> Page:
-    checkup, settings = check_world(run.world), run.world.settings
+    checkup = check_world(run.world)
+    settings = run.world.settings
     title = f"{run.mechanism.name} on {run.world.name} (seed {settings.seed}, {settings.execution} execution)"
     sections = [Section("By strategy", table=_by_strategy(run), brief=True)]
     if len(run.users) <= FEW_USERS:
@@ -45,7 +46,8 @@ def how_they_gain(measures: Mapping[str, float]) -> str:
 
 
 def _answer(run: Run) -> list[str]:
-    summary, reasons = run.summary.iloc[0], run.users["cloud_reason"].value_counts()
+    summary = run.summary.iloc[0]
+    reasons = run.users["cloud_reason"].value_counts()
     speed = f", in {number(summary.latency_s)} s on average" if summary.share_served else ""
     answer = [f"{percent(summary.share_served)} of {counted(summary.users, 'user')} were served at the edge{speed}."]
     if summary.share_served:
@@ -77,7 +79,8 @@ def _answer(run: Run) -> list[str]:
 
 def _by_strategy(run: Run) -> pd.DataFrame:
     shown = ("share_served", "latency_s", "payment", "utility", "gain", "share_gaining", "share_losing")
-    rows, names = [], run.users["strategy"].unique()
+    rows = []
+    names = run.users["strategy"].unique()
     for name in sorted(names, key=lambda name: (name != "truthful", name)):
         users = run.users if len(names) == 1 else run.users[run.users["strategy"] == name]
         measures = measure(users, run.world, lying(users))

@@ -216,11 +216,13 @@ def _lies(card: Scorecard, anchors: dict[tuple[str, str], str]) -> pd.DataFrame:
 def _weaknesses(card: Scorecard) -> tuple[list[Section], dict[tuple[str, str], str]]:
     """A section for each weak cell, and its anchor by the mechanism and the cell."""
     folders = {(name, cell): folder for name, cell, folder, _ in card.weak_cells()}
-    sections, anchors = [], {}
+    sections = []
+    anchors = {}
     drawn: dict[int, str] = {}  # one example may stand for two cells
     for place, (name, score) in enumerate(card.scores.items(), start=1):
         for cell in dict.fromkeys([*score.examples, *score.notes]):
-            title, notes = f"{name}: {HEADS[cell]}", [score.notes[cell]] if cell in score.notes else []
+            title = f"{name}: {HEADS[cell]}"
+            notes = [score.notes[cell]] if cell in score.notes else []
             anchor = f"weak-{place}-{cell}"
             anchors[name, cell] = anchor
             section = Section(title, notes)
@@ -234,7 +236,8 @@ def _weaknesses(card: Scorecard) -> tuple[list[Section], dict[tuple[str, str], s
 
 
 def _method(card: Scorecard) -> list[str]:
-    users, proved = len(card.world.users), card.table[PROOF].notna().any()
+    users = len(card.world.users)
+    proved = card.table[PROOF].notna().any()
     return [
         f"Outcomes are means over {counted(card.seeds, 'seed')}. Strategic users each report the deadline that is best "
         "for them. Where a quote is what happens, nothing later changes a user's utility, so that is an equilibrium.",
@@ -264,7 +267,8 @@ def _arrows(table: pd.DataFrame) -> Figure:
     figure, row = style.row_of_panels(len(DRAWN), 1.1 + 0.26 * len(table))
     places = range(len(table))
     for axes, (measure, label) in zip(row, DRAWN.items(), strict=True):
-        honest, strategic = table[measure].to_numpy(), table[measure + STRATEGIC].to_numpy()
+        honest = table[measure].to_numpy()
+        strategic = table[measure + STRATEGIC].to_numpy()
         axes.plot(honest, places, "o", ms=8, mfc="white", mec="black", label="honest users")
         axes.plot(strategic, places, "o", ms=5, color=style.BLUE, label="strategic users")
         low, high = min(*honest, *strategic), max(*honest, *strategic)

@@ -86,7 +86,8 @@ def _reach(estimates: pd.DataFrame) -> pd.Series:
 
 def gains_by_strategy(estimates: pd.DataFrame, worth: str, labels: Mapping[str, Label]) -> Figure:
     """A panel of gains per mechanism, since priced and free ones differ a hundredfold; and one of `worth` for all."""
-    looks, strategies = style.looks(estimates["mechanism"]), list(estimates["strategy"].unique())
+    looks = style.looks(estimates["mechanism"])
+    strategies = list(estimates["strategy"].unique())
     figure, panels = style.row_of_panels(len(looks) + 1, 1.3 + 0.27 * len(strategies))
     for axes, (name, (colour, marker)), shift in zip(panels, looks.items(), _shifts(len(looks)), strict=False):
         own = estimates[estimates["mechanism"] == name]

@@ -21,7 +21,8 @@ def lying_estimates(study: Study) -> pd.DataFrame:
 
 
 def gains_section(study: Study, display: Display, worth: str, explanation: str) -> Section:
-    lying, grid = lying_estimates(study), study.plan.grid_keys
+    lying = lying_estimates(study)
+    grid = study.plan.grid_keys
     keys = [*grid, "mechanism", "strategy"]
     if lying["liars"].nunique() > 1:
         keys.append("liars")
@@ -35,11 +36,14 @@ def verdicts(study: Study, how: Callable[[pd.Series], str]) -> tuple[list[str], 
 
     `how` gives any further sentence about the measures of a mechanism's best lie.
     """
-    lying, keys = lying_estimates(study), [*study.plan.grid_keys, "mechanism", "strategy", "liars"]
+    lying = lying_estimates(study)
+    keys = [*study.plan.grid_keys, "mechanism", "strategy", "liars"]
     means, lows, highs = (wide(lying, keys, column) for column in ("mean", "low", "high"))
     table = means.assign(low=lows["gain"], high=highs["gain"]).dropna(subset="gain")
     varying = [key for key in (*study.plan.grid_keys, "liars") if table[key].nunique() > 1]
-    paying, futile, details = [], [], []
+    paying = []
+    futile = []
+    details = []
     for name, own in table.groupby("mechanism", sort=False):
         sure = own[own["low"].fillna(own["gain"]) > LEAST_GAIN]
         if len(sure):

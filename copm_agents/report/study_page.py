@@ -74,13 +74,16 @@ def _title(plan: Plan) -> str:
 
 def _lying_parts(study: Study, plan: Plan, display: Display) -> tuple[list[str], list[Section]]:
     """The answer, and the sections."""
-    honest, lying, grid = honest_estimates(study), study_lies.lying_estimates(study), plan.grid_keys
+    honest = honest_estimates(study)
+    lying = study_lies.lying_estimates(study)
+    grid = plan.grid_keys
 
     def section(title: str, name: str, measures: Sequence[str], *notes: str, drawn: Sequence[str] = ()) -> Section:
         pictures = display.pictures(name, f"{title}, with no liars", honest, drawn or measures, grid)
         return Section(title, list(notes), display.table(honest, [*grid, "mechanism"], measures), pictures, brief=True)
 
-    answer, sections = [], []
+    answer = []
+    sections = []
     if len(lying):
         answer = _lying_answer(study, lying, honest)
         explanation = (

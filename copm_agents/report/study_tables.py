@@ -55,7 +55,8 @@ def by_mechanism(estimates: pd.DataFrame, measure: str, show: Callable[[float], 
     means = estimates[estimates["measure"] == measure].groupby("mechanism", sort=False)["mean"]
     parts = [f"{span(own, show)} under {name}" for name, own in means]
     if len(parts) > MOST_NAMED:
-        best, worst = means.max().idxmax(), means.min().idxmin()
+        best = means.max().idxmax()
+        worst = means.min().idxmin()
         return f"from {show(means.min()[worst])} under {worst} to {show(means.max()[best])} under {best}"
     return listed(parts)
 

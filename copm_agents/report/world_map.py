@@ -23,7 +23,8 @@ def thinned(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def world_map(world: World) -> Figure:
-    network, system = world.network, geography.system_of(world.users)
+    network = world.network
+    system = geography.system_of(world.users)
     across, up = system[::-1] if system == GLOBE else system
     figure, [axes] = style.row_of_panels(1, 4.2)
     sites = network.cloudlets.set_index("id")

@@ -70,7 +70,8 @@ class LiarEnv(gymnasium.Env[NDArray[np.float32], NDArray[np.float32]]):
     ) -> None:
         if render_mode is not None:  # training libraries take a TypeError as the sign to go on without
             raise TypeError(f"render_mode is {render_mode!r}, but this environment draws nothing; give None")
-        self._scenario, self._mechanism = load_scenario(scenario, settings), find_mechanism(mechanism)
+        self._scenario = load_scenario(scenario, settings)
+        self._mechanism = find_mechanism(mechanism)
         self._lies = chosen(lies or "deadline", list(FIELDS), "lie")
         self._mix = choose_mix(self._scenario.settings, "truthful", liars)
         announced(build_world(self._scenario))
@@ -92,7 +93,8 @@ class LiarEnv(gymnasium.Env[NDArray[np.float32], NDArray[np.float32]]):
         return observe(self._user), {}
 
     def step(self, action: ArrayLike) -> tuple[NDArray[np.float32], float, bool, bool, dict[str, float]]:
-        model, prospect = self._model, self._prospect
+        model = self._model
+        prospect = self._prospect
         if model is None or model.next_task is None:
             raise gymnasium.error.ResetNeeded("the run is over; call reset")
         said = report_of(self._user, action, self._lies)
@@ -100,7 +102,8 @@ class LiarEnv(gymnasium.Env[NDArray[np.float32], NDArray[np.float32]]):
         task = model.take_task()
         with blaming(model.world, task.row):
             truth = prospect.attempt(prospect.truth).utility
-            gain, regret = prospect.attempt(report).utility - truth, best_deadline(prospect).utility - truth
+            gain = prospect.attempt(report).utility - truth
+            regret = best_deadline(prospect).utility - truth
         model.arrive(task._replace(typed=Typed(report.deadline_s, report.psi_per_h, report.gigacycles, 1)))
         ended = not self._next_user(model)
         return observe(self._user), float(gain), ended, False, {"regret": float(regret)}

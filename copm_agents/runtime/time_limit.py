@@ -40,7 +40,9 @@ class OutOfTime(BaseException):
 
     def __init__(self, limit_s: float, place: str = "", of_one_call: bool = False) -> None:
         super().__init__(limit_s, place, of_one_call)
-        self.limit_s, self.place, self.of_one_call = limit_s, place, of_one_call
+        self.limit_s = limit_s
+        self.place = place
+        self.of_one_call = of_one_call
         self.call = ""
 
     def __reduce__(self) -> tuple[object, ...]:
@@ -122,7 +124,8 @@ def limited(function: Callable[..., Result], *arguments: object) -> Result:
     clock = _clock()
     if clock.ends_s < math.inf:
         check_time()
-    outer_call, outer_trace = clock.call, sys.gettrace()
+    outer_call = clock.call
+    outer_trace = sys.gettrace()
     call = clock.call = _Call()
     if not _watchdog.is_running:
         _watchdog.start()
@@ -164,7 +167,8 @@ class _Watchdog:
 
     def forget_thread(self) -> None:
         """A forked process has none of its parent's other threads."""
-        self.is_running, self._starting = False, threading.Lock()
+        self.is_running = False
+        self._starting = threading.Lock()
 
     def _calls(self) -> list[tuple[_Clock, _Call]]:
         while True:
@@ -227,7 +231,8 @@ def _on_signal(number: int, innermost: FrameType | None) -> None:
 
     This runs in its thread, and raising here also ends a wait in C, such as `time.sleep`.
     """
-    call, frames = _clock().call, _frames_of_call(innermost)
+    call = _clock().call
+    frames = _frames_of_call(innermost)
     own = _users_frames(frames)
     if call is None or call.late is None or not own:
         return
@@ -272,7 +277,8 @@ def _is_written_by_user(frame: FrameType, first: FrameType) -> bool:
 def _stop_at_next_loop(frames: list[FrameType]) -> None:
     for frame in frames:
         if not isinstance(frame.f_trace, _LoopStopper):
-            frame.f_trace, frame.f_trace_lines = _LoopStopper(frame.f_lasti), True
+            frame.f_trace = _LoopStopper(frame.f_lasti)
+            frame.f_trace_lines = True
 
 
 class _LoopStopper:
@@ -303,7 +309,8 @@ class Budget:
     """A time limit that several steps share. Each may go on until its share of the whole has passed."""
 
     def __init__(self, limit_s: float) -> None:
-        self.limit_s, self._started_s = limit_s, time.monotonic()
+        self.limit_s = limit_s
+        self._started_s = time.monotonic()
 
     def until(self, share: float) -> contextlib.AbstractContextManager[None]:
         return time_limit(self._started_s + share * self.limit_s - time.monotonic())

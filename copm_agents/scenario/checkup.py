@@ -36,7 +36,8 @@ class Checkup(Shown):
 
 
 def check_world(world: World) -> Checkup:
-    users, network = world.users, world.network
+    users = world.users
+    network = world.network
     covering = network.covering(users)
     servable = users["least_latency_s"].notna().to_numpy()
     span_s = float(np.ptp(users["arrival_s"].to_numpy()))
@@ -104,7 +105,9 @@ def _tracks(tracks: Tracks) -> dict[str, float]:
 
 def _movement(world: World) -> dict[str, float]:
     """Facts about a sample of those who move. A line is followed until its user's deadline, and a track to its end."""
-    users, network, tracks = world.users, world.network, world.tracks
+    users = world.users
+    network = world.network
+    tracks = world.tracks
     (rows,) = (users["speed_mps"] != 0).to_numpy().nonzero()
     rows = rows[:: len(rows) // SAMPLED + 1]
     if tracks:
@@ -114,7 +117,8 @@ def _movement(world: World) -> dict[str, float]:
         speeds = users["speed_mps"].to_numpy()[rows]
         elapsed_s = users["deadline_s"].to_numpy()[rows, None] * np.linspace(0, 1, 16)
         covered = network.covering(world.courses.places(rows.repeat(16), elapsed_s.ravel())) > 0
-    globe_m, stays_s = geography.globe_m(geography.system_of(users)), []
+    globe_m = geography.globe_m(geography.system_of(users))
+    stays_s = []
     for course, point in zip(world.courses.of(rows), geography.points_of(users.iloc[rows]), strict=True):
         gaps_m = np.linalg.norm(network.sites[: formulas.Z + 1].T - point, axis=1)
         if course and (inside := gaps_m <= network.sites[formulas.REACH]).any():

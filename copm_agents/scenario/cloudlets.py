@@ -17,7 +17,8 @@ DRAWN = ("radius_m", "bandwidth_mbps", "max_users", "cpu_ghz", "cores", "memory_
 
 def complete_cloudlets(table: Table, settings: CloudletSettings, seed: int) -> pd.DataFrame:
     count = len(table) or math.prod(settings.grid)
-    columns, account = table.columns, table.account
+    columns = table.columns
+    account = table.account
     require_unique_ids(table, "cloudlets")
     columns.setdefault("id", np.array([f"c{row}" for row in range(count)], dtype=object))
 

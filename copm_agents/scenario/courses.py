@@ -52,7 +52,8 @@ def _nowhere_near(tracks: Tracks, track: int | None, network: Network) -> CopmEr
 
 def set_in_motion(table: Table, settings: UserSettings, tracks: Tracks | None, network: Network, seed: int) -> None:
     """Give the table its columns of movement, if anything asks for them. A track gives its user's place too."""
-    columns, count = table.columns, len(table.columns["arrival_s"])
+    columns = table.columns
+    count = len(table.columns["arrival_s"])
     if tracks is None and settings.speed_mps is None and "speed_mps" not in columns:
         table.discard("heading_deg", "track_time_s")
         table.account.suspect("speed_mps")
@@ -62,7 +63,8 @@ def set_in_motion(table: Table, settings: UserSettings, tracks: Tracks | None, n
     if tracks is not None and settings.speed_mps is not None and on_track.all():
         table.account.warnings.append("users.speed_mps has no effect, since every user follows a track")
     for name in ON_A_LINE:
-        rng, stated = stream(seed, f"users.{name}"), getattr(settings, name)
+        rng = stream(seed, f"users.{name}")
+        stated = getattr(settings, name)
         usual = rng.uniform(0, 360, count) if name == "heading_deg" and not stated else np.zeros(count)
         missing = np.isnan(given[name])
         if not missing.any():
@@ -79,7 +81,8 @@ def set_in_motion(table: Table, settings: UserSettings, tracks: Tracks | None, n
 
 def _put_on_tracks(table: Table, tracks: Tracks, network: Network, seed: int) -> Mask:
     """Give each user without a speed its track and its place on that. Returns which users are on a track."""
-    columns, count = table.columns, len(table.columns["arrival_s"])
+    columns = table.columns
+    count = len(table.columns["arrival_s"])
     which = tracks.ids.get_indexer(columns.get("track", np.full(count, None)))
     times_s = np.where(which >= 0, columns.get("track_time_s", np.nan), np.nan)
     free = (which < 0) & np.isnan(columns.get("speed_mps", np.nan)) & pd.isna(columns.get("pinned_ap"))
@@ -96,7 +99,8 @@ def _put_on_tracks(table: Table, tracks: Tracks, network: Network, seed: int) ->
     for name, values in tracks.places(which[on_track], times_s[on_track]).items():
         columns[name] = columns.get(name, np.full(count, np.nan)).copy()
         columns[name][on_track] = values
-    columns["track"], columns["track_time_s"] = np.array([*tracks.ids, None], object)[which], times_s
+    columns["track"] = np.array([*tracks.ids, None], object)[which]
+    columns["track_time_s"] = times_s
     return on_track
 
 
@@ -106,7 +110,8 @@ def _covered_moments(tracks: Tracks, network: Network, count: int, seed: int, ta
     which, times_s, covered = tracks.moments(network, rng)
     if not covered.any():
         raise _nowhere_near(tracks, None, network)
-    which, times_s = which[covered], times_s[covered]
+    which = which[covered]
+    times_s = times_s[covered]
     _, first, sizes = np.unique(which, return_index=True, return_counts=True)
     if len(first) < len(tracks.ids):
         table.account.warnings.append(
@@ -128,12 +133,14 @@ class Courses:
         self._lines[:, motion.POINT] = geography.points_of(users)
         speed_mps, heading_deg = (np.nan_to_num(users[name].to_numpy()) for name in ON_A_LINE)
         self._lines[:, motion.VELOCITY] = speed_mps[:, None] * geography.directions(users, np.radians(heading_deg))
-        self._going, self._tracks = speed_mps > 0, tracks
+        self._going = speed_mps > 0
+        self._tracks = tracks
         self._which = np.full(len(users), -1) if tracks is None else tracks.ids.get_indexer(users["track"])
         self._clock_s = np.zeros(len(users)) if tracks is None else np.nan_to_num(users["track_time_s"].to_numpy())
 
     def of(self, rows: Indices) -> list[Course | None]:
-        tracks, lines = self._tracks, self._lines
+        tracks = self._tracks
+        lines = self._lines
         columns = (column[rows].tolist() for column in (self._going, self._which, self._clock_s))
         courses: list[Course | None] = []
         for row, going, track, clock_s in zip(rows.tolist(), *columns, strict=True):
@@ -146,7 +153,8 @@ class Courses:
     def places(self, rows: Indices, elapsed_s: Floats) -> dict[str, Floats]:
         """Where these users are, so long after their arrivals."""
         points = motion.positions(self._lines, rows, rows + 1, elapsed_s, geography.globe_m(self._system))
-        places, on_track = geography.places_of(points, self._system), self._which[rows] >= 0
+        places = geography.places_of(points, self._system)
+        on_track = self._which[rows] >= 0
         if self._tracks:
             there = self._tracks.places(self._which[rows][on_track], (self._clock_s[rows] + elapsed_s)[on_track])
             for name in self._system:

@@ -54,7 +54,8 @@ def displaced(
     """The positions that lie a chord away from the given ones, in the direction of `bearing` (radians)."""
     if system == PLANE:
         return {"x_m": first + chords_m * np.sin(bearing), "y_m": second + chords_m * np.cos(bearing)}
-    north, angle = np.radians(first), 2 * np.arcsin(chords_m / (2 * EARTH_RADIUS_M))
+    north = np.radians(first)
+    angle = 2 * np.arcsin(chords_m / (2 * EARTH_RADIUS_M))
     sine = np.clip(np.sin(north) * np.cos(angle) + np.cos(north) * np.sin(angle) * np.cos(bearing), -1, 1)
     turn = np.arctan2(np.sin(bearing) * np.sin(angle) * np.cos(north), np.cos(angle) - np.sin(north) * sine)
     return {"latitude": np.degrees(np.arcsin(sine)), "longitude": (second + np.degrees(turn) + 180) % 360 - 180}
@@ -83,7 +84,8 @@ def converted(places: Places, on_plane: tuple[float, float], on_globe: tuple[flo
     if system_of(places) == PLANE:
         x, y = (np.asarray(places[name]) - value for name, value in zip(PLANE, on_plane, strict=True))
         return displaced(spot["latitude"], spot["longitude"], chord_m(np.hypot(x, y), GLOBE), np.arctan2(x, y), GLOBE)
-    points, centre = points_of(places), points_of(spot)
+    points = points_of(places)
+    centre = points_of(spot)
     north, east = ((points - centre) @ directions(spot, np.array([turn]))[0] for turn in (0, np.pi / 2))
     x, y = map(np.array, on_plane)
     return displaced(x, y, distance_m(points, centre, GLOBE), np.arctan2(east, north), PLANE)

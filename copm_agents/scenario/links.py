@@ -64,7 +64,8 @@ def _delays_s(table: Table, given_s: Floats, km: Floats, settings: LinkSettings,
     if settings.delay_s_per_km is not None:
         table.account.suspects.pop("delay_s", None)
     draw_missing(table, ["delay_s"], settings, len(given_s), seed)
-    delay_s, missing = table.columns["delay_s"], np.isnan(given_s)
+    delay_s = table.columns["delay_s"]
+    missing = np.isnan(given_s)
     if not missing.any():
         warn_unused(table, settings, "delay_s_per_km", "delay_s")
     elif settings.delay_s_per_km is not None:
@@ -129,13 +130,16 @@ def _near_pairs(points: Floats, neighbours: int) -> list[tuple[int, int]]:
     pairs = [(site, other) for site, others in enumerate(nearest) for other in others]
 
     # Prim's algorithm needs one row of distances at a time, where a library call would need all 25 million.
-    gap, parent = np.full(len(points), np.inf), np.zeros(len(points), np.int64)
-    outside, site = np.ones(len(points), bool), 0
+    gap = np.full(len(points), np.inf)
+    parent = np.zeros(len(points), np.int64)
+    outside = np.ones(len(points), bool)
+    site = 0
     for _ in range(len(points) - 1):
         outside[site] = False
         squared = ((points - points[site]) ** 2).sum(axis=1)
         closer = outside & (squared < gap)
-        gap[closer], parent[closer] = squared[closer], site
+        gap[closer] = squared[closer]
+        parent[closer] = site
         site = int(np.where(outside, gap, np.inf).argmin())
         pairs.append((site, parent[site]))
     return [(placed[a], placed[b]) for a, b in pairs]

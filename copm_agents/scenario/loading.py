@@ -62,7 +62,8 @@ def load_scenario(
     if not isinstance(source, str | os.PathLike):
         raise CopmError(f"a scenario is a name or a path, not {type(source).__name__}; see copm.load")
     if isinstance(source, str) and source in BUILT_IN:
-        path, name = BUILT_IN_FOLDER / f"{source}.toml", source
+        path = BUILT_IN_FOLDER / f"{source}.toml"
+        name = source
     else:
         path = folder / Path(source).expanduser()
         path = path / "scenario.toml" if path.is_dir() else path
@@ -87,7 +88,8 @@ def _assemble(
     where: str,
 ) -> Scenario:
     """The `base` with the changes made, and with each file that it names and that is not among `files` read."""
-    values, files = base.as_written(), dict(files)
+    values = base.as_written()
+    files = dict(files)
     folders = dict.fromkeys(TABLES, base_folder)
     for key, value in _flattened(changes).items():
         table, _, rest = key.partition(".")

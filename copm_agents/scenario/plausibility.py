@@ -192,10 +192,12 @@ def _take_as_id(table: Table, sheet: Sheet, place: int, why: str, beside_its_own
 
 def judge_tracks(tracks: Tracks, table: Table) -> None:
     """Add to the table's account a warning for each thing that is implausible about its tracks."""
-    source, warnings = tracks.source, table.account.warnings
+    source = tracks.source
+    warnings = table.account.warnings
     by_id = f"check that {table.account.read['id']!r} names the tracks" if "id" in table.account.read else "add an id"
     by_id += ", or set tracks.columns.id"
-    sizes, going = np.diff(tracks.starts), tracks.going
+    sizes = np.diff(tracks.starts)
+    going = tracks.going
     if (sizes == 1).sum() > len(tracks.fixes) / 2:
         warnings.append(
             f"{source}: {(sizes == 1).sum():,} of the {len(sizes):,} tracks have one fix, so nobody moves on them; "
@@ -254,10 +256,12 @@ def _alike(tracks: Tracks) -> list[str]:
 
 def judge_times(table: Table, name: str) -> None:
     """Warn of times that fall in an unlikely year, or that have years between them."""
-    account, ours = table.account, "time_s" if name == "tracks" else "arrival_s"
+    account = table.account
+    ours = "time_s" if name == "tracks" else "arrival_s"
     if account.clock_zero_s is None or ours not in table.columns:
         return
-    header, times_s = account.read[ours], np.sort(table.columns[ours])
+    header = account.read[ours]
+    times_s = np.sort(table.columns[ours])
     year = (datetime.datetime(1970, 1, 1) + datetime.timedelta(seconds=float(account.clock_zero_s))).year
     if account.guessed_ticks_per_s and year not in USUAL_YEARS:
         mapping = f'{name}.columns.{ours} = {{ from = "{header}", scale = {1 / account.guessed_ticks_per_s:g} }}'

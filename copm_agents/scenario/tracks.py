@@ -61,10 +61,8 @@ class Tracks:
         """Tracks, times spread evenly over each but for its gaps, and whether the track is covered then."""
         each = int(np.clip(MOMENTS // len(self.ids), FEWEST_MOMENTS, MOST_MOMENTS))
         which = np.arange(len(self.ids)).repeat(each)
-        first_s, last_s = (
-            self.legs[self.starts[:-1], motion.BEGINS][which],
-            self.legs[self.starts[1:] - 1, motion.BEGINS][which],
-        )
+        first_s = self.legs[self.starts[:-1], motion.BEGINS][which]
+        last_s = self.legs[self.starts[1:] - 1, motion.BEGINS][which]
         turns = np.tile(np.arange(each), len(self.ids)) + rng.random(len(which))
         times_s = first_s + (last_s - first_s) * turns / each
         broken = np.logical_or.reduceat(self.gaps, self.starts[:-1])[which]
@@ -74,7 +72,8 @@ class Tracks:
     def _outside_gaps(self, which: Indices, shares: Floats) -> Floats:
         """The times at which these shares of those tracks' journeys have passed."""
         steps_s = self.steps_s * ~self.gaps
-        ends_s, first = steps_s.cumsum(), self.starts[which]
+        ends_s = steps_s.cumsum()
+        first = self.starts[which]
         along_s = (ends_s - steps_s)[first] + shares * self.lengths_s[which]
         leg = ends_s.searchsorted(along_s, "right").clip(first, self.starts[which + 1] - 1)
         leg = np.where(self.lengths_s[which] > 0, leg, first)
@@ -94,7 +93,8 @@ class Tracks:
 
 
 def build_tracks(table: Table, network: Network, origin: tuple[float, float] | None) -> Tracks:
-    columns, account = table.columns, table.account
+    columns = table.columns
+    account = table.account
     system = geography.system_of(columns)
     for name in ("time_s", system[0]):
         if name not in columns:
@@ -113,13 +113,15 @@ def build_tracks(table: Table, network: Network, origin: tuple[float, float] | N
     codes, ids = pd.factorize(columns["id"][rows] if "id" in columns else np.full(len(rows), "track", object))
     points = geography.points_of({name: columns[name] for name in system})
     order = _in_order(table, rows, codes, ids, points)
-    rows, codes = rows[order], codes[order]
+    rows = rows[order]
+    codes = codes[order]
 
     kept = np.append((codes[1:] != codes[:-1]) | (np.diff(columns["time_s"][rows]) > 0), True)
     torn_m = _lengths_m(points[rows])[~kept[:-1]].max(initial=0)
     if not kept.all():
         account.notes.append(f"{(~kept).sum():,} fixes share their instant with the next one, which was kept")
-    rows, codes = rows[kept], codes[kept]
+    rows = rows[kept]
+    codes = codes[kept]
     del points
 
     places = _as_the_cloudlets({name: columns[name][rows] for name in system}, network, origin, table)
@@ -148,8 +150,10 @@ def _in_order(table: Table, rows: Indices, codes: Indices, ids: NDArray[np.objec
 
     Jumbled fixes are sorted only if that shortens the way, which weaving two journeys together does not.
     """
-    times_s, in_file = table.columns["time_s"][rows], np.argsort(codes, kind="stable")
-    owners, steps_s = codes[in_file][1:], np.diff(times_s[in_file])
+    times_s = table.columns["time_s"][rows]
+    in_file = np.argsort(codes, kind="stable")
+    owners = codes[in_file][1:]
+    steps_s = np.diff(times_s[in_file])
     same = np.diff(codes[in_file]) == 0
     if not (same & (steps_s < 0)).any():
         return in_file
@@ -186,7 +190,8 @@ def _in_order(table: Table, rows: Indices, codes: Indices, ids: NDArray[np.objec
 
 def _stamped_early(times_s: Floats) -> Mask | None:
     """The few fixes of a track that a wavering clock has put a little before an earlier one; None if it is more."""
-    behind_s, steps_s = np.maximum.accumulate(times_s) - times_s, np.diff(times_s)
+    behind_s = np.maximum.accumulate(times_s) - times_s
+    steps_s = np.diff(times_s)
     most_s = max(WAVERING_S, WAVERING_STEPS * float(np.median(steps_s[steps_s > 0])))
     early = behind_s > 0
     is_slight = behind_s.max() <= most_s and early.sum() <= WAVERING_SHARE * len(times_s)

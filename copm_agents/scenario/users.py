@@ -47,7 +47,8 @@ def complete_users(
     _check_pins(table, network)
     check_track_names(table, tracks, network)
     _arrange(table, settings, seed)
-    columns, count = table.columns, len(table.columns["arrival_s"])
+    columns = table.columns
+    count = len(table.columns["arrival_s"])
     columns.setdefault("id", np.array([f"u{row}" for row in range(count)], dtype=object))
 
     system = geography.system_of(network.cloudlets)
@@ -94,7 +95,8 @@ def _check_pins(table: Table, network: Network) -> None:
 
 def _place(table: Table, network: Network, area_m: tuple[float, float] | None, seed: int) -> None:
     """Put whoever has no position somewhere in the covered area."""
-    columns, system = table.columns, geography.system_of(network.cloudlets)
+    columns = table.columns
+    system = geography.system_of(network.cloudlets)
     nowhere = np.isnan(columns.get(system[0], np.full(len(columns["id"]), np.nan)))
     if not nowhere.all():
         _require_coverage({name: columns[name][~nowhere] for name in system}, table.account.source, network)
@@ -190,7 +192,8 @@ def _covered_places(
     area = np.where(np.isnan(first) | (reach < 1e-3), 0.0, reach**2)
     if not area.any():
         raise CopmError("no cloudlet covers any area, so there is nowhere to put users; raise cloudlets.radius_m")
-    batches, found = [], 0
+    batches = []
+    found = 0
     while found < count:
         site = rng.choice(len(area), PLACES_AT_A_TIME, p=area / area.sum())
         far, around, keep = rng.random((3, PLACES_AT_A_TIME))

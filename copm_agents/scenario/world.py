@@ -101,7 +101,8 @@ def _spare(table: Table) -> Table:
 
 def _build(scenario: Scenario) -> tuple[World, Table]:
     """The world, and its user table as it was read."""
-    settings, seed = scenario.settings, scenario.settings.seed
+    settings = scenario.settings
+    seed = scenario.settings.seed
     sites, wires, people = _read_tables(scenario)
     _agree_on_coordinates(sites, people)
     plausibility.judge_times(people, "users")
@@ -140,7 +141,8 @@ def assemble_world(settings: Settings, network: Network, users: pd.DataFrame, tr
 
 def _read_tables(scenario: Scenario) -> tuple[Table, Table, Table]:
     """The tables of the cloudlets, the links and the users. One that has no file is empty."""
-    settings, files = scenario.settings, scenario.files
+    settings = scenario.settings
+    files = scenario.files
     sheets = {
         name: read_sheet(files[name], name, getattr(settings, name))
         for name in ("cloudlets", "links", "users")

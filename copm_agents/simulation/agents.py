@@ -40,7 +40,8 @@ class UserAgent(Agent):
 
     def __init__(self, model: Simulation, task: Task, strategy: Strategy) -> None:
         Agent.__init__(self, model)
-        self.task, self.strategy = task, strategy
+        self.task = task
+        self.strategy = strategy
 
     @property
     def name(self) -> str:
@@ -74,7 +75,9 @@ class CloudletAgent(Agent):
 
     def __init__(self, model: Simulation, node: int, name: str) -> None:
         super().__init__(model)
-        self.node, self.name, self.load = node, name, Load(model.load, node)
+        self.node = node
+        self.name = name
+        self.load = Load(model.load, node)
         self.bandwidth_mbps, self.speed_ghz, self.alpha_per_h, self.gamma_per_h = model.market.rates_of(node)
         self.revenue = 0.0
 
@@ -87,14 +90,17 @@ class MechanismAgent(Agent):
 
     def __init__(self, model: Simulation, mechanism: Mechanism) -> None:
         super().__init__(model)
-        self.mechanism, self.name, self.purity = mechanism, mechanism.name, Purity()
+        self.mechanism = mechanism
+        self.name = mechanism.name
+        self.purity = Purity()
         self.present: dict[UserAgent, None] = {}
         self.admitted = 0
 
     def menu(self, task: Task) -> Menu:
         """Every feasible pair of an access point and a server, with its latency and its VCG price just now."""
         model = self.model
-        load, least_s = model.load.copy(), task.least_latency_s
+        load = model.load.copy()
+        least_s = task.least_latency_s
         return Menu(model.market, load, model.now_s, task.place, task.course, task.data_mb, task.gigacycles, least_s)
 
     def serve(self, user: UserAgent, menu: Menu, report: Report) -> Decision:
@@ -135,7 +141,9 @@ class MechanismAgent(Agent):
         """The user pays, and takes a slot on the access point and a share of the server."""
         model = self.model
         ap, server, quoted_s, user.hop_s = menu.about(offer.pair)
-        user.ap, user.server, user.payment = model.cloudlets[ap], model.cloudlets[server], offer.payment
+        user.ap = model.cloudlets[ap]
+        user.server = model.cloudlets[server]
+        user.payment = offer.payment
         user.declared = Usage(user.task.data_mb, report.gigacycles)
         self.admitted += 1
         user.ticket = self.admitted
@@ -152,7 +160,8 @@ class MechanismAgent(Agent):
         """Move the user to this access point. The server and the payment stay."""
         user.ap.load.leave_ap(user.declared)
         self.model.ledger.leave_ap(user)
-        user.ap, user.hop_s = ap, self.model.market.hop_s.item(ap.node, user.server.node)
+        user.ap = ap
+        user.hop_s = self.model.market.hop_s.item(ap.node, user.server.node)
         ap.load.join_ap(user.declared)
         self.model.ledger.join_ap(user)
 

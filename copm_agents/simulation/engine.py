@@ -43,9 +43,13 @@ class Simulation(mesa.Model):
     def __init__(
         self, world: World, mechanism: Mechanism, population: Population, observer: Observer | None = None
     ) -> None:
-        settings, network = world.settings, world.network
+        settings = world.settings
+        network = world.network
         super().__init__(rng=settings.seed)
-        self.world, self.population, self.observer, self.first_mechanism = world, population, observer, mechanism
+        self.world = world
+        self.population = population
+        self.observer = observer
+        self.first_mechanism = mechanism
         self.graph = network.graph
         self.market = market_of(world)
         self.load = np.zeros((len(self.graph), LOAD_COLUMNS))
@@ -78,7 +82,8 @@ class Simulation(mesa.Model):
         task = self.next_task
         assert task is not None
         self.advance(task.arrival_s)
-        self.now_s, self.next_task = task.arrival_s, self.arrivals.take()
+        self.now_s = task.arrival_s
+        self.next_task = self.arrivals.take()
         if not task.row % ROWS_AT_A_TIME:
             self.ledger.seal()
         return task
@@ -104,7 +109,8 @@ class Simulation(mesa.Model):
         return Prospect(self.operator.mechanism, self.operator.menu(task), task.truth, self.market.linear)
 
     def arrive(self, task: Task) -> UserAgent:
-        user, operator = UserAgent(self, task, self.population.strategies[task.follows]), self.operator
+        user = UserAgent(self, task, self.population.strategies[task.follows])
+        operator = self.operator
         self.ledger.arrived += 1
         try:
             if self.observer or task.typed or user.strategy.play:
@@ -137,7 +143,8 @@ class Simulation(mesa.Model):
 
     def fork(self) -> Self:
         """A copy to ask "what if?" of, which nobody observes."""
-        observer, self.observer = self.observer, None
+        observer = self.observer
+        self.observer = None
         try:
             return copy.deepcopy(self)
         finally:
@@ -160,7 +167,8 @@ class Simulation(mesa.Model):
 
 
 def market_of(world: World) -> Market:
-    settings, network = world.settings, world.network
+    settings = world.settings
+    network = world.network
     globe_m = geography.globe_m(geography.system_of(network.cloudlets))
     return Market(network.sites, network.hop_s, globe_m, settings.cloud_utility, settings.valuation == "linear")
 

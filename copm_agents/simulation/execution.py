@@ -21,7 +21,9 @@ class FixedExecution:
 
     def start(self, user: UserAgent) -> None:
         """Plan the task's end, after the latency that its true work would have been quoted."""
-        task, ap, server = user.task, user.ap, user.server
+        task = user.task
+        ap = user.ap
+        server = user.server
         upload_s = formulas.upload_s(task.data_mb, ap.load.ap_users, ap.bandwidth_mbps)
         compute_s = formulas.compute_s(task.gigacycles, server.load.server_users, server.speed_ghz)
         latency_s = formulas.latency_s(upload_s, user.hop_s, compute_s)
@@ -72,7 +74,8 @@ class Station:
     def remove(self, now_s: float, user: UserAgent) -> float:
         """Take a job away unfinished, and return the time that the rest of it would take alone."""
         self.served_s += (now_s - self.since_s) / len(self.jobs)
-        self.since_s, self.due = now_s, -1
+        self.since_s = now_s
+        self.due = -1
         place = [owner for _, _, owner in self.jobs].index(user)
         mark_s, _, _ = self.jobs.pop(place)
         heapify(self.jobs)

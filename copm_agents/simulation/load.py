@@ -15,7 +15,9 @@ class Usage:
     __slots__ = ("data", "gigacycles", "work")
 
     def __init__(self, data_mb: float, gigacycles: float) -> None:
-        self.data, self.work, self.gigacycles = int(data_mb * GRAINS), int(gigacycles * GRAINS), gigacycles
+        self.data = int(data_mb * GRAINS)
+        self.work = int(gigacycles * GRAINS)
+        self.gigacycles = gigacycles
 
     def __deepcopy__(self, memo: object) -> "Usage":
         return self
@@ -27,18 +29,21 @@ class Load:
     def __init__(self, table: Floats, row: int) -> None:
         self.ap_users = self.server_users = 0
         self._ap_data = self._server_data = self._server_work = 0
-        self._table, self._row = table, row
+        self._table = table
+        self._row = row
         self.posted = table[row].data  # a memoryview, which takes a single number faster than numpy does
 
     def join_ap(self, task: Usage) -> None:
         self.ap_users += 1
         self._ap_data += task.data
-        self.posted[AP_USERS], self.posted[AP_DATA] = self.ap_users, self._ap_data / GRAINS
+        self.posted[AP_USERS] = self.ap_users
+        self.posted[AP_DATA] = self._ap_data / GRAINS
 
     def leave_ap(self, task: Usage) -> None:
         self.ap_users -= 1
         self._ap_data -= task.data
-        self.posted[AP_USERS], self.posted[AP_DATA] = self.ap_users, self._ap_data / GRAINS
+        self.posted[AP_USERS] = self.ap_users
+        self.posted[AP_DATA] = self._ap_data / GRAINS
 
     def join_server(self, task: Usage) -> None:
         self.server_users += 1
@@ -55,7 +60,8 @@ class Load:
     def _post_server(self) -> None:
         posted = self.posted
         posted[SERVER_USERS] = self.server_users
-        posted[SERVER_DATA], posted[SERVER_WORK] = self._server_data / GRAINS, self._server_work / GRAINS
+        posted[SERVER_DATA] = self._server_data / GRAINS
+        posted[SERVER_WORK] = self._server_work / GRAINS
 
     def __getstate__(self) -> dict[str, object]:
         return {name: value for name, value in vars(self).items() if name != "posted"}

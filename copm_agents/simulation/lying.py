@@ -9,7 +9,8 @@ from copm_agents.simulation.agents import UserAgent
 
 def ask(user: UserAgent, prospect: Prospect) -> None:
     """Have the user report and be decided on. If it lied, note what that gained."""
-    model, report = user.model, user.report(prospect)
+    model = user.model
+    report = user.report(prospect)
     if user.parts > 1:
         told = _ask_in_parts(user, prospect, report)
     else:
@@ -25,8 +26,13 @@ def _ask_in_parts(user: UserAgent, prospect: Prospect, report: Report) -> Trial:
 
     Each part is a user to the mechanism. They start once all are admitted, and one refusal ends them all.
     """
-    model, count, task, admitted = user.model, user.parts, user.task, []
-    part, said, operator = part_of(task, count), part_of(report, count), model.operator
+    model = user.model
+    count = user.parts
+    task = user.task
+    admitted = []
+    part = part_of(task, count)
+    said = part_of(report, count)
+    operator = model.operator
     for number in range(count):
         draw = task.draw * 1009**number % 1  # later digits of the user's own draw
         piece = UserAgent(model, part._replace(draw=draw), user.strategy)

@@ -51,7 +51,8 @@ class Model(Simulation):
         batch = current_batch(HAS_EVENTS)
         world = announced(build_world(scenario_for(scenario, settings, rng, seed, batch)))
         super().__init__(world, find_mechanism(mechanism), populate(world, choose_mix(world.settings, strategy, liars)))
-        self.ledger, self._scenario_seed = PayingLedger(), world.settings.seed
+        self.ledger = PayingLedger()
+        self._scenario_seed = world.settings.seed
         if isinstance(rng, np.random.Generator):
             self.rng = rng
         self._clock = Clock(self, batch)
@@ -135,5 +136,6 @@ class Model(Simulation):
 
 def _most_agent_records(world: World) -> int:
     """An upper bound on the collector's rows: each step records every cloudlet, and every user present."""
-    sites, users = world.network.cloudlets, len(world.users)
+    sites = world.network.cloudlets
+    users = len(world.users)
     return users * (len(sites) + min(users, sites["max_users"].sum()))

@@ -29,7 +29,8 @@ class Movement:
 
     def start(self, user: UserAgent) -> None:
         if course := user.task.course:
-            market, present = self.model.market, self.model.operator.present
+            market = self.model.market
+            present = self.model.operator.present
             self._plan(user, motion.leaves_s(market.sites, user.ap.node, *course, market.globe_m))
             if len(self._leavings) > 2 * len(present) + 16:  # most of them are of tasks that have ended
                 self._leavings = [leaving for leaving in self._leavings if leaving.user in present]
@@ -47,13 +48,16 @@ class Movement:
 
     def advance(self, until_s: float) -> None:
         model = self.model
-        market, operator, execution = model.market, model.operator, model.execution
+        market = model.market
+        operator = model.operator
+        execution = model.execution
         while self._leavings and self._leavings[0].time_s < until_s:
             now_s, _, user, along_s = heappop(self._leavings)
             execution.advance(math.nextafter(now_s, math.inf))  # the rim is inside, so a task that ends there is done
             if user not in operator.present or not user.task.course:
                 continue
-            left, legs = user.ap, user.task.course.legs
+            left = user.ap
+            legs = user.task.course.legs
             index, leaves_s = motion.next_ap(
                 market.sites, model.load, market.hop_s, legs, along_s, market.globe_m, left.node, user.server.node
             )

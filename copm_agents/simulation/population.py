@@ -46,8 +46,10 @@ def populate(world: World, mix: Mix) -> Population:
     """
     order = stream(world.settings.seed, "who lies").permutation(len(world.users))
     order = order[~world.pinned[order]]
-    count, follows = len(order), np.zeros(len(world.users), np.int64)
-    start, total = 0, 0.0
+    count = len(order)
+    follows = np.zeros(len(world.users), np.int64)
+    start = 0
+    total = 0.0
     for number, (_, share) in enumerate(mix, start=1):
         total += share
         end = liars_among(count, total)

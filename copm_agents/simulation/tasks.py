@@ -70,7 +70,8 @@ class TaskTable:
     """A world's users as tasks. Each brings its own random numbers, so that one's lie never shifts another's luck."""
 
     def __init__(self, world: World, population: Population) -> None:
-        users, seed = world.users, world.settings.seed
+        users = world.users
+        seed = world.settings.seed
         self._plain = [
             *(users[name].to_numpy() for name in FROM_THE_TABLE),
             stream(seed, "the mechanism's draw").random(len(users)),
@@ -120,12 +121,15 @@ class Arrivals:
     """A place in a stream of tasks."""
 
     def __init__(self, source: TaskSource) -> None:
-        self.source, self._number, self._place = source, 0, 0
+        self.source = source
+        self._number = 0
+        self._place = 0
         self._batch: Sequence[Task] = source.batch(0)
 
     def take(self) -> Task | None:
         if self._place == len(self._batch):
-            self._number, self._place = self._number + 1, 0
+            self._number = self._number + 1
+            self._place = 0
             self._batch = self.source.batch(self._number)
             if not self._batch:
                 return None

@@ -85,7 +85,8 @@ def _recorded(folder: Path, record: dict[str, Any], allow_code: bool) -> Recorde
         for stored, entry in record["inputs"].items():
             if not (folder / stored).is_file() or sha256_of(folder / stored) != entry["sha256"]:
                 raise CopmError(f"{folder / stored}: it is missing or not as recorded; restore it from {entry['from']}")
-        name, options = record["name"], dict(record["options"])
+        name = record["name"]
+        options = dict(record["options"])
         for key in options.keys() & CODE_OPTIONS:
             options[key] = _restored(folder, options[key], allow_code)
         if isinstance(options.get("bidders"), str):

@@ -69,7 +69,8 @@ class AuctionCell:
 
 @functools.lru_cache(maxsize=1)
 def _table(cell: AuctionCell, seed: int) -> tuple[Bidders, Terms]:
-    drawn, declared = cell.recipe.draw(seed), cell.declared
+    drawn = cell.recipe.draw(seed)
+    declared = cell.declared
     bidders = replace(drawn, allowed=checked_range(declared.bids, drawn))
     return bidders, checked_terms(bidders, declared.owner, declared.private, declared.coalitions, declared.budget)
 
@@ -125,7 +126,8 @@ def make_auction_plan(
     auctions = distinct_names(find_rule(spec).spec for spec in study.auctions)
     optimum = None if study.optimum is None else find_rule(study.optimum).spec
     strategies = distinct_names((find_bid_strategy(spec).spec for spec in study.strategies), reserved=[HONEST])
-    liars, seeds = list(dict.fromkeys(study.liars)), study.seeds_from(first_seed)
+    liars = list(dict.fromkeys(study.liars))
+    seeds = study.seeds_from(first_seed)
     recorded = {
         **shared,
         "auctions": list(auctions.values()),

@@ -76,7 +76,8 @@ class AuctionJob:
         return [measures]
 
     def _bids(self, rule: Rule, bidders: Bidders, liars: Sequence[Liar]) -> list[float]:
-        strategy, bids = find_bid_strategy(self.strategy), list(bidders.values)
+        strategy = find_bid_strategy(self.strategy)
+        bids = list(bidders.values)
         chances = stream(self.seed, "the strategy's chance").random(len(bidders)).tolist()
         for liar in liars:
             for row, bid in zip(liar.rows, strategy.bids(rule, bidders, liar, chances), strict=True):

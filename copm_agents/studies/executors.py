@@ -81,13 +81,17 @@ class _ClusterWindow:
     """How many batches to keep under way, as workers come and go. It gives up once all have been gone for a while."""
 
     def __init__(self, count_threads: Callable[[], int], address: str) -> None:
-        self._count_threads, self._address = count_threads, address
-        self._threads, self._asked_s, self._last_seen_s = 1, -math.inf, time.monotonic()
+        self._count_threads = count_threads
+        self._address = address
+        self._threads = 1
+        self._asked_s = -math.inf
+        self._last_seen_s = time.monotonic()
 
     def __call__(self) -> int:
         now_s = time.monotonic()
         if now_s - self._asked_s > CLUSTER_WAIT_S / 4:
-            self._threads, self._asked_s = self._count_threads(), now_s
+            self._threads = self._count_threads()
+            self._asked_s = now_s
             if self._threads:
                 self._last_seen_s = now_s
             elif now_s - self._last_seen_s > CLUSTER_WAIT_S:

@@ -63,8 +63,10 @@ def play_rounds(
 ) -> list[dict[str, float]]:
     """The measures of each round. A round is one run with fresh tasks, which the learners take in turn."""
     seed = scenario.settings.seed
-    learners, rng = Learners(settings.learners, len(strategies)), stream(seed, "the learners' choices")
-    rounds, tasks = [], 0
+    learners = Learners(settings.learners, len(strategies))
+    rng = stream(seed, "the learners' choices")
+    rounds = []
+    tasks = 0
     for world in rounds_of(scenario, stream(seed, "rounds").integers(2**62, size=settings.rounds).tolist()):
         who = (tasks + np.arange(len(world.users))) % settings.learners
         played = learners.choose(who, rng)
@@ -93,9 +95,11 @@ def _play(
     everyone = np.ones(counted.sum(), bool)
     now = measure(users[counted], world, everyone)
     honest = measure(simulate(world, mechanism, populate(world, [])).users[counted], world, everyone)
-    would, played = would[counted], played[counted]
+    would = would[counted]
+    played = played[counted]
     got = would[np.arange(len(played)), played]
-    by_strategy, by_the_truth = would[:, :-1], would[:, -1]
+    by_strategy = would[:, :-1]
+    by_the_truth = would[:, -1]
     measures = {name: now[name] for name in MEASURES}
     measures |= {f"{name}_effect": now[name] - honest[name] for name in MEASURES}
     measures["users"] = now["users"]

@@ -85,7 +85,8 @@ def score_all(
     if not 1 <= seeds <= 10_000 or not mechanisms:
         raise CopmError("a scorecard needs a mechanism and 1 to 10,000 seeds; add --mechanism, or change --seeds")
     Questions(sample=sample).checked()
-    world, report = announced(build_world(scenario)), progress or (lambda done, total: None)
+    world = announced(build_world(scenario))
+    report = progress or (lambda done, total: None)
     worth_it = max(len(mechanisms), len(mechanisms) * seeds * len(world.users) / 5000) > WORTH_A_POOL
     workers = 1
     if jobs is not None or worth_it:

@@ -150,7 +150,8 @@ def _tables(plan: Plan | AuctionPlan, work: Work, results: Results) -> tuple[pd.
         _, first = failures[0]
         raise CopmError(f"every run failed, the first with: {first.message}")
 
-    labels, by_round = list(work.runs[0].labels), pd.DataFrame()
+    labels = list(work.runs[0].labels)
+    by_round = pd.DataFrame()
     if isinstance(plan, Plan) and plan.learning:
         histories = [(job, pd.DataFrame(result)) for job, result in finished]
         last_quarter = max(plan.learning.rounds // 4, 1)
@@ -176,7 +177,8 @@ def _add_shares(
         by_instance[job.instance].append((job, measures))
     failures = []
     for optimum in optima:
-        own, on_it = results[optimum.key], by_instance.pop(optimum.instance, [])
+        own = results[optimum.key]
+        on_it = by_instance.pop(optimum.instance, [])
         if isinstance(own, Failure):
             continue
         for (job, measures), shares in zip(on_it, optimum.compare(own[0], [run for _, run in on_it]), strict=True):

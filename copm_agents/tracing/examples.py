@@ -9,7 +9,9 @@ class Example:
     """Values that meet the facts, and as many wishes as they can, in the order in which those are made."""
 
     def __init__(self, solver: Solver, facts: list[Term], values: Model) -> None:
-        self.solver, self.facts, self.values = solver, facts, values
+        self.solver = solver
+        self.facts = facts
+        self.values = values
 
     def __getitem__(self, formula: Term) -> float:
         return evaluate(formula, self.values)

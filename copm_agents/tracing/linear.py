@@ -38,7 +38,9 @@ class Piece(Path):
 
     def __init__(self, start: float, subject: Subject, may_overshoot: bool = False) -> None:
         super().__init__(subject)
-        self.start, self.until, self.sharp_until = start, math.inf, math.inf
+        self.start = start
+        self.until = math.inf
+        self.sharp_until = math.inf
         self.ties: set[float] = set()
         self.variable = Traced(self, start, 1.0)
         self._look_back = JUST_PAST * start if may_overshoot else 0.0
@@ -105,7 +107,8 @@ class Piece(Path):
             return Traced(self, a.plain + b, a.shadow)
         if op is operator.add and type(a) is float and type(b) is Traced:
             return Traced(self, a + b.plain, b.shadow)
-        (a_value, a_slope), (b_value, b_slope) = self.parts(a), self.parts(b)
+        (a_value, a_slope) = self.parts(a)
+        (b_value, b_slope) = self.parts(b)
         if op is operator.add or op is operator.sub:
             slope = op(a_slope, b_slope)
         elif (op is operator.mul or op is operator.truediv) and not self.varies(b_slope):
@@ -121,8 +124,10 @@ class Piece(Path):
     def compare(self, op: Operator, a: Numeric, b: Numeric) -> Numeric:
         if type(a) is Traced and type(b) is Traced and a.shadow - b.shadow == 0:  # their gap stays as it is
             return op(a.plain, b.plain)
-        (a_value, a_slope), (b_value, b_slope) = self.parts(a), self.parts(b)
-        result, slope = op(a_value, b_value), a_slope - b_slope
+        (a_value, a_slope) = self.parts(a)
+        (b_value, b_slope) = self.parts(b)
+        result = op(a_value, b_value)
+        slope = a_slope - b_slope
         root = None  # the value at which the two are equal, if that is known exactly
         if a is self.variable and not is_traced(b):
             root = b_value
@@ -151,7 +156,8 @@ class Piece(Path):
         return Array(self, result, 0.0, Turns(at, turns[0].sharp and turns[-1].sharp))
 
     def where(self, mask: Numeric, a: Numeric, b: Numeric) -> Numeric:
-        (a_value, a_slope), (b_value, b_slope) = self.parts(a), self.parts(b)
+        (a_value, a_slope) = self.parts(a)
+        (b_value, b_slope) = self.parts(b)
         chosen, turns = (mask.plain, mask.pending) if is_traced(mask) else (mask, None)
         result = self.wrap(np.where(chosen, a_value, b_value), np.where(chosen, a_slope, b_slope))
         if turns and is_traced(result) and result.plain.shape == chosen.shape:
@@ -187,7 +193,8 @@ class Piece(Path):
     def element(self, array: Array, index: Numeric) -> Numeric:
         if is_traced(index):
             self.whole(index)
-        value, slope = array.plain[index], array.shadow
+        value = array.plain[index]
+        slope = array.shadow
         if array.pending:
             self._cut(array.pending.at[index], array.pending.sharp)
         return self.wrap(value, np.broadcast_to(slope, array.plain.shape)[index] if np.ndim(slope) else slope)
@@ -205,14 +212,17 @@ class Piece(Path):
         """
         if array.pending and (not array.pending.other or self._why_opaque or self._past_pole):
             self.resolve(array)
-        index, turns = pick(array.plain), array.pending
+        index = pick(array.plain)
+        turns = array.pending
         winner = self.element(array, index)
         self.until_they_meet(Array(self, array.plain, array.shadow), winner)
         if turns and turns.other:
             sign = 1 if pick is np.argmax else -1
-            (value, slope), (other_values, other_slopes) = self.parts(winner), turns.other
+            (value, slope) = self.parts(winner)
+            (other_values, other_slopes) = turns.other
             with np.errstate(all="ignore"):
-                behind, gaining = sign * (value - other_values), sign * (other_slopes - slope).real
+                behind = sign * (value - other_values)
+                gaining = sign * (other_slopes - slope).real
                 catches_up = np.where(gaining <= 0, math.inf, self.start + behind / gaining)
             at = np.fmax(turns.at, np.where(behind > 0, catches_up, -math.inf))
             first = at.argmin()
@@ -236,7 +246,8 @@ class Piece(Path):
 
     def _reciprocal(self, constant: Numeric, divisor: Numeric) -> Numeric:
         """`constant / divisor`. It is traced as long as all divisors of the piece are 0 at the same value."""
-        (numerator, _), (value, slope) = self.parts(constant), self.parts(divisor)
+        (numerator, _) = self.parts(constant)
+        (value, slope) = self.parts(divisor)
         values, slopes = np.broadcast_arrays(np.asarray(value, float), np.asarray(slope, complex))
         is_linear = (slopes.real != 0) & (slopes.imag == 0)
         is_reciprocal = (slopes.real == 0) & (slopes.imag != 0) & np.isclose(slopes.imag, values, 1e-13, 0)
@@ -328,7 +339,9 @@ class Piece(Path):
 
 def pieces(subject: Subject, low: float, high: float) -> Iterator[Piece]:
     """Each piece from `low` to `high`. The caller makes its traced call on one before it asks for the next."""
-    start, nudge, may_overshoot = low, 0.0, False
+    start = low
+    nudge = 0.0
+    may_overshoot = False
     while start <= high:
         piece = Piece(start, subject, may_overshoot)
         try:

@@ -216,7 +216,8 @@ def _place_of_extreme(pick: Operator, path: Path, values: Numeric, axis: int | N
 def _extreme(
     function: Operator, path: Path, values: Numeric, axis: int | None = None, *, keepdims: bool = False
 ) -> Numeric:
-    array, pick = _array_of(path, values), np.argmax if function in (np.max, np.amax) else np.argmin
+    array = _array_of(path, values)
+    pick = np.argmax if function in (np.max, np.amax) else np.argmin
     return _kept(_along(path, array, axis, lambda row: row[path.extreme(row, pick)]), array, axis, keepdims)
 
 
@@ -276,7 +277,8 @@ def _lexsort(_: Operator, path: Path, keys: Iterable[Numeric]) -> Numeric:
 
 @listed(np.searchsorted)
 def _search_sorted(_: Operator, path: Path, a: Numeric, v: Numeric, side: Numeric = "left") -> Numeric:
-    haystack, needles = as_numpy(path, a), as_numpy(path, v)
+    haystack = as_numpy(path, a)
+    needles = as_numpy(path, v)
     if haystack.ndim != 1:
         raise Unlisted
     ranks = path.ranks(_traced_array(path, np.append(haystack, needles)))
@@ -390,7 +392,8 @@ def _fill_diagonal(_: Operator, path: Path, a: Numeric, val: Numeric) -> None:
 
 @listed(np.reshape, np.ravel, np.transpose, np.squeeze, np.flip, np.take, np.repeat, np.tile, np.roll, np.delete)
 def _rearrange(function: Operator, path: Path, values: Numeric, *arguments: object, axis: Numeric = None) -> Numeric:
-    arguments, options = settled(arguments, function.__name__), {} if axis is None else {"axis": axis}
+    arguments = settled(arguments, function.__name__)
+    options = {} if axis is None else {"axis": axis}
     array = as_numpy(path, values)
     if type(array) is Traced:
         array = path.wrap(np.array(array.plain), array.shadow)

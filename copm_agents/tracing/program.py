@@ -40,7 +40,9 @@ class Program:
     """
 
     def __init__(self, function: object, for_path: Replacer | None = None) -> None:
-        self.function, self.reach, self._for_path = function, Reach(function), for_path
+        self.function = function
+        self.reach = Reach(function)
+        self._for_path = for_path
         self.names = self.reach.names
         self._has_casts = "__class__" not in self.names  # which would tell the real `float` from its stand-in
         self._refusal = _refusal(self.reach)
@@ -83,9 +85,11 @@ class Program:
     ) -> object:
         with REBINDING:
             saved = [binding.get() for binding, _ in self._changes]
-            outer, trace = (running.path, running.has_casts), sys.gettrace()
+            outer = (running.path, running.has_casts)
+            trace = sys.gettrace()
             try:
-                running.path, running.has_casts = path, self._has_casts
+                running.path = path
+                running.has_casts = self._has_casts
                 for binding, new in self._changes:
                     if new is not binding.value:
                         binding.set(new)

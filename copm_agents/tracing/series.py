@@ -30,7 +30,8 @@ class TracedSeries(Traced):
 
     def __init__(self, array: Array, index: pd.Index) -> None:
         super().__init__(array.path, *array.layers())
-        self.array, self.index = array, index
+        self.array = array
+        self.index = index
 
     @property  # type: ignore[misc]
     def __class__(self) -> type:

@@ -43,7 +43,8 @@ class Solver:
         if FALSE in facts:
             return None
         names: dict[Term, str] = {}
-        script, turn_ms = _script(facts, names), QUICK_MS
+        script = _script(facts, names)
+        turn_ms = QUICK_MS
         wanted = {one: name for one, name in names.items() if one.op in ("input", "call")} if with_values else {}
         while turn_ms <= 1000 * patience_s:
             for kind in (z3.SimpleSolver, z3.Solver):
@@ -90,7 +91,8 @@ class Solver:
         solver = kind(ctx=self._context)
         solver.set(timeout=turn_ms, ctrl_c=False)  # or z3 would take Ctrl-C for itself
         solver.from_string(script)
-        answer, values = solver.check(), {}
+        answer = solver.check()
+        values = {}
         if answer == z3.sat and wanted:
             found = solver.model()
             for one, name in wanted.items():
@@ -130,7 +132,8 @@ def _script(facts: list[Term], names: dict[Term, str]) -> str:
 
     An unknown function is a number for each use, and equal arguments give equal numbers (Ackermann's reduction).
     """
-    declared, defined = [], []
+    declared = []
+    defined = []
     uses: dict[object, list[Term]] = {}
 
     def name(formula: Term) -> str:

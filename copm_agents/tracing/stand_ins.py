@@ -98,7 +98,8 @@ class Listed(StandIn):
         return isinstance(value, self.stood_for)
 
     def __call__(self, *arguments: object, **options: object) -> Numeric:
-        real, path = self.stood_for, running.path
+        real = self.stood_for
+        path = running.path
         if path is None:
             return real(*arguments, **options)
         name = getattr(real, "__name__", "it")

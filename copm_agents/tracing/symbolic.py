@@ -55,7 +55,10 @@ class Branch(Path):
 
     def __init__(self, execution: "Execution", route: Route) -> None:
         super().__init__(execution.subject)
-        self.execution, self.solver, self.facts, self.route = execution, execution.solver, execution.facts, route
+        self.execution = execution
+        self.solver = execution.solver
+        self.facts = execution.facts
+        self.route = route
         self.conditions: list[Term] = []
         self.sides: list[tuple[Term, Term]] = []
         self.untaken: list[Route] = []
@@ -92,7 +95,8 @@ class Branch(Path):
         """Whether it could hold, at some index. That narrows nothing."""
         if condition is FALSE:
             return False
-        condition, possible = substitute(condition, {EACH: unknown("some index")}), self.route.possible
+        condition = substitute(condition, {EACH: unknown("some index")})
+        possible = self.route.possible
         if condition not in possible:
             possible[condition] = self.solver.can_hold([*self.facts, *self.conditions, condition])
         return possible[condition]
@@ -267,7 +271,8 @@ class Branch(Path):
 
     def look_up(self, table: Mapping[int, Numeric], index: Traced, missing: type[Exception]) -> Numeric:
         """An entry of a table of numbers, by whole numbers that may be anything. `missing` is the error for none."""
-        keys, indices = sorted(table), _boxed(self.terms(index)).ravel().tolist()
+        keys = sorted(table)
+        indices = _boxed(self.terms(index)).ravel().tolist()
         entries = [self.terms(operand(self, table[key])) for key in keys]
         if missing is IndexError and any(self.can(own < 0) for own in indices):
             self.lose("looks something up by a number that may be negative; keep it from 0 upward")
@@ -289,12 +294,14 @@ class Branch(Path):
 
     def extreme(self, array: Array, pick: Operator) -> Numeric:
         """The first NaN wins, as it does in numpy."""
-        missing, score = np.isnan(array), array * (-1 if pick is np.argmax else 1)
+        missing = np.isnan(array)
+        score = array * (-1 if pick is np.argmax else 1)
         return self.least([np.where(missing, 0, 1), np.where(missing, 0, score)])
 
     def least(self, keys: list[Numeric], allowed: Numeric = True) -> Numeric | None:
         """The first allowed index with the least keys, compared in turn; or None if none is allowed."""
-        allowed_terms, key_terms = self.terms(allowed), [self.terms(key) for key in keys]
+        allowed_terms = self.terms(allowed)
+        key_terms = [self.terms(key) for key in keys]
         if type(keys[0]) is Column:
             return self._least_of_any_length(Candidate(allowed_terms, key_terms, EACH))
         allowed_terms = np.broadcast_to(_boxed(allowed_terms), len(keys[0]))
@@ -350,8 +357,11 @@ class Execution:
     def __init__(
         self, solver: Solver, facts: list[Term], subject: Subject, reported: list[Term], name: str = ""
     ) -> None:
-        self.solver, self.facts, self.subject = solver, facts, subject
-        self.reported, self.name = frozenset(reported), name
+        self.solver = solver
+        self.facts = facts
+        self.subject = subject
+        self.reported = frozenset(reported)
+        self.name = name
 
     def paths(self) -> Iterator[Branch]:
         """The caller makes its traced call on one before it asks for the next."""

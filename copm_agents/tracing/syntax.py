@@ -84,7 +84,9 @@ def _nodes_at(source: Source, code: types.CodeType, offset: int, line: int) -> l
     first_line, last_line, first_column, last_column = next(itertools.islice(code.co_positions(), offset // 2, None))
     if first_line is None or last_line is None or first_column is None or last_column is None:
         return []
-    start, end, step = (first_line, first_column), (last_line, last_column), dis.opname[code.co_code[offset]]
+    start = (first_line, first_column)
+    end = (last_line, last_column)
+    step = dis.opname[code.co_code[offset]]
     around = [
         node for node in source.nodes if isinstance(node, ast.expr) and _start(node) <= start and end <= _end(node)
     ]

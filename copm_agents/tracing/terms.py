@@ -49,7 +49,9 @@ class Term:
     __array_ufunc__ = None
 
     def __init__(self, op: str, head: Head, parts: tuple[Term, ...]) -> None:
-        self.op, self.head, self.parts = op, head, parts
+        self.op = op
+        self.head = head
+        self.parts = parts
         own = [self] if op in ("input", "call") else []
         self.unknowns: frozenset[Term] = frozenset(own).union(*(part.unknowns for part in parts))
         self.finite: bool = math.isfinite(self.constant) if op == "constant" else all(part.finite for part in parts)
@@ -140,7 +142,8 @@ def unknown(name: str, *index: Operand) -> Term:
     return _the_one("input", name, tuple(map(term, index)))
 
 
-TRUE, FALSE = term(True), term(False)
+TRUE = term(True)
+FALSE = term(False)
 EACH = unknown("each index")  # a condition that holds it is about every index
 
 

@@ -57,13 +57,15 @@ def _from_frame(frame: types.FrameType | None, is_the_maker: Callable[[object], 
     source = frame and source_of(frame.f_code, frame.f_globals)
     if frame is None or source is None:
         return False
-    nodes, scopes = running_nodes(source, frame), [dict(frame.f_locals)]
+    nodes = running_nodes(source, frame)
+    scopes = [dict(frame.f_locals)]
     while frame.f_code.co_name in COMPREHENSIONS:
         if frame.f_back is None or frame.f_code not in frame.f_back.f_code.co_consts:
             return False
         frame = frame.f_back
         scopes.append(dict(frame.f_locals))
-    code, caller = frame.f_code, frame.f_back
+    code = frame.f_code
+    caller = frame.f_back
 
     def after_return() -> bool:
         return _from_frame(_users_frame(caller), lambda callee: getattr(callee, "__code__", None) is code)
@@ -78,7 +80,10 @@ class _Flow:
     def __init__(
         self, source: Source, names: Mapping[str, object], after_return: Callable[[], bool], depth: int
     ) -> None:
-        self.source, self.names, self.after_return, self.depth = source, names, after_return, depth
+        self.source = source
+        self.names = names
+        self.after_return = after_return
+        self.depth = depth
         self._variables: set[str] = set()  # that are being followed
 
     def starts_harmlessly(self, node: ast.expr, is_the_maker: Callable[[object], bool]) -> bool:
@@ -163,7 +168,8 @@ class _Flow:
             has_a_stream = callee is pprint.pprint and len(call.args) > 1
             return not has_a_stream and all(_is_a_stream(self._value_of(stream)) for stream in streams)
         if isinstance(call.func, ast.Attribute):
-            owner, method = self._value_of(call.func.value), call.func.attr
+            owner = self._value_of(call.func.value)
+            method = call.func.attr
             if (method == "write" and _is_a_stream(owner)) or (method in LEVELS and is_for_output(owner)):
                 return True
         return any(callee is output for output in OUTPUTS)

@@ -96,7 +96,10 @@ class Traced:
     __pandas_priority__ = 5000  # so that a Series leaves its operators to ours
 
     def __init__(self, path: Path, plain: Numeric, shadow: Shadow, pending: Turns | None = None) -> None:
-        self.path, self.plain, self.shadow, self.pending = path, plain, shadow, pending
+        self.path = path
+        self.plain = plain
+        self.shadow = shadow
+        self.pending = pending
 
     @property  # type: ignore[misc]
     def __class__(self) -> type:
@@ -243,18 +246,21 @@ class Array(Traced):
 
     def __setitem__(self, index: Numeric, new: Numeric) -> None:
         index = operator.index(index) if type(index) is Traced else settled(index, "an index")
-        (plain, shadow), (new_plain, new_shadow) = self.layers(), layers(self.path, new)
+        (plain, shadow) = self.layers()
+        (new_plain, new_shadow) = layers(self.path, new)
         if self.path.varies(new_shadow):
             if not np.can_cast(np.result_type(new_plain), plain.dtype):
                 self.path.lose("stores {} in an array of whole numbers, which cuts it off; make that one of floats")
             if any(np.may_share_memory(plain, other) for other in self.path.lent):
                 self.path.lose("stores {} in an array that untraced code has seen; store it in a copy")
-        plain[index], shadow[index] = new_plain, new_shadow
+        plain[index] = new_plain
+        shadow[index] = new_shadow
 
     def layers(self) -> tuple[np.ndarray, np.ndarray]:
         """The plain array, and a shadow with an entry for each of its entries."""
         self.path.resolve(self)
-        plain, shadow = self.plain, self.shadow
+        plain = self.plain
+        shadow = self.shadow
         is_alike = type(shadow) is np.ndarray and shadow.shape == plain.shape and shadow.dtype == self.path.shadow_type
         if not is_alike or (plain.base is None and shadow.flags.c_contiguous != plain.flags.c_contiguous):
             self.shadow = np.empty_like(plain, self.path.shadow_type)
@@ -374,7 +380,8 @@ def layers(path: Path, value: Numeric) -> tuple[Numeric, Shadow]:
         return value.layers() if isinstance(value, Array) else (value.plain, value.shadow)
     if not isinstance(value, list | tuple) or find_traced(value) is None:
         return value, 0.0
-    plains, shadows = list(value), {}
+    plains = list(value)
+    shadows = {}
     for index, part in enumerate(value):
         if type(part) not in PLAIN_NUMBERS:
             plains[index], shadows[index] = layers(path, part)

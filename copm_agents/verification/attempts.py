@@ -12,7 +12,8 @@ class Attempts:
 
     def __init__(self, view: PlainView) -> None:
         self.view = view
-        [self.truth], [self.range] = view.truth, view.ranges
+        [self.truth] = view.truth
+        [self.range] = view.ranges
         self.kept: dict[float, Outcome[float]] = {}
         self.failures: dict[float, PluginError] = {}
 

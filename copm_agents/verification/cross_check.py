@@ -89,7 +89,9 @@ def off_the_curve(attempts: Attempts, reports: Iterable[float]) -> list[float]:
     def is_on_it(report: float) -> bool:
         place = bisect.bisect(known, report)
         low, high = known[max(place - 1, 0)], known[min(place, len(known) - 1)]
-        first, last, found = attempts.kept[low], attempts.kept[high], attempts.dare(report)
+        first = attempts.kept[low]
+        last = attempts.kept[high]
+        found = attempts.dare(report)
         if found is FAILED or not attempts.range.holds(report):
             return True
         if first.choice != last.choice or high - low <= CLOSE * max(high, 1e-3):

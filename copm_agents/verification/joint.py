@@ -19,8 +19,10 @@ class Best:
     """The best report that a plain call has been made for. `failure` is one of the errors that were skipped."""
 
     def __init__(self, view: PlainView) -> None:
-        self.view, self.report = view, view.truth
-        self.outcome, self.utility = FAILED, -math.inf
+        self.view = view
+        self.report = view.truth
+        self.outcome = FAILED
+        self.utility = -math.inf
         self.failure: PluginError | None = None
         self.offer(view.truth)
 
@@ -33,7 +35,9 @@ class Best:
             return -math.inf
         utility = self.view.utility(outcome)
         if utility > self.utility + self.view.noise(report):
-            self.report, self.outcome, self.utility = report, outcome, utility
+            self.report = report
+            self.outcome = outcome
+            self.utility = utility
         return utility
 
     def offer_mixtures(self, choices: Sequence[Sequence[float]], most: int) -> None:
@@ -70,7 +74,9 @@ class Slice:
     """The same agent with one number to report, and the others as they are in `base`."""
 
     def __init__(self, view: PlainView, base: Numbers, place: int) -> None:
-        self.view, self.base, self.place = view, base, place
+        self.view = view
+        self.base = base
+        self.place = place
         self.skips_failures = view.skips_failures
         self.truth: Numbers = (view.truth[place],)
         self.ranges: tuple[Range, ...] = (view.ranges[place],)

@@ -70,7 +70,8 @@ class Exploration:
 
     def _failing(self, view: SymbolicView, path: Branch, failure: PluginError) -> Iterator[Leaf]:
         """The path as one to skip, if a plain call fails just so, since a run that stops pays nobody. Else a doubt."""
-        values, plain_failure = view.values_for(path, None), None
+        values = view.values_for(path, None)
+        plain_failure = None
         if values is None:
             self.doubts.append(f"{failure}, on a path that no plain call was found to take")
             return

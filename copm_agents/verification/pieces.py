@@ -70,15 +70,18 @@ def walk(view: View, attempts: Attempts, subject: Subject, most_pieces: int) -> 
 
 class _Walker:
     def __init__(self, view: View, attempts: Attempts) -> None:
-        self.view, self.attempts = view, attempts
+        self.view = view
+        self.attempts = attempts
         self.line: Line | None = None  # on which the walk is
-        self.traced_calls, self.grows = 0, False
+        self.traced_calls = 0
+        self.grows = False
 
     def add(self, piece: Piece) -> None:
         line = self._trace(piece)
         self._add_ties(piece, line)
         self._go_on_to(line)
-        truth, high = self.attempts.truth, self.attempts.range.high
+        truth = self.attempts.truth
+        high = self.attempts.range.high
         if piece.start * (1 + CLOSE) < truth < piece.until * (1 - CLOSE):
             self._check(line, truth, self.attempts.keep(truth))
         inside = _inside(piece, high)
@@ -121,11 +124,14 @@ class _Walker:
 
     def _end_before(self, report: float) -> None:
         """Keep the last report of the present line. Rounding may have moved its end, so step back until it is on it."""
-        line, end, step = self.line, math.nextafter(report, -math.inf), math.ulp(report)
+        line = self.line
+        end = math.nextafter(report, -math.inf)
+        step = math.ulp(report)
         while line and end > line.start and not self.attempts.same(self.attempts.keep(end), line.at(end), end):
             if step > CLOSE * max(report, 1.0):
                 raise _Doubt(DISAGREES)
-            end, step = end - step, 8 * step
+            end = end - step
+            step = 8 * step
 
     def _check(self, line: Line, report: float, plain: Outcome[float]) -> None:
         if not self.attempts.same(plain, line.at(report), report):

@@ -63,7 +63,8 @@ class Region(NamedTuple):
 
 def maximise(view: View, best: Best, subject: Subject) -> str:
     """Offer `best` the best report of every region. Returns why that may have missed one, or ""."""
-    reports, explored = AnyReport(view), Exploration()
+    reports = AnyReport(view)
+    explored = Exploration()
     unconfirmed = -math.inf  # the most that the solver saw, and no plain call gave
     for path, outcome in explored.leaves(reports.execution(Solver(), subject), reports):
         if explored.doubt:
@@ -88,7 +89,8 @@ def _tolerance(best: Best) -> float:
 
 def _improve(best: Best, region: Region, numbers: list[Term]) -> float:
     """Offer the region's best report, and return the utility that the solver sees there; −∞ if it is no better."""
-    path, tolerance = region.path, _tolerance(best)
+    path = region.path
+    tolerance = _tolerance(best)
 
     def above(utility: float, *wishes: Term) -> Model | None:
         return path.solver.model([*path.facts, *path.conditions, region.utility > utility, *wishes], math.inf)
@@ -101,7 +103,9 @@ def _improve(best: Best, region: Region, numbers: list[Term]) -> float:
         best.offer(evaluated(tuple(numbers), above(best.utility + 1e9) or values))
         return math.inf
     # The top lies from `low` to `high`. Often the utility is the same all over the region, and one step shows that.
-    low, high, step = best.utility, math.inf, tolerance
+    low = best.utility
+    high = math.inf
+    step = tolerance
     for _ in range(2 * HALVINGS):
         if high - low <= tolerance:
             break

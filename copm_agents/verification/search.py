@@ -41,7 +41,8 @@ def _finite_reports(attempts: Attempts) -> list[float]:
 
 
 def _bisect(attempts: Attempts, effort: Effort, smallest: float) -> None:
-    gaps, kept = deque(itertools.pairwise(_finite_reports(attempts))), attempts.kept
+    gaps = deque(itertools.pairwise(_finite_reports(attempts)))
+    kept = attempts.kept
     calls = 0
     while gaps and calls < effort.most_calls:
         low, high = gaps.popleft()
@@ -60,7 +61,9 @@ def _bisect(attempts: Attempts, effort: Effort, smallest: float) -> None:
 
 
 def _is_straight(attempts: Attempts, low: float, high: float) -> bool:
-    first, last, middle = attempts.kept[low], attempts.kept[high], (low + high) / 2
+    first = attempts.kept[low]
+    last = attempts.kept[high]
+    middle = (low + high) / 2
     if first.choice != last.choice or not attempts.same(attempts.kept[middle], between(first, last, 0.5), middle):
         return False
     other = low + GOLDEN * (high - low)

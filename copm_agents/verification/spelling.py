@@ -51,7 +51,8 @@ def spelled(value: float, serves: Callable[[float], bool]) -> Spelled:
 
 def spelled_together(values: tuple[float, ...], serves: Callable[[tuple[float, ...]], bool]) -> tuple[Spelled, ...]:
     """Several numbers of one lie, each given the rounding of those before it."""
-    numbers, found = list(values), []
+    numbers = list(values)
+    found = []
 
     def serves_at(place: int, number: float) -> bool:
         return serves((*numbers[:place], number, *numbers[place + 1 :]))

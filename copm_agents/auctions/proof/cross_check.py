@@ -41,7 +41,8 @@ def _into(allowed: Range, value: float) -> float:
 
 def tables_from_hints(rule: Rule, bidders: Bidders) -> Iterator[list[float]]:
     """Values at and around the numbers in the code. Each table takes them from a few, so that some are equal."""
-    rng, allowed = random.Random(0), bidders.allowed
+    rng = random.Random(0)
+    allowed = bidders.allowed
     ordinary = [_into(allowed, value) for value in range(1, 21)]
     marks = [*rule.hints, *rng.sample(bidders.values, min(len(bidders), 4))]
     for mark in itertools.islice(itertools.cycle(marks), TABLES_FROM_HINTS):

@@ -34,11 +34,16 @@ Confirm = Callable[[list[float]], TableAudit | None]  # gives the audit of these
 
 class Prover:
     def __init__(self, rule: Rule, audit: TableAudit, time_limit_s: float) -> None:
-        self.rule, self.audit, self.bidders, self.terms = rule, audit, audit.bidders, audit.terms
+        self.rule = rule
+        self.audit = audit
+        self.bidders = audit.bidders
+        self.terms = audit.terms
         self.solver = Solver()
         self.budget = Budget(time_limit_s)
         self.explored = Exploration()
-        self.truthful, self.rational, self.solvent = Theorem(), Theorem(), Theorem()
+        self.truthful = Theorem()
+        self.rational = Theorem()
+        self.solvent = Theorem()
         self._trees: dict[str, Trees] = {}  # by the private entries that differ from the table's
 
     def prove(self) -> AuctionProof:
@@ -51,7 +56,8 @@ class Prover:
         truthful, rational, solvent = (self._final(own, doubt) for own in (self.truthful, self.rational, self.solvent))
         warnings = tuple(f"{failure}. The proof skips such bids" for failure in self.explored.skipped[:1])
         reason = "" if truthful.example else truthful.doubt
-        verdict, paths = verdict_of(truthful.example is not None, reason), self.explored.paths
+        verdict = verdict_of(truthful.example is not None, reason)
+        paths = self.explored.paths
         return AuctionProof(verdict, self._claim(), reason, paths, truthful.example, warnings, rational, solvent)
 
     def _final(self, theorem: Theorem, doubt: str) -> Theorem:

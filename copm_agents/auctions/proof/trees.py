@@ -22,7 +22,8 @@ class Trees:
     def __init__(self, rule: Rule, bidders: Bidders, solver: Solver, explored: Exploration) -> None:
         """Explore the paths up to the first doubt, which is left in `explored`."""
         reports = AnyReport(BidderView(rule, bidders, range(len(bidders))))
-        self.bids, self.facts = reports.numbers, reports.facts
+        self.bids = reports.numbers
+        self.facts = reports.facts
         self._leaves: list[Leaf] = []
         for leaf in explored.leaves(reports.execution(solver, A_BID), reports):
             self._leaves.append(leaf)

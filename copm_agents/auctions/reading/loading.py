@@ -129,7 +129,8 @@ def _unread_sides(sheet: Sheet, options: TableOptions) -> list[str]:
     """Refuse a column that marks sellers, who would be taken for buyers. Returns a warning for one that only may."""
     warnings = []
     for position in unclaimed(sheet, "bidders", options):
-        header, cells = sheet.headers[position], sheet.columns[position].tolist()
+        header = sheet.headers[position]
+        cells = sheet.columns[position].tolist()
         if marks_sellers(header, cells):
             raise CopmError(
                 f"{sheet.label}: the column {excerpt(header)} seems to mark the sellers; add "

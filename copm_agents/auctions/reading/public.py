@@ -71,7 +71,8 @@ class _Typist:
     """
 
     def __init__(self, sheet: Sheet, value_at: int, stated_mark: str | None) -> None:
-        self.sheet, self.stated_mark = sheet, stated_mark
+        self.sheet = sheet
+        self.stated_mark = stated_mark
         values = without_currency(sheet, value_at).columns[value_at]
         self.marks = {stated_mark} if stated_mark else marks_shown([values])
         self.warnings: list[str] = []

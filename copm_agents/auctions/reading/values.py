@@ -123,7 +123,8 @@ def without_more_headers(sheet: Sheet, position: int) -> Sheet:
 def require_one_currency(sheet: Sheet, options: TableOptions) -> None:
     """Refuse a table with a column that gives its rows more than one currency."""
     for position in unclaimed(sheet, "bidders", options):
-        header, cells = sheet.headers[position], [cell for cell in sheet.columns[position].tolist() if cell]
+        header = sheet.headers[position]
+        cells = [cell for cell in sheet.columns[position].tolist() if cell]
         is_named = words(header)[-1] in ("currency", "ccy", "währung", "devise", "moneda")
         if not is_named and not all(currency_of(cell) for cell in cells):
             continue

@@ -59,10 +59,13 @@ def explain_user(world: World, mechanism: Mechanism, user: str) -> Explanation:
     [scene] = capture(world, mechanism, rows.tolist())
     prospect = scene.prospect
     with blaming(world, scene.task.row):
-        told, sweep = prospect.attempt(scene.report), checked_deadlines(prospect)
+        told = prospect.attempt(scene.report)
+        sweep = checked_deadlines(prospect)
         lies = best_lies(prospect.attempt(prospect.truth), sweep.trials)
-    outcome, pairs = scene.drawn(told.decision), pair_table(scene)
-    odds, lottery = np.zeros(len(pairs)), as_lottery(told.decision)
+    outcome = scene.drawn(told.decision)
+    pairs = pair_table(scene)
+    odds = np.zeros(len(pairs))
+    lottery = as_lottery(told.decision)
     np.add.at(odds, lottery.pairs, lottery.odds)
     chosen = outcome.pair if isinstance(outcome, Offer) else -1
     pairs = pairs.assign(in_time=pairs["latency_s"] <= scene.report.deadline_s, odds=odds, chosen=pairs.index == chosen)
@@ -75,13 +78,15 @@ def _journey(scene: Scene, mechanism: Mechanism) -> Journey | None:
     if not scene.task.course:
         return None
     run = simulate(world, mechanism, populate(world, choose_mix(world.settings, None, None)))
-    user, moves = run.users.iloc[scene.task.row], run.handovers[run.handovers["id"] == scene.name]
+    user = run.users.iloc[scene.task.row]
+    moves = run.handovers[run.handovers["id"] == scene.name]
     steps = [(time_s, None if pd.isna(ap) else ap) for time_s, ap in zip(moves["time_s"], moves["to_ap"], strict=True)]
     return Journey(steps, user["latency_s"], user["utility"])
 
 
 def pair_table(scene: Scene) -> pd.DataFrame:
-    menu, ids = scene.prospect.menu_for(scene.report), scene.world.network.cloudlets["id"].to_numpy(object)
+    menu = scene.prospect.menu_for(scene.report)
+    ids = scene.world.network.cloudlets["id"].to_numpy(object)
     columns = {
         "ap": ids[menu.ap],
         "server": ids[menu.server],

@@ -17,7 +17,8 @@ MOST_PAIRS = 30
 
 def blackboard(explanation: Explanation) -> Page:
     scene = explanation.scene
-    task, report = scene.task, scene.report
+    task = scene.task
+    report = scene.report
     lie = f"{number(report.deadline_s)} s and {dollars(report.psi_per_h)}"
     if report.gigacycles != task.gigacycles:
         lie += f", for {number(report.gigacycles)} gigacycles"
@@ -34,7 +35,8 @@ def blackboard(explanation: Explanation) -> Page:
 
 
 def _journey(explanation: Explanation, journey: Journey) -> list[str]:
-    covered_s, chosen = explanation.scene.prospect.menu.covered_s, explanation.pairs[explanation.pairs["chosen"]]
+    covered_s = explanation.scene.prospect.menu.covered_s
+    chosen = explanation.pairs[explanation.pairs["chosen"]]
     lines = [f"It moves, and stays within some access point's reach for {number(covered_s)} s."]
     if chosen.empty:
         return lines
@@ -75,7 +77,8 @@ def _menu(explanation: Explanation) -> Section:
 
 
 def _bill(explanation: Explanation) -> list[Section]:
-    chosen, bill = explanation.pairs[explanation.pairs["chosen"]], explanation.bill
+    chosen = explanation.pairs[explanation.pairs["chosen"]]
+    bill = explanation.bill
     if chosen.empty:
         return []
     if bill.empty:
@@ -84,7 +87,8 @@ def _bill(explanation: Explanation) -> list[Section]:
         (line.id, f"{line.resource} {line.cloudlet}", number(line.delay_s), number(line.worth))
         for line in bill.itertuples()
     ]
-    price, offer = chosen["price"].iloc[0], explanation.scene.drawn(explanation.told.decision)
+    price = chosen["price"].iloc[0]
+    offer = explanation.scene.drawn(explanation.told.decision)
     rows.append(("price", "", number(bill["delay_s"].sum()), number(price)))
     charged = isinstance(offer, Offer) and offer.payment == price
     notes = [] if charged else ["This is the harm that it does. The mechanism does not charge this price."]
@@ -93,7 +97,9 @@ def _bill(explanation: Explanation) -> list[Section]:
 
 
 def _outcome(explanation: Explanation) -> list[str]:
-    scene, told, lies = explanation.scene, explanation.told, explanation.lies
+    scene = explanation.scene
+    told = explanation.told
+    lies = explanation.lies
     outcome = scene.drawn(told.decision)
     result: Trial = scene.prospect.judge(told.report, outcome)
     if isinstance(outcome, Offer):

@@ -17,8 +17,10 @@ from copm_agents.classroom.game.rounds import Entry, points, round_seed
 from copm_agents.scenario.randomness import stream
 
 AUCTIONS = {name: find_rule(name) for name in ("first-price", "second-price")}
-SMALLEST_GROUP, LARGEST_GROUP = 3, 4
-LEAST_VALUE, MOST_VALUE = 10, 100
+SMALLEST_GROUP = 3
+LARGEST_GROUP = 4
+LEAST_VALUE = 10
+MOST_VALUE = 100
 HIGHEST_BID = 1000
 
 
@@ -91,15 +93,18 @@ def _chances(rule: Rule, value: float, bid: float, rivals: list[Seat]) -> Chance
 
 def _result(rule: Rule, seats: list[Seat], place: int) -> Row:
     """One student's result. Gains and points are expectations over the lot, so that luck in a tie earns nothing."""
-    value, bid = seats[place].value, seats[place].bid
+    value = seats[place].value
+    bid = seats[place].bid
     rivals = [seat for seat in seats if seat is not seats[place]]
     others = [rival.bid for rival in rivals]
 
     def as_seated(own_bid: float) -> Deal:
         return _deals(rule, [*others[:place], own_bid, *others[place:]])[place]
 
-    told, truth = as_seated(bid), as_seated(value)
-    expected, truthful = _chances(rule, value, bid, rivals), _chances(rule, value, value, rivals)
+    told = as_seated(bid)
+    truth = as_seated(value)
+    expected = _chances(rule, value, bid, rivals)
+    truthful = _chances(rule, value, value, rivals)
     # Of the rivals, only the highest matters in these auctions. From the last seat, the best bid needs no luck.
     duel = _table(2).with_values([max(others), value])
     found = examine(rule, duel, Terms(), Liar("student", (1,)), least_checks=4)

@@ -49,7 +49,8 @@ def checked_bid(bid: object) -> float:
 
 def checked_deadline(deadline_s: float | None, task: dict[str, float]) -> float:
     """The deadline to be played. The phone shows the true one rounded, so that rounding stands for the truth."""
-    true_s, least_s = task["deadline_s"], task["least_latency_s"]
+    true_s = task["deadline_s"]
+    least_s = task["least_latency_s"]
     shown_s = float(number(true_s).replace(",", ""))
     if deadline_s in (true_s, shown_s):
         return true_s

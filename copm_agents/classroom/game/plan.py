@@ -89,7 +89,8 @@ def chapter_of(name: str, mechanism: Mechanism | None) -> Chapter:
     if name in PLAN and (mechanism is None or mechanism.trusted):
         return PLAN[name]
     stake = "You have a task to run on a shared server, and gain by finishing before your secret deadline."
-    say, point = "Can a lie do better than the truth?", "Look at the curve on your phone: is the truth at its top?"
+    say = "Can a lie do better than the truth?"
+    point = "Look at the curve on your phone: is the truth at its top?"
     return Chapter(name, f"{stake} {mechanism.rule if mechanism else ''}".strip(), say, point)
 
 
@@ -110,7 +111,8 @@ def server_example(mechanism: Mechanism) -> str:
         return ""
     if not isinstance(trial.decision, Offer):
         return ""
-    (pair, payment), menu = trial.decision, scene.prospect.menu
+    (pair, payment) = trial.decision
+    menu = scene.prospect.menu
     return (
         f"Say your deadline is {ROOMY_S:g} s, you report {trial.report.deadline_s:g} s, and a second is worth $1. "
         f"You finish in {number(menu.latency_s[pair])} s, which earns {money(trial.utility + payment)}, and delay "

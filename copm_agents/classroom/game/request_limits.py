@@ -23,7 +23,9 @@ class RequestLimits:
     def __init__(
         self, app: ASGIApp, is_player: Callable[[str], bool], clock: Callable[[], float] = time.monotonic
     ) -> None:
-        self.app, self._is_player, self._clock = app, is_player, clock
+        self.app = app
+        self._is_player = is_player
+        self._clock = clock
         self._buckets: dict[tuple[bool, str], tuple[float, float]] = {}
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
@@ -32,10 +34,12 @@ class RequestLimits:
         if not self._allows(scope):
             refusal = JSONResponse({"error": "Too many requests. Wait a moment."}, 429, {"Retry-After": "1"})
             return await refusal(scope, receive, send)
-        body, more = b"", True
+        body = b""
+        more = True
         while more:
             message = await receive()
-            body, more = body + message.get("body", b""), message.get("more_body", False)
+            body = body + message.get("body", b"")
+            more = message.get("more_body", False)
             if len(body) > MOST_BODY_BYTES:
                 refusal = JSONResponse(
                     {"error": f"A request may have {MOST_BODY_BYTES} bytes."}, 413, {"Connection": "close"}

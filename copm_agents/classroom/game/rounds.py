@@ -82,7 +82,8 @@ class Round:
 
     def _order(self, truthful: Mapping[int | str, Entry], students: int) -> list[int | str]:
         """The order of arrival, of some random ones, in which most can be won and lost. It never sees a report."""
-        rng, players = stream(self.seed, "order"), list(truthful)
+        rng = stream(self.seed, "order")
+        players = list(truthful)
         tries = ORDERS_TRIED if 0 < students < LARGE_CLASS else 1
         orders = [[players[place] for place in rng.permutation(len(players))] for _ in range(tries)]
 
@@ -131,8 +132,10 @@ def _result(scene: Scene) -> Row:
     """One student's result. Utilities and points are expectations over any draw, so that luck earns nothing."""
     prospect = scene.prospect
     with blaming(scene.world, scene.task.row):
-        told, truth = prospect.attempt(scene.report), prospect.attempt(prospect.truth)
-        trials, curve = [truth, told, *sweep_deadline(prospect).trials], deadline_curve(prospect, told)
+        told = prospect.attempt(scene.report)
+        truth = prospect.attempt(prospect.truth)
+        trials = [truth, told, *sweep_deadline(prospect).trials]
+        curve = deadline_curve(prospect, told)
         # A payment that grows with the report has no worst, beside which every lie would get full marks.
         bounded = [trial for trial in trials if trial is not told and trial.report.deadline_s < FAR]
         bounded.append(prospect.attempt_deadline(max(2 * prospect.truth.deadline_s, prospect.menu.least_latency_s)))

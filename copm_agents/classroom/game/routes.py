@@ -26,7 +26,8 @@ def create_app(game: Game, join_url: str) -> FastAPI:
     async def keep_time() -> None:
         game.keep_time()
 
-    app, screens = FastAPI(openapi_url=None, dependencies=[Depends(keep_time)]), Screens(game)
+    app = FastAPI(openapi_url=None, dependencies=[Depends(keep_time)])
+    screens = Screens(game)
 
     def is_teacher(token: str) -> bool:
         return secrets.compare_digest(token.encode(), game.teacher_key.encode())

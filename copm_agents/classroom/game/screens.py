@@ -33,13 +33,15 @@ class Screens:
         self._example = functools.cache(self._worked_example)
 
     def for_student(self, student: sqlite3.Row) -> Screen:
-        current, totals = self.game.latest_round(), self._tally(self.game.revision)
+        current = self.game.latest_round()
+        totals = self._tally(self.game.revision)
         screen: Screen = {"nickname": student["nickname"], "round": self._round(current), "guide": self._guide()}
         screen |= dict.fromkeys(("task", "report_s", "bid", "received", "sequence", "result", "standing"))
         if current and not current["closed"] and (entry := self.game.entry(student["id"], current["number"])):
             screen["task"] = _task(entry.task, self.game.scenario.settings.cloud_utility)
             screen["bid" if results.is_auction(entry.task) else "report_s"] = entry.report
-            screen["received"], screen["sequence"] = _received(entry), entry.sequence
+            screen["received"] = _received(entry)
+            screen["sequence"] = entry.sequence
         if result := totals.latest.get(student["id"]):
             screen["result"] = results.told(result, totals.nicknames)
         if standing := totals.board.get(student["id"]):
@@ -48,7 +50,8 @@ class Screens:
         return screen
 
     def for_teacher(self) -> Screen:
-        totals, guide = self._tally(self.game.revision), self._guide()
+        totals = self._tally(self.game.revision)
+        guide = self._guide()
         last = next(reversed(totals.by_round.values()), [])
         if guide["phase"] == "debrief":
             played = totals.by_round.get(self.game.position().rounds)
@@ -123,7 +126,8 @@ def _received(entry: Entry) -> str | None:
     if entry.report is None:
         return None
     if results.is_auction(entry.task):
-        truth, text = entry.task["value"], bid_in_full(entry.report)
+        truth = entry.task["value"]
+        text = bid_in_full(entry.report)
     else:
         truth = entry.task["deadline_s"]
         text = results.deadline_as_sent(entry.report, truth)

@@ -224,7 +224,8 @@ class Game:
 
         A phone numbers its answers in `sequence`. One that comes twice, or after a later one, changes nothing.
         """
-        current, entry = self._open_round(), self.entry(student, number)
+        current = self._open_round()
+        entry = self.entry(student, number)
         if entry and sequence is not None and sequence <= entry.sequence:
             return
         if not current or current["number"] != number or not entry:
@@ -241,7 +242,8 @@ class Game:
         current = self._open_round()
         if not current:
             raise Refusal(409, "No round is open.")
-        number, name = current["number"], current["mechanism"]
+        number = current["number"]
+        name = current["mechanism"]
         if name not in self.mechanisms and name not in AUCTIONS:
             raise Refusal(
                 409, f"This round uses {name}. Start the server again with its --mechanism; the reports are kept."

@@ -58,7 +58,8 @@ def _map(world: World, rows: list[int]) -> Json:
 
 def _under(name: str, mechanism: Mechanism, world: World, rows: list[int]) -> Json:
     """All that the explorer shows of one mechanism."""
-    arrivals, charges_harm = [], True
+    arrivals = []
+    charges_harm = True
     for scene in capture(world, mechanism, rows):
         with blaming(world, scene.task.row):
             curve = deadline_curve(scene.prospect)
@@ -79,7 +80,8 @@ def _pays_its_harm(scene: Scene, trial: Trial) -> bool:
 
 def _arrival(scene: Scene, curve: Curve) -> Json:
     """One user: the slider's stops, the outcomes that they lead to, and the menu."""
-    task, menu = scene.task, scene.prospect.menu
+    task = scene.task
+    menu = scene.prospect.menu
     outcomes: list[Trial] = []
     stops = []
     for trial in curve.trials:
@@ -120,7 +122,8 @@ def _shown_pairs(scene: Scene, outcomes: list[Trial]) -> list[int]:
 
 def _menu_row(scene: Scene, pair: int) -> Json:
     menu = scene.prospect.menu
-    latency_s, price = menu.latency_s.item(pair), menu.price.item(pair)
+    latency_s = menu.latency_s.item(pair)
+    price = menu.price.item(pair)
     slowed = [
         {
             "name": user.id[:12],
@@ -153,7 +156,8 @@ def _menu_row(scene: Scene, pair: int) -> Json:
 
 
 def _outcome(scene: Scene, trial: Trial, curve: Curve, shown: list[int]) -> Json:
-    gain, pairs = trial.utility - curve.lies.truth.utility, as_lottery(trial.decision).pairs.tolist()
+    gain = trial.utility - curve.lies.truth.utility
+    pairs = as_lottery(trial.decision).pairs.tolist()
     if abs(gain) < LEAST_GAIN:
         verdict = "The same as the truth."
     else:

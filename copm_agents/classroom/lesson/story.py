@@ -122,7 +122,9 @@ def _displacing(auction: str, bids: list[float], demands: list[int], x: float) -
         fate = kind.removesuffix("s") if name == "You" else kind
         return _row(label, money(bid), (bid, kind), later=f"{money(bid)}, {fate}")
 
-    rows, displaced, tie = [], [], ""
+    rows = []
+    displaced = []
+    tie = ""
     for name, own, before, demand in zip("ABC", rivals, without, demands, strict=False):
         kind = "wins" if own.allocation else "loses"
         if before.allocation and not own.allocation:
@@ -160,7 +162,8 @@ def _two_items() -> Screen:
 
 
 def _sizes() -> Screen:
-    bids, demands = [8.0, 4.0, 3.0, 16.0], [2, 1, 1]
+    bids = [8.0, 4.0, 3.0, 16.0]
+    demands = [2, 1, 1]
     found = {size: _displacing("knapsack-vcg:4", bids, [*demands, size], size) for size in (1, 2, 3, 4)}
     _, price = found[2]
     prices = [4.0, 7.0, 16.0]
@@ -192,12 +195,14 @@ def _server_of(scene: Scene, pair: int) -> str:
 
 
 def _one_server() -> Screen:
-    stops, bills = [], []
+    stops = []
+    bills = []
     for count in range(1, 4):
         scene = arriving(BUILT_IN["vcg"], ROOMY_S, tuple(("fast", work) for work in (20, 30, 10)[:count]))
         servers = [_server_of(scene, pair) for pair in range(len(scene.prospect.menu))]
         pair = servers.index("fast")
-        slowed, bill = scene.slowed(pair), scene.prospect.menu.price.item(pair)
+        slowed = scene.slowed(pair)
+        bill = scene.prospect.menu.price.item(pair)
         rows = [_slowed_row(user) for user in slowed]
         rows.append(_row("Your bill", "?", *((user.worth, "added") for user in slowed), later=money(bill)))
         delays = " + ".join(f"{number(user.with_s - user.without_s)} s" for user in slowed)
@@ -230,9 +235,12 @@ def _served(scene: Scene, trial: Trial) -> tuple[str, float, float]:
 
 def _two_servers() -> Screen:
     scenes = {label: arriving(BUILT_IN[name], ROOMY_S) for name, label in RULES.items()}
-    reports_s, stops, fair = range(7, 27), [], dict.fromkeys(scenes, True)
+    reports_s = range(7, 27)
+    stops = []
+    fair = dict.fromkeys(scenes, True)
     for report_s in reports_s:
-        rows, gainers = [], []
+        rows = []
+        gainers = []
         for label, scene in scenes.items():
             told, truth = (scene.prospect.attempt_deadline(deadline_s) for deadline_s in (report_s, ROOMY_S))
             where, harm, paid = _served(scene, told)
@@ -264,7 +272,8 @@ def _two_servers() -> Screen:
 
 
 def _copm() -> Screen:
-    scene, stops = arriving(BUILT_IN["copm"], TIGHT_S), []
+    scene = arriving(BUILT_IN["copm"], TIGHT_S)
+    stops = []
     for report_s in (step / 2 for step in range(4, 29)):
         trial = scene.prospect.attempt_deadline(report_s)
         where, _, paid = _served(scene, trial)

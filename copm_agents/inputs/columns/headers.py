@@ -77,7 +77,8 @@ def _cell_score(cell: str, table: str) -> int:
 
 def match_headers(sheet: Sheet, table: str, options: TableOptions) -> dict[str, Match]:
     """Our columns' places in the sheet. Raises if a header left over might be one of the rest."""
-    headers, fields = sheet.headers, {field.name: field for field in FIELDS[table]}
+    headers = sheet.headers
+    fields = {field.name: field for field in FIELDS[table]}
     matches = {
         name: Match(place, fields[name], Fraction(repr(options.columns[name].scale)))
         for name, place in mapped_places(sheet, table, options).items()
@@ -231,7 +232,9 @@ def _winner(rivals: list[Claim], headers: Sequence[str], table: str, label: str)
         return best
     next_rank, runner_up = others[0]
     if next_rank == rank or (rank > 0 and not best.field.text):
-        first, second, name = headers[best.position], headers[runner_up.position], best.field.name
+        first = headers[best.position]
+        second = headers[runner_up.position]
+        name = best.field.name
         raise CopmError(
             f"{label}: the columns {excerpt(first)} and {excerpt(second)} could both be {name}; "
             f"remove one, or choose with {table}.columns.{name}"

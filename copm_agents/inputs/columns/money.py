@@ -50,7 +50,8 @@ def currency_of(text: str) -> str | None:
 
 def without_currency(sheet: Sheet, position: int) -> Sheet:
     """The sheet with bare numbers in this column, all of whose amounts have to be in one currency."""
-    header, cells = sheet.headers[position], sheet.columns[position].tolist()
+    header = sheet.headers[position]
+    cells = sheet.columns[position].tolist()
     first_seen: dict[str, str] = {}  # how each currency was written
     in_header = BRACKETED.search(header)
     if stated := currency_of(in_header[1] if in_header else re.split(r"[\s_]", header)[-1]):

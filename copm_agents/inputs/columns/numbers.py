@@ -33,7 +33,8 @@ def marks_shown(columns: Iterable[Texts]) -> set[str]:
 
 def parse_numbers(sheet: Sheet, position: int, stated_mark: str | None, file_marks: set[str], table: str) -> Floats:
     """The column's numbers, with NaN for an empty cell."""
-    column, header = sheet.columns[position], sheet.headers[position]
+    column = sheet.columns[position]
+    header = sheet.headers[position]
     marks = {stated_mark} if stated_mark else marks_shown([column]) or file_marks
     if not marks and not sheet.local_numbers and not (np.strings.find(column, ",") >= 0).any():
         marks = {"."}

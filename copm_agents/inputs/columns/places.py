@@ -79,7 +79,8 @@ def settle_axes(sheet: Sheet, table: str, options: TableOptions, account: Accoun
     x, y = (bare[name] for name in PLANE)
     if options.coordinates:
         return mapped(PLANE, x, y) if options.coordinates == "metres" else mapped(GLOBE, y, x)
-    across, up = rough_numbers(sheet, x), rough_numbers(sheet, y)
+    across = rough_numbers(sheet, x)
+    up = rough_numbers(sheet, y)
     both = f"{sheet.label}: {sheet.headers[x]!r} and {sheet.headers[y]!r}"
     as_metres, as_degrees = (f'{table}.coordinates = "{unit}"' for unit in ("metres", "degrees"))
     degrees = could_be_degrees(across, 180) and could_be_degrees(up, 90)
@@ -213,12 +214,14 @@ def check_positions(columns: dict[str, Floats], sheet: Sheet, account: Account) 
             )
         marked = (first == second) & np.isin(first, STAND_INS)
         if marked.any() and (system == GLOBE or not (np.fmin(first, second)[~marked] < 0).any()):
-            value, where = first[marked][0], sheet.at(marked.argmax())
+            value = first[marked][0]
+            where = sheet.at(marked.argmax())
             account.warnings.append(
                 f"{where}: if the position {value:g}, {value:g} stands for unknown, empty those cells"
             )
         away = np.hypot(first, second)
-        zero, others = away == 0, away[away > 0]
+        zero = away == 0
+        others = away[away > 0]
         if not zero.any() or not len(others) or others.min() < (1 if system == GLOBE else 1e5):
             continue
         more = f" and {zero.sum() - 1:,} more" if zero.sum() > 1 else ""

@@ -34,7 +34,9 @@ def note_suspects(sheet: Sheet, table: str, spare: list[int], account: Account) 
 
     degrees = []
     for position in spare:
-        header, cells, values = sheet.headers[position], sheet.sample(position), rough_numbers(sheet, position)
+        header = sheet.headers[position]
+        cells = sheet.sample(position)
+        values = rough_numbers(sheet, position)
         for field in FIELDS[table]:
             if (len(values) and _is_suggested(field, header, sheet, table)) or states_units(cells, field):
                 note(field.name, position)

@@ -43,7 +43,9 @@ def settle_times(sheet: Sheet, table: str, options: TableOptions, account: Accou
         others = [place for place in dict.fromkeys([*ranks, *unnamed]) if place not in named]
         return list(filter(fits, named)) or list(filter(fits, others))
 
-    dates, clocks, halves = holding(DATE), holding(TIME_OF_DAY), holding(HALF_OF_DAY)
+    dates = holding(DATE)
+    clocks = holding(TIME_OF_DAY)
+    halves = holding(HALF_OF_DAY)
     if clocks and (dates or halves) and set(named) <= {*dates, *clocks}:
         for rivals in (dates, clocks):
             if len(rivals) > 1:
@@ -57,7 +59,8 @@ def settle_times(sheet: Sheet, table: str, options: TableOptions, account: Accou
 
     bare = [place for place in holding(WITHOUT_COLONS) if place in named and ranks.get(place)]
     if dates and bare and stated is None:
-        clock, date = sheet.headers[bare[0]], sheet.headers[dates[0]]
+        clock = sheet.headers[bare[0]]
+        date = sheet.headers[dates[0]]
         raise CopmError(
             f"{sheet.label}: {clock!r} beside {date!r} could be times of day without their colons; "
             f"write them like 18:30:00, or if they are seconds from the start, rename the column {ours}"
@@ -76,10 +79,12 @@ def settle_times(sheet: Sheet, table: str, options: TableOptions, account: Accou
 
 def _joined(sheet: Sheet, parts: list[int], kept: int) -> Sheet:
     """The sheet with these parts joined in the column `kept`. The others are emptied, so that none moves."""
-    headers, columns = list(sheet.headers), list(sheet.columns)
+    headers = list(sheet.headers)
+    columns = list(sheet.columns)
     pieces = [[re.sub(MIDNIGHT, "", cell) for cell in columns[place].tolist()] for place in parts]
     for place in parts:
-        headers[place], columns[place] = "", np.zeros_like(columns[place])
+        headers[place] = ""
+        columns[place] = np.zeros_like(columns[place])
     headers[kept] = " + ".join(sheet.headers[place] for place in parts)
     for place, cells in zip(parts, pieces, strict=True):
         if "" in cells:

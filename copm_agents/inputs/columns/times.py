@@ -48,7 +48,8 @@ def unix_ticks_per_s(values: Floats) -> int | None:
 
 
 def parse_timestamps(sheet: Sheet, position: int, date_order: str | None, account: Account) -> Floats:
-    original, header = pd.Series(sheet.columns[position].tolist(), dtype="str"), sheet.headers[position]
+    original = pd.Series(sheet.columns[position].tolist(), dtype="str")
+    header = sheet.headers[position]
 
     def refuse(bad: pd.Series, cause: str) -> None:
         if bad.any():
@@ -105,8 +106,10 @@ def _past_midnight(seconds: Floats) -> tuple[Floats, str]:
         running = ordered + DAY_S * days
         if steps_back and days.any() and (np.diff(running) >= -JITTER_S).all():
             return running[::direction], f"has no dates, and was read as running past midnight; {remedy}"
-    in_order, steps = np.sort(seconds), np.diff(seconds)
-    gaps, monotone = np.diff(in_order), (steps >= -JITTER_S).all() or (steps <= JITTER_S).all()
+    in_order = np.sort(seconds)
+    steps = np.diff(seconds)
+    gaps = np.diff(in_order)
+    monotone = (steps >= -JITTER_S).all() or (steps <= JITTER_S).all()
     if gaps.max() > DAY_S / 2 and not monotone:
         late = seconds <= in_order[gaps.argmax()]
         return seconds + DAY_S * late, f"has no dates, and was read as one night, past midnight; {remedy}"

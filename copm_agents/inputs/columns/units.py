@@ -13,7 +13,8 @@ from copm_agents.inputs.sheets import TEXT, Sheet
 
 def split_units(sheet: Sheet, match: Match) -> tuple[Sheet, dict[Fraction, list[int]]]:
     """The sheet with bare numbers in this column, and the rows that each scale applies to; none if no cell has one."""
-    column, header = sheet.columns[match.position], sheet.headers[match.position]
+    column = sheet.columns[match.position]
+    header = sheet.headers[match.position]
     ends_in_letters = np.strings.isalpha(np.strings.lstrip(column, "0123456789.,+- /"))
     if not ends_in_letters.any() and not any(map(WITH_UNIT.fullmatch, sheet.sample(match.position))):
         return sheet, {}

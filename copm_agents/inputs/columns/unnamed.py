@@ -19,7 +19,8 @@ def name_unnamed(sheet: Sheet, table: str, options: TableOptions, account: Accou
 
     Row numbers stay nameless.
     """
-    headers, mapped = list(sheet.headers), mapped_places(sheet, table, options)
+    headers = list(sheet.headers)
+    mapped = mapped_places(sheet, table, options)
     present = {*mapped, *(found.field.name for header in headers if (found := identify(header, table)))}
     clock = next((field.name for field in FIELDS[table] if field.clock), None)
     for place, header in enumerate(sheet.headers):
@@ -31,9 +32,11 @@ def name_unnamed(sheet: Sheet, table: str, options: TableOptions, account: Accou
         values = rough_numbers(sheet, place)
         timed = times.holds_timestamps(cells) or all(re.fullmatch(r"\d+ [mun]?s", cell) for cell in cells)
         if timed or (len(values) and times.unix_ticks_per_s(values)):
-            ours, name = clock, "time"
+            ours = clock
+            name = "time"
         elif not len(values):
-            ours, name = "id", "user" if table == "users" else "id"
+            ours = "id"
+            name = "user" if table == "users" else "id"
         else:  # numbers, which get a warning if they look like times and those are drawn
             headers[place] = header or ("index" if (values != values.round()).any() else "")
             continue

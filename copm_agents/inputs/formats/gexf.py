@@ -50,7 +50,8 @@ def _keep_what_is_read(root: ElementTree.Element) -> None:
             seen.setdefault(value.get("for"), {})[value.get("value", "")] = None
             value.set("value", " then ".join(seen[value.get("for")]))
     for graph in root.iterfind("{*}graph"):
-        edges, usual = graph.findall(".//{*}edge"), graph.get("defaultedgetype", "undirected")
+        edges = graph.findall(".//{*}edge")
+        usual = graph.get("defaultedgetype", "undirected")
         one_way = [edge.attrib.pop("type", usual) == "directed" for edge in edges]
         is_directed = any(one_way)
         graph.set("defaultedgetype", "directed" if is_directed else "undirected")

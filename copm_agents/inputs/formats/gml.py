@@ -27,7 +27,9 @@ def _tidied(text: str, label: str) -> str:
     It refuses parallel links that are not declared, and keys that repeat, which real files have.
     """
     lines: list[str] = []
-    name, depth, counts = None, 0, {"node": 0, "edge": 0}
+    name = None
+    depth = 0
+    counts = {"node": 0, "edge": 0}
     for match in TOKEN.finditer(text):
         token = match[0]
         if token.startswith("#"):

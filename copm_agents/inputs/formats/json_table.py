@@ -82,7 +82,8 @@ def _chosen_list(lists: list[str], table: str, options: TableOptions, label: str
 
 def _split_layout(document: dict[str, Json]) -> list[Json]:
     """The rows of pandas' orient="split". Its index is kept only if it says more than the row's number."""
-    index, rows = document.get("index"), document["data"]
+    index = document.get("index")
+    rows = document["data"]
     if not isinstance(index, list) or len(index) != len(rows) or not _holds(rows, list) or _are_row_numbers(index):
         return [document["columns"], *rows]
     return [["", *document["columns"]], *([name, *row] for name, row in zip(index, rows, strict=True))]

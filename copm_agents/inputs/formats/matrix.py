@@ -28,7 +28,8 @@ def _margins(rows: list[list[str]]) -> tuple[int, int] | None:
         if len(set(ids)) == len(ids) and len({row[0] for row in rows[1:]}) == len(rows) - 1:
             return 1, 1
     for top, side in ((0, 0), (1, 0), (0, 1)):
-        body, size = rows[top:], len(rows[0]) - side
+        body = rows[top:]
+        size = len(rows[0]) - side
         square = len(body) == size or size > len(body) > 20
         diagonal = (row[side + place : side + place + 1] for place, row in enumerate(body))
         if size > 1 and square and all(cell and ZERO.fullmatch(cell[0]) for cell in diagonal):

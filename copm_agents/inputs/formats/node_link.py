@@ -37,7 +37,8 @@ def parse(document: Json, label: str) -> nx.Graph:
 def _lists(document: Json, label: str) -> tuple[list[Record], list[Record]]:
     """The nodes and the links. A node may be just its name."""
     if isinstance(document, dict) and ("edges" in document) != ("links" in document):
-        nodes, links = document.get("nodes"), document.get("edges", document.get("links"))
+        nodes = document.get("nodes")
+        links = document.get("edges", document.get("links"))
         if isinstance(nodes, list):
             nodes = [{"id": node} if isinstance(node, str) else node for node in nodes]
             if _are_objects(nodes) and _are_objects(links):

@@ -34,19 +34,22 @@ def read(file: InputFile, table: str) -> Sheet:
         size = sum(about.row_group(group).total_byte_size for group in range(about.num_row_groups))
         limits.enforce(size, most_bytes, "bytes when unpacked", file.label, TOO_BIG)
         empty = _flat(source.schema_arrow.empty_table(), file.label)
-        blocks, size = [[_texts(column) for column in empty.columns]], 0
+        blocks = [[_texts(column) for column in empty.columns]]
+        size = 0
         for batch in source.iter_batches(ROWS_AT_A_TIME):
             size += batch.nbytes  # a value that repeats is stored once, so the stated size is only a start
             limits.enforce(size, most_bytes, "bytes when unpacked", file.label, TOO_BIG)
             blocks.append([_texts(column) for column in _flat(pa.Table.from_batches([batch]), file.label).columns])
-        headers, ranges = empty.column_names, _named_ranges(source.schema_arrow)
+        headers = empty.column_names
+        ranges = _named_ranges(source.schema_arrow)
     except (pa.ArrowException, OSError, ValueError) as error:
         raise CopmError(f"{file.label}: not valid Parquet ({excerpt(str(error), 100)}); write it again") from None
     columns = [np.concatenate(parts) for parts in zip(*blocks, strict=True)]
     places = np.arange(1, len(columns[0]) + 1 if columns else 1)
     for name, numbers in ranges.items():
         if name not in headers and len(numbers) == len(places):
-            headers, columns = [*headers, name], [*columns, np.array(numbers).astype(TEXT)]
+            headers = [*headers, name]
+            columns = [*columns, np.array(numbers).astype(TEXT)]
     return Sheet(file.label, headers, columns, places, "record", loose=frozenset(h for h in headers if "." in h))
 
 
@@ -65,7 +68,8 @@ def _flat(table: pa.Table, label: str) -> pa.Table:
 
     depth = 1
     while any(pa.types.is_struct(kind) for kind in table.schema.types):
-        table, depth = table.flatten(), depth + 1
+        table = table.flatten()
+        depth = depth + 1
         limits.enforce_nesting(depth, label)
     return table
 

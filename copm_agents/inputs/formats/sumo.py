@@ -25,7 +25,8 @@ def records(file: InputFile, head: str) -> Iterator[dict[str, str]]:
     axes = ("x_m", "y_m") if "<configuration" in head or "<sumoConfiguration" in head else ("x", "y")
     if GEO.search(head):
         axes = ("longitude", "latitude")
-    root, time = None, ""
+    root = None
+    time = ""
     for event, element in xml_text.events(file, "floating-car XML"):
         root = element if root is None else root
         if event == "end":
@@ -52,13 +53,15 @@ def is_table(sheet: Sheet) -> bool:
 
 def tidied(sheet: Sheet) -> Sheet:
     """The table with the persons' columns joined to the vehicles', and without the steps with nobody in them."""
-    place, columns = sheet.headers.index, list(sheet.columns)
+    place = sheet.headers.index
+    columns = list(sheet.columns)
     kind = "vehicle" if "vehicle_x" in sheet.headers else "person"
     if {"person_id", "person_x", "person_y"} <= set(sheet.headers):
         walks = columns[place("person_id")] != ""
         columns[place("person_id")] = np.where(walks, np.strings.add("person ", columns[place("person_id")]), "")
         for name in ("id", "x", "y"):
-            own, persons = place(f"{kind}_{name}"), place(f"person_{name}")
+            own = place(f"{kind}_{name}")
+            persons = place(f"person_{name}")
             columns[own] = np.where(walks, columns[persons], columns[own])
     if any(":" in time for time in sheet.sample(place(TIME))):
         columns[place(TIME)] = np.array(list(map(_seconds, columns[place(TIME)].tolist())), TEXT)

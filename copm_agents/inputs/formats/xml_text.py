@@ -38,7 +38,9 @@ def name_of(element: ElementTree.Element) -> str:
 def events(file: InputFile, kind: str) -> Iterator[tuple[str, ElementTree.Element]]:
     """("start", element) and ("end", element), as `iterparse` gives them."""
     parser: Any = ElementTree.XMLPullParser(("start", "end"))
-    stream, depth, tail = open_text(file), 0, ""
+    stream = open_text(file)
+    depth = 0
+    tail = ""
     chunk = stream.read(CHUNK).lstrip("\ufeff \t\n")
     try:
         while chunk:

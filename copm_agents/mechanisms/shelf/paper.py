@@ -14,7 +14,9 @@ from copm_agents.mechanisms.shelf import shelved
 
 def frontier(menu: Menu, psi_per_h: float) -> list[int]:
     """The pairs that are cheapest for some deadline, slowest first."""
-    pairs, within_s, latency_s = [], math.inf, menu.latency_s
+    pairs = []
+    within_s = math.inf
+    latency_s = menu.latency_s
     while (pair := menu.cheapest(psi_per_h, within_s)) is not None:
         pairs.append(pair)
         within_s = math.nextafter(latency_s[pair], -math.inf)
@@ -27,7 +29,8 @@ def frontier_latencies(menu: Menu, report: Report) -> list[float]:
 
 def crossing_psis(menu: Menu, report: Report) -> list[float]:
     """The values of ψ at which two pairs cost the same. A pair that is both slower and dearer never wins."""
-    latency_s, price = menu.latency_s.item, menu.price.item
+    latency_s = menu.latency_s.item
+    price = menu.price.item
     return [
         (price(fast) - price(slow)) / (1 / 3600 * (latency_s(slow) - latency_s(fast)))
         for slow, fast in itertools.combinations(frontier(menu, 0.0), 2)

@@ -72,7 +72,8 @@ class Clock:
             model.advance(math.nextafter(end_s, math.inf))
 
     def _end_batch(self, batch: Batch) -> None:
-        model, self._batch = self.model, None
+        model = self.model
+        self._batch = None
         if batch.max_steps == DEFAULT_MAX_STEPS:  # Mesa's guard against a model that never ends, which ours does
             model.run_model()
         elif model.running:

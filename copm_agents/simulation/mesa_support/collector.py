@@ -37,7 +37,8 @@ class Collector(mesa.DataCollector):
     _agent_records: dict[int, list[tuple[object, ...]]]
 
     def collect(self, model: Simulation) -> None:
-        earlier, self._agent_records = self._agent_records, {}
+        earlier = self._agent_records
+        self._agent_records = {}
         super().collect(model)
         for records in self._agent_records.values():
             earlier[model.steps] = [(model.steps, *values) for _, *values in records]

@@ -25,7 +25,8 @@ class Log:
     """Entries about users: a row number, then a value for each name. `seal` packs them, lest each stay an object."""
 
     def __init__(self, *names: str, kind: type = np.float64) -> None:
-        self.names, self.kind = names, kind
+        self.names = names
+        self.kind = kind
         self.entries: list[tuple[float | str | None, ...]] = []
         self._sealed: tuple[Floats, ...] = ()
 
@@ -36,7 +37,8 @@ class Log:
             piece = values.reshape(len(self.entries), -1)
             while sealed and len(sealed[-1]) < min(2 * len(piece), LARGE_PIECE):
                 piece = np.concatenate([sealed.pop(), piece])
-            self._sealed, self.entries = (*sealed, piece), []
+            self._sealed = (*sealed, piece)
+            self.entries = []
 
     def columns(self) -> tuple[Indices, dict[str, Floats]]:
         """The rows, and the values by name, in the order in which they were entered."""
@@ -66,7 +68,8 @@ class Log:
 
     def __deepcopy__(self, memo: object) -> Log:
         twin = Log(*self.names, kind=self.kind)
-        twin.entries, twin._sealed = self.entries.copy(), self._sealed
+        twin.entries = self.entries.copy()
+        twin._sealed = self._sealed
         return twin
 
 
@@ -98,8 +101,10 @@ class Ledger:
         self._change(user, 1, 0)
 
     def _change(self, user: UserAgent, on_ap: int, on_server: int) -> None:
-        ap, server = user.ap, user.server
-        data, work = ap.load.posted[AP_DATA], server.load.posted[SERVER_WORK]
+        ap = user.ap
+        server = user.server
+        data = ap.load.posted[AP_DATA]
+        work = server.load.posted[SERVER_WORK]
         self.changes.entries.append((self.arrived, ap.node, server.node, on_ap, on_server, data, work))
 
     def finish(self, user: UserAgent, upload_s: float, transfer_s: float, compute_s: float) -> None:

@@ -43,8 +43,12 @@ def measure(users: pd.DataFrame, world: World, liars: Mask) -> dict[str, float]:
     def column(name: str) -> Floats:
         return users[name].to_numpy()
 
-    latency_s, deadline_s, payment = column("latency_s"), column("deadline_s"), column("payment")
-    utility, valuation, gain = column("utility"), column("valuation"), column("gain")[liars]
+    latency_s = column("latency_s")
+    deadline_s = column("deadline_s")
+    payment = column("payment")
+    utility = column("utility")
+    valuation = column("valuation")
+    gain = column("gain")[liars]
     served = ~np.isnan(latency_s)
     chose = served & (users["strategy"] != "pinned").to_numpy() if "pinned_ap" in world.users else served
     stays_s = np.where(served, latency_s, column("finish_s") - column("arrival_s"))

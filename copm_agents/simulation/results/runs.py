@@ -51,10 +51,12 @@ class Run(Shown):
     @functools.cached_property
     def load(self) -> pd.DataFrame:
         """The users on each access point and server at evenly spaced times."""
-        ids, times_s = self.world.network.cloudlets["id"], self._sample_times()
+        ids = self.world.network.cloudlets["id"]
+        times_s = self._sample_times()
         table = {"time_s": times_s.repeat(len(ids)), "cloudlet": np.tile(ids.to_numpy(object), len(times_s))}
         for role in ("ap", "server"):
-            stays, changes = self._stays(role), np.zeros((len(times_s) + 1, len(ids)), np.int64)
+            stays = self._stays(role)
+            changes = np.zeros((len(times_s) + 1, len(ids)), np.int64)
             where = pd.Index(ids).get_indexer(stays["where"])
             np.add.at(changes, (times_s.searchsorted(stays["from_s"]), where), 1)
             np.add.at(changes, (times_s.searchsorted(stays["to_s"], "right"), where), -1)
@@ -97,7 +99,8 @@ def tabulate(model: Simulation, for_good: bool = False) -> Run:
     `for_good` lets go of its ledger as soon as that is read, which spares a long run's memory.
     """
     history = history_of(model.ledger, model.market, len(model.world.users))
-    handovers, totals = handover_table(model), history.totals
+    handovers = handover_table(model)
+    totals = history.totals
     if for_good:
         del model.ledger.changes
     log = by_user(model.ledger, history, model.world.users)

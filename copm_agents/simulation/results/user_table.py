@@ -23,7 +23,8 @@ def user_table(model: Simulation, log: dict[str, Floats]) -> pd.DataFrame:
     """A row for each user. `log` is the model's ledger `by_user`."""
     world = model.world
     given: dict[str, Floats] = {name: world.users[name].to_numpy() for name in (*TASK_COLUMNS, "arrival_s")}
-    served, dropped = ~np.isnan(log["ap"]), ~np.isnan(log["dropped_s"])
+    served = ~np.isnan(log["ap"])
+    dropped = ~np.isnan(log["dropped_s"])
     ap, server = (np.where(served, log[role], -1).astype(np.int64) for role in ("ap", "server"))
     names = [*world.network.cloudlets["id"], None]  # -1, the cloud, picks the None
 
@@ -32,7 +33,8 @@ def user_table(model: Simulation, log: dict[str, Floats]) -> pd.DataFrame:
         return np.where(np.isnan(latency_s), world.settings.cloud_utility, at_edge)
 
     price = log["ap_price"] + log["server_price"]
-    payment, valuation = np.nan_to_num(log["payment"]), value(log["latency_s"])
+    payment = np.nan_to_num(log["payment"])
+    valuation = value(log["latency_s"])
     transfers = formulas.worth(world.settings.beta_per_h, formulas.transfer_s(log["hops_s"]))
     system_valuation = log["delay_value"] + transfers + np.nan_to_num(price)
     columns = {
@@ -132,7 +134,8 @@ def _merge_parts(log: dict[str, Floats], ledger: Ledger, history: History, users
 
 def _strategies(model: Simulation, log: dict[str, Floats], given: dict[str, Floats]) -> ExtensionArray:
     """The name of each user's strategy. A typed report that is the truth counts as `truthful`, which is the first."""
-    world, follows = model.world, model.population.follows
+    world = model.world
+    follows = model.population.follows
     names = [*(strategy.name for strategy in model.population.strategies), "pinned", "typed"]
     filled = [~np.isnan(world.users[name].to_numpy()) for name in TYPED_REPORTS if name in world.users]
     typed = np.logical_or.reduce(filled)
@@ -140,7 +143,9 @@ def _strategies(model: Simulation, log: dict[str, Floats], given: dict[str, Floa
     if "reported_parts" in world.users:
         honest &= ~(world.users["reported_parts"].to_numpy() > 1)
     cases = [world.pinned, typed & honest, typed]
-    truthful, as_pinned, as_typed = 0, len(names) - 2, len(names) - 1
+    truthful = 0
+    as_pinned = len(names) - 2
+    as_typed = len(names) - 1
     return _words(names, np.select(cases, [as_pinned, truthful, as_typed], follows))
 
 
