@@ -38,6 +38,7 @@ def origin_of(filename: str) -> Origin:
     return Origin.USER
 
 
+@functools.cache
 def installed_package(filename: str) -> str:
     """The name of the installed package that a file belongs to, or ""."""
     parts = Path(filename).parts

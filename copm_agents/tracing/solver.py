@@ -160,6 +160,7 @@ def _congruence(groups: Iterable[list[Term]]) -> Iterator[Term]:
             yield ~make("and", *map(Term.equals, a.parts, b.parts)) | a.equals(b)
 
 
+@functools.lru_cache(maxsize=4096, typed=True)
 def _constant(value: float | bool) -> str:
     """A float as the plain fraction that it was rounded from, so that three odds of 1/3 add up to 1."""
     if type(value) is bool:

@@ -60,8 +60,9 @@ class Game:
     ) -> None:
         self.mechanisms = mechanisms
         fresh = scenario or load_scenario("rush-hour")
+        rehearsal = Round(fresh, 0, 0)
         for mechanism in mechanisms.values():  # a faulty scenario or plug-in shows now, and not in front of the class
-            Round(fresh, 0, 0).play(mechanism, {})
+            rehearsal.play(mechanism, {})
         database = open_game(path)
         self._database = database
         database.row_factory = sqlite3.Row
