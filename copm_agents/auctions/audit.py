@@ -14,7 +14,7 @@ import numpy as np
 from copm_agents.auctions import rounding
 from copm_agents.auctions.bidders import Bidders
 from copm_agents.auctions.dice import DRAWS
-from copm_agents.auctions.findings import CutShort, Finding, examine
+from copm_agents.auctions.findings import CutShort, Finding, change_by_a_call, examine
 from copm_agents.auctions.private import Liar, Terms
 from copm_agents.auctions.repair import charged_deals
 from copm_agents.auctions.rules import Deal, Rule
@@ -101,10 +101,11 @@ class Job(NamedTuple):
     bidders: Bidders
     terms: Terms
     least_checks: int
+    change: str  # that a truthful call makes
 
     def do(self, liar: Liar) -> Finding:
         with quietly():
-            return examine(self.rule, self.bidders, self.terms, liar, self.least_checks)
+            return examine(self.rule, self.bidders, self.terms, liar, self.least_checks, self.change)
 
 
 def audit_table(
@@ -122,11 +123,13 @@ def audit_table(
     """
     liars = terms.liars_in(bidders)
     chosen = liars if chosen is None else chosen
+    change = change_by_a_call(rule, bidders) if chosen else ""
     # The audit of a repaired auction works out the payments of those that it covers.
     pays_later = rule.repaired and len(chosen) == len(liars)
     with quietly():
         deals = rule.deals(bidders.values, bidders) if pays_later else charged_deals(rule, bidders)
-    job = Job(rule, bidders, terms, min(MOST_LEAST_CHECKS, max(3, checks // max(len(chosen), 1))))
+    least_checks = min(MOST_LEAST_CHECKS, max(3, checks // max(len(chosen), 1)))
+    job = Job(rule, bidders, terms, least_checks, change)
     findings = []
     late = None
     try:

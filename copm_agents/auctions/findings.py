@@ -15,6 +15,7 @@ from copm_agents.auctions.repair import LEAST_CHECKS, ChargedView, charge
 from copm_agents.auctions.rules import Deal, Rule
 from copm_agents.auctions.view import A_BID, BidderView, Recorded
 from copm_agents.plugins.plugin import PluginError
+from copm_agents.runtime.quiet import quietly
 from copm_agents.runtime.time_limit import OutOfTime
 from copm_agents.tracing.round_numbers import TINY, roundings
 from copm_agents.verification.attempts import Attempts
@@ -97,9 +98,20 @@ class CutShort(Exception):
         self.late = late
 
 
-def examine(rule: Rule, bidders: Bidders, terms: Terms, liar: Liar, least_checks: int) -> Finding:
-    """The liar's best lie, cross-checked by at least so many calls. Raises CutShort if the time runs out."""
-    examiner = _Examiner(rule, bidders, liar, least_checks)
+def change_by_a_call(rule: Rule, bidders: Bidders) -> str:
+    """What one truthful call changes, as the reason for a doubt; or "". A second call might undo it."""
+    footprint = Footprint(rule.reach)
+    with quietly():
+        rule.answer(bidders.values, bidders)
+    return footprint.change()
+
+
+def examine(rule: Rule, bidders: Bidders, terms: Terms, liar: Liar, least_checks: int, change: str) -> Finding:
+    """The liar's best lie, cross-checked by at least so many calls. Raises CutShort if the time runs out.
+
+    `change` is what `change_by_a_call` says of this table. If there is any, the code is searched and not traced.
+    """
+    examiner = _Examiner(rule, bidders, liar, least_checks, change)
     try:
         return examiner.examine(terms)
     except OutOfTime as late:
@@ -107,14 +119,14 @@ def examine(rule: Rule, bidders: Bidders, terms: Terms, liar: Liar, least_checks
 
 
 class _Examiner:
-    def __init__(self, rule: Rule, bidders: Bidders, liar: Liar, least_checks: int) -> None:
+    def __init__(self, rule: Rule, bidders: Bidders, liar: Liar, least_checks: int, change: str) -> None:
         self.rule = rule
         self.bidders = bidders
         self.liar = liar
         self.least_checks = least_checks
         self.values = tuple(bidders.values[row] for row in liar.rows)
         self.finding: Finding | None = None
-        self._change = ""  # that a call has made
+        self._change = change  # that a call has made
         self._so_far: Callable[[], list[Lie]] = list  # the lies of the step under way, by no further call
 
     def examine(self, terms: Terms) -> Finding:
@@ -123,7 +135,6 @@ class _Examiner:
         bids = self.bidders.values
         true_entries, *false_entries = terms.claims(self.bidders, self.liar)
         answer = self.rule.answer(bids, self.bidders)
-        self._change = footprint.change()
         truth = Lie(view.deals(self.values, view.plain(self.values)), true_entries)
         self.finding = Finding(self.liar, truth, truth, terms.searched_column)
         for entries in (true_entries, *false_entries):

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from copm_agents import strategies as deadline_strategies
 from copm_agents.auctions.bidders import Bidders
-from copm_agents.auctions.findings import examine
+from copm_agents.auctions.findings import change_by_a_call, examine
 from copm_agents.auctions.private import Liar, Terms
 from copm_agents.auctions.rules import Rule
 from copm_agents.errors import CopmError, excerpt, suggestion
@@ -47,7 +47,8 @@ class BidStrategy:
     def bids(self, rule: Rule, bidders: Bidders, liar: Liar, chances: Sequence[float]) -> list[float]:
         """A bid for each of the liar's rows, within the allowed range. A best response is to the others' values."""
         if self.spec == BEST_RESPONSE:
-            return list(examine(rule, bidders, Terms(), liar, CHECKS).best.bids)
+            found = examine(rule, bidders, Terms(), liar, CHECKS, change_by_a_call(rule, bidders))
+            return list(found.best.bids)
         low, high = bidders.allowed
         return [min(max(self._bid(bidders, row, chances[row]), low), high) for row in liar.rows]
 

@@ -50,8 +50,15 @@ class Footprint:
 def _generators() -> list[tuple[str, Contents]]:
     return [
         ("the state of Python's random generator", [(None, hash(random.getstate()))]),
-        ("the state of numpy's random generator", [(None, pickle.dumps(np.random.get_state(legacy=False)))]),
+        ("the state of numpy's random generator", [(None, _as_bytes(np.random.get_state(legacy=False)))]),
     ]
+
+
+def _as_bytes(state: object) -> bytes:
+    """A generator's state of dictionaries, arrays and numbers. Pickling it would take as long as a small auction."""
+    if isinstance(state, dict):
+        return b" ".join(map(_as_bytes, state.values()))
+    return state.tobytes() if isinstance(state, np.ndarray) else repr(state).encode()
 
 
 def _changes(what: str) -> str:
@@ -101,8 +108,10 @@ def _is_same(a: object, b: object) -> bool:
 def _are_same(before: Contents, now: Contents) -> bool:
     if len(before) != len(now):
         return False
-    pairs = zip(before, now, strict=True)
-    return all(label == new_label and _is_same(part, new_part) for (label, part), (new_label, new_part) in pairs)
+    for (label, part), (new_label, new_part) in zip(before, now, strict=True):
+        if label != new_label or not _is_same(part, new_part):
+            return False
+    return True
 
 
 def _changed_part(name: str, before: Contents, now: Contents) -> str:

@@ -252,3 +252,15 @@ def test_a_series_goes_by_its_labels_or_is_refused():
 def test_the_repair_knows_the_spellings_of_side(header, cell):
     repaired = copm.with_myerson_payments(found.cheapest)
     assert repaired([3, 7, 9], pd.DataFrame({header: [cell] * 3})) == ([-1, 0, 0], [-7, 0, 0])
+
+
+def test_an_auction_whose_next_call_undoes_its_change_is_not_exact():
+    state = {"is_odd": False}
+
+    def takes_turns(bids, bidders):
+        state["is_odd"] = not state["is_odd"]
+        return [0] * len(bids), [0.0] * len(bids)
+
+    for bidders in (1, 2, 3):
+        auction = copm.auction(table(range(1, bidders + 1)), takes_turns)
+        assert set(auction.bidders["method"]) == {"lower bound"} and "changes state" in auction.doubt
