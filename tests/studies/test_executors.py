@@ -17,10 +17,10 @@ import psutil
 import pytest
 
 import copm_agents as copm
+from copm_agents.report import rendering
 from copm_agents.studies import plans, study
 from tests.auditing import broken
 from tests.mechanisms import five
-from tests.sizes import skip_rendering
 from tests.worlds import CASES, ROOT
 
 STUDY = """
@@ -42,8 +42,14 @@ def write_study(folder):
     return folder / "study.toml"
 
 
+def skip_figures(monkeypatch):
+    """This study's figures take longer to build than its runs, and only its tables are compared."""
+    monkeypatch.setattr(rendering, "render", lambda draw, formats: rendering.Rendering({}, [], [], {}))
+
+
 @pytest.fixture
-def study_file(tmp_path):
+def study_file(tmp_path, monkeypatch):
+    skip_figures(monkeypatch)
     return write_study(tmp_path)
 
 
@@ -52,7 +58,7 @@ def one_process(tmp_path_factory):
     """Its tables."""
     folder = tmp_path_factory.mktemp("reference")
     with pytest.MonkeyPatch.context() as patch:
-        skip_rendering(patch)
+        skip_figures(patch)
         copm.study(write_study(folder), jobs=1, out=folder / "out")
     return tables(folder / "out")
 
