@@ -1,16 +1,18 @@
-"""CI sets COPM_THOROUGH. Without it the same tests run, on fewer random cases and rendering fewer figures."""
+"""COPM_CASES is the share of their random cases that tests try. Above the default, more figures are rendered too."""
 
 import math
 import os
 
 from copm_agents.report import rendering
 
-THOROUGH = bool(os.environ.get("COPM_THOROUGH"))
+QUICK_SHARE = 0.25
+SHARE = float(os.environ.get("COPM_CASES", QUICK_SHARE))
+THOROUGH = SHARE > QUICK_SHARE
 
 
 def cases(count):
     """How many of so many random cases to try."""
-    return count if THOROUGH else math.ceil(count / 4)
+    return math.ceil(count * SHARE)
 
 
 def skip_rendering(monkeypatch):
