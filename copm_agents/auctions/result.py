@@ -18,6 +18,7 @@ from copm_agents.auctions.private import Liar, Terms
 from copm_agents.auctions.proof.claims import AuctionProof
 from copm_agents.auctions.rules import Rule
 from copm_agents.errors import CopmError, counted, excerpt
+from copm_agents.runtime.ctrl_c import remembering_ctrl_c
 from copm_agents.runtime.parallel import Progress
 from copm_agents.runtime.quiet import quietly
 from copm_agents.runtime.showing import Shown
@@ -130,6 +131,7 @@ class Auction(Shown):
         return self.is_whole and keeps_budget and self.largest_gain() <= tolerance
 
 
+@remembering_ctrl_c()
 def audit_auction(
     rule: Rule,
     bidders: Bidders,

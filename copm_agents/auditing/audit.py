@@ -20,6 +20,7 @@ from copm_agents.errors import CopmError, suggestion
 from copm_agents.lies.prospect import KIND_SUFFIXES, KINDS, Prospect
 from copm_agents.mechanisms.mechanism import Mechanism
 from copm_agents.runtime import parallel
+from copm_agents.runtime.ctrl_c import remembering_ctrl_c
 from copm_agents.runtime.showing import Shown
 from copm_agents.scenario.world import World
 from copm_agents.simulation.population import Population
@@ -159,6 +160,7 @@ def chosen(names: str | Sequence[str], known: Sequence[str], what: str) -> list[
     return [name for name in known if name in picked]
 
 
+@remembering_ctrl_c()
 def audit_world(
     world: World,
     mechanism: Mechanism,

@@ -19,6 +19,7 @@ from copm_agents.proof.cross_check import CrossCheck
 from copm_agents.proof.gains import Gain, Search
 from copm_agents.proof.generated import LONGEST_LONG_RUN
 from copm_agents.proof.states import State
+from copm_agents.runtime.ctrl_c import remembering_ctrl_c
 from copm_agents.runtime.parallel import Progress
 from copm_agents.runtime.quiet import quietly
 from copm_agents.runtime.time_limit import Budget, OutOfTime
@@ -41,6 +42,7 @@ class Reached(NamedTuple):
     earlier: list[worlds.Row]
 
 
+@remembering_ctrl_c()
 def prove_claim(mechanism: Mechanism, claim: Claim, time_limit_s: float, progress: Progress | None) -> Proof:
     return Prover(mechanism, claim, time_limit_s, progress or (lambda done, total: None)).prove()
 

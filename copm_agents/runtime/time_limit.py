@@ -20,6 +20,7 @@ from types import FrameType
 from typing import TypeVar
 
 from copm_agents.errors import CopmError
+from copm_agents.runtime.ctrl_c import check_ctrl_c
 from copm_agents.runtime.user_code import Origin, installed_package, origin_of, place
 
 Result = TypeVar("Result")
@@ -115,12 +116,14 @@ def seconds_left() -> float:
 
 
 def check_time() -> None:
+    check_ctrl_c()
     if seconds_left() <= 0:
         raise OutOfTime(_clock().limit_s)
 
 
 def limited(function: Callable[..., Result], *arguments: object) -> Result:
     """Call a user's code. What it returns or raises once it is overdue is dropped, since it may have been cut short."""
+    check_ctrl_c()
     clock = _clock()
     if clock.ends_s < math.inf:
         check_time()

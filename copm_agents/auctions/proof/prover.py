@@ -16,6 +16,7 @@ from copm_agents.auctions.rules import Rule
 from copm_agents.auctions.tables import worse_off
 from copm_agents.errors import counted
 from copm_agents.plugins.plugin import PluginError
+from copm_agents.runtime.ctrl_c import remembering_ctrl_c
 from copm_agents.runtime.quiet import quietly
 from copm_agents.runtime.time_limit import Budget, OutOfTime, time_limit
 from copm_agents.tracing.solver import Solver
@@ -46,6 +47,7 @@ class Prover:
         self.solvent = Theorem()
         self._trees: dict[str, Trees] = {}  # by the private entries that differ from the table's
 
+    @remembering_ctrl_c()
     def prove(self) -> AuctionProof:
         footprint = Footprint(self.rule.reach)
         with quietly():
