@@ -23,8 +23,7 @@ _key_press = _KeyPress()
 @contextlib.contextmanager
 def remembering_ctrl_c() -> Iterator[None]:
     """The work inside does not outlive Ctrl-C. A program that handles the signal itself is left alone."""
-    is_main = threading.current_thread() is threading.main_thread()
-    if not is_main or signal.getsignal(signal.SIGINT) is not signal.default_int_handler:
+    if not _is_main_thread() or signal.getsignal(signal.SIGINT) is not signal.default_int_handler:
         yield
         return
     signal.signal(signal.SIGINT, _remember_and_raise)
@@ -36,9 +35,30 @@ def remembering_ctrl_c() -> Iterator[None]:
         _key_press.has_happened = False
 
 
+@contextlib.contextmanager
+def holding_back_ctrl_c() -> Iterator[None]:
+    """Ctrl-C waits for the short step inside. Starting a thread is one: cut short, the thread may or may not run."""
+    handler = signal.getsignal(signal.SIGINT)
+    if not _is_main_thread() or not callable(handler):
+        yield
+        return
+    presses: list[FrameType | None] = []
+    signal.signal(signal.SIGINT, lambda number, frame: presses.append(frame))
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, handler)
+        if presses:
+            handler(signal.SIGINT, presses[0])
+
+
 def check_ctrl_c() -> None:
     if _key_press.has_happened:
         raise KeyboardInterrupt
+
+
+def _is_main_thread() -> bool:
+    return threading.current_thread() is threading.main_thread()
 
 
 def _remember_and_raise(number: int, frame: FrameType | None) -> None:

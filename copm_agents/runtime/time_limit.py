@@ -20,7 +20,7 @@ from types import FrameType
 from typing import TypeVar
 
 from copm_agents.errors import CopmError
-from copm_agents.runtime.ctrl_c import check_ctrl_c
+from copm_agents.runtime.ctrl_c import check_ctrl_c, holding_back_ctrl_c
 from copm_agents.runtime.user_code import Origin, installed_package, origin_of, place
 
 Result = TypeVar("Result")
@@ -130,9 +130,9 @@ def limited(function: Callable[..., Result], *arguments: object) -> Result:
     outer_call = clock.call
     outer_trace = sys.gettrace()
     call = clock.call = _Call()
-    if not _watchdog.is_running:
-        _watchdog.start()
     try:
+        if not _watchdog.is_running:
+            _watchdog.start()
         if not clock.takes_signals and outer_trace is None:
             sys.settrace(_stop_at_next_call)  # no other thread can switch tracing on for this one
         answer = function(*arguments)
@@ -163,7 +163,7 @@ class _Watchdog:
         self._starting = threading.Lock()
 
     def start(self) -> None:
-        with self._starting:
+        with holding_back_ctrl_c(), self._starting:
             if not self.is_running:
                 self.is_running = True
                 threading.Thread(target=self._watch, name="copm watchdog", daemon=True).start()

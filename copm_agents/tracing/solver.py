@@ -12,6 +12,7 @@ from fractions import Fraction
 
 import z3
 
+from copm_agents.runtime.ctrl_c import holding_back_ctrl_c
 from copm_agents.runtime.time_limit import check_time
 from copm_agents.tracing.terms import FALSE, Term, evaluate, grounded, make
 
@@ -71,7 +72,8 @@ class Solver:
         check_time()
         thread = threading.Thread(target=ask, daemon=True)
         try:
-            thread.start()
+            with holding_back_ctrl_c():
+                thread.start()
             answer = _wait_for(answers)
         except BaseException:
             self._interrupt(thread)

@@ -2,10 +2,7 @@ import dataclasses
 import functools
 import itertools
 import math
-import os
-import signal
 import sys
-import threading
 from concurrent.futures import ThreadPoolExecutor
 from fractions import Fraction
 from pathlib import Path
@@ -344,18 +341,3 @@ def test_proofs_in_threads():
     with ThreadPoolExecutor(4) as pool:
         verdicts = [proof.verdict for proof in pool.map(copm.prove, ["vcg", "copm", "ue", "pay-as-bid"] * 2)]
     assert verdicts == ["proved", "refuted"] * 4
-
-
-@pytest.mark.parametrize("delay_s", [0.05, 0.3, 0.7])
-def test_ctrl_c_ends_a_proof(delay_s, request):
-    earlier = signal.signal(signal.SIGINT, signal.default_int_handler)  # a job in the background ignores it
-    request.addfinalizer(lambda: signal.signal(signal.SIGINT, earlier))
-    threads = set(threading.enumerate())
-    timer = threading.Timer(delay_s, os.kill, (os.getpid(), signal.SIGINT))
-    with pytest.raises(KeyboardInterrupt):
-        timer.start()
-        copm.prove(not_yet_proved.in_a_loop, pairs=8, time_limit_s=20)
-    timer.join()
-    for thread in set(threading.enumerate()) - threads:
-        thread.join(10)
-    assert set(threading.enumerate()) <= threads

@@ -1,11 +1,20 @@
 """Ctrl-C ends the work, also where Python or the user's code drops the exception."""
 
 import contextlib
+import itertools
+import os
 import signal
+import sys
+import threading
 
 import pytest
+import z3
 
 import copm_agents as copm
+from copm_agents.runtime import time_limit
+from copm_agents.runtime.ctrl_c import holding_back_ctrl_c, remembering_ctrl_c
+from copm_agents.tracing.solver import Solver
+from tests.proof import not_yet_proved
 
 
 @pytest.fixture(autouse=True)
@@ -55,3 +64,77 @@ def test_a_programs_own_handler_is_kept():
     signal.signal(signal.SIGINT, lambda number, frame: presses.append(number))
     audit(lambda: signal.raise_signal(signal.SIGINT))
     assert presses
+
+
+def test_a_press_that_is_held_back_comes_after_the_step():
+    steps = []
+    with pytest.raises(KeyboardInterrupt), holding_back_ctrl_c():
+        signal.raise_signal(signal.SIGINT)
+        steps.append("done")
+    assert steps == ["done"]
+    assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
+
+
+def ends(thread):
+    thread.join(30)
+    return not thread.is_alive()
+
+
+@pytest.mark.parametrize("question", [1, 10, 100])
+def test_ctrl_c_ends_a_proof_and_its_solver(question, monkeypatch):
+    ask = Solver._ask
+    threads = []
+
+    def press_and_ask(*arguments):
+        threads.append(threading.current_thread())
+        if len(threads) == question:
+            os.kill(os.getpid(), signal.SIGINT)
+        return ask(*arguments)
+
+    monkeypatch.setattr(Solver, "_ask", press_and_ask)
+    with pytest.raises(KeyboardInterrupt):
+        copm.prove(not_yet_proved.in_a_loop, pairs=8)
+    assert all(map(ends, threads))
+
+
+def is_interrupted(moment, work, *arguments):
+    """Press Ctrl-C at that one of the work's calls and returns. False if it has fewer."""
+    moments = itertools.count()
+
+    def press(frame, event, argument):
+        if next(moments) == moment:
+            signal.raise_signal(signal.SIGINT)
+
+    try:
+        with remembering_ctrl_c():
+            sys.setprofile(press)
+            work(*arguments)
+            sys.setprofile(None)
+    except KeyboardInterrupt:
+        return True
+    finally:
+        sys.setprofile(None)
+    return False
+
+
+@pytest.mark.filterwarnings("ignore::pytest.PytestUnraisableExceptionWarning")
+def test_at_no_moment_does_ctrl_c_leave_the_solver_half_started():
+    solver = Solver()
+    for moment in itertools.count():
+        if not is_interrupted(moment, solver._in_a_thread, lambda: (z3.sat, {})):
+            break
+        assert all(ends(thread) for thread in threading.enumerate() if thread.name.endswith("(ask)"))
+    assert moment > 20
+
+
+@pytest.mark.filterwarnings("ignore::pytest.PytestUnraisableExceptionWarning")
+def test_at_no_moment_does_ctrl_c_cost_later_calls_their_watchdog():
+    for moment in itertools.count():
+        watchdog = time_limit._Watchdog()
+        watching = threading.Event()
+        watchdog._watch = watching.set
+        if not is_interrupted(moment, watchdog.start):
+            break
+        watchdog.start()
+        assert watching.wait(30)
+    assert moment > 20
