@@ -9,6 +9,7 @@ import pytest
 from copm_agents.cli.main import OUR_FAULT, main
 from copm_agents.runtime.parallel import collect_garbage_seldom
 from tests.sizes import THOROUGH, cases, skip_rendering
+from tests.stuck_clock import StuckClock
 from tests.worlds import CASES, ROOT
 
 hypothesis.settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=cases(40))
@@ -54,6 +55,11 @@ def cli(capsys, monkeypatch):
         return done
 
     return call
+
+
+@pytest.fixture
+def stuck_clock(monkeypatch):
+    monkeypatch.setattr("copm_agents.runtime.time_limit.time", StuckClock())
 
 
 @pytest.fixture

@@ -179,11 +179,12 @@ def stalls_on_the_third(bids, bidders):
 
 
 @pytest.mark.parametrize(("kind", "status"), [("lie", 1), ("none", 3)])
+@pytest.mark.usefixtures("stuck_clock")
 def test_an_audit_that_runs_out_of_time_keeps_its_lies_and_never_passes(kind, status, cli):
     THREE.assign(type=kind, id=list("abc")).to_csv("three.csv", index=False)
     stalling = f"{__file__}:stalls_on_the_third"
     done = cli(
-        "auction", "three.csv", "--mechanism", stalling, "--time-limit", 3, "--check", "--jobs", 1, "--out", "out"
+        "auction", "three.csv", "--mechanism", stalling, "--time-limit", 1, "--check", "--jobs", 1, "--out", "out"
     )
     assert done.status == status and "Not reached: c." in done.out and "test_as_published.py, line" in done.out
     assert (copm.read("out")["auction"]["regret"][0] > 0) == (kind == "lie")

@@ -130,6 +130,7 @@ def test_bad_auctions(cli, body, message):
     ("name", "message"),
     [("counts_its_calls", "in two ways"), ("never_ends", "time limit of 0.5 s")],
 )
+@pytest.mark.usefixtures("stuck_clock")
 def test_auctions_that_waver_or_never_end(cli, name, message):
     done = cli("auction", "tasks", "--mechanism", f"{authors.__file__}:{name}", "--time-limit", 0.5)
     assert done.status == 2 and message in done.err

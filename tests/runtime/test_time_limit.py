@@ -22,6 +22,7 @@ from copm_agents.runtime.time_limit import OutOfTime, limited, time_limit
 from copm_agents.tracing.solver import Solver
 from copm_agents.tracing.terms import unknown
 from tests.sizes import cases
+from tests.worlds import ROOT
 
 HALVES = """import copm_agents as copm
 def halves(menu, report):
@@ -30,6 +31,15 @@ def halves(menu, report):
     return copm.Offer(0)
 def spins(menu, report):
     while True: pass
+"""
+IMPATIENT = f"""import sys
+sys.path.append({str(ROOT)!r})
+from copm_agents.cli.main import program
+from copm_agents.runtime import time_limit
+from tests.stuck_clock import StuckClock
+time_limit.LIBRARY_GRACE_S = 0.2
+time_limit.time = StuckClock()
+program()
 """
 
 
@@ -89,6 +99,7 @@ def test_work_within_the_limit_gives_its_result_or_its_error(run):
 
 @pytest.mark.parametrize("run", [within, in_a_thread])
 @pytest.mark.parametrize("work", [spin, swallows, fails_in_turn, lambda: recurses(200)])
+@pytest.mark.usefixtures("stuck_clock")
 def test_work_past_the_limit_has_no_result(run, work):
     tracing = sys.gettrace()
     with pytest.raises(OutOfTime) as late:
@@ -98,6 +109,7 @@ def test_work_past_the_limit_has_no_result(run, work):
 
 @pytest.mark.skipif(not hasattr(signal, "SIGURG"), reason="it takes a signal to end a wait")
 @pytest.mark.parametrize("work", [swallows_for_ever, lambda: time.sleep(1e6), lambda: threading.Event().wait()])
+@pytest.mark.usefixtures("stuck_clock")
 def test_stubborn_and_waiting_work_ends_too(work, monkeypatch):
     monkeypatch.setattr(module, "STANDARD_GRACE_S", 0.1)
     with pytest.raises(OutOfTime):
@@ -105,6 +117,7 @@ def test_stubborn_and_waiting_work_ends_too(work, monkeypatch):
 
 
 @pytest.mark.parametrize("run", [within, in_a_thread])
+@pytest.mark.usefixtures("stuck_clock")
 def test_a_library_is_never_broken_into(run):
     work, steps = library("import time\ndef work(steps):\n for k in range(8): time.sleep(0.05); steps.append(k)"), []
 
@@ -137,9 +150,7 @@ def test_the_command_gives_up_on_a_library_that_never_returns():
     Path("mine.py").write_text(
         "import runpy\nwork = runpy.run_path('site-packages/slow/work.py')['work']\ndef f(bids, bidders):\n    work()"
     )
-    start = "from copm_agents.runtime import time_limit as t; t.LIBRARY_GRACE_S = 0.2; "
-    start += "from copm_agents.cli.main import program; program()"
-    command = [sys.executable, "-c", start, "auction", "tasks", "--mechanism", "mine.py:f", "--time-limit", "0.5"]
+    command = [sys.executable, "-c", IMPATIENT, "auction", "tasks", "--mechanism", "mine.py:f", "--time-limit", "0.5"]
     done = subprocess.run(command, capture_output=True, text=True, timeout=120)
     assert done.returncode == 2 and "called from mine.py, line 4" in done.stderr
 
@@ -155,6 +166,7 @@ def test_an_auction_runs_in_its_callers_thread():
         assert copm.auction("tasks", at_the_stored_price).summary["revenue"][0] == 40
 
 
+@pytest.mark.usefixtures("stuck_clock")
 def test_an_audit_names_the_line_and_the_report_that_get_no_answer(cli, monkeypatch):
     monkeypatch.setenv("COPM_CALL_LIMIT_S", "1")
     copm.run("worked"), Path("mine.py").write_text(HALVES)
@@ -164,6 +176,7 @@ def test_an_audit_names_the_line_and_the_report_that_get_no_answer(cli, monkeypa
         copm.run("worked", strategy=lambda user: spin())
 
 
+@pytest.mark.usefixtures("stuck_clock")
 def test_a_proof_of_a_loop_is_unknown_and_names_its_line(cli):
     Path("mine.py").write_text(HALVES)
     done = cli("prove", "--mechanism", "mine.py:spins", "--time-limit", 1)
@@ -171,6 +184,7 @@ def test_a_proof_of_a_loop_is_unknown_and_names_its_line(cli):
 
 
 @pytest.mark.parametrize("command", [["prove", "--time-limit", 0.2], ["auction", "tasks", "--time-limit", 0.2]])
+@pytest.mark.usefixtures("stuck_clock")
 def test_a_loop_at_import(cli, command, monkeypatch):
     monkeypatch.setattr(plugin, "LEAST_LOADING_S", 0.2)
     Path("mine.py").write_text("x = 1\nwhile True: pass")
