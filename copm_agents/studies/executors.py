@@ -16,7 +16,8 @@ from copm_agents.runtime.user_code import describe
 from copm_agents.studies.jobs import Failure, Job, Result, engine
 
 QUEUED_PER_WORKER = 3
-CLUSTER_WAIT_S = 20
+SCHEDULER_WAIT_S = 10
+CLUSTER_WAIT_S = 20  # for its workers
 BATCH_S = 0.2  # of work that a worker does before it answers, so that a kill loses little
 MOST_IN_A_BATCH = 200
 
@@ -55,7 +56,7 @@ def on_cluster(jobs: Sequence[Job], address: str) -> Outcomes:
     except ImportError:
         raise missing_extra("--scheduler", "cluster") from None
     try:
-        client = distributed.Client(address, timeout=CLUSTER_WAIT_S / 2, set_as_default=False)
+        client = distributed.Client(address, timeout=SCHEDULER_WAIT_S, set_as_default=False)
     except (OSError, ValueError):
         raise CopmError(
             f"{address}: no Dask scheduler answers there; check the address, such as tcp://host:8786"

@@ -9,7 +9,7 @@ import sqlite3
 import subprocess
 import sys
 import time
-from contextlib import closing
+from contextlib import closing, suppress
 from pathlib import Path
 
 import pandas as pd
@@ -73,6 +73,13 @@ def wait_for(condition):
             return
         time.sleep(0.02)
     pytest.fail("waited in vain")
+
+
+def kill_with_children(process):
+    parent = psutil.Process(process.pid)
+    for member in [parent, *parent.children()]:
+        with suppress(psutil.NoSuchProcess):  # a child may follow its parent unasked
+            member.kill()
 
 
 def stored(folder):
@@ -158,18 +165,14 @@ def test_a_dask_cluster_with_no_shared_disk_and_a_worker_killed(study_file, one_
 
             def kill_all(done, total):
                 if done == 1:
-                    nanny = psutil.Process(processes[1].pid)
-                    for process in [nanny, *nanny.children()]:
-                        process.kill()
+                    kill_with_children(processes[1])
 
             monkeypatch.setattr("copm_agents.studies.executors.CLUSTER_WAIT_S", 1)
             with pytest.raises(copm.CopmError, match="has had no workers"):
                 copm.compare("worked", seeds=50, scheduler=address, progress=kill_all)
         finally:
             for process in processes:
-                for child in psutil.Process(process.pid).children():
-                    child.kill()
-                process.kill()
+                kill_with_children(process)
                 process.wait()
 
 
