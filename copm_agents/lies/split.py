@@ -24,6 +24,12 @@ class Ending(NamedTuple):
     latency_s: float | None
 
 
+class FirstPart(NamedTuple):
+    said: Report
+    menu: Menu
+    decision: Decision
+
+
 class Placed(NamedTuple):
     menu: Menu
     pair: int
@@ -41,18 +47,19 @@ def attempt_in_parts(prospect: Prospect, report: Report, parts: int) -> Trial:
     """
     if parts == 1:
         return prospect.attempt(report)
-    return _attempt(prospect, report, parts, _first_decision(prospect, report, parts))
+    return _attempt(prospect, report, parts, _first_part(prospect, report, parts))
 
 
 def exact_split(prospect: Prospect, report: Report, parts: int) -> Trial | None:
     """What a split brings, or None where that could only be estimated."""
-    decision = _first_decision(prospect, report, parts)
-    return _attempt(prospect, report, parts, decision) if _has_few_endings(decision, parts) else None
+    first = _first_part(prospect, report, parts)
+    return _attempt(prospect, report, parts, first) if _has_few_endings(first.decision, parts) else None
 
 
-def _first_decision(prospect: Prospect, report: Report, parts: int) -> Decision:
+def _first_part(prospect: Prospect, report: Report, parts: int) -> FirstPart:
     said = part_of(report, parts)
-    return _decide(prospect.mechanism, prospect.menu.for_task(said.data_mb, said.gigacycles), said)
+    menu = prospect.menu.for_task(said.data_mb, said.gigacycles)
+    return FirstPart(said, menu, _decide(prospect.mechanism, menu, said))
 
 
 def _decide(mechanism: Mechanism, menu: Menu, said: Report) -> Decision:
@@ -63,18 +70,17 @@ def _has_few_endings(first: Decision, parts: int) -> bool:
     return len(as_lottery(first).pairs) ** parts <= MOST_ENDINGS
 
 
-def _attempt(prospect: Prospect, report: Report, parts: int, decision: Decision) -> Trial:
-    """What the split brings, given the `decision` on its first part."""
+def _attempt(prospect: Prospect, report: Report, parts: int, first: FirstPart) -> Trial:
+    """What the split brings."""
     mechanism, menu, truth, linear = prospect
-    said = part_of(report, parts)
-    first = menu.for_task(said.data_mb, said.gigacycles)
+    true = part_of(truth, parts)
     chances: list[float | None] = [None]  # which follows every draw
-    if not _has_few_endings(decision, parts):
+    if not _has_few_endings(first.decision, parts):
         chances = [(turn + 0.5) / SPREAD_DRAWS for turn in range(SPREAD_DRAWS)]
     utility = 0.0
     slowest_s = None
     for chance in chances:
-        for odds, paid, latency_s in _endings(mechanism, first, said, part_of(truth, parts), parts, (), chance):
+        for odds, paid, latency_s in _endings(mechanism, first.menu, first.said, true, parts, (), chance):
             worth = menu.cloud_utility
             if latency_s is not None:
                 worth = formulas.valuation(truth.psi_per_h, truth.deadline_s, latency_s, linear)
@@ -84,7 +90,7 @@ def _attempt(prospect: Prospect, report: Report, parts: int, decision: Decision)
         kind = ESCAPE
     else:
         kind = LATE if slowest_s > truth.deadline_s else IN_TIME
-    return Trial(report, decision, utility, kind, parts)
+    return Trial(report, first.decision, utility, kind, parts)
 
 
 def _endings(
