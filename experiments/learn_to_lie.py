@@ -42,7 +42,7 @@ def train(environment: gymnasium.Env, episodes: int) -> Bandit:
     learner = Bandit()
     rng = np.random.default_rng(0)
     for episode in range(episodes):
-        (observation, _) = environment.reset(seed=100 + episode)
+        observation, _ = environment.reset(seed=100 + episode)
         ended = False
         while not ended:
             action = int(rng.integers(len(ACTIONS))) if rng.random() < EXPLORING else learner.best(observation)

@@ -99,8 +99,8 @@ def _plain(amount: Numeric, piece: Piece) -> Numeric:
 
 
 def _traced_lottery(lottery: Lottery, piece: Piece) -> Outcome[Scalar]:
-    (_, odds_slopes) = piece.parts(lottery.odds)
-    (_, payment_slopes) = piece.parts(lottery.payments)
+    _, odds_slopes = piece.parts(lottery.odds)
+    _, payment_slopes = piece.parts(lottery.payments)
     if np.any((odds_slopes != 0) & (payment_slopes != 0)):
         piece.lose("lets both the odds and the payments of a lottery slide with {}, which is not linear")
     possible = np.asarray(lottery.odds > 0)

@@ -252,7 +252,7 @@ class Menu:
     def after_taking(self, pair: int) -> "Menu":
         """The menu of a like task that follows at once, when this one has taken `pair`."""
         load = self._load.copy()
-        (ap, server, _, _) = self.about(pair)
+        ap, server, _, _ = self.about(pair)
         load[ap, : f.AP_DATA + 1] += 1, self._data_mb
         load[server, f.SERVER_USERS :] += 1, self._gigacycles, self._data_mb
         task = self._place, self._course, self._data_mb, self._gigacycles, self._least_s

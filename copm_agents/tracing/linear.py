@@ -107,8 +107,8 @@ class Piece(Path):
             return Traced(self, a.plain + b, a.shadow)
         if op is operator.add and type(a) is float and type(b) is Traced:
             return Traced(self, a + b.plain, b.shadow)
-        (a_value, a_slope) = self.parts(a)
-        (b_value, b_slope) = self.parts(b)
+        a_value, a_slope = self.parts(a)
+        b_value, b_slope = self.parts(b)
         if op is operator.add or op is operator.sub:
             slope = op(a_slope, b_slope)
         elif (op is operator.mul or op is operator.truediv) and not self.varies(b_slope):
@@ -124,8 +124,8 @@ class Piece(Path):
     def compare(self, op: Operator, a: Numeric, b: Numeric) -> Numeric:
         if type(a) is Traced and type(b) is Traced and a.shadow - b.shadow == 0:  # their gap stays as it is
             return op(a.plain, b.plain)
-        (a_value, a_slope) = self.parts(a)
-        (b_value, b_slope) = self.parts(b)
+        a_value, a_slope = self.parts(a)
+        b_value, b_slope = self.parts(b)
         result = op(a_value, b_value)
         slope = a_slope - b_slope
         root = None  # the value at which the two are equal, if that is known exactly
@@ -156,8 +156,8 @@ class Piece(Path):
         return Array(self, result, 0.0, Turns(at, turns[0].sharp and turns[-1].sharp))
 
     def where(self, mask: Numeric, a: Numeric, b: Numeric) -> Numeric:
-        (a_value, a_slope) = self.parts(a)
-        (b_value, b_slope) = self.parts(b)
+        a_value, a_slope = self.parts(a)
+        b_value, b_slope = self.parts(b)
         chosen, turns = (mask.plain, mask.pending) if is_traced(mask) else (mask, None)
         result = self.wrap(np.where(chosen, a_value, b_value), np.where(chosen, a_slope, b_slope))
         if turns and is_traced(result) and result.plain.shape == chosen.shape:
@@ -218,8 +218,8 @@ class Piece(Path):
         self.until_they_meet(Array(self, array.plain, array.shadow), winner)
         if turns and turns.other:
             sign = 1 if pick is np.argmax else -1
-            (value, slope) = self.parts(winner)
-            (other_values, other_slopes) = turns.other
+            value, slope = self.parts(winner)
+            other_values, other_slopes = turns.other
             with np.errstate(all="ignore"):
                 behind = sign * (value - other_values)
                 gaining = sign * (other_slopes - slope).real
@@ -246,8 +246,8 @@ class Piece(Path):
 
     def _reciprocal(self, constant: Numeric, divisor: Numeric) -> Numeric:
         """`constant / divisor`. It is traced as long as all divisors of the piece are 0 at the same value."""
-        (numerator, _) = self.parts(constant)
-        (value, slope) = self.parts(divisor)
+        numerator, _ = self.parts(constant)
+        value, slope = self.parts(divisor)
         values, slopes = np.broadcast_arrays(np.asarray(value, float), np.asarray(slope, complex))
         is_linear = (slopes.real != 0) & (slopes.imag == 0)
         is_reciprocal = (slopes.real == 0) & (slopes.imag != 0) & np.isclose(slopes.imag, values, 1e-13, 0)

@@ -246,8 +246,8 @@ class Array(Traced):
 
     def __setitem__(self, index: Numeric, new: Numeric) -> None:
         index = operator.index(index) if type(index) is Traced else settled(index, "an index")
-        (plain, shadow) = self.layers()
-        (new_plain, new_shadow) = layers(self.path, new)
+        plain, shadow = self.layers()
+        new_plain, new_shadow = layers(self.path, new)
         if self.path.varies(new_shadow):
             if not np.can_cast(np.result_type(new_plain), plain.dtype):
                 self.path.lose("stores {} in an array of whole numbers, which cuts it off; make that one of floats")
