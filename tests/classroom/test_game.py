@@ -105,26 +105,23 @@ def test_a_restart_carries_on_and_another_scenario_is_refused(room):
         Room(copm.load("worked"))
 
 
-@pytest.mark.parametrize("nickname", ["", "  ", "x" * 25, "a\x00b", "\u202eabc", "\u200d", "TAKEN", 7])
-def test_bad_nicknames(room, nickname):
+def test_bad_nicknames(room):
     room.join("taken")
-    assert room.call("join", nickname=nickname).status_code in (409, 422)
+    for nickname in ["", "  ", "x" * 25, "a\x00b", "\u202eabc", "\u200d", "TAKEN", 7]:
+        assert room.call("join", nickname=nickname).status_code in (409, 422), nickname
 
 
-@pytest.mark.parametrize(
-    "body",
-    [
+def test_bad_reports(room):
+    headers = {"Authorization": f"Bearer {room.join('a')}", "Content-Type": "application/json"}
+    room.teacher("open", mechanism="rs")
+    for body in [
         '{"round": 1, "deadline_s": NaN}',
         '{"round": 1, "deadline_s": 1e999}',
         '{"round": 1e99, "deadline_s": 50}',
         "{",
         "[]",
-    ],
-)
-def test_bad_reports(room, body):
-    headers = {"Authorization": f"Bearer {room.join('a')}", "Content-Type": "application/json"}
-    room.teacher("open", mechanism="rs")
-    assert room.client.post("/api/report", headers=headers, content=body).status_code == 422
+    ]:
+        assert room.client.post("/api/report", headers=headers, content=body).status_code == 422, body
 
 
 def test_a_full_class_behind_one_address_gets_in_and_one_greedy_phone_is_slowed_alone(room):

@@ -58,12 +58,12 @@ def test_an_auction_round_through_the_routes(room):
     assert room.call("student", eager).json()["result"]["bill"]["lines"][0]["who"] == "silent"
 
 
-@pytest.mark.parametrize("bid", ["-1", "1001", "1e999", "NaN", '"12"', "true", "null", "[3]", "1" + "0" * 400])
-def test_bad_bids(room, bid):
+def test_bad_bids(room):
     headers = {"Authorization": f"Bearer {room.join('a')}", "Content-Type": "application/json"}
     room.teacher("open", mechanism="first-price")
-    answer = room.client.post("/api/report", headers=headers, content=f'{{"round": 1, "bid": {bid}}}')
-    assert (answer.status_code, answer.json()["error"]) == (422, "Bid a number of dollars from 0 to 1,000.")
+    for bid in ["-1", "1001", "1e999", "NaN", '"12"', "true", "null", "[3]", "1" + "0" * 400]:
+        answer = room.client.post("/api/report", headers=headers, content=f'{{"round": 1, "bid": {bid}}}')
+        assert (answer.status_code, answer.json()["error"]) == (422, "Bid a number of dollars from 0 to 1,000."), bid
 
 
 def test_a_bid_is_no_deadline_and_a_deadline_no_bid(room):
