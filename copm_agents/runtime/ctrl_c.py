@@ -10,6 +10,8 @@ import threading
 from collections.abc import Iterator
 from types import FrameType
 
+from copm_agents.runtime.threads import is_main_thread
+
 
 class _KeyPress(threading.local):
     """Signals reach only the main thread, so other threads never see one."""
@@ -23,7 +25,7 @@ _key_press = _KeyPress()
 @contextlib.contextmanager
 def remembering_ctrl_c() -> Iterator[None]:
     """The work inside does not outlive Ctrl-C. A program that handles the signal itself is left alone."""
-    if not _is_main_thread() or signal.getsignal(signal.SIGINT) is not signal.default_int_handler:
+    if not is_main_thread() or signal.getsignal(signal.SIGINT) is not signal.default_int_handler:
         yield
         return
     signal.signal(signal.SIGINT, _remember_and_raise)
@@ -39,7 +41,7 @@ def remembering_ctrl_c() -> Iterator[None]:
 def holding_back_ctrl_c() -> Iterator[None]:
     """Ctrl-C waits for the short step inside. Starting a thread is one: cut short, the thread may or may not run."""
     handler = signal.getsignal(signal.SIGINT)
-    if not _is_main_thread() or not callable(handler):
+    if not is_main_thread() or not callable(handler):
         yield
         return
     presses: list[FrameType | None] = []
@@ -55,10 +57,6 @@ def holding_back_ctrl_c() -> Iterator[None]:
 def check_ctrl_c() -> None:
     if _key_press.has_happened:
         raise KeyboardInterrupt
-
-
-def _is_main_thread() -> bool:
-    return threading.current_thread() is threading.main_thread()
 
 
 def _remember_and_raise(number: int, frame: FrameType | None) -> None:

@@ -3,16 +3,17 @@
 import contextlib
 import logging
 import os
-import threading
 import warnings
 from collections.abc import Iterator
 from pathlib import Path
+
+from copm_agents.runtime.threads import is_main_thread
 
 
 @contextlib.contextmanager
 def quietly() -> Iterator[None]:
     """Stop printing, logging and warnings. They belong to the whole process, so only its main thread may do so."""
-    if threading.current_thread() is not threading.main_thread():
+    if not is_main_thread():
         yield
         return
     disabled = logging.root.manager.disable

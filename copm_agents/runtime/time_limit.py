@@ -21,6 +21,7 @@ from typing import TypeVar
 
 from copm_agents.errors import CopmError
 from copm_agents.runtime.ctrl_c import check_ctrl_c, holding_back_ctrl_c
+from copm_agents.runtime.threads import is_main_thread
 from copm_agents.runtime.user_code import Origin, installed_package, origin_of, place
 
 Result = TypeVar("Result")
@@ -221,7 +222,7 @@ def _call_limit_s() -> float:
 
 def _listen_for_signal() -> bool:
     """Whether this thread can be woken by SIGURG, which nothing else has a use for. Windows has no such signal."""
-    if threading.current_thread() is not threading.main_thread() or not hasattr(signal, "SIGURG"):
+    if not is_main_thread() or not hasattr(signal, "SIGURG"):
         return False
     if signal.getsignal(signal.SIGURG) != signal.SIG_DFL:
         return False
