@@ -92,9 +92,13 @@ def test_ctrl_c_ends_a_proof_and_its_solver(question, monkeypatch):
         return ask(*arguments)
 
     monkeypatch.setattr(Solver, "_ask", press_and_ask)
+    earlier = set(threading.enumerate())
     with pytest.raises(KeyboardInterrupt):
         copm.prove(not_yet_proved.in_a_loop, pairs=8)
     assert all(map(ends, threads))
+    for thread in set(threading.enumerate()) - earlier:
+        thread.join(10)
+    assert set(threading.enumerate()) <= earlier
 
 
 def is_interrupted(moment, work, *arguments):
