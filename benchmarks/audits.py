@@ -130,7 +130,7 @@ def _unchecked(audit: Callable[[], object]) -> Callable[[], object]:
             mock.patch("copm_agents.lies.checks._doubt_about", lambda *arguments: ""),
             mock.patch("copm_agents.auctions.view.BidderView.likely_bids", lambda *arguments: []),
             mock.patch("copm_agents.auctions.curve.off_the_curve", lambda *arguments: []),
-            mock.patch("copm_agents.verification.footprint.Footprint._take", lambda *arguments: []),
+            mock.patch("copm_agents.verifier.footprint.Footprint._take", lambda *arguments: []),
         ):
             return audit()
 

@@ -23,7 +23,7 @@ from copm_agents.runtime.showing import notebook_progress
 from copm_agents.scenario.loading import load_scenario
 from copm_agents.scenario.world import announced, build_world
 from copm_agents.simulation.population import choose_mix, populate
-from copm_agents.verification import verdict
+from copm_agents.verifier import verdict
 
 
 def audit(

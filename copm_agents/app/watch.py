@@ -9,7 +9,7 @@ from copm_agents.report.words import dollars, percent
 from copm_agents.simulation.agents import UserAgent
 from copm_agents.simulation.engine import Simulation
 from copm_agents.simulation.tasks import Task
-from copm_agents.verification.view import LEAST_GAIN
+from copm_agents.verifier.view import LEAST_GAIN
 
 
 class Arrival(NamedTuple):

@@ -10,8 +10,8 @@ import pandas as pd
 
 from copm_agents.auctions.bidders import Bidders
 from copm_agents.errors import excerpt
-from copm_agents.tracing.path import Numeric
-from copm_agents.verification.view import Amount
+from copm_agents.verifier.tracing.path import Numeric
+from copm_agents.verifier.view import Amount
 
 USUAL = {float, int, bool, np.float64, np.int64, np.bool_}
 

@@ -12,7 +12,7 @@ from copm_agents.auctions.plain_table import PlainTable
 from copm_agents.auctions.sides import with_plain_sides
 from copm_agents.errors import CopmError, excerpt
 from copm_agents.inputs.files import InputFile
-from copm_agents.verification.view import Range
+from copm_agents.verifier.view import Range
 
 ANY_BID = Range()
 

@@ -7,12 +7,12 @@ from typing import NamedTuple
 
 from copm_agents.auctions.rules import Deal
 from copm_agents.auctions.view import A_BID, BidderView
-from copm_agents.tracing.round_numbers import TINY
-from copm_agents.verification import search
-from copm_agents.verification.attempts import Attempts
-from copm_agents.verification.cross_check import CONTRADICTED, off_the_curve
-from copm_agents.verification.pieces import walk
-from copm_agents.verification.view import FAILED, Outcome
+from copm_agents.verifier import search
+from copm_agents.verifier.attempts import Attempts
+from copm_agents.verifier.cross_check import CONTRADICTED, off_the_curve
+from copm_agents.verifier.pieces import walk
+from copm_agents.verifier.tracing.round_numbers import TINY
+from copm_agents.verifier.view import FAILED, Outcome
 
 MOST_PIECES = 100_000
 EFFORT = search.Effort(curve_calls=400, most_calls=6000, precision=1e-15)

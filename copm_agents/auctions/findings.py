@@ -17,14 +17,14 @@ from copm_agents.auctions.view import A_BID, BidderView, Recorded
 from copm_agents.plugins.plugin import PluginError
 from copm_agents.runtime.quiet import quietly
 from copm_agents.runtime.time_limit import OutOfTime
-from copm_agents.tracing.round_numbers import TINY, roundings
-from copm_agents.verification.attempts import Attempts
-from copm_agents.verification.cross_check import CONTRADICTED, beats
-from copm_agents.verification.curve import corners, utility_curve
-from copm_agents.verification.footprint import Footprint
-from copm_agents.verification.joint import Best
-from copm_agents.verification.spelling import NEARLY_ALL, Spelled, spelled, spelled_together
-from copm_agents.verification.verdict import has_solver
+from copm_agents.verifier.attempts import Attempts
+from copm_agents.verifier.cross_check import CONTRADICTED, beats
+from copm_agents.verifier.curve import corners, utility_curve
+from copm_agents.verifier.footprint import Footprint
+from copm_agents.verifier.joint import Best
+from copm_agents.verifier.spelling import NEARLY_ALL, Spelled, spelled, spelled_together
+from copm_agents.verifier.tracing.round_numbers import TINY, roundings
+from copm_agents.verifier.verdict import has_solver
 
 ENDLESS = "the gain grows with the bid, without end"
 NO_SOLVER = 'an exact audit of several bids together needs the prove extra: pip install ".[prove]"'
@@ -227,7 +227,7 @@ class _Examiner:
         if not doubt and not has_solver():
             doubt = NO_SOLVER
         if not doubt:
-            from copm_agents.verification.regions import maximise
+            from copm_agents.verifier.regions import maximise
 
             doubt = maximise(view, best, A_BID)
         each = max(self.least_checks // 3, LEAST_CHECKS)

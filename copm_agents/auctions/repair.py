@@ -13,7 +13,7 @@ from copm_agents.auctions.rules import Deal, Rule
 from copm_agents.auctions.sides import with_plain_sides
 from copm_agents.auctions.view import BidderView
 from copm_agents.plugins.plugin import Code
-from copm_agents.verification.view import Numbers, Outcome
+from copm_agents.verifier.view import Numbers, Outcome
 
 LEAST_CHECKS = 12  # plain calls of the cross-check, for each payment
 

@@ -23,7 +23,7 @@ from copm_agents.runtime.parallel import Progress
 from copm_agents.runtime.quiet import quietly
 from copm_agents.runtime.showing import Shown
 from copm_agents.runtime.time_limit import OutOfTime, time_limit
-from copm_agents.verification.verdict import PROVED, require_tolerance
+from copm_agents.verifier.verdict import PROVED, require_tolerance
 
 SEEDS = 5  # under which an auction that draws is audited
 

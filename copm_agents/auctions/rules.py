@@ -18,10 +18,10 @@ from copm_agents.plugins.plugin import Code, Plugin, PluginError, pack
 from copm_agents.plugins.reach import Reach
 from copm_agents.runtime.time_limit import OutOfTime, limited
 from copm_agents.runtime.user_code import describe
-from copm_agents.tracing.path import Numeric, Path
-from copm_agents.tracing.program import Program
-from copm_agents.tracing.values import Scalar
-from copm_agents.verification.cross_check import hints_among
+from copm_agents.verifier.cross_check import hints_among
+from copm_agents.verifier.tracing.path import Numeric, Path
+from copm_agents.verifier.tracing.program import Program
+from copm_agents.verifier.tracing.values import Scalar
 
 
 class Deal(NamedTuple):

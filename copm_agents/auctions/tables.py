@@ -9,7 +9,7 @@ from copm_agents.auctions import rounding
 from copm_agents.auctions.audit import TableAudit
 from copm_agents.auctions.findings import Finding
 from copm_agents.auctions.private import Liar
-from copm_agents.verification.verdict import EXACT, LOWER_BOUND, method
+from copm_agents.verifier.verdict import EXACT, LOWER_BOUND, method
 
 NOT_AUDITED = "not audited"
 

@@ -11,11 +11,11 @@ from copm_agents.auctions import rounding
 from copm_agents.auctions.answers import as_float
 from copm_agents.auctions.bidders import Bidders
 from copm_agents.auctions.rules import Deal, Rule
-from copm_agents.tracing.linear import Piece
-from copm_agents.tracing.path import Path, Subject
-from copm_agents.tracing.values import Scalar
-from copm_agents.verification.cross_check import likely_reports
-from copm_agents.verification.view import LEAST_GAIN, Amount, Numbers, Outcome, Range
+from copm_agents.verifier.cross_check import likely_reports
+from copm_agents.verifier.tracing.linear import Piece
+from copm_agents.verifier.tracing.path import Path, Subject
+from copm_agents.verifier.tracing.values import Scalar
+from copm_agents.verifier.view import LEAST_GAIN, Amount, Numbers, Outcome, Range
 
 A_BID = Subject("a bid", follows_casts=True)
 MOST_WEIGHTS = 4  # public columns, by whose ratios the others' bids are scaled

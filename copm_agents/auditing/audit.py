@@ -25,8 +25,8 @@ from copm_agents.runtime.showing import Shown
 from copm_agents.scenario.world import World
 from copm_agents.simulation.population import Population
 from copm_agents.simulation.results.runs import Run, tabulate
-from copm_agents.verification.verdict import require_tolerance
-from copm_agents.verification.view import LEAST_GAIN
+from copm_agents.verifier.verdict import require_tolerance
+from copm_agents.verifier.view import LEAST_GAIN
 
 SAMPLE = 20
 

@@ -26,7 +26,7 @@ from copm_agents.simulation.engine import Simulation, blaming
 from copm_agents.simulation.population import populate
 from copm_agents.simulation.results.runs import Run, tabulate
 from copm_agents.strategies import TRUTHFUL
-from copm_agents.verification.view import LEAST_GAIN
+from copm_agents.verifier.view import LEAST_GAIN
 
 SMALL_ENOUGH = 5  # users
 CANDIDATES = 4

@@ -19,7 +19,7 @@ from copm_agents.scenario.world import World, more_users
 from copm_agents.simulation.engine import Simulation
 from copm_agents.simulation.population import Population
 from copm_agents.simulation.tasks import Arrivals, Task, TaskTable
-from copm_agents.verification.view import LEAST_GAIN
+from copm_agents.verifier.view import LEAST_GAIN
 
 POOL = 20_000  # users drawn afresh, from whom the futures take theirs
 AT_A_TIME = 48

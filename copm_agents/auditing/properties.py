@@ -11,7 +11,7 @@ from copm_agents.market import formulas
 from copm_agents.market.decisions import Cloud, Decision, Lottery, Offer
 from copm_agents.simulation.results.metrics import is_late
 from copm_agents.simulation.results.runs import Run
-from copm_agents.verification.view import LEAST_GAIN
+from copm_agents.verifier.view import LEAST_GAIN
 
 
 class Property(NamedTuple):

@@ -20,7 +20,7 @@ from copm_agents.simulation.agents import UserAgent
 from copm_agents.simulation.engine import Simulation, blaming
 from copm_agents.simulation.population import Population
 from copm_agents.simulation.results.ledger import Log
-from copm_agents.verification.verdict import EXACT, LOWER_BOUND
+from copm_agents.verifier.verdict import EXACT, LOWER_BOUND
 
 CHECKED_EVERY, FEWEST_CHECKED = 64, 6  # users: how many the cross-check samples
 WAIT = "wait"

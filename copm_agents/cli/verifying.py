@@ -12,7 +12,7 @@ from copm_agents.cli import options as opt
 from copm_agents.cli.results import Verdict, show_result
 from copm_agents.errors import CopmError
 from copm_agents.runtime.shell import command_line
-from copm_agents.verification.verdict import EXIT_STATUS, REFUTED, UNKNOWN, require_tolerance
+from copm_agents.verifier.verdict import EXIT_STATUS, REFUTED, UNKNOWN, require_tolerance
 
 if TYPE_CHECKING:
     from copm_agents import Auction, Scenario

@@ -25,8 +25,8 @@ from copm_agents.scenario.world import World
 from copm_agents.simulation.population import choose_mix, populate
 from copm_agents.simulation.results.metrics import measure
 from copm_agents.simulation.results.runs import Run, simulate
-from copm_agents.verification.verdict import EXACT, LOWER_BOUND
-from copm_agents.verification.view import CLOSE
+from copm_agents.verifier.verdict import EXACT, LOWER_BOUND
+from copm_agents.verifier.view import CLOSE
 
 PLAN_COLUMNS = ["id", "ap", "server"]
 SHARE_COLUMNS = [

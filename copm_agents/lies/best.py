@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from copm_agents.lies.prospect import Prospect, Trial
 from copm_agents.lies.sweep import sweep_deadline
-from copm_agents.verification.view import LEAST_GAIN
+from copm_agents.verifier.view import LEAST_GAIN
 
 
 class Lies(NamedTuple):

@@ -13,10 +13,10 @@ from copm_agents.market.menu import Report
 from copm_agents.mechanisms.mechanism import Mechanism
 from copm_agents.plugins.plugin import PluginError
 from copm_agents.plugins.reach import Reach
-from copm_agents.tracing.outside import TURNS_ON
-from copm_agents.verification.cross_check import CONTRADICTED, beats
-from copm_agents.verification.footprint import Footprint
-from copm_agents.verification.view import CLOSE
+from copm_agents.verifier.cross_check import CONTRADICTED, beats
+from copm_agents.verifier.footprint import Footprint
+from copm_agents.verifier.tracing.outside import TURNS_ON
+from copm_agents.verifier.view import CLOSE
 
 FIELDS = {"deadline": ["deadline_s"], "psi": ["psi_per_h"], "both": ["deadline_s", "psi_per_h"], "work": ["gigacycles"]}
 

@@ -10,8 +10,8 @@ from copm_agents.lies.prospect import Prospect, Trial
 from copm_agents.lies.sweep import Sweep, axis_of, sweep_deadline, sweep_psi, sweep_work
 from copm_agents.lies.view import UserView
 from copm_agents.market.menu import Report
-from copm_agents.verification.attempts import Attempts
-from copm_agents.verification.curve import Point, utility_curve
+from copm_agents.verifier.attempts import Attempts
+from copm_agents.verifier.curve import Point, utility_curve
 
 
 class Curve(NamedTuple):

@@ -5,8 +5,8 @@ import itertools
 import math
 from typing import NamedTuple
 
-from copm_agents.verification.attempts import Attempts
-from copm_agents.verification.view import CLOSE
+from copm_agents.verifier.attempts import Attempts
+from copm_agents.verifier.view import CLOSE
 
 
 class Gap(NamedTuple):

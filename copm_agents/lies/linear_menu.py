@@ -6,9 +6,9 @@ from typing import Self
 
 from copm_agents.market import formulas
 from copm_agents.market.menu import Menu, Report
-from copm_agents.tracing.linear import Piece
-from copm_agents.tracing.path import Numeric
-from copm_agents.tracing.values import Array, is_traced
+from copm_agents.verifier.tracing.linear import Piece
+from copm_agents.verifier.tracing.path import Numeric
+from copm_agents.verifier.tracing.values import Array, is_traced
 
 
 class LinearMenu(Menu):

@@ -9,7 +9,7 @@ from copm_agents.market.decisions import NO_CAPACITY, ODDS_ROUNDING, Cloud, Deci
 from copm_agents.market.formulas import LATENCY
 from copm_agents.market.menu import Menu, Report
 from copm_agents.mechanisms.mechanism import Mechanism
-from copm_agents.verification.view import LEAST_GAIN
+from copm_agents.verifier.view import LEAST_GAIN
 
 ESCAPE, LATE, IN_TIME = "escape", "late", "in-time"
 KINDS = (ESCAPE, LATE, IN_TIME)

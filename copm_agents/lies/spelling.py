@@ -2,8 +2,8 @@
 
 from copm_agents.lies.prospect import Prospect, Trial
 from copm_agents.plugins.plugin import PluginError
-from copm_agents.verification.spelling import NEARLY_ALL, Spelled, spelled_together
-from copm_agents.verification.view import LEAST_GAIN
+from copm_agents.verifier.spelling import NEARLY_ALL, Spelled, spelled_together
+from copm_agents.verifier.view import LEAST_GAIN
 
 
 def spelled_lie(prospect: Prospect, lie: Trial) -> dict[str, Spelled]:

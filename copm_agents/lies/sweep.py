@@ -13,12 +13,12 @@ from copm_agents.lies.split import PARTS, exact_split
 from copm_agents.lies.view import THE_REPORT, UserView
 from copm_agents.market.menu import Report
 from copm_agents.mechanisms.guard import confirm
-from copm_agents.verification import search
-from copm_agents.verification.attempts import Attempts
-from copm_agents.verification.cross_check import likely_reports
-from copm_agents.verification.pieces import walk
-from copm_agents.verification.verdict import DISAGREES
-from copm_agents.verification.view import FAR
+from copm_agents.verifier import search
+from copm_agents.verifier.attempts import Attempts
+from copm_agents.verifier.cross_check import likely_reports
+from copm_agents.verifier.pieces import walk
+from copm_agents.verifier.verdict import DISAGREES
+from copm_agents.verifier.view import FAR
 
 LEAST_WORK = 1e-9  # gigacycles; stands for "as little as you like"
 MOST_PIECES = 2000  # and ten more for each pair

@@ -7,10 +7,10 @@ from copm_agents.lies.prospect import Prospect, Trial
 from copm_agents.market.decisions import Cloud, Decision, Lottery, Offer
 from copm_agents.market.menu import Report
 from copm_agents.mechanisms import guard
-from copm_agents.tracing.linear import Piece
-from copm_agents.tracing.path import Numeric, Path, Subject
-from copm_agents.tracing.values import Scalar, is_traced
-from copm_agents.verification.view import LEAST_GAIN, Numbers, Outcome, Range
+from copm_agents.verifier.tracing.linear import Piece
+from copm_agents.verifier.tracing.path import Numeric, Path, Subject
+from copm_agents.verifier.tracing.values import Scalar, is_traced
+from copm_agents.verifier.view import LEAST_GAIN, Numbers, Outcome, Range
 
 THE_REPORT = Subject("the report", follows_casts=False)
 IN_THE_CLOUD: Outcome[float] = Outcome((), (), ())

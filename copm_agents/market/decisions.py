@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from copm_agents.arrays import Floats, Indices
-from copm_agents.tracing.values import find_traced, operand
+from copm_agents.verifier.tracing.values import find_traced, operand
 
 ODDS_ROUNDING = 1e-9
 

@@ -11,8 +11,8 @@ from copm_agents.market.menu import Menu, Report
 from copm_agents.mechanisms import guard
 from copm_agents.plugins.plugin import Code, Plugin, pack
 from copm_agents.plugins.reach import Reach
-from copm_agents.tracing.program import Program
-from copm_agents.verification.cross_check import hints_among
+from copm_agents.verifier.cross_check import hints_among
+from copm_agents.verifier.tracing.program import Program
 
 Changes: TypeAlias = Callable[[Menu, Report], Iterable[float]]
 Function = TypeVar("Function", bound=Code)

@@ -12,7 +12,7 @@ from copm_agents.errors import CopmError, counted
 from copm_agents.lies.prospect import KINDS
 from copm_agents.mechanisms.mechanism import Mechanism
 from copm_agents.runtime.showing import Shown
-from copm_agents.verification.verdict import PROVED
+from copm_agents.verifier.verdict import PROVED
 
 ANY = "any"
 LIES = ("deadline", "psi")

@@ -29,8 +29,8 @@ from copm_agents.simulation.agents import UserAgent
 from copm_agents.simulation.engine import Simulation
 from copm_agents.simulation.population import populate
 from copm_agents.simulation.results.runs import simulate
-from copm_agents.verification.cross_check import CONTRADICTED, beats, likely_reports
-from copm_agents.verification.view import Range
+from copm_agents.verifier.cross_check import CONTRADICTED, beats, likely_reports
+from copm_agents.verifier.view import Range
 
 LENGTHS = (2, 5, 8, 16, 32)
 LENGTHS_FROM_HINTS = (1, 2, 3)

@@ -10,12 +10,12 @@ from copm_agents.proof.claims import Claim
 from copm_agents.proof.menu import LEAST_S, AnyMenu, entry
 from copm_agents.proof.paths import REPORT_OR_MENU, DecisionView, NextStateView, pairs_of
 from copm_agents.proof.states import REMEDY, State
-from copm_agents.tracing.program import Program
-from copm_agents.tracing.solver import Solver
-from copm_agents.tracing.symbolic import Execution
-from copm_agents.tracing.terms import TRUE, Term, make, term, unknown
-from copm_agents.verification.paths import Exploration, Leaf
-from copm_agents.verification.view import Outcome
+from copm_agents.verifier.paths import Exploration, Leaf
+from copm_agents.verifier.tracing.program import Program
+from copm_agents.verifier.tracing.solver import Solver
+from copm_agents.verifier.tracing.symbolic import Execution
+from copm_agents.verifier.tracing.terms import TRUE, Term, make, term, unknown
+from copm_agents.verifier.view import Outcome
 
 DEADLINE_S = unknown("deadline_s")
 PSI = unknown("psi_per_h")

@@ -11,12 +11,12 @@ from numpy.typing import NDArray
 
 from copm_agents.market import formulas
 from copm_agents.market.menu import Market, Menu
-from copm_agents.tracing.columns import NEEDS_LENGTH, Column
-from copm_agents.tracing.path import Numeric
-from copm_agents.tracing.solver import Model
-from copm_agents.tracing.symbolic import Branch
-from copm_agents.tracing.terms import EACH, Term, evaluate, make, term, unknown
-from copm_agents.tracing.values import operand
+from copm_agents.verifier.tracing.columns import NEEDS_LENGTH, Column
+from copm_agents.verifier.tracing.path import Numeric
+from copm_agents.verifier.tracing.solver import Model
+from copm_agents.verifier.tracing.symbolic import Branch
+from copm_agents.verifier.tracing.terms import EACH, Term, evaluate, make, term, unknown
+from copm_agents.verifier.tracing.values import operand
 
 COUNTS = ("ap_users", "server_users", "max_users")
 WHOLE = ("ap", "server", *COUNTS)

@@ -11,14 +11,14 @@ from copm_agents.mechanisms import guard
 from copm_agents.plugins.plugin import Code
 from copm_agents.proof.menu import DATA_MB, GIGACYCLES, WHOLE, AnyMenu, PlainMenu, SymbolicMenu
 from copm_agents.proof.states import State
-from copm_agents.tracing.path import Subject
-from copm_agents.tracing.program import Program
-from copm_agents.tracing.solver import Model
-from copm_agents.tracing.symbolic import Branch
-from copm_agents.tracing.tables import with_tables
-from copm_agents.tracing.terms import Term, evaluate, indices_in, is_witness, make, term
-from copm_agents.verification.paths import clear_of_ties, evaluated
-from copm_agents.verification.view import Outcome, same_outcome
+from copm_agents.verifier.paths import clear_of_ties, evaluated
+from copm_agents.verifier.tracing.path import Subject
+from copm_agents.verifier.tracing.program import Program
+from copm_agents.verifier.tracing.solver import Model
+from copm_agents.verifier.tracing.symbolic import Branch
+from copm_agents.verifier.tracing.tables import with_tables
+from copm_agents.verifier.tracing.terms import Term, evaluate, indices_in, is_witness, make, term
+from copm_agents.verifier.view import Outcome, same_outcome
 
 REPORT_OR_MENU = Subject("a number from the report or the menu", follows_casts=False)
 NOISE = 1e-9  # dollars by which a plain call's payment may differ from its formula

@@ -25,9 +25,9 @@ from copm_agents.runtime.quiet import quietly
 from copm_agents.runtime.time_limit import Budget, OutOfTime
 from copm_agents.simulation.engine import Simulation
 from copm_agents.simulation.population import populate
-from copm_agents.tracing.program import Program
-from copm_agents.tracing.tables import as_table
-from copm_agents.verification.verdict import PROVED, verdict_of
+from copm_agents.verifier.tracing.program import Program
+from copm_agents.verifier.tracing.tables import as_table
+from copm_agents.verifier.verdict import PROVED, verdict_of
 
 BOUND = 3  # pairs, where a proof for any length fails
 GAINS_TRIED = 8  # as worlds, for each length of menu and each state

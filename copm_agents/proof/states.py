@@ -12,12 +12,12 @@ import numpy as np
 
 from copm_agents.plugins.plugin import Code
 from copm_agents.plugins.reach import attributes
-from copm_agents.tracing.path import Numeric
-from copm_agents.tracing.solver import Model
-from copm_agents.tracing.symbolic import Branch
-from copm_agents.tracing.tables import TABLES
-from copm_agents.tracing.terms import Term, evaluate, unknown
-from copm_agents.tracing.values import is_traced, operand
+from copm_agents.verifier.tracing.path import Numeric
+from copm_agents.verifier.tracing.solver import Model
+from copm_agents.verifier.tracing.symbolic import Branch
+from copm_agents.verifier.tracing.tables import TABLES
+from copm_agents.verifier.tracing.terms import Term, evaluate, unknown
+from copm_agents.verifier.tracing.values import is_traced, operand
 
 REMEDY = "keep state in numbers, or in tuples, arrays or dictionaries of numbers whose size is fixed"
 FLAGS = (bool, np.bool_)

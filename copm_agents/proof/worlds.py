@@ -14,9 +14,9 @@ from copm_agents.proof.gains import DEADLINE_S, PSI, SAID_DEADLINE_S, SAID_PSI, 
 from copm_agents.proof.menu import COUNTS, COVERED_S, DATA_MB, GIGACYCLES, LEAST_S, NOW_S, UNCOVERED, WHOLE, leaves
 from copm_agents.scenario.loading import load_scenario
 from copm_agents.scenario.world import World, build_world
-from copm_agents.tracing.examples import Example
-from copm_agents.tracing.solver import PATIENCE_S, Solver
-from copm_agents.tracing.terms import Term, unknown
+from copm_agents.verifier.tracing.examples import Example
+from copm_agents.verifier.tracing.solver import PATIENCE_S, Solver
+from copm_agents.verifier.tracing.terms import Term, unknown
 
 LIAR = "liar"
 MOST_PINNED = 5000  # on one cloudlet

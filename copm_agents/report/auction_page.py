@@ -14,7 +14,7 @@ from copm_agents.errors import counted, listed
 from copm_agents.report.auction_lie import contrast_of, lie_in_words, result_in_words, who
 from copm_agents.report.pages import Page, Section
 from copm_agents.report.words import NOTHING, bid_in_full, money, number
-from copm_agents.verification.verdict import PROVED, UNKNOWN
+from copm_agents.verifier.verdict import PROVED, UNKNOWN
 
 MOST_NAMED = 3  # bidders in a sentence
 MOST_VALUES = 12  # in a sentence

@@ -13,8 +13,8 @@ from copm_agents.report import counterexample_page, run_figures
 from copm_agents.report.pages import Page, Picture, Section, inputs_section
 from copm_agents.report.words import KIND_PHRASES, NOTHING, dollars, number
 from copm_agents.scenario.checkup import check_world
-from copm_agents.verification.verdict import EXACT
-from copm_agents.verification.view import LEAST_GAIN
+from copm_agents.verifier.verdict import EXACT
+from copm_agents.verifier.view import LEAST_GAIN
 
 ABOUT = {
     "deadline": "about its deadline",

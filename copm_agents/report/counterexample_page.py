@@ -19,9 +19,9 @@ from copm_agents.report.contrast import Told, UtilityCurve, contrast, curve_pict
 from copm_agents.report.pages import Section
 from copm_agents.report.words import NOTHING, bid_in_full
 from copm_agents.runtime.shell import shell_word
-from copm_agents.verification.curve import corners
-from copm_agents.verification.spelling import Spelled, spelled
-from copm_agents.verification.view import LEAST_GAIN
+from copm_agents.verifier.curve import corners
+from copm_agents.verifier.spelling import Spelled, spelled
+from copm_agents.verifier.view import LEAST_GAIN
 
 
 class Wording(NamedTuple):

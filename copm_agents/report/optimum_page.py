@@ -15,7 +15,7 @@ from copm_agents.report.fonts import legible
 from copm_agents.report.pages import Page, Picture, Section, inputs_section
 from copm_agents.report.words import MEASURES, NOTHING, dollars, number, percent
 from copm_agents.scenario.checkup import check_world
-from copm_agents.verification.verdict import EXACT
+from copm_agents.verifier.verdict import EXACT
 
 MOST_IN_THE_HEADLINE = 4
 BESIDE_A_BAR: dict[str, Any] = {

@@ -13,7 +13,7 @@ from copm_agents.runtime.shell import command_line
 from copm_agents.runtime.time_limit import OutOfTime, time_limit
 from copm_agents.scenario.loading import load_scenario
 from copm_agents.scenario.world import build_world
-from copm_agents.verification.verdict import PROVED, REFUTED
+from copm_agents.verifier.verdict import PROVED, REFUTED
 
 ILLUSTRATION_S = 1
 FOLDER = "counterexample"

@@ -16,7 +16,7 @@ from copm_agents.report.fonts import legible
 from copm_agents.report.pages import Cell, Page, Picture, Section, inputs_section
 from copm_agents.report.words import MEASURES, NOTHING, dollars, interval, number, percent
 from copm_agents.studies.scorecard import OUTCOMES, PROOF, RATIONAL, STRATEGIC, Scorecard
-from copm_agents.verification.verdict import EXACT, REFUTED
+from copm_agents.verifier.verdict import EXACT, REFUTED
 
 HEADS = {
     "deadline": "false deadline",

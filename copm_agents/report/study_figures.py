@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 from copm_agents.report import style
 from copm_agents.report.fonts import legible
 from copm_agents.report.words import Label
-from copm_agents.verification.view import LEAST_GAIN
+from copm_agents.verifier.view import LEAST_GAIN
 
 NO_BREAK = "\xa0"
 MOST_MARKERS = 12  # on a line

@@ -11,7 +11,7 @@ from copm_agents.report.study_tables import Display, setting_in_words, wide
 from copm_agents.report.words import dollars, interval, percent
 from copm_agents.studies.jobs import HONEST
 from copm_agents.studies.study import Study
-from copm_agents.verification.view import LEAST_GAIN
+from copm_agents.verifier.view import LEAST_GAIN
 
 
 def lying_estimates(study: Study) -> pd.DataFrame:

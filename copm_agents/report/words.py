@@ -4,8 +4,8 @@ import math
 from collections.abc import Callable
 from typing import NamedTuple
 
-from copm_agents.verification.spelling import Spelled, spelled
-from copm_agents.verification.view import LEAST_GAIN
+from copm_agents.verifier.spelling import Spelled, spelled
+from copm_agents.verifier.view import LEAST_GAIN
 
 NOTHING = "–"
 KIND_PHRASES = {

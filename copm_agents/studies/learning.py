@@ -18,7 +18,7 @@ from copm_agents.simulation.results.metrics import after_warm_up, measure
 from copm_agents.simulation.results.runs import simulate
 from copm_agents.strategies import Strategy
 from copm_agents.studies.plans import Learning
-from copm_agents.verification.view import LEAST_GAIN
+from copm_agents.verifier.view import LEAST_GAIN
 
 MEASURES = ("utility", "welfare", "welfare_less_harm", "payment", "share_served", "latency_s")
 

@@ -19,7 +19,7 @@ from copm_agents.strategies import find_strategy
 from copm_agents.studies.jobs import HONEST, Failure, Labels, Measures, Result, key_of, name_of
 from copm_agents.studies.learning import play_rounds
 from copm_agents.studies.plans import MIX, Cell, Learning, Plan
-from copm_agents.verification.verdict import EXACT
+from copm_agents.verifier.verdict import EXACT
 
 LEARNING = "learning"
 IS_A_PLAN = "is_a_plan"  # among a run's measures until they have been compared with the optimum

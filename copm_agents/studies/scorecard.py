@@ -24,7 +24,7 @@ from copm_agents.scenario.world import World, announced, build_world
 from copm_agents.simulation.population import Mix, choose_mix, populate
 from copm_agents.simulation.results.runs import simulate
 from copm_agents.studies.statistics import estimate
-from copm_agents.verification.verdict import PROVED, REFUTED, has_solver
+from copm_agents.verifier.verdict import PROVED, REFUTED, has_solver
 
 OUTCOMES = ("share_served", "latency_s", "welfare", "revenue", "welfare_less_harm")
 STRATEGIC = "_strategic"

@@ -17,8 +17,8 @@ from copm_agents.proof import menu as symbolic
 from copm_agents.proof.claims import Claim
 from copm_agents.proof.prover import Prover
 from copm_agents.proof.spot_checks import audit_worlds
-from copm_agents.tracing import terms
-from copm_agents.tracing.solver import Solver
+from copm_agents.verifier.tracing import terms
+from copm_agents.verifier.tracing.solver import Solver
 from tests.auditing import broken
 from tests.auditing.test_catching import replayed_gain
 from tests.lies.random_mechanisms import write_mechanism

@@ -13,7 +13,7 @@ import z3
 import copm_agents as copm
 from copm_agents.runtime import time_limit
 from copm_agents.runtime.ctrl_c import holding_back_ctrl_c, remembering_ctrl_c
-from copm_agents.tracing.solver import Solver
+from copm_agents.verifier.tracing.solver import Solver
 from tests.proof import not_yet_proved
 
 

@@ -19,8 +19,8 @@ import copm_agents as copm
 from copm_agents.plugins import plugin
 from copm_agents.runtime import time_limit as module
 from copm_agents.runtime.time_limit import OutOfTime, limited, time_limit
-from copm_agents.tracing.solver import Solver
-from copm_agents.tracing.terms import unknown
+from copm_agents.verifier.tracing.solver import Solver
+from copm_agents.verifier.tracing.terms import unknown
 from tests.sizes import cases
 from tests.worlds import ROOT
 

@@ -5,13 +5,13 @@ import itertools
 import numpy as np
 import pytest
 
-from copm_agents.tracing.columns import NEEDS_LENGTH, Column
-from copm_agents.tracing.path import Lost, Subject
-from copm_agents.tracing.program import Program
-from copm_agents.tracing.solver import Solver
-from copm_agents.tracing.symbolic import Execution
-from copm_agents.tracing.terms import EACH, evaluate, is_witness, substitute, term, unknown
-from copm_agents.tracing.values import is_traced
+from copm_agents.verifier.tracing.columns import NEEDS_LENGTH, Column
+from copm_agents.verifier.tracing.path import Lost, Subject
+from copm_agents.verifier.tracing.program import Program
+from copm_agents.verifier.tracing.solver import Solver
+from copm_agents.verifier.tracing.symbolic import Execution
+from copm_agents.verifier.tracing.terms import EACH, evaluate, is_witness, substitute, term, unknown
+from copm_agents.verifier.tracing.values import is_traced
 from tests.sizes import cases
 from tests.tracing.lines import ANY_LENGTH, NEEDS_A_LENGTH
 

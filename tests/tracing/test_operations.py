@@ -8,14 +8,14 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from copm_agents.tracing import operations, values
-from copm_agents.tracing.linear import pieces
-from copm_agents.tracing.path import Lost, Subject
-from copm_agents.tracing.program import Program
-from copm_agents.tracing.solver import Solver
-from copm_agents.tracing.symbolic import Execution
-from copm_agents.tracing.tables import as_table
-from copm_agents.tracing.terms import evaluate, unknown
+from copm_agents.verifier.tracing import operations, values
+from copm_agents.verifier.tracing.linear import pieces
+from copm_agents.verifier.tracing.path import Lost, Subject
+from copm_agents.verifier.tracing.program import Program
+from copm_agents.verifier.tracing.solver import Solver
+from copm_agents.verifier.tracing.symbolic import Execution
+from copm_agents.verifier.tracing.tables import as_table
+from copm_agents.verifier.tracing.terms import evaluate, unknown
 from tests.tracing.lines import LINEAR, NOT_LINEAR, UNLISTED
 
 X = Subject("x", follows_casts=True)

@@ -7,9 +7,9 @@ import pandas as pd
 import pytest
 
 import copm_agents as copm
-from copm_agents.tracing import linear, symbolic
-from copm_agents.verification.cross_check import CONTRADICTED, likely_reports
-from copm_agents.verification.view import Range
+from copm_agents.verifier.cross_check import CONTRADICTED, likely_reports
+from copm_agents.verifier.tracing import linear, symbolic
+from copm_agents.verifier.view import Range
 from tests.auctions import authors
 from tests.auditing import broken
 from tests.worlds import ROOT

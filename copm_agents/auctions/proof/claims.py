@@ -5,7 +5,7 @@ from typing import NamedTuple
 import pandas as pd
 
 from copm_agents.auctions.audit import TableAudit
-from copm_agents.verification.verdict import UNKNOWN, verdict_of
+from copm_agents.verifier.verdict import UNKNOWN, verdict_of
 
 
 class Theorem(NamedTuple):

@@ -11,10 +11,10 @@ from copm_agents.auctions.private import Liar, Terms
 from copm_agents.auctions.rules import Rule
 from copm_agents.auctions.view import BidderView
 from copm_agents.plugins.plugin import PluginError
-from copm_agents.verification.attempts import Attempts
-from copm_agents.verification.cross_check import beats, likely_reports
-from copm_agents.verification.joint import Best
-from copm_agents.verification.view import CLOSE, FAILED, Range
+from copm_agents.verifier.attempts import Attempts
+from copm_agents.verifier.cross_check import beats, likely_reports
+from copm_agents.verifier.joint import Best
+from copm_agents.verifier.view import CLOSE, FAILED, Range
 
 TABLES_FROM_HINTS = 24
 REPORTS = 24  # for each liar on each table

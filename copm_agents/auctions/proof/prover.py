@@ -19,11 +19,11 @@ from copm_agents.plugins.plugin import PluginError
 from copm_agents.runtime.ctrl_c import remembering_ctrl_c
 from copm_agents.runtime.quiet import quietly
 from copm_agents.runtime.time_limit import Budget, OutOfTime, time_limit
-from copm_agents.tracing.solver import Solver
-from copm_agents.verification.cross_check import CONTRADICTED
-from copm_agents.verification.footprint import Footprint
-from copm_agents.verification.paths import Exploration
-from copm_agents.verification.verdict import verdict_of
+from copm_agents.verifier.cross_check import CONTRADICTED
+from copm_agents.verifier.footprint import Footprint
+from copm_agents.verifier.paths import Exploration
+from copm_agents.verifier.tracing.solver import Solver
+from copm_agents.verifier.verdict import verdict_of
 
 TABLES_TRIED = 6  # of each kind, before the solver is asked
 AFTER_A_REFUTATION = 1 / 24  # of the time limit, for the other two theorems

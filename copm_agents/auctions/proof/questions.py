@@ -7,10 +7,10 @@ from copm_agents.auctions import rounding
 from copm_agents.auctions.bidders import Bidders
 from copm_agents.auctions.private import Liar
 from copm_agents.auctions.proof.trees import Trees
-from copm_agents.tracing.examples import Example
-from copm_agents.tracing.solver import Solver
-from copm_agents.tracing.terms import Term, evaluate, substitute, term, unknown
-from copm_agents.verification.regions import within
+from copm_agents.verifier.regions import within
+from copm_agents.verifier.tracing.examples import Example
+from copm_agents.verifier.tracing.solver import Solver
+from copm_agents.verifier.tracing.terms import Term, evaluate, substitute, term, unknown
 
 
 class Question(NamedTuple):

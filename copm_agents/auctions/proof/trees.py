@@ -9,11 +9,11 @@ from collections.abc import Callable
 from copm_agents.auctions.bidders import Bidders
 from copm_agents.auctions.rules import Rule
 from copm_agents.auctions.view import A_BID, BidderView
-from copm_agents.tracing.solver import Solver
-from copm_agents.tracing.terms import FALSE, TRUE, Term, make, term
-from copm_agents.verification.paths import Exploration, Leaf
-from copm_agents.verification.regions import AnyReport
-from copm_agents.verification.view import Outcome
+from copm_agents.verifier.paths import Exploration, Leaf
+from copm_agents.verifier.regions import AnyReport
+from copm_agents.verifier.tracing.solver import Solver
+from copm_agents.verifier.tracing.terms import FALSE, TRUE, Term, make, term
+from copm_agents.verifier.view import Outcome
 
 
 class Trees:

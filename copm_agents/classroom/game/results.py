@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 
 from copm_agents.errors import counted, listed
 from copm_agents.report.words import bid_in_full, dollars, money, number
-from copm_agents.verification.spelling import Spelled, spelled
-from copm_agents.verification.view import LEAST_GAIN
+from copm_agents.verifier.spelling import Spelled, spelled
+from copm_agents.verifier.view import LEAST_GAIN
 
 Row = dict[str, Any]  # a student's task and result in one round, as JSON. Earlier releases stored fewer keys
 

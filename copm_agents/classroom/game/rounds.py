@@ -23,7 +23,7 @@ from copm_agents.scenario.randomness import stream
 from copm_agents.scenario.users import PINS, TYPED_REPORTS
 from copm_agents.scenario.world import World, assemble_world, rounds_of
 from copm_agents.simulation.engine import blaming
-from copm_agents.verification.view import FAR, LEAST_GAIN
+from copm_agents.verifier.view import FAR, LEAST_GAIN
 
 SMALLEST_POPULATION = 12  # bots, who tell the truth, make up the number
 ORDERS_TRIED = 60

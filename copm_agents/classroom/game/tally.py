@@ -7,7 +7,7 @@ from typing import Any, NamedTuple, TypedDict
 from copm_agents.classroom.game.results import Row, is_auction, lied, points_counted
 from copm_agents.errors import counted
 from copm_agents.report.words import NOTHING, dollars
-from copm_agents.verification.view import LEAST_GAIN
+from copm_agents.verifier.view import LEAST_GAIN
 
 
 class Standing(TypedDict):

@@ -19,7 +19,7 @@ from copm_agents.report.words import dollars, number
 from copm_agents.scenario import geography
 from copm_agents.scenario.world import World
 from copm_agents.simulation.engine import blaming
-from copm_agents.verification.view import LEAST_GAIN
+from copm_agents.verifier.view import LEAST_GAIN
 
 MOST_USERS = 200
 MENU_ROWS = 8

@@ -13,7 +13,7 @@ from copm_agents.lies.prospect import Trial
 from copm_agents.market.decisions import Offer
 from copm_agents.mechanisms.registry import BUILT_IN
 from copm_agents.report.words import money, number
-from copm_agents.verification.view import LEAST_GAIN
+from copm_agents.verifier.view import LEAST_GAIN
 
 Stop: TypeAlias = dict[str, Any]
 

@@ -13,7 +13,7 @@ from copm_agents.market import formulas
 from copm_agents.market.decisions import Offer
 from copm_agents.market.formulas import AP_DATA, SERVER_WORK
 from copm_agents.market.menu import Menu
-from copm_agents.verification.view import LEAST_GAIN
+from copm_agents.verifier.view import LEAST_GAIN
 
 if TYPE_CHECKING:
     from copm_agents.simulation.agents import UserAgent

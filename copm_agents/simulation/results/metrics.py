@@ -10,7 +10,7 @@ from copm_agents.arrays import Floats, Mask
 from copm_agents.errors import CopmError
 from copm_agents.lies.prospect import KIND_SUFFIXES, KINDS
 from copm_agents.scenario.world import World
-from copm_agents.verification.view import LEAST_GAIN
+from copm_agents.verifier.view import LEAST_GAIN
 
 
 def is_late(latency_s: Floats, deadline_s: Floats) -> Mask:

@@ -1,7 +1,7 @@
 """The plain calls that have been made for an agent with one number to report. Every result rests on these alone."""
 
 from copm_agents.plugins.plugin import PluginError
-from copm_agents.verification.view import FAILED, Outcome, PlainView, same_outcome, utility_of
+from copm_agents.verifier.view import FAILED, Outcome, PlainView, same_outcome, utility_of
 
 
 class Attempts:

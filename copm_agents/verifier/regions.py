@@ -7,13 +7,13 @@ import math
 from typing import NamedTuple, cast
 
 from copm_agents import limits
-from copm_agents.tracing.path import Subject
-from copm_agents.tracing.solver import Model, Solver
-from copm_agents.tracing.symbolic import Branch, Execution
-from copm_agents.tracing.terms import Term, evaluate, term, unknown
-from copm_agents.verification.joint import Best
-from copm_agents.verification.paths import Exploration, clear_of_ties, evaluated
-from copm_agents.verification.view import CLOSE, Outcome, Range, View, same_outcome
+from copm_agents.verifier.joint import Best
+from copm_agents.verifier.paths import Exploration, clear_of_ties, evaluated
+from copm_agents.verifier.tracing.path import Subject
+from copm_agents.verifier.tracing.solver import Model, Solver
+from copm_agents.verifier.tracing.symbolic import Branch, Execution
+from copm_agents.verifier.tracing.terms import Term, evaluate, term, unknown
+from copm_agents.verifier.view import CLOSE, Outcome, Range, View, same_outcome
 
 MOST_PATHS = 5000
 HALVINGS = 64

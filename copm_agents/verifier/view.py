@@ -7,8 +7,8 @@ from collections.abc import Hashable
 from typing import TYPE_CHECKING, Generic, NamedTuple, Protocol, TypeAlias, TypeVar
 
 if TYPE_CHECKING:
-    from copm_agents.tracing.path import Path
-    from copm_agents.tracing.values import Scalar
+    from copm_agents.verifier.tracing.path import Path
+    from copm_agents.verifier.tracing.values import Scalar
 
 Amount = TypeVar("Amount", covariant=True)
 Numbers: TypeAlias = tuple[float, ...]  # a report: one number for each thing that the agent can lie about

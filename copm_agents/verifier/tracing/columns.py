@@ -6,12 +6,12 @@ from typing import TYPE_CHECKING, NoReturn
 
 import numpy as np
 
-from copm_agents.tracing.path import Numeric, Operator
-from copm_agents.tracing.terms import EACH, TRUE, Term, as_number, is_witness, make, substitute, term
-from copm_agents.tracing.values import Array, is_traced, operand
+from copm_agents.verifier.tracing.path import Numeric, Operator
+from copm_agents.verifier.tracing.terms import EACH, TRUE, Term, as_number, is_witness, make, substitute, term
+from copm_agents.verifier.tracing.values import Array, is_traced, operand
 
 if TYPE_CHECKING:
-    from copm_agents.tracing.symbolic import Branch
+    from copm_agents.verifier.tracing.symbolic import Branch
 
 NEEDS_LENGTH = "needs to know how many entries there are"
 

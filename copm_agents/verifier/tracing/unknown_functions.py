@@ -3,7 +3,7 @@
 import functools
 from collections.abc import Callable
 
-from copm_agents.tracing.terms import FALSE, TRUE, Term, make
+from copm_agents.verifier.tracing.terms import FALSE, TRUE, Term, make
 
 LOGARITHMS = {"log": 0, "log2": 0, "log10": 0, "log1p": -1}  # with the argument above which each is defined
 

@@ -7,12 +7,12 @@ import math
 from typing import NamedTuple
 
 from copm_agents.plugins.plugin import PluginError
-from copm_agents.tracing.linear import Piece, pieces
-from copm_agents.tracing.path import Lost, Subject
-from copm_agents.tracing.values import Scalar
-from copm_agents.verification.attempts import Attempts
-from copm_agents.verification.verdict import DISAGREES, doubt_about_failure
-from copm_agents.verification.view import CLOSE, FAILED, FAR, Outcome, View, utility_of
+from copm_agents.verifier.attempts import Attempts
+from copm_agents.verifier.tracing.linear import Piece, pieces
+from copm_agents.verifier.tracing.path import Lost, Subject
+from copm_agents.verifier.tracing.values import Scalar
+from copm_agents.verifier.verdict import DISAGREES, doubt_about_failure
+from copm_agents.verifier.view import CLOSE, FAILED, FAR, Outcome, View, utility_of
 
 FLAT = 1e-14  # a smaller slope is what rounding leaves of one that cancels
 TOO_MANY = "its outcome changes at too many reports"

@@ -13,7 +13,7 @@ from copm_agents.plugins.reach import mentions
 from copm_agents.runtime.user_code import is_readable, place
 
 if TYPE_CHECKING:
-    from copm_agents.tracing.values import Array, Traced
+    from copm_agents.verifier.tracing.values import Array, Traced
 
 # A number or an array: Python's, numpy's or a traced one. No type can say what their operators do with each other.
 Numeric: TypeAlias = Any

@@ -9,8 +9,8 @@ from collections.abc import Iterator, Mapping, Sequence
 import numpy as np
 import pandas as pd
 
-from copm_agents.tracing.path import UNLISTED, Numeric, Operator, Path
-from copm_agents.tracing.values import OTHER_KINDS, Array, Traced, Unlisted, apply, find_traced, operand
+from copm_agents.verifier.tracing.path import UNLISTED, Numeric, Operator, Path
+from copm_agents.verifier.tracing.values import OTHER_KINDS, Array, Traced, Unlisted, apply, find_traced, operand
 
 # numpy's functions that read a Series as they would its array, and return no Series.
 AS_ON_ARRAYS: list[Operator] = [np.array, np.asarray, np.argmax, np.argmin, np.max, np.min, np.amax, np.amin, np.sum]

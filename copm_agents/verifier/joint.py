@@ -7,9 +7,9 @@ import random
 from collections.abc import Sequence
 
 from copm_agents.plugins.plugin import PluginError
-from copm_agents.verification import search
-from copm_agents.verification.attempts import Attempts
-from copm_agents.verification.view import FAILED, Numbers, Outcome, PlainView, Range
+from copm_agents.verifier import search
+from copm_agents.verifier.attempts import Attempts
+from copm_agents.verifier.view import FAILED, Numbers, Outcome, PlainView, Range
 
 EFFORT = search.Effort(curve_calls=0, most_calls=150, precision=1e-10)
 ROUNDS = 3  # of improving each number in turn

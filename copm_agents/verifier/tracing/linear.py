@@ -17,9 +17,9 @@ from typing import NoReturn
 import numpy as np
 
 from copm_agents import limits
-from copm_agents.tracing.path import Numeric, Operator, Path, Shadow, Subject, errors_may_be_caught
-from copm_agents.tracing.round_numbers import TINY
-from copm_agents.tracing.values import Array, Traced, Turns, is_traced, layers
+from copm_agents.verifier.tracing.path import Numeric, Operator, Path, Shadow, Subject, errors_may_be_caught
+from copm_agents.verifier.tracing.round_numbers import TINY
+from copm_agents.verifier.tracing.values import Array, Traced, Turns, is_traced, layers
 
 EQUALITIES = (operator.eq, operator.ne)
 JUST_PAST = 1e-9  # as a share of the start: how far back a tie may lie that the walk has stepped over

@@ -20,8 +20,8 @@ from collections.abc import Callable, Mapping
 
 from copm_agents.plugins.reach import builtins_of, is_for_output
 from copm_agents.runtime.user_code import is_readable
-from copm_agents.tracing.path import CALL_BEGINS, errors_may_be_caught, real_of
-from copm_agents.tracing.syntax import Source, running_nodes, source_of
+from copm_agents.verifier.tracing.path import CALL_BEGINS, errors_may_be_caught, real_of
+from copm_agents.verifier.tracing.syntax import Source, running_nodes, source_of
 
 LEVELS = ("debug", "info", "warning", "warn", "error", "exception", "critical", "log")
 OUTPUTS = (warnings.warn, *(getattr(logging, level) for level in LEVELS if hasattr(logging, level)))

@@ -14,7 +14,7 @@ import z3
 
 from copm_agents.runtime.ctrl_c import holding_back_ctrl_c
 from copm_agents.runtime.time_limit import check_time
-from copm_agents.tracing.terms import FALSE, Term, evaluate, grounded, make
+from copm_agents.verifier.tracing.terms import FALSE, Term, evaluate, grounded, make
 
 QUICK_MS = 150
 PATIENCE_S = 1

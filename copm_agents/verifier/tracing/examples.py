@@ -1,8 +1,8 @@
 """Values for a counterexample that are easy to read."""
 
-from copm_agents.tracing.round_numbers import roundings
-from copm_agents.tracing.solver import Model, Solver
-from copm_agents.tracing.terms import Term, evaluate, make
+from copm_agents.verifier.tracing.round_numbers import roundings
+from copm_agents.verifier.tracing.solver import Model, Solver
+from copm_agents.verifier.tracing.terms import Term, evaluate, make
 
 
 class Example:

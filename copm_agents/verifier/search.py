@@ -6,8 +6,8 @@ from collections import deque
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from copm_agents.verification.attempts import Attempts
-from copm_agents.verification.view import between, same_allocation
+from copm_agents.verifier.attempts import Attempts
+from copm_agents.verifier.view import between, same_allocation
 
 GRID = 24
 CLIMBS = 12  # halvings on each side of the best report

@@ -9,9 +9,9 @@ import numpy as np
 
 from copm_agents.plugins.reach import attributes, file_of
 from copm_agents.runtime.user_code import is_readable
-from copm_agents.tracing.path import Numeric, Path
-from copm_agents.tracing.symbolic import Branch, is_among
-from copm_agents.tracing.values import Traced
+from copm_agents.verifier.tracing.path import Numeric, Path
+from copm_agents.verifier.tracing.symbolic import Branch, is_among
+from copm_agents.verifier.tracing.values import Traced
 
 
 class ListTable(list[Numeric]):

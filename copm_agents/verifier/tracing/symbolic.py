@@ -13,12 +13,23 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from copm_agents.tracing.columns import Column
-from copm_agents.tracing.path import Numeric, Operator, Path, Shadow, Subject, errors_may_be_caught
-from copm_agents.tracing.solver import Solver
-from copm_agents.tracing.terms import EACH, FALSE, TRUE, Term, as_number, make, new_witness, substitute, term, unknown
-from copm_agents.tracing.unknown_functions import call_of, sure_sign, where_undefined
-from copm_agents.tracing.values import TRACED_DTYPES, Array, Traced, is_traced, layers, operand
+from copm_agents.verifier.tracing.columns import Column
+from copm_agents.verifier.tracing.path import Numeric, Operator, Path, Shadow, Subject, errors_may_be_caught
+from copm_agents.verifier.tracing.solver import Solver
+from copm_agents.verifier.tracing.terms import (
+    EACH,
+    FALSE,
+    TRUE,
+    Term,
+    as_number,
+    make,
+    new_witness,
+    substitute,
+    term,
+    unknown,
+)
+from copm_agents.verifier.tracing.unknown_functions import call_of, sure_sign, where_undefined
+from copm_agents.verifier.tracing.values import TRACED_DTYPES, Array, Traced, is_traced, layers, operand
 
 MOST_FORKS = 400  # on one path, which a loop that turns on the report would never leave
 MOST_INDEX = 64

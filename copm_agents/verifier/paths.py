@@ -5,12 +5,12 @@ from dataclasses import dataclass, field
 from typing import NamedTuple, Protocol
 
 from copm_agents.plugins.plugin import PluginError
-from copm_agents.tracing.path import Lost
-from copm_agents.tracing.solver import Model
-from copm_agents.tracing.symbolic import Branch, Execution
-from copm_agents.tracing.terms import Term, evaluate
-from copm_agents.verification.verdict import DISAGREES, doubt_about_failure
-from copm_agents.verification.view import Outcome
+from copm_agents.verifier.tracing.path import Lost
+from copm_agents.verifier.tracing.solver import Model
+from copm_agents.verifier.tracing.symbolic import Branch, Execution
+from copm_agents.verifier.tracing.terms import Term, evaluate
+from copm_agents.verifier.verdict import DISAGREES, doubt_about_failure
+from copm_agents.verifier.view import Outcome
 
 CLEAR = 1e-3  # of a tie, which rounding could break either way
 TWO_WAYS = "it answers one question in two ways; keep nothing from call to call, and return odds instead of drawing"

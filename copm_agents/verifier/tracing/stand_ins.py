@@ -15,9 +15,9 @@ from collections.abc import Callable, Iterable
 import numpy as np
 
 from copm_agents.runtime.user_code import NUMERICAL, is_readable
-from copm_agents.tracing import operations, outside, series, text  # noqa: F401 - two of them fill the lists of what is traced
-from copm_agents.tracing.path import Numeric, Path, StandIn, real_of
-from copm_agents.tracing.values import apply, is_traced
+from copm_agents.verifier.tracing import operations, outside, series, text  # noqa: F401 - two of them fill the lists of what is traced
+from copm_agents.verifier.tracing.path import Numeric, Path, StandIn, real_of
+from copm_agents.verifier.tracing.values import apply, is_traced
 
 # These modules of Python's own only hold numbers, use their operators, or ask them for their text.
 CARRIERS = {

@@ -5,8 +5,8 @@ import math
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from copm_agents.verification.attempts import Attempts
-from copm_agents.verification.view import FAILED, Outcome
+from copm_agents.verifier.attempts import Attempts
+from copm_agents.verifier.view import FAILED, Outcome
 
 GRID_POINTS = 60
 

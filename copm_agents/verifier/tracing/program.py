@@ -15,10 +15,10 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 
 from copm_agents.plugins.reach import REBINDING, Reach, attributes, builtins_of, mentions
-from copm_agents.tracing import outside, stand_ins
-from copm_agents.tracing.path import Lost, Path
-from copm_agents.tracing.stand_ins import is_library, module_of, running
-from copm_agents.tracing.watch import Watch
+from copm_agents.verifier.tracing import outside, stand_ins
+from copm_agents.verifier.tracing.path import Lost, Path
+from copm_agents.verifier.tracing.stand_ins import is_library, module_of, running
+from copm_agents.verifier.tracing.watch import Watch
 
 UNSET = object()
 

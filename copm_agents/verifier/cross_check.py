@@ -10,8 +10,8 @@ import random
 from collections.abc import Iterable, Sequence
 
 from copm_agents import limits
-from copm_agents.verification.attempts import Attempts
-from copm_agents.verification.view import CLOSE, FAILED, FAR, Range, between
+from copm_agents.verifier.attempts import Attempts
+from copm_agents.verifier.view import CLOSE, FAILED, FAR, Range, between
 
 MOST_HINTS = 30
 MOST_COMBINED = 40  # landmarks that are combined with each hint or ratio

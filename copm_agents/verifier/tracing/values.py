@@ -15,8 +15,8 @@ from typing import NamedTuple, NoReturn, Self, TypeAlias, TypeGuard
 import numpy as np
 from numpy.typing import DTypeLike
 
-from copm_agents.tracing.path import UNLISTED, Numeric, Operator, Path, Shadow
-from copm_agents.tracing.text import goes_only_to_output
+from copm_agents.verifier.tracing.path import UNLISTED, Numeric, Operator, Path, Shadow
+from copm_agents.verifier.tracing.text import goes_only_to_output
 
 # An array's methods that do what numpy's function of that name does.
 METHODS = frozenset(

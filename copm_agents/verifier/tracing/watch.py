@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING
 
 from copm_agents.plugins.reach import mentions
 from copm_agents.runtime.user_code import is_readable
-from copm_agents.tracing.path import UNLISTED, Lost, Path
-from copm_agents.tracing.stand_ins import is_library
-from copm_agents.tracing.values import find_traced, is_traced
+from copm_agents.verifier.tracing.path import UNLISTED, Lost, Path
+from copm_agents.verifier.tracing.stand_ins import is_library
+from copm_agents.verifier.tracing.values import find_traced, is_traced
 
 if TYPE_CHECKING:
     from _typeshed import TraceFunction

@@ -13,9 +13,9 @@ from collections.abc import Callable, Iterable, Sequence
 import numpy as np
 from numpy.typing import DTypeLike
 
-from copm_agents.tracing.columns import Column
-from copm_agents.tracing.path import Numeric, Operator, Path
-from copm_agents.tracing.values import OPERATIONS, Array, Traced, Unlisted, is_traced, layers, operand, settled
+from copm_agents.verifier.tracing.columns import Column
+from copm_agents.verifier.tracing.path import Numeric, Operator, Path
+from copm_agents.verifier.tracing.values import OPERATIONS, Array, Traced, Unlisted, is_traced, layers, operand, settled
 
 ARITHMETIC: dict[Operator, Operator] = {
     np.add: operator.add,
