@@ -12,7 +12,7 @@ from analysis import claims
 from analysis.figures import GAMMA_PER_H, PSI, RATE, SPEED, Tables
 from analysis.tuning import tuned
 from copm_agents.errors import listed
-from copm_agents.proof.claims import with_bound
+from copm_agents.offloading.proof.claims import with_bound
 from copm_agents.report import words
 
 KEYS = {"rate": RATE, "psi": PSI, "speed": SPEED, "cores": "cloudlets.cores"}

@@ -12,12 +12,12 @@ import copm_agents as copm
 from benchmarks.auctions import tasks
 from benchmarks.engine import MECHANISM, city, running, world_of
 from benchmarks.measuring import Row, interleaved
-from copm_agents.auditing import futures, replays
-from copm_agents.auditing.audit import audit_world
-from copm_agents.mechanisms.registry import find_mechanism
-from copm_agents.simulation.engine import Simulation
-from copm_agents.simulation.population import populate
-from copm_agents.simulation.results.runs import simulate
+from copm_agents.offloading.audit import futures, replays
+from copm_agents.offloading.audit.audit import audit_world
+from copm_agents.offloading.mechanisms.registry import find_mechanism
+from copm_agents.offloading.simulation.engine import Simulation
+from copm_agents.offloading.simulation.population import populate
+from copm_agents.offloading.simulation.results.runs import simulate
 
 SAMPLE = 20
 
@@ -127,7 +127,7 @@ def cross_check() -> Iterator[Row]:
 def _unchecked(audit: Callable[[], object]) -> Callable[[], object]:
     def work() -> object:
         with (
-            mock.patch("copm_agents.lies.checks._doubt_about", lambda *arguments: ""),
+            mock.patch("copm_agents.offloading.lies.checks._doubt_about", lambda *arguments: ""),
             mock.patch("copm_agents.auctions.view.BidderView.likely_bids", lambda *arguments: []),
             mock.patch("copm_agents.auctions.curve.off_the_curve", lambda *arguments: []),
             mock.patch("copm_agents.verifier.footprint.Footprint._take", lambda *arguments: []),

@@ -8,12 +8,12 @@ from typing import Any
 import copm_agents as copm
 from benchmarks import baseline
 from benchmarks.measuring import Row, interleaved
-from copm_agents.auditing.audit import audit_world
-from copm_agents.mechanisms.registry import find_mechanism
-from copm_agents.scenario.network import build_network
-from copm_agents.scenario.world import World, assemble_world, build_world
-from copm_agents.simulation.population import populate
-from copm_agents.simulation.results.runs import Run, simulate
+from copm_agents.offloading.audit.audit import audit_world
+from copm_agents.offloading.mechanisms.registry import find_mechanism
+from copm_agents.offloading.scenario.network import build_network
+from copm_agents.offloading.scenario.world import World, assemble_world, build_world
+from copm_agents.offloading.simulation.population import populate
+from copm_agents.offloading.simulation.results.runs import Run, simulate
 
 MECHANISM = find_mechanism("copm")
 

@@ -19,20 +19,20 @@ if TYPE_CHECKING:
     from copm_agents.auctions.result import Auction
     from copm_agents.auctions.side_by_side import Auctions
     from copm_agents.auctions.strategies import Bidder
-    from copm_agents.auditing.audit import Audit
     from copm_agents.classroom.explain.tables import Explanation
     from copm_agents.errors import CopmError
-    from copm_agents.hindsight.optimum import Optimum
-    from copm_agents.market.decisions import Cloud, Lottery, Offer
-    from copm_agents.market.menu import Menu, Report
-    from copm_agents.mechanisms.mechanism import changes_at
-    from copm_agents.mechanisms.posted_prices import posted_prices
-    from copm_agents.proof.claims import Proof
-    from copm_agents.scenario.checkup import Checkup
-    from copm_agents.scenario.loading import Scenario
-    from copm_agents.simulation.model import Model
-    from copm_agents.simulation.results.runs import Run
-    from copm_agents.strategies import User
+    from copm_agents.offloading.audit.audit import Audit
+    from copm_agents.offloading.market.decisions import Cloud, Lottery, Offer
+    from copm_agents.offloading.market.menu import Menu, Report
+    from copm_agents.offloading.mechanisms.mechanism import changes_at
+    from copm_agents.offloading.mechanisms.posted_prices import posted_prices
+    from copm_agents.offloading.optimum.optimum import Optimum
+    from copm_agents.offloading.proof.claims import Proof
+    from copm_agents.offloading.scenario.checkup import Checkup
+    from copm_agents.offloading.scenario.loading import Scenario
+    from copm_agents.offloading.simulation.model import Model
+    from copm_agents.offloading.simulation.results.runs import Run
+    from copm_agents.offloading.strategies import User
     from copm_agents.studies.scorecard import Scorecard
     from copm_agents.studies.study import Study
 
@@ -53,20 +53,20 @@ _MODULES = {
     "auctions.result": ("Auction",),
     "auctions.side_by_side": ("Auctions",),
     "auctions.strategies": ("Bidder",),
-    "auditing.audit": ("Audit",),
+    "offloading.audit.audit": ("Audit",),
     "classroom.explain.tables": ("Explanation",),
     "errors": ("CopmError",),
-    "hindsight.optimum": ("Optimum",),
-    "market.decisions": ("Cloud", "Lottery", "Offer"),
-    "market.menu": ("Menu", "Report"),
-    "mechanisms.mechanism": ("changes_at",),
-    "mechanisms.posted_prices": ("posted_prices",),
-    "proof.claims": ("Proof",),
-    "scenario.checkup": ("Checkup",),
-    "scenario.loading": ("Scenario",),
-    "simulation.model": ("Model",),
-    "simulation.results.runs": ("Run",),
-    "strategies": ("User",),
+    "offloading.optimum.optimum": ("Optimum",),
+    "offloading.market.decisions": ("Cloud", "Lottery", "Offer"),
+    "offloading.market.menu": ("Menu", "Report"),
+    "offloading.mechanisms.mechanism": ("changes_at",),
+    "offloading.mechanisms.posted_prices": ("posted_prices",),
+    "offloading.proof.claims": ("Proof",),
+    "offloading.scenario.checkup": ("Checkup",),
+    "offloading.scenario.loading": ("Scenario",),
+    "offloading.simulation.model": ("Model",),
+    "offloading.simulation.results.runs": ("Run",),
+    "offloading.strategies": ("User",),
     "studies.scorecard": ("Scorecard",),
     "studies.study": ("Study",),
 }

@@ -62,8 +62,8 @@ def random_world(seed, users=14, **settings):
 def prospects(scenario, mechanism):
     """What each user of a run faced."""
     from copm_agents.classroom.arrival import capture
-    from copm_agents.mechanisms.registry import find_mechanism
-    from copm_agents.scenario.world import build_world
+    from copm_agents.offloading.mechanisms.registry import find_mechanism
+    from copm_agents.offloading.scenario.world import build_world
 
     world = build_world(scenario)
     return [scene.prospect for scene in capture(world, find_mechanism(mechanism), range(len(world.users)))]

@@ -5,9 +5,9 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import TypeAlias, TypeVar
 
+from copm_agents.offloading.scenario.loading import Scenario
+from copm_agents.offloading.simulation.population import Mix
 from copm_agents.plugins.plugin import Code as Function
-from copm_agents.scenario.loading import Scenario
-from copm_agents.simulation.population import Mix
 from copm_agents.storage import folders, results
 
 PathLike: TypeAlias = str | os.PathLike[str]

@@ -8,11 +8,13 @@ from typing import Any, Generic, NamedTuple, TypeVar
 
 from copm_agents.auctions.result import Auction
 from copm_agents.auctions.side_by_side import Auctions
-from copm_agents.auditing.audit import Audit
 from copm_agents.classroom.explain.tables import Explanation
 from copm_agents.classroom.explain.words import blackboard
-from copm_agents.hindsight.optimum import Optimum
-from copm_agents.proof.claims import Proof
+from copm_agents.offloading.audit.audit import Audit
+from copm_agents.offloading.optimum.optimum import Optimum
+from copm_agents.offloading.proof.claims import Proof
+from copm_agents.offloading.scenario.checkup import Checkup
+from copm_agents.offloading.simulation.results.runs import Run
 from copm_agents.report import folders
 from copm_agents.report.auction_page import auction_page
 from copm_agents.report.auctions_page import auctions_page
@@ -24,8 +26,6 @@ from copm_agents.report.proof_page import proof_page
 from copm_agents.report.run_page import run_page
 from copm_agents.report.scorecard_page import scorecard_page
 from copm_agents.report.study_page import study_page
-from copm_agents.scenario.checkup import Checkup
-from copm_agents.simulation.results.runs import Run
 from copm_agents.storage.results import Files
 from copm_agents.studies.scorecard import Scorecard
 from copm_agents.studies.study import Study

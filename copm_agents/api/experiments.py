@@ -4,17 +4,17 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from copm_agents.api.arguments import Code, Output, PathLike, ScenarioLike, given, population_options
-from copm_agents.hindsight import optimum as hindsight
-from copm_agents.hindsight.optimum import Optimum
 from copm_agents.inputs.toml import read_toml
-from copm_agents.mechanisms import registry
+from copm_agents.offloading.mechanisms import registry
+from copm_agents.offloading.optimum import optimum as hindsight
+from copm_agents.offloading.optimum.optimum import Optimum
+from copm_agents.offloading.scenario.loading import load_scenario
+from copm_agents.offloading.scenario.world import announced, build_world
+from copm_agents.offloading.simulation.population import choose_mix, populate
+from copm_agents.offloading.simulation.results.runs import Run, simulate
 from copm_agents.plugins.plugin import Plugin, distinct_names
 from copm_agents.runtime.parallel import Progress
 from copm_agents.runtime.showing import notebook_progress
-from copm_agents.scenario.loading import load_scenario
-from copm_agents.scenario.world import announced, build_world
-from copm_agents.simulation.population import choose_mix, populate
-from copm_agents.simulation.results.runs import Run, simulate
 from copm_agents.studies import plans
 from copm_agents.studies.auction_plans import AuctionPlan, make_auction_plan
 from copm_agents.studies.scorecard import Scorecard, score_all

@@ -7,18 +7,18 @@ from pathlib import Path
 import networkx as nx
 import pandas as pd
 
-from copm_agents import strategies as strategy_module
 from copm_agents.api.arguments import PathLike, ScenarioLike, given
 from copm_agents.auctions.reading import loading as bidder_module
 from copm_agents.auctions.registry import shelf_in_words
 from copm_agents.errors import CopmError, listed
-from copm_agents.mechanisms import registry
-from copm_agents.mechanisms.shelf import SHELF
+from copm_agents.offloading import strategies as strategy_module
+from copm_agents.offloading.mechanisms import registry
+from copm_agents.offloading.mechanisms.shelf import SHELF
+from copm_agents.offloading.scenario import loading
+from copm_agents.offloading.scenario.checkup import Checkup, check_world
+from copm_agents.offloading.scenario.loading import Scenario, load_scenario
+from copm_agents.offloading.scenario.world import build_world
 from copm_agents.plugins import parameters
-from copm_agents.scenario import loading
-from copm_agents.scenario.checkup import Checkup, check_world
-from copm_agents.scenario.loading import Scenario, load_scenario
-from copm_agents.scenario.world import build_world
 from copm_agents.storage import folders
 
 

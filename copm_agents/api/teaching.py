@@ -5,9 +5,9 @@ from pathlib import Path
 
 from copm_agents.api.arguments import Code, PathLike, ScenarioLike
 from copm_agents.classroom.explain.tables import Explanation, explain_user
-from copm_agents.mechanisms import registry
-from copm_agents.scenario.loading import load_scenario
-from copm_agents.scenario.world import announced, build_world
+from copm_agents.offloading.mechanisms import registry
+from copm_agents.offloading.scenario.loading import load_scenario
+from copm_agents.offloading.scenario.world import announced, build_world
 from copm_agents.storage import folders
 
 

@@ -13,16 +13,16 @@ from copm_agents.auctions.registry import find_rule, find_rules, require_fitting
 from copm_agents.auctions.repair import Repaired, seen_through
 from copm_agents.auctions.result import Auction, Scope, audit_auction
 from copm_agents.auctions.side_by_side import Auctions
-from copm_agents.auditing.audit import SAMPLE, Audit, Questions, audit_world
 from copm_agents.errors import InputWarning
-from copm_agents.mechanisms import registry
+from copm_agents.offloading.audit.audit import SAMPLE, Audit, Questions, audit_world
+from copm_agents.offloading.mechanisms import registry
+from copm_agents.offloading.proof.claims import Claim, Proof
+from copm_agents.offloading.scenario.loading import load_scenario
+from copm_agents.offloading.scenario.world import announced, build_world
+from copm_agents.offloading.simulation.population import choose_mix, populate
 from copm_agents.plugins.plugin import loading_within
-from copm_agents.proof.claims import Claim, Proof
 from copm_agents.runtime.parallel import Progress
 from copm_agents.runtime.showing import notebook_progress
-from copm_agents.scenario.loading import load_scenario
-from copm_agents.scenario.world import announced, build_world
-from copm_agents.simulation.population import choose_mix, populate
 from copm_agents.verifier import verdict
 
 
@@ -80,7 +80,7 @@ def prove(
     with loading_within(time_limit_s):
         found = registry.find_mechanism(mechanism)
     verdict.require_solver()
-    from copm_agents.proof.prover import prove_claim
+    from copm_agents.offloading.proof.prover import prove_claim
 
     output = Output(out, "prove")
     result = prove_claim(found, claim, time_limit_s, progress or notebook_progress("steps"))

@@ -10,8 +10,8 @@ from matplotlib.figure import Figure
 from copm_agents.app.model import LiveModel
 from copm_agents.app.watch import Moment
 from copm_agents.arrays import Floats
+from copm_agents.offloading.scenario import geography
 from copm_agents.report import fonts, style
-from copm_agents.scenario import geography
 
 INCHES = (5, 4)
 NAMED_CLOUDLETS = 20

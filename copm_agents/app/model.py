@@ -7,17 +7,17 @@ from dataclasses import dataclass
 
 from copm_agents.app.watch import Watch
 from copm_agents.errors import CopmError, InputWarning, excerpt, listed
-from copm_agents.lies.prospect import Prospect, Trial
-from copm_agents.lies.spelling import spelled_lie
-from copm_agents.market.decisions import Cloud, Lottery
-from copm_agents.mechanisms.mechanism import Mechanism
-from copm_agents.mechanisms.registry import find_mechanism
+from copm_agents.offloading.lies.prospect import Prospect, Trial
+from copm_agents.offloading.lies.spelling import spelled_lie
+from copm_agents.offloading.market.decisions import Cloud, Lottery
+from copm_agents.offloading.mechanisms.mechanism import Mechanism
+from copm_agents.offloading.mechanisms.registry import find_mechanism
+from copm_agents.offloading.scenario.loading import Scenario
+from copm_agents.offloading.simulation.agents import UserAgent
+from copm_agents.offloading.simulation.engine import Simulation, blaming
+from copm_agents.offloading.simulation.model import Model
+from copm_agents.offloading.simulation.tasks import Task
 from copm_agents.report.words import dollars, number, percent
-from copm_agents.scenario.loading import Scenario
-from copm_agents.simulation.agents import UserAgent
-from copm_agents.simulation.engine import Simulation, blaming
-from copm_agents.simulation.model import Model
-from copm_agents.simulation.tasks import Task
 
 LATEST_REFUSED = 10
 # Each ends the sentence "Half of the users…".

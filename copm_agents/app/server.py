@@ -10,8 +10,8 @@ from starlette.responses import PlainTextResponse
 from starlette.types import ASGIApp, Receive, Scope, Send
 
 from copm_agents.app import views
+from copm_agents.offloading.scenario.loading import Scenario
 from copm_agents.runtime.serving import LOOPBACK, listen
-from copm_agents.scenario.loading import Scenario
 
 LOOPBACK_NAMES = (LOOPBACK, "localhost", "::1")
 POLICY_VIOLATION = 1008  # a websocket's reason to close

@@ -11,9 +11,9 @@ from matplotlib.figure import Figure
 from copm_agents.app import figures
 from copm_agents.app.model import STRATEGIES, LiveModel, Setup, cannot_run
 from copm_agents.errors import CopmError, missing_extra
-from copm_agents.mechanisms.registry import MechanismSpec, with_built_in
-from copm_agents.scenario.loading import Scenario, load_scenario
-from copm_agents.scenario.world import announced, build_world
+from copm_agents.offloading.mechanisms.registry import MechanismSpec, with_built_in
+from copm_agents.offloading.scenario.loading import Scenario, load_scenario
+from copm_agents.offloading.scenario.world import announced, build_world
 
 warnings.filterwarnings("ignore", "Cookies with samesite", UserWarning)  # which is about pages inside other sites
 try:

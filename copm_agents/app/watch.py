@@ -3,12 +3,12 @@
 from typing import NamedTuple
 
 from copm_agents.errors import counted
-from copm_agents.lies.prospect import Prospect, Trial
-from copm_agents.lies.split import attempt_in_parts
+from copm_agents.offloading.lies.prospect import Prospect, Trial
+from copm_agents.offloading.lies.split import attempt_in_parts
+from copm_agents.offloading.simulation.agents import UserAgent
+from copm_agents.offloading.simulation.engine import Simulation
+from copm_agents.offloading.simulation.tasks import Task
 from copm_agents.report.words import dollars, percent
-from copm_agents.simulation.agents import UserAgent
-from copm_agents.simulation.engine import Simulation
-from copm_agents.simulation.tasks import Task
 from copm_agents.verifier.view import LEAST_GAIN
 
 

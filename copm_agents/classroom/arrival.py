@@ -6,17 +6,17 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from copm_agents.errors import counted
-from copm_agents.lies.prospect import Prospect
-from copm_agents.market import formulas
-from copm_agents.market.decisions import Cloud, Decision, Lottery, Offer, as_lottery, draw
-from copm_agents.market.menu import Report
-from copm_agents.mechanisms.mechanism import Mechanism
+from copm_agents.offloading.lies.prospect import Prospect
+from copm_agents.offloading.market import formulas
+from copm_agents.offloading.market.decisions import Cloud, Decision, Lottery, Offer, as_lottery, draw
+from copm_agents.offloading.market.menu import Report
+from copm_agents.offloading.mechanisms.mechanism import Mechanism
+from copm_agents.offloading.scenario.world import World
+from copm_agents.offloading.simulation.agents import CloudletAgent, UserAgent
+from copm_agents.offloading.simulation.engine import Simulation
+from copm_agents.offloading.simulation.population import choose_mix, populate
+from copm_agents.offloading.simulation.tasks import Task
 from copm_agents.report.words import NOTHING, dollars, number, percent
-from copm_agents.scenario.world import World
-from copm_agents.simulation.agents import CloudletAgent, UserAgent
-from copm_agents.simulation.engine import Simulation
-from copm_agents.simulation.population import choose_mix, populate
-from copm_agents.simulation.tasks import Task
 
 
 class Slowed(NamedTuple):

@@ -8,9 +8,9 @@ from copm_agents.auctions.bidders import Bidders
 from copm_agents.auctions.registry import find_rule
 from copm_agents.auctions.rules import Deal
 from copm_agents.classroom.arrival import Scene, capture
-from copm_agents.mechanisms.mechanism import Mechanism
-from copm_agents.scenario.loading import load_scenario
-from copm_agents.scenario.world import World, build_world
+from copm_agents.offloading.mechanisms.mechanism import Mechanism
+from copm_agents.offloading.scenario.loading import load_scenario
+from copm_agents.offloading.scenario.world import World, build_world
 
 VALUE, RIVALS = 10.0, (4.0, 6.0)  # of one item: to you, and the others' bids
 SPEEDS_GHZ = {"fast": 10, "slow": 4}

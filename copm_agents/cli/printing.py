@@ -18,10 +18,10 @@ from rich.table import Table
 from rich.text import Text
 
 from copm_agents.errors import InputWarning, counted
+from copm_agents.offloading.scenario.checkup import Checkup, describe_inputs
 from copm_agents.report.checkup_page import checkup_page
 from copm_agents.report.pages import Page, Section
 from copm_agents.runtime.shell import shell_word
-from copm_agents.scenario.checkup import Checkup, describe_inputs
 
 LOG_EVERY_S = 10
 

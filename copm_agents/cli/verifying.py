@@ -42,8 +42,8 @@ def audit(
     out: opt.Out = None,
 ) -> None:
     """Find each user's best lie, and counterexamples."""
-    from copm_agents.auditing.audit import KINDS, check_terms
     from copm_agents.cli.printing import progress_shown, say
+    from copm_agents.offloading.audit.audit import KINDS, check_terms
     from copm_agents.report.audit_page import left_out
 
     if kinds and not check:

@@ -4,15 +4,15 @@ import dataclasses
 
 import pandas as pd
 
-from copm_agents.auditing.audit import Audit
-from copm_agents.auditing.measures import correlation_of
-from copm_agents.auditing.regret import WAIT
 from copm_agents.errors import counted, listed
-from copm_agents.lies.prospect import KIND_SUFFIXES
+from copm_agents.offloading.audit.audit import Audit
+from copm_agents.offloading.audit.measures import correlation_of
+from copm_agents.offloading.audit.regret import WAIT
+from copm_agents.offloading.lies.prospect import KIND_SUFFIXES
+from copm_agents.offloading.scenario.checkup import check_world
 from copm_agents.report import counterexample_page, run_figures
 from copm_agents.report.pages import Page, Picture, Section, inputs_section
 from copm_agents.report.words import KIND_PHRASES, NOTHING, dollars, number
-from copm_agents.scenario.checkup import check_world
 from copm_agents.verifier.verdict import EXACT
 from copm_agents.verifier.view import LEAST_GAIN
 

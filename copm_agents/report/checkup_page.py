@@ -1,8 +1,8 @@
 """What `copm check` says of a world."""
 
+from copm_agents.offloading.scenario.checkup import Checkup
 from copm_agents.report.pages import Page, Section, inputs_section
 from copm_agents.report.words import number, percent
-from copm_agents.scenario.checkup import Checkup
 
 
 def checkup_page(checkup: Checkup) -> Page:

@@ -5,15 +5,15 @@ import functools
 import math
 from typing import NamedTuple
 
-from copm_agents.auditing.counterexamples import Counterexample, Side
-from copm_agents.auditing.regret import WAIT
 from copm_agents.errors import counted, listed
-from copm_agents.lies.curve import field_curve
-from copm_agents.lies.prospect import Prospect, Trial
-from copm_agents.lies.spelling import spelled_lie
-from copm_agents.lies.split import PARTS, exact_split
-from copm_agents.market.decisions import Cloud, Lottery, as_lottery
-from copm_agents.market.menu import Report
+from copm_agents.offloading.audit.counterexamples import Counterexample, Side
+from copm_agents.offloading.audit.regret import WAIT
+from copm_agents.offloading.lies.curve import field_curve
+from copm_agents.offloading.lies.prospect import Prospect, Trial
+from copm_agents.offloading.lies.spelling import spelled_lie
+from copm_agents.offloading.lies.split import PARTS, exact_split
+from copm_agents.offloading.market.decisions import Cloud, Lottery, as_lottery
+from copm_agents.offloading.market.menu import Report
 from copm_agents.plugins.plugin import Plugin
 from copm_agents.report.contrast import Told, UtilityCurve, contrast, curve_picture
 from copm_agents.report.pages import Section

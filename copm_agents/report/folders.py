@@ -5,10 +5,12 @@ import tomli_w
 
 from copm_agents.auctions.result import Auction
 from copm_agents.auctions.side_by_side import Auctions
-from copm_agents.auditing.audit import Audit
-from copm_agents.auditing.counterexamples import Counterexample
-from copm_agents.hindsight.optimum import Optimum
-from copm_agents.proof.claims import Proof
+from copm_agents.offloading.audit.audit import Audit
+from copm_agents.offloading.audit.counterexamples import Counterexample
+from copm_agents.offloading.optimum.optimum import Optimum
+from copm_agents.offloading.proof.claims import Proof
+from copm_agents.offloading.scenario.settings import TABLES
+from copm_agents.offloading.simulation.results.runs import Run
 from copm_agents.report import counterexample_page
 from copm_agents.report.auction_page import BUDGET_FILE, RATIONALITY_FILE, auction_page
 from copm_agents.report.auctions_page import auctions_page
@@ -19,8 +21,6 @@ from copm_agents.report.proof_page import proof_page
 from copm_agents.report.run_page import run_page
 from copm_agents.report.scorecard_page import scorecard_page
 from copm_agents.report.study_page import study_latex, study_page
-from copm_agents.scenario.settings import TABLES
-from copm_agents.simulation.results.runs import Run
 from copm_agents.storage.results import REPORT, Files
 from copm_agents.studies.scorecard import Scorecard
 from copm_agents.studies.study import Study

@@ -8,13 +8,13 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from copm_agents.errors import counted, listed
-from copm_agents.hindsight.optimum import Optimum
-from copm_agents.hindsight.problem import LESS_HARM, WELFARE
+from copm_agents.offloading.optimum.optimum import Optimum
+from copm_agents.offloading.optimum.problem import LESS_HARM, WELFARE
+from copm_agents.offloading.scenario.checkup import check_world
 from copm_agents.report import style
 from copm_agents.report.fonts import legible
 from copm_agents.report.pages import Page, Picture, Section, inputs_section
 from copm_agents.report.words import MEASURES, NOTHING, dollars, number, percent
-from copm_agents.scenario.checkup import check_world
 from copm_agents.verifier.verdict import EXACT
 
 MOST_IN_THE_HEADLINE = 4

@@ -7,8 +7,8 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from copm_agents.arrays import Floats, Indices
-from copm_agents.scenario import geography
-from copm_agents.simulation.results.runs import Run
+from copm_agents.offloading.scenario import geography
+from copm_agents.offloading.simulation.results.runs import Run
 
 MOST_ARRIVALS = 600  # in the window
 MOST_USERS = 4000  # with those who are still there from before

@@ -1,18 +1,18 @@
 """The report of a proof."""
 
-from copm_agents.auditing.counterexamples import side_of
 from copm_agents.errors import CopmError
-from copm_agents.lies.best import best_deadline
-from copm_agents.mechanisms.mechanism import Mechanism
-from copm_agents.mechanisms.registry import BUILT_IN
-from copm_agents.proof.claims import ANY, Proof, with_bound
+from copm_agents.offloading.audit.counterexamples import side_of
+from copm_agents.offloading.lies.best import best_deadline
+from copm_agents.offloading.mechanisms.mechanism import Mechanism
+from copm_agents.offloading.mechanisms.registry import BUILT_IN
+from copm_agents.offloading.proof.claims import ANY, Proof, with_bound
+from copm_agents.offloading.scenario.loading import load_scenario
+from copm_agents.offloading.scenario.world import build_world
 from copm_agents.report import counterexample_page
 from copm_agents.report.contrast import curve_picture
 from copm_agents.report.pages import Page, Section
 from copm_agents.runtime.shell import command_line
 from copm_agents.runtime.time_limit import OutOfTime, time_limit
-from copm_agents.scenario.loading import load_scenario
-from copm_agents.scenario.world import build_world
 from copm_agents.verifier.verdict import PROVED, REFUTED
 
 ILLUSTRATION_S = 1

@@ -6,16 +6,16 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from copm_agents.auditing.audit import Audit
-from copm_agents.lies.best import best_lies
-from copm_agents.lies.sweep import sweep_deadline
+from copm_agents.offloading.audit.audit import Audit
+from copm_agents.offloading.lies.best import best_lies
+from copm_agents.offloading.lies.sweep import sweep_deadline
+from copm_agents.offloading.simulation.results.metrics import lying
+from copm_agents.offloading.simulation.results.runs import Run
 from copm_agents.report import style
 from copm_agents.report.contrast import plot_utility
 from copm_agents.report.counterexample_page import curve_of
 from copm_agents.report.fonts import legible
 from copm_agents.report.world_map import thinned
-from copm_agents.simulation.results.metrics import lying
-from copm_agents.simulation.results.runs import Run
 
 
 def plot_load(axes: Axes, run: Run, role: str) -> None:

@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from copm_agents.errors import counted, listed
-from copm_agents.proof.claims import with_bound
+from copm_agents.offloading.proof.claims import with_bound
 from copm_agents.report import counterexample_page, style
 from copm_agents.report.fonts import legible
 from copm_agents.report.pages import Cell, Page, Picture, Section, inputs_section

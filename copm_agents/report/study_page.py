@@ -6,8 +6,9 @@ from pathlib import Path
 
 import pandas as pd
 
-from copm_agents.auditing.regret import LIES
 from copm_agents.errors import counted, listed
+from copm_agents.offloading.audit.regret import LIES
+from copm_agents.offloading.strategies import BUILT_IN
 from copm_agents.report import latex, study_lies
 from copm_agents.report.auction_study_page import auction_study_latex, auction_study_page
 from copm_agents.report.learning_page import LEARNT, learning_parts
@@ -22,7 +23,6 @@ from copm_agents.report.study_tables import (
     span,
 )
 from copm_agents.report.words import MEASURES, dollars, percent
-from copm_agents.strategies import BUILT_IN
 from copm_agents.studies.auction_plans import AuctionPlan
 from copm_agents.studies.plans import Plan
 from copm_agents.studies.study import Study

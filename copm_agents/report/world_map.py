@@ -8,11 +8,11 @@ from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.figure import Figure
 
 from copm_agents.inputs.columns.fields import GLOBE
-from copm_agents.market.formulas import REACH
+from copm_agents.offloading.market.formulas import REACH
+from copm_agents.offloading.scenario import geography
+from copm_agents.offloading.scenario.world import World
 from copm_agents.report import style
 from copm_agents.report.fonts import legible
-from copm_agents.scenario import geography
-from copm_agents.scenario.world import World
 
 NAMED_CLOUDLETS = 12
 

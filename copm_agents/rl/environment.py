@@ -10,19 +10,19 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from copm_agents import limits
-from copm_agents.auditing.audit import chosen
-from copm_agents.auditing.replays import next_prospect
 from copm_agents.errors import CopmError
-from copm_agents.lies.best import best_deadline
-from copm_agents.lies.prospect import Prospect
-from copm_agents.market.menu import Report
-from copm_agents.mechanisms.registry import MechanismSpec, find_mechanism
-from copm_agents.scenario.loading import Scenario, load_scenario
-from copm_agents.scenario.world import announced, build_world
-from copm_agents.simulation.engine import Simulation, blaming
-from copm_agents.simulation.population import choose_mix, populate
-from copm_agents.simulation.tasks import Typed
-from copm_agents.strategies import Strategy, User
+from copm_agents.offloading.audit.audit import chosen
+from copm_agents.offloading.audit.replays import next_prospect
+from copm_agents.offloading.lies.best import best_deadline
+from copm_agents.offloading.lies.prospect import Prospect
+from copm_agents.offloading.market.menu import Report
+from copm_agents.offloading.mechanisms.registry import MechanismSpec, find_mechanism
+from copm_agents.offloading.scenario.loading import Scenario, load_scenario
+from copm_agents.offloading.scenario.world import announced, build_world
+from copm_agents.offloading.simulation.engine import Simulation, blaming
+from copm_agents.offloading.simulation.population import choose_mix, populate
+from copm_agents.offloading.simulation.tasks import Typed
+from copm_agents.offloading.strategies import Strategy, User
 
 FIELDS = {"deadline": "deadline_s", "psi": "psi_per_h", "work": "gigacycles"}
 MOST_FACTOR = 16  # an action of 1 multiplies the truth by this, and one of -1 divides it

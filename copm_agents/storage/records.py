@@ -10,9 +10,9 @@ import tomli_w
 
 from copm_agents.errors import CopmError
 from copm_agents.inputs.files import InputFile
+from copm_agents.offloading.scenario.loading import Scenario, scenario_from
 from copm_agents.plugins.modules import digest
 from copm_agents.plugins.plugin import Plugin, names_a_file
-from copm_agents.scenario.loading import Scenario, scenario_from
 from copm_agents.storage.folders import RECORD, opened, sha256_of
 
 PACKAGES = ("copm-agents", "mesa", "networkx", "numba", "numpy", "pandas", "scipy")

@@ -13,11 +13,11 @@ from copm_agents.auctions.private import Terms, checked_range, checked_terms
 from copm_agents.auctions.registry import find_rule
 from copm_agents.auctions.strategies import find_bid_strategy
 from copm_agents.auctions.typed import private_as_typed, range_as_typed
-from copm_agents.auditing.audit import SAMPLE
 from copm_agents.errors import CopmError, suggestion
 from copm_agents.inputs.toml import Section, validate
+from copm_agents.offloading.audit.audit import SAMPLE
+from copm_agents.offloading.scenario.settings import Count, Seed
 from copm_agents.plugins.plugin import Plugin, distinct_names, load
-from copm_agents.scenario.settings import Count, Seed
 from copm_agents.studies.drawn_bidders import Recipe
 from copm_agents.studies.grid import FORMAT, GridSettings, OneOrMany, located
 from copm_agents.studies.jobs import HONEST, Labels, key_of

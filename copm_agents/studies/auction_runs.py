@@ -17,12 +17,12 @@ from copm_agents.auctions.repair import charged_deals, seen_through
 from copm_agents.auctions.result import Scope
 from copm_agents.auctions.rules import Deal, Rule
 from copm_agents.auctions.strategies import find_bid_strategy
-from copm_agents.hindsight.optimum import share_of
+from copm_agents.offloading.optimum.optimum import share_of
+from copm_agents.offloading.simulation.population import liars_among
+from copm_agents.offloading.simulation.results.metrics import mean
 from copm_agents.plugins.plugin import Plugin
+from copm_agents.randomness import stream
 from copm_agents.runtime.quiet import quietly
-from copm_agents.scenario.randomness import stream
-from copm_agents.simulation.population import liars_among
-from copm_agents.simulation.results.metrics import mean
 from copm_agents.studies.auction_plans import AuctionCell, AuctionPlan
 from copm_agents.studies.jobs import HONEST, Failure, Labels, Measures, Result, key_of, name_of
 

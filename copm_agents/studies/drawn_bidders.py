@@ -18,13 +18,13 @@ from copm_agents.auctions.bidders import Bidders, bidders_of
 from copm_agents.auctions.dice import Dice
 from copm_agents.errors import CopmError, excerpt, listed
 from copm_agents.inputs.columns.fields import BIDDER_FIELDS
+from copm_agents.inputs.distributions import Distribution
 from copm_agents.inputs.toml import Section, validate
 from copm_agents.plugins.plugin import Code, Plugin, load
 from copm_agents.plugins.reach import Reach
+from copm_agents.randomness import stream
 from copm_agents.runtime.time_limit import OutOfTime, limited
 from copm_agents.runtime.user_code import describe
-from copm_agents.scenario.distributions import Distribution
-from copm_agents.scenario.randomness import stream
 from copm_agents.studies.grid import FORMAT
 
 COUNT = 20

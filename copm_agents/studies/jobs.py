@@ -16,7 +16,9 @@ Result: TypeAlias = list[Measures]  # those of the run; for learners, those of e
 Labels: TypeAlias = dict[str, str | float]  # the cells by which a table's row says which run it is
 
 HONEST = "truthful"
-NOT_THE_ENGINE = {"api", "app", "classroom", "cli", "proof", "report", "rl", "storage", "__init__.py", "__main__.py"}
+NOT_THE_ENGINE = (
+    "api", "app", "classroom", "cli", "offloading/proof", "report", "rl", "storage", "__init__.py", "__main__.py",
+)  # fmt: skip
 
 
 class Failure(NamedTuple):
@@ -49,7 +51,7 @@ def engine() -> str:
     package = Path(__file__).parents[1]
     digest = hashlib.sha256()
     for parts in sorted(path.relative_to(package).parts for path in package.rglob("*.py")):
-        if parts[0] not in NOT_THE_ENGINE:
+        if not any(map(Path(*parts).is_relative_to, NOT_THE_ENGINE)):
             digest.update(package.joinpath(*parts).read_text(encoding="utf-8").encode())
     return f"copm-agents with the source {digest.hexdigest()[:16]}, and numpy {np.__version__}"
 

@@ -6,17 +6,17 @@ from collections.abc import Sequence
 import numpy as np
 
 from copm_agents.arrays import Floats, Indices
-from copm_agents.lies.prospect import Prospect
-from copm_agents.lies.split import attempt_in_parts
-from copm_agents.mechanisms.mechanism import Mechanism
-from copm_agents.scenario.loading import Scenario
-from copm_agents.scenario.randomness import stream
-from copm_agents.scenario.world import World, rounds_of
-from copm_agents.simulation.agents import UserAgent
-from copm_agents.simulation.population import Population, populate
-from copm_agents.simulation.results.metrics import after_warm_up, measure
-from copm_agents.simulation.results.runs import simulate
-from copm_agents.strategies import Strategy
+from copm_agents.offloading.lies.prospect import Prospect
+from copm_agents.offloading.lies.split import attempt_in_parts
+from copm_agents.offloading.mechanisms.mechanism import Mechanism
+from copm_agents.offloading.scenario.loading import Scenario
+from copm_agents.offloading.scenario.world import World, rounds_of
+from copm_agents.offloading.simulation.agents import UserAgent
+from copm_agents.offloading.simulation.population import Population, populate
+from copm_agents.offloading.simulation.results.metrics import after_warm_up, measure
+from copm_agents.offloading.simulation.results.runs import simulate
+from copm_agents.offloading.strategies import Strategy
+from copm_agents.randomness import stream
 from copm_agents.studies.plans import Learning
 from copm_agents.verifier.view import LEAST_GAIN
 

@@ -4,18 +4,18 @@ import functools
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from copm_agents.auditing.audit import Questions, audit_world
-from copm_agents.auditing.measures import measure_audit
-from copm_agents.hindsight.optimum import find_best, require_quotes_to_hold, share_of
-from copm_agents.hindsight.problem import LESS_HARM, WELFARE
-from copm_agents.mechanisms.registry import find_mechanism
+from copm_agents.offloading.audit.audit import Questions, audit_world
+from copm_agents.offloading.audit.measures import measure_audit
+from copm_agents.offloading.mechanisms.registry import find_mechanism
+from copm_agents.offloading.optimum.optimum import find_best, require_quotes_to_hold, share_of
+from copm_agents.offloading.optimum.problem import LESS_HARM, WELFARE
+from copm_agents.offloading.scenario.users import TYPED_REPORTS
+from copm_agents.offloading.scenario.world import World, build_world
+from copm_agents.offloading.simulation.population import Mix, choose_mix, populate
+from copm_agents.offloading.simulation.results.metrics import after_warm_up, measure
+from copm_agents.offloading.simulation.results.runs import simulate
+from copm_agents.offloading.strategies import find_strategy
 from copm_agents.plugins.plugin import Plugin
-from copm_agents.scenario.users import TYPED_REPORTS
-from copm_agents.scenario.world import World, build_world
-from copm_agents.simulation.population import Mix, choose_mix, populate
-from copm_agents.simulation.results.metrics import after_warm_up, measure
-from copm_agents.simulation.results.runs import simulate
-from copm_agents.strategies import find_strategy
 from copm_agents.studies.jobs import HONEST, Failure, Labels, Measures, Result, key_of, name_of
 from copm_agents.studies.learning import play_rounds
 from copm_agents.studies.plans import MIX, Cell, Learning, Plan

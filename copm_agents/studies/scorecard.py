@@ -9,20 +9,20 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from copm_agents.auditing.audit import Audit, Questions, audit_world
-from copm_agents.auditing.counterexamples import Counterexample, find_counterexample
-from copm_agents.auditing.regret import GAINS, LIES, WAIT
 from copm_agents.errors import CopmError, folder_name
-from copm_agents.lies.prospect import ESCAPE, KINDS
-from copm_agents.mechanisms.mechanism import Mechanism
-from copm_agents.proof.claims import ANY, SURE_GAIN, Claim
+from copm_agents.offloading.audit.audit import Audit, Questions, audit_world
+from copm_agents.offloading.audit.counterexamples import Counterexample, find_counterexample
+from copm_agents.offloading.audit.regret import GAINS, LIES, WAIT
+from copm_agents.offloading.lies.prospect import ESCAPE, KINDS
+from copm_agents.offloading.mechanisms.mechanism import Mechanism
+from copm_agents.offloading.proof.claims import ANY, SURE_GAIN, Claim
+from copm_agents.offloading.scenario.checkup import Checkup, check_world
+from copm_agents.offloading.scenario.loading import Scenario
+from copm_agents.offloading.scenario.world import World, announced, build_world
+from copm_agents.offloading.simulation.population import Mix, choose_mix, populate
+from copm_agents.offloading.simulation.results.runs import simulate
 from copm_agents.runtime import parallel
 from copm_agents.runtime.showing import Shown
-from copm_agents.scenario.checkup import Checkup, check_world
-from copm_agents.scenario.loading import Scenario
-from copm_agents.scenario.world import World, announced, build_world
-from copm_agents.simulation.population import Mix, choose_mix, populate
-from copm_agents.simulation.results.runs import simulate
 from copm_agents.studies.statistics import estimate
 from copm_agents.verifier.verdict import PROVED, REFUTED, has_solver
 
@@ -192,7 +192,7 @@ def _add_proof(score: Score, audit: Audit, mechanism: Mechanism) -> None:
     score.row.update({PROOF: None, "proof_pairs": None})
     if not has_solver():
         return
-    from copm_agents.proof.prover import prove_claim
+    from copm_agents.offloading.proof.prover import prove_claim
 
     settings = audit.run.world.settings
     claim = Claim.checked(None, None, None, settings.cloud_utility, settings.valuation)

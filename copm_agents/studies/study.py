@@ -11,11 +11,11 @@ from typing import NamedTuple, TypeAlias
 import pandas as pd
 
 from copm_agents.errors import CopmError
-from copm_agents.hindsight.optimum import require_quotes_to_hold
+from copm_agents.offloading.optimum.optimum import require_quotes_to_hold
+from copm_agents.offloading.scenario.checkup import Checkup, check_world
+from copm_agents.offloading.scenario.world import World, announced
 from copm_agents.runtime.parallel import Progress, can_travel, cores
 from copm_agents.runtime.showing import Shown
-from copm_agents.scenario.checkup import Checkup, check_world
-from copm_agents.scenario.world import World, announced
 from copm_agents.studies import auction_runs, executors, runs, statistics
 from copm_agents.studies.auction_plans import AuctionPlan
 from copm_agents.studies.jobs import Failure, Job, Measures, OptimumJob, Result

@@ -18,7 +18,7 @@ import copm_agents as copm
 from copm_agents.app import figures
 from copm_agents.app.model import LiveModel, Setup
 from copm_agents.app.server import SameOriginOnly
-from copm_agents.mechanisms.registry import with_built_in
+from copm_agents.offloading.mechanisms.registry import with_built_in
 
 
 def live(mechanism="copm", own=(), scenario="worked", **changes):

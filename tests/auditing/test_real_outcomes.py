@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import copm_agents as copm
-from copm_agents.auditing.futures import cross_fitted
+from copm_agents.offloading.audit.futures import cross_fitted
 from tests.auditing import broken
 from tests.auditing.test_catching import replayed_gain
 from tests.sizes import cases

@@ -6,7 +6,7 @@ from fastapi.testclient import TestClient
 
 from copm_agents.classroom.game import state as rules
 from copm_agents.classroom.game.routes import create_app
-from copm_agents.mechanisms.registry import BUILT_IN
+from copm_agents.offloading.mechanisms.registry import BUILT_IN
 
 
 class Room:

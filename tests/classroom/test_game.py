@@ -5,7 +5,7 @@ import copm_agents as copm
 from copm_agents.classroom.game import request_limits
 from copm_agents.classroom.game import state as rules
 from copm_agents.classroom.game.rounds import Entry, Round
-from copm_agents.mechanisms.registry import BUILT_IN
+from copm_agents.offloading.mechanisms.registry import BUILT_IN
 from tests.classroom.room import Room
 from tests.sizes import cases
 from tests.worlds import CASES

@@ -12,7 +12,7 @@ import typer
 
 import copm_agents as copm
 from copm_agents.cli.main import app
-from copm_agents.scenario.settings import Settings
+from copm_agents.offloading.scenario.settings import Settings
 from copm_agents.studies.plans import StudySettings
 from tests.worlds import ROOT
 

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import copm_agents as copm
-from copm_agents.hindsight import search
+from copm_agents.offloading.optimum import search
 from tests.sizes import cases
 from tests.worlds import CASES, SHORT, expected
 

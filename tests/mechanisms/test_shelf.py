@@ -10,9 +10,9 @@ from hypothesis import given
 from numpy.testing import assert_allclose
 
 import copm_agents as copm
-from copm_agents.lies.best import best_lies
-from copm_agents.lies.sweep import sweep_deadline
-from copm_agents.mechanisms.shelf import SHELF
+from copm_agents.offloading.lies.best import best_lies
+from copm_agents.offloading.lies.sweep import sweep_deadline
+from copm_agents.offloading.mechanisms.shelf import SHELF
 from tests.mechanisms import five
 from tests.worlds import CASES, ROOT, prospects, random_world, seeds
 

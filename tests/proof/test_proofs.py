@@ -12,11 +12,11 @@ import pandas as pd
 import pytest
 
 import copm_agents as copm
-from copm_agents.mechanisms.registry import find_mechanism
-from copm_agents.proof import menu as symbolic
-from copm_agents.proof.claims import Claim
-from copm_agents.proof.prover import Prover
-from copm_agents.proof.spot_checks import audit_worlds
+from copm_agents.offloading.mechanisms.registry import find_mechanism
+from copm_agents.offloading.proof import menu as symbolic
+from copm_agents.offloading.proof.claims import Claim
+from copm_agents.offloading.proof.prover import Prover
+from copm_agents.offloading.proof.spot_checks import audit_worlds
 from copm_agents.verifier.tracing import terms
 from copm_agents.verifier.tracing.solver import Solver
 from tests.auditing import broken

@@ -13,7 +13,7 @@ from fastapi.testclient import TestClient
 import copm_agents as copm
 from copm_agents.classroom.game.routes import create_app
 from copm_agents.classroom.game.state import Game
-from copm_agents.mechanisms.registry import BUILT_IN
+from copm_agents.offloading.mechanisms.registry import BUILT_IN
 from copm_agents.studies.store import RunStore
 
 STORED = Path(__file__).parent / "stored"

@@ -7,8 +7,8 @@ import pytest
 from scipy import stats
 
 import copm_agents as copm
-from copm_agents.scenario.settings import Settings
-from copm_agents.scenario.world import build_world
+from copm_agents.offloading.scenario.settings import Settings
+from copm_agents.offloading.scenario.world import build_world
 
 
 def test_the_paper_scenario_is_as_the_paper_describes_it():

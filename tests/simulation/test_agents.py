@@ -8,7 +8,7 @@ import pytest
 from scipy import stats
 
 import copm_agents as copm
-from copm_agents.market.menu import Market
+from copm_agents.offloading.market.menu import Market
 from tests.worlds import SHORT
 
 

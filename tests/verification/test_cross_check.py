@@ -78,7 +78,7 @@ def test_a_state_that_the_proof_overlooks(monkeypatch):
         def after(self, menu, report, outcome):
             return Sours(self.refused + isinstance(outcome, copm.Cloud))
 
-    monkeypatch.setattr("copm_agents.proof.gains.Search.states", lambda self, first: [first])
+    monkeypatch.setattr("copm_agents.offloading.proof.gains.Search.states", lambda self, first: [first])
     assert copm.prove(Sours).verdict == "refuted"
 
 

@@ -96,8 +96,8 @@ def test_a_call_that_changes_something_or_takes_chance_is_named(action, named, m
     assert audit.summary["method"][0] == "lower bound"
     assert pd.Series([audit.findings.lost["deadline"]]).str.contains(named).all()
     if "frame" not in named:  # which grows with each call
-        monkeypatch.setattr("copm_agents.proof.spot_checks.LENGTHS", (1,))
-        monkeypatch.setattr("copm_agents.proof.cross_check.CrossCheck.counterexample", lambda self: None)
+        monkeypatch.setattr("copm_agents.offloading.proof.spot_checks.LENGTHS", (1,))
+        monkeypatch.setattr("copm_agents.offloading.proof.cross_check.CrossCheck.counterexample", lambda self: None)
         assert copm.prove(after_doing(action), pairs=1).verdict == "unknown"
 
 

@@ -8,17 +8,17 @@ import pandas as pd
 
 from copm_agents.classroom.arrival import BillLine, Scene, capture
 from copm_agents.errors import CopmError, suggestion
-from copm_agents.lies.best import Lies, best_lies
-from copm_agents.lies.checks import checked_deadlines
-from copm_agents.lies.prospect import Trial
-from copm_agents.market import formulas
-from copm_agents.market.decisions import Offer, as_lottery
-from copm_agents.mechanisms.mechanism import Mechanism
+from copm_agents.offloading.lies.best import Lies, best_lies
+from copm_agents.offloading.lies.checks import checked_deadlines
+from copm_agents.offloading.lies.prospect import Trial
+from copm_agents.offloading.market import formulas
+from copm_agents.offloading.market.decisions import Offer, as_lottery
+from copm_agents.offloading.mechanisms.mechanism import Mechanism
+from copm_agents.offloading.scenario.world import World
+from copm_agents.offloading.simulation.engine import blaming
+from copm_agents.offloading.simulation.population import choose_mix, populate
+from copm_agents.offloading.simulation.results.runs import simulate
 from copm_agents.runtime.showing import Shown
-from copm_agents.scenario.world import World
-from copm_agents.simulation.engine import blaming
-from copm_agents.simulation.population import choose_mix, populate
-from copm_agents.simulation.results.runs import simulate
 
 
 class Journey(NamedTuple):

@@ -6,9 +6,9 @@ import pandas as pd
 
 from copm_agents.classroom.explain.tables import Explanation, Journey
 from copm_agents.errors import counted
-from copm_agents.lies.prospect import Trial
-from copm_agents.lies.spelling import spelled_deadline
-from copm_agents.market.decisions import Lottery, Offer
+from copm_agents.offloading.lies.prospect import Trial
+from copm_agents.offloading.lies.spelling import spelled_deadline
+from copm_agents.offloading.market.decisions import Lottery, Offer
 from copm_agents.report.pages import Page, Section
 from copm_agents.report.words import KIND_PHRASES, dollars, number
 

@@ -14,7 +14,7 @@ from copm_agents.auctions.registry import find_rule
 from copm_agents.auctions.rules import Deal, Rule
 from copm_agents.classroom.game.results import Row
 from copm_agents.classroom.game.rounds import Entry, points, round_seed
-from copm_agents.scenario.randomness import stream
+from copm_agents.randomness import stream
 
 AUCTIONS = {name: find_rule(name) for name in ("first-price", "second-price")}
 SMALLEST_GROUP = 3

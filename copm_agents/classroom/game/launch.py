@@ -8,9 +8,9 @@ from pathlib import Path
 from copm_agents.classroom.game.addresses import network_addresses
 from copm_agents.classroom.game.state import MOST_STUDENTS, Game
 from copm_agents.errors import CopmError, missing_extra
-from copm_agents.mechanisms.registry import with_built_in
+from copm_agents.offloading.mechanisms.registry import with_built_in
+from copm_agents.offloading.scenario.loading import Scenario
 from copm_agents.runtime.serving import LOOPBACK, allow_open_files, listen
-from copm_agents.scenario.loading import Scenario
 
 OPEN_FILES = 8 * MOST_STUDENTS  # a browser may keep six connections open
 GRACE_S = 10  # after a restart, for the phones to send the answers that they have kept

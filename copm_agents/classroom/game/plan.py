@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 from copm_agents.classroom.examples import RIVALS, ROOMY_S, VALUE, arriving, sealed_bids
 from copm_agents.errors import CopmError, listed
-from copm_agents.market.decisions import Offer
-from copm_agents.mechanisms.mechanism import Mechanism
+from copm_agents.offloading.market.decisions import Offer
+from copm_agents.offloading.mechanisms.mechanism import Mechanism
 from copm_agents.report.words import money, number
 
 

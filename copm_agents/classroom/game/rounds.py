@@ -11,18 +11,18 @@ import pandas as pd
 from copm_agents.classroom.arrival import Scene, capture
 from copm_agents.classroom.game.results import Row
 from copm_agents.errors import CopmError
-from copm_agents.lies.curve import deadline_curve
-from copm_agents.lies.spelling import spelled_deadline
-from copm_agents.lies.sweep import sweep_deadline
-from copm_agents.market.decisions import Lottery, Offer
-from copm_agents.mechanisms.mechanism import Mechanism
-from copm_agents.mechanisms.registry import BUILT_IN
-from copm_agents.scenario.courses import MOVEMENT
-from copm_agents.scenario.loading import Scenario
-from copm_agents.scenario.randomness import stream
-from copm_agents.scenario.users import PINS, TYPED_REPORTS
-from copm_agents.scenario.world import World, assemble_world, rounds_of
-from copm_agents.simulation.engine import blaming
+from copm_agents.offloading.lies.curve import deadline_curve
+from copm_agents.offloading.lies.spelling import spelled_deadline
+from copm_agents.offloading.lies.sweep import sweep_deadline
+from copm_agents.offloading.market.decisions import Lottery, Offer
+from copm_agents.offloading.mechanisms.mechanism import Mechanism
+from copm_agents.offloading.mechanisms.registry import BUILT_IN
+from copm_agents.offloading.scenario.courses import MOVEMENT
+from copm_agents.offloading.scenario.loading import Scenario
+from copm_agents.offloading.scenario.users import PINS, TYPED_REPORTS
+from copm_agents.offloading.scenario.world import World, assemble_world, rounds_of
+from copm_agents.offloading.simulation.engine import blaming
+from copm_agents.randomness import stream
 from copm_agents.verifier.view import FAR, LEAST_GAIN
 
 SMALLEST_POPULATION = 12  # bots, who tell the truth, make up the number

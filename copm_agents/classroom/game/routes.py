@@ -14,7 +14,7 @@ from copm_agents.classroom.game.plan import ORDER
 from copm_agents.classroom.game.request_limits import RequestLimits, bearer
 from copm_agents.classroom.game.screens import Screens
 from copm_agents.classroom.game.state import Game
-from copm_agents.mechanisms.registry import BUILT_IN
+from copm_agents.offloading.mechanisms.registry import BUILT_IN
 from copm_agents.report.pages import templates
 
 RowNumber = Annotated[int, Body(embed=True, ge=0, lt=2**62)]

@@ -12,7 +12,7 @@ from copm_agents.classroom.game.rounds import Entry
 from copm_agents.classroom.game.state import Game
 from copm_agents.classroom.game.tally import findings, tally
 from copm_agents.errors import counted
-from copm_agents.market import formulas
+from copm_agents.offloading.market import formulas
 from copm_agents.report.words import bid_in_full, dollars, money, number
 from copm_agents.storage.csv import to_csv
 

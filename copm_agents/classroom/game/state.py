@@ -20,9 +20,9 @@ from copm_agents.classroom.game.store import open_game
 from copm_agents.errors import CopmError
 from copm_agents.inputs.files import InputFile
 from copm_agents.inputs.toml import validate
-from copm_agents.mechanisms.mechanism import Mechanism
-from copm_agents.scenario import settings
-from copm_agents.scenario.loading import Scenario, load_scenario
+from copm_agents.offloading.mechanisms.mechanism import Mechanism
+from copm_agents.offloading.scenario import settings
+from copm_agents.offloading.scenario.loading import Scenario, load_scenario
 
 MOST_STUDENTS = 500
 

@@ -8,17 +8,17 @@ from copm_agents.classroom.arrival import Scene, capture
 from copm_agents.classroom.explain.tables import pair_table
 from copm_agents.classroom.lesson.story import story
 from copm_agents.errors import CopmError
-from copm_agents.lies.curve import Curve, deadline_curve
-from copm_agents.lies.prospect import ESCAPE, LATE, Trial, same_outcome
-from copm_agents.lies.spelling import spelled_deadline
-from copm_agents.market import formulas
-from copm_agents.market.decisions import Offer, as_lottery
-from copm_agents.mechanisms.mechanism import Mechanism
+from copm_agents.offloading.lies.curve import Curve, deadline_curve
+from copm_agents.offloading.lies.prospect import ESCAPE, LATE, Trial, same_outcome
+from copm_agents.offloading.lies.spelling import spelled_deadline
+from copm_agents.offloading.market import formulas
+from copm_agents.offloading.market.decisions import Offer, as_lottery
+from copm_agents.offloading.mechanisms.mechanism import Mechanism
+from copm_agents.offloading.scenario import geography
+from copm_agents.offloading.scenario.world import World
+from copm_agents.offloading.simulation.engine import blaming
 from copm_agents.report.pages import templates
 from copm_agents.report.words import dollars, number
-from copm_agents.scenario import geography
-from copm_agents.scenario.world import World
-from copm_agents.simulation.engine import blaming
 from copm_agents.verifier.view import LEAST_GAIN
 
 MOST_USERS = 200

@@ -9,9 +9,9 @@ from typing import Any, NamedTuple, TypeAlias
 from copm_agents.classroom.arrival import Scene, Slowed
 from copm_agents.classroom.examples import RIVALS, ROOMY_S, TIGHT_S, VALUE, arriving, sealed_bids
 from copm_agents.errors import counted, listed
-from copm_agents.lies.prospect import Trial
-from copm_agents.market.decisions import Offer
-from copm_agents.mechanisms.registry import BUILT_IN
+from copm_agents.offloading.lies.prospect import Trial
+from copm_agents.offloading.market.decisions import Offer
+from copm_agents.offloading.mechanisms.registry import BUILT_IN
 from copm_agents.report.words import money, number
 from copm_agents.verifier.view import LEAST_GAIN
 

@@ -1,0 +1,294 @@
+"""Shrinking a run in which a lie pays to a few users and cloudlets in which it still does."""
+
+import functools
+import itertools
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from copm_agents.offloading.audit.regret import WAIT
+from copm_agents.offloading.audit.replays import next_prospect, waiting_lies
+from copm_agents.offloading.lies.best import best_lies
+from copm_agents.offloading.lies.prospect import Prospect, Trial
+from copm_agents.offloading.lies.split import attempt_in_parts
+from copm_agents.offloading.lies.sweep import SWEEPS
+from copm_agents.offloading.mechanisms.mechanism import Mechanism
+from copm_agents.offloading.scenario.network import Network, build_network
+from copm_agents.offloading.scenario.settings import Settings
+from copm_agents.offloading.scenario.users import ALWAYS_TYPED, PINS, TYPED_REPORTS
+from copm_agents.offloading.scenario.world import World, assemble_world
+from copm_agents.offloading.simulation.agents import UserAgent
+from copm_agents.offloading.simulation.engine import Simulation, blaming
+from copm_agents.offloading.simulation.population import populate
+from copm_agents.offloading.simulation.results.runs import Run, tabulate
+from copm_agents.offloading.strategies import TRUTHFUL
+from copm_agents.randomness import stream
+from copm_agents.verifier.view import LEAST_GAIN
+
+SMALL_ENOUGH = 5  # users
+CANDIDATES = 4
+REGROUPINGS = 40  # sets of cloudlets, and groups of users on each
+WIDEST = 4096  # users before the liar, in the first try
+EFFORT = 60_000  # arrivals simulated for one liar, after which the smallest example so far has to do
+SET_UP = 60  # what starting a simulation costs, in arrivals
+MOST_CLOUDLETS = 250  # each pair of the cloudlets kept needs a link of its own
+
+
+@dataclass(frozen=True)
+class Side:
+    """One half of a counterexample: a small world, and what the liar faces and gets in it."""
+
+    world: World
+    prospect: Prospect
+    trial: Trial
+    mechanism: Mechanism  # as the run starts
+
+
+class Size(NamedTuple):
+    users: int
+    cloudlets: int
+
+
+@dataclass(frozen=True)
+class Counterexample:
+    lie: str
+    kind: str
+    user: str
+    told_truth: Side
+    told_lie: Side
+
+    @property
+    def gain(self) -> float:
+        return self.told_lie.trial.utility - self.told_truth.trial.utility
+
+    @property
+    def size(self) -> Size:
+        world = self.told_truth.world
+        return Size(len(world.users), len(world.network.cloudlets))
+
+
+def find_counterexample(
+    run: Run, lie: str, kind: str, gains: pd.Series, quickly: bool = False
+) -> Counterexample | None:
+    """The smallest example from the earliest liars, who have few others before them, and from those who gain most.
+
+    `quickly` settles for the first that is found, shrunk with a tenth of the effort.
+    """
+    gains = gains[gains >= LEAST_GAIN]
+    earliest, greatest = gains.index[:CANDIDATES], gains.nlargest(CANDIDATES).index
+    rows = list(dict.fromkeys(itertools.chain(*zip(earliest, greatest, strict=True))))
+    effort = EFFORT // 10 if quickly else EFFORT
+    compared = 1 if quickly else 2
+    # Under `fixed` the two runs show the gain as it was quoted, so that is the clearer example.
+    for execution in dict.fromkeys(["fixed", run.world.settings.execution]):
+        shrunk = (_Shrinker(run, execution, lie, kind, row, effort).shrink() for row in rows)
+        examples = filter(None, shrunk)
+        best = min(itertools.islice(examples, compared), key=_plainness, default=None)
+        if best is None:
+            continue
+        if quickly:
+            return best
+        if best.size.users > SMALL_ENOUGH and lie != WAIT:
+            best = _by_regrouping(run, best) or best
+        while best.size.users > SMALL_ENOUGH and (another := next(examples, None)):
+            best = min(best, another, key=_plainness)
+        return best
+    return None
+
+
+def _plainness(example: Counterexample) -> tuple[Size, float]:
+    return example.size, -example.gain
+
+
+def _by_regrouping(run: Run, large: Counterexample) -> Counterexample | None:
+    """A small counterexample among a few of the run's users, brought together on a few of its cloudlets.
+
+    Some lies need two prices to be nearly equal, and vanish if any one user is dropped. This looks for the same
+    coincidence elsewhere.
+    """
+    world = large.told_truth.world
+    rng = stream(run.world.settings.seed, "regrouping")
+    everyone = run.world.users[~run.world.pinned].iloc[:WIDEST].drop(columns=[*TYPED_REPORTS, *PINS], errors="ignore")
+    everyone = everyone.assign(**dict.fromkeys(ALWAYS_TYPED, np.nan))
+    liars: list[int] = []
+
+    def observe(user: UserAgent, prospect: Prospect) -> None:
+        if large.kind in best_lies(prospect.attempt(prospect.truth), SWEEPS[large.lie](prospect).trials).by_kind:
+            liars.append(user.task.row)
+
+    for _ in range(REGROUPINGS):
+        sites = rng.permutation(len(world.network.cloudlets))[: rng.integers(2, 4)]
+        network = _subnetwork(world.network, tuple(sorted(sites.tolist())))
+        covered = assemble_world(world.settings, network, everyone).users.dropna(subset="least_latency_s")
+        if covered.empty:
+            continue
+        for _ in range(REGROUPINGS):
+            group = covered.iloc[rng.permutation(len(covered))[:SMALL_ENOUGH]].reset_index(drop=True)
+            group["arrival_s"] = np.arange(len(group)) / 100
+            small = World(world.settings, network, group, tracks=world.tracks)
+            with Simulation(small, run.mechanism, populate(small, []), observe) as model:
+                model.run_model()
+            if liars:
+                return _Shrinker(tabulate(model), world.settings.execution, large.lie, large.kind, liars[0]).shrink()
+    return None
+
+
+class _Shrinker:
+    """Drops users and cloudlets for as long as the user in this `row` still has a lie of this kind."""
+
+    def __init__(self, run: Run, execution: str, lie: str, kind: str, row: int, effort: int = EFFORT) -> None:
+        self.run = run
+        self.lie = lie
+        self.kind = kind
+        self.row = row
+        kept = run.world.settings.model_dump(include={"seed", "valuation", "cloud_utility", "beta_per_h"})
+        self.settings = Settings.model_validate({**kept, "execution": execution})
+        self.network = functools.lru_cache(maxsize=2)(functools.partial(_subnetwork, run.world.network))
+        self.effort_left = effort
+        self.smallest: Counterexample | None = None
+
+    def shrink(self) -> Counterexample | None:
+        world = self.run.world
+        row = self.row
+        end = row + 1
+        if self.lie == WAIT:  # those who arrive during the wait matter too
+            liar = world.users.iloc[row]
+            end = int(world.users["arrival_s"].searchsorted(liar["arrival_s"] + liar["deadline_s"], "right"))
+        sites: Sequence[int] = range(len(world.network.cloudlets))
+        widths = [8, 64, 512, WIDEST]
+        if row > WIDEST and self.run.mechanism.has_state:  # which may go back to the first user
+            widths.append(row)
+        for width in widths:
+            others = [other for other in range(max(row - width, 0), end) if other != row]
+            if self._example(others, sites):
+                break
+        else:
+            return None
+
+        if len(sites) > MOST_CLOUDLETS:
+            others = _reduce(others, lambda rows: self._example(rows, sites))
+            sites = self._sites_in_play(others, sites)
+        while True:
+            size = len(others), len(sites)
+            if len(sites) <= MOST_CLOUDLETS:
+                sites = _reduce(sites, functools.partial(self._example, others))
+            others = _reduce(others, functools.partial(self._example, sites=sites))
+            if (len(others), len(sites)) == size:
+                return self.smallest
+
+    def _sites_in_play(self, others: Sequence[int], sites: Sequence[int]) -> Sequence[int]:
+        """The cloudlets nearest the liar's access point, if the lie survives among those alone."""
+        assert self.smallest is not None
+        hop_s = self.run.world.network.hop_s[self.smallest.told_lie.prospect.menu.ap[0]]
+        for count in (16, 64, MOST_CLOUDLETS):
+            near = sorted(np.argsort(hop_s, kind="stable")[:count].tolist())
+            if self._example(others, near):
+                return near
+        return sites
+
+    def _example(self, others: Sequence[int], sites: Sequence[int]) -> Counterexample | None:
+        """The lie in the world of these users and cloudlets, if it pays there."""
+        if not sites or self.effort_left <= 0:
+            return None
+        self.effort_left -= SET_UP + len(others)
+        network = self.network(tuple(sites))
+        users = self.typed_users.iloc[sorted([*others, self.row])]
+        if "pinned_ap" in users:
+            keeps_its_pair = users[list(PINS)].isin(network.cloudlets["id"].tolist()).all(axis=1)
+            users = users[keeps_its_pair | users["pinned_ap"].isna()]
+        place = users.index.get_loc(self.row)
+        mechanism = self.run.mechanism
+        world = assemble_world(self.settings, network, users, self.run.world.tracks)
+        with _before(world, mechanism, place) as model, blaming(world, place):
+            prospect = next_prospect(model)
+            truth = prospect.attempt(prospect.truth)
+            lies = waiting_lies(model) if self.lie == WAIT else best_lies(truth, SWEEPS[self.lie](prospect).trials)
+        if self.kind not in lies.by_kind:
+            return None
+        example = confirmed(Side(world, prospect, truth, mechanism), place, self.lie, lies.by_kind[self.kind])
+        if example is None or example.kind != self.kind:
+            return None
+        self.smallest = example  # every try leaves out something more than the last one that held
+        return example
+
+    @functools.cached_property
+    def typed_users(self) -> pd.DataFrame:
+        """Everyone else with whatever it reported in the run typed in, so that no strategy is needed."""
+        users = self.run.world.users
+        said = self.run.users
+        typed = {}
+        for column in (column for column in TYPED_REPORTS if column in said):
+            false = said[column] != users.get(column.removeprefix("reported_"), 1)
+            false.iloc[self.row] = False
+            if false.any() or column in users:
+                typed[column] = said[column].where(false)
+        return users.assign(**typed)
+
+
+def _before(world: World, mechanism: Mechanism, row: int) -> Simulation:
+    model = Simulation(world, mechanism, populate(world, []))
+    model.run_before(row)
+    return model
+
+
+def side_of(world: World, mechanism: Mechanism, row: int) -> Side:
+    """What the simulator gives this user, for what the table types for it."""
+    with _before(world, mechanism, row) as model, blaming(world, row):
+        prospect = next_prospect(model)
+        user = UserAgent(model, model.take_task(), TRUTHFUL)
+        report = user.report(prospect)
+        trial = attempt_in_parts(prospect, report, user.parts)
+        return Side(world, prospect, trial, mechanism)
+
+
+def confirmed(truth: Side, row: int, lie: str, trial: Trial) -> Counterexample | None:
+    """Type the lie into the truthful world and run that. None if it gains nothing there."""
+    users = truth.world.users.copy()
+    if lie == WAIT:  # to arrive later with that much less time to spare is to wait
+        wait_s = users.loc[row, "deadline_s"] - trial.report.deadline_s
+        users.loc[row, users.columns.intersection(["arrival_s", "track_time_s"])] += wait_s
+        if truth.world.anyone_moves:
+            for name, [value] in truth.world.courses.places(np.array([row]), np.array([wait_s])).items():
+                users.loc[row, name] = value
+        users.loc[row, "deadline_s"] = trial.report.deadline_s
+        users = users.sort_values("arrival_s", kind="stable")
+    else:
+        said = {**trial.report._asdict(), "parts": trial.parts}
+        for column in TYPED_REPORTS:
+            name = column.removeprefix("reported_")
+            if said[name] != users.iloc[row].get(name, 1):
+                users.loc[row, column] = float(said[name])
+    world = assemble_world(truth.world.settings, truth.world.network, users, truth.world.tracks)
+    told = side_of(world, truth.mechanism, users.index.get_loc(row))
+    example = Counterexample(lie, told.trial.kind, truth.world.users["id"].iloc[row], truth, told)
+    return example if example.gain >= LEAST_GAIN else None
+
+
+def _subnetwork(network: Network, sites: tuple[int, ...]) -> Network:
+    """These cloudlets alone, with direct links that keep the delays between them as they were."""
+    if len(sites) == len(network.cloudlets):
+        return network
+    cloudlets = network.cloudlets.iloc[list(sites)].reset_index(drop=True)
+    hop_s = network.hop_s[np.ix_(sites, sites)]
+    ids = cloudlets["id"].to_numpy(object)
+    a, b = np.triu(np.isfinite(hop_s), k=1).nonzero()
+    return build_network(cloudlets, pd.DataFrame({"source": ids[a], "target": ids[b], "delay_s": hop_s[a, b]}))
+
+
+def _reduce(items: Sequence[int], holds: Callable[[Sequence[int]], object]) -> list[int]:
+    """Drop ever smaller stretches of the items for as long as the claim holds without them."""
+    kept = list(items)
+    stretch = len(items)
+    while stretch:
+        start = 0
+        while start < len(kept):
+            without = kept[:start] + kept[start + stretch :]
+            if holds(without):
+                kept = without
+            else:
+                start += stretch
+        stretch = min(stretch // 2, len(kept))
+    return kept

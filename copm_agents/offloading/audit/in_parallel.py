@@ -1,0 +1,79 @@
+"""Going through a run to ask something of its users, on all cores if that is long enough to repay starting them."""
+
+import bisect
+import functools
+import itertools
+import pickle
+from typing import Protocol, TypeVar, cast
+
+import numpy as np
+
+from copm_agents.offloading.simulation.engine import Simulation
+from copm_agents.runtime import parallel
+
+WORTH_A_POOL_S = 12
+PIECES_PER_WORKER = 25
+
+
+Found = TypeVar("Found", covariant=True)
+
+
+class Job(Protocol[Found]):
+    """A question to each user. Its answers depend on nothing but the run, so any process finds the same."""
+
+    def start(self) -> Simulation: ...
+
+    def do(self, model: Simulation, stop: int) -> Found:
+        """Go on until the user in row `stop` is next, and return what was found on the way."""
+
+
+def rows_ahead(rows: list[int], model: Simulation, stop: int) -> list[int]:
+    """Those of these sorted rows that are still to arrive, and come before `stop`."""
+    start = model.next_task.row if model.next_task else stop
+    return rows[bisect.bisect_left(rows, start) : bisect.bisect_left(rows, stop)]
+
+
+def map_over_users(
+    job: Job[Found], model: Simulation, jobs: int | None, progress: parallel.Progress | None
+) -> list[Found]:
+    """What was found, stretch by stretch. `model` is left wherever this process stopped."""
+    report = progress or (lambda done, total: None)
+    users = len(model.world.users)
+    staffing = parallel.Staffing(job, jobs, WORTH_A_POOL_S)
+    found: list[Found] = []
+    done = 0
+    size = 4
+    while done < users:
+        workers = staffing.workers(done, users)
+        if workers > 1:
+            return found + _on_cores(job, done, users, workers, report)
+        done = min(done + size, users)
+        found.append(job.do(model, done))
+        users_a_second = done / max(staffing.spent_s, 1e-3)
+        size = max(1, min(4 * size, int(users_a_second / 2)))
+        report(done, users)
+    return found
+
+
+def _on_cores(job: Job[Found], start: int, stop: int, workers: int, report: parallel.Progress) -> list[Found]:
+    packed = pickle.dumps(job)
+    edges = np.unique(np.linspace(start, stop, workers * PIECES_PER_WORKER + 1).astype(int)).tolist()
+    found = []
+    for result in parallel.in_order(functools.partial(_do, packed), itertools.pairwise(edges), workers):
+        found.append(cast(Found, result))
+        report(edges[len(found)], stop)
+    return found
+
+
+@functools.lru_cache(maxsize=1)
+def _started(packed: bytes) -> tuple[Job[object], Simulation]:
+    """The job and its model. A worker gets its stretches in order, so it goes through the run just once."""
+    job = pickle.loads(packed)
+    return job, job.start()
+
+
+def _do(packed: bytes, stretch: tuple[int, int]) -> object:
+    start, stop = stretch
+    job, model = _started(packed)
+    model.run_before(start)
+    return job.do(model, stop)

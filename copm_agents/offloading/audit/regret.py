@@ -1,0 +1,187 @@
+"""Each user's best lies, worked out as it arrives."""
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from copm_agents.offloading.audit.futures import Futures, expected_gain
+from copm_agents.offloading.audit.in_parallel import rows_ahead
+from copm_agents.offloading.audit.properties import least_payment, surplus_shortfall
+from copm_agents.offloading.audit.replays import replayed_gains, waiting_lies
+from copm_agents.offloading.lies.best import Lies, best_lies
+from copm_agents.offloading.lies.checks import Checks, Witness
+from copm_agents.offloading.lies.prospect import KIND_SUFFIXES, KINDS, Prospect, Trial
+from copm_agents.offloading.lies.sweep import SWEEPS, Sweep, sweep_psi
+from copm_agents.offloading.mechanisms.mechanism import Mechanism
+from copm_agents.offloading.scenario.world import World
+from copm_agents.offloading.simulation.agents import UserAgent
+from copm_agents.offloading.simulation.engine import Simulation, blaming
+from copm_agents.offloading.simulation.population import Population
+from copm_agents.offloading.simulation.results.ledger import Log
+from copm_agents.verifier.verdict import EXACT, LOWER_BOUND
+
+CHECKED_EVERY, FEWEST_CHECKED = 64, 6  # users: how many the cross-check samples
+WAIT = "wait"
+NO_KIND = len(KINDS)  # in the place of a kind's number, where no lie pays
+LIES = ("deadline", "psi", "both", WAIT, "work", "split")
+GAINS = [f"gain_{KIND_SUFFIXES[kind]}" for kind in KINDS]
+BEST = ("truthful_utility", "best_utility", "best_report_s", "best_psi_per_h", "best_gigacycles", "best_parts")
+
+
+class Telling(NamedTuple):
+    """A user who shows something well, and by how many dollars."""
+
+    score: float
+    row: int
+    prospect: Prospect
+
+
+@dataclass
+class Findings:
+    """What was found for some consecutive users. `telling` keeps, for each kind of lie, the user who gains most."""
+
+    lies: dict[str, Log]
+    truthful: Log = field(default_factory=lambda: Log("truthful_payment", "surplus_shortfall"))
+    inexact: set[str] = field(default_factory=set)
+    lost: dict[str, str] = field(default_factory=dict)
+    undeclared: dict[str, tuple[int, float, float]] = field(default_factory=dict)
+    telling: dict[str, Telling] = field(default_factory=dict)
+    replays: list[tuple[str, float, str, float, float]] = field(default_factory=list)
+    futures: list[tuple[str, float, float, float, float]] = field(default_factory=list)
+    doubt: str = ""  # that a check has cast on every sweep
+
+    def add(self, lie: str, row: int, lies: Lies) -> None:
+        best = lies.best
+        report = lies.best.report
+        if lies.by_kind:
+            kind = KINDS.index(best.kind)
+            gains = tuple(map(lies.gain, KINDS))
+        else:
+            kind = NO_KIND
+            gains = (0.0, 0.0, 0.0)
+        said = report.deadline_s, report.psi_per_h, report.gigacycles, best.parts
+        self.lies[lie].entries.append((row, lies.truth.utility, best.utility, *said, kind, *gains))
+
+    def add_sweep(self, lie: str, row: int, prospect: Prospect, truth: Trial, sweep: Sweep) -> None:
+        lies = best_lies(truth, sweep.trials)
+        self.add(lie, row, lies)
+        if lie == "deadline":
+            for kind in lies.by_kind:
+                self.keep(kind, lies.gain(kind), row, prospect)
+            if sweep.trials and not lies.by_kind:
+                self.keep("honest", truth.utility - min([trial.utility for trial in sweep.trials]), row, prospect)
+        if not sweep.exact:
+            self.inexact.add(lie)
+        if sweep.lost:
+            self.lost.setdefault(lie, sweep.lost)
+        if sweep.undeclared:
+            self.undeclared.setdefault(sweep.undeclared.field, (row, *sweep.undeclared.gap))
+
+    def keep(self, label: str, score: float, row: int, prospect: Prospect) -> None:
+        if label not in self.telling or score > self.telling[label].score:
+            self.telling[label] = Telling(score, row, prospect)
+
+    def absorb(self, later: "Findings") -> "Findings":
+        """Add what was found for the users who came next, and return the whole."""
+        for lie, log in later.lies.items():
+            self.lies[lie].extend(log)
+        self.truthful.extend(later.truthful)
+        self.inexact |= later.inexact
+        self.doubt = self.doubt or later.doubt
+        self.lost = later.lost | self.lost
+        self.undeclared = later.undeclared | self.undeclared
+        for label, case in later.telling.items():
+            self.keep(label, *case)
+        self.replays += later.replays
+        self.futures += later.futures
+        return self
+
+    def table(self, lie: str, ids: pd.Series) -> pd.DataFrame:
+        """The users who were examined, indexed by their row in the run."""
+        rows, found = self.lies[lie].columns()
+        columns: dict[str, object] = {
+            "id": ids.iloc[rows],
+            "truthful_utility": found["truthful_utility"],
+            "best_utility": found["best_utility"],
+            "regret": found["best_utility"] - found["truthful_utility"],
+            "best_report_s": found["best_report_s"],
+            "kind": np.array([*KINDS, None], dtype=object)[found["kind"].astype(int)],
+            **{gain: found[gain] for gain in GAINS},
+            "best_psi_per_h": found["best_psi_per_h"],
+            "method": LOWER_BOUND if lie in self.inexact else EXACT,
+        }
+        if own := {"work": "best_gigacycles", "split": "best_parts"}.get(lie):
+            columns[own] = found[own]
+        return pd.DataFrame(columns)
+
+
+@dataclass
+class Auditor:
+    """Sweeps every user's lies. Those in `sampled` are also asked what takes a fork of the model.
+
+    Without `sweep_all`, the others are asked about their deadlines alone.
+    """
+
+    world: World
+    mechanism: Mechanism
+    population: Population
+    lies: list[str]
+    sampled: list[int]
+    replay: bool
+    futures: Futures | None
+    sweep_all: bool
+    checks: Checks = field(default_factory=Checks)
+
+    def start(self) -> Simulation:
+        return Simulation(self.world, self.mechanism, self.population)
+
+    def do(self, model: Simulation, stop: int) -> Findings:
+        found = Findings({lie: Log(*BEST, "kind", *GAINS) for lie in self.lies}, inexact={WAIT})
+        sweeps = {lie: SWEEPS[lie] for lie in self.lies if lie in SWEEPS}
+        sampled = set(self.sampled)
+        checked_every = min(CHECKED_EVERY, max(1, len(self.world.users) // FEWEST_CHECKED))
+
+        def observe(user: UserAgent, prospect: Prospect) -> None:
+            row = user.task.row
+            is_checked = user.task.row % checked_every == 0
+            asked = sweeps if self.sweep_all or row in sampled else {"deadline": sweeps["deadline"]}
+            prospect, truth, swept = self.checks.sweeps(prospect, asked, is_checked)
+            found.truthful.entries.append((row, least_payment(truth.decision), surplus_shortfall(prospect, truth)))
+            for lie, sweep in swept.items():
+                found.add_sweep(lie, row, prospect, truth, sweep)
+
+        whole_stretch = Witness(model.operator.mechanism)
+        model.observer = observe
+        for row in rows_ahead(self.sampled, model, stop):
+            model.run_before(row)
+            with blaming(self.world, row):
+                self._ask_of_forks(model, row, found)
+        model.run_before(stop)
+        model.observer = None
+        self.checks.doubt = self.checks.doubt or whole_stretch.change()
+        found.doubt = self.checks.doubt
+        for log in (found.truthful, *found.lies.values()):
+            log.seal()
+        return found
+
+    def _ask_of_forks(self, model: Simulation, row: int, found: Findings) -> None:
+        name = self.world.users["id"].iloc[row]
+        if WAIT in self.lies:
+            found.add(WAIT, row, waiting_lies(model))
+        if self.replay:
+            found.replays += [(name, *gains) for gains in replayed_gains(model)]
+        if self.futures:
+            estimate, regret = expected_gain(model, self.futures)
+            found.futures.append((name, *estimate, regret))
+
+
+def reads_psi(mechanism: Mechanism, examples: list[Prospect]) -> bool:
+    """Whether its code names the reported value of time, or its answer to one of these users turns on it."""
+    if not {"psi_per_h", "valuation"}.isdisjoint(mechanism.program.names):
+        return True
+    for sweep in map(sweep_psi, examples):
+        if sweep.lost or any(trial.decision != sweep.trials[0].decision for trial in sweep.trials):
+            return True
+    return False

@@ -1,0 +1,98 @@
+"""The two checks that a mechanism's sweep has to pass before it counts as exact. Both are plain calls alone."""
+
+import contextlib
+import itertools
+import random
+from collections.abc import Callable, Mapping
+from typing import NamedTuple
+
+from copm_agents.offloading.lies.best import best_lies
+from copm_agents.offloading.lies.prospect import Prospect, Trial
+from copm_agents.offloading.lies.sweep import CHECKED_REPORTS, Sweep, axis_of, likely_values, sweep_deadline
+from copm_agents.offloading.market.menu import Report
+from copm_agents.offloading.mechanisms.mechanism import Mechanism
+from copm_agents.plugins.plugin import PluginError
+from copm_agents.plugins.reach import Reach
+from copm_agents.verifier.cross_check import CONTRADICTED, beats
+from copm_agents.verifier.footprint import Footprint
+from copm_agents.verifier.tracing.outside import TURNS_ON
+from copm_agents.verifier.view import CLOSE
+
+FIELDS = {"deadline": ["deadline_s"], "psi": ["psi_per_h"], "both": ["deadline_s", "psi_per_h"], "work": ["gigacycles"]}
+
+
+class Witness:
+    """Notices what the calls after its making change. The built-in mechanisms are known to change nothing."""
+
+    def __init__(self, mechanism: Mechanism) -> None:
+        self._footprint = None if mechanism.trusted or mechanism.doubt else Footprint(Reach(mechanism.function))
+
+    def change(self) -> str:
+        """What calls have changed since, as the reason for a doubt; or ""."""
+        return self._footprint.change() if self._footprint else ""
+
+
+class Swept(NamedTuple):
+    """One user's sweeps, by the lie."""
+
+    prospect: Prospect
+    truth: Trial
+    sweeps: dict[str, Sweep]
+
+
+class Checks:
+    """The checks of one audit. Once one has failed, `doubt` says why, and every later user is searched."""
+
+    def __init__(self) -> None:
+        self.doubt = ""
+
+    def sweeps(self, prospect: Prospect, asked: Mapping[str, Callable[[Prospect], Sweep]], check: bool) -> Swept:
+        if check and not self.doubt and (swept := self._checked(prospect, asked)):
+            return swept
+        if self.doubt:
+            prospect = prospect._replace(mechanism=prospect.mechanism.doubted(self.doubt))
+        truth = prospect.attempt(prospect.truth)
+        return Swept(prospect, truth, {lie: sweep_of(prospect) for lie, sweep_of in asked.items()})
+
+    def _checked(self, prospect: Prospect, asked: Mapping[str, Callable[[Prospect], Sweep]]) -> Swept | None:
+        """The sweeps after the cross-check. It looks for a change at each step, since a later call may undo it."""
+        witness = Witness(prospect.mechanism)
+        truth = prospect.attempt(prospect.truth)
+        sweeps = {}
+        self.doubt = witness.change()
+        for lie, sweep_of in asked.items():
+            if self.doubt:
+                return None
+            sweeps[lie] = sweep_of(prospect)
+            self.doubt = witness.change() or _doubt_about(prospect, truth, lie, sweeps[lie]) or witness.change()
+        return None if self.doubt else Swept(prospect, truth, sweeps)
+
+
+def checked_deadlines(prospect: Prospect) -> Sweep:
+    """Every decision that one user's deadline can bring about."""
+    return Checks().sweeps(prospect, {"deadline": sweep_deadline}, check=True).sweeps["deadline"]
+
+
+def _doubt_about(prospect: Prospect, truth: Trial, lie: str, sweep: Sweep) -> str:
+    """Why the cross-check doubts a sweep, or "". No likely report may beat the best of its kind in an exact one."""
+    if sweep.lost.endswith(TURNS_ON):  # which no declaration can answer for
+        return sweep.lost
+    if not sweep.exact or lie not in FIELDS or not len(prospect.menu):
+        return ""
+    lies = best_lies(truth, sweep.trials)
+    trials = _likely_trials(prospect, FIELDS[lie])
+    is_beaten = any(beats(trial.utility, truth.utility + lies.gain(trial.kind), CLOSE) for trial in trials)
+    return CONTRADICTED if is_beaten else ""
+
+
+def _likely_trials(prospect: Prospect, fields: list[str]) -> list[Trial]:
+    values = [likely_values(axis_of(prospect, field, prospect.truth), CHECKED_REPORTS) for field in fields]
+    combined = list(itertools.product(*values))
+    if len(combined) > CHECKED_REPORTS:
+        combined = random.Random(0).sample(combined, CHECKED_REPORTS)
+    truth = prospect.truth._asdict()
+    trials = []
+    for numbers in combined:
+        with contextlib.suppress(PluginError):  # a mechanism need not cope with every report of ours
+            trials.append(prospect.attempt(Report(**truth | dict(zip(fields, numbers, strict=True)))))
+    return trials

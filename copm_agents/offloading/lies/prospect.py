@@ -1,0 +1,89 @@
+"""One user at the moment it arrives: what would this report bring it?"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from copm_agents.offloading.market import formulas
+from copm_agents.offloading.market.decisions import NO_CAPACITY, ODDS_ROUNDING, Cloud, Decision, Lottery, Offer
+from copm_agents.offloading.market.formulas import LATENCY
+from copm_agents.offloading.market.menu import Menu, Report
+from copm_agents.offloading.mechanisms.mechanism import Mechanism
+from copm_agents.verifier.view import LEAST_GAIN
+
+ESCAPE, LATE, IN_TIME = "escape", "late", "in-time"
+KINDS = (ESCAPE, LATE, IN_TIME)
+KIND_SUFFIXES = {kind: kind.replace("-", "_") for kind in KINDS}  # as in column names
+
+
+class Trial(NamedTuple):
+    """A report, the decision it brings, the true expected utility of that, and which kind of lie it would be."""
+
+    report: Report
+    decision: Decision
+    utility: float
+    kind: str
+    parts: int = 1
+
+
+class Prospect(NamedTuple):
+    """A user's truth with the system as it found it. Utilities use the quoted latency, and the odds of any draw."""
+
+    mechanism: Mechanism
+    menu: Menu
+    truth: Report
+    linear: bool
+
+    def decide(self, report: Report) -> Decision:
+        return self.mechanism.decide(self.menu_for(report), report) if self.menu.table.shape[1] else NO_CAPACITY
+
+    def menu_for(self, report: Report) -> Menu:
+        """The menu for the work that this report declares. Its pairs are always the same, in the same order."""
+        same = report.gigacycles == self.truth.gigacycles
+        return self.menu if same else self.menu.for_task(report.data_mb, report.gigacycles)
+
+    def attempt(self, report: Report) -> Trial:
+        return self.judge(report, self.decide(report))
+
+    def attempt_deadline(self, deadline_s: float) -> Trial:
+        truth = self.truth
+        return self.attempt(Report(deadline_s, truth.psi_per_h, truth.data_mb, truth.gigacycles))
+
+    def judge(self, report: Report, decision: Decision) -> Trial:
+        """What this decision on that report is truly worth."""
+        menu = self.menu
+        linear = self.linear
+        deadline_s = self.truth.deadline_s
+        psi_per_h = self.truth.psi_per_h
+        if isinstance(decision, Offer):
+            latency_s = menu.table.item(LATENCY, decision.pair)
+            utility = formulas.valuation(psi_per_h, deadline_s, latency_s, linear) - decision.payment
+        elif isinstance(decision, Cloud):
+            return Trial(report, decision, menu.cloud_utility, ESCAPE)
+        else:
+            utility, served, latency_s = formulas.lottery_value(
+                menu.table, decision.pairs, decision.odds, decision.payments, psi_per_h, deadline_s, linear
+            )
+            if served < 1 - ODDS_ROUNDING:
+                utility += (1 - served) * menu.cloud_utility
+        return Trial(report, decision, utility, LATE if latency_s > deadline_s else IN_TIME)
+
+
+def same_outcome(a: Decision, b: Decision) -> bool:
+    """Whether both have the same pairs, odds and payments. Why a user goes to the cloud makes no difference."""
+    if not same_choice(a, b):
+        return False
+    if isinstance(a, Offer) and isinstance(b, Offer):
+        return abs(a.payment - b.payment) <= LEAST_GAIN
+    if isinstance(a, Lottery) and isinstance(b, Lottery):
+        first, second = (np.concatenate([side.odds, side.payments]) for side in (a, b))
+        return np.allclose(first, second, rtol=0, atol=LEAST_GAIN)
+    return True
+
+
+def same_choice(a: Decision, b: Decision) -> bool:
+    if isinstance(a, Offer):
+        return isinstance(b, Offer) and a.pair == b.pair
+    if isinstance(a, Lottery):
+        return isinstance(b, Lottery) and np.array_equal(a.pairs, b.pairs)
+    return isinstance(b, Cloud)

@@ -1,0 +1,34 @@
+"""A user's lie as it can be printed, so that it brings the same when it is typed in."""
+
+from copm_agents.offloading.lies.prospect import Prospect, Trial
+from copm_agents.plugins.plugin import PluginError
+from copm_agents.verifier.spelling import NEARLY_ALL, Spelled, spelled_together
+from copm_agents.verifier.view import LEAST_GAIN
+
+
+def spelled_lie(prospect: Prospect, lie: Trial) -> dict[str, Spelled]:
+    """Each field of the report that is false, by its name."""
+    truth = prospect.truth
+    false = [field for field in truth._fields if getattr(lie.report, field) != getattr(truth, field)]
+    gain = lie.utility - prospect.attempt(truth).utility
+    leeway = max((1 - NEARLY_ALL) * abs(gain), LEAST_GAIN / 2)
+
+    def serves(numbers: tuple[float, ...]) -> bool:
+        report = truth._replace(**dict(zip(false, numbers, strict=True)))
+        if report.gigacycles <= 0:
+            return False
+        if "deadline_s" in false and report.deadline_s < prospect.menu_for(report).least_latency_s:
+            return False
+        try:
+            return abs(prospect.attempt(report).utility - lie.utility) <= leeway
+        except PluginError:
+            return False
+
+    numbers = tuple(float(getattr(lie.report, field)) for field in false)
+    return dict(zip(false, spelled_together(numbers, serves), strict=True))
+
+
+def spelled_deadline(prospect: Prospect, trial: Trial) -> str:
+    """The deadline of this report, with its unit. The true one is only rounded."""
+    found = spelled_lie(prospect, trial).get("deadline_s")
+    return found.written("{} s") if found else f"{trial.report.deadline_s:.6g} s"

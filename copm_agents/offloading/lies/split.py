@@ -1,0 +1,147 @@
+"""Sending one task as several equal parts, each of which the mechanism takes for a user."""
+
+from collections.abc import Iterator
+from typing import Any, NamedTuple, TypeVar
+
+from copm_agents.offloading.lies.prospect import ESCAPE, IN_TIME, LATE, Prospect, Trial
+from copm_agents.offloading.market import formulas
+from copm_agents.offloading.market.decisions import (
+    NO_CAPACITY,
+    ODDS_ROUNDING,
+    UNLUCKY,
+    Cloud,
+    Decision,
+    Offer,
+    as_lottery,
+    draw,
+)
+from copm_agents.offloading.market.menu import Menu, Report
+from copm_agents.offloading.mechanisms.mechanism import Mechanism
+
+Whole = TypeVar("Whole", bound=Any)
+
+PARTS = (2, 3, 4)
+MOST_ENDINGS = 200  # of a random mechanism's draws; past that, evenly spread draws stand for them all
+SPREAD_DRAWS = 16
+
+
+class Ending(NamedTuple):
+    """One way in which the parts can fare. `latency_s` is None if one was refused."""
+
+    odds: float
+    paid: float
+    latency_s: float | None
+
+
+class FirstPart(NamedTuple):
+    said: Report
+    menu: Menu
+    decision: Decision
+
+
+class Placed(NamedTuple):
+    menu: Menu
+    pair: int
+
+
+def part_of(whole: Whole, parts: int) -> Whole:
+    """One of so many equal parts of a task or a report."""
+    return whole._replace(data_mb=whole.data_mb / parts, gigacycles=whole.gigacycles / parts)
+
+
+def attempt_in_parts(prospect: Prospect, report: Report, parts: int) -> Trial:
+    """What the report brings if the task is sent in so many parts, or whole for 1.
+
+    That is in expectation over any draws, and an estimate if there are too many of them.
+    """
+    if parts == 1:
+        return prospect.attempt(report)
+    return _attempt(prospect, report, parts, _first_part(prospect, report, parts))
+
+
+def exact_split(prospect: Prospect, report: Report, parts: int) -> Trial | None:
+    """What a split brings, or None where that could only be estimated."""
+    first = _first_part(prospect, report, parts)
+    return _attempt(prospect, report, parts, first) if _has_few_endings(first.decision, parts) else None
+
+
+def _first_part(prospect: Prospect, report: Report, parts: int) -> FirstPart:
+    said = part_of(report, parts)
+    menu = prospect.menu.for_task(said.data_mb, said.gigacycles)
+    return FirstPart(said, menu, _decide(prospect.mechanism, menu, said))
+
+
+def _decide(mechanism: Mechanism, menu: Menu, said: Report) -> Decision:
+    return mechanism.decide(menu, said) if len(menu) else NO_CAPACITY
+
+
+def _has_few_endings(first: Decision, parts: int) -> bool:
+    return len(as_lottery(first).pairs) ** parts <= MOST_ENDINGS
+
+
+def _attempt(prospect: Prospect, report: Report, parts: int, first: FirstPart) -> Trial:
+    """What the split brings."""
+    mechanism, menu, truth, linear = prospect
+    true = part_of(truth, parts)
+    chances: list[float | None] = [None]  # which follows every draw
+    if not _has_few_endings(first.decision, parts):
+        chances = [(turn + 0.5) / SPREAD_DRAWS for turn in range(SPREAD_DRAWS)]
+    utility = 0.0
+    slowest_s = None
+    for chance in chances:
+        for odds, paid, latency_s in _endings(mechanism, first.menu, first.said, true, parts, (), chance):
+            worth = menu.cloud_utility
+            if latency_s is not None:
+                worth = formulas.valuation(truth.psi_per_h, truth.deadline_s, latency_s, linear)
+                slowest_s = max(latency_s, slowest_s or 0.0)
+            utility += odds / len(chances) * (worth - paid)
+    if slowest_s is None:
+        kind = ESCAPE
+    else:
+        kind = LATE if slowest_s > truth.deadline_s else IN_TIME
+    return Trial(report, first.decision, utility, kind, parts)
+
+
+def _endings(
+    mechanism: Mechanism,
+    menu: Menu,
+    said: Report,
+    true: Report,
+    left: int,
+    placed: tuple[Placed, ...],
+    chance: float | None,
+) -> Iterator[Ending]:
+    """Each way in which the `left` parts can fare after those `placed`. A `chance` settles the next draw."""
+    for odds, outcome in _outcomes(_decide(mechanism, menu, said), chance):
+        if isinstance(outcome, Cloud):
+            yield Ending(odds, 0.0, None)
+            continue
+        now = (*placed, Placed(menu, outcome.pair))
+        if left == 1:
+            yield Ending(odds, outcome.payment, _slowest_s(now, true))
+            continue
+        following = mechanism.after(menu, said, outcome), menu.after_taking(outcome.pair)
+        next_chance = chance and (chance * 7 + 0.382) % 1  # which spreads the parts' draws evenly, and apart
+        for rest in _endings(*following, said, true, left - 1, now, next_chance):
+            yield Ending(odds * rest.odds, outcome.payment + rest.paid, rest.latency_s)
+
+
+def _outcomes(decision: Decision, chance: float | None) -> list[tuple[float, Offer | Cloud]]:
+    if isinstance(decision, Offer | Cloud):
+        return [(1.0, decision)]
+    if chance is not None:
+        return [(1.0, draw(decision, chance))]
+    offers = map(Offer, decision.pairs.tolist(), decision.payments.tolist())
+    rest = 1 - decision.odds.sum()
+    outcomes: list[tuple[float, Offer | Cloud]] = list(zip(decision.odds.tolist(), offers, strict=True))
+    if rest > ODDS_ROUNDING:
+        outcomes.append((rest, UNLUCKY))
+    return outcomes
+
+
+def _slowest_s(placed: tuple[Placed, ...], part: Report) -> float:
+    """The latency of the slowest part, by the latency formula with all the parts admitted."""
+    ends = [(ap, server) for ap, server, _, _ in (menu.about(pair) for menu, pair in placed)]
+    aps, servers = zip(*ends, strict=True)
+    first = placed[0].menu
+    return max(first.latency_with(i, j, aps.count(i), servers.count(j), part.gigacycles) for i, j in ends)

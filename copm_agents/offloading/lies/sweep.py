@@ -1,0 +1,191 @@
+"""Which reports to try for each lie, so as to meet every decision that a user can bring about."""
+
+import itertools
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from copm_agents.offloading.lies.declared import Gap, undeclared_change
+from copm_agents.offloading.lies.prospect import Prospect, Trial, same_choice
+from copm_agents.offloading.lies.split import PARTS, exact_split
+from copm_agents.offloading.lies.view import THE_REPORT, UserView
+from copm_agents.offloading.market.menu import Report
+from copm_agents.offloading.mechanisms.guard import confirm
+from copm_agents.verifier import search
+from copm_agents.verifier.attempts import Attempts
+from copm_agents.verifier.cross_check import likely_reports
+from copm_agents.verifier.pieces import walk
+from copm_agents.verifier.verdict import DISAGREES
+from copm_agents.verifier.view import FAR
+
+LEAST_WORK = 1e-9  # gigacycles; stands for "as little as you like"
+MOST_PIECES = 2000  # and ten more for each pair
+PROBE_GRID = 8
+SEARCHED_REPORTS, CHECKED_REPORTS = 40, 120  # likely ones, in any search and in the cross-check
+EFFORT = search.Effort(curve_calls=0, most_calls=200, precision=1e-6)
+ENDLESS_GAIN = "the gain grows with the report, without end"
+
+
+class Undeclared(NamedTuple):
+    """Where in one field of the report the decision changed, though the mechanism declared no change there."""
+
+    field: str
+    gap: Gap
+
+
+class Sweep(NamedTuple):
+    """The reports tried, in order. `lost` is why the mechanism could not be traced."""
+
+    trials: list[Trial]
+    exact: bool = True
+    lost: str = ""
+    undeclared: Undeclared | None = None
+
+
+class Axis(NamedTuple):
+    """One field of a report as a user may vary it. A search tries its `landmarks`, and a grid up to `top`."""
+
+    view: UserView
+    landmarks: list[float]
+    top: float
+
+
+def axis_of(prospect: Prospect, field: str, base: Report) -> Axis:
+    """The range of one field, on a menu that is not empty. The other fields stay as they are in `base`."""
+    truth = prospect.truth
+    if field == "deadline_s":
+        landmarks = [*prospect.menu.latency_s.tolist(), truth.deadline_s]
+        return Axis(UserView(prospect, base, field, prospect.menu.least_latency_s), landmarks, 2 * max(landmarks))
+    scale = getattr(truth, field) or 1.0
+    if field == "psi_per_h":
+        return Axis(UserView(prospect, base, field, 0.0), [scale * 4.0**power for power in range(-5, 8)], 4 * scale)
+    landmarks = [scale * 2.0**power for power in range(-10, 10)]
+    return Axis(UserView(prospect, base, field, LEAST_WORK), landmarks, 4 * scale)
+
+
+def likely_values(axis: Axis, most: int) -> list[float]:
+    """The reports that the numbers in the mechanism's code suggest, beside the landmarks."""
+    [allowed] = axis.view.ranges
+    return likely_reports(axis.view.prospect.mechanism.hints, axis.landmarks, [], allowed, most)
+
+
+def sweep_deadline(prospect: Prospect, psi_per_h: float | None = None, briefly: bool = False) -> Sweep:
+    """Deadlines from t_k upward, with the true value of time unless another is given.
+
+    `briefly` may leave out decisions that are neither the best of their kind nor the worst.
+    """
+    mechanism, menu, truth, _ = prospect
+    if not len(menu):
+        return Sweep([])
+    base = truth if psi_per_h is None else truth._replace(psi_per_h=psi_per_h)
+    if mechanism.trusted:
+        telling = mechanism.telling_deadlines if briefly else None
+        changes = telling(menu, base) if telling else mechanism.changes("deadline_s", menu, base)
+        if changes is not None:
+            _, psi_per_h, data_mb, gigacycles = base
+            deadlines = sorted({menu.least_latency_s, *changes})
+            return Sweep([prospect.attempt(Report(said, psi_per_h, data_mb, gigacycles)) for said in deadlines])
+    return _sweep(axis_of(prospect, "deadline_s", base))
+
+
+def sweep_psi(prospect: Prospect) -> Sweep:
+    """Values of time from 0 upward, with the true deadline."""
+    mechanism, menu, truth, _ = prospect
+    if not len(menu):
+        return Sweep([])
+    if mechanism.trusted and (changes := mechanism.changes("psi_per_h", menu, truth)) is not None:
+        edges = sorted({0.0, *(value for value in changes if 0 < value < math.inf)})
+        middles = [(a + b) / 2 for a, b in itertools.pairwise(edges)]
+        beyond = 2 * edges[-1] + 1
+        values = sorted({*edges, *middles, beyond})
+        return Sweep([prospect.attempt(truth._replace(psi_per_h=value)) for value in values])
+    return _sweep(axis_of(prospect, "psi_per_h", truth))
+
+
+def sweep_both(prospect: Prospect) -> Sweep:
+    """Every deadline, for each value of time that brings another choice."""
+    psis = sweep_psi(prospect)
+    starts = psis.trials
+    if not prospect.mechanism.trusted and starts:
+        starts = _first_of_each_choice(starts)
+    values = sorted({trial.report.psi_per_h for trial in starts} - {prospect.truth.psi_per_h, math.inf})
+    # Single lies come first, so that the double one is named only where it gains more.
+    sweeps = [sweep_deadline(prospect, briefly=True), psis]
+    sweeps += [sweep_deadline(prospect, value, briefly=True) for value in values]
+    undeclared = next((sweep.undeclared for sweep in sweeps if sweep.undeclared), None)
+    trials = [trial for sweep in sweeps for trial in sweep.trials]
+    return Sweep(trials, prospect.mechanism.jointly_exact, undeclared=undeclared)
+
+
+def _first_of_each_choice(trials: list[Trial]) -> list[Trial]:
+    steps = itertools.pairwise(trials)
+    return [trials[0], *(trial for before, trial in steps if not same_choice(before.decision, trial.decision))]
+
+
+def sweep_work(prospect: Prospect) -> Sweep:
+    """Any work above 0, with the true deadline and value of time."""
+    if not len(prospect.menu):
+        return Sweep([])
+    return _sweep(axis_of(prospect, "gigacycles", prospect.truth))
+
+
+def sweep_split(prospect: Prospect) -> Sweep:
+    """Try each number of parts, which may fit where the whole does not.
+
+    A trial that is only an estimate is left out, since it could make a lie of luck.
+    """
+    found = [exact_split(prospect, prospect.truth, parts) for parts in PARTS]
+    lost = prospect.mechanism.doubt if all(found) else "its draws for the parts can fall in too many ways"
+    return Sweep([trial for trial in found if trial], not lost, lost)
+
+
+SWEEPS: dict[str, Callable[[Prospect], Sweep]] = {
+    "deadline": lambda prospect: sweep_deadline(prospect, briefly=True),
+    "psi": sweep_psi,
+    "both": sweep_both,
+    "work": sweep_work,
+    "split": sweep_split,
+}
+
+
+def _sweep(axis: Axis) -> Sweep:
+    """Cover the axis by tracing; failing that by the declaration, if it stands up to probing; or else by search."""
+    view = axis.view
+    attempts = Attempts(axis.view)
+    mechanism = view.prospect.mechanism
+    menu = view.prospect.menu
+    low = attempts.range.low
+    attempts.keep(low)
+    changes = mechanism.changes(view.field, menu, view.base)
+    lost = mechanism.doubt
+    if not lost:
+        walked = walk(view, attempts, THE_REPORT, MOST_PIECES + 10 * len(menu))
+        lost = ENDLESS_GAIN if walked.grows else walked.doubt
+
+    gap = None
+    if changes is not None:
+        edges = sorted({low, *(value for value in changes if low < value < math.inf)})
+        gap = undeclared_change(attempts, edges, [*_landmarks(axis), *search.grid(low, axis.top, PROBE_GRID)])
+    rests_on_declaration = changes is not None and not gap and lost != DISAGREES and not mechanism.doubt
+    if lost and not rests_on_declaration:
+        just_below = [math.nextafter(value, 0) for value in _landmarks(axis)]
+        for value in likely_values(axis, CHECKED_REPORTS if mechanism.doubt else SEARCHED_REPORTS):
+            attempts.keep_unless_it_fails(value)
+        search.search(attempts, [*_landmarks(axis), *just_below], axis.top, EFFORT)
+
+    if view.field == "deadline_s":  # a user can report none at all, though a mechanism need not cope with that
+        with np.errstate(all="ignore"):
+            attempts.keep_unless_it_fails(math.inf)
+    if not mechanism.trusted:
+        first = view.trial(low)
+        confirm(mechanism, view.prospect.menu_for(first.report), first.report, first.decision)
+    trials = [view.trial(value) for value in sorted(attempts.kept)]
+    exact = not gap and (not lost or rests_on_declaration)
+    return Sweep(trials, exact, lost, Undeclared(view.field, gap) if gap else None)
+
+
+def _landmarks(axis: Axis) -> list[float]:
+    [allowed] = axis.view.ranges
+    return [value for value in (*axis.landmarks, 10 * axis.top, 1000 * axis.top, FAR) if allowed.holds(value)]

@@ -1,0 +1,108 @@
+"""One user who lies about one field of its report, as the verifier sees it."""
+
+import numpy as np
+
+from copm_agents.offloading.lies.linear_menu import LinearMenu
+from copm_agents.offloading.lies.prospect import Prospect, Trial
+from copm_agents.offloading.market.decisions import Cloud, Decision, Lottery, Offer
+from copm_agents.offloading.market.menu import Report
+from copm_agents.offloading.mechanisms import guard
+from copm_agents.verifier.tracing.linear import Piece
+from copm_agents.verifier.tracing.path import Numeric, Path, Subject
+from copm_agents.verifier.tracing.values import Scalar, is_traced
+from copm_agents.verifier.view import LEAST_GAIN, Numbers, Outcome, Range
+
+THE_REPORT = Subject("the report", follows_casts=False)
+IN_THE_CLOUD: Outcome[float] = Outcome((), (), ())
+
+
+class UserView:
+    """The rest of its report is that of `base`. An outcome's choice is the pairs that it may get."""
+
+    skips_failures = False
+
+    def __init__(self, prospect: Prospect, base: Report, field: str, low: float) -> None:
+        self.prospect = prospect
+        self.base = base
+        self.field = field
+        self.truth: Numbers = (getattr(base, field),)
+        self.ranges: tuple[Range, ...] = (Range(low),)
+        place = Report._fields.index(field)
+        self._before = base[:place]
+        self._after = base[place + 1 :]
+        self._decisions: dict[float, Decision] = {}
+
+    def report_with(self, number: Scalar) -> Report:
+        return Report._make((*self._before, number, *self._after))
+
+    def trial(self, number: float) -> Trial:
+        """All that is to be said of a report for which a plain call has been made."""
+        return self.prospect.judge(self.report_with(number), self._decisions[number])
+
+    def plain(self, report: Numbers) -> Outcome[float]:
+        [number] = report
+        if number not in self._decisions:
+            self._decisions[number] = self.prospect.decide(self.report_with(number))
+        return outcome_of(self._decisions[number])
+
+    def traced(self, path: Path, report: tuple[Scalar, ...]) -> Outcome[Scalar]:
+        assert isinstance(path, Piece), "a proof hands the mechanism a menu of its own"
+        mechanism = self.prospect.mechanism
+        said = self.report_with(*report)
+        if self.field == "gigacycles" and "table" in mechanism.program.names:
+            path.lose("may read the menu's private table; use the menu's public members")
+        menu = LinearMenu.of(self.prospect.menu, said, path)
+        plainly = self.report_with(path.start)
+        answer = guard.call(mechanism.name, plainly, mechanism.program.call, path, mechanism.function, menu, said)
+        decision = guard.require_valid(mechanism.name, plainly, _at_start(answer, path), len(menu))
+        if isinstance(answer, Offer):
+            return Outcome((int(answer.pair),), (1.0,), (answer.payment,))
+        if isinstance(answer, Lottery) and (is_traced(answer.odds) or is_traced(answer.payments)):
+            return _traced_lottery(answer, path)
+        return outcome_of(decision)
+
+    def utility(self, outcome: Outcome[float]) -> float:
+        return self.prospect.judge(self.base, decision_of(outcome)).utility
+
+    def noise(self, report: Numbers) -> float:
+        return LEAST_GAIN * max(1.0, min(report[0], 1e6))
+
+
+def outcome_of(decision: Decision) -> Outcome[float]:
+    if isinstance(decision, Offer):
+        return Outcome((decision.pair,), (1.0,), (decision.payment,))
+    if isinstance(decision, Lottery):
+        return Outcome(*(tuple(part.tolist()) for part in (decision.pairs, decision.odds, decision.payments)))
+    return IN_THE_CLOUD
+
+
+def decision_of(outcome: Outcome[float]) -> Decision:
+    pairs = outcome.choice
+    assert isinstance(pairs, tuple)
+    if outcome.allocation == (1.0,):
+        return Offer(pairs[0], outcome.payments[0])
+    return Lottery(pairs, outcome.allocation, outcome.payments) if pairs else Cloud()
+
+
+def _at_start(answer: object, piece: Piece) -> object:
+    """A traced answer with the plain numbers that it has at the piece's start."""
+    if isinstance(answer, Offer):
+        return Offer(answer.pair, _plain(answer.payment, piece)) if is_traced(answer.payment) else answer
+    if isinstance(answer, Lottery):
+        return Lottery(answer.pairs, _plain(answer.odds, piece), _plain(answer.payments, piece))
+    return answer
+
+
+def _plain(amount: Numeric, piece: Piece) -> Numeric:
+    value, _ = piece.parts(amount)
+    return value
+
+
+def _traced_lottery(lottery: Lottery, piece: Piece) -> Outcome[Scalar]:
+    _, odds_slopes = piece.parts(lottery.odds)
+    _, payment_slopes = piece.parts(lottery.payments)
+    if np.any((odds_slopes != 0) & (payment_slopes != 0)):
+        piece.lose("lets both the odds and the payments of a lottery slide with {}, which is not linear")
+    possible = np.asarray(lottery.odds > 0)
+    pairs = tuple(lottery.pairs[possible].tolist())
+    return Outcome(pairs, tuple(lottery.odds[possible]), tuple(lottery.payments[possible]))

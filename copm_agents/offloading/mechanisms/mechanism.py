@@ -1,0 +1,165 @@
+"""A mechanism as the engine holds it: a callable in one of its states, with what it declares about itself."""
+
+import functools
+import inspect
+import pickle
+from collections.abc import Callable, Iterable
+from typing import NamedTuple, TypeAlias, TypeVar, cast
+
+from copm_agents.offloading.market.decisions import Cloud, Decision, Offer
+from copm_agents.offloading.market.menu import Menu, Report
+from copm_agents.offloading.mechanisms import guard
+from copm_agents.plugins.plugin import Code, Plugin, pack
+from copm_agents.plugins.reach import Reach
+from copm_agents.verifier.cross_check import hints_among
+from copm_agents.verifier.tracing.program import Program
+
+Changes: TypeAlias = Callable[[Menu, Report], Iterable[float]]
+Function = TypeVar("Function", bound=Code)
+
+
+class Promises(NamedTuple):
+    """What tests hold a built-in mechanism to, at its defaults.
+
+    Its answers need no checking, and each deadline that it declares itself brings the new decision. If it is
+    `jointly_exact`, no new decision comes within a deadline's reach between its declared values of ψ. Among its
+    `telling_deadlines` are the best lie of each kind and the worst report.
+    """
+
+    jointly_exact: bool = False
+    telling_deadlines: Changes | None = None
+
+
+class Declaration(NamedTuple):
+    """The reports at which its `owner` says that its decision can change, by the field."""
+
+    owner: Code
+    changes: dict[str, Changes]
+
+
+class Mechanism:
+    """A mechanism in one state. `after` gives the next and leaves this one as it is, so a "what if" needs no copy.
+
+    One that has `promises` is `trusted`. A `doubt` is why it is searched, and neither traced nor taken at its word.
+    """
+
+    _doubted: "Mechanism | None" = None
+
+    def __init__(self, spec: str | Plugin, function: Code, promises: Promises | None = None, doubt: str = "") -> None:
+        self.spec = spec
+        self.function = function
+        self.promises = promises
+        self.doubt = doubt
+        self.trusted = promises is not None
+        self.jointly_exact, self.telling_deadlines = promises or Promises()
+        self.name = spec if isinstance(spec, str) else spec.name
+        self.plugin = None if isinstance(spec, str) else spec
+        self._after: Code | None = getattr(function, "after", None)
+        self.has_state = callable(self._after)
+        self.decide: Callable[[Menu, Report], Decision] = (
+            function if self.trusted else functools.partial(guard.decide, self.name, function)
+        )
+
+    def after(self, menu: Menu, report: Report, outcome: Offer | Cloud) -> "Mechanism":
+        if self._after is None or not self.has_state:
+            return self
+        if self.trusted:
+            function = self._after(menu, report, outcome)
+        else:
+            function = guard.advance(self.name, cast(guard.Stateful, self.function), menu, report, outcome)
+        following = Mechanism(self.spec, function, self.promises, self.doubt)
+        if "program" in vars(self) and self.program.also_fits(function):
+            following.program = self.program
+        return following
+
+    def doubted(self, reason: str) -> "Mechanism":
+        """The same mechanism, to be searched for this reason."""
+        if self._doubted is None or self._doubted.doubt != reason:
+            self._doubted = Mechanism(self.spec, self.function, None, reason)
+        return self._doubted
+
+    @property
+    def declares(self) -> bool:
+        """Whether it says where its decision can change, so that it need not be traced."""
+        return bool(self._declared)
+
+    def changes(self, field: str, menu: Menu, report: Report) -> Iterable[float] | None:
+        """The values of a field of the report at which it says that its decision can change, if it says."""
+        declared = self._declared.get(field)
+        if declared is None:
+            return None
+        return declared(menu, report) if self.trusted else guard.declared(self.name, declared, menu, report)
+
+    @functools.cached_property
+    def _declared(self) -> dict[str, Changes]:
+        """Its own declaration, by the field. A wrapper or a subclass inherits that attribute, but has made none."""
+        inner = getattr(self.definition, "__func__", self.definition)
+        for owner in (inner, type(inner), vars(type(inner)).get("__call__")):
+            declaration = getattr(owner, "copm_changes", None)
+            if isinstance(declaration, Declaration) and declaration.owner is owner:
+                given = self.function.keywords if isinstance(self.function, functools.partial) else {}
+                return {field: _with_parameters(changes, given) for field, changes in declaration.changes.items()}
+        return {}
+
+    @functools.cached_property
+    def program(self) -> Program:
+        return Program(self.function)
+
+    @functools.cached_property
+    def hints(self) -> list[float]:
+        """The numbers in its code, its parameters and its state."""
+        return hints_among(Reach(self.function).numbers)
+
+    @property
+    def definition(self) -> Code:
+        return self.function.func if isinstance(self.function, functools.partial) else self.function
+
+    @property
+    def paragraphs(self) -> list[str]:
+        """The paragraphs of its docstring: the rule for students, and then its source."""
+        text = inspect.cleandoc(self.definition.__doc__ or "")
+        if text.startswith(f"{type(self.definition).__name__}("):  # as a dataclass makes one up
+            return []
+        return [" ".join(part.split()) for part in text.split("\n\n") if part]
+
+    @property
+    def rule(self) -> str:
+        """The rule as students read it, with any parameters."""
+        arguments = self.name.partition(":")[2] if self.plugin is None else self.plugin.arguments
+        sentence = self.paragraphs[0] if self.paragraphs else "The teacher's own mechanism."
+        return f"{sentence} Set to {arguments}." if arguments else sentence
+
+    def __deepcopy__(self, memo: object) -> "Mechanism":
+        return self
+
+    def __reduce__(self) -> tuple[Callable[..., "Mechanism"], tuple[object, ...]]:
+        return _restored, (self.spec, pack(self.function), self.promises, self.doubt)
+
+
+def _restored(spec: str | Plugin, function: bytes, promises: Promises | None, doubt: str) -> Mechanism:
+    if isinstance(spec, Plugin) and spec.path:
+        spec.build(2)  # which defines the classes that the state refers to
+    return Mechanism(spec, pickle.loads(function), promises, doubt)
+
+
+def _with_parameters(changes: Changes, parameters: dict[str, object]) -> Changes:
+    """The declaration, bound to those of the mechanism's parameters that it names."""
+    if not parameters:
+        return changes
+    named = list(inspect.signature(changes).parameters)[2:]  # after the menu and the report
+    return functools.partial(changes, **{name: value for name, value in parameters.items() if name in named})
+
+
+def changes_at(deadline_s: Changes | None = None, psi_per_h: Changes | None = None) -> Callable[[Function], Function]:
+    """Declare the reports at which your mechanism's choice or payment can change, for code that cannot be traced.
+
+    Each argument is a function of (menu, report) that returns values of that field. Listing too many is harmless.
+    """
+    given = {"deadline_s": deadline_s, "psi_per_h": psi_per_h}
+
+    def declare(function: Function) -> Function:
+        declaration = Declaration(function, {field: changes for field, changes in given.items() if changes})
+        function.copm_changes = declaration  # type: ignore[attr-defined]
+        return function
+
+    return declare

@@ -1,0 +1,52 @@
+"""Mechanisms by name."""
+
+from collections.abc import Callable, Iterable
+from typing import TypeAlias
+
+from copm_agents import limits
+from copm_agents.errors import CopmError, suggestion
+from copm_agents.offloading.mechanisms.mechanism import Mechanism
+from copm_agents.offloading.mechanisms.shelf import SHELF, paper, placement, priced
+from copm_agents.plugins import parameters
+from copm_agents.plugins.plugin import Plugin, distinct_names, load, names_a_file
+
+MechanismSpec: TypeAlias = str | Callable[..., object] | Plugin
+
+FAMILIES = [family.__name__ for family in (paper, priced, placement)]
+
+
+def find_mechanism(spec: MechanismSpec) -> Mechanism:
+    if isinstance(spec, Plugin) or not isinstance(spec, str) or names_a_file(spec):
+        plugin = spec if isinstance(spec, Plugin) else load(spec)
+        return Mechanism(plugin, plugin.build(2))
+    name, colon, arguments = spec.lower().replace(" ", "").partition(":")
+    if name not in SHELF:
+        raise CopmError(f"unknown mechanism {spec!r}; {suggestion(name, SHELF)} (your own: FILE.py:name)")
+    definition, promises = SHELF[name]
+    function = parameters.bind(definition, arguments, 2, f"mechanism {spec!r}")
+    if not colon:
+        return Mechanism(name, function, promises)
+    values, named = parameters.parse(arguments)
+    if not arguments or not all(map(_is_a_number, (*values, *named.values()))):
+        raise CopmError(f"mechanism {spec!r}: its parameters are numbers, as in toll:2 or posted:floor=1,ceiling=9")
+    return Mechanism(f"{name}:{arguments}", function)
+
+
+def _is_a_number(value: object) -> bool:
+    return isinstance(value, int | float) and not isinstance(value, bool) and abs(value) <= limits.LARGEST
+
+
+def _family(name: str) -> int:
+    """The place among `FAMILIES` of the module that defines this built-in mechanism."""
+    return FAMILIES.index(SHELF[name].definition.__module__)
+
+
+BUILT_IN = {name: find_mechanism(name) for name in sorted(SHELF, key=_family)}
+
+
+def with_built_in(specs: Iterable[MechanismSpec]) -> dict[str, Mechanism]:
+    """These mechanisms, followed by the other built-in ones. Yours keeps its name, unless the paper's has it."""
+    papers = [name for name in SHELF if SHELF[name].definition.__module__ == paper.__name__]
+    chosen = distinct_names((find_mechanism(spec).spec for spec in specs), reserved=papers)
+    found = {name: find_mechanism(spec) for name, spec in chosen.items()}
+    return found | {name: mechanism for name, mechanism in BUILT_IN.items() if name not in found}

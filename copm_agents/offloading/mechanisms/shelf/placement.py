@@ -1,0 +1,41 @@
+"""The rules of thumb that edge simulators ship with. They charge nothing."""
+
+from dataclasses import dataclass, replace
+from typing import Self
+
+from copm_agents.offloading.market.decisions import Cloud, Offer
+from copm_agents.offloading.market.menu import Menu, Report
+from copm_agents.offloading.mechanisms.mechanism import changes_at
+from copm_agents.offloading.mechanisms.shelf import shelved
+
+LAP = 1e6  # more than any cloudlet's number, and than any transfer time in seconds
+
+
+@shelved("nearest")
+def nearest(menu: Menu, report: Report) -> Offer | Cloud:
+    """You get the nearest access point and the server nearest to that, free, or the cloud if they are too slow.
+
+    The usual baseline of placement at the edge.
+    """
+    closest = menu.distance_m <= menu.distance_m.min()
+    pair = menu.best(menu.transfer_s + LAP * ~closest)
+    return Cloud("deadline") if pair is None or menu.latency_s[pair] > report.deadline_s else Offer(pair)
+
+
+@shelved("round-robin")
+@dataclass(frozen=True)
+class RoundRobin:
+    """You get the next server in turn of those that can meet your reported deadline, free.
+
+    The usual baseline of load balancing.
+    """
+
+    last: int = -1
+
+    @changes_at(lambda menu, report: menu.latency_s.tolist())
+    def __call__(self, menu: Menu, report: Report) -> Offer | Cloud:
+        pair = menu.best(menu.server + LAP * (menu.server <= self.last), report.deadline_s)
+        return Cloud("deadline") if pair is None else Offer(pair)
+
+    def after(self, menu: Menu, report: Report, outcome: Offer | Cloud) -> Self:
+        return replace(self, last=menu.server[outcome.pair]) if isinstance(outcome, Offer) else self

@@ -1,0 +1,91 @@
+"""Mechanisms that set a charge for each pair, and pick what a user of whom the report is true would pick."""
+
+from dataclasses import dataclass, replace
+from typing import Self
+
+from copm_agents.offloading.market.decisions import Cloud, Offer
+from copm_agents.offloading.market.menu import Menu, Report
+from copm_agents.offloading.mechanisms.posted_prices import best_buy
+from copm_agents.offloading.mechanisms.shelf import shelved
+
+
+@shelved("vcg")
+def vcg(menu: Menu, report: Report) -> Offer | Cloud:
+    """You get the pair that is worth most to you less its price, even a late one, or else the cloud. You pay the price.
+
+    Vickrey, 1961; Clarke, 1971; Groves, 1973.
+    """
+    pair = best_buy(menu, menu.valuation(report), menu.price)
+    return Cloud("price") if pair is None else Offer(pair, menu.price[pair])
+
+
+@shelved("vcg-mobile")
+def vcg_mobile(menu: Menu, report: Report) -> Offer | Cloud:
+    """As vcg, but a pair that would still be at work when you leave all coverage is worth no more than the cloud.
+
+    Ours. Such a pair never beats the cloud, so it is left out.
+    """
+    pair = best_buy(menu, menu.valuation(report), menu.price, within_s=menu.covered_s)
+    return Cloud("price") if pair is None else Offer(pair, menu.price[pair])
+
+
+@shelved("toll")
+def toll(menu: Menu, report: Report, fee: float = 0.02) -> Offer | Cloud:
+    """You get the pair that is worth most to you for a flat fee, or the cloud if it is not worth that.
+
+    Naor, 1969.
+    """
+    pair = best_buy(menu, menu.valuation(report), fee)
+    return Cloud("price") if pair is None else Offer(pair, fee)
+
+
+@shelved("rent")
+def rent(menu: Menu, report: Report, per_h: float = 3, price_share: float = 1) -> Offer | Cloud:
+    """As vcg, but you also pay a rent for each second that your task will stay, since it delays those who come next.
+
+    Ours. The default rate suits the paper's values of time.
+    """
+    charge = price_share * menu.price + per_h / 3600 * menu.latency_s
+    pair = best_buy(menu, menu.valuation(report), charge)
+    return Cloud("price") if pair is None else Offer(pair, charge[pair])
+
+
+@shelved("pay-as-bid")
+def pay_as_bid(menu: Menu, report: Report) -> Offer | Cloud:
+    """You get the pair that vcg would give you, and pay all that it is worth to you by your own report.
+
+    The rule of a first-price auction.
+    """
+    worth = menu.valuation(report)
+    pair = best_buy(menu, worth, menu.price)
+    return Cloud("price") if pair is None else Offer(pair, worth[pair] - menu.cloud_utility)
+
+
+@shelved("posted")
+def posted(menu: Menu, report: Report, floor: float = 0.001, ceiling: float = 0.1) -> Offer | Cloud:
+    """Each server posts a price that grows exponentially with its utilisation, and you get your best buy or the cloud.
+
+    After Zhang, Huang and Wu, 2017, and Tan et al., 2020. Utilisation is the others' share of the server beside you.
+    """
+    utilisation = menu.server_users / (menu.server_users + 1)
+    price = floor * (ceiling / floor) ** utilisation
+    pair = best_buy(menu, menu.valuation(report), price)
+    return Cloud("price") if pair is None else Offer(pair, price[pair])
+
+
+@shelved("surge")
+@dataclass(frozen=True)
+class Surge:
+    """As toll, with a fee that rises by a step for each user served, and halves for each who goes to the cloud.
+
+    Ours, after the surge prices of ride hailing.
+    """
+
+    step: float = 0.01
+    fee: float = 0.0
+
+    def __call__(self, menu: Menu, report: Report) -> Offer | Cloud:
+        return toll(menu, report, self.fee)
+
+    def after(self, menu: Menu, report: Report, outcome: Offer | Cloud) -> Self:
+        return replace(self, fee=self.fee + self.step if isinstance(outcome, Offer) else self.fee / 2)

@@ -1,0 +1,91 @@
+"""What is to be proved, and the answer. Neither needs the solver."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from copm_agents import limits
+from copm_agents.errors import CopmError, counted
+from copm_agents.offloading.audit.audit import chosen
+from copm_agents.offloading.audit.counterexamples import Counterexample
+from copm_agents.offloading.lies.prospect import KINDS
+from copm_agents.offloading.mechanisms.mechanism import Mechanism
+from copm_agents.runtime.showing import Shown
+from copm_agents.verifier.verdict import PROVED
+
+ANY = "any"
+LIES = ("deadline", "psi")
+SURE_GAIN = 1e-9  # dollars; a smaller gain in a run may be rounding, which a proof leaves out
+
+
+class Claim(NamedTuple):
+    """That no user gains by these lies, on any menu of up to `pairs` pairs. For it and the cloud, None is any."""
+
+    pairs: int | None
+    lies: tuple[str, ...]
+    kinds: tuple[str, ...]
+    cloud_utility: float | None
+    valuation: str
+
+    @classmethod
+    def checked(
+        cls,
+        pairs: int | None,
+        lies: Sequence[str] | None,
+        kinds: Sequence[str] | None,
+        cloud: float | str,
+        valuation: str,
+    ) -> "Claim":
+        if pairs is not None and not 1 <= pairs <= limits.PROOF_PAIRS:
+            raise CopmError(f"--pairs takes 1 to {limits.PROOF_PAIRS}, not {pairs}; leave it out to ask about any menu")
+        lies = [lies] if isinstance(lies, str) else lies
+        lies = LIES if not lies or {"both", "all"} & set(lies) else chosen(lies, LIES, "lie for a proof")
+        try:
+            cloud_utility = None if cloud == "any" else float(cloud)
+        except ValueError:
+            cloud_utility = math.nan
+        if not abs(cloud_utility or 0) <= limits.LARGEST:
+            raise CopmError(f"the cloud's utility is {cloud!r}; give a number of dollars, or any")
+        [valuation] = chosen(valuation, ("linear", "zero-if-late"), "valuation")
+        return cls(pairs, tuple(lies), tuple(chosen(kinds or KINDS, KINDS, "kind of lie")), cloud_utility, valuation)
+
+    def in_words(self, mechanism: Mechanism) -> str:
+        said = " or ".join({"deadline": "deadline", "psi": "value of time"}[lie] for lie in self.lies)
+        kinds = "" if self.kinds == KINDS else f" of the kind {' or '.join(self.kinds)}"
+        cloud = "any utility" if self.cloud_utility is None else f"a utility of {self.cloud_utility:g}"
+        length = f" of up to {counted(self.pairs, 'pair')}" if self.pairs else ", however long"
+        states = ", in any of its states," if mechanism.has_state else ""
+        both = ", or both," if len(self.lies) > 1 else ""
+        return (
+            f"under {mechanism.name}{states} no user gains by a lie{kinds} "
+            f"about its {said}{both} on any menu{length}, "
+            f"with the {self.valuation} valuation and {cloud} for the cloud"
+        )
+
+
+@dataclass(frozen=True, repr=False)
+class Proof(Shown):
+    """`verdict` is "proved", "refuted" or "unknown". It is about menus of up to `pairs` pairs, or of "any" length.
+
+    `claim` is a sentence. `reason` says why it is unknown, or why it is proved only for short menus.
+    """
+
+    verdict: str
+    pairs: int | str
+    claim: str
+    reason: str
+    paths: int
+    mechanism: Mechanism
+    example: Counterexample | None = None
+    warnings: tuple[str, ...] = ()
+
+    def __repr__(self) -> str:
+        return f"<Proof for {self.mechanism.name}: {with_bound(self.verdict, self.pairs)}>"
+
+
+def with_bound(verdict: str, pairs: int | str | None) -> str:
+    """A bounded proof is never shown as a bare "proved"."""
+    if verdict != PROVED or pairs is None or pairs == ANY:
+        return verdict
+    return f"proved up to {counted(int(pairs), 'pair')}"

@@ -1,0 +1,177 @@
+"""The second witness of a mechanism's proof: plain calls on generated worlds. It uses nothing of the tracer.
+
+On one menu, each likely report is put to the mechanism once. Any of them can then stand for the truth, and any other
+for the lie.
+"""
+
+import contextlib
+import math
+import random
+from collections.abc import Collection, Iterator
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from copm_agents.errors import CopmError
+from copm_agents.offloading.audit.counterexamples import Counterexample, confirmed, find_counterexample, side_of
+from copm_agents.offloading.lies.checks import Witness
+from copm_agents.offloading.lies.prospect import Prospect, Trial
+from copm_agents.offloading.lies.view import outcome_of
+from copm_agents.offloading.market.decisions import Decision
+from copm_agents.offloading.market.menu import Report
+from copm_agents.offloading.mechanisms.mechanism import Mechanism
+from copm_agents.offloading.proof import generated
+from copm_agents.offloading.proof.claims import SURE_GAIN, Claim
+from copm_agents.offloading.scenario.world import World, assemble_world
+from copm_agents.offloading.simulation.agents import UserAgent
+from copm_agents.offloading.simulation.engine import Simulation
+from copm_agents.offloading.simulation.population import populate
+from copm_agents.offloading.simulation.results.runs import simulate
+from copm_agents.plugins.plugin import PluginError
+from copm_agents.verifier.cross_check import CONTRADICTED, beats, likely_reports
+from copm_agents.verifier.view import Range
+
+LENGTHS = (2, 5, 8, 16, 32)
+LENGTHS_FROM_HINTS = (1, 2, 3)
+DEADLINES, VALUES_OF_TIME = 60, 12  # that are tried on each menu
+
+
+class Lead(NamedTuple):
+    """The user in this row would gain by the `trial`, if `truth` were true of it."""
+
+    row: int
+    truth: Report
+    lie: str
+    trial: Trial
+    gain: float
+
+    @property
+    def clarity(self) -> tuple[float, int]:
+        """How good an example it makes: by its gain, up to a dollar, and then by how few digits its truth has."""
+        return min(self.gain, 1.0), -len(repr(self.truth))
+
+
+class CrossCheck:
+    """The search for a lie by plain calls. `doubt` says what a call was seen to change, if anything."""
+
+    def __init__(self, mechanism: Mechanism, claim: Claim) -> None:
+        self.mechanism = mechanism
+        self.claim = claim
+        self.doubt = ""
+        self._longest = claim.pairs or max(LENGTHS)
+
+    def try_a_few_calls(self) -> None:
+        """Make enough calls to see most changes, before a traced number can be left in the user's objects."""
+        world = generated.ordinary_world(min(2, self._longest), 0, self.claim)
+        self._leads(world, range(len(world.users)), look_for_lies=False)
+
+    def counterexample(self) -> Counterexample | None:
+        for world, rows in self._worlds():
+            for lead in self._leads(world, rows, look_for_lies=True):
+                with contextlib.suppress(CopmError):
+                    if example := self._shown_in(world, lead):
+                        return example
+        return None
+
+    def _worlds(self) -> Iterator[tuple[World, Collection[int]]]:
+        """The worlds to try, each with the rows of the users who are asked."""
+        claim = self.claim
+        hints = self.mechanism.hints
+        for seed, pairs in enumerate(LENGTHS):
+            world = generated.ordinary_world(min(pairs, self._longest), seed, claim)
+            yield world, _last_rows(world)
+        for seed, pairs in enumerate(LENGTHS_FROM_HINTS if hints else ()):
+            world = generated.world_from_hints(min(pairs, self._longest), seed, claim, hints)
+            yield world, _last_rows(world)
+        if not self.mechanism.has_state:
+            return
+        for world in generated.long_runs(min(2, self._longest), claim, hints):
+            counts = {4**power for power in range(7)} | {int(hint) + more for hint in hints for more in (0, 1)}
+            yield world, {*counts, len(world.users) - 1}
+
+    @np.errstate(all="ignore")
+    def _leads(self, world: World, rows: Collection[int], look_for_lies: bool) -> list[Lead]:
+        leads: list[Lead] = []
+
+        def observe(user: UserAgent, prospect: Prospect) -> None:
+            if user.task.row not in rows or leads or not len(prospect.menu):
+                return
+            witness = Witness(prospect.mechanism)
+            prospect.decide(prospect.truth)
+            self.doubt = self.doubt or witness.change()
+            if look_for_lies and (lead := _lead(prospect, self.claim, user.task.row)):
+                leads.append(lead)
+            self.doubt = self.doubt or witness.change()
+
+        whole_run = Witness(self.mechanism)
+        # A mechanism may be made for one network, and fail on another.
+        with contextlib.suppress(CopmError), Simulation(world, self.mechanism, populate(world, []), observe) as model:
+            model.run_model()
+        self.doubt = self.doubt or whole_run.change()
+        return leads
+
+    def _shown_in(self, world: World, lead: Lead) -> Counterexample | None:
+        """The lie as the simulator sees it in this world, and cut down if that can be done."""
+        users = world.users.iloc[: lead.row + 1].copy()
+        users.loc[lead.row, ["deadline_s", "psi_per_h"]] = lead.truth.deadline_s, lead.truth.psi_per_h
+        world = assemble_world(world.settings, world.network, users)
+        mechanism = self.mechanism.doubted(self.doubt or CONTRADICTED)
+        example = confirmed(side_of(world, mechanism, lead.row), lead.row, lead.lie, lead.trial)
+        if example is None:
+            return None
+        run = simulate(world, mechanism, populate(world, []))
+        gains = pd.Series({lead.row: example.gain})
+        return find_counterexample(run, lead.lie, example.kind, gains, quickly=True) or example
+
+
+def _last_rows(world: World) -> range:
+    return range(len(world.users) - 2, len(world.users))
+
+
+def _lead(prospect: Prospect, claim: Claim, row: int) -> Lead | None:
+    """The clearest gain by the first lie of the claim that has any."""
+    decisions: dict[Report, Decision] = {}
+    for report in _likely_reports(prospect):
+        with contextlib.suppress(PluginError):
+            decisions[report] = prospect.decide(report)
+    lies = (*claim.lies, "both") if len(claim.lies) > 1 else claim.lies
+    for lie in lies:
+        leads = [lead for lead in _leads_of(prospect, decisions, lie, row) if lead.trial.kind in claim.kinds]
+        if leads:
+            return max(leads, key=lambda lead: lead.clarity)
+    return None
+
+
+def _likely_reports(prospect: Prospect) -> list[Report]:
+    hints = prospect.mechanism.hints
+    truth = prospect.truth
+    menu = prospect.menu
+    landmarks = [*menu.latency_s.tolist(), menu.least_latency_s, truth.deadline_s]
+    deadlines = [truth.deadline_s, *likely_reports(hints, landmarks, [], Range(), DEADLINES), math.inf]
+    rates = [truth.psi_per_h / 4, 4 * truth.psi_per_h]
+    values_of_time = [0.0, *likely_reports(hints, rates, [], Range(), VALUES_OF_TIME)]
+    some_deadlines = [truth.deadline_s, *random.Random(0).sample(deadlines, 2)]
+    reports = [truth._replace(deadline_s=deadline_s) for deadline_s in deadlines]
+    return reports + [truth._replace(deadline_s=d, psi_per_h=psi) for d in some_deadlines for psi in values_of_time]
+
+
+def _leads_of(prospect: Prospect, decisions: dict[Report, Decision], lie: str, row: int) -> Iterator[Lead]:
+    """Each truth among the reports that gains by another. Of lies that bring the same outcome, one stands for all."""
+
+    def kept_true(report: Report) -> float | None:
+        return {"deadline": report.psi_per_h, "psi": report.deadline_s}.get(lie)
+
+    lies: dict[float | None, dict[object, Report]] = {}
+    for report, decision in decisions.items():
+        if lie == "psi" or report.deadline_s >= prospect.menu.least_latency_s:
+            lies.setdefault(kept_true(report), {}).setdefault(outcome_of(decision), report)
+    for truth, decision in decisions.items():
+        if truth.deadline_s == math.inf:
+            continue
+        user = prospect._replace(truth=truth)
+        honest = user.judge(truth, decision).utility
+        for report in lies.get(kept_true(truth), {}).values():
+            trial = user.judge(report, decisions[report])
+            if beats(trial.utility, honest, SURE_GAIN):
+                yield Lead(row, truth, lie, trial, trial.utility - honest)

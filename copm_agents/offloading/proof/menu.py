@@ -1,0 +1,181 @@
+"""Any menu. It allows all that a world can give and more, so what holds for it holds for them all.
+
+A column is an unknown function of the pair, so that one menu can stand for those of every length.
+"""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+from numpy.typing import NDArray
+
+from copm_agents.offloading.market import formulas
+from copm_agents.offloading.market.menu import Market, Menu
+from copm_agents.verifier.tracing.columns import NEEDS_LENGTH, Column
+from copm_agents.verifier.tracing.path import Numeric
+from copm_agents.verifier.tracing.solver import Model
+from copm_agents.verifier.tracing.symbolic import Branch
+from copm_agents.verifier.tracing.terms import EACH, Term, evaluate, make, term, unknown
+from copm_agents.verifier.tracing.values import operand
+
+COUNTS = ("ap_users", "server_users", "max_users")
+WHOLE = ("ap", "server", *COUNTS)
+COLUMNS = (
+    *WHOLE,
+    *("latency_s", "upload_s", "transfer_s", "compute_s", "empty_latency_s", "price", "ap_price", "server_price"),
+    *("distance_m", "bandwidth_mbps", "cpu_ghz", "memory_gb", "free_memory_gb", "dwell_s"),
+)
+LEAST_S, NOW_S, DATA_MB, GIGACYCLES = map(unknown, ("least_latency_s", "now_s", "data_mb", "gigacycles"))
+COVERED_S = unknown("covered_s")
+UNCOVERED = unknown("leaves all coverage") > 0
+
+# What holds of each pair in every world, by the columns that it takes. Each is used once all of those have been read.
+RELATIONS: dict[str, Callable[..., Term]] = {
+    "latency_s": lambda latency: latency >= LEAST_S,
+    "ap_users": lambda users: users.equals(0) | (users >= 1),
+    "server_users": lambda users: users.equals(0) | (users >= 1),
+    "bandwidth_mbps": lambda speed: speed > 0,
+    "cpu_ghz": lambda speed: speed > 0,
+    "max_users": lambda slots: slots >= 1,
+    "memory_gb": lambda memory: 1000 * memory >= DATA_MB,
+    "free_memory_gb": lambda free: 1000 * free >= DATA_MB,
+    "dwell_s": lambda dwell: ~UNCOVERED | (leaves(EACH) & (dwell <= COVERED_S)),
+    "latency_s empty_latency_s": lambda latency, empty: (empty >= LEAST_S) & (empty <= latency),
+    "latency_s upload_s transfer_s compute_s": lambda latency, up, there, run: latency.equals(up + there + run),
+    "price ap_price server_price": lambda price, ap, server: price.equals(ap + server),
+    "ap_users ap_price": lambda users, price: (price <= 0) | (users >= 1),
+    "server_users server_price": lambda users, price: (price <= 0) | (users >= 1),
+    "ap_users max_users": lambda users, slots: users + 1 <= slots,
+    "memory_gb free_memory_gb": lambda memory, free: free <= memory,
+    "memory_gb free_memory_gb server_users": lambda memory, free, users: (users > 0) | free.equals(memory),
+    "upload_s ap_users bandwidth_mbps": lambda up, u, speed: (up * speed).equals(formulas.upload_s(DATA_MB, u + 1, 1)),
+    "compute_s server_users cpu_ghz": lambda run, v, speed: (run * speed).equals(
+        formulas.compute_s(GIGACYCLES, v + 1, 1)
+    ),
+    "empty_latency_s upload_s transfer_s compute_s ap_users server_users": lambda empty, up, there, run, u, v: (
+        (empty - there) * (u + 1) * (v + 1)
+    ).equals(up * (v + 1) + run * (u + 1)),
+}
+WITH_PARTS = {"upload_s": "transfer_s", "transfer_s": "compute_s", "compute_s": "upload_s"}
+WITH_PARTS |= {"ap_price": "server_price", "server_price": "ap_price"}
+
+
+def leaves(pair: Term | int) -> Term:
+    """Whether the pair's `dwell_s` is finite."""
+    return unknown("leaves the access point", pair) > 0
+
+
+def entry(name: str, pair: Term | int) -> Term:
+    return make("ite", leaves(pair), unknown(name, pair), math.inf) if name == "dwell_s" else unknown(name, pair)
+
+
+class AnyMenu:
+    """The facts about the columns that have been `read`. With None for `pairs` it has any length."""
+
+    def __init__(self, pairs: int | None, cloud_utility: float | None, linear: bool) -> None:
+        self.pairs = pairs
+        self.linear = linear
+        self.cloud = unknown("cloud_utility") if cloud_utility is None else term(cloud_utility)
+        self.covered_s = make("ite", UNCOVERED, COVERED_S, math.inf)
+        self.facts = [LEAST_S >= 0, DATA_MB >= 0, GIGACYCLES >= 0, COVERED_S >= 0]
+        self.facts += [entry("price", pair) >= 0 for pair in range(pairs or 0)]  # which names each pair
+        self.read: list[str] = []
+        self.use("latency_s", "price")
+
+    def use(self, *names: str) -> None:
+        """Add the facts about these columns, and about those that are parts of one sum with them."""
+        for name in (name for name in names if name not in self.read):
+            self.read.append(name)
+            self.facts.append(unknown(name, EACH) >= 0)
+            for taken, relation in RELATIONS.items():
+                if name in taken.split() and set(self.read) >= set(taken.split()):
+                    self.facts.append(relation(*(unknown(other, EACH) for other in taken.split())))
+            self.use(WITH_PARTS.get(name, name))
+
+    def copy(self) -> "AnyMenu":
+        twin = object.__new__(AnyMenu)
+        twin.__dict__.update(vars(self), facts=list(self.facts), read=list(self.read))
+        return twin
+
+
+class _ByColumn(Menu):
+    """A menu with no world behind it."""
+
+    __slots__ = ("_column", "_covered_s")
+    _column: Callable[[str], Numeric]
+    _covered_s: Numeric
+
+    @property
+    def covered_s(self) -> Numeric:
+        return self._covered_s
+
+
+for _name in COLUMNS:
+    setattr(_ByColumn, _name, property(lambda self, name=_name: self._column(name)))  # type: ignore[misc]
+
+
+class SymbolicMenu(_ByColumn):
+    """What a mechanism is handed on one path."""
+
+    __slots__ = ("_path", "_stored", "_unknown")
+
+    def __init__(self, unknown: AnyMenu, path: Branch) -> None:
+        self._unknown = unknown
+        self._path = path
+        self._column = self._symbolic
+        self.now_s = path.symbol(NOW_S)
+        self._least_s = path.symbol(LEAST_S)
+        self._covered_s = path.symbol(unknown.covered_s)
+        self._market = Market(np.empty(0), np.empty(0), 0.0, path.symbol(unknown.cloud), unknown.linear)
+        # A real menu stores its latencies and prices, so what is written there stays.
+        self._stored: dict[str, Numeric] = {}
+        self._stored = {name: self._symbolic(name) for name in ("latency_s", "price")}
+
+    def __len__(self) -> int:
+        return self._unknown.pairs or self._path.lose(NEEDS_LENGTH)
+
+    def __getattr__(self, name: str) -> Numeric:
+        if name in Menu.__slots__:
+            self._path.lose(f"reads the menu's private {name}; use its public members")
+        raise AttributeError(f"the menu has no {name!r}")
+
+    def _symbolic(self, name: str) -> Numeric:
+        if name in self._stored:
+            return self._stored[name]
+        self._unknown.use(name)
+        pairs = self._unknown.pairs
+        kind = np.int64 if name in WHOLE else np.float64
+        if pairs is None:
+            return Column(self._path, np.ones(1, kind), entry(name, EACH))
+        return self._path.wrap(np.ones(pairs, kind), np.array([entry(name, pair) for pair in range(pairs)]))
+
+    def cheapest(self, psi_per_h: Numeric, within_s: Numeric = math.inf) -> Numeric:
+        return self.best(formulas.cost(self.price, psi_per_h, self.latency_s), within_s)
+
+    def best(self, score: Numeric, within_s: Numeric = math.inf) -> Numeric:
+        path = self._path
+        latency_s = self.latency_s
+        scores = np.ones_like(latency_s) * operand(path, score)
+        if np.isnan(scores).any():
+            raise ValueError("a score is NaN")
+        pair = path.least([scores, latency_s], latency_s <= within_s)
+        return None if pair is None else pair.item()
+
+
+class PlainMenu(_ByColumn):
+    """The menu that a solver's values describe, with a pair for each of these indices."""
+
+    __slots__ = ()
+
+    def __init__(self, unknown: AnyMenu, values: Model, indices: list[Term]) -> None:
+        def given(name: str) -> NDArray[np.generic]:
+            entries = [evaluate(entry(name, index), values) for index in indices]
+            return np.array(entries, np.int64 if name in WHOLE else None)
+
+        self.table = np.array([given(name) for name in ("latency_s", "price", "ap", "server")])
+        stored = {"latency_s": self.table[formulas.LATENCY], "price": self.table[formulas.PRICE]}
+        self._column = lambda name: stored[name] if name in stored else given(name)
+        self.now_s = evaluate(NOW_S, values)
+        self._least_s = evaluate(LEAST_S, values)
+        self._covered_s = evaluate(unknown.covered_s, values)
+        self._market = Market(np.empty(0), np.empty(0), 0.0, evaluate(unknown.cloud, values), unknown.linear)

@@ -1,0 +1,230 @@
+"""From a claim to its verdict: first for a menu of any length, then for short ones, and then the checks."""
+
+import contextlib
+import itertools
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from copm_agents.errors import CopmError, counted
+from copm_agents.offloading.audit.counterexamples import Counterexample, confirmed, side_of
+from copm_agents.offloading.lies.checks import Witness
+from copm_agents.offloading.lies.sweep import SWEEPS, sweep_deadline, sweep_psi
+from copm_agents.offloading.mechanisms.mechanism import Mechanism
+from copm_agents.offloading.mechanisms.posted_prices import PostedPrices
+from copm_agents.offloading.proof import generated, spot_checks, worlds
+from copm_agents.offloading.proof.claims import ANY, SURE_GAIN, Claim, Proof
+from copm_agents.offloading.proof.cross_check import CrossCheck
+from copm_agents.offloading.proof.gains import Gain, Search
+from copm_agents.offloading.proof.generated import LONGEST_LONG_RUN
+from copm_agents.offloading.proof.states import State
+from copm_agents.offloading.simulation.engine import Simulation
+from copm_agents.offloading.simulation.population import populate
+from copm_agents.plugins.plugin import Code
+from copm_agents.runtime.ctrl_c import remembering_ctrl_c
+from copm_agents.runtime.parallel import Progress
+from copm_agents.runtime.quiet import quietly
+from copm_agents.runtime.time_limit import Budget, OutOfTime
+from copm_agents.verifier.tracing.program import Program
+from copm_agents.verifier.tracing.tables import as_table
+from copm_agents.verifier.verdict import PROVED, verdict_of
+
+BOUND = 3  # pairs, where a proof for any length fails
+GAINS_TRIED = 8  # as worlds, for each length of menu and each state
+EARLIER = (1, 2, 5, 20, 100)  # users who may come first, to change the mechanism's state
+POSTING = "If only its charges need that, set them in a function under @copm.posted_prices"
+
+
+class Reached(NamedTuple):
+    """A state of the mechanism, and the users who lead there."""
+
+    function: Code
+    earlier: list[worlds.Row]
+
+
+@remembering_ctrl_c()
+def prove_claim(mechanism: Mechanism, claim: Claim, time_limit_s: float, progress: Progress | None) -> Proof:
+    return Prover(mechanism, claim, time_limit_s, progress or (lambda done, total: None)).prove()
+
+
+class Prover:
+    """The steps of one proof. Each may find an `example`, or a `doubt` that stands in its way. The first is kept."""
+
+    def __init__(self, mechanism: Mechanism, claim: Claim, time_limit_s: float, progress: Progress) -> None:
+        self.mechanism = mechanism
+        self.claim = claim
+        self.progress = progress
+        self.program = Program(mechanism.function, for_path=as_table)
+        self.budget = Budget(time_limit_s)
+        self.bound = claim.pairs or BOUND
+        self.example: Counterexample | None = None
+        self.doubt = ""
+        self.why_bounded = ""  # why it is not proved for any length, where that was asked
+        self.paths = 0
+        self.skipped: list[str] = []
+
+    def prove(self) -> Proof:
+        if type(self.mechanism.definition) is PostedPrices and not getattr(self.mechanism.function, "args", ()):
+            return self._verdict()
+        self.progress(0, self.bound + 1)
+        witness = Witness(self.mechanism)
+        cross_check = CrossCheck(self.mechanism, self.claim)
+        with self._step(1, "in its first plain calls"):
+            cross_check.try_a_few_calls()
+        self.doubt = self.doubt or cross_check.doubt
+        if not self.doubt:
+            self._solve()
+        if not self.example and (self.doubt or self.why_bounded):
+            self._audit_longer_menus(cross_check.doubt)
+        if not self.example:
+            with self._step(1, "in the plain calls that back a proof"):
+                self.example = cross_check.counterexample()
+        self.doubt = cross_check.doubt or witness.change() or self.doubt
+        self.progress(self.bound + 1, self.bound + 1)
+        return self._verdict()
+
+    def holds_for_any_length(self) -> bool:
+        """Whether the claim holds for menus of any length. If not, `why_bounded` says why."""
+        search = Search(self.mechanism.name, self.program, self.claim, None)
+        try:
+            with self.budget.until(1 / 4), quietly():
+                may_gain = self._may_gain(search)
+        except OutOfTime:
+            self.why_bounded = "a proof for any length took too long"
+            return False
+        if search.explored.doubt or may_gain:
+            self.why_bounded = search.explored.doubt or "the solver could not rule out a gain on a longer menu"
+            return False
+        self._count(search)
+        return True
+
+    def _verdict(self) -> Proof:
+        verdict = verdict_of(bool(self.example), self.doubt)
+        claim = self.claim
+        reason = "" if self.example else self.doubt or self.why_bounded
+        if verdict == PROVED and self.why_bounded:
+            claim = claim._replace(pairs=self.bound)
+        warnings = [f"{why}. A run would stop there, so the proof skips that case" for why in self.skipped[:1]]
+        sentence = claim.in_words(self.mechanism)
+        pairs = claim.pairs or ANY
+        return Proof(verdict, pairs, sentence, reason, self.paths, self.mechanism, self.example, tuple(warnings))
+
+    @contextlib.contextmanager
+    def _step(self, share: float, where: str) -> Iterator[None]:
+        """A step that may go on until that share of the time limit has passed, and else leaves a doubt."""
+        try:
+            with self.budget.until(share), quietly():
+                yield
+        except OutOfTime as late:
+            stuck = f", when {late.unanswered}" if late.unanswered else ""
+            self.doubt = self.doubt or (
+                f"the time limit of {self.budget.limit_s:g} s ran out {where}{stuck}; "
+                "raise --time-limit, or lower --pairs"
+            )
+
+    def _solve(self) -> None:
+        """Ask the solver about any length, and failing that about the shortest menus, for a small counterexample."""
+        if not self.claim.pairs and self.holds_for_any_length():
+            return
+        for pairs in range(1, self.bound + 1):
+            search = Search(self.mechanism.name, self.program, self.claim, pairs)
+            held = f", though it holds for up to {pairs - 1}" if pairs > 1 else ""
+            is_settled = False
+            with self._step(0.9 if self.claim.pairs else 0.75, f"on menus of {counted(pairs, 'pair')}{held}"):
+                self._refute(search)
+                is_settled = True
+            self._count(search)
+            self.progress(pairs, self.bound + 1)
+            if lost := search.explored.doubt:
+                self.doubt = f"{lost}. {POSTING}" if ", line " in lost and self._only_the_menu_is_lost() else lost
+            if self.example or lost or not is_settled:
+                return
+
+    def _only_the_menu_is_lost(self) -> bool:
+        """Whether the code that cannot be traced leaves the report alone, as the function of posted prices has to."""
+        if self.mechanism.has_state:
+            return False
+        with contextlib.suppress(OutOfTime, CopmError), self.budget.until(0.9), quietly():
+            world = generated.ordinary_world(self.bound, 0, self.claim)
+            prospect = side_of(world, self.mechanism, len(world.users) - 1).prospect
+            return not any(sweep(prospect).lost for sweep in (sweep_deadline, sweep_psi))
+        return False
+
+    def _audit_longer_menus(self, change: str) -> None:
+        mechanism = self.mechanism.doubted(change) if change else self.mechanism
+        lengths = [pairs for pairs in spot_checks.LENGTHS if pairs <= (self.claim.pairs or math.inf)]
+        with self._step(0.95, "in the audits that back a proof"):
+            self.example = spot_checks.audit_worlds(mechanism, self.claim, lengths)
+
+    def _count(self, search: Search) -> None:
+        self.paths += search.explored.paths
+        self.skipped += search.explored.skipped
+
+    def _may_gain(self, search: Search) -> bool:
+        """Whether the solver sees a gain in any state."""
+        first = State(self.mechanism.function, {})
+        for state in search.states(first) if self.mechanism.has_state else [first]:
+            if search.explored.doubt and search.menu.pairs is None:
+                break
+            if next(search.gains(state), None):
+                return True
+        return False
+
+    def _refute(self, search: Search) -> None:
+        may_gain = self.mechanism.has_state and self._may_gain(search)
+        if self.mechanism.has_state and not may_gain and not search.explored.doubt:
+            return
+        for function, earlier in self._reached():
+            for gain in itertools.islice(search.gains(State(function, {})), GAINS_TRIED):
+                may_gain = True
+                self.example = self._in_a_world(gain, search, earlier)
+                if self.example:
+                    return
+        if may_gain and not self.doubt:
+            pairs = counted(search.menu.pairs or 1, "pair")
+            self.doubt = (
+                f"the solver sees a gain on a menu of {pairs}, but no world was found for it. It may need a state "
+                "that no run reaches, or values that exp, log or round never take; audit your own scenario"
+            )
+
+    def _reached(self) -> Iterator[Reached]:
+        """States that a world can surely reach."""
+        mechanism = self.mechanism
+        claim = self.claim
+        yield Reached(mechanism.function, [])
+        if not mechanism.has_state:
+            return
+        past_hints = sorted(int(hint) + 1 for hint in mechanism.hints if 100 <= hint <= LONGEST_LONG_RUN)
+        counts = [*EARLIER, *past_hints[:3]]
+        for count, deadline_s in itertools.product(counts, (1e3, 0.0)):
+            earlier = worlds.earlier_users(count, deadline_s)
+            world = worlds.world_of(None, 0, claim.valuation, earlier, claim.cloud_utility or 0.0)
+            with contextlib.suppress(CopmError), Simulation(world, mechanism, populate(world, [])) as model:
+                model.run_model()
+            if model.next_task is None:
+                yield Reached(model.operator.mechanism.function, earlier)
+
+    def _in_a_world(self, gain: Gain, search: Search, earlier: list[worlds.Row]) -> Counterexample | None:
+        """The solver's lie as a world that the simulator has run, since only the simulator's word counts.
+
+        Where rounding spoils the solver's lie, the audit may find one nearby.
+        """
+        claim = self.claim
+        values = worlds.plain_values(gain, search.solver, first_cloudlet=1 if earlier else 0)
+        if values is None:
+            return None
+        with contextlib.suppress(CopmError):  # the values may be past our limits, or the mechanism may fail on them
+            world = worlds.world_of(values, gain.menu.pairs or 0, claim.valuation, earlier)
+            row = len(world.users) - 1
+            truth = side_of(world, self.mechanism, row)
+            prospect = truth.prospect
+            lie = "both" if len(claim.lies) > 1 else claim.lies[0]
+            said_s = math.inf if gain.endless else values["reported_deadline_s"]
+            said = prospect.truth._replace(deadline_s=said_s, psi_per_h=values["reported_psi_per_h"])
+            is_allowed = said_s == prospect.truth.deadline_s or said_s >= prospect.menu.least_latency_s
+            trials = [prospect.attempt(said)] if is_allowed else []
+            for trial in trials + SWEEPS[lie](prospect).trials:
+                pays = trial.kind in claim.kinds and trial.utility > truth.trial.utility + SURE_GAIN
+                if pays and (example := confirmed(truth, row, lie, trial)):
+                    return example
+        return None

@@ -1,0 +1,56 @@
+"""The cloudlet table, completed from the scenario."""
+
+import math
+
+import numpy as np
+import pandas as pd
+
+from copm_agents.errors import CopmError
+from copm_agents.inputs.columns.fields import PLANE
+from copm_agents.inputs.tables import Table
+from copm_agents.offloading.scenario import geography
+from copm_agents.offloading.scenario.columns import draw_missing, require_unique_ids
+from copm_agents.offloading.scenario.settings import CloudletSettings
+
+DRAWN = ("radius_m", "bandwidth_mbps", "max_users", "cpu_ghz", "cores", "memory_gb", "alpha_per_h", "gamma_per_h")
+
+
+def complete_cloudlets(table: Table, settings: CloudletSettings, seed: int) -> pd.DataFrame:
+    count = len(table) or math.prod(settings.grid)
+    columns = table.columns
+    account = table.account
+    require_unique_ids(table, "cloudlets")
+    columns.setdefault("id", np.array([f"c{row}" for row in range(count)], dtype=object))
+
+    system = geography.system_of(columns)
+    if system[0] in columns:
+        _check_positions(table, system)
+    else:
+        across = math.ceil(math.sqrt(count)) if table.sheet else settings.grid[0]
+        down = math.ceil(count / across)
+        columns["x_m"] = (np.arange(count) % across + 0.5) * settings.area_m[0] / across
+        columns["y_m"] = (np.arange(count) // across + 0.5) * settings.area_m[1] / down
+        if table.sheet:
+            account.suspect("position")
+            account.warnings.append(
+                f"{account.source} gives no positions, so its cloudlets were laid out in order on a {across} × {down} "
+                "grid over cloudlets.area_m; if it has them under other names, map those with cloudlets.columns"
+            )
+    draw_missing(table, DRAWN, settings, count, seed)
+    counts = {name: columns[name].astype(np.int64) for name in ("max_users", "cores")}
+    return pd.DataFrame({name: columns[name] for name in ("id", *system, *DRAWN)} | counts)
+
+
+def _check_positions(table: Table, system: tuple[str, str]) -> None:
+    first, second = (table.columns[name] for name in system)
+    nowhere = int(np.isnan(first).sum())
+    if nowhere == len(first):
+        raise CopmError(f"{table.account.source}: no cloudlet has a position; fill in {' and '.join(system)}")
+    if nowhere:
+        table.account.notes.append(f"{nowhere} with no position can relay and compute, and cover no one")
+    spread = max(np.nanmax(first) - np.nanmin(first), np.nanmax(second) - np.nanmin(second))
+    if system == PLANE and 0 < spread < 2:
+        table.account.warnings.append(
+            f"the cloudlets of {table.account.source} lie within 2 m of each other; "
+            "if their positions are degrees, name or map the columns as longitude (x) and latitude (y)"
+        )

@@ -1,0 +1,145 @@
+"""The link table: read, or made from the cloudlets' positions."""
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+from scipy.spatial import KDTree
+
+from copm_agents.arrays import Floats, Indices
+from copm_agents.errors import CopmError, excerpt, suggestion
+from copm_agents.inputs.account import Account
+from copm_agents.inputs.sheets import Sheet
+from copm_agents.inputs.tables import Table
+from copm_agents.offloading.scenario import geography
+from copm_agents.offloading.scenario.columns import draw_missing, warn_unused
+from copm_agents.offloading.scenario.settings import LinkSettings
+
+
+def complete_links(
+    table: Table, cloudlets: pd.DataFrame, grid_width: int | None, settings: LinkSettings, seed: int
+) -> pd.DataFrame:
+    """One link per pair of cloudlets, in the cloudlet table's order, so that the file's order changes nothing."""
+    ids = cloudlets["id"].to_numpy(object)
+    points = geography.points_of(cloudlets)
+    if table.sheet:
+        pairs = _read_pairs(table, ids.tolist())
+    elif grid_width:
+        pairs = _grid_pairs(len(ids), grid_width)
+        table.account.notes.append("each cloudlet is joined to its neighbours on the grid")
+    else:
+        pairs = _near_pairs(points, settings.neighbours)
+        table.account.notes.append(f"each site is joined to its {settings.neighbours} nearest, in one connected graph")
+
+    ways = np.array(pairs, np.int64).reshape(-1, 2)
+    ends = np.sort(ways, axis=1)
+    read_s = table.columns.get("delay_s", np.full(len(ends), np.nan))
+    no_loop = ends[:, 0] != ends[:, 1]
+    links, link_of = np.unique(ends[no_loop], axis=0, return_inverse=True)
+    given_s = np.full(len(links), np.nan)
+    np.fmin.at(given_s, link_of.ravel(), read_s[no_loop])
+    if table.sheet and (table.sheet.directed or len(links) < len(ends)):
+        _warn_of_direction(table.sheet, table.account, ways[no_loop], read_s[no_loop], ids)
+    if table.sheet and len(links) < len(ends):
+        table.account.notes.append(
+            f"{len(ends) - len(links)} repeated links or loops were dropped, keeping the fastest"
+        )
+    a, b = links.T
+    unplaced = np.flatnonzero(np.isnan(points[:, 0]))
+    idle = np.setdiff1d(unplaced, np.concatenate([a, b]))
+    if len(idle):
+        table.account.warnings.append(
+            f"{len(idle)} of the cloudlets, the last of them {excerpt(ids[idle[-1]])}, have no position and no link, "
+            "so nothing reaches them; give them either, or remove them if they are notes under the table"
+        )
+
+    km = geography.distance_m(points[a], points[b], geography.system_of(cloudlets)) / 1000
+    delay_s = _delays_s(table, given_s, km, settings, seed)
+    return pd.DataFrame({"source": ids[a], "target": ids[b], "delay_s": delay_s})
+
+
+def _delays_s(table: Table, given_s: Floats, km: Floats, settings: LinkSettings, seed: int) -> Floats:
+    """Each link's delay: as given, or else by its length if the scenario says how, or else as drawn."""
+    if "delay_s" in table.columns:
+        table.columns["delay_s"] = given_s
+    if settings.delay_s_per_km is not None:
+        table.account.suspects.pop("delay_s", None)
+    draw_missing(table, ["delay_s"], settings, len(given_s), seed)
+    delay_s = table.columns["delay_s"]
+    missing = np.isnan(given_s)
+    if not missing.any():
+        warn_unused(table, settings, "delay_s_per_km", "delay_s")
+    elif settings.delay_s_per_km is not None:
+        delay_s = np.where(np.isnan(km) | ~missing, delay_s, km * settings.delay_s_per_km)
+        table.account.notes.append("delays follow from the links' lengths")
+        if unknown := (np.isnan(km) & missing).sum():
+            table.account.warnings.append(
+                f"{unknown} links end at a node with no position, so they have no length and take links.delay_s"
+            )
+    return delay_s
+
+
+def _warn_of_direction(
+    sheet: Sheet, account: Account, ways: Indices, delay_s: Floats, ids: NDArray[np.object_]
+) -> None:
+    """Warn of links that differ by direction, which the model's cannot. An undirected graph's have none to lose."""
+    if sheet.row_word == "link" and not sheet.directed:
+        return
+    links = pd.DataFrame({"a": ways.min(axis=1), "b": ways.max(axis=1), "back": ways[:, 0] > ways[:, 1]})
+    each_way = links.assign(delay_s=delay_s).groupby(["a", "b", "back"])["delay_s"].min()
+    both = each_way.groupby(["a", "b"]).agg(["size", "min", "max"])
+    for odd, what in (
+        (both["min"] < both["max"], "have another delay in each direction, and the faster was taken for both"),
+        ((both["size"] == 1) & sheet.directed, "are directed and go one way only, but were taken to go both"),
+    ):
+        if odd.any():
+            a, b = odd.idxmax()
+            account.warnings.append(
+                f"{account.source}: {odd.sum():,} of the links, such as {excerpt(ids[a])} to {excerpt(ids[b])}, "
+                f"{what}, since the model's links have no direction; give each link once, with the delay you mean"
+            )
+
+
+def _read_pairs(table: Table, ids: list[str]) -> list[tuple[int, int]]:
+    if size := table.sheet and table.sheet.matrix_size:
+        if size != len(ids):
+            raise CopmError(
+                f"{table.account.source}: the matrix has {size} rows for {len(ids)} cloudlets; add their ids"
+            )
+        ids = list(map(str, range(size)))
+    row_of = {name: row for row, name in enumerate(ids)}
+    for end in ("source", "target"):
+        if end not in table.columns:
+            raise CopmError(f"{table.account.source}: there is no {end} column; add it, or set links.columns.{end}")
+        for row, name in enumerate(table.columns[end]):
+            if name not in row_of:
+                remedy = suggestion(name, ids) if len(ids) <= 12 else "use an id from the cloudlet table"
+                raise CopmError(f"{table.at(row)}: the {end} {name!r} is an unknown cloudlet; {remedy}")
+    return [(row_of[a], row_of[b]) for a, b in zip(table.columns["source"], table.columns["target"], strict=True)]
+
+
+def _grid_pairs(count: int, width: int) -> list[tuple[int, int]]:
+    across = [(cell, cell + 1) for cell in range(count) if (cell + 1) % width]
+    return across + [(cell, cell + width) for cell in range(count - width)]
+
+
+def _near_pairs(points: Floats, neighbours: int) -> list[tuple[int, int]]:
+    """Each site's nearest neighbours, and the shortest spanning tree, which makes the graph connected."""
+    (placed,) = np.isfinite(points[:, 0]).nonzero()
+    points = points[placed]
+    _, nearest = KDTree(points).query(points, k=list(range(1, min(neighbours + 1, len(points)) + 1)))
+    pairs = [(site, other) for site, others in enumerate(nearest) for other in others]
+
+    # Prim's algorithm needs one row of distances at a time, where a library call would need all 25 million.
+    gap = np.full(len(points), np.inf)
+    parent = np.zeros(len(points), np.int64)
+    outside = np.ones(len(points), bool)
+    site = 0
+    for _ in range(len(points) - 1):
+        outside[site] = False
+        squared = ((points - points[site]) ** 2).sum(axis=1)
+        closer = outside & (squared < gap)
+        gap[closer] = squared[closer]
+        parent[closer] = site
+        site = int(np.where(outside, gap, np.inf).argmin())
+        pairs.append((site, parent[site]))
+    return [(placed[a], placed[b]) for a, b in pairs]

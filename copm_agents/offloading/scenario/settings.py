@@ -1,0 +1,158 @@
+"""Every key of a scenario file. The defaults are the paper's setting."""
+
+from typing import Annotated, Any, ClassVar, Literal, Self
+
+from pydantic import BeforeValidator, Field, ValidationInfo, field_validator, model_validator
+
+from copm_agents import limits
+from copm_agents.errors import CopmError, suggestion
+from copm_agents.inputs.columns.fields import FIELDS
+from copm_agents.inputs.distributions import Distribution
+from copm_agents.inputs.options import Mapped, TableOptions
+from copm_agents.inputs.toml import Section
+from copm_agents.offloading.strategies import find_strategy
+from copm_agents.plugins.plugin import names_a_file
+
+FORMAT = 1
+TABLES = ("cloudlets", "links", "users", "topology", "tracks")
+
+Positive = Annotated[float, Field(gt=0, le=limits.LARGEST)]
+NotNegative = Annotated[float, Field(ge=0, le=limits.LARGEST)]
+Side = Annotated[float, Field(ge=1, le=1e7)]
+Share = Annotated[float, Field(ge=0, le=1)]
+Count = Annotated[int, Field(ge=1)]
+Seed = Annotated[int, Field(ge=0, lt=2**63)]
+AnyCase = BeforeValidator(lambda value: value.strip().lower() if isinstance(value, str) else value)
+
+
+def _drawn(default: object) -> Any:
+    """A field for a distribution, whose default is written as in a scenario file."""
+    return Field(default)
+
+
+class TableSettings(TableOptions):
+    table: ClassVar[str]
+
+    @field_validator("*")
+    @classmethod
+    def _distributions_fit(cls, value: object, info: ValidationInfo) -> object:
+        if isinstance(value, Distribution):
+            value.require_fit(next(field for field in FIELDS[cls.table] if field.name == info.field_name))
+        return value
+
+    @field_validator("columns")
+    @classmethod
+    def _columns_are_ours(cls, value: dict[str, Mapped]) -> dict[str, Mapped]:
+        ours = [field.name for field in FIELDS[cls.table]]
+        for name in value:
+            if name not in ours:
+                raise ValueError(f"{name!r} is no column of the {cls.table} table; {suggestion(name, ours)}")
+        return value
+
+
+class CloudletSettings(TableSettings):
+    table = "cloudlets"
+    grid: tuple[Count, Count] = (4, 2)
+    area_m: tuple[Side, Side] = (500, 500)
+    radius_m: Distribution = _drawn({"choice": [75, 100, 125]})
+    bandwidth_mbps: Distribution = _drawn({"normal": [100, 25], "min": 10})
+    max_users: Distribution = _drawn({"integers": [10, 30]})
+    cpu_ghz: Distribution = _drawn({"uniform": [5, 10]})
+    cores: Distribution = _drawn(1)
+    memory_gb: Distribution = _drawn(8)
+    alpha_per_h: Distribution = _drawn(50)
+    gamma_per_h: Distribution = _drawn(50)
+
+    @field_validator("area_m")
+    @classmethod
+    def _not_a_sliver(cls, area_m: tuple[float, float]) -> tuple[float, float]:
+        if max(area_m) > 1000 * min(area_m):
+            raise ValueError("one side may be at most 1,000 times the other; give a cloudlets.file instead")
+        return area_m
+
+    @field_validator("grid")
+    @classmethod
+    def _within_limit(cls, grid: tuple[int, int]) -> tuple[int, int]:
+        if grid[0] * grid[1] > limits.CLOUDLETS:
+            raise ValueError(f"more than the limit of {limits.CLOUDLETS:,} cloudlets; use a smaller grid")
+        return grid
+
+
+class LinkSettings(TableSettings):
+    table = "links"
+    delay_s: Distribution = _drawn(0.125)
+    delay_s_per_km: NotNegative | None = None
+    neighbours: int = Field(default=3, ge=0, le=limits.LINKS // limits.CLOUDLETS - 1)
+
+
+class TopologySettings(Section):
+    file: str | None = None
+
+
+class UserSettings(TableSettings):
+    table = "users"
+    rows: Annotated[Literal["users", "places"], AnyCase] = "users"
+    rate_per_h: Annotated[Positive, Field(ge=1e-3)] = 1200
+    duration_h: Positive = 3
+    count: Count | None = None
+    data_mb: Distribution = _drawn({"uniform": [5, 60]})
+    cycles_per_bit: Distribution = _drawn(1000)
+    gigacycles: Distribution | None = None
+    slack_s: Distribution = _drawn({"choice": [100, 200, 300]})
+    deadline_s: Distribution | None = None
+    psi_per_h: Distribution = _drawn(1)
+    speed_mps: Distribution | None = None
+    heading_deg: Distribution | None = None
+    date_order: Annotated[Literal["day-first", "month-first", "year-first"] | None, AnyCase] = None
+    window_s: tuple[float, float] | None = None
+    speed_up: Annotated[Positive, Field(ge=1e-6)] = 1
+
+    @model_validator(mode="after")
+    def _within_limit(self) -> Self:
+        if (self.count or self.rate_per_h * self.duration_h) > limits.USERS:
+            raise ValueError(f"more than the limit of {limits.USERS:,} users; lower count, rate_per_h or duration_h")
+        return self
+
+
+class TrackSettings(TableSettings):
+    table = "tracks"
+    origin: tuple[Annotated[float, Field(ge=-89, le=89)], Annotated[float, Field(ge=-180, le=360)]] | None = None
+
+
+class Settings(Section):
+    format: Literal[1] = 1
+    seed: Seed = 1
+    execution: Annotated[Literal["fixed", "shared"], AnyCase] = "fixed"
+    valuation: Annotated[Literal["linear", "zero-if-late"], AnyCase] = "linear"
+    cloud_utility: float = Field(0.0, ge=-limits.LARGEST, le=limits.LARGEST)
+    beta_per_h: NotNegative = 50
+    cloudlets: CloudletSettings = CloudletSettings()
+    links: LinkSettings = LinkSettings()
+    topology: TopologySettings = TopologySettings()
+    users: UserSettings = UserSettings()
+    tracks: TrackSettings = TrackSettings()
+    strategies: dict[str, Share] = Field(default_factory=dict)
+
+    @field_validator("strategies")
+    @classmethod
+    def _built_in_strategies(cls, shares: dict[str, float]) -> dict[str, float]:
+        for name in shares:
+            if names_a_file(name):
+                raise ValueError(f"a scenario never runs code; give {name} to --strategy instead")
+            try:
+                find_strategy(name)
+            except CopmError as error:
+                raise ValueError(str(error)) from None
+        if sum(shares.values()) > 1 + 1e-9:
+            raise ValueError("the shares add up to more than 1; lower them")
+        return shares
+
+    @model_validator(mode="after")
+    def _one_network(self) -> Self:
+        if self.topology.file and (self.cloudlets.file or self.links.file):
+            raise ValueError("topology.file gives the cloudlets and the links; remove cloudlets.file and links.file")
+        return self
+
+    def as_written(self) -> dict[str, Any]:
+        """The fully resolved settings, in the shape of a scenario file."""
+        return self.model_dump(mode="json", by_alias=True, exclude_none=True)

@@ -1,0 +1,214 @@
+"""A scenario made concrete for one seed: every cloudlet, link and user."""
+
+import copy
+import functools
+import warnings
+from collections.abc import Container, Iterable, Iterator, Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+
+from copm_agents.arrays import Mask
+from copm_agents.errors import CopmError, InputWarning
+from copm_agents.inputs.account import Account
+from copm_agents.inputs.columns.fields import GLOBE, PLANE
+from copm_agents.inputs.columns.times import UNIX_S
+from copm_agents.inputs.reading import read_sheet, read_topology
+from copm_agents.inputs.tables import Table, read_table
+from copm_agents.offloading.scenario import geography, plausibility
+from copm_agents.offloading.scenario.cloudlets import complete_cloudlets
+from copm_agents.offloading.scenario.courses import Courses
+from copm_agents.offloading.scenario.links import complete_links
+from copm_agents.offloading.scenario.loading import Scenario
+from copm_agents.offloading.scenario.network import Network, build_network
+from copm_agents.offloading.scenario.settings import Settings
+from copm_agents.offloading.scenario.tracks import Tracks, build_tracks
+from copm_agents.offloading.scenario.users import complete_users
+from copm_agents.randomness import stream
+
+
+@dataclass(frozen=True)
+class World:
+    """All that one run needs. `users` is in order of arrival. `accounts` says, per table, where each column came from.
+
+    Where the scenario draws its users, `recipe` is what it takes to draw more: any table of places, and the area.
+    """
+
+    settings: Settings
+    network: Network
+    users: pd.DataFrame
+    accounts: dict[str, Account] = field(default_factory=dict)
+    recipe: tuple[Table, tuple[float, float] | None] | None = None
+    tracks: Tracks | None = None
+    name: str = ""
+    changes: Mapping[str, str] = field(default_factory=dict)  # that were made to the scenario, as text
+
+    @property
+    def has_movement(self) -> bool:
+        """Whether the scenario speaks of movement at all, be it at a speed of 0."""
+        return "speed_mps" in self.users
+
+    @functools.cached_property
+    def anyone_moves(self) -> bool:
+        return self.has_movement and bool((self.users["speed_mps"] != 0).any())  # it is NaN on a track
+
+    @functools.cached_property
+    def courses(self) -> Courses:
+        return Courses(self.users, self.tracks)
+
+    @property
+    def quotes_hold(self) -> bool:
+        """Whether a task takes what it was quoted, whoever comes later."""
+        return self.settings.execution == "fixed" and not self.anyone_moves
+
+    @property
+    def pinned(self) -> Mask:
+        return (
+            self.users["pinned_ap"].notna().to_numpy() if "pinned_ap" in self.users else np.zeros(len(self.users), bool)
+        )
+
+
+def build_world(scenario: Scenario) -> World:
+    world, _ = _build(scenario)
+    return world
+
+
+def announced(world: World) -> World:
+    """The world, once any doubts about its input have been raised as Python warnings."""
+    for account in world.accounts.values():
+        for warning in account.warnings:
+            warnings.warn(warning, InputWarning, stacklevel=3)
+    return world
+
+
+def rounds_of(scenario: Scenario, seeds: Iterable[int]) -> Iterator[World]:
+    """The scenario's own cloudlets each time, with users and chance drawn afresh from each seed."""
+    world, people = _build(scenario)
+    for seed in seeds:
+        users = complete_users(_spare(people), world.network, world.settings.users, _area(scenario), seed, world.tracks)
+        yield World(scenario.with_seed(seed).settings, world.network, users, tracks=world.tracks)
+
+
+def _area(scenario: Scenario) -> tuple[float, float] | None:
+    return None if scenario.files.keys() & {"cloudlets", "topology"} else scenario.settings.cloudlets.area_m
+
+
+def _spare(table: Table) -> Table:
+    """A copy to complete, which leaves the table as it was read."""
+    return Table(dict(table.columns), copy.deepcopy(table.account), table.sheet)
+
+
+def _build(scenario: Scenario) -> tuple[World, Table]:
+    """The world, and its user table as it was read."""
+    settings = scenario.settings
+    seed = scenario.settings.seed
+    sites, wires, people = _read_tables(scenario)
+    _agree_on_coordinates(sites, people)
+    plausibility.judge_times(people, "users")
+    cloudlets = complete_cloudlets(sites, settings.cloudlets, seed)
+    grid_width = None if sites.sheet else settings.cloudlets.grid[0]
+    network = build_network(cloudlets, complete_links(wires, cloudlets, grid_width, settings.links, seed))
+    completed = _spare(people)
+    tracks, fixes = _read_tracks(scenario, network, completed) if "tracks" in scenario.files else (None, None)
+    users = complete_users(completed, network, settings.users, _area(scenario), seed, tracks)
+    accounts = {"cloudlets": sites.account, "links": wires.account, "users": completed.account}
+    if fixes:
+        accounts["tracks"] = fixes
+    drawn = people.sheet is None or settings.users.rows == "places"
+    recipe = (people, _area(scenario)) if drawn else None
+    return World(settings, network, users, accounts, recipe, tracks, scenario.name, scenario.changes), people
+
+
+def more_users(world: World, count: int) -> World:
+    """Other users on the same cloudlets, drawn as the world's own were; the world itself if its users were given."""
+    if world.recipe is None:
+        return world
+    people, area_m = world.recipe
+    settings = world.settings.model_copy(
+        update={"seed": int(stream(world.settings.seed, "more users").integers(2**62))}
+    )
+    many = settings.users.model_copy(update={"count": count, "window_s": None})
+    users = complete_users(_spare(people), world.network, many, area_m, settings.seed, world.tracks)
+    return World(settings, world.network, users, tracks=world.tracks)
+
+
+def assemble_world(settings: Settings, network: Network, users: pd.DataFrame, tracks: Tracks | None = None) -> World:
+    """A world of users who are complete and in order already, such as part of another world's."""
+    users = users.assign(least_latency_s=network.least_latencies(users)).reset_index(drop=True)
+    return World(settings, network, users, tracks=tracks)
+
+
+def _read_tables(scenario: Scenario) -> tuple[Table, Table, Table]:
+    """The tables of the cloudlets, the links and the users. One that has no file is empty."""
+    settings = scenario.settings
+    files = scenario.files
+    sheets = {
+        name: read_sheet(files[name], name, getattr(settings, name))
+        for name in ("cloudlets", "links", "users")
+        if name in files
+    }
+    unit: str | None = settings.cloudlets.coordinates
+    if "topology" in files:
+        sheets["cloudlets"], sheets["links"] = read_topology(files["topology"])
+        unit = unit or geography.unit_by_lengths(sheets["cloudlets"], sheets["links"])
+
+    def table(name: str, linked: Container[str] = ()) -> Table:
+        options = getattr(settings, name)
+        options = options.model_copy(update={"coordinates": options.coordinates or unit})
+        return read_table(sheets[name], name, options, settings.users.date_order, linked) if name in sheets else Table()
+
+    links = table("links")
+    linked = {*links.columns.get("source", ()), *links.columns.get("target", ())}
+    return table("cloudlets", linked), links, table("users")
+
+
+def _read_tracks(scenario: Scenario, network: Network, people: Table) -> tuple[Tracks, Account]:
+    settings = scenario.settings
+    options = settings.tracks.model_copy(
+        update={"coordinates": settings.tracks.coordinates or settings.cloudlets.coordinates}
+    )
+    sheet = read_sheet(scenario.files["tracks"], "tracks", options)
+    fixes = read_table(sheet, "tracks", options, settings.users.date_order)
+    if all(system[0] in fixes.columns for system in (GLOBE, PLANE)):
+        fixes.discard(*(PLANE if geography.system_of(network.cloudlets) == GLOBE else GLOBE))
+    plausibility.settle_track_ids(fixes, sheet, options)
+    del sheet  # whose text takes more memory than the tracks
+    if "track" in people.columns:
+        _put_on_one_clock(fixes, people.account.clock_zero_s)
+    tracks = build_tracks(fixes, network, settings.tracks.origin)
+    plausibility.judge_tracks(tracks, fixes)
+    return tracks, fixes.account
+
+
+def _put_on_one_clock(fixes: Table, arrivals_zero_s: float | None) -> None:
+    """Count the fixes' times from the same instant as the arrivals, if both are dates or both are times of day."""
+    own_zero_s = fixes.account.clock_zero_s
+    if own_zero_s is None and arrivals_zero_s is None:
+        return
+    earliest_date_s, _ = UNIX_S
+    if (
+        own_zero_s is None
+        or arrivals_zero_s is None
+        or (own_zero_s > earliest_date_s) != (arrivals_zero_s > earliest_date_s)
+    ):
+        fixes.account.warnings.append(
+            f"{fixes.account.source} and the arrivals tell the time in different ways, so each was counted from "
+            "its own start; to put them on one clock, give both as dates and times, or both as seconds"
+        )
+    else:
+        fixes.columns["time_s"] = fixes.columns["time_s"] + (own_zero_s - arrivals_zero_s)
+
+
+def _agree_on_coordinates(sites: Table, people: Table) -> None:
+    """Leave each table with one system of positions, the same in both."""
+    site_systems = [system for system in (GLOBE, PLANE) if system[0] in sites.columns] or [PLANE]
+    user_systems = [system for system in (GLOBE, PLANE) if system[0] in people.columns] or site_systems
+    common = next((system for system in site_systems if system in user_systems), None)
+    if common is None:
+        raise CopmError(
+            f"{people.account.source} gives {' and '.join(geography.system_of(people.columns))}, but the cloudlets "
+            f"({sites.account.source}) have {' and '.join(site_systems[0])}; give both in the same coordinate system"
+        )
+    for table in (sites, people):
+        table.discard(*(PLANE if common == GLOBE else GLOBE))

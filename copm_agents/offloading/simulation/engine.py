@@ -1,0 +1,187 @@
+"""The clock and the agents of one run, without what only Mesa's own tools need. `model.py` adds that."""
+
+import copy
+import functools
+import math
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Self, TypeAlias
+
+import mesa
+import numpy as np
+
+from copm_agents.errors import CopmError
+from copm_agents.offloading.lies.prospect import Prospect
+from copm_agents.offloading.market import motion
+from copm_agents.offloading.market.formulas import LOAD_COLUMNS
+from copm_agents.offloading.market.menu import Market
+from copm_agents.offloading.mechanisms.mechanism import Mechanism
+from copm_agents.offloading.scenario import geography
+from copm_agents.offloading.scenario.world import World
+from copm_agents.offloading.simulation import lying
+from copm_agents.offloading.simulation.agents import CloudletAgent, MechanismAgent, UserAgent
+from copm_agents.offloading.simulation.execution import FixedExecution, SharedExecution
+from copm_agents.offloading.simulation.mesa_support import forks
+from copm_agents.offloading.simulation.movement import Movement
+from copm_agents.offloading.simulation.population import Population
+from copm_agents.offloading.simulation.results.ledger import Ledger
+from copm_agents.offloading.simulation.tasks import ROWS_AT_A_TIME, Arrivals, Task, TaskTable
+from copm_agents.plugins.plugin import PluginError
+
+Observer: TypeAlias = Callable[[UserAgent, Prospect], None]
+
+
+class Simulation(mesa.Model):
+    """One run. Audits and studies make thousands of these, each in a `with` block that frees it afterwards.
+
+    The clock is `now_s`. `observer` is shown each user that is not pinned as it arrives, before any decision.
+    """
+
+    registers_users = False
+    steps: int
+
+    def __init__(
+        self, world: World, mechanism: Mechanism, population: Population, observer: Observer | None = None
+    ) -> None:
+        settings = world.settings
+        network = world.network
+        super().__init__(rng=settings.seed)
+        self.world = world
+        self.population = population
+        self.observer = observer
+        self.first_mechanism = mechanism
+        self.graph = network.graph
+        self.market = market_of(world)
+        self.load = np.zeros((len(self.graph), LOAD_COLUMNS))
+        self.cloudlets = [CloudletAgent(self, node, name) for node, name in enumerate(self.graph)]
+        self.operator = MechanismAgent(self, mechanism)
+        self.execution = SharedExecution(len(self.graph)) if settings.execution == "shared" else FixedExecution()
+        self.movement = Movement(self) if world.anyone_moves else None
+        self.ledger = Ledger()
+        self.now_s = 0.0
+        self.arrivals = Arrivals(TaskTable(world, population))
+        self.next_task = self.arrivals.take()
+
+    @functools.cached_property
+    def user_ids(self) -> tuple[str, ...]:
+        return tuple(self.world.users["id"].tolist())
+
+    def step(self) -> None:
+        """Let the next user arrive and be decided on. The last step also sees every task to its end."""
+        if self.next_task is not None:
+            self.arrive(self.take_task())
+        if self.next_task is None:
+            self.finish_tasks()
+
+    def finish_tasks(self) -> None:
+        self.advance(math.inf)
+        self.running = False
+
+    def take_task(self) -> Task:
+        """Move the clock to the next arrival, and take that task off the stream."""
+        task = self.next_task
+        assert task is not None
+        self.advance(task.arrival_s)
+        self.now_s = task.arrival_s
+        self.next_task = self.arrivals.take()
+        if not task.row % ROWS_AT_A_TIME:
+            self.ledger.seal()
+        return task
+
+    def advance(self, until_s: float) -> None:
+        """Carry out what happens to the users present strictly before `until_s`."""
+        (self.movement or self.execution).advance(until_s)
+
+    def next_event_s(self) -> float:
+        return min(self.execution.next_event_s(), self.movement.next_event_s() if self.movement else math.inf)
+
+    def having_waited(self, task: Task, until_s: float) -> Task:
+        """The task as it would be if its user did not ask until then."""
+        wait_s = until_s - task.arrival_s
+        task = task._replace(deadline_s=task.deadline_s - wait_s)
+        if not task.course:
+            return task
+        course = task.course._replace(clock_s=task.course.clock_s + wait_s)
+        return task._replace(course=course, place=motion.position(*course, self.market.globe_m))
+
+    def prospect(self, task: Task) -> Prospect:
+        """What this task would face if it asked now."""
+        return Prospect(self.operator.mechanism, self.operator.menu(task), task.truth, self.market.linear)
+
+    def arrive(self, task: Task) -> UserAgent:
+        user = UserAgent(self, task, self.population.strategies[task.follows])
+        operator = self.operator
+        self.ledger.arrived += 1
+        try:
+            if self.observer or task.typed or user.strategy.play:
+                prospect = self.prospect(task)
+                if self.observer and not task.pinned:
+                    self.observer(user, prospect)
+                lying.ask(user, prospect)
+            else:
+                operator.serve(user, operator.menu(task), task.truth)
+            if self.next_task is None:
+                operator.purity.recheck()
+        except PluginError as error:
+            raise blamed(error, self.world, task.row) from error
+        return user
+
+    def start(self, user: UserAgent) -> None:
+        self.execution.start(user)
+        if self.movement:
+            self.movement.start(user)
+
+    def run_model(self) -> None:
+        self.run_before(len(self.world.users))
+
+    def run_before(self, row: int) -> None:
+        """Step until the user in this row is the next to arrive."""
+        step = type(self).step  # Mesa wraps the instance's step in logging and events that cost more than a decision
+        while self.next_task is not None and self.next_task.row < row:
+            self.steps += 1
+            step(self)
+
+    def fork(self) -> Self:
+        """A copy to ask "what if?" of, which nobody observes."""
+        observer = self.observer
+        self.observer = None
+        try:
+            return copy.deepcopy(self)
+        finally:
+            self.observer = observer
+
+    def __deepcopy__(self, memo: dict[int, object]) -> Self:
+        return forks.deep_copy(self, memo)
+
+    def __getstate__(self) -> forks.State:
+        return forks.state_of(self)
+
+    def __setstate__(self, state: forks.State) -> None:
+        forks.restore(self, state)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        forks.release(self)
+
+
+def market_of(world: World) -> Market:
+    settings = world.settings
+    network = world.network
+    globe_m = geography.globe_m(geography.system_of(network.cloudlets))
+    return Market(network.sites, network.hop_s, globe_m, settings.cloud_utility, settings.valuation == "linear")
+
+
+def blamed(error: PluginError, world: World, row: int) -> CopmError:
+    ids = world.users["id"]
+    return CopmError(f"user {ids.iloc[row]!r}: {error}" if row < len(ids) else f"a user of a future: {error}")
+
+
+@contextmanager
+def blaming(world: World, row: int) -> Iterator[None]:
+    """Name the user in the error of a plug-in that is asked outside a step."""
+    try:
+        yield
+    except PluginError as error:
+        raise blamed(error, world, row) from error

@@ -1,0 +1,72 @@
+"""Handovers and drops. The instant at which each user leaves its access point is computed, and waits in a heap."""
+
+from __future__ import annotations
+
+import math
+from heapq import heapify, heappop, heappush
+from typing import TYPE_CHECKING, NamedTuple
+
+from copm_agents.offloading.market import motion
+from copm_agents.offloading.simulation.agents import UserAgent
+
+if TYPE_CHECKING:
+    from copm_agents.offloading.simulation.engine import Simulation
+
+
+class Leaving(NamedTuple):
+    """When a user leaves its access point: by the model's clock, and by that of its course."""
+
+    time_s: float
+    ticket: int
+    user: UserAgent
+    along_s: float
+
+
+class Movement:
+    def __init__(self, model: Simulation) -> None:
+        self.model = model
+        self._leavings: list[Leaving] = []
+
+    def start(self, user: UserAgent) -> None:
+        if course := user.task.course:
+            market = self.model.market
+            present = self.model.operator.present
+            self._plan(user, motion.leaves_s(market.sites, user.ap.node, *course, market.globe_m))
+            if len(self._leavings) > 2 * len(present) + 16:  # most of them are of tasks that have ended
+                self._leavings = [leaving for leaving in self._leavings if leaving.user in present]
+                heapify(self._leavings)
+
+    def _plan(self, user: UserAgent, along_s: float) -> None:
+        """Note when the user leaves its access point. `along_s` is on the clock of the user's course."""
+        task = user.task
+        if along_s < math.inf and task.course:
+            time_s = task.arrival_s + (along_s - task.course.clock_s)
+            heappush(self._leavings, Leaving(time_s, user.ticket, user, along_s))
+
+    def next_event_s(self) -> float:
+        return self._leavings[0].time_s if self._leavings else math.inf
+
+    def advance(self, until_s: float) -> None:
+        model = self.model
+        market = model.market
+        operator = model.operator
+        execution = model.execution
+        while self._leavings and self._leavings[0].time_s < until_s:
+            now_s, _, user, along_s = heappop(self._leavings)
+            execution.advance(math.nextafter(now_s, math.inf))  # the rim is inside, so a task that ends there is done
+            if user not in operator.present or not user.task.course:
+                continue
+            left = user.ap
+            legs = user.task.course.legs
+            index, leaves_s = motion.next_ap(
+                market.sites, model.load, market.hop_s, legs, along_s, market.globe_m, left.node, user.server.node
+            )
+            model.ledger.move(user, now_s, index)
+            if index < 0:
+                execution.drop(now_s, user)
+                operator.release(user)
+            else:
+                operator.hand_over(user, model.cloudlets[index])
+                execution.hand_over(now_s, user, left)
+                self._plan(user, leaves_s)
+        execution.advance(until_s)

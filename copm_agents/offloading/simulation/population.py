@@ -1,0 +1,58 @@
+"""Who follows which strategy."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+
+from copm_agents.arrays import Indices
+from copm_agents.errors import CopmError
+from copm_agents.offloading.scenario.settings import Settings
+from copm_agents.offloading.scenario.world import World
+from copm_agents.offloading.strategies import TRUTHFUL, Strategy, StrategySpec, find_strategy
+from copm_agents.randomness import stream
+
+Mix: TypeAlias = Sequence[tuple[Strategy, float]]
+
+
+class Population(NamedTuple):
+    """User k follows `strategies[follows[k]]`. Number 0 is the truth, for those who were not picked to lie."""
+
+    strategies: Sequence[Strategy]
+    follows: Indices
+
+
+def choose_mix(settings: Settings, strategy: StrategySpec | None, liars: float | None) -> Mix:
+    """The strategy given, for a share `liars` of the users (by default all); without one, the scenario's own mix."""
+    if strategy is None:
+        if liars is not None:
+            raise CopmError("a share of liars needs a strategy for them to follow; add one, such as scale:0.5")
+        return [(find_strategy(name), share) for name, share in settings.strategies.items()]
+    if liars is not None and not 0 <= liars <= 1:
+        raise CopmError(f"liars = {liars:g} is not a share; give a number from 0 to 1, such as 0.3")
+    return [(find_strategy(strategy), 1.0 if liars is None else liars)]
+
+
+def liars_among(count: int, share: float) -> int:
+    """How many lie: the share, rounded up."""
+    return math.ceil(share * count - 1e-6)
+
+
+def populate(world: World, mix: Mix) -> Population:
+    """Who follows which strategy.
+
+    Shares are met exactly, rounded up to whole users, and a larger share holds the liars of a smaller one.
+    """
+    order = stream(world.settings.seed, "who lies").permutation(len(world.users))
+    order = order[~world.pinned[order]]
+    count = len(order)
+    follows = np.zeros(len(world.users), np.int64)
+    start = 0
+    total = 0.0
+    for number, (_, share) in enumerate(mix, start=1):
+        total += share
+        end = liars_among(count, total)
+        follows[order[start:end]] = number
+        start = end
+    return Population([TRUTHFUL, *(strategy for strategy, _ in mix)], follows)

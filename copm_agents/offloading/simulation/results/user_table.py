@@ -1,0 +1,157 @@
+"""A finished run's ledger as a row per user."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+from pandas.api.extensions import ExtensionArray
+
+from copm_agents.arrays import Floats
+from copm_agents.offloading.market import formulas
+from copm_agents.offloading.scenario import geography
+from copm_agents.offloading.scenario.courses import MOVEMENT
+from copm_agents.offloading.scenario.users import TASK_COLUMNS, TYPED_REPORTS
+from copm_agents.offloading.simulation.engine import Simulation
+from copm_agents.offloading.simulation.results.history import History
+from copm_agents.offloading.simulation.results.ledger import Ledger
+
+LIED_ABOUT = ("deadline_s", "psi_per_h", "gigacycles")
+
+
+def user_table(model: Simulation, log: dict[str, Floats]) -> pd.DataFrame:
+    """A row for each user. `log` is the model's ledger `by_user`."""
+    world = model.world
+    given: dict[str, Floats] = {name: world.users[name].to_numpy() for name in (*TASK_COLUMNS, "arrival_s")}
+    served = ~np.isnan(log["ap"])
+    dropped = ~np.isnan(log["dropped_s"])
+    ap, server = (np.where(served, log[role], -1).astype(np.int64) for role in ("ap", "server"))
+    names = [*world.network.cloudlets["id"], None]  # -1, the cloud, picks the None
+
+    def value(latency_s: Floats) -> Floats:
+        at_edge = formulas.valuation(given["psi_per_h"], given["deadline_s"], latency_s, model.market.linear)
+        return np.where(np.isnan(latency_s), world.settings.cloud_utility, at_edge)
+
+    price = log["ap_price"] + log["server_price"]
+    payment = np.nan_to_num(log["payment"])
+    valuation = value(log["latency_s"])
+    transfers = formulas.worth(world.settings.beta_per_h, formulas.transfer_s(log["hops_s"]))
+    system_valuation = log["delay_value"] + transfers + np.nan_to_num(price)
+    columns = {
+        "id": world.users["id"],
+        "outcome": _words(["cloud", "edge", "dropped"], served.astype(np.int8) + dropped),
+        "cloud_reason": log["cloud_reason"],
+        "ap": _words(names, ap),
+        "server": _words(names, server),
+        "quoted_latency_s": log["quoted_latency_s"],
+        "latency_s": log["latency_s"],
+        "payment": payment,
+        "valuation": valuation,
+        "utility": valuation - payment,
+        "strategy": _strategies(model, log, given),
+        "reported_deadline_s": log["reported_deadline_s"],
+        "reported_psi_per_h": log["reported_psi_per_h"],
+        "gain": log["gain"],
+        "kind": log["kind"],
+        "upload_s": log["upload_s"],
+        "transfer_s": log["transfer_s"],
+        "compute_s": log["compute_s"],
+        "price": price,
+        "ap_price": log["ap_price"],
+        "server_price": log["server_price"],
+        "least_latency_s": _declared_least_s(model, log["reported_gigacycles"]),
+        "users_present": log["users_present"].astype(np.int64),
+        "system_valuation": system_valuation,
+        "instant_social_surplus": value(log["quoted_latency_s"]) - system_valuation,
+        "arrival_s": given["arrival_s"],
+        "finish_s": np.where(dropped, log["dropped_s"], given["arrival_s"] + log["latency_s"]),
+        **{name: world.users[name] for name in (*geography.system_of(world.users), *TASK_COLUMNS)},
+        "reported_gigacycles": log["reported_gigacycles"],
+        "handovers": log["handovers"],
+        **{name: world.users[name] for name in MOVEMENT if name in world.users},
+    }
+    parts = np.array([strategy.parts for strategy in model.population.strategies])[model.population.follows]
+    if "reported_parts" in world.users:
+        parts = np.where(world.users["reported_parts"].isna(), parts, world.users["reported_parts"]).astype(np.int64)
+    if parts.max() > 1:
+        columns["reported_parts"] = parts
+    return pd.DataFrame(columns, copy=False)
+
+
+def handover_table(model: Simulation) -> pd.DataFrame:
+    """The handovers in order of time. A drop is a handover to nowhere."""
+    rows, moved = model.ledger.moved.columns()
+    names = [*model.world.network.cloudlets["id"], None]
+    ends = {end: _words(names, moved[end].astype(np.int64)) for end in ("from_ap", "to_ap")}
+    return pd.DataFrame({"id": model.world.users["id"].array[rows], "time_s": moved["time_s"], **ends})
+
+
+def _words(choices: Sequence[str | None], picks: NDArray[np.integer]) -> ExtensionArray:
+    """A column of text. A negative pick counts from the end of the choices."""
+    return pd.Series(choices).array.take(picks)
+
+
+def by_user(ledger: Ledger, history: History, truths: pd.DataFrame) -> dict[str, Floats]:
+    """The ledger as columns with an entry for each user.
+
+    A task in parts has its last part's pair, the sum of their payments, and the times of the slowest.
+    """
+    users = len(truths)
+    log: dict[str, Floats] = history.found | ledger.admitted.by_user(users, **history.admitted)
+    for part in (ledger.finished, ledger.refused, ledger.lied, ledger.gained):
+        log |= part.by_user(users)
+    honest = np.isnan(log["gain"])
+    log["gain"][honest] = 0.0
+    for name in LIED_ABOUT:
+        log[f"reported_{name}"][honest] = truths[name].to_numpy()[honest]
+    rows, moved = ledger.moved.columns()
+    drops = moved["to_ap"] < 0
+    log["handovers"] = np.bincount(rows[~drops], minlength=users)  # type: ignore[assignment, unused-ignore]
+    log["dropped_s"] = np.full(users, np.nan)
+    log["dropped_s"][rows[drops]] = moved["time_s"][drops]
+    if drops.any():  # another part of a dropped task may have ended
+        for name in ledger.finished.names:
+            log[name] = np.where(np.isnan(log["dropped_s"]), log[name], np.nan)
+
+    _merge_parts(log, ledger, history, users)
+    return log
+
+
+def _merge_parts(log: dict[str, Floats], ledger: Ledger, history: History, users: int) -> None:
+    """Make one entry of the parts of each split task. If a part was refused, the task has no pair."""
+    rows, admitted = ledger.admitted.columns()
+    placed = np.bincount(rows, minlength=users)
+    refused = np.zeros(users, bool)
+    refused_rows, _ = ledger.refused.columns()
+    refused[refused_rows] = True
+    if (placed + refused > 1).any():
+        for name in ("payment", "ap_price", "server_price"):
+            log[name] = np.where(placed, np.bincount(rows, (admitted | history.admitted)[name], users), np.nan)
+        np.fmax.at(log["quoted_latency_s"], rows, admitted["quoted_latency_s"])
+        for name in ("ap", "server", "quoted_latency_s", "ap_price", "server_price"):
+            log[name] = np.where(refused, np.nan, log[name])
+
+
+def _strategies(model: Simulation, log: dict[str, Floats], given: dict[str, Floats]) -> ExtensionArray:
+    """The name of each user's strategy. A typed report that is the truth counts as `truthful`, which is the first."""
+    world = model.world
+    follows = model.population.follows
+    names = [*(strategy.name for strategy in model.population.strategies), "pinned", "typed"]
+    filled = [~np.isnan(world.users[name].to_numpy()) for name in TYPED_REPORTS if name in world.users]
+    typed = np.logical_or.reduce(filled)
+    honest = np.logical_and.reduce([log[f"reported_{name}"] == given[name] for name in LIED_ABOUT])
+    if "reported_parts" in world.users:
+        honest &= ~(world.users["reported_parts"].to_numpy() > 1)
+    cases = [world.pinned, typed & honest, typed]
+    truthful = 0
+    as_pinned = len(names) - 2
+    as_typed = len(names) - 1
+    return _words(names, np.select(cases, [as_pinned, truthful, as_typed], follows))
+
+
+def _declared_least_s(model: Simulation, declared: Floats) -> Floats:
+    """Each user's t_k for the work that it declared."""
+    users = model.world.users
+    if (declared == users["gigacycles"].to_numpy()).all():
+        return users["least_latency_s"].to_numpy()
+    return model.world.network.least_latencies(users.assign(gigacycles=declared))
