@@ -8,8 +8,8 @@ import networkx as nx
 import pandas as pd
 
 from copm_agents.api.arguments import PathLike, ScenarioLike, given
-from copm_agents.auctions.reading import loading as bidder_module
-from copm_agents.auctions.registry import shelf_in_words
+from copm_agents.auctions.bidders import loading as bidder_module
+from copm_agents.auctions.mechanisms.registry import shelf_in_words
 from copm_agents.errors import CopmError, listed
 from copm_agents.offloading import strategies as strategy_module
 from copm_agents.offloading.mechanisms import registry

@@ -1,1 +1,1 @@
-"""Sealed-bid auctions: the shelf, the audit, the repair and the proof. They need no simulation."""
+"""Sealed-bid auctions. It imports nothing of `offloading`, and its rooms have the same names."""

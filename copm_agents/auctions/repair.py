@@ -7,11 +7,11 @@ import math
 
 import pandas as pd
 
-from copm_agents.auctions.bidders import Bidders
-from copm_agents.auctions.curve import Curve
-from copm_agents.auctions.rules import Deal, Rule
-from copm_agents.auctions.sides import with_plain_sides
-from copm_agents.auctions.view import BidderView
+from copm_agents.auctions.bidders.sides import with_plain_sides
+from copm_agents.auctions.bidders.table import Bidders
+from copm_agents.auctions.lies.curve import Curve
+from copm_agents.auctions.lies.view import BidderView
+from copm_agents.auctions.mechanisms.rule import Deal, Rule
 from copm_agents.plugins.plugin import Code
 from copm_agents.verifier.view import Numbers, Outcome
 

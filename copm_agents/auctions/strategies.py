@@ -6,10 +6,10 @@ from collections.abc import Callable, Sequence
 from statistics import NormalDist
 from typing import NamedTuple
 
-from copm_agents.auctions.bidders import Bidders
-from copm_agents.auctions.findings import change_by_a_call, examine
-from copm_agents.auctions.private import Liar, Terms
-from copm_agents.auctions.rules import Rule
+from copm_agents.auctions.bidders.private import Liar, Terms
+from copm_agents.auctions.bidders.table import Bidders
+from copm_agents.auctions.lies.findings import change_by_a_call, examine
+from copm_agents.auctions.mechanisms.rule import Rule
 from copm_agents.errors import CopmError, excerpt, suggestion
 from copm_agents.offloading import strategies as deadline_strategies
 from copm_agents.plugins.plugin import Code, Plugin, PluginError, load, names_a_file

@@ -4,9 +4,9 @@ import functools
 
 import pandas as pd
 
-from copm_agents.auctions.bidders import Bidders
-from copm_agents.auctions.registry import find_rule
-from copm_agents.auctions.rules import Deal
+from copm_agents.auctions.bidders.table import Bidders
+from copm_agents.auctions.mechanisms.registry import find_rule
+from copm_agents.auctions.mechanisms.rule import Deal
 from copm_agents.classroom.arrival import Scene, capture
 from copm_agents.offloading.mechanisms.mechanism import Mechanism
 from copm_agents.offloading.scenario.loading import load_scenario

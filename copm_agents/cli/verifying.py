@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Argument, Option
 
 import copm_agents as copm
-from copm_agents.auctions.typed import private_as_typed, range_as_typed
+from copm_agents.auctions.bidders.typed import private_as_typed, range_as_typed
 from copm_agents.cli import options as opt
 from copm_agents.cli.results import Verdict, show_result
 from copm_agents.errors import CopmError

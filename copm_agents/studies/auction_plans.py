@@ -8,11 +8,11 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, ConfigDict, Field
 
-from copm_agents.auctions.bidders import Bidders
-from copm_agents.auctions.private import Terms, checked_range, checked_terms
-from copm_agents.auctions.registry import find_rule
+from copm_agents.auctions.bidders.private import Terms, checked_range, checked_terms
+from copm_agents.auctions.bidders.table import Bidders
+from copm_agents.auctions.bidders.typed import private_as_typed, range_as_typed
+from copm_agents.auctions.mechanisms.registry import find_rule
 from copm_agents.auctions.strategies import find_bid_strategy
-from copm_agents.auctions.typed import private_as_typed, range_as_typed
 from copm_agents.errors import CopmError, suggestion
 from copm_agents.inputs.toml import Section, validate
 from copm_agents.offloading.audit.audit import SAMPLE

@@ -8,14 +8,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from copm_agents.arrays import Floats
-from copm_agents.auctions import rounding, tables
-from copm_agents.auctions.audit import TableAudit, audit_table
-from copm_agents.auctions.bidders import Bidders
-from copm_agents.auctions.private import Liar
-from copm_agents.auctions.registry import find_rule, require_fitting
+from copm_agents.auctions.audit import tables
+from copm_agents.auctions.audit.audit import Scope
+from copm_agents.auctions.audit.one_table import TableAudit, audit_table
+from copm_agents.auctions.bidders.private import Liar
+from copm_agents.auctions.bidders.table import Bidders
+from copm_agents.auctions.market import rounding
+from copm_agents.auctions.mechanisms.registry import find_rule, require_fitting
+from copm_agents.auctions.mechanisms.rule import Deal, Rule
 from copm_agents.auctions.repair import charged_deals, seen_through
-from copm_agents.auctions.result import Scope
-from copm_agents.auctions.rules import Deal, Rule
 from copm_agents.auctions.strategies import find_bid_strategy
 from copm_agents.offloading.optimum.optimum import share_of
 from copm_agents.offloading.simulation.population import liars_among

@@ -14,8 +14,8 @@ from numpy.typing import NDArray
 from pydantic import Field
 
 from copm_agents import limits
-from copm_agents.auctions.bidders import Bidders, bidders_of
-from copm_agents.auctions.dice import Dice
+from copm_agents.auctions.bidders.table import Bidders, bidders_of
+from copm_agents.auctions.mechanisms.dice import Dice
 from copm_agents.errors import CopmError, excerpt, listed
 from copm_agents.inputs.columns.fields import BIDDER_FIELDS
 from copm_agents.inputs.distributions import Distribution

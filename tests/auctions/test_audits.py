@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 
 import copm_agents as copm
-from copm_agents.auctions.shelf import SHELF
+from copm_agents.auctions.mechanisms.shelf import SHELF
 from tests.auctions import authors
 from tests.sizes import cases
 from tests.worlds import ROOT
@@ -75,7 +75,7 @@ def test_the_repair_of_a_monotone_rule_has_no_regret(seed):
 def test_greedy_vcg_repaired_is_greedy_critical():
     expected = next(rows for _, name, rows in CASES if name == "greedy-critical:10")["payment"].tolist()
     Path("mine.py").write_text(
-        "import copm_agents as copm\nfrom copm_agents.auctions.shelf import greedy_vcg\n"
+        "import copm_agents as copm\nfrom copm_agents.auctions.mechanisms.shelf import greedy_vcg\n"
         "fixed = copm.with_myerson_payments(greedy_vcg)"
     )
     for found in (

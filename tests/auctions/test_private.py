@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 
 import copm_agents as copm
-from copm_agents.auctions.shelf import SHELF
+from copm_agents.auctions.mechanisms.shelf import SHELF
 from tests.auctions import authors, private_types
 from tests.sizes import cases
 

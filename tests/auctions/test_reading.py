@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import copm_agents as copm
-from copm_agents.auctions.reading.loading import load_bidders
+from copm_agents.auctions.bidders.loading import load_bidders
 
 SAVED = Path(__file__).with_name("saved")
 

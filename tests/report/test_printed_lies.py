@@ -7,8 +7,8 @@ import pandas as pd
 import pytest
 
 import copm_agents as copm
-from copm_agents.auctions.bidders import Bidders
-from copm_agents.auctions.registry import find_rule
+from copm_agents.auctions.bidders.table import Bidders
+from copm_agents.auctions.mechanisms.registry import find_rule
 from copm_agents.report.auction_lie import lie_in_words
 from copm_agents.report.counterexample_page import gain_in_words
 from tests.sizes import cases

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from copm_agents.auctions.audit import TableAudit
+from copm_agents.auctions.audit.one_table import TableAudit
 from copm_agents.verifier.verdict import UNKNOWN, verdict_of
 
 

@@ -6,10 +6,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from copm_agents.auctions.bidders import Bidders
-from copm_agents.auctions.private import Liar, Terms
-from copm_agents.auctions.rules import Rule
-from copm_agents.auctions.view import BidderView
+from copm_agents.auctions.bidders.private import Liar, Terms
+from copm_agents.auctions.bidders.table import Bidders
+from copm_agents.auctions.lies.view import BidderView
+from copm_agents.auctions.mechanisms.rule import Rule
 from copm_agents.plugins.plugin import PluginError
 from copm_agents.verifier.attempts import Attempts
 from copm_agents.verifier.cross_check import beats, likely_reports

@@ -5,15 +5,15 @@ import itertools
 from collections.abc import Callable, Iterable, Iterator, Sequence
 
 from copm_agents import limits
-from copm_agents.auctions.audit import TableAudit, audit_table
-from copm_agents.auctions.dice import DRAWS
-from copm_agents.auctions.private import Liar
+from copm_agents.auctions.audit.one_table import TableAudit, audit_table
+from copm_agents.auctions.audit.tables import worse_off
+from copm_agents.auctions.bidders.private import Liar
+from copm_agents.auctions.mechanisms.dice import DRAWS
+from copm_agents.auctions.mechanisms.rule import Rule
 from copm_agents.auctions.proof import cross_check, questions
 from copm_agents.auctions.proof.claims import AuctionProof, Theorem
 from copm_agents.auctions.proof.questions import Question
 from copm_agents.auctions.proof.trees import Trees
-from copm_agents.auctions.rules import Rule
-from copm_agents.auctions.tables import worse_off
 from copm_agents.errors import counted
 from copm_agents.plugins.plugin import PluginError
 from copm_agents.runtime.ctrl_c import remembering_ctrl_c

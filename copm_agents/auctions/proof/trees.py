@@ -6,9 +6,9 @@ such as a bidder's utility, and the solver is asked about that tree.
 
 from collections.abc import Callable
 
-from copm_agents.auctions.bidders import Bidders
-from copm_agents.auctions.rules import Rule
-from copm_agents.auctions.view import A_BID, BidderView
+from copm_agents.auctions.bidders.table import Bidders
+from copm_agents.auctions.lies.view import A_BID, BidderView
+from copm_agents.auctions.mechanisms.rule import Rule
 from copm_agents.verifier.paths import Exploration, Leaf
 from copm_agents.verifier.regions import AnyReport
 from copm_agents.verifier.tracing.solver import Solver

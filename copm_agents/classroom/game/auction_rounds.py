@@ -7,11 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from copm_agents.auctions.bidders import Bidders
-from copm_agents.auctions.findings import examine
-from copm_agents.auctions.private import Liar, Terms
-from copm_agents.auctions.registry import find_rule
-from copm_agents.auctions.rules import Deal, Rule
+from copm_agents.auctions.bidders.private import Liar, Terms
+from copm_agents.auctions.bidders.table import Bidders
+from copm_agents.auctions.lies.findings import examine
+from copm_agents.auctions.mechanisms.registry import find_rule
+from copm_agents.auctions.mechanisms.rule import Deal, Rule
 from copm_agents.classroom.game.results import Row
 from copm_agents.classroom.game.rounds import Entry, points, round_seed
 from copm_agents.randomness import stream

@@ -5,8 +5,8 @@ import itertools
 import math
 from typing import NamedTuple
 
-from copm_agents.auctions.rules import Deal
-from copm_agents.auctions.view import A_BID, BidderView
+from copm_agents.auctions.lies.view import A_BID, BidderView
+from copm_agents.auctions.mechanisms.rule import Deal
 from copm_agents.verifier import search
 from copm_agents.verifier.attempts import Attempts
 from copm_agents.verifier.cross_check import CONTRADICTED, off_the_curve

@@ -11,13 +11,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from copm_agents.auctions import rounding
-from copm_agents.auctions.bidders import Bidders
-from copm_agents.auctions.dice import DRAWS
-from copm_agents.auctions.findings import CutShort, Finding, change_by_a_call, examine
-from copm_agents.auctions.private import Liar, Terms
+from copm_agents.auctions.bidders.private import Liar, Terms
+from copm_agents.auctions.bidders.table import Bidders
+from copm_agents.auctions.lies.findings import CutShort, Finding, change_by_a_call, examine
+from copm_agents.auctions.market import rounding
+from copm_agents.auctions.mechanisms.dice import DRAWS
+from copm_agents.auctions.mechanisms.rule import Deal, Rule
 from copm_agents.auctions.repair import charged_deals
-from copm_agents.auctions.rules import Deal, Rule
 from copm_agents.runtime import parallel
 from copm_agents.runtime.quiet import quietly
 from copm_agents.runtime.time_limit import OutOfTime, seconds_left, time_limit

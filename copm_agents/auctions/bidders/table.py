@@ -8,8 +8,8 @@ from dataclasses import dataclass, fields, replace
 import pandas as pd
 
 from copm_agents import limits
-from copm_agents.auctions.plain_table import PlainTable
-from copm_agents.auctions.sides import with_plain_sides
+from copm_agents.auctions.bidders.plain_table import PlainTable
+from copm_agents.auctions.bidders.sides import with_plain_sides
 from copm_agents.errors import CopmError, excerpt
 from copm_agents.inputs.files import InputFile
 from copm_agents.verifier.view import Range

@@ -6,14 +6,14 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-from copm_agents.auctions import rounding
-from copm_agents.auctions.bidders import Bidders
-from copm_agents.auctions.curve import Curve, Fall
-from copm_agents.auctions.dice import DRAWS
-from copm_agents.auctions.private import Entries, Liar, Terms
+from copm_agents.auctions.bidders.private import Entries, Liar, Terms
+from copm_agents.auctions.bidders.table import Bidders
+from copm_agents.auctions.lies.curve import Curve, Fall
+from copm_agents.auctions.lies.view import A_BID, BidderView, Recorded
+from copm_agents.auctions.market import rounding
+from copm_agents.auctions.mechanisms.dice import DRAWS
+from copm_agents.auctions.mechanisms.rule import Deal, Rule
 from copm_agents.auctions.repair import LEAST_CHECKS, ChargedView, charge
-from copm_agents.auctions.rules import Deal, Rule
-from copm_agents.auctions.view import A_BID, BidderView, Recorded
 from copm_agents.plugins.plugin import PluginError
 from copm_agents.runtime.quiet import quietly
 from copm_agents.runtime.time_limit import OutOfTime

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from copm_agents import limits
-from copm_agents.auctions.bidders import Bidders
+from copm_agents.auctions.bidders.table import Bidders
 from copm_agents.errors import CopmError, counted, excerpt, listed, suggestion
 from copm_agents.inputs.columns.headers import key, words
 from copm_agents.runtime.shell import shell_word

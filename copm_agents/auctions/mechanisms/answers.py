@@ -8,7 +8,7 @@ from typing import Generic, NamedTuple, TypeGuard
 import numpy as np
 import pandas as pd
 
-from copm_agents.auctions.bidders import Bidders
+from copm_agents.auctions.bidders.table import Bidders
 from copm_agents.errors import excerpt
 from copm_agents.verifier.tracing.path import Numeric
 from copm_agents.verifier.view import Amount

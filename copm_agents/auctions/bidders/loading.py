@@ -10,11 +10,11 @@ import numpy as np
 import pandas as pd
 
 from copm_agents import limits
-from copm_agents.auctions.bidders import Bidders
-from copm_agents.auctions.private import names_bidders
-from copm_agents.auctions.reading import values
-from copm_agents.auctions.reading.public import read_public
-from copm_agents.auctions.sides import marks_sellers, may_mark_sellers, side_of
+from copm_agents.auctions.bidders import values
+from copm_agents.auctions.bidders.private import names_bidders
+from copm_agents.auctions.bidders.public import read_public
+from copm_agents.auctions.bidders.sides import marks_sellers, may_mark_sellers, side_of
+from copm_agents.auctions.bidders.table import Bidders
 from copm_agents.errors import CopmError, counted, excerpt
 from copm_agents.inputs.columns.headers import key, unclaimed
 from copm_agents.inputs.files import InputFile, read_file
@@ -108,7 +108,7 @@ def _for_our_columns(options: TableOptions) -> TableOptions:
 
 def _file(source: str | os.PathLike[str]) -> InputFile:
     if source in BUILT_IN and not Path(source).is_file():
-        return InputFile(f"built-in {source}", (Path(__file__).parents[1] / "builtin" / f"{source}.csv").read_bytes())
+        return InputFile(f"built-in {source}", (Path(__file__).parent / "builtin" / f"{source}.csv").read_bytes())
     asked_by = f"the bidders (the built-in ones are {' and '.join(BUILT_IN)})"
     return read_file(Path(source).expanduser(), limits.OTHER_FILE_BYTES, asked_by)
 

@@ -10,13 +10,13 @@ import numpy as np
 import pandas as pd
 
 from copm_agents import limits
-from copm_agents.auctions import tables
-from copm_agents.auctions.audit import LIGHT, THOROUGH, TableAudit, audit_table
-from copm_agents.auctions.bidders import Bidders
-from copm_agents.auctions.dice import may_draw
-from copm_agents.auctions.private import Liar, Terms
+from copm_agents.auctions.audit import tables
+from copm_agents.auctions.audit.one_table import LIGHT, THOROUGH, TableAudit, audit_table
+from copm_agents.auctions.bidders.private import Liar, Terms
+from copm_agents.auctions.bidders.table import Bidders
+from copm_agents.auctions.mechanisms.dice import may_draw
+from copm_agents.auctions.mechanisms.rule import Rule
 from copm_agents.auctions.proof.claims import AuctionProof
-from copm_agents.auctions.rules import Rule
 from copm_agents.errors import CopmError, counted, excerpt
 from copm_agents.runtime.ctrl_c import remembering_ctrl_c
 from copm_agents.runtime.parallel import Progress

@@ -9,10 +9,10 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from copm_agents.auctions.answers import Answer, as_float, checked, in_order
-from copm_agents.auctions.bidders import Bidders
-from copm_agents.auctions.dice import Dice
-from copm_agents.auctions.plain_table import NeedsPandas
+from copm_agents.auctions.bidders.plain_table import NeedsPandas
+from copm_agents.auctions.bidders.table import Bidders
+from copm_agents.auctions.mechanisms.answers import Answer, as_float, checked, in_order
+from copm_agents.auctions.mechanisms.dice import Dice
 from copm_agents.errors import excerpt
 from copm_agents.plugins.plugin import Code, Plugin, PluginError, pack
 from copm_agents.plugins.reach import Reach

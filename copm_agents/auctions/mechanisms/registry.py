@@ -7,9 +7,9 @@ from typing import TypeAlias
 import pandas as pd
 
 from copm_agents import limits
-from copm_agents.auctions.bidders import Bidders
-from copm_agents.auctions.rules import Rule
-from copm_agents.auctions.shelf import NEEDS, SHELF, Needs
+from copm_agents.auctions.bidders.table import Bidders
+from copm_agents.auctions.mechanisms.rule import Rule
+from copm_agents.auctions.mechanisms.shelf import NEEDS, SHELF, Needs
 from copm_agents.errors import CopmError, excerpt, suggestion
 from copm_agents.plugins import parameters
 from copm_agents.plugins.plugin import Code, Plugin, distinct_names, load, names_a_file

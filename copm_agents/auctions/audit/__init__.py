@@ -1,0 +1,1 @@
+"""Best lies for a whole table of bidders, and for several tables or auctions."""

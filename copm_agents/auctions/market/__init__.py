@@ -1,0 +1,1 @@
+"""What a bidder gets and pays, and what that is worth."""
