@@ -7,7 +7,8 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from benchmarks.measuring import Row
-from copm_agents.studies import executors, jobs, plans, runs, study
+from copm_agents.studies import executors, jobs, study
+from copm_agents.studies.offloading import plans, runs
 
 RUNS = 40_000
 RESULT = [{f"measure {number}": number / 7 for number in range(31)}]  # as many as a run has

@@ -33,7 +33,7 @@ if TYPE_CHECKING:
     from copm_agents.offloading.simulation.model import Model
     from copm_agents.offloading.simulation.results.runs import Run
     from copm_agents.offloading.strategies import User
-    from copm_agents.studies.scorecard import Scorecard
+    from copm_agents.studies.offloading.scorecard import Scorecard
     from copm_agents.studies.study import Study
 
 __all__ = [
@@ -67,7 +67,7 @@ _MODULES = {
     "offloading.simulation.model": ("Model",),
     "offloading.simulation.results.runs": ("Run",),
     "offloading.strategies": ("User",),
-    "studies.scorecard": ("Scorecard",),
+    "studies.offloading.scorecard": ("Scorecard",),
     "studies.study": ("Study",),
 }
 

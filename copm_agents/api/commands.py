@@ -16,18 +16,18 @@ from copm_agents.offloading.proof.claims import Proof
 from copm_agents.offloading.scenario.checkup import Checkup
 from copm_agents.offloading.simulation.results.runs import Run
 from copm_agents.report import folders
-from copm_agents.report.auction_page import auction_page
-from copm_agents.report.auctions_page import auctions_page
-from copm_agents.report.audit_page import audit_page
-from copm_agents.report.checkup_page import checkup_page
-from copm_agents.report.optimum_page import optimum_page
+from copm_agents.report.auctions.auction_page import auction_page
+from copm_agents.report.auctions.side_by_side_page import auctions_page
+from copm_agents.report.offloading.audit_page import audit_page
+from copm_agents.report.offloading.checkup_page import checkup_page
+from copm_agents.report.offloading.optimum_page import optimum_page
+from copm_agents.report.offloading.proof_page import proof_page
+from copm_agents.report.offloading.run_page import run_page
 from copm_agents.report.pages import Page
-from copm_agents.report.proof_page import proof_page
-from copm_agents.report.run_page import run_page
-from copm_agents.report.scorecard_page import scorecard_page
-from copm_agents.report.study_page import study_page
+from copm_agents.report.studies.scorecard_page import scorecard_page
+from copm_agents.report.studies.study_page import study_page
 from copm_agents.storage.results import Files
-from copm_agents.studies.scorecard import Scorecard
+from copm_agents.studies.offloading.scorecard import Scorecard
 from copm_agents.studies.study import Study
 
 Result = TypeVar("Result")

@@ -15,9 +15,9 @@ from copm_agents.offloading.simulation.results.runs import Run, simulate
 from copm_agents.plugins.plugin import Plugin, distinct_names
 from copm_agents.runtime.parallel import Progress
 from copm_agents.runtime.showing import notebook_progress
-from copm_agents.studies import plans
-from copm_agents.studies.auction_plans import AuctionPlan, make_auction_plan
-from copm_agents.studies.scorecard import Scorecard, score_all
+from copm_agents.studies.auctions.plans import AuctionPlan, make_auction_plan
+from copm_agents.studies.offloading import plans
+from copm_agents.studies.offloading.scorecard import Scorecard, score_all
 from copm_agents.studies.study import Study, carry_out
 
 

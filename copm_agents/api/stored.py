@@ -12,8 +12,8 @@ from copm_agents.runtime.parallel import Progress
 from copm_agents.runtime.showing import Shown
 from copm_agents.storage import folders, records
 from copm_agents.storage.csv import read_csv
-from copm_agents.studies.auction_plans import AuctionPlan, make_auction_plan
-from copm_agents.studies.plans import Cell, Plan, make_plan
+from copm_agents.studies.auctions.plans import AuctionPlan, make_auction_plan
+from copm_agents.studies.offloading.plans import Cell, Plan, make_plan
 
 NEVER_RECORDED = {"scenario", "out", "progress", "jobs"}
 

@@ -19,7 +19,7 @@ from rich.text import Text
 
 from copm_agents.errors import InputWarning, counted
 from copm_agents.offloading.scenario.checkup import Checkup, describe_inputs
-from copm_agents.report.checkup_page import checkup_page
+from copm_agents.report.offloading.checkup_page import checkup_page
 from copm_agents.report.pages import Page, Section
 from copm_agents.runtime.shell import shell_word
 

@@ -44,7 +44,7 @@ def audit(
     """Find each user's best lie, and counterexamples."""
     from copm_agents.cli.printing import progress_shown, say
     from copm_agents.offloading.audit.audit import KINDS, check_terms
-    from copm_agents.report.audit_page import left_out
+    from copm_agents.report.offloading.audit_page import left_out
 
     if kinds and not check:
         raise CopmError("--kinds limits what --check fails on; add --check")

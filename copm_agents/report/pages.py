@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from copm_agents.offloading.scenario.checkup import Checkup, describe_inputs
 from copm_agents.offloading.scenario.world import World
 from copm_agents.report import rendering
-from copm_agents.report.world_map import world_map
+from copm_agents.report.offloading.world_map import world_map
 
 MOST_UNFOLDED = 16  # rows of a table
 CARD_WIDTHS_REM = (0, 26, 34, 44, 54, 64, 999)  # of a screen

@@ -16,10 +16,12 @@ from copm_agents.offloading.scenario.checkup import Checkup, check_world
 from copm_agents.offloading.scenario.world import World, announced
 from copm_agents.runtime.parallel import Progress, can_travel, cores
 from copm_agents.runtime.showing import Shown
-from copm_agents.studies import auction_runs, executors, runs, statistics
-from copm_agents.studies.auction_plans import AuctionPlan
+from copm_agents.studies import executors, statistics
+from copm_agents.studies.auctions import runs as auction_runs
+from copm_agents.studies.auctions.plans import AuctionPlan
 from copm_agents.studies.jobs import Failure, Job, Measures, OptimumJob, Result
-from copm_agents.studies.plans import Plan
+from copm_agents.studies.offloading import runs
+from copm_agents.studies.offloading.plans import Plan
 from copm_agents.studies.store import RunStore
 
 WORTH_A_POOL = 150_000  # arrivals; fewer are done sooner than workers can start

@@ -6,7 +6,7 @@ from analysis import claims, tuning
 from analysis.__main__ import STUDIES
 from analysis.claims import FAILS, HOLDS, OPEN, Claim
 from copm_agents.inputs.toml import read_toml
-from copm_agents.studies import plans
+from copm_agents.studies.offloading import plans
 from tests.worlds import ROOT
 
 

@@ -13,7 +13,7 @@ import typer
 import copm_agents as copm
 from copm_agents.cli.main import app
 from copm_agents.offloading.scenario.settings import Settings
-from copm_agents.studies.plans import StudySettings
+from copm_agents.studies.offloading.plans import StudySettings
 from tests.worlds import ROOT
 
 PAGES = {path.stem: path for path in [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]}

@@ -62,7 +62,7 @@ def test_a_sliding_payment_is_best_at_the_end_of_its_stretch():
     ],
 )
 def test_what_cannot_be_traced_is_a_lower_bound_and_its_line_is_named(mechanism, why):
-    from copm_agents.report.audit_page import audit_page
+    from copm_agents.report.offloading.audit_page import audit_page
 
     audit = copm.audit("worked", lambda menu, report: copm.Offer(0, float(0) + mechanism(menu, report).payment))
     said = " ".join(audit_page(audit).answer)

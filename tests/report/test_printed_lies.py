@@ -9,8 +9,8 @@ import pytest
 import copm_agents as copm
 from copm_agents.auctions.bidders.table import Bidders
 from copm_agents.auctions.mechanisms.registry import find_rule
-from copm_agents.report.auction_lie import lie_in_words
-from copm_agents.report.counterexample_page import gain_in_words
+from copm_agents.report.auctions.lie import lie_in_words
+from copm_agents.report.offloading.counterexample_page import gain_in_words
 from tests.sizes import cases
 from tests.worlds import random_world
 

@@ -18,7 +18,8 @@ import pytest
 
 import copm_agents as copm
 from copm_agents.report import rendering
-from copm_agents.studies import plans, study
+from copm_agents.studies import study
+from copm_agents.studies.offloading import plans
 from tests.auditing import broken
 from tests.mechanisms import five
 from tests.worlds import CASES, ROOT

@@ -4,7 +4,7 @@ import pytest
 
 import copm_agents as copm
 from copm_agents.studies import statistics
-from copm_agents.studies.learning import Learners
+from copm_agents.studies.offloading.learning import Learners
 
 
 @pytest.mark.parametrize("seeds", [3, 20])

@@ -7,7 +7,7 @@ import pandas as pd
 
 from copm_agents.errors import listed
 from copm_agents.report.pages import Section
-from copm_agents.report.study_tables import Display, setting_in_words, wide
+from copm_agents.report.studies.tables import Display, setting_in_words, wide
 from copm_agents.report.words import dollars, interval, percent
 from copm_agents.studies.jobs import HONEST
 from copm_agents.studies.study import Study

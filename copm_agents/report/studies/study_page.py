@@ -9,12 +9,13 @@ import pandas as pd
 from copm_agents.errors import counted, listed
 from copm_agents.offloading.audit.regret import LIES
 from copm_agents.offloading.strategies import BUILT_IN
-from copm_agents.report import latex, study_lies
-from copm_agents.report.auction_study_page import auction_study_latex, auction_study_page
-from copm_agents.report.learning_page import LEARNT, learning_parts
+from copm_agents.report.offloading.run_page import how_they_gain
 from copm_agents.report.pages import Page, Section, changes_in_words, inputs_section
-from copm_agents.report.run_page import how_they_gain
-from copm_agents.report.study_tables import (
+from copm_agents.report.studies import latex
+from copm_agents.report.studies import lies as study_lies
+from copm_agents.report.studies.auction_study_page import auction_study_latex, auction_study_page
+from copm_agents.report.studies.learning_page import LEARNT, learning_parts
+from copm_agents.report.studies.tables import (
     Display,
     by_mechanism,
     failures_in_words,
@@ -23,8 +24,8 @@ from copm_agents.report.study_tables import (
     span,
 )
 from copm_agents.report.words import MEASURES, dollars, percent
-from copm_agents.studies.auction_plans import AuctionPlan
-from copm_agents.studies.plans import Plan
+from copm_agents.studies.auctions.plans import AuctionPlan
+from copm_agents.studies.offloading.plans import Plan
 from copm_agents.studies.study import Study
 
 LIGHT_LOAD = 0.12

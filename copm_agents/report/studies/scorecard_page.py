@@ -11,11 +11,12 @@ from matplotlib.figure import Figure
 
 from copm_agents.errors import counted, listed
 from copm_agents.offloading.proof.claims import with_bound
-from copm_agents.report import counterexample_page, style
+from copm_agents.report import style
 from copm_agents.report.fonts import legible
+from copm_agents.report.offloading import counterexample_page
 from copm_agents.report.pages import Cell, Page, Picture, Section, inputs_section
 from copm_agents.report.words import MEASURES, NOTHING, dollars, interval, number, percent
-from copm_agents.studies.scorecard import OUTCOMES, PROOF, RATIONAL, STRATEGIC, Scorecard
+from copm_agents.studies.offloading.scorecard import OUTCOMES, PROOF, RATIONAL, STRATEGIC, Scorecard
 from copm_agents.verifier.verdict import EXACT, REFUTED
 
 HEADS = {

@@ -17,7 +17,7 @@ from copm_agents.offloading.simulation.results.metrics import after_warm_up, mea
 from copm_agents.offloading.simulation.results.runs import simulate
 from copm_agents.offloading.strategies import Strategy
 from copm_agents.randomness import stream
-from copm_agents.studies.plans import Learning
+from copm_agents.studies.offloading.plans import Learning
 from copm_agents.verifier.view import LEAST_GAIN
 
 MEASURES = ("utility", "welfare", "welfare_less_harm", "payment", "share_served", "latency_s")

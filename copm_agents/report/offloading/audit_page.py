@@ -10,7 +10,7 @@ from copm_agents.offloading.audit.measures import correlation_of
 from copm_agents.offloading.audit.regret import WAIT
 from copm_agents.offloading.lies.prospect import KIND_SUFFIXES
 from copm_agents.offloading.scenario.checkup import check_world
-from copm_agents.report import counterexample_page, run_figures
+from copm_agents.report.offloading import counterexample_page, run_figures
 from copm_agents.report.pages import Page, Picture, Section, inputs_section
 from copm_agents.report.words import KIND_PHRASES, NOTHING, dollars, number
 from copm_agents.verifier.verdict import EXACT

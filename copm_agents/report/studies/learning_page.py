@@ -4,7 +4,7 @@ import pandas as pd
 
 from copm_agents.errors import listed
 from copm_agents.report.pages import Section
-from copm_agents.report.study_tables import Display, capped, setting_in_words, wide
+from copm_agents.report.studies.tables import Display, capped, setting_in_words, wide
 from copm_agents.report.words import dollars, percent
 from copm_agents.studies.study import Study
 

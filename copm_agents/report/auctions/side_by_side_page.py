@@ -10,8 +10,8 @@ from copm_agents.auctions.audit.audit import Auction
 from copm_agents.auctions.audit.side_by_side import Auctions
 from copm_agents.errors import listed
 from copm_agents.report import style
-from copm_agents.report.auction_lie import result_in_words
-from copm_agents.report.auction_page import auction_page
+from copm_agents.report.auctions.auction_page import auction_page
+from copm_agents.report.auctions.lie import result_in_words
 from copm_agents.report.fonts import legible
 from copm_agents.report.pages import Cell, Page, Picture, Section
 from copm_agents.report.words import NOTHING, money

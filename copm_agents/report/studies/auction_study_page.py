@@ -3,9 +3,10 @@
 import pandas as pd
 
 from copm_agents.errors import counted, listed
-from copm_agents.report import latex, study_lies
 from copm_agents.report.pages import Page, Section
-from copm_agents.report.study_tables import (
+from copm_agents.report.studies import latex
+from copm_agents.report.studies import lies as study_lies
+from copm_agents.report.studies.tables import (
     Display,
     by_mechanism,
     failures_in_words,
@@ -14,7 +15,7 @@ from copm_agents.report.study_tables import (
     span,
 )
 from copm_agents.report.words import Label, dollars, number, percent
-from copm_agents.studies.auction_plans import AuctionPlan
+from copm_agents.studies.auctions.plans import AuctionPlan
 from copm_agents.studies.jobs import HONEST, name_of
 from copm_agents.studies.study import Study
 

@@ -13,9 +13,9 @@ from copm_agents.offloading.simulation.results.metrics import lying
 from copm_agents.offloading.simulation.results.runs import Run
 from copm_agents.report import style
 from copm_agents.report.contrast import plot_utility
-from copm_agents.report.counterexample_page import curve_of
 from copm_agents.report.fonts import legible
-from copm_agents.report.world_map import thinned
+from copm_agents.report.offloading.counterexample_page import curve_of
+from copm_agents.report.offloading.world_map import thinned
 
 
 def plot_load(axes: Axes, run: Run, role: str) -> None:

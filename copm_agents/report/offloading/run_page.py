@@ -9,9 +9,9 @@ from copm_agents.offloading.lies.prospect import KIND_SUFFIXES
 from copm_agents.offloading.scenario.checkup import check_world
 from copm_agents.offloading.simulation.results.metrics import lying, measure
 from copm_agents.offloading.simulation.results.runs import Run
-from copm_agents.report import run_figures
+from copm_agents.report.offloading import run_figures
+from copm_agents.report.offloading.player import MOST_ARRIVALS, MOST_USERS, player_data
 from copm_agents.report.pages import Page, Picture, Section, inputs_section
-from copm_agents.report.player import MOST_ARRIVALS, MOST_USERS, player_data
 from copm_agents.report.words import KIND_PHRASES, MEASURES, NOTHING, dollars, number, percent
 
 FEW_USERS = 20

@@ -11,7 +11,7 @@ from copm_agents.auctions.bidders.private import likely_owners
 from copm_agents.auctions.lies.findings import Finding
 from copm_agents.auctions.proof.claims import AuctionProof, Theorem
 from copm_agents.errors import counted, listed
-from copm_agents.report.auction_lie import contrast_of, lie_in_words, result_in_words, who
+from copm_agents.report.auctions.lie import contrast_of, lie_in_words, result_in_words, who
 from copm_agents.report.pages import Page, Section
 from copm_agents.report.words import NOTHING, bid_in_full, money, number
 from copm_agents.verifier.verdict import PROVED, UNKNOWN

@@ -8,8 +8,8 @@ from copm_agents.offloading.mechanisms.registry import BUILT_IN
 from copm_agents.offloading.proof.claims import ANY, Proof, with_bound
 from copm_agents.offloading.scenario.loading import load_scenario
 from copm_agents.offloading.scenario.world import build_world
-from copm_agents.report import counterexample_page
 from copm_agents.report.contrast import curve_picture
+from copm_agents.report.offloading import counterexample_page
 from copm_agents.report.pages import Page, Section
 from copm_agents.runtime.shell import command_line
 from copm_agents.runtime.time_limit import OutOfTime, time_limit

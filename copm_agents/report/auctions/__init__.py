@@ -1,0 +1,1 @@
+"""The pages of one auction, and of several side by side."""

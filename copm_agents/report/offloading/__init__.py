@@ -1,0 +1,1 @@
+"""The pages of a run, an audit, a proof and an optimum."""

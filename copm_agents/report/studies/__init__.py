@@ -1,0 +1,1 @@
+"""The pages, figures and LaTeX tables of studies and of the scorecard."""

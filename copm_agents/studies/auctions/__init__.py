@@ -1,0 +1,1 @@
+"""Studies of auctions: their plans, their tables of bidders and their jobs."""

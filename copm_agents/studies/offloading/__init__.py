@@ -1,0 +1,1 @@
+"""Studies of mechanisms: their plans and their jobs, learners and the scorecard."""
