@@ -14,7 +14,7 @@ from copm_agents import limits
 from tests.inputs.test_formats import GEXF, NODE_LINK, SAVED, YAFS
 from tests.inputs.test_tables import CLEAN, SAVINGS, workbook
 from tests.inputs.test_topologies import UNTIDY
-from tests.scenario.test_tracks import FCD, GPX
+from tests.offloading.scenario.test_tracks import FCD, GPX
 from tests.sizes import cases
 
 SCRAPS = [

@@ -14,7 +14,7 @@ import copm_agents as copm
 from copm_agents.runtime import time_limit
 from copm_agents.runtime.ctrl_c import holding_back_ctrl_c, remembering_ctrl_c
 from copm_agents.verifier.tracing.solver import Solver
-from tests.proof import not_yet_proved
+from tests.offloading.proof import truthful_charges
 
 
 @pytest.fixture(autouse=True)
@@ -94,7 +94,7 @@ def test_ctrl_c_ends_a_proof_and_its_solver(question, monkeypatch):
     monkeypatch.setattr(Solver, "_ask", press_and_ask)
     earlier = set(threading.enumerate())
     with pytest.raises(KeyboardInterrupt):
-        copm.prove(not_yet_proved.in_a_loop, pairs=8)
+        copm.prove(truthful_charges.in_a_loop, pairs=8)
     assert all(map(ends, threads))
     for thread in set(threading.enumerate()) - earlier:
         thread.join(10)

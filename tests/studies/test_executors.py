@@ -20,8 +20,8 @@ import copm_agents as copm
 from copm_agents.report import rendering
 from copm_agents.studies import study
 from copm_agents.studies.offloading import plans
-from tests.auditing import broken
-from tests.mechanisms import five
+from tests.offloading.audit import broken
+from tests.offloading.mechanisms import wider_menu
 from tests.worlds import CASES, ROOT
 
 STUDY = """
@@ -153,7 +153,7 @@ def test_a_dask_cluster_with_no_shared_disk_and_a_worker_killed(study_file, one_
             assert tables("out") == one_process
 
             callables = {
-                "mechanisms": [broken.half_price, five.Adaptive(2)],
+                "mechanisms": [broken.half_price, wider_menu.Adaptive(2)],
                 "strategies": [lambda user: 9.0],
                 "seeds": 2,
             }

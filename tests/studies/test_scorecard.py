@@ -6,8 +6,8 @@ import pandas as pd
 import pytest
 
 import copm_agents as copm
-from tests.auditing import broken
-from tests.auditing.test_catching import replayed_gain
+from tests.offloading.audit import broken
+from tests.offloading.audit.test_catching import replayed_gain
 
 
 def test_the_scorecard_of_worked_by_hand(cli, monkeypatch, tmp_path):

@@ -15,9 +15,9 @@ import pytest
 
 import copm_agents as copm
 from tests.auctions import authors
-from tests.auditing import broken
+from tests.offloading.audit import broken
 from tests.sizes import cases
-from tests.verification import false_verdicts as found
+from tests.verifier import hidden_lies as found
 
 SPEC = f"{found.__file__}:"
 

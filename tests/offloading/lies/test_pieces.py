@@ -5,9 +5,9 @@ import pandas as pd
 import pytest
 
 import copm_agents as copm
-from tests.auditing import broken
-from tests.lies.random_mechanisms import write_mechanism
-from tests.proof import wrongly_cleared
+from tests.offloading.audit import broken
+from tests.offloading.lies.random_mechanisms import write_mechanism
+from tests.offloading.proof import slips
 from tests.sizes import cases
 from tests.worlds import prospects, random_world
 
@@ -101,7 +101,7 @@ def test_a_passed_check_says_what_it_leaves_out_and_those_commands_catch_the_res
 def test_a_lie_behind_pandas_is_found_and_not_called_exact():
     site = pd.DataFrame({"x_m": [0], "y_m": 0, "bandwidth_mbps": 80, "cpu_ghz": 10})
     user = pd.DataFrame({"arrival_s": [0], "data_mb": 10, "gigacycles": 100, "deadline_s": 25, "psi_per_h": 3600})
-    row = copm.audit(copm.load(cloudlets=site, users=user), wrongly_cleared.whole_minutes).users.iloc[0]
+    row = copm.audit(copm.load(cloudlets=site, users=user), slips.whole_minutes).users.iloc[0]
     assert row.method == "lower bound" and 3.7 < row.regret <= 4  # as it falls to 41 s, it pays 30 / 5 for 10
 
 

@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 import copm_agents as copm
-from tests.auditing import broken
+from tests.offloading.audit import broken
 from tests.sizes import cases
 from tests.worlds import CASE_NAMES, CASES, DETERMINISTIC, expected, prospects, random_world, seeds
 

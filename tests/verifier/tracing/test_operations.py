@@ -16,7 +16,7 @@ from copm_agents.verifier.tracing.solver import Solver
 from copm_agents.verifier.tracing.symbolic import Execution
 from copm_agents.verifier.tracing.tables import as_table
 from copm_agents.verifier.tracing.terms import evaluate, unknown
-from tests.tracing.lines import LINEAR, NOT_LINEAR, UNLISTED
+from tests.verifier.tracing.lines import LINEAR, NOT_LINEAR, UNLISTED
 
 X = Subject("x", follows_casts=True)
 POINTS = [0.0, 0.4, 1.0, 1.5, 2.0, 2.3, 3.0, 4.0, 5.5, 40.0]

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 import copm_agents as copm
-from tests.auditing.test_catching import replayed_gain
+from tests.offloading.audit.test_catching import replayed_gain
 from tests.worlds import CASES, expected, prospects, random_world, seeds
 
 executions = st.sampled_from(["fixed", "shared"])

@@ -13,7 +13,7 @@ import copm_agents as copm
 from copm_agents.offloading.lies.best import best_lies
 from copm_agents.offloading.lies.sweep import sweep_deadline
 from copm_agents.offloading.mechanisms.shelf import SHELF
-from tests.mechanisms import five
+from tests.offloading.mechanisms import wider_menu
 from tests.worlds import CASES, ROOT, prospects, random_world, seeds
 
 
@@ -105,8 +105,8 @@ def test_the_few_deadlines_that_rs_names_hold_its_best_lies(seed):
     ],
 )
 def test_five_plug_ins_are_short_and_are_audited(name, payments, liars):
-    assert len(inspect.getsourcelines(getattr(five, name.partition(":")[0]))[0]) + 4 <= 15
-    audit = copm.audit("worked", f"{five.__file__}:{name}")
+    assert len(inspect.getsourcelines(getattr(wider_menu, name.partition(":")[0]))[0]) + 4 <= 15
+    audit = copm.audit("worked", f"{wider_menu.__file__}:{name}")
     assert audit.run.users.payment.tolist() == payments
     assert (audit.summary.method[0], audit.summary.liars[0]) == ("exact", liars)
     assert name != "InTurn" or "".join(audit.run.users.server) == "ABABA"

@@ -13,7 +13,7 @@ from copm_agents.verifier.tracing.symbolic import Execution
 from copm_agents.verifier.tracing.terms import EACH, evaluate, is_witness, substitute, term, unknown
 from copm_agents.verifier.tracing.values import is_traced
 from tests.sizes import cases
-from tests.tracing.lines import ANY_LENGTH, NEEDS_A_LENGTH
+from tests.verifier.tracing.lines import ANY_LENGTH, NEEDS_A_LENGTH
 
 KINDS = {"a": np.float64, "b": np.float64, "n": np.int64}
 

@@ -7,8 +7,8 @@ import pandas as pd
 import pytest
 
 import copm_agents as copm
-from tests.auditing.test_catching import replayed_gain
-from tests.mechanisms import five
+from tests.offloading.audit.test_catching import replayed_gain
+from tests.offloading.mechanisms import wider_menu
 from tests.worlds import CASES
 
 MAIN = """
@@ -57,8 +57,8 @@ def test_callables_never_clash():
         return copm.Offer(0, fee)
 
     mechanisms = [
-        vcg, "vcg", functools.partial(vcg, fee=2), lambda m, r: None, lambda m, r: vcg(m, r, 3), five.Adaptive,
-        five.Adaptive(0, 1),
+        vcg, "vcg", functools.partial(vcg, fee=2), lambda m, r: None, lambda m, r: vcg(m, r, 3), wider_menu.Adaptive,
+        wider_menu.Adaptive(0, 1),
     ]  # fmt: skip
     found = payments(copm.compare("worked", mechanisms=mechanisms, strategies=["truthful"], seeds=1))
     assert list(found) == ["vcg#2", "vcg", "vcg:fee=2", "<lambda>", "<lambda>#2", "Adaptive", "Adaptive#2"]
@@ -66,7 +66,7 @@ def test_callables_never_clash():
 
 
 def test_commas_part_mechanisms_and_not_their_parameters(cli):
-    names = f"toll:1,posted:floor=1,ceiling=9,{five.__file__}:rising:2,3,toll:2"
+    names = f"toll:1,posted:floor=1,ceiling=9,{wider_menu.__file__}:rising:2,3,toll:2"
     assert cli("compare", "worked", "--mechanism", names, "--strategy", "truthful", "--seeds", 1).status == 0
     runs = copm.read("results/compare-worked")["runs"]
     assert runs.mechanism.tolist() == ["toll:1", "posted:floor=1,ceiling=9", "rising:2,3", "toll:2"]
@@ -82,7 +82,7 @@ def test_commas_part_mechanisms_and_not_their_parameters(cli):
         ("toll:fees=1", "did you mean 'fee'"),
         ("copm:1", "it takes none"),
         ("posted:floor=0", "ZeroDivisionError"),
-        (f"{five.__file__}:best_buy", "price has no default"),
+        (f"{wider_menu.__file__}:best_buy", "price has no default"),
     ],
 )
 def test_parameters_that_do_not_fit(spec, message):
@@ -181,5 +181,5 @@ def test_a_counterexample_brings_about_the_state_that_it_needs(cli, monkeypatch,
 
 def test_state_in_explain_and_the_lesson(cli):
     assert "pays $2" in cli("explain", "worked", "--user", "u3", "--mechanism", "surge:1").out
-    page = copm.lesson(mechanisms=[f"{five.__file__}:Adaptive:2", five.nearest]).read_text(encoding="utf-8")
+    page = copm.lesson(mechanisms=[f"{wider_menu.__file__}:Adaptive:2", wider_menu.nearest]).read_text(encoding="utf-8")
     assert "<option>Adaptive:2</option>" in page and page.count("<option>nearest</option>") == 1

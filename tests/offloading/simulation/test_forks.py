@@ -11,7 +11,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import copm_agents as copm
-from tests.mechanisms import five
+from tests.offloading.mechanisms import wider_menu
 from tests.sizes import cases
 from tests.worlds import random_world, seeds
 
@@ -22,7 +22,12 @@ def finished(model):
 
 
 @settings(max_examples=cases(25))
-@given(seeds, st.sampled_from(["fixed", "shared"]), st.sampled_from(["rs", "surge:2", five.InTurn]), st.integers(0, 13))
+@given(
+    seeds,
+    st.sampled_from(["fixed", "shared"]),
+    st.sampled_from(["rs", "surge:2", wider_menu.InTurn]),
+    st.integers(0, 13),
+)
 def test_both_copies_go_on_to_the_same_results(seed, execution, mechanism, steps):
     def start():
         scenario = random_world(seed, execution=execution)
@@ -42,10 +47,10 @@ def test_both_copies_go_on_to_the_same_results(seed, execution, mechanism, steps
 
 
 def test_a_pickle_goes_on_in_another_process():
-    Path("five.py").write_text(Path(five.__file__).read_text())
-    model = copm.Model("worked", "five.py:Adaptive")
+    Path("wider_menu.py").write_text(Path(wider_menu.__file__).read_text())
+    model = copm.Model("worked", "wider_menu.py:Adaptive")
     model.run_until(2)
-    Path("five.py").unlink()
+    Path("wider_menu.py").unlink()
     code = "import pickle, sys; m = pickle.load(sys.stdin.buffer); m.run_model(); print(m.revenue)"
     done = subprocess.run([sys.executable, "-c", code], input=pickle.dumps(model), capture_output=True, check=True)
     assert float(done.stdout) == 0 + 1 + 2 + 1.5

@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 
 import copm_agents as copm
-from tests.auditing import broken
+from tests.offloading.audit import broken
 from tests.worlds import CASES
 
 BUSY = copm.load(CASES / "busy", {"users.count": 90})

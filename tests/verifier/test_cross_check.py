@@ -11,7 +11,7 @@ from copm_agents.verifier.cross_check import CONTRADICTED, likely_reports
 from copm_agents.verifier.tracing import linear, symbolic
 from copm_agents.verifier.view import Range
 from tests.auctions import authors
-from tests.auditing import broken
+from tests.offloading.audit import broken
 from tests.worlds import ROOT
 
 THREE = pd.DataFrame({"value": [20.0, 18.0, 4.0], "quality": [0.6, 0.9, 0.2]})
@@ -55,7 +55,7 @@ def test_an_auctions_audit(blind_walk):
 
 
 def test_a_tie_by_the_ratio_of_a_public_column(blind_walk, monkeypatch):
-    from tests.verification.false_verdicts import weighted_tie
+    from tests.verifier.hidden_lies import weighted_tie
 
     cut = linear.Piece._cut
     monkeypatch.setattr(linear.Piece, "_cut", lambda self, until, *more: cut(self, until * (1 + 1e-12), *more))

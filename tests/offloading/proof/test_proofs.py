@@ -19,11 +19,11 @@ from copm_agents.offloading.proof.prover import Prover
 from copm_agents.offloading.proof.spot_checks import audit_worlds
 from copm_agents.verifier.tracing import terms
 from copm_agents.verifier.tracing.solver import Solver
-from tests.auditing import broken
-from tests.auditing.test_catching import replayed_gain
-from tests.lies.random_mechanisms import write_mechanism
-from tests.mechanisms import five
-from tests.proof import not_yet_proved, wrongly_cleared
+from tests.offloading.audit import broken
+from tests.offloading.audit.test_catching import replayed_gain
+from tests.offloading.lies.random_mechanisms import write_mechanism
+from tests.offloading.mechanisms import wider_menu
+from tests.offloading.proof import slips, truthful_charges
 from tests.sizes import THOROUGH
 from tests.worlds import prospects, random_world
 
@@ -38,8 +38,8 @@ from tests.worlds import prospects, random_world
         ("vcg", {"valuation": "zero-if-late"}),
         ("rs", {"lies": ["psi"], "pairs": 3}),
         *((name, {}) for name in ("surge", "vcg-mobile", "posted", "ue")),
-        (five.rising, {}),
-        (five.InTurn, {}),
+        (wider_menu.rising, {}),
+        (wider_menu.InTurn, {}),
         (broken.fee_on_psi, {"lies": ["deadline"], "kinds": ["in-time"]}),
     ],
 )
@@ -223,7 +223,7 @@ def test_no_audit_of_long_menus_contradicts_a_proof_for_any_length():
 
 @pytest.mark.parametrize("name", ["rounded_table", "whole_scores", "shortlist", "careful_when_small", "whole_minutes"])
 def test_slips_in_ordinary_code_are_refuted_with_a_world(name, cli, monkeypatch, tmp_path):
-    proof = copm.prove(f"{wrongly_cleared.__file__}:{name}", out="out")
+    proof = copm.prove(f"{slips.__file__}:{name}", out="out")
     assert proof.verdict == "refuted"
     stated, _, lie = replayed_gain(cli, monkeypatch, tmp_path / "out/counterexample", proof.example.user)
     assert lie.gain == pytest.approx(stated, rel=1e-5) and stated > 0
@@ -233,7 +233,7 @@ def test_slips_in_ordinary_code_are_refuted_with_a_world(name, cli, monkeypatch,
     ("name", "pairs"), [("exponential", "any"), ("in_a_loop", 2), ("in_cents", 2), ("PerServer", 2)]
 )
 def test_charges_that_ignore_the_report_need_not_be_understood(name, pairs):
-    proof = copm.prove(getattr(not_yet_proved, name), pairs=None if pairs == "any" else pairs)
+    proof = copm.prove(getattr(truthful_charges, name), pairs=None if pairs == "any" else pairs)
     assert (proof.verdict, proof.pairs) == ("proved", pairs)
 
 
@@ -248,7 +248,7 @@ class InAnArray:
         return self.prices[menu.server] + np.sqrt(menu.price) + float(menu.now_s > 9)
 
     def __call__(self, menu, report):
-        return not_yet_proved.best_buy(menu, report, self.charges(menu))
+        return truthful_charges.best_buy(menu, report, self.charges(menu))
 
     def after(self, menu, report, outcome):
         prices = self.prices * 0.9
@@ -267,7 +267,7 @@ class InAnArray:
     ],
 )
 def test_ordinary_ways_to_set_a_charge(charges, pairs):
-    proof = copm.prove(lambda menu, report: not_yet_proved.best_buy(menu, report, charges(menu)), pairs=pairs)
+    proof = copm.prove(lambda menu, report: truthful_charges.best_buy(menu, report, charges(menu)), pairs=pairs)
     assert (proof.verdict, proof.pairs) == ("proved", pairs or "any")
 
 

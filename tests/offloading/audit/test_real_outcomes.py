@@ -10,8 +10,8 @@ from scipy import stats
 
 import copm_agents as copm
 from copm_agents.offloading.audit.futures import cross_fitted
-from tests.auditing import broken
-from tests.auditing.test_catching import replayed_gain
+from tests.offloading.audit import broken
+from tests.offloading.audit.test_catching import replayed_gain
 from tests.sizes import cases
 from tests.worlds import CASES, expected, random_world, seeds
 
