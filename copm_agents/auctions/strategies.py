@@ -1,22 +1,19 @@
 """How a bidder turns its value into a bid, in a study of auctions. All of these are ours."""
 
+import functools
 import math
 import numbers
 from collections.abc import Callable, Sequence
-from statistics import NormalDist
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 from copm_agents.auctions.bidders.private import Liar, Terms
 from copm_agents.auctions.bidders.table import Bidders
 from copm_agents.auctions.lies.findings import change_by_a_call, examine
 from copm_agents.auctions.mechanisms.rule import Rule
-from copm_agents.errors import CopmError, excerpt, suggestion
-from copm_agents.offloading import strategies as deadline_strategies
-from copm_agents.plugins.plugin import Code, Plugin, PluginError, load, names_a_file
-from copm_agents.runtime.time_limit import OutOfTime, limited
-from copm_agents.runtime.user_code import describe
+from copm_agents.errors import excerpt
+from copm_agents.plugins.plugin import Code, Plugin, own_code
+from copm_agents.strategies import BEST_RESPONSE, FACTOR, HONEST, SIGMA, BuiltIn, Parameter, ask_own, choose, with_noise
 
-BEST_RESPONSE = "best-response"
 CHECKS = 12  # plain calls of the cross-check, for a best response
 
 
@@ -30,61 +27,49 @@ class Bidder(NamedTuple):
     public: dict[str, object]
 
 
-FORMULAS: dict[str, Callable[[float, float, float], float]] = {
-    "truthful": lambda value, chance, amount: value,
-    "scale": lambda value, chance, amount: value * amount,
-    "shift": lambda value, chance, amount: value + amount,
-    "noisy": lambda value, chance, amount: value * math.exp(amount * NormalDist().inv_cdf(max(chance, 1e-16))),
+Formula: TypeAlias = Callable[[float, float, float], float]  # from a value, the bidder's chance and an amount to a bid
+
+# One that has no formula looks at the auction.
+BUILT_IN: dict[str, BuiltIn[Formula | None]] = {
+    HONEST: BuiltIn(lambda value, chance, amount: value),
+    "scale": BuiltIn(lambda value, chance, amount: value * amount, FACTOR),
+    "shift": BuiltIn(lambda value, chance, amount: value + amount, Parameter("AMOUNT")),
+    "noisy": BuiltIn(with_noise, SIGMA),
+    BEST_RESPONSE: BuiltIn(None),
 }
 
 
-class BidStrategy:
-    def __init__(self, spec: str | Plugin, amount: float = 0.0) -> None:
-        self.spec = spec
-        self._amount = amount
-        self._function = None if isinstance(spec, str) else spec.build(1)
+class BidStrategy(NamedTuple):
+    """A way to bid. `play` gives the bid of a row, from the table and that row's chance."""
+
+    spec: str | Plugin
+    play: Callable[[Bidders, int, float], float] | None
 
     def bids(self, rule: Rule, bidders: Bidders, liar: Liar, chances: Sequence[float]) -> list[float]:
         """A bid for each of the liar's rows, within the allowed range. A best response is to the others' values."""
-        if self.spec == BEST_RESPONSE:
+        if self.play is None:
             found = examine(rule, bidders, Terms(), liar, CHECKS, change_by_a_call(rule, bidders))
             return list(found.best.bids)
         low, high = bidders.allowed
-        return [min(max(self._bid(bidders, row, chances[row]), low), high) for row in liar.rows]
-
-    def _bid(self, bidders: Bidders, row: int, chance: float) -> float:
-        if isinstance(self.spec, str):
-            return FORMULAS[self.spec.partition(":")[0]](bidders.values[row], chance, self._amount)
-        assert self._function is not None
-        public = bidders.public.iloc[[row]].to_dict("records")
-        bidder = Bidder(bidders.values[row], bidders.sells[row], len(bidders), chance, public[0] if public else {})
-        return _guarded(self.spec.name, self._function, bidder)
+        return [min(max(self.play(bidders, row, chances[row]), low), high) for row in liar.rows]
 
 
 def find_bid_strategy(spec: str | Code | Plugin) -> BidStrategy:
-    if isinstance(spec, Plugin):
-        return BidStrategy(spec)
-    if not isinstance(spec, str) or names_a_file(spec):
-        return BidStrategy(load(spec))
-    name = spec.lower().partition(":")[0].strip()
-    if name not in FORMULAS and name != BEST_RESPONSE:
-        remedy = suggestion(name, [*FORMULAS, BEST_RESPONSE])
-        raise CopmError(f"unknown strategy {spec!r} for bids; {remedy} (your own: FILE.py:name)")
-    spelling = deadline_strategies.find_strategy(spec).name  # which checks its number
-    return BidStrategy(spelling, float(spelling.partition(":")[2] or 0))
+    if plugin := own_code(spec):
+        return BidStrategy(plugin, functools.partial(_play_own, plugin.name, plugin.build(1)))
+    name, formula, amount = choose(str(spec), BUILT_IN, " for bids")
+    if formula is None:
+        return BidStrategy(name, None)
+    return BidStrategy(name, lambda bidders, row, chance: formula(bidders.values[row], chance, amount))
 
 
-def _guarded(name: str, function: Code, bidder: Bidder) -> float:
-    asked = f"strategy {name!r}, given a Bidder with the value {bidder.value:g},"
-    try:
-        bid = limited(function, bidder)
-        again = limited(function, bidder)
-    except OutOfTime as late:
-        raise late.in_call(asked) from None
-    except (Exception, SystemExit) as error:
-        raise PluginError(f"{asked} raised {describe(error)}; its members are {', '.join(Bidder._fields)}") from error
-    if isinstance(bid, bool) or not isinstance(bid, numbers.Real) or not math.isfinite(bid):
-        raise PluginError(f"{asked} returned {excerpt(bid)}; return one finite bid")
-    if bid != again:
-        raise PluginError(f"strategy {name!r} is not a pure function; take randomness from bidder.chance")
-    return float(bid)
+def _play_own(name: str, function: Code, bidders: Bidders, row: int, chance: float) -> float:
+    public = bidders.public.iloc[[row]].to_dict("records")
+    bidder = Bidder(bidders.values[row], bidders.sells[row], len(bidders), chance, public[0] if public else {})
+    return ask_own(name, function, bidder, f"a Bidder with the value {bidder.value:g}", _as_bid)
+
+
+def _as_bid(said: object) -> float:
+    if isinstance(said, bool) or not isinstance(said, numbers.Real) or not math.isfinite(said):
+        raise ValueError(f"returned {excerpt(said)}; return one finite bid")
+    return float(said)

@@ -5,19 +5,16 @@ A scenario names them, so this module loads nothing of the engine until one is p
 
 from __future__ import annotations
 
-import contextlib
 import functools
 import math
 import numbers
 from collections.abc import Callable
-from statistics import NormalDist
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
 from copm_agents import limits
-from copm_agents.errors import CopmError, excerpt, suggestion
-from copm_agents.plugins.plugin import Plugin, PluginError, load, names_a_file
-from copm_agents.runtime.time_limit import OutOfTime, limited
-from copm_agents.runtime.user_code import describe
+from copm_agents.errors import excerpt
+from copm_agents.plugins.plugin import Code, Plugin, own_code
+from copm_agents.strategies import BEST_RESPONSE, FACTOR, HONEST, SIGMA, BuiltIn, Parameter, ask_own, choose, with_noise
 
 if TYPE_CHECKING:
     from copm_agents.offloading.lies.prospect import Prospect
@@ -95,7 +92,7 @@ def no_deadline(prospect: Prospect, chance: float, amount: float) -> float:
 
 def noisy(prospect: Prospect, chance: float, amount: float) -> float:
     """The true deadline times exp(SIGMA·z), with z standard normal."""
-    return prospect.truth.deadline_s * math.exp(amount * NormalDist().inv_cdf(max(chance, 1e-16)))
+    return with_noise(prospect.truth.deadline_s, chance, amount)
 
 
 def best_response(prospect: Prospect, chance: float, amount: float) -> Report:
@@ -120,82 +117,48 @@ def split(prospect: Prospect, chance: float, amount: float) -> Report:
     return prospect.truth
 
 
-class Rule(NamedTuple):
-    function: Callable[[Prospect, float, float], float | Report]
-    parameter: str = ""
-    low: float = -1e9
-    high: float = 1e9
-
-    def spelling(self, name: str) -> str:
-        return f"{name}:{self.parameter}" if self.parameter else name
-
-
-BUILT_IN = {
-    "truthful": Rule(truthful),
-    "scale": Rule(scale, "FACTOR", low=0),
-    "shift": Rule(shift, "SECONDS"),
-    "least": Rule(least),
-    "no-deadline": Rule(no_deadline),
-    "noisy": Rule(noisy, "SIGMA", low=0, high=10),
-    "best-response": Rule(best_response),
-    "psi": Rule(psi, "FACTOR", low=0),
-    "work": Rule(work, "FACTOR", low=1e-9),
-    "split": Rule(split, "PARTS", low=2, high=4),
+BUILT_IN: dict[str, BuiltIn[Callable[[Prospect, float, float], float | Report]]] = {
+    HONEST: BuiltIn(truthful),
+    "scale": BuiltIn(scale, FACTOR),
+    "shift": BuiltIn(shift, Parameter("SECONDS")),
+    "least": BuiltIn(least),
+    "no-deadline": BuiltIn(no_deadline),
+    "noisy": BuiltIn(noisy, SIGMA),
+    BEST_RESPONSE: BuiltIn(best_response),
+    "psi": BuiltIn(psi, FACTOR),
+    "work": BuiltIn(work, Parameter("FACTOR", low=1e-9)),
+    "split": BuiltIn(split, Parameter("PARTS", low=2, high=4, is_whole=True)),
 }
 
 
 def find_strategy(spec: StrategySpec) -> Strategy:
-    if isinstance(spec, Plugin) or not isinstance(spec, str) or names_a_file(spec):
-        plugin = spec if isinstance(spec, Plugin) else load(spec)
-        return Strategy(plugin.name, functools.partial(_guarded, plugin.name, plugin.build(1)), plugin)
-    name, colon, text = (part.strip() for part in spec.lower().partition(":"))
-    if name not in BUILT_IN:
-        raise CopmError(f"unknown strategy {spec!r}; {suggestion(name, BUILT_IN)} (your own: FILE.py:name)")
-    rule = BUILT_IN[name]
-    if colon and not rule.parameter:
-        raise CopmError(f"strategy {spec!r}: {name} takes no number; write just {name}")
-    amount = _amount(spec, name, text) if rule.parameter else 0.0
-    play = None if rule.function is truthful else lambda prospect, chance: rule.function(prospect, chance, amount)
-    return Strategy(name + colon + text, play, parts=int(amount) if rule.function is split else 1)
+    if plugin := own_code(spec):
+        return Strategy(plugin.name, functools.partial(_play_own, plugin.name, plugin.build(1)), plugin)
+    name, function, amount = choose(str(spec), BUILT_IN)
+    play = None if function is truthful else lambda prospect, chance: function(prospect, chance, amount)
+    return Strategy(name, play, parts=int(amount) if function is split else 1)
 
 
-def _amount(spec: str, name: str, text: str) -> float:
-    """The number in a built-in strategy's spelling, such as the 2 of scale:2."""
-    rule = BUILT_IN[name]
-    is_whole = rule.function is split
-    with contextlib.suppress(ValueError):
-        amount = int(text) if is_whole else float(text)
-        if rule.low <= amount <= rule.high:
-            return amount
-    bounds = f"a {'whole number' if is_whole else 'number'} from {rule.low:g} to {rule.high:g}"
-    raise CopmError(f"strategy {spec!r}: write {name}:{rule.parameter}, where {rule.parameter} is {bounds}")
-
-
-def _guarded(name: str, function: Callable[[User], Any], prospect: Prospect, chance: float) -> float | Report:
-    """What a user's own strategy says, once that has been checked."""
+def _play_own(name: str, function: Code, prospect: Prospect, chance: float) -> Report:
     truth = prospect.truth
     user = User(*truth, prospect.menu.least_latency_s, chance)
-    try:
-        said = limited(function, user)
-        again = limited(function, user)
-    except OutOfTime as late:
-        raise late.in_call(f"strategy {name!r}, given a deadline of {user.deadline_s:g} s,") from None
-    except (Exception, SystemExit) as error:
-        raise PluginError(f"strategy {name!r} raised {describe(error)}") from error
+    return ask_own(name, function, user, f"a deadline of {user.deadline_s:g} s", functools.partial(_as_report, truth))
+
+
+def _as_report(truth: Report, said: Any) -> Report:
+    """What a user's own strategy has returned, as a report that is allowed."""
     values = list(said) if isinstance(said, type(truth)) else list(truth._replace(deadline_s=said))
     if any(isinstance(value, bool) or not isinstance(value, numbers.Real) or math.isnan(value) for value in values):
-        raise PluginError(f"strategy {name!r} returned {excerpt(said)}; return a deadline in seconds, or a Report")
-    if said != again:
-        raise PluginError(f"strategy {name!r} is not a pure function; take randomness from user.chance")
+        raise ValueError(f"returned {excerpt(said)}; return a deadline in seconds, or a Report")
     report = type(truth)(*map(float, values))
     fits = 0 <= report.psi_per_h <= limits.LARGEST and 0 < report.gigacycles <= limits.LARGEST
     lies_about_more = report != truth._replace(deadline_s=report.deadline_s)
     if lies_about_more and (report.data_mb != truth.data_mb or not fits):
-        raise PluginError(
-            f"strategy {name!r} returned {excerpt(said, 120)}; keep the true data_mb, which the access point sees, "
+        raise ValueError(
+            f"returned {excerpt(said, 120)}; keep the true data_mb, which the access point sees, "
             "with a value of time from 0 and work above 0"
         )
     return report
 
 
-TRUTHFUL = find_strategy("truthful")
+TRUTHFUL = find_strategy(HONEST)

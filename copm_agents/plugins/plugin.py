@@ -9,7 +9,7 @@ import uuid
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, TypeVar
 
 from copm_agents.errors import CopmError, suggestion
 from copm_agents.plugins import modules, parameters
@@ -18,11 +18,31 @@ from copm_agents.runtime.user_code import Origin, describe, origin_of
 
 Code: TypeAlias = Callable[..., Any]  # a user's callable, which may return anything
 
+Result = TypeVar("Result")
+
 LEAST_LOADING_S = 10  # which a file gets to load in, however short the time limit, since libraries are slow to import
 
 
 class PluginError(CopmError):
     """A plug-in misbehaved. The simulation adds the user for whom it did."""
+
+
+def guarded(
+    asked: Callable[[], str],
+    advice: Callable[[BaseException], str] | None,
+    function: Callable[..., Result],
+    *arguments: object,
+) -> Result:
+    """Call a user's code within the time limit. Whatever it raises becomes a PluginError.
+
+    `asked` gives the call in words, as the subject of a sentence. `advice` gives what follows the error there.
+    """
+    try:
+        return limited(function, *arguments)
+    except OutOfTime as late:
+        raise late.in_call(asked()) from None
+    except (Exception, SystemExit) as error:
+        raise PluginError(f"{asked()} raised {describe(error)}{advice(error) if advice else ''}") from error
 
 
 @dataclass(frozen=True)
@@ -125,6 +145,13 @@ def _users_module_of(value: object) -> types.ModuleType | None:
 
 def names_a_file(spec: str) -> bool:
     return spec.endswith(".py") or ".py:" in spec
+
+
+def own_code(spec: str | Code | Plugin) -> Plugin | None:
+    """The plug-in that a spec stands for, or None for the name of something that is built in."""
+    if isinstance(spec, Plugin):
+        return spec
+    return load(spec) if not isinstance(spec, str) or names_a_file(spec) else None
 
 
 def load(spec: str | Code) -> Plugin:

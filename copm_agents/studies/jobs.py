@@ -15,7 +15,6 @@ Measures: TypeAlias = dict[str, float]
 Result: TypeAlias = list[Measures]  # those of the run; for learners, those of each round
 Labels: TypeAlias = dict[str, str | float]  # the cells by which a table's row says which run it is
 
-HONEST = "truthful"
 NOT_THE_ENGINE = (
     "api", "app", "classroom", "cli", "offloading/proof", "report", "rl", "storage", "__init__.py", "__main__.py",
 )  # fmt: skip

@@ -12,7 +12,7 @@ from copm_agents.auctions.mechanisms.rule import Rule
 from copm_agents.auctions.mechanisms.shelf import NEEDS, SHELF, Needs
 from copm_agents.errors import CopmError, excerpt, suggestion
 from copm_agents.plugins import parameters
-from copm_agents.plugins.plugin import Code, Plugin, distinct_names, load, names_a_file
+from copm_agents.plugins.plugin import Code, Plugin, distinct_names, names_a_file, own_code
 
 AuctionSpec: TypeAlias = str | Code | Plugin
 
@@ -26,12 +26,11 @@ MEANINGS = {
 
 
 def find_rule(spec: AuctionSpec) -> Rule:
-    if isinstance(spec, Plugin) or not isinstance(spec, str) or names_a_file(spec):
-        plugin = spec if isinstance(spec, Plugin) else load(spec)
+    if plugin := own_code(spec):
         rule = Rule(plugin, plugin.build(2))
         _require_two_arguments(rule)
         return rule
-    name, _, arguments = spec.lower().replace(" ", "").partition(":")
+    name, _, arguments = str(spec).lower().replace(" ", "").partition(":")
     if name not in SHELF:
         raise CopmError(f"unknown auction {spec!r}; {suggestion(name, SHELF)} (your own: FILE.py:name)")
     function = parameters.bind(SHELF[name], arguments, 2, f"auction {spec!r}")

@@ -14,10 +14,8 @@ from copm_agents.auctions.bidders.table import Bidders
 from copm_agents.auctions.mechanisms.answers import Answer, as_float, checked, in_order
 from copm_agents.auctions.mechanisms.dice import Dice
 from copm_agents.errors import excerpt
-from copm_agents.plugins.plugin import Code, Plugin, PluginError, pack
+from copm_agents.plugins.plugin import Code, Plugin, PluginError, guarded, pack
 from copm_agents.plugins.reach import Reach
-from copm_agents.runtime.time_limit import OutOfTime, limited
-from copm_agents.runtime.user_code import describe
 from copm_agents.verifier.cross_check import hints_among
 from copm_agents.verifier.tracing.path import Numeric, Path
 from copm_agents.verifier.tracing.program import Program
@@ -125,16 +123,13 @@ class Rule:
     def _call(
         self, bids: list[float] | None, bidders: Bidders, target: Callable[..., object], *arguments: object
     ) -> object:
-        try:
-            if self._dice is None:
-                return limited(target, *arguments)
-            with self._dice.held():
-                return limited(target, *arguments)
-        except OutOfTime as late:
-            raise late.in_call(self._asked(bids)) from None
-        except (Exception, SystemExit) as error:
-            columns = f"; the bidders' public columns are {list(bidders.public)}" if isinstance(error, KeyError) else ""
-            raise self.fault(bids, f"raised {describe(error)}{columns}") from error
+        def advice(error: BaseException) -> str:
+            return f"; the bidders' public columns are {list(bidders.public)}" if isinstance(error, KeyError) else ""
+
+        if self._dice is None:
+            return guarded(lambda: self._asked(bids), advice, target, *arguments)
+        with self._dice.held():
+            return guarded(lambda: self._asked(bids), advice, target, *arguments)
 
     def _asked(self, bids: list[float] | None) -> str:
         """A call in words, as the subject of a sentence."""

@@ -16,9 +16,7 @@ from copm_agents import limits
 from copm_agents.errors import excerpt
 from copm_agents.offloading.market.decisions import ODDS_ROUNDING, Cloud, Decision, Lottery, Offer
 from copm_agents.offloading.market.menu import Menu, Report
-from copm_agents.plugins.plugin import Code, PluginError
-from copm_agents.runtime.time_limit import OutOfTime, limited
-from copm_agents.runtime.user_code import describe
+from copm_agents.plugins.plugin import Code, PluginError, guarded
 
 Result = TypeVar("Result")
 
@@ -62,12 +60,8 @@ def declared(name: str, changes: Callable[..., Iterable[float]], menu: Menu, rep
 def advance(name: str, function: Stateful, menu: Menu, report: Report, outcome: Offer | Cloud) -> Code:
     """The next state. The old one has to stay as it was, since audits and forks go on from it."""
     before = _contents(function)
-    try:
-        following = limited(function.after, menu.copy(), report, outcome)
-    except OutOfTime as late:
-        raise late.in_call(_asked(name, report)) from None
-    except (Exception, SystemExit) as error:
-        raise fault(name, f"raised {describe(error)} in after. {RIGHT_WAY}", report) from error
+    arguments = menu.copy(), report, outcome
+    following = guarded(lambda: _asked(name, report), lambda _: f" in after. {RIGHT_WAY}", function.after, *arguments)
     if _contents(function) != before:
         raise fault(name, f"changed itself in after. {RIGHT_WAY}", report)
     if not callable(following) or isinstance(following, type):
@@ -99,13 +93,11 @@ class Purity:
 
 def call(name: str, report: Report | None, target: Callable[..., Result], *arguments: object) -> Result:
     """Any call into the mechanism, within the time limit. `report` is for messages, and None stands for any."""
-    try:
-        return limited(target, *arguments)
-    except OutOfTime as late:
-        raise late.in_call(_asked(name, report)) from None
-    except (Exception, SystemExit) as error:
-        advice = f". {RIGHT_WAY}" if isinstance(error, dataclasses.FrozenInstanceError) else ""
-        raise fault(name, f"raised {describe(error)}{advice}", report) from error
+    return guarded(lambda: _asked(name, report), _advice, target, *arguments)
+
+
+def _advice(error: BaseException) -> str:
+    return f". {RIGHT_WAY}" if isinstance(error, dataclasses.FrozenInstanceError) else ""
 
 
 def _contents(value: object, depth: int = 6) -> object:

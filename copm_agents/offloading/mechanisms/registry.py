@@ -8,7 +8,7 @@ from copm_agents.errors import CopmError, suggestion
 from copm_agents.offloading.mechanisms.mechanism import Mechanism
 from copm_agents.offloading.mechanisms.shelf import SHELF, paper, placement, priced
 from copm_agents.plugins import parameters
-from copm_agents.plugins.plugin import Plugin, distinct_names, load, names_a_file
+from copm_agents.plugins.plugin import Plugin, distinct_names, own_code
 
 MechanismSpec: TypeAlias = str | Callable[..., object] | Plugin
 
@@ -16,10 +16,9 @@ FAMILIES = [family.__name__ for family in (paper, priced, placement)]
 
 
 def find_mechanism(spec: MechanismSpec) -> Mechanism:
-    if isinstance(spec, Plugin) or not isinstance(spec, str) or names_a_file(spec):
-        plugin = spec if isinstance(spec, Plugin) else load(spec)
+    if plugin := own_code(spec):
         return Mechanism(plugin, plugin.build(2))
-    name, colon, arguments = spec.lower().replace(" ", "").partition(":")
+    name, colon, arguments = str(spec).lower().replace(" ", "").partition(":")
     if name not in SHELF:
         raise CopmError(f"unknown mechanism {spec!r}; {suggestion(name, SHELF)} (your own: FILE.py:name)")
     definition, promises = SHELF[name]

@@ -15,8 +15,9 @@ from copm_agents.report.studies.tables import (
     span,
 )
 from copm_agents.report.words import Label, dollars, number, percent
+from copm_agents.strategies import HONEST
 from copm_agents.studies.auctions.plans import AuctionPlan
-from copm_agents.studies.jobs import HONEST, name_of
+from copm_agents.studies.jobs import name_of
 from copm_agents.studies.study import Study
 
 OUTCOMES = {

@@ -9,7 +9,7 @@ from copm_agents.errors import listed
 from copm_agents.report.pages import Section
 from copm_agents.report.studies.tables import Display, setting_in_words, wide
 from copm_agents.report.words import dollars, interval, percent
-from copm_agents.studies.jobs import HONEST
+from copm_agents.strategies import HONEST
 from copm_agents.studies.study import Study
 from copm_agents.verifier.view import LEAST_GAIN
 

@@ -11,7 +11,7 @@ from copm_agents.errors import counted, listed
 from copm_agents.report.pages import Picture
 from copm_agents.report.studies import figures as study_figures
 from copm_agents.report.words import Label, interval, number, percent
-from copm_agents.studies.jobs import HONEST
+from copm_agents.strategies import HONEST
 from copm_agents.studies.study import Study
 
 MOST_ROWS = 60

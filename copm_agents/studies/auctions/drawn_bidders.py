@@ -20,11 +20,9 @@ from copm_agents.errors import CopmError, excerpt, listed
 from copm_agents.inputs.columns.fields import BIDDER_FIELDS
 from copm_agents.inputs.distributions import Distribution
 from copm_agents.inputs.toml import Section, validate
-from copm_agents.plugins.plugin import Code, Plugin, load
+from copm_agents.plugins.plugin import Code, Plugin, guarded, load
 from copm_agents.plugins.reach import Reach
 from copm_agents.randomness import stream
-from copm_agents.runtime.time_limit import OutOfTime, limited
-from copm_agents.runtime.user_code import describe
 from copm_agents.studies.grid import FORMAT
 
 COUNT = 20
@@ -98,13 +96,8 @@ class Recipe:
         function = generator.unbound()
         asked = f"the generator {generator.name!r}, given seed {seed} and a count of {self.count},"
         make = functools.partial(function, stream(seed, "bidders"), self.count, **copy.deepcopy(self.keys))
-        try:
-            with Dice(Reach(function), seed).held():
-                table = limited(make)
-        except OutOfTime as late:
-            raise late.in_call(asked) from None
-        except (Exception, SystemExit) as error:
-            raise CopmError(f"{asked} raised {describe(error)}") from error
+        with Dice(Reach(function), seed).held():
+            table = guarded(lambda: asked, None, make)
         if not isinstance(table, pd.DataFrame):
             raise CopmError(f"{asked} returned {excerpt(table)}; return a DataFrame with a column value")
         return bidders_of(table, f"the table of the generator {generator.name!r} for seed {seed}")

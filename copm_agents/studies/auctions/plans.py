@@ -18,9 +18,10 @@ from copm_agents.inputs.toml import Section, validate
 from copm_agents.offloading.audit.audit import SAMPLE
 from copm_agents.offloading.scenario.settings import Count, Seed
 from copm_agents.plugins.plugin import Plugin, distinct_names, load
+from copm_agents.strategies import HONEST
 from copm_agents.studies.auctions.drawn_bidders import Recipe
 from copm_agents.studies.grid import FORMAT, GridSettings, OneOrMany, located
-from copm_agents.studies.jobs import HONEST, Labels, key_of
+from copm_agents.studies.jobs import Labels, key_of
 
 MECHANISMS_KEYS = {
     "mechanisms": "a study has either mechanisms or auctions",

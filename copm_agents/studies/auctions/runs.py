@@ -24,8 +24,9 @@ from copm_agents.offloading.simulation.results.metrics import mean
 from copm_agents.plugins.plugin import Plugin
 from copm_agents.randomness import stream
 from copm_agents.runtime.quiet import quietly
+from copm_agents.strategies import HONEST
 from copm_agents.studies.auctions.plans import AuctionCell, AuctionPlan
-from copm_agents.studies.jobs import HONEST, Failure, Labels, Measures, Result, key_of, name_of
+from copm_agents.studies.jobs import Failure, Labels, Measures, Result, key_of, name_of
 
 SOLVERS_ERROR = 1e-6  # as a share: by so little an auction may beat an optimum that a solver found
 

@@ -16,7 +16,8 @@ from copm_agents.offloading.simulation.results.metrics import after_warm_up, mea
 from copm_agents.offloading.simulation.results.runs import simulate
 from copm_agents.offloading.strategies import find_strategy
 from copm_agents.plugins.plugin import Plugin
-from copm_agents.studies.jobs import HONEST, Failure, Labels, Measures, Result, key_of, name_of
+from copm_agents.strategies import HONEST
+from copm_agents.studies.jobs import Failure, Labels, Measures, Result, key_of, name_of
 from copm_agents.studies.offloading.learning import play_rounds
 from copm_agents.studies.offloading.plans import MIX, Cell, Learning, Plan
 from copm_agents.verifier.verdict import EXACT
