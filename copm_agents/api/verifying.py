@@ -14,7 +14,7 @@ from copm_agents.auctions.bidders.private import checked_range, checked_terms
 from copm_agents.auctions.mechanisms.registry import find_rule, find_rules, require_fitting
 from copm_agents.auctions.repair import Repaired, seen_through
 from copm_agents.errors import InputWarning
-from copm_agents.offloading.audit.audit import SAMPLE, Audit, Questions, audit_world
+from copm_agents.offloading.audit.audit import Audit, Questions, audit_world
 from copm_agents.offloading.mechanisms import registry
 from copm_agents.offloading.proof.claims import Claim, Proof
 from copm_agents.offloading.scenario.loading import load_scenario
@@ -24,6 +24,7 @@ from copm_agents.plugins.plugin import loading_within
 from copm_agents.runtime.parallel import Progress
 from copm_agents.runtime.showing import notebook_progress
 from copm_agents.verifier import verdict
+from copm_agents.verifier.verdict import SAMPLE
 
 
 def audit(

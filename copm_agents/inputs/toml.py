@@ -4,14 +4,20 @@ import re
 import tomllib
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Annotated, Any, TypeVar
 
-from pydantic import BaseModel, ConfigDict, ValidationError
+from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from copm_agents import limits
 from copm_agents.errors import CopmError, excerpt, suggestion
 from copm_agents.inputs.files import read_file
 from copm_agents.inputs.text import read_text
+
+Positive = Annotated[float, Field(gt=0, le=limits.LARGEST)]
+NotNegative = Annotated[float, Field(ge=0, le=limits.LARGEST)]
+Share = Annotated[float, Field(ge=0, le=1)]
+Count = Annotated[int, Field(ge=1)]
+Seed = Annotated[int, Field(ge=0, lt=2**63)]
 
 
 class Section(BaseModel):

@@ -12,8 +12,7 @@ from pydantic import BeforeValidator, Field, ValidationError, ValidatorFunctionW
 
 from copm_agents import limits
 from copm_agents.errors import CopmError
-from copm_agents.inputs.toml import Section
-from copm_agents.offloading.scenario.settings import Seed, Share
+from copm_agents.inputs.toml import Section, Seed, Share
 from copm_agents.plugins.plugin import names_a_file
 from copm_agents.studies.jobs import Labels
 

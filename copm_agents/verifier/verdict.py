@@ -10,6 +10,7 @@ from copm_agents.runtime.user_code import describe, last_line
 EXACT, LOWER_BOUND = "exact", "lower bound"
 PROVED, REFUTED, UNKNOWN = "proved", "refuted", "unknown"
 EXIT_STATUS = {PROVED: 0, REFUTED: 1, UNKNOWN: 3}
+SAMPLE = 20  # agents, where it would take too long to ask about all
 
 DISAGREES = "it answers a traced number otherwise than a plain one; check that it keeps nothing from call to call"
 

@@ -25,10 +25,8 @@ from copm_agents.offloading.simulation.results.runs import Run, tabulate
 from copm_agents.runtime import parallel
 from copm_agents.runtime.ctrl_c import remembering_ctrl_c
 from copm_agents.runtime.showing import Shown
-from copm_agents.verifier.verdict import require_tolerance
+from copm_agents.verifier.verdict import SAMPLE, require_tolerance
 from copm_agents.verifier.view import LEAST_GAIN
-
-SAMPLE = 20
 
 
 class Questions(NamedTuple):

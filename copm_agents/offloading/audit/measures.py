@@ -3,9 +3,9 @@
 import pandas as pd
 
 from copm_agents.arrays import Mask
+from copm_agents.measures import correlation
 from copm_agents.offloading.audit.audit import Audit
 from copm_agents.offloading.audit.regret import GAINS
-from copm_agents.offloading.simulation.results.metrics import correlation
 
 SURE = 1e-9  # dollars by which an interval has to clear 0
 

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from copm_agents.arrays import Mask
 from copm_agents.errors import CopmError
+from copm_agents.measures import share_of
 from copm_agents.offloading.market.decisions import Cloud
 from copm_agents.offloading.market.menu import Menu, Report
 from copm_agents.offloading.mechanisms.mechanism import Mechanism, Promises
@@ -77,11 +78,6 @@ def require_quotes_to_hold(world: World) -> None:
         raise CopmError(
             f"{world.name}: the optimum is defined where a task takes its quoted latency; set execution=fixed"
         )
-
-
-def share_of(value: float, optimum: float) -> float:
-    """The value as a share of the optimum, or NaN where that is not above 0."""
-    return value / optimum if optimum > 0 else math.nan
 
 
 def find_best(world: World, objective: str, counted: Mask) -> Best:

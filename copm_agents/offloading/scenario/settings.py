@@ -9,19 +9,14 @@ from copm_agents.errors import CopmError, suggestion
 from copm_agents.inputs.columns.fields import FIELDS
 from copm_agents.inputs.distributions import Distribution
 from copm_agents.inputs.options import Mapped, TableOptions
-from copm_agents.inputs.toml import Section
+from copm_agents.inputs.toml import Count, NotNegative, Positive, Section, Seed, Share
 from copm_agents.offloading.strategies import find_strategy
 from copm_agents.plugins.plugin import names_a_file
 
 FORMAT = 1
 TABLES = ("cloudlets", "links", "users", "topology", "tracks")
 
-Positive = Annotated[float, Field(gt=0, le=limits.LARGEST)]
-NotNegative = Annotated[float, Field(ge=0, le=limits.LARGEST)]
 Side = Annotated[float, Field(ge=1, le=1e7)]
-Share = Annotated[float, Field(ge=0, le=1)]
-Count = Annotated[int, Field(ge=1)]
-Seed = Annotated[int, Field(ge=0, lt=2**63)]
 AnyCase = BeforeValidator(lambda value: value.strip().lower() if isinstance(value, str) else value)
 
 

@@ -1,6 +1,5 @@
 """Who follows which strategy."""
 
-import math
 from collections.abc import Sequence
 from typing import NamedTuple, TypeAlias
 
@@ -11,7 +10,7 @@ from copm_agents.errors import CopmError
 from copm_agents.offloading.scenario.settings import Settings
 from copm_agents.offloading.scenario.world import World
 from copm_agents.offloading.strategies import TRUTHFUL, Strategy, StrategySpec, find_strategy
-from copm_agents.randomness import stream
+from copm_agents.randomness import liars_among, order_of_liars
 
 Mix: TypeAlias = Sequence[tuple[Strategy, float]]
 
@@ -34,17 +33,12 @@ def choose_mix(settings: Settings, strategy: StrategySpec | None, liars: float |
     return [(find_strategy(strategy), 1.0 if liars is None else liars)]
 
 
-def liars_among(count: int, share: float) -> int:
-    """How many lie: the share, rounded up."""
-    return math.ceil(share * count - 1e-6)
-
-
 def populate(world: World, mix: Mix) -> Population:
     """Who follows which strategy.
 
     Shares are met exactly, rounded up to whole users, and a larger share holds the liars of a smaller one.
     """
-    order = stream(world.settings.seed, "who lies").permutation(len(world.users))
+    order = order_of_liars(world.settings.seed, len(world.users))
     order = order[~world.pinned[order]]
     count = len(order)
     follows = np.zeros(len(world.users), np.int64)

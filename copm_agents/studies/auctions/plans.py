@@ -14,14 +14,13 @@ from copm_agents.auctions.bidders.typed import private_as_typed, range_as_typed
 from copm_agents.auctions.mechanisms.registry import find_rule
 from copm_agents.auctions.strategies import find_bid_strategy
 from copm_agents.errors import CopmError, suggestion
-from copm_agents.inputs.toml import Section, validate
-from copm_agents.offloading.audit.audit import SAMPLE
-from copm_agents.offloading.scenario.settings import Count, Seed
+from copm_agents.inputs.toml import Count, Section, Seed, validate
 from copm_agents.plugins.plugin import Plugin, distinct_names, load
 from copm_agents.strategies import HONEST
 from copm_agents.studies.auctions.drawn_bidders import Recipe
 from copm_agents.studies.grid import FORMAT, GridSettings, OneOrMany, located
 from copm_agents.studies.jobs import Labels, key_of
+from copm_agents.verifier.verdict import SAMPLE
 
 MECHANISMS_KEYS = {
     "mechanisms": "a study has either mechanisms or auctions",

@@ -18,11 +18,9 @@ from copm_agents.auctions.mechanisms.registry import find_rule, require_fitting
 from copm_agents.auctions.mechanisms.rule import Deal, Rule
 from copm_agents.auctions.repair import charged_deals, seen_through
 from copm_agents.auctions.strategies import find_bid_strategy
-from copm_agents.offloading.optimum.optimum import share_of
-from copm_agents.offloading.simulation.population import liars_among
-from copm_agents.offloading.simulation.results.metrics import mean
+from copm_agents.measures import mean, share_of
 from copm_agents.plugins.plugin import Plugin
-from copm_agents.randomness import stream
+from copm_agents.randomness import liars_among, order_of_liars, stream
 from copm_agents.runtime.quiet import quietly
 from copm_agents.strategies import HONEST
 from copm_agents.studies.auctions.plans import AuctionCell, AuctionPlan
@@ -62,7 +60,7 @@ class AuctionJob:
         bidders, terms = self.cell.table(self.seed)
         rule = _rule(self.auction, self.seed, bidders)
         everyone = terms.bidders_in(bidders)
-        order = stream(self.seed, "who lies").permutation(len(everyone)).tolist()
+        order = order_of_liars(self.seed, len(everyone)).tolist()
         liars = [everyone[place] for place in order[: liars_among(len(everyone), self.liars)]]
         with quietly():
             bids = self._bids(rule, bidders, liars)

@@ -9,15 +9,16 @@ from pydantic import Field
 
 from copm_agents import limits
 from copm_agents.errors import CopmError
-from copm_agents.inputs.toml import Section, validate
-from copm_agents.offloading.audit.audit import SAMPLE, Questions
+from copm_agents.inputs.toml import Count, NotNegative, Section, validate
+from copm_agents.offloading.audit.audit import Questions
 from copm_agents.offloading.mechanisms.registry import find_mechanism
 from copm_agents.offloading.scenario.loading import Scenario, load_scenario
-from copm_agents.offloading.scenario.settings import TABLES, Count, NotNegative
+from copm_agents.offloading.scenario.settings import TABLES
 from copm_agents.offloading.strategies import find_strategy
 from copm_agents.plugins.plugin import Plugin, distinct_names
 from copm_agents.studies.grid import FORMAT, GridSettings, OneOrMany, located
 from copm_agents.studies.jobs import Labels
+from copm_agents.verifier.verdict import SAMPLE
 
 MIX = "mix"  # as a strategy: the scenario's own [strategies]
 MECHANISMS = ("copm", "dapa", "copm-ir", "ue", "rs")

@@ -4,10 +4,11 @@ import functools
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from copm_agents.measures import share_of
 from copm_agents.offloading.audit.audit import Questions, audit_world
 from copm_agents.offloading.audit.measures import measure_audit
 from copm_agents.offloading.mechanisms.registry import find_mechanism
-from copm_agents.offloading.optimum.optimum import find_best, require_quotes_to_hold, share_of
+from copm_agents.offloading.optimum.optimum import find_best, require_quotes_to_hold
 from copm_agents.offloading.optimum.problem import LESS_HARM, WELFARE
 from copm_agents.offloading.scenario.users import TYPED_REPORTS
 from copm_agents.offloading.scenario.world import World, build_world

@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
 from copm_agents.arrays import Floats, Mask
 from copm_agents.errors import CopmError
+from copm_agents.measures import correlation, mean
 from copm_agents.offloading.lies.prospect import KIND_SUFFIXES, KINDS
 from copm_agents.offloading.scenario.world import World
 from copm_agents.verifier.view import LEAST_GAIN
@@ -19,10 +19,6 @@ def is_late(latency_s: Floats, deadline_s: Floats) -> Mask:
     Under `shared` a latency is a difference of two clock times, whose rounding must not count as a miss.
     """
     return latency_s > deadline_s + 1e-9
-
-
-def mean(values: NDArray[np.generic]) -> float:
-    return float(values.mean()) if len(values) else math.nan
 
 
 def after_warm_up(world: World, warm_up_s: float) -> Mask:
@@ -98,10 +94,3 @@ def _balance(where: pd.Series, stays_s: Floats, world: World) -> float:
     loads = np.bincount(codes[codes >= 0], stays_s[codes >= 0])
     squares = (loads**2).sum()
     return float(loads.sum() ** 2 / (len(world.network.cloudlets) * squares)) if squares else math.nan
-
-
-def correlation(a: Floats, b: Floats) -> float:
-    if len(a) < 2 or not np.ptp(a) or not np.ptp(b):
-        return math.nan
-    a, b = a - a.mean(), b - b.mean()
-    return float((a * b).sum() / math.sqrt((a * a).sum() * (b * b).sum()))
