@@ -1,6 +1,7 @@
 """Worker processes on this machine."""
 
 import contextlib
+import functools
 import gc
 import os
 import pickle
@@ -10,7 +11,7 @@ import time
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import BrokenExecutor, Executor, Future
-from typing import TypeAlias, TypeVar
+from typing import Any, TypeAlias, TypeVar
 
 from copm_agents.errors import CopmError
 
@@ -80,18 +81,31 @@ def can_travel(job: object) -> bool:
 
 
 def in_order(function: Callable[[Item], Result], items: Iterable[Item], workers: int) -> Iterator[Result]:
-    """The function's result for each item, worked out on so many processes."""
-    running: deque[Future[Result]] = deque()
+    """The function's result for each item, worked out on so many processes.
+
+    Each process unpacks the function once, and gets its items in order. So the function may keep its place in a run.
+    """
+    packed = pickle.dumps(function)
+    running: deque[Future[Any]] = deque()
     with pool(workers) as executor:
         try:
             for item in items:
-                running.append(executor.submit(function, item))
+                running.append(executor.submit(_call, packed, pickle.dumps(item)))
                 if len(running) >= QUEUED_PER_WORKER * workers:
                     yield running.popleft().result()
             while running:
                 yield running.popleft().result()
         except BrokenExecutor:
             raise CopmError("a worker process died, and may have run out of memory; try again with --jobs 1") from None
+
+
+@functools.lru_cache(maxsize=1)
+def _unpacked(packed: bytes) -> Callable[[object], object]:
+    return pickle.loads(packed)
+
+
+def _call(packed: bytes, item: bytes) -> object:
+    return _unpacked(packed)(pickle.loads(item))
 
 
 def _start_worker(parent: int) -> None:

@@ -15,7 +15,6 @@ from copm_agents.runtime import parallel
 from copm_agents.runtime.user_code import describe
 from copm_agents.studies.jobs import Failure, Job, Result, engine
 
-QUEUED_PER_WORKER = 3
 SCHEDULER_WAIT_S = 10
 CLUSTER_WAIT_S = 20  # for its workers
 BATCH_S = 0.2  # of work that a worker does before it answers, so that a kill loses little
@@ -45,7 +44,7 @@ def on_cores(jobs: Sequence[Job], workers: int) -> Outcomes:
                 yield from _drain(pool, suspects, lambda: 1, lost, most=1)
                 yield [(job, Failure("its process died; it may have run out of memory")) for job in lost]
             if not lost:
-                yield from _drain(pool, waiting, lambda: workers * QUEUED_PER_WORKER, lost)
+                yield from _drain(pool, waiting, lambda: workers * parallel.QUEUED_PER_WORKER, lost)
                 suspects.extend(lost)
 
 
@@ -100,7 +99,7 @@ class _ClusterWindow:
                     f"{self._address}: the scheduler has had no workers for {CLUSTER_WAIT_S} s; finished runs are "
                     "stored, so start workers again and run the same command"
                 )
-        return max(self._threads, 1) * QUEUED_PER_WORKER
+        return max(self._threads, 1) * parallel.QUEUED_PER_WORKER
 
 
 def _drain(

@@ -3,7 +3,6 @@
 import dataclasses
 import functools
 import math
-import pickle
 import time
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
@@ -157,15 +156,15 @@ def _findings(job: Job, liars: Sequence[Liar], jobs: int | None) -> Iterator[Fin
     for done, liar in enumerate(liars):
         workers = staffing.workers(done, len(liars))
         if workers > 1 and len(liars) - done > 1:
-            yield from _on_cores(pickle.dumps(job), liars[done:], workers)
+            yield from _on_cores(job, liars[done:], workers)
             return
         yield job.do(liar)
 
 
-def _on_cores(packed: bytes, liars: Sequence[Liar], workers: int) -> Iterator[Finding]:
+def _on_cores(job: Job, liars: Sequence[Liar], workers: int) -> Iterator[Finding]:
     ends_s = time.time() + seconds_left()  # by the one clock that processes share
     cuts: list[CutShort] = []
-    for result in parallel.in_order(functools.partial(_do, packed, ends_s), liars, workers):
+    for result in parallel.in_order(functools.partial(_do, job, ends_s), liars, workers):
         if isinstance(result, CutShort):
             cuts.append(result)
         else:
@@ -174,13 +173,7 @@ def _on_cores(packed: bytes, liars: Sequence[Liar], workers: int) -> Iterator[Fi
         raise CutShort([found for cut in cuts for found in cut.findings], cuts[0].late)
 
 
-@functools.lru_cache(maxsize=1)
-def _unpacked(packed: bytes) -> Job:
-    return pickle.loads(packed)
-
-
-def _do(packed: bytes, ends_s: float, liar: Liar) -> Finding | CutShort:
-    job = _unpacked(packed)
+def _do(job: Job, ends_s: float, liar: Liar) -> Finding | CutShort:
     try:
         with time_limit(ends_s - time.time()):
             return job.do(liar)

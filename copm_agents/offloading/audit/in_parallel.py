@@ -3,8 +3,7 @@
 import bisect
 import functools
 import itertools
-import pickle
-from typing import Protocol, TypeVar, cast
+from typing import Generic, Protocol, TypeVar
 
 import numpy as np
 
@@ -56,24 +55,25 @@ def map_over_users(
 
 
 def _on_cores(job: Job[Found], start: int, stop: int, workers: int, report: parallel.Progress) -> list[Found]:
-    packed = pickle.dumps(job)
     edges = np.unique(np.linspace(start, stop, workers * PIECES_PER_WORKER + 1).astype(int)).tolist()
     found = []
-    for result in parallel.in_order(functools.partial(_do, packed), itertools.pairwise(edges), workers):
-        found.append(cast(Found, result))
+    for result in parallel.in_order(_Stretches(job), itertools.pairwise(edges), workers):
+        found.append(result)
         report(edges[len(found)], stop)
     return found
 
 
-@functools.lru_cache(maxsize=1)
-def _started(packed: bytes) -> tuple[Job[object], Simulation]:
-    """The job and its model. A worker gets its stretches in order, so it goes through the run just once."""
-    job = pickle.loads(packed)
-    return job, job.start()
+class _Stretches(Generic[Found]):
+    """A job on a worker, which goes through the run just once."""
 
+    def __init__(self, job: Job[Found]) -> None:
+        self.job = job
 
-def _do(packed: bytes, stretch: tuple[int, int]) -> object:
-    start, stop = stretch
-    job, model = _started(packed)
-    model.run_before(start)
-    return job.do(model, stop)
+    @functools.cached_property
+    def model(self) -> Simulation:
+        return self.job.start()
+
+    def __call__(self, stretch: tuple[int, int]) -> Found:
+        start, stop = stretch
+        self.model.run_before(start)
+        return self.job.do(self.model, stop)

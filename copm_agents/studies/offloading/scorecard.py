@@ -1,9 +1,7 @@
 """Which mechanism, and where is it weak? A row for each, from runs over seeds, an audit and a proof."""
 
 import functools
-import pickle
 from collections.abc import Iterator, Mapping
-from concurrent.futures import BrokenExecutor, as_completed
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -102,21 +100,13 @@ def score_all(
 def _scores(
     scenario: Scenario, mechanisms: Mapping[str, Mechanism], seeds: int, sample: int, workers: int
 ) -> Iterator[tuple[str, Score]]:
+    score_one = functools.partial(score, scenario, seeds=seeds, sample=sample)
     if workers == 1:
-        yield from ((name, score(scenario, mechanism, seeds, sample)) for name, mechanism in mechanisms.items())
-        return
-    with parallel.pool(workers) as pool:
-        slow_first = sorted(mechanisms, key=lambda name: mechanisms[name].trusted and mechanisms[name].declares)
-        packed = {name: pickle.dumps((scenario, mechanisms[name], seeds, sample)) for name in slow_first}
-        names = {pool.submit(_score_packed, job): name for name, job in packed.items()}
-        try:
-            yield from ((names[future], future.result()) for future in as_completed(names))
-        except BrokenExecutor:
-            raise CopmError("a worker process died, and may have run out of memory; try again with --jobs 1") from None
-
-
-def _score_packed(packed: bytes) -> Score:
-    return score(*pickle.loads(packed))
+        return zip(mechanisms, map(score_one, mechanisms.values()), strict=True)
+    slow_first = sorted(mechanisms, key=lambda name: mechanisms[name].trusted and mechanisms[name].declares)
+    return zip(
+        slow_first, parallel.in_order(score_one, (mechanisms[name] for name in slow_first), workers), strict=True
+    )
 
 
 def _outcomes(summaries: list[pd.DataFrame], suffix: str = "") -> dict[str, float]:
