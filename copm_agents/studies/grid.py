@@ -4,16 +4,18 @@ import contextlib
 import itertools
 import json
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Generic, Literal, TypeVar
 
 from pydantic import BeforeValidator, Field, ValidationError, ValidatorFunctionWrapHandler, field_validator
 
 from copm_agents import limits
 from copm_agents.errors import CopmError
 from copm_agents.inputs.toml import Section, Seed, Share
-from copm_agents.plugins.plugin import names_a_file
+from copm_agents.plugins.plugin import Plugin, names_a_file
+from copm_agents.strategies import HONEST
 from copm_agents.studies.jobs import Labels
 
 FORMAT = 1
@@ -79,6 +81,56 @@ class GridSettings(Section):
         for combination in itertools.product(*self.grid.values()):
             point = dict(zip(self.grid, combination, strict=True))
             yield {key: _label(value) for key, value in point.items()}, point
+
+
+@dataclass(frozen=True)
+class GridCell:
+    """One point of the grid. Cells are equal when they would give the same results for the same seed."""
+
+    fingerprint: str
+    labels: Labels = field(compare=False)
+
+
+Cell = TypeVar("Cell", bound=GridCell)
+
+
+@dataclass(frozen=True)
+class GridPlan(Generic[Cell]):
+    """A checked study. Mechanisms and strategies are built-in names or plug-ins, by the names that the tables show."""
+
+    name: str
+    cells: list[Cell]
+    mechanisms: dict[str, str | Plugin]
+    strategies: dict[str, str | Plugin]
+    liars: list[float]
+    seeds: list[int]
+
+    @property
+    def grid_keys(self) -> list[str]:
+        return list(self.cells[0].labels)
+
+    def instances(self) -> Iterator[tuple[Cell, int]]:
+        """Each cell with each seed. The jobs on one are neighbours, so that a worker seldom builds it twice."""
+        return itertools.product(self.cells, self.seeds)
+
+    def populations(self, lies: Sequence[str | Plugin]) -> list[tuple[str | Plugin, float]]:
+        """Each of these strategies with each share of liars, and the honest run that it is paired with."""
+        return [(spec, share) for share in self.liars for spec in (HONEST, *lies) if lies]
+
+
+@dataclass(frozen=True)
+class GridJob(Generic[Cell]):
+    """Work on the world, or the table of bidders, that one cell has for one seed."""
+
+    cell: Cell
+    seed: int
+
+    @property
+    def instance(self) -> tuple[Cell, int]:
+        return self.cell, self.seed
+
+    def labelled(self, **labels: str | float) -> Labels:
+        return {**self.cell.labels, **labels, "seed": self.seed}
 
 
 def flatten(grid: Mapping[str, object], prefix: str = "") -> dict[str, object]:

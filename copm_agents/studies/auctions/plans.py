@@ -18,7 +18,7 @@ from copm_agents.inputs.toml import Count, Section, Seed, validate
 from copm_agents.plugins.plugin import Plugin, distinct_names, load
 from copm_agents.strategies import HONEST
 from copm_agents.studies.auctions.drawn_bidders import Recipe
-from copm_agents.studies.grid import FORMAT, GridSettings, OneOrMany, located
+from copm_agents.studies.grid import FORMAT, GridCell, GridPlan, GridSettings, OneOrMany, located
 from copm_agents.studies.jobs import Labels, key_of
 from copm_agents.verifier.verdict import SAMPLE
 
@@ -55,11 +55,7 @@ class _FirstSeed(Section):
 
 
 @dataclass(frozen=True)
-class AuctionCell:
-    """One point of the grid. Cells are equal when they would give the same tables for the same seed."""
-
-    fingerprint: str
-    labels: Labels = field(compare=False)
+class AuctionCell(GridCell):
     recipe: Recipe = field(compare=False)
     declared: Declared = field(compare=False)
 
@@ -76,26 +72,13 @@ def _table(cell: AuctionCell, seed: int) -> tuple[Bidders, Terms]:
 
 
 @dataclass(frozen=True)
-class AuctionPlan:
-    """A checked study of auctions.
+class AuctionPlan(GridPlan[AuctionCell]):
+    """A checked study of auctions. A `sample` of None is every bidder."""
 
-    Auctions and strategies are keyed by the name that the tables show. A `sample` of None is every bidder.
-    """
-
-    name: str
-    cells: list[AuctionCell]
-    auctions: dict[str, str | Plugin]
     optimum: str | Plugin | None
-    strategies: dict[str, str | Plugin]
-    liars: list[float]
-    seeds: list[int]
     audit: bool
     sample: int | None
     options: dict[str, object]  # what a record needs to make this plan again
-
-    @property
-    def grid_keys(self) -> list[str]:
-        return list(self.cells[0].labels)
 
 
 def make_auction_plan(
@@ -142,7 +125,7 @@ def make_auction_plan(
     }
     sample = None if study.sample == "all" else study.sample
     return AuctionPlan(
-        name, list(cells.values()), auctions, optimum, strategies, liars, seeds, study.audit, sample, recorded
+        name, list(cells.values()), auctions, strategies, liars, seeds, optimum, study.audit, sample, recorded
     )
 
 

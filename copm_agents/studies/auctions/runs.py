@@ -24,17 +24,16 @@ from copm_agents.randomness import liars_among, order_of_liars, stream
 from copm_agents.runtime.quiet import quietly
 from copm_agents.strategies import HONEST
 from copm_agents.studies.auctions.plans import AuctionCell, AuctionPlan
+from copm_agents.studies.grid import GridJob
 from copm_agents.studies.jobs import Failure, Labels, Measures, Result, key_of, name_of
 
 SOLVERS_ERROR = 1e-6  # as a share: by so little an auction may beat an optimum that a solver found
 
 
 @dataclass(frozen=True)
-class AuctionJob:
+class AuctionJob(GridJob[AuctionCell]):
     """One run. An honest one has a share of `liars` too, who would lie, to pair it with the runs where they do."""
 
-    cell: AuctionCell
-    seed: int
     auction: str | Plugin
     strategy: str | Plugin
     liars: float
@@ -43,12 +42,7 @@ class AuctionJob:
 
     @property
     def labels(self) -> Labels:
-        names = {"mechanism": name_of(self.auction), "strategy": name_of(self.strategy)}
-        return {**self.cell.labels, **names, "liars": self.liars, "seed": self.seed}
-
-    @property
-    def instance(self) -> tuple[AuctionCell, int]:
-        return self.cell, self.seed
+        return self.labelled(mechanism=name_of(self.auction), strategy=name_of(self.strategy), liars=self.liars)
 
     @functools.cached_property
     def key(self) -> str:
@@ -152,20 +146,14 @@ def _regret(cell: AuctionCell, seed: int, auction: str | Plugin, sample: int | N
 
 
 @dataclass(frozen=True)
-class AllocationJob:
+class AllocationJob(GridJob[AuctionCell]):
     """The user's optimum, on the true values."""
 
-    cell: AuctionCell
-    seed: int
     optimum: str | Plugin
 
     @property
     def labels(self) -> Labels:
-        return {**self.cell.labels, "mechanism": f"the optimum {name_of(self.optimum)}", "seed": self.seed}
-
-    @property
-    def instance(self) -> tuple[AuctionCell, int]:
-        return self.cell, self.seed
+        return self.labelled(mechanism=f"the optimum {name_of(self.optimum)}")
 
     @functools.cached_property
     def key(self) -> str:
@@ -193,14 +181,12 @@ class AllocationJob:
 
 
 def runs_of(plan: AuctionPlan) -> list[AuctionJob]:
-    """The plan's runs. Those on the same table are neighbours, so a worker seldom draws one twice."""
     lies = [spec for name, spec in plan.strategies.items() if name != HONEST]
-    populations = [(spec, share) for share in plan.liars for spec in (HONEST, *lies)] if lies else [(HONEST, 0.0)]
+    populations = plan.populations(lies) or [(HONEST, 0.0)]
     return [
         AuctionJob(cell, seed, auction, strategy, liars, plan.audit, plan.sample)
-        for cell in plan.cells
-        for seed in plan.seeds
-        for auction in plan.auctions.values()
+        for cell, seed in plan.instances()
+        for auction in plan.mechanisms.values()
         for strategy, liars in populations
     ]
 
@@ -208,12 +194,12 @@ def runs_of(plan: AuctionPlan) -> list[AuctionJob]:
 def optima_of(plan: AuctionPlan) -> list[AllocationJob]:
     if plan.optimum is None:
         return []
-    return [AllocationJob(cell, seed, plan.optimum) for cell in plan.cells for seed in plan.seeds]
+    return [AllocationJob(cell, seed, plan.optimum) for cell, seed in plan.instances()]
 
 
 def require_fitting_tables(plan: AuctionPlan) -> None:
     """Refuse bad input before any run. A generator may fail for one seed alone, so that is left to the runs."""
-    specs = [*plan.auctions.values(), *([plan.optimum] if plan.optimum else [])]
+    specs = [*plan.mechanisms.values(), *([plan.optimum] if plan.optimum else [])]
     for cell in plan.cells:
         if cell.recipe.generator is None:
             bidders, _ = cell.table(plan.seeds[0])

@@ -15,8 +15,8 @@ from copm_agents.offloading.mechanisms.registry import find_mechanism
 from copm_agents.offloading.scenario.loading import Scenario, load_scenario
 from copm_agents.offloading.scenario.settings import TABLES
 from copm_agents.offloading.strategies import find_strategy
-from copm_agents.plugins.plugin import Plugin, distinct_names
-from copm_agents.studies.grid import FORMAT, GridSettings, OneOrMany, located
+from copm_agents.plugins.plugin import distinct_names
+from copm_agents.studies.grid import FORMAT, GridCell, GridPlan, GridSettings, OneOrMany, located
 from copm_agents.studies.jobs import Labels
 from copm_agents.verifier.verdict import SAMPLE
 
@@ -48,11 +48,7 @@ class StudySettings(GridSettings):
 
 
 @dataclass(frozen=True)
-class Cell:
-    """One point of the grid. Cells are equal when they would give the same results for the same seed."""
-
-    fingerprint: str
-    labels: Labels = field(compare=False)
+class Cell(GridCell):
     scenario: Scenario = field(compare=False)
 
     @classmethod
@@ -61,23 +57,13 @@ class Cell:
 
 
 @dataclass(frozen=True)
-class Plan:
-    """A checked study. Mechanisms and strategies are built-in names or plug-ins, by the names that the tables show."""
+class Plan(GridPlan[Cell]):
+    """A checked study of mechanisms."""
 
-    name: str
-    cells: list[Cell]
-    mechanisms: dict[str, str | Plugin]
-    strategies: dict[str, str | Plugin]
-    liars: list[float]
-    seeds: list[int]
     warm_up_s: float
     questions: Questions | None
     learning: Learning | None
     optimum: bool
-
-    @property
-    def grid_keys(self) -> list[str]:
-        return list(self.cells[0].labels)
 
     @property
     def first_scenario(self) -> Scenario:

@@ -18,6 +18,7 @@ from copm_agents.offloading.simulation.results.runs import simulate
 from copm_agents.offloading.strategies import find_strategy
 from copm_agents.plugins.plugin import Plugin
 from copm_agents.strategies import HONEST
+from copm_agents.studies.grid import GridJob
 from copm_agents.studies.jobs import Failure, Labels, Measures, Result, key_of, name_of
 from copm_agents.studies.offloading.learning import play_rounds
 from copm_agents.studies.offloading.plans import MIX, Cell, Learning, Plan
@@ -29,11 +30,9 @@ SUFFIXES = {WELFARE: "", LESS_HARM: "_less_harm"}
 
 
 @dataclass(frozen=True)
-class RunJob:
+class RunJob(GridJob[Cell]):
     """One run. An honest one has a share of `liars` too, who would lie, to pair it with the runs where they do."""
 
-    cell: Cell
-    seed: int
     mechanism: str | Plugin
     strategies: tuple[str | Plugin, ...]
     liars: float
@@ -44,17 +43,8 @@ class RunJob:
 
     @property
     def labels(self) -> Labels:
-        return {
-            **self.cell.labels,
-            "mechanism": name_of(self.mechanism),
-            "strategy": LEARNING if self.learning else name_of(self.strategies[0]),
-            "liars": self.liars,
-            "seed": self.seed,
-        }
-
-    @property
-    def instance(self) -> tuple[Cell, int]:
-        return self.cell, self.seed
+        strategy = LEARNING if self.learning else name_of(self.strategies[0])
+        return self.labelled(mechanism=name_of(self.mechanism), strategy=strategy, liars=self.liars)
 
     @functools.cached_property
     def key(self) -> str:
@@ -85,18 +75,12 @@ class RunJob:
 
 
 @dataclass(frozen=True)
-class HindsightJob:
-    cell: Cell
-    seed: int
+class HindsightJob(GridJob[Cell]):
     warm_up_s: float
 
     @property
     def labels(self) -> Labels:
-        return {**self.cell.labels, "mechanism": "the optimum", "seed": self.seed}
-
-    @property
-    def instance(self) -> tuple[Cell, int]:
-        return self.cell, self.seed
+        return self.labelled(mechanism="the optimum")
 
     @functools.cached_property
     def key(self) -> str:
@@ -122,12 +106,10 @@ class HindsightJob:
 
 
 def runs_of(plan: Plan) -> list[RunJob]:
-    """The plan's runs. Those on the same world are neighbours, so a worker seldom builds one twice."""
     options = plan.warm_up_s, plan.questions, plan.learning, plan.optimum
     return [
         RunJob(cell, seed, mechanism, strategies, liars, *options)
-        for cell in plan.cells
-        for seed in plan.seeds
+        for cell, seed in plan.instances()
         for mechanism in plan.mechanisms.values()
         for strategies, liars in _populations(plan, cell)
     ]
@@ -136,7 +118,7 @@ def runs_of(plan: Plan) -> list[RunJob]:
 def optima_of(plan: Plan) -> list[HindsightJob]:
     if not plan.optimum:
         return []
-    return [HindsightJob(cell, seed, plan.warm_up_s) for cell in plan.cells for seed in plan.seeds]
+    return [HindsightJob(cell, seed, plan.warm_up_s) for cell, seed in plan.instances()]
 
 
 def _populations(plan: Plan, cell: Cell) -> list[tuple[tuple[str | Plugin, ...], float]]:
@@ -144,7 +126,7 @@ def _populations(plan: Plan, cell: Cell) -> list[tuple[tuple[str | Plugin, ...],
     if plan.learning:
         return [(tuple(plan.strategies.values()), 1.0)]
     lies = [spec for name, spec in plan.strategies.items() if name not in (HONEST, MIX)]
-    pairs = [(spec, share) for share in plan.liars for spec in (HONEST, *lies) if lies]
+    pairs = plan.populations(lies)
     if MIX in plan.strategies:
         share = min(round(sum(cell.scenario.settings.strategies.values()), 12), 1.0)
         pairs += [(MIX, share)] if (HONEST, share) in pairs else [(HONEST, share), (MIX, share)]
