@@ -23,7 +23,8 @@ if TYPE_CHECKING:
     from copm_agents.errors import CopmError
     from copm_agents.offloading.audit.audit import Audit
     from copm_agents.offloading.market.decisions import Cloud, Lottery, Offer
-    from copm_agents.offloading.market.menu import Menu, Report
+    from copm_agents.offloading.market.menu import Menu
+    from copm_agents.offloading.market.valuations import Report
     from copm_agents.offloading.mechanisms.mechanism import changes_at
     from copm_agents.offloading.mechanisms.posted_prices import posted_prices
     from copm_agents.offloading.optimum.optimum import Optimum
@@ -58,7 +59,8 @@ _MODULES = {
     "errors": ("CopmError",),
     "offloading.optimum.optimum": ("Optimum",),
     "offloading.market.decisions": ("Cloud", "Lottery", "Offer"),
-    "offloading.market.menu": ("Menu", "Report"),
+    "offloading.market.menu": ("Menu",),
+    "offloading.market.valuations": ("Report",),
     "offloading.mechanisms.mechanism": ("changes_at",),
     "offloading.mechanisms.posted_prices": ("posted_prices",),
     "offloading.proof.claims": ("Proof",),

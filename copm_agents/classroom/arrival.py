@@ -9,7 +9,7 @@ from copm_agents.errors import counted
 from copm_agents.offloading.lies.prospect import Prospect
 from copm_agents.offloading.market import formulas
 from copm_agents.offloading.market.decisions import Cloud, Decision, Lottery, Offer, as_lottery, draw
-from copm_agents.offloading.market.menu import Report
+from copm_agents.offloading.market.valuations import Report
 from copm_agents.offloading.mechanisms.mechanism import Mechanism
 from copm_agents.offloading.scenario.world import World
 from copm_agents.offloading.simulation.agents import CloudletAgent, UserAgent

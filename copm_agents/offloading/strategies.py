@@ -18,7 +18,7 @@ from copm_agents.strategies import BEST_RESPONSE, FACTOR, HONEST, SIGMA, BuiltIn
 
 if TYPE_CHECKING:
     from copm_agents.offloading.lies.prospect import Prospect
-    from copm_agents.offloading.market.menu import Report
+    from copm_agents.offloading.market.valuations import Report
 
 StrategySpec: TypeAlias = str | Callable[..., object] | Plugin
 

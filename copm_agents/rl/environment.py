@@ -15,7 +15,7 @@ from copm_agents.offloading.audit.audit import chosen
 from copm_agents.offloading.audit.replays import next_prospect
 from copm_agents.offloading.lies.best import best_deadline
 from copm_agents.offloading.lies.prospect import Prospect
-from copm_agents.offloading.market.menu import Report
+from copm_agents.offloading.market.valuations import Report
 from copm_agents.offloading.mechanisms.registry import MechanismSpec, find_mechanism
 from copm_agents.offloading.scenario.loading import Scenario, load_scenario
 from copm_agents.offloading.scenario.world import announced, build_world

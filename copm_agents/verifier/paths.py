@@ -1,6 +1,6 @@
 """Every path through code whose inputs are unknown, each checked by a plain call."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from typing import NamedTuple, Protocol
 
@@ -8,7 +8,7 @@ from copm_agents.plugins.plugin import PluginError
 from copm_agents.verifier.tracing.path import Lost
 from copm_agents.verifier.tracing.solver import Model
 from copm_agents.verifier.tracing.symbolic import Branch, Execution
-from copm_agents.verifier.tracing.terms import Term, evaluate
+from copm_agents.verifier.tracing.terms import Term, evaluate, make
 from copm_agents.verifier.verdict import DISAGREES, doubt_about_failure
 from copm_agents.verifier.view import Outcome
 
@@ -94,6 +94,22 @@ class Exploration:
 def clear_of_ties(path: Branch) -> list[Term]:
     """The condition that each two things which the path compared are well apart."""
     return [(a - b >= CLEAR) | (b - a >= CLEAR) for a, b in dict.fromkeys(path.sides)]
+
+
+def decision_tree(leaves: list[Leaf], measure: Callable[[Leaf], Term], depth: int = 0) -> Term:
+    """One formula for all these paths, which share their first `depth` conditions. Branches that agree are merged."""
+    if len(leaves) == 1:
+        return measure(leaves[0])
+    while len({leaf.path.conditions[depth] for leaf in leaves}) == 1:
+        depth += 1
+    turns: dict[Term, list[Leaf]] = {}
+    for leaf in leaves:
+        turns.setdefault(leaf.path.conditions[depth], []).append(leaf)
+    _, last = turns.popitem()
+    formula = decision_tree(last, measure, depth + 1)
+    for condition, group in turns.items():
+        formula = make("ite", condition, decision_tree(group, measure, depth + 1), formula)
+    return formula
 
 
 def evaluated(amounts: tuple[Term, ...], values: Model) -> tuple[float, ...]:

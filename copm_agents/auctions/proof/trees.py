@@ -9,10 +9,10 @@ from collections.abc import Callable
 from copm_agents.auctions.bidders.table import Bidders
 from copm_agents.auctions.lies.view import A_BID, BidderView
 from copm_agents.auctions.mechanisms.rule import Rule
-from copm_agents.verifier.paths import Exploration, Leaf
+from copm_agents.verifier.paths import Exploration, Leaf, decision_tree
 from copm_agents.verifier.regions import AnyReport
 from copm_agents.verifier.tracing.solver import Solver
-from copm_agents.verifier.tracing.terms import FALSE, TRUE, Term, make, term
+from copm_agents.verifier.tracing.terms import FALSE, TRUE, Term, term
 from copm_agents.verifier.view import Outcome
 
 
@@ -33,11 +33,11 @@ class Trees:
 
     def works(self) -> Term:
         """The condition that the auction does not fail on the bids."""
-        return _tree(self._leaves, lambda leaf: TRUE if leaf.outcome else FALSE, 0)
+        return decision_tree(self._leaves, lambda leaf: TRUE if leaf.outcome else FALSE)
 
     def of(self, amount: Callable[[Outcome[Term]], Term]) -> Term:
         """An amount for any bids on which the auction works."""
-        return _tree(self._leaves, lambda leaf: amount(leaf.outcome) if leaf.outcome else term(0), 0)
+        return decision_tree(self._leaves, lambda leaf: amount(leaf.outcome) if leaf.outcome else term(0))
 
     def allocation(self, row: int) -> Term:
         return self.of(lambda outcome: outcome.allocation[row])
@@ -50,19 +50,3 @@ class Trees:
             return sum(each, term(0))
 
         return self.of(on_one_path)
-
-
-def _tree(leaves: list[Leaf], measure: Callable[[Leaf], Term], depth: int) -> Term:
-    """One formula for all these paths, which share their first `depth` conditions. Branches that agree are merged."""
-    if len(leaves) == 1:
-        return measure(leaves[0])
-    while len({leaf.path.conditions[depth] for leaf in leaves}) == 1:
-        depth += 1
-    turns: dict[Term, list[Leaf]] = {}
-    for leaf in leaves:
-        turns.setdefault(leaf.path.conditions[depth], []).append(leaf)
-    _, last = turns.popitem()
-    formula = _tree(last, measure, depth + 1)
-    for condition, group in turns.items():
-        formula = make("ite", condition, _tree(group, measure, depth + 1), formula)
-    return formula

@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 
 from copm_agents.offloading.lies.prospect import Prospect, Trial
-from copm_agents.offloading.market import formulas
 from copm_agents.offloading.market.decisions import Cloud, Decision, Lottery, Offer
 from copm_agents.offloading.simulation.results.metrics import is_late
 from copm_agents.offloading.simulation.results.runs import Run
@@ -80,7 +79,7 @@ def surplus_shortfall(prospect: Prospect, truth: Trial) -> float:
     best = menu.cheapest(psi_per_h, deadline_s)
     if best is None:
         return 0.0
-    surplus = formulas.valuation(psi_per_h, deadline_s, latency_s.item(best), True) - price.item(best)
+    surplus = prospect.valuation(latency_s.item(best), truth.report) - price.item(best)
     # A user's utility, were it charged exactly the harm that it does, is the surplus up to a constant.
     if isinstance(decision, Lottery):
         decision = Lottery(decision.pairs, decision.odds, price[decision.pairs])

@@ -10,7 +10,6 @@ from copm_agents.arrays import Mask
 from copm_agents.offloading.lies.best import Lies, best_lies
 from copm_agents.offloading.lies.prospect import ESCAPE, Prospect, Trial, same_outcome
 from copm_agents.offloading.lies.sweep import sweep_deadline
-from copm_agents.offloading.market import formulas
 from copm_agents.offloading.market.decisions import Cloud
 from copm_agents.offloading.scenario.world import World
 from copm_agents.offloading.simulation.engine import Simulation
@@ -106,4 +105,4 @@ def real_utility(model: Simulation, trial: Trial, later: Arrivals | None = None,
             fork.step()
     if math.isnan(user.latency_s):
         return cloud_utility - user.payment
-    return formulas.valuation(task.psi_per_h, task.deadline_s, user.latency_s, model.market.linear) - user.payment
+    return model.market.valuation(user.latency_s, task.truth) - user.payment

@@ -9,7 +9,7 @@ from typing import NamedTuple
 from copm_agents.offloading.lies.best import best_lies
 from copm_agents.offloading.lies.prospect import Prospect, Trial
 from copm_agents.offloading.lies.sweep import CHECKED_REPORTS, Sweep, axis_of, likely_values, sweep_deadline
-from copm_agents.offloading.market.menu import Report
+from copm_agents.offloading.market.valuations import Report
 from copm_agents.offloading.mechanisms.mechanism import Mechanism
 from copm_agents.plugins.plugin import PluginError
 from copm_agents.plugins.reach import Reach

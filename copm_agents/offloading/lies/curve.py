@@ -9,7 +9,7 @@ from copm_agents.offloading.lies.checks import checked_deadlines
 from copm_agents.offloading.lies.prospect import Prospect, Trial
 from copm_agents.offloading.lies.sweep import Sweep, axis_of, sweep_deadline, sweep_psi, sweep_work
 from copm_agents.offloading.lies.view import UserView
-from copm_agents.offloading.market.menu import Report
+from copm_agents.offloading.market.valuations import Report
 from copm_agents.verifier.attempts import Attempts
 from copm_agents.verifier.curve import Point, utility_curve
 

@@ -5,7 +5,8 @@ import operator
 from typing import Self
 
 from copm_agents.offloading.market import formulas
-from copm_agents.offloading.market.menu import Menu, Report
+from copm_agents.offloading.market.menu import Menu
+from copm_agents.offloading.market.valuations import Report
 from copm_agents.verifier.tracing.linear import Piece
 from copm_agents.verifier.tracing.path import Numeric
 from copm_agents.verifier.tracing.values import Array, is_traced

@@ -7,7 +7,8 @@ import numpy as np
 from copm_agents.offloading.market import formulas
 from copm_agents.offloading.market.decisions import NO_CAPACITY, ODDS_ROUNDING, Cloud, Decision, Lottery, Offer
 from copm_agents.offloading.market.formulas import LATENCY
-from copm_agents.offloading.market.menu import Menu, Report
+from copm_agents.offloading.market.menu import Menu
+from copm_agents.offloading.market.valuations import Report, Valuation
 from copm_agents.offloading.mechanisms.mechanism import Mechanism
 from copm_agents.verifier.view import LEAST_GAIN
 
@@ -32,7 +33,7 @@ class Prospect(NamedTuple):
     mechanism: Mechanism
     menu: Menu
     truth: Report
-    linear: bool
+    valuation: Valuation
 
     def decide(self, report: Report) -> Decision:
         return self.mechanism.decide(self.menu_for(report), report) if self.menu.table.shape[1] else NO_CAPACITY
@@ -52,21 +53,19 @@ class Prospect(NamedTuple):
     def judge(self, report: Report, decision: Decision) -> Trial:
         """What this decision on that report is truly worth."""
         menu = self.menu
-        linear = self.linear
-        deadline_s = self.truth.deadline_s
-        psi_per_h = self.truth.psi_per_h
+        truth = self.truth
         if isinstance(decision, Offer):
             latency_s = menu.table.item(LATENCY, decision.pair)
-            utility = formulas.valuation(psi_per_h, deadline_s, latency_s, linear) - decision.payment
+            utility = self.valuation(latency_s, truth) - decision.payment
         elif isinstance(decision, Cloud):
             return Trial(report, decision, menu.cloud_utility, ESCAPE)
         else:
             utility, served, latency_s = formulas.lottery_value(
-                menu.table, decision.pairs, decision.odds, decision.payments, psi_per_h, deadline_s, linear
+                menu.table, self.valuation(menu.latency_s, truth), decision.pairs, decision.odds, decision.payments
             )
             if served < 1 - ODDS_ROUNDING:
                 utility += (1 - served) * menu.cloud_utility
-        return Trial(report, decision, utility, LATE if latency_s > deadline_s else IN_TIME)
+        return Trial(report, decision, utility, LATE if latency_s > truth.deadline_s else IN_TIME)
 
 
 def same_outcome(a: Decision, b: Decision) -> bool:

@@ -4,7 +4,6 @@ from collections.abc import Iterator
 from typing import Any, NamedTuple, TypeVar
 
 from copm_agents.offloading.lies.prospect import ESCAPE, IN_TIME, LATE, Prospect, Trial
-from copm_agents.offloading.market import formulas
 from copm_agents.offloading.market.decisions import (
     NO_CAPACITY,
     ODDS_ROUNDING,
@@ -15,7 +14,8 @@ from copm_agents.offloading.market.decisions import (
     as_lottery,
     draw,
 )
-from copm_agents.offloading.market.menu import Menu, Report
+from copm_agents.offloading.market.menu import Menu
+from copm_agents.offloading.market.valuations import Report
 from copm_agents.offloading.mechanisms.mechanism import Mechanism
 
 Whole = TypeVar("Whole", bound=Any)
@@ -81,7 +81,7 @@ def _has_few_endings(first: Decision, parts: int) -> bool:
 
 def _attempt(prospect: Prospect, report: Report, parts: int, first: FirstPart) -> Trial:
     """What the split brings."""
-    mechanism, menu, truth, linear = prospect
+    mechanism, menu, truth, valuation = prospect
     true = part_of(truth, parts)
     chances: list[float | None] = [None]  # which follows every draw
     if not _has_few_endings(first.decision, parts):
@@ -92,7 +92,7 @@ def _attempt(prospect: Prospect, report: Report, parts: int, first: FirstPart) -
         for odds, paid, latency_s in _endings(mechanism, first.menu, first.said, true, parts, (), chance):
             worth = menu.cloud_utility
             if latency_s is not None:
-                worth = formulas.valuation(truth.psi_per_h, truth.deadline_s, latency_s, linear)
+                worth = valuation(latency_s, truth)
                 slowest_s = max(latency_s, slowest_s or 0.0)
             utility += odds / len(chances) * (worth - paid)
     if slowest_s is None:

@@ -11,7 +11,7 @@ from copm_agents.offloading.lies.declared import Gap, undeclared_change
 from copm_agents.offloading.lies.prospect import Prospect, Trial, same_choice
 from copm_agents.offloading.lies.split import PARTS, exact_split
 from copm_agents.offloading.lies.view import THE_REPORT, UserView
-from copm_agents.offloading.market.menu import Report
+from copm_agents.offloading.market.valuations import Report
 from copm_agents.offloading.mechanisms.guard import confirm
 from copm_agents.verifier import search
 from copm_agents.verifier.attempts import Attempts

@@ -5,7 +5,7 @@ import numpy as np
 from copm_agents.offloading.lies.linear_menu import LinearMenu
 from copm_agents.offloading.lies.prospect import Prospect, Trial
 from copm_agents.offloading.market.decisions import Cloud, Decision, Lottery, Offer
-from copm_agents.offloading.market.menu import Report
+from copm_agents.offloading.market.valuations import Report
 from copm_agents.offloading.mechanisms import guard
 from copm_agents.verifier.tracing.linear import Piece
 from copm_agents.verifier.tracing.path import Numeric, Path, Subject

@@ -91,13 +91,6 @@ def cost(price: Number, psi_per_h: Number, latency: Number) -> Number:
     return price + worth(psi_per_h, latency)
 
 
-@formula
-def valuation(psi_per_h: Number, deadline_s: Number, latency: Number, linear: bool) -> Number:
-    """The value of being served. Unless `linear`, a late task is worth 0 rather than less."""
-    value = worth(psi_per_h, deadline_s - latency)
-    return (value if linear else value * (value > 0)) + 0.0  # the sum turns -0.0 into 0.0
-
-
 def over_ground_m(chord_m: Number, globe_m: float) -> Number:
     """The distance over the ground. `globe_m` is the radius of the globe, or 0 on a plane."""
     return 2 * globe_m * np.arcsin(np.minimum(chord_m / (2 * globe_m), 1)) if globe_m else chord_m
@@ -278,14 +271,17 @@ def least(table: Floats, psi_per_h: float, within_s: float) -> int:
 
 @compiled
 def lottery_value(
-    table: Floats, pairs: Indices, odds: Floats, payments: Floats, psi_per_h: float, deadline_s: float, linear: bool
+    table: Floats, values: Floats, pairs: Indices, odds: Floats, payments: Floats
 ) -> tuple[float, float, float]:
-    """The sum of odds·utility, the sum of the odds, and the greatest latency, over the draws that are served."""
+    """The sum of odds·utility, the sum of the odds, and the greatest latency, over the draws that are served.
+
+    `values` has what each pair of the menu is worth.
+    """
     utility = served = slowest = 0.0
     for k in range(len(pairs)):
         if odds[k] > 0:
             latency = table[LATENCY, pairs[k]]
-            utility += odds[k] * (valuation(psi_per_h, deadline_s, latency, linear) - payments[k])
+            utility += odds[k] * (values[pairs[k]] - payments[k])
             served += odds[k]
             slowest = max(slowest, latency)
     return utility, served, slowest

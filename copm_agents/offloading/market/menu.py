@@ -10,19 +10,11 @@ from copm_agents.arrays import Floats, Indices
 from copm_agents.offloading.market import formulas as f
 from copm_agents.offloading.market import motion
 from copm_agents.offloading.market.motion import Course
+from copm_agents.offloading.market.valuations import Report, Valuation
 
 KindOfMenu = TypeVar("KindOfMenu", bound="Menu")
 
 ENDLESS_S = 1e9  # what an infinite deadline counts as in a valuation, which has to stay a number
-
-
-class Report(NamedTuple):
-    """What a user says about its task. All but the data may be lies."""
-
-    deadline_s: float
-    psi_per_h: float
-    data_mb: float
-    gigacycles: float
 
 
 class Market(NamedTuple):
@@ -32,7 +24,7 @@ class Market(NamedTuple):
     hop_s: Floats
     globe_m: float
     cloud_utility: float
-    linear: bool
+    valuation: Valuation
 
     def rates_of(self, site: int) -> list[float]:
         """A cloudlet's bandwidth, its speed, and the values of time on its access point and its server."""
@@ -202,8 +194,8 @@ class Menu:
     def valuation(self, report: Report, pair: int | None = None) -> Any:
         """What each pair, or one, is worth to a user of whom `report` is true, by the scenario's valuation."""
         latency_s = self.latency_s if pair is None else self.latency_s.item(pair)
-        deadline_s = report.deadline_s if report.deadline_s < math.inf else ENDLESS_S
-        return f.valuation(report.psi_per_h, deadline_s, latency_s, self._market.linear)
+        finite = report if report.deadline_s < math.inf else report._replace(deadline_s=ENDLESS_S)
+        return self._market.valuation(latency_s, finite)
 
     def cheapest(self, psi_per_h: float, within_s: float = math.inf) -> int | None:
         """The pair with the least price + ψ·latency among those that take at most `within_s`."""

@@ -15,7 +15,8 @@ import numpy as np
 from copm_agents import limits
 from copm_agents.errors import excerpt
 from copm_agents.offloading.market.decisions import ODDS_ROUNDING, Cloud, Decision, Lottery, Offer
-from copm_agents.offloading.market.menu import Menu, Report
+from copm_agents.offloading.market.menu import Menu
+from copm_agents.offloading.market.valuations import Report
 from copm_agents.plugins.plugin import Code, PluginError, guarded
 
 Result = TypeVar("Result")

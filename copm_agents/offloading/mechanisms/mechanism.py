@@ -7,7 +7,8 @@ from collections.abc import Callable, Iterable
 from typing import NamedTuple, TypeAlias, TypeVar, cast
 
 from copm_agents.offloading.market.decisions import Cloud, Decision, Offer
-from copm_agents.offloading.market.menu import Menu, Report
+from copm_agents.offloading.market.menu import Menu
+from copm_agents.offloading.market.valuations import Report
 from copm_agents.offloading.mechanisms import guard
 from copm_agents.plugins.plugin import Code, Plugin, pack
 from copm_agents.plugins.reach import Reach

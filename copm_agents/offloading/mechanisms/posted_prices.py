@@ -13,7 +13,8 @@ from numpy.typing import ArrayLike
 from copm_agents.arrays import Floats
 from copm_agents.errors import CopmError
 from copm_agents.offloading.market.decisions import Cloud, Offer
-from copm_agents.offloading.market.menu import Menu, Report
+from copm_agents.offloading.market.menu import Menu
+from copm_agents.offloading.market.valuations import Report
 
 
 def best_buy(menu: Menu, worth: Floats, charge: Floats | float, within_s: float = math.inf) -> int | None:

@@ -15,7 +15,8 @@ from copm_agents.arrays import Mask
 from copm_agents.errors import CopmError
 from copm_agents.measures import share_of
 from copm_agents.offloading.market.decisions import Cloud
-from copm_agents.offloading.market.menu import Menu, Report
+from copm_agents.offloading.market.menu import Menu
+from copm_agents.offloading.market.valuations import Report
 from copm_agents.offloading.mechanisms.mechanism import Mechanism, Promises
 from copm_agents.offloading.optimum.problem import OBJECTIVES, Problem
 from copm_agents.offloading.optimum.search import best_plan

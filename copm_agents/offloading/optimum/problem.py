@@ -85,7 +85,7 @@ class Problem:
         upload_s = f.upload_s(task.data_mb, load[f.AP_USERS] + 1, bandwidth_mbps)
         compute_s = f.compute_s(task.gigacycles, load[f.SERVER_USERS] + 1, speed_ghz)
         latency_s = f.latency_s(upload_s[:, ap], self.market.hop_s[ap, server], compute_s[:, server])
-        worth = f.valuation(task.psi_per_h, task.deadline_s, latency_s, self.market.linear)
+        worth = self.market.valuation(latency_s, task.truth)
         if self.counts_harm:
             worth -= f.ap_price(sites[f.ALPHA], load[f.AP_DATA], bandwidth_mbps)[:, ap]
             worth -= f.server_price(sites[f.GAMMA], load[f.SERVER_WORK], speed_ghz)[:, server]

@@ -10,6 +10,7 @@ from copm_agents.errors import CopmError, counted
 from copm_agents.offloading.audit.audit import chosen
 from copm_agents.offloading.audit.counterexamples import Counterexample
 from copm_agents.offloading.lies.prospect import KINDS
+from copm_agents.offloading.market.valuations import VALUATIONS
 from copm_agents.offloading.mechanisms.mechanism import Mechanism
 from copm_agents.runtime.showing import Shown
 from copm_agents.verifier.verdict import PROVED
@@ -47,7 +48,7 @@ class Claim(NamedTuple):
             cloud_utility = math.nan
         if not abs(cloud_utility or 0) <= limits.LARGEST:
             raise CopmError(f"the cloud's utility is {cloud!r}; give a number of dollars, or any")
-        [valuation] = chosen(valuation, ("linear", "zero-if-late"), "valuation")
+        [valuation] = chosen(valuation, list(VALUATIONS), "valuation")
         return cls(pairs, tuple(lies), tuple(chosen(kinds or KINDS, KINDS, "kind of lie")), cloud_utility, valuation)
 
     def in_words(self, mechanism: Mechanism) -> str:

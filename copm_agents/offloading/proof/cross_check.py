@@ -19,7 +19,7 @@ from copm_agents.offloading.lies.checks import Witness
 from copm_agents.offloading.lies.prospect import Prospect, Trial
 from copm_agents.offloading.lies.view import outcome_of
 from copm_agents.offloading.market.decisions import Decision
-from copm_agents.offloading.market.menu import Report
+from copm_agents.offloading.market.valuations import Report
 from copm_agents.offloading.mechanisms.mechanism import Mechanism
 from copm_agents.offloading.proof import generated
 from copm_agents.offloading.proof.claims import SURE_GAIN, Claim

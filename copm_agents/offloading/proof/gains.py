@@ -5,11 +5,12 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from copm_agents.offloading.lies.prospect import ESCAPE, IN_TIME, LATE
-from copm_agents.offloading.market import formulas
+from copm_agents.offloading.market.valuations import VALUATIONS
 from copm_agents.offloading.proof.claims import Claim
-from copm_agents.offloading.proof.menu import LEAST_S, AnyMenu, entry
+from copm_agents.offloading.proof.menu import DATA_MB, GIGACYCLES, LEAST_S, AnyMenu, entry
 from copm_agents.offloading.proof.paths import REPORT_OR_MENU, DecisionView, NextStateView, pairs_of
 from copm_agents.offloading.proof.states import REMEDY, State
+from copm_agents.offloading.proof.worth import Worth
 from copm_agents.verifier.paths import Exploration, Leaf
 from copm_agents.verifier.tracing.program import Program
 from copm_agents.verifier.tracing.solver import Solver
@@ -21,6 +22,7 @@ DEADLINE_S = unknown("deadline_s")
 PSI = unknown("psi_per_h")
 SAID_DEADLINE_S = unknown("reported_deadline_s")
 SAID_PSI = unknown("reported_psi_per_h")
+TRUTH = (DEADLINE_S, PSI, DATA_MB, GIGACYCLES)
 NO_DEADLINE = term(math.inf)  # a user can report that, and no real number stands for it
 MOST_STATES = 8  # kinds of state, each of which stands for all with other numbers
 
@@ -50,7 +52,8 @@ class Search:
         self.claim = claim
         self.solver = Solver()
         self.explored = Exploration()
-        self.menu = AnyMenu(pairs, claim.cloud_utility, claim.valuation == "linear")
+        self.menu = AnyMenu(pairs, claim.cloud_utility, VALUATIONS[claim.valuation])
+        self.worth = Worth(self.menu.valuation, self.solver, self.explored)
         self.menu.facts += [DEADLINE_S >= 0, PSI >= 0, SAID_DEADLINE_S >= 0, SAID_PSI >= 0]
         self.allowed = [SAID_DEADLINE_S.equals(DEADLINE_S) | (SAID_DEADLINE_S >= LEAST_S)]
         self.said_deadlines = [SAID_DEADLINE_S]
@@ -101,23 +104,20 @@ class Search:
     def _gain(self, truth: Leaf, lie: Leaf, endless: bool) -> Gain | None:
         if truth.outcome is None or lie.outcome is None or lie.outcome == truth.outcome:
             return None
-        amount = _utility(self.menu, lie.outcome) - _utility(self.menu, truth.outcome)
+        amount = self._utility(lie.outcome) - self._utility(truth.outcome)
         conditions = [*self.allowed, *truth.path.conditions, *lie.path.conditions]
         conditions.append(_is_of_kind(lie.outcome, self.claim.kinds))
         if not self.solver.can_hold([*self.menu.facts, *conditions, amount > 0]):
             return None
         return Gain(self.menu, conditions, amount, truth.path.sides + lie.path.sides, endless)
 
-
-def _utility(menu: AnyMenu, outcome: Outcome[Term]) -> Term:
-    """The outcome's true utility, in expectation."""
-    total = menu.cloud
-    for pair, odds, payment in zip(pairs_of(outcome), outcome.allocation, outcome.payments, strict=True):
-        value = formulas.valuation(PSI, DEADLINE_S, entry("latency_s", pair), True)
-        if not menu.linear:
-            value = make("ite", value > 0, value, 0)
-        total += odds * (value - payment - menu.cloud)
-    return total
+    def _utility(self, outcome: Outcome[Term]) -> Term:
+        """The outcome's true utility, in expectation."""
+        cloud = self.menu.cloud
+        total = cloud
+        for pair, odds, payment in zip(pairs_of(outcome), outcome.allocation, outcome.payments, strict=True):
+            total += odds * (self.worth.of(entry("latency_s", pair), TRUTH) - payment - cloud)
+        return total
 
 
 def _is_of_kind(outcome: Outcome[Term], kinds: tuple[str, ...]) -> Term:

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from copm_agents.offloading.market import formulas
 from copm_agents.offloading.market.menu import Market, Menu
+from copm_agents.offloading.market.valuations import Valuation
 from copm_agents.verifier.tracing.columns import NEEDS_LENGTH, Column
 from copm_agents.verifier.tracing.path import Numeric
 from copm_agents.verifier.tracing.solver import Model
@@ -72,9 +73,9 @@ def entry(name: str, pair: Term | int) -> Term:
 class AnyMenu:
     """The facts about the columns that have been `read`. With None for `pairs` it has any length."""
 
-    def __init__(self, pairs: int | None, cloud_utility: float | None, linear: bool) -> None:
+    def __init__(self, pairs: int | None, cloud_utility: float | None, valuation: Valuation) -> None:
         self.pairs = pairs
-        self.linear = linear
+        self.valuation = valuation
         self.cloud = unknown("cloud_utility") if cloud_utility is None else term(cloud_utility)
         self.covered_s = make("ite", UNCOVERED, COVERED_S, math.inf)
         self.facts = [LEAST_S >= 0, DATA_MB >= 0, GIGACYCLES >= 0, COVERED_S >= 0]
@@ -126,7 +127,7 @@ class SymbolicMenu(_ByColumn):
         self.now_s = path.symbol(NOW_S)
         self._least_s = path.symbol(LEAST_S)
         self._covered_s = path.symbol(unknown.covered_s)
-        self._market = Market(np.empty(0), np.empty(0), 0.0, path.symbol(unknown.cloud), unknown.linear)
+        self._market = Market(np.empty(0), np.empty(0), 0.0, path.symbol(unknown.cloud), unknown.valuation)
         # A real menu stores its latencies and prices, so what is written there stays.
         self._stored: dict[str, Numeric] = {}
         self._stored = {name: self._symbolic(name) for name in ("latency_s", "price")}
@@ -178,4 +179,4 @@ class PlainMenu(_ByColumn):
         self.now_s = evaluate(NOW_S, values)
         self._least_s = evaluate(LEAST_S, values)
         self._covered_s = evaluate(unknown.covered_s, values)
-        self._market = Market(np.empty(0), np.empty(0), 0.0, evaluate(unknown.cloud, values), unknown.linear)
+        self._market = Market(np.empty(0), np.empty(0), 0.0, evaluate(unknown.cloud, values), unknown.valuation)

@@ -6,7 +6,7 @@ import numpy as np
 
 from copm_agents.offloading.lies.view import outcome_of
 from copm_agents.offloading.market.decisions import ODDS_ROUNDING, UNLUCKY, Cloud, Decision, Lottery, Offer
-from copm_agents.offloading.market.menu import Report
+from copm_agents.offloading.market.valuations import Report
 from copm_agents.offloading.mechanisms import guard
 from copm_agents.offloading.proof.menu import DATA_MB, GIGACYCLES, WHOLE, AnyMenu, PlainMenu, SymbolicMenu
 from copm_agents.offloading.proof.states import State

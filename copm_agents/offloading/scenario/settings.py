@@ -10,6 +10,7 @@ from copm_agents.inputs.columns.fields import FIELDS
 from copm_agents.inputs.distributions import Distribution
 from copm_agents.inputs.options import Mapped, TableOptions
 from copm_agents.inputs.toml import Count, NotNegative, Positive, Section, Seed, Share
+from copm_agents.offloading.market.valuations import VALUATIONS
 from copm_agents.offloading.strategies import find_strategy
 from copm_agents.plugins.plugin import names_a_file
 
@@ -118,7 +119,7 @@ class Settings(Section):
     format: Literal[1] = 1
     seed: Seed = 1
     execution: Annotated[Literal["fixed", "shared"], AnyCase] = "fixed"
-    valuation: Annotated[Literal["linear", "zero-if-late"], AnyCase] = "linear"
+    valuation: Annotated[str, AnyCase] = "linear"
     cloud_utility: float = Field(0.0, ge=-limits.LARGEST, le=limits.LARGEST)
     beta_per_h: NotNegative = 50
     cloudlets: CloudletSettings = CloudletSettings()
@@ -127,6 +128,13 @@ class Settings(Section):
     users: UserSettings = UserSettings()
     tracks: TrackSettings = TrackSettings()
     strategies: dict[str, Share] = Field(default_factory=dict)
+
+    @field_validator("valuation")
+    @classmethod
+    def _known_valuation(cls, name: str) -> str:
+        if name not in VALUATIONS:
+            raise ValueError(f"it is no valuation; {suggestion(name, VALUATIONS)}")
+        return name
 
     @field_validator("strategies")
     @classmethod

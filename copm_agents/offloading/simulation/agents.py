@@ -9,7 +9,8 @@ import numpy as np
 
 from copm_agents.offloading.lies.prospect import Prospect
 from copm_agents.offloading.market.decisions import NO_CAPACITY, NO_COVERAGE, Cloud, Decision, Lottery, Offer, draw
-from copm_agents.offloading.market.menu import Menu, Report
+from copm_agents.offloading.market.menu import Menu
+from copm_agents.offloading.market.valuations import Report
 from copm_agents.offloading.mechanisms.guard import Purity
 from copm_agents.offloading.mechanisms.mechanism import Mechanism
 from copm_agents.offloading.simulation.load import Load, Usage

@@ -15,6 +15,7 @@ from copm_agents.offloading.lies.prospect import Prospect
 from copm_agents.offloading.market import motion
 from copm_agents.offloading.market.formulas import LOAD_COLUMNS
 from copm_agents.offloading.market.menu import Market
+from copm_agents.offloading.market.valuations import VALUATIONS
 from copm_agents.offloading.mechanisms.mechanism import Mechanism
 from copm_agents.offloading.scenario import geography
 from copm_agents.offloading.scenario.world import World
@@ -106,7 +107,7 @@ class Simulation(mesa.Model):
 
     def prospect(self, task: Task) -> Prospect:
         """What this task would face if it asked now."""
-        return Prospect(self.operator.mechanism, self.operator.menu(task), task.truth, self.market.linear)
+        return Prospect(self.operator.mechanism, self.operator.menu(task), task.truth, self.market.valuation)
 
     def arrive(self, task: Task) -> UserAgent:
         user = UserAgent(self, task, self.population.strategies[task.follows])
@@ -170,7 +171,7 @@ def market_of(world: World) -> Market:
     settings = world.settings
     network = world.network
     globe_m = geography.globe_m(geography.system_of(network.cloudlets))
-    return Market(network.sites, network.hop_s, globe_m, settings.cloud_utility, settings.valuation == "linear")
+    return Market(network.sites, network.hop_s, globe_m, settings.cloud_utility, VALUATIONS[settings.valuation])
 
 
 def blamed(error: PluginError, world: World, row: int) -> CopmError:

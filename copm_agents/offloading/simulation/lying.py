@@ -3,7 +3,7 @@
 from copm_agents.offloading.lies.prospect import Prospect, Trial
 from copm_agents.offloading.lies.split import attempt_in_parts, part_of
 from copm_agents.offloading.market.decisions import Cloud
-from copm_agents.offloading.market.menu import Report
+from copm_agents.offloading.market.valuations import Report
 from copm_agents.offloading.simulation.agents import UserAgent
 
 

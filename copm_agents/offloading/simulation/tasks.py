@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 
 from copm_agents.arrays import Indices
-from copm_agents.offloading.market.menu import Report
 from copm_agents.offloading.market.motion import Course
+from copm_agents.offloading.market.valuations import Report
 from copm_agents.offloading.scenario import geography
 from copm_agents.offloading.scenario.users import PINS, TYPED_REPORTS
 from copm_agents.offloading.scenario.world import World

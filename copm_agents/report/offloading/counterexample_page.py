@@ -13,7 +13,7 @@ from copm_agents.offloading.lies.prospect import Prospect, Trial
 from copm_agents.offloading.lies.spelling import spelled_lie
 from copm_agents.offloading.lies.split import PARTS, exact_split
 from copm_agents.offloading.market.decisions import Cloud, Lottery, as_lottery
-from copm_agents.offloading.market.menu import Report
+from copm_agents.offloading.market.valuations import Report
 from copm_agents.plugins.plugin import Plugin
 from copm_agents.report.contrast import Told, UtilityCurve, contrast, curve_picture
 from copm_agents.report.pages import Section

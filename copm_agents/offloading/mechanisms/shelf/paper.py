@@ -7,7 +7,8 @@ import itertools
 import math
 
 from copm_agents.offloading.market.decisions import Cloud, Lottery, Offer
-from copm_agents.offloading.market.menu import Menu, Report
+from copm_agents.offloading.market.menu import Menu
+from copm_agents.offloading.market.valuations import Report
 from copm_agents.offloading.mechanisms.mechanism import changes_at
 from copm_agents.offloading.mechanisms.shelf import shelved
 

@@ -4,7 +4,8 @@ from dataclasses import dataclass, replace
 from typing import Self
 
 from copm_agents.offloading.market.decisions import Cloud, Offer
-from copm_agents.offloading.market.menu import Menu, Report
+from copm_agents.offloading.market.menu import Menu
+from copm_agents.offloading.market.valuations import Report
 from copm_agents.offloading.mechanisms.posted_prices import best_buy
 from copm_agents.offloading.mechanisms.shelf import shelved
 

@@ -9,6 +9,7 @@ from pandas.api.extensions import ExtensionArray
 
 from copm_agents.arrays import Floats
 from copm_agents.offloading.market import formulas
+from copm_agents.offloading.market.valuations import Report
 from copm_agents.offloading.scenario import geography
 from copm_agents.offloading.scenario.courses import MOVEMENT
 from copm_agents.offloading.scenario.users import TASK_COLUMNS, TYPED_REPORTS
@@ -28,8 +29,10 @@ def user_table(model: Simulation, log: dict[str, Floats]) -> pd.DataFrame:
     ap, server = (np.where(served, log[role], -1).astype(np.int64) for role in ("ap", "server"))
     names = [*world.network.cloudlets["id"], None]  # -1, the cloud, picks the None
 
+    truths = Report._make(given[field] for field in Report._fields)
+
     def value(latency_s: Floats) -> Floats:
-        at_edge = formulas.valuation(given["psi_per_h"], given["deadline_s"], latency_s, model.market.linear)
+        at_edge = model.market.valuation(latency_s, truths)
         return np.where(np.isnan(latency_s), world.settings.cloud_utility, at_edge)
 
     price = log["ap_price"] + log["server_price"]
