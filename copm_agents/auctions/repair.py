@@ -11,7 +11,8 @@ from copm_agents.auctions.bidders.sides import with_plain_sides
 from copm_agents.auctions.bidders.table import Bidders
 from copm_agents.auctions.lies.curve import Curve
 from copm_agents.auctions.lies.view import BidderView
-from copm_agents.auctions.mechanisms.rule import Deal, Rule
+from copm_agents.auctions.market.deals import Deal
+from copm_agents.auctions.mechanisms.rule import Rule
 from copm_agents.plugins.plugin import Code
 from copm_agents.verifier.view import Numbers, Outcome
 
@@ -32,7 +33,7 @@ class Repaired:
         rule = Rule(self.__name__, functools.partial(self.allocate, **parameters), repaired=True)
         places = [f"row {row + 1}" for row in range(len(bids))]
         table = dataclasses.replace(Bidders.of(bids), public=with_plain_sides(bidders.reset_index(drop=True), places))
-        deals = charged_deals(rule, table)
+        deals = charged_deals(rule, table, table.values)
         return [deal.allocation for deal in deals], [deal.payment for deal in deals]
 
 
@@ -46,13 +47,15 @@ class ChargedView(BidderView):
         return Outcome(None, tuple(deal.allocation for deal in own), tuple(deal.payment for deal in own))
 
 
-def charged_deals(rule: Rule, bidders: Bidders) -> list[Deal]:
-    """What each row gets and really pays, when all bid their values."""
-    deals = rule.deals(bidders.values, bidders)
+def charged_deals(rule: Rule, bidders: Bidders, bids: list[float]) -> list[Deal]:
+    """What each row gets and really pays for these bids."""
+    deals = rule.deals(bids, bidders)
     if not rule.repaired:
         return deals
-    curves = (Curve(BidderView(rule, bidders, [row])).fill("", LEAST_CHECKS) for row in range(len(bidders)))
-    return list(map(charge, curves, deals))
+    as_bid = bidders.with_values(bids)
+    curves = (Curve(BidderView(rule, as_bid, [row])).fill("", LEAST_CHECKS) for row in range(len(bidders)))
+    payments = (charge(curve, deal).payment for curve, deal in zip(curves, deals, strict=True))
+    return list(map(bidders.deal, range(len(bidders)), bids, (deal.allocation for deal in deals), payments))
 
 
 def charge(curve: Curve, deal: Deal) -> Deal:
@@ -64,7 +67,7 @@ def charge(curve: Curve, deal: Deal) -> Deal:
     if math.isinf(payment):
         problem = f"lets the seller in row {view.rows[0] + 1} sell whatever it asks, so no finite payment is truthful"
         raise view.rule.fault(view.bidders.values, f"{problem}; give the allocation a reserve price, or use --bids")
-    return deal._replace(payment=payment)
+    return view.bidders.deal(view.rows[0], deal.bid, deal.allocation, payment)
 
 
 def seen_through(rule: Rule, repair: bool) -> Rule:

@@ -5,8 +5,8 @@ import functools
 import pandas as pd
 
 from copm_agents.auctions.bidders.table import Bidders
+from copm_agents.auctions.market.deals import Deal
 from copm_agents.auctions.mechanisms.registry import find_rule
-from copm_agents.auctions.mechanisms.rule import Deal
 from copm_agents.classroom.arrival import Scene, capture
 from copm_agents.offloading.mechanisms.mechanism import Mechanism
 from copm_agents.offloading.scenario.loading import load_scenario
@@ -21,7 +21,8 @@ ROOMY_S, TIGHT_S = 20.0, 8.0  # your true deadline
 
 
 def sealed_bids(auction: str, bids: list[float], demands: list[int] | None = None) -> list[Deal]:
-    return find_rule(auction).deals(bids, Bidders.of(bids, demand=demands or [1] * len(bids)))
+    """Each one's deal. The last bid is yours, and the others' are their values."""
+    return find_rule(auction).deals(bids, Bidders.of([*bids[:-1], VALUE], demand=demands or [1] * len(bids)))
 
 
 def arriving(mechanism: Mechanism, deadline_s: float, others: tuple[tuple[str, int], ...] = ON_TWO_SERVERS) -> Scene:

@@ -14,8 +14,9 @@ from copm_agents.auctions.bidders.private import Liar, Terms
 from copm_agents.auctions.bidders.table import Bidders
 from copm_agents.auctions.lies.findings import CutShort, Finding, change_by_a_call, examine
 from copm_agents.auctions.market import rounding
+from copm_agents.auctions.market.deals import Deal
 from copm_agents.auctions.mechanisms.dice import DRAWS
-from copm_agents.auctions.mechanisms.rule import Deal, Rule
+from copm_agents.auctions.mechanisms.rule import Rule
 from copm_agents.auctions.repair import charged_deals
 from copm_agents.runtime import parallel
 from copm_agents.runtime.quiet import quietly
@@ -77,7 +78,7 @@ class TableAudit:
 
     def utility_of(self, liar: Liar) -> float:
         """This bidder's utility when all tell the truth."""
-        return sum(self.deals[row].utility(self.deals[row].bid) for row in liar.rows)
+        return sum(self.deals[row].utility for row in liar.rows)
 
     @property
     def revenue(self) -> float:
@@ -126,7 +127,7 @@ def audit_table(
     # The audit of a repaired auction works out the payments of those that it covers.
     pays_later = rule.repaired and len(chosen) == len(liars)
     with quietly():
-        deals = rule.deals(bidders.values, bidders) if pays_later else charged_deals(rule, bidders)
+        deals = rule.deals(bidders.values, bidders) if pays_later else charged_deals(rule, bidders, bidders.values)
     least_checks = min(MOST_LEAST_CHECKS, max(3, checks // max(len(chosen), 1)))
     job = Job(rule, bidders, terms, least_checks, change)
     findings = []
@@ -140,7 +141,9 @@ def audit_table(
         late = cut.late
     if pays_later:
         charged = {found.liar.rows: found.truth.deals[0] for found in findings}
-        deals = [charged.get((row,), deal._replace(payment=math.nan)) for row, deal in enumerate(deals)]
+        deals = [
+            charged.get((row,), deal._replace(payment=math.nan, utility=math.nan)) for row, deal in enumerate(deals)
+        ]
     drew = rule.drew or any(found.doubt == DRAWS for found in findings)
     return TableAudit(bidders, terms, deals, liars, _with_shared_doubt(findings), drew, late)
 

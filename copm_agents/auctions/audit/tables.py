@@ -22,7 +22,7 @@ def bidders_table(audit: TableAudit) -> pd.DataFrame:
             "value": deal.bid,
             "allocation": deal.allocation,
             "payment": deal.payment,
-            "truthful_utility": deal.utility(deal.bid),
+            "truthful_utility": deal.utility,
             "regret": math.nan,
             "best_bid": math.nan,
             "method": NOT_AUDITED,
@@ -70,7 +70,7 @@ def _joint_cells(found: Finding | None) -> dict[str, object]:
 
 
 def summary_row(audit: TableAudit, is_doubted: bool) -> dict[str, object]:
-    welfare = float(np.sum([deal.bid * deal.allocation for deal in audit.deals]))
+    welfare = float(np.sum(audit.bidders.worths(audit.deals)))
     row: dict[str, object] = {
         "bidders": len(audit.bidders),
         "welfare": welfare,

@@ -10,6 +10,7 @@ import pandas as pd
 from copm_agents import limits
 from copm_agents.auctions.bidders.plain_table import PlainTable
 from copm_agents.auctions.bidders.sides import with_plain_sides
+from copm_agents.auctions.market.deals import Deal, quasi_linear
 from copm_agents.errors import CopmError, excerpt
 from copm_agents.inputs.files import InputFile
 from copm_agents.verifier.view import Range
@@ -49,6 +50,13 @@ class Bidders:
     @functools.cached_property
     def total(self) -> float:
         return sum(self.values)
+
+    def deal(self, row: int, bid: float, allocation: float, payment: float) -> Deal:
+        return Deal(bid, allocation, payment, quasi_linear(self.values[row], allocation, payment))
+
+    def worths(self, deals: Sequence[Deal]) -> list[float]:
+        """What each row adds to welfare. That is its utility, had it paid nothing."""
+        return [quasi_linear(value, deal.allocation, 0.0) for value, deal in zip(self.values, deals, strict=True)]
 
     def with_values(self, values: Iterable[float]) -> "Bidders":
         return replace(self, values=[float(value) for value in values])

@@ -6,7 +6,7 @@ import math
 from typing import NamedTuple
 
 from copm_agents.auctions.lies.view import A_BID, BidderView
-from copm_agents.auctions.mechanisms.rule import Deal
+from copm_agents.auctions.market.deals import Deal
 from copm_agents.verifier import search
 from copm_agents.verifier.attempts import Attempts
 from copm_agents.verifier.cross_check import CONTRADICTED, off_the_curve
@@ -64,12 +64,16 @@ class Curve:
     @functools.cached_property
     def corners(self) -> list[Deal]:
         """The deals at the corners. Bids on which the auction fails are left out."""
-        return [_deal(bid, outcome) for bid, outcome in self.attempts.in_order() if outcome is not FAILED]
+        return [self._deal(bid, outcome) for bid, outcome in self.attempts.in_order() if outcome is not FAILED]
 
     def ask(self, bid: float) -> Deal | None:
         """The deal for this bid, or None if the bid is not allowed or the auction fails on it."""
         outcome = self.attempts.dare(bid) if self.attempts.range.holds(bid) else FAILED
-        return None if outcome is FAILED else _deal(bid, outcome)
+        return None if outcome is FAILED else self._deal(bid, outcome)
+
+    def _deal(self, bid: float, outcome: Outcome[float]) -> Deal:
+        [deal] = self.view.deals((bid,), outcome)
+        return deal
 
     @functools.cached_property
     def fall(self) -> Fall | None:
@@ -98,10 +102,6 @@ class Curve:
             return math.copysign(math.inf, last.allocation)
         above = [corner for corner in self.corners if corner.bid > deal.bid]
         return 0.0 - _rises([deal, *above, last._replace(allocation=0.0)])
-
-
-def _deal(bid: float, outcome: Outcome[float]) -> Deal:
-    return Deal(bid, *outcome.allocation, *outcome.payments)
 
 
 def _rises(corners: list[Deal]) -> float:

@@ -11,8 +11,9 @@ from copm_agents.auctions.bidders.table import Bidders
 from copm_agents.auctions.lies.curve import Curve, Fall
 from copm_agents.auctions.lies.view import A_BID, BidderView, Recorded
 from copm_agents.auctions.market import rounding
+from copm_agents.auctions.market.deals import Deal
 from copm_agents.auctions.mechanisms.dice import DRAWS
-from copm_agents.auctions.mechanisms.rule import Deal, Rule
+from copm_agents.auctions.mechanisms.rule import Rule
 from copm_agents.auctions.repair import LEAST_CHECKS, ChargedView, charge
 from copm_agents.plugins.plugin import PluginError
 from copm_agents.runtime.quiet import quietly
@@ -44,8 +45,9 @@ class Lie(NamedTuple):
     def bids(self) -> tuple[float, ...]:
         return tuple(deal.bid for deal in self.deals)
 
-    def utility(self, values: tuple[float, ...]) -> float:
-        return sum(map(Deal.utility, self.deals, values))
+    @property
+    def utility(self) -> float:
+        return sum(deal.utility for deal in self.deals)
 
 
 @dataclass(frozen=True)
@@ -70,11 +72,11 @@ class Finding:
 
     @property
     def truthful_utility(self) -> float:
-        return self.truth.utility(self.truth.bids)
+        return self.truth.utility
 
     @property
     def regret(self) -> float:
-        return self.best.utility(self.truth.bids) - self.truthful_utility
+        return self.best.utility - self.truthful_utility
 
     @property
     def best_as_printed(self) -> tuple[Spelled, ...]:
@@ -178,7 +180,7 @@ class _Examiner:
         self._note(skipped=found.skipped or str(failure or ""))
 
     def _gain(self, lie: Lie) -> float:
-        return lie.utility(self.values) - self._found.truthful_utility
+        return lie.utility - self._found.truthful_utility
 
     # One bid
 

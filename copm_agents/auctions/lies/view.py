@@ -9,8 +9,9 @@ import numpy as np
 
 from copm_agents.auctions.bidders.table import Bidders
 from copm_agents.auctions.market import rounding
+from copm_agents.auctions.market.deals import Deal, quasi_linear
 from copm_agents.auctions.mechanisms.answers import as_float
-from copm_agents.auctions.mechanisms.rule import Deal, Rule
+from copm_agents.auctions.mechanisms.rule import Rule
 from copm_agents.verifier.cross_check import likely_reports
 from copm_agents.verifier.tracing.linear import Piece
 from copm_agents.verifier.tracing.path import Path, Subject
@@ -56,14 +57,13 @@ class BidderView:
         return outcome
 
     def utility(self, outcome: Outcome[float]) -> float:
-        entries = zip(self.truth, outcome.allocation, outcome.payments, strict=True)
-        return sum(value * got - paid for value, got, paid in entries)
+        return sum(map(quasi_linear, self.truth, outcome.allocation, outcome.payments))
 
     def noise(self, report: Numbers) -> float:
         return 10 * rounding.of_sum(self.bidders.total + sum(report))
 
     def deals(self, report: Numbers, outcome: Outcome[float]) -> list[Deal]:
-        return list(map(Deal, report, outcome.allocation, outcome.payments))
+        return list(map(self.bidders.deal, self.rows, report, outcome.allocation, outcome.payments))
 
     @property
     def top(self) -> float:
@@ -89,21 +89,24 @@ class BidderView:
 
 
 class Recorded:
-    """One bidder's view that answers from the corners of its curve, so that drawing it runs nobody's code."""
+    """One bidder's view that answers from the corners of its curve, so that drawing it runs nobody's code.
+
+    An outcome's one amount is the utility.
+    """
 
     skips_failures = False
 
     def __init__(self, truth: Numbers, corners: list[Deal]) -> None:
         self.truth = truth
-        self._bids, self._allocation, self._payments = zip(*corners, strict=True)
+        self._bids = [corner.bid for corner in corners]
+        self._utilities = [corner.utility for corner in corners]
         self.ranges: tuple[Range, ...] = (Range(self._bids[0]),)
 
     def plain(self, report: Numbers) -> Outcome[float]:
-        got, paid = (float(np.interp(report[0], self._bids, amounts)) for amounts in (self._allocation, self._payments))
-        return Outcome(None, (got,), (paid,))
+        return Outcome(None, (), (float(np.interp(report[0], self._bids, self._utilities)),))
 
     def utility(self, outcome: Outcome[float]) -> float:
-        return self.truth[0] * outcome.allocation[0] - outcome.payments[0]
+        return outcome.payments[0]
 
     def noise(self, report: Numbers) -> float:
         return LEAST_GAIN

@@ -5,12 +5,12 @@ import math
 import pickle
 import time
 from collections.abc import Callable
-from typing import NamedTuple
 
 import pandas as pd
 
 from copm_agents.auctions.bidders.plain_table import NeedsPandas
 from copm_agents.auctions.bidders.table import Bidders
+from copm_agents.auctions.market.deals import Deal
 from copm_agents.auctions.mechanisms.answers import Answer, as_float, checked, in_order
 from copm_agents.auctions.mechanisms.dice import Dice
 from copm_agents.errors import excerpt
@@ -20,17 +20,6 @@ from copm_agents.verifier.cross_check import hints_among
 from copm_agents.verifier.tracing.path import Numeric, Path
 from copm_agents.verifier.tracing.program import Program
 from copm_agents.verifier.tracing.values import Scalar
-
-
-class Deal(NamedTuple):
-    """What one bidder gets and pays for a bid."""
-
-    bid: float
-    allocation: float
-    payment: float
-
-    def utility(self, value: float) -> float:
-        return value * self.allocation - self.payment
 
 
 class Rule:
@@ -93,7 +82,7 @@ class Rule:
 
     def deals(self, bids: list[float], bidders: Bidders) -> list[Deal]:
         allocation, payments = self.answer(bids, bidders)
-        return list(map(Deal, bids, map(as_float, allocation), map(as_float, payments)))
+        return list(map(bidders.deal, range(len(bids)), bids, map(as_float, allocation), map(as_float, payments)))
 
     def confirm(self, bids: list[float], bidders: Bidders, answer: Answer[float]) -> None:
         """Ask again, and insist on the same answer. Every "what if" rests on that."""

@@ -8,6 +8,7 @@ from collections.abc import Callable
 
 from copm_agents.auctions.bidders.table import Bidders
 from copm_agents.auctions.lies.view import A_BID, BidderView
+from copm_agents.auctions.market.deals import quasi_linear
 from copm_agents.auctions.mechanisms.rule import Rule
 from copm_agents.verifier.paths import Exploration, Leaf, decision_tree
 from copm_agents.verifier.regions import AnyReport
@@ -46,7 +47,9 @@ class Trees:
         """The utility of these rows together, if these are their values."""
 
         def on_one_path(outcome: Outcome[Term]) -> Term:
-            each = (value * outcome.allocation[row] - outcome.payments[row] for row, value in values.items())
+            each = (
+                quasi_linear(value, outcome.allocation[row], outcome.payments[row]) for row, value in values.items()
+            )
             return sum(each, term(0))
 
         return self.of(on_one_path)

@@ -10,11 +10,13 @@ import numpy as np
 from copm_agents.auctions.bidders.private import Liar, Terms
 from copm_agents.auctions.bidders.table import Bidders
 from copm_agents.auctions.lies.findings import examine
+from copm_agents.auctions.market.deals import Deal
 from copm_agents.auctions.mechanisms.registry import find_rule
-from copm_agents.auctions.mechanisms.rule import Deal, Rule
+from copm_agents.auctions.mechanisms.rule import Rule
 from copm_agents.classroom.game.results import Row
 from copm_agents.classroom.game.rounds import Entry, points, round_seed
 from copm_agents.randomness import stream
+from copm_agents.auctions.market.deals import quasi_linear
 
 AUCTIONS = {name: find_rule(name) for name in ("first-price", "second-price")}
 SMALLEST_GROUP = 3
@@ -76,19 +78,20 @@ def _table(count: int) -> Bidders:
     return Bidders.of([0.0] * count)
 
 
-def _deals(rule: Rule, bids: list[float]) -> Sequence[Deal]:
-    return rule.deals(bids, _table(len(bids)))
+def _deals(rule: Rule, bids: list[float], value: float = 0.0) -> Sequence[Deal]:
+    """Each seat's deal, with the utility that it would bring a student who has this value."""
+    return rule.deals(bids, _table(len(bids)).with_values([value] * len(bids)))
 
 
 def _chances(rule: Rule, value: float, bid: float, rivals: list[Seat]) -> Chances:
     """What this bid brings before the seats are drawn. Bots sit last, so a student wins a tie with them."""
     others = [rival.bid for rival in rivals]
-    first = _deals(rule, [bid, *others])[0]
+    first = _deals(rule, [bid, *others], value)[0]
     if bid != max(others):
-        return Chances(first.utility(value), tied=0)
-    last = _deals(rule, [*others, bid])[-1]
+        return Chances(first.utility, tied=0)
+    last = _deals(rule, [*others, bid], value)[-1]
     tied = sum(rival.bid == bid and not rival.is_bot for rival in rivals)
-    return Chances((first.utility(value) + tied * last.utility(value)) / (1 + tied), tied)
+    return Chances((first.utility + tied * last.utility) / (1 + tied), tied)
 
 
 def _result(rule: Rule, seats: list[Seat], place: int) -> Row:
@@ -99,7 +102,7 @@ def _result(rule: Rule, seats: list[Seat], place: int) -> Row:
     others = [rival.bid for rival in rivals]
 
     def as_seated(own_bid: float) -> Deal:
-        return _deals(rule, [*others[:place], own_bid, *others[place:]])[place]
+        return _deals(rule, [*others[:place], own_bid, *others[place:]], value)[place]
 
     told = as_seated(bid)
     truth = as_seated(value)
@@ -120,14 +123,14 @@ def _result(rule: Rule, seats: list[Seat], place: int) -> Row:
         "bid": bid,
         "won": bool(told.allocation),
         "payment": told.payment,
-        "utility": told.utility(value),
+        "utility": told.utility,
         "expected_utility": expected.utility,
         "truthful_utility": truthful.utility,
         "gain": expected.utility - truthful.utility,
         "best_bid": best.bid,
-        "best_utility": best.utility(value),
-        "points": points(expected.utility, best.utility(value), worst),
-        "welfare": value * told.allocation,
+        "best_utility": best.utility,
+        "points": points(expected.utility, best.utility, worst),
+        "welfare": quasi_linear(value, told.allocation, 0.0),
         "valued_most": value == max(seat.value for seat in seats),
         "other_bids": sorted(others, reverse=True),
         "displaced": displaced,

@@ -98,7 +98,7 @@ def auction_example(name: str) -> str:
     you = sealed_bids(name, [*RIVALS, 8.0])[-1]
     return (
         f"Say it is worth {money(VALUE)} to you, you bid {money(you.bid)}, and the others bid "
-        f"{listed(list(map(money, RIVALS)))}. You win, pay {money(you.payment)} and keep {money(you.utility(VALUE))}."
+        f"{listed(list(map(money, RIVALS)))}. You win, pay {money(you.payment)} and keep {money(you.utility)}."
     )
 
 

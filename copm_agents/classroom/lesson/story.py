@@ -51,7 +51,7 @@ def _bidding(auction: str) -> tuple[list[Stop], dict[str, object]]:
     for bid in (step / 2 for step in range(29)):
         you = sealed_bids(auction, [*RIVALS, bid])[-1]
         fate = f"You win and pay {money(you.payment)}" if you.allocation else "You lose and pay nothing"
-        kept = you.utility(VALUE)
+        kept = you.utility
         says = f"{fate}. You keep {money(kept)}."
         if bid == max(RIVALS):
             says = f"A tie goes to B, who bid first. {says}"

@@ -71,17 +71,13 @@ def _told(found: Finding, lie: Lie) -> Told:
     got = listed([result_in_words(deal.allocation) for deal in lie.deals])
     payment = sum(deal.payment for deal in lie.deals)
     paid = f"is paid {money(-payment)}" if payment < 0 else money(payment)
-    return Told("; ".join(said), got, paid, money(lie.utility(found.truth.bids)))
+    return Told("; ".join(said), got, paid, money(lie.utility))
 
 
 def _picture(audit: TableAudit, found: Finding, name: str) -> Picture:
     if not found.corners:
         rows = [audit.bidders.ids[row] for row in found.liar.rows]
-        values = found.truth.bids
-        truth, lie = (
-            [deal.utility(value) for deal, value in zip(own.deals, values, strict=True)]
-            for own in (found.truth, found.best)
-        )
+        truth, lie = ([deal.utility for deal in own.deals] for own in (found.truth, found.best))
         caption = f"The utility that each row brings {who(found.liar)}, while the others tell the truth."
         return shares_picture(name, caption, rows, truth, lie if found.regret else None)
     word = "ask" if audit.bidders.sells[found.liar.rows[0]] else "bid"

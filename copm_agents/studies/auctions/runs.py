@@ -14,8 +14,9 @@ from copm_agents.auctions.audit.one_table import TableAudit, audit_table
 from copm_agents.auctions.bidders.private import Liar
 from copm_agents.auctions.bidders.table import Bidders
 from copm_agents.auctions.market import rounding
+from copm_agents.auctions.market.deals import Deal
 from copm_agents.auctions.mechanisms.registry import find_rule, require_fitting
-from copm_agents.auctions.mechanisms.rule import Deal, Rule
+from copm_agents.auctions.mechanisms.rule import Rule
 from copm_agents.auctions.repair import charged_deals, seen_through
 from copm_agents.auctions.strategies import find_bid_strategy
 from copm_agents.measures import mean, share_of
@@ -58,7 +59,7 @@ class AuctionJob(GridJob[AuctionCell]):
         liars = [everyone[place] for place in order[: liars_among(len(everyone), self.liars)]]
         with quietly():
             bids = self._bids(rule, bidders, liars)
-            deals = charged_deals(rule, bidders.with_values(bids))
+            deals = charged_deals(rule, bidders, bids)
             seconds = rule.last_call_s
             gains = np.array([_gain(rule, bidders, deals, liar) for liar in liars[: self.sample]])
 
@@ -92,15 +93,15 @@ def _gain(rule: Rule, bidders: Bidders, deals: list[Deal], liar: Liar) -> float:
     honestly = [bidders.values[row] if row in liar.rows else bid for row, bid in enumerate(bids)]
     if honestly == bids:
         return 0.0
-    instead = charged_deals(rule, bidders.with_values(honestly))
-    gain = sum(deals[row].utility(honestly[row]) - instead[row].utility(honestly[row]) for row in liar.rows)
+    instead = charged_deals(rule, bidders, honestly)
+    gain = sum(deals[row].utility - instead[row].utility for row in liar.rows)
     own = sum(bids[row] + honestly[row] for row in liar.rows)
     return gain if abs(gain) > rounding.of_sum(rounding.ordinary_total(bids, own)) else 0.0
 
 
 def _worth(bidders: Bidders, deals: Sequence[Deal]) -> Measures:
     """The welfare, or for sellers alone the social cost."""
-    welfare = math.fsum(value * deal.allocation for value, deal in zip(bidders.values, deals, strict=True))
+    welfare = math.fsum(bidders.worths(deals))
     return {"social_cost": 0.0 - welfare} if all(bidders.sells) else {"welfare": welfare}
 
 
