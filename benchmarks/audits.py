@@ -127,9 +127,9 @@ def cross_check() -> Iterator[Row]:
 def _unchecked(audit: Callable[[], object]) -> Callable[[], object]:
     def work() -> object:
         with (
-            mock.patch("copm_agents.offloading.lies.checks._doubt_about", lambda *arguments: ""),
+            mock.patch("copm_agents.offloading.lies.checks._doubt_about", lambda *arguments: None),
             mock.patch("copm_agents.auctions.lies.view.BidderView.likely_bids", lambda *arguments: []),
-            mock.patch("copm_agents.auctions.lies.curve.off_the_curve", lambda *arguments: []),
+            mock.patch("copm_agents.verifier.coverage.off_the_curve", lambda *arguments: []),
             mock.patch("copm_agents.verifier.footprint.Footprint._take", lambda *arguments: []),
         ):
             return audit()

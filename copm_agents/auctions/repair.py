@@ -43,7 +43,7 @@ class ChargedView(BidderView):
     def plain(self, report: Numbers) -> Outcome[float]:
         table = self.bidders.with_values(self.bids(report))
         deals = self.rule.deals(table.values, table)
-        own = [charge(Curve(BidderView(self.rule, table, [row])).fill("", 0), deals[row]) for row in self.rows]
+        own = [charge(Curve(BidderView(self.rule, table, [row])).fill(0), deals[row]) for row in self.rows]
         return Outcome(None, tuple(deal.allocation for deal in own), tuple(deal.payment for deal in own))
 
 
@@ -53,7 +53,7 @@ def charged_deals(rule: Rule, bidders: Bidders, bids: list[float]) -> list[Deal]
     if not rule.repaired:
         return deals
     as_bid = bidders.with_values(bids)
-    curves = (Curve(BidderView(rule, as_bid, [row])).fill("", LEAST_CHECKS) for row in range(len(bidders)))
+    curves = (Curve(BidderView(rule, as_bid, [row])).fill(LEAST_CHECKS) for row in range(len(bidders)))
     payments = (charge(curve, deal).payment for curve, deal in zip(curves, deals, strict=True))
     return list(map(bidders.deal, range(len(bidders)), bids, (deal.allocation for deal in deals), payments))
 

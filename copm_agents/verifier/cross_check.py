@@ -16,10 +16,6 @@ from copm_agents.verifier.view import CLOSE, FAILED, FAR, Range, between
 MOST_HINTS = 30
 MOST_COMBINED = 40  # landmarks that are combined with each hint or ratio
 WELL_PAST_ROUNDING = 1e-7  # as a share of a report
-CONTRADICTED = (
-    "plain calls gave an outcome that tracing did not foresee. That may be a fault of copm-agents' tracer; "
-    "please report it"
-)
 
 
 def hints_among(numbers: Iterable[float]) -> list[float]:

@@ -13,6 +13,11 @@ import pandas as pd
 
 from copm_agents.plugins.reach import ATOMS, REBINDING, Reach, attributes, file_of, is_for_output
 from copm_agents.runtime.user_code import is_readable
+from copm_agents.verifier.doubts import (
+    KEEP_NOTHING,
+    Doubt,
+    DoubtKind,
+)
 
 GENERATORS = (random.Random, np.random.Generator, np.random.RandomState, np.random.BitGenerator, np.random.SeedSequence)
 MISSING = object()
@@ -27,17 +32,17 @@ class Footprint:
         self._reach = reach
         self._before = self._take()
 
-    def change(self) -> str:
-        """What calls have changed since, as the reason for a doubt; or "" if they have changed nothing."""
+    def change(self) -> Doubt | None:
+        """What calls have changed since, if anything."""
         if not self._reach.is_whole:
-            return "it can reach more code and data than can be checked for changes"
+            return Doubt(DoubtKind.STATE, "it can reach more code and data than can be checked for changes")
         for name, value in self._reach.objects.values():
             if isinstance(value, Iterator) and not isinstance(value, io.IOBase):  # which cannot be looked into
                 return _changes(name)
         for (name, before), (_, now) in zip(self._before, self._take(), strict=True):
             if not _are_same(before, now):
                 return _changes(_changed_part(name, before, now))
-        return ""
+        return None
 
     def _take(self) -> list[tuple[str, Contents]]:
         with REBINDING:
@@ -61,11 +66,8 @@ def _as_bytes(state: object) -> bytes:
     return state.tobytes() if isinstance(state, np.ndarray) else repr(state).encode()
 
 
-def _changes(what: str) -> str:
-    return (
-        f"a call changes {what}, so it may answer one question in two ways; keep nothing from call to call, "
-        "and return odds instead of drawing"
-    )
+def _changes(what: str) -> Doubt:
+    return Doubt(DoubtKind.STATE, f"a call changes {what}, so it may answer one question in two ways", KEEP_NOTHING)
 
 
 def _contents(value: object) -> Contents:

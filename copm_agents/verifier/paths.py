@@ -5,15 +5,23 @@ from dataclasses import dataclass, field
 from typing import NamedTuple, Protocol
 
 from copm_agents.plugins.plugin import PluginError
+from copm_agents.verifier.doubts import (
+    DISAGREES,
+    KEEP_NOTHING,
+    NO_DOUBTS,
+    Doubt,
+    DoubtKind,
+    Doubts,
+)
 from copm_agents.verifier.tracing.path import Lost
 from copm_agents.verifier.tracing.solver import Model
 from copm_agents.verifier.tracing.symbolic import Branch, Execution
 from copm_agents.verifier.tracing.terms import Term, evaluate, make
-from copm_agents.verifier.verdict import DISAGREES, doubt_about_failure
+from copm_agents.verifier.verdict import doubt_about_failure
 from copm_agents.verifier.view import Outcome
 
 CLEAR = 1e-3  # of a tie, which rounding could break either way
-TWO_WAYS = "it answers one question in two ways; keep nothing from call to call, and return odds instead of drawing"
+TWO_WAYS = Doubt(DoubtKind.STATE, "it answers one question in two ways", KEEP_NOTHING)
 
 
 class SymbolicView(Protocol):
@@ -43,13 +51,12 @@ class Exploration:
     `doubts` say why some could not be followed, and `skipped` how the code fails on others.
     """
 
-    doubts: list[str] = field(default_factory=list)
+    doubts: Doubts = NO_DOUBTS
     skipped: list[str] = field(default_factory=list)
     paths: int = 0
 
-    @property
-    def doubt(self) -> str:
-        return self.doubts[0] if self.doubts else ""
+    def note(self, *doubts: Doubt | None) -> None:
+        self.doubts = self.doubts.plus(*doubts)
 
     def leaves(self, execution: Execution, view: SymbolicView) -> Iterator[Leaf]:
         """The paths that were followed to their end, and that a plain call did not contradict."""
@@ -58,29 +65,29 @@ class Exploration:
             ending = _follow(view, path)
             again = execution.replay(path)
             if not _alike(ending, _follow(view, again)) or again.conditions != path.conditions:
-                self.doubts.append(TWO_WAYS)
+                self.note(TWO_WAYS)
             elif isinstance(ending, Lost):
-                self.doubts.append(path.lost)
+                self.note(path.lost)
             elif isinstance(ending, PluginError):
                 yield from self._failing(view, path, ending)
             elif _plain_call_agrees(view, path, ending):
                 yield Leaf(path, ending)
             else:
-                self.doubts.append(DISAGREES)
+                self.note(DISAGREES)
 
     def _failing(self, view: SymbolicView, path: Branch, failure: PluginError) -> Iterator[Leaf]:
         """The path as one to skip, if a plain call fails just so, since a run that stops pays nobody. Else a doubt."""
         values = view.values_for(path, None)
         plain_failure = None
         if values is None:
-            self.doubts.append(f"{failure}, on a path that no plain call was found to take")
+            self.note(Doubt(DoubtKind.FAILS, f"{failure}, on a path that no plain call was found to take"))
             return
         try:
             view.agrees(path, values, None)
         except PluginError as error:
             plain_failure = error
         if doubt := doubt_about_failure(failure, plain_failure):
-            self.doubts.append(doubt)
+            self.note(doubt)
         else:
             self.skipped.append(str(plain_failure))
             yield Leaf(path, None)
@@ -88,7 +95,7 @@ class Exploration:
     def require_a_path(self, leaves: list[Leaf]) -> None:
         """Note a doubt if every path was skipped, since a claim about no calls at all is no proof."""
         if self.skipped and all(leaf.outcome is None for leaf in leaves):
-            self.doubts.append(f"it fails on every path, as where {self.skipped[-1]}")
+            self.note(Doubt(DoubtKind.FAILS, f"it fails on every path, as where {self.skipped[-1]}"))
 
 
 def clear_of_ties(path: Branch) -> list[Term]:

@@ -8,14 +8,19 @@ from typing import NamedTuple
 
 from copm_agents.plugins.plugin import PluginError
 from copm_agents.verifier.attempts import Attempts
+from copm_agents.verifier.doubts import (
+    DISAGREES,
+    Doubt,
+    DoubtKind,
+)
 from copm_agents.verifier.tracing.linear import Piece, pieces
 from copm_agents.verifier.tracing.path import Lost, Subject
 from copm_agents.verifier.tracing.values import Scalar
-from copm_agents.verifier.verdict import DISAGREES, doubt_about_failure
+from copm_agents.verifier.verdict import doubt_about_failure
 from copm_agents.verifier.view import CLOSE, FAILED, FAR, Outcome, View, utility_of
 
 FLAT = 1e-14  # a smaller slope is what rounding leaves of one that cancels
-TOO_MANY = "its outcome changes at too many reports"
+TOO_MANY = Doubt(DoubtKind.TOO_MANY, "its outcome changes at too many reports")
 
 
 class Line(NamedTuple):
@@ -41,18 +46,18 @@ class Line(NamedTuple):
 
 
 class Walked(NamedTuple):
-    """How a walk went. `doubt` is why it may have missed an outcome, or "". It made `traced_calls`.
+    """How a walk went. `doubt` is why it may have missed an outcome, if so. It made `traced_calls`.
 
     `grows` says that utility rises with the report without end, so that no report is the best.
     """
 
-    doubt: str
+    doubt: Doubt | None
     traced_calls: int
     grows: bool = False
 
 
-class _Doubt(Exception):
-    """Ends a walk, and says why."""
+class _Stopped(Exception):
+    """Ends a walk. Its argument is the doubt."""
 
 
 def walk(view: View, attempts: Attempts, subject: Subject, most_pieces: int) -> Walked:
@@ -61,11 +66,12 @@ def walk(view: View, attempts: Attempts, subject: Subject, most_pieces: int) -> 
     try:
         for piece in pieces(subject, attempts.range.low, attempts.range.high):
             if walker.traced_calls == most_pieces:
-                raise _Doubt(TOO_MANY)
+                raise _Stopped(TOO_MANY)
             walker.add(piece)
-    except _Doubt as doubt:
-        return Walked(str(doubt), walker.traced_calls)
-    return Walked("", walker.traced_calls, walker.grows)
+    except _Stopped as stopped:
+        [doubt] = stopped.args
+        return Walked(doubt, walker.traced_calls)
+    return Walked(None, walker.traced_calls, walker.grows)
 
 
 class _Walker:
@@ -98,11 +104,11 @@ class _Walker:
         try:
             return _line_of(piece, self.view.traced(piece, (piece.variable,)))
         except Lost:
-            raise _Doubt(piece.lost) from None
+            raise _Stopped(piece.lost) from None
         except PluginError as failure:
             self.attempts.keep(piece.start)
             if doubt := doubt_about_failure(failure, self.attempts.failures.get(piece.start)):
-                raise _Doubt(doubt) from None
+                raise _Stopped(doubt) from None
             return Line(piece.start, FAILED)
 
     def _add_ties(self, piece: Piece, line: Line) -> None:
@@ -129,13 +135,13 @@ class _Walker:
         step = math.ulp(report)
         while line and end > line.start and not self.attempts.same(self.attempts.keep(end), line.at(end), end):
             if step > CLOSE * max(report, 1.0):
-                raise _Doubt(DISAGREES)
+                raise _Stopped(DISAGREES)
             end = end - step
             step = 8 * step
 
     def _check(self, line: Line, report: float, plain: Outcome[float]) -> None:
         if not self.attempts.same(plain, line.at(report), report):
-            raise _Doubt(DISAGREES)
+            raise _Stopped(DISAGREES)
 
 
 def _inside(piece: Piece, high: float) -> float | None:

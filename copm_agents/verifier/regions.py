@@ -7,6 +7,13 @@ import math
 from typing import NamedTuple, cast
 
 from copm_agents import limits
+from copm_agents.verifier.doubts import (
+    Doubt,
+    DoubtKind,
+    Doubts,
+    doubts_of,
+    endless_gain,
+)
 from copm_agents.verifier.joint import Best
 from copm_agents.verifier.paths import Exploration, clear_of_ties, evaluated
 from copm_agents.verifier.tracing.path import Subject
@@ -17,8 +24,9 @@ from copm_agents.verifier.view import CLOSE, Outcome, Range, View, same_outcome
 
 MOST_PATHS = 5000
 HALVINGS = 64
-ENDLESS_GAIN = "the gain grows with the bids, without end"
-UNCONFIRMED = "the solver sees a gain that needs an exact tie, which no plain call was found to make"
+UNCONFIRMED = Doubt(
+    DoubtKind.UNCONFIRMED, "the solver sees a gain that needs an exact tie, which no plain call was found to make"
+)
 
 
 class AnyReport:
@@ -61,26 +69,28 @@ class Region(NamedTuple):
     utility: Term
 
 
-def maximise(view: View, best: Best, subject: Subject) -> str:
-    """Offer `best` the best report of every region. Returns why that may have missed one, or ""."""
+def maximise(view: View, best: Best, subject: Subject) -> Doubts:
+    """Offer `best` the best report of every region. Returns why that may have missed one."""
     reports = AnyReport(view)
     explored = Exploration()
     unconfirmed = -math.inf  # the most that the solver saw, and no plain call gave
     for path, outcome in explored.leaves(reports.execution(Solver(), subject), reports):
-        if explored.doubt:
+        if explored.doubts:
             break
         if explored.paths > MOST_PATHS:
-            return f"its code has more than {MOST_PATHS:,} paths for these bids together"
+            return doubts_of(
+                Doubt(DoubtKind.TOO_MANY, f"its code has more than {MOST_PATHS:,} paths for these bids together")
+            )
         if outcome is None:
             best.offer(evaluated(tuple(reports.numbers), reports.values_for(path, None) or {}))  # to note the failure
             continue
         utility = term(view.utility(cast("Outcome[float]", outcome)))  # its arithmetic serves terms too
         seen = _improve(best, Region(path, utility), reports.numbers)
         if seen == math.inf:
-            return ENDLESS_GAIN
+            return doubts_of(endless_gain("the bids"))
         unconfirmed = max(unconfirmed, seen)
     is_short = unconfirmed > best.utility + 100 * _tolerance(best)
-    return explored.doubt or (UNCONFIRMED if is_short else "")
+    return explored.doubts.plus(UNCONFIRMED if is_short else None)
 
 
 def _tolerance(best: Best) -> float:

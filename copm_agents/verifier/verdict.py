@@ -6,36 +6,41 @@ import math
 from copm_agents.errors import CopmError, missing_extra
 from copm_agents.plugins.plugin import PluginError
 from copm_agents.runtime.user_code import describe, last_line
+from copm_agents.verifier.doubts import (
+    DISAGREES,
+    Doubt,
+    DoubtKind,
+    Doubts,
+)
 
 EXACT, LOWER_BOUND = "exact", "lower bound"
 PROVED, REFUTED, UNKNOWN = "proved", "refuted", "unknown"
 EXIT_STATUS = {PROVED: 0, REFUTED: 1, UNKNOWN: 3}
 SAMPLE = 20  # agents, where it would take too long to ask about all
 
-DISAGREES = "it answers a traced number otherwise than a plain one; check that it keeps nothing from call to call"
+
+def method(doubts: Doubts) -> str:
+    """An audit's verdict, given the doubts that it covers every report."""
+    return LOWER_BOUND if doubts else EXACT
 
 
-def method(doubt: str) -> str:
-    """An audit's verdict, given any reason to doubt that it covers every report."""
-    return LOWER_BOUND if doubt else EXACT
-
-
-def verdict_of(has_counterexample: bool, doubt: str) -> str:
+def verdict_of(has_counterexample: bool, doubts: Doubts) -> str:
     """A proof's verdict. A counterexample rests on plain calls alone, so no doubt touches it."""
     if has_counterexample:
         return REFUTED
-    return UNKNOWN if doubt else PROVED
+    return UNKNOWN if doubts else PROVED
 
 
-def doubt_about_failure(traced: PluginError, plain: PluginError | None) -> str:
-    """Why a traced call's failure cannot be skipped; or "" if the plain call raised that error at that line too."""
+def doubt_about_failure(traced: PluginError, plain: PluginError | None) -> Doubt | None:
+    """Why a traced call's failure cannot be skipped; or None if the plain call raised that error at that line too."""
     if plain is not None and _cause_of(traced) == _cause_of(plain):
-        return ""
+        return None
     if traced.__cause__ is None:
         return DISAGREES
-    return (
-        f"a traced call raised {describe(traced.__cause__)}, which a plain call does not. That is a fault of "
-        "copm-agents' tracer and not of your code; please report it"
+    return Doubt(
+        DoubtKind.DISAGREES,
+        f"a traced call raised {describe(traced.__cause__)}, which a plain call does not",
+        note="That is a fault of copm-agents' tracer and not of your code; please report it",
     )
 
 

@@ -99,7 +99,7 @@ def test_owners_of_untraced_code_are_searched(without_solver, monkeypatch):
     table = pd.DataFrame({"value": [9.0, 8.0, 3.0], "owner": list("aab")})
     result = copm.auction(table, authors.as_in_the_manual if without_solver else authors.through_pandas, owner="owner")
     assert (result.owners["regret"][0], result.owners["method"][0]) == (5, "lower bound")
-    assert ("prove extra" in result.doubt) == without_solver
+    assert ("prove extra" in str(result.doubts)) == without_solver
 
 
 def test_the_first_sentence_says_which_lies_it_covers(cli):

@@ -7,7 +7,8 @@ import pandas as pd
 import pytest
 
 import copm_agents as copm
-from copm_agents.verifier.cross_check import CONTRADICTED, likely_reports
+from copm_agents.verifier.cross_check import likely_reports
+from copm_agents.verifier.doubts import CONTRADICTED
 from copm_agents.verifier.tracing import linear, symbolic
 from copm_agents.verifier.view import Range
 from tests.auctions import authors
@@ -45,7 +46,7 @@ def blind_solver(monkeypatch):
 def test_a_mechanisms_audit(blind_walk, cli):
     audit = copm.audit("worked", broken.window)
     assert audit.users["regret"].max() == pytest.approx(0.01) and set(audit.users["method"]) == {"lower bound"}
-    assert audit.findings.lost["deadline"] == CONTRADICTED and len(audit.counterexamples)
+    assert CONTRADICTED in audit.findings.untraced["deadline"] and len(audit.counterexamples)
     assert "found no" not in cli("explain", "worked", "--user", "u1", "--mechanism", f"{broken.__file__}:window").out
 
 
@@ -95,7 +96,7 @@ def test_a_joint_audit(blind_solver):
 def test_a_fault_of_ours_is_not_blamed_on_the_code(monkeypatch):
     monkeypatch.setattr(linear.Piece, "ranks", lambda self, array: array.no_such_thing)
     result = copm.auction(THREE, authors.with_numpy)
-    assert result.summary["method"][0] == "lower bound" and "fault of copm-agents' tracer" in result.doubt
+    assert result.summary["method"][0] == "lower bound" and "fault of copm-agents' tracer" in str(result.doubts)
 
 
 def test_the_likely_reports_have_the_codes_numbers_their_products_and_their_neighbours():

@@ -94,7 +94,7 @@ HOLDER, OWN, SEEN, TURNS = Holder(), random.Random(1), {}, iter(range(10**9))
 def test_a_call_that_changes_something_or_takes_chance_is_named(action, named, monkeypatch):
     audit = copm.audit(copm.load("worked", {"users.count": 1}), after_doing(action))
     assert audit.summary["method"][0] == "lower bound"
-    assert pd.Series([audit.findings.lost["deadline"]]).str.contains(named).all()
+    assert pd.Series([str(audit.findings.untraced["deadline"])]).str.contains(named).all()
     if "frame" not in named:  # which grows with each call
         monkeypatch.setattr("copm_agents.offloading.proof.spot_checks.LENGTHS", (1,))
         monkeypatch.setattr("copm_agents.offloading.proof.cross_check.CrossCheck.counterexample", lambda self: None)
@@ -186,7 +186,7 @@ def test_a_tie_that_is_one_point_wide():
 
 @pytest.mark.parametrize("seed", range(cases(40)))
 def test_every_tie_that_floats_can_make_is_found_by_the_tracer_alone(seed, monkeypatch):
-    monkeypatch.setattr("copm_agents.auctions.lies.curve.off_the_curve", lambda attempts, reports: [])
+    monkeypatch.setattr("copm_agents.verifier.coverage.off_the_curve", lambda attempts, reports: [])
     rng = np.random.default_rng(seed)
     values, quality = rng.integers(1, 30, 3).astype(float).tolist(), rng.integers(1, 20, 3) / 10
     public, top = pd.DataFrame({"quality": quality}), max(values[1:] * quality[1:])
@@ -263,4 +263,4 @@ def test_an_auction_whose_next_call_undoes_its_change_is_not_exact():
 
     for bidders in (1, 2, 3):
         auction = copm.auction(table(range(1, bidders + 1)), takes_turns)
-        assert set(auction.bidders["method"]) == {"lower bound"} and "changes state" in auction.doubt
+        assert set(auction.bidders["method"]) == {"lower bound"} and "changes state" in str(auction.doubts)

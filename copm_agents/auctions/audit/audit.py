@@ -23,6 +23,10 @@ from copm_agents.runtime.parallel import Progress
 from copm_agents.runtime.quiet import quietly
 from copm_agents.runtime.showing import Shown
 from copm_agents.runtime.time_limit import OutOfTime, time_limit
+from copm_agents.verifier.doubts import (
+    NO_DOUBTS,
+    Doubts,
+)
 from copm_agents.verifier.verdict import PROVED, require_tolerance
 
 SEEDS = 5  # under which an auction that draws is audited
@@ -70,7 +74,7 @@ class Audited(NamedTuple):
 class Auction(Shown):
     """The DataFrames `bidders`, `owners` and `coalitions` are about the worst table; `draws` has a row for each table.
 
-    `doubt` is why the regret is a lower bound, on any of them. If it `ran_out` of time, not all were audited.
+    `doubts` are why the regret is a lower bound, on any of them. If it `ran_out` of time, not all were audited.
     `own_revenue` is what a repaired auction's own payments would have brought on the worst table.
     """
 
@@ -78,7 +82,7 @@ class Auction(Shown):
     scope: Scope
     worst: Audited
     draws: pd.DataFrame
-    doubt: str
+    doubts: Doubts
     ran_out: bool
     unanswered: str
     time_limit_s: float
@@ -116,7 +120,7 @@ class Auction(Shown):
 
     @functools.cached_property
     def summary(self) -> pd.DataFrame:
-        row = {"mechanism": self.rule.name, **tables.summary_row(self.audit, bool(self.doubt or self.ran_out))}
+        row = {"mechanism": self.rule.name, **tables.summary_row(self.audit, bool(self.doubts or self.ran_out))}
         return pd.DataFrame([row | {"within_budget": self.within_budget}])
 
     def largest_gain(self) -> float:
@@ -145,7 +149,7 @@ def audit_auction(
         _require_one_row_each(bidders, terms)
     rows: list[dict[str, object]] = []
     worst: Audited | None = None
-    doubt = ""
+    doubts = NO_DOUBTS
     late = None
     own_revenue = math.nan
     try:
@@ -153,7 +157,7 @@ def audit_auction(
             rule = with_chance_held(rule, bidders)
             for audited in _audits(rule, bidders, terms, scope, jobs, progress):
                 rows.append(tables.draw_row(audited.draw, audited.audit))
-                doubt = doubt or audited.audit.doubt
+                doubts = doubts.plus(*audited.audit.doubts)
                 if worst is None or _badness(audited) > _badness(worst):
                     worst = audited
                     own_revenue = _own_revenue(rule, audited.audit.bidders)
@@ -169,7 +173,7 @@ def audit_auction(
         )
     unanswered = late.unanswered if late else ""
     draws = tables.draws_table(rows)
-    return Auction(rule, scope, worst, draws, doubt, late is not None, unanswered, time_limit_s, own_revenue)
+    return Auction(rule, scope, worst, draws, doubts, late is not None, unanswered, time_limit_s, own_revenue)
 
 
 def with_chance_held(rule: Rule, bidders: Bidders) -> Rule:

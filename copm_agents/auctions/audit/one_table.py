@@ -21,6 +21,13 @@ from copm_agents.auctions.repair import charged_deals
 from copm_agents.runtime import parallel
 from copm_agents.runtime.quiet import quietly
 from copm_agents.runtime.time_limit import OutOfTime, seconds_left, time_limit
+from copm_agents.verifier.doubts import (
+    ABOUT_THE_CODE,
+    Doubt,
+    DoubtKind,
+    Doubts,
+    doubts_of,
+)
 
 THOROUGH, LIGHT = 960, 96  # the fewest calls of the cross-check for a whole table: the given one, and a drawn one
 MOST_LEAST_CHECKS = 150  # for one liar
@@ -58,13 +65,8 @@ class TableAudit:
         return self.worst.regret if self.worst else 0.0
 
     @property
-    def doubt(self) -> str:
-        return next((found.doubt for found in self.findings if found.doubt and not found.is_cut_short), "")
-
-    @property
-    def spreading_doubt(self) -> str:
-        """A doubt that is about the code, and not about some bids."""
-        return next((found.doubt for found in self.findings if found.spreads), "")
+    def doubts(self) -> Doubts:
+        return _doubts_among(self.findings).without(DoubtKind.TIME_LIMIT)
 
     @property
     def unreached(self) -> list[Liar]:
@@ -101,7 +103,7 @@ class Job(NamedTuple):
     bidders: Bidders
     terms: Terms
     least_checks: int
-    change: str  # that a truthful call makes
+    change: Doubt | None  # that a truthful call makes
 
     def do(self, liar: Liar) -> Finding:
         with quietly():
@@ -123,7 +125,7 @@ def audit_table(
     """
     liars = terms.liars_in(bidders)
     chosen = liars if chosen is None else chosen
-    change = change_by_a_call(rule, bidders) if chosen else ""
+    change = change_by_a_call(rule, bidders) if chosen else None
     # The audit of a repaired auction works out the payments of those that it covers.
     pays_later = rule.repaired and len(chosen) == len(liars)
     with quietly():
@@ -144,13 +146,17 @@ def audit_table(
         deals = [
             charged.get((row,), deal._replace(payment=math.nan, utility=math.nan)) for row, deal in enumerate(deals)
         ]
-    drew = rule.drew or any(found.doubt == DRAWS for found in findings)
-    return TableAudit(bidders, terms, deals, liars, _with_shared_doubt(findings), drew, late)
+    drew = rule.drew or any(DRAWS in found.doubts for found in findings)
+    return TableAudit(bidders, terms, deals, liars, _with_shared_doubts(findings), drew, late)
 
 
-def _with_shared_doubt(findings: list[Finding]) -> list[Finding]:
-    shared = next((found.doubt for found in findings if found.spreads), "")
-    return [dataclasses.replace(found, doubt=shared) for found in findings] if shared else findings
+def _doubts_among(findings: list[Finding]) -> Doubts:
+    return doubts_of(*(doubt for found in findings for doubt in found.doubts))
+
+
+def _with_shared_doubts(findings: list[Finding]) -> list[Finding]:
+    shared = _doubts_among(findings).only(*ABOUT_THE_CODE)
+    return [dataclasses.replace(found, doubts=shared.plus(*found.doubts)) for found in findings]
 
 
 def _findings(job: Job, liars: Sequence[Liar], jobs: int | None) -> Iterator[Finding]:

@@ -36,7 +36,7 @@ def bidders_table(audit: TableAudit) -> pd.DataFrame:
         if found.liar.is_coalition:
             continue
         for place, row in enumerate(found.liar.rows):
-            rows[row] |= {"regret": found.regret, "best_bid": found.best.bids[place], "method": method(found.doubt)}
+            rows[row] |= {"regret": found.regret, "best_bid": found.best.bids[place], "method": method(found.doubts)}
             rows[row] |= {f"best_{column}": entries[place] for column, entries in found.best.entries.items()}
             if len(found.liar.rows) == 1 and not found.is_cut_short:
                 rows[row] |= {"monotone": found.fall is None, "myerson_payment": found.myerson_payment}
@@ -66,7 +66,7 @@ def _joint_cells(found: Finding | None) -> dict[str, object]:
     if found is None:
         return {}
     entries = {f"best_{column}": str(list(own)) for column, own in found.best.entries.items()}
-    return {"gain": found.regret, "best_bids": str(list(found.best.bids)), "method": method(found.doubt), **entries}
+    return {"gain": found.regret, "best_bids": str(list(found.best.bids)), "method": method(found.doubts), **entries}
 
 
 def summary_row(audit: TableAudit, is_doubted: bool) -> dict[str, object]:
@@ -95,7 +95,7 @@ def worse_off(audit: TableAudit) -> list[Liar]:
 
 
 def draw_row(draw: int, audit: TableAudit) -> dict[str, object]:
-    row = {"draw": draw, "max_regret": audit.max_regret, "method": _method_of(audit, bool(audit.doubt))}
+    row = {"draw": draw, "max_regret": audit.max_regret, "method": _method_of(audit, bool(audit.doubts))}
     return row | {"monotone": audit.monotone, "within_budget": audit.within_budget}
 
 

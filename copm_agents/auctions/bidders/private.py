@@ -14,6 +14,10 @@ from copm_agents.auctions.bidders.table import Bidders
 from copm_agents.errors import CopmError, counted, excerpt, listed, suggestion
 from copm_agents.inputs.columns.headers import key, words
 from copm_agents.runtime.shell import shell_word
+from copm_agents.verifier.doubts import (
+    Doubt,
+    DoubtKind,
+)
 from copm_agents.verifier.view import Range
 
 SEARCHED_ENTRIES = 8  # evenly spaced ones, in a private column that is not of whole numbers
@@ -102,12 +106,13 @@ class Terms:
             yield dict(zip((column.name for column in self.private), combination, strict=True))
 
     @property
-    def searched_column(self) -> str:
-        """Why not every entry of the private columns is tried; or "" if every one is."""
+    def searched_column(self) -> Doubt | None:
+        """Why not every entry of the private columns is tried, if so."""
         names = [column.name for column in self.private if not column.is_whole]
         if not names:
-            return ""
-        return f"the private column {names[0]} is not of whole numbers, so only some entries were tried"
+            return None
+        cause = f"the private column {names[0]} is not of whole numbers, so only some entries were tried"
+        return Doubt(DoubtKind.NOT_TRIED, cause)
 
     @property
     def lies(self) -> str:

@@ -8,9 +8,11 @@ from typing import NamedTuple
 from copm_agents.auctions.lies.view import A_BID, BidderView
 from copm_agents.auctions.market.deals import Deal
 from copm_agents.verifier import search
-from copm_agents.verifier.attempts import Attempts
-from copm_agents.verifier.cross_check import CONTRADICTED, off_the_curve
-from copm_agents.verifier.pieces import walk
+from copm_agents.verifier.coverage import Coverage
+from copm_agents.verifier.doubts import (
+    NO_DOUBTS,
+    Doubts,
+)
 from copm_agents.verifier.tracing.round_numbers import TINY
 from copm_agents.verifier.view import FAILED, Outcome
 
@@ -27,38 +29,30 @@ class Fall(NamedTuple):
     higher: Deal
 
 
-class Curve:
+class Curve(Coverage):
     """One bidder's deals against its bid.
 
     The `corners` all come from plain calls. Between two of them the curve is straight, and after the last it is flat.
 
-    Once it is filled that is exact, unless `doubt` says why it was searched. If it `grows`, utility rises with the bid
-    without end.
+    Once it is filled that is exact, unless `doubts` say why it was searched.
     """
 
-    def __init__(self, view: BidderView) -> None:
-        self.view = view
-        self.attempts = Attempts(view)
-        self.sells = view.bidders.sells[view.rows[0]]
-        self.doubt = ""
-        self.grows = False
+    view: BidderView
 
-    def fill(self, doubt: str, least_checks: int) -> "Curve":
-        """Find the corners by tracing and the cross-check; or by a search if one fails, or if there is a `doubt`."""
-        attempts = self.attempts
-        self.doubt = doubt
-        attempts.keep(attempts.truth)
-        if not self.doubt:
-            self.doubt, traced_calls, self.grows = walk(self.view, attempts, A_BID, MOST_PIECES)
-        if not self.doubt:
-            likely = self.view.likely_bids(0, max(least_checks, traced_calls // CALLS_TO_A_CHECK))
-            for bid in off_the_curve(attempts, likely):
-                attempts.keep(bid)
-                self.doubt = CONTRADICTED
-        if self.doubt:
-            likely = self.view.likely_bids(0, SEARCHED_REPORTS)
-            top = self.view.top
-            search.search(attempts, [*self.view.bidders.values, *likely, 10 * top, 1000 * top], top, EFFORT)
+    def __init__(self, view: BidderView, doubts: Doubts = NO_DOUBTS) -> None:
+        super().__init__(view, doubts)
+        self.sells = view.bidders.sells[view.rows[0]]
+
+    def fill(self, least_checks: int) -> "Curve":
+        """Find the corners by tracing and the cross-check; or by a search, if there are doubts before or after."""
+        view = self.view
+        self.attempts.keep(self.attempts.truth)
+        self.trace(A_BID, MOST_PIECES, "the bid")
+        if not self.doubts:
+            self.cross_check(view.likely_bids(0, max(least_checks, self.traced_calls // CALLS_TO_A_CHECK)))
+        if self.doubts:
+            landmarks = [*view.bidders.values, *view.likely_bids(0, SEARCHED_REPORTS), 10 * view.top, 1000 * view.top]
+            self.search([], landmarks, view.top, EFFORT)
         return self
 
     @functools.cached_property
@@ -78,7 +72,7 @@ class Curve:
     @functools.cached_property
     def fall(self) -> Fall | None:
         """The greatest drop in the allocation as the bid rises. None if the allocation is monotone."""
-        least = 1e-6 if self.doubt else 1e-9  # a solver's whole numbers are that far off
+        least = 1e-6 if self.doubts else 1e-9  # a solver's whole numbers are that far off
         peak = self.corners[0]
         falls = []
         for corner in self.corners:

@@ -1,10 +1,9 @@
 """The best lie of one bidder, owner or coalition."""
 
-import dataclasses
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from copm_agents.auctions.bidders.private import Entries, Liar, Terms
 from copm_agents.auctions.bidders.table import Bidders
@@ -19,18 +18,27 @@ from copm_agents.plugins.plugin import PluginError
 from copm_agents.runtime.quiet import quietly
 from copm_agents.runtime.time_limit import OutOfTime
 from copm_agents.verifier.attempts import Attempts
-from copm_agents.verifier.cross_check import CONTRADICTED, beats
+from copm_agents.verifier.cross_check import beats
 from copm_agents.verifier.curve import corners, utility_curve
+from copm_agents.verifier.doubts import (
+    CONTRADICTED,
+    NO_DOUBTS,
+    Doubt,
+    DoubtKind,
+    Doubts,
+    doubts_of,
+)
 from copm_agents.verifier.footprint import Footprint
 from copm_agents.verifier.joint import Best
 from copm_agents.verifier.spelling import NEARLY_ALL, Spelled, spelled, spelled_together
 from copm_agents.verifier.tracing.round_numbers import TINY, roundings
 from copm_agents.verifier.verdict import has_solver
 
-ENDLESS = "the gain grows with the bid, without end"
-NO_SOLVER = 'an exact audit of several bids together needs the prove extra: pip install ".[prove]"'
-NOT_TRACED_TOGETHER = "Myerson's payments cannot be traced for several bids together"
-OUT_OF_TIME = "the time limit ran out"
+NO_SOLVER = Doubt(
+    DoubtKind.NO_SOLVER, 'an exact audit of several bids together needs the prove extra: pip install ".[prove]"'
+)
+NOT_TRACED_TOGETHER = Doubt(DoubtKind.UNTRACED, "Myerson's payments cannot be traced for several bids together")
+OUT_OF_TIME = Doubt(DoubtKind.TIME_LIMIT, "the time limit ran out")
 SEARCHED_MIXTURES = 400
 WORTH_A_DOUBT = 1e-3  # dollars
 
@@ -50,25 +58,27 @@ class Lie(NamedTuple):
         return sum(deal.utility for deal in self.deals)
 
 
-@dataclass(frozen=True)
+@dataclass
 class Finding:
-    """One liar's best lie. `best` is the `truth` if no lie pays. `doubt` says why the regret is only a lower bound.
+    """One liar's best lie. `best` is the `truth` if no lie pays. `doubts` say why the regret is a lower bound.
 
-    A doubt that `spreads` holds for every other liar too. `skipped` is an error at a bid of ours. Only a bidder with
-    one row has `corners`, those of its curve where it lies as best it can, and a `myerson_payment` or else a `fall`.
+    `skipped` is an error at a bid of ours. Only a bidder with one row has `corners`, those of its curve where it lies as
+    best it can, and a `myerson_payment` or else a `fall`.
     """
 
     liar: Liar
     truth: Lie
     best: Lie
-    doubt: str = ""
-    spreads: bool = False
+    doubts: Doubts = NO_DOUBTS
     skipped: str = ""
     corners: list[Deal] = field(default_factory=list)
     fall: Fall | None = None
     myerson_payment: float = math.nan
-    is_cut_short: bool = False
     printed: tuple[Spelled, ...] = ()  # the best lie's bids, where those had to be spelled with care
+
+    @property
+    def is_cut_short(self) -> bool:
+        return OUT_OF_TIME in self.doubts
 
     @property
     def truthful_utility(self) -> float:
@@ -100,15 +110,15 @@ class CutShort(Exception):
         self.late = late
 
 
-def change_by_a_call(rule: Rule, bidders: Bidders) -> str:
-    """What one truthful call changes, as the reason for a doubt; or "". A second call might undo it."""
+def change_by_a_call(rule: Rule, bidders: Bidders) -> Doubt | None:
+    """What one truthful call changes, if anything. A second call might undo it."""
     footprint = Footprint(rule.reach)
     with quietly():
         rule.answer(bidders.values, bidders)
     return footprint.change()
 
 
-def examine(rule: Rule, bidders: Bidders, terms: Terms, liar: Liar, least_checks: int, change: str) -> Finding:
+def examine(rule: Rule, bidders: Bidders, terms: Terms, liar: Liar, least_checks: int, change: Doubt | None) -> Finding:
     """The liar's best lie, cross-checked by at least so many calls. Raises CutShort if the time runs out.
 
     `change` is what `change_by_a_call` says of this table. If there is any, the code is searched and not traced.
@@ -121,7 +131,7 @@ def examine(rule: Rule, bidders: Bidders, terms: Terms, liar: Liar, least_checks
 
 
 class _Examiner:
-    def __init__(self, rule: Rule, bidders: Bidders, liar: Liar, least_checks: int, change: str) -> None:
+    def __init__(self, rule: Rule, bidders: Bidders, liar: Liar, least_checks: int, change: Doubt | None) -> None:
         self.rule = rule
         self.bidders = bidders
         self.liar = liar
@@ -138,7 +148,7 @@ class _Examiner:
         true_entries, *false_entries = terms.claims(self.bidders, self.liar)
         answer = self.rule.answer(bids, self.bidders)
         truth = Lie(view.deals(self.values, view.plain(self.values)), true_entries)
-        self.finding = Finding(self.liar, truth, truth, terms.searched_column)
+        self.finding = Finding(self.liar, truth, truth, doubts_of(terms.searched_column))
         for entries in (true_entries, *false_entries):
             is_true = entries is true_entries
             reported = self.bidders if is_true else self.bidders.with_entries(self.liar.rows, entries)
@@ -150,8 +160,7 @@ class _Examiner:
             self.least_checks = min(self.least_checks, LEAST_CHECKS)
             self._change = self._change or footprint.change()
         self.rule.confirm(bids, self.bidders, answer)
-        if doubt := self._change or (DRAWS if self.rule.drew else ""):
-            self._note(doubt=doubt, spreads=True)
+        self._found.doubts = doubts_of(self._change, DRAWS if self.rule.drew else None, *self._found.doubts)
         return self._found
 
     def found_so_far(self) -> list[Finding]:
@@ -159,8 +168,11 @@ class _Examiner:
             return []
         for lie in self._so_far():
             if self._gain(lie) > self._found.regret + rounding.of_sum(self.bidders.total + sum(lie.bids)):
-                self._note(best=lie, corners=[], printed=())
-        return [dataclasses.replace(self._found, doubt=OUT_OF_TIME, is_cut_short=True)]
+                self._found.best = lie
+                self._found.corners = []
+                self._found.printed = ()
+        self._found.doubts = doubts_of(OUT_OF_TIME)
+        return [self._found]
 
     def _view(self, bidders: Bidders) -> BidderView:
         kind = ChargedView if self.rule.repaired and len(self.liar.rows) > 1 else BidderView
@@ -171,13 +183,10 @@ class _Examiner:
         assert self.finding is not None
         return self.finding
 
-    def _note(self, **changes: Any) -> None:
-        self.finding = dataclasses.replace(self._found, **changes)
-
-    def _note_doubt(self, doubt: str, failure: PluginError | None) -> None:
+    def _note_doubts(self, doubts: Doubts, failure: PluginError | None) -> None:
         found = self._found
-        self._note(doubt=found.doubt or doubt, spreads=found.spreads or doubt == CONTRADICTED)
-        self._note(skipped=found.skipped or str(failure or ""))
+        found.doubts = found.doubts.plus(*doubts)
+        found.skipped = found.skipped or str(failure or "")
 
     def _gain(self, lie: Lie) -> float:
         return lie.utility - self._found.truthful_utility
@@ -185,16 +194,16 @@ class _Examiner:
     # One bid
 
     def _examine_one_bid(self, view: BidderView, entries: Entries, is_true: bool) -> None:
-        curve = Curve(view)
+        curve = Curve(view, doubts_of(self._change))
         self._so_far = lambda: [Lie([corner], entries) for corner in curve.corners]
-        curve.fill(self._change, self.least_checks)
-        doubt = ENDLESS if curve.grows and not self.rule.repaired else curve.doubt
-        self._note_doubt(doubt, next(iter(curve.attempts.failures.values()), None))
+        curve.fill(self.least_checks)
+        doubts = doubts_of(None if self.rule.repaired else curve.endless, *curve.doubts)
+        self._note_doubts(doubts, next(iter(curve.attempts.failures.values()), None))
         corners = [charge(curve, corner) for corner in curve.corners]
         if is_true:
             [true_deal] = [corner for corner in corners if corner.bid == self.values[0]]
-            truth = Lie([true_deal], entries)
-            self._note(truth=truth, best=truth, corners=corners)
+            self._found.truth = self._found.best = Lie([true_deal], entries)
+            self._found.corners = corners
             self._note_monotonicity(curve, true_deal)
 
         def lie_at(bids: tuple[float, ...]) -> Lie | None:
@@ -202,18 +211,18 @@ class _Examiner:
             return deal and Lie([charge(curve, deal)], entries)
 
         # A search places each jump only so well, and Myerson's payments rest on those places.
-        leeway = 1000 if curve.doubt and self.rule.repaired else 1
+        leeway = 1000 if curve.doubts and self.rule.repaired else 1
         if self._consider([Lie([corner], entries) for corner in corners], view, lie_at, leeway):
-            self._note(corners=corners)
+            self._found.corners = corners
 
     def _note_monotonicity(self, curve: Curve, truth: Deal) -> None:
         if curve.fall is None:
-            self._note(myerson_payment=curve.myerson_payment(truth))
+            self._found.myerson_payment = curve.myerson_payment(truth)
             return
         peak, dip = curve.fall
         higher = _rounder(curve, dip, lambda other: other.bid > peak.bid and other.allocation <= dip.allocation)
         lower = _rounder(curve, peak, lambda other: other.bid < higher.bid and other.allocation >= peak.allocation)
-        self._note(fall=Fall(lower, higher))
+        self._found.fall = Fall(lower, higher)
 
     # Several bids
 
@@ -223,27 +232,27 @@ class _Examiner:
         places = range(len(view.rows))
         extremes = [[value, view.bidders.allowed.low, view.top] for value in self.values]
         best.offer_mixtures(extremes, 27)
-        doubt = self._change
-        if not doubt and self.rule.repaired:
-            doubt = NOT_TRACED_TOGETHER
-        if not doubt and not has_solver():
-            doubt = NO_SOLVER
-        if not doubt:
+        doubts = doubts_of(self._change)
+        if not doubts and self.rule.repaired:
+            doubts = doubts_of(NOT_TRACED_TOGETHER)
+        if not doubts and not has_solver():
+            doubts = doubts_of(NO_SOLVER)
+        if not doubts:
             from copm_agents.verifier.regions import maximise
 
-            doubt = maximise(view, best, A_BID)
+            doubts = maximise(view, best, A_BID)
         each = max(self.least_checks // 3, LEAST_CHECKS)
         likely = [[*extremes[place], *view.likely_bids(place, each)] for place in places]
-        if not doubt:
+        if not doubts:
             verdict = best.utility
             best.offer_mixtures(likely, max(self.least_checks, LEAST_CHECKS))
             best.offer_one_at_a_time(likely)
-            doubt = CONTRADICTED if beats(best.utility, verdict, 1e-7) else ""
-        if doubt:
+            doubts = doubts_of(CONTRADICTED if beats(best.utility, verdict, 1e-7) else None)
+        if doubts:
             best.offer_mixtures(likely, SEARCHED_MIXTURES // 4 if self.rule.repaired else SEARCHED_MIXTURES)
-        if doubt and not self.rule.repaired:  # each call of which is an audit of its own
+        if doubts and not self.rule.repaired:  # each call of which is an audit of its own
             best.climb([[*own, *view.bidders.values] for own in likely], view.top)
-        self._note_doubt(doubt, best.failure)
+        self._note_doubts(doubts, best.failure)
 
         def lie_at(bids: tuple[float, ...]) -> Lie | None:
             if not all(map(view.bidders.allowed.holds, bids)):
@@ -282,7 +291,8 @@ class _Examiner:
             other = lie_at(numbers)
             return other is not None and self._gain(other) >= NEARLY_ALL * self._gain(best)
 
-        self._note(best=best, printed=spelled_together(best.bids, serves))
+        self._found.printed = spelled_together(best.bids, serves)
+        self._found.best = best
         return True
 
     def _own_amounts(self, lie: Lie) -> float:
@@ -311,7 +321,8 @@ class _Examiner:
     def _dismiss(self, gain: float) -> None:
         """Take a gain for rounding, and note a doubt if it is enough to matter."""
         if gain > WORTH_A_DOUBT:
-            self._note_doubt(f"a gain of ${gain:.3g} may or may not be rounding, among bids so large", None)
+            cause = f"a gain of ${gain:.3g} may or may not be rounding, among bids so large"
+            self._note_doubts(doubts_of(Doubt(DoubtKind.ROUNDING, cause)), None)
 
 
 def _easier(

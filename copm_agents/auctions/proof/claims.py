@@ -5,31 +5,44 @@ from typing import NamedTuple
 import pandas as pd
 
 from copm_agents.auctions.audit.one_table import TableAudit
-from copm_agents.verifier.verdict import UNKNOWN, verdict_of
+from copm_agents.verifier.doubts import (
+    NO_DOUBTS,
+    Doubt,
+    DoubtKind,
+    Doubts,
+    doubts_of,
+)
+from copm_agents.verifier.verdict import verdict_of
+
+NOT_ASKED = Doubt(DoubtKind.NOT_TRIED, "the solver was not asked")
 
 
 class Theorem(NamedTuple):
-    """One claim about truthful bids. The `example` is a table on which it fails, and `doubt` why it is not proved."""
+    """One claim about truthful bids. The `example` is a table on which it fails, and `doubts` why it is not proved."""
 
     example: TableAudit | None = None
-    doubt: str = UNKNOWN
+    doubts: Doubts = doubts_of(NOT_ASKED)
 
     @property
     def verdict(self) -> str:
-        return verdict_of(self.example is not None, self.doubt)
+        return verdict_of(self.example is not None, self.doubts)
 
 
 class AuctionProof(NamedTuple):
-    """What a proof found. `verdict` is "proved", "refuted" or "unknown", and `reason` says why it is unknown."""
+    """What a proof found. `verdict` is "proved", "refuted" or "unknown", and `doubts` say why it is unknown."""
 
     verdict: str
     claim: str
-    reason: str = ""
+    doubts: Doubts = NO_DOUBTS
     paths: int = 0
     example: TableAudit | None = None
     warnings: tuple[str, ...] = ()
     rationality: Theorem = Theorem()
     budget: Theorem = Theorem()
+
+    @property
+    def reason(self) -> str:
+        return str(self.doubts)
 
     @property
     def counterexample(self) -> pd.DataFrame | None:

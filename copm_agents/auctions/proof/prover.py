@@ -19,7 +19,15 @@ from copm_agents.plugins.plugin import PluginError
 from copm_agents.runtime.ctrl_c import remembering_ctrl_c
 from copm_agents.runtime.quiet import quietly
 from copm_agents.runtime.time_limit import Budget, OutOfTime, time_limit
-from copm_agents.verifier.cross_check import CONTRADICTED
+from copm_agents.verifier.doubts import (
+    ABOUT_THE_CODE,
+    CONTRADICTED,
+    NO_DOUBTS,
+    Doubt,
+    DoubtKind,
+    Doubts,
+    doubts_of,
+)
 from copm_agents.verifier.footprint import Footprint
 from copm_agents.verifier.paths import Exploration
 from copm_agents.verifier.tracing.solver import Solver
@@ -27,8 +35,9 @@ from copm_agents.verifier.verdict import verdict_of
 
 TABLES_TRIED = 6  # of each kind, before the solver is asked
 AFTER_A_REFUTATION = 1 / 24  # of the time limit, for the other two theorems
-NOT_FOUND = "the solver sees a fault, but plain calls show it on no table; it may be lost in rounding"
-NOT_IN_THE_PATHS = "Myerson's payments are worked out after the paths, so a proof cannot follow {}"
+NOT_FOUND = Doubt(
+    DoubtKind.UNCONFIRMED, "the solver sees a fault, but plain calls show it on no table", "it may be lost in rounding"
+)
 
 Confirm = Callable[[list[float]], TableAudit | None]  # gives the audit of these values, if it shows the fault
 
@@ -52,22 +61,22 @@ class Prover:
         footprint = Footprint(self.rule.reach)
         with quietly():
             self._refute_by_plain_calls()
-            doubt = DRAWS if self.audit.drew else self.audit.spreading_doubt or footprint.change()
-            doubt = doubt or self._solve_in_time()
-        doubt = DRAWS if self.rule.drew else footprint.change() or doubt
-        truthful, rational, solvent = (self._final(own, doubt) for own in (self.truthful, self.rational, self.solvent))
+            doubts = doubts_of(DRAWS if self.audit.drew else None, *self.audit.doubts.only(*ABOUT_THE_CODE))
+            doubts = doubts.plus(footprint.change()) or self._solve_in_time()
+        doubts = doubts_of(DRAWS if self.rule.drew else None, footprint.change(), *doubts)
+        truthful, rational, solvent = (self._final(own, doubts) for own in (self.truthful, self.rational, self.solvent))
         warnings = tuple(f"{failure}. The proof skips such bids" for failure in self.explored.skipped[:1])
-        reason = "" if truthful.example else truthful.doubt
-        verdict = verdict_of(truthful.example is not None, reason)
+        doubts = NO_DOUBTS if truthful.example else truthful.doubts
+        verdict = verdict_of(truthful.example is not None, doubts)
         paths = self.explored.paths
-        return AuctionProof(verdict, self._claim(), reason, paths, truthful.example, warnings, rational, solvent)
+        return AuctionProof(verdict, self._claim(), doubts, paths, truthful.example, warnings, rational, solvent)
 
-    def _final(self, theorem: Theorem, doubt: str) -> Theorem:
-        """The theorem with this doubt. One that was settled keeps its verdict, if only the time ran out."""
+    def _final(self, theorem: Theorem, doubts: Doubts) -> Theorem:
+        """The theorem with these doubts. One that was settled keeps its verdict, if only the time ran out."""
         was_settled = theorem != Theorem()
-        if was_settled and (not doubt or doubt.startswith("the time limit")):
+        if was_settled and not doubts.without(DoubtKind.TIME_LIMIT):
             return theorem
-        return theorem._replace(doubt=doubt)
+        return theorem._replace(doubts=doubts)
 
     def _claim(self) -> str:
         members = counted(len(self.terms.bidders_in(self.bidders)), "owner" if self.terms.owner else "bidder")
@@ -111,15 +120,15 @@ class Prover:
 
     def _cross_check(self) -> Theorem:
         """What becomes of a claim of truthfulness in which the solver saw no fault."""
-        doubt = ""
+        doubts = NO_DOUBTS
         for values in cross_check.tables_from_hints(self.rule, self.bidders):
             table = self.bidders.with_values(values)
             for liar in self.audit.liars:
                 for suspect in cross_check.suspect_tables(self.rule, table, self.terms, liar):
                     if example := self._lie_on(suspect):
                         return Theorem(example)
-                    doubt = CONTRADICTED
-        return Theorem(doubt=doubt)
+                    doubts = doubts_of(CONTRADICTED)
+        return Theorem(doubts=doubts)
 
     def _audit_of(self, values: list[float], chosen: Sequence[Liar] | None) -> TableAudit | None:
         if max(values) > limits.LARGEST or not all(map(self.bidders.allowed.holds, values)):
@@ -149,7 +158,7 @@ class Prover:
 
     # By the solver
 
-    def _solve_in_time(self) -> str:
+    def _solve_in_time(self) -> Doubts:
         """Settles the theorems one by one, and returns why the rest could not be."""
         limit_s = self.budget.limit_s
         try:
@@ -157,22 +166,22 @@ class Prover:
                 self._solve()
         except OutOfTime as late:
             stuck = f", when {late.unanswered}" if late.place else ""
-            return (
-                f"the time limit of {limit_s:g} s ran out after {counted(self.explored.paths, 'path')} through the "
-                f"code{stuck}. Paths multiply with each bidder, so try four or five bidders, or raise --time-limit"
-            )
-        return self.explored.doubt
+            paths = counted(self.explored.paths, "path")
+            cause = f"the time limit of {limit_s:g} s ran out after {paths} through the code{stuck}"
+            note = "Paths multiply with each bidder, so try four or five bidders, or raise --time-limit"
+            return doubts_of(Doubt(DoubtKind.TIME_LIMIT, cause, note=note))
+        return self.explored.doubts
 
     def _solve(self) -> None:
         if self.truthful.example and self.rational.example and self.solvent.example:
             return
         trees = self._trees_for(self.audit.liars[0], {})
-        if not self.explored.doubt and not self.truthful.example:
+        if not self.explored.doubts and not self.truthful.example:
             self.truthful = self._settle_truthfulness(trees)
         elif not self.truthful.example and (checked := self._cross_check()).example:
             self.truthful = checked
         self._refute_the_other_theorems(list(cross_check.tables_from_hints(self.rule, self.bidders)))
-        if self.explored.doubt:
+        if self.explored.doubts:
             return
         if not self.rational.example:
             self.rational = self._settle_rationality(trees)
@@ -192,7 +201,7 @@ class Prover:
                 continue
             for entries in self.terms.claims(self.bidders, liar):
                 reported = self._trees_for(liar, entries)
-                if self.explored.doubt:
+                if self.explored.doubts:
                     return
                 if not self.rule.repaired:
                     yield questions.gain(true, reported, self.bidders, liar)
@@ -201,22 +210,23 @@ class Prover:
                 if reported is not true:
                     yield questions.more_for_false_entries(true, reported, self.bidders, liar)
 
-    def _beyond_the_paths(self) -> str:
-        """Why truthfulness is not proved although the solver saw no gain, or ""."""
+    def _beyond_the_paths(self) -> Doubts:
+        """Why truthfulness is not proved although the solver saw no gain."""
         if self.rule.repaired and self.terms.coalitions > 1:
-            return NOT_IN_THE_PATHS.format("a coalition's gain")
-        if self.rule.repaired and self.audit.doubt:
-            return f"its allocation is monotone, but Myerson's payments for it are only estimated: {self.audit.doubt}"
-        return self.explored.doubt or self.terms.searched_column
+            return _not_in_the_paths("a coalition's gain")
+        if self.rule.repaired and self.audit.doubts:
+            cause = f"its allocation is monotone, but Myerson's payments for it are only estimated: {self.audit.doubts}"
+            return doubts_of(Doubt(DoubtKind.UNTRACED, cause))
+        return self.explored.doubts.plus(self.terms.searched_column)
 
     def _settle_truthfulness(self, trees: Trees) -> Theorem:
         """The theorem, proved only if neither the solver nor the cross-check sees a lie."""
         solved = self._settle(self._lies(trees), self._lie_on)
         if solved.example:
             return solved
-        doubt = solved.doubt or self._beyond_the_paths()
+        doubts = solved.doubts.plus(*self._beyond_the_paths())
         checked = self._cross_check()
-        return checked if checked.example else Theorem(doubt=doubt or checked.doubt)
+        return checked if checked.example else Theorem(doubts=doubts.plus(*checked.doubts))
 
     def _settle_rationality(self, trees: Trees) -> Theorem:
         members = self.terms.bidders_in(self.bidders)
@@ -230,7 +240,7 @@ class Prover:
         if not self.rule.repaired:
             return self._settle([questions.deficit(trees, self.terms.budget or 0.0)], self._deficit_on)
         if any(self.bidders.sells):
-            return Theorem(doubt=NOT_IN_THE_PATHS.format("what sellers are paid"))
+            return Theorem(doubts=_not_in_the_paths("what sellers are paid"))
         # A buyer's payment is a sum of bids times rises, so it is never negative unless the allocation falls.
         falls = (questions.fall(trees, self.bidders, member) for member in self.terms.bidders_in(self.bidders))
         rows = range(len(self.bidders))
@@ -239,16 +249,21 @@ class Prover:
 
     def _settle(self, asked: Iterable[Question], confirm: Confirm) -> Theorem:
         """The theorem, proved if the solver sees no fault. One that it sees counts only once plain calls show it."""
-        doubt = ""
+        doubts = NO_DOUBTS
         for question in asked:
             if not question.may_hold(self.solver):
                 continue
             if example := _first(confirm, question.values(self.solver)):
                 return Theorem(example)
             if question.may_hold(self.solver, despite_any_rounding=True):
-                doubt = NOT_FOUND
-        return Theorem(doubt=doubt)
+                doubts = doubts_of(NOT_FOUND)
+        return Theorem(doubts=doubts)
 
 
 def _first(confirm: Confirm, tables: Iterable[list[float]]) -> TableAudit | None:
     return next(filter(None, map(confirm, tables)), None)
+
+
+def _not_in_the_paths(amount: str) -> Doubts:
+    cause = f"Myerson's payments are worked out after the paths, so a proof cannot follow {amount}"
+    return doubts_of(Doubt(DoubtKind.UNTRACED, cause))

@@ -28,7 +28,7 @@ class Trees:
         self._leaves: list[Leaf] = []
         for leaf in explored.leaves(reports.execution(solver, A_BID), reports):
             self._leaves.append(leaf)
-            if explored.doubt:
+            if explored.doubts:
                 return
         explored.require_a_path(self._leaves)
 

@@ -10,13 +10,12 @@ import numpy as np
 from copm_agents.auctions.bidders.private import Liar, Terms
 from copm_agents.auctions.bidders.table import Bidders
 from copm_agents.auctions.lies.findings import examine
-from copm_agents.auctions.market.deals import Deal
+from copm_agents.auctions.market.deals import Deal, quasi_linear
 from copm_agents.auctions.mechanisms.registry import find_rule
 from copm_agents.auctions.mechanisms.rule import Rule
 from copm_agents.classroom.game.results import Row
 from copm_agents.classroom.game.rounds import Entry, points, round_seed
 from copm_agents.randomness import stream
-from copm_agents.auctions.market.deals import quasi_linear
 
 AUCTIONS = {name: find_rule(name) for name in ("first-price", "second-price")}
 SMALLEST_GROUP = 3
@@ -110,7 +109,7 @@ def _result(rule: Rule, seats: list[Seat], place: int) -> Row:
     truthful = _chances(rule, value, value, rivals)
     # Of the rivals, only the highest matters in these auctions. From the last seat, the best bid needs no luck.
     duel = _table(2).with_values([max(others), value])
-    found = examine(rule, duel, Terms(), Liar("student", (1,)), least_checks=4, change="")
+    found = examine(rule, duel, Terms(), Liar("student", (1,)), least_checks=4, change=None)
     [best] = found.best.deals
     worst = min(utility for _, utility in found.utilities(2 * value))
     highest_bid = min(max(bid, *others), 2 * MOST_VALUE)

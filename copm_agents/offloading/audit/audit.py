@@ -185,10 +185,10 @@ def audit_world(
 
     if not mechanism.jointly_exact:
         found.inexact.add("both")
-    if found.doubt:  # which holds for the users before it arose too
+    if found.doubts:  # which hold for the users before they arose too
         found.inexact.update(lies)
-        found.lost = {lie: found.doubt for lie in lies if lie != WAIT}
-        run = dataclasses.replace(run, mechanism=mechanism.doubted(found.doubt))
+        found.untraced = {lie: found.doubts.plus(*found.untraced.get(lie, ())) for lie in lies if lie != WAIT}
+        run = dataclasses.replace(run, mechanism=mechanism.doubted(found.doubts))
     by_lie = {lie: found.table(lie, ids) for lie in lies}
     if WAIT in lies:
         by_lie[WAIT]["best_wait_s"] = world.users["deadline_s"] - by_lie[WAIT]["best_report_s"]

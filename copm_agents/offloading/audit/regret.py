@@ -20,6 +20,10 @@ from copm_agents.offloading.simulation.agents import UserAgent
 from copm_agents.offloading.simulation.engine import Simulation, blaming
 from copm_agents.offloading.simulation.population import Population
 from copm_agents.offloading.simulation.results.ledger import Log
+from copm_agents.verifier.doubts import (
+    NO_DOUBTS,
+    Doubts,
+)
 from copm_agents.verifier.verdict import EXACT, LOWER_BOUND
 
 CHECKED_EVERY, FEWEST_CHECKED = 64, 6  # users: how many the cross-check samples
@@ -45,12 +49,12 @@ class Findings:
     lies: dict[str, Log]
     truthful: Log = field(default_factory=lambda: Log("truthful_payment", "surplus_shortfall"))
     inexact: set[str] = field(default_factory=set)
-    lost: dict[str, str] = field(default_factory=dict)
+    untraced: dict[str, Doubts] = field(default_factory=dict)
     undeclared: dict[str, tuple[int, float, float]] = field(default_factory=dict)
     telling: dict[str, Telling] = field(default_factory=dict)
     replays: list[tuple[str, float, str, float, float]] = field(default_factory=list)
     futures: list[tuple[str, float, float, float, float]] = field(default_factory=list)
-    doubt: str = ""  # that a check has cast on every sweep
+    doubts: Doubts = NO_DOUBTS  # that a check has cast on every sweep
 
     def add(self, lie: str, row: int, lies: Lies) -> None:
         best = lies.best
@@ -74,10 +78,13 @@ class Findings:
                 self.keep("honest", truth.utility - min([trial.utility for trial in sweep.trials]), row, prospect)
         if not sweep.exact:
             self.inexact.add(lie)
-        if sweep.lost:
-            self.lost.setdefault(lie, sweep.lost)
+        self.doubt_lie(lie, sweep.doubts)
         if sweep.undeclared:
             self.undeclared.setdefault(sweep.undeclared.field, (row, *sweep.undeclared.gap))
+
+    def doubt_lie(self, lie: str, doubts: Doubts) -> None:
+        if doubts:
+            self.untraced[lie] = self.untraced.get(lie, NO_DOUBTS).plus(*doubts)
 
     def keep(self, label: str, score: float, row: int, prospect: Prospect) -> None:
         if label not in self.telling or score > self.telling[label].score:
@@ -89,8 +96,9 @@ class Findings:
             self.lies[lie].extend(log)
         self.truthful.extend(later.truthful)
         self.inexact |= later.inexact
-        self.doubt = self.doubt or later.doubt
-        self.lost = later.lost | self.lost
+        self.doubts = self.doubts.plus(*later.doubts)
+        for lie, doubts in later.untraced.items():
+            self.doubt_lie(lie, doubts)
         self.undeclared = later.undeclared | self.undeclared
         for label, case in later.telling.items():
             self.keep(label, *case)
@@ -160,8 +168,8 @@ class Auditor:
                 self._ask_of_forks(model, row, found)
         model.run_before(stop)
         model.observer = None
-        self.checks.doubt = self.checks.doubt or whole_stretch.change()
-        found.doubt = self.checks.doubt
+        self.checks.doubts = self.checks.doubts.plus(whole_stretch.change())
+        found.doubts = self.checks.doubts
         for log in (found.truthful, *found.lies.values()):
             log.seal()
         return found
@@ -182,6 +190,6 @@ def reads_psi(mechanism: Mechanism, examples: list[Prospect]) -> bool:
     if not {"psi_per_h", "valuation"}.isdisjoint(mechanism.program.names):
         return True
     for sweep in map(sweep_psi, examples):
-        if sweep.lost or any(trial.decision != sweep.trials[0].decision for trial in sweep.trials):
+        if sweep.doubts or any(trial.decision != sweep.trials[0].decision for trial in sweep.trials):
             return True
     return False

@@ -13,9 +13,15 @@ from copm_agents.offloading.market.valuations import Report
 from copm_agents.offloading.mechanisms.mechanism import Mechanism
 from copm_agents.plugins.plugin import PluginError
 from copm_agents.plugins.reach import Reach
-from copm_agents.verifier.cross_check import CONTRADICTED, beats
+from copm_agents.verifier.cross_check import beats
+from copm_agents.verifier.doubts import (
+    CONTRADICTED,
+    NO_DOUBTS,
+    Doubt,
+    DoubtKind,
+    doubts_of,
+)
 from copm_agents.verifier.footprint import Footprint
-from copm_agents.verifier.tracing.outside import TURNS_ON
 from copm_agents.verifier.view import CLOSE
 
 FIELDS = {"deadline": ["deadline_s"], "psi": ["psi_per_h"], "both": ["deadline_s", "psi_per_h"], "work": ["gigacycles"]}
@@ -25,11 +31,11 @@ class Witness:
     """Notices what the calls after its making change. The built-in mechanisms are known to change nothing."""
 
     def __init__(self, mechanism: Mechanism) -> None:
-        self._footprint = None if mechanism.trusted or mechanism.doubt else Footprint(Reach(mechanism.function))
+        self._footprint = None if mechanism.trusted or mechanism.doubts else Footprint(Reach(mechanism.function))
 
-    def change(self) -> str:
-        """What calls have changed since, as the reason for a doubt; or ""."""
-        return self._footprint.change() if self._footprint else ""
+    def change(self) -> Doubt | None:
+        """What calls have changed since, if anything."""
+        return self._footprint.change() if self._footprint else None
 
 
 class Swept(NamedTuple):
@@ -41,16 +47,16 @@ class Swept(NamedTuple):
 
 
 class Checks:
-    """The checks of one audit. Once one has failed, `doubt` says why, and every later user is searched."""
+    """The checks of one audit. Once one has failed, `doubts` say why, and every later user is searched."""
 
     def __init__(self) -> None:
-        self.doubt = ""
+        self.doubts = NO_DOUBTS
 
     def sweeps(self, prospect: Prospect, asked: Mapping[str, Callable[[Prospect], Sweep]], check: bool) -> Swept:
-        if check and not self.doubt and (swept := self._checked(prospect, asked)):
+        if check and not self.doubts and (swept := self._checked(prospect, asked)):
             return swept
-        if self.doubt:
-            prospect = prospect._replace(mechanism=prospect.mechanism.doubted(self.doubt))
+        if self.doubts:
+            prospect = prospect._replace(mechanism=prospect.mechanism.doubted(self.doubts))
         truth = prospect.attempt(prospect.truth)
         return Swept(prospect, truth, {lie: sweep_of(prospect) for lie, sweep_of in asked.items()})
 
@@ -59,13 +65,15 @@ class Checks:
         witness = Witness(prospect.mechanism)
         truth = prospect.attempt(prospect.truth)
         sweeps = {}
-        self.doubt = witness.change()
+        self.doubts = doubts_of(witness.change())
         for lie, sweep_of in asked.items():
-            if self.doubt:
+            if self.doubts:
                 return None
             sweeps[lie] = sweep_of(prospect)
-            self.doubt = witness.change() or _doubt_about(prospect, truth, lie, sweeps[lie]) or witness.change()
-        return None if self.doubt else Swept(prospect, truth, sweeps)
+            self.doubts = doubts_of(
+                witness.change() or _doubt_about(prospect, truth, lie, sweeps[lie]) or witness.change()
+            )
+        return None if self.doubts else Swept(prospect, truth, sweeps)
 
 
 def checked_deadlines(prospect: Prospect) -> Sweep:
@@ -73,16 +81,16 @@ def checked_deadlines(prospect: Prospect) -> Sweep:
     return Checks().sweeps(prospect, {"deadline": sweep_deadline}, check=True).sweeps["deadline"]
 
 
-def _doubt_about(prospect: Prospect, truth: Trial, lie: str, sweep: Sweep) -> str:
-    """Why the cross-check doubts a sweep, or "". No likely report may beat the best of its kind in an exact one."""
-    if sweep.lost.endswith(TURNS_ON):  # which no declaration can answer for
-        return sweep.lost
+def _doubt_about(prospect: Prospect, truth: Trial, lie: str, sweep: Sweep) -> Doubt | None:
+    """Why the cross-check doubts a sweep, if so. No likely report may beat the best of its kind in an exact one."""
+    if outside := sweep.doubts.only(DoubtKind.OUTSIDE):  # which no declaration can answer for
+        return outside[0]
     if not sweep.exact or lie not in FIELDS or not len(prospect.menu):
-        return ""
+        return None
     lies = best_lies(truth, sweep.trials)
     trials = _likely_trials(prospect, FIELDS[lie])
     is_beaten = any(beats(trial.utility, truth.utility + lies.gain(trial.kind), CLOSE) for trial in trials)
-    return CONTRADICTED if is_beaten else ""
+    return CONTRADICTED if is_beaten else None
 
 
 def _likely_trials(prospect: Prospect, fields: list[str]) -> list[Trial]:

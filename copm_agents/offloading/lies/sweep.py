@@ -14,10 +14,15 @@ from copm_agents.offloading.lies.view import THE_REPORT, UserView
 from copm_agents.offloading.market.valuations import Report
 from copm_agents.offloading.mechanisms.guard import confirm
 from copm_agents.verifier import search
-from copm_agents.verifier.attempts import Attempts
+from copm_agents.verifier.coverage import Coverage
 from copm_agents.verifier.cross_check import likely_reports
-from copm_agents.verifier.pieces import walk
-from copm_agents.verifier.verdict import DISAGREES
+from copm_agents.verifier.doubts import (
+    DISAGREES,
+    NO_DOUBTS,
+    Doubt,
+    DoubtKind,
+    Doubts,
+)
 from copm_agents.verifier.view import FAR
 
 LEAST_WORK = 1e-9  # gigacycles; stands for "as little as you like"
@@ -25,7 +30,7 @@ MOST_PIECES = 2000  # and ten more for each pair
 PROBE_GRID = 8
 SEARCHED_REPORTS, CHECKED_REPORTS = 40, 120  # likely ones, in any search and in the cross-check
 EFFORT = search.Effort(curve_calls=0, most_calls=200, precision=1e-6)
-ENDLESS_GAIN = "the gain grows with the report, without end"
+TOO_MANY_ENDINGS = Doubt(DoubtKind.TOO_MANY, "its draws for the parts can fall in too many ways")
 
 
 class Undeclared(NamedTuple):
@@ -36,11 +41,11 @@ class Undeclared(NamedTuple):
 
 
 class Sweep(NamedTuple):
-    """The reports tried, in order. `lost` is why the mechanism could not be traced."""
+    """The reports tried, in order. `doubts` are why the mechanism could not be traced."""
 
     trials: list[Trial]
     exact: bool = True
-    lost: str = ""
+    doubts: Doubts = NO_DOUBTS
     undeclared: Undeclared | None = None
 
 
@@ -137,8 +142,8 @@ def sweep_split(prospect: Prospect) -> Sweep:
     A trial that is only an estimate is left out, since it could make a lie of luck.
     """
     found = [exact_split(prospect, prospect.truth, parts) for parts in PARTS]
-    lost = prospect.mechanism.doubt if all(found) else "its draws for the parts can fall in too many ways"
-    return Sweep([trial for trial in found if trial], not lost, lost)
+    doubts = prospect.mechanism.doubts.plus(None if all(found) else TOO_MANY_ENDINGS)
+    return Sweep([trial for trial in found if trial], not doubts, doubts)
 
 
 SWEEPS: dict[str, Callable[[Prospect], Sweep]] = {
@@ -153,27 +158,25 @@ SWEEPS: dict[str, Callable[[Prospect], Sweep]] = {
 def _sweep(axis: Axis) -> Sweep:
     """Cover the axis by tracing; failing that by the declaration, if it stands up to probing; or else by search."""
     view = axis.view
-    attempts = Attempts(axis.view)
     mechanism = view.prospect.mechanism
+    coverage = Coverage(view, mechanism.doubts)
+    attempts = coverage.attempts
     menu = view.prospect.menu
     low = attempts.range.low
     attempts.keep(low)
     changes = mechanism.changes(view.field, menu, view.base)
-    lost = mechanism.doubt
-    if not lost:
-        walked = walk(view, attempts, THE_REPORT, MOST_PIECES + 10 * len(menu))
-        lost = ENDLESS_GAIN if walked.grows else walked.doubt
+    coverage.trace(THE_REPORT, MOST_PIECES + 10 * len(menu), "the report")
+    doubts = coverage.doubts.plus(coverage.endless)
 
     gap = None
     if changes is not None:
         edges = sorted({low, *(value for value in changes if low < value < math.inf)})
         gap = undeclared_change(attempts, edges, [*_landmarks(axis), *search.grid(low, axis.top, PROBE_GRID)])
-    rests_on_declaration = changes is not None and not gap and lost != DISAGREES and not mechanism.doubt
-    if lost and not rests_on_declaration:
+    rests_on_declaration = changes is not None and not (gap or DISAGREES in doubts or mechanism.doubts)
+    if doubts and not rests_on_declaration:
         just_below = [math.nextafter(value, 0) for value in _landmarks(axis)]
-        for value in likely_values(axis, CHECKED_REPORTS if mechanism.doubt else SEARCHED_REPORTS):
-            attempts.keep_unless_it_fails(value)
-        search.search(attempts, [*_landmarks(axis), *just_below], axis.top, EFFORT)
+        likely = likely_values(axis, CHECKED_REPORTS if mechanism.doubts else SEARCHED_REPORTS)
+        coverage.search(likely, [*_landmarks(axis), *just_below], axis.top, EFFORT)
 
     if view.field == "deadline_s":  # a user can report none at all, though a mechanism need not cope with that
         with np.errstate(all="ignore"):
@@ -182,8 +185,8 @@ def _sweep(axis: Axis) -> Sweep:
         first = view.trial(low)
         confirm(mechanism, view.prospect.menu_for(first.report), first.report, first.decision)
     trials = [view.trial(value) for value in sorted(attempts.kept)]
-    exact = not gap and (not lost or rests_on_declaration)
-    return Sweep(trials, exact, lost, Undeclared(view.field, gap) if gap else None)
+    exact = not gap and (not doubts or rests_on_declaration)
+    return Sweep(trials, exact, doubts, Undeclared(view.field, gap) if gap else None)
 
 
 def _landmarks(axis: Axis) -> list[float]:

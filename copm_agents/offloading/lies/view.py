@@ -50,7 +50,7 @@ class UserView:
         mechanism = self.prospect.mechanism
         said = self.report_with(*report)
         if self.field == "gigacycles" and "table" in mechanism.program.names:
-            path.lose("may read the menu's private table; use the menu's public members")
+            path.lose("may read the menu's private table", "use the menu's public members")
         menu = LinearMenu.of(self.prospect.menu, said, path)
         plainly = self.report_with(path.start)
         answer = guard.call(mechanism.name, plainly, mechanism.program.call, path, mechanism.function, menu, said)

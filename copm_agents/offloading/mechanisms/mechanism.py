@@ -13,6 +13,10 @@ from copm_agents.offloading.mechanisms import guard
 from copm_agents.plugins.plugin import Code, Plugin, pack
 from copm_agents.plugins.reach import Reach
 from copm_agents.verifier.cross_check import hints_among
+from copm_agents.verifier.doubts import (
+    NO_DOUBTS,
+    Doubts,
+)
 from copm_agents.verifier.tracing.program import Program
 
 Changes: TypeAlias = Callable[[Menu, Report], Iterable[float]]
@@ -41,16 +45,18 @@ class Declaration(NamedTuple):
 class Mechanism:
     """A mechanism in one state. `after` gives the next and leaves this one as it is, so a "what if" needs no copy.
 
-    One that has `promises` is `trusted`. A `doubt` is why it is searched, and neither traced nor taken at its word.
+    One that has `promises` is `trusted`. Its `doubts` are why it is searched, and neither traced nor taken at its word.
     """
 
     _doubted: "Mechanism | None" = None
 
-    def __init__(self, spec: str | Plugin, function: Code, promises: Promises | None = None, doubt: str = "") -> None:
+    def __init__(
+        self, spec: str | Plugin, function: Code, promises: Promises | None = None, doubts: Doubts = NO_DOUBTS
+    ) -> None:
         self.spec = spec
         self.function = function
         self.promises = promises
-        self.doubt = doubt
+        self.doubts = doubts
         self.trusted = promises is not None
         self.jointly_exact, self.telling_deadlines = promises or Promises()
         self.name = spec if isinstance(spec, str) else spec.name
@@ -68,15 +74,15 @@ class Mechanism:
             function = self._after(menu, report, outcome)
         else:
             function = guard.advance(self.name, cast(guard.Stateful, self.function), menu, report, outcome)
-        following = Mechanism(self.spec, function, self.promises, self.doubt)
+        following = Mechanism(self.spec, function, self.promises, self.doubts)
         if "program" in vars(self) and self.program.also_fits(function):
             following.program = self.program
         return following
 
-    def doubted(self, reason: str) -> "Mechanism":
-        """The same mechanism, to be searched for this reason."""
-        if self._doubted is None or self._doubted.doubt != reason:
-            self._doubted = Mechanism(self.spec, self.function, None, reason)
+    def doubted(self, doubts: Doubts) -> "Mechanism":
+        """The same mechanism, to be searched because of these doubts."""
+        if self._doubted is None or self._doubted.doubts != doubts:
+            self._doubted = Mechanism(self.spec, self.function, None, doubts)
         return self._doubted
 
     @property
@@ -134,13 +140,13 @@ class Mechanism:
         return self
 
     def __reduce__(self) -> tuple[Callable[..., "Mechanism"], tuple[object, ...]]:
-        return _restored, (self.spec, pack(self.function), self.promises, self.doubt)
+        return _restored, (self.spec, pack(self.function), self.promises, self.doubts)
 
 
-def _restored(spec: str | Plugin, function: bytes, promises: Promises | None, doubt: str) -> Mechanism:
+def _restored(spec: str | Plugin, function: bytes, promises: Promises | None, doubts: Doubts) -> Mechanism:
     if isinstance(spec, Plugin) and spec.path:
         spec.build(2)  # which defines the classes that the state refers to
-    return Mechanism(spec, pickle.loads(function), promises, doubt)
+    return Mechanism(spec, pickle.loads(function), promises, doubts)
 
 
 def _with_parameters(changes: Changes, parameters: dict[str, object]) -> Changes:

@@ -13,6 +13,9 @@ from copm_agents.offloading.lies.prospect import KINDS
 from copm_agents.offloading.market.valuations import VALUATIONS
 from copm_agents.offloading.mechanisms.mechanism import Mechanism
 from copm_agents.runtime.showing import Shown
+from copm_agents.verifier.doubts import (
+    Doubts,
+)
 from copm_agents.verifier.verdict import PROVED
 
 ANY = "any"
@@ -69,17 +72,21 @@ class Claim(NamedTuple):
 class Proof(Shown):
     """`verdict` is "proved", "refuted" or "unknown". It is about menus of up to `pairs` pairs, or of "any" length.
 
-    `claim` is a sentence. `reason` says why it is unknown, or why it is proved only for short menus.
+    `claim` is a sentence. `doubts` say why it is unknown, or why it is proved only for short menus.
     """
 
     verdict: str
     pairs: int | str
     claim: str
-    reason: str
+    doubts: Doubts
     paths: int
     mechanism: Mechanism
     example: Counterexample | None = None
     warnings: tuple[str, ...] = ()
+
+    @property
+    def reason(self) -> str:
+        return str(self.doubts)
 
     def __repr__(self) -> str:
         return f"<Proof for {self.mechanism.name}: {with_bound(self.verdict, self.pairs)}>"

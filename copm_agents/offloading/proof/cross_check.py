@@ -29,7 +29,12 @@ from copm_agents.offloading.simulation.engine import Simulation
 from copm_agents.offloading.simulation.population import populate
 from copm_agents.offloading.simulation.results.runs import simulate
 from copm_agents.plugins.plugin import PluginError
-from copm_agents.verifier.cross_check import CONTRADICTED, beats, likely_reports
+from copm_agents.verifier.cross_check import beats, likely_reports
+from copm_agents.verifier.doubts import (
+    CONTRADICTED,
+    NO_DOUBTS,
+    doubts_of,
+)
 from copm_agents.verifier.view import Range
 
 LENGTHS = (2, 5, 8, 16, 32)
@@ -53,12 +58,12 @@ class Lead(NamedTuple):
 
 
 class CrossCheck:
-    """The search for a lie by plain calls. `doubt` says what a call was seen to change, if anything."""
+    """The search for a lie by plain calls. `doubts` say what a call was seen to change, if anything."""
 
     def __init__(self, mechanism: Mechanism, claim: Claim) -> None:
         self.mechanism = mechanism
         self.claim = claim
-        self.doubt = ""
+        self.doubts = NO_DOUBTS
         self._longest = claim.pairs or max(LENGTHS)
 
     def try_a_few_calls(self) -> None:
@@ -99,16 +104,16 @@ class CrossCheck:
                 return
             witness = Witness(prospect.mechanism)
             prospect.decide(prospect.truth)
-            self.doubt = self.doubt or witness.change()
+            self.doubts = self.doubts.plus(witness.change())
             if look_for_lies and (lead := _lead(prospect, self.claim, user.task.row)):
                 leads.append(lead)
-            self.doubt = self.doubt or witness.change()
+            self.doubts = self.doubts.plus(witness.change())
 
         whole_run = Witness(self.mechanism)
         # A mechanism may be made for one network, and fail on another.
         with contextlib.suppress(CopmError), Simulation(world, self.mechanism, populate(world, []), observe) as model:
             model.run_model()
-        self.doubt = self.doubt or whole_run.change()
+        self.doubts = self.doubts.plus(whole_run.change())
         return leads
 
     def _shown_in(self, world: World, lead: Lead) -> Counterexample | None:
@@ -116,7 +121,7 @@ class CrossCheck:
         users = world.users.iloc[: lead.row + 1].copy()
         users.loc[lead.row, ["deadline_s", "psi_per_h"]] = lead.truth.deadline_s, lead.truth.psi_per_h
         world = assemble_world(world.settings, world.network, users)
-        mechanism = self.mechanism.doubted(self.doubt or CONTRADICTED)
+        mechanism = self.mechanism.doubted(self.doubts or doubts_of(CONTRADICTED))
         example = confirmed(side_of(world, mechanism, lead.row), lead.row, lead.lie, lead.trial)
         if example is None:
             return None

@@ -11,6 +11,10 @@ from copm_agents.offloading.proof.menu import DATA_MB, GIGACYCLES, LEAST_S, AnyM
 from copm_agents.offloading.proof.paths import REPORT_OR_MENU, DecisionView, NextStateView, pairs_of
 from copm_agents.offloading.proof.states import REMEDY, State
 from copm_agents.offloading.proof.worth import Worth
+from copm_agents.verifier.doubts import (
+    Doubt,
+    DoubtKind,
+)
 from copm_agents.verifier.paths import Exploration, Leaf
 from copm_agents.verifier.tracing.program import Program
 from copm_agents.verifier.tracing.solver import Solver
@@ -71,7 +75,7 @@ class Search:
         """
         truths = list(self._leaves(state, "the truth", DEADLINE_S, PSI))
         self.explored.require_a_path(truths)
-        if self.explored.doubt and self.menu.pairs is None:
+        if self.explored.doubts and self.menu.pairs is None:
             return
         for said_s in self.said_deadlines:
             for lie in self._leaves(state, "the lie", said_s, SAID_PSI):
@@ -82,7 +86,7 @@ class Search:
     def states(self, first: State) -> list[State]:
         """Symbolic states which, by induction, stand for every state that menus like this one can lead to."""
         found = [first]
-        steps = Exploration(self.explored.doubts, self.explored.skipped)
+        steps = Exploration(self.explored.doubts, self.explored.skipped)  # whose paths are not counted
         for state in found:
             for deadline_s in (DEADLINE_S, NO_DEADLINE):
                 view = NextStateView(self.name, self.program, self.menu, state, deadline_s, PSI)
@@ -92,9 +96,10 @@ class Search:
                     if all(following.fields != known.fields for known in found):
                         found.append(following)
             if len(found) > MOST_STATES:
-                steps.doubts.append(f"its state takes too many forms; {REMEDY}")
-            if steps.doubt:
+                steps.note(Doubt(DoubtKind.TOO_MANY, "its state takes too many forms", REMEDY))
+            if steps.doubts:
                 break
+        self.explored.note(*steps.doubts)
         return found
 
     def _leaves(self, state: State, name: str, deadline_s: Term, psi: Term) -> Iterator[Leaf]:

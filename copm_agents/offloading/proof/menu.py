@@ -137,7 +137,7 @@ class SymbolicMenu(_ByColumn):
 
     def __getattr__(self, name: str) -> Numeric:
         if name in Menu.__slots__:
-            self._path.lose(f"reads the menu's private {name}; use its public members")
+            self._path.lose(f"reads the menu's private {name}", "use its public members")
         raise AttributeError(f"the menu has no {name!r}")
 
     def _symbolic(self, name: str) -> Numeric:

@@ -88,18 +88,18 @@ class DecisionView:
         elif isinstance(answer, Lottery):
             entries = list(zip(answer.pairs, answer.odds, answer.payments, strict=True))
         else:
-            path.lose("can return what is no decision; return Offer(pair, payment), Cloud() or Lottery(pairs)")
+            path.lose("can return what is no decision", "return Offer(pair, payment), Cloud() or Lottery(pairs)")
         pairs = tuple(_pair(pair, self.menu.pairs, path) for pair, _, _ in entries)
         odds = tuple(self._amount(own, path) for _, own, _ in entries)
         payments = tuple(self._amount(payment, path) for _, _, payment in entries)
         are_odds = make("and", sum(odds, term(0)) <= 1 + ODDS_ROUNDING, *(own >= 0 for own in odds))
         if not path.decide(are_odds):
-            path.lose("can give odds that are negative, or add up to more than 1; mend that")
+            path.lose("can give odds that are negative, or add up to more than 1", "mend that")
         return Outcome(pairs, odds, payments)
 
     def _amount(self, number: object, path: Branch) -> Term:
         if not isinstance(number, int | float | np.number):
-            path.lose("can ask a payment that is no number; return a float")
+            path.lose("can ask a payment that is no number", "return a float")
         if not path.classify(math.isfinite, number):
             raise guard.fault(self.name, "asks a payment that is no finite number", None)
         return path.term_of(number)
@@ -155,4 +155,4 @@ def _pair(pair: object, pairs: int | None, path: Branch) -> Term:
             return path.term_of(pair)
         if 0 <= pair.__index__() < (pairs or 1):
             return term(pair.__index__())
-    path.lose("can pick a pair that is not on the menu; pick one from 0 to len(menu) - 1, or Cloud()")
+    path.lose("can pick a pair that is not on the menu", "pick one from 0 to len(menu) - 1, or Cloud()")

@@ -4,6 +4,7 @@ import contextlib
 import itertools
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import NamedTuple
 
 from copm_agents.errors import CopmError, counted
@@ -25,6 +26,13 @@ from copm_agents.runtime.ctrl_c import remembering_ctrl_c
 from copm_agents.runtime.parallel import Progress
 from copm_agents.runtime.quiet import quietly
 from copm_agents.runtime.time_limit import Budget, OutOfTime
+from copm_agents.verifier.doubts import (
+    NO_DOUBTS,
+    Doubt,
+    DoubtKind,
+    Doubts,
+    doubts_of,
+)
 from copm_agents.verifier.tracing.program import Program
 from copm_agents.verifier.tracing.tables import as_table
 from copm_agents.verifier.verdict import PROVED, verdict_of
@@ -32,6 +40,10 @@ from copm_agents.verifier.verdict import PROVED, verdict_of
 BOUND = 3  # pairs, where a proof for any length fails
 GAINS_TRIED = 8  # as worlds, for each length of menu and each state
 EARLIER = (1, 2, 5, 20, 100)  # users who may come first, to change the mechanism's state
+ON_A_LONGER_MENU = Doubt(DoubtKind.UNCONFIRMED, "the solver could not rule out a gain on a longer menu")
+NO_WORLD = (
+    "It may need a state that no run reaches, or values that exp, log or round never take; audit your own scenario"
+)
 POSTING = "If only its charges need that, set them in a function under @copm.posted_prices"
 
 
@@ -48,7 +60,7 @@ def prove_claim(mechanism: Mechanism, claim: Claim, time_limit_s: float, progres
 
 
 class Prover:
-    """The steps of one proof. Each may find an `example`, or a `doubt` that stands in its way. The first is kept."""
+    """The steps of one proof. Each may find an `example`, or `doubts` that stand in its way."""
 
     def __init__(self, mechanism: Mechanism, claim: Claim, time_limit_s: float, progress: Progress) -> None:
         self.mechanism = mechanism
@@ -58,8 +70,8 @@ class Prover:
         self.budget = Budget(time_limit_s)
         self.bound = claim.pairs or BOUND
         self.example: Counterexample | None = None
-        self.doubt = ""
-        self.why_bounded = ""  # why it is not proved for any length, where that was asked
+        self.doubts = NO_DOUBTS
+        self.why_bounded = NO_DOUBTS  # why it is not proved for any length, where that was asked
         self.paths = 0
         self.skipped: list[str] = []
 
@@ -71,15 +83,15 @@ class Prover:
         cross_check = CrossCheck(self.mechanism, self.claim)
         with self._step(1, "in its first plain calls"):
             cross_check.try_a_few_calls()
-        self.doubt = self.doubt or cross_check.doubt
-        if not self.doubt:
+        self.doubts = self.doubts.plus(*cross_check.doubts)
+        if not self.doubts:
             self._solve()
-        if not self.example and (self.doubt or self.why_bounded):
-            self._audit_longer_menus(cross_check.doubt)
+        if not self.example and (self.doubts or self.why_bounded):
+            self._audit_longer_menus(cross_check.doubts)
         if not self.example:
             with self._step(1, "in the plain calls that back a proof"):
                 self.example = cross_check.counterexample()
-        self.doubt = cross_check.doubt or witness.change() or self.doubt
+        self.doubts = cross_check.doubts.plus(witness.change(), *self.doubts)
         self.progress(self.bound + 1, self.bound + 1)
         return self._verdict()
 
@@ -90,24 +102,24 @@ class Prover:
             with self.budget.until(1 / 4), quietly():
                 may_gain = self._may_gain(search)
         except OutOfTime:
-            self.why_bounded = "a proof for any length took too long"
+            self.why_bounded = doubts_of(Doubt(DoubtKind.TIME_LIMIT, "a proof for any length took too long"))
             return False
-        if search.explored.doubt or may_gain:
-            self.why_bounded = search.explored.doubt or "the solver could not rule out a gain on a longer menu"
+        if search.explored.doubts or may_gain:
+            self.why_bounded = search.explored.doubts or doubts_of(ON_A_LONGER_MENU)
             return False
         self._count(search)
         return True
 
     def _verdict(self) -> Proof:
-        verdict = verdict_of(bool(self.example), self.doubt)
+        verdict = verdict_of(bool(self.example), self.doubts)
         claim = self.claim
-        reason = "" if self.example else self.doubt or self.why_bounded
+        doubts = NO_DOUBTS if self.example else self.doubts or self.why_bounded
         if verdict == PROVED and self.why_bounded:
             claim = claim._replace(pairs=self.bound)
         warnings = [f"{why}. A run would stop there, so the proof skips that case" for why in self.skipped[:1]]
         sentence = claim.in_words(self.mechanism)
         pairs = claim.pairs or ANY
-        return Proof(verdict, pairs, sentence, reason, self.paths, self.mechanism, self.example, tuple(warnings))
+        return Proof(verdict, pairs, sentence, doubts, self.paths, self.mechanism, self.example, tuple(warnings))
 
     @contextlib.contextmanager
     def _step(self, share: float, where: str) -> Iterator[None]:
@@ -117,10 +129,8 @@ class Prover:
                 yield
         except OutOfTime as late:
             stuck = f", when {late.unanswered}" if late.unanswered else ""
-            self.doubt = self.doubt or (
-                f"the time limit of {self.budget.limit_s:g} s ran out {where}{stuck}; "
-                "raise --time-limit, or lower --pairs"
-            )
+            cause = f"the time limit of {self.budget.limit_s:g} s ran out {where}{stuck}"
+            self.doubts = self.doubts.plus(Doubt(DoubtKind.TIME_LIMIT, cause, "raise --time-limit, or lower --pairs"))
 
     def _solve(self) -> None:
         """Ask the solver about any length, and failing that about the shortest menus, for a small counterexample."""
@@ -135,8 +145,9 @@ class Prover:
                 is_settled = True
             self._count(search)
             self.progress(pairs, self.bound + 1)
-            if lost := search.explored.doubt:
-                self.doubt = f"{lost}. {POSTING}" if ", line " in lost and self._only_the_menu_is_lost() else lost
+            if lost := search.explored.doubts:
+                first = replace(lost[0], note=POSTING) if lost[0].place and self._only_the_menu_is_lost() else None
+                self.doubts = doubts_of(first, *lost, *self.doubts)
             if self.example or lost or not is_settled:
                 return
 
@@ -147,10 +158,10 @@ class Prover:
         with contextlib.suppress(OutOfTime, CopmError), self.budget.until(0.9), quietly():
             world = generated.ordinary_world(self.bound, 0, self.claim)
             prospect = side_of(world, self.mechanism, len(world.users) - 1).prospect
-            return not any(sweep(prospect).lost for sweep in (sweep_deadline, sweep_psi))
+            return not any(sweep(prospect).doubts for sweep in (sweep_deadline, sweep_psi))
         return False
 
-    def _audit_longer_menus(self, change: str) -> None:
+    def _audit_longer_menus(self, change: Doubts) -> None:
         mechanism = self.mechanism.doubted(change) if change else self.mechanism
         lengths = [pairs for pairs in spot_checks.LENGTHS if pairs <= (self.claim.pairs or math.inf)]
         with self._step(0.95, "in the audits that back a proof"):
@@ -164,7 +175,7 @@ class Prover:
         """Whether the solver sees a gain in any state."""
         first = State(self.mechanism.function, {})
         for state in search.states(first) if self.mechanism.has_state else [first]:
-            if search.explored.doubt and search.menu.pairs is None:
+            if search.explored.doubts and search.menu.pairs is None:
                 break
             if next(search.gains(state), None):
                 return True
@@ -172,7 +183,7 @@ class Prover:
 
     def _refute(self, search: Search) -> None:
         may_gain = self.mechanism.has_state and self._may_gain(search)
-        if self.mechanism.has_state and not may_gain and not search.explored.doubt:
+        if self.mechanism.has_state and not may_gain and not search.explored.doubts:
             return
         for function, earlier in self._reached():
             for gain in itertools.islice(search.gains(State(function, {})), GAINS_TRIED):
@@ -180,12 +191,10 @@ class Prover:
                 self.example = self._in_a_world(gain, search, earlier)
                 if self.example:
                     return
-        if may_gain and not self.doubt:
+        if may_gain and not self.doubts:
             pairs = counted(search.menu.pairs or 1, "pair")
-            self.doubt = (
-                f"the solver sees a gain on a menu of {pairs}, but no world was found for it. It may need a state "
-                "that no run reaches, or values that exp, log or round never take; audit your own scenario"
-            )
+            cause = f"the solver sees a gain on a menu of {pairs}, but no world was found for it"
+            self.doubts = doubts_of(Doubt(DoubtKind.UNCONFIRMED, cause, note=NO_WORLD))
 
     def _reached(self) -> Iterator[Reached]:
         """States that a world can surely reach."""

@@ -69,7 +69,7 @@ class State(NamedTuple):
         old, new = _fields_of(before), _fields_of(after)
         if type(after) is not type(self.function) or not old or old.keys() != new.keys():
             path.lose(
-                "has a next state that is no copy of it with other numbers in its fields; use dataclasses.replace"
+                "has a next state that is no copy of it with other numbers in its fields", "use dataclasses.replace"
             )
         changed = {name: _standing_for(name, value, path) for name, value in new.items() if value is not old[name]}
         return State(self.function, self.fields | changed)
@@ -106,5 +106,5 @@ def _standing_for(name: str, value: Numeric, path: Branch) -> object:
     has_plain_keys = all(isinstance(key, int | np.integer | str) and not is_traced(key) for key in entries)
     are_numbers = set(kinds) <= set(KINDS) and all(path.terms(entry).finite for entry in entries.values())
     if not has_plain_keys or not are_numbers:
-        path.lose(f"has a state, {name}, that is not a single number or a table of them; {REMEDY}")
+        path.lose(f"has a state, {name}, that is not a single number or a table of them", REMEDY)
     return Unknown(max(kinds, key=KINDS.index, default=float), table, tuple(entries))

@@ -17,7 +17,9 @@ class Worth:
 
     def __init__(self, valuation: Valuation, solver: Solver, explored: Exploration) -> None:
         execution = Execution(solver, [number >= 0 for number in ARGUMENTS], A_LATENCY_OR_REPORT, list(ARGUMENTS))
-        leaves = list(Exploration(explored.doubts).leaves(execution, _ValuationView(valuation)))
+        own = Exploration()
+        leaves = list(own.leaves(execution, _ValuationView(valuation)))
+        explored.note(*own.doubts)
         self._formula = decision_tree(leaves, lambda leaf: leaf.outcome.payments[0] if leaf.outcome else term(0))
 
     def of(self, latency_s: Term, report: tuple[Term, ...]) -> Term:

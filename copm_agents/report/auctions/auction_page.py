@@ -95,7 +95,7 @@ def _verdict(auction: Auction, shown: TableAudit) -> str:
     unproved = " Whether that holds for all values is unknown." if proof else ""
     if not auction.is_whole:
         return f"Under {name}, no gain by {terms.lies} was found, but the audit covers only a part.{unproved}"
-    if auction.doubt:
+    if auction.doubts:
         return (
             f"Under {name}, a search found no gain by {terms.lies} for these {_members(audit)}{together.rstrip(',')}, "
             f"but it may have missed one.{unproved}"
@@ -113,8 +113,8 @@ def _scope(auction: Auction) -> list[str]:
             f"The auction draws, so it was audited under {SEEDS} fixed seeds, and the regret is a lower bound.{lie} "
             "That says nothing of truthfulness in expectation."
         )
-    elif auction.doubt:
-        sentences.append(f"The regret is a lower bound, since {auction.doubt}.")
+    elif auction.doubts:
+        sentences.append(f"The regret is a lower bound, since {auction.doubts}.")
     elif audit.findings and auction.is_whole:
         low, high = audit.bidders.allowed
         every_bid = f"every bid from {bid_in_full(low)} to {bid_in_full(high)}" if high < math.inf else "every bid"
@@ -182,7 +182,7 @@ def _repair(auction: Auction, shown: TableAudit) -> list[str]:
         return ["No payment can make this allocation truthful: it is monotone for these values, but not for all."]
     if unbounded := [who(found.liar) for found in singles if math.isinf(found.myerson_payment)]:
         return [f"No finite payment is truthful, since {unbounded[0]} sells whatever it asks. Set a reserve price."]
-    monotone = "The search found the allocation monotone" if shown.doubt else "The allocation is monotone"
+    monotone = "The search found the allocation monotone" if shown.doubts else "The allocation is monotone"
     off = [found for found in singles if _differs(found)]
     by_bid_alone = any(found.regret and found.best.entries == found.truth.entries for found in singles)
     if not by_bid_alone and not (off and shown.max_regret):
@@ -294,12 +294,12 @@ def _joint(audit: TableAudit, title: str, coalitions: bool) -> pd.DataFrame:
 
 def _lie_cells(found: Finding) -> dict[str, str]:
     if not found.regret:
-        return {"best lie": NOTHING, "gains": "none found" if found.doubt else money(0)}
+        return {"best lie": NOTHING, "gains": "none found" if found.doubts else money(0)}
     said = [", ".join(map(bid_in_full, found.best_as_printed))]
     for column, entries in found.best.entries.items():
         if entries != found.truth.entries[column]:
             said.append(f"{column} {', '.join(map(str, entries))}")
-    return {"best lie": "; ".join(said), "gains": f"{'≥' if found.doubt else ''}{money(found.regret)}"}
+    return {"best lie": "; ".join(said), "gains": f"{'≥' if found.doubts else ''}{money(found.regret)}"}
 
 
 def _with_values(example: TableAudit, file: str) -> str:
@@ -338,6 +338,6 @@ def _other_theorems(proof: AuctionProof, audit: TableAudit) -> list[str]:
 def _theorem(theorem: Theorem, fault: str, known_reason: str) -> str:
     if theorem.example:
         return f"refuted, since {fault}"
-    if theorem.doubt and theorem.doubt != known_reason:
-        return f"unknown, since {theorem.doubt}"
+    if theorem.doubts and str(theorem.doubts) != known_reason:
+        return f"unknown, since {theorem.doubts}"
     return theorem.verdict

@@ -37,7 +37,7 @@ def lie_in_words(audit: TableAudit) -> str:
         verb = "asking" if all(audit.bidders.sells[row] for row in found.liar.rows) else "bidding"
         ways.append(f"{verb} {_bids(found, lie)} instead of {_bids(found, truth)}")
     gains = "together gain" if found.liar.is_coalition else "gains"
-    at_least = "at least " if found.doubt else ""
+    at_least = "at least " if found.doubts else ""
     return f"{who(found.liar)} {gains} {at_least}{money(found.regret)} by {' and '.join(ways)}"
 
 

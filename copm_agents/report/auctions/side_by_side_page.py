@@ -68,7 +68,7 @@ def _gain(auction: Auction) -> str:
     regret = auction.summary["max_regret"][0]
     if math.isnan(regret):
         return NOTHING
-    if auction.doubt or auction.audit.unreached:
+    if auction.doubts or auction.audit.unreached:
         return f"≥{money(regret)}" if regret else "none found"
     return money(regret)
 

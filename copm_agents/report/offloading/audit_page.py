@@ -144,8 +144,8 @@ def _method(audit: Audit) -> list[str]:
             f"Users move, so the quote is no longer what happens: {counted(dropped, 'task')} in this run ended in a "
             "drop. The gains above go by the quote and count no drop; replays and --futures count them."
         )
-    for why in dict.fromkeys(audit.findings.lost.values()):
-        lies = [lie for lie, reason in audit.findings.lost.items() if reason == why]
+    for why in dict.fromkeys(map(str, audit.findings.untraced.values())):
+        lies = [lie for lie, doubts in audit.findings.untraced.items() if str(doubts) == why]
         declared = audit.findings.inexact.isdisjoint(lies)
         instead = "Exactness rests on its own declaration, which no probe contradicted." if declared else ""
         sentences.append(f"For {listed(lies)} the mechanism could not be traced: {why}. {instead}".strip())

@@ -35,10 +35,10 @@ def proof_page(proof: Proof) -> Page:
         sentences = ["The simulator has run both reports."]
         sections = [counterexample_page.section(proof.example, "Counterexample", sentences, FOLDER, FOLDER)]
     else:
-        cause, _, remedy = proof.reason.partition(". ")
-        answer = [f"It is unknown whether {name} is truthful: {cause}."]
-        if remedy:
-            answer.append(f"{remedy}.")
+        first, *_ = proof.doubts
+        answer = [f"It is unknown whether {name} is truthful: {first.clause}."]
+        if first.note:
+            answer.append(f"{first.note}.")
         answer.append(f"The claim was that {proof.claim}. It may be true or false.")
         sections = _illustration(proof)
     return Page(f"Proof for {name}", answer, list(proof.warnings), sections)

@@ -140,7 +140,7 @@ def _regret(cell: AuctionCell, seed: int, auction: str | Plugin, sample: int | N
         bidders, terms = cell.table(seed)
         chosen = Scope(sample, seed=seed).chosen(bidders, terms)
         audit = audit_table(_rule(auction, seed, bidders), bidders, terms, chosen)
-        is_exact = not audit.doubt and not audit.unreached
+        is_exact = not audit.doubts and not audit.unreached
         _last_audit.clear()
         _last_audit[key] = {"max_regret": audit.max_regret, "audit_is_exact": float(is_exact)}
     return _last_audit[key]

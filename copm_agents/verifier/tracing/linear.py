@@ -17,6 +17,9 @@ from typing import NoReturn
 import numpy as np
 
 from copm_agents import limits
+from copm_agents.verifier.doubts import (
+    Doubt,
+)
 from copm_agents.verifier.tracing.path import Numeric, Operator, Path, Shadow, Subject, errors_may_be_caught
 from copm_agents.verifier.tracing.round_numbers import TINY
 from copm_agents.verifier.tracing.values import Array, Traced, Turns, is_traced, layers
@@ -44,7 +47,7 @@ class Piece(Path):
         self.ties: set[float] = set()
         self.variable = Traced(self, start, 1.0)
         self._look_back = JUST_PAST * start if may_overshoot else 0.0
-        self._why_opaque = ""
+        self._why_opaque: Doubt | None = None
         self._first_tie = math.inf  # at which a comparison may already have its other result
         self.at_a_pole = False
         self._past_pole = 0.0  # how far the start is past the value at which the reciprocal divides by 0, if it has one
@@ -88,7 +91,7 @@ class Piece(Path):
         if plain.dtype == np.float64:
             return Array(self, plain, shadow)
         if self.varies(shadow):
-            self.lose(f"makes {plain.dtype} numbers of {{}}, which is not linear; compare it with thresholds instead")
+            self.lose(f"makes {plain.dtype} numbers of {{}}, which is not linear", "compare it with thresholds instead")
         return plain
 
     def varies(self, shadow: Shadow) -> bool:
@@ -147,7 +150,7 @@ class Piece(Path):
 
     def logic(self, op: Operator, a: Numeric, b: Numeric) -> Numeric:
         if any(is_traced(side) and self.varies(side.shadow) for side in (a, b)):
-            self.lose("works on the bits of {}; use comparisons")
+            self.lose("works on the bits of {}", "use comparisons")
         result = op(*(side.plain if is_traced(side) else side for side in (a, b)))
         turns = [side.pending for side in (a, b) if is_traced(side) and side.pending]
         if not turns:
@@ -177,17 +180,19 @@ class Piece(Path):
         plains, slopes = zip(*map(self.parts, arguments), strict=True)
         if not any(map(self.varies, slopes)):
             return self.wrap(function(*plains), 0.0)
-        why = f"takes a {function.__name__} of {{}} that is not linear; only sums and constant factors are traced"
+        why = self.doubt(
+            f"takes a {function.__name__} of {{}} that is not linear", "only sums and constant factors are traced"
+        )
         if errors_may_be_caught():
-            self.lose(why)
+            self.lose_for(why)
         try:
             with np.errstate(all="ignore"):
                 return self.opaque(function(*plains), why)
         except (ArithmeticError, ValueError):  # here, and perhaps nowhere else on the piece
-            self.lose(why)
+            self.lose_for(why)
 
-    def opaque(self, plain: Numeric, why: str) -> Numeric:
-        self._why_opaque = self._why_opaque or self.reason(why)
+    def opaque(self, plain: Numeric, why: Doubt) -> Numeric:
+        self._why_opaque = self._why_opaque or why
         return self.wrap(plain, math.nan)
 
     def element(self, array: Array, index: Numeric) -> Numeric:
@@ -242,7 +247,7 @@ class Piece(Path):
     def whole(self, value: Traced) -> NoReturn:
         if cmath.isnan(np.sum(value.shadow)):
             self._lose_for_slope()
-        self.lose("uses {} as an index or a key; compare it with thresholds instead")
+        self.lose("uses {} as an index or a key", "compare it with thresholds instead")
 
     def _reciprocal(self, constant: Numeric, divisor: Numeric) -> Numeric:
         """`constant / divisor`. It is traced as long as all divisors of the piece are 0 at the same value."""
@@ -334,7 +339,7 @@ class Piece(Path):
     def _lose_for_slope(self) -> NoReturn:
         if self._why_opaque:
             self.lose_for(self._why_opaque)
-        self.lose("multiplies {} by infinity; use np.where, or a large number")
+        self.lose("multiplies {} by infinity", "use np.where, or a large number")
 
 
 def pieces(subject: Subject, low: float, high: float) -> Iterator[Piece]:

@@ -11,7 +11,8 @@ from collections.abc import Container, Mapping, Sequence
 import numpy as np
 import pandas as pd
 
-TURNS_ON = "so its answer may turn on chance or the clock; leave that out, and return odds instead of drawing"
+TURNS_ON = "so its answer may turn on chance or the clock"
+REMEDY = "leave that out, and return odds instead of drawing"
 
 CLOCKS = {
     getattr(time, f"{name}{unit}")

@@ -11,6 +11,10 @@ import numpy as np
 
 from copm_agents.plugins.reach import mentions
 from copm_agents.runtime.user_code import is_readable, place
+from copm_agents.verifier.doubts import (
+    Doubt,
+    DoubtKind,
+)
 
 if TYPE_CHECKING:
     from copm_agents.verifier.tracing.values import Array, Traced
@@ -22,7 +26,6 @@ Shadow: TypeAlias = Any
 Operator: TypeAlias = Callable[..., Numeric]
 
 CALL_BEGINS = "_call_with_stand_ins"  # the function of ours that calls the user's
-UNLISTED = "which cannot be traced; use arithmetic, comparisons and numpy's basics there"
 
 
 class Lost(BaseException):
@@ -60,7 +63,7 @@ class Path(abc.ABC):
 
     def __init__(self, subject: Subject) -> None:
         self.subject = subject
-        self.lost = ""  # which line could not be traced, and what to do
+        self.lost: Doubt | None = None
         self.lent: list[np.ndarray] = []  # arrays that untraced code has seen, and may still hold
         self.was_hashed = False  # a traced number may have become a key in a cache
         self.is_over = False
@@ -106,7 +109,7 @@ class Path(abc.ABC):
         """`function(*arguments)` for a function that is not linear, such as `exp`. It may be `opaque`."""
 
     @abc.abstractmethod
-    def opaque(self, plain: Numeric, why: str) -> Numeric:
+    def opaque(self, plain: Numeric, why: Doubt) -> Numeric:
         """A value that varies in no known way. If it is compared or returned, the trail is lost for that reason."""
 
     @abc.abstractmethod
@@ -133,17 +136,22 @@ class Path(abc.ABC):
     def whole(self, value: Traced) -> int:
         """The value as a plain whole number, for an index or a key."""
 
-    def reason(self, why: str) -> str:
-        """`why` says what the user's present line does, with {} for the subject. This puts that line before it."""
-        return f"{place(traceback.walk_stack(None)) or 'it'} {why.replace('{}', self.subject.words)}"
+    def doubt(self, why: str, remedy: str = "", kind: DoubtKind = DoubtKind.UNTRACED) -> Doubt:
+        """A doubt about the user's present line. `why` says what that does, with {} for the subject."""
+        line = place(traceback.walk_stack(None))
+        cause = why.replace("{}", self.subject.words)
+        return Doubt(kind, cause if line else f"it {cause}", remedy, line)
 
-    def note_loss(self, why: str) -> None:
-        self.lost = self.lost or self.reason(why)
+    def note_loss(self, why: str, remedy: str) -> None:
+        self.lost = self.lost or self.doubt(why, remedy)
 
-    def lose(self, why: str) -> NoReturn:
-        self.lose_for(self.lost or self.reason(why))
+    def lose(self, why: str, remedy: str = "") -> NoReturn:
+        self.lose_for(self.lost or self.doubt(why, remedy))
 
-    def lose_for(self, reason: str) -> NoReturn:
+    def lose_unlisted(self, why: str) -> NoReturn:
+        self.lose(f"{why}, which cannot be traced", "use arithmetic, comparisons and numpy's basics there")
+
+    def lose_for(self, reason: Doubt) -> NoReturn:
         if self.is_over:
             raise RuntimeError("a number was kept from an earlier call; keep nothing from call to call")
         self.lost = self.lost or reason

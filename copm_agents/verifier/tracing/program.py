@@ -15,6 +15,10 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 
 from copm_agents.plugins.reach import REBINDING, Reach, attributes, builtins_of, mentions
+from copm_agents.verifier.doubts import (
+    Doubt,
+    DoubtKind,
+)
 from copm_agents.verifier.tracing import outside, stand_ins
 from copm_agents.verifier.tracing.path import Lost, Path
 from copm_agents.verifier.tracing.stand_ins import is_library, module_of, running
@@ -171,20 +175,20 @@ def _default(function: types.FunctionType, place: int) -> Binding:
     return Binding(get, put, get())
 
 
-def _refusal(reach: Reach) -> str:
-    """Why the code cannot be traced at all, or "": it holds something unsafe where no stand-in can be put."""
+def _refusal(reach: Reach) -> Doubt | None:
+    """Why the code cannot be traced at all, if so: it holds something unsafe where no stand-in can be put."""
     if not reach.is_whole:
-        return "it has more code than can be read"
+        return Doubt(DoubtKind.UNTRACED, "it has more code than can be read")
     for value in reach.held.values():
         name = reach.objects[id(value)].name
         if any(value is unsafe for unsafe in stand_ins.UNSAFE_IF_HELD):
-            return f"it can ask for a value's exact type through {name}; use isinstance"
+            return Doubt(DoubtKind.UNTRACED, f"it can ask for a value's exact type through {name}", "use isinstance")
         if outside.is_outside_input(value):
-            return f"it uses {name}, {outside.TURNS_ON}"
+            return Doubt(DoubtKind.OUTSIDE, f"it uses {name}, {outside.TURNS_ON}", outside.REMEDY)
     for name, value in reach.objects.values():
         if not callable(value) and not isinstance(value, types.ModuleType) and outside.is_outside_input(value):
-            return f"it uses {name}, {outside.TURNS_ON}"
-    return ""
+            return Doubt(DoubtKind.OUTSIDE, f"it uses {name}, {outside.TURNS_ON}", outside.REMEDY)
+    return None
 
 
 def _reaches_a_library(reach: Reach) -> bool:

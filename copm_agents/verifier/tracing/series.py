@@ -9,7 +9,7 @@ from collections.abc import Iterator, Mapping, Sequence
 import numpy as np
 import pandas as pd
 
-from copm_agents.verifier.tracing.path import UNLISTED, Numeric, Operator, Path
+from copm_agents.verifier.tracing.path import Numeric, Operator, Path
 from copm_agents.verifier.tracing.values import OTHER_KINDS, Array, Traced, Unlisted, apply, find_traced, operand
 
 # numpy's functions that read a Series as they would its array, and return no Series.
@@ -47,7 +47,7 @@ class TracedSeries(Traced):
         return self.settled(f"pandas' {name}")
 
     def settled(self, use: str) -> Numeric:
-        self.path.lose(f"passes {{}} to {use}, {UNLISTED}")
+        self.path.lose_unlisted(f"passes {{}} to {use}")
 
     def __len__(self) -> int:
         return len(self.array)
@@ -105,7 +105,7 @@ def _array_of(path: Path, series: pd.Series | TracedSeries) -> Numeric:
         return series.array
     is_like_an_array = isinstance(series.dtype, np.dtype) and series.index.equals(pd.RangeIndex(len(series)))
     if not is_like_an_array or series.isna().any():
-        path.lose(f"combines {{}} with a Series that has gaps, or labels of its own, {UNLISTED}")
+        path.lose_unlisted("combines {} with a Series that has gaps, or labels of its own")
     return operand(path, np.array(series))
 
 
@@ -116,7 +116,7 @@ def _as_series(result: Numeric, index: pd.Index) -> pd.Series | TracedSeries:
     if not result.path.varies(shadow):
         return pd.Series(result.plain.copy(), index)
     if np.isnan(result).any():
-        result.path.lose(f"makes a Series of {{}} with a NaN in it, {UNLISTED}")
+        result.path.lose_unlisted("makes a Series of {} with a NaN in it")
     return TracedSeries(result, index)
 
 

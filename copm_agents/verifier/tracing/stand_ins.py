@@ -15,6 +15,10 @@ from collections.abc import Callable, Iterable
 import numpy as np
 
 from copm_agents.runtime.user_code import NUMERICAL, is_readable
+from copm_agents.verifier.doubts import (
+    Doubt,
+    DoubtKind,
+)
 from copm_agents.verifier.tracing import operations, outside, series, text  # noqa: F401 - two of them fill the lists of what is traced
 from copm_agents.verifier.tracing.path import Numeric, Path, StandIn, real_of
 from copm_agents.verifier.tracing.values import apply, is_traced
@@ -104,15 +108,19 @@ class Listed(StandIn):
             return real(*arguments, **options)
         name = getattr(real, "__name__", "it")
         if outside.is_among(real, outside.CLOCKS):  # code often times itself, and only reports that
-            return path.opaque(real(), f"calls {name}, {outside.TURNS_ON}")
+            return path.opaque(real(), _outside(path, name))
         is_date_that_matters = outside.tells_the_date(real) and not text.goes_only_to_output(any_call=True)
         if is_date_that_matters or outside.draws_afresh(real, arguments, options):
-            path.lose(f"calls {name}, {outside.TURNS_ON}")
+            path.lose_for(_outside(path, name))
         result = apply(real, arguments, options)
         is_own_array = type(result) is np.ndarray and result.dtype == np.float64 and result.base is None
         if is_own_array and outside.is_among(real, FRESH) and "copy" not in options:
             return path.wrap(result, 0.0)
         return result
+
+
+def _outside(path: Path, name: str) -> Doubt:
+    return path.doubt(f"calls {name}, {outside.TURNS_ON}", outside.REMEDY, DoubtKind.OUTSIDE)
 
 
 class _ClassStandIn(StandIn, type):
@@ -149,7 +157,7 @@ def _type(*arguments: Numeric) -> object:
         return type(*arguments)
     [value] = arguments
     if is_traced(value) and value.path.varies(value.shadow):
-        value.path.lose("asks for the exact type of {}; use isinstance")
+        value.path.lose("asks for the exact type of {}", "use isinstance")
     kind = getattr(type(value), "stands_for", value.__class__ if is_traced(value) else type(value))
     return CASTS[kind] if running.has_casts and kind in CASTS else kind
 
@@ -168,7 +176,7 @@ def _refusing(real: Callable[..., object]) -> Callable[..., object]:
         try:
             literal = ast.literal_eval(source)
         except (ValueError, SyntaxError, TypeError):
-            running.path.lose("runs code from a text, which could ask for a value's exact type; write that code out")
+            running.path.lose("runs code from a text, which could ask for a value's exact type", "write that code out")
         return literal if real is eval else None
 
     return call

@@ -13,6 +13,9 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
+from copm_agents.verifier.doubts import (
+    Doubt,
+)
 from copm_agents.verifier.tracing.columns import Column
 from copm_agents.verifier.tracing.path import Numeric, Operator, Path, Shadow, Subject, errors_may_be_caught
 from copm_agents.verifier.tracing.solver import Solver
@@ -74,7 +77,7 @@ class Branch(Path):
         self.sides: list[tuple[Term, Term]] = []
         self.untaken: list[Route] = []
         self._witnesses = 0
-        self._why_opaque: dict[Term, str] = {}
+        self._why_opaque: dict[Term, Doubt] = {}
 
     # Conditions
 
@@ -84,7 +87,7 @@ class Branch(Path):
             return condition is TRUE
         self._require_known(condition)
         if len(self.conditions) > MOST_FORKS:
-            self.lose("compares {} over and over, as in a loop that may never end; work the result out in one step")
+            self.lose("compares {} over and over, as in a loop that may never end", "work the result out in one step")
         otherwise = ~condition if otherwise is None else otherwise
         turns = self.route.turns
         if condition not in turns:
@@ -156,7 +159,7 @@ class Branch(Path):
             return type(plain)(shadow.head) if shadow.op == "constant" else Traced(self, type(plain)(1), shadow)
         if plain.dtype not in TRACED_DTYPES:
             if self.varies(shadow):
-                self.lose(f"makes {plain.dtype} numbers of {{}}; use floats")
+                self.lose(f"makes {plain.dtype} numbers of {{}}", "use floats")
             return plain
         if type(shadow) is not np.ndarray or shadow.shape != plain.shape:
             shadow = np.broadcast_to(_boxed(shadow), plain.shape).copy()
@@ -226,7 +229,7 @@ class Branch(Path):
 
     def logic(self, op: Operator, a: Numeric, b: Numeric) -> Numeric:
         if not _are_masks(a, b):
-            self.lose("works on the bits of {}; use comparisons")
+            self.lose("works on the bits of {}", "use comparisons")
         return self._elementwise(op, op, a, b)
 
     def where(self, mask: Numeric, a: Numeric, b: Numeric) -> Numeric:
@@ -248,9 +251,11 @@ class Branch(Path):
         """All that the solver learns of the function is that like gives like, and where its sign is sure."""
         name = function.__name__
         if any(map(self.is_reported, arguments)):
-            why = f"takes the {name} of a number that depends on what is reported, which a proof cannot follow"
+            why = self.doubt(
+                f"takes the {name} of a number that depends on what is reported, which a proof cannot follow"
+            )
             if errors_may_be_caught():
-                self.lose(why)
+                self.lose_for(why)
             return self._elementwise(function, lambda *_: self._opaque_term(why), *arguments)
 
         def build(*given: Term) -> Term:
@@ -258,21 +263,21 @@ class Branch(Path):
             try:
                 result = call_of(function, numbers)
             except (ArithmeticError, ValueError):
-                self.lose(f"takes the {name} of a number that may be infinite; leave out the infinite entries")
+                self.lose(f"takes the {name} of a number that may be infinite", "leave out the infinite entries")
             if result.op != "constant" and self.can(where_undefined(name, numbers)):
-                self.lose(f"takes a {name} that is undefined for some values of {{}}; keep its argument in range")
+                self.lose(f"takes a {name} that is undefined for some values of {{}}", "keep its argument in range")
             if result.op != "constant" and result.finite:
                 self._assume(sure_sign(name, result, numbers))
             return result
 
         return self._elementwise(function, build, *arguments)
 
-    def opaque(self, plain: Numeric, why: str) -> Numeric:
+    def opaque(self, plain: Numeric, why: Doubt) -> Numeric:
         return self.wrap(plain, self._opaque_term(why))
 
-    def _opaque_term(self, why: str) -> Term:
+    def _opaque_term(self, why: Doubt) -> Term:
         found = unknown(f"opaque {len(self._why_opaque)}")
-        self._why_opaque[found] = self.reason(why)
+        self._why_opaque[found] = why
         return found
 
     def element(self, array: Array, index: Numeric) -> Numeric:
@@ -286,7 +291,7 @@ class Branch(Path):
         indices = _boxed(self.terms(index)).ravel().tolist()
         entries = [self.terms(operand(self, table[key])) for key in keys]
         if missing is IndexError and any(self.can(own < 0) for own in indices):
-            self.lose("looks something up by a number that may be negative; keep it from 0 upward")
+            self.lose("looks something up by a number that may be negative", "keep it from 0 upward")
         if any(self.some(~is_among(own, keys)) for own in indices):
             raise missing("the table has no such entry")
 
@@ -352,7 +357,7 @@ class Branch(Path):
         """A path for each value."""
         own = self.term_of(value)
         if not isinstance(value, int | np.integer) or self.can((own < -1) | (own > MOST_INDEX)):
-            self.lose("uses {} as an index or a key, where it may be any number; look it up in a tuple or an array")
+            self.lose("uses {} as an index or a key, where it may be any number", "look it up in a tuple or an array")
         for number in range(-1, MOST_INDEX):
             if self.decide(own.equals(number), own >= number + 1):
                 return number

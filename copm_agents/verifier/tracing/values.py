@@ -15,7 +15,7 @@ from typing import NamedTuple, NoReturn, Self, TypeAlias, TypeGuard
 import numpy as np
 from numpy.typing import DTypeLike
 
-from copm_agents.verifier.tracing.path import UNLISTED, Numeric, Operator, Path, Shadow
+from copm_agents.verifier.tracing.path import Numeric, Operator, Path, Shadow
 from copm_agents.verifier.tracing.text import goes_only_to_output
 
 # An array's methods that do what numpy's function of that name does.
@@ -25,7 +25,7 @@ METHODS = frozenset(
 )
 PLAIN_NUMBERS = (float, int, bool, np.float64)
 TRACED_DTYPES = (np.float64, np.int64, np.bool_)
-AS_TEXT = "turns {} into text that may not only be printed or logged; give it straight to print or a logger"
+AS_TEXT = "turns {} into text that may not only be printed or logged", "give it straight to print or a logger"
 DEEPEST = 4  # levels of lists in which a traced value is looked for
 
 OPERATIONS: dict[object, Operator] = {}  # the list of what is traced, which `operations` fills
@@ -70,7 +70,7 @@ def _with_other_kinds(trace: Operator, op: Operator, own: Traced, other: object,
         try:
             return special(op, (other, own) if reflected else (own, other), {})
         except Unlisted:
-            own.path.lose(f"combines {{}} with a Series in a way {UNLISTED}")
+            own.path.lose_unlisted("combines {} with a Series in a way")
     is_list_beside_a_float = isinstance(other, list | tuple) and not isinstance(own, np.ndarray | np.generic)
     if is_list_beside_a_float or other is None or isinstance(other, str):
         return NotImplemented
@@ -82,7 +82,7 @@ def _in_place(op: Operator) -> Callable[[Array, object], Array]:
     def trace(self: Array, other: object) -> Array:
         result = op(self, other)
         if not np.can_cast(result.dtype, self.plain.dtype):
-            self.path.lose("changes an array of whole numbers in place; make that one of floats")
+            self.path.lose("changes an array of whole numbers in place", "make that one of floats")
         self[...] = result
         return self
 
@@ -119,7 +119,7 @@ class Traced:
         """The plain value, for a use that is not traced. The trail is lost if it varies."""
         self.path.resolve(self)
         if self.path.varies(self.shadow):
-            self.path.lose(f"passes {{}} to {use}, {UNLISTED}")
+            self.path.lose_unlisted(f"passes {{}} to {use}")
         self.path.lent.append(self.plain)
         return self.plain
 
@@ -161,33 +161,33 @@ class Traced:
         return hash(self.path.whole(self))
 
     def __float__(self) -> float:
-        why = "takes a plain float of {}, as float(), C code and a store in a plain array do; leave that out"
-        return float(self._for_output(why))
+        why = "takes a plain float of {}, as float(), C code and a store in a plain array do"
+        return float(self._for_output(why, "leave that out"))
 
     def __int__(self) -> int:
-        return int(self._for_output("rounds {}; compare it with thresholds instead"))
+        return int(self._for_output("rounds {}", "compare it with thresholds instead"))
 
     def _refuse_rounding(self, *arguments: object) -> NoReturn:
-        self.path.lose("rounds {}; compare it with thresholds instead")
+        self.path.lose("rounds {}", "compare it with thresholds instead")
 
     __trunc__ = __floor__ = __ceil__ = __divmod__ = __rdivmod__ = _refuse_rounding
 
     def __repr__(self) -> str:
-        return repr(self._for_output(AS_TEXT))
+        return repr(self._for_output(*AS_TEXT))
 
     def __str__(self) -> str:
-        return str(self._for_output(AS_TEXT))
+        return str(self._for_output(*AS_TEXT))
 
     def __format__(self, spec: str) -> str:
-        return format(self._for_output(AS_TEXT), spec)
+        return format(self._for_output(*AS_TEXT), spec)
 
     def __reduce_ex__(self, protocol: object) -> NoReturn:
-        self.path.lose("pickles {}; leave that out")
+        self.path.lose("pickles {}", "leave that out")
 
-    def _for_output(self, why_not: str) -> Numeric:
+    def _for_output(self, why_not: str, remedy: str) -> Numeric:
         """The plain value, if what is made of it can only be printed or logged."""
         if not self.path.is_over and not goes_only_to_output():
-            self.path.lose(why_not)
+            self.path.lose(why_not, remedy)
         return self.plain
 
     def __copy__(self) -> Self:
@@ -250,9 +250,9 @@ class Array(Traced):
         new_plain, new_shadow = layers(self.path, new)
         if self.path.varies(new_shadow):
             if not np.can_cast(np.result_type(new_plain), plain.dtype):
-                self.path.lose("stores {} in an array of whole numbers, which cuts it off; make that one of floats")
+                self.path.lose("stores {} in an array of whole numbers, which cuts it off", "make that one of floats")
             if any(np.may_share_memory(plain, other) for other in self.path.lent):
-                self.path.lose("stores {} in an array that untraced code has seen; store it in a copy")
+                self.path.lose("stores {} in an array that untraced code has seen", "store it in a copy")
         plain[index] = new_plain
         shadow[index] = new_shadow
 
@@ -408,4 +408,4 @@ def operand(path: Path, value: Numeric) -> Numeric:
     name = (
         f"{value.dtype} numbers" if library == "numpy" and hasattr(value, "dtype") else f"{library}'s {kind.__name__}"
     )
-    path.lose(f"combines {{}} with {name}, {UNLISTED}")
+    path.lose_unlisted(f"combines {{}} with {name}")

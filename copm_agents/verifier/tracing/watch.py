@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 
 from copm_agents.plugins.reach import mentions
 from copm_agents.runtime.user_code import is_readable
-from copm_agents.verifier.tracing.path import UNLISTED, Lost, Path
+from copm_agents.verifier.tracing.path import Lost, Path
 from copm_agents.verifier.tracing.stand_ins import is_library
 from copm_agents.verifier.tracing.values import find_traced, is_traced
 
@@ -29,7 +29,7 @@ class Watch:
         module = frame.f_globals.get("__name__") or ""
         if is_library(module):
             if not module.startswith("numpy") and find_traced(dict(frame.f_locals)) is not None and not _defers(frame):
-                self.path.lose(f"passes {{}} to {module.partition('.')[0]}, {UNLISTED}")
+                self.path.lose_unlisted(f"passes {{}} to {module.partition('.')[0]}")
         elif frame.f_code.co_exceptiontable and is_readable(frame.f_code.co_filename):
             frame.f_trace_lines = False
             return self._in_a_frame_with_a_handler
@@ -39,7 +39,7 @@ class Watch:
         if event == "exception" and isinstance(argument, tuple):
             kind, _, trace = argument
             if not issubclass(kind, ORDINARY) and mentions(frame.f_code).catches and _is_from_elsewhere(trace):
-                self.path.note_loss(f"catches a {kind.__name__} that tracing may have caused; do not catch that")
+                self.path.note_loss(f"catches a {kind.__name__} that tracing may have caused", "do not catch that")
         return self._in_a_frame_with_a_handler
 
 

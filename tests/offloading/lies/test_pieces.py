@@ -22,7 +22,7 @@ def test_no_dense_search_beats_an_exact_audit(seed):
         seed // 2, 6, valuation=["linear", "zero-if-late"][seed % 3 == 0], cloud_utility=-(seed % 5)
     )
     audit = copm.audit(scenario, spec, lies=["psi", "work"])
-    assert hiding or all("without end" in why for why in audit.findings.lost.values())
+    assert hiding or all("without end" in str(why) for why in audit.findings.untraced.values())
     grid = [*np.linspace(0.01, 90, 70), *(spot + offset for spot in spots for offset in (-1e-6, 0, 0.15, 0.3)), 1e4]
     for lie, (field, scale) in FIELDS.items():
         table = audit.by_lie[lie]
@@ -111,5 +111,7 @@ def test_a_piece_on_which_plain_calls_disagree_is_never_exact():
 
     for mechanism in (two_faced, copm.changes_at(lambda menu, report: [])(lambda m, r: two_faced(m, r))):
         audit = copm.audit("worked", mechanism)
-        assert audit.summary.method[0] == "lower bound" and "otherwise than a plain" in audit.findings.lost["deadline"]
+        assert audit.summary.method[0] == "lower bound" and "otherwise than a plain" in str(
+            audit.findings.untraced["deadline"]
+        )
     assert "otherwise than a plain" in copm.prove(two_faced, pairs=1).reason

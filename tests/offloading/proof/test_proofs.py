@@ -12,6 +12,7 @@ import pandas as pd
 import pytest
 
 import copm_agents as copm
+from copm_agents.offloading.market.valuations import linear
 from copm_agents.offloading.mechanisms.registry import find_mechanism
 from copm_agents.offloading.proof import menu as symbolic
 from copm_agents.offloading.proof.claims import Claim
@@ -173,7 +174,7 @@ def test_without_the_extra(monkeypatch):
 def test_the_symbolic_menu_allows_every_real_one(seed, speed_mps):
     world = random_world(2 * seed + 1, **{"users.speed_mps": speed_mps})
     for prospect in [prospect for prospect in prospects(world, "copm") if len(prospect.menu)][-3:]:
-        menu, unknown = prospect.menu, symbolic.AnyMenu(len(prospect.menu), 0.0, True)
+        menu, unknown = prospect.menu, symbolic.AnyMenu(len(prospect.menu), 0.0, linear)
         unknown.use(*symbolic.COLUMNS)
         values = {symbolic.LEAST_S: menu.least_latency_s, symbolic.DATA_MB: prospect.truth.data_mb}
         values |= {symbolic.GIGACYCLES: prospect.truth.gigacycles, symbolic.COVERED_S: menu.covered_s}

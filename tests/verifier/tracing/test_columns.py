@@ -81,4 +81,4 @@ def test_what_turns_on_the_length_loses_the_trail(line):
     path = next(paths)
     with pytest.raises(Lost):
         Program(function).call(path, function, 1.0, Column(path, np.ones(1), unknown("a", EACH)), None, None)
-    assert NEEDS_LENGTH in path.lost
+    assert NEEDS_LENGTH in str(path.lost)

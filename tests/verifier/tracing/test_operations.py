@@ -61,7 +61,7 @@ def traced_linearly(function):
             result = program.call(piece, function, piece.variable)
             found = result, spelled(result, lambda value, piece=piece: known(piece, value))
         except Lost:
-            return piece.lost
+            return str(piece.lost)
         assert_same(found[1], spelled(function(piece.start), None))
         for x in (x for x in POINTS if piece.start <= x < piece.until):
 
@@ -82,7 +82,7 @@ def traced_symbolically(function):
         try:
             result = program.call(path, function, path.symbol(x))
         except Lost:
-            return path.lost
+            return str(path.lost)
         for point in (point for point in POINTS if all(evaluate(fact, {x: point}) for fact in path.conditions)):
 
             def at(value, path=path, point=point):
