@@ -1,6 +1,5 @@
 """Tables as CSV: numbers at full precision, and text that a spreadsheet will not run."""
 
-import itertools
 import re
 from pathlib import Path
 
@@ -49,29 +48,18 @@ def _safe(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def _write_long(table: pd.DataFrame, path: Path) -> None:
-    """Write the floats with orjson. It spells them as exactly as pandas, which takes longer than the run did."""
+    """Write a column at a time, since pandas would take longer than the run did."""
     with path.open("wb") as stream:
         stream.write(_safe(table.head(0)).to_csv(index=False, lineterminator="\n").encode())
         for start in range(0, len(table), ROWS_AT_A_TIME):
-            columns = (column for _, column in _safe(table.iloc[start : start + ROWS_AT_A_TIME]).items())
-            groups = itertools.groupby(columns, _is_of_finite_floats)
-            parts: list[list[bytes]] = []
-            for are_floats, group in groups:
-                if are_floats:
-                    block = orjson.dumps(np.column_stack(list(group)), option=orjson.OPT_SERIALIZE_NUMPY)
-                    rows = block.removeprefix(b"[[").removesuffix(b"]]")
-                    rows = rows.translate(None, b"nul")  # which empties each null, as a NaN is written
-                    parts.append(rows.split(b"],["))
-                else:
-                    parts += map(_cells, group)
-            stream.write(b"\n".join(map(b",".join, zip(*parts, strict=True))) + b"\n")
-
-
-def _is_of_finite_floats(column: pd.Series) -> bool:
-    return column.dtype == np.float64 and not np.isinf(column.to_numpy()).any()
+            columns = [_cells(column) for _, column in _safe(table.iloc[start : start + ROWS_AT_A_TIME]).items()]
+            stream.writelines(b",".join(row) + b"\n" for row in zip(*columns, strict=True))
 
 
 def _cells(column: pd.Series) -> list[bytes]:
+    if column.dtype == np.float64 and not np.isinf(column).any():
+        as_json = orjson.dumps(np.ascontiguousarray(column), option=orjson.OPT_SERIALIZE_NUMPY)  # with every digit
+        return as_json.strip(b"[]").replace(b"null", b"").split(b",")
     codes, values = pd.factorize(column)
     texts = list(map(str, values.tolist()))
     if NEEDS_QUOTES.search("".join(texts)):
