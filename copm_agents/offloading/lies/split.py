@@ -33,7 +33,10 @@ class Ending(NamedTuple):
     latency_s: float | None
 
 
-class FirstPart(NamedTuple):
+class Part(NamedTuple):
+    """One part as the mechanism finds it, with the decision on it."""
+
+    mechanism: Mechanism
     said: Report
     menu: Menu
     decision: Decision
@@ -65,23 +68,22 @@ def exact_split(prospect: Prospect, report: Report, parts: int) -> Trial | None:
     return _attempt(prospect, report, parts, first) if _has_few_endings(first.decision, parts) else None
 
 
-def _first_part(prospect: Prospect, report: Report, parts: int) -> FirstPart:
+def _first_part(prospect: Prospect, report: Report, parts: int) -> Part:
     said = part_of(report, parts)
-    menu = prospect.menu.for_task(said.data_mb, said.gigacycles)
-    return FirstPart(said, menu, _decide(prospect.mechanism, menu, said))
+    return _ask(prospect.mechanism, prospect.menu.for_task(said.data_mb, said.gigacycles), said)
 
 
-def _decide(mechanism: Mechanism, menu: Menu, said: Report) -> Decision:
-    return mechanism.decide(menu, said) if len(menu) else NO_CAPACITY
+def _ask(mechanism: Mechanism, menu: Menu, said: Report) -> Part:
+    return Part(mechanism, said, menu, mechanism.decide(menu, said) if len(menu) else NO_CAPACITY)
 
 
 def _has_few_endings(first: Decision, parts: int) -> bool:
     return len(as_lottery(first).pairs) ** parts <= MOST_ENDINGS
 
 
-def _attempt(prospect: Prospect, report: Report, parts: int, first: FirstPart) -> Trial:
+def _attempt(prospect: Prospect, report: Report, parts: int, first: Part) -> Trial:
     """What the split brings."""
-    mechanism, menu, truth, valuation = prospect
+    _, menu, truth, valuation = prospect
     true = part_of(truth, parts)
     chances: list[float | None] = [None]  # which follows every draw
     if not _has_few_endings(first.decision, parts):
@@ -89,7 +91,7 @@ def _attempt(prospect: Prospect, report: Report, parts: int, first: FirstPart) -
     utility = 0.0
     slowest_s = None
     for chance in chances:
-        for odds, paid, latency_s in _endings(mechanism, first.menu, first.said, true, parts, (), chance):
+        for odds, paid, latency_s in _endings(first, true, parts, (), chance):
             worth = menu.cloud_utility
             if latency_s is not None:
                 worth = valuation(latency_s, truth)
@@ -102,17 +104,10 @@ def _attempt(prospect: Prospect, report: Report, parts: int, first: FirstPart) -
     return Trial(report, first.decision, utility, kind, parts)
 
 
-def _endings(
-    mechanism: Mechanism,
-    menu: Menu,
-    said: Report,
-    true: Report,
-    left: int,
-    placed: tuple[Placed, ...],
-    chance: float | None,
-) -> Iterator[Ending]:
-    """Each way in which the `left` parts can fare after those `placed`. A `chance` settles the next draw."""
-    for odds, outcome in _outcomes(_decide(mechanism, menu, said), chance):
+def _endings(part: Part, true: Report, left: int, placed: tuple[Placed, ...], chance: float | None) -> Iterator[Ending]:
+    """Each way in which this part and the rest of those `left` can fare. A `chance` settles the next draw."""
+    mechanism, said, menu, decision = part
+    for odds, outcome in _outcomes(decision, chance):
         if isinstance(outcome, Cloud):
             yield Ending(odds, 0.0, None)
             continue
@@ -120,9 +115,9 @@ def _endings(
         if left == 1:
             yield Ending(odds, outcome.payment, _slowest_s(now, true))
             continue
-        following = mechanism.after(menu, said, outcome), menu.after_taking(outcome.pair)
+        following = _ask(mechanism.after(menu, said, outcome), menu.after_taking(outcome.pair), said)
         next_chance = chance and (chance * 7 + 0.382) % 1  # which spreads the parts' draws evenly, and apart
-        for rest in _endings(*following, said, true, left - 1, now, next_chance):
+        for rest in _endings(following, true, left - 1, now, next_chance):
             yield Ending(odds * rest.odds, outcome.payment + rest.paid, rest.latency_s)
 
 
