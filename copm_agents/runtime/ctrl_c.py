@@ -10,7 +10,10 @@ import threading
 from collections.abc import Iterator
 from types import FrameType
 
-from copm_agents.runtime.threads import is_main_thread
+
+def is_main_thread() -> bool:
+    """Signals, and what belongs to the whole process, are the main thread's business."""
+    return threading.current_thread() is threading.main_thread()
 
 
 class _KeyPress(threading.local):

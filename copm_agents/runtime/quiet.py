@@ -7,7 +7,7 @@ import warnings
 from collections.abc import Iterator
 from pathlib import Path
 
-from copm_agents.runtime.threads import is_main_thread
+from copm_agents.runtime.ctrl_c import is_main_thread
 
 
 @contextlib.contextmanager

@@ -20,8 +20,7 @@ from types import FrameType
 from typing import TypeVar
 
 from copm_agents.errors import CopmError
-from copm_agents.runtime.ctrl_c import check_ctrl_c, holding_back_ctrl_c
-from copm_agents.runtime.threads import is_main_thread
+from copm_agents.runtime.ctrl_c import check_ctrl_c, holding_back_ctrl_c, is_main_thread
 from copm_agents.runtime.user_code import Origin, installed_package, origin_of, place
 
 Result = TypeVar("Result")
