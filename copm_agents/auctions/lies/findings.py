@@ -62,8 +62,8 @@ class Lie(NamedTuple):
 class Finding:
     """One liar's best lie. `best` is the `truth` if no lie pays. `doubts` say why the regret is a lower bound.
 
-    `skipped` is an error at a bid of ours. Only a bidder with one row has `corners`, those of its curve where it lies as
-    best it can, and a `myerson_payment` or else a `fall`.
+    `skipped` is an error at a bid of ours. Only a bidder with one row has `corners`, those of its curve where it lies
+    as best it can, and a `myerson_payment` or else a `fall`.
     """
 
     liar: Liar

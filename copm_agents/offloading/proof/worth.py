@@ -15,8 +15,8 @@ A_LATENCY_OR_REPORT = Subject("the latency or the report", follows_casts=True)
 class Worth:
     """What any latency is worth for any report. A path that cannot be followed leaves a doubt in `explored`."""
 
-    def __init__(self, valuation: Valuation, solver: Solver, explored: Exploration) -> None:
-        execution = Execution(solver, [number >= 0 for number in ARGUMENTS], A_LATENCY_OR_REPORT, list(ARGUMENTS))
+    def __init__(self, valuation: Valuation, explored: Exploration) -> None:
+        execution = Execution(Solver(), [number >= 0 for number in ARGUMENTS], A_LATENCY_OR_REPORT, list(ARGUMENTS))
         own = Exploration()
         leaves = list(own.leaves(execution, _ValuationView(valuation)))
         explored.note(*own.doubts)
