@@ -16,8 +16,8 @@ if TYPE_CHECKING:
     from copm_agents.api.stored import read, rerun
     from copm_agents.api.teaching import explain, lesson
     from copm_agents.api.verifying import auction, audit, prove, with_myerson_payments
-    from copm_agents.auctions.audit.audit import Auction
-    from copm_agents.auctions.audit.side_by_side import Auctions
+    from copm_agents.auctions.result import Auction
+    from copm_agents.auctions.side_by_side import Auctions
     from copm_agents.auctions.strategies import Bidder
     from copm_agents.classroom.explain.tables import Explanation
     from copm_agents.errors import CopmError
@@ -51,8 +51,8 @@ _MODULES = {
     "api.stored": ("read", "rerun"),
     "api.teaching": ("explain", "lesson"),
     "api.verifying": ("auction", "audit", "prove", "with_myerson_payments"),
-    "auctions.audit.audit": ("Auction",),
-    "auctions.audit.side_by_side": ("Auctions",),
+    "auctions.result": ("Auction",),
+    "auctions.side_by_side": ("Auctions",),
     "auctions.strategies": ("Bidder",),
     "offloading.audit.audit": ("Audit",),
     "classroom.explain.tables": ("Explanation",),

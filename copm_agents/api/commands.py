@@ -6,8 +6,8 @@
 from collections.abc import Callable
 from typing import Any, Generic, NamedTuple, TypeVar
 
-from copm_agents.auctions.audit.audit import Auction
-from copm_agents.auctions.audit.side_by_side import Auctions
+from copm_agents.auctions.result import Auction
+from copm_agents.auctions.side_by_side import Auctions
 from copm_agents.classroom.explain.tables import Explanation
 from copm_agents.classroom.explain.words import blackboard
 from copm_agents.offloading.audit.audit import Audit

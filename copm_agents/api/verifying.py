@@ -7,12 +7,12 @@ from collections.abc import Callable, Mapping, Sequence
 import pandas as pd
 
 from copm_agents.api.arguments import Code, Output, PathLike, ScenarioLike, given, population_options
-from copm_agents.auctions.audit.audit import Auction, Scope, audit_auction
-from copm_agents.auctions.audit.side_by_side import Auctions
 from copm_agents.auctions.bidders.loading import load_bidders
 from copm_agents.auctions.bidders.private import checked_range, checked_terms
 from copm_agents.auctions.mechanisms.registry import find_rule, find_rules, require_fitting
 from copm_agents.auctions.repair import Repaired, seen_through
+from copm_agents.auctions.result import Auction, Scope, audit_auction
+from copm_agents.auctions.side_by_side import Auctions
 from copm_agents.errors import InputWarning
 from copm_agents.offloading.audit.audit import Audit, Questions, audit_world
 from copm_agents.offloading.mechanisms import registry

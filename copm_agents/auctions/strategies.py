@@ -6,9 +6,9 @@ import numbers
 from collections.abc import Callable, Sequence
 from typing import NamedTuple, TypeAlias
 
+from copm_agents.auctions.audit.findings import change_by_a_call, examine
 from copm_agents.auctions.bidders.private import Liar, Terms
 from copm_agents.auctions.bidders.table import Bidders
-from copm_agents.auctions.lies.findings import change_by_a_call, examine
 from copm_agents.auctions.mechanisms.rule import Rule
 from copm_agents.errors import excerpt
 from copm_agents.plugins.plugin import Code, Plugin, own_code

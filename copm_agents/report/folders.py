@@ -3,8 +3,8 @@
 import pandas as pd
 import tomli_w
 
-from copm_agents.auctions.audit.audit import Auction
-from copm_agents.auctions.audit.side_by_side import Auctions
+from copm_agents.auctions.result import Auction
+from copm_agents.auctions.side_by_side import Auctions
 from copm_agents.offloading.audit.audit import Audit
 from copm_agents.offloading.audit.counterexamples import Counterexample
 from copm_agents.offloading.optimum.optimum import Optimum

@@ -5,12 +5,7 @@ from collections.abc import Iterable
 from copm_agents.verifier import search
 from copm_agents.verifier.attempts import Attempts
 from copm_agents.verifier.cross_check import off_the_curve
-from copm_agents.verifier.doubts import (
-    CONTRADICTED,
-    Doubt,
-    Doubts,
-    endless_gain,
-)
+from copm_agents.verifier.doubts import CONTRADICTED, Doubt, Doubts, endless_gain
 from copm_agents.verifier.pieces import walk
 from copm_agents.verifier.tracing.path import Subject
 from copm_agents.verifier.view import View

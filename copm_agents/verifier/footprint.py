@@ -13,11 +13,7 @@ import pandas as pd
 
 from copm_agents.plugins.reach import ATOMS, REBINDING, Reach, attributes, file_of, is_for_output
 from copm_agents.runtime.user_code import is_readable
-from copm_agents.verifier.doubts import (
-    KEEP_NOTHING,
-    Doubt,
-    DoubtKind,
-)
+from copm_agents.verifier.doubts import KEEP_NOTHING, Doubt, DoubtKind
 
 GENERATORS = (random.Random, np.random.Generator, np.random.RandomState, np.random.BitGenerator, np.random.SeedSequence)
 MISSING = object()

@@ -5,14 +5,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple, Protocol
 
 from copm_agents.plugins.plugin import PluginError
-from copm_agents.verifier.doubts import (
-    DISAGREES,
-    KEEP_NOTHING,
-    NO_DOUBTS,
-    Doubt,
-    DoubtKind,
-    Doubts,
-)
+from copm_agents.verifier.doubts import DISAGREES, KEEP_NOTHING, NO_DOUBTS, Doubt, DoubtKind, Doubts
 from copm_agents.verifier.tracing.path import Lost
 from copm_agents.verifier.tracing.solver import Model
 from copm_agents.verifier.tracing.symbolic import Branch, Execution

@@ -8,11 +8,7 @@ from typing import NamedTuple
 
 from copm_agents.plugins.plugin import PluginError
 from copm_agents.verifier.attempts import Attempts
-from copm_agents.verifier.doubts import (
-    DISAGREES,
-    Doubt,
-    DoubtKind,
-)
+from copm_agents.verifier.doubts import DISAGREES, Doubt, DoubtKind
 from copm_agents.verifier.tracing.linear import Piece, pieces
 from copm_agents.verifier.tracing.path import Lost, Subject
 from copm_agents.verifier.tracing.values import Scalar

@@ -7,13 +7,7 @@ import math
 from typing import NamedTuple, cast
 
 from copm_agents import limits
-from copm_agents.verifier.doubts import (
-    Doubt,
-    DoubtKind,
-    Doubts,
-    doubts_of,
-    endless_gain,
-)
+from copm_agents.verifier.doubts import Doubt, DoubtKind, Doubts, doubts_of, endless_gain
 from copm_agents.verifier.joint import Best
 from copm_agents.verifier.paths import Exploration, clear_of_ties, evaluated
 from copm_agents.verifier.tracing.path import Subject

@@ -6,12 +6,7 @@ import math
 from copm_agents.errors import CopmError, missing_extra
 from copm_agents.plugins.plugin import PluginError
 from copm_agents.runtime.user_code import describe, last_line
-from copm_agents.verifier.doubts import (
-    DISAGREES,
-    Doubt,
-    DoubtKind,
-    Doubts,
-)
+from copm_agents.verifier.doubts import DISAGREES, Doubt, DoubtKind, Doubts
 
 EXACT, LOWER_BOUND = "exact", "lower bound"
 PROVED, REFUTED, UNKNOWN = "proved", "refuted", "unknown"

@@ -1,1 +1,1 @@
-"""Best lies for a whole table of bidders, and for several tables or auctions."""
+"""The best lie of each bidder, owner and coalition of one table."""

@@ -1,244 +1,184 @@
-"""An auction audited on its table and on drawn ones, and proved if that was asked for."""
+"""The audit of one table: the best lie of each bidder, owner and coalition, as far as the time allows."""
 
+import dataclasses
 import functools
 import math
-from collections.abc import Iterator
+import time
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 
-from copm_agents import limits
-from copm_agents.auctions.audit import tables
-from copm_agents.auctions.audit.one_table import LIGHT, THOROUGH, TableAudit, audit_table
+from copm_agents.auctions.audit.findings import CutShort, Finding, change_by_a_call, examine
 from copm_agents.auctions.bidders.private import Liar, Terms
 from copm_agents.auctions.bidders.table import Bidders
-from copm_agents.auctions.mechanisms.dice import may_draw
+from copm_agents.auctions.market import rounding
+from copm_agents.auctions.market.deals import Deal
+from copm_agents.auctions.mechanisms.dice import DRAWS
 from copm_agents.auctions.mechanisms.rule import Rule
-from copm_agents.auctions.proof.claims import AuctionProof
-from copm_agents.errors import CopmError, counted, excerpt
-from copm_agents.runtime.ctrl_c import remembering_ctrl_c
-from copm_agents.runtime.parallel import Progress
+from copm_agents.auctions.repair import charged_deals
+from copm_agents.runtime import parallel
 from copm_agents.runtime.quiet import quietly
-from copm_agents.runtime.showing import Shown
-from copm_agents.runtime.time_limit import OutOfTime, time_limit
-from copm_agents.verifier.doubts import (
-    NO_DOUBTS,
-    Doubts,
-)
-from copm_agents.verifier.verdict import PROVED, require_tolerance
+from copm_agents.runtime.time_limit import OutOfTime, seconds_left, time_limit
+from copm_agents.verifier.doubts import ABOUT_THE_CODE, Doubt, DoubtKind, Doubts, doubts_of
 
-SEEDS = 5  # under which an auction that draws is audited
+THOROUGH, LIGHT = 960, 96  # the fewest calls of the cross-check for a whole table: the given one, and a drawn one
+MOST_LEAST_CHECKS = 150  # for one liar
+WORTH_A_POOL_S = 6
 
 
-class Scope(NamedTuple):
-    """How much is audited: `sample` bidders of each table, or with None all; and `draws` more tables."""
+@dataclass(frozen=True)
+class TableAudit:
+    """The audit of one table of bidders.
 
-    sample: int | None = None
-    draws: int = 0
-    seed: int = 1
+    `deals` are each row's when all tell the truth. `findings` are for those of the `liars` that were reached.
 
-    @classmethod
-    def checked(cls, audit: bool, sample: int | str | None, draws: int, seed: int) -> "Scope":
-        if not 0 <= draws <= limits.DRAWS or seed < 0:
-            raise CopmError(f"--draws takes 0 to {limits.DRAWS:,} and --seed 0 or more, not {draws} and {seed}")
-        if sample is None or sample == "all":
-            sample = None
-        elif not isinstance(sample, int | np.integer) or sample < 1:
-            raise CopmError(f"the sample is {excerpt(sample)} bidders; give at least 1, or all")
-        else:
-            sample = int(sample)
-        if not audit and (sample or draws):
-            raise CopmError("--sample and --draws say what to audit, so they do not go with --no-audit")
-        return cls(sample if audit else 0, draws, seed)
-
-    def chosen(self, bidders: Bidders, terms: Terms) -> list[Liar]:
-        """The liars to audit: the bidders of the sample, and the coalitions among them."""
-        members = terms.bidders_in(bidders)
-        if self.sample is not None:
-            picked = np.random.default_rng([self.seed, len(members)]).permutation(len(members))[: self.sample]
-            members = [members[place] for place in sorted(picked)]
-        return members + terms.coalitions_of(members)
-
-
-class Audited(NamedTuple):
-    """One table's audit, under one of the fixed seeds if the auction draws. The given table is draw 0."""
-
-    draw: int
-    seed: int | None
-    audit: TableAudit
-
-
-@dataclass(frozen=True, repr=False)
-class Auction(Shown):
-    """The DataFrames `bidders`, `owners` and `coalitions` are about the worst table; `draws` has a row for each table.
-
-    `doubts` are why the regret is a lower bound, on any of them. If it `ran_out` of time, not all were audited.
-    `own_revenue` is what a repaired auction's own payments would have brought on the worst table.
+    `late` is what ended it, if the time ran out. It `drew` if the auction did.
     """
 
-    rule: Rule
-    scope: Scope
-    worst: Audited
-    draws: pd.DataFrame
-    doubts: Doubts
-    ran_out: bool
-    unanswered: str
-    time_limit_s: float
-    own_revenue: float = math.nan
-    proof: AuctionProof | None = None
+    bidders: Bidders
+    terms: Terms
+    deals: list[Deal]
+    liars: list[Liar]
+    findings: list[Finding]
+    drew: bool
+    late: OutOfTime | None
 
-    def __repr__(self) -> str:
-        return f"<Auction {self.rule.name} among {len(self.audit.bidders)} bidders>"
+    @functools.cached_property
+    def worst(self) -> Finding | None:
+        """The finding with the greatest regret. If none has any, that of the bidder who gains most by the truth."""
+        return max(
+            self.findings,
+            key=lambda found: (found.regret, not found.liar.is_coalition, found.truthful_utility),
+            default=None,
+        )
 
     @property
-    def audit(self) -> TableAudit:
-        return self.worst.audit
+    def max_regret(self) -> float:
+        return self.worst.regret if self.worst else 0.0
 
     @property
-    def is_whole(self) -> bool:
-        """Whether every lie that was declared has been looked for."""
-        is_proved = self.proof is not None and self.proof.verdict == PROVED
-        return is_proved or not (self.ran_out or self.audit.unreached)
+    def doubts(self) -> Doubts:
+        return _doubts_among(self.findings).without(DoubtKind.TIME_LIMIT)
+
+    @property
+    def unreached(self) -> list[Liar]:
+        """The liars who were left out, or not examined to the end."""
+        done = {found.liar for found in self.findings if not found.is_cut_short}
+        return [liar for liar in self.liars if liar not in done]
+
+    @property
+    def monotone(self) -> bool:
+        return not any(found.fall for found in self.findings)
+
+    def utility_of(self, liar: Liar) -> float:
+        """This bidder's utility when all tell the truth."""
+        return sum(self.deals[row].utility for row in liar.rows)
+
+    @property
+    def revenue(self) -> float:
+        """What the auctioneer takes less what it pays, and 0 if that is only rounding."""
+        total = float(np.sum([deal.payment for deal in self.deals]))
+        return 0.0 if abs(total) <= rounding.of_sum(sum(abs(deal.payment) for deal in self.deals)) else total
 
     @property
     def within_budget(self) -> bool:
-        return bool(self.draws["within_budget"].all())
-
-    @functools.cached_property
-    def bidders(self) -> pd.DataFrame:
-        return tables.bidders_table(self.audit)
-
-    @functools.cached_property
-    def owners(self) -> pd.DataFrame:
-        return tables.owners_table(self.audit)
-
-    @functools.cached_property
-    def coalitions(self) -> pd.DataFrame:
-        return tables.coalitions_table(self.audit)
-
-    @functools.cached_property
-    def summary(self) -> pd.DataFrame:
-        row = {"mechanism": self.rule.name, **tables.summary_row(self.audit, bool(self.doubts or self.ran_out))}
-        return pd.DataFrame([row | {"within_budget": self.within_budget}])
-
-    def largest_gain(self) -> float:
-        """The most that any lie was found to gain, by the audit or in a proof's counterexample."""
-        refuting = self.proof.example if self.proof else None
-        return max(self.audit.max_regret, refuting.max_regret if refuting else 0.0)
-
-    def passes(self, tolerance: float = 1e-9) -> bool:
-        """Whether every bidder was audited, no lie was found that gains more than that, and any budget is kept."""
-        require_tolerance(tolerance)
-        keeps_budget = self.audit.terms.budget is None or self.within_budget
-        return self.is_whole and keeps_budget and self.largest_gain() <= tolerance
+        return is_within(self.revenue, self.terms.budget)
 
 
-@remembering_ctrl_c()
-def audit_auction(
+def is_within(revenue: float, budget: float | None) -> bool:
+    allowed = budget or 0.0
+    return revenue >= -allowed - max(rounding.of_sum(allowed), rounding.NEGLIGIBLE)
+
+
+class Job(NamedTuple):
+    rule: Rule
+    bidders: Bidders
+    terms: Terms
+    least_checks: int
+    change: Doubt | None  # that a truthful call makes
+
+    def do(self, liar: Liar) -> Finding:
+        with quietly():
+            return examine(self.rule, self.bidders, self.terms, liar, self.least_checks, self.change)
+
+
+def audit_table(
     rule: Rule,
     bidders: Bidders,
     terms: Terms,
-    scope: Scope,
-    time_limit_s: float,
+    chosen: Sequence[Liar] | None = None,
+    checks: int = LIGHT,
     jobs: int | None = 1,
-    progress: Progress | None = None,
-) -> Auction:
-    if rule.repaired:
-        _require_one_row_each(bidders, terms)
-    rows: list[dict[str, object]] = []
-    worst: Audited | None = None
-    doubts = NO_DOUBTS
+    each: Callable[[], None] = lambda: None,
+) -> TableAudit:
+    """The audit of the `chosen` liars, by default all.
+
+    It raises OutOfTime only if not even the outcome is known by then.
+    """
+    liars = terms.liars_in(bidders)
+    chosen = liars if chosen is None else chosen
+    change = change_by_a_call(rule, bidders) if chosen else None
+    # The audit of a repaired auction works out the payments of those that it covers.
+    pays_later = rule.repaired and len(chosen) == len(liars)
+    with quietly():
+        deals = rule.deals(bidders.values, bidders) if pays_later else charged_deals(rule, bidders, bidders.values)
+    least_checks = min(MOST_LEAST_CHECKS, max(3, checks // max(len(chosen), 1)))
+    job = Job(rule, bidders, terms, least_checks, change)
+    findings = []
     late = None
-    own_revenue = math.nan
     try:
-        with time_limit(time_limit_s):
-            rule = with_chance_held(rule, bidders)
-            for audited in _audits(rule, bidders, terms, scope, jobs, progress):
-                rows.append(tables.draw_row(audited.draw, audited.audit))
-                doubts = doubts.plus(*audited.audit.doubts)
-                if worst is None or _badness(audited) > _badness(worst):
-                    worst = audited
-                    own_revenue = _own_revenue(rule, audited.audit.bidders)
-                if late := audited.audit.late:
-                    break
-    except OutOfTime as out_of_time:
-        late = out_of_time
-    if worst is None:
-        stuck = f", when {late.unanswered}" if late and late.unanswered else ""
-        raise CopmError(
-            f"auction {rule.name!r}: the time limit of {time_limit_s:g} s ran out before it had an outcome{stuck}; "
-            "use fewer bidders, or raise --time-limit"
-        )
-    unanswered = late.unanswered if late else ""
-    draws = tables.draws_table(rows)
-    return Auction(rule, scope, worst, draws, doubts, late is not None, unanswered, time_limit_s, own_revenue)
+        for finding in _findings(job, chosen, jobs):
+            findings.append(finding)
+            each()
+    except CutShort as cut:
+        findings = findings + cut.findings
+        late = cut.late
+    if pays_later:
+        charged = {found.liar.rows: found.truth.deals[0] for found in findings}
+        deals = [
+            charged.get((row,), deal._replace(payment=math.nan, utility=math.nan)) for row, deal in enumerate(deals)
+        ]
+    drew = rule.drew or any(DRAWS in found.doubts for found in findings)
+    return TableAudit(bidders, terms, deals, liars, _with_shared_doubts(findings), drew, late)
 
 
-def with_chance_held(rule: Rule, bidders: Bidders) -> Rule:
-    """The rule under the first fixed seed, if it may draw. Its one call here is the only one that may print."""
-    held = rule.with_seed(0)
-    held.answer(bidders.values, bidders)
-    return held if held.drew or may_draw(rule.reach) else rule
+def _doubts_among(findings: list[Finding]) -> Doubts:
+    return doubts_of(*(doubt for found in findings for doubt in found.doubts))
 
 
-def _audits(
-    rule: Rule, bidders: Bidders, terms: Terms, scope: Scope, jobs: int | None, progress: Progress | None
-) -> Iterator[Audited]:
-    chosen = scope.chosen(bidders, terms)
-    done = 0
-    total = (scope.draws + 1) * len(chosen)
-
-    def count() -> None:
-        nonlocal done
-        done += 1
-        if progress:
-            progress(done, max(done, total))
-
-    for draw, table in enumerate(_tables(bidders, scope)):
-        checks = LIGHT if draw else THOROUGH
-        first = audit_table(rule, table, terms, chosen, checks, jobs, count)
-        yield Audited(draw, rule.seed if first.drew else None, first)
-        if not first.drew:
-            continue
-        for seed in range(1, SEEDS):
-            total += len(chosen)
-            yield Audited(draw, seed, audit_table(rule.with_seed(seed), table, terms, chosen, LIGHT, jobs, count))
+def _with_shared_doubts(findings: list[Finding]) -> list[Finding]:
+    shared = _doubts_among(findings).only(*ABOUT_THE_CODE)
+    return [dataclasses.replace(found, doubts=shared.plus(*found.doubts)) for found in findings]
 
 
-def _tables(bidders: Bidders, scope: Scope) -> Iterator[Bidders]:
-    """The given table, and then those whose values are drawn from the least allowed to the highest given."""
-    yield bidders
-    rng = np.random.default_rng(scope.seed)
-    low = bidders.allowed.low
-    top = max(bidders.values) if max(bidders.values) > low else min(low + 1, bidders.allowed.high)
-    for _ in range(scope.draws):
-        values = (float(f"{value:.4g}") for value in rng.uniform(low, top, len(bidders)))
-        yield bidders.with_values(min(max(value, low), bidders.allowed.high) for value in values)
+def _findings(job: Job, liars: Sequence[Liar], jobs: int | None) -> Iterator[Finding]:
+    """Each liar's finding, in order."""
+    staffing = parallel.Staffing(job, jobs, WORTH_A_POOL_S)
+    for done, liar in enumerate(liars):
+        workers = staffing.workers(done, len(liars))
+        if workers > 1 and len(liars) - done > 1:
+            yield from _on_cores(job, liars[done:], workers)
+            return
+        yield job.do(liar)
 
 
-def _badness(audited: Audited) -> tuple[float, bool, bool]:
-    audit = audited.audit
-    return audit.max_regret, not audit.monotone, audit.terms.budget is not None and not audit.within_budget
+def _on_cores(job: Job, liars: Sequence[Liar], workers: int) -> Iterator[Finding]:
+    ends_s = time.time() + seconds_left()  # by the one clock that processes share
+    cuts: list[CutShort] = []
+    for result in parallel.in_order(functools.partial(_do, job, ends_s), liars, workers):
+        if isinstance(result, CutShort):
+            cuts.append(result)
+        else:
+            yield result
+    if cuts:
+        raise CutShort([found for cut in cuts for found in cut.findings], cuts[0].late)
 
 
-def _own_revenue(rule: Rule, bidders: Bidders) -> float:
-    """What a repaired auction's own payments would bring. NaN for any other, or if it has none."""
-    if not rule.repaired:
-        return math.nan
-    own = Rule(rule.spec, rule.function, seed=rule.seed)
+def _do(job: Job, ends_s: float, liar: Liar) -> Finding | CutShort:
     try:
-        with quietly():
-            return sum(deal.payment for deal in own.deals(bidders.values, bidders))
-    except CopmError:
-        return math.nan
-
-
-def _require_one_row_each(bidders: Bidders, terms: Terms) -> None:
-    for owner in terms.bidders_in(bidders):
-        if len(owner.rows) > 1:
-            raise CopmError(
-                f"Myerson's repair needs one number for each bidder, and the owner {excerpt(owner.name)} has "
-                f"{counted(len(owner.rows), 'row')}; leave out --repair, or --owner"
-            )
+        with time_limit(ends_s - time.time()):
+            return job.do(liar)
+    except CutShort as cut:
+        return cut

@@ -5,9 +5,9 @@ import math
 import numpy as np
 import pandas as pd
 
-from copm_agents.auctions.audit.one_table import TableAudit
+from copm_agents.auctions.audit.audit import TableAudit
+from copm_agents.auctions.audit.findings import Finding
 from copm_agents.auctions.bidders.private import Liar
-from copm_agents.auctions.lies.findings import Finding
 from copm_agents.auctions.market import rounding
 from copm_agents.verifier.verdict import EXACT, LOWER_BOUND, method
 

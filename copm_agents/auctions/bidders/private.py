@@ -14,10 +14,7 @@ from copm_agents.auctions.bidders.table import Bidders
 from copm_agents.errors import CopmError, counted, excerpt, listed, suggestion
 from copm_agents.inputs.columns.headers import key, words
 from copm_agents.runtime.shell import shell_word
-from copm_agents.verifier.doubts import (
-    Doubt,
-    DoubtKind,
-)
+from copm_agents.verifier.doubts import Doubt, DoubtKind
 from copm_agents.verifier.view import Range
 
 SEARCHED_ENTRIES = 8  # evenly spaced ones, in a private column that is not of whole numbers

@@ -1,1 +1,1 @@
-"""What each bid would bring a bidder, an owner or a coalition, and so its best lie."""
+"""What each bid would bring a bidder, an owner or a coalition, as the verifier sees it."""

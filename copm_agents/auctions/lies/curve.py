@@ -9,10 +9,7 @@ from copm_agents.auctions.lies.view import A_BID, BidderView
 from copm_agents.auctions.market.deals import Deal
 from copm_agents.verifier import search
 from copm_agents.verifier.coverage import Coverage
-from copm_agents.verifier.doubts import (
-    NO_DOUBTS,
-    Doubts,
-)
+from copm_agents.verifier.doubts import NO_DOUBTS, Doubts
 from copm_agents.verifier.tracing.round_numbers import TINY
 from copm_agents.verifier.view import FAILED, Outcome
 

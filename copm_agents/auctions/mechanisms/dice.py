@@ -11,10 +11,7 @@ import numpy as np
 from numpy.random import bit_generator
 
 from copm_agents.plugins.reach import REBINDING, Reach
-from copm_agents.verifier.doubts import (
-    Doubt,
-    DoubtKind,
-)
+from copm_agents.verifier.doubts import Doubt, DoubtKind
 from copm_agents.verifier.tracing.stand_ins import module_of
 
 DRAWS = Doubt(DoubtKind.DRAWS, "it draws, and only a few fixed seeds were tried")

@@ -4,14 +4,8 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from copm_agents.auctions.audit.one_table import TableAudit
-from copm_agents.verifier.doubts import (
-    NO_DOUBTS,
-    Doubt,
-    DoubtKind,
-    Doubts,
-    doubts_of,
-)
+from copm_agents.auctions.audit.audit import TableAudit
+from copm_agents.verifier.doubts import NO_DOUBTS, Doubt, DoubtKind, Doubts, doubts_of
 from copm_agents.verifier.verdict import verdict_of
 
 NOT_ASKED = Doubt(DoubtKind.NOT_TRIED, "the solver was not asked")

@@ -5,7 +5,7 @@ import itertools
 from collections.abc import Callable, Iterable, Iterator, Sequence
 
 from copm_agents import limits
-from copm_agents.auctions.audit.one_table import TableAudit, audit_table
+from copm_agents.auctions.audit.audit import TableAudit, audit_table
 from copm_agents.auctions.audit.tables import worse_off
 from copm_agents.auctions.bidders.private import Liar
 from copm_agents.auctions.mechanisms.dice import DRAWS
@@ -19,15 +19,7 @@ from copm_agents.plugins.plugin import PluginError
 from copm_agents.runtime.ctrl_c import remembering_ctrl_c
 from copm_agents.runtime.quiet import quietly
 from copm_agents.runtime.time_limit import Budget, OutOfTime, time_limit
-from copm_agents.verifier.doubts import (
-    ABOUT_THE_CODE,
-    CONTRADICTED,
-    NO_DOUBTS,
-    Doubt,
-    DoubtKind,
-    Doubts,
-    doubts_of,
-)
+from copm_agents.verifier.doubts import ABOUT_THE_CODE, CONTRADICTED, NO_DOUBTS, Doubt, DoubtKind, Doubts, doubts_of
 from copm_agents.verifier.footprint import Footprint
 from copm_agents.verifier.paths import Exploration
 from copm_agents.verifier.tracing.solver import Solver

@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from copm_agents.auctions.audit.findings import examine
 from copm_agents.auctions.bidders.private import Liar, Terms
 from copm_agents.auctions.bidders.table import Bidders
-from copm_agents.auctions.lies.findings import examine
 from copm_agents.auctions.market.deals import Deal, quasi_linear
 from copm_agents.auctions.mechanisms.registry import find_rule
 from copm_agents.auctions.mechanisms.rule import Rule

@@ -20,10 +20,7 @@ from copm_agents.offloading.simulation.agents import UserAgent
 from copm_agents.offloading.simulation.engine import Simulation, blaming
 from copm_agents.offloading.simulation.population import Population
 from copm_agents.offloading.simulation.results.ledger import Log
-from copm_agents.verifier.doubts import (
-    NO_DOUBTS,
-    Doubts,
-)
+from copm_agents.verifier.doubts import NO_DOUBTS, Doubts
 from copm_agents.verifier.verdict import EXACT, LOWER_BOUND
 
 CHECKED_EVERY, FEWEST_CHECKED = 64, 6  # users: how many the cross-check samples

@@ -14,13 +14,7 @@ from copm_agents.offloading.mechanisms.mechanism import Mechanism
 from copm_agents.plugins.plugin import PluginError
 from copm_agents.plugins.reach import Reach
 from copm_agents.verifier.cross_check import beats
-from copm_agents.verifier.doubts import (
-    CONTRADICTED,
-    NO_DOUBTS,
-    Doubt,
-    DoubtKind,
-    doubts_of,
-)
+from copm_agents.verifier.doubts import CONTRADICTED, NO_DOUBTS, Doubt, DoubtKind, doubts_of
 from copm_agents.verifier.footprint import Footprint
 from copm_agents.verifier.view import CLOSE
 

@@ -16,13 +16,7 @@ from copm_agents.offloading.mechanisms.guard import confirm
 from copm_agents.verifier import search
 from copm_agents.verifier.coverage import Coverage
 from copm_agents.verifier.cross_check import likely_reports
-from copm_agents.verifier.doubts import (
-    DISAGREES,
-    NO_DOUBTS,
-    Doubt,
-    DoubtKind,
-    Doubts,
-)
+from copm_agents.verifier.doubts import DISAGREES, NO_DOUBTS, Doubt, DoubtKind, Doubts
 from copm_agents.verifier.view import FAR
 
 LEAST_WORK = 1e-9  # gigacycles; stands for "as little as you like"

@@ -13,10 +13,7 @@ from copm_agents.offloading.mechanisms import guard
 from copm_agents.plugins.plugin import Code, Plugin, pack
 from copm_agents.plugins.reach import Reach
 from copm_agents.verifier.cross_check import hints_among
-from copm_agents.verifier.doubts import (
-    NO_DOUBTS,
-    Doubts,
-)
+from copm_agents.verifier.doubts import NO_DOUBTS, Doubts
 from copm_agents.verifier.tracing.program import Program
 
 Changes: TypeAlias = Callable[[Menu, Report], Iterable[float]]

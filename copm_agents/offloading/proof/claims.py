@@ -13,9 +13,7 @@ from copm_agents.offloading.lies.prospect import KINDS
 from copm_agents.offloading.market.valuations import VALUATIONS
 from copm_agents.offloading.mechanisms.mechanism import Mechanism
 from copm_agents.runtime.showing import Shown
-from copm_agents.verifier.doubts import (
-    Doubts,
-)
+from copm_agents.verifier.doubts import Doubts
 from copm_agents.verifier.verdict import PROVED
 
 ANY = "any"

@@ -30,11 +30,7 @@ from copm_agents.offloading.simulation.population import populate
 from copm_agents.offloading.simulation.results.runs import simulate
 from copm_agents.plugins.plugin import PluginError
 from copm_agents.verifier.cross_check import beats, likely_reports
-from copm_agents.verifier.doubts import (
-    CONTRADICTED,
-    NO_DOUBTS,
-    doubts_of,
-)
+from copm_agents.verifier.doubts import CONTRADICTED, NO_DOUBTS, doubts_of
 from copm_agents.verifier.view import Range
 
 LENGTHS = (2, 5, 8, 16, 32)

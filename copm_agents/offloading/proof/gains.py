@@ -11,10 +11,7 @@ from copm_agents.offloading.proof.menu import DATA_MB, GIGACYCLES, LEAST_S, AnyM
 from copm_agents.offloading.proof.paths import REPORT_OR_MENU, DecisionView, NextStateView, pairs_of
 from copm_agents.offloading.proof.states import REMEDY, State
 from copm_agents.offloading.proof.worth import Worth
-from copm_agents.verifier.doubts import (
-    Doubt,
-    DoubtKind,
-)
+from copm_agents.verifier.doubts import Doubt, DoubtKind
 from copm_agents.verifier.paths import Exploration, Leaf
 from copm_agents.verifier.tracing.program import Program
 from copm_agents.verifier.tracing.solver import Solver

@@ -5,11 +5,11 @@ import math
 import pandas as pd
 
 from copm_agents.auctions.audit import tables
-from copm_agents.auctions.audit.audit import SEEDS, Auction
-from copm_agents.auctions.audit.one_table import TableAudit, is_within
+from copm_agents.auctions.audit.audit import TableAudit, is_within
+from copm_agents.auctions.audit.findings import Finding
 from copm_agents.auctions.bidders.private import likely_owners
-from copm_agents.auctions.lies.findings import Finding
 from copm_agents.auctions.proof.claims import AuctionProof, Theorem
+from copm_agents.auctions.result import SEEDS, Auction
 from copm_agents.errors import counted, listed
 from copm_agents.report.auctions.lie import contrast_of, lie_in_words, result_in_words, who
 from copm_agents.report.pages import Page, Section

@@ -5,9 +5,9 @@ import functools
 
 import numpy as np
 
-from copm_agents.auctions.audit.one_table import TableAudit
+from copm_agents.auctions.audit.audit import TableAudit
+from copm_agents.auctions.audit.findings import Finding, Lie
 from copm_agents.auctions.bidders.private import Liar
-from copm_agents.auctions.lies.findings import Finding, Lie
 from copm_agents.errors import listed
 from copm_agents.report.contrast import Told, UtilityCurve, contrast, curve_picture, shares_picture
 from copm_agents.report.pages import Picture, Section

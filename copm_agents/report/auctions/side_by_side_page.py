@@ -6,8 +6,8 @@ import math
 import pandas as pd
 from matplotlib.figure import Figure
 
-from copm_agents.auctions.audit.audit import Auction
-from copm_agents.auctions.audit.side_by_side import Auctions
+from copm_agents.auctions.result import Auction
+from copm_agents.auctions.side_by_side import Auctions
 from copm_agents.errors import listed
 from copm_agents.report import style
 from copm_agents.report.auctions.auction_page import auction_page

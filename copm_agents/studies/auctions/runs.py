@@ -9,8 +9,7 @@ import numpy as np
 
 from copm_agents.arrays import Floats
 from copm_agents.auctions.audit import tables
-from copm_agents.auctions.audit.audit import Scope
-from copm_agents.auctions.audit.one_table import TableAudit, audit_table
+from copm_agents.auctions.audit.audit import TableAudit, audit_table
 from copm_agents.auctions.bidders.private import Liar
 from copm_agents.auctions.bidders.table import Bidders
 from copm_agents.auctions.market import rounding
@@ -18,6 +17,7 @@ from copm_agents.auctions.market.deals import Deal
 from copm_agents.auctions.mechanisms.registry import find_rule, require_fitting
 from copm_agents.auctions.mechanisms.rule import Rule
 from copm_agents.auctions.repair import charged_deals, seen_through
+from copm_agents.auctions.result import Scope
 from copm_agents.auctions.strategies import find_bid_strategy
 from copm_agents.measures import mean, share_of
 from copm_agents.plugins.plugin import Plugin

@@ -17,9 +17,7 @@ from typing import NoReturn
 import numpy as np
 
 from copm_agents import limits
-from copm_agents.verifier.doubts import (
-    Doubt,
-)
+from copm_agents.verifier.doubts import Doubt
 from copm_agents.verifier.tracing.path import Numeric, Operator, Path, Shadow, Subject, errors_may_be_caught
 from copm_agents.verifier.tracing.round_numbers import TINY
 from copm_agents.verifier.tracing.values import Array, Traced, Turns, is_traced, layers

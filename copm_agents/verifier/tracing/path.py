@@ -11,10 +11,7 @@ import numpy as np
 
 from copm_agents.plugins.reach import mentions
 from copm_agents.runtime.user_code import is_readable, place
-from copm_agents.verifier.doubts import (
-    Doubt,
-    DoubtKind,
-)
+from copm_agents.verifier.doubts import Doubt, DoubtKind
 
 if TYPE_CHECKING:
     from copm_agents.verifier.tracing.values import Array, Traced

@@ -15,10 +15,7 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 
 from copm_agents.plugins.reach import REBINDING, Reach, attributes, builtins_of, mentions
-from copm_agents.verifier.doubts import (
-    Doubt,
-    DoubtKind,
-)
+from copm_agents.verifier.doubts import Doubt, DoubtKind
 from copm_agents.verifier.tracing import outside, stand_ins
 from copm_agents.verifier.tracing.path import Lost, Path
 from copm_agents.verifier.tracing.stand_ins import is_library, module_of, running

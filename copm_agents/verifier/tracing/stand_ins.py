@@ -15,10 +15,7 @@ from collections.abc import Callable, Iterable
 import numpy as np
 
 from copm_agents.runtime.user_code import NUMERICAL, is_readable
-from copm_agents.verifier.doubts import (
-    Doubt,
-    DoubtKind,
-)
+from copm_agents.verifier.doubts import Doubt, DoubtKind
 from copm_agents.verifier.tracing import operations, outside, series, text  # noqa: F401 - two of them fill the lists of what is traced
 from copm_agents.verifier.tracing.path import Numeric, Path, StandIn, real_of
 from copm_agents.verifier.tracing.values import apply, is_traced

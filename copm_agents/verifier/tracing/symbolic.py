@@ -13,9 +13,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from copm_agents.verifier.doubts import (
-    Doubt,
-)
+from copm_agents.verifier.doubts import Doubt
 from copm_agents.verifier.tracing.columns import Column
 from copm_agents.verifier.tracing.path import Numeric, Operator, Path, Shadow, Subject, errors_may_be_caught
 from copm_agents.verifier.tracing.solver import Solver

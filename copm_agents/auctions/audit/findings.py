@@ -20,14 +20,7 @@ from copm_agents.runtime.time_limit import OutOfTime
 from copm_agents.verifier.attempts import Attempts
 from copm_agents.verifier.cross_check import beats
 from copm_agents.verifier.curve import corners, utility_curve
-from copm_agents.verifier.doubts import (
-    CONTRADICTED,
-    NO_DOUBTS,
-    Doubt,
-    DoubtKind,
-    Doubts,
-    doubts_of,
-)
+from copm_agents.verifier.doubts import CONTRADICTED, NO_DOUBTS, Doubt, DoubtKind, Doubts, doubts_of
 from copm_agents.verifier.footprint import Footprint
 from copm_agents.verifier.joint import Best
 from copm_agents.verifier.spelling import NEARLY_ALL, Spelled, spelled, spelled_together

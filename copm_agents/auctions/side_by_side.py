@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from copm_agents.auctions.audit.audit import Auction
+from copm_agents.auctions.result import Auction
 from copm_agents.errors import folder_name
 from copm_agents.runtime.showing import Shown
 

@@ -1,0 +1,241 @@
+"""An auction audited on its table and on drawn ones, and proved if that was asked for."""
+
+import functools
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from copm_agents import limits
+from copm_agents.auctions.audit import tables
+from copm_agents.auctions.audit.audit import LIGHT, THOROUGH, TableAudit, audit_table
+from copm_agents.auctions.bidders.private import Liar, Terms
+from copm_agents.auctions.bidders.table import Bidders
+from copm_agents.auctions.mechanisms.dice import may_draw
+from copm_agents.auctions.mechanisms.rule import Rule
+from copm_agents.auctions.proof.claims import AuctionProof
+from copm_agents.errors import CopmError, counted, excerpt
+from copm_agents.runtime.ctrl_c import remembering_ctrl_c
+from copm_agents.runtime.parallel import Progress
+from copm_agents.runtime.quiet import quietly
+from copm_agents.runtime.showing import Shown
+from copm_agents.runtime.time_limit import OutOfTime, time_limit
+from copm_agents.verifier.doubts import NO_DOUBTS, Doubts
+from copm_agents.verifier.verdict import PROVED, require_tolerance
+
+SEEDS = 5  # under which an auction that draws is audited
+
+
+class Scope(NamedTuple):
+    """How much is audited: `sample` bidders of each table, or with None all; and `draws` more tables."""
+
+    sample: int | None = None
+    draws: int = 0
+    seed: int = 1
+
+    @classmethod
+    def checked(cls, audit: bool, sample: int | str | None, draws: int, seed: int) -> "Scope":
+        if not 0 <= draws <= limits.DRAWS or seed < 0:
+            raise CopmError(f"--draws takes 0 to {limits.DRAWS:,} and --seed 0 or more, not {draws} and {seed}")
+        if sample is None or sample == "all":
+            sample = None
+        elif not isinstance(sample, int | np.integer) or sample < 1:
+            raise CopmError(f"the sample is {excerpt(sample)} bidders; give at least 1, or all")
+        else:
+            sample = int(sample)
+        if not audit and (sample or draws):
+            raise CopmError("--sample and --draws say what to audit, so they do not go with --no-audit")
+        return cls(sample if audit else 0, draws, seed)
+
+    def chosen(self, bidders: Bidders, terms: Terms) -> list[Liar]:
+        """The liars to audit: the bidders of the sample, and the coalitions among them."""
+        members = terms.bidders_in(bidders)
+        if self.sample is not None:
+            picked = np.random.default_rng([self.seed, len(members)]).permutation(len(members))[: self.sample]
+            members = [members[place] for place in sorted(picked)]
+        return members + terms.coalitions_of(members)
+
+
+class Audited(NamedTuple):
+    """One table's audit, under one of the fixed seeds if the auction draws. The given table is draw 0."""
+
+    draw: int
+    seed: int | None
+    audit: TableAudit
+
+
+@dataclass(frozen=True, repr=False)
+class Auction(Shown):
+    """The DataFrames `bidders`, `owners` and `coalitions` are about the worst table; `draws` has a row for each table.
+
+    `doubts` are why the regret is a lower bound, on any of them. If it `ran_out` of time, not all were audited.
+    `own_revenue` is what a repaired auction's own payments would have brought on the worst table.
+    """
+
+    rule: Rule
+    scope: Scope
+    worst: Audited
+    draws: pd.DataFrame
+    doubts: Doubts
+    ran_out: bool
+    unanswered: str
+    time_limit_s: float
+    own_revenue: float = math.nan
+    proof: AuctionProof | None = None
+
+    def __repr__(self) -> str:
+        return f"<Auction {self.rule.name} among {len(self.audit.bidders)} bidders>"
+
+    @property
+    def audit(self) -> TableAudit:
+        return self.worst.audit
+
+    @property
+    def is_whole(self) -> bool:
+        """Whether every lie that was declared has been looked for."""
+        is_proved = self.proof is not None and self.proof.verdict == PROVED
+        return is_proved or not (self.ran_out or self.audit.unreached)
+
+    @property
+    def within_budget(self) -> bool:
+        return bool(self.draws["within_budget"].all())
+
+    @functools.cached_property
+    def bidders(self) -> pd.DataFrame:
+        return tables.bidders_table(self.audit)
+
+    @functools.cached_property
+    def owners(self) -> pd.DataFrame:
+        return tables.owners_table(self.audit)
+
+    @functools.cached_property
+    def coalitions(self) -> pd.DataFrame:
+        return tables.coalitions_table(self.audit)
+
+    @functools.cached_property
+    def summary(self) -> pd.DataFrame:
+        row = {"mechanism": self.rule.name, **tables.summary_row(self.audit, bool(self.doubts or self.ran_out))}
+        return pd.DataFrame([row | {"within_budget": self.within_budget}])
+
+    def largest_gain(self) -> float:
+        """The most that any lie was found to gain, by the audit or in a proof's counterexample."""
+        refuting = self.proof.example if self.proof else None
+        return max(self.audit.max_regret, refuting.max_regret if refuting else 0.0)
+
+    def passes(self, tolerance: float = 1e-9) -> bool:
+        """Whether every bidder was audited, no lie was found that gains more than that, and any budget is kept."""
+        require_tolerance(tolerance)
+        keeps_budget = self.audit.terms.budget is None or self.within_budget
+        return self.is_whole and keeps_budget and self.largest_gain() <= tolerance
+
+
+@remembering_ctrl_c()
+def audit_auction(
+    rule: Rule,
+    bidders: Bidders,
+    terms: Terms,
+    scope: Scope,
+    time_limit_s: float,
+    jobs: int | None = 1,
+    progress: Progress | None = None,
+) -> Auction:
+    if rule.repaired:
+        _require_one_row_each(bidders, terms)
+    rows: list[dict[str, object]] = []
+    worst: Audited | None = None
+    doubts = NO_DOUBTS
+    late = None
+    own_revenue = math.nan
+    try:
+        with time_limit(time_limit_s):
+            rule = with_chance_held(rule, bidders)
+            for audited in _audits(rule, bidders, terms, scope, jobs, progress):
+                rows.append(tables.draw_row(audited.draw, audited.audit))
+                doubts = doubts.plus(*audited.audit.doubts)
+                if worst is None or _badness(audited) > _badness(worst):
+                    worst = audited
+                    own_revenue = _own_revenue(rule, audited.audit.bidders)
+                if late := audited.audit.late:
+                    break
+    except OutOfTime as out_of_time:
+        late = out_of_time
+    if worst is None:
+        stuck = f", when {late.unanswered}" if late and late.unanswered else ""
+        raise CopmError(
+            f"auction {rule.name!r}: the time limit of {time_limit_s:g} s ran out before it had an outcome{stuck}; "
+            "use fewer bidders, or raise --time-limit"
+        )
+    unanswered = late.unanswered if late else ""
+    draws = tables.draws_table(rows)
+    return Auction(rule, scope, worst, draws, doubts, late is not None, unanswered, time_limit_s, own_revenue)
+
+
+def with_chance_held(rule: Rule, bidders: Bidders) -> Rule:
+    """The rule under the first fixed seed, if it may draw. Its one call here is the only one that may print."""
+    held = rule.with_seed(0)
+    held.answer(bidders.values, bidders)
+    return held if held.drew or may_draw(rule.reach) else rule
+
+
+def _audits(
+    rule: Rule, bidders: Bidders, terms: Terms, scope: Scope, jobs: int | None, progress: Progress | None
+) -> Iterator[Audited]:
+    chosen = scope.chosen(bidders, terms)
+    done = 0
+    total = (scope.draws + 1) * len(chosen)
+
+    def count() -> None:
+        nonlocal done
+        done += 1
+        if progress:
+            progress(done, max(done, total))
+
+    for draw, table in enumerate(_tables(bidders, scope)):
+        checks = LIGHT if draw else THOROUGH
+        first = audit_table(rule, table, terms, chosen, checks, jobs, count)
+        yield Audited(draw, rule.seed if first.drew else None, first)
+        if not first.drew:
+            continue
+        for seed in range(1, SEEDS):
+            total += len(chosen)
+            yield Audited(draw, seed, audit_table(rule.with_seed(seed), table, terms, chosen, LIGHT, jobs, count))
+
+
+def _tables(bidders: Bidders, scope: Scope) -> Iterator[Bidders]:
+    """The given table, and then those whose values are drawn from the least allowed to the highest given."""
+    yield bidders
+    rng = np.random.default_rng(scope.seed)
+    low = bidders.allowed.low
+    top = max(bidders.values) if max(bidders.values) > low else min(low + 1, bidders.allowed.high)
+    for _ in range(scope.draws):
+        values = (float(f"{value:.4g}") for value in rng.uniform(low, top, len(bidders)))
+        yield bidders.with_values(min(max(value, low), bidders.allowed.high) for value in values)
+
+
+def _badness(audited: Audited) -> tuple[float, bool, bool]:
+    audit = audited.audit
+    return audit.max_regret, not audit.monotone, audit.terms.budget is not None and not audit.within_budget
+
+
+def _own_revenue(rule: Rule, bidders: Bidders) -> float:
+    """What a repaired auction's own payments would bring. NaN for any other, or if it has none."""
+    if not rule.repaired:
+        return math.nan
+    own = Rule(rule.spec, rule.function, seed=rule.seed)
+    try:
+        with quietly():
+            return sum(deal.payment for deal in own.deals(bidders.values, bidders))
+    except CopmError:
+        return math.nan
+
+
+def _require_one_row_each(bidders: Bidders, terms: Terms) -> None:
+    for owner in terms.bidders_in(bidders):
+        if len(owner.rows) > 1:
+            raise CopmError(
+                f"Myerson's repair needs one number for each bidder, and the owner {excerpt(owner.name)} has "
+                f"{counted(len(owner.rows), 'row')}; leave out --repair, or --owner"
+            )
