@@ -26,6 +26,7 @@ def test_the_rule(side, mean, low, high, verdict):
     assert claims.verdict(Claim("", "", len, side, threshold=1), mean, low, high) == verdict
 
 
+@pytest.mark.slow
 def test_latencies_are_compared_seed_by_seed():
     """The seeds differ by far more than the mechanisms do, so only a paired test can tell these apart."""
     grid = {"scenario": ["worked"], "cloudlets.cores": [1], "execution": ["fixed"]}

@@ -146,6 +146,7 @@ def test_reset_keeps_the_scenario_in_an_app_of_your_own():
     rendered.close()
 
 
+@pytest.mark.slow
 def test_in_a_browser_lying_pays_under_copm_and_not_under_vcg(open_page):
     Path("mine.py").write_text("def nobody(menu, report):\n    return None\n")
     command = [sys.executable, "-m", "copm_agents", "app", "--port", "0", "--mechanism", "copm,mine.py:nobody"]

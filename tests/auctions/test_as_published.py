@@ -24,6 +24,7 @@ log = logging.getLogger(__name__)
         *[("reserve_by_type", None), ("big_m", (0, 1e5)), ("quality_per_dollar", (0.5, 50))],
     ],
 )
+@pytest.mark.slow
 def test_each_is_exact_and_proved(name, bids):
     table = THREE.assign(side="sell") if name == "quality_per_dollar" else THREE
     result = copm.auction(table, f"{as_published.__file__}:{name}", bids=bids, prove=True)
@@ -116,6 +117,7 @@ def method_with(action):
     ],
 )
 @pytest.mark.filterwarnings("ignore")
+@pytest.mark.slow
 def test_text_that_is_only_printed_keeps_the_trail(action, capsys):
     assert method_with(action) == ("exact", "proved")
     assert capsys.readouterr().out.count("\n") <= 3  # of the one call on the true bids
@@ -155,6 +157,7 @@ RNG = np.random.default_rng(5)
         lambda bidders: bidders.sample(1).index[0],
     ],
 )
+@pytest.mark.slow
 def test_code_that_draws_is_audited_under_fixed_seeds(draw):
     def first_price_by_lot(bids, bidders):
         winner = draw(bidders)
@@ -180,6 +183,7 @@ def stalls_on_the_third(bids, bidders):
 
 @pytest.mark.parametrize(("kind", "status"), [("lie", 1), ("none", 3)])
 @pytest.mark.usefixtures("stuck_clock")
+@pytest.mark.slow
 def test_an_audit_that_runs_out_of_time_keeps_its_lies_and_never_passes(kind, status, cli):
     THREE.assign(type=kind, id=list("abc")).to_csv("three.csv", index=False)
     stalling = f"{__file__}:stalls_on_the_third"

@@ -144,6 +144,7 @@ def test_a_gain_without_end_is_never_exact():
         copm.auction(sellers, authors.paid_its_ask, repair=True)
 
 
+@pytest.mark.slow
 def test_a_solver_is_searched_by_bisection():
     # The best set is video and speech, at 18. Without either, maps and game get 16.
     folder = ROOT / "experiments"

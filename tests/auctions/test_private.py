@@ -123,6 +123,7 @@ def test_a_limit_and_a_column_that_is_not_whole():
     assert proof.verdict == "unknown" and "not of whole numbers" in proof.reason
 
 
+@pytest.mark.slow
 def test_proofs_of_joint_and_private_lies():
     jobs, owners = pd.read_csv(JOBS)[:3], pd.read_csv(OWNERS)[:4]
     assert copm.auction(owners, "assignment-vcg", owner="owner", prove=True).proof.verdict == "proved"

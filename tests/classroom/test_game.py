@@ -124,6 +124,7 @@ def test_bad_reports(room):
         assert room.client.post("/api/report", headers=headers, content=body).status_code == 422, body
 
 
+@pytest.mark.slow
 def test_a_full_class_behind_one_address_gets_in_and_one_greedy_phone_is_slowed_alone(room):
     room.tick_s = 0
     tokens = [room.join(f"s{n}") for n in range(rules.MOST_STUDENTS)]
@@ -157,6 +158,7 @@ def gains(mechanism, students, number, factors):
 
 
 @pytest.mark.parametrize(("students", "rounds"), [(12, 5), (30, 6)])
+@pytest.mark.slow
 def test_in_rush_hour_lies_have_consequences(students, rounds):
     under_vcg, as_bid = (
         pd.concat(gains(name, students, number, (0.5, 0.75, 1.5, 2)) for number in range(rounds))
@@ -167,6 +169,7 @@ def test_in_rush_hour_lies_have_consequences(students, rounds):
 
 
 @pytest.mark.parametrize("number", range(4))
+@pytest.mark.slow
 def test_a_class_of_eight_sees_one_lie_pay_as_bid_and_lose_under_vcg(number):
     assert gains("pay-as-bid", 8, number, [0.75]).max() > 0 > gains("vcg", 8, number, [0.75]).min()
 

@@ -6,6 +6,7 @@ import re
 import httpx
 import pandas as pd
 import psutil
+import pytest
 from playwright.sync_api import expect
 
 from copm_agents.report.words import dollars
@@ -42,6 +43,7 @@ def lose_one_reply(page, route):
     page.route(f"**/api/{route}", lose, times=1)
 
 
+@pytest.mark.slow
 def test_nothing_is_lost_in_an_outage_a_reload_or_a_restart(open_page, server):
     phone = open_page(server.link, 320, 480, NO_STORAGE)
     sent = phone.locator("#sent")
@@ -80,6 +82,7 @@ def test_nothing_is_lost_in_an_outage_a_reload_or_a_restart(open_page, server):
     assert pd.read_csv(io.BytesIO(as_teacher(server, "export").content)).bid.tolist() == [53.4]
 
 
+@pytest.mark.slow
 def test_the_projector_keeps_its_timer_and_takes_two_quick_presses_for_one(open_page, server):
     teacher = open_page(server.teacher_link, 1280, script=NO_STORAGE)
     as_teacher(server, "next")
@@ -101,6 +104,7 @@ def test_the_projector_keeps_its_timer_and_takes_two_quick_presses_for_one(open_
     expect(teacher.get_by_text(server.link)).to_be_in_viewport()
 
 
+@pytest.mark.slow
 def test_the_whole_plan_by_next_alone_and_then_a_free_round(open_page, server):
     connections = psutil.Process(server.process.pid).net_connections()
     assert [c.laddr for c in connections if c.status == psutil.CONN_LISTEN] == [("127.0.0.1", server.port)]

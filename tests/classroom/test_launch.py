@@ -73,6 +73,7 @@ def test_a_timer_that_ran_out_while_the_server_was_down_leaves_time_to_resend(cl
 
 @pytest.mark.skipif(sys.platform == "win32", reason="Windows has no such limit")
 @pytest.mark.parametrize("hard_limit", ["40", "r.getrlimit(r.RLIMIT_NOFILE)[1]"])
+@pytest.mark.slow
 def test_more_phones_than_open_files(hard_limit):
     """macOS allows 256 at first. Each phone here keeps its connection for as long as the server lets it."""
 

@@ -13,6 +13,7 @@ from tests.browser import fits
 from tests.worlds import CASES, DETERMINISTIC, expected
 
 
+@pytest.mark.slow
 def test_the_lesson_shows_the_cases_numbers(open_page):
     page = open_page(copm.lesson().absolute().as_uri() + "#explore", 1920)
     runs, audits = expected("worked", "run").query("execution == 'fixed'"), expected("worked", "audit")
@@ -47,6 +48,7 @@ STORY = [
 ]
 
 
+@pytest.mark.slow
 def test_the_story_and_then_the_explorer_by_keyboard_and_by_dragging_on_a_phone(open_page):
     page = open_page(copm.lesson().absolute().as_uri(), 390)
     for choice, at_first, at_least in STORY:
@@ -90,6 +92,7 @@ def test_the_story_and_then_the_explorer_by_keyboard_and_by_dragging_on_a_phone(
     assert fits(page)
 
 
+@pytest.mark.slow
 def test_the_lesson_follows_the_browsers_history_and_its_slider_stays_under_the_finger(open_page):
     page = open_page(copm.lesson().absolute().as_uri() + "#3", 390)
     assert page.inner_text("[aria-current=true]") == "3a"
@@ -108,6 +111,7 @@ def test_the_lesson_follows_the_browsers_history_and_its_slider_stays_under_the_
     expect(page.locator("[aria-current=true]")).to_have_text("3a")
 
 
+@pytest.mark.slow
 def test_the_map_plays_handovers_and_drops(open_page):
     copm.run(CASES / "moving", out="out")
     page = open_page(Path("out/report.html").absolute().as_uri(), 390)
@@ -126,6 +130,7 @@ def test_the_map_plays_handovers_and_drops(open_page):
 
 
 @pytest.mark.renders
+@pytest.mark.slow
 def test_the_map_plays_without_movement_and_a_scorecard_leads_to_its_counterexamples(open_page):
     sites = pd.read_csv(CASES / "worked/cloudlets.csv").assign(id=["</script>", "B"])
     copm.run(copm.load("worked", {"links.file": None, "links.delay_s": 0.5}, cloudlets=sites), out="run")

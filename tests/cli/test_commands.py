@@ -79,6 +79,7 @@ def test_run_writes_what_the_contract_says(cli, worked):
     assert users.id[0] == "first"
 
 
+@pytest.mark.slow
 def test_two_processes_give_the_same_bytes():
     command = [
         sys.executable,
@@ -114,6 +115,7 @@ def test_the_answer_follows_the_results(cli):
 
 
 @pytest.mark.renders
+@pytest.mark.slow
 def test_names_stay_text_everywhere(cli, worked):
     name = "<b>[/red]$\\x{$"
     for table in ("cloudlets", "links", "users"):
@@ -168,6 +170,7 @@ def test_no_fault_of_ours_exits_with_the_status_of_a_lie(fault, monkeypatch, cap
 
 @pytest.mark.skipif(not Path("/dev/full").exists(), reason="there is no full device here")
 @pytest.mark.parametrize("arguments", [["--help"], ["init"]])
+@pytest.mark.slow
 def test_a_full_standard_output_is_an_error_and_a_reader_who_left_is_none(arguments):
     command = [sys.executable, "-m", "copm_agents", *arguments]
     with Path("/dev/full").open("w") as full:

@@ -57,6 +57,7 @@ def parse_only(script):
 
 
 @pytest.mark.parametrize("page", [page for page in PAGES if "```" in text_of(page)])
+@pytest.mark.slow
 def test_the_examples_do_what_the_page_says(page, cli, request):
     if "=data/" in text_of(page):
         Path("data").mkdir()

@@ -8,6 +8,7 @@ import copm_agents as copm
 from tests.worlds import ROOT
 
 
+@pytest.mark.slow
 def test_the_notebook_ships_without_outputs_and_runs():
     notebook = nbformat.read(ROOT / "docs/first-run-to-proof.ipynb", as_version=4)
     code = [cell for cell in notebook.cells if cell.cell_type == "code"]
@@ -32,6 +33,7 @@ def test_the_notebook_ships_without_outputs_and_runs():
         lambda scenario: copm.scorecard(scenario, mechanisms=["ue"], shelf=False, seeds=1),
     ],
 )
+@pytest.mark.slow
 def test_each_result_shows_a_verdict_a_table_and_a_figure_with_users_text_as_text(make):
     users = pd.DataFrame({"id": ["<b>x", "y"], "arrival_s": [0, 1], "<i>note": "a"})
     result = make(copm.load("worked", users=users))

@@ -90,6 +90,7 @@ def damaged(data, rng):
 
 @pytest.mark.filterwarnings("error::RuntimeWarning")
 @pytest.mark.parametrize("sample", SAMPLES)
+@pytest.mark.slow
 def test_damaged_input_gives_a_sound_result_or_our_own_error(sample):
     (role, data), rng, refused = SAMPLES[sample], random.Random(sample), 0
     for _ in range(cases(120)):

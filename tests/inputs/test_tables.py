@@ -94,6 +94,7 @@ def run_with(table, content, **settings):
 
 
 @pytest.mark.parametrize("saving", SAVINGS)
+@pytest.mark.slow
 def test_however_it_is_saved_the_run_is_the_same(saving):
     for table, text in CLEAN.items():
         assert run_with(table, SAVINGS[saving](text)).users.utility.tolist() == [19, 19, 8, -20, -16], table
@@ -116,6 +117,7 @@ def test_however_it_is_saved_the_run_is_the_same(saving):
         ("users", "deadline_s", "dealdine_s", 1),
     ],
 )
+@pytest.mark.slow
 def test_a_certain_unit_or_slip_is_converted(table, ours, theirs, factor):
     changed = pd.read_csv(io.StringIO(CLEAN[table]))
     changed[theirs] = changed.pop(ours) * factor

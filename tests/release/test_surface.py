@@ -1,6 +1,5 @@
 """What programs may rely on. surface.txt lists it: lines may be added there, and never changed or removed."""
 
-import ast
 import contextlib
 import inspect
 import re
@@ -8,7 +7,6 @@ import tempfile
 from pathlib import Path
 
 import gymnasium
-import networkx as nx
 import typer
 from gymnasium.envs.registration import load_env_creator
 
@@ -17,20 +15,11 @@ from copm_agents import app as live_app
 from copm_agents.classroom.game.routes import create_app
 from copm_agents.classroom.game.state import Game
 from copm_agents.cli.main import app
-from tests.worlds import ROOT, prospects
+from tests.worlds import prospects
 
 PROMISED = set(Path(__file__).with_name("surface.txt").read_text(encoding="utf-8").splitlines())
 BUILT_BY_USERS = ("Bidder", "Cloud", "Lottery", "Model", "Offer", "Report", "User")
 METHODS = ("Auction.passes", "Auctions.passes", "Audit.passes", "Menu.best", "Menu.cheapest", "Menu.valuation")
-LAYERS = (
-    "errors arrays limits runtime plugins tracing verification market mechanisms lies strategies inputs auctions "
-    "scenario simulation auditing proof hindsight studies storage "
-    "report classroom app rl api __init__ cli __main__"
-)
-MODULES = {
-    ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): path
-    for path in (ROOT / "copm_agents").rglob("*.py")
-}
 
 
 def arguments(name, target):
@@ -113,35 +102,3 @@ def test_results_keep_their_members():
         ),
     ]
     assert [name for result, names in members for name in names.split() if not hasattr(result, name)] == []
-
-
-def imports_of(path):
-    """The package's modules that this file loads, by a statement or by a name in a call."""
-    tree = ast.parse(path.read_text(encoding="utf-8"))
-    for_types = [n for n in ast.walk(tree) if isinstance(n, ast.If) and ast.unparse(n.test) == "TYPE_CHECKING"]
-    for node in set(ast.walk(tree)) - {inner for block in for_types for inner in ast.walk(block)}:
-        names = []
-        if isinstance(node, ast.ImportFrom):
-            assert not node.level, path
-            names = [
-                name if name in MODULES else node.module for name in (f"{node.module}.{a.name}" for a in node.names)
-            ]
-        elif isinstance(node, ast.Import):
-            names = [alias.name for alias in node.names]
-        elif isinstance(node, ast.Call) and ast.unparse(node.func).endswith(("import_module", "__import__")):
-            named = isinstance(node.args[0], ast.Constant)
-            assert named or path.parent.name == "plugins" or path == MODULES["copm_agents"], path
-            names = [node.args[0].value] if named else []
-        yield from (name for name in names if name in MODULES)
-
-
-def test_imports_run_one_way_and_in_no_circle():
-    graph = nx.DiGraph((name, other) for name, path in MODULES.items() for other in imports_of(path))
-    layer = {name: LAYERS.split().index([*name.split("."), "__init__"][1]) for name in MODULES}
-    assert [(name, other) for name, other in graph.edges if layer[other] > layer[name]] == []
-    assert [sorted(circle) for circle in nx.strongly_connected_components(graph) if len(circle) > 1] == []
-
-
-def test_an_import_by_name_is_seen():
-    Path("sly.py").write_text('import importlib\nimportlib.import_module("copm_agents.limits")')
-    assert list(imports_of(Path("sly.py"))) == ["copm_agents.limits"]

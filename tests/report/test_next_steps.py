@@ -38,6 +38,7 @@ def text_of(page):
         "scorecard worked --mechanism rs --no-shelf --seeds 1 --jobs 1",
     ],
 )
+@pytest.mark.slow
 def test_the_suggested_commands_run(cli, first):
     Path("my rules.py").write_text(MINE)
     home, done = Path.cwd(), cli(*shlex.split(first), "--out", "first results")

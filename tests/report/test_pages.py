@@ -47,6 +47,7 @@ def test_a_name_that_no_font_can_draw_is_numbered_and_explained():
 
 
 @pytest.mark.renders
+@pytest.mark.slow
 def test_on_a_phone_panels_stack_and_no_number_is_cut_off(open_page):
     copm.scorecard("worked", mechanisms=["copm", "vcg"], shelf=False, seeds=2, jobs=1, out="card")
     copm.auction("tasks", "greedy-vcg:10", out="auction")

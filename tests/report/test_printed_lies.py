@@ -58,6 +58,6 @@ def test_the_lies_of_bidders(auction, scale):
     row = int(re.match(r"bidder (\d)", words)[1]) - 1
     values = table["value"].tolist()
     bids = [*values[:row], as_typed(*re.search(f"bidding {NUMBER}", words).groups("")), *values[row + 1 :]]
-    deal = find_rule(auction).deals(bids, Bidders.of(bids, demand=table["demand"].tolist()))[row]
-    gain = deal.utility(values[row]) - found.bidders["truthful_utility"][row]
+    deal = find_rule(auction).deals(bids, Bidders.of(values, demand=table["demand"].tolist()))[row]
+    gain = deal.utility - found.bidders["truthful_utility"][row]
     assert gain == pytest.approx(found.bidders["regret"][row], rel=1e-3) and gain > 0, words

@@ -41,6 +41,7 @@ def test_either_order_of_imports_registers_it(imports):
     subprocess.run([sys.executable, "-c", f"import {imports}; gymnasium.spec({NAME!r})"], check=True)
 
 
+@pytest.mark.slow
 def test_the_example_learns_to_lie_just_where_that_pays():
     for mechanism in ("copm", "pay-as-bid"):
         gain, regret = learnt_gain(mechanism, episodes=6)

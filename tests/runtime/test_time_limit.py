@@ -145,6 +145,7 @@ def test_no_lock_is_left_held(run):
         assert not lock.locked()
 
 
+@pytest.mark.slow
 def test_the_command_gives_up_on_a_library_that_never_returns():
     library("def work():\n while True: pass")
     Path("mine.py").write_text(
@@ -177,6 +178,7 @@ def test_an_audit_names_the_line_and_the_report_that_get_no_answer(cli, monkeypa
 
 
 @pytest.mark.usefixtures("stuck_clock")
+@pytest.mark.slow
 def test_a_proof_of_a_loop_is_unknown_and_names_its_line(cli):
     Path("mine.py").write_text(HALVES)
     done = cli("prove", "--mechanism", "mine.py:spins", "--time-limit", 1)

@@ -48,6 +48,7 @@ def estimate(study, measure, **where):
     return row
 
 
+@pytest.mark.slow
 def test_revenue_equivalence():
     """With four values uniform from 0 to 1, both bring 3/5. The highest value is 4/5 on average."""
     values = {"auctions": ["second-price", "first-price"], "strategies": ["scale:0.75"], "liars": 1, "seeds": 400}
@@ -105,6 +106,7 @@ def test_the_example_with_a_solver_as_its_optimum(cli):
     assert "welfare" in done.out and "Of the optimum knapsack:20, that is 100%" in done.out
 
 
+@pytest.mark.slow
 def test_every_auction_gets_the_generators_same_table_on_any_core_and_again(cli):
     Path("s.toml").write_text(
         'auctions = ["second-price", "first-price"]\nseeds = 3\n[bidders]\ngenerator = "mine.py:make"\ntop = 5'

@@ -91,6 +91,7 @@ def stored(folder):
         return 0
 
 
+@pytest.mark.slow
 def test_several_processes_of_which_one_is_killed(study_file, one_process):
     killed = []
 
@@ -105,6 +106,7 @@ def test_several_processes_of_which_one_is_killed(study_file, one_process):
     assert killed and tables("out") == one_process
 
 
+@pytest.mark.slow
 def test_a_dask_cluster_with_no_shared_disk_and_a_worker_killed(study_file, one_process, tmp_path, monkeypatch):
     (tmp_path / "elsewhere").mkdir()
     with (tmp_path / "dask.log").open("w") as log:
@@ -179,6 +181,7 @@ def test_a_dask_cluster_with_no_shared_disk_and_a_worker_killed(study_file, one_
 
 @pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals")
 @pytest.mark.parametrize("stop", ["SIGKILL", "SIGINT"])
+@pytest.mark.slow
 def test_a_study_that_was_stopped_does_only_what_is_left(study_file, one_process, stop):
     command = [sys.executable, "-m", "copm_agents", "study", str(study_file), "--jobs", "2", "--out", "out"]
     with subprocess.Popen(
@@ -211,6 +214,7 @@ def test_only_what_has_changed_is_run_again(worked):
     assert reused() == 0
 
 
+@pytest.mark.slow
 def test_one_failed_run_does_not_lose_the_others(cli):
     Path("bad.py").write_text(
         "import os\ndef raises(menu, report):\n    1 / 0\ndef dies(menu, report):\n    os._exit(1)\n"
@@ -242,6 +246,7 @@ def test_a_studys_record_runs_again(study_file):
 
 
 @pytest.mark.renders
+@pytest.mark.slow
 def test_a_studys_figures_are_saved():
     copm.compare("worked", mechanisms=["copm"], strategies=["least"], seeds=2, out="out")
     assert Path("out/figures/outcomes.png").read_bytes()[1:4] == b"PNG"

@@ -37,6 +37,7 @@ def test_the_scorecard_of_worked_by_hand(cli, monkeypatch, tmp_path):
     assert truth.utility < 0 == lie.utility
 
 
+@pytest.mark.slow
 def test_the_shelf_follows_your_own_and_two_cores_give_the_same(monkeypatch):
     scenario, options = copm.load("rush-hour", {"users.count": 8}), {"seeds": 2, "sample": 3}
     both = copm.scorecard(scenario, mechanisms=[broken.half_price], jobs=2, **options).table
@@ -48,6 +49,7 @@ def test_the_shelf_follows_your_own_and_two_cores_give_the_same(monkeypatch):
     pd.testing.assert_frame_equal(one.drop(columns="proof"), both.drop(columns="proof").head(2), check_exact=True)
 
 
+@pytest.mark.slow
 def test_with_strategic_users_copm_and_pay_as_bid_give_the_outcome_of_vcg(cli):
     scenario, names = copm.load("paper", {"users.duration_h": 0.3}), ["copm", "pay-as-bid", "vcg"]
     card = copm.scorecard(scenario, mechanisms=names, shelf=False, seeds=1, sample=2)

@@ -16,6 +16,7 @@ def test_intervals_cover_a_known_mean_at_their_stated_rate(seeds):
     assert ((found.low < 7) & (found.high > 7)).mean() == pytest.approx(0.95, abs=0.012)
 
 
+@pytest.mark.slow
 def test_intervals_of_real_runs_cover_the_known_number_of_arrivals():
     values = {"mechanisms": "ue", "seeds": 320, "set": {"users.duration_h": 0.025, "cloudlets.grid": [1, 1]}}
     runs = copm.study(values, jobs=1).runs
@@ -86,6 +87,7 @@ def test_a_bandit_finds_the_better_arm_whatever_the_scale():
         assert (learners.odds()[:, 1] > 0.9).all()
 
 
+@pytest.mark.slow
 def test_learners_find_the_strategy_known_to_be_best():
     """Alone on a fast (2 s) and a slow (12 s) server, rs gives the truth 30 - 7 and the least deadline 30 - 2."""
     scenario = copm.load(

@@ -107,7 +107,7 @@ def test_the_likely_reports_have_the_codes_numbers_their_products_and_their_neig
     )
 
 
-@pytest.mark.parametrize("file", ["verification/cross_check.py", "verification/footprint.py", "verification/joint.py"])
+@pytest.mark.parametrize("file", ["verifier/cross_check.py", "verifier/footprint.py", "verifier/joint.py"])
 def test_it_imports_nothing_of_the_tracer(file):
     tree = ast.parse((ROOT / "copm_agents" / file).read_text(encoding="utf-8"))
     modules = [node.module for node in ast.walk(tree) if isinstance(node, ast.ImportFrom)]

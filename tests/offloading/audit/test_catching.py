@@ -36,6 +36,7 @@ def replayed_gain(cli, monkeypatch, folder, user, column="gain"):
         "weighted_lottery",
     ],
 )
+@pytest.mark.slow
 def test_a_broken_mechanism_is_caught_with_a_small_counterexample(name, cli, monkeypatch, tmp_path):
     audit = copm.audit(BUSY, f"{broken.__file__}:{name}", out="audit")
     assert not audit.passes(kinds=["in-time"])

@@ -18,6 +18,7 @@ readings = st.fixed_dictionaries(
 
 
 @pytest.mark.parametrize("case", CASE_NAMES)
+@pytest.mark.slow
 def test_every_expected_row_is_matched(case):
     groups = expected(case, "audit").groupby("mechanism")
     assert groups.ngroups >= 1
@@ -32,6 +33,7 @@ def test_every_expected_row_is_matched(case):
 @pytest.mark.parametrize(
     ("case", "mechanism"), [("worked", "copm"), ("busy", "copm"), ("busy", "dapa"), ("busy", "rs")]
 )
+@pytest.mark.slow
 def test_typing_the_best_report_brings_the_best_utility(case, mechanism):
     copm.audit(CASES / case, mechanism, out="audit")
     liars = pd.read_csv("audit/audit.csv", dtype=str).dropna(subset="kind")
@@ -46,6 +48,7 @@ def test_typing_the_best_report_brings_the_best_utility(case, mechanism):
 
 @settings(max_examples=cases(120))
 @given(seeds, mechanisms, readings)
+@pytest.mark.slow
 def test_no_dense_grid_of_deadlines_beats_the_audit(seed, mechanism, reading):
     scenario = random_world(seed, **reading)
     for prospect, row in zip(
@@ -61,6 +64,7 @@ def test_no_dense_grid_of_deadlines_beats_the_audit(seed, mechanism, reading):
 
 
 @given(seeds, st.sampled_from(["copm", "dapa", "copm-ir"]), readings)
+@pytest.mark.slow
 def test_no_grid_of_values_of_time_beats_an_exact_audit(seed, mechanism, reading):
     scenario = random_world(seed, 10, **reading)
     found = copm.audit(scenario, mechanism, lies=["psi", "both"]).other_lies

@@ -37,6 +37,7 @@ def test_every_expected_harm_is_matched():
         assert_allclose(got[got.columns[1:]], want[got.columns[1:]], rtol=0, atol=1e-9, err_msg=execution)
 
 
+@pytest.mark.slow
 def test_the_mean_harm_on_one_server_is_haviv_and_ritovs():
     # Tasks need 1 s alone on average, at a load of 0.5, and a second is worth $1: 1 × 0.5 / 0.25 = $2.
     site = pd.DataFrame({"x_m": [0], "y_m": 0, "cpu_ghz": 1, "max_users": 999, "gamma_per_h": 3600})
@@ -51,6 +52,7 @@ def test_the_mean_harm_on_one_server_is_haviv_and_ritovs():
     ("mechanism", "folder"),
     [(f"{broken.__file__}:fee_on_work", "work-in-time"), ("copm", "work-escape"), ("ue", "split-in-time")],
 )
+@pytest.mark.slow
 def test_lies_about_the_task_have_counterexamples(mechanism, folder, cli, monkeypatch, tmp_path):
     lie = folder.partition("-")[0]
     assert cli("audit", CASES / "shelf", "--mechanism", mechanism, "--lies", lie, "--check", "--out", "out").status == 1
@@ -137,6 +139,7 @@ def test_luck_seldom_passes_for_a_lie(noise):
     assert abs(found[:, 0].mean()) < 0.02
 
 
+@pytest.mark.slow
 def test_a_truthful_draw_does_not_look_manipulable():
     """Every deadline brings the same odds of the same pairs, in another order, so only luck tells reports apart."""
 
@@ -148,6 +151,7 @@ def test_a_truthful_draw_does_not_look_manipulable():
     assert audit.passes()
 
 
+@pytest.mark.slow
 def test_results_do_not_depend_on_the_number_of_cores(cli):
     options = ["--set", "execution=shared", "--set", "users.count=40", "--lies", "all", "--harm", "--futures", 4]
     seen = []

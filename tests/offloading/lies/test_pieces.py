@@ -15,6 +15,7 @@ FIELDS = {"deadline": ("deadline_s", 1), "psi": ("psi_per_h", 100), "work": ("gi
 
 
 @pytest.mark.parametrize("seed", range(cases(70)))
+@pytest.mark.slow
 def test_no_dense_search_beats_an_exact_audit(seed):
     hiding = seed % 2
     spec, spots = write_mechanism(seed, hiding)

@@ -36,6 +36,7 @@ def payments(study):
     return dict(study.runs.drop_duplicates("mechanism")[["mechanism", "revenue"]].to_numpy())
 
 
+@pytest.mark.slow
 def test_files_beside_a_plug_in_are_its_own_and_travel_with_it(cli, monkeypatch, tmp_path):
     specs = [write("a", 1), write("b", 10), "a/mine.py:flat:extra=100"]
     options = {"mechanisms": specs, "strategies": ["truthful"], "seeds": 1, "out": "out"}
@@ -160,6 +161,7 @@ def test_after_is_told_each_outcome_once_and_never_a_what_if():
     assert len(asked) < len(users) and told == (asked.outcome == "edge").tolist()
 
 
+@pytest.mark.slow
 def test_a_counterexample_brings_about_the_state_that_it_needs(cli, monkeypatch, tmp_path):
     Path("late.py").write_text(
         "import dataclasses, copm_agents as copm\n"

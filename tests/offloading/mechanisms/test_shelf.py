@@ -75,6 +75,7 @@ def test_nearest_stays_at_the_nearest_cloudlet():
 
 
 @pytest.mark.parametrize("name", SHELF)
+@pytest.mark.slow
 def test_a_built_in_mechanism_is_plain_public_code(name, cli):
     definition = SHELF[name].definition
     assert not re.search(r"\.table|\._(?!replace)|formulas", inspect.getsource(inspect.getmodule(definition)))

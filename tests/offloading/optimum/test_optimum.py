@@ -117,6 +117,7 @@ def test_a_search_that_is_cut_off_gives_a_lower_bound_that_a_mechanism_can_raise
     assert "at most 100%" in found._repr_html_()
 
 
+@pytest.mark.slow
 def test_the_papers_setting_reaches_the_known_plans():
     assert (copm.optimum("paper", mechanisms=[]).table["value"] >= [0.0390, 0.0278]).all()
 

@@ -12,12 +12,15 @@ import pandas as pd
 import pytest
 
 import copm_agents as copm
+from copm_agents.offloading.audit.audit import Questions, audit_world
 from copm_agents.offloading.market.valuations import linear
 from copm_agents.offloading.mechanisms.registry import find_mechanism
 from copm_agents.offloading.proof import menu as symbolic
 from copm_agents.offloading.proof.claims import Claim
+from copm_agents.offloading.proof.generated import ordinary_world
 from copm_agents.offloading.proof.prover import Prover
 from copm_agents.offloading.proof.spot_checks import audit_worlds
+from copm_agents.offloading.simulation.population import populate
 from copm_agents.verifier.tracing import terms
 from copm_agents.verifier.tracing.solver import Solver
 from tests.offloading.audit import broken
@@ -62,6 +65,7 @@ def test_what_theory_says_is_truthful_is_proved(mechanism, options):
     ],
     ids=lambda arguments: arguments.rpartition(":")[2],
 )
+@pytest.mark.slow
 def test_a_refutation_runs(arguments, cli, monkeypatch, tmp_path):
     done = cli("prove", "--mechanism", *arguments.split(), "--out", "out")
     assert done.status == 1 and "is not truthful: this user gains" in done.out
@@ -83,6 +87,7 @@ def test_a_refutation_runs(arguments, cli, monkeypatch, tmp_path):
         lambda menu: len(menu) == 3 and menu.ap_price[2] > menu.server_price[1] > 4,
     ],
 )
+@pytest.mark.slow
 def test_a_flaw_in_any_corner_of_the_menu_becomes_a_world(condition):
     def spoiled(menu, report):
         return broken.spoiled(menu, report, lambda pair: 1 if condition(menu) and report.deadline_s < 1e4 else 0)
@@ -123,12 +128,14 @@ class Remembers:
         return Remembers((*self.history, outcome))
 
 
+@pytest.mark.slow
 def test_every_state_counts():
     assert copm.prove(Sours(15), pairs=1).verdict == "refuted"
     assert "no world was found" in copm.prove(Sours(10**6), pairs=1).reason
     assert "history, that is not a single number" in copm.prove(Remembers, pairs=1).reason
 
 
+@pytest.mark.slow
 def test_unknown_says_why(cli):
     Path("mine.py").write_text(
         "import pandas, copm_agents as copm\ndef f(menu, report):\n"
@@ -192,23 +199,24 @@ def test_the_symbolic_menu_allows_every_real_one(seed, speed_mps):
 PROVED_MECHANISMS = 10 if THOROUGH else 5  # each of these tests goes on until it has audited so many
 
 
+@pytest.mark.slow
 def test_no_audit_finds_a_lie_against_a_mechanism_that_was_proved():
-    verdicts = []
+    claim, verdicts = Claim.checked(2, None, None, 0, "linear"), []
     for seed in range(200):
         spec, _ = write_mechanism(seed, hiding=seed % 3 == 2, fields=("d", "psi / 100", "menu.price[pair]"))
         verdicts.append(copm.prove(spec, pairs=2, time_limit_s=20).verdict)  # with a bound, no audit backs it
         if verdicts[-1] != "proved":
             continue
-        for world in range(3):
-            scenario = random_world(world + seed, 12)
-            short = np.array([len(prospect.menu) <= 2 for prospect in prospects(scenario, spec)])
-            found = copm.audit(scenario, spec, lies=["both"]).by_lie["both"]
-            assert not (found.regret[short] > 1e-9).any(), seed
+        for pairs in (1, 2):  # so that every user's menu is one that the proof covers
+            world = ordinary_world(pairs, seed, claim)
+            audit = audit_world(world, find_mechanism(spec), populate(world, []), Questions(("both",)))
+            assert audit.by_lie["both"].regret.max() <= 1e-9, seed
         if verdicts.count("proved") == PROVED_MECHANISMS:
             break
     assert verdicts.count("proved") == PROVED_MECHANISMS and verdicts.count("refuted") >= 3
 
 
+@pytest.mark.slow
 def test_no_audit_of_long_menus_contradicts_a_proof_for_any_length():
     claim, proved = Claim.checked(None, None, None, 0, "linear"), 0
     for seed in range(200):
@@ -223,6 +231,7 @@ def test_no_audit_of_long_menus_contradicts_a_proof_for_any_length():
 
 
 @pytest.mark.parametrize("name", ["rounded_table", "whole_scores", "shortlist", "careful_when_small", "whole_minutes"])
+@pytest.mark.slow
 def test_slips_in_ordinary_code_are_refuted_with_a_world(name, cli, monkeypatch, tmp_path):
     proof = copm.prove(f"{slips.__file__}:{name}", out="out")
     assert proof.verdict == "refuted"
@@ -233,6 +242,7 @@ def test_slips_in_ordinary_code_are_refuted_with_a_world(name, cli, monkeypatch,
 @pytest.mark.parametrize(
     ("name", "pairs"), [("exponential", "any"), ("in_a_loop", 2), ("in_cents", 2), ("PerServer", 2)]
 )
+@pytest.mark.slow
 def test_charges_that_ignore_the_report_need_not_be_understood(name, pairs):
     proof = copm.prove(getattr(truthful_charges, name), pairs=None if pairs == "any" else pairs)
     assert (proof.verdict, proof.pairs) == ("proved", pairs)
@@ -267,17 +277,20 @@ class InAnArray:
         (lambda menu: [math.log(1 + int(users)) for users in menu.server_users], 2),
     ],
 )
+@pytest.mark.slow
 def test_ordinary_ways_to_set_a_charge(charges, pairs):
     proof = copm.prove(lambda menu, report: truthful_charges.best_buy(menu, report, charges(menu)), pairs=pairs)
     assert (proof.verdict, proof.pairs) == ("proved", pairs or "any")
 
 
+@pytest.mark.slow
 def test_a_price_for_each_server_in_an_array():
     proof = copm.prove(InAnArray)
     assert (proof.verdict, proof.pairs) == ("proved", "any") and "IndexError" in proof.warnings[0]
 
 
 @pytest.mark.parametrize("odd", [lambda pair: pair == 5, lambda pair: int(pair) > 20, lambda pair: bool(pair)])
+@pytest.mark.slow
 def test_a_flaw_at_one_place_on_the_menu_is_not_proved(odd):
     def spoiled(menu, report):
         return broken.spoiled(menu, report, lambda pair: -1 * odd(pair) * (report.deadline_s < 1e4))
@@ -285,6 +298,7 @@ def test_a_flaw_at_one_place_on_the_menu_is_not_proved(odd):
     assert copm.prove(spoiled).verdict == "refuted"
 
 
+@pytest.mark.slow
 def test_a_bounded_proof_shows_its_bound_everywhere(cli):
     def counts(menu, report):
         return broken.spoiled(menu, report, lambda pair: 0 * len(menu))
@@ -297,6 +311,7 @@ def test_a_bounded_proof_shows_its_bound_everywhere(cli):
     assert str(copm.read("out")["proof"].pairs[0]) == "1"
 
 
+@pytest.mark.slow
 def test_a_scorecard_never_sets_a_proof_beside_a_lie_that_it_covers():
     def on_33_pairs(menu, report):
         return broken.spoiled(menu, report, lambda pair: 1 * (len(menu) == 33 and report.deadline_s < 1e4))
@@ -310,6 +325,7 @@ def test_a_scorecard_never_sets_a_proof_beside_a_lie_that_it_covers():
     assert card.table.proof[0] == "refuted" and "proof" in card.counterexamples.cell.tolist()
 
 
+@pytest.mark.slow
 def test_posted_prices_are_proved_whatever_their_code():
     Path("mine.py").write_text(
         "import pandas as pd, copm_agents as copm\n@copm.posted_prices\ndef f(menu, share=1.0):\n"

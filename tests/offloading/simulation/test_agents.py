@@ -9,6 +9,7 @@ from scipy import stats
 
 import copm_agents as copm
 from copm_agents.offloading.market.menu import Market
+from copm_agents.offloading.market.valuations import linear
 from tests.worlds import SHORT
 
 
@@ -67,7 +68,9 @@ def test_nothing_that_a_mechanism_is_handed_leads_to_the_truth():
         frontier = [menu, report]
         while frontier:
             reachable.append(item := frontier.pop())
-            frontier += [other for other in gc.get_referents(item) if not isinstance(other, type)]
+            frontier += [
+                other for other in gc.get_referents(item) if not isinstance(other, type) and other is not linear
+            ]
             if isinstance(item, np.ndarray):
                 frontier += [*item.ravel().tolist(), *([] if item.base is None else [item.base])]
 

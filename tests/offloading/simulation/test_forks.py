@@ -46,6 +46,7 @@ def test_both_copies_go_on_to_the_same_results(seed, execution, mechanism, steps
             pd.testing.assert_frame_equal(got, want, check_exact=True)
 
 
+@pytest.mark.slow
 def test_a_pickle_goes_on_in_another_process():
     Path("wider_menu.py").write_text(Path(wider_menu.__file__).read_text())
     model = copm.Model("worked", "wider_menu.py:Adaptive")

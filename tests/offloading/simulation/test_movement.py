@@ -143,6 +143,7 @@ def test_the_audit_says_that_quotes_fail_and_replays_and_futures_count_drops(cli
 
 
 @pytest.mark.parametrize("tracks", [False, True])
+@pytest.mark.slow
 def test_a_counterexample_carries_the_movement(tracks, cli, monkeypatch, tmp_path):
     (tmp_path / "mine.py").write_text(
         "import copm_agents as copm\n"

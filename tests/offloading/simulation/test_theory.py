@@ -84,6 +84,7 @@ def test_capacities_hold_and_the_books_balance(seed, mechanism, execution):
 
 
 @pytest.mark.parametrize("work", [{"exponential": 10}, 10, {"choice": [1, 19]}])
+@pytest.mark.slow
 def test_shared_execution_has_the_processor_sharing_mean_time(work):
     """E[S] / (1 - rho) whatever the distribution of S: here 1 s / (1 - 0.6)."""
     settings = {

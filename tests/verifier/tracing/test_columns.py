@@ -59,6 +59,7 @@ def readings(path, x, *columns):
 
 @pytest.mark.parametrize("line", ANY_LENGTH.strip().splitlines())
 @np.errstate(all="ignore")
+@pytest.mark.slow
 def test_each_input_takes_one_path_and_gets_numpys_result(line):
     function = function_of(line)
     paths = list(followed(function))
