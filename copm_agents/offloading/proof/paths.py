@@ -12,11 +12,11 @@ from copm_agents.offloading.proof.menu import DATA_MB, GIGACYCLES, WHOLE, AnyMen
 from copm_agents.offloading.proof.states import State
 from copm_agents.plugins.plugin import Code
 from copm_agents.verifier.paths import clear_of_ties, evaluated
+from copm_agents.verifier.tracing.lookups import with_tables
 from copm_agents.verifier.tracing.path import Subject
 from copm_agents.verifier.tracing.program import Program
 from copm_agents.verifier.tracing.solver import Model
 from copm_agents.verifier.tracing.symbolic import Branch
-from copm_agents.verifier.tracing.tables import with_tables
 from copm_agents.verifier.tracing.terms import Term, evaluate, indices_in, is_witness, make, term
 from copm_agents.verifier.view import Outcome, same_outcome
 

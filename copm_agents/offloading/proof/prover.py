@@ -27,8 +27,8 @@ from copm_agents.runtime.parallel import Progress
 from copm_agents.runtime.quiet import quietly
 from copm_agents.runtime.time_limit import Budget, OutOfTime
 from copm_agents.verifier.doubts import NO_DOUBTS, Doubt, DoubtKind, Doubts, doubts_of
+from copm_agents.verifier.tracing.lookups import as_table
 from copm_agents.verifier.tracing.program import Program
-from copm_agents.verifier.tracing.tables import as_table
 from copm_agents.verifier.verdict import PROVED, verdict_of
 
 BOUND = 3  # pairs, where a proof for any length fails

@@ -12,10 +12,10 @@ import numpy as np
 
 from copm_agents.plugins.plugin import Code
 from copm_agents.plugins.reach import attributes
+from copm_agents.verifier.tracing.lookups import TABLES
 from copm_agents.verifier.tracing.path import Numeric
 from copm_agents.verifier.tracing.solver import Model
 from copm_agents.verifier.tracing.symbolic import Branch
-from copm_agents.verifier.tracing.tables import TABLES
 from copm_agents.verifier.tracing.terms import Term, evaluate, unknown
 from copm_agents.verifier.tracing.values import is_traced, operand
 

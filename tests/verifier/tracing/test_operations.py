@@ -10,11 +10,11 @@ import pytest
 
 from copm_agents.verifier.tracing import operations, values
 from copm_agents.verifier.tracing.linear import pieces
+from copm_agents.verifier.tracing.lookups import as_table
 from copm_agents.verifier.tracing.path import Lost, Subject
 from copm_agents.verifier.tracing.program import Program
 from copm_agents.verifier.tracing.solver import Solver
 from copm_agents.verifier.tracing.symbolic import Execution
-from copm_agents.verifier.tracing.tables import as_table
 from copm_agents.verifier.tracing.terms import evaluate, unknown
 from tests.verifier.tracing.lines import LINEAR, NOT_LINEAR, UNLISTED
 
