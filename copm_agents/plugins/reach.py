@@ -99,7 +99,7 @@ class Reach:
             self._waiting.append(Reached(name, value))
 
     def _look_into(self, name: str, value: object) -> None:
-        if is_for_output(value):
+        if is_for_output(value) or is_mock(value):
             return
         if isinstance(value, types.FunctionType) and is_readable(value.__code__.co_filename):
             self._look_into_function(value)
@@ -183,6 +183,16 @@ def is_for_output(value: object) -> bool:
     else:
         module = (value if isinstance(value, type | types.FunctionType) else type(value)).__module__
     return isinstance(value, io.IOBase) or str(module).partition(".")[0] in OUTPUT_PACKAGES
+
+
+def is_compiled(value: object) -> bool:
+    """Whether it is a function that numba compiles."""
+    return type(value).__module__.startswith("numba") and callable(value)
+
+
+def is_mock(value: object) -> bool:
+    """Whether it stands in the place of a library that its user lacks. A mock notes every look that is taken at it."""
+    return type(value).__module__ == "unittest.mock"
 
 
 def attributes(value: object) -> dict[str, object]:

@@ -11,7 +11,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from copm_agents.plugins.reach import ATOMS, REBINDING, Reach, attributes, file_of, is_for_output
+from copm_agents.plugins.reach import ATOMS, REBINDING, Reach, attributes, file_of, is_for_output, is_mock
 from copm_agents.runtime.user_code import is_readable
 from copm_agents.verifier.doubts import KEEP_NOTHING, Doubt, DoubtKind
 
@@ -33,8 +33,9 @@ class Footprint:
         if not self._reach.is_whole:
             return Doubt(DoubtKind.STATE, "it can reach more code and data than can be checked for changes")
         for name, value in self._reach.objects.values():
-            if isinstance(value, Iterator) and not isinstance(value, io.IOBase):  # which cannot be looked into
-                return _changes(name)
+            if isinstance(value, Iterator) and not isinstance(value, io.IOBase) and not is_mock(value):
+                cause = f"it can reach the iterator {name}, which a call may move on unseen"
+                return Doubt(DoubtKind.STATE, cause, KEEP_NOTHING)
         for (name, before), (_, now) in zip(self._before, self._take(), strict=True):
             if not _are_same(before, now):
                 return _changes(_changed_part(name, before, now))
@@ -68,6 +69,8 @@ def _changes(what: str) -> Doubt:
 
 def _contents(value: object) -> Contents:
     """An object's contents, one level deep, since each part that can change is among the objects reached too."""
+    if is_mock(value):
+        return [(None, len(value.method_calls) + getattr(value, "call_count", 0))]  # type: ignore[attr-defined]
     if isinstance(value, types.CellType):
         return [(None, _cell_contents(value))]
     if isinstance(value, types.ModuleType | type):

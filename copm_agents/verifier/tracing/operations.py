@@ -214,11 +214,20 @@ def _place_of_extreme(pick: Operator, path: Path, values: Numeric, axis: int | N
 
 @listed(np.max, np.min, np.amax, np.amin)
 def _extreme(
-    function: Operator, path: Path, values: Numeric, axis: int | None = None, *, keepdims: bool = False
+    function: Operator,
+    path: Path,
+    values: Numeric,
+    axis: int | None = None,
+    *,
+    keepdims: bool = False,
+    initial: Numeric = None,
 ) -> Numeric:
     array = _array_of(path, values)
-    pick = np.argmax if function in (np.max, np.amax) else np.argmin
-    return _kept(_along(path, array, axis, lambda row: row[path.extreme(row, pick)]), array, axis, keepdims)
+    pick, of_two = (np.argmax, np.maximum) if function in (np.max, np.amax) else (np.argmin, np.minimum)
+    if initial is not None and (array.dtype != np.float64 or (type(array) is not Column and not array.size)):
+        raise Unlisted
+    found = _kept(_along(path, array, axis, lambda row: row[path.extreme(row, pick)]), array, axis, keepdims)
+    return found if initial is None else of_two(found, initial)
 
 
 @listed(np.any, np.all)
@@ -369,8 +378,19 @@ def _array(function: Operator, path: Path, values: Numeric, dtype: DTypeLike | N
     return array.rearranged(np.copy) if isinstance(array, Array) and function is not np.asarray else array
 
 
-@listed(np.zeros_like, np.ones_like, np.empty_like, np.full_like, np.full)
-def _filled(function: Operator, path: Path, like: Numeric, *value: Numeric, dtype: DTypeLike | None = None) -> Numeric:
+@listed(np.zeros_like, np.ones_like, np.empty_like)
+def _blank(function: Operator, path: Path, like: Numeric, dtype: DTypeLike | None = None) -> Numeric:
+    return _filled(function, path, like, [], dtype)
+
+
+@listed(np.full_like, np.full)
+def _full(
+    function: Operator, path: Path, like: Numeric, fill_value: Numeric, dtype: DTypeLike | None = None
+) -> Numeric:
+    return _filled(function, path, like, [fill_value], dtype)
+
+
+def _filled(function: Operator, path: Path, like: Numeric, value: list[Numeric], dtype: DTypeLike | None) -> Numeric:
     array: Array
     if type(like) is Column:
         array = like.filled(function(like.plain, *_plains(path, value), dtype=dtype))

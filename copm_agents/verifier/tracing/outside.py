@@ -55,3 +55,8 @@ def is_outside_input(value: object) -> bool:
     if isinstance(value, random.SystemRandom) or any(value is module for module in (time, secrets, datetime)):
         return True
     return is_among(value, CLOCKS | GENERATOR_MAKERS | UNSEEDABLE) or tells_the_date(value)
+
+
+def only_moves_items(code: object) -> bool:
+    """Whether it is that of a draw which never looks at the items that it is given."""
+    return any(code is own.__code__ for own in (random.Random.choice, random.Random.sample, random.Random.shuffle))

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import abc
 import traceback
+import weakref
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, NoReturn, TypeAlias
 
@@ -62,6 +63,8 @@ class Path(abc.ABC):
         self.subject = subject
         self.lost: Doubt | None = None
         self.lent: list[np.ndarray] = []  # arrays that untraced code has seen, and may still hold
+        self.tables: list[weakref.ref[Traced]] = []  # the Series and DataFrames of the call
+        self.traces_all_tables = False  # and not only those in which a cell varies
         self.was_hashed = False  # a traced number may have become a key in a cache
         self.is_over = False
 

@@ -14,7 +14,7 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from copm_agents.plugins.reach import REBINDING, Reach, attributes, builtins_of, mentions
+from copm_agents.plugins.reach import REBINDING, Reach, attributes, builtins_of, is_compiled, mentions
 from copm_agents.verifier.doubts import Doubt, DoubtKind
 from copm_agents.verifier.tracing import outside, stand_ins
 from copm_agents.verifier.tracing.path import Lost, Path
@@ -51,9 +51,9 @@ class Program:
         self._needs_watching = self.catches or _reaches_a_library(self.reach)
         found = [value for _, value in self.reach.objects.values()]
         self._caches = [value for value in found if isinstance(value, functools._lru_cache_wrapper)]
-        is_compiled = any(type(value).__module__.startswith("numba") for value in found)  # which reads variables itself
+        self._hidden_compiled = _hidden_compiled(self.reach)
         with REBINDING:
-            self._changes = [] if is_compiled else list(self._bindings_to_change())
+            self._changes = [] if self._hidden_compiled else list(self._bindings_to_change())
 
     def also_fits(self, instance: object) -> bool:
         """Whether that differs from this code by numbers alone, so that calls can be made on it."""
@@ -70,7 +70,7 @@ class Program:
             path.lose_for(self._refusal)
         try:
             answer = self._call_with_stand_ins(path, target, arguments, watch or self._needs_watching)
-        except (Exception, SystemExit):
+        except (Exception, SystemExit, Lost):
             if not path.lost:
                 raise
         finally:
@@ -78,6 +78,7 @@ class Program:
                 for cache in self._caches:
                     cache.cache_clear()
         if path.lost:
+            path.lost = self._hidden_compiled or path.lost
             raise Lost
         return answer
 
@@ -86,11 +87,12 @@ class Program:
     ) -> object:
         with REBINDING:
             saved = [binding.get() for binding, _ in self._changes]
-            outer = (running.path, running.has_casts)
+            outer = (running.path, running.has_casts, running.plainly)
             trace = sys.gettrace()
             try:
                 running.path = path
                 running.has_casts = self._has_casts
+                running.plainly = functools.partial(self._bound_to, saved)
                 for binding, new in self._changes:
                     if new is not binding.value:
                         binding.set(new)
@@ -102,9 +104,21 @@ class Program:
             finally:
                 if watch:
                     sys.settrace(trace)
-                running.path, running.has_casts = outer
-                for (binding, _), old in zip(self._changes, saved, strict=True):
-                    binding.set(old)
+                running.path, running.has_casts, running.plainly = outer
+                self._bind(saved)
+
+    def _bind(self, values: list[object]) -> None:
+        for (binding, _), value in zip(self._changes, values, strict=True):
+            binding.set(value)
+
+    @contextlib.contextmanager
+    def _bound_to(self, values: list[object]) -> Iterator[None]:
+        before = [binding.get() for binding, _ in self._changes]
+        self._bind(values)
+        try:
+            yield
+        finally:
+            self._bind(before)
 
     def _bindings_to_change(self) -> Iterator[tuple[Binding, object]]:
         """Each with its stand-in; or with its own value, if it is only to be restored or is replaced for each path."""
@@ -185,6 +199,14 @@ def _refusal(reach: Reach) -> Doubt | None:
     for name, value in reach.objects.values():
         if not callable(value) and not isinstance(value, types.ModuleType) and outside.is_outside_input(value):
             return Doubt(DoubtKind.OUTSIDE, f"it uses {name}, {outside.TURNS_ON}", outside.REMEDY)
+    return None
+
+
+def _hidden_compiled(reach: Reach) -> Doubt | None:
+    """The doubt about a numba function that no stand-in can guard. It may compile at any time, so none is put."""
+    for value in filter(is_compiled, reach.held.values()):
+        cause = f"it holds a numba function in {reach.objects[id(value)].name}, so its calls of numpy cannot be traced"
+        return Doubt(DoubtKind.UNTRACED, cause, "call that function by a global name")
     return None
 
 

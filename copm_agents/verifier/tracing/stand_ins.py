@@ -6,17 +6,20 @@ does. Given plain values, or in a thread that is not tracing, each stand-in does
 
 import ast
 import builtins
+import contextlib
 import functools
 import sys
 import threading
 import types
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 
 import numpy as np
+import pandas as pd
 
+from copm_agents.plugins.reach import is_compiled
 from copm_agents.runtime.user_code import NUMERICAL, is_readable
 from copm_agents.verifier.doubts import Doubt, DoubtKind
-from copm_agents.verifier.tracing import operations, outside, series, text  # noqa: F401 - two of them fill the lists of what is traced
+from copm_agents.verifier.tracing import frame_operations, operations, outside, text  # noqa: F401 - operations fills its list
 from copm_agents.verifier.tracing.path import Numeric, Path, StandIn, real_of
 from copm_agents.verifier.tracing.values import apply, is_traced
 
@@ -34,6 +37,8 @@ class Running(threading.local):
 
     path: Path | None = None
     has_casts = False
+    plainly: Callable[[], contextlib.AbstractContextManager[None]] = contextlib.nullcontext  # takes the stand-ins away
+    draws: Mapping[object, Callable[..., object]] = types.MappingProxyType({})  # what is called in a generator's place
 
 
 running = Running()
@@ -60,11 +65,13 @@ def stand_in(value: object, with_casts: bool) -> object:
     if isinstance(value, type):
         if value is type:
             return Type
+        if value in TABLES:
+            return TABLES[value]
         is_outside = value in outside.DATE_CLASSES or outside.is_outside_input(value)
         return Listed(value) if is_outside else value
     if isinstance(value, types.BuiltinFunctionType) and value in OF_BUILTINS:
         return OF_BUILTINS[value]
-    if value is builtins or value is id or isinstance(value, np.ufunc):
+    if value is builtins or value is id or isinstance(value, np.ufunc) or is_compiled(value):
         return Listed(value)
     if (callable(value) or isinstance(value, types.ModuleType)) and is_library(module_of(value)):
         return Listed(value)
@@ -103,6 +110,15 @@ class Listed(StandIn):
         path = running.path
         if path is None:
             return real(*arguments, **options)
+        if outside.is_among(real, running.draws):
+            return running.draws[real](*arguments, **options)
+        if outside.only_moves_items(getattr(real, "__code__", None)):
+            return real(*arguments, **options)
+        if real is pd.concat:
+            return frame_operations.make(path, real, arguments, options)
+        if is_compiled(real):
+            with running.plainly():  # numba reads the function's variables as it compiles
+                return apply(real, arguments, options)
         name = getattr(real, "__name__", "it")
         if outside.is_among(real, outside.CLOCKS):  # code often times itself, and only reports that
             return path.opaque(real(), _outside(path, name))
@@ -149,6 +165,15 @@ def _cast(kind: type) -> type:
     return _class_stand_in(kind, lambda *arguments, **options: apply(kind, arguments, options), dtype=np.dtype(kind))
 
 
+def _table(kind: type) -> type:
+    def make(*arguments: object, **options: object) -> object:
+        if running.path is None:
+            return kind(*arguments, **options)
+        return frame_operations.make(running.path, kind, arguments, options)
+
+    return _class_stand_in(kind, make)
+
+
 def _type(*arguments: Numeric) -> object:
     if len(arguments) != 1:
         return type(*arguments)
@@ -192,6 +217,7 @@ def importing(real_import: Callable[..., object]) -> Callable[..., object]:
 
 
 CASTS: dict[object, type] = {kind: _cast(kind) for kind in (int, float)}
+TABLES: dict[object, type] = {kind: _table(kind) for kind in (pd.Series, pd.DataFrame)}
 Type = _class_stand_in(type, _type)
 OF_BUILTINS: dict[object, object] = {sum: _sum, eval: _refusing(eval), exec: _refusing(exec)}
 UNSAFE_IF_HELD = (type, id, eval, exec, builtins)  # with no stand-in, they tell a traced number from a plain one

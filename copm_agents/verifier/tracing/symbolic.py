@@ -162,8 +162,12 @@ class Branch(Path):
         if type(shadow) is not np.ndarray or shadow.shape != plain.shape:
             shadow = np.broadcast_to(_boxed(shadow), plain.shape).copy()
         for index in np.ndindex(plain.shape):
-            if type(own := shadow[index]) is Term:
-                plain[index], shadow[index] = (own.head, 0.0) if own.op == "constant" else (1, own)
+            own = shadow[index]
+            if type(own) is Term and own.op == "constant":
+                plain[index] = own.head
+                shadow[index] = 0.0
+            elif type(own) is Term and plain[index] != 1:
+                plain[index] = 1
         return Array(self, plain, shadow)
 
     def varies(self, shadow: Shadow) -> bool:

@@ -15,6 +15,7 @@ from typing import NamedTuple, NoReturn, Self, TypeAlias, TypeGuard
 import numpy as np
 from numpy.typing import DTypeLike
 
+from copm_agents.plugins.reach import is_compiled
 from copm_agents.verifier.tracing.path import Numeric, Operator, Path, Shadow
 from copm_agents.verifier.tracing.text import goes_only_to_output
 
@@ -29,7 +30,7 @@ AS_TEXT = "turns {} into text that may not only be printed or logged", "give it 
 DEEPEST = 4  # levels of lists in which a traced value is looked for
 
 OPERATIONS: dict[object, Operator] = {}  # the list of what is traced, which `operations` fills
-OTHER_KINDS: dict[type, Operator] = {}  # by the type of an argument, what traces a call with it; `series` fills it
+OTHER_KINDS: dict[type, Operator] = {}  # by the type of an argument, what traces a call with it; `frames` fills it
 
 
 class Unlisted(Exception):
@@ -70,7 +71,7 @@ def _with_other_kinds(trace: Operator, op: Operator, own: Traced, other: object,
         try:
             return special(op, (other, own) if reflected else (own, other), {})
         except Unlisted:
-            own.path.lose_unlisted("combines {} with a Series in a way")
+            own.path.lose_unlisted("combines {} with a Series or a DataFrame in a way")
     is_list_beside_a_float = isinstance(other, list | tuple) and not isinstance(own, np.ndarray | np.generic)
     if is_list_beside_a_float or other is None or isinstance(other, str):
         return NotImplemented
@@ -225,6 +226,8 @@ class Array(Traced):
     __imod__, __ipow__ = _in_place(operator.mod), _in_place(operator.pow)
     __iand__, __ior__, __ixor__ = _in_place(operator.and_), _in_place(operator.or_), _in_place(operator.xor)
 
+    __imatmul__ = _in_place(operator.matmul)
+
     def __index__(self) -> int:
         raise TypeError("only integer scalar arrays can be converted to a scalar index")
 
@@ -344,18 +347,19 @@ def apply(function: Operator, arguments: Sequence[object], options: Mapping[str,
     if traced is None:
         return function(*arguments, **options)
     operation = OPERATIONS.get(function)
-    if operation and _takes(operation, len(arguments), tuple(options)):
+    if operation and takes(operation, len(arguments), tuple(options)):
         special = next((OTHER_KINDS[type(own)] for own in arguments if type(own) in OTHER_KINDS), None)
         with contextlib.suppress(Unlisted):
             return special(function, arguments, options) if special else operation(traced.path, *arguments, **options)
-    library = (getattr(function, "__module__", None) or "numpy").partition(".")[0]
+    home = "numba" if is_compiled(function) else getattr(function, "__module__", None) or "numpy"
+    library = home.partition(".")[0]
     use = f"{library}'s {getattr(function, '__name__', 'code')}"
     return function(*settled(tuple(arguments), use), **settled(dict(options), use))
 
 
 @functools.cache
-def _takes(operation: Operator, count: int, keywords: tuple[str, ...]) -> bool:
-    """Whether it understands so many arguments after the path, and these keywords."""
+def takes(operation: Operator, count: int, keywords: tuple[str, ...]) -> bool:
+    """Whether it understands so many arguments after its first, and these keywords."""
     try:
         inspect.signature(operation).bind(*range(count + 1), **dict.fromkeys(keywords))
     except TypeError:

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 
 from copm_agents.plugins.reach import mentions
 from copm_agents.runtime.user_code import is_readable
+from copm_agents.verifier.tracing.outside import only_moves_items
 from copm_agents.verifier.tracing.path import Lost, Path
 from copm_agents.verifier.tracing.stand_ins import is_library
 from copm_agents.verifier.tracing.values import find_traced, is_traced
@@ -28,7 +29,8 @@ class Watch:
     def on_call(self, frame: FrameType, event: str, argument: object) -> "TraceFunction | None":
         module = frame.f_globals.get("__name__") or ""
         if is_library(module):
-            if not module.startswith("numpy") and find_traced(dict(frame.f_locals)) is not None and not _defers(frame):
+            is_harmless = module.startswith("numpy") or only_moves_items(frame.f_code)
+            if not is_harmless and find_traced(dict(frame.f_locals)) is not None and not _defers(frame):
                 self.path.lose_unlisted(f"passes {{}} to {module.partition('.')[0]}")
         elif frame.f_code.co_exceptiontable and is_readable(frame.f_code.co_filename):
             frame.f_trace_lines = False

@@ -1,6 +1,8 @@
 """Lines of code for the tracers. x is a float, a is an array of three numbers linear in it, and c is a plain array."""
 
 LINEAR = """
+np.zeros_like(a, bool), np.ones_like(a, int), np.full_like(a, x, float), np.full(2, x, float), np.full(2, fill_value=x)
+a.max(initial=2), np.min(a, initial=x), a[a > 99].max(initial=0), np.max([a, c], axis=0, initial=1.5)
 a + x, x - a, 2 * a, a / 4, -a, +a, abs(a), abs(x - 2), c + a, c - a, c * a, np.float64(2) * x, True * x
 np.add(x, 1), np.subtract(c, x), np.multiply(c, a), np.divide(a, c), np.negative(x), np.absolute(a - 1)
 a < c, c <= a, a > 1, 1 >= a, a == c, c != a, x < 2, np.float64(2) <= x, x == 3, x != 3, bool(x - 1)
@@ -86,16 +88,20 @@ frame = pd.DataFrame({"a": c}); frame["b"] = [x, x, x]; frame.round()["b"].tolis
 frame = pd.DataFrame({"a": c}); frame.loc[0, "a"] = x; frame.round()["a"].tolist()
 pd.DataFrame([{"a": x}]).select_dtypes("number").shape
 np.sign(a)
-(a * pd.Series(c, [2, 1, 0])).argmax()
+(pd.Series(a) * pd.Series(c, [2, 1, 0])).argmax()
 (a * pd.Series([1, np.nan, 2])).max()
-(a * pd.Series(c)).sort_values().index[0]
-2.0 in a * pd.Series(c)
+pd.DataFrame({"a": a, "k": [0, 0, 1]}).groupby("k").a.max()
+pd.Series(a).isin([2.0])
+pd.DataFrame({"a": [[x], [1.0]]}).a[0]
+pd.DataFrame({"a": a}).set_index("a").index
+frame = pd.DataFrame({"k": [0, 1]}); groups = frame.groupby("k"); frame["b"] = x; groups.b.sum()
+s = pd.Series(c, copy=True); seen = s.values; s[0] = x; seen[0]
 np.interp(x, c, c)
 np.unique(a)
 np.isclose(a, 1)
 type(x) is float
 np.vectorize(round)(a)
-a.max(initial=2)
+a.max(initial=2, where=c > 1)
 np.sum(a, where=c > 1)
 {2.0: 1}.get(x, 0)
 f"{x:.0f}"
@@ -132,4 +138,45 @@ a + np.ones(3)
 np.cumsum(a)
 np.partition(a, 0)
 (a > 1).sum()
+"""
+
+
+BOOK = 's = pd.Series(a, list("pqr"), name="n"); book = pd.DataFrame({"k": [5, 6, 7], "bid": a, "w": c})'
+
+TABLES = """
+s, book, pd.DataFrame(list(enumerate(a)), columns=["k", "bid"]), pd.DataFrame([{"u": "one", "bid": x}, {"u": "two"}])
+pd.Series({"p": x, "q": 1}), pd.Series(x, index=[3, 4]), pd.DataFrame(zip("pq", a)), pd.DataFrame(np.array([a, c]))
+pd.concat([book, book.assign(bid=1.0)], ignore_index=True), pd.concat([book.k, book.bid], axis=1), pd.Series(a, dtype=float)
+book[book.bid >= 2], book[(book.bid > 1) & ~(book.k == 6)].k, book.loc[book.bid < c, "bid"], s[s > 1], book[a > 1].empty
+book.sort_values("bid", ascending=False), s.sort_values(kind="stable"), book.sort_values(["bid", "k"], ignore_index=True)
+book.sort_values("bid", inplace=True); book.reset_index(drop=True, inplace=True); book
+book.nlargest(2, "bid"), s.nsmallest(2), s.nlargest(1, keep="all"), s.rank(method="first"), s.argsort(kind="stable")
+s.idxmax(), s.idxmin(), s.argmax(), s.argmin(), s.max(), s.min(), s.sum(), s.mean(), s.median(), s.cumsum(), s.abs()
+book.iloc[1], book.iloc[::2, 1], book.loc[2, "bid"], book.at[0, "bid"], book.iat[1, 1], s["q"], s.q, book[["bid"]], 5 in s
+book.assign(score=book.bid / book.w, twice=lambda own: own.score * 2), -s, abs(s), s.clip(1, 3), s.clip(lower=x)
+[row["bid"] + row.k for _, row in book.iterrows()], [row.bid for row in book.assign(u="a").itertuples()], list(s.items())
+[row for _, row in book.assign(u="a").iterrows()], list(s), s.to_list(), list(s.to_dict().values()), s.get("p"), s.tolist()
+book.head(2), book.tail(1), book.take([2, 0]), book.drop(1), book.drop(columns="k"), book.rename(columns={"bid": "b"})
+book.reset_index(), s.reset_index(), book.set_index("k").sort_index(ascending=False), s.to_frame(), book.copy()
+book.bid.to_numpy() * 2, np.asarray(s), book[["bid", "w"]].values, s.astype(float), s.head(1).item(), s.sample(0)
+book.apply(lambda row: row.bid / row.w, axis=1), s.map(lambda bid: bid + 1), book.k.apply(lambda k: k * x)
+book["paid"] = 0.0; book.loc[book.bid.idxmax(), "paid"] = x; book.insert(0, "first", a); del book["w"]; book
+frame = pd.DataFrame({"k": [1, 2, 3]}); frame["bid"] = a.tolist(); frame.bid = frame.bid + frame.k; frame
+paid = pd.Series(0.0, index=s.index); paid[s.idxmin()] = x; book.loc[book.bid > 1, "bid"] = 0.0; paid, book
+book["w"] -= x; book["w"] *= 2; book, np.maximum(s, 2), np.where(s > 1, s, 0), book.k.isin([5]).tolist()
+"""
+
+# Each makes b, which is then changed in place, and something that may have seen the same cells.
+IN_PLACE = """
+b = x; seen = 0
+b = a; seen = a[1:]
+b = a[::-1]; seen = a
+b = np.array(x); seen = b.reshape(1)
+b = np.zeros(3); seen = b[:1]
+b = a > 2; seen = b[1:]
+b = a * pd.Series(c); seen = b.copy()
+b = pd.Series(c + 1); seen = b.copy()
+b = pd.Series(a + 0); seen = b.values
+b = pd.Series(a) > 2; seen = b[:2]
+seen = pd.DataFrame({"a": a}); b = seen["a"]
 """

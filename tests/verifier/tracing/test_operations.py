@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from copm_agents.verifier.tracing import operations, values
+from copm_agents.verifier.tracing import frames, operations, values
 from copm_agents.verifier.tracing.linear import pieces
 from copm_agents.verifier.tracing.lookups import as_table
 from copm_agents.verifier.tracing.path import Lost, Subject
@@ -16,7 +16,7 @@ from copm_agents.verifier.tracing.program import Program
 from copm_agents.verifier.tracing.solver import Solver
 from copm_agents.verifier.tracing.symbolic import Execution
 from copm_agents.verifier.tracing.terms import evaluate, unknown
-from tests.verifier.tracing.lines import LINEAR, NOT_LINEAR, UNLISTED
+from tests.verifier.tracing.lines import BOOK, IN_PLACE, LINEAR, NOT_LINEAR, TABLES, UNLISTED
 
 X = Subject("x", follows_casts=True)
 POINTS = [0.0, 0.4, 1.0, 1.5, 2.0, 2.3, 3.0, 4.0, 5.5, 40.0]
@@ -31,7 +31,14 @@ def function_of(line):
 
 
 def spelled(result, number):
-    """Types, shapes and values, with `number` giving the plain value of whatever is traced."""
+    """Types, shapes, labels and values, with `number` giving the plain value of whatever is traced."""
+    if isinstance(result, pd.Series | pd.DataFrame):
+        labels = str([result.__class__, *map(list, result.plain.axes if values.is_traced(result) else result.axes)])
+        about = (result.name, result.dtype) if result.ndim == 1 else tuple(result.dtypes)
+        cells = result.tolist() if result.ndim == 1 else list(result.to_dict("list").values())
+        return [(labels, about), *spelled(cells, number)]
+    if type(result) is str:
+        return [(result,)]
     if type(result) in (list, tuple):
         return [part for entry in result for part in spelled(entry, number)]
     plain = number(result) if values.is_traced(result) else result
@@ -51,12 +58,13 @@ def known(piece, value):
     return plain
 
 
-def traced_linearly(function):
+def traced_linearly(function, all_tables=False):
     """Why it was lost, or "" once it has agreed at every point."""
     program = Program(function)
 
     checked = []
     for piece in itertools.islice(pieces(X, 0.0, math.inf), 500):
+        piece.traces_all_tables = all_tables
         try:
             result = program.call(piece, function, piece.variable)
             found = result, spelled(result, lambda value, piece=piece: known(piece, value))
@@ -75,10 +83,11 @@ def traced_linearly(function):
     return ""
 
 
-def traced_symbolically(function):
+def traced_symbolically(function, all_tables=False):
     program, x, checked = Program(function, for_path=as_table), unknown("x"), []
     execution = Execution(Solver(), [x >= 0], X, [])
     for path in execution.paths():
+        path.traces_all_tables = all_tables
         try:
             result = program.call(path, function, path.symbol(x))
         except Lost:
@@ -117,7 +126,34 @@ def test_other_listed_operations_are_unknown_functions_and_not_linear(line):
 def test_what_is_not_listed_loses_the_trail(line):
     function = function_of(line)
     function(1.5)
-    assert traced_linearly(function) and traced_symbolically(function)
+    for all_tables in (False, True):
+        assert traced_linearly(function, all_tables) and traced_symbolically(function, all_tables)
+
+
+@pytest.mark.parametrize("line", TABLES.strip().splitlines())
+def test_operations_on_tables_agree_in_both_tracers(line):
+    function = function_of(f"{BOOK}; {line}")
+    assert (traced_linearly(function, True), traced_symbolically(function, True)) == ("", "")
+
+
+def test_each_listed_operation_on_tables_is_tried_above():
+    assert [name for name in frames.METHODS if f".{name}(" not in TABLES] == []
+
+
+@pytest.mark.parametrize("sign", ["+", "-", "*", "/", "//", "%", "**", "&", "|", "^", "@"])
+@pytest.mark.parametrize("made", IN_PLACE.strip().splitlines())
+def test_aliases_see_an_operation_in_place_as_they_would(made, sign):
+    """Or else the trail is lost. Each agreeing tracer has been held to plain numbers on the way."""
+    lost = set()
+    for other in {"/": ["2.0"], "@": ["np.eye(3)"]}.get(sign, ["a > 1"] if sign in "&|^" else ["2.0", "x"]):
+        function = function_of(f"{made}; alias = b; b {sign}= {other}; b, alias, seen, b is alias")
+        try:
+            for point in POINTS:
+                function(point)
+        except (TypeError, ValueError, ArithmeticError, NotImplementedError):
+            continue
+        lost |= {traced_linearly(function, True), traced_symbolically(function, True), traced_linearly(function)}
+    assert "" in lost or sign not in "+-*/" or ">" in made or "values" in made or frames.SHARES_COLUMNS
 
 
 def test_each_listed_operation_is_tried_above(monkeypatch):
