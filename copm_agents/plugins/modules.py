@@ -72,7 +72,12 @@ def execute(sources: Sources, folder: Path) -> types.ModuleType:
     """The module of the plug-in's own file, which is run once."""
     package = _Package(sources, folder)
     sys.meta_path.insert(0, package)
-    return importlib.import_module(f"{package.name}.{package.main}")
+    ours = sys.argv
+    sys.argv = [sources[0][0]]  # for a file that parses its arguments as it is loaded
+    try:
+        return importlib.import_module(f"{package.name}.{package.main}")
+    finally:
+        sys.argv = ours
 
 
 class _Package(importlib.abc.MetaPathFinder, importlib.abc.Loader):

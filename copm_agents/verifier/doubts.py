@@ -65,7 +65,7 @@ class Doubts(tuple[Doubt, ...]):
         return Doubts(doubt for doubt in self if doubt.kind not in kinds)
 
     def __str__(self) -> str:
-        return str(self[0]) if self else ""
+        return ". Besides, ".join(map(str, self))
 
 
 NO_DOUBTS = Doubts()

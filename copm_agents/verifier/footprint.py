@@ -11,11 +11,11 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
+from copm_agents.plugins.copies import GENERATORS
 from copm_agents.plugins.reach import ATOMS, REBINDING, Reach, attributes, file_of, is_for_output, is_mock
 from copm_agents.runtime.user_code import is_readable
 from copm_agents.verifier.doubts import KEEP_NOTHING, Doubt, DoubtKind
 
-GENERATORS = (random.Random, np.random.Generator, np.random.RandomState, np.random.BitGenerator, np.random.SeedSequence)
 MISSING = object()
 
 Contents = list[tuple[object, object]]  # the parts of one object, each with a label

@@ -13,7 +13,6 @@ import numpy as np
 from copm_agents.auctions.audit.findings import CutShort, Finding, change_by_a_call, examine
 from copm_agents.auctions.bidders.private import Liar, Terms
 from copm_agents.auctions.bidders.table import Bidders
-from copm_agents.auctions.market import rounding
 from copm_agents.auctions.market.deals import Deal
 from copm_agents.auctions.mechanisms.dice import DRAWS
 from copm_agents.auctions.mechanisms.rule import Rule
@@ -21,6 +20,7 @@ from copm_agents.auctions.repair import charged_deals
 from copm_agents.runtime import parallel
 from copm_agents.runtime.quiet import quietly
 from copm_agents.runtime.time_limit import OutOfTime, seconds_left, time_limit
+from copm_agents.verifier import rounding
 from copm_agents.verifier.doubts import ABOUT_THE_CODE, Doubt, DoubtKind, Doubts, doubts_of
 
 THOROUGH, LIGHT = 960, 96  # the fewest calls of the cross-check for a whole table: the given one, and a drawn one

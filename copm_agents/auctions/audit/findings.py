@@ -9,7 +9,6 @@ from copm_agents.auctions.bidders.private import Entries, Liar, Terms
 from copm_agents.auctions.bidders.table import Bidders
 from copm_agents.auctions.lies.curve import Curve, Fall
 from copm_agents.auctions.lies.view import A_BID, BidderView, Recorded
-from copm_agents.auctions.market import rounding
 from copm_agents.auctions.market.deals import Deal
 from copm_agents.auctions.mechanisms.dice import DRAWS
 from copm_agents.auctions.mechanisms.rule import Rule
@@ -17,6 +16,7 @@ from copm_agents.auctions.repair import LEAST_CHECKS, ChargedView, charge
 from copm_agents.plugins.plugin import PluginError
 from copm_agents.runtime.quiet import quietly
 from copm_agents.runtime.time_limit import OutOfTime
+from copm_agents.verifier import rounding
 from copm_agents.verifier.attempts import Attempts
 from copm_agents.verifier.cross_check import beats
 from copm_agents.verifier.curve import corners, utility_curve

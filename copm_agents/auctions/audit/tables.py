@@ -8,7 +8,7 @@ import pandas as pd
 from copm_agents.auctions.audit.audit import TableAudit
 from copm_agents.auctions.audit.findings import Finding
 from copm_agents.auctions.bidders.private import Liar
-from copm_agents.auctions.market import rounding
+from copm_agents.verifier import rounding
 from copm_agents.verifier.verdict import EXACT, LOWER_BOUND, method
 
 NOT_AUDITED = "not audited"

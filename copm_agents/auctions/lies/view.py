@@ -8,10 +8,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from copm_agents.auctions.bidders.table import Bidders
-from copm_agents.auctions.market import rounding
 from copm_agents.auctions.market.deals import Deal, quasi_linear
 from copm_agents.auctions.mechanisms.answers import as_float
 from copm_agents.auctions.mechanisms.rule import Rule
+from copm_agents.verifier import rounding
 from copm_agents.verifier.cross_check import likely_reports
 from copm_agents.verifier.tracing.linear import Piece
 from copm_agents.verifier.tracing.path import Path, Subject

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 from copm_agents.auctions.bidders.private import Liar
 from copm_agents.auctions.bidders.table import Bidders
-from copm_agents.auctions.market import rounding
 from copm_agents.auctions.proof.trees import Trees
+from copm_agents.verifier import rounding
 from copm_agents.verifier.regions import within
 from copm_agents.verifier.tracing.examples import Example
 from copm_agents.verifier.tracing.solver import Solver

@@ -264,7 +264,7 @@ def confirmed(truth: Side, row: int, lie: str, trial: Trial) -> Counterexample |
     world = assemble_world(truth.world.settings, truth.world.network, users, truth.world.tracks)
     told = side_of(world, truth.mechanism, users.index.get_loc(row))
     example = Counterexample(lie, told.trial.kind, truth.world.users["id"].iloc[row], truth, told)
-    return example if example.gain >= LEAST_GAIN else None
+    return example if told.trial.beats(truth.trial) else None
 
 
 def _subnetwork(network: Network, sites: tuple[int, ...]) -> Network:

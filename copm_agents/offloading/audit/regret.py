@@ -11,7 +11,7 @@ from copm_agents.offloading.audit.in_parallel import rows_ahead
 from copm_agents.offloading.audit.properties import least_payment, surplus_shortfall
 from copm_agents.offloading.audit.replays import replayed_gains, waiting_lies
 from copm_agents.offloading.lies.best import Lies, best_lies
-from copm_agents.offloading.lies.checks import Checks, Witness
+from copm_agents.offloading.lies.checks import Checks, Witness, keep_pristine
 from copm_agents.offloading.lies.prospect import KIND_SUFFIXES, KINDS, Prospect, Trial
 from copm_agents.offloading.lies.sweep import SWEEPS, Sweep, sweep_psi
 from copm_agents.offloading.mechanisms.mechanism import Mechanism
@@ -140,6 +140,7 @@ class Auditor:
     checks: Checks = field(default_factory=Checks)
 
     def start(self) -> Simulation:
+        keep_pristine(self.mechanism)
         return Simulation(self.world, self.mechanism, self.population)
 
     def do(self, model: Simulation, stop: int) -> Findings:

@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 from copm_agents.offloading.lies.prospect import Prospect, Trial
 from copm_agents.offloading.lies.sweep import sweep_deadline
-from copm_agents.verifier.view import LEAST_GAIN
 
 
 class Lies(NamedTuple):
@@ -23,7 +22,7 @@ def best_lies(truth: Trial, trials: Iterable[Trial]) -> Lies:
     best = truth
     by_kind: dict[str, Trial] = {}
     for trial in trials:
-        if trial.utility - truth.utility >= LEAST_GAIN:
+        if trial.utility > truth.utility and trial.beats(truth):
             if trial.kind not in by_kind or trial.utility > by_kind[trial.kind].utility:
                 by_kind[trial.kind] = trial
             if trial.utility > best.utility:

@@ -1,4 +1,4 @@
-"""The two checks that a mechanism's sweep has to pass before it counts as exact. Both are plain calls alone."""
+"""The checks that a mechanism's sweep has to pass before it counts as exact. All are plain calls alone."""
 
 import contextlib
 import itertools
@@ -16,6 +16,7 @@ from copm_agents.plugins.reach import Reach
 from copm_agents.verifier.cross_check import beats
 from copm_agents.verifier.doubts import CONTRADICTED, NO_DOUBTS, Doubt, DoubtKind, doubts_of
 from copm_agents.verifier.footprint import Footprint
+from copm_agents.verifier.fresh_copy import doubt_by_a_copy
 from copm_agents.verifier.view import CLOSE
 
 FIELDS = {"deadline": ["deadline_s"], "psi": ["psi_per_h"], "both": ["deadline_s", "psi_per_h"], "work": ["gigacycles"]}
@@ -30,6 +31,25 @@ class Witness:
     def change(self) -> Doubt | None:
         """What calls have changed since, if anything."""
         return self._footprint.change() if self._footprint else None
+
+
+def keep_pristine(mechanism: Mechanism) -> None:
+    """Note a user's mechanism as it is, before it is first called."""
+    if mechanism.plugin:
+        mechanism.first.pristine  # noqa: B018
+
+
+def doubt_about_state(prospect: Prospect) -> Doubt | None:
+    """Whether a user's mechanism, in its first state, still answers as a copy does that was never called."""
+    first = prospect.mechanism.first
+    truth = prospect.truth
+    if not first.plugin or not len(prospect.menu):
+        return None
+    copy = Mechanism(first.spec, first.pristine.copy())
+    least = truth._replace(deadline_s=prospect.menu.least_latency_s, psi_per_h=truth.psi_per_h / 2)
+    roomy = truth._replace(deadline_s=3 * truth.deadline_s + 1, psi_per_h=2 * truth.psi_per_h)
+    used, fresh = (prospect._replace(mechanism=own) for own in (first, copy))
+    return doubt_by_a_copy(used.decide, fresh.decide, [truth, least, roomy])
 
 
 class Swept(NamedTuple):
@@ -67,6 +87,7 @@ class Checks:
             self.doubts = doubts_of(
                 witness.change() or _doubt_about(prospect, truth, lie, sweeps[lie]) or witness.change()
             )
+        self.doubts = self.doubts or doubts_of(doubt_about_state(prospect))
         return None if self.doubts else Swept(prospect, truth, sweeps)
 
 
@@ -83,8 +104,11 @@ def _doubt_about(prospect: Prospect, truth: Trial, lie: str, sweep: Sweep) -> Do
         return None
     lies = best_lies(truth, sweep.trials)
     trials = _likely_trials(prospect, FIELDS[lie])
-    is_beaten = any(beats(trial.utility, truth.utility + lies.gain(trial.kind), CLOSE) for trial in trials)
-    return CONTRADICTED if is_beaten else None
+    for trial in trials:
+        best = lies.by_kind.get(trial.kind, truth)
+        if beats(trial.utility, best.utility, CLOSE) and trial.beats(best):
+            return CONTRADICTED
+    return None
 
 
 def _likely_trials(prospect: Prospect, fields: list[str]) -> list[Trial]:

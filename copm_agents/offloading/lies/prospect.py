@@ -7,9 +7,10 @@ import numpy as np
 from copm_agents.offloading.market import formulas
 from copm_agents.offloading.market.decisions import NO_CAPACITY, ODDS_ROUNDING, Cloud, Decision, Lottery, Offer
 from copm_agents.offloading.market.formulas import LATENCY
-from copm_agents.offloading.market.menu import Menu
+from copm_agents.offloading.market.menu import ENDLESS_S, Menu
 from copm_agents.offloading.market.valuations import Report, Valuation
 from copm_agents.offloading.mechanisms.mechanism import Mechanism
+from copm_agents.verifier import rounding
 from copm_agents.verifier.view import LEAST_GAIN
 
 ESCAPE, LATE, IN_TIME = "escape", "late", "in-time"
@@ -25,6 +26,24 @@ class Trial(NamedTuple):
     utility: float
     kind: str
     parts: int = 1
+    coarseness: float = 0.0  # of the mechanism's arithmetic
+
+    def beats(self, truth: "Trial") -> bool:
+        """Whether it gains more than rounding can. A payment may be a difference of two reported valuations."""
+        gain = self.utility - truth.utility
+        if gain < LEAST_GAIN:
+            return False
+        size = max(_size(self), _size(truth))
+        return gain > rounding.of_difference(size, self.coarseness)
+
+
+def _size(trial: Trial) -> float:
+    """The dollars of the largest number that may have gone into its utility."""
+    if isinstance(trial.decision, Cloud):
+        return 0.0
+    report = trial.report
+    paid = trial.decision.payment if isinstance(trial.decision, Offer) else np.abs(trial.decision.payments).max()
+    return formulas.worth(report.psi_per_h, min(report.deadline_s, ENDLESS_S)) + abs(paid) + abs(trial.utility)
 
 
 class Prospect(NamedTuple):
@@ -65,7 +84,8 @@ class Prospect(NamedTuple):
             )
             if served < 1 - ODDS_ROUNDING:
                 utility += (1 - served) * menu.cloud_utility
-        return Trial(report, decision, utility, LATE if latency_s > truth.deadline_s else IN_TIME)
+        kind = LATE if latency_s > truth.deadline_s else IN_TIME
+        return Trial(report, decision, utility, kind, 1, self.mechanism.coarseness)
 
 
 def same_outcome(a: Decision, b: Decision) -> bool:

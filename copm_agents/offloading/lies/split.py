@@ -101,7 +101,7 @@ def _attempt(prospect: Prospect, report: Report, parts: int, first: Part) -> Tri
         kind = ESCAPE
     else:
         kind = LATE if slowest_s > truth.deadline_s else IN_TIME
-    return Trial(report, first.decision, utility, kind, parts)
+    return Trial(report, first.decision, utility, kind, parts, prospect.mechanism.coarseness)
 
 
 def _endings(part: Part, true: Report, left: int, placed: tuple[Placed, ...], chance: float | None) -> Iterator[Ending]:

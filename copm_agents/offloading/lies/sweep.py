@@ -179,6 +179,8 @@ def _sweep(axis: Axis) -> Sweep:
         first = view.trial(low)
         confirm(mechanism, view.prospect.menu_for(first.report), first.report, first.decision)
     trials = [view.trial(value) for value in sorted(attempts.kept)]
+    if not doubts:  # the tracer follows no shorter floats, so no reported number went into one
+        trials = [trial._replace(coarseness=0.0) if trial.coarseness else trial for trial in trials]
     exact = not gap and (not doubts or rests_on_declaration)
     return Sweep(trials, exact, doubts, Undeclared(view.field, gap) if gap else None)
 

@@ -5,8 +5,11 @@ import numpy as np
 from copm_agents.offloading.lies.linear_menu import LinearMenu
 from copm_agents.offloading.lies.prospect import Prospect, Trial
 from copm_agents.offloading.market.decisions import Cloud, Decision, Lottery, Offer
+from copm_agents.offloading.market.formulas import worth
+from copm_agents.offloading.market.menu import ENDLESS_S
 from copm_agents.offloading.market.valuations import Report
 from copm_agents.offloading.mechanisms import guard
+from copm_agents.verifier import rounding
 from copm_agents.verifier.tracing.linear import Piece
 from copm_agents.verifier.tracing.path import Numeric, Path, Subject
 from copm_agents.verifier.tracing.values import Scalar, is_traced
@@ -65,7 +68,9 @@ class UserView:
         return self.prospect.judge(self.base, decision_of(outcome)).utility
 
     def noise(self, report: Numbers) -> float:
-        return LEAST_GAIN * max(1.0, min(report[0], 1e6))
+        said = self.report_with(*report)
+        size = worth(said.psi_per_h, min(said.deadline_s, ENDLESS_S))
+        return max(LEAST_GAIN * max(1.0, min(report[0], 1e6)), rounding.of_difference(size))
 
 
 def outcome_of(decision: Decision) -> Outcome[float]:

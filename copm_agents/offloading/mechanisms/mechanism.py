@@ -10,10 +10,12 @@ from copm_agents.offloading.market.decisions import Cloud, Decision, Offer
 from copm_agents.offloading.market.menu import Menu
 from copm_agents.offloading.market.valuations import Report
 from copm_agents.offloading.mechanisms import guard
+from copm_agents.plugins.copies import Pristine
 from copm_agents.plugins.plugin import Code, Plugin, pack
 from copm_agents.plugins.reach import Reach
 from copm_agents.verifier.cross_check import hints_among
 from copm_agents.verifier.doubts import NO_DOUBTS, Doubts
+from copm_agents.verifier.rounding import coarseness_of
 from copm_agents.verifier.tracing.program import Program
 
 Changes: TypeAlias = Callable[[Menu, Report], Iterable[float]]
@@ -54,6 +56,7 @@ class Mechanism:
         self.function = function
         self.promises = promises
         self.doubts = doubts
+        self.first = self  # the state in which it was given
         self.trusted = promises is not None
         self.jointly_exact, self.telling_deadlines = promises or Promises()
         self.name = spec if isinstance(spec, str) else spec.name
@@ -72,6 +75,7 @@ class Mechanism:
         else:
             function = guard.advance(self.name, cast(guard.Stateful, self.function), menu, report, outcome)
         following = Mechanism(self.spec, function, self.promises, self.doubts)
+        following.first = self.first
         if "program" in vars(self) and self.program.also_fits(function):
             following.program = self.program
         return following
@@ -113,6 +117,18 @@ class Mechanism:
     def hints(self) -> list[float]:
         """The numbers in its code, its parameters and its state."""
         return hints_among(Reach(self.function).numbers)
+
+    @functools.cached_property
+    def coarseness(self) -> float:
+        """What shorter floats in its code add to rounding."""
+        if self.first is not self:
+            return self.first.coarseness
+        return coarseness_of(Reach(self.function)) if self.plugin else 0.0
+
+    @functools.cached_property
+    def pristine(self) -> Pristine:
+        """Its code as it is now. An audit or a proof asks for this before its first call."""
+        return Pristine(self.function)
 
     @property
     def definition(self) -> Code:

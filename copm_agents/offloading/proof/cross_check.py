@@ -15,7 +15,7 @@ import pandas as pd
 
 from copm_agents.errors import CopmError
 from copm_agents.offloading.audit.counterexamples import Counterexample, confirmed, find_counterexample, side_of
-from copm_agents.offloading.lies.checks import Witness
+from copm_agents.offloading.lies.checks import Witness, doubt_about_state, keep_pristine
 from copm_agents.offloading.lies.prospect import Prospect, Trial
 from copm_agents.offloading.lies.view import outcome_of
 from copm_agents.offloading.market.decisions import Decision
@@ -30,7 +30,7 @@ from copm_agents.offloading.simulation.population import populate
 from copm_agents.offloading.simulation.results.runs import simulate
 from copm_agents.plugins.plugin import PluginError
 from copm_agents.verifier.cross_check import beats, likely_reports
-from copm_agents.verifier.doubts import CONTRADICTED, NO_DOUBTS, doubts_of
+from copm_agents.verifier.doubts import CONTRADICTED, NO_DOUBTS, Doubt, DoubtKind, doubts_of
 from copm_agents.verifier.view import Range
 
 LENGTHS = (2, 5, 8, 16, 32)
@@ -60,12 +60,25 @@ class CrossCheck:
         self.mechanism = mechanism
         self.claim = claim
         self.doubts = NO_DOUBTS
+        keep_pristine(mechanism)
         self._longest = claim.pairs or max(LENGTHS)
 
     def try_a_few_calls(self) -> None:
         """Make enough calls to see most changes, before a traced number can be left in the user's objects."""
         world = generated.ordinary_world(min(2, self._longest), 0, self.claim)
         self._leads(world, range(len(world.users)), look_for_lies=False)
+
+    def failure_to_run(self) -> Doubt | None:
+        """The doubt, if it fails on every menu that it is tried on, so that there is nothing to prove."""
+        failure = None
+        for world, _ in self._worlds():
+            with Simulation(world, self.mechanism, populate(world, [])) as model:
+                try:
+                    model.run_model()
+                    return None
+                except CopmError as error:
+                    failure = error.__cause__ or error
+        return Doubt(DoubtKind.FAILS, f"it fails in every world that it was tried in, as where {failure}", "mend that")
 
     def counterexample(self) -> Counterexample | None:
         for world, rows in self._worlds():
@@ -101,6 +114,7 @@ class CrossCheck:
             witness = Witness(prospect.mechanism)
             prospect.decide(prospect.truth)
             self.doubts = self.doubts.plus(witness.change())
+            self.doubts = self.doubts.plus(doubt_about_state(prospect))
             if look_for_lies and (lead := _lead(prospect, self.claim, user.task.row)):
                 leads.append(lead)
             self.doubts = self.doubts.plus(witness.change())
@@ -171,8 +185,8 @@ def _leads_of(prospect: Prospect, decisions: dict[Report, Decision], lie: str, r
         if truth.deadline_s == math.inf:
             continue
         user = prospect._replace(truth=truth)
-        honest = user.judge(truth, decision).utility
+        honest = user.judge(truth, decision)
         for report in lies.get(kept_true(truth), {}).values():
             trial = user.judge(report, decisions[report])
-            if beats(trial.utility, honest, SURE_GAIN):
-                yield Lead(row, truth, lie, trial, trial.utility - honest)
+            if beats(trial.utility, honest.utility, SURE_GAIN) and trial.beats(honest):
+                yield Lead(row, truth, lie, trial, trial.utility - honest.utility)

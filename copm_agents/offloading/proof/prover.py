@@ -70,11 +70,13 @@ class Prover:
         self.skipped: list[str] = []
 
     def prove(self) -> Proof:
+        cross_check = CrossCheck(self.mechanism, self.claim)
         if type(self.mechanism.definition) is PostedPrices and not getattr(self.mechanism.function, "args", ()):
+            with self._step(1, "in its first plain calls"):
+                self.doubts = doubts_of(cross_check.failure_to_run())
             return self._verdict()
         self.progress(0, self.bound + 1)
         witness = Witness(self.mechanism)
-        cross_check = CrossCheck(self.mechanism, self.claim)
         with self._step(1, "in its first plain calls"):
             cross_check.try_a_few_calls()
         self.doubts = self.doubts.plus(*cross_check.doubts)

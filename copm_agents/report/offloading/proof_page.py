@@ -35,10 +35,11 @@ def proof_page(proof: Proof) -> Page:
         sentences = ["The simulator has run both reports."]
         sections = [counterexample_page.section(proof.example, "Counterexample", sentences, FOLDER, FOLDER)]
     else:
-        first, *_ = proof.doubts
+        first, *others = proof.doubts
         answer = [f"It is unknown whether {name} is truthful: {first.clause}."]
         if first.note:
             answer.append(f"{first.note}.")
+        answer += [f"Besides, {other}." for other in others]
         answer.append(f"The claim was that {proof.claim}. It may be true or false.")
         sections = _illustration(proof)
     return Page(f"Proof for {name}", answer, list(proof.warnings), sections)

@@ -12,7 +12,6 @@ from copm_agents.auctions.audit import tables
 from copm_agents.auctions.audit.audit import TableAudit, audit_table
 from copm_agents.auctions.bidders.private import Liar
 from copm_agents.auctions.bidders.table import Bidders
-from copm_agents.auctions.market import rounding
 from copm_agents.auctions.market.deals import Deal
 from copm_agents.auctions.mechanisms.registry import find_rule, require_fitting
 from copm_agents.auctions.mechanisms.rule import Rule
@@ -27,6 +26,7 @@ from copm_agents.strategies import HONEST
 from copm_agents.studies.auctions.plans import AuctionCell, AuctionPlan
 from copm_agents.studies.grid import GridJob
 from copm_agents.studies.jobs import Failure, Labels, Measures, Result, key_of, name_of
+from copm_agents.verifier import rounding
 
 SOLVERS_ERROR = 1e-6  # as a share: by so little an auction may beat an optimum that a solver found
 

@@ -1,0 +1,47 @@
+"""Telling a gain from rounding. A gain is a lie only if it exceeds the rounding of the numbers that it came from."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from copm_agents.plugins.reach import Reach
+
+SUM_ERROR = 1e-12  # as a share of a sum: far more than rounding can do to it
+FEW_ULPS = 64 * math.ulp(1.0)  # as a share of a sum: about the most that rounding does
+NEGLIGIBLE = 1e-9  # dollars
+OUTSIZED = 1000  # times a liar's own amounts
+
+# What code with shorter floats adds to that, as a share. These compute in single precision unless told otherwise.
+SINGLE, HALF = (4 * float(np.finfo(kind).eps) for kind in (np.float32, np.float16))
+COARSE_NAMES = {"float32": SINGLE, "f4": SINGLE, "FloatTensor": SINGLE, "float16": HALF}
+COARSE_LIBRARIES = {"torch", "jax", "tensorflow"}
+
+
+def of_sum(total: float, coarseness: float = 0.0) -> float:
+    """The dollars by which rounding may change an amount that was worked out from numbers which add up to `total`."""
+    return min(SUM_ERROR * total, NEGLIGIBLE + FEW_ULPS * total) + coarseness * total
+
+
+def of_difference(size: float, coarseness: float = 0.0) -> float:
+    """The same for a difference of a few numbers, the largest of which has this size."""
+    return (FEW_ULPS + coarseness) * size
+
+
+def ordinary_total(values: Sequence[float], own: float) -> float:
+    """The sum of a liar's own amounts and of those values that do not dwarf them."""
+    return own + sum(value for value in values if value <= OUTSIZED * own)
+
+
+def coarseness_of(reach: Reach) -> float:
+    """How much more coarsely than in double precision the code may round, going by what it names and holds."""
+    names = set(reach.names)
+    for _, value in reach.objects.values():
+        if isinstance(value, np.ndarray | np.dtype):
+            names.add(str(getattr(value, "dtype", value)))
+        elif value is np:
+            names |= {"float32"} if "single" in reach.names else set()
+        elif isinstance(value, type | type(np)):
+            library = value.__name__.partition(".")[0]
+            names.add("float32" if library in COARSE_LIBRARIES else library)
+    return max(COARSE_NAMES.get(name, 0.0) for name in (*names, ""))
