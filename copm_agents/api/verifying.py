@@ -7,11 +7,13 @@ from collections.abc import Callable, Mapping, Sequence
 import pandas as pd
 
 from copm_agents.api.arguments import Code, Output, PathLike, ScenarioLike, given, population_options
+from copm_agents.auctions.bidders.allowed import restricted
 from copm_agents.auctions.bidders.loading import load_bidders
-from copm_agents.auctions.bidders.private import checked_range, checked_terms
+from copm_agents.auctions.bidders.private import checked_terms
 from copm_agents.auctions.mechanisms.registry import find_rule, find_rules, require_fitting
+from copm_agents.auctions.proof.grid import GridProver, require_a_feasible_grid
 from copm_agents.auctions.repair import Repaired, seen_through
-from copm_agents.auctions.result import Auction, Scope, audit_auction
+from copm_agents.auctions.result import Auction, Call, Scope, audit_auction
 from copm_agents.auctions.side_by_side import Auctions
 from copm_agents.errors import InputWarning
 from copm_agents.offloading.audit.audit import Audit, Questions, audit_world
@@ -95,7 +97,7 @@ def auction(
     mechanism: Code | Sequence[Code] = "second-price",
     *,
     settings: Mapping[str, object] | None = None,
-    bids: tuple[float, float] | None = None,
+    bids: Sequence[float] | None = None,
     owner: str | None = None,
     private: Mapping[str, str] | None = None,
     coalitions: int | None = None,
@@ -113,29 +115,35 @@ def auction(
 ) -> Auction | Auctions:
     """Each bidder's best lie in a sealed-bid auction, and the payment that would make its allocation truthful.
 
-    `bids`, `owner`, `private` and `coalitions` say what can be lied about, and by whom together. `repair` charges
+    `bids`, `owner`, `private` and `coalitions` say what can be lied about, and by whom together. `bids` is a
+    range (low, high) or a grid (low, high, step), on which any code gets an exact verdict. `repair` charges
     the truthful payment instead. `draws` adds tables with the values drawn anew, and `prove` asks about all values.
     The audit and the proof each have the time limit. `settings` say how to read the table.
     Several auctions, in a list or separated by commas, are set side by side.
     """
     table = load_bidders(bidders, settings or {}, owner)
-    table = dataclasses.replace(table, allowed=checked_range(bids, table))
+    table = restricted(table, bids)
     for warning in table.warnings:
         warnings.warn(warning, InputWarning, stacklevel=2)
     terms = checked_terms(table, owner, private, coalitions, budget)
     scope = Scope.checked(audit, sample, draws, seed)
     verdict.require_time_limit(time_limit_s)
     with loading_within(time_limit_s):
-        rules = [seen_through(rule, repair) for rule in find_rules(mechanism)]
+        rules = [seen_through(rule, repair, bool(table.grid)).ready() for rule in find_rules(mechanism)]
     for rule in rules:
         require_fitting(rule, table)
-    if prove:
+    if prove and table.grid:
+        for rule in rules:
+            require_a_feasible_grid(rule, table, terms, time_limit_s, jobs)
+    elif prove:
         verdict.require_solver()
     output = Output(out, "auction")
     progress = progress or notebook_progress("bidders")
     each = {rule.name: audit_auction(rule, table, terms, scope, time_limit_s, jobs, progress) for rule in rules}
     if prove:
-        each = {name: _with_proof(audited) for name, audited in each.items()}
+        each = {name: _with_proof(audited, jobs) for name, audited in each.items()}
+    call = Call(None if isinstance(bidders, pd.DataFrame) else str(bidders), settings or {}, repair)
+    each = {name: dataclasses.replace(audited, call=call) for name, audited in each.items()}
     is_one = len(rules) == 1 and (isinstance(mechanism, str) or not isinstance(mechanism, Sequence))
     result = each[rules[0].name] if is_one else Auctions(each)
     options = {
@@ -151,7 +159,7 @@ def auction(
         "sample": scope.sample or None,
     }
     declared = given(
-        bids=None if bids is None else [str(end) for end in table.allowed],  # as text, since JSON has no infinity
+        bids=None if bids is None else [str(end) for end in table.bids_as_given],  # as text, since JSON has no infinity
         owner=owner,
         private=private,
         coalitions=None if coalitions is None else int(coalitions),
@@ -161,11 +169,12 @@ def auction(
     return result
 
 
-def _with_proof(audited: Auction) -> Auction:
+def _with_proof(audited: Auction, jobs: int | None) -> Auction:
+    if audited.audit.bidders.grid:
+        return dataclasses.replace(audited, proof=GridProver(audited.audit, audited.time_limit_s, jobs).prove())
     from copm_agents.auctions.proof.prover import Prover
 
-    rule = audited.rule if audited.worst.seed is None else audited.rule.with_seed(audited.worst.seed)
-    return dataclasses.replace(audited, proof=Prover(rule, audited.audit, audited.time_limit_s).prove())
+    return dataclasses.replace(audited, proof=Prover(audited.audit, audited.time_limit_s).prove())
 
 
 def with_myerson_payments(allocation: Code) -> Callable[..., tuple[list[float], list[float]]]:

@@ -8,7 +8,7 @@ import math
 import pandas as pd
 
 from copm_agents.auctions.bidders.sides import with_plain_sides
-from copm_agents.auctions.bidders.table import Bidders
+from copm_agents.auctions.bidders.table import Bidders, ids_of
 from copm_agents.auctions.lies.curve import Curve
 from copm_agents.auctions.lies.view import BidderView
 from copm_agents.auctions.market.deals import Deal
@@ -32,7 +32,8 @@ class Repaired:
     ) -> tuple[list[float], list[float]]:
         rule = Rule(self.__name__, functools.partial(self.allocate, **parameters), repaired=True)
         places = [f"row {row + 1}" for row in range(len(bids))]
-        table = dataclasses.replace(Bidders.of(bids), public=with_plain_sides(bidders.reset_index(drop=True), places))
+        public = with_plain_sides(bidders.reset_index(drop=True), places)
+        table = dataclasses.replace(Bidders.of(bids), public=public, ids=ids_of(public))
         deals = charged_deals(rule, table, table.values)
         return [deal.allocation for deal in deals], [deal.payment for deal in deals]
 
@@ -70,9 +71,13 @@ def charge(curve: Curve, deal: Deal) -> Deal:
     return view.bidders.deal(view.rows[0], deal.bid, deal.allocation, payment)
 
 
-def seen_through(rule: Rule, repair: bool) -> Rule:
-    """The rule to audit and prove. For a `Repaired` that is its allocation, since the tracer cannot trace itself."""
+def seen_through(rule: Rule, repair: bool, on_a_grid: bool = False) -> Rule:
+    """The rule to audit and prove. For a `Repaired` that is its allocation, since the tracer cannot trace itself.
+
+    On a grid nothing is traced, so there it is called as its user would call it.
+    """
     function = rule.function
-    if type(rule.definition) is Repaired and not getattr(function, "args", ()):
-        return Rule(rule.spec, functools.partial(rule.definition.allocate, **getattr(function, "keywords", {})), True)
+    if type(rule.definition) is Repaired and not getattr(function, "args", ()) and (repair or not on_a_grid):
+        allocate = functools.partial(rule.definition.allocate, **getattr(function, "keywords", {}))
+        return Rule(rule.spec, allocate, repaired=True, has_own_range=not repair)
     return Rule(rule.spec, function, repair)

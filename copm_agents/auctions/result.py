@@ -1,8 +1,10 @@
 """An auction audited on its table and on drawn ones, and proved if that was asked for."""
 
+import contextlib
+import copy
 import functools
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -14,10 +16,10 @@ from copm_agents.auctions.audit import tables
 from copm_agents.auctions.audit.audit import LIGHT, THOROUGH, TableAudit, audit_table
 from copm_agents.auctions.bidders.private import Liar, Terms
 from copm_agents.auctions.bidders.table import Bidders
-from copm_agents.auctions.mechanisms.dice import may_draw
-from copm_agents.auctions.mechanisms.rule import Rule
+from copm_agents.auctions.mechanisms.rule import Chance, Rule
 from copm_agents.auctions.proof.claims import AuctionProof
 from copm_agents.errors import CopmError, counted, excerpt
+from copm_agents.plugins.plugin import PluginError
 from copm_agents.runtime.ctrl_c import remembering_ctrl_c
 from copm_agents.runtime.parallel import Progress
 from copm_agents.runtime.quiet import quietly
@@ -26,7 +28,9 @@ from copm_agents.runtime.time_limit import OutOfTime, time_limit
 from copm_agents.verifier.doubts import NO_DOUBTS, Doubts
 from copm_agents.verifier.verdict import PROVED, require_tolerance
 
-SEEDS = 5  # under which an auction that draws is audited
+SINGLE_SEEDS = range(5)  # under each of which an auction that draws is audited, for a lie that knows the draw
+WORTH_TELLING = 1e-6  # dollars, gained under a single draw; less may come of the noise that breaks ties
+SINGLE_SEEDS_SHARE = 0.1  # of the time limit
 
 
 class Scope(NamedTuple):
@@ -60,11 +64,25 @@ class Scope(NamedTuple):
 
 
 class Audited(NamedTuple):
-    """One table's audit, under one of the fixed seeds if the auction draws. The given table is draw 0."""
+    """One table's audit. The given table is draw 0."""
 
     draw: int
-    seed: int | None
     audit: TableAudit
+
+
+class SingleDraws(NamedTuple):
+    """What a bidder gains who knows the draw. So many seeds were `tried`, and under the last a `lie` may pay."""
+
+    tried: int
+    lie: TableAudit | None = None
+
+
+class Call(NamedTuple):
+    """How an auction was asked for, so that advice can be a command that works. `table` is None for a DataFrame."""
+
+    table: str | None
+    settings: Mapping[str, object]
+    repair: bool
 
 
 @dataclass(frozen=True, repr=False)
@@ -84,7 +102,9 @@ class Auction(Shown):
     unanswered: str
     time_limit_s: float
     own_revenue: float = math.nan
+    single_draws: SingleDraws | None = None
     proof: AuctionProof | None = None
+    call: Call | None = None
 
     def __repr__(self) -> str:
         return f"<Auction {self.rule.name} among {len(self.audit.bidders)} bidders>"
@@ -97,11 +117,15 @@ class Auction(Shown):
     def is_whole(self) -> bool:
         """Whether every lie that was declared has been looked for."""
         is_proved = self.proof is not None and self.proof.verdict == PROVED
-        return is_proved or not (self.ran_out or self.audit.unreached)
+        return is_proved or (self.audit.terms.are_all_tried and not (self.ran_out or self.audit.unreached))
 
     @property
-    def within_budget(self) -> bool:
-        return bool(self.draws["within_budget"].all())
+    def within_budget(self) -> bool | None:
+        """Whether it is on every table. None if it is on those whose revenue is known, and not all are."""
+        verdicts = self.draws["within_budget"]
+        if not verdicts.dropna().all():
+            return False
+        return None if verdicts.isna().any() else True
 
     @functools.cached_property
     def bidders(self) -> pd.DataFrame:
@@ -128,7 +152,7 @@ class Auction(Shown):
     def passes(self, tolerance: float = 1e-9) -> bool:
         """Whether every bidder was audited, no lie was found that gains more than that, and any budget is kept."""
         require_tolerance(tolerance)
-        keeps_budget = self.audit.terms.budget is None or self.within_budget
+        keeps_budget = self.audit.terms.budget is None or bool(self.within_budget)
         return self.is_whole and keeps_budget and self.largest_gain() <= tolerance
 
 
@@ -142,6 +166,7 @@ def audit_auction(
     jobs: int | None = 1,
     progress: Progress | None = None,
 ) -> Auction:
+    """The audits of the given table and of any drawn ones, under a rule that is `ready`."""
     if rule.repaired:
         _require_one_row_each(bidders, terms)
     rows: list[dict[str, object]] = []
@@ -151,13 +176,15 @@ def audit_auction(
     own_revenue = math.nan
     try:
         with time_limit(time_limit_s):
-            rule = with_chance_held(rule, bidders)
+            seeded = rule.with_chance(Chance([0]))
+            seeded.answer(bidders.values, bidders)  # the one call that may print
+            rule = rule.with_chance(Chance()) if seeded.drew else rule
             for audited in _audits(rule, bidders, terms, scope, jobs, progress):
                 rows.append(tables.draw_row(audited.draw, audited.audit))
                 doubts = doubts.plus(*audited.audit.doubts)
                 if worst is None or _badness(audited) > _badness(worst):
                     worst = audited
-                    own_revenue = _own_revenue(rule, audited.audit.bidders)
+                    own_revenue = _own_revenue(audited.audit)
                 if late := audited.audit.late:
                     break
     except OutOfTime as out_of_time:
@@ -169,15 +196,25 @@ def audit_auction(
             "use fewer bidders, or raise --time-limit"
         )
     unanswered = late.unanswered if late else ""
-    draws = tables.draws_table(rows)
-    return Auction(rule, scope, worst, draws, doubts, late is not None, unanswered, time_limit_s, own_revenue)
+    singly = None
+    if worst.audit.drew and worst.audit.findings:
+        singly = _single_draws(worst.audit, SINGLE_SEEDS_SHARE * time_limit_s)
+    draws = pd.DataFrame(rows)
+    return Auction(rule, scope, worst, draws, doubts, late is not None, unanswered, time_limit_s, own_revenue, singly)
 
 
-def with_chance_held(rule: Rule, bidders: Bidders) -> Rule:
-    """The rule under the first fixed seed, if it may draw. Its one call here is the only one that may print."""
-    held = rule.with_seed(0)
-    held.answer(bidders.values, bidders)
-    return held if held.drew or may_draw(rule.reach) else rule
+def _single_draws(audit: TableAudit, time_limit_s: float) -> SingleDraws:
+    liars = [found.liar for found in audit.findings]
+    tried = 0
+    with contextlib.suppress(OutOfTime, PluginError), time_limit(time_limit_s):
+        for seed in SINGLE_SEEDS:
+            single = audit_table(audit.rule.with_chance(Chance([seed])), audit.bidders, audit.terms, liars)
+            if single.max_regret > WORTH_TELLING:
+                return SingleDraws(tried + 1, single)
+            if single.late:
+                break
+            tried += 1
+    return SingleDraws(tried)
 
 
 def _audits(
@@ -191,17 +228,13 @@ def _audits(
         nonlocal done
         done += 1
         if progress:
-            progress(done, max(done, total))
+            progress(min(done, total), total)
 
     for draw, table in enumerate(_tables(bidders, scope)):
         checks = LIGHT if draw else THOROUGH
-        first = audit_table(rule, table, terms, chosen, checks, jobs, count)
-        yield Audited(draw, rule.seed if first.drew else None, first)
-        if not first.drew:
-            continue
-        for seed in range(1, SEEDS):
-            total += len(chosen)
-            yield Audited(draw, seed, audit_table(rule.with_seed(seed), table, terms, chosen, LIGHT, jobs, count))
+        audit = audit_table(rule, table, terms, chosen, checks, jobs, count)
+        rule = audit.rule
+        yield Audited(draw, audit)
 
 
 def _tables(bidders: Bidders, scope: Scope) -> Iterator[Bidders]:
@@ -212,19 +245,21 @@ def _tables(bidders: Bidders, scope: Scope) -> Iterator[Bidders]:
     top = max(bidders.values) if max(bidders.values) > low else min(low + 1, bidders.allowed.high)
     for _ in range(scope.draws):
         values = (float(f"{value:.4g}") for value in rng.uniform(low, top, len(bidders)))
-        yield bidders.with_values(min(max(value, low), bidders.allowed.high) for value in values)
+        yield bidders.with_values(map(bidders.nearest, values))
 
 
 def _badness(audited: Audited) -> tuple[float, bool, bool]:
     audit = audited.audit
-    return audit.max_regret, not audit.monotone, audit.terms.budget is not None and not audit.within_budget
+    return audit.max_regret, audit.monotone is False, audit.terms.budget is not None and audit.within_budget is False
 
 
-def _own_revenue(rule: Rule, bidders: Bidders) -> float:
+def _own_revenue(audit: TableAudit) -> float:
     """What a repaired auction's own payments would bring. NaN for any other, or if it has none."""
-    if not rule.repaired:
+    bidders = audit.bidders
+    if not audit.rule.repaired:
         return math.nan
-    own = Rule(rule.spec, rule.function, seed=rule.seed)
+    own = copy.copy(audit.rule)
+    own.repaired = False
     try:
         with quietly():
             return sum(deal.payment for deal in own.deals(bidders.values, bidders))

@@ -6,8 +6,8 @@ import numbers
 from collections.abc import Callable, Sequence
 from typing import NamedTuple, TypeAlias
 
-from copm_agents.auctions.audit.findings import change_by_a_call, examine
-from copm_agents.auctions.bidders.private import Liar, Terms
+from copm_agents.auctions.audit.audit import audit_table
+from copm_agents.auctions.bidders.private import Entries, Liar, Terms
 from copm_agents.auctions.bidders.table import Bidders
 from copm_agents.auctions.mechanisms.rule import Rule
 from copm_agents.errors import excerpt
@@ -39,19 +39,25 @@ BUILT_IN: dict[str, BuiltIn[Formula | None]] = {
 }
 
 
+class Said(NamedTuple):
+    """What a liar reports: a bid for each of its rows, and their entries in the private columns."""
+
+    bids: Sequence[float]
+    entries: Entries
+
+
 class BidStrategy(NamedTuple):
     """A way to bid. `play` gives the bid of a row, from the table and that row's chance."""
 
     spec: str | Plugin
     play: Callable[[Bidders, int, float], float] | None
 
-    def bids(self, rule: Rule, bidders: Bidders, liar: Liar, chances: Sequence[float]) -> list[float]:
-        """A bid for each of the liar's rows, within the allowed range. A best response is to the others' values."""
+    def report(self, rule: Rule, bidders: Bidders, terms: Terms, liar: Liar, chances: Sequence[float]) -> Said:
+        """Bids are brought to the nearest that are allowed. A best response is to the others' values."""
         if self.play is None:
-            found = examine(rule, bidders, Terms(), liar, CHECKS, change_by_a_call(rule, bidders))
-            return list(found.best.bids)
-        low, high = bidders.allowed
-        return [min(max(self.play(bidders, row, chances[row]), low), high) for row in liar.rows]
+            [found] = audit_table(rule, bidders, terms, [liar], CHECKS).findings
+            return Said(found.best.bids, found.best.entries)
+        return Said([bidders.nearest(self.play(bidders, row, chances[row])) for row in liar.rows], {})
 
 
 def find_bid_strategy(spec: str | Code | Plugin) -> BidStrategy:

@@ -11,9 +11,10 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 import typer
-from typer.core import TyperGroup
+from typer.core import TyperCommand, TyperGroup
 
 from copm_agents.cli import experiments, files, teaching, verifying
+from copm_agents.cli.options import SEVERAL, warn_of_repeat
 from copm_agents.cli.results import Verdict
 from copm_agents.cli.streams import forgiving_streams
 from copm_agents.errors import CopmError, InputWarning
@@ -54,6 +55,9 @@ GROUPS: dict[str, dict[str, Callable[..., None]]] = {
 }
 
 
+VERDICTS = GROUPS["Check a mechanism or an auction"]
+
+
 class GroupedHelp(TyperGroup):
     """Lists the commands by what the user is doing, each with the whole first line of its docstring."""
 
@@ -62,6 +66,29 @@ class GroupedHelp(TyperGroup):
             with formatter.section(title):
                 rows = [(name, str(command.__doc__).splitlines()[0]) for name, command in commands.items()]
                 formatter.write_dl([(name.ljust(9), summary) for name, summary in rows])
+
+
+class CarefulCommand(TyperCommand):
+    """Drops no repeated option in silence. A verdict could then be about something else, so there it is refused."""
+
+    def parse_args(self, ctx: "Context", args: list[str]) -> list[str]:
+        _, _, order = self.make_parser(ctx).parse_args(list(args))
+        for option in dict.fromkeys(own for own in order if order.count(own) > 1 and not own.multiple):
+            values = list(dict.fromkeys(_values_of(option.opts[0], args)))
+            if len(values) < 2 or getattr(option, "is_flag", False):
+                continue
+            if option.metavar == SEVERAL:
+                args = [*args, f"{option.opts[0]}={','.join(values)}"]
+            elif self.name in VERDICTS or option.name == "mechanism":
+                raise CopmError(f"{option.opts[0]} is given more than once, and takes one value; run each by itself")
+            else:
+                warn_of_repeat(option.opts[0], _values_of(option.opts[0], args)[-1])
+        return super().parse_args(ctx, args)
+
+
+def _values_of(option: str, args: list[str]) -> list[str]:
+    pairs = zip(args, [*args[1:], ""], strict=True)
+    return [word.partition("=")[2] or following for word, following in pairs if word.partition("=")[0] == option]
 
 
 app = typer.Typer(
@@ -74,7 +101,7 @@ app = typer.Typer(
 )
 for group in GROUPS.values():
     for name, function in group.items():
-        app.command(name)(function)
+        app.command(name, cls=CarefulCommand)(function)
 
 
 def program() -> None:

@@ -1,12 +1,15 @@
 """The options that several commands share."""
 
 import re
+import sys
 from pathlib import Path
 from typing import Annotated
 
 from typer import Argument, Option
 
 from copm_agents.errors import CopmError
+
+SEVERAL = "NAMES"  # marks an option whose values are joined by commas if it is repeated
 
 ScenarioName = Annotated[str, Argument(metavar="SCENARIO", help="A scenario file, or a name from 'copm list'.")]
 Sets = Annotated[
@@ -41,7 +44,12 @@ def changes(sets: list[str] | None, seed: int | None) -> dict[str, object]:
             raise CopmError(f"--set {item!r}: write it as KEY=VALUE, such as --set users.rate_per_h=600")
         value = parse_value(text)
         is_name = key.endswith((".file", ".sheet"))  # such as 2024, which only looks like a number
-        result[key] = text if is_name and not isinstance(value, str) else value
+        value = text if is_name and not isinstance(value, str) else value
+        if result.get(key, value) != value:
+            warn_of_repeat(f"--set {key}", str(value))
+        result[key] = value
+    if seed is not None and result.get("seed", seed) != seed:
+        warn_of_repeat("the seed", str(seed))
     return result if seed is None else {**result, "seed": seed}
 
 
@@ -67,3 +75,7 @@ def folder(out: Path | None, *parts: str) -> Path:
     """The folder `out`, or else one under results/ that is named after these parts, less the paths of plug-ins."""
     name = "-".join(re.sub(r"(^|,)[^,]*\.py:", r"\1", part) for part in parts)
     return out or Path("results") / re.sub(r'[:,/\\<>"|?*]', "-", name)[:200]
+
+
+def warn_of_repeat(option: str, last: str) -> None:
+    print(f"warning: {option} is given more than once, and only {last!r} counts", file=sys.stderr)

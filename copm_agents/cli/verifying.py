@@ -1,6 +1,5 @@
 """The commands that check a mechanism or an auction for lies."""
 
-import math
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -125,9 +124,11 @@ def prove(
 def auction(
     bidders: Annotated[str, Argument(metavar="BIDDERS", help="A table with a column value; or tasks, or traders.")],
     mechanism: Annotated[
-        str, Option(metavar="NAME", help="Such as first-price, greedy-vcg:10 or FILE.py:name; several with commas.")
+        str, Option(metavar=opt.SEVERAL, help="Such as first-price or FILE.py:name. Repeat it, or use commas.")
     ] = "second-price",
-    bids: Annotated[str | None, Option(metavar="LOW:HIGH", help="The range of values and bids.")] = None,
+    bids: Annotated[
+        str | None, Option(metavar="LOW:HIGH[:STEP]", help="The range of values and bids, or a grid.")
+    ] = None,
     owner: Annotated[str | None, Option(metavar="COLUMN", help="Rows with the same cell are one bidder.")] = None,
     private: Annotated[
         list[str] | None, Option(metavar="COLUMN:WAY", help="A column that can be misreported, as in deadline:down.")
@@ -159,7 +160,7 @@ def auction(
         raise CopmError("--check needs an audit or a proof; leave out --no-audit")
     table_name, _, _ = Path(bidders).name.partition(".")
     folder = opt.folder(out, "auction", table_name, f"{mechanism}-repaired" if repair else mechanism)
-    with progress_shown("bidder", patience_s=3) as progress:
+    with progress_shown("audit" if draws or coalitions or "," in mechanism else "bidder", patience_s=3) as progress:
         result = copm.auction(
             bidders,
             mechanism,
@@ -197,7 +198,7 @@ def _auction_check(result: "Auction", tolerance: float) -> tuple[int, str]:
     budget = result.audit.terms.budget
     if result.largest_gain() > tolerance:
         return FAILED, f"{_checked(False, tolerance)}."
-    if budget is not None and not result.within_budget and not math.isnan(result.audit.revenue):
+    if budget is not None and result.within_budget is False:
         return FAILED, f"Check failed: the auctioneer goes over its budget of ${budget:g}."
     if result.proof and result.proof.example:
         return FAILED, "Check failed: the proof has found a lie, though on its table that gains within the tolerance."

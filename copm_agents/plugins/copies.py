@@ -23,6 +23,7 @@ from copm_agents.runtime.user_code import Origin, origin_of
 
 GENERATORS = (random.Random, np.random.Generator, np.random.RandomState, np.random.BitGenerator, np.random.SeedSequence)
 CACHE = type(functools.cache(print))
+SHARED = (*GENERATORS, enum.EnumType, io.IOBase, types.CodeType)  # code keeps its file's name only if it is shared
 TRACKING_ID = 4  # its place among the arguments from which cloudpickle makes a class
 
 
@@ -73,14 +74,14 @@ class _Packer(cloudpickle.Pickler):
     def persistent_id(self, value: object) -> int | None:
         if type(value) in (int, float, str, bytes, tuple):
             return None
-        is_kept = isinstance(value, (*GENERATORS, enum.EnumType, io.IOBase)) or is_compiled(value) or is_mock(value)
+        is_kept = isinstance(value, SHARED) or is_compiled(value) or is_mock(value)
         if is_kept or id(value) in self._stubborn or is_for_output(value) or _is_builtins(value):
             self._shared.append(value)
             return len(self._shared) - 1
         return None
 
     def reducer_override(self, value: Any) -> Any:
-        if isinstance(value, CACHE) and _is_users(value.__wrapped__):
+        if isinstance(value, CACHE) and not _is_a_librarys(value.__wrapped__):
             return _empty_cache, (value.__wrapped__, value.cache_parameters())
         if isinstance(value, functools.cached_property):  # which holds a lock in Python 3.11
             return functools.cached_property, (value.func,), {"attrname": value.attrname}
@@ -109,8 +110,8 @@ def _is_builtins(value: object) -> bool:
     return type(value) is dict and "__import__" in value
 
 
-def _is_users(function: object) -> bool:
-    return isinstance(function, types.FunctionType) and origin_of(function.__code__.co_filename) is Origin.USER
+def _is_a_librarys(function: object) -> bool:
+    return isinstance(function, types.FunctionType) and origin_of(function.__code__.co_filename) is not Origin.USER
 
 
 @contextlib.contextmanager

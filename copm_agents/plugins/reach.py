@@ -18,7 +18,9 @@ from collections import deque
 from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
-from copm_agents.runtime.user_code import Origin, installed_package, is_readable, origin_of
+import numpy as np
+
+from copm_agents.runtime.user_code import ARRAY_LIBRARIES, Origin, installed_package, is_readable, origin_of
 
 MOST_FUNCTIONS = 2_000
 MOST_OBJECTS = 200_000
@@ -173,6 +175,11 @@ def file_of(owner: types.ModuleType | type) -> str:
     return "<frozen>" if name.partition(".")[0].lstrip("_") in _STANDARD else "<unknown>"
 
 
+def module_of(value: object) -> str:
+    name = value.__name__ if isinstance(value, types.ModuleType) else getattr(value, "__module__", None)
+    return name if isinstance(name, str) else type(value).__module__
+
+
 _STANDARD = {name.lstrip("_") for name in sys.stdlib_module_names}
 
 
@@ -196,9 +203,9 @@ def is_mock(value: object) -> bool:
 
 
 def attributes(value: object) -> dict[str, object]:
-    """An instance's own. Those of the numerical libraries, and what other libraries cache in theirs, are left out."""
+    """An instance's own. Those of the libraries for arrays, and what other libraries cache in theirs, are left out."""
     file = file_of(type(value))
-    if origin_of(file) is Origin.NUMERICAL or is_for_output(value):
+    if installed_package(file) in ARRAY_LIBRARIES or is_for_output(value):
         return {}
     found: dict[str, object] = {}
     with contextlib.suppress(AttributeError):
@@ -243,8 +250,12 @@ def _contents(value: object) -> Iterator[object]:
     elif isinstance(value, property):
         yield from (value.fget, value.fset)
     elif origin_of(file_of(type(value))) is Origin.NUMERICAL:
-        if wrapped := getattr(value, "pyfunc", None) or getattr(value, "py_func", None):  # of np.vectorize and numba
-            yield wrapped
+        if isinstance(value, np.vectorize) or is_compiled(value):
+            yield getattr(value, "pyfunc", None) or getattr(value, "py_func", None)
+        elif frozen := getattr(value, "__dict__", {}).get("dist"):  # one of scipy's distributions, with its parameters
+            yield frozen
+        elif (own := getattr(value, "__dict__", {}).get("_random_state")) not in (None, np.random.mtrand._rand):
+            yield own  # the generator of one of scipy's distributions
         elif type(value).__name__ == "ndarray":
             yield from value.flat[:100].tolist()  # type: ignore[attr-defined]
 

@@ -47,14 +47,13 @@ def shares_picture(name: str, caption: str, rows: list[str], truth: list[float],
     """The picture for a liar with several rows: a bar for each one's utility, and one for their sum."""
 
     def draw() -> Figure:
-        figure, [axes] = style.row_of_panels(1, 2.9)
+        figure, [axes] = style.row_of_panels(1, 1.6 + 0.4 * len(rows))
         places = np.arange(len(rows) + 1)
-        axes.bar(places - (0.2 if lie else 0), [*truth, sum(truth)], 0.4, color="black", label="the truth")
+        axes.barh(places - (0.2 if lie else 0), [*truth, sum(truth)], 0.4, color="black", label="the truth")
         if lie:
-            axes.bar(places + 0.2, [*lie, sum(lie)], 0.4, color=style.RED, label="the lie")
-        axes.set(
-            xticks=places, xticklabels=[*(legible(row, 12) for row in rows), "together"], ylabel="true utility ($)"
-        )
+            axes.barh(places + 0.2, [*lie, sum(lie)], 0.4, color=style.RED, label="the lie")
+        axes.set_yticks(places, [*(legible(row, 16) for row in rows), "together"])
+        axes.set(xlabel="true utility ($)", ylim=(len(rows) + 0.6, -0.6))
         style.shared_legend(figure)
         return figure
 

@@ -104,7 +104,8 @@ def time_limit(limit_s: float) -> Iterator[None]:
     """The work inside ends with `OutOfTime` after so many seconds, or sooner if a limit around it says so."""
     clock = _clock()
     outer = clock.ends_s, clock.limit_s
-    clock.ends_s, clock.limit_s = min(outer, (time.monotonic() + limit_s, limit_s))
+    if limit_s < math.inf:
+        clock.ends_s, clock.limit_s = min(outer, (time.monotonic() + limit_s, limit_s))
     try:
         yield
     finally:

@@ -10,7 +10,12 @@ from pathlib import Path
 from types import FrameType
 
 PACKAGE = Path(__file__).parents[1]
-NUMERICAL = ("numpy", "scipy", "pandas", "numba", "llvmlite")
+ARRAY_LIBRARIES = ("numpy", "scipy", "pandas", "numba", "llvmlite")
+# These are too large to read, so they are taken on trust. A traced number that is handed to one loses the trail.
+NUMERICAL = (
+    *ARRAY_LIBRARIES, "networkx", "igraph", "matplotlib", "seaborn", "sklearn", "statsmodels", "sympy", "shapely",
+    "torch", "jax", "tensorflow", "cvxpy", "gurobipy", "mip", "ortools", "pulp", "pyomo",
+)  # fmt: skip
 
 
 class Origin(enum.Enum):

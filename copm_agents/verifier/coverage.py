@@ -6,7 +6,7 @@ from copm_agents.verifier import search
 from copm_agents.verifier.attempts import Attempts
 from copm_agents.verifier.cross_check import off_the_curve
 from copm_agents.verifier.doubts import CONTRADICTED, Doubt, Doubts, endless_gain
-from copm_agents.verifier.pieces import walk
+from copm_agents.verifier.pieces import Patience, walk
 from copm_agents.verifier.tracing.path import Subject
 from copm_agents.verifier.view import View
 
@@ -24,10 +24,10 @@ class Coverage:
         self.endless: Doubt | None = None
         self.traced_calls = 0
 
-    def trace(self, subject: Subject, most_pieces: int, report: str) -> None:
+    def trace(self, subject: Subject, patience: Patience, report: str) -> None:
         """Walk over the pieces. `report` is the number in words, as in "the bid"."""
         if not self.doubts:
-            doubt, self.traced_calls, grows = walk(self.view, self.attempts, subject, most_pieces)
+            doubt, self.traced_calls, grows = walk(self.view, self.attempts, subject, patience)
             self.doubts = self.doubts.plus(doubt)
             self.endless = endless_gain(report) if grows else None
 

@@ -17,6 +17,7 @@ from copm_agents.runtime.user_code import is_readable
 from copm_agents.verifier.doubts import KEEP_NOTHING, Doubt, DoubtKind
 
 MISSING = object()
+PYTHONS, NUMPYS = (f"the state of {whose}'s random generator" for whose in ("Python", "numpy"))
 
 Contents = list[tuple[object, object]]  # the parts of one object, each with a label
 
@@ -38,7 +39,9 @@ class Footprint:
                 return Doubt(DoubtKind.STATE, cause, KEEP_NOTHING)
         for (name, before), (_, now) in zip(self._before, self._take(), strict=True):
             if not _are_same(before, now):
-                return _changes(_changed_part(name, before, now))
+                kind = DoubtKind.DRAWS if name in (PYTHONS, NUMPYS) else DoubtKind.STATE
+                cause = f"a call changes {_changed_part(name, before, now)}, so it may answer one question in two ways"
+                return Doubt(kind, cause, KEEP_NOTHING)
         return None
 
     def _take(self) -> list[tuple[str, Contents]]:
@@ -51,8 +54,8 @@ class Footprint:
 
 def _generators() -> list[tuple[str, Contents]]:
     return [
-        ("the state of Python's random generator", [(None, hash(random.getstate()))]),
-        ("the state of numpy's random generator", [(None, _as_bytes(np.random.get_state(legacy=False)))]),
+        (PYTHONS, [(None, hash(random.getstate()))]),
+        (NUMPYS, [(None, _as_bytes(np.random.get_state(legacy=False)))]),
     ]
 
 
@@ -61,10 +64,6 @@ def _as_bytes(state: object) -> bytes:
     if isinstance(state, dict):
         return b" ".join(map(_as_bytes, state.values()))
     return state.tobytes() if isinstance(state, np.ndarray) else repr(state).encode()
-
-
-def _changes(what: str) -> Doubt:
-    return Doubt(DoubtKind.STATE, f"a call changes {what}, so it may answer one question in two ways", KEEP_NOTHING)
 
 
 def _contents(value: object) -> Contents:

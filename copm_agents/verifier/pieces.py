@@ -15,6 +15,7 @@ from copm_agents.verifier.tracing.values import Scalar
 from copm_agents.verifier.verdict import doubt_about_failure
 from copm_agents.verifier.view import CLOSE, FAILED, FAR, Outcome, View, utility_of
 
+CROWD, FAR_PIECES = 3000, 300
 FLAT = 1e-14  # a smaller slope is what rounding leaves of one that cancels
 TOO_MANY = Doubt(DoubtKind.TOO_MANY, "its outcome changes at too many reports")
 
@@ -52,16 +53,35 @@ class Walked(NamedTuple):
     grows: bool = False
 
 
+class Patience(NamedTuple):
+    """When a walk is given up: after `most_pieces`, or sooner if they are crowded or go on far past the `top`.
+
+    A bisection has a piece for every result that it can end with, and a loop that counts up to the report never ends.
+    """
+
+    most_pieces: int
+    top: float = math.inf
+    rivals: int = 0
+
+    def is_over(self, starts: list[float]) -> bool:
+        crowd = CROWD + 3 * self.rivals
+        far = FAR_PIECES + 3 * self.rivals
+        is_crowded = len(starts) > crowd and starts[-1] - starts[-crowd] < self.top / 1000 < math.inf
+        return len(starts) > self.most_pieces or is_crowded or (len(starts) > far and starts[-far] > 50 * self.top)
+
+
 class _Stopped(Exception):
     """Ends a walk. Its argument is the doubt."""
 
 
-def walk(view: View, attempts: Attempts, subject: Subject, most_pieces: int) -> Walked:
+def walk(view: View, attempts: Attempts, subject: Subject, patience: Patience) -> Walked:
     """Keep among the attempts both ends of each stretch of reports on which the outcome is straight."""
     walker = _Walker(view, attempts)
+    starts: list[float] = []
     try:
         for piece in pieces(subject, attempts.range.low, attempts.range.high):
-            if walker.traced_calls == most_pieces:
+            starts.append(piece.start)
+            if patience.is_over(starts):
                 raise _Stopped(TOO_MANY)
             walker.add(piece)
     except _Stopped as stopped:

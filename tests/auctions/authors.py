@@ -4,9 +4,11 @@ import heapq
 import itertools
 import math
 import random
+import time
 
 import numpy as np
 import pandas as pd
+from scipy.optimize import linear_sum_assignment
 
 
 def as_in_the_manual(bids, bidders):
@@ -77,6 +79,12 @@ def through_pandas(bids, bidders):
     table = bidders.assign(bid=bids).sort_values("bid", ascending=False, kind="stable")
     won = pd.Series([1] + [0] * (len(bids) - 1), table.index)
     return won, won * table["bid"].iloc[1]
+
+
+def through_a_solver(bids, bidders):
+    """Truthful, and no tracer can follow it."""
+    [winner], _ = linear_sum_assignment(np.array(bids)[:, None], maximize=True)
+    return [k == winner for k in range(len(bids))], [sorted(bids)[-2] * (k == winner) for k in range(len(bids))]
 
 
 def whole_scores(bids, bidders):
@@ -153,8 +161,8 @@ def draws_its_winner(bids, bidders):
     return [winner / 1e4] * len(bids), [0.0] * len(bids)
 
 
-def counts_its_calls(bids, bidders, calls=itertools.count()):  # noqa: B008
-    return [0] * len(bids), [next(calls) // 5] * len(bids)
+def reads_the_clock(bids, bidders):
+    return [0] * len(bids), [time.time_ns() % 10**9] * len(bids)
 
 
 def never_ends(bids, bidders):

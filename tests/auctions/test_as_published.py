@@ -2,7 +2,6 @@
 
 import io
 import logging
-import random
 import sys
 import warnings
 
@@ -143,36 +142,9 @@ def test_text_that_could_steer_the_code_loses_it(action, monkeypatch):
     assert method_with(action) == ("lower bound", "unknown")
 
 
-RNG = np.random.default_rng(5)
-
-
-@pytest.mark.parametrize(
-    "draw",
-    [
-        lambda bidders: random.randrange(3),
-        lambda bidders: np.random.randint(3),
-        lambda bidders: RNG.integers(3),
-        lambda bidders: np.random.default_rng().integers(3),
-        lambda bidders: random.Random().randrange(3),
-        lambda bidders: bidders.sample(1).index[0],
-    ],
-)
-@pytest.mark.slow
-def test_code_that_draws_is_audited_under_fixed_seeds(draw):
-    def first_price_by_lot(bids, bidders):
-        winner = draw(bidders)
-        return [k == winner for k in range(3)], [bid * (k == winner) for k, bid in enumerate(bids)]
-
-    before = random.getstate(), np.random.get_state()[1].tolist(), RNG.bit_generator.state
-    results = [copm.auction(THREE, first_price_by_lot) for _ in range(2)]
-    assert results[0].bidders.equals(results[1].bidders) and results[0].summary["method"][0] == "lower bound"
-    assert results[0].summary["max_regret"][0] in (7, 9) and "not universally truthful" in results[0]._repr_html_()
-    assert before == (random.getstate(), np.random.get_state()[1].tolist(), RNG.bit_generator.state)
-
-
-def test_a_draw_that_is_truthful_passes_and_has_no_proof():
+def test_a_price_from_a_drawn_sample_is_proved_in_expectation():
     result = copm.auction(THREE, as_published.sampled_price, prove=True)
-    assert result.passes() and (result.summary["method"][0], result.proof.verdict) == ("lower bound", "unknown")
+    assert result.passes() and (result.summary["method"][0], result.proof.verdict) == ("exact", "proved")
 
 
 def stalls_on_the_third(bids, bidders):

@@ -116,7 +116,8 @@ def test_more_gets_less_and_no_payment_can_help():
         (authors.narrow_discount, "exact", [7.1 - 3.95, 3.55, 0, 5 - 3.95]),
         (authors.free_on_a_tie, "exact", [7.1, 0, 0, 0]),
         (authors.third_price, "exact", [2.1, 0, 0, 0]),
-        (authors.through_pandas, "lower bound", [0, 0, 0, 0]),
+        (authors.through_pandas, "exact", [0, 0, 0, 0]),
+        (authors.through_a_solver, "lower bound", [0, 0, 0, 0]),
         (authors.whole_scores, "lower bound", [0.8, 0.8, 0, 0]),
     ],
 )

@@ -128,7 +128,7 @@ def test_bad_auctions(cli, body, message):
 
 @pytest.mark.parametrize(
     ("name", "message"),
-    [("counts_its_calls", "in two ways"), ("never_ends", "time limit of 0.5 s")],
+    [("reads_the_clock", "in two ways"), ("never_ends", "time limit of 0.5 s")],
 )
 @pytest.mark.usefixtures("stuck_clock")
 def test_auctions_that_waver_or_never_end(cli, name, message):

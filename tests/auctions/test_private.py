@@ -97,7 +97,9 @@ def test_owners_of_untraced_code_are_searched(without_solver, monkeypatch):
     if without_solver:
         monkeypatch.setitem(sys.modules, "z3", None)
     table = pd.DataFrame({"value": [9.0, 8.0, 3.0], "owner": list("aab")})
-    result = copm.auction(table, authors.as_in_the_manual if without_solver else authors.through_pandas, owner="owner")
+    result = copm.auction(
+        table, authors.as_in_the_manual if without_solver else authors.through_a_solver, owner="owner"
+    )
     assert (result.owners["regret"][0], result.owners["method"][0]) == (5, "lower bound")
     assert ("prove extra" in str(result.doubts)) == without_solver
 

@@ -43,7 +43,8 @@ def test_the_others_are_refuted_with_round_numbers(name, by_audits, monkeypatch)
         *((name, "proved") for name in ("as_in_the_manual", "with_numpy", "with_a_heap", "posted_price")),
         *((name, "proved") for name in ("by_square_root", "by_a_table", "spoils_its_arguments")),
         *((name, "refuted") for name in ("narrow_discount", "when_all_are_rich", "free_on_a_tie", "runner_up_wins")),
-        *((name, "unknown") for name in ("whole_scores", "rounded_table", "through_pandas")),
+        *((name, "unknown") for name in ("whole_scores", "rounded_table", "through_a_solver")),
+        ("through_pandas", "proved"),
     ],
 )
 def test_what_the_solver_alone_says_of_peoples_auctions(name, verdict, monkeypatch):

@@ -208,7 +208,7 @@ def test_an_outsized_value_hides_nobody_elses_gain(values, gain):
     assert copm.auction(table(values), found.capped_first_price).bidders["regret"][1] == gain
 
 
-@pytest.mark.parametrize("auction", ["first-price", authors.through_pandas])
+@pytest.mark.parametrize("auction", ["first-price", authors.through_a_solver])
 def test_myersons_payment_among_large_bids(auction):
     bidders = copm.auction(table([1e9 + 5, 1e9 + 1, 1e9]), auction).bidders
     assert bidders["myerson_payment"].tolist() == pytest.approx([1e9 + 1, 0, 0], abs=1e-5, rel=0)

@@ -6,22 +6,22 @@ import math
 import time
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
-from copm_agents.auctions.audit.findings import CutShort, Finding, change_by_a_call, examine
+from copm_agents.auctions.audit.examiner import CutShort, examine
+from copm_agents.auctions.audit.findings import Finding
 from copm_agents.auctions.bidders.private import Liar, Terms
 from copm_agents.auctions.bidders.table import Bidders
 from copm_agents.auctions.market.deals import Deal
-from copm_agents.auctions.mechanisms.dice import DRAWS
-from copm_agents.auctions.mechanisms.rule import Rule
+from copm_agents.auctions.mechanisms.draws import NeedsSeeds
+from copm_agents.auctions.mechanisms.rule import SEEDS, Chance, KeepsState, Rule
 from copm_agents.auctions.repair import charged_deals
 from copm_agents.runtime import parallel
 from copm_agents.runtime.quiet import quietly
 from copm_agents.runtime.time_limit import OutOfTime, seconds_left, time_limit
 from copm_agents.verifier import rounding
-from copm_agents.verifier.doubts import ABOUT_THE_CODE, Doubt, DoubtKind, Doubts, doubts_of
+from copm_agents.verifier.doubts import ABOUT_THE_CODE, DoubtKind, Doubts, doubts_of
 
 THOROUGH, LIGHT = 960, 96  # the fewest calls of the cross-check for a whole table: the given one, and a drawn one
 MOST_LEAST_CHECKS = 150  # for one liar
@@ -34,16 +34,20 @@ class TableAudit:
 
     `deals` are each row's when all tell the truth. `findings` are for those of the `liars` that were reached.
 
-    `late` is what ended it, if the time ran out. It `drew` if the auction did.
+    `late` is what ended it, if the time ran out. `rule` is the auction as it had to be called.
     """
 
+    rule: Rule
     bidders: Bidders
     terms: Terms
     deals: list[Deal]
     liars: list[Liar]
     findings: list[Finding]
-    drew: bool
     late: OutOfTime | None
+
+    @property
+    def drew(self) -> bool:
+        return self.rule.drew or any(found.drew for found in self.findings)
 
     @functools.cached_property
     def worst(self) -> Finding | None:
@@ -69,8 +73,12 @@ class TableAudit:
         return [liar for liar in self.liars if liar not in done]
 
     @property
-    def monotone(self) -> bool:
-        return not any(found.fall for found in self.findings)
+    def monotone(self) -> bool | None:
+        """Whether no allocation falls as its bid rises. None if none was seen to, but not all were worked out."""
+        if any(found.fall for found in self.findings):
+            return False
+        is_left_out = any(len(liar.rows) == 1 for liar in self.unreached)
+        return None if is_left_out or self.rule.is_sampled else True
 
     def utility_of(self, liar: Liar) -> float:
         """This bidder's utility when all tell the truth."""
@@ -83,8 +91,9 @@ class TableAudit:
         return 0.0 if abs(total) <= rounding.of_sum(sum(abs(deal.payment) for deal in self.deals)) else total
 
     @property
-    def within_budget(self) -> bool:
-        return is_within(self.revenue, self.terms.budget)
+    def within_budget(self) -> bool | None:
+        """None where the revenue is not known."""
+        return None if math.isnan(self.revenue) else is_within(self.revenue, self.terms.budget)
 
 
 def is_within(revenue: float, budget: float | None) -> bool:
@@ -92,16 +101,27 @@ def is_within(revenue: float, budget: float | None) -> bool:
     return revenue >= -allowed - max(rounding.of_sum(allowed), rounding.NEGLIGIBLE)
 
 
-class Job(NamedTuple):
+@dataclass(frozen=True)
+class Job:
+    """Examining each of the `liars`. So many `workers` share the time until `ends_s`, by the clock that they share."""
+
     rule: Rule
     bidders: Bidders
     terms: Terms
+    liars: Sequence[Liar]
     least_checks: int
-    change: Doubt | None  # that a truthful call makes
+    ends_s: float
+    workers: int = 1
 
-    def do(self, liar: Liar) -> Finding:
-        with quietly():
-            return examine(self.rule, self.bidders, self.terms, liar, self.least_checks, self.change)
+    def __call__(self, place: int) -> Finding | CutShort:
+        """One liar gets a few times its even share of the time, so that it cannot use up that of the others."""
+        turns_left = math.ceil((len(self.liars) - place) / self.workers)
+        left_s = self.ends_s - time.time() if self.workers > 1 else seconds_left()
+        try:
+            with quietly(), time_limit(left_s * 3 / (turns_left + 2)):
+                return examine(self.rule, self.bidders, self.terms, self.liars[place], self.least_checks)
+        except CutShort as cut:
+            return cut
 
 
 def audit_table(
@@ -113,35 +133,53 @@ def audit_table(
     jobs: int | None = 1,
     each: Callable[[], None] = lambda: None,
 ) -> TableAudit:
-    """The audit of the `chosen` liars, by default all.
+    """The audit of the `chosen` liars, by default all, under a rule that is `ready`.
 
     It raises OutOfTime only if not even the outcome is known by then.
     """
+    while True:
+        try:
+            return _audit(rule, bidders, terms, chosen, checks, jobs, each)
+        except NeedsSeeds:
+            rule = rule.with_chance(Chance(SEEDS))
+        except KeepsState as kept:
+            only_draws = kept.doubt.kind is DoubtKind.DRAWS and rule.chance is None
+            rule = rule.with_chance(Chance()) if only_draws else rule.afresh(kept.doubt)
+
+
+def _audit(
+    rule: Rule,
+    bidders: Bidders,
+    terms: Terms,
+    chosen: Sequence[Liar] | None,
+    checks: int,
+    jobs: int | None,
+    each: Callable[[], None],
+) -> TableAudit:
     liars = terms.liars_in(bidders)
     chosen = liars if chosen is None else chosen
-    change = change_by_a_call(rule, bidders) if chosen else None
     # The audit of a repaired auction works out the payments of those that it covers.
     pays_later = rule.repaired and len(chosen) == len(liars)
     with quietly():
-        deals = rule.deals(bidders.values, bidders) if pays_later else charged_deals(rule, bidders, bidders.values)
+        scoring = rule.for_scoring()
+        deals = (
+            scoring.deals(bidders.values, bidders) if pays_later else charged_deals(scoring, bidders, bidders.values)
+        )
     least_checks = min(MOST_LEAST_CHECKS, max(3, checks // max(len(chosen), 1)))
-    job = Job(rule, bidders, terms, least_checks, change)
     findings = []
     late = None
-    try:
-        for finding in _findings(job, chosen, jobs):
-            findings.append(finding)
-            each()
-    except CutShort as cut:
-        findings = findings + cut.findings
-        late = cut.late
+    for result in _results(Job(rule, bidders, terms, chosen, least_checks, time.time() + seconds_left()), jobs):
+        if isinstance(result, CutShort):
+            findings += result.findings
+            late = late or result.late
+        else:
+            findings.append(result)
+        each()
     if pays_later:
         charged = {found.liar.rows: found.truth.deals[0] for found in findings}
-        deals = [
-            charged.get((row,), deal._replace(payment=math.nan, utility=math.nan)) for row, deal in enumerate(deals)
-        ]
-    drew = rule.drew or any(DRAWS in found.doubts for found in findings)
-    return TableAudit(bidders, terms, deals, liars, _with_shared_doubts(findings), drew, late)
+        unknown = (deal._replace(payment=math.nan, utility=math.nan) for deal in deals)
+        deals = [charged.get((row,), deal) for row, deal in enumerate(unknown)]
+    return TableAudit(rule, bidders, terms, deals, liars, _with_shared_doubts(findings), late)
 
 
 def _doubts_among(findings: list[Finding]) -> Doubts:
@@ -153,32 +191,13 @@ def _with_shared_doubts(findings: list[Finding]) -> list[Finding]:
     return [dataclasses.replace(found, doubts=shared.plus(*found.doubts)) for found in findings]
 
 
-def _findings(job: Job, liars: Sequence[Liar], jobs: int | None) -> Iterator[Finding]:
-    """Each liar's finding, in order."""
+def _results(job: Job, jobs: int | None) -> Iterator[Finding | CutShort]:
+    """What came of each liar, in order."""
     staffing = parallel.Staffing(job, jobs, WORTH_A_POOL_S)
-    for done, liar in enumerate(liars):
-        workers = staffing.workers(done, len(liars))
-        if workers > 1 and len(liars) - done > 1:
-            yield from _on_cores(job, liars[done:], workers)
+    count = len(job.liars)
+    for done in range(count):
+        workers = staffing.workers(done, count)
+        if workers > 1 and count - done > 1:
+            yield from parallel.in_order(dataclasses.replace(job, workers=workers), range(done, count), workers)
             return
-        yield job.do(liar)
-
-
-def _on_cores(job: Job, liars: Sequence[Liar], workers: int) -> Iterator[Finding]:
-    ends_s = time.time() + seconds_left()  # by the one clock that processes share
-    cuts: list[CutShort] = []
-    for result in parallel.in_order(functools.partial(_do, job, ends_s), liars, workers):
-        if isinstance(result, CutShort):
-            cuts.append(result)
-        else:
-            yield result
-    if cuts:
-        raise CutShort([found for cut in cuts for found in cut.findings], cuts[0].late)
-
-
-def _do(job: Job, ends_s: float, liar: Liar) -> Finding | CutShort:
-    try:
-        with time_limit(ends_s - time.time()):
-            return job.do(liar)
-    except CutShort as cut:
-        return cut
+        yield job(done)

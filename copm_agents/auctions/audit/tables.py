@@ -38,7 +38,7 @@ def bidders_table(audit: TableAudit) -> pd.DataFrame:
         for place, row in enumerate(found.liar.rows):
             rows[row] |= {"regret": found.regret, "best_bid": found.best.bids[place], "method": method(found.doubts)}
             rows[row] |= {f"best_{column}": entries[place] for column, entries in found.best.entries.items()}
-            if len(found.liar.rows) == 1 and not found.is_cut_short:
+            if len(found.liar.rows) == 1 and not found.is_cut_short and not audit.rule.is_sampled:
                 rows[row] |= {"monotone": found.fall is None, "myerson_payment": found.myerson_payment}
     return pd.DataFrame(rows)
 
@@ -71,12 +71,13 @@ def _joint_cells(found: Finding | None) -> dict[str, object]:
 
 def summary_row(audit: TableAudit, is_doubted: bool) -> dict[str, object]:
     welfare = float(np.sum(audit.bidders.worths(audit.deals)))
+    is_known = not math.isnan(audit.revenue)
     row: dict[str, object] = {
         "bidders": len(audit.bidders),
         "welfare": welfare,
         "revenue": audit.revenue,
-        "no_deficit": audit.revenue >= 0,
-        "worse_off": len(worse_off(audit)),
+        "no_deficit": audit.revenue >= 0 if is_known else None,
+        "worse_off": len(worse_off(audit)) if is_known else None,
         "max_regret": audit.max_regret if audit.findings else math.nan,
         "method": _method_of(audit, is_doubted),
     }
@@ -88,7 +89,9 @@ def worse_off(audit: TableAudit) -> list[Liar]:
 
     def loses(liar: Liar) -> bool:
         own = sum(audit.deals[row].bid + abs(audit.deals[row].payment) for row in liar.rows)
-        return audit.utility_of(liar) < -rounding.of_sum(rounding.ordinary_total(audit.bidders.values, own))
+        return audit.utility_of(liar) < -rounding.of_sum(
+            rounding.ordinary_total(audit.bidders.values, own), audit.rule.coarseness
+        )
 
     losers = [liar for liar in audit.liars if not liar.is_coalition and audit.utility_of(liar) < 0 and loses(liar)]
     return sorted(losers, key=audit.utility_of)
@@ -97,12 +100,6 @@ def worse_off(audit: TableAudit) -> list[Liar]:
 def draw_row(draw: int, audit: TableAudit) -> dict[str, object]:
     row = {"draw": draw, "max_regret": audit.max_regret, "method": _method_of(audit, bool(audit.doubts))}
     return row | {"monotone": audit.monotone, "within_budget": audit.within_budget}
-
-
-def draws_table(rows: list[dict[str, object]]) -> pd.DataFrame:
-    """A row for each table. Of the seeds of an auction that draws, the worst counts."""
-    worst = {"max_regret": "max", "method": "last", "monotone": "all", "within_budget": "all"}
-    return pd.DataFrame(rows).groupby("draw", as_index=False).agg(worst)
 
 
 def _method_of(audit: TableAudit, is_doubted: bool) -> str:

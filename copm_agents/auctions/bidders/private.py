@@ -14,8 +14,13 @@ from copm_agents.auctions.bidders.table import Bidders
 from copm_agents.errors import CopmError, counted, excerpt, listed, suggestion
 from copm_agents.inputs.columns.headers import key, words
 from copm_agents.runtime.shell import shell_word
-from copm_agents.verifier.doubts import Doubt, DoubtKind
-from copm_agents.verifier.view import Range
+from copm_agents.verifier.doubts import (
+    NO_DOUBTS,
+    Doubt,
+    DoubtKind,
+    Doubts,
+    doubts_of,
+)
 
 SEARCHED_ENTRIES = 8  # evenly spaced ones, in a private column that is not of whole numbers
 OWNER_WORDS = {"owner", "bidder", "user", "buyer", "seller", "agent", "player", "participant", "customer", "client"}
@@ -33,6 +38,11 @@ class PrivateColumn(NamedTuple):
     direction: str
     limit: float
     is_whole: bool
+    has_room: bool = True  # for a false entry in any row
+
+    @property
+    def in_words(self) -> str:
+        return f"a {'higher' if self.direction == 'up' else 'lower'} {self.name} ({self.direction} to {self.limit:g})"
 
     def false_entries(self, bidders: Bidders, row: int) -> list[float]:
         """The false entries to try, the nearest to the truth first. If the column `is_whole`, there are no others."""
@@ -103,38 +113,29 @@ class Terms:
             yield dict(zip((column.name for column in self.private), combination, strict=True))
 
     @property
-    def searched_column(self) -> Doubt | None:
-        """Why not every entry of the private columns is tried, if so."""
-        names = [column.name for column in self.private if not column.is_whole]
-        if not names:
-            return None
-        cause = f"the private column {names[0]} is not of whole numbers, so only some entries were tried"
-        return Doubt(DoubtKind.NOT_TRIED, cause)
+    def doubts(self) -> Doubts:
+        """Why not every lie about the private columns is tried."""
+        for column in self.private:
+            if not column.has_room:
+                limit = column.limit + (1 if column.direction == "up" else -1)
+                cause = f"no false {column.name} could be tried, as every row has {column.limit:g} already"
+                option = shell_word(f"{column.name}:{column.direction}:{limit:g}")
+                return doubts_of(Doubt(DoubtKind.NOT_TRIED, cause, f"give a limit, as in --private {option}"))
+        for column in self.private:
+            if not column.is_whole:
+                cause = f"the private column {column.name} is not of whole numbers, so only some entries were tried"
+                return doubts_of(Doubt(DoubtKind.NOT_TRIED, cause))
+        return NO_DOUBTS
+
+    @property
+    def are_all_tried(self) -> bool:
+        return all(column.has_room for column in self.private)
 
     @property
     def lies(self) -> str:
-        """The lies that are covered, in words such as "any other bid or a lower deadline"."""
-        false = [f"a {'higher' if own.direction == 'up' else 'lower'} {own.name}" for own in self.private]
+        """The lies that are tried, in words such as "any other bid or a lower deadline"."""
+        false = [column.in_words for column in self.private if column.has_room]
         return f"any other bid, with or without {listed(false)}" if false else "any other bid"
-
-
-def checked_range(bids: Sequence[float] | None, bidders: Bidders | None = None) -> Range:
-    """The range of values and bids, which has to hold these bidders' values."""
-    if bids is None:
-        return Range()
-    try:
-        low, high = map(float, bids)
-    except (TypeError, ValueError):
-        low = high = math.nan
-    if isinstance(bids, str) or not 0 <= low < high or low > limits.LARGEST:
-        raise CopmError(f"--bids is {excerpt(bids)}; give the least and the greatest bid, from 0 upward, as in 1:100")
-    allowed = Range(low, high if high <= limits.LARGEST else math.inf)
-    if not bidders:
-        return allowed
-    for place, value in zip(bidders.places, bidders.values, strict=True):
-        if not allowed.holds(value):
-            raise CopmError(f"{place}: the value {value:g} is outside --bids {low:g}:{high:g}; widen that range")
-    return allowed
 
 
 def checked_terms(
@@ -216,9 +217,18 @@ def _private_column(bidders: Bidders, name: str, way: object) -> PrivateColumn:
     if not abs(limit) <= limits.LARGEST:
         raise CopmError(f"--private {name}:{way}: its limit is no number; write it as {name}:{direction}:1")
     is_whole = bool((numbers % 1 == 0).all())
-    if is_whole:
-        limit = math.floor(limit) if direction == "up" else math.ceil(limit)
-    return PrivateColumn(column, direction, limit, is_whole)
+    if is_whole and limit % 1:
+        raise CopmError(
+            f"--private {name}:{way}: {column} holds whole numbers, and only those are tried; "
+            f"give the limit {math.floor(limit)} or {math.ceil(limit)}"
+        )
+    room = (limit - numbers.min()) if direction == "up" else (numbers.max() - limit)
+    if room < 0:
+        raise CopmError(
+            f"--private {name}:{way}: no {column} can go {direction} to {limit:g}, since they are from "
+            f"{numbers.min():g} to {numbers.max():g}; give a limit beyond those, or the other direction"
+        )
+    return PrivateColumn(column, direction, int(limit) if is_whole else limit, is_whole, room > 0)
 
 
 def names_bidders(header: str) -> bool:

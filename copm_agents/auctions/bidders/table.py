@@ -1,5 +1,6 @@
 """A table of bidders: each one's private value, and the columns that an auction may see."""
 
+import bisect
 import copy
 import functools
 from collections.abc import Iterable, Mapping, Sequence
@@ -22,7 +23,7 @@ ANY_BID = Range()
 class Bidders:
     """A table of bidders. `public` has every column but the value. `places` says where each row is, for messages.
 
-    Values and bids lie in the range `allowed`.
+    Values and bids lie in the range `allowed`, and on the `grid` if there is one.
     """
 
     name: str
@@ -33,6 +34,7 @@ class Bidders:
     file: InputFile | None = None
     warnings: tuple[str, ...] = ()
     allowed: Range = ANY_BID
+    grid: tuple[float, ...] = ()
 
     def __len__(self) -> int:
         return len(self.ids)
@@ -50,6 +52,21 @@ class Bidders:
     @functools.cached_property
     def total(self) -> float:
         return sum(self.values)
+
+    def nearest(self, bid: float) -> float:
+        """The allowed bid that is nearest to this one."""
+        if not self.grid:
+            return min(max(bid, self.allowed.low), self.allowed.high)
+        place = bisect.bisect(self.grid, bid)
+        return min(self.grid[max(place - 1, 0) : place + 1], key=lambda own: abs(own - bid))
+
+    def allows(self, bid: float) -> bool:
+        return self.nearest(bid) == bid
+
+    @property
+    def bids_as_given(self) -> tuple[float, ...]:
+        """The range or the grid, as `copm.auction` takes it."""
+        return (*self.allowed, float(f"{self.grid[1] - self.grid[0]:.12g}")) if self.grid else tuple(self.allowed)
 
     def deal(self, row: int, bid: float, allocation: float, payment: float) -> Deal:
         return Deal(bid, allocation, payment, quasi_linear(self.values[row], allocation, payment))
@@ -121,6 +138,9 @@ def bidders_of(frame: pd.DataFrame, label: str) -> Bidders:
         if not isinstance(value, int | float) or not 0 <= value <= limits.LARGEST:
             raise CopmError(f"{place}: the value is {excerpt(value)}; make it a number from 0 upward")
     public = with_plain_sides(frame.drop(columns="value").reset_index(drop=True), places)
+    return Bidders(label, ids_of(public), list(map(float, values)), public, places)
+
+
+def ids_of(public: pd.DataFrame) -> list[str]:
     has_ids = "id" in public and public["id"].is_unique
-    ids = list(map(str, public["id"] if has_ids else range(1, len(frame) + 1)))
-    return Bidders(label, ids, list(map(float, values)), public, places)
+    return list(map(str, public["id"] if has_ids else range(1, len(public) + 1)))

@@ -8,15 +8,15 @@ from copm_agents.errors import CopmError
 Other = TypeVar("Other")
 
 
-def range_as_typed(text: str | Other) -> tuple[float, float] | Other:
-    """The range LOW:HIGH, of which either end may be left out."""
+def range_as_typed(text: str | Other) -> tuple[float, ...] | Other:
+    """The range LOW:HIGH, of which either end may be left out, or the grid LOW:HIGH:STEP."""
     if not isinstance(text, str):
         return text
     try:
-        low, high = (part.strip() for part in text.split(":"))
-        return float(low or 0), float(high or "inf")
+        low, high, *step = (part.strip() for part in text.split(":", 2))
+        return float(low or 0), float(high or "inf"), *map(float, step)
     except ValueError:
-        raise CopmError(f"--bids {text}: write it as LOW:HIGH, such as --bids 1:100") from None
+        raise CopmError(f"--bids {text}: write it as LOW:HIGH or LOW:HIGH:STEP, such as --bids 1:100") from None
 
 
 def private_as_typed(typed: str | list[str] | Other) -> dict[str, str] | Other:

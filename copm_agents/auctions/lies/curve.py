@@ -5,16 +5,25 @@ import itertools
 import math
 from typing import NamedTuple
 
+from copm_agents.auctions.bidders.table import ANY_BID
 from copm_agents.auctions.lies.view import A_BID, BidderView
 from copm_agents.auctions.market.deals import Deal
+from copm_agents.runtime.time_limit import OutOfTime, seconds_left, time_limit
 from copm_agents.verifier import search
 from copm_agents.verifier.coverage import Coverage
-from copm_agents.verifier.doubts import NO_DOUBTS, Doubts
+from copm_agents.verifier.doubts import (
+    Doubt,
+    DoubtKind,
+)
+from copm_agents.verifier.pieces import Patience
 from copm_agents.verifier.tracing.round_numbers import TINY
 from copm_agents.verifier.view import FAILED, Outcome
 
 MOST_PIECES = 100_000
 EFFORT = search.Effort(curve_calls=400, most_calls=6000, precision=1e-15)
+SAMPLED_EFFORT = search.Effort(curve_calls=0, most_calls=120, precision=1e-6)  # each call of which takes many seeds
+TRACING_SHARE = 0.7
+TOO_SLOW = Doubt(DoubtKind.TOO_MANY, "tracing it took more than a bidder's share of the time", "raise --time-limit")
 CALLS_TO_A_CHECK = 4  # traced ones, to each plain call of the cross-check
 SEARCHED_REPORTS = 40  # likely ones, beside the grid and the others' bids
 
@@ -36,21 +45,41 @@ class Curve(Coverage):
 
     view: BidderView
 
-    def __init__(self, view: BidderView, doubts: Doubts = NO_DOUBTS) -> None:
-        super().__init__(view, doubts)
+    def __init__(self, view: BidderView) -> None:
+        super().__init__(view, view.rule.doubts)
         self.sells = view.bidders.sells[view.rows[0]]
+        self.allowed = view.bidders.allowed
+        if view.rule.has_own_range:
+            self.attempts.range = ANY_BID
 
     def fill(self, least_checks: int) -> "Curve":
-        """Find the corners by tracing and the cross-check; or by a search, if there are doubts before or after."""
+        """Try every bid of a grid. Else trace and cross-check, or search if there are doubts before or after."""
         view = self.view
-        self.attempts.keep(self.attempts.truth)
-        self.trace(A_BID, MOST_PIECES, "the bid")
+        for bid in (self.attempts.truth, *view.bidders.grid):
+            self.attempts.keep(bid)
+        if view.bidders.grid:
+            return self
+        self._trace_in_time()
         if not self.doubts:
             self.cross_check(view.likely_bids(0, max(least_checks, self.traced_calls // CALLS_TO_A_CHECK)))
         if self.doubts:
             landmarks = [*view.bidders.values, *view.likely_bids(0, SEARCHED_REPORTS), 10 * view.top, 1000 * view.top]
-            self.search([], landmarks, view.top, EFFORT)
+            self.search([], landmarks, view.top, SAMPLED_EFFORT if view.rule.is_sampled else EFFORT)
+        if view.rule.has_own_range:
+            for end in filter(math.isfinite, self.allowed):
+                self.attempts.keep(end)
         return self
+
+    def _trace_in_time(self) -> None:
+        """Trace for most of the time that is left, so that a search can still be made."""
+        view = self.view
+        try:
+            with time_limit(TRACING_SHARE * seconds_left()):
+                self.trace(A_BID, Patience(MOST_PIECES, view.top, len(view.bidders)), "the bid")
+        except OutOfTime as late:
+            if late.of_one_call or seconds_left() <= 0:
+                raise
+            self.doubts = self.doubts.plus(TOO_SLOW)
 
     @functools.cached_property
     def corners(self) -> list[Deal]:
@@ -59,7 +88,7 @@ class Curve(Coverage):
 
     def ask(self, bid: float) -> Deal | None:
         """The deal for this bid, or None if the bid is not allowed or the auction fails on it."""
-        outcome = self.attempts.dare(bid) if self.attempts.range.holds(bid) else FAILED
+        outcome = self.attempts.dare(bid) if self.view.bidders.allows(bid) else FAILED
         return None if outcome is FAILED else self._deal(bid, outcome)
 
     def _deal(self, bid: float, outcome: Outcome[float]) -> Deal:
@@ -87,17 +116,22 @@ class Curve(Coverage):
         if not self.sells:
             first = self.corners[0]
             below = [corner for corner in self.corners if corner.bid < deal.bid]
-            return _rises([first._replace(allocation=0.0), *below, deal]) + 0.0
+            return self._rises([first._replace(allocation=0.0), *below, deal]) + 0.0
         last = self.corners[-1]
         if self.attempts.range.high == math.inf and abs(last.allocation) > 1e-9 and last.bid == max(self.attempts.kept):
             return math.copysign(math.inf, last.allocation)
         above = [corner for corner in self.corners if corner.bid > deal.bid]
-        return 0.0 - _rises([deal, *above, last._replace(allocation=0.0)])
+        return 0.0 - self._rises([deal, *above, last._replace(allocation=0.0)])
 
+    def _rises(self, corners: list[Deal]) -> float:
+        steps = ((a, b) for a, b in itertools.pairwise(corners) if a.allocation != b.allocation)
+        return math.fsum((b.allocation - a.allocation) * self._critical_bid(a, b) for a, b in steps)
 
-def _rises(corners: list[Deal]) -> float:
-    steps = ((a, b) for a, b in itertools.pairwise(corners) if a.allocation != b.allocation)
-    return math.fsum((b.allocation - a.allocation) * _where_it_rises(a, b) for a, b in steps)
+    def _critical_bid(self, a: Deal, b: Deal) -> float:
+        """On a grid that is the least bid that gets more, or the greatest ask."""
+        if self.view.bidders.grid:
+            return a.bid if self.sells else b.bid
+        return _where_it_rises(a, b)
 
 
 def _where_it_rises(a: Deal, b: Deal) -> float:

@@ -9,7 +9,7 @@ import numpy as np
 
 from copm_agents.auctions.bidders.table import Bidders
 from copm_agents.auctions.market.deals import Deal, quasi_linear
-from copm_agents.auctions.mechanisms.answers import as_float
+from copm_agents.auctions.mechanisms.answers import Answer, as_float
 from copm_agents.auctions.mechanisms.rule import Rule
 from copm_agents.verifier import rounding
 from copm_agents.verifier.cross_check import likely_reports
@@ -42,14 +42,20 @@ class BidderView:
         return bids
 
     def plain(self, report: Numbers) -> Outcome[float]:
-        allocation, payments = self.rule.answer(self.bids(report), self.bidders)
+        return self._outcome(self.rule.answer(self.bids(report), self.bidders))
+
+    def each_draw(self, report: Numbers) -> list[Outcome[float]]:
+        return [self._outcome(own) for _, own in self.rule.answer(self.bids(report), self.bidders).branches]
+
+    def _outcome(self, answer: Answer[float]) -> Outcome[float]:
+        allocation, payments, _ = answer
         return Outcome(None, tuple(map(as_float, self._own(allocation))), tuple(map(as_float, self._own(payments))))
 
     def traced(self, path: Path, report: tuple[Scalar, ...]) -> Outcome[Scalar]:
         plainly = None  # the bids, for a message; a proof's are unknown
         if isinstance(path, Piece):
             plainly = self.bids([value for value, _ in map(path.line_of, report)])
-        allocation, payments = self.rule.traced(path, self.bids(report), self.bidders, plainly)
+        allocation, payments, _ = self.rule.traced(path, self.bids(report), self.bidders, plainly)
         outcome = Outcome(None, self._own(allocation), self._own(payments))
         for amount in (*outcome.allocation, *outcome.payments):
             if not isinstance(amount, numbers.Real | np.bool_) or not path.classify(math.isfinite, amount + 0.0):

@@ -3,6 +3,7 @@
 import math
 import numbers
 from collections.abc import Mapping, Sequence, Set, Sized
+from fractions import Fraction
 from typing import Generic, NamedTuple, TypeGuard
 
 import numpy as np
@@ -11,16 +12,42 @@ import pandas as pd
 from copm_agents.auctions.bidders.table import Bidders
 from copm_agents.errors import excerpt
 from copm_agents.verifier.tracing.path import Numeric
+from copm_agents.verifier.tracing.values import is_traced
 from copm_agents.verifier.view import Amount
 
 USUAL = {float, int, bool, np.float64, np.int64, np.bool_}
 
 
 class Answer(NamedTuple, Generic[Amount]):
-    """An entry for each bidder, in the table's order."""
+    """An entry for each bidder, in the table's order. If the auction draws, they are means over its `branches`."""
 
     allocation: Sequence[Amount]
     payments: Sequence[Amount]
+    branches: Sequence[tuple[Fraction, "Answer[Amount]"]] = ()
+
+
+def expected(branches: Sequence[tuple[Fraction, Answer[Numeric]]]) -> Answer[Numeric]:
+    """The mean of these answers, each with its odds."""
+    odds, answers = zip(*branches, strict=True)
+    if len(answers) == 1:
+        return answers[0]
+    allocation = [mean_of(odds, own) for own in zip(*(answer.allocation for answer in answers), strict=True)]
+    payments = [mean_of(odds, own) for own in zip(*(answer.payments for answer in answers), strict=True)]
+    return Answer(allocation, payments, branches)
+
+
+def mean_of(odds: Sequence[Fraction], amounts: Sequence[Numeric]) -> Numeric:
+    """The odds of equal amounts are added first, so that an amount which is sure stays as it is."""
+    places: dict[object, list[int]] = {}
+    for place, amount in enumerate(amounts):
+        places.setdefault(("traced", id(amount)) if is_traced(amount) else amount, []).append(place)
+    parts = [amounts[own[0]] * _sum_of(tuple(odds[place] for place in own)) for own in places.values()]
+    return sum(parts[1:], parts[0])
+
+
+def _sum_of(odds: tuple[Fraction, ...]) -> float:
+    first = odds[0]
+    return float(first * len(odds) if all(own is first for own in odds) else sum(odds))
 
 
 def in_order(returned: object, bidders: Bidders, allocation_alone: bool) -> Answer[object]:

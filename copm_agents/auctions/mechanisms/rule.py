@@ -1,43 +1,86 @@
 """An auction's rule, called without being trusted."""
 
+import contextlib
+import copy
+import enum
 import functools
 import math
 import pickle
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from fractions import Fraction
+from typing import NamedTuple
 
 import pandas as pd
 
 from copm_agents.auctions.bidders.plain_table import NeedsPandas
 from copm_agents.auctions.bidders.table import Bidders
 from copm_agents.auctions.market.deals import Deal
-from copm_agents.auctions.mechanisms.answers import Answer, as_float, checked, in_order
+from copm_agents.auctions.mechanisms.answers import Answer, as_float, checked, expected, in_order
 from copm_agents.auctions.mechanisms.dice import Dice
+from copm_agents.auctions.mechanisms.generators import may_draw
+from copm_agents.auctions.mechanisms.shelf import NEEDS
 from copm_agents.errors import excerpt
+from copm_agents.plugins.copies import Pristine
 from copm_agents.plugins.plugin import Code, Plugin, PluginError, guarded, pack
 from copm_agents.plugins.reach import Reach
 from copm_agents.verifier.cross_check import hints_among
-from copm_agents.verifier.tracing.path import Numeric, Path
+from copm_agents.verifier.doubts import (
+    KEEP_NOTHING,
+    Doubt,
+    DoubtKind,
+    Doubts,
+    doubts_of,
+)
+from copm_agents.verifier.fresh_copy import doubt_by_a_copy
+from copm_agents.verifier.rounding import coarseness_of
+from copm_agents.verifier.tracing.frames import table_of
+from copm_agents.verifier.tracing.path import Lost, Numeric, Path
 from copm_agents.verifier.tracing.program import Program
 from copm_agents.verifier.tracing.values import Scalar
+
+SEEDS = range(16)  # on which a lie is looked for, where the draws cannot all be followed
+FRESH_SEEDS = range(1000, 1400)  # on which it is then scored
+DRAWS = Doubt(DoubtKind.DRAWS, "it draws from a continuum or in too many ways to follow, so seeds stand for its draws")
+
+
+class Chance(NamedTuple):
+    """How an auction's draws are dealt with: by the mean over `seeds`, or with none by following every branch.
+
+    The seed of a study's run `is_mixed` before it is given to the generators, since it draws the table too.
+    """
+
+    seeds: Sequence[int] = ()
+    is_mixed: bool = False
+
+
+class Handed(enum.IntEnum):
+    """What a traced call is handed as its table. Each follows more code than the one before, and is slower."""
+
+    COLUMNS = enum.auto()
+    DATA_FRAME = enum.auto()
+    TRACED_FRAME = enum.auto()
 
 
 class Rule:
     """An auction's code. One that is `repaired` keeps only its allocation, and charges Myerson's payments for that.
 
-    With a `seed`, every call starts from the same state of each random generator.
+    If it `has_own_range`, those go by all bids from 0 upward, whatever the table allows. Code that keeps state has that
+    as its `state_doubt`, and each call is then made on a copy that was never called.
     """
 
-    def __init__(self, spec: str | Plugin, function: Code, repaired: bool = False, seed: int | None = None) -> None:
+    def __init__(self, spec: str | Plugin, function: Code, repaired: bool = False, has_own_range: bool = False) -> None:
         self.spec = spec
         self.function = function
         self.repaired = repaired
-        self.seed = seed
+        self.has_own_range = has_own_range
         self.name = spec if isinstance(spec, str) else spec.name
         self.definition = function.func if isinstance(function, functools.partial) else function
-        self._dice = None if seed is None else Dice(self.reach, seed)
-        self._needs_pandas = False
+        self.is_built_in = any(self.definition is own for own in NEEDS)
+        self.chance: Chance | None = None
+        self.state_doubt: Doubt | None = None
         self.last_call_s = math.nan  # that its last plain call took
+        self._handed = Handed.COLUMNS
 
     @functools.cached_property
     def reach(self) -> Reach:
@@ -52,62 +95,151 @@ class Rule:
     def program(self) -> Program:
         return Program(self.function)
 
+    @functools.cached_property
+    def coarseness(self) -> float:
+        """What shorter floats in its code add to rounding."""
+        return coarseness_of(self.reach)
+
+    @functools.cached_property
+    def pristine(self) -> Pristine:
+        """Its code as it is now. `ready` asks for this before the first call."""
+        return Pristine(self.function)
+
+    @functools.cached_property
+    def _dice(self) -> Dice:
+        return Dice(self.reach)
+
     @property
     def drew(self) -> bool:
-        """Whether any call so far has drawn a random number. Only a rule with a seed can tell."""
-        return self._dice is not None and self._dice.drew
+        """Whether any call so far has drawn a random number. Only a rule with a `chance` can tell."""
+        return self.chance is not None and self._dice.drew
 
-    def with_seed(self, seed: int) -> "Rule":
-        seeded = Rule(self.spec, self.function, self.repaired)
-        seeded.reach = self.reach
-        seeded.seed = seed
-        seeded._dice = Dice(self.reach, seed)
-        return seeded
+    @property
+    def is_sampled(self) -> bool:
+        """Whether its answers are means over seeds, and so have some luck in them."""
+        return self.chance is not None and len(self.chance.seeds) > 1
+
+    @property
+    def doubts(self) -> Doubts:
+        """Why no audit of it can be exact."""
+        return doubts_of(self.state_doubt, DRAWS if self.is_sampled else None)
+
+    def ready(self) -> "Rule":
+        """The rule to audit: with its code noted as it is, and judged in expectation if it may draw."""
+        if self.is_built_in:
+            return self
+        self.pristine  # noqa: B018
+        return self.with_chance(Chance()) if may_draw(self.reach) else self
+
+    def with_chance(self, chance: Chance) -> "Rule":
+        self._dice  # noqa: B018 - so that the two share it
+        twin = copy.copy(self)
+        twin.chance = chance
+        return twin
+
+    def afresh(self, doubt: Doubt) -> "Rule":
+        twin = copy.copy(self)
+        twin.state_doubt = doubt
+        return twin
+
+    def for_scoring(self) -> "Rule":
+        """The same, on seeds that had no part in any search."""
+        return self.with_chance(Chance(FRESH_SEEDS)) if self.is_sampled and not self.repaired else self
+
+    def once(self) -> "Rule":
+        """A copy that was never called, under one seed if it may draw."""
+        fresh = Rule(self.spec, self.pristine.copy(), self.repaired)
+        return fresh if self.chance is None else fresh.with_chance(Chance([0]))
+
+    def doubt_by_a_copy(self, questions: Sequence[list[float]], bidders: Bidders) -> Doubt | None:
+        """The doubt, if a copy that was never called answers any of these bids otherwise."""
+        if self.is_built_in or self.state_doubt:
+            return None
+        itself = self if self.chance is None else self.with_chance(Chance([0]))
+        used, fresh = (functools.partial(rule.answer, bidders=bidders) for rule in (itself, self.once()))
+        return doubt_by_a_copy(used, fresh, questions)
 
     def answer(self, bids: list[float], bidders: Bidders) -> Answer[float]:
         """The answer to a plain call. Raises PluginError if the auction fails, or returns what is not valid."""
-        returned = self._call(bids, bidders, self._timed, list(bids), bidders.shown())
-        try:
-            return checked(in_order(returned, bidders, self.repaired))
-        except ValueError as error:
-            raise self.fault(bids, str(error)) from None
+
+        def call() -> Answer[float]:
+            returned = self._call(bids, bidders, self._timed, list(bids), bidders.shown())
+            try:
+                return checked(in_order(returned, bidders, self.repaired))
+            except ValueError as error:
+                raise self.fault(bids, str(error)) from None
+
+        return self._over_draws(call)
 
     def traced(self, path: Path, bids: list[Scalar], bidders: Bidders, plainly: list[float] | None) -> Answer[Numeric]:
         """The answer to a traced call. `plainly` are the bids for a message, and None if they are unknown."""
-        returned = self._call(plainly, bidders, self._traced_call, path, bids, bidders)
+        call = functools.partial(self._traced, path, bids, bidders, plainly)
         try:
-            return in_order(returned, bidders, self.repaired)
-        except ValueError as error:
-            raise self.fault(plainly, str(error)) from None
+            if self._handed is Handed.COLUMNS and not self.program.catches:
+                with contextlib.suppress(NeedsPandas, PluginError):
+                    return call(Handed.COLUMNS)
+            self._handed = max(self._handed, Handed.DATA_FRAME)
+            return call(self._handed)
+        except Lost:
+            if self._handed is Handed.TRACED_FRAME:
+                raise
+        first_loss = path.lost
+        path.lost = None
+        try:
+            answer = call(Handed.TRACED_FRAME)
+        except PluginError:
+            path.lost = first_loss
+            raise Lost from None
+        self._handed = Handed.TRACED_FRAME
+        return answer
+
+    def _traced(
+        self, path: Path, bids: list[Scalar], bidders: Bidders, plainly: list[float] | None, handed: Handed
+    ) -> Answer[Numeric]:
+        path.traces_all_tables = handed is Handed.TRACED_FRAME
+        program = functools.partial(self.program.call, path, self.function, watch=handed is not Handed.COLUMNS)
+
+        def call() -> Answer[Numeric]:
+            table = bidders.plain_table if handed is Handed.COLUMNS else table_of(path, bidders.shown(), 0.0)
+            returned = self._call(plainly, bidders, program, list(bids), table)
+            try:
+                return in_order(returned, bidders, self.repaired)
+            except (ValueError, TypeError) as error:
+                raise self.fault(plainly, str(error)) from None
+
+        return self._over_draws(call)
+
+    def _over_draws(self, call: Callable[[], Answer[Numeric]]) -> Answer[Numeric]:
+        if self.chance is None:
+            return call()
+        seeds, is_mixed = self.chance
+        if not seeds:
+            return expected(self._dice.every_way(call))
+        odds = Fraction(1, len(seeds))
+        return expected([(odds, answer) for answer in self._dice.under_seeds(seeds, call, is_mixed)])
 
     def deals(self, bids: list[float], bidders: Bidders) -> list[Deal]:
-        allocation, payments = self.answer(bids, bidders)
-        return list(map(bidders.deal, range(len(bids)), bids, map(as_float, allocation), map(as_float, payments)))
+        answer = self.answer(bids, bidders)
+        amounts = map(as_float, answer.allocation), map(as_float, answer.payments)
+        return list(map(bidders.deal, range(len(bids)), bids, *amounts))
 
     def confirm(self, bids: list[float], bidders: Bidders, answer: Answer[float]) -> None:
         """Ask again, and insist on the same answer. Every "what if" rests on that."""
-        if self.answer(bids, bidders) != answer:
-            raise self.fault(
-                bids, "answered in two ways; keep nothing from call to call, and draw from random or numpy"
-            )
+        if self.answer(bids, bidders) == answer:
+            return
+        if not self.state_doubt and not self.is_built_in:
+            raise KeepsState(Doubt(DoubtKind.STATE, "it answers one question in two ways", KEEP_NOTHING))
+        raise self.fault(bids, "answered in two ways; keep nothing from call to call, and draw from random or numpy")
 
     def fault(self, bids: list[float] | None, problem: str) -> PluginError:
         return PluginError(f"{self._asked(bids)} {problem}")
 
     def _timed(self, bids: list[float], public: pd.DataFrame) -> object:
+        function = self.pristine.copy() if self.state_doubt else self.function
         started_s = time.perf_counter()
-        returned = self.function(bids, public)
+        returned = function(bids, public)
         self.last_call_s = time.perf_counter() - started_s
         return returned
-
-    def _traced_call(self, path: Path, bids: list[Scalar], bidders: Bidders) -> object:
-        if not self._needs_pandas and not self.program.catches and self._dice is None:
-            try:
-                returned = self.program.call(path, self.function, list(bids), bidders.plain_table)
-                return in_order(returned, bidders, self.repaired)
-            except (NeedsPandas, Exception):
-                self._needs_pandas = True
-        return self.program.call(path, self.function, list(bids), bidders.shown(), watch=True)
 
     def _call(
         self, bids: list[float] | None, bidders: Bidders, target: Callable[..., object], *arguments: object
@@ -115,21 +247,37 @@ class Rule:
         def advice(error: BaseException) -> str:
             return f"; the bidders' public columns are {list(bidders.public)}" if isinstance(error, KeyError) else ""
 
-        if self._dice is None:
-            return guarded(lambda: self._asked(bids), advice, target, *arguments)
-        with self._dice.held():
-            return guarded(lambda: self._asked(bids), advice, target, *arguments)
+        return guarded(lambda: self._asked(bids), advice, target, *arguments)
 
     def _asked(self, bids: list[float] | None) -> str:
         """A call in words, as the subject of a sentence."""
         given = "unknown bids" if bids is None else f"the bids {excerpt(bids, 80)}"
         return f"auction {self.name!r}, given {given},"
 
+    def __copy__(self) -> "Rule":
+        twin = object.__new__(Rule)
+        vars(twin).update(vars(self))
+        return twin
+
     def __reduce__(self) -> tuple[Callable[..., "Rule"], tuple[object, ...]]:
-        return _restored, (self.spec, pack(self.function), self.repaired, self.seed)
+        function = pack(self.pristine.copy() if self.state_doubt else self.function)
+        return _restored, (self.spec, function, self.repaired, self.has_own_range, self.chance, self.state_doubt)
 
 
-def _restored(spec: str | Plugin, function: bytes, repaired: bool, seed: int | None) -> Rule:
+class KeepsState(BaseException):
+    """The code was seen to keep something from call to call, so its audit starts again on copies."""
+
+    def __init__(self, doubt: Doubt) -> None:
+        super().__init__(doubt)
+        self.doubt = doubt
+
+
+def _restored(
+    spec: str | Plugin, function: bytes, repaired: bool, has_own_range: bool, chance: Chance | None, doubt: Doubt | None
+) -> Rule:
     if isinstance(spec, Plugin) and spec.path:
         spec.build(2)  # which loads the file that the function is in
-    return Rule(spec, pickle.loads(function), repaired, seed)
+    rule = Rule(spec, pickle.loads(function), repaired, has_own_range).ready()
+    rule.chance = chance
+    rule.state_doubt = doubt
+    return rule

@@ -1,42 +1,43 @@
 """From an auction to its three verdicts: truthful, individually rational, and within its budget."""
 
 import contextlib
+import dataclasses
 import itertools
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
-from copm_agents import limits
-from copm_agents.auctions.audit.audit import TableAudit, audit_table
+from copm_agents.auctions.audit.audit import TableAudit
 from copm_agents.auctions.audit.tables import worse_off
 from copm_agents.auctions.bidders.private import Liar
-from copm_agents.auctions.mechanisms.dice import DRAWS
-from copm_agents.auctions.mechanisms.rule import Rule
+from copm_agents.auctions.bidders.table import ANY_BID
+from copm_agents.auctions.mechanisms.draws import NeedsSeeds
+from copm_agents.auctions.mechanisms.rule import DRAWS
 from copm_agents.auctions.proof import cross_check, questions
-from copm_agents.auctions.proof.claims import AuctionProof, Theorem
+from copm_agents.auctions.proof.claims import AuctionProof, Theorem, claim_in_words
+from copm_agents.auctions.proof.confirming import Confirm, Confirming
 from copm_agents.auctions.proof.questions import Question
 from copm_agents.auctions.proof.trees import Trees
 from copm_agents.errors import counted
-from copm_agents.plugins.plugin import PluginError
 from copm_agents.runtime.ctrl_c import remembering_ctrl_c
 from copm_agents.runtime.quiet import quietly
 from copm_agents.runtime.time_limit import Budget, OutOfTime, time_limit
-from copm_agents.verifier.doubts import ABOUT_THE_CODE, CONTRADICTED, NO_DOUBTS, Doubt, DoubtKind, Doubts, doubts_of
+from copm_agents.verifier.doubts import CONTRADICTED, NO_DOUBTS, Doubt, DoubtKind, Doubts, doubts_of
 from copm_agents.verifier.footprint import Footprint
 from copm_agents.verifier.paths import Exploration
 from copm_agents.verifier.tracing.solver import Solver
 from copm_agents.verifier.verdict import verdict_of
 
+FEW_BIDDERS = 5
 TABLES_TRIED = 6  # of each kind, before the solver is asked
 AFTER_A_REFUTATION = 1 / 24  # of the time limit, for the other two theorems
 NOT_FOUND = Doubt(
     DoubtKind.UNCONFIRMED, "the solver sees a fault, but plain calls show it on no table", "it may be lost in rounding"
 )
 
-Confirm = Callable[[list[float]], TableAudit | None]  # gives the audit of these values, if it shows the fault
-
 
 class Prover:
-    def __init__(self, rule: Rule, audit: TableAudit, time_limit_s: float) -> None:
-        self.rule = rule
+    def __init__(self, audit: TableAudit, time_limit_s: float) -> None:
+        self.rule = audit.rule
+        self.plainly = Confirming(audit)
         self.audit = audit
         self.bidders = audit.bidders
         self.terms = audit.terms
@@ -53,35 +54,25 @@ class Prover:
         footprint = Footprint(self.rule.reach)
         with quietly():
             self._refute_by_plain_calls()
-            doubts = doubts_of(DRAWS if self.audit.drew else None, *self.audit.doubts.only(*ABOUT_THE_CODE))
-            doubts = doubts.plus(footprint.change()) or self._solve_in_time()
-        doubts = doubts_of(DRAWS if self.rule.drew else None, footprint.change(), *doubts)
+            doubts = self.plainly.doubts.plus(footprint.change()) or self._solve_in_time()
+        doubts = self.plainly.doubts.plus(footprint.change(), *doubts)
         truthful, rational, solvent = (self._final(own, doubts) for own in (self.truthful, self.rational, self.solvent))
         warnings = tuple(f"{failure}. The proof skips such bids" for failure in self.explored.skipped[:1])
         doubts = NO_DOUBTS if truthful.example else truthful.doubts
         verdict = verdict_of(truthful.example is not None, doubts)
         paths = self.explored.paths
-        return AuctionProof(verdict, self._claim(), doubts, paths, truthful.example, warnings, rational, solvent)
+        return AuctionProof(
+            verdict, claim_in_words(self.audit), doubts, paths, truthful.example, warnings, rational, solvent
+        )
 
     def _final(self, theorem: Theorem, doubts: Doubts) -> Theorem:
         """The theorem with these doubts. One that was settled keeps its verdict, if only the time ran out."""
         was_settled = theorem != Theorem()
         if was_settled and not doubts.without(DoubtKind.TIME_LIMIT):
             return theorem
+        if doubts.only(DoubtKind.TIME_LIMIT, DoubtKind.DRAWS):  # then what lost the audit's trail was not met again
+            doubts = self.audit.doubts.only(DoubtKind.UNTRACED, DoubtKind.TOO_MANY).plus(*doubts)
         return theorem._replace(doubts=doubts)
-
-    def _claim(self) -> str:
-        members = counted(len(self.terms.bidders_in(self.bidders)), "owner" if self.terms.owner else "bidder")
-        together = f", alone or in a coalition of up to {self.terms.coalitions}," if self.terms.coalitions > 1 else ""
-        low, high = self.bidders.allowed
-        if high <= limits.LARGEST:
-            within = f" from {low:g} to {high:g}"
-        else:
-            within = f" from {low:g} upward" if low else ""
-        return (
-            f"none of these {members}{together} gains by {self.terms.lies}, "
-            f"whatever the values and the others' bids are{within}"
-        )
 
     # By plain calls and audits
 
@@ -97,17 +88,17 @@ class Prover:
         ]
         example = None
         with contextlib.suppress(OutOfTime), self.budget.until(1 / 4):
-            example = _first(self._lie_on, [*(rounded if self.audit.max_regret else []), *drawn, *falls])
+            example = _first(self.plainly.lie_on, [*(rounded if self.audit.max_regret else []), *drawn, *falls])
         if example or self.audit.max_regret:
             self.truthful = Theorem(example or self.audit)
         with contextlib.suppress(OutOfTime), self.budget.until(1 / 3):
             self._refute_the_other_theorems([*rounded, *drawn, values])
 
     def _refute_the_other_theorems(self, tables: Sequence[list[float]]) -> None:
-        for outcome in filter(None, map(self._outcome_of, tables)):
+        for outcome in filter(None, map(self.plainly.outcome_of, tables)):
             if not self.rational.example and worse_off(outcome):
                 self.rational = Theorem(outcome)
-            if not self.solvent.example and not outcome.within_budget:
+            if not self.solvent.example and outcome.within_budget is False:
                 self.solvent = Theorem(outcome)
 
     def _cross_check(self) -> Theorem:
@@ -115,54 +106,41 @@ class Prover:
         doubts = NO_DOUBTS
         for values in cross_check.tables_from_hints(self.rule, self.bidders):
             table = self.bidders.with_values(values)
+            if remembers := self.rule.doubt_by_a_copy([self.bidders.values, values], table):
+                return Theorem(doubts=doubts_of(remembers))
             for liar in self.audit.liars:
                 for suspect in cross_check.suspect_tables(self.rule, table, self.terms, liar):
-                    if example := self._lie_on(suspect):
+                    if example := self.plainly.lie_on(suspect):
                         return Theorem(example)
                     doubts = doubts_of(CONTRADICTED)
         return Theorem(doubts=doubts)
-
-    def _audit_of(self, values: list[float], chosen: Sequence[Liar] | None) -> TableAudit | None:
-        if max(values) > limits.LARGEST or not all(map(self.bidders.allowed.holds, values)):
-            return None
-        try:
-            found = audit_table(self.rule, self.bidders.with_values(values), self.terms, chosen)
-        except PluginError:  # the paths will show where it fails
-            return None
-        if found.late and not found.max_regret:
-            raise found.late
-        return found
-
-    def _outcome_of(self, values: list[float]) -> TableAudit | None:
-        return self._audit_of(values, chosen=[])
-
-    def _lie_on(self, values: list[float]) -> TableAudit | None:
-        found = self._audit_of(values, chosen=None)
-        return found if found and found.max_regret > 0 else None
-
-    def _loss_on(self, values: list[float]) -> TableAudit | None:
-        found = self._outcome_of(values)
-        return found if found and worse_off(found) else None
-
-    def _deficit_on(self, values: list[float]) -> TableAudit | None:
-        found = self._outcome_of(values)
-        return found if found and not found.within_budget else None
 
     # By the solver
 
     def _solve_in_time(self) -> Doubts:
         """Settles the theorems one by one, and returns why the rest could not be."""
         limit_s = self.budget.limit_s
+        is_refuted = self.truthful.example is not None
         try:
-            with self.budget.until(1), time_limit(limit_s * (AFTER_A_REFUTATION if self.truthful.example else 1)):
+            with self.budget.until(1), time_limit(limit_s * (AFTER_A_REFUTATION if is_refuted else 1)):
                 self._solve()
+        except NeedsSeeds:
+            return doubts_of(DRAWS)
         except OutOfTime as late:
-            stuck = f", when {late.unanswered}" if late.place else ""
-            paths = counted(self.explored.paths, "path")
-            cause = f"the time limit of {limit_s:g} s ran out after {paths} through the code{stuck}"
-            note = "Paths multiply with each bidder, so try four or five bidders, or raise --time-limit"
-            return doubts_of(Doubt(DoubtKind.TIME_LIMIT, cause, note=note))
+            return self.explored.doubts.plus(self._out_of_time(late, is_refuted))
         return self.explored.doubts
+
+    def _out_of_time(self, late: OutOfTime, is_refuted: bool) -> Doubt:
+        limit_s = self.budget.limit_s
+        limit = f"the time limit of {limit_s:g} s"
+        if is_refuted:
+            limit = f"the {limit_s * AFTER_A_REFUTATION:.3g} s that it gets once a lie is found"
+        stuck = f", when {late.unanswered}" if late.place else ""
+        cause = f"{limit} ran out after {counted(self.explored.paths, 'path')} through the code{stuck}"
+        if len(self.bidders) > FEW_BIDDERS:
+            note = "Paths multiply with each bidder, so try four or five bidders, or raise --time-limit"
+            return Doubt(DoubtKind.TIME_LIMIT, cause, note=note)
+        return Doubt(DoubtKind.TIME_LIMIT, cause, "raise --time-limit")
 
     def _solve(self) -> None:
         if self.truthful.example and self.rational.example and self.solvent.example:
@@ -175,6 +153,8 @@ class Prover:
         self._refute_the_other_theorems(list(cross_check.tables_from_hints(self.rule, self.bidders)))
         if self.explored.doubts:
             return
+        if self.rule.has_own_range and self.bidders.allowed != ANY_BID:  # its payments turn on bids outside the range
+            trees = Trees(self.rule, dataclasses.replace(self.bidders, allowed=ANY_BID), self.solver, self.explored)
         if not self.rational.example:
             self.rational = self._settle_rationality(trees)
         if not self.solvent.example:
@@ -206,14 +186,14 @@ class Prover:
         """Why truthfulness is not proved although the solver saw no gain."""
         if self.rule.repaired and self.terms.coalitions > 1:
             return _not_in_the_paths("a coalition's gain")
-        if self.rule.repaired and self.audit.doubts:
+        if self.rule.repaired and self.audit.doubts.without(DoubtKind.NOT_TRIED):
             cause = f"its allocation is monotone, but Myerson's payments for it are only estimated: {self.audit.doubts}"
             return doubts_of(Doubt(DoubtKind.UNTRACED, cause))
-        return self.explored.doubts.plus(self.terms.searched_column)
+        return self.explored.doubts.plus(*self.terms.doubts)
 
     def _settle_truthfulness(self, trees: Trees) -> Theorem:
         """The theorem, proved only if neither the solver nor the cross-check sees a lie."""
-        solved = self._settle(self._lies(trees), self._lie_on)
+        solved = self._settle(self._lies(trees), self.plainly.lie_on)
         if solved.example:
             return solved
         doubts = solved.doubts.plus(*self._beyond_the_paths())
@@ -223,21 +203,21 @@ class Prover:
     def _settle_rationality(self, trees: Trees) -> Theorem:
         members = self.terms.bidders_in(self.bidders)
         if not self.rule.repaired:
-            return self._settle((questions.loss(trees, member) for member in members), self._loss_on)
+            return self._settle((questions.loss(trees, member) for member in members), self.plainly.loss_on)
         rows = range(len(self.bidders))
         asked = (questions.trade_on_the_wrong_side(trees, self.bidders, row) for row in rows)
-        return self._settle(asked, self._loss_on)
+        return self._settle(asked, self.plainly.loss_on)
 
     def _settle_budget(self, trees: Trees) -> Theorem:
         if not self.rule.repaired:
-            return self._settle([questions.deficit(trees, self.terms.budget or 0.0)], self._deficit_on)
+            return self._settle([questions.deficit(trees, self.terms.budget or 0.0)], self.plainly.deficit_on)
         if any(self.bidders.sells):
             return Theorem(doubts=_not_in_the_paths("what sellers are paid"))
         # A buyer's payment is a sum of bids times rises, so it is never negative unless the allocation falls.
         falls = (questions.fall(trees, self.bidders, member) for member in self.terms.bidders_in(self.bidders))
         rows = range(len(self.bidders))
         negative = (questions.trade_on_the_wrong_side(trees, self.bidders, row) for row in rows)
-        return self._settle(itertools.chain(falls, negative), self._deficit_on)
+        return self._settle(itertools.chain(falls, negative), self.plainly.deficit_on)
 
     def _settle(self, asked: Iterable[Question], confirm: Confirm) -> Theorem:
         """The theorem, proved if the solver sees no fault. One that it sees counts only once plain calls show it."""

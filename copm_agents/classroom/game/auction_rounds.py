@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from copm_agents.auctions.audit.findings import examine
+from copm_agents.auctions.audit.examiner import examine
 from copm_agents.auctions.bidders.private import Liar, Terms
 from copm_agents.auctions.bidders.table import Bidders
 from copm_agents.auctions.market.deals import Deal, quasi_linear
@@ -109,7 +109,7 @@ def _result(rule: Rule, seats: list[Seat], place: int) -> Row:
     truthful = _chances(rule, value, value, rivals)
     # Of the rivals, only the highest matters in these auctions. From the last seat, the best bid needs no luck.
     duel = _table(2).with_values([max(others), value])
-    found = examine(rule, duel, Terms(), Liar("student", (1,)), least_checks=4, change=None)
+    found = examine(rule, duel, Terms(), Liar("student", (1,)), least_checks=4)
     [best] = found.best.deals
     worst = min(utility for _, utility in found.utilities(2 * value))
     highest_bid = min(max(bid, *others), 2 * MOST_VALUE)

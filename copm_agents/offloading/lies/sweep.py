@@ -17,6 +17,7 @@ from copm_agents.verifier import search
 from copm_agents.verifier.coverage import Coverage
 from copm_agents.verifier.cross_check import likely_reports
 from copm_agents.verifier.doubts import DISAGREES, NO_DOUBTS, Doubt, DoubtKind, Doubts
+from copm_agents.verifier.pieces import Patience
 from copm_agents.verifier.view import FAR
 
 LEAST_WORK = 1e-9  # gigacycles; stands for "as little as you like"
@@ -159,7 +160,7 @@ def _sweep(axis: Axis) -> Sweep:
     low = attempts.range.low
     attempts.keep(low)
     changes = mechanism.changes(view.field, menu, view.base)
-    coverage.trace(THE_REPORT, MOST_PIECES + 10 * len(menu), "the report")
+    coverage.trace(THE_REPORT, Patience(MOST_PIECES + 10 * len(menu)), "the report")
     doubts = coverage.doubts.plus(coverage.endless)
 
     gap = None

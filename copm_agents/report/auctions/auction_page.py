@@ -2,48 +2,49 @@
 
 import math
 
-import pandas as pd
-
 from copm_agents.auctions.audit import tables
-from copm_agents.auctions.audit.audit import TableAudit, is_within
-from copm_agents.auctions.audit.findings import Finding
+from copm_agents.auctions.audit.audit import TableAudit
+from copm_agents.auctions.bidders.allowed import spelled_grid
 from copm_agents.auctions.bidders.private import likely_owners
+from copm_agents.auctions.mechanisms.rule import FRESH_SEEDS, SEEDS
 from copm_agents.auctions.proof.claims import AuctionProof, Theorem
-from copm_agents.auctions.result import SEEDS, Auction
+from copm_agents.auctions.result import Auction
 from copm_agents.errors import counted, listed
-from copm_agents.report.auctions.lie import contrast_of, lie_in_words, result_in_words, who
+from copm_agents.report.auctions.advice import MOST_NAMED, against_budget, balance, grid_in_words, repair_in_words
+from copm_agents.report.auctions.lie import contrast_of, lie_in_words, who
+from copm_agents.report.auctions.summary import Summary, Verdict, summarise
+from copm_agents.report.auctions.tables import table_sections
 from copm_agents.report.pages import Page, Section
-from copm_agents.report.words import NOTHING, bid_in_full, money, number
-from copm_agents.verifier.verdict import PROVED, UNKNOWN
+from copm_agents.report.words import bid_in_full, dollars, money, number
+from copm_agents.verifier.verdict import UNKNOWN
 
-MOST_NAMED = 3  # bidders in a sentence
 MOST_VALUES = 12  # in a sentence
-IN_THE_TERMINAL = 20  # rows of a table
 RATIONALITY_FILE = "counterexample-individually-rational/bidders.csv"
 BUDGET_FILE = "counterexample-budget/bidders.csv"
 
 
 def auction_page(auction: Auction) -> Page:
+    summary = summarise(auction)
     audit = auction.audit
     proof = auction.proof
-    refuting = proof.example if proof else None
-    shown = refuting if refuting and not audit.max_regret else audit
+    shown = summary.shown
     sections = [contrast_of(shown, "utility", "The best lie")] if shown.worst else []
     sections.append(Section("Outcome", _outcome(auction), brief=True))
-    sections += _tables(audit)
-    if refuting and refuting is not shown:
-        sections.append(contrast_of(refuting, "counterexample", "The proof's counterexample"))
-
+    sections += table_sections(audit)
+    if proof and proof.example and proof.example is not shown:
+        sections.append(contrast_of(proof.example, "counterexample", "The proof's counterexample"))
     owners = "" if audit.terms.owner else likely_owners(audit.bidders)
-    paragraphs = [[_verdict(auction, shown)], [f"{owners}."] if owners else _repair(auction, shown), _scope(auction)]
+    repair = [f"{owners}."] if owners else repair_in_words(summary)
+    paragraphs = [[_headline(summary), *_broken_budget(summary)], repair, _scope(summary), _chance(auction)]
     if proof:
         paragraphs += [_proof(proof, auction), _other_theorems(proof, audit)]
+    paragraphs.append(grid_in_words(summary))
     warnings = [warning for warning in audit.bidders.warnings if not (owners and "--owner" in warning)]
     warnings += _wrong_signs(audit)
     warnings += [f"{found.skipped}. The audit skips such bids" for found in audit.findings if found.skipped][:1]
     warnings += proof.warnings if proof else ()
     answer = [" ".join(sentences) for sentences in paragraphs if sentences]
-    return Page(f"Auction {name_of(auction)} on {audit.bidders.name}", answer, warnings, sections)
+    return Page(f"Auction {summary.name} on {audit.bidders.name}", answer, warnings, sections)
 
 
 def _wrong_signs(audit: TableAudit) -> list[str]:
@@ -61,87 +62,131 @@ def _wrong_signs(audit: TableAudit) -> list[str]:
     return []
 
 
-def name_of(auction: Auction) -> str:
-    name = auction.rule.name
-    return f"repaired {name}" if auction.rule.repaired and not name.startswith("repaired") else name
-
-
 def _members(audit: TableAudit) -> str:
     return counted(len(audit.terms.bidders_in(audit.bidders)), "owner" if audit.terms.owner else "bidder")
 
 
-def _verdict(auction: Auction, shown: TableAudit) -> str:
+def _headline(summary: Summary) -> str:
     """The page's first sentence, which says which lies it covers."""
-    name = name_of(auction)
-    proof = auction.proof
+    auction = summary.auction
     audit = auction.audit
-    terms = auction.audit.terms
-    if shown.worst and shown.max_regret:
-        where = "with other values, " if shown is not audit or auction.worst.draw else ""
-        if shown.worst.liar.is_coalition and not any(f.regret for f in shown.findings if not f.liar.is_coalition):
-            return f"{name} is not proof against coalitions: {where}{lie_in_words(shown)}."
-        truthful = "truthful" if auction.worst.seed is None else "universally truthful"
-        return f"{name} is not {truthful}: {where}{lie_in_words(shown)}."
+    terms = audit.terms
+    name = summary.name
+    in_expectation = " in expectation" if summary.shown.drew else ""
+    on_the_grid = f" on the grid {spelled_grid(audit.bidders.bids_as_given)}" if audit.bidders.grid else ""
+    lies = terms.lies.replace("any other bid", f"any other bid{on_the_grid}")
     together = f", alone or in a coalition of up to {terms.coalitions}," if terms.coalitions > 1 else ""
-    none_gains = f"none of these {_members(audit)}{together} gains by {terms.lies}"
-    if proof and proof.verdict == PROVED:
-        about = listed(["bids", *(column.name for column in terms.private)])
-        alone = "" if terms.private else " alone"
-        return f"{name} is proved truthful for lies about {about}{alone}: whatever their values, {none_gains}."
-    if not audit.monotone:
-        return f"{name} is not truthful, though no lie pays at these values: a higher bid can get less."
-    if not audit.findings and not auction.ran_out:
-        return f"This is the outcome of {name} when all tell the truth. No lie was looked for."
-    unproved = " Whether that holds for all values is unknown." if proof else ""
-    if not auction.is_whole:
-        return f"Under {name}, no gain by {terms.lies} was found, but the audit covers only a part.{unproved}"
-    if auction.doubts:
-        return (
-            f"Under {name}, a search found no gain by {terms.lies} for these {_members(audit)}{together.rstrip(',')}, "
-            f"but it may have missed one.{unproved}"
-        )
-    return f"Under {name}, {none_gains}.{unproved}"
+    none_gains = f"none of these {_members(audit)}{together} gains{in_expectation} by {lies}"
+    as_taken = _as_taken(audit)
+    unproved = " Whether that holds for all values is unknown." if auction.proof else ""
+    match summary.verdict:
+        case Verdict.LIE | Verdict.COALITION:
+            fault = "truthful" if summary.verdict is Verdict.LIE else "proof against coalitions"
+            where = "with other values, " if summary.shown is not audit or auction.worst.draw else ""
+            tried = [column.in_words for column in terms.private if column.has_room]
+            allowed = f", where a bidder may report {listed(tried)}" if tried else ""
+            lie = f"{where}{lie_in_words(summary.shown)}"
+            return f"{name} is not {fault}{in_expectation}{on_the_grid}{allowed}: {lie}{as_taken}."
+        case Verdict.PROVED:
+            about = listed(["bids", *(column.name for column in terms.private)]) + ("" if terms.private else " alone")
+            return f"{name} is proved truthful for lies about {about}: whatever their values, {none_gains}{as_taken}."
+        case Verdict.NOT_MONOTONE:
+            return f"{name} is not truthful, though no lie was found at these values: a higher bid can get less."
+        case Verdict.NOT_AUDITED:
+            return f"This is the outcome of {name} when all tell the truth. No lie was looked for."
+        case Verdict.IN_PART:
+            untried = [f"no false {column.name} could be tried" for column in terms.private if not column.has_room]
+            but = listed(untried) or "the audit covers only a part"
+            return f"Under {name}, no gain{in_expectation} by {lies} was found, but {but}{as_taken}.{unproved}"
+        case Verdict.SEARCHED:
+            return (
+                f"Under {name}, a search found no gain{in_expectation} by {lies} for these {_members(audit)}"
+                f"{together.rstrip(',')}, but it may have missed one{as_taken}.{unproved}"
+            )
+    return f"Under {name}, {none_gains}{as_taken}.{unproved}"
 
 
-def _scope(auction: Auction) -> list[str]:
+def _as_taken(audit: TableAudit) -> str:
+    return ""
+
+
+def _broken_budget(summary: Summary) -> list[str]:
+    audit = summary.auction.audit
+    if not summary.breaks_budget:
+        return []
+    budget = money(audit.terms.budget or 0.0)
+    if audit.within_budget is False:
+        return [f"It breaks its budget of {budget}: the auctioneer {balance(audit.revenue)}."]
+    return [f"On another table it breaks its budget of {budget}: see draws.csv."]
+
+
+def _scope(summary: Summary) -> list[str]:
+    auction = summary.auction
     audit = auction.audit
-    terms = auction.audit.terms
     sentences = _who_gains(audit) + _what_was_not_reached(auction)
-    if audit.drew:
-        lie = f" The lie shown is under seed {auction.worst.seed}." if audit.max_regret else ""
-        sentences.append(
-            f"The auction draws, so it was audited under {SEEDS} fixed seeds, and the regret is a lower bound.{lie} "
-            "That says nothing of truthfulness in expectation."
-        )
-    elif auction.doubts:
+    if auction.doubts:
         sentences.append(f"The regret is a lower bound, since {auction.doubts}.")
     elif audit.findings and auction.is_whole:
-        low, high = audit.bidders.allowed
-        every_bid = f"every bid from {bid_in_full(low)} to {bid_in_full(high)}" if high < math.inf else "every bid"
-        entries = "".join(f" and every {own.name} {own.direction} to {own.limit:g}" for own in terms.private)
-        sentences.append(f"The audit is exact: it covers {every_bid}{entries}, while the others tell the truth.")
+        sentences.append(f"The audit is exact: it covers {_all_lies(audit)}, while the others tell the truth.")
+    if audit.rule.state_doubt:
+        sentences.append("So each call was made on a copy of it as it was before its first call.")
+    if audit.findings and audit.rule.coarseness and (auction.doubts or audit.bidders.grid):
+        most = max(found.rounding for found in audit.findings)
+        sentences.append(f"It computes with short floats, so a gain of up to {dollars(most)} is taken for rounding.")
     if draws := len(auction.draws) - 1:
         kept = f"draw {auction.worst.draw}, in worst-draw.csv" if auction.worst.draw else "the given one"
         sentences.append(
             f"With values drawn up to the highest, a lie paid on {(auction.draws['max_regret'][1:] > 0).sum():,} "
             f"of {counted(draws, 'more table')}. The worst table, shown here, is {kept}."
         )
-    if audit.findings and not auction.largest_gain():
+    if audit.findings and not summary.lie_pays:
         if public := _numeric_public_columns(audit):
             sentences.append(f"Lies about {listed(public)} are not covered: --private asks about a column.")
-        if not auction.proof and not audit.drew:
+        if not auction.proof and summary.verdict is Verdict.EXACT:
             sentences.append("Other values may hold a lie: --prove asks about all of them.")
     return sentences
 
 
+def _all_lies(audit: TableAudit) -> str:
+    low, high = audit.bidders.allowed
+    bids = f"every bid from {bid_in_full(low)} to {bid_in_full(high)}" if high < math.inf else "every bid"
+    if audit.bidders.grid:
+        bids += f" in steps of {bid_in_full(audit.bidders.bids_as_given[2])}"
+    return bids + "".join(f" and every {own.name} {own.direction} to {own.limit:g}" for own in audit.terms.private)
+
+
+def _chance(auction: Auction) -> list[str]:
+    """How the draws were dealt with, and whether a lie pays one who knows the draw."""
+    if not auction.audit.drew:
+        return []
+    sentences = ["The auction draws, so its amounts are expectations over every way in which the draws can fall."]
+    if auction.audit.rule.is_sampled:
+        seeds = SEEDS if auction.rule.repaired else FRESH_SEEDS
+        sentences = [
+            f"The auction draws, so its amounts are means over the seeds {seeds[0]} to {seeds[-1]}, each set by "
+            "random.seed and numpy.random.seed before a call. A lie counts only if its gain is beyond luck."
+        ]
+    if singly := auction.single_draws:
+        if singly.lie:
+            seed = singly.tried - 1
+            sentences.append(
+                f"It is not universally truthful: after random.seed({seed}) and numpy.random.seed({seed}), "
+                f"{lie_in_words(singly.lie)}. That alone fails no check."
+            )
+        elif singly.tried:
+            sentences.append(f"No bid was found to gain under a single draw, on {counted(singly.tried, 'seed')}.")
+        else:
+            sentences.append("There was no time to ask whether a bid gains under a single draw.")
+    return sentences
+
+
 def _who_gains(audit: TableAudit) -> list[str]:
-    gaining = [found.liar for found in audit.findings if found.regret]
-    coalitions = sum(liar.is_coalition for liar in gaining)
     parts = []
-    if alone := len(gaining) - coalitions:
-        parts.append(f"{alone:,} of the {_members(audit)}")
-    if coalitions:
-        parts.append(f"{coalitions:,} of the {counted(sum(liar.is_coalition for liar in audit.liars), 'coalition')}")
+    for of_coalitions, noun in ((False, "owner" if audit.terms.owner else "bidder"), (True, "coalition")):
+        audited = [found for found in audit.findings if found.liar.is_coalition == of_coalitions]
+        is_all = len(audited) == sum(liar.is_coalition == of_coalitions for liar in audit.liars)
+        if gaining := sum(found.regret > 0 for found in audited):
+            parts.append(f"{gaining:,} of the {counted(len(audited), noun)}{'' if is_all else ' audited'}")
     return [f"A lie pays {listed(parts)}."] if parts else []
 
 
@@ -151,10 +196,10 @@ def _what_was_not_reached(auction: Auction) -> list[str]:
         names[MOST_NAMED:] = [f"{len(names) - MOST_NAMED:,} more"]
     if auction.ran_out:
         stuck = f", when {auction.unanswered}" if auction.unanswered else ""
-        left = listed(names) or "the other tables or seeds"
+        left = listed(names) or "the other tables"
         return [
-            f"The time limit of {auction.time_limit_s:g} s ran out{stuck}. Not reached: {left}. "
-            "Raise --time-limit, or use --sample."
+            f"The time limit of {auction.time_limit_s:g} s, or a bidder's share of it, ran out{stuck}. "
+            f"Not reached: {left}. Raise --time-limit, or use --sample."
         ]
     return [f"Only a sample was audited. Left out: {listed(names)}."] if names and auction.audit.findings else []
 
@@ -164,76 +209,6 @@ def _numeric_public_columns(audit: TableAudit) -> list[str]:
     return [str(name) for name in audit.bidders.public.select_dtypes("number") if name not in declared][:MOST_NAMED]
 
 
-def _repair(auction: Auction, shown: TableAudit) -> list[str]:
-    """What Myerson's payments would do, on the table on which the verdict's lie pays."""
-    singles = [found for found in shown.findings if found.corners and not found.is_cut_short]
-    if not singles or any(len(liar.rows) > 1 for liar in shown.liars if not liar.is_coalition):
-        return []
-    for found in singles:
-        if found.fall:
-            lower, higher = found.fall
-            return [
-                f"No payment can make this allocation truthful, since it is not monotone: {who(found.liar)} gets "
-                f"{number(lower.allocation)} for a bid of {bid_in_full(lower.bid)}, and only "
-                f"{number(higher.allocation)} for {bid_in_full(higher.bid)}. Change who wins."
-            ]
-    refuting = auction.proof.example if auction.proof else None
-    if not auction.draws["monotone"].all() or (refuting and not refuting.monotone):
-        return ["No payment can make this allocation truthful: it is monotone for these values, but not for all."]
-    if unbounded := [who(found.liar) for found in singles if math.isinf(found.myerson_payment)]:
-        return [f"No finite payment is truthful, since {unbounded[0]} sells whatever it asks. Set a reserve price."]
-    monotone = "The search found the allocation monotone" if shown.doubts else "The allocation is monotone"
-    off = [found for found in singles if _differs(found)]
-    by_bid_alone = any(found.regret and found.best.entries == found.truth.entries for found in singles)
-    if not by_bid_alone and not (off and shown.max_regret):
-        unlike = "differ from Myerson's, which leave a loser with 0" if off else "are Myerson's"
-        if shown.max_regret:
-            return [f"{monotone}, and the payments {unlike}. Those stop only one bidder's false bid, and not this lie."]
-        needs = " Nothing needs repair for these values." if auction.is_whole else ""
-        return [f"{monotone}, and the payments {unlike}.{needs}"]
-    changes = [_change(shown, found) for found in off[:MOST_NAMED]]
-    if len(off) > MOST_NAMED:
-        changes.append(f"the table has {len(off) - MOST_NAMED} more")
-    how = "; ".join(changes) or "the payments for true bids are right already, and those for other bids are not"
-    values = "these values" if shown is auction.audit else "those values"
-    return [
-        f"Your allocation can be made truthful: {how}.",
-        f"{monotone} for {values}, so Myerson's payments remove every gain from one false bid.",
-        *_repair_and_budget(shown, singles),
-        "To run it with them, add --repair.",
-    ]
-
-
-def _repair_and_budget(audit: TableAudit, singles: list[Finding]) -> list[str]:
-    if len(singles) < len(audit.bidders):
-        return []
-    revenue = sum(found.myerson_payment for found in singles)
-    return [f"With them the auctioneer {_balance(revenue)}{_against_budget(revenue, audit)}."]
-
-
-def _balance(revenue: float) -> str:
-    return f"pays out {money(-revenue)}" if revenue < 0 else f"takes {money(revenue)}"
-
-
-def _against_budget(revenue: float, audit: TableAudit) -> str:
-    budget = audit.terms.budget
-    if budget is None:
-        return ""
-    return f", {'within' if is_within(revenue, budget) else 'over'} its budget of {money(budget)}"
-
-
-def _differs(found: Finding) -> bool:
-    [truth] = found.truth.deals
-    return not math.isclose(found.myerson_payment, truth.payment, rel_tol=1e-11, abs_tol=1e-7)
-
-
-def _change(audit: TableAudit, found: Finding) -> str:
-    [row] = found.liar.rows
-    [truth] = found.truth.deals
-    sign, verb = (-1, "pay") if audit.bidders.sells[row] else (1, "charge")
-    return f"{verb} {who(found.liar)} {money(sign * found.myerson_payment)}, not {money(sign * truth.payment)}"
-
-
 def _outcome(auction: Auction) -> list[str]:
     audit = auction.audit
     row = auction.summary.iloc[0]
@@ -241,65 +216,19 @@ def _outcome(auction: Auction) -> list[str]:
         return ["The repaired payments of the bidders who were not reached are not known."]
     if all(audit.bidders.sells):
         amounts = (
-            f"what is bought costs its sellers {money(row.social_cost)}, and the auctioneer {_balance(row.revenue)}"
+            f"what is bought costs its sellers {money(row.social_cost)}, and the auctioneer {balance(row.revenue)}"
         )
     else:
-        amounts = f"welfare is {money(row.welfare)}, and the auctioneer {_balance(row.revenue)}"
-    sentences = [f"When all tell the truth, {amounts}{_against_budget(row.revenue, audit)}."]
-    if audit.within_budget and not auction.within_budget and audit.terms.budget is not None:
-        sentences.append("On another table or seed it goes over that budget: see draws.csv.")
+        amounts = f"welfare is {money(row.welfare)}, and the auctioneer {balance(row.revenue)}"
+    sentences = [f"When all tell the truth, {amounts}{against_budget(row.revenue, audit)}."]
     if not math.isnan(auction.own_revenue):
-        sentences.append(f"Without the repair it {_balance(auction.own_revenue)}.")
+        sentences.append(f"Without the repair it {balance(auction.own_revenue)}.")
     if row.revenue < 0 and audit.terms.budget is None:
         sentences.append("To hold it to a budget, give --budget.")
     losers = tables.worse_off(audit)
     named = listed([f"{loser.name} by {money(-audit.utility_of(loser))}" for loser in losers[:MOST_NAMED]])
     worse = f"{len(losers)} would do better by staying away: {named}."
     return [" ".join([*sentences, worse if losers else "Nobody is worse off than by staying away."])]
-
-
-def _tables(audit: TableAudit) -> list[Section]:
-    frames = {"Bidders": _bidders(audit)}
-    if audit.terms.owner:
-        frames["Owners"] = _joint(audit, "owner", coalitions=False)
-    if audit.terms.coalitions > 1:
-        frames["Coalitions"] = _joint(audit, "coalition", coalitions=True)
-    return [Section(title, table=frame, brief=len(frame) <= IN_THE_TERMINAL) for title, frame in frames.items()]
-
-
-def _bidders(audit: TableAudit) -> pd.DataFrame:
-    """The table of bidders. Sellers alone have a cost and are paid, so their amounts are shown without a minus."""
-    only_sellers = all(audit.bidders.sells)
-    value, pays, sign = ("cost", "is paid", -1) if only_sellers else ("value", "pays", 1)
-    singles = {found.liar.rows: found for found in audit.findings}
-    rows = []
-    for row, (name, deal) in enumerate(zip(audit.bidders.ids, audit.deals, strict=True)):
-        cells = {"bidder": name, value: money(deal.bid), "result": result_in_words(deal.allocation)}
-        cells[pays] = money(sign * deal.payment)
-        if found := singles.get((row,)):
-            cells["Myerson"] = "none" if found.fall else money(sign * found.myerson_payment)
-            cells |= _lie_cells(found)
-        rows.append(cells)
-    return pd.DataFrame(rows).fillna(NOTHING)
-
-
-def _joint(audit: TableAudit, title: str, coalitions: bool) -> pd.DataFrame:
-    findings = {found.liar: found for found in audit.findings}
-    rows = []
-    for liar in (liar for liar in audit.liars if liar.is_coalition == coalitions):
-        cells = {title: liar.name, "utility": money(audit.utility_of(liar))}
-        rows.append(cells | _lie_cells(findings[liar]) if liar in findings else cells)
-    return pd.DataFrame(rows).fillna(NOTHING)
-
-
-def _lie_cells(found: Finding) -> dict[str, str]:
-    if not found.regret:
-        return {"best lie": NOTHING, "gains": "none found" if found.doubts else money(0)}
-    said = [", ".join(map(bid_in_full, found.best_as_printed))]
-    for column, entries in found.best.entries.items():
-        if entries != found.truth.entries[column]:
-            said.append(f"{column} {', '.join(map(str, entries))}")
-    return {"best lie": "; ".join(said), "gains": f"{'≥' if found.doubts else ''}{money(found.regret)}"}
 
 
 def _with_values(example: TableAudit, file: str) -> str:
@@ -315,9 +244,12 @@ def _proof(proof: AuctionProof, auction: Auction) -> list[str]:
         return [f"Refuted: {_with_values(proof.example, file)}, {lie_in_words(proof.example)}. See {file}."]
     if proof.verdict == UNKNOWN:
         return [f"Unknown: {proof.reason}."]
-    sentences = [f"Proved: {proof.claim}. Every path through the code was followed: {proof.paths:,} in all."]
+    how = "Every path through the code was followed"
+    if auction.audit.bidders.grid:
+        how = "It was called on every table of the grid"
+    sentences = [f"Proved: {proof.claim}. {how}: {proof.paths:,} in all."]
     if auction.rule.repaired:
-        sentences.append("On each the allocation is monotone, which Myerson's payments make truthful.")
+        sentences.append("The allocation is always monotone, which Myerson's payments make truthful.")
     return [*sentences, "This holds for these bidders' public columns, and not for more bidders or other entries."]
 
 
@@ -328,7 +260,7 @@ def _other_theorems(proof: AuctionProof, audit: TableAudit) -> list[str]:
         loser = tables.worse_off(example)[0]
         loss = f"{_with_values(example, RATIONALITY_FILE)}, {who(loser)} loses {money(-example.utility_of(loser))}"
     if example := proof.budget.example:
-        deficit = f"{_with_values(example, BUDGET_FILE)}, the auctioneer {_balance(example.revenue)}"
+        deficit = f"{_with_values(example, BUDGET_FILE)}, the auctioneer {balance(example.revenue)}"
     return [
         f"Individually rational: {_theorem(proof.rationality, loss, proof.reason)}.",
         f"{budget}: {_theorem(proof.budget, deficit, proof.reason)}.",

@@ -96,8 +96,7 @@ class Recipe:
         function = generator.unbound()
         asked = f"the generator {generator.name!r}, given seed {seed} and a count of {self.count},"
         make = functools.partial(function, stream(seed, "bidders"), self.count, **copy.deepcopy(self.keys))
-        with Dice(Reach(function), seed).held():
-            table = guarded(lambda: asked, None, make)
+        [table] = Dice(Reach(function)).under_seeds([seed], lambda: guarded(lambda: asked, None, make), is_mixed=True)
         if not isinstance(table, pd.DataFrame):
             raise CopmError(f"{asked} returned {excerpt(table)}; return a DataFrame with a column value")
         return bidders_of(table, f"the table of the generator {generator.name!r} for seed {seed}")

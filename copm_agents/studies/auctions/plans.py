@@ -2,13 +2,14 @@
 
 import functools
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, ConfigDict, Field
 
-from copm_agents.auctions.bidders.private import Terms, checked_range, checked_terms
+from copm_agents.auctions.bidders.allowed import restricted
+from copm_agents.auctions.bidders.private import Terms, checked_terms
 from copm_agents.auctions.bidders.table import Bidders
 from copm_agents.auctions.bidders.typed import private_as_typed, range_as_typed
 from copm_agents.auctions.mechanisms.registry import find_rule
@@ -34,7 +35,7 @@ class Declared(Section):
 
     model_config = ConfigDict(allow_inf_nan=True)
 
-    bids: Annotated[tuple[float, float] | None, BeforeValidator(range_as_typed)] = None
+    bids: Annotated[tuple[float, ...] | None, BeforeValidator(range_as_typed)] = None
     owner: str | None = None
     private: Annotated[dict[str, str] | None, BeforeValidator(private_as_typed)] = None
     coalitions: int | None = None
@@ -67,7 +68,7 @@ class AuctionCell(GridCell):
 def _table(cell: AuctionCell, seed: int) -> tuple[Bidders, Terms]:
     drawn = cell.recipe.draw(seed)
     declared = cell.declared
-    bidders = replace(drawn, allowed=checked_range(declared.bids, drawn))
+    bidders = restricted(drawn, declared.bids)
     return bidders, checked_terms(bidders, declared.owner, declared.private, declared.coalitions, declared.budget)
 
 

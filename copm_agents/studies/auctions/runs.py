@@ -2,7 +2,7 @@
 
 import functools
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,10 +14,10 @@ from copm_agents.auctions.bidders.private import Liar
 from copm_agents.auctions.bidders.table import Bidders
 from copm_agents.auctions.market.deals import Deal
 from copm_agents.auctions.mechanisms.registry import find_rule, require_fitting
-from copm_agents.auctions.mechanisms.rule import Rule
+from copm_agents.auctions.mechanisms.rule import Chance, Rule
 from copm_agents.auctions.repair import charged_deals, seen_through
 from copm_agents.auctions.result import Scope
-from copm_agents.auctions.strategies import find_bid_strategy
+from copm_agents.auctions.strategies import Said, find_bid_strategy
 from copm_agents.measures import mean, share_of
 from copm_agents.plugins.plugin import Plugin
 from copm_agents.randomness import liars_among, order_of_liars, stream
@@ -57,46 +57,53 @@ class AuctionJob(GridJob[AuctionCell]):
         everyone = terms.bidders_in(bidders)
         order = order_of_liars(self.seed, len(everyone)).tolist()
         liars = [everyone[place] for place in order[: liars_among(len(everyone), self.liars)]]
+        strategy = find_bid_strategy(self.strategy)
+        chances = stream(self.seed, "the strategy's chance").random(len(bidders)).tolist()
+        judged = rule if strategy.play else _judged(self.auction, bidders)
         with quietly():
-            bids = self._bids(rule, bidders, liars)
-            deals = charged_deals(rule, bidders, bids)
+            said = {liar: strategy.report(judged, bidders, terms, liar, chances) for liar in liars}
+            deals = _deals(rule, bidders, said)
             seconds = rule.last_call_s
-            gains = np.array([_gain(rule, bidders, deals, liar) for liar in liars[: self.sample]])
-
+            gains = np.array([_gain(rule, bidders, said, deals, liar) for liar in liars[: self.sample]])
         true_deals = [deal._replace(bid=value) for deal, value in zip(deals, bidders.values, strict=True)]
-        outcome = TableAudit(bidders, terms, true_deals, everyone, findings=[], drew=False, late=None)
+        outcome = TableAudit(rule, bidders, terms, true_deals, everyone, findings=[], late=None)
         measures = _outcome_measures(outcome) | {"seconds": seconds} | _lying_measures(outcome, liars, gains)
         if self.audit:
             measures |= _regret(self.cell, self.seed, self.auction, self.sample)
         return [measures]
 
-    def _bids(self, rule: Rule, bidders: Bidders, liars: Sequence[Liar]) -> list[float]:
-        strategy = find_bid_strategy(self.strategy)
-        bids = list(bidders.values)
-        chances = stream(self.seed, "the strategy's chance").random(len(bidders)).tolist()
-        for liar in liars:
-            for row, bid in zip(liar.rows, strategy.bids(rule, bidders, liar, chances), strict=True):
-                bids[row] = bid
-        return bids
-
 
 def _rule(spec: str | Plugin, seed: int, bidders: Bidders, allocation_alone: bool = False) -> Rule:
     """The auction, ready for this table. A user's own may draw, so its generators are held to the seed."""
-    rule = seen_through(find_rule(spec), allocation_alone)
+    rule = seen_through(find_rule(spec), allocation_alone, bool(bidders.grid))
     require_fitting(rule, bidders)
-    return rule if isinstance(spec, str) else rule.with_seed(seed)
+    return rule if isinstance(spec, str) else rule.with_chance(Chance([seed], is_mixed=True))
 
 
-def _gain(rule: Rule, bidders: Bidders, deals: list[Deal], liar: Liar) -> float:
-    """What its bids bring less what its values would, while the others' bids stay as they are."""
-    bids = [deal.bid for deal in deals]
-    honestly = [bidders.values[row] if row in liar.rows else bid for row, bid in enumerate(bids)]
-    if honestly == bids:
+def _judged(spec: str | Plugin, bidders: Bidders) -> Rule:
+    """The auction as an audit sees it, which knows no seed."""
+    return seen_through(find_rule(spec), False, bool(bidders.grid)).ready()
+
+
+def _deals(rule: Rule, bidders: Bidders, said: Mapping[Liar, Said]) -> list[Deal]:
+    """Each row's deal, where these liars say this and the others tell the truth."""
+    bids = list(bidders.values)
+    for liar, (own_bids, entries) in said.items():
+        bidders = bidders.with_entries(liar.rows, entries)
+        for row, bid in zip(liar.rows, own_bids, strict=True):
+            bids[row] = bid
+    return charged_deals(rule, bidders, bids)
+
+
+def _gain(rule: Rule, bidders: Bidders, said: Mapping[Liar, Said], deals: list[Deal], liar: Liar) -> float:
+    """What its report brings less what the truth would, while the others' reports stay as they are."""
+    values = [bidders.values[row] for row in liar.rows]
+    if list(said[liar].bids) == values and not said[liar].entries:
         return 0.0
-    instead = charged_deals(rule, bidders, honestly)
+    instead = _deals(rule, bidders, {other: own for other, own in said.items() if other != liar})
     gain = sum(deals[row].utility - instead[row].utility for row in liar.rows)
-    own = sum(bids[row] + honestly[row] for row in liar.rows)
-    return gain if abs(gain) > rounding.of_sum(rounding.ordinary_total(bids, own)) else 0.0
+    total = rounding.ordinary_total([deal.bid for deal in deals], sum(said[liar].bids) + sum(values))
+    return gain if abs(gain) > rounding.of_sum(total, 0.0 if rule.is_built_in else rule.coarseness) else 0.0
 
 
 def _worth(bidders: Bidders, deals: Sequence[Deal]) -> Measures:
@@ -113,7 +120,7 @@ def _outcome_measures(outcome: TableAudit) -> Measures:
         "revenue": outcome.revenue,
         "share_winning": sum(trades) / len(trades),
         "worse_off": len(tables.worse_off(outcome)),
-        "within_budget": float(outcome.within_budget),
+        "within_budget": float(bool(outcome.within_budget)),
     }
 
 
@@ -139,7 +146,7 @@ def _regret(cell: AuctionCell, seed: int, auction: str | Plugin, sample: int | N
     if key not in _last_audit:
         bidders, terms = cell.table(seed)
         chosen = Scope(sample, seed=seed).chosen(bidders, terms)
-        audit = audit_table(_rule(auction, seed, bidders), bidders, terms, chosen)
+        audit = audit_table(_judged(auction, bidders), bidders, terms, chosen)
         is_exact = not audit.doubts and not audit.unreached
         _last_audit.clear()
         _last_audit[key] = {"max_regret": audit.max_regret, "audit_is_exact": float(is_exact)}

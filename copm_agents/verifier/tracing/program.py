@@ -14,11 +14,11 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from copm_agents.plugins.reach import REBINDING, Reach, attributes, builtins_of, is_compiled, mentions
+from copm_agents.plugins.reach import REBINDING, Reach, attributes, builtins_of, is_compiled, mentions, module_of
 from copm_agents.verifier.doubts import Doubt, DoubtKind
 from copm_agents.verifier.tracing import outside, stand_ins
 from copm_agents.verifier.tracing.path import Lost, Path
-from copm_agents.verifier.tracing.stand_ins import is_library, module_of, running
+from copm_agents.verifier.tracing.stand_ins import is_library, running
 from copm_agents.verifier.tracing.watch import Watch
 
 UNSET = object()

@@ -16,7 +16,7 @@ from collections.abc import Callable, Iterable, Mapping
 import numpy as np
 import pandas as pd
 
-from copm_agents.plugins.reach import is_compiled
+from copm_agents.plugins.reach import is_compiled, module_of
 from copm_agents.runtime.user_code import NUMERICAL, is_readable
 from copm_agents.verifier.doubts import Doubt, DoubtKind
 from copm_agents.verifier.tracing import frame_operations, operations, outside, text  # noqa: F401 - operations fills its list
@@ -49,11 +49,6 @@ def is_library(module: str) -> bool:
     """Whether it must never be handed a traced number, but through the list of operations."""
     top = module.partition(".")[0]
     return top in NUMERICAL or (top in sys.stdlib_module_names and top.lstrip("_") not in CARRIERS)
-
-
-def module_of(value: object) -> str:
-    name = value.__name__ if isinstance(value, types.ModuleType) else getattr(value, "__module__", None)
-    return name if isinstance(name, str) else type(value).__module__
 
 
 def stand_in(value: object, with_casts: bool) -> object:
@@ -157,12 +152,12 @@ class _ClassStandIn(StandIn, type):
         return hash(cls.stood_for)
 
 
-def _class_stand_in(real: type, make: Callable[..., object], **members: object) -> type:
+def class_stand_in(real: type, make: Callable[..., object], **members: object) -> type:
     return _ClassStandIn(real.__name__, (real,), {"stood_for": real, "make": staticmethod(make), **members})
 
 
 def _cast(kind: type) -> type:
-    return _class_stand_in(kind, lambda *arguments, **options: apply(kind, arguments, options), dtype=np.dtype(kind))
+    return class_stand_in(kind, lambda *arguments, **options: apply(kind, arguments, options), dtype=np.dtype(kind))
 
 
 def _table(kind: type) -> type:
@@ -171,7 +166,7 @@ def _table(kind: type) -> type:
             return kind(*arguments, **options)
         return frame_operations.make(running.path, kind, arguments, options)
 
-    return _class_stand_in(kind, make)
+    return class_stand_in(kind, make)
 
 
 def _type(*arguments: Numeric) -> object:
@@ -218,6 +213,6 @@ def importing(real_import: Callable[..., object]) -> Callable[..., object]:
 
 CASTS: dict[object, type] = {kind: _cast(kind) for kind in (int, float)}
 TABLES: dict[object, type] = {kind: _table(kind) for kind in (pd.Series, pd.DataFrame)}
-Type = _class_stand_in(type, _type)
+Type = class_stand_in(type, _type)
 OF_BUILTINS: dict[object, object] = {sum: _sum, eval: _refusing(eval), exec: _refusing(exec)}
 UNSAFE_IF_HELD = (type, id, eval, exec, builtins)  # with no stand-in, they tell a traced number from a plain one
