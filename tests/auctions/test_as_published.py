@@ -142,6 +142,7 @@ def test_text_that_could_steer_the_code_loses_it(action, monkeypatch):
     assert method_with(action) == ("lower bound", "unknown")
 
 
+@pytest.mark.slow
 def test_a_price_from_a_drawn_sample_is_proved_in_expectation():
     result = copm.auction(THREE, as_published.sampled_price, prove=True)
     assert result.passes() and (result.summary["method"][0], result.proof.verdict) == ("exact", "proved")

@@ -42,6 +42,7 @@ def test_the_case_of_owners(name, rows):
 
 
 @pytest.mark.parametrize(("name", "rows"), expected("deadlines", "coalitions", ["mechanism"]))
+@pytest.mark.slow
 def test_the_case_of_coalitions(name, rows):
     assert_matches(copm.auction(JOBS, name, coalitions=2).coalitions, rows)
 

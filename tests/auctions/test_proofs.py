@@ -47,6 +47,7 @@ def test_the_others_are_refuted_with_round_numbers(name, by_audits, monkeypatch)
         ("through_pandas", "proved"),
     ],
 )
+@pytest.mark.slow
 def test_what_the_solver_alone_says_of_peoples_auctions(name, verdict, monkeypatch):
     leave_it_to_the_solver(monkeypatch)
     found = copm.auction(TASKS[:3].assign(value=0.0), getattr(authors, name), prove=True).proof
@@ -54,6 +55,7 @@ def test_what_the_solver_alone_says_of_peoples_auctions(name, verdict, monkeypat
 
 
 @pytest.mark.parametrize("auction", [authors.whole_scores, authors.rounded_table])
+@pytest.mark.slow
 def test_audits_refute_what_cannot_be_traced(auction):
     assert copm.auction(TASKS[:3], auction, prove=True).proof.verdict == "refuted"
 

@@ -10,6 +10,7 @@ from tests.offloading.audit import broken
 from tests.offloading.audit.test_catching import replayed_gain
 
 
+@pytest.mark.slow
 def test_the_scorecard_of_worked_by_hand(cli, monkeypatch, tmp_path):
     own = f"copm,vcg,{broken.__file__}:crowded"
     done = cli("scorecard", "worked", "--mechanism", own, "--no-shelf", "--seeds", 2, "--out", "out")

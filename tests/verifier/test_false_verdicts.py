@@ -27,6 +27,7 @@ def table(values, **columns):
 
 
 @pytest.mark.parametrize("name", ["CachedSurge", "CountsRefusals", "through_a_global", "inherits_breakpoints"])
+@pytest.mark.slow
 def test_these_are_refuted(name):
     assert copm.prove(SPEC + name, pairs=1).verdict == "refuted"
 

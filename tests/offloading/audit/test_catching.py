@@ -142,6 +142,7 @@ def test_a_faulty_strategy_is_named_with_the_user(strategy):
     ("options", "status"),
     [([], 1), (["--kinds", "in-time"], 0), (["--kinds", "late", "--tolerance", 2.9], 1), (["--tolerance", 20], 0)],
 )
+@pytest.mark.slow
 def test_check_sets_the_exit_status(cli, options, status):
     assert cli("audit", "worked", "--check", *options).status == status
 

@@ -74,6 +74,7 @@ def every_run(scenario):
 
 
 @pytest.mark.parametrize("seed", range(cases(16)))
+@pytest.mark.slow
 def test_an_exact_value_is_the_best_of_all_runs(seed, monkeypatch):
     monkeypatch.setattr(search, "WIDTH", 1)  # so that the beam leaves the work to branch and bound
     rng = np.random.default_rng(seed)

@@ -139,14 +139,14 @@ def test_every_state_counts():
 def test_unknown_says_why(cli):
     Path("mine.py").write_text(
         "import pandas, copm_agents as copm\ndef f(menu, report):\n"
-        "    return copm.Offer(0, pandas.Series(menu.price)[0])\n"
+        "    return copm.Offer(0, pandas.Series(menu.price).ewm(1).mean()[0])\n"
     )
     done = cli("prove", "--mechanism", "mine.py:f")
     assert done.status == 3 and "mine.py, line 3 passes" in done.out and "@copm.posted_prices" in done.out
     done = cli("prove", "--mechanism", "nearest", "--pairs", 8, "--time-limit", 0.3)
     assert done.status == 3 and "time limit of 0.3 s" in done.out
     calls = itertools.count()
-    assert "in two ways" in copm.prove(lambda menu, report: copm.Offer(0, next(calls))).reason
+    assert "iterator calls" in copm.prove(lambda menu, report: copm.Offer(0, next(calls))).reason
     assert "not on the menu" in copm.prove(lambda menu, report: copm.Offer(1)).reason
     assert "ZeroDivisionError" in copm.prove(lambda menu, report: copm.Offer(0, report.psi_per_h / 0)).reason
     sometimes = copm.prove(lambda menu, report: copm.Offer(0, 0 / report.psi_per_h))

@@ -112,6 +112,7 @@ def quietly():
 
 
 @pytest.mark.parametrize("line", LINEAR.strip().splitlines())
+@pytest.mark.slow
 def test_linear_operations_agree_in_both_tracers(line):
     assert (traced_linearly(function_of(line)), traced_symbolically(function_of(line))) == ("", "")
 
@@ -131,6 +132,7 @@ def test_what_is_not_listed_loses_the_trail(line):
 
 
 @pytest.mark.parametrize("line", TABLES.strip().splitlines())
+@pytest.mark.slow
 def test_operations_on_tables_agree_in_both_tracers(line):
     function = function_of(f"{BOOK}; {line}")
     assert (traced_linearly(function, True), traced_symbolically(function, True)) == ("", "")
@@ -142,6 +144,7 @@ def test_each_listed_operation_on_tables_is_tried_above():
 
 @pytest.mark.parametrize("sign", ["+", "-", "*", "/", "//", "%", "**", "&", "|", "^", "@"])
 @pytest.mark.parametrize("made", IN_PLACE.strip().splitlines())
+@pytest.mark.slow
 def test_aliases_see_an_operation_in_place_as_they_would(made, sign):
     """Or else the trail is lost. Each agreeing tracer has been held to plain numbers on the way."""
     lost = set()
