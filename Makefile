@@ -10,8 +10,7 @@ PYTEST := $(BIN)/pytest -q -n auto --dist worksteal
 .PHONY: demo test test-slow lint findings bench environment
 
 demo: $(VENV)/.installed
-	$(BIN)/copm scorecard --mechanism copm,vcg,ue --no-shelf --seeds 3 --sample 30
-	@echo "For all 15 mechanisms and 10 seeds, which takes a minute or two: $(BIN)/copm scorecard"
+	$(BIN)/copm compare paper --set users.duration_h=1 --mechanism copm,ue,rs,vcg --strategy scale:0.5,scale:1.5,best-response --liars 0.1 --strategic --seeds 3
 
 test: $(VENV)/.installed-dev
 	$(PYTEST) -m "not slow"

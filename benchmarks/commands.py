@@ -64,7 +64,7 @@ def tracks() -> Iterator[Row]:
 def scorecard() -> Iterator[Row]:
     with tempfile.TemporaryDirectory() as scratch:
         seconds, _ = command(*COPM, "scorecard", folder=Path(scratch))
-        recipe = re.search(r"/copm (scorecard.*)", (Path(__file__).parents[1] / "Makefile").read_text())[1]
+        recipe = re.search(r"/copm (compare .*)", (Path(__file__).parents[1] / "Makefile").read_text())[1]
         first_s, _ = command(*COPM, *recipe.split(), folder=Path(scratch), env={"NUMBA_CACHE_DIR": scratch})
     yield Row("`copm scorecard`", f"{seconds:.0f} s", "≤ 63 s", seconds <= 63)
     yield Row("`make demo` after its install, compiling too", f"{first_s:.0f} s", "≤ 15 s", first_s <= 15)

@@ -97,16 +97,21 @@ def compare(
     liars: float | Sequence[float] | None = None,
     seeds: int | Sequence[int] | None = None,
     warm_up_s: float | None = None,
+    strategic: bool = False,
     jobs: int | None = None,
     scheduler: str | None = None,
     out: PathLike | None = None,
     progress: Progress | None = None,
 ) -> Study:
-    """What each way of lying gains under each mechanism: a study of one scenario."""
+    """What each way of lying gains under each mechanism: a study of one scenario.
+
+    `strategic` adds runs in which every user reports its best deadline.
+    """
     scenario = load_scenario(scenario)
     lies = [*plans.LIES, *([plans.MIX] if scenario.settings.strategies else [])]
     chosen = given(mechanisms=mechanisms, strategies=strategies, liars=liars, seeds=seeds, warm_up_s=warm_up_s)
-    plan = plans.make_plan(scenario.name, {"scenario": scenario, "strategies": lies, **chosen}, "compare")
+    values = {"scenario": scenario, "strategies": lies, "strategic": strategic, **chosen}
+    plan = plans.make_plan(scenario.name, values, "compare")
     return carry_out_plan(plan, jobs, scheduler, out, progress)
 
 

@@ -50,13 +50,16 @@ def compare(
     seed: opt.Seed = None,
     sets: opt.Sets = None,
     warm_up: opt.WarmUp = None,
+    strategic: Annotated[bool, Option("--strategic", help="Add runs in which all report their best deadline.")] = False,
     jobs: opt.Jobs = None,
     scheduler: opt.Scheduler = None,
     out: opt.Out = None,
 ) -> None:
     """What each lie gains under each mechanism."""
     loaded = copm.load(scenario, opt.changes(sets, seed))
-    job = functools.partial(copm.compare, loaded, seeds=seeds, warm_up_s=warm_up, jobs=jobs, scheduler=scheduler)
+    job = functools.partial(
+        copm.compare, loaded, seeds=seeds, warm_up_s=warm_up, strategic=strategic, jobs=jobs, scheduler=scheduler
+    )
     _carry_out(job, mechanism, strategy, liars, opt.folder(out, "compare", loaded.name))
 
 
@@ -124,10 +127,13 @@ def _carry_out(
     from copm_agents.cli.printing import progress_shown
 
     lists = {"mechanisms": opt.names(mechanisms), "strategies": opt.names(strategies), "liars": opt.names(liars)}
+    has_results = (folder / "record.json").is_file()
     try:
         with progress_shown() as progress:
             result = job(**lists, out=folder, progress=progress)
     except KeyboardInterrupt:
         print("Stopped. The finished runs are stored; the same command does the rest.", file=sys.stderr)
         raise typer.Exit(130) from None
+    if has_results:
+        print(f"These results replace the earlier ones in {folder}. To keep both, give --out.", file=sys.stderr)
     show_result(result, folder)

@@ -93,7 +93,7 @@ def _values_of(option: str, args: list[str]) -> list[str]:
 
 app = typer.Typer(
     cls=GroupedHelp,
-    help="Does it pay to lie to this mechanism? Start with: copm scorecard",
+    help="Does it pay to lie to this mechanism? Start with: copm compare paper",
     add_completion=False,
     no_args_is_help=True,
     pretty_exceptions_enable=False,

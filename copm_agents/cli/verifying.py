@@ -47,6 +47,7 @@ def audit(
 
     if kinds and not check:
         raise CopmError("--kinds limits what --check fails on; add --check")
+    _point_to_auctions(mechanism, scenario)
     checked = check_terms(tolerance, opt.names(kinds) or KINDS)
     loaded = copm.load(scenario, opt.changes(sets, seed))
     folder = opt.folder(out, "audit", loaded.name, mechanism)
@@ -77,6 +78,20 @@ def audit(
         raise Verdict(0 if passed else FAILED)
 
 
+def _point_to_auctions(mechanism: str, scenario: str | None) -> None:
+    """Refuse a built-in auction or table of bidders, with the command that takes it."""
+    from copm_agents.auctions.bidders.loading import BUILT_IN as TABLES
+    from copm_agents.auctions.mechanisms.shelf import SHELF
+
+    is_an_auction = mechanism.partition(":")[0].lower() in SHELF
+    table = scenario if scenario in TABLES and not Path(scenario).exists() else None
+    if not is_an_auction and not table:
+        return
+    words = ["copm", "auction", table or "tasks", *(["--mechanism", mechanism] if is_an_auction else [])]
+    what = f"{mechanism} is an auction" if is_an_auction else f"{table} is a table of bidders"
+    raise CopmError(f"{what}, so use: {command_line(words if scenario else [*words, '--prove'])}")
+
+
 def _prove_command(mechanism: str, scenario: "Scenario") -> str:
     """The command that asks about every state of this scenario's kind."""
     words = ["copm", "prove", "--mechanism", mechanism]
@@ -104,6 +119,7 @@ def prove(
     """
     from copm_agents.cli.printing import progress_shown
 
+    _point_to_auctions(mechanism, None)
     folder = opt.folder(out, "prove", mechanism)
     with progress_shown("step", patience_s=3) as progress:
         result = copm.prove(

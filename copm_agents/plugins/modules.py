@@ -5,6 +5,7 @@ Each plug-in gets a package of its own, so that two of them may each have a `pri
 
 import ast
 import builtins
+import contextlib
 import functools
 import hashlib
 import importlib
@@ -23,6 +24,7 @@ Sources: TypeAlias = tuple[tuple[str, bytes], ...]  # by path from the plug-in's
 
 SOURCE = "__source__"  # the global in which a module keeps the text that it was run from
 PACKAGE_PREFIX = "copm_plugin_"
+MOST_DATA_BYTES = 20_000_000
 NEVER_BESIDE = {*sys.stdlib_module_names, "copm_agents"}
 
 
@@ -39,6 +41,20 @@ def gather(path: Path) -> Sources:
                     waiting.append(file)
         limits.enforce(len(found), limits.PLUGIN_FILES, "imported files", str(path), "install them as a package")
     return tuple(found.items())
+
+
+def data_beside(sources: Sources, folder: Path) -> dict[str, bytes]:
+    """The small files in this folder that the sources name in a string, and so may read."""
+    found = {}
+    for _, source in sources:
+        for node in ast.walk(ast.parse(source)):
+            if isinstance(node, ast.Constant) and isinstance(node.value, str):
+                name = Path(node.value)
+                with contextlib.suppress(OSError, ValueError):  # most strings are no file's name
+                    is_inside = not name.anchor and ".." not in name.parts and (folder / name).is_file()
+                    if is_inside and (folder / name).stat().st_size <= MOST_DATA_BYTES:
+                        found[name.as_posix()] = (folder / name).read_bytes()
+    return found
 
 
 def _imports(source: bytes, package: tuple[str, ...]) -> Iterator[list[str]]:

@@ -64,6 +64,11 @@ class Plugin:
     def name(self) -> str:
         return self.alias or self.spelling
 
+    @property
+    def anywhere(self) -> str:
+        """How a command names it, from whichever folder that is typed in."""
+        return f"{self.path.absolute()}:{self.spelling}" if self.path else self.spelling
+
     @functools.cached_property
     def fingerprint(self) -> str:
         """Text that changes whenever the plug-in may have. A callable can depend on anything, so it gets a new one."""

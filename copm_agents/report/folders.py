@@ -119,7 +119,7 @@ def counterexample_files(example: Counterexample, folder: str) -> Files:
     if world.tracks and len(fixes := world.tracks.of(world.users["track"])):
         files["tracks.csv"] = fixes
         settings["tracks"] = {"file": "tracks.csv"}
-    files |= counterexample_page.plug_in_files(example)
+    files = counterexample_page.data_files(example) | files | counterexample_page.plug_in_files(example)
     advice = counterexample_page.saving_advice(example)
     typed = "\n".join(f"    {command}" for command in counterexample_page.commands(example))
     how = f"To see it, {advice}. Then go there and run" if advice else "To see it, go to this folder and run"

@@ -79,7 +79,7 @@ def carry_out(
     workers = None if workers is None else cores(workers)
     work = _work_on_mechanisms(plan) if isinstance(plan, Plan) else _work_on_auctions(plan)
     execute = functools.partial(_outcomes, workers=workers, scheduler=scheduler, effort=work.effort)
-    results, reused = do_jobs([*work.optima, *work.runs], folder, execute, progress)
+    results, reused = do_jobs([*work.optima, *work.runs], folder, execute, progress, work.optima)
     reused_runs = sum(job.key in reused for job in work.runs)
     return Study(*_tables(plan, work, results), reused_runs, plan, work.first_world, work.checkups)
 
@@ -113,22 +113,28 @@ def do_jobs(
     folder: Path | None,
     execute: Callable[[list[Job]], executors.Outcomes],
     progress: Progress | None,
+    uncounted: Sequence[Job] = (),
 ) -> tuple[Results, set[str]]:
-    """The results, and the keys of those that were stored already. The others are stored as they come."""
+    """The results, and the keys of those that were stored already. The others are stored as they come.
+
+    Progress counts runs, and so not the `uncounted` jobs.
+    """
+    silent = {job.key for job in uncounted}
+    total = len(jobs) - len(uncounted)
     with contextlib.closing(RunStore(folder)) as store:
         results: Results = {job.key: stored for job in jobs if (stored := store.get(job.key))}
         reused = set(results)
         left = list({job.key: job for job in jobs if job.key not in results}.values())
         report = progress or (lambda done, total: None)
-        done = len(jobs) - len(left)
-        report(done, len(jobs))
+        done = total - sum(job.key not in silent for job in left)
+        report(done, total)
         with contextlib.closing(execute(left)) as batches:
             for batch in batches:
                 store.put((job.key, outcome) for job, outcome in batch if not isinstance(outcome, Failure))
                 for job, outcome in batch:
                     results[job.key] = outcome
-                    done += 1
-                    report(done, len(jobs))
+                    done += job.key not in silent
+                    report(done, total)
     return results, reused
 
 

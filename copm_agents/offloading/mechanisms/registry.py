@@ -21,7 +21,7 @@ def find_mechanism(spec: MechanismSpec) -> Mechanism:
     name, colon, arguments = str(spec).lower().replace(" ", "").partition(":")
     if name not in SHELF:
         raise CopmError(f"unknown mechanism {spec!r}; {suggestion(name, SHELF)} (your own: FILE.py:name)")
-    definition, promises = SHELF[name]
+    definition, promises, _ = SHELF[name]
     function = parameters.bind(definition, arguments, 2, f"mechanism {spec!r}")
     if not colon:
         return Mechanism(name, function, promises)
@@ -49,3 +49,10 @@ def with_built_in(specs: Iterable[MechanismSpec]) -> dict[str, Mechanism]:
     chosen = distinct_names((find_mechanism(spec).spec for spec in specs), reserved=papers)
     found = {name: find_mechanism(spec) for name, spec in chosen.items()}
     return found | {name: mechanism for name, mechanism in BUILT_IN.items() if name not in found}
+
+
+def gist_of(spec: str | Plugin) -> str:
+    """A mechanism's rule in a few words."""
+    if isinstance(spec, str):
+        return SHELF[spec.partition(":")[0]].gist
+    return f"your own, from {spec.path.name}" if spec.path else "your own"

@@ -1,6 +1,7 @@
 """What to do about an auction: the repair, and a grid. Advice is given only where following it does what it says."""
 
 import math
+from pathlib import Path
 
 from copm_agents.auctions.audit.audit import TableAudit, is_within
 from copm_agents.auctions.audit.findings import Finding
@@ -133,8 +134,9 @@ def _on_the_grid(summary: Summary, grid: tuple[float, float, float]) -> str:
         without = ", and no proof" if auction.proof and not summary.grid_proves else ""
         return f"give bids=({spelled_grid(grid).replace(':', ', ')}){without}"
     terms = auction.audit.terms
-    mechanism = spec if isinstance(spec, str) else f"{spec.path}:{spec.spelling}"
-    words = ["copm", "auction", call.table, "--mechanism", mechanism, "--bids", spelled_grid(grid)]
+    mechanism = spec if isinstance(spec, str) else spec.anywhere
+    table = str(Path(call.table).absolute()) if Path(call.table).is_file() else call.table
+    words = ["copm", "auction", table, "--mechanism", mechanism, "--bids", spelled_grid(grid)]
     words += [f"--set={key}={value}" for key, value in call.settings.items()]
     words += [f"--private={own.name}:{own.direction}:{own.limit:.15g}" for own in terms.private]
     options = {

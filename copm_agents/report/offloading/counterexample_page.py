@@ -14,6 +14,7 @@ from copm_agents.offloading.lies.spelling import spelled_lie
 from copm_agents.offloading.lies.split import PARTS, exact_split
 from copm_agents.offloading.market.decisions import Cloud, Lottery, as_lottery
 from copm_agents.offloading.market.valuations import Report
+from copm_agents.plugins.modules import data_beside
 from copm_agents.plugins.plugin import Plugin
 from copm_agents.report.contrast import Told, UtilityCurve, contrast, curve_picture
 from copm_agents.report.pages import Section
@@ -177,11 +178,19 @@ def plug_in_files(example: Counterexample) -> dict[str, bytes]:
     return dict(plugin.sources)  # which may import each other by name
 
 
+def data_files(example: Counterexample) -> dict[str, bytes]:
+    """The files that the mechanism may read from the folder that it is run in."""
+    plugin = example.told_truth.mechanism.plugin
+    return data_beside(plugin.sources, plugin.path.parent) if plugin and plugin.path else {}
+
+
 def _spec(example: Counterexample) -> str:
     """The mechanism, as it is named in that folder."""
     mechanism = example.told_truth.mechanism
     if mechanism.plugin is None:
         return mechanism.name
+    if any(b"__file__" in source for _, source in mechanism.plugin.sources):  # it looks for something beside itself
+        return mechanism.plugin.anywhere
     if files := plug_in_files(example):
         return f"{next(iter(files))}:{mechanism.plugin.spelling}"
     return f"{PLUG_IN_FILE}:{_name_to_save_as(mechanism.name, mechanism.plugin)}"

@@ -41,6 +41,7 @@ def proof_page(proof: Proof) -> Page:
             answer.append(f"{first.note}.")
         answer += [f"Besides, {other}." for other in others]
         answer.append(f"The claim was that {proof.claim}. It may be true or false.")
+        answer.append(f"An audit still looks for lies, on one scenario: {_audit_command(proof.mechanism)}")
         sections = _illustration(proof)
     return Page(f"Proof for {name}", answer, list(proof.warnings), sections)
 
@@ -49,7 +50,7 @@ def _audit_command(mechanism: Mechanism) -> str:
     plugin = mechanism.plugin
     if plugin and plugin.path is None:
         return 'copm.audit("worked", your_mechanism, lies=["all"])'
-    spec = f"{plugin.path}:{plugin.spelling}" if plugin else mechanism.name
+    spec = plugin.anywhere if plugin else mechanism.name
     return command_line(["copm", "audit", "worked", "--mechanism", spec, "--lies", "all"])
 
 

@@ -12,9 +12,10 @@ from copm_agents.report.studies.tables import (
     failures_in_words,
     honest_estimates,
     seeds_in_words,
+    share_in_words,
     span,
 )
-from copm_agents.report.words import Label, dollars, number, percent
+from copm_agents.report.words import Label, dollars, number
 from copm_agents.strategies import HONEST
 from copm_agents.studies.auctions.plans import AuctionPlan
 from copm_agents.studies.jobs import name_of
@@ -27,7 +28,7 @@ OUTCOMES = {
     "cost_over_optimum": Label("cost over the optimum", "times"),
     "revenue": Label("revenue", "$"),
     "share_winning": Label("bidders who win", "%"),
-    "max_regret": Label("greatest regret", "$"),
+    "max_regret": Label("greatest regret, mean over tables", "$"),
     "seconds": Label("time of a call", "s"),
 }
 LABELS = OUTCOMES | {
@@ -40,19 +41,21 @@ LABELS = OUTCOMES | {
 
 
 def auction_study_page(study: Study, plan: AuctionPlan) -> Page:
-    display = Display(LABELS, len(plan.seeds) > 1)
+    display = Display(LABELS, len(plan.seeds) > 1, scaled="bid")
     grid = plan.grid_keys
     honest = honest_estimates(study)
     worth = "welfare" if "welfare" in study.measures else "social_cost"
     answer: list[str] = []
     sections = []
     if len(study_lies.lying_estimates(study)):
-        answer, _ = study_lies.verdicts(study, lambda best: "")
+        answer.append(study_lies.headline(study_lies.summarise(study)))
         explanation = (
             "A liar's gain is the utility of its bid less that of its value, while the others' bids stay as they are. "
             "Above 0, the lie pays."
         )
-        sections.append(study_lies.gains_section(study, display, worth, explanation))
+        sections += study_lies.gain_sections(study, display, explanation, lambda best: "")
+    if plan.audit and (paying := _those(study.runs, study.runs["max_regret"] > 0)):
+        answer.insert(0, f"The audit finds a lie that pays under {listed(paying)}.")
     if len(honest):
         answer += _outcomes(study, plan, honest, worth)
         measures = [name for name in OUTCOMES if name in set(honest["measure"])]
@@ -78,7 +81,7 @@ def auction_study_latex(study: Study) -> str:
 def _outcomes(study: Study, plan: AuctionPlan, honest: pd.DataFrame, worth: str) -> list[str]:
     sentences = [f"When nobody lies, the {LABELS[worth].text} is {by_mechanism(honest, worth, dollars)}."]
     optimum = name_of(plan.optimum or "")
-    if shares := by_mechanism(honest, "share_of_optimum", percent):
+    if shares := by_mechanism(honest, "share_of_optimum", share_in_words):
         sentences.append(f"Of the optimum {optimum}, that is {shares}.")
     if ratios := by_mechanism(honest, "cost_over_optimum", lambda ratio: f"{number(ratio)}×"):
         sentences.append(f"Against the optimum {optimum}, that is {ratios}.")
@@ -105,7 +108,7 @@ def _audits(runs: pd.DataFrame, grid: list[str]) -> list[str]:
         paying = int((own["max_regret"] > 0).sum())
         if paying:
             most = dollars(own["max_regret"].max())
-            sentences.append(f"Under {name} the audit finds a lie that pays on {paying:,} of {tables}, up to {most}.")
+            sentences.append(f"Under {name} a lie pays on {paying:,} of {tables}, and {most} on the worst.")
         elif own["audit_is_exact"].all():
             sentences.append(f"Under {name} no declared lie pays on any of {tables} (exact).")
         else:

@@ -8,10 +8,12 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
 
 from copm_agents.report import style
 from copm_agents.report.fonts import legible
 from copm_agents.report.words import Label
+from copm_agents.strategies import BEST_RESPONSE
 from copm_agents.verifier.view import LEAST_GAIN
 
 NO_BREAK = "\xa0"
@@ -33,8 +35,9 @@ def measure_panels(estimates: pd.DataFrame, labels: Mapping[str, Label], x: str)
     for axes, (measure, label) in zip(panels, labels.items(), strict=True):
         rows = estimates[estimates["measure"] == measure].infer_objects()
         rows = rows.assign(**{column: rows[column] * label.scale for column in ("mean", "low", "high")})
-        if pd.api.types.is_numeric_dtype(rows[x]) and rows[x].nunique() > 1:
+        if pd.api.types.is_numeric_dtype(estimates[x].infer_objects()) and estimates[x].nunique() > 1:
             _plot_lines(axes, rows, x, looks)
+            _span_all(axes, estimates[x].astype(float))
         else:
             _plot_points(axes, rows, x, list(estimates[x].unique()), looks)
         if label.unit == "%":
@@ -44,6 +47,14 @@ def measure_panels(estimates: pd.DataFrame, labels: Mapping[str, Label], x: str)
     if x != "mechanism":
         style.shared_legend(figure)
     return figure
+
+
+def _span_all(axes: Axes, values: pd.Series) -> None:
+    """Give every panel the same x-axis, on which a count has whole numbers."""
+    margin = 0.05 * (values.max() - values.min())
+    axes.set_xlim(values.min() - margin, values.max() + margin)
+    if (values % 1 == 0).all():
+        axes.xaxis.set_major_locator(MaxNLocator(6, integer=True))
 
 
 def _keep_within_shares(axes: Axes, rows: pd.DataFrame) -> None:
@@ -84,24 +95,43 @@ def _reach(estimates: pd.DataFrame) -> pd.Series:
     return (estimates["high"] - estimates["mean"]).fillna(0)
 
 
-def gains_by_strategy(estimates: pd.DataFrame, worth: str, labels: Mapping[str, Label]) -> Figure:
-    """A panel of gains per mechanism, since priced and free ones differ a hundredfold; and one of `worth` for all."""
-    looks = style.looks(estimates["mechanism"])
-    strategies = list(estimates["strategy"].unique())
-    figure, panels = style.row_of_panels(len(looks) + 1, 1.3 + 0.27 * len(strategies))
-    for axes, (name, (colour, marker)), shift in zip(panels, looks.items(), _shifts(len(looks)), strict=False):
-        own = estimates[estimates["mechanism"] == name]
-        for panel, measure, aside in ((axes, "gain", 0), (panels[-1], worth, shift)):
-            rows = own[own["measure"] == measure]
-            places = [strategies.index(strategy) + aside for strategy in rows["strategy"]]
-            panel.errorbar(rows["mean"], places, xerr=_reach(rows), color=colour, fmt=marker, capsize=2, ms=5.5)
-        axes.axvline(0, color="black", lw=0.9)
-        if np.abs(axes.get_xlim()).max() < LEAST_GAIN:  # no lie changes anything, and the scale would be of rounding
-            axes.set_xlim(-1, 1)
-        axes.set(title=legible(name), xlabel=labels["gain"].axis)
-    panels[-1].set(title=f"{labels[worth].text} under each", xlabel=labels[worth].axis)
-    for axes in panels:
-        axes.set_yticks(range(len(strategies)), [legible(name, 16) for name in strategies])
-        axes.set_ylim(len(strategies) - 0.5, -0.5)
-        axes.locator_params(axis="x", nbins=3)
+def size_of(strategy: str) -> float | None:
+    """By what share of the truth this strategy's report is off, if that is the same for all."""
+    name, _, factor = strategy.partition(":")
+    return float(factor) - 1 if name == "scale" else None
+
+
+def gain_panels(gains: pd.DataFrame, scaled: str) -> Figure:
+    """A panel for each mechanism, since priced and free ones differ a hundredfold. All have the same lies across."""
+    looks = style.looks(gains["mechanism"])
+    strategies = list(gains["strategy"].unique())
+    sizes = [size_of(name) for name in strategies if name != BEST_RESPONSE]
+    is_by_size = len(sizes) > 1 and None not in sizes
+    figure, panels = style.row_of_panels(len(looks), 2.5 if is_by_size else 3.1)
+    for axes, (name, look) in zip(panels, looks.items(), strict=True):
+        own = gains[gains["mechanism"] == name]
+        axes.axhline(0, color="black", lw=0.9)
+        if is_by_size:
+            _plot_by_size(axes, own, look)
+            axes.set_xlabel(f"size of the lie (% of the truthful {scaled})")
+        else:
+            _plot_points(axes, own, "strategy", strategies, {name: look})
+        if np.abs(axes.get_ylim()).max() < LEAST_GAIN:  # no lie changes anything, and the scale would be of rounding
+            axes.set_ylim(-1, 1)
+        axes.set(title=legible(name), ylabel="gain ($ per liar)")
+        axes.locator_params(axis="y", nbins=5)
+    if is_by_size:
+        style.shared_legend(figure)
     return figure
+
+
+def _plot_by_size(axes: Axes, gains: pd.DataFrame, look: style.Look) -> None:
+    is_best = gains["strategy"] == BEST_RESPONSE
+    scaled = gains[~is_best].assign(size=lambda rows: 100 * rows["strategy"].map(size_of).astype(float))
+    line = sorted([(0.0, 0.0), *zip(scaled["size"], scaled["mean"], strict=True)])
+    axes.plot(*zip(*line, strict=True), color=look.colour, lw=1.8)
+    axes.errorbar(scaled["size"], scaled["mean"], _reach(scaled), color=look.colour, fmt=look.marker, capsize=3)
+    axes.plot(0, 0, "o", color="black", ms=7, label="the truth")
+    for best in gains.loc[is_best, "mean"]:
+        axes.axhline(best, color=style.RED, ls="--", label="each user's best report")
+    axes.margins(0.06, 0.12)

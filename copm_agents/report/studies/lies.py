@@ -1,81 +1,112 @@
-"""Whether the lies of a study pay, in sentences. Each is computed from the results."""
+"""Whether the lies of a study pay. What was found is summed up once, and every sentence is made from that."""
 
+import enum
 import math
 from collections.abc import Callable
+from typing import NamedTuple
 
 import pandas as pd
 
 from copm_agents.errors import listed
 from copm_agents.report.pages import Section
-from copm_agents.report.studies.tables import Display, setting_in_words, wide
+from copm_agents.report.studies.tables import MOST_NAMED, Display, setting_in_words, wide
 from copm_agents.report.words import dollars, interval, percent
 from copm_agents.strategies import HONEST
 from copm_agents.studies.study import Study
 from copm_agents.verifier.view import LEAST_GAIN
 
 
+class Fate(enum.Enum):
+    PAYS = enum.auto()  # some lie's whole interval is above 0
+    PAYS_SOME = enum.auto()  # none is shown to pay on average, but some liars gain
+    FUTILE = enum.auto()
+
+
+class Found(NamedTuple):
+    """What the lies did under one mechanism. `best` has the measures of the `lie` that shows it."""
+
+    mechanism: str
+    fate: Fate
+    lie: str
+    best: pd.Series
+
+
 def lying_estimates(study: Study) -> pd.DataFrame:
-    """The estimates of the runs with liars. It is empty if none has any."""
-    lying = study.estimates[study.estimates["strategy"] != HONEST]
+    """The estimates of the runs with liars, less those that `strategic` alone adds. It is empty if none has any."""
+    estimates = study.estimates
+    lying = estimates[estimates["strategy"] != HONEST]
+    asked = lying[lying["strategy"].isin(study.plan.strategies) & lying["liars"].isin(study.plan.liars)]
+    lying = lying[(lying["strategy"] == "mix") | lying.index.isin(asked.index)]
     return lying if (lying["measure"] == "gain").any() else lying.head(0)
 
 
-def gains_section(study: Study, display: Display, worth: str, explanation: str) -> Section:
-    lying = lying_estimates(study)
-    grid = study.plan.grid_keys
-    keys = [*grid, "mechanism", "strategy"]
-    if lying["liars"].nunique() > 1:
-        keys.append("liars")
-    paired = study.estimates[study.estimates["liars"].isin(lying["liars"])]
-    pictures = display.gain_pictures(paired, grid, worth)
-    return Section("Gain from lying", [explanation], display.gain_table(lying, keys), pictures, brief=True)
-
-
-def verdicts(study: Study, how: Callable[[pd.Series], str]) -> tuple[list[str], list[str]]:
-    """The headline and then a sentence on each mechanism; and those under which a lie pays on average.
-
-    `how` gives any further sentence about the measures of a mechanism's best lie.
-    """
+def summarise(study: Study) -> list[Found]:
     lying = lying_estimates(study)
     keys = [*study.plan.grid_keys, "mechanism", "strategy", "liars"]
     means, lows, highs = (wide(lying, keys, column) for column in ("mean", "low", "high"))
     table = means.assign(low=lows["gain"], high=highs["gain"]).dropna(subset="gain")
     varying = [key for key in (*study.plan.grid_keys, "liars") if table[key].nunique() > 1]
-    paying = []
-    futile = []
-    details = []
+    found = []
     for name, own in table.groupby("mechanism", sort=False):
         sure = own[own["low"].fillna(own["gain"]) > LEAST_GAIN]
         if len(sure):
+            fate = Fate.PAYS
             best = sure.loc[sure["gain"].idxmax()]
-            paying.append(name)
-            said = f"the best lie tried is {_lie(best, varying)}, with {_gain(best)}: {_shares(best)}"
-        elif own["share_gaining"].any():
-            best = own.loc[own["share_gaining"].idxmax()]
-            said = (
-                "no lie tried is shown to pay on average, but some liars gain. "
-                f"With {_lie(best, varying)}, {_shares(best)}, for {_gain(best)}"
-            )
         else:
-            futile.append(name)
-            continue
-        details.append(f"Under {name} {said}. {how(best)}".strip())
-    if futile:
-        details.append(f"Under {listed(futile)} not one liar gained, with any lie tried.")
-    others = [name for name in table["mechanism"].unique() if name not in paying]
-    return [_headline(paying, others), *details], paying
+            fate = Fate.PAYS_SOME if own["share_gaining"].any() else Fate.FUTILE
+            best = own.loc[own["share_gaining"].idxmax()]
+        where = f" (at {setting_in_words(best, varying)})" if varying else ""
+        found.append(Found(str(name), fate, f"'{best.strategy}'{where}", best))
+    return found
 
 
-def _headline(paying: list[str], others: list[str]) -> str:
+def headline(found: list[Found]) -> str:
+    paying = [own for own in found if own.fate is Fate.PAYS]
+    others = [own.mechanism for own in found if own not in paying]
     if not paying:
         return "None of the lies tried is shown to pay on average."
-    if not others:
-        return f"Lying pays under {listed(paying)}."
-    return f"Lying pays under {listed(paying)}, and no lie tried is shown to pay on average under {listed(others)}."
+    amounts = [dollars(own.best.gain) for own in paying]
+    sizes = f": the best lie tried gains {listed(amounts)} on average" if len(paying) <= MOST_NAMED else ""
+    rest = f" No lie tried is shown to pay on average under {listed(others)}." if others else ""
+    return f"Lying pays under {listed([own.mechanism for own in paying])}{sizes}.{rest}"
 
 
-def _lie(best: pd.Series, varying: list[str]) -> str:
-    return f"'{best.strategy}' (at {setting_in_words(best, varying)})" if varying else f"'{best.strategy}'"
+def gain_sections(study: Study, display: Display, explanation: str, how: Callable[[pd.Series], str]) -> list[Section]:
+    """The gains at a glance, and then in full. `how` gives any further sentence on the measures of a best lie."""
+    lying = lying_estimates(study)
+    grid = study.plan.grid_keys
+    keys = [*grid, "mechanism", "strategy"]
+    if lying["liars"].nunique() > 1:
+        keys.append("liars")
+    pictures = display.gain_pictures(lying, grid)
+    details = [*_details(summarise(study), how), explanation]
+    in_full = display.gain_table(lying, keys)
+    if len(keys) > 2 or lying["mechanism"].nunique() > MOST_NAMED:
+        return [Section("Gain from lying", details, in_full, pictures, brief=True)]
+    within = " (± 95% interval)" if display.has_intervals else ""
+    title = f"A liar's mean gain in dollars{within}, with {percent(lying['liars'].iloc[0])} of all lying"
+    return [
+        Section(title, table=display.gains_at_a_glance(lying), pictures=pictures, brief=True),
+        Section("Lie by lie", details, in_full),
+    ]
+
+
+def _details(found: list[Found], how: Callable[[pd.Series], str]) -> list[str]:
+    sentences = []
+    for name, fate, lie, best in found:
+        if fate is Fate.PAYS:
+            said = f"the best lie tried is {lie}, with {_gain(best)}: {_shares(best)}"
+        elif fate is Fate.PAYS_SOME:
+            said = (
+                "no lie tried is shown to pay on average, but some liars gain. "
+                f"With {lie}, {_shares(best)}, for {_gain(best)}"
+            )
+        else:
+            continue
+        sentences.append(f"Under {name} {said}. {how(best)}".strip())
+    if futile := [own.mechanism for own in found if own.fate is Fate.FUTILE]:
+        sentences.append(f"Under {listed(futile)} not one liar gained, with any lie tried.")
+    return sentences
 
 
 def _gain(best: pd.Series) -> str:

@@ -28,6 +28,7 @@ HEADS = {
     RATIONAL: "left worse off",
     PROOF: "proof",
 }
+OTHER_LIES = {"psi": "a false value of time", "work": "a false task size", "split": "splitting a task"}
 DRAWN = {
     "revenue": "revenue ($)",
     "welfare": "welfare ($ a user)",
@@ -46,9 +47,10 @@ def scorecard_page(card: Scorecard) -> Page:
     )
     key = (
         "Gain: the share of users who gain by a false deadline. Welfare and less harm are in dollars a user, and an "
-        "arrow leads from honest to strategic users."
+        "arrow leads from honest to strategic users. A proof covers only the deadline and the value of time."
     )
     lies = "The share of users whom each lie pays while the others are honest. Each link leads to a small example."
+    lies += " The proof covers the first three lies alone."
     inputs = inputs_section(card.world, card.checkup)
     has_files = any(account.source != "generated" for account in card.world.accounts.values())
     is_the_users_own = bool(card.world.changes) or has_files
@@ -64,7 +66,7 @@ def scorecard_page(card: Scorecard) -> Page:
     ]
     liable = _liable(table)
     strategic = " ".join(_strategic(card, table, liable))
-    answer = [_headline(table, liable), strategic, _welfare(table), _other_lies(table, liable)]
+    answer = [_headline(table, liable), strategic, _welfare(card, table), _other_lies(table, liable)]
     return Page(f"Scorecard on {card.world.name}", answer, card.checkup.warnings, sections, columns=80)
 
 
@@ -120,21 +122,20 @@ def _strategic(card: Scorecard, table: pd.DataFrame, liable: list[str]) -> list[
     return sentences
 
 
-def _leaders(table: pd.DataFrame, measure: str) -> list[str]:
-    """The best with strategic users, and then those whose interval reaches its own."""
-    mean = table[measure + STRATEGIC]
-    low, high = (table[f"{measure}{STRATEGIC}_{end}"].fillna(mean) for end in ("low", "high"))
-    ranked = sorted(table.index, key=lambda name: (-round(mean[name], 10), name != "vcg"))
-    return [name for name in ranked if high[name] >= low[ranked[0]] - 1e-10]
+def _leaders(card: Scorecard, measure: str) -> list[str]:
+    """The best with strategic users, and then those that it is not clearly above."""
+    mean = card.table.set_index("mechanism")[measure + STRATEGIC]
+    best, *others = sorted(mean.index, key=lambda name: (-round(mean[name], 10), name != "vcg"))
+    return [best, *(name for name in others if not card.is_clearly_above(best, name, measure))]
 
 
 def _some(names: list[str]) -> str:
     return listed(names) if len(names) <= 3 else f"{len(names)} others"
 
 
-def _welfare(table: pd.DataFrame) -> str:
+def _welfare(card: Scorecard, table: pd.DataFrame) -> str:
     def best(measure: str) -> str:
-        name, *close = _leaders(table, measure)
+        name, *close = _leaders(card, measure)
         values = table[measure + STRATEGIC]
         equal = [other for other in close if math.isclose(values[other], values[name], rel_tol=SAME_WITHIN)]
         near = [other for other in close if other not in equal]
@@ -146,7 +147,7 @@ def _welfare(table: pd.DataFrame) -> str:
     meaning = "Welfare is what the service is worth to its users, and leaves out the delay that they do to others."
     if len(table) == 1:
         return f"{meaning} Welfare less harm counts it, and is the paper's own objective."
-    first, second = _leaders(table, "welfare")[0], _leaders(table, "welfare_less_harm")
+    first, second = _leaders(card, "welfare")[0], _leaders(card, "welfare_less_harm")
     its = dollars(table[f"welfare_less_harm{STRATEGIC}"][first])
     differs = "" if first in second else f" There {first} has {its}, so the winner depends on the measure."
     return (
@@ -161,8 +162,11 @@ def _other_lies(table: pd.DataFrame, liable: list[str]) -> str:
     beaten = others.index[others["share_with_any_lie"] > 0].tolist()
     sound = others.index.drop(beaten).tolist()
     sentences = []
-    if beaten:
-        sentences.append(f"Another lie, or splitting a task, pays some user under {listed(beaten)}.")
+    by_lies: dict[str, list[str]] = {}
+    for name in beaten:
+        lies = [words for lie, words in OTHER_LIES.items() if others.loc[name, f"share_with_lie_{lie}"] > 0]
+        by_lies.setdefault(" or ".join(lies or ["another false report"]), []).append(name)
+    sentences += [f"Under {listed(names)} some gain by {lies}." for lies, names in by_lies.items()]
     if sound:
         sentences.append(f"Under {listed(sound)} no sampled user was found to gain by any false report or split.")
     if refuted := others.index[(others[PROOF] == REFUTED) & (others["share_with_lie_both"] == 0)].tolist():

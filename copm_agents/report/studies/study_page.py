@@ -4,10 +4,12 @@ import dataclasses
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 from copm_agents.errors import counted, listed
 from copm_agents.offloading.audit.regret import LIES
+from copm_agents.offloading.mechanisms.registry import gist_of
 from copm_agents.offloading.strategies import BUILT_IN
 from copm_agents.report.offloading.run_page import how_they_gain
 from copm_agents.report.pages import Page, Section, changes_in_words, inputs_section
@@ -21,9 +23,12 @@ from copm_agents.report.studies.tables import (
     failures_in_words,
     honest_estimates,
     seeds_in_words,
+    share_in_words,
     span,
+    wide,
 )
 from copm_agents.report.words import MEASURES, dollars, percent
+from copm_agents.strategies import BEST_RESPONSE, HONEST
 from copm_agents.studies.auctions.plans import AuctionPlan
 from copm_agents.studies.offloading.plans import Plan
 from copm_agents.studies.study import Study
@@ -47,14 +52,16 @@ def study_page(study: Study) -> Page:
     if isinstance(plan, AuctionPlan):
         return auction_study_page(study, plan)
     assert study.first_world is not None
-    display = Display(MEASURES, len(plan.seeds) > 1)
+    display = Display(MEASURES, len(plan.seeds) > 1, bool(np.all(study.runs.get("optimum_is_exact", True))))
     answer, sections = learning_parts(study, display) if plan.learning else _lying_parts(study, plan, display)
     users = counted(round(study.runs["users"].mean()), "user")
     size = f"{counted(len(study.runs), 'run')} of about {users}{' a round' if plan.learning else ''}"
-    answer.append(f"{seeds_in_words(study)} The study has {size}.")
+    answer[-1] += f" {seeds_in_words(study)} The study has {size}."
     changes = {key: value for key, value in study.first_world.changes.items() if key not in plan.grid_keys}
     answer += changes_in_words(changes)
-    sections.append(inputs_section(dataclasses.replace(study.first_world, changes={}), study.checkups[0]))
+    inputs = inputs_section(dataclasses.replace(study.first_world, changes={}), study.checkups[0])
+    has_files = any(account.source != "generated" for account in study.first_world.accounts.values())
+    sections.append(dataclasses.replace(inputs, brief=has_files))
 
     doubts = dict.fromkeys(warning for checkup in study.checkups for warning in checkup.warnings)
     warnings = [*failures_in_words(study), *(f"{doubt} (seed {plan.seeds[0]})" for doubt in doubts)]
@@ -89,20 +96,27 @@ def _lying_parts(study: Study, plan: Plan, display: Display) -> tuple[list[str],
         answer = _lying_answer(study, lying, honest)
         explanation = (
             "A liar's gain is the utility of its report less that of the truth, with the system as it found it. "
-            f"Above 0, the lie pays. {' '.join(_glossary(lying['strategy'].unique()))}"
+            f"{' '.join(_glossary(lying['strategy'].unique()))}"
         )
-        sections.append(study_lies.gains_section(study, display, "welfare", explanation))
+        sections += study_lies.gain_sections(study, display, explanation, how_they_gain)
+    rules = [(name, gist_of(spec)) for name, spec in plan.mechanisms.items()]
+    sections.insert(0, Section("The rules", [f"{name}: {gist}" for name, gist in rules], brief=True))
+    if plan.strategic:
+        sections.append(_if_all_lie(study))
     if len(honest):
         answer += _audit_answer(plan, honest)
-        answer.append(f"When nobody lies, the welfare of a user is {by_mechanism(honest, 'welfare', dollars)}.")
+        if not plan.strategic or not answer:
+            answer.append(f"When nobody lies, the welfare of a user is {by_mechanism(honest, 'welfare', dollars)}.")
         note = (
             "Welfare is what the service is worth to its users. Latency is of the users served, so read it beside the "
             "share served. A loss means worse off than in the cloud."
         )
-        sections.append(section("Outcomes", "outcomes", OUTCOMES, note, drawn=DRAWN_OUTCOMES))
+        outcomes = section("Outcomes", "outcomes", OUTCOMES, note, drawn=DRAWN_OUTCOMES)
+        sections.append(dataclasses.replace(outcomes, brief=False, pictures=[]) if plan.strategic else outcomes)
         if "share_of_optimum" in set(honest["measure"]):
-            at_most = "" if study.runs["optimum_is_exact"].all() else "at most "
-            answer.append(f"Of the optimum's welfare, that is {at_most}{by_mechanism(honest, OPTIMUM[0], percent)}.")
+            at_most = "" if display.optimum_is_exact else "at most "
+            shares = by_mechanism(honest, OPTIMUM[0], share_in_words)
+            answer.append(f"Of the optimum's welfare, honest users get {at_most}{shares}.")
             note = "The optimum is the best plan found for someone who knows every user's truth in advance."
             sections.append(section("Shares of the optimum", "optimum", OPTIMUM, note))
         if "share_dropped" in set(honest["measure"]):
@@ -112,7 +126,7 @@ def _lying_parts(study: Study, plan: Plan, display: Display) -> tuple[list[str],
             sections.append(section("Regret", "regret", REGRETS))
         if asked := [name for name in study.measures if name in ASKED]:
             sections.append(section("Other lies, harm and futures", "further", asked))
-    if len(study.effects):
+    if len(study.effects) and not plan.strategic:
         explanation = "Each run with liars less the same run, same seed, with none. This is what lies do to everyone."
         keys = [*grid, "liars", "strategy"]
         pictures = display.pictures("effects", "Population effects", study.effects, EFFECTS, keys, are_changes=True)
@@ -134,26 +148,36 @@ def _audit_answer(plan: Plan, honest: pd.DataFrame) -> list[str]:
 
 
 def _lying_answer(study: Study, lying: pd.DataFrame, honest: pd.DataFrame) -> list[str]:
-    answer, paying = study_lies.verdicts(study, how_they_gain)
+    found = study_lies.summarise(study)
+    answer = [study_lies.headline(found)]
 
-    def means(estimates: pd.DataFrame, measure: str, mechanism: str | None = None) -> pd.Series:
-        rows = estimates[estimates["measure"] == measure]
-        return rows["mean"] if mechanism is None else rows.loc[rows["mechanism"] == mechanism, "mean"]
+    def under_copm(estimates: pd.DataFrame, measure: str) -> pd.Series:
+        return estimates.loc[(estimates["measure"] == measure) & (estimates["mechanism"] == "copm"), "mean"]
 
-    if means(lying, "share_gaining", "copm").any() and not means(lying, "share_gaining_in_time", "copm").any():
+    if under_copm(lying, "share_gaining").any() and not under_copm(lying, "share_gaining_in_time").any():
+        losers = under_copm(honest, "share_worse_than_cloud")
+        why = f", since {span(losers)} of those whom it serves would be better off in the cloud" if losers.any() else ""
         answer.append(
-            "No liar under copm gained while being served in time, the only case that the paper's theorem covers, "
-            "so these results do not contradict it."
+            "The paper's theorem holds, for it covers only users served in time: "
+            f"those who gain under copm get themselves turned away or served late{why}."
         )
-    if "copm" in paying:
-        losers = span(means(honest, "share_worse_than_cloud", "copm"))
-        answer.append(f"When nobody lies, {losers} of those whom copm serves would be better off in the cloud.")
     load = study.checkups[0].facts["server_load"]
     if not study.plan.grid_keys and load < LIGHT_LOAD:
         answer.append(f"The load is light, at {percent(load)} of what the servers can do, so prices rarely matter.")
-    shares = means(lying, "share_lying")
-    answer.append(f"In each run with liars, {span(shares[shares > 0])} of the users were lying.")
     return answer
+
+
+def _if_all_lie(study: Study) -> Section:
+    """The outcomes with honest users, and with users who all report their best deadline."""
+    keys = [*study.plan.grid_keys, "mechanism"]
+    everyone = study.estimates[study.estimates["liars"] == 1]
+    honest, strategic = (wide(everyone[everyone["strategy"] == name], keys, "mean") for name in (HONEST, BEST_RESPONSE))
+    both = honest.merge(strategic, on=keys, suffixes=("", " then"))
+    table = both[keys].copy()
+    for measure in ("share_served", "welfare", "revenue"):
+        label = MEASURES[measure]
+        table[label.heading] = both[measure].map(label.show) + " → " + both[f"{measure} then"].map(label.show)
+    return Section("If all lie as best they can (honest → lying)", table=table, brief=True)
 
 
 def _glossary(strategies: Sequence[str]) -> Iterator[str]:

@@ -10,8 +10,8 @@ import pandas as pd
 from copm_agents.errors import counted, listed
 from copm_agents.report.pages import Picture
 from copm_agents.report.studies import figures as study_figures
-from copm_agents.report.words import Label, interval, number, percent
-from copm_agents.strategies import HONEST
+from copm_agents.report.words import NOTHING, Label, interval, number, percent
+from copm_agents.strategies import BEST_RESPONSE, HONEST
 from copm_agents.studies.study import Study
 
 MOST_ROWS = 60
@@ -78,11 +78,19 @@ class Display:
 
     labels: Mapping[str, Label]
     has_intervals: bool
+    optimum_is_exact: bool = True
+    scaled: str = "deadline"  # what the strategy scale distorts
 
     def table(self, estimates: pd.DataFrame, keys: Sequence[str], measures: Sequence[str]) -> pd.DataFrame:
         means = wide(estimates, keys, "mean").reindex(columns=[*keys, *measures])
-        shown = {self.labels[name].heading: means[name].map(self.labels[name].show) for name in measures}
+        shown = {self.labels[name].heading: means[name].map(self._shown(name)) for name in measures}
         return capped(means[list(keys)].assign(**shown))
+
+    def _shown(self, measure: str) -> Callable[[float], str]:
+        if not measure.startswith("share_of_optimum"):
+            return self.labels[measure].show
+        bound = "" if self.optimum_is_exact else "at most "
+        return lambda share: (bound if share >= 0 else "") + share_in_words(share)
 
     def gain_table(self, lying: pd.DataFrame, keys: Sequence[str]) -> pd.DataFrame:
         means, lows, highs = (wide(lying, keys, column) for column in ("mean", "low", "high"))
@@ -117,18 +125,25 @@ class Display:
             for suffix, where, rows in _slices(estimates, [key for key in varying if key != x])
         ]
 
-    def gain_pictures(self, estimates: pd.DataFrame, grid: Sequence[str], worth: str) -> list[Picture]:
-        """What lies gain, beside the measure `worth`: the welfare, or the social cost."""
-        lying = estimates[estimates["strategy"] != HONEST]
+    def gains_at_a_glance(self, lying: pd.DataFrame) -> pd.DataFrame:
+        """A row for each lie, and a column for each mechanism."""
+        gains = lying[lying["measure"] == "gain"]
+        cells = [
+            number(row.mean, signed=True) + (f" ± {_roughly(row.high - row.mean)}" if row.high > row.mean else "")
+            for row in gains.itertuples()
+        ]
+        table = gains.assign(cell=cells).pivot(index="strategy", columns="mechanism", values="cell")
+        table = table.reindex(index=gains["strategy"].unique(), columns=gains["mechanism"].unique()).fillna(NOTHING)
+        table.insert(0, "lie", [lie_in_words(name, self.scaled) for name in table.index], allow_duplicates=True)
+        return capped(table.reset_index(drop=True).rename_axis(columns=None))
+
+    def gain_pictures(self, lying: pd.DataFrame, grid: Sequence[str]) -> list[Picture]:
         if any(lying[key].nunique() > 1 for key in (*grid, "liars")):
-            measures = ("gain", "share_gaining", "share_losing", worth)
-            caption = f"Gain from lying, and the {self.labels[worth].text} with those liars"
-            return self.pictures("gains", caption, lying, measures, [*grid, "liars", "strategy"])
+            measures = ("gain", "share_gaining", "share_losing")
+            return self.pictures("gains", "Gain from lying", lying, measures, [*grid, "liars", "strategy"])
         intervals = ", with 95% intervals" if self.has_intervals else ""
-        caption = (
-            f"Mean gain from each lie, and the {self.labels[worth].text}{intervals}. Each panel has its own scale."
-        )
-        draw = functools.partial(study_figures.gains_by_strategy, estimates, worth, self.labels)
+        caption = f"A liar's mean gain{intervals}. Above 0, the lie pays. Each panel has its own scale of dollars."
+        draw = functools.partial(study_figures.gain_panels, lying[lying["measure"] == "gain"], self.scaled)
         return [Picture("gains", caption, draw)]
 
 
@@ -143,3 +158,19 @@ def _slices(estimates: pd.DataFrame, keys: Sequence[str]) -> Iterator[tuple[str,
         if groups.ngroups > MOST_PICTURES:
             where += f" ({place} of {groups.ngroups} settings; the CSV tables have all)"
         yield f"-{place}", where, rows
+
+
+def _roughly(half: float) -> str:
+    return number(float(f"{half:.2g}"))
+
+
+def lie_in_words(strategy: str, scaled: str) -> str:
+    size = study_figures.size_of(strategy)
+    if size:
+        return f"{scaled} {'+' if size > 0 else '−'}{percent(abs(size))} ({strategy})"
+    return f"the best ({strategy})" if strategy == BEST_RESPONSE else strategy
+
+
+def share_in_words(share: float) -> str:
+    """A share of an optimum. One below 0 has no meaning as a percentage."""
+    return "none (below 0)" if share < 0 else percent(share)

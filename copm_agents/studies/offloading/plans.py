@@ -45,6 +45,7 @@ class StudySettings(GridSettings):
     sample: int | Literal["all"] = SAMPLE
     learning: Learning | None = None
     optimum: bool = False
+    strategic: bool = False
 
 
 @dataclass(frozen=True)
@@ -64,6 +65,7 @@ class Plan(GridPlan[Cell]):
     questions: Questions | None
     learning: Learning | None
     optimum: bool
+    strategic: bool
 
     @property
     def first_scenario(self) -> Scenario:
@@ -82,6 +84,7 @@ class Plan(GridPlan[Cell]):
             **(self.questions._asdict() if self.questions else {}),
             "learning": self.learning and self.learning.model_dump(),
             **({"optimum": True} if self.optimum else {}),
+            **({"strategic": True} if self.strategic else {}),
             "cells": [{"labels": cell.labels, "scenario": cell.scenario} for cell in self.cells],
         }
 
@@ -102,7 +105,7 @@ def make_plan(
     """
     values = {key: located(value, folder) if key in CODE_KEYS else value for key, value in values.items()}
     study = validate(StudySettings, values | dict(options or {}), where, FORMAT, MISPLACED)
-    populations = 1 if study.learning else (len(study.strategies) + 1) * len(study.liars)
+    populations = 1 if study.learning else (len(study.strategies) + 1) * len(study.liars) + 2 * study.strategic
     runs = study.runs(len(study.mechanisms), populations, where)
     if study.learning:
         limits.enforce(runs * study.learning.rounds, limits.LEARNING_ROUNDS, "rounds in all", where, "use fewer")
@@ -122,9 +125,8 @@ def make_plan(
         strategies = {MIX: MIX}
     seeds = study.seeds_from(cells[0].scenario.settings.seed)
     liars = list(dict.fromkeys(study.liars))
-    return Plan(
-        name, cells, mechanisms, strategies, liars, seeds, study.warm_up_s, questions, study.learning, study.optimum
-    )
+    extras = study.learning, study.optimum, study.strategic and not study.learning
+    return Plan(name, cells, mechanisms, strategies, liars, seeds, study.warm_up_s, questions, *extras)
 
 
 def _cells(study: StudySettings, folder: Path, changes: Mapping[str, object], where: str) -> list[Cell]:

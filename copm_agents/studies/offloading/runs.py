@@ -17,7 +17,7 @@ from copm_agents.offloading.simulation.results.metrics import after_warm_up, mea
 from copm_agents.offloading.simulation.results.runs import simulate
 from copm_agents.offloading.strategies import find_strategy
 from copm_agents.plugins.plugin import Plugin
-from copm_agents.strategies import HONEST
+from copm_agents.strategies import BEST_RESPONSE, HONEST
 from copm_agents.studies.grid import GridJob
 from copm_agents.studies.jobs import Failure, Labels, Measures, Result, key_of, name_of
 from copm_agents.studies.offloading.learning import play_rounds
@@ -130,6 +130,8 @@ def _populations(plan: Plan, cell: Cell) -> list[tuple[tuple[str | Plugin, ...],
     if MIX in plan.strategies:
         share = min(round(sum(cell.scenario.settings.strategies.values()), 12), 1.0)
         pairs += [(MIX, share)] if (HONEST, share) in pairs else [(HONEST, share), (MIX, share)]
+    if plan.strategic:
+        pairs += [pair for pair in ((HONEST, 1.0), (BEST_RESPONSE, 1.0)) if pair not in pairs]
     return [((spec,), share) for spec, share in pairs or [(HONEST, 0.0)]]
 
 

@@ -37,6 +37,7 @@ class Score(NamedTuple):
     row: dict[str, Any]
     examples: dict[str, Counterexample]
     notes: dict[str, str]
+    strategic_runs: list[pd.DataFrame]  # the summary for each seed, by which two mechanisms are paired
 
 
 @dataclass(frozen=True, repr=False)
@@ -59,6 +60,12 @@ class Scorecard(Shown):
     def table(self) -> pd.DataFrame:
         rows = [{"mechanism": name, **score.row} for name, score in self.scores.items()]
         return pd.DataFrame(rows).astype({"proof_pairs": "string"})
+
+    def is_clearly_above(self, first: str, second: str, measure: str) -> bool:
+        """Whether, with strategic users, the 95% interval of their difference on the same seeds is above 0."""
+        own, other = (pd.concat(self.scores[name].strategic_runs, ignore_index=True) for name in (first, second))
+        [lead] = estimate(own.assign(lead=own[measure] - other[measure]), ["mechanism"], ["lead"]).itertuples()
+        return bool((lead.mean if self.seeds == 1 else lead.low) > 1e-10)
 
     def weak_cells(self) -> Iterator[tuple[str, str, str, Counterexample]]:
         """The mechanism, the cell, the folder that its counterexample is stored in, and that counterexample."""
@@ -127,7 +134,7 @@ def score(scenario: Scenario, mechanism: Mechanism, seeds: int, sample: int) -> 
 
     audit = audit_world(world, mechanism, populate(world, []), Questions(LIES, sample=sample), sweep_all=False)
     honest = [audit.run.summary, *runs([], first + 1)]
-    found = Score(_outcomes(honest), examples={}, notes={})
+    found = Score(_outcomes(honest), examples={}, notes={}, strategic_runs=[])
     _add_lies(found, audit)
     _add_rationality(found, audit)
     _add_proof(found, audit, mechanism)
@@ -136,6 +143,7 @@ def score(scenario: Scenario, mechanism: Mechanism, seeds: int, sample: int) -> 
     else:
         strategic = runs(choose_mix(world.settings, "best-response", None), first)
     found.row.update(_outcomes(strategic, STRATEGIC))
+    found.strategic_runs.extend(strategic)
     return found
 
 

@@ -15,18 +15,19 @@ Definition = TypeVar("Definition", bound=Code)
 class Shelved(NamedTuple):
     definition: Code
     promises: Promises
+    gist: str
 
 
 SHELF: dict[str, Shelved] = {}
 
 
 def shelved(
-    name: str, *, jointly_exact: bool = False, telling_deadlines: Changes | None = None
+    name: str, gist: str, *, jointly_exact: bool = False, telling_deadlines: Changes | None = None
 ) -> Callable[[Definition], Definition]:
-    """Put a mechanism on the shelf. `Promises` explains the two options."""
+    """Put a mechanism on the shelf. Its `gist` is the rule in a few words. `Promises` explains the two options."""
 
     def add(definition: Definition) -> Definition:
-        SHELF[name] = Shelved(definition, Promises(jointly_exact, telling_deadlines))
+        SHELF[name] = Shelved(definition, Promises(jointly_exact, telling_deadlines), gist)
         return definition
 
     return add

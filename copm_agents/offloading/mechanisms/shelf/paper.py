@@ -42,7 +42,7 @@ def nowhere(menu: Menu, report: Report) -> list[float]:
     return []
 
 
-@shelved("copm", jointly_exact=True)
+@shelved("copm", "pay for the delay you cause; you may not walk away", jointly_exact=True)
 @changes_at(frontier_latencies, crossing_psis)
 def copm(menu: Menu, report: Report) -> Offer | Cloud:
     """Of the pairs within your reported deadline, you get the least price + value of your time, and pay that price.
@@ -53,7 +53,7 @@ def copm(menu: Menu, report: Report) -> Offer | Cloud:
     return Cloud("deadline") if pair is None else Offer(pair, menu.price.item(pair))
 
 
-@shelved("dapa", jointly_exact=True)
+@shelved("dapa", "as copm, but the pair is chosen before the deadline is checked", jointly_exact=True)
 @changes_at(lambda menu, report: [menu.latency_s.item(menu.cheapest(report.psi_per_h) or 0)], crossing_psis)
 def dapa(menu: Menu, report: Report) -> Offer | Cloud:
     """You get the pair with the least price + value of your time and pay that price, or the cloud if it is too slow.
@@ -101,7 +101,7 @@ def break_even_psis(menu: Menu, report: Report) -> list[float]:
     ]
 
 
-@shelved("copm-ir")
+@shelved("copm-ir", "as copm, but you may walk away")
 @changes_at(break_even_deadlines, break_even_psis)
 def copm_ir(menu: Menu, report: Report) -> Offer | Cloud:
     """As copm, but you go to the cloud if, by your own report, the price is more than the service is worth.
@@ -112,7 +112,7 @@ def copm_ir(menu: Menu, report: Report) -> Offer | Cloud:
     return Cloud("price") if isinstance(decision, Offer) and not worth_it(menu, report, decision.pair) else decision
 
 
-@shelved("ue", jointly_exact=True)
+@shelved("ue", "free; the fastest pair", jointly_exact=True)
 @changes_at(lambda menu, report: [menu.latency_s.min().item()], nowhere)
 def ue(menu: Menu, report: Report) -> Offer | Cloud:
     """You get the fastest pair within your reported deadline, free.
@@ -123,7 +123,7 @@ def ue(menu: Menu, report: Report) -> Offer | Cloud:
     return Offer(pair) if menu.latency_s.item(pair) <= report.deadline_s else Cloud("deadline")
 
 
-@shelved("ue-blind", jointly_exact=True)
+@shelved("ue-blind", "free; the pair that is fastest when idle", jointly_exact=True)
 @changes_at(lambda menu, report: [menu.latency_s.item(menu.best(menu.empty_latency_s) or 0)], nowhere)
 def ue_blind(menu: Menu, report: Report) -> Offer | Cloud:
     """You get the pair that would be fastest in an empty system, free, or the cloud if it is too slow now.
@@ -145,7 +145,7 @@ def turning_latencies(menu: Menu, report: Report) -> list[float]:
     return [float(latency_s.min()), float(first_late_s), float(slowest_s)]
 
 
-@shelved("rs", jointly_exact=True, telling_deadlines=turning_latencies)
+@shelved("rs", "free; a random pair that is in time", jointly_exact=True, telling_deadlines=turning_latencies)
 @changes_at(lambda menu, report: menu.latency_s.tolist(), nowhere)
 def rs(menu: Menu, report: Report) -> Lottery | Cloud:
     """You get a pair at random from those within your reported deadline, free.

@@ -12,7 +12,7 @@ from copm_agents.offloading.mechanisms.shelf import shelved
 LAP = 1e6  # more than any cloudlet's number, and than any transfer time in seconds
 
 
-@shelved("nearest")
+@shelved("nearest", "free; the nearest cloudlet")
 def nearest(menu: Menu, report: Report) -> Offer | Cloud:
     """You get the nearest access point and the server nearest to that, free, or the cloud if they are too slow.
 
@@ -23,7 +23,7 @@ def nearest(menu: Menu, report: Report) -> Offer | Cloud:
     return Cloud("deadline") if pair is None or menu.latency_s[pair] > report.deadline_s else Offer(pair)
 
 
-@shelved("round-robin")
+@shelved("round-robin", "free; the servers take turns")
 @dataclass(frozen=True)
 class RoundRobin:
     """You get the next server in turn of those that can meet your reported deadline, free.

@@ -10,7 +10,7 @@ from copm_agents.offloading.mechanisms.posted_prices import best_buy
 from copm_agents.offloading.mechanisms.shelf import shelved
 
 
-@shelved("vcg")
+@shelved("vcg", "pay for the delay you cause, or walk away")
 def vcg(menu: Menu, report: Report) -> Offer | Cloud:
     """You get the pair that is worth most to you less its price, even a late one, or else the cloud. You pay the price.
 
@@ -20,7 +20,7 @@ def vcg(menu: Menu, report: Report) -> Offer | Cloud:
     return Cloud("price") if pair is None else Offer(pair, menu.price[pair])
 
 
-@shelved("vcg-mobile")
+@shelved("vcg-mobile", "as vcg, for users who may leave coverage")
 def vcg_mobile(menu: Menu, report: Report) -> Offer | Cloud:
     """As vcg, but a pair that would still be at work when you leave all coverage is worth no more than the cloud.
 
@@ -30,7 +30,7 @@ def vcg_mobile(menu: Menu, report: Report) -> Offer | Cloud:
     return Cloud("price") if pair is None else Offer(pair, menu.price[pair])
 
 
-@shelved("toll")
+@shelved("toll", "a flat fee, or walk away")
 def toll(menu: Menu, report: Report, fee: float = 0.02) -> Offer | Cloud:
     """You get the pair that is worth most to you for a flat fee, or the cloud if it is not worth that.
 
@@ -40,7 +40,7 @@ def toll(menu: Menu, report: Report, fee: float = 0.02) -> Offer | Cloud:
     return Cloud("price") if pair is None else Offer(pair, fee)
 
 
-@shelved("rent")
+@shelved("rent", "as vcg, with a rent for each second")
 def rent(menu: Menu, report: Report, per_h: float = 3, price_share: float = 1) -> Offer | Cloud:
     """As vcg, but you also pay a rent for each second that your task will stay, since it delays those who come next.
 
@@ -51,7 +51,7 @@ def rent(menu: Menu, report: Report, per_h: float = 3, price_share: float = 1) -
     return Cloud("price") if pair is None else Offer(pair, charge[pair])
 
 
-@shelved("pay-as-bid")
+@shelved("pay-as-bid", "pay what you say it is worth")
 def pay_as_bid(menu: Menu, report: Report) -> Offer | Cloud:
     """You get the pair that vcg would give you, and pay all that it is worth to you by your own report.
 
@@ -62,7 +62,7 @@ def pay_as_bid(menu: Menu, report: Report) -> Offer | Cloud:
     return Cloud("price") if pair is None else Offer(pair, worth[pair] - menu.cloud_utility)
 
 
-@shelved("posted")
+@shelved("posted", "a price that grows with the server's load")
 def posted(menu: Menu, report: Report, floor: float = 0.001, ceiling: float = 0.1) -> Offer | Cloud:
     """Each server posts a price that grows exponentially with its utilisation, and you get your best buy or the cloud.
 
@@ -74,7 +74,7 @@ def posted(menu: Menu, report: Report, floor: float = 0.001, ceiling: float = 0.
     return Cloud("price") if pair is None else Offer(pair, price[pair])
 
 
-@shelved("surge")
+@shelved("surge", "a fee that follows demand")
 @dataclass(frozen=True)
 class Surge:
     """As toll, with a fee that rises by a step for each user served, and halves for each who goes to the cloud.
