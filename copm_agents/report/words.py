@@ -48,11 +48,11 @@ def dollars(value: float, signed: bool = False) -> str:
     return f"{_sign(value, signed)}${digits}"
 
 
-def money(value: float) -> str:
+def money(value: float, signed: bool = False) -> str:
     """An amount to the cent, as a bill would have it. Less than ten cents is given as `dollars` gives it."""
     if not 0.1 <= abs(value) < 1e12:
-        return dollars(value)
-    return f"{'−' if value < 0 else ''}${abs(value):,.2f}".removesuffix(".00")
+        return dollars(value, signed)
+    return f"{_sign(value, signed)}${abs(value):,.2f}".removesuffix(".00")
 
 
 def bid_in_full(bid: Spelled | float) -> str:

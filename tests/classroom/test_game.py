@@ -2,8 +2,10 @@ import pandas as pd
 import pytest
 
 import copm_agents as copm
-from copm_agents.classroom.game import request_limits
+from copm_agents.classroom.game import request_limits, results
 from copm_agents.classroom.game import state as rules
+from copm_agents.classroom.game.auction_rounds import AUCTIONS, AuctionRound
+from copm_agents.classroom.game.plan import PLAN
 from copm_agents.classroom.game.rounds import Entry, Round
 from copm_agents.offloading.mechanisms.registry import BUILT_IN
 from tests.classroom.room import Room
@@ -203,3 +205,46 @@ def test_points_where_the_payment_grows_with_the_report(report_s, points):
     round_ = Round(copm.load("worked", users=users), 1, 1)
     result = round_.play(BUILT_IN["pay-as-bid"], {0: Entry(round_.deal(0), report_s)})[0]
     assert result["points"] == pytest.approx(points) and all(result["curve"]["slides"][1:])
+
+
+def test_the_export_counts_points_as_the_screens_do(room):
+    room.join("silent")
+    room.teacher("open", mechanism="vcg")
+    room.teacher("close")
+    room.teacher("remove", student=1)
+    room.join("Silent")
+    room.teacher("open", mechanism="second-price")
+    room.teacher("close")
+    assert room.export()[["nickname", "points"]].to_numpy().tolist() == [
+        ["silent (removed, student 1)", 0],
+        ["Silent", 0],
+    ]
+
+
+def test_a_wild_bid_that_loses_scores_nothing_and_a_lost_tie_says_so():
+    def told(*bids):
+        entries = {n: Entry({"value": value}, bid) for n, (value, bid) in enumerate(bids)}
+        row = AuctionRound(1, 1).play(AUCTIONS["second-price"], entries)[0]
+        return results.told(row | {"round": 1, "mechanism": "", "answered": True, "value": bids[0][0]}, {})
+
+    wild = told((14.0, 150.0), (44.0, 44.0), (20.0, 20.0))
+    assert wild["headline"] == "Your lie lost $30." and wild["notes"][-1] == "0 of 100 points."
+    assert "not scored" in told((14.0, 10.0), (44.0, 44.0), (20.0, 20.0))["notes"][-1]
+    tie = told((10.0, 44.0), (44.0, 44.0), (20.0, 20.0))
+    assert tie["headline"] == "You tied. Averaged over the lot, your lie lost $17."
+
+
+@pytest.mark.parametrize("students", [4, 8])
+@pytest.mark.slow
+def test_under_copm_someone_is_dealt_a_lie_that_pays(students):
+    for seed in range(cases(6)):
+        round_ = Round(copm.load("rush-hour"), seed, 6)
+        found = round_.play(BUILT_IN["copm"], {n: Entry(round_.deal(n), None) for n in range(students)})
+        assert any(row["best_utility"] > row["truthful_utility"] for row in found.values())
+
+
+def test_the_debrief_does_not_say_that_lying_paid_where_it_could_not():
+    assert (
+        PLAN["copm"].point_given(0).startswith("This deal gave nobody")
+        and PLAN["copm"].point_given(1) == PLAN["copm"].point
+    )

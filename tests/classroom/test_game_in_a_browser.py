@@ -9,7 +9,7 @@ import psutil
 import pytest
 from playwright.sync_api import expect
 
-from copm_agents.report.words import dollars
+from copm_agents.report.words import money
 from tests.browser import fits
 
 # What Chromium does when cookies are blocked.
@@ -66,6 +66,8 @@ def test_nothing_is_lost_in_an_outage_a_reload_or_a_restart(open_page, server):
     server.kill()
     send(phone, "53,4")
     expect(sent).to_contain_text("$53.40 has not arrived yet")
+    send(phone, "3200")
+    expect(sent).to_contain_text("Your earlier answer of $53.40 is still being sent")
     phone.route("**/api/report", lambda request: request.abort())
     server.start()
     phone.reload()
@@ -88,6 +90,10 @@ def test_the_projector_keeps_its_timer_and_takes_two_quick_presses_for_one(open_
     as_teacher(server, "next")
     with teacher.expect_response("**/api/timer"):
         teacher.select_option("#seconds", "120")
+    teacher.context.set_offline(True)
+    teacher.select_option("#seconds", "30")
+    expect(teacher.locator("#seconds")).to_have_value("120")
+    teacher.context.set_offline(False)
     teacher.reload()
     expect(teacher.locator("#seconds")).to_have_value("120")
     # The second press comes in the very moment at which the round is shown as open.
@@ -140,11 +146,12 @@ def test_the_whole_plan_by_next_alone_and_then_a_free_round(open_page, server):
         for phone, row in zip(phones, results.itertuples(), strict=True):
             expect(phone.locator("#result-title")).to_have_text(f"Round {number}, {mechanism}")
             shown = phone.locator("#comparison tr:last-child td").all_inner_texts()
-            assert shown == [dollars(row.expected_utility), dollars(row.truthful_utility)]
+            assert shown == [money(row.expected_utility), money(row.truthful_utility)]
             assert fits(phone) and phone.locator("#curve circle.report, #curve circle.truth").count() == 2
+            expect(phone.locator("#result-title")).to_be_in_viewport()
             assert "paid" in phone.inner_text("#bill-text")
-        assert dollars(results.gain.iloc[0], signed=True) in teacher.inner_text("#gains")
-        assert dollars(results.payment.mean()) in teacher.inner_text("#outcomes tr:last-child td:last-child")
+        assert money(results.gain.iloc[0], signed=True) in teacher.inner_text("#gains")
+        assert money(results.payment.mean()) in teacher.inner_text("#outcomes tr:last-child td:last-child")
         assert teacher.locator("#outcomes tr").count() == number
         assert "1 of 3 lied" in teacher.inner_text("#findings")
         assert teacher.locator("#scatter path").count() == 3 and teacher.locator("#scatter .silent").count() == 1

@@ -2,14 +2,18 @@
 
 import contextlib
 import http.client
+import io
 import json
+import signal
 import socket
 import sys
 from pathlib import Path
 from types import SimpleNamespace
 
+import httpx
 import psutil
 import pytest
+from PIL import Image
 
 from copm_agents.classroom.game import launch
 from copm_agents.classroom.game.addresses import network_addresses
@@ -93,3 +97,34 @@ def test_more_phones_than_open_files(hard_limit):
             stack.callback(phone.close)
             token = post(phone, "join", nickname=f"s{number}")["token"]
             assert post(phone, "report", token, round=1, bid=number)["bid"] == number
+
+
+# The game asks for every address, and is given loopback. Its one adapter is made up.
+ON_A_NETWORK = """import copm_agents.classroom.game.launch as launch, pathlib
+real = launch.listen
+launch.listen = lambda host, port: (pathlib.Path("asked").write_text(host), real("127.0.0.1", port))[1]
+launch.network_addresses = lambda: ["127.0.0.1"]"""
+
+
+@pytest.mark.parametrize(("options", "host"), [(["--network"], "127.0.0.1"), (["--address", "localhost"], "localhost")])
+@pytest.mark.slow
+def test_the_qr_code_leads_a_phone_to_the_game(open_page, options, host):
+    server = Server(ON_A_NETWORK, options)
+    try:
+        picture = open_page(server.teacher_link, 1280).locator(".join img").screenshot()
+        [code] = pytest.importorskip("zxingcpp").read_barcodes(Image.open(io.BytesIO(picture)))
+        assert code.text == f"http://{host}:{server.port}/" and Path("asked").read_text() == "0.0.0.0"
+        assert "token" in httpx.post(f"{code.text}api/join", json={"nickname": "a"}, trust_env=False).json()
+    finally:
+        server.kill()
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="Windows sends no such signal")
+@pytest.mark.slow
+def test_ctrl_c_does_not_wait_for_a_body_that_never_comes(server):
+    httpx.get(server.link, trust_env=False, timeout=30)
+    with socket.create_connection((LOOPBACK, server.port)) as phone:
+        phone.sendall(b"POST /api/join HTTP/1.1\r\nHost: x\r\nContent-Length: 99\r\n\r\n{")
+        httpx.get(server.link, trust_env=False, timeout=30)
+        server.process.send_signal(signal.SIGINT)
+        assert server.process.wait(60) == 0

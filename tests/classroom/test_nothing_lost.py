@@ -86,7 +86,7 @@ def test_silence_earns_nothing_where_the_truth_is_best(room):
         room.teacher("open", mechanism="second-price")
         room.call("report", liar, round=number, bid=0)
         board = room.teacher("close").json()["board"]
-    assert room.export().query("nickname == 'silent'").points.max() == 100
+    assert room.export().query("nickname == 'silent'").points.max() == 0
     assert (board[-1]["nickname"], board[-1]["points"], board[-1]["place"]) == ("silent", 0, 2)
 
 

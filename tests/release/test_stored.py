@@ -152,6 +152,7 @@ def test_the_games_of_later_releases_keep_their_results_and_go_on_by_next(releas
     shutil.copytree(STORED / release / "game", "newer")
     then = pd.read_csv("newer/export.csv", dtype={"nickname": str})
     with served("newer/game.sqlite") as call:
+        then.loc[~then.answered, "points"] = 0  # as the screens counted them; those exports did not
         pd.testing.assert_frame_equal(exported(call)[list(then)], then)
         assert call("GET", "/api/student", "first").json()["result"]
         assert call("POST", "/api/next", "teacher").json()["guide"]["phase"] == "debrief"

@@ -10,6 +10,7 @@ from copm_agents.report.words import number
 LONGEST_NICKNAME = 24
 LONGEST_DEADLINE_S = 1e9
 LONGEST_TIMER_S = 3600
+BID_REFUSAL = f"Bid a number of dollars from 0 to {HIGHEST_BID:,}."
 ZERO_WIDTH_JOINER = "\u200d"  # which is not printable, but is part of many emoji
 
 
@@ -43,7 +44,7 @@ def checked_timer(seconds: float | None) -> float | None:
 
 def checked_bid(bid: object) -> float:
     if isinstance(bid, bool) or not isinstance(bid, int | float) or not 0 <= bid <= HIGHEST_BID:
-        raise Refusal(422, f"Bid a number of dollars from 0 to {HIGHEST_BID:,}.")
+        raise Refusal(422, BID_REFUSAL)
     return float(abs(bid))  # and never -0
 
 
@@ -55,9 +56,12 @@ def checked_deadline(deadline_s: float | None, task: dict[str, float]) -> float:
     if deadline_s in (true_s, shown_s):
         return true_s
     if deadline_s is None or not least_s <= deadline_s <= LONGEST_DEADLINE_S:
-        allowed = f"from {least_allowed_s(task):g} s, the fastest possible, to {LONGEST_DEADLINE_S:,.0f} s"
-        raise Refusal(422, f"Report a deadline {allowed}.")
+        raise Refusal(422, deadline_refusal(task))
     return deadline_s
+
+
+def deadline_refusal(task: dict[str, float]) -> str:
+    return f"Report a deadline from {least_allowed_s(task):g} s, the fastest possible, to {LONGEST_DEADLINE_S:,.0f} s."
 
 
 def least_allowed_s(task: dict[str, float]) -> float:

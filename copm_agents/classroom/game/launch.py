@@ -43,7 +43,9 @@ def serve(
         # Where few files may be open, no phone may hold on to a connection between its requests.
         headers = [] if allow_open_files(OPEN_FILES) else [("Connection", "close")]
         app = create_app(game, link)
-        config = uvicorn.Config(app, log_level="warning", proxy_headers=False, ws="none", headers=headers)
+        config = uvicorn.Config(
+            app, log_level="warning", proxy_headers=False, ws="none", headers=headers, timeout_graceful_shutdown=2
+        )
         left_s = game.seconds_left()
         if left_s is not None and left_s < GRACE_S:
             game.set_timer(GRACE_S)

@@ -16,6 +16,15 @@ class Chapter(NamedTuple):
     stake: str
     say: str
     point: str
+    lies_pay: bool | None = None  # what the point says, if it says either
+
+    def point_given(self, students_with_a_lie: int) -> str:
+        """The point, unless this round's deal has not borne it out."""
+        if self.lies_pay and not students_with_a_lie:
+            return f"This deal gave nobody the chance, but another can. {self.point}"
+        if self.lies_pay is False and students_with_a_lie:
+            return "Look at the curve on your phone: is the truth at its top?"
+        return self.point
 
 
 PLAN = {
@@ -26,6 +35,7 @@ PLAN = {
         "Bid whatever you like. What would you keep if you won with your true value?",
         "The truth leaves a winner nothing, so lying pays. But bids below value can hand the ticket to someone who "
         "values it less.",
+        lies_pay=True,
     ),
     "second-price": Chapter(
         "Pay the second price",
@@ -34,6 +44,7 @@ PLAN = {
         "Try the lie that worked last time. Can it still help you?",
         "Your bid decides whether you win, and never what you pay. The price is what your presence costs the others: "
         "that rule is called VCG.",
+        lies_pay=False,
     ),
     "ue": Chapter(
         "Free servers",
@@ -42,6 +53,7 @@ PLAN = {
         "Nobody pays anything. So who bears the cost of your task?",
         "No lie helps here, yet it is no good: each takes the fastest server, and the others bear the delay. "
         "Your phone shows whom you slowed down.",
+        lies_pay=False,
     ),
     "pay-as-bid": Chapter(
         "Servers: pay as you bid",
@@ -50,6 +62,7 @@ PLAN = {
         "This is the first-price auction again. How low do you dare to go?",
         "As at the first price, the truth leaves you nothing and lying pays. Look at the curve on your phone: where "
         "is its top?",
+        lies_pay=True,
     ),
     "vcg": Chapter(
         "Servers: pay for the harm",
@@ -58,6 +71,7 @@ PLAN = {
         "This is the second-price auction again. Try a lie, and see what it does.",
         "A lie never gains here, and it can lose. The price keeps out those tasks that would cost the others more "
         "than they are worth.",
+        lies_pay=False,
     ),
     "copm": Chapter(
         "Servers: you cannot walk away",
@@ -66,6 +80,7 @@ PLAN = {
         "This is COPM, from a research paper. The price is the same. Is the truth still best?",
         "Whoever must pay more than the service is worth gains by a deadline that no server can meet. VCG is truthful "
         "only if you may walk away.",
+        lies_pay=True,
     ),
 }
 ORDER = list(PLAN)

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 from copm_agents.errors import counted, listed
-from copm_agents.report.words import bid_in_full, dollars, money, number
+from copm_agents.report.words import bid_in_full, money, number
 from copm_agents.verifier.spelling import Spelled, spelled
 from copm_agents.verifier.view import LEAST_GAIN
 
@@ -42,10 +42,15 @@ def mark(row: Row) -> str:
 
 
 def points_counted(row: Row) -> float | None:
-    """The points for the leader board, on which silence earns nothing. None if the round is not scored."""
-    if row["points"] is None or row["answered"]:
-        return row["points"]
-    return 0.0
+    """The points that count, on every screen and in the export. None if the round is not scored for this student.
+
+    Silence earns nothing. Nor does a report that loses where all the usual ones would have done equally well.
+    """
+    if not row["answered"]:
+        return 0.0
+    if row["points"] is None and row["best_utility"] - row["expected_utility"] >= LEAST_GAIN:
+        return 0.0
+    return row["points"]
 
 
 def deadline_as_sent(deadline_s: float, true_s: float) -> str:
@@ -60,14 +65,16 @@ def told(row: Row, nicknames: Mapping[str, str]) -> dict[str, object]:
     headline = {
         "silent": "No answer of yours arrived, so you were taken as truthful.",
         "same": "Your lie changed nothing." if lied(row) else "You told the truth.",
-        "gained": f"Your lie gained {dollars(row['gain'])}.",
-        "lost": f"Your lie lost {dollars(-row['gain'])}.",
+        "gained": f"Your lie gained {money(row['gain'])}.",
+        "lost": f"Your lie lost {money(-row['gain'])}.",
     }[mark(row)]
+    if row.get("tied") and mark(row) in ("gained", "lost"):
+        headline = f"You tied. Averaged over the lot, {headline[0].lower()}{headline[1:]}"
     account = _auction(row, nicknames) if is_auction(row) else _servers(row, nicknames)
     return {
         "title": f"Round {row['round']}, {row['mechanism']}",
         "headline": headline,
-        "table": [*account.table, ["Utility", dollars(row["expected_utility"]), dollars(row["truthful_utility"])]],
+        "table": [*account.table, ["Utility", money(row["expected_utility"]), money(row["truthful_utility"])]],
         "notes": [*account.notes, *_best_report(row), _score(row)],
         "bill": account.bill,
         "curve": _curve(row),
@@ -81,16 +88,16 @@ def _best_report(row: Row) -> list[str]:
         best = bid_in_full(row["best_bid"])
     else:  # rounds stored before 1.3 have the number alone
         best = row.get("best_as_printed") or spelled(row["best_report_s"], lambda other: False).written("{} s")
-    return [f"The best report was {best}, for a utility of {dollars(row['best_utility'])}."]
+    return [f"The best report was {best}, for a utility of {money(row['best_utility'])}."]
 
 
 def _score(row: Row) -> str:
-    if row["points"] is None:
-        reports = "bid up to twice your value" if is_auction(row) else "report"
-        return f"No {reports} could matter, so this round is not scored."
+    points = points_counted(row)
     if not row["answered"]:
         return "A round without an answer counts 0 points."
-    return f"{row['points']:.0f} of 100 points."
+    if points is None:
+        return "No report could have done better, and no usual one worse, so this round is not scored for you."
+    return f"{points:.0f} of 100 points."
 
 
 def _curve(row: Row) -> dict[str, object] | None:
@@ -139,7 +146,7 @@ def _servers(row: Row, nicknames: Mapping[str, str]) -> Account:
     if any("→" in sent_to for sent_to, _, _ in (told, truth)):
         notes.append("An arrow leads from where a task is uploaded to the server that runs it.")
     if row["random"]:
-        drew = f"Your own draw was {row['sent_to']}, with a utility of {dollars(row['utility'])}"
+        drew = f"Your own draw was {row['sent_to']}, with a utility of {money(row['utility'])}"
         notes.append(f"The table shows averages over the draw. {drew}; that luck earns no points.")
     true_s = row["deadline_s"]
     table = [
@@ -149,13 +156,13 @@ def _servers(row: Row, nicknames: Mapping[str, str]) -> Account:
     if "delayed" not in row:  # as in rounds stored before 1.2
         return Account(table, notes, None)
     lines = [
-        {"who": _name(player, nicknames), "size": worth, "text": f"{number(delay_s)} s later: {dollars(worth)}"}
+        {"who": _name(player, nicknames), "size": worth, "text": f"{number(delay_s)} s later: {money(worth)}"}
         for player, delay_s, worth in row["delayed"]
     ]
     if row["latency_s"] is None:
         done = "You were turned away to the distant cloud, so you delayed nobody"
     elif lines:
-        done = f"You delayed {counted(len(lines), 'other')}, worth {dollars(sum(line['size'] for line in lines))},"
+        done = f"You delayed {counted(len(lines), 'other')}, worth {money(sum(line['size'] for line in lines))},"
     else:
         done = "You delayed nobody,"
-    return Account(table, notes, {"text": f"{done} and paid {dollars(row['payment'])}.", "lines": lines})
+    return Account(table, notes, {"text": f"{done} and paid {money(row['payment'])}.", "lines": lines})

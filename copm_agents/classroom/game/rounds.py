@@ -11,6 +11,7 @@ import pandas as pd
 from copm_agents.classroom.arrival import Scene, capture
 from copm_agents.classroom.game.results import Row
 from copm_agents.errors import CopmError
+from copm_agents.offloading.lies.best import best_deadline
 from copm_agents.offloading.lies.curve import deadline_curve
 from copm_agents.offloading.lies.spelling import spelled_deadline
 from copm_agents.offloading.lies.sweep import sweep_deadline
@@ -27,6 +28,7 @@ from copm_agents.verifier.view import FAR, LEAST_GAIN
 
 SMALLEST_POPULATION = 12  # bots, who tell the truth, make up the number
 ORDERS_TRIED = 60
+MOST_MORE_BOTS = 40
 LARGE_CLASS = 24  # in which any order shows the point
 USUAL_LIES = (0.5, 0.75, 0.9, 1.5)  # times the true deadline
 
@@ -74,6 +76,8 @@ class Round:
         players: dict[int | str, Entry] = dict(entries.items())
         players |= {f"bot {n}": Entry(self.deal(f"bot {n}"), None) for n in range(len(entries), SMALLEST_POPULATION)}
         order = self._order({player: Entry(entry.task, None) for player, entry in players.items()}, len(entries))
+        if entries and mechanism.trusted and mechanism.name == "copm":
+            order = self._with_a_lie(mechanism, players, order)
         rows = [row for row, player in enumerate(order) if player in entries]
         scenes = capture(self._arriving(players, order), mechanism, range(len(order)))
         truthful = self._arriving({player: Entry(players[player].task, None) for player in order}, order)
@@ -92,6 +96,25 @@ class Round:
             return _at_stake(capture(self._arriving(truthful, order), BUILT_IN["vcg"], rows))
 
         return max(orders, key=at_stake) if tries > 1 else orders[0]
+
+    def _with_a_lie(
+        self, mechanism: Mechanism, players: dict[int | str, Entry], order: list[int | str]
+    ) -> list[int | str]:
+        """The order, with as many more bots before the students as it takes for one of them to have a lie that pays.
+
+        The bots are added to `players`. As the order does, this goes by the truths and never sees a report.
+        """
+        tried = order
+        for more in range(MOST_MORE_BOTS):
+            rows = [row for row, player in enumerate(tried) if isinstance(player, int)]
+            truthful = {player: Entry(players[player].task, None) for player in tried}
+            for scene in capture(self._arriving(truthful, tried), mechanism, rows):
+                if best_deadline(scene.prospect).report != scene.prospect.truth:
+                    return tried
+            bot = f"bot {len(order) + more}"
+            players[bot] = Entry(self.deal(bot), None)
+            tried = sorted([bot, *tried], key=lambda player: isinstance(player, int))
+        return order
 
     def _arriving(self, players: Mapping[int | str, Entry], order: list[int | str]) -> World:
         columns = {

@@ -6,14 +6,14 @@ import sqlite3
 import pandas as pd
 
 from copm_agents.classroom.game import plan, results
-from copm_agents.classroom.game.auction_rounds import AUCTIONS, MOST_VALUE
-from copm_agents.classroom.game.checks import least_allowed_s
+from copm_agents.classroom.game.auction_rounds import AUCTIONS, HIGHEST_BID, MOST_VALUE
+from copm_agents.classroom.game.checks import BID_REFUSAL, LONGEST_DEADLINE_S, deadline_refusal, least_allowed_s
 from copm_agents.classroom.game.rounds import Entry
 from copm_agents.classroom.game.state import Game
-from copm_agents.classroom.game.tally import findings, tally
+from copm_agents.classroom.game.tally import findings, tally, with_a_lie
 from copm_agents.errors import counted
 from copm_agents.offloading.market import formulas
-from copm_agents.report.words import bid_in_full, dollars, money, number
+from copm_agents.report.words import bid_in_full, money, number
 from copm_agents.storage.csv import to_csv
 
 Screen = dict[str, object]  # as it is sent, in JSON
@@ -70,7 +70,15 @@ class Screens:
         }
 
     def export(self) -> str:
-        table = pd.DataFrame(self._tally(self.game.revision).results, columns=EXPORTED.split())
+        rows = [dict(row) for row in self._tally(self.game.revision).results]
+        present = {student["nickname"].casefold() for student in self.game.students()}
+        gone = {row["student"]: row["nickname"].casefold() for row in rows if row["removed"]}
+        for row in rows:
+            row["points"] = results.points_counted(row)
+            name = row["nickname"].casefold()
+            if row["removed"] and (name in present or list(gone.values()).count(name) > 1):
+                row["nickname"] += f" (removed, student {row['student']})"
+        table = pd.DataFrame(rows, columns=EXPORTED.split())
         return to_csv(table.astype(dict.fromkeys(("place", "users_present", "group"), "Int64")))
 
     def _round(self, row: sqlite3.Row | None) -> Screen | None:
@@ -96,13 +104,14 @@ class Screens:
             chapter = plan.WELCOME if at.phase == "welcome" else plan.ENDING
         else:
             chapter = plan.chapter_of(at.mechanism, self.game.mechanisms.get(at.mechanism))
+        played = self._tally(self.game.revision).by_round.get(at.rounds, [])
         explains = at.phase in ("briefing", "playing") and not self.game.has_played(at.mechanism)
         following = {"welcome": "the first rules", "briefing": "open the round", "playing": "close the round"}
         return {
             "at": str(at),
             "phase": at.phase,
             "title": chapter.title,
-            "text": chapter.point if at.phase == "debrief" else chapter.stake,
+            "text": chapter.point_given(with_a_lie(played)) if at.phase == "debrief" else chapter.stake,
             "example": self._example(at.mechanism) if explains else "",
             "say": "" if at.phase == "debrief" else chapter.say,
             "progress": f"{at.stage} of {len(plan.ORDER)}" if at.is_planned else "",
@@ -136,15 +145,18 @@ def _received(entry: Entry) -> str | None:
 
 def _task(task: dict[str, float], cloud_utility: float) -> Screen:
     if results.is_auction(task):
-        return {"value": task["value"], "worth": money(task["value"]), "most": 1.5 * MOST_VALUE, "text": ""}
+        limits = {"allowed": [0, HIGHEST_BID], "refusal": BID_REFUSAL}
+        return {"value": task["value"], "worth": money(task["value"]), "most": 1.5 * MOST_VALUE, "text": "", **limits}
     least_s = least_allowed_s(task)
     return {
         "deadline_s": task["deadline_s"],
         "deadline": f"{number(task['deadline_s'])} s",
         "least_s": least_s,
+        "allowed": [task["least_latency_s"], LONGEST_DEADLINE_S],
+        "refusal": deadline_refusal(task),
         "text": (
             f"With nobody else there, your task would take {least_s:g} s. Each second that you finish before your "
-            f"true deadline earns you {dollars(formulas.worth(task['psi_per_h'], 1))}. If you are turned away, you "
-            f"get {dollars(cloud_utility)}."
+            f"true deadline earns you {money(formulas.worth(task['psi_per_h'], 1))}. If you are turned away, you "
+            f"get {money(cloud_utility)}."
         ),
     }

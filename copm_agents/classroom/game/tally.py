@@ -6,7 +6,7 @@ from typing import Any, NamedTuple, TypedDict
 
 from copm_agents.classroom.game.results import Row, is_auction, lied, points_counted
 from copm_agents.errors import counted
-from copm_agents.report.words import NOTHING, dollars
+from copm_agents.report.words import NOTHING, money
 from copm_agents.verifier.view import LEAST_GAIN
 
 
@@ -42,10 +42,15 @@ def tally(results: list[Row]) -> Tally:
     )
 
 
+def with_a_lie(rows: list[Row]) -> int:
+    """For how many of a round's students some lie would have paid."""
+    return sum(row["best_utility"] - row["truthful_utility"] >= LEAST_GAIN for row in rows)
+
+
 def findings(rows: list[Row]) -> list[str]:
     """What happened in one round, for its debrief."""
     lies = [row["gain"] for row in rows if lied(row)]
-    could = sum(row["best_utility"] - row["truthful_utility"] >= LEAST_GAIN for row in rows)
+    could = with_a_lie(rows)
     said = f"{len(lies)} of {len(rows)} lied: {_fates(lies)}." if lies else "Nobody lied."
     sentences = [said, f"A lie could have paid for {could} of you." if could else "No lie could have paid."]
     if is_auction(rows[0]):
@@ -54,7 +59,7 @@ def findings(rows: list[Row]) -> list[str]:
         if ties := len({row["group"] for row in rows if row.get("tied")}):
             sentences.append(f"In {counted(ties, 'group')}, a tie was settled by lot, which earned no points.")
     elif "welfare_if_free" in rows[0] and rows[0]["mechanism"] != "ue":
-        welfare, free = (dollars(fmean(row[key] for row in rows)) for key in ("welfare", "welfare_if_free"))
+        welfare, free = (money(fmean(row[key] for row in rows)) for key in ("welfare", "welfare_if_free"))
         sentences.append(f"Welfare was {welfare} a student. With free servers, the same tasks would have made {free}.")
     return sentences
 
@@ -99,9 +104,9 @@ def _gains(rows: list[Row]) -> dict[str, object]:
         {
             "label": "mean gain of the class's lies",
             "value": mean,
-            "text": dollars(mean, signed=True) if lies else NOTHING,
+            "text": money(mean, signed=True) if lies else NOTHING,
         },
-        {"label": "mean gain of the best possible lie", "value": possible, "text": dollars(possible, signed=True)},
+        {"label": "mean gain of the best possible lie", "value": possible, "text": money(possible, signed=True)},
     ]
     return {"mechanism": rows[0]["mechanism"], "count": f"{counted(len(lies), 'lie')}: {_fates(lies)}", "bars": bars}
 
@@ -113,7 +118,7 @@ def _outcome(rows: list[Row]) -> dict[str, object]:
         if key not in rows[0]:  # rounds stored before 1.2 have no welfare
             return {"value": 0, "text": NOTHING}
         mean = fmean(row[key] for row in rows)
-        return {"value": mean, "text": dollars(mean)}
+        return {"value": mean, "text": money(mean)}
 
     return {
         "round": rows[0]["round"],

@@ -3,6 +3,7 @@ let token = phoneMemory.get("copm-student");
 let current = null; // the state that is shown
 let problem = ""; // why the last answer was not taken
 let lastSequence = 0;
+let lateFor = null; // the round for which an answer came too late
 
 const joining = new Outbox("copm-joining", (message) => request("join", null, message), joined);
 const answers = new Outbox("copm-answer", (answer) => exchange("report", token, answer.body), answered);
@@ -24,6 +25,7 @@ function show(state) {
   const { round, guide, task, result } = state;
   const isNewRound = task && (!current?.task || current.round.number !== round.number);
   const looksBack = result && ["debrief", "end"].includes(guide.phase);
+  const isNewResult = result && looksBack && current && current.result?.title !== result.title;
   current = state;
   setText("who", state.nickname);
   $("join").hidden = true;
@@ -35,6 +37,9 @@ function show(state) {
   if (isNewRound) showTask(state);
   showAnswer();
   if (result) showResult(result, state.standing);
+  if (!isNewResult) return;
+  if (lateFor !== round.number) notify("");
+  scrollTo(0, 0);
 }
 
 function showGuide(guide) {
@@ -58,7 +63,7 @@ function showTask({ round, guide, task, bid, report_s }) {
     Object.assign($("slider"), { min: 0, max: task.most, step: 1 });
   } else {
     setText("secret", "Your true deadline, which only you know:");
-    setText("report-label", "The deadline that you report, in seconds");
+    setText("report-label", "Your reported deadline, in seconds");
     Object.assign($("slider"), { min: task.least_s, max: 2 * Math.max(task.deadline_s, task.least_s), step: 0.1 });
   }
   const waiting = answers.waiting?.body.round === round.number ? answers.waiting.report : null;
@@ -75,7 +80,9 @@ function fillIn(report) {
 function showAnswer() {
   const received = current?.received;
   let text = "";
-  if (problem) {
+  if (problem && answers.waiting) {
+    text = `✗ ${problem} Your earlier answer of ${answers.waiting.text} is still being sent.`;
+  } else if (problem) {
     text = `✗ ${problem} ${received ? `Your earlier answer stands: ${received}.` : "You have not answered yet."}`;
   } else if (answers.waiting && answers.hasFailed) {
     text = `${answers.waiting.text} has not arrived yet. Keep this page open: it is being sent again.`;
@@ -87,7 +94,7 @@ function showAnswer() {
   const isNews = text !== $("sent").textContent;
   setText("sent", text);
   $("sent").classList.toggle("bad", Boolean(problem) || answers.hasFailed);
-  if (isNews && text) $("sent").scrollIntoView({ block: "nearest" });
+  if (isNews && text && current?.task) $("sent").scrollIntoView({ block: "nearest" });
 }
 
 // The number in what was typed, or null. Many phones offer only a decimal comma.
@@ -109,6 +116,13 @@ function inDigits(report) {
 }
 
 async function answer(report) {
+  // It is checked here too, or with the server away it would take the place of a good one that is still waiting.
+  const [least, most] = current.task.allowed;
+  const isTheTruth = report === secret() || report === Number(secretAsShown());
+  if (!isTheTruth && !(least <= report && report <= most)) {
+    problem = current.task.refusal;
+    return showAnswer();
+  }
   // Later answers get higher numbers, also after a reload or from another tab.
   const earlier = Math.max(lastSequence, current.sequence, answers.waiting?.body.sequence ?? 0);
   lastSequence = Math.max(Date.now(), earlier + 1);
@@ -123,6 +137,7 @@ async function answer(report) {
 
 function answered(answer, refusal) {
   if (refusal?.status === 409) {
+    lateFor = answer.body.round;
     notify(`Your answer of ${answer.text} did not reach the server before round ${answer.body.round} closed.`, true);
   } else if (refusal) {
     problem = refusal.message;

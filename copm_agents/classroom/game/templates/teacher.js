@@ -23,6 +23,7 @@ function shutOut() {
 function show(state) {
   const { round, guide, students, timer_s } = state;
   if ($("class").hidden) notify("");
+  if (guide.at !== at) notify(""); // an error of an earlier step is not about this one
   isOpen = Boolean(round?.open);
   at = guide.at;
   $("class").hidden = false;
@@ -92,7 +93,8 @@ function setStepping(value) {
   for (const id of STEP_BUTTONS) $(id).setAttribute("aria-disabled", value);
 }
 
-const seconds = () => Number($("seconds").value) || null;
+// A timer that is hidden is not meant for a round that is opened meanwhile.
+const seconds = () => ($("timing").offsetParent && Number($("seconds").value)) || null;
 
 $("next").onclick = () => step("next", { at, seconds: seconds() });
 $("back").onclick = () => step("back", {});
@@ -105,7 +107,10 @@ for (const id of STEP_BUTTONS) {
     if (event.repeat && event.key === "Enter") event.preventDefault(); // a key that is held down is one press
   };
 }
-$("seconds").onchange = () => command("timer", { seconds: seconds(), remember: true });
+$("seconds").onchange = async () => {
+  await command("timer", { seconds: seconds(), remember: true });
+  $("seconds").value = rememberedTimer ?? ""; // what the game really has, also if it could not be reached
+};
 $("export").onclick = async () => {
   try {
     const response = await request("export", key);
