@@ -46,37 +46,39 @@ def _draw_users(axes: Axes, model: LiveModel, sites_at: Floats) -> None:
     world = model.world
     liars = model.watches[0].liars
     sites = world.network.cloudlets
-    users = list(model.operator.present)
+    users = list(model.on_the_map)
     rows = np.array([user.task.row for user in users], np.int64)
     if world.anyone_moves:
-        elapsed_s = np.array([model.now_s - user.task.arrival_s for user in users])
+        elapsed_s = np.array([model.shown_s - user.task.arrival_s for user in users])
         places = geography.flat_m(world.courses.places(rows, elapsed_s), sites)
     else:
         places = geography.flat_m(world.users.iloc[rows], sites)
     uplinks = [(place, sites_at[user.node]) for place, user in zip(places, users, strict=True)]
     axes.add_collection(LineCollection(uplinks, color="#dddddd", lw=0.7))
     lied = np.array([row in liars for row in rows], bool)
-    axes.scatter(places[~lied, 0], places[~lied, 1], s=22, c=style.GREY, label="told the truth", zorder=3)
-    axes.scatter(places[lied, 0], places[lied, 1], s=45, c=style.RED, marker="X", lw=0, label="lied", zorder=3)
+    axes.scatter(places[~lied, 0], places[~lied, 1], s=22, c=style.GREY, label="told the truth", zorder=6)
+    axes.scatter(places[lied, 0], places[lied, 1], s=45, c=style.RED, marker="X", lw=0, label="lied", zorder=6)
     for were_lying, colour, label in (
         (False, style.GREY, "just sent to the cloud"),
         (True, style.RED, "lied, just sent to the cloud"),
     ):
         refused = [task.row for task in model.refused if (task.row in liars) == were_lying]
         x, y = geography.flat_m(world.users.iloc[refused], sites).T
-        axes.scatter(x, y, s=45, facecolors="none", edgecolors=colour, marker="^", label=label)
+        axes.scatter(x, y, s=45, facecolors="none", edgecolors=colour, marker="^", label=label, zorder=6)
 
 
 def _draw_cloudlets(axes: Axes, model: LiveModel, at: Floats) -> None:
-    loads = np.array([site.load.server_users for site in model.cloudlets])
+    loads = np.bincount([user.server.node for user in model.on_the_map], minlength=len(at))
     sizes = 260 + 45 * loads.clip(max=30)
     if len(loads) <= NAMED_CLOUDLETS:
         for (x, y), load in zip(at, loads, strict=True):
-            axes.annotate(str(load), (x, y), ha="center", va="center", color="white", weight="bold", size=11, zorder=5)
+            axes.annotate(
+                str(load), (x, y), (0, -24), textcoords="offset points", ha="center", weight="bold", size=11, zorder=5
+            )
     else:
         sizes = sizes * 8 / len(loads)
-    axes.scatter(at[:, 0], at[:, 1], sizes, style.BLUE, marker="s", zorder=4)
-    axes.scatter([], [], 80, style.BLUE, marker="s", label="cloudlet and its load")
+    axes.scatter(at[:, 0], at[:, 1], sizes, style.SKY, marker="s", zorder=4)
+    axes.scatter([], [], 80, style.SKY, marker="s", label="cloudlet and its load")
 
 
 def over_time(model: LiveModel) -> Figure:

@@ -74,6 +74,8 @@ class LiveModel(Model):
     def __init__(self, setup: Setup) -> None:
         self.setup = setup
         self.problem = ""
+        self.on_the_map: list[UserAgent] = []  # those present just after the last arrival, also once the run has ended
+        self.shown_s = 0.0
         self.refused: deque[Task] = deque(maxlen=LATEST_REFUSED)
         with warnings.catch_warnings(action="ignore", category=InputWarning):  # they were shown at the start
             super().__init__(
@@ -99,6 +101,8 @@ class LiveModel(Model):
 
     def arrive(self, task: Task) -> UserAgent:
         user = super().arrive(task)
+        self.on_the_map = list(self.operator.present)
+        self.shown_s = self.now_s
         if not any(other.task.row == task.row for other in self.operator.present):
             self.refused.append(task)
         with blaming(self.world, task.row):

@@ -1,6 +1,7 @@
 """The live app's page: the settings, the buttons, and two figures with their sentences."""
 
 import asyncio
+import base64
 import os
 import warnings
 from collections.abc import Callable, Sequence
@@ -59,8 +60,10 @@ def Lying(first: Setup, arrivals_a_step: int) -> None:
     started = solara.use_memo(lambda: _start(setup), [setup.key, resets])
     pace = solara.use_reactive(arrivals_a_step)
     with solara.Column(gap="0", style={"padding": "8px 16px", "font-size": "17px"}):
+        solara.Style("@media (max-width: 600px) { .settings { order: 2 } }")
         solara.Text("Does it pay to lie?", style={"font-weight": "bold", "font-size": "1.4em", "margin-bottom": "8px"})
-        Settings(setup, set_setup)
+        with solara.Div(classes=["settings"]):
+            Settings(setup, set_setup)
         if isinstance(started, CopmError):
             solara.Error(cannot_run(started))
         else:
@@ -87,11 +90,26 @@ def Settings(setup: Setup, change: Callable[[Setup], None]) -> None:
         ),
         solara.Select("Share who may lie", SHARES, setup.liars, lambda new: change(replace(setup, liars=new))),
         solara.Select("Load, times the scenario's", LOADS, setup.load, lambda new: change(replace(setup, load=new))),
-        solara.InputText("Seed", setup.seed, lambda new: change(replace(setup, seed=new))),
+        Seed(setup.seed, lambda new: change(replace(setup, seed=new))),
     ]
     with solara.Row(gap="0", style=WRAPPING | {"align-items": "flex-start"}):
         for control in controls:
             solara.Div([control], style_="flex: 1 1 150px; width: 150px")
+
+
+@solara.component
+def Seed(first: str, change: Callable[[str], None]) -> None:
+    """A box that sends every keystroke. One that waited for Enter would be reset by each step of a run.
+
+    So a new seed has taken effect before the box loses the focus, and no button is replaced during a click.
+    """
+    text, set_text = solara.use_state(first)
+
+    def typed(new: str) -> None:
+        set_text(new)
+        change(new)
+
+    solara.InputText("Seed", text, typed, continuous_update=True)
 
 
 @solara.component
@@ -130,6 +148,7 @@ def Run(model: LiveModel, pace: solara.Reactive[int], reset: Callable[[], None])
         with solara.Div(style_="flex: 0 1 300px"):
             solara.SliderInt(f"Arrivals a step: {pace.value}", pace, min=1, max=MOST_A_STEP, thumb_label=False)
         solara.Text(model.progress, style={"font-weight": "bold"})
+    solara.Text(model.watches[0].verdict, style={"font-weight": "bold", "min-height": "3em"})
     solara.Text(model.setup.in_words)
     Figures(model, steps)
 
@@ -140,17 +159,17 @@ def Figures(model: LiveModel, steps: int) -> None:
     if model.problem:
         solara.Error(model.problem)
     with solara.Row(gap="0", style=WRAPPING | {"align-items": "flex-end", "margin-top": "8px"}):
-        _panel("The last arrival", model.last_arrival, figures.network(model))
         own, other = model.watches
-        _panel(own.verdict, other.verdict, figures.over_time(model))
+        lines = f"The gain from lying, the revenue and the share served over time, under {own.name} and {other.name}."
+        _panel(other.verdict, figures.over_time(model), lines)
+        _panel(model.last_arrival, figures.network(model), "A map of the cloudlets, with their loads and their users.")
 
 
 routes = [solara.Route("/", component=Page)]  # or Solara would make a tab of each module in the package
 
 
-def _panel(heading: str, text: str, figure: Figure) -> None:
+def _panel(text: str, figure: Figure, description: str) -> None:
+    source = f"data:image/png;base64,{base64.b64encode(figures.as_png(figure)).decode()}"
     with solara.Column(gap="0", style={"flex": "1 1 420px", "max-width": "760px"}):
-        with solara.Column(gap="2px", style={"min-height": "6.2em"}):
-            solara.Text(heading, style={"font-weight": "bold"})
-            solara.Text(text)
-        solara.Image(figures.as_png(figure), width="100%")
+        solara.Text(text, style={"min-height": "4.6em"})
+        solara.HTML("img", attributes={"src": source, "alt": description}, style="width: 100%")

@@ -48,7 +48,7 @@ class Watch:
         self.last: Arrival | None = None
         self.liars: set[int] = set()  # by their rows
         self._may_lie = self._gainers = self._served = 0
-        self._gain = self._revenue = 0.0
+        self._gain = self._won = self._revenue = 0.0
         model.observer = self._observe
 
     def _observe(self, user: UserAgent, prospect: Prospect) -> None:
@@ -59,6 +59,7 @@ class Watch:
         if arrival.lied:
             self.liars.add(user.task.row)
             self._gain += arrival.gain
+            self._won += max(arrival.gain, 0.0)
             self._gainers += arrival.gain >= LEAST_GAIN
 
     def note(self, model: Simulation, task: Task) -> None:
@@ -79,9 +80,11 @@ class Watch:
             return f"{under} nobody has lied yet."
         if self._gain >= LEAST_GAIN:
             share = percent(self._gainers / liars)
-            return f"{under} lying pays: {share} of the {liars:,} who lied gained, {dollars(self._gain)} in all."
+            lost = self._won - self._gain
+            rest = f" Others lost {dollars(lost)}, which leaves {dollars(self._gain)}." if lost >= LEAST_GAIN else ""
+            return f"{under} lying pays: {share} of the {liars:,} who lied gained, {dollars(self._won)} in all.{rest}"
         if self._gain <= -LEAST_GAIN:
-            total = f"lost {dollars(-self._gain)} in all"
+            total = f"lost {dollars(-self._gain)} {'on balance' if self._gainers else 'in all'}"
             gainers = f", though {self._gainers:,} gained" if self._gainers else ""
             return f"{under} lying has not paid: the {liars:,} who lied {total}{gainers}."
         return f"{under} lying has not paid: the {liars:,} who lied gained nothing."

@@ -19,6 +19,7 @@ from copm_agents.app import figures
 from copm_agents.app.model import LiveModel, Setup
 from copm_agents.app.server import SameOriginOnly
 from copm_agents.offloading.mechanisms.registry import with_built_in
+from copm_agents.report.words import dollars
 
 
 def live(mechanism="copm", own=(), scenario="worked", **changes):
@@ -42,6 +43,15 @@ def test_the_views_of_worked_by_hand():
     assert [text.get_text() for text in figures.network(model).axes[0].texts] == ["1", "2"]
     model.step()
     assert model.progress == "The run has ended, after all 5 users."
+    assert [text.get_text() for text in figures.network(model).axes[0].texts] == ["1", "2"]
+
+
+def test_those_who_gained_are_not_credited_with_the_net():
+    scenario = copm.load("paper", {"users.count": 300})
+    model = live(strategy="least", scenario=scenario, liars=0.5)
+    run = copm.run(scenario, strategy="least", liars=0.5)
+    model.run_model()
+    assert f"gained, {dollars(run.users.gain.clip(lower=0).sum())} in all. Others lost" in model.watches[0].verdict
 
 
 def test_a_mechanism_keeps_its_colour():
@@ -168,6 +178,16 @@ def test_in_a_browser_lying_pays_under_copm_and_not_under_vcg(open_page):
             page.get_by_role("button", name="Reset", exact=True).click()
             expect(page.get_by_text(re.compile(r"^0 of .* users have arrived"))).to_be_visible()
 
+            page.get_by_role("button", name="▶").click()
+            page.get_by_label("Seed").press("End")
+            page.get_by_label("Seed").press_sequentially("23", delay=700)
+            page.get_by_label("Seed").press("Enter")
+            expect(page.get_by_text("with seed 123")).to_be_visible()
+            page.get_by_label("Seed").press_sequentially("4")
+            expect(page.get_by_text("with seed 1234")).to_be_visible()
+            page.get_by_role("button", name="▶").click()
+            expect(page.get_by_role("button", name="❚❚")).to_be_visible()
+            expect(page.get_by_alt_text("A map of the cloudlets")).to_be_visible()
             page.get_by_label("Seed").fill("0.3")
             page.get_by_label("Seed").press("Enter")
             expect(page.get_by_text("the seed is '0.3'; give a whole number")).to_be_visible()
