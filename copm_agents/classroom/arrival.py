@@ -5,6 +5,7 @@ from collections.abc import Collection
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from copm_agents import limits
 from copm_agents.errors import counted
 from copm_agents.offloading.lies.prospect import Prospect
 from copm_agents.offloading.market import formulas
@@ -16,7 +17,15 @@ from copm_agents.offloading.simulation.agents import CloudletAgent, UserAgent
 from copm_agents.offloading.simulation.engine import Simulation
 from copm_agents.offloading.simulation.population import choose_mix, populate
 from copm_agents.offloading.simulation.tasks import Task
-from copm_agents.report.words import NOTHING, dollars, number, percent
+from copm_agents.plugins.plugin import PluginError
+from copm_agents.report.words import NOTHING, money, number, percent
+
+REFUSALS = {
+    "price": "By its report, no pair is worth what it would be charged.",
+    "deadline": "The mechanism finds no pair within the reported deadline.",
+    "no capacity": "No pair has room.",
+    "no coverage": "No access point covers it.",
+}
 
 
 class Slowed(NamedTuple):
@@ -110,13 +119,13 @@ class Scene:
         lottery = as_lottery(decision)
         served = lottery.odds.sum()
         if not served:
-            return Outlook("the cloud", NOTHING, dollars(0))
+            return Outlook("the cloud", NOTHING, money(0))
         pairs = lottery.pairs
         where = self.pair_name(pairs[0]) if len(pairs) == 1 else f"one of {counted(len(pairs), 'pair')}"
         if served < 0.9999:
             where += f", with odds of {percent(served)}"
         latency_s = lottery.odds @ self.prospect.menu.latency_s[lottery.pairs] / served
-        return Outlook(where, f"{number(latency_s)} s", dollars(float(lottery.odds @ lottery.payments)))
+        return Outlook(where, f"{number(latency_s)} s", money(float(lottery.odds @ lottery.payments)))
 
 
 def capture(world: World, mechanism: Mechanism, rows: Collection[int]) -> list[Scene]:
@@ -134,3 +143,24 @@ def capture(world: World, mechanism: Mechanism, rows: Collection[int]) -> list[S
     with Simulation(world, mechanism, populate(world, choose_mix(world.settings, None, None)), observe) as model:
         model.run_before(max(rows) + 1)
     return scenes
+
+
+def keeps_deadlines(prospect: Prospect) -> bool:
+    """Whether the mechanism rules out pairs that are later than the report, going by what it does with this user.
+
+    It is offered a cloud that is far worse than any pair, and a deadline that no pair meets.
+    """
+    if not len(prospect.menu):
+        return True
+    desperate = prospect._replace(menu=prospect.menu.with_cloud_utility(-limits.LARGEST))
+    try:
+        return isinstance(desperate.attempt_deadline(prospect.menu.latency_s.min() / 2).decision, Cloud)
+    except PluginError:
+        return True
+
+
+def why_the_cloud(decision: Decision) -> str:
+    """A sentence on why this user is turned away, or "" if it is not."""
+    if not isinstance(decision, Cloud):
+        return ""
+    return REFUSALS.get(decision.reason, f"The mechanism's reason for the cloud: {decision.reason}.")

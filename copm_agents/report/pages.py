@@ -1,6 +1,7 @@
 """A report as data. The terminal prints its answer and brief sections; the HTML page has all of it."""
 
 import functools
+import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 
@@ -15,6 +16,7 @@ from copm_agents.report.offloading.world_map import world_map
 
 MOST_UNFOLDED = 16  # rows of a table
 CARD_WIDTHS_REM = (0, 26, 34, 44, 54, 64, 999)  # of a screen
+AMOUNT = re.compile(r"([−+]\$[\d,.]*\d|−?\d[\d,.]* s\b)")
 REM_A_LETTER = 0.6
 REM_A_COLUMN = 1.0
 
@@ -139,5 +141,9 @@ def render(page: Page, figures: dict[str, bytes] | None = None) -> str:
             figures |= {f"{picture.name}.{suffix}": data for suffix, data in rendered.files.items()}
     template = templates("report").get_template("report.html")
     return template.render(
-        page=page, renderings=renderings, cards_below_rem=_cards_below_rem, card_widths_rem=CARD_WIDTHS_REM[1:]
+        page=page,
+        amounts_apart=AMOUNT.split,
+        renderings=renderings,
+        cards_below_rem=_cards_below_rem,
+        card_widths_rem=CARD_WIDTHS_REM[1:],
     )

@@ -8,7 +8,7 @@ import pytest
 from playwright.sync_api import expect
 
 import copm_agents as copm
-from copm_agents.report.words import dollars
+from copm_agents.report.words import money
 from tests.browser import fits
 from tests.worlds import CASES, DETERMINISTIC, expected
 
@@ -28,11 +28,11 @@ def test_the_lesson_shows_the_cases_numbers(open_page):
         ):
             assert page.inner_text("#where") == (f"{run.ap} → {run.server}" if run.outcome == "edge" else "the cloud")
             assert (page.inner_text("#payment"), page.inner_text("#utility")) == (
-                dollars(run.payment),
-                dollars(run.utility),
+                money(run.payment),
+                money(run.utility),
             )
             page.dispatch_event("#to-best", "click")
-            assert page.inner_text("#utility") == dollars(audit.best_utility)
+            assert page.inner_text("#utility") == money(audit.best_utility)
             page.dispatch_event("#next", "click")
 
 
@@ -43,7 +43,11 @@ STORY = [
     ("$7", "You displace B ($7), so you pay $7.", "You displace nobody, and pay $0."),
     ("$7", "You displace B ($4) and C ($3), so you pay $7.", "You displace C ($3), so you pay $3."),
     ("$5", "You add 2 s + 3 s, so you pay $5.", "You add 2 s, so you pay $2."),
-    ("VCG", "The truth.", "This lie gains under none of them."),
+    (
+        "VCG",
+        "The truth. Free: 20 s less 6 s, leaves $14. VCG: 20 s less 10 s, less $2, leaves $8.",
+        "This lie gains under none of them.",
+    ),
     ("An impossible 3 s", "You get the fast server and pay $12. You keep −$10.", "You are turned away. You keep $0."),
 ]
 
@@ -87,7 +91,7 @@ def test_the_story_and_then_the_explorer_by_keyboard_and_by_dragging_on_a_phone(
     page.mouse.move(box["x"] + 5, box["y"] + 50, steps=5)
     assert (page.inner_text("#report-text"), page.inner_text("#verdict")) == (
         "3 s",
-        "This lie gains $20, by going to the cloud.",
+        "This lie gains $20, by going to the cloud. The mechanism finds no pair within the reported deadline.",
     )
     assert fits(page)
 
@@ -146,3 +150,28 @@ def test_the_map_plays_without_movement_and_a_scorecard_leads_to_its_counterexam
     expect(page.locator(":target .panels img")).to_be_visible()
     page.click(":target p a")
     assert "The lie gains" in page.content()
+
+
+LEAST_LABEL_PX = """Math.min(...[...document.querySelectorAll('#explorer svg text')].filter((text) => text.checkVisibility())
+    .map((text) => parseFloat(getComputedStyle(text).fontSize) * text.ownerSVGElement.clientWidth / 480))"""
+
+
+@pytest.mark.slow
+def test_the_explorer_says_only_what_its_rule_does(open_page):
+    link = copm.lesson().absolute().as_uri()
+    page = open_page(f"{link}#explore", 360)
+    page.select_option("#mechanism", "vcg")
+    for _ in range(3):
+        page.click("#next")
+    assert "too slow" not in page.inner_text("#menu")
+    assert "worth what it would be charged" in page.inner_text("#verdict")
+    page.click("#pair-0")
+    assert page.inner_text("#bill-title").startswith("The price, had it taken") and page.evaluate(LEAST_LABEL_PX) >= 11
+    page.select_option("#mechanism", "rent")
+    page.click("#previous")
+    assert page.inner_text("#payment") == "$11.01" and "it pays $11.01 instead" in page.inner_text("#bill-note")
+    page.set_viewport_size({"width": 1280, "height": 720})
+    assert page.evaluate("$('pairs').scrollWidth <= $('pairs').parentNode.clientWidth")
+    page = open_page(f"{link}#6", 360)
+    page.get_by_role("button", name="An impossible").click()
+    assert page.locator("#says .amount").all_inner_texts() == ["$12", "−$10"]

@@ -103,8 +103,9 @@ def test_compare_opens_with_the_answer(cli):
     done = cli("compare", CASES / "busy", "--mechanism", "copm,ue", "--strategy", "least", "--seeds", 3, "--out", "out")
     page = Path("out/report.html").read_text(encoding="utf-8")
     for text in (done.out, page):
-        assert "Lying pays under copm, and no lie tried is shown to pay on average under ue." in text
-        assert "Under ue not one liar gained" in text and "30% of the users were lying" in text
+        assert "Lying pays under copm: " in text and "No lie tried is shown to pay on average under ue." in text
+        assert "with 30% of all lying" in text and "ue: free; the fastest pair" in text
+    assert "Under ue not one liar gained" in page
     assert page.index("Lying pays") < page.index("<figure")
     assert not re.search(r"(src|href)=\"(?!data:)", page)
 

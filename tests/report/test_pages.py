@@ -28,7 +28,7 @@ def test_posted_prices_are_not_advised_for_code_that_needs_the_report(cli):
     source = "def spelt(menu, report):\n    return None if len(str(report.deadline_s)) > 99 else None\n"
     Path("mine.py").write_text(source)
     done = cli("prove", "--mechanism", "mine.py:spelt")
-    assert done.status == 3 and "posted_prices" not in done.out
+    assert done.status == 3 and "@copm.posted_prices" not in done.out
 
 
 def test_a_comparison_shows_what_was_set_and_promises_no_interval_with_one_seed(cli):

@@ -4,6 +4,7 @@ import math
 
 import pandas as pd
 
+from copm_agents.classroom.arrival import keeps_deadlines, why_the_cloud
 from copm_agents.classroom.explain.tables import Explanation, Journey
 from copm_agents.errors import counted
 from copm_agents.offloading.lies.prospect import Trial
@@ -54,13 +55,14 @@ def _menu(explanation: Explanation) -> Section:
         return Section(
             "Menu", ["No pair is feasible: no access point with room covers it, or no server has room."], brief=True
         )
+    is_strict = keeps_deadlines(explanation.scene.prospect)
     shown = pairs[pairs["chosen"] | (pairs["cost"].rank(method="first") <= MOST_PAIRS)]
     rows = [
         (
             f"{pair.ap} → {pair.server}",
             " + ".join(map(number, (pair.upload_s, pair.transfer_s, pair.compute_s))),
             *map(number, (pair.latency_s, pair.price, pair.cost)),
-            _status(pair.chosen, pair.in_time),
+            _status(pair.chosen, pair.in_time, is_strict),
         )
         for pair in shown.itertuples()
     ]
@@ -109,6 +111,8 @@ def _outcome(explanation: Explanation) -> list[str]:
     else:
         fate = "It goes to the cloud"
     lines = [f"{fate}: utility {dollars(result.utility)}."]
+    if why := why_the_cloud(told.decision):
+        lines.append(why)
     if isinstance(told.decision, Lottery):
         lines.append(f"That was one draw. Over all draws its expected utility is {dollars(told.utility)}.")
     for kind, lie in lies.by_kind.items():
@@ -126,7 +130,9 @@ def _outcome(explanation: Explanation) -> list[str]:
     return lines
 
 
-def _status(is_chosen: bool, is_in_time: bool) -> str:
+def _status(is_chosen: bool, is_in_time: bool, is_strict: bool) -> str:
     if is_chosen:
         return "chosen"
-    return "" if is_in_time else "too slow"
+    if is_in_time:
+        return ""
+    return "too slow" if is_strict else "late"

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from copm_agents.classroom.arrival import Scene, capture
+from copm_agents.classroom.arrival import Scene, capture, keeps_deadlines, why_the_cloud
 from copm_agents.classroom.explain.tables import pair_table
 from copm_agents.classroom.lesson.story import story
 from copm_agents.errors import CopmError
@@ -18,7 +18,7 @@ from copm_agents.offloading.scenario import geography
 from copm_agents.offloading.scenario.world import World
 from copm_agents.offloading.simulation.engine import blaming
 from copm_agents.report.pages import templates
-from copm_agents.report.words import dollars, number
+from copm_agents.report.words import money, number
 from copm_agents.verifier.view import LEAST_GAIN
 
 MOST_USERS = 200
@@ -60,15 +60,18 @@ def _under(name: str, mechanism: Mechanism, world: World, rows: list[int]) -> Js
     """All that the explorer shows of one mechanism."""
     arrivals = []
     charges_harm = True
+    serves_late = False
     for scene in capture(world, mechanism, rows):
         with blaming(world, scene.task.row):
             curve = deadline_curve(scene.prospect)
             arrivals.append(_arrival(scene, curve))
         charges_harm = charges_harm and all(_pays_its_harm(scene, trial) for trial in curve.trials)
+        serves_late = serves_late or not keeps_deadlines(scene.prospect)
     return {
         "name": name,
         "rule": mechanism.rule,
         "chargesHarm": charges_harm,
+        "servesLate": serves_late,
         "arrivals": arrivals,
     }
 
@@ -99,7 +102,7 @@ def _arrival(scene: Scene, curve: Curve) -> Json:
         "task": (
             f"{scene.name} arrives at {number(task.arrival_s)} s with {number(task.data_mb)} MB and "
             f"{number(task.gigacycles)} gigacycles. Its true deadline is {number(task.deadline_s)} s, and its time is "
-            f"worth {dollars(task.psi_per_h)} an hour."
+            f"worth {money(task.psi_per_h)} an hour."
         ),
         "present": [[ap.node, server.node] for _, ap, server in scene.present],
         "pairs": len(menu),
@@ -130,7 +133,7 @@ def _menu_row(scene: Scene, pair: int) -> Json:
             "without": round(user.without_s, 4),
             "withYou": round(user.with_s, 4),
             "times": f"{number(user.without_s)} → {number(user.with_s)} s",
-            "worth": dollars(user.worth),
+            "worth": money(user.worth),
         }
         for user in scene.slowed(pair)
     ]
@@ -138,7 +141,7 @@ def _menu_row(scene: Scene, pair: int) -> Json:
         {
             "who": f"{line.id}, on {line.resource} {line.cloudlet}",
             "delay": line.delay_s,
-            "text": f"{number(line.delay_s)} s = {dollars(line.worth)}",
+            "text": f"{number(line.delay_s)} s = {money(line.worth)}",
         }
         for line in scene.bill(pair)
     ]
@@ -148,8 +151,8 @@ def _menu_row(scene: Scene, pair: int) -> Json:
         "ends": [end.node for end in scene.ends(pair)],
         "faster": int((menu.latency_s < latency_s).sum()),
         "latency": f"{number(latency_s)} s",
-        "harm": dollars(price),
-        "cost": dollars(formulas.cost(price, scene.report.psi_per_h, latency_s)),
+        "harm": money(price),
+        "cost": money(formulas.cost(price, scene.report.psi_per_h, latency_s)),
         "slowed": slowed,
         "bill": bill,
     }
@@ -165,12 +168,13 @@ def _outcome(scene: Scene, trial: Trial, curve: Curve, shown: list[int]) -> Json
             ESCAPE: ", by going to the cloud",
             LATE: ", and it can be late" if len(pairs) > 1 else ", and it is late",
         }
-        verdict = f"This lie {'gains' if gain > 0 else 'loses'} {dollars(abs(gain))}{how.get(trial.kind, '')}."
+        verdict = f"This lie {'gains' if gain > 0 else 'loses'} {money(abs(gain))}{how.get(trial.kind, '')}."
     return {
         **scene.outlook(trial.decision)._asdict(),
         "pairs": [pair for pair in pairs if pair in shown],
         "random": len(pairs) > 1,
         "utility": trial.utility,
-        "utilityText": dollars(trial.utility),
+        "utilityText": money(trial.utility),
         "verdict": verdict,
+        "why": why_the_cloud(trial.decision),
     }

@@ -233,6 +233,19 @@ def _served(scene: Scene, trial: Trial) -> tuple[str, float, float]:
     return f"{_server_of(scene, pair)} server", scene.prospect.menu.price.item(pair), trial.decision.payment
 
 
+def _sum(scenes: dict[str, Scene]) -> str:
+    """How the truth comes to what it keeps, when use is free and under VCG."""
+    sums = []
+    for label in (RULES["ue"], RULES["vcg"]):
+        prospect = scenes[label].prospect
+        trial = prospect.attempt(prospect.truth)
+        assert isinstance(trial.decision, Offer)
+        latency_s = number(prospect.menu.latency_s[trial.decision.pair])
+        paid = f", less {money(trial.decision.payment)}" if trial.decision.payment else ""
+        sums.append(f"{label}: {ROOMY_S:g} s less {latency_s} s{paid}, leaves {money(trial.utility)}.")
+    return f"The truth. {' '.join(sums)}"
+
+
 def _two_servers() -> Screen:
     scenes = {label: arriving(BUILT_IN[name], ROOMY_S) for name, label in RULES.items()}
     reports_s = range(7, 27)
@@ -244,6 +257,10 @@ def _two_servers() -> Screen:
         for label, scene in scenes.items():
             told, truth = (scene.prospect.attempt_deadline(deadline_s) for deadline_s in (report_s, ROOMY_S))
             where, harm, paid = _served(scene, told)
+            if isinstance(told.decision, Offer):
+                where = (
+                    f"{where.removesuffix(' server')}, {number(scene.prospect.menu.latency_s[told.decision.pair])} s"
+                )
             rows.append(_row(f"{label}: {where}", "", later=f"you keep {money(told.utility)}"))
             rows += [
                 _row("harm", money(harm), (harm, "displaced")),
@@ -254,7 +271,7 @@ def _two_servers() -> Screen:
             if abs(paid - harm) >= LEAST_GAIN:
                 fair[label] = False
         says = f"This lie gains under “{listed(gainers)}”." if gainers else "This lie gains under none of them."
-        stops.append({"label": f"{report_s} s", "rows": rows, "says": "The truth." if report_s == ROOMY_S else says})
+        stops.append({"label": f"{report_s} s", "rows": rows, "says": _sum(scenes) if report_s == ROOMY_S else says})
     return Screen(
         step="5",
         title="A deadline to lie about",

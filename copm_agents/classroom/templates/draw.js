@@ -9,12 +9,19 @@ function filled(node, attributes, children) {
   node.append(...children);
   return node;
 }
-const el = (tag, attributes = {}, ...children) => filled(document.createElement(tag), attributes, children);
+const el = (tag, attributes = {}, ...children) =>
+  filled(document.createElement(tag), attributes, children.flatMap((own) => (typeof own === "string" ? unbroken(own) : own)));
 const svg = (tag, attributes = {}, ...children) =>
   filled(document.createElementNS("http://www.w3.org/2000/svg", tag), attributes, children);
 
 function setText(id, text) {
-  if ($(id).textContent !== text) $(id).textContent = text; // an unchanged live region is not read out again
+  if ($(id).textContent !== text) $(id).replaceChildren(...unbroken(text)); // or a live region is read out again
+}
+
+// The text as nodes, so that no line ends between a sign, an amount and its unit.
+function unbroken(text) {
+  const pieces = String(text).split(/([−+]?\$[\d,.]*\d|[−+]?\d[\d,.]* (?:s|MB)\b)/);
+  return pieces.map((piece, place) => (place % 2 ? filled(document.createElement("span"), { class: "amount" }, [piece]) : piece));
 }
 
 // Replaces a node's children, and gives the keyboard's focus back to the element with the same id.
@@ -35,8 +42,8 @@ function ticks(low, high) {
 
 // Axes for a chart 480 wide. Returns their elements and the two scales.
 function axes(height, [x0, x1], [y0, y1], xLabel, yLabel) {
-  const [left, right] = [76, 468];
-  const [top, bottom] = [14, height - 46];
+  const [left, right] = [84, 464];
+  const [top, bottom] = [14, height - 50];
   const x = (value) => left + ((value - x0) / (x1 - x0)) * (right - left);
   const y = (value) => bottom - ((value - y0) / (y1 - y0)) * (bottom - top);
   const parts = [];
@@ -47,7 +54,7 @@ function axes(height, [x0, x1], [y0, y1], xLabel, yLabel) {
     parts.push(svg("text", { class: "tick", x: left - 6, y: y(value) + 4, "text-anchor": "end" }, text));
   }
   for (const value of ticks(x0, x1)) {
-    parts.push(svg("text", { class: "tick", x: x(value), y: bottom + 18, "text-anchor": "middle" }, value));
+    parts.push(svg("text", { class: "tick", x: x(value), y: bottom + 20, "text-anchor": "middle" }, value));
   }
   const upright = `translate(16 ${(top + bottom) / 2}) rotate(-90)`;
   parts.push(svg("text", { x: (left + right) / 2, y: height - 6, "text-anchor": "middle" }, xLabel));

@@ -237,6 +237,11 @@ class Menu:
         twin.table = self.table.copy()
         return twin
 
+    def with_cloud_utility(self, dollars: float) -> "Menu":
+        twin = self.copy()
+        twin._market = self._market._replace(cloud_utility=dollars)
+        return twin
+
     def for_task(self, data_mb: float, gigacycles: float) -> "Menu":
         """The menu of another task, in the same place at the same moment."""
         return Menu(self._market, self._load, self.now_s, self._place, self._course, data_mb, gigacycles)

@@ -19,7 +19,7 @@ function move(stop, pair = null) {
   showControls(now);
   showOutcome(now, outcome);
   showMenu(now, outcome, picked);
-  showBill(now, picked);
+  showBill(now, picked, outcome);
   showFinishing(picked);
   showMap(now, picked);
   showCurve(now);
@@ -49,7 +49,7 @@ function showOutcome(now, outcome) {
   setText("payment", outcome.payment);
   setText("utility-label", outcome.random ? "Expected utility" : "True utility");
   setText("utility", outcome.utilityText);
-  setText("verdict", isTruth ? "This is the truth." : outcome.verdict);
+  setText("verdict", `${isTruth ? "This is the truth." : outcome.verdict} ${outcome.why}`.trim());
 }
 
 function showMenu(now, outcome, picked) {
@@ -57,7 +57,7 @@ function showMenu(now, outcome, picked) {
   function menuRow(row) {
     let [kind, status] = ["", ""];
     if (outcome.pairs.includes(row.pair)) [kind, status] = ["chosen", outcome.random ? "in draw" : "✓ chosen"];
-    else if (row.faster >= inTime) [kind, status] = ["slow", "too slow"];
+    else if (row.faster >= inTime) [kind, status] = mechanism().servesLate ? ["", "late"] : ["slow", "too slow"];
     const button = el("button", { id: `pair-${row.pair}`, class: "small", "aria-pressed": row === picked }, row.name);
     button.onclick = () => move(state.stop, row.pair);
     const cells = [button, row.latency, row.harm, row.cost, status];
@@ -73,7 +73,7 @@ function showMenu(now, outcome, picked) {
 }
 
 // The delay to the others is a bill only under a mechanism that charges it.
-function showBill(now, picked) {
+function showBill(now, picked, outcome) {
   const { chargesHarm, name } = mechanism();
   const longest = Math.max(1e-12, ...now.menu.flatMap((row) => row.bill.map((line) => line.delay)));
   refill("bill", (picked?.bill ?? []).map((line) => bar(line.who, line.text, line.delay / longest)));
@@ -82,11 +82,14 @@ function showBill(now, picked) {
     setText("bill-note", "The cloud delays nobody here.");
     return;
   }
-  setText("bill-title", `${chargesHarm ? "The bill for" : "The harm of"} ${picked.name}: ${picked.harm}`);
+  const isChosen = outcome.pairs.includes(picked.pair);
+  const what = isChosen ? "The bill for" : "The price, had it taken";
+  setText("bill-title", `${chargesHarm ? what : "The harm of"} ${picked.name}: ${picked.harm}`);
   const bars = picked.bill.length
     ? "Each bar is the delay to one user who is already there."
     : "Nobody else is there, so nobody is delayed.";
-  setText("bill-note", chargesHarm ? bars : `${bars} The payment under ${name} is not this harm.`);
+  const differs = !chargesHarm && isChosen && picked.harm !== outcome.payment;
+  setText("bill-note", differs ? `${bars} Under ${name} it pays ${outcome.payment} instead.` : bars);
 }
 
 // A bar for each user who is delayed. Below them, the delays are stacked to their sum.
@@ -94,9 +97,9 @@ function showFinishing(picked) {
   const users = picked?.slowed ?? [];
   $("with-you").hidden = !users.length;
   if (!users.length) return;
-  const left = 70;
-  const room = 215;
-  const step = Math.max(18, Math.min(30, 240 / users.length));
+  const left = 84;
+  const room = 160;
+  const step = Math.max(22, Math.min(30, 240 / users.length));
   const bottom = users.length * step;
   const allAdded = users.reduce((sum, user) => sum + user.withYou - user.without, 0);
   const scale = room / Math.max(1e-12, allAdded, ...users.map((user) => user.withYou));
@@ -110,7 +113,7 @@ function showFinishing(picked) {
     const y = index * step;
     const before = user.without * scale;
     const added = (user.withYou - user.without) * scale;
-    parts.push(words(left - 6, y, user.name), words(405, y, user.times), words(478, y, user.worth));
+    parts.push(words(left - 6, y, user.name), words(400, y, user.times), words(478, y, user.worth));
     parts.push(block(left, y, before, "#0072b2"), block(left + before, y, added, "#e69f00"));
     parts.push(block(stacked, bottom + 8, added, "#e69f00"));
     stacked += added;
@@ -165,8 +168,8 @@ function showMap(now, picked) {
     parts.push(svg("rect", { x: x - size / 2, y: y - size / 2, width: size, height: size, fill: "#0072b2" }));
     if (!few && !picked?.ends.includes(node)) return;
     labels.push(label(x, y + 26, site.name.slice(0, 16), 700));
-    labels.push(label(x, y + 42, `AP: ${now.present.filter(([ap]) => ap === node).length}`, 400));
-    labels.push(label(x, y + 58, `server: ${now.present.filter(([, server]) => server === node).length}`, 400));
+    labels.push(label(x, y + 46, `AP: ${now.present.filter(([ap]) => ap === node).length}`, 400));
+    labels.push(label(x, y + 66, `server: ${now.present.filter(([, server]) => server === node).length}`, 400));
   });
   const [cx, cy] = place(newcomer);
   const dot = svg("circle", { cx, cy, r: 6, fill: "#b84a00", stroke: "#fff", "stroke-width": 2 });
