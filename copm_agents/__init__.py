@@ -24,9 +24,11 @@ if TYPE_CHECKING:
     from copm_agents.offloading.audit.audit import Audit
     from copm_agents.offloading.market.decisions import Cloud, Lottery, Offer
     from copm_agents.offloading.market.menu import Menu
+    from copm_agents.offloading.market.slot import Slot
     from copm_agents.offloading.market.valuations import Report
     from copm_agents.offloading.mechanisms.mechanism import changes_at
     from copm_agents.offloading.mechanisms.posted_prices import posted_prices
+    from copm_agents.offloading.mechanisms.slotted import slotted
     from copm_agents.offloading.optimum.optimum import Optimum
     from copm_agents.offloading.proof.claims import Proof
     from copm_agents.offloading.scenario.checkup import Checkup
@@ -39,9 +41,9 @@ if TYPE_CHECKING:
 
 __all__ = [
     "Auction", "Auctions", "Audit", "Bidder", "Checkup", "Cloud", "CopmError", "Explanation", "Lottery", "Menu",
-    "Model", "Offer", "Optimum", "Proof", "Report", "Run", "Scenario", "Scorecard", "Study", "User", "auction", "audit",
-    "catalogue", "changes_at", "check", "compare", "explain", "init", "lesson", "load", "optimum", "posted_prices",
-    "prove", "read", "rerun", "run", "scorecard", "study", "with_myerson_payments",
+    "Model", "Offer", "Optimum", "Proof", "Report", "Run", "Scenario", "Scorecard", "Slot", "Study", "User", "auction",
+    "audit", "catalogue", "changes_at", "check", "compare", "explain", "init", "lesson", "load", "optimum",
+    "posted_prices", "prove", "read", "rerun", "run", "scorecard", "slotted", "study", "with_myerson_payments",
 ]  # fmt: skip
 
 # Where each is defined. A plug-in that needs only Offer thus loads little.
@@ -59,6 +61,8 @@ _MODULES = {
     "errors": ("CopmError",),
     "offloading.optimum.optimum": ("Optimum",),
     "offloading.market.decisions": ("Cloud", "Lottery", "Offer"),
+    "offloading.market.slot": ("Slot",),
+    "offloading.mechanisms.slotted": ("slotted",),
     "offloading.market.menu": ("Menu",),
     "offloading.market.valuations": ("Report",),
     "offloading.mechanisms.mechanism": ("changes_at",),

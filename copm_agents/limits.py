@@ -22,6 +22,8 @@ SETTINGS_FILE_BYTES = 1_000_000
 PLUGIN_FILES = 200
 FUTURES = 100_000
 PROOF_PAIRS = 8
+PROOF_REQUESTS = 4
+GROUP = 10  # requests that slot-vcg plans for together
 STUDY_RUNS = 200_000
 LEARNING_ROUNDS = 5_000_000
 # Within these, no product or quotient in the formulas can overflow.

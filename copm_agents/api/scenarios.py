@@ -65,13 +65,13 @@ def init(path: PathLike = "scenario.toml") -> Path:
 def catalogue() -> pd.DataFrame:
     """The built-in mechanisms, strategies, scenarios, auctions and tables of bidders."""
     rows: list[tuple[str, str, str | None]] = []
-    for name, found in registry.BUILT_IN.items():
+    for name, found in (registry.BUILT_IN | registry.WITH_SLOTS).items():
         rule, source = found.paragraphs
         defaults = [f"{p.name}={p.default}" for p in parameters.names(SHELF[name].definition, 2).values()]
         description = f"{rule} ({source.removesuffix('.')})"
         if defaults:
             description += f" Parameters: {listed(defaults)}."
-        rows.append(("mechanism", name, description))
+        rows.append(("slot mechanism" if found.slot_s else "mechanism", name, description))
     for name, strategy in strategy_module.BUILT_IN.items():
         rows.append(("strategy", strategy.spelling(name), strategy.function.__doc__))
     rows += [("scenario", name, text) for name, text in loading.BUILT_IN.items()]

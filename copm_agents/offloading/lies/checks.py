@@ -43,7 +43,7 @@ def doubt_about_state(prospect: Prospect) -> Doubt | None:
     """Whether a user's mechanism, in its first state, still answers as a copy does that was never called."""
     first = prospect.mechanism.first
     truth = prospect.truth
-    if not first.plugin or not len(prospect.menu):
+    if not first.plugin or not prospect.has_a_choice:
         return None
     copy = Mechanism(first.spec, first.pristine.copy())
     least = truth._replace(deadline_s=prospect.menu.least_latency_s, psi_per_h=truth.psi_per_h / 2)
@@ -100,7 +100,7 @@ def _doubt_about(prospect: Prospect, truth: Trial, lie: str, sweep: Sweep) -> Do
     """Why the cross-check doubts a sweep, if so. No likely report may beat the best of its kind in an exact one."""
     if outside := sweep.doubts.only(DoubtKind.OUTSIDE):  # which no declaration can answer for
         return outside[0]
-    if not sweep.exact or lie not in FIELDS or not len(prospect.menu):
+    if not sweep.exact or lie not in FIELDS or not prospect.has_a_choice:
         return None
     lies = best_lies(truth, sweep.trials)
     trials = _likely_trials(prospect, FIELDS[lie])

@@ -37,7 +37,7 @@ def deadline_curve(prospect: Prospect, told: Trial | None = None) -> Curve:
     if told and told.report.deadline_s <= 4 * truth.report.deadline_s:
         marked.append(told.report.deadline_s)
     marked = [deadline_s for deadline_s in marked if deadline_s < math.inf]
-    top_s = 1.2 * max(prospect.menu.latency_s.max(), *marked, 1e-3)
+    top_s = 1.2 * max(prospect.menu.latency_s.max(initial=0), *marked, 1e-3)
     view = axis_of(prospect, "deadline_s", prospect.truth).view
     points = _points(view, sweep, marked, top_s)
     return Curve([view.trial(point.report) for point in points], [point.slides for point in points], lies, sweep.exact)

@@ -4,6 +4,8 @@ import math
 import operator
 from typing import Self
 
+import numpy as np
+
 from copm_agents.offloading.market import formulas
 from copm_agents.offloading.market.menu import Menu
 from copm_agents.offloading.market.valuations import Report
@@ -57,6 +59,8 @@ class LinearMenu(Menu):
         """
         piece = self._piece
         latency_s = self.latency_s
+        if type(score) is np.ndarray and score.dtype == float and not is_traced(within_s) and not is_traced(latency_s):
+            return super().best(score, within_s)
         scored = self.table[: formulas.PRICE + 1].copy()
         scored[formulas.PRICE], slopes = piece.parts(score)
         scores = scored[formulas.PRICE]

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from copm_agents.offloading.lies.rounds import Admitted, Round
 from copm_agents.offloading.market import formulas
 from copm_agents.offloading.market.decisions import NO_CAPACITY, ODDS_ROUNDING, Cloud, Decision, Lottery, Offer
 from copm_agents.offloading.market.formulas import LATENCY
@@ -27,6 +28,7 @@ class Trial(NamedTuple):
     kind: str
     parts: int = 1
     coarseness: float = 0.0  # of the mechanism's arithmetic
+    size: float = 0.0  # of any other numbers that may have gone into the payment
 
     def beats(self, truth: "Trial") -> bool:
         """Whether it gains more than rounding can. A payment may be a difference of two reported valuations."""
@@ -43,18 +45,49 @@ def _size(trial: Trial) -> float:
         return 0.0
     report = trial.report
     paid = trial.decision.payment if isinstance(trial.decision, Offer) else np.abs(trial.decision.payments).max()
-    return formulas.worth(report.psi_per_h, min(report.deadline_s, ENDLESS_S)) + abs(paid) + abs(trial.utility)
+    return size_of(report) + trial.size + abs(paid) + abs(trial.utility)
+
+
+def size_of(report: Report) -> float:
+    """The most dollars that a built-in valuation makes of this report."""
+    return formulas.worth(report.psi_per_h, min(report.deadline_s, ENDLESS_S))
 
 
 class Prospect(NamedTuple):
-    """A user's truth with the system as it found it. Utilities use the quoted latency, and the odds of any draw."""
+    """A user's truth with the system as it found it. Utilities use the quoted latency, and the odds of any draw.
+
+    In a slot it has a `round`, and its `menu` is the one before any admission.
+    """
 
     mechanism: Mechanism
     menu: Menu
     truth: Report
     valuation: Valuation
+    round: Round | None = None
+
+    @property
+    def has_a_choice(self) -> bool:
+        """Whether its report can matter. In a slot it can even with an empty menu, since a request may be deferred."""
+        return self.round is not None or len(self.menu) > 0
+
+    def menu_of(self, decision: Decision) -> Menu:
+        """The menu whose pairs this decision names."""
+        return decision.menu if isinstance(decision, Admitted) else self.menu
+
+    def kept(self) -> "Prospect":
+        """The same, which can still be asked after the run has gone on."""
+        if self.round:
+            self.round.sequel.keep()
+        return self
+
+    def other_sizes(self, report: Report) -> float:
+        """The dollars beside the report's own that a payment may be a difference of: the others' in a slot."""
+        others = [own for k, own in enumerate(self.round.reports) if k != self.round.k] if self.round else []
+        return sum(map(size_of, others))
 
     def decide(self, report: Report) -> Decision:
+        if self.round:
+            return self.round.decide(self.mechanism, report, self.truth)
         return self.mechanism.decide(self.menu_for(report), report) if self.menu.table.shape[1] else NO_CAPACITY
 
     def menu_for(self, report: Report) -> Menu:
@@ -71,7 +104,7 @@ class Prospect(NamedTuple):
 
     def judge(self, report: Report, decision: Decision) -> Trial:
         """What this decision on that report is truly worth."""
-        menu = self.menu
+        menu = self.menu_of(decision) if self.round else self.menu
         truth = self.truth
         if isinstance(decision, Offer):
             latency_s = menu.table.item(LATENCY, decision.pair)
@@ -85,7 +118,7 @@ class Prospect(NamedTuple):
             if served < 1 - ODDS_ROUNDING:
                 utility += (1 - served) * menu.cloud_utility
         kind = LATE if latency_s > truth.deadline_s else IN_TIME
-        return Trial(report, decision, utility, kind, 1, self.mechanism.coarseness)
+        return Trial(report, decision, utility, kind, 1, self.mechanism.coarseness, self.other_sizes(report))
 
 
 def same_outcome(a: Decision, b: Decision) -> bool:
@@ -101,6 +134,8 @@ def same_outcome(a: Decision, b: Decision) -> bool:
 
 
 def same_choice(a: Decision, b: Decision) -> bool:
+    if isinstance(a, Admitted):
+        return isinstance(b, Admitted) and a.place == b.place
     if isinstance(a, Offer):
         return isinstance(b, Offer) and a.pair == b.pair
     if isinstance(a, Lottery):

@@ -83,7 +83,7 @@ def _has_few_endings(first: Decision, parts: int) -> bool:
 
 def _attempt(prospect: Prospect, report: Report, parts: int, first: Part) -> Trial:
     """What the split brings."""
-    _, menu, truth, valuation = prospect
+    _, menu, truth, valuation, _ = prospect
     true = part_of(truth, parts)
     chances: list[float | None] = [None]  # which follows every draw
     if not _has_few_endings(first.decision, parts):

@@ -9,6 +9,7 @@ import numpy as np
 
 from copm_agents.offloading.lies.declared import Gap, undeclared_change
 from copm_agents.offloading.lies.prospect import Prospect, Trial, same_choice
+from copm_agents.offloading.lies.slot_view import SlotView
 from copm_agents.offloading.lies.split import PARTS, exact_split
 from copm_agents.offloading.lies.view import THE_REPORT, UserView
 from copm_agents.offloading.market.valuations import Report
@@ -53,16 +54,19 @@ class Axis(NamedTuple):
 
 
 def axis_of(prospect: Prospect, field: str, base: Report) -> Axis:
-    """The range of one field, on a menu that is not empty. The other fields stay as they are in `base`."""
+    """The range of one field, for a user who has a choice. The other fields stay as they are in `base`."""
     truth = prospect.truth
+    view = SlotView if prospect.round else UserView
     if field == "deadline_s":
         landmarks = [*prospect.menu.latency_s.tolist(), truth.deadline_s]
-        return Axis(UserView(prospect, base, field, prospect.menu.least_latency_s), landmarks, 2 * max(landmarks))
+        least_s = prospect.menu.least_latency_s
+        least_s = 0.0 if math.isnan(least_s) else least_s
+        return Axis(view(prospect, base, field, least_s), landmarks, 2 * max(landmarks))
     scale = getattr(truth, field) or 1.0
     if field == "psi_per_h":
-        return Axis(UserView(prospect, base, field, 0.0), [scale * 4.0**power for power in range(-5, 8)], 4 * scale)
+        return Axis(view(prospect, base, field, 0.0), [scale * 4.0**power for power in range(-5, 8)], 4 * scale)
     landmarks = [scale * 2.0**power for power in range(-10, 10)]
-    return Axis(UserView(prospect, base, field, LEAST_WORK), landmarks, 4 * scale)
+    return Axis(view(prospect, base, field, LEAST_WORK), landmarks, 4 * scale)
 
 
 def likely_values(axis: Axis, most: int) -> list[float]:
@@ -76,8 +80,8 @@ def sweep_deadline(prospect: Prospect, psi_per_h: float | None = None, briefly: 
 
     `briefly` may leave out decisions that are neither the best of their kind nor the worst.
     """
-    mechanism, menu, truth, _ = prospect
-    if not len(menu):
+    mechanism, menu, truth, _, _ = prospect
+    if not prospect.has_a_choice:
         return Sweep([])
     base = truth if psi_per_h is None else truth._replace(psi_per_h=psi_per_h)
     if mechanism.trusted:
@@ -92,8 +96,8 @@ def sweep_deadline(prospect: Prospect, psi_per_h: float | None = None, briefly: 
 
 def sweep_psi(prospect: Prospect) -> Sweep:
     """Values of time from 0 upward, with the true deadline."""
-    mechanism, menu, truth, _ = prospect
-    if not len(menu):
+    mechanism, menu, truth, _, _ = prospect
+    if not prospect.has_a_choice:
         return Sweep([])
     if mechanism.trusted and (changes := mechanism.changes("psi_per_h", menu, truth)) is not None:
         edges = sorted({0.0, *(value for value in changes if 0 < value < math.inf)})
@@ -126,7 +130,7 @@ def _first_of_each_choice(trials: list[Trial]) -> list[Trial]:
 
 def sweep_work(prospect: Prospect) -> Sweep:
     """Any work above 0, with the true deadline and value of time."""
-    if not len(prospect.menu):
+    if not prospect.has_a_choice:
         return Sweep([])
     return _sweep(axis_of(prospect, "gigacycles", prospect.truth))
 
@@ -178,7 +182,7 @@ def _sweep(axis: Axis) -> Sweep:
             attempts.keep_unless_it_fails(math.inf)
     if not mechanism.trusted:
         first = view.trial(low)
-        confirm(mechanism, view.prospect.menu_for(first.report), first.report, first.decision)
+        confirm(mechanism.name, first.report, lambda: view.prospect.decide(first.report), first.decision)
     trials = [view.trial(value) for value in sorted(attempts.kept)]
     if not doubts:  # the tracer follows no shorter floats, so no reported number went into one
         trials = [trial._replace(coarseness=0.0) if trial.coarseness else trial for trial in trials]

@@ -3,10 +3,9 @@
 import numpy as np
 
 from copm_agents.offloading.lies.linear_menu import LinearMenu
-from copm_agents.offloading.lies.prospect import Prospect, Trial
+from copm_agents.offloading.lies.prospect import Prospect, Trial, size_of
+from copm_agents.offloading.lies.rounds import Admitted
 from copm_agents.offloading.market.decisions import Cloud, Decision, Lottery, Offer
-from copm_agents.offloading.market.formulas import worth
-from copm_agents.offloading.market.menu import ENDLESS_S
 from copm_agents.offloading.market.valuations import Report
 from copm_agents.offloading.mechanisms import guard
 from copm_agents.verifier import rounding
@@ -69,11 +68,13 @@ class UserView:
 
     def noise(self, report: Numbers) -> float:
         said = self.report_with(*report)
-        size = worth(said.psi_per_h, min(said.deadline_s, ENDLESS_S))
+        size = size_of(said) + self.prospect.other_sizes(said)
         return max(LEAST_GAIN * max(1.0, min(report[0], 1e6)), rounding.of_difference(size))
 
 
 def outcome_of(decision: Decision) -> Outcome[float]:
+    if isinstance(decision, Admitted):
+        return Outcome(decision.place, (1.0,), (decision.payment,))
     if isinstance(decision, Offer):
         return Outcome((decision.pair,), (1.0,), (decision.payment,))
     if isinstance(decision, Lottery):

@@ -10,7 +10,7 @@ from copm_agents.arrays import Floats, Indices
 from copm_agents.offloading.market import formulas as f
 from copm_agents.offloading.market import motion
 from copm_agents.offloading.market.motion import Course
-from copm_agents.offloading.market.valuations import Report, Valuation
+from copm_agents.offloading.market.valuations import Report, Valuation, linear
 
 KindOfMenu = TypeVar("KindOfMenu", bound="Menu")
 
@@ -30,6 +30,11 @@ class Market(NamedTuple):
         """A cloudlet's bandwidth, its speed, and the values of time on its access point and its server."""
         return self.sites[[f.BANDWIDTH, f.SPEED, f.ALPHA, f.GAMMA], site].tolist()
 
+    @classmethod
+    def of_no_world(cls, cloud_utility: float = 0.0, valuation: Valuation | None = None) -> "Market":
+        """A market with no cloudlets, for the menus of a proof."""
+        return cls(np.empty(0), np.empty(0), 0.0, cloud_utility, valuation or linear)
+
     def covers(self, place: tuple[float, float, float], site: int | None) -> bool:
         """Whether this access point does, or with None any."""
         sites = self.sites if site is None else self.sites[:, [site]].copy()
@@ -43,7 +48,9 @@ class Menu:
     `table` holds what every decision needs; the rest is worked out from the snapshot when it is asked for.
     """
 
-    __slots__ = ("_course", "_data_mb", "_gigacycles", "_least_s", "_load", "_market", "_place", "now_s", "table")
+    __slots__ = (
+        "_course", "_data_mb", "_gigacycles", "_least_s", "_load", "_market", "_place", "now_s", "queued_s", "table",
+    )  # fmt: skip
 
     def __init__(
         self,
@@ -55,6 +62,7 @@ class Menu:
         data_mb: float,
         gigacycles: float,
         least_s: float | None = None,
+        queued_s: float = 0.0,
     ) -> None:
         self._market = market
         self._load = load
@@ -66,6 +74,9 @@ class Menu:
         self._least_s = least_s
         x, y, z = place
         self.table = f.quote(market.sites, load, market.hop_s, x, y, z, data_mb, gigacycles)
+        self.queued_s = queued_s
+        if queued_s:
+            self.table[f.LATENCY] += queued_s
 
     def __len__(self) -> int:
         return self.table.shape[1]
@@ -92,7 +103,7 @@ class Menu:
     def empty_latency_s(self) -> Floats:
         """The latency if nobody else were there."""
         upload_s = f.upload_s(self._data_mb, 1.0, self.bandwidth_mbps)
-        return f.latency_s(upload_s, self._hop_s, f.compute_s(self._gigacycles, 1.0, self.cpu_ghz))
+        return f.latency_s(upload_s, self._hop_s, f.compute_s(self._gigacycles, 1.0, self.cpu_ghz)) + self.queued_s
 
     @property
     def price(self) -> Floats:
@@ -229,6 +240,7 @@ class Menu:
         twin._market = self._market
         twin._load = self._load
         twin.now_s = self.now_s
+        twin.queued_s = self.queued_s
         twin._place = self._place
         twin._data_mb = self._data_mb
         twin._gigacycles = self._gigacycles
@@ -244,16 +256,26 @@ class Menu:
 
     def for_task(self, data_mb: float, gigacycles: float) -> "Menu":
         """The menu of another task, in the same place at the same moment."""
-        return Menu(self._market, self._load, self.now_s, self._place, self._course, data_mb, gigacycles)
+        return Menu(
+            self._market, self._load, self.now_s, self._place, self._course, data_mb, gigacycles, None, self.queued_s
+        )
+
+    def load_after(self, pair: int) -> Floats:
+        """The load table once this task has taken `pair`."""
+        load = self._load.copy()
+        ap = int(self.table.item(f.AP, pair))
+        server = int(self.table.item(f.SERVER, pair))
+        load[ap, f.AP_USERS] += 1
+        load[ap, f.AP_DATA] += self._data_mb
+        load[server, f.SERVER_USERS] += 1
+        load[server, f.SERVER_WORK] += self._gigacycles
+        load[server, f.SERVER_DATA] += self._data_mb
+        return load
 
     def after_taking(self, pair: int) -> "Menu":
         """The menu of a like task that follows at once, when this one has taken `pair`."""
-        load = self._load.copy()
-        ap, server, _, _ = self.about(pair)
-        load[ap, : f.AP_DATA + 1] += 1, self._data_mb
-        load[server, f.SERVER_USERS :] += 1, self._gigacycles, self._data_mb
         task = self._place, self._course, self._data_mb, self._gigacycles, self._least_s
-        return Menu(self._market, load, self.now_s, *task)
+        return Menu(self._market, self.load_after(pair), self.now_s, *task)
 
     def latency_with(self, ap: int, server: int, more_on_ap: int, more_on_server: int, gigacycles: float) -> float:
         """The latency of this task's data and that much work, with more users on two cloudlets, itself among them."""

@@ -1,25 +1,29 @@
 """Calling a user's own mechanism without trusting it."""
 
 import collections
+import copy
 import dataclasses
+import functools
 import math
 import numbers
 import pickle
 import random
 import types
 from collections.abc import Callable, Iterable
-from typing import Protocol, TypeVar
+from typing import TypeAlias, TypeVar
 
 import numpy as np
 
 from copm_agents import limits
-from copm_agents.errors import excerpt
+from copm_agents.errors import counted, excerpt
 from copm_agents.offloading.market.decisions import ODDS_ROUNDING, Cloud, Decision, Lottery, Offer
 from copm_agents.offloading.market.menu import Menu
+from copm_agents.offloading.market.slot import Slot
 from copm_agents.offloading.market.valuations import Report
 from copm_agents.plugins.plugin import Code, PluginError, guarded
 
 Result = TypeVar("Result")
+Subject: TypeAlias = Report | Slot | None  # what a call was about, for messages. None stands for any report
 
 RIGHT_WAY = (
     "Keep state in the fields of a frozen dataclass, and return the next state from a method: "
@@ -27,26 +31,11 @@ RIGHT_WAY = (
 )
 
 
-class Stateful(Protocol):
-    """A user's mechanism that has state."""
-
-    def after(self, menu: Menu, report: Report, outcome: Offer | Cloud) -> object: ...
-
-
-class Deciding(Protocol):
-    """What this module needs of a `Mechanism`, which imports it."""
-
-    @property
-    def name(self) -> str: ...
-
-    def decide(self, menu: Menu, report: Report) -> Decision: ...
-
-
 def decide(name: str, function: Callable[..., object], menu: Menu, report: Report) -> Decision:
     return require_valid(name, report, call(name, report, function, menu.copy(), report), len(menu))
 
 
-def require_valid(name: str, report: Report | None, answer: object, pairs: int) -> Decision:
+def require_valid(name: str, report: Subject, answer: object, pairs: int) -> Decision:
     try:
         return checked(answer, pairs)
     except ValueError as error:
@@ -58,46 +47,54 @@ def declared(name: str, changes: Callable[..., Iterable[float]], menu: Menu, rep
     return call(name, report, lambda: _numbers(changes(menu.copy(), report)))
 
 
-def advance(name: str, function: Stateful, menu: Menu, report: Report, outcome: Offer | Cloud) -> Code:
+def advance(name: str, function: Code, subject: Subject, *arguments: object) -> Code:
     """The next state. The old one has to stay as it was, since audits and forks go on from it."""
     before = _contents(function)
-    arguments = menu.copy(), report, outcome
-    following = guarded(lambda: _asked(name, report), lambda _: f" in after. {RIGHT_WAY}", function.after, *arguments)
+    after = function.after  # type: ignore[attr-defined]
+    following = guarded(lambda: _asked(name, subject), lambda _: f" in after. {RIGHT_WAY}", after, *arguments)
     if _contents(function) != before:
-        raise fault(name, f"changed itself in after. {RIGHT_WAY}", report)
+        raise fault(name, f"changed itself in after. {RIGHT_WAY}", subject)
     if not callable(following) or isinstance(following, type):
-        raise fault(name, f"returned {excerpt(following)} from after, which is no mechanism. {RIGHT_WAY}", report)
+        raise fault(name, f"returned {excerpt(following)} from after, which is no mechanism. {RIGHT_WAY}", subject)
     return following
 
 
-def confirm(mechanism: Deciding, menu: Menu, report: Report, decision: Decision) -> None:
+def confirm(name: str, subject: Subject, ask: Callable[[], object], answer: object) -> None:
     """Ask again, and insist on the same answer. Every "what if" in the testbed rests on that."""
-    if mechanism.decide(menu, report) != decision:
+    if ask() != answer:
         problem = "is not a pure function: it answered the same menu and report in two ways"
-        raise fault(mechanism.name, f"{problem}. Return a Lottery instead of drawing. {RIGHT_WAY}", report)
+        raise fault(name, f"{problem}. Return a Lottery instead of drawing. {RIGHT_WAY}", subject)
 
 
 class Purity:
     """Asks each question of a run twice, and the first again at the end, for hidden state that changes slowly."""
 
-    first: tuple[Deciding, Menu, Report, Decision] | None = None
+    _first: Callable[[], None] | None = None
 
-    def check(self, mechanism: Deciding, menu: Menu, report: Report, decision: Decision) -> None:
-        confirm(mechanism, menu, report, decision)
-        if self.first is None:
-            self.first = mechanism, menu, report, decision
+    def check(self, name: str, subject: Subject, ask: Callable[[], object], answer: object) -> None:
+        confirm(name, subject, ask, answer)
+        if self._first is None:
+            self._first = functools.partial(confirm, name, subject, ask, answer)
 
     def recheck(self) -> None:
-        if self.first:
-            confirm(*self.first)
+        if self._first:
+            self._first()
+
+    def __deepcopy__(self, memo: object) -> "Purity":
+        return copy.copy(self)
+
+    def __getstate__(self) -> dict[str, object]:
+        return {}  # a question may hold code that cannot be pickled
 
 
-def call(name: str, report: Report | None, target: Callable[..., Result], *arguments: object) -> Result:
+def call(name: str, report: Subject, target: Callable[..., Result], *arguments: object) -> Result:
     """Any call into the mechanism, within the time limit. `report` is for messages, and None stands for any."""
     return guarded(lambda: _asked(name, report), _advice, target, *arguments)
 
 
 def _advice(error: BaseException) -> str:
+    if isinstance(error, AttributeError) and isinstance(error.obj, Menu) and error.name in ("menu", "admit", "defer"):
+        return "; put @copm.slotted on a mechanism that decides on slots"
     return f". {RIGHT_WAY}" if isinstance(error, dataclasses.FrozenInstanceError) else ""
 
 
@@ -121,14 +118,16 @@ def _contents(value: object, depth: int = 6) -> object:
     return [_contents(part, depth - 1) for part in parts]
 
 
-def fault(name: str, problem: str, report: Report | None) -> PluginError:
+def fault(name: str, problem: str, report: Subject) -> PluginError:
     return PluginError(f"{_asked(name, report)} {problem}")
 
 
-def _asked(name: str, report: Report | None) -> str:
+def _asked(name: str, report: Subject) -> str:
     """A call in words, as the subject of a sentence."""
     if report is None:
         return f"mechanism {name!r}, given an unknown report,"
+    if isinstance(report, Slot):
+        return f"mechanism {name!r}, given a slot with {counted(len(report), 'request')},"
     return (
         f"mechanism {name!r}, given a deadline of {report.deadline_s:g} s, ${report.psi_per_h:g} an hour "
         f"and {report.gigacycles:g} gigacycles,"

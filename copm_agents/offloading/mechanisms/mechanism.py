@@ -3,13 +3,15 @@
 import functools
 import inspect
 import pickle
-from collections.abc import Callable, Iterable
-from typing import NamedTuple, TypeAlias, TypeVar, cast
+from collections.abc import Callable, Iterable, Sequence
+from typing import NamedTuple, TypeAlias, TypeVar
 
+from copm_agents.errors import CopmError
 from copm_agents.offloading.market.decisions import Cloud, Decision, Offer
 from copm_agents.offloading.market.menu import Menu
+from copm_agents.offloading.market.slot import Ruling, Slot
 from copm_agents.offloading.market.valuations import Report
-from copm_agents.offloading.mechanisms import guard
+from copm_agents.offloading.mechanisms import guard, slotted
 from copm_agents.plugins.copies import Pristine
 from copm_agents.plugins.plugin import Code, Plugin, pack
 from copm_agents.plugins.reach import Reach
@@ -63,17 +65,33 @@ class Mechanism:
         self.plugin = None if isinstance(spec, str) else spec
         self._after: Code | None = getattr(function, "after", None)
         self.has_state = callable(self._after)
+        self.slot_s = slotted.slot_s_of(self.name, function)
         self.decide: Callable[[Menu, Report], Decision] = (
             function if self.trusted else functools.partial(guard.decide, self.name, function)
         )
+
+    def decide_slot(self, slot: Slot, reports: Sequence[Report]) -> Ruling:
+        return slotted.decide(self.name, self.function, slot, reports)
 
     def after(self, menu: Menu, report: Report, outcome: Offer | Cloud) -> "Mechanism":
         if self._after is None or not self.has_state:
             return self
         if self.trusted:
-            function = self._after(menu, report, outcome)
-        else:
-            function = guard.advance(self.name, cast(guard.Stateful, self.function), menu, report, outcome)
+            return self._in_state(self._after(menu, report, outcome))
+        return self._in_state(guard.advance(self.name, self.function, report, menu.copy(), report, outcome))
+
+    def after_slot(self, ruling: Ruling, reports: Sequence[Report]) -> "Mechanism":
+        if not self.has_state:
+            return self
+        arguments = ruling.slot, list(reports), list(ruling.payments)
+        return self._in_state(guard.advance(self.name, self.function, ruling.slot, *arguments))
+
+    def require_arrivals(self, what: str, why: str) -> None:
+        """Refuse a slot mechanism for something that works only where each user is decided on as it arrives."""
+        if self.slot_s:
+            raise CopmError(f"{self.name} decides on slots, so it cannot be used with {what}: {why}")
+
+    def _in_state(self, function: Code) -> "Mechanism":
         following = Mechanism(self.spec, function, self.promises, self.doubts)
         following.first = self.first
         if "program" in vars(self) and self.program.also_fits(function):
@@ -101,6 +119,8 @@ class Mechanism:
     @functools.cached_property
     def _declared(self) -> dict[str, Changes]:
         """Its own declaration, by the field. A wrapper or a subclass inherits that attribute, but has made none."""
+        if self.slot_s:
+            return {}
         inner = getattr(self.definition, "__func__", self.definition)
         for owner in (inner, type(inner), vars(type(inner)).get("__call__")):
             declaration = getattr(owner, "copm_changes", None)

@@ -6,13 +6,13 @@ from typing import TypeAlias
 from copm_agents import limits
 from copm_agents.errors import CopmError, suggestion
 from copm_agents.offloading.mechanisms.mechanism import Mechanism
-from copm_agents.offloading.mechanisms.shelf import SHELF, paper, placement, priced
+from copm_agents.offloading.mechanisms.shelf import SHELF, paper, placement, priced, slots
 from copm_agents.plugins import parameters
 from copm_agents.plugins.plugin import Plugin, distinct_names, own_code
 
 MechanismSpec: TypeAlias = str | Callable[..., object] | Plugin
 
-FAMILIES = [family.__name__ for family in (paper, priced, placement)]
+FAMILIES = [family.__name__ for family in (paper, priced, placement, slots)]
 
 
 def find_mechanism(spec: MechanismSpec) -> Mechanism:
@@ -28,6 +28,9 @@ def find_mechanism(spec: MechanismSpec) -> Mechanism:
     values, named = parameters.parse(arguments)
     if not arguments or not all(map(_is_a_number, (*values, *named.values()))):
         raise CopmError(f"mechanism {spec!r}: its parameters are numbers, as in toll:2 or posted:floor=1,ceiling=9")
+    most = getattr(function, "keywords", {}).get("most", 1)
+    if type(most) is not int or not 1 <= most <= limits.GROUP:
+        raise CopmError(f"mechanism {spec!r}: most is the size of a group; give 1 to {limits.GROUP}")
     return Mechanism(f"{name}:{arguments}", function)
 
 
@@ -40,7 +43,9 @@ def _family(name: str) -> int:
     return FAMILIES.index(SHELF[name].definition.__module__)
 
 
-BUILT_IN = {name: find_mechanism(name) for name in sorted(SHELF, key=_family)}
+_ALL = [find_mechanism(name) for name in sorted(SHELF, key=_family)]
+BUILT_IN = {mechanism.name: mechanism for mechanism in _ALL if not mechanism.slot_s}
+WITH_SLOTS = {mechanism.name: mechanism for mechanism in _ALL if mechanism.slot_s}
 
 
 def with_built_in(specs: Iterable[MechanismSpec]) -> dict[str, Mechanism]:

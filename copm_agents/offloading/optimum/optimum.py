@@ -81,6 +81,12 @@ def require_quotes_to_hold(world: World) -> None:
         )
 
 
+def require_arrivals(mechanism: Mechanism) -> None:
+    mechanism.require_arrivals(
+        "the optimum", "its plans decide on arrival, so they do not bound a mechanism that waits"
+    )
+
+
 def find_best(world: World, objective: str, counted: Mask) -> Best:
     """The best plan found, with its value in the simulator. It is exact only if the search had that value too."""
     found, is_exact = best_plan(Problem(world, objective, counted))
@@ -111,6 +117,8 @@ def _with_true_reports(world: World) -> World:
 def compare_with_optimum(world: World, mechanisms: Mapping[str, Mechanism], progress: Progress | None) -> Optimum:
     """The best plans, and each mechanism's share. Its run is a plan too, and replaces one that it beats."""
     require_quotes_to_hold(world)
+    for mechanism in mechanisms.values():
+        require_arrivals(mechanism)
     world = _with_true_reports(world)
     report = progress or (lambda done, total: None)
     steps = len(OBJECTIVES) + len(mechanisms)

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import functools
 import math
+from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -10,6 +12,7 @@ import numpy as np
 from copm_agents.offloading.lies.prospect import Prospect
 from copm_agents.offloading.market.decisions import NO_CAPACITY, NO_COVERAGE, Cloud, Decision, Lottery, Offer, draw
 from copm_agents.offloading.market.menu import Menu
+from copm_agents.offloading.market.slot import Ruling, Slot
 from copm_agents.offloading.market.valuations import Report
 from copm_agents.offloading.mechanisms.guard import Purity
 from copm_agents.offloading.mechanisms.mechanism import Mechanism
@@ -30,8 +33,10 @@ class UserAgent(Agent):
     ap: CloudletAgent
     server: CloudletAgent
     hop_s: float  # between the two
-    ticket: int  # its number among those admitted
+    ticket = 0  # its number among those admitted, from 1
     declared: Usage
+    said: Report | None = None  # to a slot mechanism, in its first slot
+    queued_s = 0.0  # from its arrival until it is decided on
     payment = 0.0
     latency_s = math.nan
     dropped = False
@@ -58,8 +63,10 @@ class UserAgent(Agent):
         typed = self.task.typed
         return self.strategy.parts if typed is None or math.isnan(typed.parts) else int(typed.parts)
 
-    def report(self, prospect: Prospect) -> Report:
+    def report(self, prospect: Prospect, again: bool = False) -> Report:
         """What it says: whatever the user table typed for it, and otherwise what its strategy makes of the truth."""
+        if self.said and not again:
+            return self.said
         report = self.strategy.report(prospect, self.task.chance)
         return self.task.typed.into(report) if self.task.typed else report
 
@@ -107,12 +114,41 @@ class MechanismAgent(Agent):
     def serve(self, user: UserAgent, menu: Menu, report: Report) -> Decision:
         """The paper's Algorithm 1, for one arrival. Under COPM, `decide` picks the cheapest pair that is in time."""
         decision, outcome = self.decide(menu, report, user.task)
+        self.settle(user, menu, report, outcome)
+        return decision
+
+    def settle(self, user: UserAgent, menu: Menu, report: Report, outcome: Offer | Cloud) -> None:
         if isinstance(outcome, Cloud):
             self.refuse(user, outcome)
         else:
             self.admit(user, menu, report, outcome)
             self.model.start(user)  # and when its task ends, the user is released
-        return decision
+
+    def decide_slot(self, slot: Slot, reports: Sequence[Report]) -> Ruling:
+        """The decision on a round of several requests. An arrival is a round of one, which `serve` takes at once."""
+        mechanism = self.mechanism
+        ruling = mechanism.decide_slot(slot, reports)
+        self.mechanism = mechanism.after_slot(ruling, reports)
+        if mechanism.plugin:
+            self.purity.check(self.name, slot, functools.partial(mechanism.decide_slot, slot, reports), ruling)
+        return ruling
+
+    def carry_out(self, ruling: Ruling, requests: list[UserAgent]) -> list[UserAgent]:
+        """Admit in the ruling's order, refuse those whom it passes over, and return those whom it defers."""
+        slot = ruling.slot
+        for user in requests:
+            user.queued_s = slot.now_s - user.task.arrival_s
+        for k, menu, pair in slot.admissions:
+            user = requests[k]
+            self.settle(user, menu, user.said or user.task.truth, Offer(pair, ruling.payments[k]))
+        deferred = set(slot.deferred)
+        for k in sorted(set(range(len(requests))) - deferred):
+            user = requests[k]
+            self.model.ledger.queue(user)
+            if k not in slot.admitted:
+                here = self.model.having_waited(user.task, slot.now_s)
+                self.refuse(user, Cloud() if slot.has_pairs(k) else self._why_no_pair(here, None))
+        return [requests[k] for k in sorted(deferred)]
 
     def decide(self, menu: Menu, report: Report, task: Task) -> tuple[Decision, Offer | Cloud]:
         """The decision, and what comes of it after any draw. The mechanism then moves on to its next state."""
@@ -125,7 +161,7 @@ class MechanismAgent(Agent):
         if mechanism.has_state:
             self.mechanism = mechanism.after(menu, report, outcome)
         if not mechanism.trusted:
-            self.purity.check(mechanism, menu, report, decision)
+            self.purity.check(self.name, report, functools.partial(mechanism.decide, menu, report), decision)
         return decision, outcome
 
     def _without_asking(self, menu: Menu, task: Task) -> Offer | Cloud:
@@ -136,6 +172,9 @@ class MechanismAgent(Agent):
             pairs = np.flatnonzero((menu.ap == ap) & (menu.server == server))
             if len(pairs):
                 return Offer(int(pairs[0]))
+        return self._why_no_pair(task, ap)
+
+    def _why_no_pair(self, task: Task, ap: int | None) -> Cloud:
         return NO_CAPACITY if self.model.market.covers(task.place, ap) else NO_COVERAGE
 
     def admit(self, user: UserAgent, menu: Menu, report: Report, offer: Offer) -> None:

@@ -15,6 +15,7 @@ from copm_agents.offloading.lies.prospect import Prospect
 from copm_agents.offloading.market import motion
 from copm_agents.offloading.market.formulas import LOAD_COLUMNS
 from copm_agents.offloading.market.menu import Market
+from copm_agents.offloading.market.slot import Slot
 from copm_agents.offloading.market.valuations import VALUATIONS
 from copm_agents.offloading.mechanisms.mechanism import Mechanism
 from copm_agents.offloading.scenario import geography
@@ -26,6 +27,7 @@ from copm_agents.offloading.simulation.mesa_support import forks
 from copm_agents.offloading.simulation.movement import Movement
 from copm_agents.offloading.simulation.population import Population
 from copm_agents.offloading.simulation.results.ledger import Ledger
+from copm_agents.offloading.simulation.slots import Slots
 from copm_agents.offloading.simulation.tasks import ROWS_AT_A_TIME, Arrivals, Task, TaskTable
 from copm_agents.plugins.plugin import PluginError
 
@@ -39,6 +41,7 @@ class Simulation(mesa.Model):
     """
 
     registers_users = False
+    is_a_what_if = False  # a fork in which no lie's gain is wanted
     steps: int
 
     def __init__(
@@ -62,6 +65,15 @@ class Simulation(mesa.Model):
         self.now_s = 0.0
         self.arrivals = Arrivals(TaskTable(world, population))
         self.next_task = self.arrivals.take()
+        self.slots = Slots(self, mechanism.slot_s) if mechanism.slot_s else None
+        if self.slots and _anyone_splits(world, population):
+            mechanism.require_arrivals("users who split their tasks", "one part might be deferred and another not")
+        self._own_attributes = frozenset([*vars(self), "_own_attributes"])
+
+    @property
+    def has_users(self) -> bool:
+        """Whether anyone is at work or waiting."""
+        return bool(self.operator.present or (self.slots and self.slots.waiting))
 
     @functools.cached_property
     def user_ids(self) -> tuple[str, ...]:
@@ -90,11 +102,33 @@ class Simulation(mesa.Model):
         return task
 
     def advance(self, until_s: float) -> None:
-        """Carry out what happens to the users present strictly before `until_s`."""
+        """Decide on the slots that end by `until_s`, and carry out what happens strictly before it."""
+        slots = self.slots
+        while slots and slots.waiting and slots.due_s <= until_s:
+            try:
+                slots.hold()
+                if self.next_task is None and not slots.waiting:
+                    self.operator.purity.recheck()
+            except PluginError as error:
+                raise CopmError(f"the slot that ends at {self.now_s:g} s: {error}") from error
         (self.movement or self.execution).advance(until_s)
 
+    def advance_tasks(self, until_s: float) -> None:
+        (self.movement or self.execution).advance(until_s)
+
+    def open_next_slot(self) -> Slot:
+        """Let everyone arrive who does before the slot that is due, and open that."""
+        assert self.slots is not None
+        while self.next_task and self.next_task.arrival_s < self.slots.due_s:
+            self.arrive(self.take_task())
+        return self.slots.open()
+
     def next_event_s(self) -> float:
-        return min(self.execution.next_event_s(), self.movement.next_event_s() if self.movement else math.inf)
+        return min(
+            self.execution.next_event_s(),
+            self.movement.next_event_s() if self.movement else math.inf,
+            self.slots.due_s if self.slots else math.inf,
+        )
 
     def having_waited(self, task: Task, until_s: float) -> Task:
         """The task as it would be if its user did not ask until then."""
@@ -114,7 +148,9 @@ class Simulation(mesa.Model):
         operator = self.operator
         self.ledger.arrived += 1
         try:
-            if self.observer or task.typed or user.strategy.play:
+            if self.slots and not task.pinned:
+                self.slots.join(user)
+            elif self.observer or task.typed or user.strategy.play:
                 prospect = self.prospect(task)
                 if self.observer and not task.pinned:
                     self.observer(user, prospect)
@@ -151,6 +187,13 @@ class Simulation(mesa.Model):
         finally:
             self.observer = observer
 
+    def what_if(self) -> "Simulation":
+        """A bare fork, without whatever a subclass has added to watch the run."""
+        twin = forks.bare_copy(self, Simulation, self._own_attributes - {"observer", "step"})
+        twin.observer = None
+        twin.is_a_what_if = True
+        return twin
+
     def __deepcopy__(self, memo: dict[int, object]) -> Self:
         return forks.deep_copy(self, memo)
 
@@ -172,6 +215,11 @@ def market_of(world: World) -> Market:
     network = world.network
     globe_m = geography.globe_m(geography.system_of(network.cloudlets))
     return Market(network.sites, network.hop_s, globe_m, settings.cloud_utility, VALUATIONS[settings.valuation])
+
+
+def _anyone_splits(world: World, population: Population) -> bool:
+    has_typed_parts = "reported_parts" in world.users and (world.users["reported_parts"] > 1).any()
+    return has_typed_parts or any(strategy.parts > 1 for strategy in population.strategies)
 
 
 def blamed(error: PluginError, world: World, row: int) -> CopmError:

@@ -26,7 +26,7 @@ class FixedExecution:
         server = user.server
         upload_s = formulas.upload_s(task.data_mb, ap.load.ap_users, ap.bandwidth_mbps)
         compute_s = formulas.compute_s(task.gigacycles, server.load.server_users, server.speed_ghz)
-        latency_s = formulas.latency_s(upload_s, user.hop_s, compute_s)
+        latency_s = formulas.latency_s(upload_s, user.hop_s, compute_s) + user.queued_s
         times_s = latency_s, upload_s, formulas.transfer_s(user.hop_s), compute_s
         heappush(self._ends, (task.arrival_s + latency_s, user.ticket, user, times_s))
 
@@ -102,7 +102,9 @@ class SharedExecution:
 
     def start(self, user: UserAgent) -> None:
         station = self._uplinks[user.ap.node]
-        station.add(user.task.arrival_s, formulas.upload_s(user.task.data_mb, 1, user.ap.bandwidth_mbps), user)
+        station.add(
+            user.task.arrival_s + user.queued_s, formulas.upload_s(user.task.data_mb, 1, user.ap.bandwidth_mbps), user
+        )
         self._plan(station)
 
     def hand_over(self, now_s: float, user: UserAgent, left: CloudletAgent) -> None:
@@ -166,4 +168,4 @@ class SharedExecution:
     def _returned(self, now_s: float, user: UserAgent) -> None:
         arrival_s = user.task.arrival_s
         compute_s = user.computed_s - user.reached_server_s
-        user.finish(now_s - arrival_s, user.uploaded_s - arrival_s, user.transferred_s, compute_s)
+        user.finish(now_s - arrival_s, user.uploaded_s - arrival_s - user.queued_s, user.transferred_s, compute_s)

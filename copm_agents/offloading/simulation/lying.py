@@ -18,7 +18,11 @@ def ask(user: UserAgent, prospect: Prospect) -> None:
         if report == prospect.truth:
             return
         told = prospect.judge(report, decision)
-    model.ledger.lie(user, told, gain=told.utility - prospect.attempt(prospect.truth).utility)
+    note_gain(user, prospect, told)
+
+
+def note_gain(user: UserAgent, prospect: Prospect, told: Trial) -> None:
+    user.model.ledger.lie(user, told, gain=told.utility - prospect.attempt(prospect.truth).utility)
 
 
 def _ask_in_parts(user: UserAgent, prospect: Prospect, report: Report) -> Trial:

@@ -81,7 +81,7 @@ class Model(Simulation):
         self._clock.run_until(self.now_s + duration)
 
     def results(self) -> Run:
-        if self.next_task is not None or self.users_present:
+        if self.next_task is not None or self.has_users:
             raise CopmError("the model has users still to come or to finish; call run_model() first")
         return tabulate(self)
 
@@ -116,7 +116,7 @@ class Model(Simulation):
 
     def finish_tasks(self) -> None:
         self._clock.run_out()
-        if not self.operator.present:
+        if not self.has_users:
             self.running = False
             forks.release(self)
 

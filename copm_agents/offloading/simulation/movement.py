@@ -30,8 +30,9 @@ class Movement:
     def start(self, user: UserAgent) -> None:
         if course := user.task.course:
             market = self.model.market
+            along_s = course.clock_s + user.queued_s
             present = self.model.operator.present
-            self._plan(user, motion.leaves_s(market.sites, user.ap.node, *course, market.globe_m))
+            self._plan(user, motion.leaves_s(market.sites, user.ap.node, course.legs, along_s, market.globe_m))
             if len(self._leavings) > 2 * len(present) + 16:  # most of them are of tasks that have ended
                 self._leavings = [leaving for leaving in self._leavings if leaving.user in present]
                 heapify(self._leavings)

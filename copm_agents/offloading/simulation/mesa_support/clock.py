@@ -49,7 +49,7 @@ class Clock:
         self.run_events(end_s)
         model.advance(end_s)
         self.set(end_s)
-        if model.running and all_have_arrived and not model.operator.present:
+        if model.running and all_have_arrived and not model.has_users:
             model.finish_tasks()
             model.datacollector.collect(model)
 
@@ -67,7 +67,7 @@ class Clock:
     def run_out(self) -> None:
         """After the last arrival, see the tasks to their ends, but go no further than `run_until` was told to."""
         model = self.model
-        while model.operator.present and (end_s := model.next_event_s()) < self._until_s:
+        while model.has_users and (end_s := model.next_event_s()) < self._until_s:
             self.run_events(end_s)
             model.advance(math.nextafter(end_s, math.inf))
 

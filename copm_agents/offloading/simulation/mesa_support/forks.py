@@ -2,7 +2,7 @@
 
 import copy
 import itertools
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from typing import NamedTuple, TypeVar
 
 import mesa
@@ -52,4 +52,12 @@ def deep_copy(model: Model, memo: dict[int, object]) -> Model:
         memo[id(shared)] = shared
     twin = memo[id(model)] = object.__new__(type(model))
     restore(twin, copy.deepcopy(state_of(model), memo))
+    return twin
+
+
+def bare_copy(model: mesa.Model, kind: type[Model], names: Collection[str]) -> Model:
+    """A copy as an instance of a base class, with these attributes alone. Its users never join Mesa's sets."""
+    memo = {id(shared): shared for shared in map(vars(model).get, UNCHANGING)}
+    twin = memo[id(model)] = object.__new__(kind)
+    vars(twin).update(copy.deepcopy({name: value for name, value in vars(model).items() if name in names}, memo))
     return twin

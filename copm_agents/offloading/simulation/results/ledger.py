@@ -85,6 +85,7 @@ class Ledger:
         self.moved = Log("time_s", "from_ap", "to_ap")  # to -1 is a drop
         self.refused = Log("cloud_reason", kind=object)
         self.lied = Log("reported_deadline_s", "reported_psi_per_h", "reported_gigacycles", "gain")
+        self.queued = Log("queued_s")
         self.gained = Log("kind", kind=object)
 
     def admit(self, user: UserAgent, quoted_s: float, menu: Menu, offer: Offer) -> None:
@@ -116,6 +117,9 @@ class Ledger:
     def refuse(self, user: UserAgent, reason: str) -> None:
         self.refused.entries.append((user.task.row, reason))
 
+    def queue(self, user: UserAgent) -> None:
+        self.queued.entries.append((user.task.row, user.queued_s))
+
     def lie(self, user: UserAgent, told: Trial, gain: float) -> None:
         report = told.report
         self.lied.entries.append((user.task.row, report.deadline_s, report.psi_per_h, report.gigacycles, gain))
@@ -123,8 +127,9 @@ class Ledger:
             self.gained.entries.append((user.task.row, told.kind))
 
     def seal(self) -> None:
-        for log in (self.changes, self.admitted, self.finished, self.moved, self.refused, self.lied, self.gained):
-            log.seal()
+        for log in vars(self).values():
+            if isinstance(log, Log):
+                log.seal()
 
 
 class PayingLedger(Ledger):

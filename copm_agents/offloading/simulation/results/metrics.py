@@ -47,7 +47,7 @@ def measure(users: pd.DataFrame, world: World, liars: Mask) -> dict[str, float]:
     gain = column("gain")[liars]
     served = ~np.isnan(latency_s)
     chose = served & (users["strategy"] != "pinned").to_numpy() if "pinned_ap" in world.users else served
-    stays_s = np.where(served, latency_s, column("finish_s") - column("arrival_s"))
+    stays_s = np.where(served, latency_s, column("finish_s") - column("arrival_s")) - column("queued_s")
     with np.errstate(all="ignore"):  # a deadline may be 0
         slowdown = ((latency_s - column("least_latency_s")) / deadline_s)[served & (deadline_s > 0)]
     measures = {

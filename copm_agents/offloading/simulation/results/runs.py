@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from copm_agents.arrays import Floats
+from copm_agents.arrays import Floats, Indices
 from copm_agents.offloading.mechanisms.mechanism import Mechanism
 from copm_agents.offloading.scenario.world import World
 from copm_agents.offloading.simulation.engine import Observer, Simulation
@@ -29,6 +29,7 @@ class Run(Shown):
     mechanism: Mechanism
     population: Population
     totals: dict[str, Floats] = field(repr=False)
+    admissions: Indices | None = field(default=None, repr=False)  # rows in that order, if it is not that of arrival
 
     def __repr__(self) -> str:
         return f"<Run of {self.mechanism.name} with {len(self.users):,} users>"
@@ -67,6 +68,9 @@ class Run(Shown):
         """A row for each time that a user spent on one access point, or on one server."""
         names = {"id": "id", role: "where", "arrival_s": "from_s", "finish_s": "to_s", "latency_s": "stay_s"}
         stays = self.users[list(names)].rename(columns=names).dropna(subset="where")
+        if self.mechanism.slot_s:  # a request holds nothing while it waits
+            queued_s = self.users["queued_s"][stays.index]
+            stays = stays.assign(from_s=stays["from_s"] + queued_s, stay_s=stays["stay_s"] - queued_s)
         if self.handovers.empty:
             return stays
         if role == "ap":
@@ -101,9 +105,11 @@ def tabulate(model: Simulation, for_good: bool = False) -> Run:
     history = history_of(model.ledger, model.market, len(model.world.users))
     handovers = handover_table(model)
     totals = history.totals
+    admissions = model.ledger.admitted.columns()[0] if model.slots else None
     if for_good:
         del model.ledger.changes
     log = by_user(model.ledger, history, model.world.users)
     if for_good:
         del model.ledger, history
-    return Run(user_table(model, log), handovers, model.world, model.first_mechanism, model.population, totals)
+    users = user_table(model, log)
+    return Run(users, handovers, model.world, model.first_mechanism, model.population, totals, admissions)

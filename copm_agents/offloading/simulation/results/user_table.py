@@ -71,6 +71,7 @@ def user_table(model: Simulation, log: dict[str, Floats]) -> pd.DataFrame:
         **{name: world.users[name] for name in (*geography.system_of(world.users), *TASK_COLUMNS)},
         "reported_gigacycles": log["reported_gigacycles"],
         "handovers": log["handovers"],
+        "queued_s": log["queued_s"],
         **{name: world.users[name] for name in MOVEMENT if name in world.users},
     }
     parts = np.array([strategy.parts for strategy in model.population.strategies])[model.population.follows]
@@ -107,6 +108,9 @@ def by_user(ledger: Ledger, history: History, truths: pd.DataFrame) -> dict[str,
     log["gain"][honest] = 0.0
     for name in LIED_ABOUT:
         log[f"reported_{name}"][honest] = truths[name].to_numpy()[honest]
+    rows, queued = ledger.queued.columns()
+    log["queued_s"] = np.zeros(users)
+    log["queued_s"][rows] = queued["queued_s"]
     rows, moved = ledger.moved.columns()
     drops = moved["to_ap"] < 0
     log["handovers"] = np.bincount(rows[~drops], minlength=users)  # type: ignore[assignment, unused-ignore]
