@@ -65,6 +65,7 @@ def prove(
     mechanism: Code = "copm",
     *,
     pairs: int | None = None,
+    requests: int | None = None,
     lies: Sequence[str] | None = None,
     kinds: Sequence[str] | None = None,
     cloud_utility: float | str = 0.0,
@@ -76,18 +77,25 @@ def prove(
     """Whether any user, on any menu, gains by a false deadline or value of time.
 
     `pairs` (the longest menu), `lies` ("deadline", "psi") and `kinds` narrow the claim.
-    A `cloud_utility` of "any" widens it.
+    A `cloud_utility` of "any" widens it. Under a slot mechanism it covers one slot of up to `requests` (2).
     """
     claim = Claim.checked(pairs, lies, kinds, cloud_utility, valuation)
     verdict.require_time_limit(time_limit_s)
     with loading_within(time_limit_s):
         found = registry.find_mechanism(mechanism)
+    terms = {
+        **claim._asdict(),
+        "cloud_utility": cloud_utility,
+        "time_limit_s": time_limit_s,
+        **given(requests=requests),
+    }
+    del terms["slots"]
+    claim = claim.about(found, requests)
     verdict.require_solver()
     from copm_agents.offloading.proof.prover import prove_claim
 
     output = Output(out, "prove")
     result = prove_claim(found, claim, time_limit_s, progress or notebook_progress("steps"))
-    terms = {**claim._asdict(), "cloud_utility": cloud_utility, "time_limit_s": time_limit_s}
     output.save(result, None, {"mechanism": found.spec, **terms})
     return result
 

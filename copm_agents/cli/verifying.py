@@ -106,6 +106,7 @@ def _prove_command(mechanism: str, scenario: "Scenario") -> str:
 def prove(
     mechanism: opt.OneMechanism = "copm",
     pairs: Annotated[int | None, Option(metavar="N", help="Ask only about menus of up to N pairs.")] = None,
+    requests: Annotated[int | None, Option(metavar="N", help="For a slot mechanism: up to N in a slot (2).")] = None,
     lies: Annotated[list[str] | None, Option(metavar="NAMES", help="Limit it to: deadline, psi.")] = None,
     kinds: Annotated[list[str] | None, Option(metavar="NAMES", help="Limit it to: escape, late, in-time.")] = None,
     cloud_utility: Annotated[str, Option(metavar="DOLLARS", help="What the cloud is worth, or any.")] = "0",
@@ -125,6 +126,7 @@ def prove(
         result = copm.prove(
             mechanism,
             pairs=pairs,
+            requests=requests,
             lies=opt.names(lies),
             kinds=opt.names(kinds),
             cloud_utility=cloud_utility.lower(),

@@ -17,8 +17,16 @@ from copm_agents.verifier.doubts import Doubts
 from copm_agents.verifier.verdict import PROVED
 
 ANY = "any"
+REQUESTS = 2  # in the slot of a proof, unless more are asked for
 LIES = ("deadline", "psi")
 SURE_GAIN = 1e-9  # dollars; a smaller gain in a run may be rounding, which a proof leaves out
+
+
+class Slots(NamedTuple):
+    """The slots that a claim about a slot mechanism covers: of this length, and with up to so many requests."""
+
+    slot_s: float
+    requests: int
 
 
 class Claim(NamedTuple):
@@ -29,6 +37,7 @@ class Claim(NamedTuple):
     kinds: tuple[str, ...]
     cloud_utility: float | None
     valuation: str
+    slots: Slots | None = None
 
     @classmethod
     def checked(
@@ -52,12 +61,24 @@ class Claim(NamedTuple):
         [valuation] = chosen(valuation, list(VALUATIONS), "valuation")
         return cls(pairs, tuple(lies), tuple(chosen(kinds or KINDS, KINDS, "kind of lie")), cloud_utility, valuation)
 
+    def about(self, mechanism: Mechanism, requests: int | None) -> "Claim":
+        """The claim for this mechanism, which for one with slots covers so many requests."""
+        if not mechanism.slot_s:
+            if requests is not None:
+                raise CopmError(f"{mechanism.name} decides on each arrival, so it has no slots; leave out --requests")
+            return self
+        if requests is not None and not 1 <= requests <= limits.PROOF_REQUESTS:
+            raise CopmError(f"--requests takes 1 to {limits.PROOF_REQUESTS}, not {requests}")
+        return self._replace(slots=Slots(mechanism.slot_s, requests or REQUESTS))
+
     def in_words(self, mechanism: Mechanism) -> str:
         said = " or ".join({"deadline": "deadline", "psi": "value of time"}[lie] for lie in self.lies)
         kinds = "" if self.kinds == KINDS else f" of the kind {' or '.join(self.kinds)}"
         cloud = "any utility" if self.cloud_utility is None else f"a utility of {self.cloud_utility:g}"
         length = f" of up to {counted(self.pairs, 'pair')}" if self.pairs else ", however long"
         states = ", in any of its states," if mechanism.has_state else ""
+        if self.slots:
+            states = f", in one slot of up to {counted(self.slots.requests, 'request')},"
         both = ", or both," if len(self.lies) > 1 else ""
         return (
             f"under {mechanism.name}{states} no user gains by a lie{kinds} "

@@ -128,7 +128,7 @@ class CrossCheck:
 
     def _shown_in(self, world: World, lead: Lead) -> Counterexample | None:
         """The lie as the simulator sees it in this world, and cut down if that can be done."""
-        users = world.users.iloc[: lead.row + 1].copy()
+        users = world.users.iloc[: None if self.claim.slots else lead.row + 1].copy()
         users.loc[lead.row, ["deadline_s", "psi_per_h"]] = lead.truth.deadline_s, lead.truth.psi_per_h
         world = assemble_world(world.settings, world.network, users)
         mechanism = self.mechanism.doubted(self.doubts or doubts_of(CONTRADICTED))

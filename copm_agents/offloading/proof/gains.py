@@ -126,5 +126,9 @@ def _is_of_kind(outcome: Outcome[Term], kinds: tuple[str, ...]) -> Term:
     draws = list(zip(pairs_of(outcome), outcome.allocation, strict=True))
     served = make("or", *(odds > 0 for _, odds in draws))
     late = make("or", *((odds > 0) & (entry("latency_s", pair) > DEADLINE_S) for pair, odds in draws))
+    return is_of_kind(served, late, kinds)
+
+
+def is_of_kind(served: Term, late: Term, kinds: tuple[str, ...]) -> Term:
     ways = {ESCAPE: ~served, LATE: late, IN_TIME: served & ~late}
     return make("or", *(ways[kind] for kind in kinds)) if len(kinds) < len(ways) else TRUE

@@ -99,4 +99,9 @@ def _tables(pairs: int, seed: int, users: int | None = None) -> Tables:
 def _world(tables: Tables, seed: int, claim: Claim) -> World:
     cloud = CLOUD_UTILITIES[seed % len(CLOUD_UTILITIES)] if claim.cloud_utility is None else claim.cloud_utility
     settings = Settings.model_validate({"seed": seed, "valuation": claim.valuation, "cloud_utility": cloud})
-    return assemble_world(settings, build_network(tables.cloudlets, tables.links), tables.users)
+    users = tables.users
+    if claim.slots:  # as many to a slot as the claim allows, counted from the last
+        slot_s, requests = claim.slots
+        places = np.arange(len(users)) + -len(users) % requests
+        users = users.assign(arrival_s=slot_s * (places // requests + (places % requests + 1) / (requests + 1)))
+    return assemble_world(settings, build_network(tables.cloudlets, tables.links), users)

@@ -99,7 +99,7 @@ class AnyMenu:
         return twin
 
 
-class _ByColumn(Menu):
+class ByColumn(Menu):
     """A menu with no world behind it."""
 
     __slots__ = ("_column", "_covered_s")
@@ -112,10 +112,10 @@ class _ByColumn(Menu):
 
 
 for _name in COLUMNS:
-    setattr(_ByColumn, _name, property(lambda self, name=_name: self._column(name)))  # type: ignore[misc]
+    setattr(ByColumn, _name, property(lambda self, name=_name: self._column(name)))  # type: ignore[misc]
 
 
-class SymbolicMenu(_ByColumn):
+class SymbolicMenu(ByColumn):
     """What a mechanism is handed on one path."""
 
     __slots__ = ("_path", "_stored", "_unknown")
@@ -125,9 +125,10 @@ class SymbolicMenu(_ByColumn):
         self._path = path
         self._column = self._symbolic
         self.now_s = path.symbol(NOW_S)
+        self.queued_s = 0.0
         self._least_s = path.symbol(LEAST_S)
         self._covered_s = path.symbol(unknown.covered_s)
-        self._market = Market(np.empty(0), np.empty(0), 0.0, path.symbol(unknown.cloud), unknown.valuation)
+        self._market = Market.of_no_world(path.symbol(unknown.cloud), unknown.valuation)
         # A real menu stores its latencies and prices, so what is written there stays.
         self._stored: dict[str, Numeric] = {}
         self._stored = {name: self._symbolic(name) for name in ("latency_s", "price")}
@@ -154,16 +155,19 @@ class SymbolicMenu(_ByColumn):
         return self.best(formulas.cost(self.price, psi_per_h, self.latency_s), within_s)
 
     def best(self, score: Numeric, within_s: Numeric = math.inf) -> Numeric:
-        path = self._path
-        latency_s = self.latency_s
-        scores = np.ones_like(latency_s) * operand(path, score)
-        if np.isnan(scores).any():
-            raise ValueError("a score is NaN")
-        pair = path.least([scores, latency_s], latency_s <= within_s)
-        return None if pair is None else pair.item()
+        return least_of(self._path, self.latency_s, score, within_s)
 
 
-class PlainMenu(_ByColumn):
+def least_of(path: Branch, latency_s: Numeric, score: Numeric, within_s: Numeric) -> Numeric:
+    """What `Menu.best` picks, on one path."""
+    scores = np.ones_like(latency_s) * operand(path, score)
+    if np.isnan(scores).any():
+        raise ValueError("a score is NaN")
+    pair = path.least([scores, latency_s], latency_s <= within_s)
+    return None if pair is None else pair.item()
+
+
+class PlainMenu(ByColumn):
     """The menu that a solver's values describe, with a pair for each of these indices."""
 
     __slots__ = ()
@@ -177,6 +181,7 @@ class PlainMenu(_ByColumn):
         stored = {"latency_s": self.table[formulas.LATENCY], "price": self.table[formulas.PRICE]}
         self._column = lambda name: stored[name] if name in stored else given(name)
         self.now_s = evaluate(NOW_S, values)
+        self.queued_s = 0.0
         self._least_s = evaluate(LEAST_S, values)
         self._covered_s = evaluate(unknown.covered_s, values)
-        self._market = Market(np.empty(0), np.empty(0), 0.0, evaluate(unknown.cloud, values), unknown.valuation)
+        self._market = Market.of_no_world(evaluate(unknown.cloud, values), unknown.valuation)

@@ -18,6 +18,7 @@ from copm_agents.offloading.proof.claims import ANY, SURE_GAIN, Claim, Proof
 from copm_agents.offloading.proof.cross_check import CrossCheck
 from copm_agents.offloading.proof.gains import Gain, Search
 from copm_agents.offloading.proof.generated import LONGEST_LONG_RUN
+from copm_agents.offloading.proof.slot_gains import SlotSearch
 from copm_agents.offloading.proof.states import State
 from copm_agents.offloading.simulation.engine import Simulation
 from copm_agents.offloading.simulation.population import populate
@@ -35,6 +36,10 @@ BOUND = 3  # pairs, where a proof for any length fails
 GAINS_TRIED = 8  # as worlds, for each length of menu and each state
 EARLIER = (1, 2, 5, 20, 100)  # users who may come first, to change the mechanism's state
 ON_A_LONGER_MENU = Doubt(DoubtKind.UNCONFIRMED, "the solver could not rule out a gain on a longer menu")
+SLOT_BOUND = 2  # pairs on each request's menu
+IN_A_SLOT = Doubt(DoubtKind.UNCONFIRMED, "the solver could not rule out a gain in a slot, and no audit found one")
+SLOT_STATE = Doubt(DoubtKind.UNTRACED, "it has a state, and a proof for slots covers only the first")
+SLOTS_GROW = Doubt(DoubtKind.TOO_MANY, "the paths through a slot multiply with each pair")
 NO_WORLD = (
     "It may need a state that no run reaches, or values that exp, log or round never take; audit your own scenario"
 )
@@ -80,9 +85,11 @@ class Prover:
         with self._step(1, "in its first plain calls"):
             cross_check.try_a_few_calls()
         self.doubts = self.doubts.plus(*cross_check.doubts)
-        if not self.doubts:
+        if self.claim.slots and self._solve_slots():
+            return self._verdict()
+        if not self.doubts and not self.claim.slots:
             self._solve()
-        if not self.example and (self.doubts or self.why_bounded):
+        if not self.example and (self.doubts or self.why_bounded or self.claim.slots):
             self._audit_longer_menus(cross_check.doubts)
         if not self.example:
             with self._step(1, "in the plain calls that back a proof"):
@@ -147,6 +154,33 @@ class Prover:
             if self.example or lost or not is_settled:
                 return
 
+    def _solve_slots(self) -> bool:
+        """Ask the solver about slots with ever longer menus, and say whether that settles it, since it defers.
+
+        Only the audits that follow can refute it, for no world is built from the solver's slot.
+        """
+        if self.mechanism.has_state:
+            self.doubts = self.doubts.plus(SLOT_STATE)
+        self.bound = 0
+        for pairs in range(1, (self.claim.pairs or SLOT_BOUND) + 1):
+            search = SlotSearch(self.mechanism.name, self.program, self.claim, pairs)
+            is_needed = bool(self.claim.pairs) or pairs == 1
+            before = self.doubts
+            with self._step(0.75 if is_needed else 0.5, f"on menus of {counted(pairs, 'pair')}"):
+                self.doubts = self.doubts.plus(IN_A_SLOT if search.may_gain() else None)
+            self.doubts = search.explored.doubts.plus(*self.doubts)
+            if search.defers:
+                return True
+            if not is_needed and not before and self.doubts and not self.doubts.without(DoubtKind.TIME_LIMIT):
+                self.doubts = NO_DOUBTS
+                break
+            if self.doubts:
+                break
+            self._count(search)
+            self.bound = pairs
+        self.why_bounded = NO_DOUBTS if self.claim.pairs else doubts_of(SLOTS_GROW)
+        return False
+
     def _only_the_menu_is_lost(self) -> bool:
         """Whether the code that cannot be traced leaves the report alone, as the function of posted prices has to."""
         if self.mechanism.has_state:
@@ -163,7 +197,7 @@ class Prover:
         with self._step(0.95, "in the audits that back a proof"):
             self.example = spot_checks.audit_worlds(mechanism, self.claim, lengths)
 
-    def _count(self, search: Search) -> None:
+    def _count(self, search: Search | SlotSearch) -> None:
         self.paths += search.explored.paths
         self.skipped += search.explored.skipped
 

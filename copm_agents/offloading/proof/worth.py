@@ -16,6 +16,7 @@ class Worth:
     """What any latency is worth for any report. A path that cannot be followed leaves a doubt in `explored`."""
 
     def __init__(self, valuation: Valuation, explored: Exploration) -> None:
+        self.valuation = valuation
         execution = Execution(Solver(), [number >= 0 for number in ARGUMENTS], A_LATENCY_OR_REPORT, list(ARGUMENTS))
         own = Exploration()
         leaves = list(own.leaves(execution, _ValuationView(valuation)))

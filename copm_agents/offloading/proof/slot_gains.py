@@ -1,0 +1,171 @@
+"""Whether a request can gain in any slot. All paths are followed once, and then stand for the truth and for a lie."""
+
+import itertools
+import math
+from typing import cast
+
+import numpy as np
+
+from copm_agents.offloading.market.valuations import VALUATIONS, Report
+from copm_agents.offloading.mechanisms import guard, slotted
+from copm_agents.offloading.proof.claims import Claim
+from copm_agents.offloading.proof.gains import is_of_kind
+from copm_agents.offloading.proof.paths import NOISE, REPORT_OR_MENU
+from copm_agents.offloading.proof.slot import AnySlot, Numbers, Pair, UnknownSlot, of_request
+from copm_agents.offloading.proof.worth import Worth
+from copm_agents.plugins.plugin import Code
+from copm_agents.verifier.paths import Exploration, Leaf, clear_of_ties, decision_tree, evaluated
+from copm_agents.verifier.tracing.program import Program
+from copm_agents.verifier.tracing.solver import Model, Solver
+from copm_agents.verifier.tracing.symbolic import Branch, Execution
+from copm_agents.verifier.tracing.terms import FALSE, TRUE, Term, substitute, unknown
+from copm_agents.verifier.view import Outcome, same_outcome
+
+LIED_ABOUT = {"deadline": "deadline_s", "psi": "psi_per_h"}
+
+
+class SlotSearch:
+    """The search for a gain in slots whose requests have up to so many pairs. `explored` has the doubts that arise."""
+
+    def __init__(self, name: str, program: Program, claim: Claim, pairs: int) -> None:
+        self.name = name
+        self.program = program
+        self.claim = claim
+        self.pairs = pairs
+        self.solver = Solver()
+        self.explored = Exploration()
+        self.defers = False
+        self.worth: Worth | None = None
+
+    def may_gain(self) -> bool:
+        """Whether the solver sees a gain. It stops at the first doubt."""
+        assert self.claim.slots is not None
+        for requests in range(1, self.claim.slots.requests + 1):
+            for sizes in itertools.product(range(self.pairs + 1), repeat=requests):
+                has_a_gain = self._may_gain_in(sizes)
+                if has_a_gain or self.explored.doubts:
+                    return has_a_gain
+        return False
+
+    def _may_gain_in(self, sizes: tuple[int, ...]) -> bool:
+        slot = AnySlot(sizes, self.claim.cloud_utility, self.worth)
+        leaves = self._leaves(slot, None)
+        self.explored.require_a_path(leaves)
+        if self.explored.doubts and not self.worth and not self.defers:
+            self.explored = Exploration()  # it may have looked into a report, so try again with the real valuation
+            self.worth = Worth(VALUATIONS[self.claim.valuation], self.explored)
+            return self._may_gain_in(sizes)
+        for k in (k for k, size in enumerate(sizes) if size and not self.explored.doubts):
+            if self._gains(slot, k, leaves, leaves):
+                return True
+            if slot.worth and "deadline" in self.claim.lies:  # it can report no deadline, for which no number stands
+                endless = self._leaves(slot, k)
+                if not self.explored.doubts and self._gains(slot, k, leaves, endless):
+                    return True
+        return False
+
+    def _leaves(self, slot: AnySlot, endless: int | None) -> list[Leaf]:
+        reported = [number for report in slot.reports for number in report[:2]]
+        view = RulingView(self.name, self.program, slot, endless)
+        leaves = []
+        for leaf in self.explored.leaves(Execution(self.solver, slot.facts, REPORT_OR_MENU, reported), view):
+            leaves.append(leaf)
+            if self.explored.doubts:
+                break
+        self.defers = self.defers or view.defers
+        return leaves
+
+    def _gains(self, slot: AnySlot, k: int, truths: list[Leaf], lies: list[Leaf]) -> bool:
+        """Whether request k gains by some lie, on some pair of paths."""
+        own = [pair for pair in slot.pairs if pair.k == k]
+        false = [of_request(LIED_ABOUT[lie], k) for lie in self.claim.lies]
+        false += [] if slot.worth else [pair.entry("worth") for pair in own]
+        said = {true: unknown(f"reported {true.head}") for true in false}
+        true_worths = {pair.entry("true worth"): slot.value(pair) for pair in own}
+
+        def as_lie(formula: Term) -> Term:
+            return substitute(substitute(formula, dict(said)), dict(true_worths))
+
+        def utility(leaf: Leaf) -> Term:
+            pair = _pair_of(leaf, k)
+            return pair.entry("true worth") - leaf.outcome.payments[k] if pair and leaf.outcome else slot.cloud
+
+        def counts(leaf: Leaf) -> Term:
+            pair = _pair_of(leaf, k)
+            late = pair.entry("latency_s") > unknown("true deadline") if pair else FALSE
+            return is_of_kind(TRUE if pair else FALSE, late, self.claim.kinds) if leaf.outcome else FALSE
+
+        deadline_s = of_request("deadline_s", k)
+        said_s = said.get(deadline_s, deadline_s)
+        conditions = [
+            *slot.facts,
+            *map(as_lie, slot.facts),
+            unknown("true deadline").equals(deadline_s),
+            said_s.equals(deadline_s) | (said_s >= of_request("least_latency_s", k)),
+            decision_tree(truths, lambda leaf: TRUE if leaf.outcome else FALSE),
+            as_lie(decision_tree(lies, counts)),
+            as_lie(decision_tree(lies, utility)) > substitute(decision_tree(truths, utility), dict(true_worths)),
+        ]
+        return self.solver.can_hold(conditions)
+
+
+def _pair_of(leaf: Leaf, k: int) -> Pair | None:
+    """The pair on which this path admits request k."""
+    history = leaf.outcome.choice if leaf.outcome else ()
+    assert isinstance(history, tuple)
+    return next((Pair(k, history[:turn], pair) for turn, (own, pair) in enumerate(history) if own == k), None)
+
+
+class RulingView:
+    """The ruling on an unknown slot. An outcome's choice is its admissions. Request `endless` reports no deadline."""
+
+    def __init__(self, name: str, program: Program, slot: AnySlot, endless: int | None) -> None:
+        self.name = name
+        self.program = program
+        self.slot = slot
+        self.endless = endless
+        self.defers = False
+
+    @np.errstate(all="ignore")
+    def traced(self, path: Branch) -> Outcome[Term]:
+        slot, reports = self._arguments(Numbers(path, {}))
+        answer = guard.call(self.name, slot, self.program.call, path, self.program.function, slot, reports)
+        try:
+            decided, payments = slotted.parts_of(slot, answer)
+        except ValueError as error:
+            raise guard.fault(self.name, str(error), slot) from None
+        if decided.deferred:
+            self.defers = True
+            path.lose("can defer a request, and a proof covers one slot")
+        if not all(
+            isinstance(paid, int | float | np.number) and path.classify(math.isfinite, paid) for paid in payments
+        ):
+            path.lose("can ask a payment that is no finite number", "return a float for each request")
+        amounts = tuple(map(path.term_of, payments))
+        if any(path.can(~paid.equals(0)) for k, paid in enumerate(amounts) if k not in decided.admitted):
+            path.lose("can charge a request that it does not admit", "let that pay 0")
+        assert isinstance(decided, UnknownSlot)
+        return Outcome(decided.history, (), amounts)
+
+    def values_for(self, path: Branch, outcome: Outcome[Term] | None) -> Model | None:
+        needed = [*(outcome.payments if outcome else ()), *map(self.slot.value, self.slot.pairs)]
+        facts = [*self.slot.facts, *(own.equals(own + 0) for own in needed if own.finite)]
+        return path.solver.plain_values(facts, path.conditions, clear_of_ties(path), lambda _: False)
+
+    @np.errstate(all="ignore")
+    def agrees(self, path: Branch, values: Model, expected: Outcome[Term] | None) -> bool:
+        slot, reports = self._arguments(Numbers(None, values))
+        ruling = slotted.require_valid(
+            self.name, slot, guard.call(self.name, slot, cast(Code, self.program.function), slot, reports)
+        )
+        assert isinstance(ruling.slot, UnknownSlot)
+        found = Outcome(ruling.slot.history, (), ruling.payments)
+        return expected is not None and same_outcome(
+            found, Outcome(expected.choice, (), evaluated(expected.payments, values)), NOISE
+        )
+
+    def _arguments(self, numbers: Numbers) -> tuple[UnknownSlot, list[Report]]:
+        slot = UnknownSlot(self.slot, numbers)
+        if self.endless is not None:
+            slot.reports[self.endless] = slot.reports[self.endless]._replace(deadline_s=math.inf)
+        return slot, list(slot.reports)
