@@ -2,7 +2,7 @@ import os
 import platform
 import sys
 
-from benchmarks import auctions, audits, classroom, commands, dispatch, engine, hindsight
+from benchmarks import auctions, audits, classroom, commands, dispatch, engine, hindsight, slots
 from copm_agents.storage.records import versions
 
 PARTS = {
@@ -16,6 +16,7 @@ PARTS = {
     "auction-proofs": auctions.proofs,
     "auction-study": auctions.study,
     "optimum": hindsight.optimum,
+    "slots": slots.slots,
     "movement": engine.movement,
     "tracks": commands.tracks,
     "memory": commands.memory,

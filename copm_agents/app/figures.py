@@ -62,7 +62,7 @@ def _draw_users(axes: Axes, model: LiveModel, sites_at: Floats) -> None:
         (False, style.GREY, "just sent to the cloud"),
         (True, style.RED, "lied, just sent to the cloud"),
     ):
-        refused = [task.row for task in model.refused if (task.row in liars) == were_lying]
+        refused = [task.row for task in model.watches[0].refused if (task.row in liars) == were_lying]
         x, y = geography.flat_m(world.users.iloc[refused], sites).T
         axes.scatter(x, y, s=45, facecolors="none", edgecolors=colour, marker="^", label=label, zorder=6)
 

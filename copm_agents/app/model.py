@@ -1,7 +1,6 @@
 """The model behind the live app. It keeps what the views show, and turns a mechanism's error into a message."""
 
 import warnings
-from collections import deque
 from collections.abc import Mapping
 from dataclasses import dataclass
 
@@ -19,7 +18,6 @@ from copm_agents.offloading.simulation.model import Model
 from copm_agents.offloading.simulation.tasks import Task
 from copm_agents.report.words import dollars, number, percent
 
-LATEST_REFUSED = 10
 # Each ends the sentence "Half of the users…".
 STRATEGIES = {
     "best-response": "report whichever deadline is best for them",
@@ -76,7 +74,6 @@ class LiveModel(Model):
         self.problem = ""
         self.on_the_map: list[UserAgent] = []  # those present just after the last arrival, also once the run has ended
         self.shown_s = 0.0
-        self.refused: deque[Task] = deque(maxlen=LATEST_REFUSED)
         with warnings.catch_warnings(action="ignore", category=InputWarning):  # they were shown at the start
             super().__init__(
                 setup.scenario,
@@ -103,17 +100,20 @@ class LiveModel(Model):
         user = super().arrive(task)
         self.on_the_map = list(self.operator.present)
         self.shown_s = self.now_s
-        if not any(other.task.row == task.row for other in self.operator.present):
-            self.refused.append(task)
         with blaming(self.world, task.row):
             self.other.arrive(self.other.take_task())
         for watch, model in zip(self.watches, (self, self.other), strict=True):
-            watch.note(model, task)
+            watch.note(model)
         return user
+
+    def finish_tasks(self) -> None:
+        super().finish_tasks()
+        if self.slots:  # whose last requests are decided on only now
+            self.watches[0].note(self)
 
     @property
     def progress(self) -> str:
-        arrived = len(self.watches[0].moments)
+        arrived = self.ledger.arrived
         users = len(self.world.users)
         if self.problem:
             return "The run has stopped."
@@ -126,7 +126,7 @@ class LiveModel(Model):
         """What the last user said, got and paid, and what the truth would have brought."""
         last = self.watches[0].last
         if not last:
-            return "Press ▶ to let the users arrive."
+            return "The first slot has not ended yet." if self.ledger.arrived else "Press ▶ to let the users arrive."
         user, prospect, told, truth = last
         true_deadline = f"{number(truth.report.deadline_s)} s"
         if not last.lied:
@@ -154,7 +154,7 @@ class LiveModel(Model):
             return f"went to the cloud, free ({utility})"
         if isinstance(decision, Lottery) or trial.parts > 1:
             return f"got {'a draw' if trial.parts == 1 else 'a place for each'} (expected {utility})"
-        _, server, latency_s, _ = prospect.menu.about(decision.pair)
+        _, server, latency_s, _ = prospect.menu_of(decision).about(decision.pair)
         return (
             f"got server {self.cloudlets[server].name} in {number(latency_s)} s for {dollars(decision.payment)} "
             f"({utility})"

@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 from copm_agents.app import figures
 from copm_agents.app.model import STRATEGIES, LiveModel, Setup, cannot_run
 from copm_agents.errors import CopmError, missing_extra
-from copm_agents.offloading.mechanisms.registry import MechanismSpec, with_built_in
+from copm_agents.offloading.mechanisms.registry import WITH_SLOTS, MechanismSpec, with_built_in
 from copm_agents.offloading.scenario.loading import Scenario, load_scenario
 from copm_agents.offloading.scenario.world import announced, build_world
 
@@ -41,6 +41,7 @@ def page(
     loaded = load_scenario(scenario)
     own = [mechanisms] if isinstance(mechanisms, str) or callable(mechanisms) else mechanisms
     shelf = with_built_in(own)
+    shelf |= {name: mechanism for name, mechanism in WITH_SLOTS.items() if name not in shelf}
     users = len(announced(build_world(loaded)).users)
     first = Setup(loaded, shelf, mechanism=next(iter(shelf)), seed=str(loaded.settings.seed))
     return Lying(first, arrivals_a_step=min(users // 100 + 1, MOST_A_STEP))

@@ -1,5 +1,6 @@
 """What lying has brought in one run, arrival by arrival."""
 
+from collections import deque
 from typing import NamedTuple
 
 from copm_agents.errors import counted
@@ -10,6 +11,8 @@ from copm_agents.offloading.simulation.engine import Simulation
 from copm_agents.offloading.simulation.tasks import Task
 from copm_agents.report.words import dollars, percent
 from copm_agents.verifier.view import LEAST_GAIN
+
+LATEST_REFUSED = 10
 
 
 class Arrival(NamedTuple):
@@ -49,12 +52,15 @@ class Watch:
         self.liars: set[int] = set()  # by their rows
         self._may_lie = self._gainers = self._served = 0
         self._gain = self._won = self._revenue = 0.0
+        self._undecided: list[UserAgent] = []
+        self.refused: deque[Task] = deque(maxlen=LATEST_REFUSED)
         model.observer = self._observe
 
     def _observe(self, user: UserAgent, prospect: Prospect) -> None:
         report = user.report(prospect)
         told = attempt_in_parts(prospect, report, user.parts)
-        self.last = arrival = Arrival(user, prospect, told, prospect.attempt(prospect.truth))
+        self.last = arrival = Arrival(user, prospect.kept(), told, prospect.attempt(prospect.truth))
+        self._undecided.append(user)
         self._may_lie += user.task.lies
         if arrival.lied:
             self.liars.add(user.task.row)
@@ -62,13 +68,18 @@ class Watch:
             self._won += max(arrival.gain, 0.0)
             self._gainers += arrival.gain >= LEAST_GAIN
 
-    def note(self, model: Simulation, task: Task) -> None:
-        """Call this once the task has been decided on."""
-        parts = [user for user in model.operator.present if user.task.row == task.row]
-        if parts:
-            self._served += 1
-            self._revenue += sum(part.payment for part in parts)
-        self.moments.append(Moment(task.arrival_s, self._gain, self._revenue, self._served))
+    def note(self, model: Simulation) -> None:
+        """Count those who have been decided on since the last call."""
+        waiting = model.slots.waiting if model.slots else []
+        for user in (user for user in self._undecided if user not in waiting):
+            parts = [own for own in model.operator.present if own.task.row == user.task.row]
+            if parts or user.ticket:
+                self._served += 1
+                self._revenue += sum(part.payment for part in parts or [user])
+            else:
+                self.refused.append(user.task)
+        self._undecided = [user for user in self._undecided if user in waiting]
+        self.moments.append(Moment(model.now_s, self._gain, self._revenue, self._served))
 
     @property
     def verdict(self) -> str:

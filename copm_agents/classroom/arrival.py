@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from copm_agents import limits
@@ -10,12 +10,14 @@ from copm_agents.errors import counted
 from copm_agents.offloading.lies.prospect import Prospect
 from copm_agents.offloading.market import formulas
 from copm_agents.offloading.market.decisions import Cloud, Decision, Lottery, Offer, as_lottery, draw
+from copm_agents.offloading.market.menu import Menu
 from copm_agents.offloading.market.valuations import Report
 from copm_agents.offloading.mechanisms.mechanism import Mechanism
 from copm_agents.offloading.scenario.world import World
 from copm_agents.offloading.simulation.agents import CloudletAgent, UserAgent
 from copm_agents.offloading.simulation.engine import Simulation
 from copm_agents.offloading.simulation.population import choose_mix, populate
+from copm_agents.offloading.simulation.results.ledger import Ledger
 from copm_agents.offloading.simulation.tasks import Task
 from copm_agents.plugins.plugin import PluginError
 from copm_agents.report.words import NOTHING, money, number, percent
@@ -63,13 +65,14 @@ class Scene:
     report: Report
     present: list[tuple[Task, CloudletAgent, CloudletAgent]]
     cloudlets: list[CloudletAgent]
+    menu: Menu  # in a slot, the one that it had at its turn
 
     @property
     def name(self) -> str:
         return self.world.users["id"].iloc[self.task.row]
 
     def ends(self, pair: int) -> tuple[CloudletAgent, CloudletAgent]:
-        menu = self.prospect.menu
+        menu = self.menu
         return self.cloudlets[menu.ap[pair]], self.cloudlets[menu.server[pair]]
 
     def pair_name(self, pair: int) -> str:
@@ -124,25 +127,40 @@ class Scene:
         where = self.pair_name(pairs[0]) if len(pairs) == 1 else f"one of {counted(len(pairs), 'pair')}"
         if served < 0.9999:
             where += f", with odds of {percent(served)}"
-        latency_s = lottery.odds @ self.prospect.menu.latency_s[lottery.pairs] / served
+        latency_s = lottery.odds @ self.menu.latency_s[lottery.pairs] / served
         return Outlook(where, f"{number(latency_s)} s", money(float(lottery.odds @ lottery.payments)))
 
 
 def capture(world: World, mechanism: Mechanism, rows: Collection[int]) -> list[Scene]:
     """A scene for each of these users that is not pinned, from a run with the scenario's own strategies."""
-    scenes = []
+    scenes: dict[int, Scene] = {}
+
+    def others(user: UserAgent) -> list[tuple[Task, CloudletAgent, CloudletAgent]]:
+        present = (other for other in model.operator.present if other is not user)
+        return [(own.task._replace(gigacycles=own.declared.gigacycles), own.ap, own.server) for own in present]
 
     def observe(user: UserAgent, prospect: Prospect) -> None:
         if user.task.row in rows:
-            present = [
-                (other.task._replace(gigacycles=other.declared.gigacycles), other.ap, other.server)
-                for other in user.model.operator.present
-            ]
-            scenes.append(Scene(world, user.task, prospect, user.report(prospect), present, user.model.cloudlets))
+            said = user.report(prospect)
+            scene = Scene(world, user.task, prospect.kept(), said, others(user), model.cloudlets, prospect.menu)
+            scenes[user.task.row] = scene
+
+    class AtItsTurn(Ledger):
+        def admit(self, user: UserAgent, quoted_s: float, menu: Menu, offer: Offer) -> None:
+            if scene := scenes.get(user.task.row):
+                true_menu = menu.for_task(user.task.data_mb, user.task.gigacycles)
+                scenes[user.task.row] = replace(scene, present=others(user), menu=true_menu)
+
+        def __deepcopy__(self, memo: object) -> Ledger:
+            return Ledger()
 
     with Simulation(world, mechanism, populate(world, choose_mix(world.settings, None, None)), observe) as model:
+        if model.slots:
+            model.ledger = AtItsTurn()
         model.run_before(max(rows) + 1)
-    return scenes
+        while model.slots and any(user.task.row in rows for user in model.slots.waiting):
+            model.step()
+    return list(scenes.values())
 
 
 def keeps_deadlines(prospect: Prospect) -> bool:
@@ -150,8 +168,8 @@ def keeps_deadlines(prospect: Prospect) -> bool:
 
     It is offered a cloud that is far worse than any pair, and a deadline that no pair meets.
     """
-    if not len(prospect.menu):
-        return True
+    if prospect.round or not len(prospect.menu):
+        return not prospect.round
     desperate = prospect._replace(menu=prospect.menu.with_cloud_utility(-limits.LARGEST))
     try:
         return isinstance(desperate.attempt_deadline(prospect.menu.latency_s.min() / 2).decision, Cloud)
@@ -160,7 +178,7 @@ def keeps_deadlines(prospect: Prospect) -> bool:
 
 
 def why_the_cloud(decision: Decision) -> str:
-    """A sentence on why this user is turned away, or "" if it is not."""
-    if not isinstance(decision, Cloud):
+    """A sentence on why this user is turned away, or "" if it is not or no reason is known."""
+    if not isinstance(decision, Cloud) or decision == Cloud():
         return ""
     return REFUSALS.get(decision.reason, f"The mechanism's reason for the cloud: {decision.reason}.")

@@ -72,6 +72,7 @@ class LiarEnv(gymnasium.Env[NDArray[np.float32], NDArray[np.float32]]):
             raise TypeError(f"render_mode is {render_mode!r}, but this environment draws nothing; give None")
         self._scenario = load_scenario(scenario, settings)
         self._mechanism = find_mechanism(mechanism)
+        self._mechanism.require_arrivals("this environment", "a step is one user's report and its reward")
         self._lies = chosen(lies or "deadline", list(FIELDS), "lie")
         self._mix = choose_mix(self._scenario.settings, "truthful", liars)
         announced(build_world(self._scenario))

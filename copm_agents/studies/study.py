@@ -11,7 +11,8 @@ from typing import NamedTuple, TypeAlias
 import pandas as pd
 
 from copm_agents.errors import CopmError
-from copm_agents.offloading.optimum.optimum import require_quotes_to_hold
+from copm_agents.offloading.mechanisms.registry import find_mechanism
+from copm_agents.offloading.optimum.optimum import require_arrivals, require_quotes_to_hold
 from copm_agents.offloading.scenario.checkup import Checkup, check_world
 from copm_agents.offloading.scenario.world import World, announced
 from copm_agents.runtime.parallel import Progress, can_travel, cores
@@ -94,8 +95,12 @@ def _work_on_mechanisms(plan: Plan) -> Work:
         plain_runs += 3 + 30 * (len(asked.lies) + asked.replay + asked.harm + asked.futures)
     if plan.optimum:
         plain_runs += 100
+        for spec in plan.mechanisms.values():
+            require_arrivals(find_mechanism(spec))
         for world in worlds:
             require_quotes_to_hold(world)
+    if any(find_mechanism(spec).slot_s for spec in plan.mechanisms.values()):
+        plain_runs *= 10
     effort = plain_runs * max(len(world.users) for world in worlds)
     return Work(runs.runs_of(plan), runs.optima_of(plan), effort, first, checkups)
 

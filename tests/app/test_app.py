@@ -225,3 +225,13 @@ def test_other_sites_cannot_drive_the_app(host, origin, is_ours):
     with contextlib.suppress(WebSocketDisconnect), client.websocket_connect("/jupyter/api/kernels", headers=headers):
         pass
     assert reached == (["http", "websocket"] if is_ours else [])
+
+
+@pytest.mark.parametrize("mechanism", ["slot-greedy:3", "slot-queue:3"])
+def test_a_slot_mechanism_counts_as_its_run_does(mechanism):
+    scenario = copm.load("rush-hour", {"users.count": 20})
+    model = live(mechanism, [mechanism], scenario, strategy="scale:2")
+    model.run_model()
+    run, last = copm.run(scenario, mechanism, strategy="scale:2").users, model.watches[0].moments[-1]
+    assert last[1:] == pytest.approx((run.gain.sum(), run.payment.sum(), run.ap.notna().sum()))
+    assert "reported" in model.last_arrival and figures.network(model).axes

@@ -152,7 +152,8 @@ def test_the_map_plays_without_movement_and_a_scorecard_leads_to_its_counterexam
     assert "The lie gains" in page.content()
 
 
-LEAST_LABEL_PX = """Math.min(...[...document.querySelectorAll('#explorer svg text')].filter((text) => text.checkVisibility())
+LEAST_LABEL_PX = """Math.min(...[...document.querySelectorAll('#explorer svg text')]
+    .filter((text) => text.checkVisibility())
     .map((text) => parseFloat(getComputedStyle(text).fontSize) * text.ownerSVGElement.clientWidth / 480))"""
 
 

@@ -85,7 +85,7 @@ def _journey(scene: Scene, mechanism: Mechanism) -> Journey | None:
 
 
 def pair_table(scene: Scene) -> pd.DataFrame:
-    menu = scene.prospect.menu_for(scene.report)
+    menu = scene.menu.for_task(scene.report.data_mb, scene.report.gigacycles)
     ids = scene.world.network.cloudlets["id"].to_numpy(object)
     columns = {
         "ap": ids[menu.ap],

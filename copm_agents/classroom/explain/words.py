@@ -29,6 +29,12 @@ def blackboard(explanation: Explanation) -> Page:
         f"Its deadline is {number(task.deadline_s)} s and its time is worth {dollars(task.psi_per_h)} an hour. "
         f"It reports {'the truth' if report == scene.prospect.truth else lie}.",
     ]
+    if round_ := scene.prospect.round:
+        turn = "at its turn" if isinstance(explanation.told.decision, Offer) else "before anyone was admitted"
+        setting.append(
+            f"Its first slot has {counted(len(round_.slot), 'request')}. This is its menu {turn}, and each latency "
+            f"includes its wait of {number(scene.menu.queued_s)} s."
+        )
     sections = [_menu(explanation), *_bill(explanation), Section("Outcome", _outcome(explanation), brief=True)]
     if explanation.journey:
         sections.append(Section("On the move", _journey(explanation, explanation.journey), brief=True))
@@ -106,7 +112,7 @@ def _outcome(explanation: Explanation) -> list[str]:
     result: Trial = scene.prospect.judge(told.report, outcome)
     if isinstance(outcome, Offer):
         where, latency, payment = scene.outlook(outcome)
-        worth = dollars(scene.prospect.judge(told.report, Offer(outcome.pair)).utility)
+        worth = dollars(result.utility + outcome.payment)
         fate = f"It gets {where} in {latency}, which is worth {worth} to it, and pays {payment}"
     else:
         fate = "It goes to the cloud"

@@ -59,6 +59,8 @@ class Game:
         self, path: Path, scenario: Scenario | None, seed: int | None, mechanisms: Mapping[str, Mechanism]
     ) -> None:
         self.mechanisms = mechanisms
+        for mechanism in mechanisms.values():
+            mechanism.require_arrivals("the class game", "its students arrive one by one")
         fresh = scenario or load_scenario("rush-hour")
         rehearsal = Round(fresh, 0, 0)
         for mechanism in mechanisms.values():  # a faulty scenario or plug-in shows now, and not in front of the class

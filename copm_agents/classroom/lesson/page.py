@@ -30,6 +30,8 @@ Json = dict[str, object]
 def lesson_page(name: str, world: World, mechanisms: dict[str, Mechanism], users: int) -> str:
     if not 1 <= users <= MOST_USERS:
         raise CopmError(f"a lesson shows 1 to {MOST_USERS} arrivals, not {users}; change --users")
+    for mechanism in mechanisms.values():
+        mechanism.require_arrivals("the lesson", "it shows one arrival at a time")
     rows = (~world.pinned).nonzero()[0][:users].tolist()
     if not rows:
         raise CopmError(f"{name}: every user is pinned, so there is no decision to show; add some that are not")

@@ -21,12 +21,16 @@ from copm_agents.offloading.lies.prospect import KIND_SUFFIXES, KINDS, Prospect
 from copm_agents.offloading.mechanisms.mechanism import Mechanism
 from copm_agents.offloading.scenario.world import World
 from copm_agents.offloading.simulation.population import Population
-from copm_agents.offloading.simulation.results.runs import Run, tabulate
+from copm_agents.offloading.simulation.results.runs import Run, simulate, tabulate
 from copm_agents.runtime import parallel
 from copm_agents.runtime.ctrl_c import remembering_ctrl_c
 from copm_agents.runtime.showing import Shown
+from copm_agents.strategies import BEST_RESPONSE
 from copm_agents.verifier.verdict import SAMPLE, require_tolerance
 from copm_agents.verifier.view import LEAST_GAIN
+
+NOT_IN_SLOTS = {WAIT: "the mechanism itself sets when a user is decided on", "split": "its parts might be parted"}
+SLOT_USERS = 200  # under a slot mechanism, a longer run is audited for a sample of its users
 
 
 class Questions(NamedTuple):
@@ -69,6 +73,10 @@ class Audit(Shown):
         return f"<Audit of {self.run.mechanism.name} with {len(self.users):,} users>"
 
     @property
+    def is_sampled(self) -> bool:
+        return len(self.users) < (~self.run.world.pinned).sum()
+
+    @property
     def telling(self) -> dict[str, tuple[str, Prospect]]:
         ids = self.run.users["id"]
         return {label: (ids.iloc[row], prospect) for label, (_, row, prospect) in self.findings.telling.items()}
@@ -98,7 +106,7 @@ class Audit(Shown):
 
     @functools.cached_property
     def properties(self) -> pd.DataFrame:
-        return properties.summarise(self.violations)
+        return properties.summarise(self.violations, self.run)
 
     @functools.cached_property
     def shrunk(self) -> dict[str, Counterexample | None]:
@@ -124,7 +132,7 @@ class Audit(Shown):
         """The lies that could matter to this mechanism and were not audited. Every menu goes by the declared work."""
         psi = reads_psi(self.run.mechanism, [prospect for _, prospect in self.telling.values()])
         possible = ["psi", "both", "work", "split", WAIT] if psi else ["work", "split", WAIT]
-        covered = set(self.by_lie)
+        covered = {*self.by_lie, *(NOT_IN_SLOTS if self.run.mechanism.slot_s else ())}
         if "both" in covered:
             covered.add("psi")
         return [lie for lie in possible if lie not in covered]
@@ -168,6 +176,9 @@ def audit_world(
     progress: parallel.Progress | None = None,
     sweep_all: bool = True,
 ) -> Audit:
+    if mechanism.slot_s:
+        world = _with_responses_typed(world, mechanism, population)
+        questions = _for_slots(questions, mechanism)
     questions = questions.checked()
     ids = world.users["id"]
     if world.pinned.all():
@@ -175,9 +186,10 @@ def audit_world(
     lies = list(dict.fromkeys(["deadline", *questions.lies]))
     count = len(ids) if questions.sample == "all" else int(questions.sample)
     forked = WAIT in lies or questions.replay or questions.futures
-    sampled = sample_rows(world, count, ~world.pinned) if forked else []
+    is_sampled = bool(mechanism.slot_s) and len(ids) > SLOT_USERS
+    sampled = sample_rows(world, count, ~world.pinned) if forked or is_sampled or not sweep_all else []
     futures = Futures(world, population, questions.futures) if questions.futures else None
-    auditor = Auditor(world, mechanism, population, lies, sampled, questions.replay, futures, sweep_all)
+    auditor = Auditor(world, mechanism, population, lies, sampled, questions.replay, futures, sweep_all, is_sampled)
     with auditor.start() as model:
         found = functools.reduce(Findings.absorb, map_over_users(auditor, model, jobs, progress))
         model.run_model()
@@ -209,3 +221,21 @@ def audit_world(
         sampled,
         found,
     )
+
+
+def _for_slots(questions: Questions, mechanism: Mechanism) -> Questions:
+    """The questions, less the lies that "all" does not mean under a slot mechanism."""
+    if "all" in questions.lies:
+        return questions._replace(lies=tuple(lie for lie in LIES if lie not in NOT_IN_SLOTS))
+    for lie in NOT_IN_SLOTS.keys() & set(questions.lies):
+        mechanism.require_arrivals(f"--lies {lie}", NOT_IN_SLOTS[lie])
+    return questions
+
+
+def _with_responses_typed(world: World, mechanism: Mechanism, population: Population) -> World:
+    """The world with each best response typed in, so that in a fork later users say what they said in the run."""
+    if all(strategy.name != BEST_RESPONSE for strategy in population.strategies):
+        return world
+    said = simulate(world, mechanism, population).users["reported_deadline_s"]
+    typed = said.where(said != world.users["deadline_s"])
+    return dataclasses.replace(world, users=world.users.assign(reported_deadline_s=typed))

@@ -154,9 +154,11 @@ class _Shrinker:
         world = self.run.world
         row = self.row
         end = row + 1
-        if self.lie == WAIT:  # those who arrive during the wait matter too
-            liar = world.users.iloc[row]
-            end = int(world.users["arrival_s"].searchsorted(liar["arrival_s"] + liar["deadline_s"], "right"))
+        slot_s = self.run.mechanism.slot_s
+        if self.lie == WAIT or slot_s:  # those who arrive during the wait matter too
+            liar = self.run.users.iloc[row]
+            wait_s = max(liar["deadline_s"], liar["queued_s"]) + (slot_s or 0.0)
+            end = int(world.users["arrival_s"].searchsorted(liar["arrival_s"] + wait_s, "right"))
         sites: Sequence[int] = range(len(world.network.cloudlets))
         widths = [8, 64, 512, WIDEST]
         if row > WIDEST and self.run.mechanism.has_state:  # which may go back to the first user
@@ -249,10 +251,7 @@ def confirmed(truth: Side, row: int, lie: str, trial: Trial) -> Counterexample |
     users = truth.world.users.copy()
     if lie == WAIT:  # to arrive later with that much less time to spare is to wait
         wait_s = users.loc[row, "deadline_s"] - trial.report.deadline_s
-        users.loc[row, users.columns.intersection(["arrival_s", "track_time_s"])] += wait_s
-        if truth.world.anyone_moves:
-            for name, [value] in truth.world.courses.places(np.array([row]), np.array([wait_s])).items():
-                users.loc[row, name] = value
+        users.loc[[row]] = truth.world.having_waited(users.loc[[row]], np.array([row]), np.array([wait_s]))
         users.loc[row, "deadline_s"] = trial.report.deadline_s
         users = users.sort_values("arrival_s", kind="stable")
     else:

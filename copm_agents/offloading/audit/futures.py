@@ -111,7 +111,8 @@ def expected_gain(model: Simulation, futures: Futures) -> tuple[Estimate, float]
     if len(tried) == 1:
         return Estimate(0.0, 0.0, 0.0), regret
 
-    certain = model.world.quotes_hold and not any(isinstance(trial.decision, Lottery) for trial in tried)
+    draws = any(isinstance(trial.decision, Lottery) for trial in tried)
+    certain = model.world.quotes_hold and not draws and not model.slots
     left = math.inf if futures.end_s < math.inf else len(futures.world.users) - 1 - task.row
     utilities = []
     for number in range(1 if certain else futures.count):

@@ -50,11 +50,15 @@ class _Harms:
     def __init__(self, run: Run, sampled: list[int]) -> None:
         served = run.users["ap"].notna().to_numpy()
         self.mechanism = run.mechanism
-        self.actual = run.users[served].reset_index(drop=True)
-        users = run.world.users[served].reset_index(drop=True).assign(**dict.fromkeys(TYPED_FIELDS, np.nan))
+        rows = np.flatnonzero(served) if run.admissions is None else run.admissions
+        self.actual = run.users.iloc[rows].reset_index(drop=True)
+        users = run.world.users.iloc[rows].reset_index(drop=True).assign(**dict.fromkeys(TYPED_FIELDS, np.nan))
+        if run.admissions is not None:  # each comes when it was admitted
+            users = run.world.having_waited(users, rows, self.actual["queued_s"].to_numpy())
+            users["arrival_s"] = users["arrival_s"].cummax()  # or rounding could swap two of one slot
         users[list(PINS)] = self.actual[["ap", "server"]]
         self.world = dataclasses.replace(run.world, users=users)
-        self.sampled = (served.cumsum() - 1)[sampled].tolist()
+        self.sampled = np.flatnonzero(np.isin(rows, sampled)).tolist()
         sites = run.world.network.cloudlets.set_index("id")
         self._alpha = sites["alpha_per_h"][self.actual["ap"]].tolist()
         self._gamma = sites["gamma_per_h"][self.actual["server"]].tolist()

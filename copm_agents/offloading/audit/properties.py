@@ -1,5 +1,6 @@
 """Properties of a mechanism. Each gives, per user, by how much it is broken there; 0 or less where it holds."""
 
+import math
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -42,10 +43,15 @@ PROPERTIES = (
 )
 
 
+def _that_apply(run: Run) -> tuple[Property, ...]:
+    """The last is about one user's choice alone, which a slot mechanism does not make."""
+    return PROPERTIES[:-1] if run.mechanism.slot_s else PROPERTIES
+
+
 def find_violations(audit: pd.DataFrame, run: Run) -> pd.DataFrame:
     """A row per property and user who breaks it."""
     parts = []
-    for name, unit, shortfall in PROPERTIES:
+    for name, unit, shortfall in _that_apply(run):
         amount = shortfall(audit, run).reindex(audit.index)
         broken = amount >= LEAST_GAIN
         parts.append(
@@ -54,9 +60,9 @@ def find_violations(audit: pd.DataFrame, run: Run) -> pd.DataFrame:
     return pd.concat(parts, ignore_index=True)
 
 
-def summarise(violations: pd.DataFrame) -> pd.DataFrame:
+def summarise(violations: pd.DataFrame, run: Run) -> pd.DataFrame:
     rows = []
-    for name, unit, _ in PROPERTIES:
+    for name, unit, _ in _that_apply(run):
         worst = violations[violations["property"] == name].sort_values("amount", ascending=False, kind="stable")
         rows.append((name, worst.empty, len(worst), worst["amount"].max(), unit, ", ".join(worst["id"].head(3))))
     return pd.DataFrame(rows, columns=["property", "holds", "users", "worst", "unit", "worst_users"])
@@ -70,6 +76,8 @@ def least_payment(decision: Decision) -> float:
 
 def surplus_shortfall(prospect: Prospect, truth: Trial) -> float:
     """How far the truthful choice falls short of the best pair in time, in valuation less harm done to others."""
+    if prospect.round:
+        return math.nan
     menu = prospect.menu
     decision = truth.decision
     latency_s = menu.latency_s

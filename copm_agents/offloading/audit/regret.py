@@ -85,7 +85,7 @@ class Findings:
 
     def keep(self, label: str, score: float, row: int, prospect: Prospect) -> None:
         if label not in self.telling or score > self.telling[label].score:
-            self.telling[label] = Telling(score, row, prospect)
+            self.telling[label] = Telling(score, row, prospect.kept())
 
     def absorb(self, later: "Findings") -> "Findings":
         """Add what was found for the users who came next, and return the whole."""
@@ -126,7 +126,7 @@ class Findings:
 class Auditor:
     """Sweeps every user's lies. Those in `sampled` are also asked what takes a fork of the model.
 
-    Without `sweep_all`, the others are asked about their deadlines alone.
+    Without `sweep_all`, the others are asked about their deadlines alone. With `only_sampled`, they are not asked.
     """
 
     world: World
@@ -137,6 +137,7 @@ class Auditor:
     replay: bool
     futures: Futures | None
     sweep_all: bool
+    only_sampled: bool = False
     checks: Checks = field(default_factory=Checks)
 
     def start(self) -> Simulation:
@@ -148,10 +149,13 @@ class Auditor:
         sweeps = {lie: SWEEPS[lie] for lie in self.lies if lie in SWEEPS}
         sampled = set(self.sampled)
         checked_every = min(CHECKED_EVERY, max(1, len(self.world.users) // FEWEST_CHECKED))
+        checked = self.sampled[:: max(1, len(self.sampled) // FEWEST_CHECKED)]
 
         def observe(user: UserAgent, prospect: Prospect) -> None:
             row = user.task.row
-            is_checked = user.task.row % checked_every == 0
+            if self.only_sampled and row not in sampled:
+                return
+            is_checked = row in checked if self.only_sampled else row % checked_every == 0
             asked = sweeps if self.sweep_all or row in sampled else {"deadline": sweeps["deadline"]}
             prospect, truth, swept = self.checks.sweeps(prospect, asked, is_checked)
             found.truthful.entries.append((row, least_payment(truth.decision), surplus_shortfall(prospect, truth)))
@@ -160,7 +164,8 @@ class Auditor:
 
         whole_stretch = Witness(model.operator.mechanism)
         model.observer = observe
-        for row in rows_ahead(self.sampled, model, stop):
+        needs_forks = WAIT in self.lies or self.replay or self.futures
+        for row in rows_ahead(self.sampled if needs_forks else [], model, stop):
             model.run_before(row)
             with blaming(self.world, row):
                 self._ask_of_forks(model, row, found)

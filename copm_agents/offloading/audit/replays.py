@@ -32,7 +32,12 @@ def next_prospect(model: Simulation) -> Prospect:
     assert task is not None
     model.advance(task.arrival_s)
     model.now_s = task.arrival_s
-    return model.prospect(task)
+    if not model.slots:
+        return model.prospect(task)
+    fork = model.what_if()
+    user = fork.arrive(fork.take_task())
+    assert fork.slots is not None
+    return fork.slots.prospect(fork.open_next_slot(), fork.slots.waiting.index(user))
 
 
 def waiting_lies(model: Simulation) -> Lies:
@@ -89,9 +94,9 @@ def real_utility(model: Simulation, trial: Trial, later: Arrivals | None = None,
     """What the next user really gets with this report. The run's own users follow it, unless others come `later`."""
     cloud_utility = model.market.cloud_utility
     report = trial.report
-    if isinstance(trial.decision, Cloud):
+    if isinstance(trial.decision, Cloud) and not model.slots:
         return cloud_utility
-    with model.fork() as fork:
+    with model.what_if() as fork:
         task = fork.take_task()
         typed = Typed(report.deadline_s, report.psi_per_h, report.gigacycles, 1)
         task = task._replace(typed=typed, follows=0, draw=task.draw if draw is None else draw)
@@ -99,9 +104,9 @@ def real_utility(model: Simulation, trial: Trial, later: Arrivals | None = None,
             fork.arrivals = later
             fork.next_task = later.take()
         user = fork.arrive(task)
-        if fork.world.quotes_hold:
+        if fork.world.quotes_hold and not fork.slots:
             fork.next_task = None
-        while user in fork.operator.present:
+        while user in fork.operator.present or (fork.slots and user in fork.slots.waiting):
             fork.step()
     if math.isnan(user.latency_s):
         return cloud_utility - user.payment

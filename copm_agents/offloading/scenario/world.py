@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from copm_agents.arrays import Mask
+from copm_agents.arrays import Floats, Indices, Mask
 from copm_agents.errors import CopmError, InputWarning
 from copm_agents.inputs.account import Account
 from copm_agents.inputs.columns.fields import GLOBE, PLANE
@@ -67,6 +67,11 @@ class World:
         return (
             self.users["pinned_ap"].notna().to_numpy() if "pinned_ap" in self.users else np.zeros(len(self.users), bool)
         )
+
+    def having_waited(self, users: pd.DataFrame, rows: Indices, wait_s: Floats) -> pd.DataFrame:
+        """These users, who are those in the `rows`, as if each had arrived that much later."""
+        later = {name: users[name] + wait_s for name in users.columns.intersection(["arrival_s", "track_time_s"])}
+        return users.assign(**later, **(self.courses.places(rows, wait_s) if self.anyone_moves else {}))
 
 
 def build_world(scenario: Scenario) -> World:

@@ -91,13 +91,13 @@ def _headline(audit: Audit) -> str:
     lies = audit.summary[audit.summary["lie"] != WAIT]
     if lies["liars"].any():
         most = lies.loc[(lies["liars"] / lies["users"]).idxmax()]
-        who = f"{most.liars:,} of {counted(most.users, 'user')}"
+        who = f"{most.liars:,} of {counted(most.users, 'sampled user' if audit.is_sampled else 'user')}"
         if most.liars < most.users and (most.method != EXACT or (lies["liars"] > 0).sum() > 1):
             who = f"at least {who}"
         return f"Lying pays under {name}: {who} can gain, by up to {dollars(lies['max_regret'].max())}."
     what = "a false deadline" if len(lies) == 1 else "any of the false reports tried"
     gains = "gains" if (lies["method"] == EXACT).all() else "was found to gain"
-    sentence = f"In this run of {name}, no user {gains} by {what}"
+    sentence = f"In this run of {name}, no {'sampled ' if audit.is_sampled else ''}user {gains} by {what}"
     if not audit.run.world.quotes_hold:
         sentence += ", going by the quoted latencies"
     if not audit.passes():
@@ -138,6 +138,10 @@ def _method(audit: Audit) -> list[str]:
     sentences = [
         "This covers each user with the system as it found it in this one run. It is no proof for other states."
     ]
+    if audit.run.mechanism.slot_s:
+        sentences.append("The others in its slot say what they said, and a lie is chosen in knowledge of that.")
+    if audit.is_sampled:
+        sentences.append(f"Only {len(audit.users):,} of the {len(audit.run.users):,} users were audited; see --sample.")
     if audit.run.world.anyone_moves:
         dropped = (audit.run.users["outcome"] == "dropped").sum()
         sentences.append(
@@ -157,6 +161,8 @@ def _method(audit: Audit) -> list[str]:
 def left_out(audit: Audit, command: str, proof: str) -> list[str]:
     """What a passed check does not cover. `command` is the audit as it was typed, and `proof` the command to prove."""
     lines = [f"a user's lie {ABOUT[lie]}: {command} --lies {lie}" for lie in audit.unasked]
+    if audit.is_sampled:
+        lines.append(f"the users outside the sample: {command} --sample all")
     searched = audit.summary.loc[audit.summary["method"] != EXACT, "lie"].tolist()
     if searched:
         lines.append(f"reports that the search did not try, for {listed(searched)}")

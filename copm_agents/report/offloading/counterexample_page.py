@@ -112,7 +112,7 @@ def _told(example: Counterexample, side: Side) -> Told:
         got = f"a draw of {counted(len(lottery.pairs), 'pair')}"
     else:
         late = ", late" if trial.kind == "late" else ""
-        got = f"served in {side.prospect.menu.latency_s[trial.decision.pair]:.6g} s{late}"
+        got = f"served in {side.prospect.menu_of(trial.decision).latency_s[trial.decision.pair]:.6g} s{late}"
     return Told(said, got, _exactly(float(lottery.odds @ lottery.payments)), _exactly(trial.utility))
 
 
@@ -134,7 +134,7 @@ def curve_of(prospect: Prospect, lie: Trial | None) -> UtilityCurve:
     truth_mark = true, truth.utility
     lie_mark = (min(said, top), lie.utility) if lie else None
     marked = [value for value in (true, said) if value <= top]
-    curve = field_curve(prospect, field, base, marked, top) if len(prospect.menu) else []
+    curve = field_curve(prospect, field, base, marked, top) if prospect.has_a_choice else []
     return UtilityCurve(FIELDS[field].axis, corners(curve) or [truth_mark], truth_mark, lie_mark)
 
 
@@ -230,7 +230,7 @@ def _exactly(amount: float) -> str:
 
 def _fate(side: Side) -> str:
     decision = side.trial.decision
-    menu = side.prospect.menu
+    menu = side.prospect.menu_of(decision)
     ids = side.world.network.cloudlets["id"]
     utility = f"utility of {_exactly(side.trial.utility)}"
     if side.trial.parts > 1:

@@ -62,6 +62,10 @@ def _answer(run: Run) -> list[str]:
             f"{percent(summary.share_dropped_having_paid)} dropped having paid. "
             f"There were {number(summary.handovers)} handovers a task."
         )
+    if run.mechanism.slot_s:
+        answer.append(
+            f"Requests waited {number(run.users['queued_s'].mean())} s on average, which is part of that time."
+        )
     if len(reasons):
         answer.append(
             f"Sent to the cloud: {listed([f'{count:,} ({reason})' for reason, count in reasons.head(6).items()])}."

@@ -110,6 +110,11 @@ def _strategic(card: Scorecard, table: pd.DataFrame, liable: list[str]) -> list[
         for model, names in twins.items()
         if model
     ]
+    if card.with_slots:
+        sentences.append(
+            f"Under {listed(card.with_slots)} the strategic run is no equilibrium: each user responds to the truth of "
+            "the others in its slot. Its shares are of a sample in a long run, and its proof is for two requests."
+        )
     if not card.world.quotes_hold:
         why = "users move" if card.world.anyone_moves else "later arrivals slow a task down"
         sentences.append(
@@ -195,7 +200,7 @@ def _outcomes(table: pd.DataFrame) -> pd.DataFrame:
 
 def _share(row: pd.Series, lie: str) -> str:
     share = float(row[f"share_with_lie_{lie}"])
-    if row[f"method_{lie}"] == EXACT or share == 1:
+    if row[f"method_{lie}"] == EXACT or share == 1 or math.isnan(share):
         return percent(share)
     if not share:
         return "none found"
@@ -245,7 +250,8 @@ def _method(card: Scorecard) -> list[str]:
     proved = card.table[PROOF].notna().any()
     return [
         f"Outcomes are means over {counted(card.seeds, 'seed')}. Strategic users each report the deadline that is best "
-        "for them. Where a quote is what happens, nothing later changes a user's utility, so that is an equilibrium.",
+        "for them. Where a quote is what happens, nothing later changes a user's utility, so that is an equilibrium"
+        + (", but not in slots." if card.with_slots else "."),
         f"The shares of users whom a lie pays are from the first seed's honest run: of all {users:,} for the deadline "
         f"and for those left worse off than in the cloud, and of {min(card.sample, users):,} for the rest. ≥ marks a "
         "lower bound. scorecard.csv also has the share who would gain by waiting, if they knew the future.",

@@ -9,7 +9,7 @@ import pandas as pd
 
 from copm_agents.errors import counted, listed
 from copm_agents.offloading.audit.regret import LIES
-from copm_agents.offloading.mechanisms.registry import gist_of
+from copm_agents.offloading.mechanisms.registry import find_mechanism, gist_of
 from copm_agents.offloading.strategies import BUILT_IN
 from copm_agents.report.offloading.run_page import how_they_gain
 from copm_agents.report.pages import Page, Section, changes_in_words, inputs_section
@@ -160,6 +160,12 @@ def _lying_answer(study: Study, lying: pd.DataFrame, honest: pd.DataFrame) -> li
         answer.append(
             "The paper's theorem holds, for it covers only users served in time: "
             f"those who gain under copm get themselves turned away or served late{why}."
+        )
+    responds = BEST_RESPONSE in set(study.runs["strategy"])
+    if responds and (slotted := [name for name, spec in study.plan.mechanisms.items() if find_mechanism(spec).slot_s]):
+        answer.append(
+            f"Under {listed(slotted)} a best response answers the truth of the others in its slot, so it is no "
+            "equilibrium, and can lose when they respond too."
         )
     load = study.checkups[0].facts["server_load"]
     if not study.plan.grid_keys and load < LIGHT_LOAD:

@@ -1,6 +1,7 @@
 """Which mechanism, and where is it weak? A row for each, from runs over seeds, an audit and a proof."""
 
 import functools
+import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -52,6 +53,7 @@ class Scorecard(Shown):
     checkup: Checkup
     seeds: int
     sample: int
+    with_slots: list[str]
 
     def __repr__(self) -> str:
         return f"<Scorecard of {len(self.scores)} mechanisms on {self.world.name}>"
@@ -101,7 +103,8 @@ def score_all(
     for name, found in _scores(scenario, mechanisms, seeds, sample, workers):
         scores[name] = found
         report(len(scores), len(mechanisms))
-    return Scorecard({name: scores[name] for name in mechanisms}, world, check_world(world), seeds, sample)
+    with_slots = [name for name, mechanism in mechanisms.items() if mechanism.slot_s]
+    return Scorecard({name: scores[name] for name in mechanisms}, world, check_world(world), seeds, sample, with_slots)
 
 
 def _scores(
@@ -132,7 +135,7 @@ def score(scenario: Scenario, mechanism: Mechanism, seeds: int, sample: int) -> 
         worlds = (build_world(scenario.with_seed(seed)) for seed in range(start, first + seeds))
         return [simulate(own, mechanism, populate(own, mix)).summary for own in worlds]
 
-    audit = audit_world(world, mechanism, populate(world, []), Questions(LIES, sample=sample), sweep_all=False)
+    audit = audit_world(world, mechanism, populate(world, []), Questions(("all",), sample=sample), sweep_all=False)
     honest = [audit.run.summary, *runs([], first + 1)]
     found = Score(_outcomes(honest), examples={}, notes={}, strategic_runs=[])
     _add_lies(found, audit)
@@ -157,6 +160,8 @@ def _add_lies(score: Score, audit: Audit) -> None:
         has_a_lie.append(table["kind"].notna())
         if example := _example_of(audit, lie):
             score.examples[lie] = example
+    for lie in (lie for lie in LIES if lie not in audit.by_lie):  # which a slot mechanism is not asked about
+        score.row.update({f"share_with_lie_{lie}": math.nan, f"method_{lie}": None})
     score.row["share_with_any_lie"] = pd.concat(has_a_lie, axis=1, join="inner").any(axis=1).mean()
 
 
@@ -193,7 +198,7 @@ def _add_proof(score: Score, audit: Audit, mechanism: Mechanism) -> None:
     from copm_agents.offloading.proof.prover import prove_claim
 
     settings = audit.run.world.settings
-    claim = Claim.checked(None, None, None, settings.cloud_utility, settings.valuation)
+    claim = Claim.checked(None, None, None, settings.cloud_utility, settings.valuation).about(mechanism, None)
     proof = prove_claim(mechanism, claim, PROOF_LIMIT_S, None)
     verdict = proof.verdict
     example = proof.example
