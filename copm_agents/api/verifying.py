@@ -44,7 +44,9 @@ def audit(
     out: PathLike | None = None,
     progress: Progress | None = None,
 ) -> Audit:
-    """Each user's best lie about its deadline, and any of `lies`: "psi", "both", "wait", "work", "split" or "all".
+    """Each user's best lie about its deadline, and any of `lies`: "psi", "both", "value", "wait", "work" or "split".
+
+    "all" is all of those. With "cost", it finds each cloudlet's best lie about its rates too.
 
     Waiting, replays, `harm` and the gain over so many `futures` cover `sample` users, or "all". Replays are made
     where a quote is not what happens, unless `replay` says otherwise.
@@ -57,7 +59,9 @@ def audit(
     replay = not world.quotes_hold if replay is None else replay
     questions = Questions((lies,) if isinstance(lies, str) else tuple(lies), replay, sample, harm, futures)
     result = audit_world(world, found, populate(world, mix), questions, jobs, progress or notebook_progress("users"))
-    output.save(result, scenario, {"mechanism": found.spec, **population_options(strategy, mix), **questions._asdict()})
+    output.save(
+        result, scenario, {"mechanism": found.spec, **population_options(strategy, mix), **result.questions._asdict()}
+    )
     return result
 
 
@@ -69,7 +73,7 @@ def prove(
     lies: Sequence[str] | None = None,
     kinds: Sequence[str] | None = None,
     cloud_utility: float | str = 0.0,
-    valuation: str = "linear",
+    valuation: Code = "linear",
     time_limit_s: float = 120,
     out: PathLike | None = None,
     progress: Progress | None = None,

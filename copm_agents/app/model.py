@@ -134,6 +134,7 @@ class LiveModel(Model):
         forms = {
             "deadline_s": f"a deadline of {{near}}{{digits}} s for its true {true_deadline}",
             "psi_per_h": "that its time is worth {near}${digits} an hour",
+            "value": "a value of {near}${digits}",
             "gigacycles": "{near}{digits} gigacycles of work",
         }
         if told.parts > 1:

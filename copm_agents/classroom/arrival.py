@@ -97,10 +97,16 @@ class Scene:
             delay_s = formulas.compute_s(task.gigacycles, 1, server.speed_ghz)
             worth = formulas.server_price(server.gamma_per_h, task.gigacycles, server.speed_ghz)
             lines.append(BillLine(ids.iloc[task.row], "server", server.name, delay_s, worth))
+        if running := formulas.running_cost(server.cost_per_gigacycle, self.report.gigacycles):
+            lines.append(BillLine("the work itself", "server", server.name, 0.0, running))
+        for resource, cloudlet in (("access point", ap), ("server", server)):
+            markup = (cloudlet.cost_factor - 1) * sum(line.worth for line in lines if line.resource == resource)
+            if markup:
+                lines.append(BillLine("its false rates", resource, cloudlet.name, 0.0, markup))
         return lines
 
     def slowed(self, pair: int) -> list[Slowed]:
-        """The bill by user. The worths add up to the price."""
+        """The bill by user. The worths add up to the price, if that is for delay alone."""
         ids = self.world.users["id"].array
         hop_s = self.world.network.hop_s
         bill = self.bill(pair)

@@ -24,7 +24,8 @@ def audit(
     scenario: opt.ScenarioName,
     mechanism: opt.OneMechanism = "copm",
     lies: Annotated[
-        list[str] | None, Option(metavar="NAMES", help="Besides the deadline: psi, both, wait, work, split, or all.")
+        list[str] | None,
+        Option(metavar="NAMES", help="Besides the deadline: psi, both, value, wait, work, split, all; or cost."),
     ] = None,
     replay: Annotated[bool | None, Option(help="Replay lies for a sample; by default where quotes can fail.")] = None,
     sample: Annotated[str, Option(metavar="N", help="Users for waiting, replays, harm and futures; or all.")] = "20",
@@ -99,7 +100,7 @@ def _prove_command(mechanism: str, scenario: "Scenario") -> str:
     if settings.cloud_utility:
         words.append(f"--cloud-utility={settings.cloud_utility:g}")
     if settings.valuation != "linear":
-        words.append(f"--valuation={settings.valuation}")
+        words.append(f"--valuation={getattr(settings.valuation, 'anywhere', settings.valuation)}")
     return command_line(words)
 
 
@@ -107,10 +108,12 @@ def prove(
     mechanism: opt.OneMechanism = "copm",
     pairs: Annotated[int | None, Option(metavar="N", help="Ask only about menus of up to N pairs.")] = None,
     requests: Annotated[int | None, Option(metavar="N", help="For a slot mechanism: up to N in a slot (2).")] = None,
-    lies: Annotated[list[str] | None, Option(metavar="NAMES", help="Limit it to: deadline, psi.")] = None,
+    lies: Annotated[list[str] | None, Option(metavar="NAMES", help="Limit it to: deadline, psi, value.")] = None,
     kinds: Annotated[list[str] | None, Option(metavar="NAMES", help="Limit it to: escape, late, in-time.")] = None,
     cloud_utility: Annotated[str, Option(metavar="DOLLARS", help="What the cloud is worth, or any.")] = "0",
-    valuation: Annotated[str, Option(metavar="NAME", help="Or zero-if-late.")] = "linear",
+    valuation: Annotated[
+        str, Option(metavar="NAME", help="Or zero-if-late, value-if-in-time, FILE.py:name.")
+    ] = "linear",
     time_limit: Annotated[float, Option(metavar="SECONDS", help="After this the verdict is unknown.")] = 120,
     out: opt.Out = None,
 ) -> None:

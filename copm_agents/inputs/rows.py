@@ -111,7 +111,7 @@ def sheet_of_rows(rows: Iterable[Row], table: str, options: TableOptions, label:
 
 
 def no_header(cells: list[str], table: str, label: str) -> CopmError:
-    names = ", ".join(field.name for field in FIELDS[table])
+    names = ", ".join(field.name for field in FIELDS[table] if not field.on_request)
     return CopmError(
         f"{label}: found no header with a column of the {table} table ({names}), and the first row is "
         f"{excerpt(cells, 100)}; if that is the header, map its names with {table}.columns, and if there is none, "

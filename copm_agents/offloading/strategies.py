@@ -9,10 +9,11 @@ import functools
 import math
 import numbers
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
+from typing import TYPE_CHECKING, Any, NamedTuple, Self, TypeAlias
 
 from copm_agents import limits
 from copm_agents.errors import excerpt
+from copm_agents.offloading.market.extended import Extended
 from copm_agents.plugins.plugin import Code, Plugin, own_code
 from copm_agents.strategies import BEST_RESPONSE, FACTOR, HONEST, SIGMA, BuiltIn, Parameter, ask_own, choose, with_noise
 
@@ -23,15 +24,35 @@ if TYPE_CHECKING:
 StrategySpec: TypeAlias = str | Callable[..., object] | Plugin
 
 
-class User(NamedTuple):
-    """What your own strategy is told. `chance` is this user's own number from [0, 1), drawn from the run's seed."""
-
+class _User(NamedTuple):
     deadline_s: float
     psi_per_h: float
     data_mb: float
     gigacycles: float
     least_latency_s: float
     chance: float
+
+
+class User(Extended, _User):  # type: ignore[misc]
+    """What your own strategy is told. `chance` is this user's own number from [0, 1), drawn from the run's seed."""
+
+    added = ("value",)
+    value: float = 0.0
+
+    def __new__(
+        cls,
+        deadline_s: float,
+        psi_per_h: float,
+        data_mb: float,
+        gigacycles: float,
+        least_latency_s: float,
+        chance: float,
+        value: float = 0.0,
+    ) -> Self:
+        user = tuple.__new__(cls, (deadline_s, psi_per_h, data_mb, gigacycles, least_latency_s, chance))
+        if value:
+            user.value = value
+        return user
 
 
 class Strategy(NamedTuple):
@@ -41,6 +62,7 @@ class Strategy(NamedTuple):
     play: Callable[[Prospect, float], float | Report] | None
     plugin: Plugin | None = None
     parts: int = 1
+    cost_factor: float | None = None  # if it is for cloudlets
 
     @property
     def spec(self) -> str | Plugin:
@@ -117,6 +139,16 @@ def split(prospect: Prospect, chance: float, amount: float) -> Report:
     return prospect.truth
 
 
+def value(prospect: Prospect, chance: float, amount: float) -> Report:
+    """The true value times FACTOR."""
+    return prospect.truth._replace(value=prospect.truth.value * amount)
+
+
+def cost(prospect: Prospect, chance: float, amount: float) -> Report:
+    """A cloudlet's true rates times FACTOR. Cloudlets follow it, and users tell the truth."""
+    return prospect.truth
+
+
 BUILT_IN: dict[str, BuiltIn[Callable[[Prospect, float, float], float | Report]]] = {
     HONEST: BuiltIn(truthful),
     "scale": BuiltIn(scale, FACTOR),
@@ -128,6 +160,8 @@ BUILT_IN: dict[str, BuiltIn[Callable[[Prospect, float, float], float | Report]]]
     "psi": BuiltIn(psi, FACTOR),
     "work": BuiltIn(work, Parameter("FACTOR", low=1e-9)),
     "split": BuiltIn(split, Parameter("PARTS", low=2, high=4, is_whole=True)),
+    "value": BuiltIn(value, FACTOR),
+    "cost": BuiltIn(cost, FACTOR),
 }
 
 
@@ -135,28 +169,32 @@ def find_strategy(spec: StrategySpec) -> Strategy:
     if plugin := own_code(spec):
         return Strategy(plugin.name, functools.partial(_play_own, plugin.name, plugin.build(1)), plugin)
     name, function, amount = choose(str(spec), BUILT_IN)
+    if function is cost:
+        return Strategy(name, None, cost_factor=amount)
     play = None if function is truthful else lambda prospect, chance: function(prospect, chance, amount)
     return Strategy(name, play, parts=int(amount) if function is split else 1)
 
 
 def _play_own(name: str, function: Code, prospect: Prospect, chance: float) -> Report:
     truth = prospect.truth
-    user = User(*truth, prospect.menu.least_latency_s, chance)
+    user = User(*truth, prospect.menu.least_latency_s, chance, truth.value)
     return ask_own(name, function, user, f"a deadline of {user.deadline_s:g} s", functools.partial(_as_report, truth))
 
 
 def _as_report(truth: Report, said: Any) -> Report:
     """What a user's own strategy has returned, as a report that is allowed."""
-    values = list(said) if isinstance(said, type(truth)) else list(truth._replace(deadline_s=said))
+    whole = said if isinstance(said, type(truth)) else truth._replace(deadline_s=said)
+    values = [*whole, whole.value]
     if any(isinstance(value, bool) or not isinstance(value, numbers.Real) or math.isnan(value) for value in values):
         raise ValueError(f"returned {excerpt(said)}; return a deadline in seconds, or a Report")
     report = type(truth)(*map(float, values))
     fits = 0 <= report.psi_per_h <= limits.LARGEST and 0 < report.gigacycles <= limits.LARGEST
+    fits = fits and 0 <= report.value <= limits.LARGEST
     lies_about_more = report != truth._replace(deadline_s=report.deadline_s)
     if lies_about_more and (report.data_mb != truth.data_mb or not fits):
         raise ValueError(
             f"returned {excerpt(said, 120)}; keep the true data_mb, which the access point sees, "
-            "with a value of time from 0 and work above 0"
+            "with a value and a value of time from 0, and work above 0"
         )
     return report
 

@@ -11,6 +11,7 @@ from copm_agents.offloading.optimum.optimum import Optimum
 from copm_agents.offloading.proof.claims import Proof
 from copm_agents.offloading.scenario.settings import TABLES
 from copm_agents.offloading.simulation.results.runs import Run
+from copm_agents.plugins.plugin import Plugin
 from copm_agents.report.auctions.auction_page import BUDGET_FILE, RATIONALITY_FILE, auction_page
 from copm_agents.report.auctions.side_by_side_page import auctions_page
 from copm_agents.report.offloading import counterexample_page
@@ -41,6 +42,8 @@ def run_files(run: Run) -> Files:
 def audit_files(audit: Audit) -> Files:
     files = _tables(audit, AUDIT_TABLES) | {"audit.csv": audit.users, REPORT: render(audit_page(audit))}
     files |= {f"{name}.csv": getattr(audit, name) for name in ("harm", "futures") if getattr(audit.questions, name)}
+    if len(audit.cloudlet_lies):
+        files["cloudlet_lies.csv"] = audit.cloudlet_lies
     for kind, example in audit.examples.items():
         files |= counterexample_files(example, f"counterexamples/{kind}")
     return files
@@ -108,7 +111,7 @@ def _tables(result: object, names: tuple[str, ...]) -> Files:
 
 def counterexample_files(example: Counterexample, folder: str) -> Files:
     world = example.told_truth.world
-    settings = world.settings.model_dump(exclude={*TABLES, "strategies"})
+    settings = {key: value for key, value in world.settings.as_written().items() if key not in {*TABLES, "strategies"}}
     settings |= {name: {"file": f"{name}.csv"} for name in ("cloudlets", "links", "users")}
     files: Files = {
         "cloudlets.csv": world.network.cloudlets,
@@ -120,6 +123,11 @@ def counterexample_files(example: Counterexample, folder: str) -> Files:
         files["tracks.csv"] = fixes
         settings["tracks"] = {"file": "tracks.csv"}
     files = counterexample_page.data_files(example) | files | counterexample_page.plug_in_files(example)
+    if isinstance(valuation := settings["valuation"], Plugin):
+        files |= {f"valuation/{name}": source for name, source in valuation.sources}
+        settings["valuation"] = (
+            f"valuation/{valuation.path.name if valuation.path else 'valuation.py'}:{valuation.spelling}"
+        )
     advice = counterexample_page.saving_advice(example)
     typed = "\n".join(f"    {command}" for command in counterexample_page.commands(example))
     how = f"To see it, {advice}. Then go there and run" if advice else "To see it, go to this folder and run"

@@ -30,6 +30,7 @@ MECHANISMS = {
     "rs": Look(PINK, "P"),
     "vcg": Look("#332288", "h"),
     "vcg-mobile": Look("#117733", "p"),
+    "two-sided-vcg": Look("#6699CC", "D"),
     "pay-as-bid": Look("#882255", "d"),
     "rent": Look("#CC3311", "X"),
     "toll": Look("#44AA99", "<"),

@@ -15,7 +15,7 @@ from copm_agents.offloading.audit.audit import chosen
 from copm_agents.offloading.audit.replays import next_prospect
 from copm_agents.offloading.lies.best import best_deadline
 from copm_agents.offloading.lies.prospect import Prospect
-from copm_agents.offloading.market.valuations import Report
+from copm_agents.offloading.market.valuations import NUMBERS, Report
 from copm_agents.offloading.mechanisms.registry import MechanismSpec, find_mechanism
 from copm_agents.offloading.scenario.loading import Scenario, load_scenario
 from copm_agents.offloading.scenario.world import announced, build_world
@@ -39,7 +39,7 @@ def report_of(user: User, action: ArrayLike, lies: Sequence[str]) -> Report:
     if len(levels) != len(lies) or np.isnan(levels).any():
         raise CopmError(f"the action is {action!r}; give a number from -1 to 1 for each of {', '.join(lies)}")
     factors = {FIELDS[lie]: MOST_FACTOR**level for lie, level in zip(lies, levels.clip(-1, 1).tolist(), strict=True)}
-    return Report(*(getattr(user, name) * factors.get(name, 1.0) for name in Report._fields))
+    return Report(*(getattr(user, name) * factors.get(name, 1.0) for name in NUMBERS))
 
 
 @dataclass(frozen=True)
@@ -105,7 +105,7 @@ class LiarEnv(gymnasium.Env[NDArray[np.float32], NDArray[np.float32]]):
             truth = prospect.attempt(prospect.truth).utility
             gain = prospect.attempt(report).utility - truth
             regret = best_deadline(prospect).utility - truth
-        model.arrive(task._replace(typed=Typed(report.deadline_s, report.psi_per_h, report.gigacycles, 1)))
+        model.arrive(task._replace(typed=Typed.of(report)))
         ended = not self._next_user(model)
         return observe(self._user), float(gain), ended, False, {"regret": float(regret)}
 
@@ -115,7 +115,7 @@ class LiarEnv(gymnasium.Env[NDArray[np.float32], NDArray[np.float32]]):
             model.arrive(model.take_task())
         if task:
             self._prospect: Prospect = next_prospect(model)
-            self._user = User(*self._prospect.truth, task.least_latency_s, task.chance)
+            self._user = User(*self._prospect.truth, task.least_latency_s, task.chance, task.value)
         return task is not None
 
     def close(self) -> None:

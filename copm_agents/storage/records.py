@@ -17,7 +17,17 @@ from copm_agents.storage.folders import RECORD, opened, sha256_of
 
 PACKAGES = ("copm-agents", "mesa", "networkx", "numba", "numpy", "pandas", "scipy")
 CALLABLE = "callable:"
-CODE_OPTIONS = {"mechanism", "mechanisms", "strategy", "strategies", "auctions", "optimum", "generator"}
+CODE_OPTIONS = {
+    "mechanism",
+    "mechanisms",
+    "strategy",
+    "strategies",
+    "auctions",
+    "optimum",
+    "generator",
+    "valuation",
+    "utility",
+}
 
 
 class Recorded(NamedTuple):
@@ -42,6 +52,8 @@ class Provenance:
     def scenario(self, scenario: Scenario) -> dict[str, Any]:
         """Keep a copy of the scenario's files, and return its settings, which point to those."""
         values = scenario.settings.as_written()
+        if isinstance(values["valuation"], Plugin):
+            values["valuation"] = self.code(values["valuation"])
         for table, file in scenario.files.items():
             values[table]["file"] = self.keep(file, values[table]["file"])
         return values
@@ -91,6 +103,8 @@ def _recorded(folder: Path, record: dict[str, Any], allow_code: bool) -> Recorde
             options[key] = _restored(folder, options[key], allow_code)
         if isinstance(options.get("bidders"), str):
             options["bidders"] = folder / options["bidders"]
+        for written in [record.get("scenario", {}), *(cell["scenario"] for cell in options.get("cells", ()))]:
+            _restored_code(folder, written.get("valuation", ""), allow_code)  # which refuses what may not be run
         if "cells" in options:
             options["cells"] = [
                 (cell["labels"], scenario_from(name, cell["scenario"], folder, where)) for cell in options["cells"]

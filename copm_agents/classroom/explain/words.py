@@ -23,11 +23,15 @@ def blackboard(explanation: Explanation) -> Page:
     lie = f"{number(report.deadline_s)} s and {dollars(report.psi_per_h)}"
     if report.gigacycles != task.gigacycles:
         lie += f", for {number(report.gigacycles)} gigacycles"
+    has_value = scene.world.has_values
+    if has_value:
+        lie += f", with a value of {dollars(report.value)}"
     setting = [
         f"{scene.name} arrives at {number(task.arrival_s)} s with {number(task.data_mb)} MB and "
         f"{number(task.gigacycles)} gigacycles, and finds {counted(len(scene.present), 'user')} present.",
         f"Its deadline is {number(task.deadline_s)} s and its time is worth {dollars(task.psi_per_h)} an hour. "
-        f"It reports {'the truth' if report == scene.prospect.truth else lie}.",
+        + (f"Its value is {dollars(task.value)}. " if has_value else "")
+        + f"It reports {'the truth' if report == scene.prospect.truth else lie}.",
     ]
     if round_ := scene.prospect.round:
         turn = "at its turn" if isinstance(explanation.told.decision, Offer) else "before anyone was admitted"

@@ -62,6 +62,10 @@ class Game:
         for mechanism in mechanisms.values():
             mechanism.require_arrivals("the class game", "its students arrive one by one")
         fresh = scenario or load_scenario("rush-hour")
+        if fresh.settings.has_values:
+            raise CopmError(
+                f"{fresh.name}: the game tells students that each second earns money; use the linear valuation"
+            )
         rehearsal = Round(fresh, 0, 0)
         for mechanism in mechanisms.values():  # a faulty scenario or plug-in shows now, and not in front of the class
             rehearsal.play(mechanism, {})

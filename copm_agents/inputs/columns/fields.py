@@ -70,7 +70,8 @@ PLAIN = _units({"- count": 1})
 class Field:
     """One of our columns. `stems` are names that surely mean it, best first; `hints` are words that only might.
 
-    Nothing is drawn in the place of a `gentle` column, so a doubt about one is a warning.
+    Nothing is drawn in the place of a `gentle` column, so a doubt about one is a warning. One that is read `on_request`
+    has so common a name that it counts only where the scenario has a use for it.
     """
 
     name: str
@@ -84,6 +85,7 @@ class Field:
     optional_cells: bool = False
     gentle: bool = False
     clock: bool = False
+    on_request: bool = False
 
     @property
     def rule(self) -> str:
@@ -116,6 +118,8 @@ CLOUDLET_FIELDS = (
     Field("memory_gb", "memory mem ram", GIGABYTES),
     Field("alpha_per_h", "alpha", PER_HOUR),
     Field("gamma_per_h", "gamma", PER_HOUR),
+    Field("cost_per_gigacycle", "costpergigacycle", MONEY, optional_cells=True, gentle=True),
+    Field("cost_factor", "costfactor", high=1e9, optional_cells=True, gentle=True),
 )
 LINK_FIELDS = (
     Field("source", "source sourceid src from node1 nodea", text=True),
@@ -146,6 +150,8 @@ USER_FIELDS = (
     Field("reported_gigacycles", "reportedgigacycles declaredgigacycles", hints="reportedwork declaredwork",
           low=SMALLEST_SPEED, optional_cells=True, gentle=True),
     Field("reported_parts", "reportedparts", low=1, high=4, whole=True, optional_cells=True, gentle=True),
+    Field("value", "value truevalue", MONEY, gentle=True, on_request=True),
+    Field("reported_value", "reportedvalue", MONEY, optional_cells=True, gentle=True, on_request=True),
     Field("speed_mps", "speed velocity", SPEEDS, high=1e6, optional_cells=True, gentle=True),
     Field("heading_deg", "heading bearing", DEGREES, low=-360, high=360, optional_cells=True, gentle=True),
     Field("track", "track trackid", text=True, optional_cells=True),

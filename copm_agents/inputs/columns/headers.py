@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from copm_agents.errors import CopmError, excerpt, suggestion
 from copm_agents.inputs.columns.fields import FIELDS, GLOBE, MBPS, PLANE, SUPERSEDES, Field
-from copm_agents.inputs.options import TableOptions
+from copm_agents.inputs.options import Mapped, TableOptions
 from copm_agents.inputs.sheets import Sheet
 
 SYMBOLS = str.maketrans({"/": " per ", "α": "alpha", "γ": "gamma", "ψ": "psi", "μ": "u"})
@@ -177,15 +177,26 @@ def mapped_places(sheet: Sheet, table: str, options: TableOptions) -> dict[str, 
     return found
 
 
+def with_requested(sheet: Sheet, table: str, options: TableOptions) -> TableOptions:
+    """The options with a mapping for each column that is read only on request, and that the sheet has."""
+    found: dict[str, Mapped] = {}
+    for field in (field for field in FIELDS[table] if field.on_request):
+        names = {stem + unit for stem in field.stems.split() for unit in field.units}
+        for place in (place for place in unclaimed(sheet, table, options) if key(sheet.headers[place]) in names):
+            found.setdefault(field.name, Mapped.of(place + 1))
+    return options.model_copy(update={"columns": found | options.columns})
+
+
 def identify(header: str, table: str, nested: bool = False) -> Name | None:
     """The field that a header names: outright, with one slip, or if it is `nested`, by its last part."""
     plain = key(header)
-    for field in FIELDS[table]:
+    fields = [field for field in FIELDS[table] if not field.on_request]
+    for field in fields:
         for rank, stem in enumerate(field.stems.split(), start=1):
             unit = plain.removeprefix(stem)
             if plain.startswith(stem) and (unit in field.units or not unit or (field.clock and unit == "utc")):
                 return Name(0 if plain == key(field.name) else rank, field, _scale(header, field, unit))
-    for field in FIELDS[table]:
+    for field in fields:
         stem = field.stems.split()[0]
         if len(stem) < 6 or field.text:
             continue

@@ -10,7 +10,8 @@ import pandas as pd
 
 from copm_agents import limits
 from copm_agents.errors import CopmError, suggestion
-from copm_agents.offloading.audit import properties
+from copm_agents.offloading.audit import cloudlets, properties
+from copm_agents.offloading.audit.cloudlets import COST, cloudlet_lies
 from copm_agents.offloading.audit.counterexamples import Counterexample, find_counterexample
 from copm_agents.offloading.audit.futures import Futures, surely_gained
 from copm_agents.offloading.audit.harm import COLUMNS, harm_table
@@ -43,20 +44,31 @@ class Questions(NamedTuple):
     futures: int = 0
 
     def checked(self) -> "Questions":
-        lies = tuple(chosen(LIES if "all" in self.lies else self.lies, (*LIES, "all"), "lie"))
+        lies = tuple(chosen(self.lies, (*LIES, COST, "all"), "lie"))
         if self.sample != "all" and (not isinstance(self.sample, int) or self.sample < 1):
             raise CopmError(f"the sample is {self.sample} users; give at least 1, or all")
         if self.futures and not 2 <= self.futures <= limits.FUTURES:
             raise CopmError(f"futures = {self.futures}; give 2 to {limits.FUTURES:,}, such as 40")
         return self._replace(lies=lies)
 
+    def about(self, world: World, mechanism: Mechanism) -> "Questions":
+        """The questions, with "all" spelt out as the users' lies that have a sense here."""
+        for lie in NOT_IN_SLOTS.keys() & set(self.lies):
+            mechanism.require_arrivals(f"--lies {lie}", NOT_IN_SLOTS[lie])
+        if "all" not in self.lies:
+            return self
+        senseless = {*(NOT_IN_SLOTS if mechanism.slot_s else ()), *(() if world.has_values else ("value",))}
+        return self._replace(
+            lies=tuple(lie for lie in (*LIES, COST) if lie in self.lies or lie not in {*senseless, COST})
+        )
+
 
 @dataclass(frozen=True, repr=False)
 class Audit(Shown):
     """The results of an audit.
 
-    `users`, `other_lies`, `summary`, `properties`, `violations`, `replays`, `harm`, `futures` and `counterexamples` are
-    DataFrames, and `run` is the run that was audited.
+    `users`, `other_lies`, `summary`, `properties`, `violations`, `replays`, `harm`, `futures`, `cloudlet_lies` and
+    `counterexamples` are DataFrames, and `run` is the run that was audited.
     """
 
     run: Run
@@ -68,6 +80,7 @@ class Audit(Shown):
     questions: Questions
     sampled: list[int]
     findings: Findings
+    cloudlet_lies: pd.DataFrame
 
     def __repr__(self) -> str:
         return f"<Audit of {self.run.mechanism.name} with {len(self.users):,} users>"
@@ -132,6 +145,7 @@ class Audit(Shown):
         """The lies that could matter to this mechanism and were not audited. Every menu goes by the declared work."""
         psi = reads_psi(self.run.mechanism, [prospect for _, prospect in self.telling.values()])
         possible = ["psi", "both", "work", "split", WAIT] if psi else ["work", "split", WAIT]
+        possible += ["value"] if self.run.world.has_values else []
         covered = {*self.by_lie, *(NOT_IN_SLOTS if self.run.mechanism.slot_s else ())}
         if "both" in covered:
             covered.add("psi")
@@ -146,6 +160,8 @@ class Audit(Shown):
         gains = self.summary[columns].to_numpy().ravel().tolist()
         if len(self.futures) and len(columns) == len(KINDS):
             gains += surely_gained(self.futures, self.questions.futures).tolist()
+        if len(columns) == len(KINDS):
+            gains += self.cloudlet_lies["regret"].tolist()
         return not any(gain > tolerance for gain in gains)
 
 
@@ -176,14 +192,13 @@ def audit_world(
     progress: parallel.Progress | None = None,
     sweep_all: bool = True,
 ) -> Audit:
+    questions = questions.checked().about(world, mechanism)
     if mechanism.slot_s:
         world = _with_responses_typed(world, mechanism, population)
-        questions = _for_slots(questions, mechanism)
-    questions = questions.checked()
     ids = world.users["id"]
     if world.pinned.all():
         raise CopmError("every user is pinned, so nobody has a lie to audit; add a user with no pinned_ap")
-    lies = list(dict.fromkeys(["deadline", *questions.lies]))
+    lies = list(dict.fromkeys(["deadline", *(lie for lie in questions.lies if lie != COST)]))
     count = len(ids) if questions.sample == "all" else int(questions.sample)
     forked = WAIT in lies or questions.replay or questions.futures
     is_sampled = bool(mechanism.slot_s) and len(ids) > SLOT_USERS
@@ -220,16 +235,8 @@ def audit_world(
         questions,
         sampled,
         found,
+        cloudlet_lies(run, jobs, progress) if COST in questions.lies else pd.DataFrame(columns=cloudlets.COLUMNS),
     )
-
-
-def _for_slots(questions: Questions, mechanism: Mechanism) -> Questions:
-    """The questions, less the lies that "all" does not mean under a slot mechanism."""
-    if "all" in questions.lies:
-        return questions._replace(lies=tuple(lie for lie in LIES if lie not in NOT_IN_SLOTS))
-    for lie in NOT_IN_SLOTS.keys() & set(questions.lies):
-        mechanism.require_arrivals(f"--lies {lie}", NOT_IN_SLOTS[lie])
-    return questions
 
 
 def _with_responses_typed(world: World, mechanism: Mechanism, population: Population) -> World:

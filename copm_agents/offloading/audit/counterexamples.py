@@ -3,7 +3,7 @@
 import functools
 import itertools
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -22,7 +22,7 @@ from copm_agents.offloading.scenario.users import ALWAYS_TYPED, PINS, TYPED_REPO
 from copm_agents.offloading.scenario.world import World, assemble_world
 from copm_agents.offloading.simulation.agents import UserAgent
 from copm_agents.offloading.simulation.engine import Simulation, blaming
-from copm_agents.offloading.simulation.population import populate
+from copm_agents.offloading.simulation.population import cost_factors_of, populate
 from copm_agents.offloading.simulation.results.runs import Run, tabulate
 from copm_agents.offloading.strategies import TRUTHFUL
 from copm_agents.randomness import stream
@@ -144,9 +144,11 @@ class _Shrinker:
         self.lie = lie
         self.kind = kind
         self.row = row
-        kept = run.world.settings.model_dump(include={"seed", "valuation", "cloud_utility", "beta_per_h"})
+        kept = {
+            name: getattr(run.world.settings, name) for name in ("seed", "valuation", "cloud_utility", "beta_per_h")
+        }
         self.settings = Settings.model_validate({**kept, "execution": execution})
-        self.network = functools.lru_cache(maxsize=2)(functools.partial(_subnetwork, run.world.network))
+        self.network = functools.lru_cache(maxsize=2)(functools.partial(_subnetwork, _as_reported(run)))
         self.effort_left = effort
         self.smallest: Counterexample | None = None
 
@@ -255,15 +257,25 @@ def confirmed(truth: Side, row: int, lie: str, trial: Trial) -> Counterexample |
         users.loc[row, "deadline_s"] = trial.report.deadline_s
         users = users.sort_values("arrival_s", kind="stable")
     else:
-        said = {**trial.report._asdict(), "parts": trial.parts}
+        said = {**trial.report._asdict(), "value": trial.report.value, "parts": trial.parts}
         for column in TYPED_REPORTS:
             name = column.removeprefix("reported_")
-            if said[name] != users.iloc[row].get(name, 1):
+            if said[name] != users.iloc[row].get(name, 1 if name == "parts" else 0):
                 users.loc[row, column] = float(said[name])
+        if "reported_value" in users and "value" not in users:
+            users["value"] = 0.0
     world = assemble_world(truth.world.settings, truth.world.network, users, truth.world.tracks)
     told = side_of(world, truth.mechanism, users.index.get_loc(row))
     example = Counterexample(lie, told.trial.kind, truth.world.users["id"].iloc[row], truth, told)
     return example if told.trial.beats(truth.trial) else None
+
+
+def _as_reported(run: Run) -> Network:
+    """The run's network, with any factor that a strategy gave a cloudlet written in its row."""
+    network = run.world.network
+    if run.population.cost_factors is None:
+        return network
+    return replace(network, cloudlets=network.cloudlets.assign(cost_factor=cost_factors_of(run.world, run.population)))
 
 
 def _subnetwork(network: Network, sites: tuple[int, ...]) -> Network:

@@ -36,7 +36,7 @@ class Futures:
         pool = more_users(world, POOL)
         if pool is not world:
             follows = stream(world.settings.seed, "who lies in futures").choice(population.follows, len(pool.users))
-            population = Population(population.strategies, follows)
+            population = population._replace(follows=follows)
         self.pool = TaskTable(pool, population)
         drawn = "users" in world.accounts and "arrival_s" in world.accounts["users"].drawn
         self.gaps_s = None if drawn else np.diff(world.users["arrival_s"].to_numpy())

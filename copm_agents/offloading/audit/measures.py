@@ -29,6 +29,9 @@ def measure_audit(audit: Audit, counted: Mask) -> dict[str, float]:
     for lie in (lie for lie in audit.by_lie if lie != "deadline"):
         table = among(audit.by_lie[lie])
         measures |= {f"regret_{lie}": table["regret"].mean(), f"share_with_lie_{lie}": table["kind"].notna().mean()}
+    if len(audit.cloudlet_lies):
+        regret = audit.cloudlet_lies["regret"]
+        measures |= {"regret_cost": regret.mean(), "share_with_lie_cost": (regret > 0).mean()}
     if asked.replay:
         best = among(audit.replays).groupby("id")["real_gain"].max().clip(lower=0)
         measures["real_regret"] = best.sum() / max(counted[audit.sampled].sum(), 1)

@@ -84,7 +84,10 @@ def surplus_shortfall(prospect: Prospect, truth: Trial) -> float:
     price = menu.price
     deadline_s = truth.report.deadline_s
     psi_per_h = truth.report.psi_per_h
-    best = menu.cheapest(psi_per_h, deadline_s)
+    if menu.values_time_alone:
+        best = menu.cheapest(psi_per_h, deadline_s)
+    else:
+        best = menu.best(price - menu.valuation(truth.report), deadline_s)
     if best is None:
         return 0.0
     surplus = prospect.valuation(latency_s.item(best), truth.report) - price.item(best)

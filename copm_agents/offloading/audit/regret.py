@@ -26,9 +26,17 @@ from copm_agents.verifier.verdict import EXACT, LOWER_BOUND
 CHECKED_EVERY, FEWEST_CHECKED = 64, 6  # users: how many the cross-check samples
 WAIT = "wait"
 NO_KIND = len(KINDS)  # in the place of a kind's number, where no lie pays
-LIES = ("deadline", "psi", "both", WAIT, "work", "split")
+LIES = ("deadline", "psi", "both", WAIT, "work", "split", "value")
 GAINS = [f"gain_{KIND_SUFFIXES[kind]}" for kind in KINDS]
-BEST = ("truthful_utility", "best_utility", "best_report_s", "best_psi_per_h", "best_gigacycles", "best_parts")
+BEST = (
+    "truthful_utility",
+    "best_utility",
+    "best_report_s",
+    "best_psi_per_h",
+    "best_gigacycles",
+    "best_parts",
+    "best_value",
+)
 
 
 class Telling(NamedTuple):
@@ -62,7 +70,7 @@ class Findings:
         else:
             kind = NO_KIND
             gains = (0.0, 0.0, 0.0)
-        said = report.deadline_s, report.psi_per_h, report.gigacycles, best.parts
+        said = report.deadline_s, report.psi_per_h, report.gigacycles, best.parts, report.value
         self.lies[lie].entries.append((row, lies.truth.utility, best.utility, *said, kind, *gains))
 
     def add_sweep(self, lie: str, row: int, prospect: Prospect, truth: Trial, sweep: Sweep) -> None:
@@ -117,7 +125,7 @@ class Findings:
             "best_psi_per_h": found["best_psi_per_h"],
             "method": LOWER_BOUND if lie in self.inexact else EXACT,
         }
-        if own := {"work": "best_gigacycles", "split": "best_parts"}.get(lie):
+        if own := {"work": "best_gigacycles", "split": "best_parts", "value": "best_value"}.get(lie):
             columns[own] = found[own]
         return pd.DataFrame(columns)
 

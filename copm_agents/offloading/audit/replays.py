@@ -98,7 +98,7 @@ def real_utility(model: Simulation, trial: Trial, later: Arrivals | None = None,
         return cloud_utility
     with model.what_if() as fork:
         task = fork.take_task()
-        typed = Typed(report.deadline_s, report.psi_per_h, report.gigacycles, 1)
+        typed = Typed.of(report)
         task = task._replace(typed=typed, follows=0, draw=task.draw if draw is None else draw)
         if later:
             fork.arrivals = later

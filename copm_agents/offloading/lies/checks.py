@@ -20,6 +20,7 @@ from copm_agents.verifier.fresh_copy import doubt_by_a_copy
 from copm_agents.verifier.view import CLOSE
 
 FIELDS = {"deadline": ["deadline_s"], "psi": ["psi_per_h"], "both": ["deadline_s", "psi_per_h"], "work": ["gigacycles"]}
+FIELDS["value"] = ["value"]
 
 
 class Witness:

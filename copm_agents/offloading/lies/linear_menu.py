@@ -43,6 +43,13 @@ class LinearMenu(Menu):
         return self._latency_s
 
     @property
+    def price(self) -> Numeric:
+        price = self.table[formulas.PRICE]
+        if not is_traced(self._gigacycles) or not self._market.sites[formulas.COST].any():
+            return price
+        return Array(self._piece, price, formulas.running_cost(self._market.sites[formulas.COST, self.server], 1.0))
+
+    @property
     def least_latency_s(self) -> Numeric:
         if not is_traced(self._gigacycles):
             return super().least_latency_s

@@ -9,6 +9,7 @@ from copm_agents.offloading.market import formulas
 from copm_agents.offloading.market.decisions import NO_CAPACITY, ODDS_ROUNDING, Cloud, Decision, Lottery, Offer
 from copm_agents.offloading.market.formulas import LATENCY
 from copm_agents.offloading.market.menu import ENDLESS_S, Menu
+from copm_agents.offloading.market.own_valuation import OwnValuation
 from copm_agents.offloading.market.valuations import Report, Valuation
 from copm_agents.offloading.mechanisms.mechanism import Mechanism
 from copm_agents.verifier import rounding
@@ -50,7 +51,7 @@ def _size(trial: Trial) -> float:
 
 def size_of(report: Report) -> float:
     """The most dollars that a built-in valuation makes of this report."""
-    return formulas.worth(report.psi_per_h, min(report.deadline_s, ENDLESS_S))
+    return formulas.worth(report.psi_per_h, min(report.deadline_s, ENDLESS_S)) + report.value
 
 
 class Prospect(NamedTuple):
@@ -81,9 +82,18 @@ class Prospect(NamedTuple):
         return self
 
     def other_sizes(self, report: Report) -> float:
-        """The dollars beside the report's own that a payment may be a difference of: the others' in a slot."""
+        """The dollars beyond `size_of` the report that a payment may be a difference of.
+
+        They are the others' reports in a slot, and what a user's own valuation makes of any.
+        """
+        if not self.round and not isinstance(self.valuation, OwnValuation):
+            return 0.0
         others = [own for k, own in enumerate(self.round.reports) if k != self.round.k] if self.round else []
-        return sum(map(size_of, others))
+        sizes = sum(map(size_of, others))
+        if isinstance(self.valuation, OwnValuation):
+            finite = [own._replace(deadline_s=min(own.deadline_s, ENDLESS_S)) for own in (report, *others)]
+            sizes += sum(self.valuation.size(own, self.menu.latency_s.min(initial=1.0)) for own in finite)
+        return sizes
 
     def decide(self, report: Report) -> Decision:
         if self.round:
@@ -100,7 +110,7 @@ class Prospect(NamedTuple):
 
     def attempt_deadline(self, deadline_s: float) -> Trial:
         truth = self.truth
-        return self.attempt(Report(deadline_s, truth.psi_per_h, truth.data_mb, truth.gigacycles))
+        return self.attempt(Report(deadline_s, truth.psi_per_h, truth.data_mb, truth.gigacycles, truth.value))
 
     def judge(self, report: Report, decision: Decision) -> Trial:
         """What this decision on that report is truly worth."""

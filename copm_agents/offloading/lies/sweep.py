@@ -63,7 +63,7 @@ def axis_of(prospect: Prospect, field: str, base: Report) -> Axis:
         least_s = 0.0 if math.isnan(least_s) else least_s
         return Axis(view(prospect, base, field, least_s), landmarks, 2 * max(landmarks))
     scale = getattr(truth, field) or 1.0
-    if field == "psi_per_h":
+    if field in ("psi_per_h", "value"):
         return Axis(view(prospect, base, field, 0.0), [scale * 4.0**power for power in range(-5, 8)], 4 * scale)
     landmarks = [scale * 2.0**power for power in range(-10, 10)]
     return Axis(view(prospect, base, field, LEAST_WORK), landmarks, 4 * scale)
@@ -90,7 +90,9 @@ def sweep_deadline(prospect: Prospect, psi_per_h: float | None = None, briefly: 
         if changes is not None:
             _, psi_per_h, data_mb, gigacycles = base
             deadlines = sorted({menu.least_latency_s, *changes})
-            return Sweep([prospect.attempt(Report(said, psi_per_h, data_mb, gigacycles)) for said in deadlines])
+            return Sweep(
+                [prospect.attempt(Report(said, psi_per_h, data_mb, gigacycles, base.value)) for said in deadlines]
+            )
     return _sweep(axis_of(prospect, "deadline_s", base))
 
 
@@ -135,6 +137,11 @@ def sweep_work(prospect: Prospect) -> Sweep:
     return _sweep(axis_of(prospect, "gigacycles", prospect.truth))
 
 
+def sweep_value(prospect: Prospect) -> Sweep:
+    """Any value from 0 upward, with the rest true."""
+    return _sweep(axis_of(prospect, "value", prospect.truth)) if prospect.has_a_choice else Sweep([])
+
+
 def sweep_split(prospect: Prospect) -> Sweep:
     """Try each number of parts, which may fit where the whole does not.
 
@@ -149,6 +156,7 @@ SWEEPS: dict[str, Callable[[Prospect], Sweep]] = {
     "deadline": lambda prospect: sweep_deadline(prospect, briefly=True),
     "psi": sweep_psi,
     "both": sweep_both,
+    "value": sweep_value,
     "work": sweep_work,
     "split": sweep_split,
 }

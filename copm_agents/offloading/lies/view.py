@@ -6,7 +6,7 @@ from copm_agents.offloading.lies.linear_menu import LinearMenu
 from copm_agents.offloading.lies.prospect import Prospect, Trial, size_of
 from copm_agents.offloading.lies.rounds import Admitted
 from copm_agents.offloading.market.decisions import Cloud, Decision, Lottery, Offer
-from copm_agents.offloading.market.valuations import Report
+from copm_agents.offloading.market.valuations import NUMBERS, Report
 from copm_agents.offloading.mechanisms import guard
 from copm_agents.verifier import rounding
 from copm_agents.verifier.tracing.linear import Piece
@@ -29,13 +29,15 @@ class UserView:
         self.field = field
         self.truth: Numbers = (getattr(base, field),)
         self.ranges: tuple[Range, ...] = (Range(low),)
-        place = Report._fields.index(field)
-        self._before = base[:place]
-        self._after = base[place + 1 :]
+        place = NUMBERS.index(field)
+        numbers = (*base, base.value)
+        self._before = numbers[:place]
+        self._after = numbers[place + 1 :]
         self._decisions: dict[float, Decision] = {}
 
     def report_with(self, number: Scalar) -> Report:
-        return Report._make((*self._before, number, *self._after))
+        numbers = [*self._before, number, *self._after]
+        return Report(*numbers)
 
     def trial(self, number: float) -> Trial:
         """All that is to be said of a report for which a plain call has been made."""
@@ -93,7 +95,7 @@ def decision_of(outcome: Outcome[float]) -> Decision:
 def _at_start(answer: object, piece: Piece) -> object:
     """A traced answer with the plain numbers that it has at the piece's start."""
     if isinstance(answer, Offer):
-        return Offer(answer.pair, _plain(answer.payment, piece)) if is_traced(answer.payment) else answer
+        return Offer(answer.pair, _plain(answer.payment, piece) if is_traced(answer.payment) else answer.payment)
     if isinstance(answer, Lottery):
         return Lottery(answer.pairs, _plain(answer.odds, piece), _plain(answer.payments, piece))
     return answer

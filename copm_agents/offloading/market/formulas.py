@@ -19,7 +19,8 @@ Number: TypeAlias = Any  # a float, or an array of them
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Rows of the site table; it has a column per cloudlet.
-X, Y, Z, REACH, BANDWIDTH, SLOTS, SPEED, MEMORY, ALPHA, GAMMA = range(10)
+X, Y, Z, REACH, BANDWIDTH, SLOTS, SPEED, MEMORY, ALPHA, GAMMA, COST = range(11)
+RATES = [ALPHA, GAMMA, COST]  # what a cloudlet can lie about
 # Columns of the load table; it has a row per cloudlet.
 LOAD_COLUMNS = 5
 AP_USERS, AP_DATA, SERVER_USERS, SERVER_WORK, SERVER_DATA = range(LOAD_COLUMNS)
@@ -80,9 +81,14 @@ def server_price(gamma_per_h: Number, gigacycles_there: Number, speed_ghz: Numbe
 
 
 @formula
-def ap_share(payment: float, ap_part: float, server_part: float) -> float:
+def running_cost(per_gigacycle: Number, gigacycles: Number) -> Number:
+    """What the work itself costs the server. It is the other part of the server's price."""
+    return per_gigacycle * gigacycles
+
+
+def ap_share(payment: Number, ap_part: Number, server_part: Number) -> Number:
     """A payment is split between the access point and the server as the price is."""
-    return payment * ap_part / (ap_part + server_part) if ap_part else 0.0
+    return payment * ap_part / np.where(ap_part, ap_part + server_part, 1.0)
 
 
 @formula
@@ -146,6 +152,7 @@ def quote(
             servers[server_count] = site
             compute[server_count] = compute_s(gigacycles, load[site, SERVER_USERS] + 1, sites[SPEED, site])
             price[server_count] = server_price(sites[GAMMA, site], load[site, SERVER_WORK], sites[SPEED, site])
+            price[server_count] += running_cost(sites[COST, site], gigacycles)
             server_count += 1
 
     table = np.empty((MENU_ROWS, ap_count * server_count))
@@ -187,18 +194,18 @@ def replay(
     on_server: Floats,
     ap_data: Floats,
     server_work: Floats,
-    payments: Floats,
+    admissions: int,
 ) -> tuple[Floats, Floats, Floats]:
     """Go through a run's changes of load, of which each user has `seen` so many.
 
-    Returns the delay value that each user found, the two terms of each admission's price, and for each cloudlet the
-    peaks of its two loads and its revenue.
+    Returns the delay value that each user found, what each admission's two delays are worth, and for each cloudlet the
+    peaks of its two loads.
     """
     load = np.zeros((sites.shape[1], LOAD_COLUMNS))
-    totals = np.zeros((3, sites.shape[1]))
-    peak_on_ap, peak_on_server, revenue = totals[0], totals[1], totals[2]
+    totals = np.zeros((2, sites.shape[1]))
+    peak_on_ap, peak_on_server = totals[0], totals[1]
     found = np.zeros(len(seen))
-    prices = np.zeros((2, len(payments)))
+    prices = np.zeros((2, admissions))
     user = 0
     admission = 0
     for change in range(len(aps)):
@@ -209,9 +216,6 @@ def replay(
         if on_server[change] > 0:
             prices[0, admission] = ap_price(sites[ALPHA, i], load[i, AP_DATA], sites[BANDWIDTH, i])
             prices[1, admission] = server_price(sites[GAMMA, j], load[j, SERVER_WORK], sites[SPEED, j])
-            to_ap = ap_share(payments[admission], prices[0, admission], prices[1, admission])
-            revenue[i] += to_ap
-            revenue[j] += payments[admission] - to_ap
             admission += 1
         load[i, AP_USERS] += on_ap[change]
         load[j, SERVER_USERS] += on_server[change]

@@ -10,7 +10,7 @@ from copm_agents.arrays import Floats, Indices
 from copm_agents.offloading.market import formulas as f
 from copm_agents.offloading.market import motion
 from copm_agents.offloading.market.motion import Course
-from copm_agents.offloading.market.valuations import Report, Valuation, linear
+from copm_agents.offloading.market.valuations import Report, Valuation, linear, zero_if_late
 
 KindOfMenu = TypeVar("KindOfMenu", bound="Menu")
 
@@ -26,9 +26,11 @@ class Market(NamedTuple):
     cloud_utility: float
     valuation: Valuation
 
-    def rates_of(self, site: int) -> list[float]:
-        """A cloudlet's bandwidth, its speed, and the values of time on its access point and its server."""
-        return self.sites[[f.BANDWIDTH, f.SPEED, f.ALPHA, f.GAMMA], site].tolist()
+    def with_rates(self, rates: list[list[float]]) -> "Market":
+        """The market in which each cloudlet has reported these rates."""
+        sites = self.sites.copy()
+        sites[f.RATES] = np.transpose(rates)
+        return self._replace(sites=sites)
 
     @classmethod
     def of_no_world(cls, cloud_utility: float = 0.0, valuation: Valuation | None = None) -> "Market":
@@ -107,7 +109,7 @@ class Menu:
 
     @property
     def price(self) -> Floats:
-        """The VCG price: the value of the delay caused to the users present."""
+        """The VCG price: the value of the delay caused to the users present, and any cost of the work itself."""
         return self.table[f.PRICE]
 
     @property
@@ -118,7 +120,9 @@ class Menu:
     @property
     def server_price(self) -> Floats:
         server = self.server
-        return f.server_price(self._market.sites[f.GAMMA, server], self._load[server, f.SERVER_WORK], self.cpu_ghz)
+        sites = self._market.sites
+        delay = f.server_price(sites[f.GAMMA, server], self._load[server, f.SERVER_WORK], self.cpu_ghz)
+        return delay + f.running_cost(sites[f.COST, server], self._gigacycles)
 
     @property
     def ap(self) -> Indices:
@@ -253,6 +257,11 @@ class Menu:
         twin = self.copy()
         twin._market = self._market._replace(cloud_utility=dollars)
         return twin
+
+    @property
+    def values_time_alone(self) -> bool:
+        """Whether the valuation is of the paper's kind."""
+        return self._market.valuation is linear or self._market.valuation is zero_if_late
 
     def for_task(self, data_mb: float, gigacycles: float) -> "Menu":
         """The menu of another task, in the same place at the same moment."""

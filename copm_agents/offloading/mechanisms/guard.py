@@ -143,6 +143,8 @@ def _numbers(values: Iterable[float]) -> list[float]:
 
 def checked(answer: object, pairs: int) -> Decision:
     """The answer as a decision on a menu of so many pairs. Raises ValueError, with what is wrong, if it is none."""
+    if isinstance(answer, Offer) and (answer.to_ap is not None or answer.to_server is not None):
+        return _with_payouts(answer, pairs)
     if type(answer) is Offer and type(answer.pair) is int and isinstance(answer.payment, float):  # as it mostly is
         if 0 <= answer.pair < pairs and abs(answer.payment) <= limits.LARGEST:
             return Offer(answer.pair, float(answer.payment))
@@ -163,6 +165,17 @@ def checked(answer: object, pairs: int) -> Decision:
     if isinstance(answer, Lottery):
         return _checked_lottery(answer, pairs)
     raise ValueError(f"returned {excerpt(answer)}; return Offer(pair, payment), Cloud() or Lottery(pairs)")
+
+
+def _with_payouts(offer: Offer, pairs: int) -> Offer:
+    plain = checked(Offer(*offer), pairs)
+    assert isinstance(plain, Offer)
+    payouts: list[float] = []
+    for payout in (offer.to_ap, offer.to_server):
+        if not isinstance(payout, numbers.Real) or not abs(float(payout)) <= limits.LARGEST:
+            raise ValueError(f"returned {excerpt(offer, 120)}; give both to_ap and to_server as numbers, or neither")
+        payouts.append(float(payout))
+    return Offer(plain.pair, plain.payment, *payouts)
 
 
 def _checked_lottery(lottery: Lottery, pairs: int) -> Decision:

@@ -109,10 +109,14 @@ class Mechanism:
         """Whether it says where its decision can change, so that it need not be traced."""
         return bool(self._declared)
 
+    def keeps_its_word(self, menu: Menu) -> bool:
+        """Whether its declaration holds. A built-in one that asks for the valuation expects the paper's kind."""
+        return not self.trusted or menu.values_time_alone or "valuation" not in self.program.names
+
     def changes(self, field: str, menu: Menu, report: Report) -> Iterable[float] | None:
         """The values of a field of the report at which it says that its decision can change, if it says."""
         declared = self._declared.get(field)
-        if declared is None:
+        if declared is None or not self.keeps_its_word(menu):
             return None
         return declared(menu, report) if self.trusted else guard.declared(self.name, declared, menu, report)
 

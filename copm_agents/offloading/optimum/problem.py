@@ -89,6 +89,7 @@ class Problem:
         if self.counts_harm:
             worth -= f.ap_price(sites[f.ALPHA], load[f.AP_DATA], bandwidth_mbps)[:, ap]
             worth -= f.server_price(sites[f.GAMMA], load[f.SERVER_WORK], speed_ghz)[:, server]
+            worth -= f.running_cost(sites[f.COST, server], task.gigacycles)
 
         has_slot = f.has_slot(load[f.AP_USERS], sites[f.SLOTS])
         has_memory = f.has_memory(load[f.SERVER_DATA], task.data_mb, sites[f.MEMORY] * (1 + SUM_ERROR))

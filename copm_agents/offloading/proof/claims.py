@@ -10,8 +10,10 @@ from copm_agents.errors import CopmError, counted
 from copm_agents.offloading.audit.audit import chosen
 from copm_agents.offloading.audit.counterexamples import Counterexample
 from copm_agents.offloading.lies.prospect import KINDS
-from copm_agents.offloading.market.valuations import VALUATIONS
+from copm_agents.offloading.market.own_valuation import ValuationSpec, valuation_spec
+from copm_agents.offloading.market.valuations import BY_TIME_ALONE
 from copm_agents.offloading.mechanisms.mechanism import Mechanism
+from copm_agents.plugins.plugin import Code, Plugin
 from copm_agents.runtime.showing import Shown
 from copm_agents.verifier.doubts import Doubts
 from copm_agents.verifier.verdict import PROVED
@@ -36,7 +38,7 @@ class Claim(NamedTuple):
     lies: tuple[str, ...]
     kinds: tuple[str, ...]
     cloud_utility: float | None
-    valuation: str
+    valuation: ValuationSpec
     slots: Slots | None = None
 
     @classmethod
@@ -46,20 +48,27 @@ class Claim(NamedTuple):
         lies: Sequence[str] | None,
         kinds: Sequence[str] | None,
         cloud: float | str,
-        valuation: str,
+        valuation: str | Code | Plugin,
     ) -> "Claim":
         if pairs is not None and not 1 <= pairs <= limits.PROOF_PAIRS:
             raise CopmError(f"--pairs takes 1 to {limits.PROOF_PAIRS}, not {pairs}; leave it out to ask about any menu")
         lies = [lies] if isinstance(lies, str) else lies
-        lies = LIES if not lies or {"both", "all"} & set(lies) else chosen(lies, LIES, "lie for a proof")
+        spec = valuation_spec(valuation)
+        possible = LIES if spec in BY_TIME_ALONE else (*LIES, "value")
+        if not lies or "all" in lies:
+            lies = possible
+        lies = chosen([own for lie in lies for own in (LIES if lie == "both" else [lie])], possible, "lie for a proof")
         try:
             cloud_utility = None if cloud == "any" else float(cloud)
         except ValueError:
             cloud_utility = math.nan
         if not abs(cloud_utility or 0) <= limits.LARGEST:
             raise CopmError(f"the cloud's utility is {cloud!r}; give a number of dollars, or any")
-        [valuation] = chosen(valuation, list(VALUATIONS), "valuation")
-        return cls(pairs, tuple(lies), tuple(chosen(kinds or KINDS, KINDS, "kind of lie")), cloud_utility, valuation)
+        return cls(pairs, tuple(lies), tuple(chosen(kinds or KINDS, KINDS, "kind of lie")), cloud_utility, spec)
+
+    @property
+    def has_values(self) -> bool:
+        return self.valuation not in BY_TIME_ALONE
 
     def about(self, mechanism: Mechanism, requests: int | None) -> "Claim":
         """The claim for this mechanism, which for one with slots covers so many requests."""
@@ -72,18 +81,18 @@ class Claim(NamedTuple):
         return self._replace(slots=Slots(mechanism.slot_s, requests or REQUESTS))
 
     def in_words(self, mechanism: Mechanism) -> str:
-        said = " or ".join({"deadline": "deadline", "psi": "value of time"}[lie] for lie in self.lies)
+        said = " or ".join({"deadline": "deadline", "psi": "value of time", "value": "value"}[lie] for lie in self.lies)
         kinds = "" if self.kinds == KINDS else f" of the kind {' or '.join(self.kinds)}"
         cloud = "any utility" if self.cloud_utility is None else f"a utility of {self.cloud_utility:g}"
         length = f" of up to {counted(self.pairs, 'pair')}" if self.pairs else ", however long"
         states = ", in any of its states," if mechanism.has_state else ""
         if self.slots:
             states = f", in one slot of up to {counted(self.slots.requests, 'request')},"
-        both = ", or both," if len(self.lies) > 1 else ""
+        both = {1: "", 2: ", or both,", 3: ", or several of them,"}[len(self.lies)]
         return (
             f"under {mechanism.name}{states} no user gains by a lie{kinds} "
             f"about its {said}{both} on any menu{length}, "
-            f"with the {self.valuation} valuation and {cloud} for the cloud"
+            f"with the {getattr(self.valuation, 'name', self.valuation)} valuation and {cloud} for the cloud"
         )
 
 

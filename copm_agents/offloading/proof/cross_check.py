@@ -15,7 +15,7 @@ import pandas as pd
 
 from copm_agents.errors import CopmError
 from copm_agents.offloading.audit.counterexamples import Counterexample, confirmed, find_counterexample, side_of
-from copm_agents.offloading.lies.checks import Witness, doubt_about_state, keep_pristine
+from copm_agents.offloading.lies.checks import FIELDS, Witness, doubt_about_state, keep_pristine
 from copm_agents.offloading.lies.prospect import Prospect, Trial
 from copm_agents.offloading.lies.view import outcome_of
 from copm_agents.offloading.market.decisions import Decision
@@ -130,6 +130,8 @@ class CrossCheck:
         """The lie as the simulator sees it in this world, and cut down if that can be done."""
         users = world.users.iloc[: None if self.claim.slots else lead.row + 1].copy()
         users.loc[lead.row, ["deadline_s", "psi_per_h"]] = lead.truth.deadline_s, lead.truth.psi_per_h
+        if world.has_values:
+            users.loc[lead.row, "value"] = lead.truth.value
         world = assemble_world(world.settings, world.network, users)
         mechanism = self.mechanism.doubted(self.doubts or doubts_of(CONTRADICTED))
         example = confirmed(side_of(world, mechanism, lead.row), lead.row, lead.lie, lead.trial)
@@ -150,7 +152,7 @@ def _lead(prospect: Prospect, claim: Claim, row: int) -> Lead | None:
     for report in _likely_reports(prospect):
         with contextlib.suppress(PluginError):
             decisions[report] = prospect.decide(report)
-    lies = (*claim.lies, "both") if len(claim.lies) > 1 else claim.lies
+    lies = (*claim.lies, "both") if {"deadline", "psi"} <= set(claim.lies) else claim.lies
     for lie in lies:
         leads = [lead for lead in _leads_of(prospect, decisions, lie, row) if lead.trial.kind in claim.kinds]
         if leads:
@@ -168,18 +170,21 @@ def _likely_reports(prospect: Prospect) -> list[Report]:
     values_of_time = [0.0, *likely_reports(hints, rates, [], Range(), VALUES_OF_TIME)]
     some_deadlines = [truth.deadline_s, *random.Random(0).sample(deadlines, 2)]
     reports = [truth._replace(deadline_s=deadline_s) for deadline_s in deadlines]
+    if truth.value:
+        values = [0.0, *likely_reports(hints, [truth.value / 4, 4 * truth.value], [], Range(), VALUES_OF_TIME)]
+        reports += [truth._replace(deadline_s=d, value=value) for d in some_deadlines for value in values]
     return reports + [truth._replace(deadline_s=d, psi_per_h=psi) for d in some_deadlines for psi in values_of_time]
 
 
 def _leads_of(prospect: Prospect, decisions: dict[Report, Decision], lie: str, row: int) -> Iterator[Lead]:
     """Each truth among the reports that gains by another. Of lies that bring the same outcome, one stands for all."""
 
-    def kept_true(report: Report) -> float | None:
-        return {"deadline": report.psi_per_h, "psi": report.deadline_s}.get(lie)
+    def kept_true(report: Report) -> Report:
+        return report._replace(**dict.fromkeys(FIELDS[lie], 0.0))
 
-    lies: dict[float | None, dict[object, Report]] = {}
+    lies: dict[Report, dict[object, Report]] = {}
     for report, decision in decisions.items():
-        if lie == "psi" or report.deadline_s >= prospect.menu.least_latency_s:
+        if "deadline_s" not in FIELDS[lie] or report.deadline_s >= prospect.menu.least_latency_s:
             lies.setdefault(kept_true(report), {}).setdefault(outcome_of(decision), report)
     for truth, decision in decisions.items():
         if truth.deadline_s == math.inf:

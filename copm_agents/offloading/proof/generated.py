@@ -100,6 +100,8 @@ def _world(tables: Tables, seed: int, claim: Claim) -> World:
     cloud = CLOUD_UTILITIES[seed % len(CLOUD_UTILITIES)] if claim.cloud_utility is None else claim.cloud_utility
     settings = Settings.model_validate({"seed": seed, "valuation": claim.valuation, "cloud_utility": cloud})
     users = tables.users
+    if claim.has_values:
+        users = users.assign(value=users["psi_per_h"] / 3600 * stream(seed, "values").integers(1, 100, len(users)))
     if claim.slots:  # as many to a slot as the claim allows, counted from the last
         slot_s, requests = claim.slots
         places = np.arange(len(users)) + -len(users) % requests

@@ -27,12 +27,13 @@ NOISE = 1e-9  # dollars by which a plain call's payment may differ from its form
 class DecisionView:
     """The decision on one unknown report. An outcome's choice is the pairs that may be drawn, as terms."""
 
-    def __init__(self, name: str, program: Program, menu: AnyMenu, state: State, deadline_s: Term, psi: Term) -> None:
+    def __init__(self, name: str, program: Program, menu: AnyMenu, state: State, private: tuple[Term, ...]) -> None:
         self.name = name
         self.program = program
         self.menu = menu
         self.state = state
-        self.report = deadline_s, psi, DATA_MB, GIGACYCLES
+        deadline_s, psi, value = private
+        self.report = deadline_s, psi, DATA_MB, GIGACYCLES, value
 
     def traced(self, path: Branch) -> Outcome[Term]:
         return self._outcome(self._traced_call(path, with_tables(self.state.symbolic(path), path)), path)
@@ -108,8 +109,8 @@ class DecisionView:
 class NextStateView(DecisionView):
     """The decision, and then `after` for each thing that can come of it. `found` collects the next states."""
 
-    def __init__(self, name: str, program: Program, menu: AnyMenu, state: State, deadline_s: Term, psi: Term) -> None:
-        super().__init__(name, program, menu, state, deadline_s, psi)
+    def __init__(self, name: str, program: Program, menu: AnyMenu, state: State, private: tuple[Term, ...]) -> None:
+        super().__init__(name, program, menu, state, private)
         self.found: list[State] = []
 
     def traced(self, path: Branch) -> Outcome[Term]:

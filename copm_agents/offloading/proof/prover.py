@@ -260,9 +260,12 @@ class Prover:
             lie = "both" if len(claim.lies) > 1 else claim.lies[0]
             said_s = math.inf if gain.endless else values["reported_deadline_s"]
             said = prospect.truth._replace(deadline_s=said_s, psi_per_h=values["reported_psi_per_h"])
+            if "value" in claim.lies:
+                said = said._replace(value=values["reported_value"])
             is_allowed = said_s == prospect.truth.deadline_s or said_s >= prospect.menu.least_latency_s
             trials = [prospect.attempt(said)] if is_allowed else []
-            for trial in trials + SWEEPS[lie](prospect).trials:
+            sweeps = [lie] if "value" not in claim.lies else claim.lies
+            for trial in trials + [trial for own in sweeps for trial in SWEEPS[own](prospect).trials]:
                 pays = trial.kind in claim.kinds and trial.utility > truth.trial.utility + SURE_GAIN
                 if pays and (example := confirmed(truth, row, lie, trial)):
                     return example

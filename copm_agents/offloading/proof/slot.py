@@ -12,7 +12,7 @@ import numpy as np
 from copm_agents.offloading.market import formulas
 from copm_agents.offloading.market.menu import Market, Menu
 from copm_agents.offloading.market.slot import Slot
-from copm_agents.offloading.market.valuations import Report
+from copm_agents.offloading.market.valuations import NUMBERS, Report
 from copm_agents.offloading.proof.menu import WHOLE, ByColumn, least_of
 from copm_agents.offloading.proof.worth import Worth
 from copm_agents.verifier.tracing.path import Numeric
@@ -51,7 +51,7 @@ class AnySlot:
         self.sizes = sizes
         self.worth = worth
         self.cloud = unknown("cloud_utility") if cloud_utility is None else term(cloud_utility)
-        self.reports = [tuple(of_request(name, k) for name in Report._fields) for k in range(len(sizes))]
+        self.reports = [tuple(of_request(name, k) for name in NUMBERS) for k in range(len(sizes))]
         self.facts = [number >= 0 for report in self.reports for number in report]
         self.facts += [of_request(name, k) >= 0 for k in range(len(sizes)) for name in ("queued_s", "least_latency_s")]
         self.pairs: dict[Pair, None] = {}  # that were read
@@ -113,7 +113,9 @@ class UnknownSlot(Slot):
         self.reports = [Report(*map(numbers.one, report)) for report in any_slot.reports]
         if numbers.path and not any_slot.worth:
             sealed = numbers.path.opaque(1.0, numbers.path.doubt("looks into a report"))
-            self.reports = [report._replace(deadline_s=sealed, psi_per_h=sealed) for report in self.reports]
+            self.reports = [
+                report._replace(deadline_s=sealed, psi_per_h=sealed, value=sealed) for report in self.reports
+            ]
 
     @property
     def history(self) -> History:

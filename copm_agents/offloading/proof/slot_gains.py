@@ -6,7 +6,8 @@ from typing import cast
 
 import numpy as np
 
-from copm_agents.offloading.market.valuations import VALUATIONS, Report
+from copm_agents.offloading.market.own_valuation import find_valuation
+from copm_agents.offloading.market.valuations import Report
 from copm_agents.offloading.mechanisms import guard, slotted
 from copm_agents.offloading.proof.claims import Claim
 from copm_agents.offloading.proof.gains import is_of_kind
@@ -21,7 +22,7 @@ from copm_agents.verifier.tracing.symbolic import Branch, Execution
 from copm_agents.verifier.tracing.terms import FALSE, TRUE, Term, substitute, unknown
 from copm_agents.verifier.view import Outcome, same_outcome
 
-LIED_ABOUT = {"deadline": "deadline_s", "psi": "psi_per_h"}
+LIED_ABOUT = {"deadline": "deadline_s", "psi": "psi_per_h", "value": "value"}
 
 
 class SlotSearch:
@@ -49,11 +50,13 @@ class SlotSearch:
 
     def _may_gain_in(self, sizes: tuple[int, ...]) -> bool:
         slot = AnySlot(sizes, self.claim.cloud_utility, self.worth)
+        if not self.claim.has_values:
+            slot.facts += [of_request("value", k).equals(0) for k in range(len(sizes))]
         leaves = self._leaves(slot, None)
         self.explored.require_a_path(leaves)
         if self.explored.doubts and not self.worth and not self.defers:
             self.explored = Exploration()  # it may have looked into a report, so try again with the real valuation
-            self.worth = Worth(VALUATIONS[self.claim.valuation], self.explored)
+            self.worth = Worth(find_valuation(self.claim.valuation), self.explored)
             return self._may_gain_in(sizes)
         for k in (k for k, size in enumerate(sizes) if size and not self.explored.doubts):
             if self._gains(slot, k, leaves, leaves):
@@ -65,7 +68,7 @@ class SlotSearch:
         return False
 
     def _leaves(self, slot: AnySlot, endless: int | None) -> list[Leaf]:
-        reported = [number for report in slot.reports for number in report[:2]]
+        reported = [number for report in slot.reports for number in (*report[:2], report[-1])]
         view = RulingView(self.name, self.program, slot, endless)
         leaves = []
         for leaf in self.explored.leaves(Execution(self.solver, slot.facts, REPORT_OR_MENU, reported), view):

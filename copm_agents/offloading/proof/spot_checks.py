@@ -40,7 +40,7 @@ def _audit(mechanism: Mechanism, claim: Claim, world: World) -> Counterexample |
     def observe(user: UserAgent, prospect: Prospect) -> None:
         row = user.task.row
         lies = list(claim.lies) if row > last - LAST_USERS else []
-        if len(lies) > 1 and row == last and len(prospect.menu) <= LONGEST_FOR_BOTH:
+        if {"deadline", "psi"} <= set(lies) and row == last and len(prospect.menu) <= LONGEST_FOR_BOTH:
             lies.append("both")
         for lie in lies:
             found = best_lies(prospect.attempt(prospect.truth), SWEEPS[lie](prospect).trials)

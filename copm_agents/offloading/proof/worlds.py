@@ -10,7 +10,9 @@ from typing import Any
 import pandas as pd
 
 from copm_agents.offloading.market import formulas
-from copm_agents.offloading.proof.gains import DEADLINE_S, PSI, SAID_DEADLINE_S, SAID_PSI, Gain
+from copm_agents.offloading.market.own_valuation import ValuationSpec
+from copm_agents.offloading.market.valuations import BY_TIME_ALONE
+from copm_agents.offloading.proof.gains import DEADLINE_S, PSI, SAID_DEADLINE_S, SAID_PSI, SAID_VALUE, VALUE, Gain
 from copm_agents.offloading.proof.menu import (
     COUNTS,
     COVERED_S,
@@ -62,6 +64,7 @@ def plain_values(gain: Gain, solver: Solver, first_cloudlet: int) -> Values | No
     example.make_clear(gain.amount, gain.sides)
     moves = not example.wish(~UNCOVERED)
     example.wish(SAID_PSI.equals(PSI), SAID_DEADLINE_S.equals(DEADLINE_S))
+    example.wish(SAID_VALUE.equals(VALUE))
     counts = [term for name in COUNTS for term in columns.get(name, ())]
     for term in counts:
         is_small = example.wish(term.equals(0), term.equals(1))
@@ -71,6 +74,7 @@ def plain_values(gain: Gain, solver: Solver, first_cloudlet: int) -> Values | No
     for name in (name for name in columns if name not in WHOLE):
         usual |= dict.fromkeys(columns[name], 0 if "price" in name or "transfer" in name else 10)
     usual |= {DEADLINE_S: 20, SAID_DEADLINE_S: 10} | ({COVERED_S: 10} if moves else {})
+    usual |= {number: 10 for number in (VALUE, SAID_VALUE) if any(number in fact.unknowns for fact in menu.facts)}
     for term, likely in usual.items():
         example.make_round(term, likely)
     example.wish(*(term.equals(LEAST_S) for term in columns["latency_s"]))
@@ -103,7 +107,9 @@ def earlier_users(count: int, deadline_s: float) -> list[Row]:
     return [{**user, "id": f"earlier {number + 1}"} for number in range(count)]
 
 
-def world_of(values: Values | None, pairs: int, valuation: str, earlier: list[Row], cloud: float = 0.0) -> World:
+def world_of(
+    values: Values | None, pairs: int, valuation: ValuationSpec, earlier: list[Row], cloud: float = 0.0
+) -> World:
     """The world that has this menu; or with no `values`, that of the earlier users alone."""
     sites: list[Row] = [{"id": "elsewhere", "x_m": -FAR_M}] if earlier else []
     users = list(earlier)
@@ -119,11 +125,17 @@ def world_of(values: Values | None, pairs: int, valuation: str, earlier: list[Ro
             site, user = _taken_and_fastest(values)
             sites.append(site)
             users.append(user)
-        told = {name: values[name] for name in ("data_mb", "gigacycles", "deadline_s", "psi_per_h")}
+        told: dict[str, float] = {
+            name: values[name]
+            for name in ("data_mb", "gigacycles", "deadline_s", "psi_per_h", "value")
+            if name in values
+        }
         if "covered_s" in values:  # at 1 m/s from the middle of a disc that has no slot, and past the others' middles
             sites.append({"id": "no slots", "radius_m": values["covered_s"], "max_users": 0})
             told |= {"speed_mps": 1.0, "heading_deg": 0.0}
         users.append({"id": LIAR, "arrival_s": values["now_s"], "x_m": 0.0, **told})
+    if valuation not in BY_TIME_ALONE:
+        users = [{"value": 1e3} | user for user in users]
     tables = {
         "cloudlets.file": pd.DataFrame([{"id": "", "x_m": 0.0} | PLAIN_CLOUDLET | site for site in sites]),
         "links.file": pd.DataFrame(links, columns=["source", "target", "delay_s"]),

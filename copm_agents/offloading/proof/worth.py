@@ -1,6 +1,7 @@
 """A valuation as one formula, which a proof gets by tracing it as it traces a mechanism."""
 
-from copm_agents.offloading.market.valuations import Report, Valuation
+from copm_agents.offloading.market.valuations import NUMBERS, Report, Valuation
+from copm_agents.plugins.plugin import guarded
 from copm_agents.verifier.paths import Exploration, decision_tree, evaluated
 from copm_agents.verifier.tracing.path import Subject
 from copm_agents.verifier.tracing.solver import Model, Solver
@@ -8,7 +9,7 @@ from copm_agents.verifier.tracing.symbolic import Branch, Execution
 from copm_agents.verifier.tracing.terms import Term, substitute, term, unknown
 from copm_agents.verifier.view import CLOSE, Outcome, same_outcome
 
-ARGUMENTS = tuple(unknown(f"valued {name}") for name in ("latency_s", *Report._fields))
+ARGUMENTS = tuple(unknown(f"valued {name}") for name in ("latency_s", *NUMBERS))
 A_LATENCY_OR_REPORT = Subject("the latency or the report", follows_casts=True)
 
 
@@ -21,7 +22,9 @@ class Worth:
         own = Exploration()
         leaves = list(own.leaves(execution, _ValuationView(valuation)))
         explored.note(*own.doubts)
-        self._formula = decision_tree(leaves, lambda leaf: leaf.outcome.payments[0] if leaf.outcome else term(0))
+        self._formula = term(0)
+        if leaves:
+            self._formula = decision_tree(leaves, lambda leaf: leaf.outcome.payments[0] if leaf.outcome else term(0))
 
     def of(self, latency_s: Term, report: tuple[Term, ...]) -> Term:
         return substitute(self._formula, dict(zip(ARGUMENTS, (latency_s, *report), strict=True)))
@@ -35,7 +38,8 @@ class _ValuationView:
 
     def traced(self, path: Branch) -> Outcome[Term]:
         latency_s, *report = map(path.symbol, ARGUMENTS)
-        return Outcome(None, (), (path.term_of(self.valuation(latency_s, Report(*report))),))
+        worth = guarded(lambda: "the valuation", None, self.valuation, latency_s, Report(*report))
+        return Outcome(None, (), (path.term_of(worth),))
 
     def values_for(self, path: Branch, outcome: Outcome[Term] | None) -> Model | None:
         return path.solver.plain_values(path.facts, path.conditions, [], lambda _: False)

@@ -13,6 +13,7 @@ from copm_agents.offloading.scenario.columns import draw_missing, require_unique
 from copm_agents.offloading.scenario.settings import CloudletSettings
 
 DRAWN = ("radius_m", "bandwidth_mbps", "max_users", "cpu_ghz", "cores", "memory_gb", "alpha_per_h", "gamma_per_h")
+SELLING = {"cost_per_gigacycle": 0.0, "cost_factor": 1.0}  # which a table has only if they are given, and the defaults
 
 
 def complete_cloudlets(table: Table, settings: CloudletSettings, seed: int) -> pd.DataFrame:
@@ -37,8 +38,11 @@ def complete_cloudlets(table: Table, settings: CloudletSettings, seed: int) -> p
                 "grid over cloudlets.area_m; if it has them under other names, map those with cloudlets.columns"
             )
     draw_missing(table, DRAWN, settings, count, seed)
+    selling = [name for name in SELLING if name in columns or getattr(settings, name) is not None]
+    draw_missing(table, [name for name in selling if getattr(settings, name) is not None], settings, count, seed)
+    columns |= {name: np.nan_to_num(columns[name], nan=SELLING[name]) for name in selling}
     counts = {name: columns[name].astype(np.int64) for name in ("max_users", "cores")}
-    return pd.DataFrame({name: columns[name] for name in ("id", *system, *DRAWN)} | counts)
+    return pd.DataFrame({name: columns[name] for name in ("id", *system, *DRAWN, *selling)} | counts)
 
 
 def _check_positions(table: Table, system: tuple[str, str]) -> None:

@@ -15,6 +15,7 @@ from copm_agents.inputs.files import InputFile, read_file
 from copm_agents.inputs.objects import as_input_file
 from copm_agents.inputs.toml import read_toml, validate
 from copm_agents.offloading.scenario.settings import FORMAT, TABLES, Settings
+from copm_agents.plugins.plugin import names_a_file
 
 BUILT_IN_FOLDER = Path(__file__).parent / "builtin"
 BUILT_IN = {
@@ -50,7 +51,7 @@ class Scenario:
         values = self.settings.as_written()
         for table, file in self.files.items():
             values[table]["file"] = file.sha256
-        return hashlib.sha256(json.dumps(values).encode()).hexdigest()
+        return hashlib.sha256(json.dumps(values, default=lambda plugin: plugin.fingerprint).encode()).hexdigest()
 
 
 def load_scenario(
@@ -70,12 +71,12 @@ def load_scenario(
         name = path.resolve().parent.name if path.stem == "scenario" else path.stem
         if not path.suffix and not path.exists():
             raise CopmError(f"{source}: there is no such scenario or file; {suggestion(str(source), BUILT_IN)}")
-    settings = validate(Settings, read_toml(path, "scenario"), str(path), FORMAT, STUDY_KEYS)
+    settings = validate(Settings, _located(read_toml(path, "scenario"), path.parent), str(path), FORMAT, STUDY_KEYS)
     return _assemble(name, settings, {}, path.parent, changes or {}, Path(), f"{source}, as changed")
 
 
 def scenario_from(name: str, values: Mapping[str, object], folder: Path, where: str) -> Scenario:
-    return _assemble(name, validate(Settings, values, where, FORMAT), {}, folder, {}, folder, where)
+    return _assemble(name, validate(Settings, _located(values, folder), where, FORMAT), {}, folder, {}, folder, where)
 
 
 def _assemble(
@@ -91,7 +92,7 @@ def _assemble(
     values = base.as_written()
     files = dict(files)
     folders = dict.fromkeys(TABLES, base_folder)
-    for key, value in _flattened(changes).items():
+    for key, value in _flattened(_located(changes, changes_folder)).items():
         table, _, rest = key.partition(".")
         if table in TABLES and rest == "file":
             folders[table] = changes_folder
@@ -108,7 +109,9 @@ def _assemble(
             file = read_file(_locate(written, folders[table]), limits.file_bytes(table), f"{table}.file")
             files[table] = InputFile(f"built-in {written}", file.data) if folders[table] == BUILT_IN_FOLDER else file
     shown = {
-        key: str(value) for key, value in _flattened(changes).items() if key != "seed" and not key.endswith(".file")
+        key: str(getattr(value, "__name__", value))
+        for key, value in _flattened(changes).items()
+        if key != "seed" and not key.endswith(".file")
     }
     return Scenario(name, settings, files, shown)
 
@@ -148,3 +151,11 @@ def _locate(written: str, folder: Path) -> Path:
     path = folder / Path(os.path.expanduser(written))  # noqa: PTH111 - this one leaves an unknown ~name alone
     from_windows = folder / written.replace("\\", "/")
     return from_windows if "\\" in written and os.path.isfile(from_windows) else path  # noqa: PTH113 - never raises
+
+
+def _located(values: Mapping[str, object], folder: Path) -> Mapping[str, object]:
+    """The values, with the path of a user's own valuation taken from this folder."""
+    valuation = values.get("valuation")
+    if isinstance(valuation, str) and names_a_file(valuation):
+        return {**values, "valuation": str(folder / valuation)}
+    return values

@@ -44,7 +44,7 @@ def build_network(cloudlets: pd.DataFrame, links: pd.DataFrame) -> Network:
     delays = csr_array((links["delay_s"].to_numpy(np.float64), ends), shape=(len(ids), len(ids)))
     hop_s = dijkstra(delays, directed=False)
 
-    sites = np.empty((formulas.GAMMA + 1, len(cloudlets)))
+    sites = np.empty((formulas.COST + 1, len(cloudlets)))
     sites[[formulas.X, formulas.Y, formulas.Z]] = geography.points_of(cloudlets).T
     sites[formulas.REACH] = geography.chord_m(cloudlets["radius_m"].to_numpy(), geography.system_of(cloudlets))
     sites[formulas.BANDWIDTH] = cloudlets["bandwidth_mbps"]
@@ -53,4 +53,5 @@ def build_network(cloudlets: pd.DataFrame, links: pd.DataFrame) -> Network:
     sites[formulas.MEMORY] = cloudlets["memory_gb"].to_numpy() * 1000
     sites[formulas.ALPHA] = cloudlets["alpha_per_h"]
     sites[formulas.GAMMA] = cloudlets["gamma_per_h"]
+    sites[formulas.COST] = cloudlets.get("cost_per_gigacycle", 0.0)
     return Network(cloudlets, links, graph, sites, np.ascontiguousarray(hop_s))

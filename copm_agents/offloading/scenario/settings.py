@@ -10,9 +10,9 @@ from copm_agents.inputs.columns.fields import FIELDS
 from copm_agents.inputs.distributions import Distribution
 from copm_agents.inputs.options import Mapped, TableOptions
 from copm_agents.inputs.toml import Count, NotNegative, Positive, Section, Seed, Share
-from copm_agents.offloading.market.valuations import VALUATIONS
+from copm_agents.offloading.market.valuations import BY_TIME_ALONE, VALUATIONS
 from copm_agents.offloading.strategies import find_strategy
-from copm_agents.plugins.plugin import names_a_file
+from copm_agents.plugins.plugin import Plugin, names_a_file, own_code
 
 FORMAT = 1
 TABLES = ("cloudlets", "links", "users", "topology", "tracks")
@@ -58,6 +58,8 @@ class CloudletSettings(TableSettings):
     memory_gb: Distribution = _drawn(8)
     alpha_per_h: Distribution = _drawn(50)
     gamma_per_h: Distribution = _drawn(50)
+    cost_per_gigacycle: Distribution | None = None
+    cost_factor: Distribution | None = None
 
     @field_validator("area_m")
     @classmethod
@@ -97,6 +99,7 @@ class UserSettings(TableSettings):
     slack_s: Distribution = _drawn({"choice": [100, 200, 300]})
     deadline_s: Distribution | None = None
     psi_per_h: Distribution = _drawn(1)
+    value: Distribution | None = None
     speed_mps: Distribution | None = None
     heading_deg: Distribution | None = None
     date_order: Annotated[Literal["day-first", "month-first", "year-first"] | None, AnyCase] = None
@@ -119,7 +122,7 @@ class Settings(Section):
     format: Literal[1] = 1
     seed: Seed = 1
     execution: Annotated[Literal["fixed", "shared"], AnyCase] = "fixed"
-    valuation: Annotated[str, AnyCase] = "linear"
+    valuation: Any = "linear"  # a name, or a Plugin
     cloud_utility: float = Field(0.0, ge=-limits.LARGEST, le=limits.LARGEST)
     beta_per_h: NotNegative = 50
     cloudlets: CloudletSettings = CloudletSettings()
@@ -131,17 +134,27 @@ class Settings(Section):
 
     @field_validator("valuation")
     @classmethod
-    def _known_valuation(cls, name: str) -> str:
-        if name not in VALUATIONS:
-            raise ValueError(f"it is no valuation; {suggestion(name, VALUATIONS)}")
-        return name
+    def _known_valuation(cls, given: object) -> object:
+        if isinstance(given, str) and not names_a_file(given):
+            name = given.strip().lower()
+            if name not in VALUATIONS:
+                raise ValueError(f"it is no valuation; {suggestion(name, VALUATIONS)} (your own: FILE.py:name)")
+            return name
+        if not isinstance(given, str | Plugin) and not callable(given):
+            raise ValueError("it should be a name, FILE.py:name or a function")
+        return own_code(given)
+
+    @property
+    def has_values(self) -> bool:
+        """Whether its valuation has a use for the users' `value`."""
+        return self.valuation not in BY_TIME_ALONE
 
     @field_validator("strategies")
     @classmethod
     def _built_in_strategies(cls, shares: dict[str, float]) -> dict[str, float]:
         for name in shares:
             if names_a_file(name):
-                raise ValueError(f"a scenario never runs code; give {name} to --strategy instead")
+                raise ValueError(f"this table takes built-in strategies alone; give {name} to --strategy instead")
             try:
                 find_strategy(name)
             except CopmError as error:
@@ -157,5 +170,6 @@ class Settings(Section):
         return self
 
     def as_written(self) -> dict[str, Any]:
-        """The fully resolved settings, in the shape of a scenario file."""
-        return self.model_dump(mode="json", by_alias=True, exclude_none=True)
+        """The fully resolved settings, in the shape of a scenario file. A user's own valuation stays a `Plugin`."""
+        named = self.model_copy(update={"valuation": ""})
+        return named.model_dump(mode="json", by_alias=True, exclude_none=True) | {"valuation": self.valuation}

@@ -22,7 +22,7 @@ from copm_agents.randomness import stream
 
 TASK_COLUMNS = ("data_mb", "gigacycles", "deadline_s", "psi_per_h")
 ALWAYS_TYPED = ("reported_deadline_s", "reported_psi_per_h")  # which every user table has, if only as empty cells
-TYPED_FIELDS = (*ALWAYS_TYPED, "reported_gigacycles")
+TYPED_FIELDS = (*ALWAYS_TYPED, "reported_gigacycles", "reported_value")
 TYPED_REPORTS = (*TYPED_FIELDS, "reported_parts")
 PINS = ("pinned_ap", "pinned_server")
 PLACES_AT_A_TIME = 2048
@@ -61,6 +61,10 @@ def complete_users(
     else:
         draw_missing(table, ["cycles_per_bit"], settings, count, seed)
         columns["gigacycles"] = columns["data_mb"] * 8 * (columns["cycles_per_bit"] / 1000)
+    if "value" in columns or settings.value is not None:
+        draw_missing(table, ["value"], settings, count, seed)
+    elif "reported_value" in columns:
+        columns["value"] = np.zeros(count)
     least_s = network.least_latencies(columns)
     if _stated(table, settings, "deadline_s"):
         draw_missing(table, ["deadline_s"], settings, count, seed)
@@ -72,7 +76,7 @@ def complete_users(
 
     frame = {name: columns[name] for name in ("id", "arrival_s", *system, *TASK_COLUMNS)}
     frame |= {name: columns.get(name, np.full(count, np.nan)) for name in ALWAYS_TYPED}
-    frame |= {name: columns[name] for name in (*TYPED_REPORTS, *PINS, *MOVEMENT) if name in columns}
+    frame |= {name: columns[name] for name in ("value", *TYPED_REPORTS, *PINS, *MOVEMENT) if name in columns}
     return pd.DataFrame({**frame, "least_latency_s": least_s}, copy=False)
 
 

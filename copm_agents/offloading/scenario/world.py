@@ -13,9 +13,12 @@ from copm_agents.arrays import Floats, Indices, Mask
 from copm_agents.errors import CopmError, InputWarning
 from copm_agents.inputs.account import Account
 from copm_agents.inputs.columns.fields import GLOBE, PLANE
+from copm_agents.inputs.columns.headers import with_requested
 from copm_agents.inputs.columns.times import UNIX_S
 from copm_agents.inputs.reading import read_sheet, read_topology
 from copm_agents.inputs.tables import Table, read_table
+from copm_agents.offloading.market.own_valuation import OwnValuation, find_valuation
+from copm_agents.offloading.market.valuations import NUMBERS, Report
 from copm_agents.offloading.scenario import geography, plausibility
 from copm_agents.offloading.scenario.cloudlets import complete_cloudlets
 from copm_agents.offloading.scenario.courses import Courses
@@ -48,6 +51,10 @@ class World:
     def has_movement(self) -> bool:
         """Whether the scenario speaks of movement at all, be it at a speed of 0."""
         return "speed_mps" in self.users
+
+    @property
+    def has_values(self) -> bool:
+        return "value" in self.users
 
     @functools.cached_property
     def anyone_moves(self) -> bool:
@@ -117,12 +124,25 @@ def _build(scenario: Scenario) -> tuple[World, Table]:
     completed = _spare(people)
     tracks, fixes = _read_tracks(scenario, network, completed) if "tracks" in scenario.files else (None, None)
     users = complete_users(completed, network, settings.users, _area(scenario), seed, tracks)
+    _check_valuation(settings, users, completed.account)
     accounts = {"cloudlets": sites.account, "links": wires.account, "users": completed.account}
     if fixes:
         accounts["tracks"] = fixes
     drawn = people.sheet is None or settings.users.rows == "places"
     recipe = (people, _area(scenario)) if drawn else None
     return World(settings, network, users, accounts, recipe, tracks, scenario.name, scenario.changes), people
+
+
+def _check_valuation(settings: Settings, users: pd.DataFrame, account: Account) -> None:
+    valuation = find_valuation(settings.valuation)
+    if isinstance(valuation, OwnValuation):
+        for truth in users.filter(NUMBERS).iloc[:: len(users) // 20 + 1].to_dict("records"):
+            valuation.check(Report(**truth))
+    elif settings.has_values and "value" not in users:
+        account.warnings.append(
+            f"no user has a value, so under {settings.valuation} nothing is worth anything; "
+            "give the table a column value, or set users.value"
+        )
 
 
 def more_users(world: World, count: int) -> World:
@@ -161,6 +181,8 @@ def _read_tables(scenario: Scenario) -> tuple[Table, Table, Table]:
     def table(name: str, linked: Container[str] = ()) -> Table:
         options = getattr(settings, name)
         options = options.model_copy(update={"coordinates": options.coordinates or unit})
+        if name == "users" and name in sheets and settings.has_values:
+            options = with_requested(sheets[name], name, options)
         return read_table(sheets[name], name, options, settings.users.date_order, linked) if name in sheets else Table()
 
     links = table("links")

@@ -11,6 +11,7 @@ import numpy as np
 
 from copm_agents.offloading.lies.prospect import Prospect
 from copm_agents.offloading.market.decisions import NO_CAPACITY, NO_COVERAGE, Cloud, Decision, Lottery, Offer, draw
+from copm_agents.offloading.market.formulas import BANDWIDTH, RATES, SPEED
 from copm_agents.offloading.market.menu import Menu
 from copm_agents.offloading.market.slot import Ruling, Slot
 from copm_agents.offloading.market.valuations import Report
@@ -77,17 +78,27 @@ class UserAgent(Agent):
 
 
 class CloudletAgent(Agent):
-    """An access point and a server, on one node of the hop graph. Users join and leave its `load`."""
+    """An access point and a server, on one node of the hop graph. Users join and leave its `load`.
+
+    It alone holds its true rates. Its strategy is to report each as `cost_factor` times that.
+    """
 
     kind = "cloudlet"
 
-    def __init__(self, model: Simulation, node: int, name: str) -> None:
+    def __init__(self, model: Simulation, node: int, name: str, cost_factor: float) -> None:
         super().__init__(model)
         self.node = node
         self.name = name
         self.load = Load(model.load, node)
-        self.bandwidth_mbps, self.speed_ghz, self.alpha_per_h, self.gamma_per_h = model.market.rates_of(node)
+        own = model.world.network.sites[:, node]
+        self.bandwidth_mbps, self.speed_ghz = own[[BANDWIDTH, SPEED]].tolist()
+        self.alpha_per_h, self.gamma_per_h, self.cost_per_gigacycle = own[RATES].tolist()
+        self.cost_factor = cost_factor
         self.revenue = 0.0
+
+    def report(self) -> list[float]:
+        """The rates that the mechanism is told."""
+        return [self.cost_factor * rate for rate in (self.alpha_per_h, self.gamma_per_h, self.cost_per_gigacycle)]
 
 
 class MechanismAgent(Agent):
@@ -103,6 +114,7 @@ class MechanismAgent(Agent):
         self.purity = Purity()
         self.present: dict[UserAgent, None] = {}
         self.admitted = 0
+        self.surplus = 0.0  # what it has kept of the payments, in a model that is watched
 
     def menu(self, task: Task) -> Menu:
         """Every feasible pair of an access point and a server, with its latency and its VCG price just now."""

@@ -15,8 +15,8 @@ from copm_agents.offloading.lies.prospect import Prospect
 from copm_agents.offloading.market import motion
 from copm_agents.offloading.market.formulas import LOAD_COLUMNS
 from copm_agents.offloading.market.menu import Market
+from copm_agents.offloading.market.own_valuation import find_valuation
 from copm_agents.offloading.market.slot import Slot
-from copm_agents.offloading.market.valuations import VALUATIONS
 from copm_agents.offloading.mechanisms.mechanism import Mechanism
 from copm_agents.offloading.scenario import geography
 from copm_agents.offloading.scenario.world import World
@@ -25,7 +25,7 @@ from copm_agents.offloading.simulation.agents import CloudletAgent, MechanismAge
 from copm_agents.offloading.simulation.execution import FixedExecution, SharedExecution
 from copm_agents.offloading.simulation.mesa_support import forks
 from copm_agents.offloading.simulation.movement import Movement
-from copm_agents.offloading.simulation.population import Population
+from copm_agents.offloading.simulation.population import Population, cost_factors_of
 from copm_agents.offloading.simulation.results.ledger import Ledger
 from copm_agents.offloading.simulation.slots import Slots
 from copm_agents.offloading.simulation.tasks import ROWS_AT_A_TIME, Arrivals, Task, TaskTable
@@ -55,9 +55,10 @@ class Simulation(mesa.Model):
         self.observer = observer
         self.first_mechanism = mechanism
         self.graph = network.graph
-        self.market = market_of(world)
         self.load = np.zeros((len(self.graph), LOAD_COLUMNS))
-        self.cloudlets = [CloudletAgent(self, node, name) for node, name in enumerate(self.graph)]
+        factors = cost_factors_of(world, population).tolist()
+        self.cloudlets = [CloudletAgent(self, node, name, factors[node]) for node, name in enumerate(self.graph)]
+        self.market = market_of(world).with_rates([cloudlet.report() for cloudlet in self.cloudlets])
         self.operator = MechanismAgent(self, mechanism)
         self.execution = SharedExecution(len(self.graph)) if settings.execution == "shared" else FixedExecution()
         self.movement = Movement(self) if world.anyone_moves else None
@@ -214,7 +215,7 @@ def market_of(world: World) -> Market:
     settings = world.settings
     network = world.network
     globe_m = geography.globe_m(geography.system_of(network.cloudlets))
-    return Market(network.sites, network.hop_s, globe_m, settings.cloud_utility, VALUATIONS[settings.valuation])
+    return Market(network.sites, network.hop_s, globe_m, settings.cloud_utility, find_valuation(settings.valuation))
 
 
 def _anyone_splits(world: World, population: Population) -> bool:

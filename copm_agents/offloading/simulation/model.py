@@ -91,7 +91,8 @@ class Model(Simulation):
 
     @property
     def revenue(self) -> float:
-        return sum(cloudlet.revenue for cloudlet in self.cloudlets)
+        """What users have paid so far."""
+        return sum(cloudlet.revenue for cloudlet in self.cloudlets) + self.operator.surplus
 
     @functools.cached_property
     def placement(self) -> Placement:

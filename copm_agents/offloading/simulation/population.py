@@ -5,12 +5,12 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from copm_agents.arrays import Indices
+from copm_agents.arrays import Floats, Indices
 from copm_agents.errors import CopmError
 from copm_agents.offloading.scenario.settings import Settings
 from copm_agents.offloading.scenario.world import World
 from copm_agents.offloading.strategies import TRUTHFUL, Strategy, StrategySpec, find_strategy
-from copm_agents.randomness import liars_among, order_of_liars
+from copm_agents.randomness import liars_among, order_of_liars, stream
 
 Mix: TypeAlias = Sequence[tuple[Strategy, float]]
 
@@ -20,6 +20,7 @@ class Population(NamedTuple):
 
     strategies: Sequence[Strategy]
     follows: Indices
+    cost_factors: Floats | None = None  # by cloudlet, and NaN for one that keeps its own. None if all do
 
 
 def choose_mix(settings: Settings, strategy: StrategySpec | None, liars: float | None) -> Mix:
@@ -44,9 +45,38 @@ def populate(world: World, mix: Mix) -> Population:
     follows = np.zeros(len(world.users), np.int64)
     start = 0
     total = 0.0
-    for number, (_, share) in enumerate(mix, start=1):
+    for number, (strategy, share) in enumerate(mix, start=1):
+        if strategy.cost_factor is not None:
+            continue
         total += share
         end = liars_among(count, total)
         follows[order[start:end]] = number
         start = end
-    return Population([TRUTHFUL, *(strategy for strategy, _ in mix)], follows)
+    return Population([TRUTHFUL, *(strategy for strategy, _ in mix)], follows, _cost_factors(world, mix))
+
+
+def lying_cloudlets(world: World, share: float) -> Indices:
+    """The rows of this share of the cloudlets. A larger share holds a smaller one."""
+    count = len(world.network.cloudlets)
+    return stream(world.settings.seed, "which cloudlets lie").permutation(count)[: liars_among(count, share)]
+
+
+def _cost_factors(world: World, mix: Mix) -> Floats | None:
+    selling = [(strategy.cost_factor, share) for strategy, share in mix if strategy.cost_factor is not None]
+    if not selling:
+        return None
+    factors = np.full(len(world.network.cloudlets), np.nan)
+    total = 0.0
+    for factor, share in selling:
+        total += share
+        rows = lying_cloudlets(world, total)
+        factors[rows[np.isnan(factors[rows])]] = factor
+    return factors
+
+
+def cost_factors_of(world: World, population: Population) -> Floats:
+    """What each cloudlet multiplies its rates by: its strategy's factor, or else the one in its row."""
+    cloudlets = world.network.cloudlets
+    own = cloudlets["cost_factor"].to_numpy(float) if "cost_factor" in cloudlets else np.ones(len(cloudlets))
+    given = population.cost_factors
+    return own if given is None else np.where(np.isnan(given), own, given)

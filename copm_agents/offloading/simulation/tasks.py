@@ -27,11 +27,17 @@ class Typed(NamedTuple):
     deadline_s: float
     psi_per_h: float
     gigacycles: float
+    value: float
     parts: float
+
+    @classmethod
+    def of(cls, report: Report) -> "Typed":
+        return cls(report.deadline_s, report.psi_per_h, report.gigacycles, report.value, 1)
 
     def into(self, report: Report) -> Report:
         """The report with what was typed in the place of its own fields."""
-        typed = {"deadline_s": self.deadline_s, "psi_per_h": self.psi_per_h, "gigacycles": self.gigacycles}
+        typed = self._asdict()
+        del typed["parts"]
         return report._replace(**{field: value for field, value in typed.items() if not math.isnan(value)})
 
 
@@ -45,6 +51,7 @@ class Task(NamedTuple):
     deadline_s: float
     psi_per_h: float
     least_latency_s: float
+    value: float
     draw: float
     chance: float
     follows: int
@@ -60,6 +67,8 @@ class Task(NamedTuple):
 
     @property
     def truth(self) -> Report:
+        if self.value:
+            return Report(self.deadline_s, self.psi_per_h, self.data_mb, self.gigacycles, self.value)
         return tuple.__new__(Report, (self.deadline_s, self.psi_per_h, self.data_mb, self.gigacycles))  # as Report()
 
     def __deepcopy__(self, memo: object) -> "Task":
@@ -74,6 +83,7 @@ class TaskTable:
         seed = world.settings.seed
         self._plain = [
             *(users[name].to_numpy() for name in FROM_THE_TABLE),
+            users["value"].to_numpy() if world.has_values else np.broadcast_to(0.0, len(users)),
             stream(seed, "the mechanism's draw").random(len(users)),
             stream(seed, "the strategy's chance").random(len(users)),
             population.follows,

@@ -21,6 +21,7 @@ ABOUT = {
     "psi": "about its value of time",
     "both": "about its deadline and value of time together",
     WAIT: "by waiting before it asks",
+    "value": "about its value",
     "work": "about its work",
     "split": "by splitting its task",
 }
@@ -40,7 +41,7 @@ def audit_page(audit: Audit) -> Page:
     title = f"Audit of {audit.run.mechanism.name} on {world.name} (seed {world.settings.seed})"
     answer = [_headline(audit)]
     answer += [sentence for _, row in audit.summary.iterrows() for sentence in _verdict(row)]
-    answer += _method(audit)
+    answer += _cloudlets(audit) + _method(audit)
 
     pictures = [
         Picture("regret", "Regret against the load that each user met.", lambda: run_figures.regret_against_load(audit))
@@ -54,6 +55,11 @@ def audit_page(audit: Audit) -> Page:
         Section("Lies that pay", table=_lies(audit), pictures=pictures, brief=True),
         Section("Properties, in this run", table=_properties(audit), brief=True),
     ]
+    if len(audit.cloudlet_lies):
+        table = audit.cloudlet_lies.nlargest(16, "regret")
+        shown = {"cloudlet": table["id"], "truthful profit": table["truthful_profit"].map(dollars)}
+        shown |= {"best factor": table["best_factor"].map(number), "gains at least": table["regret"].map(dollars)}
+        sections.append(Section("Cloudlets' lies", table=pd.DataFrame(shown), brief=True))
     if audit.questions.replay:
         sections.append(Section("What really happened", _replays(audit), brief=True))
     if audit.questions.harm:
@@ -100,7 +106,9 @@ def _headline(audit: Audit) -> str:
     sentence = f"In this run of {name}, no {'sampled ' if audit.is_sampled else ''}user {gains} by {what}"
     if not audit.run.world.quotes_hold:
         sentence += ", going by the quoted latencies"
-    if not audit.passes():
+    if audit.cloudlet_lies["regret"].any():
+        sentence += f", but a cloudlet gains {dollars(audit.cloudlet_lies['regret'].max())} by false rates"
+    elif not audit.passes():
         sentence += f", but some gain by {'waiting' if audit.summary['liars'].any() else 'what really happens'}"
     return f"{sentence}."
 
@@ -132,6 +140,20 @@ def _verdict(row: pd.Series) -> list[str]:
             "time, which is the only kind of lie that the paper's theorem rules out."
         )
     return sentences
+
+
+def _cloudlets(audit: Audit) -> list[str]:
+    table = audit.cloudlet_lies
+    if table.empty:
+        return []
+    these = f"these {counted(len(table), 'cloudlet')}"
+    if not table["regret"].any():
+        return [f"None of {these} was found to gain by false rates (a lower bound: a few factors were tried)."]
+    return [
+        f"{(table['regret'] > 0).sum():,} of {these} gained by false rates, by up to {dollars(table['regret'].max())} "
+        "(a lower bound). One changed decision changes all that follows, so some of that is luck; the strategy "
+        "cost:FACTOR in a comparison gives the mean over seeds."
+    ]
 
 
 def _method(audit: Audit) -> list[str]:

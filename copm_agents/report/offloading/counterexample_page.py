@@ -38,6 +38,7 @@ PLUG_IN_FILE = "mechanism.py"
 FIELDS = {
     "deadline_s": Wording("a deadline", "{} s", "reported deadline (s)"),
     "psi_per_h": Wording("a value of time", "${} an hour", "reported value of time ($ an hour)"),
+    "value": Wording("a value", "${}", "reported value ($)"),
     "gigacycles": Wording("work", "{} gigacycles", "declared work (gigacycles)"),
 }
 
@@ -149,10 +150,11 @@ def story(example: Counterexample) -> str:
 def _setting(example: Counterexample) -> str:
     true = example.told_truth.prospect.truth
     users, cloudlets = example.size
-    return (
-        f"Among {counted(users, 'user')} and {counted(cloudlets, 'cloudlet')}, user {example.user} has a deadline of "
-        f"{true.deadline_s:.6g} s and a value of time of ${true.psi_per_h:.6g} an hour."
-    )
+    truths = [f"a deadline of {true.deadline_s:.6g} s", f"a value of time of ${true.psi_per_h:.6g} an hour"]
+    if example.told_truth.world.has_values:
+        truths.append(f"a value of ${true.value:.6g}")
+    among = f"{counted(users, 'user')} and {counted(cloudlets, 'cloudlet')}"
+    return f"Among {among}, user {example.user} has {listed(truths)}."
 
 
 def _caveat(example: Counterexample) -> str:
@@ -205,10 +207,14 @@ def _name_to_save_as(name: str, plugin: Plugin) -> str:
 def saving_advice(example: Counterexample) -> str:
     """What to do first if the mechanism was a Python function, which has no file; or else ""."""
     mechanism = example.told_truth.mechanism
-    if mechanism.plugin is None or plug_in_files(example):
-        return ""
-    name = _name_to_save_as(mechanism.name, mechanism.plugin)
-    return f"save your {mechanism.name} in that folder's {PLUG_IN_FILE}, under the name {name}"
+    valuation = example.told_truth.world.settings.valuation
+    steps = []
+    if mechanism.plugin and not plug_in_files(example):
+        name = _name_to_save_as(mechanism.name, mechanism.plugin)
+        steps.append(f"save your {mechanism.name} in that folder's {PLUG_IN_FILE}, under the name {name}")
+    if isinstance(valuation, Plugin) and not valuation.path:
+        steps.append(f"save your {valuation.name} in that folder's valuation/valuation.py")
+    return listed(steps)
 
 
 def commands(example: Counterexample) -> list[str]:

@@ -62,6 +62,11 @@ def _answer(run: Run) -> list[str]:
             f"{percent(summary.share_dropped_having_paid)} dropped having paid. "
             f"There were {number(summary.handovers)} handovers a task."
         )
+    if "paid_out" in run.users or "cost" in run.users or "cost_per_gigacycle" in run.cloudlets:
+        answer.append(
+            f"The cloudlets' profit was {dollars(summary.cloudlet_profit)}, and the operator's surplus "
+            f"{dollars(summary.operator_surplus)}."
+        )
     if run.mechanism.slot_s:
         answer.append(
             f"Requests waited {number(run.users['queued_s'].mean())} s on average, which is part of that time."

@@ -37,6 +37,7 @@ def lying_estimates(study: Study) -> pd.DataFrame:
     lying = estimates[estimates["strategy"] != HONEST]
     asked = lying[lying["strategy"].isin(study.plan.strategies) & lying["liars"].isin(study.plan.liars)]
     lying = lying[(lying["strategy"] == "mix") | lying.index.isin(asked.index)]
+    lying = lying[~lying["strategy"].str.startswith("cost:")]
     return lying if (lying["measure"] == "gain").any() else lying.head(0)
 
 

@@ -23,12 +23,18 @@ HEADS = {
     "deadline": "false deadline",
     "psi": "false value of time",
     "both": "both false",
+    "value": "false value",
     "work": "false task size",
     "split": "split task",
     RATIONAL: "left worse off",
     PROOF: "proof",
 }
-OTHER_LIES = {"psi": "a false value of time", "work": "a false task size", "split": "splitting a task"}
+OTHER_LIES = {
+    "psi": "a false value of time",
+    "value": "a false value",
+    "work": "a false task size",
+    "split": "splitting a task",
+}
 DRAWN = {
     "revenue": "revenue ($)",
     "welfare": "welfare ($ a user)",
@@ -47,10 +53,10 @@ def scorecard_page(card: Scorecard) -> Page:
     )
     key = (
         "Gain: the share of users who gain by a false deadline. Welfare and less harm are in dollars a user, and an "
-        "arrow leads from honest to strategic users. A proof covers only the deadline and the value of time."
+        "arrow leads from honest to strategic users. A proof covers only what is said of a task's worth, not its size."
     )
     lies = "The share of users whom each lie pays while the others are honest. Each link leads to a small example."
-    lies += " The proof covers the first three lies alone."
+    lies += " The proof covers no lie about the task. The last column is what one cloudlet gains by tripling its rates."
     inputs = inputs_section(card.world, card.checkup)
     has_files = any(account.source != "generated" for account in card.world.accounts.values())
     is_the_users_own = bool(card.world.changes) or has_files
@@ -169,7 +175,7 @@ def _other_lies(table: pd.DataFrame, liable: list[str]) -> str:
     sentences = []
     by_lies: dict[str, list[str]] = {}
     for name in beaten:
-        lies = [words for lie, words in OTHER_LIES.items() if others.loc[name, f"share_with_lie_{lie}"] > 0]
+        lies = [words for lie, words in OTHER_LIES.items() if others.loc[name].get(f"share_with_lie_{lie}", 0) > 0]
         by_lies.setdefault(" or ".join(lies or ["another false report"]), []).append(name)
     sentences += [f"Under {listed(names)} some gain by {lies}." for lies, names in by_lies.items()]
     if sound:
@@ -214,13 +220,17 @@ def _verdict(row: pd.Series) -> str:
 def _lies(card: Scorecard, anchors: dict[tuple[str, str], str]) -> pd.DataFrame:
     rows = []
     for name, row in card.table.set_index("mechanism").iterrows():
-        texts = {lie: _share(row, lie) for lie in HEADS if lie not in (RATIONAL, PROOF)}
+        texts = {lie: _share(row, lie) for lie in HEADS if f"share_with_lie_{lie}" in row}
         texts |= {RATIONAL: percent(row["share_worse_than_cloud"]), PROOF: _verdict(row)}
         cells = [
             Cell(text, f"#{anchors[name, key]}") if (name, key) in anchors else text for key, text in texts.items()
         ]
-        rows.append([name, *cells])
-    return pd.DataFrame(rows, columns=["mechanism", *HEADS.values()])
+        bounds = interval(row["cloudlet_gain_low"], row["cloudlet_gain_high"], dollars)
+        tripled = dollars(row["cloudlet_gain"], signed=True) + ("" if bounds == NOTHING else f" ({bounds})")
+        rows.append(
+            {"mechanism": name, **dict(zip(map(HEADS.get, texts), cells, strict=True)), "tripled rates": tripled}
+        )
+    return pd.DataFrame(rows)
 
 
 def _weaknesses(card: Scorecard) -> tuple[list[Section], dict[tuple[str, str], str]]:

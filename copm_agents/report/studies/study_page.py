@@ -39,9 +39,10 @@ DRAWN_OUTCOMES = ("welfare", "welfare_less_harm", "share_served", "latency_s", "
 OPTIMUM = ("share_of_optimum", "share_of_optimum_less_harm")
 MOVEMENT = ("share_dropped", "share_dropped_having_paid", "handovers")
 EFFECTS = ("liar_utility", "honest_utility", "revenue", "welfare", "share_served", "latency_s")
+SELLING = ("liar_cloudlet_profit", "honest_cloudlet_profit", "utility", "operator_surplus")
 REGRETS = ("regret", "share_with_lie_escape", "share_with_lie_late", "share_with_lie_in_time")
 ASKED = (
-    *(f"share_with_lie_{lie}" for lie in LIES[1:]),
+    *(f"share_with_lie_{lie}" for lie in (*LIES[1:], "cost")),
     *("real_regret", "sampled_price", "harm", "price_harm_correlation", "expected_gain", "share_with_expected_gain"),
 )
 IN_LATEX = ("welfare", "welfare_less_harm", *OPTIMUM, "revenue", "share_served", "latency_s", "gain", "regret")
@@ -99,6 +100,12 @@ def _lying_parts(study: Study, plan: Plan, display: Display) -> tuple[list[str],
             f"{' '.join(_glossary(lying['strategy'].unique()))}"
         )
         sections += study_lies.gain_sections(study, display, explanation, how_they_gain)
+    selling = study.effects[study.effects["strategy"].str.startswith("cost:")]
+    if len(selling):
+        answer.append(_selling_answer(selling))
+        keys = [*grid, "mechanism", "strategy", "liars"]
+        note = "Each is the change from the same run with honest cloudlets. effects.csv has the intervals."
+        sections.append(Section("What false rates do", [note], display.table(selling, keys, SELLING), brief=True))
     rules = [(name, gist_of(spec)) for name, spec in plan.mechanisms.items()]
     sections.insert(0, Section("The rules", [f"{name}: {gist}" for name, gist in rules], brief=True))
     if plan.strategic:
@@ -129,7 +136,8 @@ def _lying_parts(study: Study, plan: Plan, display: Display) -> tuple[list[str],
     if len(study.effects) and not plan.strategic:
         explanation = "Each run with liars less the same run, same seed, with none. This is what lies do to everyone."
         keys = [*grid, "liars", "strategy"]
-        pictures = display.pictures("effects", "Population effects", study.effects, EFFECTS, keys, are_changes=True)
+        drawn = SELLING if len(selling) == len(study.effects) else EFFECTS
+        pictures = display.pictures("effects", "Population effects", study.effects, drawn, keys, are_changes=True)
         sections.append(Section("What the lies do to others", [explanation], pictures=pictures))
     return answer, sections
 
@@ -171,6 +179,23 @@ def _lying_answer(study: Study, lying: pd.DataFrame, honest: pd.DataFrame) -> li
     if not study.plan.grid_keys and load < LIGHT_LOAD:
         answer.append(f"The load is light, at {percent(load)} of what the servers can do, so prices rarely matter.")
     return answer
+
+
+def _selling_answer(effects: pd.DataFrame) -> str:
+    gains = effects[effects["measure"] == "liar_cloudlet_profit"]
+    paying = gains[gains["low"].fillna(gains["mean"]) > 1e-9].groupby("mechanism", sort=False)["mean"].max()
+    others = [name for name in gains["mechanism"].unique() if name not in paying]
+    sentences = []
+    if len(paying):
+        amounts = listed([f"{dollars(gain)} under {name}" for name, gain in paying.items()])
+        sentences.append(f"False rates pay a cloudlet: the best tried gain it {amounts}.")
+    if others:
+        sentences.append(
+            f"They are not shown to pay under {listed(others)}."
+            if sentences
+            else f"False rates are not shown to pay a cloudlet under {listed(others)}."
+        )
+    return " ".join(sentences)
 
 
 def _if_all_lie(study: Study) -> Section:

@@ -81,7 +81,7 @@ def _play(
     world: World, mechanism: Mechanism, population: Population, warm_up_s: float
 ) -> tuple[Floats, dict[str, float]]:
     """Each user's utility in one round, and the round's measures."""
-    strategies, played = population
+    strategies, played, _ = population
     # What each strategy, and last the truth, would have brought. This is for our tables; no learner sees it.
     would = np.zeros((len(played), len(strategies) + 1))
 

@@ -119,6 +119,8 @@ def make_plan(
     asked = Questions(tuple(study.lies), study.replay, study.sample, study.harm, study.futures).checked()
     asks_anything = asked._replace(sample=SAMPLE) != Questions()
     questions = asked if study.audit or asks_anything else None
+    if study.learning and any(name.startswith("cost:") for name in strategies):
+        raise CopmError(f"{where}: learners are users, and cost is a strategy for cloudlets; leave it out")
     if study.learning and (len(strategies) < 2 or MIX in strategies or questions or study.optimum):
         raise CopmError(f"{where}: learners need two or more strategies, and take no mix, no audit and no optimum")
     if not study.strategies and any(cell.scenario.settings.strategies for cell in cells):

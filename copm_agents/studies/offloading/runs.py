@@ -4,7 +4,9 @@ import functools
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from copm_agents.measures import share_of
+import numpy as np
+
+from copm_agents.measures import mean, share_of
 from copm_agents.offloading.audit.audit import Questions, audit_world
 from copm_agents.offloading.audit.measures import measure_audit
 from copm_agents.offloading.mechanisms.registry import find_mechanism
@@ -12,7 +14,7 @@ from copm_agents.offloading.optimum.optimum import find_best, require_quotes_to_
 from copm_agents.offloading.optimum.problem import LESS_HARM, WELFARE
 from copm_agents.offloading.scenario.users import TYPED_REPORTS
 from copm_agents.offloading.scenario.world import World, build_world
-from copm_agents.offloading.simulation.population import Mix, choose_mix, populate
+from copm_agents.offloading.simulation.population import Mix, choose_mix, lying_cloudlets, populate
 from copm_agents.offloading.simulation.results.metrics import after_warm_up, measure
 from copm_agents.offloading.simulation.results.runs import simulate
 from copm_agents.offloading.strategies import find_strategy
@@ -62,10 +64,14 @@ class RunJob(GridJob[Cell]):
         population = populate(world, _mix(self, world))
         counted = after_warm_up(world, self.warm_up_s)
         audit = audit_world(world, mechanism, population, self.questions) if self.questions else None
-        users = (audit.run if audit else simulate(world, mechanism, population)).users
+        run = audit.run if audit else simulate(world, mechanism, population)
+        users = run.users
         typed = world.users.filter(TYPED_REPORTS).notna().to_numpy().any(axis=1)
         liars = (population.follows > 0) & ~typed
         measures = measure(users if counted.all() else users[counted], world, liars[counted])
+        is_lying = np.isin(np.arange(len(run.totals["profit"])), lying_cloudlets(world, self.liars))
+        measures["liar_cloudlet_profit"] = mean(run.totals["profit"][is_lying])
+        measures["honest_cloudlet_profit"] = mean(run.totals["profit"][~is_lying])
         if audit:
             measures |= measure_audit(audit, counted)
         if self.optimum:

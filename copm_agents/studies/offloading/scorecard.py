@@ -1,6 +1,7 @@
 """Which mechanism, and where is it weak? A row for each, from runs over seeds, an audit and a proof."""
 
 import functools
+import itertools
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
@@ -9,17 +10,18 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from copm_agents.errors import CopmError, folder_name
-from copm_agents.offloading.audit.audit import Audit, Questions, audit_world
+from copm_agents.offloading.audit.audit import NOT_IN_SLOTS, Audit, Questions, audit_world
+from copm_agents.offloading.audit.cloudlets import profit_with
 from copm_agents.offloading.audit.counterexamples import Counterexample, find_counterexample
-from copm_agents.offloading.audit.regret import GAINS, LIES, WAIT
+from copm_agents.offloading.audit.regret import GAINS, WAIT
 from copm_agents.offloading.lies.prospect import ESCAPE, KINDS
 from copm_agents.offloading.mechanisms.mechanism import Mechanism
 from copm_agents.offloading.proof.claims import ANY, SURE_GAIN, Claim
 from copm_agents.offloading.scenario.checkup import Checkup, check_world
 from copm_agents.offloading.scenario.loading import Scenario
 from copm_agents.offloading.scenario.world import World, announced, build_world
-from copm_agents.offloading.simulation.population import Mix, choose_mix, populate
-from copm_agents.offloading.simulation.results.runs import simulate
+from copm_agents.offloading.simulation.population import Mix, choose_mix, lying_cloudlets, populate
+from copm_agents.offloading.simulation.results.runs import Run, simulate
 from copm_agents.runtime import parallel
 from copm_agents.runtime.showing import Shown
 from copm_agents.studies.statistics import estimate
@@ -29,6 +31,7 @@ OUTCOMES = ("share_served", "latency_s", "welfare", "revenue", "welfare_less_har
 STRATEGIC = "_strategic"
 RATIONAL, PROOF = "individually_rational", "proof"
 PROOF_LIMIT_S = 40
+SELLING_SEEDS = 5  # on which one cloudlet triples its rates
 WORTH_A_POOL = 8  # mechanisms, or thousands of users over all of them and all seeds
 
 
@@ -131,12 +134,18 @@ def score(scenario: Scenario, mechanism: Mechanism, seeds: int, sample: int) -> 
     first = scenario.settings.seed
     world = build_world(scenario)
 
-    def runs(mix: Mix, start: int) -> list[pd.DataFrame]:
+    def runs(mix: Mix, start: int) -> Iterator[Run]:
         worlds = (build_world(scenario.with_seed(seed)) for seed in range(start, first + seeds))
-        return [simulate(own, mechanism, populate(own, mix)).summary for own in worlds]
+        return (simulate(own, mechanism, populate(own, mix)) for own in worlds)
 
     audit = audit_world(world, mechanism, populate(world, []), Questions(("all",), sample=sample), sweep_all=False)
-    honest = [audit.run.summary, *runs([], first + 1)]
+    honest = []
+    tripled: list[float] = []
+    for run in itertools.chain([audit.run], runs([], first + 1)):
+        honest.append(run.summary)
+        if len(tripled) < SELLING_SEEDS:
+            [row] = lying_cloudlets(run.world, 1e-6).tolist()
+            tripled.append(run.summary.assign(gain=profit_with(run, (row, 3.0)) - profit_with(run, (row, 1.0))))
     found = Score(_outcomes(honest), examples={}, notes={}, strategic_runs=[])
     _add_lies(found, audit)
     _add_rationality(found, audit)
@@ -144,8 +153,10 @@ def score(scenario: Scenario, mechanism: Mechanism, seeds: int, sample: int) -> 
     if found.row["proof_pairs"] == ANY:  # no lie can pay on any menu, so everyone's best deadline is its true one
         strategic = honest
     else:
-        strategic = runs(choose_mix(world.settings, "best-response", None), first)
+        strategic = [run.summary for run in runs(choose_mix(world.settings, "best-response", None), first)]
     found.row.update(_outcomes(strategic, STRATEGIC))
+    [gain] = estimate(pd.concat(tripled), ["mechanism"], ["gain"]).itertuples()
+    found.row.update(cloudlet_gain=gain.mean, cloudlet_gain_low=gain.low, cloudlet_gain_high=gain.high)
     found.strategic_runs.extend(strategic)
     return found
 
@@ -160,7 +171,7 @@ def _add_lies(score: Score, audit: Audit) -> None:
         has_a_lie.append(table["kind"].notna())
         if example := _example_of(audit, lie):
             score.examples[lie] = example
-    for lie in (lie for lie in LIES if lie not in audit.by_lie):  # which a slot mechanism is not asked about
+    for lie in (lie for lie in NOT_IN_SLOTS if lie not in audit.by_lie):  # which a slot mechanism is not asked about
         score.row.update({f"share_with_lie_{lie}": math.nan, f"method_{lie}": None})
     score.row["share_with_any_lie"] = pd.concat(has_a_lie, axis=1, join="inner").any(axis=1).mean()
 
@@ -202,7 +213,11 @@ def _add_proof(score: Score, audit: Audit, mechanism: Mechanism) -> None:
     proof = prove_claim(mechanism, claim, PROOF_LIMIT_S, None)
     verdict = proof.verdict
     example = proof.example
-    paying = [lie for lie in ("deadline", "psi", "both") if audit.by_lie[lie]["regret"].max() > SURE_GAIN]
+    paying = [
+        lie
+        for lie in ("deadline", "psi", "both", "value")
+        if lie in audit.by_lie and audit.by_lie[lie]["regret"].max() > SURE_GAIN
+    ]
     if paying and verdict != REFUTED:
         verdict = REFUTED
         example = score.examples.get(paying[0])

@@ -3,6 +3,8 @@
 from dataclasses import dataclass, replace
 from typing import Self
 
+import numpy as np
+
 from copm_agents.offloading.market.decisions import Cloud, Offer
 from copm_agents.offloading.market.menu import Menu
 from copm_agents.offloading.market.valuations import Report
@@ -28,6 +30,27 @@ def vcg_mobile(menu: Menu, report: Report) -> Offer | Cloud:
     """
     pair = best_buy(menu, menu.valuation(report), menu.price, within_s=menu.covered_s)
     return Cloud("price") if pair is None else Offer(pair, menu.price[pair])
+
+
+@shelved("two-sided-vcg", "as vcg, and cloudlets are paid by VCG too")
+def two_sided_vcg(menu: Menu, report: Report) -> Offer | Cloud:
+    """As vcg. Each cloudlet is paid its part of the price, and the surplus that would be lost without it.
+
+    Vickrey, Clarke and Groves, with the cloudlets as sellers. The operator makes up the difference.
+    """
+    worth = menu.valuation(report)
+    pair = best_buy(menu, worth, menu.price)
+    if pair is None:
+        return Cloud("price")
+    surplus = worth - menu.price - menu.cloud_utility
+
+    def bonus(cloudlet: int) -> float:
+        without = np.where((menu.ap != cloudlet) & (menu.server != cloudlet), surplus, 0.0)
+        return surplus[pair] - np.maximum(without.max(), 0.0)
+
+    ap, server = menu.ap[pair], menu.server[pair]
+    to_ap = menu.ap_price[pair] + (bonus(ap) if ap != server else 0.0)
+    return Offer(pair, menu.price[pair], to_ap, menu.server_price[pair] + bonus(server))
 
 
 @shelved("toll", "a flat fee, or walk away")

@@ -1,9 +1,10 @@
 """What each user found on arrival, and each cloudlet's totals, worked out from a finished run's changes of load."""
 
 import itertools
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from copm_agents.arrays import Floats
 from copm_agents.offloading.market import formulas
@@ -20,24 +21,46 @@ class History(NamedTuple):
     totals: dict[str, Floats]
 
 
-def history_of(ledger: Ledger, market: Market, users: int) -> History:
+def history_of(ledger: Ledger, told: Floats, market: Market, users: int) -> History:
+    """`told` is the table of sites as the cloudlets reported it, and the `market` has the true one."""
     arrived, changes = ledger.changes.columns()
     ap, server = (changes[role].astype(np.int32) for role in ("ap", "server"))
     seen = arrived.searchsorted(np.arange(users), "right")  # the changes before each arrival
     loads = changes["on_ap"], changes["on_server"], changes["ap_data"], changes["server_work"]
-    payments = ledger.admitted.by_entry()["payment"]
-    delay_value, (ap_price, server_price), (peak_ap, peak_server, revenue) = formulas.replay(
-        market.sites, seen, ap, server, *loads, payments
-    )
+    entries = ledger.admitted.by_entry()
+    joined = changes["on_server"] > 0
+    admitted: dict[str, NDArray[Any]] = {"ap": ap[joined], "server": server[joined]}
+
+    def replayed(sites: Floats) -> tuple[Floats, Floats, Floats]:
+        found, terms, peaks = formulas.replay(sites, seen, ap, server, *loads, len(entries["payment"]))
+        terms[1] += formulas.running_cost(sites[formulas.COST, admitted["server"]], entries["gigacycles"])
+        return found, terms, peaks
+
+    def by_cloudlet(amounts: Floats) -> Floats:
+        """The sums of a row for the access points and a row for the servers, in order of admission."""
+        ends = np.column_stack([admitted["ap"], admitted["server"]])
+        return np.bincount(ends.ravel(), amounts.T.ravel(), market.sites.shape[1]).astype(float)
+
+    delay_value, costs, (peak_ap, peak_server) = replayed(market.sites)
+    prices = costs
+    if not np.array_equal(told, market.sites, equal_nan=True):
+        _, prices, _ = replayed(told)
+        admitted["cost"] = costs.sum(axis=0)
+    admitted |= {"ap_price": prices[0], "server_price": prices[1]}
+    to_ap = formulas.ap_share(entries["payment"], *prices)
+    payouts = np.array([to_ap, entries["payment"] - to_ap])
+    numbers, stated = ledger.paid_out.columns()
+    if len(numbers):
+        payouts[:, numbers] = stated["to_ap"], stated["to_server"]
+        admitted["paid_out"] = payouts.sum(axis=0)
+    totals = {"peak_ap_users": peak_ap.astype(np.int64), "peak_server_users": peak_server.astype(np.int64)}
+    money = {"revenue": by_cloudlet(payouts), "cost": by_cloudlet(costs)}
     found = {
         "users_present": np.append(0, changes["on_server"].cumsum())[seen],
         "delay_value": delay_value,
         "hops_s": _running_sum(market.hop_s[ap, server] * changes["on_ap"])[seen],
     }
-    joined = changes["on_server"] > 0
-    admitted = {"ap": ap[joined], "server": server[joined], "ap_price": ap_price, "server_price": server_price}
-    peaks = {"peak_ap_users": peak_ap.astype(np.int64), "peak_server_users": peak_server.astype(np.int64)}
-    return History(found, admitted, peaks | {"revenue": revenue})
+    return History(found, admitted, totals | money | {"profit": money["revenue"] - money["cost"]})
 
 
 def _running_sum(amounts: Floats) -> Floats:

@@ -80,16 +80,20 @@ class Ledger:
         self.arrived = 0
         # By the number of users who had arrived: a user joins (1) or leaves (-1), and the sums after that.
         self.changes = Log("ap", "server", "on_ap", "on_server", "ap_data", "server_work")
-        self.admitted = Log("quoted_latency_s", "payment")
+        self.admitted = Log("quoted_latency_s", "payment", "gigacycles")
+        self.paid_out = Log("to_ap", "to_server")  # by the admission's number, where the offer says
         self.finished = Log("latency_s", "upload_s", "transfer_s", "compute_s")
         self.moved = Log("time_s", "from_ap", "to_ap")  # to -1 is a drop
         self.refused = Log("cloud_reason", kind=object)
         self.lied = Log("reported_deadline_s", "reported_psi_per_h", "reported_gigacycles", "gain")
+        self.valued = Log("reported_value")
         self.queued = Log("queued_s")
         self.gained = Log("kind", kind=object)
 
     def admit(self, user: UserAgent, quoted_s: float, menu: Menu, offer: Offer) -> None:
-        self.admitted.entries.append((user.task.row, quoted_s, offer.payment))
+        self.admitted.entries.append((user.task.row, quoted_s, offer.payment, user.declared.gigacycles))
+        if offer.to_ap is not None:
+            self.paid_out.entries.append((user.ticket - 1, offer.to_ap, offer.to_server))
         self._change(user, 1, 1)
 
     def release(self, user: UserAgent) -> None:
@@ -123,6 +127,8 @@ class Ledger:
     def lie(self, user: UserAgent, told: Trial, gain: float) -> None:
         report = told.report
         self.lied.entries.append((user.task.row, report.deadline_s, report.psi_per_h, report.gigacycles, gain))
+        if report.value != user.task.value:
+            self.valued.entries.append((user.task.row, report.value))
         if gain >= LEAST_GAIN:
             self.gained.entries.append((user.task.row, told.kind))
 
@@ -137,6 +143,10 @@ class PayingLedger(Ledger):
 
     def admit(self, user: UserAgent, quoted_s: float, menu: Menu, offer: Offer) -> None:
         super().admit(user, quoted_s, menu, offer)
-        to_ap = formulas.ap_share(offer.payment, menu.ap_price.item(offer.pair), menu.server_price.item(offer.pair))
+        to_ap, to_server = offer.to_ap, offer.to_server
+        if to_ap is None or to_server is None:
+            to_ap = float(formulas.ap_share(offer.payment, menu.ap_price[offer.pair], menu.server_price[offer.pair]))
+            to_server = offer.payment - to_ap
+        user.model.operator.surplus += offer.payment - to_ap - to_server
         user.ap.revenue += to_ap
-        user.server.revenue += offer.payment - to_ap
+        user.server.revenue += to_server

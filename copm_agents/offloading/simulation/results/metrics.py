@@ -44,6 +44,8 @@ def measure(users: pd.DataFrame, world: World, liars: Mask) -> dict[str, float]:
     payment = column("payment")
     utility = column("utility")
     valuation = column("valuation")
+    cost = np.nan_to_num(column("cost" if "cost" in users else "price"))  # which differ only if a cloudlet lies
+    paid_out = column("paid_out" if "paid_out" in users else "payment")
     gain = column("gain")[liars]
     served = ~np.isnan(latency_s)
     chose = served & (users["strategy"] != "pinned").to_numpy() if "pinned_ap" in world.users else served
@@ -61,7 +63,7 @@ def measure(users: pd.DataFrame, world: World, liars: Mask) -> dict[str, float]:
         "revenue": math.fsum(payment),
         "utility": mean(utility),
         "welfare": mean(valuation),
-        "welfare_less_harm": mean(valuation - np.nan_to_num(column("price"))),
+        "welfare_less_harm": mean(valuation - cost),
         "share_worse_than_cloud": mean(utility[chose] < world.settings.cloud_utility - LEAST_GAIN),
         "share_negative_payment": mean(payment[served] < -LEAST_GAIN),
         "share_negative_valuation": mean(valuation[served] < -LEAST_GAIN),
@@ -85,6 +87,8 @@ def measure(users: pd.DataFrame, world: World, liars: Mask) -> dict[str, float]:
         measures[f"{name}_utility"] = mean(utility[group])
         measures[f"{name}_share_served"] = mean(served[group])
         measures[f"{name}_latency_s"] = mean(latency_s[group & served])
+    measures["cloudlet_profit"] = math.fsum(paid_out - cost)
+    measures["operator_surplus"] = math.fsum(payment - paid_out)
     return measures
 
 

@@ -10,7 +10,7 @@ from copm_agents.arrays import Floats, Indices
 from copm_agents.offloading.mechanisms.mechanism import Mechanism
 from copm_agents.offloading.scenario.world import World
 from copm_agents.offloading.simulation.engine import Observer, Simulation
-from copm_agents.offloading.simulation.population import Population
+from copm_agents.offloading.simulation.population import Population, cost_factors_of
 from copm_agents.offloading.simulation.results.history import history_of
 from copm_agents.offloading.simulation.results.metrics import lying, measure
 from copm_agents.offloading.simulation.results.user_table import by_user, handover_table, user_table
@@ -40,8 +40,10 @@ class Run(Shown):
 
     @functools.cached_property
     def cloudlets(self) -> pd.DataFrame:
-        """A row per cloudlet: its settings, the users it took, its load, and its revenue."""
+        """A row per cloudlet: its settings, the users it took, its load, and its money."""
         table = self.world.network.cloudlets.copy()
+        if self.population.cost_factors is not None:
+            table["cost_factor"] = cost_factors_of(self.world, self.population)
         span_s = float(np.ptp(self._sample_times())) or np.nan
         for role in ("ap", "server"):
             stays = self._stays(role).groupby("where")["stay_s"].agg(["size", "sum"]).reindex(table["id"], fill_value=0)
@@ -102,7 +104,9 @@ def tabulate(model: Simulation, for_good: bool = False) -> Run:
 
     `for_good` lets go of its ledger as soon as that is read, which spares a long run's memory.
     """
-    history = history_of(model.ledger, model.market, len(model.world.users))
+    history = history_of(
+        model.ledger, model.market.sites, model.market._replace(sites=model.world.network.sites), len(model.world.users)
+    )
     handovers = handover_table(model)
     totals = history.totals
     admissions = model.ledger.admitted.columns()[0] if model.slots else None

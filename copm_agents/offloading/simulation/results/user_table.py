@@ -9,7 +9,7 @@ from pandas.api.extensions import ExtensionArray
 
 from copm_agents.arrays import Floats
 from copm_agents.offloading.market import formulas
-from copm_agents.offloading.market.valuations import Report
+from copm_agents.offloading.market.valuations import NUMBERS, Report
 from copm_agents.offloading.scenario import geography
 from copm_agents.offloading.scenario.courses import MOVEMENT
 from copm_agents.offloading.scenario.users import TASK_COLUMNS, TYPED_REPORTS
@@ -29,7 +29,7 @@ def user_table(model: Simulation, log: dict[str, Floats]) -> pd.DataFrame:
     ap, server = (np.where(served, log[role], -1).astype(np.int64) for role in ("ap", "server"))
     names = [*world.network.cloudlets["id"], None]  # -1, the cloud, picks the None
 
-    truths = Report._make(given[field] for field in Report._fields)
+    truths = Report(**{name: world.users[name].to_numpy() for name in NUMBERS if name in world.users})
 
     def value(latency_s: Floats) -> Floats:
         at_edge = model.market.valuation(latency_s, truths)
@@ -39,7 +39,7 @@ def user_table(model: Simulation, log: dict[str, Floats]) -> pd.DataFrame:
     payment = np.nan_to_num(log["payment"])
     valuation = value(log["latency_s"])
     transfers = formulas.worth(world.settings.beta_per_h, formulas.transfer_s(log["hops_s"]))
-    system_valuation = log["delay_value"] + transfers + np.nan_to_num(price)
+    system_valuation = log["delay_value"] + transfers + np.nan_to_num(log.get("cost", price))
     columns = {
         "id": world.users["id"],
         "outcome": _words(["cloud", "edge", "dropped"], served.astype(np.int8) + dropped),
@@ -74,6 +74,9 @@ def user_table(model: Simulation, log: dict[str, Floats]) -> pd.DataFrame:
         "queued_s": log["queued_s"],
         **{name: world.users[name] for name in MOVEMENT if name in world.users},
     }
+    columns |= {name: np.nan_to_num(log[name]) for name in ("cost", "paid_out") if name in log}
+    if world.has_values:
+        columns |= {"value": world.users["value"], "reported_value": log["reported_value"]}
     parts = np.array([strategy.parts for strategy in model.population.strategies])[model.population.follows]
     if "reported_parts" in world.users:
         parts = np.where(world.users["reported_parts"].isna(), parts, world.users["reported_parts"]).astype(np.int64)
@@ -108,6 +111,11 @@ def by_user(ledger: Ledger, history: History, truths: pd.DataFrame) -> dict[str,
     log["gain"][honest] = 0.0
     for name in LIED_ABOUT:
         log[f"reported_{name}"][honest] = truths[name].to_numpy()[honest]
+    del log["gigacycles"]
+    if "value" in truths:
+        rows, valued = ledger.valued.columns()
+        log["reported_value"] = truths["value"].to_numpy(copy=True)
+        log["reported_value"][rows] = valued["reported_value"]
     rows, queued = ledger.queued.columns()
     log["queued_s"] = np.zeros(users)
     log["queued_s"][rows] = queued["queued_s"]
@@ -132,7 +140,7 @@ def _merge_parts(log: dict[str, Floats], ledger: Ledger, history: History, users
     refused_rows, _ = ledger.refused.columns()
     refused[refused_rows] = True
     if (placed + refused > 1).any():
-        for name in ("payment", "ap_price", "server_price"):
+        for name in log.keys() & {"payment", "ap_price", "server_price", "cost", "paid_out"}:
             log[name] = np.where(placed, np.bincount(rows, (admitted | history.admitted)[name], users), np.nan)
         np.fmax.at(log["quoted_latency_s"], rows, admitted["quoted_latency_s"])
         for name in ("ap", "server", "quoted_latency_s", "ap_price", "server_price"):
@@ -147,6 +155,8 @@ def _strategies(model: Simulation, log: dict[str, Floats], given: dict[str, Floa
     filled = [~np.isnan(world.users[name].to_numpy()) for name in TYPED_REPORTS if name in world.users]
     typed = np.logical_or.reduce(filled)
     honest = np.logical_and.reduce([log[f"reported_{name}"] == given[name] for name in LIED_ABOUT])
+    if world.has_values:
+        honest &= log["reported_value"] == world.users["value"].to_numpy()
     if "reported_parts" in world.users:
         honest &= ~(world.users["reported_parts"].to_numpy() > 1)
     cases = [world.pinned, typed & honest, typed]

@@ -1,0 +1,46 @@
+"""What each cloudlet gains by false rates. A changed decision changes all later ones, so a lie takes a whole run."""
+
+import functools
+import itertools
+
+import numpy as np
+import pandas as pd
+
+from copm_agents.offloading.simulation.population import cost_factors_of
+from copm_agents.offloading.simulation.results.runs import Run, simulate
+from copm_agents.runtime import parallel
+from copm_agents.verifier.verdict import LOWER_BOUND
+
+COST = "cost"
+FACTORS = (1.0, 0.5, 0.75, 1.5, 2.0, 3.0)  # the truth, and then the lies
+COLUMNS = ["id", "truthful_profit", "regret", "best_factor", "method"]
+ROUNDING = 1e-9  # dollars, in the sums of a whole run
+WORTH_A_POOL = 500_000  # arrivals
+
+
+def profit_with(run: Run, lie: tuple[int, float]) -> float:
+    """A cloudlet's profit if it has this factor, and the others what they had in the run."""
+    row, factor = lie
+    factors = cost_factors_of(run.world, run.population).copy()
+    if factors[row] != factor:
+        factors[row] = factor
+        run = simulate(run.world, run.mechanism, run.population._replace(cost_factors=factors))
+    return float(run.totals["profit"][row])
+
+
+def cloudlet_lies(run: Run, jobs: int | None, progress: parallel.Progress | None) -> pd.DataFrame:
+    ids = run.world.network.cloudlets["id"]
+    lies = list(itertools.product(range(len(ids)), FACTORS))
+    job = functools.partial(profit_with, run)
+    is_long = len(lies) * len(run.users) > WORTH_A_POOL and parallel.can_travel(job)
+    workers = parallel.cores(jobs) if is_long else 1
+    found: list[float] = []
+    for profit in parallel.in_order(job, lies, workers) if workers > 1 else map(job, lies):
+        found.append(profit)
+        if progress:
+            progress(len(found), len(lies))
+    profits = np.reshape(found, (len(ids), len(FACTORS)))
+    gains = profits - profits[:, :1]
+    gains[gains < ROUNDING] = 0.0
+    columns = ids, profits[:, 0], gains.max(axis=1), np.take(FACTORS, gains.argmax(axis=1)), LOWER_BOUND
+    return pd.DataFrame(dict(zip(COLUMNS, columns, strict=True)))
