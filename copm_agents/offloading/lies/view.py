@@ -6,6 +6,7 @@ from copm_agents.offloading.lies.linear_menu import LinearMenu
 from copm_agents.offloading.lies.prospect import Prospect, Trial, size_of
 from copm_agents.offloading.lies.rounds import Admitted
 from copm_agents.offloading.market.decisions import Cloud, Decision, Lottery, Offer
+from copm_agents.offloading.market.formulas import Number
 from copm_agents.offloading.market.valuations import NUMBERS, Report
 from copm_agents.offloading.mechanisms import guard
 from copm_agents.verifier import rounding
@@ -36,7 +37,7 @@ class UserView:
         self._decisions: dict[float, Decision] = {}
 
     def report_with(self, number: Scalar) -> Report:
-        numbers = [*self._before, number, *self._after]
+        numbers: list[Number] = [*self._before, number, *self._after]
         return Report(*numbers)
 
     def trial(self, number: float) -> Trial:
