@@ -10,6 +10,7 @@ from copm_agents.api.arguments import Code, Output, PathLike, ScenarioLike, give
 from copm_agents.auctions.bidders.allowed import restricted
 from copm_agents.auctions.bidders.loading import load_bidders
 from copm_agents.auctions.bidders.private import checked_terms
+from copm_agents.auctions.market.own_utility import find_utility
 from copm_agents.auctions.mechanisms.registry import find_rule, find_rules, require_fitting
 from copm_agents.auctions.proof.grid import GridProver, require_a_feasible_grid
 from copm_agents.auctions.repair import Repaired, seen_through
@@ -114,6 +115,7 @@ def auction(
     private: Mapping[str, str] | None = None,
     coalitions: int | None = None,
     budget: float | None = None,
+    utility: Code | None = None,
     repair: bool = False,
     prove: bool = False,
     audit: bool = True,
@@ -131,10 +133,12 @@ def auction(
     range (low, high) or a grid (low, high, step), on which any code gets an exact verdict. `repair` charges
     the truthful payment instead. `draws` adds tables with the values drawn anew, and `prove` asks about all values.
     The audit and the proof each have the time limit. `settings` say how to read the table.
+    `utility` is a function of your own, in the place of value · allocation − payment.
     Several auctions, in a list or separated by commas, are set side by side.
     """
     table = load_bidders(bidders, settings or {}, owner)
-    table = restricted(table, bids)
+    own_utility = find_utility(utility)
+    table = dataclasses.replace(restricted(table, bids), utility=own_utility)
     for warning in table.warnings:
         warnings.warn(warning, InputWarning, stacklevel=2)
     terms = checked_terms(table, owner, private, coalitions, budget)
@@ -176,6 +180,7 @@ def auction(
         private=private,
         coalitions=None if coalitions is None else int(coalitions),
         budget=None if budget is None else float(budget),
+        utility=own_utility and own_utility.plugin,
     )
     output.save(result, None, options | declared)
     return result

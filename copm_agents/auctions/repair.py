@@ -13,6 +13,7 @@ from copm_agents.auctions.lies.curve import Curve
 from copm_agents.auctions.lies.view import BidderView
 from copm_agents.auctions.market.deals import Deal
 from copm_agents.auctions.mechanisms.rule import Rule
+from copm_agents.errors import CopmError
 from copm_agents.plugins.plugin import Code
 from copm_agents.verifier.view import Numbers, Outcome
 
@@ -69,6 +70,13 @@ def charge(curve: Curve, deal: Deal) -> Deal:
         problem = f"lets the seller in row {view.rows[0] + 1} sell whatever it asks, so no finite payment is truthful"
         raise view.rule.fault(view.bidders.values, f"{problem}; give the allocation a reserve price, or use --bids")
     return view.bidders.deal(view.rows[0], deal.bid, deal.allocation, payment)
+
+
+def require_quasi_linear(rule: Rule, bidders: Bidders) -> None:
+    if bidders.utility and (rule.repaired or type(rule.definition) is Repaired):
+        raise CopmError(
+            "Myerson's payments are truthful for value · allocation − payment alone; leave out the repair, or --utility"
+        )
 
 
 def seen_through(rule: Rule, repair: bool, on_a_grid: bool = False) -> Rule:

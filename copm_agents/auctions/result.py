@@ -18,6 +18,7 @@ from copm_agents.auctions.bidders.private import Liar, Terms
 from copm_agents.auctions.bidders.table import Bidders
 from copm_agents.auctions.mechanisms.rule import Chance, Rule
 from copm_agents.auctions.proof.claims import AuctionProof
+from copm_agents.auctions.repair import require_quasi_linear
 from copm_agents.errors import CopmError, counted, excerpt
 from copm_agents.plugins.plugin import PluginError
 from copm_agents.runtime.ctrl_c import remembering_ctrl_c
@@ -167,6 +168,7 @@ def audit_auction(
     progress: Progress | None = None,
 ) -> Auction:
     """The audits of the given table and of any drawn ones, under a rule that is `ready`."""
+    require_quasi_linear(rule, bidders)
     if rule.repaired:
         _require_one_row_each(bidders, terms)
     rows: list[dict[str, object]] = []

@@ -156,6 +156,9 @@ def auction(
     ] = None,
     coalitions: Annotated[int | None, Option(metavar="N", help="Up to N bidders lie together.")] = None,
     budget: Annotated[float | None, Option(metavar="DOLLARS", help="What the auctioneer may pay out.")] = None,
+    utility: Annotated[
+        str | None, Option(metavar="FILE.py:NAME", help="Your own, in the place of value · allocation − payment.")
+    ] = None,
     audit: Annotated[bool, Option(help="Look for lies, and do not give the outcome alone.")] = True,
     sample: Annotated[str, Option(metavar="N", help="Audit only so many bidders.")] = "all",
     jobs: opt.Jobs = None,
@@ -191,6 +194,7 @@ def auction(
             private=private_as_typed(private or None),
             coalitions=coalitions,
             budget=budget,
+            utility=utility,
             audit=audit,
             sample=int(sample) if sample.isdecimal() else sample.lower(),
             jobs=jobs,

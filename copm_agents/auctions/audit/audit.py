@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from copm_agents.auctions.audit.examiner import CutShort, examine
+from copm_agents.auctions.audit.examiner import CutShort, asks_monotonicity, examine
 from copm_agents.auctions.audit.findings import Finding
 from copm_agents.auctions.bidders.private import Liar, Terms
 from copm_agents.auctions.bidders.table import Bidders
@@ -78,11 +78,16 @@ class TableAudit:
         if any(found.fall for found in self.findings):
             return False
         is_left_out = any(len(liar.rows) == 1 for liar in self.unreached)
-        return None if is_left_out or self.rule.is_sampled else True
+        return None if is_left_out or not asks_monotonicity(self.rule, self.bidders) else True
 
     def utility_of(self, liar: Liar) -> float:
         """This bidder's utility when all tell the truth."""
         return sum(self.deals[row].utility for row in liar.rows)
+
+    def loss_of(self, liar: Liar) -> float:
+        """How much better this bidder would do by staying away."""
+        away = sum(self.bidders.staying_away(row, self.bidders.values[row]) for row in liar.rows)
+        return away - self.utility_of(liar)
 
     @property
     def revenue(self) -> float:

@@ -12,6 +12,7 @@ from copm_agents.auctions.bidders.table import Bidders
 from copm_agents.auctions.lies.curve import Curve, Fall
 from copm_agents.auctions.lies.view import A_BID, BidderView
 from copm_agents.auctions.market.deals import Deal
+from copm_agents.auctions.market.own_utility import UtilityFails
 from copm_agents.auctions.mechanisms.rule import FRESH_SEEDS, Chance, KeepsState, Rule
 from copm_agents.auctions.repair import LEAST_CHECKS, ChargedView, charge
 from copm_agents.plugins.plugin import PluginError
@@ -57,6 +58,11 @@ def examine(rule: Rule, bidders: Bidders, terms: Terms, liar: Liar, least_checks
         raise CutShort(examiner.found_so_far(), late) from None
 
 
+def asks_monotonicity(rule: Rule, bidders: Bidders) -> bool:
+    """Among seeds luck would pass for a fall, and Myerson's theorem does not hold for an own utility."""
+    return not rule.is_sampled and bidders.utility is None
+
+
 class _Examiner:
     def __init__(self, rule: Rule, bidders: Bidders, liar: Liar, least_checks: int) -> None:
         self.rule = rule
@@ -71,6 +77,7 @@ class _Examiner:
     def examine(self, terms: Terms) -> Finding:
         rule = self.rule
         footprint = None if rule.is_built_in or rule.state_doubt else Footprint(rule.reach)
+        of_utility = Footprint(self.bidders.utility.reach) if self.bidders.utility else None
         bids = self.bidders.values
         answer = rule.answer(bids, self.bidders)
         _require_no_state(footprint.change() if footprint else None)  # now, since a second call might undo it
@@ -85,6 +92,8 @@ class _Examiner:
                 self._examine_one_bid(view, entries, is_true)
             else:
                 self._examine_several_bids(view, entries)
+            if view.utility_failure:
+                self._found.doubts = self._found.doubts.plus(view.utility_failure.doubt)
             self.least_checks = min(self.least_checks, LEAST_CHECKS)
             _require_no_state(footprint.change() if footprint else None)
         rule.confirm(bids, self.bidders, answer)
@@ -92,6 +101,7 @@ class _Examiner:
         if rule.is_sampled:
             self._score_on_fresh_seeds()
         found = self._found
+        found.doubts = found.doubts.plus(of_utility.change() if of_utility else None)
         found.drew = rule.drew
         found.rounding = self._rounding(found.truth)
         return found
@@ -167,7 +177,8 @@ class _Examiner:
         found.doubts = found.doubts.plus(*doubts)
         if doubts or self.bidders.grid:  # the tracer follows no shorter floats, so only now can a bid be in one
             self._coarseness = self.rule.coarseness
-        found.skipped = found.skipped or str(failure or "")
+        if not isinstance(failure, UtilityFails):  # which is a doubt
+            found.skipped = found.skipped or str(failure or "")
 
     def _gain(self, lie: Lie) -> float:
         return lie.utility - self._found.truthful_utility
@@ -197,7 +208,7 @@ class _Examiner:
             self._found.corners = corners
 
     def _note_monotonicity(self, curve: Curve, truth: Deal) -> None:
-        if self.rule.is_sampled:  # luck would pass for a fall
+        if not asks_monotonicity(self.rule, self.bidders):
             return
         if curve.fall is None:
             self._found.myerson_payment = curve.myerson_payment(truth)
@@ -290,13 +301,17 @@ class _Examiner:
         return True
 
     def _own_amounts(self, lie: Lie) -> float:
-        return sum(self.values) + sum(deal.bid + abs(deal.payment) for deal in (*lie.deals, *self._found.truth.deals))
+        deals = (*lie.deals, *self._found.truth.deals)
+        utilities = sum(abs(deal.utility) for deal in deals) if self.bidders.utility else 0.0
+        return sum(self.values) + sum(deal.bid + abs(deal.payment) for deal in deals) + utilities
 
     def _rounding(self, lie: Lie) -> float:
         """What rounding may do to this lie's gain, were no rival's bid outsized."""
         own = self._own_amounts(lie)
         of_all = rounding.SUM_ERROR * (self.bidders.total + sum(lie.bids))
         total = rounding.ordinary_total(self.bidders.values, own)
+        if self.bidders.utility:
+            of_all += rounding.SUM_ERROR * own
         return min(of_all, rounding.NEGLIGIBLE + rounding.FEW_ULPS * total) + self._coarseness * total
 
     def _is_more_than_rounding(self, lie: Lie, view: BidderView) -> bool:

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from copm_agents.auctions.audit.audit import TableAudit
+from copm_agents.auctions.audit.examiner import asks_monotonicity
 from copm_agents.auctions.audit.findings import Finding
 from copm_agents.auctions.bidders.private import Liar
 from copm_agents.verifier import rounding
@@ -38,7 +39,7 @@ def bidders_table(audit: TableAudit) -> pd.DataFrame:
         for place, row in enumerate(found.liar.rows):
             rows[row] |= {"regret": found.regret, "best_bid": found.best.bids[place], "method": method(found.doubts)}
             rows[row] |= {f"best_{column}": entries[place] for column, entries in found.best.entries.items()}
-            if len(found.liar.rows) == 1 and not found.is_cut_short and not audit.rule.is_sampled:
+            if len(found.liar.rows) == 1 and not found.is_cut_short and asks_monotonicity(audit.rule, audit.bidders):
                 rows[row] |= {"monotone": found.fall is None, "myerson_payment": found.myerson_payment}
     return pd.DataFrame(rows)
 
@@ -89,12 +90,12 @@ def worse_off(audit: TableAudit) -> list[Liar]:
 
     def loses(liar: Liar) -> bool:
         own = sum(audit.deals[row].bid + abs(audit.deals[row].payment) for row in liar.rows)
-        return audit.utility_of(liar) < -rounding.of_sum(
+        return audit.loss_of(liar) > rounding.of_sum(
             rounding.ordinary_total(audit.bidders.values, own), audit.rule.coarseness
         )
 
-    losers = [liar for liar in audit.liars if not liar.is_coalition and audit.utility_of(liar) < 0 and loses(liar)]
-    return sorted(losers, key=audit.utility_of)
+    losers = [liar for liar in audit.liars if not liar.is_coalition and audit.loss_of(liar) > 0 and loses(liar)]
+    return sorted(losers, key=audit.loss_of, reverse=True)
 
 
 def draw_row(draw: int, audit: TableAudit) -> dict[str, object]:

@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple, TypeAlias
 
@@ -23,6 +23,9 @@ from copm_agents.verifier.doubts import (
 )
 
 SEARCHED_ENTRIES = 8  # evenly spaced ones, in a private column that is not of whole numbers
+SIGNS = {"down": -1, "up": 1}
+ANY = "any"  # both of those
+FALSE_ENTRY = {"down": "lower", "up": "higher", ANY: "false"}
 OWNER_WORDS = {"owner", "bidder", "user", "buyer", "seller", "agent", "player", "participant", "customer", "client"}
 OWNER_WORDS |= {"company", "firm", "team", "provider", "supplier", "vendor", "worker", "tenant", "student", "name"}
 OWNER_WORDS |= {"trader", "respondent", "subject", "username", "email", "account"}
@@ -32,37 +35,54 @@ Entries: TypeAlias = dict[str, tuple[float, ...]]  # what is reported in each pr
 
 
 class PrivateColumn(NamedTuple):
-    """A bidder may report any entry from its true one to the `limit`, which lies `up` or `down` from there."""
+    """A bidder may report any entry from its true one to one of the `limits`, which lie "up" or "down" from there."""
 
     name: str
-    direction: str
-    limit: float
+    limits: Mapping[str, float]
     is_whole: bool
     has_room: bool = True  # for a false entry in any row
 
     @property
+    def direction(self) -> str:
+        return next(iter(self.limits)) if len(self.limits) == 1 else ANY
+
+    @property
+    def extent(self) -> str:
+        return " and ".join(f"{direction} to {limit:g}" for direction, limit in self.limits.items())
+
+    @property
     def in_words(self) -> str:
-        return f"a {'higher' if self.direction == 'up' else 'lower'} {self.name} ({self.direction} to {self.limit:g})"
+        return f"a {FALSE_ENTRY[self.direction]} {self.name} ({self.extent})"
+
+    def as_typed(self, further: int = 0) -> str:
+        """Its spelling for --private, with each limit moved so much further out."""
+        ends = (f"{limit + SIGNS[direction] * further:.15g}" for direction, limit in self.limits.items())
+        return ":".join([self.name, self.direction, *ends])
 
     def false_entries(self, bidders: Bidders, row: int) -> list[float]:
         """The false entries to try, the nearest to the truth first. If the column `is_whole`, there are no others."""
         cells = bidders.public[self.name]
         true = cells.iloc[row].item()
-        sign = 1 if self.direction == "up" else -1
-        if sign * (self.limit - true) <= 0:
+        entries = [entry for direction in self.limits for entry in self._towards(direction, cells, true)]
+        return sorted(entries, key=lambda entry: abs(entry - true))
+
+    def _towards(self, direction: str, cells: pd.Series, true: float) -> Iterable[float]:
+        sign = SIGNS[direction]
+        limit = self.limits[direction]
+        if sign * (limit - true) <= 0:
             return []
         if self.is_whole:
-            return list(range(int(true) + sign, int(self.limit) + sign, sign))
-        others = cells[(sign * (cells - true) > 0) & (sign * (self.limit - cells) > 0)].drop_duplicates()
-        evenly = np.linspace(true, self.limit, SEARCHED_ENTRIES + 1)[1:]
-        return sorted({*others.head(SEARCHED_ENTRIES).tolist(), *evenly.tolist()}, reverse=sign < 0)
+            return range(int(true) + sign, int(limit) + sign, sign)
+        others = cells[(sign * (cells - true) > 0) & (sign * (limit - cells) > 0)].drop_duplicates()
+        evenly = np.linspace(true, limit, SEARCHED_ENTRIES + 1)[1:]
+        return {*others.head(SEARCHED_ENTRIES).tolist(), *evenly.tolist()}
 
     def entries_tried(self, bidders: Bidders, row: int) -> float:
         """How many entries are tried for this row, the true one among them."""
         if not self.is_whole:
             return 1 + len(self.false_entries(bidders, row))
-        room = self.limit - bidders.public[self.name].iloc[row]
-        return 1 + math.floor(max(room if self.direction == "up" else -room, 0))
+        true = bidders.public[self.name].iloc[row]
+        return 1 + sum(math.floor(max(SIGNS[way] * (limit - true), 0)) for way, limit in self.limits.items())
 
 
 class Liar(NamedTuple):
@@ -117,9 +137,9 @@ class Terms:
         """Why not every lie about the private columns is tried."""
         for column in self.private:
             if not column.has_room:
-                limit = column.limit + (1 if column.direction == "up" else -1)
-                cause = f"no false {column.name} could be tried, as every row has {column.limit:g} already"
-                option = shell_word(f"{column.name}:{column.direction}:{limit:g}")
+                entry = next(iter(column.limits.values()))
+                cause = f"no false {column.name} could be tried, as every row has {entry:g} already"
+                option = shell_word(column.as_typed(further=1))
                 return doubts_of(Doubt(DoubtKind.NOT_TRIED, cause, f"give a limit, as in --private {option}"))
         for column in self.private:
             if not column.is_whole:
@@ -201,8 +221,13 @@ def _owner_column(bidders: Bidders, name: str) -> str:
 def _private_column(bidders: Bidders, name: str, way: object) -> PrivateColumn:
     column = _column(bidders, name, "--private")
     direction, colon, written = str(way).lower().replace(" ", "").partition(":")
-    if direction not in ("up", "down"):
+    if direction not in FALSE_ENTRY:
         raise CopmError(f"--private {name}: say which way it can be misreported, as {name}:up or {name}:down")
+    if direction == ANY and bidders.utility is None:
+        raise CopmError(
+            f"--private {name}:any needs --utility, which says what a win on a false {column} is worth; "
+            f"add that, or give one direction, as {name}:up"
+        )
     cells = bidders.public[column]
     numbers = pd.to_numeric(cells.astype(str), errors="coerce").astype(float)
     is_wrong = ~np.isfinite(numbers.to_numpy())
@@ -210,25 +235,37 @@ def _private_column(bidders: Bidders, name: str, way: object) -> PrivateColumn:
         row = int(is_wrong.argmax())
         found = "empty" if pd.isna(cells.iloc[row]) else excerpt(cells.tolist()[row])
         raise CopmError(f"{bidders.places[row]}: {column} is {found}; a private column needs a number in each row")
-    if colon:
-        limit = float(pd.to_numeric(written, errors="coerce"))
-    else:
-        limit = numbers.max() if direction == "up" else numbers.min()
-    if not abs(limit) <= limits.LARGEST:
-        raise CopmError(f"--private {name}:{way}: its limit is no number; write it as {name}:{direction}:1")
     is_whole = bool((numbers % 1 == 0).all())
-    if is_whole and limit % 1:
-        raise CopmError(
-            f"--private {name}:{way}: {column} holds whole numbers, and only those are tried; "
-            f"give the limit {math.floor(limit)} or {math.ceil(limit)}"
-        )
-    room = (limit - numbers.min()) if direction == "up" else (numbers.max() - limit)
-    if room < 0:
-        raise CopmError(
-            f"--private {name}:{way}: no {column} can go {direction} to {limit:g}, since they are from "
-            f"{numbers.min():g} to {numbers.max():g}; give a limit beyond those, or the other direction"
-        )
-    return PrivateColumn(column, direction, int(limit) if is_whole else limit, is_whole, room > 0)
+    option = f"--private {name}:{way}"
+    furthest = {"down": numbers.min(), "up": numbers.max()}
+    ends = furthest if direction == ANY else {direction: furthest[direction]}
+    if colon:
+        ends = _given_limits(written, list(ends), option, f"{name}:{direction}")
+    for limit in ends.values():
+        if is_whole and limit % 1:
+            raise CopmError(
+                f"{option}: {column} holds whole numbers, and only those are tried; "
+                f"give the limit {math.floor(limit)} or {math.ceil(limit)}"
+            )
+    rooms = {own: (limit - numbers.min()) if own == "up" else (numbers.max() - limit) for own, limit in ends.items()}
+    for own, room in rooms.items():
+        if room < 0:
+            raise CopmError(
+                f"{option}: no {column} can go {own} to {ends[own]:g}, since they are from "
+                f"{numbers.min():g} to {numbers.max():g}; give a limit beyond those, or the other direction"
+            )
+    ends = {own: int(limit) if is_whole else limit for own, limit in ends.items()}
+    return PrivateColumn(column, ends, is_whole, max(rooms.values()) > 0)
+
+
+def _given_limits(written: str, directions: list[str], option: str, start: str) -> dict[str, float]:
+    """One limit for each of the directions, as typed after `start`."""
+    ends = [float(pd.to_numeric(end, errors="coerce")) for end in written.split(":")]
+    if len(ends) == len(directions) and all(abs(end) <= limits.LARGEST for end in ends):
+        return dict(zip(directions, ends, strict=True))
+    if len(directions) > 1:
+        raise CopmError(f"{option}: it takes the least and the greatest entry; write them as {start}:1:8")
+    raise CopmError(f"{option}: its limit is no number; write it as {start}:1")
 
 
 def names_bidders(header: str) -> bool:

@@ -11,7 +11,8 @@ import pandas as pd
 from copm_agents import limits
 from copm_agents.auctions.bidders.plain_table import PlainTable
 from copm_agents.auctions.bidders.sides import with_plain_sides
-from copm_agents.auctions.market.deals import Deal, quasi_linear
+from copm_agents.auctions.market.deals import Deal, Number, quasi_linear
+from copm_agents.auctions.market.own_utility import OwnUtility, Row
 from copm_agents.errors import CopmError, excerpt
 from copm_agents.inputs.files import InputFile
 from copm_agents.verifier.view import Range
@@ -23,7 +24,8 @@ ANY_BID = Range()
 class Bidders:
     """A table of bidders. `public` has every column but the value. `places` says where each row is, for messages.
 
-    Values and bids lie in the range `allowed`, and on the `grid` if there is one.
+    Values and bids lie in the range `allowed`, and on the `grid` if there is one. `utility` is the user's own, if
+    any. A table with false entries has the true ones in `true_public`.
     """
 
     name: str
@@ -35,6 +37,8 @@ class Bidders:
     warnings: tuple[str, ...] = ()
     allowed: Range = ANY_BID
     grid: tuple[float, ...] = ()
+    utility: OwnUtility | None = None
+    true_public: pd.DataFrame | None = None
 
     def __len__(self) -> int:
         return len(self.ids)
@@ -68,11 +72,30 @@ class Bidders:
         """The range or the grid, as `copm.auction` takes it."""
         return (*self.allowed, float(f"{self.grid[1] - self.grid[0]:.12g}")) if self.grid else tuple(self.allowed)
 
+    def utility_of(self, row: int, value: Number, bid: Number, allocation: Number, payment: Number) -> Number:
+        """The utility of one outcome to this row, with such a value and bid."""
+        if self.utility is None:
+            return quasi_linear(value, allocation, payment)
+        truth, said = self._rows
+        return self.utility(allocation, payment, {**truth[row], "value": value}, {**said[row], "value": bid})
+
+    def staying_away(self, row: int, value: Number) -> Number:
+        """The utility of getting and paying nothing, which an own utility need not make 0."""
+        return self.utility_of(row, value, value, 0.0, 0.0)
+
+    @functools.cached_property
+    def _rows(self) -> tuple[list[Row], list[Row]]:
+        """The rows as they are, and as they are reported."""
+        true = self.public if self.true_public is None else self.true_public
+        return true.assign(value=0.0).to_dict("records"), self.public.assign(value=0.0).to_dict("records")
+
     def deal(self, row: int, bid: float, allocation: float, payment: float) -> Deal:
-        return Deal(bid, allocation, payment, quasi_linear(self.values[row], allocation, payment))
+        return Deal(bid, allocation, payment, self.utility_of(row, self.values[row], bid, allocation, payment))
 
     def worths(self, deals: Sequence[Deal]) -> list[float]:
-        """What each row adds to welfare. That is its utility, had it paid nothing."""
+        """What each row adds to welfare: its utility, and what it pays."""
+        if self.utility:
+            return [deal.utility + deal.payment for deal in deals]
         return [quasi_linear(value, deal.allocation, 0.0) for value, deal in zip(self.values, deals, strict=True)]
 
     def with_values(self, values: Iterable[float]) -> "Bidders":
@@ -83,7 +106,10 @@ class Bidders:
         columns = {name: self.public[name].to_numpy().copy() for name in entries}
         for name, cells in columns.items():
             cells[list(rows)] = entries[name]
-        return replace(self, public=self.public.assign(**columns)) if columns else self
+        if not columns:
+            return self
+        true = self.public if self.true_public is None else self.true_public
+        return replace(self, public=self.public.assign(**columns), true_public=true)
 
     @property
     def label(self) -> str:

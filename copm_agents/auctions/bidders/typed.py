@@ -20,13 +20,13 @@ def range_as_typed(text: str | Other) -> tuple[float, ...] | Other:
 
 
 def private_as_typed(typed: str | list[str] | Other) -> dict[str, str] | Other:
-    """Each COLUMN:up or COLUMN:down, with any limit after that, by its column."""
+    """Each COLUMN:up, COLUMN:down or COLUMN:any, with any limit after that, by its column."""
     if not isinstance(typed, str | list):
         return typed
     text = typed if isinstance(typed, str) else ",".join(map(str, typed))
     found: dict[str, str] = {}
     for item in map(str.strip, text.split(",")):
-        if match := re.fullmatch(r"(.+?):\s*((?:up|down)(?::.*)?)", item, re.IGNORECASE):
+        if match := re.fullmatch(r"(.+?):\s*((?:up|down|any)(?::.*)?)", item, re.IGNORECASE):
             column, way = match.groups()
         else:
             column, _, way = item.partition(":")

@@ -8,11 +8,12 @@ from collections.abc import Sequence
 import numpy as np
 
 from copm_agents.auctions.bidders.table import Bidders
-from copm_agents.auctions.market.deals import Deal, quasi_linear
-from copm_agents.auctions.mechanisms.answers import Answer, as_float
+from copm_agents.auctions.market.deals import Deal, Number, quasi_linear
+from copm_agents.auctions.market.own_utility import UtilityFails
+from copm_agents.auctions.mechanisms.answers import Answer, as_float, expected_utility
 from copm_agents.auctions.mechanisms.rule import Rule
 from copm_agents.verifier import rounding
-from copm_agents.verifier.cross_check import likely_reports
+from copm_agents.verifier.cross_check import hints_among, likely_reports
 from copm_agents.verifier.tracing.linear import Piece
 from copm_agents.verifier.tracing.path import Path, Subject
 from copm_agents.verifier.tracing.values import Scalar
@@ -23,7 +24,11 @@ MOST_WEIGHTS = 4  # public columns, by whose ratios the others' bids are scaled
 
 
 class BidderView:
-    """Some `rows` that bid together. An outcome has an entry for each of them, and no choice."""
+    """Some `rows` that bid together. An outcome has an entry for each of them, and no choice.
+
+    An own utility may bend where the auction does not. So each row's is one more amount of the outcome, after the
+    payments, and the verifier follows it as it does those. `utility_failure` is the first error that it raised.
+    """
 
     skips_failures = True
 
@@ -33,6 +38,7 @@ class BidderView:
         self.rows = rows
         self.truth: Numbers = tuple(bidders.values[row] for row in rows)
         self.ranges = (bidders.allowed,) * len(rows)
+        self.utility_failure: UtilityFails | None = None
 
     def bids(self, report: Sequence[Amount]) -> list[Amount | float]:
         """Everyone's bids, with this report among them."""
@@ -42,33 +48,56 @@ class BidderView:
         return bids
 
     def plain(self, report: Numbers) -> Outcome[float]:
-        return self._outcome(self.rule.answer(self.bids(report), self.bidders))
+        return self._outcome(report, self.rule.answer(self.bids(report), self.bidders))
 
     def each_draw(self, report: Numbers) -> list[Outcome[float]]:
-        return [self._outcome(own) for _, own in self.rule.answer(self.bids(report), self.bidders).branches]
+        branches = self.rule.answer(self.bids(report), self.bidders).branches
+        return [self._outcome(report, own) for _, own in branches]
 
-    def _outcome(self, answer: Answer[float]) -> Outcome[float]:
-        allocation, payments, _ = answer
-        return Outcome(None, tuple(map(as_float, self._own(allocation))), tuple(map(as_float, self._own(payments))))
+    def _outcome(self, report: Numbers, answer: Answer[float]) -> Outcome[float]:
+        allocation = tuple(map(as_float, self._own(answer.allocation)))
+        payments = tuple(map(as_float, self._own(answer.payments)))
+        return Outcome(None, allocation, payments + self._own_utilities(report, answer))
+
+    def _own_utilities(self, report: Sequence[Number], answer: Answer[Number]) -> tuple[Number, ...]:
+        if self.bidders.utility is None:
+            return ()
+        try:
+            return tuple(
+                expected_utility(answer, self.bidders, row, bid) for row, bid in zip(self.rows, report, strict=True)
+            )
+        except UtilityFails as failure:
+            self.utility_failure = self.utility_failure or failure
+            raise
 
     def traced(self, path: Path, report: tuple[Scalar, ...]) -> Outcome[Scalar]:
         plainly = None  # the bids, for a message; a proof's are unknown
         if isinstance(path, Piece):
             plainly = self.bids([value for value, _ in map(path.line_of, report)])
-        allocation, payments, _ = self.rule.traced(path, self.bids(report), self.bidders, plainly)
-        outcome = Outcome(None, self._own(allocation), self._own(payments))
-        for amount in (*outcome.allocation, *outcome.payments):
+        answer = self.rule.traced(path, self.bids(report), self.bidders, plainly)
+        allocation = self._own(answer.allocation)
+        payments = self._own(answer.payments)
+        self._require_numbers(path, (*allocation, *payments), plainly)
+        utilities = self._own_utilities(report, answer)
+        self._require_numbers(path, utilities, plainly)
+        return Outcome(None, allocation, payments + utilities)
+
+    def _require_numbers(self, path: Path, amounts: Sequence[Number], plainly: list[float] | None) -> None:
+        for amount in amounts:
             if not isinstance(amount, numbers.Real | np.bool_) or not path.classify(math.isfinite, amount + 0.0):
                 raise self.rule.fault(plainly, "returned what is no finite number")
-        return outcome
 
     def utility(self, outcome: Outcome[float]) -> float:
+        if self.bidders.utility:
+            return sum(outcome.payments[len(self.rows) :])
         return sum(map(quasi_linear, self.truth, outcome.allocation, outcome.payments))
 
     def noise(self, report: Numbers) -> float:
         return 10 * rounding.of_sum(self.bidders.total + sum(report))
 
     def deals(self, report: Numbers, outcome: Outcome[float]) -> list[Deal]:
+        if self.bidders.utility:
+            return list(map(Deal, report, outcome.allocation, outcome.payments, outcome.payments[len(self.rows) :]))
         return list(map(self.bidders.deal, self.rows, report, outcome.allocation, outcome.payments))
 
     @property
@@ -88,7 +117,11 @@ class BidderView:
             if weights[rival] != weights[row]
             for tie in (values[rival] * weights[rival] / weights[row], values[rival] / weights[rival] * weights[row])
         ]
-        return likely_reports(self.rule.hints, [values[rival] for rival in rivals], scaled, self.bidders.allowed, most)
+        landmarks = [values[rival] for rival in rivals]
+        if self.bidders.utility:  # which may turn on a cell of the row, such as a budget
+            landmarks += [weights[row] for weights in self.bidders.weights[:MOST_WEIGHTS]]
+            landmarks += hints_among(self.bidders.utility.reach.numbers)
+        return likely_reports(self.rule.hints, landmarks, scaled, self.bidders.allowed, most)
 
     def _own(self, entries: Sequence[Amount]) -> tuple[Amount, ...]:
         return tuple([entries[row] for row in self.rows])

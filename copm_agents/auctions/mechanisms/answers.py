@@ -45,6 +45,14 @@ def mean_of(odds: Sequence[Fraction], amounts: Sequence[Numeric]) -> Numeric:
     return sum(parts[1:], parts[0])
 
 
+def expected_utility(answer: Answer[Numeric], bidders: Bidders, row: int, bid: Numeric) -> Numeric:
+    """The row's mean utility over the draws. Under an own utility, that is not the utility of the mean amounts."""
+    odds, answers = zip(*(answer.branches or [(Fraction(1), answer)]), strict=True)
+    value = bidders.values[row]
+    each = [bidders.utility_of(row, value, bid, own.allocation[row] + 0.0, own.payments[row] + 0.0) for own in answers]
+    return mean_of(odds, each)
+
+
 def _sum_of(odds: tuple[Fraction, ...]) -> float:
     first = odds[0]
     return float(first * len(odds) if all(own is first for own in odds) else sum(odds))

@@ -16,7 +16,7 @@ import pandas as pd
 from copm_agents.auctions.bidders.plain_table import NeedsPandas
 from copm_agents.auctions.bidders.table import Bidders
 from copm_agents.auctions.market.deals import Deal
-from copm_agents.auctions.mechanisms.answers import Answer, as_float, checked, expected, in_order
+from copm_agents.auctions.mechanisms.answers import Answer, as_float, checked, expected, expected_utility, in_order
 from copm_agents.auctions.mechanisms.dice import Dice
 from copm_agents.auctions.mechanisms.generators import may_draw
 from copm_agents.auctions.mechanisms.shelf import NEEDS
@@ -221,6 +221,9 @@ class Rule:
     def deals(self, bids: list[float], bidders: Bidders) -> list[Deal]:
         answer = self.answer(bids, bidders)
         amounts = map(as_float, answer.allocation), map(as_float, answer.payments)
+        if bidders.utility:
+            utilities = [expected_utility(answer, bidders, row, bid) for row, bid in enumerate(bids)]
+            return list(map(Deal, bids, *amounts, utilities))
         return list(map(bidders.deal, range(len(bids)), bids, *amounts))
 
     def confirm(self, bids: list[float], bidders: Bidders, answer: Answer[float]) -> None:

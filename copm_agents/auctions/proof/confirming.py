@@ -7,9 +7,12 @@ from copm_agents.auctions.audit.audit import TableAudit, audit_table
 from copm_agents.auctions.audit.tables import worse_off
 from copm_agents.auctions.bidders.private import Liar
 from copm_agents.plugins.plugin import PluginError
-from copm_agents.verifier.doubts import ABOUT_THE_CODE
+from copm_agents.verifier.doubts import ABOUT_THE_CODE, Doubt, DoubtKind
 
 Confirm = Callable[[list[float]], TableAudit | None]  # gives the audit of these values, if it shows the fault
+
+
+UTILITY_OF_DRAWS = Doubt(DoubtKind.UNTRACED, "it may draw, and a proof cannot take the mean of your utility over draws")
 
 
 class Confirming:
@@ -23,6 +26,8 @@ class Confirming:
         self.bidders = audit.bidders
         self.terms = audit.terms
         self.doubts = audit.rule.doubts.plus(*audit.doubts.only(*ABOUT_THE_CODE))
+        if self.bidders.utility and self.rule.chance:
+            self.doubts = self.doubts.plus(UTILITY_OF_DRAWS)
 
     def _audit_of(self, values: list[float], chosen: Sequence[Liar] | None) -> TableAudit | None:
         if max(values) > limits.LARGEST or not all(map(self.bidders.allows, values)):

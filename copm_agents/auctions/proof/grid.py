@@ -20,11 +20,12 @@ from copm_agents.auctions.audit.audit import TableAudit
 from copm_agents.auctions.bidders.allowed import fitting_grid, spelled_grid
 from copm_agents.auctions.bidders.private import Liar, Terms
 from copm_agents.auctions.bidders.table import Bidders
-from copm_agents.auctions.market.deals import quasi_linear
+from copm_agents.auctions.market.own_utility import UtilityFails
 from copm_agents.auctions.mechanisms.draws import NeedsSeeds
 from copm_agents.auctions.mechanisms.rule import DRAWS, Rule
 from copm_agents.auctions.proof.claims import AuctionProof, Theorem, claim_in_words
 from copm_agents.auctions.proof.confirming import Confirm, Confirming
+from copm_agents.auctions.proof.grid_deals import GridDeals
 from copm_agents.errors import CopmError, counted
 from copm_agents.plugins.plugin import PluginError
 from copm_agents.runtime import parallel
@@ -154,6 +155,8 @@ class GridProver:
                     theorems = self._settle(theorems[0])
         except NeedsSeeds:
             self.doubts = self.doubts.plus(DRAWS)
+        except UtilityFails as failure:
+            self.doubts = self.doubts.plus(failure.doubt)
         except OutOfTime as late:
             stuck = f", when {late.unanswered}" if late.place else ""
             cause = f"the time limit of {self.time_limit_s:g} s ran out after {counted(self.calls, 'table')}{stuck}"
@@ -169,12 +172,13 @@ class GridProver:
         true = self._outcomes(self.bidders)
         if np.isnan(true.payments).all():
             self.doubts = self.doubts.plus(Doubt(DoubtKind.FAILS, f"it fails on every table, as where {self.skipped}"))
+        honest = self._honest_utilities(true)
         if not truthful.example:
             known = {_key(self.bidders, self.terms): true}
-            truthful = self._theorem(self._gains(true, tables, known), self.plainly.lie_on)
+            truthful = self._theorem(self._gains(honest, tables, known), self.plainly.lie_on)
             truthful = truthful._replace(doubts=truthful.doubts.plus(*self.terms.doubts))
-        utilities = quasi_linear(self._bids(), *true)
-        losses = (-utilities[..., list(member.rows)].sum(axis=-1) for member in self.terms.bidders_in(self.bidders))
+        each_loss = self._staying_away() - honest
+        losses = (each_loss[..., list(member.rows)].sum(axis=-1) for member in self.terms.bidders_in(self.bidders))
         deficit = -true.payments.sum(axis=-1) - (self.terms.budget or 0.0)
         return [
             truthful,
@@ -199,16 +203,32 @@ class GridProver:
     def _bids(self) -> Floats:
         return np.stack(np.meshgrid(*[self.grid] * len(self.bidders), indexing="ij"), axis=-1)
 
-    def _gains(self, true: Outcomes, tables: dict[str, Bidders], known: dict[str, Outcomes]) -> Iterator[Floats]:
+    def _honest_utilities(self, true: Outcomes) -> Floats:
+        """Each row's utility on each table of values, in the shape of the outcomes."""
+        utilities = np.empty_like(true.payments)
+        for row in range(len(self.bidders)):
+            got, paid, own = (np.moveaxis(amounts[..., row], row, 0) for amounts in (*true, utilities))
+            for place, value in enumerate(self.bidders.grid):
+                check_time()
+                at = slice(place, place + 1)
+                own[at] = GridDeals(self.bidders, row, np.array(value), got[at], paid[at]).utilities(value)
+        return utilities
+
+    def _staying_away(self) -> Floats:
+        rows = range(len(self.bidders))
+        each = [[self.bidders.staying_away(row, value) for value in self.bidders.grid] for row in rows]
+        return np.stack(np.meshgrid(*each, indexing="ij"), axis=-1)
+
+    def _gains(self, honest: Floats, tables: dict[str, Bidders], known: dict[str, Outcomes]) -> Iterator[Floats]:
         for liar in self.audit.liars:
             for entries in self.terms.claims(self.bidders, liar):
                 key = _key(self.bidders.with_entries(liar.rows, entries), self.terms)
                 if key not in known:
                     known[key] = self._outcomes(tables[key])
-                yield self._regrets(true, known[key], liar)
+                yield self._regrets(honest, tables[key], known[key], liar)
 
-    def _regrets(self, true: Outcomes, reported: Outcomes, liar: Liar) -> Floats:
-        """The most that the liar gains on each table of values, by any bids with the `reported` entries."""
+    def _regrets(self, honest: Floats, table: Bidders, reported: Outcomes, liar: Liar) -> Floats:
+        """The most that the liar gains on each table of values, by any bids with the entries of this `table`."""
         rows = list(liar.rows)
         in_front = list(range(len(rows)))
 
@@ -216,14 +236,15 @@ class GridProver:
             """An axis for the liar's bids together, one for the others', and one for the liar's rows."""
             return np.moveaxis(amounts[..., rows], rows, in_front).reshape(len(self.grid) ** len(rows), -1, len(rows))
 
-        due, owed = map(by_own_bids, true)
         got, paid = map(by_own_bids, reported)
-        regrets = np.empty(due.shape[:2])
-        for place, values in enumerate(itertools.product(self.grid, repeat=len(rows))):
+        combinations = list(itertools.product(self.bidders.grid, repeat=len(rows)))
+        bids = np.array(combinations)[:, np.newaxis]
+        deals = [GridDeals(table, row, bids[..., k], got[..., k], paid[..., k]) for k, row in enumerate(rows)]
+        regrets = -by_own_bids(honest).sum(axis=-1)
+        for place, values in enumerate(combinations):
             check_time()
-            best = np.fmax.reduce(quasi_linear(np.array(values), got, paid).sum(axis=-1), axis=0)
-            regrets[place] = best - quasi_linear(np.array(values), due[place], owed[place]).sum(axis=-1)
-        return np.moveaxis(regrets.reshape(true.payments.shape[:-1]), in_front, rows)
+            regrets[place] += np.fmax.reduce(sum(map(GridDeals.utilities, deals, values)), axis=0)
+        return np.moveaxis(regrets.reshape(honest.shape[:-1]), in_front, rows)
 
     def _outcomes(self, table: Bidders) -> Outcomes:
         shape = (len(self.grid),) * len(table)

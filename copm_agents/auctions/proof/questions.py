@@ -95,10 +95,10 @@ def more_for_false_entries(true: Trees, reported: Trees, bidders: Bidders, liar:
 
 
 def loss(trees: Trees, liar: Liar) -> Question:
-    """Whether the truth can leave the bidder with less than nothing."""
+    """Whether the truth can leave the bidder with less than staying away would."""
     own = {row: trees.bids[row] for row in liar.rows}
     margins = _margins(list(own.values()), trees.bids)
-    return Question([*trees.facts, trees.works()], 0 - trees.utility(own), [trees.bids], margins)
+    return Question([*trees.facts, trees.works()], trees.staying_away(own) - trees.utility(own), [trees.bids], margins)
 
 
 def trade_on_the_wrong_side(trees: Trees, bidders: Bidders, row: int) -> Question:

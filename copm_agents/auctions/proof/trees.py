@@ -4,17 +4,25 @@ Symbolic execution goes down each path once, with every bid unknown. The paths m
 such as a bidder's utility, and the solver is asked about that tree.
 """
 
+import dataclasses
+import functools
 from collections.abc import Callable
 
 from copm_agents.auctions.bidders.table import Bidders
 from copm_agents.auctions.lies.view import A_BID, BidderView
 from copm_agents.auctions.market.deals import quasi_linear
 from copm_agents.auctions.mechanisms.rule import Rule
+from copm_agents.verifier.doubts import Doubt, DoubtKind
+from copm_agents.verifier.formula import Formula
 from copm_agents.verifier.paths import Exploration, Leaf, decision_tree
-from copm_agents.verifier.regions import AnyReport
+from copm_agents.verifier.regions import AnyReport, within
+from copm_agents.verifier.tracing.path import Subject
 from copm_agents.verifier.tracing.solver import Solver
-from copm_agents.verifier.tracing.terms import FALSE, TRUE, Term, term
+from copm_agents.verifier.tracing.terms import FALSE, TRUE, Term, term, unknown
 from copm_agents.verifier.view import Outcome
+
+ARGUMENTS = [unknown(f"utility of {name}") for name in ("value", "bid", "allocation", "payment")]
+A_DEAL = Subject("a value, a bid or what it brings", follows_casts=True)
 
 
 class Trees:
@@ -22,7 +30,10 @@ class Trees:
 
     def __init__(self, rule: Rule, bidders: Bidders, solver: Solver, explored: Exploration) -> None:
         """Explore the paths up to the first doubt, which is left in `explored`."""
-        reports = AnyReport(BidderView(rule, bidders, range(len(bidders))))
+        self._bidders = bidders
+        self._explored = explored
+        self._formulas: dict[int, Formula] = {}  # of an own utility, by the row
+        reports = AnyReport(BidderView(rule, dataclasses.replace(bidders, utility=None), range(len(bidders))))
         self.bids = reports.numbers
         self.facts = reports.facts
         self._leaves: list[Leaf] = []
@@ -48,8 +59,26 @@ class Trees:
 
         def on_one_path(outcome: Outcome[Term]) -> Term:
             each = (
-                quasi_linear(value, outcome.allocation[row], outcome.payments[row]) for row, value in values.items()
+                self._utility_of(row, value, self.bids[row], outcome.allocation[row], outcome.payments[row])
+                for row, value in values.items()
             )
             return sum(each, term(0))
 
         return self.of(on_one_path)
+
+    def staying_away(self, values: dict[int, Term]) -> Term:
+        return sum((self._utility_of(row, value, value, term(0), term(0)) for row, value in values.items()), term(0))
+
+    def _utility_of(self, row: int, value: Term, bid: Term, allocation: Term, payment: Term) -> Term:
+        if self._bidders.utility is None:
+            return quasi_linear(value, allocation, payment)
+        if row not in self._formulas:
+            self._formulas[row] = self._own_formula(row)
+        return self._formulas[row].of(value, bid, allocation, payment)
+
+    def _own_formula(self, row: int) -> Formula:
+        value, bid, *_ = ARGUMENTS
+        facts = [*within(value, self._bidders.allowed), *within(bid, self._bidders.allowed)]
+        formula = Formula(functools.partial(self._bidders.utility_of, row), ARGUMENTS, facts, A_DEAL)
+        self._explored.note(*formula.doubts, *(Doubt(DoubtKind.FAILS, failure) for failure in formula.failures))
+        return formula

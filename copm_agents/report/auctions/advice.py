@@ -6,6 +6,7 @@ from pathlib import Path
 from copm_agents.auctions.audit.audit import TableAudit, is_within
 from copm_agents.auctions.audit.findings import Finding
 from copm_agents.auctions.bidders.allowed import spelled_grid
+from copm_agents.plugins.plugin import Plugin
 from copm_agents.report.auctions.lie import who
 from copm_agents.report.auctions.summary import Repair, Summary
 from copm_agents.report.words import bid_in_full, money, number
@@ -130,7 +131,9 @@ def _on_the_grid(summary: Summary, grid: tuple[float, float, float]) -> str:
     auction = summary.auction
     call = auction.call
     spec = auction.rule.spec
-    if call is None or call.table is None or not (isinstance(spec, str) or spec.path):
+    utility = auction.audit.bidders.utility
+    plugins = [own for own in (spec, utility and utility.plugin) if isinstance(own, Plugin)]
+    if call is None or call.table is None or not all(plugin.path for plugin in plugins):
         without = ", and no proof" if auction.proof and not summary.grid_proves else ""
         return f"give bids=({spelled_grid(grid).replace(':', ', ')}){without}"
     terms = auction.audit.terms
@@ -138,11 +141,12 @@ def _on_the_grid(summary: Summary, grid: tuple[float, float, float]) -> str:
     table = str(Path(call.table).absolute()) if Path(call.table).is_file() else call.table
     words = ["copm", "auction", table, "--mechanism", mechanism, "--bids", spelled_grid(grid)]
     words += [f"--set={key}={value}" for key, value in call.settings.items()]
-    words += [f"--private={own.name}:{own.direction}:{own.limit:.15g}" for own in terms.private]
+    words += [f"--private={own.as_typed()}" for own in terms.private]
     options = {
         "owner": terms.owner,
         "coalitions": terms.coalitions if terms.coalitions > 1 else None,
         "budget": terms.budget,
+        "utility": utility and utility.plugin.anywhere,
     }
     words += [f"--{name}={value}" for name, value in options.items() if value is not None]
     flags = {"--repair": call.repair, "--prove": summary.grid_proves}

@@ -107,6 +107,11 @@ def _headline(summary: Summary) -> str:
 
 
 def _as_taken(audit: TableAudit) -> str:
+    """What the verdict takes an outcome to be worth, where that is not plain."""
+    if utility := audit.bidders.utility:
+        return f", by the utility {utility.plugin.name}"
+    if tried := [column.name for column in audit.terms.private if column.has_room]:
+        return f", taking a win to keep its worth with a false {' or '.join(tried)}"
     return ""
 
 
@@ -152,7 +157,7 @@ def _all_lies(audit: TableAudit) -> str:
     bids = f"every bid from {bid_in_full(low)} to {bid_in_full(high)}" if high < math.inf else "every bid"
     if audit.bidders.grid:
         bids += f" in steps of {bid_in_full(audit.bidders.bids_as_given[2])}"
-    return bids + "".join(f" and every {own.name} {own.direction} to {own.limit:g}" for own in audit.terms.private)
+    return bids + "".join(f" and every {own.name} {own.extent}" for own in audit.terms.private)
 
 
 def _chance(auction: Auction) -> list[str]:
@@ -226,7 +231,7 @@ def _outcome(auction: Auction) -> list[str]:
     if row.revenue < 0 and audit.terms.budget is None:
         sentences.append("To hold it to a budget, give --budget.")
     losers = tables.worse_off(audit)
-    named = listed([f"{loser.name} by {money(-audit.utility_of(loser))}" for loser in losers[:MOST_NAMED]])
+    named = listed([f"{loser.name} by {money(audit.loss_of(loser))}" for loser in losers[:MOST_NAMED]])
     worse = f"{len(losers)} would do better by staying away: {named}."
     return [" ".join([*sentences, worse if losers else "Nobody is worse off than by staying away."])]
 
@@ -258,7 +263,7 @@ def _other_theorems(proof: AuctionProof, audit: TableAudit) -> list[str]:
     loss = deficit = ""
     if example := proof.rationality.example:
         loser = tables.worse_off(example)[0]
-        loss = f"{_with_values(example, RATIONALITY_FILE)}, {who(loser)} loses {money(-example.utility_of(loser))}"
+        loss = f"{_with_values(example, RATIONALITY_FILE)}, {who(loser)} loses {money(example.loss_of(loser))}"
     if example := proof.budget.example:
         deficit = f"{_with_values(example, BUDGET_FILE)}, the auctioneer {balance(example.revenue)}"
     return [

@@ -106,6 +106,8 @@ def _verdict(auction: Auction, shown: TableAudit) -> Verdict:
 
 
 def _repair(auction: Auction, shown: TableAudit, singles: list[Finding]) -> Repair:
+    if shown.bidders.utility:
+        return Repair.NOT_KNOWN
     if any(len(liar.rows) > 1 for liar in shown.liars if not liar.is_coalition):
         return Repair.SEVERAL_NUMBERS
     if any(found.fall for found in singles):

@@ -1,5 +1,6 @@
 """A study file that has `auctions`, and the plan that it stands for."""
 
+import dataclasses
 import functools
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -12,6 +13,7 @@ from copm_agents.auctions.bidders.allowed import restricted
 from copm_agents.auctions.bidders.private import Terms, checked_terms
 from copm_agents.auctions.bidders.table import Bidders
 from copm_agents.auctions.bidders.typed import private_as_typed, range_as_typed
+from copm_agents.auctions.market.own_utility import OwnUtility, find_utility
 from copm_agents.auctions.mechanisms.registry import find_rule
 from copm_agents.auctions.strategies import find_bid_strategy
 from copm_agents.errors import CopmError, suggestion
@@ -27,7 +29,7 @@ MECHANISMS_KEYS = {
     "mechanisms": "a study has either mechanisms or auctions",
     **dict.fromkeys(("scenario", "warm_up_s", "learning"), "that is for mechanisms, and auctions have [bidders]"),
 }
-CODE_KEYS = ("auctions", "optimum", "strategies", "generator")
+CODE_KEYS = ("auctions", "optimum", "strategies", "generator", "utility")
 
 
 class Declared(Section):
@@ -46,6 +48,7 @@ class AuctionStudySettings(GridSettings, Declared):
     auctions: Annotated[list[Any], OneOrMany, Field(min_length=1)]
     optimum: Any = None
     generator: Any = None
+    utility: Any = None
     audit: bool = False
     sample: Count | Literal["all"] = SAMPLE
     bidders: dict[str, Any] = Field(default_factory=dict)
@@ -59,6 +62,7 @@ class _FirstSeed(Section):
 class AuctionCell(GridCell):
     recipe: Recipe = field(compare=False)
     declared: Declared = field(compare=False)
+    utility: OwnUtility | None = field(compare=False)
 
     def table(self, seed: int) -> tuple[Bidders, Terms]:
         return _table(self, seed)
@@ -68,7 +72,7 @@ class AuctionCell(GridCell):
 def _table(cell: AuctionCell, seed: int) -> tuple[Bidders, Terms]:
     drawn = cell.recipe.draw(seed)
     declared = cell.declared
-    bidders = restricted(drawn, declared.bids)
+    bidders = dataclasses.replace(restricted(drawn, declared.bids), utility=cell.utility)
     return bidders, checked_terms(bidders, declared.owner, declared.private, declared.coalitions, declared.budget)
 
 
@@ -101,9 +105,10 @@ def make_auction_plan(
     generator = study.generator
     if isinstance(generator, str) or callable(generator):
         generator = load(generator)
+    utility = find_utility(study.utility)
     shared = _changed({"bidders": study.bidders, **study.model_dump(include={*Declared.model_fields})}, changed, where)
     cells = {
-        tuple(labels.values()): _cell(labels, _changed(shared, point, where), generator, where)
+        tuple(labels.values()): _cell(labels, _changed(shared, point, where), generator, utility, where)
         for labels, point in study.points(changes or {}, where)
     }
 
@@ -117,6 +122,7 @@ def make_auction_plan(
         "auctions": list(auctions.values()),
         "optimum": optimum,
         "generator": generator,
+        "utility": utility and utility.plugin,
         "strategies": list(strategies.values()),
         "liars": liars,
         "seeds": seeds,
@@ -163,8 +169,10 @@ def _changed(settings: Mapping[str, Any], changes: Mapping[str, Any], where: str
     return changed
 
 
-def _cell(labels: Labels, settings: Mapping[str, Any], generator: object, where: str) -> AuctionCell:
+def _cell(
+    labels: Labels, settings: Mapping[str, Any], generator: object, utility: OwnUtility | None, where: str
+) -> AuctionCell:
     declared = validate(Declared, {key: settings[key] for key in Declared.model_fields}, where, FORMAT)
     recipe = Recipe.checked({**settings["bidders"], "generator": generator}, where)
-    fingerprint = key_of(recipe.count, recipe.generator, recipe.keys, declared.model_dump())
-    return AuctionCell(fingerprint, labels, recipe, declared)
+    fingerprint = key_of(recipe.count, recipe.generator, recipe.keys, declared.model_dump(), utility and utility.plugin)
+    return AuctionCell(fingerprint, labels, recipe, declared, utility)

@@ -15,7 +15,7 @@ from copm_agents.auctions.bidders.table import Bidders
 from copm_agents.auctions.market.deals import Deal
 from copm_agents.auctions.mechanisms.registry import find_rule, require_fitting
 from copm_agents.auctions.mechanisms.rule import Chance, Rule
-from copm_agents.auctions.repair import charged_deals, seen_through
+from copm_agents.auctions.repair import charged_deals, require_quasi_linear, seen_through
 from copm_agents.auctions.result import Scope
 from copm_agents.auctions.strategies import Said, find_bid_strategy
 from copm_agents.measures import mean, share_of
@@ -77,6 +77,8 @@ def _rule(spec: str | Plugin, seed: int, bidders: Bidders, allocation_alone: boo
     """The auction, ready for this table. A user's own may draw, so its generators are held to the seed."""
     rule = seen_through(find_rule(spec), allocation_alone, bool(bidders.grid))
     require_fitting(rule, bidders)
+    if not allocation_alone:
+        require_quasi_linear(rule, bidders)
     return rule if isinstance(spec, str) else rule.with_chance(Chance([seed], is_mixed=True))
 
 
