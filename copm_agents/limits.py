@@ -7,6 +7,7 @@ FIXES = 10_000_000
 CLOUDLETS = 5_000
 LINKS = 200_000
 BIDDERS = 1_000
+BIDDER_TYPES = 8  # in an equilibrium
 COALITIONS = 5_000
 PRIVATE_COMBINATIONS = 2_000  # for one bidder, owner or coalition
 GRID_BIDS = 100_000

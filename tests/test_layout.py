@@ -14,7 +14,8 @@ LAYERS = {
     "": "errors arrays limits measures randomness runtime plugins strategies inputs verifier offloading auctions "
     "studies storage report classroom app rl api __init__ cli __main__",
     "offloading": "__init__ market mechanisms lies strategies scenario simulation audit proof optimum",
-    "auctions": "__init__ market bidders mechanisms lies repair audit strategies proof result side_by_side",
+    "auctions": "__init__ market bidders mechanisms lies repair audit equilibrium worst strategies "
+    "proof result side_by_side",
 }
 MODULES = {
     ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): path

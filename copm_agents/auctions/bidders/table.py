@@ -83,6 +83,11 @@ class Bidders:
         """The utility of getting and paying nothing, which an own utility need not make 0."""
         return self.utility_of(row, value, value, 0.0, 0.0)
 
+    def row(self, row: int) -> Row:
+        """The true cells of a row, whose `value` is left at 0."""
+        truth, _ = self._rows
+        return truth[row]
+
     @functools.cached_property
     def _rows(self) -> tuple[list[Row], list[Row]]:
         """The rows as they are, and as they are reported."""

@@ -1,0 +1,122 @@
+"""How tables are drawn, as a bidder knows it: the types of bidder, and the values of each."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from copm_agents import limits
+from copm_agents.arrays import Floats
+from copm_agents.auctions.bidders.sides import BUY, SELL
+from copm_agents.auctions.bidders.table import Bidders
+from copm_agents.errors import CopmError, excerpt, suggestion
+
+VALUES = 51  # of a type, for each of which a bid is learnt
+BEYOND_LUCK = 4  # standard errors of a correlation
+
+
+class BidFunction(NamedTuple):
+    """A bid for each of some rising values. Between two of them it is straight."""
+
+    values: tuple[float, ...]
+    bids: tuple[float, ...]
+
+    @classmethod
+    def of(cls, values: Floats, bids: Floats) -> "BidFunction":
+        return cls(tuple(values.tolist()), tuple(bids.tolist()))
+
+    def at(self, values: Floats | float) -> Floats:
+        """Beyond its ends it keeps its distance from the value, so that the truth stays the truth."""
+        return np.asarray(values + np.interp(values, self.values, np.subtract(self.bids, self.values)))
+
+
+Profile = dict[str, BidFunction]  # by the name of the type
+
+
+def types_in(table: Bidders, column: str | None) -> list[str]:
+    """The name of each row's type: its side, its cell in the `column`, or both where the table has sides."""
+    sides = [SELL if sells else BUY for sells in table.sells]
+    if column is None or column == "side":
+        return sides
+    if column not in table.public:
+        names = list(map(str, table.public))
+        remedy = suggestion(column, names) if names else "add one to [bidders]"
+        raise CopmError(f"{table.label}: types names {excerpt(column)}, which is no public column; {remedy}")
+    cells = map(str, table.public[column].tolist())
+    return [f"{side} {cell}" for side, cell in zip(sides, cells, strict=True)] if "side" in table.public else [*cells]
+
+
+class Seat(NamedTuple):
+    """A row of one of the population's tables, both by their numbers."""
+
+    table: int
+    row: int
+
+
+class BidderType:
+    """Bidders who share a bid function. `values` is a grid of theirs, and `shares` says how likely each is."""
+
+    def __init__(self, name: str, sells: bool, seats: list[Seat], drawn: Floats) -> None:
+        self.name = name
+        self.sells = sells
+        self.seats = seats
+        self._drawn = np.sort(drawn)
+        distinct = np.unique(drawn)
+        self.values = distinct if len(distinct) <= VALUES else np.unique(self.value_at(np.linspace(0, 1, VALUES)))
+        middles = (self.values[1:] + self.values[:-1]) / 2
+        self.shares = np.bincount(np.searchsorted(middles, drawn), minlength=len(self.values)) / len(drawn)
+
+    def value_at(self, ranks: Floats) -> Floats:
+        """The quantiles of its values, for ranks from 0 to 1."""
+        return self._drawn[np.minimum(ranks * len(self._drawn), len(self._drawn) - 1).astype(int)]
+
+    def rank_of(self, values: Floats) -> Floats:
+        below, up_to = (np.searchsorted(self._drawn, values, side) for side in ("left", "right"))
+        return (below + up_to) / (2 * len(self._drawn))
+
+
+class Population:
+    """Many drawn tables. `names` has each row's type, table by table.
+
+    `independent_values` are many more draws, where all values are known to come independently from one distribution.
+    """
+
+    def __init__(self, tables: Sequence[Bidders], column: str | None, independent_values: Floats | None = None) -> None:
+        self.tables = tables
+        self.names = [types_in(table, column) for table in tables]
+        seats: dict[str, list[Seat]] = {}
+        for number, names in enumerate(self.names):
+            for row, name in enumerate(names):
+                seats.setdefault(name, []).append(Seat(number, row))
+        limits.enforce(len(seats), limits.BIDDER_TYPES, "types", f"types = {column!r}", "name a column of a few labels")
+        self.types = {}
+        for name, own in seats.items():
+            drawn = self._values_of(own) if independent_values is None else independent_values
+            self.types[name] = BidderType(name, tables[own[0].table].sells[own[0].row], own, drawn)
+        self.mean_value = float(np.mean([value for table in tables for value in table.values]))
+        self.is_independent = independent_values is not None or not any(map(self._tells, self.types.values()))
+
+    @property
+    def truth(self) -> Profile:
+        return {name: BidFunction.of(own.values, own.values) for name, own in self.types.items()}
+
+    def _values_of(self, seats: Sequence[Seat]) -> Floats:
+        return np.array([self.tables[table].values[row] for table, row in seats])
+
+    def _tells(self, own: BidderType) -> bool:
+        """Whether a bidder's value goes with its rivals' values, their number, or a cell of its own row."""
+        seats = list({seat.table: seat for seat in own.seats}.values())
+        facts = []
+        for number, row in seats:
+            table = self.tables[number]
+            cells = {f"its {name}": cell for name, cell in table.row(row).items() if name not in ("id", "value")}
+            facts.append({"rivals": len(table), "their values": table.total - table.values[row], **cells})
+        known = pd.DataFrame(facts)
+        values = pd.Series(self._values_of(seats)).rank()
+        for _, cells in known.items():
+            numbers = cells if pd.api.types.is_numeric_dtype(cells) else pd.Series(pd.factorize(cells.astype(str))[0])
+            are_varied = numbers.nunique() > 1 and values.nunique() > 1
+            if are_varied and abs(values.corr(numbers.rank())) > BEYOND_LUCK / np.sqrt(len(seats)):
+                return True
+        return False
