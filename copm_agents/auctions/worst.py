@@ -1,0 +1,116 @@
+"""The table on which an auction gets the least share of the optimum, as far as a search finds."""
+
+import contextlib
+import math
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import NamedTuple, TypeAlias, TypeVar
+
+import numpy as np
+import pandas as pd
+
+from copm_agents.runtime.time_limit import OutOfTime, check_time, seconds_left, time_limit
+
+Cell: TypeAlias = float | str | bool
+Table: TypeAlias = dict[str, list[Cell]]  # by column
+
+STARTS = 8  # the worst of the drawn tables, from each of which the search climbs down
+MOVES = 1200  # from each start
+ROUNDING_COSTS = 0.01  # of the share, at most
+SEARCHING_SHARE = 0.8  # of the time that is left; the rest is for rounding
+Item = TypeVar("Item")
+
+
+def _any_of(items: Sequence[Item], rng: np.random.Generator) -> Item:
+    return items[int(rng.integers(len(items)))]
+
+
+class Choices(NamedTuple):
+    """What a column's cells could have been drawn as: one of the `listed`, or else from `low` to `high`."""
+
+    listed: Sequence[Cell] = ()
+    low: float = 0.0
+    high: float = 0.0
+    is_whole: bool = False
+
+    def instead_of(self, cell: Cell, others: Sequence[Cell], rng: np.random.Generator) -> Cell:
+        """Worst cases sit at the ends of a range and beside ties, so those are tried as often as small steps."""
+        if self.listed:
+            return _any_of(self.listed, rng)
+        step = (self.high - self.low) * 10 ** rng.uniform(-4, 0) * rng.normal()
+        if self.is_whole:
+            step += math.copysign(0.5, step)
+        other = float(_any_of(others, rng))
+        numbers = (self.low, self.high, rng.uniform(self.low, self.high), other + step, *[float(cell) + step] * 3)
+        return self.nearest(_any_of(numbers, rng))
+
+    def nearest(self, number: float) -> float:
+        within = float(min(max(number, self.low), self.high))
+        return round(within) if self.is_whole else within
+
+    def rounder(self, cell: Cell) -> Iterator[Cell]:
+        """Numbers near this one, the roundest first."""
+        if self.listed or self.is_whole or not cell:
+            return
+        yield self.low
+        for digits in range(1, 7):
+            unit = 10.0 ** (math.floor(math.log10(abs(float(cell)))) + 1 - digits)
+            for rounding in (round, math.floor, math.ceil):
+                yield self.nearest(float(f"{rounding(float(cell) / unit) * unit:.{digits + 1}g}"))
+
+
+class Worst(NamedTuple):
+    share: float
+    table: Table
+
+
+def worst_table(
+    share_on: Callable[[Table], float], drawn: Sequence[pd.DataFrame], choices: Mapping[str, Choices]
+) -> Worst:
+    """The least share that is found, on a round table. `share_on` is NaN where there is none.
+
+    With no `choices`, the `drawn` tables are all that can be tried. The search ends early if time is short.
+    """
+    tables: list[Table] = [{str(name): cells.tolist() for name, cells in table.items()} for table in drawn]
+    found = [Worst(share, table) for table in tables if not math.isnan(share := share_on(table))]
+    found.sort(key=lambda own: own.share)
+    if not found:
+        return Worst(math.nan, tables[0])
+    if not choices:
+        return found[0]
+    rng = np.random.default_rng(0)
+    worst = found[0]
+    with contextlib.suppress(OutOfTime), time_limit(SEARCHING_SHARE * seconds_left()):
+        for start in found[:STARTS]:
+            for step in _descent(share_on, start, choices, rng):
+                worst = min(worst, step, key=lambda own: own.share)
+    return _rounded(share_on, worst, choices)
+
+
+def _descent(
+    share_on: Callable[[Table], float], worst: Worst, choices: Mapping[str, Choices], rng: np.random.Generator
+) -> Iterator[Worst]:
+    """Change a few cells at a time. A change that does no harm is kept too, which crosses the plateaus."""
+    names = list(choices)
+    for _ in range(MOVES):
+        check_time()
+        table = {name: list(cells) for name, cells in worst.table.items()}
+        for _ in range(rng.geometric(0.5)):
+            name = _any_of(names, rng)
+            row = rng.integers(len(table[name]))
+            table[name][row] = choices[name].instead_of(table[name][row], table[name], rng)
+        share = share_on(table)
+        if share <= worst.share:
+            worst = Worst(share, table)
+            yield worst
+
+
+def _rounded(share_on: Callable[[Table], float], worst: Worst, choices: Mapping[str, Choices]) -> Worst:
+    most = worst.share + (ROUNDING_COSTS * abs(worst.share) if worst.share < 1 - ROUNDING_COSTS else 1e-9)
+    cells = [(name, row) for name in choices for row in range(len(worst.table[name]))]
+    for name, row in cells * 2:  # one cell may have to be round before another can be
+        for cell in choices[name].rounder(worst.table[name][row]):
+            table = worst.table | {name: [*worst.table[name][:row], cell, *worst.table[name][row + 1 :]]}
+            if (share := share_on(table)) <= most:
+                worst = Worst(share, table)
+                break
+    return worst
