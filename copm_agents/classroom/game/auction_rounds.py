@@ -66,6 +66,21 @@ class AuctionRound:
         return results
 
 
+def equilibria(rows: list[Row]) -> list[dict[str, object]]:
+    """For each size of group in a first-price round, the two ends of the line that all bid at equilibrium.
+
+    A bid is the highest rival value to be expected, given that the bidder's own is higher (Vickrey, 1961).
+    """
+    sizes = sorted({len(row["other_bids"]) + 1 for row in rows if row["mechanism"] == "first-price"})
+    return [
+        {
+            "size": size,
+            "ends": [[LEAST_VALUE, LEAST_VALUE], [MOST_VALUE, MOST_VALUE - (MOST_VALUE - LEAST_VALUE) / size]],
+        }
+        for size in sizes
+    ]
+
+
 def _seat(player: str, entry: Entry) -> Seat:
     value = entry.task["value"]
     return Seat(player, value, value if entry.report is None else entry.report)

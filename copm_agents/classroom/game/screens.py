@@ -6,7 +6,7 @@ import sqlite3
 import pandas as pd
 
 from copm_agents.classroom.game import plan, results
-from copm_agents.classroom.game.auction_rounds import AUCTIONS, HIGHEST_BID, MOST_VALUE
+from copm_agents.classroom.game.auction_rounds import AUCTIONS, HIGHEST_BID, MOST_VALUE, equilibria
 from copm_agents.classroom.game.checks import BID_REFUSAL, LONGEST_DEADLINE_S, deadline_refusal, least_allowed_s
 from copm_agents.classroom.game.rounds import Entry
 from copm_agents.classroom.game.state import Game
@@ -64,6 +64,7 @@ class Screens:
             "shown": f"round {last[0]['round']}, {last[0]['mechanism']}" if last else None,
             "bids": bool(last) and results.is_auction(last[0]),
             "reports": [_plotted(row) for row in last],
+            "equilibria": equilibria(last),
             "gains": totals.gains,
             "outcomes": totals.outcomes,
             "board": list(totals.board.values())[:ON_THE_BOARD],

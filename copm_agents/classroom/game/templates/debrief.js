@@ -1,9 +1,12 @@
 // The closed rounds on the projector.
 const ROUNDS_SHOWN = 8;
 
-function showResults({ shown, bids, reports, gains, outcomes, board }) {
+function showResults({ shown, bids, reports, equilibria, gains, outcomes, board }) {
   setText("scatter-title", `${bids ? "Bids against values" : "Reports against truths"}: ${shown}`);
-  showScatter(reports, bids ? ["Value ($)", "Bid ($)"] : ["True deadline (s)", "Reported deadline (s)"]);
+  const sizes = equilibria.map(({ size }) => size).join(" and ");
+  const lines = equilibria.length > 1 ? "lines are" : "line is";
+  setText("equilibria", sizes && `The blue ${lines} the equilibrium in a group of ${sizes}: if all bid so, nobody gains by another bid.`);
+  showScatter(reports, equilibria, bids ? ["Value ($)", "Bid ($)"] : ["True deadline (s)", "Reported deadline (s)"]);
   showOutcomes(outcomes.slice(-ROUNDS_SHOWN));
   showGains(gains);
   refill("board", board.map(boardRow));
@@ -34,8 +37,8 @@ function showOutcomes(outcomes) {
   }));
 }
 
-function showScatter(reports, labels) {
-  const right = 1.1 * Math.max(1, ...reports.map((row) => row.truth));
+function showScatter(reports, equilibria, labels) {
+  const right = 1.1 * Math.max(1, ...reports.map((row) => row.truth), ...equilibria.map(({ ends }) => ends[1][0]));
   const top = Math.min(2 * right, Math.max(right, ...reports.map((row) => 1.05 * row.report)));
   const { parts, x, y } = axes(380, [0, right], [0, top], ...labels);
   const dot = "M-5 0a5 5 0 1 0 10 0a5 5 0 1 0-10 0";
@@ -50,5 +53,9 @@ function showScatter(reports, labels) {
     const transform = `translate(${x(truth)} ${y(Math.min(report, top))})`;
     return svg("path", { ...shapes[mark], class: mark, opacity: 0.85, transform });
   });
-  refill("scatter", [...parts, svg("line", diagonal), ...marks]);
+  const played = equilibria.flatMap(({ size, ends: [[least, first], [most, last]] }) => [
+    svg("line", { x1: x(least), y1: y(first), x2: x(most), y2: y(last), stroke: "#0072b2", "stroke-width": 2.5, class: "equilibrium" }),
+    svg("text", { x: x(most) + 6, y: y(last) + 5, fill: "#0072b2" }, String(size)),
+  ]);
+  refill("scatter", [...parts, svg("line", diagonal), ...played, ...marks]);
 }
