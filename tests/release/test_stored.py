@@ -52,7 +52,8 @@ def assert_gives_the_same_again(folder):
         rows = rows.drop(columns=MAY_DIFFER, errors="ignore")
         if name == "counterexamples" and "mechanism" in rows:  # 1.1's scorecard took a wait for a weakness
             rows = rows[~rows["folder"].str.endswith("/wait")].reset_index(drop=True)
-        if "measure" in rows:
+        if "measure" in rows:  # where a new column is a new row
+            new[name] = new[name][new[name]["measure"].isin(rows["measure"])].reset_index(drop=True)
             rows, new[name] = (table[~table["measure"].isin(MAY_DIFFER)] for table in (rows, new[name]))
         pd.testing.assert_frame_equal(new[name][list(rows)], rows, check_exact=False, atol=1e-9, obj=name)
 
