@@ -17,7 +17,7 @@ ROOT = Path(__file__).parents[1]
 STUDIES = (
     *("paper", "paper-audit", "lie-size", "liars-in-numbers", "where-truthful", "cloud", "learning"),
     *("real-cloud", "task-lies", "task-liars", "harm", "futures", "speed", "speed-futures", "strategic"),
-    *("optimum", "rates", "rent-elsewhere"),
+    *("optimum", "rates", "rent-elsewhere", "slots", "sellers"),
 )
 
 
