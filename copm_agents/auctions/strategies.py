@@ -9,11 +9,13 @@ from typing import NamedTuple, TypeAlias
 from copm_agents.auctions.audit.audit import audit_table
 from copm_agents.auctions.bidders.private import Entries, Liar, Terms
 from copm_agents.auctions.bidders.table import Bidders
+from copm_agents.auctions.equilibrium.population import Profile
 from copm_agents.auctions.mechanisms.rule import Rule
-from copm_agents.errors import excerpt
+from copm_agents.errors import CopmError, excerpt
 from copm_agents.plugins.plugin import Code, Plugin, own_code
 from copm_agents.strategies import BEST_RESPONSE, FACTOR, HONEST, SIGMA, BuiltIn, Parameter, ask_own, choose, with_noise
 
+EQUILIBRIUM = "equilibrium"
 CHECKS = 12  # plain calls of the cross-check, for a best response
 
 
@@ -36,6 +38,7 @@ BUILT_IN: dict[str, BuiltIn[Formula | None]] = {
     "shift": BuiltIn(lambda value, chance, amount: value + amount, Parameter("AMOUNT")),
     "noisy": BuiltIn(with_noise, SIGMA),
     BEST_RESPONSE: BuiltIn(None),
+    EQUILIBRIUM: BuiltIn(None),
 }
 
 
@@ -67,6 +70,13 @@ def find_bid_strategy(spec: str | Code | Plugin) -> BidStrategy:
     if formula is None:
         return BidStrategy(name, None)
     return BidStrategy(name, lambda bidders, row, chance: formula(bidders.values[row], chance, amount))
+
+
+def playing(profile: Profile, names: Sequence[str]) -> BidStrategy:
+    """The strategy of an equilibrium, for a table whose rows are of the types with these names."""
+    if unseen := sorted(set(names) - profile.keys()):
+        raise CopmError(f"the type {unseen[0]!r} is too rare for a bid function to be learnt; make it more common")
+    return BidStrategy(EQUILIBRIUM, lambda bidders, row, chance: float(profile[names[row]].at(bidders.values[row])))
 
 
 def _play_own(name: str, function: Code, bidders: Bidders, row: int, chance: float) -> float:

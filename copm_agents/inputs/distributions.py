@@ -81,7 +81,7 @@ class Distribution(Section):
             values = rng.lognormal(math.log(median), sigma, count)
         else:
             values = np.full(count, self.constant)
-        return self._clipped(values)
+        return self.clipped(values)
 
     def require_fit(self, field: fields.Field) -> None:
         """Refuse now what could draw a value that the column may not take, so that no seed fails by bad luck."""
@@ -91,11 +91,11 @@ class Distribution(Section):
         elif self.exponential or self.lognormal:
             extremes = [fields.SMALLEST_SPEED, math.inf]
         fractional = self.uniform or self.normal or self.exponential or self.lognormal
-        if not field.allows(self._clipped(extremes or [self.constant or 0.0])).all() or (field.whole and fractional):
+        if not field.allows(self.clipped(extremes or [self.constant or 0.0])).all() or (field.whole and fractional):
             remedy = "; add min = ... to the distribution" if self.normal and not field.whole else ""
             raise ValueError(f"it must be {field.rule}{remedy}")
 
-    def _clipped(self, values: ArrayLike) -> Floats:
+    def clipped(self, values: ArrayLike) -> Floats:
         unbounded = self.normal or self.exponential or self.lognormal
         top = fields.LARGEST if unbounded else math.inf
         low = -math.inf if self.min is None else self.min

@@ -81,7 +81,14 @@ def scorecard_files(card: Scorecard) -> Files:
 
 
 def study_files(study: Study) -> Files:
-    return _tables(study, STUDY_TABLES) | {"estimates.tex": study_latex(study)} | _with_figures(study_page(study))
+    files = _tables(study, STUDY_TABLES) | {"estimates.tex": study_latex(study)}
+    if study.searches.equilibria:
+        files |= _tables(study, ("equilibrium.csv", "equilibria.csv"))
+    if study.searches.worst_cases:
+        files |= _tables(study, ("worst.csv",))
+    for job, path in study.searches.worst_files().items():
+        _, files[path] = study.searches.worst_cases[job]
+    return files | _with_figures(study_page(study))
 
 
 def optimum_files(optimum: Optimum) -> Files:

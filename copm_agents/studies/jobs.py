@@ -5,14 +5,16 @@ import hashlib
 import json
 from collections.abc import Hashable, Sequence
 from pathlib import Path
-from typing import NamedTuple, Protocol, TypeAlias
+from typing import Any, NamedTuple, Protocol, TypeAlias
 
 import numpy as np
 
 from copm_agents.plugins.plugin import Plugin
 
 Measures: TypeAlias = dict[str, float]
-Result: TypeAlias = list[Measures]  # those of the run; for learners, those of each round
+Result: TypeAlias = list[
+    dict[str, Any]
+]  # as JSON holds it: a run's measures, those of each round, or what a search found
 Labels: TypeAlias = dict[str, str | float]  # the cells by which a table's row says which run it is
 
 NOT_THE_ENGINE = (

@@ -10,6 +10,7 @@ from typing import NamedTuple, TypeAlias
 
 import pandas as pd
 
+from copm_agents.auctions.equilibrium.population import Profile
 from copm_agents.errors import CopmError
 from copm_agents.offloading.mechanisms.registry import find_mechanism
 from copm_agents.offloading.optimum.optimum import require_arrivals, require_quotes_to_hold
@@ -20,11 +21,13 @@ from copm_agents.runtime.showing import Shown
 from copm_agents.studies import executors, statistics
 from copm_agents.studies.auctions import runs as auction_runs
 from copm_agents.studies.auctions.plans import AuctionPlan
+from copm_agents.studies.auctions.searches import EquilibriumJob, Searches, WorstJob, equilibria_of, worst_cases_of
 from copm_agents.studies.jobs import Failure, Job, Measures, OptimumJob, Result
 from copm_agents.studies.offloading import runs
 from copm_agents.studies.offloading.plans import Plan
 from copm_agents.studies.store import RunStore
 
+SEARCH_EFFORT = 100_000  # of an equilibrium or a worst case, in arrivals
 WORTH_A_POOL = 150_000  # arrivals; fewer are done sooner than workers can start
 Results: TypeAlias = dict[str, Result | Failure]  # by the job's key
 
@@ -33,7 +36,8 @@ Results: TypeAlias = dict[str, Result | Failure]  # by the job's key
 class Study(Shown):
     """The results of a study. `runs`, `estimates`, `effects`, `differences`, `rounds` and `failures` are DataFrames.
 
-    A study of auctions has no `first_world`, and no `checkups`.
+    A study of auctions has no `first_world`, and no `checkups`. Its `equilibrium`, `equilibria` and `worst` are
+    DataFrames too, and empty unless they were asked for.
     """
 
     runs: pd.DataFrame
@@ -43,6 +47,7 @@ class Study(Shown):
     plan: Plan | AuctionPlan
     first_world: World | None
     checkups: list[Checkup]
+    searches: Searches
 
     def __repr__(self) -> str:
         return f"<Study {self.plan.name} with {len(self.runs):,} runs>"
@@ -63,6 +68,18 @@ class Study(Shown):
     def differences(self) -> pd.DataFrame:
         return statistics.mechanism_differences(self.runs, self.plan.grid_keys, self.measures)
 
+    @functools.cached_property
+    def equilibrium(self) -> pd.DataFrame:
+        return self.searches.bids_table()
+
+    @functools.cached_property
+    def equilibria(self) -> pd.DataFrame:
+        return self.searches.equilibria_table()
+
+    @functools.cached_property
+    def worst(self) -> pd.DataFrame:
+        return self.searches.worst_table()
+
 
 class Work(NamedTuple):
     """The jobs of a study. `effort` is roughly that of one job, in arrivals of a plain simulation."""
@@ -78,11 +95,23 @@ def carry_out(
     plan: Plan | AuctionPlan, folder: Path | None, workers: int | None, scheduler: str | None, progress: Progress | None
 ) -> Study:
     workers = None if workers is None else cores(workers)
-    work = _work_on_mechanisms(plan) if isinstance(plan, Plan) else _work_on_auctions(plan)
-    execute = functools.partial(_outcomes, workers=workers, scheduler=scheduler, effort=work.effort)
+    execute = functools.partial(_outcomes, workers=workers, scheduler=scheduler, effort=SEARCH_EFFORT)
+    searches = Searches()
+    if isinstance(plan, Plan):
+        work = _work_on_mechanisms(plan)
+    else:
+        auction_runs.require_fitting_tables(plan)
+        jobs: list[EquilibriumJob | WorstJob] = [*equilibria_of(plan), *worst_cases_of(plan)]
+        if jobs:  # first, since runs play the equilibria
+            found, _ = do_jobs(jobs, folder, execute, progress)
+            searches = Searches.of(jobs, found)
+        work = _work_on_auctions(plan, searches)
+    execute = functools.partial(execute, effort=work.effort)
     results, reused = do_jobs([*work.optima, *work.runs], folder, execute, progress, work.optima)
     reused_runs = sum(job.key in reused for job in work.runs)
-    return Study(*_tables(plan, work, results), reused_runs, plan, work.first_world, work.checkups)
+    return Study(
+        *_tables(plan, work, results, searches.failed), reused_runs, plan, work.first_world, work.checkups, searches
+    )
 
 
 def _work_on_mechanisms(plan: Plan) -> Work:
@@ -105,12 +134,12 @@ def _work_on_mechanisms(plan: Plan) -> Work:
     return Work(runs.runs_of(plan), runs.optima_of(plan), effort, first, checkups)
 
 
-def _work_on_auctions(plan: AuctionPlan) -> Work:
-    auction_runs.require_fitting_tables(plan)
+def _work_on_auctions(plan: AuctionPlan, searches: Searches) -> Work:
+    profiles: dict[Hashable, Profile] = {job.instance: found.profile for job, found in searches.equilibria.items()}
     bidders = max(cell.recipe.count for cell in plan.cells)
     is_audited = plan.audit or "best-response" in plan.strategies
     effort = bidders * (100 if is_audited else 5)
-    return Work(auction_runs.runs_of(plan), auction_runs.optima_of(plan), effort, None, [])
+    return Work(auction_runs.runs_of(plan, profiles), auction_runs.optima_of(plan), effort, None, [])
 
 
 def do_jobs(
@@ -155,9 +184,12 @@ def _outcomes(jobs: list[Job], workers: int | None, scheduler: str | None, effor
     return executors.in_process(jobs)
 
 
-def _tables(plan: Plan | AuctionPlan, work: Work, results: Results) -> tuple[pd.DataFrame, pd.DataFrame, pd.DataFrame]:
+def _tables(
+    plan: Plan | AuctionPlan, work: Work, results: Results, earlier_failures: list[tuple[Job, Failure]]
+) -> tuple[pd.DataFrame, pd.DataFrame, pd.DataFrame]:
     """The runs, the estimates for each round of learning, and the failures."""
     failures = [(job, own) for job in (*work.runs, *work.optima) if isinstance(own := results[job.key], Failure)]
+    failures = earlier_failures + failures
     finished = [(job, own) for job in work.runs if not isinstance(own := results[job.key], Failure)]
     if not finished:
         _, first = failures[0]

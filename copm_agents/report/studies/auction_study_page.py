@@ -2,10 +2,12 @@
 
 import pandas as pd
 
+from copm_agents.auctions.strategies import EQUILIBRIUM
 from copm_agents.errors import counted, listed
 from copm_agents.report.pages import Page, Section
 from copm_agents.report.studies import latex
 from copm_agents.report.studies import lies as study_lies
+from copm_agents.report.studies.searches import equilibrium_parts, worst_parts
 from copm_agents.report.studies.tables import (
     Display,
     by_mechanism,
@@ -45,8 +47,9 @@ def auction_study_page(study: Study, plan: AuctionPlan) -> Page:
     grid = plan.grid_keys
     honest = honest_estimates(study)
     worth = "welfare" if "welfare" in study.measures else "social_cost"
-    answer: list[str] = []
-    sections = []
+    answer, sections = equilibrium_parts(study, display, worth)
+    worst_answer, worst_sections = worst_parts(study)
+    answer += worst_answer
     if len(study_lies.lying_estimates(study)):
         answer.append(study_lies.headline(study_lies.summarise(study)))
         explanation = (
@@ -63,11 +66,13 @@ def auction_study_page(study: Study, plan: AuctionPlan) -> Page:
         note = "Money is for the whole table. Revenue is what the auctioneer takes, less what it pays."
         table = display.table(honest, [*grid, "mechanism"], measures)
         sections.append(Section("Outcomes", [note], table, pictures, brief=True))
-    if len(study.effects):
+    sections += worst_sections
+    effects = study.effects[study.effects["strategy"] != EQUILIBRIUM]
+    if len(effects):
         explanation = "Each run with liars less the run on the same table with none. This is what lies do to everyone."
         measures = ["liar_utility", "honest_utility", "revenue", worth]
         keys = [*grid, "liars", "strategy"]
-        pictures = display.pictures("effects", "Population effects", study.effects, measures, keys, are_changes=True)
+        pictures = display.pictures("effects", "Population effects", effects, measures, keys, are_changes=True)
         sections.append(Section("What the lies do to others", [explanation], pictures=pictures))
     size = f"{counted(len(study.runs), 'run')} of {span(study.runs['bidders'], number)} bidders"
     answer.append(f"{seeds_in_words(study)} The study has {size}, and every auction gets the same table for a seed.")

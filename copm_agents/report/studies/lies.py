@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import pandas as pd
 
+from copm_agents.auctions.strategies import EQUILIBRIUM
 from copm_agents.errors import listed
 from copm_agents.report.pages import Section
 from copm_agents.report.studies.tables import MOST_NAMED, Display, setting_in_words, wide
@@ -34,7 +35,7 @@ class Found(NamedTuple):
 def lying_estimates(study: Study) -> pd.DataFrame:
     """The estimates of the runs with liars, less those that `strategic` alone adds. It is empty if none has any."""
     estimates = study.estimates
-    lying = estimates[estimates["strategy"] != HONEST]
+    lying = estimates[~estimates["strategy"].isin([HONEST, EQUILIBRIUM])]
     asked = lying[lying["strategy"].isin(study.plan.strategies) & lying["liars"].isin(study.plan.liars)]
     lying = lying[(lying["strategy"] == "mix") | lying.index.isin(asked.index)]
     lying = lying[~lying["strategy"].str.startswith("cost:")]

@@ -1,6 +1,7 @@
 """The table of bidders that a study draws for each seed: from distributions, or by the user's own generator."""
 
 import copy
+import dataclasses
 import functools
 import inspect
 import json
@@ -14,8 +15,10 @@ from numpy.typing import NDArray
 from pydantic import Field
 
 from copm_agents import limits
+from copm_agents.arrays import Floats
 from copm_agents.auctions.bidders.table import Bidders, bidders_of
 from copm_agents.auctions.mechanisms.dice import Dice
+from copm_agents.auctions.worst import Choices
 from copm_agents.errors import CopmError, excerpt, listed
 from copm_agents.inputs.columns.fields import BIDDER_FIELDS
 from copm_agents.inputs.distributions import Distribution
@@ -26,6 +29,7 @@ from copm_agents.randomness import stream
 from copm_agents.studies.grid import FORMAT
 
 COUNT = 20
+MANY = 200_000  # draws, which stand for a distribution
 [VALUE] = [field for field in BIDDER_FIELDS if field.name == "value"]
 
 
@@ -73,6 +77,27 @@ class Recipe:
             return self._generated(self.generator, seed)
         columns = {name: self._column(name, stream(seed, f"bidders.{name}")) for name in self.keys}
         return bidders_of(pd.DataFrame(columns), f"the bidders of seed {seed}")
+
+    def many_values(self) -> Floats | None:
+        """Draws of one bidder's value; or None if a generator makes the table, and so they may depend on the rest."""
+        return None if self.generator else self._numbers["value"].draw(stream(0, "many values"), MANY)
+
+    def choices(self) -> dict[str, Choices]:
+        """What each column that varies could be drawn as. One with no bounds goes as far as many draws do."""
+        found = {}
+        for name, written in () if self.generator else self.keys.items():
+            if words := _words(written):
+                found[name] = Choices(words)
+                continue
+            distribution = self._numbers[name]
+            numbers = dataclasses.replace(self, count=MANY)._column(name, stream(0, "many values"))
+            if distribution.choice or distribution.constant is not None:
+                found[name] = Choices(np.unique(numbers).tolist())
+                continue
+            ends = distribution.uniform or distribution.integers or (numbers.min(), numbers.max())
+            low, high = distribution.clipped(ends).tolist()
+            found[name] = Choices(low=low, high=high, is_whole=numbers.dtype == np.int64)
+        return {name: own for name, own in found.items() if len(own.listed) != 1}
 
     @functools.cached_property
     def _numbers(self) -> dict[str, Distribution]:

@@ -29,6 +29,7 @@ MECHANISMS_KEYS = {
     "mechanisms": "a study has either mechanisms or auctions",
     **dict.fromkeys(("scenario", "warm_up_s", "learning"), "that is for mechanisms, and auctions have [bidders]"),
 }
+FIRST_OTHER_SEED = 10**9
 CODE_KEYS = ("auctions", "optimum", "strategies", "generator", "utility")
 
 
@@ -49,6 +50,9 @@ class AuctionStudySettings(GridSettings, Declared):
     optimum: Any = None
     generator: Any = None
     utility: Any = None
+    types: str | None = None
+    worst: bool = False
+    time_limit_s: Annotated[float, Field(gt=0, le=1e9)] = 120
     audit: bool = False
     sample: Count | Literal["all"] = SAMPLE
     bidders: dict[str, Any] = Field(default_factory=dict)
@@ -67,12 +71,18 @@ class AuctionCell(GridCell):
     def table(self, seed: int) -> tuple[Bidders, Terms]:
         return _table(self, seed)
 
+    def as_declared(self, drawn: Bidders) -> Bidders:
+        return dataclasses.replace(restricted(drawn, self.declared.bids), utility=self.utility)
+
+    def other_tables(self, count: int) -> list[Bidders]:
+        """So many tables, from seeds that a study's runs are not likely to have."""
+        return [self.as_declared(self.recipe.draw(FIRST_OTHER_SEED + number)) for number in range(count)]
+
 
 @functools.lru_cache(maxsize=1)
 def _table(cell: AuctionCell, seed: int) -> tuple[Bidders, Terms]:
-    drawn = cell.recipe.draw(seed)
     declared = cell.declared
-    bidders = dataclasses.replace(restricted(drawn, declared.bids), utility=cell.utility)
+    bidders = cell.as_declared(cell.recipe.draw(seed))
     return bidders, checked_terms(bidders, declared.owner, declared.private, declared.coalitions, declared.budget)
 
 
@@ -83,6 +93,9 @@ class AuctionPlan(GridPlan[AuctionCell]):
     optimum: str | Plugin | None
     audit: bool
     sample: int | None
+    types: str | None
+    worst: bool
+    time_limit_s: float  # for each audit, equilibrium or search
     options: dict[str, object]  # what a record needs to make this plan again
 
 
@@ -114,6 +127,8 @@ def make_auction_plan(
 
     auctions = distinct_names(find_rule(spec).spec for spec in study.auctions)
     optimum = None if study.optimum is None else find_rule(study.optimum).spec
+    if study.worst and optimum is None:
+        raise CopmError(f'{where}: worst = true needs an optimum; add one, as in optimum = "knapsack-vcg:10"')
     strategies = distinct_names((find_bid_strategy(spec).spec for spec in study.strategies), reserved=[HONEST])
     liars = list(dict.fromkeys(study.liars))
     seeds = study.seeds_from(first_seed)
@@ -129,10 +144,25 @@ def make_auction_plan(
         "audit": study.audit,
         "sample": study.sample,
         "grid": study.grid,
+        "types": study.types,
+        "worst": study.worst,
+        "time_limit_s": study.time_limit_s,
     }
     sample = None if study.sample == "all" else study.sample
     return AuctionPlan(
-        name, list(cells.values()), auctions, strategies, liars, seeds, optimum, study.audit, sample, recorded
+        name,
+        list(cells.values()),
+        auctions,
+        strategies,
+        liars,
+        seeds,
+        optimum,
+        study.audit,
+        sample,
+        study.types,
+        study.worst,
+        study.time_limit_s,
+        recorded,
     )
 
 

@@ -1,8 +1,8 @@
 """The jobs of a study of auctions: its runs, and the optimum of each table."""
 
+import dataclasses
 import functools
-import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,17 +12,20 @@ from copm_agents.auctions.audit import tables
 from copm_agents.auctions.audit.audit import TableAudit, audit_table
 from copm_agents.auctions.bidders.private import Liar
 from copm_agents.auctions.bidders.table import Bidders
+from copm_agents.auctions.equilibrium.population import Profile, types_in
 from copm_agents.auctions.market.deals import Deal
 from copm_agents.auctions.mechanisms.registry import find_rule, require_fitting
-from copm_agents.auctions.mechanisms.rule import Chance, Rule
-from copm_agents.auctions.repair import charged_deals, require_quasi_linear, seen_through
+from copm_agents.auctions.mechanisms.rule import Rule
+from copm_agents.auctions.repair import charged_deals
 from copm_agents.auctions.result import Scope
-from copm_agents.auctions.strategies import Said, find_bid_strategy
+from copm_agents.auctions.strategies import EQUILIBRIUM, Said, find_bid_strategy, playing
 from copm_agents.measures import mean, share_of
 from copm_agents.plugins.plugin import Plugin
 from copm_agents.randomness import liars_among, order_of_liars, stream
 from copm_agents.runtime.quiet import quietly
+from copm_agents.runtime.time_limit import time_limit
 from copm_agents.strategies import HONEST
+from copm_agents.studies.auctions.outcomes import judged, seeded, worth
 from copm_agents.studies.auctions.plans import AuctionCell, AuctionPlan
 from copm_agents.studies.grid import GridJob
 from copm_agents.studies.jobs import Failure, Labels, Measures, Result, key_of, name_of
@@ -40,6 +43,9 @@ class AuctionJob(GridJob[AuctionCell]):
     liars: float
     audit: bool
     sample: int | None
+    time_limit_s: float
+    types: str | None = None
+    profile: Profile | None = None  # of the equilibrium that it plays
 
     @property
     def labels(self) -> Labels:
@@ -48,20 +54,30 @@ class AuctionJob(GridJob[AuctionCell]):
     @functools.cached_property
     def key(self) -> str:
         return key_of(
-            self.cell.fingerprint, self.auction, self.strategy, self.seed, self.liars, self.audit, self.sample
+            self.cell.fingerprint,
+            self.auction,
+            self.strategy,
+            self.seed,
+            self.liars,
+            self.audit,
+            self.sample,
+            self.types,
+            self.time_limit_s if self.audit else None,
         )
 
     def perform(self) -> Result:
         bidders, terms = self.cell.table(self.seed)
-        rule = _rule(self.auction, self.seed, bidders)
+        rule = seeded(self.auction, self.seed, bidders)
         everyone = terms.bidders_in(bidders)
         order = order_of_liars(self.seed, len(everyone)).tolist()
         liars = [everyone[place] for place in order[: liars_among(len(everyone), self.liars)]]
         strategy = find_bid_strategy(self.strategy)
+        if self.profile:
+            strategy = playing(self.profile, types_in(bidders, self.types))
         chances = stream(self.seed, "the strategy's chance").random(len(bidders)).tolist()
-        judged = rule if strategy.play else _judged(self.auction, bidders)
+        answered = rule if strategy.play else judged(self.auction, bidders)
         with quietly():
-            said = {liar: strategy.report(judged, bidders, terms, liar, chances) for liar in liars}
+            said = {liar: strategy.report(answered, bidders, terms, liar, chances) for liar in liars}
             deals = _deals(rule, bidders, said)
             seconds = rule.last_call_s
             gains = np.array([_gain(rule, bidders, said, deals, liar) for liar in liars[: self.sample]])
@@ -69,22 +85,8 @@ class AuctionJob(GridJob[AuctionCell]):
         outcome = TableAudit(rule, bidders, terms, true_deals, everyone, findings=[], late=None)
         measures = _outcome_measures(outcome) | {"seconds": seconds} | _lying_measures(outcome, liars, gains)
         if self.audit:
-            measures |= _regret(self.cell, self.seed, self.auction, self.sample)
+            measures |= _regret(self.cell, self.seed, self.auction, self.sample, self.time_limit_s)
         return [measures]
-
-
-def _rule(spec: str | Plugin, seed: int, bidders: Bidders, allocation_alone: bool = False) -> Rule:
-    """The auction, ready for this table. A user's own may draw, so its generators are held to the seed."""
-    rule = seen_through(find_rule(spec), allocation_alone, bool(bidders.grid))
-    require_fitting(rule, bidders)
-    if not allocation_alone:
-        require_quasi_linear(rule, bidders)
-    return rule if isinstance(spec, str) else rule.with_chance(Chance([seed], is_mixed=True))
-
-
-def _judged(spec: str | Plugin, bidders: Bidders) -> Rule:
-    """The auction as an audit sees it, which knows no seed."""
-    return seen_through(find_rule(spec), False, bool(bidders.grid)).ready()
 
 
 def _deals(rule: Rule, bidders: Bidders, said: Mapping[Liar, Said]) -> list[Deal]:
@@ -108,17 +110,11 @@ def _gain(rule: Rule, bidders: Bidders, said: Mapping[Liar, Said], deals: list[D
     return gain if abs(gain) > rounding.of_sum(total, 0.0 if rule.is_built_in else rule.coarseness) else 0.0
 
 
-def _worth(bidders: Bidders, deals: Sequence[Deal]) -> Measures:
-    """The welfare, or for sellers alone the social cost."""
-    welfare = math.fsum(bidders.worths(deals))
-    return {"social_cost": 0.0 - welfare} if all(bidders.sells) else {"welfare": welfare}
-
-
 def _outcome_measures(outcome: TableAudit) -> Measures:
     trades = [any(outcome.deals[row].allocation for row in bidder.rows) for bidder in outcome.liars]
     return {
         "bidders": len(outcome.bidders),
-        **_worth(outcome.bidders, outcome.deals),
+        **worth(outcome.bidders, outcome.deals),
         "revenue": outcome.revenue,
         "share_winning": sum(trades) / len(trades),
         "worse_off": len(tables.worse_off(outcome)),
@@ -142,13 +138,14 @@ def _lying_measures(outcome: TableAudit, liars: Sequence[Liar], gains: Floats) -
 _last_audit: dict[str, Measures] = {}
 
 
-def _regret(cell: AuctionCell, seed: int, auction: str | Plugin, sample: int | None) -> Measures:
+def _regret(cell: AuctionCell, seed: int, auction: str | Plugin, sample: int | None, time_limit_s: float) -> Measures:
     """The audit's measures on the true table. They are the same for each strategy's run, so one audit serves all."""
-    key = key_of(cell.fingerprint, seed, auction, sample)
+    key = key_of(cell.fingerprint, seed, auction, sample, time_limit_s)
     if key not in _last_audit:
         bidders, terms = cell.table(seed)
         chosen = Scope(sample, seed=seed).chosen(bidders, terms)
-        audit = audit_table(_judged(auction, bidders), bidders, terms, chosen)
+        with time_limit(time_limit_s):
+            audit = audit_table(judged(auction, bidders), bidders, terms, chosen)
         is_exact = not audit.doubts and not audit.unreached
         _last_audit.clear()
         _last_audit[key] = {"max_regret": audit.max_regret, "audit_is_exact": float(is_exact)}
@@ -172,8 +169,8 @@ class AllocationJob(GridJob[AuctionCell]):
     def perform(self) -> Result:
         bidders, _ = self.cell.table(self.seed)
         with quietly():
-            deals = _rule(self.optimum, self.seed, bidders, allocation_alone=True).deals(bidders.values, bidders)
-        return [_worth(bidders, deals)]
+            deals = seeded(self.optimum, self.seed, bidders, allocation_alone=True).deals(bidders.values, bidders)
+        return [worth(bidders, deals)]
 
     def compare(self, own: Measures, runs: Sequence[Measures]) -> list[Measures | Failure]:
         [(measure, best)] = own.items()
@@ -190,15 +187,22 @@ class AllocationJob(GridJob[AuctionCell]):
         return {"cost_over_optimum" if is_cost else "share_of_optimum": share_of(value, best)}
 
 
-def runs_of(plan: AuctionPlan) -> list[AuctionJob]:
-    lies = [spec for name, spec in plan.strategies.items() if name != HONEST]
-    populations = plan.populations(lies) or [(HONEST, 0.0)]
-    return [
-        AuctionJob(cell, seed, auction, strategy, liars, plan.audit, plan.sample)
-        for cell, seed in plan.instances()
-        for auction in plan.mechanisms.values()
-        for strategy, liars in populations
-    ]
+def runs_of(plan: AuctionPlan, profiles: Mapping[Hashable, Profile]) -> list[AuctionJob]:
+    """The runs. All bidders play an equilibrium, if `profiles` has one for that cell and the auction's name."""
+    lies = [spec for name, spec in plan.strategies.items() if name not in (HONEST, EQUILIBRIUM)]
+    populations = plan.populations(lies)
+    if EQUILIBRIUM in plan.strategies:
+        populations += [own for own in [(HONEST, 1.0), (EQUILIBRIUM, 1.0)] if own not in populations]
+    runs = []
+    for cell, seed in plan.instances():
+        for name, auction in plan.mechanisms.items():
+            for strategy, liars in populations or [(HONEST, 0.0)]:
+                run = AuctionJob(cell, seed, auction, strategy, liars, plan.audit, plan.sample, plan.time_limit_s)
+                if strategy != EQUILIBRIUM:
+                    runs.append(run)
+                elif profile := profiles.get((cell, name)):
+                    runs.append(dataclasses.replace(run, types=plan.types, profile=profile))
+    return runs
 
 
 def optima_of(plan: AuctionPlan) -> list[AllocationJob]:
