@@ -25,6 +25,13 @@ def excerpt(value: object, most: int = 60) -> str:
     return " ".join((text if len(text) <= most else text[: most - 3] + "...").splitlines())
 
 
+def path_remedy(path: object, otherwise: str) -> str:
+    """What to do about a path that leads nowhere. In double quotes, TOML makes a tab of \\t in data\\tasks.csv."""
+    if set(str(path)).isdisjoint("\t\n\r\b\f\a\v"):
+        return otherwise
+    return "a backslash in it was taken for an escape such as \\t, so write it with / or put it in 'single quotes'"
+
+
 def missing_extra(job: str, extra: str) -> CopmError:
     return CopmError(f'{job} needs the {extra} extra; in a clone of the project, run: pip install ".[{extra}]"')
 

@@ -14,7 +14,7 @@ from pathlib import Path, PureWindowsPath
 from typing import IO, cast
 
 from copm_agents import limits
-from copm_agents.errors import CopmError
+from copm_agents.errors import CopmError, path_remedy
 from copm_agents.inputs.formats import unread
 
 CHUNK_BYTES = 1 << 22
@@ -58,7 +58,8 @@ def read_file(path: Path, most_bytes: int, asked_by: str) -> InputFile:
         ) from None
     except (OSError, ValueError) as error:
         cause = getattr(error, "strerror", None) or error
-        raise CopmError(f"{path}: cannot read it ({cause}); check the path given for {asked_by}") from None
+        remedy = path_remedy(path, f"check the path given for {asked_by}")
+        raise CopmError(f"{path}: cannot read it ({cause}); {remedy}") from None
 
 
 def _unpacked(stream: IO[bytes], label: str) -> IO[bytes]:

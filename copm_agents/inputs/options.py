@@ -8,14 +8,18 @@ from copm_agents.inputs.toml import Section
 
 
 class Mapped(Section):
-    """One of our columns, taken from the file's column `from`, by name or by number, and multiplied by `scale`."""
+    """One of our columns, taken from the file's column `from`, by name or by number, and multiplied by `scale`.
+
+    With no scale, its header's unit counts, if that names one.
+    """
 
     header: str | int = Field(alias="from")
-    scale: float = 1.0
+    scale: float | None = None
 
     @classmethod
     def of(cls, header: str | int) -> "Mapped":
-        return cls.model_validate(header)
+        """A column that is known to be in our unit."""
+        return cls.model_validate({"from": header, "scale": 1})
 
     @model_validator(mode="before")
     @classmethod

@@ -151,6 +151,12 @@ def _is_comment(cells: list[str], width: int) -> bool:
 
 def _fitted(number: int, cells: list[str], width: int, label: str) -> list[str]:
     if "".join(cells[width:]).strip(PADDING):
+        if sum(map(bool, map(VALUE.match, cells))) < len(cells) / 2 and not any(map(VALUE.match, cells[-3:])):
+            raise CopmError(
+                f"{label}, row {number}: {len(cells)} cells under a header of {width}; if {excerpt(' '.join(cells))} "
+                "starts another table, save each in a file of its own, and else put quotes around a value that holds "
+                "the separator"
+            )
         raise CopmError(
             f"{label}, row {number}: {len(cells)} cells under a header of {width}; "
             "name every column, and put quotes around a value that holds the separator or a decimal comma"

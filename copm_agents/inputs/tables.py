@@ -1,9 +1,10 @@
 """A sheet as checked columns in our units, with an account of what was read. Every format comes through here."""
 
+import contextlib
 import dataclasses
 import functools
 import re
-from collections.abc import Container
+from collections.abc import Container, Iterator
 from dataclasses import dataclass, field
 from fractions import Fraction
 from typing import Any
@@ -16,9 +17,9 @@ from copm_agents.errors import CopmError, excerpt
 from copm_agents.inputs.account import Account
 from copm_agents.inputs.columns import places, times
 from copm_agents.inputs.columns.fields import GLOBE, MONEY, PLANE
-from copm_agents.inputs.columns.headers import Match, doubt, key, mapped_places, match_headers, unclaimed
+from copm_agents.inputs.columns.headers import Match, doubt, key, mapped_places, match_headers, unclaimed, unit_warnings
 from copm_agents.inputs.columns.money import without_currency
-from copm_agents.inputs.columns.numbers import marks_shown, parse_numbers
+from copm_agents.inputs.columns.numbers import MISSING, marks_shown, parse_numbers
 from copm_agents.inputs.columns.suspects import note_suspects
 from copm_agents.inputs.columns.time_columns import settle_times
 from copm_agents.inputs.columns.units import scaled, split_units
@@ -57,6 +58,46 @@ def read_table(
     sheet: Sheet, name: str, options: TableOptions, date_order: str | None = None, linked: Container[str] = ()
 ) -> Table:
     """A sheet's columns in our names and units. `linked` has the ids that links refer to, which are no footnotes."""
+    with naming_another_table(sheet):
+        return _read_table(sheet, name, options, date_order, linked)
+
+
+@contextlib.contextmanager
+def naming_another_table(sheet: Sheet) -> Iterator[None]:
+    """An error inside also names the row at which a second table seems to start, since that may be its cause."""
+    try:
+        yield
+    except CopmError as error:
+        row = _start_of_another_table(sheet)
+        if row is None:
+            raise
+        start = excerpt(" ".join(column[row] for column in sheet.columns if column[row]), 80)
+        raise CopmError(
+            f"{sheet.at(row)}: {start} seems to start another table; save each in a file of its own. "
+            f"As it is, {str(error).partition('; ')[0]}"
+        ) from None
+
+
+def _start_of_another_table(sheet: Sheet) -> int | None:
+    """The first row with words or nothing in most columns of numbers, if it has words and more rows follow."""
+    has_digits = [np.strings.strip(column, "0123456789") != column for column in sheet.columns]
+    numeric = [place for place, digits in enumerate(has_digits) if digits[:2].all()]
+    if len(sheet.places) < 3 or sheet.row_word != "row":
+        return None
+    lacking = np.sum([~has_digits[place] for place in numeric], axis=0)
+    for row in np.flatnonzero(lacking >= max(2, len(numeric) / 2))[:1].tolist():
+        has_words = any(
+            cell.lower() not in MISSING and re.search(r"[^\W\d]{2}", cell)
+            for cell in (sheet.columns[place][row] for place in numeric)
+        )
+        if row < len(sheet.places) - 1 and (has_words or lacking[row] == len(numeric)):
+            return row
+    return None
+
+
+def _read_table(
+    sheet: Sheet, name: str, options: TableOptions, date_order: str | None, linked: Container[str]
+) -> Table:
     account = Account(sheet.label, warnings=list(sheet.warnings), notes=list(sheet.notes))
     sheet = _without_closing_rows(sheet, linked, account)
     if name != "links" and not len(sheet.places):
@@ -70,6 +111,7 @@ def read_table(
         settled |= clock
     options = options.model_copy(update={"columns": options.columns | settled})
     matches = match_headers(sheet, name, options)
+    account.warnings += unit_warnings(sheet, name, options, matches)
     if not matches and not options.ignore:
         raise no_header(sheet.headers, name, sheet.label)
     for first, second in (PLANE, PLANE[::-1], GLOBE, GLOBE[::-1]):

@@ -73,15 +73,37 @@ def validate(
         error = errors.errors()[0]
     key = ".".join(str(part) for part in error["loc"])
     if error["type"] == "extra_forbidden":
-        remedy = suggestion(str(error["loc"][-1]), _keys_at(kind, error["loc"][:-1]))
-        raise CopmError(f"{where}: unknown key {excerpt(key)}; {remedy}")
+        raise CopmError(f"{where}: unknown key {excerpt(key)}; {_where_it_belongs(kind, error['loc'])}")
     if error["type"] == "missing":
         raise CopmError(f"{where}: the key {key} is missing; add it")
+    if len(error["loc"]) > 1 and error["loc"][1] in _keys_at(kind, ()) and not _has_keys(kind, error["loc"][0]):
+        raise CopmError(f"{where}: {key}: {to_the_top(str(error['loc'][1]))}")
     cause = error["msg"].removeprefix("Value error, ").replace("Input should", "it should")
     cause = re.sub(r"a valid dictionary( or instance of \w+)?", "a table of keys", cause).replace("valid tuple", "list")
     whole_section = isinstance(error["input"], dict) and len(error["loc"]) == 1
     subject = f"[{key}]" if whole_section else f"{key} = {excerpt(error['input'])}"
     raise CopmError(f"{where}: {subject}: {cause}" if key else f"{where}: {cause}")
+
+
+def to_the_top(key: str) -> str:
+    return f"a key belongs to the [table] above it, so move {key} to the top of the file, before the first table"
+
+
+def _where_it_belongs(kind: type[Section], path: tuple[int | str, ...]) -> str:
+    """The remedy for an unknown key, which may be right in another place."""
+    name = str(path[-1])
+    at_the_top = _keys_at(kind, ())
+    if len(path) > 1 and name in at_the_top and not _has_keys(kind, name):
+        return to_the_top(name)
+    tables = [table for table in at_the_top if _has_keys(kind, table) and name in _keys_at(kind, (table,))]
+    if len(tables) == 1:
+        return f"it belongs under [{tables[0]}], as {tables[0]}.{name}"
+    return suggestion(name, _keys_at(kind, path[:-1]))
+
+
+def _has_keys(kind: type[Section], name: int | str) -> bool:
+    """Whether this key is a table with fixed keys of its own."""
+    return _keys_at(kind, (name,)) != _keys_at(kind, ())
 
 
 def _keys_at(kind: Any, path: tuple[int | str, ...]) -> list[str]:
@@ -101,6 +123,8 @@ def _remedy(text: str, message: str) -> str:
         return "replace the curly quotes with straight ones"
     if "\\" in line:
         return "write paths with / or put them in 'single quotes'"
+    if line.count("{") > line.count("}") or re.search(r",\s*}", line):
+        return "TOML takes { ... } on one line, with no comma at its end; or give its keys a [table] of their own"
     if re.search(r"=\s*-?\d+,\d", line):
         return "write numbers with a decimal point and no thousands separator"
     return 'write each line as key = value, once, with text in "quotes"'

@@ -13,13 +13,25 @@ from pydantic import BeforeValidator, Field, ValidationError, ValidatorFunctionW
 
 from copm_agents import limits
 from copm_agents.errors import CopmError
-from copm_agents.inputs.toml import Section, Seed, Share
+from copm_agents.inputs.toml import Section, Seed, Share, to_the_top
 from copm_agents.plugins.plugin import Plugin, names_a_file
 from copm_agents.strategies import HONEST
 from copm_agents.studies.jobs import Labels
 
 FORMAT = 1
 SEEDS = 10
+NEVER_IN_A_TABLE = (
+    "seeds",
+    "liars",
+    "mechanisms",
+    "auctions",
+    "optimum",
+    "audit",
+    "sample",
+    "worst",
+    "types",
+    "utility",
+)
 
 
 def _as_list(value: object) -> list[object]:
@@ -46,6 +58,14 @@ class GridSettings(Section):
     @classmethod
     def _dotted(cls, grid: object) -> object:
         return flatten(grid) if isinstance(grid, Mapping) else grid
+
+    @field_validator("set", "grid", mode="before")
+    @classmethod
+    def _no_key_of_the_study(cls, table: object) -> object:
+        for key in table if isinstance(table, Mapping) else ():
+            if key in NEVER_IN_A_TABLE:
+                raise ValueError(to_the_top(key))
+        return table
 
     @field_validator("seeds", mode="wrap")
     @classmethod

@@ -22,7 +22,7 @@ from copm_agents.inputs.objects import as_input_file
 from copm_agents.inputs.options import TableOptions
 from copm_agents.inputs.reading import read_sheet
 from copm_agents.inputs.sheets import Sheet
-from copm_agents.inputs.tables import Table, read_table
+from copm_agents.inputs.tables import Table, naming_another_table, read_table
 from copm_agents.inputs.toml import Section, validate
 from copm_agents.runtime.shell import shell_word
 
@@ -57,7 +57,8 @@ def load_bidders(
     table = read_table(sheet, "bidders", _for_our_columns(options))
     sheet = sheet.rows(slice(len(table)))
     places = [table.at(row) for row in range(len(table))]
-    amounts = _values(table)
+    with naming_another_table(sheet):
+        amounts = _values(table, sheet, value_at)
     values.require_one_currency(sheet, options)
 
     public, warnings = read_public(sheet, value_at, options, given)
@@ -69,7 +70,16 @@ def load_bidders(
         ]
     else:
         warnings += _unread_sides(sheet, options)
-    ids, repeats = _ids(table, public, owner)
+    if np.any(is_nil := np.array(amounts) == 0) and (other := values.filled_instead(sheet, value_at, is_nil)):
+        warnings.append(f"{sheet.label}: where the value is 0, {other!r} has a number; if that is the value, move it")
+    pooled = values.several_rounds(sheet, options)
+    try:
+        ids, repeats = _ids(table, public, owner)
+    except CopmError:
+        if pooled:  # which is why an id is repeated
+            raise CopmError(pooled[0]) from None
+        raise
+    warnings += pooled
     return Bidders(name, ids, amounts, public, places, file, (*table.account.warnings, *warnings, *repeats))
 
 
@@ -113,15 +123,15 @@ def _file(source: str | os.PathLike[str]) -> InputFile:
     return read_file(Path(source).expanduser(), limits.OTHER_FILE_BYTES, asked_by)
 
 
-def _values(table: Table) -> list[float]:
+def _values(table: Table, sheet: Sheet, value_at: int) -> list[float]:
     if "value" not in table.columns:
         raise CopmError(f"{table.account.source}: the unit of the value is unclear; name its column plainly value")
     is_empty = np.isnan(table.columns["value"])
     if is_empty.any():
-        raise CopmError(
-            f"{table.at(int(is_empty.argmax()))}: {table.account.read['value']} is empty; "
-            "write a number from 0 upward, or remove the row"
-        )
+        remedy = "write a number from 0 upward, or remove the row"
+        if other := values.filled_instead(sheet, value_at, is_empty):
+            remedy = f"{other!r} has a number in such rows, so move those here: a seller's value is its cost"
+        raise CopmError(f"{table.at(int(is_empty.argmax()))}: {table.account.read['value']} is empty; {remedy}")
     return table.columns["value"].tolist()
 
 

@@ -57,7 +57,7 @@ def read_public(sheet: Sheet, value_at: int, options: TableOptions, given: pd.Da
             columns[name] = typist.cells(position, name)
     frame = pd.DataFrame(columns, index=range(len(sheet.places)))
     for name in renamed.values():
-        if (scale := options.columns[name].scale) != 1:
+        if (scale := options.columns[name].scale) not in (None, 1):
             if not pd.api.types.is_numeric_dtype(frame.get(name)):
                 raise CopmError(f"{sheet.label}: bidders.columns.{name} has a scale, and is not of numbers; remove it")
             frame[name] *= scale

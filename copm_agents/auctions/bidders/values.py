@@ -7,6 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from copm_agents.arrays import Mask
 from copm_agents.errors import CopmError, counted, excerpt, listed
 from copm_agents.inputs.columns.headers import identify, key, mapped_places, unclaimed, words
 from copm_agents.inputs.columns.money import currency_of
@@ -18,6 +19,20 @@ from copm_agents.runtime.shell import shell_word
 VALUE_WORDS = {"value", "values", "valuation", "valuations", "wtp", "worth", "willingness"}
 BID_WORDS = {"bid", "price", "cost", "ask", "offer", "amount"}
 SETTING_WORDS = {"session", "config", "subsession", "group", "max", "min", "maximum", "minimum", "mean", "total"}
+ROUND_WORDS = {
+    "round",
+    "period",
+    "lot",
+    "auction",
+    "session",
+    "trial",
+    "market",
+    "repetition",
+    "wave",
+    "runde",
+    "ronda",
+}
+COUNTING_WORDS = {"id", "no", "nr", "num", "number", "code", "index", "name", "subsession", "player", "group", "in"}
 MOST_HEADER_ROWS = 3  # under the first
 HAS_A_NUMBER = re.compile(r"\D{0,4}\d[\d.,\s'’]*([eE][-+]?\d+)?\D{0,8}")
 
@@ -88,6 +103,36 @@ def other_values(sheet: Sheet, position: int, options: TableOptions) -> list[str
             return [
                 f"{sheet.label}: {taken!r} was taken for the value, and {sheet.headers[other]!r} is public, though it "
                 f"could be the value too; choose with {choosing(sheet.headers[other])} or {choosing(taken)}"
+            ]
+    return []
+
+
+def filled_instead(sheet: Sheet, position: int, lacks_value: Mask) -> str | None:
+    """The header of a column of prices that has a number in the rows which have no value, as a seller's cost has."""
+    for other, header in enumerate(sheet.headers):
+        cells = sheet.columns[other]
+        is_filled = np.array(
+            [bool(HAS_A_NUMBER.fullmatch(cell)) and bool(cell.strip("0.,")) for cell in cells.tolist()]
+        )
+        is_a_price = not set(words(header)).isdisjoint({*VALUE_WORDS, *BID_WORDS, "costs", "reserve", "wta"})
+        is_for_those_alone = not is_filled[~lacks_value].any()
+        if other != position and is_a_price and is_filled[lacks_value].all() and is_for_those_alone:
+            return header
+    return None
+
+
+def several_rounds(sheet: Sheet, options: TableOptions) -> list[str]:
+    """A warning, if a column seems to part the rows into several auctions."""
+    for position in unclaimed(sheet, "bidders", options):
+        header = sheet.headers[position]
+        own = set(words(header))
+        names_a_round = len(own - COUNTING_WORDS) == 1 and own - COUNTING_WORDS <= ROUND_WORDS
+        names_a_group = key(header) in ("groupid", "groupnumber", "groupidsubsession")
+        rounds = len(set(sheet.columns[position].tolist()))
+        if (names_a_round or names_a_group) and 1 < rounds < len(sheet.places):
+            return [
+                f"{sheet.label}: the column {excerpt(header)} seems to part the rows into {rounds:,} auctions, and all "
+                "were taken for one; keep the rows of one, unless your auction goes by that column"
             ]
     return []
 

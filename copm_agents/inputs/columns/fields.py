@@ -55,6 +55,8 @@ MBPS = _units(
         "gbps gbitpers gbpers": 1000,
     }
 )
+CYCLES = _units({"megacycles mcycles millioncycles": "1e-3", "kilocycles kcycles": "1e-6"})
+CYCLES_PER_BIT = _units({"perbyte perbytes": "1/8", "perkb": "1/8000", "perkbit": "1e-3"})
 GHZ = _units({"ghz": 1, "mhz": "1e-3", "hz": "1e-9"})
 PER_HOUR = {
     money + unit: scale
@@ -71,7 +73,8 @@ class Field:
     """One of our columns. `stems` are names that surely mean it, best first; `hints` are words that only might.
 
     Nothing is drawn in the place of a `gentle` column, so a doubt about one is a warning. One that is read `on_request`
-    has so common a name that it counts only where the scenario has a use for it.
+    has so common a name that it counts only where the scenario has a use for it. `faint_hints` bring a warning where
+    the column is drawn. `other_units` count in a header that is mapped to it, and do not make a header its name.
     """
 
     name: str
@@ -86,6 +89,8 @@ class Field:
     gentle: bool = False
     clock: bool = False
     on_request: bool = False
+    faint_hints: str = ""
+    other_units: Units = field(default_factory=dict)
 
     @property
     def rule(self) -> str:
@@ -138,10 +143,14 @@ USER_FIELDS = (
     Field("id", "id taskid requestid userid user name", text=True),
     ARRIVAL,
     *PLACES,
-    Field("data_mb", "data datasize inputsize tasksize size", MEGABYTES, "bytes payload mb kb"),
-    Field("gigacycles", "gigacycles gcycles workgigacycles", hints="cycles megacycles mcycles work workload"),
-    Field("cycles_per_bit", "cyclesperbit"),
-    Field("deadline_s", "deadline truedeadline", SECONDS, "due timeout"),
+    Field("data_mb", "data datasize inputsize tasksize size", MEGABYTES, "bytes payload mb kb",
+          faint_hints="upload input din volume"),
+    Field("gigacycles", "gigacycles gcycles workgigacycles", hints="cycles megacycles mcycles work workload",
+          faint_hints="instructions mi flops gflops computation", other_units=CYCLES),
+    Field("cycles_per_bit", "cyclesperbit", faint_hints="cpb density intensity", other_units=CYCLES_PER_BIT),
+    Field("deadline_s", "deadline truedeadline", SECONDS, "due timeout",
+          faint_hints="ddl dl dline dead sla slo qos ttl tmax maxtime timelimit timebudget tolerance tolerable expiry "
+          "expires latency delay maxwait patience frist plazo prazo délai échéance 截止时间 截止期 时延"),
     Field("slack_s", "slack", SECONDS),
     Field("psi_per_h", "psi valueoftime", PER_HOUR),
     Field("reported_deadline_s", "reporteddeadline", SECONDS, "reported report declared claimed", high=np.inf,

@@ -80,7 +80,7 @@ def match_headers(sheet: Sheet, table: str, options: TableOptions) -> dict[str, 
     headers = sheet.headers
     fields = {field.name: field for field in FIELDS[table]}
     matches = {
-        name: Match(place, fields[name], Fraction(repr(options.columns[name].scale)))
+        name: Match(place, fields[name], _mapped_scale(options.columns[name], headers[place], fields[name]))
         for name, place in mapped_places(sheet, table, options).items()
     }
     free = unclaimed(sheet, table, options)
@@ -101,6 +101,48 @@ def match_headers(sheet: Sheet, table: str, options: TableOptions) -> dict[str, 
         if _wanted(field.name, matches):
             raise doubt(header, field, table, sheet.label)
     return matches
+
+
+def _mapped_scale(mapped: Mapped, header: str, field: Field) -> Fraction:
+    return (scale_named_by(header, field) or Fraction(1)) if mapped.scale is None else Fraction(repr(mapped.scale))
+
+
+def _unit_named_by(header: str, field: Field) -> str:
+    """The unit that ends a header, or "". A letter by itself is a name, such as s for size."""
+    parts = tuple(word for word in words(header) if word != "in")
+    endings = ("".join(parts[-length:]) for length in (4, 3, 2, 1))
+    units = {*field.units, *field.other_units} if len(key(header)) > 1 else ()
+    return next((ending for ending in endings if ending in units), "")
+
+
+def scale_named_by(header: str, field: Field) -> Fraction | None:
+    """What turns the header's unit into ours: 1 if it names none, and None if it is unclear."""
+    unit = _unit_named_by(header, field)
+    return (field.other_units.get(unit) or _scale(header, field, unit)) if unit else Fraction(1)
+
+
+def mapping_advice(header: str, field: Field, table: str) -> str:
+    """The setting that reads this column as the field, in the unit that its header names."""
+    scale = scale_named_by(header, field)
+    setting = f'set {table}.columns.{field.name} = {{ from = "{" ".join(header.split())}", scale = '
+    if scale is None:
+        return f"{setting}... }} with what turns its unit into ours"
+    return f"{setting}{float(scale):.12g} }}" + (" with the right scale" if scale == 1 else "")
+
+
+def unit_warnings(sheet: Sheet, table: str, options: TableOptions, matches: dict[str, Match]) -> list[str]:
+    """A warning for each column that is mapped with no scale, though its header names another unit than ours."""
+    warnings = []
+    for name, mapped in options.columns.items():
+        header = sheet.headers[matches[name].position]
+        scale = scale_named_by(header, matches[name].field)
+        if mapped.scale is None and scale != 1:
+            taken = f"was multiplied by {float(scale):g}" if scale else "may be bits or bytes, and was left as it is"
+            warnings.append(
+                f"{sheet.label}: {header!r} names another unit than {name} has, so it {taken}; to confirm or change "
+                f"that, {mapping_advice(header, matches[name].field, table)}"
+            )
+    return warnings
 
 
 def _claims(sheet: Sheet, table: str, free: list[int]) -> dict[str, list[Claim]]:
@@ -145,15 +187,17 @@ def doubt(header: str, field: Field, table: str, label: str) -> CopmError:
             f"{label}: the column {excerpt(header)} may hold whole positions; "
             f"split it into latitude and longitude, or list it in {table}.ignore"
         )
+    if field.name == "gigacycles" and re.search("perbit|perbyte|perkb|density|intensity", key(header)):
+        field = next(own for own in FIELDS[table] if own.name == "cycles_per_bit")
     if field.clock and GAPS.search(key(header)):
         return CopmError(
             f"{label}: the column {excerpt(header)} may hold the gaps between times, which are not read; "
             f"add them up in a column {field.name}, or list it in {table}.ignore"
         )
+    renaming = f"rename it {field.name} if it is, or " if scale_named_by(header, field) == 1 else "if it is, "
     return CopmError(
         f"{label}: the column {excerpt(header)} may be {field.name}, but its name or unit leaves that in doubt; "
-        f"rename it {field.name} if it is, or set {table}.columns.{field.name} = "
-        f'{{ from = "{" ".join(header.split())}", scale = 1 }} with the right scale, or list it in {table}.ignore'
+        f"{renaming}{mapping_advice(header, field, table)}, or list it in {table}.ignore"
     )
 
 

@@ -1,5 +1,6 @@
 """Which of our columns an unused one looks like, by its cells or by the unit in its name."""
 
+import itertools
 import re
 
 import numpy as np
@@ -8,7 +9,7 @@ from copm_agents.arrays import Floats
 from copm_agents.inputs.account import Account
 from copm_agents.inputs.columns import times
 from copm_agents.inputs.columns.fields import ARRIVAL, FIELDS, GHZ, GIGABYTES, MBPS, MEGABYTES, SECONDS, Field
-from copm_agents.inputs.columns.headers import GAPS, doubt, key, resembles, states_units, words
+from copm_agents.inputs.columns.headers import GAPS, doubt, key, mapping_advice, resembles, states_units, words
 from copm_agents.inputs.columns.places import could_be_degrees, rough_numbers
 from copm_agents.inputs.sheets import Sheet
 
@@ -23,13 +24,14 @@ PAIR = re.compile(r"(POINT ?Z?)? ?[(\[]?\s*'?-?\d+(\.\d+)?'?(, ?| )'?-?\d+\.\d+'
 def note_suspects(sheet: Sheet, table: str, spare: list[int], account: Account) -> None:
     """Note in the account which of our columns each of the `spare` ones may be."""
 
+    fields = {field.name: field for field in FIELDS[table]}
+
     def note(name: str, position: int) -> None:
         header = sheet.headers[position]
         account.suspects.setdefault(
             name,
             f"{sheet.label}: {name} was not read from it, though the column {header!r} looks like it; to use that, "
-            f'set {table}.columns.{name} = {{ from = "{header}", scale = 1 }} with the right scale, '
-            f"or else list it in {table}.ignore",
+            f"{mapping_advice(header, fields[name], table)}, or else list it in {table}.ignore",
         )
 
     degrees = []
@@ -77,6 +79,8 @@ def _is_suggested(field: Field, header: str, sheet: Sheet, table: str) -> bool:
         field.units is SECONDS and table == "links"
     )
     if has_a_telling_unit and any("".join(parts[-length:]) in field.units for length in (1, 2, 3)):
+        return True
+    if not set(field.faint_hints.split()).isdisjoint([*parts, *map("".join, itertools.pairwise(parts))]):
         return True
     if (header in sheet.loose or field.gentle) and resembles(header, field):
         return True

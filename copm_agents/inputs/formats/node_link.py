@@ -13,10 +13,14 @@ from copm_agents.inputs.sheets import cell_text
 Record = dict[str, Json]
 
 ENDS = ("source", "target")
+PARTS = ("nodes", "edges", "links", "directed")
+NAMES = ("id", "name", "label", "key")
 
 
 def parse(document: Json, label: str) -> nx.Graph:
+    document = _in_lower_case(document, PARTS)
     nodes, links = _lists(document, label)
+    nodes = [_in_lower_case(node, NAMES) for node in nodes]
     limits.enforce_network(len(nodes), len(links), label)
     links = [_with_our_ends(link) for link in links]
     names = _names(nodes, {link[end] for link in links for end in ENDS})
@@ -34,6 +38,16 @@ def parse(document: Json, label: str) -> nx.Graph:
     return graph
 
 
+def _in_lower_case(record: Json, keys: tuple[str, ...]) -> Json:
+    """The record with these keys in lower case, as programs in C# or Go do not write them."""
+    if not isinstance(record, dict):
+        return record
+    return {
+        name.lower() if name.lower() in keys and name.lower() not in record else name: value
+        for name, value in record.items()
+    }
+
+
 def _lists(document: Json, label: str) -> tuple[list[Record], list[Record]]:
     """The nodes and the links. A node may be just its name."""
     if isinstance(document, dict) and ("edges" in document) != ("links" in document):
@@ -44,7 +58,8 @@ def _lists(document: Json, label: str) -> tuple[list[Record], list[Record]]:
             if _are_objects(nodes) and _are_objects(links):
                 return nodes, links
     raise CopmError(
-        f"{label}: this JSON is no network, with lists of objects under nodes and either edges or links; "
+        f"{label}: this JSON is no network, with lists of objects under nodes and either edges or links"
+        f"{f', as its keys are {excerpt(list(document))}' if isinstance(document, dict) else ''}; "
         "if it is a list of sites, give it as cloudlets.file"
     )
 

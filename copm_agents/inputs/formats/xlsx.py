@@ -11,6 +11,8 @@ from collections.abc import Iterator
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from copm_agents import limits
 from copm_agents.errors import CopmError, suggestion
 from copm_agents.inputs.files import InputFile
@@ -41,7 +43,9 @@ def read(file: InputFile, table: str, options: TableOptions) -> Sheet:
             if _holds(archive, "worksheets/", rb"<(\w+:)?f[ >]"):
                 formulas = openpyxl.load_workbook(content, read_only=True)[title]
                 rows = _marked_rows(pages[title], formulas, _holds(archive, "workbook", rb'fullCalcOnLoad="(1|true)'))
-            return replace(sheet_of_rows(rows, table, options, label), local_numbers=True)
+            sheet = sheet_of_rows(rows, table, options, label)
+            hidden = _hidden_rows(sheet, archive.read(pages[title]._worksheet_path))
+            return replace(sheet, local_numbers=True, warnings=(*sheet.warnings, *hidden))
     except CopmError:
         raise
     except Exception as error:  # a damaged workbook can fail anywhere in the zip and XML parsers
@@ -51,6 +55,19 @@ def read(file: InputFile, table: str, options: TableOptions) -> Sheet:
 
 def _holds(archive: zipfile.ZipFile, part: str, pattern: bytes) -> bool:
     return any(re.search(pattern, archive.read(name)) for name in archive.namelist() if part in name)
+
+
+def _hidden_rows(sheet: Sheet, xml: bytes) -> list[str]:
+    """A warning, if rows that were read are not on their owner's screen. openpyxl's quick reader does not tell."""
+    tags = re.findall(rb"<(?:\w+:)?row\s[^>]*\bhidden=[\"'](?:1|true)[^>]*>", xml)
+    numbers = [int(found[1]) for tag in tags if (found := re.search(rb"\sr=[\"'](\d+)", tag))]
+    rows = np.flatnonzero(np.isin(sheet.places, numbers))
+    if not len(rows):
+        return []
+    return [
+        f"{sheet.at(rows[0])}: this row is hidden, by a filter or by hand, and was read all the same, as were all "
+        f"{len(rows):,} such; show them to confirm that, or copy the rows that you mean to a new sheet"
+    ]
 
 
 def _choose_page(pages: dict[str, Worksheet], table: str, options: TableOptions, label: str) -> str:

@@ -22,7 +22,7 @@ def complete_links(
     ids = cloudlets["id"].to_numpy(object)
     points = geography.points_of(cloudlets)
     if table.sheet:
-        pairs = _read_pairs(table, ids.tolist())
+        pairs = _read_pairs(table, ids.tolist(), are_generated=grid_width is not None)
     elif grid_width:
         pairs = _grid_pairs(len(ids), grid_width)
         table.account.notes.append("each cloudlet is joined to its neighbours on the grid")
@@ -99,7 +99,7 @@ def _warn_of_direction(
             )
 
 
-def _read_pairs(table: Table, ids: list[str]) -> list[tuple[int, int]]:
+def _read_pairs(table: Table, ids: list[str], are_generated: bool) -> list[tuple[int, int]]:
     if size := table.sheet and table.sheet.matrix_size:
         if size != len(ids):
             raise CopmError(
@@ -113,6 +113,11 @@ def _read_pairs(table: Table, ids: list[str]) -> list[tuple[int, int]]:
         for row, name in enumerate(table.columns[end]):
             if name not in row_of:
                 remedy = suggestion(name, ids) if len(ids) <= 12 else "use an id from the cloudlet table"
+                if are_generated:
+                    remedy = (
+                        f"with no cloudlets.file the cloudlets are {ids[0]} to {ids[-1]}, so give one that lists "
+                        "yours, if only in a column id"
+                    )
                 raise CopmError(f"{table.at(row)}: the {end} {name!r} is an unknown cloudlet; {remedy}")
     return [(row_of[a], row_of[b]) for a, b in zip(table.columns["source"], table.columns["target"], strict=True)]
 

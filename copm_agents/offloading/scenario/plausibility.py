@@ -275,3 +275,18 @@ def judge_times(table: Table, name: str) -> None:
             f"{account.source}: {header!r} starts in {year}, and then has a silence of years; look for a stray date, "
             "or choose a part with users.window_s"
         )
+
+
+def judge_deadlines(table: Table) -> None:
+    """Warn of deadlines that keep step with the arrivals, as times on the clock do."""
+    arrival_s, deadline_s = (table.columns.get(name) for name in ("arrival_s", "deadline_s"))
+    if arrival_s is None or deadline_s is None or not np.ptp(arrival_s):
+        return
+    left_s = deadline_s - arrival_s
+    keep_step = (left_s >= 0).all() and left_s.std() < 0.7 * deadline_s.std()
+    could_be_chance = len(left_s) < 10 and arrival_s.max() < left_s.min()
+    if (keep_step and not could_be_chance) or deadline_s.min() > 10 * YEAR_S > np.ptp(deadline_s) > 0:
+        table.account.warnings.append(
+            f"{table.account.source}: {table.account.read['deadline_s']!r} looks like times on the clock, but was read "
+            "as the time from each arrival; if it is on the clock, subtract the arrivals from it"
+        )

@@ -118,6 +118,7 @@ def _build(scenario: Scenario) -> tuple[World, Table]:
     sites, wires, people = _read_tables(scenario)
     _agree_on_coordinates(sites, people)
     plausibility.judge_times(people, "users")
+    plausibility.judge_deadlines(people)
     cloudlets = complete_cloudlets(sites, settings.cloudlets, seed)
     grid_width = None if sites.sheet else settings.cloudlets.grid[0]
     network = build_network(cloudlets, complete_links(wires, cloudlets, grid_width, settings.links, seed))
