@@ -1,11 +1,16 @@
 """One seed, split by purpose: changing one thing in a scenario leaves every other draw as it was."""
 
 import math
+import random
 import zlib
 
 import numpy as np
 
 from copm_agents.arrays import Indices
+
+PYTHONS: random.Random = random.seed.__self__  # type: ignore[attr-defined]
+NUMPYS: np.random.RandomState = np.random.rand.__self__  # type: ignore[attr-defined]
+SHARED = {"Python's": PYTHONS, "numpy's": NUMPYS}  # the generators that all code in a process draws from
 
 
 def stream(seed: int, purpose: str) -> np.random.Generator:

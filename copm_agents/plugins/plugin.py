@@ -3,7 +3,9 @@
 import contextlib
 import functools
 import inspect
+import io
 import pickle
+import re
 import types
 import uuid
 from collections.abc import Callable, Iterable, Iterator
@@ -11,8 +13,9 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, TypeAlias, TypeVar
 
-from copm_agents.errors import CopmError, suggestion
+from copm_agents.errors import CopmError, path_remedy, suggestion
 from copm_agents.plugins import modules, parameters
+from copm_agents.randomness import SHARED
 from copm_agents.runtime.time_limit import OutOfTime, limited, time_limit
 from copm_agents.runtime.user_code import Origin, describe, origin_of
 
@@ -128,7 +131,7 @@ def pack(value: object) -> bytes:
     if is_added:
         cloudpickle.register_pickle_by_value(module)
     try:
-        return cloudpickle.dumps(value)
+        return _pickled(value)
     except (pickle.PicklingError, TypeError) as error:
         raise CopmError(
             f"a plug-in cannot be sent to a worker ({error}); give it as FILE.py:name, or use 1 job"
@@ -136,6 +139,26 @@ def pack(value: object) -> bytes:
     finally:
         if is_added:
             cloudpickle.unregister_pickle_by_value(module)
+
+
+def _pickled(value: object) -> bytes:
+    """The shared generators go by name. scipy's distributions hold one, and a copy of it would never be seeded."""
+    import cloudpickle
+
+    class Pickler(cloudpickle.Pickler):
+        def reducer_override(self, obj: object) -> object:
+            for name, generator in SHARED.items():
+                if obj is generator:
+                    return _shared_generator, (name,)
+            return super().reducer_override(obj)
+
+    file = io.BytesIO()
+    Pickler(file).dump(value)
+    return file.getvalue()
+
+
+def _shared_generator(name: str) -> object:
+    return SHARED[name]
 
 
 def _users_module_of(value: object) -> types.ModuleType | None:
@@ -174,9 +197,11 @@ def load(spec: str | Code) -> Plugin:
     member, _, arguments = rest.partition(":")
     path = Path(f"{file}.py").expanduser()
     try:
-        return Plugin(member, arguments.replace(" ", ""), path, modules.gather(path))
+        return Plugin(member, re.sub(r"\s*([,=])\s*", r"\1", arguments.strip()), path, modules.gather(path))
     except OSError as error:
-        raise CopmError(f"{file}.py: cannot read it ({error.strerror}); check the path") from None
+        raise CopmError(
+            f"{file}.py: cannot read it ({error.strerror}); {path_remedy(file, 'check the path')}"
+        ) from None
 
 
 def distinct_names(specs: Iterable[str | Plugin], reserved: Iterable[str] = ()) -> dict[str, str | Plugin]:

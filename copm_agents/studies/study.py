@@ -2,6 +2,7 @@
 
 import contextlib
 import functools
+import warnings
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
@@ -11,7 +12,7 @@ from typing import NamedTuple, TypeAlias
 import pandas as pd
 
 from copm_agents.auctions.equilibrium.population import Profile
-from copm_agents.errors import CopmError
+from copm_agents.errors import CopmError, InputWarning
 from copm_agents.offloading.mechanisms.registry import find_mechanism
 from copm_agents.offloading.optimum.optimum import require_arrivals, require_quotes_to_hold
 from copm_agents.offloading.scenario.checkup import Checkup, check_world
@@ -48,6 +49,7 @@ class Study(Shown):
     first_world: World | None
     checkups: list[Checkup]
     searches: Searches
+    warnings: list[str]
 
     def __repr__(self) -> str:
         return f"<Study {self.plan.name} with {len(self.runs):,} runs>"
@@ -109,9 +111,12 @@ def carry_out(
     execute = functools.partial(execute, effort=work.effort)
     results, reused = do_jobs([*work.optima, *work.runs], folder, execute, progress, work.optima)
     reused_runs = sum(job.key in reused for job in work.runs)
-    return Study(
-        *_tables(plan, work, results, searches.failed), reused_runs, plan, work.first_world, work.checkups, searches
-    )
+    table, rounds, failures = _tables(plan, work, results, searches.failed)
+    doubts = auction_runs.doubts_about_the_draws(table, plan.grid_keys)
+    for doubt in doubts:
+        warnings.warn(doubt, InputWarning, stacklevel=4)
+    table = table.drop(columns=auction_runs.TABLE, errors="ignore")
+    return Study(table, rounds, failures, reused_runs, plan, work.first_world, work.checkups, searches, doubts)
 
 
 def _work_on_mechanisms(plan: Plan) -> Work:

@@ -11,12 +11,11 @@ from typing import Any
 import numpy as np
 
 from copm_agents.plugins.reach import Reach, module_of
+from copm_agents.randomness import NUMPYS, PYTHONS
 
 APART = 1_000_000  # the seeds of two generators in one call
 DRAWING_NAMES = {"sample", "rvs"}  # by which pandas and scipy draw from numpy's generator
 
-PYTHONS: random.Random = random.seed.__self__  # type: ignore[attr-defined]
-NUMPYS: np.random.RandomState = np.random.rand.__self__  # type: ignore[attr-defined]
 
 Generator = random.Random | np.random.RandomState | np.random.BitGenerator
 

@@ -4,6 +4,7 @@ import pandas as pd
 
 from copm_agents.auctions.strategies import EQUILIBRIUM
 from copm_agents.errors import counted, listed
+from copm_agents.inputs.toml import to_the_top
 from copm_agents.report.pages import Page, Section
 from copm_agents.report.studies import latex
 from copm_agents.report.studies import lies as study_lies
@@ -20,6 +21,7 @@ from copm_agents.report.studies.tables import (
 from copm_agents.report.words import Label, dollars, number
 from copm_agents.strategies import HONEST
 from copm_agents.studies.auctions.plans import AuctionPlan
+from copm_agents.studies.grid import NEVER_IN_A_TABLE
 from copm_agents.studies.jobs import name_of
 from copm_agents.studies.study import Study
 
@@ -76,7 +78,10 @@ def auction_study_page(study: Study, plan: AuctionPlan) -> Page:
         sections.append(Section("What the lies do to others", [explanation], pictures=pictures))
     size = f"{counted(len(study.runs), 'run')} of {span(study.runs['bidders'], number)} bidders"
     answer.append(f"{seeds_in_words(study)} The study has {size}, and every auction gets the same table for a seed.")
-    return Page(f"Study of auctions: {plan.name}", answer, failures_in_words(study), sections)
+    strays = [key for key in plan.cells[0].recipe.keys if key in (*NEVER_IN_A_TABLE, "seed", "strategies")]
+    warnings = [f"bidders.{key} was taken for a column; if it is none: {to_the_top(key)}" for key in strays]
+    warnings += [*study.warnings, *failures_in_words(study)]
+    return Page(f"Study of auctions: {plan.name}", answer, warnings, sections)
 
 
 def auction_study_latex(study: Study) -> str:

@@ -111,7 +111,8 @@ class Recipe:
         numbers = distribution.draw(rng, self.count)
         is_discrete = distribution.integers or distribution.choice or distribution.constant is not None
         possible = np.array([*numbers, *(distribution.choice or ())])
-        return numbers.astype(np.int64) if is_discrete and (possible % 1 == 0).all() else numbers
+        are_whole = (possible % 1 == 0).all() and np.abs(possible).max() < 2**63
+        return numbers.astype(np.int64) if is_discrete and are_whole else numbers
 
     def _generated(self, generator: Plugin, seed: int) -> Bidders:
         """The generator's table.

@@ -2,10 +2,12 @@
 
 import dataclasses
 import functools
+import zlib
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 
 from copm_agents.arrays import Floats
 from copm_agents.auctions.audit import tables
@@ -19,6 +21,7 @@ from copm_agents.auctions.mechanisms.rule import Rule
 from copm_agents.auctions.repair import charged_deals
 from copm_agents.auctions.result import Scope
 from copm_agents.auctions.strategies import EQUILIBRIUM, Said, find_bid_strategy, playing
+from copm_agents.errors import counted
 from copm_agents.measures import mean, share_of
 from copm_agents.plugins.plugin import Plugin
 from copm_agents.randomness import liars_among, order_of_liars, stream
@@ -31,6 +34,7 @@ from copm_agents.studies.grid import GridJob
 from copm_agents.studies.jobs import Failure, Labels, Measures, Result, key_of, name_of
 from copm_agents.verifier import rounding
 
+TABLE = "table"  # a generated table's checksum, which is among a run's measures until the seeds have been compared
 SOLVERS_ERROR = 1e-6  # as a share: by so little an auction may beat an optimum that a solver found
 
 
@@ -84,6 +88,8 @@ class AuctionJob(GridJob[AuctionCell]):
         true_deals = [deal._replace(bid=value) for deal, value in zip(deals, bidders.values, strict=True)]
         outcome = TableAudit(rule, bidders, terms, true_deals, everyone, findings=[], late=None)
         measures = _outcome_measures(outcome) | {"seconds": seconds} | _lying_measures(outcome, liars, gains)
+        if self.cell.recipe.generator:
+            measures[TABLE] = zlib.crc32(repr((bidders.values, bidders.public.to_numpy().tolist())).encode())
         if self.audit:
             measures |= _regret(self.cell, self.seed, self.auction, self.sample, self.time_limit_s)
         return [measures]
@@ -219,3 +225,20 @@ def require_fitting_tables(plan: AuctionPlan) -> None:
             bidders, _ = cell.table(plan.seeds[0])
             for spec in specs:
                 require_fitting(find_rule(spec), bidders)
+
+
+def doubts_about_the_draws(runs: pd.DataFrame, grid: Sequence[str]) -> list[str]:
+    """Warnings about a generator whose tables do not follow the seed. They need no list of what it may draw from."""
+    if TABLE not in runs:
+        return []
+    remedy = "draw from the rng that it is given"
+    for _, own in runs.groupby(list(grid)) if grid else [((), runs)]:
+        if (own.groupby("seed")[TABLE].nunique() > 1).any():
+            return [f"the generator gave several tables for one seed, so the runs are not paired; {remedy}"]
+        seeds, tables = own["seed"].nunique(), own[TABLE].nunique()
+        if tables <= seeds / 2:
+            return [
+                f"the generator gave only {counted(tables, 'different table')} for {seeds:,} seeds; unless so few are "
+                f"possible, the intervals are far too narrow, so {remedy}"
+            ]
+    return []
