@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 import matplotlib
+import matplotlib.style
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.legend import Legend
@@ -43,8 +44,12 @@ class Rendering(NamedTuple):
 
 @contextlib.contextmanager
 def _built(draw: Callable[[], Figure]) -> Iterator[tuple[Figure, dict[str, str]]]:
-    """The figure in our style, with its stand-ins. The caller's own matplotlib settings stay as they were."""
-    with matplotlib.rc_context(style.LOOK), warnings.catch_warnings(), fonts.noting_stand_ins() as stand_ins:
+    """The figure in our style, with its stand-ins. The caller's own matplotlib settings have no part in it."""
+    with (
+        matplotlib.style.context(["default", style.LOOK]),
+        warnings.catch_warnings(),
+        fonts.noting_stand_ins() as stand_ins,
+    ):
         warnings.filterwarnings("ignore", "Glyph|constrained_layout")
         matplotlib.rcParams["font.family"] = list(fonts.families)
         figure = draw()

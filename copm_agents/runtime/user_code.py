@@ -67,7 +67,9 @@ def place(lines: Iterable[tuple[FrameType, int]]) -> str:
     """The first of these lines that is the user's own, as in "mine.py, line 3"; or "" if none is."""
     for frame, line in lines:
         filename = frame.f_code.co_filename
-        if origin_of(filename) is Origin.USER and filename != "<string>":
+        is_typed_in = frame.f_globals.get("__name__") == "__main__" and filename != "<string>"
+        is_generated = filename.startswith("<") and not is_typed_in  # as networkx's wrappers are
+        if origin_of(filename) is Origin.USER and not is_generated:
             return f"{Path(filename).name}, line {line}"
     return ""
 
