@@ -1,5 +1,6 @@
 """The `copm` command. Each command imports what it needs itself, which keeps `--help` quick."""
 
+import contextlib
 import gc
 import os
 import re
@@ -13,11 +14,13 @@ from typing import TYPE_CHECKING
 import typer
 from typer.core import TyperCommand, TyperGroup
 
+from copm_agents import limits
 from copm_agents.cli import experiments, files, teaching, verifying
 from copm_agents.cli.options import SEVERAL, warn_of_repeat
 from copm_agents.cli.results import Verdict
 from copm_agents.cli.streams import forgiving_streams
 from copm_agents.errors import CopmError, InputWarning
+from copm_agents.runtime import last_resort
 from copm_agents.runtime.parallel import collect_garbage_seldom
 from copm_agents.runtime.time_limit import OutOfTime, on_stuck_call
 
@@ -106,12 +109,30 @@ for group in GROUPS.values():
 
 def program() -> None:
     """Run the command in a process of its own, which can be spared most of Python's searches for garbage."""
+    if last_resort.IS_POSSIBLE and _may_run_own_code(sys.argv[1:]) and (ended := last_resort.go_on_as_a_child()):
+        status, stuck = ended
+        if stuck:
+            _say_error(stuck)
+        sys.exit(BAD_INPUT if stuck else status)
     collect_garbage_seldom()
     on_stuck_call(_give_up)
     try:
         main()
     finally:
         gc.freeze()  # or the interpreter would look through every library once more as it exits
+
+
+def _may_run_own_code(arguments: list[str]) -> bool:
+    """Whether a command that is no server names a user's code, itself or in a scenario or study file."""
+    if arguments[:1] in (["classroom"], ["app"]):
+        return False
+    texts = list(arguments)
+    for argument in arguments:
+        with contextlib.suppress(OSError, ValueError):
+            path = Path(argument, "scenario.toml") if Path(argument).is_dir() else Path(argument)
+            if path.suffix == ".toml" and path.is_file() and path.stat().st_size <= limits.SETTINGS_FILE_BYTES:
+                texts.append(path.read_text(errors="replace"))
+    return any(".py:" in text or text == "--allow-code" for text in texts)
 
 
 def _give_up(late: OutOfTime) -> None:

@@ -6,14 +6,18 @@ import gc
 import os
 import pickle
 import signal
+import tempfile
 import threading
 import time
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import BrokenExecutor, Executor, Future
-from typing import Any, TypeAlias, TypeVar
+from pathlib import Path
+from typing import Any, NamedTuple, TypeAlias, TypeVar
 
 from copm_agents.errors import CopmError
+from copm_agents.runtime import last_resort
+from copm_agents.runtime.time_limit import on_stuck_call
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -61,15 +65,27 @@ def collect_garbage_seldom() -> None:
     gc.set_threshold(100_000, 10, 10)
 
 
+class Pool(NamedTuple):
+    """Worker processes, and the folder in which one that is stuck leaves its note."""
+
+    executor: Executor
+    notes: Path
+
+    def why_one_died(self) -> str:
+        stuck = (last_resort.stuck_in_words(note.read_text(errors="replace")) for note in self.notes.iterdir())
+        return next(filter(None, stuck), "its process died, and may have run out of memory; try again with --jobs 1")
+
+
 @contextlib.contextmanager
-def pool(workers: int) -> Iterator[Executor]:
+def pool(workers: int) -> Iterator[Pool]:
     import loky
 
-    executor = loky.ProcessPoolExecutor(workers, initializer=_start_worker, initargs=(os.getpid(),))
-    try:
-        yield executor
-    finally:
-        executor.shutdown(kill_workers=True)
+    with tempfile.TemporaryDirectory(prefix="copm-", ignore_cleanup_errors=True) as notes:
+        executor = loky.ProcessPoolExecutor(workers, initializer=_start_worker, initargs=(os.getpid(), Path(notes)))
+        try:
+            yield Pool(executor, Path(notes))
+        finally:
+            executor.shutdown(kill_workers=True)
 
 
 def can_travel(job: object) -> bool:
@@ -87,16 +103,16 @@ def in_order(function: Callable[[Item], Result], items: Iterable[Item], workers:
     """
     packed = pickle.dumps(function)
     running: deque[Future[Any]] = deque()
-    with pool(workers) as executor:
+    with pool(workers) as own:
         try:
             for item in items:
-                running.append(executor.submit(_call, packed, pickle.dumps(item)))
+                running.append(own.executor.submit(_call, packed, pickle.dumps(item)))
                 if len(running) >= QUEUED_PER_WORKER * workers:
                     yield running.popleft().result()
             while running:
                 yield running.popleft().result()
         except BrokenExecutor:
-            raise CopmError("a worker process died, and may have run out of memory; try again with --jobs 1") from None
+            raise CopmError(f"a worker failed: {own.why_one_died()}") from None
 
 
 @functools.lru_cache(maxsize=1)
@@ -108,7 +124,7 @@ def _call(packed: bytes, item: bytes) -> object:
     return _unpacked(packed)(pickle.loads(item))
 
 
-def _start_worker(parent: int) -> None:
+def _start_worker(parent: int, notes: Path) -> None:
     """Leave Ctrl-C to the parent, and do not outlive it even if it is killed outright."""
     import psutil
 
@@ -120,5 +136,8 @@ def _start_worker(parent: int) -> None:
         os._exit(1)
 
     collect_garbage_seldom()
+    if last_resort.IS_POSSIBLE:
+        last_resort.leave_note_in((notes / str(os.getpid())).open("w"))
+        on_stuck_call(lambda late: last_resort.end_now())
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=watch, daemon=True).start()

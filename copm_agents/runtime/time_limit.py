@@ -2,12 +2,13 @@
 
 The code runs in its caller's own thread, through `limited`. A watchdog thread notices a call that is overdue, and has
 `OutOfTime` raised in the user's own code. It is never raised inside a library, which could be left
-half way through a change. Our own long loops call `check_time`.
+half way through a change. Our own long loops call `check_time`. What cannot be stopped so is left to `last_resort`.
 """
 
 import contextlib
 import functools
 import math
+import opcode
 import os
 import signal
 import sys
@@ -20,6 +21,7 @@ from types import FrameType
 from typing import TypeVar
 
 from copm_agents.errors import CopmError
+from copm_agents.runtime import last_resort
 from copm_agents.runtime.ctrl_c import check_ctrl_c, holding_back_ctrl_c, is_main_thread
 from copm_agents.runtime.user_code import Origin, installed_package, origin_of, place
 
@@ -131,7 +133,10 @@ def limited(function: Callable[..., Result], *arguments: object) -> Result:
     outer_call = clock.call
     outer_trace = sys.gettrace()
     call = clock.call = _Call()
+    is_timed = last_resort.note is not None and outer_call is None and clock.takes_signals
     try:
+        if is_timed:
+            last_resort.end_after(_patience_s(clock, call))
         if not _watchdog.is_running:
             _watchdog.start()
         if not clock.takes_signals and outer_trace is None:
@@ -142,11 +147,19 @@ def limited(function: Callable[..., Result], *arguments: object) -> Result:
             raise
     finally:
         clock.call = outer_call
+        if is_timed:
+            last_resort.end_after(0)
         if call.late or not clock.takes_signals:
             sys.settrace(outer_trace)
     if call.late:
         raise call.late
     return answer
+
+
+def _patience_s(clock: _Clock, call: _Call) -> float:
+    """How much longer the call may take before its process is ended."""
+    left_s = _call_limit_s() - call.spent_s if clock.ends_s == math.inf else clock.ends_s - time.monotonic()
+    return max(left_s, 0) + LIBRARY_GRACE_S
 
 
 def on_stuck_call(give_up: Callable[[OutOfTime], None]) -> None:
@@ -195,6 +208,8 @@ class _Watchdog:
 
     def _tick(self, clock: _Clock, call: _Call, passed_s: float) -> None:
         call.spent_s += passed_s
+        if last_resort.note and clock.takes_signals:
+            last_resort.postpone(_patience_s(clock, call))
         of_one_call = clock.ends_s == math.inf
         limit_s = _call_limit_s() if of_one_call else clock.limit_s
         is_overdue = call.spent_s > limit_s if of_one_call else time.monotonic() > clock.ends_s
@@ -283,6 +298,7 @@ def _stop_at_next_loop(frames: list[FrameType]) -> None:
         if not isinstance(frame.f_trace, _LoopStopper):
             frame.f_trace = _LoopStopper(frame.f_lasti)
             frame.f_trace_lines = True
+            frame.f_trace_opcodes = sys.version_info < (3, 12)  # where `while True: pass` never starts a line anew
 
 
 class _LoopStopper:
@@ -293,9 +309,13 @@ class _LoopStopper:
 
     def __call__(self, frame: FrameType, event: str, argument: object) -> "_LoopStopper":
         call = _clock().call
-        if event == "line" and frame.f_lasti <= self.instruction and call and call.late:
+        if event == "opcode":
+            loops = frame.f_code.co_code[frame.f_lasti] == opcode.opmap["JUMP_BACKWARD"]
+        else:
+            loops = event == "line" and frame.f_lasti <= self.instruction
+            self.instruction = frame.f_lasti
+        if loops and call and call.late:
             raise call.late
-        self.instruction = frame.f_lasti
         return self
 
 

@@ -41,10 +41,10 @@ def on_cores(jobs: Sequence[Job], workers: int) -> Outcomes:
         lost: list[Job] = []
         with parallel.pool(workers) as pool:
             if suspects:
-                yield from _drain(pool, suspects, lambda: 1, lost, most=1)
-                yield [(job, Failure("its process died; it may have run out of memory")) for job in lost]
+                yield from _drain(pool.executor, suspects, lambda: 1, lost, most=1)
+                yield [(job, Failure(pool.why_one_died())) for job in lost]
             if not lost:
-                yield from _drain(pool, waiting, lambda: workers * parallel.QUEUED_PER_WORKER, lost)
+                yield from _drain(pool.executor, waiting, lambda: workers * parallel.QUEUED_PER_WORKER, lost)
                 suspects.extend(lost)
 
 
