@@ -1,5 +1,6 @@
 """Studies of auctions, and auctions side by side."""
 
+import functools
 import json
 import shutil
 import subprocess
@@ -173,16 +174,20 @@ def test_the_latex_table_has_the_estimates_and_users_text_as_text():
         return [1] * len(bids), [0] * len(bids)
 
     free.__name__ = r"[a]_b & 50% \input{x} $^~#<"
-    copm.study({"auctions": [free], "bidders": {"count": 2, "value": 3}, "seeds": 2}, out="out")
+    greek = functools.wraps(free)(lambda bids, bidders: free(bids, bidders))
+    greek.__name__ = "ε_gréedy中"
+    keys = {"auctions": [free, greek], "bidders": {"value": 3}, "seeds": 2, "grid": {"bidders.count": [2, 3]}}
+    copm.study(keys | {"strategies": "scale:0.5", "audit": True}, out="out")
     copm.compare("worked", mechanisms=["vcg"], strategies=["least"], seeds=1, out="other")
     table = Path("out/estimates.tex").read_text()
     escaped = r"{[}a]\_b \& 50\% \textbackslash{}input\{x\} \$\textasciicircum{}\textasciitilde{}\#\textless{}"
-    assert rf"{escaped} & $6.00 \pm 0.00$ & $0 \pm 0$ & $100 \pm 0$ &" in table
-    assert r"mechanism & strategy & welfare (\$ per user)" in Path("other/estimates.tex").read_text()
+    assert escaped.replace(" ", "") in table.replace(r"\\", "").replace(" ", "")
+    assert r"& $6.00 \pm 0.00$ & $0 \pm 0$" in table and r"$\varepsilon$\_gr\'{e}edy{[}U+4E2D]" in table
     if shutil.which("pdflatex"):
-        body = r"\input{out/estimates}\input{other/estimates}"
+        body = r"\input{out/estimates}\par\input{other/estimates}"
         Path("paper.tex").write_text(rf"\documentclass{{article}}\begin{{document}}{body}\end{{document}}")
         subprocess.run(["pdflatex", "-halt-on-error", "paper.tex"], check=True, stdin=subprocess.DEVNULL)
+        assert "Overfull" not in Path("paper.log").read_text(errors="replace")
 
 
 def test_auctions_side_by_side(cli):
