@@ -12,6 +12,7 @@ COALITIONS = 5_000
 PRIVATE_COMBINATIONS = 2_000  # for one bidder, owner or coalition
 GRID_BIDS = 100_000
 GRID_CELLS = 40_000_000  # bidders times tables, in a proof on a grid
+KNAPSACK_SETS = 10_000_000  # that knapsack-vcg keeps
 DRAWS = 100_000
 COLUMNS = 500
 NESTING = 32

@@ -3,6 +3,7 @@
 It is asked whether any report of the region beats the best so far. Whatever it finds is confirmed by a plain call.
 """
 
+import contextlib
 import math
 from typing import NamedTuple, cast
 
@@ -65,10 +66,15 @@ class Region(NamedTuple):
 
 def maximise(view: View, best: Best, subject: Subject) -> Doubts:
     """Offer `best` the best report of every region. Returns why that may have missed one."""
+    with contextlib.closing(Solver()) as solver:
+        return _maximise(view, best, subject, solver)
+
+
+def _maximise(view: View, best: Best, subject: Subject, solver: Solver) -> Doubts:
     reports = AnyReport(view)
     explored = Exploration()
     unconfirmed = -math.inf  # the most that the solver saw, and no plain call gave
-    for path, outcome in explored.leaves(reports.execution(Solver(), subject), reports):
+    for path, outcome in explored.leaves(reports.execution(solver, subject), reports):
         if explored.doubts:
             break
         if explored.paths > MOST_PATHS:

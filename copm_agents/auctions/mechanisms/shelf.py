@@ -9,8 +9,11 @@ from typing import Final, NamedTuple, TypeAlias
 import numpy as np
 import pandas as pd
 
+from copm_agents.auctions.mechanisms import large
+
 Answer: TypeAlias = tuple[list[int], list[float]]  # the allocation and the payments
 
+MOST_STATES = 100_000  # of a dynamic programme
 GRAINS = 10**9  # in a unit of demand. Whole grains add up without rounding, so 0.1 and 0.2 fit in 0.3.
 
 
@@ -38,7 +41,11 @@ def knapsack_vcg(bids: list[float], bidders: pd.DataFrame, capacity: float) -> A
     Vickrey, 1961; Clarke, 1971; Groves, 1973.
     """
     sizes, room = _in_grains(bidders["demand"].tolist(), capacity)
+    if sum(sizes) <= room:
+        return _sold(bids, dict.fromkeys(range(len(bids)), 0.0))
     before = _best_before(bids, sizes, room)
+    if before is None:
+        return _sold(bids, large.knapsack_prices(bids, sizes, room))
     after = _best_after(bids, sizes, before)
     _, best = after[0][room]
     winners = _members(best)
@@ -98,9 +105,12 @@ def assignment_vcg(bids: list[float], bidders: pd.DataFrame) -> Answer:
     items = bidders["item"].tolist()
     everyone = range(len(bids))
     winners = _best_matching(bids, list(everyone), owners, items)
+    if winners is None:
+        return _sold(bids, large.matching_prices(bids, owners, items))
     prices = {}
     for k in winners:
         without = _best_matching(bids, [other for other in everyone if owners[other] != owners[k]], owners, items)
+        assert without is not None, "fewer rows have no more states"
         prices[k] = _externality(bids, without, [other for other in winners if other != k])
     return _sold(bids, prices)
 
@@ -223,8 +233,11 @@ def _members(rows: int) -> list[int]:
     return [k for k in range(rows.bit_length()) if rows >> k & 1]
 
 
-def _best_before(bids: list[float], sizes: list[int], room: int) -> list[dict[int, _Set]]:
-    """The best set of the earlier bidders, for each bidder's turn and each amount of room that can be left by then."""
+def _best_before(bids: list[float], sizes: list[int], room: int) -> list[dict[int, _Set]] | None:
+    """The best set of the earlier bidders, for each bidder's turn and each amount of room that can be left by then.
+
+    None if those are too many.
+    """
     tables = [{room: NOBODY}]
     for k, size in enumerate(sizes):
         best = dict(tables[-1])
@@ -235,6 +248,8 @@ def _best_before(bids: list[float], sizes: list[int], room: int) -> list[dict[in
                 if rival is None or with_it > rival[TOTAL]:
                     best[left - size] = with_it, rows | 1 << k
         tables.append(best)
+        if len(best) * len(tables) > MOST_STATES:
+            return None
     return tables
 
 
@@ -261,14 +276,19 @@ def _best_joined(earlier: dict[int, _Set], later: dict[int, _Set]) -> int:
     return earlier[left][ROWS] | later[left][ROWS]
 
 
-def _best_matching(bids: list[float], among: list[int], owners: list[object], items: list[object]) -> list[int]:
-    """The rows of the best matching, by dynamic programming over the owners and items that a later row names."""
+def _best_matching(bids: list[float], among: list[int], owners: list[object], items: list[object]) -> list[int] | None:
+    """The rows of the best matching, by dynamic programming over the owners and items that a later row names.
+
+    None if that takes too many states.
+    """
     claims = [frozenset({("owner", owners[k]), ("item", items[k])}) for k in among]
     still_named = [frozenset().union(*claims[turn + 1 :]) for turn in range(len(among))]
     states: list[set[frozenset[object]]] = [{frozenset()}]
     for claim, named in zip(claims, still_named, strict=True):
         free = {(taken | claim) & named for taken in states[-1] if taken.isdisjoint(claim)}
         states.append({taken & named for taken in states[-1]} | free)
+        if len(states[-1]) * len(claims) > MOST_STATES:
+            return None
     best = dict.fromkeys(states.pop(), NOBODY)
     for k, claim, named in reversed(list(zip(among, claims, still_named, strict=True))):
         later = best

@@ -28,6 +28,10 @@ class Solver:
     def __init__(self) -> None:
         self._context = z3.Context()
 
+    def close(self) -> None:
+        """Free z3's many megabytes now. Paths refer to their solver in circles, which are collected only seldom."""
+        del self._context
+
     def can_hold(self, facts: Iterable[Term]) -> bool:
         return self._solve(facts, math.inf, with_values=False) is not None
 
