@@ -5,6 +5,7 @@ import re
 import shutil
 import sys
 import textwrap
+import threading
 import time
 import warnings as python_warnings
 from collections.abc import Callable, Iterator
@@ -107,7 +108,7 @@ def progress_shown(thing: str = "run", patience_s: float = 0) -> Iterator[Callab
 
     With `patience_s`, work that is over by then shows nothing.
     """
-    console = Console(stderr=True)
+    console = Console(file=sys.stderr)  # and not whatever stands for it while a user's code is silenced
     columns = (
         progress.BarColumn(),
         progress.MofNCompleteColumn(),
@@ -116,7 +117,15 @@ def progress_shown(thing: str = "run", patience_s: float = 0) -> Iterator[Callab
     )
     bar = progress.Progress(*columns, console=console, transient=True, disable=not console.is_terminal)
     with bar if console.is_terminal else nullcontext():  # rich 13 ends even a disabled bar with an empty line
-        yield _ProgressReporter(bar, thing, patience_s).update
+        reporter = _ProgressReporter(bar, thing, patience_s)
+        timer = threading.Timer(patience_s, reporter.appear)  # since the first step may be a long one
+        timer.daemon = True
+        if patience_s:
+            timer.start()
+        try:
+            yield reporter.update
+        finally:
+            timer.cancel()
 
 
 class _ProgressReporter:
@@ -129,6 +138,12 @@ class _ProgressReporter:
         self._done_at_first = 0
         self._started_s = 0.0
         self._next_line_s = 0.0
+
+    def appear(self) -> None:
+        [task] = self._bar.tasks
+        self._bar.update(self._task, visible=True)
+        if not self._bar.console.is_terminal and task.total and not task.completed:
+            self._log(0, int(task.total), time.monotonic())
 
     def update(self, done: int, total: int) -> None:
         now_s = time.monotonic()

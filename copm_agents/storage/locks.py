@@ -3,10 +3,12 @@
 import contextlib
 import os
 import sys
+import threading
 import time
 from collections.abc import Iterator
 from pathlib import Path
 
+SILENT_S = 2
 WINDOWS_LOCK = ".copm-lock"
 WINDOWS_PATIENCE_S = 600
 
@@ -23,6 +25,17 @@ def alone_in(folder: Path) -> Iterator[bool]:
     finally:
         if descriptor is not None:
             os.close(descriptor)
+
+
+@contextlib.contextmanager
+def _said_if_slow(message: str) -> Iterator[None]:
+    timer = threading.Timer(SILENT_S, print, [message], {"file": sys.stderr})
+    timer.daemon = True
+    timer.start()
+    try:
+        yield
+    finally:
+        timer.cancel()
 
 
 if sys.platform == "win32":
@@ -44,7 +57,8 @@ else:
     def _lock(folder: Path) -> int:
         descriptor = os.open(folder, os.O_RDONLY | os.O_DIRECTORY)
         try:
-            fcntl.flock(descriptor, fcntl.LOCK_EX)
+            with _said_if_slow(f"{folder}: waiting for another copm command that is using this folder"):
+                fcntl.flock(descriptor, fcntl.LOCK_EX)
         except BaseException:
             os.close(descriptor)
             raise

@@ -1,5 +1,6 @@
 """However a study is run, stopped or spread out, its tables are the same."""
 
+import contextlib
 import functools
 import os
 import re
@@ -20,6 +21,7 @@ import copm_agents as copm
 from copm_agents.report import rendering
 from copm_agents.studies import study
 from copm_agents.studies.offloading import plans
+from copm_agents.studies.store import RunStore
 from tests.offloading.audit import broken
 from tests.offloading.mechanisms import wider_menu
 from tests.worlds import CASES, ROOT
@@ -261,3 +263,9 @@ def test_a_study_reopens_on_a_sqlite_that_has_no_sqlite_schema(monkeypatch):
     monkeypatch.setattr(sqlite3, "connect", functools.partial(sqlite3.connect, factory=Before333))
     plan = plans.make_plan("study", {"scenario": "worked", "mechanisms": "ue", "seeds": 1}, "study")
     assert [study.carry_out(plan, Path("out"), 1, None, None).reused for _ in range(2)] == [0, 1]
+
+
+def test_a_store_that_cannot_be_written_is_bad_input(tmp_path):
+    with contextlib.closing(RunStore(tmp_path)) as store, pytest.raises(copm.CopmError, match="make room on the disk"):
+        store._database.execute("PRAGMA query_only = ON")
+        store.put([("key", [{}])])
