@@ -1,15 +1,18 @@
 """Input files as bytes, so that they can be hashed, stored with results and sent to workers."""
 
-import functools
+import contextlib
 import gzip
 import hashlib
 import io
 import lzma
 import re
+import shutil
 import struct
+import tempfile
+import threading
+import weakref
 import zipfile
 import zlib
-from dataclasses import dataclass, field
 from pathlib import Path, PureWindowsPath
 from typing import IO, cast
 
@@ -17,21 +20,47 @@ from copm_agents import limits
 from copm_agents.errors import CopmError, path_remedy
 from copm_agents.inputs.formats import unread
 
+IN_MEMORY_BYTES = 50_000_000
 CHUNK_BYTES = 1 << 22
 BESIDE_THE_DATA = re.compile(r"(?i)readme.*|licen[cs]e.*|desktop\.ini|(eh)?thumbs\.db|~\$.*|icon\r")
 TOO_BIG = "use a smaller file"
 
 
-@dataclass(frozen=True)
 class InputFile:
-    """A file's content. `label` is how messages name the file."""
+    """A file's content, as it was when it was read. `label` is how messages name the file.
 
-    label: str
-    data: bytes = field(repr=False)
+    A large one waits in a temporary file, so that a run does not hold it in memory.
+    """
 
-    @functools.cached_property
-    def sha256(self) -> str:
-        return hashlib.sha256(self.data).hexdigest()
+    def __init__(self, label: str, data: bytes) -> None:
+        self.label = label
+        self.sha256 = hashlib.sha256(data).hexdigest()
+        self._content: bytes | IO[bytes] = data
+        self._reading = threading.Lock()
+        if len(data) > IN_MEMORY_BYTES:
+            with contextlib.suppress(OSError):  # as where the disk is full
+                self._content = self._set_aside(data)
+
+    def _set_aside(self, data: bytes) -> IO[bytes]:
+        copy = tempfile.TemporaryFile()  # noqa: SIM115
+        weakref.finalize(self, copy.close)
+        copy.write(data)
+        copy.flush()
+        return copy
+
+    @property
+    def data(self) -> bytes:
+        if isinstance(self._content, bytes):
+            return self._content
+        with self._reading:
+            self._content.seek(0)
+            return self._content.read()
+
+    def copy_to(self, path: Path) -> None:
+        with self._reading, path.open("wb") as target:
+            source = io.BytesIO(self._content) if isinstance(self._content, bytes) else self._content
+            source.seek(0)
+            shutil.copyfileobj(source, target)
 
     def open(self) -> IO[bytes]:
         """The content, unpacked if it is gzip or a zip of one file."""
@@ -39,6 +68,15 @@ class InputFile:
 
     def content(self) -> bytes:
         return self.open().read()
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, InputFile) and (self.label, self.sha256) == (other.label, other.sha256)
+
+    def __hash__(self) -> int:
+        return hash(self.sha256)
+
+    def __reduce__(self) -> tuple[type["InputFile"], tuple[str, bytes]]:
+        return InputFile, (self.label, self.data)
 
 
 def read_file(path: Path, most_bytes: int, asked_by: str) -> InputFile:

@@ -132,7 +132,9 @@ def _could_be_header(cells: list[str], table: str, options: TableOptions) -> boo
 def _gather(headers: list[str], header_row: list[str], body: Iterator[Row], table: str, label: str) -> Sheet:
     width = len(headers)
     limits.enforce(width, limits.COLUMNS, "columns", label, "keep only those that are needed")
-    blocks: list[Texts] = [np.empty((0, width), TEXT)]
+    blocks: list[list[Texts]] = [
+        [np.empty(0, TEXT)] for _ in headers
+    ]  # by column, so that they can be joined one by one
     places = [np.empty(0, np.int64)]
     count = 0
     while batch := list(itertools.islice(body, ROWS_AT_A_TIME)):
@@ -140,9 +142,11 @@ def _gather(headers: list[str], header_row: list[str], body: Iterator[Row], tabl
         count += len(batch)
         limits.enforce(count, MOST_ROWS[table], table, label, TOO_BIG)
         cells = [row if len(row) == width else _fitted(number, row, width, label) for number, row in batch]
-        blocks.append(np.strings.strip(np.array(cells, TEXT).reshape(-1, width), PADDING))
+        for own, column in zip(blocks, np.array(cells, TEXT).reshape(-1, width).T, strict=True):
+            own.append(np.strings.strip(column, PADDING))
         places.append(np.array([number for number, _ in batch], np.int64))
-    return Sheet(label, headers, list(np.concatenate(blocks).T), np.concatenate(places))
+    columns = [np.concatenate(blocks.pop(0)) for _ in headers]
+    return Sheet(label, headers, columns, np.concatenate(places))
 
 
 def _is_comment(cells: list[str], width: int) -> bool:

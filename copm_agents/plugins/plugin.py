@@ -15,7 +15,6 @@ from typing import Any, TypeAlias, TypeVar
 
 from copm_agents.errors import CopmError, path_remedy, suggestion
 from copm_agents.plugins import modules, parameters
-from copm_agents.randomness import SHARED
 from copm_agents.runtime.time_limit import OutOfTime, limited, time_limit
 from copm_agents.runtime.user_code import Origin, describe, origin_of
 
@@ -145,6 +144,8 @@ def _pickled(value: object) -> bytes:
     """The shared generators go by name. scipy's distributions hold one, and a copy of it would never be seeded."""
     import cloudpickle
 
+    from copm_agents.randomness import SHARED  # and so numpy, which `copm --help` does without
+
     class Pickler(cloudpickle.Pickler):
         def reducer_override(self, obj: object) -> object:
             for name, generator in SHARED.items():
@@ -158,6 +159,8 @@ def _pickled(value: object) -> bytes:
 
 
 def _shared_generator(name: str) -> object:
+    from copm_agents.randomness import SHARED
+
     return SHARED[name]
 
 

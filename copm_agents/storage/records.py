@@ -71,7 +71,7 @@ class Provenance:
         return {name: {"from": file.label, "sha256": file.sha256} for name, file in self._copies.items()}
 
     def files(self, scenario: dict[str, Any] | None) -> dict[str, Any]:
-        copies = {name: file.data for name, file in self._copies.items()}
+        copies = dict(self._copies)
         return {"scenario.toml": tomli_w.dumps(scenario), **copies} if scenario else copies
 
     def keep(self, file: InputFile, path: str) -> str:

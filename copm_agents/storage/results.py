@@ -43,7 +43,9 @@ def save(
         for path_inside, content in (provenance.files(record.get("scenario")) | files).items():
             path = scratch / path_inside
             path.parent.mkdir(parents=True, exist_ok=True)
-            if isinstance(content, str | bytes):
+            if isinstance(content, InputFile):
+                content.copy_to(path)
+            elif isinstance(content, str | bytes):
                 path.write_bytes(content.encode() if isinstance(content, str) else content)
             else:
                 to_csv(content, path)

@@ -60,7 +60,8 @@ class Run(Shown):
         for role in ("ap", "server"):
             stays = self._stays(role)
             changes = np.zeros((len(times_s) + 1, len(ids)), np.int64)
-            where = pd.Index(ids).get_indexer(stays["where"])
+            codes, visited = pd.factorize(stays["where"])  # which spares making an object of each row's text
+            where = pd.Index(ids).get_indexer(visited)[codes]
             np.add.at(changes, (times_s.searchsorted(stays["from_s"]), where), 1)
             np.add.at(changes, (times_s.searchsorted(stays["to_s"], "right"), where), -1)
             table[f"{role}_users"] = changes.cumsum(axis=0)[:-1].ravel()
@@ -69,6 +70,8 @@ class Run(Shown):
     def _stays(self, role: str) -> pd.DataFrame:
         """A row for each time that a user spent on one access point, or on one server."""
         names = {"id": "id", role: "where", "arrival_s": "from_s", "finish_s": "to_s", "latency_s": "stay_s"}
+        if self.handovers.empty:
+            del names["id"]
         stays = self.users[list(names)].rename(columns=names).dropna(subset="where")
         if self.mechanism.slot_s:  # a request holds nothing while it waits
             queued_s = self.users["queued_s"][stays.index]
