@@ -129,6 +129,9 @@ def test_a_game_carries_on_through_every_route():
         ("in-1.3/owners", "owners", "regret", [0, 0]),  # VCG is truthful for owners
         ("in-1.3/auction-study", "runs", "revenue", [5, 5]),  # three bidders whose values are all 5
         ("in-1.3/optimum", "optimum", "value", [9.5, 9.5]),  # u1 alone finishes 19 s early, and u2 is covered by none
+        ("in-1.4/utility", "auction", "truthful_utility", [10 - 2 * 7, 0, 0]),  # each dollar hurts twice
+        ("in-1.4/searches", "worst", "share_of_optimum", [1]),  # the auction is its own optimum
+        ("in-1.4/slot-and-valuation", "users", "valuation", [30 - (10 + 21 - 25)]),  # it waits 10 s, and takes 21
     ],
 )
 def test_the_folders_of_later_releases_open_and_give_the_same_again(folder, table, column, by_hand):

@@ -76,9 +76,12 @@ def test_results_keep_their_members():
         (copm.run("worked"), "users cloudlets links load summary handovers figures"),
         (
             copm.audit("worked"),
-            "users other_lies summary properties violations replays counterexamples run harm futures",
+            "users other_lies summary properties violations replays counterexamples run harm futures cloudlet_lies",
         ),
-        (copm.compare("worked", seeds=1), "runs estimates effects differences rounds failures reused"),
+        (
+            copm.compare("worked", seeds=1),
+            "runs estimates effects differences rounds failures reused equilibrium equilibria worst",
+        ),
         (copm.prove("ue", pairs=1), "verdict claim reason"),
         (copm.scorecard("worked", mechanisms=["ue"], shelf=False, seeds=1), "table counterexamples"),
         (
