@@ -1,8 +1,7 @@
-"""Auctions at a paper's size: their audits against those of version 1.2.0, and their proofs."""
+"""Auctions at a paper's size: their audits, their proofs, their studies and their equilibria."""
 
 import functools
-import subprocess
-import sys
+import itertools
 import tempfile
 import time
 from collections.abc import Iterator
@@ -12,19 +11,8 @@ import numpy as np
 import pandas as pd
 
 import copm_agents as copm
-from benchmarks.measuring import Row, interleaved
-
-ROOT = Path(__file__).parents[1]
-RELEASE_1_2_0 = "3de5524"
-TIMED_AUDIT = """
-import sys, time
-import copm_agents as copm
-copm.auction("tasks")
-started_s = time.perf_counter()
-found = copm.auction(sys.argv[1], sys.argv[2], time_limit_s=900).bidders
-assert set(found["method"]) == {"exact"} and not found["regret"].any()
-print(time.perf_counter() - started_s)
-"""
+from benchmarks.measuring import COPM, Row, command, interleaved
+from tests.auctions.theory import KNOWN, error_of, uniform
 
 
 def tasks(count: int) -> pd.DataFrame:
@@ -32,27 +20,60 @@ def tasks(count: int) -> pd.DataFrame:
     return pd.DataFrame({"value": rng.uniform(1, 20, count).round(3), "demand": rng.integers(1, 9, count)})
 
 
-def _audit_s(source: Path, table: Path, auction: str) -> float:
-    """The seconds that the package in the folder `source` takes for an audit, in a new process."""
-    timed = (sys.executable, "-c", TIMED_AUDIT, table, auction)
-    return float(subprocess.run(timed, cwd=source, capture_output=True, check=True).stdout)
-
-
 def audits() -> Iterator[Row]:
-    with tempfile.TemporaryDirectory() as scratch:
-        earlier = Path(scratch)
-        table = Path(scratch, "bidders.csv")
-        archive = subprocess.check_output(("git", "archive", RELEASE_1_2_0, "copm_agents"), cwd=ROOT)
-        subprocess.run(("tar", "x"), cwd=earlier, input=archive, check=True)
-        for auction, count in (("greedy-critical:100", 100), ("second-price", 1000)):
-            tasks(count).to_csv(table, index=False)
-            before_s = _audit_s(earlier, table, auction)
-            now_s = _audit_s(ROOT, table, auction)
-            measured = f"{now_s:.1f} s, or {before_s / now_s:.1f} times as fast as version 1.2.0"
-            yield Row(f"exact audit of `{auction}` with {count:,} bidders", measured, "≥ 4", before_s / now_s >= 4)
-        tasks(20).to_csv(table, index=False)
-        seconds = _audit_s(ROOT, table, "knapsack-vcg:40")
-        yield Row("exact audit of `knapsack-vcg:40` with 20 bidders", f"{seconds:.1f} s", "< 20 s", seconds < 20)
+    copm.auction("tasks")
+    for auction, count, most_s in (
+        ("greedy-critical:100", 100, 6.7),
+        ("second-price", 1000, 9.6),
+        ("knapsack-vcg:40", 20, 15),
+    ):
+        started_s = time.perf_counter()
+        found = copm.auction(tasks(count), auction, time_limit_s=900).bidders
+        seconds = time.perf_counter() - started_s
+        assert set(found["method"]) == {"exact"} and not found["regret"].any()
+        yield Row(
+            f"exact audit of `{auction}` with {count:,} bidders", f"{seconds:.1f} s", f"≤ {most_s} s", seconds <= most_s
+        )
+
+
+def large() -> Iterator[Row]:
+    rng = np.random.default_rng(1)
+    choices = pd.DataFrame(itertools.product(range(20), repeat=2), columns=["owner", "item"])
+    tables = {
+        "`assignment-vcg` with 20 owners and 20 items, the outcome": (
+            choices.assign(value=rng.uniform(1, 20, 400)), "assignment-vcg", "--owner=owner", "--no-audit"
+        ),
+        "`knapsack-vcg:1e12` with 30 fractional demands, audited": (
+            tasks(30).assign(demand=rng.uniform(1, 9, 30)), "knapsack-vcg:1e12"
+        ),
+        "`second-price` with 20 bidders, and all 190 pairs audited": (tasks(20), "second-price", "--coalitions=2"),
+    }  # fmt: skip
+    for work, (table, auction, *options) in tables.items():
+        with tempfile.TemporaryDirectory() as scratch:
+            table.to_csv(Path(scratch, "bidders.csv"), index=False)
+            arguments = ("auction", "bidders.csv", "--mechanism", auction, "--jobs=1", *options)
+            seconds, peak_mb = command(*COPM, *arguments, folder=Path(scratch))
+        yield Row(work, f"{peak_mb:,.0f} MB at the peak, {seconds:.0f} s", "< 500 MB", peak_mb < 500)
+
+
+def grids() -> Iterator[Row]:
+    for count, most_s in ((3, 5), (4, 60)):
+        started_s = time.perf_counter()
+        proof = copm.auction(pd.DataFrame({"value": range(count)}), bids=(0, 20, 1), prove=True).proof
+        seconds = time.perf_counter() - started_s
+        assert proof.verdict == "proved"
+        work = f"proof of `second-price` for {count} bidders on a grid of 21 bids"
+        yield Row(work, f"{seconds:.1f} s", f"≤ {most_s} s", seconds <= most_s)
+
+
+def equilibria() -> Iterator[Row]:
+    for name, (auction, count, theory, most) in KNOWN.items():
+        started_s = time.perf_counter()
+        study = copm.study({"auctions": auction, "strategies": "equilibrium", "bidders": uniform(count), "seeds": 1})
+        seconds = time.perf_counter() - started_s
+        error = error_of(study.equilibrium, theory)
+        measured = f"an error of {error:.4f}, an epsilon of {study.equilibria['epsilon'][0]:.5f}, {seconds:.0f} s"
+        yield Row(f"{name} bidders", measured, f"≤ {most}, ≤ 20 s", error <= most and seconds <= 20)
 
 
 def proofs() -> Iterator[Row]:

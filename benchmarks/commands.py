@@ -11,6 +11,7 @@ from typing import Any
 
 from benchmarks.engine import city, running, world_of
 from benchmarks.measuring import COPM, Row, command, interleaved
+from copm_agents.offloading.scenario.users import TASK_COLUMNS
 
 
 def memory() -> Iterator[Row]:
@@ -30,6 +31,15 @@ def memory() -> Iterator[Row]:
     ratio = timings.ratio("command", "alone")
     measured = f"{ratio:.2f} times: {timings.median('command'):.0f} against {timings.median('alone'):.0f} s"
     yield Row("`copm run` of 1,000,000 users, against its simulation alone", measured, "≤ 1.6", ratio <= 1.6)
+
+
+def from_a_table() -> Iterator[Row]:
+    with tempfile.TemporaryDirectory() as scratch:
+        users = world_of({"users.count": 10**6}).users
+        users[["id", "arrival_s", "x_m", "y_m", *TASK_COLUMNS]].to_csv(Path(scratch, "users.csv"), index=False)
+        seconds, peak_mb = command(*COPM, "run", "paper", "--set=users.file=users.csv", folder=Path(scratch))
+    measured = f"{peak_mb:,.0f} MB at the peak, {seconds:.0f} s"
+    yield Row("`copm run`, 1,000,000 users from a table", measured, "< 1,000 MB", peak_mb < 1000)
 
 
 def tracks() -> Iterator[Row]:
