@@ -9,12 +9,13 @@ import seaborn as sns
 from matplotlib.figure import Figure
 
 import copm_agents as copm
-from copm_agents.report.style import MECHANISMS
+from analysis.tuning import RATE, against_vcg
+from copm_agents.report.style import MECHANISMS, SERIES
 from copm_agents.report.words import MEASURES
 
 Tables: TypeAlias = dict[str, dict[str, pd.DataFrame]]
 
-RATE, PSI, SPEED = "users.rate_per_h", "users.psi_per_h", "users.speed_mps"
+PSI, SPEED = "users.psi_per_h", "users.speed_mps"
 GAMMA_PER_H = copm.load("paper").settings.cloudlets.gamma_per_h.constant
 COLOURS = {name: look.colour for name, look in MECHANISMS.items()}
 
@@ -189,4 +190,19 @@ def rent(tables: Tables) -> Figure:
     return grid.set_axis_labels("rent ($ an hour)", "share of the optimum (%)").tight_layout().figure
 
 
-FIGURES = (paper_loads, paper_panels, rent, lie_size, liars_in_numbers, where_truthful, cloud, speed, learning)
+def slots(tables: Tables) -> Figure:
+    """`vcg` is the slot of no length."""
+    measures = ("welfare_less_harm", "latency_s")
+    changes = against_vcg(tables["slots"]["runs"], measures).replace({"mechanism": {"vcg": "slot-vcg:0"}})
+    changes = changes.assign(
+        slot_s=changes["mechanism"].str.extract(r"slot-vcg:(.+)")[0].astype(float),
+        load=changes[RATE].map("{:,} users an hour".format),
+    )
+    colours = dict(zip(changes["load"].unique(), SERIES, strict=False))
+    shown = of_measures(changes.dropna(subset="slot_s"), *measures, changes=True)
+    grid = bands(shown, "slot_s", "load", colours, col="panel", height=3.2, aspect=1.3)
+    grid.refline(y=0, color="black", linestyle="-", linewidth=0.8)
+    return grid.set_axis_labels("length of a slot (s)", "").tight_layout().figure
+
+
+FIGURES = (slots, paper_loads, paper_panels, rent, lie_size, liars_in_numbers, where_truthful, cloud, speed, learning)

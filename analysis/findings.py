@@ -9,8 +9,8 @@ import pandas as pd
 
 import copm_agents as copm
 from analysis import claims
-from analysis.figures import GAMMA_PER_H, PSI, RATE, SPEED, Tables
-from analysis.tuning import tuned
+from analysis.figures import GAMMA_PER_H, PSI, SPEED, Tables
+from analysis.tuning import RATE, against_vcg, tuned
 from copm_agents.errors import listed
 from copm_agents.offloading.proof.claims import with_bound
 from copm_agents.report import words
@@ -65,6 +65,8 @@ def findings(tables: Tables) -> dict[str, str]:
         marks=MARKS,
         tuned=tuned(tables["rates"]["runs"]).rename(columns={RATE: "rate"}),
         proofs={name: [_verdict(copm.prove(name, **terms)) for terms in PROOFS] for name in shelf},
+        waiting=tuned(tables["slots"]["runs"], ["welfare_less_harm"], "slot-vcg").rename(columns={RATE: "rate"}),
+        waits=against_vcg(tables["slots"]["runs"], ["latency_s"]).rename(columns={RATE: "rate"}),
         gamma=GAMMA_PER_H,
         load=statistics.fmean(_server_load(seed) for seed in audited["seed"].unique().tolist()),
     )
