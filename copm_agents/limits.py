@@ -1,4 +1,4 @@
-"""The largest inputs that we take. Each is checked before the memory is spent; docs/own-data.md lists them."""
+"""The largest inputs that we take. Each is checked before the memory is spent; docs/data-reference.md lists them."""
 
 from copm_agents.errors import CopmError
 

@@ -22,7 +22,9 @@ def scorecard(
     mechanism: opt.Mechanisms = None,
     shelf: Annotated[bool, Option(help="Score the built-in mechanisms too.")] = True,
     seeds: Annotated[int, Option(metavar="N", help="For the intervals.")] = 10,
-    sample: Annotated[int, Option(metavar="N", help="Users whose lies other than the deadline are audited.")] = 100,
+    sample: Annotated[
+        int, Option(metavar="N", help="Users whose other lies are audited. The deadline is audited for all.")
+    ] = 100,
     seed: opt.Seed = None,
     sets: opt.Sets = None,
     jobs: opt.Jobs = None,

@@ -28,7 +28,13 @@ def audit(
         Option(metavar="NAMES", help="Besides the deadline: psi, both, value, wait, work, split, all; or cost."),
     ] = None,
     replay: Annotated[bool | None, Option(help="Replay lies for a sample; by default where quotes can fail.")] = None,
-    sample: Annotated[str, Option(metavar="N", help="Users for waiting, replays, harm and futures; or all.")] = "20",
+    sample: Annotated[
+        str,
+        Option(
+            metavar="N",
+            help="Users who get the slow checks: waiting, replays, harm, futures and long runs of slots. Or all.",
+        ),
+    ] = "20",
     harm: Annotated[bool, Option("--harm", help="Set each sampled price beside the harm really done.")] = False,
     futures: Annotated[int, Option(metavar="N", help="The expected gain of lying, over N unknown futures.")] = 0,
     check: opt.Check = False,
@@ -160,7 +166,9 @@ def auction(
         str | None, Option(metavar="FILE.py:NAME", help="Your own, in the place of value · allocation − payment.")
     ] = None,
     audit: Annotated[bool, Option(help="Look for lies, and do not give the outcome alone.")] = True,
-    sample: Annotated[str, Option(metavar="N", help="Audit only so many bidders.")] = "all",
+    sample: Annotated[
+        str, Option(metavar="N", help="Bidders who are audited at all. The outcome is that of the whole table.")
+    ] = "all",
     jobs: opt.Jobs = None,
     repair: Annotated[bool, Option("--repair", help="Charge Myerson's payments instead of its own.")] = False,
     prove: Annotated[

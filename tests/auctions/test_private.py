@@ -110,7 +110,10 @@ def test_the_first_sentence_says_which_lies_it_covers(cli):
     done = cli(*urgent)
     assert done.status == 0 and "lies about bids alone" in done.out.splitlines()[1]
     done = cli(*urgent, "--private", "deadline:down", "--out", "out")
-    assert done.status == 1 and "j1 gains $4 by reporting deadline 1 instead of 4." in done.out.splitlines()[1]
+    assert (
+        done.status == 1
+        and "j1 gains $4 by reporting deadline 1 instead of 4, taking a win" in done.out.splitlines()[1]
+    )
     assert copm.read("out")["auction"]["best_deadline"].tolist() == [1, 1, 1, 1]
     assert copm.rerun("out", allow_code=True).proof.verdict == "refuted"
 

@@ -1,4 +1,4 @@
-"""The answers in docs/teaching.md were worked out by hand. The engine must agree."""
+"""The answers in docs/exercises.md were worked out by hand. The engine must agree."""
 
 import re
 
@@ -20,7 +20,7 @@ def regret(scenario, user, mechanism="copm"):
 
 
 def test_the_answers():
-    page = (ROOT / "docs" / "teaching.md").read_text(encoding="utf-8")
+    page = (ROOT / "docs" / "exercises.md").read_text(encoding="utf-8")
     stated = [float(re.sub(r"[$ s]", "", bold).replace("−", "-")) for bold in re.findall(r"\d\. \*\*(.*?)\.\*\*", page)]
     second_price, overbid, two_tickets, shaded, price, gain, most, deadline_s, under_rs = stated
 

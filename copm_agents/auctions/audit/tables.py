@@ -1,4 +1,4 @@
-"""An auction's audit as tables. docs/auctions.md describes their columns."""
+"""An auction's audit as tables. docs/auction-reference.md describes their columns."""
 
 import math
 

@@ -1,1 +1,1 @@
-"""A Bayes-Nash equilibrium of any auction, learnt by plain calls. docs/auctions.md has the method."""
+"""A Bayes-Nash equilibrium of any auction, learnt by plain calls. docs/auction-reference.md has the method."""
