@@ -80,7 +80,7 @@ def test_results_keep_their_members():
         ),
         (
             copm.compare("worked", seeds=1),
-            "runs estimates effects differences rounds failures reused equilibrium equilibria worst",
+            "runs estimates effects differences rounds failures reused equilibria worst",
         ),
         (copm.prove("ue", pairs=1), "verdict claim reason"),
         (copm.scorecard("worked", mechanisms=["ue"], shelf=False, seeds=1), "table counterexamples"),

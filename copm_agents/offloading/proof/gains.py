@@ -55,7 +55,7 @@ class Search:
         self.solver = Solver()
         self.explored = Exploration()
         self.menu = AnyMenu(pairs, claim.cloud_utility, find_valuation(claim.valuation))
-        self.worth = Worth(self.menu.valuation, self.explored)
+        self.worth = self.menu.worth = Worth(self.menu.valuation, self.explored)
         self.menu.facts += [DEADLINE_S >= 0, PSI >= 0, SAID_DEADLINE_S >= 0, SAID_PSI >= 0]
         self.allowed = [SAID_DEADLINE_S.equals(DEADLINE_S) | (SAID_DEADLINE_S >= LEAST_S)]
         self.said_deadlines = [SAID_DEADLINE_S]

@@ -3,6 +3,7 @@
 A column is an unknown function of the pair, so that one menu can stand for those of every length.
 """
 
+import functools
 import math
 from collections.abc import Callable
 
@@ -12,6 +13,7 @@ from numpy.typing import NDArray
 from copm_agents.offloading.market import formulas
 from copm_agents.offloading.market.menu import Market, Menu
 from copm_agents.offloading.market.valuations import Valuation
+from copm_agents.offloading.proof.worth import Worth
 from copm_agents.verifier.tracing.columns import NEEDS_LENGTH, Column
 from copm_agents.verifier.tracing.path import Numeric
 from copm_agents.verifier.tracing.solver import Model
@@ -76,6 +78,7 @@ class AnyMenu:
     def __init__(self, pairs: int | None, cloud_utility: float | None, valuation: Valuation) -> None:
         self.pairs = pairs
         self.valuation = valuation
+        self.worth: Worth | None = None  # the same as one formula
         self.cloud = unknown("cloud_utility") if cloud_utility is None else term(cloud_utility)
         self.covered_s = make("ite", UNCOVERED, COVERED_S, math.inf)
         self.facts = [LEAST_S >= 0, DATA_MB >= 0, GIGACYCLES >= 0, COVERED_S >= 0]
@@ -128,7 +131,8 @@ class SymbolicMenu(ByColumn):
         self.queued_s = 0.0
         self._least_s = path.symbol(LEAST_S)
         self._covered_s = path.symbol(unknown.covered_s)
-        self._market = Market.of_no_world(path.symbol(unknown.cloud), unknown.valuation)
+        valuation = functools.partial(unknown.worth.on_a_path, path) if unknown.worth else unknown.valuation
+        self._market = Market.of_no_world(path.symbol(unknown.cloud), valuation)
         # A real menu stores its latencies and prices, so what is written there stays.
         self._stored: dict[str, Numeric] = {}
         self._stored = {name: self._symbolic(name) for name in ("latency_s", "price")}
