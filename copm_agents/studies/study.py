@@ -17,6 +17,7 @@ from copm_agents.offloading.mechanisms.registry import find_mechanism
 from copm_agents.offloading.optimum.optimum import require_arrivals, require_quotes_to_hold
 from copm_agents.offloading.scenario.checkup import Checkup, check_world
 from copm_agents.offloading.scenario.world import World, announced
+from copm_agents.runtime import last_resort
 from copm_agents.runtime.parallel import Progress, can_travel, cores
 from copm_agents.runtime.showing import Shown
 from copm_agents.studies import executors, statistics
@@ -183,6 +184,8 @@ def _outcomes(jobs: list[Job], workers: int | None, scheduler: str | None, effor
     if workers is None:
         some = jobs[:: len(jobs) // 50 + 1]
         is_worth_it = effort * len(jobs) > WORTH_A_POOL and can_travel(some)
+        if last_resort.note and jobs and can_travel(some):  # a user's code may get stuck, which only a worker survives
+            return executors.on_cores(jobs, min(cores(None) if is_worth_it else 1, len(jobs)))
         workers = cores(None) if is_worth_it else 1
     if workers > 1 and jobs:
         return executors.on_cores(jobs, min(workers, len(jobs)))

@@ -176,3 +176,15 @@ def test_the_whole_plan_by_next_alone_and_then_a_free_round(open_page, server):
     assert nicknames[0] in teacher.inner_text("#board") and teacher.locator("img").count() == 1
     teacher.press("#remove-3", "Enter")
     expect(phones[2].locator("#notice")).to_contain_text("removed")
+
+
+@pytest.mark.slow
+def test_the_debrief_of_the_first_price_alone_draws_the_equilibrium(open_page, server):
+    teacher = open_page(server.teacher_link, 1280, 720)
+    for number in range(7):  # a group of four, and one of three
+        httpx.post(f"{server.link}api/join", json={"nickname": f"n{number}"}, trust_env=False)
+    for mechanism, lines in (("first-price", 2), ("second-price", 0)):
+        as_teacher(server, "open", mechanism=mechanism)
+        as_teacher(server, "close")
+        expect(teacher.locator("#scatter-title")).to_contain_text(mechanism)
+        expect(teacher.locator("#scatter .equilibrium")).to_have_count(lines)

@@ -55,11 +55,13 @@ def test_ctrl_c_ends_it_too():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("name", "line"), [("keeps_the_lock", 6), ("waits_in_a_library", 9)])
-def test_a_study_records_a_stuck_run_and_goes_on(name, line, monkeypatch):
+@pytest.mark.parametrize(
+    ("name", "line", "jobs"), [("keeps_the_lock", 6, ["--jobs", "2"]), ("waits_in_a_library", 9, [])]
+)
+def test_a_study_records_a_stuck_run_and_goes_on(name, line, jobs, monkeypatch):
     monkeypatch.setenv("COPM_CALL_LIMIT_S", "1")
     Path("study.toml").write_text(f'auctions = ["mine.py:{name}", "mine.py:fine"]\nseeds = 1\nbidders.value = 1')
-    process = command("study", "study.toml", "--jobs", "2", "--out", "out")
+    process = command("study", "study.toml", *jobs, "--out", "out")
     process.communicate(timeout=120)
     tables = copm.read("out")
     assert process.returncode == 2 and tables["runs"]["mechanism"].tolist() == ["fine"]

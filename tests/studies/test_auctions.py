@@ -213,3 +213,13 @@ def test_auctions_side_by_side(cli):
 )
 def test_a_comma_between_parameters_keeps_its_meaning(text, names):
     assert copm.auction("tasks", text, audit=False).summary["mechanism"].tolist() == names.split()
+
+
+def test_an_audit_that_runs_out_of_time_is_not_exact():
+    def endless(bids, bidders):
+        while max(bids) > 5:
+            pass
+        return [0, 0], [0, 0]
+
+    keys = {"auctions": endless, "bidders": {"count": 2, "value": 3}, "seeds": 1, "audit": True, "time_limit_s": 0.5}
+    assert copm.study(keys, jobs=1).runs["audit_is_exact"].tolist() == [0]

@@ -133,7 +133,7 @@ def test_an_auction_that_raises_or_is_slow_is_named():
         return [0, 0], [1 / (bid < 1) for bid in bids]
 
     def slow(bids, bidders):
-        time.sleep(0.1)
+        time.sleep(0.2)
         return [0, 0], [0, 0]
 
     errors = study_of([fragile, slow], uniform(2)).failures["error"]

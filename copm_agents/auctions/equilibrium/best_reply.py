@@ -38,7 +38,7 @@ def _gains(trials: Trials, played: Indices) -> Floats:
     """What the best bid gains over the one played, for each value.
 
     The best on all draws gains by their luck too, and the best on one half gains too little on the other half. This is
-    the mean of the two.
+    the mean of the two, so it is 0 only where no bid gains on these draws.
     """
     is_early = np.arange(len(trials.weights)) < len(trials.weights) // 2
     values = np.arange(len(played))
@@ -49,4 +49,5 @@ def _gains(trials: Trials, played: Indices) -> Floats:
     def gain(choosing: Floats, scoring: Floats) -> Floats:
         return scoring[values, choosing.argmax(axis=1)] - scoring[values, played]
 
-    return gain(whole, whole) / 2 + (gain(early, late) + gain(late, early)) / 4
+    across = np.maximum((gain(early, late) + gain(late, early)) / 2, 0)
+    return (gain(whole, whole) + across) / 2

@@ -39,7 +39,9 @@ def find_equilibrium(rule: Rule, population: Population, effort: float = 1.0) ->
     if epsilon <= CLOSE * population.mean_value or _is_truthful_in_expectation(rule, population):
         return Equilibrium(profile, 0.0, settled=True)
     _require_time(rule, population, effort * (sum(ROUNDS) + CHECKING_DRAWS))
-    profile = learn(rule, population, for_learning, effort)
+    learnt = learn(rule, population, for_learning, effort)
+    allowed = population.tables[0].nearest
+    profile = {name: own._replace(bids=tuple(map(allowed, own.bids))) for name, own in learnt.items()}
     epsilon = epsilon_of(rule, population, profile, max(int(CHECKING_DRAWS * effort), 256), for_checking)
     return Equilibrium(profile, epsilon, epsilon <= SETTLED * population.mean_value)
 

@@ -159,14 +159,17 @@ def _asking(rule: Rule, table: Bidders, draw: Draw) -> Callable[[float], tuple[f
     row = draw.seat.row
 
     def ask(bid: float) -> tuple[float, float]:
-        bids[row] = table.nearest(bid)
+        bids[row] = bid
         if rule.repaired:
             deal = charged_deals(seeded, table, bids)[row]
             return deal.allocation, deal.payment
         answer = seeded.answer(bids, table)
         return float(answer.allocation[row]), float(answer.payments[row])
 
-    return ask
+    if not table.grid:
+        return ask
+    once_each = functools.cache(ask)
+    return lambda bid: once_each(table.nearest(bid))
 
 
 def _by_halving(ask: Callable[[float], tuple[float, float]], grid: Floats) -> Floats:

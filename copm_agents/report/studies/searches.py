@@ -51,8 +51,8 @@ def equilibrium_parts(study: Study, display: Display, worth: str) -> tuple[list[
     if len(played):
         honest = honest_estimates(study).astype(dict.fromkeys(keys, object)).merge(settled.astype(object))
         answer.append(
-            f"At equilibrium the revenue is {by_mechanism(played, 'revenue', dollars)}; "
-            f"if all bid their values, it is {by_mechanism(honest, 'revenue', dollars)}."
+            f"At equilibrium the revenue is {by_mechanism(played, 'revenue', dollars)}. "
+            f"If all bid their values, it is {by_mechanism(honest, 'revenue', dollars)}."
         )
         both = pd.concat([honest.assign(strategy=HONEST), played])
         pictures = _bid_pictures(study, settled)

@@ -29,6 +29,8 @@ MECHANISMS_KEYS = {
     "mechanisms": "a study has either mechanisms or auctions",
     **dict.fromkeys(("scenario", "warm_up_s", "learning"), "that is for mechanisms, and auctions have [bidders]"),
 }
+AUDIT_LIMIT_S = 60
+SEARCH_LIMIT_S = 300
 FIRST_OTHER_SEED = 10**9
 CODE_KEYS = ("auctions", "optimum", "strategies", "generator", "utility")
 
@@ -52,7 +54,7 @@ class AuctionStudySettings(GridSettings, Declared):
     utility: Any = None
     types: str | None = None
     worst: bool = False
-    time_limit_s: Annotated[float, Field(gt=0, le=1e9)] = 120
+    time_limit_s: Annotated[float, Field(gt=0, le=1e9)] | None = None
     audit: bool = False
     sample: Count | Literal["all"] = SAMPLE
     bidders: dict[str, Any] = Field(default_factory=dict)
@@ -95,7 +97,8 @@ class AuctionPlan(GridPlan[AuctionCell]):
     sample: int | None
     types: str | None
     worst: bool
-    time_limit_s: float  # for each audit, equilibrium or search
+    audit_limit_s: float
+    search_limit_s: float  # for each equilibrium or worst case
     options: dict[str, object]  # what a record needs to make this plan again
 
 
@@ -161,7 +164,8 @@ def make_auction_plan(
         sample,
         study.types,
         study.worst,
-        study.time_limit_s,
+        study.time_limit_s or AUDIT_LIMIT_S,
+        study.time_limit_s or SEARCH_LIMIT_S,
         recorded,
     )
 

@@ -203,7 +203,7 @@ def runs_of(plan: AuctionPlan, profiles: Mapping[Hashable, Profile]) -> list[Auc
     for cell, seed in plan.instances():
         for name, auction in plan.mechanisms.items():
             for strategy, liars in populations or [(HONEST, 0.0)]:
-                run = AuctionJob(cell, seed, auction, strategy, liars, plan.audit, plan.sample, plan.time_limit_s)
+                run = AuctionJob(cell, seed, auction, strategy, liars, plan.audit, plan.sample, plan.audit_limit_s)
                 if strategy != EQUILIBRIUM:
                     runs.append(run)
                 elif profile := profiles.get((cell, name)):

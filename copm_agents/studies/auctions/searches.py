@@ -140,14 +140,14 @@ def equilibria_of(plan: AuctionPlan) -> list[EquilibriumJob]:
                     "rows; leave out the strategy equilibrium, or owner"
                 )
     auctions = plan.mechanisms.values()
-    return [EquilibriumJob(cell, spec, plan.time_limit_s, plan.types) for cell in plan.cells for spec in auctions]
+    return [EquilibriumJob(cell, spec, plan.search_limit_s, plan.types) for cell in plan.cells for spec in auctions]
 
 
 def worst_cases_of(plan: AuctionPlan) -> list[WorstJob]:
     if not plan.worst or plan.optimum is None:
         return []
     auctions = plan.mechanisms.values()
-    return [WorstJob(cell, spec, plan.time_limit_s, plan.optimum) for cell in plan.cells for spec in auctions]
+    return [WorstJob(cell, spec, plan.search_limit_s, plan.optimum) for cell in plan.cells for spec in auctions]
 
 
 @dataclass(frozen=True)

@@ -4,8 +4,7 @@ const ROUNDS_SHOWN = 8;
 function showResults({ shown, bids, reports, equilibria, gains, outcomes, board }) {
   setText("scatter-title", `${bids ? "Bids against values" : "Reports against truths"}: ${shown}`);
   const sizes = equilibria.map(({ size }) => size).join(" and ");
-  const lines = equilibria.length > 1 ? "lines are" : "line is";
-  setText("equilibria", sizes && `The blue ${lines} the equilibrium in a group of ${sizes}: if all bid so, nobody gains by another bid.`);
+  setText("equilibria", sizes && `Blue is the equilibrium in groups of ${sizes}.`);
   showScatter(reports, equilibria, bids ? ["Value ($)", "Bid ($)"] : ["True deadline (s)", "Reported deadline (s)"]);
   showOutcomes(outcomes.slice(-ROUNDS_SHOWN));
   showGains(gains);
