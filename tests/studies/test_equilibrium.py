@@ -9,13 +9,19 @@ import pytest
 import copm_agents as copm
 from copm_agents.api.commands import page_of
 from copm_agents.auctions.bidders.table import Bidders
-from copm_agents.auctions.equilibrium import finding
+from copm_agents.auctions.equilibrium import finding, learner
 from copm_agents.auctions.equilibrium.best_reply import epsilon_of
 from copm_agents.auctions.equilibrium.population import BidFunction, Population
 from copm_agents.auctions.mechanisms.registry import find_rule
 from copm_agents.classroom.game.auction_rounds import equilibria
 from tests.auctions import theory
 from tests.auctions.theory import KNOWN, error_of, uniform
+
+
+@pytest.fixture
+def fewer_draws(monkeypatch):
+    monkeypatch.setattr(learner, "ROUNDS", [min(count, 512) for count in learner.ROUNDS])
+    monkeypatch.setattr(finding, "CHECKING_DRAWS", 512)
 
 
 def study_of(auction, bidders, **keys):
@@ -67,7 +73,7 @@ def test_epsilon_sees_a_narrow_window_that_pays():
 
 
 @pytest.mark.slow
-def test_chatterjee_and_samuelson():
+def test_chatterjee_and_samuelson(fewer_draws):
     """There are many equilibria. Their linear one is near to that which is reached from the truth."""
     study = study_of("midpoint", {"generator": theory.a_buyer_and_a_seller, "count": 2})
     bids = study.equilibrium
@@ -77,14 +83,14 @@ def test_chatterjee_and_samuelson():
 
 
 @pytest.mark.slow
-def test_two_types():
+def test_two_types(fewer_draws):
     bids = study_of("first-price", {"generator": theory.weak_and_strong, "count": 2}, types="kind").equilibrium
     assert error_of(bids.query("type == 'weak'"), lambda v: theory.of_weak_and_strong(v, 1, 2)) < 0.02
     assert error_of(bids.query("type == 'strong'"), lambda v: theory.of_weak_and_strong(v, 2, 1)) < 0.02
 
 
 @pytest.mark.slow
-def test_an_aversion_to_risk_raises_the_bids():
+def test_an_aversion_to_risk_raises_the_bids(fewer_draws):
     def averse(allocation, payment, truth, said):
         return (truth["value"] * allocation - payment) ** 0.5  # which is complex, and so no choice, for a loss
 

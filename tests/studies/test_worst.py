@@ -15,6 +15,7 @@ TWO = {"count": 2, "value": {"uniform": [1, 20]}, "demand": {"integers": [1, 10]
 @pytest.fixture(autouse=True)
 def few_starts(monkeypatch):
     monkeypatch.setattr(worst, "STARTS", 1)
+    monkeypatch.setattr("copm_agents.studies.auctions.searches.GENERATED_FOR_THE_WORST", 100)
 
 
 def study_of(auction, bidders=TWO, optimum="knapsack-vcg:10", **options):

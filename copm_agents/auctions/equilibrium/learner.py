@@ -13,11 +13,12 @@ from copm_agents.auctions.mechanisms.rule import Rule
 from copm_agents.verifier.view import Range
 
 BIDS = 65  # on a type's grid
-ROUNDS = (256, 256, 512, 512, 512, 1024, 1024, 2048, 4096)  # the draws of each, for each type
+ROUNDS = (256, 256, 512, 512, 1024, *[2048] * 7)  # the draws of each, for each type
 SPREADS = np.geomspace(
     0.08, 0.025, len(ROUNDS)
 )  # of a round's first odds around the present bid, as shares of the grid
-STEPS = 400  # in a round
+AVERAGED = 6  # of the last rounds, whose mean is the result
+STEPS = 200  # in a round
 MARGIN = 0.2  # of the range of the present bids, which a grid has on each side
 STRAY_RIVALS = 0.5  # in a draw, on average, who bid anywhere on the grid
 LEAST_EVIDENCE = 0.1  # a round ends once the weighted draws are worth only this share of what they were
@@ -29,6 +30,7 @@ RANKS = (np.arange(1000) + 0.5) / 1000
 def learn(rule: Rule, population: Population, rng: np.random.Generator, effort: float = 1.0) -> Profile:
     """The bid functions that are reached from the truth. `effort` scales the number of draws."""
     profile = population.truth
+    profiles = []
     first = population.tables[0]
     for count, spread in zip(ROUNDS, SPREADS, strict=True):
         learners = {
@@ -36,7 +38,12 @@ def learn(rule: Rule, population: Population, rng: np.random.Generator, effort: 
             for name, own in population.types.items()
         }
         profile = _round(rule, population, learners, max(int(count * effort), 32), rng)
-    return profile
+        profiles.append(profile)
+    last = profiles[-AVERAGED:]
+    return {
+        name: BidFunction.of(own.values, np.mean([one[name].bids for one in last], axis=0))
+        for name, own in population.types.items()
+    }
 
 
 class _Learner:
