@@ -78,7 +78,7 @@ def _plot_points(axes: Axes, rows: pd.DataFrame, x: str, levels: list[object], l
         places = np.array([levels.index(level) for level in own[x]]) + (0 if x == "mechanism" else shift)
         axes.errorbar(places, own["mean"], _reach(own), color=colour, fmt=marker, capsize=2, label=style.entry(name))
     names = [legible(level, 18) for level in levels]
-    if sum(map(len, names)) > 22:
+    if len(names) * max(map(len, names)) > 30:
         axes.set_xticks(range(len(levels)), names, rotation=30, ha="right")
     else:
         axes.set_xticks(range(len(levels)), names)
