@@ -90,7 +90,7 @@ def _start_of_another_table(sheet: Sheet) -> int | None:
             cell.lower() not in MISSING and re.search(r"[^\W\d]{2}", cell)
             for cell in (sheet.columns[place][row] for place in numeric)
         )
-        if row < len(sheet.places) - 1 and (has_words or lacking[row] == len(numeric)):
+        if row < len(sheet.places) - 1 and has_words:
             return row
     return None
 

@@ -119,6 +119,11 @@ def test_a_lottery_that_is_truthful_in_expectation_gets_the_truth():
     assert bids["bid"].tolist() == bids["value"].tolist()
 
 
+def test_a_repaired_auction_gets_the_truth():
+    bids = study_of(copm.with_myerson_payments("first-price"), uniform(2)).equilibrium
+    assert bids["bid"].tolist() == bids["value"].tolist()
+
+
 def test_what_has_not_settled_is_in_no_sentence(monkeypatch):
     monkeypatch.setattr(finding, "learn", lambda rule, population, *_: population.truth)
     monkeypatch.setattr(finding, "CHECKING_DRAWS", 64)

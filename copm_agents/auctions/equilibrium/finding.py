@@ -35,8 +35,11 @@ def find_equilibrium(rule: Rule, population: Population, effort: float = 1.0) ->
     effort *= OWN_UTILITY_EFFORT if population.tables[0].utility else 1
     _require_time(rule, population, DRAWS_FOR_THE_TRUTH)
     profile = population.truth
+    if rule.repaired and _audits_find_no_lie(rule, population):  # whose every call is as slow as an audit
+        return Equilibrium(profile, 0.0, settled=True)
     epsilon = epsilon_of(rule, population, profile, DRAWS_FOR_THE_TRUTH, for_the_truth)
-    if epsilon <= CLOSE * population.mean_value or _is_truthful_in_expectation(rule, population):
+    never_pays = epsilon <= CLOSE * population.mean_value
+    if never_pays or (rule.drew and _audits_find_no_lie(rule, population)):  # single draws may well let a lie pay
         return Equilibrium(profile, 0.0, settled=True)
     _require_time(rule, population, effort * (sum(ROUNDS) + CHECKING_DRAWS))
     learnt = learn(rule, population, for_learning, effort)
@@ -46,10 +49,7 @@ def find_equilibrium(rule: Rule, population: Population, effort: float = 1.0) ->
     return Equilibrium(profile, epsilon, epsilon <= SETTLED * population.mean_value)
 
 
-def _is_truthful_in_expectation(rule: Rule, population: Population) -> bool:
-    """Single draws cannot show that, so exact audits have to."""
-    if not rule.drew:
-        return False
+def _audits_find_no_lie(rule: Rule, population: Population) -> bool:
     audits = (audit_table(rule, table, Terms()) for table in population.tables[:AUDITED_TABLES])
     return all(not (audit.max_regret or audit.doubts or audit.unreached) for audit in audits)
 

@@ -61,7 +61,7 @@ def equilibrium_parts(study: Study, display: Display, worth: str) -> tuple[list[
             "at-equilibrium", caption, both, ["revenue", worth], ["strategy", *study.plan.grid_keys]
         )
     if names := unsettled(study):
-        where = " in every setting" if study.plan.grid_keys else ""
+        where = " in one or more settings" if study.plan.grid_keys else ""
         answer.append(
             f"Under {listed(names)} the learning has not settled{where}: some type still gains over a hundredth of the "
             "mean value by another bid. Those runs are no equilibrium, and are left out of what is said here."
@@ -162,4 +162,5 @@ def _commands(job: WorstJob, file: str) -> list[str]:
     if isinstance(job.optimum, str):
         return [command_line([*start, "--mechanism", auction, "--mechanism", optimum])]
     # A user's optimum may return an allocation alone, which only the repair can give payments.
-    return [command_line([*start, "--mechanism", auction]), command_line([*start, "--mechanism", optimum, "--repair"])]
+    repair = [] if utility else ["--repair"]
+    return [command_line([*start, "--mechanism", auction]), command_line([*start, "--mechanism", optimum, *repair])]
