@@ -33,6 +33,9 @@ def fine(bids, bidders):
 def command(*arguments, grace_s=0.5):
     Path("mine.py").write_text(STUCK.format(grace_s=grace_s))
     options = {"stderr": subprocess.PIPE, "stdout": subprocess.DEVNULL, "text": True, "start_new_session": True}
+    options["preexec_fn"] = lambda: signal.signal(
+        signal.SIGINT, signal.default_int_handler
+    )  # a background job ignores it
     return subprocess.Popen([sys.executable, "-m", "copm_agents", *arguments], **options)
 
 
@@ -45,7 +48,7 @@ def test_a_call_that_keeps_the_lock_ends_its_command():
 
 @pytest.mark.slow
 def test_ctrl_c_ends_it_too():
-    process = command("auction", "tasks", "--mechanism", "mine.py:keeps_the_lock", grace_s=600)
+    process = command("auction", "tasks", "--mechanism", "mine.py:keeps_the_lock", grace_s=20)
     while not Path("started").exists() and process.poll() is None:
         time.sleep(0.1)
     time.sleep(0.3)

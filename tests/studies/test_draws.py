@@ -2,6 +2,8 @@
 
 import functools
 import random
+import threading
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pandas as pd
@@ -48,6 +50,24 @@ def test_each_way_of_drawing_gives_the_same_on_each_executor():
         pd.testing.assert_frame_equal(runs, alone, check_exact=True)
     by_setting = alone.groupby(["bidders.count", "mechanism"])[["welfare", "revenue"]].nunique()
     assert by_setting.shape == (len(WAYS) ** 2, 2) and (by_setting == 3).all(axis=None)
+
+
+def test_another_threads_draw_does_not_change_a_table():
+    intrusions = ["one"]
+
+    def make(rng, count):
+        if intrusions and threading.current_thread() is not threading.main_thread():
+            intrusions.pop()
+            intruder = threading.Thread(target=random.random)
+            intruder.start()
+            intruder.join()
+        return pd.DataFrame({"value": [random.random()]})
+
+    def welfare():
+        return copm.study({"auctions": "first-price", "bidders": {"generator": make}, "seeds": 1}).runs["welfare"][0]
+
+    with ThreadPoolExecutor() as threads:
+        assert threads.submit(welfare).result() == welfare() and not intrusions
 
 
 def test_a_generator_that_does_not_follow_the_seed_is_noticed():

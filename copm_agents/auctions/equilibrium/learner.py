@@ -112,7 +112,8 @@ def _round(
     history: dict[str, list[Floats]] = {name: [] for name in learners}
     for step in range(STEPS):
         log_ratios = np.log(np.concatenate([learner.shares() / learner.drawn_shares for learner in learners.values()]))
-        weights = [_softmax(cells @ log_ratios) * own.weights for cells, own in zip(rivals, trials, strict=True)]
+        likelihoods = (_softmax(np.einsum("dc,c->d", cells, log_ratios)) for cells in rivals)
+        weights = [likelihood * own.weights for likelihood, own in zip(likelihoods, trials, strict=True)]
         if step and min(map(_evidence_left, weights, trials)) < LEAST_EVIDENCE:
             break
         for (name, learner), own, own_weights in zip(learners.items(), trials, weights, strict=True):

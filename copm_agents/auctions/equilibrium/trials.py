@@ -97,7 +97,8 @@ class Trials:
     def utilities(self, weights: Floats) -> Floats:
         """The expected utility for each of the type's values and each bid; NaN where an own utility fails."""
         by_band = self._bands_of_draws * weights
-        totals = self._bands_of_values @ (by_band @ self._amounts)
+        # einsum keeps to one thread. Those of `@` would fight with the other workers, and could change the rounding.
+        totals = np.einsum("vb,ba->va", self._bands_of_values, np.einsum("bd,da->ba", by_band, self._amounts))
         means = totals / np.maximum(self._bands_of_values @ by_band.sum(axis=1), 1e-300)[:, None]
         means = means.reshape(len(self._own.values), len(self.bids), -1)
         if self._has_own_utility:

@@ -18,12 +18,14 @@ from numpy.random import bit_generator
 from copm_agents.auctions.mechanisms.draws import Branch, NeedsSeeds, branches
 from copm_agents.auctions.mechanisms.generators import NUMPYS, PYTHONS, Generator, Generators, State, state_of
 from copm_agents.plugins.reach import REBINDING, Reach, attributes
+from copm_agents.runtime.ctrl_c import is_main_thread
 from copm_agents.verifier.tracing.stand_ins import class_stand_in, running
 
 Result = TypeVar("Result")
 Function = Callable[..., Any]
 
 FINITE_IN_NUMPY = {"choice": "choice", "permutation": "permutation", "randint": "integers", "shuffle": "shuffle"}
+MOST_REPEATS = 6
 REAL: dict[str, Function] = {name: vars(random.Random)[name] for name in ("seed", "choices", "_randbelow")}
 DEFAULT_RNG = np.random.default_rng
 RANDOM_STATE = np.random.RandomState
@@ -51,9 +53,22 @@ class Dice:
         with self._replaced():
             for seed, start in zip(seeds, starts, strict=True):
                 self._begin(seed, start)
-                results.append(call())
+                result = call()
+                if is_mixed and not is_main_thread() and (self._fresh_seeds or self._is_used()):
+                    result = self._undisturbed(seed, start, call)
+                results.append(result)
                 self.drew = self.drew or self._is_used()
         return results
+
+    def _undisturbed(self, seed: int, start: list[State], call: Callable[[], Result]) -> Result:
+        """Repeat the call until two in a row use up the same numbers. Dask's own threads draw from `random` too."""
+        for _ in range(MOST_REPEATS):
+            before = self._generators.states(), self._fresh_seeds
+            self._begin(seed, start)
+            result = call()
+            if (self._generators.states(), self._fresh_seeds) == before:
+                break
+        return result
 
     def every_way(self, call: Callable[[], Result]) -> list[tuple[Fraction, Result]]:
         """The call's result for each way in which its draws can fall, with the odds. Raises NeedsSeeds."""

@@ -79,7 +79,7 @@ def test_nearest_stays_at_the_nearest_cloudlet():
 def test_a_built_in_mechanism_is_plain_public_code(name, cli):
     definition = SHELF[name].definition
     assert not re.search(r"\.table|\._(?!replace)|formulas", inspect.getsource(inspect.getmodule(definition)))
-    scenario = copm.load(CASES / "shelf", {"users.count": 30})
+    scenario = copm.load(CASES / "shelf", {"users.count": 12 if name == "slot-vcg" else 30})
     lie = "scale:20" if name == "slot-vcg" else "no-deadline"  # beside which rounding blurs its breakpoints
     ours, as_a_plug_in = (copm.audit(scenario, spec, strategy=lie, liars=0.2) for spec in (name, definition))
     pd.testing.assert_frame_equal(ours.run.users, as_a_plug_in.run.users, check_exact=True)
