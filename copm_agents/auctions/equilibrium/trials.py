@@ -6,7 +6,6 @@ from collections.abc import Callable, Mapping
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
-from scipy.stats import qmc
 
 from copm_agents.arrays import Floats
 from copm_agents.auctions.bidders.table import Bidders
@@ -68,6 +67,8 @@ def draws_for(
 
 def _strengths(rivals: Floats, rng: np.random.Generator) -> tuple[Floats, Floats]:
     """For each draw, how strong each of so many rivals is, from 0 to 1; and the draw's weight."""
+    from scipy.stats import qmc  # which takes longer to load than a simulation does to run
+
     most = max(int(rivals.max()), 1)
     points = qmc.Sobol(most + 1, seed=rng).random_base2(int(np.ceil(np.log2(len(rivals)))))[: len(rivals)]
     shares = np.array(WEAKEST_SHARES if 1 < most <= MOST_RIVALS_KEPT_WEAK else [1.0])
