@@ -66,3 +66,17 @@ def test_with_strategic_users_copm_and_pay_as_bid_give_the_outcome_of_vcg(cli):
 def test_where_a_quote_is_not_what_happens_the_strategic_run_is_not_called_an_equilibrium():
     card = copm.scorecard(copm.load("worked", {"execution": "shared"}), mechanisms=["ue"], shelf=False, seeds=1)
     assert "no equilibrium" in card._repr_html_()
+
+
+def test_what_the_only_cloudlet_gains_by_tripling_its_rates(monkeypatch):
+    """The second user delays the first by 1 s of upload and 20 s of work, at $1 a second. Tripled, that is $42 more."""
+    monkeypatch.setitem(sys.modules, "z3", None)
+    rates = {"alpha_per_h": 3600, "gamma_per_h": 3600}
+    cloudlets = pd.DataFrame([{"id": "A", "x_m": 0, "y_m": 0, "bandwidth_mbps": 80, "cpu_ghz": 10, **rates}])
+    tasks = {"x_m": 0, "y_m": 0, "data_mb": 10, "deadline_s": 40, "psi_per_h": 3600}
+    users = pd.DataFrame({"arrival_s": [0, 1], "gigacycles": [200, 50], **tasks})
+    scenario = copm.load("paper", {"cloudlets.file": cloudlets, "users.file": users, "cloudlets.cores": 1})
+    table = copm.scorecard(scenario, mechanisms=["copm", "vcg"], shelf=False, seeds=1).table
+    # Under vcg the second user, to whom the service is worth $28, walks away from $63.
+    assert table.revenue.tolist() == pytest.approx([21, 21])
+    assert table.cloudlet_gain.tolist() == pytest.approx([42, 0])

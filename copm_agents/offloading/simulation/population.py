@@ -55,10 +55,14 @@ def populate(world: World, mix: Mix) -> Population:
     return Population([TRUTHFUL, *(strategy for strategy, _ in mix)], follows, _cost_factors(world, mix))
 
 
+def order_of_lying_cloudlets(world: World) -> Indices:
+    return stream(world.settings.seed, "which cloudlets lie").permutation(len(world.network.cloudlets))
+
+
 def lying_cloudlets(world: World, share: float) -> Indices:
     """The rows of this share of the cloudlets. A larger share holds a smaller one."""
-    count = len(world.network.cloudlets)
-    return stream(world.settings.seed, "which cloudlets lie").permutation(count)[: liars_among(count, share)]
+    order = order_of_lying_cloudlets(world)
+    return order[: liars_among(len(order), share)]
 
 
 def _cost_factors(world: World, mix: Mix) -> Floats | None:

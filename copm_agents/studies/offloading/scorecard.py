@@ -20,7 +20,7 @@ from copm_agents.offloading.proof.claims import ANY, SURE_GAIN, Claim
 from copm_agents.offloading.scenario.checkup import Checkup, check_world
 from copm_agents.offloading.scenario.loading import Scenario
 from copm_agents.offloading.scenario.world import World, announced, build_world
-from copm_agents.offloading.simulation.population import Mix, choose_mix, lying_cloudlets, populate
+from copm_agents.offloading.simulation.population import Mix, choose_mix, order_of_lying_cloudlets, populate
 from copm_agents.offloading.simulation.results.runs import Run, simulate
 from copm_agents.runtime import parallel
 from copm_agents.runtime.showing import Shown
@@ -140,11 +140,11 @@ def score(scenario: Scenario, mechanism: Mechanism, seeds: int, sample: int) -> 
 
     audit = audit_world(world, mechanism, populate(world, []), Questions(("all",), sample=sample), sweep_all=False)
     honest = []
-    tripled: list[float] = []
+    tripled: list[pd.DataFrame] = []
     for run in itertools.chain([audit.run], runs([], first + 1)):
         honest.append(run.summary)
         if len(tripled) < SELLING_SEEDS:
-            [row] = lying_cloudlets(run.world, 1e-6).tolist()
+            row = int(order_of_lying_cloudlets(run.world)[0])
             tripled.append(run.summary.assign(gain=profit_with(run, (row, 3.0)) - profit_with(run, (row, 1.0))))
     found = Score(_outcomes(honest), examples={}, notes={}, strategic_runs=[])
     _add_lies(found, audit)
