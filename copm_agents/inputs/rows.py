@@ -132,9 +132,8 @@ def _could_be_header(cells: list[str], table: str, options: TableOptions) -> boo
 def _gather(headers: list[str], header_row: list[str], body: Iterator[Row], table: str, label: str) -> Sheet:
     width = len(headers)
     limits.enforce(width, limits.COLUMNS, "columns", label, "keep only those that are needed")
-    blocks: list[list[Texts]] = [
-        [np.empty(0, TEXT)] for _ in headers
-    ]  # by column, so that they can be joined one by one
+    # By column, so that they can be joined one by one.
+    blocks: list[list[Texts]] = [[np.empty(0, TEXT)] for _ in headers]
     places = [np.empty(0, np.int64)]
     count = 0
     while batch := list(itertools.islice(body, ROWS_AT_A_TIME)):

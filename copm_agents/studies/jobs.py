@@ -12,9 +12,8 @@ import numpy as np
 from copm_agents.plugins.plugin import Plugin
 
 Measures: TypeAlias = dict[str, float]
-Result: TypeAlias = list[
-    dict[str, Any]
-]  # as JSON holds it: a run's measures, those of each round, or what a search found
+# As JSON holds it: a run's measures, those of each round, or what a search found.
+Result: TypeAlias = list[dict[str, Any]]
 Labels: TypeAlias = dict[str, str | float]  # the cells by which a table's row says which run it is
 
 NOT_THE_ENGINE = (

@@ -14,9 +14,8 @@ from copm_agents.verifier.view import Range
 
 BIDS = 65  # on a type's grid
 ROUNDS = (256, 256, 512, 512, 1024, *[2048] * 7)  # the draws of each, for each type
-SPREADS = np.geomspace(
-    0.08, 0.025, len(ROUNDS)
-)  # of a round's first odds around the present bid, as shares of the grid
+# The spread of each round's first odds around the present bid, as a share of the grid.
+SPREADS = np.geomspace(0.08, 0.025, len(ROUNDS))
 AVERAGED = 6  # of the last rounds, whose mean is the result
 STEPS = 200  # in a round
 MARGIN = 0.2  # of the range of the present bids, which a grid has on each side
