@@ -4,7 +4,7 @@ import contextlib
 import math
 from collections.abc import Callable, Mapping
 from statistics import NormalDist
-from typing import Generic, NamedTuple, TypeVar
+from typing import Any, Generic, NamedTuple, TypeVar
 
 from copm_agents.errors import CopmError, suggestion
 from copm_agents.plugins.plugin import Code, PluginError, guarded
@@ -72,7 +72,7 @@ def with_noise(true: float, chance: float, sigma: float) -> float:
 Said = TypeVar("Said")
 
 
-def ask_own(name: str, function: Code, told: NamedTuple, given: str, checked: Callable[[object], Said]) -> Said:
+def ask_own(name: str, function: Code, told: Any, given: str, checked: Callable[[object], Said]) -> Said:
     """What a user's own strategy says when it is `told` this, which `given` puts in words.
 
     `checked` raises ValueError, with the remedy, for an answer that will not do.
@@ -82,7 +82,7 @@ def ask_own(name: str, function: Code, told: NamedTuple, given: str, checked: Ca
         return f"strategy {name!r}, given {given},"
 
     def advice(error: BaseException) -> str:
-        return f"; its members are {', '.join(told._fields)}" if isinstance(error, AttributeError) else ""
+        return f"; its members are {', '.join(told._asdict())}" if isinstance(error, AttributeError) else ""
 
     answers = [guarded(asked, advice, function, told) for _ in range(2)]
     try:

@@ -1,7 +1,4 @@
-"""Strategies: how a user turns what it knows into a report. All of these are ours, not the paper's.
-
-A scenario names them, so this module loads nothing of the engine until one is played.
-"""
+"""Strategies: how a user turns what it knows into a report. All of these are ours, not the paper's."""
 
 from __future__ import annotations
 
@@ -9,50 +6,38 @@ import functools
 import math
 import numbers
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any, NamedTuple, Self, TypeAlias
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
 from copm_agents import limits
 from copm_agents.errors import excerpt
-from copm_agents.offloading.market.extended import Extended
+from copm_agents.offloading.market.valuations import NUMBERS, Report
 from copm_agents.plugins.plugin import Code, Plugin, own_code
 from copm_agents.strategies import BEST_RESPONSE, FACTOR, HONEST, SIGMA, BuiltIn, Parameter, ask_own, choose, with_noise
 
 if TYPE_CHECKING:
     from copm_agents.offloading.lies.prospect import Prospect
-    from copm_agents.offloading.market.valuations import Report
 
 StrategySpec: TypeAlias = str | Callable[..., object] | Plugin
 
 
-class _User(NamedTuple):
-    deadline_s: float
-    psi_per_h: float
-    data_mb: float
-    gigacycles: float
+class User(Report):
+    """What your own strategy is told: the true report, t_k, and this user's own random number from [0, 1)."""
+
     least_latency_s: float
     chance: float
 
-
-class User(Extended, _User):  # type: ignore[misc]
-    """What your own strategy is told. `chance` is this user's own number from [0, 1), drawn from the run's seed."""
-
-    added = ("value",)
-    value: float = 0.0
-
-    def __new__(
-        cls,
+    def __init__(
+        self,
         deadline_s: float,
         psi_per_h: float,
         data_mb: float,
         gigacycles: float,
         least_latency_s: float,
         chance: float,
-        value: float = 0.0,
-    ) -> Self:
-        user = tuple.__new__(cls, (deadline_s, psi_per_h, data_mb, gigacycles, least_latency_s, chance))
-        if value:
-            user.value = value
-        return user
+        value: float | None = None,
+    ) -> None:
+        super().__init__(deadline_s, psi_per_h, data_mb, gigacycles, value)
+        vars(self).update(least_latency_s=least_latency_s, chance=chance)
 
 
 class Strategy(NamedTuple):
@@ -74,7 +59,7 @@ class Strategy(NamedTuple):
         if self.play is None or math.isnan(prospect.menu.least_latency_s):  # then no pair, and nothing to gain
             return truth
         said = self.play(prospect, chance)
-        report = said if isinstance(said, tuple) else truth._replace(deadline_s=said)
+        report = said if isinstance(said, Report) else truth._replace(deadline_s=said)
         if report.deadline_s != truth.deadline_s:
             least_s = prospect.menu_for(report).least_latency_s
             return report if report.deadline_s >= least_s else report._replace(deadline_s=least_s)
@@ -177,17 +162,18 @@ def find_strategy(spec: StrategySpec) -> Strategy:
 
 def _play_own(name: str, function: Code, prospect: Prospect, chance: float) -> Report:
     truth = prospect.truth
-    user = User(*truth, prospect.menu.least_latency_s, chance, truth.value)
+    user = User(**truth._asdict(), least_latency_s=prospect.menu.least_latency_s, chance=chance)
     return ask_own(name, function, user, f"a deadline of {user.deadline_s:g} s", functools.partial(_as_report, truth))
 
 
 def _as_report(truth: Report, said: Any) -> Report:
     """What a user's own strategy has returned, as a report that is allowed."""
-    whole = said if isinstance(said, type(truth)) else truth._replace(deadline_s=said)
-    values = [*whole, whole.value]
+    given = said._asdict() if isinstance(said, Report) else {"deadline_s": said}
+    fields = truth._asdict() | {name: value for name, value in given.items() if name in NUMBERS}
+    values = fields.values()
     if any(isinstance(value, bool) or not isinstance(value, numbers.Real) or math.isnan(value) for value in values):
         raise ValueError(f"returned {excerpt(said)}; return a deadline in seconds, or a Report")
-    report = type(truth)(*map(float, values))
+    report = Report(**{name: float(value) for name, value in fields.items()})
     fits = 0 <= report.psi_per_h <= limits.LARGEST and 0 < report.gigacycles <= limits.LARGEST
     fits = fits and 0 <= report.value <= limits.LARGEST
     lies_about_more = report != truth._replace(deadline_s=report.deadline_s)

@@ -115,7 +115,7 @@ class LiarEnv(gymnasium.Env[NDArray[np.float32], NDArray[np.float32]]):
             model.arrive(model.take_task())
         if task:
             self._prospect: Prospect = next_prospect(model)
-            self._user = User(*self._prospect.truth, task.least_latency_s, task.chance, task.value)
+            self._user = User(**task.truth._asdict(), least_latency_s=task.least_latency_s, chance=task.chance)
         return task is not None
 
     def close(self) -> None:

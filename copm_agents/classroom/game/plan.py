@@ -126,7 +126,7 @@ def server_example(mechanism: Mechanism) -> str:
         return ""
     if not isinstance(trial.decision, Offer):
         return ""
-    pair, payment = trial.decision
+    pair, payment = trial.decision.pair, trial.decision.payment
     menu = scene.prospect.menu
     return (
         f"Say your deadline is {ROOMY_S:g} s, you report {trial.report.deadline_s:g} s, and a second is worth $1. "

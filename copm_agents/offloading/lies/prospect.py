@@ -109,8 +109,7 @@ class Prospect(NamedTuple):
         return self.judge(report, self.decide(report))
 
     def attempt_deadline(self, deadline_s: float) -> Trial:
-        truth = self.truth
-        return self.attempt(Report(deadline_s, truth.psi_per_h, truth.data_mb, truth.gigacycles, truth.value))
+        return self.attempt(self.truth._replace(deadline_s=deadline_s))
 
     def judge(self, report: Report, decision: Decision) -> Trial:
         """What this decision on that report is truly worth."""

@@ -23,6 +23,10 @@ class Admitted(Offer):
 
     menu: Menu
 
+    def __init__(self, pair: int, payment: float, menu: Menu) -> None:
+        super().__init__(pair, payment)
+        vars(self).update(menu=menu)
+
     @property
     def place(self) -> Place:
         ap, server, latency_s, _ = self.menu.about(self.pair)
@@ -30,9 +34,6 @@ class Admitted(Offer):
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Admitted) and (self.place, self.payment) == (other.place, other.payment)
-
-    def __ne__(self, other: object) -> bool:
-        return not self == other
 
     def __hash__(self) -> int:
         return hash(self.place)
@@ -82,8 +83,7 @@ class Round(NamedTuple):
         """What a ruling that does not defer it gives the request."""
         for k, menu, pair in ruling.slot.admissions:
             if k == self.k:
-                offer = Admitted(pair, ruling.payments[k])
                 is_true = self.reports[k].gigacycles == truth.gigacycles
-                offer.menu = menu if is_true else menu.for_task(truth.data_mb, truth.gigacycles)
-                return offer
+                true_menu = menu if is_true else menu.for_task(truth.data_mb, truth.gigacycles)
+                return Admitted(pair, ruling.payments[k], true_menu)
         return Cloud()

@@ -88,11 +88,8 @@ def sweep_deadline(prospect: Prospect, psi_per_h: float | None = None, briefly: 
         telling = mechanism.telling_deadlines if briefly else None
         changes = telling(menu, base) if telling else mechanism.changes("deadline_s", menu, base)
         if changes is not None:
-            _, psi_per_h, data_mb, gigacycles = base
             deadlines = sorted({menu.least_latency_s, *changes})
-            return Sweep(
-                [prospect.attempt(Report(said, psi_per_h, data_mb, gigacycles, base.value)) for said in deadlines]
-            )
+            return Sweep([prospect.attempt(base._replace(deadline_s=said)) for said in deadlines])
     return _sweep(axis_of(prospect, "deadline_s", base))
 
 

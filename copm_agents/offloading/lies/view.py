@@ -6,8 +6,7 @@ from copm_agents.offloading.lies.linear_menu import LinearMenu
 from copm_agents.offloading.lies.prospect import Prospect, Trial, size_of
 from copm_agents.offloading.lies.rounds import Admitted
 from copm_agents.offloading.market.decisions import Cloud, Decision, Lottery, Offer
-from copm_agents.offloading.market.formulas import Number
-from copm_agents.offloading.market.valuations import NUMBERS, Report
+from copm_agents.offloading.market.valuations import Report
 from copm_agents.offloading.mechanisms import guard
 from copm_agents.verifier import rounding
 from copm_agents.verifier.tracing.linear import Piece
@@ -30,15 +29,10 @@ class UserView:
         self.field = field
         self.truth: Numbers = (getattr(base, field),)
         self.ranges: tuple[Range, ...] = (Range(low),)
-        place = NUMBERS.index(field)
-        numbers = (*base, base.value)
-        self._before = numbers[:place]
-        self._after = numbers[place + 1 :]
         self._decisions: dict[float, Decision] = {}
 
     def report_with(self, number: Scalar) -> Report:
-        numbers: list[Number] = [*self._before, number, *self._after]
-        return Report(*numbers)
+        return self.base._replace(**{self.field: number})
 
     def trial(self, number: float) -> Trial:
         """All that is to be said of a report for which a plain call has been made."""

@@ -1,41 +1,37 @@
 """What a mechanism may answer."""
 
 from dataclasses import dataclass
-from typing import NamedTuple, Self, TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from copm_agents.arrays import Floats, Indices
-from copm_agents.offloading.market.extended import Extended
+from copm_agents.offloading.market.immutable import Immutable
 from copm_agents.verifier.tracing.values import find_traced, operand
 
 ODDS_ROUNDING = 1e-9
 
 
-class _Offer(NamedTuple):
-    pair: int
-    payment: float = 0.0
-
-
-class Offer(Extended, _Offer):  # type: ignore[misc]
+class Offer(Immutable):
     """Serve the user on the menu's pair number `pair`, for `payment` dollars.
 
     Its access point is paid `to_ap`, and its server `to_server`. Without those, the payment is split as the price is.
     """
 
-    added = ("to_ap", "to_server")
+    pair: int
+    payment: float
     to_ap: float | None = None
     to_server: float | None = None
 
-    def __new__(
-        cls, pair: int, payment: float = 0.0, to_ap: float | None = None, to_server: float | None = None
-    ) -> Self:
-        offer = tuple.__new__(cls, (pair, payment))
+    def __init__(
+        self, pair: int, payment: float = 0.0, to_ap: float | None = None, to_server: float | None = None
+    ) -> None:
+        fields = self.__dict__
+        fields["pair"] = pair
+        fields["payment"] = payment
         if to_ap is not None or to_server is not None:
-            offer.to_ap = to_ap
-            offer.to_server = to_server
-        return offer
+            fields.update(to_ap=to_ap, to_server=to_server)
 
 
 class Cloud(NamedTuple):

@@ -43,7 +43,7 @@ class OwnValuation:
         self.function = plugin.build(2)
 
     def __call__(self, latency_s: Number, report: Report) -> Number:
-        traced = next(filter(is_traced, (latency_s, *report, report.value)), None)
+        traced = next(filter(is_traced, (latency_s, *report._asdict().values())), None)
         if traced is not None:
             one = functools.partial(self._program.call, traced.path, self.function)
             return operand(

@@ -1,36 +1,37 @@
 """What a latency is worth to a user. Runs, audits, proofs, the optimum and the classroom are handed one `Valuation`."""
 
 from collections.abc import Callable
-from typing import NamedTuple, Self, TypeAlias
+from typing import TypeAlias
 
-from copm_agents.offloading.market.extended import Extended
 from copm_agents.offloading.market.formulas import Number, worth
+from copm_agents.offloading.market.immutable import Immutable
 
 
-class _Report(NamedTuple):
+class Report(Immutable):
+    """What a user says about its task. All but the data may be lies. `value` is in dollars.
+
+    A private field that a strategy leaves out is reported truthfully.
+    """
+
     deadline_s: float
     psi_per_h: float
     data_mb: float
     gigacycles: float
-
-
-class Report(Extended, _Report):  # type: ignore[misc]
-    """What a user says about its task. All but the data may be lies. `value` is in dollars."""
-
-    added = ("value",)
     value: float = 0.0
 
-    def __new__(
-        cls, deadline_s: float, psi_per_h: float, data_mb: float, gigacycles: float, value: float = 0.0
-    ) -> Self:
-        report = tuple.__new__(cls, (deadline_s, psi_per_h, data_mb, gigacycles))
-        if type(value) is not float or value:
-            report.value = value
-        return report
+    def __init__(
+        self, deadline_s: float, psi_per_h: float, data_mb: float, gigacycles: float, value: float | None = None
+    ) -> None:
+        fields = self.__dict__
+        fields["deadline_s"] = deadline_s
+        fields["psi_per_h"] = psi_per_h
+        fields["data_mb"] = data_mb
+        fields["gigacycles"] = gigacycles
+        if value is not None:
+            fields["value"] = value
 
 
-NUMBERS = (*Report._fields, *Report.added)
-
+NUMBERS = ("deadline_s", "psi_per_h", "data_mb", "gigacycles", "value")
 
 # The dollars that a latency is worth to a user of whom the report is true. It takes floats, arrays and traced numbers.
 Valuation: TypeAlias = Callable[[Number, Report], Number]

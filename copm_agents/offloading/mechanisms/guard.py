@@ -168,7 +168,7 @@ def checked(answer: object, pairs: int) -> Decision:
 
 
 def _with_payouts(offer: Offer, pairs: int) -> Offer:
-    plain = checked(Offer(*offer), pairs)
+    plain = checked(Offer(offer.pair, offer.payment), pairs)
     assert isinstance(plain, Offer)
     payouts: list[float] = []
     for payout in (offer.to_ap, offer.to_server):

@@ -67,9 +67,7 @@ class Task(NamedTuple):
 
     @property
     def truth(self) -> Report:
-        if self.value:
-            return Report(self.deadline_s, self.psi_per_h, self.data_mb, self.gigacycles, self.value)
-        return tuple.__new__(Report, (self.deadline_s, self.psi_per_h, self.data_mb, self.gigacycles))  # as Report()
+        return Report(self.deadline_s, self.psi_per_h, self.data_mb, self.gigacycles, self.value or None)
 
     def __deepcopy__(self, memo: object) -> "Task":
         return self
