@@ -8,10 +8,10 @@ import pandas as pd
 
 from copm_agents.api import experiments, verifying
 from copm_agents.api.arguments import PathLike, given
+from copm_agents.exact_csv import read_csv
 from copm_agents.runtime.parallel import Progress
 from copm_agents.runtime.showing import Shown
 from copm_agents.storage import folders, records
-from copm_agents.storage.csv import read_csv
 from copm_agents.studies.auctions.plans import AuctionPlan, make_auction_plan
 from copm_agents.studies.offloading.plans import Cell, Plan, make_plan
 

@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 
 from copm_agents.arrays import Floats
 from copm_agents.errors import CopmError, excerpt
+from copm_agents.exact_csv import restored
 from copm_agents.inputs.account import Account
 from copm_agents.inputs.columns import places, times
 from copm_agents.inputs.columns.fields import GLOBE, MONEY, PLANE
@@ -28,8 +29,6 @@ from copm_agents.inputs.options import Mapped, TableOptions
 from copm_agents.inputs.rows import no_header
 from copm_agents.inputs.sheets import UNCALCULATED, Sheet
 
-# A spreadsheet runs a cell that starts like this, so our own tables put an apostrophe in front.
-FORMULA_START = re.compile(r"(?!-?\d+(\.\d+)?$)'*[=+\-@\t\r]")
 TOTALS = {"total", "totals", "grandtotal", "subtotal", "sum", "average", "mean", "summe", "gesamt", "合计", "合計"}
 FOOTNOTE = re.compile(r"(?i)[*†©¹]|\(c\) |(sources?|notes?|quelle|stand|fuente|data|licen[cs]e|(last )?updated)\s*:")
 
@@ -200,11 +199,6 @@ def _without_closing_rows(sheet: Sheet, linked: Container[str], account: Account
                 f"{sheet.at(row)}: {cells(row)[0]!r} looks like a row of totals; remove it, or rename it if it is not"
             )
     return sheet.rows(slice(rows))
-
-
-def restored(text: str) -> str:
-    """The text without the apostrophe that we put before what a spreadsheet would run."""
-    return text[1:] if text[:1] == "'" and FORMULA_START.match(text, 1) else text
 
 
 def require_calculated(sheet: Sheet, position: int) -> None:

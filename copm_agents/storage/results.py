@@ -6,10 +6,10 @@ from typing import Any, TypeAlias
 
 import pandas as pd
 
+from copm_agents.exact_csv import to_csv
 from copm_agents.inputs.files import InputFile
 from copm_agents.offloading.scenario.loading import Scenario
 from copm_agents.plugins.plugin import Plugin
-from copm_agents.storage.csv import to_csv
 from copm_agents.storage.folders import publishing
 from copm_agents.storage.records import Provenance, versions
 

@@ -10,7 +10,8 @@ import pandas as pd
 import pytest
 
 import copm_agents as copm
-from copm_agents.storage import csv, folders, results
+from copm_agents import exact_csv as csv
+from copm_agents.storage import folders, results
 from tests.sizes import cases
 from tests.worlds import ROOT, SHORT
 

@@ -8,12 +8,13 @@ import pandas as pd
 
 from copm_agents.arrays import Floats
 from copm_agents.errors import CopmError, excerpt
+from copm_agents.exact_csv import restored
 from copm_agents.inputs.columns.headers import key, mapped_places, words
 from copm_agents.inputs.columns.money import without_currency
 from copm_agents.inputs.columns.numbers import MISSING, NUMBER, marks_shown, parse_numbers, tidy
 from copm_agents.inputs.options import TableOptions
 from copm_agents.inputs.sheets import Sheet
-from copm_agents.inputs.tables import require_calculated, restored
+from copm_agents.inputs.tables import require_calculated
 
 Cells: TypeAlias = Sequence[object] | Floats | pd.Series
 

@@ -12,9 +12,9 @@ from copm_agents.classroom.game.rounds import Entry
 from copm_agents.classroom.game.state import Game
 from copm_agents.classroom.game.tally import findings, tally, with_a_lie
 from copm_agents.errors import counted
+from copm_agents.exact_csv import to_csv
 from copm_agents.offloading.market import formulas
 from copm_agents.report.words import bid_in_full, money, number
-from copm_agents.storage.csv import to_csv
 
 Screen = dict[str, object]  # as it is sent, in JSON
 

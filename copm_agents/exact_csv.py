@@ -8,7 +8,6 @@ import orjson
 import pandas as pd
 
 from copm_agents.errors import CopmError
-from copm_agents.inputs.tables import FORMULA_START, restored
 
 TEXT_COLUMNS = (
     "id", "ap", "server", "cloudlet", "source", "target", "worst_users", "mechanism", "versus", "strategy", "from_ap",
@@ -16,6 +15,8 @@ TEXT_COLUMNS = (
 )  # fmt: skip
 # From 3.1 on, pandas always reads floats exactly, and warns of the option that asked for it.
 EXACT_FLOATS = {"float_precision": "round_trip"} if tuple(map(int, pd.__version__.split(".")[:2])) < (3, 1) else {}
+# A spreadsheet runs a cell that starts like this, so our own tables put an apostrophe in front.
+FORMULA_START = re.compile(r"(?!-?\d+(\.\d+)?$)'*[=+\-@\t\r]")
 LONG = 50_000  # rows
 ROWS_AT_A_TIME = 10_000
 NEEDS_QUOTES = re.compile(r'[",\r\n]')
@@ -24,6 +25,11 @@ NEEDS_QUOTES = re.compile(r'[",\r\n]')
 def _defused(value: object) -> object:
     """The value, with an apostrophe before a text that a spreadsheet would run."""
     return "'" + value if isinstance(value, str) and FORMULA_START.match(value) else value
+
+
+def restored(text: str) -> str:
+    """The text without the apostrophe that we put before what a spreadsheet would run."""
+    return text[1:] if text[:1] == "'" and FORMULA_START.match(text, 1) else text
 
 
 def _restored(value: object) -> object:
