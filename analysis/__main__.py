@@ -28,7 +28,7 @@ def run_studies() -> Tables:
         print(name, flush=True)
         folder = ROOT / "results" / f"study-{name}"
         with progress_shown() as progress:
-            study = copm.study(ROOT / "experiments" / f"{name}.toml", out=folder, progress=progress)
+            study = copm.study(ROOT / "experiments" / f"{name}.toml", allow_code=True, out=folder, progress=progress)
         if len(study.failures):
             raise SystemExit(f"some runs failed, so nothing is published; see {folder / 'failures.csv'}")
         tables[name] = copm.read(folder)

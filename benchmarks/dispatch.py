@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from benchmarks.measuring import Row
+from copm_agents.plugins.plugin import Source
 from copm_agents.studies import executors, jobs, study
 from copm_agents.studies.offloading import plans, runs
 
@@ -20,7 +21,7 @@ class Instant(runs.RunJob):
 
 
 def dispatch() -> Iterator[Row]:
-    plan = plans.make_plan("dispatch", {"mechanisms": "copm", "seeds": RUNS}, "the benchmark")
+    plan = plans.make_plan("dispatch", {"mechanisms": "copm", "seeds": RUNS}, Source("the benchmark"))
     fields = [field.name for field in dataclasses.fields(runs.RunJob)]
     work: list[jobs.Job] = [Instant(*(getattr(job, name) for name in fields)) for job in runs.runs_of(plan)]
     stored_s: list[float] = []

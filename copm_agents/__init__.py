@@ -13,7 +13,7 @@ from copm_agents.runtime import showing
 if TYPE_CHECKING:
     from copm_agents.api.experiments import compare, optimum, run, scorecard, study
     from copm_agents.api.scenarios import catalogue, check, init, load
-    from copm_agents.api.stored import read, rerun
+    from copm_agents.api.stored import bundle, read, rerun
     from copm_agents.api.teaching import explain, lesson
     from copm_agents.api.verifying import auction, audit, prove, with_myerson_payments
     from copm_agents.auctions.result import Auction
@@ -42,7 +42,7 @@ if TYPE_CHECKING:
 __all__ = [
     "Auction", "Auctions", "Audit", "Bidder", "Checkup", "Cloud", "CopmError", "Explanation", "Lottery", "Menu",
     "Model", "Offer", "Optimum", "Proof", "Report", "Run", "Scenario", "Scorecard", "Slot", "Study", "User", "auction",
-    "audit", "catalogue", "changes_at", "check", "compare", "explain", "init", "lesson", "load", "optimum",
+    "audit", "bundle", "catalogue", "changes_at", "check", "compare", "explain", "init", "lesson", "load", "optimum",
     "posted_prices", "prove", "read", "rerun", "run", "scorecard", "slotted", "study", "with_myerson_payments",
 ]  # fmt: skip
 
@@ -50,7 +50,7 @@ __all__ = [
 _MODULES = {
     "api.experiments": ("compare", "optimum", "run", "scorecard", "study"),
     "api.scenarios": ("catalogue", "check", "init", "load"),
-    "api.stored": ("read", "rerun"),
+    "api.stored": ("bundle", "read", "rerun"),
     "api.teaching": ("explain", "lesson"),
     "api.verifying": ("auction", "audit", "prove", "with_myerson_payments"),
     "auctions.result": ("Auction",),

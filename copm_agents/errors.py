@@ -12,6 +12,10 @@ class InputWarning(UserWarning):
     """The input was read, but could have been meant otherwise."""
 
 
+class ResultsDifferWarning(UserWarning):
+    """A rerun gave other results than the stored ones."""
+
+
 def suggestion(word: str, choices: Iterable[str]) -> str:
     """The remedy for a name that is not among `choices`."""
     names = list(choices)

@@ -1,13 +1,13 @@
 """Tables as CSV: numbers at full precision, and text that a spreadsheet will not run."""
 
 import re
+from collections.abc import Iterable
 from pathlib import Path
+from typing import IO
 
 import numpy as np
 import orjson
 import pandas as pd
-
-from copm_agents.errors import CopmError
 
 TEXT_COLUMNS = (
     "id", "ap", "server", "cloudlet", "source", "target", "worst_users", "mechanism", "versus", "strategy", "from_ap",
@@ -36,12 +36,19 @@ def _restored(value: object) -> object:
     return restored(value) if isinstance(value, str) else value
 
 
-def to_csv(table: pd.DataFrame, path: Path | None = None) -> str:
-    """Write the table to `path`, or without one return it."""
-    if path and len(table) > LONG and table.shape[1] > 1:
-        _write_long(table, path)
-        return ""
-    return _safe(table).to_csv(path, index=False, lineterminator="\n", encoding="utf-8") or ""
+def to_csv(table: pd.DataFrame) -> str:
+    return _safe(table).to_csv(index=False, lineterminator="\n")
+
+
+def write_csv(table: pd.DataFrame, stream: IO[bytes]) -> None:
+    """Write the table. A long one goes a column at a time, since pandas would take longer than the run did."""
+    if len(table) <= LONG or table.shape[1] == 1:
+        stream.write(to_csv(table).encode())
+        return
+    stream.write(to_csv(table.head(0)).encode())
+    for start in range(0, len(table), ROWS_AT_A_TIME):
+        columns = [_cells(column) for _, column in _safe(table.iloc[start : start + ROWS_AT_A_TIME]).items()]
+        stream.writelines(b",".join(row) + b"\n" for row in zip(*columns, strict=True))
 
 
 def _safe(table: pd.DataFrame) -> pd.DataFrame:
@@ -51,15 +58,6 @@ def _safe(table: pd.DataFrame) -> pd.DataFrame:
         if any(FORMULA_START.match(text) for text in texts if isinstance(text, str) and not text[:1].isalnum()):
             safe[name] = column.map(_defused)
     return safe.rename(columns=_defused)
-
-
-def _write_long(table: pd.DataFrame, path: Path) -> None:
-    """Write a column at a time, since pandas would take longer than the run did."""
-    with path.open("wb") as stream:
-        stream.write(_safe(table.head(0)).to_csv(index=False, lineterminator="\n").encode())
-        for start in range(0, len(table), ROWS_AT_A_TIME):
-            columns = [_cells(column) for _, column in _safe(table.iloc[start : start + ROWS_AT_A_TIME]).items()]
-            stream.writelines(b",".join(row) + b"\n" for row in zip(*columns, strict=True))
 
 
 def _cells(column: pd.Series) -> list[bytes]:
@@ -73,13 +71,10 @@ def _cells(column: pd.Series) -> list[bytes]:
     return np.array([*map(str.encode, texts), b""], object)[codes].tolist()
 
 
-def read_csv(path: Path) -> pd.DataFrame:
-    """One of our own tables, exactly as it was written."""
-    options = {"keep_default_na": False, "na_values": [""], **EXACT_FLOATS}
-    try:
-        table = pd.read_csv(path, dtype=dict.fromkeys(TEXT_COLUMNS, "str"), **options)
-    except (OSError, ValueError):
-        raise CopmError(f"{path}: it is missing or damaged; restore it, or rerun its folder") from None
+def read_csv(source: Path | IO[bytes], text_columns: Iterable[str] = TEXT_COLUMNS) -> pd.DataFrame:
+    """One of our own tables, exactly as it was written. Raises OSError or ValueError if it is missing or damaged."""
+    texts = {_defused(name): "str" for name in text_columns}
+    table = pd.read_csv(source, dtype=texts, keep_default_na=False, na_values=[""], **EXACT_FLOATS)
     for name, column in table.items():
         if not pd.api.types.is_numeric_dtype(column):
             table[name] = column.map(_restored)

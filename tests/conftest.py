@@ -59,7 +59,9 @@ def cli(capsys, monkeypatch):
 
 @pytest.fixture
 def stuck_clock(monkeypatch):
-    monkeypatch.setattr("copm_agents.runtime.time_limit.time", StuckClock())
+    clock = StuckClock()
+    monkeypatch.setattr("copm_agents.runtime.time_limit.time", clock)
+    monkeypatch.setattr("copm_agents.runtime.time_limit.now_s", clock.monotonic)
 
 
 @pytest.fixture

@@ -11,8 +11,8 @@ from tests.worlds import ROOT
 
 # The parts of each folder. A part imports only from those before it.
 LAYERS = {
-    "": "errors arrays limits measures randomness exact_csv runtime plugins strategies inputs verifier offloading auctions "
-    "studies storage report classroom app rl api __init__ cli __main__",
+    "": "errors arrays limits measures randomness exact_csv runtime plugins strategies inputs verifier offloading "
+    "auctions studies storage report classroom app rl api __init__ cli __main__",
     "offloading": "__init__ market mechanisms lies strategies scenario simulation audit proof optimum",
     "auctions": "__init__ market bidders mechanisms lies repair audit equilibrium worst strategies "
     "proof result side_by_side",

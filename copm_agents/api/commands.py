@@ -36,7 +36,7 @@ Result = TypeVar("Result")
 class Command(NamedTuple, Generic[Result]):
     """How one command's result is shown and stored.
 
-    `always` are files that it writes whatever its result, so that a folder can be refused before the work.
+    `files` are those beside the page. Those in `always` are known before the work, so a folder can be refused early.
     """
 
     name: str
@@ -46,6 +46,7 @@ class Command(NamedTuple, Generic[Result]):
     always: tuple[str, ...] = ()
 
 
+WITHOUT_FIGURE_FILES = ("run", "audit", "prove")
 COMMANDS: list[Command[Any]] = [
     Command("run", Run, run_page, folders.run_files, ("scenario.toml", *folders.RUN_TABLES)),
     Command("audit", Audit, audit_page, folders.audit_files, ("scenario.toml", "audit.csv", *folders.AUDIT_TABLES)),
@@ -66,3 +67,9 @@ def command_of(result: object) -> Command[Any]:
 
 def page_of(result: object) -> Page:
     return command_of(result).page(result)
+
+
+def files_of(result: object) -> Files:
+    command = command_of(result)
+    assert command.files is not None
+    return command.files(result) | folders.page_files(command.page(result), command.name not in WITHOUT_FIGURE_FILES)

@@ -3,16 +3,16 @@
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
-from copm_agents.api.arguments import Code, Output, PathLike, ScenarioLike, given, population_options
+from copm_agents.api.arguments import Code, Output, PathLike, accepts_numpy, given, population_options
 from copm_agents.inputs.toml import read_toml
 from copm_agents.offloading.mechanisms import registry
 from copm_agents.offloading.optimum import optimum as hindsight
 from copm_agents.offloading.optimum.optimum import Optimum
-from copm_agents.offloading.scenario.loading import load_scenario
+from copm_agents.offloading.scenario.loading import ScenarioLike, load_scenario
 from copm_agents.offloading.scenario.world import announced, build_world
 from copm_agents.offloading.simulation.population import choose_mix, populate
 from copm_agents.offloading.simulation.results.runs import Run, simulate
-from copm_agents.plugins.plugin import Plugin, distinct_names
+from copm_agents.plugins.plugin import Plugin, Source, distinct_names
 from copm_agents.runtime.parallel import Progress
 from copm_agents.runtime.showing import notebook_progress
 from copm_agents.studies.auctions.plans import AuctionPlan, make_auction_plan
@@ -21,6 +21,7 @@ from copm_agents.studies.offloading.scorecard import Scorecard, score_all
 from copm_agents.studies.study import Study, carry_out
 
 
+@accepts_numpy
 def run(
     scenario: ScenarioLike,
     mechanism: Code = "copm",
@@ -33,13 +34,13 @@ def run(
     scenario = load_scenario(scenario)
     found = registry.find_mechanism(mechanism)
     mix = choose_mix(scenario.settings, strategy, liars)
-    output = Output(out, "run")
-    world = announced(build_world(scenario))
-    result = simulate(world, found, populate(world, mix))
-    output.save(result, scenario, {"mechanism": found.spec, **population_options(strategy, mix)})
-    return result
+    options = {"mechanism": found.spec, **population_options(strategy, mix)}
+    with Output(out, "run", scenario, options) as output:
+        world = announced(build_world(scenario))
+        return output.save(simulate(world, found, populate(world, mix)))
 
 
+@accepts_numpy
 def scorecard(
     scenario: ScenarioLike = "paper",
     *,
@@ -56,15 +57,15 @@ def scorecard(
     Every user's deadline is audited, and the other lies of `sample` users.
     """
     scenario = load_scenario(scenario)
-    output = Output(out, "scorecard")
     specs = _specs(mechanisms or ())
     named = distinct_names([*specs, *(registry.BUILT_IN if shelf else ())])
     found = {name: registry.find_mechanism(spec) for name, spec in named.items()}
-    result = score_all(scenario, found, seeds, sample, jobs, progress or notebook_progress("mechanisms"))
-    output.save(result, scenario, {"mechanisms": specs, "shelf": shelf, "seeds": seeds, "sample": sample})
-    return result
+    options = {"mechanisms": specs, "shelf": shelf, "seeds": seeds, "sample": sample}
+    with Output(out, "scorecard", scenario, options) as output:
+        return output.save(score_all(scenario, found, seeds, sample, jobs, progress or notebook_progress("mechanisms")))
 
 
+@accepts_numpy
 def optimum(
     scenario: ScenarioLike = "paper",
     *,
@@ -76,11 +77,9 @@ def optimum(
     scenario = load_scenario(scenario)
     specs = _specs(hindsight.MECHANISMS if mechanisms is None else mechanisms)
     found = {name: registry.find_mechanism(spec) for name, spec in distinct_names(specs).items()}
-    output = Output(out, "optimum")
-    world = announced(build_world(scenario))
-    result = hindsight.compare_with_optimum(world, found, progress or notebook_progress("steps"))
-    output.save(result, scenario, {"mechanisms": specs})
-    return result
+    with Output(out, "optimum", scenario, {"mechanisms": specs}) as output:
+        world = announced(build_world(scenario))
+        return output.save(hindsight.compare_with_optimum(world, found, progress or notebook_progress("steps")))
 
 
 def _specs(mechanisms: Code | Sequence[Code]) -> list[str | Plugin]:
@@ -89,6 +88,7 @@ def _specs(mechanisms: Code | Sequence[Code]) -> list[str | Plugin]:
     return [registry.find_mechanism(spec).spec for spec in several]
 
 
+@accepts_numpy
 def compare(
     scenario: ScenarioLike,
     *,
@@ -111,14 +111,16 @@ def compare(
     lies = [*plans.LIES, *([plans.MIX] if scenario.settings.strategies else [])]
     chosen = given(mechanisms=mechanisms, strategies=strategies, liars=liars, seeds=seeds, warm_up_s=warm_up_s)
     values = {"scenario": scenario, "strategies": lies, "strategic": strategic, **chosen}
-    plan = plans.make_plan(scenario.name, values, "compare")
+    plan = plans.make_plan(scenario.name, values, Source("compare"))
     return carry_out_plan(plan, jobs, scheduler, out, progress)
 
 
+@accepts_numpy
 def study(
     file: PathLike | Mapping[str, object],
     *,
     settings: Mapping[str, object] | None = None,
+    allow_code: bool = False,
     mechanisms: Sequence[Code] | None = None,
     strategies: Sequence[Code] | None = None,
     liars: float | Sequence[float] | None = None,
@@ -131,22 +133,24 @@ def study(
 ) -> Study:
     """The study in a file, or in a mapping with the same keys. Any argument given takes the place of the file's.
 
-    With `out`, each run is stored as it ends, and the same call later does only what is left.
+    With `out`, each run is stored as it ends, and the same call later does only what is left. Code that a study or
+    scenario file names runs only with `allow_code`.
     """
     if isinstance(file, Mapping):
         name = "study"
         values = dict(file)
-        where = "the study"
-        folder = Path()
+        source = Source("the study")
     else:
         path = Path(file)
         name = path.stem
         values = read_toml(path, "study")
-        where = str(path)
-        folder = path.parent
+        source = Source(str(path), path.parent, allow_code)
     chosen = given(mechanisms=mechanisms, strategies=strategies, liars=liars, seeds=seeds, warm_up_s=warm_up_s)
-    make_plan = make_auction_plan if "auctions" in values else plans.make_plan
-    plan = make_plan(name, values, where, folder, settings, chosen)
+    plan: plans.Plan | AuctionPlan
+    if "auctions" in values:
+        plan = make_auction_plan(name, values, source, settings, chosen)
+    else:
+        plan = plans.make_plan(name, values, source, allow_code, settings, chosen)
     return carry_out_plan(plan, jobs, scheduler, out, progress)
 
 
@@ -156,8 +160,10 @@ def carry_out_plan(
     scheduler: str | None,
     out: PathLike | None,
     progress: Progress | None,
+    reuse: bool = True,
 ) -> Study:
-    output = Output(out, "study")
-    result = carry_out(plan, output.folder, jobs, scheduler, progress or notebook_progress("runs"))
-    output.save(result, plan.first_scenario if isinstance(plan, plans.Plan) else None, plan.options, plan.name)
-    return result
+    scenario = plan.first_scenario if isinstance(plan, plans.Plan) else None
+    with Output(out, "study", scenario, plan.options, plan.name) as output:
+        return output.save(
+            carry_out(plan, output.folder, jobs, scheduler, progress or notebook_progress("runs"), reuse)
+        )

@@ -7,7 +7,7 @@ from pathlib import Path
 import networkx as nx
 import pandas as pd
 
-from copm_agents.api.arguments import PathLike, ScenarioLike, given
+from copm_agents.api.arguments import PathLike, accepts_numpy, given
 from copm_agents.auctions.bidders import loading as bidder_module
 from copm_agents.auctions.mechanisms.registry import shelf_in_words
 from copm_agents.errors import CopmError, listed
@@ -16,12 +16,13 @@ from copm_agents.offloading.mechanisms import registry
 from copm_agents.offloading.mechanisms.shelf import SHELF
 from copm_agents.offloading.scenario import loading
 from copm_agents.offloading.scenario.checkup import Checkup, check_world
-from copm_agents.offloading.scenario.loading import Scenario, load_scenario
-from copm_agents.offloading.scenario.world import build_world
+from copm_agents.offloading.scenario.loading import Scenario, ScenarioLike, load_scenario, read_scenario
+from copm_agents.offloading.scenario.world import read_world
 from copm_agents.plugins import parameters
 from copm_agents.storage import folders
 
 
+@accepts_numpy
 def load(
     scenario: ScenarioLike = "paper",
     settings: Mapping[str, object] | None = None,
@@ -32,10 +33,12 @@ def load(
     users: pd.DataFrame | PathLike | None = None,
     topology: nx.Graph | PathLike | None = None,
     tracks: pd.DataFrame | PathLike | None = None,
+    allow_code: bool = False,
 ) -> Scenario:
     """A built-in scenario or a scenario file, with any keys changed, such as {"users.rate_per_h": 600}.
 
-    The tables may be paths or DataFrames, and the topology a path or a networkx graph.
+    The tables may be paths or DataFrames, and the topology a path or a networkx graph. A scenario file that names
+    Python code is refused without `allow_code`.
     """
     chosen = {
         "seed": seed,
@@ -45,12 +48,13 @@ def load(
         "topology.file": topology,
         "tracks.file": tracks,
     }
-    return load_scenario(scenario, {**(settings or {}), **given(**chosen)})
+    return load_scenario(scenario, {**(settings or {}), **given(**chosen)}, allow_code)
 
 
-def check(scenario: ScenarioLike) -> Checkup:
-    """Read everything and run nothing: what was read, drawn and ignored, coverage, connectedness and load."""
-    return check_world(build_world(load_scenario(scenario)))
+@accepts_numpy
+def check(scenario: ScenarioLike, settings: Mapping[str, object] | None = None) -> Checkup:
+    """Read everything and run nothing: what was read, drawn and ignored, the code named, coverage and load."""
+    return check_world(read_world(read_scenario(scenario, settings)))
 
 
 def init(path: PathLike = "scenario.toml") -> Path:

@@ -1,17 +1,23 @@
 """Going back to a folder of results."""
 
+import contextlib
 import inspect
-from collections.abc import Callable
+import warnings
+from collections.abc import Callable, Mapping
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
 from copm_agents.api import experiments, verifying
 from copm_agents.api.arguments import PathLike, given
+from copm_agents.errors import CopmError, ResultsDifferWarning
 from copm_agents.exact_csv import read_csv
+from copm_agents.plugins.plugin import Source, in_working_folder
 from copm_agents.runtime.parallel import Progress
 from copm_agents.runtime.showing import Shown
-from copm_agents.storage import folders, records
+from copm_agents.storage import folders, records, results
+from copm_agents.storage.comparison import differences
 from copm_agents.studies.auctions.plans import AuctionPlan, make_auction_plan
 from copm_agents.studies.offloading.plans import Cell, Plan, make_plan
 
@@ -19,27 +25,64 @@ NEVER_RECORDED = {"scenario", "out", "progress", "jobs"}
 
 
 def rerun(
-    folder: PathLike, *, out: PathLike | None = None, allow_code: bool = False, progress: Progress | None = None
+    folder: PathLike,
+    *,
+    settings: Mapping[str, object] | None = None,
+    allow_code: bool = False,
+    out: PathLike | None = None,
+    progress: Progress | None = None,
 ) -> Shown:
-    """Do again what a folder of results records. A recorded plug-in runs only with `allow_code`."""
+    """Do again what a folder of results records, with any `settings` changed. Its plug-ins need `allow_code`.
+
+    A `ResultsDifferWarning` names the columns that come out otherwise than the stored ones.
+    """
+    from copm_agents.api.commands import command_of
+
     folder = Path(folder)
-    recorded = records.restore(folder, allow_code)
+    recorded = records.restore(folder, allow_code, settings or {})
+    before = _readable_tables(folder)
+    result: Shown
     if recorded.command == "study":
-        return experiments.carry_out_plan(_plan_of(recorded, folder), None, None, out, progress)
-    function, arguments = _call_of(recorded, folder)
-    if "progress" in inspect.signature(function).parameters:
-        arguments["progress"] = progress
-    return function(**arguments, out=out)
+        plan = _plan_of(recorded, Source(str(folder / folders.RECORD), folder, allow_code), settings)
+        result = experiments.carry_out_plan(plan, None, None, out, progress, reuse=False)
+    else:
+        if settings and not recorded.scenario and "bidders" not in recorded.options:
+            raise CopmError(f"{folder}: copm {recorded.command} has no settings to change; leave out --set")
+        function, arguments = _call_of(recorded, folder)
+        if "progress" in inspect.signature(function).parameters:
+            arguments["progress"] = progress
+        result = function(**arguments, out=out)
+    files = command_of(result).files
+    assert files is not None
+    with in_working_folder(recorded):
+        changed = differences(before, files(result))
+    if changed:
+        message = f"these results differ from those in {folder}, in {'; '.join(changed)}"
+        warnings.warn(f"{message}. CHANGELOG.md lists the results that each release corrects", ResultsDifferWarning, 2)
+    return result
 
 
-def _plan_of(recorded: records.Recorded, folder: Path) -> Plan | AuctionPlan:
-    """The recorded study's plan. Code elsewhere than we record it would run without `allow_code`, so is refused."""
+def _readable_tables(folder: Path) -> dict[str, pd.DataFrame]:
+    """The stored tables, less those that have been lost, which a rerun is there to bring back."""
+    tables = {}
+    with folders.opened(folder) as record:
+        for name in _table_names(record):
+            with contextlib.suppress(OSError, ValueError):
+                tables[name] = read_csv(folder / name)
+    return tables
+
+
+def _table_names(record: Mapping[str, Any]) -> list[str]:
+    return [name for name in record["files"] if name.endswith(".csv") and "/" not in name]
+
+
+def _plan_of(recorded: records.Recorded, source: Source, settings: Mapping[str, object] | None) -> Plan | AuctionPlan:
     options = dict(recorded.options)
     if cells := options.pop("cells", None):
-        return make_plan(recorded.name, options, str(folder), cells=[Cell.of(*cell) for cell in cells])
-    if not isinstance(options.get("bidders"), dict) or "generator" in options["bidders"]:
-        raise records.damaged(folder)
-    return make_auction_plan(recorded.name, options, str(folder))
+        return make_plan(recorded.name, options, source, cells=[Cell.of(*cell) for cell in cells])
+    if not isinstance(options.get("bidders"), dict):
+        raise records.damaged(source.folder)
+    return make_auction_plan(recorded.name, options, source, settings)
 
 
 def _call_of(recorded: records.Recorded, folder: Path) -> tuple[Callable[..., Shown], dict[str, object]]:
@@ -62,5 +105,15 @@ def read(folder: PathLike) -> dict[str, pd.DataFrame]:
     """The tables in a folder of results, by name, with ids as text and numbers exactly as they were."""
     folder = Path(folder)
     with folders.opened(folder) as record:
-        names = [name for name in record["files"] if name.endswith(".csv") and "/" not in name]
-        return {name.removesuffix(".csv"): read_csv(folder / name) for name in names}
+        tables = {}
+        for name in _table_names(record):
+            try:
+                tables[name.removesuffix(".csv")] = read_csv(folder / name)
+            except (OSError, ValueError):
+                raise CopmError(f"{folder / name}: it is missing or damaged; restore it, or rerun its folder") from None
+        return tables
+
+
+def bundle(folder: PathLike) -> list[Path]:
+    """Copy the data files that a folder's plug-ins read into it, so that it runs anywhere. Returns the copies."""
+    return results.bundle(Path(folder))

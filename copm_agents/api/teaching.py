@@ -3,12 +3,13 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-from copm_agents.api.arguments import Code, PathLike, ScenarioLike
+from copm_agents.api.arguments import Code, PathLike, accepts_numpy
 from copm_agents.classroom.explain.tables import Explanation, explain_user
 from copm_agents.offloading.mechanisms import registry
-from copm_agents.offloading.scenario.loading import load_scenario
+from copm_agents.offloading.scenario.loading import ScenarioLike, load_scenario
 from copm_agents.offloading.scenario.world import announced, build_world
 from copm_agents.storage import folders
+from copm_agents.storage.default import DefaultPath
 
 
 def explain(scenario: ScenarioLike, user: str, mechanism: Code = "copm") -> Explanation:
@@ -16,10 +17,11 @@ def explain(scenario: ScenarioLike, user: str, mechanism: Code = "copm") -> Expl
     return explain_user(announced(build_world(load_scenario(scenario))), registry.find_mechanism(mechanism), str(user))
 
 
+@accepts_numpy
 def lesson(
     scenario: ScenarioLike = "worked",
     *,
-    out: PathLike = "lesson.html",
+    out: PathLike | None = None,
     mechanisms: Sequence[Code] | None = None,
     users: int = 30,
 ) -> Path:
@@ -28,5 +30,8 @@ def lesson(
 
     scenario = load_scenario(scenario)
     page = lesson_page(scenario.name, announced(build_world(scenario)), registry.with_built_in(mechanisms or ()), users)
-    folders.write_page(Path(out), page)
+    out = DefaultPath(Path("lesson.html")) if out is None else out
+    earlier = folders.write_page(Path(out), page, keep_earlier=isinstance(out, DefaultPath))
+    if isinstance(out, DefaultPath):
+        out.earlier = earlier
     return Path(out)

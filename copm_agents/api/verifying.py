@@ -6,9 +6,9 @@ from collections.abc import Callable, Mapping, Sequence
 
 import pandas as pd
 
-from copm_agents.api.arguments import Code, Output, PathLike, ScenarioLike, given, population_options
+from copm_agents.api.arguments import Code, Output, PathLike, accepts_numpy, given, population_options
 from copm_agents.auctions.bidders.allowed import restricted
-from copm_agents.auctions.bidders.loading import load_bidders
+from copm_agents.auctions.bidders.loading import as_parsed_file, load_bidders
 from copm_agents.auctions.bidders.private import checked_terms
 from copm_agents.auctions.market.own_utility import find_utility
 from copm_agents.auctions.mechanisms.registry import find_rule, find_rules, require_fitting
@@ -20,7 +20,7 @@ from copm_agents.errors import InputWarning
 from copm_agents.offloading.audit.audit import Audit, Questions, audit_world
 from copm_agents.offloading.mechanisms import registry
 from copm_agents.offloading.proof.claims import Claim, Proof
-from copm_agents.offloading.scenario.loading import load_scenario
+from copm_agents.offloading.scenario.loading import ScenarioLike, load_scenario
 from copm_agents.offloading.scenario.world import announced, build_world
 from copm_agents.offloading.simulation.population import choose_mix, populate
 from copm_agents.plugins.plugin import loading_within
@@ -30,6 +30,7 @@ from copm_agents.verifier import verdict
 from copm_agents.verifier.verdict import SAMPLE
 
 
+@accepts_numpy
 def audit(
     scenario: ScenarioLike,
     mechanism: Code = "copm",
@@ -55,17 +56,17 @@ def audit(
     scenario = load_scenario(scenario)
     found = registry.find_mechanism(mechanism)
     mix = choose_mix(scenario.settings, strategy, liars)
-    output = Output(out, "audit")
-    world = announced(build_world(scenario))
-    replay = not world.quotes_hold if replay is None else replay
-    questions = Questions((lies,) if isinstance(lies, str) else tuple(lies), replay, sample, harm, futures)
-    result = audit_world(world, found, populate(world, mix), questions, jobs, progress or notebook_progress("users"))
-    output.save(
-        result, scenario, {"mechanism": found.spec, **population_options(strategy, mix), **result.questions._asdict()}
-    )
-    return result
+    questions = Questions((lies,) if isinstance(lies, str) else tuple(lies), bool(replay), sample, harm, futures)
+    options = {"mechanism": found.spec, **population_options(strategy, mix), **questions._asdict(), "replay": replay}
+    with Output(out, "audit", scenario, options) as output:
+        world = announced(build_world(scenario))
+        if replay is None:
+            questions = questions._replace(replay=not world.quotes_hold)
+        progress = progress or notebook_progress("users")
+        return output.save(audit_world(world, found, populate(world, mix), questions, jobs, progress))
 
 
+@accepts_numpy
 def prove(
     mechanism: Code = "copm",
     *,
@@ -99,12 +100,11 @@ def prove(
     verdict.require_solver()
     from copm_agents.offloading.proof.prover import prove_claim
 
-    output = Output(out, "prove")
-    result = prove_claim(found, claim, time_limit_s, progress or notebook_progress("steps"))
-    output.save(result, None, {"mechanism": found.spec, **terms})
-    return result
+    with Output(out, "prove", None, {"mechanism": found.spec, **terms}) as output:
+        return output.save(prove_claim(found, claim, time_limit_s, progress or notebook_progress("steps")))
 
 
+@accepts_numpy
 def auction(
     bidders: pd.DataFrame | PathLike,
     mechanism: Code | Sequence[Code] = "second-price",
@@ -153,19 +153,10 @@ def auction(
             require_a_feasible_grid(rule, table, terms, time_limit_s, jobs)
     elif prove:
         verdict.require_solver()
-    output = Output(out, "auction")
-    progress = progress or notebook_progress("bidders")
-    each = {rule.name: audit_auction(rule, table, terms, scope, time_limit_s, jobs, progress) for rule in rules}
-    if prove:
-        each = {name: _with_proof(audited, jobs) for name, audited in each.items()}
-    call = Call(None if isinstance(bidders, pd.DataFrame) else str(bidders), settings or {}, repair)
-    each = {name: dataclasses.replace(audited, call=call) for name, audited in each.items()}
     is_one = len(rules) == 1 and (isinstance(mechanism, str) or not isinstance(mechanism, Sequence))
-    result = each[rules[0].name] if is_one else Auctions(each)
     options = {
-        "bidders": table.file,
+        "bidders": as_parsed_file(table),
         "mechanism": rules[0].spec if is_one else [rule.spec for rule in rules],
-        "settings": settings or {},
         "repair": repair,
         "prove": prove,
         "draws": draws,
@@ -182,8 +173,14 @@ def auction(
         budget=None if budget is None else float(budget),
         utility=own_utility and own_utility.plugin,
     )
-    output.save(result, None, options | declared)
-    return result
+    call = Call(None if isinstance(bidders, pd.DataFrame) else str(bidders), settings or {}, repair)
+    progress = progress or notebook_progress("bidders")
+    with Output(out, "auction", None, options | declared) as output:
+        each = {rule.name: audit_auction(rule, table, terms, scope, time_limit_s, jobs, progress) for rule in rules}
+        if prove:
+            each = {name: _with_proof(audited, jobs) for name, audited in each.items()}
+        each = {name: dataclasses.replace(audited, call=call) for name, audited in each.items()}
+        return output.save(each[rules[0].name] if is_one else Auctions(each))
 
 
 def _with_proof(audited: Auction, jobs: int | None) -> Auction:

@@ -1,6 +1,5 @@
 """The table on which an auction gets the least share of the optimum, as far as a search finds."""
 
-import contextlib
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import NamedTuple, TypeAlias, TypeVar
@@ -61,6 +60,7 @@ class Choices(NamedTuple):
 class Worst(NamedTuple):
     share: float
     table: Table
+    is_cut_short: bool = False
 
 
 def worst_table(
@@ -79,10 +79,13 @@ def worst_table(
         return found[0]
     rng = np.random.default_rng(0)
     worst = found[0]
-    with contextlib.suppress(OutOfTime), time_limit(SEARCHING_SHARE * seconds_left()):
-        for start in found[:STARTS]:
-            for step in _descent(share_on, start, choices, rng):
-                worst = min(worst, step, key=lambda own: own.share)
+    try:
+        with time_limit(SEARCHING_SHARE * seconds_left()):
+            for start in found[:STARTS]:
+                for step in _descent(share_on, start, choices, rng):
+                    worst = min(worst, step, key=lambda own: own.share)
+    except OutOfTime:
+        return _rounded(share_on, worst, choices)._replace(is_cut_short=True)
     return _rounded(share_on, worst, choices)
 
 

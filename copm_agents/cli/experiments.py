@@ -12,6 +12,7 @@ from typer import Argument, Option
 import copm_agents as copm
 from copm_agents.cli import options as opt
 from copm_agents.cli.results import show_result
+from copm_agents.storage.default import DefaultPath
 
 if TYPE_CHECKING:
     from copm_agents import Study
@@ -27,13 +28,14 @@ def scorecard(
     ] = 100,
     seed: opt.Seed = None,
     sets: opt.Sets = None,
+    allow_code: opt.AllowCode = False,
     jobs: opt.Jobs = None,
     out: opt.Out = None,
 ) -> None:
     """What would happen under each mechanism if users lied, and where is it weak?"""
     from copm_agents.cli.printing import progress_shown
 
-    loaded = copm.load(scenario, opt.changes(sets, seed))
+    loaded = copm.load(scenario, opt.changes(sets, seed), allow_code=allow_code)
     folder = opt.folder(out, "scorecard", loaded.name)
     own = opt.names(mechanism)
     with progress_shown("mechanism") as progress:
@@ -51,6 +53,7 @@ def compare(
     seeds: opt.Seeds = None,
     seed: opt.Seed = None,
     sets: opt.Sets = None,
+    allow_code: opt.AllowCode = False,
     warm_up: opt.WarmUp = None,
     strategic: Annotated[bool, Option("--strategic", help="Add runs in which all report their best deadline.")] = False,
     jobs: opt.Jobs = None,
@@ -58,7 +61,7 @@ def compare(
     out: opt.Out = None,
 ) -> None:
     """What each lie gains under each mechanism."""
-    loaded = copm.load(scenario, opt.changes(sets, seed))
+    loaded = copm.load(scenario, opt.changes(sets, seed), allow_code=allow_code)
     job = functools.partial(
         copm.compare, loaded, seeds=seeds, warm_up_s=warm_up, strategic=strategic, jobs=jobs, scheduler=scheduler
     )
@@ -72,10 +75,11 @@ def run(
     liars: opt.OneShare = None,
     seed: opt.Seed = None,
     sets: opt.Sets = None,
+    allow_code: opt.AllowCode = False,
     out: opt.Out = None,
 ) -> None:
     """Run one simulation."""
-    loaded = copm.load(scenario, opt.changes(sets, seed))
+    loaded = copm.load(scenario, opt.changes(sets, seed), allow_code=allow_code)
     folder = opt.folder(out, "run", loaded.name, mechanism)
     show_result(copm.run(loaded, mechanism, strategy=strategy, liars=liars, out=folder), folder)
 
@@ -88,6 +92,7 @@ def study(
     seeds: opt.Seeds = None,
     seed: opt.Seed = None,
     sets: opt.Sets = None,
+    allow_code: opt.AllowCode = False,
     warm_up: opt.WarmUp = None,
     jobs: opt.Jobs = None,
     scheduler: opt.Scheduler = None,
@@ -98,6 +103,7 @@ def study(
         copm.study,
         file,
         settings=opt.changes(sets, seed),
+        allow_code=allow_code,
         seeds=seeds,
         warm_up_s=warm_up,
         jobs=jobs,
@@ -111,12 +117,13 @@ def optimum(
     mechanism: opt.Mechanisms = None,
     seed: opt.Seed = None,
     sets: opt.Sets = None,
+    allow_code: opt.AllowCode = False,
     out: opt.Out = None,
 ) -> None:
     """Find the best plan in hindsight, and each mechanism's share of it."""
     from copm_agents.cli.printing import progress_shown
 
-    loaded = copm.load(scenario, opt.changes(sets, seed))
+    loaded = copm.load(scenario, opt.changes(sets, seed), allow_code=allow_code)
     folder = opt.folder(out, "optimum", loaded.name)
     with progress_shown("step", patience_s=3) as progress:
         result = copm.optimum(loaded, mechanisms=opt.names(mechanism), out=folder, progress=progress)
@@ -124,12 +131,16 @@ def optimum(
 
 
 def _carry_out(
-    job: "Callable[..., Study]", mechanisms: opt.Mechanisms, strategies: opt.Strategies, liars: opt.Shares, folder: Path
+    job: "Callable[..., Study]",
+    mechanisms: opt.Mechanisms,
+    strategies: opt.Strategies,
+    liars: opt.Shares,
+    folder: Path | DefaultPath,
 ) -> None:
     from copm_agents.cli.printing import progress_shown
 
     lists = {"mechanisms": opt.names(mechanisms), "strategies": opt.names(strategies), "liars": opt.names(liars)}
-    has_results = (folder / "record.json").is_file()
+    has_results = isinstance(folder, Path) and (folder / "record.json").is_file()
     try:
         with progress_shown() as progress:
             result = job(**lists, out=folder, progress=progress)
@@ -137,5 +148,5 @@ def _carry_out(
         print("Stopped. The finished runs are stored; the same command does the rest.", file=sys.stderr)
         raise typer.Exit(130) from None
     if has_results:
-        print(f"These results replace the earlier ones in {folder}. To keep both, give --out.", file=sys.stderr)
+        print(f"These results replace the earlier ones in {folder}. To keep both, give another --out.", file=sys.stderr)
     show_result(result, folder)

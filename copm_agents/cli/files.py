@@ -1,14 +1,18 @@
 """The commands about scenarios and folders of results."""
 
+import warnings
 from pathlib import Path
 from typing import Annotated
 
-from typer import Argument, Option
+from typer import Argument
 
 import copm_agents as copm
 from copm_agents.cli import options as opt
 from copm_agents.cli.results import show_result
+from copm_agents.errors import ResultsDifferWarning
 from copm_agents.runtime.shell import shell_word
+
+Folder = Annotated[Path, Argument(metavar="FOLDER", help="A folder of results.")]
 
 
 def list_built_in() -> None:
@@ -31,18 +35,27 @@ def check(scenario: opt.ScenarioName, seed: opt.Seed = None, sets: opt.Sets = No
     """Read a scenario's files and run nothing."""
     from copm_agents.cli.printing import show_checkup
 
-    show_checkup(copm.check(copm.load(scenario, opt.changes(sets, seed))))
+    show_checkup(copm.check(scenario, opt.changes(sets, seed)))
 
 
-def rerun(
-    folder: Annotated[Path, Argument(metavar="FOLDER", help="A folder of results.")],
-    allow_code: Annotated[bool, Option("--allow-code", help="Run the plug-ins that it holds.")] = False,
-    out: opt.Out = None,
-) -> None:
+def rerun(folder: Folder, sets: opt.Sets = None, allow_code: opt.AllowCode = False, out: opt.Out = None) -> None:
     """Do again what a folder of results records."""
-    from copm_agents.cli.printing import progress_shown
+    from copm_agents.cli.printing import progress_shown, show_warnings
 
-    out = opt.folder(out, "rerun", folder.resolve().name)
-    with progress_shown() as progress:
-        result = copm.rerun(folder, out=out, allow_code=allow_code, progress=progress)
-    show_result(result, out)
+    again = opt.folder(out, "rerun", folder.resolve().name)
+    with progress_shown() as progress, warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", ResultsDifferWarning)
+        settings = opt.changes(sets, None)
+        result = copm.rerun(folder, settings=settings, allow_code=allow_code, out=again, progress=progress)
+    try:
+        show_result(result, again)
+    finally:
+        show_warnings([str(warning.message) for warning in caught if warning.category is ResultsDifferWarning])
+
+
+def bundle(folder: Folder) -> None:
+    """Copy the data files that its plug-ins read into a folder of results."""
+    from copm_agents.cli.printing import say
+
+    for line in [f"Copied {copy}" for copy in copm.bundle(folder)] or ["Its plug-ins read no data files."]:
+        say(line)

@@ -54,6 +54,7 @@ GROUPS: dict[str, dict[str, Callable[..., None]]] = {
         "init": files.init,
         "check": files.check,
         "rerun": files.rerun,
+        "bundle": files.bundle,
     },
 }
 

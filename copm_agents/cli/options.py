@@ -8,6 +8,7 @@ from typing import Annotated
 from typer import Argument, Option
 
 from copm_agents.errors import CopmError
+from copm_agents.storage.default import DefaultPath
 
 SEVERAL = "NAMES"  # marks an option whose values are joined by commas if it is repeated
 
@@ -15,6 +16,7 @@ ScenarioName = Annotated[str, Argument(metavar="SCENARIO", help="A scenario file
 Sets = Annotated[
     list[str] | None, Option("--set", metavar="KEY=VALUE", help="Change a key of the scenario; repeatable.")
 ]
+AllowCode = Annotated[bool, Option("--allow-code", help="Run the Python code that the file names.")]
 Seed = Annotated[int | None, Option(metavar="N", help="The seed; in a study, the first one.")]
 Out = Annotated[Path | None, Option(metavar="DIR", help="Where the results go; by default a folder in results/.")]
 OneMechanism = Annotated[str, Option("--mechanism", metavar="NAME", help="Such as vcg, toll:2 or FILE.py:name.")]
@@ -53,9 +55,9 @@ def changes(sets: list[str] | None, seed: int | None) -> dict[str, object]:
     return result if seed is None else {**result, "seed": seed}
 
 
-def as_typed(sets: list[str] | None, seed: int | None) -> list[str]:
-    """The options --set and --seed, as words of a command."""
-    words = [f"--set={item}" for item in sets or ()]
+def as_typed(sets: list[str] | None, seed: int | None, allow_code: bool) -> list[str]:
+    """The options --set, --seed and --allow-code, as words of a command."""
+    words = [f"--set={item}" for item in sets or ()] + ["--allow-code"] * allow_code
     return words if seed is None else [*words, f"--seed={seed}"]
 
 
@@ -71,10 +73,10 @@ def names(values: list[str] | None) -> list[str] | None:
     return found if values else None
 
 
-def folder(out: Path | None, *parts: str) -> Path:
+def folder(out: Path | None, *parts: str) -> Path | DefaultPath:
     """The folder `out`, or else one under results/ that is named after these parts, less the paths of plug-ins."""
     name = "-".join(re.sub(r"(^|,)[^,]*\.py:", r"\1", part) for part in parts)
-    return out or Path("results") / re.sub(r'[:,/\\<>"|?*]', "-", name)[:200]
+    return out or DefaultPath(Path("results") / re.sub(r'[:,/\\<>"|?*]', "-", name)[:200])
 
 
 def warn_of_repeat(option: str, last: str) -> None:

@@ -4,6 +4,7 @@ from pathlib import Path
 
 import copm_agents as copm
 from copm_agents.errors import CopmError
+from copm_agents.storage.default import DefaultPath
 
 
 class Verdict(BaseException):
@@ -13,12 +14,21 @@ class Verdict(BaseException):
         self.status = status
 
 
-def show_result(result: object, folder: Path) -> None:
+def show_result(result: object, out: Path | DefaultPath) -> None:
     from copm_agents.api.commands import page_of
     from copm_agents.cli.printing import show_page
 
+    folder = Path(out)
     show_page(page_of(result), folder)
+    show_earlier(out)
     if isinstance(result, copm.Study) and len(result.failures):
         raise CopmError(
             f"some runs failed, and {folder / 'failures.csv'} lists them; the first: {result.failures['error'][0]}"
         )
+
+
+def show_earlier(out: Path | DefaultPath) -> None:
+    from copm_agents.cli.printing import say
+
+    if isinstance(out, DefaultPath) and out.earlier:
+        say(f"The earlier results, of other options, inputs or code, were moved to {out.earlier}")

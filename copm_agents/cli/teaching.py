@@ -7,6 +7,8 @@ from typer import Argument, Option
 
 import copm_agents as copm
 from copm_agents.cli import options as opt
+from copm_agents.cli.results import show_earlier
+from copm_agents.storage.default import DefaultPath
 
 
 def lesson(
@@ -15,15 +17,18 @@ def lesson(
     users: Annotated[int, Option(metavar="N", help="How many arrivals to show.")] = 30,
     seed: opt.Seed = None,
     sets: opt.Sets = None,
-    out: Annotated[Path, Option(metavar="FILE", help="The page to write.")] = Path("lesson.html"),
+    allow_code: opt.AllowCode = False,
+    out: Annotated[Path | None, Option(metavar="FILE", help="The page to write; by default lesson.html.")] = None,
 ) -> None:
     """Write an interactive lesson as one HTML page."""
     from copm_agents.cli.printing import say, warnings_shown
 
-    loaded = copm.load(scenario, opt.changes(sets, seed))
+    loaded = copm.load(scenario, opt.changes(sets, seed), allow_code=allow_code)
+    page = out or DefaultPath(Path("lesson.html"))
     with warnings_shown():
-        path = copm.lesson(loaded, out=out, mechanisms=opt.names(mechanism), users=users)
+        path = copm.lesson(loaded, out=page, mechanisms=opt.names(mechanism), users=users)
     say(f"Wrote {path}. Open it in a browser; it needs no server and no internet.")
+    show_earlier(page)
 
 
 def classroom(
@@ -41,6 +46,7 @@ def classroom(
     mechanism: opt.Mechanisms = None,
     seed: opt.Seed = None,
     sets: opt.Sets = None,
+    allow_code: opt.AllowCode = False,
 ) -> None:
     """Start the class game."""
     from copm_agents.classroom.game.launch import serve
@@ -50,7 +56,9 @@ def classroom(
     changes = opt.changes(sets, seed)
     # The command that started a game carries it on, also from when the default scenario was another.
     default = stored_default(game) if changes else None
-    loaded = copm.load(scenario or default or "rush-hour", changes) if scenario or changes else None
+    loaded = (
+        copm.load(scenario or default or "rush-hour", changes, allow_code=allow_code) if scenario or changes else None
+    )
     if loaded:
         show_warnings(copm.check(loaded).warnings)
     serve(game, loaded, seed, opt.names(mechanism), network, port, say, address)
@@ -62,13 +70,18 @@ def explain(
     mechanism: opt.OneMechanism = "copm",
     seed: opt.Seed = None,
     sets: opt.Sets = None,
+    allow_code: opt.AllowCode = False,
 ) -> None:
     """Show one decision, and its price as a bill."""
     from copm_agents.classroom.explain.words import blackboard
     from copm_agents.cli.printing import show_page, warnings_shown
 
     with warnings_shown():
-        show_page(blackboard(copm.explain(copm.load(scenario, opt.changes(sets, seed)), user, mechanism)))
+        show_page(
+            blackboard(
+                copm.explain(copm.load(scenario, opt.changes(sets, seed), allow_code=allow_code), user, mechanism)
+            )
+        )
 
 
 def live_app(
@@ -77,11 +90,12 @@ def live_app(
     mechanism: opt.Mechanisms = None,
     seed: opt.Seed = None,
     sets: opt.Sets = None,
+    allow_code: opt.AllowCode = False,
 ) -> None:
     """Watch a run live in your browser, and change it."""
     from copm_agents.app.server import serve
     from copm_agents.cli.printing import say, show_warnings
 
-    loaded = copm.load(scenario, opt.changes(sets, seed))
+    loaded = copm.load(scenario, opt.changes(sets, seed), allow_code=allow_code)
     show_warnings(copm.check(loaded).warnings)
     serve(loaded, opt.names(mechanism) or (), port, say)

@@ -44,6 +44,7 @@ def audit(
     liars: opt.OneShare = None,
     seed: opt.Seed = None,
     sets: opt.Sets = None,
+    allow_code: opt.AllowCode = False,
     jobs: opt.Jobs = None,
     out: opt.Out = None,
 ) -> None:
@@ -56,7 +57,7 @@ def audit(
         raise CopmError("--kinds limits what --check fails on; add --check")
     _point_to_auctions(mechanism, scenario)
     checked = check_terms(tolerance, opt.names(kinds) or KINDS)
-    loaded = copm.load(scenario, opt.changes(sets, seed))
+    loaded = copm.load(scenario, opt.changes(sets, seed), allow_code=allow_code)
     folder = opt.folder(out, "audit", loaded.name, mechanism)
     with progress_shown("user", patience_s=3) as progress:
         result = copm.audit(
@@ -79,7 +80,15 @@ def audit(
         say(f"{_checked(passed, tolerance)} (kinds: {', '.join(checked)}).", "bold")
         if passed:
             say("Not covered:")
-            again = ["copm", "audit", scenario, "--mechanism", mechanism, *opt.as_typed(sets, seed), "--check"]
+            again = [
+                "copm",
+                "audit",
+                scenario,
+                "--mechanism",
+                mechanism,
+                *opt.as_typed(sets, seed, allow_code),
+                "--check",
+            ]
             for line in left_out(result, command_line(again), _prove_command(mechanism, loaded)):
                 say(f"  {line}")
         raise Verdict(0 if passed else FAILED)

@@ -12,12 +12,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from copm_agents.arrays import Floats
+from copm_agents.arrays import Floats, Indices
 from copm_agents.errors import CopmError, excerpt
 from copm_agents.exact_csv import restored
 from copm_agents.inputs.account import Account
 from copm_agents.inputs.columns import places, times
-from copm_agents.inputs.columns.fields import GLOBE, MONEY, PLANE
+from copm_agents.inputs.columns.fields import FIELDS, GLOBE, MONEY, PLANE
 from copm_agents.inputs.columns.headers import Match, doubt, key, mapped_places, match_headers, unclaimed, unit_warnings
 from copm_agents.inputs.columns.money import without_currency
 from copm_agents.inputs.columns.numbers import MISSING, marks_shown, parse_numbers
@@ -25,7 +25,9 @@ from copm_agents.inputs.columns.suspects import note_suspects
 from copm_agents.inputs.columns.time_columns import settle_times
 from copm_agents.inputs.columns.units import scaled, split_units
 from copm_agents.inputs.columns.unnamed import name_unnamed
+from copm_agents.inputs.files import InputFile
 from copm_agents.inputs.options import Mapped, TableOptions
+from copm_agents.inputs.parsed import read_parsed
 from copm_agents.inputs.rows import no_header
 from copm_agents.inputs.sheets import UNCALCULATED, Sheet
 
@@ -40,6 +42,7 @@ class Table:
     columns: dict[str, NDArray[Any]] = field(default_factory=dict)
     account: Account = field(default_factory=Account)
     sheet: Sheet | None = None
+    used_rows: Indices | None = None  # where a run has no use for the others
 
     def __len__(self) -> int:
         return len(self.sheet.places) if self.sheet else 0
@@ -59,6 +62,23 @@ def read_table(
     """A sheet's columns in our names and units. `linked` has the ids that links refer to, which are no footnotes."""
     with naming_another_table(sheet):
         return _read_table(sheet, name, options, date_order, linked)
+
+
+def read_parsed_table(file: InputFile, name: str) -> Table:
+    frame, extra = read_parsed(file)
+    fields = {field.name: field for field in FIELDS[name]}
+    sheet = Sheet(file.label, list(frame), [], np.arange(len(frame)) + 3, matrix_size=extra.get("matrix_size"))
+    table = Table(account=Account(file.label, read={column: column for column in frame}), sheet=sheet)
+    for column, cells in frame.items():
+        if column not in fields:
+            raise CopmError(f"{file.label}: {column!r} is no column of the {name} table; give a table of {name}")
+        if fields[column].text:
+            table.columns[column] = cells.to_numpy(object, na_value=None)
+            continue
+        values = table.columns[column] = cells.to_numpy(float, copy=True)
+        if (bad := ~(fields[column].allows(values) | np.isnan(values))).any():
+            raise CopmError(f"{sheet.at(bad.argmax())}: {column} must be {fields[column].rule}; mend that cell")
+    return table
 
 
 @contextlib.contextmanager

@@ -6,6 +6,8 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any, TypeVar
 
+import numpy as np
+import pandas as pd
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from copm_agents import limits
@@ -50,6 +52,15 @@ def parse_value(text: str) -> object:
         return text
 
 
+def as_plain(value: Any) -> Any:
+    """The value with Python's numbers and lists in the place of numpy's scalars, arrays and the like."""
+    if isinstance(value, np.generic | np.ndarray | pd.Series | pd.Index):
+        return as_plain(value.tolist())
+    if isinstance(value, Mapping):
+        return {key: as_plain(item) for key, item in value.items()}
+    return type(value)(map(as_plain, value)) if type(value) in (list, tuple) else value
+
+
 def validate(
     kind: type[Checked],
     values: Mapping[str, object],
@@ -68,7 +79,7 @@ def validate(
         if key in values:
             raise CopmError(f"{where}: unknown key {key!r}; {remedy}")
     try:
-        return kind.model_validate(values)
+        return kind.model_validate(as_plain(values))
     except ValidationError as errors:
         error = errors.errors()[0]
     key = ".".join(str(part) for part in error["loc"])

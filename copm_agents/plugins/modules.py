@@ -19,12 +19,12 @@ from pathlib import Path
 from typing import TypeAlias
 
 from copm_agents import limits
+from copm_agents.runtime import data_files
 
+PACKAGE_PREFIX = "copm_plugin_"
 Sources: TypeAlias = tuple[tuple[str, bytes], ...]  # by path from the plug-in's folder; its own file is the first
 
 SOURCE = "__source__"  # the global in which a module keeps the text that it was run from
-PACKAGE_PREFIX = "copm_plugin_"
-MOST_DATA_BYTES = 20_000_000
 NEVER_BESIDE = {*sys.stdlib_module_names, "copm_agents"}
 
 
@@ -41,20 +41,6 @@ def gather(path: Path) -> Sources:
                     waiting.append(file)
         limits.enforce(len(found), limits.PLUGIN_FILES, "imported files", str(path), "install them as a package")
     return tuple(found.items())
-
-
-def data_beside(sources: Sources, folder: Path) -> dict[str, bytes]:
-    """The small files in this folder that the sources name in a string, and so may read."""
-    found = {}
-    for _, source in sources:
-        for node in ast.walk(ast.parse(source)):
-            if isinstance(node, ast.Constant) and isinstance(node.value, str):
-                name = Path(node.value)
-                with contextlib.suppress(OSError, ValueError):  # most strings are no file's name
-                    is_inside = not name.anchor and ".." not in name.parts and (folder / name).is_file()
-                    if is_inside and (folder / name).stat().st_size <= MOST_DATA_BYTES:
-                        found[name.as_posix()] = (folder / name).read_bytes()
-    return found
 
 
 def _imports(source: bytes, package: tuple[str, ...]) -> Iterator[list[str]]:
@@ -83,11 +69,32 @@ def digest(sources: Sources) -> str:
     return hashlib.sha256(repr([own_text, *sorted(imported)]).encode()).hexdigest()
 
 
+def libraries_digest(sources: Sources) -> str:
+    """A hash that changes when a module that the sources import from elsewhere is edited or installed anew."""
+    names = {parts[0] for name, source in sources for parts in _imports(source, ()) if parts} - NEVER_BESIDE
+    files = []
+    for name in sorted(names - {name.partition("/")[0].removesuffix(".py") for name, _ in sources}):
+        with contextlib.suppress(ImportError, ValueError, OSError):
+            if spec := importlib.util.find_spec(name):
+                inside = [
+                    path for folder in spec.submodule_search_locations or () for path in Path(folder).rglob("*.py")
+                ]
+                files += [(path.name, path.stat().st_mtime_ns) for path in inside or [Path(spec.origin or "")]]
+    return hashlib.sha256(repr(sorted(files)).encode()).hexdigest()
+
+
 @functools.cache
+def package_name(sources: Sources, folder: Path) -> str:
+    return PACKAGE_PREFIX + hashlib.sha256(repr((digest(sources), str(folder))).encode()).hexdigest()[:16]
+
+
 def execute(sources: Sources, folder: Path) -> types.ModuleType:
-    """The module of the plug-in's own file, which is run once."""
-    package = _Package(sources, folder)
-    sys.meta_path.insert(0, package)
+    """The module of the plug-in's own file. It is run once, and again when a data file that it read has changed."""
+    package = _package(sources, folder)
+    if not all(file.is_unchanged(folder) for file in data_files.read_by(package.name)):
+        data_files.forget(package.name)
+        for name in [name for name in sys.modules if name.partition(".")[0] == package.name]:
+            del sys.modules[name]
     ours = sys.argv
     sys.argv = [sources[0][0]]  # for a file that parses its arguments as it is loaded
     try:
@@ -96,9 +103,17 @@ def execute(sources: Sources, folder: Path) -> types.ModuleType:
         sys.argv = ours
 
 
+@functools.cache
+def _package(sources: Sources, folder: Path) -> "_Package":
+    package = _Package(sources, folder)
+    sys.meta_path.insert(0, package)
+    data_files.watch(package.name, folder)
+    return package
+
+
 class _Package(importlib.abc.MetaPathFinder, importlib.abc.Loader):
     def __init__(self, sources: Sources, folder: Path) -> None:
-        self.name = f"{PACKAGE_PREFIX}{digest(sources)[:16]}"
+        self.name = package_name(sources, folder)
         self.folder = folder
         self.files = {name.removesuffix(".py").replace(".", "_"): (name, source) for name, source in sources}
         self.main = next(iter(self.files))

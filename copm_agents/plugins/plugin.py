@@ -8,13 +8,15 @@ import pickle
 import re
 import types
 import uuid
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Container, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any, TypeAlias, TypeVar
+from typing import Any, NamedTuple, TypeAlias, TypeVar
 
-from copm_agents.errors import CopmError, path_remedy, suggestion
+from copm_agents.errors import CopmError, listed, path_remedy, suggestion
 from copm_agents.plugins import modules, parameters
+from copm_agents.plugins.manifest import SUFFIX, Folders, Manifest
+from copm_agents.runtime.data_files import DataFile, read_by
 from copm_agents.runtime.time_limit import OutOfTime, limited, time_limit
 from copm_agents.runtime.user_code import Origin, describe, origin_of
 
@@ -49,7 +51,10 @@ def guarded(
 
 @dataclass(frozen=True)
 class Plugin:
-    """`member` is the name in its file, and `arguments` its parameters as typed. `alias` tells it from a namesake."""
+    """`member` is the name in its file, and `arguments` its parameters as typed. `alias` tells it from a namesake.
+
+    `named_in` is the scenario, study or record that names it, unless the user has allowed that to run code.
+    """
 
     member: str
     arguments: str = ""
@@ -57,6 +62,8 @@ class Plugin:
     sources: modules.Sources = field(default=(), repr=False)
     given: Code | None = None
     alias: str = ""
+    folders: Folders = field(default=Folders(Path()), repr=False)
+    named_in: str = ""
 
     @property
     def spelling(self) -> str:
@@ -71,10 +78,21 @@ class Plugin:
         """How a command names it, from whichever folder that is typed in."""
         return f"{self.path.absolute()}:{self.spelling}" if self.path else self.spelling
 
+    @property
+    def package(self) -> str:
+        return modules.package_name(self.sources, self.folders.plugin)
+
+    @property
+    def data_files(self) -> list[DataFile]:
+        """The data files that it has read so far."""
+        return read_by(self.package) if self.path else []
+
     @functools.cached_property
     def fingerprint(self) -> str:
         """Text that changes whenever the plug-in may have. A callable can depend on anything, so it gets a new one."""
-        return f"{self.spelling}:{modules.digest(self.sources) if self.path else uuid.uuid4().hex}"
+        if self.path is None:
+            return uuid.uuid4().hex
+        return f"{self.spelling}:{modules.digest(self.sources)}:{modules.libraries_digest(self.sources)}"
 
     def build(self, fixed: int) -> Code:
         """The callable, with its parameters. `fixed` is the number of arguments that it will be called with."""
@@ -86,8 +104,10 @@ class Plugin:
 
     def _loaded(self, bind: Callable[[Code, str], Code]) -> Code:
         what = f"{self.path}:{self.spelling}" if self.path else self.spelling
+        require_allowed([self])
         try:
-            built = limited(lambda: bind(self._member(), what))
+            with in_working_folder([self]):
+                built = limited(lambda: bind(self._member(), what))
         except CopmError:
             raise
         except OutOfTime as late:
@@ -101,7 +121,7 @@ class Plugin:
     def _member(self) -> Any:
         if self.path is None:
             return self.given
-        members = vars(modules.execute(self.sources, self.path.parent))
+        members = vars(modules.execute(self.sources, self.folders.plugin))
         if not callable(members.get(self.member)):
             names = [name for name, value in members.items() if inspect.isfunction(value) or inspect.isclass(value)]
             remedy = suggestion(self.member, names) if names else "define it there"
@@ -200,11 +220,62 @@ def load(spec: str | Code) -> Plugin:
     member, _, arguments = rest.partition(":")
     path = Path(f"{file}.py").expanduser()
     try:
-        return Plugin(member, re.sub(r"\s*([,=])\s*", r"\1", arguments.strip()), path, modules.gather(path))
+        sources = modules.gather(path)
     except OSError as error:
         raise CopmError(
             f"{file}.py: cannot read it ({error.strerror}); {path_remedy(file, 'check the path')}"
         ) from None
+    manifest = path.with_suffix(SUFFIX)
+    folders = Manifest.read(manifest).locate(path.parent) if manifest.is_file() else Folders(path.parent.absolute())
+    return Plugin(member, re.sub(r"\s*([,=])\s*", r"\1", arguments.strip()), path, sources, folders=folders)
+
+
+class Source(NamedTuple):
+    """Where some settings come from. Their paths are relative to `folder`.
+
+    A user's own arguments may always run code. A file may only if its user says so.
+    """
+
+    where: str
+    folder: Path = Path()
+    allow_code: bool = True
+
+    def with_plugins(self, values: Mapping[str, object], keys: Container[str]) -> dict[str, Any]:
+        """The values, with each FILE.py:name under these keys as a plug-in. No code runs."""
+        return {key: self.plugin(value) if key in keys else value for key, value in values.items()}
+
+    def plugin(self, spec: object) -> object:
+        if isinstance(spec, list):
+            return list(map(self.plugin, spec))
+        if not isinstance(spec, str) or not names_a_file(spec):
+            return spec
+        return replace(load(str(self.folder / spec)), named_in="" if self.allow_code else self.where)
+
+
+def plugins_in(value: object) -> list[Plugin]:
+    """The plug-ins in nested lists and mappings, and in whatever has `plugins`, as a scenario does."""
+    if isinstance(value, Mapping | list | tuple):
+        parts = [*value, *value.values()] if isinstance(value, Mapping) else value
+        return [plugin for part in parts for plugin in plugins_in(part)]
+    return [value] if isinstance(value, Plugin) else list(getattr(value, "plugins", ()))
+
+
+def require_allowed(value: object) -> None:
+    """The gate before all users' code: refuse the plug-ins that a file names and its user has not allowed."""
+    refused = [plugin for plugin in plugins_in(value) if plugin.named_in and plugin.path]
+    if refused:
+        files = listed(list(dict.fromkeys(plugin.named_in for plugin in refused)))
+        paths = (str(Path(plugin.path or "").parent / name) for plugin in refused for name, _ in plugin.sources)
+        raise CopmError(
+            f"{files}: this would run the Python code in {listed(list(dict.fromkeys(paths)))}; read that, and if you "
+            "trust it, add --allow-code (in Python, give allow_code=True to load, study or rerun)"
+        )
+
+
+def in_working_folder(value: object) -> contextlib.AbstractContextManager[object]:
+    """Work in the folder from which the stored plug-ins among these open their data files, if any do."""
+    folders = [plugin.folders.working for plugin in plugins_in(value) if plugin.folders.working]
+    return contextlib.chdir(folders[0]) if folders else contextlib.nullcontext()
 
 
 def distinct_names(specs: Iterable[str | Plugin], reserved: Iterable[str] = ()) -> dict[str, str | Plugin]:

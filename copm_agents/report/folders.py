@@ -13,15 +13,9 @@ from copm_agents.offloading.scenario.settings import TABLES
 from copm_agents.offloading.simulation.results.runs import Run
 from copm_agents.plugins.plugin import Plugin
 from copm_agents.report.auctions.auction_page import BUDGET_FILE, RATIONALITY_FILE, auction_page
-from copm_agents.report.auctions.side_by_side_page import auctions_page
 from copm_agents.report.offloading import counterexample_page
-from copm_agents.report.offloading.audit_page import audit_page
-from copm_agents.report.offloading.optimum_page import optimum_page
-from copm_agents.report.offloading.proof_page import proof_page
-from copm_agents.report.offloading.run_page import run_page
 from copm_agents.report.pages import Page, render
-from copm_agents.report.studies.scorecard_page import scorecard_page
-from copm_agents.report.studies.study_page import study_latex, study_page
+from copm_agents.report.studies.study_page import study_latex
 from copm_agents.storage.results import REPORT, Files
 from copm_agents.studies.offloading.scorecard import Scorecard
 from copm_agents.studies.study import Study
@@ -36,11 +30,11 @@ CARD_TABLES = ("scorecard.csv", "counterexamples.csv")
 
 def run_files(run: Run) -> Files:
     moves = {"handovers.csv": run.handovers} if run.world.has_movement else {}
-    return _tables(run, RUN_TABLES) | moves | {REPORT: render(run_page(run))}
+    return _tables(run, RUN_TABLES) | moves
 
 
 def audit_files(audit: Audit) -> Files:
-    files = _tables(audit, AUDIT_TABLES) | {"audit.csv": audit.users, REPORT: render(audit_page(audit))}
+    files = _tables(audit, AUDIT_TABLES) | {"audit.csv": audit.users}
     files |= {f"{name}.csv": getattr(audit, name) for name in ("harm", "futures") if getattr(audit.questions, name)}
     if len(audit.cloudlet_lies):
         files["cloudlet_lies.csv"] = audit.cloudlet_lies
@@ -52,7 +46,6 @@ def audit_files(audit: Audit) -> Files:
 def proof_files(proof: Proof) -> Files:
     verdict = {name: getattr(proof, name) for name in ("verdict", "pairs", "claim", "reason", "paths")}
     files: Files = {"proof.csv": pd.DataFrame([{"mechanism": proof.mechanism.name, **verdict}])}
-    files[REPORT] = render(proof_page(proof))
     return files | (counterexample_files(proof.example, "counterexample") if proof.example else {})
 
 
@@ -70,14 +63,14 @@ def auction_files(auction: Auction) -> Files:
         examples = {"counterexample/bidders.csv": proof.example}
         examples |= {RATIONALITY_FILE: proof.rationality.example, BUDGET_FILE: proof.budget.example}
         files |= {path: example.bidders.table() for path, example in examples.items() if example}
-    return files | _with_figures(auction_page(auction))
+    return files
 
 
 def scorecard_files(card: Scorecard) -> Files:
     files: Files = {"scorecard.csv": card.table, "counterexamples.csv": card.counterexamples}
     for _, _, folder, example in card.weak_cells():
         files |= counterexample_files(example, folder)
-    return files | _with_figures(scorecard_page(card))
+    return files
 
 
 def study_files(study: Study) -> Files:
@@ -88,26 +81,27 @@ def study_files(study: Study) -> Files:
         files |= _tables(study, ("worst.csv",))
     for job, path in study.searches.worst_files().items():
         _, files[path] = study.searches.worst_cases[job]
-    return files | _with_figures(study_page(study))
+    return files
 
 
 def optimum_files(optimum: Optimum) -> Files:
     files: Files = {"optimum.csv": optimum.table, "shares.csv": optimum.shares}
     files |= {f"plan-{objective}.csv": plan for objective, plan in optimum.plans.items()}
-    return files | _with_figures(optimum_page(optimum))
+    return files
 
 
 def auctions_files(auctions: Auctions) -> Files:
     files: Files = {"auction.csv": auctions.bidders, "summary.csv": auctions.summary}
     for name, folder in auctions.folders.items():
-        files |= {f"{folder}/{path}": content for path, content in auction_files(auctions.each[name]).items()}
-    return files | _with_figures(auctions_page(auctions))
+        inside = auction_files(auctions.each[name]) | page_files(auction_page(auctions.each[name]), True)
+        files |= {f"{folder}/{path}": content for path, content in inside.items()}
+    return files
 
 
-def _with_figures(page: Page) -> Files:
-    """The page, and each of its figures as files of its own."""
+def page_files(page: Page, with_figures: bool) -> Files:
+    """The page, and if asked each of its figures as files of its own."""
     figures: dict[str, bytes] = {}
-    html = render(page, figures)
+    html = render(page, figures if with_figures else None)
     return {REPORT: html, **{f"figures/{name}": data for name, data in figures.items()}}
 
 
@@ -129,12 +123,12 @@ def counterexample_files(example: Counterexample, folder: str) -> Files:
     if world.tracks and len(fixes := world.tracks.of(world.users["track"])):
         files["tracks.csv"] = fixes
         settings["tracks"] = {"file": "tracks.csv"}
-    files = counterexample_page.data_files(example) | files | counterexample_page.plug_in_files(example)
+    if (plugin := example.told_truth.mechanism.plugin) and plugin.path:
+        files[counterexample_page.file_name(plugin)] = plugin
     if isinstance(valuation := settings["valuation"], Plugin):
-        files |= {f"valuation/{name}": source for name, source in valuation.sources}
-        settings["valuation"] = (
-            f"valuation/{valuation.path.name if valuation.path else 'valuation.py'}:{valuation.spelling}"
-        )
+        path = f"valuation/{valuation.path.name if valuation.path else 'valuation.py'}"
+        files |= {path: valuation} if valuation.path else {}
+        settings["valuation"] = f"{path}:{valuation.spelling}"
     advice = counterexample_page.saving_advice(example)
     typed = "\n".join(f"    {command}" for command in counterexample_page.commands(example))
     how = f"To see it, {advice}. Then go there and run" if advice else "To see it, go to this folder and run"

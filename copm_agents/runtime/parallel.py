@@ -11,12 +11,12 @@ import threading
 import time
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import BrokenExecutor, Executor, Future
+from concurrent.futures import BrokenExecutor, Executor, Future, wait
 from pathlib import Path
 from typing import Any, NamedTuple, TypeAlias, TypeVar
 
 from copm_agents.errors import CopmError
-from copm_agents.runtime import last_resort
+from copm_agents.runtime import clock, data_files, last_resort
 from copm_agents.runtime.time_limit import on_stuck_call
 
 Item = TypeVar("Item")
@@ -108,9 +108,9 @@ def in_order(function: Callable[[Item], Result], items: Iterable[Item], workers:
             for item in items:
                 running.append(own.executor.submit(_call, packed, pickle.dumps(item)))
                 if len(running) >= QUEUED_PER_WORKER * workers:
-                    yield running.popleft().result()
+                    yield _result_of(running.popleft())
             while running:
-                yield running.popleft().result()
+                yield _result_of(running.popleft())
         except BrokenExecutor:
             raise CopmError(f"a worker failed: {own.why_one_died()}") from None
 
@@ -120,8 +120,16 @@ def _unpacked(packed: bytes) -> Callable[[object], object]:
     return pickle.loads(packed)
 
 
-def _call(packed: bytes, item: bytes) -> object:
-    return _unpacked(packed)(pickle.loads(item))
+def _call(packed: bytes, item: bytes) -> tuple[object, data_files.Reads]:
+    return _unpacked(packed)(pickle.loads(item)), data_files.all_reads()
+
+
+def _result_of(future: Future[Any]) -> Any:
+    while wait([future], clock.TICK_S).not_done:
+        clock.now_s()
+    result, reads = future.result()
+    data_files.merge(reads)
+    return result
 
 
 def _start_worker(parent: int, notes: Path) -> None:

@@ -22,6 +22,7 @@ from typing import TypeVar
 
 from copm_agents.errors import CopmError
 from copm_agents.runtime import last_resort
+from copm_agents.runtime.clock import TICK_S, now_s
 from copm_agents.runtime.ctrl_c import check_ctrl_c, holding_back_ctrl_c, is_main_thread
 from copm_agents.runtime.user_code import Origin, installed_package, origin_of, place
 
@@ -29,7 +30,6 @@ Result = TypeVar("Result")
 
 CALL_LIMIT_S = 20.0  # for one call, where no `time_limit` is in force
 CALL_LIMIT_VARIABLE = "COPM_CALL_LIMIT_S"
-TICK_S = 0.05
 IDLE_TICKS = 20  # with no call under way, after which the watchdog ends
 STANDARD_GRACE_S = 2  # for Python's own library to return, as from a wait for a lock
 LIBRARY_GRACE_S = 20  # for any other library to return
@@ -107,7 +107,7 @@ def time_limit(limit_s: float) -> Iterator[None]:
     clock = _clock()
     outer = clock.ends_s, clock.limit_s
     if limit_s < math.inf:
-        clock.ends_s, clock.limit_s = min(outer, (time.monotonic() + limit_s, limit_s))
+        clock.ends_s, clock.limit_s = min(outer, (now_s() + limit_s, limit_s))
     try:
         yield
     finally:
@@ -115,7 +115,7 @@ def time_limit(limit_s: float) -> Iterator[None]:
 
 
 def seconds_left() -> float:
-    return _clock().ends_s - time.monotonic()
+    return _clock().ends_s - now_s()
 
 
 def check_time() -> None:
@@ -158,7 +158,7 @@ def limited(function: Callable[..., Result], *arguments: object) -> Result:
 
 def _patience_s(clock: _Clock, call: _Call) -> float:
     """How much longer the call may take before its process is ended."""
-    left_s = _call_limit_s() - call.spent_s if clock.ends_s == math.inf else clock.ends_s - time.monotonic()
+    left_s = _call_limit_s() - call.spent_s if clock.ends_s == math.inf else clock.ends_s - now_s()
     return max(left_s, 0) + LIBRARY_GRACE_S
 
 
@@ -195,9 +195,9 @@ class _Watchdog:
     def _watch(self) -> None:
         idle_ticks = 0
         while idle_ticks < IDLE_TICKS:
-            before_s = time.monotonic()
+            before_s = now_s()
             time.sleep(TICK_S)
-            passed_s = min(time.monotonic() - before_s, 1.0)  # the time for which a process is suspended does not count
+            passed_s = min(now_s() - before_s, 1.0)
             calls = self._calls()
             idle_ticks = 0 if calls else idle_ticks + 1
             for clock, call in calls:
@@ -212,7 +212,7 @@ class _Watchdog:
             last_resort.postpone(_patience_s(clock, call))
         of_one_call = clock.ends_s == math.inf
         limit_s = _call_limit_s() if of_one_call else clock.limit_s
-        is_overdue = call.spent_s > limit_s if of_one_call else time.monotonic() > clock.ends_s
+        is_overdue = call.spent_s > limit_s if of_one_call else now_s() > clock.ends_s
         if not is_overdue:
             return
         frames = _frames_of_call(sys._current_frames().get(clock.thread))
@@ -334,10 +334,10 @@ class Budget:
 
     def __init__(self, limit_s: float) -> None:
         self.limit_s = limit_s
-        self._started_s = time.monotonic()
+        self._started_s = now_s()
 
     def until(self, share: float) -> contextlib.AbstractContextManager[None]:
-        return time_limit(self._started_s + share * self.limit_s - time.monotonic())
+        return time_limit(self._started_s + share * self.limit_s - now_s())
 
 
 _watchdog = _Watchdog()

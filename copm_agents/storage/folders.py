@@ -16,7 +16,7 @@ import psutil
 from copm_agents.errors import CopmError
 from copm_agents.storage.locks import alone_in
 
-FORMAT = 1
+FORMAT = 2
 TOOL = "copm-agents"
 RECORD = "record.json"
 PARTIAL = ".copm-partial-"  # new results that are still being written
@@ -122,13 +122,46 @@ def publishing(folder: Path, record: dict[str, Any]) -> Iterator[Path]:
         try:
             yield scratch
             files = {path.relative_to(scratch).as_posix(): sha256_of(path) for path in _files_in(scratch)}
-            text = json.dumps({"tool": TOOL, "format": FORMAT, **record, "files": files}, indent=1, ensure_ascii=False)
-            (scratch / RECORD).write_text(text + "\n", encoding="utf-8")
+            _write_record(scratch, {"tool": TOOL, "format": FORMAT, **record, "files": files})
             _require_room(folder, record["command"], files)
             scratch.rename(folder / READY)
         finally:
             shutil.rmtree(scratch, ignore_errors=True)
             _finish_publishing(folder)
+
+
+def _write_record(folder: Path, record: dict[str, Any]) -> None:
+    write_whole(folder / RECORD, json.dumps(record, indent=1) + "\n")
+
+
+def add_to_record(folder: Path, record: dict[str, Any], names: Iterable[Path]) -> None:
+    """Note that these files in an `opened` folder are ours too."""
+    _write_record(folder, record | {"files": record["files"] | {n.as_posix(): sha256_of(folder / n) for n in names}})
+
+
+def set_aside(folder: Path, new_record: dict[str, Any]) -> Path | None:
+    """While `publishing`, copy the earlier results to a folder beside theirs, unless the same command made them.
+
+    The copy is named after what they came from, so each command has at most one.
+    """
+    if not (folder / RECORD).exists():
+        return None
+    earlier = _identity(_parse_record(folder))
+    if earlier == _identity(new_record):
+        return None
+    aside = folder.with_name(f"{folder.name}.{earlier}")
+    if not aside.exists():
+        partial = aside.with_name(f"{PARTIAL}{earlier}")
+        shutil.rmtree(partial, ignore_errors=True)
+        shutil.copytree(folder, partial, symlinks=True, ignore=shutil.ignore_patterns(".copm-*"))
+        partial.rename(aside)
+    return aside
+
+
+def _identity(record: dict[str, Any]) -> str:
+    """A short hash of the options, the inputs and the code that results came from."""
+    origin = [record.get(key) for key in ("scenario", "options", "data_files", "versions")]
+    return hashlib.sha256(json.dumps(origin, sort_keys=True).encode()).hexdigest()[:8]
 
 
 def _finish_publishing(folder: Path) -> None:
@@ -168,8 +201,12 @@ def write_whole(path: Path, text: str) -> None:
             partial.unlink(missing_ok=True)
 
 
-def write_page(path: Path, html: str) -> None:
-    """Write a page whose last line holds its hash, by which we know our own unchanged page when asked to replace it."""
+def write_page(path: Path, html: str, keep_earlier: bool) -> Path | None:
+    """Write a page whose last line holds its hash, by which we know our own unchanged page when asked to replace it.
+
+    With `keep_earlier`, returns where any other page was moved to.
+    """
+    aside = None
 
     def sealed(body: str) -> str:
         return f"{body}\n<!-- {TOOL} {hashlib.sha256(body.encode()).hexdigest()} -->\n"
@@ -179,7 +216,11 @@ def write_page(path: Path, html: str) -> None:
             old = path.read_text(encoding="utf-8", errors="replace") if path.is_file() else ""
             if old != sealed(old.removesuffix("\n").rpartition("\n")[0]):
                 raise CopmError(f"{path}: will not replace it, since it is not as we wrote it; choose another --out")
+            if keep_earlier and old != sealed(html):
+                aside = path.with_suffix(f".{hashlib.sha256(old.encode()).hexdigest()[:8]}{path.suffix}")
+                path.replace(aside)
     write_whole(path, sealed(html))
+    return aside
 
 
 @contextlib.contextmanager

@@ -1,51 +1,81 @@
 """A folder of results: the files that it is handed, with the record of what they came from."""
 
-from collections.abc import Mapping
+import shutil
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import pandas as pd
+import tomli_w
 
-from copm_agents.exact_csv import to_csv
+from copm_agents.errors import CopmError
+from copm_agents.exact_csv import write_csv
 from copm_agents.inputs.files import InputFile
-from copm_agents.offloading.scenario.loading import Scenario
+from copm_agents.plugins.manifest import SUFFIX, Manifest
+from copm_agents.plugins.modules import digest
 from copm_agents.plugins.plugin import Plugin
-from copm_agents.storage.folders import publishing
-from copm_agents.storage.records import Provenance, versions
+from copm_agents.storage import folders
+from copm_agents.storage.records import Provenance
 
-Files: TypeAlias = dict[str, pd.DataFrame | str | bytes]  # by their paths in the folder
+# By their paths in the folder. A plug-in stands for its file, with those that it imports and its manifest beside it.
+Files: TypeAlias = dict[str, pd.DataFrame | str | bytes | InputFile | Plugin]
 
 REPORT = "report.html"
+BUNDLED = "data"  # the folder for copies of plug-ins' data files
 
 
-def save(
-    folder: Path, command: str, scenario: Scenario | None, options: Mapping[str, object], files: Files, name: str
-) -> None:
-    """Write the files with their record, and with the plug-ins, scenarios and input files among the `options`."""
-    provenance = Provenance()
-
-    def recorded(value: object) -> object:
-        if isinstance(value, Plugin):
-            return provenance.code(value)
-        if isinstance(value, Scenario):
-            return provenance.scenario(value)
-        if isinstance(value, InputFile):
-            return provenance.keep(value, value.label)
-        if isinstance(value, Mapping):
-            return {key: recorded(item) for key, item in value.items()}
-        return list(map(recorded, value)) if isinstance(value, list) else value
-
-    record: dict[str, Any] = {"command": command, "name": name or command}
-    if scenario:
-        record |= {"name": scenario.name, "seed": scenario.settings.seed, "scenario": provenance.scenario(scenario)}
-    record["options"] = recorded(options)
-    with publishing(folder, record | {"inputs": provenance.inputs(), "versions": versions()}) as scratch:
-        for path_inside, content in (provenance.files(record.get("scenario")) | files).items():
-            path = scratch / path_inside
+def save(folder: Path, provenance: Provenance, files: Files, keep_earlier: bool) -> Path | None:
+    """Write the files with their record. With `keep_earlier`, returns where any other results were moved to."""
+    record = provenance.record
+    scenario = {"scenario.toml": tomli_w.dumps(record["scenario"])} if "scenario" in record else {}
+    with folders.publishing(folder, record) as scratch:
+        for inside, content in {**scenario, **provenance.inputs, **files}.items():
+            path = scratch / inside
             path.parent.mkdir(parents=True, exist_ok=True)
-            if isinstance(content, InputFile):
+            if isinstance(content, Plugin):
+                _write_plugin(content, path, folder, (folder / inside).parent)
+            elif isinstance(content, InputFile):
                 content.copy_to(path)
-            elif isinstance(content, str | bytes):
-                path.write_bytes(content.encode() if isinstance(content, str) else content)
+            elif isinstance(content, str):
+                path.write_bytes(provenance.without_local_paths(content).encode(errors="backslashreplace"))
+            elif isinstance(content, bytes):
+                path.write_bytes(content)
             else:
-                to_csv(content, path)
+                if inside == "failures.csv":
+                    content = content.assign(error=content["error"].map(provenance.without_local_paths))
+                with path.open("wb") as stream:
+                    write_csv(content, stream)
+        return folders.set_aside(folder, record) if keep_earlier else None
+
+
+def _write_plugin(plugin: Plugin, path: Path, folder: Path, final_place: Path) -> None:
+    (_, text), *imported = plugin.sources
+    for name, source in [(path.name, text), *imported]:
+        (path.parent / name).parent.mkdir(parents=True, exist_ok=True)
+        (path.parent / name).write_bytes(source)
+    if files := plugin.data_files:
+        manifest = Manifest.of(files, plugin.folders, final_place, folder / BUNDLED / digest(plugin.sources)[:8])
+        path.with_suffix(SUFFIX).write_text(manifest.as_json(), encoding="utf-8")
+
+
+def bundle(folder: Path) -> list[Path]:
+    """Copy the data files that the folder's plug-ins read into it. Returns the copies."""
+    copies: dict[Path, Path] = {}
+    with folders.opened(folder) as record, folders.explained(folder):
+        for path in (folder / name for name in record["files"] if name.endswith(SUFFIX)):
+            manifest = Manifest.read(path)
+            found = manifest.locate(path.parent)
+            for file in manifest.files:
+                which = 0 if file.is_from_plugin_folder else 1
+                root = (path.parent / manifest.copies[which]).resolve()
+                copy = (root / file.path).resolve()
+                if not all(place.is_relative_to(folder.resolve() / BUNDLED) for place in (root, copy)):
+                    raise CopmError(f"{path}: it names a place outside the results; delete it")
+                root.mkdir(parents=True, exist_ok=True)
+                copies[copy] = (found[which] or Path()) / file.path
+        for copy, original in copies.items():
+            copy.parent.mkdir(parents=True, exist_ok=True)
+            if original.resolve() != copy:
+                shutil.copyfile(original, copy)
+        names = [copy.relative_to(folder.resolve()) for copy in copies]
+        folders.add_to_record(folder, record, names)
+    return [folder / name for name in names]

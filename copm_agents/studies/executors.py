@@ -8,10 +8,10 @@ import time
 from collections import deque
 from collections.abc import Callable, Generator, Sequence
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, CancelledError, Executor, Future, wait
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
 from copm_agents.errors import CopmError, missing_extra
-from copm_agents.runtime import parallel
+from copm_agents.runtime import data_files, parallel
 from copm_agents.runtime.user_code import describe
 from copm_agents.studies.jobs import Failure, Job, Result, engine
 
@@ -23,6 +23,12 @@ MOST_IN_A_BATCH = 200
 
 # Each step gives those that are ready, to be stored together.
 Outcomes: TypeAlias = Generator[list[tuple[Job, Result | Failure]], None, None]
+
+
+class Batch(NamedTuple):
+    results: list[Result | Failure]
+    spent_s: float
+    reads: data_files.Reads
 
 
 def in_process(jobs: Sequence[Job]) -> Outcomes:
@@ -106,7 +112,7 @@ def _drain(
     executor: Executor, waiting: deque[Job], window: Callable[[], int], lost: list[Job], most: int = MOST_IN_A_BATCH
 ) -> Outcomes:
     """Keep a few batches per worker under way. If the executor breaks, put their jobs in `lost` and stop."""
-    running: dict[Future[tuple[list[Result | Failure], float]], list[Job]] = {}
+    running: dict[Future[Batch], list[Job]] = {}
     size = 1
     try:
         while waiting or running:
@@ -121,7 +127,8 @@ def _drain(
                 if isinstance(error := future.exception(), BrokenExecutor):
                     raise error
                 batch = running.pop(future)
-                results, spent_s = ([Failure(describe(error))], BATCH_S) if error else future.result()
+                results, spent_s, reads = Batch([Failure(describe(error))], BATCH_S, {}) if error else future.result()
+                data_files.merge(reads)
                 waiting.extendleft(reversed(batch[len(results) :]))
                 size = min(most, 2 * size, math.ceil(BATCH_S * len(results) / max(spent_s, 1e-6)))
                 yield list(zip(batch, results, strict=False))
@@ -129,17 +136,18 @@ def _drain(
         lost.extend(itertools.chain(*running.values()))
 
 
-def _attempt_batch(packed: bytes, senders_engine: str) -> tuple[list[Result | Failure], float]:
+def _attempt_batch(packed: bytes, senders_engine: str) -> Batch:
     """The results of as many of the jobs as there is time for, and the seconds that they took."""
     if engine() != senders_engine:
-        return [Failure(f"a worker has {engine()}, and this machine {senders_engine}; install the same on all")], 0.0
+        failure = Failure(f"a worker has {engine()}, and this machine {senders_engine}; install the same on all")
+        return Batch([failure], 0.0, {})
     results: list[Result | Failure] = []
     started_s = time.monotonic()
     for job in pickle.loads(packed):
         results.append(_attempt(job))
         if time.monotonic() - started_s > BATCH_S:
             break
-    return results, time.monotonic() - started_s
+    return Batch(results, time.monotonic() - started_s, data_files.all_reads())
 
 
 def _attempt(job: Job) -> Result | Failure:

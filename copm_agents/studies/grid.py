@@ -4,17 +4,19 @@ import contextlib
 import itertools
 import json
 import math
+import os
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Annotated, Any, Generic, Literal, TypeVar
 
+import pandas as pd
 from pydantic import BeforeValidator, Field, ValidationError, ValidatorFunctionWrapHandler, field_validator
 
 from copm_agents import limits
 from copm_agents.errors import CopmError
 from copm_agents.inputs.toml import Section, Seed, Share, to_the_top
-from copm_agents.plugins.plugin import Plugin, names_a_file
+from copm_agents.plugins.plugin import Plugin
 from copm_agents.strategies import HONEST
 from copm_agents.studies.jobs import Labels
 
@@ -98,9 +100,9 @@ class GridSettings(Section):
         if swept := [key for key in changes if key in self.grid]:
             cause = f"{swept[0]} is swept by the grid, so it cannot also be set"
             raise CopmError(f"{where}: {cause}; change the grid instead")
-        for combination in itertools.product(*self.grid.values()):
+        for combination in itertools.product(*map(_labelled, self.grid.values())):
             point = dict(zip(self.grid, combination, strict=True))
-            yield {key: _label(value) for key, value in point.items()}, point
+            yield {key: label for key, (label, _) in point.items()}, {key: value for key, (_, value) in point.items()}
 
 
 @dataclass(frozen=True)
@@ -164,12 +166,34 @@ def flatten(grid: Mapping[str, object], prefix: str = "") -> dict[str, object]:
     return flat
 
 
-def _label(value: object) -> str | float:
-    return value if isinstance(value, str | int | float) else json.dumps(value, default=str)
+def _labelled(values: list[object]) -> list[tuple[str | float, object]]:
+    """Each value of one key with a label of its own. A value that is listed twice counts once."""
+    paths = [Path(value) for value in values if isinstance(value, str | os.PathLike) and Path(value).is_absolute()]
+    shared_folder = os.path.commonpath([path.parent for path in paths]) if paths else ""
+    labelled: dict[str, tuple[str | float, object]] = {}
+    for number, value in enumerate(values, start=1):
+        if any(_is_same(value, earlier) for _, earlier in labelled.values()):
+            continue
+        label = _label(value, number, shared_folder)
+        while str(label) in labelled:
+            label = f"{label} #{number}"
+        labelled[str(label)] = label, value
+    return list(labelled.values())
 
 
-def located(spec: object, folder: Path) -> object:
-    """A plug-in's spelling, or a list of them, with each path taken from this folder."""
-    if isinstance(spec, list):
-        return [located(item, folder) for item in spec]
-    return str(folder / spec) if isinstance(spec, str) and names_a_file(spec) else spec
+def _is_same(a: object, b: object) -> bool:
+    return a is b or (all(isinstance(value, str | float | int | list | dict | Path) for value in (a, b)) and a == b)
+
+
+def _label(value: object, number: int, shared_folder: str) -> str | float:
+    """Results are passed on, so a label shows neither an absolute path nor a table's cells."""
+    if isinstance(value, str | os.PathLike):
+        return os.path.relpath(value, shared_folder) if Path(value).is_absolute() else os.fspath(value)
+    if isinstance(value, int | float):
+        return value
+    if isinstance(value, list | tuple | dict | None):
+        return json.dumps(value, default=str)
+    if isinstance(value, pd.DataFrame):
+        return f"table {number}"
+    name = getattr(value, "__name__", None) or getattr(value, "name", None)
+    return str(name or f"{type(value).__name__.lower()} {number}")

@@ -2,6 +2,7 @@
 
 import functools
 import hashlib
+import importlib.metadata
 import json
 from collections.abc import Hashable, Sequence
 from pathlib import Path
@@ -16,6 +17,7 @@ Measures: TypeAlias = dict[str, float]
 Result: TypeAlias = list[dict[str, Any]]
 Labels: TypeAlias = dict[str, str | float]  # the cells by which a table's row says which run it is
 
+IS_CUT_SHORT = "is_cut_short"  # in a result that ran into a time limit, and so is not stored for later
 NOT_THE_ENGINE = (
     "api", "app", "classroom", "cli", "offloading/proof", "report", "rl", "storage", "__init__.py", "__main__.py",
 )  # fmt: skip
@@ -56,9 +58,14 @@ def engine() -> str:
     return f"copm-agents with the source {digest.hexdigest()[:16]}, and numpy {np.__version__}"
 
 
+@functools.cache
+def _library_versions() -> list[str]:
+    return [importlib.metadata.version(name) for name in ("mesa", "networkx", "numba", "pandas", "scipy")]
+
+
 def key_of(*inputs: object) -> str:
     """A hash of the engine and these inputs, which are plug-ins or what JSON can hold."""
-    text = json.dumps([engine(), *inputs], default=lambda plugin: plugin.fingerprint)
+    text = json.dumps([engine(), _library_versions(), *inputs], default=lambda plugin: plugin.fingerprint)
     return hashlib.sha256(text.encode()).hexdigest()
 
 

@@ -7,7 +7,7 @@ from collections import defaultdict
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple, TypeAlias, TypeGuard
 
 import pandas as pd
 
@@ -17,6 +17,7 @@ from copm_agents.offloading.mechanisms.registry import find_mechanism
 from copm_agents.offloading.optimum.optimum import require_arrivals, require_quotes_to_hold
 from copm_agents.offloading.scenario.checkup import Checkup, check_world
 from copm_agents.offloading.scenario.world import World, announced
+from copm_agents.plugins.plugin import plugins_in
 from copm_agents.runtime import last_resort
 from copm_agents.runtime.parallel import Progress, can_travel, cores
 from copm_agents.runtime.showing import Shown
@@ -24,7 +25,7 @@ from copm_agents.studies import executors, statistics
 from copm_agents.studies.auctions import runs as auction_runs
 from copm_agents.studies.auctions.plans import AuctionPlan
 from copm_agents.studies.auctions.searches import EquilibriumJob, Searches, WorstJob, equilibria_of, worst_cases_of
-from copm_agents.studies.jobs import Failure, Job, Measures, OptimumJob, Result
+from copm_agents.studies.jobs import IS_CUT_SHORT, Failure, Job, Measures, OptimumJob, Result
 from copm_agents.studies.offloading import runs
 from copm_agents.studies.offloading.plans import Plan
 from copm_agents.studies.store import RunStore
@@ -95,8 +96,15 @@ class Work(NamedTuple):
 
 
 def carry_out(
-    plan: Plan | AuctionPlan, folder: Path | None, workers: int | None, scheduler: str | None, progress: Progress | None
+    plan: Plan | AuctionPlan,
+    folder: Path | None,
+    workers: int | None,
+    scheduler: str | None,
+    progress: Progress | None,
+    reuse: bool = True,
 ) -> Study:
+    """Do the plan's jobs. With `reuse`, those that are stored in the folder are not done again."""
+    store = functools.partial(RunStore, folder, plugins_in(plan.options), reuse)
     workers = None if workers is None else cores(workers)
     execute = functools.partial(_outcomes, workers=workers, scheduler=scheduler, effort=SEARCH_EFFORT)
     searches = Searches()
@@ -106,11 +114,11 @@ def carry_out(
         auction_runs.require_fitting_tables(plan)
         jobs: list[EquilibriumJob | WorstJob] = [*equilibria_of(plan), *worst_cases_of(plan)]
         if jobs:  # first, since runs play the equilibria
-            found, _ = do_jobs(jobs, folder, execute, progress)
+            found, _ = do_jobs(jobs, store, execute, progress)
             searches = Searches.of(jobs, found)
         work = _work_on_auctions(plan, searches)
     execute = functools.partial(execute, effort=work.effort)
-    results, reused = do_jobs([*work.optima, *work.runs], folder, execute, progress, work.optima)
+    results, reused = do_jobs([*work.optima, *work.runs], store, execute, progress, work.optima)
     reused_runs = sum(job.key in reused for job in work.runs)
     table, rounds, failures = _tables(plan, work, results, searches.failed)
     doubts = auction_runs.doubts_about_the_draws(table, plan.grid_keys)
@@ -150,7 +158,7 @@ def _work_on_auctions(plan: AuctionPlan, searches: Searches) -> Work:
 
 def do_jobs(
     jobs: Sequence[Job],
-    folder: Path | None,
+    open_store: Callable[[], RunStore],
     execute: Callable[[list[Job]], executors.Outcomes],
     progress: Progress | None,
     uncounted: Sequence[Job] = (),
@@ -161,7 +169,7 @@ def do_jobs(
     """
     silent = {job.key for job in uncounted}
     total = len(jobs) - len(uncounted)
-    with contextlib.closing(RunStore(folder)) as store:
+    with contextlib.closing(open_store()) as store:
         results: Results = {job.key: stored for job in jobs if (stored := store.get(job.key))}
         reused = set(results)
         left = list({job.key: job for job in jobs if job.key not in results}.values())
@@ -170,12 +178,16 @@ def do_jobs(
         report(done, total)
         with contextlib.closing(execute(left)) as batches:
             for batch in batches:
-                store.put((job.key, outcome) for job, outcome in batch if not isinstance(outcome, Failure))
+                store.put((job.key, outcome) for job, outcome in batch if _is_complete(outcome))
                 for job, outcome in batch:
                     results[job.key] = outcome
                     done += job.key not in silent
                     report(done, total)
     return results, reused
+
+
+def _is_complete(outcome: Result | Failure) -> TypeGuard[Result]:
+    return not isinstance(outcome, Failure) and not outcome[0].get(IS_CUT_SHORT)
 
 
 def _outcomes(jobs: list[Job], workers: int | None, scheduler: str | None, effort: float) -> executors.Outcomes:
@@ -215,7 +227,7 @@ def _tables(
         failures += _add_shares(rows, work.optima, results)
 
     table = pd.DataFrame([job.labels | measures for job, measures in rows])
-    table = table.drop(columns=runs.IS_A_PLAN, errors="ignore")
+    table = table.drop(columns=[runs.IS_A_PLAN, IS_CUT_SHORT], errors="ignore")
     rounds = statistics.estimate(by_round, [*plan.grid_keys, "mechanism", "round"], table.columns.drop(labels))
     errors = [job.labels | {"error": failure.message} for job, failure in failures]
     return table, rounds, pd.DataFrame(errors, columns=[*labels, "error"])

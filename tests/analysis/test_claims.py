@@ -6,6 +6,7 @@ from analysis import claims, tuning
 from analysis.__main__ import STUDIES
 from analysis.claims import FAILS, HOLDS, OPEN, Claim
 from copm_agents.inputs.toml import read_toml
+from copm_agents.plugins.plugin import Source
 from copm_agents.studies.offloading import plans
 from tests.worlds import ROOT
 
@@ -46,7 +47,7 @@ def test_latencies_are_compared_seed_by_seed():
 @pytest.mark.parametrize("name", STUDIES)
 def test_each_shipped_study_is_valid_and_has_twenty_seeds(name):
     path = ROOT / "experiments" / f"{name}.toml"
-    assert len(plans.make_plan(name, read_toml(path, "study"), name, path.parent).seeds) >= 20
+    assert len(plans.make_plan(name, read_toml(path, "study"), Source(name, path.parent)).seeds) >= 20
 
 
 def test_parameters_are_scored_on_seeds_that_had_no_part_in_choosing_them():

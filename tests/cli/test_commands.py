@@ -130,9 +130,13 @@ def test_names_stay_text_everywhere(cli, worked):
 
 
 def test_check_reads_and_runs_nothing(cli):
-    done = cli("check", "paper")
+    Path("worth.py").write_text('open("ran", "w").close()\nworth = lambda latency_s, report: 1')
+    Path("town.toml").write_text('valuation = "worth.py:worth"')
+    done = cli("check", "town.toml")
     assert "8 cloudlets and 10 links, connected" in done.out and "overloaded" in done.out
-    assert not list(Path().iterdir())
+    assert "it names worth.py, which runs only with --allow-code" in done.out
+    copm.check(copm.load("town.toml", allow_code=True))
+    assert sorted(path.name for path in Path().iterdir()) == ["town.toml", "worth.py"]
 
 
 def test_list(cli):

@@ -4,6 +4,7 @@ import contextlib
 import io
 import shutil
 import sqlite3
+import warnings
 from pathlib import Path
 
 import pandas as pd
@@ -13,6 +14,7 @@ from fastapi.testclient import TestClient
 import copm_agents as copm
 from copm_agents.classroom.game.routes import create_app
 from copm_agents.classroom.game.state import Game
+from copm_agents.errors import ResultsDifferWarning
 from copm_agents.offloading.mechanisms.registry import BUILT_IN
 from copm_agents.studies.store import RunStore
 
@@ -46,7 +48,13 @@ def exported(call):
 def assert_gives_the_same_again(folder):
     """Every table, whole. A later release may add columns."""
     old = copm.read(folder)
-    copm.rerun(folder, out=folder, allow_code=True)
+    with warnings.catch_warnings(record=True, action="always", category=ResultsDifferWarning) as caught:
+        copm.rerun(folder, out=folder, allow_code=True)
+    said = " ".join(str(warning.message) for warning in caught if warning.category is ResultsDifferWarning)
+    had_waits = "counterexamples" in old and any(
+        str(row).endswith("/wait") for row in old["counterexamples"].get("folder", [])
+    )
+    assert ("counterexamples.csv" in said) if had_waits else not said
     new = copm.read(folder)
     for name, rows in old.items():
         rows = rows.drop(columns=MAY_DIFFER, errors="ignore")
@@ -132,6 +140,9 @@ def test_a_game_carries_on_through_every_route():
         ("in-1.4/utility", "auction", "truthful_utility", [10 - 2 * 7, 0, 0]),  # each dollar hurts twice
         ("in-1.4/searches", "worst", "share_of_optimum", [1]),  # the auction is its own optimum
         ("in-1.4/slot-and-valuation", "users", "valuation", [30 - (10 + 21 - 25)]),  # it waits 10 s, and takes 21
+        ("format-2/run", "users", "payment", [3, 3]),  # the fee in its bundled data file
+        ("format-2/auction", "summary", "revenue", [19.379]),  # the highest value
+        ("format-2/study", "runs", "users", [5, 5]),
     ],
 )
 def test_the_folders_of_later_releases_open_and_give_the_same_again(folder, table, column, by_hand):
@@ -162,3 +173,9 @@ def test_the_games_of_later_releases_keep_their_results_and_go_on_by_next(releas
         assert call("POST", "/api/next", "teacher").json()["guide"]["phase"] == "debrief"
         assert exported(call)[column].iloc[-1] == 45
         assert call("POST", "/api/next", "teacher").json()["guide"]["progress"] == next_in_plan
+
+
+def test_a_game_of_format_4_opens():
+    shutil.copy(STORED / "format-2/game.sqlite", "newer.sqlite")
+    with contextlib.closing(Game(Path("newer.sqlite"), copm.load("worked"), None, BUILT_IN)) as game:
+        assert [student["nickname"] for student in game.students()] == ["Zoë"]

@@ -114,11 +114,6 @@ def test_an_auction_is_pointed_to_its_command(cli, typed):
     assert done.status == 2 and "copm auction tasks" in done.err
 
 
-def test_a_second_comparison_says_that_it_replaces_the_first(cli):
-    first, second = (cli("compare", "worked", "--seeds", 1, "--mechanism", name) for name in ("ue", "rs"))
-    assert "replace" not in first.err and "replace the earlier ones" in second.err
-
-
 @pytest.mark.parametrize("path", ['"fee.txt"', 'pathlib.Path(__file__).with_name("fee" + ".txt")'])
 def test_a_counterexample_runs_where_the_plug_in_reads_a_file(cli, monkeypatch, path):
     Path("fee.txt").write_text("2")

@@ -1,4 +1,3 @@
-import hashlib
 import json
 import shutil
 import subprocess
@@ -22,11 +21,10 @@ def contents(folder, pattern="*"):
 
 def test_the_record_runs_again_to_the_same_bytes_without_the_original_files(worked):
     (worked / "users.csv").write_text("x_m,y_m\n" + "75,0\n" * 40)
-    digest = hashlib.sha256((worked / "users.csv").read_bytes()).hexdigest()
     copm.run(copm.load(worked, {"execution": "shared"}, seed=7), "rs", strategy="noisy:1", liars=0.5, out="first")
     record = json.loads(Path("first/record.json").read_text())
-    assert (record["format"], record["seed"], record["scenario"]["users"]["rate_per_h"]) == (1, 7, 1200)
-    assert digest in [entry["sha256"] for entry in record["inputs"].values()]
+    assert (record["format"], record["seed"], record["scenario"]["users"]["rate_per_h"]) == (2, 7, 1200)
+    assert "users.csv" in [entry["from"] for entry in record["inputs"].values()]
     assert record["versions"]["pandas"] == pd.__version__
 
     shutil.rmtree(worked)
@@ -57,7 +55,7 @@ def test_an_interrupted_run_leaves_the_earlier_results(monkeypatch):
     def interrupt(*arguments):
         raise KeyboardInterrupt
 
-    monkeypatch.setattr(results, "to_csv", interrupt)  # by then the new scenario has been written
+    monkeypatch.setattr(results, "write_csv", interrupt)  # by then the new scenario has been written
     with pytest.raises(KeyboardInterrupt):
         copm.run("worked", "ue", out="out")
     assert contents("out") == before
@@ -123,7 +121,8 @@ def test_a_long_table_reads_back_exactly(monkeypatch):
             "n": range(7),
         }
     )
-    csv.to_csv(table, Path("long.csv"))
+    with Path("long.csv").open("wb") as stream:
+        csv.write_csv(table, stream)
     pd.testing.assert_frame_equal(csv.read_csv(Path("long.csv")), table, check_exact=True, check_dtype=False)
 
 

@@ -100,7 +100,15 @@ def test_sellers_have_a_cost_and_what_is_private_is_audited():
 
 def test_the_example_with_a_solver_as_its_optimum(cli):
     done = cli(
-        "study", ROOT / "experiments/auctions.toml", "--seeds", 2, "--mechanism", "knapsack-vcg:20", "--out", "a"
+        "study",
+        ROOT / "experiments/auctions.toml",
+        "--seeds",
+        2,
+        "--mechanism",
+        "knapsack-vcg:20",
+        "--out",
+        "a",
+        "--allow-code",
     )
     shares = copm.read("a")["runs"].query("strategy == 'truthful'")["share_of_optimum"]
     assert done.status == 0 and shares.tolist() == pytest.approx([1] * 8)
@@ -131,7 +139,7 @@ def test_a_generator_or_an_optimum_that_fails_or_is_beaten_costs_no_other_run(cl
         'auctions = ["second-price", "second-price:2"]\noptimum = "mine.py:highest"\nseeds = 1\n'
         '[bidders]\ngenerator = "mine.py:make"\nfails_at = 2\n[grid]\nbidders.count = [2, 3, 4]'
     )
-    done = cli("study", "s.toml", "--out", "out")
+    done = cli("study", "s.toml", "--out", "out", "--allow-code")
     runs, errors = copm.read("out")["runs"], " ".join(copm.read("out")["failures"]["error"])
     assert done.status == 2 and runs["bidders.count"].tolist() == [3, 3, 4, 4]
     assert runs["share_of_optimum"].fillna(-1).tolist() == [-1, -1, 1, -1]

@@ -18,6 +18,7 @@ import psutil
 import pytest
 
 import copm_agents as copm
+from copm_agents.plugins.plugin import Source
 from copm_agents.report import rendering
 from copm_agents.studies import study
 from copm_agents.studies.offloading import plans
@@ -104,7 +105,7 @@ def test_several_processes_of_which_one_is_killed(study_file, one_process):
             )
             killed[0].kill()
 
-    copm.study(study_file, jobs=2, out="out", progress=kill_one)
+    copm.study(study_file, allow_code=True, jobs=2, out="out", progress=kill_one)
     assert killed and tables("out") == one_process
 
 
@@ -152,7 +153,7 @@ def test_a_dask_cluster_with_no_shared_disk_and_a_worker_killed(study_file, one_
                 if done == 20:
                     workers[0].kill()
 
-            copm.study(study_file, scheduler=address, out="out", progress=meddle)
+            copm.study(study_file, allow_code=True, scheduler=address, out="out", progress=meddle)
             assert not workers[0].is_running()
             assert tables("out") == one_process
 
@@ -198,7 +199,7 @@ def test_a_study_that_was_stopped_does_only_what_is_left(study_file, one_process
     if stop == "SIGINT":
         assert process.returncode == 130 and "same command" in errors and "Traceback" not in errors
     assert not Path("out/runs.csv").exists()
-    assert 5 <= copm.study(study_file, jobs=1, out="out").reused < RUNS
+    assert 5 <= copm.study(study_file, allow_code=True, jobs=1, out="out").reused < RUNS
     assert tables("out") == one_process
 
 
@@ -207,7 +208,7 @@ def test_only_what_has_changed_is_run_again(worked):
 
     def reused(seeds=2, **settings):
         values = {"scenario": str(worked), "mechanisms": ["ue", "mine.py:flat_fee"], "seeds": seeds, "set": settings}
-        return study.carry_out(plans.make_plan("study", values, "study"), Path("out"), 1, None, None).reused
+        return study.carry_out(plans.make_plan("study", values, Source("study")), Path("out"), 1, None, None).reused
 
     assert [reused(), reused(), reused(seeds=3), reused(cloud_utility=-1)] == [0, 4, 4, 0]
     Path("mine.py").write_text(Path("mine.py").read_text().replace("0.01", "0.02"))
@@ -243,7 +244,9 @@ def test_one_failed_run_does_not_lose_the_others(cli):
 
 
 def test_a_studys_record_runs_again(study_file):
-    first = copm.study(study_file, seeds=1, liars=[0.1, 0.5], settings={"users.count": 12}, jobs=1, out="out")
+    first = copm.study(
+        study_file, allow_code=True, seeds=1, liars=[0.1, 0.5], settings={"users.count": 12}, jobs=1, out="out"
+    )
     pd.testing.assert_frame_equal(copm.rerun("out", allow_code=True).runs, first.runs)
 
 
@@ -261,7 +264,7 @@ def test_a_study_reopens_on_a_sqlite_that_has_no_sqlite_schema(monkeypatch):
             return super().execute(statement.replace("sqlite_schema", "no_such_table"), *values)
 
     monkeypatch.setattr(sqlite3, "connect", functools.partial(sqlite3.connect, factory=Before333))
-    plan = plans.make_plan("study", {"scenario": "worked", "mechanisms": "ue", "seeds": 1}, "study")
+    plan = plans.make_plan("study", {"scenario": "worked", "mechanisms": "ue", "seeds": 1}, Source("study"))
     assert [study.carry_out(plan, Path("out"), 1, None, None).reused for _ in range(2)] == [0, 1]
 
 

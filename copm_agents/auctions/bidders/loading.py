@@ -1,5 +1,6 @@
 """From a file or a DataFrame to `Bidders`."""
 
+import dataclasses
 import difflib
 import os
 from collections import Counter
@@ -14,12 +15,13 @@ from copm_agents.auctions.bidders import values
 from copm_agents.auctions.bidders.private import names_bidders
 from copm_agents.auctions.bidders.public import read_public
 from copm_agents.auctions.bidders.sides import marks_sellers, may_mark_sellers, side_of
-from copm_agents.auctions.bidders.table import Bidders
+from copm_agents.auctions.bidders.table import Bidders, bidders_of
 from copm_agents.errors import CopmError, counted, excerpt
 from copm_agents.inputs.columns.headers import key, unclaimed
 from copm_agents.inputs.files import InputFile, read_file
 from copm_agents.inputs.objects import as_input_file
 from copm_agents.inputs.options import TableOptions
+from copm_agents.inputs.parsed import is_parsed, read_parsed, write_parsed
 from copm_agents.inputs.reading import read_sheet
 from copm_agents.inputs.sheets import Sheet
 from copm_agents.inputs.tables import Table, naming_another_table, read_table
@@ -51,6 +53,10 @@ def load_bidders(
         name = "bidders"
         _, file = as_input_file(source, "bidders")
         given = source
+    if is_parsed(file):
+        frame, extra = read_parsed(file)
+        stored = bidders_of(frame, file.label)
+        return dataclasses.replace(stored, name=name, ids=extra.get("ids", stored.ids), file=file)
     sheet = read_sheet(file, "bidders", options)
     value_at = values.value_position(sheet, options)
     sheet = values.without_more_headers(sheet, value_at)
@@ -81,6 +87,10 @@ def load_bidders(
         raise
     warnings += pooled
     return Bidders(name, ids, amounts, public, places, file, (*table.account.warnings, *warnings, *repeats))
+
+
+def as_parsed_file(bidders: Bidders) -> InputFile:
+    return write_parsed(bidders.label, bidders.table(), ids=bidders.ids)
 
 
 def _options(settings: Mapping[str, object]) -> TableOptions:

@@ -16,13 +16,11 @@ from copm_agents.classroom.game.checks import Refusal
 from copm_agents.classroom.game.plan import ORDER
 from copm_agents.classroom.game.results import Row
 from copm_agents.classroom.game.rounds import Entry, Round
-from copm_agents.classroom.game.store import open_game
+from copm_agents.classroom.game.store import open_game, store_scenario, stored_scenario_of
 from copm_agents.errors import CopmError
-from copm_agents.inputs.files import InputFile
-from copm_agents.inputs.toml import validate
 from copm_agents.offloading.mechanisms.mechanism import Mechanism
-from copm_agents.offloading.scenario import settings
 from copm_agents.offloading.scenario.loading import Scenario, load_scenario
+from copm_agents.offloading.scenario.world import with_parsed_tables
 
 MOST_STUDENTS = 500
 
@@ -61,7 +59,7 @@ class Game:
         self.mechanisms = mechanisms
         for mechanism in mechanisms.values():
             mechanism.require_arrivals("the class game", "its students arrive one by one")
-        fresh = scenario or load_scenario("rush-hour")
+        fresh = with_parsed_tables(scenario or load_scenario("rush-hour"))
         if fresh.settings.has_values:
             raise CopmError(
                 f"{fresh.name}: the game tells students that each second earns money; use the linear valuation"
@@ -75,13 +73,9 @@ class Game:
         if not database.execute("SELECT 1 FROM game").fetchone():
             path.chmod(0o600)  # it holds the teacher's key and everyone's deadlines
             self._start(fresh, secrets.randbits(62) if seed is None else seed)
-        query = "SELECT teacher_key, seed, name, settings FROM game"
-        self.teacher_key, self._seed, name, stored = database.execute(query).fetchone()
-        files = {row["role"]: InputFile(row["label"], row["data"]) for row in database.execute("SELECT * FROM files")}
-        self.scenario = Scenario(
-            name, validate(settings.Settings, json.loads(stored), str(path), settings.FORMAT), files
-        )
-        if scenario and scenario.fingerprint() != self.scenario.fingerprint():
+        self.teacher_key, self._seed = database.execute("SELECT teacher_key, seed FROM game").fetchone()
+        self.scenario = stored_scenario_of(database, path)
+        if scenario and fresh.fingerprint() != self.scenario.fingerprint():
             database.close()
             raise CopmError(
                 f"{path}: it holds a game of another scenario; name none to carry that on, or start a new --game"
@@ -91,10 +85,9 @@ class Game:
 
     def _start(self, scenario: Scenario, seed: int) -> None:
         with self._database as database:
-            row = secrets.token_urlsafe(16), seed, scenario.name, json.dumps(scenario.settings.as_written())
-            database.execute("INSERT INTO game (teacher_key, seed, name, settings) VALUES (?, ?, ?, ?)", row)
-            files = [(role, file.label, file.data) for role, file in scenario.files.items()]
-            database.executemany("INSERT INTO files VALUES (?, ?, ?)", files)
+            row = secrets.token_urlsafe(16), seed, scenario.name
+            database.execute("INSERT INTO game (teacher_key, seed, name, settings) VALUES (?, ?, ?, '')", row)
+            store_scenario(database, scenario)
 
     def close(self) -> None:
         self._database.close()

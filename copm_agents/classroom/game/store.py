@@ -1,12 +1,18 @@
 """The class game's file."""
 
 import contextlib
+import json
 import sqlite3
-from pathlib import Path
+from pathlib import Path, PureWindowsPath
 
+from copm_agents.inputs.files import InputFile
+from copm_agents.inputs.parsed import is_parsed
+from copm_agents.offloading.scenario.loading import Scenario, stored_scenario
+from copm_agents.offloading.scenario.world import with_parsed_tables
+from copm_agents.plugins.plugin import Source, require_allowed
 from copm_agents.runtime.database import open_database
 
-FORMAT = 3
+FORMAT = 4
 APPLICATION = int.from_bytes(b"COPg")
 SCHEMA = """
 CREATE TABLE game (
@@ -40,6 +46,7 @@ MIGRATIONS = {
     ALTER TABLE game ADD timer_s REAL;
     ALTER TABLE entries ADD sequence INTEGER NOT NULL DEFAULT 0;
     """,
+    3: "SELECT 1;",  # its files are raw, and `stored_scenario_of` parses them
 }
 
 
@@ -54,3 +61,25 @@ def stored_default(path: Path) -> str | None:
     with contextlib.closing(open_game(path)) as database:
         is_classroom = database.execute("SELECT 1 FROM game WHERE name = 'classroom'").fetchone()
     return "classroom" if is_classroom else None
+
+
+def store_scenario(database: sqlite3.Connection, scenario: Scenario) -> None:
+    """Put the scenario in the place of the game's, within the caller's transaction."""
+    database.execute("PRAGMA secure_delete = ON")  # or the columns that are left out would stay in free pages
+    database.execute("UPDATE game SET settings = ?", [json.dumps(scenario.settings.as_written())])
+    database.execute("DELETE FROM files")
+    files = [(role, PureWindowsPath(file.label).name, file.data) for role, file in scenario.files.items()]
+    database.executemany("INSERT INTO files VALUES (?, ?, ?)", files)
+
+
+def stored_scenario_of(database: sqlite3.Connection, path: Path) -> Scenario:
+    """The game's scenario. Before format 4 it had its raw files, which are now replaced by their parsed tables."""
+    name, settings = database.execute("SELECT name, settings FROM game").fetchone()
+    files = {role: InputFile(label, data) for role, label, data in database.execute("SELECT * FROM files")}
+    scenario = stored_scenario(name, json.loads(settings), Source(str(path), path.parent, allow_code=False), files)
+    require_allowed(scenario)
+    if not all(map(is_parsed, files.values())):
+        scenario = with_parsed_tables(scenario)
+        with database:
+            store_scenario(database, scenario)
+    return scenario

@@ -6,11 +6,13 @@ import networkx as nx
 import numpy as np
 import pandas as pd
 
+from copm_agents.errors import listed
 from copm_agents.offloading.market import formulas, motion
 from copm_agents.offloading.scenario import geography
 from copm_agents.offloading.scenario.plausibility import FASTER_THAN_A_PLANE
 from copm_agents.offloading.scenario.tracks import Tracks
 from copm_agents.offloading.scenario.world import World
+from copm_agents.plugins.plugin import plugins_in
 from copm_agents.randomness import stream
 from copm_agents.runtime.showing import Shown
 
@@ -65,6 +67,9 @@ def check_world(world: World) -> Checkup:
         rows += [(table, account.source, name, "drawn", "") for name in account.drawn]
         rows += [(table, account.source, "", "ignored", header) for header in account.ignored]
     notes = [f"{table}: {note}" for table, account in world.accounts.items() for note in account.notes]
+    for plugin in plugins_in(world.settings):
+        files = listed([str(plugin.path.parent / name) for name, _ in plugin.sources]) if plugin.path else plugin.name
+        notes.append(f"code: it names {files}" + (", which runs only with --allow-code" if plugin.named_in else ""))
     columns = pd.DataFrame(rows, columns=["table", "source", "column", "origin", "header"])
     too_big = int(((covering > 0) & ~servable).sum())
     return Checkup(columns, facts, notes, _warnings(world, facts, too_big), world)

@@ -6,16 +6,16 @@ import os
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 from copm_agents import limits
 from copm_agents.errors import CopmError, suggestion
 from copm_agents.inputs.distributions import KINDS
 from copm_agents.inputs.files import InputFile, read_file
 from copm_agents.inputs.objects import as_input_file
-from copm_agents.inputs.toml import read_toml, validate
+from copm_agents.inputs.toml import as_plain, read_toml, validate
 from copm_agents.offloading.scenario.settings import FORMAT, TABLES, Settings
-from copm_agents.plugins.plugin import names_a_file
+from copm_agents.plugins.plugin import Plugin, Source, require_allowed
 
 BUILT_IN_FOLDER = Path(__file__).parent / "builtin"
 BUILT_IN = {
@@ -38,9 +38,17 @@ class Scenario:
     files: Mapping[str, InputFile] = field(repr=False)
     changes: Mapping[str, str] = field(default_factory=dict, repr=False, compare=False)  # as text, for reports
 
-    def changed(self, changes: Mapping[str, object], folder: Path = Path(), where: str | None = None) -> "Scenario":
+    @property
+    def plugins(self) -> list[Plugin]:
+        """The code that it names."""
+        return self.settings.plugins
+
+    def changed(
+        self, changes: Mapping[str, object], where: str | None = None, folder: Path = Path(), allow_code: bool = True
+    ) -> "Scenario":
         """A copy with dotted keys set. Paths among the values are relative to `folder`."""
-        changed = _assemble(self.name, self.settings, self.files, folder, changes, folder, where or self.name)
+        source = Source(where or self.name, folder, allow_code)
+        changed = _assemble(self.name, self.settings, self.files, folder, changes, source)
         return replace(changed, changes={**self.changes, **changed.changes})
 
     def with_seed(self, seed: int) -> "Scenario":
@@ -54,8 +62,20 @@ class Scenario:
         return hashlib.sha256(json.dumps(values, default=lambda plugin: plugin.fingerprint).encode()).hexdigest()
 
 
+ScenarioLike: TypeAlias = Scenario | str | os.PathLike[str]
+
+
 def load_scenario(
-    source: "str | os.PathLike[str] | Scenario", changes: Mapping[str, object] | None = None, folder: Path = Path()
+    source: ScenarioLike, changes: Mapping[str, object] | None = None, allow_code: bool = False
+) -> Scenario:
+    """A scenario that is ready to run. If its file names code, that needs `allow_code`."""
+    scenario = read_scenario(source, changes, allow_code)
+    require_allowed(scenario)
+    return scenario
+
+
+def read_scenario(
+    source: ScenarioLike, changes: Mapping[str, object] | None = None, allow_code: bool = False, folder: Path = Path()
 ) -> Scenario:
     """A built-in scenario by name, or a file or a folder with a scenario.toml, looked for from `folder`."""
     if isinstance(source, Scenario):
@@ -71,12 +91,20 @@ def load_scenario(
         name = path.resolve().parent.name if path.stem == "scenario" else path.stem
         if not path.suffix and not path.exists():
             raise CopmError(f"{source}: there is no such scenario or file; {suggestion(str(source), BUILT_IN)}")
-    settings = validate(Settings, _located(read_toml(path, "scenario"), path.parent), str(path), FORMAT, STUDY_KEYS)
-    return _assemble(name, settings, {}, path.parent, changes or {}, Path(), f"{source}, as changed")
+    values = read_toml(path, "scenario")
+    if "valuation" in (changes or {}):  # whose file is then not needed
+        values.pop("valuation", None)
+    values = _with_plugins(values, Source(str(path), path.parent, allow_code))
+    settings = validate(Settings, values, str(path), FORMAT, STUDY_KEYS)
+    return _assemble(name, settings, {}, path.parent, changes or {}, Source(f"{source}, as changed"))
 
 
-def scenario_from(name: str, values: Mapping[str, object], folder: Path, where: str) -> Scenario:
-    return _assemble(name, validate(Settings, _located(values, folder), where, FORMAT), {}, folder, {}, folder, where)
+def stored_scenario(
+    name: str, values: Mapping[str, object], source: Source, files: Mapping[str, InputFile] | None = None
+) -> Scenario:
+    """A scenario from a record or a class game. Whatever is not among `files` is in the source's folder."""
+    settings = validate(Settings, _with_plugins(values, source), source.where, FORMAT)
+    return _assemble(name, settings, files or {}, source.folder, {}, source)
 
 
 def _assemble(
@@ -85,31 +113,31 @@ def _assemble(
     files: Mapping[str, InputFile],
     base_folder: Path,
     changes: Mapping[str, object],
-    changes_folder: Path,
-    where: str,
+    source: Source,
 ) -> Scenario:
     """The `base` with the changes made, and with each file that it names and that is not among `files` read."""
+    where = source.where
     values = base.as_written()
     files = dict(files)
     folders = dict.fromkeys(TABLES, base_folder)
-    for key, value in _flattened(_located(changes, changes_folder)).items():
+    for key, value in _flattened(as_plain(changes)).items():
         table, _, rest = key.partition(".")
         if table in TABLES and rest == "file":
-            folders[table] = changes_folder
+            folders[table] = source.folder
             files.pop(table, None)
             if isinstance(value, str | os.PathLike):
                 value = os.fspath(value)
             elif value is not None:
                 value, files[table] = as_input_file(value, table)
         _put(values, key, value, where)
-    settings = validate(Settings, values, where, FORMAT)
+    settings = validate(Settings, _with_plugins(values, source), where, FORMAT)
     for table in TABLES:
         written = getattr(settings, table).file
         if written and table not in files:
             file = read_file(_locate(written, folders[table]), limits.file_bytes(table), f"{table}.file")
             files[table] = InputFile(f"built-in {written}", file.data) if folders[table] == BUILT_IN_FOLDER else file
     shown = {
-        key: str(getattr(value, "__name__", value))
+        key: str(value.name if isinstance(value, Plugin) else getattr(value, "__name__", value))
         for key, value in _flattened(changes).items()
         if key != "seed" and not key.endswith(".file")
     }
@@ -153,9 +181,5 @@ def _locate(written: str, folder: Path) -> Path:
     return from_windows if "\\" in written and os.path.isfile(from_windows) else path  # noqa: PTH113 - never raises
 
 
-def _located(values: Mapping[str, object], folder: Path) -> Mapping[str, object]:
-    """The values, with the path of a user's own valuation taken from this folder."""
-    valuation = values.get("valuation")
-    if isinstance(valuation, str) and names_a_file(valuation):
-        return {**values, "valuation": str(folder / valuation)}
-    return values
+def _with_plugins(values: Mapping[str, object], source: Source) -> dict[str, object]:
+    return source.with_plugins(values, ["valuation"])

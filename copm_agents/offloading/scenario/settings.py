@@ -12,7 +12,7 @@ from copm_agents.inputs.options import Mapped, TableOptions
 from copm_agents.inputs.toml import Count, NotNegative, Positive, Section, Seed, Share
 from copm_agents.offloading.market.valuations import BY_TIME_ALONE, VALUATIONS
 from copm_agents.offloading.strategies import find_strategy
-from copm_agents.plugins.plugin import Plugin, names_a_file, own_code
+from copm_agents.plugins.plugin import Plugin, names_a_file, own_code, plugins_in
 
 FORMAT = 1
 TABLES = ("cloudlets", "links", "users", "topology", "tracks")
@@ -143,6 +143,10 @@ class Settings(Section):
         if not isinstance(given, str | Plugin) and not callable(given):
             raise ValueError("it should be a name, FILE.py:name or a function")
         return own_code(given)
+
+    @property
+    def plugins(self) -> list[Plugin]:
+        return plugins_in(self.valuation)
 
     @property
     def has_values(self) -> bool:

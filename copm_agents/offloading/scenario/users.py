@@ -133,9 +133,6 @@ def _arrange(table: Table, settings: UserSettings, seed: int) -> None:
     from_places = table.sheet is not None and settings.rows == "places"
     if from_places:
         table.discard("id", "arrival_s")
-    names_people = "id" in settings.columns or key(table.account.read.get("id", "")) in ("userid", "user", "name")
-    if "id" in table.columns and names_people:
-        _number_requests(table)
     require_unique_ids(table, "users")
     if "arrival_s" in table.columns:
         arrivals = table.columns["arrival_s"]
@@ -159,6 +156,8 @@ def _arrange(table: Table, settings: UserSettings, seed: int) -> None:
     if not len(order):
         remedy = "widen users.window_s" if len(arrivals) else "raise users.rate_per_h or users.duration_h"
         raise CopmError(f"{table.account.source} users: nobody arrives with seed {seed}; {remedy}")
+    if not from_places and ("arrival_s" in table.columns or not settings.window_s):  # else the seed picks the rows
+        table.used_rows = np.sort(order)
     rows = stream(seed, "users.rows").integers(len(table), size=len(arrivals))[order] if from_places else order
     table.columns = {name: values[rows] for name, values in table.columns.items()}
     if "track" in table.columns:  # a window or a speed-up moves the arrival, and not its moment on the track
@@ -169,8 +168,11 @@ def _arrange(table: Table, settings: UserSettings, seed: int) -> None:
         table.account.notes.append(f"each user takes one of the {len(table):,} rows at random")
 
 
-def _number_requests(table: Table) -> None:
+def number_requests(table: Table, settings: UserSettings) -> None:
     """Number the later requests of one person. A log has many of each, and to the model each is a user."""
+    names_people = "id" in settings.columns or key(table.account.read.get("id", "")) in ("userid", "user", "name")
+    if "id" not in table.columns or not names_people or settings.rows == "places":
+        return
     ids = pd.Series(table.columns["id"], dtype=object)
     turn = ids.groupby(ids, sort=False).cumcount() + 1
     if (turn > 1).any():

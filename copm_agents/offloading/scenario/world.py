@@ -4,7 +4,8 @@ import copy
 import functools
 import warnings
 from collections.abc import Container, Iterable, Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -15,8 +16,10 @@ from copm_agents.inputs.account import Account
 from copm_agents.inputs.columns.fields import GLOBE, PLANE
 from copm_agents.inputs.columns.headers import with_requested
 from copm_agents.inputs.columns.times import UNIX_S
+from copm_agents.inputs.options import TableOptions
+from copm_agents.inputs.parsed import is_parsed, write_parsed
 from copm_agents.inputs.reading import read_sheet, read_topology
-from copm_agents.inputs.tables import Table, read_table
+from copm_agents.inputs.tables import Table, read_parsed_table, read_table
 from copm_agents.offloading.market.own_valuation import OwnValuation, find_valuation
 from copm_agents.offloading.market.valuations import NUMBERS, Report
 from copm_agents.offloading.scenario import geography, plausibility
@@ -25,9 +28,9 @@ from copm_agents.offloading.scenario.courses import Courses
 from copm_agents.offloading.scenario.links import complete_links
 from copm_agents.offloading.scenario.loading import Scenario
 from copm_agents.offloading.scenario.network import Network, build_network
-from copm_agents.offloading.scenario.settings import Settings
+from copm_agents.offloading.scenario.settings import TABLES, Settings
 from copm_agents.offloading.scenario.tracks import Tracks, build_tracks
-from copm_agents.offloading.scenario.users import complete_users
+from copm_agents.offloading.scenario.users import complete_users, number_requests
 from copm_agents.randomness import stream
 
 
@@ -82,8 +85,41 @@ class World:
 
 
 def build_world(scenario: Scenario) -> World:
-    world, _ = _build(scenario)
+    """The scenario's world. A user's own valuation is tried on some of its users."""
+    world = read_world(scenario)
+    if isinstance(valuation := find_valuation(world.settings.valuation), OwnValuation):
+        for truth in world.users.filter(NUMBERS).iloc[:: len(world.users) // 20 + 1].to_dict("records"):
+            valuation.check(Report(**truth))
     return world
+
+
+def read_world(scenario: Scenario) -> World:
+    """The scenario's world, without running any of its code."""
+    return _build(scenario).world
+
+
+def with_parsed_tables(scenario: Scenario) -> Scenario:
+    """The same scenario, with its files parsed and cut down to the columns and users that a run uses."""
+    if not scenario.files:
+        return scenario
+    world, tables, used_rows = _build(scenario)
+    files = {}
+    for name, table in tables.items():
+        if table.sheet:
+            used = {column: table.columns[column] for column in world.accounts[name].read if column in table.columns}
+            frame = pd.DataFrame(used, index=range(len(table)), copy=False)
+            frame = frame.iloc[used_rows] if name == "users" and used_rows is not None else frame
+            files[name] = write_parsed(table.account.source, frame, matrix_size=table.sheet.matrix_size)
+    if tracks := world.tracks:
+        segments = {"trkseg": (tracks.gaps.cumsum() - tracks.gaps).astype(str)}
+        has_segments = "trkseg" in world.accounts["tracks"].read
+        files["tracks"] = write_parsed(tracks.source, tracks.fixes.assign(**segments if has_segments else {}))
+    values = scenario.settings.as_written()
+    for name in TABLES:
+        for key in (*TableOptions.model_fields, "date_order", "origin"):
+            values[name].pop(key, None)
+        values[name] |= {"file": f"{name}.csv"} if name in files else {}
+    return replace(scenario, settings=Settings.model_validate(values), files=files)
 
 
 def announced(world: World) -> World:
@@ -96,7 +132,8 @@ def announced(world: World) -> World:
 
 def rounds_of(scenario: Scenario, seeds: Iterable[int]) -> Iterator[World]:
     """The scenario's own cloudlets each time, with users and chance drawn afresh from each seed."""
-    world, people = _build(scenario)
+    world, tables, _ = _build(scenario)
+    people = tables["users"]
     for seed in seeds:
         users = complete_users(_spare(people), world.network, world.settings.users, _area(scenario), seed, world.tracks)
         yield World(scenario.with_seed(seed).settings, world.network, users, tracks=world.tracks)
@@ -111,39 +148,41 @@ def _spare(table: Table) -> Table:
     return Table(dict(table.columns), copy.deepcopy(table.account), table.sheet)
 
 
-def _build(scenario: Scenario) -> tuple[World, Table]:
-    """The world, and its user table as it was read."""
+class _Built(NamedTuple):
+    """A world with its tables as they were read, and the rows of the user table that it uses if not all."""
+
+    world: World
+    tables: dict[str, Table]
+    used_rows: Indices | None
+
+
+def _build(scenario: Scenario) -> _Built:
     settings = scenario.settings
     seed = scenario.settings.seed
     sites, wires, people = _read_tables(scenario)
     _agree_on_coordinates(sites, people)
     plausibility.judge_times(people, "users")
     plausibility.judge_deadlines(people)
+    number_requests(people, settings.users)
+    tables = {"cloudlets": _spare(sites), "links": _spare(wires), "users": people}
     cloudlets = complete_cloudlets(sites, settings.cloudlets, seed)
     grid_width = None if sites.sheet else settings.cloudlets.grid[0]
     network = build_network(cloudlets, complete_links(wires, cloudlets, grid_width, settings.links, seed))
     completed = _spare(people)
     tracks, fixes = _read_tracks(scenario, network, completed) if "tracks" in scenario.files else (None, None)
     users = complete_users(completed, network, settings.users, _area(scenario), seed, tracks)
-    _check_valuation(settings, users, completed.account)
+    if isinstance(settings.valuation, str) and settings.has_values and "value" not in users:
+        completed.account.warnings.append(
+            f"no user has a value, so under {settings.valuation} nothing is worth anything; "
+            "give the table a column value, or set users.value"
+        )
     accounts = {"cloudlets": sites.account, "links": wires.account, "users": completed.account}
     if fixes:
         accounts["tracks"] = fixes
     drawn = people.sheet is None or settings.users.rows == "places"
     recipe = (people, _area(scenario)) if drawn else None
-    return World(settings, network, users, accounts, recipe, tracks, scenario.name, scenario.changes), people
-
-
-def _check_valuation(settings: Settings, users: pd.DataFrame, account: Account) -> None:
-    valuation = find_valuation(settings.valuation)
-    if isinstance(valuation, OwnValuation):
-        for truth in users.filter(NUMBERS).iloc[:: len(users) // 20 + 1].to_dict("records"):
-            valuation.check(Report(**truth))
-    elif settings.has_values and "value" not in users:
-        account.warnings.append(
-            f"no user has a value, so under {settings.valuation} nothing is worth anything; "
-            "give the table a column value, or set users.value"
-        )
+    world = World(settings, network, users, accounts, recipe, tracks, scenario.name, scenario.changes)
+    return _Built(world, tables, completed.used_rows)
 
 
 def more_users(world: World, count: int) -> World:
@@ -172,7 +211,7 @@ def _read_tables(scenario: Scenario) -> tuple[Table, Table, Table]:
     sheets = {
         name: read_sheet(files[name], name, getattr(settings, name))
         for name in ("cloudlets", "links", "users")
-        if name in files
+        if name in files and not is_parsed(files[name])
     }
     unit: str | None = settings.cloudlets.coordinates
     if "topology" in files:
@@ -180,6 +219,8 @@ def _read_tables(scenario: Scenario) -> tuple[Table, Table, Table]:
         unit = unit or geography.unit_by_lengths(sheets["cloudlets"], sheets["links"])
 
     def table(name: str, linked: Container[str] = ()) -> Table:
+        if name in files and name not in sheets:
+            return read_parsed_table(files[name], name)
         options = getattr(settings, name)
         options = options.model_copy(update={"coordinates": options.coordinates or unit})
         if name == "users" and name in sheets and settings.has_values:
@@ -193,6 +234,9 @@ def _read_tables(scenario: Scenario) -> tuple[Table, Table, Table]:
 
 def _read_tracks(scenario: Scenario, network: Network, people: Table) -> tuple[Tracks, Account]:
     settings = scenario.settings
+    if is_parsed(scenario.files["tracks"]):
+        fixes = read_parsed_table(scenario.files["tracks"], "tracks")
+        return build_tracks(fixes, network, settings.tracks.origin), fixes.account
     options = settings.tracks.model_copy(
         update={"coordinates": settings.tracks.coordinates or settings.cloudlets.coordinates}
     )

@@ -14,7 +14,6 @@ from copm_agents.offloading.lies.spelling import spelled_lie
 from copm_agents.offloading.lies.split import PARTS, exact_split
 from copm_agents.offloading.market.decisions import Cloud, Lottery, as_lottery
 from copm_agents.offloading.market.valuations import Report
-from copm_agents.plugins.modules import data_beside
 from copm_agents.plugins.plugin import Plugin
 from copm_agents.report.contrast import Told, UtilityCurve, contrast, curve_picture
 from copm_agents.report.pages import Section
@@ -169,21 +168,9 @@ def _caveat(example: Counterexample) -> str:
     return ""
 
 
-def plug_in_files(example: Counterexample) -> dict[str, bytes]:
-    """The mechanism's own files, by the names that they have in the counterexample's folder."""
-    plugin = example.told_truth.mechanism.plugin
-    if plugin is None:
-        return {}
-    if len(plugin.sources) == 1:
-        (_, own_text), *_ = plugin.sources
-        return {PLUG_IN_FILE: own_text}
-    return dict(plugin.sources)  # which may import each other by name
-
-
-def data_files(example: Counterexample) -> dict[str, bytes]:
-    """The files that the mechanism may read from the folder that it is run in."""
-    plugin = example.told_truth.mechanism.plugin
-    return data_beside(plugin.sources, plugin.path.parent) if plugin and plugin.path else {}
+def file_name(plugin: Plugin) -> str:
+    """The name of the mechanism's file in the counterexample's folder. Several files may import each other by name."""
+    return plugin.path.name if plugin.path and len(plugin.sources) > 1 else PLUG_IN_FILE
 
 
 def _spec(example: Counterexample) -> str:
@@ -191,10 +178,8 @@ def _spec(example: Counterexample) -> str:
     mechanism = example.told_truth.mechanism
     if mechanism.plugin is None:
         return mechanism.name
-    if any(b"__file__" in source for _, source in mechanism.plugin.sources):  # it looks for something beside itself
-        return mechanism.plugin.anywhere
-    if files := plug_in_files(example):
-        return f"{next(iter(files))}:{mechanism.plugin.spelling}"
+    if mechanism.plugin.path:
+        return f"{file_name(mechanism.plugin)}:{mechanism.plugin.spelling}"
     return f"{PLUG_IN_FILE}:{_name_to_save_as(mechanism.name, mechanism.plugin)}"
 
 
@@ -209,7 +194,7 @@ def saving_advice(example: Counterexample) -> str:
     mechanism = example.told_truth.mechanism
     valuation = example.told_truth.world.settings.valuation
     steps = []
-    if mechanism.plugin and not plug_in_files(example):
+    if mechanism.plugin and not mechanism.plugin.path:
         name = _name_to_save_as(mechanism.name, mechanism.plugin)
         steps.append(f"save your {mechanism.name} in that folder's {PLUG_IN_FILE}, under the name {name}")
     if isinstance(valuation, Plugin) and not valuation.path:
@@ -221,6 +206,8 @@ def commands(example: Counterexample) -> list[str]:
     """The commands that show the truth and the lie, to be typed in the counterexample's folder."""
     verb = "audit" if example.lie == WAIT and _by_chance(example) else "run"
     start = f"copm {verb} scenario.toml --mechanism {shell_word(_spec(example))}"
+    if isinstance(example.told_truth.world.settings.valuation, Plugin):
+        start += " --allow-code"
     return [f"{start} --out truth", f"{start} --set users.file={LIE_TABLE} --out lie"]
 
 

@@ -4,7 +4,6 @@ import dataclasses
 import functools
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from pathlib import Path
 from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, ConfigDict, Field
@@ -18,10 +17,10 @@ from copm_agents.auctions.mechanisms.registry import find_rule
 from copm_agents.auctions.strategies import find_bid_strategy
 from copm_agents.errors import CopmError, suggestion
 from copm_agents.inputs.toml import Count, Section, Seed, validate
-from copm_agents.plugins.plugin import Plugin, distinct_names, load
+from copm_agents.plugins.plugin import Plugin, Source, distinct_names, load, require_allowed
 from copm_agents.strategies import HONEST
 from copm_agents.studies.auctions.drawn_bidders import Recipe
-from copm_agents.studies.grid import FORMAT, GridCell, GridPlan, GridSettings, OneOrMany, located
+from copm_agents.studies.grid import FORMAT, GridCell, GridPlan, GridSettings, OneOrMany
 from copm_agents.studies.jobs import Labels, key_of
 from copm_agents.verifier.verdict import SAMPLE
 
@@ -105,14 +104,15 @@ class AuctionPlan(GridPlan[AuctionCell]):
 def make_auction_plan(
     name: str,
     values: Mapping[str, Any],
-    where: str,
-    folder: Path = Path(),
+    source: Source,
     changes: Mapping[str, Any] | None = None,
     options: Mapping[str, Any] | None = None,
 ) -> AuctionPlan:
     """The plan of a study of auctions. It takes what `make_plan` does, and `mechanisms` may stand for `auctions`."""
-    values = _with_paths_from(folder, values)
-    values |= {"auctions" if key == "mechanisms" else key: value for key, value in (options or {}).items()}
+    where = source.where
+    options = {"auctions" if key == "mechanisms" else key: value for key, value in (options or {}).items()}
+    values = source.with_plugins(_with_generator_on_top({**values, **dict.fromkeys(options)}), CODE_KEYS) | options
+    require_allowed(values)
     study = validate(AuctionStudySettings, values, where, FORMAT, MECHANISMS_KEYS)
     study.runs(len(study.auctions), (len(study.strategies) + 1) * len(study.liars), where)
 
@@ -123,10 +123,10 @@ def make_auction_plan(
         generator = load(generator)
     utility = find_utility(study.utility)
     shared = _changed({"bidders": study.bidders, **study.model_dump(include={*Declared.model_fields})}, changed, where)
-    cells = {
-        tuple(labels.values()): _cell(labels, _changed(shared, point, where), generator, utility, where)
+    cells = [
+        _cell(labels, _changed(shared, point, where), generator, utility, where)
         for labels, point in study.points(changes or {}, where)
-    }
+    ]
 
     auctions = distinct_names(find_rule(spec).spec for spec in study.auctions)
     optimum = None if study.optimum is None else find_rule(study.optimum).spec
@@ -154,7 +154,7 @@ def make_auction_plan(
     sample = None if study.sample == "all" else study.sample
     return AuctionPlan(
         name,
-        list(cells.values()),
+        cells,
         auctions,
         strategies,
         liars,
@@ -170,13 +170,12 @@ def make_auction_plan(
     )
 
 
-def _with_paths_from(folder: Path, values: Mapping[str, Any]) -> dict[str, Any]:
-    """The values with their plug-ins' paths taken from the folder, and any generator moved out of [bidders]."""
+def _with_generator_on_top(values: Mapping[str, Any]) -> dict[str, Any]:
     values = dict(values)
     if isinstance(values.get("bidders"), Mapping) and "generator" in values["bidders"]:
         values["bidders"] = dict(values["bidders"])
         values["generator"] = values["bidders"].pop("generator")
-    return {key: located(value, folder) if key in CODE_KEYS else value for key, value in values.items()}
+    return values
 
 
 def _dotted(changes: Mapping[str, Any]) -> dict[str, Any]:

@@ -2,6 +2,7 @@
 
 import dataclasses
 import functools
+import uuid
 import zlib
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
@@ -31,7 +32,7 @@ from copm_agents.strategies import HONEST
 from copm_agents.studies.auctions.outcomes import judged, seeded, worth
 from copm_agents.studies.auctions.plans import AuctionCell, AuctionPlan
 from copm_agents.studies.grid import GridJob
-from copm_agents.studies.jobs import Failure, Labels, Measures, Result, key_of, name_of
+from copm_agents.studies.jobs import IS_CUT_SHORT, Failure, Labels, Measures, Result, key_of, name_of
 from copm_agents.verifier import rounding
 
 TABLE = "table"  # a generated table's checksum, which is among a run's measures until the seeds have been compared
@@ -48,6 +49,7 @@ class AuctionJob(GridJob[AuctionCell]):
     audit: bool
     sample: int | None
     time_limit_s: float
+    study: str  # tells one carrying out of a study from the next
     types: str | None = None
     profile: Profile | None = None  # of the equilibrium that it plays
 
@@ -91,7 +93,7 @@ class AuctionJob(GridJob[AuctionCell]):
         if self.cell.recipe.generator:
             measures[TABLE] = zlib.crc32(repr((bidders.values, bidders.public.to_numpy().tolist())).encode())
         if self.audit:
-            measures |= _regret(self.cell, self.seed, self.auction, self.sample, self.time_limit_s)
+            measures |= _regret(self)
         return [measures]
 
 
@@ -144,17 +146,22 @@ def _lying_measures(outcome: TableAudit, liars: Sequence[Liar], gains: Floats) -
 _last_audit: dict[str, Measures] = {}
 
 
-def _regret(cell: AuctionCell, seed: int, auction: str | Plugin, sample: int | None, time_limit_s: float) -> Measures:
+def _regret(job: AuctionJob) -> Measures:
     """The audit's measures on the true table. They are the same for each strategy's run, so one audit serves all."""
-    key = key_of(cell.fingerprint, seed, auction, sample, time_limit_s)
+    cell, seed, auction = job.cell, job.seed, job.auction
+    key = key_of(job.study, cell.fingerprint, seed, auction)
     if key not in _last_audit:
         bidders, terms = cell.table(seed)
-        chosen = Scope(sample, seed=seed).chosen(bidders, terms)
-        with time_limit(time_limit_s):
+        chosen = Scope(job.sample, seed=seed).chosen(bidders, terms)
+        with time_limit(job.time_limit_s):
             audit = audit_table(judged(auction, bidders), bidders, terms, chosen)
         is_exact = not audit.doubts and not audit.unreached
         _last_audit.clear()
-        _last_audit[key] = {"max_regret": audit.max_regret, "audit_is_exact": float(is_exact)}
+        _last_audit[key] = {
+            "max_regret": audit.max_regret,
+            "audit_is_exact": float(is_exact),
+            IS_CUT_SHORT: bool(audit.late),
+        }
     return _last_audit[key]
 
 
@@ -199,11 +206,12 @@ def runs_of(plan: AuctionPlan, profiles: Mapping[Hashable, Profile]) -> list[Auc
     populations = plan.populations(lies)
     if EQUILIBRIUM in plan.strategies:
         populations += [own for own in [(HONEST, 1.0), (EQUILIBRIUM, 1.0)] if own not in populations]
+    options = plan.audit, plan.sample, plan.audit_limit_s, uuid.uuid4().hex
     runs = []
     for cell, seed in plan.instances():
         for name, auction in plan.mechanisms.items():
             for strategy, liars in populations or [(HONEST, 0.0)]:
-                run = AuctionJob(cell, seed, auction, strategy, liars, plan.audit, plan.sample, plan.audit_limit_s)
+                run = AuctionJob(cell, seed, auction, strategy, liars, *options)
                 if strategy != EQUILIBRIUM:
                     runs.append(run)
                 elif profile := profiles.get((cell, name)):

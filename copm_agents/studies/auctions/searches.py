@@ -22,7 +22,7 @@ from copm_agents.runtime.quiet import quietly
 from copm_agents.runtime.time_limit import OutOfTime, time_limit
 from copm_agents.studies.auctions.outcomes import judged, seeded, worth
 from copm_agents.studies.auctions.plans import AuctionCell, AuctionPlan
-from copm_agents.studies.jobs import Failure, Job, Labels, Result, key_of, name_of
+from copm_agents.studies.jobs import IS_CUT_SHORT, Failure, Job, Labels, Result, key_of, name_of
 
 TABLES = 512  # that stand for how tables are drawn
 GENERATED_ROWS = 8000  # at least, where a generator's tables are all that is known of the values
@@ -113,7 +113,8 @@ class WorstJob(SearchJob):
             found = worst_table(share_on, [table.table() for table in drawn], choices)
         if math.isnan(found.share):
             raise CopmError(f"the optimum {name_of(self.optimum)!r} is 0 on every table, so there is no worst case")
-        return [{"share_of_optimum": found.share, "table": json.loads(json.dumps(found.table, default=str))}]
+        table = json.loads(json.dumps(found.table, default=str))
+        return [{"share_of_optimum": found.share, "table": table, IS_CUT_SHORT: found.is_cut_short}]
 
     @staticmethod
     def found_in(result: Result) -> tuple[float, pd.DataFrame]:

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from pathlib import Path
 from typing import Annotated, Any, Literal
 
 from pydantic import Field
@@ -12,11 +11,11 @@ from copm_agents.errors import CopmError
 from copm_agents.inputs.toml import Count, NotNegative, Section, validate
 from copm_agents.offloading.audit.audit import Questions
 from copm_agents.offloading.mechanisms.registry import find_mechanism
-from copm_agents.offloading.scenario.loading import Scenario, load_scenario
+from copm_agents.offloading.scenario.loading import Scenario, read_scenario
 from copm_agents.offloading.scenario.settings import TABLES
 from copm_agents.offloading.strategies import find_strategy
-from copm_agents.plugins.plugin import distinct_names
-from copm_agents.studies.grid import FORMAT, GridCell, GridPlan, GridSettings, OneOrMany, located
+from copm_agents.plugins.plugin import Source, distinct_names, require_allowed
+from copm_agents.studies.grid import FORMAT, GridCell, GridPlan, GridSettings, OneOrMany
 from copm_agents.studies.jobs import Labels
 from copm_agents.verifier.verdict import SAMPLE
 
@@ -92,25 +91,28 @@ class Plan(GridPlan[Cell]):
 def make_plan(
     name: str,
     values: Mapping[str, object],
-    where: str,
-    folder: Path = Path(),
+    source: Source,
+    allow_code: bool = False,
     changes: Mapping[str, object] | None = None,
     options: Mapping[str, object] | None = None,
     cells: list[Cell] | None = None,
 ) -> Plan:
-    """Check a study's keys, and make its plan. Paths in `values` are relative to `folder`.
+    """Check a study's keys, and make its plan.
 
     `changes` to the scenario and `options` in place of `values` come from the caller, with paths relative to the
-    working folder. Recorded `cells` take the place of the scenario and the grid.
+    working folder. Recorded `cells` take the place of the scenario and the grid. `allow_code` is for a scenario file.
     """
-    values = {key: located(value, folder) if key in CODE_KEYS else value for key, value in values.items()}
-    study = validate(StudySettings, values | dict(options or {}), where, FORMAT, MISPLACED)
+    where = source.where
+    options = dict(options or {})
+    values = source.with_plugins({key: values[key] for key in values if key not in options}, CODE_KEYS)
+    study = validate(StudySettings, values | options, where, FORMAT, MISPLACED)
     populations = 1 if study.learning else (len(study.strategies) + 1) * len(study.liars) + 2 * study.strategic
     runs = study.runs(len(study.mechanisms), populations, where)
     if study.learning:
         limits.enforce(runs * study.learning.rounds, limits.LEARNING_ROUNDS, "rounds in all", where, "use fewer")
 
-    cells = cells or _cells(study, folder, changes or {}, where)
+    cells = cells or _cells(study, source, allow_code, changes or {})
+    require_allowed([study.mechanisms, study.strategies, [cell.scenario for cell in cells]])
     mechanisms = distinct_names(find_mechanism(spec).spec for spec in study.mechanisms)
     own = [find_strategy(spec).spec for spec in study.strategies if spec != MIX]
     strategies = distinct_names(own, reserved=("truthful", MIX))
@@ -131,13 +133,16 @@ def make_plan(
     return Plan(name, cells, mechanisms, strategies, liars, seeds, study.warm_up_s, questions, *extras)
 
 
-def _cells(study: StudySettings, folder: Path, changes: Mapping[str, object], where: str) -> list[Cell]:
-    bases: dict[str, Scenario] = {}
-    cells = {}
+def _cells(study: StudySettings, source: Source, allow_code: bool, changes: Mapping[str, object]) -> list[Cell]:
+    where = source.where
+    bases: dict[int, Scenario] = {}
+    cells = []
     for labels, point in study.points(changes, where):
-        source: Any = point.pop("scenario", study.scenario)
-        if repr(source) not in bases:
-            base = load_scenario(source, folder=folder).changed(study.set, folder, f"{where}, [set]")
-            bases[repr(source)] = base.changed(changes, where=f"{base.name}, as changed")
-        cells[tuple(labels.values())] = Cell.of(labels, bases[repr(source)].changed(point, folder, f"{where}, [grid]"))
-    return list(cells.values())
+        given: Any = point.pop("scenario", study.scenario)
+        if id(given) not in bases:
+            base = read_scenario(given, None, allow_code, source.folder)
+            base = base.changed(study.set, f"{where}, [set]", source.folder, source.allow_code)
+            bases[id(given)] = base.changed(changes, f"{base.name}, as changed")
+        scenario = bases[id(given)].changed(point, f"{where}, [grid]", source.folder, source.allow_code)
+        cells.append(Cell.of(labels, scenario))
+    return cells

@@ -141,8 +141,13 @@ def _populations(plan: Plan, cell: Cell) -> list[tuple[tuple[str | Plugin, ...],
     return [((spec,), share) for spec, share in pairs or [(HONEST, 0.0)]]
 
 
-@functools.lru_cache(maxsize=1)
 def world_of(cell: Cell, seed: int) -> World:
+    return _cached_world(cell, seed, *(plugin.package for plugin in cell.scenario.plugins))
+
+
+@functools.lru_cache(maxsize=1)
+def _cached_world(cell: Cell, seed: int, *packages: str) -> World:
+    """The same source in another folder is an equal cell, and may yet read other data."""
     return build_world(cell.scenario.with_seed(seed))
 
 

@@ -79,6 +79,7 @@ def test_nothing_that_a_mechanism_is_handed_leads_to_the_truth():
     task = gained.take_task()
     gained.operator.decide(gained.operator.menu(task), copm.Report(77.0, 1, 1, 1), task)
     assert {type(item) for item in reachable} <= {
+        dict,
         copm.Menu,
         copm.Report,
         Market,

@@ -42,11 +42,28 @@ def test_the_case_of_sellers():
         matches(run.cloudlets, cloudlets[cloudlets.mechanism == mechanism])
 
 
-def test_released_programs_still_unpack_a_report_an_offer_and_a_user():
-    report, offer = copm.Report(1, 2, 3, 4, value=5), copm.Offer(1, 2, to_ap=3, to_server=4)
-    assert (tuple(report), tuple(offer), len(copm.User(1, 2, 3, 4, 5, 6, value=7))) == ((1, 2, 3, 4), (1, 2), 6)
-    assert pickle.loads(pickle.dumps(report._replace(deadline_s=9))).value == 5 and report != copm.Report(1, 2, 3, 4)
-    assert copm.Report(1, 2, 3, 4) == (1, 2, 3, 4) and copm.Report._make([1, 2, 3, 4]).value == 0
+def test_a_report_an_offer_and_a_user_are_immutable_values():
+    report, offer, user = copm.Report(1, 2, 3, 4, 5), copm.Offer(1, 2, 3, 4), copm.User(1, 2, 3, 4, 5, 6, 7)
+    assert (report.value, offer.to_server, user.chance, user.value) == (5, 4, 6, 7)
+    assert pickle.loads(pickle.dumps(report._replace(deadline_s=9))) == copm.Report(9, 2, 3, 4, 5)
+    assert report != copm.Report(1, 2, 3, 4) and len({copm.Report(1, 2, 3, 4), copm.Report(1, 2, 3, 4, 0)}) == 1
+    with pytest.raises(AttributeError, match="_replace"):
+        offer.payment = 0
+    with pytest.raises(ValueError, match="no field 'deadline'"):
+        report._replace(deadline=1)
+
+
+@pytest.mark.parametrize(
+    ("strategy", "reported_value"),
+    [
+        (lambda user: copm.Report(user.deadline_s + 1, user.psi_per_h, user.data_mb, user.gigacycles), 30),
+        (lambda user: user._replace(deadline_s=user.deadline_s + 1), 30),
+        (lambda user: copm.Report(user.deadline_s, user.psi_per_h, user.data_mb, user.gigacycles, 0), 0),
+    ],
+)
+def test_a_value_that_a_strategy_leaves_out_is_reported_truthfully(strategy, reported_value):
+    scenario = copm.load("worked", {"valuation": "value-if-in-time", "users.value": 30})
+    assert copm.run(scenario, "vcg", strategy=strategy).users["reported_value"].tolist() == [reported_value] * 5
 
 
 def test_an_unrelated_column_named_value_changes_nothing():
