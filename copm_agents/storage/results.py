@@ -1,6 +1,7 @@
 """A folder of results: the files that it is handed, with the record of what they came from."""
 
 import shutil
+from collections.abc import Container
 from pathlib import Path
 from typing import TypeAlias
 
@@ -10,9 +11,10 @@ import tomli_w
 from copm_agents.errors import CopmError
 from copm_agents.exact_csv import write_csv
 from copm_agents.inputs.files import InputFile
-from copm_agents.plugins.manifest import SUFFIX, Manifest
+from copm_agents.plugins.manifest import SUFFIX, Folders, Manifest
 from copm_agents.plugins.modules import digest
 from copm_agents.plugins.plugin import Plugin
+from copm_agents.runtime.data_files import sha256_of
 from copm_agents.storage import folders
 from copm_agents.storage.records import Provenance
 
@@ -28,6 +30,7 @@ def save(folder: Path, provenance: Provenance, files: Files, keep_earlier: bool)
     record = provenance.record
     scenario = {"scenario.toml": tomli_w.dumps(record["scenario"])} if "scenario" in record else {}
     with folders.publishing(folder, record) as scratch:
+        _keep_bundled_data(folder, scratch, record["data_files"].values())
         for inside, content in {**scenario, **provenance.inputs, **files}.items():
             path = scratch / inside
             path.parent.mkdir(parents=True, exist_ok=True)
@@ -45,6 +48,14 @@ def save(folder: Path, provenance: Provenance, files: Files, keep_earlier: bool)
                 with path.open("wb") as stream:
                     write_csv(content, stream)
         return folders.set_aside(folder, record) if keep_earlier else None
+
+
+def _keep_bundled_data(folder: Path, scratch: Path, in_use: Container[str]) -> None:
+    """A rerun into its own folder must not drop what may be the only copy of a data file."""
+    for path in (folder / BUNDLED).glob("*/*/**/*"):
+        if sha256_of(path) in in_use and path.relative_to(folder).parts[2] in Folders._fields:
+            (scratch / path.relative_to(folder)).parent.mkdir(parents=True, exist_ok=True)
+            shutil.copyfile(path, scratch / path.relative_to(folder))
 
 
 def _write_plugin(plugin: Plugin, path: Path, folder: Path, final_place: Path) -> None:
