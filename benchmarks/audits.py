@@ -15,9 +15,8 @@ from benchmarks.measuring import Row, interleaved
 from copm_agents.offloading.audit import futures, replays
 from copm_agents.offloading.audit.audit import audit_world
 from copm_agents.offloading.mechanisms.registry import find_mechanism
-from copm_agents.offloading.simulation.engine import Simulation
+from copm_agents.offloading.simulation.model import Model, simulate
 from copm_agents.offloading.simulation.population import populate
-from copm_agents.offloading.simulation.results.runs import simulate
 
 SAMPLE = 20
 
@@ -90,7 +89,7 @@ def _seconds_each(users: int) -> dict[str, float]:
         spent[name][0] += time.perf_counter() - started_s
         spent[name][1] += count(result)
 
-    with Simulation(world, MECHANISM, population) as model:
+    with Model.of(world, MECHANISM, population) as model:
         for row in replays.sample_rows(world, SAMPLE, ~world.pinned):
             model.run_before(row)
             timed("a replay", lambda: replays.replayed_gains(model), lambda found: len(found) + bool(found))

@@ -12,8 +12,9 @@ from copm_agents.offloading.audit.audit import audit_world
 from copm_agents.offloading.mechanisms.registry import find_mechanism
 from copm_agents.offloading.scenario.network import build_network
 from copm_agents.offloading.scenario.world import World, assemble_world, build_world
+from copm_agents.offloading.simulation.model import simulate
 from copm_agents.offloading.simulation.population import populate
-from copm_agents.offloading.simulation.results.runs import Run, simulate
+from copm_agents.offloading.simulation.results.runs import Run
 
 MECHANISM = find_mechanism("copm")
 

@@ -33,6 +33,8 @@ if TYPE_CHECKING:
     from copm_agents.offloading.proof.claims import Proof
     from copm_agents.offloading.scenario.checkup import Checkup
     from copm_agents.offloading.scenario.loading import Scenario
+    from copm_agents.offloading.simulation.active import TaskResult
+    from copm_agents.offloading.simulation.agents import CloudletAgent, UserAgent
     from copm_agents.offloading.simulation.model import Model
     from copm_agents.offloading.simulation.results.runs import Run
     from copm_agents.offloading.strategies import User
@@ -40,10 +42,11 @@ if TYPE_CHECKING:
     from copm_agents.studies.study import Study
 
 __all__ = [
-    "Auction", "Auctions", "Audit", "Bidder", "Checkup", "Cloud", "CopmError", "Explanation", "Lottery", "Menu",
-    "Model", "Offer", "Optimum", "Proof", "Report", "Run", "Scenario", "Scorecard", "Slot", "Study", "User", "auction",
-    "audit", "bundle", "catalogue", "changes_at", "check", "compare", "explain", "init", "lesson", "load", "optimum",
-    "posted_prices", "prove", "read", "rerun", "run", "scorecard", "slotted", "study", "with_myerson_payments",
+    "Auction", "Auctions", "Audit", "Bidder", "Checkup", "Cloud", "CloudletAgent", "CopmError", "Explanation",
+    "Lottery", "Menu", "Model", "Offer", "Optimum", "Proof", "Report", "Run", "Scenario", "Scorecard", "Slot", "Study",
+    "TaskResult", "User", "UserAgent", "auction", "audit", "bundle", "catalogue", "changes_at", "check", "compare",
+    "explain", "init", "lesson", "load", "optimum", "posted_prices", "prove", "read", "rerun", "run", "scorecard",
+    "slotted", "study", "with_myerson_payments",
 ]  # fmt: skip
 
 # Where each is defined. A plug-in that needs only Offer thus loads little.
@@ -70,6 +73,8 @@ _MODULES = {
     "offloading.proof.claims": ("Proof",),
     "offloading.scenario.checkup": ("Checkup",),
     "offloading.scenario.loading": ("Scenario",),
+    "offloading.simulation.active": ("TaskResult",),
+    "offloading.simulation.agents": ("CloudletAgent", "UserAgent"),
     "offloading.simulation.model": ("Model",),
     "offloading.simulation.results.runs": ("Run",),
     "offloading.strategies": ("User",),

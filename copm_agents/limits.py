@@ -26,6 +26,9 @@ FUTURES = 100_000
 PROOF_PAIRS = 8
 PROOF_REQUESTS = 4
 GROUP = 10  # requests that slot-vcg plans for together
+OWNERS = 1_000_000
+ATTRIBUTES = 20
+QUEUE = 500  # requests that a slot mechanism has deferred
 STUDY_RUNS = 200_000
 LEARNING_ROUNDS = 5_000_000
 # Within these, no product or quotient in the formulas can overflow.

@@ -2,7 +2,7 @@
 
 import contextlib
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from statistics import NormalDist
 from typing import Any, Generic, NamedTuple, TypeVar
 
@@ -44,11 +44,14 @@ class Chosen(NamedTuple, Generic[Function]):
     amount: float
 
 
-def choose(spec: str, built_in: Mapping[str, BuiltIn[Function]], purpose: str = "") -> Chosen[Function]:
-    """The strategy that a spelling stands for. `purpose` is for the message, as in " for bids"."""
+def choose(
+    spec: str, built_in: Mapping[str, BuiltIn[Function]], purpose: str = "", others: Iterable[str] = ()
+) -> Chosen[Function]:
+    """The strategy that a spelling stands for. `purpose`, as in " for bids", and `others` are for the message."""
     name, colon, text = (part.strip() for part in spec.lower().partition(":"))
     if name not in built_in:
-        raise CopmError(f"unknown strategy {spec!r}{purpose}; {suggestion(name, built_in)} (your own: FILE.py:name)")
+        remedy = suggestion(name, [*built_in, *others])
+        raise CopmError(f"unknown strategy {spec!r}{purpose}; {remedy} (your own: FILE.py:name)")
     function, parameter = built_in[name]
     if colon and not parameter:
         raise CopmError(f"strategy {spec!r}: {name} takes no number; write just {name}")

@@ -10,8 +10,9 @@ from copm_agents.offloading.optimum import optimum as hindsight
 from copm_agents.offloading.optimum.optimum import Optimum
 from copm_agents.offloading.scenario.loading import ScenarioLike, load_scenario
 from copm_agents.offloading.scenario.world import announced, build_world
+from copm_agents.offloading.simulation.model import simulate
 from copm_agents.offloading.simulation.population import choose_mix, populate
-from copm_agents.offloading.simulation.results.runs import Run, simulate
+from copm_agents.offloading.simulation.results.runs import Run
 from copm_agents.plugins.plugin import Plugin, Source, distinct_names
 from copm_agents.runtime.parallel import Progress
 from copm_agents.runtime.showing import notebook_progress
@@ -97,6 +98,7 @@ def compare(
     liars: float | Sequence[float] | None = None,
     seeds: int | Sequence[int] | None = None,
     warm_up_s: float | None = None,
+    by: str | Sequence[str] | None = None,
     strategic: bool = False,
     jobs: int | None = None,
     scheduler: str | None = None,
@@ -109,7 +111,7 @@ def compare(
     """
     scenario = load_scenario(scenario)
     lies = [*plans.LIES, *([plans.MIX] if scenario.settings.strategies else [])]
-    chosen = given(mechanisms=mechanisms, strategies=strategies, liars=liars, seeds=seeds, warm_up_s=warm_up_s)
+    chosen = given(mechanisms=mechanisms, strategies=strategies, liars=liars, seeds=seeds, warm_up_s=warm_up_s, by=by)
     values = {"scenario": scenario, "strategies": lies, "strategic": strategic, **chosen}
     plan = plans.make_plan(scenario.name, values, Source("compare"))
     return carry_out_plan(plan, jobs, scheduler, out, progress)
@@ -126,6 +128,7 @@ def study(
     liars: float | Sequence[float] | None = None,
     seeds: int | Sequence[int] | None = None,
     warm_up_s: float | None = None,
+    by: str | Sequence[str] | None = None,
     jobs: int | None = None,
     scheduler: str | None = None,
     out: PathLike | None = None,
@@ -145,7 +148,7 @@ def study(
         name = path.stem
         values = read_toml(path, "study")
         source = Source(str(path), path.parent, allow_code)
-    chosen = given(mechanisms=mechanisms, strategies=strategies, liars=liars, seeds=seeds, warm_up_s=warm_up_s)
+    chosen = given(mechanisms=mechanisms, strategies=strategies, liars=liars, seeds=seeds, warm_up_s=warm_up_s, by=by)
     plan: plans.Plan | AuctionPlan
     if "auctions" in values:
         plan = make_auction_plan(name, values, source, settings, chosen)

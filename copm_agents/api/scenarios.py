@@ -18,6 +18,7 @@ from copm_agents.offloading.scenario import loading
 from copm_agents.offloading.scenario.checkup import Checkup, check_world
 from copm_agents.offloading.scenario.loading import Scenario, ScenarioLike, load_scenario, read_scenario
 from copm_agents.offloading.scenario.world import read_world
+from copm_agents.offloading.simulation.strategy import AGENTS
 from copm_agents.plugins import parameters
 from copm_agents.storage import folders
 
@@ -78,6 +79,9 @@ def catalogue() -> pd.DataFrame:
         rows.append(("slot mechanism" if found.slot_s else "mechanism", name, description))
     for name, strategy in strategy_module.BUILT_IN.items():
         rows.append(("strategy", strategy.spelling(name), strategy.function.__doc__))
+    for name, agent in AGENTS.items():
+        defaults = [f"{p.name}={p.default}" for p in parameters.names(agent.__init__, 2).values()]
+        rows.append(("strategy", name, f"{agent.__doc__} Parameters: {listed(defaults)}."))
     rows += [("scenario", name, text) for name, text in loading.BUILT_IN.items()]
     rows += [("auction", name, text) for name, text in shelf_in_words().items()]
     rows += [("bidders", name, text) for name, text in bidder_module.BUILT_IN.items()]

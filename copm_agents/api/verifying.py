@@ -19,9 +19,9 @@ from copm_agents.auctions.side_by_side import Auctions
 from copm_agents.errors import InputWarning
 from copm_agents.offloading.audit.audit import Audit, Questions, audit_world
 from copm_agents.offloading.mechanisms import registry
-from copm_agents.offloading.proof.claims import Claim, Proof
+from copm_agents.offloading.proof.claims import ANY, Claim, Proof
 from copm_agents.offloading.scenario.loading import ScenarioLike, load_scenario
-from copm_agents.offloading.scenario.world import announced, build_world
+from copm_agents.offloading.scenario.world import announced, build_world, read_world
 from copm_agents.offloading.simulation.population import choose_mix, populate
 from copm_agents.plugins.plugin import loading_within
 from copm_agents.runtime.parallel import Progress
@@ -70,12 +70,13 @@ def audit(
 def prove(
     mechanism: Code = "copm",
     *,
+    scenario: ScenarioLike | None = None,
     pairs: int | None = None,
     requests: int | None = None,
     lies: Sequence[str] | None = None,
     kinds: Sequence[str] | None = None,
-    cloud_utility: float | str = 0.0,
-    valuation: Code = "linear",
+    cloud_utility: float | str | None = None,
+    valuation: Code | None = None,
     time_limit_s: float = 120,
     out: PathLike | None = None,
     progress: Progress | None = None,
@@ -85,22 +86,23 @@ def prove(
     `pairs` (the longest menu), `lies` ("deadline", "psi") and `kinds` narrow the claim.
     A `cloud_utility` of "any" widens it. Under a slot mechanism it covers one slot of up to `requests` (2).
     """
-    claim = Claim.checked(pairs, lies, kinds, cloud_utility, valuation)
     verdict.require_time_limit(time_limit_s)
+    world = None if scenario is None else read_world(load_scenario(scenario))
     with loading_within(time_limit_s):
         found = registry.find_mechanism(mechanism)
+    claim = Claim.checked(found, pairs, requests, lies, kinds, cloud_utility, valuation, world)
     terms = {
-        **claim._asdict(),
-        "cloud_utility": cloud_utility,
+        **{name: getattr(claim, name) for name in ("pairs", "lies", "kinds", "valuation")},
+        "cloud_utility": ANY if claim.cloud_utility is None else claim.cloud_utility,
         "time_limit_s": time_limit_s,
         **given(requests=requests),
     }
-    del terms["slots"]
-    claim = claim.about(found, requests)
     verdict.require_solver()
     from copm_agents.offloading.proof.prover import prove_claim
 
-    with Output(out, "prove", None, {"mechanism": found.spec, **terms}) as output:
+    with Output(
+        out, "prove", load_scenario("paper", claim.settings) if world else None, {"mechanism": found.spec, **terms}
+    ) as output:
         return output.save(prove_claim(found, claim, time_limit_s, progress or notebook_progress("steps")))
 
 

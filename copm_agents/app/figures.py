@@ -3,14 +3,16 @@
 import io
 
 import numpy as np
+import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
-from copm_agents.app.model import LiveModel
+from copm_agents.app.model import LiveRun
 from copm_agents.app.watch import Moment
 from copm_agents.arrays import Floats
 from copm_agents.offloading.scenario import geography
+from copm_agents.offloading.simulation.results.metrics import WINDOW
 from copm_agents.report import fonts, style
 
 INCHES = (5, 4)
@@ -24,13 +26,14 @@ def as_png(figure: Figure) -> bytes:
     return buffer.getvalue()
 
 
-def network(model: LiveModel) -> Figure:
+def network(model: LiveRun) -> Figure:
     """The cloudlets at their real places, each as large as its server's load, and the users who are present."""
     figure = Figure(figsize=INCHES)
     axes = figure.add_axes((0.02, 0.02, 0.96, 0.82))
     sites = model.world.network.cloudlets
     at = geography.flat_m(sites, sites)
-    axes.add_collection(LineCollection([at[list(ends)] for ends in model.space.G.edges], color="#999999", lw=1))
+    ends = [pd.Index(sites["id"]).get_indexer(model.world.network.links[end]) for end in ("source", "target")]
+    axes.add_collection(LineCollection(list(at[np.transpose(ends)]), color="#999999", lw=1))
     _draw_users(axes, model, at)
     _draw_cloudlets(axes, model, at)
     reach_m = np.nanmedian(sites["radius_m"])
@@ -42,18 +45,18 @@ def network(model: LiveModel) -> Figure:
     return figure
 
 
-def _draw_users(axes: Axes, model: LiveModel, sites_at: Floats) -> None:
+def _draw_users(axes: Axes, model: LiveRun, sites_at: Floats) -> None:
     world = model.world
     liars = model.watches[0].liars
     sites = world.network.cloudlets
-    users = list(model.on_the_map)
+    users = model.watches[0].present
     rows = np.array([user.task.row for user in users], np.int64)
     if world.anyone_moves:
-        elapsed_s = np.array([model.shown_s - user.task.arrival_s for user in users])
+        elapsed_s = np.array([model.watches[0].moments[-1].time_s - user.task.arrival_s for user in users])
         places = geography.flat_m(world.courses.places(rows, elapsed_s), sites)
     else:
         places = geography.flat_m(world.users.iloc[rows], sites)
-    uplinks = [(place, sites_at[user.node]) for place, user in zip(places, users, strict=True)]
+    uplinks = [(place, sites_at[user.ap.node]) for place, user in zip(places, users, strict=True)]
     axes.add_collection(LineCollection(uplinks, color="#dddddd", lw=0.7))
     lied = np.array([row in liars for row in rows], bool)
     axes.scatter(places[~lied, 0], places[~lied, 1], s=22, c=style.GREY, label="told the truth", zorder=6)
@@ -67,8 +70,8 @@ def _draw_users(axes: Axes, model: LiveModel, sites_at: Floats) -> None:
         axes.scatter(x, y, s=45, facecolors="none", edgecolors=colour, marker="^", label=label, zorder=6)
 
 
-def _draw_cloudlets(axes: Axes, model: LiveModel, at: Floats) -> None:
-    loads = np.bincount([user.server.node for user in model.on_the_map], minlength=len(at))
+def _draw_cloudlets(axes: Axes, model: LiveRun, at: Floats) -> None:
+    loads = np.bincount([user.server.node for user in model.watches[0].present], minlength=len(at))
     sizes = 260 + 45 * loads.clip(max=30)
     if len(loads) <= NAMED_CLOUDLETS:
         for (x, y), load in zip(at, loads, strict=True):
@@ -77,23 +80,28 @@ def _draw_cloudlets(axes: Axes, model: LiveModel, at: Floats) -> None:
             )
     else:
         sizes = sizes * 8 / len(loads)
-    axes.scatter(at[:, 0], at[:, 1], sizes, style.SKY, marker="s", zorder=4)
+    has_failed = np.array([model.has_failed(node) for node in range(len(at))])
+    axes.scatter(at[:, 0], at[:, 1], sizes, np.where(has_failed, "#444444", style.SKY), marker="s", zorder=4)
+    if has_failed.any():
+        axes.scatter([], [], 80, "#444444", marker="s", label="failed")
     axes.scatter([], [], 80, style.SKY, marker="s", label="cloudlet and its load")
 
 
-def over_time(model: LiveModel) -> Figure:
+def over_time(model: LiveRun) -> Figure:
     figure = Figure(figsize=INCHES)
     margins = {"left": 0.14, "top": 0.86, "right": 0.97, "bottom": 0.13, "hspace": 0.55}
     panels = figure.subplots(3, sharex=True, height_ratios=(3, 2, 2), gridspec_kw=margins)
+    users_return = bool(model.world.owners.names)
     looks = style.looks(watch.name for watch in model.watches)
     for watch, dashes in zip(model.watches, ("-", "--"), strict=True):
-        time_s, gain, revenue, served = np.array(watch.moments).reshape(-1, len(Moment._fields)).T
-        share = 100 * served / np.arange(1, len(served) + 1)
+        time_s, gain, revenue, served, false = np.array(watch.moments).reshape(-1, len(Moment._fields)).T
+        share = 100 * (false if users_return else served)
         shown = np.linspace(0, len(time_s) - 1, min(len(time_s), MOST_MOMENTS)).round().astype(int)
         for axes, values in zip(panels, (gain, revenue, share), strict=True):
             colour = looks[watch.name].colour
             axes.plot(time_s[shown], values[shown], dashes, color=colour, lw=2.5, label=style.entry(watch.name))
-    for axes, title in zip(panels, ("gain from lying, in all ($)", "revenue ($)", "users served (%)"), strict=True):
+    last_title = f"false reports among the last {WINDOW} (%)" if users_return else "users served (%)"
+    for axes, title in zip(panels, ("gain from lying, in all ($)", "revenue ($)", last_title), strict=True):
         axes.set_title(title, loc="left", size=12, parse_math=False)
         axes.spines[["top", "right"]].set_visible(False)
         axes.locator_params(nbins=4)

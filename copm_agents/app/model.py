@@ -1,26 +1,32 @@
-"""The model behind the live app. It keeps what the views show, and turns a mechanism's error into a message."""
+"""The two runs behind the live app. They keep what the views show, and turn a plug-in's error into a message."""
 
-import warnings
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from copm_agents.app.watch import Watch
-from copm_agents.errors import CopmError, InputWarning, excerpt, listed
+from copm_agents.app.watch import Watch, WatchedModel
+from copm_agents.errors import CopmError, excerpt, listed
 from copm_agents.offloading.lies.prospect import Prospect, Trial
 from copm_agents.offloading.lies.spelling import spelled_lie
 from copm_agents.offloading.market.decisions import Cloud, Lottery
+from copm_agents.offloading.market.valuations import false_fields
 from copm_agents.offloading.mechanisms.mechanism import Mechanism
 from copm_agents.offloading.mechanisms.registry import find_mechanism
 from copm_agents.offloading.scenario.loading import Scenario
-from copm_agents.offloading.simulation.agents import UserAgent
-from copm_agents.offloading.simulation.engine import Simulation, blaming
-from copm_agents.offloading.simulation.model import Model
-from copm_agents.offloading.simulation.tasks import Task
+from copm_agents.offloading.scenario.world import build_world
+from copm_agents.offloading.simulation.active import ActiveTask
+from copm_agents.offloading.simulation.population import Population, choose_mix, populate
+from copm_agents.offloading.simulation.strategy import StrategySpec, find_strategy
+from copm_agents.report.offloading.fields import wording
 from copm_agents.report.words import dollars, number, percent
+from copm_agents.verifier.view import LEAST_GAIN
 
+IMITATE = "imitate"
+REGULARS = 60  # owners who return, for agents in a scenario that has none
 # Each ends the sentence "Half of the users…".
 STRATEGIES = {
     "best-response": "report whichever deadline is best for them",
+    IMITATE: "start by reporting 0.3 times their deadline, and all return and copy those who do better",
     "least": "report the shortest deadline that is allowed",
     "scale:0.5": "report half their true deadline",
     "scale:2": "report twice their true deadline",
@@ -34,10 +40,11 @@ STRATEGIES = {
 
 @dataclass(frozen=True, eq=False)
 class Setup:
-    """What the page's controls say. `shelf` has the mechanisms to choose from, and `seed` is as it was typed."""
+    """What the page's controls say, and what they choose from. `seed` is as it was typed."""
 
     scenario: Scenario
-    shelf: Mapping[str, Mechanism]
+    mechanisms: Mapping[str, Mechanism]
+    strategies: Mapping[str, StrategySpec]
     mechanism: str
     strategy: str = "best-response"
     liars: float = 0.5
@@ -50,9 +57,10 @@ class Setup:
 
     @property
     def in_words(self) -> str:
+        who = "cloudlets" if find_strategy(self.strategies[self.strategy]).is_for_cloudlets else "users"
         return (
             f"This is {self.scenario.name} under {self.mechanism}, with seed {self.seed} and load ×{self.load:g}, "
-            f"where {percent(self.liars)} of the users {STRATEGIES[self.strategy]}."
+            f"where {percent(self.liars)} of the {who} {STRATEGIES.get(self.strategy, f'follow {self.strategy}')}."
         )
 
     def checked_seed(self) -> int:
@@ -66,97 +74,113 @@ def cannot_run(error: CopmError) -> str:
     return f"This cannot run: {error}."
 
 
-class LiveModel(Model):
-    """A model that is watched. The same users also run beside it under vcg, or under copm if it is vcg itself."""
+class LiveRun:
+    """The chosen mechanism, and beside it the same users under vcg, or under copm if it is vcg itself."""
 
     def __init__(self, setup: Setup) -> None:
         self.setup = setup
         self.problem = ""
-        self.on_the_map: list[UserAgent] = []  # those present just after the last arrival, also once the run has ended
-        self.shown_s = 0.0
-        with warnings.catch_warnings(action="ignore", category=InputWarning):  # they were shown at the start
-            super().__init__(
-                setup.scenario,
-                setup.shelf[setup.mechanism].spec,
-                strategy=setup.strategy,
-                liars=setup.liars,
-                settings={"users.speed_up": setup.scenario.settings.users.speed_up * setup.load},
-                seed=setup.checked_seed(),
-                collect_agents=False,
-            )
+        speed_up = setup.scenario.settings.users.speed_up * setup.load
+        scenario = setup.scenario.changed({"users.speed_up": speed_up, "seed": setup.checked_seed()})
+        self.world = build_world(scenario)
+        mix = choose_mix(scenario.settings, setup.strategies[setup.strategy], setup.liars)
+        if setup.strategy == IMITATE:
+            mix = choose_mix(scenario.settings, f"{IMITATE}:share={setup.liars}", None)
+            if not self.world.owners.names:
+                self.world = build_world(scenario.changed({"users.population": REGULARS}))
+        population = populate(self.world, mix)
         other = find_mechanism("copm" if setup.mechanism == "vcg" else "vcg")
-        self.other = Simulation(self.world, other, self.population)
-        self.watches = Watch(self), Watch(self.other)
+        self.models = [self._watched(mechanism, population) for mechanism in (setup.mechanisms[setup.mechanism], other)]
+        self.watches = [model.watch for model in self.models]
+
+    def _watched(self, mechanism: Mechanism, population: Population) -> WatchedModel:
+        watch = Watch(mechanism.name)
+        model = WatchedModel.of(self.world, mechanism, population, watch.observe)
+        model.watch = watch
+        model.is_watched = True
+        return model
+
+    @property
+    def running(self) -> bool:
+        return self.models[0].running and not self.problem
 
     def step(self) -> None:
         try:
-            if self.running:
-                super().step()
+            for model in self.models if self.running else ():
+                model.step()
+                if not model.running:
+                    model.watch.note_late_gains()
         except CopmError as error:
             self.problem = cannot_run(error)
-            self.running = False
 
-    def arrive(self, task: Task) -> UserAgent:
-        user = super().arrive(task)
-        self.on_the_map = list(self.operator.present)
-        self.shown_s = self.now_s
-        with blaming(self.world, task.row):
-            self.other.arrive(self.other.take_task())
-        for watch, model in zip(self.watches, (self, self.other), strict=True):
-            watch.note(model)
-        return user
+    def has_failed(self, node: int) -> bool:
+        return self.models[0].cloudlets[node].failed
 
-    def finish_tasks(self) -> None:
-        super().finish_tasks()
-        if self.slots:  # whose last requests are decided on only now
-            self.watches[0].note(self)
+    def fail_or_recover(self, node: int) -> None:
+        has_failed = self.has_failed(node)
+        for model in self.models:
+            cloudlet = model.cloudlets[node]
+            cloudlet.recover() if has_failed else cloudlet.fail()
+            model.watch.present = list(model.operator.present)
 
     @property
     def progress(self) -> str:
-        arrived = self.ledger.arrived
         users = len(self.world.users)
         if self.problem:
             return "The run has stopped."
         if not self.running:
             return f"The run has ended, after all {users:,} users."
-        return f"{arrived:,} of {users:,} users have arrived."
+        return f"{self.models[0].ledger.arrived:,} of {users:,} users have arrived."
 
     @property
-    def last_arrival(self) -> str:
-        """What the last user said, got and paid, and what the truth would have brought."""
-        last = self.watches[0].last
-        if not last:
-            return "The first slot has not ended yet." if self.ledger.arrived else "Press ▶ to let the users arrive."
-        user, prospect, told, truth = last
-        true_deadline = f"{number(truth.report.deadline_s)} s"
-        if not last.lied:
-            return f"{user.name} told the truth, a deadline of {true_deadline}, and {self._fate(prospect, told)}."
-        forms = {
-            "deadline_s": f"a deadline of {{near}}{{digits}} s for its true {true_deadline}",
-            "psi_per_h": "that its time is worth {near}${digits} an hour",
-            "value": "a value of {near}${digits}",
-            "gigacycles": "{near}{digits} gigacycles of work",
-        }
-        if told.parts > 1:
-            lies = [f"{told.parts} tasks for its one"]
-        else:
-            said = spelled_lie(prospect, told)
-            lies = [forms[field].format(near=own.near, digits=own.digits) for field, own in said.items()]
-        otherwise = self._fate(prospect, truth).replace("went to", "gone to")
-        return (
-            f"{user.name} reported {listed(lies)}, and {self._fate(prospect, told)}; with the truth it would have "
-            f"{otherwise}."
-        )
+    def last_decision(self) -> str:
+        """What the user who was decided on last said, got and paid, and what the truth would have brought."""
+        model = self.models[0]
+        if not model.watch.last:
+            return "Nobody has been decided on yet." if model.ledger.arrived else "Press ▶ to let the users arrive."
+        active, prospect = model.watch.last
+        name = model.id_of(active.task)
+        true_deadline = f"{number(prospect.truth.deadline_s)} s"
+        if not active.is_false:
+            return f"{name} told the truth, a deadline of {true_deadline}, and {_fate(active)}."
+        lie = f"{name} reported {_lies(active, prospect)}, and {_fate(active)}"
+        if math.isnan(active.gain):
+            return f"{lie}; with the truth it would have been deferred."
+        if abs(active.gain) < LEAST_GAIN:
+            return f"{lie}; the truth would have been worth the same."
+        effect = f"{'gains' if active.gain > 0 else 'loses'} {dollars(abs(active.gain))}"
+        if prospect.round:
+            return f"{lie}; against the truth that {effect}."
+        return f"{lie}; with the truth it would have {self._otherwise(prospect)}, so the lie {effect}."
 
-    def _fate(self, prospect: Prospect, trial: Trial) -> str:
-        decision = trial.decision
-        utility = f"utility {dollars(trial.utility)}"
+    def _otherwise(self, prospect: Prospect) -> str:
+        decision = prospect.decide(prospect.truth)
         if isinstance(decision, Cloud):
-            return f"went to the cloud, free ({utility})"
-        if isinstance(decision, Lottery) or trial.parts > 1:
-            return f"got {'a draw' if trial.parts == 1 else 'a place for each'} (expected {utility})"
-        _, server, latency_s, _ = prospect.menu_of(decision).about(decision.pair)
-        return (
-            f"got server {self.cloudlets[server].name} in {number(latency_s)} s for {dollars(decision.payment)} "
-            f"({utility})"
-        )
+            return "gone to the cloud"
+        if isinstance(decision, Lottery):
+            return "got a draw"
+        _, server, latency_s, _ = prospect.menu.about(decision.pair)
+        server_name = self.models[0].cloudlets[server].name
+        return f"got server {server_name} in {number(latency_s)} s for {dollars(decision.payment)}"
+
+
+def _fate(active: ActiveTask) -> str:
+    """What really became of a task that has been decided on."""
+    if not active.ticket:
+        return f"went to the cloud, {f'having paid {dollars(active.payment)}' if active.payment else 'free'}"
+    if active.parts:
+        return f"got a place for each, for {dollars(active.payment)}"
+    return f"got server {active.server.name} in {number(active.quoted_s)} s for {dollars(active.payment)}"
+
+
+def _lies(active: ActiveTask, prospect: Prospect) -> str:
+    if active.parts_claimed > 1:
+        return f"{active.parts_claimed} tasks for its one"
+    assert active.said is not None
+    amounts = {field: number(getattr(active.said, field)) for field in false_fields(active.said, prospect.truth)}
+    said = {field: wording(field).amount.format(amount) for field, amount in amounts.items()}
+    if not prospect.round:  # whose run has gone on, and cannot be asked any more
+        told: Trial = prospect.attempt(active.said)
+        said = {field: exact.written(wording(field).amount) for field, exact in spelled_lie(prospect, told).items()}
+    true = {field: wording(field).amount.format(number(getattr(prospect.truth, field))) for field in said}
+    return listed([f"{wording(field).name} of {said[field]} for its true {true[field]}" for field in said])

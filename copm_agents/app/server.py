@@ -17,8 +17,10 @@ LOOPBACK_NAMES = (LOOPBACK, "localhost", "::1")
 POLICY_VIOLATION = 1008  # a websocket's reason to close
 
 
-def serve(scenario: Scenario, mechanisms: Sequence[str], port: int, say: Callable[[str], None]) -> None:
-    views.served[:] = [views.page(scenario, mechanisms)]
+def serve(
+    scenario: Scenario, mechanisms: Sequence[str], strategies: Sequence[str], port: int, say: Callable[[str], None]
+) -> None:
+    views.served[:] = [views.page(scenario, mechanisms, strategies)]
     with listen(LOOPBACK, port) as listener:
         os.environ["SOLARA_APP"] = "copm_agents.app"
         import solara.server.settings as settings

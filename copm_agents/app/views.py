@@ -2,19 +2,22 @@
 
 import asyncio
 import base64
-import os
+import time
 import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from typing import Any
 
 from matplotlib.figure import Figure
 
 from copm_agents.app import figures
-from copm_agents.app.model import STRATEGIES, LiveModel, Setup, cannot_run
+from copm_agents.app.model import IMITATE, STRATEGIES, LiveRun, Setup, cannot_run
 from copm_agents.errors import CopmError, missing_extra
 from copm_agents.offloading.mechanisms.registry import WITH_SLOTS, MechanismSpec, with_built_in
-from copm_agents.offloading.scenario.loading import Scenario, load_scenario
+from copm_agents.offloading.scenario.loading import ScenarioLike, load_scenario
 from copm_agents.offloading.scenario.world import announced, build_world
+from copm_agents.offloading.simulation.strategy import StrategySpec, find_strategy
+from copm_agents.plugins.plugin import distinct_names
 
 warnings.filterwarnings("ignore", "Cookies with samesite", UserWarning)  # which is about pages inside other sites
 try:
@@ -27,6 +30,7 @@ solara.checks.should_perform_jupyter_check = lambda: False  # with which a noteb
 
 MOST_A_STEP = 25  # arrivals
 PAUSE_S = 0.1  # between steps, in which the page's clicks are handled
+LONGEST_STEP_S = 0.2  # while it plays, so that a slow mechanism does not hold up the controls
 SHARES = [0.0, 0.05, 0.1, 0.25, 0.5, 0.75, 1.0]
 LOADS = [0.25, 0.5, 0.75, 1.0, 1.5, 2.0, 3.0]
 WRAPPING = {"flex-wrap": "wrap", "align-items": "center", "column-gap": "24px", "row-gap": "6px"}
@@ -35,16 +39,23 @@ served: list[solara.Element] = []  # the page that `serve` was asked for, since 
 
 
 def page(
-    scenario: Scenario | str | os.PathLike[str] = "paper", mechanisms: Sequence[MechanismSpec] = ()
+    scenario: ScenarioLike = "paper", mechanisms: Sequence[MechanismSpec] = (), strategies: Sequence[StrategySpec] = ()
 ) -> solara.Element:
-    """The app for this scenario, with your `mechanisms` before the built-in ones."""
+    """The app for this scenario, with your `mechanisms` and `strategies` before the built-in ones."""
     loaded = load_scenario(scenario)
-    own = [mechanisms] if isinstance(mechanisms, str) or callable(mechanisms) else mechanisms
-    shelf = with_built_in(own)
-    shelf |= {name: mechanism for name, mechanism in WITH_SLOTS.items() if name not in shelf}
+    choices = with_built_in(_as_list(mechanisms))
+    choices |= {name: mechanism for name, mechanism in WITH_SLOTS.items() if name not in choices}
+    given = [*_as_list(strategies), *(spec for spec in loaded.settings.strategies if spec not in STRATEGIES)]
+    lies = distinct_names([*(find_strategy(spec).spec for spec in given), *STRATEGIES])
     users = len(announced(build_world(loaded)).users)
-    first = Setup(loaded, shelf, mechanism=next(iter(shelf)), seed=str(loaded.settings.seed))
+    first = Setup(loaded, choices, lies, next(iter(choices)), next(iter(lies)), seed=str(loaded.settings.seed))
+    if IMITATE in loaded.settings.strategies and not given:
+        first = replace(first, strategy=IMITATE, liars=0.25)
     return Lying(first, arrivals_a_step=min(users // 100 + 1, MOST_A_STEP))
+
+
+def _as_list(specs: Any) -> list[Any]:
+    return [specs] if isinstance(specs, str) or callable(specs) else list(specs)
 
 
 @solara.component
@@ -60,6 +71,12 @@ def Lying(first: Setup, arrivals_a_step: int) -> None:
     resets, set_resets = solara.use_state(0)
     started = solara.use_memo(lambda: _start(setup), [setup.key, resets])
     pace = solara.use_reactive(arrivals_a_step)
+    wants_to_play = solara.use_reactive(False)
+
+    def reset() -> None:
+        wants_to_play.set(False)
+        set_resets(resets + 1)
+
     with solara.Column(gap="0", style={"padding": "8px 16px", "font-size": "17px"}):
         solara.Style("@media (max-width: 600px) { .settings { order: 2 } }")
         solara.Text("Does it pay to lie?", style={"font-weight": "bold", "font-size": "1.4em", "margin-bottom": "8px"})
@@ -68,14 +85,13 @@ def Lying(first: Setup, arrivals_a_step: int) -> None:
         if isinstance(started, CopmError):
             solara.Error(cannot_run(started))
         else:
-            # A new key makes Solara forget that the last run was playing.
-            Run(started, pace, reset=lambda: set_resets(resets + 1)).key(f"{setup.key} {resets}")
+            Run(started, pace, wants_to_play, reset)
 
 
-def _start(setup: Setup) -> LiveModel | CopmError:
+def _start(setup: Setup) -> LiveRun | CopmError:
     """A new run with these settings, or why there can be none."""
     try:
-        return LiveModel(setup)
+        return LiveRun(setup)
     except CopmError as error:
         return error
 
@@ -84,10 +100,13 @@ def _start(setup: Setup) -> LiveModel | CopmError:
 def Settings(setup: Setup, change: Callable[[Setup], None]) -> None:
     controls = [
         solara.Select(
-            "Mechanism", list(setup.shelf), setup.mechanism, lambda new: change(replace(setup, mechanism=new))
+            "Mechanism", list(setup.mechanisms), setup.mechanism, lambda new: change(replace(setup, mechanism=new))
         ),
         solara.Select(
-            "How the liars lie", list(STRATEGIES), setup.strategy, lambda new: change(replace(setup, strategy=new))
+            "How the liars lie",
+            list(setup.strategies),
+            setup.strategy,
+            lambda new: change(replace(setup, strategy=new)),
         ),
         solara.Select("Share who may lie", SHARES, setup.liars, lambda new: change(replace(setup, liars=new))),
         solara.Select("Load, times the scenario's", LOADS, setup.load, lambda new: change(replace(setup, load=new))),
@@ -108,25 +127,36 @@ def Seed(first: str, change: Callable[[str], None]) -> None:
 
     def typed(new: str) -> None:
         set_text(new)
-        change(new)
+        if new.strip():  # an empty box is on its way to another seed
+            change(new)
 
     solara.InputText("Seed", text, typed, continuous_update=True)
 
 
 @solara.component
-def Run(model: LiveModel, pace: solara.Reactive[int], reset: Callable[[], None]) -> None:
+def Run(
+    model: LiveRun, pace: solara.Reactive[int], wants_to_play: solara.Reactive[bool], reset: Callable[[], None]
+) -> None:
     """The buttons of one run, and what it shows.
 
     It plays on the thread that handles the page's clicks. Mesa's own buttons play on a second thread, whose steps
     can outdate each drawing before it is done, and then the page freezes.
     """
-    wants_to_play, set_wants_to_play = solara.use_state(False)
+    ids = model.world.network.cloudlets["id"].tolist()
+    chosen, set_chosen = solara.use_state(ids[0])
     steps, set_steps = solara.use_state(0)
-    is_playing = wants_to_play and model.running
+    is_playing = wants_to_play.value and model.running
 
     def step() -> None:
+        ends_s = time.monotonic() + LONGEST_STEP_S
         for _ in range(pace.value):
             model.step()
+            if is_playing and time.monotonic() > ends_s:
+                break
+        set_steps(lambda so_far: so_far + 1)
+
+    def fail_or_recover() -> None:
+        model.fail_or_recover(ids.index(chosen))
         set_steps(lambda so_far: so_far + 1)
 
     def schedule_next_step() -> Callable[[], None] | None:
@@ -135,19 +165,23 @@ def Run(model: LiveModel, pace: solara.Reactive[int], reset: Callable[[], None])
         timer = asyncio.get_running_loop().call_later(PAUSE_S, step)
         return timer.cancel  # which Solara calls on a pause, and when this run gives way to another
 
-    solara.use_effect(schedule_next_step, [is_playing, steps])
+    solara.use_effect(schedule_next_step, [is_playing, steps, id(model)])
     with solara.Row(gap="0", style=WRAPPING):
         with solara.Row(gap="8px"):
             solara.Button("Reset", reset, color="primary")
             solara.Button(
                 "❚❚" if is_playing else "▶",
-                lambda: set_wants_to_play(not wants_to_play),
+                lambda: wants_to_play.set(not is_playing),
                 color="primary",
                 disabled=not model.running,
             )
             solara.Button("Step", step, color="primary", disabled=is_playing or not model.running)
         with solara.Div(style_="flex: 0 1 300px"):
             solara.SliderInt(f"Arrivals a step: {pace.value}", pace, min=1, max=MOST_A_STEP, thumb_label=False)
+        with solara.Row(gap="8px", style={"align-items": "center"}):
+            solara.Div([solara.Select("Cloudlet", ids, chosen, set_chosen)], style_="width: 130px")
+            action = "Recover" if model.has_failed(ids.index(chosen)) else "Fail"
+            solara.Button(action, fail_or_recover, disabled=not model.running)
         solara.Text(model.progress, style={"font-weight": "bold"})
     solara.Text(model.watches[0].verdict, style={"font-weight": "bold", "min-height": "3em"})
     solara.Text(model.setup.in_words)
@@ -155,15 +189,15 @@ def Run(model: LiveModel, pace: solara.Reactive[int], reset: Callable[[], None])
 
 
 @solara.component
-def Figures(model: LiveModel, steps: int) -> None:
+def Figures(model: LiveRun, steps: int) -> None:
     """Solara draws this again only when an argument changes, which is what `steps` is for."""
     if model.problem:
         solara.Error(model.problem)
     with solara.Row(gap="0", style=WRAPPING | {"align-items": "flex-end", "margin-top": "8px"}):
         own, other = model.watches
-        lines = f"The gain from lying, the revenue and the share served over time, under {own.name} and {other.name}."
+        lines = f"The gain from lying, the revenue and a share over time, under {own.name} and {other.name}."
         _panel(other.verdict, figures.over_time(model), lines)
-        _panel(model.last_arrival, figures.network(model), "A map of the cloudlets, with their loads and their users.")
+        _panel(model.last_decision, figures.network(model), "A map of the cloudlets, with their loads and their users.")
 
 
 routes = [solara.Route("/", component=Page)]  # or Solara would make a tab of each module in the package

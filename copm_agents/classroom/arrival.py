@@ -1,9 +1,10 @@
 """One arrival, frozen: the menu, who was there, and so the bill behind each price."""
 
+import copy
 from collections import Counter
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from copm_agents import limits
 from copm_agents.errors import counted
@@ -14,10 +15,10 @@ from copm_agents.offloading.market.menu import Menu
 from copm_agents.offloading.market.valuations import Report
 from copm_agents.offloading.mechanisms.mechanism import Mechanism
 from copm_agents.offloading.scenario.world import World
-from copm_agents.offloading.simulation.agents import CloudletAgent, UserAgent
-from copm_agents.offloading.simulation.engine import Simulation
+from copm_agents.offloading.simulation.active import ActiveTask
+from copm_agents.offloading.simulation.agents import CloudletAgent
+from copm_agents.offloading.simulation.model import Model, simulate
 from copm_agents.offloading.simulation.population import choose_mix, populate
-from copm_agents.offloading.simulation.results.ledger import Ledger
 from copm_agents.offloading.simulation.tasks import Task
 from copm_agents.plugins.plugin import PluginError
 from copm_agents.report.words import NOTHING, money, number, percent
@@ -64,7 +65,7 @@ class Scene:
     prospect: Prospect
     report: Report
     present: list[tuple[Task, CloudletAgent, CloudletAgent]]
-    cloudlets: list[CloudletAgent]
+    cloudlets: Sequence[CloudletAgent]
     menu: Menu  # in a slot, the one that it had at its turn
 
     @property
@@ -90,12 +91,12 @@ class Scene:
         ids = self.world.users["id"]
         lines = []
         for task in (task for task, its_ap, _ in self.present if its_ap is ap):
-            delay_s = formulas.upload_s(task.data_mb, 1, ap.bandwidth_mbps)
-            worth = formulas.ap_price(ap.alpha_per_h, task.data_mb, ap.bandwidth_mbps)
+            delay_s = formulas.upload_s(task.truth.data_mb, 1, ap.bandwidth_mbps)
+            worth = formulas.ap_price(ap.alpha_per_h, task.truth.data_mb, ap.bandwidth_mbps)
             lines.append(BillLine(ids.iloc[task.row], "access point", ap.name, delay_s, worth))
         for task in (task for task, _, its_server in self.present if its_server is server):
-            delay_s = formulas.compute_s(task.gigacycles, 1, server.speed_ghz)
-            worth = formulas.server_price(server.gamma_per_h, task.gigacycles, server.speed_ghz)
+            delay_s = formulas.compute_s(task.truth.gigacycles, 1, server.speed_ghz)
+            worth = formulas.server_price(server.gamma_per_h, task.truth.gigacycles, server.speed_ghz)
             lines.append(BillLine(ids.iloc[task.row], "server", server.name, delay_s, worth))
         if running := formulas.running_cost(server.cost_per_gigacycle, self.report.gigacycles):
             lines.append(BillLine("the work itself", "server", server.name, 0.0, running))
@@ -116,8 +117,8 @@ class Scene:
         for task, ap, server in self.present:
             name = ids[task.row]
             if lines := [line for line in bill if line.id == name]:
-                upload_s = formulas.upload_s(task.data_mb, on_ap[ap], ap.bandwidth_mbps)
-                compute_s = formulas.compute_s(task.gigacycles, on_server[server], server.speed_ghz)
+                upload_s = formulas.upload_s(task.truth.data_mb, on_ap[ap], ap.bandwidth_mbps)
+                compute_s = formulas.compute_s(task.truth.gigacycles, on_server[server], server.speed_ghz)
                 without_s = formulas.latency_s(upload_s, hop_s.item(ap.node, server.node), compute_s)
                 delay_s = sum(line.delay_s for line in lines)
                 worth = sum(line.worth for line in lines)
@@ -141,30 +142,36 @@ def capture(world: World, mechanism: Mechanism, rows: Collection[int]) -> list[S
     """A scene for each of these users that is not pinned, from a run with the scenario's own strategies."""
     scenes: dict[int, Scene] = {}
 
-    def others(user: UserAgent) -> list[tuple[Task, CloudletAgent, CloudletAgent]]:
-        present = (other for other in model.operator.present if other is not user)
-        return [(own.task._replace(gigacycles=own.declared.gigacycles), own.ap, own.server) for own in present]
+    def as_they_are() -> dict[str, Any]:
+        """The cloudlets and the other tasks just now, since agents may change the cloudlets later."""
+        cloudlets = list(map(copy.copy, model.cloudlets)) if population.has_agents else model.cloudlets
+        declared = [
+            (other, other.task.truth._replace(gigacycles=other.declared.gigacycles)) for other in model.operator.present
+        ]
+        present = [
+            (other.task._replace(truth=truth), cloudlets[other.ap.node], cloudlets[other.server.node])
+            for other, truth in declared
+        ]
+        return {"present": present, "cloudlets": cloudlets}
 
-    def observe(user: UserAgent, prospect: Prospect) -> None:
-        if user.task.row in rows:
-            said = user.report(prospect)
-            scene = Scene(world, user.task, prospect.kept(), said, others(user), model.cloudlets, prospect.menu)
-            scenes[user.task.row] = scene
+    def observe(active: ActiveTask, prospect: Prospect) -> None:
+        if active.task.row in rows:
+            now = as_they_are()
+            said = active.said or prospect.truth
+            scenes[active.task.row] = Scene(world, active.task, prospect.kept(), said, menu=prospect.menu, **now)
 
-    class AtItsTurn(Ledger):
-        def admit(self, user: UserAgent, quoted_s: float, menu: Menu, offer: Offer) -> None:
-            if scene := scenes.get(user.task.row):
-                true_menu = menu.for_task(user.task.data_mb, user.task.gigacycles)
-                scenes[user.task.row] = replace(scene, present=others(user), menu=true_menu)
+    def at_its_turn(active: ActiveTask, menu: Menu) -> None:
+        if scene := scenes.get(active.task.row):
+            true_menu = menu.with_work(active.task.truth.gigacycles)
+            scenes[active.task.row] = replace(scene, menu=true_menu, **as_they_are())
 
-        def __deepcopy__(self, memo: object) -> Ledger:
-            return Ledger()
-
-    with Simulation(world, mechanism, populate(world, choose_mix(world.settings, None, None)), observe) as model:
+    population = populate(world, choose_mix(world.settings, None, None))
+    with Model.of(world, mechanism, population, observe) as model:
         if model.slots:
-            model.ledger = AtItsTurn()
+            model.before_admission = at_its_turn
+            model.script = simulate(world, mechanism, population).script if len(population.strategies) > 1 else None
         model.run_before(max(rows) + 1)
-        while model.slots and any(user.task.row in rows for user in model.slots.waiting):
+        while model.slots and any(active.task.row in rows for active in model.slots.waiting):
             model.step()
     return list(scenes.values())
 

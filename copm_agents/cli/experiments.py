@@ -55,6 +55,7 @@ def compare(
     sets: opt.Sets = None,
     allow_code: opt.AllowCode = False,
     warm_up: opt.WarmUp = None,
+    by: opt.By = None,
     strategic: Annotated[bool, Option("--strategic", help="Add runs in which all report their best deadline.")] = False,
     jobs: opt.Jobs = None,
     scheduler: opt.Scheduler = None,
@@ -63,7 +64,14 @@ def compare(
     """What each lie gains under each mechanism."""
     loaded = copm.load(scenario, opt.changes(sets, seed), allow_code=allow_code)
     job = functools.partial(
-        copm.compare, loaded, seeds=seeds, warm_up_s=warm_up, strategic=strategic, jobs=jobs, scheduler=scheduler
+        copm.compare,
+        loaded,
+        seeds=seeds,
+        warm_up_s=warm_up,
+        by=opt.names(by),
+        strategic=strategic,
+        jobs=jobs,
+        scheduler=scheduler,
     )
     _carry_out(job, mechanism, strategy, liars, opt.folder(out, "compare", loaded.name))
 
@@ -94,6 +102,7 @@ def study(
     sets: opt.Sets = None,
     allow_code: opt.AllowCode = False,
     warm_up: opt.WarmUp = None,
+    by: opt.By = None,
     jobs: opt.Jobs = None,
     scheduler: opt.Scheduler = None,
     out: opt.Out = None,
@@ -106,6 +115,7 @@ def study(
         allow_code=allow_code,
         seeds=seeds,
         warm_up_s=warm_up,
+        by=opt.names(by),
         jobs=jobs,
         scheduler=scheduler,
     )

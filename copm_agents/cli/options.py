@@ -29,6 +29,7 @@ Strategies = Annotated[list[str] | None, Option("--strategy", metavar="NAMES", h
 Shares = Annotated[list[str] | None, Option("--liars", metavar="SHARES", help="Shares who lie; by default 0.3.")]
 Seeds = Annotated[int | None, Option(metavar="N", help="How many seeds; by default 10.")]
 WarmUp = Annotated[float | None, Option("--warm-up", metavar="SECONDS", help="Leave out users who arrive earlier.")]
+By = Annotated[list[str] | None, Option(metavar="COLUMNS", help="Give results by these columns of the users too.")]
 Check = Annotated[bool, Option("--check", help="Exit with status 1 if a lie gains more than the tolerance.")]
 Tolerance = Annotated[float, Option(metavar="DOLLARS", help="For --check.")]
 Jobs = Annotated[int | None, Option(metavar="N", help="Processes; by default one per core.")]

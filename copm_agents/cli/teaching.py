@@ -88,6 +88,7 @@ def live_app(
     scenario: opt.ScenarioName = "paper",
     port: Annotated[int, Option(metavar="N", min=0, max=65535)] = 8765,
     mechanism: opt.Mechanisms = None,
+    strategy: opt.Strategies = None,
     seed: opt.Seed = None,
     sets: opt.Sets = None,
     allow_code: opt.AllowCode = False,
@@ -98,4 +99,4 @@ def live_app(
 
     loaded = copm.load(scenario, opt.changes(sets, seed), allow_code=allow_code)
     show_warnings(copm.check(loaded).warnings)
-    serve(loaded, opt.names(mechanism) or (), port, say)
+    serve(loaded, opt.names(mechanism) or (), opt.names(strategy) or (), port, say)

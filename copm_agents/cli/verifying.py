@@ -14,7 +14,7 @@ from copm_agents.runtime.shell import command_line
 from copm_agents.verifier.verdict import EXIT_STATUS, REFUTED, UNKNOWN, require_tolerance
 
 if TYPE_CHECKING:
-    from copm_agents import Auction, Scenario
+    from copm_agents import Auction
 
 FAILED = EXIT_STATUS[REFUTED]
 UNDECIDED = EXIT_STATUS[UNKNOWN]
@@ -25,7 +25,7 @@ def audit(
     mechanism: opt.OneMechanism = "copm",
     lies: Annotated[
         list[str] | None,
-        Option(metavar="NAMES", help="Besides the deadline: psi, both, value, wait, work, split, all; or cost."),
+        Option(metavar="NAMES", help="Besides the deadline: psi, both, wait, work, split, an attribute, all; or cost."),
     ] = None,
     replay: Annotated[bool | None, Option(help="Replay lies for a sample; by default where quotes can fail.")] = None,
     sample: Annotated[
@@ -89,7 +89,16 @@ def audit(
                 *opt.as_typed(sets, seed, allow_code),
                 "--check",
             ]
-            for line in left_out(result, command_line(again), _prove_command(mechanism, loaded)):
+            proof = [
+                "copm",
+                "prove",
+                "--mechanism",
+                mechanism,
+                "--scenario",
+                scenario,
+                *opt.as_typed(sets, None, allow_code),
+            ]
+            for line in left_out(result, command_line(again), command_line(proof)):
                 say(f"  {line}")
         raise Verdict(0 if passed else FAILED)
 
@@ -108,27 +117,21 @@ def _point_to_auctions(mechanism: str, scenario: str | None) -> None:
     raise CopmError(f"{what}, so use: {command_line(words if scenario else [*words, '--prove'])}")
 
 
-def _prove_command(mechanism: str, scenario: "Scenario") -> str:
-    """The command that asks about every state of this scenario's kind."""
-    words = ["copm", "prove", "--mechanism", mechanism]
-    settings = scenario.settings
-    if settings.cloud_utility:
-        words.append(f"--cloud-utility={settings.cloud_utility:g}")
-    if settings.valuation != "linear":
-        words.append(f"--valuation={getattr(settings.valuation, 'anywhere', settings.valuation)}")
-    return command_line(words)
-
-
 def prove(
     mechanism: opt.OneMechanism = "copm",
+    scenario: Annotated[
+        str | None, Option(metavar="FILE", help="Take its attributes, capacities, valuation and cloud.")
+    ] = None,
+    sets: opt.Sets = None,
+    allow_code: opt.AllowCode = False,
     pairs: Annotated[int | None, Option(metavar="N", help="Ask only about menus of up to N pairs.")] = None,
     requests: Annotated[int | None, Option(metavar="N", help="For a slot mechanism: up to N in a slot (2).")] = None,
-    lies: Annotated[list[str] | None, Option(metavar="NAMES", help="Limit it to: deadline, psi, value.")] = None,
+    lies: Annotated[list[str] | None, Option(metavar="NAMES", help="Limit it to: deadline, psi, attributes.")] = None,
     kinds: Annotated[list[str] | None, Option(metavar="NAMES", help="Limit it to: escape, late, in-time.")] = None,
-    cloud_utility: Annotated[str, Option(metavar="DOLLARS", help="What the cloud is worth, or any.")] = "0",
+    cloud_utility: Annotated[str | None, Option(metavar="DOLLARS", help="What the cloud is worth (0), or any.")] = None,
     valuation: Annotated[
-        str, Option(metavar="NAME", help="Or zero-if-late, value-if-in-time, FILE.py:name.")
-    ] = "linear",
+        str | None, Option(metavar="NAME", help="linear, zero-if-late, value-if-in-time or FILE.py:name.")
+    ] = None,
     time_limit: Annotated[float, Option(metavar="SECONDS", help="After this the verdict is unknown.")] = 120,
     out: opt.Out = None,
 ) -> None:
@@ -139,15 +142,18 @@ def prove(
     from copm_agents.cli.printing import progress_shown
 
     _point_to_auctions(mechanism, None)
+    changes = opt.changes(sets, None)
+    loaded = copm.load(scenario or "paper", changes, allow_code=allow_code) if scenario or changes else None
     folder = opt.folder(out, "prove", mechanism)
     with progress_shown("step", patience_s=3) as progress:
         result = copm.prove(
             mechanism,
+            scenario=loaded,
             pairs=pairs,
             requests=requests,
             lies=opt.names(lies),
             kinds=opt.names(kinds),
-            cloud_utility=cloud_utility.lower(),
+            cloud_utility=cloud_utility and cloud_utility.lower(),
             valuation=valuation,
             time_limit_s=time_limit,
             out=folder,

@@ -4,6 +4,7 @@ from typing import Literal
 
 from pydantic import Field, field_validator, model_validator
 
+from copm_agents.inputs.columns import fields
 from copm_agents.inputs.toml import Section
 
 
@@ -40,6 +41,9 @@ class TableOptions(Section):
     coordinates: Literal["metres", "degrees"] | None = None
     columns: dict[str, Mapped] = Field(default_factory=dict)
     ignore: list[str] = Field(default_factory=list)
+
+    def fields_of(self, table: str) -> tuple[fields.Field, ...]:
+        return fields.FIELDS[table]
 
     @property
     def last_column(self) -> int:

@@ -17,7 +17,7 @@ from copm_agents.errors import CopmError, excerpt
 from copm_agents.exact_csv import restored
 from copm_agents.inputs.account import Account
 from copm_agents.inputs.columns import places, times
-from copm_agents.inputs.columns.fields import FIELDS, GLOBE, MONEY, PLANE
+from copm_agents.inputs.columns.fields import GLOBE, MONEY, PLANE
 from copm_agents.inputs.columns.headers import Match, doubt, key, mapped_places, match_headers, unclaimed, unit_warnings
 from copm_agents.inputs.columns.money import without_currency
 from copm_agents.inputs.columns.numbers import MISSING, marks_shown, parse_numbers
@@ -64,9 +64,9 @@ def read_table(
         return _read_table(sheet, name, options, date_order, linked)
 
 
-def read_parsed_table(file: InputFile, name: str) -> Table:
+def read_parsed_table(file: InputFile, name: str, options: TableOptions) -> Table:
     frame, extra = read_parsed(file)
-    fields = {field.name: field for field in FIELDS[name]}
+    fields = {field.name: field for field in options.fields_of(name)}
     sheet = Sheet(file.label, list(frame), [], np.arange(len(frame)) + 3, matrix_size=extra.get("matrix_size"))
     table = Table(account=Account(file.label, read={column: column for column in frame}), sheet=sheet)
     for column, cells in frame.items():

@@ -2,22 +2,18 @@
 
 from __future__ import annotations
 
-import functools
 import math
 import numbers
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
+from typing import TYPE_CHECKING, Any
 
 from copm_agents import limits
 from copm_agents.errors import excerpt
-from copm_agents.offloading.market.valuations import NUMBERS, Report
-from copm_agents.plugins.plugin import Code, Plugin, own_code
-from copm_agents.strategies import BEST_RESPONSE, FACTOR, HONEST, SIGMA, BuiltIn, Parameter, ask_own, choose, with_noise
+from copm_agents.offloading.market.valuations import Report, false_fields
+from copm_agents.strategies import BEST_RESPONSE, FACTOR, HONEST, SIGMA, BuiltIn, Parameter, with_noise
 
 if TYPE_CHECKING:
     from copm_agents.offloading.lies.prospect import Prospect
-
-StrategySpec: TypeAlias = str | Callable[..., object] | Plugin
 
 
 class User(Report):
@@ -35,41 +31,10 @@ class User(Report):
         least_latency_s: float,
         chance: float,
         value: float | None = None,
+        **attributes: float,
     ) -> None:
-        super().__init__(deadline_s, psi_per_h, data_mb, gigacycles, value)
+        super().__init__(deadline_s, psi_per_h, data_mb, gigacycles, value, **attributes)
         vars(self).update(least_latency_s=least_latency_s, chance=chance)
-
-
-class Strategy(NamedTuple):
-    """A way to report. `play` returns a deadline or a whole report. The task is sent as `parts` equal parts."""
-
-    name: str
-    play: Callable[[Prospect, float], float | Report] | None
-    plugin: Plugin | None = None
-    parts: int = 1
-    cost_factor: float | None = None  # if it is for cloudlets
-
-    @property
-    def spec(self) -> str | Plugin:
-        return self.plugin or self.name
-
-    def report(self, prospect: Prospect, chance: float) -> Report:
-        """What a user with this prospect says. The true deadline is always allowed; a false one is raised to t_k."""
-        truth = prospect.truth
-        if self.play is None or math.isnan(prospect.menu.least_latency_s):  # then no pair, and nothing to gain
-            return truth
-        said = self.play(prospect, chance)
-        report = said if isinstance(said, Report) else truth._replace(deadline_s=said)
-        if report.deadline_s != truth.deadline_s:
-            least_s = prospect.menu_for(report).least_latency_s
-            return report if report.deadline_s >= least_s else report._replace(deadline_s=least_s)
-        return report
-
-    def __reduce__(self) -> tuple[object, ...]:
-        return find_strategy, (self.spec,)
-
-    def __deepcopy__(self, memo: object) -> Strategy:
-        return self
 
 
 def truthful(prospect: Prospect, chance: float, amount: float) -> float:
@@ -150,39 +115,24 @@ BUILT_IN: dict[str, BuiltIn[Callable[[Prospect, float, float], float | Report]]]
 }
 
 
-def find_strategy(spec: StrategySpec) -> Strategy:
-    if plugin := own_code(spec):
-        return Strategy(plugin.name, functools.partial(_play_own, plugin.name, plugin.build(1)), plugin)
-    name, function, amount = choose(str(spec), BUILT_IN)
-    if function is cost:
-        return Strategy(name, None, cost_factor=amount)
-    play = None if function is truthful else lambda prospect, chance: function(prospect, chance, amount)
-    return Strategy(name, play, parts=int(amount) if function is split else 1)
+AGENTS = ("imitate",)  # the built-in strategies that are classes of agents
 
 
-def _play_own(name: str, function: Code, prospect: Prospect, chance: float) -> Report:
+def user_of(prospect: Prospect, chance: float) -> User:
+    return User(**prospect.truth._asdict(), least_latency_s=prospect.menu.least_latency_s, chance=chance)
+
+
+def as_report(prospect: Prospect, said: Any) -> Report:
+    """A user's own strategy's answer as a report. Raises ValueError, with the remedy, if it is not allowed."""
     truth = prospect.truth
-    user = User(**truth._asdict(), least_latency_s=prospect.menu.least_latency_s, chance=chance)
-    return ask_own(name, function, user, f"a deadline of {user.deadline_s:g} s", functools.partial(_as_report, truth))
-
-
-def _as_report(truth: Report, said: Any) -> Report:
-    """What a user's own strategy has returned, as a report that is allowed."""
     given = said._asdict() if isinstance(said, Report) else {"deadline_s": said}
-    fields = truth._asdict() | {name: value for name, value in given.items() if name in NUMBERS}
-    values = fields.values()
-    if any(isinstance(value, bool) or not isinstance(value, numbers.Real) or math.isnan(value) for value in values):
+    fields = {name: number for name, number in given.items() if name not in ("least_latency_s", "chance")}
+    if any(isinstance(n, bool) or not isinstance(n, numbers.Real) or math.isnan(n) for n in fields.values()):
         raise ValueError(f"returned {excerpt(said)}; return a deadline in seconds, or a Report")
-    report = Report(**{name: float(value) for name, value in fields.items()})
-    fits = 0 <= report.psi_per_h <= limits.LARGEST and 0 < report.gigacycles <= limits.LARGEST
-    fits = fits and 0 <= report.value <= limits.LARGEST
-    lies_about_more = report != truth._replace(deadline_s=report.deadline_s)
-    if lies_about_more and (report.data_mb != truth.data_mb or not fits):
-        raise ValueError(
-            f"returned {excerpt(said, 120)}; keep the true data_mb, which the access point sees, "
-            "with a value and a value of time from 0, and work above 0"
-        )
+    report = truth._replace(**{name: float(number) for name, number in fields.items()})
+    for name in false_fields(report, truth):
+        if name == "data_mb" or name in prospect.menu.demand:
+            raise ValueError(f"returned {excerpt(said, 120)}; keep the true {name}, which the cloudlets see")
+        if name != "deadline_s" and not (0 <= getattr(report, name) <= limits.LARGEST and report.gigacycles):
+            raise ValueError(f"returned {excerpt(said, 120)}; report work above 0, and other numbers from 0 upward")
     return report
-
-
-TRUTHFUL = find_strategy(HONEST)

@@ -74,6 +74,10 @@ class Plugin:
         return self.alias or self.spelling
 
     @property
+    def file_spelling(self) -> str:
+        return f"{self.path.name}:{self.spelling}" if self.path else self.spelling
+
+    @property
     def anywhere(self) -> str:
         """How a command names it, from whichever folder that is typed in."""
         return f"{self.path.absolute()}:{self.spelling}" if self.path else self.spelling

@@ -25,11 +25,12 @@ AUDIT_TABLES = (
     "other_lies.csv", "summary.csv", "properties.csv", "violations.csv", "replays.csv", "counterexamples.csv",
 )  # fmt: skip
 STUDY_TABLES = ("runs.csv", "estimates.csv", "effects.csv", "differences.csv", "rounds.csv", "failures.csv")
+WORKED_OUT = ["least_latency_s", "slack_s", "cycles_per_bit"]  # columns of a world that its table has no need of
 CARD_TABLES = ("scorecard.csv", "counterexamples.csv")
 
 
 def run_files(run: Run) -> Files:
-    moves = {"handovers.csv": run.handovers} if run.world.has_movement else {}
+    moves = {"handovers.csv": run.handovers} if run.world.has_movement or len(run.handovers) else {}
     return _tables(run, RUN_TABLES) | moves
 
 
@@ -75,6 +76,8 @@ def scorecard_files(card: Scorecard) -> Files:
 
 def study_files(study: Study) -> Files:
     files = _tables(study, STUDY_TABLES) | {"estimates.tex": study_latex(study)}
+    if len(study.groups):
+        files |= _tables(study, ("groups.csv",))
     if study.searches.equilibria:
         files |= _tables(study, ("equilibrium.csv", "equilibria.csv"))
     if study.searches.worst_cases:
@@ -114,11 +117,15 @@ def counterexample_files(example: Counterexample, folder: str) -> Files:
     world = example.told_truth.world
     settings = {key: value for key, value in world.settings.as_written().items() if key not in {*TABLES, "strategies"}}
     settings |= {name: {"file": f"{name}.csv"} for name in ("cloudlets", "links", "users")}
+    for table, declared in world.settings.declarations.items():
+        settings[table] |= {key: names for key, names in declared.items() if names}
+    if "value" in example.told_lie.world.users:  # which is read only where it is declared or valued
+        settings["users"]["attributes"] = {"value": 0} | settings["users"].get("attributes", {})
     files: Files = {
         "cloudlets.csv": world.network.cloudlets,
         "links.csv": world.network.links,
-        counterexample_page.TRUTH_TABLE: world.users.drop(columns="least_latency_s"),
-        counterexample_page.LIE_TABLE: example.told_lie.world.users.drop(columns="least_latency_s"),
+        counterexample_page.TRUTH_TABLE: world.users.drop(columns=WORKED_OUT, errors="ignore"),
+        counterexample_page.LIE_TABLE: example.told_lie.world.users.drop(columns=WORKED_OUT, errors="ignore"),
     }
     if world.tracks and len(fixes := world.tracks.of(world.users["track"])):
         files["tracks.csv"] = fixes

@@ -80,6 +80,11 @@ class Label(NamedTuple):
     text: str
     unit: str
 
+    @classmethod
+    def of_lie(cls, measure: str) -> "Label":
+        """The label of `share_with_lie_NAME`, for an attribute."""
+        return cls(f"users with a lie about {measure.removeprefix('share_with_lie_')}", "%")
+
     @property
     def axis(self) -> str:
         return f"{self.text} ({self.unit})" if self.unit else self.text
@@ -119,6 +124,7 @@ MEASURES = {
     "share_of_optimum_less_harm": Label("share of the optimum, less harm", "%"),
     "share_worse_than_cloud": Label("served at a loss", "%"),
     "server_balance": Label("server balance", "Jain's index"),
+    "share_misreporting": Label("false reports", "%"),
     "gain": Label("gain from lying", "$ per liar"),
     "share_gaining": Label("liars who gain", "%"),
     "share_losing": Label("liars who lose", "%"),
@@ -133,7 +139,6 @@ MEASURES = {
     "share_with_lie_both": Label("users with a double lie", "%"),
     "share_with_lie_wait": Label("users who gain by waiting", "%"),
     "share_with_lie_work": Label("users with a lie about work", "%"),
-    "share_with_lie_value": Label("users with a lie about value", "%"),
     "share_with_lie_cost": Label("cloudlets that gain by false rates", "%"),
     "cloudlet_profit": Label("cloudlets' profit", "$"),
     "operator_surplus": Label("operator's surplus", "$"),

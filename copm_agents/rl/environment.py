@@ -15,14 +15,13 @@ from copm_agents.offloading.audit.audit import chosen
 from copm_agents.offloading.audit.replays import next_prospect
 from copm_agents.offloading.lies.best import best_deadline
 from copm_agents.offloading.lies.prospect import Prospect
-from copm_agents.offloading.market.valuations import NUMBERS, Report
+from copm_agents.offloading.market.valuations import BASIC_FIELDS, Report
 from copm_agents.offloading.mechanisms.registry import MechanismSpec, find_mechanism
 from copm_agents.offloading.scenario.loading import Scenario, load_scenario
 from copm_agents.offloading.scenario.world import announced, build_world
-from copm_agents.offloading.simulation.engine import Simulation, blaming
+from copm_agents.offloading.simulation.model import Model, blaming
 from copm_agents.offloading.simulation.population import choose_mix, populate
-from copm_agents.offloading.simulation.tasks import Typed
-from copm_agents.offloading.strategies import Strategy, User
+from copm_agents.offloading.strategies import User, user_of
 
 FIELDS = {"deadline": "deadline_s", "psi": "psi_per_h", "work": "gigacycles"}
 MOST_FACTOR = 16  # an action of 1 multiplies the truth by this, and one of -1 divides it
@@ -39,7 +38,7 @@ def report_of(user: User, action: ArrayLike, lies: Sequence[str]) -> Report:
     if len(levels) != len(lies) or np.isnan(levels).any():
         raise CopmError(f"the action is {action!r}; give a number from -1 to 1 for each of {', '.join(lies)}")
     factors = {FIELDS[lie]: MOST_FACTOR**level for lie, level in zip(lies, levels.clip(-1, 1).tolist(), strict=True)}
-    return Report(*(getattr(user, name) * factors.get(name, 1.0) for name in NUMBERS))
+    return Report(*(getattr(user, name) * factors.get(name, 1.0) for name in BASIC_FIELDS))
 
 
 @dataclass(frozen=True)
@@ -78,7 +77,7 @@ class LiarEnv(gymnasium.Env[NDArray[np.float32], NDArray[np.float32]]):
         announced(build_world(self._scenario))
         self.observation_space = gymnasium.spaces.Box(0, math.ceil(math.log1p(limits.LARGEST)), (5,), np.float32)
         self.action_space = gymnasium.spaces.Box(-1, 1, (len(self._lies),), np.float32)
-        self._model: Simulation | None = None
+        self._model: Model | None = None
 
     def strategy(self, policy: Callable[[NDArray[np.float32]], ArrayLike]) -> LearntStrategy:
         return LearntStrategy(policy, tuple(self._lies))
@@ -88,7 +87,7 @@ class LiarEnv(gymnasium.Env[NDArray[np.float32], NDArray[np.float32]]):
         super().reset(seed=seed)
         self.close()
         world = build_world(self._scenario.with_seed(int(self.np_random.integers(2**62)) if seed is None else seed))
-        self._model = Simulation(world, self._mechanism, populate(world, self._mix))
+        self._model = Model.of(world, self._mechanism, populate(world, self._mix))
         if not self._next_user(self._model):
             raise CopmError(f"{world.name}: no user has a report to make, since none is a liar that can be served")
         return observe(self._user), {}
@@ -99,23 +98,23 @@ class LiarEnv(gymnasium.Env[NDArray[np.float32], NDArray[np.float32]]):
         if model is None or model.next_task is None:
             raise gymnasium.error.ResetNeeded("the run is over; call reset")
         said = report_of(self._user, action, self._lies)
-        report = Strategy("learner", lambda prospect, chance: said).report(prospect, self._user.chance)
+        report = prospect.allowed(prospect.truth._replace(**said._asdict()))
         task = model.take_task()
         with blaming(model.world, task.row):
             truth = prospect.attempt(prospect.truth).utility
             gain = prospect.attempt(report).utility - truth
             regret = best_deadline(prospect).utility - truth
-        model.arrive(task._replace(typed=Typed.of(report)))
+        model.arrive(task.saying(report))
         ended = not self._next_user(model)
         return observe(self._user), float(gain), ended, False, {"regret": float(regret)}
 
-    def _next_user(self, model: Simulation) -> bool:
+    def _next_user(self, model: Model) -> bool:
         """Go on to the next user who has a report to make, and say whether there is one."""
-        while (task := model.next_task) and (not task.follows or math.isnan(task.least_latency_s)):
+        while (task := model.next_task) and (not task.follows or math.isnan(task.request.least_latency_s or 0.0)):
             model.arrive(model.take_task())
         if task:
             self._prospect: Prospect = next_prospect(model)
-            self._user = User(**task.truth._asdict(), least_latency_s=task.least_latency_s, chance=task.chance)
+            self._user = user_of(self._prospect, task.chance)
         return task is not None
 
     def close(self) -> None:

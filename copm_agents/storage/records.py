@@ -11,7 +11,7 @@ import markupsafe
 
 from copm_agents.errors import CopmError
 from copm_agents.inputs.files import InputFile
-from copm_agents.offloading.scenario.loading import Scenario, stored_scenario
+from copm_agents.offloading.scenario.loading import Scenario, as_read_before_2_0, stored_scenario
 from copm_agents.offloading.scenario.world import with_parsed_tables
 from copm_agents.plugins.modules import digest
 from copm_agents.plugins.plugin import Plugin, Source, require_allowed
@@ -117,9 +117,10 @@ def _recorded(record: dict[str, Any], source: Source, changes: Mapping[str, obje
         if sha256_of(folder / stored) != entry["sha256"]:
             raise CopmError(f"{folder / stored}: it is missing or not as recorded; restore it from a backup")
 
-    def scenario_of(values: Mapping[str, object]) -> Scenario:
-        _refuse_callables(folder, values.get("valuation"))
-        return stored_scenario(record["name"], values, source).changed(changes)
+    def scenario_of(values: Mapping[str, Any]) -> Scenario:
+        _refuse_callables(folder, [values.get("valuation"), *values.get("strategies", ())])
+        scenario = stored_scenario(record["name"], values, source)
+        return (as_read_before_2_0(scenario) if record["format"] == 1 else scenario).changed(changes)
 
     _refuse_callables(folder, [record["options"].get(key) for key in CODE_OPTIONS])
     options = source.with_plugins(record["options"], CODE_OPTIONS)

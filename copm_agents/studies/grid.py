@@ -33,6 +33,7 @@ NEVER_IN_A_TABLE = (
     "worst",
     "types",
     "utility",
+    "by",
 )
 
 

@@ -27,6 +27,7 @@ from copm_agents.studies.auctions.plans import AuctionPlan
 from copm_agents.studies.auctions.searches import EquilibriumJob, Searches, WorstJob, equilibria_of, worst_cases_of
 from copm_agents.studies.jobs import IS_CUT_SHORT, Failure, Job, Measures, OptimumJob, Result
 from copm_agents.studies.offloading import runs
+from copm_agents.studies.offloading.groups import GROUP, OF_A_WHOLE_RUN
 from copm_agents.studies.offloading.plans import Plan
 from copm_agents.studies.store import RunStore
 
@@ -37,7 +38,9 @@ Results: TypeAlias = dict[str, Result | Failure]  # by the job's key
 
 @dataclass(frozen=True, repr=False)
 class Study(Shown):
-    """The results of a study. `runs`, `estimates`, `effects`, `differences`, `rounds` and `failures` are DataFrames.
+    """The results of a study.
+
+    `runs`, `estimates`, `effects`, `differences`, `groups`, `rounds` and `failures` are DataFrames.
 
     A study of auctions has no `first_world`, and no `checkups`. Its `equilibrium`, `equilibria` and `worst` are
     DataFrames too, and empty unless they were asked for.
@@ -46,6 +49,7 @@ class Study(Shown):
     runs: pd.DataFrame
     rounds: pd.DataFrame
     failures: pd.DataFrame
+    groups: pd.DataFrame
     reused: int
     plan: Plan | AuctionPlan
     first_world: World | None
@@ -125,7 +129,18 @@ def carry_out(
     for doubt in doubts:
         warnings.warn(doubt, InputWarning, stacklevel=4)
     table = table.drop(columns=auction_runs.TABLE, errors="ignore")
-    return Study(table, rounds, failures, reused_runs, plan, work.first_world, work.checkups, searches, doubts)
+    return Study(
+        table,
+        rounds,
+        failures,
+        _groups(plan, work.runs, results),
+        reused_runs,
+        plan,
+        work.first_world,
+        work.checkups,
+        searches,
+        doubts,
+    )
 
 
 def _work_on_mechanisms(plan: Plan) -> Work:
@@ -231,6 +246,24 @@ def _tables(
     rounds = statistics.estimate(by_round, [*plan.grid_keys, "mechanism", "round"], table.columns.drop(labels))
     errors = [job.labels | {"error": failure.message} for job, failure in failures]
     return table, rounds, pd.DataFrame(errors, columns=[*labels, "error"])
+
+
+def _groups(plan: Plan | AuctionPlan, jobs: Sequence[Job], results: Results) -> pd.DataFrame:
+    """The estimates for each group of users."""
+    groupings = getattr(jobs[0], "groupings", ())
+    by = [grouping.column for grouping in groupings]
+    keys = [*plan.grid_keys, "mechanism", "strategy", "liars"]
+    tables = [(job, result[1:]) for job in jobs if by and not isinstance(result := results[job.key], Failure)]
+    labels = pd.DataFrame(job.labels | dict(zip(by, row[GROUP], strict=True)) for job, rows in tables for row in rows)
+    measures = pd.DataFrame(row for _, rows in tables for row in rows).drop(
+        columns=[GROUP, *OF_A_WHOLE_RUN], errors="ignore"
+    )
+    for grouping in reversed(groupings if len(labels) else ()):
+        labels = labels.sort_values(grouping.column, key=grouping.rank, kind="stable")
+    own_names = {name: f"by {name}" for name in by}  # since a measure may have the name of a column
+    rows = labels.rename(columns=own_names).join(measures)
+    estimates = statistics.estimate(rows, [*keys, *own_names.values()], list(measures))
+    return estimates.rename(columns={own: name for name, own in own_names.items()})
 
 
 def _add_shares(

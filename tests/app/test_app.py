@@ -16,7 +16,7 @@ from starlette.websockets import WebSocketDisconnect
 
 import copm_agents as copm
 from copm_agents.app import figures
-from copm_agents.app.model import LiveModel, Setup
+from copm_agents.app.model import LiveRun, Setup
 from copm_agents.app.server import SameOriginOnly
 from copm_agents.offloading.mechanisms.registry import with_built_in
 from copm_agents.report.words import dollars
@@ -24,16 +24,22 @@ from copm_agents.report.words import dollars
 
 def live(mechanism="copm", own=(), scenario="worked", **changes):
     controls = {"strategy": "best-response", "liars": 1, "load": 1, "seed": "1"} | changes
-    return LiveModel(Setup(copm.load(scenario), with_built_in(own), mechanism, **controls))
+    strategies = {controls["strategy"]: controls["strategy"]}
+    return LiveRun(Setup(copm.load(scenario), with_built_in(own), strategies, mechanism, **controls))
+
+
+def play(live_run):
+    while live_run.running:
+        live_run.step()
 
 
 def test_the_views_of_worked_by_hand():
     model = live()
     for _ in range(4):
         model.step()
-    assert model.last_arrival == (
-        "u4 reported a deadline of 3 s for its true 6 s, and went to the cloud, free (utility $0); "
-        "with the truth it would have got server A in 5 s for $21 (utility −$20)."
+    assert model.last_decision == (
+        "u4 reported a deadline of 3 s for its true 6 s, and went to the cloud, free; "
+        "with the truth it would have got server A in 5 s for $21, so the lie gains $20."
     )
     assert [watch.verdict for watch in model.watches] == [
         "Under copm lying pays: 100% of the 1 who lied gained, $20 in all.",
@@ -50,7 +56,7 @@ def test_those_who_gained_are_not_credited_with_the_net():
     scenario = copm.load("paper", {"users.count": 300})
     model = live(strategy="least", scenario=scenario, liars=0.5)
     run = copm.run(scenario, strategy="least", liars=0.5)
-    model.run_model()
+    play(model)
     assert f"gained, {dollars(run.users.gain.clip(lower=0).sum())} in all. Others lost" in model.watches[0].verdict
 
 
@@ -73,8 +79,8 @@ def test_it_counts_as_a_run_does(strategy):
     model, run = live("rs", scenario=scenario, strategy=strategy), copm.run(scenario, "rs", strategy=strategy)
     for _ in range(29):
         model.step()
-    assert figures.network(model).axes and "reported" in model.last_arrival
-    model.run_model()
+    assert figures.network(model).axes and "reported" in model.last_decision
+    play(model)
     assert model.watches[0].moments[-1].gain == pytest.approx(run.users.gain.sum())
 
 
@@ -113,14 +119,14 @@ def test_it_plays_on_the_thread_that_handles_clicks_until_it_is_paused_or_reset(
     monkeypatch.setattr(views, "PAUSE_S", 0)
     monkeypatch.setattr(figures, "as_png", lambda figure: b"")
     threads = []
-    step = LiveModel.step
-    monkeypatch.setattr(LiveModel, "step", lambda model: (threads.append(threading.current_thread()), step(model)))
+    step = LiveRun.step
+    monkeypatch.setattr(LiveRun, "step", lambda model: (threads.append(threading.current_thread()), step(model)))
 
     async def let_timers_run():
         for _ in range(20):
             await asyncio.sleep(0)
 
-    async def play():
+    async def press_buttons():
         _, rendered = solara.render(solara.AppLayout(children=[page("worked")]), handle_error=False)
 
         def press(label):
@@ -136,7 +142,7 @@ def test_it_plays_on_the_thread_that_handles_clicks_until_it_is_paused_or_reset(
         assert rendered.find(ipyvuetify.Btn, children=["▶"]).widget.disabled
         rendered.close()
 
-    asyncio.run(play())
+    asyncio.run(press_buttons())
     assert threads == [threading.current_thread()] * 5  # a step for each user
 
 
@@ -173,8 +179,9 @@ def test_in_a_browser_lying_pays_under_copm_and_not_under_vcg(open_page):
             page.get_by_role("option", name="nobody").click()
             expect(page.get_by_text("Under nobody nobody has lied yet")).to_be_visible()
             expect(page.get_by_text("This is paper under nobody, with seed 1")).to_be_visible()
-            page.get_by_role("button", name="Step").click()
             expect(page.get_by_text("went to the cloud")).to_be_visible()
+            page.get_by_role("button", name="Fail").click()
+            expect(page.get_by_role("button", name="Recover")).to_be_visible()
             page.get_by_role("button", name="Reset", exact=True).click()
             expect(page.get_by_text(re.compile(r"^0 of .* users have arrived"))).to_be_visible()
 
@@ -185,7 +192,8 @@ def test_in_a_browser_lying_pays_under_copm_and_not_under_vcg(open_page):
             expect(page.get_by_text("with seed 123")).to_be_visible()
             page.get_by_label("Seed").press_sequentially("4")
             expect(page.get_by_text("with seed 1234")).to_be_visible()
-            page.get_by_role("button", name="▶").click()
+            page.get_by_label("Seed").fill("")
+            expect(page.get_by_text("with seed 1234")).to_be_visible()
             expect(page.get_by_role("button", name="❚❚")).to_be_visible()
             expect(page.get_by_alt_text("A map of the cloudlets")).to_be_visible()
             page.get_by_label("Seed").fill("0.3")
@@ -231,7 +239,26 @@ def test_other_sites_cannot_drive_the_app(host, origin, is_ours):
 def test_a_slot_mechanism_counts_as_its_run_does(mechanism):
     scenario = copm.load("rush-hour", {"users.count": 20})
     model = live(mechanism, [mechanism], scenario, strategy="scale:2")
-    model.run_model()
+    play(model)
     run, last = copm.run(scenario, mechanism, strategy="scale:2").users, model.watches[0].moments[-1]
-    assert last[1:] == pytest.approx((run.gain.sum(), run.payment.sum(), run.ap.notna().sum()))
-    assert "reported" in model.last_arrival and figures.network(model).axes
+    assert last[1:4] == pytest.approx((run.gain.sum(), run.payment.sum(), run.ap.notna().mean()))
+    assert "reported" in model.last_decision and figures.network(model).axes
+
+
+def test_a_failed_cloudlet_drops_its_tasks_under_both_mechanisms():
+    model = live(liars=0)
+    for _ in range(3):  # u1 is on A alone, u2 on B alone, and u3 on A's access point and B's server
+        model.step()
+    model.fail_or_recover(0)
+    assert [[run.id_of(active.task) for active in run.watch.present] for run in model.models] == [["u2"], ["u2"]]
+    assert "failed" in [text.get_text() for text in figures.network(model).legends[0].texts]
+    model.fail_or_recover(0)
+    assert not model.has_failed(0)
+
+
+def test_imitators_return_and_their_share_of_false_reports_is_drawn():
+    model = live(scenario=copm.load("paper", {"users.count": 100}), strategy="imitate", liars=1)
+    play(model)
+    assert len(model.models[0].owners) == 60
+    assert figures.over_time(model).axes[2].get_title("left").startswith("false reports")
+    assert model.watches[0].moments[-1].share_false > 0.5

@@ -15,9 +15,8 @@ from copm_agents.offloading.market import formulas
 from copm_agents.offloading.market.decisions import Offer, as_lottery
 from copm_agents.offloading.mechanisms.mechanism import Mechanism
 from copm_agents.offloading.scenario.world import World
-from copm_agents.offloading.simulation.engine import blaming
+from copm_agents.offloading.simulation.model import blaming, simulate
 from copm_agents.offloading.simulation.population import choose_mix, populate
-from copm_agents.offloading.simulation.results.runs import simulate
 from copm_agents.runtime.showing import Shown
 
 
@@ -75,7 +74,7 @@ def explain_user(world: World, mechanism: Mechanism, user: str) -> Explanation:
 
 def _journey(scene: Scene, mechanism: Mechanism) -> Journey | None:
     world = scene.world
-    if not scene.task.course:
+    if not scene.task.request.course:
         return None
     run = simulate(world, mechanism, populate(world, choose_mix(world.settings, None, None)))
     user = run.users.iloc[scene.task.row]
@@ -85,7 +84,7 @@ def _journey(scene: Scene, mechanism: Mechanism) -> Journey | None:
 
 
 def pair_table(scene: Scene) -> pd.DataFrame:
-    menu = scene.menu.for_task(scene.report.data_mb, scene.report.gigacycles)
+    menu = scene.menu.with_work(scene.report.gigacycles)
     ids = scene.world.network.cloudlets["id"].to_numpy(object)
     columns = {
         "ap": ids[menu.ap],
@@ -97,6 +96,7 @@ def pair_table(scene: Scene) -> pd.DataFrame:
         "price": menu.price,
         "cost": formulas.cost(menu.price, scene.report.psi_per_h, menu.latency_s),
     }
-    if scene.task.course:
+    columns |= {f"free_{name}": free for name, free in menu.free.items()}
+    if scene.task.request.course:
         columns["dwell_s"] = menu.dwell_s
     return pd.DataFrame(columns)

@@ -10,6 +10,7 @@ from copm_agents.errors import counted
 from copm_agents.offloading.lies.prospect import Trial
 from copm_agents.offloading.lies.spelling import spelled_deadline
 from copm_agents.offloading.market.decisions import Lottery, Offer
+from copm_agents.report.offloading.fields import attributes_in_words
 from copm_agents.report.pages import Page, Section
 from copm_agents.report.words import KIND_PHRASES, dollars, number
 
@@ -18,20 +19,21 @@ MOST_PAIRS = 30
 
 def blackboard(explanation: Explanation) -> Page:
     scene = explanation.scene
-    task = scene.task
+    truth = scene.task.truth
     report = scene.report
+    world = scene.world
     lie = f"{number(report.deadline_s)} s and {dollars(report.psi_per_h)}"
-    if report.gigacycles != task.gigacycles:
+    if report.gigacycles != truth.gigacycles:
         lie += f", for {number(report.gigacycles)} gigacycles"
-    has_value = scene.world.has_values
-    if has_value:
-        lie += f", with a value of {dollars(report.value)}"
+    if world.private_attributes:
+        lie += f", with {attributes_in_words(report, world.private_attributes)}"
     setting = [
-        f"{scene.name} arrives at {number(task.arrival_s)} s with {number(task.data_mb)} MB and "
-        f"{number(task.gigacycles)} gigacycles, and finds {counted(len(scene.present), 'user')} present.",
-        f"Its deadline is {number(task.deadline_s)} s and its time is worth {dollars(task.psi_per_h)} an hour. "
-        + (f"Its value is {dollars(task.value)}. " if has_value else "")
-        + f"It reports {'the truth' if report == scene.prospect.truth else lie}.",
+        f"{scene.name} arrives at {number(scene.task.arrival_s)} s with {number(truth.data_mb)} MB and "
+        f"{number(truth.gigacycles)} gigacycles, and finds {counted(len(scene.present), 'user')} present.",
+        f"Its deadline is {number(truth.deadline_s)} s and its time is worth {dollars(truth.psi_per_h)} an hour. "
+        + (f"It has {attributes_in_words(truth, world.attributes)}. " if world.attributes else "")
+        + (f"The cloud is worth {dollars(scene.menu.cloud_utility)} to it. " if scene.menu.cloud_utility else "")
+        + f"It reports {'the truth' if report == truth else lie}.",
     ]
     if round_ := scene.prospect.round:
         turn = "at its turn" if isinstance(explanation.told.decision, Offer) else "before anyone was admitted"

@@ -11,6 +11,7 @@ import pandas as pd
 from copm_agents.classroom.arrival import Scene, capture
 from copm_agents.classroom.game.results import Row
 from copm_agents.errors import CopmError
+from copm_agents.inputs.columns.fields import SUPERSEDES
 from copm_agents.offloading.lies.best import best_deadline
 from copm_agents.offloading.lies.curve import deadline_curve
 from copm_agents.offloading.lies.spelling import spelled_deadline
@@ -20,9 +21,9 @@ from copm_agents.offloading.mechanisms.mechanism import Mechanism
 from copm_agents.offloading.mechanisms.registry import BUILT_IN
 from copm_agents.offloading.scenario.courses import MOVEMENT
 from copm_agents.offloading.scenario.loading import Scenario
-from copm_agents.offloading.scenario.users import PINS, TYPED_REPORTS
+from copm_agents.offloading.scenario.users import PINS, typed_columns
 from copm_agents.offloading.scenario.world import World, assemble_world, rounds_of
-from copm_agents.offloading.simulation.engine import blaming
+from copm_agents.offloading.simulation.model import blaming
 from copm_agents.randomness import stream
 from copm_agents.verifier.view import FAR, LEAST_GAIN
 
@@ -60,13 +61,16 @@ class Round:
 
     def __init__(self, scenario: Scenario, game_seed: int, number: int) -> None:
         self.seed = round_seed(game_seed, number)
-        self._world = next(rounds_of(scenario.changed({"strategies": {}}), [self.seed]))
+        self._world = next(rounds_of(scenario.changed({"strategies": {}, "users.population": None}), [self.seed]))
         users = self._world.users[~self._world.pinned].dropna(subset="least_latency_s")
         if users.empty:
             raise CopmError(
                 f"{scenario.name}: none of its users can be served, so there is no game; check its coverage"
             )
-        self._deck = users.drop(columns=["id", "arrival_s", *TYPED_REPORTS, *PINS, *MOVEMENT], errors="ignore")
+        self._deck = users.drop(
+            columns=["id", "arrival_s", "owner", *SUPERSEDES.values(), *typed_columns(users), *PINS, *MOVEMENT],
+            errors="ignore",
+        )
         self._gaps_s = np.diff(users["arrival_s"]) if len(users) > 1 else np.ones(1)
 
     def deal(self, player: object) -> dict[str, float]:

@@ -38,7 +38,9 @@ class Screens:
         screen: Screen = {"nickname": student["nickname"], "round": self._round(current), "guide": self._guide()}
         screen |= dict.fromkeys(("task", "report_s", "bid", "received", "sequence", "result", "standing"))
         if current and not current["closed"] and (entry := self.game.entry(student["id"], current["number"])):
-            screen["task"] = _task(entry.task, self.game.scenario.settings.cloud_utility)
+            screen["task"] = _task(
+                entry.task, entry.task.get("cloud_utility", self.game.scenario.settings.cloud_utility)
+            )
             screen["bid" if results.is_auction(entry.task) else "report_s"] = entry.report
             screen["received"] = _received(entry)
             screen["sequence"] = entry.sequence

@@ -59,7 +59,7 @@ class Game:
         self.mechanisms = mechanisms
         for mechanism in mechanisms.values():
             mechanism.require_arrivals("the class game", "its students arrive one by one")
-        fresh = with_parsed_tables(scenario or load_scenario("rush-hour"))
+        fresh = with_parsed_tables(load_scenario(scenario or "rush-hour", {"strategies": {}}))
         if fresh.settings.has_values:
             raise CopmError(
                 f"{fresh.name}: the game tells students that each second earns money; use the linear valuation"

@@ -7,7 +7,7 @@ from pathlib import Path, PureWindowsPath
 
 from copm_agents.inputs.files import InputFile
 from copm_agents.inputs.parsed import is_parsed
-from copm_agents.offloading.scenario.loading import Scenario, stored_scenario
+from copm_agents.offloading.scenario.loading import Scenario, as_read_before_2_0, stored_scenario
 from copm_agents.offloading.scenario.world import with_parsed_tables
 from copm_agents.plugins.plugin import Source, require_allowed
 from copm_agents.runtime.database import open_database
@@ -78,8 +78,9 @@ def stored_scenario_of(database: sqlite3.Connection, path: Path) -> Scenario:
     files = {role: InputFile(label, data) for role, label, data in database.execute("SELECT * FROM files")}
     scenario = stored_scenario(name, json.loads(settings), Source(str(path), path.parent, allow_code=False), files)
     require_allowed(scenario)
+    scenario = scenario.changed({"strategies": {}})  # which a game has no use for
     if not all(map(is_parsed, files.values())):
-        scenario = with_parsed_tables(scenario)
+        scenario = with_parsed_tables(as_read_before_2_0(scenario))
         with database:
             store_scenario(database, scenario)
     return scenario

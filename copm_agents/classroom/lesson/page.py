@@ -16,7 +16,7 @@ from copm_agents.offloading.market.decisions import Offer, as_lottery
 from copm_agents.offloading.mechanisms.mechanism import Mechanism
 from copm_agents.offloading.scenario import geography
 from copm_agents.offloading.scenario.world import World
-from copm_agents.offloading.simulation.engine import blaming
+from copm_agents.offloading.simulation.model import blaming
 from copm_agents.report.pages import templates
 from copm_agents.report.words import money, number
 from copm_agents.verifier.view import LEAST_GAIN
@@ -102,9 +102,9 @@ def _arrival(scene: Scene, curve: Curve) -> Json:
     return {
         "name": scene.name,
         "task": (
-            f"{scene.name} arrives at {number(task.arrival_s)} s with {number(task.data_mb)} MB and "
-            f"{number(task.gigacycles)} gigacycles. Its true deadline is {number(task.deadline_s)} s, and its time is "
-            f"worth {money(task.psi_per_h)} an hour."
+            f"{scene.name} arrives at {number(task.arrival_s)} s with {number(task.truth.data_mb)} MB and "
+            f"{number(task.truth.gigacycles)} gigacycles. Its true deadline is {number(task.truth.deadline_s)} s, "
+            f"and its time is worth {money(task.truth.psi_per_h)} an hour."
         ),
         "present": [[ap.node, server.node] for _, ap, server in scene.present],
         "pairs": len(menu),
@@ -112,7 +112,7 @@ def _arrival(scene: Scene, curve: Curve) -> Json:
         "outcomes": [_outcome(scene, trial, curve, shown) for trial in outcomes],
         "stops": stops,
         "slides": curve.slides,
-        "truth": reports_s.index(task.deadline_s),
+        "truth": reports_s.index(task.truth.deadline_s),
         "best": reports_s.index(curve.lies.best.report.deadline_s) if has_best_lie else None,
         "exact": curve.exact,
     }

@@ -161,6 +161,8 @@ USER_FIELDS = (
     Field("reported_parts", "reportedparts", low=1, high=4, whole=True, optional_cells=True, gentle=True),
     Field("value", "value truevalue", MONEY, gentle=True, on_request=True),
     Field("reported_value", "reportedvalue", MONEY, optional_cells=True, gentle=True, on_request=True),
+    Field("owner", "owner ownerid", text=True, optional_cells=True, gentle=True, on_request=True),
+    Field("cloud_utility", "cloudutility", MONEY, low=-LARGEST, optional_cells=True, gentle=True, on_request=True),
     Field("speed_mps", "speed velocity", SPEEDS, high=1e6, optional_cells=True, gentle=True),
     Field("heading_deg", "heading bearing", DEGREES, low=-360, high=360, optional_cells=True, gentle=True),
     Field("track", "track trackid", text=True, optional_cells=True),

@@ -78,7 +78,7 @@ def _cell_score(cell: str, table: str) -> int:
 def match_headers(sheet: Sheet, table: str, options: TableOptions) -> dict[str, Match]:
     """Our columns' places in the sheet. Raises if a header left over might be one of the rest."""
     headers = sheet.headers
-    fields = {field.name: field for field in FIELDS[table]}
+    fields = {field.name: field for field in options.fields_of(table)}
     matches = {
         name: Match(place, fields[name], _mapped_scale(options.columns[name], headers[place], fields[name]))
         for name, place in mapped_places(sheet, table, options).items()
@@ -221,10 +221,14 @@ def mapped_places(sheet: Sheet, table: str, options: TableOptions) -> dict[str, 
     return found
 
 
-def with_requested(sheet: Sheet, table: str, options: TableOptions) -> TableOptions:
+def with_requested(sheet: Sheet, table: str, options: TableOptions, values: bool) -> TableOptions:
     """The options with a mapping for each column that is read only on request, and that the sheet has."""
     found: dict[str, Mapped] = {}
-    for field in (field for field in FIELDS[table] if field.on_request):
+    for field in (
+        field
+        for field in options.fields_of(table)
+        if field.on_request and (values or "value" not in field.stems.split()[0][-5:])
+    ):
         names = {stem + unit for stem in field.stems.split() for unit in field.units}
         for place in (place for place in unclaimed(sheet, table, options) if key(sheet.headers[place]) in names):
             found.setdefault(field.name, Mapped.of(place + 1))

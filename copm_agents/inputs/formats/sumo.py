@@ -1,4 +1,4 @@
-"""SUMO's floating-car data (sumo.dlr.de/docs/Simulation/Output/FCDOutput.html): streamed XML, or a table made of it."""
+"""SUMO's floating-car data (sumo.dlr.de/docs/Model/Output/FCDOutput.html): streamed XML, or a table made of it."""
 
 import re
 from collections.abc import Iterator

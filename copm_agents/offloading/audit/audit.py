@@ -2,7 +2,7 @@
 
 import dataclasses
 import functools
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -18,15 +18,17 @@ from copm_agents.offloading.audit.harm import COLUMNS, harm_table
 from copm_agents.offloading.audit.in_parallel import map_over_users
 from copm_agents.offloading.audit.regret import GAINS, LIES, WAIT, Auditor, Findings, reads_psi
 from copm_agents.offloading.audit.replays import sample_rows
+from copm_agents.offloading.lies.checks import keep_pristine
 from copm_agents.offloading.lies.prospect import KIND_SUFFIXES, KINDS, Prospect
 from copm_agents.offloading.mechanisms.mechanism import Mechanism
 from copm_agents.offloading.scenario.world import World
+from copm_agents.offloading.simulation.model import simulate
 from copm_agents.offloading.simulation.population import Population
-from copm_agents.offloading.simulation.results.runs import Run, simulate, tabulate
+from copm_agents.offloading.simulation.results.ledger import Script
+from copm_agents.offloading.simulation.results.runs import Run, tabulate
 from copm_agents.runtime import parallel
 from copm_agents.runtime.ctrl_c import remembering_ctrl_c
 from copm_agents.runtime.showing import Shown
-from copm_agents.strategies import BEST_RESPONSE
 from copm_agents.verifier.verdict import SAMPLE, require_tolerance
 from copm_agents.verifier.view import LEAST_GAIN
 
@@ -43,8 +45,9 @@ class Questions(NamedTuple):
     harm: bool = False
     futures: int = 0
 
-    def checked(self) -> "Questions":
-        lies = tuple(chosen(self.lies, (*LIES, COST, "all"), "lie"))
+    def checked(self, attributes: Iterable[str]) -> "Questions":
+        """The questions in their order, where the scenario has these private `attributes`."""
+        lies = tuple(chosen(self.lies, (*LIES, *dict.fromkeys(["value", *attributes]), COST, "all"), "lie"))
         if self.sample != "all" and (not isinstance(self.sample, int) or self.sample < 1):
             raise CopmError(f"the sample is {self.sample} users; give at least 1, or all")
         if self.futures and not 2 <= self.futures <= limits.FUTURES:
@@ -57,10 +60,9 @@ class Questions(NamedTuple):
             mechanism.require_arrivals(f"--lies {lie}", NOT_IN_SLOTS[lie])
         if "all" not in self.lies:
             return self
-        senseless = {*(NOT_IN_SLOTS if mechanism.slot_s else ()), *(() if world.has_values else ("value",))}
-        return self._replace(
-            lies=tuple(lie for lie in (*LIES, COST) if lie in self.lies or lie not in {*senseless, COST})
-        )
+        possible = [lie for lie in LIES if not (mechanism.slot_s and lie in NOT_IN_SLOTS)]
+        lies = [*possible, *world.private_attributes, *(lie for lie in self.lies if lie != "all")]
+        return self._replace(lies=tuple(dict.fromkeys(lies)))
 
 
 @dataclass(frozen=True, repr=False)
@@ -145,7 +147,7 @@ class Audit(Shown):
         """The lies that could matter to this mechanism and were not audited. Every menu goes by the declared work."""
         psi = reads_psi(self.run.mechanism, [prospect for _, prospect in self.telling.values()])
         possible = ["psi", "both", "work", "split", WAIT] if psi else ["work", "split", WAIT]
-        possible += ["value"] if self.run.world.has_values else []
+        possible += self.run.world.private_attributes
         covered = {*self.by_lie, *(NOT_IN_SLOTS if self.run.mechanism.slot_s else ())}
         if "both" in covered:
             covered.add("psi")
@@ -192,9 +194,9 @@ def audit_world(
     progress: parallel.Progress | None = None,
     sweep_all: bool = True,
 ) -> Audit:
-    questions = questions.checked().about(world, mechanism)
-    if mechanism.slot_s:
-        world = _with_responses_typed(world, mechanism, population)
+    for name in set(questions.lies) & set(world.network.resources):
+        raise CopmError(f"{name} is a demand, which is public and cannot be misreported; leave it out of the lies")
+    questions = questions.checked(world.private_attributes).about(world, mechanism)
     ids = world.users["id"]
     if world.pinned.all():
         raise CopmError("every user is pinned, so nobody has a lie to audit; add a user with no pinned_ap")
@@ -205,6 +207,10 @@ def audit_world(
     sampled = sample_rows(world, count, ~world.pinned) if forked or is_sampled or not sweep_all else []
     futures = Futures(world, population, questions.futures) if questions.futures else None
     auditor = Auditor(world, mechanism, population, lies, sampled, questions.replay, futures, sweep_all, is_sampled)
+    if mechanism.slot_s:  # where a deferred user's gain goes by what the later ones really said
+        keep_pristine(mechanism)
+        has_lies = len(population.strategies) > 1
+        auditor.script = simulate(world, mechanism, population).script if has_lies else Script({}, [])
     with auditor.start() as model:
         found = functools.reduce(Findings.absorb, map_over_users(auditor, model, jobs, progress))
         model.run_model()
@@ -237,12 +243,3 @@ def audit_world(
         found,
         cloudlet_lies(run, jobs, progress) if COST in questions.lies else pd.DataFrame(columns=cloudlets.COLUMNS),
     )
-
-
-def _with_responses_typed(world: World, mechanism: Mechanism, population: Population) -> World:
-    """The world with each best response typed in, so that in a fork later users say what they said in the run."""
-    if all(strategy.name != BEST_RESPONSE for strategy in population.strategies):
-        return world
-    said = simulate(world, mechanism, population).users["reported_deadline_s"]
-    typed = said.where(said != world.users["deadline_s"])
-    return dataclasses.replace(world, users=world.users.assign(reported_deadline_s=typed))

@@ -6,8 +6,10 @@ import itertools
 import numpy as np
 import pandas as pd
 
+from copm_agents.offloading.simulation.model import simulate
 from copm_agents.offloading.simulation.population import cost_factors_of
-from copm_agents.offloading.simulation.results.runs import Run, simulate
+from copm_agents.offloading.simulation.results.runs import Run
+from copm_agents.offloading.simulation.strategy import find_strategy
 from copm_agents.runtime import parallel
 from copm_agents.verifier.verdict import LOWER_BOUND
 
@@ -21,10 +23,11 @@ WORTH_A_POOL = 500_000  # arrivals
 def profit_with(run: Run, lie: tuple[int, float]) -> float:
     """A cloudlet's profit if it has this factor, and the others what they had in the run."""
     row, factor = lie
-    factors = cost_factors_of(run.world, run.population).copy()
-    if factors[row] != factor:
-        factors[row] = factor
-        run = simulate(run.world, run.mechanism, run.population._replace(cost_factors=factors))
+    if cost_factors_of(run.world, run.population)[row] != factor or run.population.of_cloudlet(row).agent:
+        population = run.population.with_cloudlet(
+            row, find_strategy(f"cost:{factor}"), len(run.world.network.cloudlets)
+        )
+        run = simulate(run.world, run.mechanism, population)
     return float(run.totals["profit"][row])
 
 

@@ -14,17 +14,18 @@ from copm_agents.offloading.audit.replays import next_prospect, waiting_lies
 from copm_agents.offloading.lies.best import best_lies
 from copm_agents.offloading.lies.prospect import Prospect, Trial
 from copm_agents.offloading.lies.split import attempt_in_parts
-from copm_agents.offloading.lies.sweep import SWEEPS
+from copm_agents.offloading.lies.sweep import sweep_of
+from copm_agents.offloading.market.valuations import false_fields
 from copm_agents.offloading.mechanisms.mechanism import Mechanism
 from copm_agents.offloading.scenario.network import Network, build_network
 from copm_agents.offloading.scenario.settings import Settings
-from copm_agents.offloading.scenario.users import ALWAYS_TYPED, PINS, TYPED_REPORTS
+from copm_agents.offloading.scenario.users import ALWAYS_TYPED, PINS, TYPED, typed_columns
 from copm_agents.offloading.scenario.world import World, assemble_world
-from copm_agents.offloading.simulation.agents import UserAgent
-from copm_agents.offloading.simulation.engine import Simulation, blaming
+from copm_agents.offloading.simulation.active import ActiveTask
+from copm_agents.offloading.simulation.model import Model, blaming
 from copm_agents.offloading.simulation.population import cost_factors_of, populate
 from copm_agents.offloading.simulation.results.runs import Run, tabulate
-from copm_agents.offloading.strategies import TRUTHFUL
+from copm_agents.offloading.simulation.tasks import PARTS
 from copm_agents.randomness import stream
 from copm_agents.verifier.view import LEAST_GAIN
 
@@ -111,13 +112,14 @@ def _by_regrouping(run: Run, large: Counterexample) -> Counterexample | None:
     """
     world = large.told_truth.world
     rng = stream(run.world.settings.seed, "regrouping")
-    everyone = run.world.users[~run.world.pinned].iloc[:WIDEST].drop(columns=[*TYPED_REPORTS, *PINS], errors="ignore")
+    everyone = run.world.users[~run.world.pinned].iloc[:WIDEST]
+    everyone = everyone.drop(columns=[*typed_columns(everyone), *PINS], errors="ignore")
     everyone = everyone.assign(**dict.fromkeys(ALWAYS_TYPED, np.nan))
     liars: list[int] = []
 
-    def observe(user: UserAgent, prospect: Prospect) -> None:
-        if large.kind in best_lies(prospect.attempt(prospect.truth), SWEEPS[large.lie](prospect).trials).by_kind:
-            liars.append(user.task.row)
+    def observe(active: ActiveTask, prospect: Prospect) -> None:
+        if large.kind in best_lies(prospect.attempt(prospect.truth), sweep_of(large.lie)(prospect).trials).by_kind:
+            liars.append(active.task.row)
 
     for _ in range(REGROUPINGS):
         sites = rng.permutation(len(world.network.cloudlets))[: rng.integers(2, 4)]
@@ -129,7 +131,7 @@ def _by_regrouping(run: Run, large: Counterexample) -> Counterexample | None:
             group = covered.iloc[rng.permutation(len(covered))[:SMALL_ENOUGH]].reset_index(drop=True)
             group["arrival_s"] = np.arange(len(group)) / 100
             small = World(world.settings, network, group, tracks=world.tracks)
-            with Simulation(small, run.mechanism, populate(small, []), observe) as model:
+            with Model.of(small, run.mechanism, populate(small, []), observe) as model:
                 model.run_model()
             if liars:
                 return _Shrinker(tabulate(model), world.settings.execution, large.lie, large.kind, liars[0]).shrink()
@@ -147,7 +149,7 @@ class _Shrinker:
         kept = {
             name: getattr(run.world.settings, name) for name in ("seed", "valuation", "cloud_utility", "beta_per_h")
         }
-        self.settings = Settings.model_validate({**kept, "execution": execution})
+        self.settings = Settings.model_validate({**kept, **run.world.settings.declarations, "execution": execution})
         self.network = functools.lru_cache(maxsize=2)(functools.partial(_subnetwork, _as_reported(run)))
         self.effort_left = effort
         self.smallest: Counterexample | None = None
@@ -209,7 +211,7 @@ class _Shrinker:
         with _before(world, mechanism, place) as model, blaming(world, place):
             prospect = next_prospect(model)
             truth = prospect.attempt(prospect.truth)
-            lies = waiting_lies(model) if self.lie == WAIT else best_lies(truth, SWEEPS[self.lie](prospect).trials)
+            lies = waiting_lies(model) if self.lie == WAIT else best_lies(truth, sweep_of(self.lie)(prospect).trials)
         if self.kind not in lies.by_kind:
             return None
         example = confirmed(Side(world, prospect, truth, mechanism), place, self.lie, lies.by_kind[self.kind])
@@ -224,16 +226,16 @@ class _Shrinker:
         users = self.run.world.users
         said = self.run.users
         typed = {}
-        for column in (column for column in TYPED_REPORTS if column in said):
-            false = said[column] != users.get(column.removeprefix("reported_"), 1)
+        for column in typed_columns(said):
+            false = said[column] != users.get(column.removeprefix(TYPED), 1)
             false.iloc[self.row] = False
             if false.any() or column in users:
                 typed[column] = said[column].where(false)
         return users.assign(**typed)
 
 
-def _before(world: World, mechanism: Mechanism, row: int) -> Simulation:
-    model = Simulation(world, mechanism, populate(world, []))
+def _before(world: World, mechanism: Mechanism, row: int) -> Model:
+    model = Model.of(world, mechanism, populate(world, []))
     model.run_before(row)
     return model
 
@@ -242,9 +244,8 @@ def side_of(world: World, mechanism: Mechanism, row: int) -> Side:
     """What the simulator gives this user, for what the table types for it."""
     with _before(world, mechanism, row) as model, blaming(world, row):
         prospect = next_prospect(model)
-        user = UserAgent(model, model.take_task(), TRUTHFUL)
-        report = user.report(prospect)
-        trial = attempt_in_parts(prospect, report, user.parts)
+        task = model.take_task()
+        trial = attempt_in_parts(prospect, task.with_typed(task.truth), int((task.typed or {}).get(PARTS, 1)))
         return Side(world, prospect, trial, mechanism)
 
 
@@ -257,13 +258,11 @@ def confirmed(truth: Side, row: int, lie: str, trial: Trial) -> Counterexample |
         users.loc[row, "deadline_s"] = trial.report.deadline_s
         users = users.sort_values("arrival_s", kind="stable")
     else:
-        said = {**trial.report._asdict(), "value": trial.report.value, "parts": trial.parts}
-        for column in TYPED_REPORTS:
-            name = column.removeprefix("reported_")
-            if said[name] != users.iloc[row].get(name, 1 if name == "parts" else 0):
-                users.loc[row, column] = float(said[name])
-        if "reported_value" in users and "value" not in users:
-            users["value"] = 0.0
+        for name in false_fields(trial.report, truth.prospect.truth):
+            users.loc[row, TYPED + name] = float(getattr(trial.report, name))
+            users[name] = users.get(name, 0.0)
+        if trial.parts > 1:
+            users.loc[row, TYPED + PARTS] = float(trial.parts)
     world = assemble_world(truth.world.settings, truth.world.network, users, truth.world.tracks)
     told = side_of(world, truth.mechanism, users.index.get_loc(row))
     example = Counterexample(lie, told.trial.kind, truth.world.users["id"].iloc[row], truth, told)
@@ -273,7 +272,7 @@ def confirmed(truth: Side, row: int, lie: str, trial: Trial) -> Counterexample |
 def _as_reported(run: Run) -> Network:
     """The run's network, with any factor that a strategy gave a cloudlet written in its row."""
     network = run.world.network
-    if run.population.cost_factors is None:
+    if run.population.cloudlets_follow is None:
         return network
     return replace(network, cloudlets=network.cloudlets.assign(cost_factor=cost_factors_of(run.world, run.population)))
 
@@ -286,7 +285,9 @@ def _subnetwork(network: Network, sites: tuple[int, ...]) -> Network:
     hop_s = network.hop_s[np.ix_(sites, sites)]
     ids = cloudlets["id"].to_numpy(object)
     a, b = np.triu(np.isfinite(hop_s), k=1).nonzero()
-    return build_network(cloudlets, pd.DataFrame({"source": ids[a], "target": ids[b], "delay_s": hop_s[a, b]}))
+    return build_network(
+        cloudlets, pd.DataFrame({"source": ids[a], "target": ids[b], "delay_s": hop_s[a, b]}), network.resources
+    )
 
 
 def _reduce(items: Sequence[int], holds: Callable[[Sequence[int]], object]) -> list[int]:

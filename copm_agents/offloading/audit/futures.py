@@ -9,13 +9,13 @@ import pandas as pd
 from scipy.special import stdtrit
 
 from copm_agents.arrays import Floats
-from copm_agents.offloading.audit.replays import distinct, next_prospect, real_utility
+from copm_agents.offloading.audit.replays import distinct, next_prospect, quotes_hold, real_utility
 from copm_agents.offloading.lies.best import best_lies
 from copm_agents.offloading.lies.prospect import ESCAPE, Prospect, Trial
 from copm_agents.offloading.lies.sweep import sweep_deadline
 from copm_agents.offloading.market.decisions import Lottery
 from copm_agents.offloading.scenario.world import World, more_users
-from copm_agents.offloading.simulation.engine import Simulation
+from copm_agents.offloading.simulation.model import Model
 from copm_agents.offloading.simulation.population import Population
 from copm_agents.offloading.simulation.tasks import Arrivals, Task, TaskTable
 from copm_agents.randomness import stream
@@ -34,10 +34,11 @@ class Futures:
         self.count = count
         settings = world.settings.users
         pool = more_users(world, POOL)
+        self.population = population
+        follows = population.follows
         if pool is not world:
-            follows = stream(world.settings.seed, "who lies in futures").choice(population.follows, len(pool.users))
-            population = population._replace(follows=follows)
-        self.pool = TaskTable(pool, population)
+            follows = stream(world.settings.seed, "who lies in futures").choice(follows, len(pool.users))
+        self.pool = TaskTable(pool, follows)
         drawn = "users" in world.accounts and "arrival_s" in world.accounts["users"].drawn
         self.gaps_s = None if drawn else np.diff(world.users["arrival_s"].to_numpy())
         self.mean_gap_s = 3600 / settings.rate_per_h / settings.speed_up
@@ -84,6 +85,11 @@ class Future:
         self.left = self.left - count
         tasks = futures.pool.tasks(rng.integers(len(futures.pool), size=count))
         lucks = rng.random((count, 2)).tolist()
+        if owners := len(futures.world.owners.names):
+            tasks = [
+                task if task.pinned else task._replace(owner=owner, follows=futures.population.of_owner(owner))
+                for task, owner in zip(tasks, rng.integers(owners, size=count).tolist(), strict=True)
+            ]
         row = len(futures.world.users)  # which is no user's of the run
         return [
             task._replace(row=row, arrival_s=time_s, draw=draw, chance=chance)
@@ -100,7 +106,7 @@ def reports_to_try(prospect: Prospect) -> list[Trial]:
     return [truth, *distinct(truth, [trial for trial in trials if trial.kind != ESCAPE], REPORTS_TRIED), *escapes]
 
 
-def expected_gain(model: Simulation, futures: Futures) -> tuple[Estimate, float]:
+def expected_gain(model: Model, futures: Futures) -> tuple[Estimate, float]:
     """The gain of the next user's best deadline, and its regret as quoted."""
     prospect = next_prospect(model)
     task = model.next_task
@@ -112,7 +118,7 @@ def expected_gain(model: Simulation, futures: Futures) -> tuple[Estimate, float]
         return Estimate(0.0, 0.0, 0.0), regret
 
     draws = any(isinstance(trial.decision, Lottery) for trial in tried)
-    certain = model.world.quotes_hold and not draws and not model.slots
+    certain = quotes_hold(model) and not draws
     left = math.inf if futures.end_s < math.inf else len(futures.world.users) - 1 - task.row
     utilities = []
     for number in range(1 if certain else futures.count):

@@ -11,10 +11,10 @@ from copm_agents.errors import CopmError
 from copm_agents.offloading.audit.in_parallel import map_over_users, rows_ahead
 from copm_agents.offloading.audit.replays import sample_rows
 from copm_agents.offloading.market import formulas
-from copm_agents.offloading.scenario.users import PINS, TYPED_FIELDS
-from copm_agents.offloading.simulation.engine import Simulation
+from copm_agents.offloading.scenario.users import PINS, typed_columns
+from copm_agents.offloading.simulation.model import Model
 from copm_agents.offloading.simulation.population import populate
-from copm_agents.offloading.simulation.results.ledger import Ledger
+from copm_agents.offloading.simulation.results.ledger import Ledger, Script
 from copm_agents.offloading.simulation.results.runs import Run
 from copm_agents.runtime import parallel
 
@@ -50,9 +50,14 @@ class _Harms:
     def __init__(self, run: Run, sampled: list[int]) -> None:
         served = run.users["ap"].notna().to_numpy()
         self.mechanism = run.mechanism
+        self.script = Script({}, run.script.edits)
         rows = np.flatnonzero(served) if run.admissions is None else run.admissions
         self.actual = run.users.iloc[rows].reset_index(drop=True)
-        users = run.world.users.iloc[rows].reset_index(drop=True).assign(**dict.fromkeys(TYPED_FIELDS, np.nan))
+        users = (
+            run.world.users.iloc[rows]
+            .reset_index(drop=True)
+            .assign(**dict.fromkeys(typed_columns(run.world.users), np.nan))
+        )
         if run.admissions is not None:  # each comes when it was admitted
             users = run.world.having_waited(users, rows, self.actual["queued_s"].to_numpy())
             users["arrival_s"] = users["arrival_s"].cummax()  # or rounding could swap two of one slot
@@ -64,10 +69,12 @@ class _Harms:
         self._gamma = sites["gamma_per_h"][self.actual["server"]].tolist()
         self._times = self.actual[["upload_s", "compute_s", "finish_s"]].to_numpy().tolist()
 
-    def start(self) -> Simulation:
-        return Simulation(self.world, self.mechanism, populate(self.world, []))
+    def start(self) -> Model:
+        model = Model.of(self.world, self.mechanism, populate(self.world, []))
+        model.follow_script(self.script)
+        return model
 
-    def do(self, model: Simulation, stop: int) -> list[Harm]:
+    def do(self, model: Model, stop: int) -> list[Harm]:
         found = []
         for row in rows_ahead(self.sampled, model, stop):
             model.run_before(row)
@@ -76,7 +83,7 @@ class _Harms:
         model.run_before(stop)
         return found
 
-    def _without(self, fork: Simulation, row: int) -> Harm:
+    def _without(self, fork: Model, row: int) -> Harm:
         """The harm of the next user, from a run without it.
 
         A difference passes only to users who overlap with one that has it, so this stops once those have ended alike.

@@ -7,7 +7,7 @@ from typing import Generic, Protocol, TypeVar
 
 import numpy as np
 
-from copm_agents.offloading.simulation.engine import Simulation
+from copm_agents.offloading.simulation.model import Model
 from copm_agents.runtime import parallel
 
 WORTH_A_POOL_S = 12
@@ -20,21 +20,19 @@ Found = TypeVar("Found", covariant=True)
 class Job(Protocol[Found]):
     """A question to each user. Its answers depend on nothing but the run, so any process finds the same."""
 
-    def start(self) -> Simulation: ...
+    def start(self) -> Model: ...
 
-    def do(self, model: Simulation, stop: int) -> Found:
+    def do(self, model: Model, stop: int) -> Found:
         """Go on until the user in row `stop` is next, and return what was found on the way."""
 
 
-def rows_ahead(rows: list[int], model: Simulation, stop: int) -> list[int]:
+def rows_ahead(rows: list[int], model: Model, stop: int) -> list[int]:
     """Those of these sorted rows that are still to arrive, and come before `stop`."""
     start = model.next_task.row if model.next_task else stop
     return rows[bisect.bisect_left(rows, start) : bisect.bisect_left(rows, stop)]
 
 
-def map_over_users(
-    job: Job[Found], model: Simulation, jobs: int | None, progress: parallel.Progress | None
-) -> list[Found]:
+def map_over_users(job: Job[Found], model: Model, jobs: int | None, progress: parallel.Progress | None) -> list[Found]:
     """What was found, stretch by stretch. `model` is left wherever this process stopped."""
     report = progress or (lambda done, total: None)
     users = len(model.world.users)
@@ -70,7 +68,7 @@ class _Stretches(Generic[Found]):
         self.job = job
 
     @functools.cached_property
-    def model(self) -> Simulation:
+    def model(self) -> Model:
         return self.job.start()
 
     def __call__(self, stretch: tuple[int, int]) -> Found:

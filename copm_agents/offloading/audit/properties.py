@@ -31,7 +31,9 @@ PROPERTIES = (
     Property("truthful inside the paper's theorem", "$", lambda audit, run: audit["gain_in_time"]),
     Property("truthful outright", "$", lambda audit, run: audit["regret"]),
     Property(
-        "individually rational", "$", lambda audit, run: run.world.settings.cloud_utility - audit["truthful_utility"]
+        "individually rational",
+        "$",
+        lambda audit, run: run.world.cloud_utility[audit.index] - audit["truthful_utility"],
     ),
     Property(
         "no negative payment",

@@ -13,30 +13,24 @@ from copm_agents.offloading.audit.replays import replayed_gains, waiting_lies
 from copm_agents.offloading.lies.best import Lies, best_lies
 from copm_agents.offloading.lies.checks import Checks, Witness, keep_pristine
 from copm_agents.offloading.lies.prospect import KIND_SUFFIXES, KINDS, Prospect, Trial
-from copm_agents.offloading.lies.sweep import SWEEPS, Sweep, sweep_psi
+from copm_agents.offloading.lies.sweep import Sweep, fields_of, sweep_of, sweep_psi
 from copm_agents.offloading.mechanisms.mechanism import Mechanism
 from copm_agents.offloading.scenario.world import World
-from copm_agents.offloading.simulation.agents import UserAgent
-from copm_agents.offloading.simulation.engine import Simulation, blaming
+from copm_agents.offloading.simulation.active import ActiveTask
+from copm_agents.offloading.simulation.model import Model, blaming
 from copm_agents.offloading.simulation.population import Population
-from copm_agents.offloading.simulation.results.ledger import Log
+from copm_agents.offloading.simulation.results.ledger import Log, Script
 from copm_agents.verifier.doubts import NO_DOUBTS, Doubts
 from copm_agents.verifier.verdict import EXACT, LOWER_BOUND
 
 CHECKED_EVERY, FEWEST_CHECKED = 64, 6  # users: how many the cross-check samples
 WAIT = "wait"
 NO_KIND = len(KINDS)  # in the place of a kind's number, where no lie pays
-LIES = ("deadline", "psi", "both", WAIT, "work", "split", "value")
+LIES = ("deadline", "psi", "both", WAIT, "work", "split")  # any other is about the attribute of that name
 GAINS = [f"gain_{KIND_SUFFIXES[kind]}" for kind in KINDS]
-BEST = (
-    "truthful_utility",
-    "best_utility",
-    "best_report_s",
-    "best_psi_per_h",
-    "best_gigacycles",
-    "best_parts",
-    "best_value",
-)
+# What is noted of each best lie. The last is the number that the lie itself is about, and has this column, if any.
+BEST = ("truthful_utility", "best_utility", "best_report_s", "best_psi_per_h", "best_own")
+BEST_COLUMN = {"work": "best_gigacycles", "split": "best_parts", **dict.fromkeys(("deadline", "psi", "both", WAIT), "")}
 
 
 class Telling(NamedTuple):
@@ -70,7 +64,8 @@ class Findings:
         else:
             kind = NO_KIND
             gains = (0.0, 0.0, 0.0)
-        said = report.deadline_s, report.psi_per_h, report.gigacycles, best.parts, report.value
+        own = best.parts if lie in ("split", WAIT) else getattr(report, fields_of(lie)[0])
+        said = report.deadline_s, report.psi_per_h, own
         self.lies[lie].entries.append((row, lies.truth.utility, best.utility, *said, kind, *gains))
 
     def add_sweep(self, lie: str, row: int, prospect: Prospect, truth: Trial, sweep: Sweep) -> None:
@@ -125,8 +120,8 @@ class Findings:
             "best_psi_per_h": found["best_psi_per_h"],
             "method": LOWER_BOUND if lie in self.inexact else EXACT,
         }
-        if own := {"work": "best_gigacycles", "split": "best_parts", "value": "best_value"}.get(lie):
-            columns[own] = found[own]
+        if column := BEST_COLUMN.get(lie, f"best_{lie}"):
+            columns[column] = found["best_own"]
         return pd.DataFrame(columns)
 
 
@@ -146,21 +141,24 @@ class Auditor:
     futures: Futures | None
     sweep_all: bool
     only_sampled: bool = False
+    script: Script | None = None
     checks: Checks = field(default_factory=Checks)
 
-    def start(self) -> Simulation:
+    def start(self) -> Model:
         keep_pristine(self.mechanism)
-        return Simulation(self.world, self.mechanism, self.population)
+        model = Model.of(self.world, self.mechanism, self.population)
+        model.script = self.script
+        return model
 
-    def do(self, model: Simulation, stop: int) -> Findings:
+    def do(self, model: Model, stop: int) -> Findings:
         found = Findings({lie: Log(*BEST, "kind", *GAINS) for lie in self.lies}, inexact={WAIT})
-        sweeps = {lie: SWEEPS[lie] for lie in self.lies if lie in SWEEPS}
+        sweeps = {lie: sweep_of(lie) for lie in self.lies if lie != WAIT}
         sampled = set(self.sampled)
         checked_every = min(CHECKED_EVERY, max(1, len(self.world.users) // FEWEST_CHECKED))
         checked = self.sampled[:: max(1, len(self.sampled) // FEWEST_CHECKED)]
 
-        def observe(user: UserAgent, prospect: Prospect) -> None:
-            row = user.task.row
+        def observe(active: ActiveTask, prospect: Prospect) -> None:
+            row = active.task.row
             if self.only_sampled and row not in sampled:
                 return
             is_checked = row in checked if self.only_sampled else row % checked_every == 0
@@ -185,7 +183,7 @@ class Auditor:
             log.seal()
         return found
 
-    def _ask_of_forks(self, model: Simulation, row: int, found: Findings) -> None:
+    def _ask_of_forks(self, model: Model, row: int, found: Findings) -> None:
         name = self.world.users["id"].iloc[row]
         if WAIT in self.lies:
             found.add(WAIT, row, waiting_lies(model))

@@ -12,8 +12,8 @@ from copm_agents.offloading.lies.prospect import ESCAPE, Prospect, Trial, same_o
 from copm_agents.offloading.lies.sweep import sweep_deadline
 from copm_agents.offloading.market.decisions import Cloud
 from copm_agents.offloading.scenario.world import World
-from copm_agents.offloading.simulation.engine import Simulation
-from copm_agents.offloading.simulation.tasks import Arrivals, Typed
+from copm_agents.offloading.simulation.model import Model
+from copm_agents.offloading.simulation.tasks import Arrivals
 from copm_agents.randomness import stream
 
 MOMENT_S = 1e-3  # a waiting user asks this long after another has left
@@ -26,33 +26,32 @@ def sample_rows(world: World, count: int, among: Mask) -> list[int]:
     return sorted(order[among[order]][:count].tolist())
 
 
-def next_prospect(model: Simulation) -> Prospect:
+def next_prospect(model: Model) -> Prospect:
     """What the next user will face. The clock moves to its arrival, which changes nothing that follows."""
     task = model.next_task
     assert task is not None
-    model.advance(task.arrival_s)
-    model.now_s = task.arrival_s
+    model.prepare(task)
     if not model.slots:
-        return model.prospect(task)
-    fork = model.what_if()
-    user = fork.arrive(fork.take_task())
-    assert fork.slots is not None
-    return fork.slots.prospect(fork.open_next_slot(), fork.slots.waiting.index(user))
+        return model.operator.prospect(task)
+    with model.fork() as fork:
+        active = fork.arrive(fork.take_task())
+        assert fork.slots is not None
+        return fork.slots.prospect(fork.slots.open_next(), fork.slots.waiting.index(active))
 
 
-def waiting_lies(model: Simulation) -> Lies:
+def waiting_lies(model: Model) -> Lies:
     """What the next user gains if it asks just after a departure instead, with what is left of its deadline."""
     now = next_prospect(model)
     trials = []
     with model.fork() as fork:
         task = fork.take_task()
-        for time_s in _after_departures(fork, task.arrival_s + task.deadline_s - task.least_latency_s):
-            later = fork.prospect(fork.having_waited(task, time_s))
+        for time_s in _after_departures(fork, task.arrival_s + task.truth.deadline_s - now.menu.least_latency_s):
+            later = fork.operator.prospect(fork.having_waited(task, time_s))
             trials.append(later.attempt(later.truth))
     return best_lies(now.attempt(now.truth), [trial for trial in trials if trial.kind != ESCAPE])
 
 
-def _after_departures(model: Simulation, until_s: float) -> Iterator[float]:
+def _after_departures(model: Model, until_s: float) -> Iterator[float]:
     """Run the model on, and stop at the moment after each departure."""
     while True:
         arrival_s = model.next_task.arrival_s if model.next_task else math.inf
@@ -69,7 +68,7 @@ def _after_departures(model: Simulation, until_s: float) -> Iterator[float]:
                 yield moment_s
 
 
-def replayed_gains(model: Simulation) -> list[tuple[float, str, float, float]]:
+def replayed_gains(model: Model) -> list[tuple[float, str, float, float]]:
     """The next user's most promising other deadlines: each with its kind, its quoted gain and its real one."""
     prospect = next_prospect(model)
     truth = prospect.attempt(prospect.truth)
@@ -90,24 +89,29 @@ def distinct(truth: Trial, trials: list[Trial], most: int) -> list[Trial]:
     return kept
 
 
-def real_utility(model: Simulation, trial: Trial, later: Arrivals | None = None, draw: float | None = None) -> float:
+def real_utility(model: Model, trial: Trial, later: Arrivals | None = None, draw: float | None = None) -> float:
     """What the next user really gets with this report. The run's own users follow it, unless others come `later`."""
-    cloud_utility = model.market.cloud_utility
-    report = trial.report
+    assert model.next_task is not None
+    cloud_utility = model.next_task.request.cloud_utility
     if isinstance(trial.decision, Cloud) and not model.slots:
         return cloud_utility
-    with model.what_if() as fork:
-        task = fork.take_task()
-        typed = Typed.of(report)
-        task = task._replace(typed=typed, follows=0, draw=task.draw if draw is None else draw)
+    with model.fork() as fork:
+        task = fork.take_task().saying(trial.report)
+        if not model.population.strategies[task.follows].agent:  # an agent is still asked, and may learn by it
+            task = task._replace(follows=0)
         if later:
             fork.arrivals = later
             fork.next_task = later.take()
-        user = fork.arrive(task)
-        if fork.world.quotes_hold and not fork.slots:
+        active = fork.arrive(task if draw is None else task._replace(draw=draw))
+        if quotes_hold(model):
             fork.next_task = None
-        while user in fork.operator.present or (fork.slots and user in fork.slots.waiting):
+        while active in fork.operator.present or (fork.slots and active in fork.slots.waiting):
             fork.step()
-    if math.isnan(user.latency_s):
-        return cloud_utility - user.payment
-    return model.market.valuation(user.latency_s, task.truth) - user.payment
+    if math.isnan(active.latency_s):
+        return cloud_utility - active.payment
+    return model.market.valuation(active.latency_s, task.truth) - active.payment
+
+
+def quotes_hold(model: Model) -> bool:
+    """Whether a task is sure to get what it is quoted on arrival. An agent may fail a cloudlet."""
+    return model.world.quotes_hold and not model.slots and not model.population.has_agents

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from copm_agents.offloading.lies.best import best_lies
 from copm_agents.offloading.lies.prospect import Prospect, Trial
-from copm_agents.offloading.lies.sweep import CHECKED_REPORTS, Sweep, axis_of, likely_values, sweep_deadline
+from copm_agents.offloading.lies.sweep import CHECKED_REPORTS, Sweep, axis_of, fields_of, likely_values, sweep_deadline
 from copm_agents.offloading.market.valuations import Report
 from copm_agents.offloading.mechanisms.mechanism import Mechanism
 from copm_agents.plugins.plugin import PluginError
@@ -18,9 +18,6 @@ from copm_agents.verifier.doubts import CONTRADICTED, NO_DOUBTS, Doubt, DoubtKin
 from copm_agents.verifier.footprint import Footprint
 from copm_agents.verifier.fresh_copy import doubt_by_a_copy
 from copm_agents.verifier.view import CLOSE
-
-FIELDS = {"deadline": ["deadline_s"], "psi": ["psi_per_h"], "both": ["deadline_s", "psi_per_h"], "work": ["gigacycles"]}
-FIELDS["value"] = ["value"]
 
 
 class Witness:
@@ -101,10 +98,10 @@ def _doubt_about(prospect: Prospect, truth: Trial, lie: str, sweep: Sweep) -> Do
     """Why the cross-check doubts a sweep, if so. No likely report may beat the best of its kind in an exact one."""
     if outside := sweep.doubts.only(DoubtKind.OUTSIDE):  # which no declaration can answer for
         return outside[0]
-    if not sweep.exact or lie not in FIELDS or not prospect.has_a_choice:
+    if not sweep.exact or not fields_of(lie) or not prospect.has_a_choice:
         return None
     lies = best_lies(truth, sweep.trials)
-    trials = _likely_trials(prospect, FIELDS[lie])
+    trials = _likely_trials(prospect, fields_of(lie))
     for trial in trials:
         best = lies.by_kind.get(trial.kind, truth)
         if beats(trial.utility, best.utility, CLOSE) and trial.beats(best):

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from copm_agents.offloading.lies.best import Lies, best_lies
 from copm_agents.offloading.lies.checks import checked_deadlines
 from copm_agents.offloading.lies.prospect import Prospect, Trial
-from copm_agents.offloading.lies.sweep import Sweep, axis_of, sweep_deadline, sweep_psi, sweep_value, sweep_work
+from copm_agents.offloading.lies.sweep import Sweep, axis_of, sweep_deadline, sweep_field, sweep_psi
 from copm_agents.offloading.lies.view import UserView
 from copm_agents.offloading.market.valuations import Report
 from copm_agents.verifier.attempts import Attempts
@@ -48,7 +48,7 @@ def field_curve(prospect: Prospect, field: str, base: Report, marked: Iterable[f
     if field == "deadline_s":
         sweep = sweep_deadline(prospect, base.psi_per_h)
     else:
-        sweep = {"psi_per_h": sweep_psi, "value": sweep_value, "gigacycles": sweep_work}[field](prospect)
+        sweep = sweep_psi(prospect) if field == "psi_per_h" else sweep_field(prospect, field)
     return _points(axis_of(prospect, field, base).view, sweep, marked, top)
 
 

@@ -24,17 +24,17 @@ class LinearMenu(Menu):
     @classmethod
     def of(cls, menu: Menu, report: Report, piece: Piece) -> Self:
         work_varies = is_traced(report.gigacycles)
-        twin = (menu.for_task(report.data_mb, piece.start) if work_varies else menu).copy_as(cls)
+        twin = (menu.with_work(piece.start) if work_varies else menu).copy_as(cls)
         twin._piece = piece
         twin._latency_s = twin.table[formulas.LATENCY]
         if work_varies:
             slopes = formulas.compute_s(1.0, twin.server_users + 1, twin.cpu_ghz)
-            twin._gigacycles = report.gigacycles
+            twin._request = twin._request._replace(gigacycles=report.gigacycles)
             twin._latency_s = Array(piece, twin._latency_s, slopes)
         return twin
 
     def copy(self) -> Menu:
-        if is_traced(self._gigacycles):
+        if is_traced(self._request.gigacycles):
             self._piece.lose("sets charges that may turn on the declared work, in code that is not traced")
         return super().copy()
 
@@ -45,15 +45,17 @@ class LinearMenu(Menu):
     @property
     def price(self) -> Numeric:
         price = self.table[formulas.PRICE]
-        if not is_traced(self._gigacycles) or not self._market.sites[formulas.COST].any():
+        if not is_traced(self._request.gigacycles) or not self._market.sites[formulas.COST].any():
             return price
         return Array(self._piece, price, formulas.running_cost(self._market.sites[formulas.COST, self.server], 1.0))
 
     @property
     def least_latency_s(self) -> Numeric:
-        if not is_traced(self._gigacycles):
+        if not is_traced(self._request.gigacycles):
             return super().least_latency_s
-        empty = Menu(self._market, self._load * 0, self.now_s, self._place, None, self._data_mb, self._piece.start)
+        at_the_start = self._market._replace(sites=self._market.first_sites)
+        request = self._request._replace(gigacycles=self._piece.start, queued_s=0.0)
+        empty = Menu(at_the_start, self._load * 0, self.now_s, request)
         return Array(self._piece, empty.latency_s, formulas.compute_s(1.0, 1.0, empty.cpu_ghz)).min().item()
 
     def cheapest(self, psi_per_h: Numeric, within_s: Numeric = math.inf) -> int | None:
@@ -84,6 +86,6 @@ class LinearMenu(Menu):
         if piece.varies(slopes):
             traced_scores = Array(piece, scores, slopes)
             piece.until_they_meet(traced_scores, traced_scores[pair])
-        if is_traced(self._gigacycles):
+        if is_traced(self._request.gigacycles):
             piece.until_they_meet(latency_s[scores == scores[pair]], latency_s[pair])
         return pair

@@ -1,5 +1,6 @@
 """One user at the moment it arrives: what would this report bring it?"""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -102,8 +103,16 @@ class Prospect(NamedTuple):
 
     def menu_for(self, report: Report) -> Menu:
         """The menu for the work that this report declares. Its pairs are always the same, in the same order."""
-        same = report.gigacycles == self.truth.gigacycles
-        return self.menu if same else self.menu.for_task(report.data_mb, report.gigacycles)
+        return self.menu.with_work(report.gigacycles)
+
+    def allowed(self, said: float | Report) -> Report:
+        """A deadline or a whole report as it counts: a false deadline is raised to t_k."""
+        report = said if isinstance(said, Report) else self.truth._replace(deadline_s=said)
+        if report.deadline_s == self.truth.deadline_s:
+            return report
+        least_s = self.menu_for(report).least_latency_s
+        least_s = 0.0 if math.isnan(least_s) else least_s  # for a task that no pair could serve
+        return report._replace(deadline_s=least_s) if report.deadline_s < least_s else report
 
     def attempt(self, report: Report) -> Trial:
         return self.judge(report, self.decide(report))

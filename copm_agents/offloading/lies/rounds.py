@@ -83,7 +83,5 @@ class Round(NamedTuple):
         """What a ruling that does not defer it gives the request."""
         for k, menu, pair in ruling.slot.admissions:
             if k == self.k:
-                is_true = self.reports[k].gigacycles == truth.gigacycles
-                true_menu = menu if is_true else menu.for_task(truth.data_mb, truth.gigacycles)
-                return Admitted(pair, ruling.payments[k], true_menu)
+                return Admitted(pair, ruling.payments[k], menu.with_work(truth.gigacycles))
         return Cloud()

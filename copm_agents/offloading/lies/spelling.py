@@ -1,7 +1,7 @@
 """A user's lie as it can be printed, so that it brings the same when it is typed in."""
 
 from copm_agents.offloading.lies.prospect import Prospect, Trial
-from copm_agents.offloading.market.valuations import NUMBERS
+from copm_agents.offloading.market.valuations import false_fields
 from copm_agents.plugins.plugin import PluginError
 from copm_agents.verifier.spelling import NEARLY_ALL, Spelled, spelled_together
 from copm_agents.verifier.view import LEAST_GAIN
@@ -10,7 +10,7 @@ from copm_agents.verifier.view import LEAST_GAIN
 def spelled_lie(prospect: Prospect, lie: Trial) -> dict[str, Spelled]:
     """Each field of the report that is false, by its name."""
     truth = prospect.truth
-    false = [field for field in NUMBERS if getattr(lie.report, field) != getattr(truth, field)]
+    false = false_fields(lie.report, truth)
     gain = lie.utility - prospect.attempt(truth).utility
     leeway = max((1 - NEARLY_ALL) * abs(gain), LEAST_GAIN / 2)
 

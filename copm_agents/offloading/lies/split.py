@@ -1,7 +1,7 @@
 """Sending one task as several equal parts, each of which the mechanism takes for a user."""
 
 from collections.abc import Iterator
-from typing import Any, NamedTuple, TypeVar
+from typing import NamedTuple
 
 from copm_agents.offloading.lies.prospect import ESCAPE, IN_TIME, LATE, Prospect, Trial
 from copm_agents.offloading.market.decisions import (
@@ -17,8 +17,6 @@ from copm_agents.offloading.market.decisions import (
 from copm_agents.offloading.market.menu import Menu
 from copm_agents.offloading.market.valuations import Report
 from copm_agents.offloading.mechanisms.mechanism import Mechanism
-
-Whole = TypeVar("Whole", bound=Any)
 
 PARTS = (2, 3, 4)
 MOST_ENDINGS = 200  # of a random mechanism's draws; past that, evenly spread draws stand for them all
@@ -47,11 +45,6 @@ class Placed(NamedTuple):
     pair: int
 
 
-def part_of(whole: Whole, parts: int) -> Whole:
-    """One of so many equal parts of a task or a report."""
-    return whole._replace(data_mb=whole.data_mb / parts, gigacycles=whole.gigacycles / parts)
-
-
 def attempt_in_parts(prospect: Prospect, report: Report, parts: int) -> Trial:
     """What the report brings if the task is sent in so many parts, or whole for 1.
 
@@ -69,8 +62,7 @@ def exact_split(prospect: Prospect, report: Report, parts: int) -> Trial | None:
 
 
 def _first_part(prospect: Prospect, report: Report, parts: int) -> Part:
-    said = part_of(report, parts)
-    return _ask(prospect.mechanism, prospect.menu.for_task(said.data_mb, said.gigacycles), said)
+    return _ask(prospect.mechanism, *prospect.menu.for_part(report, parts))
 
 
 def _ask(mechanism: Mechanism, menu: Menu, said: Report) -> Part:
@@ -84,14 +76,14 @@ def _has_few_endings(first: Decision, parts: int) -> bool:
 def _attempt(prospect: Prospect, report: Report, parts: int, first: Part) -> Trial:
     """What the split brings."""
     _, menu, truth, valuation, _ = prospect
-    true = part_of(truth, parts)
+    gigacycles = truth.gigacycles / parts
     chances: list[float | None] = [None]  # which follows every draw
     if not _has_few_endings(first.decision, parts):
         chances = [(turn + 0.5) / SPREAD_DRAWS for turn in range(SPREAD_DRAWS)]
     utility = 0.0
     slowest_s = None
     for chance in chances:
-        for odds, paid, latency_s in _endings(first, true, parts, (), chance):
+        for odds, paid, latency_s in _endings(first, gigacycles, parts, (), chance):
             worth = menu.cloud_utility
             if latency_s is not None:
                 worth = valuation(latency_s, truth)
@@ -104,8 +96,13 @@ def _attempt(prospect: Prospect, report: Report, parts: int, first: Part) -> Tri
     return Trial(report, first.decision, utility, kind, parts, prospect.mechanism.coarseness)
 
 
-def _endings(part: Part, true: Report, left: int, placed: tuple[Placed, ...], chance: float | None) -> Iterator[Ending]:
-    """Each way in which this part and the rest of those `left` can fare. A `chance` settles the next draw."""
+def _endings(
+    part: Part, gigacycles: float, left: int, placed: tuple[Placed, ...], chance: float | None
+) -> Iterator[Ending]:
+    """Each way in which this part and the rest of those `left` can fare.
+
+    `gigacycles` is the true work of each. A `chance` settles the next draw.
+    """
     mechanism, said, menu, decision = part
     for odds, outcome in _outcomes(decision, chance):
         if isinstance(outcome, Cloud):
@@ -113,11 +110,11 @@ def _endings(part: Part, true: Report, left: int, placed: tuple[Placed, ...], ch
             continue
         now = (*placed, Placed(menu, outcome.pair))
         if left == 1:
-            yield Ending(odds, outcome.payment, _slowest_s(now, true))
+            yield Ending(odds, outcome.payment, _slowest_s(now, gigacycles))
             continue
         following = _ask(mechanism.after(menu, said, outcome), menu.after_taking(outcome.pair), said)
         next_chance = chance and (chance * 7 + 0.382) % 1  # which spreads the parts' draws evenly, and apart
-        for rest in _endings(following, true, left - 1, now, next_chance):
+        for rest in _endings(following, gigacycles, left - 1, now, next_chance):
             yield Ending(odds * rest.odds, outcome.payment + rest.paid, rest.latency_s)
 
 
@@ -134,9 +131,9 @@ def _outcomes(decision: Decision, chance: float | None) -> list[tuple[float, Off
     return outcomes
 
 
-def _slowest_s(placed: tuple[Placed, ...], part: Report) -> float:
+def _slowest_s(placed: tuple[Placed, ...], gigacycles: float) -> float:
     """The latency of the slowest part, by the latency formula with all the parts admitted."""
     ends = [(ap, server) for ap, server, _, _ in (menu.about(pair) for menu, pair in placed)]
     aps, servers = zip(*ends, strict=True)
     first = placed[0].menu
-    return max(first.latency_with(i, j, aps.count(i), servers.count(j), part.gigacycles) for i, j in ends)
+    return max(first.latency_with(i, j, aps.count(i), servers.count(j), gigacycles) for i, j in ends)

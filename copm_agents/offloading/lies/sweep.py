@@ -1,5 +1,6 @@
 """Which reports to try for each lie, so as to meet every decision that a user can bring about."""
 
+import functools
 import itertools
 import math
 from collections.abc import Callable
@@ -63,7 +64,7 @@ def axis_of(prospect: Prospect, field: str, base: Report) -> Axis:
         least_s = 0.0 if math.isnan(least_s) else least_s
         return Axis(view(prospect, base, field, least_s), landmarks, 2 * max(landmarks))
     scale = getattr(truth, field) or 1.0
-    if field in ("psi_per_h", "value"):
+    if field != "gigacycles":
         return Axis(view(prospect, base, field, 0.0), [scale * 4.0**power for power in range(-5, 8)], 4 * scale)
     landmarks = [scale * 2.0**power for power in range(-10, 10)]
     return Axis(view(prospect, base, field, LEAST_WORK), landmarks, 4 * scale)
@@ -127,16 +128,9 @@ def _first_of_each_choice(trials: list[Trial]) -> list[Trial]:
     return [trials[0], *(trial for before, trial in steps if not same_choice(before.decision, trial.decision))]
 
 
-def sweep_work(prospect: Prospect) -> Sweep:
-    """Any work above 0, with the true deadline and value of time."""
-    if not prospect.has_a_choice:
-        return Sweep([])
-    return _sweep(axis_of(prospect, "gigacycles", prospect.truth))
-
-
-def sweep_value(prospect: Prospect) -> Sweep:
-    """Any value from 0 upward, with the rest true."""
-    return _sweep(axis_of(prospect, "value", prospect.truth)) if prospect.has_a_choice else Sweep([])
+def sweep_field(prospect: Prospect, field: str) -> Sweep:
+    """Any number from 0 upward in this field, with the rest true."""
+    return _sweep(axis_of(prospect, field, prospect.truth)) if prospect.has_a_choice else Sweep([])
 
 
 def sweep_split(prospect: Prospect) -> Sweep:
@@ -149,14 +143,30 @@ def sweep_split(prospect: Prospect) -> Sweep:
     return Sweep([trial for trial in found if trial], not doubts, doubts)
 
 
-SWEEPS: dict[str, Callable[[Prospect], Sweep]] = {
+_SWEEPS: dict[str, Callable[[Prospect], Sweep]] = {
     "deadline": lambda prospect: sweep_deadline(prospect, briefly=True),
     "psi": sweep_psi,
     "both": sweep_both,
-    "value": sweep_value,
-    "work": sweep_work,
+    "work": functools.partial(sweep_field, field="gigacycles"),
     "split": sweep_split,
 }
+_FIELDS = {
+    "deadline": ["deadline_s"],
+    "psi": ["psi_per_h"],
+    "both": ["deadline_s", "psi_per_h"],
+    "work": ["gigacycles"],
+    "split": [],
+}
+
+
+def sweep_of(lie: str) -> Callable[[Prospect], Sweep]:
+    """The sweep for one of the built-in lies, or else for the attribute of that name."""
+    return _SWEEPS.get(lie) or functools.partial(sweep_field, field=lie)
+
+
+def fields_of(lie: str) -> list[str]:
+    """The fields of the report that this lie is about."""
+    return _FIELDS.get(lie, [lie])
 
 
 def _sweep(axis: Axis) -> Sweep:

@@ -16,14 +16,16 @@ from numpy.typing import NDArray
 from copm_agents.arrays import Floats, Indices
 
 Number: TypeAlias = Any  # a float, or an array of them
+Demands: TypeAlias = tuple[float, ...]  # what a task holds of each resource. Of memory, that is its data in MB
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-# Rows of the site table; it has a column per cloudlet.
-X, Y, Z, REACH, BANDWIDTH, SLOTS, SPEED, MEMORY, ALPHA, GAMMA, COST = range(11)
+# Rows of the site table; it has a column per cloudlet. From CAPACITY on there is a row per resource, memory first.
+X, Y, Z, REACH, BANDWIDTH, SLOTS, SPEED, ALPHA, GAMMA, COST, CAPACITY = range(11)
 RATES = [ALPHA, GAMMA, COST]  # what a cloudlet can lie about
-# Columns of the load table; it has a row per cloudlet.
-LOAD_COLUMNS = 5
-AP_USERS, AP_DATA, SERVER_USERS, SERVER_WORK, SERVER_DATA = range(LOAD_COLUMNS)
+# Columns of the load table; it has a row per cloudlet. From HELD on there is a column per resource.
+AP_USERS, AP_DATA, SERVER_USERS, SERVER_WORK, HELD = range(5)
+# The rows of the site table that prices go by.
+PRICED = (BANDWIDTH, SPEED, ALPHA, GAMMA, COST)
 # Rows of a menu's table; it has a column per feasible pair.
 MENU_ROWS = 4
 LATENCY, PRICE, AP, SERVER = range(MENU_ROWS)
@@ -115,8 +117,8 @@ def has_slot(ap_users: Number, slots: Number) -> Number:
 
 
 @formula
-def has_memory(data_there_mb: Number, data_mb: float, memory_mb: Number) -> Number:
-    return data_there_mb + data_mb <= memory_mb
+def has_room(held: Number, demand: float, capacity: Number) -> Number:
+    return held + demand <= capacity
 
 
 @formula
@@ -134,9 +136,10 @@ def _joined(table: Floats) -> Floats:
 
 @compiled
 def quote(
-    sites: Floats, load: Floats, hop_s: Floats, x: float, y: float, z: float, data_mb: float, gigacycles: float
+    sites: Floats, load: Floats, hop_s: Floats, x: float, y: float, z: float, gigacycles: float, demands: Demands
 ) -> Floats:
     """The menu table for a task at (x, y, z): its feasible pairs, by access point and then by server."""
+    data_mb = demands[0]
     count = sites.shape[1]
     work = np.empty((4, count))  # in one piece, since for a short menu each array costs as much as the arithmetic
     aps = work[0]
@@ -148,7 +151,10 @@ def quote(
         if covers(sites, site, x, y, z) and has_slot(load[site, AP_USERS], sites[SLOTS, site]):
             aps[ap_count] = site
             ap_count += 1
-        if has_memory(load[site, SERVER_DATA], data_mb, sites[MEMORY, site]):
+        fits = True
+        for resource in range(len(demands)):
+            fits &= has_room(load[site, HELD + resource], demands[resource], sites[CAPACITY + resource, site])
+        if fits:
             servers[server_count] = site
             compute[server_count] = compute_s(gigacycles, load[site, SERVER_USERS] + 1, sites[SPEED, site])
             price[server_count] = server_price(sites[GAMMA, site], load[site, SERVER_WORK], sites[SPEED, site])
@@ -194,28 +200,37 @@ def replay(
     on_server: Floats,
     ap_data: Floats,
     server_work: Floats,
-    admissions: int,
+    gigacycles: Floats,
+    edits: Floats,
 ) -> tuple[Floats, Floats, Floats]:
     """Go through a run's changes of load, of which each user has `seen` so many.
 
-    Returns the delay value that each user found, what each admission's two delays are worth, and for each cloudlet the
-    peaks of its two loads.
+    A change that moves nobody stands for the next of the `edits`, which has the `PRICED` rows of that cloudlet. Returns
+    the delay value that each user found, the two terms of each admission's price, and each cloudlet's two peak loads.
     """
-    load = np.zeros((sites.shape[1], LOAD_COLUMNS))
+    sites = sites.copy()
+    load = np.zeros((sites.shape[1], HELD))
     totals = np.zeros((2, sites.shape[1]))
     peak_on_ap, peak_on_server = totals[0], totals[1]
     found = np.zeros(len(seen))
-    prices = np.zeros((2, admissions))
+    prices = np.zeros((2, len(gigacycles)))
     user = 0
     admission = 0
+    edit = 0
     for change in range(len(aps)):
         while user < len(seen) and seen[user] == change:
             found[user] = delay_value(sites, load)
             user = user + 1
         i, j = aps[change], servers[change]
+        if on_ap[change] == 0:
+            for place in range(len(PRICED)):
+                sites[PRICED[place], i] = edits[edit, place]
+            edit += 1
+            continue
         if on_server[change] > 0:
             prices[0, admission] = ap_price(sites[ALPHA, i], load[i, AP_DATA], sites[BANDWIDTH, i])
             prices[1, admission] = server_price(sites[GAMMA, j], load[j, SERVER_WORK], sites[SPEED, j])
+            prices[1, admission] += running_cost(sites[COST, j], gigacycles[admission])
             admission += 1
         load[i, AP_USERS] += on_ap[change]
         load[j, SERVER_USERS] += on_server[change]
@@ -237,17 +252,20 @@ def covering_sites(sites: Floats, points: Floats) -> Indices:
 
 
 @compiled
-def least_latencies(sites: Floats, hop_s: Floats, points: Floats, data_mb: Floats, gigacycles: Floats) -> Floats:
+def least_latencies(sites: Floats, hop_s: Floats, points: Floats, gigacycles: Floats, demands: Floats) -> Floats:
     """Each task's t_k: the least latency on its menu in the empty system, or NaN if that menu is empty."""
     result = np.empty(len(points))
     compute = np.empty(sites.shape[1])
     for k in range(len(points)):
         for j in range(len(compute)):
-            compute[j] = compute_s(gigacycles[k], 1.0, sites[SPEED, j]) if data_mb[k] <= sites[MEMORY, j] else math.inf
+            compute[j] = compute_s(gigacycles[k], 1.0, sites[SPEED, j])
+            for resource in range(demands.shape[1]):
+                if not has_room(0.0, demands[k, resource], sites[CAPACITY + resource, j]):
+                    compute[j] = math.inf
         fastest = math.inf
         for i in range(len(compute)):
             if covers(sites, i, points[k, 0], points[k, 1], points[k, 2]) and sites[SLOTS, i] > 0:
-                upload = upload_s(data_mb[k], 1.0, sites[BANDWIDTH, i])
+                upload = upload_s(demands[k, 0], 1.0, sites[BANDWIDTH, i])
                 for j in range(len(compute)):
                     fastest = min(fastest, latency_s(upload, hop_s[i, j], compute[j]))
         result[k] = fastest if fastest < math.inf else math.nan

@@ -18,29 +18,61 @@ ENDLESS_S = 1e9  # what an infinite deadline counts as in a valuation, which has
 
 
 class Market(NamedTuple):
-    """What stays the same all through a run."""
+    """What menus are quoted from, beside the load. An edit to a cloudlet makes a new one.
+
+    `sites` are as the cloudlets report them now, and `first_sites` as they were at the start, which t_k goes by.
+    `resources` name the capacities after memory.
+    """
 
     sites: Floats
+    first_sites: Floats
     hop_s: Floats
     globe_m: float
-    cloud_utility: float
     valuation: Valuation
-
-    def with_rates(self, rates: list[list[float]]) -> "Market":
-        """The market in which each cloudlet has reported these rates."""
-        sites = self.sites.copy()
-        sites[f.RATES] = np.transpose(rates)
-        return self._replace(sites=sites)
+    resources: tuple[str, ...] = ()
 
     @classmethod
-    def of_no_world(cls, cloud_utility: float = 0.0, valuation: Valuation | None = None) -> "Market":
+    def of_no_world(cls, valuation: Valuation | None = None, resources: tuple[str, ...] = ()) -> "Market":
         """A market with no cloudlets, for the menus of a proof."""
-        return cls(np.empty(0), np.empty(0), 0.0, cloud_utility, valuation or linear)
+        return cls(np.empty(0), np.empty(0), np.empty(0), 0.0, valuation or linear, resources)
+
+    def empty_load(self) -> Floats:
+        return np.zeros((self.sites.shape[1], f.HELD + 1 + len(self.resources)))
 
     def covers(self, place: tuple[float, float, float], site: int | None) -> bool:
         """Whether this access point does, or with None any."""
         sites = self.sites if site is None else self.sites[:, [site]].copy()
         return bool(f.covering_sites(sites, np.array([place]))[0])
+
+    def __deepcopy__(self, memo: object) -> "Market":
+        return self
+
+
+class Request(NamedTuple):
+    """What the operator knows of a task. Its place and its course are those of this instant.
+
+    `least_latency_s` is None until it has been worked out.
+    """
+
+    place: tuple[float, float, float]
+    course: Course | None
+    gigacycles: float
+    demands: f.Demands
+    cloud_utility: float
+    least_latency_s: float | None = None
+    queued_s: float = 0.0
+
+    @property
+    def data_mb(self) -> float:
+        return self.demands[0]
+
+    def with_work(self, gigacycles: float) -> "Request":
+        return self if gigacycles == self.gigacycles else self._replace(gigacycles=gigacycles, least_latency_s=None)
+
+    def part(self, parts: int) -> "Request":
+        """One of so many equal parts of it."""
+        demands = tuple(demand / parts for demand in self.demands)
+        return self._replace(gigacycles=self.gigacycles / parts, demands=demands, least_latency_s=None)
 
 
 class Menu:
@@ -50,33 +82,15 @@ class Menu:
     `table` holds what every decision needs; the rest is worked out from the snapshot when it is asked for.
     """
 
-    __slots__ = (
-        "_course", "_data_mb", "_gigacycles", "_least_s", "_load", "_market", "_place", "now_s", "queued_s", "table",
-    )  # fmt: skip
+    __slots__ = ("_load", "_market", "_request", "now_s", "table")
 
-    def __init__(
-        self,
-        market: Market,
-        load: Floats,
-        now_s: float,
-        place: tuple[float, float, float],
-        course: Course | None,
-        data_mb: float,
-        gigacycles: float,
-        least_s: float | None = None,
-        queued_s: float = 0.0,
-    ) -> None:
+    def __init__(self, market: Market, load: Floats, now_s: float, request: Request) -> None:
         self._market = market
         self._load = load
         self.now_s = now_s
-        self._place = place
-        self._course = course
-        self._data_mb = data_mb
-        self._gigacycles = gigacycles
-        self._least_s = least_s
-        x, y, z = place
-        self.table = f.quote(market.sites, load, market.hop_s, x, y, z, data_mb, gigacycles)
-        self.queued_s = queued_s
+        self._request = request
+        (x, y, z), _, gigacycles, demands, _, _, queued_s = request
+        self.table = f.quote(market.sites, load, market.hop_s, x, y, z, gigacycles, demands)
         if queued_s:
             self.table[f.LATENCY] += queued_s
 
@@ -90,7 +104,7 @@ class Menu:
 
     @property
     def upload_s(self) -> Floats:
-        return f.upload_s(self._data_mb, self.ap_users + 1, self.bandwidth_mbps)
+        return f.upload_s(self._request.data_mb, self.ap_users + 1, self.bandwidth_mbps)
 
     @property
     def transfer_s(self) -> Floats:
@@ -99,13 +113,15 @@ class Menu:
 
     @property
     def compute_s(self) -> Floats:
-        return f.compute_s(self._gigacycles, self.server_users + 1, self.cpu_ghz)
+        return f.compute_s(self._request.gigacycles, self.server_users + 1, self.cpu_ghz)
 
     @property
     def empty_latency_s(self) -> Floats:
         """The latency if nobody else were there."""
-        upload_s = f.upload_s(self._data_mb, 1.0, self.bandwidth_mbps)
-        return f.latency_s(upload_s, self._hop_s, f.compute_s(self._gigacycles, 1.0, self.cpu_ghz)) + self.queued_s
+        upload_s = f.upload_s(self._request.data_mb, 1.0, self.bandwidth_mbps)
+        return (
+            f.latency_s(upload_s, self._hop_s, f.compute_s(self._request.gigacycles, 1.0, self.cpu_ghz)) + self.queued_s
+        )
 
     @property
     def price(self) -> Floats:
@@ -122,7 +138,7 @@ class Menu:
         server = self.server
         sites = self._market.sites
         delay = f.server_price(sites[f.GAMMA, server], self._load[server, f.SERVER_WORK], self.cpu_ghz)
-        return delay + f.running_cost(sites[f.COST, server], self._gigacycles)
+        return delay + f.running_cost(sites[f.COST, server], self._request.gigacycles)
 
     @property
     def ap(self) -> Indices:
@@ -147,7 +163,7 @@ class Menu:
     @property
     def distance_m(self) -> Floats:
         """The distance from the user to the access point."""
-        chords_m = np.linalg.norm(self._market.sites[: f.Z + 1, self.ap].T - self._place, axis=1)
+        chords_m = np.linalg.norm(self._market.sites[: f.Z + 1, self.ap].T - self._request.place, axis=1)
         return f.over_ground_m(chords_m, self._market.globe_m)
 
     @property
@@ -165,18 +181,46 @@ class Menu:
 
     @property
     def memory_gb(self) -> Floats:
-        return self._market.sites[f.MEMORY, self.server] / 1000
+        return self._capacity(0) / 1000
 
     @property
     def free_memory_gb(self) -> Floats:
         """The memory that the server has free before this task."""
-        server = self.server
-        return (self._market.sites[f.MEMORY, server] - self._load[server, f.SERVER_DATA]) / 1000
+        return self._free(0) / 1000
+
+    @property
+    def capacity(self) -> dict[str, Floats]:
+        """The server's capacity for each of the scenario's demands."""
+        return {name: self._capacity(resource) for resource, name in enumerate(self._market.resources, start=1)}
+
+    @property
+    def free(self) -> dict[str, Floats]:
+        """How much of each capacity is free before this task."""
+        return {name: self._free(resource) for resource, name in enumerate(self._market.resources, start=1)}
+
+    @property
+    def demand(self) -> dict[str, float]:
+        """What this task would hold of each capacity."""
+        return dict(zip(self._market.resources, self._request.demands[1:], strict=True))
+
+    @property
+    def data_mb(self) -> float:
+        return self._request.data_mb
+
+    @property
+    def queued_s(self) -> float:
+        return self._request.queued_s
+
+    def _capacity(self, resource: int) -> Floats:
+        return self._market.sites[f.CAPACITY + resource, self.server]
+
+    def _free(self, resource: int) -> Floats:
+        return self._capacity(resource) - self._load[self.server, f.HELD + resource]
 
     @property
     def dwell_s(self) -> Floats:
         """The time until the user leaves the access point's disc; infinite if it never does."""
-        if not (course := self._course):
+        if not (course := self._request.course):
             return np.full(len(self), math.inf)
         sites = self._market.sites
         globe_m = self._market.globe_m
@@ -186,21 +230,24 @@ class Menu:
     @property
     def covered_s(self) -> float:
         """The time until no access point covers the user, whether or not those that do have room."""
-        if not (course := self._course):
+        if not (course := self._request.course):
             return math.inf
         return motion.uncovered_s(self._market.sites, *course, self._market.globe_m) - course.clock_s
 
     @property
     def cloud_utility(self) -> float:
-        return self._market.cloud_utility
+        return self._request.cloud_utility
 
     @property
     def least_latency_s(self) -> float:
         """The paper's t_k."""
-        if self._least_s is None:
-            task = np.array([self._place]), np.array([self._data_mb]), np.array([self._gigacycles])
-            self._least_s = f.least_latencies(self._market.sites, self._market.hop_s, *task).item()
-        return self._least_s
+        request = self._request
+        if request.least_latency_s is not None:
+            return request.least_latency_s
+        task = np.array([request.place]), np.array([request.gigacycles]), np.array([request.demands])
+        least_s: float = f.least_latencies(self._market.first_sites, self._market.hop_s, *task).item()
+        self._request = request._replace(least_latency_s=least_s)
+        return least_s
 
     @property
     def _hop_s(self) -> Floats:
@@ -244,18 +291,13 @@ class Menu:
         twin._market = self._market
         twin._load = self._load
         twin.now_s = self.now_s
-        twin.queued_s = self.queued_s
-        twin._place = self._place
-        twin._data_mb = self._data_mb
-        twin._gigacycles = self._gigacycles
-        twin._least_s = self._least_s
-        twin._course = self._course
+        twin._request = self._request
         twin.table = self.table.copy()
         return twin
 
     def with_cloud_utility(self, dollars: float) -> "Menu":
         twin = self.copy()
-        twin._market = self._market._replace(cloud_utility=dollars)
+        twin._request = self._request._replace(cloud_utility=dollars)
         return twin
 
     @property
@@ -263,10 +305,17 @@ class Menu:
         """Whether the valuation is of the paper's kind."""
         return self._market.valuation is linear or self._market.valuation is zero_if_late
 
-    def for_task(self, data_mb: float, gigacycles: float) -> "Menu":
-        """The menu of another task, in the same place at the same moment."""
-        return Menu(
-            self._market, self._load, self.now_s, self._place, self._course, data_mb, gigacycles, None, self.queued_s
+    def with_work(self, gigacycles: float) -> "Menu":
+        """The menu of the same task, if it declares this much work. Its pairs are the same, in the same order."""
+        request = self._request.with_work(gigacycles)
+        return self if request is self._request else Menu(self._market, self._load, self.now_s, request)
+
+    def for_part(self, report: Report, parts: int) -> tuple["Menu", Report]:
+        """The menu and the report of one of so many equal parts of the task."""
+        request = self._request.with_work(report.gigacycles).part(parts)
+        sizes = dict(zip(("data_mb", *self._market.resources), request.demands, strict=True))
+        return Menu(self._market, self._load, self.now_s, request), report._replace(
+            gigacycles=request.gigacycles, **sizes
         )
 
     def load_after(self, pair: int) -> Floats:
@@ -275,21 +324,20 @@ class Menu:
         ap = int(self.table.item(f.AP, pair))
         server = int(self.table.item(f.SERVER, pair))
         load[ap, f.AP_USERS] += 1
-        load[ap, f.AP_DATA] += self._data_mb
+        load[ap, f.AP_DATA] += self._request.data_mb
         load[server, f.SERVER_USERS] += 1
-        load[server, f.SERVER_WORK] += self._gigacycles
-        load[server, f.SERVER_DATA] += self._data_mb
+        load[server, f.SERVER_WORK] += self._request.gigacycles
+        load[server, f.HELD :] += self._request.demands
         return load
 
     def after_taking(self, pair: int) -> "Menu":
         """The menu of a like task that follows at once, when this one has taken `pair`."""
-        task = self._place, self._course, self._data_mb, self._gigacycles, self._least_s
-        return Menu(self._market, self.load_after(pair), self.now_s, *task)
+        return Menu(self._market, self.load_after(pair), self.now_s, self._request)
 
     def latency_with(self, ap: int, server: int, more_on_ap: int, more_on_server: int, gigacycles: float) -> float:
         """The latency of this task's data and that much work, with more users on two cloudlets, itself among them."""
         sites = self._market.sites.item
         load = self._load.item
-        upload_s = f.upload_s(self._data_mb, load(ap, f.AP_USERS) + more_on_ap, sites(f.BANDWIDTH, ap))
+        upload_s = f.upload_s(self._request.data_mb, load(ap, f.AP_USERS) + more_on_ap, sites(f.BANDWIDTH, ap))
         compute_s = f.compute_s(gigacycles, load(server, f.SERVER_USERS) + more_on_server, sites(f.SPEED, server))
         return f.latency_s(upload_s, self._market.hop_s.item(ap, server), compute_s)

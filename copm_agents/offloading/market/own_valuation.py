@@ -12,7 +12,7 @@ from copm_agents import limits
 from copm_agents.arrays import Floats
 from copm_agents.errors import CopmError, excerpt, suggestion
 from copm_agents.offloading.market.formulas import Number
-from copm_agents.offloading.market.valuations import NUMBERS, VALUATIONS, Report, Valuation
+from copm_agents.offloading.market.valuations import VALUATIONS, Report, Valuation
 from copm_agents.plugins.plugin import Code, Plugin, PluginError, guarded, own_code
 from copm_agents.verifier.tracing.program import Program
 from copm_agents.verifier.tracing.values import is_traced, operand
@@ -50,14 +50,18 @@ class OwnValuation:
                 traced.path, [one(own, report) for own in latency_s] if np.ndim(latency_s) else one(latency_s, report)
             )
         if np.ndim(report.deadline_s):  # a table of users, with NaN for those who were not served
-            reports = map(
-                Report, *(np.broadcast_to(getattr(report, name), len(latency_s)).tolist() for name in NUMBERS)
-            )
+            columns = report._asdict()
+            rows = zip(*(cells.tolist() for cells in columns.values()), strict=True)
+            reports = (Report(**dict(zip(columns, row, strict=True))) for row in rows)
             return np.array(list(map(self._of_one, latency_s.tolist(), reports)))
         if not np.ndim(latency_s):
             return self._of_one(float(latency_s), report)
         rising_s, places = np.unique(latency_s, return_inverse=True)
         return self._of_rising(rising_s, report)[places].reshape(np.shape(latency_s))
+
+    def traced_or_plain(self, latency_s: Number, report: Report) -> Number:
+        """The function's own answer, or its own exception, so that a traced failure can be held to a plain one."""
+        return self(latency_s, report) if is_traced(latency_s) else self.function(latency_s, report)
 
     def check(self, report: Report) -> None:
         """Try it on latencies around this user's deadline, twice."""

@@ -7,19 +7,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from copm_agents.arrays import Floats
-from copm_agents.offloading.market.menu import Market, Menu
-from copm_agents.offloading.market.motion import Course
-
-
-class Request(NamedTuple):
-    """What the operator knows of a waiting task. Its place and its course are those of this instant."""
-
-    place: tuple[float, float, float]
-    course: Course | None
-    data_mb: float
-    gigacycles: float
-    least_s: float | None
-    queued_s: float
+from copm_agents.offloading.market.menu import Market, Menu, Request
 
 
 class Admission(NamedTuple):
@@ -105,7 +93,7 @@ class Slot:
         if gigacycles == self._requests[k].gigacycles:
             return self
         requests = list(self._requests)
-        requests[k] = requests[k]._replace(gigacycles=gigacycles, least_s=None)
+        requests[k] = requests[k].with_work(gigacycles)
         assert self._load is not None
         return Slot(self._market, self._load, self.now_s, requests)
 
@@ -131,7 +119,7 @@ class Slot:
         if self._load is None:
             _, menu, pair = self.admissions[-1]
             self._load = menu.load_after(pair)
-        return Menu(self._market, self._load, self.now_s, *self._requests[k])
+        return Menu(self._market, self._load, self.now_s, self._requests[k])
 
     def _number(self, k: int) -> int:
         if not 0 <= operator.index(k) < len(self._requests):

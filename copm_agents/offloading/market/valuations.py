@@ -8,9 +8,9 @@ from copm_agents.offloading.market.immutable import Immutable
 
 
 class Report(Immutable):
-    """What a user says about its task. All but the data may be lies. `value` is in dollars.
+    """What a user says about its task. All but the data and the demands may be lies. `value` is in dollars.
 
-    A private field that a strategy leaves out is reported truthfully.
+    Each of the scenario's attributes is a further member. One that a strategy leaves out is reported truthfully.
     """
 
     deadline_s: float
@@ -20,7 +20,13 @@ class Report(Immutable):
     value: float = 0.0
 
     def __init__(
-        self, deadline_s: float, psi_per_h: float, data_mb: float, gigacycles: float, value: float | None = None
+        self,
+        deadline_s: float,
+        psi_per_h: float,
+        data_mb: float,
+        gigacycles: float,
+        value: float | None = None,
+        **attributes: float,
     ) -> None:
         fields = self.__dict__
         fields["deadline_s"] = deadline_s
@@ -29,9 +35,16 @@ class Report(Immutable):
         fields["gigacycles"] = gigacycles
         if value is not None:
             fields["value"] = value
+        if attributes:
+            fields.update(attributes)
 
 
-NUMBERS = ("deadline_s", "psi_per_h", "data_mb", "gigacycles", "value")
+BASIC_FIELDS = ("deadline_s", "psi_per_h", "data_mb", "gigacycles")  # of every report
+
+
+def false_fields(report: Report, truth: Report) -> list[str]:
+    return [name for name, said in vars(report).items() if said != getattr(truth, name)]
+
 
 # The dollars that a latency is worth to a user of whom the report is true. It takes floats, arrays and traced numbers.
 Valuation: TypeAlias = Callable[[Number, Report], Number]

@@ -20,11 +20,12 @@ from copm_agents.offloading.market.valuations import Report
 from copm_agents.offloading.mechanisms.mechanism import Mechanism, Promises
 from copm_agents.offloading.optimum.problem import OBJECTIVES, Problem
 from copm_agents.offloading.optimum.search import best_plan
-from copm_agents.offloading.scenario.users import PINS, TYPED_REPORTS
+from copm_agents.offloading.scenario.users import PINS, typed_columns
 from copm_agents.offloading.scenario.world import World
+from copm_agents.offloading.simulation.model import simulate
 from copm_agents.offloading.simulation.population import choose_mix, populate
 from copm_agents.offloading.simulation.results.metrics import measure
-from copm_agents.offloading.simulation.results.runs import Run, simulate
+from copm_agents.offloading.simulation.results.runs import Run
 from copm_agents.runtime.parallel import Progress
 from copm_agents.runtime.showing import Shown
 from copm_agents.verifier.verdict import EXACT, LOWER_BOUND
@@ -111,7 +112,7 @@ def _follow(world: World, pairs: NDArray[np.object_]) -> Run:
 
 
 def _with_true_reports(world: World) -> World:
-    return dataclasses.replace(world, users=world.users.drop(columns=list(TYPED_REPORTS), errors="ignore"))
+    return dataclasses.replace(world, users=world.users.drop(columns=typed_columns(world.users)))
 
 
 def compare_with_optimum(world: World, mechanisms: Mapping[str, Mechanism], progress: Progress | None) -> Optimum:

@@ -10,14 +10,12 @@ from copm_agents.arrays import Floats, Indices, Mask
 from copm_agents.offloading.market import formulas as f
 from copm_agents.offloading.market.menu import Menu
 from copm_agents.offloading.scenario.world import World
-from copm_agents.offloading.simulation.engine import market_of
-from copm_agents.offloading.simulation.population import populate
 from copm_agents.offloading.simulation.tasks import Arrivals, Task, TaskTable
 
 WELFARE, LESS_HARM = "welfare", "welfare_less_harm"
 OBJECTIVES = (WELFARE, LESS_HARM)
 CLOUD = -1  # in the place of an access point or a server
-SUM_ERROR = 1e-12  # as a share: memory is never found full through rounding alone, so no plan is overlooked
+SUM_ERROR = 1e-12  # as a share: a server is never found full through rounding alone, so no plan is overlooked
 
 
 class Plans(NamedTuple):
@@ -52,14 +50,14 @@ class Problem:
 
     def __init__(self, world: World, objective: str, counted: Mask) -> None:
         self.world = world
-        self.market = market_of(world)
+        self.market = world.market
         self.counts_harm = objective == LESS_HARM
         self.counted = counted
         self.arrival_s = world.users["arrival_s"].to_numpy()
-        self._data_mb = world.users["data_mb"].to_numpy()
+        self._demands = [world.users[name].to_numpy() for name in ("data_mb", *world.network.resources)]
         self._gigacycles = world.users["gigacycles"].to_numpy()
         self.last_pinned = int(np.flatnonzero(world.pinned).max(initial=-1))
-        self._tasks = TaskTable(world, populate(world, []))
+        self._tasks = TaskTable(world, np.zeros(len(world.users), np.int64))
 
     def __len__(self) -> int:
         return len(self.arrival_s)
@@ -82,20 +80,21 @@ class Problem:
         bandwidth_mbps = sites[f.BANDWIDTH]
         speed_ghz = sites[f.SPEED]
 
-        upload_s = f.upload_s(task.data_mb, load[f.AP_USERS] + 1, bandwidth_mbps)
-        compute_s = f.compute_s(task.gigacycles, load[f.SERVER_USERS] + 1, speed_ghz)
+        upload_s = f.upload_s(task.truth.data_mb, load[f.AP_USERS] + 1, bandwidth_mbps)
+        compute_s = f.compute_s(task.truth.gigacycles, load[f.SERVER_USERS] + 1, speed_ghz)
         latency_s = f.latency_s(upload_s[:, ap], self.market.hop_s[ap, server], compute_s[:, server])
         worth = self.market.valuation(latency_s, task.truth)
         if self.counts_harm:
             worth -= f.ap_price(sites[f.ALPHA], load[f.AP_DATA], bandwidth_mbps)[:, ap]
             worth -= f.server_price(sites[f.GAMMA], load[f.SERVER_WORK], speed_ghz)[:, server]
-            worth -= f.running_cost(sites[f.COST, server], task.gigacycles)
+            worth -= f.running_cost(sites[f.COST, server], task.truth.gigacycles)
 
-        has_slot = f.has_slot(load[f.AP_USERS], sites[f.SLOTS])
-        has_memory = f.has_memory(load[f.SERVER_DATA], task.data_mb, sites[f.MEMORY] * (1 + SUM_ERROR))
-        is_open = has_slot[:, ap] & has_memory[:, server]
+        is_open = f.has_slot(load[f.AP_USERS], sites[f.SLOTS])[:, ap]
+        for resource, demand in enumerate(task.request.demands):
+            capacity = sites[f.CAPACITY + resource] * (1 + SUM_ERROR)
+            is_open &= f.has_room(load[f.HELD + resource], demand, capacity)[:, server]
 
-        gain = np.full((len(plans.value), len(ap) + 1), self.market.cloud_utility)
+        gain = np.full((len(plans.value), len(ap) + 1), task.request.cloud_utility)
         gain[:, :-1] = worth
         if not self.counted[task.row]:
             gain[:] = 0.0
@@ -126,12 +125,11 @@ class Problem:
     def most_gain(self, task: Task) -> float:
         """What no plan can get more than from this user: its best option when nobody else is there."""
         alone = float(self.options(self.start(), task).gain.max())
-        return max(alone, self.market.cloud_utility if self.counted[task.row] else 0.0)
+        return max(alone, task.request.cloud_utility if self.counted[task.row] else 0.0)
 
     def _pairs(self, task: Task) -> tuple[Indices, Indices]:
         """The access points and servers of the pairs on this task's menu when nobody else is there."""
-        empty = np.zeros((self.market.sites.shape[1], f.LOAD_COLUMNS))
-        menu = Menu(self.market, empty, task.arrival_s, task.place, None, task.data_mb, task.gigacycles)
+        menu = Menu(self.market, self.market.empty_load(), task.arrival_s, task.request)
         ap = menu.ap
         server = menu.server
         if task.pinned is None:
@@ -153,8 +151,8 @@ class Problem:
 
         return {
             f.AP_USERS: total(on_ap),
-            f.AP_DATA: total(on_ap, self._data_mb[users]),
+            f.AP_DATA: total(on_ap, self._demands[0][users]),
             f.SERVER_USERS: total(on_server),
             f.SERVER_WORK: total(on_server, self._gigacycles[users]),
-            f.SERVER_DATA: total(on_server, self._data_mb[users]),
+            **{f.HELD + resource: total(on_server, held[users]) for resource, held in enumerate(self._demands)},
         }

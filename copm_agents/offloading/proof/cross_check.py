@@ -15,19 +15,19 @@ import pandas as pd
 
 from copm_agents.errors import CopmError
 from copm_agents.offloading.audit.counterexamples import Counterexample, confirmed, find_counterexample, side_of
-from copm_agents.offloading.lies.checks import FIELDS, Witness, doubt_about_state, keep_pristine
+from copm_agents.offloading.lies.checks import Witness, doubt_about_state, keep_pristine
 from copm_agents.offloading.lies.prospect import Prospect, Trial
+from copm_agents.offloading.lies.sweep import fields_of
 from copm_agents.offloading.lies.view import outcome_of
 from copm_agents.offloading.market.decisions import Decision
-from copm_agents.offloading.market.valuations import Report
+from copm_agents.offloading.market.valuations import BASIC_FIELDS, Report
 from copm_agents.offloading.mechanisms.mechanism import Mechanism
 from copm_agents.offloading.proof import generated
 from copm_agents.offloading.proof.claims import SURE_GAIN, Claim
 from copm_agents.offloading.scenario.world import World, assemble_world
-from copm_agents.offloading.simulation.agents import UserAgent
-from copm_agents.offloading.simulation.engine import Simulation
+from copm_agents.offloading.simulation.active import ActiveTask
+from copm_agents.offloading.simulation.model import Model, simulate
 from copm_agents.offloading.simulation.population import populate
-from copm_agents.offloading.simulation.results.runs import simulate
 from copm_agents.plugins.plugin import PluginError
 from copm_agents.verifier.cross_check import beats, likely_reports
 from copm_agents.verifier.doubts import CONTRADICTED, NO_DOUBTS, Doubt, DoubtKind, doubts_of
@@ -72,7 +72,7 @@ class CrossCheck:
         """The doubt, if it fails on every menu that it is tried on, so that there is nothing to prove."""
         failure = None
         for world, _ in self._worlds():
-            with Simulation(world, self.mechanism, populate(world, [])) as model:
+            with Model.of(world, self.mechanism, populate(world, [])) as model:
                 try:
                     model.run_model()
                     return None
@@ -108,20 +108,20 @@ class CrossCheck:
     def _leads(self, world: World, rows: Collection[int], look_for_lies: bool) -> list[Lead]:
         leads: list[Lead] = []
 
-        def observe(user: UserAgent, prospect: Prospect) -> None:
-            if user.task.row not in rows or leads or not len(prospect.menu):
+        def observe(active: ActiveTask, prospect: Prospect) -> None:
+            if active.task.row not in rows or leads or not len(prospect.menu):
                 return
             witness = Witness(prospect.mechanism)
             prospect.decide(prospect.truth)
             self.doubts = self.doubts.plus(witness.change())
             self.doubts = self.doubts.plus(doubt_about_state(prospect))
-            if look_for_lies and (lead := _lead(prospect, self.claim, user.task.row)):
+            if look_for_lies and (lead := _lead(prospect, self.claim, active.task.row)):
                 leads.append(lead)
             self.doubts = self.doubts.plus(witness.change())
 
         whole_run = Witness(self.mechanism)
         # A mechanism may be made for one network, and fail on another.
-        with contextlib.suppress(CopmError), Simulation(world, self.mechanism, populate(world, []), observe) as model:
+        with contextlib.suppress(CopmError), Model.of(world, self.mechanism, populate(world, []), observe) as model:
             model.run_model()
         self.doubts = self.doubts.plus(whole_run.change())
         return leads
@@ -129,9 +129,8 @@ class CrossCheck:
     def _shown_in(self, world: World, lead: Lead) -> Counterexample | None:
         """The lie as the simulator sees it in this world, and cut down if that can be done."""
         users = world.users.iloc[: None if self.claim.slots else lead.row + 1].copy()
-        users.loc[lead.row, ["deadline_s", "psi_per_h"]] = lead.truth.deadline_s, lead.truth.psi_per_h
-        if world.has_values:
-            users.loc[lead.row, "value"] = lead.truth.value
+        for field in world.private_fields:
+            users.loc[lead.row, field] = getattr(lead.truth, field)
         world = assemble_world(world.settings, world.network, users)
         mechanism = self.mechanism.doubted(self.doubts or doubts_of(CONTRADICTED))
         example = confirmed(side_of(world, mechanism, lead.row), lead.row, lead.lie, lead.trial)
@@ -170,9 +169,10 @@ def _likely_reports(prospect: Prospect) -> list[Report]:
     values_of_time = [0.0, *likely_reports(hints, rates, [], Range(), VALUES_OF_TIME)]
     some_deadlines = [truth.deadline_s, *random.Random(0).sample(deadlines, 2)]
     reports = [truth._replace(deadline_s=deadline_s) for deadline_s in deadlines]
-    if truth.value:
-        values = [0.0, *likely_reports(hints, [truth.value / 4, 4 * truth.value], [], Range(), VALUES_OF_TIME)]
-        reports += [truth._replace(deadline_s=d, value=value) for d in some_deadlines for value in values]
+    for name in (name for name in truth._asdict() if name not in (*BASIC_FIELDS, *menu.demand)):
+        near = [getattr(truth, name) / 4, 4 * getattr(truth, name)]
+        values = [0.0, *likely_reports(hints, near, [], Range(), VALUES_OF_TIME)]
+        reports += [truth._replace(deadline_s=d, **{name: value}) for d in some_deadlines for value in values]
     return reports + [truth._replace(deadline_s=d, psi_per_h=psi) for d in some_deadlines for psi in values_of_time]
 
 
@@ -180,11 +180,11 @@ def _leads_of(prospect: Prospect, decisions: dict[Report, Decision], lie: str, r
     """Each truth among the reports that gains by another. Of lies that bring the same outcome, one stands for all."""
 
     def kept_true(report: Report) -> Report:
-        return report._replace(**dict.fromkeys(FIELDS[lie], 0.0))
+        return report._replace(**dict.fromkeys(fields_of(lie), 0.0))
 
     lies: dict[Report, dict[object, Report]] = {}
     for report, decision in decisions.items():
-        if "deadline_s" not in FIELDS[lie] or report.deadline_s >= prospect.menu.least_latency_s:
+        if "deadline_s" not in fields_of(lie) or report.deadline_s >= prospect.menu.least_latency_s:
             lies.setdefault(kept_true(report), {}).setdefault(outcome_of(decision), report)
     for truth, decision in decisions.items():
         if truth.deadline_s == math.inf:

@@ -7,7 +7,8 @@ from typing import NamedTuple
 from copm_agents.offloading.lies.prospect import ESCAPE, IN_TIME, LATE
 from copm_agents.offloading.market.own_valuation import find_valuation
 from copm_agents.offloading.proof.claims import Claim
-from copm_agents.offloading.proof.menu import DATA_MB, GIGACYCLES, LEAST_S, AnyMenu, entry
+from copm_agents.offloading.proof.facts import LEAST_S, of_any_number, said_field, true_field
+from copm_agents.offloading.proof.menu import AnyMenu, entry
 from copm_agents.offloading.proof.paths import REPORT_OR_MENU, DecisionView, NextStateView, pairs_of
 from copm_agents.offloading.proof.states import REMEDY, State
 from copm_agents.offloading.proof.worth import Worth
@@ -16,15 +17,11 @@ from copm_agents.verifier.paths import Exploration, Leaf
 from copm_agents.verifier.tracing.program import Program
 from copm_agents.verifier.tracing.solver import Solver
 from copm_agents.verifier.tracing.symbolic import Execution
-from copm_agents.verifier.tracing.terms import TRUE, Term, make, term, unknown
+from copm_agents.verifier.tracing.terms import TRUE, Term, make, term
 from copm_agents.verifier.view import Outcome
 
-DEADLINE_S = unknown("deadline_s")
-PSI = unknown("psi_per_h")
-SAID_DEADLINE_S = unknown("reported_deadline_s")
-SAID_PSI = unknown("reported_psi_per_h")
-VALUE = unknown("value")
-SAID_VALUE = unknown("reported_value")
+DEADLINE_S = true_field("deadline_s")
+SAID_DEADLINE_S = said_field("deadline_s")
 NO_DEADLINE = term(math.inf)  # a user can report that, and no real number stands for it
 MOST_STATES = 8  # kinds of state, each of which stands for all with other numbers
 
@@ -54,35 +51,32 @@ class Search:
         self.claim = claim
         self.solver = Solver()
         self.explored = Exploration()
-        self.menu = AnyMenu(pairs, claim.cloud_utility, find_valuation(claim.valuation))
-        self.worth = self.menu.worth = Worth(self.menu.valuation, self.explored)
-        self.menu.facts += [DEADLINE_S >= 0, PSI >= 0, SAID_DEADLINE_S >= 0, SAID_PSI >= 0]
-        self.allowed = [SAID_DEADLINE_S.equals(DEADLINE_S) | (SAID_DEADLINE_S >= LEAST_S)]
-        self.said_deadlines = [SAID_DEADLINE_S]
+        self.menu = AnyMenu(pairs, claim.cloud_utility, find_valuation(claim.valuation), claim.resources)
+        self.truth = {field: true_field(field) for field in claim.fields}
+        self.said = self.truth | {field: said_field(field) for field in claim.false_fields}
+        self.worth = self.menu.worth = Worth(self.menu.valuation, claim.fields, self.explored)
+        self.menu.facts += [
+            of_any_number(report[field]) for report in (self.truth, self.said) for field in claim.private_fields
+        ]
+        self.allowed: list[Term] = []
+        self.lies = [self.said]
         if "deadline" in claim.lies:
-            self.said_deadlines.append(NO_DEADLINE)
-        else:
-            self.allowed.append(SAID_DEADLINE_S.equals(DEADLINE_S))
-        if "psi" not in claim.lies:
-            self.allowed.append(SAID_PSI.equals(PSI))
-        self.value = VALUE if claim.has_values else term(0.0)
-        self.said_value = SAID_VALUE if "value" in claim.lies else self.value
-        if claim.has_values:
-            self.menu.facts += [VALUE >= 0, SAID_VALUE >= 0]
+            self.allowed.append(SAID_DEADLINE_S.equals(DEADLINE_S) | (SAID_DEADLINE_S >= LEAST_S))
+            self.lies.append(self.said | {"deadline_s": NO_DEADLINE})
 
     def gains(self, state: State) -> Iterator[Gain]:
         """The lies that gain in this state.
 
         It gives up on a menu of any length as soon as a path is lost, since that can no longer be proved.
         """
-        truths = list(self._leaves(state, "the truth", DEADLINE_S, PSI, self.value))
+        truths = list(self._leaves(state, "the truth", self.truth))
         self.explored.require_a_path(truths)
         if self.explored.doubts and self.menu.pairs is None:
             return
-        for said_s in self.said_deadlines:
-            for lie in self._leaves(state, "the lie", said_s, SAID_PSI, self.said_value):
+        for said in self.lies:
+            for lie in self._leaves(state, "the lie", said):
                 for truth in truths:
-                    if gain := self._gain(truth, lie, endless=said_s is NO_DEADLINE):
+                    if gain := self._gain(truth, lie, endless=said["deadline_s"] is NO_DEADLINE):
                         yield gain
 
     def states(self, first: State) -> list[State]:
@@ -91,7 +85,7 @@ class Search:
         steps = Exploration(self.explored.doubts, self.explored.skipped)  # whose paths are not counted
         for state in found:
             for deadline_s in (DEADLINE_S, NO_DEADLINE):
-                view = NextStateView(self.name, self.program, self.menu, state, (deadline_s, PSI, self.value))
+                view = NextStateView(self.name, self.program, self.menu, state, self.truth | {"deadline_s": deadline_s})
                 for _ in steps.leaves(Execution(self.solver, self.menu.facts, REPORT_OR_MENU, []), view):
                     pass  # the view notes the next states on its way
                 for following in view.found:
@@ -104,9 +98,10 @@ class Search:
         self.explored.note(*steps.doubts)
         return found
 
-    def _leaves(self, state: State, name: str, *private: Term) -> Iterator[Leaf]:
-        execution = Execution(self.solver, self.menu.facts, REPORT_OR_MENU, list(private), name)
-        return self.explored.leaves(execution, DecisionView(self.name, self.program, self.menu, state, private))
+    def _leaves(self, state: State, name: str, report: dict[str, Term]) -> Iterator[Leaf]:
+        private = [report[field] for field in self.claim.private_fields]
+        execution = Execution(self.solver, self.menu.facts, REPORT_OR_MENU, private, name)
+        return self.explored.leaves(execution, DecisionView(self.name, self.program, self.menu, state, report))
 
     def _gain(self, truth: Leaf, lie: Leaf, endless: bool) -> Gain | None:
         if truth.outcome is None or lie.outcome is None or lie.outcome == truth.outcome:
@@ -122,9 +117,8 @@ class Search:
         """The outcome's true utility, in expectation."""
         cloud = self.menu.cloud
         total = cloud
-        truth = DEADLINE_S, PSI, DATA_MB, GIGACYCLES, self.value
         for pair, odds, payment in zip(pairs_of(outcome), outcome.allocation, outcome.payments, strict=True):
-            total += odds * (self.worth.of(entry("latency_s", pair), truth) - payment - cloud)
+            total += odds * (self.worth.of(entry("latency_s", pair), self.truth) - payment - cloud)
         return total
 
 

@@ -96,14 +96,33 @@ def _tables(pairs: int, seed: int, users: int | None = None) -> Tables:
     return Tables(cloudlets, pd.DataFrame(ends, columns=["source", "target", "delay_s"]), people)
 
 
+def _varied(tables: Tables, seed: int, claim: Claim) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The cloudlets and users with the claim's attributes. Most seeds also bring settings that the paper lacks."""
+    cloudlets, users = tables.cloudlets.copy(), tables.users.copy()
+    rng = stream(seed, "values")
+    per_s = users["psi_per_h"] / 3600
+    for name in dict.fromkeys([*claim.declared, *(["value"] if seed % 4 == 3 else [])]):
+        users[name] = (per_s if name == "value" else 1 / 25) * rng.integers(1, 100, len(users))
+    for name in claim.resources:
+        users[name] = rng.integers(0, 3, len(users)).astype(float)
+        cloudlets[name] = np.ceil(2 + len(users) * rng.uniform(0, 2, len(cloudlets)))
+    if seed % 2:
+        cloudlets["cost_per_gigacycle"] = per_s.mean() / 100 * rng.integers(0, 3, len(cloudlets))
+        cloudlets["cost_factor"] = rng.choice([0.5, 1.0, 2.0], len(cloudlets))
+        cloudlets["cores"] = rng.integers(1, 3, len(cloudlets))
+    if seed % 3 == 1:
+        users = users.assign(speed_mps=rng.integers(0, 3, len(users)).astype(float), heading_deg=90.0)
+    if seed % 2 and claim.cloud_utility is None:
+        users["cloud_utility"] = per_s * rng.integers(-5, 5, len(users))
+    return cloudlets, users
+
+
 def _world(tables: Tables, seed: int, claim: Claim) -> World:
     cloud = CLOUD_UTILITIES[seed % len(CLOUD_UTILITIES)] if claim.cloud_utility is None else claim.cloud_utility
-    settings = Settings.model_validate({"seed": seed, "valuation": claim.valuation, "cloud_utility": cloud})
-    users = tables.users
-    if claim.has_values:
-        users = users.assign(value=users["psi_per_h"] / 3600 * stream(seed, "values").integers(1, 100, len(users)))
+    settings = Settings.model_validate({**claim.settings, "seed": seed, "cloud_utility": cloud})
+    cloudlets, users = _varied(tables, seed, claim)
     if claim.slots:  # as many to a slot as the claim allows, counted from the last
         slot_s, requests = claim.slots
         places = np.arange(len(users)) + -len(users) % requests
         users = users.assign(arrival_s=slot_s * (places // requests + (places % requests + 1) / (requests + 1)))
-    return assemble_world(settings, build_network(tables.cloudlets, tables.links), users)
+    return assemble_world(settings, build_network(cloudlets, tables.links, claim.resources), users)

@@ -5,15 +5,27 @@ A column is an unknown function of the pair, so that one menu can stand for thos
 
 import functools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 
 import numpy as np
 from numpy.typing import NDArray
 
 from copm_agents.offloading.market import formulas
-from copm_agents.offloading.market.menu import Market, Menu
+from copm_agents.offloading.market.menu import Market, Menu, Request
 from copm_agents.offloading.market.valuations import Valuation
+from copm_agents.offloading.proof import facts
+from copm_agents.offloading.proof.facts import (
+    COVERED_S,
+    DATA_MB,
+    GIGACYCLES,
+    LEAST_S,
+    NOW_S,
+    UNCOVERED,
+    leaves,
+    true_field,
+)
 from copm_agents.offloading.proof.worth import Worth
+from copm_agents.verifier.paths import evaluated
 from copm_agents.verifier.tracing.columns import NEEDS_LENGTH, Column
 from copm_agents.verifier.tracing.path import Numeric
 from copm_agents.verifier.tracing.solver import Model
@@ -28,44 +40,9 @@ COLUMNS = (
     *("latency_s", "upload_s", "transfer_s", "compute_s", "empty_latency_s", "price", "ap_price", "server_price"),
     *("distance_m", "bandwidth_mbps", "cpu_ghz", "memory_gb", "free_memory_gb", "dwell_s"),
 )
-LEAST_S, NOW_S, DATA_MB, GIGACYCLES = map(unknown, ("least_latency_s", "now_s", "data_mb", "gigacycles"))
-COVERED_S = unknown("covered_s")
-UNCOVERED = unknown("leaves all coverage") > 0
 
-# What holds of each pair in every world, by the columns that it takes. Each is used once all of those have been read.
-RELATIONS: dict[str, Callable[..., Term]] = {
-    "latency_s": lambda latency: latency >= LEAST_S,
-    "ap_users": lambda users: users.equals(0) | (users >= 1),
-    "server_users": lambda users: users.equals(0) | (users >= 1),
-    "bandwidth_mbps": lambda speed: speed > 0,
-    "cpu_ghz": lambda speed: speed > 0,
-    "max_users": lambda slots: slots >= 1,
-    "memory_gb": lambda memory: 1000 * memory >= DATA_MB,
-    "free_memory_gb": lambda free: 1000 * free >= DATA_MB,
-    "dwell_s": lambda dwell: ~UNCOVERED | (leaves(EACH) & (dwell <= COVERED_S)),
-    "latency_s empty_latency_s": lambda latency, empty: (empty >= LEAST_S) & (empty <= latency),
-    "latency_s upload_s transfer_s compute_s": lambda latency, up, there, run: latency.equals(up + there + run),
-    "price ap_price server_price": lambda price, ap, server: price.equals(ap + server),
-    "ap_users ap_price": lambda users, price: (price <= 0) | (users >= 1),
-    "server_users server_price": lambda users, price: (price <= 0) | (users >= 1),
-    "ap_users max_users": lambda users, slots: users + 1 <= slots,
-    "memory_gb free_memory_gb": lambda memory, free: free <= memory,
-    "memory_gb free_memory_gb server_users": lambda memory, free, users: (users > 0) | free.equals(memory),
-    "upload_s ap_users bandwidth_mbps": lambda up, u, speed: (up * speed).equals(formulas.upload_s(DATA_MB, u + 1, 1)),
-    "compute_s server_users cpu_ghz": lambda run, v, speed: (run * speed).equals(
-        formulas.compute_s(GIGACYCLES, v + 1, 1)
-    ),
-    "empty_latency_s upload_s transfer_s compute_s ap_users server_users": lambda empty, up, there, run, u, v: (
-        (empty - there) * (u + 1) * (v + 1)
-    ).equals(up * (v + 1) + run * (u + 1)),
-}
 WITH_PARTS = {"upload_s": "transfer_s", "transfer_s": "compute_s", "compute_s": "upload_s"}
 WITH_PARTS |= {"ap_price": "server_price", "server_price": "ap_price"}
-
-
-def leaves(pair: Term | int) -> Term:
-    """Whether the pair's `dwell_s` is finite."""
-    return unknown("leaves the access point", pair) > 0
 
 
 def entry(name: str, pair: Term | int) -> Term:
@@ -75,13 +52,18 @@ def entry(name: str, pair: Term | int) -> Term:
 class AnyMenu:
     """The facts about the columns that have been `read`. With None for `pairs` it has any length."""
 
-    def __init__(self, pairs: int | None, cloud_utility: float | None, valuation: Valuation) -> None:
+    def __init__(
+        self, pairs: int | None, cloud_utility: float | None, valuation: Valuation, resources: tuple[str, ...] = ()
+    ) -> None:
         self.pairs = pairs
+        self.resources = resources
+        self.relations = facts.of_each_pair(resources)
+        self.demands = DATA_MB, *map(true_field, resources)
         self.valuation = valuation
         self.worth: Worth | None = None  # the same as one formula
         self.cloud = unknown("cloud_utility") if cloud_utility is None else term(cloud_utility)
         self.covered_s = make("ite", UNCOVERED, COVERED_S, math.inf)
-        self.facts = [LEAST_S >= 0, DATA_MB >= 0, GIGACYCLES >= 0, COVERED_S >= 0]
+        self.facts = list(map(facts.of_any_number, (LEAST_S, GIGACYCLES, COVERED_S, *self.demands)))
         self.facts += [entry("price", pair) >= 0 for pair in range(pairs or 0)]  # which names each pair
         self.read: list[str] = []
         self.use("latency_s", "price")
@@ -90,10 +72,10 @@ class AnyMenu:
         """Add the facts about these columns, and about those that are parts of one sum with them."""
         for name in (name for name in names if name not in self.read):
             self.read.append(name)
-            self.facts.append(unknown(name, EACH) >= 0)
-            for taken, relation in RELATIONS.items():
-                if name in taken.split() and set(self.read) >= set(taken.split()):
-                    self.facts.append(relation(*(unknown(other, EACH) for other in taken.split())))
+            self.facts.append(facts.of_any_number(unknown(name, EACH)))
+            for taken, relation in self.relations.items():
+                if name in taken and set(self.read) >= set(taken):
+                    self.facts.append(relation(*(unknown(other, EACH) for other in taken)))
             self.use(WITH_PARTS.get(name, name))
 
     def copy(self) -> "AnyMenu":
@@ -113,6 +95,16 @@ class ByColumn(Menu):
     def covered_s(self) -> Numeric:
         return self._covered_s
 
+    def _capacity(self, resource: int) -> Numeric:
+        return self._column(facts.resource_columns(self._market.resources[resource - 1])[0])
+
+    def _free(self, resource: int) -> Numeric:
+        return self._column(facts.resource_columns(self._market.resources[resource - 1])[1])
+
+    def _ask_for(self, demands: Iterable[Numeric], cloud: Numeric, least_s: Numeric, queued_s: Numeric = 0.0) -> None:
+        """Set the members that are of the task, and not of a pair."""
+        self._request = Request((math.nan,) * 3, None, math.nan, tuple(demands), cloud, least_s, queued_s)
+
 
 for _name in COLUMNS:
     setattr(ByColumn, _name, property(lambda self, name=_name: self._column(name)))  # type: ignore[misc]
@@ -128,11 +120,10 @@ class SymbolicMenu(ByColumn):
         self._path = path
         self._column = self._symbolic
         self.now_s = path.symbol(NOW_S)
-        self.queued_s = 0.0
-        self._least_s = path.symbol(LEAST_S)
+        self._ask_for(map(path.symbol, unknown.demands), path.symbol(unknown.cloud), path.symbol(LEAST_S))
         self._covered_s = path.symbol(unknown.covered_s)
         valuation = functools.partial(unknown.worth.on_a_path, path) if unknown.worth else unknown.valuation
-        self._market = Market.of_no_world(path.symbol(unknown.cloud), valuation)
+        self._market = Market.of_no_world(valuation, unknown.resources)
         # A real menu stores its latencies and prices, so what is written there stays.
         self._stored: dict[str, Numeric] = {}
         self._stored = {name: self._symbolic(name) for name in ("latency_s", "price")}
@@ -185,7 +176,6 @@ class PlainMenu(ByColumn):
         stored = {"latency_s": self.table[formulas.LATENCY], "price": self.table[formulas.PRICE]}
         self._column = lambda name: stored[name] if name in stored else given(name)
         self.now_s = evaluate(NOW_S, values)
-        self.queued_s = 0.0
-        self._least_s = evaluate(LEAST_S, values)
+        self._ask_for(evaluated(unknown.demands, values), evaluate(unknown.cloud, values), evaluate(LEAST_S, values))
         self._covered_s = evaluate(unknown.covered_s, values)
-        self._market = Market.of_no_world(evaluate(unknown.cloud, values), unknown.valuation)
+        self._market = Market.of_no_world(unknown.valuation, unknown.resources)

@@ -1,6 +1,7 @@
 """A mechanism in one of its states on any menu, as the verifier explores it."""
 
 import math
+from collections.abc import Mapping
 
 import numpy as np
 
@@ -8,7 +9,7 @@ from copm_agents.offloading.lies.view import outcome_of
 from copm_agents.offloading.market.decisions import ODDS_ROUNDING, UNLUCKY, Cloud, Decision, Lottery, Offer
 from copm_agents.offloading.market.valuations import Report
 from copm_agents.offloading.mechanisms import guard
-from copm_agents.offloading.proof.menu import DATA_MB, GIGACYCLES, WHOLE, AnyMenu, PlainMenu, SymbolicMenu
+from copm_agents.offloading.proof.menu import WHOLE, AnyMenu, PlainMenu, SymbolicMenu
 from copm_agents.offloading.proof.states import State
 from copm_agents.plugins.plugin import Code
 from copm_agents.verifier.paths import clear_of_ties, evaluated
@@ -27,13 +28,12 @@ NOISE = 1e-9  # dollars by which a plain call's payment may differ from its form
 class DecisionView:
     """The decision on one unknown report. An outcome's choice is the pairs that may be drawn, as terms."""
 
-    def __init__(self, name: str, program: Program, menu: AnyMenu, state: State, private: tuple[Term, ...]) -> None:
+    def __init__(self, name: str, program: Program, menu: AnyMenu, state: State, report: Mapping[str, Term]) -> None:
         self.name = name
         self.program = program
         self.menu = menu
         self.state = state
-        deadline_s, psi, value = private
-        self.report = deadline_s, psi, DATA_MB, GIGACYCLES, value
+        self.report = report
 
     def traced(self, path: Branch) -> Outcome[Term]:
         return self._outcome(self._traced_call(path, with_tables(self.state.symbolic(path), path)), path)
@@ -54,7 +54,8 @@ class DecisionView:
 
     @np.errstate(all="ignore")  # it is about menus that no run of the user's has met
     def _traced_call(self, path: Branch, function: Code, *more: object) -> object:
-        arguments = SymbolicMenu(self.menu, path), Report(*map(path.symbol, self.report)), *more
+        report = Report(**{field: path.symbol(number) for field, number in self.report.items()})
+        arguments = SymbolicMenu(self.menu, path), report, *more
         return guard.call(self.name, None, self.program.call, path, function, *arguments)
 
     @np.errstate(all="ignore")
@@ -68,11 +69,11 @@ class DecisionView:
         indices = {evaluate(index, values): index for index in indices_in([*self._facts(outcome), *path.conditions])}
         places = sorted(indices)
         menu = PlainMenu(self.menu, values, [indices[place] for place in places])
-        return places, menu, Report(*evaluated(self.report, values))
+        return places, menu, Report(**{field: evaluate(number, values) for field, number in self.report.items()})
 
     def _facts(self, outcome: Outcome[Term] | None) -> list[Term]:
         """The menu's facts, and idle ones that make the solver give a value to all that a plain call needs."""
-        needed = list(self.report)
+        needed = list(self.report.values())
         if outcome:
             needed += [*pairs_of(outcome), *outcome.allocation, *outcome.payments]
         return [*self.menu.facts, *(own.equals(own + 0) for own in needed if own.finite)]
@@ -109,8 +110,8 @@ class DecisionView:
 class NextStateView(DecisionView):
     """The decision, and then `after` for each thing that can come of it. `found` collects the next states."""
 
-    def __init__(self, name: str, program: Program, menu: AnyMenu, state: State, private: tuple[Term, ...]) -> None:
-        super().__init__(name, program, menu, state, private)
+    def __init__(self, name: str, program: Program, menu: AnyMenu, state: State, report: Mapping[str, Term]) -> None:
+        super().__init__(name, program, menu, state, report)
         self.found: list[State] = []
 
     def traced(self, path: Branch) -> Outcome[Term]:

@@ -10,7 +10,7 @@ from typing import NamedTuple
 from copm_agents.errors import CopmError, counted
 from copm_agents.offloading.audit.counterexamples import Counterexample, confirmed, side_of
 from copm_agents.offloading.lies.checks import Witness
-from copm_agents.offloading.lies.sweep import SWEEPS, sweep_deadline, sweep_psi
+from copm_agents.offloading.lies.sweep import fields_of, sweep_deadline, sweep_of, sweep_psi
 from copm_agents.offloading.mechanisms.mechanism import Mechanism
 from copm_agents.offloading.mechanisms.posted_prices import PostedPrices
 from copm_agents.offloading.proof import generated, spot_checks, worlds
@@ -20,7 +20,7 @@ from copm_agents.offloading.proof.gains import Gain, Search
 from copm_agents.offloading.proof.generated import LONGEST_LONG_RUN
 from copm_agents.offloading.proof.slot_gains import SlotSearch
 from copm_agents.offloading.proof.states import State
-from copm_agents.offloading.simulation.engine import Simulation
+from copm_agents.offloading.simulation.model import Model
 from copm_agents.offloading.simulation.population import populate
 from copm_agents.plugins.plugin import Code
 from copm_agents.runtime.ctrl_c import remembering_ctrl_c
@@ -237,8 +237,8 @@ class Prover:
         counts = [*EARLIER, *past_hints[:3]]
         for count, deadline_s in itertools.product(counts, (1e3, 0.0)):
             earlier = worlds.earlier_users(count, deadline_s)
-            world = worlds.world_of(None, 0, claim.valuation, earlier, claim.cloud_utility or 0.0)
-            with contextlib.suppress(CopmError), Simulation(world, mechanism, populate(world, [])) as model:
+            world = worlds.world_of(None, 0, claim, earlier)
+            with contextlib.suppress(CopmError), Model.of(world, mechanism, populate(world, [])) as model:
                 model.run_model()
             if model.next_task is None:
                 yield Reached(model.operator.mechanism.function, earlier)
@@ -249,23 +249,20 @@ class Prover:
         Where rounding spoils the solver's lie, the audit may find one nearby.
         """
         claim = self.claim
-        values = worlds.plain_values(gain, search.solver, first_cloudlet=1 if earlier else 0)
+        values = worlds.plain_values(gain, claim, search.solver, first_cloudlet=1 if earlier else 0)
         if values is None:
             return None
         with contextlib.suppress(CopmError):  # the values may be past our limits, or the mechanism may fail on them
-            world = worlds.world_of(values, gain.menu.pairs or 0, claim.valuation, earlier)
+            world = worlds.world_of(values, gain.menu.pairs or 0, claim, earlier)
             row = len(world.users) - 1
             truth = side_of(world, self.mechanism, row)
             prospect = truth.prospect
-            lie = "both" if len(claim.lies) > 1 else claim.lies[0]
-            said_s = math.inf if gain.endless else values["reported_deadline_s"]
-            said = prospect.truth._replace(deadline_s=said_s, psi_per_h=values["reported_psi_per_h"])
-            if "value" in claim.lies:
-                said = said._replace(value=values["reported_value"])
-            is_allowed = said_s == prospect.truth.deadline_s or said_s >= prospect.menu.least_latency_s
-            trials = [prospect.attempt(said)] if is_allowed else []
-            sweeps = [lie] if "value" not in claim.lies else claim.lies
-            for trial in trials + [trial for own in sweeps for trial in SWEEPS[own](prospect).trials]:
+            said = prospect.truth._replace(**{field: values[f"reported {field}"] for field in claim.false_fields})
+            said = said._replace(deadline_s=math.inf) if gain.endless else said
+            lie = "both" if {"deadline", "psi"} <= set(claim.lies) else claim.lies[0]
+            sweeps = [lie, *(other for other in claim.lies if fields_of(other)[0] not in fields_of(lie))]
+            tried = (trial for other in sweeps for trial in sweep_of(other)(prospect).trials)
+            for trial in itertools.chain([prospect.attempt(prospect.allowed(said))], tried):
                 pays = trial.kind in claim.kinds and trial.utility > truth.trial.utility + SURE_GAIN
                 if pays and (example := confirmed(truth, row, lie, trial)):
                     return example

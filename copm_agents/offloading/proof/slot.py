@@ -12,7 +12,9 @@ import numpy as np
 from copm_agents.offloading.market import formulas
 from copm_agents.offloading.market.menu import Market, Menu
 from copm_agents.offloading.market.slot import Slot
-from copm_agents.offloading.market.valuations import NUMBERS, Report
+from copm_agents.offloading.market.valuations import Report
+from copm_agents.offloading.proof import facts
+from copm_agents.offloading.proof.claims import Claim
 from copm_agents.offloading.proof.menu import WHOLE, ByColumn, least_of
 from copm_agents.offloading.proof.worth import Worth
 from copm_agents.verifier.tracing.path import Numeric
@@ -35,6 +37,10 @@ class Pair(NamedTuple):
     def entry(self, column: str) -> Term:
         return unknown(f"{column} of {self}")
 
+    @property
+    def quote(self) -> tuple[Term, Term]:
+        return self.entry("latency_s"), self.entry("price")
+
 
 def of_request(name: str, k: int) -> Term:
     return unknown(f"{name} of request {k}")
@@ -47,14 +53,18 @@ class AnySlot:
     will do for code that reads the private numbers through `menu.valuation` alone.
     """
 
-    def __init__(self, sizes: tuple[int, ...], cloud_utility: float | None, worth: Worth | None) -> None:
+    def __init__(self, sizes: tuple[int, ...], claim: Claim, worth: Worth | None) -> None:
         self.sizes = sizes
+        self.claim = claim
         self.worth = worth
-        self.cloud = unknown("cloud_utility") if cloud_utility is None else term(cloud_utility)
-        self.reports = [tuple(of_request(name, k) for name in NUMBERS) for k in range(len(sizes))]
-        self.facts = [number >= 0 for report in self.reports for number in report]
-        self.facts += [of_request(name, k) >= 0 for k in range(len(sizes)) for name in ("queued_s", "least_latency_s")]
+        self.reports = [{field: of_request(field, k) for field in claim.fields} for k in range(len(sizes))]
+        times = [of_request(name, k) for k in range(len(sizes)) for name in ("queued_s", "least_latency_s")]
+        numbers = [*(number for report in self.reports for number in report.values()), *times]
+        self.facts = list(map(facts.of_any_number, numbers))
         self.pairs: dict[Pair, None] = {}  # that were read
+
+    def cloud(self, k: int) -> Term:
+        return of_request("cloud_utility", k) if self.claim.cloud_utility is None else term(self.claim.cloud_utility)
 
     def stays(self, pair: Pair) -> Term:
         """The condition that a later menu is long enough to have this pair."""
@@ -68,7 +78,7 @@ class AnySlot:
         if pair in self.pairs:
             return
         self.pairs[pair] = None
-        self.facts += [pair.entry("latency_s") >= of_request("queued_s", pair.k), pair.entry("price") >= 0]
+        self.facts.append(facts.of_a_pair_in_a_slot(*pair.quote, of_request("queued_s", pair.k)))
         if not pair.history:
             return
         earlier = [Pair(pair.k, pair.history[:-1], number) for number in range(self.sizes[pair.k])]
@@ -77,7 +87,7 @@ class AnySlot:
         self.facts.append(make("or", *(self._is_no_better(pair, other) for other in earlier)) | ~self.stays(pair))
 
     def _is_no_better(self, pair: Pair, other: Pair) -> Term:
-        worse = [pair.entry(name) >= other.entry(name) for name in ("latency_s", "price")]
+        worse = [facts.is_no_better(pair.quote, other.quote)]
         if not self.worth:
             worse.append(self.value(pair) <= self.value(other))
         return make("and", *worse, *([self.stays(other)] if other.history else []))
@@ -110,11 +120,11 @@ class UnknownSlot(Slot):
         super().__init__(Market.of_no_world(), np.empty(0), numbers.one(NOW_S), [None] * len(any_slot.sizes))  # type: ignore[list-item]
         self._any = any_slot
         self._numbers = numbers
-        self.reports = [Report(*map(numbers.one, report)) for report in any_slot.reports]
+        self.reports = [Report(**{f: numbers.one(term) for f, term in report.items()}) for report in any_slot.reports]
         if numbers.path and not any_slot.worth:
             sealed = numbers.path.opaque(1.0, numbers.path.doubt("looks into a report"))
             self.reports = [
-                report._replace(deadline_s=sealed, psi_per_h=sealed, value=sealed) for report in self.reports
+                report._replace(**dict.fromkeys(any_slot.claim.private_fields, sealed)) for report in self.reports
             ]
 
     @property
@@ -157,11 +167,11 @@ class UnknownMenu(ByColumn):
         stored = {name: self._read(name) for name in ("latency_s", "price")}  # as a real menu stores these
         self._column: Callable[[str], Numeric] = lambda name: stored[name] if name in stored else self._read(name)
         self.now_s = numbers.one(NOW_S)
-        self.queued_s = numbers.one(of_request("queued_s", k))
-        self._least_s = numbers.one(of_request("least_latency_s", k))
-        self._market = Market.of_no_world(
-            numbers.one(any_slot.cloud), any_slot.worth.valuation if any_slot.worth else None
-        )
+        resources = any_slot.claim.resources
+        demands = (numbers.one(any_slot.reports[k][name]) for name in ("data_mb", *resources))
+        times_s = (numbers.one(of_request(name, k)) for name in ("least_latency_s", "queued_s"))
+        self._ask_for(demands, numbers.one(any_slot.cloud(k)), *times_s)
+        self._market = Market.of_no_world(any_slot.worth.valuation if any_slot.worth else None, resources)
 
     def __len__(self) -> int:
         return len(self._pairs)

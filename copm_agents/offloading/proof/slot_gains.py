@@ -1,5 +1,6 @@
 """Whether a request can gain in any slot. All paths are followed once, and then stand for the truth and for a lie."""
 
+import functools
 import itertools
 import math
 from typing import cast
@@ -21,8 +22,6 @@ from copm_agents.verifier.tracing.solver import Model, Solver
 from copm_agents.verifier.tracing.symbolic import Branch, Execution
 from copm_agents.verifier.tracing.terms import FALSE, TRUE, Term, substitute, unknown
 from copm_agents.verifier.view import Outcome, same_outcome
-
-LIED_ABOUT = {"deadline": "deadline_s", "psi": "psi_per_h", "value": "value"}
 
 
 class SlotSearch:
@@ -49,26 +48,32 @@ class SlotSearch:
         return False
 
     def _may_gain_in(self, sizes: tuple[int, ...]) -> bool:
-        slot = AnySlot(sizes, self.claim.cloud_utility, self.worth)
-        if not self.claim.has_values:
-            slot.facts += [of_request("value", k).equals(0) for k in range(len(sizes))]
-        leaves = self._leaves(slot, None)
-        self.explored.require_a_path(leaves)
+        slot = AnySlot(sizes, self.claim, self.worth)
+
+        @functools.cache
+        def leaves(endless: frozenset[int]) -> list[Leaf]:
+            return self._leaves(slot, endless)
+
+        self.explored.require_a_path(leaves(frozenset()))
         if self.explored.doubts and not self.worth and not self.defers:
             self.explored = Exploration()  # it may have looked into a report, so try again with the real valuation
-            self.worth = Worth(find_valuation(self.claim.valuation), self.explored)
+            self.worth = Worth(find_valuation(self.claim.valuation), self.claim.fields, self.explored)
             return self._may_gain_in(sizes)
-        for k in (k for k, size in enumerate(sizes) if size and not self.explored.doubts):
-            if self._gains(slot, k, leaves, leaves):
-                return True
-            if slot.worth and "deadline" in self.claim.lies:  # it can report no deadline, for which no number stands
-                endless = self._leaves(slot, k)
-                if not self.explored.doubts and self._gains(slot, k, leaves, endless):
-                    return True
+        for k in (k for k, size in enumerate(sizes) if size):
+            # Anyone can report no deadline, for which no number stands. Without a `worth` nobody reads the deadlines.
+            rivals = [other for other in range(len(sizes)) if other != k and slot.worth]
+            for endless in (frozenset(c) for n in range(len(rivals) + 1) for c in itertools.combinations(rivals, n)):
+                lies = [endless, endless | {k}] if slot.worth and "deadline" in self.claim.lies else [endless]
+                for lie in lies:
+                    paths = leaves(endless), leaves(lie)
+                    if self.explored.doubts:
+                        return False
+                    if self._gains(slot, k, *paths):
+                        return True
         return False
 
-    def _leaves(self, slot: AnySlot, endless: int | None) -> list[Leaf]:
-        reported = [number for report in slot.reports for number in (*report[:2], report[-1])]
+    def _leaves(self, slot: AnySlot, endless: frozenset[int]) -> list[Leaf]:
+        reported = [report[field] for report in slot.reports for field in self.claim.private_fields]
         view = RulingView(self.name, self.program, slot, endless)
         leaves = []
         for leaf in self.explored.leaves(Execution(self.solver, slot.facts, REPORT_OR_MENU, reported), view):
@@ -81,7 +86,7 @@ class SlotSearch:
     def _gains(self, slot: AnySlot, k: int, truths: list[Leaf], lies: list[Leaf]) -> bool:
         """Whether request k gains by some lie, on some pair of paths."""
         own = [pair for pair in slot.pairs if pair.k == k]
-        false = [of_request(LIED_ABOUT[lie], k) for lie in self.claim.lies]
+        false = [of_request(field, k) for field in self.claim.false_fields]
         false += [] if slot.worth else [pair.entry("worth") for pair in own]
         said = {true: unknown(f"reported {true.head}") for true in false}
         true_worths = {pair.entry("true worth"): slot.value(pair) for pair in own}
@@ -91,7 +96,7 @@ class SlotSearch:
 
         def utility(leaf: Leaf) -> Term:
             pair = _pair_of(leaf, k)
-            return pair.entry("true worth") - leaf.outcome.payments[k] if pair and leaf.outcome else slot.cloud
+            return pair.entry("true worth") - leaf.outcome.payments[k] if pair and leaf.outcome else slot.cloud(k)
 
         def counts(leaf: Leaf) -> Term:
             pair = _pair_of(leaf, k)
@@ -120,9 +125,9 @@ def _pair_of(leaf: Leaf, k: int) -> Pair | None:
 
 
 class RulingView:
-    """The ruling on an unknown slot. An outcome's choice is its admissions. Request `endless` reports no deadline."""
+    """The ruling on an unknown slot. An outcome's choice is its admissions. The `endless` have no deadline."""
 
-    def __init__(self, name: str, program: Program, slot: AnySlot, endless: int | None) -> None:
+    def __init__(self, name: str, program: Program, slot: AnySlot, endless: frozenset[int]) -> None:
         self.name = name
         self.program = program
         self.slot = slot
@@ -169,6 +174,6 @@ class RulingView:
 
     def _arguments(self, numbers: Numbers) -> tuple[UnknownSlot, list[Report]]:
         slot = UnknownSlot(self.slot, numbers)
-        if self.endless is not None:
-            slot.reports[self.endless] = slot.reports[self.endless]._replace(deadline_s=math.inf)
+        for k in self.endless:
+            slot.reports[k] = slot.reports[k]._replace(deadline_s=math.inf)
         return slot, list(slot.reports)

@@ -10,20 +10,21 @@ from typing import Any
 import pandas as pd
 
 from copm_agents.offloading.market import formulas
-from copm_agents.offloading.market.own_valuation import ValuationSpec
-from copm_agents.offloading.market.valuations import BY_TIME_ALONE
-from copm_agents.offloading.proof.gains import DEADLINE_S, PSI, SAID_DEADLINE_S, SAID_PSI, SAID_VALUE, VALUE, Gain
-from copm_agents.offloading.proof.menu import (
-    COUNTS,
+from copm_agents.offloading.proof.claims import Claim
+from copm_agents.offloading.proof.facts import (
     COVERED_S,
     DATA_MB,
     GIGACYCLES,
     LEAST_S,
     NOW_S,
     UNCOVERED,
-    WHOLE,
     leaves,
+    resource_columns,
+    said_field,
+    true_field,
 )
+from copm_agents.offloading.proof.gains import Gain
+from copm_agents.offloading.proof.menu import COUNTS, WHOLE
 from copm_agents.offloading.scenario.loading import load_scenario
 from copm_agents.offloading.scenario.world import World, build_world
 from copm_agents.verifier.tracing.examples import Example
@@ -41,14 +42,14 @@ Row = dict[str, Any]  # of a table of cloudlets or users
 Values = dict[str, float]  # by the name of the unknown
 
 
-def plain_values(gain: Gain, solver: Solver, first_cloudlet: int) -> Values | None:
+def plain_values(gain: Gain, claim: Claim, solver: Solver, first_cloudlet: int) -> Values | None:
     """Values that a world can have, as round as may be."""
     menu = gain.menu.copy()
     pairs = range(gain.menu.pairs or 0)
-    memory = ("memory_gb", "free_memory_gb")
     menu.use("upload_s", "ap_price", "ap_users", "server_users")
-    if any(name in menu.read for name in memory):
-        menu.use(*memory)
+    for both in [("memory_gb", "free_memory_gb"), *map(resource_columns, claim.resources)]:
+        if any(name in menu.read for name in both):
+            menu.use(*both)
     columns = {name: [unknown(name, pair) for pair in pairs] for name in menu.read}
     facts = [*menu.facts, *gain.conditions, gain.amount > 0, LEAST_S > 0, DATA_MB > 0, GIGACYCLES > 0, NOW_S >= 0]
     facts += [term > 0 for name in ("upload_s", "compute_s") for term in columns[name]]
@@ -63,18 +64,29 @@ def plain_values(gain: Gain, solver: Solver, first_cloudlet: int) -> Values | No
     example = Example(solver, facts, model)
     example.make_clear(gain.amount, gain.sides)
     moves = not example.wish(~UNCOVERED)
-    example.wish(SAID_PSI.equals(PSI), SAID_DEADLINE_S.equals(DEADLINE_S))
-    example.wish(SAID_VALUE.equals(VALUE))
+    for field in reversed(claim.false_fields):
+        example.wish(said_field(field).equals(true_field(field)))
+    for price, users in zip(columns["server_price"], columns["server_users"], strict=True):
+        example.wish(price.equals(0) | (users >= 1))  # so that the work itself need cost nothing
     counts = [term for name in COUNTS for term in columns.get(name, ())]
     for term in counts:
         is_small = example.wish(term.equals(0), term.equals(1))
         if not is_small and not example.wish(*map(term.equals, _least_counts(example, term))):
             return None
-    usual = {PSI: 3600, SAID_PSI: 3600, DATA_MB: 10, GIGACYCLES: 10, NOW_S: 0, menu.cloud: 0}
+    usual = {
+        true_field("psi_per_h"): 3600,
+        said_field("psi_per_h"): 3600,
+        DATA_MB: 10,
+        GIGACYCLES: 10,
+        NOW_S: 0,
+        menu.cloud: 0,
+    }
     for name in (name for name in columns if name not in WHOLE):
         usual |= dict.fromkeys(columns[name], 0 if "price" in name or "transfer" in name else 10)
-    usual |= {DEADLINE_S: 20, SAID_DEADLINE_S: 10} | ({COVERED_S: 10} if moves else {})
-    usual |= {number: 10 for number in (VALUE, SAID_VALUE) if any(number in fact.unknowns for fact in menu.facts)}
+    usual |= {true_field("deadline_s"): 20, said_field("deadline_s"): 10} | ({COVERED_S: 10} if moves else {})
+    reads_value = any(true_field("value") in term.unknowns for term in (*gain.conditions, gain.amount))
+    for name in dict.fromkeys([*claim.declared, *(["value"] if reads_value else [])]):
+        usual |= dict.fromkeys([true_field(name), said_field(name)], 1 if name in claim.resources else 10)
     for term, likely in usual.items():
         example.make_round(term, likely)
     example.wish(*(term.equals(LEAST_S) for term in columns["latency_s"]))
@@ -107,9 +119,7 @@ def earlier_users(count: int, deadline_s: float) -> list[Row]:
     return [{**user, "id": f"earlier {number + 1}"} for number in range(count)]
 
 
-def world_of(
-    values: Values | None, pairs: int, valuation: ValuationSpec, earlier: list[Row], cloud: float = 0.0
-) -> World:
+def world_of(values: Values | None, pairs: int, claim: Claim, earlier: list[Row]) -> World:
     """The world that has this menu; or with no `values`, that of the earlier users alone."""
     sites: list[Row] = [{"id": "elsewhere", "x_m": -FAR_M}] if earlier else []
     users = list(earlier)
@@ -117,7 +127,7 @@ def world_of(
     if values:
         for pair in range(pairs):
             own = {name.removesuffix(f"[{pair}]"): value for name, value in values.items()}
-            ap, server, load = _pair(own, pair)
+            ap, server, load = _pair(own, pair, claim.resources)
             sites += [ap, server]
             users += load
             links.append((ap["id"], server["id"], own["transfer_s"] / 2))
@@ -125,24 +135,23 @@ def world_of(
             site, user = _taken_and_fastest(values)
             sites.append(site)
             users.append(user)
-        told: dict[str, float] = {
-            name: values[name]
-            for name in ("data_mb", "gigacycles", "deadline_s", "psi_per_h", "value")
-            if name in values
-        }
+        told = {field: values[name] for field in claim.fields if (name := _name(true_field(field))) in values}
         if "covered_s" in values:  # at 1 m/s from the middle of a disc that has no slot, and past the others' middles
             sites.append({"id": "no slots", "radius_m": values["covered_s"], "max_users": 0})
             told |= {"speed_mps": 1.0, "heading_deg": 0.0}
         users.append({"id": LIAR, "arrival_s": values["now_s"], "x_m": 0.0, **told})
-    if valuation not in BY_TIME_ALONE:
-        users = [{"value": 1e3} | user for user in users]
+    attributes = dict.fromkeys([*claim.declared, *(["value"] if "value" in users[-1] else [])], 0)
+    others = {name: 0.0 if name in claim.resources else 1e3 for name in attributes}
+    users = [others | user for user in users]
+    sites = [dict.fromkeys(claim.resources, 1e9) | site for site in sites]
     tables = {
         "cloudlets.file": pd.DataFrame([{"id": "", "x_m": 0.0} | PLAIN_CLOUDLET | site for site in sites]),
         "links.file": pd.DataFrame(links, columns=["source", "target", "delay_s"]),
         "users.file": pd.DataFrame([{"id": "", "x_m": 0.0} | PLAIN_USER | user for user in users]),
     }
-    settings = {"valuation": valuation, "cloud_utility": values["cloud_utility"] if values else cloud}
-    return build_world(load_scenario("paper", tables | settings))
+    cloud = values["cloud_utility"] if values else claim.cloud_utility or 0.0
+    settings = claim.settings | {"users": {"attributes": attributes}, "cloud_utility": cloud}
+    return build_world(load_scenario("paper", settings | tables))
 
 
 def _alone_s(values: Values, pair: int) -> float:
@@ -158,7 +167,7 @@ def _pinned(site: Row, count: int, now_s: float, **task: float) -> list[Row]:
     return [{**user, "id": f"on {site['id']} #{number + 1}"} for number in range(count)]
 
 
-def _pair(own: Values, pair: int) -> tuple[Row, Row, list[Row]]:
+def _pair(own: Values, pair: int, resources: tuple[str, ...]) -> tuple[Row, Row, list[Row]]:
     """An access point and a server that give a pair these values, and the users who are pinned to them."""
     data_mb = own["data_mb"]
     gigacycles = own["gigacycles"]
@@ -176,11 +185,22 @@ def _pair(own: Values, pair: int) -> tuple[Row, Row, list[Row]]:
         ap["alpha_per_h"] = own["ap_price"] / formulas.ap_price(1, data_mb / 4, bandwidth)
     server: Row = {"id": f"server {pair + 1}", "x_m": FAR_M * (pair + 1), "cpu_ghz": speed}
     server["memory_gb"] = own.get("memory_gb", data_mb / 100)
-    if own["server_price"]:
+    if own["server_price"] and v:
         server["gamma_per_h"] = own["server_price"] / formulas.server_price(1, v * gigacycles, speed)
+    elif own["server_price"]:
+        server["cost_per_gigacycle"] = own["server_price"] / gigacycles
+    held = {}
+    for name, (capacity, free) in zip(resources, map(resource_columns, resources), strict=True):
+        if capacity in own:
+            server[name] = own[capacity]
+            held[name] = (own[capacity] - own[free]) / max(v, 1)
     held_mb = 1000 * (server["memory_gb"] - own.get("free_memory_gb", server["memory_gb"]))
     load = _pinned(ap, u, own["now_s"], data_mb=data_mb / 4 / max(u, 1))
-    return ap, server, load + _pinned(server, v, own["now_s"], data_mb=held_mb / max(v, 1), gigacycles=gigacycles)
+    return (
+        ap,
+        server,
+        load + _pinned(server, v, own["now_s"], data_mb=held_mb / max(v, 1), gigacycles=gigacycles, **held),
+    )
 
 
 def _taken_and_fastest(values: Values) -> tuple[Row, Row]:

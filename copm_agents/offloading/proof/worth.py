@@ -1,10 +1,13 @@
 """A valuation as one formula."""
 
+from collections.abc import Mapping, Sequence
+
 import numpy as np
 
 from copm_agents.offloading.market.formulas import Number
 from copm_agents.offloading.market.own_valuation import OwnValuation
-from copm_agents.offloading.market.valuations import NUMBERS, Report, Valuation
+from copm_agents.offloading.market.valuations import Report, Valuation
+from copm_agents.offloading.proof.facts import of_any_number
 from copm_agents.plugins.plugin import guarded
 from copm_agents.verifier.formula import Formula
 from copm_agents.verifier.paths import Exploration
@@ -13,28 +16,29 @@ from copm_agents.verifier.tracing.path import Subject
 from copm_agents.verifier.tracing.symbolic import Branch
 from copm_agents.verifier.tracing.terms import Term, unknown
 
-ARGUMENTS = tuple(unknown(f"valued {name}") for name in ("latency_s", *NUMBERS))
 A_LATENCY_OR_REPORT = Subject("the latency or the report", follows_casts=True)
 
 
 class Worth:
     """What any latency is worth for any report. A path that cannot be followed leaves a doubt in `explored`."""
 
-    def __init__(self, valuation: Valuation, explored: Exploration) -> None:
+    def __init__(self, valuation: Valuation, fields: Sequence[str], explored: Exploration) -> None:
         self.valuation = valuation
-        self._formula = Formula(self._worth, ARGUMENTS, [number >= 0 for number in ARGUMENTS], A_LATENCY_OR_REPORT)
+        self._fields = fields
+        arguments = [unknown(f"valued {name}") for name in ("latency_s", *fields)]
+        self._formula = Formula(self._worth, arguments, list(map(of_any_number, arguments)), A_LATENCY_OR_REPORT)
         explored.note(*self._formula.doubts)
 
-    def of(self, latency_s: Term, report: tuple[Term, ...]) -> Term:
-        return self._formula.of(latency_s, *report)
+    def of(self, latency_s: Term, report: Mapping[str, Term]) -> Term:
+        return self._formula.of(latency_s, *(report[name] for name in self._fields))
 
     def on_a_path(self, path: Branch, latency_s: Number, report: Report) -> Number:
         """The valuation of a symbolic menu. A user's own is one formula here, or it would branch for every pair."""
-        numbers = [getattr(report, name) for name in NUMBERS]
+        numbers = [getattr(report, name) for name in self._fields]
         is_whole = isinstance(self.valuation, OwnValuation) and not (self._formula.doubts or self._formula.failures)
         if not is_whole or not all(np.all(number >= 0) for number in (latency_s, *numbers)):
             return self.valuation(latency_s, report)
-        said = tuple(path.term_of(number + 0.0) for number in numbers)
+        said = {name: path.term_of(number + 0.0) for name, number in zip(self._fields, numbers, strict=True)}
         latencies = path.terms(latency_s)
         if isinstance(latency_s, Column):
             return Column(path, np.ones(1), self.of(latency_s.shadow, said))
@@ -43,4 +47,6 @@ class Worth:
         return path.wrap(np.ones(len(latency_s)), np.array([self.of(own, said) for own in np.asarray(latencies)]))
 
     def _worth(self, latency_s: Number, *report: Number) -> Number:
-        return guarded(lambda: "the valuation", None, self.valuation, latency_s, Report(*report))
+        said = Report(**dict(zip(self._fields, report, strict=True)))
+        function = self.valuation.traced_or_plain if isinstance(self.valuation, OwnValuation) else self.valuation
+        return guarded(lambda: "the valuation", None, function, latency_s, said)

@@ -37,12 +37,14 @@ def complete_cloudlets(table: Table, settings: CloudletSettings, seed: int) -> p
                 f"{account.source} gives no positions, so its cloudlets were laid out in order on a {across} × {down} "
                 "grid over cloudlets.area_m; if it has them under other names, map those with cloudlets.columns"
             )
-    draw_missing(table, DRAWN, settings, count, seed)
+    draw_missing(table, [*DRAWN, *settings.capacity], settings, count, seed)
     selling = [name for name in SELLING if name in columns or getattr(settings, name) is not None]
     draw_missing(table, [name for name in selling if getattr(settings, name) is not None], settings, count, seed)
     columns |= {name: np.nan_to_num(columns[name], nan=SELLING[name]) for name in selling}
     counts = {name: columns[name].astype(np.int64) for name in ("max_users", "cores")}
-    return pd.DataFrame({name: columns[name] for name in ("id", *system, *DRAWN, *selling)} | counts)
+    return pd.DataFrame(
+        {name: columns[name] for name in ("id", *system, *DRAWN, *selling, *settings.capacity)} | counts
+    )
 
 
 def _check_positions(table: Table, system: tuple[str, str]) -> None:

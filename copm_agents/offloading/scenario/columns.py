@@ -17,7 +17,9 @@ def draw_missing(table: Table, names: Iterable[str], settings: TableSettings, co
         if given is not None and not np.isnan(given).any():
             warn_unused(table, settings, name, name)
             continue
-        drawn = getattr(settings, name).draw(stream(seed, f"{settings.table}.{name}"), count)
+        distribution = settings.distribution(name)
+        assert distribution is not None
+        drawn = distribution.draw(stream(seed, f"{settings.table}.{name}"), count)
         if given is None:
             table.columns[name] = drawn
             table.account.drawn.append(name)

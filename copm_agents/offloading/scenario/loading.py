@@ -24,6 +24,7 @@ BUILT_IN = {
     "worked": "Two cloudlets and five users at $1 a second, for a blackboard.",
     "classroom": "Three unequal cloudlets and small whole numbers.",
     "rush-hour": "The same, busier and with tighter deadlines, for the class game.",
+    "regulars": "The paper's setting with 60 users who return, and imitate those who do better.",
     "commute": "Walkers and cars on a well-covered grid.",
 }
 STUDY_KEYS = dict.fromkeys(("grid", "mechanisms", "seeds"), "if this is a study file, use copm study")
@@ -59,6 +60,7 @@ class Scenario:
         values = self.settings.as_written()
         for table, file in self.files.items():
             values[table]["file"] = file.sha256
+        values["strategies"] = list(values["strategies"].items())
         return hashlib.sha256(json.dumps(values, default=lambda plugin: plugin.fingerprint).encode()).hexdigest()
 
 
@@ -166,6 +168,8 @@ def _put(values: dict[str, Any], key: str, value: object, where: str) -> None:
                 raise CopmError(f"{where}: unknown key {key!r}, since {part} holds one value; set {part} itself")
             section[part] = {}
         section = section[part]
+    for plugin in [key for key in section if isinstance(key, Plugin) and last.endswith(key.file_spelling)]:
+        del section[plugin]  # a strategy that the file names, and that now gets another share
     if last in KINDS and last not in section:
         section.clear()  # another kind of distribution takes the place of the old one
     section[last] = value
@@ -182,4 +186,13 @@ def _locate(written: str, folder: Path) -> Path:
 
 
 def _with_plugins(values: Mapping[str, object], source: Source) -> dict[str, object]:
-    return source.with_plugins(values, ["valuation"])
+    values = source.with_plugins(values, ["valuation"])
+    if isinstance(values.get("strategies"), Mapping):
+        values["strategies"] = {source.plugin(spec): share for spec, share in values["strategies"].items()}
+    return values
+
+
+def as_read_before_2_0(scenario: Scenario) -> Scenario:
+    """A scenario that was stored with its raw files, whose columns owner and cloud_utility meant nothing then."""
+    ignored = [*scenario.settings.users.ignore, "owner", "owner_id", "cloud_utility"]
+    return replace(scenario.changed({"users.ignore": ignored}), changes={}) if "users" in scenario.files else scenario

@@ -1,18 +1,22 @@
 """Every key of a scenario file. The defaults are the paper's setting."""
 
+from dataclasses import replace
 from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import BeforeValidator, Field, ValidationInfo, field_validator, model_validator
 
 from copm_agents import limits
 from copm_agents.errors import CopmError, suggestion
+from copm_agents.inputs.columns import fields
 from copm_agents.inputs.columns.fields import FIELDS
 from copm_agents.inputs.distributions import Distribution
-from copm_agents.inputs.options import Mapped, TableOptions
+from copm_agents.inputs.options import TableOptions
 from copm_agents.inputs.toml import Count, NotNegative, Positive, Section, Seed, Share
+from copm_agents.offloading import strategies
 from copm_agents.offloading.market.valuations import BY_TIME_ALONE, VALUATIONS
-from copm_agents.offloading.strategies import find_strategy
+from copm_agents.offloading.scenario.attributes import Attributes, attribute_field
 from copm_agents.plugins.plugin import Plugin, names_a_file, own_code, plugins_in
+from copm_agents.strategies import choose
 
 FORMAT = 1
 TABLES = ("cloudlets", "links", "users", "topology", "tracks")
@@ -36,14 +40,16 @@ class TableSettings(TableOptions):
             value.require_fit(next(field for field in FIELDS[cls.table] if field.name == info.field_name))
         return value
 
-    @field_validator("columns")
-    @classmethod
-    def _columns_are_ours(cls, value: dict[str, Mapped]) -> dict[str, Mapped]:
-        ours = [field.name for field in FIELDS[cls.table]]
-        for name in value:
+    @model_validator(mode="after")
+    def _columns_are_ours(self) -> Self:
+        ours = [field.name for field in self.fields_of(self.table)]
+        for name in self.columns:
             if name not in ours:
-                raise ValueError(f"{name!r} is no column of the {cls.table} table; {suggestion(name, ours)}")
-        return value
+                raise ValueError(f"columns: {name!r} is no column of the {self.table} table; {suggestion(name, ours)}")
+        return self
+
+    def distribution(self, column: str) -> Distribution | None:
+        return getattr(self, column)
 
 
 class CloudletSettings(TableSettings):
@@ -60,6 +66,13 @@ class CloudletSettings(TableSettings):
     gamma_per_h: Distribution = _drawn(50)
     cost_per_gigacycle: Distribution | None = None
     cost_factor: Distribution | None = None
+    capacity: Attributes = Field(default_factory=dict)
+
+    def fields_of(self, table: str) -> tuple[fields.Field, ...]:
+        return *FIELDS[table], *map(attribute_field, self.capacity)
+
+    def distribution(self, column: str) -> Distribution | None:
+        return self.capacity.get(column) or getattr(self, column)
 
     @field_validator("area_m")
     @classmethod
@@ -105,11 +118,29 @@ class UserSettings(TableSettings):
     date_order: Annotated[Literal["day-first", "month-first", "year-first"] | None, AnyCase] = None
     window_s: tuple[float, float] | None = None
     speed_up: Annotated[Positive, Field(ge=1e-6)] = 1
+    population: Annotated[Count, Field(le=limits.OWNERS)] | None = None
+    cloud_utility: Distribution | None = None
+    attributes: Attributes = Field(default_factory=dict)
+
+    @property
+    def all_attributes(self) -> dict[str, Distribution]:
+        """The attributes with `value`, which has a key of its own."""
+        return ({"value": self.value} if self.value else {}) | self.attributes
+
+    def fields_of(self, table: str) -> tuple[fields.Field, ...]:
+        names = [name for name in self.attributes if name != "value"]
+        typed = (replace(attribute_field(f"reported_{name}"), optional_cells=True) for name in names)
+        return *FIELDS[table], *map(attribute_field, names), *typed
+
+    def distribution(self, column: str) -> Distribution | None:
+        return self.all_attributes.get(column) or getattr(self, column)
 
     @model_validator(mode="after")
     def _within_limit(self) -> Self:
         if (self.count or self.rate_per_h * self.duration_h) > limits.USERS:
             raise ValueError(f"more than the limit of {limits.USERS:,} users; lower count, rate_per_h or duration_h")
+        if self.value and "value" in self.attributes:
+            raise ValueError("value is given both as a key and among the attributes; give it once")
         return self
 
 
@@ -130,7 +161,7 @@ class Settings(Section):
     topology: TopologySettings = TopologySettings()
     users: UserSettings = UserSettings()
     tracks: TrackSettings = TrackSettings()
-    strategies: dict[str, Share] = Field(default_factory=dict)
+    strategies: dict[Any, Share] = Field(default_factory=dict)
 
     @field_validator("valuation")
     @classmethod
@@ -146,23 +177,31 @@ class Settings(Section):
 
     @property
     def plugins(self) -> list[Plugin]:
-        return plugins_in(self.valuation)
+        return plugins_in([self.valuation, self.strategies])
+
+    @property
+    def declarations(self) -> dict[str, dict[str, object]]:
+        """The attributes and capacities, for a scenario whose tables have a column for each."""
+        return {
+            "users": {"attributes": dict.fromkeys(self.users.attributes, 0)},
+            "cloudlets": {"capacity": dict.fromkeys(self.cloudlets.capacity, 0)},
+        }
 
     @property
     def has_values(self) -> bool:
         """Whether its valuation has a use for the users' `value`."""
-        return self.valuation not in BY_TIME_ALONE
+        return self.valuation not in BY_TIME_ALONE or "value" in self.users.attributes
 
     @field_validator("strategies")
     @classmethod
-    def _built_in_strategies(cls, shares: dict[str, float]) -> dict[str, float]:
-        for name in shares:
-            if names_a_file(name):
-                raise ValueError(f"this table takes built-in strategies alone; give {name} to --strategy instead")
-            try:
-                find_strategy(name)
-            except CopmError as error:
-                raise ValueError(str(error)) from None
+    def _known_strategies(cls, shares: dict[Any, float]) -> dict[str | Plugin, float]:
+        try:
+            shares = {own_code(spec) or spec: share for spec, share in shares.items()}
+            for spec in shares:
+                if isinstance(spec, str) and spec.partition(":")[0].strip().lower() not in strategies.AGENTS:
+                    choose(spec, strategies.BUILT_IN, others=strategies.AGENTS)
+        except CopmError as error:
+            raise ValueError(str(error)) from None
         if sum(shares.values()) > 1 + 1e-9:
             raise ValueError("the shares add up to more than 1; lower them")
         return shares
@@ -171,9 +210,14 @@ class Settings(Section):
     def _one_network(self) -> Self:
         if self.topology.file and (self.cloudlets.file or self.links.file):
             raise ValueError("topology.file gives the cloudlets and the links; remove cloudlets.file and links.file")
+        for name in self.cloudlets.capacity:
+            if name not in self.users.attributes or name == "value":
+                remedy = "choose another name" if name == "value" else f"add {name} to [users.attributes]"
+                raise ValueError(f"cloudlets.capacity.{name} is a capacity with no demand; {remedy}")
         return self
 
     def as_written(self) -> dict[str, Any]:
-        """The fully resolved settings, in the shape of a scenario file. A user's own valuation stays a `Plugin`."""
-        named = self.model_copy(update={"valuation": ""})
-        return named.model_dump(mode="json", by_alias=True, exclude_none=True) | {"valuation": self.valuation}
+        """The fully resolved settings, in the shape of a scenario file. A user's own code stays a `Plugin`."""
+        code = {"valuation": self.valuation, "strategies": dict(self.strategies)}
+        plain = self.model_copy(update={"valuation": "", "strategies": {}})
+        return plain.model_dump(mode="json", by_alias=True, exclude_none=True) | code

@@ -1,6 +1,7 @@
 """The user table, completed from the scenario and put in order of arrival."""
 
 import math
+from collections.abc import Iterable
 
 import numpy as np
 import pandas as pd
@@ -16,14 +17,13 @@ from copm_agents.offloading.scenario import geography
 from copm_agents.offloading.scenario.columns import draw_missing, require_unique_ids, warn_unused
 from copm_agents.offloading.scenario.courses import MOVEMENT, check_track_names, set_in_motion
 from copm_agents.offloading.scenario.network import Network
-from copm_agents.offloading.scenario.settings import UserSettings
+from copm_agents.offloading.scenario.settings import Settings, UserSettings
 from copm_agents.offloading.scenario.tracks import Tracks
 from copm_agents.randomness import stream
 
 TASK_COLUMNS = ("data_mb", "gigacycles", "deadline_s", "psi_per_h")
 ALWAYS_TYPED = ("reported_deadline_s", "reported_psi_per_h")  # which every user table has, if only as empty cells
-TYPED_FIELDS = (*ALWAYS_TYPED, "reported_gigacycles", "reported_value")
-TYPED_REPORTS = (*TYPED_FIELDS, "reported_parts")
+TYPED = "reported_"  # begins the name of a column that types in what its user reports
 PINS = ("pinned_ap", "pinned_server")
 PLACES_AT_A_TIME = 2048
 
@@ -31,7 +31,7 @@ PLACES_AT_A_TIME = 2048
 def complete_users(
     table: Table,
     network: Network,
-    settings: UserSettings,
+    scenario: Settings,
     area_m: tuple[float, float] | None,
     seed: int,
     tracks: Tracks | None,
@@ -40,6 +40,7 @@ def complete_users(
 
     `area_m` bounds the places, where the cloudlets were laid out in it.
     """
+    settings = scenario.users
     for column, needless in SUPERSEDES.items():
         if column in table.columns:
             table.discard(needless)
@@ -61,10 +62,17 @@ def complete_users(
     else:
         draw_missing(table, ["cycles_per_bit"], settings, count, seed)
         columns["gigacycles"] = columns["data_mb"] * 8 * (columns["cycles_per_bit"] / 1000)
-    if "value" in columns or settings.value is not None:
-        draw_missing(table, ["value"], settings, count, seed)
-    elif "reported_value" in columns:
-        columns["value"] = np.zeros(count)
+    draw_missing(table, settings.all_attributes, settings, count, seed)
+    for name in [name.removeprefix(TYPED) for name in typed_columns(columns)]:
+        if name in network.resources:
+            raise CopmError(f"{table.account.source}: {name} is a demand, which is public; remove {TYPED}{name}")
+        if name not in ("deadline_s", "parts"):
+            columns.setdefault(name, np.zeros(count))
+    _deal_to_owners(table, settings, count, seed)
+    if settings.cloud_utility:
+        draw_missing(table, ["cloud_utility"], settings, count, seed)
+    elif "cloud_utility" in columns:
+        columns["cloud_utility"] = np.nan_to_num(columns["cloud_utility"], nan=scenario.cloud_utility)
     least_s = network.least_latencies(columns)
     if _stated(table, settings, "deadline_s"):
         draw_missing(table, ["deadline_s"], settings, count, seed)
@@ -76,8 +84,31 @@ def complete_users(
 
     frame = {name: columns[name] for name in ("id", "arrival_s", *system, *TASK_COLUMNS)}
     frame |= {name: columns.get(name, np.full(count, np.nan)) for name in ALWAYS_TYPED}
-    frame |= {name: columns[name] for name in ("value", *TYPED_REPORTS, *PINS, *MOVEMENT) if name in columns}
+    others = "value", *settings.attributes, *typed_columns(columns), *PINS, *MOVEMENT, "owner", "cloud_utility"
+    frame |= {name: columns[name] for name in (*others, *SUPERSEDES.values()) if name in columns}
     return pd.DataFrame({**frame, "least_latency_s": least_s}, copy=False)
+
+
+def typed_columns(columns: Iterable[str]) -> list[str]:
+    return [name for name in columns if name.startswith(TYPED)]
+
+
+def owner_names(population: int) -> list[str]:
+    return [f"p{number}" for number in range(population)]
+
+
+def _deal_to_owners(table: Table, settings: UserSettings, count: int, seed: int) -> None:
+    if not settings.population:
+        return
+    if "owner" in table.columns:
+        header = table.account.read["owner"]
+        raise CopmError(
+            f"{table.account.source}: the column {header!r} and users.population both give the owners; "
+            "remove the key, or list the column in users.ignore"
+        )
+    names = np.array(owner_names(settings.population), dtype=object)
+    table.columns["owner"] = names[stream(seed, "users.owner").integers(settings.population, size=count)]
+    table.account.drawn.append("owner")
 
 
 def _check_pins(table: Table, network: Network) -> None:
@@ -93,7 +124,7 @@ def _check_pins(table: Table, network: Network) -> None:
             remedy = suggestion(end[row], ids) if len(ids) <= 12 else "use an id from the cloudlet table"
             raise CopmError(f"{table.at(row)}: {name} is {excerpt(end[row])}, an unknown cloudlet; {remedy}")
         table.columns[name] = end.to_numpy(object)
-    for name in table.columns.keys() & set(TYPED_REPORTS):  # a pinned user has no lie
+    for name in typed_columns(table.columns):  # a pinned user has no lie
         table.columns[name] = np.where(aps.isna(), table.columns[name], np.nan)
 
 

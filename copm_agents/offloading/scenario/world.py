@@ -20,8 +20,9 @@ from copm_agents.inputs.options import TableOptions
 from copm_agents.inputs.parsed import is_parsed, write_parsed
 from copm_agents.inputs.reading import read_sheet, read_topology
 from copm_agents.inputs.tables import Table, read_parsed_table, read_table
+from copm_agents.offloading.market.menu import Market
 from copm_agents.offloading.market.own_valuation import OwnValuation, find_valuation
-from copm_agents.offloading.market.valuations import NUMBERS, Report
+from copm_agents.offloading.market.valuations import BASIC_FIELDS, Report
 from copm_agents.offloading.scenario import geography, plausibility
 from copm_agents.offloading.scenario.cloudlets import complete_cloudlets
 from copm_agents.offloading.scenario.courses import Courses
@@ -30,8 +31,15 @@ from copm_agents.offloading.scenario.loading import Scenario
 from copm_agents.offloading.scenario.network import Network, build_network
 from copm_agents.offloading.scenario.settings import TABLES, Settings
 from copm_agents.offloading.scenario.tracks import Tracks, build_tracks
-from copm_agents.offloading.scenario.users import complete_users, number_requests
+from copm_agents.offloading.scenario.users import complete_users, number_requests, owner_names
 from copm_agents.randomness import stream
+
+
+class Owners(NamedTuple):
+    """The owners who return, and for each task the number of its own, or -1 if it has none."""
+
+    names: tuple[str, ...]
+    of_task: Indices
 
 
 @dataclass(frozen=True)
@@ -55,9 +63,53 @@ class World:
         """Whether the scenario speaks of movement at all, be it at a speed of 0."""
         return "speed_mps" in self.users
 
+    @functools.cached_property
+    def attributes(self) -> tuple[str, ...]:
+        """The further numbers of each task."""
+        return tuple(name for name in dict.fromkeys(["value", *self.settings.users.attributes]) if name in self.users)
+
     @property
-    def has_values(self) -> bool:
-        return "value" in self.users
+    def private_attributes(self) -> tuple[str, ...]:
+        return tuple(name for name in self.attributes if name not in self.network.resources)
+
+    @property
+    def private_fields(self) -> tuple[str, ...]:
+        """The fields of a report that can be false."""
+        return "deadline_s", "psi_per_h", "gigacycles", *self.private_attributes
+
+    @functools.cached_property
+    def cloud_utility(self) -> Floats:
+        """Each task's outside option."""
+        given = self.users.get("cloud_utility")
+        return np.broadcast_to(self.settings.cloud_utility, len(self.users)) if given is None else given.to_numpy()
+
+    def inputs_of_tasks(self) -> dict[str, Floats]:
+        """The inputs that a run has no need of, but that results can be grouped by."""
+        users = self.users
+        with np.errstate(all="ignore"):
+            worked_out = {
+                "slack_s": lambda: (users["deadline_s"] - users["least_latency_s"]).to_numpy(),
+                "cycles_per_bit": lambda: (125 * users["gigacycles"] / users["data_mb"]).to_numpy(),
+            }
+            inputs = {name: users[name].to_numpy() if name in users else get() for name, get in worked_out.items()}
+        return inputs | {"cloud_utility": self.cloud_utility}
+
+    @functools.cached_property
+    def owners(self) -> Owners:
+        if "owner" not in self.users:
+            return Owners((), np.broadcast_to(np.int64(-1), len(self.users)))
+        given = self.users["owner"]
+        population = self.settings.users.population
+        names = owner_names(population) if population else given.dropna().unique().tolist()
+        return Owners(tuple(names), pd.Index(names, dtype=object).get_indexer(given))
+
+    @property
+    def market(self) -> Market:
+        """The market at the start, with the cloudlets' true rates."""
+        network = self.network
+        globe_m = geography.globe_m(geography.system_of(network.cloudlets))
+        valuation = find_valuation(self.settings.valuation)
+        return Market(network.sites, network.sites, network.hop_s, globe_m, valuation, network.resources)
 
     @functools.cached_property
     def anyone_moves(self) -> bool:
@@ -88,7 +140,9 @@ def build_world(scenario: Scenario) -> World:
     """The scenario's world. A user's own valuation is tried on some of its users."""
     world = read_world(scenario)
     if isinstance(valuation := find_valuation(world.settings.valuation), OwnValuation):
-        for truth in world.users.filter(NUMBERS).iloc[:: len(world.users) // 20 + 1].to_dict("records"):
+        for truth in (
+            world.users[[*BASIC_FIELDS, *world.attributes]].iloc[:: len(world.users) // 20 + 1].to_dict("records")
+        ):
             valuation.check(Report(**truth))
     return world
 
@@ -135,7 +189,7 @@ def rounds_of(scenario: Scenario, seeds: Iterable[int]) -> Iterator[World]:
     world, tables, _ = _build(scenario)
     people = tables["users"]
     for seed in seeds:
-        users = complete_users(_spare(people), world.network, world.settings.users, _area(scenario), seed, world.tracks)
+        users = complete_users(_spare(people), world.network, world.settings, _area(scenario), seed, world.tracks)
         yield World(scenario.with_seed(seed).settings, world.network, users, tracks=world.tracks)
 
 
@@ -167,10 +221,11 @@ def _build(scenario: Scenario) -> _Built:
     tables = {"cloudlets": _spare(sites), "links": _spare(wires), "users": people}
     cloudlets = complete_cloudlets(sites, settings.cloudlets, seed)
     grid_width = None if sites.sheet else settings.cloudlets.grid[0]
-    network = build_network(cloudlets, complete_links(wires, cloudlets, grid_width, settings.links, seed))
+    links = complete_links(wires, cloudlets, grid_width, settings.links, seed)
+    network = build_network(cloudlets, links, tuple(settings.cloudlets.capacity))
     completed = _spare(people)
     tracks, fixes = _read_tracks(scenario, network, completed) if "tracks" in scenario.files else (None, None)
-    users = complete_users(completed, network, settings.users, _area(scenario), seed, tracks)
+    users = complete_users(completed, network, settings, _area(scenario), seed, tracks)
     if isinstance(settings.valuation, str) and settings.has_values and "value" not in users:
         completed.account.warnings.append(
             f"no user has a value, so under {settings.valuation} nothing is worth anything; "
@@ -194,7 +249,9 @@ def more_users(world: World, count: int) -> World:
         update={"seed": int(stream(world.settings.seed, "more users").integers(2**62))}
     )
     many = settings.users.model_copy(update={"count": count, "window_s": None})
-    users = complete_users(_spare(people), world.network, many, area_m, settings.seed, world.tracks)
+    users = complete_users(
+        _spare(people), world.network, settings.model_copy(update={"users": many}), area_m, settings.seed, world.tracks
+    )
     return World(settings, world.network, users, tracks=world.tracks)
 
 
@@ -220,11 +277,11 @@ def _read_tables(scenario: Scenario) -> tuple[Table, Table, Table]:
 
     def table(name: str, linked: Container[str] = ()) -> Table:
         if name in files and name not in sheets:
-            return read_parsed_table(files[name], name)
+            return read_parsed_table(files[name], name, getattr(settings, name))
         options = getattr(settings, name)
         options = options.model_copy(update={"coordinates": options.coordinates or unit})
-        if name == "users" and name in sheets and settings.has_values:
-            options = with_requested(sheets[name], name, options)
+        if name in sheets:
+            options = with_requested(sheets[name], name, options, settings.has_values)
         return read_table(sheets[name], name, options, settings.users.date_order, linked) if name in sheets else Table()
 
     links = table("links")
@@ -235,7 +292,7 @@ def _read_tables(scenario: Scenario) -> tuple[Table, Table, Table]:
 def _read_tracks(scenario: Scenario, network: Network, people: Table) -> tuple[Tracks, Account]:
     settings = scenario.settings
     if is_parsed(scenario.files["tracks"]):
-        fixes = read_parsed_table(scenario.files["tracks"], "tracks")
+        fixes = read_parsed_table(scenario.files["tracks"], "tracks", settings.tracks)
         return build_tracks(fixes, network, settings.tracks.origin), fixes.account
     options = settings.tracks.model_copy(
         update={"coordinates": settings.tracks.coordinates or settings.cloudlets.coordinates}

@@ -1,170 +1,177 @@
-"""The three kinds of agent: users, cloudlets, and the mechanism that stands between them."""
+"""The three kinds of agent: users, cloudlets, and the mechanism that stands between them.
+
+An arrival goes from `Model.arrive` to `MechanismAgent.receive`, which has its owner report and decides on it.
+"""
 
 from __future__ import annotations
 
 import functools
-import math
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
-from copm_agents.offloading.lies.prospect import Prospect
+from copm_agents.errors import CopmError
+from copm_agents.offloading import strategies
+from copm_agents.offloading.lies.prospect import Prospect, Trial
+from copm_agents.offloading.lies.split import attempt_in_parts
+from copm_agents.offloading.market import formulas
 from copm_agents.offloading.market.decisions import NO_CAPACITY, NO_COVERAGE, Cloud, Decision, Lottery, Offer, draw
-from copm_agents.offloading.market.formulas import BANDWIDTH, RATES, SPEED
-from copm_agents.offloading.market.menu import Menu
+from copm_agents.offloading.market.menu import Menu, Request
 from copm_agents.offloading.market.slot import Ruling, Slot
 from copm_agents.offloading.market.valuations import Report
 from copm_agents.offloading.mechanisms.guard import Purity
 from copm_agents.offloading.mechanisms.mechanism import Mechanism
+from copm_agents.offloading.simulation import edits
+from copm_agents.offloading.simulation.active import ActiveTask, TaskResult
 from copm_agents.offloading.simulation.load import Load, Usage
-from copm_agents.offloading.simulation.mesa_support.agent import Agent
-from copm_agents.offloading.simulation.tasks import Task
-from copm_agents.offloading.strategies import Strategy
+from copm_agents.offloading.simulation.mesa_support.agent import Agent, OfLatestTask
+from copm_agents.offloading.simulation.tasks import PARTS, Task
 
 if TYPE_CHECKING:
-    from copm_agents.offloading.simulation.engine import Simulation
+    from copm_agents.offloading.simulation.model import Model
 
 
 class UserAgent(Agent):
-    """A user, from its arrival until its task ends. It alone holds the truth about its task."""
+    """The owner of one task or of many. A subclass is a strategy: override `report`, and to learn, `observe`.
+
+    `ap`, `server` and `payment` are those of its latest task at the edge, or None.
+    """
 
     kind = "user"
-    model: Simulation
-    ap: CloudletAgent
-    server: CloudletAgent
-    hop_s: float  # between the two
-    ticket = 0  # its number among those admitted, from 1
-    declared: Usage
-    said: Report | None = None  # to a slot mechanism, in its first slot
-    queued_s = 0.0  # from its arrival until it is decided on
-    payment = 0.0
-    latency_s = math.nan
-    dropped = False
-    # Under `shared`: when each stage ended, and the time spent on the way.
-    transferred_s: float
-    uploaded_s = reached_server_s = computed_s = math.inf
+    ap = OfLatestTask()
+    server = OfLatestTask()
+    payment = OfLatestTask()
+    _first_task: Task
 
-    def __init__(self, model: Simulation, task: Task, strategy: Strategy) -> None:
-        Agent.__init__(self, model)
-        self.task = task
-        self.strategy = strategy
-
-    @property
+    @functools.cached_property
     def name(self) -> str:
-        return self.model.user_ids[self.task.row]
+        """The owner's id. One that has a single task goes by that task's."""
+        return self.model.id_of(self._first_task)
 
-    @property
-    def node(self) -> int:
-        return self.ap.node
+    def report(self, truth: strategies.User) -> float | Report:
+        """The deadline, or the whole report, to send for a task. It is called once for each."""
+        return truth
 
-    @property
-    def parts(self) -> int:
-        """How many tasks it passes its task off as."""
-        typed = self.task.typed
-        return self.strategy.parts if typed is None or math.isnan(typed.parts) else int(typed.parts)
+    def observe(self, result: TaskResult) -> None:
+        """Called once for each task: when it finishes, is dropped, or is sent to the cloud."""
 
-    def report(self, prospect: Prospect, again: bool = False) -> Report:
-        """What it says: whatever the user table typed for it, and otherwise what its strategy makes of the truth."""
-        if self.said and not again:
-            return self.said
-        report = self.strategy.report(prospect, self.task.chance)
-        return self.task.typed.into(report) if self.task.typed else report
-
-    def finish(self, latency_s: float, upload_s: float, transfer_s: float, compute_s: float) -> None:
-        self.latency_s = latency_s
-        self.model.ledger.finish(self, upload_s, transfer_s, compute_s)
-        self.model.operator.release(self)
+    def _say(self, active: ActiveTask, prospect: Prospect) -> Report:
+        """What it reports: whatever the table typed for the task, and else what its strategy makes of the truth."""
+        task = active.task
+        strategy = self.model.population.strategies[task.follows]
+        if strategy.agent:
+            user = strategies.user_of(prospect, task.chance)
+            said = self._call("report", user, checked=functools.partial(strategies.as_report, prospect))
+            report = prospect.allowed(said)
+        else:
+            report = strategy.report(prospect, task.chance)
+        active.parts_claimed = int(task.typed.get(PARTS, strategy.parts)) if task.typed else strategy.parts
+        return task.with_typed(report)
 
 
 class CloudletAgent(Agent):
-    """An access point and a server, on one node of the hop graph. Users join and leave its `load`.
+    """An access point and a server, on one node of the hop graph. A subclass is a strategy: override `step`.
 
-    It alone holds its true rates. Its strategy is to report each as `cost_factor` times that.
+    Setting one of `SETTINGS` takes effect at once. The mechanism is told `cost_factor` times each true rate.
     """
 
     kind = "cloudlet"
+    SETTINGS: ClassVar[tuple[str, ...]] = edits.SETTINGS
+    name: str
+    node: int
+    load: Load
+    failed: bool
+    cpu_ghz: float
+    cores: int
+    speed_ghz: float
+    bandwidth_mbps: float
+    max_users: int
+    memory_gb: float
+    alpha_per_h: float
+    gamma_per_h: float
+    cost_per_gigacycle: float
+    cost_factor: float
 
-    def __init__(self, model: Simulation, node: int, name: str, cost_factor: float) -> None:
-        super().__init__(model)
-        self.node = node
-        self.name = name
-        self.load = Load(model.load, node)
-        own = model.world.network.sites[:, node]
-        self.bandwidth_mbps, self.speed_ghz = own[[BANDWIDTH, SPEED]].tolist()
-        self.alpha_per_h, self.gamma_per_h, self.cost_per_gigacycle = own[RATES].tolist()
-        self.cost_factor = cost_factor
-        self.revenue = 0.0
+    @property
+    def revenue(self) -> float:
+        """What it has been paid so far."""
+        return self.load.revenue
 
-    def report(self) -> list[float]:
-        """The rates that the mechanism is told."""
-        return [self.cost_factor * rate for rate in (self.alpha_per_h, self.gamma_per_h, self.cost_per_gigacycle)]
+    def step(self) -> None:
+        """Called before each arrival or slot is decided on."""
+
+    def fail(self) -> None:
+        """Drop every task that uses its access point or its server, and leave the menus. It still relays."""
+        edits.apply(self, "failed", True)
+
+    def recover(self) -> None:
+        """Come back on the menus, empty."""
+        edits.apply(self, "failed", False)
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        if name in self.SETTINGS:
+            edits.apply(self, name, edits.checked(self, name, value))
+        else:
+            edits.require_not_built_in(self, name)
+            super().__setattr__(name, value)
+
+    def remove(self) -> None:
+        raise CopmError(f"the cloudlet {self.name!r} cannot be removed, since it relays; call its fail() instead")
 
 
 class MechanismAgent(Agent):
     """Builds the menu, has the mechanism decide on it, and charges. The mechanism gets a menu and a report, no more."""
 
     kind = "mechanism"
-    model: Simulation
 
-    def __init__(self, model: Simulation, mechanism: Mechanism) -> None:
-        super().__init__(model)
+    def __init__(self, model: Model, mechanism: Mechanism) -> None:
+        self.model = model
         self.mechanism = mechanism
         self.name = mechanism.name
         self.purity = Purity()
-        self.present: dict[UserAgent, None] = {}
+        self.present: dict[ActiveTask, None] = {}
         self.admitted = 0
-        self.surplus = 0.0  # what it has kept of the payments, in a model that is watched
+        self.revenue = 0.0
 
-    def menu(self, task: Task) -> Menu:
-        """Every feasible pair of an access point and a server, with its latency and its VCG price just now."""
+    def prospect(self, task: Task) -> Prospect:
+        """What this task would face if it asked now: each feasible pair, with its latency and its VCG price."""
         model = self.model
-        load = model.load.copy()
-        least_s = task.least_latency_s
-        return Menu(model.market, load, model.now_s, task.place, task.course, task.data_mb, task.gigacycles, least_s)
+        menu = Menu(model.market, model.load.copy(), model.now_s, task.request)
+        return tuple.__new__(Prospect, (self.mechanism, menu, task.truth, model.market.valuation, None))
 
-    def serve(self, user: UserAgent, menu: Menu, report: Report) -> Decision:
+    def receive(self, active: ActiveTask) -> None:
         """The paper's Algorithm 1, for one arrival. Under COPM, `decide` picks the cheapest pair that is in time."""
-        decision, outcome = self.decide(menu, report, user.task)
-        self.settle(user, menu, report, outcome)
-        return decision
-
-    def settle(self, user: UserAgent, menu: Menu, report: Report, outcome: Offer | Cloud) -> None:
+        model = self.model
+        task = active.task
+        if model.slots and not task.pinned:
+            model.slots.join(active)
+            return
+        prospect = self.prospect(task)
+        menu = prospect.menu
+        report = task.truth
+        if task.follows or task.typed:
+            report = active.owner._say(active, prospect)
+            menu = prospect.menu_for(report)
+        active.said = report
+        if model.observer and not task.pinned:
+            model.observer(active, prospect)
+        if active.parts_claimed > 1:
+            self._serve_in_parts(active, report)
+            self.note_gain(active, prospect, attempt_in_parts(prospect, report, active.parts_claimed))
+            return
+        decision, outcome = self.decide(menu, report, task)
         if isinstance(outcome, Cloud):
-            self.refuse(user, outcome)
+            self.refuse(active, outcome)
         else:
-            self.admit(user, menu, report, outcome)
-            self.model.start(user)  # and when its task ends, the user is released
-
-    def decide_slot(self, slot: Slot, reports: Sequence[Report]) -> Ruling:
-        """The decision on a round of several requests. An arrival is a round of one, which `serve` takes at once."""
-        mechanism = self.mechanism
-        ruling = mechanism.decide_slot(slot, reports)
-        self.mechanism = mechanism.after_slot(ruling, reports)
-        if mechanism.plugin:
-            self.purity.check(self.name, slot, functools.partial(mechanism.decide_slot, slot, reports), ruling)
-        return ruling
-
-    def carry_out(self, ruling: Ruling, requests: list[UserAgent]) -> list[UserAgent]:
-        """Admit in the ruling's order, refuse those whom it passes over, and return those whom it defers."""
-        slot = ruling.slot
-        for user in requests:
-            user.queued_s = slot.now_s - user.task.arrival_s
-        for k, menu, pair in slot.admissions:
-            user = requests[k]
-            self.settle(user, menu, user.said or user.task.truth, Offer(pair, ruling.payments[k]))
-        deferred = set(slot.deferred)
-        for k in sorted(set(range(len(requests))) - deferred):
-            user = requests[k]
-            self.model.ledger.queue(user)
-            if k not in slot.admitted:
-                here = self.model.having_waited(user.task, slot.now_s)
-                self.refuse(user, Cloud() if slot.has_pairs(k) else self._why_no_pair(here, None))
-        return [requests[k] for k in sorted(deferred)]
+            self.admit(active, menu, report, outcome)
+            model.start(active)  # and when it ends, it is released
+        if report is not task.truth and active.is_false:
+            self.note_gain(active, prospect, prospect.judge(report, decision))
 
     def decide(self, menu: Menu, report: Report, task: Task) -> tuple[Decision, Offer | Cloud]:
         """The decision, and what comes of it after any draw. The mechanism then moves on to its next state."""
-        if task.pinned or not len(menu):
+        if task.pinned or not menu.table.shape[1]:
             outcome = self._without_asking(menu, task)
             return outcome, outcome
         mechanism = self.mechanism
@@ -176,50 +183,104 @@ class MechanismAgent(Agent):
             self.purity.check(self.name, report, functools.partial(mechanism.decide, menu, report), decision)
         return decision, outcome
 
+    def decide_slot(self, slot: Slot, reports: Sequence[Report]) -> Ruling:
+        mechanism = self.mechanism
+        ruling = mechanism.decide_slot(slot, reports)
+        self.mechanism = mechanism.after_slot(ruling, reports)
+        if mechanism.plugin:
+            self.purity.check(self.name, slot, functools.partial(mechanism.decide_slot, slot, reports), ruling)
+        return ruling
+
+    def note_gain(self, active: ActiveTask, prospect: Prospect, told: Trial) -> None:
+        if not self.model.is_a_fork:
+            self.model.ledger.lie(active, told, told.utility - prospect.attempt(prospect.truth).utility)
+
+    def _serve_in_parts(self, whole: ActiveTask, report: Report) -> None:
+        """Each part is a user to the mechanism. They start once all are admitted, and one refusal ends them all."""
+        task = whole.task
+        count = whole.parts_claimed
+        truth = task.truth._replace(gigacycles=task.truth.gigacycles / count)
+        admitted: list[ActiveTask] = []
+        for number in range(count):
+            draw = task.draw * 1009**number % 1  # later digits of the user's own draw
+            part = ActiveTask(task._replace(truth=truth, request=task.request.part(count), draw=draw), whole.owner)
+            part.whole = whole
+            menu, said = self.prospect(task).menu.for_part(report, count)
+            _, outcome = self.decide(menu, said, part.task)
+            if isinstance(outcome, Cloud):
+                for other in admitted:
+                    self.release(other)
+                self.refuse(whole, outcome)
+                return
+            self.admit(part, menu, said, outcome)
+            whole.payment += part.payment
+            admitted.append(part)
+        whole.parts = tuple(admitted)
+        whole.ticket, whole.ap, whole.server, whole.quoted_s = part.ticket, part.ap, part.server, part.quoted_s
+        for part in admitted:
+            self.model.start(part)
+
     def _without_asking(self, menu: Menu, task: Task) -> Offer | Cloud:
-        """The outcome for a user who is pinned, or whose menu is empty."""
+        """The outcome for a task that is pinned, or whose menu is empty."""
         ap = None
         if task.pinned:
             ap, server = task.pinned
             pairs = np.flatnonzero((menu.ap == ap) & (menu.server == server))
             if len(pairs):
                 return Offer(int(pairs[0]))
-        return self._why_no_pair(task, ap)
+        return self.why_no_pair(task.request, ap)
 
-    def _why_no_pair(self, task: Task, ap: int | None) -> Cloud:
-        return NO_CAPACITY if self.model.market.covers(task.place, ap) else NO_COVERAGE
+    def why_no_pair(self, request: Request, ap: int | None = None) -> Cloud:
+        return NO_CAPACITY if self.model.market.covers(request.place, ap) else NO_COVERAGE
 
-    def admit(self, user: UserAgent, menu: Menu, report: Report, offer: Offer) -> None:
+    def admit(self, active: ActiveTask, menu: Menu, report: Report, offer: Offer) -> None:
         """The user pays, and takes a slot on the access point and a share of the server."""
         model = self.model
-        ap, server, quoted_s, user.hop_s = menu.about(offer.pair)
-        user.ap = model.cloudlets[ap]
-        user.server = model.cloudlets[server]
-        user.payment = offer.payment
-        user.declared = Usage(user.task.data_mb, report.gigacycles)
-        self.admitted += 1
-        user.ticket = self.admitted
-        user.ap.load.join_ap(user.declared)
-        user.server.load.join_server(user.declared)
-        self.present[user] = None
-        model.ledger.admit(user, quoted_s, menu, offer)
+        node, server_node, active.quoted_s, active.hop_s = menu.about(offer.pair)
+        ap = active.ap = model.cloudlets[node]
+        server = active.server = model.cloudlets[server_node]
+        payment = active.payment = offer.payment
+        self.revenue += payment
+        if offer.to_ap is not None and offer.to_server is not None:
+            ap.load.revenue += offer.to_ap
+            server.load.revenue += offer.to_server
+        elif payment:
+            ap_price = formulas.ap_price(
+                ap.cost_factor * ap.alpha_per_h, ap.load.posted[formulas.AP_DATA], ap.bandwidth_mbps
+            )
+            to_ap = ap_price and payment * ap_price / menu.table.item(formulas.PRICE, offer.pair)
+            ap.load.revenue += to_ap
+            server.load.revenue += payment - to_ap
+        usage = active.declared = Usage(report.gigacycles, active.task.request.demands)
+        self.admitted = active.ticket = self.admitted + 1
+        ap.load.change_ap(usage, 1)
+        server.load.change_server(usage, 1)
+        self.present[active] = None
+        model.ledger.admit(active, offer)
 
-    def refuse(self, user: UserAgent, outcome: Cloud) -> None:
-        self.model.ledger.refuse(user, outcome.reason)
-        user.remove()
+    def refuse(self, active: ActiveTask, outcome: Cloud) -> None:
+        self.model.ledger.refused.entries.append((active.task.row, outcome.reason))
+        self.model.end(active)
 
-    def hand_over(self, user: UserAgent, ap: CloudletAgent) -> None:
-        """Move the user to this access point. The server and the payment stay."""
-        user.ap.load.leave_ap(user.declared)
-        self.model.ledger.leave_ap(user)
-        user.ap = ap
-        user.hop_s = self.model.market.hop_s.item(ap.node, user.server.node)
-        ap.load.join_ap(user.declared)
-        self.model.ledger.join_ap(user)
+    def hand_over(self, active: ActiveTask, ap: CloudletAgent) -> None:
+        """Move the task to this access point. The server and the payment stay."""
+        ledger = self.model.ledger
+        active.ap.load.change_ap(active.declared, -1)
+        ledger.change(active, -1, 0)
+        active.first_ap = active.first_ap or active.ap
+        active.ap = ap
+        active.hop_s = self.model.market.hop_s.item(ap.node, active.server.node)
+        ap.load.change_ap(active.declared, 1)
+        ledger.change(active, 1, 0)
 
-    def release(self, user: UserAgent) -> None:
-        user.ap.load.leave_ap(user.declared)
-        user.server.load.leave_server(user.declared)
-        del self.present[user]
-        self.model.ledger.release(user)
-        user.remove()
+    def drop(self, active: ActiveTask, now_s: float) -> None:
+        self.model.ledger.move(active, now_s, -1)
+        self.model.execution.drop(now_s, active)
+        self.release(active)
+
+    def release(self, active: ActiveTask) -> None:
+        active.ap.load.change_ap(active.declared, -1)
+        active.server.load.change_server(active.declared, -1)
+        del self.present[active]
+        self.model.ledger.change(active, -1, -1)
+        self.model.end(active)

@@ -1,67 +1,56 @@
-"""Running sums over the users present, so that no decision has to loop over them.
+"""Running sums over the tasks present, so that no decision has to loop over them.
 
 They are whole numbers of grains, which add and subtract exactly: no run is long enough to make them drift.
 """
 
 from copm_agents.arrays import Floats
-from copm_agents.offloading.market.formulas import AP_DATA, AP_USERS, SERVER_DATA, SERVER_USERS, SERVER_WORK
+from copm_agents.offloading.market.formulas import AP_DATA, AP_USERS, HELD, SERVER_USERS, SERVER_WORK, Demands
 
 GRAINS = 2.0**100  # to the unit
 
 
 class Usage:
-    """What one task adds to the sums."""
+    """What one task adds to the sums. `on_server` is by the column of the load table."""
 
-    __slots__ = ("data", "gigacycles", "work")
+    __slots__ = ("data", "gigacycles", "on_server")
 
-    def __init__(self, data_mb: float, gigacycles: float) -> None:
-        self.data = int(data_mb * GRAINS)
-        self.work = int(gigacycles * GRAINS)
+    def __init__(self, gigacycles: float, demands: Demands) -> None:
         self.gigacycles = gigacycles
+        self.on_server = on_server = {SERVER_WORK: int(gigacycles * GRAINS)}
+        for column, demand in enumerate(demands, HELD):
+            on_server[column] = int(demand * GRAINS)
+        self.data = on_server[HELD]
 
     def __deepcopy__(self, memo: object) -> "Usage":
         return self
 
 
 class Load:
-    """One cloudlet's users, data and work. It posts them in its row of the table that menus are quoted from."""
+    """One cloudlet's users, sums and takings. It posts the first two in its row of the table that menus go by."""
 
     def __init__(self, table: Floats, row: int) -> None:
         self.ap_users = self.server_users = 0
-        self._ap_data = self._server_data = self._server_work = 0
+        self.revenue = 0.0
+        self._grains = [0] * table.shape[1]
         self._table = table
         self._row = row
         self.posted = table[row].data  # a memoryview, which takes a single number faster than numpy does
 
-    def join_ap(self, task: Usage) -> None:
-        self.ap_users += 1
-        self._ap_data += task.data
+    def change_ap(self, task: Usage, sign: int) -> None:
+        """Let the task join (1) or leave (-1) the access point."""
+        self.ap_users += sign
+        self._grains[AP_DATA] = data = self._grains[AP_DATA] + sign * task.data
         self.posted[AP_USERS] = self.ap_users
-        self.posted[AP_DATA] = self._ap_data / GRAINS
+        self.posted[AP_DATA] = data / GRAINS
 
-    def leave_ap(self, task: Usage) -> None:
-        self.ap_users -= 1
-        self._ap_data -= task.data
-        self.posted[AP_USERS] = self.ap_users
-        self.posted[AP_DATA] = self._ap_data / GRAINS
-
-    def join_server(self, task: Usage) -> None:
-        self.server_users += 1
-        self._server_data += task.data
-        self._server_work += task.work
-        self._post_server()
-
-    def leave_server(self, task: Usage) -> None:
-        self.server_users -= 1
-        self._server_data -= task.data
-        self._server_work -= task.work
-        self._post_server()
-
-    def _post_server(self) -> None:
+    def change_server(self, task: Usage, sign: int) -> None:
+        grains = self._grains
         posted = self.posted
+        self.server_users += sign
         posted[SERVER_USERS] = self.server_users
-        posted[SERVER_DATA] = self._server_data / GRAINS
-        posted[SERVER_WORK] = self._server_work / GRAINS
+        for column, amount in task.on_server.items():
+            grains[column] = total = grains[column] + sign * amount
+            posted[column] = total / GRAINS
 
     def __getstate__(self) -> dict[str, object]:
         return {name: value for name, value in vars(self).items() if name != "posted"}

@@ -7,10 +7,10 @@ from heapq import heapify, heappop, heappush
 from typing import TYPE_CHECKING, NamedTuple
 
 from copm_agents.offloading.market import motion
-from copm_agents.offloading.simulation.agents import UserAgent
+from copm_agents.offloading.simulation.active import ActiveTask
 
 if TYPE_CHECKING:
-    from copm_agents.offloading.simulation.engine import Simulation
+    from copm_agents.offloading.simulation.model import Model
 
 
 class Leaving(NamedTuple):
@@ -18,31 +18,31 @@ class Leaving(NamedTuple):
 
     time_s: float
     ticket: int
-    user: UserAgent
+    active: ActiveTask
     along_s: float
 
 
 class Movement:
-    def __init__(self, model: Simulation) -> None:
+    def __init__(self, model: Model) -> None:
         self.model = model
         self._leavings: list[Leaving] = []
 
-    def start(self, user: UserAgent) -> None:
-        if course := user.task.course:
+    def start(self, active: ActiveTask) -> None:
+        if course := active.task.request.course:
             market = self.model.market
-            along_s = course.clock_s + user.queued_s
+            along_s = course.clock_s + active.queued_s
             present = self.model.operator.present
-            self._plan(user, motion.leaves_s(market.sites, user.ap.node, course.legs, along_s, market.globe_m))
+            self._plan(active, motion.leaves_s(market.sites, active.ap.node, course.legs, along_s, market.globe_m))
             if len(self._leavings) > 2 * len(present) + 16:  # most of them are of tasks that have ended
-                self._leavings = [leaving for leaving in self._leavings if leaving.user in present]
+                self._leavings = [leaving for leaving in self._leavings if leaving.active in present]
                 heapify(self._leavings)
 
-    def _plan(self, user: UserAgent, along_s: float) -> None:
+    def _plan(self, active: ActiveTask, along_s: float) -> None:
         """Note when the user leaves its access point. `along_s` is on the clock of the user's course."""
-        task = user.task
-        if along_s < math.inf and task.course:
-            time_s = task.arrival_s + (along_s - task.course.clock_s)
-            heappush(self._leavings, Leaving(time_s, user.ticket, user, along_s))
+        task = active.task
+        if along_s < math.inf and task.request.course:
+            time_s = task.arrival_s + (along_s - task.request.course.clock_s)
+            heappush(self._leavings, Leaving(time_s, active.ticket, active, along_s))
 
     def next_event_s(self) -> float:
         return self._leavings[0].time_s if self._leavings else math.inf
@@ -53,21 +53,20 @@ class Movement:
         operator = model.operator
         execution = model.execution
         while self._leavings and self._leavings[0].time_s < until_s:
-            now_s, _, user, along_s = heappop(self._leavings)
+            now_s, _, active, along_s = heappop(self._leavings)
             execution.advance(math.nextafter(now_s, math.inf))  # the rim is inside, so a task that ends there is done
-            if user not in operator.present or not user.task.course:
+            if active not in operator.present or not active.task.request.course:
                 continue
-            left = user.ap
-            legs = user.task.course.legs
+            left = active.ap
+            legs = active.task.request.course.legs
             index, leaves_s = motion.next_ap(
-                market.sites, model.load, market.hop_s, legs, along_s, market.globe_m, left.node, user.server.node
+                market.sites, model.load, market.hop_s, legs, along_s, market.globe_m, left.node, active.server.node
             )
-            model.ledger.move(user, now_s, index)
             if index < 0:
-                execution.drop(now_s, user)
-                operator.release(user)
+                operator.drop(active, now_s)
             else:
-                operator.hand_over(user, model.cloudlets[index])
-                execution.hand_over(now_s, user, left)
-                self._plan(user, leaves_s)
+                model.ledger.move(active, now_s, index)
+                operator.hand_over(active, model.cloudlets[index])
+                execution.hand_over(now_s, active, left)
+                self._plan(active, leaves_s)
         execution.advance(until_s)

@@ -9,18 +9,42 @@ from copm_agents.arrays import Floats, Indices
 from copm_agents.errors import CopmError
 from copm_agents.offloading.scenario.settings import Settings
 from copm_agents.offloading.scenario.world import World
-from copm_agents.offloading.strategies import TRUTHFUL, Strategy, StrategySpec, find_strategy
+from copm_agents.offloading.simulation.strategy import TRUTHFUL, Strategy, StrategySpec, find_strategy
 from copm_agents.randomness import liars_among, order_of_liars, stream
 
 Mix: TypeAlias = Sequence[tuple[Strategy, float]]
 
 
 class Population(NamedTuple):
-    """User k follows `strategies[follows[k]]`. Number 0 is the truth, for those who were not picked to lie."""
+    """Task k follows `strategies[follows[k]]`. Number 0 is the truth, for those who were not picked to lie.
+
+    The owners who return, and the cloudlets, are numbered likewise. With None, all tell the truth.
+    """
 
     strategies: Sequence[Strategy]
     follows: Indices
-    cost_factors: Floats | None = None  # by cloudlet, and NaN for one that keeps its own. None if all do
+    owners_follow: Indices | None = None
+    cloudlets_follow: Indices | None = None
+
+    @property
+    def has_agents(self) -> bool:
+        """Whether any strategy is a class of agents."""
+        return any(strategy.agent for strategy in self.strategies)
+
+    def without_agents(self) -> "Population":
+        return self._replace(strategies=[TRUTHFUL if strategy.agent else strategy for strategy in self.strategies])
+
+    def of_owner(self, owner: int) -> int:
+        return 0 if self.owners_follow is None else self.owners_follow.item(owner)
+
+    def of_cloudlet(self, node: int) -> Strategy:
+        return TRUTHFUL if self.cloudlets_follow is None else self.strategies[self.cloudlets_follow[node]]
+
+    def with_cloudlet(self, node: int, strategy: Strategy, cloudlets: int) -> "Population":
+        """The population in which this one of so many cloudlets follows another strategy."""
+        follow = np.zeros(cloudlets, np.int64) if self.cloudlets_follow is None else self.cloudlets_follow.copy()
+        follow[node] = len(self.strategies)
+        return self._replace(strategies=[*self.strategies, strategy], cloudlets_follow=follow)
 
 
 def choose_mix(settings: Settings, strategy: StrategySpec | None, liars: float | None) -> Mix:
@@ -35,24 +59,33 @@ def choose_mix(settings: Settings, strategy: StrategySpec | None, liars: float |
 
 
 def populate(world: World, mix: Mix) -> Population:
-    """Who follows which strategy.
+    """Who follows which strategy. A task that has no owner who returns counts as an owner of its own."""
+    names, owner = world.owners
+    alone = owner < 0
+    order = order_of_liars(world.settings.seed, len(names) + int(alone.sum()))
+    is_pinned = np.concatenate([np.zeros(len(names), bool), world.pinned[alone]])
+    by_owner = _dealt(order[~is_pinned[order]], len(order), mix, for_cloudlets=False)
+    follows = np.zeros(len(owner), np.int64)
+    follows[alone] = by_owner[len(names) :]
+    follows[~alone] = by_owner[owner[~alone]] * ~world.pinned[~alone]
+    cloudlets = None
+    if any(strategy.is_for_cloudlets for strategy, _ in mix):
+        cloudlets = _dealt(order_of_lying_cloudlets(world), len(world.network.cloudlets), mix, for_cloudlets=True)
+    return Population([TRUTHFUL, *(strategy for strategy, _ in mix)], follows, by_owner[: len(names)].copy(), cloudlets)
 
-    Shares are met exactly, rounded up to whole users, and a larger share holds the liars of a smaller one.
-    """
-    order = order_of_liars(world.settings.seed, len(world.users))
-    order = order[~world.pinned[order]]
-    count = len(order)
-    follows = np.zeros(len(world.users), np.int64)
+
+def _dealt(order: Indices, count: int, mix: Mix, for_cloudlets: bool) -> Indices:
+    """Each agent's strategy. Shares are rounded up to whole agents, and a larger one holds the liars of a smaller."""
+    follows = np.zeros(count, np.int64)
     start = 0
     total = 0.0
     for number, (strategy, share) in enumerate(mix, start=1):
-        if strategy.cost_factor is not None:
-            continue
-        total += share
-        end = liars_among(count, total)
-        follows[order[start:end]] = number
-        start = end
-    return Population([TRUTHFUL, *(strategy for strategy, _ in mix)], follows, _cost_factors(world, mix))
+        if strategy.is_for_cloudlets == for_cloudlets:
+            total += share
+            end = liars_among(len(order), total)
+            follows[order[start:end]] = number
+            start = end
+    return follows
 
 
 def order_of_lying_cloudlets(world: World) -> Indices:
@@ -65,22 +98,9 @@ def lying_cloudlets(world: World, share: float) -> Indices:
     return order[: liars_among(len(order), share)]
 
 
-def _cost_factors(world: World, mix: Mix) -> Floats | None:
-    selling = [(strategy.cost_factor, share) for strategy, share in mix if strategy.cost_factor is not None]
-    if not selling:
-        return None
-    factors = np.full(len(world.network.cloudlets), np.nan)
-    total = 0.0
-    for factor, share in selling:
-        total += share
-        rows = lying_cloudlets(world, total)
-        factors[rows[np.isnan(factors[rows])]] = factor
-    return factors
-
-
 def cost_factors_of(world: World, population: Population) -> Floats:
-    """What each cloudlet multiplies its rates by: its strategy's factor, or else the one in its row."""
+    """What each cloudlet multiplies its rates by at the start: its strategy's factor, or else the one in its row."""
     cloudlets = world.network.cloudlets
     own = cloudlets["cost_factor"].to_numpy(float) if "cost_factor" in cloudlets else np.ones(len(cloudlets))
-    given = population.cost_factors
-    return own if given is None else np.where(np.isnan(given), own, given)
+    given = [population.of_cloudlet(node).cost_factor for node in range(len(own))]
+    return np.array([own[node] if factor is None else factor for node, factor in enumerate(given)])

@@ -1,73 +1,50 @@
 """The stream of arrivals."""
 
 import copy
-import math
-from collections.abc import Sequence
+import itertools
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple, Protocol
 
 import numpy as np
 import pandas as pd
 
 from copm_agents.arrays import Indices
-from copm_agents.offloading.market.motion import Course
-from copm_agents.offloading.market.valuations import Report
+from copm_agents.offloading.market.menu import Request
+from copm_agents.offloading.market.valuations import BASIC_FIELDS, Report
 from copm_agents.offloading.scenario import geography
-from copm_agents.offloading.scenario.users import PINS, TYPED_REPORTS
+from copm_agents.offloading.scenario.users import PINS, TYPED, typed_columns
 from copm_agents.offloading.scenario.world import World
-from copm_agents.offloading.simulation.population import Population
 from copm_agents.randomness import stream
 
 ROWS_AT_A_TIME = 512
-FROM_THE_TABLE = ("arrival_s", "data_mb", "gigacycles", "deadline_s", "psi_per_h", "least_latency_s")  # as in Task
-
-
-class Typed(NamedTuple):
-    """What the user table types in for a user to report. An empty cell is NaN."""
-
-    deadline_s: float
-    psi_per_h: float
-    gigacycles: float
-    value: float
-    parts: float
-
-    @classmethod
-    def of(cls, report: Report) -> "Typed":
-        return cls(report.deadline_s, report.psi_per_h, report.gigacycles, report.value, 1)
-
-    def into(self, report: Report) -> Report:
-        """The report with what was typed in the place of its own fields."""
-        typed = self._asdict()
-        del typed["parts"]
-        return report._replace(**{field: value for field, value in typed.items() if not math.isnan(value)})
+PARTS = "parts"  # among what is typed for a task: how many tasks it passes itself off as
 
 
 class Task(NamedTuple):
-    """One row of the user table. `pinned` is the numbers of an access point and a server."""
+    """One row of the user table: the `truth`, which is private, and the `request`, which the operator sees.
+
+    `owner` is the number of an owner who returns, or -1. `typed` has what the table types in for it to report, by the
+    field. `pinned` is the numbers of an access point and a server.
+    """
 
     row: int
     arrival_s: float
-    data_mb: float
-    gigacycles: float
-    deadline_s: float
-    psi_per_h: float
-    least_latency_s: float
-    value: float
+    truth: Report
+    request: Request
     draw: float
     chance: float
     follows: int
-    place: tuple[float, float, float]
-    course: Course | None
-    typed: Typed | None
+    owner: int
+    typed: Mapping[str, float] | None
     pinned: tuple[int, int] | None
 
-    @property
-    def lies(self) -> bool:
-        """Whether it follows a strategy, or has a report typed in."""
-        return bool(self.follows or self.typed)
+    def saying(self, report: Report) -> "Task":
+        """The task with this report typed in, whatever its strategy."""
+        return self._replace(typed=report._asdict() | {PARTS: 1})
 
-    @property
-    def truth(self) -> Report:
-        return Report(self.deadline_s, self.psi_per_h, self.data_mb, self.gigacycles, self.value or None)
+    def with_typed(self, report: Report) -> Report:
+        """The report with what was typed in the place of its own fields."""
+        return report._replace(**{f: said for f, said in self.typed.items() if f != PARTS}) if self.typed else report
 
     def __deepcopy__(self, memo: object) -> "Task":
         return self
@@ -76,45 +53,65 @@ class Task(NamedTuple):
 class TaskTable:
     """A world's users as tasks. Each brings its own random numbers, so that one's lie never shifts another's luck."""
 
-    def __init__(self, world: World, population: Population) -> None:
+    def __init__(self, world: World, follows: Indices) -> None:
         users = world.users
         seed = world.settings.seed
+        self._truths = {name: users[name].to_numpy() for name in (*BASIC_FIELDS, *world.attributes)}
+        self._demands = ("data_mb", *world.network.resources)
+        self._arrival_s, self._least_s = (users[name].to_numpy() for name in ("arrival_s", "least_latency_s"))
+        self._cloud_utility = world.cloud_utility
         self._plain = [
-            *(users[name].to_numpy() for name in FROM_THE_TABLE),
-            users["value"].to_numpy() if world.has_values else np.broadcast_to(0.0, len(users)),
             stream(seed, "the mechanism's draw").random(len(users)),
             stream(seed, "the strategy's chance").random(len(users)),
-            population.follows,
+            follows,
+            world.owners.of_task,
         ]
         self._places = geography.points_of(users).T
         self._courses = world.courses if world.anyone_moves else None
-        self._typed = [users[name].to_numpy() if name in users else None for name in TYPED_REPORTS]
+        self._typed = {name.removeprefix(TYPED): users[name].to_numpy() for name in typed_columns(users)}
         self._pins = None
         if "pinned_ap" in users:
             ids = pd.Index(world.network.cloudlets["id"])
             self._pins = np.column_stack([ids.get_indexer(users[name]) for name in PINS])
 
     def __len__(self) -> int:
-        return len(self._plain[0])
+        return len(self._arrival_s)
 
     def tasks(self, rows: Indices) -> list[Task]:
         """The tasks in these rows."""
         nothing = [None] * len(rows)
-        typed = self._typed_in(rows)
+        columns = {name: cells[rows].tolist() for name, cells in self._truths.items()}
+        truths = Report._from_columns(columns)
+        requests = zip(
+            zip(*self._places[:, rows].tolist(), strict=True),
+            nothing if self._courses is None else self._courses.of(rows),
+            columns["gigacycles"],
+            zip(*(columns[name] for name in self._demands), strict=True),
+            self._cloud_utility[rows].tolist(),
+            self._least_s[rows].tolist(),
+            [0.0] * len(rows),
+            strict=True,
+        )
         pins = nothing if self._pins is None else [(i, j) if i >= 0 else None for i, j in self._pins[rows].tolist()]
-        courses = nothing if self._courses is None else self._courses.of(rows)
-        places = zip(*self._places[:, rows].tolist(), strict=True)
-        plain = (column[rows].tolist() for column in self._plain)
-        fields = zip(rows.tolist(), *plain, places, courses, typed, pins, strict=True)
-        return [tuple.__new__(Task, own) for own in fields]  # which is quicker than Task(*own)
+        fields = zip(
+            rows.tolist(),
+            self._arrival_s[rows].tolist(),
+            truths,
+            map(tuple.__new__, itertools.repeat(Request), requests),  # which is quicker than Request(*fields)
+            *(column[rows].tolist() for column in self._plain),
+            self._typed_in(rows),
+            pins,
+            strict=True,
+        )
+        return list(map(tuple.__new__, itertools.repeat(Task), fields))
 
-    def _typed_in(self, rows: Indices) -> Sequence[Typed | None]:
-        empty = np.full(len(rows), np.nan)
-        cells = np.column_stack([empty if column is None else column[rows] for column in self._typed])
-        is_empty = np.isnan(cells).all(axis=1)
-        if is_empty.all():
-            return [None] * len(rows)
-        return [None if nothing else Typed(*row) for row, nothing in zip(cells.tolist(), is_empty, strict=True)]
+    def _typed_in(self, rows: Indices) -> list[dict[str, float] | None]:
+        typed: list[dict[str, float] | None] = [None] * len(rows)
+        for field, column in self._typed.items():
+            cells = column[rows]
+            for place in np.flatnonzero(~np.isnan(cells)).tolist():
+                typed[place] = (typed[place] or {}) | {field: cells.item(place)}
+        return typed
 
     def batch(self, number: int) -> list[Task]:
         return self.tasks(np.arange(number * ROWS_AT_A_TIME, min((number + 1) * ROWS_AT_A_TIME, len(self))))

@@ -10,21 +10,12 @@ from copm_agents.offloading.audit.measures import correlation_of
 from copm_agents.offloading.audit.regret import WAIT
 from copm_agents.offloading.lies.prospect import KIND_SUFFIXES
 from copm_agents.offloading.scenario.checkup import check_world
-from copm_agents.report.offloading import counterexample_page, run_figures
+from copm_agents.report.offloading import counterexample_page, fields, run_figures
 from copm_agents.report.pages import Page, Picture, Section, inputs_section
 from copm_agents.report.words import KIND_PHRASES, NOTHING, dollars, number
 from copm_agents.verifier.verdict import EXACT
 from copm_agents.verifier.view import LEAST_GAIN
 
-ABOUT = {
-    "deadline": "about its deadline",
-    "psi": "about its value of time",
-    "both": "about its deadline and value of time together",
-    WAIT: "by waiting before it asks",
-    "value": "about its value",
-    "work": "about its work",
-    "split": "by splitting its task",
-}
 REAL_ROUNDING = 1e-9  # two replays differ by the rounding of their clocks
 
 # These two properties are about the deadline alone, which their names in the tables do not say.
@@ -117,7 +108,7 @@ def _verdict(row: pd.Series) -> list[str]:
     """Sentences on one row of the audit's summary."""
     is_exact = row.method == EXACT
     these = f"these {counted(row.users, 'sampled user' if row.lie == WAIT else 'user')}"
-    about = ABOUT[row.lie]
+    about = fields.about(row.lie)
     if not row.liars and is_exact:
         return [f"None of {these} has a profitable lie {about} (exact)."]
     if not row.liars:
@@ -182,7 +173,7 @@ def _method(audit: Audit) -> list[str]:
 
 def left_out(audit: Audit, command: str, proof: str) -> list[str]:
     """What a passed check does not cover. `command` is the audit as it was typed, and `proof` the command to prove."""
-    lines = [f"a user's lie {ABOUT[lie]}: {command} --lies {lie}" for lie in audit.unasked]
+    lines = [f"a user's lie {fields.about(lie)}: {command} --lies {lie}" for lie in audit.unasked]
     if audit.is_sampled:
         lines.append(f"the users outside the sample: {command} --sample all")
     searched = audit.summary.loc[audit.summary["method"] != EXACT, "lie"].tolist()

@@ -3,7 +3,6 @@
 import dataclasses
 import functools
 import math
-from typing import NamedTuple
 
 from copm_agents.errors import counted, listed
 from copm_agents.offloading.audit.counterexamples import Counterexample, Side
@@ -13,9 +12,10 @@ from copm_agents.offloading.lies.prospect import Prospect, Trial
 from copm_agents.offloading.lies.spelling import spelled_lie
 from copm_agents.offloading.lies.split import PARTS, exact_split
 from copm_agents.offloading.market.decisions import Cloud, Lottery, as_lottery
-from copm_agents.offloading.market.valuations import Report
+from copm_agents.offloading.market.valuations import false_fields
 from copm_agents.plugins.plugin import Plugin
 from copm_agents.report.contrast import Told, UtilityCurve, contrast, curve_picture
+from copm_agents.report.offloading.fields import attributes_in_words, wording
 from copm_agents.report.pages import Section
 from copm_agents.report.words import NOTHING, bid_in_full
 from copm_agents.runtime.shell import shell_word
@@ -23,23 +23,8 @@ from copm_agents.verifier.curve import corners
 from copm_agents.verifier.spelling import Spelled, spelled
 from copm_agents.verifier.view import LEAST_GAIN
 
-
-class Wording(NamedTuple):
-    """The words for one field of a report."""
-
-    name: str
-    amount: str
-    axis: str
-
-
 TRUTH_TABLE, LIE_TABLE = "users.csv", "users-lie.csv"
 PLUG_IN_FILE = "mechanism.py"
-FIELDS = {
-    "deadline_s": Wording("a deadline", "{} s", "reported deadline (s)"),
-    "psi_per_h": Wording("a value of time", "${} an hour", "reported value of time ($ an hour)"),
-    "value": Wording("a value", "${}", "reported value ($)"),
-    "gigacycles": Wording("work", "{} gigacycles", "declared work (gigacycles)"),
-}
 
 
 def section(example: Counterexample, title: str, sentences: list[str], name: str, folder: str) -> Section:
@@ -62,7 +47,7 @@ def gain_in_words(example: Counterexample) -> str:
     elif example.told_lie.trial.parts > 1:
         how = f"sending its task as {example.told_lie.trial.parts} equal parts"
     else:
-        claims = [f"{FIELDS[field].name} of {said} instead of {true}" for field, true, said in _claims(example)]
+        claims = [f"{wording(field).name} of {said} instead of {true}" for field, true, said in _claims(example)]
         how = f"reporting {listed(claims)}"
     return f"gains {_exactly(example.gain)} by {how}"
 
@@ -71,10 +56,6 @@ def _wait(example: Counterexample) -> str:
     """How long the liar waits, in words. It asks just after someone has left, so this is never rounded down."""
     wait_s = example.told_truth.prospect.truth.deadline_s - example.told_lie.trial.report.deadline_s
     return spelled(wait_s, lambda other: other > wait_s).written("{} s")
-
-
-def _false(true: Report, said: Report) -> list[str]:
-    return [field for field in FIELDS if getattr(said, field) != getattr(true, field)]
 
 
 def _claims(example: Counterexample) -> list[tuple[str, str, str]]:
@@ -86,7 +67,7 @@ def _claims(example: Counterexample) -> list[tuple[str, str, str]]:
         true = Spelled(float(f"{value:.6g}"))
         if true == said:
             true = Spelled(value)
-        claims.append((field, true.written(FIELDS[field].amount), said.written(FIELDS[field].amount)))
+        claims.append((field, true.written(wording(field).amount), said.written(wording(field).amount)))
     return claims
 
 
@@ -124,7 +105,7 @@ def curve_of(prospect: Prospect, lie: Trial | None) -> UtilityCurve:
         points = [(float(trial.parts), trial.utility) for trial in (truth, *splits)]
         return UtilityCurve("parts that the task is sent in", points, points[0], (lie.parts, lie.utility))
     base = lie.report if lie else truth.report
-    field = next(iter(_false(truth.report, base)), "deadline_s")
+    field = next(iter(false_fields(base, truth.report)), "deadline_s")
     true = getattr(truth.report, field)
     said = getattr(base, field)
     landmarks = [true, said, 1e-3]
@@ -135,7 +116,7 @@ def curve_of(prospect: Prospect, lie: Trial | None) -> UtilityCurve:
     lie_mark = (min(said, top), lie.utility) if lie else None
     marked = [value for value in (true, said) if value <= top]
     curve = field_curve(prospect, field, base, marked, top) if prospect.has_a_choice else []
-    return UtilityCurve(FIELDS[field].axis, corners(curve) or [truth_mark], truth_mark, lie_mark)
+    return UtilityCurve(wording(field).axis, corners(curve) or [truth_mark], truth_mark, lie_mark)
 
 
 def story(example: Counterexample) -> str:
@@ -150,8 +131,7 @@ def _setting(example: Counterexample) -> str:
     true = example.told_truth.prospect.truth
     users, cloudlets = example.size
     truths = [f"a deadline of {true.deadline_s:.6g} s", f"a value of time of ${true.psi_per_h:.6g} an hour"]
-    if example.told_truth.world.has_values:
-        truths.append(f"a value of ${true.value:.6g}")
+    truths += [attributes_in_words(true, [name]) for name in example.told_truth.world.attributes]
     among = f"{counted(users, 'user')} and {counted(cloudlets, 'cloudlet')}"
     return f"Among {among}, user {example.user} has {listed(truths)}."
 

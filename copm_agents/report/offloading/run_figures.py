@@ -9,7 +9,7 @@ from matplotlib.ticker import MaxNLocator
 from copm_agents.offloading.audit.audit import Audit
 from copm_agents.offloading.lies.best import best_lies
 from copm_agents.offloading.lies.sweep import sweep_deadline
-from copm_agents.offloading.simulation.results.metrics import lying
+from copm_agents.offloading.simulation.results.metrics import WINDOW, lying, misreporting
 from copm_agents.offloading.simulation.results.runs import Run
 from copm_agents.report import style
 from copm_agents.report.contrast import plot_utility
@@ -51,7 +51,8 @@ def money(run: Run) -> Figure:
     payments.scatter(served["users_present"], served["payment"], size, style.BLUE, alpha=0.6, lw=0)
     payments.set(xlabel="users present at arrival", ylabel="payment ($)")
     _histogram(utilities, served["utility"], style.BLUE)
-    utilities.axvline(run.world.settings.cloud_utility, color="black", ls="--", lw=1, label="the cloud's utility")
+    label = "the cloud's mean utility" if np.ptp(run.world.cloud_utility) else "the cloud's utility"
+    utilities.axvline(run.world.cloud_utility.mean(), color="black", ls="--", lw=1, label=label)
     utilities.set(xlabel="utility of a served user ($)", ylabel="users")
     if len(liars):
         gains = row[-1]
@@ -119,4 +120,13 @@ def expected_gains(audit: Audit) -> Figure:
     axes.set(xlabel="sampled users", ylabel="gain of the best lie ($)")
     axes.xaxis.set_major_locator(MaxNLocator(integer=True))
     style.shared_legend(figure)
+    return figure
+
+
+def false_reports(run: Run) -> Figure:
+    figure, [axes] = style.row_of_panels(1, 3.0)
+    share = 100 * pd.Series(misreporting(run.users, run.world)).rolling(WINDOW, min_periods=1).mean()
+    shown = share.iloc[:: len(share) // style.MOST_POINTS + 1]
+    axes.plot(shown.index + 1, shown, color=style.RED)
+    axes.set(xlabel="tasks so far", ylabel="false reports (%)", ylim=(-3, 103))
     return figure

@@ -7,7 +7,7 @@ import pandas as pd
 from copm_agents.errors import counted, listed
 from copm_agents.offloading.lies.prospect import KIND_SUFFIXES
 from copm_agents.offloading.scenario.checkup import check_world
-from copm_agents.offloading.simulation.results.metrics import lying, measure
+from copm_agents.offloading.simulation.results.metrics import WINDOW, lying, measure, misreporting
 from copm_agents.offloading.simulation.results.runs import Run
 from copm_agents.report.offloading import run_figures
 from copm_agents.report.offloading.player import MOST_ARRIVALS, MOST_USERS, player_data
@@ -22,6 +22,10 @@ def run_page(run: Run) -> Page:
     settings = run.world.settings
     title = f"{run.mechanism.name} on {run.world.name} (seed {settings.seed}, {settings.execution} execution)"
     sections = [Section("By strategy", table=_by_strategy(run), brief=True)]
+    if run.world.owners.names:
+        caption = f"The share of false reports among the latest {WINDOW} tasks, or all so far."
+        picture = Picture("false-reports", caption, lambda: run_figures.false_reports(run))
+        sections.append(Section("Does lying spread?", pictures=[picture]))
     if len(run.users) <= FEW_USERS:
         sections.append(Section("Users", table=_users(run), brief=True))
     money = Picture("money", "Payments against load, and how utility is spread.", lambda: run_figures.money(run))
@@ -75,9 +79,16 @@ def _answer(run: Run) -> list[str]:
         answer.append(
             f"Sent to the cloud: {listed([f'{count:,} ({reason})' for reason, count in reasons.head(6).items()])}."
         )
-    if summary.share_lying:
+    if owners := len(run.world.owners.names):
+        latest = misreporting(run.users, run.world)[-WINDOW:]
         answer.append(
-            f"{percent(summary.share_lying)} of the users were liars, and their mean gain was "
+            f"The tasks have {counted(owners, 'owner')} who return. {percent(summary.share_misreporting)} of the "
+            f"reports were false, and {percent(latest.mean())} of the last {len(latest):,}."
+        )
+    if summary.share_lying:
+        who = "followed an agent's strategy" if run.population.has_agents else "were liars"
+        answer.append(
+            f"{percent(summary.share_lying)} of the users {who}, and their mean gain was "
             f"{dollars(summary.gain, signed=True)}: {percent(summary.share_gaining)} gained and "
             f"{percent(summary.share_losing)} lost."
         )

@@ -14,7 +14,7 @@ from copm_agents.report import style
 from copm_agents.report.fonts import legible
 from copm_agents.report.words import Label
 from copm_agents.strategies import BEST_RESPONSE
-from copm_agents.verifier.view import LEAST_GAIN
+from copm_agents.verifier.rounding import NEGLIGIBLE
 
 NO_BREAK = "\xa0"
 MOST_MARKERS = 12  # on a line
@@ -28,20 +28,24 @@ AXES = {
 }
 
 
-def measure_panels(estimates: pd.DataFrame, labels: Mapping[str, Label], x: str) -> Figure:
+def measure_panels(estimates: pd.DataFrame, labels: Mapping[str, Label], x: str, are_changes: bool = False) -> Figure:
     """A panel for each of these measures against `x`: lines and bands if that is a number, else points with bars."""
     figure, panels = style.row_of_panels(len(labels), 2.9)
     looks = style.looks(estimates["mechanism"])
     for axes, (measure, label) in zip(panels, labels.items(), strict=True):
         rows = estimates[estimates["measure"] == measure].infer_objects()
         rows = rows.assign(**{column: rows[column] * label.scale for column in ("mean", "low", "high")})
+        if label.unit == "%" and not are_changes:  # an interval from few seeds can reach past what a share can be
+            rows = rows.assign(
+                low=rows["low"].clip(lower=rows["mean"].clip(upper=0)),
+                high=rows["high"].clip(upper=rows["mean"].clip(lower=100)),
+            )
         if pd.api.types.is_numeric_dtype(estimates[x].infer_objects()) and estimates[x].nunique() > 1:
             _plot_lines(axes, rows, x, looks)
             _span_all(axes, estimates[x].astype(float))
         else:
             _plot_points(axes, rows, x, list(estimates[x].unique()), looks)
-        if label.unit == "%":
-            _keep_within_shares(axes, rows)
+        _hide_rounding(axes, rows)
         unit = f" ({label.unit.replace(' ', NO_BREAK)})" if label.unit else ""
         axes.set(xlabel=AXES.get(x, legible(x, 40)), ylabel=textwrap.fill(label.text + unit, 26))
     if x != "mechanism":
@@ -57,11 +61,15 @@ def _span_all(axes: Axes, values: pd.Series) -> None:
         axes.xaxis.set_major_locator(MaxNLocator(6, integer=True))
 
 
-def _keep_within_shares(axes: Axes, rows: pd.DataFrame) -> None:
-    """End the axis near 0% and 100% if no mean lies beyond, since an interval from few seeds can reach far past."""
-    bottom, top = axes.get_ylim()
-    if rows["mean"].between(0, 100).all():
-        axes.set_ylim(max(bottom, -3), min(top, 103))
+def _hide_rounding(axes: Axes, rows: pd.DataFrame) -> None:
+    """Where all estimates are the same but for rounding, show them as that, and not on a scale of 1e-15."""
+    values = rows[["mean", "low", "high"]].to_numpy(float)
+    if np.isfinite(values).any() and np.nanmax(values) - np.nanmin(values) < NEGLIGIBLE * max(
+        1, np.nanmax(np.abs(values))
+    ):
+        middle = round(float(np.nanmean(values)), 9)
+        reach = abs(middle) / 10 or 1
+        axes.set_ylim(middle - reach, middle + reach)
 
 
 def _plot_lines(axes: Axes, rows: pd.DataFrame, x: str, looks: Mapping[str, style.Look]) -> None:
@@ -90,9 +98,9 @@ def _shifts(count: int) -> list[float]:
     return [(place - (count - 1) / 2) * 0.6 / count for place in range(count)]
 
 
-def _reach(estimates: pd.DataFrame) -> pd.Series:
-    """Half of each interval, and 0 where there is none."""
-    return (estimates["high"] - estimates["mean"]).fillna(0)
+def _reach(estimates: pd.DataFrame) -> list[pd.Series]:
+    """How far each interval goes down and up, and 0 where there is none."""
+    return [(estimates[end] - estimates["mean"]).abs().fillna(0) for end in ("low", "high")]
 
 
 def size_of(strategy: str) -> float | None:
@@ -116,8 +124,7 @@ def gain_panels(gains: pd.DataFrame, scaled: str) -> Figure:
             axes.set_xlabel(f"size of the lie (% of the truthful {scaled})")
         else:
             _plot_points(axes, own, "strategy", strategies, {name: look})
-        if np.abs(axes.get_ylim()).max() < LEAST_GAIN:  # no lie changes anything, and the scale would be of rounding
-            axes.set_ylim(-1, 1)
+        _hide_rounding(axes, own)
         axes.set(title=legible(name), ylabel="gain ($ per liar)")
         axes.locator_params(axis="y", nbins=5)
     if is_by_size:

@@ -23,7 +23,6 @@ HEADS = {
     "deadline": "false deadline",
     "psi": "false value of time",
     "both": "both false",
-    "value": "false value",
     "work": "false task size",
     "split": "split task",
     RATIONAL: "left worse off",
@@ -31,7 +30,6 @@ HEADS = {
 }
 OTHER_LIES = {
     "psi": "a false value of time",
-    "value": "a false value",
     "work": "a false task size",
     "split": "splitting a task",
 }
@@ -74,6 +72,15 @@ def scorecard_page(card: Scorecard) -> Page:
     strategic = " ".join(_strategic(card, table, liable))
     answer = [_headline(table, liable), strategic, _welfare(card, table), _other_lies(table, liable)]
     return Page(f"Scorecard on {card.world.name}", answer, card.checkup.warnings, sections, columns=80)
+
+
+def _heading(cell: str) -> str:
+    return HEADS.get(cell, f"false {cell}")
+
+
+def _lies_in(table: pd.DataFrame) -> list[str]:
+    """The lies that were audited, but for waiting, whose best length is chosen with hindsight."""
+    return [name.removeprefix("method_") for name in table if name.startswith("method_") and name != "method_wait"]
 
 
 def _liable(table: pd.DataFrame) -> list[str]:
@@ -175,7 +182,8 @@ def _other_lies(table: pd.DataFrame, liable: list[str]) -> str:
     sentences = []
     by_lies: dict[str, list[str]] = {}
     for name in beaten:
-        lies = [words for lie, words in OTHER_LIES.items() if others.loc[name].get(f"share_with_lie_{lie}", 0) > 0]
+        paying = [lie for lie in _lies_in(others) if others[f"share_with_lie_{lie}"][name] > 0]
+        lies = [OTHER_LIES.get(lie, f"a false {lie}") for lie in paying if lie not in ("deadline", "both")]
         by_lies.setdefault(" or ".join(lies or ["another false report"]), []).append(name)
     sentences += [f"Under {listed(names)} some gain by {lies}." for lies, names in by_lies.items()]
     if sound:
@@ -220,7 +228,7 @@ def _verdict(row: pd.Series) -> str:
 def _lies(card: Scorecard, anchors: dict[tuple[str, str], str]) -> pd.DataFrame:
     rows = []
     for name, row in card.table.set_index("mechanism").iterrows():
-        texts = {lie: _share(row, lie) for lie in HEADS if f"share_with_lie_{lie}" in row}
+        texts = {lie: _share(row, lie) for lie in _lies_in(card.table)}
         texts |= {RATIONAL: percent(row["share_worse_than_cloud"]), PROOF: _verdict(row)}
         cells = [
             Cell(text, f"#{anchors[name, key]}") if (name, key) in anchors else text for key, text in texts.items()
@@ -228,7 +236,7 @@ def _lies(card: Scorecard, anchors: dict[tuple[str, str], str]) -> pd.DataFrame:
         bounds = interval(row["cloudlet_gain_low"], row["cloudlet_gain_high"], dollars)
         tripled = dollars(row["cloudlet_gain"], signed=True) + ("" if bounds == NOTHING else f" ({bounds})")
         rows.append(
-            {"mechanism": name, **dict(zip(map(HEADS.get, texts), cells, strict=True)), "tripled rates": tripled}
+            {"mechanism": name, **dict(zip(map(_heading, texts), cells, strict=True)), "tripled rates": tripled}
         )
     return pd.DataFrame(rows)
 
@@ -241,7 +249,7 @@ def _weaknesses(card: Scorecard) -> tuple[list[Section], dict[tuple[str, str], s
     drawn: dict[int, str] = {}  # one example may stand for two cells
     for place, (name, score) in enumerate(card.scores.items(), start=1):
         for cell in dict.fromkeys([*score.examples, *score.notes]):
-            title = f"{name}: {HEADS[cell]}"
+            title = f"{name}: {_heading(cell)}"
             notes = [score.notes[cell]] if cell in score.notes else []
             anchor = f"weak-{place}-{cell}"
             anchors[name, cell] = anchor

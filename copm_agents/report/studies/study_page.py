@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from copm_agents.errors import counted, listed
-from copm_agents.offloading.audit.regret import LIES
 from copm_agents.offloading.mechanisms.registry import find_mechanism, gist_of
+from copm_agents.offloading.simulation.strategy import AGENTS
 from copm_agents.offloading.strategies import BUILT_IN
 from copm_agents.report.offloading.run_page import how_they_gain
 from copm_agents.report.pages import Page, Section, changes_in_words, inputs_section
@@ -27,7 +27,7 @@ from copm_agents.report.studies.tables import (
     span,
     wide,
 )
-from copm_agents.report.words import MEASURES, dollars, percent
+from copm_agents.report.words import MEASURES, Label, dollars, percent
 from copm_agents.strategies import BEST_RESPONSE, HONEST
 from copm_agents.studies.auctions.plans import AuctionPlan
 from copm_agents.studies.offloading.plans import Plan
@@ -42,8 +42,12 @@ EFFECTS = ("liar_utility", "honest_utility", "revenue", "welfare", "share_served
 SELLING = ("liar_cloudlet_profit", "honest_cloudlet_profit", "utility", "operator_surplus")
 REGRETS = ("regret", "share_with_lie_escape", "share_with_lie_late", "share_with_lie_in_time")
 ASKED = (
-    *(f"share_with_lie_{lie}" for lie in (*LIES[1:], "cost")),
-    *("real_regret", "sampled_price", "harm", "price_harm_correlation", "expected_gain", "share_with_expected_gain"),
+    "real_regret",
+    "sampled_price",
+    "harm",
+    "price_harm_correlation",
+    "expected_gain",
+    "share_with_expected_gain",
 )
 IN_LATEX = ("welfare", "welfare_less_harm", *OPTIMUM, "revenue", "share_served", "latency_s", "gain", "regret")
 
@@ -53,7 +57,8 @@ def study_page(study: Study) -> Page:
     if isinstance(plan, AuctionPlan):
         return auction_study_page(study, plan)
     assert study.first_world is not None
-    display = Display(MEASURES, len(plan.seeds) > 1, bool(np.all(study.runs.get("optimum_is_exact", True))))
+    others = {name: Label.of_lie(name) for name in study.measures if _is_of_another_lie(name)}
+    display = Display(others | MEASURES, len(plan.seeds) > 1, bool(np.all(study.runs.get("optimum_is_exact", True))))
     answer, sections = learning_parts(study, display) if plan.learning else _lying_parts(study, plan, display)
     users = counted(round(study.runs["users"].mean()), "user")
     size = f"{counted(len(study.runs), 'run')} of about {users}{' a round' if plan.learning else ''}"
@@ -74,6 +79,10 @@ def study_latex(study: Study) -> str:
         return auction_study_latex(study)
     measures = (*LEARNT, "share_served", "latency_s") if study.plan.learning else IN_LATEX
     return latex.study_table(study, {name: MEASURES[name] for name in measures})
+
+
+def _is_of_another_lie(measure: str) -> bool:
+    return measure.startswith("share_with_lie_") and measure not in REGRETS
 
 
 def _title(plan: Plan) -> str:
@@ -100,12 +109,17 @@ def _lying_parts(study: Study, plan: Plan, display: Display) -> tuple[list[str],
             f"{' '.join(_glossary(lying['strategy'].unique()))}"
         )
         sections += study_lies.gain_sections(study, display, explanation, how_they_gain)
+        if not all(checkup.world.quotes_hold for checkup in study.checkups):
+            answer[0] += " These gains go by the quoted latencies, which later arrivals or drops can make untrue."
     selling = study.effects[study.effects["strategy"].str.startswith("cost:")]
     if len(selling):
         answer.append(_selling_answer(selling))
         keys = [*grid, "mechanism", "strategy", "liars"]
         note = "Each is the change from the same run with honest cloudlets. effects.csv has the intervals."
-        sections.append(Section("What false rates do", [note], display.table(selling, keys, SELLING), brief=True))
+        across = [*grid, "liars", "strategy"]
+        pictures = display.pictures("selling", "What false rates do", selling, SELLING, across, are_changes=True)
+        sections.append(Section("What false rates do", [note], display.table(selling, keys, SELLING), pictures, True))
+    sections += _groups(study, plan, display)
     rules = [(name, gist_of(spec)) for name, spec in plan.mechanisms.items()]
     sections.insert(0, Section("The rules", [f"{name}: {gist}" for name, gist in rules], brief=True))
     if plan.strategic:
@@ -131,15 +145,31 @@ def _lying_parts(study: Study, plan: Plan, display: Display) -> tuple[list[str],
             sections.append(section("Handovers and drops", "movement", MOVEMENT, note))
         if plan.questions:
             sections.append(section("Regret", "regret", REGRETS))
-        if asked := [name for name in study.measures if name in ASKED]:
+        if asked := [name for name in study.measures if name in ASKED or _is_of_another_lie(name)]:
             sections.append(section("Other lies, harm and futures", "further", asked))
-    if len(study.effects) and not plan.strategic:
+    if len(study.effects) > len(selling) and not plan.strategic:
         explanation = "Each run with liars less the same run, same seed, with none. This is what lies do to everyone."
         keys = [*grid, "liars", "strategy"]
-        drawn = SELLING if len(selling) == len(study.effects) else EFFECTS
-        pictures = display.pictures("effects", "Population effects", study.effects, drawn, keys, are_changes=True)
+        pictures = display.pictures("effects", "Population effects", study.effects, EFFECTS, keys, are_changes=True)
         sections.append(Section("What the lies do to others", [explanation], pictures=pictures))
     return answer, sections
+
+
+def _groups(study: Study, plan: Plan, display: Display) -> list[Section]:
+    """What the liars of each group gain; or with no liars, how each group fares."""
+    groups = study.groups
+    if groups.empty:
+        return []
+    lying = groups[(groups["strategy"] != HONEST) & ~groups["strategy"].str.startswith("cost:")]
+    shown, measures = (lying, ("gain", "share_gaining")) if len(lying) else (groups, ("utility", "share_served"))
+    varying = [key for key in (*plan.grid_keys, "strategy", "liars") if shown[key].nunique() > 1]
+    title = f"By {listed(plan.by)}"
+    pictures = display.pictures(
+        "groups", title, shown, measures, [*varying, *plan.by[1:], plan.by[0]], across=plan.by[0]
+    )
+    note = "A group such as (5, 20] has the values above 5 and up to 20. groups.csv has every measure."
+    table = display.table(shown, [*varying, "mechanism", *plan.by], measures)
+    return [Section(title, [note], table, pictures, brief=True)]
 
 
 def _audit_answer(plan: Plan, honest: pd.DataFrame) -> list[str]:
@@ -216,3 +246,6 @@ def _glossary(strategies: Sequence[str]) -> Iterator[str]:
         if any(strategy.partition(":")[0] == name for strategy in strategies):
             meaning = str(rule.function.__doc__)
             yield f"'{rule.spelling(name)}' reports {meaning[0].lower()}{meaning[1:]}"
+    for name, agent in AGENTS.items():
+        if any(strategy.partition(":")[0] == name for strategy in strategies):
+            yield f"Under '{name}': {agent.__doc__}"

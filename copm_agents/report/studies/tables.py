@@ -110,17 +110,18 @@ class Display:
         measures: Sequence[str],
         keys: Sequence[str],
         are_changes: bool = False,
+        across: str | None = None,
     ) -> list[Picture]:
-        """The measures against the key with the most values, in a picture for each combination of the others."""
+        """The measures against `across`, or the key with the most values, for each combination of the other keys."""
         varying = [key for key in keys if estimates[key].nunique() > 1]
-        x = max(varying, key=lambda key: estimates[key].nunique(), default="mechanism")
+        x = across or max(varying, key=lambda key: estimates[key].nunique(), default="mechanism")
         labels = {own: self.labels[own].change if are_changes else self.labels[own] for own in measures}
         intervals = " Means with 95% intervals." if self.has_intervals else ""
         return [
             Picture(
                 name + suffix,
                 f"{caption}{where}.{intervals}",
-                functools.partial(study_figures.measure_panels, rows, labels, x),
+                functools.partial(study_figures.measure_panels, rows, labels, x, are_changes),
             )
             for suffix, where, rows in _slices(estimates, [key for key in varying if key != x])
         ]

@@ -11,11 +11,11 @@ from copm_agents.offloading.lies.split import attempt_in_parts
 from copm_agents.offloading.mechanisms.mechanism import Mechanism
 from copm_agents.offloading.scenario.loading import Scenario
 from copm_agents.offloading.scenario.world import World, rounds_of
-from copm_agents.offloading.simulation.agents import UserAgent
+from copm_agents.offloading.simulation.active import ActiveTask
+from copm_agents.offloading.simulation.model import simulate
 from copm_agents.offloading.simulation.population import Population, populate
 from copm_agents.offloading.simulation.results.metrics import after_warm_up, measure
-from copm_agents.offloading.simulation.results.runs import simulate
-from copm_agents.offloading.strategies import Strategy
+from copm_agents.offloading.simulation.strategy import Strategy
 from copm_agents.randomness import stream
 from copm_agents.studies.offloading.plans import Learning
 from copm_agents.verifier.view import LEAST_GAIN
@@ -81,14 +81,14 @@ def _play(
     world: World, mechanism: Mechanism, population: Population, warm_up_s: float
 ) -> tuple[Floats, dict[str, float]]:
     """Each user's utility in one round, and the round's measures."""
-    strategies, played, _ = population
+    strategies, played = population.strategies, population.follows
     # What each strategy, and last the truth, would have brought. This is for our tables; no learner sees it.
     would = np.zeros((len(played), len(strategies) + 1))
 
-    def observe(user: UserAgent, prospect: Prospect) -> None:
-        plays = [*((arm.report(prospect, user.task.chance), arm.parts) for arm in strategies), (prospect.truth, 1)]
+    def observe(active: ActiveTask, prospect: Prospect) -> None:
+        plays = [*((arm.report(prospect, active.task.chance), arm.parts) for arm in strategies), (prospect.truth, 1)]
         trials = {(report, parts): attempt_in_parts(prospect, report, parts) for report, parts in set(plays)}
-        would[user.task.row] = [trials[play].utility for play in plays]
+        would[active.task.row] = [trials[play].utility for play in plays]
 
     users = simulate(world, mechanism, population, observe).users
     counted = after_warm_up(world, warm_up_s)

@@ -13,7 +13,7 @@ from copm_agents.offloading.audit.audit import Questions
 from copm_agents.offloading.mechanisms.registry import find_mechanism
 from copm_agents.offloading.scenario.loading import Scenario, read_scenario
 from copm_agents.offloading.scenario.settings import TABLES
-from copm_agents.offloading.strategies import find_strategy
+from copm_agents.offloading.simulation.strategy import find_strategy
 from copm_agents.plugins.plugin import Source, distinct_names, require_allowed
 from copm_agents.studies.grid import FORMAT, GridCell, GridPlan, GridSettings, OneOrMany
 from copm_agents.studies.jobs import Labels
@@ -45,6 +45,7 @@ class StudySettings(GridSettings):
     learning: Learning | None = None
     optimum: bool = False
     strategic: bool = False
+    by: Annotated[list[str], OneOrMany] = Field(default_factory=list)
 
 
 @dataclass(frozen=True)
@@ -65,6 +66,7 @@ class Plan(GridPlan[Cell]):
     learning: Learning | None
     optimum: bool
     strategic: bool
+    by: tuple[str, ...]
 
     @property
     def first_scenario(self) -> Scenario:
@@ -84,6 +86,7 @@ class Plan(GridPlan[Cell]):
             "learning": self.learning and self.learning.model_dump(),
             **({"optimum": True} if self.optimum else {}),
             **({"strategic": True} if self.strategic else {}),
+            **({"by": self.by} if self.by else {}),
             "cells": [{"labels": cell.labels, "scenario": cell.scenario} for cell in self.cells],
         }
 
@@ -118,18 +121,21 @@ def make_plan(
     strategies = distinct_names(own, reserved=("truthful", MIX))
     if MIX in study.strategies:
         strategies[MIX] = MIX
-    asked = Questions(tuple(study.lies), study.replay, study.sample, study.harm, study.futures).checked()
+    attributes = [name for cell in cells for name in cell.scenario.settings.users.attributes]
+    asked = Questions(tuple(study.lies), study.replay, study.sample, study.harm, study.futures).checked(attributes)
     asks_anything = asked._replace(sample=SAMPLE) != Questions()
     questions = asked if study.audit or asks_anything else None
-    if study.learning and any(name.startswith("cost:") for name in strategies):
-        raise CopmError(f"{where}: learners are users, and cost is a strategy for cloudlets; leave it out")
-    if study.learning and (len(strategies) < 2 or MIX in strategies or questions or study.optimum):
-        raise CopmError(f"{where}: learners need two or more strategies, and take no mix, no audit and no optimum")
+    for arm in map(find_strategy, own) if study.learning else ():
+        if arm.is_for_cloudlets or arm.agent:
+            what = "a strategy for cloudlets" if arm.is_for_cloudlets else "an agent that decides for itself"
+            raise CopmError(f"{where}: learners choose among users' strategies, and {arm.name} is {what}; leave it out")
+    if study.learning and (len(strategies) < 2 or MIX in strategies or questions or study.optimum or study.by):
+        raise CopmError(f"{where}: learners need two or more strategies, and take no mix, audit, optimum or by")
     if not study.strategies and any(cell.scenario.settings.strategies for cell in cells):
         strategies = {MIX: MIX}
     seeds = study.seeds_from(cells[0].scenario.settings.seed)
     liars = list(dict.fromkeys(study.liars))
-    extras = study.learning, study.optimum, study.strategic and not study.learning
+    extras = study.learning, study.optimum, study.strategic and not study.learning, tuple(dict.fromkeys(study.by))
     return Plan(name, cells, mechanisms, strategies, liars, seeds, study.warm_up_s, questions, *extras)
 
 

@@ -5,28 +5,32 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 
+from copm_agents.arrays import Mask
 from copm_agents.measures import mean, share_of
 from copm_agents.offloading.audit.audit import Questions, audit_world
 from copm_agents.offloading.audit.measures import measure_audit
 from copm_agents.offloading.mechanisms.registry import find_mechanism
 from copm_agents.offloading.optimum.optimum import find_best, require_quotes_to_hold
 from copm_agents.offloading.optimum.problem import LESS_HARM, WELFARE
-from copm_agents.offloading.scenario.users import TYPED_REPORTS
+from copm_agents.offloading.scenario.users import typed_columns
 from copm_agents.offloading.scenario.world import World, build_world
+from copm_agents.offloading.simulation.model import simulate
 from copm_agents.offloading.simulation.population import Mix, choose_mix, lying_cloudlets, populate
 from copm_agents.offloading.simulation.results.metrics import after_warm_up, measure
-from copm_agents.offloading.simulation.results.runs import simulate
-from copm_agents.offloading.strategies import find_strategy
+from copm_agents.offloading.simulation.strategy import find_strategy
 from copm_agents.plugins.plugin import Plugin
 from copm_agents.strategies import BEST_RESPONSE, HONEST
 from copm_agents.studies.grid import GridJob
 from copm_agents.studies.jobs import Failure, Labels, Measures, Result, key_of, name_of
+from copm_agents.studies.offloading.groups import GROUP, Grouping, groupings_of, groups_in
 from copm_agents.studies.offloading.learning import play_rounds
 from copm_agents.studies.offloading.plans import MIX, Cell, Learning, Plan
 from copm_agents.verifier.verdict import EXACT
 
 LEARNING = "learning"
+TRIAL_USERS, TRIAL_SEEDS, TRIAL_CELLS = 1000, 20, 8  # enough, and at most, for the edges of the groups
 IS_A_PLAN = "is_a_plan"  # among a run's measures until they have been compared with the optimum
 SUFFIXES = {WELFARE: "", LESS_HARM: "_less_harm"}
 
@@ -42,6 +46,7 @@ class RunJob(GridJob[Cell]):
     questions: Questions | None
     learning: Learning | None
     optimum: bool
+    groupings: tuple[Grouping, ...]
 
     @property
     def labels(self) -> Labels:
@@ -51,7 +56,7 @@ class RunJob(GridJob[Cell]):
     @functools.cached_property
     def key(self) -> str:
         learning = self.learning.model_dump() if self.learning else None
-        options = [self.seed, self.liars, self.warm_up_s, self.questions, learning, self.optimum]
+        options = [self.seed, self.liars, self.warm_up_s, self.questions, learning, self.optimum, self.groupings]
         return key_of(self.cell.fingerprint, self.mechanism, self.strategies, options)
 
     def perform(self) -> Result:
@@ -61,23 +66,30 @@ class RunJob(GridJob[Cell]):
             return play_rounds(self.cell.scenario.with_seed(self.seed), mechanism, arms, self.learning, self.warm_up_s)
 
         world = world_of(self.cell, self.seed)
-        population = populate(world, _mix(self, world))
+        population = populate(world, _mix(self.strategies[0], self.liars, world))
         counted = after_warm_up(world, self.warm_up_s)
         audit = audit_world(world, mechanism, population, self.questions) if self.questions else None
         run = audit.run if audit else simulate(world, mechanism, population)
         users = run.users
-        typed = world.users.filter(TYPED_REPORTS).notna().to_numpy().any(axis=1)
+        typed = world.users[typed_columns(world.users)].notna().to_numpy().any(axis=1)
         liars = (population.follows > 0) & ~typed
-        measures = measure(users if counted.all() else users[counted], world, liars[counted])
+
+        def measures_of(members: Mask) -> Measures:
+            found = measure(users if members.all() else users[members], world, liars[members])
+            return found | (measure_audit(audit, members) if audit else {})
+
+        measures = measures_of(counted)
         is_lying = np.isin(np.arange(len(run.totals["profit"])), lying_cloudlets(world, self.liars))
         measures["liar_cloudlet_profit"] = mean(run.totals["profit"][is_lying])
         measures["honest_cloudlet_profit"] = mean(run.totals["profit"][~is_lying])
-        if audit:
-            measures |= measure_audit(audit, counted)
         if self.optimum:
             has_true_work = (users["reported_gigacycles"] == users["gigacycles"]).all()
             measures[IS_A_PLAN] = float(has_true_work and "reported_parts" not in users)
-        return [measures]
+        groups = groups_in(users, self.groupings) if self.groupings else ()
+        return [
+            measures,
+            *({GROUP: labels} | measures_of(own & counted) for labels, own in groups if (own & counted).any()),
+        ]
 
 
 @dataclass(frozen=True)
@@ -111,8 +123,24 @@ class HindsightJob(GridJob[Cell]):
         return [shares(run) | values | {"optimum_is_exact": own["optimum_is_exact"]} for run in runs]
 
 
+def _groupings(plan: Plan) -> tuple[Grouping, ...]:
+    """The groups, going by trial runs from the first seed upward. So they stay the same as a study gets more seeds."""
+    if not plan.by:
+        return ()
+    mechanism = find_mechanism(next(iter(plan.mechanisms.values())))
+    tables: list[pd.DataFrame] = []
+    for seed in range(plan.seeds[0], plan.seeds[0] + TRIAL_SEEDS):
+        for cell in plan.cells[:: len(plan.cells) // TRIAL_CELLS + 1]:
+            world = world_of(cell, seed)
+            [strategy], liars = _populations(plan, cell)[-1]
+            tables.append(simulate(world, mechanism, populate(world, _mix(strategy, liars, world))).users)
+        if sum(map(len, tables)) >= TRIAL_USERS:
+            break
+    return groupings_of(plan.by, pd.concat(tables))
+
+
 def runs_of(plan: Plan) -> list[RunJob]:
-    options = plan.warm_up_s, plan.questions, plan.learning, plan.optimum
+    options = plan.warm_up_s, plan.questions, plan.learning, plan.optimum, _groupings(plan)
     return [
         RunJob(cell, seed, mechanism, strategies, liars, *options)
         for cell, seed in plan.instances()
@@ -142,7 +170,7 @@ def _populations(plan: Plan, cell: Cell) -> list[tuple[tuple[str | Plugin, ...],
 
 
 def world_of(cell: Cell, seed: int) -> World:
-    return _cached_world(cell, seed, *(plugin.package for plugin in cell.scenario.plugins))
+    return _cached_world(cell, seed, *(plugin.package for plugin in cell.scenario.plugins if plugin.path))
 
 
 @functools.lru_cache(maxsize=1)
@@ -151,7 +179,5 @@ def _cached_world(cell: Cell, seed: int, *packages: str) -> World:
     return build_world(cell.scenario.with_seed(seed))
 
 
-def _mix(job: RunJob, world: World) -> Mix:
-    if job.strategies == (MIX,):
-        return choose_mix(world.settings, None, None)
-    return choose_mix(world.settings, job.strategies[0], job.liars)
+def _mix(strategy: str | Plugin, liars: float, world: World) -> Mix:
+    return choose_mix(world.settings, None, None) if strategy == MIX else choose_mix(world.settings, strategy, liars)

@@ -20,8 +20,9 @@ from copm_agents.offloading.proof.claims import ANY, SURE_GAIN, Claim
 from copm_agents.offloading.scenario.checkup import Checkup, check_world
 from copm_agents.offloading.scenario.loading import Scenario
 from copm_agents.offloading.scenario.world import World, announced, build_world
+from copm_agents.offloading.simulation.model import simulate
 from copm_agents.offloading.simulation.population import Mix, choose_mix, order_of_lying_cloudlets, populate
-from copm_agents.offloading.simulation.results.runs import Run, simulate
+from copm_agents.offloading.simulation.results.runs import Run
 from copm_agents.runtime import parallel
 from copm_agents.runtime.showing import Shown
 from copm_agents.studies.statistics import estimate
@@ -94,7 +95,7 @@ def score_all(
 ) -> Scorecard:
     if not 1 <= seeds <= 10_000 or not mechanisms:
         raise CopmError("a scorecard needs a mechanism and 1 to 10,000 seeds; add --mechanism, or change --seeds")
-    Questions(sample=sample).checked()
+    Questions(sample=sample).checked(())
     world = announced(build_world(scenario))
     report = progress or (lambda done, total: None)
     worth_it = max(len(mechanisms), len(mechanisms) * seeds * len(world.users) / 5000) > WORTH_A_POOL
@@ -208,14 +209,14 @@ def _add_proof(score: Score, audit: Audit, mechanism: Mechanism) -> None:
         return
     from copm_agents.offloading.proof.prover import prove_claim
 
-    settings = audit.run.world.settings
-    claim = Claim.checked(None, None, None, settings.cloud_utility, settings.valuation).about(mechanism, None)
+    world = audit.run.world
+    claim = Claim.checked(mechanism, world=world)
     proof = prove_claim(mechanism, claim, PROOF_LIMIT_S, None)
     verdict = proof.verdict
     example = proof.example
     paying = [
         lie
-        for lie in ("deadline", "psi", "both", "value")
+        for lie in ("deadline", "psi", "both", *world.private_attributes)
         if lie in audit.by_lie and audit.by_lie[lie]["regret"].max() > SURE_GAIN
     ]
     if paying and verdict != REFUTED:

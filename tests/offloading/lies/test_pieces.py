@@ -93,8 +93,8 @@ def test_a_passed_check_says_what_it_leaves_out_and_those_commands_catch_the_res
             line.split()[-1]: line.split(": copm ")[1] for line in done.out.partition("Not covered:\n")[2].splitlines()
         }
 
-    assert list(left_out("ue")) == ["work", "split", "wait", "ue"]
-    assert list(left_out("vcg", "--lies", "psi,work")) == ["both", "split", "wait", "vcg"]
+    assert list(left_out("ue")) == ["work", "split", "wait", "worked"]
+    assert list(left_out("vcg", "--lies", "psi,work")) == ["both", "split", "wait", "worked"]
     for name, lie in (("fee_on_psi", "psi"), ("fee_on_work", "work")):
         assert cli(*left_out(f"{broken.__file__}:{name}")[lie].split()).status == 1
 

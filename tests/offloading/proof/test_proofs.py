@@ -158,7 +158,7 @@ def test_the_verdict_states_its_claim_and_runs_again(cli):
     claim = "no user gains by a lie about its value of time on any menu of up to 2 pairs, with the linear valuation"
     assert (
         done.status == 0
-        and f"Proved up to 2 pairs: under toll:2 {claim} and a utility of -1 for the cloud." in done.out
+        and f"Proved up to 2 pairs: under toll:2 {claim} and a utility of -1 for the cloud, as long as" in done.out
     )
     assert copm.rerun("out").claim == copm.read("out")["proof"].claim[0]
 

@@ -100,7 +100,6 @@ def test_a_setting_that_a_file_overrules_gets_a_warning():
         ("execution = “shared”", "curly quotes"),
         ('[users]\nfile = "C:\\data\\users.csv"', "single quotes"),
         ("format = 2", "newer.*upgrade"),
-        ('[strategies]\n"evil.py:run" = 1', "built-in strategies alone"),
         ('[strategies]\nleast = 0.6\n"scale:2" = 0.6', "more than 1"),
         ("", "empty"),
     ],

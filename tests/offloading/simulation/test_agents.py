@@ -8,7 +8,7 @@ import pytest
 from scipy import stats
 
 import copm_agents as copm
-from copm_agents.offloading.market.menu import Market
+from copm_agents.offloading.market.menu import Market, Request
 from copm_agents.offloading.market.valuations import linear
 from tests.worlds import SHORT
 
@@ -77,12 +77,13 @@ def test_nothing_that_a_mechanism_is_handed_leads_to_the_truth():
     users = pd.DataFrame({"arrival_s": [0], "x_m": 0, "y_m": 0, "deadline_s": 123.456, "reported_deadline_s": 77.0})
     gained = copm.Model(copm.load("worked", users=users), spy)
     task = gained.take_task()
-    gained.operator.decide(gained.operator.menu(task), copm.Report(77.0, 1, 1, 1), task)
+    gained.operator.decide(gained.operator.prospect(task).menu, copm.Report(77.0, 1, 1, 1), task)
     assert {type(item) for item in reachable} <= {
         dict,
         copm.Menu,
         copm.Report,
         Market,
+        Request,
         np.ndarray,
         tuple,
         float,

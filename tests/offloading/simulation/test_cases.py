@@ -10,16 +10,31 @@ from tests.worlds import CASE_NAMES, CASES, expected
 NUMBERS = ["quoted_latency_s", "latency_s", "payment", "valuation", "utility"]
 
 
-@pytest.mark.parametrize("case", [*CASE_NAMES, "declared-work", "moving"])
+def users_of(case, mechanism, execution):
+    scenario = copm.load(CASES / case, {"execution": execution})
+    if case != "outage":
+        strategy = f"{CASES}/returning/agents.py:Wary" if case == "returning" else None
+        return copm.run(scenario, mechanism, strategy=strategy).users
+    model = copm.Model(scenario, mechanism)
+    cloudlets = {cloudlet.name: cloudlet for cloudlet in model.cloudlets}
+    for time_s, name, action, value in pd.read_csv(CASES / case / "events.csv").itertuples(index=False):
+        model.run_until(time_s)
+        getattr(cloudlets[name], action)() if pd.isna(value) else setattr(cloudlets[name], action, value)
+    model.run_model()
+    return model.results().users
+
+
+@pytest.mark.parametrize("case", [*CASE_NAMES, "declared-work", "moving", "returning", "outage", "capacities"])
 def test_every_expected_row_is_matched(case):
     groups = expected(case, "run").groupby(["mechanism", "execution"])
     assert groups.ngroups >= 2
     for (mechanism, execution), want in groups:
-        got = copm.run(copm.load(CASES / case, {"execution": execution}), mechanism).users
+        got = users_of(case, mechanism, execution)
         for name in ("id", "outcome", "ap", "server"):
             assert got[name].fillna("").tolist() == want[name].fillna("").tolist(), (mechanism, execution)
         assert got["handovers"].tolist() == want.get("handovers", got["handovers"] * 0).tolist()
-        assert_allclose(got[NUMBERS], want[NUMBERS], rtol=0, atol=1e-9, err_msg=f"{mechanism} {execution}")
+        numbers = [name for name in (*NUMBERS, "reported_deadline_s") if name in want]
+        assert_allclose(got[numbers], want[numbers], rtol=0, atol=1e-9, err_msg=f"{mechanism} {execution}")
 
 
 def test_the_built_in_worked_scenario_is_the_case():

@@ -86,8 +86,13 @@ def test_what_mesas_tutorials_do():
     agents = model.datacollector.get_agent_vars_dataframe()
     assert agents.index.names == ["Step", "AgentID"]
     third = agents.xs(3, level="Step").set_index("name")
-    assert (third.server_users["B"], third.revenue["B"], third.ap["u3"], third.payment["u3"]) == (2, 10, "A", 11)
-    assert agents.xs(5, level="Step").revenue.sum() == 55
+    assert (third.server_users["B"], third.cloudlet_revenue["B"], third.ap["u3"], third.payment["u3"]) == (
+        2,
+        10,
+        "A",
+        11,
+    )
+    assert agents.xs(5, level="Step").cloudlet_revenue.sum() == 55
 
 
 def test_a_subclass_with_a_collector_of_its_own():
@@ -107,7 +112,9 @@ def test_a_subclass_with_a_collector_of_its_own():
 
 def test_a_batch_has_a_row_per_agent_only_if_asked():
     rows = batch({"scenario": "worked", "collect_agents": True})
-    assert dict(zip(rows.name, rows.server_users.fillna(-1), strict=True)) == {"A": 0, "B": 0, "copm": -1}
+    assert dict(zip(rows.name, rows.server_users.fillna(-1), strict=True)) == {"A": 0, "B": 0, "copm": -1} | {
+        f"u{n}": -1 for n in range(1, 6)
+    }
 
 
 def placed(model):

@@ -1,36 +1,93 @@
-"""An agent that costs a plain run nothing for what only Mesa's own tools read."""
+"""What the three kinds of agent share. The model makes them, and its roster puts them in Mesa's sets."""
 
-import copy
-from typing import Self
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
 
 import mesa
 from mesa.discrete_space import Cell
 
+from copm_agents.errors import CopmError
+from copm_agents.offloading.simulation.mesa_support.forks import copy_attributes
+from copm_agents.plugins.plugin import PluginError, guarded
+
+if TYPE_CHECKING:
+    from copm_agents.offloading.simulation.model import Model
+    from copm_agents.offloading.simulation.strategy import Strategy
+
 
 class Agent(mesa.Agent):
-    """A user joins Mesa's sets of agents only if the model `registers_users`, since that takes a quarter of a run."""
-
     kind: str
-    model: mesa.Model
+    model: Model
+    _strategy: Strategy | None = None  # if its class is one
 
-    def __init__(self, model: mesa.Model) -> None:
-        self.model = model
-        if model.registers_users or self.kind != "user":
-            super().__init__(model)
+    def __init__(self, model: Model) -> None:
+        if "model" not in vars(self):
+            raise CopmError(f"the model makes its own agents; give it the class, as in strategy={type(self).__name__}")
+
+    def _initialise(self, strategy: Strategy) -> None:
+        """Run the `__init__` of a user's class, on an agent that the model has set up."""
+        assert strategy.initialise is not None
+        self.__dict__["_strategy"] = strategy
+        guarded(lambda: f"strategy {strategy.name!r}, in __init__,", None, strategy.initialise, self, self.model)
+
+    def _join_sets(self) -> None:
+        mesa.Agent.__init__(self, self.model)
+
+    def _call(self, method: str, *arguments: object, checked: Callable[[Any], Any] | None = None) -> Any:
+        """Call a method that a user has written. `checked` raises ValueError for an answer that will not do."""
+
+        def asked() -> str:
+            return f"strategy {self._strategy and self._strategy.name!r}, in {method} of {self.name!r},"
+
+        self.model.is_taking_a_report = method == "report"
+        try:
+            answer = guarded(asked, None, getattr(self, method), *arguments)
+        finally:
+            self.model.is_taking_a_report = False
+        try:
+            return checked(answer) if checked else answer
+        except ValueError as error:
+            raise PluginError(f"{asked()} {error}") from None
 
     def remove(self) -> None:
-        if self.model.registers_users:
-            super().remove()
+        raise CopmError(f"the {self.kind} {self.name!r} cannot be removed; to leave out tasks, change the scenario")
 
     @property
     def cell(self) -> Cell | None:
-        """The agent's cell in the model's space."""
-        node = getattr(self, "node", None)  # of the hop graph; the mechanism agent has none
-        return None if node is None else self.model.placement.space[node]
+        """The agent's cell in the model's space: a cloudlet's node, or a user's access point."""
+        return self.model.placement.cell_of(self)
 
-    def __deepcopy__(self, memo: dict[int, object]) -> Self:
-        twin = memo[id(self)] = object.__new__(type(self))
-        copied = twin.__dict__
-        for name, value in vars(self).items():
-            copied[name] = value if type(value) in (float, int) else copy.deepcopy(value, memo)
-        return twin
+    __deepcopy__ = copy_attributes
+
+    def __reduce__(self) -> tuple[object, ...]:
+        """A user's class goes by its strategy, which loads it in another process."""
+        return _blank, (self._strategy or type(self),), vars(self)
+
+    def __setstate__(self, state: dict[str, object]) -> None:
+        self.__dict__.update(state)
+
+
+def _blank(kind: Any) -> Agent:
+    return object.__new__(kind if isinstance(kind, type) else kind.agent)
+
+
+class OfLatestTask:
+    """An attribute of a user's latest task at the edge. A subclass is free to keep a state of its own by that name."""
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        self.name = name
+
+    def __get__(self, user: Agent | None, owner: type) -> Any:
+        if user is None:
+            return self
+        if self.name in vars(user):
+            return vars(user)[self.name]
+        latest = next((active for active in reversed(user.model.operator.present) if active.owner is user), None)
+        return latest and getattr(latest, self.name)
+
+    def __set__(self, user: Agent, value: object) -> None:
+        if user._strategy is None:
+            raise CopmError(f"a user's {self.name} is the mechanism's to decide; write a mechanism that gives it")
+        user.__dict__[self.name] = value

@@ -6,13 +6,12 @@ import warnings
 from collections.abc import Mapping
 from typing import Any
 
-import mesa
 import numpy as np
 
 from copm_agents.errors import CopmError, excerpt
 from copm_agents.offloading.scenario.loading import Scenario, load_scenario
 from copm_agents.offloading.simulation.mesa_support.batches import Batch
-from copm_agents.offloading.simulation.mesa_support.collector import HAS_EVENTS
+from copm_agents.offloading.simulation.mesa_support.events import HAS_EVENTS
 
 
 def scenario_for(
@@ -35,11 +34,6 @@ def scenario_for(
     elif batch.iteration and (isinstance(rng, numbers.Real) or (seed is not None and not HAS_EVENTS)):
         warnings.warn("iterations with one seed repeat one run; leave the seed out, or list several", stacklevel=3)
     return loaded.with_seed(loaded.settings.seed + batch.iteration) if given is None else loaded
-
-
-def drop_mesa_scenario(model: mesa.Model) -> None:
-    """Drop the scenario that Mesa 3.5 gives each model, which SolaraViz's Reset would pass in place of ours."""
-    model._scenario = None
 
 
 def _seed_of(given: Any) -> int:

@@ -7,8 +7,9 @@ from typing import NamedTuple, TypeVar
 
 import mesa
 
-UNCHANGING = ("world", "population", "graph", "market", "user_ids")
+UNCHANGING = ("world", "population", "script", "_ids")
 
+Instance = TypeVar("Instance")
 Model = TypeVar("Model", bound=mesa.Model)
 
 
@@ -46,18 +47,22 @@ def restore(model: mesa.Model, state: State) -> None:
         _agent_counters()[model] = itertools.count(state.next_id)
 
 
-def deep_copy(model: Model, memo: dict[int, object]) -> Model:
+def deep_copy(model: Model, memo: dict[int, object], leave_out: Collection[str] = ()) -> Model:
     for name in UNCHANGING:
         shared = vars(model).get(name)
         memo[id(shared)] = shared
     twin = memo[id(model)] = object.__new__(type(model))
-    restore(twin, copy.deepcopy(state_of(model), memo))
+    state = state_of(model)
+    for name in leave_out:
+        state.attributes.pop(name, None)
+    restore(twin, copy.deepcopy(state, memo))
     return twin
 
 
-def bare_copy(model: mesa.Model, kind: type[Model], names: Collection[str]) -> Model:
-    """A copy as an instance of a base class, with these attributes alone. Its users never join Mesa's sets."""
-    memo = {id(shared): shared for shared in map(vars(model).get, UNCHANGING)}
-    twin = memo[id(model)] = object.__new__(kind)
-    vars(twin).update(copy.deepcopy({name: value for name, value in vars(model).items() if name in names}, memo))
+def copy_attributes(instance: Instance, memo: dict[int, object]) -> Instance:
+    """A `__deepcopy__` that is quick for an object that holds mostly numbers."""
+    twin = memo[id(instance)] = object.__new__(type(instance))
+    copied = twin.__dict__
+    for name, value in vars(instance).items():
+        copied[name] = value if type(value) in (float, int, str) else copy.deepcopy(value, memo)
     return twin

@@ -21,8 +21,7 @@ class History(NamedTuple):
     totals: dict[str, Floats]
 
 
-def history_of(ledger: Ledger, told: Floats, market: Market, users: int) -> History:
-    """`told` is the table of sites as the cloudlets reported it, and the `market` has the true one."""
+def history_of(ledger: Ledger, market: Market, users: int) -> History:
     arrived, changes = ledger.changes.columns()
     ap, server = (changes[role].astype(np.int32) for role in ("ap", "server"))
     seen = arrived.searchsorted(np.arange(users), "right")  # the changes before each arrival
@@ -31,20 +30,23 @@ def history_of(ledger: Ledger, told: Floats, market: Market, users: int) -> Hist
     joined = changes["on_server"] > 0
     admitted: dict[str, NDArray[Any]] = {"ap": ap[joined], "server": server[joined]}
 
-    def replayed(sites: Floats) -> tuple[Floats, Floats, Floats]:
-        found, terms, peaks = formulas.replay(sites, seen, ap, server, *loads, len(entries["payment"]))
-        terms[1] += formulas.running_cost(sites[formulas.COST, admitted["server"]], entries["gigacycles"])
-        return found, terms, peaks
+    edits = ledger.edits.by_entry()
+    true_edits = np.column_stack([edits[str(row)] for row in formulas.PRICED])
+    told_edits = true_edits * np.where(np.isin(formulas.PRICED, formulas.RATES), edits["cost_factor"][:, None], 1.0)
+
+    def replayed(sites: Floats, edits: Floats) -> tuple[Floats, Floats, Floats]:
+        return formulas.replay(sites, seen, ap, server, *loads, np.ascontiguousarray(entries["gigacycles"]), edits)
 
     def by_cloudlet(amounts: Floats) -> Floats:
         """The sums of a row for the access points and a row for the servers, in order of admission."""
         ends = np.column_stack([admitted["ap"], admitted["server"]])
         return np.bincount(ends.ravel(), amounts.T.ravel(), market.sites.shape[1]).astype(float)
 
-    delay_value, costs, (peak_ap, peak_server) = replayed(market.sites)
+    delay_value, costs, (peak_ap, peak_server) = replayed(market.first_sites, true_edits)
     prices = costs
-    if not np.array_equal(told, market.sites, equal_nan=True):
-        _, prices, _ = replayed(told)
+    told = ledger.first_reported_sites
+    if not np.array_equal(told, market.first_sites, equal_nan=True) or (true_edits != told_edits).any():
+        _, prices, _ = replayed(told, told_edits)
         admitted["cost"] = costs.sum(axis=0)
     admitted |= {"ap_price": prices[0], "server_price": prices[1]}
     to_ap = formulas.ap_share(entries["payment"], *prices)

@@ -3,21 +3,23 @@
 from __future__ import annotations
 
 import itertools
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from copm_agents.arrays import Floats, Indices
 from copm_agents.offloading.lies.prospect import Trial
-from copm_agents.offloading.market import formulas
 from copm_agents.offloading.market.decisions import Offer
-from copm_agents.offloading.market.formulas import AP_DATA, SERVER_WORK
-from copm_agents.offloading.market.menu import Menu
+from copm_agents.offloading.market.formulas import AP_DATA, PRICED, SERVER_WORK
+from copm_agents.offloading.market.valuations import Report
+from copm_agents.offloading.simulation.edits import SETTINGS, Edit
 from copm_agents.verifier.view import LEAST_GAIN
 
 if TYPE_CHECKING:
-    from copm_agents.offloading.simulation.agents import UserAgent
+    from copm_agents.offloading.simulation.active import ActiveTask
+    from copm_agents.offloading.simulation.agents import CloudletAgent
 
+EDITABLE = (*SETTINGS, "failed")
 LARGE_PIECE = 100_000  # entries. Smaller pieces are joined, since memory that they leave is too cut up to use again
 
 
@@ -27,7 +29,7 @@ class Log:
     def __init__(self, *names: str, kind: type = np.float64) -> None:
         self.names = names
         self.kind = kind
-        self.entries: list[tuple[float | str | None, ...]] = []
+        self.entries: list[tuple[object, ...]] = []
         self._sealed: tuple[Floats, ...] = ()
 
     def seal(self) -> None:
@@ -73,80 +75,73 @@ class Log:
         return twin
 
 
+class Script(NamedTuple):
+    """What was said and done in a run: the false reports in slots, by the task's row, and the edits to cloudlets."""
+
+    reports: dict[int, Report]
+    edits: list[Edit]
+
+
 class Ledger:
     """All the logs of one run. A task that was sent in parts has an entry in `admitted` and `finished` for each."""
 
-    def __init__(self) -> None:
+    first_reported_sites: Floats
+
+    def __init__(self, private_fields: tuple[str, ...] = ()) -> None:
         self.arrived = 0
-        # By the number of users who had arrived: a user joins (1) or leaves (-1), and the sums after that.
+        self.edits_made = 0
+        # By the number of users who had arrived: a task joins (1) or leaves (-1), and the sums after that.
         self.changes = Log("ap", "server", "on_ap", "on_server", "ap_data", "server_work")
         self.admitted = Log("quoted_latency_s", "payment", "gigacycles")
         self.paid_out = Log("to_ap", "to_server")  # by the admission's number, where the offer says
         self.finished = Log("latency_s", "upload_s", "transfer_s", "compute_s")
         self.moved = Log("time_s", "from_ap", "to_ap")  # to -1 is a drop
         self.refused = Log("cloud_reason", kind=object)
-        self.lied = Log("reported_deadline_s", "reported_psi_per_h", "reported_gigacycles", "gain")
-        self.valued = Log("reported_value")
+        self.lied = Log(*private_fields, "gain")
         self.queued = Log("queued_s")
         self.gained = Log("kind", kind=object)
+        self.said = Log("report", kind=object)  # the false reports in slots
+        self.edits = Log("time_s", "setting", "value", *map(str, PRICED), "cost_factor")  # by the cloudlet's row
 
-    def admit(self, user: UserAgent, quoted_s: float, menu: Menu, offer: Offer) -> None:
-        self.admitted.entries.append((user.task.row, quoted_s, offer.payment, user.declared.gigacycles))
+    def admit(self, active: ActiveTask, offer: Offer) -> None:
+        self.admitted.entries.append((active.task.row, active.quoted_s, offer.payment, active.declared.gigacycles))
         if offer.to_ap is not None:
-            self.paid_out.entries.append((user.ticket - 1, offer.to_ap, offer.to_server))
-        self._change(user, 1, 1)
+            self.paid_out.entries.append((active.ticket - 1, offer.to_ap, offer.to_server))
+        self.change(active, 1, 1)
 
-    def release(self, user: UserAgent) -> None:
-        self._change(user, -1, -1)
-
-    def leave_ap(self, user: UserAgent) -> None:
-        self._change(user, -1, 0)
-
-    def join_ap(self, user: UserAgent) -> None:
-        self._change(user, 1, 0)
-
-    def _change(self, user: UserAgent, on_ap: int, on_server: int) -> None:
-        ap = user.ap
-        server = user.server
+    def change(self, active: ActiveTask, on_ap: int, on_server: int) -> None:
+        ap = active.ap
+        server = active.server
         data = ap.load.posted[AP_DATA]
         work = server.load.posted[SERVER_WORK]
         self.changes.entries.append((self.arrived, ap.node, server.node, on_ap, on_server, data, work))
 
-    def finish(self, user: UserAgent, upload_s: float, transfer_s: float, compute_s: float) -> None:
-        self.finished.entries.append((user.task.row, user.latency_s, upload_s, transfer_s, compute_s))
+    def edit(self, cloudlet: CloudletAgent, edit: Edit) -> None:
+        """Note the edit, with the cloudlet's true settings after it. Among the changes it is one that moves nobody."""
+        self.edits_made += 1
+        speeds = cloudlet.bandwidth_mbps, cloudlet.speed_ghz
+        rates = cloudlet.alpha_per_h, cloudlet.gamma_per_h, cloudlet.cost_per_gigacycle, cloudlet.cost_factor
+        self.edits.entries.append((edit.node, edit.time_s, EDITABLE.index(edit.name), edit.value, *speeds, *rates))
+        self.changes.entries.append((self.arrived, edit.node, edit.node, 0, 0, 0.0, 0.0))
 
-    def move(self, user: UserAgent, time_s: float, to_node: int) -> None:
-        self.moved.entries.append((user.task.row, time_s, user.ap.node, to_node))
+    def move(self, active: ActiveTask, time_s: float, to_node: int) -> None:
+        self.moved.entries.append((active.task.row, time_s, active.ap.node, to_node))
 
-    def refuse(self, user: UserAgent, reason: str) -> None:
-        self.refused.entries.append((user.task.row, reason))
-
-    def queue(self, user: UserAgent) -> None:
-        self.queued.entries.append((user.task.row, user.queued_s))
-
-    def lie(self, user: UserAgent, told: Trial, gain: float) -> None:
-        report = told.report
-        self.lied.entries.append((user.task.row, report.deadline_s, report.psi_per_h, report.gigacycles, gain))
-        if report.value != user.task.value:
-            self.valued.entries.append((user.task.row, report.value))
+    def lie(self, active: ActiveTask, told: Trial, gain: float) -> None:
+        active.gain = gain
+        said = (getattr(told.report, field) for field in self.lied.names[:-1])
+        self.lied.entries.append((active.task.row, *said, gain))
         if gain >= LEAST_GAIN:
-            self.gained.entries.append((user.task.row, told.kind))
+            self.gained.entries.append((active.task.row, told.kind))
+
+    def script(self) -> Script:
+        rows, said = self.said.columns()
+        nodes, made = self.edits.columns()
+        names = [EDITABLE[int(setting)] for setting in made["setting"]]
+        edits = map(Edit, made["time_s"].tolist(), nodes.tolist(), names, made["value"].tolist())
+        return Script(dict(zip(rows.tolist(), said["report"], strict=True)), list(edits))
 
     def seal(self) -> None:
         for log in vars(self).values():
             if isinstance(log, Log):
                 log.seal()
-
-
-class PayingLedger(Ledger):
-    """A ledger that credits the cloudlets at once, for those who watch a run as it goes."""
-
-    def admit(self, user: UserAgent, quoted_s: float, menu: Menu, offer: Offer) -> None:
-        super().admit(user, quoted_s, menu, offer)
-        to_ap, to_server = offer.to_ap, offer.to_server
-        if to_ap is None or to_server is None:
-            to_ap = float(formulas.ap_share(offer.payment, menu.ap_price[offer.pair], menu.server_price[offer.pair]))
-            to_server = offer.payment - to_ap
-        user.model.operator.surplus += offer.payment - to_ap - to_server
-        user.ap.revenue += to_ap
-        user.server.revenue += to_server

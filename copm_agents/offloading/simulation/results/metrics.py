@@ -9,8 +9,11 @@ from copm_agents.arrays import Floats, Mask
 from copm_agents.errors import CopmError
 from copm_agents.measures import correlation, mean
 from copm_agents.offloading.lies.prospect import KIND_SUFFIXES, KINDS
+from copm_agents.offloading.scenario.users import TYPED
 from copm_agents.offloading.scenario.world import World
 from copm_agents.verifier.view import LEAST_GAIN
+
+WINDOW = 100  # tasks, over which a figure shows the share of false reports
 
 
 def is_late(latency_s: Floats, deadline_s: Floats) -> Mask:
@@ -31,6 +34,12 @@ def after_warm_up(world: World, warm_up_s: float) -> Mask:
 
 def lying(users: pd.DataFrame) -> Mask:
     return ~users["strategy"].isin(["truthful", "pinned"]).to_numpy()
+
+
+def misreporting(users: pd.DataFrame, world: World) -> Mask:
+    """The tasks whose report was false."""
+    is_false = [users[TYPED + name].to_numpy() != users[name].to_numpy() for name in world.private_fields]
+    return np.logical_or.reduce(is_false) | np.asarray(users.get("reported_parts", 1) > 1)
 
 
 def measure(users: pd.DataFrame, world: World, liars: Mask) -> dict[str, float]:
@@ -64,7 +73,7 @@ def measure(users: pd.DataFrame, world: World, liars: Mask) -> dict[str, float]:
         "utility": mean(utility),
         "welfare": mean(valuation),
         "welfare_less_harm": mean(valuation - cost),
-        "share_worse_than_cloud": mean(utility[chose] < world.settings.cloud_utility - LEAST_GAIN),
+        "share_worse_than_cloud": mean(utility[chose] < column("cloud_utility")[chose] - LEAST_GAIN),
         "share_negative_payment": mean(payment[served] < -LEAST_GAIN),
         "share_negative_valuation": mean(valuation[served] < -LEAST_GAIN),
         "users_present": mean(column("users_present")),
@@ -76,7 +85,7 @@ def measure(users: pd.DataFrame, world: World, liars: Mask) -> dict[str, float]:
         "share_gaining": mean(gain >= LEAST_GAIN),
         "share_losing": mean(gain <= -LEAST_GAIN),
     }
-    if world.has_movement:
+    if world.has_movement or (~served & users["ap"].notna().to_numpy()).any():
         admitted = users["ap"].notna().to_numpy()
         measures["share_dropped"] = mean(~served[admitted])
         measures["share_dropped_having_paid"] = mean((~served & (payment >= LEAST_GAIN))[admitted])
@@ -89,6 +98,7 @@ def measure(users: pd.DataFrame, world: World, liars: Mask) -> dict[str, float]:
         measures[f"{name}_latency_s"] = mean(latency_s[group & served])
     measures["cloudlet_profit"] = math.fsum(paid_out - cost)
     measures["operator_surplus"] = math.fsum(payment - paid_out)
+    measures["share_misreporting"] = mean(misreporting(users, world))
     return measures
 
 

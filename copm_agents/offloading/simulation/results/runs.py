@@ -2,6 +2,7 @@
 
 import functools
 from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -9,12 +10,15 @@ import pandas as pd
 from copm_agents.arrays import Floats, Indices
 from copm_agents.offloading.mechanisms.mechanism import Mechanism
 from copm_agents.offloading.scenario.world import World
-from copm_agents.offloading.simulation.engine import Observer, Simulation
 from copm_agents.offloading.simulation.population import Population, cost_factors_of
 from copm_agents.offloading.simulation.results.history import history_of
+from copm_agents.offloading.simulation.results.ledger import Script
 from copm_agents.offloading.simulation.results.metrics import lying, measure
 from copm_agents.offloading.simulation.results.user_table import by_user, handover_table, user_table
 from copm_agents.runtime.showing import Shown
+
+if TYPE_CHECKING:
+    from copm_agents.offloading.simulation.model import Model
 
 LOAD_SAMPLES = 200
 
@@ -29,6 +33,7 @@ class Run(Shown):
     mechanism: Mechanism
     population: Population
     totals: dict[str, Floats] = field(repr=False)
+    script: Script = field(repr=False)
     admissions: Indices | None = field(default=None, repr=False)  # rows in that order, if it is not that of arrival
 
     def __repr__(self) -> str:
@@ -42,7 +47,7 @@ class Run(Shown):
     def cloudlets(self) -> pd.DataFrame:
         """A row per cloudlet: its settings, the users it took, its load, and its money."""
         table = self.world.network.cloudlets.copy()
-        if self.population.cost_factors is not None:
+        if any(strategy.cost_factor is not None for strategy in self.population.strategies):
             table["cost_factor"] = cost_factors_of(self.world, self.population)
         span_s = float(np.ptp(self._sample_times())) or np.nan
         for role in ("ap", "server"):
@@ -96,27 +101,20 @@ class Run(Shown):
         return np.linspace(times_s["arrival_s"].iloc[0], times_s.max().max(), LOAD_SAMPLES)
 
 
-def simulate(world: World, mechanism: Mechanism, population: Population, observer: Observer | None = None) -> Run:
-    with Simulation(world, mechanism, population, observer) as model:
-        model.run_model()
-        return tabulate(model, for_good=True)
-
-
-def tabulate(model: Simulation, for_good: bool = False) -> Run:
+def tabulate(model: "Model", for_good: bool = False) -> Run:
     """A finished model's results.
 
     `for_good` lets go of its ledger as soon as that is read, which spares a long run's memory.
     """
-    history = history_of(
-        model.ledger, model.market.sites, model.market._replace(sites=model.world.network.sites), len(model.world.users)
-    )
+    history = history_of(model.ledger, model.market, len(model.world.users))
     handovers = handover_table(model)
     totals = history.totals
     admissions = model.ledger.admitted.columns()[0] if model.slots else None
+    script = model.ledger.script()
     if for_good:
         del model.ledger.changes
-    log = by_user(model.ledger, history, model.world.users)
+    log = by_user(model.ledger, history, model.world)
     if for_good:
         del model.ledger, history
     users = user_table(model, log)
-    return Run(users, handovers, model.world, model.first_mechanism, model.population, totals, admissions)
+    return Run(users, handovers, model.world, model.first_mechanism, model.population, totals, script, admissions)

@@ -1,6 +1,7 @@
 """A finished run's ledger as a row per user."""
 
 from collections.abc import Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -9,31 +10,32 @@ from pandas.api.extensions import ExtensionArray
 
 from copm_agents.arrays import Floats
 from copm_agents.offloading.market import formulas
-from copm_agents.offloading.market.valuations import NUMBERS, Report
+from copm_agents.offloading.market.valuations import BASIC_FIELDS, Report
 from copm_agents.offloading.scenario import geography
 from copm_agents.offloading.scenario.courses import MOVEMENT
-from copm_agents.offloading.scenario.users import TASK_COLUMNS, TYPED_REPORTS
-from copm_agents.offloading.simulation.engine import Simulation
+from copm_agents.offloading.scenario.users import TASK_COLUMNS, TYPED, typed_columns
+from copm_agents.offloading.scenario.world import World
 from copm_agents.offloading.simulation.results.history import History
 from copm_agents.offloading.simulation.results.ledger import Ledger
 
-LIED_ABOUT = ("deadline_s", "psi_per_h", "gigacycles")
+if TYPE_CHECKING:
+    from copm_agents.offloading.simulation.model import Model
 
 
-def user_table(model: Simulation, log: dict[str, Floats]) -> pd.DataFrame:
+def user_table(model: "Model", log: dict[str, Floats]) -> pd.DataFrame:
     """A row for each user. `log` is the model's ledger `by_user`."""
     world = model.world
-    given: dict[str, Floats] = {name: world.users[name].to_numpy() for name in (*TASK_COLUMNS, "arrival_s")}
+    arrival_s = world.users["arrival_s"].to_numpy()
     served = ~np.isnan(log["ap"])
     dropped = ~np.isnan(log["dropped_s"])
     ap, server = (np.where(served, log[role], -1).astype(np.int64) for role in ("ap", "server"))
     names = [*world.network.cloudlets["id"], None]  # -1, the cloud, picks the None
 
-    truths = Report(**{name: world.users[name].to_numpy() for name in NUMBERS if name in world.users})
+    truths = Report(**{name: world.users[name].to_numpy() for name in (*BASIC_FIELDS, *world.attributes)})
 
     def value(latency_s: Floats) -> Floats:
         at_edge = model.market.valuation(latency_s, truths)
-        return np.where(np.isnan(latency_s), world.settings.cloud_utility, at_edge)
+        return np.where(np.isnan(latency_s), world.cloud_utility, at_edge)
 
     price = log["ap_price"] + log["server_price"]
     payment = np.nan_to_num(log["payment"])
@@ -51,7 +53,7 @@ def user_table(model: Simulation, log: dict[str, Floats]) -> pd.DataFrame:
         "payment": payment,
         "valuation": valuation,
         "utility": valuation - payment,
-        "strategy": _strategies(model, log, given),
+        "strategy": _strategies(model, log),
         "reported_deadline_s": log["reported_deadline_s"],
         "reported_psi_per_h": log["reported_psi_per_h"],
         "gain": log["gain"],
@@ -66,8 +68,8 @@ def user_table(model: Simulation, log: dict[str, Floats]) -> pd.DataFrame:
         "users_present": log["users_present"].astype(np.int64),
         "system_valuation": system_valuation,
         "instant_social_surplus": value(log["quoted_latency_s"]) - system_valuation,
-        "arrival_s": given["arrival_s"],
-        "finish_s": np.where(dropped, log["dropped_s"], given["arrival_s"] + log["latency_s"]),
+        "arrival_s": arrival_s,
+        "finish_s": np.where(dropped, log["dropped_s"], arrival_s + log["latency_s"]),
         **{name: world.users[name] for name in (*geography.system_of(world.users), *TASK_COLUMNS)},
         "reported_gigacycles": log["reported_gigacycles"],
         "handovers": log["handovers"],
@@ -75,8 +77,11 @@ def user_table(model: Simulation, log: dict[str, Floats]) -> pd.DataFrame:
         **{name: world.users[name] for name in MOVEMENT if name in world.users},
     }
     columns |= {name: np.nan_to_num(log[name]) for name in ("cost", "paid_out") if name in log}
-    if world.has_values:
-        columns |= {"value": world.users["value"], "reported_value": log["reported_value"]}
+    for name in world.attributes:
+        columns[name] = world.users[name]
+        columns |= {TYPED + name: log[TYPED + name]} if name in world.private_fields else {}
+    columns["owner"] = world.users["owner"].fillna(world.users["id"]) if "owner" in world.users else world.users["id"]
+    columns |= world.inputs_of_tasks()
     parts = np.array([strategy.parts for strategy in model.population.strategies])[model.population.follows]
     if "reported_parts" in world.users:
         parts = np.where(world.users["reported_parts"].isna(), parts, world.users["reported_parts"]).astype(np.int64)
@@ -85,7 +90,7 @@ def user_table(model: Simulation, log: dict[str, Floats]) -> pd.DataFrame:
     return pd.DataFrame(columns, copy=False)
 
 
-def handover_table(model: Simulation) -> pd.DataFrame:
+def handover_table(model: "Model") -> pd.DataFrame:
     """The handovers in order of time. A drop is a handover to nowhere."""
     rows, moved = model.ledger.moved.columns()
     names = [*model.world.network.cloudlets["id"], None]
@@ -98,24 +103,21 @@ def _words(choices: Sequence[str | None], picks: NDArray[np.integer]) -> Extensi
     return pd.Series(choices).array.take(picks)
 
 
-def by_user(ledger: Ledger, history: History, truths: pd.DataFrame) -> dict[str, Floats]:
+def by_user(ledger: Ledger, history: History, world: World) -> dict[str, Floats]:
     """The ledger as columns with an entry for each user.
 
     A task in parts has its last part's pair, the sum of their payments, and the times of the slowest.
     """
-    users = len(truths)
+    users = len(world.users)
     log: dict[str, Floats] = history.found | ledger.admitted.by_user(users, **history.admitted)
-    for part in (ledger.finished, ledger.refused, ledger.lied, ledger.gained):
+    for part in (ledger.finished, ledger.refused, ledger.gained):
         log |= part.by_user(users)
-    honest = np.isnan(log["gain"])
-    log["gain"][honest] = 0.0
-    for name in LIED_ABOUT:
-        log[f"reported_{name}"][honest] = truths[name].to_numpy()[honest]
+    rows, lies = ledger.lied.columns()
+    for name, said in lies.items():
+        column = "gain" if name == "gain" else TYPED + name
+        log[column] = np.zeros(users) if name == "gain" else world.users[name].to_numpy(copy=True)
+        log[column][rows] = said
     del log["gigacycles"]
-    if "value" in truths:
-        rows, valued = ledger.valued.columns()
-        log["reported_value"] = truths["value"].to_numpy(copy=True)
-        log["reported_value"][rows] = valued["reported_value"]
     rows, queued = ledger.queued.columns()
     log["queued_s"] = np.zeros(users)
     log["queued_s"][rows] = queued["queued_s"]
@@ -147,16 +149,14 @@ def _merge_parts(log: dict[str, Floats], ledger: Ledger, history: History, users
             log[name] = np.where(refused, np.nan, log[name])
 
 
-def _strategies(model: Simulation, log: dict[str, Floats], given: dict[str, Floats]) -> ExtensionArray:
+def _strategies(model: "Model", log: dict[str, Floats]) -> ExtensionArray:
     """The name of each user's strategy. A typed report that is the truth counts as `truthful`, which is the first."""
     world = model.world
     follows = model.population.follows
     names = [*(strategy.name for strategy in model.population.strategies), "pinned", "typed"]
-    filled = [~np.isnan(world.users[name].to_numpy()) for name in TYPED_REPORTS if name in world.users]
+    filled = [~np.isnan(world.users[name].to_numpy()) for name in typed_columns(world.users)]
     typed = np.logical_or.reduce(filled)
-    honest = np.logical_and.reduce([log[f"reported_{name}"] == given[name] for name in LIED_ABOUT])
-    if world.has_values:
-        honest &= log["reported_value"] == world.users["value"].to_numpy()
+    honest = np.logical_and.reduce([log[TYPED + name] == world.users[name].to_numpy() for name in world.private_fields])
     if "reported_parts" in world.users:
         honest &= ~(world.users["reported_parts"].to_numpy() > 1)
     cases = [world.pinned, typed & honest, typed]
@@ -166,7 +166,7 @@ def _strategies(model: Simulation, log: dict[str, Floats], given: dict[str, Floa
     return _words(names, np.select(cases, [as_pinned, truthful, as_typed], follows))
 
 
-def _declared_least_s(model: Simulation, declared: Floats) -> Floats:
+def _declared_least_s(model: "Model", declared: Floats) -> Floats:
     """Each user's t_k for the work that it declared."""
     users = model.world.users
     if (declared == users["gigacycles"].to_numpy()).all():
