@@ -7,10 +7,13 @@ WILL_DO := -c 'import sys; sys.exit(not (3, 11) <= sys.version_info[:2] <= (3, 1
 INSTALL := $(BIN)/python -m pip install -q --prefer-binary -e
 PYTEST := $(BIN)/pytest -q -n auto --dist worksteal
 
-.PHONY: demo test test-slow lint findings bench environment
+.PHONY: demo paper test test-slow lint findings bench environment
 
 demo: $(VENV)/.installed
 	$(BIN)/copm compare paper --set users.duration_h=1 --mechanism copm,ue,rs,vcg --strategy scale:0.5,scale:1.5,best-response --liars 0.1 --strategic --seeds 3
+
+paper: $(VENV)/.installed
+	$(BIN)/python -m analysis.paper
 
 test: $(VENV)/.installed-dev
 	$(PYTEST) -m "not slow"

@@ -5,11 +5,12 @@ import warnings
 from pathlib import Path
 
 import matplotlib.pyplot as plt
-import seaborn as sns
 
 import copm_agents as copm
 from analysis.figures import FIGURES, Tables
 from analysis.findings import findings
+from analysis.paper import set_theme
+from analysis.spreading import windows
 from copm_agents.cli.printing import progress_shown
 from copm_agents.errors import InputWarning
 
@@ -17,7 +18,7 @@ ROOT = Path(__file__).parents[1]
 STUDIES = (
     *("paper", "paper-audit", "lie-size", "liars-in-numbers", "where-truthful", "cloud", "learning"),
     *("real-cloud", "task-lies", "task-liars", "harm", "futures", "speed", "speed-futures", "strategic"),
-    *("optimum", "rates", "rent-elsewhere", "slots", "sellers"),
+    *("optimum", "rates", "rent-elsewhere", "slots", "sellers", "regulars", "who-gains"),
 )
 
 
@@ -32,13 +33,13 @@ def run_studies() -> Tables:
         if len(study.failures):
             raise SystemExit(f"some runs failed, so nothing is published; see {folder / 'failures.csv'}")
         tables[name] = copm.read(folder)
+    tables["regulars"]["windows"] = windows(tables["regulars"]["runs"])
     return tables
 
 
 def drawn(tables: Tables) -> dict[str, bytes]:
     """Each figure as a PNG file, by its path."""
-    plt.switch_backend("agg")
-    sns.set_theme(style="whitegrid", font_scale=0.9, rc={"text.parse_math": False})
+    set_theme()
     files = {}
     for draw in FIGURES:
         figure = draw(tables)

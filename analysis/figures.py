@@ -9,7 +9,9 @@ import seaborn as sns
 from matplotlib.figure import Figure
 
 import copm_agents as copm
+from analysis import paper
 from analysis.tuning import RATE, against_vcg
+from copm_agents.offloading.simulation.results.metrics import WINDOW
 from copm_agents.report.style import MECHANISMS, SERIES
 from copm_agents.report.words import MEASURES
 
@@ -48,53 +50,23 @@ def bands(
     return grid.add_legend(title="")
 
 
-def paper_loads(tables: Tables) -> Figure:
-    """The paper's figures show single runs, so this and the next come from the first seed and not from the tables."""
-    names = ("ue", "rs", "dapa")
-    roles = {"ap_users": "access point", "server_users": "server"}
-    loads = pd.concat(copm.run("paper", name).load.assign(mechanism=name) for name in names)
-    figure, panels = plt.subplots(2, 3, figsize=(11, 5), layout="constrained", sharex=True)
-    for row, (column, role) in zip(panels, roles.items(), strict=True):
-        for axes, name in zip(row, names, strict=True):
-            own = loads[(loads["mechanism"] == name) & (loads["time_s"] < 3 * 3600)]
-            cells = own.pivot_table(column, "cloudlet", own["time_s"] // 300)
-            sns.heatmap(cells, vmin=0, vmax=loads[column].max(), cmap="rocket_r", cbar=False, ax=axes)
-            axes.set(title=name, xlabel="time (h)", ylabel=role)
-            axes.set_xticks([0, 12, 24, 36], ["0", "1", "2", "3"], rotation=0)
-            axes.tick_params(axis="y", rotation=0)
-        figure.colorbar(row[0].collections[0], ax=row, label="users, mean of five minutes")
-    for axes in panels[0]:
-        axes.set_xlabel("")
-    return figure
-
-
 def paper_panels(tables: Tables) -> Figure:
-    runs = {name: copm.run("paper", name) for name in ("ue", "rs", "dapa")}
-    served = runs["dapa"].users.dropna(subset="latency_s").rename_axis("user")
-    figure, (ratios, latencies, money) = plt.subplots(1, 3, figsize=(11, 3.6), layout="constrained")
-    dots = {"x": "user", "y": "value", "hue": "variable", "s": 4, "linewidth": 0, "alpha": 0.6, "palette": "colorblind"}
+    return paper.paper_panels()
 
-    shares = served[["latency_s", "least_latency_s"]].div(served["reported_deadline_s"], axis=0)
-    shares.columns = ["latency", "least latency"]
-    sns.scatterplot(shares.reset_index().melt("user"), ax=ratios, **dots)
-    ratios.set(ylabel="share of the reported deadline", title="dapa")
 
-    for name, run in runs.items():
-        mean_s = run.users["latency_s"].dropna().rolling(100, min_periods=20).mean()
-        label = f"{name}, {run.summary['share_served'][0]:.0%} served"
-        sns.lineplot(mean_s, color=COLOURS[name], label=label, ax=latencies)
-    latencies.set(ylabel="latency, mean of 100 users (s)", title="all three", ylim=(0, None))
+def spreading(tables: Tables) -> Figure:
+    grid = bands(of_measures(tables["regulars"]["windows"], "share_misreporting"), "task", marker=None, aspect=2.2)
+    grid.set(ylim=(0, 100))
+    return grid.set_axis_labels("task, in order of arrival", f"false reports among the last {WINDOW} (%)").figure
 
-    amounts = served.assign(cost=-served["utility"])[["cost", "payment", "valuation"]]
-    sns.scatterplot(amounts.reset_index().melt("user"), ax=money, **dots)
-    money.set(ylabel="dollars", title="dapa")
 
-    for axes in (ratios, latencies, money):
-        axes.set_xlabel("user, in order of arrival")
-        sns.move_legend(
-            axes, "upper center", bbox_to_anchor=(0.5, -0.2), ncols=2, title="", markerscale=3, frameon=False
-        )
-    return figure
+def who_gains(tables: Tables) -> Figure:
+    groups = of_measures(tables["who-gains"]["groups"].query("strategy != 'truthful'"), "share_gaining", "gain")
+    groups["quartile"] = groups["gigacycles"].factorize()[0] + 1
+    groups["slack"] = groups["slack_s"].map("slack of {:g} s".format)
+    colours = dict(zip(groups["slack"].unique(), SERIES, strict=False))
+    grid = bands(groups, "quartile", "slack", colours, col="panel", height=3.2, aspect=1.3).set(xticks=[1, 2, 3, 4])
+    return grid.set_axis_labels("task size: quartile of its work", "").tight_layout().figure
 
 
 def lie_size(tables: Tables) -> Figure:
@@ -205,4 +177,7 @@ def slots(tables: Tables) -> Figure:
     return grid.set_axis_labels("length of a slot (s)", "").tight_layout().figure
 
 
-FIGURES = (slots, paper_loads, paper_panels, rent, lie_size, liars_in_numbers, where_truthful, cloud, speed, learning)
+FIGURES = (
+    *(slots, paper_panels, rent, lie_size, liars_in_numbers, where_truthful, cloud, speed, learning),
+    *(spreading, who_gains),
+)

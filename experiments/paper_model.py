@@ -1,11 +1,20 @@
-"""A paper's model from start to finish: a valuation, a slot mechanism, its lie, the mend, a proof and a comparison."""
+"""A paper's own model, from start to finish: its tasks, a posted price, a lie, the repair, a proof and the results."""
 
 import sys
 
 import copm_agents as copm
 
 FADE_PER_S = 0.002  # dollars
-RENT_PER_S = 0.001
+TASKS = {
+    "users.duration_h": 0.25,
+    "users.slack_s": {"uniform": [10, 60]},
+    "users.attributes.value": {"uniform": [0.1, 0.5]},  # private
+    "users.attributes.cpus": {"integers": [1, 4]},  # public demands, since the cloudlets have a capacity for each
+    "users.attributes.gpus": {"integers": [0, 2]},
+    "cloudlets.capacity.cpus": 16,
+    "cloudlets.capacity.gpus": 4,
+    "users.cloud_utility": {"uniform": [0, 0.1]},  # of running the task on the phone
+}
 
 
 def soft_deadline(latency_s, report):
@@ -13,50 +22,47 @@ def soft_deadline(latency_s, report):
     return max(report.value - FADE_PER_S * max(latency_s - report.deadline_s, 0), 0)
 
 
-def serve_in_turn(slot, reports, order):
-    """Each request in turn buys the pair that leaves it the most, if that beats the cloud."""
-    payments = [0.0] * len(reports)
-    for k in order:
-        menu = slot.menu(k)
-        if not len(menu):
-            continue
-        charge = menu.price + RENT_PER_S * menu.latency_s
-        surplus = menu.valuation(reports[k]) - charge
-        pair = menu.best(-surplus)
-        if surplus[pair] >= menu.cloud_utility:
-            slot = slot.admit(k, pair)
-            payments[k] = charge[pair]
-    return slot, payments
+def posted_prices(menu):
+    """A unit of each resource costs more as the server's utilisation of it rises."""
+    used = {name: 1 - menu.free[name] / menu.capacity[name] for name in menu.demand}
+    return sum(menu.demand[name] * (0.01 + 0.08 * used[name]) for name in menu.demand)
 
 
-@copm.slotted
-def richest_first(slot, reports, slot_s=10):
-    """The first draft. Going first is worth something, and to claim a high value costs nothing."""
-    return serve_in_turn(slot, reports, sorted(range(len(reports)), key=lambda k: -reports[k].value))
+def sell(menu, report, prices):
+    """The user buys the pair that leaves it the most, if that beats its phone."""
+    surplus = menu.valuation(report) - prices
+    pair = menu.best(-surplus)
+    return copm.Offer(pair, prices[pair]) if surplus[pair] >= menu.cloud_utility else None
 
 
-@copm.slotted
-def smallest_first(slot, reports, slot_s=10):
-    """The mend. The order goes by the data, which the access point sees."""
-    return serve_in_turn(slot, reports, sorted(range(len(reports)), key=lambda k: reports[k].data_mb))
+def with_discount(menu, report):
+    """The first draft. It halves the price for a task of low value, which anyone can claim."""
+    return sell(menu, report, posted_prices(menu) * (0.5 if report.value < 0.2 else 1))
+
+
+def utilisation_price(menu, report):
+    """The repair. No price depends on the report."""
+    return sell(menu, report, posted_prices(menu))
 
 
 def main(out="results/paper-model", seeds=10):
-    valuation, draft, mended = (f"{__file__}:{name}" for name in ("soft_deadline", "richest_first", "smallest_first"))
-    users = {"users.value": {"uniform": [0.1, 0.5]}, "users.slack_s": {"uniform": [10, 60]}, "users.duration_h": 0.5}
-    scenario = copm.load("paper", users | {"valuation": valuation})
+    names = ("soft_deadline", "with_discount", "utilisation_price")
+    valuation, draft, repaired = (f"{__file__}:{name}" for name in names)
+    scenario = copm.load("paper", TASKS | {"valuation": valuation})
 
     few = copm.load(scenario, {"users.count": 60})
-    for mechanism in (draft, mended):
+    for mechanism in (draft, repaired):
         lies = copm.audit(few, mechanism, lies=["value"]).other_lies
         print(f"{mechanism.rpartition(':')[2]}: {(lies['regret'] > 0).sum()} of {len(lies)} gain by a false value")
 
-    proof = copm.prove(mended, valuation=valuation, pairs=1, out=f"{out}/proof")
+    proof = copm.prove(repaired, scenario=scenario, pairs=2, out=f"{out}/proof")
     print(f"{proof.verdict}: {proof.claim}")
 
-    study = copm.compare(scenario, mechanisms=[mended, "copm", "ue", "rs"], strategies=[], seeds=int(seeds), out=out)
-    print(study.estimates.query("measure == 'welfare'")[["mechanism", "mean", "low", "high"]].round(3))
-    print(f"The figure is {out}/figures/outcomes.pdf, and the table is {out}/estimates.tex")
+    plan = {"scenario": scenario, "mechanisms": [repaired, "vcg", "ue", "rs"], "optimum": True, "by": ["gpus"]}
+    study = copm.study(plan, seeds=int(seeds), out=out)
+    print(study.estimates.query("measure == 'share_of_optimum'")[["mechanism", "mean", "low", "high"]].round(3))
+    print(study.groups.query("measure == 'share_served'").pivot(index="mechanism", columns="gpus", values="mean"))
+    print(f"The figures are in {out}/figures, and the LaTeX table is {out}/estimates.tex")
 
 
 if __name__ == "__main__":

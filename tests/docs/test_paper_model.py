@@ -20,9 +20,9 @@ def test_it_is_short_and_uses_the_public_names_alone():
 @pytest.mark.slow
 @pytest.mark.renders
 def test_it_does_what_its_page_says(capsys):
-    runpy.run_path(str(EXAMPLE))["main"]("out", 3)
+    runpy.run_path(str(EXAMPLE))["main"]("out", 2)
     said = capsys.readouterr().out
-    assert "richest_first: 29 of 60" in said and "smallest_first: 0 of 60" in said and "proved: " in said
-    best = copm.read("out")["estimates"].query("measure == 'welfare_less_harm'").set_index("mechanism")["mean"].idxmax()
-    assert best == "smallest_first" and Path("out/figures/outcomes.pdf").is_file()
-    assert r"smallest\_first &" in Path("out/estimates.tex").read_text()
+    assert "with_discount: 33 of 60" in said and "utilisation_price: 0 of 60" in said and "proved: " in said
+    best = copm.read("out")["estimates"].query("measure == 'share_of_optimum'").set_index("mechanism")["mean"].idxmax()
+    assert best == "utilisation_price" and list(Path("out/figures").glob("groups*.pdf"))
+    assert r"utilisation\_price &" in Path("out/estimates.tex").read_text()

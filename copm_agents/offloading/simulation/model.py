@@ -50,6 +50,7 @@ class Model(mesa.Model):
     running: bool
     is_a_fork = False  # in which no lie's gain is wanted
     is_taking_a_report = False
+    now_s = 0.0
     decided_at_s = -math.inf
     observer: Observer | None = None  # is shown each task that is not pinned, between its report and the decision
     before_admission: Callable[[ActiveTask, Menu], None] | None = None  # is shown a request in a slot at its turn

@@ -35,7 +35,7 @@ def test_a_discount_for_a_false_attribute_is_refuted_by_the_audit_and_the_proof(
 def test_a_counterexample_with_an_attribute_can_be_run():
     copm.audit(copm.load("worked", PATIENCE), discount, lies=["patience"], out="out")
     [file] = [path for path in Path("out").rglob("scenario.toml") if "patience" in str(path)]
-    assert copm.run(file, discount).users.gain.max() == 1
+    assert copm.run(copm.load(file, users=file.with_name("users-lie.csv")), discount).users.gain.max() == 1
 
 
 def test_an_attribute_is_read_misreported_and_changes_no_other_draw():
@@ -71,7 +71,7 @@ def test_the_optimum_respects_capacities_and_outside_options():
     tasks = {"arrival_s": [0, 1], "x_m": 0, "y_m": 0, "data_mb": 10, "gigacycles": 200, "deadline_s": 40}
     users = pd.DataFrame(tasks).assign(psi_per_h=3600, cloud_utility=[5, -1])
     best = copm.optimum(copm.load("paper", GPUS, cloudlets=site, users=users), mechanisms=["copm"])
-    assert best.values.set_index("objective").value["welfare"] == pytest.approx((5 + 19) / 2)
+    assert best.best["welfare"].value == pytest.approx((5 + 19) / 2)
 
 
 def test_rationality_goes_by_each_tasks_own_outside_option():
@@ -115,10 +115,10 @@ def test_no_column_of_the_results_can_be_an_attribute(mechanism, strategy):
 def test_groups_agree_with_a_groupby_over_the_runs():
     scenario = copm.load("paper", {"users.count": 200, "users.attributes.tier": {"integers": [1, 3]}})
     options = {"mechanisms": ["copm"], "strategies": ["least"], "liars": 1, "seeds": [1, 2]}
-    groups = copm.compare(scenario, by=["tier", "slack_s"], **options).groups.query("strategy == 'least'")
+    groups = copm.compare(scenario, by=["tier", "data_mb"], **options).groups.query("strategy == 'least'")
     users = pd.concat(copm.run(copm.load(scenario, seed=n), strategy="least").users.assign(seed=n) for n in (1, 2))
-    edges = sorted({float(label.strip("(]").split(",")[0]) for label in groups.slack_s} | {np.inf})
-    quartile = pd.cut(users.slack_s, edges)
+    edges = sorted({float(label.strip("(]").split(",")[0]) for label in groups.data_mb} | {np.inf})
+    quartile = pd.cut(users.data_mb, edges)
     assert quartile.value_counts().between(90, 110).all()
     for measure in ("gain", "utility"):
         want = users.groupby(["tier", quartile, "seed"], observed=True)[measure].mean().groupby(level=[0, 1]).mean()

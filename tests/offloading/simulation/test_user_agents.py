@@ -53,7 +53,7 @@ def test_each_task_is_reported_once_and_observed_as_its_row_has_it(scenario, exe
 
 def test_a_pinned_task_calls_neither_method_and_a_typed_report_wins():
     calls, users = calls_in(CASES / "pinned")
-    pinned = pd.read_csv(CASES / "pinned/users.csv").pin_ap.notna().sum()
+    pinned = pd.read_csv(CASES / "pinned/users.csv").pinned_ap.notna().sum()
     assert pinned and len(calls) == 2 * (len(users) - pinned)
     table = pd.DataFrame({"arrival_s": [0], "x_m": 0, "y_m": 0, "deadline_s": 900, "reported_deadline_s": 777})
     assert calls_in(copm.load("worked", users=table))[1].reported_deadline_s.tolist() == [777]
