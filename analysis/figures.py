@@ -57,7 +57,7 @@ def paper_panels(tables: Tables) -> Figure:
 def spreading(tables: Tables) -> Figure:
     grid = bands(of_measures(tables["regulars"]["windows"], "share_misreporting"), "task", marker=None, aspect=2.2)
     grid.set(ylim=(0, 100))
-    return grid.set_axis_labels("task, in order of arrival", f"false reports among the last {WINDOW} (%)").figure
+    return grid.set_axis_labels("task, in order of arrival", f"false reports\n(% of the last {WINDOW})").figure
 
 
 def who_gains(tables: Tables) -> Figure:

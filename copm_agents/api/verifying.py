@@ -14,7 +14,7 @@ from copm_agents.auctions.market.own_utility import find_utility
 from copm_agents.auctions.mechanisms.registry import find_rule, find_rules, require_fitting
 from copm_agents.auctions.proof.grid import GridProver, require_a_feasible_grid
 from copm_agents.auctions.repair import Repaired, seen_through
-from copm_agents.auctions.result import Auction, Call, Scope, audit_auction
+from copm_agents.auctions.result import Auction, Call, Sampling, audit_auction
 from copm_agents.auctions.side_by_side import Auctions
 from copm_agents.errors import InputWarning
 from copm_agents.offloading.audit.audit import Audit, Questions, audit_world
@@ -144,7 +144,7 @@ def auction(
     for warning in table.warnings:
         warnings.warn(warning, InputWarning, stacklevel=2)
     terms = checked_terms(table, owner, private, coalitions, budget)
-    scope = Scope.checked(audit, sample, draws, seed)
+    sampling = Sampling.checked(audit, sample, draws, seed)
     verdict.require_time_limit(time_limit_s)
     with loading_within(time_limit_s):
         rules = [seen_through(rule, repair, bool(table.grid)).ready() for rule in find_rules(mechanism)]
@@ -165,7 +165,7 @@ def auction(
         "seed": seed,
         "time_limit_s": time_limit_s,
         "audit": audit,
-        "sample": scope.sample or None,
+        "sample": sampling.sample or None,
     }
     declared = given(
         bids=None if bids is None else [str(end) for end in table.bids_as_given],  # as text, since JSON has no infinity
@@ -178,7 +178,7 @@ def auction(
     call = Call(None if isinstance(bidders, pd.DataFrame) else str(bidders), settings or {}, repair)
     progress = progress or notebook_progress("bidders")
     with Output(out, "auction", None, options | declared) as output:
-        each = {rule.name: audit_auction(rule, table, terms, scope, time_limit_s, jobs, progress) for rule in rules}
+        each = {rule.name: audit_auction(rule, table, terms, sampling, time_limit_s, jobs, progress) for rule in rules}
         if prove:
             each = {name: _with_proof(audited, jobs) for name, audited in each.items()}
         each = {name: dataclasses.replace(audited, call=call) for name, audited in each.items()}

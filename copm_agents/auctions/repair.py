@@ -4,7 +4,9 @@ import dataclasses
 import functools
 import inspect
 import math
+import random
 
+import numpy as np
 import pandas as pd
 
 from copm_agents.auctions.bidders.sides import with_plain_sides
@@ -12,9 +14,11 @@ from copm_agents.auctions.bidders.table import Bidders, ids_of
 from copm_agents.auctions.lies.curve import Curve
 from copm_agents.auctions.lies.view import BidderView
 from copm_agents.auctions.market.deals import Deal
-from copm_agents.auctions.mechanisms.rule import Rule
+from copm_agents.auctions.mechanisms.generators import may_draw
+from copm_agents.auctions.mechanisms.rule import Chance, Rule
 from copm_agents.errors import CopmError
 from copm_agents.plugins.plugin import Code
+from copm_agents.plugins.reach import module_of
 from copm_agents.verifier.view import Numbers, Outcome
 
 LEAST_CHECKS = 12  # plain calls of the cross-check, for each payment
@@ -32,6 +36,12 @@ class Repaired:
         self, bids: list[float], bidders: pd.DataFrame, **parameters: object
     ) -> tuple[list[float], list[float]]:
         rule = Rule(self.__name__, functools.partial(self.allocate, **parameters), repaired=True)
+        if may_draw(rule.reach):  # every bid has to meet the same draw, and the payment is Myerson's for that draw
+            uses_pythons = any(
+                value is random or module_of(value) == "random" for _, value in rule.reach.objects.values()
+            )
+            seed = int((random.random() if uses_pythons else np.random.random()) * 2**32)
+            rule = rule.with_chance(Chance([seed], is_mixed=True))
         places = [f"row {row + 1}" for row in range(len(bids))]
         public = with_plain_sides(bidders.reset_index(drop=True), places)
         table = dataclasses.replace(Bidders.of(bids), public=public, ids=ids_of(public))

@@ -27,6 +27,7 @@ from copm_agents.runtime.quiet import quietly
 from copm_agents.runtime.showing import Shown
 from copm_agents.runtime.time_limit import OutOfTime, time_limit
 from copm_agents.verifier.doubts import NO_DOUBTS, Doubts
+from copm_agents.verifier.scope import Scope
 from copm_agents.verifier.verdict import PROVED, require_tolerance
 
 SINGLE_SEEDS = range(5)  # under each of which an auction that draws is audited, for a lie that knows the draw
@@ -34,7 +35,7 @@ WORTH_TELLING = 1e-6  # dollars, gained under a single draw; less may come of th
 SINGLE_SEEDS_SHARE = 0.1  # of the time limit
 
 
-class Scope(NamedTuple):
+class Sampling(NamedTuple):
     """How much is audited: `sample` bidders of each table, or with None all; and `draws` more tables."""
 
     sample: int | None = None
@@ -42,7 +43,7 @@ class Scope(NamedTuple):
     seed: int = 1
 
     @classmethod
-    def checked(cls, audit: bool, sample: int | str | None, draws: int, seed: int) -> "Scope":
+    def checked(cls, audit: bool, sample: int | str | None, draws: int, seed: int) -> "Sampling":
         if not 0 <= draws <= limits.DRAWS or seed < 0:
             raise CopmError(f"--draws takes 0 to {limits.DRAWS:,} and --seed 0 or more, not {draws} and {seed}")
         if sample is None or sample == "all":
@@ -95,7 +96,7 @@ class Auction(Shown):
     """
 
     rule: Rule
-    scope: Scope
+    sampling: Sampling
     worst: Audited
     draws: pd.DataFrame
     doubts: Doubts
@@ -113,6 +114,12 @@ class Auction(Shown):
     @property
     def audit(self) -> TableAudit:
         return self.worst.audit
+
+    @property
+    def scope(self) -> Scope:
+        """What the verdict covers. A proof covers also the bidders whom the audit left out."""
+        scope = self.audit.scope
+        return scope._replace(examined=scope.total) if self.proof and self.proof.verdict == PROVED else scope
 
     @property
     def is_whole(self) -> bool:
@@ -143,7 +150,7 @@ class Auction(Shown):
     @functools.cached_property
     def summary(self) -> pd.DataFrame:
         row = {"mechanism": self.rule.name, **tables.summary_row(self.audit, bool(self.doubts or self.ran_out))}
-        return pd.DataFrame([row | {"within_budget": self.within_budget}])
+        return pd.DataFrame([row | {"within_budget": self.within_budget, "scope": str(self.scope)}])
 
     def largest_gain(self) -> float:
         """The most that any lie was found to gain, by the audit or in a proof's counterexample."""
@@ -162,7 +169,7 @@ def audit_auction(
     rule: Rule,
     bidders: Bidders,
     terms: Terms,
-    scope: Scope,
+    sampling: Sampling,
     time_limit_s: float,
     jobs: int | None = 1,
     progress: Progress | None = None,
@@ -181,7 +188,7 @@ def audit_auction(
             seeded = rule.with_chance(Chance([0]))
             seeded.answer(bidders.values, bidders)  # the one call that may print
             rule = rule.with_chance(Chance()) if seeded.drew else rule
-            for audited in _audits(rule, bidders, terms, scope, jobs, progress):
+            for audited in _audits(rule, bidders, terms, sampling, jobs, progress):
                 rows.append(tables.draw_row(audited.draw, audited.audit))
                 doubts = doubts.plus(*audited.audit.doubts)
                 if worst is None or _badness(audited) > _badness(worst):
@@ -202,7 +209,9 @@ def audit_auction(
     if worst.audit.drew and worst.audit.findings:
         singly = _single_draws(worst.audit, SINGLE_SEEDS_SHARE * time_limit_s)
     draws = pd.DataFrame(rows)
-    return Auction(rule, scope, worst, draws, doubts, late is not None, unanswered, time_limit_s, own_revenue, singly)
+    return Auction(
+        rule, sampling, worst, draws, doubts, late is not None, unanswered, time_limit_s, own_revenue, singly
+    )
 
 
 def _single_draws(audit: TableAudit, time_limit_s: float) -> SingleDraws:
@@ -220,11 +229,11 @@ def _single_draws(audit: TableAudit, time_limit_s: float) -> SingleDraws:
 
 
 def _audits(
-    rule: Rule, bidders: Bidders, terms: Terms, scope: Scope, jobs: int | None, progress: Progress | None
+    rule: Rule, bidders: Bidders, terms: Terms, sampling: Sampling, jobs: int | None, progress: Progress | None
 ) -> Iterator[Audited]:
-    chosen = scope.chosen(bidders, terms)
+    chosen = sampling.chosen(bidders, terms)
     done = 0
-    total = (scope.draws + 1) * len(chosen)
+    total = (sampling.draws + 1) * len(chosen)
 
     def count() -> None:
         nonlocal done
@@ -232,20 +241,20 @@ def _audits(
         if progress:
             progress(min(done, total), total)
 
-    for draw, table in enumerate(_tables(bidders, scope)):
+    for draw, table in enumerate(_tables(bidders, sampling)):
         checks = LIGHT if draw else THOROUGH
         audit = audit_table(rule, table, terms, chosen, checks, jobs, count)
         rule = audit.rule
         yield Audited(draw, audit)
 
 
-def _tables(bidders: Bidders, scope: Scope) -> Iterator[Bidders]:
+def _tables(bidders: Bidders, sampling: Sampling) -> Iterator[Bidders]:
     """The given table, and then those whose values are drawn from the least allowed to the highest given."""
     yield bidders
-    rng = np.random.default_rng(scope.seed)
+    rng = np.random.default_rng(sampling.seed)
     low = bidders.allowed.low
     top = max(bidders.values) if max(bidders.values) > low else min(low + 1, bidders.allowed.high)
-    for _ in range(scope.draws):
+    for _ in range(sampling.draws):
         values = (float(f"{value:.4g}") for value in rng.uniform(low, top, len(bidders)))
         yield bidders.with_values(map(bidders.nearest, values))
 

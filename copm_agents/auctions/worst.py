@@ -1,5 +1,6 @@
 """The table on which an auction gets the least share of the optimum, as far as a search finds."""
 
+import itertools
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import NamedTuple, TypeAlias, TypeVar
@@ -13,6 +14,8 @@ Cell: TypeAlias = float | str | bool
 Table: TypeAlias = dict[str, list[Cell]]  # by column
 
 STARTS = 8  # the worst of the drawn tables, from each of which the search climbs down
+FEW_ROWS = (2, 3)
+EXTREMES = 40  # tables of so few rows, with each cell at an end of its range, among which a start is chosen
 MOVES = 1200  # from each start
 ROUNDING_COSTS = 0.01  # of the share, at most
 SEARCHING_SHARE = 0.8  # of the time that is left; the rest is for rounding
@@ -41,6 +44,9 @@ class Choices(NamedTuple):
         other = float(_any_of(others, rng))
         numbers = (self.low, self.high, rng.uniform(self.low, self.high), other + step, *[float(cell) + step] * 3)
         return self.nearest(_any_of(numbers, rng))
+
+    def extremes(self, count: int, rng: np.random.Generator) -> list[Cell]:
+        return [_any_of(self.listed or [self.nearest(self.low), self.nearest(self.high)], rng) for _ in range(count)]
 
     def nearest(self, number: float) -> float:
         within = float(min(max(number, self.low), self.high))
@@ -81,12 +87,48 @@ def worst_table(
     worst = found[0]
     try:
         with time_limit(SEARCHING_SHARE * seconds_left()):
-            for start in found[:STARTS]:
-                for step in _descent(share_on, start, choices, rng):
-                    worst = min(worst, step, key=lambda own: own.share)
+            for step in _steps(share_on, found, choices, rng):
+                worst = min(worst, step, key=lambda own: own.share)
     except OutOfTime:
         return _rounded(share_on, worst, choices)._replace(is_cut_short=True)
     return _rounded(share_on, worst, choices)
+
+
+def _steps(
+    share_on: Callable[[Table], float], drawn: list[Worst], choices: Mapping[str, Choices], rng: np.random.Generator
+) -> Iterator[Worst]:
+    """Descents among tables of a few different rows, then from the worst of those and of the drawn tables.
+
+    A worst case mostly needs two or three bidders, and in a large table the others hide them unless they are alike.
+    """
+    count = len(next(iter(drawn[0].table.values())))
+    padded = []
+    for rows in (rows for rows in FEW_ROWS if rows < count):
+        for place in (rows - 1, 0):  # of the row that is repeated
+
+            def share_of_few(few: Table, place: int = place) -> float:
+                return share_on(_padded(drawn[0].table, few, place))
+
+            extremes = ({name: column.extremes(rows, rng) for name, column in choices.items()} for _ in range(EXTREMES))
+            start = min((Worst(_or_inf(share_of_few(few)), few) for few in extremes), key=lambda own: own.share)
+            for step in itertools.chain([start], _descent(share_of_few, start, choices, rng)):
+                last = Worst(step.share, _padded(drawn[0].table, step.table, place))
+                yield last
+            padded.append(last)
+    for start in sorted([*padded, *drawn[:STARTS]], key=lambda own: own.share)[:STARTS]:
+        yield from _descent(share_on, start, choices, rng)
+
+
+def _or_inf(share: float) -> float:
+    return math.inf if math.isnan(share) else share
+
+
+def _padded(whole: Table, few: Table, place: int) -> Table:
+    """The whole table with these few rows in the columns that vary. The one at `place` is repeated to fill it."""
+    return whole | {
+        name: cells[:place] + [cells[place]] * (len(whole[name]) - len(cells)) + cells[place:]
+        for name, cells in few.items()
+    }
 
 
 def _descent(

@@ -83,7 +83,7 @@ def study_files(study: Study) -> Files:
     if study.searches.worst_cases:
         files |= _tables(study, ("worst.csv",))
     for job, path in study.searches.worst_files().items():
-        _, files[path] = study.searches.worst_cases[job]
+        files[path] = study.searches.worst_cases[job].table
     return files
 
 

@@ -8,7 +8,7 @@ import pandas as pd
 from copm_agents.errors import listed
 
 # How much work it took, and sentences that may be worded anew.
-MAY_DIFFER = ["seconds", "paths", "claim", "reason", "error"]
+MAY_DIFFER = ["seconds", "paths", "claim", "scope", "reason", "error"]
 
 
 def differences(stored: Mapping[str, pd.DataFrame], new: Mapping[str, object]) -> list[str]:

@@ -6,10 +6,12 @@ from collections.abc import Sequence
 import numpy as np
 
 from copm_agents.plugins.reach import Reach
+from copm_agents.verifier.doubts import Doubt, DoubtKind
 
 SUM_ERROR = 1e-12  # as a share of a sum: far more than rounding can do to it
 FEW_ULPS = 64 * math.ulp(1.0)  # as a share of a sum: about the most that rounding does
 NEGLIGIBLE = 1e-9  # dollars
+NEVER_MATTERS, ALWAYS_MATTERS = 1e-6, 1e-3  # dollars, of a gain that may be rounding
 OUTSIZED = 1000  # times a liar's own amounts
 
 # What code with shorter floats adds to that, as a share. These compute in single precision unless told otherwise.
@@ -31,6 +33,13 @@ def of_difference(size: float, coarseness: float = 0.0) -> float:
 def ordinary_total(values: Sequence[float], own: float) -> float:
     """The sum of a liar's own amounts and of those values that do not dwarf them."""
     return own + sum(value for value in values if value <= OUTSIZED * own)
+
+
+def doubt_about_dismissed(gain: float, own_total: float, coarseness: float = 0.0) -> Doubt | None:
+    """The doubt that a gain leaves when it is taken for rounding, unless it is negligible beside the liar's amounts."""
+    if gain <= min(ALWAYS_MATTERS, max(NEVER_MATTERS, (SUM_ERROR + coarseness) * own_total)):
+        return None
+    return Doubt(DoubtKind.ROUNDING, f"a gain of ${gain:.3g} may or may not be rounding, among numbers so large")
 
 
 def coarseness_of(reach: Reach) -> float:

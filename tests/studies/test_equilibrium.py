@@ -10,7 +10,7 @@ import copm_agents as copm
 from copm_agents.api.commands import page_of
 from copm_agents.auctions.bidders.table import Bidders
 from copm_agents.auctions.equilibrium import finding, learner
-from copm_agents.auctions.equilibrium.best_reply import epsilon_of
+from copm_agents.auctions.equilibrium.best_reply import distance_of
 from copm_agents.auctions.equilibrium.population import BidFunction, Population
 from copm_agents.auctions.mechanisms.registry import find_rule
 from copm_agents.classroom.game.auction_rounds import equilibria
@@ -60,7 +60,7 @@ def test_the_class_games_line_is_what_the_learner_finds():
 def test_epsilon_is_large_for_a_wrong_strategy(factor, by_hand):
     """Against the bids f·v, the best reply is the lesser of v/2 and f, and the strategy itself brings (1 − f)/3."""
     profile = {"buy": BidFunction((0, 1), (0, factor))}
-    found = epsilon_of(find_rule("first-price"), population(2), profile, 512, np.random.default_rng(1))
+    found, _ = distance_of(find_rule("first-price"), population(2), profile, 512, np.random.default_rng(1))
     assert found == pytest.approx(by_hand, abs=0.002)
 
 
@@ -68,7 +68,7 @@ def test_epsilon_sees_a_narrow_window_that_pays():
     def with_a_bonus(bids, bidders):
         return [0, 0], [-1.0 * (0.6 < bid < 0.62) for bid in bids]
 
-    found = epsilon_of(find_rule(with_a_bonus), population(2), population(2).truth, 32, np.random.default_rng(1))
+    found, _ = distance_of(find_rule(with_a_bonus), population(2), population(2).truth, 32, np.random.default_rng(1))
     assert found > 0.9
 
 

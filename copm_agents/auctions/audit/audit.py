@@ -22,6 +22,7 @@ from copm_agents.runtime.quiet import quietly
 from copm_agents.runtime.time_limit import OutOfTime, seconds_left, time_limit
 from copm_agents.verifier import rounding
 from copm_agents.verifier.doubts import ABOUT_THE_CODE, DoubtKind, Doubts, doubts_of
+from copm_agents.verifier.scope import Basis, Scope
 
 THOROUGH, LIGHT = 960, 96  # the fewest calls of the cross-check for a whole table: the given one, and a drawn one
 MOST_LEAST_CHECKS = 150  # for one liar
@@ -48,6 +49,15 @@ class TableAudit:
     @property
     def drew(self) -> bool:
         return self.rule.drew or any(found.drew for found in self.findings)
+
+    @property
+    def scope(self) -> Scope:
+        terms = self.terms
+        examined = sum(not found.liar.is_coalition for found in self.findings)
+        lies = (terms.lies_in(self.bidders),)
+        basis = Basis.EXPECTED if self.drew else Basis.REAL
+        noun = "owner" if terms.owner else "bidder"
+        return Scope(noun, examined, len(terms.bidders_in(self.bidders)), lies, basis, terms.coalitions)
 
     @functools.cached_property
     def worst(self) -> Finding | None:

@@ -34,7 +34,6 @@ NO_SOLVER = Doubt(
 NOT_TRACED_TOGETHER = Doubt(DoubtKind.UNTRACED, "Myerson's payments cannot be traced for several bids together")
 SEARCHED_MIXTURES = 400
 STANDARD_ERRORS = 4  # by which a mean gain is beyond luck: about one in 30,000 is not
-WORTH_A_DOUBT = 1e-3  # dollars
 
 
 class CutShort(Exception):
@@ -279,13 +278,13 @@ class _Examiner:
         better = [lie for lie in lies if self._gain(lie) > to_beat]
         paying = [lie for lie in better if self._gain(lie) > to_beat + leeway * self._rounding(lie)]
         if not paying:
-            self._dismiss(max(map(self._gain, better), default=to_beat) - to_beat)
+            self._dismiss(better)
             return False
         surely = max(self._gain(lie) - self._rounding(lie) for lie in paying)
         about_as_good = (lie for lie in paying if self._gain(lie) >= surely)
         best = max(about_as_good, key=lambda lie: self._gain(lie) - rounding.SUM_ERROR * sum(lie.bids))
         if not self._is_more_than_rounding(best, view):
-            self._dismiss(self._gain(best) - to_beat)
+            self._dismiss([best])
             return False
         least = self._gain(best) - leeway * self._rounding(best)
         best = _easier(best, self.values, lie_at, lambda other: self._gain(other) >= least)
@@ -328,11 +327,12 @@ class _Examiner:
         except PluginError:
             return False
 
-    def _dismiss(self, gain: float) -> None:
-        """Take a gain for rounding, and note a doubt if it is enough to matter."""
-        if gain > WORTH_A_DOUBT:
-            cause = f"a gain of ${gain:.3g} may or may not be rounding, among bids so large"
-            self._note_doubts(doubts_of(Doubt(DoubtKind.ROUNDING, cause)), None)
+    def _dismiss(self, lies: list[Lie]) -> None:
+        """Take what these gain beyond the best lie so far for rounding, and note a doubt if it is enough to matter."""
+        for lie in lies:
+            gain = self._gain(lie) - self._found.regret
+            if doubt := rounding.doubt_about_dismissed(gain, self._own_amounts(lie), self._coarseness):
+                self._note_doubts(doubts_of(doubt), None)
 
 
 def _require_no_state(doubt: Doubt | None) -> None:

@@ -79,3 +79,13 @@ def _common_step(numbers: list[Decimal]) -> Decimal:
 
 def spelled_grid(grid: Sequence[float]) -> str:
     return ":".join(f"{number:.15g}" for number in grid)
+
+
+def range_in_words(bidders: Bidders) -> str:
+    """As in " from 0 to 15", or nothing where every bid is allowed."""
+    low, high = bidders.allowed
+    if bidders.grid:
+        return f" on the grid {spelled_grid(bidders.bids_as_given)}"
+    if high < math.inf:
+        return f" from {low:.15g} to {high:.15g}"
+    return f" from {low:.15g} upward" if low else ""

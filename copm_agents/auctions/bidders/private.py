@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from copm_agents import limits
+from copm_agents.auctions.bidders.allowed import range_in_words
 from copm_agents.auctions.bidders.table import Bidders
 from copm_agents.errors import CopmError, counted, excerpt, listed, suggestion
 from copm_agents.inputs.columns.headers import key, words
@@ -151,11 +152,11 @@ class Terms:
     def are_all_tried(self) -> bool:
         return all(column.has_room for column in self.private)
 
-    @property
-    def lies(self) -> str:
-        """The lies that are tried, in words such as "any other bid or a lower deadline"."""
+    def lies_in(self, bidders: Bidders) -> str:
+        """The lies that are tried, in words such as "any other bid from 0 to 9, with or without a lower deadline"."""
         false = [column.in_words for column in self.private if column.has_room]
-        return f"any other bid, with or without {listed(false)}" if false else "any other bid"
+        bids = f"any other bid{range_in_words(bidders)}"
+        return f"{bids}, with or without {listed(false)}" if false else bids
 
 
 def checked_terms(

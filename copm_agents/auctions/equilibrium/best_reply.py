@@ -1,6 +1,7 @@
 """How far some bid functions are from an equilibrium."""
 
 import functools
+from typing import NamedTuple
 
 import numpy as np
 
@@ -8,26 +9,42 @@ from copm_agents.arrays import Floats, Indices
 from copm_agents.auctions.equilibrium.population import BidderType, BidFunction, Population, Profile
 from copm_agents.auctions.equilibrium.trials import Trials, draws_for
 from copm_agents.auctions.mechanisms.rule import Rule
+from copm_agents.verifier.view import CLOSE
 
-NEAR_BIDS = 200  # over the range that is played: three to each of the learner's
+SETTLED = 0.01  # of a type's expected utility: the most that it may gain by its best reply
+NEAR_BIDS = 150  # spread evenly over the range that is played, and as many again between the bids that are
 FAR_BIDS = 24  # from the least that is allowed to twice the greatest value or bid
 
 
-def epsilon_of(rule: Rule, population: Population, profile: Profile, count: int, rng: np.random.Generator) -> float:
-    """The most that a type gains on average by its best reply, on so many new draws."""
+class Distance(NamedTuple):
+    """`epsilon` is the most that a type gains on average by its best reply."""
+
+    epsilon: float
+    settled: bool
+
+
+def distance_of(rule: Rule, population: Population, profile: Profile, count: int, rng: np.random.Generator) -> Distance:
+    """How far the profile is from an equilibrium, on so many new draws."""
     plays = {name: functools.partial(_play, own, profile[name]) for name, own in population.types.items()}
     top = max(max(*function.values, *function.bids) for function in profile.values())
     first = population.tables[0]
-    gains = []
-    for name, own in population.types.items():
+    epsilon, settled = 0.0, True
+    for name, whole in population.types.items():
+        own = whole.at_values(np.unique([*whole.values, *profile[name].values]))
         played = np.array(list(map(first.nearest, profile[name].at(own.values).tolist())))
+        distinct = np.unique(played)
         margin = 0.05 * np.ptp(played) or 0.01 * top
-        near = np.linspace(played.min() - margin, played.max() + margin, NEAR_BIDS)
+        between = np.interp(np.linspace(0, 1, NEAR_BIDS), np.linspace(0, 1, len(distinct)), distinct)
+        around = np.linspace(played.min() - margin, played.max() + margin, NEAR_BIDS)
         far = np.linspace(first.allowed.low, 2 * top, FAR_BIDS)
-        bids = np.unique(list(map(first.nearest, np.concatenate([played, near, far]).tolist())))
+        bids = np.unique(list(map(first.nearest, np.concatenate([played, between, around, far]).tolist())))
         trials = Trials(rule, population, own, bids, draws_for(population, own, plays, count, rng))
-        gains.append(float(np.dot(own.shares, _gains(trials, np.searchsorted(bids, played)))))
-    return max(0.0, *gains)
+        places = np.searchsorted(bids, played)
+        gain = float(own.shares @ _gains(trials, places))
+        utility = own.shares @ np.nan_to_num(trials.utilities(trials.weights))[np.arange(len(places)), places]
+        epsilon = max(epsilon, gain)
+        settled &= bool(gain <= max(SETTLED * abs(float(utility)), CLOSE * population.mean_value))
+    return Distance(epsilon, settled)
 
 
 def _play(own: BidderType, function: BidFunction, ranks: Floats) -> Floats:

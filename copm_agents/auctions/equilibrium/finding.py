@@ -5,20 +5,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from copm_agents.auctions.audit.audit import audit_table
-from copm_agents.auctions.bidders.private import Terms
-from copm_agents.auctions.equilibrium.best_reply import epsilon_of
+from copm_agents.auctions.equilibrium.best_reply import distance_of
 from copm_agents.auctions.equilibrium.learner import ROUNDS, learn
 from copm_agents.auctions.equilibrium.population import Population, Profile
-from copm_agents.auctions.mechanisms.rule import Rule
+from copm_agents.auctions.mechanisms.draws import NeedsSeeds
+from copm_agents.auctions.mechanisms.rule import SEEDS, Chance, Rule
 from copm_agents.errors import CopmError
 from copm_agents.runtime.time_limit import seconds_left
 from copm_agents.verifier.view import CLOSE
 
-SETTLED = 0.01  # of the mean value: the most that epsilon may be
 CHECKING_DRAWS = 2048
 DRAWS_FOR_THE_TRUTH = 256
-AUDITED_TABLES = 5
 CALLS_FOR_A_DRAW = 10  # at the least
 OWN_UTILITY_EFFORT = 0.25  # since each deal then takes a call for each value
 
@@ -34,24 +31,36 @@ def find_equilibrium(rule: Rule, population: Population, effort: float = 1.0) ->
     for_the_truth, for_learning, for_checking = map(np.random.default_rng, range(3))
     effort *= OWN_UTILITY_EFFORT if population.tables[0].utility else 1
     _require_time(rule, population, DRAWS_FOR_THE_TRUTH)
-    profile = population.truth
-    if rule.repaired and _audits_find_no_lie(rule, population):  # whose every call is as slow as an audit
-        return Equilibrium(profile, 0.0, settled=True)
-    epsilon = epsilon_of(rule, population, profile, DRAWS_FOR_THE_TRUTH, for_the_truth)
-    never_pays = epsilon <= CLOSE * population.mean_value
-    if never_pays or (rule.drew and _audits_find_no_lie(rule, population)):  # single draws may well let a lie pay
-        return Equilibrium(profile, 0.0, settled=True)
+    try:  # in expectation over every branch, since single draws may well let a lie pay
+        is_truthful = _is_truthful(rule, population, for_the_truth)
+    except NeedsSeeds:
+        is_truthful = _is_truthful(rule.with_chance(Chance(SEEDS)), population, for_the_truth)
+    if is_truthful:
+        return Equilibrium(population.truth, 0.0, settled=True)
+    rule = rule.with_chance(Chance(SEEDS)) if rule.chance else rule
     _require_time(rule, population, effort * (sum(ROUNDS) + CHECKING_DRAWS))
     learnt = learn(rule, population, for_learning, effort)
     allowed = population.tables[0].nearest
     profile = {name: own._replace(bids=tuple(map(allowed, own.bids))) for name, own in learnt.items()}
-    epsilon = epsilon_of(rule, population, profile, max(int(CHECKING_DRAWS * effort), 256), for_checking)
-    return Equilibrium(profile, epsilon, epsilon <= SETTLED * population.mean_value)
+    draws = max(int(CHECKING_DRAWS * effort), 256)
+    return Equilibrium(profile, *distance_of(rule, population, profile, draws, for_checking))
 
 
-def _audits_find_no_lie(rule: Rule, population: Population) -> bool:
-    audits = (audit_table(rule, table, Terms()) for table in population.tables[:AUDITED_TABLES])
-    return all(not (audit.max_regret or audit.doubts or audit.unreached) for audit in audits)
+def _is_truthful(rule: Rule, population: Population, rng: np.random.Generator) -> bool:
+    """Whether no bid is found to gain against truthful rivals."""
+    if not rule.repaired:
+        epsilon, _ = distance_of(rule, population, population.truth, DRAWS_FOR_THE_TRUTH, rng)
+        return epsilon <= CLOSE * population.mean_value
+    # Each of Myerson's payments is as slow as an audit, but they make any monotone allocation truthful.
+    for own in population.types.values():
+        bids = np.unique([*own.values, *np.linspace(0, 2 * own.values[-1], len(own.values))]).tolist()
+        for number, row in own.seats[:: max(len(own.seats) // DRAWS_FOR_THE_TRUTH, 1)]:
+            table = population.tables[number]
+            others = table.values[:row], table.values[row + 1 :]
+            got = [rule.answer([*others[0], table.nearest(bid), *others[1]], table).allocation[row] for bid in bids]
+            if np.diff(np.array(got, float)).min() < -CLOSE:
+                return False
+    return True
 
 
 def _require_time(rule: Rule, population: Population, draws: float) -> None:

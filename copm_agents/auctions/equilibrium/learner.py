@@ -7,6 +7,7 @@ step only weighs those draws by how likely their bids have become.
 import numpy as np
 
 from copm_agents.arrays import Floats
+from copm_agents.auctions.equilibrium.entry import Entry, entry_of
 from copm_agents.auctions.equilibrium.population import BidderType, BidFunction, Population, Profile
 from copm_agents.auctions.equilibrium.trials import Draw, Trials, draws_for
 from copm_agents.auctions.mechanisms.rule import Rule
@@ -19,6 +20,7 @@ SPREADS = np.geomspace(0.08, 0.025, len(ROUNDS))
 AVERAGED = 6  # of the last rounds, whose mean is the result
 STEPS = 200  # in a round
 MARGIN = 0.2  # of the range of the present bids, which a grid has on each side
+OUTLIERS = 0.004  # the share of the values at each end whose bids the grid need not hold
 STRAY_RIVALS = 0.5  # in a draw, on average, who bid anywhere on the grid
 LEAST_EVIDENCE = 0.1  # a round ends once the weighted draws are worth only this share of what they were
 SMOOTHED_OVER = 0.3  # of the values, to each side
@@ -28,46 +30,71 @@ RANKS = (np.arange(1000) + 0.5) / 1000
 
 def learn(rule: Rule, population: Population, rng: np.random.Generator, effort: float = 1.0) -> Profile:
     """The bid functions that are reached from the truth. `effort` scales the number of draws."""
-    profile = population.truth
+    types = population.types
+    entries = {name: entry_of(rule, population, own, rng) for name, own in types.items()}
+    active = {
+        name: own.among(entry.takes_part(own.drawn)) if (entry := entries[name]) else own for name, own in types.items()
+    }
+    profile = {name: BidFunction.of(own.values, own.values) for name, own in active.items()}
     profiles = []
     first = population.tables[0]
     for count, spread in zip(ROUNDS, SPREADS, strict=True):
         learners = {
-            name: _Learner(own, profile[name], first.allowed, len(first) - 1, spread)
-            for name, own in population.types.items()
+            name: _Learner(own, profile[name], first.allowed, len(first) - 1, spread, entries[name], types[name])
+            for name, own in active.items()
         }
         profile = _round(rule, population, learners, max(int(count * effort), 32), rng)
         profiles.append(profile)
-    last = profiles[-AVERAGED:]
-    return {
-        name: BidFunction.of(own.values, np.mean([one[name].bids for one in last], axis=0))
-        for name, own in population.types.items()
-    }
+    for name, own in active.items():
+        mean = BidFunction.of(own.values, np.mean([one[name].bids for one in profiles[-AVERAGED:]], axis=0))
+        profile[name] = entry.completed(mean, types[name]) if (entry := entries[name]) else mean
+    return profile
 
 
 class _Learner:
     """One type's mixed strategy: for each value, the `odds` of each bid, which stands for the cell around it.
 
+    With an `entry`, `own` are those of the `whole` type who take part.
     `drawn_shares` say how often each cell is bid in this round's draws.
     """
 
-    def __init__(self, own: BidderType, function: BidFunction, allowed: Range, rivals: int, spread: float) -> None:
+    def __init__(
+        self,
+        own: BidderType,
+        function: BidFunction,
+        allowed: Range,
+        rivals: int,
+        spread: float,
+        entry: Entry | None,
+        whole: BidderType,
+    ) -> None:
         self.own = own
+        self.entry = entry
+        self._share_active = len(own.drawn) / len(whole.drawn)
+        if entry:
+            allowed = Range(allowed.low, entry.bid) if own.sells else Range(entry.bid, allowed.high)
         present = np.array(function.bids)
-        margin = MARGIN * (max(np.ptp(present), np.abs(present - own.values).max()) or present.max() or 1.0)
-        low, high = np.clip([present.min() - margin, present.max() + margin], *allowed)
+        is_usual = np.abs(own.rank_of(own.values) - 0.5) <= 0.5 - OUTLIERS + 1 / len(own.drawn)
+        usual = present[is_usual] if len(present) >= FEW_VALUES else present
+        shading = np.median(np.abs(present - own.values))
+        margin = MARGIN * (max(np.ptp(usual), shading) or present.max() or 1.0)
+        low, high = np.clip([usual.min() - margin, usual.max() + margin], *allowed)
+        present = present.clip(low, high)
         self.bids = np.linspace(low, high, BIDS)
         self.edges = np.concatenate([[low], (self.bids[1:] + self.bids[:-1]) / 2, [high]])
         self._first_scores = -0.5 * ((self.bids - present[:, None]) / (spread * (high - low))) ** 2
         self._advantages = np.zeros_like(self._first_scores)  # summed over the steps
         self._variances = np.zeros((len(present), 1))
-        self._smoother = _smoother(own.values)
+        self._smoother = _smoother(own.rank_of(own.values))
         self.odds = _softmax(self._first_scores)
         stray = min(STRAY_RIVALS / max(rivals, 1), 0.3)
         self.drawn_shares = (1 - stray) * own.shares @ self.odds + stray * np.diff(self.edges) / (high - low)
 
     def play(self, ranks: Floats) -> Floats:
-        return np.interp(ranks, np.concatenate([[0], self.drawn_shares.cumsum()]), self.edges)
+        out = 0.0 if self.own.sells else 1 - self._share_active  # the ranks below those that take part
+        own_ranks = (ranks - out) / self._share_active
+        bids = np.interp(own_ranks, np.concatenate([[0], self.drawn_shares.cumsum()]), self.edges)
+        return np.where((own_ranks >= 0) & (own_ranks <= 1), bids, self.entry.out_bid) if self.entry else bids
 
     def mean_bids(self) -> Floats:
         """Smoothed over the values, or else noise would make them bunch."""
@@ -133,6 +160,7 @@ def _rivals_by_cell(population: Population, learners: dict[str, _Learner], draws
             for place, draw in enumerate(draws)
             for row, bid in enumerate(draw.bids)
             if row != draw.seat.row and population.names[draw.seat.table][row] == name
+            if not learner.entry or bid != learner.entry.out_bid
         ]
         if found:
             places, bids = zip(*found, strict=True)
@@ -152,17 +180,20 @@ def _softmax(scores: Floats) -> Floats:
     return odds / odds.sum(axis=-1, keepdims=True)
 
 
-def _smoother(values: Floats) -> Floats:
-    """The matrix of a local regression: each bid becomes that of a parabola through its neighbours."""
-    each_alone = np.eye(len(values))
-    if len(values) < FEW_VALUES:
+def _smoother(ranks: Floats) -> Floats:
+    """The matrix of a local regression: each bid becomes that of a parabola through its neighbours.
+
+    It goes by the values' ranks, in which a bid is smooth however skewed the values are.
+    """
+    each_alone = np.eye(len(ranks))
+    if len(ranks) < FEW_VALUES:
         return each_alone
-    places = np.arange(len(values))
-    reach = SMOOTHED_OVER * len(values)
     rows = []
-    for place in places:
-        overhang = max(reach - place, place + reach - places[-1], 0)  # which is made up for on the other side
-        nearness = np.maximum(1 - ((places - place) / (reach + 1 + overhang)) ** 2, 0)
-        *_, at_the_value = np.polyfit((values - values[place]) / np.ptp(values), each_alone, 2, w=nearness)
-        rows.append(at_the_value)
+    for rank in ranks:
+        overhang = max(SMOOTHED_OVER - min(rank, 1 - rank), 0)  # which is made up for on the other side
+        nearness = np.maximum(1 - ((ranks - rank) / (SMOOTHED_OVER + overhang)) ** 2, 1e-6) * np.sqrt(
+            np.gradient(ranks)
+        )
+        *_, at_the_rank = np.polyfit(ranks - rank, each_alone, 2, w=nearness)
+        rows.append(at_the_rank)
     return np.array(rows)

@@ -7,12 +7,13 @@ import numpy as np
 import pandas as pd
 
 from copm_agents import limits
-from copm_agents.arrays import Floats
+from copm_agents.arrays import Floats, Mask
 from copm_agents.auctions.bidders.sides import BUY, SELL
 from copm_agents.auctions.bidders.table import Bidders
 from copm_agents.errors import CopmError, excerpt, suggestion
 
-VALUES = 51  # of a type, for each of which a bid is learnt
+# Of the values for which a bid is learnt. They are closer at the ends, where a skewed distribution has its long tail.
+RANKS = np.unique([*np.linspace(0, 1, 51), 0.002, 0.01, 0.99, 0.995, 0.998, 0.9995])
 BEYOND_LUCK = 4  # standard errors of a correlation
 
 
@@ -57,23 +58,33 @@ class Seat(NamedTuple):
 class BidderType:
     """Bidders who share a bid function. `values` is a grid of theirs, and `shares` says how likely each is."""
 
-    def __init__(self, name: str, sells: bool, seats: list[Seat], drawn: Floats) -> None:
+    def __init__(self, name: str, sells: bool, seats: list[Seat], drawn: Floats, values: Floats | None = None) -> None:
         self.name = name
         self.sells = sells
         self.seats = seats
-        self._drawn = np.sort(drawn)
-        distinct = np.unique(drawn)
-        self.values = distinct if len(distinct) <= VALUES else np.unique(self.value_at(np.linspace(0, 1, VALUES)))
-        middles = (self.values[1:] + self.values[:-1]) / 2
-        self.shares = np.bincount(np.searchsorted(middles, drawn), minlength=len(self.values)) / len(drawn)
+        self.drawn = np.sort(drawn)
+        if values is None:
+            distinct = np.unique(drawn)
+            values = distinct if len(distinct) <= len(RANKS) else np.unique(self.value_at(RANKS))
+        self.values = values
+        ranks = self.rank_of(values)
+        cells = np.searchsorted((ranks[1:] + ranks[:-1]) / 2, self.rank_of(self.drawn))
+        self.shares = np.bincount(cells, minlength=len(values)) / len(drawn)
+
+    def at_values(self, values: Floats) -> "BidderType":
+        return BidderType(self.name, self.sells, self.seats, self.drawn, values)
+
+    def among(self, is_kept: Mask) -> "BidderType":
+        """The same type, given that its value is one of those `drawn` ones."""
+        return BidderType(self.name, self.sells, self.seats, self.drawn[is_kept])
 
     def value_at(self, ranks: Floats) -> Floats:
         """The quantiles of its values, for ranks from 0 to 1."""
-        return self._drawn[np.minimum(ranks * len(self._drawn), len(self._drawn) - 1).astype(int)]
+        return self.drawn[np.minimum(ranks * len(self.drawn), len(self.drawn) - 1).astype(int)]
 
     def rank_of(self, values: Floats) -> Floats:
-        below, up_to = (np.searchsorted(self._drawn, values, side) for side in ("left", "right"))
-        return (below + up_to) / (2 * len(self._drawn))
+        below, up_to = (np.searchsorted(self.drawn, values, side) for side in ("left", "right"))
+        return (below + up_to) / (2 * len(self.drawn))
 
 
 class Population:

@@ -146,7 +146,7 @@ def _outcomes(rule: Rule, population: Population, bids: Floats, draws: list[Draw
 
     Most auctions are straight between a few breakpoints, which halving finds in far fewer calls than there are bids.
     """
-    asked = [_asking(rule, population.tables[draw.seat.table], draw) for draw in draws]
+    asked = [asking(rule, population.tables[draw.seat.table], draw) for draw in draws]
     first = [functools.cache(ask) for ask in asked[:CALLED_IN_FULL]]
     in_full = [np.array(list(map(ask, bids.tolist()))) for ask in first]
     if all(np.allclose(own, _by_halving(ask, bids)) for own, ask in zip(in_full, first, strict=True)):
@@ -154,9 +154,9 @@ def _outcomes(rule: Rule, population: Population, bids: Floats, draws: list[Draw
     return np.array(in_full + [list(map(ask, bids.tolist())) for ask in asked[CALLED_IN_FULL:]])
 
 
-def _asking(rule: Rule, table: Bidders, draw: Draw) -> Callable[[float], tuple[float, float]]:
-    """The allocation and the payment for any bid. All bids of one draw meet the same chance."""
-    seeded = rule.with_chance(Chance([draw.seed], is_mixed=True)) if rule.chance else rule
+def asking(rule: Rule, table: Bidders, draw: Draw) -> Callable[[float], tuple[float, float]]:
+    """The allocation and the payment for any bid. With seeds, all bids of one draw meet the same one."""
+    seeded = rule.with_chance(Chance([draw.seed], is_mixed=True)) if rule.is_sampled else rule
     bids = list(map(table.nearest, draw.bids))
     row = draw.seat.row
 

@@ -26,7 +26,7 @@ Function = Callable[..., Any]
 
 FINITE_IN_NUMPY = {"choice": "choice", "permutation": "permutation", "randint": "integers", "shuffle": "shuffle"}
 MOST_REPEATS = 6
-REAL: dict[str, Function] = {name: vars(random.Random)[name] for name in ("seed", "choices", "_randbelow")}
+REAL: dict[str, Function] = {name: vars(random.Random)[name] for name in ("seed", "setstate", "choices", "_randbelow")}
 DEFAULT_RNG = np.random.default_rng
 RANDOM_STATE = np.random.RandomState
 
@@ -42,6 +42,7 @@ class Dice:
         self._fresh_seeds = 0
         self._branch: Branch | None = None
         self._unseeded: dict[Generator, State] = {}  # the generators whose draws are branches, as the call found them
+        self._first_states: dict[Generator, State] = {}  # the same, with those that the call has seeded since
         self._was_seeded = False
         self._instead = self._replacements()
         self._places = self._places_of(reach)
@@ -90,6 +91,7 @@ class Dice:
     def _begin(self, seed: int, start: list[State]) -> None:
         self._generators.set_states(start)
         self._unseeded = dict(zip(self._generators.all, start, strict=True))
+        self._first_states = dict(self._unseeded)
         self._seed = seed
         self._fresh_seeds = 0
         self._was_seeded = False
@@ -122,6 +124,8 @@ class Dice:
         """What is called in the place of each function that the code may hold by a name of its own."""
         instead: dict[object, Function] = {
             random.seed: functools.partial(self._seed_pythons, PYTHONS),
+            random.setstate: functools.partial(self._set_pythons_state, PYTHONS),
+            np.random.set_state: lambda state: self._restore(NUMPYS, functools.partial(NUMPYS.set_state, state)),
             random.choices: functools.partial(self._choices, PYTHONS),
             random.Random: random.Random,
             np.random.seed: self._seed_numpys,
@@ -136,12 +140,15 @@ class Dice:
         """Each a class or a namespace, a name in it, and what is to stand there."""
         places: list[tuple[object, str, object]] = [
             (random.Random, "seed", lambda *arguments, **options: self._seed_pythons(*arguments, **options)),
+            (random.Random, "setstate", lambda generator, state: self._set_pythons_state(generator, state)),
             (random.Random, "choices", lambda *arguments, **options: self._choices(*arguments, **options)),
             (random.Random, "_randbelow", lambda generator, count: self._below(generator, count)),
             (vars(bit_generator), "randbits", self._entropy),
         ]
-        held = [(vars(random), name) for name in ("seed", "choices")]
-        held += [(vars(np.random), name) for name in ("seed", "default_rng", "RandomState", *FINITE_IN_NUMPY)]
+        held = [(vars(random), name) for name in ("seed", "setstate", "choices")]
+        held += [
+            (vars(np.random), name) for name in ("seed", "set_state", "default_rng", "RandomState", *FINITE_IN_NUMPY)
+        ]
         held += [(namespace, name) for namespace, name, _ in reach.variables.values() if name in namespace]
         for _, owner in reach.objects.values():
             generators = [name for name, value in attributes(owner).items() if type(value) in FINITE]
@@ -165,7 +172,10 @@ class Dice:
         branch = self._branch_for(generator)
         if branch is None or not options.keys().isdisjoint({"axis", "shuffle"}):
             return real(*arguments, **options)
-        return getattr(branch, name)(*arguments, **options)
+        try:
+            return getattr(branch, name)(*arguments, **options)
+        except (TypeError, ValueError, OverflowError, LookupError):  # the real generator may know this form
+            raise NeedsSeeds from None
 
     def _below(self, generator: random.Random, count: int) -> int:
         branch = self._branch_for(generator)
@@ -192,7 +202,24 @@ class Dice:
         self._unseeded.pop(generator, None)
         set_seed(self._fresh_seed() if seed is None else seed)
         if seed is None:
+            self._unseeded[generator] = self._first_states[generator] = state_of(generator)
+
+    def _restore(self, generator: Generator, set_state: Callable[[], object]) -> None:
+        """Follow a `setstate`. It can hide a draw, repeat one, or undo a seed, after which draws count again."""
+        has_drawn = generator in self._unseeded and self._unseeded[generator] != state_of(generator)
+        set_state()
+        is_unseeded = state_of(generator) in self._first_states.values()
+        is_its_own = state_of(generator) == self._first_states.get(generator)
+        self.drew = self.drew or has_drawn or (is_unseeded and not is_its_own)
+        if self._branch and (has_drawn or (is_unseeded and (self._branch.counts or not is_its_own))):
+            raise NeedsSeeds
+        self._was_seeded = True
+        self._unseeded.pop(generator, None)
+        if is_unseeded:
             self._unseeded[generator] = state_of(generator)
+
+    def _set_pythons_state(self, generator: random.Random, state: object) -> None:
+        self._restore(generator, lambda: REAL["setstate"](generator, state))
 
     def _seed_pythons(self, generator: random.Random, a: object = None, version: int = 2) -> None:
         self._reseed(generator, a, lambda seed: REAL["seed"](generator, seed, version))

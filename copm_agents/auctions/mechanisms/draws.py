@@ -88,6 +88,8 @@ class Branch:
         return np.array(drawn, dtype).reshape(size)
 
     def choice(self, a: Any, size: Size = None, replace: bool = True, p: ArrayLike | None = None) -> Any:
+        if p is None and not np.ndim(a) and operator.index(a) > MOST_BRANCHES:
+            raise NeedsSeeds
         items = np.array(a) if np.ndim(a) else np.arange(operator.index(a))
         weights = np.ones(len(items)) if p is None else np.array(settled(p, "the odds of a draw"), float)
         if items.ndim != 1 or weights.shape != items.shape or (p is not None and abs(weights.sum() - 1) > 1e-8):
@@ -107,9 +109,12 @@ class Branch:
 
     def shuffle(self, x: MutableSequence[Any]) -> None:
         order = self._order(len(x))
-        x[:] = x[order] if isinstance(x, np.ndarray) else [x[place] for place in order]
+        for place, item in enumerate(x[order] if isinstance(x, np.ndarray) else [x[place] for place in order]):
+            x[place] = item
 
     def _order(self, count: int) -> list[int]:
+        if count > MOST_BRANCHES:
+            raise NeedsSeeds
         left = list(range(count))
         return [left.pop(self.below(len(left))) for _ in range(count)]
 

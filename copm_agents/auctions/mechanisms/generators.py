@@ -13,6 +13,7 @@ import numpy as np
 from copm_agents.plugins.reach import Reach, module_of
 from copm_agents.randomness import NUMPYS, PYTHONS
 
+SET_PYTHONS_STATE = random.Random.setstate  # the real one, also while that is patched
 APART = 1_000_000  # the seeds of two generators in one call
 DRAWING_NAMES = {"sample", "rvs"}  # by which pandas and scipy draw from numpy's generator
 
@@ -47,7 +48,7 @@ def state_of(generator: Generator) -> State:
 
 def set_state(generator: Generator, state: State) -> None:
     if isinstance(generator, random.Random):
-        generator.setstate(state.numbers)
+        SET_PYTHONS_STATE(generator, state.numbers)
     elif isinstance(generator, np.random.RandomState):
         generator.set_state(state.numbers)
     else:

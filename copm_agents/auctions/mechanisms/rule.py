@@ -18,6 +18,7 @@ from copm_agents.auctions.bidders.table import Bidders
 from copm_agents.auctions.market.deals import Deal
 from copm_agents.auctions.mechanisms.answers import Answer, as_float, checked, expected, expected_utility, in_order
 from copm_agents.auctions.mechanisms.dice import Dice
+from copm_agents.auctions.mechanisms.draws import NeedsSeeds
 from copm_agents.auctions.mechanisms.generators import may_draw
 from copm_agents.auctions.mechanisms.shelf import NEEDS
 from copm_agents.errors import excerpt
@@ -155,9 +156,21 @@ class Rule:
         """The doubt, if a copy that was never called answers any of these bids otherwise."""
         if self.is_built_in or self.state_doubt:
             return None
+        if self.chance == Chance():
+            self._require_branches_to_cover_seeds(questions, bidders)
         itself = self if self.chance is None else self.with_chance(Chance([0]))
         used, fresh = (functools.partial(rule.answer, bidders=bidders) for rule in (itself, self.once()))
         return doubt_by_a_copy(used, fresh, questions)
+
+    def _require_branches_to_cover_seeds(self, questions: Sequence[list[float]], bidders: Bidders) -> None:
+        """Raise NeedsSeeds if real generators bring an answer that no branch has, as when a state is put back."""
+        for bids in questions:
+            with contextlib.suppress(PluginError):
+                enumerated = self.answer(bids, bidders)
+                known = [answer for _, answer in enumerated.branches] or [enumerated]
+                if any(own not in known for _, own in self.with_chance(Chance(SEEDS)).answer(bids, bidders).branches):
+                    self._dice.drew = True
+                    raise NeedsSeeds
 
     def answer(self, bids: list[float], bidders: Bidders) -> Answer[float]:
         """The answer to a plain call. Raises PluginError if the auction fails, or returns what is not valid."""

@@ -4,10 +4,8 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from copm_agents import limits
 from copm_agents.auctions.audit.audit import TableAudit
-from copm_agents.auctions.bidders.allowed import spelled_grid
-from copm_agents.errors import counted
+from copm_agents.auctions.bidders.allowed import range_in_words
 from copm_agents.verifier.doubts import NO_DOUBTS, Doubt, DoubtKind, Doubts, doubts_of
 from copm_agents.verifier.verdict import verdict_of
 
@@ -58,18 +56,5 @@ class AuctionProof(NamedTuple):
 
 
 def claim_in_words(audit: TableAudit) -> str:
-    terms = audit.terms
-    members = counted(len(terms.bidders_in(audit.bidders)), "owner" if terms.owner else "bidder")
-    together = f", alone or in a coalition of up to {terms.coalitions}," if terms.coalitions > 1 else ""
-    low, high = audit.bidders.allowed
-    if audit.bidders.grid:
-        within = f" on the grid {spelled_grid(audit.bidders.bids_as_given)}"
-    elif high <= limits.LARGEST:
-        within = f" from {low:g} to {high:g}"
-    else:
-        within = f" from {low:g} upward" if low else ""
-    gains = "gains in expectation" if audit.drew else "gains"
-    return (
-        f"none of these {members}{together} {gains} by {terms.lies}, "
-        f"whatever the values and the others' bids are{within}"
-    )
+    scope = audit.scope._replace(examined=audit.scope.total)
+    return f"{scope.none_gains()}, whatever the values and the others' bids are{range_in_words(audit.bidders)}"

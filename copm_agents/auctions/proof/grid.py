@@ -198,6 +198,8 @@ class GridProver:
                 if example := confirm(self.grid[list(place)].tolist()):
                     return Theorem(example)
                 doubts = doubts_of(UNCONFIRMED)
+            dismissed = np.nan_to_num(fault).max()
+            doubts = doubts.plus(rounding.doubt_about_dismissed(dismissed, totals.max(), self.rule.coarseness))
         return Theorem(doubts=doubts.plus(*self.plainly.doubts))
 
     def _bids(self) -> Floats:

@@ -29,10 +29,18 @@ from copm_agents.offloading.simulation.results.runs import Run, tabulate
 from copm_agents.runtime import parallel
 from copm_agents.runtime.ctrl_c import remembering_ctrl_c
 from copm_agents.runtime.showing import Shown
+from copm_agents.verifier.scope import Basis, Scope
 from copm_agents.verifier.verdict import SAMPLE, require_tolerance
 from copm_agents.verifier.view import LEAST_GAIN
 
 NOT_IN_SLOTS = {WAIT: "the mechanism itself sets when a user is decided on", "split": "its parts might be parted"}
+LIE_PHRASES = {
+    "psi": "a false value of time",
+    "both": "a false deadline and value of time together",
+    "work": "a false task size",
+    "split": "splitting a task",
+    WAIT: "waiting",
+}
 SLOT_USERS = 200  # under a slot mechanism, a longer run is audited for a sample of its users
 
 
@@ -91,6 +99,14 @@ class Audit(Shown):
     def is_sampled(self) -> bool:
         return len(self.users) < (~self.run.world.pinned).sum()
 
+    def scope_of(self, lies: Sequence[str]) -> Scope:
+        """What the verdict on these lies covers."""
+        world = self.run.world
+        examined = min(len(self.by_lie[lie]) for lie in lies)
+        phrases = tuple(LIE_PHRASES.get(lie, f"a false {lie}") for lie in lies)
+        basis = Basis.REAL if world.quotes_hold else Basis.QUOTED
+        return Scope("user", examined, int((~world.pinned).sum()), phrases, basis)
+
     @property
     def telling(self) -> dict[str, tuple[str, Prospect]]:
         ids = self.run.users["id"]
@@ -112,7 +128,7 @@ class Audit(Shown):
             row |= {"mean_regret": table["regret"].mean(), "max_regret": table["regret"].max()}
             for kind, gain in zip(KINDS, GAINS, strict=True):
                 row |= {f"liars_{KIND_SUFFIXES[kind]}": int((table[gain] > 0).sum()), f"max_{gain}": table[gain].max()}
-            rows.append(row)
+            rows.append(row | {"scope": str(self.scope_of([lie]))})
         return pd.DataFrame(rows)
 
     @functools.cached_property

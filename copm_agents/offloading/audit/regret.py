@@ -49,7 +49,6 @@ class Findings:
     truthful: Log = field(default_factory=lambda: Log("truthful_payment", "surplus_shortfall"))
     inexact: set[str] = field(default_factory=set)
     untraced: dict[str, Doubts] = field(default_factory=dict)
-    undeclared: dict[str, tuple[int, float, float]] = field(default_factory=dict)
     telling: dict[str, Telling] = field(default_factory=dict)
     replays: list[tuple[str, float, str, float, float]] = field(default_factory=list)
     futures: list[tuple[str, float, float, float, float]] = field(default_factory=list)
@@ -79,8 +78,6 @@ class Findings:
         if not sweep.exact:
             self.inexact.add(lie)
         self.doubt_lie(lie, sweep.doubts)
-        if sweep.undeclared:
-            self.undeclared.setdefault(sweep.undeclared.field, (row, *sweep.undeclared.gap))
 
     def doubt_lie(self, lie: str, doubts: Doubts) -> None:
         if doubts:
@@ -99,7 +96,6 @@ class Findings:
         self.doubts = self.doubts.plus(*later.doubts)
         for lie, doubts in later.untraced.items():
             self.doubt_lie(lie, doubts)
-        self.undeclared = later.undeclared | self.undeclared
         for label, case in later.telling.items():
             self.keep(label, *case)
         self.replays += later.replays

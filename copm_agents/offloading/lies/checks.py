@@ -70,7 +70,7 @@ class Checks:
         if self.doubts:
             prospect = prospect._replace(mechanism=prospect.mechanism.doubted(self.doubts))
         truth = prospect.attempt(prospect.truth)
-        return Swept(prospect, truth, {lie: sweep_of(prospect) for lie, sweep_of in asked.items()})
+        return Swept(prospect, truth, {lie: sweep_of(prospect).against(truth) for lie, sweep_of in asked.items()})
 
     def _checked(self, prospect: Prospect, asked: Mapping[str, Callable[[Prospect], Sweep]]) -> Swept | None:
         """The sweeps after the cross-check. It looks for a change at each step, since a later call may undo it."""
@@ -81,7 +81,7 @@ class Checks:
         for lie, sweep_of in asked.items():
             if self.doubts:
                 return None
-            sweeps[lie] = sweep_of(prospect)
+            sweeps[lie] = sweep_of(prospect).against(truth)
             self.doubts = doubts_of(
                 witness.change() or _doubt_about(prospect, truth, lie, sweeps[lie]) or witness.change()
             )
@@ -96,7 +96,7 @@ def checked_deadlines(prospect: Prospect) -> Sweep:
 
 def _doubt_about(prospect: Prospect, truth: Trial, lie: str, sweep: Sweep) -> Doubt | None:
     """Why the cross-check doubts a sweep, if so. No likely report may beat the best of its kind in an exact one."""
-    if outside := sweep.doubts.only(DoubtKind.OUTSIDE):  # which no declaration can answer for
+    if outside := sweep.doubts.only(DoubtKind.OUTSIDE):
         return outside[0]
     if not sweep.exact or not fields_of(lie) or not prospect.has_a_choice:
         return None

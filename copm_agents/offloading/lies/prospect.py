@@ -14,6 +14,7 @@ from copm_agents.offloading.market.own_valuation import OwnValuation
 from copm_agents.offloading.market.valuations import Report, Valuation
 from copm_agents.offloading.mechanisms.mechanism import Mechanism
 from copm_agents.verifier import rounding
+from copm_agents.verifier.doubts import Doubt
 from copm_agents.verifier.view import LEAST_GAIN
 
 ESCAPE, LATE, IN_TIME = "escape", "late", "in-time"
@@ -37,17 +38,20 @@ class Trial(NamedTuple):
         gain = self.utility - truth.utility
         if gain < LEAST_GAIN:
             return False
-        size = max(_size(self), _size(truth))
-        return gain > rounding.of_difference(size, self.coarseness)
+        return gain > rounding.of_difference(max(_size(self), _size(truth)) + self.size, self.coarseness)
+
+    def doubt_if_dismissed(self, gain: float) -> Doubt | None:
+        """The doubt that is left if so much of its gain is taken for rounding."""
+        return rounding.doubt_about_dismissed(gain, _size(self), self.coarseness)
 
 
 def _size(trial: Trial) -> float:
-    """The dollars of the largest number that may have gone into its utility."""
+    """The dollars of the user's own numbers that may have gone into its utility."""
     if isinstance(trial.decision, Cloud):
         return 0.0
     report = trial.report
     paid = trial.decision.payment if isinstance(trial.decision, Offer) else np.abs(trial.decision.payments).max()
-    return size_of(report) + trial.size + abs(paid) + abs(trial.utility)
+    return size_of(report) + abs(paid) + abs(trial.utility)
 
 
 def size_of(report: Report) -> float:
@@ -95,6 +99,20 @@ class Prospect(NamedTuple):
             finite = [own._replace(deadline_s=min(own.deadline_s, ENDLESS_S)) for own in (report, *others)]
             sizes += sum(self.valuation.size(own, self.menu.latency_s.min(initial=1.0)) for own in finite)
         return sizes
+
+    def without_outsized_rivals(self) -> "Prospect":
+        """The same slot, with each report that dwarfs this user's scaled down."""
+        assert self.round is not None
+        most = rounding.OUTSIZED * size_of(self.truth)
+
+        def capped(report: Report) -> Report:
+            if size_of(report) <= most:
+                return report
+            worth = formulas.worth(report.psi_per_h, min(report.deadline_s, ENDLESS_S))
+            report = report._replace(psi_per_h=report.psi_per_h * most / worth) if worth > most else report
+            return report._replace(value=most) if report.value > most else report
+
+        return self._replace(round=self.round._replace(reports=tuple(map(capped, self.round.reports))))
 
     def decide(self, report: Report) -> Decision:
         if self.round:

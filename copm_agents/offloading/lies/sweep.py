@@ -1,5 +1,6 @@
 """Which reports to try for each lie, so as to meet every decision that a user can bring about."""
 
+import contextlib
 import functools
 import itertools
 import math
@@ -8,42 +9,42 @@ from typing import NamedTuple
 
 import numpy as np
 
-from copm_agents.offloading.lies.declared import Gap, undeclared_change
 from copm_agents.offloading.lies.prospect import Prospect, Trial, same_choice
 from copm_agents.offloading.lies.slot_view import SlotView
 from copm_agents.offloading.lies.split import PARTS, exact_split
 from copm_agents.offloading.lies.view import THE_REPORT, UserView
 from copm_agents.offloading.market.valuations import Report
 from copm_agents.offloading.mechanisms.guard import confirm
-from copm_agents.verifier import search
+from copm_agents.plugins.plugin import PluginError
+from copm_agents.verifier import rounding, search
 from copm_agents.verifier.coverage import Coverage
 from copm_agents.verifier.cross_check import likely_reports
-from copm_agents.verifier.doubts import DISAGREES, NO_DOUBTS, Doubt, DoubtKind, Doubts
+from copm_agents.verifier.doubts import NO_DOUBTS, Doubt, DoubtKind, Doubts, doubts_of
 from copm_agents.verifier.pieces import Patience
 from copm_agents.verifier.view import FAR
 
 LEAST_WORK = 1e-9  # gigacycles; stands for "as little as you like"
 MOST_PIECES = 2000  # and ten more for each pair
-PROBE_GRID = 8
 SEARCHED_REPORTS, CHECKED_REPORTS = 40, 120  # likely ones, in any search and in the cross-check
 EFFORT = search.Effort(curve_calls=0, most_calls=200, precision=1e-6)
 TOO_MANY_ENDINGS = Doubt(DoubtKind.TOO_MANY, "its draws for the parts can fall in too many ways")
 
 
-class Undeclared(NamedTuple):
-    """Where in one field of the report the decision changed, though the mechanism declared no change there."""
-
-    field: str
-    gap: Gap
-
-
 class Sweep(NamedTuple):
-    """The reports tried, in order. `doubts` are why the mechanism could not be traced."""
+    """The reports tried, in order. `doubts` are why they may have missed a lie."""
 
     trials: list[Trial]
     exact: bool = True
     doubts: Doubts = NO_DOUBTS
-    undeclared: Undeclared | None = None
+
+    def against(self, truth: Trial) -> "Sweep":
+        """The sweep, with a doubt if a trial that is taken for rounding would gain more than the best lie."""
+        better = [trial for trial in self.trials if trial.utility > truth.utility + rounding.NEVER_MATTERS]
+        if not better:
+            return self
+        best = max((trial.utility for trial in better if trial.beats(truth)), default=truth.utility)
+        doubts = doubts_of(*(own.doubt_if_dismissed(own.utility - best) for own in better if own.utility > best))
+        return Sweep(self.trials, False, self.doubts.plus(*doubts)) if doubts else self
 
 
 class Axis(NamedTuple):
@@ -118,9 +119,8 @@ def sweep_both(prospect: Prospect) -> Sweep:
     # Single lies come first, so that the double one is named only where it gains more.
     sweeps = [sweep_deadline(prospect, briefly=True), psis]
     sweeps += [sweep_deadline(prospect, value, briefly=True) for value in values]
-    undeclared = next((sweep.undeclared for sweep in sweeps if sweep.undeclared), None)
     trials = [trial for sweep in sweeps for trial in sweep.trials]
-    return Sweep(trials, prospect.mechanism.jointly_exact, undeclared=undeclared)
+    return Sweep(trials, prospect.mechanism.jointly_exact)
 
 
 def _first_of_each_choice(trials: list[Trial]) -> list[Trial]:
@@ -170,7 +170,7 @@ def fields_of(lie: str) -> list[str]:
 
 
 def _sweep(axis: Axis) -> Sweep:
-    """Cover the axis by tracing; failing that by the declaration, if it stands up to probing; or else by search."""
+    """Cover the axis by tracing, or else by a search that also tries any declared breakpoints."""
     view = axis.view
     mechanism = view.prospect.mechanism
     coverage = Coverage(view, mechanism.doubts)
@@ -178,20 +178,13 @@ def _sweep(axis: Axis) -> Sweep:
     menu = view.prospect.menu
     low = attempts.range.low
     attempts.keep(low)
-    changes = mechanism.changes(view.field, menu, view.base)
     coverage.trace(THE_REPORT, Patience(MOST_PIECES + 10 * len(menu)), "the report")
     doubts = coverage.doubts.plus(coverage.endless)
-
-    gap = None
-    if changes is not None:
-        edges = sorted({low, *(value for value in changes if low < value < math.inf)})
-        gap = undeclared_change(attempts, edges, [*_landmarks(axis), *search.grid(low, axis.top, PROBE_GRID)])
-    rests_on_declaration = changes is not None and not (gap or DISAGREES in doubts or mechanism.doubts)
-    if doubts and not rests_on_declaration:
-        just_below = [math.nextafter(value, 0) for value in _landmarks(axis)]
+    if doubts:
+        declared = [value for value in mechanism.changes(view.field, menu, view.base) or () if low < value < math.inf]
+        just_below = [math.nextafter(value, 0) for value in (*_landmarks(axis), *declared)]
         likely = likely_values(axis, CHECKED_REPORTS if mechanism.doubts else SEARCHED_REPORTS)
-        coverage.search(likely, [*_landmarks(axis), *just_below], axis.top, EFFORT)
-
+        coverage.search(likely, [*_landmarks(axis), *declared, *just_below], axis.top, EFFORT)
     if view.field == "deadline_s":  # a user can report none at all, though a mechanism need not cope with that
         with np.errstate(all="ignore"):
             attempts.keep_unless_it_fails(math.inf)
@@ -201,8 +194,24 @@ def _sweep(axis: Axis) -> Sweep:
     trials = [view.trial(value) for value in sorted(attempts.kept)]
     if not doubts:  # the tracer follows no shorter floats, so no reported number went into one
         trials = [trial._replace(coarseness=0.0) if trial.coarseness else trial for trial in trials]
-    exact = not gap and (not doubts or rests_on_declaration)
-    return Sweep(trials, exact, doubts, Undeclared(view.field, gap) if gap else None)
+    return Sweep(_with_rivals_capped(view.prospect, trials) if view.prospect.round else trials, not doubts, doubts)
+
+
+def _with_rivals_capped(prospect: Prospect, trials: list[Trial]) -> list[Trial]:
+    """The trials. A gain that stays when a rival's outsized report is scaled down is no rounding of that report."""
+    truth = prospect.attempt(prospect.truth)
+
+    def checked(trial: Trial) -> Trial:
+        if trial.beats(truth) or not trial._replace(size=0.0).beats(truth):
+            return trial
+        capped = prospect.without_outsized_rivals()
+        with contextlib.suppress(PluginError):
+            lie, honest = capped.attempt(trial.report), capped.attempt(prospect.truth)
+            if lie.beats(honest) and lie.utility - honest.utility > (trial.utility - truth.utility) / 2:
+                return trial._replace(size=lie.size)
+        return trial
+
+    return list(map(checked, trials))
 
 
 def _landmarks(axis: Axis) -> list[float]:

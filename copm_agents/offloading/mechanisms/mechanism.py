@@ -106,7 +106,7 @@ class Mechanism:
 
     @property
     def declares(self) -> bool:
-        """Whether it says where its decision can change, so that it need not be traced."""
+        """Whether it says where its decision can change. A built-in one that does need not be traced."""
         return bool(self._declared)
 
     def keeps_its_word(self, menu: Menu) -> bool:
@@ -195,7 +195,7 @@ def _with_parameters(changes: Changes, parameters: dict[str, object]) -> Changes
 
 
 def changes_at(deadline_s: Changes | None = None, psi_per_h: Changes | None = None) -> Callable[[Function], Function]:
-    """Declare the reports at which your mechanism's choice or payment can change, for code that cannot be traced.
+    """Declare the reports at which your mechanism's decision can change, to guide the search if it cannot be traced.
 
     Each argument is a function of (menu, report) that returns values of that field. Listing too many is harmless.
     """

@@ -4,7 +4,7 @@ import math
 
 from copm_agents.auctions.audit import tables
 from copm_agents.auctions.audit.audit import TableAudit
-from copm_agents.auctions.bidders.allowed import spelled_grid
+from copm_agents.auctions.bidders.allowed import range_in_words
 from copm_agents.auctions.bidders.private import likely_owners
 from copm_agents.auctions.mechanisms.rule import FRESH_SEEDS, SEEDS
 from copm_agents.auctions.proof.claims import AuctionProof, Theorem
@@ -62,10 +62,6 @@ def _wrong_signs(audit: TableAudit) -> list[str]:
     return []
 
 
-def _members(audit: TableAudit) -> str:
-    return counted(len(audit.terms.bidders_in(audit.bidders)), "owner" if audit.terms.owner else "bidder")
-
-
 def _headline(summary: Summary) -> str:
     """The page's first sentence, which says which lies it covers."""
     auction = summary.auction
@@ -73,14 +69,12 @@ def _headline(summary: Summary) -> str:
     terms = audit.terms
     name = summary.name
     in_expectation = " in expectation" if summary.shown.drew else ""
-    on_the_grid = f" on the grid {spelled_grid(audit.bidders.bids_as_given)}" if audit.bidders.grid else ""
-    lies = terms.lies.replace("any other bid", f"any other bid{on_the_grid}")
-    together = f", alone or in a coalition of up to {terms.coalitions}," if terms.coalitions > 1 else ""
-    none_gains = f"none of these {_members(audit)}{together} gains{in_expectation} by {lies}"
+    scope = auction.scope
     as_taken = _as_taken(audit)
     unproved = " Whether that holds for all values is unknown." if auction.proof else ""
     match summary.verdict:
         case Verdict.LIE | Verdict.COALITION:
+            on_the_grid = range_in_words(audit.bidders) if audit.bidders.grid else ""
             fault = "truthful" if summary.verdict is Verdict.LIE else "proof against coalitions"
             where = "with other values, " if summary.shown is not audit or auction.worst.draw else ""
             tried = [column.in_words for column in terms.private if column.has_room]
@@ -89,7 +83,8 @@ def _headline(summary: Summary) -> str:
             return f"{name} is not {fault}{in_expectation}{on_the_grid}{allowed}: {lie}{as_taken}."
         case Verdict.PROVED:
             about = listed(["bids", *(column.name for column in terms.private)]) + ("" if terms.private else " alone")
-            return f"{name} is proved truthful for lies about {about}: whatever their values, {none_gains}{as_taken}."
+            claim = f"whatever their values, {scope.none_gains()}{as_taken}"
+            return f"{name} is proved truthful for lies about {about}: {claim}."
         case Verdict.NOT_MONOTONE:
             return f"{name} is not truthful, though no lie was found at these values: a higher bid can get less."
         case Verdict.NOT_AUDITED:
@@ -97,13 +92,14 @@ def _headline(summary: Summary) -> str:
         case Verdict.IN_PART:
             untried = [f"no false {column.name} could be tried" for column in terms.private if not column.has_room]
             but = listed(untried) or "the audit covers only a part"
-            return f"Under {name}, no gain{in_expectation} by {lies} was found, but {but}{as_taken}.{unproved}"
+            found = f"no gain{in_expectation} {scope.by_lies} was found"
+            return f"Under {name}, {found}, but {but}{as_taken}.{unproved}"
         case Verdict.SEARCHED:
             return (
-                f"Under {name}, a search found no gain{in_expectation} by {lies} for these {_members(audit)}"
-                f"{together.rstrip(',')}, but it may have missed one{as_taken}.{unproved}"
+                f"Under {name}, a search found no gain{in_expectation} {scope.by_lies} for {scope.agents}"
+                f"{scope.together.rstrip(',')}, but it may have missed one{as_taken}.{unproved}"
             )
-    return f"Under {name}, {none_gains}{as_taken}.{unproved}"
+    return f"Under {name}, {scope.none_gains()}{as_taken}.{unproved}"
 
 
 def _as_taken(audit: TableAudit) -> str:

@@ -44,10 +44,11 @@ def _headline(auctions: Auctions) -> str:
         return "These are the outcomes when all tell the truth. No lie was looked for."
     paying = [name for name, auction in auctions.each.items() if auction.largest_gain()]
     others = [name for name in auctions.each if name not in paying]
-    if not paying:
-        return f"No lie was found to pay under {listed(others)}."
-    none = f", and no lie was found to pay under {listed(others)}" if others else ""
-    return f"Lying pays under {listed(paying)}{none}."
+    if not others:
+        return f"Lying pays under {listed(paying)}."
+    narrowest = min((auctions.each[name].scope for name in others), key=lambda scope: scope.examined)
+    none = f"{listed(others)}, {narrowest.none_gains(is_exact=False)}"
+    return f"Lying pays under {listed(paying)}. Under {none}." if paying else f"Under {none}."
 
 
 def _table(auctions: Auctions, summary: pd.DataFrame) -> pd.DataFrame:

@@ -62,11 +62,6 @@ def audit_page(audit: Audit) -> Page:
         bars = [Picture("futures", caption, lambda: run_figures.expected_gains(audit))]
         sections.append(Section("Gain over unknown futures", _futures(audit), pictures=bars, brief=True))
     warnings = [
-        f"the mechanism's declaration is false: for user {world.users['id'].iloc[row]!r} the decision changes between "
-        f"{field} = {low:.6g} and {high:.6g}, where no change is declared"
-        for field, (row, low, high) in audit.findings.undeclared.items()
-    ]
-    warnings += [
         f"no small counterexample was found for the {name} lie" for name, example in audit.shrunk.items() if not example
     ]
     return Page(title, answer, warnings + checkup.warnings, [*sections, *examples[1:], inputs_section(world, checkup)])
@@ -84,23 +79,26 @@ def _examples(audit: Audit) -> list[Section]:
 
 
 def _headline(audit: Audit) -> str:
+    """Waiting is chosen with hindsight and for a sample alone, so it has a clause of its own."""
     name = audit.run.mechanism.name
     lies = audit.summary[audit.summary["lie"] != WAIT]
-    if lies["liars"].any():
-        most = lies.loc[(lies["liars"] / lies["users"]).idxmax()]
-        who = f"{most.liars:,} of {counted(most.users, 'sampled user' if audit.is_sampled else 'user')}"
-        if most.liars < most.users and (most.method != EXACT or (lies["liars"] > 0).sum() > 1):
-            who = f"at least {who}"
-        return f"Lying pays under {name}: {who} can gain, by up to {dollars(lies['max_regret'].max())}."
-    what = "a false deadline" if len(lies) == 1 else "any of the false reports tried"
-    gains = "gains" if (lies["method"] == EXACT).all() else "was found to gain"
-    sentence = f"In this run of {name}, no {'sampled ' if audit.is_sampled else ''}user {gains} by {what}"
-    if not audit.run.world.quotes_hold:
-        sentence += ", going by the quoted latencies"
+    waits = audit.summary[(audit.summary["lie"] == WAIT) & (audit.summary["liars"] > 0)]
+    waiting = [f"{row.liars:,} would gain up to {dollars(row.max_regret)} by waiting" for row in waits.itertuples()]
+    is_exact = bool((lies["method"] == EXACT).all())
+    if paying := lies.loc[lies["liars"] > 0, "lie"].tolist():
+        scope = audit.scope_of(paying)
+        liars = pd.concat(audit.by_lie[lie].dropna(subset="kind")["id"] for lie in paying).nunique()
+        who = f"{liars:,} of {counted(len(audit.users), 'sampled user' if audit.is_sampled else 'user')}"
+        who = who if is_exact or liars == len(audit.users) else f"at least {who}"
+        sentence = (
+            f"Lying pays under {name}: {who} can gain, by up to {dollars(lies['max_regret'].max())}{scope.caveat}"
+        )
+        return "; with hindsight, ".join([sentence, *waiting]) + "."
+    sentence = f"In this run of {name}, {audit.scope_of(lies['lie'].tolist()).none_gains(is_exact)}"
     if audit.cloudlet_lies["regret"].any():
         sentence += f", but a cloudlet gains {dollars(audit.cloudlet_lies['regret'].max())} by false rates"
     elif not audit.passes():
-        sentence += f", but some gain by {'waiting' if audit.summary['liars'].any() else 'what really happens'}"
+        sentence += f", but {waiting[0] if waiting else 'some gain by what really happens'}"
     return f"{sentence}."
 
 
@@ -163,9 +161,7 @@ def _method(audit: Audit) -> list[str]:
         )
     for why in dict.fromkeys(map(str, audit.findings.untraced.values())):
         lies = [lie for lie, doubts in audit.findings.untraced.items() if str(doubts) == why]
-        declared = audit.findings.inexact.isdisjoint(lies)
-        instead = "Exactness rests on its own declaration, which no probe contradicted." if declared else ""
-        sentences.append(f"For {listed(lies)} the mechanism could not be traced: {why}. {instead}".strip())
+        sentences.append(f"For {listed(lies)} the regret is a lower bound, since {why}.")
     if WAIT in audit.by_lie:
         sentences.append("The best wait is chosen with hindsight, which a real user lacks.")
     return sentences

@@ -10,6 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from copm_agents.errors import counted, listed
+from copm_agents.offloading.audit.audit import LIE_PHRASES
 from copm_agents.offloading.proof.claims import with_bound
 from copm_agents.report import style
 from copm_agents.report.fonts import legible
@@ -27,11 +28,6 @@ HEADS = {
     "split": "split task",
     RATIONAL: "left worse off",
     PROOF: "proof",
-}
-OTHER_LIES = {
-    "psi": "a false value of time",
-    "work": "a false task size",
-    "split": "splitting a task",
 }
 DRAWN = {
     "revenue": "revenue ($)",
@@ -183,7 +179,7 @@ def _other_lies(table: pd.DataFrame, liable: list[str]) -> str:
     by_lies: dict[str, list[str]] = {}
     for name in beaten:
         paying = [lie for lie in _lies_in(others) if others[f"share_with_lie_{lie}"][name] > 0]
-        lies = [OTHER_LIES.get(lie, f"a false {lie}") for lie in paying if lie not in ("deadline", "both")]
+        lies = [LIE_PHRASES.get(lie, f"a false {lie}") for lie in paying if lie not in ("deadline", "both")]
         by_lies.setdefault(" or ".join(lies or ["another false report"]), []).append(name)
     sentences += [f"Under {listed(names)} some gain by {lies}." for lies, names in by_lies.items()]
     if sound:

@@ -24,7 +24,7 @@ from copm_agents.report.studies.tables import (
 from copm_agents.report.words import dollars, number
 from copm_agents.runtime.shell import command_line
 from copm_agents.strategies import HONEST
-from copm_agents.studies.auctions.searches import WorstJob
+from copm_agents.studies.auctions.searches import SCORING_SEEDS, WorstJob
 from copm_agents.studies.jobs import name_of
 from copm_agents.studies.study import Study
 
@@ -63,8 +63,8 @@ def equilibrium_parts(study: Study, display: Display, worth: str) -> tuple[list[
     if names := unsettled(study):
         where = " in one or more settings" if study.plan.grid_keys else ""
         answer.append(
-            f"Under {listed(names)} the learning has not settled{where}: some type still gains over a hundredth of the "
-            "mean value by another bid. Those runs are no equilibrium, and are left out of what is said here."
+            f"Under {listed(names)} the learning has not settled{where}: some type still gains over a hundredth of its "
+            "expected utility by another bid. Those runs are no equilibrium, and are left out of what is said here."
         )
     note = (
         "There may be several equilibria, and this is the one reached from the truth. Bidders choose their bids alone. "
@@ -129,15 +129,15 @@ def worst_parts(study: Study) -> tuple[list[str], list[Section]]:
         return [], []
     files = study.searches.worst_files()
     worst: dict[str, WorstJob] = {}
-    for job, (share, _) in study.searches.worst_cases.items():
+    for job, (share, *_) in study.searches.worst_cases.items():
         so_far = worst.setdefault(name_of(job.auction), job)
         if share < study.searches.worst_cases[so_far][0]:
             worst[name_of(job.auction)] = job
     shares = []
     sections = []
     for name, job in list(worst.items())[:MOST_NAMED]:
-        share, table = study.searches.worst_cases[job]
-        shares.append(f"{share_in_words(share)} under {name}")
+        share, table, is_estimate = study.searches.worst_cases[job]
+        shares.append(f"{'about ' * is_estimate}{share_in_words(share)} under {name}")
         setting = setting_in_words(pd.Series(job.labels), study.plan.grid_keys)
         note = f"On this table{f', at {setting},' if setting else ''} it gets {share_in_words(share)} of the optimum."
         if "social_cost" in study.measures:
@@ -145,10 +145,12 @@ def worst_parts(study: Study) -> tuple[list[str], list[Section]]:
         commands = _commands(job, files[job])
         shown = capped(table.astype(str))
         sections.append(Section(f"The worst table found for {name}", [note], shown, brief=share < 1, commands=commands))
-    answer = (
-        f"On the worst table that a search found, the share of the optimum is {listed(shares)}. "
-        "That is an upper limit: the true worst case may be lower."
-    )
+    answer = f"On the worst table that a search found, the share of the optimum is {listed(shares)}. "
+    if any(found.is_estimate for found in study.searches.worst_cases.values()):
+        answer += f"Where it is a mean over draws, those are {len(SCORING_SEEDS):,} that had no part in the search. "
+        answer += "The true worst case may be lower."
+    else:
+        answer += "That is an upper limit: the true worst case may be lower."
     return [answer], sections
 
 

@@ -2,6 +2,7 @@
 
 import dataclasses
 import functools
+import time
 import uuid
 import zlib
 from collections.abc import Hashable, Mapping, Sequence
@@ -20,7 +21,7 @@ from copm_agents.auctions.market.deals import Deal
 from copm_agents.auctions.mechanisms.registry import find_rule, require_fitting
 from copm_agents.auctions.mechanisms.rule import Rule
 from copm_agents.auctions.repair import charged_deals
-from copm_agents.auctions.result import Scope
+from copm_agents.auctions.result import Sampling
 from copm_agents.auctions.strategies import EQUILIBRIUM, Said, find_bid_strategy, playing
 from copm_agents.errors import counted
 from copm_agents.measures import mean, share_of
@@ -84,8 +85,9 @@ class AuctionJob(GridJob[AuctionCell]):
         answered = rule if strategy.play else judged(self.auction, bidders)
         with quietly():
             said = {liar: strategy.report(answered, bidders, terms, liar, chances) for liar in liars}
+            started_s = time.perf_counter()
             deals = _deals(rule, bidders, said)
-            seconds = rule.last_call_s
+            seconds = time.perf_counter() - started_s if rule.repaired else rule.last_call_s
             gains = np.array([_gain(rule, bidders, said, deals, liar) for liar in liars[: self.sample]])
         true_deals = [deal._replace(bid=value) for deal, value in zip(deals, bidders.values, strict=True)]
         outcome = TableAudit(rule, bidders, terms, true_deals, everyone, findings=[], late=None)
@@ -152,7 +154,7 @@ def _regret(job: AuctionJob) -> Measures:
     key = key_of(job.study, cell.fingerprint, seed, auction)
     if key not in _last_audit:
         bidders, terms = cell.table(seed)
-        chosen = Scope(job.sample, seed=seed).chosen(bidders, terms)
+        chosen = Sampling(job.sample, seed=seed).chosen(bidders, terms)
         with time_limit(job.time_limit_s):
             audit = audit_table(judged(auction, bidders), bidders, terms, chosen)
         is_exact = not audit.doubts and not audit.unreached

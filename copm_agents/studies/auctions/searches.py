@@ -6,6 +6,7 @@ import json
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import pandas as pd
 
@@ -26,6 +27,7 @@ from copm_agents.studies.jobs import IS_CUT_SHORT, Failure, Job, Labels, Result,
 
 TABLES = 512  # that stand for how tables are drawn
 GENERATED_ROWS = 8000  # at least, where a generator's tables are all that is known of the values
+SCORING_SEEDS = range(1000, 6000)
 DRAWN_FOR_THE_WORST = 300
 GENERATED_FOR_THE_WORST = 3000
 
@@ -111,15 +113,27 @@ class WorstJob(SearchJob):
                 return _share(measure, worth(bidders, deals)[measure], best)
 
             found = worst_table(share_on, [table.table() for table in drawn], choices)
+            if auction.is_sampled:  # the search has favoured a table on which its seeds were unlucky
+                auction = auction.with_chance(Chance(SCORING_SEEDS))
+                found = found._replace(share=share_on(found.table))
         if math.isnan(found.share):
             raise CopmError(f"the optimum {name_of(self.optimum)!r} is 0 on every table, so there is no worst case")
         table = json.loads(json.dumps(found.table, default=str))
-        return [{"share_of_optimum": found.share, "table": table, IS_CUT_SHORT: found.is_cut_short}]
+        marks = {"is_estimate": auction.is_sampled, IS_CUT_SHORT: found.is_cut_short}
+        return [{"share_of_optimum": found.share, "table": table, **marks}]
 
     @staticmethod
-    def found_in(result: Result) -> tuple[float, pd.DataFrame]:
+    def found_in(result: Result) -> "WorstCase":
         [stored] = result
-        return stored["share_of_optimum"], pd.DataFrame(stored["table"])
+        return WorstCase(stored["share_of_optimum"], pd.DataFrame(stored["table"]), bool(stored.get("is_estimate")))
+
+
+class WorstCase(NamedTuple):
+    """The share `is_estimate` if it is a mean over seeds, and not the expectation itself."""
+
+    share: float
+    table: pd.DataFrame
+    is_estimate: bool
 
 
 def _share(measure: str, own: float, best: float) -> float:
@@ -156,7 +170,7 @@ class Searches:
     """What those jobs found. `failed` are the others, and why."""
 
     equilibria: dict[EquilibriumJob, Equilibrium] = field(default_factory=dict)
-    worst_cases: dict[WorstJob, tuple[float, pd.DataFrame]] = field(default_factory=dict)
+    worst_cases: dict[WorstJob, WorstCase] = field(default_factory=dict)
     failed: list[tuple[Job, Failure]] = field(default_factory=list)
 
     @classmethod
@@ -193,6 +207,6 @@ class Searches:
     def worst_table(self) -> pd.DataFrame:
         files = self.worst_files()
         return pd.DataFrame(
-            job.labels | {"share_of_optimum": share, "table": files[job]}
-            for job, (share, _) in self.worst_cases.items()
+            job.labels | {"share_of_optimum": found.share, "table": files[job], "is_estimate": found.is_estimate}
+            for job, found in self.worst_cases.items()
         )

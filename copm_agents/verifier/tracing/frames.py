@@ -33,7 +33,6 @@ Plain: TypeAlias = pd.Series | pd.DataFrame
 
 LAYOUT = {"columns", "dtype", "dtypes", "empty", "index", "name", "ndim", "shape", "size"}
 INDEXERS = {"at", "iat", "iloc", "loc"}
-SHARES_COLUMNS = int(pd.__version__.partition(".")[0]) < 3  # from pandas 3 on, a table is copied before it is changed
 METHODS: dict[str, Operator] = {}  # the list of what is traced, which `frame_operations` fills
 
 
@@ -247,9 +246,12 @@ class Table(Traced):
         self.require_alone(np.flatnonzero(changed).tolist())
 
     def require_alone(self, columns: Sequence[int]) -> None:
-        """Lose the trail if these columns can be seen by another name, since that would not see their shadows."""
+        """Lose the trail if these columns can be seen by another name, since that would not see their shadows.
+
+        Copy-on-write does not rule that out: two tables that were made from one array share it even in pandas 3.
+        """
         others = list(self.path.lent)
-        for table in (reference() for reference in self.path.tables if SHARES_COLUMNS):
+        for table in (reference() for reference in self.path.tables):
             if table is not None and table is not self:
                 others += [column.to_numpy() for column in _columns(table.plain)]
         own = [_columns(self.plain)[place].to_numpy() for place in columns]

@@ -119,7 +119,7 @@ def test_groups_agree_with_a_groupby_over_the_runs():
     users = pd.concat(copm.run(copm.load(scenario, seed=n), strategy="least").users.assign(seed=n) for n in (1, 2))
     edges = sorted({float(label.strip("(]").split(",")[0]) for label in groups.data_mb} | {np.inf})
     quartile = pd.cut(users.data_mb, edges)
-    assert quartile.value_counts().between(90, 110).all()
+    assert quartile.value_counts().between(75, 125).all()  # 100 each, within three standard deviations
     for measure in ("gain", "utility"):
         want = users.groupby(["tier", quartile, "seed"], observed=True)[measure].mean().groupby(level=[0, 1]).mean()
         assert groups.query("measure == @measure")["mean"].tolist() == pytest.approx(want.tolist())
