@@ -42,6 +42,8 @@ def doubt_about_failure(traced: PluginError, plain: PluginError | None) -> Doubt
 def _cause_of(failure: PluginError) -> tuple[type, tuple[str, int]] | None:
     """The exception's type and line, or None for an answer that was returned and is not valid."""
     error = failure.__cause__
+    while isinstance(error, PluginError):  # as when a mechanism asks the menu for a valuation that fails
+        error = error.__cause__
     return None if error is None else (type(error), last_line(error))
 
 

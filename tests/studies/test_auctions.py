@@ -201,7 +201,7 @@ def test_the_latex_table_has_the_estimates_and_users_text_as_text():
 def test_auctions_side_by_side(cli):
     done = cli("auction", "tasks", "--mechanism", "second-price:2, greedy-vcg:10", "--check", "--out", "out")
     tables = copm.read("out")
-    assert done.status == 1 and "Lying pays under greedy-vcg:10, and no lie was found to pay under second" in done.out
+    assert done.status == 1 and "Lying pays under greedy-vcg:10. Under second-price:2, none of these 7" in done.out
     for name, own in tables["auction"].groupby("mechanism"):
         assert own["payment"].tolist() == copm.auction("tasks", name).bidders["payment"].tolist()
     assert Path("out/2-greedy-vcg-10/report.html").exists()

@@ -157,3 +157,38 @@ def test_an_auction_that_raises_or_is_slow_is_named():
 def test_refusals(keys, message):
     with pytest.raises(copm.CopmError, match=message):
         study_of("first-price", uniform(2) | {"kind": "a"}, **keys)
+
+
+def first_price_with(reserve, pick=min):
+    def auction(bids, bidders):
+        winner = pick([k for k, bid in enumerate(bids) if bid == max(bids)])
+        wins = [k == winner and bid >= reserve for k, bid in enumerate(bids)]
+        return wins, [bid * won for bid, won in zip(bids, wins, strict=True)]
+
+    return find_rule(auction).ready()
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("reserve", [0.2, 0.5, 0.8])
+def test_riley_and_samuelson(reserve, fewer_draws):
+    found = finding.find_equilibrium(first_price_with(reserve), population(2))
+    values, bids = map(np.array, found.profile["buy"])
+    above = values > reserve + 1e-9
+    assert found.settled and (bids[values < reserve - 1e-9] < reserve).all()
+    assert bids[above] == pytest.approx(values[above] / 2 + reserve**2 / (2 * values[above]), abs=0.015)
+
+
+@pytest.mark.slow
+def test_skewed_values_bid_the_mean_of_a_lower_rival(fewer_draws):
+    drawn = np.sort(np.random.default_rng(1).lognormal(0, 0.8, 50_000))
+    found = finding.find_equilibrium(find_rule("first-price"), Population([Bidders.of([1, 1])], None, drawn))
+    by_theory = drawn.cumsum() / np.arange(1, len(drawn) + 1)
+    assert found.settled and found.profile["buy"].at(drawn).mean() == pytest.approx(by_theory.mean(), rel=0.02)
+
+
+@pytest.mark.parametrize("pick", [random.choice, lambda ties: max(ties, key=lambda _: random.random())])
+def test_a_draw_for_ties_does_not_make_the_truth_an_equilibrium(pick, monkeypatch):
+    monkeypatch.setattr(finding, "learn", lambda rule, population, *_: population.truth)
+    monkeypatch.setattr(finding, "CHECKING_DRAWS", 64)
+    found = finding.find_equilibrium(first_price_with(0.97, pick), population(2))
+    assert not found.settled and found.epsilon > 0

@@ -1,5 +1,6 @@
 """The search for the table with the least share of the optimum."""
 
+import random
 import shlex
 
 import pandas as pd
@@ -53,3 +54,23 @@ def test_sellers_and_a_generators_tables():
 def test_it_needs_an_optimum():
     with pytest.raises(copm.CopmError, match="needs an optimum"):
         study_of("first-price", optimum=None)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("count", [6, 30])
+def test_many_bidders_do_not_hide_a_small_worst_case(count):
+    assert study_of("greedy-critical:10", TWO | {"count": count}).worst.share_of_optimum[0] < 0.12
+
+
+@pytest.mark.slow
+def test_a_lottery_is_scored_on_seeds_that_the_search_did_not_use(monkeypatch):
+    def lottery(bids, bidders):
+        first = random.random() < bids[0] / sum(bids)
+        return [first, not first], [0, 0]
+
+    monkeypatch.setattr(worst, "MOVES", 100)
+    study = study_of(lottery, {"count": 2, "value": {"uniform": [1, 20]}}, "second-price")
+    [found] = study.searches.worst_cases.values()
+    a, b = found.table.value
+    assert found.share == pytest.approx((a * a + b * b) / ((a + b) * max(a, b)), abs=0.015)
+    assert "upper limit" not in " ".join(page_of(study).answer)

@@ -154,21 +154,6 @@ def test_a_global_that_is_put_back_is_followed():
     assert (users["method"][0], users["regret"][0], SAID_S) == ("exact", 1, None)
 
 
-def test_a_subclass_does_not_inherit_a_declaration():
-    class Declared:
-        @copm.changes_at(deadline_s=broken.latencies)
-        def __call__(self, menu, report):
-            return copm.Offer(0, self.fee(float(report.deadline_s)))
-
-        def fee(self, deadline_s):
-            return 2 + 0 * deadline_s
-
-    class Heir(Declared):
-        pass
-
-    assert [copm.audit("worked", kind).summary["method"][0] for kind in (Declared, Heir)] == ["exact", "lower bound"]
-
-
 def test_a_path_is_skipped_only_if_a_plain_call_fails_alike():
     result = copm.auction(table([150, 50, 20]), found.copied_floats, prove=True)
     assert (result.proof.verdict, result.bidders["regret"][0]) == ("refuted", 50)

@@ -46,9 +46,9 @@ class OwnValuation:
         traced = next(filter(is_traced, (latency_s, *report._asdict().values())), None)
         if traced is not None:
             one = functools.partial(self._program.call, traced.path, self.function)
-            return operand(
-                traced.path, [one(own, report) for own in latency_s] if np.ndim(latency_s) else one(latency_s, report)
-            )
+            if not np.ndim(latency_s):
+                return operand(traced.path, one(latency_s, report))
+            return operand(traced.path, [one(seconds.item(), report) for seconds in latency_s])
         if np.ndim(report.deadline_s):  # a table of users, with NaN for those who were not served
             columns = report._asdict()
             rows = zip(*(cells.tolist() for cells in columns.values()), strict=True)

@@ -36,13 +36,6 @@ class Promises(NamedTuple):
     telling_deadlines: Changes | None = None
 
 
-class Declaration(NamedTuple):
-    """The reports at which its `owner` says that its decision can change, by the field."""
-
-    owner: Code
-    changes: dict[str, Changes]
-
-
 class Mechanism:
     """A mechanism in one state. `after` gives the next and leaves this one as it is, so a "what if" needs no copy.
 
@@ -122,16 +115,11 @@ class Mechanism:
 
     @functools.cached_property
     def _declared(self) -> dict[str, Changes]:
-        """Its own declaration, by the field. A wrapper or a subclass inherits that attribute, but has made none."""
-        if self.slot_s:
-            return {}
-        inner = getattr(self.definition, "__func__", self.definition)
-        for owner in (inner, type(inner), vars(type(inner)).get("__call__")):
-            declaration = getattr(owner, "copm_changes", None)
-            if isinstance(declaration, Declaration) and declaration.owner is owner:
-                given = self.function.keywords if isinstance(self.function, functools.partial) else {}
-                return {field: _with_parameters(changes, given) for field, changes in declaration.changes.items()}
-        return {}
+        """The breakpoints that it declares, by the field."""
+        owners = () if self.slot_s else (self.definition, type(self.definition).__call__)
+        declared: dict[str, Changes] = next(filter(None, (getattr(own, "copm_changes", None) for own in owners)), {})
+        given = self.function.keywords if isinstance(self.function, functools.partial) else {}
+        return {field: _with_parameters(changes, given) for field, changes in declared.items()}
 
     @functools.cached_property
     def program(self) -> Program:
@@ -202,8 +190,7 @@ def changes_at(deadline_s: Changes | None = None, psi_per_h: Changes | None = No
     given = {"deadline_s": deadline_s, "psi_per_h": psi_per_h}
 
     def declare(function: Function) -> Function:
-        declaration = Declaration(function, {field: changes for field, changes in given.items() if changes})
-        function.copm_changes = declaration  # type: ignore[attr-defined]
+        function.copm_changes = {field: changes for field, changes in given.items() if changes}  # type: ignore[attr-defined]
         return function
 
     return declare

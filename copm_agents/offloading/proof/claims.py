@@ -112,7 +112,7 @@ class Claim(NamedTuple):
         if self.slots:
             states = f", in one slot of up to {counted(self.slots.requests, 'request')},"
         both = {1: "", 2: ", or both,"}.get(len(self.lies), ", or several of them,")
-        floor = "" if self.slots else ", as long as no cloudlet gets faster than it was at the start"
+        floor = "" if self.slots else ", as long as no cloudlet gets faster or larger than it was at the start"
         return (
             f"under {mechanism.name}{states} no user gains by a lie{kinds} "
             f"about its {said}{both} on any menu{length}, "

@@ -39,7 +39,7 @@ def of_any_number(number: Term) -> Term:
 def of_each_pair(resources: tuple[str, ...]) -> dict[tuple[str, ...], Relation]:
     """What holds of each pair, by the columns that it takes. Each is used once all of those have been read.
 
-    An edit that speeds a cloudlet up can break those about t_k, so the claim rules that out.
+    An edit that speeds a cloudlet up, or gives it more room, can break those about t_k, so the claim rules that out.
     """
     relations: dict[tuple[str, ...], Relation] = {
         ("latency_s",): lambda latency: latency >= LEAST_S,

@@ -62,12 +62,6 @@ def test_the_other_lies_have_counterexamples_too(mechanism, lie, folder, cli, mo
     assert told.utility - truth.utility == pytest.approx(stated, rel=1e-5)
 
 
-def test_a_false_declaration_is_named_and_costs_the_exactness(cli):
-    done = cli("audit", "worked", "--mechanism", f"{broken.__file__}:falsely_declared")
-    assert "declaration is false: for user 'u1'" in done.out
-    assert "lower bound" in done.out and "(exact)" not in done.out
-
-
 def test_each_property_names_the_users_who_break_it():
     def breaking(mechanism, settings=None):
         found = copm.audit(copm.load("worked", settings), mechanism, replay=False).violations
@@ -149,6 +143,6 @@ def test_check_sets_the_exit_status(cli, options, status):
 
 def test_the_verdict_says_what_was_covered(cli):
     lines = cli("audit", "worked", "--mechanism", "copm-ir").out.splitlines()
-    assert lines.pop(1) == "In this run of copm-ir, no user gains by a false deadline."
+    assert lines.pop(1) == "In this run of copm-ir, none of these 5 users gains by a false deadline."
     assert lines[1] == "None of these 5 users has a profitable lie about its deadline (exact)."
     assert "no proof for other states" in lines[2]

@@ -101,9 +101,9 @@ def test_best_response_gains_the_regret(seed, mechanism):
 
 @pytest.mark.parametrize(
     ("mechanism", "method"),
-    [(broken.undeclared_copm, "exact"), (broken.opaque_copm, "lower bound"), (broken.declared_copm, "exact")],
+    [(broken.undeclared_copm, "exact"), (broken.opaque_copm, "lower bound"), (broken.declared_copm, "lower bound")],
 )
-def test_a_copy_of_copm_has_its_audit_and_is_exact_if_followed_or_declared(mechanism, method):
+def test_a_copy_of_copm_has_its_audit_and_is_exact_only_if_traced(mechanism, method):
     audit = copm.audit(CASES / "busy", mechanism)
     assert_allclose(
         audit.users[NUMBERS], expected("busy", "audit").query("mechanism == 'copm'")[NUMBERS], atol=1e-9, rtol=0

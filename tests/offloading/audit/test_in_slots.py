@@ -60,7 +60,11 @@ def test_harm_within_one_slot_by_hand():
 
 def test_a_long_run_is_sampled_and_says_so(cli):
     done = cli("audit", "paper", "--set", "users.count=210", "--mechanism", "slot-vcg:2", "--sample", 3, "--check")
-    assert "no sampled user gains" in done.out and "Only 3 of the 210" in done.out and "--sample all" in done.out
+    assert (
+        "none of the 3 users examined out of 210 gains" in done.out
+        and "Only 3 of the 210" in done.out
+        and "--sample all" in done.out
+    )
 
 
 @pytest.mark.slow

@@ -77,6 +77,15 @@ def test_a_declaration_that_hides_a_window_is_found_out():
         return broken.vcg(menu, report, lambda price: price - (171.3 < report.deadline_s < 171.4))
 
     audit = copm.audit("worked", hides)
+    assert (audit.users.gain_in_time[0], audit.summary.method[0]) == (1, "exact")
+
+
+def test_declared_breakpoints_guide_the_search_of_untraceable_code():
+    @copm.changes_at(deadline_s=lambda menu, report: [math.exp(math.pi * 1.7)])
+    def opaque(menu, report):
+        return broken.vcg(menu, report, lambda price: price - (abs(math.log(report.deadline_s) / 1.7 - math.pi) < 1e-6))
+
+    audit = copm.audit("worked", opaque)
     assert (audit.users.gain_in_time[0], audit.summary.method[0]) == (1, "lower bound")
 
 

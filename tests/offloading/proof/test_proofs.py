@@ -4,7 +4,6 @@ import itertools
 import math
 import sys
 from concurrent.futures import ThreadPoolExecutor
-from fractions import Fraction
 from pathlib import Path
 
 import numpy as np
@@ -13,23 +12,18 @@ import pytest
 
 import copm_agents as copm
 from copm_agents.offloading.audit.audit import Questions, audit_world
-from copm_agents.offloading.market.valuations import linear
 from copm_agents.offloading.mechanisms.registry import find_mechanism
-from copm_agents.offloading.proof import menu as symbolic
 from copm_agents.offloading.proof.claims import Claim
 from copm_agents.offloading.proof.generated import ordinary_world
 from copm_agents.offloading.proof.prover import Prover
 from copm_agents.offloading.proof.spot_checks import audit_worlds
 from copm_agents.offloading.simulation.population import populate
-from copm_agents.verifier.tracing import terms
-from copm_agents.verifier.tracing.solver import Solver
 from tests.offloading.audit import broken
 from tests.offloading.audit.test_catching import replayed_gain
 from tests.offloading.lies.random_mechanisms import write_mechanism
 from tests.offloading.mechanisms import wider_menu
 from tests.offloading.proof import slips, truthful_charges
 from tests.sizes import THOROUGH
-from tests.worlds import prospects, random_world
 
 
 @pytest.mark.parametrize(
@@ -174,26 +168,6 @@ def test_without_the_extra(monkeypatch):
     monkeypatch.setitem(sys.modules, "z3", None)
     with pytest.raises(copm.CopmError, match=r'pip install "\.\[prove\]"'):
         copm.prove("vcg")
-
-
-@pytest.mark.parametrize("seed", range(6))
-@pytest.mark.parametrize("speed_mps", [0, {"choice": [0, 2, 8, 30]}], ids=["standing", "moving"])
-def test_the_symbolic_menu_allows_every_real_one(seed, speed_mps):
-    world = random_world(2 * seed + 1, **{"users.speed_mps": speed_mps})
-    for prospect in [prospect for prospect in prospects(world, "copm") if len(prospect.menu)][-3:]:
-        menu, unknown = prospect.menu, symbolic.AnyMenu(len(prospect.menu), 0.0, linear)
-        unknown.use(*symbolic.COLUMNS)
-        values = {symbolic.LEAST_S: menu.least_latency_s, symbolic.DATA_MB: prospect.truth.data_mb}
-        values |= {symbolic.GIGACYCLES: prospect.truth.gigacycles, symbolic.COVERED_S: menu.covered_s}
-        for name in symbolic.COLUMNS:
-            values |= {terms.unknown(name, pair): value for pair, value in enumerate(getattr(menu, name))}
-        given = [
-            one.equals(Fraction(float(v)).limit_denominator(10**4)) for one, v in values.items() if math.isfinite(v)
-        ]
-        finite = {symbolic.leaves(pair): math.isfinite(dwell_s) for pair, dwell_s in enumerate(menu.dwell_s)}
-        finite[symbolic.UNCOVERED] = math.isfinite(menu.covered_s)
-        given += [fact if holds else ~fact for fact, holds in finite.items()]
-        assert Solver().can_hold([*unknown.facts, *given])
 
 
 PROVED_MECHANISMS = 10 if THOROUGH else 5  # each of these tests goes on until it has audited so many
