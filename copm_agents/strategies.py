@@ -1,4 +1,4 @@
-"""What the strategies of both markets share: how one is written, three ways to distort a number, and the guard."""
+"""What the strategies of both markets share: how one is written, three ways to distort a number, and a user's own."""
 
 import contextlib
 import math
@@ -7,7 +7,7 @@ from statistics import NormalDist
 from typing import Any, Generic, NamedTuple, TypeVar
 
 from copm_agents.errors import CopmError, suggestion
-from copm_agents.plugins.plugin import Code, PluginError, guarded
+from copm_agents.plugins.wrapper import UserCode
 
 Function = TypeVar("Function")
 
@@ -75,24 +75,21 @@ def with_noise(true: float, chance: float, sigma: float) -> float:
 Said = TypeVar("Said")
 
 
-def ask_own(name: str, function: Code, told: Any, given: str, checked: Callable[[object], Said]) -> Said:
-    """What a user's own strategy says when it is `told` this, which `given` puts in words.
+class OwnStrategy(UserCode):
+    """A user's strategy. A call's subject is its occasion in words, and what it was told."""
 
-    `checked` raises ValueError, with the remedy, for an answer that will not do.
-    """
+    role = "strategy"
 
-    def asked() -> str:
-        return f"strategy {name!r}, given {given},"
+    def ask(self, told: Any, given: str, convert: Callable[[object], Said]) -> Said:
+        """What the function says when it is `told` this, which `given` puts in words."""
+        subject = f"given {given}", told
+        first, second = (self.check(subject, convert, self.call(subject, self.function, told)) for _ in range(2))
+        self.require_same(subject, first, second, f"take randomness from {type(told).__name__.lower()}.chance")
+        return first
 
-    def advice(error: BaseException) -> str:
-        return f"; its members are {', '.join(told._asdict())}" if isinstance(error, AttributeError) else ""
+    def describe_subject(self, subject: tuple[str, object]) -> str:
+        return subject[0]
 
-    answers = [guarded(asked, advice, function, told) for _ in range(2)]
-    try:
-        first, second = map(checked, answers)
-    except ValueError as error:
-        raise PluginError(f"{asked()} {error}") from None
-    if first != second:
-        chance = f"{type(told).__name__.lower()}.chance"
-        raise PluginError(f"strategy {name!r} is not a pure function; take randomness from {chance}")
-    return first
+    def advise_on(self, error: BaseException, subject: tuple[str, Any]) -> str:
+        is_about_it = isinstance(error, AttributeError) and hasattr(subject[1], "_asdict")
+        return f"; its members are {', '.join(subject[1]._asdict())}" if is_about_it else ""

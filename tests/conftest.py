@@ -9,7 +9,7 @@ import pytest
 from copm_agents.cli.main import OUR_FAULT, main
 from copm_agents.runtime.parallel import collect_garbage_seldom
 from tests.sizes import THOROUGH, cases, skip_rendering
-from tests.stuck_clock import StuckClock
+from tests.stuck_clock import stop_the_clock
 from tests.worlds import CASES, ROOT
 
 hypothesis.settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=cases(40))
@@ -59,9 +59,7 @@ def cli(capsys, monkeypatch):
 
 @pytest.fixture
 def stuck_clock(monkeypatch):
-    clock = StuckClock()
-    monkeypatch.setattr("copm_agents.runtime.time_limit.time", clock)
-    monkeypatch.setattr("copm_agents.runtime.time_limit.now_s", clock.monotonic)
+    stop_the_clock(monkeypatch)
 
 
 @pytest.fixture

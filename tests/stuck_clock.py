@@ -1,25 +1,17 @@
 """A clock for tests of code that never returns."""
 
-import time
-
 from copm_agents.runtime import time_limit
 
 
-class StuckClock:
-    """Stands in for `time` in `time_limit`, and runs only while a call into a user's code is stuck.
+def stop_the_clock(monkeypatch):
+    """The clock runs only once a call is stuck. So however slow the machine is, no limit is used up on the way."""
+    now_s = [0.0]
+    on_timer = time_limit._on_timer
 
-    So however slow the machine is, a short limit is not used up on the way to that call.
-    """
+    def tick(number, frame):
+        if call := time_limit._limit.call:
+            now_s[0] = max(now_s[0], call.ends_s) + time_limit.TICK_S
+        on_timer(number, frame)
 
-    def __init__(self):
-        self.now_s = time.monotonic()
-
-    def monotonic(self):
-        return self.now_s
-
-    def sleep(self, tick_s):
-        """The watchdog's tick, which counts if one call lasts all through it."""
-        under_way = set(time_limit._watchdog._calls())
-        time.sleep(tick_s)
-        if under_way & set(time_limit._watchdog._calls()):
-            self.now_s += tick_s
+    monkeypatch.setattr(time_limit, "now_s", lambda: now_s[0])
+    monkeypatch.setattr(time_limit, "_on_timer", tick)

@@ -78,7 +78,9 @@ def charge(curve: Curve, deal: Deal) -> Deal:
     payment = curve.myerson_payment(deal)
     if math.isinf(payment):
         problem = f"lets the seller in row {view.rows[0] + 1} sell whatever it asks, so no finite payment is truthful"
-        raise view.rule.fault(view.bidders.values, f"{problem}; give the allocation a reserve price, or use --bids")
+        raise view.rule.fault(
+            (view.bidders.values, view.bidders), f"{problem}; give the allocation a reserve price, or use --bids"
+        )
     return view.bidders.deal(view.rows[0], deal.bid, deal.allocation, payment)
 
 

@@ -13,7 +13,17 @@ from copm_agents.auctions.equilibrium.population import Profile
 from copm_agents.auctions.mechanisms.rule import Rule
 from copm_agents.errors import CopmError, excerpt
 from copm_agents.plugins.plugin import Code, Plugin, own_code
-from copm_agents.strategies import BEST_RESPONSE, FACTOR, HONEST, SIGMA, BuiltIn, Parameter, ask_own, choose, with_noise
+from copm_agents.strategies import (
+    BEST_RESPONSE,
+    FACTOR,
+    HONEST,
+    SIGMA,
+    BuiltIn,
+    OwnStrategy,
+    Parameter,
+    choose,
+    with_noise,
+)
 
 EQUILIBRIUM = "equilibrium"
 CHECKS = 12  # plain calls of the cross-check, for a best response
@@ -65,7 +75,7 @@ class BidStrategy(NamedTuple):
 
 def find_bid_strategy(spec: str | Code | Plugin) -> BidStrategy:
     if plugin := own_code(spec):
-        return BidStrategy(plugin, functools.partial(_play_own, plugin.name, plugin.build(1)))
+        return BidStrategy(plugin, functools.partial(_play_own, OwnStrategy(plugin, plugin.build(1))))
     name, formula, amount = choose(str(spec), BUILT_IN, " for bids")
     if formula is None:
         return BidStrategy(name, None)
@@ -79,10 +89,10 @@ def playing(profile: Profile, names: Sequence[str]) -> BidStrategy:
     return BidStrategy(EQUILIBRIUM, lambda bidders, row, chance: float(profile[names[row]].at(bidders.values[row])))
 
 
-def _play_own(name: str, function: Code, bidders: Bidders, row: int, chance: float) -> float:
+def _play_own(strategy: OwnStrategy, bidders: Bidders, row: int, chance: float) -> float:
     public = bidders.public.iloc[[row]].to_dict("records")
     bidder = Bidder(bidders.values[row], bidders.sells[row], len(bidders), chance, public[0] if public else {})
-    return ask_own(name, function, bidder, f"a Bidder with the value {bidder.value:g}", _as_bid)
+    return strategy.ask(bidder, f"a Bidder with the value {bidder.value:g}", _as_bid)
 
 
 def _as_bid(said: object) -> float:

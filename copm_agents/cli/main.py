@@ -1,6 +1,5 @@
 """The `copm` command. Each command imports what it needs itself, which keeps `--help` quick."""
 
-import contextlib
 import gc
 import os
 import re
@@ -14,20 +13,20 @@ from typing import TYPE_CHECKING
 import typer
 from typer.core import TyperCommand, TyperGroup
 
-from copm_agents import limits
 from copm_agents.cli import experiments, files, teaching, verifying
 from copm_agents.cli.options import SEVERAL, warn_of_repeat
 from copm_agents.cli.results import Verdict
 from copm_agents.cli.streams import forgiving_streams
 from copm_agents.errors import CopmError, InputWarning
-from copm_agents.runtime import last_resort
+from copm_agents.runtime.ctrl_c import end_on_sigterm_as_on_ctrl_c, interrupted_status
 from copm_agents.runtime.parallel import collect_garbage_seldom
-from copm_agents.runtime.time_limit import OutOfTime, on_stuck_call
+from copm_agents.runtime.supervisor import supervise_command
 
 if TYPE_CHECKING:
     from typer._click import Context, HelpFormatter
 
 BAD_INPUT, OUR_FAULT, INTERRUPTED = 2, 70, 130  # exit statuses
+SERVERS = ("classroom", "app")
 TRACEBACK_VARIABLE = "COPM_TRACEBACK"
 
 GROUPS: dict[str, dict[str, Callable[..., None]]] = {
@@ -110,46 +109,20 @@ for group in GROUPS.values():
 
 def program() -> None:
     """Run the command in a process of its own, which can be spared most of Python's searches for garbage."""
-    if last_resort.IS_POSSIBLE and _may_run_own_code(sys.argv[1:]) and (ended := last_resort.go_on_as_a_child()):
-        status, stuck = ended
-        if stuck:
-            _say_error(stuck)
-        sys.exit(BAD_INPUT if stuck else status)
     collect_garbage_seldom()
-    on_stuck_call(_give_up)
+    end_on_sigterm_as_on_ctrl_c()
+    may_run_code = any(".py:" in argument or argument == "--allow-code" for argument in sys.argv[1:])
+    if may_run_code and sys.argv[1] not in SERVERS and (status := _status_of(supervise_command)) is not None:
+        sys.exit(status)
     try:
         main()
     finally:
         gc.freeze()  # or the interpreter would look through every library once more as it exits
 
 
-def _may_run_own_code(arguments: list[str]) -> bool:
-    """Whether a command that is no server names a user's code, itself or in a scenario or study file."""
-    if arguments[:1] in (["classroom"], ["app"]):
-        return False
-    texts = list(arguments)
-    for argument in arguments:
-        with contextlib.suppress(OSError, ValueError):
-            path = Path(argument, "scenario.toml") if Path(argument).is_dir() else Path(argument)
-            if path.suffix == ".toml" and path.is_file() and path.stat().st_size <= limits.SETTINGS_FILE_BYTES:
-                texts.append(path.read_text(errors="replace"))
-    return any(".py:" in text or text == "--allow-code" for text in texts)
-
-
-def _give_up(late: OutOfTime) -> None:
-    """End the process, since a library that does not return cannot safely be broken into."""
-    where = f", called from {late.place}," if late.place else ""
-    print(
-        f"error: the time limit ran out, and a library{where} does not return; mend that call",
-        file=sys.__stderr__,
-        flush=True,
-    )
-    os._exit(BAD_INPUT)
-
-
 def main(arguments: list[str] | None = None) -> None:
     with forgiving_streams() as output:
-        status = _status_of(arguments)
+        status = _status_of(lambda: app(arguments, prog_name="copm"))
         output.flush()
         if output.failure:
             _say_error(f"cannot write to standard output ({output.failure.strerror}); send it elsewhere")
@@ -157,16 +130,16 @@ def main(arguments: list[str] | None = None) -> None:
     sys.exit(status)
 
 
-def _status_of(arguments: list[str] | None) -> int:
+def _status_of(command: Callable[[], int | None]) -> int | None:
     try:
         with warnings.catch_warnings(action="ignore", category=InputWarning):  # a report lists them itself
-            app(arguments, prog_name="copm")
+            return command()
     except Verdict as verdict:
         return verdict.status
     except SystemExit as stop:  # by which typer ends, also when all is well
         if stop.code == 1 or isinstance(stop.code, str):  # which would pass for a lie that was found
             return OUR_FAULT
-        return stop.code or 0
+        return interrupted_status() if stop.code == INTERRUPTED else stop.code or 0
     except CopmError as error:
         _say_error(str(error))
         return BAD_INPUT
@@ -174,7 +147,7 @@ def _status_of(arguments: list[str] | None) -> int:
         _say_error("there is not enough memory; use a smaller scenario, or fewer --jobs")
         return BAD_INPUT
     except KeyboardInterrupt:
-        return INTERRUPTED
+        return interrupted_status()
     except BaseException as error:
         if os.environ.get(TRACEBACK_VARIABLE):
             traceback.print_exc()
@@ -184,7 +157,6 @@ def _status_of(arguments: list[str] | None) -> int:
             f"{place.lineno}); please report it, with what {TRACEBACK_VARIABLE}=1 in the environment adds"
         )
         return OUR_FAULT
-    return 0
 
 
 def _say_error(message: str) -> None:

@@ -31,24 +31,6 @@ class PluginError(CopmError):
     """A plug-in misbehaved. The simulation adds the user for whom it did."""
 
 
-def guarded(
-    asked: Callable[[], str],
-    advice: Callable[[BaseException], str] | None,
-    function: Callable[..., Result],
-    *arguments: object,
-) -> Result:
-    """Call a user's code within the time limit. Whatever it raises becomes a PluginError.
-
-    `asked` gives the call in words, as the subject of a sentence. `advice` gives what follows the error there.
-    """
-    try:
-        return limited(function, *arguments)
-    except OutOfTime as late:
-        raise late.in_call(asked()) from None
-    except (Exception, SystemExit) as error:
-        raise PluginError(f"{asked()} raised {describe(error)}{advice(error) if advice else ''}") from error
-
-
 @dataclass(frozen=True)
 class Plugin:
     """`member` is the name in its file, and `arguments` its parameters as typed. `alias` tells it from a namesake.

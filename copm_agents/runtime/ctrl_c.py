@@ -19,7 +19,7 @@ def is_main_thread() -> bool:
 class _KeyPress(threading.local):
     """Signals reach only the main thread, so other threads never see one."""
 
-    has_happened = False
+    has_happened = by_sigterm = False
 
 
 _key_press = _KeyPress()
@@ -55,6 +55,21 @@ def holding_back_ctrl_c() -> Iterator[None]:
         signal.signal(signal.SIGINT, handler)
         if presses:
             handler(signal.SIGINT, presses[0])
+
+
+def end_on_sigterm_as_on_ctrl_c() -> None:
+    """For a command, since SIGTERM is how a cluster's scheduler stops a job. A second one leaves it to clean up."""
+
+    def once(number: int, frame: FrameType | None) -> None:
+        signal.signal(number, lambda number, frame: None)
+        _key_press.by_sigterm = True
+        _remember_and_raise(number, frame)
+
+    signal.signal(signal.SIGTERM, once)
+
+
+def interrupted_status() -> int:
+    return 128 + (signal.SIGTERM if _key_press.by_sigterm else signal.SIGINT)
 
 
 def check_ctrl_c() -> None:

@@ -3,28 +3,32 @@
 import contextlib
 import functools
 import gc
+import itertools
+import math
 import os
 import pickle
 import signal
-import tempfile
-import threading
 import time
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import BrokenExecutor, Executor, Future, wait
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import BrokenExecutor, Executor
 from pathlib import Path
 from typing import Any, NamedTuple, TypeAlias, TypeVar
 
 from copm_agents.errors import CopmError
-from copm_agents.runtime import clock, data_files, last_resort
-from copm_agents.runtime.time_limit import on_stuck_call
+from copm_agents.runtime import data_files, supervisor
+from copm_agents.runtime.time_limit import now_s, seconds_left, time_limit
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 Progress: TypeAlias = Callable[[int, int], None]  # is told how much is done, of how much
 
 QUEUED_PER_WORKER = 3
-FIRST_LOOK_S = 0.75  # before which a job's pace is not judged
+THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
+WORTH_A_POOL_S = 6  # of work that is left
+FIRST_LOOK_S = 0.3  # before which a job's pace is not judged
+DIED = "its process died, and may have run out of memory; try again with --jobs 1"
+_workers_deadline_s = math.inf
 
 
 def cores(jobs: int | None) -> int:
@@ -38,26 +42,21 @@ def cores(jobs: int | None) -> int:
     return jobs
 
 
-class Staffing:
-    """How many processes a job is to go on with. Unless `jobs` says so, the pace of its first steps decides."""
+class Pace:
+    """Whether the rest of some work repays starting a pool, going by the time that its first items took."""
 
-    def __init__(self, job: object, jobs: int | None, worth_a_pool_s: float) -> None:
-        self._job = job
-        self._workers = None if jobs is None else cores(jobs)  # None until it is decided
-        self._worth_a_pool_s = worth_a_pool_s
+    def __init__(self) -> None:
         self._started_s = time.monotonic()
+        self._first: tuple[int, float] | None = None  # which pay for loading libraries too
 
-    @property
-    def spent_s(self) -> float:
-        return time.monotonic() - self._started_s
-
-    def workers(self, done: int, total: int) -> int:
-        """The number of processes for the rest. It is 1 until the rest is seen to repay starting more."""
-        if self._workers is None and done and self.spent_s > FIRST_LOOK_S:
-            left_s = self.spent_s / done * (total - done)
-            if left_s > self._worth_a_pool_s:
-                self._workers = cores(None) if can_travel(self._job) else 1
-        return self._workers or 1
+    def wants_a_pool(self, done: int, total: int) -> bool:
+        now_s = time.monotonic()
+        if self._first is None:
+            self._first = done, now_s
+            return now_s - self._started_s > WORTH_A_POOL_S / 2 and total - done > 1
+        spent_s = now_s - self._first[1]
+        left_s = spent_s / max(done - self._first[0], 1) * (total - done)
+        return spent_s > FIRST_LOOK_S and left_s > WORTH_A_POOL_S and total - done > 1
 
 
 def collect_garbage_seldom() -> None:
@@ -66,86 +65,76 @@ def collect_garbage_seldom() -> None:
 
 
 class Pool(NamedTuple):
-    """Worker processes, and the folder in which one that is stuck leaves its note."""
-
     executor: Executor
-    notes: Path
-
-    def why_one_died(self) -> str:
-        stuck = (last_resort.stuck_in_words(note.read_text(errors="replace")) for note in self.notes.iterdir())
-        return next(filter(None, stuck), "its process died, and may have run out of memory; try again with --jobs 1")
+    why_one_died: Callable[[], str]
 
 
 @contextlib.contextmanager
 def pool(workers: int) -> Iterator[Pool]:
+    """Worker processes that share the cores, and keep to the caller's time limit."""
     import loky
 
-    with tempfile.TemporaryDirectory(prefix="copm-", ignore_cleanup_errors=True) as notes:
-        executor = loky.ProcessPoolExecutor(workers, initializer=_start_worker, initargs=(os.getpid(), Path(notes)))
+    threads = {name: os.environ.get(name, str(max(cores(None) // workers, 1))) for name in THREAD_VARIABLES}
+    with contextlib.closing(supervisor.Supervisor()) as watching:
+        start = watching.folder, os.getpid(), time.time() + seconds_left()
+        executor = loky.ProcessPoolExecutor(workers, initializer=_start_worker, initargs=start, env=threads)
         try:
-            yield Pool(executor, Path(notes))
+            yield Pool(executor, lambda: watching.stuck or DIED)
         finally:
             executor.shutdown(kill_workers=True)
 
 
-def can_travel(job: object) -> bool:
-    """Whether it can be sent to a worker."""
+def is_picklable(job: object) -> bool:
     try:
         return bool(pickle.dumps(job))
     except CopmError:
         return False
 
 
-def in_order(function: Callable[[Item], Result], items: Iterable[Item], workers: int) -> Iterator[Result]:
-    """The function's result for each item, worked out on so many processes.
+def map_in_order(function: Callable[[Item], Result], items: Sequence[Item], jobs: int | None) -> Iterator[Result]:
+    """The function's result for each item, on `jobs` processes. With None, the pace of the first items decides.
 
     Each process unpacks the function once, and gets its items in order. So the function may keep its place in a run.
     """
+    pace = Pace()
+    for done, item in enumerate(items):
+        if jobs is None and done and pace.wants_a_pool(done, len(items)):
+            jobs = cores(None) if is_picklable(function) else 1
+        if (workers := min(cores(1 if jobs is None else jobs), len(items) - done)) > 1:
+            yield from _on_workers(function, items[done:], workers)
+            return
+        yield function(item)
+
+
+def _on_workers(function: Callable[[Item], Result], items: Sequence[Item], workers: int) -> Iterator[Result]:
     packed = pickle.dumps(function)
-    running: deque[Future[Any]] = deque()
-    with pool(workers) as own:
+    with pool(workers) as (executor, why_one_died):
+        submitted = (executor.submit(_call, packed, pickle.dumps(item)) for item in items)
         try:
-            for item in items:
-                running.append(own.executor.submit(_call, packed, pickle.dumps(item)))
-                if len(running) >= QUEUED_PER_WORKER * workers:
-                    yield _result_of(running.popleft())
+            running = deque(itertools.islice(submitted, QUEUED_PER_WORKER * workers))
             while running:
-                yield _result_of(running.popleft())
+                result, reads = running.popleft().result()
+                running.extend(itertools.islice(submitted, 1))
+                data_files.merge(reads)
+                yield result
         except BrokenExecutor:
-            raise CopmError(f"a worker failed: {own.why_one_died()}") from None
+            raise CopmError(f"a worker failed: {why_one_died()}") from None
 
 
 @functools.lru_cache(maxsize=1)
-def _unpacked(packed: bytes) -> Callable[[object], object]:
+def _unpacked(packed: bytes) -> Callable[[Any], Any]:
     return pickle.loads(packed)
 
 
-def _call(packed: bytes, item: bytes) -> tuple[object, data_files.Reads]:
-    return _unpacked(packed)(pickle.loads(item)), data_files.all_reads()
+def _call(packed: bytes, item: bytes) -> tuple[Any, data_files.Reads]:
+    function = _unpacked(packed)
+    with time_limit(_workers_deadline_s - now_s()):
+        return function(pickle.loads(item)), data_files.all_reads()
 
 
-def _result_of(future: Future[Any]) -> Any:
-    while wait([future], clock.TICK_S).not_done:
-        clock.now_s()
-    result, reads = future.result()
-    data_files.merge(reads)
-    return result
-
-
-def _start_worker(parent: int, notes: Path) -> None:
-    """Leave Ctrl-C to the parent, and do not outlive it even if it is killed outright."""
-    import psutil
-
-    def watch() -> None:
-        with contextlib.suppress(psutil.Error):
-            process = psutil.Process(parent)
-            while process.is_running() and process.status() != psutil.STATUS_ZOMBIE:
-                time.sleep(1)
-        os._exit(1)
-
+def _start_worker(folder: Path, parent: int, ends_at: float) -> None:
+    global _workers_deadline_s
+    _workers_deadline_s = now_s() + ends_at - time.time()
     collect_garbage_seldom()
-    if last_resort.IS_POSSIBLE:
-        last_resort.leave_note_in((notes / str(os.getpid())).open("w"))
-        on_stuck_call(lambda late: last_resort.end_now())
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    threading.Thread(target=watch, daemon=True).start()
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # which is left to the parent
+    supervisor.submit_to(folder, parent)

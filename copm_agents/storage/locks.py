@@ -9,13 +9,13 @@ from collections.abc import Iterator
 from pathlib import Path
 
 SILENT_S = 2
-WINDOWS_LOCK = ".copm-lock"
+LOCK = ".copm-lock"
 WINDOWS_PATIENCE_S = 600
 
 
 @contextlib.contextmanager
 def alone_in(folder: Path) -> Iterator[bool]:
-    """Waits for the lock. Yields False if there can be none, as in a folder that is missing or on some shared disks."""
+    """Waits for the lock. Yields False if there can be none, as in a folder that is missing or read-only."""
     try:
         descriptor = _lock(folder)
     except OSError:
@@ -24,6 +24,8 @@ def alone_in(folder: Path) -> Iterator[bool]:
         yield descriptor is not None
     finally:
         if descriptor is not None:
+            with contextlib.suppress(OSError):
+                (folder / LOCK).unlink()
             os.close(descriptor)
 
 
@@ -45,7 +47,7 @@ if sys.platform == "win32":
         ends_s = time.monotonic() + WINDOWS_PATIENCE_S
         while True:
             try:
-                return os.open(folder / WINDOWS_LOCK, os.O_CREAT | os.O_EXCL | os.O_TEMPORARY)
+                return os.open(folder / LOCK, os.O_CREAT | os.O_EXCL | os.O_TEMPORARY)
             except FileExistsError:
                 if time.monotonic() > ends_s:
                     raise
@@ -55,11 +57,14 @@ else:
     import fcntl
 
     def _lock(folder: Path) -> int:
-        descriptor = os.open(folder, os.O_RDONLY | os.O_DIRECTORY)
-        try:
-            with _said_if_slow(f"{folder}: waiting for another copm command that is using this folder"):
-                fcntl.flock(descriptor, fcntl.LOCK_EX)
-        except BaseException:
-            os.close(descriptor)
-            raise
-        return descriptor
+        """The descriptor of a lock file. NFS grants an exclusive lock only on a file that is open for writing."""
+        while True:
+            descriptor = os.open(folder / LOCK, os.O_RDWR | os.O_CREAT | os.O_NOFOLLOW, 0o666)
+            with contextlib.ExitStack() as unless_held:
+                unless_held.callback(os.close, descriptor)
+                with _said_if_slow(f"{folder}: waiting for another copm command that is using this folder"):
+                    fcntl.flock(descriptor, fcntl.LOCK_EX)
+                with contextlib.suppress(FileNotFoundError):  # its last holder has deleted it
+                    if os.path.samestat(os.fstat(descriptor), (folder / LOCK).stat()):
+                        unless_held.pop_all()
+                        return descriptor

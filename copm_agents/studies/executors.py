@@ -8,10 +8,12 @@ import time
 from collections import deque
 from collections.abc import Callable, Generator, Sequence
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, CancelledError, Executor, Future, wait
+from contextlib import AbstractContextManager
 from typing import NamedTuple, TypeAlias
 
 from copm_agents.errors import CopmError, missing_extra
 from copm_agents.runtime import data_files, parallel
+from copm_agents.runtime.time_limit import is_supervised
 from copm_agents.runtime.user_code import describe
 from copm_agents.studies.jobs import Failure, Job, Result, engine
 
@@ -31,31 +33,51 @@ class Batch(NamedTuple):
     reads: data_files.Reads
 
 
-def in_process(jobs: Sequence[Job]) -> Outcomes:
+def locally(jobs: Sequence[Job], workers: int | None) -> Outcomes:
+    """Run the jobs on this machine. Unless `workers` says on how many processes, the pace of the first jobs decides."""
+    done: set[str] = set()
+    if workers is None:
+        may_move = parallel.is_picklable(jobs[:: len(jobs) // 50 + 1])
+        pace = parallel.Pace()
+        # A command's own code may get stuck, which only a worker survives.
+        with contextlib.closing(_on_cores(jobs, 1) if may_move and is_supervised() else _in_process(jobs)) as first:
+            for outcomes in first:
+                yield outcomes
+                done.update(job.key for job, _ in outcomes)
+                if may_move and parallel.cores(None) > 1 and pace.wants_a_pool(len(done), len(jobs)):
+                    break
+    left = [job for job in jobs if job.key not in done]
+    yield from _in_process(left) if workers == 1 else _on_cores(left, min(parallel.cores(workers), len(left)))
+
+
+def _in_process(jobs: Sequence[Job]) -> Outcomes:
     for job in jobs:
         yield [(job, _attempt(job))]
 
 
-def on_cores(jobs: Sequence[Job], workers: int) -> Outcomes:
-    """Run the jobs on this machine.
+def _on_cores(jobs: Sequence[Job], workers: int) -> Outcomes:
+    return _despite_deaths(jobs, lambda: parallel.pool(workers), lambda: workers * parallel.QUEUED_PER_WORKER)
 
-    When a worker dies, the jobs that were under way are tried alone, so that only a guilty one fails.
-    """
+
+def _despite_deaths(
+    jobs: Sequence[Job], open_pool: Callable[[], AbstractContextManager[parallel.Pool]], window: Callable[[], int]
+) -> Outcomes:
+    """When a worker dies, the jobs that were under way are tried alone, so that only a guilty one fails."""
     waiting = deque(jobs)
     suspects: deque[Job] = deque()
     while waiting or suspects:
         lost: list[Job] = []
-        with parallel.pool(workers) as pool:
+        with open_pool() as pool:
             if suspects:
                 yield from _drain(pool.executor, suspects, lambda: 1, lost, most=1)
                 yield [(job, Failure(pool.why_one_died())) for job in lost]
             if not lost:
-                yield from _drain(pool.executor, waiting, lambda: workers * parallel.QUEUED_PER_WORKER, lost)
+                yield from _drain(pool.executor, waiting, window, lost)
                 suspects.extend(lost)
 
 
 def on_cluster(jobs: Sequence[Job], address: str) -> Outcomes:
-    """Run the jobs on a Dask cluster, which itself hands a dead worker's jobs to another."""
+    """Run the jobs on a Dask cluster."""
     try:
         import distributed
     except ImportError:
@@ -75,11 +97,10 @@ def on_cluster(jobs: Sequence[Job], address: str) -> Outcomes:
                 f"'dask worker {address} --nworkers=-1 --nthreads=1'"
             ) from None
         window = _ClusterWindow(lambda: sum(client.nthreads().values()), address)
-        lost: list[Job] = []
-        with contextlib.suppress(OSError, RuntimeError):
-            yield from _drain(client.get_executor(pure=False), deque(jobs), window, lost)
-            if not lost:
-                return
+        pool = parallel.Pool(client.get_executor(pure=False), lambda: "it killed each worker that it was sent to")
+        with contextlib.suppress(OSError, RuntimeError, CancelledError):
+            yield from _despite_deaths(jobs, lambda: contextlib.nullcontext(pool), window)
+            return
         raise CopmError(f"{address}: the scheduler was lost; finished runs are stored, so run the same command again")
 
 
@@ -111,7 +132,7 @@ class _ClusterWindow:
 def _drain(
     executor: Executor, waiting: deque[Job], window: Callable[[], int], lost: list[Job], most: int = MOST_IN_A_BATCH
 ) -> Outcomes:
-    """Keep a few batches per worker under way. If the executor breaks, put their jobs in `lost` and stop."""
+    """Keep a few batches per worker under way. If a worker dies, put their jobs in `lost` and stop."""
     running: dict[Future[Batch], list[Job]] = {}
     size = 1
     try:
@@ -124,15 +145,17 @@ def _drain(
                     waiting.popleft()
             wait(running, timeout=1, return_when=FIRST_COMPLETED)
             for future in [future for future in running if future.done()]:
-                if isinstance(error := future.exception(), BrokenExecutor):
-                    raise error
+                error = future.exception()
+                if isinstance(error, BrokenExecutor) or type(error).__name__ == "KilledWorker":  # which is Dask's
+                    raise BrokenExecutor
                 batch = running.pop(future)
                 results, spent_s, reads = Batch([Failure(describe(error))], BATCH_S, {}) if error else future.result()
                 data_files.merge(reads)
                 waiting.extendleft(reversed(batch[len(results) :]))
                 size = min(most, 2 * size, math.ceil(BATCH_S * len(results) / max(spent_s, 1e-6)))
                 yield list(zip(batch, results, strict=False))
-    except (BrokenExecutor, CancelledError):
+    except BrokenExecutor:
+        wait(running)  # so that the suspects are really alone
         lost.extend(itertools.chain(*running.values()))
 
 

@@ -18,8 +18,7 @@ from copm_agents.offloading.optimum.optimum import require_arrivals, require_quo
 from copm_agents.offloading.scenario.checkup import Checkup, check_world
 from copm_agents.offloading.scenario.world import World, announced
 from copm_agents.plugins.plugin import plugins_in
-from copm_agents.runtime import last_resort
-from copm_agents.runtime.parallel import Progress, can_travel, cores
+from copm_agents.runtime.parallel import Progress, cores
 from copm_agents.runtime.showing import Shown
 from copm_agents.studies import executors, statistics
 from copm_agents.studies.auctions import runs as auction_runs
@@ -31,8 +30,6 @@ from copm_agents.studies.offloading.groups import GROUP, OF_A_WHOLE_RUN
 from copm_agents.studies.offloading.plans import Plan
 from copm_agents.studies.store import RunStore
 
-SEARCH_EFFORT = 100_000  # of an equilibrium or a worst case, in arrivals
-WORTH_A_POOL = 150_000  # arrivals; fewer are done sooner than workers can start
 Results: TypeAlias = dict[str, Result | Failure]  # by the job's key
 
 
@@ -90,11 +87,10 @@ class Study(Shown):
 
 
 class Work(NamedTuple):
-    """The jobs of a study. `effort` is roughly that of one job, in arrivals of a plain simulation."""
+    """The jobs of a study."""
 
     runs: Sequence[Job]
     optima: Sequence[OptimumJob]
-    effort: float
     first_world: World | None
     checkups: list[Checkup]
 
@@ -110,7 +106,7 @@ def carry_out(
     """Do the plan's jobs. With `reuse`, those that are stored in the folder are not done again."""
     store = functools.partial(RunStore, folder, plugins_in(plan.options), reuse)
     workers = None if workers is None else cores(workers)
-    execute = functools.partial(_outcomes, workers=workers, scheduler=scheduler, effort=SEARCH_EFFORT)
+    execute = functools.partial(_outcomes, workers=workers, scheduler=scheduler)
     searches = Searches()
     if isinstance(plan, Plan):
         work = _work_on_mechanisms(plan)
@@ -121,7 +117,6 @@ def carry_out(
             found, _ = do_jobs(jobs, store, execute, progress)
             searches = Searches.of(jobs, found)
         work = _work_on_auctions(plan, searches)
-    execute = functools.partial(execute, effort=work.effort)
     results, reused = do_jobs([*work.optima, *work.runs], store, execute, progress, work.optima)
     reused_runs = sum(job.key in reused for job in work.runs)
     table, rounds, failures = _tables(plan, work, results, searches.failed)
@@ -148,27 +143,17 @@ def _work_on_mechanisms(plan: Plan) -> Work:
     last, first = (runs.world_of(cell, plan.seeds[0]) for cell in (plan.cells[-1], plan.cells[0]))
     worlds = [first, last] if len(plan.cells) > 1 else [first]
     checkups = [check_world(announced(world)) for world in worlds]
-    plain_runs = plan.learning.rounds if plan.learning else 1
-    if asked := plan.questions:
-        plain_runs += 3 + 30 * (len(asked.lies) + asked.replay + asked.harm + asked.futures)
     if plan.optimum:
-        plain_runs += 100
         for spec in plan.mechanisms.values():
             require_arrivals(find_mechanism(spec))
         for world in worlds:
             require_quotes_to_hold(world)
-    if any(find_mechanism(spec).slot_s for spec in plan.mechanisms.values()):
-        plain_runs *= 10
-    effort = plain_runs * max(len(world.users) for world in worlds)
-    return Work(runs.runs_of(plan), runs.optima_of(plan), effort, first, checkups)
+    return Work(runs.runs_of(plan), runs.optima_of(plan), first, checkups)
 
 
 def _work_on_auctions(plan: AuctionPlan, searches: Searches) -> Work:
     profiles: dict[Hashable, Profile] = {job.instance: found.profile for job, found in searches.equilibria.items()}
-    bidders = max(cell.recipe.count for cell in plan.cells)
-    is_audited = plan.audit or "best-response" in plan.strategies
-    effort = bidders * (100 if is_audited else 5)
-    return Work(auction_runs.runs_of(plan, profiles), auction_runs.optima_of(plan), effort, None, [])
+    return Work(auction_runs.runs_of(plan, profiles), auction_runs.optima_of(plan), None, [])
 
 
 def do_jobs(
@@ -205,18 +190,8 @@ def _is_complete(outcome: Result | Failure) -> TypeGuard[Result]:
     return not isinstance(outcome, Failure) and not outcome[0].get(IS_CUT_SHORT)
 
 
-def _outcomes(jobs: list[Job], workers: int | None, scheduler: str | None, effort: float) -> executors.Outcomes:
-    if scheduler and jobs:
-        return executors.on_cluster(jobs, scheduler)
-    if workers is None:
-        some = jobs[:: len(jobs) // 50 + 1]
-        is_worth_it = effort * len(jobs) > WORTH_A_POOL and can_travel(some)
-        if last_resort.note and jobs and can_travel(some):  # a user's code may get stuck, which only a worker survives
-            return executors.on_cores(jobs, min(cores(None) if is_worth_it else 1, len(jobs)))
-        workers = cores(None) if is_worth_it else 1
-    if workers > 1 and jobs:
-        return executors.on_cores(jobs, min(workers, len(jobs)))
-    return executors.in_process(jobs)
+def _outcomes(jobs: list[Job], workers: int | None, scheduler: str | None) -> executors.Outcomes:
+    return executors.on_cluster(jobs, scheduler) if scheduler and jobs else executors.locally(jobs, workers)
 
 
 def _tables(

@@ -11,7 +11,6 @@ import pytest
 import z3
 
 import copm_agents as copm
-from copm_agents.runtime import time_limit
 from copm_agents.runtime.ctrl_c import holding_back_ctrl_c, remembering_ctrl_c
 from copm_agents.verifier.tracing.solver import Solver
 from tests.offloading.proof import truthful_charges
@@ -128,17 +127,4 @@ def test_at_no_moment_does_ctrl_c_leave_the_solver_half_started():
         if not is_interrupted(moment, solver._in_a_thread, lambda: (z3.sat, {})):
             break
         assert all(ends(thread) for thread in threading.enumerate() if thread.name.endswith("(ask)"))
-    assert moment > 20
-
-
-@pytest.mark.filterwarnings("ignore::pytest.PytestUnraisableExceptionWarning")
-def test_at_no_moment_does_ctrl_c_cost_later_calls_their_watchdog():
-    for moment in itertools.count():
-        watchdog = time_limit._Watchdog()
-        watching = threading.Event()
-        watchdog._watch = watching.set
-        if not is_interrupted(moment, watchdog.start):
-            break
-        watchdog.start()
-        assert watching.wait(30)
     assert moment > 20

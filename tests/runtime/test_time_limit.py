@@ -6,23 +6,22 @@ import random
 import runpy
 import signal
 import sqlite3
-import subprocess
-import sys
 import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
+import pandas as pd
 import pytest
 
 import copm_agents as copm
+from copm_agents.auctions.mechanisms.rule import Rule
 from copm_agents.plugins import plugin
 from copm_agents.runtime import time_limit as module
 from copm_agents.runtime.time_limit import OutOfTime, limited, time_limit
 from copm_agents.verifier.tracing.solver import Solver
 from copm_agents.verifier.tracing.terms import unknown
 from tests.sizes import cases
-from tests.worlds import ROOT
 
 HALVES = """import copm_agents as copm
 def halves(menu, report):
@@ -31,15 +30,6 @@ def halves(menu, report):
     return copm.Offer(0)
 def spins(menu, report):
     while True: pass
-"""
-IMPATIENT = f"""import sys
-sys.path.append({str(ROOT)!r})
-from copm_agents.cli.main import program
-from copm_agents.runtime import time_limit
-from tests.stuck_clock import StuckClock
-time_limit.LIBRARY_GRACE_S = 0.2
-time_limit.time = StuckClock()
-program()
 """
 
 
@@ -75,14 +65,6 @@ def recurses(depth):
     return recurses(depth - 1) + recurses(depth - 1) if depth else 1
 
 
-def swallows_for_ever():
-    while True:
-        try:  # noqa: SIM105
-            spin()
-        except:  # noqa: E722
-            pass
-
-
 def library(text):
     path = Path("site-packages/slow/work.py").absolute()
     path.parent.mkdir(parents=True)
@@ -97,28 +79,25 @@ def test_work_within_the_limit_gives_its_result_or_its_error(run):
         run(60, lambda: 1 / 0)
 
 
-@pytest.mark.parametrize("run", [within, in_a_thread])
 @pytest.mark.parametrize("work", [spin, swallows, fails_in_turn, lambda: recurses(200)])
 @pytest.mark.usefixtures("stuck_clock")
-def test_work_past_the_limit_has_no_result(run, work):
-    tracing = sys.gettrace()
+def test_work_past_the_limit_has_no_result(work):
     with pytest.raises(OutOfTime) as late:
-        run(0.05, work)
-    assert late.value.place.startswith("test_time_limit.py, line") and sys.gettrace() is tracing
+        within(0.05, work)
+    assert late.value.place.startswith("test_time_limit.py, line")
 
 
-@pytest.mark.skipif(not hasattr(signal, "SIGURG"), reason="it takes a signal to end a wait")
-@pytest.mark.parametrize("work", [swallows_for_ever, lambda: time.sleep(1e6), lambda: threading.Event().wait()])
+@pytest.mark.skipif(not hasattr(signal, "setitimer"), reason="it takes a signal to end a wait")
+@pytest.mark.parametrize("work", [lambda: time.sleep(1e6), lambda: threading.Event().wait()])
 @pytest.mark.usefixtures("stuck_clock")
-def test_stubborn_and_waiting_work_ends_too(work, monkeypatch):
-    monkeypatch.setattr(module, "STANDARD_GRACE_S", 0.1)
+def test_waiting_work_ends_too(work, monkeypatch):
+    monkeypatch.setattr(module, "LIBRARY_GRACE_S", 0.1)
     with pytest.raises(OutOfTime):
         within(0.05, work)
 
 
-@pytest.mark.parametrize("run", [within, in_a_thread])
 @pytest.mark.usefixtures("stuck_clock")
-def test_a_library_is_never_broken_into(run):
+def test_a_library_gets_time_to_return():
     work, steps = library("import time\ndef work(steps):\n for k in range(8): time.sleep(0.05); steps.append(k)"), []
 
     def calls_it():
@@ -126,12 +105,11 @@ def test_a_library_is_never_broken_into(run):
             work(steps)
 
     with pytest.raises(OutOfTime):
-        run(0.1, calls_it)
+        within(0.1, calls_it)
     assert steps and len(steps) % 8 == 0
 
 
-@pytest.mark.parametrize("run", [within, in_a_thread])
-def test_no_lock_is_left_held(run):
+def test_no_lock_is_left_held():
     lock = threading.Lock()
 
     def locks():
@@ -141,19 +119,8 @@ def test_no_lock_is_left_held(run):
 
     for _ in range(cases(20)):
         with pytest.raises(OutOfTime):
-            run(0.01, locks)
+            within(0.01, locks)
         assert not lock.locked()
-
-
-@pytest.mark.slow
-def test_the_command_gives_up_on_a_library_that_never_returns():
-    library("def work():\n while True: pass")
-    Path("mine.py").write_text(
-        "import runpy\nwork = runpy.run_path('site-packages/slow/work.py')['work']\ndef f(bids, bidders):\n    work()"
-    )
-    command = [sys.executable, "-c", IMPATIENT, "auction", "tasks", "--mechanism", "mine.py:f", "--time-limit", "0.5"]
-    done = subprocess.run(command, capture_output=True, text=True, timeout=120)
-    assert done.returncode == 2 and "called from mine.py, line 4" in done.stderr
 
 
 def test_an_auction_runs_in_its_callers_thread():
@@ -204,3 +171,38 @@ def test_the_solver_can_be_cut_off_at_any_moment():
                 solver.model(facts)
     gc.collect()  # a miscounted object of z3's would crash here
     assert Solver().model([unknown("x").equals(2)]) == {unknown("x"): 2}
+
+
+def test_a_programs_own_alarm_is_put_back():
+    def theirs(number, frame):
+        pass
+
+    before = signal.signal(signal.SIGALRM, theirs)
+    try:
+        signal.setitimer(signal.ITIMER_REAL, 500)
+        within(60, lambda: None)
+        assert signal.getsignal(signal.SIGALRM) is theirs and signal.getitimer(signal.ITIMER_REAL)[0] > 400
+    finally:
+        signal.setitimer(signal.ITIMER_REAL, 0)
+        signal.signal(signal.SIGALRM, before)
+
+
+def test_bidders_are_finished_one_at_a_time_and_winners_first(monkeypatch):
+    now_s = [0.0]
+    monkeypatch.setattr(module, "now_s", lambda: now_s[0])
+    answer = Rule.answer
+
+    def slowly(rule, bids, bidders):
+        now_s[0] += 0.05
+        return answer(rule, bids, bidders)
+
+    monkeypatch.setattr(Rule, "answer", slowly)
+    found = copm.auction(pd.DataFrame({"value": range(1, 201)}), "first-price", time_limit_s=15, jobs=1).bidders
+    assert found.regret.iloc[-1] == pytest.approx(1) and (found.method == "not audited").any()
+
+
+def test_a_slot_that_is_too_large_is_named_as_that(monkeypatch):
+    monkeypatch.setenv("COPM_CALL_LIMIT_S", "0.01")
+    scenario = copm.load("paper", {"users.count": 12, "users.rate_per_h": 1e6, "users.psi_per_h": 1e4})
+    with pytest.raises(copm.CopmError, match="the slot is too large"):
+        copm.run(scenario, "slot-vcg:most=8")

@@ -3,8 +3,7 @@
 import dataclasses
 import functools
 import math
-import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -19,14 +18,13 @@ from copm_agents.auctions.mechanisms.rule import SEEDS, Chance, KeepsState, Rule
 from copm_agents.auctions.repair import charged_deals
 from copm_agents.runtime import parallel
 from copm_agents.runtime.quiet import quietly
-from copm_agents.runtime.time_limit import OutOfTime, seconds_left, time_limit
+from copm_agents.runtime.time_limit import OutOfTime
 from copm_agents.verifier import rounding
 from copm_agents.verifier.doubts import ABOUT_THE_CODE, DoubtKind, Doubts, doubts_of
 from copm_agents.verifier.scope import Basis, Scope
 
 THOROUGH, LIGHT = 960, 96  # the fewest calls of the cross-check for a whole table: the given one, and a drawn one
 MOST_LEAST_CHECKS = 150  # for one liar
-WORTH_A_POOL_S = 6
 
 
 @dataclass(frozen=True)
@@ -116,27 +114,12 @@ def is_within(revenue: float, budget: float | None) -> bool:
     return revenue >= -allowed - max(rounding.of_sum(allowed), rounding.NEGLIGIBLE)
 
 
-@dataclass(frozen=True)
-class Job:
-    """Examining each of the `liars`. So many `workers` share the time until `ends_s`, by the clock that they share."""
-
-    rule: Rule
-    bidders: Bidders
-    terms: Terms
-    liars: Sequence[Liar]
-    least_checks: int
-    ends_s: float
-    workers: int = 1
-
-    def __call__(self, place: int) -> Finding | CutShort:
-        """One liar gets a few times its even share of the time, so that it cannot use up that of the others."""
-        turns_left = math.ceil((len(self.liars) - place) / self.workers)
-        left_s = self.ends_s - time.time() if self.workers > 1 else seconds_left()
-        try:
-            with quietly(), time_limit(left_s * 3 / (turns_left + 2)):
-                return examine(self.rule, self.bidders, self.terms, self.liars[place], self.least_checks)
-        except CutShort as cut:
-            return cut
+def _examine(rule: Rule, bidders: Bidders, terms: Terms, least_checks: int, liar: Liar) -> Finding | CutShort:
+    try:
+        with quietly():
+            return examine(rule, bidders, terms, liar, least_checks)
+    except CutShort as cut:
+        return cut
 
 
 def audit_table(
@@ -183,13 +166,17 @@ def _audit(
     least_checks = min(MOST_LEAST_CHECKS, max(3, checks // max(len(chosen), 1)))
     findings = []
     late = None
-    for result in _results(Job(rule, bidders, terms, chosen, least_checks, time.time() + seconds_left()), jobs):
+    # Each is finished before the next is begun. Those who trade go first, since a lie most often pays them.
+    order = sorted(chosen, key=lambda liar: (liar.is_coalition, not any(deals[row].allocation for row in liar.rows)))
+    for result in parallel.map_in_order(functools.partial(_examine, rule, bidders, terms, least_checks), order, jobs):
         if isinstance(result, CutShort):
             findings += result.findings
             late = late or result.late
         else:
             findings.append(result)
         each()
+    places = {liar: place for place, liar in enumerate(chosen)}
+    findings.sort(key=lambda found: places[found.liar])
     if pays_later:
         charged = {found.liar.rows: found.truth.deals[0] for found in findings}
         unknown = (deal._replace(payment=math.nan, utility=math.nan) for deal in deals)
@@ -204,15 +191,3 @@ def _doubts_among(findings: list[Finding]) -> Doubts:
 def _with_shared_doubts(findings: list[Finding]) -> list[Finding]:
     shared = _doubts_among(findings).only(*ABOUT_THE_CODE)
     return [dataclasses.replace(found, doubts=shared.plus(*found.doubts)) for found in findings]
-
-
-def _results(job: Job, jobs: int | None) -> Iterator[Finding | CutShort]:
-    """What came of each liar, in order."""
-    staffing = parallel.Staffing(job, jobs, WORTH_A_POOL_S)
-    count = len(job.liars)
-    for done in range(count):
-        workers = staffing.workers(done, count)
-        if workers > 1 and count - done > 1:
-            yield from parallel.in_order(dataclasses.replace(job, workers=workers), range(done, count), workers)
-            return
-        yield job(done)

@@ -5,6 +5,9 @@ import itertools
 import math
 from typing import NamedTuple
 
+import numpy as np
+
+from copm_agents.arrays import Floats
 from copm_agents.auctions.bidders.table import ANY_BID
 from copm_agents.auctions.lies.view import A_BID, BidderView
 from copm_agents.auctions.market.deals import Deal
@@ -23,7 +26,7 @@ MOST_PIECES = 100_000
 EFFORT = search.Effort(curve_calls=400, most_calls=6000, precision=1e-15)
 SAMPLED_EFFORT = search.Effort(curve_calls=0, most_calls=120, precision=1e-6)  # each call of which takes many seeds
 TRACING_SHARE = 0.7
-TOO_SLOW = Doubt(DoubtKind.TOO_MANY, "tracing it took more than a bidder's share of the time", "raise --time-limit")
+TOO_SLOW = Doubt(DoubtKind.TOO_MANY, "tracing it took most of the time that was left", "raise --time-limit")
 CALLS_TO_A_CHECK = 4  # traced ones, to each plain call of the cross-check
 SEARCHED_REPORTS = 40  # likely ones, beside the grid and the others' bids
 
@@ -113,6 +116,11 @@ class Curve(Coverage):
 
         Outside the range of bids, a bidder gets nothing. A seller who sells whatever it asks has no finite payment.
         """
+        if self.view.bidders.grid:
+            bids, allocation = np.array([corner[:2] for corner in self.corners]).T
+            return (
+                float(myerson_payments_on_a_grid(bids, allocation, self.sells)[np.searchsorted(bids, deal.bid)]) + 0.0
+            )
         if not self.sells:
             first = self.corners[0]
             below = [corner for corner in self.corners if corner.bid < deal.bid]
@@ -125,13 +133,13 @@ class Curve(Coverage):
 
     def _rises(self, corners: list[Deal]) -> float:
         steps = ((a, b) for a, b in itertools.pairwise(corners) if a.allocation != b.allocation)
-        return math.fsum((b.allocation - a.allocation) * self._critical_bid(a, b) for a, b in steps)
+        return math.fsum((b.allocation - a.allocation) * _where_it_rises(a, b) for a, b in steps)
 
-    def _critical_bid(self, a: Deal, b: Deal) -> float:
-        """On a grid that is the least bid that gets more, or the greatest ask."""
-        if self.view.bidders.grid:
-            return a.bid if self.sells else b.bid
-        return _where_it_rises(a, b)
+
+def myerson_payments_on_a_grid(bids: Floats, allocation: Floats, sells: bool) -> Floats:
+    """Each rise in the allocation along its last axis, times the least bid or the greatest ask that gets it."""
+    order = slice(None, None, -1 if sells else 1)
+    return (np.diff(allocation[..., order], prepend=0.0) * bids[order]).cumsum(axis=-1)[..., order]
 
 
 def _where_it_rises(a: Deal, b: Deal) -> float:

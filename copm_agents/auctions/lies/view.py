@@ -85,7 +85,7 @@ class BidderView:
     def _require_numbers(self, path: Path, amounts: Sequence[Number], plainly: list[float] | None) -> None:
         for amount in amounts:
             if not isinstance(amount, numbers.Real | np.bool_) or not path.classify(math.isfinite, amount + 0.0):
-                raise self.rule.fault(plainly, "returned what is no finite number")
+                raise self.rule.fault((plainly, self.bidders), "returned what is no finite number")
 
     def utility(self, outcome: Outcome[float]) -> float:
         if self.bidders.utility:

@@ -5,7 +5,6 @@ import copy
 import enum
 import functools
 import math
-import pickle
 import time
 from collections.abc import Callable, Sequence
 from fractions import Fraction
@@ -22,10 +21,9 @@ from copm_agents.auctions.mechanisms.draws import NeedsSeeds
 from copm_agents.auctions.mechanisms.generators import may_draw
 from copm_agents.auctions.mechanisms.shelf import NEEDS
 from copm_agents.errors import excerpt
-from copm_agents.plugins.copies import Pristine
-from copm_agents.plugins.plugin import Code, Plugin, PluginError, guarded, pack
-from copm_agents.plugins.reach import Reach
-from copm_agents.verifier.cross_check import hints_among
+from copm_agents.plugins.plugin import Code, Plugin, PluginError, pack
+from copm_agents.plugins.wrapper import restore
+from copm_agents.verifier.code import TraceableCode
 from copm_agents.verifier.doubts import (
     KEEP_NOTHING,
     Doubt,
@@ -34,10 +32,8 @@ from copm_agents.verifier.doubts import (
     doubts_of,
 )
 from copm_agents.verifier.fresh_copy import doubt_by_a_copy
-from copm_agents.verifier.rounding import coarseness_of
 from copm_agents.verifier.tracing.frames import table_of
 from copm_agents.verifier.tracing.path import Lost, Numeric, Path
-from copm_agents.verifier.tracing.program import Program
 from copm_agents.verifier.tracing.values import Scalar
 
 SEEDS = range(16)  # on which a lie is looked for, where the draws cannot all be followed
@@ -63,48 +59,24 @@ class Handed(enum.IntEnum):
     TRACED_FRAME = enum.auto()
 
 
-class Rule:
+class Rule(TraceableCode):
     """An auction's code. One that is `repaired` keeps only its allocation, and charges Myerson's payments for that.
 
     If it `has_own_range`, those go by all bids from 0 upward, whatever the table allows. Code that keeps state has that
     as its `state_doubt`, and each call is then made on a copy that was never called.
     """
 
+    role = "auction"
+
     def __init__(self, spec: str | Plugin, function: Code, repaired: bool = False, has_own_range: bool = False) -> None:
-        self.spec = spec
-        self.function = function
+        super().__init__(spec, function)
         self.repaired = repaired
         self.has_own_range = has_own_range
-        self.name = spec if isinstance(spec, str) else spec.name
-        self.definition = function.func if isinstance(function, functools.partial) else function
         self.is_built_in = any(self.definition is own for own in NEEDS)
         self.chance: Chance | None = None
         self.state_doubt: Doubt | None = None
         self.last_call_s = math.nan  # that its last plain call took
         self._handed = Handed.COLUMNS
-
-    @functools.cached_property
-    def reach(self) -> Reach:
-        return Reach(self.function)
-
-    @functools.cached_property
-    def hints(self) -> list[float]:
-        """The numbers in its code and its parameters."""
-        return hints_among(self.reach.numbers)
-
-    @functools.cached_property
-    def program(self) -> Program:
-        return Program(self.function)
-
-    @functools.cached_property
-    def coarseness(self) -> float:
-        """What shorter floats in its code add to rounding."""
-        return coarseness_of(self.reach)
-
-    @functools.cached_property
-    def pristine(self) -> Pristine:
-        """Its code as it is now. `ready` asks for this before the first call."""
-        return Pristine(self.function)
 
     @functools.cached_property
     def _dice(self) -> Dice:
@@ -176,11 +148,8 @@ class Rule:
         """The answer to a plain call. Raises PluginError if the auction fails, or returns what is not valid."""
 
         def call() -> Answer[float]:
-            returned = self._call(bids, bidders, self._timed, list(bids), bidders.shown())
-            try:
-                return checked(in_order(returned, bidders, self.repaired))
-            except ValueError as error:
-                raise self.fault(bids, str(error)) from None
+            returned = self.call((bids, bidders), self._timed, list(bids), bidders.shown())
+            return self.check((bids, bidders), lambda: checked(in_order(returned, bidders, self.repaired)))
 
         return self._over_draws(call)
 
@@ -214,11 +183,11 @@ class Rule:
 
         def call() -> Answer[Numeric]:
             table = bidders.plain_table if handed is Handed.COLUMNS else table_of(path, bidders.shown(), 0.0)
-            returned = self._call(plainly, bidders, program, list(bids), table)
+            returned = self.call((plainly, bidders), program, list(bids), table)
             try:
                 return in_order(returned, bidders, self.repaired)
             except (ValueError, TypeError) as error:
-                raise self.fault(plainly, str(error)) from None
+                raise self.fault((plainly, bidders), str(error)) from None
 
         return self._over_draws(call)
 
@@ -245,10 +214,7 @@ class Rule:
             return
         if not self.state_doubt and not self.is_built_in:
             raise KeepsState(Doubt(DoubtKind.STATE, "it answers one question in two ways", KEEP_NOTHING))
-        raise self.fault(bids, "answered in two ways; keep nothing from call to call, and draw from random or numpy")
-
-    def fault(self, bids: list[float] | None, problem: str) -> PluginError:
-        return PluginError(f"{self._asked(bids)} {problem}")
+        raise self.fault((bids, bidders), "answered in two ways; keep no state, and draw from random or numpy")
 
     def _timed(self, bids: list[float], public: pd.DataFrame) -> object:
         function = self.pristine.copy() if self.state_doubt else self.function
@@ -257,18 +223,11 @@ class Rule:
         self.last_call_s = time.perf_counter() - started_s
         return returned
 
-    def _call(
-        self, bids: list[float] | None, bidders: Bidders, target: Callable[..., object], *arguments: object
-    ) -> object:
-        def advice(error: BaseException) -> str:
-            return f"; the bidders' public columns are {list(bidders.public)}" if isinstance(error, KeyError) else ""
+    def describe_subject(self, subject: tuple[list[float] | None, Bidders]) -> str:
+        return "given unknown bids" if subject[0] is None else f"given the bids {excerpt(subject[0], 80)}"
 
-        return guarded(lambda: self._asked(bids), advice, target, *arguments)
-
-    def _asked(self, bids: list[float] | None) -> str:
-        """A call in words, as the subject of a sentence."""
-        given = "unknown bids" if bids is None else f"the bids {excerpt(bids, 80)}"
-        return f"auction {self.name!r}, given {given},"
+    def advise_on(self, error: BaseException, subject: tuple[object, Bidders]) -> str:
+        return f"; the bidders' public columns are {list(subject[1].public)}" if isinstance(error, KeyError) else ""
 
     def __copy__(self) -> "Rule":
         twin = object.__new__(Rule)
@@ -291,9 +250,7 @@ class KeepsState(BaseException):
 def _restored(
     spec: str | Plugin, function: bytes, repaired: bool, has_own_range: bool, chance: Chance | None, doubt: Doubt | None
 ) -> Rule:
-    if isinstance(spec, Plugin) and spec.path:
-        spec.build(2)  # which loads the file that the function is in
-    rule = Rule(spec, pickle.loads(function), repaired, has_own_range).ready()
+    rule = restore(Rule, spec, function, (repaired, has_own_range)).ready()
     rule.chance = chance
     rule.state_doubt = doubt
     return rule

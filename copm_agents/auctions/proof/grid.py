@@ -20,6 +20,7 @@ from copm_agents.auctions.audit.audit import TableAudit
 from copm_agents.auctions.bidders.allowed import fitting_grid, spelled_grid
 from copm_agents.auctions.bidders.private import Liar, Terms
 from copm_agents.auctions.bidders.table import Bidders
+from copm_agents.auctions.lies.curve import myerson_payments_on_a_grid
 from copm_agents.auctions.market.own_utility import UtilityFails
 from copm_agents.auctions.mechanisms.draws import NeedsSeeds
 from copm_agents.auctions.mechanisms.rule import DRAWS, Rule
@@ -38,7 +39,6 @@ from copm_agents.verifier.footprint import Footprint
 
 TIMED_CALLS = 12
 STRETCH_S = 0.25  # of calls, between two looks at what they have changed
-WORTH_A_POOL_S = 5
 UNCONFIRMED = Doubt(DoubtKind.UNCONFIRMED, "the calls show a fault that the audit of that table takes for rounding")
 
 
@@ -112,7 +112,6 @@ class Calls:
 
     rule: Rule
     bidders: Bidders
-    limit_s: float
 
     def __call__(self, numbers: range) -> Stretch:
         rule = self.rule
@@ -122,7 +121,7 @@ class Calls:
         amounts = np.full((2, len(tables), len(bidders)), np.nan)
         skipped = ""
         footprint = Footprint(rule.reach)
-        with quietly(), time_limit(self.limit_s):
+        with quietly():
             for place, bids in enumerate(tables):
                 try:
                     amounts[0, place], amounts[1, place], _ = rule.answer(bids, bidders)
@@ -254,11 +253,8 @@ class GridProver:
         each_s = call_time_s(self.rule, table)
         size = max(1, int(STRETCH_S / each_s))
         stretches = [range(start, min(start + size, count)) for start in range(0, count, size)]
-        calls = Calls(self.rule, table, self.time_limit_s)
-        is_long = count * each_s > WORTH_A_POOL_S and parallel.can_travel(calls)
-        workers = parallel.cores(self.jobs) if is_long else 1
         parts = []
-        for stretch in parallel.in_order(calls, stretches, workers) if workers > 1 else map(calls, stretches):
+        for stretch in parallel.map_in_order(Calls(self.rule, table), stretches, self.jobs):
             check_time()
             parts.append(stretch.amounts)
             self.skipped = self.skipped or stretch.skipped
@@ -268,13 +264,10 @@ class GridProver:
         return Outcomes(allocation, self._myersons(allocation) if self.rule.repaired else payments)
 
     def _myersons(self, allocation: Floats) -> Floats:
-        """Each rise in a bidder's allocation, times the least bid or the greatest ask that gets it."""
         payments = np.empty_like(allocation)
         for row, sells in enumerate(self.bidders.sells):
-            order = slice(None, None, -1 if sells else 1)
-            got = np.moveaxis(allocation[..., row], row, -1)[..., order]
-            paid = (np.diff(got, prepend=0.0) * self.grid[order]).cumsum(axis=-1)
-            payments[..., row] = np.moveaxis(paid[..., order], -1, row)
+            got = np.moveaxis(allocation[..., row], row, -1)
+            payments[..., row] = np.moveaxis(myerson_payments_on_a_grid(self.grid, got, sells), -1, row)
         if np.isnan(payments).sum() > np.isnan(allocation).sum():
             self.doubts = self.doubts.plus(Doubt(DoubtKind.FAILS, f"its payments need every bid, and {self.skipped}"))
         return payments

@@ -17,7 +17,6 @@ COST = "cost"
 FACTORS = (1.0, 0.5, 0.75, 1.5, 2.0, 3.0)  # the truth, and then the lies
 COLUMNS = ["id", "truthful_profit", "regret", "best_factor", "method"]
 ROUNDING = 1e-9  # dollars, in the sums of a whole run
-WORTH_A_POOL = 500_000  # arrivals
 
 
 def profit_with(run: Run, lie: tuple[int, float]) -> float:
@@ -34,11 +33,8 @@ def profit_with(run: Run, lie: tuple[int, float]) -> float:
 def cloudlet_lies(run: Run, jobs: int | None, progress: parallel.Progress | None) -> pd.DataFrame:
     ids = run.world.network.cloudlets["id"]
     lies = list(itertools.product(range(len(ids)), FACTORS))
-    job = functools.partial(profit_with, run)
-    is_long = len(lies) * len(run.users) > WORTH_A_POOL and parallel.can_travel(job)
-    workers = parallel.cores(jobs) if is_long else 1
     found: list[float] = []
-    for profit in parallel.in_order(job, lies, workers) if workers > 1 else map(job, lies):
+    for profit in parallel.map_in_order(functools.partial(profit_with, run), lies, jobs):
         found.append(profit)
         if progress:
             progress(len(found), len(lies))

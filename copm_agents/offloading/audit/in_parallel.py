@@ -1,8 +1,8 @@
 """Going through a run to ask something of its users, on all cores if that is long enough to repay starting them."""
 
 import bisect
-import functools
 import itertools
+import math
 from typing import Generic, Protocol, TypeVar
 
 import numpy as np
@@ -10,8 +10,7 @@ import numpy as np
 from copm_agents.offloading.simulation.model import Model
 from copm_agents.runtime import parallel
 
-WORTH_A_POOL_S = 12
-PIECES_PER_WORKER = 25
+STRETCHES, LEAST_IN_A_STRETCH = 100, 2
 
 
 Found = TypeVar("Found", covariant=True)
@@ -34,44 +33,29 @@ def rows_ahead(rows: list[int], model: Model, stop: int) -> list[int]:
 
 def map_over_users(job: Job[Found], model: Model, jobs: int | None, progress: parallel.Progress | None) -> list[Found]:
     """What was found, stretch by stretch. `model` is left wherever this process stopped."""
-    report = progress or (lambda done, total: None)
     users = len(model.world.users)
-    staffing = parallel.Staffing(job, jobs, WORTH_A_POOL_S)
-    found: list[Found] = []
-    done = 0
-    size = 4
-    while done < users:
-        workers = staffing.workers(done, users)
-        if workers > 1:
-            return found + _on_cores(job, done, users, workers, report)
-        done = min(done + size, users)
-        found.append(job.do(model, done))
-        users_a_second = done / max(staffing.spent_s, 1e-3)
-        size = max(1, min(4 * size, int(users_a_second / 2)))
-        report(done, users)
-    return found
-
-
-def _on_cores(job: Job[Found], start: int, stop: int, workers: int, report: parallel.Progress) -> list[Found]:
-    edges = np.unique(np.linspace(start, stop, workers * PIECES_PER_WORKER + 1).astype(int)).tolist()
+    count = 1 if jobs == 1 and not progress else min(STRETCHES, math.ceil(users / LEAST_IN_A_STRETCH))
+    edges = np.linspace(0, users, count + 1).astype(int).tolist()
     found = []
-    for result in parallel.in_order(_Stretches(job), itertools.pairwise(edges), workers):
+    for result in parallel.map_in_order(_Stretches(job, model), list(itertools.pairwise(edges)), jobs):
         found.append(result)
-        report(edges[len(found)], stop)
+        if progress:
+            progress(edges[len(found)], users)
     return found
 
 
 class _Stretches(Generic[Found]):
-    """A job on a worker, which goes through the run just once."""
+    """A job in one process, which goes through the run just once. A worker starts a model of its own."""
 
-    def __init__(self, job: Job[Found]) -> None:
+    def __init__(self, job: Job[Found], model: Model | None = None) -> None:
         self.job = job
-
-    @functools.cached_property
-    def model(self) -> Model:
-        return self.job.start()
+        self.model = model
 
     def __call__(self, stretch: tuple[int, int]) -> Found:
         start, stop = stretch
+        self.model = self.model or self.job.start()
         self.model.run_before(start)
         return self.job.do(self.model, stop)
+
+    def __reduce__(self) -> tuple[object, ...]:
+        return _Stretches, (self.job,)

@@ -10,11 +10,10 @@ from typing import NamedTuple
 import numpy as np
 
 from copm_agents.offloading.lies.prospect import Prospect, Trial, same_choice
-from copm_agents.offloading.lies.slot_view import SlotView
 from copm_agents.offloading.lies.split import PARTS, exact_split
 from copm_agents.offloading.lies.view import THE_REPORT, UserView
 from copm_agents.offloading.market.valuations import Report
-from copm_agents.offloading.mechanisms.guard import confirm
+from copm_agents.offloading.mechanisms.purity import confirm
 from copm_agents.plugins.plugin import PluginError
 from copm_agents.verifier import rounding, search
 from copm_agents.verifier.coverage import Coverage
@@ -58,17 +57,16 @@ class Axis(NamedTuple):
 def axis_of(prospect: Prospect, field: str, base: Report) -> Axis:
     """The range of one field, for a user who has a choice. The other fields stay as they are in `base`."""
     truth = prospect.truth
-    view = SlotView if prospect.round else UserView
     if field == "deadline_s":
         landmarks = [*prospect.menu.latency_s.tolist(), truth.deadline_s]
         least_s = prospect.menu.least_latency_s
         least_s = 0.0 if math.isnan(least_s) else least_s
-        return Axis(view(prospect, base, field, least_s), landmarks, 2 * max(landmarks))
+        return Axis(UserView(prospect, base, field, least_s), landmarks, 2 * max(landmarks))
     scale = getattr(truth, field) or 1.0
     if field != "gigacycles":
-        return Axis(view(prospect, base, field, 0.0), [scale * 4.0**power for power in range(-5, 8)], 4 * scale)
+        return Axis(UserView(prospect, base, field, 0.0), [scale * 4.0**power for power in range(-5, 8)], 4 * scale)
     landmarks = [scale * 2.0**power for power in range(-10, 10)]
-    return Axis(view(prospect, base, field, LEAST_WORK), landmarks, 4 * scale)
+    return Axis(UserView(prospect, base, field, LEAST_WORK), landmarks, 4 * scale)
 
 
 def likely_values(axis: Axis, most: int) -> list[float]:
@@ -190,7 +188,7 @@ def _sweep(axis: Axis) -> Sweep:
             attempts.keep_unless_it_fails(math.inf)
     if not mechanism.trusted:
         first = view.trial(low)
-        confirm(mechanism.name, first.report, lambda: view.prospect.decide(first.report), first.decision)
+        confirm(mechanism, first.report, lambda: view.prospect.decide(first.report), first.decision)
     trials = [view.trial(value) for value in sorted(attempts.kept)]
     if not doubts:  # the tracer follows no shorter floats, so no reported number went into one
         trials = [trial._replace(coarseness=0.0) if trial.coarseness else trial for trial in trials]

@@ -1,13 +1,15 @@
 """One user who lies about one field of its report, as the verifier sees it."""
 
+from typing import cast
+
 import numpy as np
 
 from copm_agents.offloading.lies.linear_menu import LinearMenu
 from copm_agents.offloading.lies.prospect import Prospect, Trial, size_of
-from copm_agents.offloading.lies.rounds import Admitted
+from copm_agents.offloading.lies.rounds import Admitted, Place, Round
 from copm_agents.offloading.market.decisions import Cloud, Decision, Lottery, Offer
 from copm_agents.offloading.market.valuations import Report
-from copm_agents.offloading.mechanisms import guard
+from copm_agents.offloading.mechanisms.answers import as_decision, as_ruling, parts_of
 from copm_agents.verifier import rounding
 from copm_agents.verifier.tracing.linear import Piece
 from copm_agents.verifier.tracing.path import Numeric, Path, Subject
@@ -19,7 +21,7 @@ IN_THE_CLOUD: Outcome[float] = Outcome((), (), ())
 
 
 class UserView:
-    """The rest of its report is that of `base`. An outcome's choice is the pairs that it may get."""
+    """The rest of its report is that of `base`. An outcome's choice is the pairs that it may get, or a `Place`."""
 
     skips_failures = False
 
@@ -48,19 +50,44 @@ class UserView:
         assert isinstance(path, Piece), "a proof hands the mechanism a menu of its own"
         mechanism = self.prospect.mechanism
         said = self.report_with(*report)
+        if self.prospect.round:
+            return self._traced_through_slots(path, said, self.prospect.round)
         if self.field == "gigacycles" and "table" in mechanism.program.names:
             path.lose("may read the menu's private table", "use the menu's public members")
         menu = LinearMenu.of(self.prospect.menu, said, path)
         plainly = self.report_with(path.start)
-        answer = guard.call(mechanism.name, plainly, mechanism.program.call, path, mechanism.function, menu, said)
-        decision = guard.require_valid(mechanism.name, plainly, _at_start(answer, path), len(menu))
+        answer = mechanism.call(plainly, mechanism.program.call, path, mechanism.function, menu, said)
+        decision = mechanism.check(plainly, as_decision, _at_start(answer, path), len(menu))
         if isinstance(answer, Offer):
             return Outcome((int(answer.pair),), (1.0,), (answer.payment,))
         if isinstance(answer, Lottery) and (is_traced(answer.odds) or is_traced(answer.payments)):
             return _traced_lottery(answer, path)
         return outcome_of(decision)
 
+    def _traced_through_slots(self, piece: Piece, said: Report, now: Round) -> Outcome[Scalar]:
+        """A request that is deferred is traced through its later slots on the same piece."""
+        mechanism = self.prospect.mechanism
+        if self.field == "gigacycles":
+            piece.lose("decides on slots, where the declared work changes the others' menus too")
+        while True:
+            now = now.saying(said, self.base.gigacycles)
+            slot = now.slot.showing(lambda menu: LinearMenu.of(menu, said, piece))
+            answer = mechanism.call(slot, mechanism.program.call, piece, mechanism.function, slot, list(now.reports))
+            ruling = mechanism.check(slot, as_ruling, answer, slot, lambda paid: _plain(paid, piece))
+            if now.k not in ruling.slot.deferred:
+                break
+            if mechanism.has_state:
+                piece.lose("both defers and has a state, which the report may change")
+            now = now.sequel.following(now.saying(self.report_with(piece.start), self.base.gigacycles), ruling)
+        outcome = now.outcome(ruling, self.prospect.truth)
+        if not isinstance(outcome, Admitted):
+            return IN_THE_CLOUD
+        _, payments = parts_of(slot, answer)
+        return Outcome(outcome.place, (1.0,), (cast(Scalar, payments[now.k]),))
+
     def utility(self, outcome: Outcome[float]) -> float:
+        if isinstance(outcome.choice, Place):
+            return self.prospect.valuation(outcome.choice.latency_s, self.prospect.truth) - outcome.payments[0]
         return self.prospect.judge(self.base, decision_of(outcome)).utility
 
     def noise(self, report: Numbers) -> float:
@@ -90,15 +117,14 @@ def decision_of(outcome: Outcome[float]) -> Decision:
 def _at_start(answer: object, piece: Piece) -> object:
     """A traced answer with the plain numbers that it has at the piece's start."""
     if isinstance(answer, Offer):
-        return Offer(answer.pair, _plain(answer.payment, piece) if is_traced(answer.payment) else answer.payment)
+        return Offer(answer.pair, _plain(answer.payment, piece))
     if isinstance(answer, Lottery):
         return Lottery(answer.pairs, _plain(answer.odds, piece), _plain(answer.payments, piece))
     return answer
 
 
 def _plain(amount: Numeric, piece: Piece) -> Numeric:
-    value, _ = piece.parts(amount)
-    return value
+    return piece.parts(amount)[0] if is_traced(amount) else amount
 
 
 def _traced_lottery(lottery: Lottery, piece: Piece) -> Outcome[Scalar]:

@@ -4,12 +4,14 @@ Each formula is written once and serves Python floats, numpy arrays and the comp
 this file because numba's cache notices an edit only in the file of the function that it compiled.
 """
 
+import contextlib
 import math
 from collections.abc import Callable
-from typing import Any, TypeAlias, TypeVar
+from typing import Any, TypeAlias, TypeVar, cast
 
 import numba
 import numpy as np
+from numba.core.caching import FunctionCache
 from numba.extending import register_jitable
 from numpy.typing import NDArray
 
@@ -37,11 +39,19 @@ def formula(function: Function) -> Function:
     return function
 
 
+class _Cache(FunctionCache):
+    """numba's cache, except that a disk which is full or over its quota only costs the next run its compilation."""
+
+    def save_overload(self, signature: object, compiled: object) -> None:
+        with contextlib.suppress(OSError):
+            super().save_overload(signature, compiled)
+
+
 def compiled(function: Function) -> Function:
-    try:
-        return numba.njit(cache=True, error_model="numpy")(function)
-    except RuntimeError:  # there is no folder that the cache could be written to
-        return numba.njit(error_model="numpy")(function)
+    dispatcher = numba.njit(error_model="numpy")(function)
+    with contextlib.suppress(RuntimeError):  # there is no folder that the cache could be written to
+        dispatcher._cache = _Cache(function)
+    return cast(Function, dispatcher)
 
 
 @formula

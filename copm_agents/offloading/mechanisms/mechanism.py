@@ -1,24 +1,22 @@
 """A mechanism as the engine holds it: a callable in one of its states, with what it declares about itself."""
 
+import dataclasses
 import functools
 import inspect
-import pickle
 from collections.abc import Callable, Iterable, Sequence
 from typing import NamedTuple, TypeAlias, TypeVar
 
-from copm_agents.errors import CopmError
+from copm_agents.errors import CopmError, counted, excerpt
 from copm_agents.offloading.market.decisions import Cloud, Decision, Offer
 from copm_agents.offloading.market.menu import Menu
 from copm_agents.offloading.market.slot import Ruling, Slot
 from copm_agents.offloading.market.valuations import Report
-from copm_agents.offloading.mechanisms import guard, slotted
-from copm_agents.plugins.copies import Pristine
-from copm_agents.plugins.plugin import Code, Plugin, pack
-from copm_agents.plugins.reach import Reach
-from copm_agents.verifier.cross_check import hints_among
+from copm_agents.offloading.mechanisms import slotted
+from copm_agents.offloading.mechanisms.answers import as_breakpoints, as_decision, as_ruling
+from copm_agents.offloading.mechanisms.purity import RIGHT_WAY, contents_of
+from copm_agents.plugins.plugin import Code, Plugin
+from copm_agents.verifier.code import TraceableCode
 from copm_agents.verifier.doubts import NO_DOUBTS, Doubts
-from copm_agents.verifier.rounding import coarseness_of
-from copm_agents.verifier.tracing.program import Program
 
 Changes: TypeAlias = Callable[[Menu, Report], Iterable[float]]
 Function = TypeVar("Function", bound=Code)
@@ -36,48 +34,80 @@ class Promises(NamedTuple):
     telling_deadlines: Changes | None = None
 
 
-class Mechanism:
+class Mechanism(TraceableCode):
     """A mechanism in one state. `after` gives the next and leaves this one as it is, so a "what if" needs no copy.
 
     One that has `promises` is `trusted`. Its `doubts` are why it is searched, and neither traced nor taken at its word.
     """
 
+    role = "mechanism"
     _doubted: "Mechanism | None" = None
 
     def __init__(
         self, spec: str | Plugin, function: Code, promises: Promises | None = None, doubts: Doubts = NO_DOUBTS
     ) -> None:
-        self.spec = spec
-        self.function = function
+        super().__init__(spec, function)
         self.promises = promises
         self.doubts = doubts
         self.first = self  # the state in which it was given
         self.trusted = promises is not None
         self.jointly_exact, self.telling_deadlines = promises or Promises()
-        self.name = spec if isinstance(spec, str) else spec.name
-        self.plugin = None if isinstance(spec, str) else spec
         self._after: Code | None = getattr(function, "after", None)
         self.has_state = callable(self._after)
         self.slot_s = slotted.slot_s_of(self.name, function)
-        self.decide: Callable[[Menu, Report], Decision] = (
-            function if self.trusted else functools.partial(guard.decide, self.name, function)
-        )
+        self.decide: Callable[[Menu, Report], Decision] = function if self.trusted else self._decide_checked
+
+    def _decide_checked(self, menu: Menu, report: Report) -> Decision:
+        return self.check(report, as_decision, self.call(report, self.function, menu.copy(), report), len(menu))
 
     def decide_slot(self, slot: Slot, reports: Sequence[Report]) -> Ruling:
-        return slotted.decide(self.name, self.function, slot, reports)
+        return self.check(slot, as_ruling, self.call(slot, self.function, slot, list(reports)), slot)
 
     def after(self, menu: Menu, report: Report, outcome: Offer | Cloud) -> "Mechanism":
         if self._after is None or not self.has_state:
             return self
         if self.trusted:
             return self._in_state(self._after(menu, report, outcome))
-        return self._in_state(guard.advance(self.name, self.function, report, menu.copy(), report, outcome))
+        return self._advance(report, menu.copy(), report, outcome)
 
     def after_slot(self, ruling: Ruling, reports: Sequence[Report]) -> "Mechanism":
         if not self.has_state:
             return self
-        arguments = ruling.slot, list(reports), list(ruling.payments)
-        return self._in_state(guard.advance(self.name, self.function, ruling.slot, *arguments))
+        return self._advance(ruling.slot, ruling.slot, list(reports), list(ruling.payments))
+
+    def _advance(self, subject: Report | Slot, *arguments: object) -> "Mechanism":
+        """The next state. The old one has to stay as it was, since audits and forks go on from it."""
+        assert self._after is not None
+        before = contents_of(self.function)
+        following = self.call(subject, self._after, *arguments)
+        if contents_of(self.function) != before:
+            raise self.fault(subject, f"changed itself in after. {RIGHT_WAY}")
+        if not callable(following) or isinstance(following, type):
+            raise self.fault(subject, f"returned {excerpt(following)} from after, which is no mechanism. {RIGHT_WAY}")
+        return self._in_state(following)
+
+    def describe_subject(self, subject: Report | Slot | None) -> str:
+        if subject is None:
+            return "given an unknown report"
+        if isinstance(subject, Slot):
+            return f"given a slot with {counted(len(subject), 'request')}"
+        rate = f"${subject.psi_per_h:g} an hour"
+        return f"given a deadline of {subject.deadline_s:g} s, {rate} and {subject.gigacycles:g} gigacycles"
+
+    def advise_on(self, error: BaseException, subject: object) -> str:
+        if (
+            isinstance(error, AttributeError)
+            and isinstance(error.obj, Menu)
+            and error.name in ("menu", "admit", "defer")
+        ):
+            return "; put @copm.slotted on a mechanism that decides on slots"
+        return f". {RIGHT_WAY}" if isinstance(error, dataclasses.FrozenInstanceError) else ""
+
+    def advise_on_time(self, subject: object) -> str:
+        if not self.slot_s:
+            return super().advise_on_time(subject)
+        too_large = "the slot is too large, so shorten slot_s or plan for fewer requests at a time"
+        return f"end any loop; or else {too_large}" if self.plugin else too_large
 
     def require_arrivals(self, what: str, why: str) -> None:
         """Refuse a slot mechanism for something that works only where each user is decided on as it arrives."""
@@ -111,7 +141,9 @@ class Mechanism:
         declared = self._declared.get(field)
         if declared is None or not self.keeps_its_word(menu):
             return None
-        return declared(menu, report) if self.trusted else guard.declared(self.name, declared, menu, report)
+        if self.trusted:
+            return declared(menu, report)
+        return self.call(report, lambda: as_breakpoints(declared(menu.copy(), report)))
 
     @functools.cached_property
     def _declared(self) -> dict[str, Changes]:
@@ -122,29 +154,10 @@ class Mechanism:
         return {field: _with_parameters(changes, given) for field, changes in declared.items()}
 
     @functools.cached_property
-    def program(self) -> Program:
-        return Program(self.function)
-
-    @functools.cached_property
-    def hints(self) -> list[float]:
-        """The numbers in its code, its parameters and its state."""
-        return hints_among(Reach(self.function).numbers)
-
-    @functools.cached_property
     def coarseness(self) -> float:
-        """What shorter floats in its code add to rounding."""
-        if self.first is not self:
-            return self.first.coarseness
-        return coarseness_of(Reach(self.function)) if self.plugin else 0.0
-
-    @functools.cached_property
-    def pristine(self) -> Pristine:
-        """Its code as it is now. An audit or a proof asks for this before its first call."""
-        return Pristine(self.function)
-
-    @property
-    def definition(self) -> Code:
-        return self.function.func if isinstance(self.function, functools.partial) else self.function
+        if not self.plugin:
+            return 0.0
+        return super().coarseness if self.first is self else self.first.coarseness
 
     @property
     def paragraphs(self) -> list[str]:
@@ -161,17 +174,9 @@ class Mechanism:
         sentence = self.paragraphs[0] if self.paragraphs else "The teacher's own mechanism."
         return f"{sentence} Set to {arguments}." if arguments else sentence
 
-    def __deepcopy__(self, memo: object) -> "Mechanism":
-        return self
-
-    def __reduce__(self) -> tuple[Callable[..., "Mechanism"], tuple[object, ...]]:
-        return _restored, (self.spec, pack(self.function), self.promises, self.doubts)
-
-
-def _restored(spec: str | Plugin, function: bytes, promises: Promises | None, doubts: Doubts) -> Mechanism:
-    if isinstance(spec, Plugin) and spec.path:
-        spec.build(2)  # which defines the classes that the state refers to
-    return Mechanism(spec, pickle.loads(function), promises, doubts)
+    @property
+    def options(self) -> tuple[object, ...]:
+        return self.promises, self.doubts
 
 
 def _with_parameters(changes: Changes, parameters: dict[str, object]) -> Changes:

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from copm_agents.offloading.lies.prospect import ESCAPE, IN_TIME, LATE
 from copm_agents.offloading.market.own_valuation import find_valuation
+from copm_agents.offloading.mechanisms.mechanism import Mechanism
 from copm_agents.offloading.proof.claims import Claim
 from copm_agents.offloading.proof.facts import LEAST_S, of_any_number, said_field, true_field
 from copm_agents.offloading.proof.menu import AnyMenu, entry
@@ -45,8 +46,8 @@ class Search:
     `explored` has the doubts that arise on the way.
     """
 
-    def __init__(self, name: str, program: Program, claim: Claim, pairs: int | None) -> None:
-        self.name = name
+    def __init__(self, mechanism: Mechanism, program: Program, claim: Claim, pairs: int | None) -> None:
+        self.mechanism = mechanism
         self.program = program
         self.claim = claim
         self.solver = Solver()
@@ -85,7 +86,9 @@ class Search:
         steps = Exploration(self.explored.doubts, self.explored.skipped)  # whose paths are not counted
         for state in found:
             for deadline_s in (DEADLINE_S, NO_DEADLINE):
-                view = NextStateView(self.name, self.program, self.menu, state, self.truth | {"deadline_s": deadline_s})
+                view = NextStateView(
+                    self.mechanism, self.program, self.menu, state, self.truth | {"deadline_s": deadline_s}
+                )
                 for _ in steps.leaves(Execution(self.solver, self.menu.facts, REPORT_OR_MENU, []), view):
                     pass  # the view notes the next states on its way
                 for following in view.found:
@@ -101,7 +104,7 @@ class Search:
     def _leaves(self, state: State, name: str, report: dict[str, Term]) -> Iterator[Leaf]:
         private = [report[field] for field in self.claim.private_fields]
         execution = Execution(self.solver, self.menu.facts, REPORT_OR_MENU, private, name)
-        return self.explored.leaves(execution, DecisionView(self.name, self.program, self.menu, state, report))
+        return self.explored.leaves(execution, DecisionView(self.mechanism, self.program, self.menu, state, report))
 
     def _gain(self, truth: Leaf, lie: Leaf, endless: bool) -> Gain | None:
         if truth.outcome is None or lie.outcome is None or lie.outcome == truth.outcome:

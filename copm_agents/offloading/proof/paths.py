@@ -8,7 +8,8 @@ import numpy as np
 from copm_agents.offloading.lies.view import outcome_of
 from copm_agents.offloading.market.decisions import ODDS_ROUNDING, UNLUCKY, Cloud, Decision, Lottery, Offer
 from copm_agents.offloading.market.valuations import Report
-from copm_agents.offloading.mechanisms import guard
+from copm_agents.offloading.mechanisms.answers import as_decision
+from copm_agents.offloading.mechanisms.mechanism import Mechanism
 from copm_agents.offloading.proof.menu import WHOLE, AnyMenu, PlainMenu, SymbolicMenu
 from copm_agents.offloading.proof.states import State
 from copm_agents.plugins.plugin import Code
@@ -28,8 +29,10 @@ NOISE = 1e-9  # dollars by which a plain call's payment may differ from its form
 class DecisionView:
     """The decision on one unknown report. An outcome's choice is the pairs that may be drawn, as terms."""
 
-    def __init__(self, name: str, program: Program, menu: AnyMenu, state: State, report: Mapping[str, Term]) -> None:
-        self.name = name
+    def __init__(
+        self, mechanism: Mechanism, program: Program, menu: AnyMenu, state: State, report: Mapping[str, Term]
+    ) -> None:
+        self.mechanism = mechanism
         self.program = program
         self.menu = menu
         self.state = state
@@ -50,17 +53,17 @@ class DecisionView:
             return False
         pairs = [places.index(pair) for pair in evaluated(pairs_of(expected), values)]
         lottery = Lottery(pairs, evaluated(expected.allocation, values), evaluated(expected.payments, values))
-        return same_outcome(outcome_of(found), outcome_of(guard.checked(lottery, len(menu))), NOISE)
+        return same_outcome(outcome_of(found), outcome_of(as_decision(lottery, len(menu))), NOISE)
 
     @np.errstate(all="ignore")  # it is about menus that no run of the user's has met
     def _traced_call(self, path: Branch, function: Code, *more: object) -> object:
         report = Report(**{field: path.symbol(number) for field, number in self.report.items()})
         arguments = SymbolicMenu(self.menu, path), report, *more
-        return guard.call(self.name, None, self.program.call, path, function, *arguments)
+        return self.mechanism.call(None, self.program.call, path, function, *arguments)
 
     @np.errstate(all="ignore")
     def _plain_decision(self, function: Code, menu: PlainMenu, report: Report) -> Decision:
-        return guard.require_valid(self.name, report, guard.call(self.name, report, function, menu, report), len(menu))
+        return self.mechanism.check(report, as_decision, self.mechanism.call(report, function, menu, report), len(menu))
 
     def _plain_arguments(
         self, path: Branch, values: Model, outcome: Outcome[Term] | None
@@ -103,15 +106,17 @@ class DecisionView:
         if not isinstance(number, int | float | np.number):
             path.lose("can ask a payment that is no number", "return a float")
         if not path.classify(math.isfinite, number):
-            raise guard.fault(self.name, "asks a payment that is no finite number", None)
+            raise self.mechanism.fault(None, "asks a payment that is no finite number")
         return path.term_of(number)
 
 
 class NextStateView(DecisionView):
     """The decision, and then `after` for each thing that can come of it. `found` collects the next states."""
 
-    def __init__(self, name: str, program: Program, menu: AnyMenu, state: State, report: Mapping[str, Term]) -> None:
-        super().__init__(name, program, menu, state, report)
+    def __init__(
+        self, mechanism: Mechanism, program: Program, menu: AnyMenu, state: State, report: Mapping[str, Term]
+    ) -> None:
+        super().__init__(mechanism, program, menu, state, report)
         self.found: list[State] = []
 
     def traced(self, path: Branch) -> Outcome[Term]:
@@ -132,7 +137,7 @@ class NextStateView(DecisionView):
             results = [*map(Offer, decision.pairs.tolist(), decision.payments.tolist()), UNLUCKY]
         with np.errstate(all="ignore"):
             for result in results:
-                guard.call(self.name, report, function.after, menu, report, result)  # type: ignore[attr-defined]
+                self.mechanism.call(report, function.after, menu, report, result)  # type: ignore[attr-defined]
         return expected is not None
 
     def _results(self, answer: object, outcome: Outcome[Term], path: Branch) -> list[Offer | Cloud]:

@@ -100,7 +100,7 @@ class Prover:
 
     def holds_for_any_length(self) -> bool:
         """Whether the claim holds for menus of any length. If not, `why_bounded` says why."""
-        search = Search(self.mechanism.name, self.program, self.claim, None)
+        search = Search(self.mechanism, self.program, self.claim, None)
         try:
             with self.budget.until(1 / 4), quietly():
                 may_gain = self._may_gain(search)
@@ -140,7 +140,7 @@ class Prover:
         if not self.claim.pairs and self.holds_for_any_length():
             return
         for pairs in range(1, self.bound + 1):
-            search = Search(self.mechanism.name, self.program, self.claim, pairs)
+            search = Search(self.mechanism, self.program, self.claim, pairs)
             held = f", though it holds for up to {pairs - 1}" if pairs > 1 else ""
             is_settled = False
             with self._step(0.9 if self.claim.pairs else 0.75, f"on menus of {counted(pairs, 'pair')}{held}"):
@@ -163,7 +163,7 @@ class Prover:
             self.doubts = self.doubts.plus(SLOT_STATE)
         self.bound = 0
         for pairs in range(1, (self.claim.pairs or SLOT_BOUND) + 1):
-            search = SlotSearch(self.mechanism.name, self.program, self.claim, pairs)
+            search = SlotSearch(self.mechanism, self.program, self.claim, pairs)
             is_needed = bool(self.claim.pairs) or pairs == 1
             before = self.doubts
             with self._step(0.75 if is_needed else 0.5, f"on menus of {counted(pairs, 'pair')}"):

@@ -3,19 +3,18 @@
 import functools
 import itertools
 import math
-from typing import cast
 
 import numpy as np
 
 from copm_agents.offloading.market.own_valuation import find_valuation
 from copm_agents.offloading.market.valuations import Report
-from copm_agents.offloading.mechanisms import guard, slotted
+from copm_agents.offloading.mechanisms.answers import parts_of
+from copm_agents.offloading.mechanisms.mechanism import Mechanism
 from copm_agents.offloading.proof.claims import Claim
 from copm_agents.offloading.proof.gains import is_of_kind
 from copm_agents.offloading.proof.paths import NOISE, REPORT_OR_MENU
 from copm_agents.offloading.proof.slot import AnySlot, Numbers, Pair, UnknownSlot, of_request
 from copm_agents.offloading.proof.worth import Worth
-from copm_agents.plugins.plugin import Code
 from copm_agents.verifier.paths import Exploration, Leaf, clear_of_ties, decision_tree, evaluated
 from copm_agents.verifier.tracing.program import Program
 from copm_agents.verifier.tracing.solver import Model, Solver
@@ -27,8 +26,8 @@ from copm_agents.verifier.view import Outcome, same_outcome
 class SlotSearch:
     """The search for a gain in slots whose requests have up to so many pairs. `explored` has the doubts that arise."""
 
-    def __init__(self, name: str, program: Program, claim: Claim, pairs: int) -> None:
-        self.name = name
+    def __init__(self, mechanism: Mechanism, program: Program, claim: Claim, pairs: int) -> None:
+        self.mechanism = mechanism
         self.program = program
         self.claim = claim
         self.pairs = pairs
@@ -74,7 +73,7 @@ class SlotSearch:
 
     def _leaves(self, slot: AnySlot, endless: frozenset[int]) -> list[Leaf]:
         reported = [report[field] for report in slot.reports for field in self.claim.private_fields]
-        view = RulingView(self.name, self.program, slot, endless)
+        view = RulingView(self.mechanism, self.program, slot, endless)
         leaves = []
         for leaf in self.explored.leaves(Execution(self.solver, slot.facts, REPORT_OR_MENU, reported), view):
             leaves.append(leaf)
@@ -127,8 +126,8 @@ def _pair_of(leaf: Leaf, k: int) -> Pair | None:
 class RulingView:
     """The ruling on an unknown slot. An outcome's choice is its admissions. The `endless` have no deadline."""
 
-    def __init__(self, name: str, program: Program, slot: AnySlot, endless: frozenset[int]) -> None:
-        self.name = name
+    def __init__(self, mechanism: Mechanism, program: Program, slot: AnySlot, endless: frozenset[int]) -> None:
+        self.mechanism = mechanism
         self.program = program
         self.slot = slot
         self.endless = endless
@@ -137,11 +136,8 @@ class RulingView:
     @np.errstate(all="ignore")
     def traced(self, path: Branch) -> Outcome[Term]:
         slot, reports = self._arguments(Numbers(path, {}))
-        answer = guard.call(self.name, slot, self.program.call, path, self.program.function, slot, reports)
-        try:
-            decided, payments = slotted.parts_of(slot, answer)
-        except ValueError as error:
-            raise guard.fault(self.name, str(error), slot) from None
+        answer = self.mechanism.call(slot, self.program.call, path, self.program.function, slot, reports)
+        decided, payments = self.mechanism.check(slot, parts_of, slot, answer)
         if decided.deferred:
             self.defers = True
             path.lose("can defer a request, and a proof covers one slot")
@@ -163,9 +159,7 @@ class RulingView:
     @np.errstate(all="ignore")
     def agrees(self, path: Branch, values: Model, expected: Outcome[Term] | None) -> bool:
         slot, reports = self._arguments(Numbers(None, values))
-        ruling = slotted.require_valid(
-            self.name, slot, guard.call(self.name, slot, cast(Code, self.program.function), slot, reports)
-        )
+        ruling = self.mechanism.decide_slot(slot, reports)
         assert isinstance(ruling.slot, UnknownSlot)
         found = Outcome(ruling.slot.history, (), ruling.payments)
         return expected is not None and same_outcome(

@@ -8,7 +8,6 @@ from copm_agents.offloading.market.formulas import Number
 from copm_agents.offloading.market.own_valuation import OwnValuation
 from copm_agents.offloading.market.valuations import Report, Valuation
 from copm_agents.offloading.proof.facts import of_any_number
-from copm_agents.plugins.plugin import guarded
 from copm_agents.verifier.formula import Formula
 from copm_agents.verifier.paths import Exploration
 from copm_agents.verifier.tracing.columns import Column
@@ -48,5 +47,6 @@ class Worth:
 
     def _worth(self, latency_s: Number, *report: Number) -> Number:
         said = Report(**dict(zip(self._fields, report, strict=True)))
-        function = self.valuation.traced_or_plain if isinstance(self.valuation, OwnValuation) else self.valuation
-        return guarded(lambda: "the valuation", None, function, latency_s, said)
+        if not isinstance(self.valuation, OwnValuation):
+            return self.valuation(latency_s, said)
+        return self.valuation.call(None, self.valuation, latency_s, said)

@@ -143,7 +143,7 @@ def build_world(scenario: Scenario) -> World:
         for truth in (
             world.users[[*BASIC_FIELDS, *world.attributes]].iloc[:: len(world.users) // 20 + 1].to_dict("records")
         ):
-            valuation.check(Report(**truth))
+            valuation.require_sound(Report(**truth))
     return world
 
 

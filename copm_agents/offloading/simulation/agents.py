@@ -20,8 +20,8 @@ from copm_agents.offloading.market.decisions import NO_CAPACITY, NO_COVERAGE, Cl
 from copm_agents.offloading.market.menu import Menu, Request
 from copm_agents.offloading.market.slot import Ruling, Slot
 from copm_agents.offloading.market.valuations import Report
-from copm_agents.offloading.mechanisms.guard import Purity
 from copm_agents.offloading.mechanisms.mechanism import Mechanism
+from copm_agents.offloading.mechanisms.purity import Purity
 from copm_agents.offloading.simulation import edits
 from copm_agents.offloading.simulation.active import ActiveTask, TaskResult
 from copm_agents.offloading.simulation.load import Load, Usage
@@ -180,7 +180,7 @@ class MechanismAgent(Agent):
         if mechanism.has_state:
             self.mechanism = mechanism.after(menu, report, outcome)
         if not mechanism.trusted:
-            self.purity.check(self.name, report, functools.partial(mechanism.decide, menu, report), decision)
+            self.purity.check(mechanism, report, functools.partial(mechanism.decide, menu, report), decision)
         return decision, outcome
 
     def decide_slot(self, slot: Slot, reports: Sequence[Report]) -> Ruling:
@@ -188,7 +188,7 @@ class MechanismAgent(Agent):
         ruling = mechanism.decide_slot(slot, reports)
         self.mechanism = mechanism.after_slot(ruling, reports)
         if mechanism.plugin:
-            self.purity.check(self.name, slot, functools.partial(mechanism.decide_slot, slot, reports), ruling)
+            self.purity.check(mechanism, slot, functools.partial(mechanism.decide_slot, slot, reports), ruling)
         return ruling
 
     def note_gain(self, active: ActiveTask, prospect: Prospect, told: Trial) -> None:

@@ -15,7 +15,6 @@ from copm_agents.offloading.market.decisions import Cloud, Offer
 from copm_agents.offloading.market.menu import Request
 from copm_agents.offloading.market.slot import Ruling, Slot
 from copm_agents.offloading.market.valuations import Report
-from copm_agents.offloading.mechanisms import guard
 from copm_agents.offloading.mechanisms.mechanism import Mechanism
 from copm_agents.offloading.simulation.active import ActiveTask
 from copm_agents.plugins.plugin import PluginError
@@ -145,13 +144,13 @@ class Slots:
     def _require_progress(self, slot: Slot) -> None:
         if len(self.waiting) > limits.QUEUE:
             problem = f"lets its queue grow without bound: more than the limit of {limits.QUEUE} requests are deferred"
-            raise guard.fault(self.model.operator.name, f"{problem}; lower the load, or let some go", slot)
+            raise self.model.operator.mechanism.fault(slot, f"{problem}; lower the load, or let some go")
         for active in self.waiting:
             queued_s = slot.now_s - active.task.arrival_s
             is_late = queued_s > (active.said or active.task.truth).deadline_s
             if queued_s > self.slot_s * (DEFERRALS_WHEN_LATE if is_late else DEFERRALS):
                 problem = f"seems to defer a request for ever: it has waited {queued_s:g} s; admit it or let it go"
-                raise guard.fault(self.model.operator.name, problem, slot)
+                raise self.model.operator.mechanism.fault(slot, problem)
 
     def prospect(self, slot: Slot, k: int) -> Prospect:
         """What request k of this open slot faces."""

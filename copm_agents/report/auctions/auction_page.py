@@ -105,7 +105,7 @@ def _headline(summary: Summary) -> str:
 def _as_taken(audit: TableAudit) -> str:
     """What the verdict takes an outcome to be worth, where that is not plain."""
     if utility := audit.bidders.utility:
-        return f", by the utility {utility.plugin.name}"
+        return f", by the utility {utility.name}"
     if tried := [column.name for column in audit.terms.private if column.has_room]:
         return f", taking a win to keep its worth with a false {' or '.join(tried)}"
     return ""
@@ -199,7 +199,7 @@ def _what_was_not_reached(auction: Auction) -> list[str]:
         stuck = f", when {auction.unanswered}" if auction.unanswered else ""
         left = listed(names) or "the other tables"
         return [
-            f"The time limit of {auction.time_limit_s:g} s, or a bidder's share of it, ran out{stuck}. "
+            f"The time limit of {auction.time_limit_s:g} s ran out{stuck}. "
             f"Not reached: {left}. Raise --time-limit, or use --sample."
         ]
     return [f"Only a sample was audited. Left out: {listed(names)}."] if names and auction.audit.findings else []

@@ -23,8 +23,8 @@ from copm_agents.errors import CopmError, excerpt, listed
 from copm_agents.inputs.columns.fields import BIDDER_FIELDS
 from copm_agents.inputs.distributions import Distribution
 from copm_agents.inputs.toml import Section, validate
-from copm_agents.plugins.plugin import Code, Plugin, guarded, load
-from copm_agents.plugins.reach import Reach
+from copm_agents.plugins.plugin import Code, Plugin, load
+from copm_agents.plugins.wrapper import UserCode
 from copm_agents.randomness import stream
 from copm_agents.studies.grid import FORMAT
 
@@ -39,6 +39,10 @@ class _Count(Section):
 
 class _Numbers(Section):
     bidders: dict[str, Distribution]
+
+
+class TableGenerator(UserCode):
+    role = "the generator"
 
 
 @dataclass(frozen=True, eq=False)
@@ -119,12 +123,12 @@ class Recipe:
 
         Any other source of chance that it reaches is seeded too, so every auction gets the same.
         """
-        function = generator.unbound()
-        asked = f"the generator {generator.name!r}, given seed {seed} and a count of {self.count},"
-        make = functools.partial(function, stream(seed, "bidders"), self.count, **copy.deepcopy(self.keys))
-        [table] = Dice(Reach(function)).under_seeds([seed], lambda: guarded(lambda: asked, None, make), is_mixed=True)
+        code = TableGenerator(generator, generator.unbound())
+        subject = f"given seed {seed} and a count of {self.count}"
+        make = functools.partial(code.function, stream(seed, "bidders"), self.count, **copy.deepcopy(self.keys))
+        [table] = Dice(code.reach).under_seeds([seed], lambda: code.call(subject, make), is_mixed=True)
         if not isinstance(table, pd.DataFrame):
-            raise CopmError(f"{asked} returned {excerpt(table)}; return a DataFrame with a column value")
+            raise code.fault(subject, f"returned {excerpt(table)}; return a DataFrame with a column value")
         return bidders_of(table, f"the table of the generator {generator.name!r} for seed {seed}")
 
 

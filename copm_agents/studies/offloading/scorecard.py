@@ -33,7 +33,6 @@ STRATEGIC = "_strategic"
 RATIONAL, PROOF = "individually_rational", "proof"
 PROOF_LIMIT_S = 40
 SELLING_SEEDS = 5  # on which one cloudlet triples its rates
-WORTH_A_POOL = 8  # mechanisms, or thousands of users over all of them and all seeds
 
 
 class Score(NamedTuple):
@@ -98,29 +97,19 @@ def score_all(
     Questions(sample=sample).checked(())
     world = announced(build_world(scenario))
     report = progress or (lambda done, total: None)
-    worth_it = max(len(mechanisms), len(mechanisms) * seeds * len(world.users) / 5000) > WORTH_A_POOL
-    workers = 1
-    if jobs is not None or worth_it:
-        workers = min(parallel.cores(jobs), len(mechanisms))
+    # One quick mechanism shows the pace, and then the slow ones go first.
+    *others, quick = sorted(mechanisms, key=lambda name: mechanisms[name].trusted and mechanisms[name].declares)
+    order = [quick, *others]
+    score_one = functools.partial(score, scenario, seeds=seeds, sample=sample)
     scores: dict[str, Score] = {}
     report(0, len(mechanisms))
-    for name, found in _scores(scenario, mechanisms, seeds, sample, workers):
+    for name, found in zip(
+        order, parallel.map_in_order(score_one, [mechanisms[name] for name in order], jobs), strict=True
+    ):
         scores[name] = found
         report(len(scores), len(mechanisms))
     with_slots = [name for name, mechanism in mechanisms.items() if mechanism.slot_s]
     return Scorecard({name: scores[name] for name in mechanisms}, world, check_world(world), seeds, sample, with_slots)
-
-
-def _scores(
-    scenario: Scenario, mechanisms: Mapping[str, Mechanism], seeds: int, sample: int, workers: int
-) -> Iterator[tuple[str, Score]]:
-    score_one = functools.partial(score, scenario, seeds=seeds, sample=sample)
-    if workers == 1:
-        return zip(mechanisms, map(score_one, mechanisms.values()), strict=True)
-    slow_first = sorted(mechanisms, key=lambda name: mechanisms[name].trusted and mechanisms[name].declares)
-    return zip(
-        slow_first, parallel.in_order(score_one, (mechanisms[name] for name in slow_first), workers), strict=True
-    )
 
 
 def _outcomes(summaries: list[pd.DataFrame], suffix: str = "") -> dict[str, float]:

@@ -11,7 +11,7 @@ of a complex shadow, so that numpy carries both through every sum and every rear
 import cmath
 import math
 import operator
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import NoReturn
 
 import numpy as np
@@ -25,6 +25,15 @@ from copm_agents.verifier.tracing.values import Array, Traced, Turns, is_traced,
 EQUALITIES = (operator.eq, operator.ne)
 JUST_PAST = 1e-9  # as a share of the start: how far back a tie may lie that the walk has stepped over
 LONGEST_RECIPROCAL = 1000  # times as far from its pole as it starts: a piece beyond that would lose too many digits
+
+
+class Memo:
+    """What is known of several functions of the variable, from the pieces so far. See `Piece.slopes_of`."""
+
+    def __init__(self, count: int) -> None:
+        self.start = -math.inf
+        self.slopes = np.zeros(count, np.complex128)
+        self.ends = np.full((count, 3), -math.inf)  # of the piece that each would have alone
 
 
 class Piece(Path):
@@ -141,6 +150,30 @@ class Piece(Path):
             return result
         with np.errstate(all="ignore"):
             return self._mask(op, result, a_value - b_value, slope, root)
+
+    def slopes_of(self, function: Callable[[int], Numeric], memo: Memo) -> np.ndarray:
+        """The slope of `function(k)` for each k, with the piece ended where any may change.
+
+        Only those are traced whose own piece has ended since the `memo` was last used.
+        """
+        if self.start < memo.start:
+            memo.ends[:] = -math.inf
+        memo.start = self.start
+        before = self.until, self.sharp_until, self._first_tie
+        try:
+            for k in np.flatnonzero(memo.ends.min(axis=1) <= self.start * (1 + JUST_PAST)).tolist():
+                memo.ends[k] = -math.inf
+                self.until = self.sharp_until = self._first_tie = math.inf
+                _, memo.slopes[k] = self.parts(function(k))
+                ends = self.until, self.sharp_until, self._first_tie
+                before = min(before[0], ends[0]), min(before[1], ends[1]), min(before[2], ends[2])
+                if cmath.isfinite(memo.slopes[k]) and not (self._past_pole or self.at_a_pole):  # else it is no line
+                    memo.ends[k] = ends
+        finally:
+            known = memo.ends[memo.ends[:, 0] > -math.inf].min(axis=0, initial=math.inf)
+            now = self.until, self.sharp_until, self._first_tie
+            self.until, self.sharp_until, self._first_tie = np.min([before, known, now], axis=0).tolist()
+        return memo.slopes.copy()
 
     def until_they_meet(self, a: Numeric, b: Numeric) -> None:
         """End the piece where two values meet or part."""

@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple, TypeAlias
 
@@ -11,6 +12,7 @@ from copm_agents.offloading.mechanisms.shelf import shelved
 from copm_agents.offloading.mechanisms.slotted import slotted
 
 Winners: TypeAlias = tuple[int, ...]  # requests, in order of arrival
+SHORT_MENU = 4  # pairs, all of which are tried. A proof has such menus, and knows nothing of their access points
 
 
 class Option(NamedTuple):
@@ -29,23 +31,33 @@ class Plan(NamedTuple):
     total: float
 
 
-def options(slot: Slot, reports: Sequence[Report], k: int) -> Iterator[Option]:
-    """The pairs on the menu of request k, the best first."""
+def options(slot: Slot, reports: Sequence[Report], k: int, later: int = 0) -> Iterator[Option]:
+    """The pairs on the menu of request k that beat the cloud, the best first.
+
+    So many `later` winners use at most as many servers. So at each access point, one of the best `later` + 1 pairs
+    has a server to itself, and is better for everyone than any pair after it.
+    """
     menu = slot.menu(k)
     if not len(menu):
         return
     loss = menu.price - menu.valuation(reports[k]) + menu.cloud_utility
+    tried: Counter[int] = Counter()
     for _ in range(len(menu)):
         pair = menu.best(loss)
-        assert pair is not None
+        if pair is None or loss[pair] > 0:
+            return
         yield Option(pair, menu.price[pair], -loss[pair])
         loss[pair] = math.inf
+        if len(menu) > SHORT_MENU:
+            ap = menu.ap[pair]
+            tried[ap] += 1
+            if tried[ap] > later:
+                loss[menu.ap == ap] = math.inf
 
 
 def best_buy(slot: Slot, reports: Sequence[Report], k: int) -> Option | None:
     """What vcg would give request k now, unless that is the cloud."""
-    option = next(options(slot, reports, k), None)
-    return option if option is not None and option.surplus >= 0 else None
+    return next(options(slot, reports, k), None)
 
 
 def best_plan(
@@ -57,7 +69,7 @@ def best_plan(
     `known` to get when they have the slot to themselves.
     """
     k, later = winners[0], winners[1:]
-    for option in options(plan.slot, reports, k):
+    for option in options(plan.slot, reports, k, len(later)):
         total = plan.total + option.surplus
         if best is not None and total + known[later].total <= best.total:
             break
@@ -75,7 +87,7 @@ def first_hopes(slot: Slot, reports: Sequence[Report], requests: Iterable[int]) 
 
 
 def plans_by_winners(slot: Slot, reports: Sequence[Report], group: Iterable[int]) -> list[Plan]:
-    """The best plan for each set of winners that there is room for. Those with earlier requests come first."""
+    """The best plan for each set of winners who can all beat the cloud. Those with earlier requests come first."""
     hopeful = list(first_hopes(slot, reports, group))
     plans: dict[Winners, Plan] = {(): Plan(slot, {}, 0.0)}
     for admitted in itertools.product((False, True), repeat=len(hopeful)):

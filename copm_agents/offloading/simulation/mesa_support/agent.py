@@ -10,7 +10,6 @@ from mesa.discrete_space import Cell
 
 from copm_agents.errors import CopmError
 from copm_agents.offloading.simulation.mesa_support.forks import copy_attributes
-from copm_agents.plugins.plugin import PluginError, guarded
 
 if TYPE_CHECKING:
     from copm_agents.offloading.simulation.model import Model
@@ -30,7 +29,7 @@ class Agent(mesa.Agent):
         """Run the `__init__` of a user's class, on an agent that the model has set up."""
         assert strategy.initialise is not None
         self.__dict__["_strategy"] = strategy
-        guarded(lambda: f"strategy {strategy.name!r}, in __init__,", None, strategy.initialise, self, self.model)
+        strategy.initialise.call(("in __init__", None), strategy.initialise.function, self, self.model)
 
     def _join_sets(self) -> None:
         mesa.Agent.__init__(self, self.model)
@@ -38,18 +37,14 @@ class Agent(mesa.Agent):
     def _call(self, method: str, *arguments: object, checked: Callable[[Any], Any] | None = None) -> Any:
         """Call a method that a user has written. `checked` raises ValueError for an answer that will not do."""
 
-        def asked() -> str:
-            return f"strategy {self._strategy and self._strategy.name!r}, in {method} of {self.name!r},"
-
+        assert self._strategy and self._strategy.initialise
+        code, subject = self._strategy.initialise, (f"in {method} of {self.name!r}", None)
         self.model.is_taking_a_report = method == "report"
         try:
-            answer = guarded(asked, None, getattr(self, method), *arguments)
+            answer = code.call(subject, getattr(self, method), *arguments)
         finally:
             self.model.is_taking_a_report = False
-        try:
-            return checked(answer) if checked else answer
-        except ValueError as error:
-            raise PluginError(f"{asked()} {error}") from None
+        return code.check(subject, checked, answer) if checked else answer
 
     def remove(self) -> None:
         raise CopmError(f"the {self.kind} {self.name!r} cannot be removed; to leave out tasks, change the scenario")
