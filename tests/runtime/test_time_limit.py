@@ -99,14 +99,9 @@ def test_waiting_work_ends_too(work, monkeypatch):
 @pytest.mark.usefixtures("stuck_clock")
 def test_a_library_gets_time_to_return():
     work, steps = library("import time\ndef work(steps):\n for k in range(8): time.sleep(0.05); steps.append(k)"), []
-
-    def calls_it():
-        while True:
-            work(steps)
-
     with pytest.raises(OutOfTime):
-        within(0.1, calls_it)
-    assert steps and len(steps) % 8 == 0
+        within(0.1, lambda: work(steps))
+    assert len(steps) == 8
 
 
 def test_no_lock_is_left_held():

@@ -1,6 +1,5 @@
 """The base of the values that users' code is handed and returns."""
 
-from collections.abc import Mapping, Sequence
 from typing import Any, NoReturn, Self
 
 
@@ -9,15 +8,6 @@ class Immutable:
 
     A frozen dataclass would not do, since a scenario can add fields.
     """
-
-    @classmethod
-    def _from_columns(cls, columns: Mapping[str, Sequence[float]]) -> list[Self]:
-        """An instance for each row."""
-        instances = []
-        for row in zip(*columns.values(), strict=True):
-            instances.append(instance := object.__new__(cls))
-            instance.__dict__.update(zip(columns, row))  # noqa: B905 - the check would take as long as the rest
-        return instances
 
     def _asdict(self) -> dict[str, Any]:
         """The fields that were given."""

@@ -14,7 +14,7 @@ from copm_agents.offloading.market.valuations import Report
 from copm_agents.offloading.mechanisms import slotted
 from copm_agents.offloading.mechanisms.answers import as_breakpoints, as_decision, as_ruling
 from copm_agents.offloading.mechanisms.purity import RIGHT_WAY, contents_of
-from copm_agents.plugins.plugin import Code, Plugin
+from copm_agents.plugins.plugin import Code, Plugin, PluginError
 from copm_agents.verifier.code import TraceableCode
 from copm_agents.verifier.doubts import NO_DOUBTS, Doubts
 
@@ -79,7 +79,10 @@ class Mechanism(TraceableCode):
         """The next state. The old one has to stay as it was, since audits and forks go on from it."""
         assert self._after is not None
         before = contents_of(self.function)
-        following = self.call(subject, self._after, *arguments)
+        try:
+            following = self.call(subject, self._after, *arguments)
+        except PluginError as error:
+            raise PluginError(f"{str(error).removesuffix(f'. {RIGHT_WAY}')} in after. {RIGHT_WAY}") from error.__cause__
         if contents_of(self.function) != before:
             raise self.fault(subject, f"changed itself in after. {RIGHT_WAY}")
         if not callable(following) or isinstance(following, type):

@@ -138,7 +138,7 @@ class MechanismAgent(Agent):
         """What this task would face if it asked now: each feasible pair, with its latency and its VCG price."""
         model = self.model
         menu = Menu(model.market, model.load.copy(), model.now_s, task.request)
-        return tuple.__new__(Prospect, (self.mechanism, menu, task.truth, model.market.valuation, None))
+        return Prospect(self.mechanism, menu, task.truth, model.market.valuation)
 
     def receive(self, active: ActiveTask) -> None:
         """The paper's Algorithm 1, for one arrival. Under COPM, `decide` picks the cheapest pair that is in time."""
@@ -147,26 +147,27 @@ class MechanismAgent(Agent):
         if model.slots and not task.pinned:
             model.slots.join(active)
             return
-        prospect = self.prospect(task)
-        menu = prospect.menu
-        report = task.truth
-        if task.follows or task.typed:
-            report = active.owner._say(active, prospect)
-            menu = prospect.menu_for(report)
-        active.said = report
-        if model.observer and not task.pinned:
-            model.observer(active, prospect)
-        if active.parts_claimed > 1:
-            self._serve_in_parts(active, report)
-            self.note_gain(active, prospect, attempt_in_parts(prospect, report, active.parts_claimed))
-            return
+        menu = Menu(model.market, model.load.copy(), model.now_s, task.request)
+        report = active.said = task.truth
+        prospect = None
+        if task.follows or task.typed or model.observer:
+            prospect = Prospect(self.mechanism, menu, task.truth, model.market.valuation)
+            if task.follows or task.typed:
+                report = active.said = active.owner._say(active, prospect)
+                menu = prospect.menu_for(report)
+            if model.observer and not task.pinned:
+                model.observer(active, prospect)
+            if active.parts_claimed > 1:
+                self._serve_in_parts(active, report)
+                self.note_gain(active, prospect, attempt_in_parts(prospect, report, active.parts_claimed))
+                return
         decision, outcome = self.decide(menu, report, task)
         if isinstance(outcome, Cloud):
             self.refuse(active, outcome)
         else:
             self.admit(active, menu, report, outcome)
             model.start(active)  # and when it ends, it is released
-        if report is not task.truth and active.is_false:
+        if prospect and report is not task.truth and active.is_false:
             self.note_gain(active, prospect, prospect.judge(report, decision))
 
     def decide(self, menu: Menu, report: Report, task: Task) -> tuple[Decision, Offer | Cloud]:
@@ -237,8 +238,9 @@ class MechanismAgent(Agent):
         """The user pays, and takes a slot on the access point and a share of the server."""
         model = self.model
         node, server_node, active.quoted_s, active.hop_s = menu.about(offer.pair)
-        ap = active.ap = model.cloudlets[node]
-        server = active.server = model.cloudlets[server_node]
+        cloudlets = model.cloudlets
+        ap = active.ap = cloudlets[node]
+        server = active.server = cloudlets[server_node]
         payment = active.payment = offer.payment
         self.revenue += payment
         if offer.to_ap is not None and offer.to_server is not None:
@@ -282,5 +284,7 @@ class MechanismAgent(Agent):
         active.ap.load.change_ap(active.declared, -1)
         active.server.load.change_server(active.declared, -1)
         del self.present[active]
-        self.model.ledger.change(active, -1, -1)
-        self.model.end(active)
+        model = self.model
+        model.ledger.change(active, -1, -1)
+        if model.is_watched:
+            model.end(active)

@@ -136,7 +136,10 @@ class Model(mesa.Model):
         """Move the clock to this arrival, and let the cloudlets get ready for it."""
         if self._ready_for is not task:
             self._ready_for = task
-            self.advance(task.arrival_s)
+            if self.slots or self.is_watched:
+                self.advance(task.arrival_s)
+            else:
+                (self.movement or self.execution).advance(task.arrival_s)
             self.now_s = task.arrival_s
             if self.roster.sellers and not self.slots:
                 self.roster.step_sellers()

@@ -39,7 +39,9 @@ class Roster:
             assert isinstance(cloudlet, CloudletAgent)
             state = {"cost_per_gigacycle": 0.0, **dict(zip(columns, row, strict=True))}
             state |= {"name": state.pop("id"), "speed_ghz": state["cpu_ghz"] * state["cores"], "failed": False}
-            cloudlet.__dict__.update(state, model=model, node=node, load=Load(model.load, node))
+            object.__setattr__(
+                cloudlet, "__dict__", state | {"model": model, "node": node, "load": Load(model.load, node)}
+            )
             cloudlet._join_sets()
             if cloudlet.cost_factor != 1:
                 edits.post(cloudlet, sites)

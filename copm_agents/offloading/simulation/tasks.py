@@ -81,7 +81,10 @@ class TaskTable:
         """The tasks in these rows."""
         nothing = [None] * len(rows)
         columns = {name: cells[rows].tolist() for name, cells in self._truths.items()}
-        truths = Report._from_columns(columns)
+        truths = list(map(Report, *(columns[name] for name in BASIC_FIELDS)))
+        for name in list(columns)[len(BASIC_FIELDS) :]:
+            for truth, number in zip(truths, columns[name], strict=True):
+                truth.__dict__[name] = number
         requests = zip(
             zip(*self._places[:, rows].tolist(), strict=True),
             nothing if self._courses is None else self._courses.of(rows),

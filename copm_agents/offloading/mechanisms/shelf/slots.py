@@ -2,7 +2,6 @@
 
 import itertools
 import math
-from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple, TypeAlias
 
@@ -41,7 +40,7 @@ def options(slot: Slot, reports: Sequence[Report], k: int, later: int = 0) -> It
     if not len(menu):
         return
     loss = menu.price - menu.valuation(reports[k]) + menu.cloud_utility
-    tried: Counter[int] = Counter()
+    tried: list[int] = []
     for _ in range(len(menu)):
         pair = menu.best(loss)
         if pair is None or loss[pair] > 0:
@@ -49,10 +48,9 @@ def options(slot: Slot, reports: Sequence[Report], k: int, later: int = 0) -> It
         yield Option(pair, menu.price[pair], -loss[pair])
         loss[pair] = math.inf
         if len(menu) > SHORT_MENU:
-            ap = menu.ap[pair]
-            tried[ap] += 1
-            if tried[ap] > later:
-                loss[menu.ap == ap] = math.inf
+            tried.append(menu.ap[pair])
+            if tried.count(tried[-1]) > later:
+                loss[menu.ap == tried[-1]] = math.inf
 
 
 def best_buy(slot: Slot, reports: Sequence[Report], k: int) -> Option | None:

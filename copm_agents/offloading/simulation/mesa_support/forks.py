@@ -7,7 +7,12 @@ from typing import NamedTuple, TypeVar
 
 import mesa
 
+from copm_agents.offloading.market.valuations import Report
+from copm_agents.offloading.simulation.load import Usage
+from copm_agents.offloading.simulation.tasks import Task
+
 UNCHANGING = ("world", "population", "script", "_ids")
+IMMUTABLE = {float, int, bool, str, type(None), Report, Task, Usage}
 
 Instance = TypeVar("Instance")
 Model = TypeVar("Model", bound=mesa.Model)
@@ -52,6 +57,7 @@ def deep_copy(model: Model, memo: dict[int, object], leave_out: Collection[str] 
         shared = vars(model).get(name)
         memo[id(shared)] = shared
     twin = memo[id(model)] = object.__new__(type(model))
+    memo[id(model.random)] = copy.copy(model.random)  # which spares a call for each of its 625 numbers
     state = state_of(model)
     for name in leave_out:
         state.attributes.pop(name, None)
@@ -63,6 +69,8 @@ def copy_attributes(instance: Instance, memo: dict[int, object]) -> Instance:
     """A `__deepcopy__` that is quick for an object that holds mostly numbers."""
     twin = memo[id(instance)] = object.__new__(type(instance))
     copied = twin.__dict__
-    for name, value in vars(instance).items():
-        copied[name] = value if type(value) in (float, int, str) else copy.deepcopy(value, memo)
+    copied.update(vars(instance))
+    for name, value in copied.items():
+        if type(value) not in IMMUTABLE:
+            copied[name] = memo[id(value)] if id(value) in memo else copy.deepcopy(value, memo)
     return twin
