@@ -8,6 +8,7 @@ from copm_agents.storage.records import versions
 PARTS = {
     "baseline": engine.against_baseline,
     "growth": engine.growth,
+    "agents": engine.agents,
     "following": audits.following,
     "forks": audits.forks,
     "proofs": audits.proofs,

@@ -30,7 +30,7 @@ def memory() -> Iterator[Row]:
     timings = interleaved({"command": lambda: run(million), "alone": running(world_of(million))}, 3)
     ratio = timings.ratio("command", "alone")
     measured = f"{ratio:.2f} times: {timings.median('command'):.0f} against {timings.median('alone'):.0f} s"
-    yield Row("`copm run` of 1,000,000 users, against its simulation alone", measured, "≤ 1.6", ratio <= 1.6)
+    yield Row("`copm run` of 1,000,000 users, against its simulation alone", measured, "≤ 1.5", ratio <= 1.5)
 
 
 def from_a_table() -> Iterator[Row]:
@@ -76,7 +76,7 @@ def scorecard() -> Iterator[Row]:
         seconds, _ = command(*COPM, "scorecard", folder=Path(scratch))
         recipe = re.search(r"/copm (compare .*)", (Path(__file__).parents[1] / "Makefile").read_text())[1]
         first_s, _ = command(*COPM, *recipe.split(), folder=Path(scratch), env={"NUMBA_CACHE_DIR": scratch})
-    yield Row("`copm scorecard`", f"{seconds:.0f} s", "≤ 63 s", seconds <= 63)
+    yield Row("`copm scorecard`", f"{seconds:.0f} s", "≤ 60 s", seconds <= 60)
     yield Row("`make demo` after its install, compiling too", f"{first_s:.0f} s", "≤ 15 s", first_s <= 15)
 
 

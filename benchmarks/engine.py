@@ -1,6 +1,7 @@
 """The engine in this process: beside the baseline, beside its own audit, and as the world grows."""
 
 import dataclasses
+import functools
 import math
 from collections.abc import Callable, Iterator
 from typing import Any
@@ -78,6 +79,18 @@ def _require_same_assignments(ours: Run, theirs: list[tuple[Any, ...]]) -> None:
     for user, (name, ap, server, _, payment) in zip(users, theirs, strict=True):
         if (user.id, user.ap, user.server) != (name, ap, server) or not math.isclose(user.payment, payment):
             raise SystemExit(f"the engine and the baseline disagree on user {name}, so their times do not compare")
+
+
+def agents() -> Iterator[Row]:
+    tasks = {"users.count": 20_000}
+    attributes = {"users.attributes": {f"a{k}": {"uniform": [0, 1]} for k in range(5)}}
+    works = {"none": running(world_of(tasks)), "five": running(world_of(tasks | attributes))}
+    ratio = interleaved(works, 9).ratio("five", "none")
+    yield Row("five attributes against none", f"{ratio:.2f} times the time", "≤ 1.2", ratio <= 1.2)
+    scenarios = {str(count): copm.load("regulars", tasks | {"users.population": count}) for count in (60, 6000)}
+    timings = interleaved({name: functools.partial(copm.run, scenario) for name, scenario in scenarios.items()}, 3)
+    ratio = timings.ratio("6000", "60")
+    yield Row("`imitate` with 6,000 owners against 60", f"{ratio:.2f} times the time", "≤ 1.3", ratio <= 1.3)
 
 
 def movement() -> Iterator[Row]:

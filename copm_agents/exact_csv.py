@@ -1,5 +1,6 @@
 """Tables as CSV: numbers at full precision, and text that a spreadsheet will not run."""
 
+import itertools
 import re
 from collections.abc import Iterable
 from pathlib import Path
@@ -41,14 +42,18 @@ def to_csv(table: pd.DataFrame) -> str:
 
 
 def write_csv(table: pd.DataFrame, stream: IO[bytes]) -> None:
-    """Write the table. A long one goes a column at a time, since pandas would take longer than the run did."""
+    """Write the table. A long one goes by columns, since pandas would take longer than the run did."""
     if len(table) <= LONG or table.shape[1] == 1:
         stream.write(to_csv(table).encode())
         return
     stream.write(to_csv(table.head(0)).encode())
     for start in range(0, len(table), ROWS_AT_A_TIME):
-        columns = [_cells(column) for _, column in _safe(table.iloc[start : start + ROWS_AT_A_TIME]).items()]
-        stream.writelines(b",".join(row) + b"\n" for row in zip(*columns, strict=True))
+        columns = (column for _, column in _safe(table.iloc[start : start + ROWS_AT_A_TIME]).items())
+        parts: list[list[bytes]] = []
+        for are_floats, group in itertools.groupby(columns, _has_finite_floats):
+            neighbours = list(group)
+            parts += [_floats(neighbours)] if are_floats else map(_cells, neighbours)
+        stream.write(b"\n".join(map(b",".join, zip(*parts, strict=True))) + b"\n")
 
 
 def _safe(table: pd.DataFrame) -> pd.DataFrame:
@@ -60,10 +65,17 @@ def _safe(table: pd.DataFrame) -> pd.DataFrame:
     return safe.rename(columns=_defused)
 
 
+def _has_finite_floats(column: pd.Series) -> bool:
+    return column.dtype == np.float64 and not np.isinf(column.to_numpy()).any()
+
+
+def _floats(columns: list[pd.Series]) -> list[bytes]:
+    """Each row of these columns, with every digit."""
+    as_json = orjson.dumps(np.ascontiguousarray(np.column_stack(columns)), option=orjson.OPT_SERIALIZE_NUMPY)
+    return as_json[2:-2].replace(b"null", b"").split(b"],[")
+
+
 def _cells(column: pd.Series) -> list[bytes]:
-    if column.dtype == np.float64 and not np.isinf(column).any():
-        as_json = orjson.dumps(np.ascontiguousarray(column), option=orjson.OPT_SERIALIZE_NUMPY)  # with every digit
-        return as_json.strip(b"[]").replace(b"null", b"").split(b",")
     codes, values = pd.factorize(column)
     texts = list(map(str, values.tolist()))
     if NEEDS_QUOTES.search("".join(texts)):

@@ -48,8 +48,7 @@ class Provenance:
             for name, text in content.sources:
                 inputs[f"{Path(path).parent.as_posix()}/{name}"] = {"from": name, "sha256": InputFile("", text).sha256}
             data_files |= {file.path: file.sha256 for file in content.data_files}
-        versions = {"python": platform.python_version()} | {name: importlib.metadata.version(name) for name in PACKAGES}
-        return self._record | {"inputs": inputs, "data_files": data_files, "versions": versions}
+        return self._record | {"inputs": inputs, "data_files": data_files, "versions": versions()}
 
     def without_local_paths(self, text: str) -> str:
         """The text with each input's absolute path replaced by its copy's, and with no mention of their folders."""
@@ -145,3 +144,7 @@ def _refuse_callables(folder: Path, spec: object) -> None:
             f"{folder}: it was made with the Python function {spec.removeprefix(CALLABLE)}, which a record cannot "
             "hold; call the library again with that function and the folder's scenario.toml"
         )
+
+
+def versions() -> dict[str, str]:
+    return {"python": platform.python_version()} | {name: importlib.metadata.version(name) for name in PACKAGES}

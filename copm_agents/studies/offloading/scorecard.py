@@ -98,8 +98,8 @@ def score_all(
     world = announced(build_world(scenario))
     report = progress or (lambda done, total: None)
     # One quick mechanism shows the pace, and then the slow ones go first.
-    *others, quick = sorted(mechanisms, key=lambda name: mechanisms[name].trusted and mechanisms[name].declares)
-    order = [quick, *others]
+    quick = [name for name, mechanism in mechanisms.items() if mechanism.trusted and mechanism.declares]
+    order = list(dict.fromkeys([*quick[:1], *(name for name in mechanisms if name not in quick), *reversed(quick)]))
     score_one = functools.partial(score, scenario, seeds=seeds, sample=sample)
     scores: dict[str, Score] = {}
     report(0, len(mechanisms))

@@ -23,6 +23,13 @@ def nearest(menu: Menu, report: Report) -> Offer | Cloud:
     return Cloud("deadline") if pair is None or menu.latency_s[pair] > report.deadline_s else Offer(pair)
 
 
+def fastest_by_server(menu: Menu) -> list[float]:
+    fastest_s: dict[int, float] = {}
+    for server, latency_s in zip(menu.server.tolist(), menu.latency_s.tolist(), strict=True):
+        fastest_s[server] = min(fastest_s.get(server, latency_s), latency_s)
+    return list(fastest_s.values())
+
+
 @shelved("round-robin", "free; the servers take turns")
 @dataclass(frozen=True)
 class RoundRobin:
@@ -33,9 +40,10 @@ class RoundRobin:
 
     last: int = -1
 
-    @changes_at(lambda menu, report: menu.latency_s.tolist())
+    @changes_at(lambda menu, report: fastest_by_server(menu))
     def __call__(self, menu: Menu, report: Report) -> Offer | Cloud:
-        pair = menu.best(menu.server + LAP * (menu.server <= self.last), report.deadline_s)
+        server = menu.server
+        pair = menu.best(server + LAP * (server <= self.last), report.deadline_s)
         return Cloud("deadline") if pair is None else Offer(pair)
 
     def after(self, menu: Menu, report: Report, outcome: Offer | Cloud) -> Self:
