@@ -1,7 +1,6 @@
 """Checking a mechanism or an auction for lies."""
 
 import dataclasses
-import warnings
 from collections.abc import Callable, Mapping, Sequence
 
 import pandas as pd
@@ -16,7 +15,6 @@ from copm_agents.auctions.proof.grid import GridProver, require_a_feasible_grid
 from copm_agents.auctions.repair import Repaired, seen_through
 from copm_agents.auctions.result import Auction, Call, Sampling, audit_auction
 from copm_agents.auctions.side_by_side import Auctions
-from copm_agents.errors import InputWarning
 from copm_agents.offloading.audit.audit import Audit, Questions, audit_world
 from copm_agents.offloading.mechanisms import registry
 from copm_agents.offloading.proof.claims import ANY, Claim, Proof
@@ -141,8 +139,6 @@ def auction(
     table = load_bidders(bidders, settings or {}, owner)
     own_utility = find_utility(utility)
     table = dataclasses.replace(restricted(table, bids), utility=own_utility)
-    for warning in table.warnings:
-        warnings.warn(warning, InputWarning, stacklevel=2)
     terms = checked_terms(table, owner, private, coalitions, budget)
     sampling = Sampling.checked(audit, sample, draws, seed)
     verdict.require_time_limit(time_limit_s)

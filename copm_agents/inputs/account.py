@@ -5,7 +5,11 @@ from dataclasses import dataclass, field
 
 @dataclass
 class Account:
-    """Where each column of one table came from. `suspects` has the warning to give should a column be drawn."""
+    """Where each column of one table came from.
+
+    `notes` say how it was read. `warnings` describe the scenario, such as a setting with no effect. A doubt about the
+    file is neither of them: it is an error.
+    """
 
     source: str = "generated"
     read: dict[str, str] = field(default_factory=dict)
@@ -13,11 +17,4 @@ class Account:
     ignored: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
-    suspects: dict[str, str] = field(default_factory=dict)
     clock_zero_s: float | None = None  # the Unix time or time of day from which its times are counted
-    guessed_ticks_per_s: int | None = None  # where only their size says that its times are Unix times
-
-    def suspect(self, name: str) -> None:
-        """Note any unused column that looks like this one, which is about to be made up."""
-        if name in self.suspects:
-            self.warnings.append(self.suspects[name])

@@ -33,7 +33,7 @@ class InputFile:
     """
 
     def __init__(self, label: str, data: bytes) -> None:
-        self.label = label
+        self.label = label.encode(errors="backslashreplace").decode()  # a file's name need not be valid Unicode
         self.sha256 = hashlib.sha256(data).hexdigest()
         self._content: bytes | IO[bytes] = data
         self._reading = threading.Lock()

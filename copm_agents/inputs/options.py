@@ -4,8 +4,27 @@ from typing import Literal
 
 from pydantic import Field, field_validator, model_validator
 
+from copm_agents.errors import suggestion
 from copm_agents.inputs.columns import fields
 from copm_agents.inputs.toml import Section
+
+# Each question that a file can leave open, with the readings that `assume` can choose.
+READINGS = {
+    "hidden_rows": {"skip": "to leave them out", "read": "to read them too"},
+    "totals": {"skip": "to leave it out", "read": "to read it like any other row"},
+    "placeholders": {"unknown": "if it stands for an unknown place", "real": "if that place is meant"},
+    "days": {"one": "if all are of one day", "consecutive": "if they run past midnight"},
+    "deadlines": {"absolute": "if they are times on the clock", "relative": "if they count from each arrival"},
+    "both_ways": {"fastest": "to use the lower delay both ways", "slowest": "to use the higher"},
+    "zeros": {"no-link": "if it means no link", "no-delay": "if it is a link with no delay"},
+    "tracks": {"as-given": "to take the tracks as they are"},
+    "clock": {"own": "to count each file's times from its own start"},
+    "origin": {"centred": "to lay the middle of the tracks on the middle cloudlet"},
+    "rounds": {"pooled": "if all rows bid in one auction"},
+    "repeats": {"rivals": "if the rows bid against each other"},
+    "sides": {"buyers": "if all are buyers"},
+    "commas": {"numbers": "if it holds numbers", "lists": "if it holds text"},
+}
 
 
 class Mapped(Section):
@@ -41,6 +60,7 @@ class TableOptions(Section):
     coordinates: Literal["metres", "degrees"] | None = None
     columns: dict[str, Mapped] = Field(default_factory=dict)
     ignore: list[str] = Field(default_factory=list)
+    assume: dict[str, str] = Field(default_factory=dict)
 
     def fields_of(self, table: str) -> tuple[fields.Field, ...]:
         return fields.FIELDS[table]
@@ -59,6 +79,16 @@ class TableOptions(Section):
     @classmethod
     def _either_spelling(cls, value: object) -> object:
         return value.strip().lower().replace("meters", "metres") if isinstance(value, str) else value
+
+    @field_validator("assume")
+    @classmethod
+    def _known_readings(cls, assumed: dict[str, str]) -> dict[str, str]:
+        for question, reading in assumed.items():
+            if question not in READINGS:
+                raise ValueError(f"{question!r} is unknown; {suggestion(question, READINGS)}")
+            if reading not in READINGS[question]:
+                raise ValueError(f"{reading!r} is no reading of {question}; {suggestion(reading, READINGS[question])}")
+        return assumed
 
     @field_validator("encoding")
     @classmethod

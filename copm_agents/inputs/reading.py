@@ -1,12 +1,12 @@
 """Which format a file is in, going by its content and never by its name."""
 
 import io
-from dataclasses import replace
 
 from copm_agents.errors import CopmError
 from copm_agents.inputs.files import InputFile
 from copm_agents.inputs.formats import (
     delimited,
+    edge_list,
     gexf,
     gml,
     gpx,
@@ -22,7 +22,7 @@ from copm_agents.inputs.formats import (
     xml_text,
     yafs,
 )
-from copm_agents.inputs.options import TableOptions
+from copm_agents.inputs.reader import Reader
 from copm_agents.inputs.sheets import Sheet, sheet_of_records
 from copm_agents.inputs.text import find_encoding, read_text
 from copm_agents.inputs.topology import sheets_of_graph
@@ -31,41 +31,44 @@ HEAD = 1 << 16  # characters, which is room for the comment that some programs p
 START = 512  # bytes, by which a binary format is known
 
 
-def read_sheet(file: InputFile, table: str, options: TableOptions) -> Sheet:
-    sheet = _read_sheet(file, table, options)
-    return sumo.tidied(sheet) if table == "tracks" and sumo.is_table(sheet) else sheet
+def read_sheet(file: InputFile, reader: Reader) -> Sheet:
+    try:
+        sheet = _read_sheet(file, reader)
+    except UnicodeError:
+        raise CopmError(f"{file.label}: it is damaged, or in another encoding; save it again as UTF-8") from None
+    return sumo.tidied(sheet) if reader.table == "tracks" and sumo.is_table(sheet) else sheet
 
 
-def _read_sheet(file: InputFile, table: str, options: TableOptions) -> Sheet:
+def _read_sheet(file: InputFile, reader: Reader) -> Sheet:
+    table = reader.table
     start = file.open().read(START)
     if start.startswith(b"PK\x03\x04"):
-        return xlsx.read(file, table, options)
+        return xlsx.read(file, reader)
     if start.startswith(b"PAR1"):
         return parquet.read(file, table)
     unread.refuse(file.label, start)
-    if table == "tracks" and (fixes := _fixes(file)):
-        return fixes
-    encoding, guessed = find_encoding(file, options.encoding)
+    stating = f", or name its code page, as in {reader.setting('encoding', 'cp1251')}"
+    encoding = reader.options.encoding or find_encoding(file, remedy=stating)
+    if encoding == "Windows-1252":
+        reader.account.notes.append(f"it is not UTF-8, and was read as Windows-1252; {table}.encoding can name another")
     head = io.TextIOWrapper(file.open(), encoding).read(HEAD)
     root = xml_text.root_name(head)
     unread.refuse(file.label, xml_root=root)
     if root in ("graphml", "gexf") or gml.START.search(head):
         raise CopmError(f"{file.label}: this is a network, not a table; give it as topology.file")
-    if root in ("gpx", "fcd-export"):
+    if root in ("gpx", "fcd-export") and table != "tracks":
         raise CopmError(f"{file.label}: these are tracks; give it as tracks.file")
+    if root == "gpx":
+        return gpx.read(file, reader)
+    if root == "fcd-export":
+        return sheet_of_records(file.label, sumo.records(file, head), table, "fix")
     if root is not None and (head.lstrip("\ufeff \n").startswith(("<?", "<!")) or "</" in head):
         raise CopmError(f"{file.label}: XML and HTML are not read as a table; {unread.AS_TABLE}")
-    if table == "tracks" and head.startswith("Geolife trajectory") and not options.columns:
-        return plt.read(file, encoding, options)
-    reader = json_table if json_text.START.match(head) else delimited
-    return replace(reader.read(file, encoding, table, options), guessed_encoding=encoding if guessed else None)
-
-
-def _fixes(file: InputFile) -> Sheet | None:
-    head = xml_text.open_text(file).read(HEAD)
-    if (root := xml_text.root_name(head)) == "fcd-export":
-        return sheet_of_records(file.label, sumo.records(file, head), "tracks", "fix")
-    return gpx.read(file) if root == "gpx" else None
+    if table == "tracks" and head.startswith("Geolife trajectory") and not reader.options.columns:
+        return plt.read(file, encoding, reader)
+    if table == "links" and (edge := edge_list.START.match(head)):
+        return edge_list.read(read_text(file), edge[1], file.label)
+    return (json_table if json_text.START.match(head) else delimited).read(file, encoding, reader)
 
 
 def read_topology(file: InputFile) -> tuple[Sheet, Sheet]:
@@ -80,9 +83,9 @@ def read_topology(file: InputFile) -> tuple[Sheet, Sheet]:
             )
         return sheets_of_graph((gexf if root == "gexf" else graphml).parse(file), file.label)
     if json_text.START.match(head):
-        document, *more = json_text.values(file, find_encoding(file).name)
+        document, *more = json_text.values(file, find_encoding(file))
         if yafs.holds(document):
-            return sheets_of_graph(yafs.parse(document, file.label), file.label, yafs.UNITLESS)
+            return sheets_of_graph(yafs.parse(document, file.label), file.label)
         return sheets_of_graph(node_link.parse(more or document, file.label), file.label)
     text = read_text(file)
     if "graph" not in text:

@@ -4,19 +4,17 @@ import itertools
 import re
 import statistics
 from collections.abc import Iterable, Iterator
-from dataclasses import replace
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
 from copm_agents import limits
 from copm_agents.errors import CopmError, excerpt
-from copm_agents.inputs.columns.fields import FIELDS
 from copm_agents.inputs.columns.headers import header_score
 from copm_agents.inputs.columns.numbers import MISSING
 from copm_agents.inputs.files import TOO_BIG
 from copm_agents.inputs.formats import matrix
-from copm_agents.inputs.options import TableOptions
+from copm_agents.inputs.reader import Reader
 from copm_agents.inputs.sheets import MOST_ROWS, PADDING, ROWS_AT_A_TIME, TEXT, Sheet, Texts
 
 Row: TypeAlias = tuple[int, list[str]]  # its number in the file, and its cells
@@ -35,7 +33,7 @@ BY_NUMBER = {
 class Header(NamedTuple):
     """The index of a row, and how much it looks like the header."""
 
-    place: int
+    row: int
     score: int
 
 
@@ -47,15 +45,16 @@ def filled(rows: Iterable[Row]) -> Iterator[Row]:
             yield number, cells
 
 
-def find_header(rows: list[Row], table: str, options: TableOptions) -> Header:
+def find_header(rows: list[Row], reader: Reader) -> Header:
     """The row that looks most like the header. If none does, the first of full width, with a score of 0."""
+    options = reader.options
     top = [cells for _, cells in rows[:HEADER_WITHIN_ROWS]]
     least = options.last_column if any(len(cells) >= options.last_column for cells in top) else 0
     usual = statistics.mode(len(cells) for cells in reversed(top) if len(cells) >= least) if top else 0
     named = any(isinstance(mapped.header, str) for mapped in options.columns.values())
 
     def score(cells: list[str]) -> int:
-        points = header_score(cells, table, options)
+        points = header_score(cells, reader)
         # A word such as North or Site does not make a header of a row of numbers, nor of a title.
         has_values = any(VALUE.match(cell) or re.search(r"\d[.,]\d", cell) for cell in cells)
         is_data = has_values and points <= 2 and not named
@@ -84,47 +83,60 @@ def _is_full(cells: list[str], width: int) -> bool:
     return len(cells) >= width and (width < 2 or any(cells[1:])) and not cells[0].startswith("#")
 
 
-def sheet_of_rows(rows: Iterable[Row], table: str, options: TableOptions, label: str) -> Sheet:
+def sheet_of_rows(rows: Iterable[Row], reader: Reader) -> Sheet:
     """Find the header, and gather the rows under it."""
+    table, options, label = reader.table, reader.options, reader.account.source
     rows = filled(rows)
     top = list(itertools.islice(rows, HEADER_WITHIN_ROWS))
     if not top:
         raise CopmError(f"{label}: the file is empty; it needs a header and at least one row")
-    index, score = find_header(top, table, options)
+    index, score = find_header(top, reader)
     numbered = any(isinstance(mapped.header, int) for mapped in options.columns.values())
     if table == "links" and not numbered:
         grid = [cells for _, cells in top]
         start = next((start for start in range(len(top)) if matrix.begins(grid[start:])), None)
         if start is not None and (score < 4 or start < index):
             width = max(len(cells) for _, cells in top[start:])
-            return matrix.links_of(_gather([""] * width, [], itertools.chain(top[start:], rows), table, label), options)
+            return matrix.links_of(_gather([""] * width, [], itertools.chain(top[start:], rows), table, label), reader)
 
     first_line, first = top[index]
-    if score < 2 and not _could_be_header(first, table, options):
+    if table == "links" and not numbered and score < 2 and _is_bare_edge_list([cells for _, cells in top[index:]]):
+        headers = ["source", "target", "weight"][: len(first)]
+        return _gather(headers, [], itertools.chain(top[index:], rows), table, label)
+    if score < 2 and not _could_be_header(first, reader):
         if not numbered:
-            raise no_header(first, table, label)
+            raise no_header(first, reader)
         headers = [f"column {number + 1}" for number in range(max(len(cells) for _, cells in top[index:]))]
-        notes = (f"the lines above row {first_line} were taken for a preamble",) if index else ()
-        return replace(_gather(headers, [], itertools.chain(top[index:], rows), table, label), notes=notes)
+        if index:
+            reader.account.notes.append(f"the lines above row {first_line} are a preamble")
+        return _gather(headers, [], itertools.chain(top[index:], rows), table, label)
     headers = [cell.strip(PADDING + "#") for cell in first]
     return _gather(headers, first, itertools.chain(top[index + 1 :], rows), table, label)
 
 
-def no_header(cells: list[str], table: str, label: str) -> CopmError:
-    names = ", ".join(field.name for field in FIELDS[table] if not field.on_request)
+def _is_bare_edge_list(rows: list[list[str]]) -> bool:
+    """Whether the first row is a link like the others, since one of its ends comes again."""
+    first, *others = rows
+    return len(first) in (2, 3) and any(end in cells[:2] for end in first[:2] for cells in others)
+
+
+def no_header(cells: list[str], reader: Reader) -> CopmError:
+    table, label = reader.table, reader.account.source
+    names = ", ".join(field.name for field in reader.fields[:12])
     return CopmError(
-        f"{label}: found no header with a column of the {table} table ({names}), and the first row is "
+        f"{label}: found no header with a column of the {table} table ({names}, ...), and the first row is "
         f"{excerpt(cells, 100)}; if that is the header, map its names with {table}.columns, and if there is none, "
         f"give your columns' numbers, in the manner of {table}.columns = {BY_NUMBER[table]}"
     )
 
 
-def _could_be_header(cells: list[str], table: str, options: TableOptions) -> bool:
+def _could_be_header(cells: list[str], reader: Reader) -> bool:
     """Whether a row with none of our names is words. If columns go by number: words wherever a number is expected."""
+    options = reader.options
     numbers = {name: mapped.header for name, mapped in options.columns.items() if isinstance(mapped.header, int)}
     if not numbers:
         return bool(options.columns) or not any(map(VALUE.match, cells))
-    expected = [numbers[field.name] for field in FIELDS[table] if field.name in numbers and not field.text]
+    expected = [numbers[field.name] for field in reader.fields if field.name in numbers and not field.text]
     found = [cells[number - 1].strip() for number in expected if number <= len(cells)]
     return bool(found) and not any(re.search(r"\d\d|^\W*\d", cell) or cell.lower() in MISSING for cell in found)
 

@@ -36,7 +36,6 @@ class Sheet:
     With `local_numbers`, 1.234 may stand for a thousand and more: semicolons are the sign of a country that writes
     so, and in a workbook such a cell is text that the spreadsheet did not take for a number.
 
-    `loose` headers were named by a program and not for us, such as `graphics.x`: a doubt about one is a warning.
     `matrix_size` is set where links join the cloudlets by their order, counted from 0, and not by their ids.
     `known` has the places of those of our columns that the format settles, unless the scenario says otherwise.
     """
@@ -47,12 +46,9 @@ class Sheet:
     places: NDArray[np.int64] | NDArray[np.object_]
     row_word: str = "row"
     local_numbers: bool = False
-    guessed_encoding: str | None = None
-    loose: frozenset[str] = frozenset()
+    hidden: tuple[int, ...] = ()
     directed: bool = False
     matrix_size: int | None = None
-    warnings: tuple[str, ...] = ()
-    notes: tuple[str, ...] = ()
     known: Mapping[str, int] = field(default_factory=dict)
 
     def at(self, row: int | np.integer[Any]) -> str:
@@ -88,8 +84,7 @@ def sheet_of_records(
             blocks.setdefault(header, [np.full(count, "", TEXT)]).append(np.strings.strip(cells, PADDING))
         count += len(batch)
     columns = [np.concatenate(parts) for parts in blocks.values()]
-    nested = frozenset(header for header in blocks if "." in header)
-    return Sheet(label, list(blocks), columns, np.arange(1, count + 1), row_word, loose=nested)
+    return Sheet(label, list(blocks), columns, np.arange(1, count + 1), row_word)
 
 
 def flat_cells(record: Mapping[str, object], label: str, prefix: str = "", depth: int = 1) -> dict[str, str]:

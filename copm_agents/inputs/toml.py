@@ -33,8 +33,6 @@ Checked = TypeVar("Checked", bound=Section)
 
 def read_toml(path: Path, what: str) -> dict[str, object]:
     text = read_text(read_file(path, limits.SETTINGS_FILE_BYTES, f"the {what}"))
-    # Text pasted from a web page or a word processor brings no-break spaces along.
-    text = re.sub(r"(?m)^[ \t\xa0]+|[ \t\xa0]+$|[ \xa0]+(?==)|(?<==)[ \xa0]+", lambda m: " " * len(m[0]), text)
     try:
         values = tomllib.loads(text)
     except (ValueError, RecursionError) as error:
@@ -132,6 +130,8 @@ def _remedy(text: str, message: str) -> str:
     line = text.split("\n")[int(place[1]) - 1] if place else text.rsplit("\n", 1)[-1]
     if re.search("[“”‘’„]", line):
         return "replace the curly quotes with straight ones"
+    if "\xa0" in line:
+        return "that line has a no-break space, as pasted text does; type a plain space in its place"
     if "\\" in line:
         return "write paths with / or put them in 'single quotes'"
     if line.count("{") > line.count("}") or re.search(r",\s*}", line):

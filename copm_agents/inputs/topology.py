@@ -13,7 +13,7 @@ from copm_agents.inputs.columns.headers import key
 from copm_agents.inputs.sheets import PADDING, TEXT, Sheet, cell_text, sheet_of_records
 
 
-def sheets_of_graph(graph: nx.Graph, label: str, unitless: frozenset[str] = frozenset()) -> tuple[Sheet, Sheet]:
+def sheets_of_graph(graph: nx.Graph, label: str) -> tuple[Sheet, Sheet]:
     if not graph:
         raise CopmError(f"{label}: the network has no nodes; add at least one")
     names = _names(graph)
@@ -25,7 +25,7 @@ def sheets_of_graph(graph: nx.Graph, label: str, unitless: frozenset[str] = froz
     ends = [f"{link['source']!r} to {link['target']!r}" for link in links]
     sites = _sheet(label, "cloudlets", "node", [repr(node["id"]) for node in nodes], nodes, ["id"])
     wires = _sheet(label, "links", "link", ends, links, ["source", "target"])
-    return replace(sites, loose=sites.loose | unitless), replace(wires, directed=graph.is_directed())
+    return sites, replace(wires, directed=graph.is_directed())
 
 
 def _names(graph: nx.Graph) -> dict[Hashable, str]:

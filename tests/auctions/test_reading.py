@@ -1,7 +1,7 @@
 """Tables of bidders as people really export them."""
 
+import re
 import tomllib
-import warnings
 from pathlib import Path
 
 import pandas as pd
@@ -11,7 +11,6 @@ import copm_agents as copm
 from copm_agents.auctions.bidders.loading import load_bidders
 
 SAVED = Path(__file__).with_name("saved")
-REFUSED = ("tables-below-each-other", "value-beside-cost")
 
 
 def read(text, owner=None, **settings):
@@ -25,8 +24,10 @@ def test_each_saved_table_gives_what_is_expected(name, cli):
     expected = tomllib.loads((SAVED / name / "expected.toml").read_text())
     options = [SAVED / name / option if ".py:" in option else option for option in expected["options"]]
     done = cli("auction", SAVED / name / "bidders.csv", *options, "--out", "out")
-    assert done.status in (0, 2) and expected.get("message_names", "") in (done.out + done.err).replace(name, "")
-    for column, cells in {} if name in REFUSED else expected.get("auction", {}).items():
+    if done.status or "auction" not in expected:
+        assert done.status == 2 and expected["message_names"] in done.err.replace(name, "")
+        return
+    for column, cells in expected["auction"].items():
         assert copm.read("out")["auction"][column].tolist() == cells
 
 
@@ -43,9 +44,9 @@ def test_each_saved_table_gives_what_is_expected(name, cli):
         "value|5|5|5",
     ],
 )
-def test_a_clean_table_gets_no_warning(text):
+def test_a_clean_table_is_read(text):
     found = read(text)
-    assert found.warnings == () and len(found) == text.count("|") and not any(found.sells)
+    assert found.notes == () and len(found) == text.count("|") and not any(found.sells)
 
 
 @pytest.mark.parametrize(
@@ -63,7 +64,7 @@ def test_amounts_with_a_currency(cells, values):
     separator = ";" if "€" in cells else ","
     rows = [f"b{row}{separator}{cell}" for row, cell in enumerate(cells.split("|"))]
     found = read("|".join([f"name{separator}value", *rows]))
-    assert found.values == values and not found.warnings
+    assert found.values == values and not found.notes
 
 
 @pytest.mark.parametrize(
@@ -99,24 +100,31 @@ def test_what_is_refused(text, words):
 @pytest.mark.parametrize(
     ("text", "words"),
     [
-        ("name,value,true_value|a,9,8|b,3,4", "'true_value' is public, though it could be the value too"),
+        ("name,value,true_value|a,9,8|b,3,4", "'true_value' could be the value"),
         ("name,value,direction|a,9,1|b,3,-1", "'direction' may mark sellers"),
         ("name,value,role|a,9,B|b,3,A", "'role' may mark sellers"),
-        ("name,value|Oak,9|oak,3", "'oak' has 2 rows"),
+        ("name,value|Oak,9|oak,3", "'Oak' is repeated"),
         ("value,room|9,x|3,y|3,y|15,", "totals or averages"),
         ("name,value|a,9|b,3|c,4|Mean of section B,5.33", "totals or averages"),
         ("name,value|a,9|b,3|c,4|Max,9", "totals or averages"),
-        ("name,value,cores|,USD,count|a,9,1|b,3,2", "1 more header row"),
-        ("name;value;w|a;9;1,2|b;3;2,3", "'1,2' in the column w was read as a number"),
-        ('name,value,w|a,9,"1,250"|b,3,2', "'1,250' in the column w was read as text"),
+        ("round,value|1,9|1,3|2,4|2,5", "into 2 auctions"),
+        ('name,value,w|a,9,"1,250"|b,3,2', "'1,250' in the column w could be a number or a list"),
     ],
 )
-def test_what_gets_a_warning(text, words):
-    [warning] = read(text).warnings
-    assert words in warning
-    with warnings.catch_warnings(record=True, action="always") as caught:
-        copm.auction("bids.csv", audit=False)
-    assert warning in [str(own.message) for own in caught]
+def test_a_doubt_is_refused_and_each_option_that_is_offered_settles_it(text, words):
+    with pytest.raises(copm.CopmError) as refusal:
+        read(text)
+    assert words in str(refusal.value)
+    settings = re.findall(r"--set (\S+)", str(refusal.value))
+    assert settings
+    for setting in settings:
+        key, _, value = setting.removeprefix("bidders.").partition("=")
+        assert len(read(text, **{key: value})) == text.count("|") - (value == "skip")
+
+
+def test_a_row_of_units_under_the_header_is_no_bidder():
+    found = read("name,value,cores|,USD,count|a,9,1|b,3,2")
+    assert found.values == [9, 3] and "1 more header row" in found.notes[0]
 
 
 @pytest.mark.parametrize(
@@ -128,8 +136,8 @@ def test_the_advice_on_sides_works(header, cells):
 
 
 def test_a_repeated_bidder_keeps_its_name_and_the_winner_is_named_rightly(cli):
-    assert read("bidder_id,value|4,9|2,3|4,7|1,5").ids == ["4 #1", "2", "4 #2", "1"]
-    assert not read("bidder_id,value|4,9|2,3|4,7|1,5", owner="bidder_id").warnings
+    assert read("bidder_id,value|4,9|2,3|4,7|1,5", assume__repeats="rivals").ids == ["4 #1", "2", "4 #2", "1"]
+    assert len(read("bidder_id,value|4,9|2,3|4,7|1,5", owner="bidder_id")) == 4
     assert read("buyer_no,value|3,9|1,3|2,7").ids == ["3", "1", "2"]
     assert "bidder 3 gains $2" in cli("auction", "bids.csv", "--mechanism", "first-price").out
 

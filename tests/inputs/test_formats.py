@@ -1,7 +1,6 @@
 """Files as this field saves them: the small ones in `saved`, each new format, and the public data sets."""
 
 import json
-import re
 import sys
 import tomllib
 import warnings
@@ -14,10 +13,9 @@ import pandas as pd
 import pytest
 
 import copm_agents as copm
+from tests.inputs.advice import offered, refusal
 
 SAVED = Path(__file__).with_name("saved")
-REFUSED = ("advice-drops-the-unit", "cycles-per-bit-offered-as-work", "backslash-becomes-a-tab")
-REFUSED += ("braces-over-several-lines", "edge-list-alone")
 FEW = {"users.count": 5}
 GEXF = """<gexf xmlns="http://gexf.net/1.3" xmlns:viz="http://gexf.net/1.3/viz" version="1.3"><graph>
 <attributes class="node"><attribute id="0" title="cpu_ghz" type="double"><default>12</default></attribute></attributes>
@@ -44,21 +42,16 @@ def read(role, content, settings=None, base="paper"):
 def test_each_saved_file_gives_what_is_expected(name, cli):
     expected = tomllib.loads((SAVED / name / "expected.toml").read_text(encoding="utf-8"))
     word, done = expected.pop("message_names", None), cli("check", SAVED / name)
-    if name in REFUSED or (done.status and not expected):
-        assert done.status == 2 and word in done.err.replace(name, "")
+    if done.status or not expected:
+        assert done.status == 2 and word and word in done.err.replace(name, ""), done.err
         return
-    with warnings.catch_warnings(record=True, action="always") as caught:
+    with warnings.catch_warnings(action="error"):
         run = copm.run(SAVED / name)
-    if name == "deadline-on-the-clock":  # which is warned of, and not guessed at
-        expected = {}
-    if word and name != "nodes-and-edges-in-capitals":  # which leaves no doubt
-        assert any(word in str(warning.message).replace(name, "") for warning in caught)
-        assert word in done.out.replace(name, "").partition("Warning")[2]
     for fact, value in expected.pop("facts", {}).items():
         assert copm.check(SAVED / name).facts[fact] == pytest.approx(value, rel=1e-3)
     for table, columns in expected.items():
         for column, cells in columns.items():
-            assert getattr(run, table)[column].tolist() == pytest.approx(cells, rel=1e-10)
+            assert getattr(run, table)[column].fillna("").tolist() == pytest.approx(cells, abs=1e-9)
 
 
 @pytest.mark.parametrize(
@@ -69,18 +62,14 @@ def test_each_saved_file_gives_what_is_expected(name, cli):
         ("Upload (kB)", "data_mb", 0.25),
         ("ddl_ms", "deadline_s", 0.25),
         ("Megacycles", "gigacycles", 0.25),
-        ("cpu_cycles_per_bit", "gigacycles", 2),
+        ("density (cycles/bit)", "gigacycles", 2),
         ("Cycles/byte", "gigacycles", 0.25),
     ],
 )
 def test_following_the_advice_gives_the_right_cells(header, column, by_hand):
     content = f"arrival_s,{header}\n0,250\n"
-    try:
-        _, said = read("users", content)
-    except copm.CopmError as error:
-        said = str(error)
-    key, value = re.search(r"set (users\.columns\.\w+) = (\{.*?\})", said).groups()
-    run, _ = read("users", content, {key: tomllib.loads(f"v = {value}")["v"], "users.data_mb": 1})
+    setting = offered(refusal(read, "users", content))[0]
+    run, _ = read("users", content, setting | {"users.data_mb": 1})
     assert run.users[column][0] == pytest.approx(by_hand)
 
 
@@ -113,12 +102,13 @@ def test_a_network_in_each_format(text, settings):
     run, said = read("topology", text, settings | {"cloudlets.coordinates": "metres"})
     assert run.cloudlets[["id", "x_m", "cpu_ghz"]].to_numpy().tolist() == [["a", 0, 12], ["b", 90, 3]]
     assert (run.links.delay_s.tolist(), said) == ([0.02], "")
-    assert 'cloudlets.coordinates = "metres"' in read("topology", text)[1]
+    assert {"cloudlets.coordinates": "metres"} in offered(refusal(read, "topology", text, settings))
 
 
-def test_what_yafs_gives_without_units_is_pointed_out():
-    said = read("topology", YAFS)[1]
-    assert "'RAM' looks like it" in said and "'PR' looks like it" in said
+def test_one_refusal_lists_all_that_yafs_gives_without_units():
+    said = refusal(read, "topology", YAFS, {"links.ignore": "PR"})
+    assert "has 3 problems" in said and "'RAM' may be memory_gb" in said and "'IPT' may be cpu_ghz" in said
+    assert len(read("topology", YAFS, {"links.ignore": "PR"} | offered(said)[-1])[0].cloudlets) == 2
 
 
 @pytest.mark.parametrize(
@@ -140,9 +130,9 @@ def test_a_value_in_gml(written, delay_s):
 
 def test_an_attribute_that_only_some_nodes_have_is_filled_in_aloud():
     text = "graph [ node [ id 0 cpu_ghz 7 ] node [ id 1 cpu_ghz NAN ] node [ id 2 specs [ memory_gb 2 ] ] ]"
-    run, said = read("topology", text, {"cloudlets.cpu_ghz": 4})
+    run, _ = read("topology", text, {"cloudlets.cpu_ghz": 4})
     assert (run.cloudlets.cpu_ghz.tolist(), run.cloudlets.memory_gb.tolist()) == ([7, 4, 4], [8, 8, 2])
-    assert "'cpu_ghz' has no value for 2 of the 3" in said
+    assert "'cpu_ghz' has no value for 2 of the 3" in " ".join(run.world.accounts["cloudlets"].notes)
 
 
 @pytest.mark.parametrize("domain", ['for="edge"', 'for="all"', ""])
@@ -161,12 +151,27 @@ def test_a_direction_is_never_lost_in_silence():
         nx.generate_gexf,
         lambda g: [json.dumps(nx.node_link_data(g, edges="edges"))],
     ):
-        assert "one way only" in read("topology", "\n".join(write(one_way)))[1]
-        assert "direction" not in read("topology", "\n".join(write(both_ways)))[1]
-    with pytest.warns(UserWarning, match="one way only"):
-        copm.run(copm.load("paper", FEW, topology=one_way))
+        assert "one way only" in refusal(read, "topology", "\n".join(write(one_way)))
+        assert len(read("topology", "\n".join(write(both_ways)))[0].links) == 1
+    assert "one way only" in refusal(copm.run, copm.load("paper", FEW, topology=one_way))
     for table in ("source,target,delay_s\nA,B,1\nB,A,2\n", "s,A,B\nA,0,1\nB,2,0\n"):
-        assert "another delay in each direction" in read("links", table, base="worked")[1]
+        readings = offered(refusal(read, "links", table, base="worked"))
+        assert [read("links", table, setting, "worked")[0].links.delay_s[0] for setting in readings] == [1, 2]
+
+
+@pytest.mark.parametrize(
+    ("text", "delay_s"),
+    [
+        ("A B {'delay_ms': 5, 'colour': 'dark red'}\n", 0.005),
+        ("# written by networkx\nA,B,{'delay_s': 2}\n", 2),
+        ("A B {}\n", 0.125),
+        ("A B\nB A\n", 0.125),
+        ("0 1\n1 0\n", 0.125),
+        (",A,B\nA,0,1\nB,1,0\n", 0.125),
+    ],
+)
+def test_an_edge_list_or_an_adjacency_matrix(text, delay_s):
+    assert read("links", text, base="worked")[0].links.to_numpy().tolist() == [["A", "B", delay_s]]
 
 
 @pytest.mark.parametrize(
@@ -182,12 +187,11 @@ def test_a_direction_is_never_lost_in_silence():
     ],
 )
 def test_a_matrix_of_delays(text, unit_known):
-    run, said = read("links", text, base="worked")
-    assert run.links.to_numpy().tolist() == [["A", "B", 0.5]]
-    assert ("was read as seconds" not in said) == unit_known
+    in_seconds = {} if unit_known else offered(refusal(read, "links", text, base="worked"))[0]
+    assert read("links", text, in_seconds, "worked")[0].links.to_numpy().tolist() == [["A", "B", 0.5]]
 
 
-def test_a_matrix_takes_the_scale_that_its_warning_offers():
+def test_a_matrix_takes_the_scale_that_its_refusal_offers():
     run, said = read(
         "links", ",A,B\nA,0,500\nB,500,0\n", {"links.columns.delay_s": {"from": "delay", "scale": 0.001}}, "worked"
     )
@@ -201,7 +205,7 @@ def test_a_matrix_takes_the_scale_that_its_warning_offers():
     [
         "Site,0,5\nb,120,0\n",
         "Site;0;5,0\nb;120;0\n",
-        "Our masts\nSite\t0  5\nb 120 0\n",
+        "Our masts\nSite 0  5\nb 120 0\n",
         "n,e1,e2\nSite,0,5\nb,120,0\n",
     ],
 )
@@ -305,8 +309,8 @@ def test_parquet_without_its_extra(monkeypatch):
     [
         ("topohub/abilene.json", {}, (12, 15)),
         ("topohub/gabriel-50-0.gml", {"cloudlets.coordinates": "metres"}, (50, 99)),
-        ("yafs/networkDefinition.json", {}, (101, 197)),
-        ("yafs/network.gexf", {}, (200, 348)),
+        ("yafs/networkDefinition.json", {"cloudlets.ignore": ["RAM", "IPT"], "links.ignore": "PR"}, (101, 197)),
+        ("yafs/network.gexf", {"cloudlets.ignore": ["IPT"], "links.ignore": "PR"}, (200, 348)),
     ],
 )
 def test_public_networks_run_unedited(real_data, file, settings, size):
@@ -334,3 +338,33 @@ def test_a_zip_of_one_table_and_what_systems_put_beside_it(name):
         for other in ("./", "desktop.ini", "data/Thumbs.db", "./.DS_Store", "__MACOSX/._users.csv", "./README.md"):
             archive.writestr(other, "")
     assert copm.run(copm.load("paper", users="users.zip")).users["data_mb"].tolist() == [7]
+
+
+def test_hidden_rows_are_read_or_skipped_as_chosen():
+    scenario = SAVED / "rows-hidden-by-a-filter"
+    shown, every = (len(copm.run(copm.load(scenario, way)).users) for way in offered(refusal(copm.run, scenario)))
+    page = openpyxl.load_workbook(scenario / "jobs.xlsx").active
+    assert (every, every - shown) == (page.max_row - 1, sum(row.hidden for row in page.row_dimensions.values()))
+
+
+@pytest.mark.parametrize(
+    ("name", "column", "readings"),
+    [
+        ("deadline-on-the-clock", "deadline_s", [[20, 30, 20], [20, 330, 660]]),
+        ("times-of-two-days", "arrival_s", [[0, 3600, 28800], [0, 3600, 57600]]),
+        ("microseconds-or-1992", "arrival_s", [[0, 2000, 10000], [700_000, 700_002, 700_010]]),
+    ],
+)
+def test_each_reading_that_a_refusal_offers(name, column, readings):
+    runs = [copm.run(copm.load(SAVED / name, way)) for way in offered(refusal(copm.run, SAVED / name))]
+    assert [run.users[column].tolist()[:3] for run in runs] == readings
+
+
+def test_a_file_whose_name_is_not_utf_8():
+    path = Path(b"caf\xe9.csv".decode(errors="surrogateescape"))
+    try:
+        path.write_text("arrival_s\n3\n")
+    except (OSError, UnicodeError):
+        pytest.skip("this file system has no such names")
+    assert copm.run(copm.load("worked", users=path), out="out").users.arrival_s.tolist() == [3]
+    assert copm.rerun("out", out="again").users.arrival_s.tolist() == [3]

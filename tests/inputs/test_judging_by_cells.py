@@ -3,6 +3,7 @@
 import pytest
 
 import copm_agents as copm
+from tests.inputs.advice import offered, refusal
 from tests.inputs.test_formats import read
 
 
@@ -14,7 +15,6 @@ from tests.inputs.test_formats import read
         "Latitude,N/S,Longitude,E/W\n33.86,South,70.65,West\n",
         "lat;lon\n33°51'36\"S;70°39′W\n",
         "lat,lon\nS33 51.6,70.65 W\n",
-        "X,Y\n-70.65,-33.86\n",
         "Latitud;Longitud\n-33,86;-70,65\n",
     ],
 )
@@ -32,7 +32,9 @@ def test_no_whole_degree_keeps_its_sign():
 
 def test_both_remedies_for_x_and_y_work():
     text = "X,Y\n13.405,52.52\n11.576,48.137\n"
-    with pytest.raises(copm.CopmError, match=r'could be degrees; set cloudlets.coordinates = "degrees".*"metres"'):
+    with pytest.raises(
+        copm.CopmError, match=r'could be metres or degrees; set cloudlets.coordinates = "metres".*"degrees"'
+    ):
         read("cloudlets", text)
     assert read("cloudlets", text, {"cloudlets.coordinates": "degrees"})[0].cloudlets.latitude[1] == 48.137
     assert read("cloudlets", text, {"cloudlets.coordinates": "metres"})[0].cloudlets.y_m[1] == 48.137
@@ -48,11 +50,10 @@ def test_metres_under_the_names_of_degrees():
 @pytest.mark.parametrize("unknown", ["0,0", ","])
 def test_a_user_with_no_position_is_placed_aloud(unknown, tmp_path):
     (tmp_path / "site.csv").write_text("lat,lon\n48.2,16.37\n")
-    run, said = read(
-        "users", f"id,lat,lon\na,48.2,16.37\nb,{unknown}\nc,48.2,16.3701\n", {"cloudlets.file": "site.csv"}
-    )
+    settings = {"cloudlets.file": "site.csv", "users.assume.placeholders": "unknown"}
+    run, _ = read("users", f"id,lat,lon\na,48.2,16.37\nb,{unknown}\nc,48.2,16.3701\n", settings)
     assert run.users.outcome.tolist() == ["edge"] * 3
-    assert "the first of them 'b', have no position" in said
+    assert "the first of them 'b', have no position" in " ".join(run.world.accounts["users"].notes)
 
 
 @pytest.mark.parametrize(
@@ -63,7 +64,6 @@ def test_a_user_with_no_position_is_placed_aloud(unknown, tmp_path):
         "date,time\n20240506,23:59:00\n20240507,00:00:30\n",
         "Date,Start,End time\n2024-05-06,23:59:00,23:59:30\n2024-05-07,00:00:30,00:00:40\n",
         "Date,Time,half\n2024-05-06,11:59:00,AM\n2024-05-06,12:00:30,PM\n",
-        "created_at,ended_at\n2024-05-06 23:59:00,2024-05-08 00:00:00\n2024-05-07 00:00:30,2024-05-08 00:00:00\n",
         "timestamp\n20240506235900\n20240507000030\n",
         "arrival_s\n202405062359\n20240507000030\n",
         "time\n00:02:00\n00:00:30\n23:59:00\n",
@@ -79,12 +79,11 @@ def test_a_time_of_day_without_colons_is_not_taken_for_seconds():
     assert read("users", "date,arrival_s\n20240506,100\n20240506,130\n")[0].users.arrival_s.tolist() == [100, 130]
 
 
-@pytest.mark.parametrize(
-    ("text", "warned"),
-    [("lat,lon\n48.2,16.4\n-1,-1\n", True), ("x_m,y_m\n5,9\n-9999,-9999\n", True), ("x_m,y_m\n-5,9\n-1,-1\n", False)],
-)
-def test_other_stand_ins_for_an_unknown_place(text, warned):
-    assert ("stands for unknown" in read("cloudlets", text)[1]) == warned
+@pytest.mark.parametrize("text", ["lat,lon\n48.2,16.4\n-1,-1\n", "x_m,y_m\n5,9\n-9999,-9999\n"])
+def test_a_placeholder_for_an_unknown_place(text):
+    unknown, real = (read("cloudlets", text, way)[0].cloudlets for way in offered(refusal(read, "cloudlets", text)))
+    assert unknown.iloc[1, 1:3].isna().all() and (real.iloc[1, 1:3] < 0).all()
+    assert read("cloudlets", "x_m,y_m\n-5,9\n-1,-1\n")[0].cloudlets.x_m[1] == -1
 
 
 def test_gaps_between_arrivals_are_not_offered_as_their_times():
@@ -93,9 +92,9 @@ def test_gaps_between_arrivals_are_not_offered_as_their_times():
 
 
 def test_a_log_of_several_days_with_no_dates():
-    run, said = read("users", "time\n08:00:00\n22:00:00\n01:00:00\n23:00:00\n02:00:00\n")
+    text = "time\n08:00:00\n22:00:00\n01:00:00\n23:00:00\n02:00:00\n"
+    run, _ = read("users", text, offered(refusal(read, "users", text))[1])
     assert (run.users.arrival_s / 3600).tolist() == [0, 14, 17, 39, 42]
-    assert "past midnight" in said
 
 
 def test_a_year_that_comes_first():
@@ -139,6 +138,11 @@ def test_one_person_makes_many_requests():
         ("users", "t,data_mb\n0,1\n3,1\n4.5,1\n", "t"),
         ("users", "interarrival_s,data_mb\n5,1\n3,1\n", "interarrival_s"),
         ("users", "t,data_mb\n5,1\n3,1\n", "t"),
+        ("users", "arrival_s,DDL\n5,10\n", "DDL"),
+        ("users", "arrival_s,length_mi\n5,10\n", "length_mi"),
+        ("users", "arrival_s,speed\n5,10\n", "speed"),
+        ("cloudlets", "id,Rechtswert,Hochwert\nm,4400100,5300200\nn,4400300,5300900\n", "Hochwert"),
+        ("cloudlets", "id,mips\nm,4000\n", "mips"),
         ("users", "when,data_mb\n1700158620,1\n", "when"),
         ("users", "a,b,data_mb\n2024-05-06 09:15:00,2024-05-06 09:15:07,1\n", "a"),
         ("users", "timestamp,millis\n2024-05-06 09:15:00,20\n2024-05-06 09:15:00,70\n", "millis"),
@@ -152,33 +156,37 @@ def test_one_person_makes_many_requests():
         ("links", "source,target,weight\nc0,c1,0.2\n", "weight"),
     ],
 )
-def test_an_unused_column_that_looks_like_one_of_ours_is_named_until_it_is_ignored(table, text, named):
-    assert repr(named) in read(table, text)[1]
-    assert repr(named) not in read(table, text, {f"{table}.ignore": [named]})[1]
+def test_an_unused_column_that_looks_like_one_of_ours_is_refused_until_it_is_ignored(table, text, named):
+    said = refusal(read, table, text)
+    assert repr(named) in said
+    run, warned = read(table, text, offered(said)[-1])
+    assert named in run.world.accounts[table].ignored and not warned
 
 
-def test_dates_with_no_time_of_day():
-    assert "no time of day" in read("users", "date\n2024-05-06\n2024-05-07\n")[1]
-    assert read("users", "date\n2024-05-06 00:00:00\n2024-05-07 10:00:00\n")[1] == ""
+@pytest.mark.parametrize(
+    ("table", "header"),
+    [
+        *(("cloudlets", name) for name in ("seed", "score", "cpu_usage", "memory_util (%)", "disk_gb", "power_w")),
+        *(("users", name) for name in ("seed", "port", "output_size_kb", "processing_time_ms", "report_id", "slot")),
+        ("links", "distance_km"),
+    ],
+)
+def test_a_column_that_is_none_of_ours_is_unused(table, header):
+    first = {"cloudlets": "x_m,y_m|0,0|9,9", "users": "id|a|b", "links": "source,target|c0,c1|c1,c2"}[table].split("|")
+    run, warned = read(table, "\n".join(map(",".join, zip(first, [header, "37.5", "12"], strict=True))))
+    assert run.world.accounts[table].ignored == [header] and not warned
 
 
-def test_plain_files_raise_no_warning():
-    assert read("users", "arrival_s,data_mb,status,port\n0,1,ok,80\n2,1,ok,80\n")[1] == ""
+def test_a_column_that_looks_like_an_attribute_is_refused():
+    settings = {"users.attributes.gpus": 1}
+    assert "'num_gpus' may be gpus" in refusal(read, "users", "arrival_s,num_gpus\n0,2\n", settings)
+    assert read("users", "arrival_s,GPUs\n0,2\n", settings)[0].users.gpus[0] == 2
 
 
-def test_every_way_in_warns(cli, tmp_path):
+def test_every_way_in_refuses(cli, tmp_path):
     (tmp_path / "log.csv").write_text("gmt_create\n2024-05-06 09:15:00\n")
     scenario = copm.load("worked", users="log.csv")
-    for call in (
-        copm.run,
-        copm.audit,
-        copm.Model,
-        copm.lesson,
-        lambda s: copm.compare(s, seeds=1),
-        lambda s: copm.explain(s, "u0"),
-    ):
-        with pytest.warns(UserWarning, match="gmt_create"):
-            call(scenario)
-    for command in (["lesson"], ["explain", "--user", "u0"]):
-        done = cli(*command, "worked", "--set", "users.file=log.csv")
-        assert (done.out + done.err).count("timestamps in 'gmt_create'") == 1
+    for call in (copm.run, copm.audit, copm.Model, copm.lesson, copm.compare, lambda s: copm.explain(s, "u0")):
+        assert offered(refusal(call, scenario))[0] == {"users.columns.arrival_s": "gmt_create"}
+    done = cli("run", "worked", "--set", "users.file=log.csv", "--set", 'users.columns.arrival_s = "gmt_create"')
+    assert done.status == 0

@@ -115,6 +115,7 @@ def test_however_it_is_saved_the_run_is_the_same(saving):
         ("users", "data_mb", "Data size (Mbit)", 8),
         ("users", "deadline_s", "Deadline (ms)", 1000),
         ("users", "deadline_s", "dealdine_s", 1),
+        ("users", "deadline_s", "task_deadline_s", 1),
     ],
 )
 @pytest.mark.slow
@@ -129,17 +130,14 @@ def test_a_certain_unit_or_slip_is_converted(table, ours, theirs, factor):
     [
         ("users", "deadline_s", "deadline"),
         ("users", "deadline_s", "deadline_ticks"),
-        ("users", "deadline_s", "task_deadline_s"),
         ("users", "data_mb", "data (Mb)"),
         ("users", "data_mb", "payload"),
         ("users", "gigacycles", "cycles"),
         ("users", "arrival_s", "time"),
-        ("users", "reported_deadline_s", "reported"),
         ("users", "psi_per_h", "psi"),
         ("cloudlets", "bandwidth_mbps", "bandwidth"),
         ("cloudlets", "bandwidth_mbps", "BANDWIDTH (MB/S)"),
         ("cloudlets", "max_users", "capacity"),
-        ("cloudlets", "x_m", "x"),
         ("links", "delay_s", "delay"),
     ],
 )
@@ -147,9 +145,14 @@ def test_a_doubtful_header_is_refused_and_both_remedies_work(table, ours, theirs
     text = CLEAN[table].replace(f",{ours}", f",{theirs}", 1)
     with pytest.raises(copm.CopmError, match=f"may be {ours}.*{table}.columns.{ours}.*{table}.ignore"):
         run_with(table, text)
-    assert run_with(table, text, columns={ours: theirs}).users.utility.tolist() == [19, 19, 8, -20, -16]
-    if ours != "x_m":
-        assert theirs in run_with(table, text, ignore=[theirs]).world.accounts[table].ignored
+    assert run_with(table, text, columns={ours: {"from": theirs, "scale": 1}}).users.utility.tolist() == [
+        19,
+        19,
+        8,
+        -20,
+        -16,
+    ]
+    assert theirs in run_with(table, text, ignore=[theirs]).world.accounts[table].ignored
 
 
 def test_any_column_can_be_mapped_with_a_scale():
@@ -176,10 +179,10 @@ def test_ids_stay_text():
     assert copm.run(copm.load("worked", users="out/users.csv")).users.id.tolist() == ids
 
 
-def test_a_code_page_is_guessed_aloud_or_stated():
+def test_a_code_page_is_western_unless_it_is_stated():
     run = run_with("users", "id,arrival_s\nMüller,0\nJosé,1\n".encode("cp1252"))
     assert run.users.id.tolist() == ["Müller", "José"]
-    assert "read as cp1252" in run.world.accounts["users"].warnings[0]
+    assert "read as Windows-1252" in run.world.accounts["users"].notes[0]
     assert run_with("users", "id,arrival_s\nŁódź,0\n".encode("cp1250"), encoding="cp1250").users.id[0] == "Łódź"
 
 
@@ -214,16 +217,16 @@ def test_text_in_a_workbook_can_be_either_too():
         copm.run(copm.load("worked", users="text.xlsx"))
 
 
-@pytest.mark.parametrize(
-    ("name", "encoding"),
-    [("Faë Gâmü-Daçtötö", "cp1252"), ("Москва Центр", "cp1251"), ("東京タワーの基地局", "cp932")],
-)
-def test_the_script_of_a_code_page_is_recognised(name, encoding):
-    assert run_with("users", f"id,arrival_s\n{name},0\n".encode(encoding)).users.id[0] == name
+@pytest.mark.parametrize(("name", "encoding"), [("Москва Центр", "cp1251"), ("東京タワーの基地局", "cp932")])
+def test_another_script_is_refused_until_its_code_page_is_stated(name, encoding):
+    content = f"id,arrival_s\n{name},0\n".encode(encoding)
+    with pytest.raises(copm.CopmError, match=r"users\.encoding"):
+        run_with("users", content)
+    assert run_with("users", content, encoding=encoding).users.id[0] == name
 
 
 def test_a_stray_byte_does_not_turn_utf_8_into_a_code_page():
-    with pytest.raises(copm.CopmError, match=r"stray byte in .*Jos"):
+    with pytest.raises(copm.CopmError, match="not valid UTF-8"):
         run_with("users", "id,arrival_s\nGâmü Daçtötö,0\nJos".encode() + b"\xe9,1\n")
 
 
@@ -240,7 +243,7 @@ def test_a_note_under_a_list_of_sites_is_no_site(note):
     Path("sites.csv").write_text(f"id,x_m,y_m\nA,0,0\nB,50,0\n{note}\n")
     checkup = copm.check(copm.load("paper", cloudlets="sites.csv"))
     assert checkup.facts["cloudlets"] == 2
-    assert "were taken for notes under the table" in checkup.warnings[0]
+    assert "are notes under the table" in checkup.notes[0]
 
 
 def test_a_last_site_with_no_position_is_no_note_if_a_link_leads_there():

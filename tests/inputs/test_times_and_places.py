@@ -120,6 +120,9 @@ def test_places_that_do_not_fit_get_their_likely_cause(users, message):
         )
 
 
-def test_degrees_taken_for_metres_get_a_warning():
-    checkup = copm.check(copm.load(cloudlets=pd.DataFrame({"x_m": [13.40, 13.41], "y_m": [52.5, 52.51]})))
-    assert "if their positions are degrees" in checkup.warnings[0]
+def test_degrees_under_the_names_of_metres_are_refused():
+    sites = pd.DataFrame({"x_m": [13.40, 13.41], "y_m": [52.5, 52.51]})
+    with pytest.raises(copm.CopmError, match="could be degrees"):
+        copm.check(copm.load(cloudlets=sites))
+    run = copm.run(copm.load("paper", {"cloudlets.coordinates": "degrees", "users.count": 1}, cloudlets=sites))
+    assert run.cloudlets.latitude[0] == 52.5

@@ -44,7 +44,7 @@ def test_delay_per_hop_or_per_kilometre():
     assert copm.run(untidy({"links.delay_s": 0.3})).links.delay_s.tolist() == [0.3] * 3
     by_length = untidy({"links.delay_s_per_km": 0.001})
     assert copm.run(by_length).links.delay_s.tolist() == [pytest.approx(0.1112, rel=1e-3), 0.125, 0.125]
-    assert "2 links end at a node with no position" in copm.check(by_length).warnings[0]
+    assert "2 links end at a node with no position" in " ".join(copm.check(by_length).notes)
 
 
 def test_a_graph_goes_wherever_a_file_does():
@@ -67,7 +67,7 @@ def test_a_graph_goes_wherever_a_file_does():
 
 
 def test_a_network_with_no_positions_gets_a_stated_layout():
-    assert "laid out in order on a 2 × 2 grid" in copm.check(copm.load(topology=nx.cycle_graph(4))).warnings[0]
+    assert "laid out in order on a 2 × 2 grid" in copm.check(copm.load(topology=nx.cycle_graph(4))).notes[0]
 
 
 @pytest.mark.parametrize(

@@ -16,15 +16,18 @@ from copm_agents.auctions.bidders.private import names_bidders
 from copm_agents.auctions.bidders.public import read_public
 from copm_agents.auctions.bidders.sides import marks_sellers, may_mark_sellers, side_of
 from copm_agents.auctions.bidders.table import Bidders, bidders_of
-from copm_agents.errors import CopmError, counted, excerpt
+from copm_agents.errors import CopmError, excerpt
+from copm_agents.inputs.account import Account
 from copm_agents.inputs.columns.headers import key, unclaimed
+from copm_agents.inputs.extra_rows import second_table, without_extra_rows
 from copm_agents.inputs.files import InputFile, read_file
 from copm_agents.inputs.objects import as_input_file
 from copm_agents.inputs.options import TableOptions
 from copm_agents.inputs.parsed import is_parsed, read_parsed, write_parsed
+from copm_agents.inputs.reader import Reader
 from copm_agents.inputs.reading import read_sheet
 from copm_agents.inputs.sheets import Sheet
-from copm_agents.inputs.tables import Table, naming_another_table, read_table
+from copm_agents.inputs.tables import Table, read_table
 from copm_agents.inputs.toml import Section, validate
 from copm_agents.runtime.shell import shell_word
 
@@ -57,36 +60,25 @@ def load_bidders(
         frame, extra = read_parsed(file)
         stored = bidders_of(frame, file.label)
         return dataclasses.replace(stored, name=name, ids=extra.get("ids", stored.ids), file=file)
-    sheet = read_sheet(file, "bidders", options)
-    value_at = values.value_position(sheet, options)
-    sheet = values.without_more_headers(sheet, value_at)
-    table = read_table(sheet, "bidders", _for_our_columns(options))
-    sheet = sheet.rows(slice(len(table)))
+    reader = Reader("bidders", options, Account(file.label))
+    sheet = without_extra_rows(read_sheet(file, reader), reader)
+    value_at = values.value_position(sheet, reader)
+    sheet = values.without_more_headers(sheet, value_at, reader)
+    table = read_table(sheet, dataclasses.replace(reader, options=_for_our_columns(options)))
     places = [table.at(row) for row in range(len(table))]
-    with naming_another_table(sheet):
-        amounts = _values(table, sheet, value_at)
-    values.require_one_currency(sheet, options)
-
-    public, warnings = read_public(sheet, value_at, options, given)
-    warnings += values.other_values(sheet, value_at, options) + values.summary_rows(sheet, value_at, amounts)
+    amounts = _values(table, sheet, value_at, reader)
+    values.refuse_other_readings(sheet, value_at, reader)
+    public = read_public(sheet, value_at, reader, given)
     if "side" in table.columns:
         header = table.account.read["side"]
         public["side"] = [
             side_of(cell, place, header) for cell, place in zip(table.columns["side"], places, strict=True)
         ]
     else:
-        warnings += _unread_sides(sheet, options)
-    if np.any(is_nil := np.array(amounts) == 0) and (other := values.filled_instead(sheet, value_at, is_nil)):
-        warnings.append(f"{sheet.label}: where the value is 0, {other!r} has a number; if that is the value, move it")
-    pooled = values.several_rounds(sheet, options)
-    try:
-        ids, repeats = _ids(table, public, owner)
-    except CopmError:
-        if pooled:  # which is why an id is repeated
-            raise CopmError(pooled[0]) from None
-        raise
-    warnings += pooled
-    return Bidders(name, ids, amounts, public, places, file, (*table.account.warnings, *warnings, *repeats))
+        _refuse_unread_sides(sheet, reader)
+    ids = _ids(table, public, owner, reader)
+    reader.raise_problems()
+    return Bidders(name, ids, amounts, public, places, file, tuple(table.account.notes))
 
 
 def as_parsed_file(bidders: Bidders) -> InputFile:
@@ -133,61 +125,61 @@ def _file(source: str | os.PathLike[str]) -> InputFile:
     return read_file(Path(source).expanduser(), limits.OTHER_FILE_BYTES, asked_by)
 
 
-def _values(table: Table, sheet: Sheet, value_at: int) -> list[float]:
+def _values(table: Table, sheet: Sheet, value_at: int, reader: Reader) -> list[float]:
     if "value" not in table.columns:
         raise CopmError(f"{table.account.source}: the unit of the value is unclear; name its column plainly value")
-    is_empty = np.isnan(table.columns["value"])
-    if is_empty.any():
+    amounts, header = table.columns["value"], table.account.read["value"]
+    if (is_empty := np.isnan(amounts)).any():
         remedy = "write a number from 0 upward, or remove the row"
         if other := values.filled_instead(sheet, value_at, is_empty):
             remedy = f"{other!r} has a number in such rows, so move those here: a seller's value is its cost"
-        raise CopmError(f"{table.at(int(is_empty.argmax()))}: {table.account.read['value']} is empty; {remedy}")
-    return table.columns["value"].tolist()
+        reader.refuse(second_table(sheet) or f"{table.at(int(is_empty.argmax()))}: {header} is empty; {remedy}")
+    other = values.filled_instead(sheet, value_at, amounts == 0) if (amounts == 0).any() else None
+    if other and "value" not in reader.options.columns:
+        reader.refuse(
+            f"{sheet.label}: where {header!r} is 0, {other!r} has a number; if that is the value, move it, and else "
+            f"set {reader.setting('columns.value', header)}"
+        )
+    return amounts.tolist()
 
 
-def _unread_sides(sheet: Sheet, options: TableOptions) -> list[str]:
-    """Refuse a column that marks sellers, who would be taken for buyers. Returns a warning for one that only may."""
-    warnings = []
-    for position in unclaimed(sheet, "bidders", options):
-        header = sheet.headers[position]
-        cells = sheet.columns[position].tolist()
+def _refuse_unread_sides(sheet: Sheet, reader: Reader) -> None:
+    """Refuse a column that may mark sellers, who would be taken for buyers."""
+    for position in unclaimed(sheet, reader):
+        header, cells = sheet.headers[position], sheet.columns[position].tolist()
+        column = f"{sheet.label}: the column {excerpt(header)}"
         if marks_sellers(header, cells):
-            raise CopmError(
-                f"{sheet.label}: the column {excerpt(header)} seems to mark the sellers; add "
-                f"{values.choosing(header, 'side')}, or list it in bidders.ignore if all are buyers"
+            reader.choose(
+                "sides", f"{column} seems to mark the sellers; if so, set {reader.setting('columns.side', header)}"
             )
-        if may_mark_sellers(header, cells):
-            warnings.append(
-                f"{sheet.label}: all were read as buyers, though the column {excerpt(header)} may mark sellers; "
-                "if it does, write buy or sell in a column side"
-            )
-    return warnings
+        elif may_mark_sellers(header, cells):
+            reader.choose("sides", f"{column} may mark sellers; if so, write buy or sell in a column side")
 
 
-def _ids(table: Table, public: pd.DataFrame, owner: str | None) -> tuple[list[str], list[str]]:
-    """Each row's name, which is numbered where it is repeated; and a warning if that was not said to be meant."""
+def _ids(table: Table, public: pd.DataFrame, owner: str | None, reader: Reader) -> list[str]:
+    """Each row's name, which is numbered where it is repeated."""
     header, names = _names(table, public)
+    spellings = Counter(names)
     counts = Counter(name.casefold() for name in names)
     seen: Counter[str] = Counter()
-    ids: list[str] = []
-    warnings: list[str] = []
-    for row, name in enumerate(names):
-        folded = name.casefold()
-        seen[folded] += 1
-        ids.append(f"{name} #{seen[folded]}" if names.count(name) > 1 else name)
-        if seen[folded] < 2 or key(owner or "") == key(header):
-            continue
-        together = f"if its rows are one bidder's bids, add --owner {shell_word(header)}"
-        if key(header) == "id" and ids[-1] != name:
-            raise CopmError(f"{table.at(row)}: the id {excerpt(name)} is repeated; give each its own, or {together}")
-        if owner is None and key(header) != "id" and not warnings:
-            warnings.append(
-                f"{table.at(row)}: {excerpt(name)} has {counted(counts[folded], 'row')} in the column {header}, and "
-                f"bids against itself; {together}, and if one was sent by mistake, remove it"
-            )
+    ids = []
+    for name in names:
+        seen[name.casefold()] += 1
+        ids.append(f"{name} #{seen[name.casefold()]}" if spellings[name] > 1 else name)
+    repeated = [
+        row for row, name in enumerate(names) if (spellings[name] if header == "id" else counts[name.casefold()]) > 1
+    ]
+    if repeated and (owner is None or key(header) == "id") and key(owner or "") != key(header):
+        name = names[repeated[0]]
+        reader.choose(
+            "repeats",
+            f"{table.at(repeated[0])}: {excerpt(name)} is repeated, in {counts[name.casefold()]} rows of the column "
+            f"{header}; if one was sent by mistake, remove it, and if they are one bidder's bids, add --owner "
+            f"{shell_word(header)}",
+        )
     if len(set(ids)) < len(ids):  # the table has such a numbered name already
-        ids = [f"{name} #{row + 1}" for row, name in enumerate(names)]
-    return ids, warnings
+        return [f"{name} #{row + 1}" for row, name in enumerate(names)]
+    return ids
 
 
 def _names(table: Table, public: pd.DataFrame) -> tuple[str, list[str]]:

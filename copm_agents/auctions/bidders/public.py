@@ -2,17 +2,17 @@
 
 import re
 from collections.abc import Sequence
-from typing import NamedTuple, TypeAlias
+from typing import TypeAlias
 
 import pandas as pd
 
 from copm_agents.arrays import Floats
 from copm_agents.errors import CopmError, excerpt
 from copm_agents.exact_csv import restored
-from copm_agents.inputs.columns.headers import key, mapped_places, words
+from copm_agents.inputs.columns.headers import key, mapped_positions, words
 from copm_agents.inputs.columns.money import without_currency
 from copm_agents.inputs.columns.numbers import MISSING, NUMBER, marks_shown, parse_numbers, tidy
-from copm_agents.inputs.options import TableOptions
+from copm_agents.inputs.reader import Reader
 from copm_agents.inputs.sheets import Sheet
 from copm_agents.inputs.tables import require_calculated
 
@@ -25,23 +25,19 @@ WHOLE = re.compile(r"[-+]?(0|[1-9]\d{0,17})")
 PLAIN = re.compile(r"[-+]?((0|[1-9]\d{0,17})(\.\d*)?|\.\d+)([eE][-+]?\d+)?")  # but not 007, which is a name
 
 
-class Public(NamedTuple):
-    frame: pd.DataFrame
-    warnings: list[str]
-
-
-def read_public(sheet: Sheet, value_at: int, options: TableOptions, given: pd.DataFrame | None) -> Public:
+def read_public(sheet: Sheet, value_at: int, reader: Reader, given: pd.DataFrame | None) -> pd.DataFrame:
     """The public columns.
 
-    They keep their names, unless `options` map them to others. A `given` DataFrame's keep their cells too.
+    They keep their names, unless the settings map them to others. A `given` DataFrame's keep their cells too.
     """
+    options = reader.options
     renamed = {
         position: name
-        for name, position in mapped_places(sheet, "bidders", options).items()
+        for name, position in mapped_positions(sheet, reader).items()
         if name not in ("id", "value", "side")
     }
     ignored = {key(name) for name in options.ignore}
-    typist = _Typist(sheet, value_at, options.decimal)
+    types = _ColumnTypes(sheet, value_at, reader)
     columns: dict[str, Cells] = {}
     for position, header in enumerate(sheet.headers):
         own_name = key(header) if key(header) in LOWER_CASED else restored(header)
@@ -55,28 +51,28 @@ def read_public(sheet: Sheet, value_at: int, options: TableOptions, given: pd.Da
         if given is not None and header in given.columns and len(given) == len(sheet.places):
             columns[name] = given[header].reset_index(drop=True)
         else:
-            columns[name] = typist.cells(position, name)
+            columns[name] = types.cells(position, name)
     frame = pd.DataFrame(columns, index=range(len(sheet.places)))
     for name in renamed.values():
         if (scale := options.columns[name].scale) not in (None, 1):
             if not pd.api.types.is_numeric_dtype(frame.get(name)):
                 raise CopmError(f"{sheet.label}: bidders.columns.{name} has a scale, and is not of numbers; remove it")
             frame[name] *= scale
-    return Public(frame, typist.warnings)
+    return frame
 
 
-class _Typist:
+class _ColumnTypes:
     """Gives each public column its type.
 
     1,2 may be a number or two goods. The decimal mark that is stated, or that the values show, can settle that.
     """
 
-    def __init__(self, sheet: Sheet, value_at: int, stated_mark: str | None) -> None:
+    def __init__(self, sheet: Sheet, value_at: int, reader: Reader) -> None:
         self.sheet = sheet
-        self.stated_mark = stated_mark
+        self.reader = reader
+        self.stated_mark = stated_mark = reader.options.decimal
         values = without_currency(sheet, value_at).columns[value_at]
-        self.marks = {stated_mark} if stated_mark else marks_shown([values])
-        self.warnings: list[str] = []
+        self.marks: set[str] = {stated_mark} if stated_mark else marks_shown([values])
 
     def cells(self, position: int, name: str) -> Cells:
         cells = self.sheet.columns[position].tolist()
@@ -103,15 +99,10 @@ class _Typist:
         fits_the_values = self.marks & readings and (not has_spaces or self.marks == {","})
         if key(name) in AMOUNTS or has_both_marks or not could_be_a_list or fits_the_values:
             return True
+        if not self.marks and any(re.fullmatch(r"[1-9]\d{0,2},\d{3}", cell) for cell in marked):
+            where = f"{self.sheet.label}: {excerpt(marked[0])} in the column {self.sheet.headers[position]}"
+            reading = self.reader.choose("commas", f"{where} could be a number or a list")
+            self.marks = {"," if self.sheet.local_numbers else "."} if reading == "numbers" else set()
+            return reading == "numbers"
         is_local = self.sheet.local_numbers and not self.marks and "," in readings and not has_spaces
-        if is_local:
-            self._warn(
-                position, marked[0], "a number", 'if it is a list, write it with spaces; else set bidders.decimal=","'
-            )
-        elif not self.marks and any(re.fullmatch(r"[1-9]\d{0,2},\d{3}", cell) for cell in marked):
-            self._warn(position, marked[0], "text", "if it is a number, set bidders.decimal to its decimal mark")
-        return is_local
-
-    def _warn(self, position: int, cell: str, kind: str, remedy: str) -> None:
-        header = self.sheet.headers[position]
-        self.warnings.append(f"{self.sheet.label}: {excerpt(cell)} in the column {header} was read as {kind}; {remedy}")
+        return is_local and self.reader.options.assume.get("commas") != "lists"

@@ -34,7 +34,7 @@ class Bidders:
     public: pd.DataFrame
     places: list[str]
     file: InputFile | None = None
-    warnings: tuple[str, ...] = ()
+    notes: tuple[str, ...] = ()
     allowed: Range = ANY_BID
     grid: tuple[float, ...] = ()
     utility: OwnUtility | None = None

@@ -68,13 +68,11 @@ MONEY = _units({"- usd dollars eur euro euros gbp pounds chf jpy cny inr cad aud
 PLAIN = _units({"- count": 1})
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Field:
     """One of our columns. `stems` are names that surely mean it, best first; `hints` are words that only might.
 
-    Nothing is drawn in the place of a `gentle` column, so a doubt about one is a warning. One that is read `on_request`
-    has so common a name that it counts only where the scenario has a use for it. `faint_hints` bring a warning where
-    the column is drawn. `other_units` count in a header that is mapped to it, and do not make a header its name.
+    `other_units` count in a header that is mapped to it, and do not make a header its name.
     """
 
     name: str
@@ -86,10 +84,7 @@ class Field:
     whole: bool = False
     text: bool = False
     optional_cells: bool = False
-    gentle: bool = False
     clock: bool = False
-    on_request: bool = False
-    faint_hints: str = ""
     other_units: Units = field(default_factory=dict)
 
     @property
@@ -118,24 +113,30 @@ CLOUDLET_FIELDS = (
     Field("radius_m", "radius coverageradius coverage range", METRES),
     Field("bandwidth_mbps", "bandwidth bw", MBPS, "uplink throughput", SMALLEST_SPEED),
     Field("max_users", "maxusers maximumusers userlimit slots", hints="users capacity connections", whole=True),
-    Field("cpu_ghz", "cpu cpuspeed cpufrequency", GHZ, "speed processor clock compute", SMALLEST_SPEED),
+    Field("cpu_ghz", "cpu cpuspeed cpufrequency", GHZ, "speed processor clock compute mips ipt", SMALLEST_SPEED),
     Field("cores", "cores cpucores ncores numcores corecount", hints="cpus vcpus vcpu", low=1, whole=True),
     Field("memory_gb", "memory mem ram", GIGABYTES),
     Field("alpha_per_h", "alpha", PER_HOUR),
     Field("gamma_per_h", "gamma", PER_HOUR),
-    Field("cost_per_gigacycle", "costpergigacycle", MONEY, optional_cells=True, gentle=True),
-    Field("cost_factor", "costfactor", high=1e9, optional_cells=True, gentle=True),
+    Field("cost_per_gigacycle", "costpergigacycle", MONEY, optional_cells=True),
+    Field("cost_factor", "costfactor", high=1e9, optional_cells=True),
 )
 LINK_FIELDS = (
     Field("source", "source sourceid src from node1 nodea", text=True),
     Field("target", "target targetid dst dest destination to node2 nodeb", text=True),
-    Field("delay_s", "delay linkdelay latency", SECONDS, "rtt ping time", optional_cells=True),
+    Field(
+        "delay_s",
+        "delay linkdelay latency",
+        SECONDS,
+        "rtt ping time weight cost pr propagation lag",
+        optional_cells=True,
+    ),
 )
 ARRIVAL = Field(
     "arrival_s",
     "arrival arrivaltime timestamp time datetime date ts start starttime requesttime unixtime epoch",
     SECONDS,
-    "arrived created submitted",
+    "arrived arrive created submitted submit release when t at interarrival iat",
     -LARGEST,
     clock=True,
 )
@@ -143,13 +144,13 @@ USER_FIELDS = (
     Field("id", "id taskid requestid userid user name", text=True),
     ARRIVAL,
     *PLACES,
-    Field("data_mb", "data datasize inputsize tasksize size", MEGABYTES, "bytes payload mb kb",
-          faint_hints="upload input din volume"),
-    Field("gigacycles", "gigacycles gcycles workgigacycles", hints="cycles megacycles mcycles work workload",
-          faint_hints="instructions mi flops gflops computation", other_units=CYCLES),
-    Field("cycles_per_bit", "cyclesperbit", faint_hints="cpb density intensity", other_units=CYCLES_PER_BIT),
-    Field("deadline_s", "deadline truedeadline", SECONDS, "due timeout",
-          faint_hints="ddl dl dline dead sla slo qos ttl tmax maxtime timelimit timebudget tolerance tolerable expiry "
+    Field("data_mb", "data datasize inputsize tasksize size", MEGABYTES, "bytes payload upload input din volume"),
+    Field("gigacycles", "gigacycles gcycles workgigacycles", other_units=CYCLES,
+          hints="cycles megacycles mcycles work workload instructions mi mips flops gflops computation"),
+    Field("cycles_per_bit", "cyclesperbit", hints="cpb density intensity perbit perbyte perkb",
+          other_units=CYCLES_PER_BIT),
+    Field("deadline_s", "deadline truedeadline", SECONDS,
+          "due timeout ddl dl dline dead sla slo qos ttl tmax maxtime timelimit timebudget tolerance tolerable expiry "
           "expires latency delay maxwait patience frist plazo prazo délai échéance 截止时间 截止期 时延"),
     Field("slack_s", "slack", SECONDS),
     Field("psi_per_h", "psi valueoftime", PER_HOUR),
@@ -157,16 +158,16 @@ USER_FIELDS = (
           optional_cells=True),
     Field("reported_psi_per_h", "reportedpsi", PER_HOUR, optional_cells=True),
     Field("reported_gigacycles", "reportedgigacycles declaredgigacycles", hints="reportedwork declaredwork",
-          low=SMALLEST_SPEED, optional_cells=True, gentle=True),
-    Field("reported_parts", "reportedparts", low=1, high=4, whole=True, optional_cells=True, gentle=True),
-    Field("value", "value truevalue", MONEY, gentle=True, on_request=True),
-    Field("reported_value", "reportedvalue", MONEY, optional_cells=True, gentle=True, on_request=True),
-    Field("owner", "owner ownerid", text=True, optional_cells=True, gentle=True, on_request=True),
-    Field("cloud_utility", "cloudutility", MONEY, low=-LARGEST, optional_cells=True, gentle=True, on_request=True),
-    Field("speed_mps", "speed velocity", SPEEDS, high=1e6, optional_cells=True, gentle=True),
-    Field("heading_deg", "heading bearing", DEGREES, low=-360, high=360, optional_cells=True, gentle=True),
+          low=SMALLEST_SPEED, optional_cells=True),
+    Field("reported_parts", "reportedparts", low=1, high=4, whole=True, optional_cells=True),
+    Field("value", "value truevalue", MONEY, "valuation worth wtp bid"),
+    Field("reported_value", "reportedvalue", MONEY, optional_cells=True),
+    Field("owner", "owner ownerid", text=True, optional_cells=True),
+    Field("cloud_utility", "cloudutility", MONEY, low=-LARGEST, optional_cells=True),
+    Field("speed_mps", "speed velocity", SPEEDS, high=1e6, optional_cells=True),
+    Field("heading_deg", "heading bearing", DEGREES, low=-360, high=360, optional_cells=True),
     Field("track", "track trackid", text=True, optional_cells=True),
-    Field("track_time_s", "tracktime", SECONDS, low=-LARGEST, optional_cells=True, gentle=True),
+    Field("track_time_s", "tracktime", SECONDS, low=-LARGEST, optional_cells=True),
     Field("pinned_ap", "pinnedap pinnedaccesspoint", text=True, optional_cells=True),
     Field("pinned_server", "pinnedserver", text=True, optional_cells=True),
 )  # fmt: skip
@@ -176,6 +177,7 @@ TRACK_FIELDS = (
     Field("time_s", "time timestamp trackedat datetime date ts t timesteptime unixtime epoch", SECONDS, low=-LARGEST,
           clock=True),
     *PLACES,
+    Field("trip", "trip", text=True),  # which parts the fixes of one id further, if it is mapped
     Field("trkseg", "trkseg", text=True, optional_cells=True),  # GPX's segment, between two of which is a gap
 )  # fmt: skip
 BIDDER_FIELDS = (
@@ -190,6 +192,12 @@ FIELDS = {
     "users": USER_FIELDS,
     "tracks": TRACK_FIELDS,
     "bidders": BIDDER_FIELDS,
+}
+# Words that leave a name's meaning as it is, as in server_id and relative_deadline_ms.
+QUALIFIERS = {
+    "cloudlets": {"server", "cloudlet", "node", "site", "edge", "host", "station", "machine", "mec", "fog", "bs", "ap"},
+    "links": {"link", "edge"},
+    "users": {"task", "job", "request", "user", "relative", "rel", "cpu", "required"},
 }
 # A table that has the first of these has no use for the second.
 SUPERSEDES = {"gigacycles": "cycles_per_bit", "deadline_s": "slack_s"}

@@ -13,10 +13,26 @@ MISSING = ["", "nan", "-nan", "na", "n/a", "#n/a", "<na>", "null", "none", "-", 
 EITHER_WAY = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")  # 1,234 is about one, or over a thousand
 SPACED = re.compile(r"[+-]?\d{1,3}([ \xa0\u202f\u2009'’]\d{3})+([.,]\d*)?")
 PLAIN_SIGNS = str.maketrans("\u2212\uff0d\uff0b\uff0e\uff0c", "--+.,")  # the typeset minus, and full-width forms
+AMOUNT = re.compile(r"(?:[^\w\s]{0,3}|[A-Z]{3}) ?\d[\d.,\s'’]*([eE][-+]?\d+)?\D{0,8}")
 NUMBER = {
     ".": re.compile(r"[+-]?((\d+|[1-9]\d{0,2}(,\d{2,3})*,\d{3})(\.\d*)?|\.\d+)([eE][+-]?\d+)?"),
     ",": re.compile(r"[+-]?((\d+|[1-9]\d{0,2}(\.\d{3})+)(,\d*)?|,\d+)([eE][+-]?\d+)?"),
 }
+
+
+def holds_numbers(cells: list[str]) -> bool:
+    """Whether most of these cells are amounts, be it with a unit or a currency."""
+    filled = [cell for cell in cells if cell.lower() not in MISSING]
+    return 2 * sum(bool(AMOUNT.fullmatch(cell)) for cell in filled) >= len(filled) > 0
+
+
+def rough_numbers(sheet: Sheet, position: int) -> Floats:
+    """A sample of the column's numbers, or none if it holds anything else."""
+    try:
+        values = np.array([float(text.replace(",", ".").replace("−", "-")) for text in sheet.sample(position)])
+    except ValueError:
+        return np.empty(0)
+    return values[np.isfinite(values)]
 
 
 def marks_shown(columns: Iterable[Texts]) -> set[str]:

@@ -10,9 +10,11 @@ import numpy as np
 from copm_agents.arrays import Floats
 from copm_agents.errors import CopmError, excerpt
 from copm_agents.inputs.account import Account
-from copm_agents.inputs.columns.fields import GLOBE, PLANE
-from copm_agents.inputs.columns.headers import identify, key, unclaimed
-from copm_agents.inputs.options import Mapped, TableOptions
+from copm_agents.inputs.columns.fields import GLOBE, PLACES, PLANE
+from copm_agents.inputs.columns.headers import key, name_of, states_units, unclaimed
+from copm_agents.inputs.columns.numbers import holds_numbers, rough_numbers
+from copm_agents.inputs.options import Mapped
+from copm_agents.inputs.reader import Reader
 from copm_agents.inputs.sheets import Sheet
 
 Numbers: TypeAlias = Callable[[int], Floats]  # reads the column at a position
@@ -24,7 +26,8 @@ IN_OTHER_LANGUAGES = {
     "longitude": "länge laenge längengrad laengengrad geogrlänge longitud longitudine lengtegraad długość долгота "
     "经度 経度 경도",
 }
-STAND_INS = (-1, -99, -999, -9999, -99999)  # that databases give both coordinates of an unknown place
+X = PLACES[0]
+PLACEHOLDERS = (-1, -99, -999, -9999, -99999)  # that databases give both coordinates of an unknown place
 PARTS = {60: r"m|min|mins|minutes?", 3600: r"s|sec|secs|seconds?"}
 SIDE_HEADER = r"ns|ew|dir|direction|hem|hemi|hemisphere|h|ref|ind|indicator"
 WRITTEN_OUT = re.compile(
@@ -35,99 +38,74 @@ WRITTEN_OUT = re.compile(
 )
 
 
-def rough_numbers(sheet: Sheet, position: int) -> Floats:
-    """A sample of the column's numbers, or none if it holds anything else."""
-    try:
-        values = np.array([float(text.replace(",", ".").replace("−", "-")) for text in sheet.sample(position)])
-    except ValueError:
-        return np.empty(0)
-    return values[np.isfinite(values)]
-
-
 def could_be_degrees(values: Floats, most: float) -> bool:
     return bool(len(values) and np.abs(values).max() <= most and (values != values.round(1)).any())
 
 
-def settle_axes(sheet: Sheet, table: str, options: TableOptions, account: Account) -> dict[str, Mapped]:
+def settle_axes(sheet: Sheet, reader: Reader) -> dict[str, Mapped]:
     """Mappings for a pair of position columns whose names alone do not say what they are."""
-    if table in ("links", "bidders") or options.columns.keys() & {*PLANE, *GLOBE}:
+    options = reader.options
+    if reader.table in ("links", "bidders") or options.columns.keys() & {*PLANE, *GLOBE}:
         return {}
     named: dict[str, int] = {}
     bare: dict[str, int] = {}
-    for position in sorted(unclaimed(sheet, table, options), key=lambda place: sheet.headers[place] in sheet.loose):
-        if found := identify(sheet.headers[position], table, sheet.headers[position] in sheet.loose):
-            columns = bare if found.scale is None else named
-            columns.setdefault(found.field.name, position)
+    found = [(name, at) for at in unclaimed(sheet, reader) if (name := name_of(sheet, at, reader))]
+    for name, position in sorted(found, key=lambda pair: pair[0].rank):
+        (bare if name.scale is None else named).setdefault(name.field.name, position)
 
     def mapped(names: tuple[str, str], first: int, second: int) -> dict[str, Mapped]:
-        return {name: Mapped.of(place + 1) for name, place in zip(names, (first, second), strict=True)}
+        return {name: Mapped.of(position + 1) for name, position in zip(names, (first, second), strict=True)}
 
     if named.keys() >= set(GLOBE) and not named.keys() >= set(PLANE) and options.coordinates == "metres":
         return mapped(PLANE, named["longitude"], named["latitude"])
-    if named.keys() & {*PLANE, *GLOBE}:
+    if named.keys() & set(GLOBE) or len(axes := (bare | named).keys() & set(PLANE)) == 1:
         return {}
-    if not bare.keys() >= set(PLANE):
-        north, east = (_foreign(sheet, table, options, name) for name in GLOBE)
-        if north is None or east is None:
-            return {}
-        account.warnings.append(
-            f"{sheet.label}: {sheet.headers[north]!r} and {sheet.headers[east]!r} were read as latitude and "
-            f"longitude; map them with {table}.columns to confirm that, or list them in {table}.ignore"
-        )
-        return mapped(GLOBE, north, east)
-
-    x, y = (bare[name] for name in PLANE)
-    if options.coordinates:
-        return mapped(PLANE, x, y) if options.coordinates == "metres" else mapped(GLOBE, y, x)
-    across = rough_numbers(sheet, x)
-    up = rough_numbers(sheet, y)
+    if not axes:
+        north, east = (_in_another_language(sheet, reader, name) for name in GLOBE)
+        return {} if north is None or east is None else mapped(GLOBE, north, east)
+    x, y = ((bare | named)[name] for name in PLANE)
+    across, up = rough_numbers(sheet, x), rough_numbers(sheet, y)
     both = f"{sheet.label}: {sheet.headers[x]!r} and {sheet.headers[y]!r}"
-    as_metres, as_degrees = (f'{table}.coordinates = "{unit}"' for unit in ("metres", "degrees"))
-    degrees = could_be_degrees(across, 180) and could_be_degrees(up, 90)
-    if degrees and max(np.ptp(across), np.ptp(up)) < 2 < np.hypot(across.mean(), up.mean()):
-        account.warnings.append(
-            f"{both} look like degrees, and were read as longitude and latitude; "
-            f"set {as_degrees} to confirm that, or else {as_metres}"
-        )
-        return mapped(GLOBE, y, x)
-    doubt = (
-        f"{both} have no unit, and could be degrees; set {as_degrees} for longitude and latitude, or else {as_metres}"
-        if degrees
-        else f"{both} may be x_m and y_m, but have no unit; set {as_metres}, or give {table}.columns a scale"
-    )
-    if sheet.headers[x] not in sheet.loose:
-        raise CopmError(f"{doubt}, or list them in {table}.ignore")
-    account.suspects["position"] = doubt
-    return {}
+    as_metres, as_degrees = (reader.setting("coordinates", unit) for unit in ("metres", "degrees"))
+    remedy = f"set {as_metres}, or {as_degrees} for longitude and latitude"
+    if named.keys() & set(PLANE):
+        are_degrees = could_be_degrees(across, 180) and could_be_degrees(up, 90) and reader.table == "cloudlets"
+        if not (are_degrees and 0 < max(np.ptp(across), np.ptp(up)) < 2 < np.hypot(across.mean(), up.mean())):
+            return {}
+        if options.coordinates is None:
+            reader.refuse(f"{both} put all sites within 2 m of each other, so they could be degrees; {remedy}")
+        return mapped(GLOBE, y, x) if options.coordinates == "degrees" else {}
+    if options.coordinates is None and holds_numbers(sheet.sample(x)) and not states_units(sheet.sample(x), X):
+        reader.refuse(f"{both} have no unit, and could be metres or degrees; {remedy}")
+        reader.doubtful_columns += [sheet.headers[x], sheet.headers[y]]
+    return mapped(GLOBE, y, x) if options.coordinates == "degrees" else mapped(PLANE, x, y)
 
 
-def _foreign(sheet: Sheet, table: str, options: TableOptions, name: str) -> int | None:
-    """The place of a column of degrees that has this name in another language."""
-    for position in unclaimed(sheet, table, options):
+def _in_another_language(sheet: Sheet, reader: Reader, name: str) -> int | None:
+    """The position of a column of degrees that has this name in another language."""
+    for position in unclaimed(sheet, reader):
         known = key(sheet.headers[position]) in IN_OTHER_LANGUAGES[name].split()
         if known and could_be_degrees(rough_numbers(sheet, position), 90 if name == "latitude" else 180):
             return position
     return None
 
 
-def read_degrees(
-    sheet: Sheet, name: str, position: int, spare: list[int], numbers: Numbers, account: Account
-) -> Floats:
+def read_degrees(sheet: Sheet, name: str, position: int, spare: list[int], numbers: Numbers, reader: Reader) -> Floats:
     """A latitude or longitude, with its minutes, seconds and hemisphere. Columns so used are taken off `spare`."""
     cells = [text for text in sheet.sample(position) if not text.startswith("NA")]
     is_written_out = any(re.search(r"[NSW]|^E|E$|\d[°º: ]+\d", text) for text in cells)
     values = _written_out(sheet, name, position) if is_written_out else numbers(position)
     size = np.abs(values)
     if _are_whole(size):
-        size = _with_minutes_and_seconds(size, sheet, name, spare, numbers, account)
-    values = _with_hemisphere(np.copysign(size, values), sheet, name, position, spare, account)
+        size = _with_minutes_and_seconds(size, sheet, name, spare, numbers, reader.account)
+    values = _with_hemisphere(np.copysign(size, values), sheet, name, position, spare, reader)
     if _are_whole(size) and position + 1 in spare:
-        after = rough_numbers(sheet, position + 1)
+        header, after = sheet.headers[position + 1], rough_numbers(sheet, position + 1)
         if len(after) and 0 <= after.min() <= after.max() < 60:
-            account.warnings.append(
-                f"{sheet.label}: {sheet.headers[position]!r} has only whole degrees; if "
-                f"{sheet.headers[position + 1]!r} holds its minutes, rename that {name}_minutes, and any seconds "
-                f"{name}_seconds"
+            reader.refuse(
+                f"{sheet.label}: {sheet.headers[position]!r} has only whole degrees; if {header!r} holds its minutes, "
+                f"rename that {name}_minutes, and any seconds {name}_seconds",
+                header,
             )
     return values
 
@@ -154,7 +132,7 @@ def _with_minutes_and_seconds(
 
 
 def _with_hemisphere(
-    values: Floats, sheet: Sheet, name: str, position: int, spare: list[int], account: Account
+    values: Floats, sheet: Sheet, name: str, position: int, spare: list[int], reader: Reader
 ) -> Floats:
     """The degrees, made negative where a column of N and S, or of E and W, says so."""
     header = sheet.headers[position]
@@ -164,9 +142,10 @@ def _with_hemisphere(
         its_name = key(sheet.headers[other]).replace("per", "")  # which the slash of N/S becomes
         if not re.fullmatch(f"(gps)?{STEMS[name]}?({SIDE_HEADER})(indicator)?", its_name):
             if (sides == minus).any() and not np.signbit(values).any():
-                account.warnings.append(
-                    f"{sheet.label}: {sheet.headers[other]!r} may be the hemisphere of {header!r}, and was not used; "
-                    f"if it is, rename it {name}_hemisphere"
+                reader.refuse(
+                    f"{sheet.label}: {sheet.headers[other]!r} may be the hemisphere of {header!r}; "
+                    f"if it is, rename it {name}_hemisphere",
+                    sheet.headers[other],
                 )
             continue
         if (bad := (values < 0) & (sides == plus)).any():
@@ -174,7 +153,7 @@ def _with_hemisphere(
         if (blank := (sides == "") & (np.abs(values) > 0)).any() and (sides == minus).any():
             raise CopmError(f"{sheet.at(blank.argmax())}: {sheet.headers[other]} has no value; fill it in")
         values = np.where(sides == minus, -np.abs(values), values)
-        account.read[name] += f" + {sheet.headers[other]}"
+        reader.account.read[name] += f" + {sheet.headers[other]}"
         spare.remove(other)
     return values
 
@@ -204,30 +183,19 @@ def _written_out(sheet: Sheet, name: str, position: int) -> Floats:
     return values
 
 
-def check_positions(columns: dict[str, Floats], sheet: Sheet, account: Account) -> None:
-    """Refuse half a position, and forget a `0, 0` that stands for an unknown one."""
-    for system in (system for system in (PLANE, GLOBE) if system[0] in columns):
+def check_positions(columns: dict[str, Floats], sheet: Sheet, reader: Reader) -> None:
+    """Refuse half a position, and settle any such as `0, 0` that may stand for an unknown one."""
+    for system in (system for system in (PLANE, GLOBE) if columns.keys() >= set(system)):
         first, second = (columns[name] for name in system)
         if (half := np.isnan(first) != np.isnan(second)).any():
-            raise CopmError(
-                f"{sheet.at(half.argmax())}: only one of {' and '.join(system)} is given; give both or none"
-            )
-        marked = (first == second) & np.isin(first, STAND_INS)
-        if marked.any() and (system == GLOBE or not (np.fmin(first, second)[~marked] < 0).any()):
-            value = first[marked][0]
-            where = sheet.at(marked.argmax())
-            account.warnings.append(
-                f"{where}: if the position {value:g}, {value:g} stands for unknown, empty those cells"
-            )
+            reader.refuse(f"{sheet.at(half.argmax())}: only one of {' and '.join(system)} is given; give both or none")
         away = np.hypot(first, second)
-        zero = away == 0
-        others = away[away > 0]
-        if not zero.any() or not len(others) or others.min() < (1 if system == GLOBE else 1e5):
+        marked = (first == second) & np.isin(first, PLACEHOLDERS)
+        marked &= system == GLOBE or not (np.fmin(first, second)[~marked] < 0).any()
+        others = away[(away > 0) & ~marked]
+        marked |= (away == 0) & bool(len(others) and others.min() >= (1 if system == GLOBE else 1e5))
+        if not marked.any():
             continue
-        more = f" and {zero.sum() - 1:,} more" if zero.sum() > 1 else ""
-        where = f"{sheet.at(zero.argmax())}{more}: the position 0, 0"
-        if system == GLOBE and len(others) > 1:
-            first[zero] = second[zero] = np.nan
-            account.warnings.append(f"{where} was taken for unknown; if that spot in the ocean is meant, write 0, 1e-9")
-        else:
-            account.warnings.append(f"{where} is far from all others; if it stands for unknown, empty those cells")
+        where = f"{sheet.at(marked.argmax())}: the position {first[marked][0]:g}, {second[marked][0]:g}"
+        if reader.choose("placeholders", f"{where} is unlike the others") == "unknown":
+            first[marked] = second[marked] = np.nan

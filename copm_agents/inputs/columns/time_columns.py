@@ -1,4 +1,4 @@
-"""Which column tells the time, where it goes under an unknown name or comes as a date and a time apart."""
+"""Which column tells the time, where that comes as a date and a time apart."""
 
 import re
 from dataclasses import replace
@@ -6,11 +6,9 @@ from dataclasses import replace
 import numpy as np
 
 from copm_agents.errors import CopmError
-from copm_agents.inputs.account import Account
-from copm_agents.inputs.columns import times
-from copm_agents.inputs.columns.fields import FIELDS
-from copm_agents.inputs.columns.headers import identify, mapped_places, unclaimed, words
-from copm_agents.inputs.options import Mapped, TableOptions
+from copm_agents.inputs.columns.headers import identify, mapped_positions, unclaimed, words
+from copm_agents.inputs.options import Mapped
+from copm_agents.inputs.reader import Reader
 from copm_agents.inputs.sheets import Sheet
 
 MIDNIGHT = r"[T ]00:00(:00(\.0+)?)?$"  # a workbook or a DataFrame adds it to a date
@@ -22,13 +20,13 @@ NOT_AN_ARRIVAL = {"end", "ended", "finish", "finished", "stop", "due", "deadline
 NOT_AN_ARRIVAL |= {"modified", "updated", "expires", "birth", "born", "latency", "timeout", "slack"}
 
 
-def settle_times(sheet: Sheet, table: str, options: TableOptions, account: Account) -> tuple[Sheet, dict[str, Mapped]]:
+def settle_times(sheet: Sheet, reader: Reader) -> tuple[Sheet, dict[str, Mapped]]:
     """The sheet with the parts of a time joined, and a mapping for the times if their name is not enough."""
-    ours = next(field.name for field in FIELDS[table] if field.clock)
-    free = unclaimed(sheet, table, options)
-    found = {place: identify(sheet.headers[place], table) for place in free}
+    ours = next(field.name for field in reader.fields if field.clock)
+    free = unclaimed(sheet, reader)
+    found = {place: identify(sheet.headers[place], reader.fields) for place in free}
     ranks = {place: name.rank for place, name in found.items() if name and name.field.clock}
-    stated = mapped_places(sheet, table, options).get(ours)
+    stated = mapped_positions(sheet, reader).get(ours)
     in_our_spelling = [place for place in ranks if ranks[place] == 0]
     named = (in_our_spelling or list(ranks)) if stated is None else [stated]
     unnamed = [place for place in free if not found[place] and NOT_AN_ARRIVAL.isdisjoint(words(sheet.headers[place]))]
@@ -52,7 +50,7 @@ def settle_times(sheet: Sheet, table: str, options: TableOptions, account: Accou
                 first, second = (sheet.headers[place] for place in rivals[:2])
                 raise CopmError(
                     f"{sheet.label}: {first!r} and {second!r} could both be part of {ours}; "
-                    f"list the one that is not in {table}.ignore"
+                    f"list the one that is not in {reader.table}.ignore"
                 )
         kept = named[0] if named else clocks[0]
         return _joined(sheet, [*dates, *clocks, *halves[:1]], kept), {ours: Mapped.of(kept + 1)}
@@ -66,15 +64,7 @@ def settle_times(sheet: Sheet, table: str, options: TableOptions, account: Accou
             f"write them like 18:30:00, or if they are seconds from the start, rename the column {ours}"
         )
 
-    stamps = [place for place in unnamed if times.holds_timestamps(sheet.sample(place)) and place not in dates]
-    if named or len(stamps) != 1 or not all(":" in cell for cell in sheet.sample(stamps[0])):
-        return sheet, {}
-    header = sheet.headers[stamps[0]]
-    account.warnings.append(
-        f"{sheet.label}: the timestamps in {header!r} were read as {ours}; "
-        f'set {table}.columns.{ours} = "{header}" to confirm that, or list it in {table}.ignore'
-    )
-    return sheet, {ours: Mapped.of(stamps[0] + 1)}
+    return sheet, {}
 
 
 def _joined(sheet: Sheet, parts: list[int], kept: int) -> Sheet:

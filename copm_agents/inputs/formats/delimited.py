@@ -6,27 +6,23 @@ import itertools
 import re
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
-from typing import NamedTuple
 
 from copm_agents.errors import CopmError
 from copm_agents.inputs.columns.headers import header_score
 from copm_agents.inputs.files import InputFile
-from copm_agents.inputs.options import TableOptions
+from copm_agents.inputs.reader import Reader
 from copm_agents.inputs.rows import HEADER_WITHIN_ROWS, Row, filled, find_header, sheet_of_rows
-from copm_agents.inputs.sheets import Sheet
+from copm_agents.inputs.sheets import PADDING, Sheet
 
 SEPARATORS = ",;\t|"
+NO_SEPARATOR = "\x1f"
 LONGEST_LINE = 1 << 20  # characters
 
 
-def read(file: InputFile, encoding: str, table: str, options: TableOptions) -> Sheet:
-    separator = _separator(file, encoding, table, options)
-    named = _header_over_row_names(_peek(file, encoding, separator), file, encoding, separator, table, options)
-    rows = _widened(_rows(file, encoding, separator), named)
-    try:
-        sheet = sheet_of_rows(rows, table, options, file.label)
-    except csv.Error as error:
-        raise CopmError(f"{file.label}, {error}; look there for a quotation mark that is not closed") from None
+def read(file: InputFile, encoding: str, reader: Reader) -> Sheet:
+    separator = _separator(file, encoding, reader)
+    rows = _widened(_rows(file, encoding, separator), _header_over_row_names(file, encoding, separator, reader))
+    sheet = sheet_of_rows(rows, reader)
     if separator == " " and len(sheet.places) and (short := sheet.columns[-1] == "").any():
         raise CopmError(
             f"{sheet.at(short.argmax())}: a cell is missing, and spaces cannot show which; write NA in its place"
@@ -34,55 +30,31 @@ def read(file: InputFile, encoding: str, table: str, options: TableOptions) -> S
     return replace(sheet, local_numbers=separator == ";")
 
 
-class Fit(NamedTuple):
-    """How well a separator parts the first rows. A greater one is better."""
+def _separator(file: InputFile, encoding: str, reader: Reader) -> str:
+    """The separator that CleverCSV finds in the first rows. Where it finds none, spaces part the cells."""
+    import clevercsv
 
-    header_score: int
-    same_widths: bool
-    parts_every_row: bool
-
-
-NO_FIT = Fit(-1, False, False)
-
-
-def _separator(file: InputFile, encoding: str, table: str, options: TableOptions) -> str:
-    def fit(separator: str) -> Fit:
-        rows = _peek(file, encoding, separator)
-        rows = list(_widened(rows, _header_over_row_names(rows, file, encoding, separator, table, options)))
-        index, score = find_header(rows, table, options)
-        widths = [len(cells) for _, cells in rows[index:] if not cells[0].startswith("#")] or [1]
-        if max(widths) < options.last_column:
-            return NO_FIT
-        if separator != " ":
-            return Fit(score, len(set(widths)) == 1, min(widths) > 1)
-        # Spaces are in titles, names and timestamps too, so they must part most rows alike, and no whole one.
-        if widths[0] == 1 or widths.count(widths[0]) <= len(widths) / 2:
-            return NO_FIT
-        _, header = rows[index]
-        line = " ".join(header)
-        is_one_name = header_score([line], table, options) == 2
-        is_one_timestamp = re.fullmatch(r"\S+ \d\d?:\S+( [APGU]\S+)?", line)
-        return NO_FIT if is_one_name or is_one_timestamp else Fit(score, True, True)
-
-    fits = {separator: fit(separator) for separator in SEPARATORS}
-    # With no header to go by, a comma is the likeliest to be something else: a decimal mark.
-    best = max(SEPARATORS, key=lambda mark: (fits[mark], not fits[mark].header_score and mark != ","))
-    spaces = fit(" ")
-    if fits[best].parts_every_row and (best != "," or spaces.header_score <= fits[best].header_score):
-        return best
-    return " " if spaces > fits[best] else best
+    lines = io.TextIOWrapper(file.open(), encoding).read(1 << 16).replace("\x00", "").splitlines()
+    sample = [line for line in lines if line.strip(PADDING) and not line.startswith("#")][: 2 * HEADER_WITHIN_ROWS]
+    dialect = clevercsv.Detector().detect("\n".join(sample), delimiters=list(SEPARATORS))
+    separator = (dialect and dialect.delimiter) or " "
+    # It parts a single column too, at its decimal commas or the spaces in its timestamps.
+    rows = _top_rows(file, encoding, separator)
+    header = separator.join(rows[find_header(rows, reader).row][1]) if rows else ""
+    is_one_column = header_score([header], reader) == 2 and not set(header) & set(SEPARATORS)
+    is_one_time = separator == " " and bool(sample) and " " not in sample[0] and re.search(r"^\S+ \d+:\d\d", sample[-1])
+    return NO_SEPARATOR if is_one_column or is_one_time else separator
 
 
-def _header_over_row_names(
-    rows: list[Row], file: InputFile, encoding: str, separator: str, table: str, options: TableOptions
-) -> int | None:
+def _header_over_row_names(file: InputFile, encoding: str, separator: str, reader: Reader) -> int | None:
     """The line of a header that is one cell short, because R gives its row names none.
 
     A decimal comma or a space in a name can also add a cell, so the names must be in quotes, or else count the rows.
     """
+    rows = _top_rows(file, encoding, separator)
     if len({len(cells) for _, cells in rows}) < 2:
         return None
-    index, score = find_header(rows, table, options)
+    index, score = find_header(rows, reader)
     body = [cells for _, cells in rows[index + 1 :]]
     header_line, header = rows[index]
     if score < 2 or not body or any(len(cells) != len(header) + 1 for cells in body):
@@ -127,7 +99,7 @@ def _rows(file: InputFile, encoding: str, separator: str) -> Iterator[Row]:
             yield start, cells
             start = reader.line_num + 1
     except csv.Error as error:
-        raise csv.Error(f"row {start}: {error}") from None
+        raise CopmError(f"{file.label}, row {start}: {error}; look for a quotation mark that is not closed") from None
 
 
 def _holds_rows(cell: str, separator: str, width: int) -> bool:
@@ -135,12 +107,5 @@ def _holds_rows(cell: str, separator: str, width: int) -> bool:
     return separator == " " or any(line.count(separator) >= max(width - 1, 2) for line in cell.splitlines()[1:])
 
 
-def _peek(file: InputFile, encoding: str, separator: str) -> list[Row]:
-    """The first rows, as this separator parts them."""
-    rows: list[Row] = []
-    try:
-        for row in itertools.islice(filled(_rows(file, encoding, separator)), 2 * HEADER_WITHIN_ROWS):
-            rows.append(row)
-    except csv.Error:
-        pass  # the real reading reports it, if this separator is the right one
-    return rows
+def _top_rows(file: InputFile, encoding: str, separator: str) -> list[Row]:
+    return list(itertools.islice(filled(_rows(file, encoding, separator)), 2 * HEADER_WITHIN_ROWS))

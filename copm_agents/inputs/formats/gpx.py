@@ -2,18 +2,18 @@
 
 from collections import Counter
 from collections.abc import Iterator
-from dataclasses import replace
 from xml.etree.ElementTree import Element
 
 from copm_agents.errors import CopmError
 from copm_agents.inputs.files import InputFile
 from copm_agents.inputs.formats import xml_text
+from copm_agents.inputs.reader import Reader
 from copm_agents.inputs.sheets import Sheet, sheet_of_records
 
 POINTS = {"trkpt": "track points", "wpt": "waypoints", "rtept": "route points"}
 
 
-def read(file: InputFile) -> Sheet:
+def read(file: InputFile, reader: Reader) -> Sheet:
     seen: Counter[str] = Counter()
     sheet = sheet_of_records(file.label, _records(file, seen), "tracks", "fix")
     if not seen["trkpt"]:
@@ -29,10 +29,11 @@ def read(file: InputFile) -> Sheet:
             f"{file.label}: its track points have no <time>, as on a planned route, so they give no speed; "
             "give a recorded track, or add times, as with gpsbabel -x track,faketime"
         )
-    if timed.all():
-        return sheet
-    warning = f"{file.label}: {(~timed).sum():,} of its {len(timed):,} points have no <time>, and were left out"
-    return replace(sheet.rows(timed), warnings=(warning,))
+    if not timed.all():
+        reader.account.notes.append(
+            f"{(~timed).sum():,} of the {len(timed):,} points have no <time>, and were left out"
+        )
+    return sheet.rows(timed)
 
 
 class _Track:

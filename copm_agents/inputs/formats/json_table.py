@@ -10,23 +10,37 @@ from copm_agents.inputs.columns.times import holds_timestamps
 from copm_agents.inputs.files import InputFile
 from copm_agents.inputs.formats import geojson, json_text
 from copm_agents.inputs.formats.json_text import Json
-from copm_agents.inputs.options import TableOptions
+from copm_agents.inputs.reader import Reader
 from copm_agents.inputs.rows import sheet_of_rows
 from copm_agents.inputs.sheets import Sheet, cell_text, sheet_of_records
 
 
-def read(file: InputFile, encoding: str, table: str, options: TableOptions) -> Sheet:
+def read(file: InputFile, encoding: str, reader: Reader) -> Sheet:
     opening, items = _peek(json_text.values(file, encoding), 2)
     if len(opening) == 1:  # one document, and not a value on each line
-        items = iter(_items(opening[0], table, options, file.label))
+        items = iter(_items(opening[0], reader))
     opening, items = _peek(items, 1)
     if opening and isinstance(opening[0], list):
         rows = (list(map(cell_text, row)) for row in _all(list, items, file.label))
-        return sheet_of_rows(enumerate(rows, start=1), table, options, file.label)
+        return sheet_of_rows(enumerate(rows, start=1), reader)
     records = _all(dict, items, file.label)
     if opening and geojson.is_feature(opening[0]):
         records = geojson.records({"features": records}, file.label)
-    return sheet_of_records(file.label, records, table)
+    elif opening and isinstance(opening[0], dict):
+        _refuse_nested_rows(opening[0], reader)
+    return sheet_of_records(file.label, records, reader.table)
+
+
+def _refuse_nested_rows(record: dict[str, Json], reader: Reader) -> None:
+    """Refuse a record that is a group of rows, as an episode is of its tasks."""
+    for name, value in record.items():
+        has_rows = isinstance(value, list) and _holds(value, dict) and header_score(list(value[0]), reader) >= 2
+        if has_rows and name not in reader.options.ignore:
+            raise CopmError(
+                f"{reader.account.source}: the {reader.table} could be its records, or those nested in each under "
+                f"{excerpt(name)}; write the nested ones as one list, as pandas.json_normalize does with record_path, "
+                f"or else set {reader.setting('ignore', [*reader.options.ignore, name])}"
+            )
 
 
 def _peek(items: Iterator[Json], count: int) -> tuple[list[Json], Iterator[Json]]:
@@ -43,8 +57,9 @@ def _all(kind: type, items: Iterable[Json], label: str) -> Iterator[Json]:
         yield item
 
 
-def _items(document: Json, table: str, options: TableOptions, label: str) -> Iterable[Json]:
+def _items(document: Json, reader: Reader) -> Iterable[Json]:
     """The document's rows: as lists under a header, or as records."""
+    label = reader.account.source
     if not isinstance(document, dict):
         return document if isinstance(document, list) else [document]
     if document.get("type") == "FeatureCollection":
@@ -53,7 +68,7 @@ def _items(document: Json, table: str, options: TableOptions, label: str) -> Ite
         return _split_layout(document)
     lists = [name for name, value in document.items() if isinstance(value, list) and _holds(value[:1], dict | list)]
     if lists:
-        return document[_chosen_list(lists, table, options, label)]
+        return document[_chosen_list(lists, reader)]
     parts = list(document.values())
     if _holds(parts, list):
         if len(set(map(len, parts))) > 1:
@@ -61,12 +76,13 @@ def _items(document: Json, table: str, options: TableOptions, label: str) -> Ite
         return (dict(zip(document, row, strict=True)) for row in zip(*parts, strict=True))
     if not _holds(parts, dict) or geojson.is_feature(document):
         return [document]
-    if header_score(list(parts[0]), table, options) > header_score(list(document), table, options):
-        return _index_layout(document, table)
+    if header_score(list(parts[0]), reader) > header_score(list(document), reader):
+        return _index_layout(document, reader.table)
     return _columns_layout(document)
 
 
-def _chosen_list(lists: list[str], table: str, options: TableOptions, label: str) -> str:
+def _chosen_list(lists: list[str], reader: Reader) -> str:
+    table, options, label = reader.table, reader.options, reader.account.source
     if options.sheet:
         if options.sheet in lists:
             return options.sheet

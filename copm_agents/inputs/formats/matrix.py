@@ -1,7 +1,6 @@
 """A square matrix of delays, with the cloudlets' ids along its top, its side, both or neither."""
 
 import re
-from dataclasses import replace
 
 import numpy as np
 
@@ -9,10 +8,11 @@ from copm_agents.errors import CopmError
 from copm_agents.inputs.columns.fields import SECONDS
 from copm_agents.inputs.columns.headers import words
 from copm_agents.inputs.columns.numbers import MISSING
-from copm_agents.inputs.options import TableOptions
+from copm_agents.inputs.reader import Reader
 from copm_agents.inputs.sheets import PADDING, TEXT, Sheet
 
 ZERO = re.compile(r"0+([.,]0*)?([eE][+-]?\d+)? ?[a-zµ]*")
+ONE = re.compile(r"1([.,]0*)?([eE]\+0+)?")
 NO_LINK = [*MISSING, "inf", "infinity", "∞", "x", "-1"]
 
 
@@ -37,8 +37,8 @@ def _margins(rows: list[list[str]]) -> tuple[int, int] | None:
     return None
 
 
-def links_of(grid: Sheet, options: TableOptions) -> Sheet:
-    """A link for each cell off the diagonal, under the header `delay`."""
+def links_of(grid: Sheet, reader: Reader) -> Sheet:
+    """A link for each cell off the diagonal, under the header `delay`. A matrix of ones has no delays."""
     cells = np.stack(grid.columns, axis=1)
     last_filled = np.flatnonzero((cells != "").any(axis=0)).max()
     cells = cells[:, : last_filled + 1]
@@ -54,25 +54,31 @@ def links_of(grid: Sheet, options: TableOptions) -> Sheet:
     lowered = np.array([cell.lower() for cell in body.ravel().tolist()], TEXT).reshape(body.shape)
     zero = np.array([bool(ZERO.fullmatch(cell)) for cell in lowered.ravel().tolist()]).reshape(body.shape)
     apart = down[:, None] != across
-    rows, columns = (apart & ~zero & ~np.isin(lowered, np.array(NO_LINK, TEXT))).nonzero()
-
-    warnings = []
-    if (apart & zero).any():
-        warnings.append(f"{grid.label}: a 0 in the matrix was taken for no link; for a link with no delay write 1e-9")
-    unit = next((word for word in words(cells[0, 0]) if word in SECONDS), None) if top and side else None
+    is_missing = np.isin(lowered, np.array(NO_LINK, TEXT))
+    is_link = apart & ~zero & ~is_missing
+    if (apart & zero).any() and ((apart & is_missing).any() or "zeros" in reader.options.assume):
+        problem = f"{grid.label}: the matrix has both empty cells and a 0 off its diagonal"
+        is_link |= apart & zero & (reader.choose("zeros", problem) == "no-delay")
+    rows, columns = is_link.nonzero()
+    cells_of = {"source": down[rows], "target": across[columns]}
     delays = body[rows, columns]
-    if unit is None and "delay_s" not in options.columns and not all(text[-1].isalpha() for text in delays.tolist()):
-        unit = "s"
-        warnings.append(
-            f"{grid.label} is a matrix of delays with no unit, and was read as seconds; for milliseconds set "
-            'links.columns.delay_s = { from = "delay", scale = 0.001 }, or scale = 1 to confirm seconds'
-        )
-    header = f"delay_{unit}" if unit and "delay_s" not in options.columns else "delay"
-    return replace(
-        grid,
-        headers=["source", "target", header],
-        columns=[down[rows], across[columns], delays],
-        places=grid.places[top:][rows],
-        matrix_size=None if top or side else len(body),
-        warnings=tuple(warnings),
+    unit = next((word for word in words(cells[0, 0]) if word in SECONDS), None) if top and side else None
+    if "delay_s" in reader.options.columns or all(text[-1].isalpha() for text in delays.tolist()):
+        cells_of["delay"] = delays
+    elif unit:
+        cells_of[f"delay_{unit}"] = delays
+    elif not all(map(ONE.fullmatch, delays.tolist())) and "delay" not in reader.options.ignore:
+        in_s, in_ms = (reader.setting("columns.delay_s", {"from": "delay", "scale": scale}) for scale in (1, 0.001))
+        problem = f"{grid.label}: this matrix of delays has no unit; set {in_s} for seconds or {in_ms} for milliseconds"
+        reader.refuse(problem, "delay")
+    # With both triangles filled in, a gap in one of them is a link that goes one way.
+    directed = bool((rows < columns).any() and (rows > columns).any() and (down == across).all())
+    size = None if top or side else len(body)
+    return Sheet(
+        grid.label,
+        list(cells_of),
+        list(cells_of.values()),
+        grid.places[top:][rows],
+        directed=directed,
+        matrix_size=size,
     )

@@ -6,6 +6,7 @@ import networkx as nx
 
 from copm_agents import limits
 from copm_agents.errors import CopmError, excerpt
+from copm_agents.inputs.columns.fields import LINK_FIELDS
 from copm_agents.inputs.columns.headers import identify
 from copm_agents.inputs.formats.json_text import Json
 from copm_agents.inputs.sheets import cell_text
@@ -68,7 +69,7 @@ def _with_our_ends(link: Record) -> Record:
     """The link with `source` and `target`. They may go by any name that a table's may, such as `from` and `to`."""
     link = dict(link)
     for end in ENDS:
-        keys = [name for name in link if (found := identify(name, "links")) and found.field.name == end]
+        keys = [name for name in link if (found := identify(name, LINK_FIELDS)) and found.field.name == end]
         link[end] = cell_text(link.pop(end if end in link or not keys else keys[0], None))
     return link
 

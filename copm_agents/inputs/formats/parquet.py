@@ -50,7 +50,7 @@ def read(file: InputFile, table: str) -> Sheet:
         if name not in headers and len(numbers) == len(places):
             headers = [*headers, name]
             columns = [*columns, np.array(numbers).astype(TEXT)]
-    return Sheet(file.label, headers, columns, places, "record", loose=frozenset(h for h in headers if "." in h))
+    return Sheet(file.label, headers, columns, places, "record")
 
 
 def _named_ranges(schema: pa.Schema) -> dict[str, range]:

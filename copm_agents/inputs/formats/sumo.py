@@ -6,7 +6,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from copm_agents.inputs.columns.places import could_be_degrees, rough_numbers
+from copm_agents.inputs.columns.numbers import rough_numbers
+from copm_agents.inputs.columns.places import could_be_degrees
 from copm_agents.inputs.files import InputFile
 from copm_agents.inputs.formats import xml_text
 from copm_agents.inputs.sheets import TEXT, Sheet
@@ -70,5 +71,4 @@ def tidied(sheet: Sheet) -> Sheet:
     known = {"id": who, "time_s": place(TIME)}
     if not (could_be_degrees(rough_numbers(sheet, x), 180) and could_be_degrees(rough_numbers(sheet, y), 90)):
         known |= {"x_m": x, "y_m": y}
-    others = {header for header in sheet.headers if header.startswith("person_") and kind == "vehicle"}
-    return replace(sheet, known=known, loose=sheet.loose | others)
+    return replace(sheet, known=known)

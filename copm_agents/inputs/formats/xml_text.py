@@ -9,20 +9,15 @@ from xml.etree import ElementTree
 from copm_agents import limits
 from copm_agents.errors import CopmError, excerpt, suggestion
 from copm_agents.inputs.files import InputFile
-from copm_agents.inputs.text import find_encoding
+from copm_agents.inputs.text import WESTERN, find_encoding
 
 CHUNK = 1 << 16
 
 
 def open_text(file: InputFile) -> IO[str]:
-    """The file's text, decoded by the code page that it names, unless it is UTF-8 after all."""
-    declared = re.match(rb"\s*<\?xml[^>]*encoding=[\"']([\w-]+)", file.open().read(200))
-    for stated in ("utf-8", declared and declared[1].decode()):
-        try:
-            return io.TextIOWrapper(file.open(), find_encoding(file, stated).name)
-        except (CopmError, LookupError):
-            pass
-    return io.TextIOWrapper(file.open(), find_encoding(file).name)
+    """The file's text, in Unicode or in the code page that it declares."""
+    declared = re.match(rb"\s*<\?xml[^>]*encoding=[\"'](iso-8859-\d+|windows-125\d)", file.open().read(200).lower())
+    return io.TextIOWrapper(file.open(), find_encoding(file, declared[1].decode() if declared else WESTERN))
 
 
 def root_name(head: str) -> str | None:

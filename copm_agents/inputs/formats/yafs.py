@@ -6,8 +6,6 @@ from copm_agents import limits
 from copm_agents.inputs.formats import node_link
 from copm_agents.inputs.formats.json_text import Json
 
-UNITLESS = frozenset({"RAM", "IPT", "PR", "BW", "x", "y"})  # YAFS leaves their units to each experiment
-
 
 def holds(document: object) -> bool:
     return isinstance(document, dict) and all(isinstance(document.get(name), list) for name in ("entity", "link"))

@@ -22,7 +22,7 @@ RESERVED = {*RESULTS.split(), *(field.name for field in (*fields.USER_FIELDS, *f
 
 
 def attribute_field(name: str) -> fields.Field:
-    return fields.Field(name, name.replace("_", "").lower(), gentle=True, on_request=True)
+    return fields.Field(name, name.replace("_", "").lower())
 
 
 def _checked(attributes: dict[str, Distribution]) -> dict[str, Distribution]:

@@ -76,7 +76,7 @@ def check_world(world: World) -> Checkup:
 
 
 def _warnings(world: World, facts: dict[str, float], too_big: int) -> list[str]:
-    """The doubts about the input, and about the facts. `too_big` counts the covered users whom no pair can serve."""
+    """What is unusual about the scenario. `too_big` counts the covered users whom no pair can serve."""
     warnings = [warning for account in world.accounts.values() for warning in account.warnings]
     for key, what in (("server_load", "servers"), ("ap_load", "access points")):
         if facts[key] > 1:
@@ -90,8 +90,10 @@ def _warnings(world: World, facts: dict[str, float], too_big: int) -> list[str]:
 
     if facts.get("stay_covered_s", np.inf) < facts.get("task_s", 0):
         warnings.append("the usual user leaves all coverage sooner than even an empty system would end its task")
-    if facts.get("top_speed_mps", 0) > FASTER_THAN_A_PLANE and not world.tracks:
-        warnings.append(f"somebody moves at {facts['top_speed_mps']:,.0f} m/s; check the unit of the speeds")
+    if facts.get("top_speed_mps", 0) > FASTER_THAN_A_PLANE:
+        warnings.append(f"somebody moves at {facts['top_speed_mps']:,.0f} m/s, faster than a plane")
+    if facts["span_s"] > 365 * 86_400:
+        warnings.append("the arrivals span more than a year; users.window_s can choose a part")
     return warnings
 
 

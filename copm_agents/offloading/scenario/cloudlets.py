@@ -32,11 +32,8 @@ def complete_cloudlets(table: Table, settings: CloudletSettings, seed: int) -> p
         columns["x_m"] = (np.arange(count) % across + 0.5) * settings.area_m[0] / across
         columns["y_m"] = (np.arange(count) // across + 0.5) * settings.area_m[1] / down
         if table.sheet:
-            account.suspect("position")
-            account.warnings.append(
-                f"{account.source} gives no positions, so its cloudlets were laid out in order on a {across} × {down} "
-                "grid over cloudlets.area_m; if it has them under other names, map those with cloudlets.columns"
-            )
+            account.drawn += PLANE
+            account.notes.append(f"with no positions, they are laid out in order on a {across} × {down} grid")
     draw_missing(table, [*DRAWN, *settings.capacity], settings, count, seed)
     selling = [name for name in SELLING if name in columns or getattr(settings, name) is not None]
     draw_missing(table, [name for name in selling if getattr(settings, name) is not None], settings, count, seed)
@@ -48,15 +45,9 @@ def complete_cloudlets(table: Table, settings: CloudletSettings, seed: int) -> p
 
 
 def _check_positions(table: Table, system: tuple[str, str]) -> None:
-    first, second = (table.columns[name] for name in system)
+    first = table.columns[system[0]]
     nowhere = int(np.isnan(first).sum())
     if nowhere == len(first):
         raise CopmError(f"{table.account.source}: no cloudlet has a position; fill in {' and '.join(system)}")
     if nowhere:
         table.account.notes.append(f"{nowhere} with no position can relay and compute, and cover no one")
-    spread = max(np.nanmax(first) - np.nanmin(first), np.nanmax(second) - np.nanmin(second))
-    if system == PLANE and 0 < spread < 2:
-        table.account.warnings.append(
-            f"the cloudlets of {table.account.source} lie within 2 m of each other; "
-            "if their positions are degrees, name or map the columns as longitude (x) and latitude (y)"
-        )

@@ -23,11 +23,10 @@ def draw_missing(table: Table, names: Iterable[str], settings: TableSettings, co
         if given is None:
             table.columns[name] = drawn
             table.account.drawn.append(name)
-            table.account.suspect(name)
         else:
             table.columns[name] = np.where(np.isnan(given), drawn, given)
-            table.account.warnings.append(
-                f"{table.account.source}: {table.account.read[name]!r} has no value for {np.isnan(given).sum():,} of "
+            table.account.notes.append(
+                f"{table.account.read[name]!r} has no value for {np.isnan(given).sum():,} of "
                 f"the {count:,} {settings.table}, so the scenario's [{settings.table}] gave theirs"
             )
 

@@ -23,12 +23,11 @@ def check_track_names(table: Table, tracks: Tracks | None, network: Network) -> 
     if "track" not in table.columns:
         return
     if tracks is None:
-        table.account.warnings.append(
-            f"{table.account.source} has the column {table.account.read['track']!r}, but there is no tracks.file, so "
-            "nobody follows a track; set that key, or list the column in users.ignore"
+        header = table.account.read["track"]
+        raise CopmError(
+            f"{table.account.source}: the column {header!r} names tracks, but there is no tracks.file; "
+            f'set that key, or users.ignore = ["{header}"] if nobody is to follow one'
         )
-        table.discard("track", "track_time_s")
-        return
     names = pd.Series(table.columns["track"], dtype=object)
     if (unknown := names.notna() & ~names.isin(tracks.ids)).any():
         row = unknown.argmax()
@@ -56,7 +55,6 @@ def set_in_motion(table: Table, settings: UserSettings, tracks: Tracks | None, n
     count = len(table.columns["arrival_s"])
     if tracks is None and settings.speed_mps is None and "speed_mps" not in columns:
         table.discard("heading_deg", "track_time_s")
-        table.account.suspect("speed_mps")
         return
     given = {name: columns.get(name, np.full(count, np.nan)) for name in ON_A_LINE}
     on_track = np.zeros(count, bool) if tracks is None else _put_on_tracks(table, tracks, network, seed)
@@ -71,7 +69,6 @@ def set_in_motion(table: Table, settings: UserSettings, tracks: Tracks | None, n
             warn_unused(table, settings, name, name)
         elif name not in columns and not on_track.all():
             table.account.drawn.append(name)
-            table.account.suspect(name)
         filled = np.where(missing, stated.draw(rng, count) if stated else usual, given[name])
         columns[name] = np.where(on_track, np.nan, filled)
     if "pinned_ap" in columns:  # background load stands, unless its row says otherwise
@@ -92,8 +89,8 @@ def _put_on_tracks(table: Table, tracks: Tracks, network: Network, seed: int) ->
         table.account.drawn.append("track")
         if system[0] in columns and not np.isnan(columns[system[0]][free]).all():
             table.account.warnings.append(
-                f"{table.account.source}: users who name no track take a random one, and its place instead of their "
-                "own; to keep a user at its own, give it a speed_mps"
+                "users who name no track take a random one, so their own positions have no effect; "
+                "to keep a user at its own, give it a speed_mps"
             )
     on_track = which >= 0
     for name, values in tracks.places(which[on_track], times_s[on_track]).items():
@@ -115,8 +112,8 @@ def _covered_moments(tracks: Tracks, network: Network, count: int, seed: int, ta
     _, first, sizes = np.unique(which, return_index=True, return_counts=True)
     if len(first) < len(tracks.ids):
         table.account.warnings.append(
-            f"{tracks.source}: {len(tracks.ids) - len(first):,} of the {len(tracks.ids):,} tracks were not seen to be "
-            "covered at any moment, so no user takes them"
+            f"{tracks.source}: {len(tracks.ids) - len(first):,} of the {len(tracks.ids):,} tracks are never "
+            "covered, so no user takes them"
         )
     track_luck, moment_luck = rng.random((count, 2)).T
     track = (track_luck * len(first)).astype(np.int64)

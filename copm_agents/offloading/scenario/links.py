@@ -5,10 +5,9 @@ import pandas as pd
 from numpy.typing import NDArray
 from scipy.spatial import KDTree
 
-from copm_agents.arrays import Floats, Indices
+from copm_agents.arrays import Floats, Mask
 from copm_agents.errors import CopmError, excerpt, suggestion
-from copm_agents.inputs.account import Account
-from copm_agents.inputs.sheets import Sheet
+from copm_agents.inputs.reader import Reader
 from copm_agents.inputs.tables import Table
 from copm_agents.offloading.scenario import geography
 from copm_agents.offloading.scenario.columns import draw_missing, warn_unused
@@ -35,21 +34,25 @@ def complete_links(
     read_s = table.columns.get("delay_s", np.full(len(ends), np.nan))
     no_loop = ends[:, 0] != ends[:, 1]
     links, link_of = np.unique(ends[no_loop], axis=0, return_inverse=True)
-    given_s = np.full(len(links), np.nan)
-    np.fmin.at(given_s, link_of.ravel(), read_s[no_loop])
-    if table.sheet and (table.sheet.directed or len(links) < len(ends)):
-        _warn_of_direction(table.sheet, table.account, ways[no_loop], read_s[no_loop], ids)
+    each_way_s = np.full((len(links), 2), np.nan)
+    direction = link_of.ravel(), (ways[:, 0] > ways[:, 1])[no_loop].astype(np.int64)
+    np.fmin.at(each_way_s, direction, read_s[no_loop])
+    given_s = np.fmin(*each_way_s.T)
+    if table.sheet and (table.sheet.directed or table.sheet.row_word != "link"):  # else its links have no direction
+        exists = np.zeros((len(links), 2), bool)
+        exists[direction] = True
+        is_one_way = (exists.sum(axis=1) == 1) & table.sheet.directed
+        if _choose_direction(ids[links], is_one_way, each_way_s, Reader("links", settings, table.account)) == "slowest":
+            given_s = np.fmax(*each_way_s.T)
     if table.sheet and len(links) < len(ends):
-        table.account.notes.append(
-            f"{len(ends) - len(links)} repeated links or loops were dropped, keeping the fastest"
-        )
+        table.account.notes.append(f"{len(ends) - len(links)} repeated links or loops were dropped")
     a, b = links.T
     unplaced = np.flatnonzero(np.isnan(points[:, 0]))
     idle = np.setdiff1d(unplaced, np.concatenate([a, b]))
     if len(idle):
         table.account.warnings.append(
             f"{len(idle)} of the cloudlets, the last of them {excerpt(ids[idle[-1]])}, have no position and no link, "
-            "so nothing reaches them; give them either, or remove them if they are notes under the table"
+            "so nothing reaches them"
         )
 
     km = geography.distance_m(points[a], points[b], geography.system_of(cloudlets)) / 1000
@@ -61,8 +64,6 @@ def _delays_s(table: Table, given_s: Floats, km: Floats, settings: LinkSettings,
     """Each link's delay: as given, or else by its length if the scenario says how, or else as drawn."""
     if "delay_s" in table.columns:
         table.columns["delay_s"] = given_s
-    if settings.delay_s_per_km is not None:
-        table.account.suspects.pop("delay_s", None)
     draw_missing(table, ["delay_s"], settings, len(given_s), seed)
     delay_s = table.columns["delay_s"]
     missing = np.isnan(given_s)
@@ -72,31 +73,26 @@ def _delays_s(table: Table, given_s: Floats, km: Floats, settings: LinkSettings,
         delay_s = np.where(np.isnan(km) | ~missing, delay_s, km * settings.delay_s_per_km)
         table.account.notes.append("delays follow from the links' lengths")
         if unknown := (np.isnan(km) & missing).sum():
-            table.account.warnings.append(
+            table.account.notes.append(
                 f"{unknown} links end at a node with no position, so they have no length and take links.delay_s"
             )
     return delay_s
 
 
-def _warn_of_direction(
-    sheet: Sheet, account: Account, ways: Indices, delay_s: Floats, ids: NDArray[np.object_]
-) -> None:
-    """Warn of links that differ by direction, which the model's cannot. An undirected graph's have none to lose."""
-    if sheet.row_word == "link" and not sheet.directed:
-        return
-    links = pd.DataFrame({"a": ways.min(axis=1), "b": ways.max(axis=1), "back": ways[:, 0] > ways[:, 1]})
-    each_way = links.assign(delay_s=delay_s).groupby(["a", "b", "back"])["delay_s"].min()
-    both = each_way.groupby(["a", "b"]).agg(["size", "min", "max"])
+def _choose_direction(ends: NDArray[np.object_], is_one_way: Mask, each_way_s: Floats, reader: Reader) -> str | None:
+    """The reading of any links that differ by direction, which the model's cannot."""
+    there_s, back_s = each_way_s.T
+    reading = None
     for odd, what in (
-        (both["min"] < both["max"], "have another delay in each direction, and the faster was taken for both"),
-        ((both["size"] == 1) & sheet.directed, "are directed and go one way only, but were taken to go both"),
+        (abs(there_s - back_s) > 0, "have another delay in each direction"),
+        (is_one_way, "go one way only"),
     ):
         if odd.any():
-            a, b = odd.idxmax()
-            account.warnings.append(
-                f"{account.source}: {odd.sum():,} of the links, such as {excerpt(ids[a])} to {excerpt(ids[b])}, "
-                f"{what}, since the model's links have no direction; give each link once, with the delay you mean"
-            )
+            source, target = map(excerpt, ends[odd.argmax()])
+            links = f"{odd.sum():,} of the links, such as {source} to {target}, {what}"
+            reading = reader.choose("both_ways", f"{reader.account.source}: {links}, and the model's have no direction")
+    reader.raise_problems()
+    return reading
 
 
 def _read_pairs(table: Table, ids: list[str], are_generated: bool) -> list[tuple[int, int]]:
@@ -112,7 +108,11 @@ def _read_pairs(table: Table, ids: list[str], are_generated: bool) -> list[tuple
             raise CopmError(f"{table.account.source}: there is no {end} column; add it, or set links.columns.{end}")
         for row, name in enumerate(table.columns[end]):
             if name not in row_of:
-                remedy = suggestion(name, ids) if len(ids) <= 12 else "use an id from the cloudlet table"
+                remedy = (
+                    suggestion(name, ids)
+                    if len(ids) <= 12
+                    else "use an id from the cloudlet table, or name its ids with cloudlets.columns.id"
+                )
                 if are_generated:
                     remedy = (
                         f"with no cloudlets.file the cloudlets are {ids[0]} to {ids[-1]}, so give one that lists "

@@ -10,6 +10,7 @@ from typing import Any, TypeAlias
 
 from copm_agents import limits
 from copm_agents.errors import CopmError, suggestion
+from copm_agents.inputs.columns.fields import QUALIFIERS
 from copm_agents.inputs.distributions import KINDS
 from copm_agents.inputs.files import InputFile, read_file
 from copm_agents.inputs.objects import as_input_file
@@ -193,6 +194,14 @@ def _with_plugins(values: Mapping[str, object], source: Source) -> dict[str, obj
 
 
 def as_read_before_2_0(scenario: Scenario) -> Scenario:
-    """A scenario that was stored with its raw files, whose columns owner and cloud_utility meant nothing then."""
-    ignored = [*scenario.settings.users.ignore, "owner", "owner_id", "cloud_utility"]
-    return replace(scenario.changed({"users.ignore": ignored}), changes={}) if "users" in scenario.files else scenario
+    """A scenario that was stored with its raw files, without the columns that meant nothing then."""
+    settings = scenario.settings
+    new_ids = QUALIFIERS["cloudlets"] - {"cloudlet", "node", "site", "station"}
+    changes = {
+        "users.ignore": [*settings.users.ignore, "owner", "owner_id", "cloud_utility"],
+        "cloudlets.ignore": [
+            *settings.cloudlets.ignore,
+            *(f"{a}{b}" for a in sorted(new_ids) for b in ("", "_id", "_name")),
+        ],
+    }
+    return replace(scenario.changed(changes), changes={}) if scenario.files else scenario

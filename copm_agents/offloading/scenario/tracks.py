@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from copm_agents.arrays import Floats, Indices, Mask
 from copm_agents.errors import CopmError, excerpt
 from copm_agents.inputs.columns.fields import GLOBE, PLANE
+from copm_agents.inputs.reader import Reader
 from copm_agents.inputs.tables import Table
 from copm_agents.offloading.market import motion
 from copm_agents.offloading.scenario import geography
@@ -92,7 +93,7 @@ class Tracks:
         return self.fixes[self.fixes["id"].isin(names.dropna())]
 
 
-def build_tracks(table: Table, network: Network, origin: tuple[float, float] | None) -> Tracks:
+def build_tracks(table: Table, network: Network, origin: tuple[float, float] | None, reader: Reader) -> Tracks:
     columns = table.columns
     account = table.account
     system = geography.system_of(columns)
@@ -108,7 +109,7 @@ def build_tracks(table: Table, network: Network, origin: tuple[float, float] | N
     if not placed.any():
         raise CopmError(f"{account.source}: no fix has a position; fill in {' and '.join(system)}")
     if not placed.all():
-        account.warnings.append(f"{account.source}: {(~placed).sum():,} fixes have no position, and were left out")
+        account.notes.append(f"{(~placed).sum():,} fixes have no position, and were left out")
     (rows,) = placed.nonzero()
     codes, ids = pd.factorize(columns["id"][rows] if "id" in columns else np.full(len(rows), "track", object))
     points = geography.points_of({name: columns[name] for name in system})
@@ -124,7 +125,7 @@ def build_tracks(table: Table, network: Network, origin: tuple[float, float] | N
     codes = codes[kept]
     del points
 
-    places = _as_the_cloudlets({name: columns[name][rows] for name in system}, network, origin, table)
+    places = _as_the_cloudlets({name: columns[name][rows] for name in system}, network, origin, reader)
     fixes = pd.DataFrame({"id": pd.Categorical.from_codes(codes, ids), "time_s": columns["time_s"][rows], **places})
     starts = np.searchsorted(codes, np.arange(len(ids) + 1))
     going = np.flatnonzero(codes[1:] == codes[:-1])  # the fixes that have a next one
@@ -171,9 +172,7 @@ def _in_order(table: Table, rows: Indices, codes: Indices, ids: NDArray[np.objec
     as_given, as_sorted = (np.bincount(owners, _lengths_m(points[rows[order]]) * mixed) for order in (in_file, by_time))
     worse = mixed & (as_sorted > as_given * (1 + 1e-9))[owners]
     if not worse.any():
-        table.account.warnings.append(
-            f"{fault(mixed)}, so the fixes were put in order of time; sort them to confirm that"
-        )
+        table.account.notes.append("the fixes are jumbled, and were put in order of time")
         return by_time
     misstamped = []
     for track in np.unique(owners[worse]):
@@ -184,7 +183,7 @@ def _in_order(table: Table, rows: Indices, codes: Indices, ids: NDArray[np.objec
                 f"{fault(worse & (owners == track))}; sort each track by time, or give each journey an id of its own"
             )
         misstamped += own[early].tolist()
-    table.account.warnings.append(f"{fault(worse)}; such fixes were left out, {len(misstamped):,} in all")
+    table.account.notes.append(f"{fault(worse)}; such fixes were left out, {len(misstamped):,} in all")
     return by_time[~np.isin(by_time, misstamped)]
 
 
@@ -215,23 +214,24 @@ def _silences(steps_s: Floats, codes: Indices) -> Mask:
 
 
 def _as_the_cloudlets(
-    places: dict[str, Floats], network: Network, origin: tuple[float, float] | None, table: Table
+    places: dict[str, Floats], network: Network, origin: tuple[float, float] | None, reader: Reader
 ) -> dict[str, Floats]:
     """The fixes in the cloudlets' system of positions. `origin` is the latitude and longitude of the plane's 0, 0."""
     system = geography.system_of(network.cloudlets)
     if system[0] in places:
         if origin:
-            table.account.warnings.append("tracks.origin has no effect, since the tracks are in the cloudlets' units")
+            reader.account.warnings.append("tracks.origin has no effect, since the tracks are in the cloudlets' units")
         return places
     if origin:
         return geography.converted(places, (0.0, 0.0), origin)
     middles = {system: _middle(network.cloudlets.dropna()), geography.system_of(places): _middle(places)}
     own_unit, their_unit = ("metres", "degrees") if system == GLOBE else ("degrees", "metres")
-    table.account.warnings.append(
-        f"{table.account.source} is in {own_unit} and the cloudlets in {their_unit}, so the middle of the tracks "
-        "was put on the middle cloudlet, which is not where they were; to place them truly, set tracks.origin to the "
-        "[latitude, longitude] of x = 0, y = 0"
+    reader.choose(
+        "origin",
+        f"{reader.account.source}: it is in {own_unit} and the cloudlets in {their_unit}; to place the tracks truly, "
+        "give tracks.origin the [latitude, longitude] of x = 0, y = 0",
     )
+    reader.account.notes.append("the middle of the tracks was put on the middle cloudlet")
     return geography.converted(places, middles[PLANE], middles[GLOBE])
 
 

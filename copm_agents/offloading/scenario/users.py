@@ -77,8 +77,6 @@ def complete_users(
     if _stated(table, settings, "deadline_s"):
         draw_missing(table, ["deadline_s"], settings, count, seed)
     else:
-        table.account.suspect("deadline_s")
-        table.account.suspects.pop("slack_s", None)
         draw_missing(table, ["slack_s"], settings, count, seed)
         columns["deadline_s"] = np.nan_to_num(least_s) + columns["slack_s"]
 
@@ -144,14 +142,13 @@ def _place(table: Table, network: Network, area_m: tuple[float, float] | None, s
         drawn = {name: np.where(own, network.cloudlets[name].to_numpy()[at], drawn[name]) for name in system}
     if system[0] in columns:
         columns |= {name: np.where(nowhere, drawn[name], columns[name]) for name in system}
-        table.account.warnings.append(
-            f"{table.account.source}: {nowhere.sum():,} of the users, the first of them "
+        table.account.notes.append(
+            f"{nowhere.sum():,} of the users, the first of them "
             f"{excerpt(columns['id'][nowhere.argmax()])}, have no position, and were put at random in the covered area"
         )
     else:
         columns |= drawn
         table.account.drawn += system
-        table.account.suspect("position")
 
 
 def _stated(table: Table, settings: UserSettings, name: str) -> bool:
@@ -172,8 +169,6 @@ def _arrange(table: Table, settings: UserSettings, seed: int) -> None:
         rows_are_users = len(table) > 0 and not from_places
         arrivals = _poisson(settings, len(table) if rows_are_users else settings.count, seed)
         table.account.drawn.append("arrival_s")
-        if not from_places:
-            table.account.suspect("arrival_s")
     if table.sheet and not from_places and settings.duration_h != UserSettings().duration_h:
         table.account.warnings.append(
             'users.duration_h has no effect while the rows are the users; use users.window_s, or users.rows = "places"'

@@ -14,10 +14,11 @@ from copm_agents.arrays import Floats, Indices, Mask
 from copm_agents.errors import CopmError, InputWarning
 from copm_agents.inputs.account import Account
 from copm_agents.inputs.columns.fields import GLOBE, PLANE
-from copm_agents.inputs.columns.headers import with_requested
 from copm_agents.inputs.columns.times import UNIX_S
+from copm_agents.inputs.extra_rows import without_extra_rows
 from copm_agents.inputs.options import TableOptions
 from copm_agents.inputs.parsed import is_parsed, write_parsed
+from copm_agents.inputs.reader import Reader
 from copm_agents.inputs.reading import read_sheet, read_topology
 from copm_agents.inputs.tables import Table, read_parsed_table, read_table
 from copm_agents.offloading.market.menu import Market
@@ -171,13 +172,14 @@ def with_parsed_tables(scenario: Scenario) -> Scenario:
     values = scenario.settings.as_written()
     for name in TABLES:
         for key in (*TableOptions.model_fields, "date_order", "origin"):
-            values[name].pop(key, None)
+            if (name, key) != ("links", "assume"):  # the links are stored as given, in both directions
+                values[name].pop(key, None)
         values[name] |= {"file": f"{name}.csv"} if name in files else {}
     return replace(scenario, settings=Settings.model_validate(values), files=files)
 
 
 def announced(world: World) -> World:
-    """The world, once any doubts about its input have been raised as Python warnings."""
+    """The world, once any warnings about its scenario have been raised as Python warnings."""
     for account in world.accounts.values():
         for warning in account.warnings:
             warnings.warn(warning, InputWarning, stacklevel=3)
@@ -215,8 +217,6 @@ def _build(scenario: Scenario) -> _Built:
     seed = scenario.settings.seed
     sites, wires, people = _read_tables(scenario)
     _agree_on_coordinates(sites, people)
-    plausibility.judge_times(people, "users")
-    plausibility.judge_deadlines(people)
     number_requests(people, settings.users)
     tables = {"cloudlets": _spare(sites), "links": _spare(wires), "users": people}
     cloudlets = complete_cloudlets(sites, settings.cloudlets, seed)
@@ -265,68 +265,78 @@ def _read_tables(scenario: Scenario) -> tuple[Table, Table, Table]:
     """The tables of the cloudlets, the links and the users. One that has no file is empty."""
     settings = scenario.settings
     files = scenario.files
-    sheets = {
-        name: read_sheet(files[name], name, getattr(settings, name))
-        for name in ("cloudlets", "links", "users")
-        if name in files and not is_parsed(files[name])
-    }
-    unit: str | None = settings.cloudlets.coordinates
-    if "topology" in files:
-        sheets["cloudlets"], sheets["links"] = read_topology(files["topology"])
-        unit = unit or geography.unit_by_lengths(sheets["cloudlets"], sheets["links"])
+    sheets = (
+        dict(zip(("cloudlets", "links"), read_topology(files["topology"]), strict=True)) if "topology" in files else {}
+    )
+    unit = settings.cloudlets.coordinates or (geography.unit_by_lengths(*sheets.values()) if sheets else None)
 
     def table(name: str, linked: Container[str] = ()) -> Table:
-        if name in files and name not in sheets:
+        if name not in sheets and name not in files:
+            return Table()
+        if name in files and is_parsed(files[name]):
             return read_parsed_table(files[name], name, getattr(settings, name))
-        options = getattr(settings, name)
-        options = options.model_copy(update={"coordinates": options.coordinates or unit})
-        if name in sheets:
-            options = with_requested(sheets[name], name, options, settings.has_values)
-        return read_table(sheets[name], name, options, settings.users.date_order, linked) if name in sheets else Table()
+        reader = _reader(scenario, name, unit)
+        sheet = sheets.get(name) or read_sheet(files[name], reader)
+        return read_table(without_extra_rows(sheet, reader, linked), reader)
 
     links = table("links")
     linked = {*links.columns.get("source", ()), *links.columns.get("target", ())}
     return table("cloudlets", linked), links, table("users")
 
 
-def _read_tracks(scenario: Scenario, network: Network, people: Table) -> tuple[Tracks, Account]:
+def _reader(scenario: Scenario, table: str, unit: str | None) -> Reader:
+    """A reader that knows what the rest of the scenario needs of this table. `unit` is that of the sites' positions."""
     settings = scenario.settings
-    if is_parsed(scenario.files["tracks"]):
-        fixes = read_parsed_table(scenario.files["tracks"], "tracks", settings.tracks)
-        return build_tracks(fixes, network, settings.tracks.origin), fixes.account
-    options = settings.tracks.model_copy(
-        update={"coordinates": settings.tracks.coordinates or settings.cloudlets.coordinates}
+    options = getattr(settings, table)
+    unwanted = {"trip"} if settings.has_values else {"trip", "value", "reported_value"}
+    optional = set()
+    if settings.links.delay_s_per_km is not None:
+        optional.add("delay_s")
+    if settings.users.rows == "places":
+        optional.add("arrival_s")
+    return Reader(
+        table,
+        options.model_copy(update={"coordinates": options.coordinates or unit}),
+        Account((scenario.files.get(table) or scenario.files["topology"]).label),
+        settings.users.date_order,
+        frozenset(unwanted),
+        frozenset(optional),
     )
-    sheet = read_sheet(scenario.files["tracks"], "tracks", options)
-    fixes = read_table(sheet, "tracks", options, settings.users.date_order)
+
+
+def _read_tracks(scenario: Scenario, network: Network, people: Table) -> tuple[Tracks, Account]:
+    file, settings = scenario.files["tracks"], scenario.settings.tracks
+    reader = _reader(scenario, "tracks", scenario.settings.cloudlets.coordinates)
+    if is_parsed(file):
+        fixes = read_parsed_table(file, "tracks", settings)
+        return build_tracks(fixes, network, settings.origin, reader), fixes.account
+    sheet = without_extra_rows(read_sheet(file, reader), reader)
+    fixes = read_table(sheet, reader)
     if all(system[0] in fixes.columns for system in (GLOBE, PLANE)):
         fixes.discard(*(PLANE if geography.system_of(network.cloudlets) == GLOBE else GLOBE))
-    plausibility.settle_track_ids(fixes, sheet, options)
+    plausibility.settle_track_ids(fixes, sheet, reader)
+    reader.raise_problems()
     del sheet  # whose text takes more memory than the tracks
     if "track" in people.columns:
-        _put_on_one_clock(fixes, people.account.clock_zero_s)
-    tracks = build_tracks(fixes, network, settings.tracks.origin)
-    plausibility.judge_tracks(tracks, fixes)
+        _put_on_one_clock(fixes, people.account.clock_zero_s, reader)
+    if _area(scenario):  # generated cloudlets are in no real place, so any origin is as good as another
+        reader.options = reader.options.model_copy(update={"assume": settings.assume | {"origin": "centred"}})
+    tracks = build_tracks(fixes, network, settings.origin, reader)
+    plausibility.judge_tracks(tracks, reader)
+    reader.raise_problems()
     return tracks, fixes.account
 
 
-def _put_on_one_clock(fixes: Table, arrivals_zero_s: float | None) -> None:
+def _put_on_one_clock(fixes: Table, arrivals_zero_s: float | None, reader: Reader) -> None:
     """Count the fixes' times from the same instant as the arrivals, if both are dates or both are times of day."""
-    own_zero_s = fixes.account.clock_zero_s
-    if own_zero_s is None and arrivals_zero_s is None:
-        return
+    fixes_zero_s = fixes.account.clock_zero_s
     earliest_date_s, _ = UNIX_S
-    if (
-        own_zero_s is None
-        or arrivals_zero_s is None
-        or (own_zero_s > earliest_date_s) != (arrivals_zero_s > earliest_date_s)
-    ):
-        fixes.account.warnings.append(
-            f"{fixes.account.source} and the arrivals tell the time in different ways, so each was counted from "
-            "its own start; to put them on one clock, give both as dates and times, or both as seconds"
-        )
-    else:
-        fixes.columns["time_s"] = fixes.columns["time_s"] + (own_zero_s - arrivals_zero_s)
+    kinds = {None if zero_s is None else zero_s > earliest_date_s for zero_s in (fixes_zero_s, arrivals_zero_s)}
+    if len(kinds) > 1 and arrivals_zero_s is not None:  # plain seconds count from the first fix
+        problem = "it tells the time in another way than the arrivals; give both as dates and times, or as seconds"
+        reader.choose("clock", f"{fixes.account.source}: {problem}")
+    elif fixes_zero_s is not None and arrivals_zero_s is not None:
+        fixes.columns["time_s"] = fixes.columns["time_s"] + (fixes_zero_s - arrivals_zero_s)
 
 
 def _agree_on_coordinates(sites: Table, people: Table) -> None:

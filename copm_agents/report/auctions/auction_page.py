@@ -39,8 +39,8 @@ def auction_page(auction: Auction) -> Page:
     if proof:
         paragraphs += [_proof(proof, auction), _other_theorems(proof, audit)]
     paragraphs.append(grid_in_words(summary))
-    warnings = [warning for warning in audit.bidders.warnings if not (owners and "--owner" in warning)]
-    warnings += _wrong_signs(audit)
+    paragraphs.append([f"In {audit.bidders.label}: {note}." for note in audit.bidders.notes])
+    warnings = _wrong_signs(audit)
     warnings += [f"{found.skipped}. The audit skips such bids" for found in audit.findings if found.skipped][:1]
     warnings += proof.warnings if proof else ()
     answer = [" ".join(sentences) for sentences in paragraphs if sentences]

@@ -14,6 +14,7 @@ import pyarrow.parquet as pq
 import pytest
 
 import copm_agents as copm
+from tests.inputs.advice import offered, refusal
 
 SITE = pd.DataFrame({"x_m": [0], "y_m": 0, "radius_m": 1e5})
 ON_THE_GLOBE = pd.DataFrame({"lat": [40.0], "lon": 116.0, "radius_m": 1e4})
@@ -40,24 +41,29 @@ def check(tracks, site=SITE, **settings):
         (walkers()[::-1], ""),
         (walkers().assign(lane_id=lambda f: f.x_m // 50, mode="walk", height=lambda f: f.x_m % 3), ""),
         (walkers().set_index(["id", "time_s"]), ""),
-        (walkers().sample(frac=1, random_state=1), "put in order of time"),
+        (walkers().sample(frac=1, random_state=1), ""),
         (
             walkers().rename(columns={"id": "badge"}).assign(mode="walk", tick=lambda f: f.time_s),
-            "'badge' was read as the id",
+            "badge",
         ),
-        (walkers(stagger_s=1).rename(columns={"id": "badge"}), "'badge' was read as the id"),
-        (walkers().sort_values("id").rename(columns={"id": "sensor_no"}), "'sensor_no' was read as the id"),
+        (walkers(stagger_s=1).rename(columns={"id": "badge"}), "badge"),
+        (walkers().sort_values("id").rename(columns={"id": "sensor_no"}), "sensor_no"),
         (
             walkers().assign(trajectory_id=lambda f: f.id, id=range(36), turn=lambda f: f.x_m),
-            "'trajectory_id' was read",
+            "",
         ),
-        (walkers().assign(badge=lambda f: f.id, id=range(36)), "'badge' was read as the id"),
-        (walkers().assign(device=lambda f: f.id, id="anna"), "'device' was read as the id"),
-        (walkers().set_index("id").rename_axis(None), "'the index' was read as the id"),
+        (walkers().assign(badge=lambda f: f.id, id=range(36)), "badge"),
+        (walkers().assign(device=lambda f: f.id, id="anna"), "device"),
+        (walkers().set_index("id").rename_axis(None), "the index"),
     ],
 )
 def test_three_walkers_however_they_are_saved(fixes, said):
-    facts, warned = check(fixes)
+    settings = {}
+    if said:  # which names the tracks, as the refusal has to say
+        message = refusal(check, fixes)
+        assert f"{said!r} names them" in message
+        settings = {key.removeprefix("tracks."): value for key, value in offered(message)[0].items()}
+    facts, warned = check(fixes, **settings)
     assert [facts[name] for name in ("tracks", "track_fixes", "track_s", "fix_interval_s", "gaps")] == [
         3,
         12,
@@ -65,7 +71,7 @@ def test_three_walkers_however_they_are_saved(fixes, said):
         10,
         0,
     ]
-    assert facts["top_speed_mps"] == pytest.approx(2) and said in warned and bool(said) == bool(warned)
+    assert facts["top_speed_mps"] == pytest.approx(2) and not warned
 
 
 @pytest.mark.parametrize(
@@ -73,17 +79,19 @@ def test_three_walkers_however_they_are_saved(fixes, said):
     [
         (walkers().drop(columns="id"), {}, "share an instant and lie up to 500 m apart"),
         (walkers(2, stagger_s=5).drop(columns="id"), {}, "to and fro at 100 m/s"),
-        (walkers(1).assign(id=range(12)), {}, "read as one track"),
+        (walkers(1).assign(id=range(12)), {}, "may only number the fixes"),
         (walkers().assign(id=range(36)), {}, "36 of the 36 tracks have one fix"),
         (walkers().assign(row=range(36)), {"columns": {"id": "row"}}, 'set tracks.columns.id = "id"'),
         (walkers(1).assign(id=["Cab"] * 5 + ["cab"] + ["Cab"] * 6), {}, "'Cab' and 'cab' differ only"),
         (walkers(1).assign(id=["\xe9"] * 5 + ["e\u0301"] + ["\xe9"] * 6), {}, "differ only"),
-        (walkers(1).assign(y_m=[0] * 5 + [9000] + [0] * 6), {}, "somebody moves at 900 m/s"),
-        (walkers(1).assign(time_s=lambda f: f.time_s + 1e6 * (f.x_m > 100)), {}, "1 gap of up to 1,000,010 s"),
+        (walkers(1).assign(time_s=lambda f: f.time_s / 1000), {}, "the usual speed is 2,000 m/s"),
     ],
 )
-def test_what_stays_implausible_is_named(fixes, settings, said):
-    assert said in check(fixes, **settings)[1]
+def test_what_stays_implausible_is_refused_until_it_is_assumed(fixes, settings, said):
+    assert said in refusal(check, fixes, **settings)
+    assert check(fixes, **settings, assume={"tracks": "as-given"})[0]["tracks"] == (
+        len(set(fixes[settings.get("columns", {}).get("id", "id")])) if "id" in fixes else 1
+    )
 
 
 def test_nobody_starts_in_a_gap():
@@ -147,7 +155,7 @@ def test_times_and_ids_in_an_index(index, save):
 
 
 def test_an_index_of_bare_numbers_is_named_where_it_may_be_times():
-    assert "'index' looks like it" in users_of(pd.DataFrame({"data_mb": [4, 5, 6]}, [0.5, 1.2, 7.0]))[1]
+    assert "'index' may be arrival_s" in refusal(users_of, pd.DataFrame({"data_mb": [4, 5, 6]}, [0.5, 1.2, 7.0]))
     assert not users_of(pd.DataFrame({"data_mb": [4, 5, 6]}, [0, 1, 7]))[1]
 
 
@@ -173,10 +181,11 @@ def test_a_decimal_comma_is_not_taken_for_row_names(text):
 
 def test_a_date_decades_back():
     log = pd.DataFrame({"time": [7e11, 7e11 + 2e6]})
-    assert "puts it in 1992" in users_of(log)[1]
+    assert "Unix times in 1992" in refusal(users_of, log)
     users, warned = users_of(log, columns={"arrival_s": {"from": "time", "scale": 1e-6}})
     assert users.arrival_s.diff()[1] == 2 and not warned and not users_of(log + 1e12)[1]
-    assert "silence of years" in users_of(pd.DataFrame({"time": ["1970-01-01 00:00:01", *map(str, STAMPS)]}))[1]
+    stray = copm.load(users=pd.DataFrame({"time": ["1970-01-01 00:00:01", *map(str, STAMPS)]}))
+    assert "span more than a year" in " ".join(copm.check(stray).warnings)
 
 
 def zipped(**members):
@@ -251,7 +260,7 @@ def test_a_few_fixes_stamped_a_little_early_are_left_out_but_a_second_journey_is
     fixes = walkers(1, 20).astype({"time_s": float})
     fixes.loc[[5, 12], "time_s"] -= 10.1
     facts, warned = check(fixes)
-    assert (facts["track_fixes"], facts["top_speed_mps"]) == (18, pytest.approx(2)) and "left out, 2 in all" in warned
+    assert (facts["track_fixes"], facts["top_speed_mps"]) == (18, pytest.approx(2)) and not warned
     fixes.loc[16:, "time_s"] -= 155
     with pytest.raises(copm.CopmError, match="runs backwards"):
         check(fixes)

@@ -113,7 +113,7 @@ def test_a_bad_scenario_is_explained(text, message):
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
 def test_a_scenario_saved_on_windows(worked, encoding):
     text = "# Zoë's\n" + (worked / "scenario.toml").read_text().replace('"users.csv"', "'.\\users.csv'").replace(
-        '"fixed"', '\xa0"Fixed"'
+        '"fixed"', '"Fixed"'
     )
     (worked / "scenario.toml").write_bytes(text.replace("\n", "\r\n").encode(encoding))
     assert copm.run(worked).users.utility.tolist() == [19, 19, 8, -20, -16]

@@ -5,6 +5,7 @@ import pytest
 
 import copm_agents as copm
 from copm_agents.inputs.sheets import MOST_ROWS
+from tests.inputs.advice import offered, refusal
 
 # Each goes 0.001° north in 10 s, which is 111.2 m.
 GPX = """<?xml version="1.0"?><gpx version="1.1" xmlns="http://www.topografix.com/GPX/1/1">
@@ -37,8 +38,8 @@ def test_each_format_leaves_the_disc_half_way(text, settings):
 def test_degrees_on_a_plane():
     site = pd.DataFrame({"x_m": [0], "y_m": 111.195, "radius_m": 55.5975})
     assert run(GPX, site=site, origin=[45.999, 11]).users.finish_s[0] == pytest.approx(5, rel=1e-4)
-    with pytest.warns(UserWarning, match="not where they were.*tracks.origin"):
-        run(GPX, site=site.assign(radius_m=200))
+    assert offered(refusal(run, GPX, site=site)) == [{"tracks.assume.origin": "centred"}]
+    assert run(GPX, site=site.assign(radius_m=200), assume={"origin": "centred"}).users.x_m[0] == pytest.approx(0)
 
 
 def test_a_named_track_is_on_the_clock_of_the_arrivals():
@@ -95,11 +96,8 @@ def test_check_shows_the_movement(cli):
 
 def test_columns_that_may_mean_movement_move_nobody_in_silence():
     for column in ("speed", "track"):
-        with pytest.warns(UserWarning, match=f"'{column}'"):
-            assert (
-                "speed_mps"
-                not in copm.run(copm.load("worked", users=pd.DataFrame({"arrival_s": [0], column: 9}))).users
-            )
+        scenario = copm.load("worked", users=pd.DataFrame({"arrival_s": [0], column: 9}))
+        assert "speed_mps" not in copm.run(copm.load(scenario, offered(refusal(copm.run, scenario))[-1])).users
 
 
 def test_the_public_tracks_run_unedited(real_data):
@@ -107,7 +105,7 @@ def test_the_public_tracks_run_unedited(real_data):
     cells["cloudlets.columns"] = {"longitude": 7, "latitude": 8, "radius_m": 9}
     zurich = {"cloudlets.file": pd.DataFrame({"lat": [47.3765], "lon": 8.5488})}
     for file, settings, tracks, fixes in (
-        ("trento/fcd.xml", cells, 7, 21),
+        ("trento/fcd.xml", cells | {"tracks.assume.origin": "centred"}, 7, 21),
         ("gpx/cerknicko-jezero.gpx", {}, 7, 296),
         ("trackintel/gpsies_trajectory.csv", zurich, 1, 247),
     ):
