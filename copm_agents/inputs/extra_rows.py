@@ -91,11 +91,14 @@ def _sums_up(sheet: Sheet, with_extremes: bool) -> bool:
 
 
 def second_table(sheet: Sheet) -> str | None:
-    """A problem that names the row where another table seems to start: it has words in most columns of numbers."""
+    """A problem that names the row of a second header, which has words in most columns of numbers."""
     has_digits = [np.strings.strip(column, "0123456789") != column for column in sheet.columns]
-    numeric = [position for position, digits in enumerate(has_digits) if digits[:2].all()]
     if len(sheet.places) < 3 or sheet.row_word != "row":
         return None
+    first_cells = [digits[0] for digits in has_digits if digits[1:].all()]
+    if len(first_cells) > 1 and not any(first_cells):
+        return f"{sheet.at(0)}: it has no numbers, like a second header; remove it, and put any units in the header"
+    numeric = [position for position, digits in enumerate(has_digits) if digits[:2].all()]
     lacking = np.sum([~has_digits[position] for position in numeric], axis=0)
     for row in np.flatnonzero(lacking >= max(2, len(numeric) / 2))[:1].tolist():
         cells = [sheet.columns[position][row] for position in numeric]

@@ -20,6 +20,7 @@ from copm_agents.storage.results import REPORT, Files
 from copm_agents.studies.offloading.scorecard import Scorecard
 from copm_agents.studies.study import Study
 
+AS_WRITTEN = {"totals": "read", "placeholders": "real", "tracks": "as-given"}
 RUN_TABLES = ("users.csv", "cloudlets.csv", "links.csv", "load.csv", "summary.csv")
 AUDIT_TABLES = (
     "other_lies.csv", "summary.csv", "properties.csv", "violations.csv", "replays.csv", "counterexamples.csv",
@@ -140,5 +141,10 @@ def counterexample_files(example: Counterexample, folder: str) -> Files:
     typed = "\n".join(f"    {command}" for command in counterexample_page.commands(example))
     how = f"To see it, {advice}. Then go there and run" if advice else "To see it, go to this folder and run"
     files["README.txt"] = f"{counterexample_page.story(example)}\n\n{how}:\n\n{typed}\n"
+    for name in settings.keys() & {"cloudlets", "users", "tracks"}:  # their tables have been settled
+        given = getattr(world.settings, name).assume
+        plain = {question: reading for question, reading in AS_WRITTEN.items() if question in given}
+        settings[name] |= {"assume": plain} if plain else {}
+    settings["users"].setdefault("assume", {})["deadlines"] = "relative"
     files["scenario.toml"] = tomli_w.dumps(settings)
     return {f"{folder}/{name}": content for name, content in files.items()}

@@ -193,7 +193,8 @@ def check_positions(columns: dict[str, Floats], sheet: Sheet, reader: Reader) ->
         marked = (first == second) & np.isin(first, PLACEHOLDERS)
         marked &= system == GLOBE or not (np.fmin(first, second)[~marked] < 0).any()
         others = away[(away > 0) & ~marked]
-        marked |= (away == 0) & bool(len(others) and others.min() >= (1 if system == GLOBE else 1e5))
+        near, far = (1, np.inf) if system == GLOBE else (1e5, 1e8)  # on a plane, as in a map projection
+        marked |= (away == 0) & bool(len(others) and near <= others.min() <= others.max() < far)
         if not marked.any():
             continue
         where = f"{sheet.at(marked.argmax())}: the position {first[marked][0]:g}, {second[marked][0]:g}"

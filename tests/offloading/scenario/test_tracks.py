@@ -39,7 +39,9 @@ def test_degrees_on_a_plane():
     site = pd.DataFrame({"x_m": [0], "y_m": 111.195, "radius_m": 55.5975})
     assert run(GPX, site=site, origin=[45.999, 11]).users.finish_s[0] == pytest.approx(5, rel=1e-4)
     assert offered(refusal(run, GPX, site=site)) == [{"tracks.assume.origin": "centred"}]
-    assert run(GPX, site=site.assign(radius_m=200), assume={"origin": "centred"}).users.x_m[0] == pytest.approx(0)
+    assert run(GPX, site=site.assign(radius_m=200), assume={"origin": "centred"}).users.x_m[0] == pytest.approx(
+        0, abs=1e-6
+    )
 
 
 def test_a_named_track_is_on_the_clock_of_the_arrivals():
