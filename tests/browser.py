@@ -30,7 +30,8 @@ def pages():
 
         def opened(url, width, height=None, script=None):
             height = height or (1080 if width > 500 else 844)
-            page = browser.new_context(viewport={"width": width, "height": height}).new_page()
+            viewport = {"width": width, "height": height}
+            page = browser.new_context(viewport=viewport, offline=url.startswith("file:")).new_page()
             if script:
                 page.add_init_script(script)
             page.on("request", lambda request: requests.append(request.url))
@@ -47,3 +48,12 @@ def pages():
 
 def fits(page):
     return page.evaluate("document.documentElement.scrollWidth <= innerWidth")
+
+
+def overlapping_labels(page):
+    return page.evaluate("""() => [...document.querySelectorAll("svg")].flatMap((chart) => {
+        const texts = [...chart.querySelectorAll("text")].map((one) => [one.textContent, one.getBoundingClientRect()]);
+        const meet = (a, b) =>
+            a.left < b.right - 1 && b.left < a.right - 1 && a.top < b.bottom - 3 && b.top < a.bottom - 3;
+        return texts.flatMap(([one, a], i) => texts.slice(0, i).filter(([, b]) => meet(a, b)).map(([to]) => [one, to]));
+    })""")

@@ -23,13 +23,6 @@ from copm_agents.offloading.simulation.tasks import Task
 from copm_agents.plugins.plugin import PluginError
 from copm_agents.report.words import NOTHING, money, number, percent
 
-REFUSALS = {
-    "price": "By its report, no pair is worth what it would be charged.",
-    "deadline": "The mechanism finds no pair within the reported deadline.",
-    "no capacity": "No pair has room.",
-    "no coverage": "No access point covers it.",
-}
-
 
 class Slowed(NamedTuple):
     """One user's time from its arrival to its end, by the latency formula, without the newcomer and with it."""
@@ -78,6 +71,11 @@ class Scene:
 
     def pair_name(self, pair: int) -> str:
         return " → ".join(end.name for end in self.ends(pair))
+
+    @property
+    def is_linear(self) -> bool:
+        """Whether the best pair is the one with the least price plus value of time."""
+        return self.world.settings.valuation == "linear"
 
     def drawn(self, decision: Decision) -> Offer | Cloud:
         return draw(decision, self.task.draw) if isinstance(decision, Lottery) else decision
@@ -194,4 +192,4 @@ def why_the_cloud(decision: Decision) -> str:
     """A sentence on why this user is turned away, or "" if it is not or no reason is known."""
     if not isinstance(decision, Cloud) or decision == Cloud():
         return ""
-    return REFUSALS.get(decision.reason, f"The mechanism's reason for the cloud: {decision.reason}.")
+    return decision.why or f"The mechanism's reason for the cloud: {decision.reason}."

@@ -72,19 +72,18 @@ def _label_of_totals(sheet: Sheet, row: int) -> str | None:
     is_only_that = bool(label) and label <= SUMMARIES
     if label & SUMMARIES and (is_last or has_gaps or is_only_that):
         return cells[position]
-    if is_last and (has_gaps or (label and label <= ALSO_NAMES)) and _sums_up(sheet, bool(label & ALSO_NAMES)):
+    if is_last and label <= ALSO_NAMES and (label or has_gaps) and _sums_up(sheet, is_labelled=bool(label)):
         return cells[position] or " ".join(_filled(sheet, row))
     return None
 
 
-def _sums_up(sheet: Sheet, with_extremes: bool) -> bool:
-    """Whether each number in the last row is the sum, mean or median of those above it, to the digits that it has."""
+def _sums_up(sheet: Sheet, is_labelled: bool) -> bool:
+    """Whether each number in the last row is the sum of those above it; under a label, also an average or extreme."""
     fits = []
     for position, column in enumerate(sheet.columns):
-        if column[-1] and len(values := rough_numbers(sheet, position)) == len(column):
+        if column[-1] and len(values := rough_numbers(sheet, position)) == len(column) and values.any():
             *others, last = values.tolist()
-            summaries = [sum(others), statistics.fmean(others), statistics.median(others)]
-            summaries += [min(others), max(others)] if with_extremes else []
+            summaries = [sum(others), *([statistics.fmean(others), min(others), max(others)] if is_labelled else [])]
             decimals = len(np.format_float_positional(last).partition(".")[2])
             fits.append(any(abs(last - summary) <= 0.5 * 10**-decimals for summary in summaries))
     return bool(fits) and all(fits)

@@ -19,7 +19,8 @@ MOST_PROBLEMS = 12  # in one message
 class Reader:
     """Collects a table's problems, so that one error lists them all.
 
-    The scenario has no use for the `unwanted` fields, and draws nothing in the place of the `optional` ones.
+    The scenario has no use for the `unwanted` fields, and draws nothing in the place of the `optional` ones. If it
+    is `lenient`, each problem gets its likeliest reading.
     """
 
     table: str
@@ -28,6 +29,7 @@ class Reader:
     date_order: str | None = None
     unwanted: frozenset[str] = frozenset()
     optional: frozenset[str] = frozenset()
+    lenient: bool = False
     problems: list[str] = field(default_factory=list)
     doubtful_columns: list[str] = field(default_factory=list)
 
@@ -38,8 +40,8 @@ class Reader:
     def setting(self, key: str, value: object) -> str:
         """The setting as it can be pasted. Bidders have no scenario file, so theirs is an option."""
         if self.table == "bidders":
-            return f"--set {shell_word(f'bidders.{key}={value if isinstance(value, str) else _as_toml(value)}')}"
-        return f"{self.table}.{key} = {_as_toml(value)}"
+            return f"--set {shell_word(f'bidders.{key}={value if isinstance(value, str) else as_toml(value)}')}"
+        return f"{self.table}.{key} = {as_toml(value)}"
 
     def refuse(self, problem: str, or_ignore: str | None = None) -> None:
         """Record a problem. `or_ignore` is a column that settles it by being ignored."""
@@ -63,7 +65,7 @@ class Reader:
             self.refuse(str(error))
 
     def raise_problems(self) -> None:
-        if not self.problems:
+        if not self.problems or self.lenient:
             return
         problems = list(dict.fromkeys(self.problems))
         message, source = problems[0], self.account.source
@@ -77,7 +79,7 @@ class Reader:
         raise CopmError(message.replace("set --set", "add --set").replace("Set --set", "Add --set"))
 
 
-def _as_toml(value: object) -> str:
+def as_toml(value: object) -> str:
     if isinstance(value, dict):
-        return "{ " + ", ".join(f"{key} = {_as_toml(item)}" for key, item in value.items()) + " }"
+        return "{ " + ", ".join(f"{key} = {as_toml(item)}" for key, item in value.items()) + " }"
     return f"{value:.12g}" if isinstance(value, float) else json.dumps(value, ensure_ascii=False)

@@ -48,7 +48,7 @@ def _read_sheet(file: InputFile, reader: Reader) -> Sheet:
         return parquet.read(file, table)
     unread.refuse(file.label, start)
     stating = f", or name its code page, as in {reader.setting('encoding', 'cp1251')}"
-    encoding = reader.options.encoding or find_encoding(file, remedy=stating)
+    encoding = reader.options.encoding or find_encoding(file, remedy=stating, lenient=reader.lenient)
     if encoding == "Windows-1252":
         reader.account.notes.append(f"it is not UTF-8, and was read as Windows-1252; {table}.encoding can name another")
     head = io.TextIOWrapper(file.open(), encoding).read(HEAD)

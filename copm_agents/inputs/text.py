@@ -14,10 +14,12 @@ WESTERN = "cp1252"
 NOT_WESTERN = re.compile(rb"[\x80-\xff]{3}|[\xc2\xc3][\x80-\xbf]")
 
 
-def find_encoding(file: InputFile, code_page: str = WESTERN, remedy: str = "") -> str:
+def find_encoding(file: InputFile, code_page: str = WESTERN, remedy: str = "", lenient: bool = False) -> str:
     """An encoding of Unicode, or else this code page. No detector tells code pages apart by a few names."""
     data = file.content().rstrip(b"\x1a")
     found = chardet.detect(data, include_encodings=(*UNICODE, code_page), max_bytes=len(data) + 1)["encoding"]
+    if lenient and found in (None, "Windows-1252"):
+        return chardet.detect(data, max_bytes=len(data) + 1)["encoding"] or "latin-1"
     if found is None:
         raise CopmError(f"{file.label}: this is not text in any usual encoding; save it again as UTF-8{remedy}")
     if found == "Windows-1252" and (odd := NOT_WESTERN.search(data)):

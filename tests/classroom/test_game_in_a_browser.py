@@ -150,7 +150,7 @@ def test_the_whole_plan_by_next_alone_and_then_a_free_round(open_page, server):
             assert fits(phone) and phone.locator("#curve circle.report, #curve circle.truth").count() == 2
             expect(phone.locator("#result-title")).to_be_in_viewport()
             assert "paid" in phone.inner_text("#bill-text")
-        assert money(results.gain.iloc[0], signed=True) in teacher.inner_text("#gains")
+        assert money(results.gain.mean(), signed=True) in teacher.inner_text("#gains")
         assert money(results.payment.mean()) in teacher.inner_text("#outcomes tr:last-child td:last-child")
         assert teacher.locator("#outcomes tr").count() == number
         assert "1 of 3 lied" in teacher.inner_text("#findings")

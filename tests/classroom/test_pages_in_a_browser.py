@@ -9,7 +9,7 @@ from playwright.sync_api import expect
 
 import copm_agents as copm
 from copm_agents.report.words import money
-from tests.browser import fits
+from tests.browser import fits, overlapping_labels
 from tests.worlds import CASES, DETERMINISTIC, expected
 
 
@@ -74,7 +74,7 @@ def test_the_story_and_then_the_explorer_by_keyboard_and_by_dragging_on_a_phone(
     page.press("#next", "Enter")
     assert page.inner_text("#bill-title") == "The harm of A → A: $21" and page.inner_text("#payment") == "$0"
     assert page.locator("#bill strong").all_inner_texts() == ["1 s = $1", "20 s = $20"]
-    assert page.locator("#finishing text").all_text_contents() == ["u1", "21 → 42 s", "$21", "added", "harm $21"]
+    assert page.locator("#finishing text").all_text_contents() == ["u1", "21 → 42 s", "$21", "added", "in all $21"]
     page.press("#pair-1", "Enter")
     expect(page.locator("#pair-1")).to_be_focused()
     assert page.inner_text("#bill-title") == "The harm of A → B: $11"
@@ -176,3 +176,41 @@ def test_the_explorer_says_only_what_its_rule_does(open_page):
     page = open_page(f"{link}#6", 360)
     page.get_by_role("button", name="An impossible").click()
     assert page.locator("#says .amount").all_inner_texts() == ["$12", "−$10"]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("scenario", ["worked", "classroom", "paper"])
+def test_no_labels_overlap_in_the_lesson(open_page, scenario):
+    url = copm.lesson(scenario, users=8).absolute().as_uri()
+    for width in (360, 1280):
+        page = open_page(url, width)
+        for _ in STORY if scenario == "worked" else ():
+            page.click("#choices button")
+            for key in ("Home", "End"):
+                page.press("#try", key)
+                assert overlapping_labels(page) == []
+            page.click("#onward")
+        page.get_by_role("button", name="Explore").click()
+        for _ in range(8):
+            assert overlapping_labels(page) == []
+            page.dispatch_event("#next", "click")
+
+
+@pytest.mark.slow
+@pytest.mark.renders
+def test_each_kind_of_report_opens_from_a_file_with_the_network_off(open_page):
+    few = {"seeds": 2, "jobs": 1}
+    copm.run("worked", out="run")
+    copm.audit("worked", out="audit")
+    copm.prove("copm", out="prove")
+    copm.optimum("worked", out="optimum")
+    copm.auction("tasks", "first-price", out="auction")
+    copm.compare("worked", mechanisms=["copm", "vcg"], out="compare", **few)
+    copm.scorecard("worked", mechanisms=["ue"], shelf=False, out="scorecard", **few)
+    reports = sorted(Path().glob("*/report.html"))
+    assert len(reports) == 7
+    for report in reports:
+        page = open_page(report.absolute().as_uri(), 360)
+        assert not page.evaluate("navigator.onLine") and fits(page)
+        widths = page.evaluate("Promise.all([...document.images].map((i) => i.decode().then(() => i.naturalWidth)))")
+        assert all(widths) and page.locator("img, svg").count(), report

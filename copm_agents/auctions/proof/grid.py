@@ -54,25 +54,29 @@ def _key(table: Bidders, terms: Terms) -> str:
 
 
 def call_time_s(rule: Rule, bidders: Bidders) -> float:
-    """How long a call takes, going by a few tables of the grid."""
+    """How long a call takes, going by a few tables of the grid, or of the values."""
     rng = random.Random(0)
     times_s: list[float] = []
     with quietly():
         while len(times_s) < TIMED_CALLS and sum(times_s) < 1:
             started_s = time.perf_counter()
             with contextlib.suppress(PluginError, NeedsSeeds):
-                rule.answer([rng.choice(bidders.grid) for _ in bidders.values], bidders)
+                rule.answer([rng.choice(bidders.grid or bidders.values) for _ in bidders.values], bidders)
             times_s.append(time.perf_counter() - started_s)
     return float(np.median(times_s))
+
+
+def provable_tables(rule: Rule, bidders: Bidders, terms: Terms, time_limit_s: float, jobs: int | None) -> float:
+    """How many tables of bids a proof on a grid can try within the limits."""
+    in_time = 0.8 * time_limit_s * parallel.cores(jobs) / call_time_s(rule, bidders)
+    return min(in_time, limits.GRID_CELLS / len(bidders)) / len(_reported_tables(bidders, terms))
 
 
 def require_a_feasible_grid(rule: Rule, bidders: Bidders, terms: Terms, time_limit_s: float, jobs: int | None) -> None:
     """Refuse a grid that could not be finished in time, and name one that could."""
     variants = len(_reported_tables(bidders, terms))
     with contextlib.suppress(OutOfTime), time_limit(time_limit_s):
-        each_s = call_time_s(rule, bidders)
-        in_time = 0.8 * time_limit_s * parallel.cores(jobs) / each_s
-        most_tables = min(in_time, limits.GRID_CELLS / len(bidders)) / variants
+        most_tables = provable_tables(rule, bidders, terms, time_limit_s, jobs)
         if len(bidders) * math.log(len(bidders.grid)) <= math.log(most_tables):
             return
         most_bids = int((most_tables / 2) ** (1 / len(bidders)))

@@ -95,6 +95,7 @@ def pair_table(scene: Scene) -> pd.DataFrame:
         "latency_s": menu.latency_s,
         "price": menu.price,
         "cost": formulas.cost(menu.price, scene.report.psi_per_h, menu.latency_s),
+        "surplus": menu.valuation(scene.report) - menu.price,
     }
     columns |= {f"free_{name}": free for name, free in menu.free.items()}
     if scene.task.request.course:

@@ -68,12 +68,15 @@ def _menu(explanation: Explanation) -> Section:
             "Menu", ["No pair is feasible: no access point with room covers it, or no server has room."], brief=True
         )
     is_strict = keeps_deadlines(explanation.scene.prospect)
-    shown = pairs[pairs["chosen"] | (pairs["cost"].rank(method="first") <= MOST_PAIRS)]
+    is_linear = explanation.scene.is_linear
+    shown = pairs[
+        pairs["chosen"] | ((pairs["cost"] if is_linear else -pairs["surplus"]).rank(method="first") <= MOST_PAIRS)
+    ]
     rows = [
         (
             f"{pair.ap} → {pair.server}",
             " + ".join(map(number, (pair.upload_s, pair.transfer_s, pair.compute_s))),
-            *map(number, (pair.latency_s, pair.price, pair.cost)),
+            *map(number, (pair.latency_s, pair.price, pair.cost if is_linear else pair.surplus)),
             _status(pair.chosen, pair.in_time, is_strict),
         )
         for pair in shown.itertuples()
@@ -83,10 +86,10 @@ def _menu(explanation: Explanation) -> Section:
         "upload + transfer + compute",
         "latency (s)",
         "price ($)",
-        "price + own time ($)",
+        "price + own time ($)" if is_linear else "worth − price ($)",
         "",
     ]
-    notes = [f"The {len(shown)} cheapest of {len(pairs):,} pairs."] if len(shown) < len(pairs) else []
+    notes = [f"The {len(shown)} best of {len(pairs):,} pairs."] if len(shown) < len(pairs) else []
     return Section("Menu", notes, pd.DataFrame(rows, columns=columns), brief=True)
 
 
@@ -106,7 +109,7 @@ def _bill(explanation: Explanation) -> list[Section]:
     rows.append(("price", "", number(bill["delay_s"].sum()), number(price)))
     charged = isinstance(offer, Offer) and offer.payment == price
     notes = [] if charged else ["This is the harm that it does. The mechanism does not charge this price."]
-    table = pd.DataFrame(rows, columns=["who is delayed", "where", "by (s)", "worth ($)"])
+    table = pd.DataFrame(rows, columns=["for whom", "where", "delay (s)", "worth ($)"])
     return [Section("Bill", notes, table, brief=True)]
 
 

@@ -1,12 +1,14 @@
 """Starting the game's server."""
 
 import contextlib
+import logging
 import re
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
 from copm_agents.classroom.game.addresses import network_addresses
 from copm_agents.classroom.game.state import MOST_STUDENTS, Game
+from copm_agents.classroom.game.store import only_server_of
 from copm_agents.errors import CopmError, missing_extra
 from copm_agents.offloading.mechanisms.registry import with_built_in
 from copm_agents.offloading.scenario.loading import Scenario
@@ -37,14 +39,24 @@ def serve(
     network = network or address is not None
     host, *other_hosts = _hosts(address) if network else [LOOPBACK]
     listener = listen("0.0.0.0" if network else LOOPBACK, port)
-    with listener, contextlib.closing(Game(path, scenario, seed, with_built_in(mechanisms or ()))) as game:
+    with (
+        listener,
+        only_server_of(path),
+        contextlib.closing(Game(path, scenario, seed, with_built_in(mechanisms or ()))) as game,
+    ):
         _, port = listener.getsockname()
         link = f"http://{host}:{port}/"
         # Where few files may be open, no phone may hold on to a connection between its requests.
         headers = [] if allow_open_files(OPEN_FILES) else [("Connection", "close")]
         app = create_app(game, link)
         config = uvicorn.Config(
-            app, log_level="warning", proxy_headers=False, ws="none", headers=headers, timeout_graceful_shutdown=2
+            app,
+            log_level="warning",
+            proxy_headers=False,
+            ws="none",
+            lifespan="off",
+            headers=headers,
+            timeout_graceful_shutdown=2,
         )
         left_s = game.seconds_left()
         if left_s is not None and left_s < GRACE_S:
@@ -57,8 +69,11 @@ def serve(
         if not network:
             say("Only this machine can reach it. For phones, start it with --network.")
         say(f"The game is kept in {path}. Stop with Ctrl-C; the same command carries on.")
+        server = uvicorn.Server(config)
+        # On Ctrl-C uvicorn cancels the requests that are under way, and logs each with a traceback.
+        logging.getLogger("uvicorn.error").addFilter(lambda record: not server.should_exit)
         with contextlib.suppress(KeyboardInterrupt):
-            uvicorn.Server(config).run([listener])
+            server.run([listener])
 
 
 def _hosts(chosen: str | None) -> list[str]:

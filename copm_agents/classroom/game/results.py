@@ -64,7 +64,7 @@ def told(row: Row, nicknames: Mapping[str, str]) -> dict[str, object]:
     """All that the phone shows of this round."""
     headline = {
         "silent": "No answer of yours arrived, so you were taken as truthful.",
-        "same": "Your lie changed nothing." if lied(row) else "You told the truth.",
+        "same": _without_gain(row) if lied(row) else "You told the truth.",
         "gained": f"Your lie gained {money(row['gain'])}.",
         "lost": f"Your lie lost {money(-row['gain'])}.",
     }[mark(row)]
@@ -79,6 +79,15 @@ def told(row: Row, nicknames: Mapping[str, str]) -> dict[str, object]:
         "bill": account.bill,
         "curve": _curve(row),
     }
+
+
+def _without_gain(row: Row) -> str:
+    outcome = [row["won"], row["payment"]] if is_auction(row) else row["told"]
+    return (
+        "Your lie changed nothing."
+        if outcome == row["truth"]
+        else "Your lie changed the outcome, but not your utility."
+    )
 
 
 def _best_report(row: Row) -> list[str]:

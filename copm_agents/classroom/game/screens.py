@@ -10,7 +10,7 @@ from copm_agents.classroom.game.auction_rounds import AUCTIONS, HIGHEST_BID, MOS
 from copm_agents.classroom.game.checks import BID_REFUSAL, LONGEST_DEADLINE_S, deadline_refusal, least_allowed_s
 from copm_agents.classroom.game.rounds import Entry
 from copm_agents.classroom.game.state import Game
-from copm_agents.classroom.game.tally import findings, tally, with_a_lie
+from copm_agents.classroom.game.tally import Standing, findings, tally, with_a_lie
 from copm_agents.errors import counted
 from copm_agents.exact_csv import to_csv
 from copm_agents.offloading.market import formulas
@@ -19,6 +19,7 @@ from copm_agents.report.words import bid_in_full, money, number
 Screen = dict[str, object]  # as it is sent, in JSON
 
 ON_THE_BOARD = 10
+AMOUNTS = "payment utility expected_utility truthful_utility gain best_utility points welfare latency_s".split()  # noqa: SIM905
 EXPORTED = (
     "round mechanism student nickname answered place users_present data_mb gigacycles psi_per_h least_latency_s "
     "deadline_s reported_deadline_s sent_to latency_s payment utility expected_utility truthful_utility gain "
@@ -46,7 +47,7 @@ class Screens:
             screen["sequence"] = entry.sequence
         if result := totals.latest.get(student["id"]):
             screen["result"] = results.told(result, totals.nicknames)
-        if standing := totals.board.get(student["id"]):
+        if (standing := totals.board.get(student["id"])) and standing["place"] and standing["points"] is not None:
             place = f"place {standing['place']} of {len(totals.board)}"
             screen["standing"] = f"Your mean is {counted(standing['points'], 'point')}: {place}."
         return screen
@@ -55,6 +56,11 @@ class Screens:
         totals = self._tally(self.game.revision)
         guide = self._guide()
         last = next(reversed(totals.by_round.values()), [])
+        newcomers = [
+            Standing(place=None, nickname=student["nickname"], points=None, answered="0 of 0")
+            for student in self.game.students()
+            if student["id"] not in totals.board
+        ]
         if guide["phase"] == "debrief":
             played = totals.by_round.get(self.game.position().rounds)
             guide["findings"] = findings(played) if played else ["Nobody took part in this round."]
@@ -69,7 +75,7 @@ class Screens:
             "equilibria": equilibria(last),
             "gains": totals.gains,
             "outcomes": totals.outcomes,
-            "board": list(totals.board.values())[:ON_THE_BOARD],
+            "board": [*totals.board.values(), *newcomers][:ON_THE_BOARD],
         }
 
     def export(self) -> str:
@@ -82,6 +88,7 @@ class Screens:
             if row["removed"] and (name in present or list(gone.values()).count(name) > 1):
                 row["nickname"] += f" (removed, student {row['student']})"
         table = pd.DataFrame(rows, columns=EXPORTED.split())
+        table[AMOUNTS] = table[AMOUNTS].astype(float).round(9) + 0.0  # without rounding noise, or -0
         return to_csv(table.astype(dict.fromkeys(("place", "users_present", "group"), "Int64")))
 
     def _round(self, row: sqlite3.Row | None) -> Screen | None:

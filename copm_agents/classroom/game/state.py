@@ -3,6 +3,7 @@
 import functools
 import hashlib
 import json
+import math
 import secrets
 import sqlite3
 import time
@@ -23,6 +24,7 @@ from copm_agents.offloading.scenario.loading import Scenario, load_scenario
 from copm_agents.offloading.scenario.world import with_parsed_tables
 
 MOST_STUDENTS = 500
+REACTION_S = 2  # a press this soon after the timer has closed a round was meant to close it
 
 
 class Position(NamedTuple):
@@ -81,6 +83,7 @@ class Game:
                 f"{path}: it holds a game of another scenario; name none to carry that on, or start a new --game"
             )
         self._round = functools.lru_cache(maxsize=1)(functools.partial(Round, self.scenario, self._seed))
+        self._timed_out_at = -math.inf
         self.revision = 0  # grows whenever the results change
 
     def _start(self, scenario: Scenario, seed: int) -> None:
@@ -152,7 +155,7 @@ class Game:
     def go_on(self, seconds: float | None, seen: str | None) -> None:
         """The plan's next step. It does nothing if the game is no longer where the teacher has `seen` it."""
         at = self.position()
-        if seen not in (None, str(at)):
+        if seen not in (None, str(at)) or (at.phase == "debrief" and self.clock() < self._timed_out_at + REACTION_S):
             return
         if at.phase == "end":
             raise Refusal(409, "The plan is finished. You can still open any round.")
@@ -210,6 +213,7 @@ class Game:
         if self.seconds_left() == 0:
             try:
                 self.close_round()
+                self._timed_out_at = self.clock()
             except Refusal:
                 self.set_timer(None)
 

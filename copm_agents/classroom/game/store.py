@@ -3,8 +3,11 @@
 import contextlib
 import json
 import sqlite3
+from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path, PureWindowsPath
 
+from copm_agents.errors import CopmError
 from copm_agents.inputs.files import InputFile
 from copm_agents.inputs.parsed import is_parsed
 from copm_agents.offloading.scenario.loading import Scenario, as_read_before_2_0, stored_scenario
@@ -54,6 +57,23 @@ def open_game(path: Path) -> sqlite3.Connection:
     return open_database(path, "class game", APPLICATION, FORMAT, SCHEMA, MIGRATIONS)
 
 
+@contextlib.contextmanager
+def only_server_of(path: Path) -> Iterator[None]:
+    """Refuse a second server on this game. The lock is SQLite's on an empty file, so it ends with its process."""
+    lock = path.resolve().with_name(f".{path.resolve().name}.lock")
+    with contextlib.ExitStack() as held:
+        try:
+            lock.parent.mkdir(parents=True, exist_ok=True)
+            database = held.enter_context(contextlib.closing(sqlite3.connect(lock, timeout=0)))
+            database.executescript("PRAGMA journal_mode = OFF; BEGIN EXCLUSIVE")
+        except (sqlite3.Error, OSError) as error:
+            if getattr(error, "sqlite_errorcode", None) == sqlite3.SQLITE_BUSY:
+                raise CopmError(
+                    f"{path}: another server is running this game; stop it, or name another --game"
+                ) from None
+        yield  # any other fault is the game file's too, and is reported when that is opened
+
+
 def stored_default(path: Path) -> str | None:
     """The name `classroom`, if the file holds a game of that scenario."""
     if not path.is_file():
@@ -80,7 +100,12 @@ def stored_scenario_of(database: sqlite3.Connection, path: Path) -> Scenario:
     require_allowed(scenario)
     scenario = scenario.changed({"strategies": {}})  # which a game has no use for
     if not all(map(is_parsed, files.values())):
-        scenario = with_parsed_tables(as_read_before_2_0(scenario))
+        scenario = as_read_before_2_0(scenario)
+        try:
+            scenario = with_parsed_tables(scenario)
+        except CopmError:  # its files leave a doubt, and a game has no settings with which to answer
+            settled = scenario.changed({"links.assume.both_ways": "fastest", "users.assume.totals": "read"})
+            scenario = with_parsed_tables(replace(settled, lenient=True))
         with database:
             store_scenario(database, scenario)
     return scenario

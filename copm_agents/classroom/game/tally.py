@@ -1,5 +1,6 @@
 """The closed rounds added up: the leader board, the gain from lying, and each round's welfare and revenue."""
 
+import math
 from collections import defaultdict
 from statistics import fmean
 from typing import Any, NamedTuple, TypedDict
@@ -11,9 +12,11 @@ from copm_agents.verifier.view import LEAST_GAIN
 
 
 class Standing(TypedDict):
-    place: int
+    """A line of the leader board. `points` is None until a round has been scored for the student."""
+
+    place: int | None
     nickname: str
-    points: int
+    points: int | None
     answered: str
 
 
@@ -31,14 +34,17 @@ def tally(results: list[Row]) -> Tally:
     """Add up the results. Students who were removed stay in the rounds that they played, but are named on no screen."""
     by_round = _grouped(results, "round")
     by_student = _grouped([row for row in results if not row["removed"]], "student")
+    # No sensible report moves a mean further than this, and an absurd one must not set the scale of the charts.
+    stakes = ("best_utility", "truthful_utility", "value", "welfare_if_free")
+    reach = 2 * max((abs(row.get(key, 0)) for row in results for key in stakes), default=0)
     return Tally(
         results=results,
         by_round=by_round,
         latest={student: rows[-1] for student, rows in by_student.items()},
         nicknames={str(student): rows[0]["nickname"] for student, rows in by_student.items()},
         board=_board(by_student),
-        gains=[_gains(rows) for rows in _grouped(results, "mechanism").values()],
-        outcomes=[_outcome(rows) for rows in by_round.values()],
+        gains=[_gains(rows, reach) for rows in _grouped(results, "mechanism").values()],
+        outcomes=[_outcome(rows, reach) for rows in by_round.values()],
     )
 
 
@@ -60,7 +66,10 @@ def findings(rows: list[Row]) -> list[str]:
             sentences.append(f"In {counted(ties, 'group')}, a tie was settled by lot, which earned no points.")
     elif "welfare_if_free" in rows[0] and rows[0]["mechanism"] != "ue":
         welfare, free = (money(fmean(row[key] for row in rows)) for key in ("welfare", "welfare_if_free"))
-        sentences.append(f"Welfare was {welfare} a student. With free servers, the same tasks would have made {free}.")
+        sentences.append(
+            f"Welfare was {welfare} a student. It would have been {free} had everyone taken the fastest server for "
+            "free, whomever that delays."
+        )
     return sentences
 
 
@@ -72,53 +81,53 @@ def _grouped(results: list[Row], key: str) -> dict[Any, list[Row]]:
 
 
 def _board(by_student: dict[int, list[Row]]) -> dict[int, Standing]:
-    """Best first. Whoever has never answered comes after all who have."""
-    answered = {student: sum(row["answered"] for row in rows) for student, rows in by_student.items()}
-    scores = {}
+    """Best first. Those with no score yet come next, with no place, and those who have never answered last."""
+    board = {}
     for student, rows in by_student.items():
         scored = [points for points in map(points_counted, rows) if points is not None]
-        if scored:
-            scores[student] = round(fmean(scored))
-    ranks = {student: (score, answered[student] > 0) for student, score in scores.items()}
-    return {
-        student: Standing(
-            place=1 + sum(other > ranks[student] for other in ranks.values()),
-            nickname=by_student[student][0]["nickname"],
-            points=scores[student],
-            answered=f"{answered[student]} of {len(by_student[student])}",
-        )
-        for student in sorted(scores, key=lambda student: (-scores[student], -answered[student]))
+        answered = f"{sum(row['answered'] for row in rows)} of {len(rows)}"
+        points = round(fmean(scored)) if scored else None
+        board[student] = Standing(place=None, nickname=rows[0]["nickname"], points=points, answered=answered)
+    answers = {student: sum(row["answered"] for row in rows) for student, rows in by_student.items()}
+    scores = {
+        student: line["points"] for student, line in board.items() if answers[student] and line["points"] is not None
     }
+    for student, score in scores.items():
+        board[student]["place"] = 1 + sum(other > score for other in scores.values())
+    order = sorted(board, key=lambda student: (board[student]["place"] or math.inf, -answers[student]))
+    if answering := sum(map(bool, answers.values())):
+        for student in order[answering:]:
+            board[student]["place"] = answering + 1
+    return {student: board[student] for student in order}
 
 
 def _fates(gains: list[float]) -> str:
     return f"{sum(gain >= LEAST_GAIN for gain in gains)} gained, {sum(gain <= -LEAST_GAIN for gain in gains)} lost"
 
 
-def _gains(rows: list[Row]) -> dict[str, object]:
-    """What lying brought under one mechanism, beside what it could have brought."""
+def _bar(value: float, reach: float, signed: bool = False) -> dict[str, object]:
+    is_off = abs(value) > reach + LEAST_GAIN
+    return {"value": value, "off": is_off, "text": money(value, signed) + (" (off the scale)" if is_off else "")}
+
+
+def _gains(rows: list[Row], reach: float) -> dict[str, object]:
+    """What lying brought under one mechanism, beside what it could have brought. Both are means over all students."""
     lies = [row["gain"] for row in rows if lied(row)]
     possible = fmean(row["best_utility"] - row["truthful_utility"] for row in rows)
-    mean = fmean(lies) if lies else 0.0
     bars = [
-        {
-            "label": "mean gain of the class's lies",
-            "value": mean,
-            "text": money(mean, signed=True) if lies else NOTHING,
-        },
-        {"label": "mean gain of the best possible lie", "value": possible, "text": money(possible, signed=True)},
+        {"label": "mean gain of the class's reports", **_bar(sum(lies) / len(rows), reach, signed=True)},
+        {"label": "mean gain of the best possible reports", **_bar(possible, reach, signed=True)},
     ]
     return {"mechanism": rows[0]["mechanism"], "count": f"{counted(len(lies), 'lie')}: {_fates(lies)}", "bars": bars}
 
 
-def _outcome(rows: list[Row]) -> dict[str, object]:
+def _outcome(rows: list[Row], reach: float) -> dict[str, object]:
     """One round's welfare and revenue for each student."""
 
     def mean_of(key: str) -> dict[str, object]:
         if key not in rows[0]:  # rounds stored before 1.2 have no welfare
             return {"value": 0, "text": NOTHING}
-        mean = fmean(row[key] for row in rows)
-        return {"value": mean, "text": money(mean)}
+        return _bar(fmean(row[key] for row in rows), reach)
 
     return {
         "round": rows[0]["round"],

@@ -1,6 +1,7 @@
 """The lesson page: the story, and then the explorer of a scenario. The page only looks up the engine's numbers."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -12,11 +13,12 @@ from copm_agents.offloading.lies.curve import Curve, deadline_curve
 from copm_agents.offloading.lies.prospect import ESCAPE, LATE, Trial, same_outcome
 from copm_agents.offloading.lies.spelling import spelled_deadline
 from copm_agents.offloading.market import formulas
-from copm_agents.offloading.market.decisions import Offer, as_lottery
+from copm_agents.offloading.market.decisions import Decision, Offer, as_lottery
 from copm_agents.offloading.mechanisms.mechanism import Mechanism
 from copm_agents.offloading.scenario import geography
 from copm_agents.offloading.scenario.world import World
 from copm_agents.offloading.simulation.model import blaming
+from copm_agents.report.offloading.fields import attributes_in_words
 from copm_agents.report.pages import templates
 from copm_agents.report.words import money, number
 from copm_agents.verifier.view import LEAST_GAIN
@@ -64,6 +66,7 @@ def _under(name: str, mechanism: Mechanism, world: World, rows: list[int]) -> Js
     charges_harm = True
     serves_late = False
     for scene in capture(world, mechanism, rows):
+        scene = replace(scene, report=scene.prospect.truth)  # the slider starts at the truth
         with blaming(world, scene.task.row):
             curve = deadline_curve(scene.prospect)
             arrivals.append(_arrival(scene, curve))
@@ -74,6 +77,7 @@ def _under(name: str, mechanism: Mechanism, world: World, rows: list[int]) -> Js
         "rule": mechanism.rule,
         "chargesHarm": charges_harm,
         "servesLate": serves_late,
+        "isLinear": world.settings.valuation == "linear",
         "arrivals": arrivals,
     }
 
@@ -87,10 +91,11 @@ def _arrival(scene: Scene, curve: Curve) -> Json:
     """One user: the slider's stops, the outcomes that they lead to, and the menu."""
     task = scene.task
     menu = scene.prospect.menu
+    attributes = scene.world.attributes
     outcomes: list[Trial] = []
     stops = []
     for trial in curve.trials:
-        if not outcomes or not same_outcome(outcomes[-1].decision, trial.decision):
+        if not outcomes or not _look_alike(outcomes[-1].decision, trial.decision):
             outcomes.append(trial)
         report_s = trial.report.deadline_s
         in_time = int((menu.latency_s <= report_s).sum())
@@ -105,6 +110,7 @@ def _arrival(scene: Scene, curve: Curve) -> Json:
             f"{scene.name} arrives at {number(task.arrival_s)} s with {number(task.truth.data_mb)} MB and "
             f"{number(task.truth.gigacycles)} gigacycles. Its true deadline is {number(task.truth.deadline_s)} s, "
             f"and its time is worth {money(task.truth.psi_per_h)} an hour."
+            + (f" It has {attributes_in_words(task.truth, attributes)}." if attributes else "")
         ),
         "present": [[ap.node, server.node] for _, ap, server in scene.present],
         "pairs": len(menu),
@@ -118,17 +124,23 @@ def _arrival(scene: Scene, curve: Curve) -> Json:
     }
 
 
+def _look_alike(first: Decision, second: Decision) -> bool:
+    return same_outcome(first, second) and why_the_cloud(first) == why_the_cloud(second)
+
+
 def _shown_pairs(scene: Scene, outcomes: list[Trial]) -> list[int]:
     """The cheapest pairs, the fastest, and any that some report brings for sure."""
     pairs = pair_table(scene)
+    best = pairs["cost"] if scene.is_linear else -pairs["surplus"]
     sure = {trial.decision.pair for trial in outcomes if isinstance(trial.decision, Offer)}
-    return sorted(sure | {*pairs["cost"].nsmallest(MENU_ROWS).index, *pairs["latency_s"].nsmallest(1).index})
+    return sorted(sure | {*best.nsmallest(MENU_ROWS).index, *pairs["latency_s"].nsmallest(1).index})
 
 
 def _menu_row(scene: Scene, pair: int) -> Json:
     menu = scene.prospect.menu
     latency_s = menu.latency_s.item(pair)
     price = menu.price.item(pair)
+    cost = formulas.cost(price, scene.report.psi_per_h, latency_s)
     slowed = [
         {
             "name": user.id[:12],
@@ -142,8 +154,8 @@ def _menu_row(scene: Scene, pair: int) -> Json:
     bill = [
         {
             "who": f"{line.id}, on {line.resource} {line.cloudlet}",
-            "delay": line.delay_s,
-            "text": f"{number(line.delay_s)} s = {money(line.worth)}",
+            "worth": line.worth,
+            "text": f"{number(line.delay_s)} s = {money(line.worth)}" if line.delay_s else money(line.worth),
         }
         for line in scene.bill(pair)
     ]
@@ -154,7 +166,8 @@ def _menu_row(scene: Scene, pair: int) -> Json:
         "faster": int((menu.latency_s < latency_s).sum()),
         "latency": f"{number(latency_s)} s",
         "harm": money(price),
-        "cost": money(formulas.cost(price, scene.report.psi_per_h, latency_s)),
+        "cost": money(cost if scene.is_linear else menu.valuation(scene.report, pair) - price),
+        "delays": money(sum(user.worth for user in scene.slowed(pair))),
         "slowed": slowed,
         "bill": bill,
     }

@@ -275,9 +275,9 @@ def _two_servers() -> Screen:
     return Screen(
         step="5",
         title="A deadline to lie about",
-        text=f"Two servers: one fast but busy, one slow. Each second that you finish before your deadline of "
-        f"{ROOMY_S:g} s earns you $1. Only you know it, so the deadline you report is your bid. Harm is the delay you "
-        "cause.",
+        text=f"One server is fast but busy, one slow. Each second before your secret deadline of {ROOMY_S:g} s earns "
+        "$1, so your report is your bid. Harm is the delay you cause. “Pay as you bid” charges all your reported "
+        "earnings.",
         question="Which rule charges just the harm?",
         choices=list(scenes),
         right=list(fair.values()).index(True),

@@ -42,7 +42,8 @@ function ticks(low, high) {
 
 // Axes for a chart 480 wide. Returns their elements and the two scales.
 function axes(height, [x0, x1], [y0, y1], xLabel, yLabel) {
-  const [left, right] = [84, 464];
+  const longest = Math.max(...ticks(y0, y1).map((value) => String(value).length));
+  const [left, right] = [Math.max(84, 36 + 12.5 * longest), 464];
   const [top, bottom] = [14, height - 50];
   const x = (value) => left + ((value - x0) / (x1 - x0)) * (right - left);
   const y = (value) => bottom - ((value - y0) / (y1 - y0)) * (bottom - top);
@@ -81,11 +82,29 @@ function utilityChart(points, slides, axis = "Reported deadline (s)") {
     let anchor = "middle";
     if (x < 120) anchor = "start";
     if (x > 420) anchor = "end";
-    return svg("text", { x, y: y + below, "font-weight": 700, "text-anchor": anchor }, text);
+    return svg("text", { class: "loose", x, y: y + below, "font-weight": 700, "text-anchor": anchor }, text);
   }
   const d = points.map(at).map(stroke).join("");
   chart.parts.push(svg("path", { d, fill: "none", stroke: "#0072b2", "stroke-width": 3.5 }));
   return { ...chart, at, label };
+}
+
+// Moves each label of the class "loose" to the nearest place in its chart where it covers no other text.
+function untangle(id) {
+  const texts = [...$(id).querySelectorAll("text")];
+  const meet = (a, b) => a.left < b.right && b.left < a.right && a.top < b.bottom - 2 && b.top < a.bottom - 2;
+  const frame = $(id).getBoundingClientRect();
+  function isClear(label) {
+    const box = label.getBoundingClientRect();
+    const isInside = box.top >= frame.top && box.bottom <= frame.bottom && box.left >= frame.left && box.right <= frame.right;
+    return isInside && texts.every((other) => other === label || !meet(box, other.getBoundingClientRect()));
+  }
+  const steps = [0, -12, 12, -24, 24, -36, 36, -48, 48, -72, 72];
+  const shifts = steps.flatMap((dx) => steps.map((dy) => [dx, dy])).sort((a, b) => Math.hypot(...a) - Math.hypot(...b));
+  for (const label of $(id).querySelectorAll("text.loose")) {
+    const shift = (by) => label.setAttribute("transform", `translate(${by.join(" ")})`);
+    shift(shifts.find((by) => (shift(by), isClear(label))) ?? [0, 0]);
+  }
 }
 
 // Which of these places across a chart is nearest to the pointer.

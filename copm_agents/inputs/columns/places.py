@@ -78,6 +78,9 @@ def settle_axes(sheet: Sheet, reader: Reader) -> dict[str, Mapped]:
     if options.coordinates is None and holds_numbers(sheet.sample(x)) and not states_units(sheet.sample(x), X):
         reader.refuse(f"{both} have no unit, and could be metres or degrees; {remedy}")
         reader.doubtful_columns += [sheet.headers[x], sheet.headers[y]]
+        return (
+            mapped(GLOBE, y, x) if could_be_degrees(across, 180) and could_be_degrees(up, 90) else mapped(PLANE, x, y)
+        )
     return mapped(GLOBE, y, x) if options.coordinates == "degrees" else mapped(PLANE, x, y)
 
 
@@ -198,5 +201,5 @@ def check_positions(columns: dict[str, Floats], sheet: Sheet, reader: Reader) ->
         if not marked.any():
             continue
         where = f"{sheet.at(marked.argmax())}: the position {first[marked][0]:g}, {second[marked][0]:g}"
-        if reader.choose("placeholders", f"{where} is unlike the others") == "unknown":
+        if reader.choose("placeholders", f"{where} is unlike the others") in ("unknown", None):
             first[marked] = second[marked] = np.nan

@@ -71,6 +71,7 @@ def links_of(grid: Sheet, reader: Reader) -> Sheet:
         in_s, in_ms = (reader.setting("columns.delay_s", {"from": "delay", "scale": scale}) for scale in (1, 0.001))
         problem = f"{grid.label}: this matrix of delays has no unit; set {in_s} for seconds or {in_ms} for milliseconds"
         reader.refuse(problem, "delay")
+        cells_of["delay_s"] = delays
     # With both triangles filled in, a gap in one of them is a link that goes one way.
     directed = bool((rows < columns).any() and (rows > columns).any() and (down == across).all())
     size = None if top or side else len(body)

@@ -1,7 +1,7 @@
 """What a mechanism may answer."""
 
-from dataclasses import dataclass
-from typing import NamedTuple, TypeAlias
+from dataclasses import dataclass, field
+from typing import TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -34,10 +34,15 @@ class Offer(Immutable):
             fields.update(to_ap=to_ap, to_server=to_server)
 
 
-class Cloud(NamedTuple):
-    """Send the user to the cloud. The reason is recorded in the results."""
+@dataclass(frozen=True, slots=True)
+class Cloud:
+    """Send the user to the cloud.
+
+    The `reason` is recorded in the results. `why` is a sentence for the lesson and for `explain`.
+    """
 
     reason: str = "declined"
+    why: str = field(default="", compare=False, repr=False)
 
 
 @dataclass(init=False, eq=False, slots=True)
@@ -74,9 +79,12 @@ def _one_each(values: ArrayLike, count: int) -> Floats:
 
 Decision: TypeAlias = Offer | Cloud | Lottery
 
-NO_COVERAGE = Cloud("no coverage")
-NO_CAPACITY = Cloud("no capacity")
-UNLUCKY = Cloud("draw")
+NO_COVERAGE = Cloud("no coverage", "No access point covers it.")
+NO_CAPACITY = Cloud("no capacity", "No pair has room.")
+UNLUCKY = Cloud("draw", "It lost the draw.")
+NONE_IN_TIME = Cloud("deadline", "No pair meets the reported deadline.")
+CHOICE_IS_LATE = Cloud("deadline", "The pair is chosen first, and that pair misses the reported deadline.")
+TOO_DEAR = Cloud("price", "By its report, no pair is worth what it would be charged.")
 
 
 def draw(lottery: Lottery, chance: float) -> Offer | Cloud:

@@ -22,7 +22,7 @@ def as_decision(answer: object, pairs: int) -> Decision:
     elif answer is None:
         return Cloud()
     if isinstance(answer, Cloud):
-        return Cloud(str(answer.reason))
+        return Cloud(str(answer.reason), str(answer.why))
     if isinstance(answer, Offer):
         pair: object = answer.pair
         payment: object = answer.payment

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from copm_agents.arrays import Floats
 from copm_agents.errors import CopmError
-from copm_agents.offloading.market.decisions import Cloud, Offer
+from copm_agents.offloading.market.decisions import TOO_DEAR, Cloud, Offer
 from copm_agents.offloading.market.menu import Menu
 from copm_agents.offloading.market.valuations import Report
 
@@ -44,7 +44,7 @@ class PostedPrices:
             raise ValueError(f"its charges are not one number, or a number for each of the {len(menu)} pairs")
         charge = np.broadcast_to(charge, len(menu))
         pair = best_buy(menu, menu.valuation(report), charge)
-        return Cloud("price") if pair is None else Offer(pair, charge[pair])
+        return TOO_DEAR if pair is None else Offer(pair, charge[pair])
 
 
 def posted_prices(charges: Callable[..., ArrayLike]) -> PostedPrices:

@@ -141,7 +141,8 @@ def _slots(mechanism: Mechanism, requests: int | None) -> Slots | None:
 class Proof(Shown):
     """`verdict` is "proved", "refuted" or "unknown". It is about menus of up to `pairs` pairs, or of "any" length.
 
-    `claim` is a sentence. `doubts` say why it is unknown, or why it is proved only for short menus.
+    `claim` is a sentence, and `terms` the same as data.
+    `doubts` say why it is unknown, or why it is proved only for short menus.
     """
 
     verdict: str
@@ -152,6 +153,7 @@ class Proof(Shown):
     mechanism: Mechanism
     example: Counterexample | None = None
     warnings: tuple[str, ...] = ()
+    terms: Claim | None = None
 
     @property
     def reason(self) -> str:

@@ -122,10 +122,10 @@ class Prover:
         warnings = [f"{why}. A run would stop there, so the proof skips that case" for why in self.skipped[:1]]
         sentence = claim.in_words(self.mechanism)
         pairs = claim.pairs or ANY
-        return Proof(verdict, pairs, sentence, doubts, self.paths, self.mechanism, self.example, tuple(warnings))
+        return Proof(verdict, pairs, sentence, doubts, self.paths, self.mechanism, self.example, tuple(warnings), claim)
 
     @contextlib.contextmanager
-    def _step(self, share: float, where: str) -> Iterator[None]:
+    def _step(self, share: float, where: str, pairs: int = 0) -> Iterator[None]:
         """A step that may go on until that share of the time limit has passed, and else leaves a doubt."""
         try:
             with self.budget.until(share), quietly():
@@ -133,7 +133,8 @@ class Prover:
         except OutOfTime as late:
             stuck = f", when {late.unanswered}" if late.unanswered else ""
             cause = f"the time limit of {self.budget.limit_s:g} s ran out {where}{stuck}"
-            self.doubts = self.doubts.plus(Doubt(DoubtKind.TIME_LIMIT, cause, "raise --time-limit, or lower --pairs"))
+            remedy = "raise --time-limit" + (f", or ask with --pairs {pairs - 1}" if pairs > 1 else "")
+            self.doubts = self.doubts.plus(Doubt(DoubtKind.TIME_LIMIT, cause, remedy))
 
     def _solve(self) -> None:
         """Ask the solver about any length, and failing that about the shortest menus, for a small counterexample."""
@@ -143,7 +144,7 @@ class Prover:
             search = Search(self.mechanism, self.program, self.claim, pairs)
             held = f", though it holds for up to {pairs - 1}" if pairs > 1 else ""
             is_settled = False
-            with self._step(0.9 if self.claim.pairs else 0.75, f"on menus of {counted(pairs, 'pair')}{held}"):
+            with self._step(0.9 if self.claim.pairs else 0.75, f"on menus of {counted(pairs, 'pair')}{held}", pairs):
                 self._refute(search)
                 is_settled = True
             self._count(search)
@@ -166,7 +167,7 @@ class Prover:
             search = SlotSearch(self.mechanism, self.program, self.claim, pairs)
             is_needed = bool(self.claim.pairs) or pairs == 1
             before = self.doubts
-            with self._step(0.75 if is_needed else 0.5, f"on menus of {counted(pairs, 'pair')}"):
+            with self._step(0.75 if is_needed else 0.5, f"on menus of {counted(pairs, 'pair')}", pairs):
                 self.doubts = self.doubts.plus(IN_A_SLOT if search.may_gain() else None)
             self.doubts = search.explored.doubts.plus(*self.doubts)
             if search.defers:

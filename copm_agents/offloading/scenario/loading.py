@@ -39,6 +39,7 @@ class Scenario:
     settings: Settings = field(repr=False)
     files: Mapping[str, InputFile] = field(repr=False)
     changes: Mapping[str, str] = field(default_factory=dict, repr=False, compare=False)  # as text, for reports
+    lenient: bool = field(default=False, repr=False)  # whether a doubt about a file gets its likeliest reading
 
     @property
     def plugins(self) -> list[Plugin]:
@@ -197,8 +198,9 @@ def as_read_before_2_0(scenario: Scenario) -> Scenario:
     """A scenario that was stored with its raw files, without the columns that meant nothing then."""
     settings = scenario.settings
     new_ids = QUALIFIERS["cloudlets"] - {"cloudlet", "node", "site", "station"}
+    tracks = [] if "tracks" in scenario.files else ["track", "track_id"]
     changes = {
-        "users.ignore": [*settings.users.ignore, "owner", "owner_id", "cloud_utility"],
+        "users.ignore": [*settings.users.ignore, "owner", "owner_id", "cloud_utility", *tracks],
         "cloudlets.ignore": [
             *settings.cloudlets.ignore,
             *(f"{a}{b}" for a in sorted(new_ids) for b in ("", "_id", "_name")),

@@ -175,7 +175,7 @@ def with_parsed_tables(scenario: Scenario) -> Scenario:
             if (name, key) != ("links", "assume"):  # the links are stored as given, in both directions
                 values[name].pop(key, None)
         values[name] |= {"file": f"{name}.csv"} if name in files else {}
-    return replace(scenario, settings=Settings.model_validate(values), files=files)
+    return replace(scenario, settings=Settings.model_validate(values), files=files, lenient=False)
 
 
 def announced(world: World) -> World:
@@ -301,6 +301,7 @@ def _reader(scenario: Scenario, table: str, unit: str | None) -> Reader:
         settings.users.date_order,
         frozenset(unwanted),
         frozenset(optional),
+        scenario.lenient,
     )
 
 

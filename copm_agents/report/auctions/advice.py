@@ -6,12 +6,16 @@ from pathlib import Path
 from copm_agents.auctions.audit.audit import TableAudit, is_within
 from copm_agents.auctions.audit.findings import Finding
 from copm_agents.auctions.bidders.allowed import spelled_grid
+from copm_agents.auctions.bidders.table import ANY_BID
+from copm_agents.errors import listed
+from copm_agents.inputs.reader import as_toml
 from copm_agents.plugins.plugin import Plugin
 from copm_agents.report.auctions.lie import who
 from copm_agents.report.auctions.summary import Repair, Summary
 from copm_agents.report.words import bid_in_full, money, number
 from copm_agents.runtime.shell import command_line
 
+DEFAULT_TIME_LIMIT_S = 120
 MOST_NAMED = 3  # bidders in a sentence
 
 
@@ -41,7 +45,7 @@ def repair_in_words(summary: Summary) -> list[str]:
             is_all_well = summary.auction.is_whole and not summary.breaks_budget
             return [_as_they_are(summary), *(["Nothing needs repair for these values."] if is_all_well else [])]
         case Repair.NOT_ENOUGH:
-            return [_as_they_are(summary), _beyond_one_bid(summary.shown)]
+            return [_as_they_are(summary), _what_is_left(summary.shown)]
         case Repair.WOULD_DO:
             return _the_repair(summary)
     return []
@@ -61,7 +65,7 @@ def _as_they_are(summary: Summary) -> str:
     return f"{_monotone(summary)}, and the payments differ from Myerson's, which leave a loser with 0."
 
 
-def _beyond_one_bid(audit: TableAudit) -> str:
+def _what_is_left(audit: TableAudit) -> str:
     terms = audit.terms
     others = [f"a false {column.name}" for column in terms.private] + (["a coalition"] if terms.coalitions > 1 else [])
     if not others:
@@ -79,9 +83,10 @@ def _the_repair(summary: Summary) -> list[str]:
     how = "; ".join(changes) or "the payments for true bids are right to the cent, and those for other bids are not"
     if shown.monotone is None:
         return [f"{_monotone(summary)}, so Myerson's payments would remove their gains: {how}. Audit all to be sure."]
-    values = "these values" if shown is given else "those values"
+    is_given = shown is given and not summary.auction.worst.draw
+    values = "these values" if is_given else "those values"
     return [
-        f"Your allocation can be made truthful: {'' if shown is given else 'with those values, '}{how}.",
+        f"Your allocation can be made truthful: {'' if is_given else 'with those values, '}{how}.",
         f"{_monotone(summary)} for {values}, so Myerson's payments remove every gain from one false bid.",
         *_revenue(summary),
         "To run it with them, add --repair.",
@@ -95,6 +100,8 @@ def _revenue(summary: Summary) -> list[str]:
     if len(audit.findings) < len(audit.bidders) or not math.isfinite(revenue):
         return []
     where = "With them" if summary.shown is audit else "With them, on your own table,"
+    if draw := summary.auction.worst.draw:
+        where = f"With them, on the table of draw {draw} and not on your own,"
     return [f"{where} the auctioneer {balance(revenue)}{against_budget(revenue, audit)}."]
 
 
@@ -116,38 +123,65 @@ def _change(audit: TableAudit, found: Finding) -> str:
     return f"{verb} {who(found.liar)} {money(sign * found.myerson_payment)}, not {money(sign * truth.payment)}"
 
 
+def beyond_one_bid(summary: Summary) -> list[str]:
+    """The next step where a lie pays among those that Myerson's payments do not cover."""
+    terms = summary.auction.audit.terms
+    if not summary.lie_pays or not (terms.private or terms.coalitions > 1):
+        return []
+    steps = []
+    if terms.private:
+        columns = listed([column.name for column in terms.private], "or")
+        steps.append(f"To stop a false {columns}, check it, or make sure that it never wins more or pays less.")
+    if terms.coalitions > 1:
+        steps.append("To stop coalitions, set prices that no bid can move, as a posted price is.")
+    alone = _command(summary, private=False, coalitions=False)
+    how = f": {alone}" if alone else ", leave out private and coalitions."
+    return [*steps, f"To see whether one false bid pays by itself{how}"]
+
+
 def grid_in_words(summary: Summary) -> list[str]:
     """How to get an exact verdict on code that cannot be traced."""
     if not summary.wants_a_grid:
         return []
     if not summary.grid:
         return ["On a grid of bids the audit is exact for any code: round the values, and add --bids LOW:HIGH:STEP."]
+    without = ", and no proof" if summary.auction.proof and not summary.grid_proves else ""
+    arguments = f"give bids=({spelled_grid(summary.grid).replace(':', ', ')}){without}"
+    command = _command(summary, bids=spelled_grid(summary.grid), prove=summary.grid_proves) or arguments
     gives = "an exact audit and a proof" if summary.grid_proves else "an exact audit"
-    return [f"On a grid, every bid is tried by a plain call. For {gives} there: {_on_the_grid(summary, summary.grid)}"]
+    return [f"On a grid, every bid is tried by a plain call. For {gives} there: {command}"]
 
 
-def _on_the_grid(summary: Summary, grid: tuple[float, float, float]) -> str:
-    """The command, or for a DataFrame or a Python function the arguments."""
+def _command(summary: Summary, **changes: object) -> str | None:
+    """The command that was run, with these options changed. None if it took a DataFrame or a Python function."""
     auction = summary.auction
-    call = auction.call
-    spec = auction.rule.spec
-    utility = auction.audit.bidders.utility
-    plugins = [own for own in (spec, utility and utility.plugin) if isinstance(own, Plugin)]
+    call, spec, terms, bidders = auction.call, auction.rule.spec, auction.audit.terms, auction.audit.bidders
+    plugins = [code for code in (spec, bidders.utility and bidders.utility.plugin) if isinstance(code, Plugin)]
     if call is None or call.table is None or not all(plugin.path for plugin in plugins):
-        without = ", and no proof" if auction.proof and not summary.grid_proves else ""
-        return f"give bids=({spelled_grid(grid).replace(':', ', ')}){without}"
-    terms = auction.audit.terms
-    mechanism = spec if isinstance(spec, str) else spec.anywhere
+        return None
     table = str(Path(call.table).absolute()) if Path(call.table).is_file() else call.table
-    words = ["copm", "auction", table, "--mechanism", mechanism, "--bids", spelled_grid(grid)]
-    words += [f"--set={key}={value}" for key, value in call.settings.items()]
-    words += [f"--private={own.as_typed()}" for own in terms.private]
-    options = {
+    options: dict[str, object] = {
+        "mechanism": spec if isinstance(spec, str) else spec.anywhere,
+        "bids": bidders.allowed != ANY_BID and spelled_grid(bidders.bids_as_given),
+        "private": ",".join(column.as_typed() for column in terms.private),
         "owner": terms.owner,
-        "coalitions": terms.coalitions if terms.coalitions > 1 else None,
+        "coalitions": terms.coalitions > 1 and terms.coalitions,
         "budget": terms.budget,
-        "utility": utility and utility.plugin.anywhere,
-    }
-    words += [f"--{name}={value}" for name, value in options.items() if value is not None]
-    flags = {"--repair": call.repair, "--prove": summary.grid_proves}
-    return command_line([*words, *(flag for flag, is_given in flags.items() if is_given)])
+        "utility": bidders.utility and bidders.utility.plugin.anywhere,
+        "sample": auction.sampling.sample or None,
+        "draws": auction.sampling.draws or None,
+        "seed": auction.sampling.seed if auction.sampling.draws or auction.sampling.sample else None,
+        "time-limit": auction.time_limit_s != DEFAULT_TIME_LIMIT_S and auction.time_limit_s,
+        "repair": call.repair,
+        "prove": auction.proof is not None,
+    } | changes
+    words = [
+        "copm",
+        "auction",
+        table,
+        *(f"--set={key}={value if isinstance(value, str) else as_toml(value)}" for key, value in call.settings.items()),
+    ]
+    for name, value in options.items():
+        if value is not None and value is not False and value != "":
+            words += [f"--{name}"] if value is True else [f"--{name}", str(value)]
+    return command_line(words)

@@ -10,7 +10,14 @@ from copm_agents.auctions.mechanisms.rule import FRESH_SEEDS, SEEDS
 from copm_agents.auctions.proof.claims import AuctionProof, Theorem
 from copm_agents.auctions.result import Auction
 from copm_agents.errors import counted, listed
-from copm_agents.report.auctions.advice import MOST_NAMED, against_budget, balance, grid_in_words, repair_in_words
+from copm_agents.report.auctions.advice import (
+    MOST_NAMED,
+    against_budget,
+    balance,
+    beyond_one_bid,
+    grid_in_words,
+    repair_in_words,
+)
 from copm_agents.report.auctions.lie import contrast_of, lie_in_words, who
 from copm_agents.report.auctions.summary import Summary, Verdict, summarise
 from copm_agents.report.auctions.tables import table_sections
@@ -38,7 +45,7 @@ def auction_page(auction: Auction) -> Page:
     paragraphs = [[_headline(summary), *_broken_budget(summary)], repair, _scope(summary), _chance(auction)]
     if proof:
         paragraphs += [_proof(proof, auction), _other_theorems(proof, audit)]
-    paragraphs.append(grid_in_words(summary))
+    paragraphs += [beyond_one_bid(summary), grid_in_words(summary)]
     paragraphs.append([f"In {audit.bidders.label}: {note}." for note in audit.bidders.notes])
     warnings = _wrong_signs(audit)
     warnings += [f"{found.skipped}. The audit skips such bids" for found in audit.findings if found.skipped][:1]
@@ -221,7 +228,8 @@ def _outcome(auction: Auction) -> list[str]:
         )
     else:
         amounts = f"welfare is {money(row.welfare)}, and the auctioneer {balance(row.revenue)}"
-    sentences = [f"When all tell the truth, {amounts}{against_budget(row.revenue, audit)}."]
+    table = f" on the table of draw {auction.worst.draw}" if auction.worst.draw else ""
+    sentences = [f"When all tell the truth{table}, {amounts}{against_budget(row.revenue, audit)}."]
     if not math.isnan(auction.own_revenue):
         sentences.append(f"Without the repair it {balance(auction.own_revenue)}.")
     if row.revenue < 0 and audit.terms.budget is None:

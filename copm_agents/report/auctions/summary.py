@@ -1,5 +1,6 @@
 """What was found of an auction, as one value. The headline and the advice are made from this, so that they agree."""
 
+import contextlib
 import enum
 import math
 from dataclasses import dataclass
@@ -7,12 +8,15 @@ from dataclasses import dataclass
 from copm_agents.auctions.audit.audit import TableAudit
 from copm_agents.auctions.audit.findings import Finding
 from copm_agents.auctions.bidders.allowed import fitting_grid
+from copm_agents.auctions.proof.grid import provable_tables
 from copm_agents.auctions.result import Auction
+from copm_agents.runtime.time_limit import OutOfTime, time_limit
 from copm_agents.verifier.doubts import DoubtKind
 from copm_agents.verifier.verdict import PROVED
 
 # On a grid of bids, none of these can arise.
 OF_TRACING = (DoubtKind.UNTRACED, DoubtKind.TOO_MANY, DoubtKind.DISAGREES, DoubtKind.CONTRADICTED, DoubtKind.NO_SOLVER)
+TIMING_S = 3  # for the calls that tell how large a grid may be
 MOST_CALLS = 100_000  # for one liar, on a grid that is suggested
 MOST_TABLES = 200_000  # for a proof, likewise
 
@@ -78,7 +82,9 @@ def summarise(auction: Auction) -> Summary:
     widest = max(len(liar.rows) for liar in audit.liars)
     grid = None
     if wants_a_grid and auction.proof:
-        grid = fitting_grid(audit.bidders, int(MOST_TABLES ** (1 / len(audit.bidders))))
+        with contextlib.suppress(OutOfTime), time_limit(TIMING_S):
+            tables = provable_tables(auction.rule, audit.bidders, audit.terms, auction.time_limit_s, jobs=1) / 2
+            grid = fitting_grid(audit.bidders, int(min(tables, MOST_TABLES) ** (1 / len(audit.bidders))))
     grid_proves = grid is not None
     if wants_a_grid and not grid:
         grid = fitting_grid(audit.bidders, int(MOST_CALLS ** (1 / widest)) if widest > 1 else 20_000)

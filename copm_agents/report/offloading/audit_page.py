@@ -34,12 +34,14 @@ def audit_page(audit: Audit) -> Page:
     answer += [sentence for _, row in audit.summary.iterrows() for sentence in _verdict(row)]
     answer += _cloudlets(audit) + _method(audit)
 
-    pictures = [
-        Picture("regret", "Regret against the load that each user met.", lambda: run_figures.regret_against_load(audit))
-    ]
+    caption = "Each user's regret, by its best lie of any kind but waiting, against the load that it met."
+    pictures = [Picture("regret", caption, lambda: run_figures.regret_against_load(audit))]
     if audit.telling:
-        caption = "True utility against the reported deadline, for the users who show each case best."
-        pictures.insert(0, Picture("curves", caption, lambda: run_figures.utility_curves(audit)))
+        caption = "False deadlines alone: true utility against the report, for the users who show each case best."
+        shows_the_headline = audit.users["regret"].any() or not audit.summary["liars"].any()
+        pictures.insert(
+            0 if shows_the_headline else 1, Picture("curves", caption, lambda: run_figures.utility_curves(audit))
+        )
     examples = _examples(audit)
     sections = [
         *examples[:1],

@@ -3,11 +3,11 @@
 from copm_agents.errors import CopmError
 from copm_agents.offloading.audit.counterexamples import side_of
 from copm_agents.offloading.lies.best import best_deadline
-from copm_agents.offloading.mechanisms.mechanism import Mechanism
 from copm_agents.offloading.mechanisms.registry import BUILT_IN
 from copm_agents.offloading.proof.claims import ANY, Proof, with_bound
 from copm_agents.offloading.scenario.loading import load_scenario
 from copm_agents.offloading.scenario.world import build_world
+from copm_agents.plugins.plugin import Plugin
 from copm_agents.report.contrast import curve_picture
 from copm_agents.report.offloading import counterexample_page
 from copm_agents.report.pages import Page, Section
@@ -27,7 +27,7 @@ def proof_page(proof: Proof) -> Page:
     name = proof.mechanism.name
     if proof.verdict == PROVED:
         answer = [f"{with_bound(PROVED, proof.pairs).capitalize()}: {proof.claim}.", *_scope(proof), LIMITS]
-        answer.append(f"This tries them on one scenario: {_audit_command(proof.mechanism)}")
+        answer.append(f"This tries them on one scenario: {_audit_command(proof)}")
         sections = _illustration(proof)
     elif proof.verdict == REFUTED and proof.example:
         answer = [f"{name} is not truthful: this user {counterexample_page.gain_in_words(proof.example)}."]
@@ -41,17 +41,26 @@ def proof_page(proof: Proof) -> Page:
             answer.append(f"{first.note}.")
         answer += [f"Besides, {other}." for other in others]
         answer.append(f"The claim was that {proof.claim}. It may be true or false.")
-        answer.append(f"An audit still looks for lies, on one scenario: {_audit_command(proof.mechanism)}")
+        answer.append(f"An audit still looks for lies, on one scenario: {_audit_command(proof)}")
         sections = _illustration(proof)
     return Page(f"Proof for {name}", answer, list(proof.warnings), sections)
 
 
-def _audit_command(mechanism: Mechanism) -> str:
-    plugin = mechanism.plugin
-    if plugin and plugin.path is None:
-        return 'copm.audit("worked", your_mechanism, lies=["all"])'
-    spec = plugin.anywhere if plugin else mechanism.name
-    return command_line(["copm", "audit", "worked", "--mechanism", spec, "--lies", "all"])
+def _audit_command(proof: Proof) -> str:
+    """An audit of the scenario worked, with the valuation, attributes and outside option of the claim."""
+    plugin, claim = proof.mechanism.plugin, proof.terms
+    assert claim is not None
+    valuation = claim.valuation
+    if any(isinstance(code, Plugin) and code.path is None for code in (plugin, valuation)):
+        return 'copm.audit(your_scenario, your_mechanism, lies=["all"])'
+    spelled = valuation.anywhere if isinstance(valuation, Plugin) else valuation
+    settings = [f"valuation={spelled}"] if spelled != "linear" else []
+    settings += [f"cloud_utility={claim.cloud_utility:g}"] if claim.cloud_utility else []
+    settings += [f"users.attributes.{name}={1 if name in claim.resources else 30}" for name in claim.declared]
+    settings += [f"cloudlets.capacity.{name}=4" for name in claim.resources]
+    spec = plugin.anywhere if plugin else proof.mechanism.name
+    words = ["copm", "audit", "worked", "--mechanism", spec, "--lies", "all"]
+    return command_line([*words, *(f"--set={setting}" for setting in settings)])
 
 
 def _illustration(proof: Proof) -> list[Section]:

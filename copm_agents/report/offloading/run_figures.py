@@ -7,6 +7,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from copm_agents.offloading.audit.audit import Audit
+from copm_agents.offloading.audit.regret import WAIT
 from copm_agents.offloading.lies.best import best_lies
 from copm_agents.offloading.lies.sweep import sweep_deadline
 from copm_agents.offloading.simulation.results.metrics import WINDOW, lying, misreporting
@@ -73,14 +74,18 @@ def utility_curves(audit: Audit) -> Figure:
     for axes, (label, (name, prospect)) in zip(row, sorted(audit.telling.items()), strict=True):
         lies = best_lies(prospect.attempt(prospect.truth), sweep_deadline(prospect).trials)
         plot_utility(axes, curve_of(prospect, lies.by_kind.get(label)))
-        axes.set_title(f"{legible(name, 12)}: {'no lie pays' if label == 'honest' else f'the best {label} lie'}")
+        axes.set_title(
+            f"{legible(name, 12)}: {'no false deadline pays' if label == 'honest' else f'the best {label} lie'}"
+        )
     style.shared_legend(figure)
     return figure
 
 
 def regret_against_load(audit: Audit) -> Figure:
     figure, [left, right] = style.row_of_panels(2, 3.0)
-    users = audit.users[["users_present", "regret", "kind"]]
+    lies = pd.concat(table[["id", "regret", "kind"]] for lie, table in audit.by_lie.items() if lie != WAIT)
+    best = lies.sort_values("regret", kind="stable").drop_duplicates("id", keep="last")
+    users = audit.users[["id", "users_present"]].merge(best, on="id")
     sample = thinned(users)
     for kind, group in sample.groupby(sample["kind"].astype(object).fillna("none")):
         colour, marker = style.KINDS[kind]

@@ -52,6 +52,7 @@ def auction_study_page(study: Study, plan: AuctionPlan) -> Page:
     answer, sections = equilibrium_parts(study, display, worth)
     worst_answer, worst_sections = worst_parts(study)
     answer += worst_answer
+    sections += worst_sections[:1]
     if len(study_lies.lying_estimates(study)):
         answer.append(study_lies.headline(study_lies.summarise(study)))
         explanation = (
@@ -68,7 +69,7 @@ def auction_study_page(study: Study, plan: AuctionPlan) -> Page:
         note = "Money is for the whole table. Revenue is what the auctioneer takes, less what it pays."
         table = display.table(honest, [*grid, "mechanism"], measures)
         sections.append(Section("Outcomes", [note], table, pictures, brief=True))
-    sections += worst_sections
+    sections += worst_sections[1:]
     effects = study.effects[study.effects["strategy"] != EQUILIBRIUM]
     if len(effects):
         explanation = "Each run with liars less the run on the same table with none. This is what lies do to everyone."

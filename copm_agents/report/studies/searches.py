@@ -145,6 +145,9 @@ def worst_parts(study: Study) -> tuple[list[str], list[Section]]:
         commands = _commands(job, files[job])
         shown = capped(table.astype(str))
         sections.append(Section(f"The worst table found for {name}", [note], shown, brief=share < 1, commands=commands))
+    least = {name: study.searches.worst_cases[job][0] for name, job in worst.items()}
+    caption = "Each auction's share of the optimum, on the worst table that was found for it."
+    sections.insert(0, Section("Worst cases", pictures=[Picture("worst", caption, lambda: _worst_bars(least))]))
     answer = f"On the worst table that a search found, the share of the optimum is {listed(shares)}. "
     if any(found.is_estimate for found in study.searches.worst_cases.values()):
         answer += f"Where it is a mean over draws, those are {len(SCORING_SEEDS):,} that had no part in the search. "
@@ -152,6 +155,16 @@ def worst_parts(study: Study) -> tuple[list[str], list[Section]]:
     else:
         answer += "That is an upper limit: the true worst case may be lower."
     return [answer], sections
+
+
+def _worst_bars(shares: dict[str, float]) -> Figure:
+    figure, [axes] = style.row_of_panels(1, 1.2 + 0.4 * len(shares))
+    bars = axes.barh(range(len(shares)), [100 * share for share in shares.values()], color=style.BLUE)
+    axes.bar_label(bars, list(map(share_in_words, shares.values())), padding=4)
+    axes.set_yticks(range(len(shares)), [legible(name) for name in shares])
+    axes.set(xlabel="share of the optimum on the worst table (%)", xlim=(0, 112), xticks=range(0, 101, 25))
+    axes.invert_yaxis()
+    return figure
 
 
 def _commands(job: WorstJob, file: str) -> list[str]:

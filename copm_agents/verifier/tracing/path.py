@@ -138,7 +138,9 @@ class Path(abc.ABC):
 
     def doubt(self, why: str, remedy: str = "", kind: DoubtKind = DoubtKind.UNTRACED) -> Doubt:
         """A doubt about the user's present line. `why` says what that does, with {} for the subject."""
-        line = place(traceback.walk_stack(None))
+        stack = list(traceback.walk_stack(None))
+        names = [frame.f_code.co_name for frame, _ in stack]
+        line = place(stack[: names.index(CALL_BEGINS)]) if CALL_BEGINS in names else ""  # not the caller of the audit
         cause = why.replace("{}", self.subject.words)
         return Doubt(kind, cause if line else f"it {cause}", remedy, line)
 

@@ -13,23 +13,28 @@ function showResults({ shown, bids, reports, equilibria, gains, outcomes, board 
 
 function boardRow({ place, nickname, points, answered }) {
   const name = el("td", { class: "left" }, nickname);
-  return el("tr", {}, el("td", {}, place), name, el("td", {}, points), el("td", {}, answered));
+  return el("tr", {}, el("td", {}, place ?? "–"), name, el("td", {}, points ?? "–"), el("td", {}, answered));
+}
+
+// A function from an amount to the length of its bar. Amounts that are off the scale fill the bar.
+function lengthsOf(amounts) {
+  const largest = Math.max(1e-12, ...amounts.filter(({ off }) => !off).map(({ value }) => Math.abs(value)));
+  return (value) => Math.max(-1, Math.min(value / largest, 1));
 }
 
 function showGains(gains) {
-  const sizes = gains.flatMap((row) => row.bars.map(({ value }) => Math.abs(value)));
-  const largest = Math.max(1e-12, ...sizes);
+  const length = lengthsOf(gains.flatMap((row) => row.bars));
   refill("gains", gains.map(({ mechanism, count, bars }) => {
     const heading = el("p", {}, el("strong", {}, mechanism), `, ${count}`);
-    return el("div", {}, heading, ...bars.map(({ label, text, value }) => bar(label, text, value / largest, true)));
+    return el("div", {}, heading, ...bars.map(({ label, text, value }) => bar(label, text, length(value), true)));
   }));
 }
 
 function showOutcomes(outcomes) {
-  const amounts = outcomes.flatMap((row) => [row.welfare.value, row.revenue.value]);
-  const largest = Math.max(1e-12, ...amounts.map(Math.abs));
-  const centred = amounts.some((amount) => amount < 0);
-  const cell = ({ value, text }) => el("td", {}, bar("", text, value / largest, centred));
+  const amounts = outcomes.flatMap((row) => [row.welfare, row.revenue]);
+  const length = lengthsOf(amounts);
+  const centred = amounts.some(({ value }) => value < 0);
+  const cell = ({ value, text }) => el("td", {}, bar("", text, length(value), centred));
   refill("outcomes", outcomes.map((row) => {
     const heading = el("th", { scope: "row" }, `${row.round}. ${row.mechanism}`);
     return el("tr", {}, heading, cell(row.welfare), cell(row.revenue));

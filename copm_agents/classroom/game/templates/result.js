@@ -33,4 +33,5 @@ function showCurve(curve) {
     chart.label(told, -19, "your report"),
     chart.label(truth, 29, "truth"),
   ]);
+  untangle("curve");
 }

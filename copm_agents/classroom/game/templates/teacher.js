@@ -93,8 +93,7 @@ function setStepping(value) {
   for (const id of STEP_BUTTONS) $(id).setAttribute("aria-disabled", value);
 }
 
-// A timer that is hidden is not meant for a round that is opened meanwhile.
-const seconds = () => ($("timing").offsetParent && Number($("seconds").value)) || null;
+const seconds = () => Number($("seconds").value) || null;
 
 $("next").onclick = () => step("next", { at, seconds: seconds() });
 $("back").onclick = () => step("back", {});

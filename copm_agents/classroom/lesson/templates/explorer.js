@@ -66,7 +66,7 @@ function showMenu(now, outcome, picked) {
   refill("menu", now.menu.map(menuRow));
   const word = mechanism().chargesHarm ? "Price" : "Harm";
   setText("harm-heading", word);
-  setText("cost-heading", `${word} + own time`);
+  setText("cost-heading", mechanism().isLinear ? `${word} + own time` : `Worth − ${word.toLowerCase()}`);
   const more = now.pairs > now.menu.length ? `${now.menu.length} of ${now.pairs} pairs are shown. ` : "";
   const note = `${more}Pick a pair to see whom it delays. ${TIES}`;
   setText("menu-note", now.pairs ? note : "No pair is feasible, so it goes to the cloud.");
@@ -75,8 +75,8 @@ function showMenu(now, outcome, picked) {
 // The delay to the others is a bill only under a mechanism that charges it.
 function showBill(now, picked, outcome) {
   const { chargesHarm, name } = mechanism();
-  const longest = Math.max(1e-12, ...now.menu.flatMap((row) => row.bill.map((line) => line.delay)));
-  refill("bill", (picked?.bill ?? []).map((line) => bar(line.who, line.text, line.delay / longest)));
+  const largest = Math.max(1e-12, ...now.menu.flatMap((row) => row.bill.map((line) => Math.abs(line.worth))));
+  refill("bill", (picked?.bill ?? []).map((line) => bar(line.who, line.text, Math.abs(line.worth) / largest)));
   if (!picked) {
     setText("bill-title", chargesHarm ? "No bill" : "No harm");
     setText("bill-note", "The cloud delays nobody here.");
@@ -85,9 +85,8 @@ function showBill(now, picked, outcome) {
   const isChosen = outcome.pairs.includes(picked.pair);
   const what = isChosen ? "The bill for" : "The price, had it taken";
   setText("bill-title", `${chargesHarm ? what : "The harm of"} ${picked.name}: ${picked.harm}`);
-  const bars = picked.bill.length
-    ? "Each bar is the delay to one user who is already there."
-    : "Nobody else is there, so nobody is delayed.";
+  const delayed = picked.slowed.length ? "A bar with seconds is the delay to one user who is already there." : "Nobody is delayed.";
+  const bars = picked.delays === picked.harm ? delayed : `${delayed} The rest is what the cloudlet asks beyond that.`;
   const differs = !chargesHarm && isChosen && picked.harm !== outcome.payment;
   setText("bill-note", differs ? `${bars} Under ${name} it pays ${outcome.payment} instead.` : bars);
 }
@@ -98,7 +97,7 @@ function showFinishing(picked) {
   $("with-you").hidden = !users.length;
   if (!users.length) return;
   const left = 84;
-  const room = 160;
+  const room = 130;
   const step = Math.max(22, Math.min(30, 240 / users.length));
   const bottom = users.length * step;
   const allAdded = users.reduce((sum, user) => sum + user.withYou - user.without, 0);
@@ -113,14 +112,14 @@ function showFinishing(picked) {
     const y = index * step;
     const before = user.without * scale;
     const added = (user.withYou - user.without) * scale;
-    parts.push(words(left - 6, y, user.name), words(400, y, user.times), words(478, y, user.worth));
+    parts.push(words(left - 6, y, user.name), words(366, y, user.times), words(478, y, user.worth));
     parts.push(block(left, y, before, "#0072b2"), block(left + before, y, added, "#e69f00"));
     parts.push(block(stacked, bottom + 8, added, "#e69f00"));
     stacked += added;
   });
   parts.push(svg("line", { x1: 0, x2: 480, y1: bottom + 3, y2: bottom + 3, stroke: "#7c8897" }));
   parts.push(words(left - 6, bottom + 8, "added", 700));
-  parts.push(words(478, bottom + 8, `${mechanism().chargesHarm ? "price" : "harm"} ${picked.harm}`, 700));
+  parts.push(words(478, bottom + 8, `in all ${picked.delays}`, 700));
   $("finishing").setAttribute("viewBox", `0 0 480 ${bottom + step + 10}`);
   refill("finishing", parts);
 }
@@ -168,12 +167,15 @@ function showMap(now, picked) {
     parts.push(svg("rect", { x: x - size / 2, y: y - size / 2, width: size, height: size, fill: "#0072b2" }));
     if (!few && !picked?.ends.includes(node)) return;
     labels.push(label(x, y + 26, site.name.slice(0, 16), 700));
-    labels.push(label(x, y + 46, `AP: ${now.present.filter(([ap]) => ap === node).length}`, 400));
-    labels.push(label(x, y + 66, `server: ${now.present.filter(([, server]) => server === node).length}`, 400));
+    const load = [0, 1].map((end) => now.present.filter((ends) => ends[end] === node).length);
+    labels.push(label(x, y + 48, load.join(" · "), 400));
   });
   const [cx, cy] = place(newcomer);
   const dot = svg("circle", { cx, cy, r: 6, fill: "#b84a00", stroke: "#fff", "stroke-width": 2 });
-  refill("map", [...parts, ...labels, dot, label(cx, cy - 14, now.name.slice(0, 20), 700)]);
+  const name = label(cx, cy - 14, now.name.slice(0, 20), 700);
+  name.classList.add("loose");
+  refill("map", [...parts, ...labels, dot, name]);
+  untangle("map");
 }
 
 const STAR = "M0-10 2.4-3.2 9.5-3.1 3.8 1.2 5.9 8.1 0 4-5.9 8.1-3.8 1.2-9.5-3.1-2.4-3.2Z";
@@ -196,6 +198,7 @@ function showCurve(now) {
     parts.push(label(best, -17, "best lie"));
   }
   refill("curve", parts);
+  untangle("curve");
 }
 
 function drag(event) {

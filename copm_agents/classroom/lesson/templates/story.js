@@ -33,6 +33,7 @@ function showStep(index) {
     $("back").hidden = place === 0;
     showScreen();
   }
+  if (!screen) move(state.stop); // its labels can be placed only once it shows
   scrollTo(0, 0);
 }
 

@@ -6,7 +6,7 @@ Studies audit these by the million users, so they declare where their decisions 
 import itertools
 import math
 
-from copm_agents.offloading.market.decisions import Cloud, Lottery, Offer
+from copm_agents.offloading.market.decisions import CHOICE_IS_LATE, NONE_IN_TIME, Cloud, Lottery, Offer
 from copm_agents.offloading.market.menu import Menu
 from copm_agents.offloading.market.valuations import Report
 from copm_agents.offloading.mechanisms.mechanism import changes_at
@@ -50,7 +50,7 @@ def copm(menu: Menu, report: Report) -> Offer | Cloud:
     Ma and Mashayekhy's MISS² problem.
     """
     pair = menu.cheapest(report.psi_per_h, report.deadline_s)
-    return Cloud("deadline") if pair is None else Offer(pair, menu.price.item(pair))
+    return NONE_IN_TIME if pair is None else Offer(pair, menu.price.item(pair))
 
 
 @shelved("dapa", "as copm, but the pair is chosen before the deadline is checked", jointly_exact=True)
@@ -62,7 +62,7 @@ def dapa(menu: Menu, report: Report) -> Offer | Cloud:
     """
     pair = menu.cheapest(report.psi_per_h)
     if pair is None or menu.latency_s.item(pair) > report.deadline_s:
-        return Cloud("deadline")
+        return CHOICE_IS_LATE
     return Offer(pair, menu.price.item(pair))
 
 
@@ -109,7 +109,9 @@ def copm_ir(menu: Menu, report: Report) -> Offer | Cloud:
     Ours: COPM with the option to walk away.
     """
     decision = copm(menu, report)
-    return Cloud("price") if isinstance(decision, Offer) and not worth_it(menu, report, decision.pair) else decision
+    if isinstance(decision, Offer) and not worth_it(menu, report, decision.pair):
+        return Cloud("price", "By its report, the best pair that is in time is not worth its price.")
+    return decision
 
 
 @shelved("ue", "free; the fastest pair", jointly_exact=True)
@@ -120,7 +122,7 @@ def ue(menu: Menu, report: Report) -> Offer | Cloud:
     Ma and Mashayekhy's User Equilibrium.
     """
     pair = int(menu.latency_s.argmin())
-    return Offer(pair) if menu.latency_s.item(pair) <= report.deadline_s else Cloud("deadline")
+    return Offer(pair) if menu.latency_s.item(pair) <= report.deadline_s else NONE_IN_TIME
 
 
 @shelved("ue-blind", "free; the pair that is fastest when idle", jointly_exact=True)
@@ -131,7 +133,7 @@ def ue_blind(menu: Menu, report: Report) -> Offer | Cloud:
     Ours: a second reading of the User Equilibrium.
     """
     pair = menu.best(menu.empty_latency_s)
-    return Cloud("deadline") if pair is None or menu.latency_s.item(pair) > report.deadline_s else Offer(pair)
+    return CHOICE_IS_LATE if pair is None or menu.latency_s.item(pair) > report.deadline_s else Offer(pair)
 
 
 def turning_latencies(menu: Menu, report: Report) -> list[float]:
@@ -153,4 +155,4 @@ def rs(menu: Menu, report: Report) -> Lottery | Cloud:
     Ma and Mashayekhy's Random Selection.
     """
     (in_time,) = (menu.latency_s <= report.deadline_s).nonzero()
-    return Lottery(in_time) if len(in_time) else Cloud("deadline")
+    return Lottery(in_time) if len(in_time) else NONE_IN_TIME

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 from typing import Self
 
-from copm_agents.offloading.market.decisions import Cloud, Offer
+from copm_agents.offloading.market.decisions import CHOICE_IS_LATE, NONE_IN_TIME, Cloud, Offer
 from copm_agents.offloading.market.menu import Menu
 from copm_agents.offloading.market.valuations import Report
 from copm_agents.offloading.mechanisms.mechanism import changes_at
@@ -20,7 +20,7 @@ def nearest(menu: Menu, report: Report) -> Offer | Cloud:
     """
     closest = menu.distance_m <= menu.distance_m.min()
     pair = menu.best(menu.transfer_s + LAP * ~closest)
-    return Cloud("deadline") if pair is None or menu.latency_s[pair] > report.deadline_s else Offer(pair)
+    return CHOICE_IS_LATE if pair is None or menu.latency_s[pair] > report.deadline_s else Offer(pair)
 
 
 def fastest_by_server(menu: Menu) -> list[float]:
@@ -44,7 +44,7 @@ class RoundRobin:
     def __call__(self, menu: Menu, report: Report) -> Offer | Cloud:
         server = menu.server
         pair = menu.best(server + LAP * (server <= self.last), report.deadline_s)
-        return Cloud("deadline") if pair is None else Offer(pair)
+        return NONE_IN_TIME if pair is None else Offer(pair)
 
     def after(self, menu: Menu, report: Report, outcome: Offer | Cloud) -> Self:
         return replace(self, last=menu.server[outcome.pair]) if isinstance(outcome, Offer) else self

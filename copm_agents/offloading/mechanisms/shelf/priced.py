@@ -5,7 +5,7 @@ from typing import Self
 
 import numpy as np
 
-from copm_agents.offloading.market.decisions import Cloud, Offer
+from copm_agents.offloading.market.decisions import TOO_DEAR, Cloud, Offer
 from copm_agents.offloading.market.menu import Menu
 from copm_agents.offloading.market.valuations import Report
 from copm_agents.offloading.mechanisms.posted_prices import best_buy
@@ -19,7 +19,7 @@ def vcg(menu: Menu, report: Report) -> Offer | Cloud:
     Vickrey, 1961; Clarke, 1971; Groves, 1973.
     """
     pair = best_buy(menu, menu.valuation(report), menu.price)
-    return Cloud("price") if pair is None else Offer(pair, menu.price[pair])
+    return TOO_DEAR if pair is None else Offer(pair, menu.price[pair])
 
 
 @shelved("vcg-mobile", "as vcg, for users who may leave coverage")
@@ -29,7 +29,8 @@ def vcg_mobile(menu: Menu, report: Report) -> Offer | Cloud:
     Ours. Such a pair never beats the cloud, so it is left out.
     """
     pair = best_buy(menu, menu.valuation(report), menu.price, within_s=menu.covered_s)
-    return Cloud("price") if pair is None else Offer(pair, menu.price[pair])
+    why = "By its report, no pair that ends while it is covered is worth its price."
+    return Cloud("price", why) if pair is None else Offer(pair, menu.price[pair])
 
 
 @shelved("two-sided-vcg", "as vcg, and cloudlets are paid by VCG too")
@@ -41,7 +42,7 @@ def two_sided_vcg(menu: Menu, report: Report) -> Offer | Cloud:
     worth = menu.valuation(report)
     pair = best_buy(menu, worth, menu.price)
     if pair is None:
-        return Cloud("price")
+        return TOO_DEAR
     surplus = worth - menu.price - menu.cloud_utility
 
     def bonus(cloudlet: int) -> float:
@@ -60,7 +61,7 @@ def toll(menu: Menu, report: Report, fee: float = 0.02) -> Offer | Cloud:
     Naor, 1969.
     """
     pair = best_buy(menu, menu.valuation(report), fee)
-    return Cloud("price") if pair is None else Offer(pair, fee)
+    return TOO_DEAR if pair is None else Offer(pair, fee)
 
 
 @shelved("rent", "as vcg, with a rent for each second")
@@ -71,7 +72,7 @@ def rent(menu: Menu, report: Report, per_h: float = 3, price_share: float = 1) -
     """
     charge = price_share * menu.price + per_h / 3600 * menu.latency_s
     pair = best_buy(menu, menu.valuation(report), charge)
-    return Cloud("price") if pair is None else Offer(pair, charge[pair])
+    return TOO_DEAR if pair is None else Offer(pair, charge[pair])
 
 
 @shelved("pay-as-bid", "pay what you say it is worth")
@@ -82,7 +83,8 @@ def pay_as_bid(menu: Menu, report: Report) -> Offer | Cloud:
     """
     worth = menu.valuation(report)
     pair = best_buy(menu, worth, menu.price)
-    return Cloud("price") if pair is None else Offer(pair, worth[pair] - menu.cloud_utility)
+    why = "By its report, no pair is worth the harm that it would do."
+    return Cloud("price", why) if pair is None else Offer(pair, worth[pair] - menu.cloud_utility)
 
 
 @shelved("posted", "a price that grows with the server's load")
@@ -94,7 +96,7 @@ def posted(menu: Menu, report: Report, floor: float = 0.001, ceiling: float = 0.
     utilisation = menu.server_users / (menu.server_users + 1)
     price = floor * (ceiling / floor) ** utilisation
     pair = best_buy(menu, menu.valuation(report), price)
-    return Cloud("price") if pair is None else Offer(pair, price[pair])
+    return TOO_DEAR if pair is None else Offer(pair, price[pair])
 
 
 @shelved("surge", "a fee that follows demand")
