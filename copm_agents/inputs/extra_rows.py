@@ -62,14 +62,14 @@ def _label_of_totals(sheet: Sheet, row: int) -> str | None:
     """What to call this row, if it seems to sum up the others."""
     cells = [column[row] for column in sheet.columns]
     position = next((position for position, cell in enumerate(cells) if re.search(r"[^\W\d]", cell)), 0)
-    label = set(words(cells[position])) - FILLERS
+    label = {word for word in words(cells[position]) if not word.isdigit()} - FILLERS
     is_last = row == len(sheet.places) - 1
     if not (is_last or label & SUMMARIES or label <= ALSO_NAMES):
         return None
-    if cells[position] and (sheet.columns[position] == cells[position]).sum() > len(sheet.places) / 3 + 0.5:
+    if label and (sheet.columns[position] == cells[position]).sum() > len(sheet.places) / 3 + 0.5:
         return None  # a category, such as a priority that is average
     has_gaps = row > 1 and any(column[row] == "" and (column[:row] != "").all() for column in sheet.columns)
-    is_only_that = bool(label) and label <= SUMMARIES
+    is_only_that = bool(label) and label <= SUMMARIES and not re.search(r"\d", cells[position])
     if label & SUMMARIES and (is_last or has_gaps or is_only_that):
         return cells[position]
     if is_last and label <= ALSO_NAMES and (label or has_gaps) and _sums_up(sheet, is_labelled=bool(label)):

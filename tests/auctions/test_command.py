@@ -85,7 +85,7 @@ def test_what_the_auction_sees():
         ("id,value\na,1\nb,-2\n", "second-price", "row 3: value is '-2'"),
         ("id,value\na,1\nb,\n", "second-price", "row 3: value is empty"),
         ("id,value\na,1\nb,inf\n", "second-price", "row 3: value is 'inf'"),
-        ("id,value\na,1\na,2\n", "second-price", "row 3: the id 'a' is repeated"),
+        ("id,value\na,1\na,2\n", "second-price", "row 2: 'a' is repeated"),
         ("id,value\n", "second-price", "no rows"),
         ("value,side\n1,buy\n2,bye\n", "mcafee", "row 3: side is 'bye'; write buy or sell"),
         ("value,role\n1,buyer\n2,seller\n", "second-price", "'role' seems to mark the sellers"),

@@ -91,7 +91,7 @@ def test_the_story_and_then_the_explorer_by_keyboard_and_by_dragging_on_a_phone(
     page.mouse.move(box["x"] + 5, box["y"] + 50, steps=5)
     assert (page.inner_text("#report-text"), page.inner_text("#verdict")) == (
         "3 s",
-        "This lie gains $20, by going to the cloud. The mechanism finds no pair within the reported deadline.",
+        "This lie gains $20, by going to the cloud. No pair meets the reported deadline.",
     )
     assert fits(page)
 

@@ -28,7 +28,7 @@ def test_a_slot_audits_figure_covers_every_lie_of_its_headline():
     assert not audit.users["regret"].any() and audit.by_lie["work"]["regret"].any()
     assert "since it decides on slots" in " ".join(page_of(audit).answer)
     pictures = {picture.name: picture for picture in page_of(audit).pictures}
-    assert list(pictures)[-2:] == ["regret", "curves"]
+    assert list(pictures).index("regret") < list(pictures).index("curves")
     dots = [dot for marks in pictures["regret"].draw().axes[0].collections for _, dot in marks.get_offsets()]
     assert max(dots) == audit.summary["max_regret"].max()
 

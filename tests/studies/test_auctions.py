@@ -120,10 +120,10 @@ def test_every_auction_gets_the_generators_same_table_on_any_core_and_again(cli)
     Path("s.toml").write_text(
         'auctions = ["second-price", "first-price"]\nseeds = 3\n[bidders]\ngenerator = "mine.py:make"\ntop = 5'
     )
-    alone = copm.study("s.toml", jobs=1, out="out").runs.drop(columns="seconds")
+    alone = copm.study("s.toml", allow_code=True, jobs=1, out="out").runs.drop(columns="seconds")
     assert alone.groupby("seed")["welfare"].nunique().tolist() == [1, 1, 1] and alone["welfare"].between(2, 5).all()
-    assert alone["welfare"].nunique() == 3 and copm.study("s.toml", seeds=4, out="out").reused == 6
-    assert copm.study("s.toml", jobs=2).runs.drop(columns="seconds").equals(alone)
+    assert alone["welfare"].nunique() == 3 and copm.study("s.toml", allow_code=True, seeds=4, out="out").reused == 6
+    assert copm.study("s.toml", allow_code=True, jobs=2).runs.drop(columns="seconds").equals(alone)
     Path("mine.py").unlink()
     assert "--allow-code" in cli("rerun", "out").err
     assert copm.rerun("out", allow_code=True).runs.drop(columns="seconds").head(6).equals(alone)

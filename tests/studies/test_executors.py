@@ -63,7 +63,7 @@ def one_process(tmp_path_factory):
     folder = tmp_path_factory.mktemp("reference")
     with pytest.MonkeyPatch.context() as patch:
         skip_figures(patch)
-        copm.study(write_study(folder), jobs=1, out=folder / "out")
+        copm.study(write_study(folder), allow_code=True, jobs=1, out=folder / "out")
     return tables(folder / "out")
 
 
@@ -186,7 +186,18 @@ def test_a_dask_cluster_with_no_shared_disk_and_a_worker_killed(study_file, one_
 @pytest.mark.parametrize("stop", ["SIGKILL", "SIGINT"])
 @pytest.mark.slow
 def test_a_study_that_was_stopped_does_only_what_is_left(study_file, one_process, stop):
-    command = [sys.executable, "-m", "copm_agents", "study", str(study_file), "--jobs", "2", "--out", "out"]
+    command = [
+        sys.executable,
+        "-m",
+        "copm_agents",
+        "study",
+        str(study_file),
+        "--allow-code",
+        "--jobs",
+        "2",
+        "--out",
+        "out",
+    ]
     with subprocess.Popen(
         command,
         stderr=subprocess.PIPE,

@@ -171,8 +171,9 @@ def relative_deadlines(arrival_s: Floats, deadline_s: Floats, reader: Reader) ->
         could_be_chance = len(left_s) < 3 or np.ptp(arrival_s) < (
             left_s.min() if len(left_s) >= 10 else 2 * left_s.max()
         )
+    are_unix_times = unix_ticks_per_s(deadline_s) == 1 and 0 < np.ptp(deadline_s) < YEAR_S
     reading = reader.options.assume.get("deadlines")
-    if ((keep_step and not could_be_chance) or 10 * YEAR_S < deadline_s.min() < 1e10) and "rel" not in header.lower():
+    if ((keep_step and not could_be_chance) or are_unix_times) and "rel" not in header.lower():
         reading = reader.choose("deadlines", f"{account.source}: {header!r} keeps step with the arrivals")
     if reading == "absolute" and left_s.min() < 0:
         reader.refuse(f"{account.source}: a time in {header!r} is before its arrival; mend it, or drop the assumption")

@@ -122,12 +122,21 @@ def _columns(plain: Plain) -> list[pd.Series]:
     return [plain] if plain.ndim == 1 else [column for _, column in plain.items()]
 
 
+@functools.cache
+def operators_write_in_place() -> bool:
+    """Whether `+=` writes into a Series' memory, as it does before pandas 3."""
+    series = pd.Series([1.0])
+    cells = series.to_numpy()
+    series += 1.0
+    return bool(cells[0] == 2)
+
+
 def _in_place(op: Operator) -> Callable[[Table, object], Table]:
     def trace(self: Table, other: object) -> Table:
         if self.is_plain and not varies(other):
             getattr(operator, f"i{op.__name__.rstrip('_')}")(self.plain, unwrapped(other))
         else:
-            self.require_alone(range(len(_columns(self.plain))))
+            self.require_alone(range(len(_columns(self.plain))) if operators_write_in_place() else ())
             self.become(op(self, other))
         return self
 
@@ -230,6 +239,7 @@ class Table(Traced):
         marks = Marks(self.path)
         plain, twin = marks.split(self)
         before = twin.copy()
+        memory = [column.to_numpy() for column in _columns(self.plain)]
         try:
             plain_value, value_marks = marks.split(value)
         except Unlisted:
@@ -243,7 +253,10 @@ class Table(Traced):
         _require_floats(self.path, plain, self.shadow)
         was = before.reindex_like(twin) if twin.shape != before.shape else before
         changed = (np.asarray(was, object) != np.asarray(twin, object)).reshape(len(twin), -1).any(axis=0)
-        self.require_alone(np.flatnonzero(changed).tolist())
+        columns = _columns(self.plain)
+        # A column that was replaced, or copied before it was written, has changed nothing that others see.
+        kept = [any(np.may_share_memory(column.to_numpy(), old) for old in memory) for column in columns]
+        self.require_alone(np.flatnonzero(changed & kept).tolist())
 
     def require_alone(self, columns: Sequence[int]) -> None:
         """Lose the trail if these columns can be seen by another name, since that would not see their shadows.

@@ -59,6 +59,7 @@ OF_FILES = {
     "format",
     "file",
     "sheet",
+    "assume",
     "encoding",
     "decimal",
     "coordinates",

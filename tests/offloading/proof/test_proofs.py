@@ -175,7 +175,7 @@ PROVED_MECHANISMS = 10 if THOROUGH else 5  # each of these tests goes on until i
 
 @pytest.mark.slow
 def test_no_audit_finds_a_lie_against_a_mechanism_that_was_proved():
-    claim, verdicts = Claim.checked(2, None, None, 0, "linear"), []
+    claim, verdicts = Claim.checked(find_mechanism("vcg"), pairs=2), []
     for seed in range(200):
         spec, _ = write_mechanism(seed, hiding=seed % 3 == 2, fields=("d", "psi / 100", "menu.price[pair]"))
         verdicts.append(copm.prove(spec, pairs=2, time_limit_s=20).verdict)  # with a bound, no audit backs it
@@ -192,7 +192,7 @@ def test_no_audit_finds_a_lie_against_a_mechanism_that_was_proved():
 
 @pytest.mark.slow
 def test_no_audit_of_long_menus_contradicts_a_proof_for_any_length():
-    claim, proved = Claim.checked(None, None, None, 0, "linear"), 0
+    claim, proved = Claim.checked(find_mechanism("vcg")), 0
     for seed in range(200):
         spec, _ = write_mechanism(seed, hiding=seed % 5 == 4, fields=("d", "menu.price[pair]", "menu.price.max()"))
         mechanism = find_mechanism(spec)

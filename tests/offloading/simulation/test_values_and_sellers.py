@@ -133,7 +133,7 @@ def test_a_valuations_file_reaches_counterexamples_reruns_studies_and_the_optimu
     world = copm.load("case", {"valuation": DECAYING, "users.count": 8})
     one, two = (copm.compare(world, mechanisms=["vcg"], strategies=["value:2"], seeds=2, jobs=n) for n in (1, 2))
     pd.testing.assert_frame_equal(one.runs, two.runs)
-    assert (copm.optimum(world).shares.share_of_optimum <= 1).all() and "Its value is" in cli(
+    assert (copm.optimum(world).shares.share_of_optimum <= 1).all() and "It has a value of" in cli(
         "explain", *own, "--user", "n039"
     ).out
     example = tables["counterexamples"].query("lie == 'value'").iloc[0]

@@ -105,6 +105,9 @@ def traced_symbolically(function, all_tables=False):
     return ""
 
 
+NOT_FOLLOWED_IN_PLACE = [line for line in IN_PLACE.splitlines() if "> 2" in line or ".values" in line]
+
+
 @pytest.fixture(autouse=True)
 def quietly():
     with np.errstate(all="ignore"):
@@ -146,8 +149,8 @@ def test_each_listed_operation_on_tables_is_tried_above():
 @pytest.mark.parametrize("made", IN_PLACE.strip().splitlines())
 @pytest.mark.slow
 def test_aliases_see_an_operation_in_place_as_they_would(made, sign):
-    """Or else the trail is lost. Each agreeing tracer has been held to plain numbers on the way."""
-    lost = set()
+    """Each tracer is held to plain numbers, unless it stops following. It may stop only where that is expected."""
+    reasons = set()
     for other in {"/": ["2.0"], "@": ["np.eye(3)"]}.get(sign, ["a > 1"] if sign in "&|^" else ["2.0", "x"]):
         function = function_of(f"{made}; alias = b; b {sign}= {other}; b, alias, seen, b is alias")
         try:
@@ -155,8 +158,10 @@ def test_aliases_see_an_operation_in_place_as_they_would(made, sign):
                 function(point)
         except (TypeError, ValueError, ArithmeticError, NotImplementedError):
             continue
-        lost |= {traced_linearly(function, True), traced_symbolically(function, True), traced_linearly(function)}
-    assert "" in lost or sign not in "+-*/" or ">" in made or "values" in made or frames.SHARES_COLUMNS
+        reasons |= {traced_linearly(function, True), traced_symbolically(function, True), traced_linearly(function)}
+    shares_a_column = "DataFrame" in made and frames.operators_write_in_place()
+    if sign in ("+", "-", "*", "/") and made not in NOT_FOLLOWED_IN_PLACE and not shares_a_column:
+        assert "" in reasons
 
 
 def test_each_listed_operation_is_tried_above(monkeypatch):
