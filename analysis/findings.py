@@ -32,7 +32,7 @@ def findings(tables: Tables) -> dict[str, str]:
     """The page, and the table of every claim under every reading, by file name."""
     audited = tables["paper-audit"]["runs"]
     others = tables["paper"]["runs"].loc[lambda runs: ~runs["mechanism"].isin(audited["mechanism"])]
-    judged = claims.judge(pd.concat([audited, others]))
+    measure_outcome = claims.judge(pd.concat([audited, others]))
 
     def rows(study: str, table: str, measure: str, **where: object) -> pd.DataFrame:
         found = tables[study][table].query("measure == @measure")
@@ -60,8 +60,8 @@ def findings(tables: Tables) -> dict[str, str]:
         rows=rows,
         one=one,
         given=given,
-        claims=[list(own.itertuples()) for _, own in judged.groupby("claim", sort=False)],
-        readings=judged[claims.READING].drop_duplicates().to_numpy().tolist(),
+        claims=[list(own.itertuples()) for _, own in measure_outcome.groupby("claim", sort=False)],
+        readings=measure_outcome[claims.READING].drop_duplicates().to_numpy().tolist(),
         marks=MARKS,
         tuned=tuned(tables["rates"]["runs"]).rename(columns={RATE: "rate"}),
         proofs={name: [_verdict(copm.prove(name, **terms)) for terms in PROOFS] for name in shelf},
@@ -70,7 +70,7 @@ def findings(tables: Tables) -> dict[str, str]:
         gamma=GAMMA_PER_H,
         load=statistics.fmean(_server_load(seed) for seed in audited["seed"].unique().tolist()),
     )
-    return {"findings.md": page + "\n", "claims.csv": judged.to_csv(index=False, float_format="%.6g")}
+    return {"findings.md": page + "\n", "claims.csv": measure_outcome.to_csv(index=False, float_format="%.6g")}
 
 
 def _server_load(seed: int) -> float:

@@ -44,7 +44,7 @@ class Output:
             from copm_agents.api.commands import COMMANDS
 
             always = next(known.always for known in COMMANDS if known.name == command)
-            folders.require_room(self.folder, command, [results.REPORT, *always])
+            folders.require_free_folder(self.folder, command, [results.REPORT, *always])
             self._provenance = Provenance(command, scenario, options, name)
             if not isinstance(self._working_folder, contextlib.nullcontext):
                 self.folder = self.folder.absolute()

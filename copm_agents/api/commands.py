@@ -9,7 +9,7 @@ from typing import Any, Generic, NamedTuple, TypeVar
 from copm_agents.auctions.result import Auction
 from copm_agents.auctions.side_by_side import Auctions
 from copm_agents.classroom.explain.tables import Explanation
-from copm_agents.classroom.explain.words import blackboard
+from copm_agents.classroom.explain.words import explanation_page
 from copm_agents.offloading.audit.audit import Audit
 from copm_agents.offloading.optimum.optimum import Optimum
 from copm_agents.offloading.proof.claims import Proof
@@ -57,7 +57,7 @@ COMMANDS: list[Command[Any]] = [
     Command("auction", Auction, auction_page, folders.auction_files, ("auction.csv", "summary.csv")),
     Command("auction", Auctions, auctions_page, folders.auctions_files),
     Command("check", Checkup, checkup_page),
-    Command("explain", Explanation, blackboard),
+    Command("explain", Explanation, explanation_page),
 ]
 
 

@@ -9,7 +9,7 @@ from copm_agents.offloading.mechanisms import registry
 from copm_agents.offloading.optimum import optimum as hindsight
 from copm_agents.offloading.optimum.optimum import Optimum
 from copm_agents.offloading.scenario.loading import ScenarioLike, load_scenario
-from copm_agents.offloading.scenario.world import announced, build_world
+from copm_agents.offloading.scenario.world import build_world, emit_warnings
 from copm_agents.offloading.simulation.model import simulate
 from copm_agents.offloading.simulation.population import choose_mix, populate
 from copm_agents.offloading.simulation.results.runs import Run
@@ -19,7 +19,7 @@ from copm_agents.runtime.showing import notebook_progress
 from copm_agents.studies.auctions.plans import AuctionPlan, make_auction_plan
 from copm_agents.studies.offloading import plans
 from copm_agents.studies.offloading.scorecard import Scorecard, score_all
-from copm_agents.studies.study import Study, carry_out
+from copm_agents.studies.study import Study, run_plan
 
 
 @accepts_numpy
@@ -37,7 +37,7 @@ def run(
     mix = choose_mix(scenario.settings, strategy, liars)
     options = {"mechanism": found.spec, **population_options(strategy, mix)}
     with Output(out, "run", scenario, options) as output:
-        world = announced(build_world(scenario))
+        world = emit_warnings(build_world(scenario))
         return output.save(simulate(world, found, populate(world, mix)))
 
 
@@ -79,7 +79,7 @@ def optimum(
     specs = _specs(hindsight.MECHANISMS if mechanisms is None else mechanisms)
     found = {name: registry.find_mechanism(spec) for name, spec in distinct_names(specs).items()}
     with Output(out, "optimum", scenario, {"mechanisms": specs}) as output:
-        world = announced(build_world(scenario))
+        world = emit_warnings(build_world(scenario))
         return output.save(hindsight.compare_with_optimum(world, found, progress or notebook_progress("steps")))
 
 
@@ -114,7 +114,7 @@ def compare(
     chosen = given(mechanisms=mechanisms, strategies=strategies, liars=liars, seeds=seeds, warm_up_s=warm_up_s, by=by)
     values = {"scenario": scenario, "strategies": lies, "strategic": strategic, **chosen}
     plan = plans.make_plan(scenario.name, values, Source("compare"))
-    return carry_out_plan(plan, jobs, scheduler, out, progress)
+    return run_and_store_plan(plan, jobs, scheduler, out, progress)
 
 
 @accepts_numpy
@@ -154,10 +154,10 @@ def study(
         plan = make_auction_plan(name, values, source, settings, chosen)
     else:
         plan = plans.make_plan(name, values, source, allow_code, settings, chosen)
-    return carry_out_plan(plan, jobs, scheduler, out, progress)
+    return run_and_store_plan(plan, jobs, scheduler, out, progress)
 
 
-def carry_out_plan(
+def run_and_store_plan(
     plan: plans.Plan | AuctionPlan,
     jobs: int | None,
     scheduler: str | None,
@@ -167,6 +167,4 @@ def carry_out_plan(
 ) -> Study:
     scenario = plan.first_scenario if isinstance(plan, plans.Plan) else None
     with Output(out, "study", scenario, plan.options, plan.name) as output:
-        return output.save(
-            carry_out(plan, output.folder, jobs, scheduler, progress or notebook_progress("runs"), reuse)
-        )
+        return output.save(run_plan(plan, output.folder, jobs, scheduler, progress or notebook_progress("runs"), reuse))

@@ -9,11 +9,11 @@ import pandas as pd
 
 from copm_agents.api.arguments import PathLike, accepts_numpy, given
 from copm_agents.auctions.bidders import loading as bidder_module
-from copm_agents.auctions.mechanisms.registry import shelf_in_words
+from copm_agents.auctions.mechanisms.registry import describe_built_ins
 from copm_agents.errors import CopmError, listed
 from copm_agents.offloading import strategies as strategy_module
 from copm_agents.offloading.mechanisms import registry
-from copm_agents.offloading.mechanisms.shelf import SHELF
+from copm_agents.offloading.mechanisms.builtin import DEFINITIONS
 from copm_agents.offloading.scenario import loading
 from copm_agents.offloading.scenario.checkup import Checkup, check_world
 from copm_agents.offloading.scenario.loading import Scenario, ScenarioLike, load_scenario, read_scenario
@@ -72,7 +72,7 @@ def catalogue() -> pd.DataFrame:
     rows: list[tuple[str, str, str | None]] = []
     for name, found in (registry.BUILT_IN | registry.WITH_SLOTS).items():
         rule, source = found.paragraphs
-        defaults = [f"{p.name}={p.default}" for p in parameters.names(SHELF[name].definition, 2).values()]
+        defaults = [f"{p.name}={p.default}" for p in parameters.names(DEFINITIONS[name].definition, 2).values()]
         description = f"{rule} ({source.removesuffix('.')})"
         if defaults:
             description += f" Parameters: {listed(defaults)}."
@@ -83,6 +83,6 @@ def catalogue() -> pd.DataFrame:
         defaults = [f"{p.name}={p.default}" for p in parameters.names(agent.__init__, 2).values()]
         rows.append(("strategy", name, f"{agent.__doc__} Parameters: {listed(defaults)}."))
     rows += [("scenario", name, text) for name, text in loading.BUILT_IN.items()]
-    rows += [("auction", name, text) for name, text in shelf_in_words().items()]
+    rows += [("auction", name, text) for name, text in describe_built_ins().items()]
     rows += [("bidders", name, text) for name, text in bidder_module.BUILT_IN.items()]
     return pd.DataFrame(rows, columns=["kind", "name", "description"])

@@ -19,7 +19,7 @@ from copm_agents.runtime.showing import Shown
 from copm_agents.storage import folders, records, results
 from copm_agents.storage.comparison import differences
 from copm_agents.studies.auctions.plans import AuctionPlan, make_auction_plan
-from copm_agents.studies.offloading.plans import Cell, Plan, make_plan
+from copm_agents.studies.offloading.plans import Plan, ScenarioCell, make_plan
 
 NEVER_RECORDED = {"scenario", "out", "progress", "jobs"}
 
@@ -44,7 +44,7 @@ def rerun(
     result: Shown
     if recorded.command == "study":
         plan = _plan_of(recorded, Source(str(folder / folders.RECORD), folder, allow_code), settings)
-        result = experiments.carry_out_plan(plan, None, None, out, progress, reuse=False)
+        result = experiments.run_and_store_plan(plan, None, None, out, progress, reuse=False)
     else:
         if settings and not recorded.scenario and "bidders" not in recorded.options:
             raise CopmError(f"{folder}: copm {recorded.command} has no settings to change; leave out --set")
@@ -79,7 +79,7 @@ def _table_names(record: Mapping[str, Any]) -> list[str]:
 def _plan_of(recorded: records.Recorded, source: Source, settings: Mapping[str, object] | None) -> Plan | AuctionPlan:
     options = dict(recorded.options)
     if cells := options.pop("cells", None):
-        return make_plan(recorded.name, options, source, cells=[Cell.of(*cell) for cell in cells])
+        return make_plan(recorded.name, options, source, cells=[ScenarioCell.of(*cell) for cell in cells])
     if not isinstance(options.get("bidders"), dict):
         raise records.damaged(source.folder)
     return make_auction_plan(recorded.name, options, source, settings)

@@ -12,14 +12,14 @@ from copm_agents.auctions.bidders.private import checked_terms
 from copm_agents.auctions.market.own_utility import find_utility
 from copm_agents.auctions.mechanisms.registry import find_rule, find_rules, require_fitting
 from copm_agents.auctions.proof.grid import GridProver, require_a_feasible_grid
-from copm_agents.auctions.repair import Repaired, seen_through
+from copm_agents.auctions.repair import Repaired, unwrap_repaired
 from copm_agents.auctions.result import Auction, Call, Sampling, audit_auction
 from copm_agents.auctions.side_by_side import Auctions
 from copm_agents.offloading.audit.audit import Audit, Questions, audit_world
 from copm_agents.offloading.mechanisms import registry
 from copm_agents.offloading.proof.claims import ANY, Claim, Proof
 from copm_agents.offloading.scenario.loading import ScenarioLike, load_scenario
-from copm_agents.offloading.scenario.world import announced, build_world, read_world
+from copm_agents.offloading.scenario.world import build_world, emit_warnings, read_world
 from copm_agents.offloading.simulation.population import choose_mix, populate
 from copm_agents.plugins.plugin import loading_within
 from copm_agents.runtime.parallel import Progress
@@ -57,7 +57,7 @@ def audit(
     questions = Questions((lies,) if isinstance(lies, str) else tuple(lies), bool(replay), sample, harm, futures)
     options = {"mechanism": found.spec, **population_options(strategy, mix), **questions._asdict(), "replay": replay}
     with Output(out, "audit", scenario, options) as output:
-        world = announced(build_world(scenario))
+        world = emit_warnings(build_world(scenario))
         if replay is None:
             questions = questions._replace(replay=not world.quotes_hold)
         progress = progress or notebook_progress("users")
@@ -143,7 +143,7 @@ def auction(
     sampling = Sampling.checked(audit, sample, draws, seed)
     verdict.require_time_limit(time_limit_s)
     with loading_within(time_limit_s):
-        rules = [seen_through(rule, repair, bool(table.grid)).ready() for rule in find_rules(mechanism)]
+        rules = [unwrap_repaired(rule, repair, bool(table.grid)).ready() for rule in find_rules(mechanism)]
     for rule in rules:
         require_fitting(rule, table)
     if prove and table.grid:

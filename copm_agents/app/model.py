@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from copm_agents.app.watch import Watch, WatchedModel
+from copm_agents.app.watch import RunMonitor, WatchedModel
 from copm_agents.errors import CopmError, excerpt, listed
 from copm_agents.offloading.lies.prospect import Prospect, Trial
 from copm_agents.offloading.lies.spelling import spelled_lie
@@ -64,10 +64,10 @@ class Setup:
         )
 
     def checked_seed(self) -> int:
-        typed = self.seed.strip()
-        if not (typed.isdecimal() and len(typed) <= 18):
+        written = self.seed.strip()
+        if not (written.isdecimal() and len(written) <= 18):
             raise CopmError(f"the seed is {excerpt(self.seed)}; give a whole number of up to 18 digits, such as 7")
-        return int(typed)
+        return int(written)
 
 
 def cannot_run(error: CopmError) -> str:
@@ -94,7 +94,7 @@ class LiveRun:
         self.watches = [model.watch for model in self.models]
 
     def _watched(self, mechanism: Mechanism, population: Population) -> WatchedModel:
-        watch = Watch(mechanism.name)
+        watch = RunMonitor(mechanism.name)
         model = WatchedModel.of(self.world, mechanism, population, watch.observe)
         model.watch = watch
         model.is_watched = True
@@ -109,7 +109,7 @@ class LiveRun:
             for model in self.models if self.running else ():
                 model.step()
                 if not model.running:
-                    model.watch.note_late_gains()
+                    model.watch.record_deferred_gains()
         except CopmError as error:
             self.problem = cannot_run(error)
 

@@ -15,7 +15,7 @@ from copm_agents.app.model import IMITATE, STRATEGIES, LiveRun, Setup, cannot_ru
 from copm_agents.errors import CopmError, missing_extra
 from copm_agents.offloading.mechanisms.registry import WITH_SLOTS, MechanismSpec, with_built_in
 from copm_agents.offloading.scenario.loading import ScenarioLike, load_scenario
-from copm_agents.offloading.scenario.world import announced, build_world
+from copm_agents.offloading.scenario.world import build_world, emit_warnings
 from copm_agents.offloading.simulation.strategy import StrategySpec, find_strategy
 from copm_agents.plugins.plugin import distinct_names
 
@@ -47,7 +47,7 @@ def page(
     choices |= {name: mechanism for name, mechanism in WITH_SLOTS.items() if name not in choices}
     given = [*_as_list(strategies), *(spec for spec in loaded.settings.strategies if spec not in STRATEGIES)]
     lies = distinct_names([*(find_strategy(spec).spec for spec in given), *STRATEGIES])
-    users = len(announced(build_world(loaded)).users)
+    users = len(emit_warnings(build_world(loaded)).users)
     first = Setup(loaded, choices, lies, next(iter(choices)), next(iter(lies)), seed=str(loaded.settings.seed))
     if IMITATE in loaded.settings.strategies and not given:
         first = replace(first, strategy=IMITATE, liars=0.25)
@@ -125,12 +125,12 @@ def Seed(first: str, change: Callable[[str], None]) -> None:
     """
     text, set_text = solara.use_state(first)
 
-    def typed(new: str) -> None:
+    def on_edit(new: str) -> None:
         set_text(new)
         if new.strip():  # an empty box is on its way to another seed
             change(new)
 
-    solara.InputText("Seed", text, typed, continuous_update=True)
+    solara.InputText("Seed", text, on_edit, continuous_update=True)
 
 
 @solara.component
@@ -194,8 +194,8 @@ def Figures(model: LiveRun, steps: int) -> None:
     if model.problem:
         solara.Error(model.problem)
     with solara.Row(gap="0", style=WRAPPING | {"align-items": "flex-end", "margin-top": "8px"}):
-        own, other = model.watches
-        lines = f"The gain from lying, the revenue and a share over time, under {own.name} and {other.name}."
+        first, other = model.watches
+        lines = f"The gain from lying, the revenue and a share over time, under {first.name} and {other.name}."
         _panel(other.verdict, figures.over_time(model), lines)
         _panel(model.last_decision, figures.network(model), "A map of the cloudlets, with their loads and their users.")
 

@@ -26,7 +26,7 @@ class Moment(NamedTuple):
     share_false: float
 
 
-class Watch:
+class RunMonitor:
     """Notes each task of one model once it has been decided on. `present` are the tasks at work just after the last."""
 
     def __init__(self, name: str) -> None:
@@ -52,7 +52,7 @@ class Watch:
             self.last = active, self._undecided.pop(active)
             self._decided += 1
             self._served += bool(active.ticket)
-            self._may_lie += bool(active.task.follows or active.task.typed)
+            self._may_lie += bool(active.task.follows or active.task.from_table)
             self._were_false.append(active.is_false)
             if not active.ticket:
                 self.refused.append(active.task)
@@ -64,7 +64,7 @@ class Watch:
             shares = self._served / self._decided, sum(self._were_false) / len(self._were_false)
             self.moments.append(Moment(model.now_s, self._gain, model.revenue, *shares))
 
-    def note_late_gains(self) -> None:
+    def record_deferred_gains(self) -> None:
         if self.moments:
             self.moments.append(self.moments[-1]._replace(gain=sum(active.gain for active in self.liars.values())))
 
@@ -95,7 +95,7 @@ class Watch:
 
 
 class WatchedModel(Model):
-    watch: Watch
+    watch: RunMonitor
 
     def settle(self) -> None:
         super().settle()

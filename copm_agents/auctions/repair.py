@@ -11,11 +11,11 @@ import pandas as pd
 
 from copm_agents.auctions.bidders.sides import with_plain_sides
 from copm_agents.auctions.bidders.table import Bidders, ids_of
-from copm_agents.auctions.lies.curve import Curve
+from copm_agents.auctions.lies.curve import AllocationCurve
 from copm_agents.auctions.lies.view import BidderView
 from copm_agents.auctions.market.deals import Deal
 from copm_agents.auctions.mechanisms.generators import may_draw
-from copm_agents.auctions.mechanisms.rule import Chance, Rule
+from copm_agents.auctions.mechanisms.rule import Randomness, Rule
 from copm_agents.errors import CopmError
 from copm_agents.plugins.plugin import Code
 from copm_agents.plugins.reach import module_of
@@ -41,7 +41,7 @@ class Repaired:
                 value is random or module_of(value) == "random" for _, value in rule.reach.objects.values()
             )
             seed = int((random.random() if uses_pythons else np.random.random()) * 2**32)
-            rule = rule.with_chance(Chance([seed], is_mixed=True))
+            rule = rule.with_randomness(Randomness([seed], is_mixed=True))
         places = [f"row {row + 1}" for row in range(len(bids))]
         public = with_plain_sides(bidders.reset_index(drop=True), places)
         table = dataclasses.replace(Bidders.of(bids), public=public, ids=ids_of(public))
@@ -55,8 +55,10 @@ class ChargedView(BidderView):
     def plain(self, report: Numbers) -> Outcome[float]:
         table = self.bidders.with_values(self.bids(report))
         deals = self.rule.deals(table.values, table)
-        own = [charge(Curve(BidderView(self.rule, table, [row])).fill(0), deals[row]) for row in self.rows]
-        return Outcome(None, tuple(deal.allocation for deal in own), tuple(deal.payment for deal in own))
+        charges = [
+            charge(AllocationCurve(BidderView(self.rule, table, [row])).fill(0), deals[row]) for row in self.rows
+        ]
+        return Outcome(None, tuple(deal.allocation for deal in charges), tuple(deal.payment for deal in charges))
 
 
 def charged_deals(rule: Rule, bidders: Bidders, bids: list[float]) -> list[Deal]:
@@ -65,12 +67,12 @@ def charged_deals(rule: Rule, bidders: Bidders, bids: list[float]) -> list[Deal]
     if not rule.repaired:
         return deals
     as_bid = bidders.with_values(bids)
-    curves = (Curve(BidderView(rule, as_bid, [row])).fill(LEAST_CHECKS) for row in range(len(bidders)))
+    curves = (AllocationCurve(BidderView(rule, as_bid, [row])).fill(LEAST_CHECKS) for row in range(len(bidders)))
     payments = (charge(curve, deal).payment for curve, deal in zip(curves, deals, strict=True))
     return list(map(bidders.deal, range(len(bidders)), bids, (deal.allocation for deal in deals), payments))
 
 
-def charge(curve: Curve, deal: Deal) -> Deal:
+def charge(curve: AllocationCurve, deal: Deal) -> Deal:
     """The deal with the payment that its rule really asks."""
     view = curve.view
     if not view.rule.repaired:
@@ -91,7 +93,7 @@ def require_quasi_linear(rule: Rule, bidders: Bidders) -> None:
         )
 
 
-def seen_through(rule: Rule, repair: bool, on_a_grid: bool = False) -> Rule:
+def unwrap_repaired(rule: Rule, repair: bool, on_a_grid: bool = False) -> Rule:
     """The rule to audit and prove. For a `Repaired` that is its allocation, since the tracer cannot trace itself.
 
     On a grid nothing is traced, so there it is called as its user would call it.

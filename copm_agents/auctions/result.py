@@ -16,7 +16,7 @@ from copm_agents.auctions.audit import tables
 from copm_agents.auctions.audit.audit import LIGHT, THOROUGH, TableAudit, audit_table
 from copm_agents.auctions.bidders.private import Liar, Terms
 from copm_agents.auctions.bidders.table import Bidders
-from copm_agents.auctions.mechanisms.rule import Chance, Rule
+from copm_agents.auctions.mechanisms.rule import Randomness, Rule
 from copm_agents.auctions.proof.claims import AuctionProof
 from copm_agents.auctions.repair import require_quasi_linear
 from copm_agents.errors import CopmError, counted, excerpt
@@ -185,9 +185,9 @@ def audit_auction(
     own_revenue = math.nan
     try:
         with time_limit(time_limit_s):
-            seeded = rule.with_chance(Chance([0]))
+            seeded = rule.with_randomness(Randomness([0]))
             seeded.answer(bidders.values, bidders)  # the one call that may print
-            rule = rule.with_chance(Chance()) if seeded.drew else rule
+            rule = rule.with_randomness(Randomness()) if seeded.drew else rule
             for audited in _audits(rule, bidders, terms, sampling, jobs, progress):
                 rows.append(tables.draw_row(audited.draw, audited.audit))
                 doubts = doubts.plus(*audited.audit.doubts)
@@ -219,7 +219,7 @@ def _single_draws(audit: TableAudit, time_limit_s: float) -> SingleDraws:
     tried = 0
     with contextlib.suppress(OutOfTime, PluginError), time_limit(time_limit_s):
         for seed in SINGLE_SEEDS:
-            single = audit_table(audit.rule.with_chance(Chance([seed])), audit.bidders, audit.terms, liars)
+            single = audit_table(audit.rule.with_randomness(Randomness([seed])), audit.bidders, audit.terms, liars)
             if single.max_regret > WORTH_TELLING:
                 return SingleDraws(tried + 1, single)
             if single.late:
@@ -269,11 +269,11 @@ def _own_revenue(audit: TableAudit) -> float:
     bidders = audit.bidders
     if not audit.rule.repaired:
         return math.nan
-    own = copy.copy(audit.rule)
-    own.repaired = False
+    twin = copy.copy(audit.rule)
+    twin.repaired = False
     try:
         with quietly():
-            return sum(deal.payment for deal in own.deals(bidders.values, bidders))
+            return sum(deal.payment for deal in twin.deals(bidders.values, bidders))
     except CopmError:
         return math.nan
 

@@ -39,7 +39,7 @@ class Bidder(NamedTuple):
     public: dict[str, object]
 
 
-Formula: TypeAlias = Callable[[float, float, float], float]  # from a value, the bidder's chance and an amount to a bid
+Formula: TypeAlias = Callable[[float, float, float], float]  # from a value, a random number and an amount to a bid
 
 # One that has no formula looks at the auction.
 BUILT_IN: dict[str, BuiltIn[Formula | None]] = {
@@ -60,7 +60,7 @@ class Said(NamedTuple):
 
 
 class BidStrategy(NamedTuple):
-    """A way to bid. `play` gives the bid of a row, from the table and that row's chance."""
+    """A way to bid. `play` gives the bid of a row, from the table and that row's random number."""
 
     spec: str | Plugin
     play: Callable[[Bidders, int, float], float] | None

@@ -78,7 +78,7 @@ def worst_table(
     """
     tables: list[Table] = [{str(name): cells.tolist() for name, cells in table.items()} for table in drawn]
     found = [Worst(share, table) for table in tables if not math.isnan(share := share_on(table))]
-    found.sort(key=lambda own: own.share)
+    found.sort(key=lambda case: case.share)
     if not found:
         return Worst(math.nan, tables[0])
     if not choices:
@@ -88,7 +88,7 @@ def worst_table(
     try:
         with time_limit(SEARCHING_SHARE * seconds_left()):
             for step in _steps(share_on, found, choices, rng):
-                worst = min(worst, step, key=lambda own: own.share)
+                worst = min(worst, step, key=lambda case: case.share)
     except OutOfTime:
         return _rounded(share_on, worst, choices)._replace(is_cut_short=True)
     return _rounded(share_on, worst, choices)
@@ -110,12 +110,12 @@ def _steps(
                 return share_on(_padded(drawn[0].table, few, place))
 
             extremes = ({name: column.extremes(rows, rng) for name, column in choices.items()} for _ in range(EXTREMES))
-            start = min((Worst(_or_inf(share_of_few(few)), few) for few in extremes), key=lambda own: own.share)
+            start = min((Worst(_or_inf(share_of_few(few)), few) for few in extremes), key=lambda case: case.share)
             for step in itertools.chain([start], _descent(share_of_few, start, choices, rng)):
                 last = Worst(step.share, _padded(drawn[0].table, step.table, place))
                 yield last
             padded.append(last)
-    for start in sorted([*padded, *drawn[:STARTS]], key=lambda own: own.share)[:STARTS]:
+    for start in sorted([*padded, *drawn[:STARTS]], key=lambda case: case.share)[:STARTS]:
         yield from _descent(share_on, start, choices, rng)
 
 

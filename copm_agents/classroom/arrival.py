@@ -24,7 +24,7 @@ from copm_agents.plugins.plugin import PluginError
 from copm_agents.report.words import NOTHING, money, number, percent
 
 
-class Slowed(NamedTuple):
+class DelayedUser(NamedTuple):
     """One user's time from its arrival to its end, by the latency formula, without the newcomer and with it."""
 
     id: str
@@ -41,7 +41,7 @@ class BillLine(NamedTuple):
     worth: float
 
 
-class Outlook(NamedTuple):
+class DecisionText(NamedTuple):
     """A decision in words. For a random one, the latency and the payment are expectations."""
 
     where: str
@@ -104,14 +104,14 @@ class Scene:
                 lines.append(BillLine("its false rates", resource, cloudlet.name, 0.0, markup))
         return lines
 
-    def slowed(self, pair: int) -> list[Slowed]:
+    def slowed(self, pair: int) -> list[DelayedUser]:
         """The bill by user. The worths add up to the price, if that is for delay alone."""
         ids = self.world.users["id"].array
         hop_s = self.world.network.hop_s
         bill = self.bill(pair)
         on_ap = Counter(ap for _, ap, _ in self.present)
         on_server = Counter(server for _, _, server in self.present)
-        found: dict[str, Slowed] = {}
+        found: dict[str, DelayedUser] = {}
         for task, ap, server in self.present:
             name = ids[task.row]
             if lines := [line for line in bill if line.id == name]:
@@ -120,20 +120,20 @@ class Scene:
                 without_s = formulas.latency_s(upload_s, hop_s.item(ap.node, server.node), compute_s)
                 delay_s = sum(line.delay_s for line in lines)
                 worth = sum(line.worth for line in lines)
-                found[name] = Slowed(name, without_s, without_s + delay_s, worth)
+                found[name] = DelayedUser(name, without_s, without_s + delay_s, worth)
         return list(found.values())
 
-    def outlook(self, decision: Decision) -> Outlook:
+    def outlook(self, decision: Decision) -> DecisionText:
         lottery = as_lottery(decision)
         served = lottery.odds.sum()
         if not served:
-            return Outlook("the cloud", NOTHING, money(0))
+            return DecisionText("the cloud", NOTHING, money(0))
         pairs = lottery.pairs
         where = self.pair_name(pairs[0]) if len(pairs) == 1 else f"one of {counted(len(pairs), 'pair')}"
         if served < 0.9999:
             where += f", with odds of {percent(served)}"
         latency_s = lottery.odds @ self.menu.latency_s[lottery.pairs] / served
-        return Outlook(where, f"{number(latency_s)} s", money(float(lottery.odds @ lottery.payments)))
+        return DecisionText(where, f"{number(latency_s)} s", money(float(lottery.odds @ lottery.payments)))
 
 
 def capture(world: World, mechanism: Mechanism, rows: Collection[int]) -> list[Scene]:
@@ -188,7 +188,7 @@ def keeps_deadlines(prospect: Prospect) -> bool:
         return True
 
 
-def why_the_cloud(decision: Decision) -> str:
+def explain_refusal(decision: Decision) -> str:
     """A sentence on why this user is turned away, or "" if it is not or no reason is known."""
     if not isinstance(decision, Cloud) or decision == Cloud():
         return ""

@@ -1,4 +1,4 @@
-"""The small cases that the lesson and the game are explained by. The engine and the auction shelf work them out."""
+"""The small cases that the lesson and the game are explained by. The engine and the built-in auctions work them out."""
 
 import functools
 

@@ -37,10 +37,10 @@ def scorecard(
 
     loaded = copm.load(scenario, opt.changes(sets, seed), allow_code=allow_code)
     folder = opt.folder(out, "scorecard", loaded.name)
-    own = opt.names(mechanism)
+    named = opt.names(mechanism)
     with progress_shown("mechanism") as progress:
         result = copm.scorecard(
-            loaded, mechanisms=own, shelf=shelf, seeds=seeds, sample=sample, jobs=jobs, out=folder, progress=progress
+            loaded, mechanisms=named, shelf=shelf, seeds=seeds, sample=sample, jobs=jobs, out=folder, progress=progress
         )
     show_result(result, folder)
 

@@ -15,8 +15,8 @@ from typer.core import TyperCommand, TyperGroup
 
 from copm_agents.cli import experiments, files, teaching, verifying
 from copm_agents.cli.options import SEVERAL, warn_of_repeat
-from copm_agents.cli.results import Verdict
-from copm_agents.cli.streams import forgiving_streams
+from copm_agents.cli.results import CheckStatus
+from copm_agents.cli.streams import safe_streams
 from copm_agents.errors import CopmError, InputWarning
 from copm_agents.runtime.ctrl_c import end_on_sigterm_as_on_ctrl_c, interrupted_status
 from copm_agents.runtime.parallel import collect_garbage_seldom
@@ -71,12 +71,12 @@ class GroupedHelp(TyperGroup):
                 formatter.write_dl([(name.ljust(9), summary) for name, summary in rows])
 
 
-class CarefulCommand(TyperCommand):
+class StrictCommand(TyperCommand):
     """Drops no repeated option in silence. A verdict could then be about something else, so there it is refused."""
 
     def parse_args(self, ctx: "Context", args: list[str]) -> list[str]:
         _, _, order = self.make_parser(ctx).parse_args(list(args))
-        for option in dict.fromkeys(own for own in order if order.count(own) > 1 and not own.multiple):
+        for option in dict.fromkeys(name for name in order if order.count(name) > 1 and not name.multiple):
             values = list(dict.fromkeys(_values_of(option.opts[0], args)))
             if len(values) < 2 or getattr(option, "is_flag", False):
                 continue
@@ -104,7 +104,7 @@ app = typer.Typer(
 )
 for group in GROUPS.values():
     for name, function in group.items():
-        app.command(name, cls=CarefulCommand)(function)
+        app.command(name, cls=StrictCommand)(function)
 
 
 def program() -> None:
@@ -121,7 +121,7 @@ def program() -> None:
 
 
 def main(arguments: list[str] | None = None) -> None:
-    with forgiving_streams() as output:
+    with safe_streams() as output:
         status = _status_of(lambda: app(arguments, prog_name="copm"))
         output.flush()
         if output.failure:
@@ -134,7 +134,7 @@ def _status_of(command: Callable[[], int | None]) -> int | None:
     try:
         with warnings.catch_warnings(action="ignore", category=InputWarning):  # a report lists them itself
             return command()
-    except Verdict as verdict:
+    except CheckStatus as verdict:
         return verdict.status
     except SystemExit as stop:  # by which typer ends, also when all is well
         if stop.code == 1 or isinstance(stop.code, str):  # which would pass for a lie that was found

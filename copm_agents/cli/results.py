@@ -7,7 +7,7 @@ from copm_agents.errors import CopmError
 from copm_agents.storage.default import DefaultPath
 
 
-class Verdict(BaseException):
+class CheckStatus(BaseException):
     """Ends a command with this exit status. It is the only way to a status of 1, which says that a lie was found."""
 
     def __init__(self, status: int) -> None:

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from typing import TextIO, cast
 
 
-class Forgiving:
+class SafeStream:
     """A stream that drops what it cannot write. `failure` is why, unless its reader merely left, as `head` does."""
 
     def __init__(self, stream: TextIO) -> None:
@@ -41,8 +41,8 @@ class Forgiving:
 
 
 @contextlib.contextmanager
-def forgiving_streams() -> Iterator[Forgiving]:
+def safe_streams() -> Iterator[SafeStream]:
     """Streams that outlast a full disk or a closed pipe. Yields the standard output."""
-    output, errors = (Forgiving(stream or io.StringIO()) for stream in (sys.stdout, sys.stderr))
+    output, errors = (SafeStream(stream or io.StringIO()) for stream in (sys.stdout, sys.stderr))
     with contextlib.redirect_stdout(cast(TextIO, output)), contextlib.redirect_stderr(cast(TextIO, errors)):
         yield output

@@ -73,12 +73,12 @@ def explain(
     allow_code: opt.AllowCode = False,
 ) -> None:
     """Show one decision, and its price as a bill."""
-    from copm_agents.classroom.explain.words import blackboard
+    from copm_agents.classroom.explain.words import explanation_page
     from copm_agents.cli.printing import show_page, warnings_shown
 
     with warnings_shown():
         show_page(
-            blackboard(
+            explanation_page(
                 copm.explain(copm.load(scenario, opt.changes(sets, seed), allow_code=allow_code), user, mechanism)
             )
         )

@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Argument, Option
 
 import copm_agents as copm
-from copm_agents.auctions.bidders.typed import private_as_typed, range_as_typed
+from copm_agents.auctions.bidders.option_syntax import parse_private, parse_range
 from copm_agents.cli import options as opt
-from copm_agents.cli.results import Verdict, show_result
+from copm_agents.cli.results import CheckStatus, show_result
 from copm_agents.errors import CopmError
 from copm_agents.runtime.shell import command_line
 from copm_agents.verifier.verdict import EXIT_STATUS, REFUTED, UNKNOWN, require_tolerance
@@ -100,15 +100,15 @@ def audit(
             ]
             for line in left_out(result, command_line(again), command_line(proof)):
                 say(f"  {line}")
-        raise Verdict(0 if passed else FAILED)
+        raise CheckStatus(0 if passed else FAILED)
 
 
 def _point_to_auctions(mechanism: str, scenario: str | None) -> None:
     """Refuse a built-in auction or table of bidders, with the command that takes it."""
     from copm_agents.auctions.bidders.loading import BUILT_IN as TABLES
-    from copm_agents.auctions.mechanisms.shelf import SHELF
+    from copm_agents.auctions.mechanisms.builtin import DEFINITIONS
 
-    is_an_auction = mechanism.partition(":")[0].lower() in SHELF
+    is_an_auction = mechanism.partition(":")[0].lower() in DEFINITIONS
     table = scenario if scenario in TABLES and not Path(scenario).exists() else None
     if not is_an_auction and not table:
         return
@@ -160,7 +160,7 @@ def prove(
             progress=progress,
         )
     show_result(result, folder)
-    raise Verdict(EXIT_STATUS[result.verdict])
+    raise CheckStatus(EXIT_STATUS[result.verdict])
 
 
 def auction(
@@ -212,9 +212,9 @@ def auction(
             bidders,
             mechanism,
             settings=opt.changes(sets, None),
-            bids=range_as_typed(bids),
+            bids=parse_range(bids),
             owner=owner,
-            private=private_as_typed(private or None),
+            private=parse_private(private or None),
             coalitions=coalitions,
             budget=budget,
             utility=utility,
@@ -232,13 +232,13 @@ def auction(
     show_result(result, folder)
     each = result.each if isinstance(result, copm.Auctions) else {"": result}
     statuses = []
-    for name, own in each.items():
+    for name, audited in each.items():
         if check:
-            status, sentence = _auction_check(own, tolerance)
+            status, sentence = _auction_check(audited, tolerance)
             say(f"{name}: {sentence}" if name else sentence, "bold")
             statuses.append(status)
-        statuses.append(_auction_status(own))
-    raise Verdict(FAILED if FAILED in statuses else max(statuses))
+        statuses.append(_auction_status(audited))
+    raise CheckStatus(FAILED if FAILED in statuses else max(statuses))
 
 
 def _auction_check(result: "Auction", tolerance: float) -> tuple[int, str]:

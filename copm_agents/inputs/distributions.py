@@ -10,13 +10,13 @@ from pydantic import Field, model_serializer, model_validator
 
 from copm_agents.arrays import Floats
 from copm_agents.inputs.columns import fields
-from copm_agents.inputs.toml import Section
+from copm_agents.inputs.toml import SettingsSection
 
 RANDOM_KINDS = ("uniform", "integers", "choice", "normal", "exponential", "lognormal")
 KINDS = ("constant", *RANDOM_KINDS)
 
 
-class Distribution(Section):
+class Distribution(SettingsSection):
     """Exactly one of the kinds. Draws are clipped to `min` and `max`."""
 
     constant: float | None = None

@@ -6,7 +6,7 @@ from pydantic import Field, field_validator, model_validator
 
 from copm_agents.errors import suggestion
 from copm_agents.inputs.columns import fields
-from copm_agents.inputs.toml import Section
+from copm_agents.inputs.toml import SettingsSection
 
 # Each question that a file can leave open, with the readings that `assume` can choose.
 READINGS = {
@@ -27,7 +27,7 @@ READINGS = {
 }
 
 
-class Mapped(Section):
+class Mapped(SettingsSection):
     """One of our columns, taken from the file's column `from`, by name or by number, and multiplied by `scale`.
 
     With no scale, its header's unit counts, if that names one.
@@ -52,7 +52,7 @@ class Mapped(Section):
         return value
 
 
-class TableOptions(Section):
+class TableOptions(SettingsSection):
     file: str | None = None
     sheet: str | None = None
     encoding: str | None = None

@@ -153,8 +153,8 @@ def _gather(headers: list[str], header_row: list[str], body: Iterator[Row], tabl
         count += len(batch)
         limits.enforce(count, MOST_ROWS[table], table, label, TOO_BIG)
         cells = [row if len(row) == width else _fitted(number, row, width, label) for number, row in batch]
-        for own, column in zip(blocks, np.array(cells, TEXT).reshape(-1, width).T, strict=True):
-            own.append(np.strings.strip(column, PADDING))
+        for parts, column in zip(blocks, np.array(cells, TEXT).reshape(-1, width).T, strict=True):
+            parts.append(np.strings.strip(column, PADDING))
         places.append(np.array([number for number, _ in batch], np.int64))
     columns = [np.concatenate(blocks.pop(0)) for _ in headers]
     return Sheet(label, headers, columns, np.concatenate(places))

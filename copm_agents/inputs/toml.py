@@ -22,13 +22,13 @@ Count = Annotated[int, Field(ge=1)]
 Seed = Annotated[int, Field(ge=0, lt=2**63)]
 
 
-class Section(BaseModel):
+class SettingsSection(BaseModel):
     """A table of a settings file. Unknown keys are refused."""
 
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, validate_default=True, defer_build=True)
 
 
-Checked = TypeVar("Checked", bound=Section)
+Checked = TypeVar("Checked", bound=SettingsSection)
 
 
 def read_toml(path: Path, what: str) -> dict[str, object]:
@@ -98,7 +98,7 @@ def to_the_top(key: str) -> str:
     return f"a key belongs to the [table] above it, so move {key} to the top of the file, before the first table"
 
 
-def _where_it_belongs(kind: type[Section], path: tuple[int | str, ...]) -> str:
+def _where_it_belongs(kind: type[SettingsSection], path: tuple[int | str, ...]) -> str:
     """The remedy for an unknown key, which may be right in another place."""
     name = str(path[-1])
     at_the_top = _keys_at(kind, ())
@@ -110,7 +110,7 @@ def _where_it_belongs(kind: type[Section], path: tuple[int | str, ...]) -> str:
     return suggestion(name, _keys_at(kind, path[:-1]))
 
 
-def _has_keys(kind: type[Section], name: int | str) -> bool:
+def _has_keys(kind: type[SettingsSection], name: int | str) -> bool:
     """Whether this key is a table with fixed keys of its own."""
     return _keys_at(kind, (name,)) != _keys_at(kind, ())
 

@@ -27,7 +27,7 @@ SHARED = (*GENERATORS, enum.EnumType, io.IOBase, types.CodeType)  # code keeps i
 TRACKING_ID = 4  # its place among the arguments from which cloudpickle makes a class
 
 
-class Pristine:
+class PristineCopy:
     def __init__(self, function: Any) -> None:
         reach = Reach(function)
         self._shared: list[object] = []

@@ -35,8 +35,8 @@ def names(target: Callable[..., object], fixed: int) -> dict[str, inspect.Parame
         found = list(inspect.signature(target).parameters.values())
     except (TypeError, ValueError):
         return {}
-    own = found if inspect.isclass(target) else found[fixed:]
-    return {p.name: p for p in own if p.kind is not p.VAR_POSITIONAL}
+    free = found if inspect.isclass(target) else found[fixed:]
+    return {p.name: p for p in free if p.kind is not p.VAR_POSITIONAL}
 
 
 def bind(target: Any, text: str, fixed: int, what: str) -> Any:

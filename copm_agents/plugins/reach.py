@@ -254,8 +254,8 @@ def _contents(value: object) -> Iterator[object]:
             yield getattr(value, "pyfunc", None) or getattr(value, "py_func", None)
         elif frozen := getattr(value, "__dict__", {}).get("dist"):  # one of scipy's distributions, with its parameters
             yield frozen
-        elif (own := getattr(value, "__dict__", {}).get("_random_state")) not in (None, np.random.mtrand._rand):
-            yield own  # the generator of one of scipy's distributions
+        elif (state := getattr(value, "__dict__", {}).get("_random_state")) not in (None, np.random.mtrand._rand):
+            yield state  # the generator of one of scipy's distributions
         elif type(value).__name__ == "ndarray":
             yield from value.flat[:100].tolist()  # type: ignore[attr-defined]
 

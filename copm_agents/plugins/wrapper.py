@@ -10,7 +10,7 @@ import numpy as np
 
 from copm_agents import limits
 from copm_agents.errors import excerpt
-from copm_agents.plugins.copies import Pristine
+from copm_agents.plugins.copies import PristineCopy
 from copm_agents.plugins.plugin import Code, Plugin, PluginError, pack
 from copm_agents.plugins.reach import Reach
 from copm_agents.runtime.time_limit import OutOfTime, limited
@@ -43,9 +43,9 @@ class UserCode:
         return Reach(self.function)
 
     @functools.cached_property
-    def pristine(self) -> Pristine:
+    def pristine(self) -> PristineCopy:
         """The code as it is now. An audit or a proof asks for this before its first call."""
-        return Pristine(self.function)
+        return PristineCopy(self.function)
 
     def describe_subject(self, subject: Any) -> str:
         return str(subject)

@@ -138,9 +138,9 @@ def counterexample_files(example: Counterexample, folder: str) -> Files:
         files |= {path: valuation} if valuation.path else {}
         settings["valuation"] = f"{path}:{valuation.spelling}"
     advice = counterexample_page.saving_advice(example)
-    typed = "\n".join(f"    {command}" for command in counterexample_page.commands(example))
+    written = "\n".join(f"    {command}" for command in counterexample_page.commands(example))
     how = f"To see it, {advice}. Then go there and run" if advice else "To see it, go to this folder and run"
-    files["README.txt"] = f"{counterexample_page.story(example)}\n\n{how}:\n\n{typed}\n"
+    files["README.txt"] = f"{counterexample_page.story(example)}\n\n{how}:\n\n{written}\n"
     for name in settings.keys() & {"cloudlets", "users", "tracks"}:  # their tables have been settled
         given = getattr(world.settings, name).assume
         plain = {question: reading for question, reading in AS_WRITTEN.items() if question in given}

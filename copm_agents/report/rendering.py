@@ -22,7 +22,7 @@ PANELS_PX, ALONE_PX = 89, 112  # of a page, to an inch of a figure that has seve
 MARGIN = 5  # dots around a panel
 
 
-class Piece(NamedTuple):
+class Panel(NamedTuple):
     """A PNG image in base 64, its width on a page, and any text that goes beside it."""
 
     png: str
@@ -37,8 +37,8 @@ class Rendering(NamedTuple):
     """
 
     files: dict[str, bytes]
-    legend: list[Piece]
-    panels: list[Piece]
+    legend: list[Panel]
+    panels: list[Panel]
     stand_ins: dict[str, str]
 
 
@@ -71,12 +71,12 @@ def render(draw: Callable[[], Figure], formats: Sequence[str] = ()) -> Rendering
         return Rendering(*_rendered(figure, formats), stand_ins)
 
 
-def _rendered(figure: Figure, formats: Sequence[str]) -> tuple[dict[str, bytes], list[Piece], list[Piece]]:
+def _rendered(figure: Figure, formats: Sequence[str]) -> tuple[dict[str, bytes], list[Panel], list[Panel]]:
     figure.set_dpi(DPI)
     canvas = FigureCanvasAgg(figure)
     canvas.draw()
     image = Image.frombuffer("RGBA", canvas.get_width_height(), bytes(canvas.buffer_rgba())).convert("RGB")
-    legend = [piece for own in figure.legends for piece in _entries(image, own)]
+    legend = [piece for legend in figure.legends for piece in _entries(image, legend)]
     px_per_inch = PANELS_PX if len(figure.axes) > 1 else ALONE_PX
     panels = [_cut(image, box, px_per_inch) for box in _panel_boxes(figure)]
 
@@ -101,7 +101,7 @@ def _panel_boxes(figure: Figure) -> list[Bbox]:
     return cut
 
 
-def _entries(image: Image.Image, legend: Legend) -> Iterator[Piece]:
+def _entries(image: Image.Image, legend: Legend) -> Iterator[Panel]:
     """Each entry's mark, with its label as text."""
     for text in legend.get_texts():
         label = text.get_window_extent()
@@ -111,11 +111,11 @@ def _entries(image: Image.Image, legend: Legend) -> Iterator[Piece]:
         yield _cut(image, mark, ALONE_PX)._replace(text=text.get_text().strip())
 
 
-def _cut(image: Image.Image, box: Bbox, px_per_inch: int) -> Piece:
+def _cut(image: Image.Image, box: Bbox, px_per_inch: int) -> Panel:
     left, right = max(round(box.x0), 0), min(round(box.x1), image.width)
     top, bottom = max(image.height - round(box.y1), 0), min(image.height - round(box.y0), image.height)
     piece = image.crop((left, top, max(right, left + 1), max(bottom, top + 1)))
-    return Piece(base64.b64encode(_png(piece)).decode(), round(piece.width * px_per_inch / DPI))
+    return Panel(base64.b64encode(_png(piece)).decode(), round(piece.width * px_per_inch / DPI))
 
 
 def _png(image: Image.Image) -> bytes:

@@ -57,9 +57,9 @@ def money(value: float, signed: bool = False) -> str:
 
 def bid_in_full(bid: Spelled | float) -> str:
     """A bid with every digit that it has. One a hair from a round number is "just over" or "just under" that."""
-    own = bid if isinstance(bid, Spelled) else spelled(bid, lambda other: False)
-    whole, _, cents = own.digits.partition(".")
-    return f"{own.near}${int(whole):,}.{cents:0<2}".removesuffix(".00")
+    written = bid if isinstance(bid, Spelled) else spelled(bid, lambda other: False)
+    whole, _, cents = written.digits.partition(".")
+    return f"{written.near}${int(whole):,}.{cents:0<2}".removesuffix(".00")
 
 
 def percent(share: float) -> str:

@@ -18,7 +18,7 @@ from copm_agents.offloading.lies.prospect import Prospect
 from copm_agents.offloading.market.valuations import BASIC_FIELDS, Report
 from copm_agents.offloading.mechanisms.registry import MechanismSpec, find_mechanism
 from copm_agents.offloading.scenario.loading import Scenario, load_scenario
-from copm_agents.offloading.scenario.world import announced, build_world
+from copm_agents.offloading.scenario.world import build_world, emit_warnings
 from copm_agents.offloading.simulation.model import Model, blaming
 from copm_agents.offloading.simulation.population import choose_mix, populate
 from copm_agents.offloading.strategies import User, user_of
@@ -74,7 +74,7 @@ class LiarEnv(gymnasium.Env[NDArray[np.float32], NDArray[np.float32]]):
         self._mechanism.require_arrivals("this environment", "a step is one user's report and its reward")
         self._lies = chosen(lies or "deadline", list(FIELDS), "lie")
         self._mix = choose_mix(self._scenario.settings, "truthful", liars)
-        announced(build_world(self._scenario))
+        emit_warnings(build_world(self._scenario))
         self.observation_space = gymnasium.spaces.Box(0, math.ceil(math.log1p(limits.LARGEST)), (5,), np.float32)
         self.action_space = gymnasium.spaces.Box(-1, 1, (len(self._lies),), np.float32)
         self._model: Model | None = None

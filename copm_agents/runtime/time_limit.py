@@ -201,7 +201,7 @@ def _on_timer(number: int, innermost: FrameType | None) -> None:
     stack = list(itertools.takewhile(lambda at: at[0].f_code is not limited.__code__, traceback.walk_stack(innermost)))
     files = [frame.f_code.co_filename for frame, _ in stack]
     call.late = call.late or OutOfTime(call.limit_s, place(stack), call.of_one_call)
-    inside = list(itertools.takewhile(lambda file: origin_of(file) not in (Origin.USER, Origin.SHELF), files))
+    inside = list(itertools.takewhile(lambda file: origin_of(file) not in (Origin.USER, Origin.BUILT_IN), files))
     is_loading = any(
         "importlib" in file or installed_package(file) == "numba" for file in inside
     )  # would stay half done

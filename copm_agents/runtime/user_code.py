@@ -11,7 +11,7 @@ from types import FrameType
 
 PACKAGE = Path(__file__).parents[1]
 ARRAY_LIBRARIES = ("numpy", "scipy", "pandas", "numba", "llvmlite")
-# These are too large to read, so they are taken on trust. A traced number that is handed to one loses the trail.
+# These are too large to read, so they are taken on trust. A traced number that is handed to one ends the trace.
 NUMERICAL = (
     *ARRAY_LIBRARIES, "networkx", "igraph", "matplotlib", "seaborn", "sklearn", "statsmodels", "sympy", "shapely",
     "torch", "jax", "tensorflow", "cvxpy", "gurobipy", "mip", "ortools", "pulp", "pyomo",
@@ -22,7 +22,7 @@ class Origin(enum.Enum):
     """Whose code a file holds."""
 
     USER = enum.auto()
-    SHELF = enum.auto()  # the built-in mechanisms and auctions, which are treated as a user's
+    BUILT_IN = enum.auto()  # the built-in mechanisms and auctions, which are treated as a user's
     ENGINE = enum.auto()  # the rest of this package
     STANDARD = enum.auto()  # Python's own library
     NUMERICAL = enum.auto()
@@ -35,7 +35,7 @@ def origin_of(filename: str) -> Origin:
         return Origin.STANDARD
     path = Path(filename)
     if path.is_relative_to(PACKAGE):
-        return Origin.SHELF if "shelf" in (path.parent.name, path.stem) else Origin.ENGINE
+        return Origin.BUILT_IN if "builtin" in (path.parent.name, path.stem) else Origin.ENGINE
     if package := installed_package(filename):
         return Origin.NUMERICAL if package in NUMERICAL else Origin.INSTALLED
     if path.is_absolute() and any(path.resolve().is_relative_to(folder) for folder in _standard_folders()):
@@ -60,7 +60,7 @@ def _standard_folders() -> set[Path]:
 
 def is_readable(filename: str) -> bool:
     """Whether the verifier looks into this file's code. It takes the other libraries, and the engine, on trust."""
-    return origin_of(filename) in (Origin.USER, Origin.SHELF, Origin.INSTALLED)
+    return origin_of(filename) in (Origin.USER, Origin.BUILT_IN, Origin.INSTALLED)
 
 
 def place(lines: Iterable[tuple[FrameType, int]]) -> str:

@@ -14,7 +14,7 @@ from typing import Any
 import psutil
 
 from copm_agents.errors import CopmError
-from copm_agents.storage.locks import alone_in
+from copm_agents.storage.locks import lock_folder
 
 FORMAT = 2
 TOOL = "copm-agents"
@@ -38,7 +38,7 @@ def opened(folder: Path) -> Iterator[dict[str, Any]]:
 @contextlib.contextmanager
 def _settled(folder: Path) -> Iterator[None]:
     """Have the folder to ourselves, and first finish or clear away what a command that was killed has left there."""
-    with alone_in(folder) as is_locked:
+    with lock_folder(folder) as is_locked:
         with explained(folder):
             _finish_publishing(folder)
         if is_locked:  # otherwise they may be those of a command that is still at work
@@ -73,7 +73,7 @@ def _is_inside(name: str) -> bool:
     return not Path(name).anchor and ".." not in Path(name).parts
 
 
-def require_room(folder: Path, command: str, names: Iterable[str]) -> None:
+def require_free_folder(folder: Path, command: str, names: Iterable[str]) -> None:
     """Refuse a folder where these files would replace anything but our own unchanged results of the same command."""
     with explained(folder):
         above = next(path for path in (folder, *folder.absolute().parents) if path.exists())
@@ -139,7 +139,7 @@ def add_to_record(folder: Path, record: dict[str, Any], names: Iterable[Path]) -
     _write_record(folder, record | {"files": record["files"] | {n.as_posix(): sha256_of(folder / n) for n in names}})
 
 
-def set_aside(folder: Path, new_record: dict[str, Any]) -> Path | None:
+def move_aside(folder: Path, new_record: dict[str, Any]) -> Path | None:
     """While `publishing`, copy the earlier results to a folder beside theirs, unless the same command made them.
 
     The copy is named after what they came from, so each command has at most one.

@@ -14,7 +14,7 @@ WINDOWS_PATIENCE_S = 600
 
 
 @contextlib.contextmanager
-def alone_in(folder: Path) -> Iterator[bool]:
+def lock_folder(folder: Path) -> Iterator[bool]:
     """Waits for the lock. Yields False if there can be none, as in a folder that is missing or read-only."""
     try:
         descriptor = _lock(folder)

@@ -47,7 +47,7 @@ def save(folder: Path, provenance: Provenance, files: Files, keep_earlier: bool)
                     content = content.assign(error=content["error"].map(provenance.without_local_paths))
                 with path.open("wb") as stream:
                     write_csv(content, stream)
-        return folders.set_aside(folder, record) if keep_earlier else None
+        return folders.move_aside(folder, record) if keep_earlier else None
 
 
 def _keep_bundled_data(folder: Path, scratch: Path, in_use: Container[str]) -> None:

@@ -56,10 +56,10 @@ def _in_process(jobs: Sequence[Job]) -> Outcomes:
 
 
 def _on_cores(jobs: Sequence[Job], workers: int) -> Outcomes:
-    return _despite_deaths(jobs, lambda: parallel.pool(workers), lambda: workers * parallel.QUEUED_PER_WORKER)
+    return _retry_after_worker_loss(jobs, lambda: parallel.pool(workers), lambda: workers * parallel.QUEUED_PER_WORKER)
 
 
-def _despite_deaths(
+def _retry_after_worker_loss(
     jobs: Sequence[Job], open_pool: Callable[[], AbstractContextManager[parallel.Pool]], window: Callable[[], int]
 ) -> Outcomes:
     """When a worker dies, the jobs that were under way are tried alone, so that only a guilty one fails."""
@@ -99,7 +99,7 @@ def on_cluster(jobs: Sequence[Job], address: str) -> Outcomes:
         window = _ClusterWindow(lambda: sum(client.nthreads().values()), address)
         pool = parallel.Pool(client.get_executor(pure=False), lambda: "it killed each worker that it was sent to")
         with contextlib.suppress(OSError, RuntimeError, CancelledError):
-            yield from _despite_deaths(jobs, lambda: contextlib.nullcontext(pool), window)
+            yield from _retry_after_worker_loss(jobs, lambda: contextlib.nullcontext(pool), window)
             return
         raise CopmError(f"{address}: the scheduler was lost; finished runs are stored, so run the same command again")
 

@@ -15,7 +15,7 @@ from pydantic import BeforeValidator, Field, ValidationError, ValidatorFunctionW
 
 from copm_agents import limits
 from copm_agents.errors import CopmError
-from copm_agents.inputs.toml import Section, Seed, Share, to_the_top
+from copm_agents.inputs.toml import Seed, SettingsSection, Share, to_the_top
 from copm_agents.plugins.plugin import Plugin
 from copm_agents.strategies import HONEST
 from copm_agents.studies.jobs import Labels
@@ -44,7 +44,7 @@ def _as_list(value: object) -> list[object]:
 OneOrMany = BeforeValidator(_as_list)
 
 
-class GridSettings(Section):
+class GridSettings(SettingsSection):
     """The keys that every study has.
 
     `seeds` is a count or a list. The values of `set` and `grid` are checked with the keys that they are for.

@@ -43,7 +43,7 @@ class Job(Protocol):
 
 
 class OptimumJob(Job, Protocol):
-    def compare(self, own: Measures, runs: Sequence[Measures]) -> list[Measures | Failure]:
+    def compare(self, achieved: Measures, runs: Sequence[Measures]) -> list[Measures | Failure]:
         """What each run on its instance gains as measures, given this job's `own` result."""
 
 

@@ -16,7 +16,7 @@ from copm_agents.errors import CopmError, InputWarning
 from copm_agents.offloading.mechanisms.registry import find_mechanism
 from copm_agents.offloading.optimum.optimum import require_arrivals, require_quotes_to_hold
 from copm_agents.offloading.scenario.checkup import Checkup, check_world
-from copm_agents.offloading.scenario.world import World, announced
+from copm_agents.offloading.scenario.world import World, emit_warnings
 from copm_agents.plugins.plugin import plugins_in
 from copm_agents.runtime.parallel import Progress, cores
 from copm_agents.runtime.showing import Shown
@@ -95,7 +95,7 @@ class Work(NamedTuple):
     checkups: list[Checkup]
 
 
-def carry_out(
+def run_plan(
     plan: Plan | AuctionPlan,
     folder: Path | None,
     workers: int | None,
@@ -142,7 +142,7 @@ def _work_on_mechanisms(plan: Plan) -> Work:
     """The plan's jobs. The worlds of its first and last cell are built now, so that bad input shows early."""
     last, first = (runs.world_of(cell, plan.seeds[0]) for cell in (plan.cells[-1], plan.cells[0]))
     worlds = [first, last] if len(plan.cells) > 1 else [first]
-    checkups = [check_world(announced(world)) for world in worlds]
+    checkups = [check_world(emit_warnings(world)) for world in worlds]
     if plan.optimum:
         for spec in plan.mechanisms.values():
             require_arrivals(find_mechanism(spec))
@@ -198,9 +198,11 @@ def _tables(
     plan: Plan | AuctionPlan, work: Work, results: Results, earlier_failures: list[tuple[Job, Failure]]
 ) -> tuple[pd.DataFrame, pd.DataFrame, pd.DataFrame]:
     """The runs, the estimates for each round of learning, and the failures."""
-    failures = [(job, own) for job in (*work.runs, *work.optima) if isinstance(own := results[job.key], Failure)]
+    failures = [
+        (job, outcome) for job in (*work.runs, *work.optima) if isinstance(outcome := results[job.key], Failure)
+    ]
     failures = earlier_failures + failures
-    finished = [(job, own) for job in work.runs if not isinstance(own := results[job.key], Failure)]
+    finished = [(job, outcome) for job in work.runs if not isinstance(outcome := results[job.key], Failure)]
     if not finished:
         _, first = failures[0]
         raise CopmError(f"every run failed, the first with: {first.message}")
@@ -238,7 +240,7 @@ def _groups(plan: Plan | AuctionPlan, jobs: Sequence[Job], results: Results) -> 
     own_names = {name: f"by {name}" for name in by}  # since a measure may have the name of a column
     rows = labels.rename(columns=own_names).join(measures)
     estimates = statistics.estimate(rows, [*keys, *own_names.values()], list(measures))
-    return estimates.rename(columns={own: name for name, own in own_names.items()})
+    return estimates.rename(columns={label: name for name, label in own_names.items()})
 
 
 def _add_shares(
@@ -250,11 +252,11 @@ def _add_shares(
         by_instance[job.instance].append((job, measures))
     failures = []
     for optimum in optima:
-        own = results[optimum.key]
+        optimal = results[optimum.key]
         on_it = by_instance.pop(optimum.instance, [])
-        if isinstance(own, Failure):
+        if isinstance(optimal, Failure):
             continue
-        for (job, measures), shares in zip(on_it, optimum.compare(own[0], [run for _, run in on_it]), strict=True):
+        for (job, measures), shares in zip(on_it, optimum.compare(optimal[0], [run for _, run in on_it]), strict=True):
             if isinstance(shares, Failure):
                 failures.append((job, shares))
             else:

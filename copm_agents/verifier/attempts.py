@@ -17,24 +17,24 @@ class Attempts:
         self.kept: dict[float, Outcome[float]] = {}
         self.failures: dict[float, PluginError] = {}
 
-    def keep(self, report: float) -> Outcome[float]:
+    def evaluate_and_record(self, report: float) -> Outcome[float]:
         """The outcome of this report, which becomes a point of the curve."""
-        outcome = self.kept[report] = self.look(report)
+        outcome = self.kept[report] = self.evaluate(report)
         return outcome
 
-    def keep_unless_it_fails(self, report: float) -> None:
+    def try_and_record(self, report: float) -> None:
         """Try a report that the code need not cope with, such as an exact tie."""
-        if (outcome := self.dare(report)) is not FAILED:
+        if (outcome := self.evaluate_or_fail(report)) is not FAILED:
             self.kept[report] = outcome
 
-    def look(self, report: float) -> Outcome[float]:
+    def evaluate(self, report: float) -> Outcome[float]:
         """The outcome of this report, for a check."""
-        outcome = self.dare(report)
+        outcome = self.evaluate_or_fail(report)
         if outcome is FAILED and not self.view.skips_failures:
             raise self.failures[report]
         return outcome
 
-    def dare(self, report: float) -> Outcome[float]:
+    def evaluate_or_fail(self, report: float) -> Outcome[float]:
         """The outcome of this report, which is `FAILED` if the code fails on it."""
         if report in self.kept:
             return self.kept[report]
@@ -46,7 +46,7 @@ class Attempts:
         return FAILED
 
     def utility(self, report: float) -> float:
-        return utility_of(self.view, self.keep(report))
+        return utility_of(self.view, self.evaluate_and_record(report))
 
     def same(self, a: Outcome[float], b: Outcome[float], report: float) -> bool:
         """Whether two outcomes near this report differ by rounding alone."""

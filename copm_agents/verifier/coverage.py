@@ -6,7 +6,7 @@ from copm_agents.verifier import search
 from copm_agents.verifier.attempts import Attempts
 from copm_agents.verifier.cross_check import off_the_curve
 from copm_agents.verifier.doubts import CONTRADICTED, Doubt, Doubts, endless_gain
-from copm_agents.verifier.pieces import Patience, walk
+from copm_agents.verifier.pieces import StepBudget, walk
 from copm_agents.verifier.tracing.path import Subject
 from copm_agents.verifier.view import View
 
@@ -24,7 +24,7 @@ class Coverage:
         self.endless: Doubt | None = None
         self.traced_calls = 0
 
-    def trace(self, subject: Subject, patience: Patience, report: str) -> None:
+    def trace(self, subject: Subject, patience: StepBudget, report: str) -> None:
         """Walk over the pieces. `report` is the number in words, as in "the bid"."""
         if not self.doubts:
             doubt, self.traced_calls, grows = walk(self.view, self.attempts, subject, patience)
@@ -33,11 +33,11 @@ class Coverage:
 
     def cross_check(self, reports: Iterable[float]) -> None:
         for report in off_the_curve(self.attempts, reports):
-            self.attempts.keep(report)
+            self.attempts.evaluate_and_record(report)
             self.doubts = self.doubts.plus(CONTRADICTED)
 
     def search(self, likely: Iterable[float], landmarks: Iterable[float], top: float, effort: search.Effort) -> None:
         """Search by plain calls. The code need not cope with the `likely` reports, which are our guesses."""
         for report in likely:
-            self.attempts.keep_unless_it_fails(report)
+            self.attempts.try_and_record(report)
         search.search(self.attempts, landmarks, top, effort)

@@ -87,7 +87,7 @@ def off_the_curve(attempts: Attempts, reports: Iterable[float]) -> list[float]:
         low, high = known[max(place - 1, 0)], known[min(place, len(known) - 1)]
         first = attempts.kept[low]
         last = attempts.kept[high]
-        found = attempts.dare(report)
+        found = attempts.evaluate_or_fail(report)
         if found is FAILED or not attempts.range.holds(report):
             return True
         if first.choice != last.choice or high - low <= CLOSE * max(high, 1e-3):
@@ -97,7 +97,7 @@ def off_the_curve(attempts: Attempts, reports: Iterable[float]) -> list[float]:
     def belies_it(report: float) -> bool:
         if is_on_it(report):
             return False
-        if beats(attempts.view.utility(attempts.dare(report)), best, attempts.view.noise((report,))):
+        if beats(attempts.view.utility(attempts.evaluate_or_fail(report)), best, attempts.view.noise((report,))):
             return True
         if report > known[-1] >= FAR:  # where the curve may go on sloping
             return False

@@ -26,7 +26,7 @@ def utility_curve(attempts: Attempts, marked: Iterable[float], top: float, on_a_
     """
     changes = [report for report in _changes(attempts) if report <= top]
     more = _round_numbers(attempts.range.low, top) if on_a_grid else [min(top, attempts.range.high)]
-    outcomes = [(report, attempts.dare(report)) for report in sorted({*changes, *more, *marked})]
+    outcomes = [(report, attempts.evaluate_or_fail(report)) for report in sorted({*changes, *more, *marked})]
     outcomes = [(report, outcome) for report, outcome in outcomes if outcome is not FAILED]
     slides = [False, *(_slides(attempts, *before, *after) for before, after in itertools.pairwise(outcomes))]
     return [
@@ -63,4 +63,4 @@ def _round_numbers(low: float, top: float) -> list[float]:
 def _slides(attempts: Attempts, start: float, before: Outcome[float], end: float, after: Outcome[float]) -> bool:
     if before.choice != after.choice or attempts.same(before, after, end):
         return False
-    return not attempts.same(before, attempts.dare((start + end) / 2), end)
+    return not attempts.same(before, attempts.evaluate_or_fail((start + end) / 2), end)

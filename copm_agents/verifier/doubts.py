@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 class DoubtKind(enum.Enum):
     UNTRACED = enum.auto()  # the code does something that the tracer cannot follow
-    OUTSIDE = enum.auto()  # its answer may turn on the clock, or on chance that cannot be held still
+    OUTSIDE = enum.auto()  # its answer may depend on the clock, or on randomness that cannot be seeded
     STATE = enum.auto()  # a call changes something, so the code may answer one question in two ways
     DRAWS = enum.auto()
     FAILS = enum.auto()  # it raises where that cannot be skipped

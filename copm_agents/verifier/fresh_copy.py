@@ -15,7 +15,7 @@ REMEMBERS = Doubt(
 )
 
 
-def doubt_by_a_copy(
+def check_against_fresh_copy(
     code: Callable[[Question], object], copy: Callable[[Question], object], questions: Sequence[Question]
 ) -> Doubt | None:
     """The doubt, if the two answer any of these questions otherwise. The copy is asked from the last to the first."""

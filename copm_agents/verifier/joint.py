@@ -15,7 +15,7 @@ EFFORT = search.Effort(curve_calls=0, most_calls=150, precision=1e-10)
 ROUNDS = 3  # of improving each number in turn
 
 
-class Best:
+class BestReport:
     """The best report that a plain call has been made for. `failure` is one of the errors that were skipped."""
 
     def __init__(self, view: PlainView) -> None:
@@ -52,19 +52,19 @@ class Best:
 
     def offer_one_at_a_time(self, choices: Sequence[Sequence[float]]) -> None:
         """Try each choice for each number, with the others as the best report has them."""
-        for place, own in enumerate(choices):
-            for report in map(Slice(self.view, self.report, place).whole, own):
+        for place, choice in enumerate(choices):
+            for report in map(Slice(self.view, self.report, place).whole, choice):
                 self.offer(report)
 
     def climb(self, landmarks: Sequence[Sequence[float]], top: float) -> None:
         """Search along each number in turn, with the others as the best report has them."""
         for _ in range(ROUNDS):
             before = self.report
-            for place, own in enumerate(landmarks):
+            for place, landmark in enumerate(landmarks):
                 line = Slice(self.view, self.report, place)
                 attempts = Attempts(line)
                 with contextlib.suppress(PluginError):
-                    search.search(attempts, own, top, EFFORT)
+                    search.search(attempts, landmark, top, EFFORT)
                 self.offer(line.whole(max(attempts.kept, key=attempts.utility)))
             if self.report == before:
                 return

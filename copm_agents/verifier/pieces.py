@@ -42,7 +42,7 @@ class Line(NamedTuple):
         return self.slopes is None and other.slopes is None and self.outcome == other.outcome
 
 
-class Walked(NamedTuple):
+class PieceWalk(NamedTuple):
     """How a walk went. `doubt` is why it may have missed an outcome, if so. It made `traced_calls`.
 
     `grows` says that utility rises with the report without end, so that no report is the best.
@@ -53,7 +53,7 @@ class Walked(NamedTuple):
     grows: bool = False
 
 
-class Patience(NamedTuple):
+class StepBudget(NamedTuple):
     """When a walk is given up: after `most_pieces`, or sooner if they are crowded or go on far past the `top`.
 
     A bisection has a piece for every result that it can end with, and a loop that counts up to the report never ends.
@@ -74,7 +74,7 @@ class _Stopped(Exception):
     """Ends a walk. Its argument is the doubt."""
 
 
-def walk(view: View, attempts: Attempts, subject: Subject, patience: Patience) -> Walked:
+def walk(view: View, attempts: Attempts, subject: Subject, patience: StepBudget) -> PieceWalk:
     """Keep among the attempts both ends of each stretch of reports on which the outcome is straight."""
     walker = _Walker(view, attempts)
     starts: list[float] = []
@@ -86,8 +86,8 @@ def walk(view: View, attempts: Attempts, subject: Subject, patience: Patience) -
             walker.add(piece)
     except _Stopped as stopped:
         [doubt] = stopped.args
-        return Walked(doubt, walker.traced_calls)
-    return Walked(None, walker.traced_calls, walker.grows)
+        return PieceWalk(doubt, walker.traced_calls)
+    return PieceWalk(None, walker.traced_calls, walker.grows)
 
 
 class _Walker:
@@ -105,10 +105,14 @@ class _Walker:
         truth = self.attempts.truth
         high = self.attempts.range.high
         if piece.start * (1 + CLOSE) < truth < piece.until * (1 - CLOSE):
-            self._check(line, truth, self.attempts.keep(truth))
+            self._check(line, truth, self.attempts.evaluate_and_record(truth))
         inside = _inside(piece, high)
         if inside is not None:
-            self._check(line, inside, self.attempts.keep(inside) if line.slopes else self.attempts.look(inside))
+            self._check(
+                line,
+                inside,
+                self.attempts.evaluate_and_record(inside) if line.slopes else self.attempts.evaluate(inside),
+            )
         if piece.until > high:
             self._end_before(math.nextafter(high, math.inf))
         elif piece.endless and line.slopes and inside is not None:
@@ -122,7 +126,7 @@ class _Walker:
         except Lost:
             raise _Stopped(piece.lost) from None
         except PluginError as failure:
-            self.attempts.keep(piece.start)
+            self.attempts.evaluate_and_record(piece.start)
             if doubt := doubt_about_failure(failure, self.attempts.failures.get(piece.start)):
                 raise _Stopped(doubt) from None
             return Line(piece.start, FAILED)
@@ -132,7 +136,7 @@ class _Walker:
         for tie in sorted(piece.ties):
             if self.line is None or tie <= self.line.start:
                 continue
-            outcome = self.attempts.dare(tie)
+            outcome = self.attempts.evaluate_or_fail(tie)
             is_like_a_side = any(self.attempts.same(outcome, side.at(tie), tie) for side in (self.line, line))
             if outcome is not FAILED and not is_like_a_side:
                 self._go_on_to(Line(tie, outcome))
@@ -140,7 +144,7 @@ class _Walker:
     def _go_on_to(self, line: Line) -> None:
         if self.line and self.line.goes_on_as(line):
             return
-        self._check(line, line.start, self.attempts.keep(line.start))
+        self._check(line, line.start, self.attempts.evaluate_and_record(line.start))
         self._end_before(line.start)
         self.line = line
 
@@ -149,7 +153,11 @@ class _Walker:
         line = self.line
         end = math.nextafter(report, -math.inf)
         step = math.ulp(report)
-        while line and end > line.start and not self.attempts.same(self.attempts.keep(end), line.at(end), end):
+        while (
+            line
+            and end > line.start
+            and not self.attempts.same(self.attempts.evaluate_and_record(end), line.at(end), end)
+        ):
             if step > CLOSE * max(report, 1.0):
                 raise _Stopped(DISAGREES)
             end = end - step

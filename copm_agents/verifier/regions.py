@@ -9,7 +9,7 @@ from typing import NamedTuple, cast
 
 from copm_agents import limits
 from copm_agents.verifier.doubts import Doubt, DoubtKind, Doubts, doubts_of, endless_gain
-from copm_agents.verifier.joint import Best
+from copm_agents.verifier.joint import BestReport
 from copm_agents.verifier.paths import Exploration, clear_of_ties, evaluated
 from copm_agents.verifier.tracing.path import Subject
 from copm_agents.verifier.tracing.solver import Model, Solver
@@ -31,7 +31,7 @@ class AnyReport:
         self.view = view
         self.numbers = [unknown(f"number {place}") for place in range(len(view.ranges))]
         self.facts = [
-            fact for own, allowed in zip(self.numbers, view.ranges, strict=True) for fact in within(own, allowed)
+            fact for number, allowed in zip(self.numbers, view.ranges, strict=True) for fact in within(number, allowed)
         ]
 
     def execution(self, solver: Solver, subject: Subject) -> Execution:
@@ -64,13 +64,13 @@ class Region(NamedTuple):
     utility: Term
 
 
-def maximise(view: View, best: Best, subject: Subject) -> Doubts:
+def maximise(view: View, best: BestReport, subject: Subject) -> Doubts:
     """Offer `best` the best report of every region. Returns why that may have missed one."""
     with contextlib.closing(Solver()) as solver:
         return _maximise(view, best, subject, solver)
 
 
-def _maximise(view: View, best: Best, subject: Subject, solver: Solver) -> Doubts:
+def _maximise(view: View, best: BestReport, subject: Subject, solver: Solver) -> Doubts:
     reports = AnyReport(view)
     explored = Exploration()
     unconfirmed = -math.inf  # the most that the solver saw, and no plain call gave
@@ -93,11 +93,11 @@ def _maximise(view: View, best: Best, subject: Subject, solver: Solver) -> Doubt
     return explored.doubts.plus(UNCONFIRMED if is_short else None)
 
 
-def _tolerance(best: Best) -> float:
+def _tolerance(best: BestReport) -> float:
     return best.view.noise(best.view.truth) + 1e-10 * (1 + abs(best.utility))
 
 
-def _improve(best: Best, region: Region, numbers: list[Term]) -> float:
+def _improve(best: BestReport, region: Region, numbers: list[Term]) -> float:
     """Offer the region's best report, and return the utility that the solver sees there; −∞ if it is no better."""
     path = region.path
     tolerance = _tolerance(best)
@@ -130,7 +130,7 @@ def _improve(best: Best, region: Region, numbers: list[Term]) -> float:
     return low
 
 
-def _offer_near_the_top(best: Best, region: Region, numbers: list[Term], least: float, noticeable: Term) -> None:
+def _offer_near_the_top(best: BestReport, region: Region, numbers: list[Term], least: float, noticeable: Term) -> None:
     """Offer a report whose utility is above `least`, if possible one clear of ties, which rounding would break."""
     path = region.path
     facts = [*path.facts, *path.conditions, region.utility > least, noticeable]

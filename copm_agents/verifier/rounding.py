@@ -30,9 +30,9 @@ def of_difference(size: float, coarseness: float = 0.0) -> float:
     return (FEW_ULPS + coarseness) * size
 
 
-def ordinary_total(values: Sequence[float], own: float) -> float:
+def ordinary_total(values: Sequence[float], size: float) -> float:
     """The sum of a liar's own amounts and of those values that do not dwarf them."""
-    return own + sum(value for value in values if value <= OUTSIZED * own)
+    return size + sum(value for value in values if value <= OUTSIZED * size)
 
 
 def doubt_about_dismissed(gain: float, own_total: float, coarseness: float = 0.0) -> Doubt | None:

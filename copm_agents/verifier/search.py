@@ -27,7 +27,7 @@ def search(attempts: Attempts, landmarks: Iterable[float], top: float, effort: E
     low, high = attempts.range
     for report in (low, *landmarks, *grid(low, min(top, high), GRID), high):
         if attempts.range.holds(report) and report < math.inf:
-            attempts.keep(report)
+            attempts.evaluate_and_record(report)
     _bisect(attempts, effort, smallest=top / 1000)
     _climb(attempts)
 
@@ -52,7 +52,7 @@ def _bisect(attempts: Attempts, effort: Effort, smallest: float) -> None:
         if not follows_curves and same_allocation(kept[low], kept[high]):
             continue
         middle = (low + high) / 2
-        attempts.keep(middle)
+        attempts.evaluate_and_record(middle)
         calls += 1
         if _is_straight(attempts, low, high):
             continue
@@ -67,7 +67,7 @@ def _is_straight(attempts: Attempts, low: float, high: float) -> bool:
     if first.choice != last.choice or not attempts.same(attempts.kept[middle], between(first, last, 0.5), middle):
         return False
     other = low + GOLDEN * (high - low)
-    return attempts.same(attempts.look(other), between(first, last, GOLDEN), other)
+    return attempts.same(attempts.evaluate(other), between(first, last, GOLDEN), other)
 
 
 def _has_a_jump(attempts: Attempts, *reports: float) -> bool:
@@ -83,7 +83,7 @@ def _climb(attempts: Attempts) -> None:
     for other in reports[max(place - 1, 0) : place + 2]:
         best = reports[place]
         for _ in range(CLIMBS):
-            if attempts.same(attempts.keep(best), attempts.keep(other), best):
+            if attempts.same(attempts.evaluate_and_record(best), attempts.evaluate_and_record(other), best):
                 break
             middle = (best + other) / 2
             if attempts.utility(middle) >= attempts.utility(best):

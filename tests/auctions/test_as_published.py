@@ -117,7 +117,7 @@ def method_with(action):
 )
 @pytest.mark.filterwarnings("ignore")
 @pytest.mark.slow
-def test_text_that_is_only_printed_keeps_the_trail(action, capsys):
+def test_text_that_is_only_printed_keeps_the_trace(action, capsys):
     assert method_with(action) == ("exact", "proved")
     assert capsys.readouterr().out.count("\n") <= 3  # of the one call on the true bids
 

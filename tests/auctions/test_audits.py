@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 
 import copm_agents as copm
-from copm_agents.auctions.mechanisms.shelf import SHELF
+from copm_agents.auctions.mechanisms.builtin import DEFINITIONS
 from tests.auctions import authors
 from tests.sizes import cases
 from tests.worlds import ROOT
@@ -35,12 +35,12 @@ def test_the_cases(folder, name, expected):
 
 def drawn(seed):
     rng = np.random.default_rng(seed)
-    name = list(SHELF)[seed % 7]  # the others need columns of their own
+    name = list(DEFINITIONS)[seed % 7]  # the others need columns of their own
     values = rng.integers(0, 7, 5) if seed % 2 else rng.uniform(0, 7, 5)  # whole numbers make ties
     table = pd.DataFrame({"value": values.astype(float), "demand": rng.integers(1, 5, 5)})
     if name in ("midpoint", "mcafee"):
-        return table.assign(side=["buy", "sell", "buy", "sell", "buy"]), SHELF[name]
-    return table, functools.partial(SHELF[name], **({"units": 2} if "price" in name else {"capacity": 6}))
+        return table.assign(side=["buy", "sell", "buy", "sell", "buy"]), DEFINITIONS[name]
+    return table, functools.partial(DEFINITIONS[name], **({"units": 2} if "price" in name else {"capacity": 6}))
 
 
 def gain(auction, table, row, bid):
@@ -75,7 +75,7 @@ def test_the_repair_of_a_monotone_rule_has_no_regret(seed):
 def test_greedy_vcg_repaired_is_greedy_critical():
     expected = next(rows for _, name, rows in CASES if name == "greedy-critical:10")["payment"].tolist()
     Path("mine.py").write_text(
-        "import copm_agents as copm\nfrom copm_agents.auctions.mechanisms.shelf import greedy_vcg\n"
+        "import copm_agents as copm\nfrom copm_agents.auctions.mechanisms.builtin import greedy_vcg\n"
         "fixed = copm.with_myerson_payments(greedy_vcg)"
     )
     for found in (
@@ -189,10 +189,10 @@ def test_the_knapsack_and_the_greedy_prices_are_those_of_their_definitions(seed)
     best = max(sets, key=lambda own: np.dot(own, bids))  # the first of the best, which has the earliest rows
     without = [max(np.dot(own, bids) for own in sets if not own[k]) for k in range(7)]
     prices = [won * (total - np.dot(best, bids) + bid) for won, total, bid in zip(best, without, bids, strict=True)]
-    assert SHELF["knapsack-vcg"](bids, public, 8) == (list(best), prices)
+    assert DEFINITIONS["knapsack-vcg"](bids, public, 8) == (list(best), prices)
 
     def wins(row, bid):
-        return SHELF["greedy-critical"]([*bids[:row], bid, *bids[row + 1 :]], public, 8)[0][row]
+        return DEFINITIONS["greedy-critical"]([*bids[:row], bid, *bids[row + 1 :]], public, 8)[0][row]
 
-    for row, (won, price) in enumerate(zip(*SHELF["greedy-critical"](bids, public, 8), strict=True)):
+    for row, (won, price) in enumerate(zip(*DEFINITIONS["greedy-critical"](bids, public, 8), strict=True)):
         assert not won or (wins(row, price + 1e-9) and not (price and wins(row, price - 1e-9)))

@@ -10,7 +10,7 @@ import pytest
 
 import copm_agents as copm
 from copm_agents.api.commands import page_of
-from copm_agents.auctions.mechanisms.dice import Dice
+from copm_agents.auctions.mechanisms.random_patch import RandomPatch
 from copm_agents.plugins.reach import Reach
 from tests.verifier import awkward_auctions, misjudged
 
@@ -53,7 +53,7 @@ def states():
 def test_each_finite_draw_has_its_odds_and_leaves_the_generators_alone(draw):
     before = states()
     odds = Counter()
-    for own, outcome in Dice(Reach(draw)).every_way(draw):
+    for own, outcome in RandomPatch(Reach(draw)).every_way(draw):
         odds[outcome] += own
     assert {outcome: 3 * own for outcome, own in odds.items()} == {0: 1, 1: 1, 2: 1} and states() == before
 
@@ -62,7 +62,7 @@ def test_each_finite_draw_has_its_odds_and_leaves_the_generators_alone(draw):
     "draw", [lambda: random.choices("abc", [2, 0, 6])[0], lambda: np.random.choice(list("abc"), p=[0.25, 0, 0.75])]
 )
 def test_weights_are_odds(draw):
-    assert Dice(Reach(draw)).every_way(draw) == [(0.25, "a"), (0.75, "c")]
+    assert RandomPatch(Reach(draw)).every_way(draw) == [(0.25, "a"), (0.75, "c")]
 
 
 @pytest.mark.parametrize(
@@ -77,7 +77,7 @@ def test_weights_are_odds(draw):
     ],
 )
 def test_a_generator_from_a_fixed_seed_is_no_draw(draw):
-    dice = Dice(Reach(draw))
+    dice = RandomPatch(Reach(draw))
     assert dice.every_way(draw) == [(1, draw())] and not dice.drew
 
 

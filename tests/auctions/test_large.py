@@ -7,22 +7,22 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import copm_agents as copm
-from copm_agents.auctions.mechanisms import shelf
+from copm_agents.auctions.mechanisms import builtin
 
 ROWS = st.lists(st.tuples(st.integers(0, 6), st.integers(1, 4), st.integers(0, 3)), min_size=1, max_size=8)
 
 
 @given(ROWS)
-def test_they_agree_with_the_shelf_also_on_ties(rows):
+def test_they_agree_with_the_built_ins_also_on_ties(rows):
     bids = [float(bid) for bid, _, _ in rows]
     table = pd.DataFrame([(size, size, item) for _, size, item in rows], columns=["demand", "owner", "item"])
 
     def answers():
-        return shelf.knapsack_vcg(bids, table, 6), shelf.assignment_vcg(bids, table)
+        return builtin.knapsack_vcg(bids, table, 6), builtin.assignment_vcg(bids, table)
 
     plain = answers()
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(shelf, "MOST_STATES", 0)
+        patch.setattr(builtin, "MOST_STATES", 0)
         assert answers() == plain
 
 

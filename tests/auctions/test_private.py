@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 
 import copm_agents as copm
-from copm_agents.auctions.mechanisms.shelf import SHELF
+from copm_agents.auctions.mechanisms.builtin import DEFINITIONS
 from tests.auctions import authors, private_types
 from tests.sizes import cases
 
@@ -56,14 +56,14 @@ def test_the_case_of_private_columns(name, private, rows):
 def test_assignment_vcg_is_the_textbooks(seed):
     rng = np.random.default_rng(seed)
     public, bids = pd.read_csv(OWNERS).sample(5, random_state=seed), rng.uniform(1, 9, 5).tolist()
-    ours, theirs = SHELF["assignment-vcg"](bids, public), private_types.assignment_vcg(bids, public)
+    ours, theirs = DEFINITIONS["assignment-vcg"](bids, public), private_types.assignment_vcg(bids, public)
     assert ours[0] == theirs[0] and ours[1] == pytest.approx(theirs[1])
 
 
 AUCTIONS = [
-    lambda bids, public: SHELF["greedy-vcg"](bids, public, 5),
-    lambda bids, public: SHELF["first-price"](bids, public, 2),
-    lambda bids, public: SHELF["knapsack-vcg"](bids, public, 4),
+    lambda bids, public: DEFINITIONS["greedy-vcg"](bids, public, 5),
+    lambda bids, public: DEFINITIONS["first-price"](bids, public, 2),
+    lambda bids, public: DEFINITIONS["knapsack-vcg"](bids, public, 4),
     authors.third_price,
     authors.by_square_root,
     authors.free_on_a_tie,

@@ -20,7 +20,7 @@ def table_for(name):
 
 @pytest.mark.parametrize("name", ["second-price", "second-price:2", "knapsack-vcg:5", "greedy-critical:5", "mcafee"])
 @pytest.mark.slow
-def test_the_truthful_ones_of_the_shelf_are_proved(name):
+def test_the_truthful_ones_of_the_built_ins_are_proved(name):
     found = copm.auction(table_for(name), name, prove=True).proof
     assert (found.verdict, found.counterexample) == ("proved", None) and "these 4 bidders" in found.claim
 

@@ -6,7 +6,7 @@ import re
 import pytest
 
 import copm_agents as copm
-from copm_agents.classroom.explain.words import blackboard
+from copm_agents.classroom.explain.words import explanation_page
 from copm_agents.offloading.mechanisms.registry import BUILT_IN
 
 ON_ARRIVAL = [name for name, mechanism in BUILT_IN.items() if not mechanism.slot_s]
@@ -59,18 +59,18 @@ def test_each_reason_and_bill_in_the_explorer_fits_its_data(option):
 )
 def test_the_mechanism_gives_its_reason(mechanism, deadline_s, why):
     users = copm.run("worked").world.users.assign(reported_deadline_s=[None, None, deadline_s, None, None])
-    page = blackboard(copm.explain(copm.load("worked", users=users), "u3", mechanism))
+    page = explanation_page(copm.explain(copm.load("worked", users=users), "u3", mechanism))
     assert why in " ".join(page.sections[-1].paragraphs)
 
 
 def test_a_plug_ins_reason_is_not_guessed_at():
     for cloud, said in ((copm.Cloud("deadline"), "for the cloud: deadline."), (copm.Cloud("x", "Closed."), "Closed.")):
-        page = blackboard(copm.explain("worked", "u1", lambda menu, report, cloud=cloud: cloud))
+        page = explanation_page(copm.explain("worked", "u1", lambda menu, report, cloud=cloud: cloud))
         assert page.sections[-1].paragraphs[1].endswith(said)
 
 
 def test_with_a_value_the_menu_shows_worth_less_price():
-    menu = blackboard(copm.explain(copm.load("worked", OPTIONS["values"] | {"users.value": 40}), "u3", "vcg")).sections[
-        0
-    ]
+    menu = explanation_page(
+        copm.explain(copm.load("worked", OPTIONS["values"] | {"users.value": 40}), "u3", "vcg")
+    ).sections[0]
     assert menu.table["worth − price ($)"].tolist() == ["19", "29"]

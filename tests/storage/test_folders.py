@@ -154,7 +154,7 @@ def test_what_a_killed_command_left_is_cleared_away_and_a_live_ones_work_is_not(
     folders.write_whole(Path("lesson.html"), "")
     with ThreadPoolExecutor(1) as pool:
         looks = []
-        publish("x", lambda: looks.append(pool.submit(folders.require_room, Path("out"), "run", [])))
+        publish("x", lambda: looks.append(pool.submit(folders.require_free_folder, Path("out"), "run", [])))
         looks[0].result()
     assert not list(Path().rglob(".*partial*")) and len(contents("out")) == 4
 

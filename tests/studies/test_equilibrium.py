@@ -11,7 +11,7 @@ from copm_agents.api.commands import page_of
 from copm_agents.auctions.bidders.table import Bidders
 from copm_agents.auctions.equilibrium import finding, learner
 from copm_agents.auctions.equilibrium.best_reply import distance_of
-from copm_agents.auctions.equilibrium.population import BidFunction, Population
+from copm_agents.auctions.equilibrium.population import BidderPopulation, BidFunction
 from copm_agents.auctions.mechanisms.registry import find_rule
 from copm_agents.classroom.game.auction_rounds import equilibria
 from tests.auctions import theory
@@ -31,7 +31,7 @@ def study_of(auction, bidders, **keys):
 
 
 def population(count, low=0, high=1):
-    return Population([Bidders.of([(low + high) / 2] * count)], None, np.linspace(low, high, 10_001))
+    return BidderPopulation([Bidders.of([(low + high) / 2] * count)], None, np.linspace(low, high, 10_001))
 
 
 @pytest.mark.parametrize(
@@ -136,7 +136,7 @@ def test_what_has_not_settled_is_in_no_sentence(monkeypatch):
 def test_values_that_go_together_are_noticed():
     rng = np.random.default_rng(1)
     common, apart = ([Bidders.of(share * rng.random() + rng.random(2)) for _ in range(500)] for share in (1, 0))
-    assert not Population(common, None).is_independent and Population(apart, None).is_independent
+    assert not BidderPopulation(common, None).is_independent and BidderPopulation(apart, None).is_independent
 
 
 def test_an_auction_that_raises_or_is_slow_is_named():
@@ -181,7 +181,7 @@ def test_riley_and_samuelson(reserve, fewer_draws):
 @pytest.mark.slow
 def test_skewed_values_bid_the_mean_of_a_lower_rival(fewer_draws):
     drawn = np.sort(np.random.default_rng(1).lognormal(0, 0.8, 50_000))
-    found = finding.find_equilibrium(find_rule("first-price"), Population([Bidders.of([1, 1])], None, drawn))
+    found = finding.find_equilibrium(find_rule("first-price"), BidderPopulation([Bidders.of([1, 1])], None, drawn))
     by_theory = drawn.cumsum() / np.arange(1, len(drawn) + 1)
     assert found.settled and found.profile["buy"].at(drawn).mean() == pytest.approx(by_theory.mean(), rel=0.02)
 

@@ -219,7 +219,7 @@ def test_only_what_has_changed_is_run_again(worked):
 
     def reused(seeds=2, **settings):
         values = {"scenario": str(worked), "mechanisms": ["ue", "mine.py:flat_fee"], "seeds": seeds, "set": settings}
-        return study.carry_out(plans.make_plan("study", values, Source("study")), Path("out"), 1, None, None).reused
+        return study.run_plan(plans.make_plan("study", values, Source("study")), Path("out"), 1, None, None).reused
 
     assert [reused(), reused(), reused(seeds=3), reused(cloud_utility=-1)] == [0, 4, 4, 0]
     Path("mine.py").write_text(Path("mine.py").read_text().replace("0.01", "0.02"))
@@ -276,7 +276,7 @@ def test_a_study_reopens_on_a_sqlite_that_has_no_sqlite_schema(monkeypatch):
 
     monkeypatch.setattr(sqlite3, "connect", functools.partial(sqlite3.connect, factory=Before333))
     plan = plans.make_plan("study", {"scenario": "worked", "mechanisms": "ue", "seeds": 1}, Source("study"))
-    assert [study.carry_out(plan, Path("out"), 1, None, None).reused for _ in range(2)] == [0, 1]
+    assert [study.run_plan(plan, Path("out"), 1, None, None).reused for _ in range(2)] == [0, 1]
 
 
 def test_a_store_that_cannot_be_written_is_bad_input(tmp_path):

@@ -39,7 +39,7 @@ def test_the_scorecard_of_worked_by_hand(cli, monkeypatch, tmp_path):
 
 
 @pytest.mark.slow
-def test_the_shelf_follows_your_own_and_two_cores_give_the_same(monkeypatch):
+def test_the_built_ins_follows_your_own_and_two_cores_give_the_same(monkeypatch):
     scenario, options = copm.load("rush-hour", {"users.count": 8}), {"seeds": 2, "sample": 3}
     both = copm.scorecard(scenario, mechanisms=[broken.half_price], jobs=2, **options).table
     assert both.mechanism.tolist() == ["half_price", *copm.catalogue().query("kind == 'mechanism'").name]

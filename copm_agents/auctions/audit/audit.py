@@ -14,7 +14,7 @@ from copm_agents.auctions.bidders.private import Liar, Terms
 from copm_agents.auctions.bidders.table import Bidders
 from copm_agents.auctions.market.deals import Deal
 from copm_agents.auctions.mechanisms.draws import NeedsSeeds
-from copm_agents.auctions.mechanisms.rule import SEEDS, Chance, KeepsState, Rule
+from copm_agents.auctions.mechanisms.rule import SEEDS, KeepsState, Randomness, Rule
 from copm_agents.auctions.repair import charged_deals
 from copm_agents.runtime import parallel
 from copm_agents.runtime.quiet import quietly
@@ -139,10 +139,10 @@ def audit_table(
         try:
             return _audit(rule, bidders, terms, chosen, checks, jobs, each)
         except NeedsSeeds:
-            rule = rule.with_chance(Chance(SEEDS))
+            rule = rule.with_randomness(Randomness(SEEDS))
         except KeepsState as kept:
-            only_draws = kept.doubt.kind is DoubtKind.DRAWS and rule.chance is None
-            rule = rule.with_chance(Chance()) if only_draws else rule.afresh(kept.doubt)
+            only_draws = kept.doubt.kind is DoubtKind.DRAWS and rule.randomness is None
+            rule = rule.with_randomness(Randomness()) if only_draws else rule.with_fresh_copies(kept.doubt)
 
 
 def _audit(

@@ -9,11 +9,11 @@ from collections.abc import Callable
 from copm_agents.auctions.audit.findings import OUT_OF_TIME, Finding, Lie
 from copm_agents.auctions.bidders.private import Entries, Liar, Terms
 from copm_agents.auctions.bidders.table import Bidders
-from copm_agents.auctions.lies.curve import Curve, Fall
+from copm_agents.auctions.lies.curve import AllocationCurve, Fall
 from copm_agents.auctions.lies.view import A_BID, BidderView
 from copm_agents.auctions.market.deals import Deal
 from copm_agents.auctions.market.own_utility import UtilityFails
-from copm_agents.auctions.mechanisms.rule import FRESH_SEEDS, Chance, KeepsState, Rule
+from copm_agents.auctions.mechanisms.rule import FRESH_SEEDS, KeepsState, Randomness, Rule
 from copm_agents.auctions.repair import LEAST_CHECKS, ChargedView, charge
 from copm_agents.plugins.plugin import PluginError
 from copm_agents.runtime.time_limit import OutOfTime
@@ -21,7 +21,7 @@ from copm_agents.verifier import rounding
 from copm_agents.verifier.cross_check import beats
 from copm_agents.verifier.doubts import CONTRADICTED, NO_DOUBTS, Doubt, DoubtKind, Doubts, doubts_of
 from copm_agents.verifier.footprint import Footprint
-from copm_agents.verifier.joint import Best
+from copm_agents.verifier.joint import BestReport
 from copm_agents.verifier.spelling import NEARLY_ALL, spelled_together
 from copm_agents.verifier.tracing.linear import Piece
 from copm_agents.verifier.tracing.path import Lost
@@ -33,7 +33,7 @@ NO_SOLVER = Doubt(
 )
 NOT_TRACED_TOGETHER = Doubt(DoubtKind.UNTRACED, "Myerson's payments cannot be traced for several bids together")
 SEARCHED_MIXTURES = 400
-STANDARD_ERRORS = 4  # by which a mean gain is beyond luck: about one in 30,000 is not
+STANDARD_ERRORS = 4  # by which a mean gain is significant: about one in 30,000 is not
 
 
 class CutShort(Exception):
@@ -58,7 +58,7 @@ def examine(rule: Rule, bidders: Bidders, terms: Terms, liar: Liar, least_checks
 
 
 def asks_monotonicity(rule: Rule, bidders: Bidders) -> bool:
-    """Among seeds luck would pass for a fall, and Myerson's theorem does not hold for an own utility."""
+    """Sampling noise can look like a violation of monotonicity, and Myerson's theorem needs quasi-linear utility."""
     return not rule.is_sampled and bidders.utility is None
 
 
@@ -106,7 +106,7 @@ class _Examiner:
         return found
 
     def _hidden_loss(self) -> Doubt | None:
-        """What else would lose the trail, in code that draws or keeps state and so is not traced."""
+        """What else would end the trace, in code that draws or keeps state and so is not traced."""
         if not self.rule.doubts or self.bidders.grid:
             return None
         piece = Piece(self.values[0], A_BID)
@@ -119,13 +119,13 @@ class _Examiner:
         view = self._view(self.bidders)
         ends = [[self.bidders.nearest(bid)] * len(self.values) for bid in (min(self.values) / 2, view.top)]
         others = [bids for bids in ends if tuple(bids) != self.values]
-        questions = [view.bids(own) for own in (self.values, self._found.best.bids, *others)]
-        _require_no_state(self.rule.doubt_by_a_copy(questions, self.bidders))
+        questions = [view.bids(amounts) for amounts in (self.values, self._found.best.bids, *others)]
+        _require_no_state(self.rule.check_against_fresh_copy(questions, self.bidders))
 
     def _score_on_fresh_seeds(self) -> None:
-        """Score the truth and the best lie on seeds that had no part in choosing it. Luck is no lie."""
+        """Score the truth and the best lie on seeds that had no part in choosing it."""
         found = self._found
-        rule = self.rule.with_chance(Chance(FRESH_SEEDS))
+        rule = self.rule.with_randomness(Randomness(FRESH_SEEDS))
         lying = BidderView(rule, self.bidders.with_entries(self.liar.rows, found.best.entries), self.liar.rows)
         honest = BidderView(rule, self.bidders, self.liar.rows)
         is_real = found.regret > 0 and _is_beyond_luck(self._gains_by_seed(honest, lying), self._rounding(found.best))
@@ -185,7 +185,7 @@ class _Examiner:
     # One bid
 
     def _examine_one_bid(self, view: BidderView, entries: Entries, is_true: bool) -> None:
-        curve = Curve(view)
+        curve = AllocationCurve(view)
         self._so_far = lambda: [Lie([corner], entries) for corner in curve.corners if curve.allowed.holds(corner.bid)]
         curve.fill(self.least_checks)
         doubts = doubts_of(None if self.rule.repaired else curve.endless, *curve.doubts)
@@ -206,7 +206,7 @@ class _Examiner:
         if self._consider([Lie([corner], entries) for corner in corners], view, lie_at, leeway):
             self._found.corners = corners
 
-    def _note_monotonicity(self, curve: Curve, truth: Deal) -> None:
+    def _note_monotonicity(self, curve: AllocationCurve, truth: Deal) -> None:
         if not asks_monotonicity(self.rule, self.bidders):
             return
         if curve.fall is None:
@@ -220,7 +220,7 @@ class _Examiner:
     # Several bids
 
     def _examine_several_bids(self, view: BidderView, entries: Entries) -> None:
-        best = Best(view)
+        best = BestReport(view)
         self._so_far = lambda: [Lie(view.deals(best.report, best.outcome), entries)] if best.outcome.payments else []
         doubts = NO_DOUBTS
         if grid := view.bidders.grid:
@@ -240,7 +240,7 @@ class _Examiner:
 
         self._consider(self._so_far(), view, lie_at, leeway=1)
 
-    def _maximise(self, view: BidderView, best: Best) -> Doubts:
+    def _maximise(self, view: BidderView, best: BestReport) -> Doubts:
         """Offer `best` the best bids by the solver and the cross-check, or else by a search."""
         places = range(len(view.rows))
         extremes = [[value, view.bidders.allowed.low, view.top] for value in self.values]
@@ -265,7 +265,7 @@ class _Examiner:
         if doubts:
             best.offer_mixtures(likely, SEARCHED_MIXTURES // 4 if is_costly else SEARCHED_MIXTURES)
         if doubts and not is_costly:
-            best.climb([[*own, *view.bidders.values] for own in likely], view.top)
+            best.climb([[*bid, *view.bidders.values] for bid in likely], view.top)
         return doubts
 
     # Both
@@ -306,11 +306,11 @@ class _Examiner:
 
     def _rounding(self, lie: Lie) -> float:
         """What rounding may do to this lie's gain, were no rival's bid outsized."""
-        own = self._own_amounts(lie)
+        amounts = self._own_amounts(lie)
         of_all = rounding.SUM_ERROR * (self.bidders.total + sum(lie.bids))
-        total = rounding.ordinary_total(self.bidders.values, own)
+        total = rounding.ordinary_total(self.bidders.values, amounts)
         if self.bidders.utility:
-            of_all += rounding.SUM_ERROR * own
+            of_all += rounding.SUM_ERROR * amounts
         return min(of_all, rounding.NEGLIGIBLE + rounding.FEW_ULPS * total) + self._coarseness * total
 
     def _is_more_than_rounding(self, lie: Lie, view: BidderView) -> bool:
@@ -363,7 +363,7 @@ def _easier(
             else:
                 round_ones.insert(1, nearest)  # 0 comes right after the truth
             round_ones.append(math.nextafter(nearest, bid))
-        nearby = (lie_at((*bids[:place], own, *bids[place + 1 :])) for own in round_ones)
+        nearby = (lie_at((*bids[:place], bid, *bids[place + 1 :])) for bid in round_ones)
         lie = next((other for other in nearby if other and serves(other)), lie)
     return lie
 
@@ -378,7 +378,7 @@ def _without_specks(bids: tuple[float, ...], serves: Callable[[tuple[float, ...]
     return bids
 
 
-def _rounder(curve: Curve, deal: Deal, serves: Callable[[Deal], bool]) -> Deal:
+def _rounder(curve: AllocationCurve, deal: Deal, serves: Callable[[Deal], bool]) -> Deal:
     """The deal for a bid nearby that is easier to read, if one serves as well."""
     nearby = map(curve.ask, roundings(deal.bid if deal.bid > TINY else 0.5))
     return next((other for other in nearby if other and serves(other)), deal)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from copm_agents.auctions.bidders.private import Entries, Liar
 from copm_agents.auctions.lies.curve import Fall
-from copm_agents.auctions.lies.view import Recorded
+from copm_agents.auctions.lies.view import RecordedView
 from copm_agents.auctions.market.deals import Deal
 from copm_agents.verifier.attempts import Attempts
 from copm_agents.verifier.curve import corners, utility_curve
@@ -70,7 +70,7 @@ class Finding:
     def utilities(self, top: float) -> list[tuple[float, float]]:
         """The corners of one bidder's true utility against its bid, up to `top`."""
         deals = sorted({*self.corners, *self.best.deals})
-        attempts = Attempts(Recorded(self.truth.bids, deals))
+        attempts = Attempts(RecordedView(self.truth.bids, deals))
         for deal in deals:
-            attempts.keep(deal.bid)
+            attempts.evaluate_and_record(deal.bid)
         return corners(utility_curve(attempts, [], top, on_a_grid=False))

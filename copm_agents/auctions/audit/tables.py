@@ -66,7 +66,7 @@ def _joint_cells(found: Finding | None) -> dict[str, object]:
     """The cells about a lie of several rows. What they report is written as a list, in the table's order."""
     if found is None:
         return {}
-    entries = {f"best_{column}": str(list(own)) for column, own in found.best.entries.items()}
+    entries = {f"best_{column}": str(list(entries)) for column, entries in found.best.entries.items()}
     return {"gain": found.regret, "best_bids": str(list(found.best.bids)), "method": method(found.doubts), **entries}
 
 
@@ -89,9 +89,9 @@ def worse_off(audit: TableAudit) -> list[Liar]:
     """The bidders whom the truth leaves with less than staying away would, the worst first."""
 
     def loses(liar: Liar) -> bool:
-        own = sum(audit.deals[row].bid + abs(audit.deals[row].payment) for row in liar.rows)
+        size = sum(audit.deals[row].bid + abs(audit.deals[row].payment) for row in liar.rows)
         return audit.loss_of(liar) > rounding.of_sum(
-            rounding.ordinary_total(audit.bidders.values, own), audit.rule.coarseness
+            rounding.ordinary_total(audit.bidders.values, size), audit.rule.coarseness
         )
 
     losers = [liar for liar in audit.liars if not liar.is_coalition and audit.loss_of(liar) > 0 and loses(liar)]

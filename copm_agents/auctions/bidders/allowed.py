@@ -20,15 +20,16 @@ def restricted(bidders: Bidders, bids: Sequence[float] | None) -> Bidders:
     allowed, step = _checked(bids)
     grid = grid_of(*allowed, step) if step else ()
     table = dataclasses.replace(bidders, allowed=Range(grid[0], grid[-1]) if grid else allowed, grid=grid)
-    typed = ":".join(f"{float(number):g}" for number in bids)
+    written = ":".join(f"{float(number):g}" for number in bids)
     for place, value in zip(bidders.places, bidders.values, strict=True):
         if not allowed.holds(value):
-            raise CopmError(f"{place}: the value {value:g} is outside --bids {typed}; widen that range")
+            raise CopmError(f"{place}: the value {value:g} is outside --bids {written}; widen that range")
         if not math.isclose(table.nearest(value), value, rel_tol=1e-12):
             fitting = fitting_grid(dataclasses.replace(bidders, allowed=allowed))
             remedy = f", or use --bids {spelled_grid(fitting)}" if fitting else ""
             raise CopmError(
-                f"{place}: the value {value:g} is off the grid --bids {typed}; make it {table.nearest(value):g}{remedy}"
+                f"{place}: the value {value:g} is off the grid --bids {written}; "
+                f"make it {table.nearest(value):g}{remedy}"
             )
     return table.with_values(map(table.nearest, bidders.values))
 

@@ -28,7 +28,7 @@ from copm_agents.inputs.reader import Reader
 from copm_agents.inputs.reading import read_sheet
 from copm_agents.inputs.sheets import Sheet
 from copm_agents.inputs.tables import Table, read_table
-from copm_agents.inputs.toml import Section, validate
+from copm_agents.inputs.toml import SettingsSection, validate
 from copm_agents.runtime.shell import shell_word
 
 BUILT_IN = {
@@ -39,7 +39,7 @@ OURS = ("id", "value", "side")
 KNOWN = (*OURS, "demand", "quality", "owner", "item")
 
 
-class Reading(Section):
+class BidderSettings(SettingsSection):
     bidders: TableOptions = TableOptions()
 
 
@@ -101,7 +101,7 @@ def _options(settings: Mapping[str, object]) -> TableOptions:
             copied = section[parent] = dict(inner)  # so that the caller's own mapping stays as it is
             section = copied
         section[last] = value
-    options = validate(Reading, nested, "the settings", 1).bidders
+    options = validate(BidderSettings, nested, "the settings", 1).bidders
     for unused in ("file", "coordinates"):
         if unused in options.model_fields_set:
             raise CopmError(f"the settings: bidders.{unused} means nothing for a table of bidders; leave it out")

@@ -110,7 +110,7 @@ class Terms:
         rows: dict[str, list[int]] = {}
         for row, cell in enumerate(bidders.public[self.owner].tolist()):
             rows.setdefault(str(cell), []).append(row)
-        return [Liar(name, tuple(own)) for name, own in rows.items()]
+        return [Liar(name, tuple(owned)) for name, owned in rows.items()]
 
     def coalitions_of(self, members: Sequence[Liar]) -> list[Liar]:
         sets = (group for size in range(2, self.coalitions + 1) for group in itertools.combinations(members, size))
@@ -194,10 +194,10 @@ def _enforce_limits(terms: Terms, bidders: Bidders, members: list[Liar]) -> None
 
 def _column(bidders: Bidders, name: object, option: str) -> str:
     """The public column of this name, however its header is spelled."""
-    names = [str(own) for own in bidders.public]
+    names = [str(header) for header in bidders.public]
     if name in names:
         return str(name)
-    alike = [own for own in names if key(own) == key(str(name))]
+    alike = [column for column in names if key(column) == key(str(name))]
     if len(alike) == 1:
         return alike[0]
     remedy = suggestion(str(name), names) if names else "add one"
@@ -248,14 +248,14 @@ def _private_column(bidders: Bidders, name: str, way: object) -> PrivateColumn:
                 f"{option}: {column} holds whole numbers, and only those are tried; "
                 f"give the limit {math.floor(limit)} or {math.ceil(limit)}"
             )
-    rooms = {own: (limit - numbers.min()) if own == "up" else (numbers.max() - limit) for own, limit in ends.items()}
-    for own, room in rooms.items():
+    rooms = {side: (limit - numbers.min()) if side == "up" else (numbers.max() - limit) for side, limit in ends.items()}
+    for way_to, room in rooms.items():
         if room < 0:
             raise CopmError(
-                f"{option}: no {column} can go {own} to {ends[own]:g}, since they are from "
+                f"{option}: no {column} can go {way_to} to {ends[way_to]:g}, since they are from "
                 f"{numbers.min():g} to {numbers.max():g}; give a limit beyond those, or the other direction"
             )
-    ends = {own: int(limit) if is_whole else limit for own, limit in ends.items()}
+    ends = {side: int(limit) if is_whole else limit for side, limit in ends.items()}
     return PrivateColumn(column, ends, is_whole, max(rooms.values()) > 0)
 
 
@@ -271,9 +271,9 @@ def _given_limits(written: str, directions: list[str], option: str, start: str) 
 
 def names_bidders(header: str) -> bool:
     """Whether a column with this header says who bids, as Team, buyer_id and participant.code do."""
-    own = [word.removesuffix("id") or word for word in words(header)]
-    telling = [word for word in own if word not in LABEL_WORDS] or [word for word in own if word == "name"]
-    return len(telling) == 1 and telling[0].removesuffix("s") in OWNER_WORDS
+    parts = [word.removesuffix("id") or word for word in words(header)]
+    significant = [word for word in parts if word not in LABEL_WORDS] or [word for word in parts if word == "name"]
+    return len(significant) == 1 and significant[0].removesuffix("s") in OWNER_WORDS
 
 
 def likely_owners(bidders: Bidders) -> str:

@@ -41,8 +41,8 @@ def _side_in(cell: str) -> str | None:
 
 def _flagged_side(header: str) -> str | None:
     """The side that a true flag stands for under this header, if the header says."""
-    telling = [word for word in words(header.rpartition(".")[2]) if word not in FLAG_WORDS]
-    word = telling[0].removeprefix("is") if len(telling) == 1 else ""
+    significant = [word for word in words(header.rpartition(".")[2]) if word not in FLAG_WORDS]
+    word = significant[0].removeprefix("is") if len(significant) == 1 else ""
     return SIDES.get(word) if len(word) > 1 and word not in ("demand", "supply") else None
 
 

@@ -62,7 +62,7 @@ class Bidders:
         if not self.grid:
             return min(max(bid, self.allowed.low), self.allowed.high)
         place = bisect.bisect(self.grid, bid)
-        return min(self.grid[max(place - 1, 0) : place + 1], key=lambda own: abs(own - bid))
+        return min(self.grid[max(place - 1, 0) : place + 1], key=lambda allowed: abs(allowed - bid))
 
     def allows(self, bid: float) -> bool:
         return self.nearest(bid) == bid
@@ -132,7 +132,7 @@ class Bidders:
         return PlainTable(self.public)
 
     def __getstate__(self) -> dict[str, object]:
-        return {own.name: getattr(self, own.name) for own in fields(self)}
+        return {field.name: getattr(self, field.name) for field in fields(self)}
 
     def shown(self) -> pd.DataFrame:
         """A copy of what is public, which an auction is free to change."""

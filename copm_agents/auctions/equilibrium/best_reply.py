@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from copm_agents.arrays import Floats, Indices
-from copm_agents.auctions.equilibrium.population import BidderType, BidFunction, Population, Profile
+from copm_agents.auctions.equilibrium.population import BidderPopulation, BidderType, BidFunction, Profile
 from copm_agents.auctions.equilibrium.trials import Trials, draws_for
 from copm_agents.auctions.mechanisms.rule import Rule
 from copm_agents.verifier.view import CLOSE
@@ -23,32 +23,36 @@ class Distance(NamedTuple):
     settled: bool
 
 
-def distance_of(rule: Rule, population: Population, profile: Profile, count: int, rng: np.random.Generator) -> Distance:
+def distance_of(
+    rule: Rule, population: BidderPopulation, profile: Profile, count: int, rng: np.random.Generator
+) -> Distance:
     """How far the profile is from an equilibrium, on so many new draws."""
-    plays = {name: functools.partial(_play, own, profile[name]) for name, own in population.types.items()}
+    plays = {
+        name: functools.partial(_play, bidder_type, profile[name]) for name, bidder_type in population.types.items()
+    }
     top = max(max(*function.values, *function.bids) for function in profile.values())
     first = population.tables[0]
     epsilon, settled = 0.0, True
     for name, whole in population.types.items():
-        own = whole.at_values(np.unique([*whole.values, *profile[name].values]))
-        played = np.array(list(map(first.nearest, profile[name].at(own.values).tolist())))
+        bidder_type = whole.at_values(np.unique([*whole.values, *profile[name].values]))
+        played = np.array(list(map(first.nearest, profile[name].at(bidder_type.values).tolist())))
         distinct = np.unique(played)
         margin = 0.05 * np.ptp(played) or 0.01 * top
         between = np.interp(np.linspace(0, 1, NEAR_BIDS), np.linspace(0, 1, len(distinct)), distinct)
         around = np.linspace(played.min() - margin, played.max() + margin, NEAR_BIDS)
         far = np.linspace(first.allowed.low, 2 * top, FAR_BIDS)
         bids = np.unique(list(map(first.nearest, np.concatenate([played, between, around, far]).tolist())))
-        trials = Trials(rule, population, own, bids, draws_for(population, own, plays, count, rng))
+        trials = Trials(rule, population, bidder_type, bids, draws_for(population, bidder_type, plays, count, rng))
         places = np.searchsorted(bids, played)
-        gain = float(own.shares @ _gains(trials, places))
-        utility = own.shares @ np.nan_to_num(trials.utilities(trials.weights))[np.arange(len(places)), places]
+        gain = float(bidder_type.shares @ _gains(trials, places))
+        utility = bidder_type.shares @ np.nan_to_num(trials.utilities(trials.weights))[np.arange(len(places)), places]
         epsilon = max(epsilon, gain)
         settled &= bool(gain <= max(SETTLED * abs(float(utility)), CLOSE * population.mean_value))
     return Distance(epsilon, settled)
 
 
-def _play(own: BidderType, function: BidFunction, ranks: Floats) -> Floats:
-    return function.at(own.value_at(ranks))
+def _play(bidder_type: BidderType, function: BidFunction, ranks: Floats) -> Floats:
+    return function.at(bidder_type.value_at(ranks))
 
 
 def _gains(trials: Trials, played: Indices) -> Floats:

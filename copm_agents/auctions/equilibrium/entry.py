@@ -7,7 +7,7 @@ import numpy as np
 
 from copm_agents.arrays import Floats, Mask
 from copm_agents.auctions.bidders.table import Bidders
-from copm_agents.auctions.equilibrium.population import BidderType, BidFunction, Population
+from copm_agents.auctions.equilibrium.population import BidderPopulation, BidderType, BidFunction
 from copm_agents.auctions.equilibrium.trials import Draw, asking, draws_for
 from copm_agents.auctions.market.own_utility import UtilityFails
 from copm_agents.auctions.mechanisms.rule import Rule
@@ -15,7 +15,7 @@ from copm_agents.auctions.mechanisms.rule import Rule
 TABLES, DRAWS = 8, 256
 
 
-class Entry(NamedTuple):
+class Participation(NamedTuple):
     """`bid` is the weakest that gets anything, and `value` the weakest that gains by it. Others bid `out_bid`."""
 
     value: float
@@ -36,31 +36,33 @@ class Entry(NamedTuple):
         return BidFunction.of(*np.hstack(parts[::-1] if self.sells else parts))
 
 
-def entry_of(rule: Rule, population: Population, own: BidderType, rng: np.random.Generator) -> Entry | None:
+def entry_of(
+    rule: Rule, population: BidderPopulation, bidder_type: BidderType, rng: np.random.Generator
+) -> Participation | None:
     """The entry of a type in a market with one side, if some of its values stay out.
 
     The weakest who takes part makes the weakest bid that counts, and so wins only where its rivals stay out.
     """
-    if any(other.sells != own.sells for other in population.types.values()):
+    if any(other.sells != bidder_type.sells for other in population.types.values()):
         return None
     first = population.tables[0]
     top = first.nearest(2 * max(other.values[-1] for other in population.types.values()))
-    weak, strong = (top, first.allowed.low) if own.sells else (first.allowed.low, top)
+    weak, strong = (top, first.allowed.low) if bidder_type.sells else (first.allowed.low, top)
 
     def draws_with(value: float, count: int) -> list[Draw]:
         """The rivals who are stronger than this value make the strongest bid, and the others the weakest."""
-        entry = Entry(value, 0.0, 0.0, own.sells)
+        entry = Participation(value, 0.0, 0.0, bidder_type.sells)
         plays = {
             name: lambda ranks, other=other: np.where(entry.takes_part(other.value_at(ranks)), strong, weak)
             for name, other in population.types.items()
         }
-        return draws_for(population, own, plays, count, np.random.default_rng(seed))
+        return draws_for(population, bidder_type, plays, count, np.random.default_rng(seed))
 
     def deal(draw: Draw, bid: float) -> tuple[float, float]:
         return asking(rule, population.tables[draw.seat.table], draw)(bid)
 
     seed = rng.integers(2**31)
-    alone = draws_with(-np.inf if own.sells else np.inf, TABLES)
+    alone = draws_with(-np.inf if bidder_type.sells else np.inf, TABLES)
     least = _first_that(lambda bid: any(deal(draw, first.nearest(bid))[0] for draw in alone), weak, strong)
     if least is None or abs(least - weak) < 1e-6 * top:  # any bid beats one that ties with it
         return None
@@ -78,9 +80,9 @@ def entry_of(rule: Rule, population: Population, own: BidderType, rng: np.random
         except UtilityFails:
             return False
 
-    weakest, strongest = own.values[[-1, 0] if own.sells else [0, -1]].tolist()
+    weakest, strongest = bidder_type.values[[-1, 0] if bidder_type.sells else [0, -1]].tolist()
     value = _first_that(gains, weakest, strongest)
-    return None if value is None or value == weakest else Entry(value, bid, weak, own.sells)
+    return None if value is None or value == weakest else Participation(value, bid, weak, bidder_type.sells)
 
 
 def _first_that(holds: Callable[[float], bool], start: float, end: float) -> float | None:

@@ -7,8 +7,8 @@ step only weighs those draws by how likely their bids have become.
 import numpy as np
 
 from copm_agents.arrays import Floats
-from copm_agents.auctions.equilibrium.entry import Entry, entry_of
-from copm_agents.auctions.equilibrium.population import BidderType, BidFunction, Population, Profile
+from copm_agents.auctions.equilibrium.entry import Participation, entry_of
+from copm_agents.auctions.equilibrium.population import BidderPopulation, BidderType, BidFunction, Profile
 from copm_agents.auctions.equilibrium.trials import Draw, Trials, draws_for
 from copm_agents.auctions.mechanisms.rule import Rule
 from copm_agents.verifier.view import Range
@@ -28,25 +28,28 @@ FEW_VALUES = 20  # which are not smoothed
 RANKS = (np.arange(1000) + 0.5) / 1000
 
 
-def learn(rule: Rule, population: Population, rng: np.random.Generator, effort: float = 1.0) -> Profile:
+def learn(rule: Rule, population: BidderPopulation, rng: np.random.Generator, effort: float = 1.0) -> Profile:
     """The bid functions that are reached from the truth. `effort` scales the number of draws."""
     types = population.types
-    entries = {name: entry_of(rule, population, own, rng) for name, own in types.items()}
+    entries = {name: entry_of(rule, population, bidder_type, rng) for name, bidder_type in types.items()}
     active = {
-        name: own.among(entry.takes_part(own.drawn)) if (entry := entries[name]) else own for name, own in types.items()
+        name: bidder_type.among(entry.takes_part(bidder_type.drawn)) if (entry := entries[name]) else bidder_type
+        for name, bidder_type in types.items()
     }
-    profile = {name: BidFunction.of(own.values, own.values) for name, own in active.items()}
+    profile = {name: BidFunction.of(bidder_type.values, bidder_type.values) for name, bidder_type in active.items()}
     profiles = []
     first = population.tables[0]
     for count, spread in zip(ROUNDS, SPREADS, strict=True):
         learners = {
-            name: _Learner(own, profile[name], first.allowed, len(first) - 1, spread, entries[name], types[name])
-            for name, own in active.items()
+            name: _Learner(
+                bidder_type, profile[name], first.allowed, len(first) - 1, spread, entries[name], types[name]
+            )
+            for name, bidder_type in active.items()
         }
         profile = _round(rule, population, learners, max(int(count * effort), 32), rng)
         profiles.append(profile)
-    for name, own in active.items():
-        mean = BidFunction.of(own.values, np.mean([one[name].bids for one in profiles[-AVERAGED:]], axis=0))
+    for name, bidder_type in active.items():
+        mean = BidFunction.of(bidder_type.values, np.mean([one[name].bids for one in profiles[-AVERAGED:]], axis=0))
         profile[name] = entry.completed(mean, types[name]) if (entry := entries[name]) else mean
     return profile
 
@@ -60,23 +63,23 @@ class _Learner:
 
     def __init__(
         self,
-        own: BidderType,
+        bidder_type: BidderType,
         function: BidFunction,
         allowed: Range,
         rivals: int,
         spread: float,
-        entry: Entry | None,
+        entry: Participation | None,
         whole: BidderType,
     ) -> None:
-        self.own = own
+        self.own = bidder_type
         self.entry = entry
-        self._share_active = len(own.drawn) / len(whole.drawn)
+        self._share_active = len(bidder_type.drawn) / len(whole.drawn)
         if entry:
-            allowed = Range(allowed.low, entry.bid) if own.sells else Range(entry.bid, allowed.high)
+            allowed = Range(allowed.low, entry.bid) if bidder_type.sells else Range(entry.bid, allowed.high)
         present = np.array(function.bids)
-        is_usual = np.abs(own.rank_of(own.values) - 0.5) <= 0.5 - OUTLIERS + 1 / len(own.drawn)
+        is_usual = np.abs(bidder_type.rank_of(bidder_type.values) - 0.5) <= 0.5 - OUTLIERS + 1 / len(bidder_type.drawn)
         usual = present[is_usual] if len(present) >= FEW_VALUES else present
-        shading = np.median(np.abs(present - own.values))
+        shading = np.median(np.abs(present - bidder_type.values))
         margin = MARGIN * (max(np.ptp(usual), shading) or present.max() or 1.0)
         low, high = np.clip([usual.min() - margin, usual.max() + margin], *allowed)
         present = present.clip(low, high)
@@ -85,10 +88,10 @@ class _Learner:
         self._first_scores = -0.5 * ((self.bids - present[:, None]) / (spread * (high - low))) ** 2
         self._advantages = np.zeros_like(self._first_scores)  # summed over the steps
         self._variances = np.zeros((len(present), 1))
-        self._smoother = _smoother(own.rank_of(own.values))
+        self._smoother = _smoother(bidder_type.rank_of(bidder_type.values))
         self.odds = _softmax(self._first_scores)
         stray = min(STRAY_RIVALS / max(rivals, 1), 0.3)
-        self.drawn_shares = (1 - stray) * own.shares @ self.odds + stray * np.diff(self.edges) / (high - low)
+        self.drawn_shares = (1 - stray) * bidder_type.shares @ self.odds + stray * np.diff(self.edges) / (high - low)
 
     def play(self, ranks: Floats) -> Floats:
         out = 0.0 if self.own.sells else 1 - self._share_active  # the ranks below those that take part
@@ -125,25 +128,25 @@ class _Learner:
 
 
 def _round(
-    rule: Rule, population: Population, learners: dict[str, _Learner], count: int, rng: np.random.Generator
+    rule: Rule, population: BidderPopulation, learners: dict[str, _Learner], count: int, rng: np.random.Generator
 ) -> Profile:
     """The mean bids over the second half of the round's steps."""
     plays = {name: learner.play for name, learner in learners.items()}
     draws = [draws_for(population, learner.own, plays, count, rng) for learner in learners.values()]
     trials = [
-        Trials(rule, population, learner.own, learner.bids, own)
-        for learner, own in zip(learners.values(), draws, strict=True)
+        Trials(rule, population, learner.own, learner.bids, sample)
+        for learner, sample in zip(learners.values(), draws, strict=True)
     ]
-    rivals = [_rivals_by_cell(population, learners, own) for own in draws]
+    rivals = [_rivals_by_cell(population, learners, sample) for sample in draws]
     history: dict[str, list[Floats]] = {name: [] for name in learners}
     for step in range(STEPS):
         log_ratios = np.log(np.concatenate([learner.shares() / learner.drawn_shares for learner in learners.values()]))
         likelihoods = (_softmax(np.einsum("dc,c->d", cells, log_ratios)) for cells in rivals)
-        weights = [likelihood * own.weights for likelihood, own in zip(likelihoods, trials, strict=True)]
+        weights = [likelihood * trial.weights for likelihood, trial in zip(likelihoods, trials, strict=True)]
         if step and min(map(_evidence_left, weights, trials)) < LEAST_EVIDENCE:
             break
-        for (name, learner), own, own_weights in zip(learners.items(), trials, weights, strict=True):
-            learner.step(own.utilities(own_weights))
+        for (name, learner), sample, own_weights in zip(learners.items(), trials, weights, strict=True):
+            learner.step(sample.utilities(own_weights))
             history[name].append(learner.mean_bids())
     return {
         name: BidFunction.of(learners[name].own.values, np.mean(bids[len(bids) // 2 :], axis=0))
@@ -151,7 +154,7 @@ def _round(
     }
 
 
-def _rivals_by_cell(population: Population, learners: dict[str, _Learner], draws: list[Draw]) -> Floats:
+def _rivals_by_cell(population: BidderPopulation, learners: dict[str, _Learner], draws: list[Draw]) -> Floats:
     """For each draw, how many rivals bid in each cell of each type's grid."""
     counts = np.zeros((len(draws), len(learners), BIDS))
     for kind, (name, learner) in enumerate(learners.items()):
@@ -171,7 +174,7 @@ def _rivals_by_cell(population: Population, learners: dict[str, _Learner], draws
 
 def _evidence_left(weights: Floats, trials: Trials) -> float:
     """Kish's effective sample size with these weights, as a share of that with the draws' own."""
-    now, at_first = (own.sum() ** 2 / (own**2).sum() for own in (weights, trials.weights))
+    now, at_first = (weight.sum() ** 2 / (weight**2).sum() for weight in (weights, trials.weights))
     return now / at_first
 
 

@@ -48,7 +48,7 @@ def types_in(table: Bidders, column: str | None) -> list[str]:
     return [f"{side} {cell}" for side, cell in zip(sides, cells, strict=True)] if "side" in table.public else [*cells]
 
 
-class Seat(NamedTuple):
+class TableRow(NamedTuple):
     """A row of one of the population's tables, both by their numbers."""
 
     table: int
@@ -58,7 +58,9 @@ class Seat(NamedTuple):
 class BidderType:
     """Bidders who share a bid function. `values` is a grid of theirs, and `shares` says how likely each is."""
 
-    def __init__(self, name: str, sells: bool, seats: list[Seat], drawn: Floats, values: Floats | None = None) -> None:
+    def __init__(
+        self, name: str, sells: bool, seats: list[TableRow], drawn: Floats, values: Floats | None = None
+    ) -> None:
         self.name = name
         self.sells = sells
         self.seats = seats
@@ -87,7 +89,7 @@ class BidderType:
         return (below + up_to) / (2 * len(self.drawn))
 
 
-class Population:
+class BidderPopulation:
     """Many drawn tables. `names` has each row's type, table by table.
 
     `independent_values` are many more draws, where all values are known to come independently from one distribution.
@@ -96,28 +98,30 @@ class Population:
     def __init__(self, tables: Sequence[Bidders], column: str | None, independent_values: Floats | None = None) -> None:
         self.tables = tables
         self.names = [types_in(table, column) for table in tables]
-        seats: dict[str, list[Seat]] = {}
+        seats: dict[str, list[TableRow]] = {}
         for number, names in enumerate(self.names):
             for row, name in enumerate(names):
-                seats.setdefault(name, []).append(Seat(number, row))
+                seats.setdefault(name, []).append(TableRow(number, row))
         limits.enforce(len(seats), limits.BIDDER_TYPES, "types", f"types = {column!r}", "name a column of a few labels")
         self.types = {}
-        for name, own in seats.items():
-            drawn = self._values_of(own) if independent_values is None else independent_values
-            self.types[name] = BidderType(name, tables[own[0].table].sells[own[0].row], own, drawn)
+        for name, taken in seats.items():
+            drawn = self._values_of(taken) if independent_values is None else independent_values
+            self.types[name] = BidderType(name, tables[taken[0].table].sells[taken[0].row], taken, drawn)
         self.mean_value = float(np.mean([value for table in tables for value in table.values]))
         self.is_independent = independent_values is not None or not any(map(self._tells, self.types.values()))
 
     @property
     def truth(self) -> Profile:
-        return {name: BidFunction.of(own.values, own.values) for name, own in self.types.items()}
+        return {
+            name: BidFunction.of(bidder_type.values, bidder_type.values) for name, bidder_type in self.types.items()
+        }
 
-    def _values_of(self, seats: Sequence[Seat]) -> Floats:
+    def _values_of(self, seats: Sequence[TableRow]) -> Floats:
         return np.array([self.tables[table].values[row] for table, row in seats])
 
-    def _tells(self, own: BidderType) -> bool:
+    def _tells(self, bidder_type: BidderType) -> bool:
         """Whether a bidder's value goes with its rivals' values, their number, or a cell of its own row."""
-        seats = list({seat.table: seat for seat in own.seats}.values())
+        seats = list({seat.table: seat for seat in bidder_type.seats}.values())
         facts = []
         for number, row in seats:
             table = self.tables[number]

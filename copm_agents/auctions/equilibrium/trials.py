@@ -9,10 +9,10 @@ import numpy as np
 
 from copm_agents.arrays import Floats
 from copm_agents.auctions.bidders.table import Bidders
-from copm_agents.auctions.equilibrium.population import BidderType, Population, Seat
+from copm_agents.auctions.equilibrium.population import BidderPopulation, BidderType, TableRow
 from copm_agents.auctions.market.deals import quasi_linear
 from copm_agents.auctions.market.own_utility import UtilityFails
-from copm_agents.auctions.mechanisms.rule import Chance, Rule
+from copm_agents.auctions.mechanisms.rule import Randomness, Rule
 from copm_agents.auctions.repair import charged_deals
 from copm_agents.verifier.view import CLOSE
 
@@ -30,17 +30,24 @@ PAYMENT_STEPS = 400  # over the range of bids, to which payments are rounded for
 class Draw(NamedTuple):
     """A seat, and a bid for each row of its table. `weight` makes up for how often such a draw is made."""
 
-    seat: Seat
+    seat: TableRow
     bids: list[float]
     weight: float
     seed: int
 
 
 def draws_for(
-    population: Population, own: BidderType, plays: Mapping[str, Play], count: int, rng: np.random.Generator
+    population: BidderPopulation,
+    bidder_type: BidderType,
+    plays: Mapping[str, Play],
+    count: int,
+    rng: np.random.Generator,
 ) -> list[Draw]:
     """Draws of the rivals' bids. Independent values are spread evenly, by Sobol's sequence."""
-    seats = [own.seats[place] for place in rng.permutation(max(count, len(own.seats)))[:count] % len(own.seats)]
+    seats = [
+        bidder_type.seats[place]
+        for place in rng.permutation(max(count, len(bidder_type.seats)))[:count] % len(bidder_type.seats)
+    ]
     widest = max(len(population.tables[table]) for table, _ in seats)
     ranks = np.zeros((count, widest))
     weights = np.ones(count)
@@ -80,10 +87,12 @@ def _strengths(rivals: Floats, rng: np.random.Generator) -> tuple[Floats, Floats
 class Trials:
     """The outcome of each of the rising `bids` in each draw."""
 
-    def __init__(self, rule: Rule, population: Population, own: BidderType, bids: Floats, draws: list[Draw]) -> None:
+    def __init__(
+        self, rule: Rule, population: BidderPopulation, bidder_type: BidderType, bids: Floats, draws: list[Draw]
+    ) -> None:
         self.bids = bids
         self.weights = np.array([draw.weight for draw in draws])
-        self._own = own
+        self._own = bidder_type
         self._has_own_utility = population.tables[0].utility is not None
         outcomes = _outcomes(rule, population, bids, draws)
         if self._has_own_utility:
@@ -92,8 +101,8 @@ class Trials:
         self._amounts = np.nan_to_num(outcomes).reshape(len(draws), -1)
         bands = 1 if population.is_independent else VALUE_BANDS
         seated = np.array([population.tables[table].values[row] for (table, row), *_ in draws])
-        self._bands_of_draws = _nearness(own.rank_of(seated), bands).T
-        self._bands_of_values = _nearness(own.rank_of(own.values), bands)
+        self._bands_of_draws = _nearness(bidder_type.rank_of(seated), bands).T
+        self._bands_of_values = _nearness(bidder_type.rank_of(bidder_type.values), bands)
 
     def utilities(self, weights: Floats) -> Floats:
         """The expected utility for each of the type's values and each bid; NaN where an own utility fails."""
@@ -106,7 +115,7 @@ class Trials:
             return np.where(self._fails, np.nan, means.diagonal(axis1=0, axis2=2).T)
         return quasi_linear(self._own.values[:, None], means[..., 0], means[..., 1])
 
-    def _own_utilities(self, population: Population, draws: list[Draw], outcomes: Floats) -> Floats:
+    def _own_utilities(self, population: BidderPopulation, draws: list[Draw], outcomes: Floats) -> Floats:
         """In the place of each allocation and payment, their utility for each of the type's values."""
         step = np.ptp(self.bids) / PAYMENT_STEPS or 1.0
         values = self._own.values.tolist()
@@ -141,7 +150,7 @@ def _nearness(ranks: Floats, bands: int) -> Floats:
     return np.maximum(1 - np.abs(ranks[:, None] * (bands - 1) - np.arange(bands)), 0)
 
 
-def _outcomes(rule: Rule, population: Population, bids: Floats, draws: list[Draw]) -> Floats:
+def _outcomes(rule: Rule, population: BidderPopulation, bids: Floats, draws: list[Draw]) -> Floats:
     """The allocation and the payment for each draw and bid.
 
     Most auctions are straight between a few breakpoints, which halving finds in far fewer calls than there are bids.
@@ -149,14 +158,14 @@ def _outcomes(rule: Rule, population: Population, bids: Floats, draws: list[Draw
     asked = [asking(rule, population.tables[draw.seat.table], draw) for draw in draws]
     first = [functools.cache(ask) for ask in asked[:CALLED_IN_FULL]]
     in_full = [np.array(list(map(ask, bids.tolist()))) for ask in first]
-    if all(np.allclose(own, _by_halving(ask, bids)) for own, ask in zip(in_full, first, strict=True)):
+    if all(np.allclose(full, _by_halving(ask, bids)) for full, ask in zip(in_full, first, strict=True)):
         return np.array(in_full + [_by_halving(ask, bids) for ask in asked[CALLED_IN_FULL:]])
     return np.array(in_full + [list(map(ask, bids.tolist())) for ask in asked[CALLED_IN_FULL:]])
 
 
 def asking(rule: Rule, table: Bidders, draw: Draw) -> Callable[[float], tuple[float, float]]:
     """The allocation and the payment for any bid. With seeds, all bids of one draw meet the same one."""
-    seeded = rule.with_chance(Chance([draw.seed], is_mixed=True)) if rule.is_sampled else rule
+    seeded = rule.with_randomness(Randomness([draw.seed], is_mixed=True)) if rule.is_sampled else rule
     bids = list(map(table.nearest, draw.bids))
     row = draw.seat.row
 

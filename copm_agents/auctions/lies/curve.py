@@ -18,7 +18,7 @@ from copm_agents.verifier.doubts import (
     Doubt,
     DoubtKind,
 )
-from copm_agents.verifier.pieces import Patience
+from copm_agents.verifier.pieces import StepBudget
 from copm_agents.verifier.tracing.round_numbers import TINY
 from copm_agents.verifier.view import FAILED, Outcome
 
@@ -38,7 +38,7 @@ class Fall(NamedTuple):
     higher: Deal
 
 
-class Curve(Coverage):
+class AllocationCurve(Coverage):
     """One bidder's deals against its bid.
 
     The `corners` all come from plain calls. Between two of them the curve is straight, and after the last it is flat.
@@ -55,11 +55,11 @@ class Curve(Coverage):
         if view.rule.has_own_range:
             self.attempts.range = ANY_BID
 
-    def fill(self, least_checks: int) -> "Curve":
+    def fill(self, least_checks: int) -> "AllocationCurve":
         """Try every bid of a grid. Else trace and cross-check, or search if there are doubts before or after."""
         view = self.view
         for bid in (self.attempts.truth, *view.bidders.grid):
-            self.attempts.keep(bid)
+            self.attempts.evaluate_and_record(bid)
         if view.bidders.grid:
             return self
         self._trace_in_time()
@@ -70,7 +70,7 @@ class Curve(Coverage):
             self.search([], landmarks, view.top, SAMPLED_EFFORT if view.rule.is_sampled else EFFORT)
         if view.rule.has_own_range:
             for end in filter(math.isfinite, self.allowed):
-                self.attempts.keep(end)
+                self.attempts.evaluate_and_record(end)
         return self
 
     def _trace_in_time(self) -> None:
@@ -78,7 +78,7 @@ class Curve(Coverage):
         view = self.view
         try:
             with time_limit(TRACING_SHARE * seconds_left()):
-                self.trace(A_BID, Patience(MOST_PIECES, view.top, len(view.bidders)), "the bid")
+                self.trace(A_BID, StepBudget(MOST_PIECES, view.top, len(view.bidders)), "the bid")
         except OutOfTime as late:
             if late.of_one_call or seconds_left() <= 0:
                 raise
@@ -91,7 +91,7 @@ class Curve(Coverage):
 
     def ask(self, bid: float) -> Deal | None:
         """The deal for this bid, or None if the bid is not allowed or the auction fails on it."""
-        outcome = self.attempts.dare(bid) if self.view.bidders.allows(bid) else FAILED
+        outcome = self.attempts.evaluate_or_fail(bid) if self.view.bidders.allows(bid) else FAILED
         return None if outcome is FAILED else self._deal(bid, outcome)
 
     def _deal(self, bid: float, outcome: Outcome[float]) -> Deal:

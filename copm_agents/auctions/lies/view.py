@@ -52,7 +52,7 @@ class BidderView:
 
     def each_draw(self, report: Numbers) -> list[Outcome[float]]:
         branches = self.rule.answer(self.bids(report), self.bidders).branches
-        return [self._outcome(report, own) for _, own in branches]
+        return [self._outcome(report, outcome) for _, outcome in branches]
 
     def _outcome(self, report: Numbers, answer: Answer[float]) -> Outcome[float]:
         allocation = tuple(map(as_float, self._own(answer.allocation)))
@@ -127,7 +127,7 @@ class BidderView:
         return tuple([entries[row] for row in self.rows])
 
 
-class Recorded:
+class RecordedView:
     """One bidder's view that answers from the corners of its curve, so that drawing it runs nobody's code.
 
     An outcome's one amount is the utility.

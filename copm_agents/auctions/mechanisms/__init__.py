@@ -1,1 +1,1 @@
-"""Auctions: from bids to an allocation and payments. The built-in ones are on the `shelf`."""
+"""Auctions: from bids to an allocation and payments. The built-in ones are in `builtin`."""

@@ -31,8 +31,8 @@ def expected(branches: Sequence[tuple[Fraction, Answer[Numeric]]]) -> Answer[Num
     odds, answers = zip(*branches, strict=True)
     if len(answers) == 1:
         return answers[0]
-    allocation = [mean_of(odds, own) for own in zip(*(answer.allocation for answer in answers), strict=True)]
-    payments = [mean_of(odds, own) for own in zip(*(answer.payments for answer in answers), strict=True)]
+    allocation = [mean_of(odds, shares) for shares in zip(*(answer.allocation for answer in answers), strict=True)]
+    payments = [mean_of(odds, amounts) for amounts in zip(*(answer.payments for answer in answers), strict=True)]
     return Answer(allocation, payments, branches)
 
 
@@ -41,7 +41,7 @@ def mean_of(odds: Sequence[Fraction], amounts: Sequence[Numeric]) -> Numeric:
     places: dict[object, list[int]] = {}
     for place, amount in enumerate(amounts):
         places.setdefault(("traced", id(amount)) if is_traced(amount) else amount, []).append(place)
-    parts = [amounts[own[0]] * _sum_of(tuple(odds[place] for place in own)) for own in places.values()]
+    parts = [amounts[position[0]] * _sum_of(tuple(odds[place] for place in position)) for position in places.values()]
     return sum(parts[1:], parts[0])
 
 
@@ -49,13 +49,16 @@ def expected_utility(answer: Answer[Numeric], bidders: Bidders, row: int, bid: N
     """The row's mean utility over the draws. Under an own utility, that is not the utility of the mean amounts."""
     odds, answers = zip(*(answer.branches or [(Fraction(1), answer)]), strict=True)
     value = bidders.values[row]
-    each = [bidders.utility_of(row, value, bid, own.allocation[row] + 0.0, own.payments[row] + 0.0) for own in answers]
+    each = [
+        bidders.utility_of(row, value, bid, answer.allocation[row] + 0.0, answer.payments[row] + 0.0)
+        for answer in answers
+    ]
     return mean_of(odds, each)
 
 
 def _sum_of(odds: tuple[Fraction, ...]) -> float:
     first = odds[0]
-    return float(first * len(odds) if all(own is first for own in odds) else sum(odds))
+    return float(first * len(odds) if all(weight is first for weight in odds) else sum(odds))
 
 
 def in_order(returned: object, bidders: Bidders, allocation_alone: bool) -> Answer[object]:

@@ -24,7 +24,7 @@ class NeedsSeeds(BaseException):
     """The code draws from a continuum, or in too many ways to follow."""
 
 
-class Branch:
+class DrawSequence:
     """One way in which a call's draws fall. It keeps to its `route`, and takes the first outcome of each later draw."""
 
     def __init__(self, route: list[int]) -> None:
@@ -123,11 +123,11 @@ def _count(size: Size) -> int:
     return 1 if size is None else int(np.prod(size))
 
 
-def branches() -> Iterator[Branch]:
+def branches() -> Iterator[DrawSequence]:
     """Each way in which the draws can fall. The caller makes its call on one before it asks for the next."""
     route: list[int] = []
     for _ in range(MOST_BRANCHES):
-        branch = Branch(route)
+        branch = DrawSequence(route)
         yield branch
         del route[len(branch.counts) :]
         while route and route[-1] + 1 >= branch.counts[len(route) - 1]:

@@ -22,14 +22,14 @@ Generator = random.Random | np.random.RandomState | np.random.BitGenerator
 
 
 @dataclass(frozen=True, eq=False)
-class State:
+class GeneratorState:
     """A generator's own `numbers`, and for one of numpy's the state of the seeds that it spawns."""
 
     numbers: Any
     spawning: dict[str, Any] | None = None
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, State) and _comparable(vars(self)) == _comparable(vars(other))
+        return isinstance(other, GeneratorState) and _comparable(vars(self)) == _comparable(vars(other))
 
 
 def _comparable(state: object) -> object:
@@ -38,15 +38,15 @@ def _comparable(state: object) -> object:
     return state.tobytes() if isinstance(state, np.ndarray) else state
 
 
-def state_of(generator: Generator) -> State:
+def state_of(generator: Generator) -> GeneratorState:
     if isinstance(generator, random.Random):
-        return State(generator.getstate())
+        return GeneratorState(generator.getstate())
     if isinstance(generator, np.random.RandomState):
-        return State(generator.get_state(legacy=False))
-    return State(generator.state, getattr(generator.seed_seq, "state", None))
+        return GeneratorState(generator.get_state(legacy=False))
+    return GeneratorState(generator.state, getattr(generator.seed_seq, "state", None))
 
 
-def set_state(generator: Generator, state: State) -> None:
+def set_state(generator: Generator, state: GeneratorState) -> None:
     if isinstance(generator, random.Random):
         SET_PYTHONS_STATE(generator, state.numbers)
     elif isinstance(generator, np.random.RandomState):
@@ -67,14 +67,14 @@ class Generators:
         ]
         self.seeded = functools.lru_cache(maxsize=512)(self._seeded)
 
-    def states(self) -> list[State]:
+    def states(self) -> list[GeneratorState]:
         return list(map(state_of, self.all))
 
-    def set_states(self, states: list[State]) -> None:
+    def set_states(self, states: list[GeneratorState]) -> None:
         for generator, state in zip(self.all, states, strict=True):
             set_state(generator, state)
 
-    def _seeded(self, seed: int, is_mixed: bool) -> list[State]:
+    def _seeded(self, seed: int, is_mixed: bool) -> list[GeneratorState]:
         """The states after `random.seed(seed)` and `np.random.seed(seed)`, with the code's own seeded `APART`.
 
         If it `is_mixed`, each gets a seed that is drawn from this one.
@@ -82,8 +82,8 @@ class Generators:
         if is_mixed:
             seeds = np.random.SeedSequence(seed).generate_state(len(self.all)).tolist()
         else:
-            own = [generator for generator in self.all if generator not in (PYTHONS, NUMPYS)]
-            seeds = [seed + APART * (own.index(one) + 1) if one in own else seed for one in self.all]
+            others = [generator for generator in self.all if generator not in (PYTHONS, NUMPYS)]
+            seeds = [seed + APART * (others.index(one) + 1) if one in others else seed for one in self.all]
         return [state_of(type(one)(own_seed)) for one, own_seed in zip(self.all, seeds, strict=True)]
 
     @contextlib.contextmanager

@@ -1,4 +1,4 @@
-"""The best sets of the built-in VCG auctions, where a table is too large for the shelf's plain dynamic programmes.
+"""The best sets of the built-in VCG auctions, where a table is too large for their plain dynamic programmes.
 
 These work on floats, so the tracer cannot follow them, and the audit of such a table is a search.
 """

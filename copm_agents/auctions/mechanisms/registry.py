@@ -8,8 +8,8 @@ import pandas as pd
 
 from copm_agents import limits
 from copm_agents.auctions.bidders.table import Bidders
+from copm_agents.auctions.mechanisms.builtin import DEFINITIONS, NEEDS, Needs
 from copm_agents.auctions.mechanisms.rule import Rule
-from copm_agents.auctions.mechanisms.shelf import NEEDS, SHELF, Needs
 from copm_agents.errors import CopmError, excerpt, suggestion
 from copm_agents.plugins import parameters
 from copm_agents.plugins.plugin import Code, Plugin, distinct_names, names_a_file, own_code
@@ -31,9 +31,9 @@ def find_rule(spec: AuctionSpec) -> Rule:
         _require_two_arguments(rule)
         return rule
     name, _, arguments = str(spec).lower().replace(" ", "").partition(":")
-    if name not in SHELF:
-        raise CopmError(f"unknown auction {spec!r}; {suggestion(name, SHELF)} (your own: FILE.py:name)")
-    function = parameters.bind(SHELF[name], arguments, 2, f"auction {spec!r}")
+    if name not in DEFINITIONS:
+        raise CopmError(f"unknown auction {spec!r}; {suggestion(name, DEFINITIONS)} (your own: FILE.py:name)")
+    function = parameters.bind(DEFINITIONS[name], arguments, 2, f"auction {spec!r}")
     for parameter, value in getattr(function, "keywords", {}).items():
         is_a_count = parameter == "units"
         has_its_type = type(value) is int or (type(value) is float and not is_a_count)
@@ -63,7 +63,7 @@ def _separated(text: str) -> list[str]:
     for part in parts:
         joined = f"{specs[-1]},{part}"
         has_parameters = ":" in specs[-1].rpartition(".py:")[2]
-        looks_like_auction = part.partition(":")[0].lower() in SHELF or names_a_file(part)
+        looks_like_auction = part.partition(":")[0].lower() in DEFINITIONS or names_a_file(part)
         if has_parameters and (not looks_like_auction or _is_one_auction(joined)):
             specs[-1] = joined
         else:
@@ -90,10 +90,10 @@ def _require_two_arguments(rule: Rule) -> None:
         ) from None
 
 
-def shelf_in_words() -> dict[str, str]:
+def describe_built_ins() -> dict[str, str]:
     """Each built-in auction's rule and then its source, by its spelling."""
     found = {}
-    for name, function in SHELF.items():
+    for name, function in DEFINITIONS.items():
         rule, source = (" ".join(part.split()) for part in inspect.cleandoc(function.__doc__ or "").split("\n\n"))
         spelling = ":".join([name, *map(str.upper, parameters.names(function, 2))])
         found[spelling] = f"{rule} ({source.removesuffix('.')})"

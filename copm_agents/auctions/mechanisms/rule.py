@@ -16,10 +16,10 @@ from copm_agents.auctions.bidders.plain_table import NeedsPandas
 from copm_agents.auctions.bidders.table import Bidders
 from copm_agents.auctions.market.deals import Deal
 from copm_agents.auctions.mechanisms.answers import Answer, as_float, checked, expected, expected_utility, in_order
-from copm_agents.auctions.mechanisms.dice import Dice
+from copm_agents.auctions.mechanisms.builtin import NEEDS
 from copm_agents.auctions.mechanisms.draws import NeedsSeeds
 from copm_agents.auctions.mechanisms.generators import may_draw
-from copm_agents.auctions.mechanisms.shelf import NEEDS
+from copm_agents.auctions.mechanisms.random_patch import RandomPatch
 from copm_agents.errors import excerpt
 from copm_agents.plugins.plugin import Code, Plugin, PluginError, pack
 from copm_agents.plugins.wrapper import restore
@@ -31,7 +31,7 @@ from copm_agents.verifier.doubts import (
     Doubts,
     doubts_of,
 )
-from copm_agents.verifier.fresh_copy import doubt_by_a_copy
+from copm_agents.verifier.fresh_copy import check_against_fresh_copy
 from copm_agents.verifier.tracing.frames import table_of
 from copm_agents.verifier.tracing.path import Lost, Numeric, Path
 from copm_agents.verifier.tracing.values import Scalar
@@ -41,7 +41,7 @@ FRESH_SEEDS = range(1000, 1400)  # on which it is then scored
 DRAWS = Doubt(DoubtKind.DRAWS, "it draws from a continuum or in too many ways to follow, so seeds stand for its draws")
 
 
-class Chance(NamedTuple):
+class Randomness(NamedTuple):
     """How an auction's draws are dealt with: by the mean over `seeds`, or with none by following every branch.
 
     The seed of a study's run `is_mixed` before it is given to the generators, since it draws the table too.
@@ -51,7 +51,7 @@ class Chance(NamedTuple):
     is_mixed: bool = False
 
 
-class Handed(enum.IntEnum):
+class HandedTable(enum.IntEnum):
     """What a traced call is handed as its table. Each follows more code than the one before, and is slower."""
 
     COLUMNS = enum.auto()
@@ -72,25 +72,25 @@ class Rule(TraceableCode):
         super().__init__(spec, function)
         self.repaired = repaired
         self.has_own_range = has_own_range
-        self.is_built_in = any(self.definition is own for own in NEEDS)
-        self.chance: Chance | None = None
+        self.is_built_in = any(self.definition is function for function in NEEDS)
+        self.randomness: Randomness | None = None
         self.state_doubt: Doubt | None = None
         self.last_call_s = math.nan  # that its last plain call took
-        self._handed = Handed.COLUMNS
+        self._handed = HandedTable.COLUMNS
 
     @functools.cached_property
-    def _dice(self) -> Dice:
-        return Dice(self.reach)
+    def _patch(self) -> RandomPatch:
+        return RandomPatch(self.reach)
 
     @property
     def drew(self) -> bool:
-        """Whether any call so far has drawn a random number. Only a rule with a `chance` can tell."""
-        return self.chance is not None and self._dice.drew
+        """Whether any call so far has drawn a random number. Only a rule with a `randomness` can tell."""
+        return self.randomness is not None and self._patch.drew
 
     @property
     def is_sampled(self) -> bool:
-        """Whether its answers are means over seeds, and so have some luck in them."""
-        return self.chance is not None and len(self.chance.seeds) > 1
+        """Whether its answers are means over seeds, and so have sampling noise."""
+        return self.randomness is not None and len(self.randomness.seeds) > 1
 
     @property
     def doubts(self) -> Doubts:
@@ -102,37 +102,37 @@ class Rule(TraceableCode):
         if self.is_built_in:
             return self
         self.pristine  # noqa: B018
-        return self.with_chance(Chance()) if may_draw(self.reach) else self
+        return self.with_randomness(Randomness()) if may_draw(self.reach) else self
 
-    def with_chance(self, chance: Chance) -> "Rule":
-        self._dice  # noqa: B018 - so that the two share it
+    def with_randomness(self, randomness: Randomness) -> "Rule":
+        self._patch  # noqa: B018 - so that the two share it
         twin = copy.copy(self)
-        twin.chance = chance
+        twin.randomness = randomness
         return twin
 
-    def afresh(self, doubt: Doubt) -> "Rule":
+    def with_fresh_copies(self, doubt: Doubt) -> "Rule":
         twin = copy.copy(self)
         twin.state_doubt = doubt
         return twin
 
     def for_scoring(self) -> "Rule":
         """The same, on seeds that had no part in any search."""
-        return self.with_chance(Chance(FRESH_SEEDS)) if self.is_sampled and not self.repaired else self
+        return self.with_randomness(Randomness(FRESH_SEEDS)) if self.is_sampled and not self.repaired else self
 
     def once(self) -> "Rule":
         """A copy that was never called, under one seed if it may draw."""
         fresh = Rule(self.spec, self.pristine.copy(), self.repaired)
-        return fresh if self.chance is None else fresh.with_chance(Chance([0]))
+        return fresh if self.randomness is None else fresh.with_randomness(Randomness([0]))
 
-    def doubt_by_a_copy(self, questions: Sequence[list[float]], bidders: Bidders) -> Doubt | None:
+    def check_against_fresh_copy(self, questions: Sequence[list[float]], bidders: Bidders) -> Doubt | None:
         """The doubt, if a copy that was never called answers any of these bids otherwise."""
         if self.is_built_in or self.state_doubt:
             return None
-        if self.chance == Chance():
+        if self.randomness == Randomness():
             self._require_branches_to_cover_seeds(questions, bidders)
-        itself = self if self.chance is None else self.with_chance(Chance([0]))
+        itself = self if self.randomness is None else self.with_randomness(Randomness([0]))
         used, fresh = (functools.partial(rule.answer, bidders=bidders) for rule in (itself, self.once()))
-        return doubt_by_a_copy(used, fresh, questions)
+        return check_against_fresh_copy(used, fresh, questions)
 
     def _require_branches_to_cover_seeds(self, questions: Sequence[list[float]], bidders: Bidders) -> None:
         """Raise NeedsSeeds if real generators bring an answer that no branch has, as when a state is put back."""
@@ -140,8 +140,11 @@ class Rule(TraceableCode):
             with contextlib.suppress(PluginError):
                 enumerated = self.answer(bids, bidders)
                 known = [answer for _, answer in enumerated.branches] or [enumerated]
-                if any(own not in known for _, own in self.with_chance(Chance(SEEDS)).answer(bids, bidders).branches):
-                    self._dice.drew = True
+                if any(
+                    outcome not in known
+                    for _, outcome in self.with_randomness(Randomness(SEEDS)).answer(bids, bidders).branches
+                ):
+                    self._patch.drew = True
                     raise NeedsSeeds
 
     def answer(self, bids: list[float], bidders: Bidders) -> Answer[float]:
@@ -157,32 +160,32 @@ class Rule(TraceableCode):
         """The answer to a traced call. `plainly` are the bids for a message, and None if they are unknown."""
         call = functools.partial(self._traced, path, bids, bidders, plainly)
         try:
-            if self._handed is Handed.COLUMNS and not self.program.catches:
+            if self._handed is HandedTable.COLUMNS and not self.program.catches:
                 with contextlib.suppress(NeedsPandas, PluginError):
-                    return call(Handed.COLUMNS)
-            self._handed = max(self._handed, Handed.DATA_FRAME)
+                    return call(HandedTable.COLUMNS)
+            self._handed = max(self._handed, HandedTable.DATA_FRAME)
             return call(self._handed)
         except Lost:
-            if self._handed is Handed.TRACED_FRAME:
+            if self._handed is HandedTable.TRACED_FRAME:
                 raise
         first_loss = path.lost
         path.lost = None
         try:
-            answer = call(Handed.TRACED_FRAME)
+            answer = call(HandedTable.TRACED_FRAME)
         except PluginError:
             path.lost = first_loss
             raise Lost from None
-        self._handed = Handed.TRACED_FRAME
+        self._handed = HandedTable.TRACED_FRAME
         return answer
 
     def _traced(
-        self, path: Path, bids: list[Scalar], bidders: Bidders, plainly: list[float] | None, handed: Handed
+        self, path: Path, bids: list[Scalar], bidders: Bidders, plainly: list[float] | None, handed: HandedTable
     ) -> Answer[Numeric]:
-        path.traces_all_tables = handed is Handed.TRACED_FRAME
-        program = functools.partial(self.program.call, path, self.function, watch=handed is not Handed.COLUMNS)
+        path.traces_all_tables = handed is HandedTable.TRACED_FRAME
+        program = functools.partial(self.program.call, path, self.function, watch=handed is not HandedTable.COLUMNS)
 
         def call() -> Answer[Numeric]:
-            table = bidders.plain_table if handed is Handed.COLUMNS else table_of(path, bidders.shown(), 0.0)
+            table = bidders.plain_table if handed is HandedTable.COLUMNS else table_of(path, bidders.shown(), 0.0)
             returned = self.call((plainly, bidders), program, list(bids), table)
             try:
                 return in_order(returned, bidders, self.repaired)
@@ -192,13 +195,13 @@ class Rule(TraceableCode):
         return self._over_draws(call)
 
     def _over_draws(self, call: Callable[[], Answer[Numeric]]) -> Answer[Numeric]:
-        if self.chance is None:
+        if self.randomness is None:
             return call()
-        seeds, is_mixed = self.chance
+        seeds, is_mixed = self.randomness
         if not seeds:
-            return expected(self._dice.every_way(call))
+            return expected(self._patch.every_way(call))
         odds = Fraction(1, len(seeds))
-        return expected([(odds, answer) for answer in self._dice.under_seeds(seeds, call, is_mixed)])
+        return expected([(odds, answer) for answer in self._patch.under_seeds(seeds, call, is_mixed)])
 
     def deals(self, bids: list[float], bidders: Bidders) -> list[Deal]:
         answer = self.answer(bids, bidders)
@@ -236,7 +239,7 @@ class Rule(TraceableCode):
 
     def __reduce__(self) -> tuple[Callable[..., "Rule"], tuple[object, ...]]:
         function = pack(self.pristine.copy() if self.state_doubt else self.function)
-        return _restored, (self.spec, function, self.repaired, self.has_own_range, self.chance, self.state_doubt)
+        return _restored, (self.spec, function, self.repaired, self.has_own_range, self.randomness, self.state_doubt)
 
 
 class KeepsState(BaseException):
@@ -248,9 +251,14 @@ class KeepsState(BaseException):
 
 
 def _restored(
-    spec: str | Plugin, function: bytes, repaired: bool, has_own_range: bool, chance: Chance | None, doubt: Doubt | None
+    spec: str | Plugin,
+    function: bytes,
+    repaired: bool,
+    has_own_range: bool,
+    randomness: Randomness | None,
+    doubt: Doubt | None,
 ) -> Rule:
     rule = restore(Rule, spec, function, (repaired, has_own_range)).ready()
-    rule.chance = chance
+    rule.randomness = randomness
     rule.state_doubt = doubt
     return rule

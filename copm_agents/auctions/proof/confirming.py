@@ -26,7 +26,7 @@ class Confirming:
         self.bidders = audit.bidders
         self.terms = audit.terms
         self.doubts = audit.rule.doubts.plus(*audit.doubts.only(*ABOUT_THE_CODE))
-        if self.bidders.utility and self.rule.chance:
+        if self.bidders.utility and self.rule.randomness:
             self.doubts = self.doubts.plus(UTILITY_OF_DRAWS)
 
     def _audit_of(self, values: list[float], chosen: Sequence[Liar] | None) -> TableAudit | None:

@@ -13,7 +13,7 @@ from copm_agents.auctions.mechanisms.rule import Rule
 from copm_agents.plugins.plugin import PluginError
 from copm_agents.verifier.attempts import Attempts
 from copm_agents.verifier.cross_check import beats, likely_reports
-from copm_agents.verifier.joint import Best
+from copm_agents.verifier.joint import BestReport
 from copm_agents.verifier.view import CLOSE, FAILED, Range
 
 TABLES_FROM_HINTS = 24
@@ -68,7 +68,7 @@ def suspect_tables(rule: Rule, bidders: Bidders, terms: Terms, liar: Liar) -> It
     true, *false = terms.claims(bidders, liar)
     for entries in (true, *random.Random(0).sample(false, min(len(false), FALSE_CLAIMS))):
         view = BidderView(rule, bidders.with_entries(liar.rows, entries), liar.rows)
-        best = Best(view)
+        best = BestReport(view)
         likely = [[bidders.allowed.low, view.top, *view.likely_bids(place, REPORTS)] for place in range(len(liar.rows))]
         best.offer_mixtures(likely, REPORTS + 2)
         if beats(best.utility, honest, view.noise(best.report) + CLOSE):
@@ -82,7 +82,7 @@ def _falls(view: BidderView) -> Iterator[list[float]]:
     """
     attempts = Attempts(view)
     for bid in (attempts.truth, view.top, *view.likely_bids(0, REPORTS)):
-        attempts.keep(bid)
+        attempts.evaluate_and_record(bid)
     got = [(bid, outcome.allocation[0]) for bid, outcome in attempts.in_order() if outcome is not FAILED]
     for (low, more), (high, less) in itertools.pairwise(got):
         if less < more - 1e-6 and high > low * (1 + 1e-13):

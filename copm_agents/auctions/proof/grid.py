@@ -132,7 +132,7 @@ class Calls:
                 except PluginError as error:
                     skipped = skipped or str(error)
             questions = [tables[0], tables[len(tables) // 2], tables[-1]]
-            return Stretch(amounts, skipped, footprint.change() or rule.doubt_by_a_copy(questions, bidders))
+            return Stretch(amounts, skipped, footprint.change() or rule.check_against_fresh_copy(questions, bidders))
 
 
 class GridProver:
@@ -164,7 +164,7 @@ class GridProver:
             stuck = f", when {late.unanswered}" if late.place else ""
             cause = f"the time limit of {self.time_limit_s:g} s ran out after {counted(self.calls, 'table')}{stuck}"
             self.doubts = self.doubts.plus(Doubt(DoubtKind.TIME_LIMIT, cause, "raise --time-limit, or the grid's step"))
-        truthful, rational, solvent = (own._replace(doubts=self.doubts or own.doubts) for own in theorems)
+        truthful, rational, solvent = (theorem._replace(doubts=self.doubts or theorem.doubts) for theorem in theorems)
         warnings = (f"{self.skipped}. The proof skips such bids",) if self.skipped else ()
         doubts = Doubts() if truthful.example else truthful.doubts
         claim = claim_in_words(self.audit)
@@ -212,11 +212,11 @@ class GridProver:
         """Each row's utility on each table of values, in the shape of the outcomes."""
         utilities = np.empty_like(true.payments)
         for row in range(len(self.bidders)):
-            got, paid, own = (np.moveaxis(amounts[..., row], row, 0) for amounts in (*true, utilities))
+            got, paid, utility = (np.moveaxis(amounts[..., row], row, 0) for amounts in (*true, utilities))
             for place, value in enumerate(self.bidders.grid):
                 check_time()
                 at = slice(place, place + 1)
-                own[at] = GridDeals(self.bidders, row, np.array(value), got[at], paid[at]).utilities(value)
+                utility[at] = GridDeals(self.bidders, row, np.array(value), got[at], paid[at]).utilities(value)
         return utilities
 
     def _staying_away(self) -> Floats:

@@ -56,7 +56,9 @@ class Prover:
             self._refute_by_plain_calls()
             doubts = self.plainly.doubts.plus(footprint.change()) or self._solve_in_time()
         doubts = self.plainly.doubts.plus(footprint.change(), *doubts)
-        truthful, rational, solvent = (self._final(own, doubts) for own in (self.truthful, self.rational, self.solvent))
+        truthful, rational, solvent = (
+            self._final(theorem, doubts) for theorem in (self.truthful, self.rational, self.solvent)
+        )
         warnings = tuple(f"{failure}. The proof skips such bids" for failure in self.explored.skipped[:1])
         doubts = NO_DOUBTS if truthful.example else truthful.doubts
         verdict = verdict_of(truthful.example is not None, doubts)
@@ -70,7 +72,7 @@ class Prover:
         was_settled = theorem != Theorem()
         if was_settled and not doubts.without(DoubtKind.TIME_LIMIT):
             return theorem
-        if doubts.only(DoubtKind.TIME_LIMIT, DoubtKind.DRAWS):  # then what lost the audit's trail was not met again
+        if doubts.only(DoubtKind.TIME_LIMIT, DoubtKind.DRAWS):  # then what ended the audit's trace was not met again
             doubts = self.audit.doubts.only(DoubtKind.UNTRACED, DoubtKind.TOO_MANY).plus(*doubts)
         return theorem._replace(doubts=doubts)
 
@@ -106,7 +108,7 @@ class Prover:
         doubts = NO_DOUBTS
         for values in cross_check.tables_from_hints(self.rule, self.bidders):
             table = self.bidders.with_values(values)
-            if remembers := self.rule.doubt_by_a_copy([self.bidders.values, values], table):
+            if remembers := self.rule.check_against_fresh_copy([self.bidders.values, values], table):
                 return Theorem(doubts=doubts_of(remembers))
             for liar in self.audit.liars:
                 for suspect in cross_check.suspect_tables(self.rule, table, self.terms, liar):

@@ -32,13 +32,13 @@ class Question(NamedTuple):
         """The tables for values at which the solver sees the fault: round ones, and then its own."""
         least, _ = self.margins
         facts = [*self.facts, self.amount > least]
-        if (own := solver.model(facts, patience_s=10)) is None:
+        if (solution := solver.model(facts, patience_s=10)) is None:
             return
-        example = Example(solver, facts, own)
+        example = Example(solver, facts, solution)
         example.make_clear(self.amount, [])
         for number in dict.fromkeys(number for table in self.tables for number in table):
             example.make_round(number)
-        for values in (example.values, own):
+        for values in (example.values, solution):
             for table in self.tables:
                 yield [evaluate(number, values) for number in table]
 
@@ -60,8 +60,8 @@ def _lying(true: Trees, reported: Trees, bidders: Bidders, liar: Liar) -> _Lying
     return _Lying(values, truthfully, facts, [[truthfully.get(bid, bid) for bid in true.bids], true.bids])
 
 
-def _margins(own: list[Term], everyone: list[Term]) -> tuple[Term, Term]:
-    return rounding.SUM_ERROR * sum(own, term(0)), rounding.SUM_ERROR * sum(own + everyone, term(0))
+def _margins(reports: list[Term], everyone: list[Term]) -> tuple[Term, Term]:
+    return rounding.SUM_ERROR * sum(reports, term(0)), rounding.SUM_ERROR * sum(reports + everyone, term(0))
 
 
 def gain(true: Trees, reported: Trees, bidders: Bidders, liar: Liar) -> Question:
@@ -96,9 +96,11 @@ def more_for_false_entries(true: Trees, reported: Trees, bidders: Bidders, liar:
 
 def loss(trees: Trees, liar: Liar) -> Question:
     """Whether the truth can leave the bidder with less than staying away would."""
-    own = {row: trees.bids[row] for row in liar.rows}
-    margins = _margins(list(own.values()), trees.bids)
-    return Question([*trees.facts, trees.works()], trees.staying_away(own) - trees.utility(own), [trees.bids], margins)
+    reports = {row: trees.bids[row] for row in liar.rows}
+    margins = _margins(list(reports.values()), trees.bids)
+    return Question(
+        [*trees.facts, trees.works()], trees.staying_away(reports) - trees.utility(reports), [trees.bids], margins
+    )
 
 
 def trade_on_the_wrong_side(trees: Trees, bidders: Bidders, row: int) -> Question:

@@ -4,7 +4,7 @@ import math
 
 import pandas as pd
 
-from copm_agents.classroom.arrival import keeps_deadlines, why_the_cloud
+from copm_agents.classroom.arrival import explain_refusal, keeps_deadlines
 from copm_agents.classroom.explain.tables import Explanation, Journey
 from copm_agents.errors import counted
 from copm_agents.offloading.lies.prospect import Trial
@@ -17,7 +17,7 @@ from copm_agents.report.words import KIND_PHRASES, dollars, number
 MOST_PAIRS = 30
 
 
-def blackboard(explanation: Explanation) -> Page:
+def explanation_page(explanation: Explanation) -> Page:
     scene = explanation.scene
     truth = scene.task.truth
     report = scene.report
@@ -126,7 +126,7 @@ def _outcome(explanation: Explanation) -> list[str]:
     else:
         fate = "It goes to the cloud"
     lines = [f"{fate}: utility {dollars(result.utility)}."]
-    if why := why_the_cloud(told.decision):
+    if why := explain_refusal(told.decision):
         lines.append(why)
     if isinstance(told.decision, Lottery):
         lines.append(f"That was one draw. Over all draws its expected utility is {dollars(told.utility)}.")

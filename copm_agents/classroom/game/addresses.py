@@ -17,7 +17,7 @@ VIRTUAL_NAMES = re.compile(
 VIRTUAL_HARDWARE = ("0a:00:27", "00:50:56:c0")
 
 
-class Candidate(NamedTuple):
+class Address(NamedTuple):
     """An address, after the reasons to doubt it. So the likeliest sorts first."""
 
     is_virtual: bool
@@ -34,8 +34,8 @@ def network_addresses() -> list[str]:
         if name not in up:
             continue
         hardware = [entry.address.lower().replace("-", ":") for entry in entries if entry.family == psutil.AF_LINK]
-        is_virtual = bool(VIRTUAL_NAMES.search(name)) or any(own.startswith(VIRTUAL_HARDWARE) for own in hardware)
+        is_virtual = bool(VIRTUAL_NAMES.search(name)) or any(prefix.startswith(VIRTUAL_HARDWARE) for prefix in hardware)
         for address in (ipaddress.ip_address(entry.address) for entry in entries if entry.family == socket.AF_INET):
             if not address.is_loopback:
-                candidates.append(Candidate(is_virtual, address.is_link_local, address.packed[-1] == 1, str(address)))
+                candidates.append(Address(is_virtual, address.is_link_local, address.packed[-1] == 1, str(address)))
     return [candidate.address for candidate in sorted(candidates)]

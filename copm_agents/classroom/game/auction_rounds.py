@@ -32,7 +32,7 @@ class Seat(NamedTuple):
     is_bot: bool = False
 
 
-class Chances(NamedTuple):
+class ExpectedOutcome(NamedTuple):
     """The expected utility of a bid, and with how many other students it ties for the win."""
 
     utility: float
@@ -97,15 +97,15 @@ def _deals(rule: Rule, bids: list[float], value: float = 0.0) -> Sequence[Deal]:
     return rule.deals(bids, _table(len(bids)).with_values([value] * len(bids)))
 
 
-def _chances(rule: Rule, value: float, bid: float, rivals: list[Seat]) -> Chances:
+def _expected_outcome(rule: Rule, value: float, bid: float, rivals: list[Seat]) -> ExpectedOutcome:
     """What this bid brings before the seats are drawn. Bots sit last, so a student wins a tie with them."""
     others = [rival.bid for rival in rivals]
     first = _deals(rule, [bid, *others], value)[0]
     if bid != max(others):
-        return Chances(first.utility, tied=0)
+        return ExpectedOutcome(first.utility, tied=0)
     last = _deals(rule, [*others, bid], value)[-1]
     tied = sum(rival.bid == bid and not rival.is_bot for rival in rivals)
-    return Chances((first.utility + tied * last.utility) / (1 + tied), tied)
+    return ExpectedOutcome((first.utility + tied * last.utility) / (1 + tied), tied)
 
 
 def _result(rule: Rule, seats: list[Seat], place: int) -> Row:
@@ -120,8 +120,8 @@ def _result(rule: Rule, seats: list[Seat], place: int) -> Row:
 
     told = as_seated(bid)
     truth = as_seated(value)
-    expected = _chances(rule, value, bid, rivals)
-    truthful = _chances(rule, value, value, rivals)
+    expected = _expected_outcome(rule, value, bid, rivals)
+    truthful = _expected_outcome(rule, value, value, rivals)
     # Of the rivals, only the highest matters in these auctions. From the last seat, the best bid needs no luck.
     duel = _table(2).with_values([max(others), value])
     found = examine(rule, duel, Terms(), Liar("student", (1,)), least_checks=4)

@@ -22,8 +22,8 @@ class Refusal(Exception):
         self.status = status
 
 
-def checked_nickname(typed: str) -> str:
-    nickname = " ".join(unicodedata.normalize("NFC", typed).split())
+def checked_nickname(written: str) -> str:
+    nickname = " ".join(unicodedata.normalize("NFC", written).split())
     visible = nickname.replace(ZERO_WIDTH_JOINER, "")
     if not visible.strip() or len(nickname) > LONGEST_NICKNAME or not visible.isprintable():
         raise Refusal(422, f"Choose a nickname of 1 to {LONGEST_NICKNAME} visible characters.")

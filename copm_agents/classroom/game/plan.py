@@ -9,7 +9,7 @@ from copm_agents.offloading.mechanisms.mechanism import Mechanism
 from copm_agents.report.words import money, number
 
 
-class Chapter(NamedTuple):
+class RoundText(NamedTuple):
     """The words for one round: `stake` for before it, `say` for the teacher, and `point` for the debrief."""
 
     title: str
@@ -28,7 +28,7 @@ class Chapter(NamedTuple):
 
 
 PLAN = {
-    "first-price": Chapter(
+    "first-price": RoundText(
         "Pay what you bid",
         "You and two or three others bid for one ticket, and only you know what it is worth to you. "
         "The highest bid wins and pays that bid, so the winner keeps its worth less its bid.",
@@ -37,7 +37,7 @@ PLAN = {
         "values it less.",
         lies_pay=True,
     ),
-    "second-price": Chapter(
+    "second-price": RoundText(
         "Pay the second price",
         "A new ticket, with a new secret value for each of you. "
         "The highest bid wins, but pays only the second highest bid.",
@@ -46,7 +46,7 @@ PLAN = {
         "that rule is called VCG.",
         lies_pay=False,
     ),
-    "ue": Chapter(
+    "ue": RoundText(
         "Free servers",
         "You have a task to run on a shared computer, a server, and you gain by finishing before your secret deadline. "
         "It is free: you get the fastest server that meets the deadline you report, and slow down everyone on it.",
@@ -55,7 +55,7 @@ PLAN = {
         "Your phone shows whom you slowed down.",
         lies_pay=False,
     ),
-    "pay-as-bid": Chapter(
+    "pay-as-bid": RoundText(
         "Servers: pay as you bid",
         "You are served only if, by the deadline you report, that is worth more than the delay you cause. "
         "You then pay all that it is worth by your report, so a shorter deadline is a lower bid.",
@@ -64,7 +64,7 @@ PLAN = {
         "is its top?",
         lies_pay=True,
     ),
-    "vcg": Chapter(
+    "vcg": RoundText(
         "Servers: pay for the harm",
         "You are served only if, by the deadline you report, that is worth more than the delay you cause. "
         "You then pay for just that delay, whatever you reported.",
@@ -73,7 +73,7 @@ PLAN = {
         "than they are worth.",
         lies_pay=False,
     ),
-    "copm": Chapter(
+    "copm": RoundText(
         "Servers: you cannot walk away",
         "You pay for the delay that you cause, as before. "
         "But if any server meets the deadline you report, you must take one, even if it costs more than it is worth.",
@@ -84,13 +84,13 @@ PLAN = {
     ),
 }
 ORDER = list(PLAN)
-WELCOME = Chapter(
+WELCOME = RoundText(
     "Join on your phone",
     "In each round you get a secret number, and may report whatever you like. Find out when it pays to lie.",
     "You score by how well you play your own hand, and not by luck.",
     "",
 )
-ENDING = Chapter(
+ENDING = RoundText(
     "What we found",
     "Charge people what they bid, and they lie. Charge them what they cost the others, let them walk away, and the "
     "truth is their best move.",
@@ -99,14 +99,14 @@ ENDING = Chapter(
 )
 
 
-def chapter_of(name: str, mechanism: Mechanism | None) -> Chapter:
+def round_text(name: str, mechanism: Mechanism | None) -> RoundText:
     """The words for a round. A mechanism from outside the plan speaks for itself."""
     if name in PLAN and (mechanism is None or mechanism.trusted):
         return PLAN[name]
     stake = "You have a task to run on a shared server, and gain by finishing before your secret deadline."
     say = "Can a lie do better than the truth?"
     point = "Look at the curve on your phone: is the truth at its top?"
-    return Chapter(name, f"{stake} {mechanism.rule if mechanism else ''}".strip(), say, point)
+    return RoundText(name, f"{stake} {mechanism.rule if mechanism else ''}".strip(), say, point)
 
 
 def auction_example(name: str) -> str:

@@ -11,7 +11,7 @@ from copm_agents.verifier.view import LEAST_GAIN
 Row = dict[str, Any]  # a student's task and result in one round, as JSON. Earlier releases stored fewer keys
 
 
-class Account(NamedTuple):
+class ResultDetails(NamedTuple):
     """What an auction and a round on servers each have to say."""
 
     table: list[list[str]]
@@ -125,7 +125,7 @@ def _name(player: str, nicknames: Mapping[str, str]) -> str:
     return nicknames.get(player, "A bot" if player.startswith("bot") else "A classmate")
 
 
-def _auction(row: Row, nicknames: Mapping[str, str]) -> Account:
+def _auction(row: Row, nicknames: Mapping[str, str]) -> ResultDetails:
     would_win, would_pay = row["truth"]
     table = [
         ["Bid", bid_in_full(row["bid"]), money(row["value"])],
@@ -146,10 +146,10 @@ def _auction(row: Row, nicknames: Mapping[str, str]) -> Account:
         text = f"You won, and paid {money(row['payment'])}."
     else:
         text = "You lost, so you displaced nobody and paid $0."
-    return Account(table, notes, {"text": text, "lines": lines})
+    return ResultDetails(table, notes, {"text": text, "lines": lines})
 
 
-def _servers(row: Row, nicknames: Mapping[str, str]) -> Account:
+def _servers(row: Row, nicknames: Mapping[str, str]) -> ResultDetails:
     notes = [f"You were number {row['place']} to arrive, and found {counted(row['users_present'], 'other')} there."]
     told, truth = row["told"], row["truth"]  # each is where it was sent, the time and the payment
     if any("→" in sent_to for sent_to, _, _ in (told, truth)):
@@ -163,7 +163,7 @@ def _servers(row: Row, nicknames: Mapping[str, str]) -> Account:
         *map(list, zip(("Sent to", "Time", "Payment"), told, truth, strict=True)),
     ]
     if "delayed" not in row:  # as in rounds stored before 1.2
-        return Account(table, notes, None)
+        return ResultDetails(table, notes, None)
     lines = [
         {"who": _name(player, nicknames), "size": worth, "text": f"{number(delay_s)} s later: {money(worth)}"}
         for player, delay_s, worth in row["delayed"]
@@ -174,4 +174,4 @@ def _servers(row: Row, nicknames: Mapping[str, str]) -> Account:
         done = f"You delayed {counted(len(lines), 'other')}, worth {money(sum(line['size'] for line in lines))},"
     else:
         done = "You delayed nobody,"
-    return Account(table, notes, {"text": f"{done} and paid {money(row['payment'])}.", "lines": lines})
+    return ResultDetails(table, notes, {"text": f"{done} and paid {money(row['payment'])}.", "lines": lines})

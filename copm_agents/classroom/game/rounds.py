@@ -21,7 +21,7 @@ from copm_agents.offloading.mechanisms.mechanism import Mechanism
 from copm_agents.offloading.mechanisms.registry import BUILT_IN
 from copm_agents.offloading.scenario.courses import MOVEMENT
 from copm_agents.offloading.scenario.loading import Scenario
-from copm_agents.offloading.scenario.users import PINS, typed_columns
+from copm_agents.offloading.scenario.users import PINS, reported_columns
 from copm_agents.offloading.scenario.world import World, assemble_world, rounds_of
 from copm_agents.offloading.simulation.model import blaming
 from copm_agents.randomness import stream
@@ -68,7 +68,7 @@ class Round:
                 f"{scenario.name}: none of its users can be served, so there is no game; check its coverage"
             )
         self._deck = users.drop(
-            columns=["id", "arrival_s", "owner", *SUPERSEDES.values(), *typed_columns(users), *PINS, *MOVEMENT],
+            columns=["id", "arrival_s", "owner", *SUPERSEDES.values(), *reported_columns(users), *PINS, *MOVEMENT],
             errors="ignore",
         )
         self._gaps_s = np.diff(users["arrival_s"]) if len(users) > 1 else np.ones(1)

@@ -23,10 +23,10 @@ Seconds = Annotated[float | None, Body(embed=True)]
 
 
 def create_app(game: Game, join_url: str) -> FastAPI:
-    async def keep_time() -> None:
-        game.keep_time()
+    async def close_if_timed_out() -> None:
+        game.close_if_timed_out()
 
-    app = FastAPI(openapi_url=None, dependencies=[Depends(keep_time)])
+    app = FastAPI(openapi_url=None, dependencies=[Depends(close_if_timed_out)])
     screens = Screens(game)
 
     def is_teacher(token: str) -> bool:
@@ -83,8 +83,8 @@ def create_app(game: Game, join_url: str) -> FastAPI:
         return _json(screens.for_teacher())
 
     @teacher.post("/next")
-    async def go_on(seconds: Seconds = None, at: Annotated[str | None, Body()] = None) -> Response:
-        game.go_on(seconds, at)
+    async def advance_plan(seconds: Seconds = None, at: Annotated[str | None, Body()] = None) -> Response:
+        game.advance_plan(seconds, at)
         return _json(screens.for_teacher())
 
     @teacher.post("/back")
@@ -137,8 +137,8 @@ def create_app(game: Game, join_url: str) -> FastAPI:
 
 def _in_teaching_order(game: Game) -> list[str]:
     """The teacher's own, then those of the lesson plan, then the rest."""
-    own = [name for name, found in game.mechanisms.items() if found is not BUILT_IN.get(name)]
-    return list(dict.fromkeys([*own, *ORDER, *game.mechanisms]))
+    plug_ins = [name for name, found in game.mechanisms.items() if found is not BUILT_IN.get(name)]
+    return list(dict.fromkeys([*plug_ins, *ORDER, *game.mechanisms]))
 
 
 def _json(content: object, status: int = 200) -> Response:

@@ -113,7 +113,7 @@ class Screens:
         if at.mechanism is None:
             chapter = plan.WELCOME if at.phase == "welcome" else plan.ENDING
         else:
-            chapter = plan.chapter_of(at.mechanism, self.game.mechanisms.get(at.mechanism))
+            chapter = plan.round_text(at.mechanism, self.game.mechanisms.get(at.mechanism))
         played = self._tally(self.game.revision).by_round.get(at.rounds, [])
         explains = at.phase in ("briefing", "playing") and not self.game.has_played(at.mechanism)
         following = {"welcome": "the first rules", "briefing": "open the round", "playing": "close the round"}

@@ -152,7 +152,7 @@ class Game:
             return Position("briefing", stage, rounds, ORDER[stage - 1])
         return Position("end" if stage else "welcome", stage, rounds, None)
 
-    def go_on(self, seconds: float | None, seen: str | None) -> None:
+    def advance_plan(self, seconds: float | None, seen: str | None) -> None:
         """The plan's next step. It does nothing if the game is no longer where the teacher has `seen` it."""
         at = self.position()
         if seen not in (None, str(at)) or (at.phase == "debrief" and self.clock() < self._timed_out_at + REACTION_S):
@@ -208,7 +208,7 @@ class Game:
             return None
         return max(current["closes_at"] - self.clock(), 0.0)
 
-    def keep_time(self) -> None:
+    def close_if_timed_out(self) -> None:
         """Close a round whose time is up. If its mechanism fails, leave it to the teacher, who is then told why."""
         if self.seconds_left() == 0:
             try:

@@ -20,7 +20,7 @@ class Standing(TypedDict):
     answered: str
 
 
-class Tally(NamedTuple):
+class GameTotals(NamedTuple):
     results: list[Row]
     by_round: dict[int, list[Row]]
     latest: dict[int, Row]
@@ -30,14 +30,14 @@ class Tally(NamedTuple):
     outcomes: list[dict[str, object]]
 
 
-def tally(results: list[Row]) -> Tally:
+def tally(results: list[Row]) -> GameTotals:
     """Add up the results. Students who were removed stay in the rounds that they played, but are named on no screen."""
     by_round = _grouped(results, "round")
     by_student = _grouped([row for row in results if not row["removed"]], "student")
     # No sensible report moves a mean further than this, and an absurd one must not set the scale of the charts.
     stakes = ("best_utility", "truthful_utility", "value", "welfare_if_free")
     reach = 2 * max((abs(row.get(key, 0)) for row in results for key in stakes), default=0)
-    return Tally(
+    return GameTotals(
         results=results,
         by_round=by_round,
         latest={student: rows[-1] for student, rows in by_student.items()},

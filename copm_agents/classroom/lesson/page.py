@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from copm_agents.classroom.arrival import Scene, capture, keeps_deadlines, why_the_cloud
+from copm_agents.classroom.arrival import Scene, capture, explain_refusal, keeps_deadlines
 from copm_agents.classroom.explain.tables import pair_table
 from copm_agents.classroom.lesson.story import story
 from copm_agents.errors import CopmError
@@ -125,7 +125,7 @@ def _arrival(scene: Scene, curve: Curve) -> Json:
 
 
 def _look_alike(first: Decision, second: Decision) -> bool:
-    return same_outcome(first, second) and why_the_cloud(first) == why_the_cloud(second)
+    return same_outcome(first, second) and explain_refusal(first) == explain_refusal(second)
 
 
 def _shown_pairs(scene: Scene, outcomes: list[Trial]) -> list[int]:
@@ -191,5 +191,5 @@ def _outcome(scene: Scene, trial: Trial, curve: Curve, shown: list[int]) -> Json
         "utility": trial.utility,
         "utilityText": money(trial.utility),
         "verdict": verdict,
-        "why": why_the_cloud(trial.decision),
+        "why": explain_refusal(trial.decision),
     }

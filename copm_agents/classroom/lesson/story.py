@@ -6,7 +6,7 @@ sentence are worked out here. The picture is a `curve` through all the stops, or
 
 from typing import Any, NamedTuple, TypeAlias
 
-from copm_agents.classroom.arrival import Scene, Slowed
+from copm_agents.classroom.arrival import DelayedUser, Scene
 from copm_agents.classroom.examples import RIVALS, ROOMY_S, TIGHT_S, VALUE, arriving, sealed_bids
 from copm_agents.errors import counted, listed
 from copm_agents.offloading.lies.prospect import Trial
@@ -125,14 +125,14 @@ def _displacing(auction: str, bids: list[float], demands: list[int], x: float) -
     rows = []
     displaced = []
     tie = ""
-    for name, own, before, demand in zip("ABC", rivals, without, demands, strict=False):
-        kind = "wins" if own.allocation else "loses"
-        if before.allocation and not own.allocation:
+    for name, rival, before, demand in zip("ABC", rivals, without, demands, strict=False):
+        kind = "wins" if rival.allocation else "loses"
+        if before.allocation and not rival.allocation:
             kind = "displaced"
-            displaced.append(f"{name} ({money(own.bid)})")
-        if own.bid == you.bid and own.allocation and not you.allocation:
+            displaced.append(f"{name} ({money(rival.bid)})")
+        if rival.bid == you.bid and rival.allocation and not you.allocation:
             tie = f"A tie goes to {name}, who bid first. "
-        rows.append(row(name, demand, own.bid, kind))
+        rows.append(row(name, demand, rival.bid, kind))
     rows.append(row("You", demands[-1], you.bid, "wins" if you.allocation else "loses"))
     if you.allocation:
         says = f"You displace {listed(displaced) or 'nobody'}, so you pay {money(you.payment)}."
@@ -183,7 +183,7 @@ def _sizes() -> Screen:
     )
 
 
-def _slowed_row(user: Slowed) -> dict[str, object]:
+def _slowed_row(user: DelayedUser) -> dict[str, object]:
     parts = (user.without_s, "plain"), (user.with_s - user.without_s, "added")
     before, after = number(user.without_s), number(user.with_s)
     return _row(user.id, f"{before} s", *parts, later=f"{before} → {after} s")

@@ -66,7 +66,9 @@ def without_currency(sheet: Sheet, position: int) -> Sheet:
             continue  # whatever else is wrong with it is said when it is read as a number
         if len(written) == 2 and written[0] == "$":  # as in $5 CAD
             currencies = currencies[1:]
-        first_seen |= {own: f"{sheet.row_word} {sheet.places[row]} has {excerpt(cell)}" for own in currencies if own}
+        first_seen |= {
+            currency: f"{sheet.row_word} {sheet.places[row]} has {excerpt(cell)}" for currency in currencies if currency
+        }
         if len(first_seen) > 1:
             raise CopmError(
                 f"{sheet.at(row)}: {header} is {excerpt(cell)}, but {next(iter(first_seen.values()))}; "

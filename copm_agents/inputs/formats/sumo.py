@@ -61,9 +61,9 @@ def tidied(sheet: Sheet) -> Sheet:
         walks = columns[place("person_id")] != ""
         columns[place("person_id")] = np.where(walks, np.strings.add("person ", columns[place("person_id")]), "")
         for name in ("id", "x", "y"):
-            own = place(f"{kind}_{name}")
+            column = place(f"{kind}_{name}")
             persons = place(f"person_{name}")
-            columns[own] = np.where(walks, columns[persons], columns[own])
+            columns[column] = np.where(walks, columns[persons], columns[column])
     if any(":" in time for time in sheet.sample(place(TIME))):
         columns[place(TIME)] = np.array(list(map(_seconds, columns[place(TIME)].tolist())), TEXT)
     who, x, y = (place(f"{kind}_{part}") for part in ("id", "x", "y"))

@@ -108,9 +108,9 @@ class Audit(Shown):
         return Scope("user", examined, int((~world.pinned).sum()), phrases, basis)
 
     @property
-    def telling(self) -> dict[str, tuple[str, Prospect]]:
+    def example_users(self) -> dict[str, tuple[str, Prospect]]:
         ids = self.run.users["id"]
-        return {label: (ids.iloc[row], prospect) for label, (_, row, prospect) in self.findings.telling.items()}
+        return {label: (ids.iloc[row], prospect) for label, (_, row, prospect) in self.findings.example_users.items()}
 
     @functools.cached_property
     def other_lies(self) -> pd.DataFrame:
@@ -161,7 +161,7 @@ class Audit(Shown):
     @functools.cached_property
     def unasked(self) -> list[str]:
         """The lies that could matter to this mechanism and were not audited. Every menu goes by the declared work."""
-        psi = reads_psi(self.run.mechanism, [prospect for _, prospect in self.telling.values()])
+        psi = reads_psi(self.run.mechanism, [prospect for _, prospect in self.example_users.values()])
         possible = ["psi", "both", "work", "split", WAIT] if psi else ["work", "split", WAIT]
         possible += self.run.world.private_attributes
         covered = {*self.by_lie, *(NOT_IN_SLOTS if self.run.mechanism.slot_s else ())}

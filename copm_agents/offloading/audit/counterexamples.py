@@ -19,7 +19,7 @@ from copm_agents.offloading.market.valuations import false_fields
 from copm_agents.offloading.mechanisms.mechanism import Mechanism
 from copm_agents.offloading.scenario.network import Network, build_network
 from copm_agents.offloading.scenario.settings import Settings
-from copm_agents.offloading.scenario.users import ALWAYS_TYPED, PINS, TYPED, typed_columns
+from copm_agents.offloading.scenario.users import ALWAYS_REPORTED, PINS, REPORTED, reported_columns
 from copm_agents.offloading.scenario.world import World, assemble_world
 from copm_agents.offloading.simulation.active import ActiveTask
 from copm_agents.offloading.simulation.model import Model, blaming
@@ -113,8 +113,8 @@ def _by_regrouping(run: Run, large: Counterexample) -> Counterexample | None:
     world = large.told_truth.world
     rng = stream(run.world.settings.seed, "regrouping")
     everyone = run.world.users[~run.world.pinned].iloc[:WIDEST]
-    everyone = everyone.drop(columns=[*typed_columns(everyone), *PINS], errors="ignore")
-    everyone = everyone.assign(**dict.fromkeys(ALWAYS_TYPED, np.nan))
+    everyone = everyone.drop(columns=[*reported_columns(everyone), *PINS], errors="ignore")
+    everyone = everyone.assign(**dict.fromkeys(ALWAYS_REPORTED, np.nan))
     liars: list[int] = []
 
     def observe(active: ActiveTask, prospect: Prospect) -> None:
@@ -222,16 +222,16 @@ class _Shrinker:
 
     @functools.cached_property
     def typed_users(self) -> pd.DataFrame:
-        """Everyone else with whatever it reported in the run typed in, so that no strategy is needed."""
+        """Everyone else with whatever it reported in the run given in the table, so that no strategy is needed."""
         users = self.run.world.users
         said = self.run.users
-        typed = {}
-        for column in typed_columns(said):
-            false = said[column] != users.get(column.removeprefix(TYPED), 1)
+        from_table = {}
+        for column in reported_columns(said):
+            false = said[column] != users.get(column.removeprefix(REPORTED), 1)
             false.iloc[self.row] = False
             if false.any() or column in users:
-                typed[column] = said[column].where(false)
-        return users.assign(**typed)
+                from_table[column] = said[column].where(false)
+        return users.assign(**from_table)
 
 
 def _before(world: World, mechanism: Mechanism, row: int) -> Model:
@@ -245,7 +245,9 @@ def side_of(world: World, mechanism: Mechanism, row: int) -> Side:
     with _before(world, mechanism, row) as model, blaming(world, row):
         prospect = next_prospect(model)
         task = model.take_task()
-        trial = attempt_in_parts(prospect, task.with_typed(task.truth), int((task.typed or {}).get(PARTS, 1)))
+        trial = attempt_in_parts(
+            prospect, task.with_given_report(task.truth), int((task.from_table or {}).get(PARTS, 1))
+        )
         return Side(world, prospect, trial, mechanism)
 
 
@@ -259,10 +261,10 @@ def confirmed(truth: Side, row: int, lie: str, trial: Trial) -> Counterexample |
         users = users.sort_values("arrival_s", kind="stable")
     else:
         for name in false_fields(trial.report, truth.prospect.truth):
-            users.loc[row, TYPED + name] = float(getattr(trial.report, name))
+            users.loc[row, REPORTED + name] = float(getattr(trial.report, name))
             users[name] = users.get(name, 0.0)
         if trial.parts > 1:
-            users.loc[row, TYPED + PARTS] = float(trial.parts)
+            users.loc[row, REPORTED + PARTS] = float(trial.parts)
     world = assemble_world(truth.world.settings, truth.world.network, users, truth.world.tracks)
     told = side_of(world, truth.mechanism, users.index.get_loc(row))
     example = Counterexample(lie, told.trial.kind, truth.world.users["id"].iloc[row], truth, told)

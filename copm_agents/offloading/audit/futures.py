@@ -84,7 +84,7 @@ class Future:
         self.clock_s = times_s[-1]
         self.left = self.left - count
         tasks = futures.pool.tasks(rng.integers(len(futures.pool), size=count))
-        lucks = rng.random((count, 2)).tolist()
+        uniforms = rng.random((count, 2)).tolist()
         if owners := len(futures.world.owners.names):
             tasks = [
                 task if task.pinned else task._replace(owner=owner, follows=futures.population.of_owner(owner))
@@ -93,7 +93,7 @@ class Future:
         row = len(futures.world.users)  # which is no user's of the run
         return [
             task._replace(row=row, arrival_s=time_s, draw=draw, chance=chance)
-            for task, time_s, (draw, chance) in zip(tasks, times_s, lucks, strict=True)
+            for task, time_s, (draw, chance) in zip(tasks, times_s, uniforms, strict=True)
             if time_s < futures.end_s
         ]
 
@@ -146,7 +146,7 @@ def cross_fitted(gains: Floats) -> Estimate:
     The two scores are not independent, since each half chose for the other. So the interval is that of one half alone.
     """
     halves = np.array_split(np.where(np.abs(gains) < LEAST_GAIN, 0.0, gains), 2)
-    scores = np.concatenate([own[:, other.mean(axis=0).argmax()] for own, other in (halves, halves[::-1])])
+    scores = np.concatenate([half[:, other.mean(axis=0).argmax()] for half, other in (halves, halves[::-1])])
     mean = float(scores.mean())
     reach = float(stdtrit(len(scores) - 1, 0.975) * scores.std(ddof=1) / math.sqrt(len(scores) / 2))
     return Estimate(mean, mean - reach, mean + reach)

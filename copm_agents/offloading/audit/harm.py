@@ -11,7 +11,7 @@ from copm_agents.errors import CopmError
 from copm_agents.offloading.audit.in_parallel import map_over_users, rows_ahead
 from copm_agents.offloading.audit.replays import sample_rows
 from copm_agents.offloading.market import formulas
-from copm_agents.offloading.scenario.users import PINS, typed_columns
+from copm_agents.offloading.scenario.users import PINS, reported_columns
 from copm_agents.offloading.simulation.model import Model
 from copm_agents.offloading.simulation.population import populate
 from copm_agents.offloading.simulation.results.ledger import Ledger, Script
@@ -56,7 +56,7 @@ class _Harms:
         users = (
             run.world.users.iloc[rows]
             .reset_index(drop=True)
-            .assign(**dict.fromkeys(typed_columns(run.world.users), np.nan))
+            .assign(**dict.fromkeys(reported_columns(run.world.users), np.nan))
         )
         if run.admissions is not None:  # each comes when it was admitted
             users = run.world.having_waited(users, rows, self.actual["queued_s"].to_numpy())

@@ -16,7 +16,7 @@ STRETCHES, LEAST_IN_A_STRETCH = 100, 2
 Found = TypeVar("Found", covariant=True)
 
 
-class Job(Protocol[Found]):
+class UserJob(Protocol[Found]):
     """A question to each user. Its answers depend on nothing but the run, so any process finds the same."""
 
     def start(self) -> Model: ...
@@ -31,7 +31,9 @@ def rows_ahead(rows: list[int], model: Model, stop: int) -> list[int]:
     return rows[bisect.bisect_left(rows, start) : bisect.bisect_left(rows, stop)]
 
 
-def map_over_users(job: Job[Found], model: Model, jobs: int | None, progress: parallel.Progress | None) -> list[Found]:
+def map_over_users(
+    job: UserJob[Found], model: Model, jobs: int | None, progress: parallel.Progress | None
+) -> list[Found]:
     """What was found, stretch by stretch. `model` is left wherever this process stopped."""
     users = len(model.world.users)
     count = 1 if jobs == 1 and not progress else min(STRETCHES, math.ceil(users / LEAST_IN_A_STRETCH))
@@ -47,7 +49,7 @@ def map_over_users(job: Job[Found], model: Model, jobs: int | None, progress: pa
 class _Stretches(Generic[Found]):
     """A job in one process, which goes through the run just once. A worker starts a model of its own."""
 
-    def __init__(self, job: Job[Found], model: Model | None = None) -> None:
+    def __init__(self, job: UserJob[Found], model: Model | None = None) -> None:
         self.job = job
         self.model = model
 

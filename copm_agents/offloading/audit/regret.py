@@ -33,8 +33,8 @@ BEST = ("truthful_utility", "best_utility", "best_report_s", "best_psi_per_h", "
 BEST_COLUMN = {"work": "best_gigacycles", "split": "best_parts", **dict.fromkeys(("deadline", "psi", "both", WAIT), "")}
 
 
-class Telling(NamedTuple):
-    """A user who shows something well, and by how many dollars."""
+class ExampleUser(NamedTuple):
+    """The user with the largest gain, kept for the report, and by how many dollars."""
 
     score: float
     row: int
@@ -43,13 +43,13 @@ class Telling(NamedTuple):
 
 @dataclass
 class Findings:
-    """What was found for some consecutive users. `telling` keeps, for each kind of lie, the user who gains most."""
+    """What was found for some consecutive users. `example_users` has who gains most by each kind of lie."""
 
     lies: dict[str, Log]
     truthful: Log = field(default_factory=lambda: Log("truthful_payment", "surplus_shortfall"))
     inexact: set[str] = field(default_factory=set)
     untraced: dict[str, Doubts] = field(default_factory=dict)
-    telling: dict[str, Telling] = field(default_factory=dict)
+    example_users: dict[str, ExampleUser] = field(default_factory=dict)
     replays: list[tuple[str, float, str, float, float]] = field(default_factory=list)
     futures: list[tuple[str, float, float, float, float]] = field(default_factory=list)
     doubts: Doubts = NO_DOUBTS  # that a check has cast on every sweep
@@ -63,8 +63,8 @@ class Findings:
         else:
             kind = NO_KIND
             gains = (0.0, 0.0, 0.0)
-        own = best.parts if lie in ("split", WAIT) else getattr(report, fields_of(lie)[0])
-        said = report.deadline_s, report.psi_per_h, own
+        lied = best.parts if lie in ("split", WAIT) else getattr(report, fields_of(lie)[0])
+        said = report.deadline_s, report.psi_per_h, lied
         self.lies[lie].entries.append((row, lies.truth.utility, best.utility, *said, kind, *gains))
 
     def add_sweep(self, lie: str, row: int, prospect: Prospect, truth: Trial, sweep: Sweep) -> None:
@@ -84,8 +84,8 @@ class Findings:
             self.untraced[lie] = self.untraced.get(lie, NO_DOUBTS).plus(*doubts)
 
     def keep(self, label: str, score: float, row: int, prospect: Prospect) -> None:
-        if label not in self.telling or score > self.telling[label].score:
-            self.telling[label] = Telling(score, row, prospect.kept())
+        if label not in self.example_users or score > self.example_users[label].score:
+            self.example_users[label] = ExampleUser(score, row, prospect.kept())
 
     def absorb(self, later: "Findings") -> "Findings":
         """Add what was found for the users who came next, and return the whole."""
@@ -96,7 +96,7 @@ class Findings:
         self.doubts = self.doubts.plus(*later.doubts)
         for lie, doubts in later.untraced.items():
             self.doubt_lie(lie, doubts)
-        for label, case in later.telling.items():
+        for label, case in later.example_users.items():
             self.keep(label, *case)
         self.replays += later.replays
         self.futures += later.futures

@@ -16,7 +16,7 @@ from copm_agents.plugins.reach import Reach
 from copm_agents.verifier.cross_check import beats
 from copm_agents.verifier.doubts import CONTRADICTED, NO_DOUBTS, Doubt, DoubtKind, doubts_of
 from copm_agents.verifier.footprint import Footprint
-from copm_agents.verifier.fresh_copy import doubt_by_a_copy
+from copm_agents.verifier.fresh_copy import check_against_fresh_copy
 from copm_agents.verifier.view import CLOSE
 
 
@@ -46,8 +46,8 @@ def doubt_about_state(prospect: Prospect) -> Doubt | None:
     copy = Mechanism(first.spec, first.pristine.copy())
     least = truth._replace(deadline_s=prospect.menu.least_latency_s, psi_per_h=truth.psi_per_h / 2)
     roomy = truth._replace(deadline_s=3 * truth.deadline_s + 1, psi_per_h=2 * truth.psi_per_h)
-    used, fresh = (prospect._replace(mechanism=own) for own in (first, copy))
-    return doubt_by_a_copy(used.decide, fresh.decide, [truth, least, roomy])
+    used, fresh = (prospect._replace(mechanism=answer) for answer in (first, copy))
+    return check_against_fresh_copy(used.decide, fresh.decide, [truth, least, roomy])
 
 
 class Swept(NamedTuple):

@@ -56,5 +56,5 @@ def _points(view: UserView, sweep: Sweep, marked: Iterable[float], top: float) -
     attempts = Attempts(view)
     for trial in sweep.trials:
         if (value := getattr(trial.report, view.field)) <= top:
-            attempts.keep(value)
+            attempts.evaluate_and_record(value)
     return utility_curve(attempts, marked, top, on_a_grid=True)

@@ -35,7 +35,7 @@ class LinearMenu(Menu):
 
     def copy(self) -> Menu:
         if is_traced(self._request.gigacycles):
-            self._piece.lose("sets charges that may turn on the declared work, in code that is not traced")
+            self._piece.abandon("sets charges that may turn on the declared work, in code that is not traced")
         return super().copy()
 
     @property

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from copm_agents.offloading.lies.rounds import Admitted, Round
+from copm_agents.offloading.lies.rounds import Admitted, SlotRound
 from copm_agents.offloading.market import formulas
 from copm_agents.offloading.market.decisions import NO_CAPACITY, ODDS_ROUNDING, Cloud, Decision, Lottery, Offer
 from copm_agents.offloading.market.formulas import LATENCY
@@ -69,7 +69,7 @@ class Prospect(NamedTuple):
     menu: Menu
     truth: Report
     valuation: Valuation
-    round: Round | None = None
+    round: SlotRound | None = None
 
     @property
     def has_a_choice(self) -> bool:
@@ -93,11 +93,11 @@ class Prospect(NamedTuple):
         """
         if not self.round and not isinstance(self.valuation, OwnValuation):
             return 0.0
-        others = [own for k, own in enumerate(self.round.reports) if k != self.round.k] if self.round else []
+        others = [report for k, report in enumerate(self.round.reports) if k != self.round.k] if self.round else []
         sizes = sum(map(size_of, others))
         if isinstance(self.valuation, OwnValuation):
-            finite = [own._replace(deadline_s=min(own.deadline_s, ENDLESS_S)) for own in (report, *others)]
-            sizes += sum(self.valuation.size(own, self.menu.latency_s.min(initial=1.0)) for own in finite)
+            finite = [each._replace(deadline_s=min(each.deadline_s, ENDLESS_S)) for each in (report, *others)]
+            sizes += sum(self.valuation.size(rival, self.menu.latency_s.min(initial=1.0)) for rival in finite)
         return sizes
 
     def without_outsized_rivals(self) -> "Prospect":

@@ -39,31 +39,31 @@ class Admitted(Offer):
         return hash(self.place)
 
 
-class Sequel(Protocol):
+class LaterRounds(Protocol):
     """The rest of the run, for a request that is deferred."""
 
-    def following(self, round_: "Round", ruling: Ruling) -> "Round":
+    def following(self, round_: "SlotRound", ruling: Ruling) -> "SlotRound":
         """The request's next round, if this one ends so."""
 
     def keep(self) -> None:
         """Make it usable after the run itself has gone on."""
 
 
-class Round(NamedTuple):
+class SlotRound(NamedTuple):
     """A slot before any admission, and everyone's reports. Request `k` is the one that is asked about."""
 
     slot: Slot
     reports: tuple[Report, ...]
     k: int
-    sequel: Sequel
+    sequel: LaterRounds
     history: tuple[Ruling, ...] = ()  # the rulings that have deferred it so far
 
-    def saying(self, report: Report, gigacycles: float) -> "Round":
+    def saying(self, report: Report, gigacycles: float) -> "SlotRound":
         """The round in which it says this. `gigacycles` is the report's work, as a plain number."""
         reports = (*self.reports[: self.k], report, *self.reports[self.k + 1 :])
         return self._replace(slot=self.slot.with_work(self.k, gigacycles), reports=reports)
 
-    def rulings(self, mechanism: Mechanism, report: Report) -> Iterator[tuple["Round", Ruling]]:
+    def rulings(self, mechanism: Mechanism, report: Report) -> Iterator[tuple["SlotRound", Ruling]]:
         """Each round that it is in, with the ruling on it, until it is admitted or refused."""
         now = self
         while True:

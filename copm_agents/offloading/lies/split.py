@@ -77,18 +77,18 @@ def _attempt(prospect: Prospect, report: Report, parts: int, first: Part) -> Tri
     """What the split brings."""
     _, menu, truth, valuation, _ = prospect
     gigacycles = truth.gigacycles / parts
-    chances: list[float | None] = [None]  # which follows every draw
+    uniforms: list[float | None] = [None]  # which follows every draw
     if not _has_few_endings(first.decision, parts):
-        chances = [(turn + 0.5) / SPREAD_DRAWS for turn in range(SPREAD_DRAWS)]
+        uniforms = [(turn + 0.5) / SPREAD_DRAWS for turn in range(SPREAD_DRAWS)]
     utility = 0.0
     slowest_s = None
-    for chance in chances:
-        for odds, paid, latency_s in _endings(first, gigacycles, parts, (), chance):
+    for uniform in uniforms:
+        for odds, paid, latency_s in _endings(first, gigacycles, parts, (), uniform):
             worth = menu.cloud_utility
             if latency_s is not None:
                 worth = valuation(latency_s, truth)
                 slowest_s = max(latency_s, slowest_s or 0.0)
-            utility += odds / len(chances) * (worth - paid)
+            utility += odds / len(uniforms) * (worth - paid)
     if slowest_s is None:
         kind = ESCAPE
     else:
@@ -97,14 +97,14 @@ def _attempt(prospect: Prospect, report: Report, parts: int, first: Part) -> Tri
 
 
 def _endings(
-    part: Part, gigacycles: float, left: int, placed: tuple[Placed, ...], chance: float | None
+    part: Part, gigacycles: float, left: int, placed: tuple[Placed, ...], uniform: float | None
 ) -> Iterator[Ending]:
     """Each way in which this part and the rest of those `left` can fare.
 
-    `gigacycles` is the true work of each. A `chance` settles the next draw.
+    `gigacycles` is the true work of each. A `uniform` settles the next draw.
     """
     mechanism, said, menu, decision = part
-    for odds, outcome in _outcomes(decision, chance):
+    for odds, outcome in _outcomes(decision, uniform):
         if isinstance(outcome, Cloud):
             yield Ending(odds, 0.0, None)
             continue
@@ -113,16 +113,16 @@ def _endings(
             yield Ending(odds, outcome.payment, _slowest_s(now, gigacycles))
             continue
         following = _ask(mechanism.after(menu, said, outcome), menu.after_taking(outcome.pair), said)
-        next_chance = chance and (chance * 7 + 0.382) % 1  # which spreads the parts' draws evenly, and apart
-        for rest in _endings(following, gigacycles, left - 1, now, next_chance):
+        next_uniform = uniform and (uniform * 7 + 0.382) % 1  # which spreads the parts' draws evenly, and apart
+        for rest in _endings(following, gigacycles, left - 1, now, next_uniform):
             yield Ending(odds * rest.odds, outcome.payment + rest.paid, rest.latency_s)
 
 
-def _outcomes(decision: Decision, chance: float | None) -> list[tuple[float, Offer | Cloud]]:
+def _outcomes(decision: Decision, uniform: float | None) -> list[tuple[float, Offer | Cloud]]:
     if isinstance(decision, Offer | Cloud):
         return [(1.0, decision)]
-    if chance is not None:
-        return [(1.0, draw(decision, chance))]
+    if uniform is not None:
+        return [(1.0, draw(decision, uniform))]
     offers = map(Offer, decision.pairs.tolist(), decision.payments.tolist())
     rest = 1 - decision.odds.sum()
     outcomes: list[tuple[float, Offer | Cloud]] = list(zip(decision.odds.tolist(), offers, strict=True))

@@ -19,7 +19,7 @@ from copm_agents.verifier import rounding, search
 from copm_agents.verifier.coverage import Coverage
 from copm_agents.verifier.cross_check import likely_reports
 from copm_agents.verifier.doubts import NO_DOUBTS, Doubt, DoubtKind, Doubts, doubts_of
-from copm_agents.verifier.pieces import Patience
+from copm_agents.verifier.pieces import StepBudget
 from copm_agents.verifier.view import FAR
 
 LEAST_WORK = 1e-9  # gigacycles; stands for "as little as you like"
@@ -42,7 +42,9 @@ class Sweep(NamedTuple):
         if not better:
             return self
         best = max((trial.utility for trial in better if trial.beats(truth)), default=truth.utility)
-        doubts = doubts_of(*(own.doubt_if_dismissed(own.utility - best) for own in better if own.utility > best))
+        doubts = doubts_of(
+            *(trial.doubt_if_dismissed(trial.utility - best) for trial in better if trial.utility > best)
+        )
         return Sweep(self.trials, False, self.doubts.plus(*doubts)) if doubts else self
 
 
@@ -85,8 +87,8 @@ def sweep_deadline(prospect: Prospect, psi_per_h: float | None = None, briefly: 
         return Sweep([])
     base = truth if psi_per_h is None else truth._replace(psi_per_h=psi_per_h)
     if mechanism.trusted:
-        telling = mechanism.telling_deadlines if briefly else None
-        changes = telling(menu, base) if telling else mechanism.changes("deadline_s", menu, base)
+        key_deadlines = mechanism.key_deadlines if briefly else None
+        changes = key_deadlines(menu, base) if key_deadlines else mechanism.changes("deadline_s", menu, base)
         if changes is not None:
             deadlines = sorted({menu.least_latency_s, *changes})
             return Sweep([prospect.attempt(base._replace(deadline_s=said)) for said in deadlines])
@@ -175,8 +177,8 @@ def _sweep(axis: Axis) -> Sweep:
     attempts = coverage.attempts
     menu = view.prospect.menu
     low = attempts.range.low
-    attempts.keep(low)
-    coverage.trace(THE_REPORT, Patience(MOST_PIECES + 10 * len(menu)), "the report")
+    attempts.evaluate_and_record(low)
+    coverage.trace(THE_REPORT, StepBudget(MOST_PIECES + 10 * len(menu)), "the report")
     doubts = coverage.doubts.plus(coverage.endless)
     if doubts:
         declared = [value for value in mechanism.changes(view.field, menu, view.base) or () if low < value < math.inf]
@@ -185,7 +187,7 @@ def _sweep(axis: Axis) -> Sweep:
         coverage.search(likely, [*_landmarks(axis), *declared, *just_below], axis.top, EFFORT)
     if view.field == "deadline_s":  # a user can report none at all, though a mechanism need not cope with that
         with np.errstate(all="ignore"):
-            attempts.keep_unless_it_fails(math.inf)
+            attempts.try_and_record(math.inf)
     if not mechanism.trusted:
         first = view.trial(low)
         confirm(mechanism, first.report, lambda: view.prospect.decide(first.report), first.decision)

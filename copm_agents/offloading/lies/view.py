@@ -6,7 +6,7 @@ import numpy as np
 
 from copm_agents.offloading.lies.linear_menu import LinearMenu
 from copm_agents.offloading.lies.prospect import Prospect, Trial, size_of
-from copm_agents.offloading.lies.rounds import Admitted, Place, Round
+from copm_agents.offloading.lies.rounds import Admitted, Place, SlotRound
 from copm_agents.offloading.market.decisions import Cloud, Decision, Lottery, Offer
 from copm_agents.offloading.market.valuations import Report
 from copm_agents.offloading.mechanisms.answers import as_decision, as_ruling, parts_of
@@ -53,7 +53,7 @@ class UserView:
         if self.prospect.round:
             return self._traced_through_slots(path, said, self.prospect.round)
         if self.field == "gigacycles" and "table" in mechanism.program.names:
-            path.lose("may read the menu's private table", "use the menu's public members")
+            path.abandon("may read the menu's private table", "use the menu's public members")
         menu = LinearMenu.of(self.prospect.menu, said, path)
         plainly = self.report_with(path.start)
         answer = mechanism.call(plainly, mechanism.program.call, path, mechanism.function, menu, said)
@@ -64,11 +64,11 @@ class UserView:
             return _traced_lottery(answer, path)
         return outcome_of(decision)
 
-    def _traced_through_slots(self, piece: Piece, said: Report, now: Round) -> Outcome[Scalar]:
+    def _traced_through_slots(self, piece: Piece, said: Report, now: SlotRound) -> Outcome[Scalar]:
         """A request that is deferred is traced through its later slots on the same piece."""
         mechanism = self.prospect.mechanism
         if self.field == "gigacycles":
-            piece.lose("decides on slots, where the declared work changes the others' menus too")
+            piece.abandon("decides on slots, where the declared work changes the others' menus too")
         while True:
             now = now.saying(said, self.base.gigacycles)
             slot = now.slot.showing(lambda menu: LinearMenu.of(menu, said, piece))
@@ -77,7 +77,7 @@ class UserView:
             if now.k not in ruling.slot.deferred:
                 break
             if mechanism.has_state:
-                piece.lose("both defers and has a state, which the report may change")
+                piece.abandon("both defers and has a state, which the report may change")
             now = now.sequel.following(now.saying(self.report_with(piece.start), self.base.gigacycles), ruling)
         outcome = now.outcome(ruling, self.prospect.truth)
         if not isinstance(outcome, Admitted):
@@ -131,7 +131,7 @@ def _traced_lottery(lottery: Lottery, piece: Piece) -> Outcome[Scalar]:
     _, odds_slopes = piece.parts(lottery.odds)
     _, payment_slopes = piece.parts(lottery.payments)
     if np.any((odds_slopes != 0) & (payment_slopes != 0)):
-        piece.lose("lets both the odds and the payments of a lottery slide with {}, which is not linear")
+        piece.abandon("lets both the odds and the payments of a lottery slide with {}, which is not linear")
     possible = np.asarray(lottery.odds > 0)
     pairs = tuple(lottery.pairs[possible].tolist())
     return Outcome(pairs, tuple(lottery.odds[possible]), tuple(lottery.payments[possible]))

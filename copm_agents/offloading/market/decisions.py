@@ -87,12 +87,12 @@ CHOICE_IS_LATE = Cloud("deadline", "The pair is chosen first, and that pair miss
 TOO_DEAR = Cloud("price", "By its report, no pair is worth what it would be charged.")
 
 
-def draw(lottery: Lottery, chance: float) -> Offer | Cloud:
+def draw(lottery: Lottery, uniform: float) -> Offer | Cloud:
     """The outcome of a lottery for a number drawn uniformly from [0, 1)."""
     edges = lottery.odds.cumsum()
     if edges[-1] > 1 - ODDS_ROUNDING:
-        chance *= edges[-1]
-    place = edges.searchsorted(chance, "right")
+        uniform *= edges[-1]
+    place = edges.searchsorted(uniform, "right")
     return Offer(lottery.pairs.item(place), lottery.payments.item(place)) if place < len(edges) else UNLUCKY
 
 

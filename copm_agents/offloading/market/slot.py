@@ -79,7 +79,7 @@ class Slot:
     def has_pairs(self, k: int) -> bool:
         return len(self._own_menu(k)) > 0
 
-    def comes_of(self, first: "Slot") -> bool:
+    def derives_from(self, first: "Slot") -> bool:
         return self._first is first._first
 
     def showing(self, shown: Callable[[Menu], Menu]) -> Self:

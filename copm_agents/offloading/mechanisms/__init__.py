@@ -1,1 +1,1 @@
-"""Mechanisms: from a menu and a report to a decision. The built-in ones are on the `shelf`."""
+"""Mechanisms: from a menu and a report to a decision. The built-in ones are in `builtin`."""

@@ -77,7 +77,7 @@ def parts_of(slot: Slot, answer: object) -> tuple[Slot, list[object]]:
     if not isinstance(answer, tuple | list) or len(answer) != 2 or not isinstance(answer[0], Slot):
         raise ValueError(f"returned {excerpt(answer)}; return the slot as you left it, and a list of payments")
     decided, payments = answer
-    if not decided.comes_of(slot):
+    if not decided.derives_from(slot):
         raise ValueError("returned the slot of another call; keep nothing from call to call")
     if isinstance(payments, dict) or not hasattr(payments, "__len__") or len(payments) != len(slot):
         wanted = counted(len(slot), "payment")

@@ -22,16 +22,16 @@ Changes: TypeAlias = Callable[[Menu, Report], Iterable[float]]
 Function = TypeVar("Function", bound=Code)
 
 
-class Promises(NamedTuple):
+class Guarantees(NamedTuple):
     """What tests hold a built-in mechanism to, at its defaults.
 
     Its answers need no checking, and each deadline that it declares itself brings the new decision. If it is
     `jointly_exact`, no new decision comes within a deadline's reach between its declared values of ψ. Among its
-    `telling_deadlines` are the best lie of each kind and the worst report.
+    `key_deadlines` are the best lie of each kind and the worst report.
     """
 
     jointly_exact: bool = False
-    telling_deadlines: Changes | None = None
+    key_deadlines: Changes | None = None
 
 
 class Mechanism(TraceableCode):
@@ -44,14 +44,14 @@ class Mechanism(TraceableCode):
     _doubted: "Mechanism | None" = None
 
     def __init__(
-        self, spec: str | Plugin, function: Code, promises: Promises | None = None, doubts: Doubts = NO_DOUBTS
+        self, spec: str | Plugin, function: Code, promises: Guarantees | None = None, doubts: Doubts = NO_DOUBTS
     ) -> None:
         super().__init__(spec, function)
         self.promises = promises
         self.doubts = doubts
         self.first = self  # the state in which it was given
         self.trusted = promises is not None
-        self.jointly_exact, self.telling_deadlines = promises or Promises()
+        self.jointly_exact, self.key_deadlines = promises or Guarantees()
         self._after: Code | None = getattr(function, "after", None)
         self.has_state = callable(self._after)
         self.slot_s = slotted.slot_s_of(self.name, function)
@@ -135,14 +135,14 @@ class Mechanism(TraceableCode):
         """Whether it says where its decision can change. A built-in one that does need not be traced."""
         return bool(self._declared)
 
-    def keeps_its_word(self, menu: Menu) -> bool:
+    def breakpoints_apply(self, menu: Menu) -> bool:
         """Whether its declaration holds. A built-in one that asks for the valuation expects the paper's kind."""
         return not self.trusted or menu.values_time_alone or "valuation" not in self.program.names
 
     def changes(self, field: str, menu: Menu, report: Report) -> Iterable[float] | None:
         """The values of a field of the report at which it says that its decision can change, if it says."""
         declared = self._declared.get(field)
-        if declared is None or not self.keeps_its_word(menu):
+        if declared is None or not self.breakpoints_apply(menu):
             return None
         if self.trusted:
             return declared(menu, report)
@@ -152,7 +152,9 @@ class Mechanism(TraceableCode):
     def _declared(self) -> dict[str, Changes]:
         """The breakpoints that it declares, by the field."""
         owners = () if self.slot_s else (self.definition, type(self.definition).__call__)
-        declared: dict[str, Changes] = next(filter(None, (getattr(own, "copm_changes", None) for own in owners)), {})
+        declared: dict[str, Changes] = next(
+            filter(None, (getattr(owner, "copm_changes", None) for owner in owners)), {}
+        )
         given = self.function.keywords if isinstance(self.function, functools.partial) else {}
         return {field: _with_parameters(changes, given) for field, changes in declared.items()}
 

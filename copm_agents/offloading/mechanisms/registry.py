@@ -5,8 +5,8 @@ from typing import TypeAlias
 
 from copm_agents import limits
 from copm_agents.errors import CopmError, suggestion
+from copm_agents.offloading.mechanisms.builtin import DEFINITIONS, paper, placement, priced, slots
 from copm_agents.offloading.mechanisms.mechanism import Mechanism
-from copm_agents.offloading.mechanisms.shelf import SHELF, paper, placement, priced, slots
 from copm_agents.plugins import parameters
 from copm_agents.plugins.plugin import Plugin, distinct_names, own_code
 
@@ -19,9 +19,9 @@ def find_mechanism(spec: MechanismSpec) -> Mechanism:
     if plugin := own_code(spec):
         return Mechanism(plugin, plugin.build(2))
     name, colon, arguments = str(spec).lower().replace(" ", "").partition(":")
-    if name not in SHELF:
-        raise CopmError(f"unknown mechanism {spec!r}; {suggestion(name, SHELF)} (your own: FILE.py:name)")
-    definition, promises, _ = SHELF[name]
+    if name not in DEFINITIONS:
+        raise CopmError(f"unknown mechanism {spec!r}; {suggestion(name, DEFINITIONS)} (your own: FILE.py:name)")
+    definition, promises, _ = DEFINITIONS[name]
     function = parameters.bind(definition, arguments, 2, f"mechanism {spec!r}")
     if not colon:
         return Mechanism(name, function, promises)
@@ -40,24 +40,24 @@ def _is_a_number(value: object) -> bool:
 
 def _family(name: str) -> int:
     """The place among `FAMILIES` of the module that defines this built-in mechanism."""
-    return FAMILIES.index(SHELF[name].definition.__module__)
+    return FAMILIES.index(DEFINITIONS[name].definition.__module__)
 
 
-_ALL = [find_mechanism(name) for name in sorted(SHELF, key=_family)]
+_ALL = [find_mechanism(name) for name in sorted(DEFINITIONS, key=_family)]
 BUILT_IN = {mechanism.name: mechanism for mechanism in _ALL if not mechanism.slot_s}
 WITH_SLOTS = {mechanism.name: mechanism for mechanism in _ALL if mechanism.slot_s}
 
 
 def with_built_in(specs: Iterable[MechanismSpec]) -> dict[str, Mechanism]:
     """These mechanisms, followed by the other built-in ones. Yours keeps its name, unless the paper's has it."""
-    papers = [name for name in SHELF if SHELF[name].definition.__module__ == paper.__name__]
+    papers = [name for name in DEFINITIONS if DEFINITIONS[name].definition.__module__ == paper.__name__]
     chosen = distinct_names((find_mechanism(spec).spec for spec in specs), reserved=papers)
     found = {name: find_mechanism(spec) for name, spec in chosen.items()}
     return found | {name: mechanism for name, mechanism in BUILT_IN.items() if name not in found}
 
 
-def gist_of(spec: str | Plugin) -> str:
+def summary_of(spec: str | Plugin) -> str:
     """A mechanism's rule in a few words."""
     if isinstance(spec, str):
-        return SHELF[spec.partition(":")[0]].gist
+        return DEFINITIONS[spec.partition(":")[0]].gist
     return f"your own, from {spec.path.name}" if spec.path else "your own"

@@ -17,10 +17,10 @@ from copm_agents.measures import share_of
 from copm_agents.offloading.market.decisions import Cloud
 from copm_agents.offloading.market.menu import Menu
 from copm_agents.offloading.market.valuations import Report
-from copm_agents.offloading.mechanisms.mechanism import Mechanism, Promises
+from copm_agents.offloading.mechanisms.mechanism import Guarantees, Mechanism
 from copm_agents.offloading.optimum.problem import OBJECTIVES, Problem
 from copm_agents.offloading.optimum.search import best_plan
-from copm_agents.offloading.scenario.users import PINS, typed_columns
+from copm_agents.offloading.scenario.users import PINS, reported_columns
 from copm_agents.offloading.scenario.world import World
 from copm_agents.offloading.simulation.model import simulate
 from copm_agents.offloading.simulation.population import choose_mix, populate
@@ -108,11 +108,11 @@ def _follow(world: World, pairs: NDArray[np.object_]) -> Run:
     if world.pinned.any():
         pins.loc[world.pinned] = world.users.loc[world.pinned, list(PINS)]
     pinned = _with_true_reports(dataclasses.replace(world, users=world.users.assign(**pins)))
-    return simulate(pinned, Mechanism("plan", _to_the_cloud, Promises()), populate(pinned, []))
+    return simulate(pinned, Mechanism("plan", _to_the_cloud, Guarantees()), populate(pinned, []))
 
 
 def _with_true_reports(world: World) -> World:
-    return dataclasses.replace(world, users=world.users.drop(columns=typed_columns(world.users)))
+    return dataclasses.replace(world, users=world.users.drop(columns=reported_columns(world.users)))
 
 
 def compare_with_optimum(world: World, mechanisms: Mapping[str, Mechanism], progress: Progress | None) -> Optimum:
@@ -130,7 +130,9 @@ def compare_with_optimum(world: World, mechanisms: Mapping[str, Mechanism], prog
         report(len(best), steps)
 
     mixes = {"value": [], "value_strategic": choose_mix(world.settings, "best-response", None)}
-    rows: dict[tuple[str, str], dict[str, float]] = {(own, name): {} for own in OBJECTIVES for name in mechanisms}
+    rows: dict[tuple[str, str], dict[str, float]] = {
+        (objective, name): {} for objective in OBJECTIVES for name in mechanisms
+    }
     for done, (name, mechanism) in enumerate(mechanisms.items(), start=len(OBJECTIVES) + 1):
         for column, mix in mixes.items():
             run = simulate(world, mechanism, populate(world, mix))
@@ -154,11 +156,11 @@ def _shares(values: dict[tuple[str, str], dict[str, float]], best: dict[str, Bes
         {
             "objective": objective,
             "mechanism": name,
-            **own,
-            "share_of_optimum": share_of(own["value"], best[objective].value),
-            "share_of_optimum_strategic": share_of(own["value_strategic"], best[objective].value),
+            **value,
+            "share_of_optimum": share_of(value["value"], best[objective].value),
+            "share_of_optimum_strategic": share_of(value["value_strategic"], best[objective].value),
             "method": best[objective].method,
         }
-        for (objective, name), own in values.items()
+        for (objective, name), value in values.items()
     ]
     return pd.DataFrame(rows, columns=SHARE_COLUMNS)

@@ -135,8 +135,8 @@ class Problem:
         if task.pinned is None:
             return ap, server
         pinned_ap, pinned_server = task.pinned
-        own = (ap == pinned_ap) & (server == pinned_server)
-        return ap[own], server[own]
+        is_pinned = (ap == pinned_ap) & (server == pinned_server)
+        return ap[is_pinned], server[is_pinned]
 
     def _load(self, plans: Plans, now_s: float) -> dict[int, Floats]:
         """Each column of the load table, with a row for each plan and a column for each cloudlet."""

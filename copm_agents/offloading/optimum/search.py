@@ -21,7 +21,7 @@ PLANS_AT_A_TIME = 4096
 TIE = 1e-12  # as a share of a value
 
 
-class Plan(NamedTuple):
+class Schedule(NamedTuple):
     """A row for each user, with its access point and its server; and the sum of the users' values."""
 
     pairs: Indices
@@ -34,7 +34,7 @@ def _with_choices(earlier: Indices, options: Options, parents: Indices, chosen: 
     return np.concatenate([earlier[parents], latest[:, np.newaxis]], axis=1)
 
 
-def beam_search(problem: Problem) -> Plan:
+def beam_search(problem: Problem) -> Schedule:
     """The plan that a beam search finds, with the charge that does best on the first users."""
     psi_per_s = problem.world.users["psi_per_h"].mean() / 3600
     trials = {charge: _beam(problem, charge * psi_per_s, TRIAL_USERS) for charge in CHARGES}
@@ -42,7 +42,7 @@ def beam_search(problem: Problem) -> Plan:
     return trials[best] if len(problem) <= TRIAL_USERS else _beam(problem, best * psi_per_s, len(problem))
 
 
-def _beam(problem: Problem, charge_per_s: float, users: int) -> Plan:
+def _beam(problem: Problem, charge_per_s: float, users: int) -> Schedule:
     """A plan for the first `users`. Plans rank by their value, less a charge for the seconds left of their tasks."""
     plans = problem.start()
     settled = []
@@ -62,7 +62,7 @@ def _beam(problem: Problem, charge_per_s: float, users: int) -> Plan:
         recent = _with_choices(recent, options, parents, chosen)
         plans = problem.extended(plans, options, parents, chosen)
     best = plans.value.argmax()
-    return Plan(np.concatenate([*settled, recent[best]]), float(plans.value[best]))
+    return Schedule(np.concatenate([*settled, recent[best]]), float(plans.value[best]))
 
 
 def _best_of(merit: Floats, left_s: Floats, options: int) -> Indices:
@@ -88,9 +88,9 @@ class BranchAndBound:
         self._tasks = list(problem.tasks())
         self._most_from = [0.0] * (len(problem) + 1)  # the most that the users from each one on can add
         self._options_left = MOST_OPTIONS
-        self._best = Plan(np.empty((0, 2), np.int64), -math.inf)
+        self._best = Schedule(np.empty((0, 2), np.int64), -math.inf)
 
-    def improve(self, known: Plan) -> tuple[Plan, bool]:
+    def improve(self, known: Schedule) -> tuple[Schedule, bool]:
         """The best plan that it finds, and whether it came to the end."""
         for first in range(len(self._tasks) - 1, 0, -1):
             if first > self.problem.last_pinned:
@@ -101,7 +101,7 @@ class BranchAndBound:
                 return known, False
         return self._solve_from(0, known), self._options_left >= 0
 
-    def _solve_from(self, first: int, known: Plan) -> Plan:
+    def _solve_from(self, first: int, known: Schedule) -> Schedule:
         self._best = known
         self._extend(self.problem.start(), first, np.empty((1, 0, 2), np.int64))
         return self._best
@@ -109,7 +109,7 @@ class BranchAndBound:
     def _extend(self, plans: Plans, user: int, choices: Indices) -> None:
         if user == len(self._tasks):
             best = plans.value.argmax()
-            self._best = Plan(choices[best], float(plans.value[best]))
+            self._best = Schedule(choices[best], float(plans.value[best]))
             return
         options = self.problem.options(plans, self._tasks[user])
         self._options_left -= options.gain.size
@@ -132,7 +132,7 @@ class BranchAndBound:
         return hope > (best + TIE * abs(best) if best > -math.inf else best)
 
 
-def best_plan(problem: Problem) -> tuple[Plan, bool]:
+def best_plan(problem: Problem) -> tuple[Schedule, bool]:
     """The best plan that is found, and whether it is the best of all."""
     plan = beam_search(problem)
     if len(problem) > MOST_USERS:

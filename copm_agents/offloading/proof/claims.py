@@ -26,7 +26,7 @@ LIES = ("deadline", "psi")
 SURE_GAIN = 1e-9  # dollars; a smaller gain in a run may be rounding, which a proof leaves out
 
 
-class Slots(NamedTuple):
+class SlotBounds(NamedTuple):
     """The slots that a claim about a slot mechanism covers: of this length, and with up to so many requests."""
 
     slot_s: float
@@ -44,7 +44,7 @@ class Claim(NamedTuple):
     kinds: tuple[str, ...]
     cloud_utility: float | None
     valuation: ValuationSpec
-    slots: Slots | None = None
+    slots: SlotBounds | None = None
     declared: tuple[str, ...] = ()
     resources: tuple[str, ...] = ()
 
@@ -127,14 +127,14 @@ def _dollars(cloud: float | str) -> float | None:
     raise CopmError(f"the cloud's utility is {cloud!r}; give a number of dollars, or any")
 
 
-def _slots(mechanism: Mechanism, requests: int | None) -> Slots | None:
+def _slots(mechanism: Mechanism, requests: int | None) -> SlotBounds | None:
     if not mechanism.slot_s:
         if requests is not None:
             raise CopmError(f"{mechanism.name} decides on each arrival, so it has no slots; leave out --requests")
         return None
     if requests is not None and not 1 <= requests <= limits.PROOF_REQUESTS:
         raise CopmError(f"--requests takes 1 to {limits.PROOF_REQUESTS}, not {requests}")
-    return Slots(mechanism.slot_s, requests or REQUESTS)
+    return SlotBounds(mechanism.slot_s, requests or REQUESTS)
 
 
 @dataclass(frozen=True, repr=False)

@@ -38,7 +38,7 @@ LENGTHS_FROM_HINTS = (1, 2, 3)
 DEADLINES, VALUES_OF_TIME = 60, 12  # that are tried on each menu
 
 
-class Lead(NamedTuple):
+class Suspect(NamedTuple):
     """The user in this row would gain by the `trial`, if `truth` were true of it."""
 
     row: int
@@ -105,8 +105,8 @@ class CrossCheck:
             yield world, {*counts, len(world.users) - 1}
 
     @np.errstate(all="ignore")
-    def _leads(self, world: World, rows: Collection[int], look_for_lies: bool) -> list[Lead]:
-        leads: list[Lead] = []
+    def _leads(self, world: World, rows: Collection[int], look_for_lies: bool) -> list[Suspect]:
+        leads: list[Suspect] = []
 
         def observe(active: ActiveTask, prospect: Prospect) -> None:
             if active.task.row not in rows or leads or not len(prospect.menu):
@@ -126,7 +126,7 @@ class CrossCheck:
         self.doubts = self.doubts.plus(whole_run.change())
         return leads
 
-    def _shown_in(self, world: World, lead: Lead) -> Counterexample | None:
+    def _shown_in(self, world: World, lead: Suspect) -> Counterexample | None:
         """The lie as the simulator sees it in this world, and cut down if that can be done."""
         users = world.users.iloc[: None if self.claim.slots else lead.row + 1].copy()
         for field in world.private_fields:
@@ -145,7 +145,7 @@ def _last_rows(world: World) -> range:
     return range(len(world.users) - 2, len(world.users))
 
 
-def _lead(prospect: Prospect, claim: Claim, row: int) -> Lead | None:
+def _lead(prospect: Prospect, claim: Claim, row: int) -> Suspect | None:
     """The clearest gain by the first lie of the claim that has any."""
     decisions: dict[Report, Decision] = {}
     for report in _likely_reports(prospect):
@@ -176,7 +176,7 @@ def _likely_reports(prospect: Prospect) -> list[Report]:
     return reports + [truth._replace(deadline_s=d, psi_per_h=psi) for d in some_deadlines for psi in values_of_time]
 
 
-def _leads_of(prospect: Prospect, decisions: dict[Report, Decision], lie: str, row: int) -> Iterator[Lead]:
+def _leads_of(prospect: Prospect, decisions: dict[Report, Decision], lie: str, row: int) -> Iterator[Suspect]:
     """Each truth among the reports that gains by another. Of lies that bring the same outcome, one stands for all."""
 
     def kept_true(report: Report) -> Report:
@@ -194,4 +194,4 @@ def _leads_of(prospect: Prospect, decisions: dict[Report, Decision], lie: str, r
         for report in lies.get(kept_true(truth), {}).values():
             trial = user.judge(report, decisions[report])
             if beats(trial.utility, honest.utility, SURE_GAIN) and trial.beats(honest):
-                yield Lead(row, truth, lie, trial, trial.utility - honest.utility)
+                yield Suspect(row, truth, lie, trial, trial.utility - honest.utility)

@@ -49,7 +49,7 @@ def long_runs(pairs: int, claim: Claim, hints: Sequence[float]) -> list[World]:
     cloudlets, links, users = _tables(pairs, 0, count)
     users["arrival_s"] = 1000.0 * np.arange(count)
     deadlines = (PATIENT_S, HURRIED_S, users["deadline_s"])
-    return [_world(Tables(cloudlets, links, users.assign(deadline_s=own)), 0, claim) for own in deadlines]
+    return [_world(Tables(cloudlets, links, users.assign(deadline_s=deadline)), 0, claim) for deadline in deadlines]
 
 
 def _tables(pairs: int, seed: int, users: int | None = None) -> Tables:

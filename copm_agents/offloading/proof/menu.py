@@ -129,11 +129,11 @@ class SymbolicMenu(ByColumn):
         self._stored = {name: self._symbolic(name) for name in ("latency_s", "price")}
 
     def __len__(self) -> int:
-        return self._unknown.pairs or self._path.lose(NEEDS_LENGTH)
+        return self._unknown.pairs or self._path.abandon(NEEDS_LENGTH)
 
     def __getattr__(self, name: str) -> Numeric:
         if name in Menu.__slots__:
-            self._path.lose(f"reads the menu's private {name}", "use its public members")
+            self._path.abandon(f"reads the menu's private {name}", "use its public members")
         raise AttributeError(f"the menu has no {name!r}")
 
     def _symbolic(self, name: str) -> Numeric:

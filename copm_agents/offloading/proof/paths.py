@@ -79,13 +79,13 @@ class DecisionView:
         needed = list(self.report.values())
         if outcome:
             needed += [*pairs_of(outcome), *outcome.allocation, *outcome.payments]
-        return [*self.menu.facts, *(own.equals(own + 0) for own in needed if own.finite)]
+        return [*self.menu.facts, *(fact.equals(fact + 0) for fact in needed if fact.finite)]
 
     def _is_whole(self, unknown: Term) -> bool:
         return unknown.head in WHOLE or self.state.is_whole(unknown)
 
     def _outcome(self, answer: object, path: Branch) -> Outcome[Term]:
-        """The answer as terms. The trail is lost if it may make no sense, since a plain call would be refused."""
+        """The answer as terms. The trace is abandoned if it may make no sense, since a plain call would be refused."""
         if isinstance(answer, Cloud | None):
             return Outcome((), (), ())
         if isinstance(answer, Offer):
@@ -93,18 +93,18 @@ class DecisionView:
         elif isinstance(answer, Lottery):
             entries = list(zip(answer.pairs, answer.odds, answer.payments, strict=True))
         else:
-            path.lose("can return what is no decision", "return Offer(pair, payment), Cloud() or Lottery(pairs)")
+            path.abandon("can return what is no decision", "return Offer(pair, payment), Cloud() or Lottery(pairs)")
         pairs = tuple(_pair(pair, self.menu.pairs, path) for pair, _, _ in entries)
-        odds = tuple(self._amount(own, path) for _, own, _ in entries)
+        odds = tuple(self._amount(weight, path) for _, weight, _ in entries)
         payments = tuple(self._amount(payment, path) for _, _, payment in entries)
-        are_odds = make("and", sum(odds, term(0)) <= 1 + ODDS_ROUNDING, *(own >= 0 for own in odds))
+        are_odds = make("and", sum(odds, term(0)) <= 1 + ODDS_ROUNDING, *(weight >= 0 for weight in odds))
         if not path.decide(are_odds):
-            path.lose("can give odds that are negative, or add up to more than 1", "mend that")
+            path.abandon("can give odds that are negative, or add up to more than 1", "mend that")
         return Outcome(pairs, odds, payments)
 
     def _amount(self, number: object, path: Branch) -> Term:
         if not isinstance(number, int | float | np.number):
-            path.lose("can ask a payment that is no number", "return a float")
+            path.abandon("can ask a payment that is no number", "return a float")
         if not path.classify(math.isfinite, number):
             raise self.mechanism.fault(None, "asks a payment that is no finite number")
         return path.term_of(number)
@@ -162,4 +162,4 @@ def _pair(pair: object, pairs: int | None, path: Branch) -> Term:
             return path.term_of(pair)
         if 0 <= pair.__index__() < (pairs or 1):
             return term(pair.__index__())
-    path.lose("can pick a pair that is not on the menu", "pick one from 0 to len(menu) - 1, or Cloud()")
+    path.abandon("can pick a pair that is not on the menu", "pick one from 0 to len(menu) - 1, or Cloud()")

@@ -46,7 +46,7 @@ NO_WORLD = (
 POSTING = "If only its charges need that, set them in a function under @copm.posted_prices"
 
 
-class Reached(NamedTuple):
+class ReachedState(NamedTuple):
     """A state of the mechanism, and the users who lead there."""
 
     function: Code
@@ -227,11 +227,11 @@ class Prover:
             cause = f"the solver sees a gain on a menu of {pairs}, but no world was found for it"
             self.doubts = doubts_of(Doubt(DoubtKind.UNCONFIRMED, cause, note=NO_WORLD))
 
-    def _reached(self) -> Iterator[Reached]:
+    def _reached(self) -> Iterator[ReachedState]:
         """States that a world can surely reach."""
         mechanism = self.mechanism
         claim = self.claim
-        yield Reached(mechanism.function, [])
+        yield ReachedState(mechanism.function, [])
         if not mechanism.has_state:
             return
         past_hints = sorted(int(hint) + 1 for hint in mechanism.hints if 100 <= hint <= LONGEST_LONG_RUN)
@@ -242,7 +242,7 @@ class Prover:
             with contextlib.suppress(CopmError), Model.of(world, mechanism, populate(world, [])) as model:
                 model.run_model()
             if model.next_task is None:
-                yield Reached(model.operator.mechanism.function, earlier)
+                yield ReachedState(model.operator.mechanism.function, earlier)
 
     def _in_a_world(self, gain: Gain, search: Search, earlier: list[worlds.Row]) -> Counterexample | None:
         """The solver's lie as a world that the simulator has run, since only the simulator's word counts.

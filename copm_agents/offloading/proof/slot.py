@@ -99,13 +99,13 @@ class Numbers(NamedTuple):
     path: Branch | None
     values: Model
 
-    def one(self, own: Term) -> Numeric:
-        return self.path.symbol(own) if self.path else float(evaluate(own, self.values))
+    def one(self, number: Term) -> Numeric:
+        return self.path.symbol(number) if self.path else float(evaluate(number, self.values))
 
     def many(self, terms: list[Term], kind: type = np.float64) -> Numeric:
         if self.path and terms:
             return self.path.wrap(np.ones(len(terms), kind), np.array(terms))
-        return np.array([evaluate(own, self.values) for own in terms], kind)
+        return np.array([evaluate(term, self.values) for term in terms], kind)
 
     def holds(self, condition: Term) -> bool:
         return self.path.decide(condition) if self.path else bool(evaluate(condition, self.values))
@@ -183,7 +183,7 @@ class UnknownMenu(ByColumn):
 
     def _lose(self, why: str) -> None:
         if self._numbers.path:
-            self._numbers.path.lose(why)
+            self._numbers.path.abandon(why)
 
     def _read(self, name: str) -> Numeric:
         if name == "dwell_s":

@@ -84,11 +84,11 @@ class SlotSearch:
 
     def _gains(self, slot: AnySlot, k: int, truths: list[Leaf], lies: list[Leaf]) -> bool:
         """Whether request k gains by some lie, on some pair of paths."""
-        own = [pair for pair in slot.pairs if pair.k == k]
+        pairs = [pair for pair in slot.pairs if pair.k == k]
         false = [of_request(field, k) for field in self.claim.false_fields]
-        false += [] if slot.worth else [pair.entry("worth") for pair in own]
+        false += [] if slot.worth else [pair.entry("worth") for pair in pairs]
         said = {true: unknown(f"reported {true.head}") for true in false}
-        true_worths = {pair.entry("true worth"): slot.value(pair) for pair in own}
+        true_worths = {pair.entry("true worth"): slot.value(pair) for pair in pairs}
 
         def as_lie(formula: Term) -> Term:
             return substitute(substitute(formula, dict(said)), dict(true_worths))
@@ -120,7 +120,7 @@ def _pair_of(leaf: Leaf, k: int) -> Pair | None:
     """The pair on which this path admits request k."""
     history = leaf.outcome.choice if leaf.outcome else ()
     assert isinstance(history, tuple)
-    return next((Pair(k, history[:turn], pair) for turn, (own, pair) in enumerate(history) if own == k), None)
+    return next((Pair(k, history[:turn], pair) for turn, (request, pair) in enumerate(history) if request == k), None)
 
 
 class RulingView:
@@ -140,20 +140,20 @@ class RulingView:
         decided, payments = self.mechanism.check(slot, parts_of, slot, answer)
         if decided.deferred:
             self.defers = True
-            path.lose("can defer a request, and a proof covers one slot")
+            path.abandon("can defer a request, and a proof covers one slot")
         if not all(
             isinstance(paid, int | float | np.number) and path.classify(math.isfinite, paid) for paid in payments
         ):
-            path.lose("can ask a payment that is no finite number", "return a float for each request")
+            path.abandon("can ask a payment that is no finite number", "return a float for each request")
         amounts = tuple(map(path.term_of, payments))
         if any(path.can(~paid.equals(0)) for k, paid in enumerate(amounts) if k not in decided.admitted):
-            path.lose("can charge a request that it does not admit", "let that pay 0")
+            path.abandon("can charge a request that it does not admit", "let that pay 0")
         assert isinstance(decided, UnknownSlot)
         return Outcome(decided.history, (), amounts)
 
     def values_for(self, path: Branch, outcome: Outcome[Term] | None) -> Model | None:
         needed = [*(outcome.payments if outcome else ()), *map(self.slot.value, self.slot.pairs)]
-        facts = [*self.slot.facts, *(own.equals(own + 0) for own in needed if own.finite)]
+        facts = [*self.slot.facts, *(fact.equals(fact + 0) for fact in needed if fact.finite)]
         return path.solver.plain_values(facts, path.conditions, clear_of_ties(path), lambda _: False)
 
     @np.errstate(all="ignore")

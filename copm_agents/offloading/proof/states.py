@@ -37,7 +37,7 @@ class Unknown:
         self, field: str, number: Callable[[Term, type], Numeric], array: Callable[[list[Numeric]], Numeric]
     ) -> object:
         terms = [unknown(f"state {field} {key}") for key in self.keys]
-        numbers = [number(own > 0 if self.kind in FLAGS else own, self.kind) for own in terms]
+        numbers = [number(term > 0 if self.kind in FLAGS else term, self.kind) for term in terms]
         if self.table is None:
             return numbers[0]
         if self.table is dict:
@@ -55,11 +55,13 @@ class State(NamedTuple):
         return self._made(path.symbol, lambda numbers: operand(path, numbers))
 
     def plain(self, values: Model) -> Code:
-        return self._made(lambda own, kind: kind(evaluate(own, values)), np.array)
+        return self._made(lambda term, kind: kind(evaluate(term, values)), np.array)
 
     def is_whole(self, number: Term) -> bool:
         """Whether this unknown stands for a whole number in the state."""
-        whole = [name for name, own in self.fields.items() if isinstance(own, Unknown) and own.kind in WHOLE_NUMBERS]
+        whole = [
+            name for name, value in self.fields.items() if isinstance(value, Unknown) and value.kind in WHOLE_NUMBERS
+        ]
         return str(number.head).startswith(tuple(f"state {name} " for name in whole))
 
     def followed_by(self, before: object, after: object, path: Branch) -> "State":
@@ -68,7 +70,7 @@ class State(NamedTuple):
             return self
         old, new = _fields_of(before), _fields_of(after)
         if type(after) is not type(self.function) or not old or old.keys() != new.keys():
-            path.lose(
+            path.abandon(
                 "has a next state that is no copy of it with other numbers in its fields", "use dataclasses.replace"
             )
         changed = {name: _standing_for(name, value, path) for name, value in new.items() if value is not old[name]}
@@ -106,5 +108,5 @@ def _standing_for(name: str, value: Numeric, path: Branch) -> object:
     has_plain_keys = all(isinstance(key, int | np.integer | str) and not is_traced(key) for key in entries)
     are_numbers = set(kinds) <= set(KINDS) and all(path.terms(entry).finite for entry in entries.values())
     if not has_plain_keys or not are_numbers:
-        path.lose(f"has a state, {name}, that is not a single number or a table of them", REMEDY)
+        path.abandon(f"has a state, {name}, that is not a single number or a table of them", REMEDY)
     return Unknown(max(kinds, key=KINDS.index, default=float), table, tuple(entries))

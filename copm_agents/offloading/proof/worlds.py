@@ -126,11 +126,11 @@ def world_of(values: Values | None, pairs: int, claim: Claim, earlier: list[Row]
     links = []
     if values:
         for pair in range(pairs):
-            own = {name.removesuffix(f"[{pair}]"): value for name, value in values.items()}
-            ap, server, load = _pair(own, pair, claim.resources)
+            of_pair = {name.removesuffix(f"[{pair}]"): value for name, value in values.items()}
+            ap, server, load = _pair(of_pair, pair, claim.resources)
             sites += [ap, server]
             users += load
-            links.append((ap["id"], server["id"], own["transfer_s"] / 2))
+            links.append((ap["id"], server["id"], of_pair["transfer_s"] / 2))
         if not math.isclose(values["least_latency_s"], min(_alone_s(values, pair) for pair in range(pairs))):
             site, user = _taken_and_fastest(values)
             sites.append(site)
@@ -167,39 +167,39 @@ def _pinned(site: Row, count: int, now_s: float, **task: float) -> list[Row]:
     return [{**user, "id": f"on {site['id']} #{number + 1}"} for number in range(count)]
 
 
-def _pair(own: Values, pair: int, resources: tuple[str, ...]) -> tuple[Row, Row, list[Row]]:
+def _pair(of_pair: Values, pair: int, resources: tuple[str, ...]) -> tuple[Row, Row, list[Row]]:
     """An access point and a server that give a pair these values, and the users who are pinned to them."""
-    data_mb = own["data_mb"]
-    gigacycles = own["gigacycles"]
-    u = int(own["ap_users"])
-    v = int(own["server_users"])
-    bandwidth = formulas.upload_s(data_mb, u + 1, own["upload_s"])  # a speed and a time may change places
-    speed = formulas.compute_s(gigacycles, v + 1, own["compute_s"])
-    ap: Row = {"id": f"ap {pair + 1}", "x_m": own.get("distance_m", 0.0), "bandwidth_mbps": bandwidth}
+    data_mb = of_pair["data_mb"]
+    gigacycles = of_pair["gigacycles"]
+    u = int(of_pair["ap_users"])
+    v = int(of_pair["server_users"])
+    bandwidth = formulas.upload_s(data_mb, u + 1, of_pair["upload_s"])  # a speed and a time may change places
+    speed = formulas.compute_s(gigacycles, v + 1, of_pair["compute_s"])
+    ap: Row = {"id": f"ap {pair + 1}", "x_m": of_pair.get("distance_m", 0.0), "bandwidth_mbps": bandwidth}
     ap |= {
-        "radius_m": math.hypot(ap["x_m"], own["dwell_s"] if "covered_s" in own else 1),
-        "max_users": own.get("max_users", u + 1),
+        "radius_m": math.hypot(ap["x_m"], of_pair["dwell_s"] if "covered_s" in of_pair else 1),
+        "max_users": of_pair.get("max_users", u + 1),
         "memory_gb": data_mb / 2000,
     }
-    if own["ap_price"]:
-        ap["alpha_per_h"] = own["ap_price"] / formulas.ap_price(1, data_mb / 4, bandwidth)
+    if of_pair["ap_price"]:
+        ap["alpha_per_h"] = of_pair["ap_price"] / formulas.ap_price(1, data_mb / 4, bandwidth)
     server: Row = {"id": f"server {pair + 1}", "x_m": FAR_M * (pair + 1), "cpu_ghz": speed}
-    server["memory_gb"] = own.get("memory_gb", data_mb / 100)
-    if own["server_price"] and v:
-        server["gamma_per_h"] = own["server_price"] / formulas.server_price(1, v * gigacycles, speed)
-    elif own["server_price"]:
-        server["cost_per_gigacycle"] = own["server_price"] / gigacycles
+    server["memory_gb"] = of_pair.get("memory_gb", data_mb / 100)
+    if of_pair["server_price"] and v:
+        server["gamma_per_h"] = of_pair["server_price"] / formulas.server_price(1, v * gigacycles, speed)
+    elif of_pair["server_price"]:
+        server["cost_per_gigacycle"] = of_pair["server_price"] / gigacycles
     held = {}
     for name, (capacity, free) in zip(resources, map(resource_columns, resources), strict=True):
-        if capacity in own:
-            server[name] = own[capacity]
-            held[name] = (own[capacity] - own[free]) / max(v, 1)
-    held_mb = 1000 * (server["memory_gb"] - own.get("free_memory_gb", server["memory_gb"]))
-    load = _pinned(ap, u, own["now_s"], data_mb=data_mb / 4 / max(u, 1))
+        if capacity in of_pair:
+            server[name] = of_pair[capacity]
+            held[name] = (of_pair[capacity] - of_pair[free]) / max(v, 1)
+    held_mb = 1000 * (server["memory_gb"] - of_pair.get("free_memory_gb", server["memory_gb"]))
+    load = _pinned(ap, u, of_pair["now_s"], data_mb=data_mb / 4 / max(u, 1))
     return (
         ap,
         server,
-        load + _pinned(server, v, own["now_s"], data_mb=held_mb / max(v, 1), gigacycles=gigacycles, **held),
+        load + _pinned(server, v, of_pair["now_s"], data_mb=held_mb / max(v, 1), gigacycles=gigacycles, **held),
     )
 
 

@@ -43,7 +43,9 @@ class Worth:
             return Column(path, np.ones(1), self.of(latency_s.shadow, said))
         if isinstance(latencies, Term):
             return path.symbol(self.of(latencies, said))
-        return path.wrap(np.ones(len(latency_s)), np.array([self.of(own, said) for own in np.asarray(latencies)]))
+        return path.wrap(
+            np.ones(len(latency_s)), np.array([self.of(latency, said) for latency in np.asarray(latencies)])
+        )
 
     def _worth(self, latency_s: Number, *report: Number) -> Number:
         said = Report(**dict(zip(self._fields, report, strict=True)))

@@ -9,7 +9,7 @@ import pandas as pd
 from copm_agents.errors import listed
 from copm_agents.offloading.market import formulas, motion
 from copm_agents.offloading.scenario import geography
-from copm_agents.offloading.scenario.plausibility import FASTER_THAN_A_PLANE
+from copm_agents.offloading.scenario.track_checks import FASTER_THAN_A_PLANE
 from copm_agents.offloading.scenario.tracks import Tracks
 from copm_agents.offloading.scenario.world import World
 from copm_agents.plugins.plugin import plugins_in

@@ -11,7 +11,7 @@ from copm_agents.inputs.columns import fields
 from copm_agents.inputs.columns.fields import FIELDS
 from copm_agents.inputs.distributions import Distribution
 from copm_agents.inputs.options import TableOptions
-from copm_agents.inputs.toml import Count, NotNegative, Positive, Section, Seed, Share
+from copm_agents.inputs.toml import Count, NotNegative, Positive, Seed, SettingsSection, Share
 from copm_agents.offloading import strategies
 from copm_agents.offloading.market.valuations import BY_TIME_ALONE, VALUATIONS
 from copm_agents.offloading.scenario.attributes import Attributes, attribute_field
@@ -96,7 +96,7 @@ class LinkSettings(TableSettings):
     neighbours: int = Field(default=3, ge=0, le=limits.LINKS // limits.CLOUDLETS - 1)
 
 
-class TopologySettings(Section):
+class TopologySettings(SettingsSection):
     file: str | None = None
 
 
@@ -129,8 +129,8 @@ class UserSettings(TableSettings):
 
     def fields_of(self, table: str) -> tuple[fields.Field, ...]:
         names = [name for name in self.attributes if name != "value"]
-        typed = (replace(attribute_field(f"reported_{name}"), optional_cells=True) for name in names)
-        return *FIELDS[table], *map(attribute_field, names), *typed
+        from_table = (replace(attribute_field(f"reported_{name}"), optional_cells=True) for name in names)
+        return *FIELDS[table], *map(attribute_field, names), *from_table
 
     def distribution(self, column: str) -> Distribution | None:
         return self.all_attributes.get(column) or getattr(self, column)
@@ -149,7 +149,7 @@ class TrackSettings(TableSettings):
     origin: tuple[Annotated[float, Field(ge=-89, le=89)], Annotated[float, Field(ge=-180, le=360)]] | None = None
 
 
-class Settings(Section):
+class Settings(SettingsSection):
     format: Literal[1] = 1
     seed: Seed = 1
     execution: Annotated[Literal["fixed", "shared"], AnyCase] = "fixed"

@@ -176,13 +176,13 @@ def _in_order(table: Table, rows: Indices, codes: Indices, ids: NDArray[np.objec
         return by_time
     misstamped = []
     for track in np.unique(owners[worse]):
-        own = in_file[codes[in_file] == track]
-        early = _stamped_early(times_s[own])
+        fixes = in_file[codes[in_file] == track]
+        early = _stamped_early(times_s[fixes])
         if early is None:
             raise CopmError(
                 f"{fault(worse & (owners == track))}; sort each track by time, or give each journey an id of its own"
             )
-        misstamped += own[early].tolist()
+        misstamped += fixes[early].tolist()
     table.account.notes.append(f"{fault(worse)}; such fixes were left out, {len(misstamped):,} in all")
     return by_time[~np.isin(by_time, misstamped)]
 

@@ -22,8 +22,8 @@ from copm_agents.offloading.scenario.tracks import Tracks
 from copm_agents.randomness import stream
 
 TASK_COLUMNS = ("data_mb", "gigacycles", "deadline_s", "psi_per_h")
-ALWAYS_TYPED = ("reported_deadline_s", "reported_psi_per_h")  # which every user table has, if only as empty cells
-TYPED = "reported_"  # begins the name of a column that types in what its user reports
+ALWAYS_REPORTED = ("reported_deadline_s", "reported_psi_per_h")  # which every user table has, if only as empty cells
+REPORTED = "reported_"  # begins the name of a column that gives what its user reports
 PINS = ("pinned_ap", "pinned_server")
 PLACES_AT_A_TIME = 2048
 
@@ -63,9 +63,9 @@ def complete_users(
         draw_missing(table, ["cycles_per_bit"], settings, count, seed)
         columns["gigacycles"] = columns["data_mb"] * 8 * (columns["cycles_per_bit"] / 1000)
     draw_missing(table, settings.all_attributes, settings, count, seed)
-    for name in [name.removeprefix(TYPED) for name in typed_columns(columns)]:
+    for name in [name.removeprefix(REPORTED) for name in reported_columns(columns)]:
         if name in network.resources:
-            raise CopmError(f"{table.account.source}: {name} is a demand, which is public; remove {TYPED}{name}")
+            raise CopmError(f"{table.account.source}: {name} is a demand, which is public; remove {REPORTED}{name}")
         if name not in ("deadline_s", "parts"):
             columns.setdefault(name, np.zeros(count))
     _deal_to_owners(table, settings, count, seed)
@@ -81,14 +81,14 @@ def complete_users(
         columns["deadline_s"] = np.nan_to_num(least_s) + columns["slack_s"]
 
     frame = {name: columns[name] for name in ("id", "arrival_s", *system, *TASK_COLUMNS)}
-    frame |= {name: columns.get(name, np.full(count, np.nan)) for name in ALWAYS_TYPED}
-    others = "value", *settings.attributes, *typed_columns(columns), *PINS, *MOVEMENT, "owner", "cloud_utility"
+    frame |= {name: columns.get(name, np.full(count, np.nan)) for name in ALWAYS_REPORTED}
+    others = "value", *settings.attributes, *reported_columns(columns), *PINS, *MOVEMENT, "owner", "cloud_utility"
     frame |= {name: columns[name] for name in (*others, *SUPERSEDES.values()) if name in columns}
     return pd.DataFrame({**frame, "least_latency_s": least_s}, copy=False)
 
 
-def typed_columns(columns: Iterable[str]) -> list[str]:
-    return [name for name in columns if name.startswith(TYPED)]
+def reported_columns(columns: Iterable[str]) -> list[str]:
+    return [name for name in columns if name.startswith(REPORTED)]
 
 
 def owner_names(population: int) -> list[str]:
@@ -122,7 +122,7 @@ def _check_pins(table: Table, network: Network) -> None:
             remedy = suggestion(end[row], ids) if len(ids) <= 12 else "use an id from the cloudlet table"
             raise CopmError(f"{table.at(row)}: {name} is {excerpt(end[row])}, an unknown cloudlet; {remedy}")
         table.columns[name] = end.to_numpy(object)
-    for name in typed_columns(table.columns):  # a pinned user has no lie
+    for name in reported_columns(table.columns):  # a pinned user has no lie
         table.columns[name] = np.where(aps.isna(), table.columns[name], np.nan)
 
 
@@ -138,8 +138,8 @@ def _place(table: Table, network: Network, area_m: tuple[float, float] | None, s
     drawn = _covered_places(network, area_m, len(nowhere), stream(seed, "users.places"))
     if "pinned_ap" in columns:  # at its own access point, which is sure to cover it
         at = pd.Index(network.cloudlets["id"]).get_indexer(columns["pinned_ap"])
-        own = (at >= 0) & network.cloudlets[system[0]].notna().to_numpy()[at]
-        drawn = {name: np.where(own, network.cloudlets[name].to_numpy()[at], drawn[name]) for name in system}
+        at_its_ap = (at >= 0) & network.cloudlets[system[0]].notna().to_numpy()[at]
+        drawn = {name: np.where(at_its_ap, network.cloudlets[name].to_numpy()[at], drawn[name]) for name in system}
     if system[0] in columns:
         columns |= {name: np.where(nowhere, drawn[name], columns[name]) for name in system}
         table.account.notes.append(

@@ -24,7 +24,7 @@ from copm_agents.inputs.tables import Table, read_parsed_table, read_table
 from copm_agents.offloading.market.menu import Market
 from copm_agents.offloading.market.own_valuation import OwnValuation, find_valuation
 from copm_agents.offloading.market.valuations import BASIC_FIELDS, Report
-from copm_agents.offloading.scenario import geography, plausibility
+from copm_agents.offloading.scenario import geography, track_checks
 from copm_agents.offloading.scenario.cloudlets import complete_cloudlets
 from copm_agents.offloading.scenario.courses import Courses
 from copm_agents.offloading.scenario.links import complete_links
@@ -178,7 +178,7 @@ def with_parsed_tables(scenario: Scenario) -> Scenario:
     return replace(scenario, settings=Settings.model_validate(values), files=files, lenient=False)
 
 
-def announced(world: World) -> World:
+def emit_warnings(world: World) -> World:
     """The world, once any warnings about its scenario have been raised as Python warnings."""
     for account in world.accounts.values():
         for warning in account.warnings:
@@ -187,7 +187,7 @@ def announced(world: World) -> World:
 
 
 def rounds_of(scenario: Scenario, seeds: Iterable[int]) -> Iterator[World]:
-    """The scenario's own cloudlets each time, with users and chance drawn afresh from each seed."""
+    """The scenario's own cloudlets each time, with users and random numbers drawn afresh from each seed."""
     world, tables, _ = _build(scenario)
     people = tables["users"]
     for seed in seeds:
@@ -315,7 +315,7 @@ def _read_tracks(scenario: Scenario, network: Network, people: Table) -> tuple[T
     fixes = read_table(sheet, reader)
     if all(system[0] in fixes.columns for system in (GLOBE, PLANE)):
         fixes.discard(*(PLANE if geography.system_of(network.cloudlets) == GLOBE else GLOBE))
-    plausibility.settle_track_ids(fixes, sheet, reader)
+    track_checks.settle_track_ids(fixes, sheet, reader)
     reader.raise_problems()
     del sheet  # whose text takes more memory than the tracks
     if "track" in people.columns:
@@ -323,7 +323,7 @@ def _read_tracks(scenario: Scenario, network: Network, people: Table) -> tuple[T
     if _area(scenario):  # generated cloudlets are in no real place, so any origin is as good as another
         reader.options = reader.options.model_copy(update={"assume": settings.assume | {"origin": "centred"}})
     tracks = build_tracks(fixes, network, settings.origin, reader)
-    plausibility.judge_tracks(tracks, reader)
+    track_checks.judge_tracks(tracks, reader)
     reader.raise_problems()
     return tracks, fixes.account
 

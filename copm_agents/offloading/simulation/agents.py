@@ -57,7 +57,7 @@ class UserAgent(Agent):
         """Called once for each task: when it finishes, is dropped, or is sent to the cloud."""
 
     def _say(self, active: ActiveTask, prospect: Prospect) -> Report:
-        """What it reports: whatever the table typed for the task, and else what its strategy makes of the truth."""
+        """What it reports: whatever the table gives for the task, and else what its strategy makes of the truth."""
         task = active.task
         strategy = self.model.population.strategies[task.follows]
         if strategy.agent:
@@ -66,8 +66,8 @@ class UserAgent(Agent):
             report = prospect.allowed(said)
         else:
             report = strategy.report(prospect, task.chance)
-        active.parts_claimed = int(task.typed.get(PARTS, strategy.parts)) if task.typed else strategy.parts
-        return task.with_typed(report)
+        active.parts_claimed = int(task.from_table.get(PARTS, strategy.parts)) if task.from_table else strategy.parts
+        return task.with_given_report(report)
 
 
 class CloudletAgent(Agent):
@@ -150,9 +150,9 @@ class MechanismAgent(Agent):
         menu = Menu(model.market, model.load.copy(), model.now_s, task.request)
         report = active.said = task.truth
         prospect = None
-        if task.follows or task.typed or model.observer:
+        if task.follows or task.from_table or model.observer:
             prospect = Prospect(self.mechanism, menu, task.truth, model.market.valuation)
-            if task.follows or task.typed:
+            if task.follows or task.from_table:
                 report = active.said = active.owner._say(active, prospect)
                 menu = prospect.menu_for(report)
             if model.observer and not task.pinned:

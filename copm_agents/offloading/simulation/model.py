@@ -20,21 +20,21 @@ from copm_agents.offloading.market.menu import Menu
 from copm_agents.offloading.mechanisms.mechanism import Mechanism
 from copm_agents.offloading.mechanisms.registry import MechanismSpec, find_mechanism
 from copm_agents.offloading.scenario.loading import ScenarioLike
-from copm_agents.offloading.scenario.world import World, announced, build_world
+from copm_agents.offloading.scenario.world import World, build_world, emit_warnings
 from copm_agents.offloading.simulation import edits
 from copm_agents.offloading.simulation.active import ActiveTask
 from copm_agents.offloading.simulation.agents import CloudletAgent, MechanismAgent, UserAgent
 from copm_agents.offloading.simulation.execution import FixedExecution, SharedExecution
 from copm_agents.offloading.simulation.mesa_support import collector, events, forks
 from copm_agents.offloading.simulation.mesa_support.arguments import scenario_for
-from copm_agents.offloading.simulation.mesa_support.batches import Batch, current_batch
+from copm_agents.offloading.simulation.mesa_support.batches import MesaBatch, current_batch
 from copm_agents.offloading.simulation.mesa_support.space import Placement
 from copm_agents.offloading.simulation.movement import Movement
 from copm_agents.offloading.simulation.population import Population, choose_mix, populate
+from copm_agents.offloading.simulation.registry import AgentRegistry
 from copm_agents.offloading.simulation.results.ledger import Ledger, Script
 from copm_agents.offloading.simulation.results.runs import Run, tabulate
 from copm_agents.offloading.simulation.results.tally import Tally
-from copm_agents.offloading.simulation.roster import Roster
 from copm_agents.offloading.simulation.slots import Slots
 from copm_agents.offloading.simulation.strategy import StrategySpec
 from copm_agents.offloading.simulation.tasks import ROWS_AT_A_TIME, Arrivals, Task, TaskTable
@@ -55,7 +55,7 @@ class Model(mesa.Model):
     observer: Observer | None = None  # is shown each task that is not pinned, between its report and the decision
     before_admission: Callable[[ActiveTask, Menu], None] | None = None  # is shown a request in a slot at its turn
     script: Script | None = None  # what everyone really said and did in this run, where that is known beforehand
-    _batch: Batch | None = None
+    _batch: MesaBatch | None = None
     _collector: mesa.DataCollector | None = None
     _horizon_s = math.inf  # how far `run_until` may go
     _ready_for: Task | None = None
@@ -74,7 +74,7 @@ class Model(mesa.Model):
         collect_agents: bool | None = None,
     ) -> None:
         batch = current_batch()
-        world = announced(build_world(scenario_for(scenario, settings, rng, seed, batch)))
+        world = emit_warnings(build_world(scenario_for(scenario, settings, rng, seed, batch)))
         population = populate(world, choose_mix(world.settings, strategy, liars))
         self._set_up(world, find_mechanism(mechanism), population, collect, rng)
         self._batch = batch
@@ -94,7 +94,7 @@ class Model(mesa.Model):
         self, world: World, mechanism: Mechanism, population: Population, collect: bool, rng: object = None
     ) -> None:
         super().__init__(rng=world.settings.seed)
-        events.take_over(self)
+        events.adopt_scheduler(self)
         self.step = self._counted_step  # type: ignore[method-assign]
         if isinstance(rng, np.random.Generator):
             self.rng = rng
@@ -117,7 +117,7 @@ class Model(mesa.Model):
         self._edits_to_come: deque[edits.Edit] = deque()
         self._is_settling = False
         self.operator = MechanismAgent(self, mechanism)
-        self.roster = Roster(self)
+        self.roster = AgentRegistry(self)
         self._cloudlets = self.roster.make_cloudlets()
         self.roster.start()
 
@@ -191,7 +191,7 @@ class Model(mesa.Model):
             while self._ended:
                 active = self._ended.popleft()
                 with blaming(self.world, active.task.row):
-                    self.roster.take_leave(active)
+                    self.roster.remove_agent(active)
         finally:
             self._is_settling = False
         if "placement" in vars(self):
@@ -242,7 +242,7 @@ class Model(mesa.Model):
             with blaming(self.world, len(self.world.users) - 1):
                 self.operator.purity.recheck()
             if self.slots:
-                self.slots.work_out_late_gains()
+                self.slots.compute_deferred_gains()
 
     def _counted_step(self) -> None:
         """Take a step and count it, in the place of Mesa's wrapper around `step`."""
@@ -428,10 +428,10 @@ class Model(mesa.Model):
     def __deepcopy__(self, memo: dict[int, object]) -> Self:
         return forks.deep_copy(self, memo)
 
-    def __getstate__(self) -> forks.State:
+    def __getstate__(self) -> forks.MesaState:
         return forks.state_of(self)
 
-    def __setstate__(self, state: forks.State) -> None:
+    def __setstate__(self, state: forks.MesaState) -> None:
         forks.restore(self, state)
 
     def __enter__(self) -> Self:

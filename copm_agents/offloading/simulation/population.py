@@ -101,6 +101,6 @@ def lying_cloudlets(world: World, share: float) -> Indices:
 def cost_factors_of(world: World, population: Population) -> Floats:
     """What each cloudlet multiplies its rates by at the start: its strategy's factor, or else the one in its row."""
     cloudlets = world.network.cloudlets
-    own = cloudlets["cost_factor"].to_numpy(float) if "cost_factor" in cloudlets else np.ones(len(cloudlets))
-    given = [population.of_cloudlet(node).cost_factor for node in range(len(own))]
-    return np.array([own[node] if factor is None else factor for node, factor in enumerate(given)])
+    factors = cloudlets["cost_factor"].to_numpy(float) if "cost_factor" in cloudlets else np.ones(len(cloudlets))
+    given = [population.of_cloudlet(node).cost_factor for node in range(len(factors))]
+    return np.array([factors[node] if factor is None else factor for node, factor in enumerate(given)])

@@ -10,7 +10,7 @@ import numpy as np
 from copm_agents import limits
 from copm_agents.errors import CopmError
 from copm_agents.offloading.lies.prospect import ESCAPE, Prospect, Trial
-from copm_agents.offloading.lies.rounds import Round
+from copm_agents.offloading.lies.rounds import SlotRound
 from copm_agents.offloading.market.decisions import Cloud, Offer
 from copm_agents.offloading.market.menu import Request
 from copm_agents.offloading.market.slot import Ruling, Slot
@@ -86,7 +86,7 @@ class Slots:
             if active.said is not None:
                 continue
             responds = model.population.strategies[task.follows].name == BEST_RESPONSE
-            active.said = task.with_typed(task.truth)
+            active.said = task.with_given_report(task.truth)
             if model.script and (responds or model.roster.is_silenced):
                 active.said = model.script.reports.get(task.row, active.said)
             elif responds:
@@ -157,7 +157,7 @@ class Slots:
         model = self.model
         truth = self.waiting[k].task.truth
         menu = slot.with_work(k, truth.gigacycles).menu(k)
-        round_ = Round(slot, self.reports, k, DeferredRun(model, k))
+        round_ = SlotRound(slot, self.reports, k, DeferredRun(model, k))
         return Prospect(model.operator.mechanism, menu, truth, model.market.valuation, round_)
 
     def _note(self, slot: Slot, k: int) -> None:
@@ -181,7 +181,7 @@ class Slots:
                 elif not model.script:
                     break
 
-    def work_out_late_gains(self) -> None:
+    def compute_deferred_gains(self) -> None:
         """The gains of those whom the truth would have had deferred, now that all later reports are known."""
         model = self.model
         if not self.late_lies or model.is_a_fork:
@@ -193,7 +193,7 @@ class Slots:
         for active, told in self.late_lies:
             model.ledger.lie(active, told, told.utility - truthful_utility[active.task.row])
             if model.tally:
-                model.tally.add_late_gain(active)
+                model.tally.add_deferred_gain(active)
         self.late_lies.clear()
 
     def _request(self, active: ActiveTask) -> Request:
@@ -213,7 +213,7 @@ class DeferredRun:
         self._start = model
         self._k = k
         self._is_own = False
-        self._rounds: dict[object, Round] = {}
+        self._rounds: dict[object, SlotRound] = {}
         self._fork: Model | None = None
         self._active: ActiveTask | None = None
         self._followed: tuple[object, ...] = ()
@@ -229,9 +229,9 @@ class DeferredRun:
                 fork.follow_script(fork.script)
             return fork
 
-    def following(self, round_: Round, ruling: Ruling) -> Round:
+    def following(self, round_: SlotRound, ruling: Ruling) -> SlotRound:
         history = (*round_.history, ruling)
-        key = tuple(own.moves for own in history)
+        key = tuple(entry.moves for entry in history)
         if key not in self._rounds:
             if self._fork is None or self._followed != key[:-1]:
                 self._fork = self._new_fork()
@@ -250,5 +250,5 @@ class DeferredRun:
                 slot = slots.open_next()
             self._fork = fork
             self._followed = key
-            self._rounds[key] = Round(slot, slots.reports, slots.waiting.index(self._active), self, history)
+            self._rounds[key] = SlotRound(slot, slots.reports, slots.waiting.index(self._active), self, history)
         return self._rounds[key]

@@ -12,18 +12,18 @@ from copm_agents.arrays import Indices
 from copm_agents.offloading.market.menu import Request
 from copm_agents.offloading.market.valuations import BASIC_FIELDS, Report
 from copm_agents.offloading.scenario import geography
-from copm_agents.offloading.scenario.users import PINS, TYPED, typed_columns
+from copm_agents.offloading.scenario.users import PINS, REPORTED, reported_columns
 from copm_agents.offloading.scenario.world import World
 from copm_agents.randomness import stream
 
 ROWS_AT_A_TIME = 512
-PARTS = "parts"  # among what is typed for a task: how many tasks it passes itself off as
+PARTS = "parts"  # among a task's reports in the table: how many tasks it passes itself off as
 
 
 class Task(NamedTuple):
     """One row of the user table: the `truth`, which is private, and the `request`, which the operator sees.
 
-    `owner` is the number of an owner who returns, or -1. `typed` has what the table types in for it to report, by the
+    `owner` is the number of an owner who returns, or -1. `from_table` has what the table has it report, by the
     field. `pinned` is the numbers of an access point and a server.
     """
 
@@ -35,23 +35,27 @@ class Task(NamedTuple):
     chance: float
     follows: int
     owner: int
-    typed: Mapping[str, float] | None
+    from_table: Mapping[str, float] | None
     pinned: tuple[int, int] | None
 
     def saying(self, report: Report) -> "Task":
-        """The task with this report typed in, whatever its strategy."""
-        return self._replace(typed=report._asdict() | {PARTS: 1})
+        """The task with this report fixed, whatever its strategy."""
+        return self._replace(from_table=report._asdict() | {PARTS: 1})
 
-    def with_typed(self, report: Report) -> Report:
-        """The report with what was typed in the place of its own fields."""
-        return report._replace(**{f: said for f, said in self.typed.items() if f != PARTS}) if self.typed else report
+    def with_given_report(self, report: Report) -> Report:
+        """The report with the table's entries in the place of its own fields."""
+        return (
+            report._replace(**{f: said for f, said in self.from_table.items() if f != PARTS})
+            if self.from_table
+            else report
+        )
 
     def __deepcopy__(self, memo: object) -> "Task":
         return self
 
 
 class TaskTable:
-    """A world's users as tasks. Each brings its own random numbers, so that one's lie never shifts another's luck."""
+    """A world's users as tasks. Each brings its own random numbers, so that one's lie never shifts another's draws."""
 
     def __init__(self, world: World, follows: Indices) -> None:
         users = world.users
@@ -68,7 +72,7 @@ class TaskTable:
         ]
         self._places = geography.points_of(users).T
         self._courses = world.courses if world.anyone_moves else None
-        self._typed = {name.removeprefix(TYPED): users[name].to_numpy() for name in typed_columns(users)}
+        self._typed = {name.removeprefix(REPORTED): users[name].to_numpy() for name in reported_columns(users)}
         self._pins = None
         if "pinned_ap" in users:
             ids = pd.Index(world.network.cloudlets["id"])
@@ -109,12 +113,12 @@ class TaskTable:
         return list(map(tuple.__new__, itertools.repeat(Task), fields))
 
     def _typed_in(self, rows: Indices) -> list[dict[str, float] | None]:
-        typed: list[dict[str, float] | None] = [None] * len(rows)
+        from_table: list[dict[str, float] | None] = [None] * len(rows)
         for field, column in self._typed.items():
             cells = column[rows]
             for place in np.flatnonzero(~np.isnan(cells)).tolist():
-                typed[place] = (typed[place] or {}) | {field: cells.item(place)}
-        return typed
+                from_table[place] = (from_table[place] or {}) | {field: cells.item(place)}
+        return from_table
 
     def batch(self, number: int) -> list[Task]:
         return self.tasks(np.arange(number * ROWS_AT_A_TIME, min((number + 1) * ROWS_AT_A_TIME, len(self))))

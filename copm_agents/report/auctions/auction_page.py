@@ -42,7 +42,7 @@ def auction_page(auction: Auction) -> Page:
         sections.append(contrast_of(proof.example, "counterexample", "The proof's counterexample"))
     owners = "" if audit.terms.owner else likely_owners(audit.bidders)
     repair = [f"{owners}."] if owners else repair_in_words(summary)
-    paragraphs = [[_headline(summary), *_broken_budget(summary)], repair, _scope(summary), _chance(auction)]
+    paragraphs = [[_headline(summary), *_broken_budget(summary)], repair, _scope(summary), _randomness(auction)]
     if proof:
         paragraphs += [_proof(proof, auction), _other_theorems(proof, audit)]
     paragraphs += [beyond_one_bid(summary), grid_in_words(summary)]
@@ -160,10 +160,10 @@ def _all_lies(audit: TableAudit) -> str:
     bids = f"every bid from {bid_in_full(low)} to {bid_in_full(high)}" if high < math.inf else "every bid"
     if audit.bidders.grid:
         bids += f" in steps of {bid_in_full(audit.bidders.bids_as_given[2])}"
-    return bids + "".join(f" and every {own.name} {own.extent}" for own in audit.terms.private)
+    return bids + "".join(f" and every {column.name} {column.extent}" for column in audit.terms.private)
 
 
-def _chance(auction: Auction) -> list[str]:
+def _randomness(auction: Auction) -> list[str]:
     """How the draws were dealt with, and whether a lie pays one who knows the draw."""
     if not auction.audit.drew:
         return []
@@ -172,7 +172,7 @@ def _chance(auction: Auction) -> list[str]:
         seeds = SEEDS if auction.rule.repaired else FRESH_SEEDS
         sentences = [
             f"The auction draws, so its amounts are means over the seeds {seeds[0]} to {seeds[-1]}, each set by "
-            "random.seed and numpy.random.seed before a call. A lie counts only if its gain is beyond luck."
+            "random.seed and numpy.random.seed before a call. A lie counts only if its gain is beyond sampling noise."
         ]
     if singly := auction.single_draws:
         if singly.lie:

@@ -67,7 +67,7 @@ def contrast_of(audit: TableAudit, name: str, title: str) -> Section:
 def _told(found: Finding, lie: Lie) -> Told:
     said = [_bids(found, lie)]
     if found.best.entries != found.truth.entries:
-        said += [f"{column} {_each(own)}" for column, own in lie.entries.items()]
+        said += [f"{column} {_each(entries)}" for column, entries in lie.entries.items()]
     got = listed([result_in_words(deal.allocation) for deal in lie.deals])
     payment = sum(deal.payment for deal in lie.deals)
     paid = f"is paid {money(-payment)}" if payment < 0 else money(payment)
@@ -77,7 +77,7 @@ def _told(found: Finding, lie: Lie) -> Told:
 def _picture(audit: TableAudit, found: Finding, name: str) -> Picture:
     if not found.corners:
         rows = [audit.bidders.ids[row] for row in found.liar.rows]
-        truth, lie = ([deal.utility for deal in own.deals] for own in (found.truth, found.best))
+        truth, lie = ([deal.utility for deal in lie.deals] for lie in (found.truth, found.best))
         caption = f"The utility that each row brings {who(found.liar)}, while the others tell the truth."
         return shares_picture(name, caption, rows, truth, lie if found.regret else None)
     word = "ask" if audit.bidders.sells[found.liar.rows[0]] else "bid"
@@ -89,7 +89,9 @@ def _picture(audit: TableAudit, found: Finding, name: str) -> Picture:
 def _curve(audit: TableAudit, found: Finding, word: str) -> UtilityCurve:
     [value] = found.truth.bids
     [bid] = found.best.bids
-    ordinary = [own for own in audit.bidders.values if own <= 20 * max(value, bid, np.median(audit.bidders.values))]
+    ordinary = [
+        amount for amount in audit.bidders.values if amount <= 20 * max(value, bid, np.median(audit.bidders.values))
+    ]
     top = min(1.3 * max(*ordinary, value, bid) or 1.0, audit.bidders.allowed.high)
     lie = (bid, found.truthful_utility + found.regret) if found.regret else None
     return UtilityCurve(f"{word} ($)", found.utilities(top), (value, found.truthful_utility), lie)

@@ -36,7 +36,7 @@ def audit_page(audit: Audit) -> Page:
 
     caption = "Each user's regret, by its best lie of any kind but waiting, against the load that it met."
     pictures = [Picture("regret", caption, lambda: run_figures.regret_against_load(audit))]
-    if audit.telling:
+    if audit.example_users:
         caption = "False deadlines alone: true utility against the report, for the users who show each case best."
         shows_the_headline = audit.users["regret"].any() or not audit.summary["liars"].any()
         pictures.insert(
@@ -142,7 +142,7 @@ def _cloudlets(audit: Audit) -> list[str]:
         return [f"None of {these} was found to gain by false rates (a lower bound: a few factors were tried)."]
     return [
         f"{(table['regret'] > 0).sum():,} of {these} gained by false rates, by up to {dollars(table['regret'].max())} "
-        "(a lower bound). One changed decision changes all that follows, so some of that is luck; the strategy "
+        "(a lower bound). One changed decision changes all that follows, so some of that is noise; the strategy "
         "cost:FACTOR in a comparison gives the mean over seeds."
     ]
 
@@ -206,7 +206,7 @@ def _futures(audit: Audit) -> list[str]:
         f"For {counted(len(table), 'sampled user')} the run went on {audit.questions.futures:,} times with later "
         f"arrivals drawn anew. The best deadline gains {dollars(table['expected_gain'].mean(), signed=True)} a user in "
         f"expectation, where the quotes say {dollars(table['regret'].mean(), signed=True)}. The 95% interval is "
-        f"above 0 for {(table['low'] > REAL_ROUNDING).sum():,} of them; by luck alone it would for up to 1 in 40."
+        f"above 0 for {(table['low'] > REAL_ROUNDING).sum():,} of them; by chance alone it would for up to 1 in 40."
     ]
 
 

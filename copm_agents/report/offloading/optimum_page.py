@@ -102,13 +102,13 @@ def _bars(optimum: Optimum) -> Figure:
     figure, panels = style.row_of_panels(2, 1.2 + 0.5 * len(mechanisms))
     for axes, objective in zip(panels, (WELFARE, LESS_HARM), strict=True):
         best = optimum.best[objective].value
-        own = tidy[tidy["objective"] == objective]
+        rows = tidy[tidy["objective"] == objective]
         floor = -best / 4 if best > 0 else -math.inf
-        shown = own.assign(dollars=own["dollars"].clip(lower=floor))
+        shown = rows.assign(dollars=rows["dollars"].clip(lower=floor))
         sns.barplot(
             shown, x="dollars", y="mechanism", hue="users", palette=[style.GREY, style.BLUE], errorbar=None, ax=axes
         )
-        for bars, (_, told) in zip(axes.containers, own.groupby("users", sort=False), strict=True):
+        for bars, (_, told) in zip(axes.containers, rows.groupby("users", sort=False), strict=True):
             for bar, value in zip(bars, told["dollars"], strict=True):
                 middle = bar.get_y() + bar.get_height() / 2
                 axes.annotate(number(value), (max(value, 0), middle), (3, 0), **BESIDE_A_BAR)

@@ -70,8 +70,8 @@ def _histogram(axes: Axes, values: pd.Series, colour: str) -> None:
 
 
 def utility_curves(audit: Audit) -> Figure:
-    figure, row = style.row_of_panels(len(audit.telling), 3.1)
-    for axes, (label, (name, prospect)) in zip(row, sorted(audit.telling.items()), strict=True):
+    figure, row = style.row_of_panels(len(audit.example_users), 3.1)
+    for axes, (label, (name, prospect)) in zip(row, sorted(audit.example_users.items()), strict=True):
         lies = best_lies(prospect.attempt(prospect.truth), sweep_deadline(prospect).trials)
         plot_utility(axes, curve_of(prospect, lies.by_kind.get(label)))
         axes.set_title(

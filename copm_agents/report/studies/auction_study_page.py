@@ -114,13 +114,13 @@ def _those(runs: pd.DataFrame, chosen: pd.Series) -> list[str]:
 
 def _audits(runs: pd.DataFrame, grid: list[str]) -> list[str]:
     sentences = []
-    for name, own in runs.drop_duplicates([*grid, "mechanism", "seed"]).groupby("mechanism", sort=False):
-        tables = counted(len(own), "table")
-        paying = int((own["max_regret"] > 0).sum())
+    for name, rows in runs.drop_duplicates([*grid, "mechanism", "seed"]).groupby("mechanism", sort=False):
+        tables = counted(len(rows), "table")
+        paying = int((rows["max_regret"] > 0).sum())
         if paying:
-            most = dollars(own["max_regret"].max())
+            most = dollars(rows["max_regret"].max())
             sentences.append(f"Under {name} a lie pays on {paying:,} of {tables}, and {most} on the worst.")
-        elif own["audit_is_exact"].all():
+        elif rows["audit_is_exact"].all():
             sentences.append(f"Under {name} no declared lie pays on any of {tables} (exact).")
         else:
             sentences.append(f"Under {name} the audit finds no lie on {tables}, but it sampled or searched.")

@@ -74,17 +74,19 @@ def _hide_rounding(axes: Axes, rows: pd.DataFrame) -> None:
 
 def _plot_lines(axes: Axes, rows: pd.DataFrame, x: str, looks: Mapping[str, style.Look]) -> None:
     for name, (colour, marker) in looks.items():
-        own = rows[rows["mechanism"] == name].sort_values(x)
-        every = max(math.ceil(len(own) / MOST_MARKERS), 1)
-        axes.plot(own[x], own["mean"], color=colour, marker=marker, markevery=every, label=style.entry(name))
-        axes.fill_between(own[x].to_numpy(float), own["low"], own["high"], color=colour, alpha=0.2, lw=0)
+        series = rows[rows["mechanism"] == name].sort_values(x)
+        every = max(math.ceil(len(series) / MOST_MARKERS), 1)
+        axes.plot(series[x], series["mean"], color=colour, marker=marker, markevery=every, label=style.entry(name))
+        axes.fill_between(series[x].to_numpy(float), series["low"], series["high"], color=colour, alpha=0.2, lw=0)
 
 
 def _plot_points(axes: Axes, rows: pd.DataFrame, x: str, levels: list[object], looks: Mapping[str, style.Look]) -> None:
     for (name, (colour, marker)), shift in zip(looks.items(), _shifts(len(looks)), strict=True):
-        own = rows[rows["mechanism"] == name]
-        places = np.array([levels.index(level) for level in own[x]]) + (0 if x == "mechanism" else shift)
-        axes.errorbar(places, own["mean"], _reach(own), color=colour, fmt=marker, capsize=2, label=style.entry(name))
+        series = rows[rows["mechanism"] == name]
+        places = np.array([levels.index(level) for level in series[x]]) + (0 if x == "mechanism" else shift)
+        axes.errorbar(
+            places, series["mean"], _reach(series), color=colour, fmt=marker, capsize=2, label=style.entry(name)
+        )
     names = [legible(level, 18) for level in levels]
     if len(names) * max(map(len, names)) > 30:
         axes.set_xticks(range(len(levels)), names, rotation=30, ha="right")
@@ -117,14 +119,14 @@ def gain_panels(gains: pd.DataFrame, scaled: str) -> Figure:
     is_by_size = len(sizes) > 1 and None not in sizes
     figure, panels = style.row_of_panels(len(looks), 2.5 if is_by_size else 3.1)
     for axes, (name, look) in zip(panels, looks.items(), strict=True):
-        own = gains[gains["mechanism"] == name]
+        series = gains[gains["mechanism"] == name]
         axes.axhline(0, color="black", lw=0.9)
         if is_by_size:
-            _plot_by_size(axes, own, look)
+            _plot_by_size(axes, series, look)
             axes.set_xlabel(f"size of the lie (% of the truthful {scaled})")
         else:
-            _plot_points(axes, own, "strategy", strategies, {name: look})
-        _hide_rounding(axes, own)
+            _plot_points(axes, series, "strategy", strategies, {name: look})
+        _hide_rounding(axes, series)
         axes.set(title=legible(name), ylabel="gain ($ per liar)")
         axes.locator_params(axis="y", nbins=5)
     if is_by_size:

@@ -44,7 +44,7 @@ GREEK_NAMES = (
 GREEK = dict(zip("αβγδεζηθικλμνξπρστυφχψωΓΔΘΛΞΠΣΦΨΩ", GREEK_NAMES.split(), strict=True))
 
 
-class Cell(NamedTuple):
+class LatexCell(NamedTuple):
     tex: str
     letters: float  # about how wide it is
 
@@ -69,14 +69,14 @@ def _character(character: str) -> str:
     return f"{{[}}U+{ord(character):04X}]"
 
 
-def _text(text: object, letters: int, side: str = "l") -> Cell:
+def _text(text: object, letters: int, side: str = "l") -> LatexCell:
     """The text on lines of at most so many letters."""
-    spelled_out = 8 * sum(_character(own).startswith("{[}U") for own in str(text))
+    spelled_out = 8 * sum(_character(character).startswith("{[}U") for character in str(text))
     room = max(letters * len(str(text)) // (len(str(text)) + spelled_out or 1), 1)
     lines = textwrap.wrap(str(text), room) or [""]
     stacked = r"\\".join(map(escaped, lines))
     widest = min(max(map(len, lines)) + spelled_out, letters)
-    return Cell(rf"\shortstack[{side}]{{{stacked}}}" if len(lines) > 1 else stacked, widest)
+    return LatexCell(rf"\shortstack[{side}]{{{stacked}}}" if len(lines) > 1 else stacked, widest)
 
 
 def study_table(study: Study, labels: Mapping[str, Label]) -> str:
@@ -92,26 +92,28 @@ def study_table(study: Study, labels: Mapping[str, Label]) -> str:
     ]
     grouped = next(count for count in range(len(keys)) if _letters(key_columns[count:]) <= KEY_LETTERS)
     headings = [
-        ", ".join(f"{key} = {cell}" for key, cell in zip(keys[:grouped], own, strict=False)) for own in settings
+        ", ".join(f"{key} = {cell}" for key, cell in zip(keys[:grouped], setting, strict=False)) for setting in settings
     ]
     columns = []
     for name, label in labels.items():
         if name in set(estimates["measure"]):
-            rows = (own[own["measure"] == name] for own in settings.values())
-            cells = [_cell(own["mean"].mean(), own["high"].mean(), label.scale) for own in rows]
+            rows = (value[value["measure"] == name] for value in settings.values())
+            cells = [_cell(row["mean"].mean(), row["high"].mean(), label.scale) for row in rows]
             columns.append([_text(label.axis, HEADER_LETTERS, "r"), *cells])
-    tables = (_tabular(key_columns[grouped:], own, headings) for own in _side_by_side(key_columns[grouped:], columns))
+    tables = (
+        _tabular(key_columns[grouped:], block, headings) for block in _side_by_side(key_columns[grouped:], columns)
+    )
     comment = "% Means over the seeds, each with the half-width of its 95% interval. estimates.csv has every measure.\n"
     return comment + "\n\\medskip\n".join(tables)
 
 
-def _letters(columns: Sequence[list[Cell]]) -> float:
+def _letters(columns: Sequence[list[LatexCell]]) -> float:
     return sum(max(cell.letters for cell in column) for column in columns)
 
 
-def _side_by_side(keys: list[list[Cell]], columns: list[list[Cell]]) -> Iterator[list[list[Cell]]]:
+def _side_by_side(keys: list[list[LatexCell]], columns: list[list[LatexCell]]) -> Iterator[list[list[LatexCell]]]:
     """The columns of each table."""
-    taken: list[list[Cell]] = []
+    taken: list[list[LatexCell]] = []
     for column in columns:
         wanted = [*keys, *taken, column]
         if taken and LETTER_PT * _letters(wanted) + PADDING_PT * len(wanted) > TEXT_WIDTH_PT:
@@ -121,7 +123,7 @@ def _side_by_side(keys: list[list[Cell]], columns: list[list[Cell]]) -> Iterator
     yield taken
 
 
-def _tabular(keys: list[list[Cell]], columns: list[list[Cell]], headings: list[str]) -> str:
+def _tabular(keys: list[list[LatexCell]], columns: list[list[LatexCell]], headings: list[str]) -> str:
     header, *rows = (" & ".join(cell.tex for cell in row) + r" \\" for row in zip(*keys, *columns, strict=True))
     lines = [rf"\noindent\begin{{tabular}}{{{'l' * len(keys)}{'r' * len(columns)}}}", r"\hline", header]
     for heading, group in itertools.groupby(zip(headings, rows, strict=True), key=lambda pair: pair[0]):
@@ -132,17 +134,17 @@ def _tabular(keys: list[list[Cell]], columns: list[list[Cell]], headings: list[s
     return "\n".join([*lines, r"\hline", r"\end{tabular}", ""])
 
 
-def _cell(mean: float, high: float, scale: float) -> Cell:
+def _cell(mean: float, high: float, scale: float) -> LatexCell:
     """The mean ± half its interval, with three digits or as many as show the interval's first."""
     half = (high - mean) * scale
     mean *= scale
     if not math.isfinite(mean):
-        return Cell("--", 1)
+        return LatexCell("--", 1)
     decimals = _decimals(mean, 3)
     if math.isfinite(half) and half > 1e-4 * abs(mean):
         decimals = max(decimals, _decimals(half, 1))
     shown = f"{mean:z.{decimals}f}" + (f" ± {half:.{decimals}f}" if math.isfinite(half) else "")
-    return Cell("$" + shown.replace("±", r"\pm") + "$", len(shown) - 0.5 * shown.count("."))
+    return LatexCell("$" + shown.replace("±", r"\pm") + "$", len(shown) - 0.5 * shown.count("."))
 
 
 def _decimals(number: float, digits: int) -> int:

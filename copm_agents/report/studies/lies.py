@@ -49,28 +49,28 @@ def summarise(study: Study) -> list[Found]:
     table = means.assign(low=lows["gain"], high=highs["gain"]).dropna(subset="gain")
     varying = [key for key in (*study.plan.grid_keys, "liars") if table[key].nunique() > 1]
     found = []
-    for name, own in table.groupby("mechanism", sort=False):
-        sure = own[own["low"].fillna(own["gain"]) > LEAST_GAIN]
+    for name, rows in table.groupby("mechanism", sort=False):
+        sure = rows[rows["low"].fillna(rows["gain"]) > LEAST_GAIN]
         if len(sure):
             fate = Fate.PAYS
             best = sure.loc[sure["gain"].idxmax()]
         else:
-            fate = Fate.PAYS_SOME if own["share_gaining"].any() else Fate.FUTILE
-            best = own.loc[own["share_gaining"].idxmax()]
+            fate = Fate.PAYS_SOME if rows["share_gaining"].any() else Fate.FUTILE
+            best = rows.loc[rows["share_gaining"].idxmax()]
         where = f" (at {setting_in_words(best, varying)})" if varying else ""
         found.append(Found(str(name), fate, f"'{best.strategy}'{where}", best))
     return found
 
 
 def headline(found: list[Found]) -> str:
-    paying = [own for own in found if own.fate is Fate.PAYS]
-    others = [own.mechanism for own in found if own not in paying]
+    paying = [one for one in found if one.fate is Fate.PAYS]
+    others = [one.mechanism for one in found if one not in paying]
     if not paying:
         return "None of the lies tried is shown to pay on average."
-    amounts = [dollars(own.best.gain) for own in paying]
+    amounts = [dollars(one.best.gain) for one in paying]
     sizes = f": the best lie tried gains {listed(amounts)} on average" if len(paying) <= MOST_NAMED else ""
     rest = f" No lie tried is shown to pay on average under {listed(others)}." if others else ""
-    return f"Lying pays under {listed([own.mechanism for own in paying])}{sizes}.{rest}"
+    return f"Lying pays under {listed([one.mechanism for one in paying])}{sizes}.{rest}"
 
 
 def gain_sections(study: Study, display: Display, explanation: str, how: Callable[[pd.Series], str]) -> list[Section]:
@@ -106,7 +106,7 @@ def _details(found: list[Found], how: Callable[[pd.Series], str]) -> list[str]:
         else:
             continue
         sentences.append(f"Under {name} {said}. {how(best)}".strip())
-    if futile := [own.mechanism for own in found if own.fate is Fate.FUTILE]:
+    if futile := [one.mechanism for one in found if one.fate is Fate.FUTILE]:
         sentences.append(f"Under {listed(futile)} not one liar gained, with any lie tried.")
     return sentences
 

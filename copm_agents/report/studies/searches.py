@@ -34,7 +34,7 @@ MOST_PANELS = 9
 def unsettled(study: Study) -> list[str]:
     """The auctions whose learning has not settled in some setting."""
     return list(
-        dict.fromkeys(name_of(job.auction) for job, own in study.searches.equilibria.items() if not own.settled)
+        dict.fromkeys(name_of(job.auction) for job, found in study.searches.equilibria.items() if not found.settled)
     )
 
 
@@ -78,7 +78,7 @@ def _outcomes(study: Study, played: pd.DataFrame, worth: str, display: Display) 
     table = study.equilibria.astype(dict.fromkeys(keys, object))
     shown = table[keys].copy()
     for measure in ("revenue", worth):
-        honest, then = (_means(table[keys], own, measure) for own in (honest_estimates(study), played))
+        honest, then = (_means(table[keys], estimates, measure) for estimates in (honest_estimates(study), played))
         label = display.labels[measure]
         arrow = [f"{label.show(a)} → {label.show(b)}" for a, b in zip(honest, then, strict=True)]
         shown[f"{label.heading}, honest → equilibrium"] = arrow
@@ -89,21 +89,21 @@ def _outcomes(study: Study, played: pd.DataFrame, worth: str, display: Display) 
 
 def _means(rows: pd.DataFrame, estimates: pd.DataFrame, measure: str) -> pd.Series:
     """The measure's mean for each of these rows of labels, and NaN where it has none."""
-    own = estimates[estimates["measure"] == measure].astype(dict.fromkeys(rows, object))
-    return rows.merge(own, how="left", on=list(rows))["mean"]
+    of_measure = estimates[estimates["measure"] == measure].astype(dict.fromkeys(rows, object))
+    return rows.merge(of_measure, how="left", on=list(rows))["mean"]
 
 
 def _bid_pictures(study: Study, settled: pd.DataFrame) -> list[Picture]:
     grid = study.plan.grid_keys
     bids = study.equilibrium.merge(settled)
-    settings = [own for _, own in bids.groupby(grid, sort=False)] if grid else [bids]
+    settings = [rows for _, rows in bids.groupby(grid, sort=False)] if grid else [bids]
     return [
         Picture(
             f"equilibrium-{place}" if grid else "equilibrium",
-            f"What each value bids at equilibrium{', at ' if grid else ''}{setting_in_words(own.iloc[0], grid)}.",
-            functools.partial(_bid_panels, own),
+            f"What each value bids at equilibrium{', at ' if grid else ''}{setting_in_words(rows.iloc[0], grid)}.",
+            functools.partial(_bid_panels, rows),
         )
-        for place, own in enumerate(settings[:MOST_PICTURES], start=1)
+        for place, rows in enumerate(settings[:MOST_PICTURES], start=1)
     ]
 
 
@@ -111,12 +111,12 @@ def _bid_panels(bids: pd.DataFrame) -> Figure:
     auctions = list(bids.groupby("mechanism", sort=False))[:MOST_PANELS]
     colours = dict(zip(bids["type"].unique(), style.SERIES, strict=False))
     figure, panels = style.row_of_panels(len(auctions), 2.9)
-    for axes, (name, own) in zip(panels, auctions, strict=True):
-        for kind, function in own.groupby("type", sort=False):
+    for axes, (name, rows) in zip(panels, auctions, strict=True):
+        for kind, function in rows.groupby("type", sort=False):
             label = style.entry(str(kind)) if len(colours) > 1 else "equilibrium"
             marker = "o" if len(function) < 12 else ""
             axes.plot(function["value"], function["bid"], color=colours[kind], lw=2.2, marker=marker, label=label)
-        ends = [own["value"].min(), own["value"].max()]
+        ends = [rows["value"].min(), rows["value"].max()]
         axes.plot(ends, ends, color="black", ls="--", lw=1, label="the truth")
         axes.set(title=legible(str(name)), xlabel="value ($)", ylabel="bid ($)")
     style.shared_legend(figure)

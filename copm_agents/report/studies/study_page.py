@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from copm_agents.errors import counted, listed
-from copm_agents.offloading.mechanisms.registry import find_mechanism, gist_of
+from copm_agents.offloading.mechanisms.registry import find_mechanism, summary_of
 from copm_agents.offloading.simulation.strategy import AGENTS
 from copm_agents.offloading.strategies import BUILT_IN
 from copm_agents.report.offloading.run_page import how_they_gain
@@ -120,7 +120,7 @@ def _lying_parts(study: Study, plan: Plan, display: Display) -> tuple[list[str],
         pictures = display.pictures("selling", "What false rates do", selling, SELLING, across, are_changes=True)
         sections.append(Section("What false rates do", [note], display.table(selling, keys, SELLING), pictures, True))
     sections += _groups(study, plan, display)
-    rules = [(name, gist_of(spec)) for name, spec in plan.mechanisms.items()]
+    rules = [(name, summary_of(spec)) for name, spec in plan.mechanisms.items()]
     sections.insert(0, Section("The rules", [f"{name}: {gist}" for name, gist in rules], brief=True))
     if plan.strategic:
         sections.append(_if_all_lie(study))
@@ -180,8 +180,8 @@ def _audit_answer(plan: Plan, honest: pd.DataFrame) -> list[str]:
         f"Under {name}, {span(share)} of the users gain by a false deadline when all others are honest."
         for name, share in shares
     ]
-    if own := [name for name, spec in plan.mechanisms.items() if not isinstance(spec, str)]:
-        answer.append(f"For {listed(own)} that is a lower bound, unless an audit of one run calls it exact.")
+    if plug_ins := [name for name, spec in plan.mechanisms.items() if not isinstance(spec, str)]:
+        answer.append(f"For {listed(plug_ins)} that is a lower bound, unless an audit of one run calls it exact.")
     return answer
 
 

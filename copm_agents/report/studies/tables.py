@@ -53,7 +53,7 @@ def span(values: pd.Series, show: Callable[[float], str] = percent) -> str:
 def by_mechanism(estimates: pd.DataFrame, measure: str, show: Callable[[float], str]) -> str:
     """Words such as "$3 under vcg and $1 to $2 under ue", where a range is over the grid; or "" with no estimate."""
     means = estimates[estimates["measure"] == measure].groupby("mechanism", sort=False)["mean"]
-    parts = [f"{span(own, show)} under {name}" for name, own in means]
+    parts = [f"{span(rows, show)} under {name}" for name, rows in means]
     if len(parts) > MOST_NAMED:
         best = means.max().idxmax()
         worst = means.min().idxmin()
@@ -115,7 +115,7 @@ class Display:
         """The measures against `across`, or the key with the most values, for each combination of the other keys."""
         varying = [key for key in keys if estimates[key].nunique() > 1]
         x = across or max(varying, key=lambda key: estimates[key].nunique(), default="mechanism")
-        labels = {own: self.labels[own].change if are_changes else self.labels[own] for own in measures}
+        labels = {measure: self.labels[measure].change if are_changes else self.labels[measure] for measure in measures}
         intervals = " Means with 95% intervals." if self.has_intervals else ""
         return [
             Picture(

@@ -17,12 +17,12 @@ from pydantic import Field
 from copm_agents import limits
 from copm_agents.arrays import Floats
 from copm_agents.auctions.bidders.table import Bidders, bidders_of
-from copm_agents.auctions.mechanisms.dice import Dice
+from copm_agents.auctions.mechanisms.random_patch import RandomPatch
 from copm_agents.auctions.worst import Choices
 from copm_agents.errors import CopmError, excerpt, listed
 from copm_agents.inputs.columns.fields import BIDDER_FIELDS
 from copm_agents.inputs.distributions import Distribution
-from copm_agents.inputs.toml import Section, validate
+from copm_agents.inputs.toml import SettingsSection, validate
 from copm_agents.plugins.plugin import Code, Plugin, load
 from copm_agents.plugins.wrapper import UserCode
 from copm_agents.randomness import stream
@@ -33,11 +33,11 @@ MANY = 200_000  # draws, which stand for a distribution
 [VALUE] = [field for field in BIDDER_FIELDS if field.name == "value"]
 
 
-class _Count(Section):
+class _Count(SettingsSection):
     bidders: dict[str, Annotated[int, Field(ge=1, le=limits.BIDDERS)]]
 
 
-class _Numbers(Section):
+class _Numbers(SettingsSection):
     bidders: dict[str, Distribution]
 
 
@@ -101,7 +101,7 @@ class Recipe:
             ends = distribution.uniform or distribution.integers or (numbers.min(), numbers.max())
             low, high = distribution.clipped(ends).tolist()
             found[name] = Choices(low=low, high=high, is_whole=numbers.dtype == np.int64)
-        return {name: own for name, own in found.items() if len(own.listed) != 1}
+        return {name: column for name, column in found.items() if len(column.listed) != 1}
 
     @functools.cached_property
     def _numbers(self) -> dict[str, Distribution]:
@@ -121,12 +121,12 @@ class Recipe:
     def _generated(self, generator: Plugin, seed: int) -> Bidders:
         """The generator's table.
 
-        Any other source of chance that it reaches is seeded too, so every auction gets the same.
+        Any other source of randomness that it reaches is seeded too, so every auction gets the same.
         """
         code = TableGenerator(generator, generator.unbound())
         subject = f"given seed {seed} and a count of {self.count}"
         make = functools.partial(code.function, stream(seed, "bidders"), self.count, **copy.deepcopy(self.keys))
-        [table] = Dice(code.reach).under_seeds([seed], lambda: code.call(subject, make), is_mixed=True)
+        [table] = RandomPatch(code.reach).under_seeds([seed], lambda: code.call(subject, make), is_mixed=True)
         if not isinstance(table, pd.DataFrame):
             raise code.fault(subject, f"returned {excerpt(table)}; return a DataFrame with a column value")
         return bidders_of(table, f"the table of the generator {generator.name!r} for seed {seed}")

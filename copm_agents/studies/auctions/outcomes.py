@@ -6,24 +6,24 @@ from collections.abc import Sequence
 from copm_agents.auctions.bidders.table import Bidders
 from copm_agents.auctions.market.deals import Deal
 from copm_agents.auctions.mechanisms.registry import find_rule, require_fitting
-from copm_agents.auctions.mechanisms.rule import Chance, Rule
-from copm_agents.auctions.repair import require_quasi_linear, seen_through
+from copm_agents.auctions.mechanisms.rule import Randomness, Rule
+from copm_agents.auctions.repair import require_quasi_linear, unwrap_repaired
 from copm_agents.plugins.plugin import Plugin
 from copm_agents.studies.jobs import Measures
 
 
 def seeded(spec: str | Plugin, seed: int, bidders: Bidders, allocation_alone: bool = False) -> Rule:
     """The auction, ready for this table. A user's own may draw, so its generators are held to the seed."""
-    rule = seen_through(find_rule(spec), allocation_alone, bool(bidders.grid))
+    rule = unwrap_repaired(find_rule(spec), allocation_alone, bool(bidders.grid))
     require_fitting(rule, bidders)
     if not allocation_alone:
         require_quasi_linear(rule, bidders)
-    return rule if isinstance(spec, str) else rule.with_chance(Chance([seed], is_mixed=True))
+    return rule if isinstance(spec, str) else rule.with_randomness(Randomness([seed], is_mixed=True))
 
 
-def judged(spec: str | Plugin, bidders: Bidders) -> Rule:
+def measure_outcome(spec: str | Plugin, bidders: Bidders) -> Rule:
     """The auction as an audit sees it, which knows no seed."""
-    return seen_through(find_rule(spec), False, bool(bidders.grid)).ready()
+    return unwrap_repaired(find_rule(spec), False, bool(bidders.grid)).ready()
 
 
 def worth(bidders: Bidders, deals: Sequence[Deal]) -> Measures:

@@ -9,14 +9,14 @@ from typing import Annotated, Any, Literal
 from pydantic import BeforeValidator, ConfigDict, Field
 
 from copm_agents.auctions.bidders.allowed import restricted
+from copm_agents.auctions.bidders.option_syntax import parse_private, parse_range
 from copm_agents.auctions.bidders.private import Terms, checked_terms
 from copm_agents.auctions.bidders.table import Bidders
-from copm_agents.auctions.bidders.typed import private_as_typed, range_as_typed
 from copm_agents.auctions.market.own_utility import OwnUtility, find_utility
 from copm_agents.auctions.mechanisms.registry import find_rule
 from copm_agents.auctions.strategies import find_bid_strategy
 from copm_agents.errors import CopmError, suggestion
-from copm_agents.inputs.toml import Count, Section, Seed, validate
+from copm_agents.inputs.toml import Count, Seed, SettingsSection, validate
 from copm_agents.plugins.plugin import Plugin, Source, distinct_names, load, require_allowed
 from copm_agents.strategies import HONEST
 from copm_agents.studies.auctions.drawn_bidders import Recipe
@@ -34,14 +34,14 @@ FIRST_OTHER_SEED = 10**9
 CODE_KEYS = ("auctions", "optimum", "strategies", "generator", "utility")
 
 
-class Declared(Section):
+class Declared(SettingsSection):
     """What is private, by the names of `copm.auction`. `bids` and `private` may be as on the command line."""
 
     model_config = ConfigDict(allow_inf_nan=True)
 
-    bids: Annotated[tuple[float, ...] | None, BeforeValidator(range_as_typed)] = None
+    bids: Annotated[tuple[float, ...] | None, BeforeValidator(parse_range)] = None
     owner: str | None = None
-    private: Annotated[dict[str, str] | None, BeforeValidator(private_as_typed)] = None
+    private: Annotated[dict[str, str] | None, BeforeValidator(parse_private)] = None
     coalitions: int | None = None
     budget: float | None = None
 
@@ -59,7 +59,7 @@ class AuctionStudySettings(GridSettings, Declared):
     bidders: dict[str, Any] = Field(default_factory=dict)
 
 
-class _FirstSeed(Section):
+class _FirstSeed(SettingsSection):
     seed: Seed = 1
 
 

@@ -30,7 +30,7 @@ from copm_agents.randomness import liars_among, order_of_liars, stream
 from copm_agents.runtime.quiet import quietly
 from copm_agents.runtime.time_limit import time_limit
 from copm_agents.strategies import HONEST
-from copm_agents.studies.auctions.outcomes import judged, seeded, worth
+from copm_agents.studies.auctions.outcomes import measure_outcome, seeded, worth
 from copm_agents.studies.auctions.plans import AuctionCell, AuctionPlan
 from copm_agents.studies.grid import GridJob
 from copm_agents.studies.jobs import IS_CUT_SHORT, Failure, Labels, Measures, Result, key_of, name_of
@@ -82,7 +82,7 @@ class AuctionJob(GridJob[AuctionCell]):
         if self.profile:
             strategy = playing(self.profile, types_in(bidders, self.types))
         chances = stream(self.seed, "the strategy's chance").random(len(bidders)).tolist()
-        answered = rule if strategy.play else judged(self.auction, bidders)
+        answered = rule if strategy.play else measure_outcome(self.auction, bidders)
         with quietly():
             said = {liar: strategy.report(answered, bidders, terms, liar, chances) for liar in liars}
             started_s = time.perf_counter()
@@ -114,7 +114,7 @@ def _gain(rule: Rule, bidders: Bidders, said: Mapping[Liar, Said], deals: list[D
     values = [bidders.values[row] for row in liar.rows]
     if list(said[liar].bids) == values and not said[liar].entries:
         return 0.0
-    instead = _deals(rule, bidders, {other: own for other, own in said.items() if other != liar})
+    instead = _deals(rule, bidders, {other: bid for other, bid in said.items() if other != liar})
     gain = sum(deals[row].utility - instead[row].utility for row in liar.rows)
     total = rounding.ordinary_total([deal.bid for deal in deals], sum(said[liar].bids) + sum(values))
     return gain if abs(gain) > rounding.of_sum(total, 0.0 if rule.is_built_in else rule.coarseness) else 0.0
@@ -156,7 +156,7 @@ def _regret(job: AuctionJob) -> Measures:
         bidders, terms = cell.table(seed)
         chosen = Sampling(job.sample, seed=seed).chosen(bidders, terms)
         with time_limit(job.time_limit_s):
-            audit = audit_table(judged(auction, bidders), bidders, terms, chosen)
+            audit = audit_table(measure_outcome(auction, bidders), bidders, terms, chosen)
         is_exact = not audit.doubts and not audit.unreached
         _last_audit.clear()
         _last_audit[key] = {
@@ -187,8 +187,8 @@ class AllocationJob(GridJob[AuctionCell]):
             deals = seeded(self.optimum, self.seed, bidders, allocation_alone=True).deals(bidders.values, bidders)
         return [worth(bidders, deals)]
 
-    def compare(self, own: Measures, runs: Sequence[Measures]) -> list[Measures | Failure]:
-        [(measure, best)] = own.items()
+    def compare(self, achieved: Measures, runs: Sequence[Measures]) -> list[Measures | Failure]:
+        [(measure, best)] = achieved.items()
         return [self._share(measure, run[measure], best) for run in runs]
 
     def _share(self, measure: str, value: float, best: float) -> Measures | Failure:
@@ -207,7 +207,9 @@ def runs_of(plan: AuctionPlan, profiles: Mapping[Hashable, Profile]) -> list[Auc
     lies = [spec for name, spec in plan.strategies.items() if name not in (HONEST, EQUILIBRIUM)]
     populations = plan.populations(lies)
     if EQUILIBRIUM in plan.strategies:
-        populations += [own for own in [(HONEST, 1.0), (EQUILIBRIUM, 1.0)] if own not in populations]
+        populations += [
+            population for population in [(HONEST, 1.0), (EQUILIBRIUM, 1.0)] if population not in populations
+        ]
     options = plan.audit, plan.sample, plan.audit_limit_s, uuid.uuid4().hex
     runs = []
     for cell, seed in plan.instances():
@@ -242,10 +244,10 @@ def doubts_about_the_draws(runs: pd.DataFrame, grid: Sequence[str]) -> list[str]
     if TABLE not in runs:
         return []
     remedy = "draw from the rng that it is given"
-    for _, own in runs.groupby(list(grid)) if grid else [((), runs)]:
-        if (own.groupby("seed")[TABLE].nunique() > 1).any():
+    for _, rows in runs.groupby(list(grid)) if grid else [((), runs)]:
+        if (rows.groupby("seed")[TABLE].nunique() > 1).any():
             return [f"the generator gave several tables for one seed, so the runs are not paired; {remedy}"]
-        seeds, tables = own["seed"].nunique(), own[TABLE].nunique()
+        seeds, tables = rows["seed"].nunique(), rows[TABLE].nunique()
         if tables <= seeds / 2:
             return [
                 f"the generator gave only {counted(tables, 'different table')} for {seeds:,} seeds; unless so few are "

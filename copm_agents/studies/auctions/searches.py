@@ -12,16 +12,16 @@ import pandas as pd
 
 from copm_agents.auctions.bidders.table import bidders_of
 from copm_agents.auctions.equilibrium.finding import Equilibrium, find_equilibrium
-from copm_agents.auctions.equilibrium.population import BidFunction, Population, types_in
+from copm_agents.auctions.equilibrium.population import BidderPopulation, BidFunction, types_in
 from copm_agents.auctions.mechanisms.draws import NeedsSeeds
-from copm_agents.auctions.mechanisms.rule import SEEDS, Chance
+from copm_agents.auctions.mechanisms.rule import SEEDS, Randomness
 from copm_agents.auctions.strategies import EQUILIBRIUM
 from copm_agents.auctions.worst import Choices, Table, worst_table
 from copm_agents.errors import CopmError, excerpt, folder_name
 from copm_agents.plugins.plugin import Plugin
 from copm_agents.runtime.quiet import quietly
 from copm_agents.runtime.time_limit import OutOfTime, time_limit
-from copm_agents.studies.auctions.outcomes import judged, seeded, worth
+from copm_agents.studies.auctions.outcomes import measure_outcome, seeded, worth
 from copm_agents.studies.auctions.plans import AuctionCell, AuctionPlan
 from copm_agents.studies.jobs import IS_CUT_SHORT, Failure, Job, Labels, Result, key_of, name_of
 
@@ -71,8 +71,8 @@ class EquilibriumJob(SearchJob):
         recipe = self.cell.recipe
         with self._in_time(EQUILIBRIUM):
             tables = self.cell.other_tables(max(TABLES, GENERATED_ROWS // recipe.count) if recipe.generator else TABLES)
-            population = Population(tables, self.types, recipe.many_values())
-            found = find_equilibrium(judged(self.auction, tables[0]), population)
+            population = BidderPopulation(tables, self.types, recipe.many_values())
+            found = find_equilibrium(measure_outcome(self.auction, tables[0]), population)
         return [{"epsilon": found.epsilon, "settled": found.settled, "profile": found.profile}]
 
     @staticmethod
@@ -95,7 +95,7 @@ class WorstJob(SearchJob):
         recipe = self.cell.recipe
         with self._in_time("worst case"):
             drawn = self.cell.other_tables(GENERATED_FOR_THE_WORST if recipe.generator else DRAWN_FOR_THE_WORST)
-            auction = judged(self.auction, drawn[0])
+            auction = measure_outcome(self.auction, drawn[0])
             optimum = seeded(self.optimum, 0, drawn[0], allocation_alone=True)
             choices = recipe.choices()
             if drawn[0].grid and "value" in choices and not choices["value"].listed:
@@ -108,13 +108,13 @@ class WorstJob(SearchJob):
                 try:
                     deals = auction.deals(bidders.values, bidders)
                 except NeedsSeeds:
-                    auction = auction.with_chance(Chance(SEEDS))
+                    auction = auction.with_randomness(Randomness(SEEDS))
                     return share_on(table)
                 return _share(measure, worth(bidders, deals)[measure], best)
 
             found = worst_table(share_on, [table.table() for table in drawn], choices)
             if auction.is_sampled:  # the search has favoured a table on which its seeds were unlucky
-                auction = auction.with_chance(Chance(SCORING_SEEDS))
+                auction = auction.with_randomness(Randomness(SCORING_SEEDS))
                 found = found._replace(share=share_on(found.table))
         if math.isnan(found.share):
             raise CopmError(f"the optimum {name_of(self.optimum)!r} is 0 on every table, so there is no worst case")
@@ -136,9 +136,9 @@ class WorstCase(NamedTuple):
     is_estimate: bool
 
 
-def _share(measure: str, own: float, best: float) -> float:
+def _share(measure: str, achieved: float, best: float) -> float:
     """For sellers alone, it is the optimum's cost as a share of the auction's."""
-    part, whole = (best, own) if measure == "social_cost" else (own, best)
+    part, whole = (best, achieved) if measure == "social_cost" else (achieved, best)
     return part / whole if whole > 0 else math.nan
 
 

@@ -8,7 +8,7 @@ from pydantic import Field
 
 from copm_agents import limits
 from copm_agents.errors import CopmError
-from copm_agents.inputs.toml import Count, NotNegative, Section, validate
+from copm_agents.inputs.toml import Count, NotNegative, SettingsSection, validate
 from copm_agents.offloading.audit.audit import Questions
 from copm_agents.offloading.mechanisms.registry import find_mechanism
 from copm_agents.offloading.scenario.loading import Scenario, read_scenario
@@ -27,7 +27,7 @@ MISPLACED = dict.fromkeys(TABLES, "put it under [set], or if this is a scenario 
 MISPLACED["bidders"] = 'a study of auctions also needs auctions = ["second-price"], or the like'
 
 
-class Learning(Section):
+class Learning(SettingsSection):
     rounds: Count = 200
     learners: Annotated[Count, Field(le=100_000)] = 20
 
@@ -49,16 +49,16 @@ class StudySettings(GridSettings):
 
 
 @dataclass(frozen=True)
-class Cell(GridCell):
+class ScenarioCell(GridCell):
     scenario: Scenario = field(compare=False)
 
     @classmethod
-    def of(cls, labels: Labels, scenario: Scenario) -> "Cell":
+    def of(cls, labels: Labels, scenario: Scenario) -> "ScenarioCell":
         return cls(scenario.with_seed(0).fingerprint(), labels, scenario)
 
 
 @dataclass(frozen=True)
-class Plan(GridPlan[Cell]):
+class Plan(GridPlan[ScenarioCell]):
     """A checked study of mechanisms."""
 
     warm_up_s: float
@@ -98,7 +98,7 @@ def make_plan(
     allow_code: bool = False,
     changes: Mapping[str, object] | None = None,
     options: Mapping[str, object] | None = None,
-    cells: list[Cell] | None = None,
+    cells: list[ScenarioCell] | None = None,
 ) -> Plan:
     """Check a study's keys, and make its plan.
 
@@ -117,15 +117,15 @@ def make_plan(
     cells = cells or _cells(study, source, allow_code, changes or {})
     require_allowed([study.mechanisms, study.strategies, [cell.scenario for cell in cells]])
     mechanisms = distinct_names(find_mechanism(spec).spec for spec in study.mechanisms)
-    own = [find_strategy(spec).spec for spec in study.strategies if spec != MIX]
-    strategies = distinct_names(own, reserved=("truthful", MIX))
+    plug_ins = [find_strategy(spec).spec for spec in study.strategies if spec != MIX]
+    strategies = distinct_names(plug_ins, reserved=("truthful", MIX))
     if MIX in study.strategies:
         strategies[MIX] = MIX
     attributes = [name for cell in cells for name in cell.scenario.settings.users.attributes]
     asked = Questions(tuple(study.lies), study.replay, study.sample, study.harm, study.futures).checked(attributes)
     asks_anything = asked._replace(sample=SAMPLE) != Questions()
     questions = asked if study.audit or asks_anything else None
-    for arm in map(find_strategy, own) if study.learning else ():
+    for arm in map(find_strategy, plug_ins) if study.learning else ():
         if arm.is_for_cloudlets or arm.agent:
             what = "a strategy for cloudlets" if arm.is_for_cloudlets else "an agent that decides for itself"
             raise CopmError(f"{where}: learners choose among users' strategies, and {arm.name} is {what}; leave it out")
@@ -139,7 +139,7 @@ def make_plan(
     return Plan(name, cells, mechanisms, strategies, liars, seeds, study.warm_up_s, questions, *extras)
 
 
-def _cells(study: StudySettings, source: Source, allow_code: bool, changes: Mapping[str, object]) -> list[Cell]:
+def _cells(study: StudySettings, source: Source, allow_code: bool, changes: Mapping[str, object]) -> list[ScenarioCell]:
     where = source.where
     bases: dict[int, Scenario] = {}
     cells = []
@@ -150,5 +150,5 @@ def _cells(study: StudySettings, source: Source, allow_code: bool, changes: Mapp
             base = base.changed(study.set, f"{where}, [set]", source.folder, source.allow_code)
             bases[id(given)] = base.changed(changes, f"{base.name}, as changed")
         scenario = bases[id(given)].changed(point, f"{where}, [grid]", source.folder, source.allow_code)
-        cells.append(Cell.of(labels, scenario))
+        cells.append(ScenarioCell.of(labels, scenario))
     return cells

@@ -14,7 +14,7 @@ from copm_agents.offloading.audit.measures import measure_audit
 from copm_agents.offloading.mechanisms.registry import find_mechanism
 from copm_agents.offloading.optimum.optimum import find_best, require_quotes_to_hold
 from copm_agents.offloading.optimum.problem import LESS_HARM, WELFARE
-from copm_agents.offloading.scenario.users import typed_columns
+from copm_agents.offloading.scenario.users import reported_columns
 from copm_agents.offloading.scenario.world import World, build_world
 from copm_agents.offloading.simulation.model import simulate
 from copm_agents.offloading.simulation.population import Mix, choose_mix, lying_cloudlets, populate
@@ -26,7 +26,7 @@ from copm_agents.studies.grid import GridJob
 from copm_agents.studies.jobs import Failure, Labels, Measures, Result, key_of, name_of
 from copm_agents.studies.offloading.groups import GROUP, Grouping, groupings_of, groups_in
 from copm_agents.studies.offloading.learning import play_rounds
-from copm_agents.studies.offloading.plans import MIX, Cell, Learning, Plan
+from copm_agents.studies.offloading.plans import MIX, Learning, Plan, ScenarioCell
 from copm_agents.verifier.verdict import EXACT
 
 LEARNING = "learning"
@@ -36,7 +36,7 @@ SUFFIXES = {WELFARE: "", LESS_HARM: "_less_harm"}
 
 
 @dataclass(frozen=True)
-class RunJob(GridJob[Cell]):
+class RunJob(GridJob[ScenarioCell]):
     """One run. An honest one has a share of `liars` too, who would lie, to pair it with the runs where they do."""
 
     mechanism: str | Plugin
@@ -71,8 +71,8 @@ class RunJob(GridJob[Cell]):
         audit = audit_world(world, mechanism, population, self.questions) if self.questions else None
         run = audit.run if audit else simulate(world, mechanism, population)
         users = run.users
-        typed = world.users[typed_columns(world.users)].notna().to_numpy().any(axis=1)
-        liars = (population.follows > 0) & ~typed
+        from_table = world.users[reported_columns(world.users)].notna().to_numpy().any(axis=1)
+        liars = (population.follows > 0) & ~from_table
 
         def measures_of(members: Mask) -> Measures:
             found = measure(users if members.all() else users[members], world, liars[members])
@@ -88,12 +88,12 @@ class RunJob(GridJob[Cell]):
         groups = groups_in(users, self.groupings) if self.groupings else ()
         return [
             measures,
-            *({GROUP: labels} | measures_of(own & counted) for labels, own in groups if (own & counted).any()),
+            *({GROUP: labels} | measures_of(rows & counted) for labels, rows in groups if (rows & counted).any()),
         ]
 
 
 @dataclass(frozen=True)
-class HindsightJob(GridJob[Cell]):
+class HindsightJob(GridJob[ScenarioCell]):
     warm_up_s: float
 
     @property
@@ -111,16 +111,16 @@ class HindsightJob(GridJob[Cell]):
         is_exact = all(best.method == EXACT for best in found.values())
         return [{objective: best.value for objective, best in found.items()} | {"optimum_is_exact": float(is_exact)}]
 
-    def compare(self, own: Measures, runs: Sequence[Measures]) -> list[Measures | Failure]:
+    def compare(self, achieved: Measures, runs: Sequence[Measures]) -> list[Measures | Failure]:
         """Each run's shares. One whose tasks are all declared truly is a plan too, so no optimum is below it."""
-        plans = [own, *(run for run in runs if run[IS_A_PLAN])]
+        plans = [achieved, *(run for run in runs if run[IS_A_PLAN])]
         best = {objective: max(plan[objective] for plan in plans) for objective in SUFFIXES}
         values = {f"optimum{suffix}": best[objective] for objective, suffix in SUFFIXES.items()}
 
         def shares(run: Measures) -> Measures:
             return {f"share_of_optimum{end}": share_of(run[name], best[name]) for name, end in SUFFIXES.items()}
 
-        return [shares(run) | values | {"optimum_is_exact": own["optimum_is_exact"]} for run in runs]
+        return [shares(run) | values | {"optimum_is_exact": achieved["optimum_is_exact"]} for run in runs]
 
 
 def _groupings(plan: Plan) -> tuple[Grouping, ...]:
@@ -155,7 +155,7 @@ def optima_of(plan: Plan) -> list[HindsightJob]:
     return [HindsightJob(cell, seed, plan.warm_up_s) for cell, seed in plan.instances()]
 
 
-def _populations(plan: Plan, cell: Cell) -> list[tuple[tuple[str | Plugin, ...], float]]:
+def _populations(plan: Plan, cell: ScenarioCell) -> list[tuple[tuple[str | Plugin, ...], float]]:
     """The strategies and the share of liars for each run of one mechanism on one world."""
     if plan.learning:
         return [(tuple(plan.strategies.values()), 1.0)]
@@ -169,12 +169,12 @@ def _populations(plan: Plan, cell: Cell) -> list[tuple[tuple[str | Plugin, ...],
     return [((spec,), share) for spec, share in pairs or [(HONEST, 0.0)]]
 
 
-def world_of(cell: Cell, seed: int) -> World:
+def world_of(cell: ScenarioCell, seed: int) -> World:
     return _cached_world(cell, seed, *(plugin.package for plugin in cell.scenario.plugins if plugin.path))
 
 
 @functools.lru_cache(maxsize=1)
-def _cached_world(cell: Cell, seed: int, *packages: str) -> World:
+def _cached_world(cell: ScenarioCell, seed: int, *packages: str) -> World:
     """The same source in another folder is an equal cell, and may yet read other data."""
     return build_world(cell.scenario.with_seed(seed))
 

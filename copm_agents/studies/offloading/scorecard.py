@@ -19,7 +19,7 @@ from copm_agents.offloading.mechanisms.mechanism import Mechanism
 from copm_agents.offloading.proof.claims import ANY, SURE_GAIN, Claim
 from copm_agents.offloading.scenario.checkup import Checkup, check_world
 from copm_agents.offloading.scenario.loading import Scenario
-from copm_agents.offloading.scenario.world import World, announced, build_world
+from copm_agents.offloading.scenario.world import World, build_world, emit_warnings
 from copm_agents.offloading.simulation.model import simulate
 from copm_agents.offloading.simulation.population import Mix, choose_mix, order_of_lying_cloudlets, populate
 from copm_agents.offloading.simulation.results.runs import Run
@@ -68,8 +68,8 @@ class Scorecard(Shown):
 
     def is_clearly_above(self, first: str, second: str, measure: str) -> bool:
         """Whether, with strategic users, the 95% interval of their difference on the same seeds is above 0."""
-        own, other = (pd.concat(self.scores[name].strategic_runs, ignore_index=True) for name in (first, second))
-        [lead] = estimate(own.assign(lead=own[measure] - other[measure]), ["mechanism"], ["lead"]).itertuples()
+        former, other = (pd.concat(self.scores[name].strategic_runs, ignore_index=True) for name in (first, second))
+        [lead] = estimate(former.assign(lead=former[measure] - other[measure]), ["mechanism"], ["lead"]).itertuples()
         return bool((lead.mean if self.seeds == 1 else lead.low) > 1e-10)
 
     def weak_cells(self) -> Iterator[tuple[str, str, str, Counterexample]]:
@@ -95,7 +95,7 @@ def score_all(
     if not 1 <= seeds <= 10_000 or not mechanisms:
         raise CopmError("a scorecard needs a mechanism and 1 to 10,000 seeds; add --mechanism, or change --seeds")
     Questions(sample=sample).checked(())
-    world = announced(build_world(scenario))
+    world = emit_warnings(build_world(scenario))
     report = progress or (lambda done, total: None)
     # One quick mechanism shows the pace, and then the slow ones go first.
     quick = [name for name, mechanism in mechanisms.items() if mechanism.trusted and mechanism.declares]
@@ -116,7 +116,7 @@ def _outcomes(summaries: list[pd.DataFrame], suffix: str = "") -> dict[str, floa
     """Each outcome's mean over these runs and the ends of its interval, by their columns in the scorecard."""
     found = estimate(pd.concat(summaries), ["mechanism"], OUTCOMES).set_index("measure").reindex(OUTCOMES)
     ends = {"": "mean", "_low": "low", "_high": "high"}
-    return {f"{name}{suffix}{end}": own[column] for name, own in found.iterrows() for end, column in ends.items()}
+    return {f"{name}{suffix}{end}": row[column] for name, row in found.iterrows() for end, column in ends.items()}
 
 
 def score(scenario: Scenario, mechanism: Mechanism, seeds: int, sample: int) -> Score:
@@ -126,7 +126,7 @@ def score(scenario: Scenario, mechanism: Mechanism, seeds: int, sample: int) -> 
 
     def runs(mix: Mix, start: int) -> Iterator[Run]:
         worlds = (build_world(scenario.with_seed(seed)) for seed in range(start, first + seeds))
-        return (simulate(own, mechanism, populate(own, mix)) for own in worlds)
+        return (simulate(each, mechanism, populate(each, mix)) for each in worlds)
 
     audit = audit_world(world, mechanism, populate(world, []), Questions(("all",), sample=sample), sweep_all=False)
     honest = []

@@ -24,7 +24,7 @@ class Column(Array):
     shadow: Term
 
     def needs_length(self) -> NoReturn:
-        self.path.lose(NEEDS_LENGTH)
+        self.path.abandon(NEEDS_LENGTH)
 
     __len__ = layers = needs_length
     shape = size = property(needs_length)
@@ -55,13 +55,13 @@ class Column(Array):
             where = index.shadow
         else:
             where = EACH.equals(self._index(index))
-        own = self.path.terms(new)
-        self.shadow = make("ite", where, own if self.dtype == bool else as_number(own), self.shadow)
+        terms = self.path.terms(new)
+        self.shadow = make("ite", where, terms if self.dtype == bool else as_number(terms), self.shadow)
 
     def _index(self, index: Numeric) -> Term:
         """The index as a term. Only 0 and a witness are sure to be in range."""
         if isinstance(index, int | np.integer) and not isinstance(index, bool):
-            own = self.path.term_of(index)
-            if own is term(0) or is_witness(own):
-                return own
+            position = self.path.term_of(index)
+            if position is term(0) or is_witness(position):
+                return position
         self.needs_length()

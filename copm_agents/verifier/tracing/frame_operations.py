@@ -15,7 +15,7 @@ from copm_agents.verifier.tracing.frames import (
     METHODS,
     Marks,
     Plain,
-    Table,
+    TracedTable,
     array_of,
     require_no_gaps,
     series_of,
@@ -61,14 +61,14 @@ def make(path: Path, maker: Operator, arguments: Sequence[object], options: Mapp
     result = maker(plain, *rest, **options)
     options.pop("dtype", None)
     if isinstance(cells, Array) and np.may_share_memory(result.to_numpy(), plain):
-        path.lent.append(plain)
+        path.escaped.append(plain)
     return marks.join(result, maker(twin, *rest, **options))
 
 
-def _finished(table: Table, result: Numeric, inplace: object) -> Numeric:
+def _finished(table: TracedTable, result: Numeric, inplace: object) -> Numeric:
     if not inplace:
         return result
-    table.require_alone([])
+    table.require_unshared([])
     table.become(result)
     return None
 
@@ -78,7 +78,7 @@ def _finished(table: Table, result: Numeric, inplace: object) -> Numeric:
 
 @listed("copy", "drop", "head", "rename", "reset_index", "sort_index", "tail", "take", "to_frame")
 @listed("get", "to_dict", "to_list", "tolist")
-def _move(name: str, table: Table, /, *arguments: object, inplace: bool = False, **options: object) -> Numeric:
+def _move(name: str, table: TracedTable, /, *arguments: object, inplace: bool = False, **options: object) -> Numeric:
     if varies((*arguments, *options.values())) or options.get("deep") is False:
         raise Unlisted
     plainly = operator.methodcaller(name, *unwrapped(arguments), **unwrapped(options))
@@ -86,22 +86,24 @@ def _move(name: str, table: Table, /, *arguments: object, inplace: bool = False,
 
 
 @listed("sample")
-def _sample(_: str, table: Table, n: int | None = None, *, frac: float | None = None, replace: bool = False) -> Numeric:
+def _sample(
+    _: str, table: TracedTable, n: int | None = None, *, frac: float | None = None, replace: bool = False
+) -> Numeric:
     """The draw is made once, for the table and its twin."""
     return table.take(pd.Series(range(len(table))).sample(n, frac=frac, replace=replace).to_numpy())
 
 
 @listed("set_index")
-def _set_index(_: str, table: Table, keys: Hashable, *, drop: bool = True, inplace: bool = False) -> Numeric:
+def _set_index(_: str, table: TracedTable, keys: Hashable, *, drop: bool = True, inplace: bool = False) -> Numeric:
     if not isinstance(keys, str) or varies(table[keys]):
         raise Unlisted
     index = table.plain.set_index(keys).index
-    rest = table.moved(lambda own: (own.drop(columns=keys) if drop else own).set_axis(index))
+    rest = table.moved(lambda table: (table.drop(columns=keys) if drop else table).set_axis(index))
     return _finished(table, rest, inplace)
 
 
 @listed("iterrows", "itertuples", "items")
-def _rows(name: str, table: Table, /, *arguments: object, **options: object) -> Numeric:
+def _rows(name: str, table: TracedTable, /, *arguments: object, **options: object) -> Numeric:
     iterate = operator.methodcaller(name, *arguments, **options)
     if name == "items" and table.ndim == 2:
         return ((label, table[label]) for label in table.columns)
@@ -109,33 +111,33 @@ def _rows(name: str, table: Table, /, *arguments: object, **options: object) -> 
 
 
 @listed("to_numpy")
-def _to_numpy(_: str, table: Table) -> Numeric:
+def _to_numpy(_: str, table: TracedTable) -> Numeric:
     """A view, which may not be changed: pandas 3 refuses that, and before it the table would change too."""
     cells = table.plain.to_numpy().view()
     if cells.dtype != np.float64:
         raise Unlisted
     cells.flags.writeable = False
-    table.path.lent.append(cells)
+    table.path.escaped.append(cells)
     shadow: np.ndarray = np.empty_like(cells, table.path.shadow_type)
     shadow[...] = table.shadows()
     return Array(table.path, cells, shadow)
 
 
 @listed("assign")
-def _assign(_: str, table: Table, /, **columns: Numeric) -> Numeric:
-    result = Table(table.path, table.plain.copy(), table.shadows().copy())
+def _assign(_: str, table: TracedTable, /, **columns: Numeric) -> Numeric:
+    result = TracedTable(table.path, table.plain.copy(), table.shadows().copy())
     for label, cells in columns.items():
         result[label] = cells(result) if callable(cells) else cells
     return table_of(table.path, result.plain, result.shadow)
 
 
 @listed("insert")
-def _insert(_: str, table: Table, loc: int, column: Hashable, value: Numeric) -> None:
-    table.store(lambda own, cells: own.insert(loc, column, cells), value)
+def _insert(_: str, table: TracedTable, loc: int, column: Hashable, value: Numeric) -> None:
+    table.store(lambda table, cells: table.insert(loc, column, cells), value)
 
 
 @listed("apply", "map")
-def _apply(name: str, table: Table, func: Operator, axis: int | str = 0) -> Numeric:
+def _apply(name: str, table: TracedTable, func: Operator, axis: int | str = 0) -> Numeric:
     """A function of each cell of a Series, or of each row of a DataFrame, that returns one number."""
     is_by_row = table.ndim == 1 or (name == "apply" and axis in (1, "columns"))
     if not is_by_row or type(func) is not types.FunctionType or not len(table):
@@ -150,7 +152,7 @@ def _apply(name: str, table: Table, func: Operator, axis: int | str = 0) -> Nume
 # Ordering
 
 
-def _ranked(table: Table, by: Numeric) -> Plain:
+def _ranked(table: TracedTable, by: Numeric) -> Plain:
     """The rows by their places, with plain numbers in the same order in the columns `by`, or in a Series."""
     ranked = table.plain.reset_index(drop=True)
     if table.ndim == 1:
@@ -169,7 +171,7 @@ def _ranks(path: Path, column: pd.Series, shadow: np.ndarray) -> Numeric:
 @listed("sort_values")
 def _sort_values(
     _: str,
-    table: Table,
+    table: TracedTable,
     by: Numeric = None,
     *,
     ascending: Numeric = True,
@@ -186,13 +188,13 @@ def _sort_values(
 
 
 @listed("nlargest", "nsmallest")
-def _first_few(name: str, table: Table, n: int = 5, columns: Numeric = None, *, keep: str = "first") -> Numeric:
+def _first_few(name: str, table: TracedTable, n: int = 5, columns: Numeric = None, *, keep: str = "first") -> Numeric:
     keys = [columns] if table.ndim == 2 else []
     return table.take(getattr(_ranked(table, columns), name)(settled(n, name), *keys, keep=keep).index.to_numpy())
 
 
 @listed("rank")
-def _rank(_: str, table: Table, *, method: str = "average", ascending: bool = True) -> Numeric:
+def _rank(_: str, table: TracedTable, *, method: str = "average", ascending: bool = True) -> Numeric:
     if table.ndim != 1:
         raise Unlisted
     return series_of(table.path, _ranked(table, None).rank(method=method, ascending=ascending).to_numpy(), table.plain)
@@ -202,7 +204,7 @@ def _rank(_: str, table: Table, *, method: str = "average", ascending: bool = Tr
 
 
 @listed("max", "min", "sum", "mean", "median", "argmax", "argmin", "idxmax", "idxmin", "cumsum")
-def _reduce(name: str, table: Table) -> Numeric:
+def _reduce(name: str, table: TracedTable) -> Numeric:
     cells = table.array()
     require_no_gaps(table.path, cells)
     result = getattr(np, name.replace("idx", "arg"))(cells)
@@ -212,17 +214,17 @@ def _reduce(name: str, table: Table) -> Numeric:
 
 
 @listed("argsort")
-def _argsort(_: str, table: Table, *, kind: str = "quicksort") -> Numeric:
+def _argsort(_: str, table: TracedTable, *, kind: str = "quicksort") -> Numeric:
     return apply(np.argsort, (table,), {"kind": kind})
 
 
 @listed("abs")
-def _abs(_: str, table: Table) -> Numeric:
+def _abs(_: str, table: TracedTable) -> Numeric:
     return series_of(table.path, abs(table.array()), table.plain)
 
 
 @listed("clip")
-def _clip(_: str, table: Table, lower: Numeric = None, upper: Numeric = None) -> Numeric:
+def _clip(_: str, table: TracedTable, lower: Numeric = None, upper: Numeric = None) -> Numeric:
     cells = table.array()
     bounds = [bound for bound in (lower, upper) if bound is not None]
     if cells.dtype != np.float64 or any(np.ndim(bound) or np.isnan(bound) for bound in bounds):
@@ -233,7 +235,7 @@ def _clip(_: str, table: Table, lower: Numeric = None, upper: Numeric = None) ->
 
 
 @listed("astype")
-def _astype(_: str, table: Table, dtype: object) -> Numeric:
+def _astype(_: str, table: TracedTable, dtype: object) -> Numeric:
     if table.ndim != 1 or dtype not in (float, np.float64, "float", "float64"):
         raise Unlisted
     return table_of(table.path, table.plain.astype(np.float64), table.shadows().copy())

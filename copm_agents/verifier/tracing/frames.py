@@ -45,7 +45,7 @@ class Marks:
 
     def split(self, value: object) -> tuple[Numeric, Numeric]:
         """Cells, or nested lists and dictionaries of them, as their plain values and as marks."""
-        if type(value) is Table:
+        if type(value) is TracedTable:
             return value.plain, _like(value.plain, self._mark(value.shadows()))
         if isinstance(value, Array):
             plain, shadow = value.layers()
@@ -79,7 +79,7 @@ class Marks:
         shadows: np.ndarray = np.zeros(cells.shape, self.path.shadow_type)
         for place in np.ndindex(cells.shape):
             if isinstance(cells[place], list | tuple | dict | np.ndarray) and _has_a_mark(cells[place]):
-                self.path.lose_unlisted("puts {} in a list within one cell of a table")
+                self.path.abandon_unlisted("puts {} in a list within one cell of a table")
             shadows[place] = self._shadow(cells[place])
         return shadows
 
@@ -131,29 +131,29 @@ def operators_write_in_place() -> bool:
     return bool(cells[0] == 2)
 
 
-def _in_place(op: Operator) -> Callable[[Table, object], Table]:
-    def trace(self: Table, other: object) -> Table:
+def _in_place(op: Operator) -> Callable[[TracedTable, object], TracedTable]:
+    def trace(self: TracedTable, other: object) -> TracedTable:
         if self.is_plain and not varies(other):
             getattr(operator, f"i{op.__name__.rstrip('_')}")(self.plain, unwrapped(other))
         else:
-            self.require_alone(range(len(_columns(self.plain))) if operators_write_in_place() else ())
+            self.require_unshared(range(len(_columns(self.plain))) if operators_write_in_place() else ())
             self.become(op(self, other))
         return self
 
     return trace
 
 
-class Table(Traced):
-    """A Series or a DataFrame. One that `was_lent` may be held by untraced code, which would not see a traced cell."""
+class TracedTable(Traced):
+    """A Series or a DataFrame. One that `has_escaped` may be held by untraced code, unaware of traced cells."""
 
-    __slots__ = ("__weakref__", "was_lent")
+    __slots__ = ("__weakref__", "has_escaped")
     __hash__ = None  # type: ignore[assignment]
 
     plain: Plain
 
     def __init__(self, path: Path, plain: Plain, shadow: Shadow) -> None:
         super().__init__(path, plain, shadow)
-        self.was_lent = False
+        self.has_escaped = False
         path.tables.append(weakref.ref(self))
 
     @property
@@ -171,8 +171,8 @@ class Table(Traced):
 
     def settled(self, use: str) -> Numeric:
         if not self.is_plain:
-            self.path.lose_unlisted(f"passes {{}} to {use}")
-        self.was_lent = True
+            self.path.abandon_unlisted(f"passes {{}} to {use}")
+        self.has_escaped = True
         return self.plain
 
     def __getattr__(self, name: str) -> Numeric:
@@ -198,24 +198,24 @@ class Table(Traced):
             except Unlisted:
                 pass
         if varies(given):
-            self.path.lose_unlisted(f"passes {{}} to pandas' {name}")
+            self.path.abandon_unlisted(f"passes {{}} to pandas' {name}")
         return self._plainly(name, lambda plain: getattr(plain, name)(*unwrapped(arguments), **unwrapped(options)))
 
     def _plainly(self, name: str, operation: Operator) -> Numeric:
         """What pandas itself makes of a table in which nothing varies."""
         if not self.is_plain:
-            self.path.lose_unlisted(f"passes {{}} to pandas' {name}")
+            self.path.abandon_unlisted(f"passes {{}} to pandas' {name}")
         result = operation(self.plain)
         if isinstance(result, Plain):
             return self if result is self.plain else table_of(self.path, result, 0.0)
         if isinstance(result, np.ndarray):
-            self.path.lent.append(result)
+            self.path.escaped.append(result)
         elif not pd.api.types.is_scalar(result) and not isinstance(result, list | tuple | dict | pd.Index):
-            self.was_lent = True  # such as a group, or an iterator
+            self.has_escaped = True  # such as a group, or an iterator
         return result
 
     def __setattr__(self, name: str, value: object) -> None:
-        if name in (*Traced.__slots__, "was_lent"):
+        if name in (*Traced.__slots__, "has_escaped"):
             object.__setattr__(self, name, value)
         elif name not in LAYOUT and name in self.plain:
             self[name] = value
@@ -243,37 +243,37 @@ class Table(Traced):
         try:
             plain_value, value_marks = marks.split(value)
         except Unlisted:
-            self.path.lose_unlisted(f"stores a {type(value).__name__} in a table that holds {{}}")
+            self.path.abandon_unlisted(f"stores a {type(value).__name__} in a table that holds {{}}")
         operation(twin, value_marks)
         self.shadow = marks.shadows(twin)
         try:
             operation(plain, plain_value)
         except TypeError:  # pandas goes by the value, where the column is of whole numbers
-            self.path.lose(*WHOLE_NUMBERS)
+            self.path.abandon(*WHOLE_NUMBERS)
         _require_floats(self.path, plain, self.shadow)
         was = before.reindex_like(twin) if twin.shape != before.shape else before
         changed = (np.asarray(was, object) != np.asarray(twin, object)).reshape(len(twin), -1).any(axis=0)
         columns = _columns(self.plain)
         # A column that was replaced, or copied before it was written, has changed nothing that others see.
         kept = [any(np.may_share_memory(column.to_numpy(), old) for old in memory) for column in columns]
-        self.require_alone(np.flatnonzero(changed & kept).tolist())
+        self.require_unshared(np.flatnonzero(changed & kept).tolist())
 
-    def require_alone(self, columns: Sequence[int]) -> None:
-        """Lose the trail if these columns can be seen by another name, since that would not see their shadows.
+    def require_unshared(self, columns: Sequence[int]) -> None:
+        """Abandon the trace if these columns can be seen by another name, since that would not see their shadows.
 
         Copy-on-write does not rule that out: two tables that were made from one array share it even in pandas 3.
         """
-        others = list(self.path.lent)
+        others = list(self.path.escaped)
         for table in (reference() for reference in self.path.tables):
             if table is not None and table is not self:
                 others += [column.to_numpy() for column in _columns(table.plain)]
-        own = [_columns(self.plain)[place].to_numpy() for place in columns]
-        if self.was_lent or any(np.may_share_memory(cells, other) for cells in own for other in others):
-            self.path.lose("changes {} in a table that shares its cells with another", "change a copy")
+        changed = [_columns(self.plain)[place].to_numpy() for place in columns]
+        if self.has_escaped or any(np.may_share_memory(cells, other) for cells in changed for other in others):
+            self.path.abandon("changes {} in a table that shares its cells with another", "change a copy")
 
-    def become(self, other: Table | Plain) -> None:
+    def become(self, other: TracedTable | Plain) -> None:
         """Take on another table's labels and cells, as an operation in place does."""
-        self.plain, self.shadow = (other.plain, other.shadow) if type(other) is Table else (other, 0.0)
+        self.plain, self.shadow = (other.plain, other.shadow) if type(other) is TracedTable else (other, 0.0)
 
     def __getitem__(self, key: object) -> Numeric:
         return _Indexer(self, lambda table: table)[key]
@@ -298,9 +298,9 @@ class Table(Traced):
         for place, row in enumerate(rows):
             now = (place, slice(plain.shape[1])) if plain.ndim == 2 else slice(place, place + 1)
             if not self.plain.iloc[now].astype(object).equals(plain.iloc[now].astype(object)):
-                self.path.lose(*CHANGED_AHEAD)
+                self.path.abandon(*CHANGED_AHEAD)
             if not np.array_equal(self.shadows()[now], shadows[now]):
-                self.path.lose(*CHANGED_AHEAD)
+                self.path.abandon(*CHANGED_AHEAD)
             yield row
 
     def __contains__(self, label: object) -> bool:
@@ -349,7 +349,7 @@ CHANGED_AHEAD = "changes a row that its loop has yet to reach", "loop over a cop
 class _Indexer:
     """A table's `loc` or the like."""
 
-    def __init__(self, table: Table, of: Operator) -> None:
+    def __init__(self, table: TracedTable, of: Operator) -> None:
         self.table = table
         self.of = of
 
@@ -366,21 +366,21 @@ class _Indexer:
             return tuple(map(self._plain, key))
         if callable(key):
             return self._plain(key(self.table))
-        return key.plain if type(key) is Table and key.is_plain else settled(key, "an index")
+        return key.plain if type(key) is TracedTable and key.is_plain else settled(key, "an index")
 
 
-def table_of(path: Path, plain: Plain, shadow: Shadow) -> Table | Plain:
+def table_of(path: Path, plain: Plain, shadow: Shadow) -> TracedTable | Plain:
     """The traced table. It is pandas' own if nothing in it varies, unless the path `traces_all_tables`."""
     if path.varies(shadow):
         _require_floats(path, plain, shadow)
-        return Table(path, plain, shadow)
-    return Table(path, plain, 0.0) if path.traces_all_tables else plain
+        return TracedTable(path, plain, shadow)
+    return TracedTable(path, plain, 0.0) if path.traces_all_tables else plain
 
 
 def _require_floats(path: Path, plain: Plain, shadow: np.ndarray) -> None:
-    for column, own in zip(_columns(plain), shadow.reshape(len(plain), -1).T if len(plain) else (), strict=False):
-        if path.varies(own) and column.dtype not in (np.float64, object):
-            path.lose(*WHOLE_NUMBERS)
+    for column, shadows in zip(_columns(plain), shadow.reshape(len(plain), -1).T if len(plain) else (), strict=False):
+        if path.varies(shadows) and column.dtype not in (np.float64, object):
+            path.abandon(*WHOLE_NUMBERS)
 
 
 def array_of(path: Path, column: pd.Series, shadow: np.ndarray) -> Numeric:
@@ -393,7 +393,7 @@ def array_of(path: Path, column: pd.Series, shadow: np.ndarray) -> Numeric:
 def varies(value: Numeric) -> bool:
     """Whether anything in it does. A mask that may yet turn is settled on the way."""
     if is_traced(value):
-        if type(value) is not Table:
+        if type(value) is not TracedTable:
             value.path.resolve(value)
         return value.path.varies(value.shadow)
     if find_traced(value) is None:
@@ -403,7 +403,7 @@ def varies(value: Numeric) -> bool:
 
 def unwrapped(value: Numeric) -> Numeric:
     """The same with plain values, for pandas to work on and not to keep. Nothing in it may vary."""
-    if type(value) is Table:
+    if type(value) is TracedTable:
         return value.plain
     if type(value) in (list, tuple):
         return type(value)(map(unwrapped, value))
@@ -412,7 +412,7 @@ def unwrapped(value: Numeric) -> Numeric:
     return settled(value, "pandas")
 
 
-def series_of(path: Path, cells: Numeric, like: pd.Series) -> Table | Plain:
+def series_of(path: Path, cells: Numeric, like: pd.Series) -> TracedTable | Plain:
     """An array as a Series with the labels and the name of another."""
     plain, shadow = cells.layers() if isinstance(cells, Array) else (cells, 0.0)
     return table_of(path, pd.Series(plain, like.index, name=like.name, copy=True), np.copy(shadow))
@@ -432,19 +432,23 @@ def with_tables(function: Operator, arguments: Sequence[Numeric], options: Mappi
     if not varies(tuple(arguments)):
         result = function(*unwrapped(tuple(arguments)), **options)
         if isinstance(result, np.ndarray):
-            path.lent.append(result)
+            path.escaped.append(result)
         return table_of(path, result, 0.0) if isinstance(result, Plain) else result
     if function is np.asarray and len(arguments) == 1 and not options:
         return arguments[0].to_numpy()
     is_an_operator = getattr(operator, function.__name__, None) is function
     keeps_labels = is_an_operator or isinstance(function, np.ufunc) or function is np.argsort
-    first, *others = (own.plain if type(own) is Table else own for own in arguments if type(own) in OTHER_KINDS)
+    first, *others = (
+        argument.plain if type(argument) is TracedTable else argument
+        for argument in arguments
+        if type(argument) in OTHER_KINDS
+    )
     is_listed = keeps_labels or function in (*AS_ON_ARRAYS, *REDUCTIONS)
     if not is_listed or function in (np.matmul, np.floor_divide, np.remainder, operator.floordiv, operator.mod):
         raise Unlisted
     if any(not other.index.equals(first.index) for other in others):
-        path.lose_unlisted("combines {} with a Series that has other labels")
-    arrays = [_cells_of(path, own) if type(own) in OTHER_KINDS else own for own in arguments]
+        path.abandon_unlisted("combines {} with a Series that has other labels")
+    arrays = [_cells_of(path, argument) if type(argument) in OTHER_KINDS else argument for argument in arguments]
     if any(np.ndim(array) > 1 for array in arrays):
         raise Unlisted
     if function in (*REDUCTIONS, np.argsort):
@@ -455,14 +459,14 @@ def with_tables(function: Operator, arguments: Sequence[Numeric], options: Mappi
     return series_of(path, result, first if all(other.name == first.name for other in others) else first.rename(None))
 
 
-def _cells_of(path: Path, table: Table | Plain) -> Numeric:
-    return (table if type(table) is Table else Table(path, table, 0.0)).array()
+def _cells_of(path: Path, table: TracedTable | Plain) -> Numeric:
+    return (table if type(table) is TracedTable else TracedTable(path, table, 0.0)).array()
 
 
 def require_no_gaps(path: Path, cells: Numeric) -> None:
     """pandas skips a NaN where numpy does not, and has answers of its own for no cells at all."""
     if not len(cells) or np.isnan(cells).any():
-        path.lose_unlisted("sums up a Series of {} with a NaN in it")
+        path.abandon_unlisted("sums up a Series of {} with a NaN in it")
 
 
-OTHER_KINDS.update({pd.Series: with_tables, Table: with_tables})
+OTHER_KINDS.update({pd.Series: with_tables, TracedTable: with_tables})

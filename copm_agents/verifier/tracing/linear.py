@@ -87,7 +87,7 @@ class Piece(Path):
         if not cmath.isfinite(slope):
             self._lose_for_slope()
         if slope.imag:
-            self.lose("returns an amount that has {} as its divisor, which is not linear")
+            self.abandon("returns an amount that has {} as its divisor, which is not linear")
         return float(value), float(slope.real)
 
     def wrap(self, plain: Numeric, shadow: Shadow) -> Numeric:
@@ -98,7 +98,9 @@ class Piece(Path):
         if plain.dtype == np.float64:
             return Array(self, plain, shadow)
         if self.varies(shadow):
-            self.lose(f"makes {plain.dtype} numbers of {{}}, which is not linear", "compare it with thresholds instead")
+            self.abandon(
+                f"makes {plain.dtype} numbers of {{}}, which is not linear", "compare it with thresholds instead"
+            )
         return plain
 
     def varies(self, shadow: Shadow) -> bool:
@@ -181,7 +183,7 @@ class Piece(Path):
 
     def logic(self, op: Operator, a: Numeric, b: Numeric) -> Numeric:
         if any(is_traced(side) and self.varies(side.shadow) for side in (a, b)):
-            self.lose("works on the bits of {}", "use comparisons")
+            self.abandon("works on the bits of {}", "use comparisons")
         result = op(*(side.plain if is_traced(side) else side for side in (a, b)))
         turns = [side.pending for side in (a, b) if is_traced(side) and side.pending]
         if not turns:
@@ -215,12 +217,12 @@ class Piece(Path):
             f"takes a {function.__name__} of {{}} that is not linear", "only sums and constant factors are traced"
         )
         if errors_may_be_caught():
-            self.lose_for(why)
+            self.abandon_for(why)
         try:
             with np.errstate(all="ignore"):
                 return self.opaque(function(*plains), why)
         except (ArithmeticError, ValueError):  # here, and perhaps nowhere else on the piece
-            self.lose_for(why)
+            self.abandon_for(why)
 
     def opaque(self, plain: Numeric, why: Doubt) -> Numeric:
         self._why_opaque = self._why_opaque or why
@@ -278,7 +280,7 @@ class Piece(Path):
     def whole(self, value: Traced) -> NoReturn:
         if cmath.isnan(np.sum(value.shadow)):
             self._lose_for_slope()
-        self.lose("uses {} as an index or a key", "compare it with thresholds instead")
+        self.abandon("uses {} as an index or a key", "compare it with thresholds instead")
 
     def _reciprocal(self, constant: Numeric, divisor: Numeric) -> Numeric:
         """`constant / divisor`. It is traced as long as all divisors of the piece are 0 at the same value."""
@@ -310,7 +312,7 @@ class Piece(Path):
             if not self._past_pole:
                 return slope.real, np.divide(gap, -slope.real)
             if np.any((slope.real != 0) & (slope.imag != 0)):
-                self.lose("compares {} with its own reciprocal, which is not linear")
+                self.abandon("compares {} with its own reciprocal, which is not linear")
             rate = slope.real - slope.imag / self._past_pole
             straight = np.divide(gap, -rate)
             bend = np.where(slope.imag != 0, 1 - straight / self._past_pole, 1.0)
@@ -369,8 +371,8 @@ class Piece(Path):
 
     def _lose_for_slope(self) -> NoReturn:
         if self._why_opaque:
-            self.lose_for(self._why_opaque)
-        self.lose("multiplies {} by infinity", "use np.where, or a large number")
+            self.abandon_for(self._why_opaque)
+        self.abandon("multiplies {} by infinity", "use np.where, or a large number")
 
 
 def pieces(subject: Subject, low: float, high: float) -> Iterator[Piece]:

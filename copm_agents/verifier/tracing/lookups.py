@@ -36,7 +36,7 @@ class DictTable(dict[object, Numeric]):
 
     def __contains__(self, key: object) -> bool:
         if _is_unknown_index(key):
-            keys = [own for own in self if type(own) is int]
+            keys = [item for item in self if type(item) is int]
             if len(keys) == len(self):
                 return _branch_of(key).decide(is_among(key.shadow, sorted(keys)))
         return super().__contains__(key)
@@ -85,7 +85,9 @@ def _look_up(
     if not _is_unknown_index(key):
         return plainly(key)
     given = dict(entries)
-    table = {int(own): entry for own, entry in given.items() if isinstance(own, int | np.integer) and _is_number(entry)}
+    table = {
+        int(known): entry for known, entry in given.items() if isinstance(known, int | np.integer) and _is_number(entry)
+    }
     if not table or len(table) < len(given):
         return plainly(key.__index__())
     return _branch_of(key).look_up(table, key, missing)

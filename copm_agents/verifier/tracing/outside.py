@@ -1,4 +1,4 @@
-"""Functions and classes whose answer turns on chance or the clock, and leaves no state behind by which to tell."""
+"""Functions and classes whose answer depends on entropy or the clock, and leaves no state behind by which to tell."""
 
 import datetime
 import os
@@ -11,7 +11,7 @@ from collections.abc import Container, Mapping, Sequence
 import numpy as np
 import pandas as pd
 
-TURNS_ON = "so its answer may turn on chance or the clock"
+TURNS_ON = "so its answer may depend on randomness or the clock"
 REMEDY = "leave that out, and return odds instead of drawing"
 
 CLOCKS = {
@@ -39,24 +39,26 @@ def is_among(value: object, functions: Container[object]) -> bool:
         return False
 
 
-def tells_the_date(function: object) -> bool:
+def reads_the_clock(function: object) -> bool:
     is_of_a_date_class = any(getattr(function, "__self__", None) is kind for kind in DATE_CLASSES)
     return is_among(function, DATES) or (is_of_a_date_class and function.__name__ in ("now", "utcnow", "today"))  # type: ignore[attr-defined]
 
 
-def draws_afresh(function: object, arguments: Sequence[object], options: Mapping[str, object]) -> bool:
-    """Whether this call takes chance from the operating system."""
+def uses_os_entropy(function: object, arguments: Sequence[object], options: Mapping[str, object]) -> bool:
+    """Whether this call takes entropy from the operating system."""
     has_no_seed = all(given is None for given in (*arguments, *options.values()))
     return is_among(function, UNSEEDABLE) or (has_no_seed and is_among(function, GENERATOR_MAKERS))
 
 
 def is_outside_input(value: object) -> bool:
-    """Whether code that holds this can ask for chance or the time with it."""
+    """Whether code that holds this can ask for entropy or the time with it."""
     if isinstance(value, random.SystemRandom) or any(value is module for module in (time, secrets, datetime)):
         return True
-    return is_among(value, CLOCKS | GENERATOR_MAKERS | UNSEEDABLE) or tells_the_date(value)
+    return is_among(value, CLOCKS | GENERATOR_MAKERS | UNSEEDABLE) or reads_the_clock(value)
 
 
 def only_moves_items(code: object) -> bool:
     """Whether it is that of a draw which never looks at the items that it is given."""
-    return any(code is own.__code__ for own in (random.Random.choice, random.Random.sample, random.Random.shuffle))
+    return any(
+        code is method.__code__ for method in (random.Random.choice, random.Random.sample, random.Random.shuffle)
+    )

@@ -1,4 +1,4 @@
-"""One traced call: what every tracer promises about the values in it, and how it loses the trail."""
+"""One traced call: what every tracer promises about the values in it, and how a trace is abandoned."""
 
 from __future__ import annotations
 
@@ -53,7 +53,7 @@ class Path(abc.ABC):
     """A call, and the set of inputs that would take the same way through the code.
 
     Each method keeps one promise: a traced value that it returns is right for every input of the set, and so is a plain
-    one, since the method first narrows the set to the inputs for which it is. Where it can do neither, it calls `lose`.
+    one, since the method first narrows the set to the inputs for which it is. Otherwise it calls `abandon`.
     Operands may be plain or traced, and results have the types that numpy would give.
     """
 
@@ -62,7 +62,7 @@ class Path(abc.ABC):
     def __init__(self, subject: Subject) -> None:
         self.subject = subject
         self.lost: Doubt | None = None
-        self.lent: list[np.ndarray] = []  # arrays that untraced code has seen, and may still hold
+        self.escaped: list[np.ndarray] = []  # arrays that untraced code has seen, and may still hold
         self.tables: list[weakref.ref[Traced]] = []  # the Series and DataFrames of the call
         self.traces_all_tables = False  # and not only those in which a cell varies
         self.was_hashed = False  # a traced number may have become a key in a cache
@@ -110,7 +110,7 @@ class Path(abc.ABC):
 
     @abc.abstractmethod
     def opaque(self, plain: Numeric, why: Doubt) -> Numeric:
-        """A value that varies in no known way. If it is compared or returned, the trail is lost for that reason."""
+        """A value that varies in no known way. If it is compared or returned, the trace is abandoned for that reason."""
 
     @abc.abstractmethod
     def element(self, array: Array, index: Numeric) -> Numeric:
@@ -144,16 +144,16 @@ class Path(abc.ABC):
         cause = why.replace("{}", self.subject.words)
         return Doubt(kind, cause if line else f"it {cause}", remedy, line)
 
-    def note_loss(self, why: str, remedy: str) -> None:
+    def record_abandoned(self, why: str, remedy: str) -> None:
         self.lost = self.lost or self.doubt(why, remedy)
 
-    def lose(self, why: str, remedy: str = "") -> NoReturn:
-        self.lose_for(self.lost or self.doubt(why, remedy))
+    def abandon(self, why: str, remedy: str = "") -> NoReturn:
+        self.abandon_for(self.lost or self.doubt(why, remedy))
 
-    def lose_unlisted(self, why: str) -> NoReturn:
-        self.lose(f"{why}, which cannot be traced", "use arithmetic, comparisons and numpy's basics there")
+    def abandon_unlisted(self, why: str) -> NoReturn:
+        self.abandon(f"{why}, which cannot be traced", "use arithmetic, comparisons and numpy's basics there")
 
-    def lose_for(self, reason: Doubt) -> NoReturn:
+    def abandon_for(self, reason: Doubt) -> NoReturn:
         if self.is_over:
             raise RuntimeError("a number was kept from an earlier call; keep nothing from call to call")
         self.lost = self.lost or reason

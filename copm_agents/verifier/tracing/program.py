@@ -1,7 +1,7 @@
 """A user's code, made ready to be traced.
 
 For the length of a traced call, those of its variables that lead to a library are bound to stand-ins, as
-`unittest.mock.patch` would do. Code that this misses only loses the trail.
+`unittest.mock.patch` would do. Code that this misses only ends the trace.
 """
 
 import contextlib
@@ -47,7 +47,7 @@ class Program:
         self.names = self.reach.names
         self._has_casts = "__class__" not in self.names  # which would tell the real `float` from its stand-in
         self._refusal = _refusal(self.reach)
-        self.catches = any(mentions(own.__code__).catches for own in self.reach.functions)
+        self.catches = any(mentions(reached.__code__).catches for reached in self.reach.functions)
         self._needs_watching = self.catches or _reaches_a_library(self.reach)
         found = [value for _, value in self.reach.objects.values()]
         self._caches = [value for value in found if isinstance(value, functools._lru_cache_wrapper)]
@@ -67,7 +67,7 @@ class Program:
         `watch` is for a call that is handed an object of a library, through which it could pass a traced number on.
         """
         if self._refusal:
-            path.lose_for(self._refusal)
+            path.abandon_for(self._refusal)
         try:
             answer = self._call_with_stand_ins(path, target, arguments, watch or self._needs_watching)
         except (Exception, SystemExit, Lost):

@@ -70,7 +70,7 @@ def stand_in(value: object, with_casts: bool) -> object:
         return Listed(value)
     if (callable(value) or isinstance(value, types.ModuleType)) and is_library(module_of(value)):
         return Listed(value)
-    return Listed(value) if outside.tells_the_date(value) else value
+    return Listed(value) if outside.reads_the_clock(value) else value
 
 
 class Listed(StandIn):
@@ -117,9 +117,9 @@ class Listed(StandIn):
         name = getattr(real, "__name__", "it")
         if outside.is_among(real, outside.CLOCKS):  # code often times itself, and only reports that
             return path.opaque(real(), _outside(path, name))
-        is_date_that_matters = outside.tells_the_date(real) and not text.goes_only_to_output(any_call=True)
-        if is_date_that_matters or outside.draws_afresh(real, arguments, options):
-            path.lose_for(_outside(path, name))
+        is_date_that_matters = outside.reads_the_clock(real) and not text.goes_only_to_output(any_call=True)
+        if is_date_that_matters or outside.uses_os_entropy(real, arguments, options):
+            path.abandon_for(_outside(path, name))
         result = apply(real, arguments, options)
         is_own_array = type(result) is np.ndarray and result.dtype == np.float64 and result.base is None
         if is_own_array and outside.is_among(real, FRESH) and "copy" not in options:
@@ -174,7 +174,7 @@ def _type(*arguments: Numeric) -> object:
         return type(*arguments)
     [value] = arguments
     if is_traced(value) and value.path.varies(value.shadow):
-        value.path.lose("asks for the exact type of {}", "use isinstance")
+        value.path.abandon("asks for the exact type of {}", "use isinstance")
     kind = getattr(type(value), "stands_for", value.__class__ if is_traced(value) else type(value))
     return CASTS[kind] if running.has_casts and kind in CASTS else kind
 
@@ -193,7 +193,9 @@ def _refusing(real: Callable[..., object]) -> Callable[..., object]:
         try:
             literal = ast.literal_eval(source)
         except (ValueError, SyntaxError, TypeError):
-            running.path.lose("runs code from a text, which could ask for a value's exact type", "write that code out")
+            running.path.abandon(
+                "runs code from a text, which could ask for a value's exact type", "write that code out"
+            )
         return literal if real is eval else None
 
     return call

@@ -85,7 +85,9 @@ class Branch(Path):
             return condition is TRUE
         self._require_known(condition)
         if len(self.conditions) > MOST_FORKS:
-            self.lose("compares {} over and over, as in a loop that may never end", "work the result out in one step")
+            self.abandon(
+                "compares {} over and over, as in a loop that may never end", "work the result out in one step"
+            )
         otherwise = ~condition if otherwise is None else otherwise
         turns = self.route.turns
         if condition not in turns:
@@ -124,7 +126,7 @@ class Branch(Path):
     def _require_known(self, formula: Term) -> None:
         for opaque, reason in self._why_opaque.items():
             if opaque in formula.unknowns:
-                self.lose_for(reason)
+                self.abandon_for(reason)
 
     # Values and their terms
 
@@ -145,7 +147,7 @@ class Branch(Path):
         if type(plain) is float or not np.ndim(plain):
             shadow = np.asarray(shadow).item()
             return shadow if type(shadow) is Term else term(plain)
-        return _each(lambda own, number: own if type(own) is Term else term(number), shadow, plain)
+        return _each(lambda shadow, number: shadow if type(shadow) is Term else term(number), shadow, plain)
 
     def wrap(self, plain: Numeric, shadow: Shadow) -> Numeric:
         """The traced value for these terms. Where a term is a constant, the plain value takes that on."""
@@ -157,24 +159,24 @@ class Branch(Path):
             return type(plain)(shadow.head) if shadow.op == "constant" else Traced(self, type(plain)(1), shadow)
         if plain.dtype not in TRACED_DTYPES:
             if self.varies(shadow):
-                self.lose(f"makes {plain.dtype} numbers of {{}}", "use floats")
+                self.abandon(f"makes {plain.dtype} numbers of {{}}", "use floats")
             return plain
         if type(shadow) is not np.ndarray or shadow.shape != plain.shape:
             shadow = np.broadcast_to(_boxed(shadow), plain.shape).copy()
         for index in np.ndindex(plain.shape):
-            own = shadow[index]
-            if type(own) is Term and own.op == "constant":
-                plain[index] = own.head
+            entry = shadow[index]
+            if type(entry) is Term and entry.op == "constant":
+                plain[index] = entry.head
                 shadow[index] = 0.0
-            elif type(own) is Term and plain[index] != 1:
+            elif type(entry) is Term and plain[index] != 1:
                 plain[index] = 1
         return Array(self, plain, shadow)
 
     def varies(self, shadow: Shadow) -> bool:
-        return any(type(own) is Term for own in (shadow.flat if type(shadow) is np.ndarray else [shadow]))
+        return any(type(entry) is Term for entry in (shadow.flat if type(shadow) is np.ndarray else [shadow]))
 
     def is_reported(self, value: Traced) -> bool:
-        return any(not own.unknowns.isdisjoint(self.execution.reported) for own in _boxed(self.terms(value)).flat)
+        return any(not entry.unknowns.isdisjoint(self.execution.reported) for entry in _boxed(self.terms(value)).flat)
 
     def resolve(self, value: Traced) -> None:
         if type(value) is Column:
@@ -231,7 +233,7 @@ class Branch(Path):
 
     def logic(self, op: Operator, a: Numeric, b: Numeric) -> Numeric:
         if not _are_masks(a, b):
-            self.lose("works on the bits of {}", "use comparisons")
+            self.abandon("works on the bits of {}", "use comparisons")
         return self._elementwise(op, op, a, b)
 
     def where(self, mask: Numeric, a: Numeric, b: Numeric) -> Numeric:
@@ -257,17 +259,17 @@ class Branch(Path):
                 f"takes the {name} of a number that depends on what is reported, which a proof cannot follow"
             )
             if errors_may_be_caught():
-                self.lose_for(why)
+                self.abandon_for(why)
             return self._elementwise(function, lambda *_: self._opaque_term(why), *arguments)
 
         def build(*given: Term) -> Term:
-            numbers = [as_number(own) for own in given]
+            numbers = [as_number(entry) for entry in given]
             try:
                 result = call_of(function, numbers)
             except (ArithmeticError, ValueError):
-                self.lose(f"takes the {name} of a number that may be infinite", "leave out the infinite entries")
+                self.abandon(f"takes the {name} of a number that may be infinite", "leave out the infinite entries")
             if result.op != "constant" and self.can(where_undefined(name, numbers)):
-                self.lose(f"takes a {name} that is undefined for some values of {{}}", "keep its argument in range")
+                self.abandon(f"takes a {name} that is undefined for some values of {{}}", "keep its argument in range")
             if result.op != "constant" and result.finite:
                 self._assume(sure_sign(name, result, numbers))
             return result
@@ -292,16 +294,16 @@ class Branch(Path):
         keys = sorted(table)
         indices = _boxed(self.terms(index)).ravel().tolist()
         entries = [self.terms(operand(self, table[key])) for key in keys]
-        if missing is IndexError and any(self.can(own < 0) for own in indices):
-            self.lose("looks something up by a number that may be negative", "keep it from 0 upward")
-        if any(self.some(~is_among(own, keys)) for own in indices):
+        if missing is IndexError and any(self.can(index < 0) for index in indices):
+            self.abandon("looks something up by a number that may be negative", "keep it from 0 upward")
+        if any(self.some(~is_among(index, keys)) for index in indices):
             raise missing("the table has no such entry")
 
-        def entry(own: Term, low: int = 0, high: int = len(keys)) -> Term:
+        def entry(position: Term, low: int = 0, high: int = len(keys)) -> Term:
             middle = (low + high) // 2
             if middle == low:
                 return entries[low]
-            return make("ite", own < keys[middle], entry(own, low, middle), entry(own, middle, high))
+            return make("ite", position < keys[middle], entry(position, low, middle), entry(position, middle, high))
 
         kinds = {type(layers(self, value)[0]) for value in table.values()}
         kind = kinds.pop() if len(kinds) == 1 else float
@@ -323,9 +325,18 @@ class Branch(Path):
         if type(keys[0]) is Column:
             return self._least_of_any_length(Candidate(allowed_terms, key_terms, EACH))
         allowed_terms = np.broadcast_to(_boxed(allowed_terms), len(keys[0]))
-        rows = [Candidate(own, [key[row] for key in key_terms], term(row)) for row, own in enumerate(allowed_terms)]
-        for index, own in enumerate(rows):
-            if self.decide(make("and", own.allowed, *(self._beats(own, other) for other in rows if other is not own))):
+        rows = [
+            Candidate(allowed_term, [key[row] for key in key_terms], term(row))
+            for row, allowed_term in enumerate(allowed_terms)
+        ]
+        for index, condition in enumerate(rows):
+            if self.decide(
+                make(
+                    "and",
+                    condition.allowed,
+                    *(self._beats(condition, other) for other in rows if other is not condition),
+                )
+            ):
                 return np.int64(index)
         return None
 
@@ -341,9 +352,9 @@ class Branch(Path):
         self._assume(self._beats(winner, each))
         return self.symbol(index, np.int64)
 
-    def _beats(self, own: Candidate, other: Candidate) -> Term:
-        ahead = own.place <= other.place
-        for a, b in zip(reversed(own.keys), reversed(other.keys), strict=True):
+    def _beats(self, first: Candidate, other: Candidate) -> Term:
+        ahead = first.place <= other.place
+        for a, b in zip(reversed(first.keys), reversed(other.keys), strict=True):
             ahead = self._relation(operator.lt, a, b) | (a.equals(b) & ahead)
         return ~other.allowed | ahead
 
@@ -357,11 +368,13 @@ class Branch(Path):
 
     def whole(self, value: Traced) -> int:
         """A path for each value."""
-        own = self.term_of(value)
-        if not isinstance(value, int | np.integer) or self.can((own < -1) | (own > MOST_INDEX)):
-            self.lose("uses {} as an index or a key, where it may be any number", "look it up in a tuple or an array")
+        held = self.term_of(value)
+        if not isinstance(value, int | np.integer) or self.can((held < -1) | (held > MOST_INDEX)):
+            self.abandon(
+                "uses {} as an index or a key, where it may be any number", "look it up in a tuple or an array"
+            )
         for number in range(-1, MOST_INDEX):
-            if self.decide(own.equals(number), own >= number + 1):
+            if self.decide(held.equals(number), held >= number + 1):
                 return number
         return MOST_INDEX
 

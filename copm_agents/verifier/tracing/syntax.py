@@ -14,7 +14,7 @@ FUNCTIONS = (ast.FunctionDef, ast.Lambda)
 FRESH = (ast.Constant, ast.JoinedStr, ast.List, ast.BinOp)  # values that no other variable can hold too
 
 
-class Source:
+class ParsedSource:
     def __init__(self, text: str) -> None:
         self.nodes = list(ast.walk(ast.parse(text)))
         self.parents = {child: node for node in self.nodes for child in ast.iter_child_nodes(node)}
@@ -24,7 +24,8 @@ class Source:
             node
             for node in self.nodes
             if isinstance(node, FUNCTIONS) and getattr(node, "name", "<lambda>") == code.co_name
-            if code.co_firstlineno in (node.lineno, *(own.lineno for own in getattr(node, "decorator_list", ())))
+            if code.co_firstlineno
+            in (node.lineno, *(decorator.lineno for decorator in getattr(node, "decorator_list", ())))
         ]
         return found[0] if len(found) == 1 else None
 
@@ -59,26 +60,26 @@ def _gives_a_fresh_value(statement: ast.AST) -> bool:
     return isinstance(statement, ast.AugAssign)
 
 
-def source_of(code: types.CodeType, scope: Mapping[str, object]) -> Source | None:
+def source_of(code: types.CodeType, scope: Mapping[str, object]) -> ParsedSource | None:
     """The code's source, or None if there is none to be had, as for code that was typed at Python's own prompt."""
     return _parsed(str(scope.get(SOURCE) or "".join(linecache.getlines(code.co_filename))))
 
 
 @functools.lru_cache(maxsize=64)
-def _parsed(text: str) -> Source | None:
+def _parsed(text: str) -> ParsedSource | None:
     try:
-        return Source(text) if text else None
+        return ParsedSource(text) if text else None
     except SyntaxError:
         return None
 
 
-def running_nodes(source: Source, frame: types.FrameType) -> list[ast.expr]:
+def running_nodes(source: ParsedSource, frame: types.FrameType) -> list[ast.expr]:
     """The call, `%` or f-string that the frame is carrying out. There are none if it is at anything else."""
     return _nodes_at(source, frame.f_code, frame.f_lasti, frame.f_lineno)
 
 
 @functools.lru_cache(maxsize=1024)
-def _nodes_at(source: Source, code: types.CodeType, offset: int, line: int) -> list[ast.expr]:
+def _nodes_at(source: ParsedSource, code: types.CodeType, offset: int, line: int) -> list[ast.expr]:
     while dis.opname[code.co_code[offset]] == "CACHE":
         offset -= 2
     first_line, last_line, first_column, last_column = next(itertools.islice(code.co_positions(), offset // 2, None))

@@ -52,8 +52,8 @@ class Term:
         self.op = op
         self.head = head
         self.parts = parts
-        own = [self] if op in ("input", "call") else []
-        self.unknowns: frozenset[Term] = frozenset(own).union(*(part.unknowns for part in parts))
+        itself = [self] if op in ("input", "call") else []
+        self.unknowns: frozenset[Term] = frozenset(itself).union(*(part.unknowns for part in parts))
         self.finite: bool = math.isfinite(self.constant) if op == "constant" else all(part.finite for part in parts)
 
     @property
@@ -152,13 +152,13 @@ def new_witness(number: int, owner: str) -> Term:
     return unknown(f"index {number} of {owner}")
 
 
-def is_witness(own: Term) -> bool:
-    return own.op == "input" and str(own.head).startswith("index ")
+def is_witness(node: Term) -> bool:
+    return node.op == "input" and str(node.head).startswith("index ")
 
 
-def as_number(own: Term) -> Term:
+def as_number(node: Term) -> Term:
     """A condition as 1 or 0."""
-    return make("ite", own, 1, 0) if own.is_condition else own
+    return make("ite", node, 1, 0) if node.is_condition else node
 
 
 def make(op: str, *given: Operand, head: Head = None) -> Term:

@@ -21,7 +21,7 @@ from collections.abc import Callable, Mapping
 from copm_agents.plugins.reach import builtins_of, is_for_output
 from copm_agents.runtime.user_code import is_readable
 from copm_agents.verifier.tracing.path import CALL_BEGINS, errors_may_be_caught, real_of
-from copm_agents.verifier.tracing.syntax import Source, running_nodes, source_of
+from copm_agents.verifier.tracing.syntax import ParsedSource, running_nodes, source_of
 
 LEVELS = ("debug", "info", "warning", "warn", "error", "exception", "critical", "log")
 OUTPUTS = (warnings.warn, *(getattr(logging, level) for level in LEVELS if hasattr(logging, level)))
@@ -78,7 +78,7 @@ class _Flow:
     """The flow of a text inside one function. `after_return` says whether it is harmless once that returns it."""
 
     def __init__(
-        self, source: Source, names: Mapping[str, object], after_return: Callable[[], bool], depth: int
+        self, source: ParsedSource, names: Mapping[str, object], after_return: Callable[[], bool], depth: int
     ) -> None:
         self.source = source
         self.names = names
@@ -156,8 +156,8 @@ class _Flow:
         if not source or not body or not given or not self.depth:
             return False
         closure = inspect.getclosurevars(function).nonlocals
-        own = dict.fromkeys(function.__code__.co_varnames, UNKNOWN) | dict(zip(given, bound, strict=False))
-        names = ChainMap(own, dict(closure), function.__globals__, builtins_of(function))
+        local = dict.fromkeys(function.__code__.co_varnames, UNKNOWN) | dict(zip(given, bound, strict=False))
+        names = ChainMap(local, dict(closure), function.__globals__, builtins_of(function))
         inner = _Flow(source, names, lambda: self.is_harmless(call), self.depth - 1)
         return all(inner.is_harmless_variable(name, body) for name, nodes in given.items() if argument in nodes)
 

@@ -66,24 +66,24 @@ def _reflected(op: Operator, method: str) -> Callable[[Traced, object], Numeric]
     return trace
 
 
-def _with_other_kinds(trace: Operator, op: Operator, own: Traced, other: object, reflected: bool) -> Numeric:
-    if special := OTHER_KINDS.get(type(own)) or OTHER_KINDS.get(type(other)):
+def _with_other_kinds(trace: Operator, op: Operator, traced: Traced, other: object, reflected: bool) -> Numeric:
+    if special := OTHER_KINDS.get(type(traced)) or OTHER_KINDS.get(type(other)):
         try:
-            return special(op, (other, own) if reflected else (own, other), {})
+            return special(op, (other, traced) if reflected else (traced, other), {})
         except Unlisted:
-            own.path.lose_unlisted("combines {} with a Series or a DataFrame in a way")
-    is_list_beside_a_float = isinstance(other, list | tuple) and not isinstance(own, np.ndarray | np.generic)
+            traced.path.abandon_unlisted("combines {} with a Series or a DataFrame in a way")
+    is_list_beside_a_float = isinstance(other, list | tuple) and not isinstance(traced, np.ndarray | np.generic)
     if is_list_beside_a_float or other is None or isinstance(other, str):
         return NotImplemented
-    number = operand(own.path, other)
-    return trace(op, number, own) if reflected else trace(op, own, number)
+    number = operand(traced.path, other)
+    return trace(op, number, traced) if reflected else trace(op, traced, number)
 
 
 def _in_place(op: Operator) -> Callable[[Array, object], Array]:
     def trace(self: Array, other: object) -> Array:
         result = op(self, other)
         if not np.can_cast(result.dtype, self.plain.dtype):
-            self.path.lose("changes an array of whole numbers in place", "make that one of floats")
+            self.path.abandon("changes an array of whole numbers in place", "make that one of floats")
         self[...] = result
         return self
 
@@ -117,11 +117,11 @@ class Traced:
         return getattr(self.settled(f"its method {name}"), name)
 
     def settled(self, use: str) -> Numeric:
-        """The plain value, for a use that is not traced. The trail is lost if it varies."""
+        """The plain value, for a use that is not traced. The trace is abandoned if it varies."""
         self.path.resolve(self)
         if self.path.varies(self.shadow):
-            self.path.lose_unlisted(f"passes {{}} to {use}")
-        self.path.lent.append(self.plain)
+            self.path.abandon_unlisted(f"passes {{}} to {use}")
+        self.path.escaped.append(self.plain)
         return self.plain
 
     __add__, __radd__ = _forward(operator.add, "combine"), _reflected(operator.add, "combine")
@@ -169,7 +169,7 @@ class Traced:
         return int(self._for_output("rounds {}", "compare it with thresholds instead"))
 
     def _refuse_rounding(self, *arguments: object) -> NoReturn:
-        self.path.lose("rounds {}", "compare it with thresholds instead")
+        self.path.abandon("rounds {}", "compare it with thresholds instead")
 
     __trunc__ = __floor__ = __ceil__ = __divmod__ = __rdivmod__ = _refuse_rounding
 
@@ -183,12 +183,12 @@ class Traced:
         return format(self._for_output(*AS_TEXT), spec)
 
     def __reduce_ex__(self, protocol: object) -> NoReturn:
-        self.path.lose("pickles {}", "leave that out")
+        self.path.abandon("pickles {}", "leave that out")
 
     def _for_output(self, why_not: str, remedy: str) -> Numeric:
         """The plain value, if what is made of it can only be printed or logged."""
         if not self.path.is_over and not goes_only_to_output():
-            self.path.lose(why_not, remedy)
+            self.path.abandon(why_not, remedy)
         return self.plain
 
     def __copy__(self) -> Self:
@@ -253,9 +253,11 @@ class Array(Traced):
         new_plain, new_shadow = layers(self.path, new)
         if self.path.varies(new_shadow):
             if not np.can_cast(np.result_type(new_plain), plain.dtype):
-                self.path.lose("stores {} in an array of whole numbers, which cuts it off", "make that one of floats")
-            if any(np.may_share_memory(plain, other) for other in self.path.lent):
-                self.path.lose("stores {} in an array that untraced code has seen", "store it in a copy")
+                self.path.abandon(
+                    "stores {} in an array of whole numbers, which cuts it off", "make that one of floats"
+                )
+            if any(np.may_share_memory(plain, other) for other in self.path.escaped):
+                self.path.abandon("stores {} in an array that untraced code has seen", "store it in a copy")
         plain[index] = new_plain
         shadow[index] = new_shadow
 
@@ -348,7 +350,7 @@ def apply(function: Operator, arguments: Sequence[object], options: Mapping[str,
         return function(*arguments, **options)
     operation = OPERATIONS.get(function)
     if operation and takes(operation, len(arguments), tuple(options)):
-        special = next((OTHER_KINDS[type(own)] for own in arguments if type(own) in OTHER_KINDS), None)
+        special = next((OTHER_KINDS[type(argument)] for argument in arguments if type(argument) in OTHER_KINDS), None)
         with contextlib.suppress(Unlisted):
             return special(function, arguments, options) if special else operation(traced.path, *arguments, **options)
     home = "numba" if is_compiled(function) else getattr(function, "__module__", None) or "numpy"
@@ -391,8 +393,8 @@ def layers(path: Path, value: Numeric) -> tuple[Numeric, Shadow]:
             plains[index], shadows[index] = layers(path, part)
     plain = np.array(plains)
     shadow: np.ndarray = np.full(plain.shape, 0.0, path.shadow_type)
-    for index, own in shadows.items():
-        shadow[index] = own
+    for index, entry in shadows.items():
+        shadow[index] = entry
     return plain, shadow
 
 
@@ -412,4 +414,4 @@ def operand(path: Path, value: Numeric) -> Numeric:
     name = (
         f"{value.dtype} numbers" if library == "numpy" and hasattr(value, "dtype") else f"{library}'s {kind.__name__}"
     )
-    path.lose_unlisted(f"combines {{}} with {name}")
+    path.abandon_unlisted(f"combines {{}} with {name}")

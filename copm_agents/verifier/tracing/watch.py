@@ -31,7 +31,7 @@ class Watch:
         if is_library(module):
             is_harmless = module.startswith("numpy") or only_moves_items(frame.f_code)
             if not is_harmless and find_traced(dict(frame.f_locals)) is not None and not _defers(frame):
-                self.path.lose_unlisted(f"passes {{}} to {module.partition('.')[0]}")
+                self.path.abandon_unlisted(f"passes {{}} to {module.partition('.')[0]}")
         elif frame.f_code.co_exceptiontable and is_readable(frame.f_code.co_filename):
             frame.f_trace_lines = False
             return self._in_a_frame_with_a_handler
@@ -41,7 +41,9 @@ class Watch:
         if event == "exception" and isinstance(argument, tuple):
             kind, _, trace = argument
             if not issubclass(kind, ORDINARY) and mentions(frame.f_code).catches and _is_from_elsewhere(trace):
-                self.path.note_loss(f"catches a {kind.__name__} that tracing may have caused", "do not catch that")
+                self.path.record_abandoned(
+                    f"catches a {kind.__name__} that tracing may have caused", "do not catch that"
+                )
         return self._in_a_frame_with_a_handler
 
 

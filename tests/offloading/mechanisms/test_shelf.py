@@ -12,7 +12,7 @@ from numpy.testing import assert_allclose
 import copm_agents as copm
 from copm_agents.offloading.lies.best import best_lies
 from copm_agents.offloading.lies.sweep import sweep_deadline
-from copm_agents.offloading.mechanisms.shelf import SHELF
+from copm_agents.offloading.mechanisms.builtin import DEFINITIONS
 from tests.offloading.mechanisms import wider_menu
 from tests.worlds import CASES, ROOT, prospects, random_world, seeds
 
@@ -56,7 +56,7 @@ def test_the_terms_add_up_and_a_kept_menu_stays_as_it_was(seed):
         ("round-robin", "ABABA", [0] * 5),
     ],
 )
-def test_the_shelf_by_hand(mechanism, servers, payments):
+def test_the_built_ins_by_hand(mechanism, servers, payments):
     users = copm.run("worked", mechanism).users
     assert "".join(users.server.fillna("-")) == servers
     assert users.payment.tolist() == pytest.approx(payments)
@@ -74,10 +74,10 @@ def test_nearest_stays_at_the_nearest_cloudlet():
     assert roomy.ap.tolist() == sites.index[gaps.argmin(axis=1)].tolist()
 
 
-@pytest.mark.parametrize("name", SHELF)
+@pytest.mark.parametrize("name", DEFINITIONS)
 @pytest.mark.slow
 def test_a_built_in_mechanism_is_plain_public_code(name, cli):
-    definition = SHELF[name].definition
+    definition = DEFINITIONS[name].definition
     assert not re.search(r"\.table|\._(?!replace)|formulas", inspect.getsource(inspect.getmodule(definition)))
     scenario = copm.load(CASES / "shelf", {"users.count": 12 if name == "slot-vcg" else 30})
     lie = "scale:20" if name == "slot-vcg" else "no-deadline"  # beside which rounding blurs its breakpoints

@@ -76,7 +76,7 @@ def test_each_input_takes_one_path_and_gets_numpys_result(line):
 
 
 @pytest.mark.parametrize("line", NEEDS_A_LENGTH.strip().splitlines())
-def test_what_turns_on_the_length_loses_the_trail(line):
+def test_what_turns_on_the_length_abandons_the_trace(line):
     function = function_of(line)
     paths = Execution(Solver(), [], Subject("x", follows_casts=True), []).paths()
     path = next(paths)

@@ -1,4 +1,4 @@
-"""Every listed operation agrees with plain numbers, in value and in type. Any other agrees, or loses the trail."""
+"""Every listed operation agrees with plain numbers, in value and in type. Any other agrees, or ends the trace."""
 
 import itertools
 import math
@@ -52,7 +52,7 @@ def assert_same(traced, plain):
 
 
 def known(piece, value):
-    """Its plain value. As for a returned one, the trail is lost if it is opaque."""
+    """Its plain value. As for a returned one, the trace is abandoned if it is opaque."""
     plain, _ = piece.parts(value)
     piece.classify(np.isfinite, value)
     return plain
@@ -127,7 +127,7 @@ def test_other_listed_operations_are_unknown_functions_and_not_linear(line):
 
 
 @pytest.mark.parametrize("line", UNLISTED.strip().splitlines())
-def test_what_is_not_listed_loses_the_trail(line):
+def test_what_is_not_listed_abandons_the_trace(line):
     function = function_of(line)
     function(1.5)
     for all_tables in (False, True):

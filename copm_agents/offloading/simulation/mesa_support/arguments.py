@@ -10,12 +10,12 @@ import numpy as np
 
 from copm_agents.errors import CopmError, excerpt
 from copm_agents.offloading.scenario.loading import Scenario, load_scenario
-from copm_agents.offloading.simulation.mesa_support.batches import Batch
+from copm_agents.offloading.simulation.mesa_support.batches import MesaBatch
 from copm_agents.offloading.simulation.mesa_support.events import HAS_EVENTS
 
 
 def scenario_for(
-    scenario: Scenario | str | os.PathLike[str], settings: object, rng: object, seed: object, batch: Batch | None
+    scenario: Scenario | str | os.PathLike[str], settings: object, rng: object, seed: object, batch: MesaBatch | None
 ) -> Scenario:
     if not isinstance(settings, Mapping | None):
         remedy = 'batch_run goes through each parameter, so it wants a list of dicts: "settings": [{...}]'

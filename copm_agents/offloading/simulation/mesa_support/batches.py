@@ -11,7 +11,7 @@ from copm_agents.offloading.simulation.mesa_support.events import HAS_EVENTS
 DEFAULT_MAX_STEPS = 1000
 
 
-class Batch(NamedTuple):
+class MesaBatch(NamedTuple):
     """One run of `batch_run`.
 
     `last_step` is where it will stop the model. With `lost_seed`, it has overwritten the seeds among its parameters.
@@ -36,7 +36,7 @@ class Batch(NamedTuple):
             model.steps += 1  # its last row is that of the step before the last
 
 
-def current_batch() -> Batch | None:
+def current_batch() -> MesaBatch | None:
     """The run of `batch_run` that is under way, if any."""
     calls: dict[str, dict[str, Any]] = {}
     frame = inspect.currentframe()
@@ -49,4 +49,4 @@ def current_batch() -> Batch | None:
         return None
     lost_seed = HAS_EVENTS and "seed" in calls.get("batch_run", {}).get("parameters", ())
     last_step = run["max_steps"] if HAS_EVENTS else run["max_steps"] + 1
-    return Batch(run["iteration"], run["max_steps"], last_step, lost_seed)
+    return MesaBatch(run["iteration"], run["max_steps"], last_step, lost_seed)

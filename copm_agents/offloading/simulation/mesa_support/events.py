@@ -7,7 +7,7 @@ import mesa
 HAS_EVENTS = hasattr(mesa.Model, "schedule_event")
 
 
-def take_over(model: mesa.Model) -> None:
+def adopt_scheduler(model: mesa.Model) -> None:
     """Drop Mesa's step in each unit of time, and its scenario, which SolaraViz's Reset would pass in place of ours."""
     model._scenario = None
     if HAS_EVENTS:

@@ -18,7 +18,7 @@ Instance = TypeVar("Instance")
 Model = TypeVar("Model", bound=mesa.Model)
 
 
-class State(NamedTuple):
+class MesaState(NamedTuple):
     """What a copy or a pickle holds. `next_id` is the next agent's, where Mesa keeps that outside the model."""
 
     attributes: dict[str, object]
@@ -35,7 +35,7 @@ def release(model: mesa.Model) -> None:
     _agent_counters().pop(model, None)
 
 
-def state_of(model: mesa.Model) -> State:
+def state_of(model: mesa.Model) -> MesaState:
     next_id = None
     if counter := _agent_counters().get(model):
         next_id = next(counter)
@@ -43,10 +43,10 @@ def state_of(model: mesa.Model) -> State:
     attributes = dict(vars(model))
     if placement := attributes.pop("placement", None):  # Mesa's space is built again when it is asked for
         attributes = {name: value for name, value in attributes.items() if value is not placement.space}
-    return State(attributes, next_id)
+    return MesaState(attributes, next_id)
 
 
-def restore(model: mesa.Model, state: State) -> None:
+def restore(model: mesa.Model, state: MesaState) -> None:
     vars(model).update(state.attributes)
     if state.next_id:
         _agent_counters()[model] = itertools.count(state.next_id)

@@ -9,7 +9,7 @@ from copm_agents.arrays import Floats, Mask
 from copm_agents.errors import CopmError
 from copm_agents.measures import correlation, mean
 from copm_agents.offloading.lies.prospect import KIND_SUFFIXES, KINDS
-from copm_agents.offloading.scenario.users import TYPED
+from copm_agents.offloading.scenario.users import REPORTED
 from copm_agents.offloading.scenario.world import World
 from copm_agents.verifier.view import LEAST_GAIN
 
@@ -38,7 +38,7 @@ def lying(users: pd.DataFrame) -> Mask:
 
 def misreporting(users: pd.DataFrame, world: World) -> Mask:
     """The tasks whose report was false."""
-    is_false = [users[TYPED + name].to_numpy() != users[name].to_numpy() for name in world.private_fields]
+    is_false = [users[REPORTED + name].to_numpy() != users[name].to_numpy() for name in world.private_fields]
     return np.logical_or.reduce(is_false) | np.asarray(users.get("reported_parts", 1) > 1)
 
 

@@ -24,13 +24,13 @@ class Tally:
         self._count("utility", result.utility)
         self._count("welfare", result.valuation)
         self._count("share_misreporting", active.is_false)
-        is_a_liar = active.is_false if active.task.typed else strategy != HONEST
+        is_a_liar = active.is_false if active.task.from_table else strategy != HONEST
         if is_a_liar and not math.isnan(active.gain):
             self._count("gain", active.gain)
         if self.recent is not None:
             self.recent.append(active)
 
-    def add_late_gain(self, active: ActiveTask) -> None:
+    def add_deferred_gain(self, active: ActiveTask) -> None:
         self._count("gain", active.gain)
         if self.recent is not None and active not in self.recent:
             self.recent.append(active)

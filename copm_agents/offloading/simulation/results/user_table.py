@@ -13,7 +13,7 @@ from copm_agents.offloading.market import formulas
 from copm_agents.offloading.market.valuations import BASIC_FIELDS, Report
 from copm_agents.offloading.scenario import geography
 from copm_agents.offloading.scenario.courses import MOVEMENT
-from copm_agents.offloading.scenario.users import TASK_COLUMNS, TYPED, typed_columns
+from copm_agents.offloading.scenario.users import REPORTED, TASK_COLUMNS, reported_columns
 from copm_agents.offloading.scenario.world import World
 from copm_agents.offloading.simulation.results.history import History
 from copm_agents.offloading.simulation.results.ledger import Ledger
@@ -79,7 +79,7 @@ def user_table(model: "Model", log: dict[str, Floats]) -> pd.DataFrame:
     columns |= {name: np.nan_to_num(log[name]) for name in ("cost", "paid_out") if name in log}
     for name in world.attributes:
         columns[name] = world.users[name]
-        columns |= {TYPED + name: log[TYPED + name]} if name in world.private_fields else {}
+        columns |= {REPORTED + name: log[REPORTED + name]} if name in world.private_fields else {}
     columns["owner"] = world.users["owner"].fillna(world.users["id"]) if "owner" in world.users else world.users["id"]
     columns |= world.inputs_of_tasks()
     parts = np.array([strategy.parts for strategy in model.population.strategies])[model.population.follows]
@@ -114,7 +114,7 @@ def by_user(ledger: Ledger, history: History, world: World) -> dict[str, Floats]
         log |= part.by_user(users)
     rows, lies = ledger.lied.columns()
     for name, said in lies.items():
-        column = "gain" if name == "gain" else TYPED + name
+        column = "gain" if name == "gain" else REPORTED + name
         log[column] = np.zeros(users) if name == "gain" else world.users[name].to_numpy(copy=True)
         log[column][rows] = said
     del log["gigacycles"]
@@ -150,16 +150,18 @@ def _merge_parts(log: dict[str, Floats], ledger: Ledger, history: History, users
 
 
 def _strategies(model: "Model", log: dict[str, Floats]) -> ExtensionArray:
-    """The name of each user's strategy. A typed report that is the truth counts as `truthful`, which is the first."""
+    """The name of each user's strategy. A report in the table that is the truth counts as `truthful`, which is the first."""
     world = model.world
     follows = model.population.follows
     names = [*(strategy.name for strategy in model.population.strategies), "pinned", "typed"]
-    filled = [~np.isnan(world.users[name].to_numpy()) for name in typed_columns(world.users)]
-    typed = np.logical_or.reduce(filled)
-    honest = np.logical_and.reduce([log[TYPED + name] == world.users[name].to_numpy() for name in world.private_fields])
+    filled = [~np.isnan(world.users[name].to_numpy()) for name in reported_columns(world.users)]
+    from_table = np.logical_or.reduce(filled)
+    honest = np.logical_and.reduce(
+        [log[REPORTED + name] == world.users[name].to_numpy() for name in world.private_fields]
+    )
     if "reported_parts" in world.users:
         honest &= ~(world.users["reported_parts"].to_numpy() > 1)
-    cases = [world.pinned, typed & honest, typed]
+    cases = [world.pinned, from_table & honest, from_table]
     truthful = 0
     as_pinned = len(names) - 2
     as_typed = len(names) - 1

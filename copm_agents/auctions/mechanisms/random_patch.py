@@ -1,4 +1,4 @@
-"""Holding the chance of some code still, so that the same bids bring the same answer.
+"""Patch the random number generators, so that calls are repeatable.
 
 For the length of a call, the functions that draw or that seed are replaced, as `unittest.mock.patch` would do. A draw
 that gets past the replacements changes a real generator, and is noticed by that.
@@ -15,8 +15,8 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.random import bit_generator
 
-from copm_agents.auctions.mechanisms.draws import Branch, NeedsSeeds, branches
-from copm_agents.auctions.mechanisms.generators import NUMPYS, PYTHONS, Generator, Generators, State, state_of
+from copm_agents.auctions.mechanisms.draws import DrawSequence, NeedsSeeds, branches
+from copm_agents.auctions.mechanisms.generators import NUMPYS, PYTHONS, Generator, Generators, GeneratorState, state_of
 from copm_agents.plugins.reach import REBINDING, Reach, attributes
 from copm_agents.runtime.ctrl_c import is_main_thread
 from copm_agents.verifier.tracing.stand_ins import class_stand_in, running
@@ -31,7 +31,7 @@ DEFAULT_RNG = np.random.default_rng
 RANDOM_STATE = np.random.RandomState
 
 
-class Dice:
+class RandomPatch:
     """The generators of some code. `drew` says that a call so far has turned on one."""
 
     def __init__(self, reach: Reach) -> None:
@@ -40,9 +40,11 @@ class Dice:
         self._thread = 0
         self._seed = 0
         self._fresh_seeds = 0
-        self._branch: Branch | None = None
-        self._unseeded: dict[Generator, State] = {}  # the generators whose draws are branches, as the call found them
-        self._first_states: dict[Generator, State] = {}  # the same, with those that the call has seeded since
+        self._branch: DrawSequence | None = None
+        self._unseeded: dict[
+            Generator, GeneratorState
+        ] = {}  # the generators whose draws are branches, as the call found them
+        self._first_states: dict[Generator, GeneratorState] = {}  # the same, with those that the call has seeded since
         self._was_seeded = False
         self._instead = self._replacements()
         self._places = self._places_of(reach)
@@ -61,7 +63,7 @@ class Dice:
                 self.drew = self.drew or self._is_used()
         return results
 
-    def _undisturbed(self, seed: int, start: list[State], call: Callable[[], Result]) -> Result:
+    def _undisturbed(self, seed: int, start: list[GeneratorState], call: Callable[[], Result]) -> Result:
         """Repeat the call until two in a row use up the same numbers. Dask's own threads draw from `random` too."""
         for _ in range(MOST_REPEATS):
             before = self._generators.states(), self._fresh_seeds
@@ -88,7 +90,7 @@ class Dice:
         self.drew = self.drew or len(results) > 1
         return results
 
-    def _begin(self, seed: int, start: list[State]) -> None:
+    def _begin(self, seed: int, start: list[GeneratorState]) -> None:
         self._generators.set_states(start)
         self._unseeded = dict(zip(self._generators.all, start, strict=True))
         self._first_states = dict(self._unseeded)
@@ -132,8 +134,8 @@ class Dice:
             DEFAULT_RNG: self._default_rng,
             RANDOM_STATE: class_stand_in(RANDOM_STATE, self._random_state),
         }
-        for name, own in FINITE_IN_NUMPY.items():
-            instead[getattr(np.random, name)] = functools.partial(self._finite, NUMPYS, getattr(NUMPYS, name), own)
+        for name, method in FINITE_IN_NUMPY.items():
+            instead[getattr(np.random, name)] = functools.partial(self._finite, NUMPYS, getattr(NUMPYS, name), method)
         return instead
 
     def _places_of(self, reach: Reach) -> list[tuple[object, str, object]]:
@@ -164,7 +166,7 @@ class Dice:
 
     # The replacements
 
-    def _branch_for(self, generator: Generator) -> Branch | None:
+    def _branch_for(self, generator: Generator) -> DrawSequence | None:
         """The branch that decides this generator's draws, unless the call has given it a seed."""
         return self._branch if threading.get_ident() == self._thread and generator in self._unseeded else None
 
@@ -250,37 +252,39 @@ class Dice:
         return _finite_twin(np.random.Generator(bits), self)
 
 
-def _finite_method(kind: type, name: str, own: str) -> Function:
-    """A method of numpy's, which the method `own` of a `Branch` stands for."""
+def _finite_method(kind: type, name: str, implementation: str) -> Function:
+    """A method of numpy's, which the method `own` of a `DrawSequence` stands for."""
 
     def draw(self: Any, /, *arguments: Any, **options: Any) -> Any:
         if name == "integers" and len(arguments) < 4:
             options.setdefault("dtype", np.int64)
         real = functools.partial(getattr(kind, name), self.real)
-        return self.dice._finite(getattr(self.real, "bit_generator", self.real), real, own, *arguments, **options)
+        return self.dice._finite(
+            getattr(self.real, "bit_generator", self.real), real, implementation, *arguments, **options
+        )
 
     return draw
 
 
 def _finite_kind(kind: type, finite: Mapping[str, str]) -> type:
-    """A kind of generator that hands its finite draws to the dice, and all else to the `real` one."""
+    """A kind of generator that hands its finite draws to the patch, and all else to the `real` one."""
 
     def forwarded(name: str) -> Function:
         return lambda self, *arguments, **options: getattr(self.real, name)(*arguments, **options)
 
     methods = [name for name, member in vars(kind).items() if callable(member) and not name.startswith("_")]
     members = {name: forwarded(name) for name in methods}
-    members |= {name: _finite_method(kind, name, own) for name, own in finite.items()}
+    members |= {name: _finite_method(kind, name, method) for name, method in finite.items()}
     return type(kind.__name__, (kind,), members)
 
 
 FINITE = {
-    np.random.Generator: _finite_kind(np.random.Generator, {own: own for own in FINITE_IN_NUMPY.values()}),
+    np.random.Generator: _finite_kind(np.random.Generator, {method: method for method in FINITE_IN_NUMPY.values()}),
     RANDOM_STATE: _finite_kind(RANDOM_STATE, FINITE_IN_NUMPY),
 }
 
 
-def _finite_twin(generator: Any, dice: Dice) -> Any:
+def _finite_twin(generator: Any, dice: RandomPatch) -> Any:
     twin = FINITE[type(generator)](generator._bit_generator)
     twin.real = generator
     twin.dice = dice

@@ -9,8 +9,8 @@ import math
 from copm_agents.offloading.market.decisions import CHOICE_IS_LATE, NONE_IN_TIME, Cloud, Lottery, Offer
 from copm_agents.offloading.market.menu import Menu
 from copm_agents.offloading.market.valuations import Report
+from copm_agents.offloading.mechanisms.builtin import built_in
 from copm_agents.offloading.mechanisms.mechanism import changes_at
-from copm_agents.offloading.mechanisms.shelf import shelved
 
 
 def frontier(menu: Menu, psi_per_h: float) -> list[int]:
@@ -42,7 +42,7 @@ def nowhere(menu: Menu, report: Report) -> list[float]:
     return []
 
 
-@shelved("copm", "pay for the delay you cause; you may not walk away", jointly_exact=True)
+@built_in("copm", "pay for the delay you cause; you may not walk away", jointly_exact=True)
 @changes_at(frontier_latencies, crossing_psis)
 def copm(menu: Menu, report: Report) -> Offer | Cloud:
     """Of the pairs within your reported deadline, you get the least price + value of your time, and pay that price.
@@ -53,7 +53,7 @@ def copm(menu: Menu, report: Report) -> Offer | Cloud:
     return NONE_IN_TIME if pair is None else Offer(pair, menu.price.item(pair))
 
 
-@shelved("dapa", "as copm, but the pair is chosen before the deadline is checked", jointly_exact=True)
+@built_in("dapa", "as copm, but the pair is chosen before the deadline is checked", jointly_exact=True)
 @changes_at(lambda menu, report: [menu.latency_s.item(menu.cheapest(report.psi_per_h) or 0)], crossing_psis)
 def dapa(menu: Menu, report: Report) -> Offer | Cloud:
     """You get the pair with the least price + value of your time and pay that price, or the cloud if it is too slow.
@@ -66,7 +66,7 @@ def dapa(menu: Menu, report: Report) -> Offer | Cloud:
     return Offer(pair, menu.price.item(pair))
 
 
-def worth_it(menu: Menu, report: Report, pair: int) -> bool:
+def covers_its_price(menu: Menu, report: Report, pair: int) -> bool:
     return bool(menu.valuation(report, pair) - menu.price.item(pair) >= menu.cloud_utility)
 
 
@@ -86,7 +86,7 @@ def break_even_deadlines(menu: Menu, report: Report) -> list[float]:
 def past_rounding(menu: Menu, report: Report, pair: int, deadline_s: float) -> float:
     """A deadline at or just above this one, at which the pair is worth its price in spite of rounding."""
     nudge_s = math.ulp(deadline_s)
-    while deadline_s < math.inf and not worth_it(menu, report._replace(deadline_s=deadline_s), pair):
+    while deadline_s < math.inf and not covers_its_price(menu, report._replace(deadline_s=deadline_s), pair):
         deadline_s += nudge_s
         nudge_s *= 2
     return deadline_s
@@ -101,7 +101,7 @@ def break_even_psis(menu: Menu, report: Report) -> list[float]:
     ]
 
 
-@shelved("copm-ir", "as copm, but you may walk away")
+@built_in("copm-ir", "as copm, but you may walk away")
 @changes_at(break_even_deadlines, break_even_psis)
 def copm_ir(menu: Menu, report: Report) -> Offer | Cloud:
     """As copm, but you go to the cloud if, by your own report, the price is more than the service is worth.
@@ -109,12 +109,12 @@ def copm_ir(menu: Menu, report: Report) -> Offer | Cloud:
     Ours: COPM with the option to walk away.
     """
     decision = copm(menu, report)
-    if isinstance(decision, Offer) and not worth_it(menu, report, decision.pair):
+    if isinstance(decision, Offer) and not covers_its_price(menu, report, decision.pair):
         return Cloud("price", "By its report, the best pair that is in time is not worth its price.")
     return decision
 
 
-@shelved("ue", "free; the fastest pair", jointly_exact=True)
+@built_in("ue", "free; the fastest pair", jointly_exact=True)
 @changes_at(lambda menu, report: [menu.latency_s.min().item()], nowhere)
 def ue(menu: Menu, report: Report) -> Offer | Cloud:
     """You get the fastest pair within your reported deadline, free.
@@ -125,7 +125,7 @@ def ue(menu: Menu, report: Report) -> Offer | Cloud:
     return Offer(pair) if menu.latency_s.item(pair) <= report.deadline_s else NONE_IN_TIME
 
 
-@shelved("ue-blind", "free; the pair that is fastest when idle", jointly_exact=True)
+@built_in("ue-blind", "free; the pair that is fastest when idle", jointly_exact=True)
 @changes_at(lambda menu, report: [menu.latency_s.item(menu.best(menu.empty_latency_s) or 0)], nowhere)
 def ue_blind(menu: Menu, report: Report) -> Offer | Cloud:
     """You get the pair that would be fastest in an empty system, free, or the cloud if it is too slow now.
@@ -147,7 +147,7 @@ def turning_latencies(menu: Menu, report: Report) -> list[float]:
     return [float(latency_s.min()), float(first_late_s), float(slowest_s)]
 
 
-@shelved("rs", "free; a random pair that is in time", jointly_exact=True, telling_deadlines=turning_latencies)
+@built_in("rs", "free; a random pair that is in time", jointly_exact=True, key_deadlines=turning_latencies)
 @changes_at(lambda menu, report: menu.latency_s.tolist(), nowhere)
 def rs(menu: Menu, report: Report) -> Lottery | Cloud:
     """You get a pair at random from those within your reported deadline, free.

@@ -8,7 +8,7 @@ from copm_agents.errors import CopmError
 Other = TypeVar("Other")
 
 
-def range_as_typed(text: str | Other) -> tuple[float, ...] | Other:
+def parse_range(text: str | Other) -> tuple[float, ...] | Other:
     """The range LOW:HIGH, of which either end may be left out, or the grid LOW:HIGH:STEP."""
     if not isinstance(text, str):
         return text
@@ -19,11 +19,11 @@ def range_as_typed(text: str | Other) -> tuple[float, ...] | Other:
         raise CopmError(f"--bids {text}: write it as LOW:HIGH or LOW:HIGH:STEP, such as --bids 1:100") from None
 
 
-def private_as_typed(typed: str | list[str] | Other) -> dict[str, str] | Other:
+def parse_private(written: str | list[str] | Other) -> dict[str, str] | Other:
     """Each COLUMN:up, COLUMN:down or COLUMN:any, with any limit after that, by its column."""
-    if not isinstance(typed, str | list):
-        return typed
-    text = typed if isinstance(typed, str) else ",".join(map(str, typed))
+    if not isinstance(written, str | list):
+        return written
+    text = written if isinstance(written, str) else ",".join(map(str, written))
     found: dict[str, str] = {}
     for item in map(str.strip, text.split(",")):
         if match := re.fullmatch(r"(.+?):\s*((?:up|down|any)(?::.*)?)", item, re.IGNORECASE):

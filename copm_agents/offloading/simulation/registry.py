@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from copm_agents.offloading.simulation.model import Model
 
 
-class Roster:
+class AgentRegistry:
     """`sellers` are the cloudlets of a user's class. `users` is None until something reads Mesa's sets of agents."""
 
     def __init__(self, model: Model) -> None:
@@ -86,7 +86,7 @@ class Roster:
                 owner._initialise(strategy)
         return owner
 
-    def take_leave(self, active: ActiveTask) -> None:
+    def remove_agent(self, active: ActiveTask) -> None:
         """Count a task that has ended, and show it to its owner, who leaves if it has no other."""
         model = self.model
         owner = active.owner

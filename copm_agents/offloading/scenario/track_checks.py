@@ -28,7 +28,7 @@ LIKE_AN_ID = re.compile(
 )
 
 
-class Reading(NamedTuple):
+class TrackStatistics(NamedTuple):
     """What the fixes look like when they are parted into tracks in one way. Shares are of the fixes."""
 
     tracks: int
@@ -45,7 +45,7 @@ class Reading(NamedTuple):
         return self.alone < 0.5 and self.torn < 0.01 and self.length_m > 0 and self.usual_mps < FASTER_THAN_A_PLANE
 
 
-class Parting(NamedTuple):
+class IdCandidate(NamedTuple):
     """A column that plainly parts the fixes into tracks. The least is the best."""
 
     rank: int  # of its header, as a name for an id
@@ -54,7 +54,7 @@ class Parting(NamedTuple):
     place: int
 
 
-def _reading(codes: Indices, times_s: Floats, points: Floats) -> Reading:
+def _reading(codes: Indices, times_s: Floats, points: Floats) -> TrackStatistics:
     """How the fixes look if those with the same code are one track."""
     sizes = np.bincount(codes)
     by_time = np.lexsort((times_s, codes))
@@ -67,7 +67,7 @@ def _reading(codes: Indices, times_s: Floats, points: Floats) -> Reading:
     steps_in_file_s = np.diff(times_s[in_file])[same_track]
     owners = codes[by_time][1:][same_track]
     both_ways = np.intersect1d(owners[steps_in_file_s > 0], owners[steps_in_file_s < 0])
-    return Reading(
+    return TrackStatistics(
         tracks=len(sizes),
         alone=(sizes == 1).sum() / len(codes),
         at_once=((steps_s == 0) & (steps_m > 0)).sum() / len(codes),
@@ -92,7 +92,7 @@ def _rank_as_id(header: str) -> int:
     return MISSPELT if LIKE_AN_ID.fullmatch(key(header)) else UNLIKE_AN_ID
 
 
-def _untangles(now: Reading, then: Reading, like_an_id: bool) -> bool:
+def _untangles(now: TrackStatistics, then: TrackStatistics, like_an_id: bool) -> bool:
     """Whether parting the tracks further is plainly right. A column that is named like an id needs less evidence."""
     if not then.is_sound or then.disordered > now.disordered:
         return False
@@ -120,12 +120,12 @@ def settle_track_ids(table: Table, sheet: Sheet, reader: Reader) -> None:
     times_s = columns["time_s"][rows]
     points = geography.points_of({name: columns[name][rows] for name in system})
     one_track = np.zeros(len(rows), np.int64)
-    own = _codes(columns["id"][rows]) if "id" in columns else one_track
-    now = _reading(own, times_s, points)
+    codes = _codes(columns["id"][rows]) if "id" in columns else one_track
+    now = _reading(codes, times_s, points)
     numbers_rows = "id" in columns and now.alone > 0.9 and len(set(columns["id"])) > 0.9 * len(table)
     if numbers_rows:
-        own = one_track
-        now = _reading(own, times_s, points)
+        codes = one_track
+        now = _reading(codes, times_s, points)
 
     partings = []
     for place, header in enumerate(sheet.headers):
@@ -134,12 +134,12 @@ def settle_track_ids(table: Table, sheet: Sheet, reader: Reader) -> None:
         if not is_spare or (cells == "").any():
             continue
         rank = _rank_as_id(header)
-        both = own * len(rows) + _codes(cells.astype(object))  # one number for each pair of the two codes
+        both = codes * len(rows) + _codes(cells.astype(object))  # one number for each pair of the two codes
         then = _reading(_codes(both), times_s, points)
         if _untangles(now, then, rank < UNLIKE_AN_ID) or (numbers_rows and rank < MISSPELT and then.is_sound):
-            partings.append(Parting(rank, then.torn, then.tracks, place))
-        elif then.is_sound and then.length_m < now.length_m / 3 and not own.any():
-            partings.append(Parting(UNLIKE_AN_ID + 1, then.torn, then.tracks, place))
+            partings.append(IdCandidate(rank, then.torn, then.tracks, place))
+        elif then.is_sound and then.length_m < now.length_m / 3 and not codes.any():
+            partings.append(IdCandidate(UNLIKE_AN_ID + 1, then.torn, then.tracks, place))
 
     why = f"{account.read['id']!r} is different on every row" if numbers_rows else "the tracks jump to and fro"
     if not partings:
@@ -153,7 +153,7 @@ def settle_track_ids(table: Table, sheet: Sheet, reader: Reader) -> None:
         account.read["id"] = header
         columns["id"] = sheet.columns[best.place].astype(object)
     else:
-        setting = reader.setting("columns.trip" if own.any() else "columns.id", header or best.place + 1)
+        setting = reader.setting("columns.trip" if codes.any() else "columns.id", header or best.place + 1)
         reader.choose("tracks", f"{account.source}: {why}; if {header or 'the index'!r} names them, set {setting}")
 
 

@@ -6,13 +6,13 @@ from typing import Self
 from copm_agents.offloading.market.decisions import CHOICE_IS_LATE, NONE_IN_TIME, Cloud, Offer
 from copm_agents.offloading.market.menu import Menu
 from copm_agents.offloading.market.valuations import Report
+from copm_agents.offloading.mechanisms.builtin import built_in
 from copm_agents.offloading.mechanisms.mechanism import changes_at
-from copm_agents.offloading.mechanisms.shelf import shelved
 
 LAP = 1e6  # more than any cloudlet's number, and than any transfer time in seconds
 
 
-@shelved("nearest", "free; the nearest cloudlet")
+@built_in("nearest", "free; the nearest cloudlet")
 def nearest(menu: Menu, report: Report) -> Offer | Cloud:
     """You get the nearest access point and the server nearest to that, free, or the cloud if they are too slow.
 
@@ -30,7 +30,7 @@ def fastest_by_server(menu: Menu) -> list[float]:
     return list(fastest_s.values())
 
 
-@shelved("round-robin", "free; the servers take turns")
+@built_in("round-robin", "free; the servers take turns")
 @dataclass(frozen=True)
 class RoundRobin:
     """You get the next server in turn of those that can meet your reported deadline, free.

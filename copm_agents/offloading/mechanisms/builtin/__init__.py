@@ -6,28 +6,28 @@ A docstring's first paragraph is the rule as students read it, and its second sa
 from collections.abc import Callable
 from typing import NamedTuple, TypeVar
 
-from copm_agents.offloading.mechanisms.mechanism import Changes, Promises
+from copm_agents.offloading.mechanisms.mechanism import Changes, Guarantees
 from copm_agents.plugins.plugin import Code
 
 Definition = TypeVar("Definition", bound=Code)
 
 
-class Shelved(NamedTuple):
+class Registered(NamedTuple):
     definition: Code
-    promises: Promises
+    promises: Guarantees
     gist: str
 
 
-SHELF: dict[str, Shelved] = {}
+DEFINITIONS: dict[str, Registered] = {}
 
 
-def shelved(
-    name: str, gist: str, *, jointly_exact: bool = False, telling_deadlines: Changes | None = None
+def built_in(
+    name: str, gist: str, *, jointly_exact: bool = False, key_deadlines: Changes | None = None
 ) -> Callable[[Definition], Definition]:
-    """Put a mechanism on the shelf. Its `gist` is the rule in a few words. `Promises` explains the two options."""
+    """Register a built-in mechanism. Its `gist` is the rule in a few words. `Guarantees` explains the two options."""
 
     def add(definition: Definition) -> Definition:
-        SHELF[name] = Shelved(definition, Promises(jointly_exact, telling_deadlines), gist)
+        DEFINITIONS[name] = Registered(definition, Guarantees(jointly_exact, key_deadlines), gist)
         return definition
 
     return add

@@ -8,11 +8,11 @@ import numpy as np
 from copm_agents.offloading.market.decisions import TOO_DEAR, Cloud, Offer
 from copm_agents.offloading.market.menu import Menu
 from copm_agents.offloading.market.valuations import Report
+from copm_agents.offloading.mechanisms.builtin import built_in
 from copm_agents.offloading.mechanisms.posted_prices import best_buy
-from copm_agents.offloading.mechanisms.shelf import shelved
 
 
-@shelved("vcg", "pay for the delay you cause, or walk away")
+@built_in("vcg", "pay for the delay you cause, or walk away")
 def vcg(menu: Menu, report: Report) -> Offer | Cloud:
     """You get the pair that is worth most to you less its price, even a late one, or else the cloud. You pay the price.
 
@@ -22,7 +22,7 @@ def vcg(menu: Menu, report: Report) -> Offer | Cloud:
     return TOO_DEAR if pair is None else Offer(pair, menu.price[pair])
 
 
-@shelved("vcg-mobile", "as vcg, for users who may leave coverage")
+@built_in("vcg-mobile", "as vcg, for users who may leave coverage")
 def vcg_mobile(menu: Menu, report: Report) -> Offer | Cloud:
     """As vcg, but a pair that would still be at work when you leave all coverage is worth no more than the cloud.
 
@@ -33,7 +33,7 @@ def vcg_mobile(menu: Menu, report: Report) -> Offer | Cloud:
     return Cloud("price", why) if pair is None else Offer(pair, menu.price[pair])
 
 
-@shelved("two-sided-vcg", "as vcg, and cloudlets are paid by VCG too")
+@built_in("two-sided-vcg", "as vcg, and cloudlets are paid by VCG too")
 def two_sided_vcg(menu: Menu, report: Report) -> Offer | Cloud:
     """As vcg. Each cloudlet is paid its part of the price, and the surplus that would be lost without it.
 
@@ -54,7 +54,7 @@ def two_sided_vcg(menu: Menu, report: Report) -> Offer | Cloud:
     return Offer(pair, menu.price[pair], to_ap, menu.server_price[pair] + bonus(server))
 
 
-@shelved("toll", "a flat fee, or walk away")
+@built_in("toll", "a flat fee, or walk away")
 def toll(menu: Menu, report: Report, fee: float = 0.02) -> Offer | Cloud:
     """You get the pair that is worth most to you for a flat fee, or the cloud if it is not worth that.
 
@@ -64,7 +64,7 @@ def toll(menu: Menu, report: Report, fee: float = 0.02) -> Offer | Cloud:
     return TOO_DEAR if pair is None else Offer(pair, fee)
 
 
-@shelved("rent", "as vcg, with a rent for each second")
+@built_in("rent", "as vcg, with a rent for each second")
 def rent(menu: Menu, report: Report, per_h: float = 3, price_share: float = 1) -> Offer | Cloud:
     """As vcg, but you also pay a rent for each second that your task will stay, since it delays those who come next.
 
@@ -75,7 +75,7 @@ def rent(menu: Menu, report: Report, per_h: float = 3, price_share: float = 1) -
     return TOO_DEAR if pair is None else Offer(pair, charge[pair])
 
 
-@shelved("pay-as-bid", "pay what you say it is worth")
+@built_in("pay-as-bid", "pay what you say it is worth")
 def pay_as_bid(menu: Menu, report: Report) -> Offer | Cloud:
     """You get the pair that vcg would give you, and pay all that it is worth to you by your own report.
 
@@ -87,7 +87,7 @@ def pay_as_bid(menu: Menu, report: Report) -> Offer | Cloud:
     return Cloud("price", why) if pair is None else Offer(pair, worth[pair] - menu.cloud_utility)
 
 
-@shelved("posted", "a price that grows with the server's load")
+@built_in("posted", "a price that grows with the server's load")
 def posted(menu: Menu, report: Report, floor: float = 0.001, ceiling: float = 0.1) -> Offer | Cloud:
     """Each server posts a price that grows exponentially with its utilisation, and you get your best buy or the cloud.
 
@@ -99,7 +99,7 @@ def posted(menu: Menu, report: Report, floor: float = 0.001, ceiling: float = 0.
     return TOO_DEAR if pair is None else Offer(pair, price[pair])
 
 
-@shelved("surge", "a fee that follows demand")
+@built_in("surge", "a fee that follows demand")
 @dataclass(frozen=True)
 class Surge:
     """As toll, with a fee that rises by a step for each user served, and halves for each who goes to the cloud.

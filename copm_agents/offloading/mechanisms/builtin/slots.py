@@ -7,7 +7,7 @@ from typing import NamedTuple, TypeAlias
 
 from copm_agents.offloading.market.slot import Slot
 from copm_agents.offloading.market.valuations import Report
-from copm_agents.offloading.mechanisms.shelf import shelved
+from copm_agents.offloading.mechanisms.builtin import built_in
 from copm_agents.offloading.mechanisms.slotted import slotted
 
 Winners: TypeAlias = tuple[int, ...]  # requests, in order of arrival
@@ -22,7 +22,7 @@ class Option(NamedTuple):
     surplus: float
 
 
-class Plan(NamedTuple):
+class Assignment(NamedTuple):
     """A slot with some requests admitted, the option that each of those took, and their total surplus."""
 
     slot: Slot
@@ -59,8 +59,12 @@ def best_buy(slot: Slot, reports: Sequence[Report], k: int) -> Option | None:
 
 
 def best_plan(
-    plan: Plan, reports: Sequence[Report], winners: Winners, known: dict[Winners, Plan], best: Plan | None = None
-) -> Plan | None:
+    plan: Assignment,
+    reports: Sequence[Report],
+    winners: Winners,
+    known: dict[Winners, Assignment],
+    best: Assignment | None = None,
+) -> Assignment | None:
     """The best way to go on from this plan that admits all these winners, unless none beats `best`.
 
     It is a branch and bound. An admission makes no other pair better, so the later winners get at most what they are
@@ -71,23 +75,23 @@ def best_plan(
         total = plan.total + option.surplus
         if best is not None and total + known[later].total <= best.total:
             break
-        further = Plan(plan.slot.admit(k, option.pair), plan.taken | {k: option}, total)
+        further = Assignment(plan.slot.admit(k, option.pair), plan.taken | {k: option}, total)
         if not later:
             return further
         best = best_plan(further, reports, later, known, best)
     return best
 
 
-def first_hopes(slot: Slot, reports: Sequence[Report], requests: Iterable[int]) -> dict[int, float]:
+def best_surpluses(slot: Slot, reports: Sequence[Report], requests: Iterable[int]) -> dict[int, float]:
     """The best surplus of each of these requests that has any."""
     buys = {k: best_buy(slot, reports, k) for k in requests}
     return {k: option.surplus for k, option in buys.items() if option is not None}
 
 
-def plans_by_winners(slot: Slot, reports: Sequence[Report], group: Iterable[int]) -> list[Plan]:
+def plans_by_winners(slot: Slot, reports: Sequence[Report], group: Iterable[int]) -> list[Assignment]:
     """The best plan for each set of winners who can all beat the cloud. Those with earlier requests come first."""
-    hopeful = list(first_hopes(slot, reports, group))
-    plans: dict[Winners, Plan] = {(): Plan(slot, {}, 0.0)}
+    hopeful = list(best_surpluses(slot, reports, group))
+    plans: dict[Winners, Assignment] = {(): Assignment(slot, {}, 0.0)}
     for admitted in itertools.product((False, True), repeat=len(hopeful)):
         winners = tuple(itertools.compress(hopeful, admitted))
         if winners and winners[1:] in plans and (plan := best_plan(plans[()], reports, winners, plans)):
@@ -95,7 +99,7 @@ def plans_by_winners(slot: Slot, reports: Sequence[Report], group: Iterable[int]
     return list(reversed(plans.values()))
 
 
-@shelved("slot-vcg", "waits for a slot; the best plan for all in it, at VCG prices")
+@built_in("slot-vcg", "waits for a slot; the best plan for all in it, at VCG prices")
 @slotted
 def slot_vcg(slot: Slot, reports: Sequence[Report], slot_s: float = 10, most: int = 5) -> tuple[Slot, list[float]]:
     """Each group of requests gets the plan with the greatest total surplus. You pay what you cost the others.
@@ -107,14 +111,14 @@ def slot_vcg(slot: Slot, reports: Sequence[Report], slot_s: float = 10, most: in
         plans = plans_by_winners(slot, reports, range(first, min(first + most, len(reports))))
         best = max(plans, key=lambda plan: plan.total)
         for k, option in best.taken.items():
-            with_it = sum(own.surplus for other, own in best.taken.items() if other != k)
+            with_it = sum(taken.surplus for other, taken in best.taken.items() if other != k)
             without_it = max(plan.total for plan in plans if k not in plan.taken)
             payments[k] = option.price + (without_it - with_it)
         slot = best.slot
     return slot, payments
 
 
-@shelved("slot-greedy", "waits for a slot; the greatest surplus goes first")
+@built_in("slot-greedy", "waits for a slot; the greatest surplus goes first")
 @slotted
 def slot_greedy(slot: Slot, reports: Sequence[Report], slot_s: float = 10) -> tuple[Slot, list[float]]:
     """Whoever has the greatest surplus by its report chooses first, as under vcg, and pays the price.
@@ -122,7 +126,7 @@ def slot_greedy(slot: Slot, reports: Sequence[Report], slot_s: float = 10) -> tu
     The usual greedy rule of papers with slots.
     """
     payments = [0.0] * len(reports)
-    hopes = first_hopes(slot, reports, range(len(reports)))
+    hopes = best_surpluses(slot, reports, range(len(reports)))
     for k in sorted(hopes, key=lambda k: -hopes[k]):
         if option := best_buy(slot, reports, k):
             slot = slot.admit(k, option.pair)
@@ -130,7 +134,7 @@ def slot_greedy(slot: Slot, reports: Sequence[Report], slot_s: float = 10) -> tu
     return slot, payments
 
 
-@shelved("slot-queue", "as vcg in each slot, but waits rather than refuses")
+@built_in("slot-queue", "as vcg in each slot, but waits rather than refuses")
 @slotted
 def slot_queue(slot: Slot, reports: Sequence[Report], slot_s: float = 10) -> tuple[Slot, list[float]]:
     """As vcg, in order of arrival. If you would be refused, you wait as long as your reported deadline allows.

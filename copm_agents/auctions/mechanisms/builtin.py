@@ -178,7 +178,7 @@ NEEDS: dict[Callable[..., Answer], Needs] = {
     assignment_vcg: Needs("buy", labels=("owner", "item")),
     proportional_share: Needs("sell", amounts=("quality",)),
 }
-SHELF = {function.__name__.replace("_", "-"): function for function in NEEDS}
+DEFINITIONS = {function.__name__.replace("_", "-"): function for function in NEEDS}
 
 
 def _sold(bids: list[float], buyers: dict[int, float], sellers: dict[int, float] | None = None) -> Answer:
