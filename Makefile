@@ -2,8 +2,8 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 
 # Apple's python3 is too old, and the newest Python may be too new. So the first of these that will do is taken.
-PYTHON ?= python3 python3.13 python3.12 python3.11 python
-WILL_DO := -c 'import sys; sys.exit(not (3, 11) <= sys.version_info[:2] <= (3, 13))'
+PYTHON ?= python3 python3.14 python3.13 python3.12 python3.11 python
+WILL_DO := -c 'import sys; sys.exit(not (3, 11) <= sys.version_info[:2] <= (3, 14))'
 INSTALL := $(BIN)/python -m pip install -q --prefer-binary -e
 PYTEST := $(BIN)/pytest -q -n auto --dist worksteal
 
@@ -39,7 +39,7 @@ environment:
 		echo "$(VENV) is not a virtual environment; move it, or set VENV=" >&2; exit 2; fi; \
 	for python in $(PYTHON); do \
 		if "$$python" $(WILL_DO) 2>/dev/null; then exec "$$python" -m venv --clear $(VENV); fi; done; \
-	echo "This needs Python 3.11, 3.12 or 3.13, and found none among: $(PYTHON)." >&2; \
+	echo "This needs Python 3.11 to 3.14, and found none among: $(PYTHON)." >&2; \
 	echo "Install one, as from python.org or with 'brew install python@3.13', or name yours with PYTHON=." >&2; exit 2
 
 $(VENV)/pyvenv.cfg: environment ;

@@ -5,7 +5,16 @@ from collections.abc import Iterable, Sequence
 
 
 class CopmError(Exception):
-    """Something is wrong with the input. The message is one line: where, why, and what to do."""
+    """Something is wrong with the input. The message is one line: where, why, and what to do.
+
+    Examples
+    --------
+    >>> try:
+    ...     copm.run("worked", "vgc")
+    ... except copm.CopmError as error:
+    ...     print("unknown mechanism" in str(error))
+    True
+    """
 
 
 class InputWarning(UserWarning):

@@ -31,7 +31,31 @@ def run(
     liars: float | None = None,
     out: PathLike | None = None,
 ) -> Run:
-    """One simulation, in which a share `liars` of the users (by default all) follow `strategy`."""
+    """Simulate one scenario under one mechanism.
+
+    Parameters
+    ----------
+    scenario : str, path or Scenario
+        A built-in name, a scenario file, or what `load` returns.
+    mechanism : str or callable
+        A built-in name such as "toll:2", "FILE.py:name", or a function of (menu, report).
+    strategy : str, callable or agent class, optional
+        How liars report, such as "scale:0.5".
+    liars : float, optional
+        The share who follow `strategy`; by default all.
+    out : path, optional
+        A folder for the tables and the report. Nothing is written without it.
+
+    Returns
+    -------
+    Run
+        A row for each user and each cloudlet, and a summary.
+
+    Examples
+    --------
+    >>> copm.run("worked", "copm").users["payment"].tolist()
+    [0.0, 0.0, 11.0, 21.0, 23.0]
+    """
     scenario = load_scenario(scenario)
     found = registry.find_mechanism(mechanism)
     mix = choose_mix(scenario.settings, strategy, liars)
@@ -53,9 +77,36 @@ def scorecard(
     out: PathLike | None = None,
     progress: Progress | None = None,
 ) -> Scorecard:
-    """Outcomes, lies and a proof for each of your `mechanisms`, and unless `shelf` is off for each built-in one.
+    """Score mechanisms on their outcomes, their lies and a proof.
 
-    Every user's deadline is audited, and the other lies of `sample` users.
+    Parameters
+    ----------
+    scenario : str, path or Scenario
+        A built-in name, a scenario file, or what `load` returns.
+    mechanisms : list of str or callable, optional
+        Each as for `run`.
+    shelf : bool
+        Whether to score every built-in mechanism too.
+    seeds : int, optional
+        How many seeds to run.
+    sample : int
+        Every user's deadline is audited, and the other lies of this many.
+    jobs : int, optional
+        Worker processes; by default one per core.
+    out : path, optional
+        A folder for the tables and the report. Nothing is written without it.
+    progress : callable, optional
+        Called with the work done and its total.
+
+    Returns
+    -------
+    Scorecard
+        A row for each mechanism.
+
+    Examples
+    --------
+    >>> copm.scorecard("worked", mechanisms=["vcg"], shelf=False, seeds=1).table["share_with_lie_deadline"].item()
+    0.0
     """
     scenario = load_scenario(scenario)
     specs = _specs(mechanisms or ())
@@ -74,7 +125,29 @@ def optimum(
     out: PathLike | None = None,
     progress: Progress | None = None,
 ) -> Optimum:
-    """The best plan for someone who knows every user's truth in advance, and how near the `mechanisms` come to it."""
+    """Find the best plan in hindsight, and each mechanism's share of it.
+
+    Parameters
+    ----------
+    scenario : str, path or Scenario
+        A built-in name, a scenario file, or what `load` returns.
+    mechanisms : list of str or callable, optional
+        Each as for `run`.
+    out : path, optional
+        A folder for the tables and the report. Nothing is written without it.
+    progress : callable, optional
+        Called with the work done and its total.
+
+    Returns
+    -------
+    Optimum
+        A plan and a bound for each objective.
+
+    Examples
+    --------
+    >>> bool(copm.optimum("worked", mechanisms=["vcg"]).shares["share_of_optimum"].max() <= 1)
+    True
+    """
     scenario = load_scenario(scenario)
     specs = _specs(hindsight.MECHANISMS if mechanisms is None else mechanisms)
     found = {name: registry.find_mechanism(spec) for name, spec in distinct_names(specs).items()}
@@ -105,9 +178,44 @@ def compare(
     out: PathLike | None = None,
     progress: Progress | None = None,
 ) -> Study:
-    """What each way of lying gains under each mechanism: a study of one scenario.
+    """Measure what each way of lying gains under each mechanism, on paired seeds.
 
-    `strategic` adds runs in which every user reports its best deadline.
+    Parameters
+    ----------
+    scenario : str, path or Scenario
+        A built-in name, a scenario file, or what `load` returns.
+    mechanisms : list of str or callable, optional
+        Each as for `run`.
+    strategies : list of str or callable, optional
+        The ways of lying to compare.
+    liars : list of float, optional
+        The shares of users who lie; by default 0.3.
+    seeds : int, optional
+        How many seeds to run.
+    warm_up_s : float, optional
+        Users who arrive earlier are left out of the measures.
+    by : list of str, optional
+        Columns of the users by which to group the results.
+    strategic : bool
+        Whether to add runs in which every user reports its best deadline.
+    jobs : int, optional
+        Worker processes; by default one per core.
+    scheduler : str, optional
+        The address of a Dask scheduler to run on.
+    out : path, optional
+        A folder for the tables and the report. Nothing is written without it.
+    progress : callable, optional
+        Called with the work done and its total.
+
+    Returns
+    -------
+    Study
+        Each run, and means with 95% intervals.
+
+    Examples
+    --------
+    >>> len(copm.compare("worked", mechanisms=["copm"], strategies=["least"], seeds=2).runs)  # honest, and lying
+    4
     """
     scenario = load_scenario(scenario)
     lies = [*plans.LIES, *([plans.MIX] if scenario.settings.strategies else [])]
@@ -134,10 +242,48 @@ def study(
     out: PathLike | None = None,
     progress: Progress | None = None,
 ) -> Study:
-    """The study in a file, or in a mapping with the same keys. Any argument given takes the place of the file's.
+    """Run a grid of experiments. An argument takes the place of the file's key.
 
-    With `out`, each run is stored as it ends, and the same call later does only what is left. Code that a study or
-    scenario file names runs only with `allow_code`.
+    With `out`, each run is stored as it ends, and the same call later does only what is left.
+
+    Parameters
+    ----------
+    file : path or mapping
+        A study file, or a mapping with its keys.
+    settings : mapping, optional
+        Dotted keys of the scenario to change, such as {"users.count": 50}.
+    allow_code : bool
+        Whether Python code that a file names may run.
+    mechanisms : list of str or callable, optional
+        Each as for `run`.
+    strategies : list of str or callable, optional
+        The ways of lying to compare.
+    liars : list of float, optional
+        The shares of users who lie; by default 0.3.
+    seeds : int, optional
+        How many seeds to run.
+    warm_up_s : float, optional
+        Users who arrive earlier are left out of the measures.
+    by : list of str, optional
+        Columns of the users by which to group the results.
+    jobs : int, optional
+        Worker processes; by default one per core.
+    scheduler : str, optional
+        The address of a Dask scheduler to run on.
+    out : path, optional
+        A folder for the tables and the report. Nothing is written without it.
+    progress : callable, optional
+        Called with the work done and its total.
+
+    Returns
+    -------
+    Study
+        Each run, and means with 95% intervals.
+
+    Examples
+    --------
+    >>> copm.study({"scenario": "worked", "mechanisms": ["copm"], "seeds": 1}).runs["revenue"].item()
+    55.0
     """
     if isinstance(file, Mapping):
         name = "study"

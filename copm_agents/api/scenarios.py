@@ -36,10 +36,32 @@ def load(
     tracks: pd.DataFrame | PathLike | None = None,
     allow_code: bool = False,
 ) -> Scenario:
-    """A built-in scenario or a scenario file, with any keys changed, such as {"users.rate_per_h": 600}.
+    """Load a scenario, with any of its keys or tables changed.
 
-    The tables may be paths or DataFrames, and the topology a path or a networkx graph. A scenario file that names
-    Python code is refused without `allow_code`.
+    Parameters
+    ----------
+    scenario : str, path or Scenario
+        A built-in name, a scenario file, or a scenario to change.
+    settings : mapping, optional
+        Dotted keys of the scenario to change, such as {"users.count": 50}.
+    seed : int, optional
+        Replaces the scenario's seed.
+    cloudlets, links, users, tracks : path or DataFrame, optional
+        Tables that replace the scenario's.
+    topology : path or networkx.Graph, optional
+        The cloudlets and their links.
+    allow_code : bool
+        Whether Python code that a file names may run.
+
+    Returns
+    -------
+    Scenario
+        The settings, with the content of their files.
+
+    Examples
+    --------
+    >>> len(copm.run(copm.load("paper", {"users.count": 3})).users)
+    3
     """
     chosen = {
         "seed": seed,
@@ -54,12 +76,46 @@ def load(
 
 @accepts_numpy
 def check(scenario: ScenarioLike, settings: Mapping[str, object] | None = None) -> Checkup:
-    """Read everything and run nothing: what was read, drawn and ignored, the code named, coverage and load."""
+    """Read a scenario and its files, and run nothing, not even the code that it names.
+
+    Parameters
+    ----------
+    scenario : str, path or Scenario
+        A built-in name, a scenario file, or what `load` returns.
+    settings : mapping, optional
+        Dotted keys of the scenario to change, such as {"users.count": 50}.
+
+    Returns
+    -------
+    Checkup
+        What was read, drawn and ignored, and facts about coverage and load.
+
+    Examples
+    --------
+    >>> copm.check("worked").facts["users"]
+    5
+    """
     return check_world(read_world(read_scenario(scenario, settings)))
 
 
 def init(path: PathLike = "scenario.toml") -> Path:
-    """Write a commented scenario to start from. An existing file is never replaced."""
+    """Write a commented scenario to start from.
+
+    Parameters
+    ----------
+    path : path
+        Where to write it. An existing file is never replaced.
+
+    Returns
+    -------
+    Path
+        The file.
+
+    Examples
+    --------
+    >>> copm.init("town.toml").name
+    'town.toml'
+    """
     path = Path(path)
     if os.path.lexists(path):
         raise CopmError(f"{path}: it exists already; give another name")
@@ -68,7 +124,18 @@ def init(path: PathLike = "scenario.toml") -> Path:
 
 
 def catalogue() -> pd.DataFrame:
-    """The built-in mechanisms, strategies, scenarios, auctions and tables of bidders."""
+    """List the built-in mechanisms, strategies, scenarios, auctions and tables of bidders.
+
+    Returns
+    -------
+    DataFrame
+        A row for each.
+
+    Examples
+    --------
+    >>> "vcg" in set(copm.catalogue()["name"])
+    True
+    """
     rows: list[tuple[str, str, str | None]] = []
     for name, found in (registry.BUILT_IN | registry.WITH_SLOTS).items():
         rule, source = found.paragraphs

@@ -32,9 +32,33 @@ def rerun(
     out: PathLike | None = None,
     progress: Progress | None = None,
 ) -> Shown:
-    """Do again what a folder of results records, with any `settings` changed. Its plug-ins need `allow_code`.
+    """Run again what a folder of results records.
 
     A `ResultsDifferWarning` names the columns that come out otherwise than the stored ones.
+
+    Parameters
+    ----------
+    folder : path
+        A folder of results.
+    settings : mapping, optional
+        Dotted keys of the scenario to change, such as {"users.count": 50}.
+    allow_code : bool
+        Whether Python code that a file names may run.
+    out : path, optional
+        A folder for the tables and the report. Nothing is written without it.
+    progress : callable, optional
+        Called with the work done and its total.
+
+    Returns
+    -------
+    object
+        What the recorded command returned.
+
+    Examples
+    --------
+    >>> _ = copm.run("worked", out="first")
+    >>> len(copm.rerun("first").users)
+    5
     """
     from copm_agents.api.commands import command_of
 
@@ -102,7 +126,24 @@ def _call_of(recorded: records.Recorded, folder: Path) -> tuple[Callable[..., Sh
 
 
 def read(folder: PathLike) -> dict[str, pd.DataFrame]:
-    """The tables in a folder of results, by name, with ids as text and numbers exactly as they were."""
+    """Read a folder's tables, with ids as text and numbers exactly as they were.
+
+    Parameters
+    ----------
+    folder : path
+        A folder of results.
+
+    Returns
+    -------
+    dict of DataFrame
+        The tables by name.
+
+    Examples
+    --------
+    >>> _ = copm.run("worked", out="first")
+    >>> copm.read("first")["users"]["id"].tolist()
+    ['u1', 'u2', 'u3', 'u4', 'u5']
+    """
     folder = Path(folder)
     with folders.opened(folder) as record:
         tables = {}
@@ -115,5 +156,22 @@ def read(folder: PathLike) -> dict[str, pd.DataFrame]:
 
 
 def bundle(folder: PathLike) -> list[Path]:
-    """Copy the data files that a folder's plug-ins read into it, so that it runs anywhere. Returns the copies."""
+    """Copy the data files that a folder's plug-ins read into it, so that it runs anywhere.
+
+    Parameters
+    ----------
+    folder : path
+        A folder of results.
+
+    Returns
+    -------
+    list of Path
+        The copies.
+
+    Examples
+    --------
+    >>> _ = copm.run("worked", out="first")
+    >>> copm.bundle("first")
+    []
+    """
     return results.bundle(Path(folder))

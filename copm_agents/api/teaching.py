@@ -13,7 +13,27 @@ from copm_agents.storage.default import DefaultPath
 
 
 def explain(scenario: ScenarioLike, user: str, mechanism: Code = "copm") -> Explanation:
-    """One user's decision: every pair that it could have had, and the price as a bill."""
+    """Explain one decision: every pair that the user could have had, and its price as a bill.
+
+    Parameters
+    ----------
+    scenario : str, path or Scenario
+        A built-in name, a scenario file, or what `load` returns.
+    user : str
+        The user's id.
+    mechanism : str or callable
+        A built-in name such as "toll:2", "FILE.py:name", or a function of (menu, report).
+
+    Returns
+    -------
+    Explanation
+        The menu and the bill.
+
+    Examples
+    --------
+    >>> copm.explain("worked", "u3").bill["worth"].tolist()
+    [1.0, 10.0]
+    """
     return explain_user(
         emit_warnings(build_world(load_scenario(scenario))), registry.find_mechanism(mechanism), str(user)
     )
@@ -27,7 +47,29 @@ def lesson(
     mechanisms: Sequence[Code] | None = None,
     users: int = 30,
 ) -> Path:
-    """Write the interactive lesson on the first `users` arrivals. `mechanisms` come before the built-in ones."""
+    """Write the interactive lesson on VCG prices, as one HTML file.
+
+    Parameters
+    ----------
+    scenario : str, path or Scenario
+        A built-in name, a scenario file, or what `load` returns.
+    out : path, optional
+        The file or folder to write to.
+    mechanisms : list of str or callable, optional
+        Mechanisms to offer before the built-in ones.
+    users : int
+        How many arrivals the explorer shows.
+
+    Returns
+    -------
+    Path
+        The page.
+
+    Examples
+    --------
+    >>> copm.lesson("worked", users=1).suffix
+    '.html'
+    """
     from copm_agents.classroom.lesson.page import lesson_page
 
     scenario = load_scenario(scenario)

@@ -44,12 +44,45 @@ def audit(
     out: PathLike | None = None,
     progress: Progress | None = None,
 ) -> Audit:
-    """Each user's best lie about its deadline, and any of `lies`: "psi", "both", "value", "wait", "work" or "split".
+    """Find each user's best lie, in the state that it met in one run.
 
-    "all" is all of those. With "cost", it finds each cloudlet's best lie about its rates too.
+    Parameters
+    ----------
+    scenario : str, path or Scenario
+        A built-in name, a scenario file, or what `load` returns.
+    mechanism : str or callable
+        A built-in name such as "toll:2", "FILE.py:name", or a function of (menu, report).
+    lies : list of str
+        Lies besides the deadline: "psi", "both", "wait", "work", "split", a private attribute, or "all" of those.
+        "cost" audits the cloudlets' rates.
+    replay : bool, optional
+        Whether to replay lies for their real gain; by default where a quote is not what happens.
+    sample : int or "all"
+        How many users the waits, replays, harm and futures cover.
+    harm : bool
+        Whether to compare each price with the harm that was really done.
+    futures : int
+        Over how many draws of later arrivals to estimate the expected gain.
+    strategy : str, callable or agent class, optional
+        How liars report, such as "scale:0.5".
+    liars : float, optional
+        The share who follow `strategy`; by default all.
+    jobs : int, optional
+        Worker processes; by default one per core.
+    out : path, optional
+        A folder for the tables and the report. Nothing is written without it.
+    progress : callable, optional
+        Called with the work done and its total.
 
-    Waiting, replays, `harm` and the gain over so many `futures` cover `sample` users, or "all". Replays are made
-    where a quote is not what happens, unless `replay` says otherwise.
+    Returns
+    -------
+    Audit
+        Each user's regret, marked exact or a lower bound, with counterexamples.
+
+    Examples
+    --------
+    >>> copm.audit("worked", "copm").users["regret"].tolist()
+    [0.0, 0.0, 0.0, 20.0, 16.0]
     """
     scenario = load_scenario(scenario)
     found = registry.find_mechanism(mechanism)
@@ -79,10 +112,42 @@ def prove(
     out: PathLike | None = None,
     progress: Progress | None = None,
 ) -> Proof:
-    """Whether any user, on any menu, gains by a false deadline or value of time.
+    """Prove or refute that no user, on any menu, gains by a false report. It needs the extra `prove`.
 
-    `pairs` (the longest menu), `lies` ("deadline", "psi") and `kinds` narrow the claim.
-    A `cloud_utility` of "any" widens it. Under a slot mechanism it covers one slot of up to `requests` (2).
+    Parameters
+    ----------
+    mechanism : str or callable
+        A built-in name such as "toll:2", "FILE.py:name", or a function of (menu, report).
+    scenario : str, path or Scenario, optional
+        Gives the attributes and capacities, and the default valuation and outside option.
+    pairs : int, optional
+        The longest menu to cover; by default any.
+    requests : int, optional
+        For a slot mechanism, the most requests in a slot; by default 2.
+    lies : list of str, optional
+        Narrows the claim to "deadline", "psi" or a private attribute.
+    kinds : list of str, optional
+        Narrows it to "escape", "late" or "in-time".
+    cloud_utility : float or "any", optional
+        The outside option; by default 0.
+    valuation : str or callable, optional
+        What a latency is worth to a user; by default "linear".
+    time_limit_s : float
+        After this many seconds the verdict is unknown.
+    out : path, optional
+        A folder for the tables and the report. Nothing is written without it.
+    progress : callable, optional
+        Called with the work done and its total.
+
+    Returns
+    -------
+    Proof
+        The verdict, and the claim that it is about.
+
+    Examples
+    --------
+    >>> copm.prove("vcg").verdict
+    'proved'
     """
     verdict.require_time_limit(time_limit_s)
     world = None if scenario is None else read_world(load_scenario(scenario))
@@ -127,14 +192,54 @@ def auction(
     out: PathLike | None = None,
     progress: Progress | None = None,
 ) -> Auction | Auctions:
-    """Each bidder's best lie in a sealed-bid auction, and the payment that would make its allocation truthful.
+    """Find each bidder's best lie in a sealed-bid auction, and the payments that would make it truthful.
 
-    `bids`, `owner`, `private` and `coalitions` say what can be lied about, and by whom together. `bids` is a
-    range (low, high) or a grid (low, high, step), on which any code gets an exact verdict. `repair` charges
-    the truthful payment instead. `draws` adds tables with the values drawn anew, and `prove` asks about all values.
-    The audit and the proof each have the time limit. `settings` say how to read the table.
-    `utility` is a function of your own, in the place of value · allocation − payment.
-    Several auctions, in a list or separated by commas, are set side by side.
+    Parameters
+    ----------
+    bidders : str, path or DataFrame
+        A table with a column `value`, or a built-in name.
+    mechanism : str, callable or list
+        An auction: a built-in name or a function of (bids, bidders). Several are set side by side.
+    settings : mapping, optional
+        How to read the table, such as {"bidders.sheet": "May"}.
+    bids : tuple, optional
+        A range (low, high), or a grid (low, high, step), on which any code gets an exact verdict.
+    owner : str, optional
+        The column that names who bids on several rows.
+    private : mapping, optional
+        Further columns that can be misreported, such as {"demand": "up"}.
+    coalitions : int, optional
+        The most bidders who lie together.
+    budget : float, optional
+        The most that the auctioneer may pay out.
+    utility : str or callable, optional
+        Replaces value · allocation − payment.
+    repair : bool
+        Whether to charge Myerson's payments instead.
+    prove, audit : bool
+        Whether to ask about all values, and about these values.
+    sample : int, optional
+        How many bidders to audit; by default all.
+    draws, seed : int
+        How many more tables to audit, with values drawn anew, and the seed for that.
+    time_limit_s : float
+        The limit for the audit, and again for the proof.
+    jobs : int, optional
+        Worker processes; by default one per core.
+    out : path, optional
+        A folder for the tables and the report. Nothing is written without it.
+    progress : callable, optional
+        Called with the work done and its total.
+
+    Returns
+    -------
+    Auction or Auctions
+        The outcome and each bidder's regret.
+
+    Examples
+    --------
+    >>> copm.auction("tasks", "second-price").passes(), copm.auction("tasks", "first-price").passes()
+    (True, False)
     """
     table = load_bidders(bidders, settings or {}, owner)
     own_utility = find_utility(utility)
@@ -190,8 +295,21 @@ def _with_proof(audited: Auction, jobs: int | None) -> Auction:
 
 
 def with_myerson_payments(allocation: Code) -> Callable[..., tuple[list[float], list[float]]]:
-    """The auction with this allocation and Myerson's payments, which is truthful if the allocation is monotone.
+    """Give an allocation Myerson's payments, which make it truthful if it is monotone.
 
-    `allocation` is an auction, whose own payments are dropped, or a function that returns the allocation alone.
+    Parameters
+    ----------
+    allocation : str or callable
+        An auction, whose payments are dropped, or a function that returns the allocation alone.
+
+    Returns
+    -------
+    callable
+        An auction: a function of (bids, bidders).
+
+    Examples
+    --------
+    >>> copm.auction("tasks", copm.with_myerson_payments("first-price")).passes()
+    True
     """
     return Repaired(find_rule(allocation).function if isinstance(allocation, str) else allocation)

@@ -89,10 +89,23 @@ class Call(NamedTuple):
 
 @dataclass(frozen=True, repr=False)
 class Auction(Shown):
-    """The DataFrames `bidders`, `owners` and `coalitions` are about the worst table; `draws` has a row for each table.
+    """The result of `auction`. Its tables are about the table of values on which a lie paid most.
 
-    `doubts` are why the regret is a lower bound, on any of them. If it `ran_out` of time, not all were audited.
-    `own_revenue` is what a repaired auction's own payments would have brought on the worst table.
+    Attributes
+    ----------
+    bidders, owners, coalitions : DataFrame
+        The outcome and the best lie of each.
+    summary, draws : DataFrame
+        The totals, and a row for each table of values.
+    doubts : tuple
+        Why the regret is a lower bound, on any table. If it `ran_out` of time, not all were audited.
+    proof : object or None
+        The verdict on all values, if that was asked for.
+
+    Examples
+    --------
+    >>> len(copm.auction("tasks").bidders)
+    7
     """
 
     rule: Rule

@@ -14,7 +14,17 @@ from copm_agents.runtime.showing import Shown
 class Auctions(Shown):
     """Several auctions on one table of bidders.
 
-    `each` has each one's `Auction` by its name. `summary` and `bidders` are theirs, one below the other.
+    Attributes
+    ----------
+    each : dict of Auction
+        The results by name.
+    summary, bidders : DataFrame
+        Theirs, one below the other.
+
+    Examples
+    --------
+    >>> list(copm.auction("tasks", ["first-price", "second-price"]).each)
+    ['first-price', 'second-price']
     """
 
     each: dict[str, Auction]

@@ -30,7 +30,24 @@ CHECKS = 12  # plain calls of the cross-check, for a best response
 
 
 class Bidder(NamedTuple):
-    """What your own strategy is told. `bidders` is the number of rows, and `chance` its own number from [0, 1)."""
+    """What a bidding strategy is told.
+
+    Attributes
+    ----------
+    value, sells : float, bool
+        Its true value, and whether it is a seller.
+    bidders : int
+        The number of rows in the table.
+    chance : float
+        Its own random number from [0, 1).
+    public : mapping
+        Its row's public cells.
+
+    Examples
+    --------
+    >>> def shade(bidder: copm.Bidder) -> float:
+    ...     return bidder.value * (bidder.bidders - 1) / bidder.bidders
+    """
 
     value: float
     sells: bool

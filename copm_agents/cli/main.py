@@ -11,9 +11,10 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 import typer
-from typer.core import TyperCommand, TyperGroup
+from typer.core import TyperGroup
 
 from copm_agents.cli import experiments, files, teaching, verifying
+from copm_agents.cli.help import GroupedOptions
 from copm_agents.cli.options import SEVERAL, warn_of_repeat
 from copm_agents.cli.results import CheckStatus
 from copm_agents.cli.streams import safe_streams
@@ -71,7 +72,7 @@ class GroupedHelp(TyperGroup):
                 formatter.write_dl([(name.ljust(9), summary) for name, summary in rows])
 
 
-class StrictCommand(TyperCommand):
+class StrictCommand(GroupedOptions):
     """Drops no repeated option in silence. A verdict could then be about something else, so there it is refused."""
 
     def parse_args(self, ctx: "Context", args: list[str]) -> list[str]:

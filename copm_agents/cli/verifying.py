@@ -50,7 +50,8 @@ def audit(
 ) -> None:
     """Find each user's best lie, and counterexamples."""
     from copm_agents.cli.printing import progress_shown, say
-    from copm_agents.offloading.audit.audit import KINDS, check_terms
+    from copm_agents.offloading.audit.audit import check_terms
+    from copm_agents.offloading.lies.prospect import KINDS
     from copm_agents.report.offloading.audit_page import left_out
 
     if kinds and not check:

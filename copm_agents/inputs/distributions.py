@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from pydantic import Field, model_serializer, model_validator
 
+from copm_agents import limits
 from copm_agents.arrays import Floats
 from copm_agents.inputs.columns import fields
 from copm_agents.inputs.toml import SettingsSection
@@ -50,8 +51,8 @@ class Distribution(SettingsSection):
         low, high = self.uniform or self.integers or (0, 0)
         if low > high or (self.min is not None and self.max is not None and self.min > self.max):
             raise ValueError("the lower bound should come first, and not exceed the upper")
-        if max(abs(low), abs(high)) > fields.LARGEST:
-            raise ValueError(f"its bounds should be at most {fields.LARGEST:g}")
+        if max(abs(low), abs(high)) > limits.LARGEST:
+            raise ValueError(f"its bounds should be at most {limits.LARGEST:g}")
         _, spread = self.normal or self.lognormal or (0, 0)
         median, _ = self.lognormal or (1, 0)
         if spread < 0 or median <= 0:
@@ -89,7 +90,7 @@ class Distribution(SettingsSection):
         if self.normal:
             extremes = [-math.inf, math.inf]
         elif self.exponential or self.lognormal:
-            extremes = [fields.SMALLEST_SPEED, math.inf]
+            extremes = [limits.SMALLEST_SPEED, math.inf]
         fractional = self.uniform or self.normal or self.exponential or self.lognormal
         if not field.allows(self.clipped(extremes or [self.constant or 0.0])).all() or (field.whole and fractional):
             remedy = "; add min = ... to the distribution" if self.normal and not field.whole else ""
@@ -97,7 +98,7 @@ class Distribution(SettingsSection):
 
     def clipped(self, values: ArrayLike) -> Floats:
         unbounded = self.normal or self.exponential or self.lognormal
-        top = fields.LARGEST if unbounded else math.inf
+        top = limits.LARGEST if unbounded else math.inf
         low = -math.inf if self.min is None else self.min
         high = top if self.max is None else self.max
         return np.clip(np.asarray(values, np.float64), low, high)

@@ -17,7 +17,20 @@ if TYPE_CHECKING:
 
 
 class User(Report):
-    """What your own strategy is told: the true report, t_k, and this user's own random number from [0, 1)."""
+    """What a strategy is told: the fields of the true `Report`, and two more.
+
+    Attributes
+    ----------
+    least_latency_s : float
+        Its latency in an empty system, which is the least deadline that it may report.
+    chance : float
+        Its own random number from [0, 1).
+
+    Examples
+    --------
+    >>> def halve(user: copm.User) -> float:
+    ...     return user.deadline_s / 2
+    """
 
     least_latency_s: float
     chance: float

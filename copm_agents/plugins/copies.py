@@ -65,7 +65,7 @@ class PristineCopy:
         return self._unpack(self._packed)
 
 
-class _Packer(cloudpickle.Pickler):
+class _Packer(cloudpickle.Pickler):  # type: ignore[misc]
     def __init__(self, stream: io.BytesIO, shared: list[object], stubborn: set[int]) -> None:
         super().__init__(stream)
         self._shared = shared

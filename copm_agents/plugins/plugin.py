@@ -152,7 +152,7 @@ def _pickled(value: object) -> bytes:
 
     from copm_agents.randomness import SHARED  # and so numpy, which `copm --help` does without
 
-    class Pickler(cloudpickle.Pickler):
+    class Pickler(cloudpickle.Pickler):  # type: ignore[misc]
         def reducer_override(self, obj: object) -> object:
             for name, generator in SHARED.items():
                 if obj is generator:

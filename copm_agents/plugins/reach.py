@@ -287,7 +287,7 @@ def _imported(function: types.FunctionType, name: str, level: int) -> Iterator[t
 def mentions(code: types.CodeType) -> Mentions:
     steps = list(dis.get_instructions(code))
     inner = [mentions(constant) for constant in code.co_consts if isinstance(constant, types.CodeType)]
-    constants = [step.argval for step in steps if step.opname in ("LOAD_CONST", "RETURN_CONST")]
+    constants = [step.argval for step in steps if step.opname in ("LOAD_CONST", "RETURN_CONST", "LOAD_SMALL_INT")]
     constants = [constant for constant in constants if not isinstance(constant, types.CodeType)]
     assigned = {step.argval for step in steps if step.opname in ("STORE_GLOBAL", "DELETE_GLOBAL")}
     read = {step.argval for step in steps if step.opname in ("LOAD_GLOBAL", "LOAD_NAME")}

@@ -35,12 +35,21 @@ Results: TypeAlias = dict[str, Result | Failure]  # by the job's key
 
 @dataclass(frozen=True, repr=False)
 class Study(Shown):
-    """The results of a study.
+    """The result of `study` or `compare`.
 
-    `runs`, `estimates`, `effects`, `differences`, `groups`, `rounds` and `failures` are DataFrames.
+    Attributes
+    ----------
+    runs, estimates, effects, differences : DataFrame
+        Each run; means with intervals; and paired differences from honest runs and between mechanisms.
+    groups, rounds, failures, equilibrium, equilibria, worst : DataFrame
+        Empty unless they apply.
+    reused : int
+        How many runs were stored already.
 
-    A study of auctions has no `first_world`, and no `checkups`. Its `equilibrium`, `equilibria` and `worst` are
-    DataFrames too, and empty unless they were asked for.
+    Examples
+    --------
+    >>> copm.study({"scenario": "worked", "mechanisms": ["vcg"], "seeds": 1}).failures.empty
+    True
     """
 
     runs: pd.DataFrame

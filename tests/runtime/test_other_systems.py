@@ -40,15 +40,15 @@ def test_make_passes_over_a_python_that_is_too_old_and_over_its_environment():
 
     assert "not a virtual environment" in make().stderr
     Path(".venv/pyvenv.cfg").touch()
-    assert "needs Python 3.11, 3.12 or 3.13" in make().stderr and not Path("made").exists()
+    assert "needs Python 3.11 to 3.14" in make().stderr and not Path("made").exists()
     Path("later").rename("tools/python3.12")
     assert make().returncode == 0 and Path("made").read_text() == "-m venv --clear .venv\n"
 
 
 def test_only_tested_pythons_are_admitted_and_an_intel_mac_gets_a_numba_with_a_wheel():
-    assert list(SpecifierSet(PROJECT["requires-python"]).filter(["3.10", "3.11", "3.13.9", "3.14"])) == [
+    assert list(SpecifierSet(PROJECT["requires-python"]).filter(["3.10", "3.11", "3.14.9", "3.15"])) == [
         "3.11",
-        "3.13.9",
+        "3.14.9",
     ]
 
     def admits(machine):

@@ -131,7 +131,7 @@ def test_every_auction_gets_the_generators_same_table_on_any_core_and_again(cli)
     record = json.loads(Path("out/record.json").read_text())
     record["options"]["bidders"]["generator"] = record["options"].pop("generator")
     Path("out/record.json").write_text(json.dumps(record))
-    assert "damaged" in cli("rerun", "out").err
+    assert "--allow-code" in cli("rerun", "out").err
 
 
 def test_a_generator_or_an_optimum_that_fails_or_is_beaten_costs_no_other_run(cli):

@@ -16,8 +16,9 @@ import numpy as np
 from numpy.random import bit_generator
 
 from copm_agents.auctions.mechanisms.draws import DrawSequence, NeedsSeeds, branches
-from copm_agents.auctions.mechanisms.generators import NUMPYS, PYTHONS, Generator, Generators, GeneratorState, state_of
+from copm_agents.auctions.mechanisms.generators import Generator, Generators, GeneratorState, state_of
 from copm_agents.plugins.reach import REBINDING, Reach, attributes
+from copm_agents.randomness import NUMPYS, PYTHONS
 from copm_agents.runtime.ctrl_c import is_main_thread
 from copm_agents.verifier.tracing.stand_ins import class_stand_in, running
 

@@ -30,9 +30,17 @@ class Journey(NamedTuple):
 
 @dataclass(frozen=True, repr=False)
 class Explanation(Shown):
-    """One decision.
+    """The result of `explain`.
 
-    `pairs` is a DataFrame of the feasible pairs, and `bill` one of the delays that the chosen pair causes.
+    Attributes
+    ----------
+    pairs, bill : DataFrame
+        The feasible pairs, and the delays that the chosen one causes.
+
+    Examples
+    --------
+    >>> copm.explain("worked", "u3").pairs["price"].tolist()
+    [21.0, 11.0]
     """
 
     pairs: pd.DataFrame

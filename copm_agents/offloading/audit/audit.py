@@ -75,10 +75,23 @@ class Questions(NamedTuple):
 
 @dataclass(frozen=True, repr=False)
 class Audit(Shown):
-    """The results of an audit.
+    """The result of `audit`.
 
-    `users`, `other_lies`, `summary`, `properties`, `violations`, `replays`, `harm`, `futures`, `cloudlet_lies` and
-    `counterexamples` are DataFrames, and `run` is the run that was audited.
+    Attributes
+    ----------
+    users, other_lies, cloudlet_lies : DataFrame
+        Each user's best false deadline, its best lie of each other kind, and each cloudlet's.
+    summary, properties, violations, counterexamples : DataFrame
+        The totals for each lie, the properties that hold, and who breaks the others.
+    replays, harm, futures : DataFrame
+        What really happens, for a sample of users.
+    run : Run
+        The run that was audited.
+
+    Examples
+    --------
+    >>> copm.audit("worked", "vcg").passes()
+    True
     """
 
     run: Run

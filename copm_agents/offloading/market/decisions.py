@@ -14,9 +14,21 @@ ODDS_ROUNDING = 1e-9
 
 
 class Offer(Immutable):
-    """Serve the user on the menu's pair number `pair`, for `payment` dollars.
+    """A mechanism's decision to serve the user.
 
-    Its access point is paid `to_ap`, and its server `to_server`. Without those, the payment is split as the price is.
+    Parameters
+    ----------
+    pair : int
+        The pair's position in the menu.
+    payment : float
+        In dollars.
+    to_ap, to_server : float, optional
+        What the cloudlets are paid. By default the payment is split as the price is.
+
+    Examples
+    --------
+    >>> set(copm.run("worked", lambda menu, report: copm.Offer(0, 2)).users["payment"])
+    {2.0}
     """
 
     pair: int
@@ -36,9 +48,19 @@ class Offer(Immutable):
 
 @dataclass(frozen=True, slots=True)
 class Cloud:
-    """Send the user to the cloud.
+    """A mechanism's decision to send the user to the cloud.
 
-    The `reason` is recorded in the results. `why` is a sentence for the lesson and for `explain`.
+    Parameters
+    ----------
+    reason : str
+        Recorded in the results.
+    why : str
+        A sentence for the lesson and for `explain`.
+
+    Examples
+    --------
+    >>> set(copm.run("worked", lambda menu, report: copm.Cloud("closed")).users["cloud_reason"])
+    {'closed'}
     """
 
     reason: str = "declined"
@@ -47,7 +69,22 @@ class Cloud:
 
 @dataclass(init=False, eq=False, slots=True)
 class Lottery:
-    """Draw one of `pairs`. The odds are equal unless given; whatever they leave of 1 is the cloud's."""
+    """A mechanism's decision to draw a pair.
+
+    Parameters
+    ----------
+    pairs : array of int
+        Positions in the menu.
+    odds : array of float, optional
+        Equal by default. What they leave of 1 is the cloud's.
+    payments : float or array of float
+        What is paid on each pair.
+
+    Examples
+    --------
+    >>> copm.Lottery([0, 1]).odds.tolist()
+    [0.5, 0.5]
+    """
 
     pairs: Indices
     odds: Floats

@@ -39,7 +39,7 @@ def formula(function: Function) -> Function:
     return function
 
 
-class _Cache(FunctionCache):
+class _Cache(FunctionCache):  # type: ignore[misc]
     """numba's cache, except that a disk which is full or over its quota only costs the next run its compilation."""
 
     def save_overload(self, signature: object, compiled: object) -> None:

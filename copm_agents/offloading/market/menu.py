@@ -76,10 +76,21 @@ class Request(NamedTuple):
 
 
 class Menu:
-    """The feasible (access point, server) pairs for one task, as arrays with an entry per pair.
+    """The feasible (access point, server) pairs for one task. The model makes it, and a mechanism reads it.
 
     It is a snapshot and refers to nothing in the simulation, so it cannot lead a mechanism to a user's true values.
-    `table` holds what every decision needs; the rest is worked out from the snapshot when it is asked for.
+
+    Attributes
+    ----------
+    latency_s, price : array
+        Each pair's quoted latency and VCG price. docs/mechanism-reference.md lists the other columns.
+    cloud_utility : float
+        The user's outside option.
+
+    Examples
+    --------
+    >>> def fastest(menu, report):
+    ...     return copm.Offer(menu.best(menu.latency_s))
     """
 
     __slots__ = ("_load", "_market", "_request", "now_s", "table")

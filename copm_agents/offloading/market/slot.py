@@ -19,9 +19,18 @@ class Admission(NamedTuple):
 
 
 class Slot:
-    """The requests that are decided on together. It is a value: `admit` and `defer` return a new one.
+    """The requests that are decided on together. It is immutable: `admit` and `defer` return a new one.
 
-    A new slot shares all with the old but its last step, and works out a menu only when that is asked for.
+    Attributes
+    ----------
+    queued_s : sequence of float
+        How long each request has waited. `menu(k)` is the menu of request k, given those admitted so far.
+
+    Examples
+    --------
+    >>> @copm.slotted
+    ... def first_only(slot, reports, slot_s=10):
+    ...     return slot.admit(0, 0), [0] * len(reports)
     """
 
     __slots__ = ("_first", "_load", "_market", "_menus", "_requests", "_shown", "admissions", "deferred", "now_s")

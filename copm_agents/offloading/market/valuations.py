@@ -8,9 +8,23 @@ from copm_agents.offloading.market.immutable import Immutable
 
 
 class Report(Immutable):
-    """What a user says about its task. All but the data and the demands may be lies. `value` is in dollars.
+    """What a user says about its task. All but the data and the demands may be lies.
 
-    Each of the scenario's attributes is a further member. One that a strategy leaves out is reported truthfully.
+    Parameters
+    ----------
+    deadline_s, psi_per_h : float
+        The deadline, counted from the arrival, and the value of time in dollars an hour.
+    data_mb, gigacycles : float
+        The task's size and its work.
+    value : float, optional
+        What the task is worth, in dollars.
+    **attributes : float
+        The scenario's attributes. One that a strategy leaves out is reported truthfully.
+
+    Examples
+    --------
+    >>> copm.Report(30, 1, 10, 20)._replace(deadline_s=15).deadline_s
+    15
     """
 
     deadline_s: float

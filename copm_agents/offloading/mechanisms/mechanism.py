@@ -193,9 +193,23 @@ def _with_parameters(changes: Changes, parameters: dict[str, object]) -> Changes
 
 
 def changes_at(deadline_s: Changes | None = None, psi_per_h: Changes | None = None) -> Callable[[Function], Function]:
-    """Declare the reports at which your mechanism's decision can change, to guide the search if it cannot be traced.
+    """Declare the reports at which a mechanism's decision can change, to guide the search if it cannot be traced.
 
-    Each argument is a function of (menu, report) that returns values of that field. Listing too many is harmless.
+    Parameters
+    ----------
+    deadline_s, psi_per_h : callable, optional
+        Functions of (menu, report) that return values of that field. Listing too many is harmless.
+
+    Returns
+    -------
+    callable
+        A decorator for the mechanism.
+
+    Examples
+    --------
+    >>> @copm.changes_at(deadline_s=lambda menu, report: menu.latency_s)
+    ... def first_pair(menu, report):
+    ...     return copm.Offer(0) if menu.latency_s[0] <= report.deadline_s else copm.Cloud()
     """
     given = {"deadline_s": deadline_s, "psi_per_h": psi_per_h}
 

@@ -48,9 +48,23 @@ class PostedPrices:
 
 
 def posted_prices(charges: Callable[..., ArrayLike]) -> PostedPrices:
-    """Turn a function of the menu alone, which returns a charge for each pair, into vcg with those charges.
+    """Make a mechanism that posts these charges and gives each user its best buy. It is truthful whatever its code.
 
-    It is truthful whatever its code. Further arguments are parameters, and an infinite charge withholds a pair.
+    Parameters
+    ----------
+    charges : callable
+        A function of the menu alone, which returns a charge for each pair. An infinite one withholds the pair. Further
+        arguments are parameters.
+
+    Returns
+    -------
+    callable
+        The mechanism.
+
+    Examples
+    --------
+    >>> copm.audit("worked", copm.posted_prices(lambda menu: 2 * menu.price)).passes()
+    True
     """
     names = list(inspect.signature(charges).parameters) if callable(charges) else []
     if not names or inspect.isclass(charges) or names[0] == "self" or "report" in names:

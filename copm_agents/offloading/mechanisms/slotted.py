@@ -16,7 +16,24 @@ SHORTEST_SLOT_S = 1e-9
 
 
 def slotted(mechanism: Function) -> Function:
-    """Mark a function of (slot, reports, slot_s=...), or a class with the field slot_s, as a slot mechanism."""
+    """Mark a mechanism as one that decides on the requests of a time slot together.
+
+    Parameters
+    ----------
+    mechanism : callable or class
+        A function of (slot, reports, slot_s=...), or a class with the field `slot_s`.
+
+    Returns
+    -------
+    callable or class
+        The same mechanism.
+
+    Examples
+    --------
+    >>> nobody = copm.slotted(lambda slot, reports, slot_s=10: (slot, [0] * len(reports)))
+    >>> set(copm.run("worked", nobody).users["outcome"])
+    {'cloud'}
+    """
     is_a_method = next(iter(inspect.signature(mechanism).parameters), None) == "self"
     if not is_a_method and "slot_s" not in parameters.names(mechanism, 2):
         raise CopmError("@slotted needs the length of a slot, as in: def mine(slot, reports, slot_s=10): ...")

@@ -48,9 +48,19 @@ class Best(NamedTuple):
 
 @dataclass(frozen=True, repr=False)
 class Optimum(Shown):
-    """The best plans in hindsight.
+    """The result of `optimum`.
 
-    `table` has a row for each objective, and `shares` one for each objective and mechanism.
+    Attributes
+    ----------
+    table, shares : DataFrame
+        A row for each objective, and one for each objective and mechanism.
+    plans : dict of DataFrame
+        The best plan for each objective.
+
+    Examples
+    --------
+    >>> copm.optimum("worked", mechanisms=["vcg"]).shares["mechanism"].unique().tolist()
+    ['vcg']
     """
 
     world: World

@@ -139,10 +139,21 @@ def _slots(mechanism: Mechanism, requests: int | None) -> SlotBounds | None:
 
 @dataclass(frozen=True, repr=False)
 class Proof(Shown):
-    """`verdict` is "proved", "refuted" or "unknown". It is about menus of up to `pairs` pairs, or of "any" length.
+    """The result of `prove`.
 
-    `claim` is a sentence, and `terms` the same as data.
-    `doubts` say why it is unknown, or why it is proved only for short menus.
+    Attributes
+    ----------
+    verdict : str
+        "proved", "refuted" or "unknown".
+    pairs : int or "any"
+        The longest menu that it is about.
+    claim, reason : str
+        What was asked, and why no more is proved. `terms` and `doubts` are the same as data.
+
+    Examples
+    --------
+    >>> copm.prove("copm").verdict
+    'refuted'
     """
 
     verdict: str

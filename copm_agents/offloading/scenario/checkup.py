@@ -22,9 +22,21 @@ SAMPLED = 300
 
 @dataclass(frozen=True, repr=False)
 class Checkup(Shown):
-    """What a scenario's input came to.
+    """The result of `check`.
 
-    `columns` has a row per column, read, drawn or ignored. A load of 1 is all that the system can do.
+    Attributes
+    ----------
+    columns : DataFrame
+        A row for each column that was read, drawn or ignored.
+    facts : dict
+        Counts, coverage and load. A load of 1 is all that the system can do.
+    notes, warnings : list of str
+        How the files were read, and what is unusual about the scenario.
+
+    Examples
+    --------
+    >>> copm.check("worked").facts["cloudlets"]
+    2
     """
 
     columns: pd.DataFrame

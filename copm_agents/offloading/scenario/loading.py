@@ -33,7 +33,18 @@ STUDY_KEYS = dict.fromkeys(("grid", "mechanisms", "seeds"), "if this is a study 
 
 @dataclass(frozen=True)
 class Scenario:
-    """Checked settings with the content of their input files. It needs no disk, so it can be sent to a worker."""
+    """Checked settings with the content of their input files. `load` makes one, and changes one.
+
+    Attributes
+    ----------
+    name : str
+        The built-in name, or that of its file.
+
+    Examples
+    --------
+    >>> copm.load("worked").name
+    'worked'
+    """
 
     name: str
     settings: Settings = field(repr=False)

@@ -88,12 +88,15 @@ class World:
         """The inputs that a run has no need of, but that results can be grouped by."""
         users = self.users
         with np.errstate(all="ignore"):
-            worked_out = {
-                "slack_s": lambda: (users["deadline_s"] - users["least_latency_s"]).to_numpy(),
-                "cycles_per_bit": lambda: (125 * users["gigacycles"] / users["data_mb"]).to_numpy(),
-            }
-            inputs = {name: users[name].to_numpy() if name in users else get() for name, get in worked_out.items()}
-        return inputs | {"cloud_utility": self.cloud_utility}
+            slack_s = users["slack_s"] if "slack_s" in users else users["deadline_s"] - users["least_latency_s"]
+            density = (
+                users["cycles_per_bit"] if "cycles_per_bit" in users else 125 * users["gigacycles"] / users["data_mb"]
+            )
+        return {
+            "slack_s": slack_s.to_numpy(),
+            "cycles_per_bit": density.to_numpy(),
+            "cloud_utility": self.cloud_utility,
+        }
 
     @functools.cached_property
     def owners(self) -> Owners:

@@ -15,7 +15,21 @@ if TYPE_CHECKING:
 
 
 class TaskResult(NamedTuple):
-    """What a user can know of a task that has ended, by the names of the columns of `Run.users`."""
+    """What `UserAgent.observe` is told of a task that has ended.
+
+    Attributes
+    ----------
+    id, outcome, ap, server : str or None
+        As in `Run.users`.
+    deadline_s, reported_deadline_s, latency_s, payment, valuation, utility : float
+        Likewise.
+
+    Examples
+    --------
+    >>> class Counter(copm.UserAgent):
+    ...     def observe(self, result: copm.TaskResult):
+    ...         self.last_utility = result.utility
+    """
 
     id: str
     outcome: str

@@ -33,9 +33,22 @@ if TYPE_CHECKING:
 
 
 class UserAgent(Agent):
-    """The owner of one task or of many. A subclass is a strategy: override `report`, and to learn, `observe`.
+    """The owner of one task or of many. To give it a strategy, override `report`, and to learn, `observe`.
 
     `ap`, `server` and `payment` are those of its latest task at the edge, or None.
+
+    Parameters
+    ----------
+    model : Model
+        The model, which makes the agents itself.
+
+    Examples
+    --------
+    >>> class Hasty(copm.UserAgent):
+    ...     def report(self, user):
+    ...         return user.deadline_s - 10
+    >>> copm.run("worked", strategy=Hasty).users["reported_deadline_s"][0].item()
+    30.0
     """
 
     kind = "user"
@@ -71,9 +84,22 @@ class UserAgent(Agent):
 
 
 class CloudletAgent(Agent):
-    """An access point and a server, on one node of the hop graph. A subclass is a strategy: override `step`.
+    """An access point and a server, on one node of the hop graph. To give it a strategy, override `step`.
 
     Setting one of `SETTINGS` takes effect at once. The mechanism is told `cost_factor` times each true rate.
+
+    Parameters
+    ----------
+    model : Model
+        The model, which makes the agents itself.
+
+    Examples
+    --------
+    >>> model = copm.Model("worked")
+    >>> model.cloudlets[1].fail()
+    >>> model.run_model()
+    >>> set(model.results().users["server"].dropna())
+    {'A'}
     """
 
     kind = "cloudlet"

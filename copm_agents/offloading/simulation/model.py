@@ -43,8 +43,35 @@ from copm_agents.plugins.plugin import PluginError
 Observer: TypeAlias = Callable[[ActiveTask, Prospect], None]
 
 
-class Model(mesa.Model):
-    """Users arrive one by one, and a mechanism puts each on a cloudlet or sends it to the cloud."""
+class Model(mesa.Model):  # type: ignore[misc]
+    """A Mesa model in which users arrive one by one, and a mechanism puts each on a cloudlet or sends it to the cloud.
+
+    Parameters
+    ----------
+    scenario : str, path or Scenario
+        A built-in name, a scenario file, or what `load` returns.
+    mechanism : str or callable
+        A built-in name such as "toll:2", "FILE.py:name", or a function of (menu, report).
+    strategy : str, callable or agent class, optional
+        How liars report, such as "scale:0.5".
+    liars : float, optional
+        The share who follow `strategy`; by default all.
+    settings : mapping, optional
+        Dotted keys of the scenario to change, such as {"users.count": 50}.
+    rng, seed : int, optional
+        Either replaces the scenario's seed.
+    collect : bool
+        Whether `datacollector` records each step.
+    collect_agents : bool, optional
+        Whether it records the agents too; by default in a small run.
+
+    Examples
+    --------
+    >>> model = copm.Model("worked")
+    >>> model.run_model()
+    >>> model.revenue
+    55.0
+    """
 
     steps: int
     running: bool

@@ -46,9 +46,17 @@ class Score(NamedTuple):
 
 @dataclass(frozen=True, repr=False)
 class Scorecard(Shown):
-    """The mechanisms' scores.
+    """The result of `scorecard`.
 
-    `table` is a DataFrame with a row per mechanism, and `counterexamples` one with a row per weak cell.
+    Attributes
+    ----------
+    table, counterexamples : DataFrame
+        A row for each mechanism, and one for each weakness.
+
+    Examples
+    --------
+    >>> len(copm.scorecard("worked", mechanisms=["ue"], shelf=False, seeds=1).table)
+    1
     """
 
     scores: dict[str, Score]

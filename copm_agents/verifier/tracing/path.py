@@ -110,7 +110,7 @@ class Path(abc.ABC):
 
     @abc.abstractmethod
     def opaque(self, plain: Numeric, why: Doubt) -> Numeric:
-        """A value that varies in no known way. If it is compared or returned, the trace is abandoned for that reason."""
+        """A value that varies in no known way. If it is compared or returned, the trace is abandoned."""
 
     @abc.abstractmethod
     def element(self, array: Array, index: Numeric) -> Numeric:

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from copm_agents.offloading.simulation.strategy import Strategy
 
 
-class Agent(mesa.Agent):
+class Agent(mesa.Agent):  # type: ignore[misc]
     kind: str
     model: Model
     _strategy: Strategy | None = None  # if its class is one

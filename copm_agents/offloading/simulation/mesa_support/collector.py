@@ -72,7 +72,7 @@ def _row_of_task(active: ActiveTask) -> dict[str, object]:
     return {**row, **deadlines, "payment": active.payment, "task_gain": active.gain}
 
 
-class Collector(mesa.DataCollector):
+class Collector(mesa.DataCollector):  # type: ignore[misc]
     """The built-in collector. A user has a row for each task in the system, or ended since the last step."""
 
     def __init__(self, with_agents: bool) -> None:

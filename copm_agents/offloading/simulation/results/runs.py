@@ -25,7 +25,20 @@ LOAD_SAMPLES = 200
 
 @dataclass(frozen=True, repr=False)
 class Run(Shown):
-    """One simulation's results. `users`, `cloudlets`, `links`, `load`, `handovers` and `summary` are DataFrames."""
+    """The result of `run`.
+
+    Attributes
+    ----------
+    users, cloudlets, links : DataFrame
+        A row for each, with its inputs and its outcome.
+    load, handovers, summary : DataFrame
+        The load over time, each handover, and the run's measures.
+
+    Examples
+    --------
+    >>> copm.run("worked").summary["revenue"].item()
+    55.0
+    """
 
     users: pd.DataFrame
     handovers: pd.DataFrame

@@ -150,7 +150,7 @@ def _merge_parts(log: dict[str, Floats], ledger: Ledger, history: History, users
 
 
 def _strategies(model: "Model", log: dict[str, Floats]) -> ExtensionArray:
-    """The name of each user's strategy. A report in the table that is the truth counts as `truthful`, which is the first."""
+    """The name of each user's strategy. A true report in the table counts as `truthful`, which is the first."""
     world = model.world
     follows = model.population.follows
     names = [*(strategy.name for strategy in model.population.strategies), "pinned", "typed"]
