@@ -101,7 +101,7 @@ def test_a_bid_on_which_the_utility_fails_is_not_passed_over_in_silence(bids):
 
     result = copm.auction(BUDGETS, utility=averse, bids=bids, prove=bool(bids))
     assert result.summary["method"][0] == "lower bound"
-    assert "math domain error" in str(result.doubts)
+    assert "raised ValueError" in str(result.doubts)
     assert not bids or result.proof.verdict == "unknown"
 
 

@@ -6,6 +6,7 @@ import random
 import runpy
 import signal
 import sqlite3
+import sys
 import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
@@ -104,6 +105,7 @@ def test_a_library_gets_time_to_return():
     assert len(steps) == 8
 
 
+@pytest.mark.skipif(sys.version_info >= (3, 14), reason="CPython may handle a signal between __enter__ and its block")
 def test_no_lock_is_left_held():
     lock = threading.Lock()
 

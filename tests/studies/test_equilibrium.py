@@ -110,6 +110,7 @@ def test_revenue_equivalence_and_resuming(tmp_path, monkeypatch):
     assert study_of(**keys | {"seeds": 401}).equilibrium.equals(copm.read(tmp_path)["equilibrium"])
 
 
+@pytest.mark.slow
 def test_a_lottery_that_is_truthful_in_expectation_gets_the_truth():
     def lottery(bids, bidders):
         price = random.choice([0.3, 0.6])
@@ -187,6 +188,7 @@ def test_skewed_values_bid_the_mean_of_a_lower_rival(fewer_draws):
 
 
 @pytest.mark.parametrize("pick", [random.choice, lambda ties: max(ties, key=lambda _: random.random())])
+@pytest.mark.slow
 def test_a_draw_for_ties_does_not_make_the_truth_an_equilibrium(pick, monkeypatch):
     monkeypatch.setattr(finding, "learn", lambda rule, population, *_: population.truth)
     monkeypatch.setattr(finding, "CHECKING_DRAWS", 64)

@@ -48,6 +48,7 @@ def test_numpy_serves_wherever_numbers_and_lists_do():
     assert len(copm.read("audit")["futures"]) == 2 and len(copm.read("auction")["draws"]) == 2
 
 
+@pytest.mark.slow
 def test_an_audit_that_ran_out_of_time_is_not_reused(stuck_clock):
     Path("mine.py").write_text(
         "import os, time\n"

@@ -24,6 +24,7 @@ def study_of(auction, bidders=TWO, optimum="knapsack-vcg:10", **options):
     return copm.study(keys, jobs=1, **options)
 
 
+@pytest.mark.slow
 def test_greedy_comes_near_a_tenth_and_the_command_shows_it(tmp_path, monkeypatch, cli):
     study = study_of(["greedy-critical:10", "knapsack-vcg:10"], out=tmp_path / "out")
     greedy, best = study.worst.itertuples()
@@ -37,6 +38,7 @@ def test_greedy_comes_near_a_tenth_and_the_command_shows_it(tmp_path, monkeypatc
     assert own / most == pytest.approx(greedy.share_of_optimum)
 
 
+@pytest.mark.slow
 def test_sellers_and_a_generators_tables():
     def first(bids, bidders):
         return [-1, 0], [0, 0]

@@ -88,6 +88,7 @@ def from_a_copy():
 
 @pytest.mark.parametrize("coin", [peek_pythons, peek_numpys, after_a_temporary_seed, peek_a_bit_generator, from_a_copy])
 @pytest.mark.parametrize("side", [0, 1])
+@pytest.mark.slow
 def test_a_restored_generator_still_draws(coin, side):
     found = copm.auction(TWO, lambda bids, _: sold(bids, max(bids) if coin() == side else min(bids)), prove=True)
     assert found.proof.verdict != "proved" and found.bidders.regret[0] == pytest.approx(1.5, abs=0.3)

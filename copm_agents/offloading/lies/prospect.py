@@ -83,7 +83,7 @@ class Prospect(NamedTuple):
     def kept(self) -> "Prospect":
         """The same, which can still be asked after the run has gone on."""
         if self.round:
-            self.round.sequel.keep()
+            self.round.later_rounds.keep()
         return self
 
     def other_sizes(self, report: Report) -> float:

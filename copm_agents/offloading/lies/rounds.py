@@ -55,7 +55,7 @@ class SlotRound(NamedTuple):
     slot: Slot
     reports: tuple[Report, ...]
     k: int
-    sequel: LaterRounds
+    later_rounds: LaterRounds
     history: tuple[Ruling, ...] = ()  # the rulings that have deferred it so far
 
     def saying(self, report: Report, gigacycles: float) -> "SlotRound":
@@ -73,7 +73,7 @@ class SlotRound(NamedTuple):
             if now.k not in ruling.slot.deferred:
                 return
             mechanism = mechanism.after_slot(ruling, now.reports)
-            now = now.sequel.following(now, ruling)
+            now = now.later_rounds.following(now, ruling)
 
     def decide(self, mechanism: Mechanism, report: Report, truth: Report) -> Admitted | Cloud:
         *_, (last, ruling) = self.rulings(mechanism, report)

@@ -78,7 +78,7 @@ class UserView:
                 break
             if mechanism.has_state:
                 piece.abandon("both defers and has a state, which the report may change")
-            now = now.sequel.following(now.saying(self.report_with(piece.start), self.base.gigacycles), ruling)
+            now = now.later_rounds.following(now.saying(self.report_with(piece.start), self.base.gigacycles), ruling)
         outcome = now.outcome(ruling, self.prospect.truth)
         if not isinstance(outcome, Admitted):
             return IN_THE_CLOUD

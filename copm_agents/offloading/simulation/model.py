@@ -144,9 +144,9 @@ class Model(mesa.Model):  # type: ignore[misc]
         self._edits_to_come: deque[edits.Edit] = deque()
         self._is_settling = False
         self.operator = MechanismAgent(self, mechanism)
-        self.roster = AgentRegistry(self)
-        self._cloudlets = self.roster.make_cloudlets()
-        self.roster.start()
+        self.registry = AgentRegistry(self)
+        self._cloudlets = self.registry.make_cloudlets()
+        self.registry.start()
 
     # An arrival.
 
@@ -168,8 +168,8 @@ class Model(mesa.Model):  # type: ignore[misc]
             else:
                 (self.movement or self.execution).advance(task.arrival_s)
             self.now_s = task.arrival_s
-            if self.roster.sellers and not self.slots:
-                self.roster.step_sellers()
+            if self.registry.sellers and not self.slots:
+                self.registry.step_sellers()
 
     def take_task(self) -> Task:
         """Move the clock to the next arrival, and take that task off the stream."""
@@ -185,7 +185,7 @@ class Model(mesa.Model):  # type: ignore[misc]
         self.ledger.arrived += 1
         self.decided_at_s = self.now_s
         try:
-            active = ActiveTask(task, self.roster.owner_of(task))
+            active = ActiveTask(task, self.registry.owner_of(task))
             self.operator.receive(active)
         except PluginError as error:
             raise blamed(error, self.world, task.row) from error
@@ -218,7 +218,7 @@ class Model(mesa.Model):  # type: ignore[misc]
             while self._ended:
                 active = self._ended.popleft()
                 with blaming(self.world, active.task.row):
-                    self.roster.remove_agent(active)
+                    self.registry.remove_agent(active)
         finally:
             self._is_settling = False
         if "placement" in vars(self):
@@ -340,21 +340,21 @@ class Model(mesa.Model):  # type: ignore[misc]
     @property
     def owners(self) -> tuple[UserAgent, ...]:
         """The owners who return. Unlike with `users`, picking one takes the same time however many there are."""
-        return self.roster.owners
+        return self.registry.owners
 
     @property
     def users(self) -> mesa.agent.AgentSet:
         """The owners who return, and those of a single task that has not ended."""
-        return self.roster.register_users()
+        return self.registry.register_users()
 
     @property
     def agents(self) -> mesa.agent.AgentSet:
-        self.roster.register_users()
+        self.registry.register_users()
         return super().agents
 
     @property
     def agents_by_type(self) -> dict[type, mesa.agent.AgentSet]:
-        self.roster.register_users()
+        self.registry.register_users()
         return super().agents_by_type
 
     @property
@@ -448,7 +448,7 @@ class Model(mesa.Model):  # type: ignore[misc]
     def follow_script(self, script: Script) -> None:
         """From now on, let everyone say and do just what they did in the run that the script is of."""
         self.script = script
-        self.roster.silence()
+        self.registry.silence()
         self._edits_to_come = deque(script.edits[self.ledger.edits_made :])
         self.is_watched = bool(self._edits_to_come)
 

@@ -32,8 +32,8 @@ class Slots:
 
     def __init__(self, model: Model, mechanism: Mechanism) -> None:
         assert mechanism.slot_s is not None
-        has_typed_parts = np.any(model.world.users.get("reported_parts", 1) > 1)
-        if has_typed_parts or any(strategy.parts > 1 for strategy in model.population.strategies):
+        splits_in_table = np.any(model.world.users.get("reported_parts", 1) > 1)
+        if splits_in_table or any(strategy.parts > 1 for strategy in model.population.strategies):
             mechanism.require_arrivals("users who split their tasks", "one part might be deferred and another not")
         self.model = model
         self.slot_s = mechanism.slot_s
@@ -77,7 +77,7 @@ class Slots:
         model = self.model
         model.advance_tasks(self.due_s)
         model.now_s = self.due_s
-        model.roster.step_sellers()
+        model.registry.step_sellers()
         model.decided_at_s = model.now_s
         slot = Slot(model.market, model.load.copy(), model.now_s, list(map(self._request, self.waiting)))
         responders = {}
@@ -87,7 +87,7 @@ class Slots:
                 continue
             responds = model.population.strategies[task.follows].name == BEST_RESPONSE
             active.said = task.with_given_report(task.truth)
-            if model.script and (responds or model.roster.is_silenced):
+            if model.script and (responds or model.registry.is_silenced):
                 active.said = model.script.reports.get(task.row, active.said)
             elif responds:
                 responders[k] = active
@@ -212,16 +212,16 @@ class DeferredRun:
     def __init__(self, model: Model, k: int) -> None:
         self._start = model
         self._k = k
-        self._is_own = False
+        self._has_own_fork = False
         self._rounds: dict[object, SlotRound] = {}
         self._fork: Model | None = None
         self._active: ActiveTask | None = None
         self._followed: tuple[object, ...] = ()
 
     def keep(self) -> None:
-        if not self._is_own:
+        if not self._has_own_fork:
             self._start = self._new_fork()
-            self._is_own = True
+            self._has_own_fork = True
 
     def _new_fork(self) -> Model:
         with self._start.fork() as fork:

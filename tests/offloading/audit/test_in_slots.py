@@ -107,6 +107,7 @@ def test_proofs(mechanism, options, verdicts):
     assert ("defer" in proof.reason) == (mechanism == "slot-queue")
 
 
+@pytest.mark.slow
 def test_a_rival_with_no_deadline_makes_no_lie_of_rounding():
     for seed in range(cases(4)):
         assert not copm.audit(

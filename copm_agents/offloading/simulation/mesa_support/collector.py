@@ -82,7 +82,7 @@ class Collector(mesa.DataCollector):  # type: ignore[misc]
         self._ended: list[ActiveTask] = []  # in the step that was collected last
 
     def _record_agents(self, model: mesa.Model) -> Iterator[tuple[object, ...]]:
-        model.roster.register_users()
+        model.registry.register_users()
         self._ended = [*(self._ended if self.last_step == model.steps else ()), *(model.tally.recent or ())]
         model.tally.recent = []
         rows: list[tuple[mesa.Agent, dict[str, object]]] = []

@@ -15,7 +15,7 @@ class Placement:
     """Node k is the cloudlet in row k, and has its id as `name`. Mesa draws only nodes that are numbered so."""
 
     def __init__(self, model: mesa.Model) -> None:
-        model.roster.register_users()
+        model.registry.register_users()
         network = model.world.network
         graph = read_only(nx.convert_node_labels_to_integers(network.graph, label_attribute="name"))
         at = geography.flat_m(network.cloudlets, network.cloudlets)
