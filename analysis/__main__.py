@@ -1,7 +1,6 @@
 import io
 import os
 import time
-import warnings
 from pathlib import Path
 
 import matplotlib.pyplot as plt
@@ -12,7 +11,6 @@ from analysis.findings import findings
 from analysis.paper import set_theme
 from analysis.spreading import windows
 from copm_agents.cli.printing import progress_shown
-from copm_agents.errors import InputWarning
 
 ROOT = Path(__file__).parents[1]
 STUDIES = (
@@ -58,7 +56,6 @@ def publish(tables: Tables) -> None:
 
 
 if __name__ == "__main__":
-    warnings.filterwarnings("ignore", ".*real-cloud.gml: .* has no value for", InputWarning)  # as it is meant to
     started_s = time.monotonic()
     publish(run_studies())
     print(f"Wrote docs/findings.md, in {(time.monotonic() - started_s) / 60:.1f} minutes on {os.cpu_count()} cores.")

@@ -32,7 +32,7 @@ def findings(tables: Tables) -> dict[str, str]:
     """The page, and the table of every claim under every reading, by file name."""
     audited = tables["paper-audit"]["runs"]
     others = tables["paper"]["runs"].loc[lambda runs: ~runs["mechanism"].isin(audited["mechanism"])]
-    measure_outcome = claims.judge(pd.concat([audited, others]))
+    judged = claims.judge(pd.concat([audited, others]))
 
     def rows(study: str, table: str, measure: str, **where: object) -> pd.DataFrame:
         found = tables[study][table].query("measure == @measure")
@@ -54,23 +54,23 @@ def findings(tables: Tables) -> dict[str, str]:
     templates.filters |= {"show": lambda value, unit="": SHOW[unit](value), "estimate": _with_interval}
     templates.filters["points"] = lambda share: f"{100 * share:z.1f}".replace("-", "−")
     templates.filters["names"] = lambda names: listed([f"`{name}`" for name in names])
-    shelf = copm.catalogue().query("kind == 'mechanism'")["name"]
+    mechanisms = copm.catalogue().query("kind == 'mechanism'")["name"]
     page = templates.get_template("findings.md.jinja").render(
         tables=tables,
         rows=rows,
         one=one,
         given=given,
-        claims=[list(own.itertuples()) for _, own in measure_outcome.groupby("claim", sort=False)],
-        readings=measure_outcome[claims.READING].drop_duplicates().to_numpy().tolist(),
+        claims=[list(group.itertuples()) for _, group in judged.groupby("claim", sort=False)],
+        readings=judged[claims.READING].drop_duplicates().to_numpy().tolist(),
         marks=MARKS,
         tuned=tuned(tables["rates"]["runs"]).rename(columns={RATE: "rate"}),
-        proofs={name: [_verdict(copm.prove(name, **terms)) for terms in PROOFS] for name in shelf},
+        proofs={name: [_verdict(copm.prove(name, **terms)) for terms in PROOFS] for name in mechanisms},
         waiting=tuned(tables["slots"]["runs"], ["welfare_less_harm"], "slot-vcg").rename(columns={RATE: "rate"}),
         waits=against_vcg(tables["slots"]["runs"], ["latency_s"]).rename(columns={RATE: "rate"}),
         gamma=GAMMA_PER_H,
         load=statistics.fmean(_server_load(seed) for seed in audited["seed"].unique().tolist()),
     )
-    return {"findings.md": page + "\n", "claims.csv": measure_outcome.to_csv(index=False, float_format="%.6g")}
+    return {"findings.md": page + "\n", "claims.csv": judged.to_csv(index=False, float_format="%.6g")}
 
 
 def _server_load(seed: int) -> float:

@@ -1,1 +1,1 @@
-"""Sealed-bid auctions. It imports nothing of `offloading`, and its rooms have the same names."""
+"""Sealed-bid auctions. It imports nothing of `offloading`, and its subpackages have the same names."""

@@ -85,7 +85,7 @@ class Distribution(SettingsSection):
         return self.clipped(values)
 
     def require_fit(self, field: fields.Field) -> None:
-        """Refuse now what could draw a value that the column may not take, so that no seed fails by bad luck."""
+        """Refuse now what could draw a value that the column may not take, so that no seed fails later."""
         extremes: Sequence[float] | None = self.uniform or self.integers or self.choice
         if self.normal:
             extremes = [-math.inf, math.inf]

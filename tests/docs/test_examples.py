@@ -1,4 +1,4 @@
-"""Each page's examples, run in order in an empty folder. docs/architecture.md gives the conventions."""
+"""Each page's examples, run in order in an empty folder. CONTRIBUTING.md gives the conventions."""
 
 import doctest
 import os
@@ -16,7 +16,7 @@ from copm_agents.offloading.scenario.settings import Settings
 from copm_agents.studies.offloading.plans import StudySettings
 from tests.worlds import ROOT
 
-PAGES = {path.stem: path for path in [ROOT / "README.md", ROOT / "CHANGELOG.md", *sorted((ROOT / "docs").glob("*.md"))]}
+PAGES = {path.stem: path for path in sorted([*ROOT.glob("[RC]*.md"), *ROOT.glob("docs/*.md")])}
 BLOCK = re.compile(r"^```(\w*)\n(.*?)^```$", re.MULTILINE | re.DOTALL)
 
 
@@ -96,6 +96,17 @@ def test_links_lead_somewhere(page):
         if anchor:
             headings = re.findall(r"^#+ (.*)", path.read_text(encoding="utf-8"), re.MULTILINE)
             assert anchor in [re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings]
+
+
+@pytest.mark.parametrize("page", PAGES)
+def test_paths_in_the_repository_exist(page):
+    package = ROOT / "copm_agents"
+    for path in re.findall(r"(?<![\w/.])[\w.]+/[\w./-]*\w", re.sub(r"\]\(.*?\)", "", text_of(page))):
+        top = path.partition("/")[0]
+        if top in (".ci", "analysis", "benchmarks", "copm_agents", "docs", "experiments", "tests"):
+            assert (ROOT / path).exists() or path == "copm_agents/Liar-v0", path
+        elif (package / top).is_dir() and not path.endswith(".json"):
+            assert (package / path).exists(), path
 
 
 def test_every_public_name_key_and_measure_is_documented():

@@ -128,7 +128,7 @@ class _Examiner:
         rule = self.rule.with_randomness(Randomness(FRESH_SEEDS))
         lying = BidderView(rule, self.bidders.with_entries(self.liar.rows, found.best.entries), self.liar.rows)
         honest = BidderView(rule, self.bidders, self.liar.rows)
-        is_real = found.regret > 0 and _is_beyond_luck(self._gains_by_seed(honest, lying), self._rounding(found.best))
+        is_real = found.regret > 0 and _is_significant(self._gains_by_seed(honest, lying), self._rounding(found.best))
         if not rule.repaired:
             found.truth = found.truth._replace(deals=honest.deals(self.values, honest.plain(self.values)))
         if not is_real:
@@ -340,7 +340,7 @@ def _require_no_state(doubt: Doubt | None) -> None:
         raise KeepsState(doubt)
 
 
-def _is_beyond_luck(gains: list[float], rounding: float) -> bool:
+def _is_significant(gains: list[float], rounding: float) -> bool:
     error = statistics.stdev(gains) / math.sqrt(len(gains))
     return statistics.fmean(gains) > STANDARD_ERRORS * error + rounding
 

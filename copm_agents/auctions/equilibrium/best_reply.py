@@ -58,7 +58,7 @@ def _play(bidder_type: BidderType, function: BidFunction, ranks: Floats) -> Floa
 def _gains(trials: Trials, played: Indices) -> Floats:
     """What the best bid gains over the one played, for each value.
 
-    The best on all draws gains by their luck too, and the best on one half gains too little on the other half. This is
+    The best on all draws overfits them, and the best on one half gains too little on the other half. This is
     the mean of the two, so it is 0 only where no bid gains on these draws.
     """
     is_early = np.arange(len(trials.weights)) < len(trials.weights) // 2

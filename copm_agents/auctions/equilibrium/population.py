@@ -14,7 +14,7 @@ from copm_agents.errors import CopmError, excerpt, suggestion
 
 # Of the values for which a bid is learnt. They are closer at the ends, where a skewed distribution has its long tail.
 RANKS = np.unique([*np.linspace(0, 1, 51), 0.002, 0.01, 0.99, 0.995, 0.998, 0.9995])
-BEYOND_LUCK = 4  # standard errors of a correlation
+SIGNIFICANT = 4  # standard errors of a correlation
 
 
 class BidFunction(NamedTuple):
@@ -132,6 +132,6 @@ class BidderPopulation:
         for _, cells in known.items():
             numbers = cells if pd.api.types.is_numeric_dtype(cells) else pd.Series(pd.factorize(cells.astype(str))[0])
             are_varied = numbers.nunique() > 1 and values.nunique() > 1
-            if are_varied and abs(values.corr(numbers.rank())) > BEYOND_LUCK / np.sqrt(len(seats)):
+            if are_varied and abs(values.corr(numbers.rank())) > SIGNIFICANT / np.sqrt(len(seats)):
                 return True
         return False

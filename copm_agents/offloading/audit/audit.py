@@ -185,7 +185,7 @@ class Audit(Shown):
     def passes(self, tolerance: float = 1e-9, kinds: Sequence[str] = KINDS) -> bool:
         """Whether no lie of these kinds, about anything that was audited, gains more than `tolerance` dollars.
 
-        A gain over futures has no one kind, so it counts only where all kinds do, and only if it cannot well be luck.
+        A gain over futures has no one kind, so it counts only where all kinds do, and only if it is significant.
         """
         columns = [f"max_gain_{KIND_SUFFIXES[kind]}" for kind in check_terms(tolerance, kinds)]
         gains = self.summary[columns].to_numpy().ravel().tolist()

@@ -201,7 +201,7 @@ class _Shrinker:
             return None
         self.effort_left -= SET_UP + len(others)
         network = self.network(tuple(sites))
-        users = self.typed_users.iloc[sorted([*others, self.row])]
+        users = self.users_with_reports.iloc[sorted([*others, self.row])]
         if "pinned_ap" in users:
             keeps_its_pair = users[list(PINS)].isin(network.cloudlets["id"].tolist()).all(axis=1)
             users = users[keeps_its_pair | users["pinned_ap"].isna()]
@@ -221,7 +221,7 @@ class _Shrinker:
         return example
 
     @functools.cached_property
-    def typed_users(self) -> pd.DataFrame:
+    def users_with_reports(self) -> pd.DataFrame:
         """Everyone else with whatever it reported in the run given in the table, so that no strategy is needed."""
         users = self.run.world.users
         said = self.run.users

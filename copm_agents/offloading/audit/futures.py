@@ -142,7 +142,7 @@ def surely_gained(table: pd.DataFrame, futures: int) -> pd.Series:
 def cross_fitted(gains: Floats) -> Estimate:
     """The mean gain of the best report, and its 95% interval. `gains` is by future and report, the truth's first.
 
-    The report that did best in each half of the futures is scored on the other half, so luck does not pass for a lie.
+    The report that did best in each half of the futures is scored on the other half, so noise does not pass for a lie.
     The two scores are not independent, since each half chose for the other. So the interval is that of one half alone.
     """
     halves = np.array_split(np.where(np.abs(gains) < LEAST_GAIN, 0.0, gains), 2)

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 from copm_agents.offloading.lies.prospect import ESCAPE, IN_TIME, LATE, Prospect, Trial
 from copm_agents.offloading.market.decisions import (
+    LOST_DRAW,
     NO_CAPACITY,
     ODDS_ROUNDING,
-    UNLUCKY,
     Cloud,
     Decision,
     Offer,
@@ -127,7 +127,7 @@ def _outcomes(decision: Decision, uniform: float | None) -> list[tuple[float, Of
     rest = 1 - decision.odds.sum()
     outcomes: list[tuple[float, Offer | Cloud]] = list(zip(decision.odds.tolist(), offers, strict=True))
     if rest > ODDS_ROUNDING:
-        outcomes.append((rest, UNLUCKY))
+        outcomes.append((rest, LOST_DRAW))
     return outcomes
 
 

@@ -136,7 +136,7 @@ def sweep_field(prospect: Prospect, field: str) -> Sweep:
 def sweep_split(prospect: Prospect) -> Sweep:
     """Try each number of parts, which may fit where the whole does not.
 
-    A trial that is only an estimate is left out, since it could make a lie of luck.
+    A trial that is only an estimate is left out, since sampling noise could pass for a lie.
     """
     found = [exact_split(prospect, prospect.truth, parts) for parts in PARTS]
     doubts = prospect.mechanism.doubts.plus(None if all(found) else TOO_MANY_ENDINGS)

@@ -118,7 +118,7 @@ Decision: TypeAlias = Offer | Cloud | Lottery
 
 NO_COVERAGE = Cloud("no coverage", "No access point covers it.")
 NO_CAPACITY = Cloud("no capacity", "No pair has room.")
-UNLUCKY = Cloud("draw", "It lost the draw.")
+LOST_DRAW = Cloud("draw", "It lost the draw.")
 NONE_IN_TIME = Cloud("deadline", "No pair meets the reported deadline.")
 CHOICE_IS_LATE = Cloud("deadline", "The pair is chosen first, and that pair misses the reported deadline.")
 TOO_DEAR = Cloud("price", "By its report, no pair is worth what it would be charged.")
@@ -130,7 +130,7 @@ def draw(lottery: Lottery, uniform: float) -> Offer | Cloud:
     if edges[-1] > 1 - ODDS_ROUNDING:
         uniform *= edges[-1]
     place = edges.searchsorted(uniform, "right")
-    return Offer(lottery.pairs.item(place), lottery.payments.item(place)) if place < len(edges) else UNLUCKY
+    return Offer(lottery.pairs.item(place), lottery.payments.item(place)) if place < len(edges) else LOST_DRAW
 
 
 def as_lottery(decision: Decision) -> Lottery:

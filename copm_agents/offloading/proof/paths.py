@@ -6,7 +6,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from copm_agents.offloading.lies.view import outcome_of
-from copm_agents.offloading.market.decisions import ODDS_ROUNDING, UNLUCKY, Cloud, Decision, Lottery, Offer
+from copm_agents.offloading.market.decisions import LOST_DRAW, ODDS_ROUNDING, Cloud, Decision, Lottery, Offer
 from copm_agents.offloading.market.valuations import Report
 from copm_agents.offloading.mechanisms.answers import as_decision
 from copm_agents.offloading.mechanisms.mechanism import Mechanism
@@ -134,7 +134,7 @@ class NextStateView(DecisionView):
         decision = self._plain_decision(function, menu, report)
         results: list[Decision] = [decision]
         if isinstance(decision, Lottery):
-            results = [*map(Offer, decision.pairs.tolist(), decision.payments.tolist()), UNLUCKY]
+            results = [*map(Offer, decision.pairs.tolist(), decision.payments.tolist()), LOST_DRAW]
         with np.errstate(all="ignore"):
             for result in results:
                 self.mechanism.call(report, function.after, menu, report, result)  # type: ignore[attr-defined]
@@ -148,7 +148,7 @@ class NextStateView(DecisionView):
             return [Cloud(str(answer.reason))]
         if isinstance(answer, Offer):
             return results
-        return [*results, UNLUCKY, Cloud()] if results else [Cloud()]
+        return [*results, LOST_DRAW, Cloud()] if results else [Cloud()]
 
 
 def pairs_of(outcome: Outcome[Term]) -> tuple[Term, ...]:

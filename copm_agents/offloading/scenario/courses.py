@@ -115,9 +115,9 @@ def _covered_moments(tracks: Tracks, network: Network, count: int, seed: int, ta
             f"{tracks.source}: {len(tracks.ids) - len(first):,} of the {len(tracks.ids):,} tracks are never "
             "covered, so no user takes them"
         )
-    track_luck, moment_luck = rng.random((count, 2)).T
-    track = (track_luck * len(first)).astype(np.int64)
-    picks = first[track] + (moment_luck * sizes[track]).astype(np.int64)
+    track_draw, moment_draw = rng.random((count, 2)).T
+    track = (track_draw * len(first)).astype(np.int64)
+    picks = first[track] + (moment_draw * sizes[track]).astype(np.int64)
     return which[picks], times_s[picks]
 
 

@@ -30,7 +30,8 @@ def auctions_page(auctions: Auctions) -> Page:
     summary = auctions.summary.drop(columns="welfare") if all(bidders.sells) else auctions.summary
     picture = Picture("outcomes", "Each auction when all tell the truth.", functools.partial(_bars, summary))
     sections = [Section("Side by side", table=_table(auctions, summary), pictures=[picture], brief=True)]
-    answer = [_headline(auctions), *(page.answer[0] for page in pages)]
+    headline = _headline(auctions)
+    answer = [headline, *(page.answer[0] for page in pages if page.answer[0] not in headline)]
     if any(auction.worst.draw for auction in auctions.each.values()):
         answer.append("With --draws, each auction is shown on the table that is worst for it, so the values differ.")
     else:
@@ -46,8 +47,10 @@ def _headline(auctions: Auctions) -> str:
     others = [name for name in auctions.each if name not in paying]
     if not others:
         return f"Lying pays under {listed(paying)}."
-    narrowest = min((auctions.each[name].scope for name in others), key=lambda scope: scope.examined)
-    none = f"{listed(others)}, {narrowest.none_gains(is_exact=False)}"
+    scopes = [auctions.each[name].scope for name in others]
+    narrowest = min(scopes, key=lambda scope: scope.examined)
+    is_exact = len(set(scopes)) == 1 and all(auctions.each[name].summary["method"][0] == "exact" for name in others)
+    none = f"{listed(others)}, {narrowest.none_gains(is_exact)}"
     return f"Lying pays under {listed(paying)}. Under {none}." if paying else f"Under {none}."
 
 

@@ -113,7 +113,7 @@ class WorstJob(SearchJob):
                 return _share(measure, worth(bidders, deals)[measure], best)
 
             found = worst_table(share_on, [table.table() for table in drawn], choices)
-            if auction.is_sampled:  # the search has favoured a table on which its seeds were unlucky
+            if auction.is_sampled:  # the search has overfitted its seeds
                 auction = auction.with_randomness(Randomness(SCORING_SEEDS))
                 found = found._replace(share=share_on(found.table))
         if math.isnan(found.share):

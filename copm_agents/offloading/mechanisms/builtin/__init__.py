@@ -1,4 +1,4 @@
-"""The built-in mechanisms. Each is what a user would write, and may be copied without its `@shelved`.
+"""The built-in mechanisms. Each is what a user would write, and may be copied without its `@built_in`.
 
 A docstring's first paragraph is the rule as students read it, and its second says where the mechanism is from.
 """
