@@ -34,14 +34,14 @@ def test_latencies_are_compared_seed_by_seed():
     offsets = {"dapa": 0, "copm": 0, "ue": -1, "ue-blind": 3, "rs": 2}
     runs = copm.study({"mechanisms": list(offsets), "seeds": 3, "audit": True, "grid": grid}).runs
     runs["latency_s"] = 100 * runs["seed"] + runs["mechanism"].map(offsets)
-    measure_outcome = claims.judge(runs).set_index("claim")
+    judged = claims.judge(runs).set_index("claim")
     expected = {
         "DAPA is faster than UE (ue)": [-1, FAILS],
         "DAPA is faster than RS": [2, HOLDS],
         "UE is worst (ue-blind)": [1, HOLDS],
         "Truth is dominant outright (COPM)": [pytest.approx(2 / 5), FAILS],
     }
-    assert {claim: measure_outcome.loc[claim, ["mean", "verdict"]].tolist() for claim in expected} == expected
+    assert {claim: judged.loc[claim, ["mean", "verdict"]].tolist() for claim in expected} == expected
 
 
 @pytest.mark.parametrize("name", STUDIES)

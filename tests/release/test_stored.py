@@ -143,11 +143,25 @@ def test_a_game_carries_on_through_every_route():
         ("format-2/run", "users", "payment", [3, 3]),  # the fee in its bundled data file
         ("format-2/auction", "summary", "revenue", [19.379]),  # the highest value
         ("format-2/study", "runs", "users", [5, 5]),
+        ("in-2.0/agents", "users", "utility", [19, 19, 1, 1, 1]),  # two GPUs in all, and a phone that is worth $1
     ],
 )
 def test_the_folders_of_later_releases_open_and_give_the_same_again(folder, table, column, by_hand):
     shutil.copytree(STORED / folder, "newer")
     assert copm.read("newer")[table][column].tolist() == pytest.approx(by_hand)
+    assert_gives_the_same_again("newer")
+
+
+def test_a_scenario_with_owners_an_agent_attributes_and_capacities():
+    users = copm.run(copm.load(STORED / "in-2.0/scenario", allow_code=True)).users
+    assert users.reported_deadline_s.tolist() == [80, 60, 60, 12, 50] and "".join(users.owner) == "ababa"
+    assert users.outcome.tolist() == ["edge", "edge", "cloud", "cloud", "cloud"]
+
+
+def test_results_by_group_open_and_give_the_same_again():
+    shutil.copytree(STORED / "in-2.0/groups", "newer")
+    served = copm.read("newer")["groups"].query("measure == 'share_served'").groupby("owner")["mean"].max()
+    assert served.to_dict() == pytest.approx({"a": 1 / 3, "b": 1 / 2})
     assert_gives_the_same_again("newer")
 
 

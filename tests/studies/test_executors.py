@@ -157,9 +157,13 @@ def test_a_dask_cluster_with_no_shared_disk_and_a_worker_killed(study_file, one_
             assert not workers[0].is_running()
             assert tables("out") == one_process
 
+            class Hasty(copm.UserAgent):
+                def report(self, truth):
+                    return truth.deadline_s * self.random.random()
+
             callables = {
                 "mechanisms": [broken.half_price, wider_menu.Adaptive(2)],
-                "strategies": [lambda user: 9.0],
+                "strategies": [lambda user: 9.0, Hasty],
                 "seeds": 2,
             }
             there, here = (copm.compare("worked", **callables, scheduler=where).runs for where in (address, None))
