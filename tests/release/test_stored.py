@@ -160,8 +160,8 @@ def test_a_scenario_with_owners_an_agent_attributes_and_capacities():
 
 def test_results_by_group_open_and_give_the_same_again():
     shutil.copytree(STORED / "in-2.0/groups", "newer")
-    served = copm.read("newer")["groups"].query("measure == 'share_served'").groupby("owner")["mean"].max()
-    assert served.to_dict() == pytest.approx({"a": 1 / 3, "b": 1 / 2})
+    served = copm.read("newer")["groups"].query("measure == 'share_served' and strategy == 'truthful'")
+    assert served.set_index("owner")["mean"].to_dict() == pytest.approx({"a": 1 / 3, "b": 1 / 2})
     assert_gives_the_same_again("newer")
 
 
