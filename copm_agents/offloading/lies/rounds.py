@@ -57,6 +57,7 @@ class SlotRound(NamedTuple):
     k: int
     later_rounds: LaterRounds
     history: tuple[Ruling, ...] = ()  # the rulings that have deferred it so far
+    moves: tuple[object, ...] = ()  # of each of those
 
     def saying(self, report: Report, gigacycles: float) -> "SlotRound":
         """The round in which it says this. `gigacycles` is the report's work, as a plain number."""

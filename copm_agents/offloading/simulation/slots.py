@@ -231,7 +231,7 @@ class DeferredRun:
 
     def following(self, round_: SlotRound, ruling: Ruling) -> SlotRound:
         history = (*round_.history, ruling)
-        key = tuple(entry.moves for entry in history)
+        key = (*round_.moves, ruling.moves)
         if key not in self._rounds:
             if self._fork is None or self._followed != key[:-1]:
                 self._fork = self._new_fork()
@@ -250,5 +250,5 @@ class DeferredRun:
                 slot = slots.open_next()
             self._fork = fork
             self._followed = key
-            self._rounds[key] = SlotRound(slot, slots.reports, slots.waiting.index(self._active), self, history)
+            self._rounds[key] = SlotRound(slot, slots.reports, slots.waiting.index(self._active), self, history, key)
         return self._rounds[key]
