@@ -93,7 +93,7 @@ HOLDER, OWN, SEEN, TURNS = Holder(), random.Random(1), {}, iter(range(10**9))
     ids=lambda value: value if isinstance(value, str) else "",
 )
 @pytest.mark.slow
-def test_a_call_that_changes_something_or_takes_chance_is_named(action, named, monkeypatch):
+def test_a_call_that_changes_something_or_draws_at_random_is_named(action, named, monkeypatch):
     audit = copm.audit(copm.load("worked", {"users.count": 1}), after_doing(action))
     assert audit.summary["method"][0] == "lower bound"
     assert pd.Series([str(audit.findings.untraced["deadline"])]).str.contains(named).all()
@@ -131,7 +131,7 @@ class Named:
     ],
 )
 @pytest.mark.slow
-def test_what_is_no_change_and_no_chance_leaves_the_verdict(action):
+def test_what_is_neither_a_change_nor_a_draw_leaves_the_verdict(action):
     assert copm.audit("worked", after_doing(action)).summary["method"][0] == "exact"
     assert copm.prove(after_doing(action), pairs=1).verdict == "proved"
 

@@ -71,7 +71,7 @@ class _Learner:
         entry: Participation | None,
         whole: BidderType,
     ) -> None:
-        self.own = bidder_type
+        self.bidder_type = bidder_type
         self.entry = entry
         self._share_active = len(bidder_type.drawn) / len(whole.drawn)
         if entry:
@@ -94,7 +94,7 @@ class _Learner:
         self.drawn_shares = (1 - stray) * bidder_type.shares @ self.odds + stray * np.diff(self.edges) / (high - low)
 
     def play(self, ranks: Floats) -> Floats:
-        out = 0.0 if self.own.sells else 1 - self._share_active  # the ranks below those that take part
+        out = 0.0 if self.bidder_type.sells else 1 - self._share_active  # the ranks below those that take part
         own_ranks = (ranks - out) / self._share_active
         bids = np.interp(own_ranks, np.concatenate([[0], self.drawn_shares.cumsum()]), self.edges)
         return np.where((own_ranks >= 0) & (own_ranks <= 1), bids, self.entry.out_bid) if self.entry else bids
@@ -105,9 +105,9 @@ class _Learner:
 
     def shares(self) -> Floats:
         """How often each cell is bid now, over all values."""
-        if len(self.own.values) < FEW_VALUES:
-            return self.own.shares @ self.odds
-        bids = np.interp(self.own.value_at(RANKS), self.own.values, self.mean_bids())
+        if len(self.bidder_type.values) < FEW_VALUES:
+            return self.bidder_type.shares @ self.odds
+        bids = np.interp(self.bidder_type.value_at(RANKS), self.bidder_type.values, self.mean_bids())
         places = np.interp(bids, self.bids, np.arange(BIDS))
         below = np.minimum(places.astype(int), BIDS - 2)
         counts = np.bincount(below, below + 1 - places, BIDS) + np.bincount(below + 1, places - below, BIDS)
@@ -132,9 +132,9 @@ def _round(
 ) -> Profile:
     """The mean bids over the second half of the round's steps."""
     plays = {name: learner.play for name, learner in learners.items()}
-    draws = [draws_for(population, learner.own, plays, count, rng) for learner in learners.values()]
+    draws = [draws_for(population, learner.bidder_type, plays, count, rng) for learner in learners.values()]
     trials = [
-        Trials(rule, population, learner.own, learner.bids, sample)
+        Trials(rule, population, learner.bidder_type, learner.bids, sample)
         for learner, sample in zip(learners.values(), draws, strict=True)
     ]
     rivals = [_rivals_by_cell(population, learners, sample) for sample in draws]
@@ -149,7 +149,7 @@ def _round(
             learner.step(sample.utilities(own_weights))
             history[name].append(learner.mean_bids())
     return {
-        name: BidFunction.of(learners[name].own.values, np.mean(bids[len(bids) // 2 :], axis=0))
+        name: BidFunction.of(learners[name].bidder_type.values, np.mean(bids[len(bids) // 2 :], axis=0))
         for name, bids in history.items()
     }
 
