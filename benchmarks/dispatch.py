@@ -10,6 +10,7 @@ from benchmarks.measuring import Row
 from copm_agents.plugins.plugin import Source
 from copm_agents.studies import executors, jobs, study
 from copm_agents.studies.offloading import plans, runs
+from copm_agents.studies.store import RunStore
 
 RUNS = 40_000
 RESULT = [{f"measure {number}": number / 7 for number in range(31)}]  # as many as a run has
@@ -29,7 +30,7 @@ def dispatch() -> Iterator[Row]:
         started_s = time.perf_counter()
         study.do_jobs(
             work,
-            Path(scratch),
+            lambda: RunStore(Path(scratch)),
             lambda left: executors.locally(left, 2),
             lambda *_: stored_s.append(time.perf_counter()),
         )
