@@ -14,6 +14,8 @@ from copm_agents.auctions.mechanisms.builtin import DEFINITIONS
 from tests.auctions import authors, private_types
 from tests.sizes import cases
 
+pytestmark = pytest.mark.slow
+
 HERE = Path(__file__).parent
 OWNERS, JOBS, SELLERS = (HERE / f"auction-{name}" / "bidders.csv" for name in ("owners", "deadlines", "sellers"))
 
@@ -42,7 +44,6 @@ def test_the_case_of_owners(name, rows):
 
 
 @pytest.mark.parametrize(("name", "rows"), expected("deadlines", "coalitions", ["mechanism"]))
-@pytest.mark.slow
 def test_the_case_of_coalitions(name, rows):
     assert_matches(copm.auction(JOBS, name, coalitions=2).coalitions, rows)
 
@@ -129,7 +130,6 @@ def test_a_limit_and_a_column_that_is_not_whole():
     assert proof.verdict == "unknown" and "not of whole numbers" in proof.reason
 
 
-@pytest.mark.slow
 def test_proofs_of_joint_and_private_lies():
     jobs, owners = pd.read_csv(JOBS)[:3], pd.read_csv(OWNERS)[:4]
     assert copm.auction(owners, "assignment-vcg", owner="owner", prove=True).proof.verdict == "proved"

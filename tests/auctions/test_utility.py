@@ -9,6 +9,8 @@ import pytest
 import copm_agents as copm
 from copm_agents.api.commands import page_of
 
+pytestmark = pytest.mark.slow
+
 BUDGETS = pd.DataFrame({"id": ["a", "b", "c"], "value": [10, 8, 3], "budget": [5, 20, 20]})
 BUNDLES = pd.DataFrame({"id": ["a", "b", "c"], "value": [9, 8, 7], "demand": [3, 2, 2]})
 

@@ -17,6 +17,8 @@ from copm_agents.classroom.game.auction_rounds import equilibria
 from tests.auctions import theory
 from tests.auctions.theory import KNOWN, error_of, uniform
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture
 def fewer_draws(monkeypatch):
@@ -72,7 +74,6 @@ def test_epsilon_sees_a_narrow_window_that_pays():
     assert found > 0.9
 
 
-@pytest.mark.slow
 def test_chatterjee_and_samuelson(fewer_draws):
     """There are many equilibria. Their linear one is near to that which is reached from the truth."""
     study = study_of("midpoint", {"generator": theory.a_buyer_and_a_seller, "count": 2})
@@ -82,14 +83,12 @@ def test_chatterjee_and_samuelson(fewer_draws):
     assert study.equilibria["settled"].all()
 
 
-@pytest.mark.slow
 def test_two_types(fewer_draws):
     bids = study_of("first-price", {"generator": theory.weak_and_strong, "count": 2}, types="kind").equilibrium
     assert error_of(bids.query("type == 'weak'"), lambda v: theory.of_weak_and_strong(v, 1, 2)) < 0.02
     assert error_of(bids.query("type == 'strong'"), lambda v: theory.of_weak_and_strong(v, 2, 1)) < 0.02
 
 
-@pytest.mark.slow
 def test_an_aversion_to_risk_raises_the_bids(fewer_draws):
     def averse(allocation, payment, truth, said):
         return (truth["value"] * allocation - payment) ** 0.5  # which is complex, and so no choice, for a loss
@@ -98,7 +97,6 @@ def test_an_aversion_to_risk_raises_the_bids(fewer_draws):
     assert error_of(study.equilibrium, lambda v: v * 2 / 3) < 0.015
 
 
-@pytest.mark.slow
 def test_revenue_equivalence_and_resuming(tmp_path, monkeypatch):
     keys = {"auction": ["first-price", "second-price"], "bidders": uniform(2), "seeds": 400, "out": tmp_path}
     study = study_of(**keys, jobs=2)
@@ -110,7 +108,6 @@ def test_revenue_equivalence_and_resuming(tmp_path, monkeypatch):
     assert study_of(**keys | {"seeds": 401}).equilibrium.equals(copm.read(tmp_path)["equilibrium"])
 
 
-@pytest.mark.slow
 def test_a_lottery_that_is_truthful_in_expectation_gets_the_truth():
     def lottery(bids, bidders):
         price = random.choice([0.3, 0.6])
@@ -169,7 +166,6 @@ def first_price_with(reserve, pick=min):
     return find_rule(auction).ready()
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("reserve", [0.2, 0.5, 0.8])
 def test_riley_and_samuelson(reserve, fewer_draws):
     found = finding.find_equilibrium(first_price_with(reserve), population(2))
@@ -179,7 +175,6 @@ def test_riley_and_samuelson(reserve, fewer_draws):
     assert bids[above] == pytest.approx(values[above] / 2 + reserve**2 / (2 * values[above]), abs=0.015)
 
 
-@pytest.mark.slow
 def test_skewed_values_bid_the_mean_of_a_lower_rival(fewer_draws):
     drawn = np.sort(np.random.default_rng(1).lognormal(0, 0.8, 50_000))
     found = finding.find_equilibrium(find_rule("first-price"), BidderPopulation([Bidders.of([1, 1])], None, drawn))
@@ -188,7 +183,6 @@ def test_skewed_values_bid_the_mean_of_a_lower_rival(fewer_draws):
 
 
 @pytest.mark.parametrize("pick", [random.choice, lambda ties: max(ties, key=lambda _: random.random())])
-@pytest.mark.slow
 def test_a_draw_for_ties_does_not_make_the_truth_an_equilibrium(pick, monkeypatch):
     monkeypatch.setattr(finding, "learn", lambda rule, population, *_: population.truth)
     monkeypatch.setattr(finding, "CHECKING_DRAWS", 64)

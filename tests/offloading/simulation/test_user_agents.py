@@ -79,6 +79,7 @@ def test_forks_go_on_to_the_same_results_and_leave_the_original_alone():
         assert twin.users.get("factor") != factors == model.users.get("factor")
 
 
+@pytest.mark.slow
 def test_an_agent_in_an_audit_a_study_and_a_batch():
     utility = reference().utility.mean()
     assert copm.audit(RETURNING, strategy=WARY, replay=True, sample=3).run.users.utility.mean() == pytest.approx(
