@@ -95,7 +95,7 @@ def __dir__() -> list[str]:
     return __all__
 
 
-def _notebook() -> showing.Drawer:
+def _notebook() -> showing.Renderer:
     """The module that shows results.
 
     It is loaded only when needed, since the libraries that draw are slow to import.
@@ -105,5 +105,5 @@ def _notebook() -> showing.Drawer:
     return notebook
 
 
-showing.Shown.drawer = _notebook
+showing.Displayable.drawer = _notebook
 rl.register()

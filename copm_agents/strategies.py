@@ -72,15 +72,15 @@ def with_noise(true: float, chance: float, sigma: float) -> float:
     return true * math.exp(sigma * NormalDist().inv_cdf(max(chance, 1e-16)))
 
 
-Said = TypeVar("Said")
+Converted = TypeVar("Converted")
 
 
-class OwnStrategy(UserCode):
+class CustomStrategy(UserCode):
     """A user's strategy. A call's subject is its occasion in words, and what it was told."""
 
     role = "strategy"
 
-    def ask(self, told: Any, given: str, convert: Callable[[object], Said]) -> Said:
+    def ask(self, told: Any, given: str, convert: Callable[[object], Converted]) -> Converted:
         """What the function says when it is `told` this, which `given` puts in words."""
         subject = f"given {given}", told
         first, second = (self.check(subject, convert, self.call(subject, self.function, told)) for _ in range(2))

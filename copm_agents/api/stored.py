@@ -15,7 +15,7 @@ from copm_agents.errors import CopmError, ResultsDifferWarning
 from copm_agents.exact_csv import read_csv
 from copm_agents.plugins.plugin import Source, in_working_folder
 from copm_agents.runtime.parallel import Progress
-from copm_agents.runtime.showing import Shown
+from copm_agents.runtime.showing import Displayable
 from copm_agents.storage import folders, records, results
 from copm_agents.storage.comparison import differences
 from copm_agents.studies.auctions.plans import AuctionPlan, make_auction_plan
@@ -31,7 +31,7 @@ def rerun(
     allow_code: bool = False,
     out: PathLike | None = None,
     progress: Progress | None = None,
-) -> Shown:
+) -> Displayable:
     """Run again what a folder of results records.
 
     A `ResultsDifferWarning` names the columns that come out otherwise than the stored ones.
@@ -65,7 +65,7 @@ def rerun(
     folder = Path(folder)
     recorded = records.restore(folder, allow_code, settings or {})
     before = _readable_tables(folder)
-    result: Shown
+    result: Displayable
     if recorded.command == "study":
         plan = _plan_of(recorded, Source(str(folder / folders.RECORD), folder, allow_code), settings)
         result = experiments.run_and_store_plan(plan, None, None, out, progress, reuse=False)
@@ -100,7 +100,9 @@ def _table_names(record: Mapping[str, Any]) -> list[str]:
     return [name for name in record["files"] if name.endswith(".csv") and "/" not in name]
 
 
-def _plan_of(recorded: records.Recorded, source: Source, settings: Mapping[str, object] | None) -> Plan | AuctionPlan:
+def _plan_of(
+    recorded: records.RecordedCommand, source: Source, settings: Mapping[str, object] | None
+) -> Plan | AuctionPlan:
     options = dict(recorded.options)
     if cells := options.pop("cells", None):
         return make_plan(recorded.name, options, source, cells=[ScenarioCell.of(*cell) for cell in cells])
@@ -109,7 +111,7 @@ def _plan_of(recorded: records.Recorded, source: Source, settings: Mapping[str, 
     return make_auction_plan(recorded.name, options, source, settings)
 
 
-def _call_of(recorded: records.Recorded, folder: Path) -> tuple[Callable[..., Shown], dict[str, object]]:
+def _call_of(recorded: records.RecordedCommand, folder: Path) -> tuple[Callable[..., Displayable], dict[str, object]]:
     """The function and the arguments that a record stands for."""
     from copm_agents.api.commands import COMMANDS
 

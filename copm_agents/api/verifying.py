@@ -9,13 +9,13 @@ from copm_agents.api.arguments import Code, Output, PathLike, accepts_numpy, giv
 from copm_agents.auctions.bidders.allowed import restricted
 from copm_agents.auctions.bidders.loading import as_parsed_file, load_bidders
 from copm_agents.auctions.bidders.private import checked_terms
-from copm_agents.auctions.market.own_utility import find_utility
+from copm_agents.auctions.market.custom_utility import find_utility
 from copm_agents.auctions.mechanisms.registry import find_rule, find_rules, require_fitting
 from copm_agents.auctions.proof.grid import GridProver, require_a_feasible_grid
 from copm_agents.auctions.repair import Repaired, unwrap_repaired
 from copm_agents.auctions.result import Auction, Call, Sampling, audit_auction
 from copm_agents.auctions.side_by_side import Auctions
-from copm_agents.offloading.audit.audit import Audit, Questions, audit_world
+from copm_agents.offloading.audit.audit import Audit, AuditOptions, audit_world
 from copm_agents.offloading.mechanisms import registry
 from copm_agents.offloading.proof.claims import ANY, Claim, Proof
 from copm_agents.offloading.scenario.loading import ScenarioLike, load_scenario
@@ -87,7 +87,7 @@ def audit(
     scenario = load_scenario(scenario)
     found = registry.find_mechanism(mechanism)
     mix = choose_mix(scenario.settings, strategy, liars)
-    questions = Questions((lies,) if isinstance(lies, str) else tuple(lies), bool(replay), sample, harm, futures)
+    questions = AuditOptions((lies,) if isinstance(lies, str) else tuple(lies), bool(replay), sample, harm, futures)
     options = {"mechanism": found.spec, **population_options(strategy, mix), **questions._asdict(), "replay": replay}
     with Output(out, "audit", scenario, options) as output:
         world = emit_warnings(build_world(scenario))

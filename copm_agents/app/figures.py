@@ -9,7 +9,7 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
 from copm_agents.app.model import LiveRun
-from copm_agents.app.watch import Moment
+from copm_agents.app.watch import RunningTotals
 from copm_agents.arrays import Floats
 from copm_agents.offloading.scenario import geography
 from copm_agents.offloading.simulation.results.metrics import WINDOW
@@ -94,7 +94,7 @@ def over_time(model: LiveRun) -> Figure:
     users_return = bool(model.world.owners.names)
     looks = style.looks(watch.name for watch in model.watches)
     for watch, dashes in zip(model.watches, ("-", "--"), strict=True):
-        time_s, gain, revenue, served, false = np.array(watch.moments).reshape(-1, len(Moment._fields)).T
+        time_s, gain, revenue, served, false = np.array(watch.moments).reshape(-1, len(RunningTotals._fields)).T
         share = 100 * (false if users_return else served)
         shown = np.linspace(0, len(time_s) - 1, min(len(time_s), MOST_MOMENTS)).round().astype(int)
         for axes, values in zip(panels, (gain, revenue, share), strict=True):

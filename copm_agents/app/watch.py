@@ -16,7 +16,7 @@ from copm_agents.verifier.view import LEAST_GAIN
 LATEST_REFUSED = 10
 
 
-class Moment(NamedTuple):
+class RunningTotals(NamedTuple):
     """The totals so far, just after a decision. The share of false reports is of the latest tasks."""
 
     time_s: float
@@ -31,7 +31,7 @@ class RunMonitor:
 
     def __init__(self, name: str) -> None:
         self.name = name
-        self.moments: list[Moment] = []
+        self.moments: list[RunningTotals] = []
         self.last: tuple[ActiveTask, Prospect] | None = None
         self.liars: dict[int, ActiveTask] = {}  # by their rows
         self.present: list[ActiveTask] = []
@@ -62,7 +62,7 @@ class RunMonitor:
         if decided:
             self.present = list(model.operator.present)
             shares = self._served / self._decided, sum(self._were_false) / len(self._were_false)
-            self.moments.append(Moment(model.now_s, self._gain, model.revenue, *shares))
+            self.moments.append(RunningTotals(model.now_s, self._gain, model.revenue, *shares))
 
     def record_deferred_gains(self) -> None:
         if self.moments:

@@ -14,7 +14,7 @@ import pandas as pd
 from copm_agents import limits
 from copm_agents.auctions.audit import tables
 from copm_agents.auctions.audit.audit import LIGHT, THOROUGH, TableAudit, audit_table
-from copm_agents.auctions.bidders.private import Liar, Terms
+from copm_agents.auctions.bidders.private import AuditTerms, Liar
 from copm_agents.auctions.bidders.table import Bidders
 from copm_agents.auctions.mechanisms.rule import Randomness, Rule
 from copm_agents.auctions.proof.claims import AuctionProof
@@ -24,7 +24,7 @@ from copm_agents.plugins.plugin import PluginError
 from copm_agents.runtime.ctrl_c import remembering_ctrl_c
 from copm_agents.runtime.parallel import Progress
 from copm_agents.runtime.quiet import quietly
-from copm_agents.runtime.showing import Shown
+from copm_agents.runtime.showing import Displayable
 from copm_agents.runtime.time_limit import OutOfTime, time_limit
 from copm_agents.verifier.doubts import NO_DOUBTS, Doubts
 from copm_agents.verifier.scope import Scope
@@ -56,7 +56,7 @@ class Sampling(NamedTuple):
             raise CopmError("--sample and --draws say what to audit, so they do not go with --no-audit")
         return cls(sample if audit else 0, draws, seed)
 
-    def chosen(self, bidders: Bidders, terms: Terms) -> list[Liar]:
+    def chosen(self, bidders: Bidders, terms: AuditTerms) -> list[Liar]:
         """The liars to audit: the bidders of the sample, and the coalitions among them."""
         members = terms.bidders_in(bidders)
         if self.sample is not None:
@@ -65,7 +65,7 @@ class Sampling(NamedTuple):
         return members + terms.coalitions_of(members)
 
 
-class Audited(NamedTuple):
+class AuditedDraw(NamedTuple):
     """One table's audit. The given table is draw 0."""
 
     draw: int
@@ -88,7 +88,7 @@ class Call(NamedTuple):
 
 
 @dataclass(frozen=True, repr=False)
-class Auction(Shown):
+class Auction(Displayable):
     """The result of `auction`. Its tables are about the table of values on which a lie paid most.
 
     Attributes
@@ -110,7 +110,7 @@ class Auction(Shown):
 
     rule: Rule
     sampling: Sampling
-    worst: Audited
+    worst: AuditedDraw
     draws: pd.DataFrame
     doubts: Doubts
     ran_out: bool
@@ -181,7 +181,7 @@ class Auction(Shown):
 def audit_auction(
     rule: Rule,
     bidders: Bidders,
-    terms: Terms,
+    terms: AuditTerms,
     sampling: Sampling,
     time_limit_s: float,
     jobs: int | None = 1,
@@ -192,7 +192,7 @@ def audit_auction(
     if rule.repaired:
         _require_one_row_each(bidders, terms)
     rows: list[dict[str, object]] = []
-    worst: Audited | None = None
+    worst: AuditedDraw | None = None
     doubts = NO_DOUBTS
     late = None
     own_revenue = math.nan
@@ -242,8 +242,8 @@ def _single_draws(audit: TableAudit, time_limit_s: float) -> SingleDraws:
 
 
 def _audits(
-    rule: Rule, bidders: Bidders, terms: Terms, sampling: Sampling, jobs: int | None, progress: Progress | None
-) -> Iterator[Audited]:
+    rule: Rule, bidders: Bidders, terms: AuditTerms, sampling: Sampling, jobs: int | None, progress: Progress | None
+) -> Iterator[AuditedDraw]:
     chosen = sampling.chosen(bidders, terms)
     done = 0
     total = (sampling.draws + 1) * len(chosen)
@@ -258,7 +258,7 @@ def _audits(
         checks = LIGHT if draw else THOROUGH
         audit = audit_table(rule, table, terms, chosen, checks, jobs, count)
         rule = audit.rule
-        yield Audited(draw, audit)
+        yield AuditedDraw(draw, audit)
 
 
 def _tables(bidders: Bidders, sampling: Sampling) -> Iterator[Bidders]:
@@ -272,7 +272,7 @@ def _tables(bidders: Bidders, sampling: Sampling) -> Iterator[Bidders]:
         yield bidders.with_values(map(bidders.nearest, values))
 
 
-def _badness(audited: Audited) -> tuple[float, bool, bool]:
+def _badness(audited: AuditedDraw) -> tuple[float, bool, bool]:
     audit = audited.audit
     return audit.max_regret, audit.monotone is False, audit.terms.budget is not None and audit.within_budget is False
 
@@ -291,7 +291,7 @@ def _own_revenue(audit: TableAudit) -> float:
         return math.nan
 
 
-def _require_one_row_each(bidders: Bidders, terms: Terms) -> None:
+def _require_one_row_each(bidders: Bidders, terms: AuditTerms) -> None:
     for owner in terms.bidders_in(bidders):
         if len(owner.rows) > 1:
             raise CopmError(

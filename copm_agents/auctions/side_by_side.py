@@ -7,11 +7,11 @@ import pandas as pd
 
 from copm_agents.auctions.result import Auction
 from copm_agents.errors import folder_name
-from copm_agents.runtime.showing import Shown
+from copm_agents.runtime.showing import Displayable
 
 
 @dataclass(frozen=True, repr=False)
-class Auctions(Shown):
+class Auctions(Displayable):
     """Several auctions on one table of bidders.
 
     Attributes

@@ -7,7 +7,7 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple, TypeAlias
 
 from copm_agents.auctions.audit.audit import audit_table
-from copm_agents.auctions.bidders.private import Entries, Liar, Terms
+from copm_agents.auctions.bidders.private import AuditTerms, Entries, Liar
 from copm_agents.auctions.bidders.table import Bidders
 from copm_agents.auctions.equilibrium.population import Profile
 from copm_agents.auctions.mechanisms.rule import Rule
@@ -19,7 +19,7 @@ from copm_agents.strategies import (
     HONEST,
     SIGMA,
     BuiltIn,
-    OwnStrategy,
+    CustomStrategy,
     Parameter,
     choose,
     with_noise,
@@ -69,7 +69,7 @@ BUILT_IN: dict[str, BuiltIn[Formula | None]] = {
 }
 
 
-class Said(NamedTuple):
+class BidReport(NamedTuple):
     """What a liar reports: a bid for each of its rows, and their entries in the private columns."""
 
     bids: Sequence[float]
@@ -82,17 +82,19 @@ class BidStrategy(NamedTuple):
     spec: str | Plugin
     play: Callable[[Bidders, int, float], float] | None
 
-    def report(self, rule: Rule, bidders: Bidders, terms: Terms, liar: Liar, chances: Sequence[float]) -> Said:
+    def report(
+        self, rule: Rule, bidders: Bidders, terms: AuditTerms, liar: Liar, chances: Sequence[float]
+    ) -> BidReport:
         """Bids are brought to the nearest that are allowed. A best response is to the others' values."""
         if self.play is None:
             [found] = audit_table(rule, bidders, terms, [liar], CHECKS).findings
-            return Said(found.best.bids, found.best.entries)
-        return Said([bidders.nearest(self.play(bidders, row, chances[row])) for row in liar.rows], {})
+            return BidReport(found.best.bids, found.best.entries)
+        return BidReport([bidders.nearest(self.play(bidders, row, chances[row])) for row in liar.rows], {})
 
 
 def find_bid_strategy(spec: str | Code | Plugin) -> BidStrategy:
     if plugin := own_code(spec):
-        return BidStrategy(plugin, functools.partial(_play_own, OwnStrategy(plugin, plugin.build(1))))
+        return BidStrategy(plugin, functools.partial(_play_own, CustomStrategy(plugin, plugin.build(1))))
     name, formula, amount = choose(str(spec), BUILT_IN, " for bids")
     if formula is None:
         return BidStrategy(name, None)
@@ -106,7 +108,7 @@ def playing(profile: Profile, names: Sequence[str]) -> BidStrategy:
     return BidStrategy(EQUILIBRIUM, lambda bidders, row, chance: float(profile[names[row]].at(bidders.values[row])))
 
 
-def _play_own(strategy: OwnStrategy, bidders: Bidders, row: int, chance: float) -> float:
+def _play_own(strategy: CustomStrategy, bidders: Bidders, row: int, chance: float) -> float:
     public = bidders.public.iloc[[row]].to_dict("records")
     bidder = Bidder(bidders.values[row], bidders.sells[row], len(bidders), chance, public[0] if public else {})
     return strategy.ask(bidder, f"a Bidder with the value {bidder.value:g}", _as_bid)

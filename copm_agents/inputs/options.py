@@ -27,7 +27,7 @@ READINGS = {
 }
 
 
-class Mapped(SettingsSection):
+class ColumnMapping(SettingsSection):
     """One of our columns, taken from the file's column `from`, by name or by number, and multiplied by `scale`.
 
     With no scale, its header's unit counts, if that names one.
@@ -37,7 +37,7 @@ class Mapped(SettingsSection):
     scale: float | None = None
 
     @classmethod
-    def of(cls, header: str | int) -> "Mapped":
+    def of(cls, header: str | int) -> "ColumnMapping":
         """A column that is known to be in our unit."""
         return cls.model_validate({"from": header, "scale": 1})
 
@@ -58,7 +58,7 @@ class TableOptions(SettingsSection):
     encoding: str | None = None
     decimal: Literal[".", ","] | None = None
     coordinates: Literal["metres", "degrees"] | None = None
-    columns: dict[str, Mapped] = Field(default_factory=dict)
+    columns: dict[str, ColumnMapping] = Field(default_factory=dict)
     ignore: list[str] = Field(default_factory=list)
     assume: dict[str, str] = Field(default_factory=dict)
 

@@ -7,9 +7,9 @@ from dataclasses import dataclass, field
 from functools import cached_property
 
 from copm_agents.errors import CopmError, listed
-from copm_agents.inputs.account import Account
 from copm_agents.inputs.columns.fields import Field
 from copm_agents.inputs.options import READINGS, TableOptions
+from copm_agents.inputs.sources import ColumnSources
 from copm_agents.runtime.shell import shell_word
 
 MOST_PROBLEMS = 12  # in one message
@@ -25,7 +25,7 @@ class Reader:
 
     table: str
     options: TableOptions
-    account: Account
+    account: ColumnSources
     date_order: str | None = None
     unwanted: frozenset[str] = frozenset()
     optional: frozenset[str] = frozenset()

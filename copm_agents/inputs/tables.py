@@ -13,7 +13,6 @@ from numpy.typing import NDArray
 from copm_agents.arrays import Floats, Indices
 from copm_agents.errors import CopmError, excerpt
 from copm_agents.exact_csv import restored
-from copm_agents.inputs.account import Account
 from copm_agents.inputs.columns import places, times
 from copm_agents.inputs.columns.fields import GLOBE, MONEY, PLANE
 from copm_agents.inputs.columns.headers import Match, mapped_positions, mapping_advice, match_headers, unclaimed
@@ -25,11 +24,12 @@ from copm_agents.inputs.columns.units import scaled, split_units
 from copm_agents.inputs.columns.unnamed import name_unnamed
 from copm_agents.inputs.extra_rows import second_table
 from copm_agents.inputs.files import InputFile
-from copm_agents.inputs.options import Mapped, TableOptions
+from copm_agents.inputs.options import ColumnMapping, TableOptions
 from copm_agents.inputs.parsed import read_parsed
 from copm_agents.inputs.reader import Reader
 from copm_agents.inputs.rows import no_header
 from copm_agents.inputs.sheets import UNCALCULATED, Sheet
+from copm_agents.inputs.sources import ColumnSources
 
 
 @dataclass
@@ -37,7 +37,7 @@ class Table:
     """The columns that a file gave, with NaN for what is left to the scenario. With no file, there is no sheet."""
 
     columns: dict[str, NDArray[Any]] = field(default_factory=dict)
-    account: Account = field(default_factory=Account)
+    account: ColumnSources = field(default_factory=ColumnSources)
     sheet: Sheet | None = None
     used_rows: Indices | None = None  # where a run has no use for the others
 
@@ -57,7 +57,7 @@ def read_parsed_table(file: InputFile, name: str, options: TableOptions) -> Tabl
     frame, extra = read_parsed(file)
     fields = {field.name: field for field in options.fields_of(name)}
     sheet = Sheet(file.label, list(frame), [], np.arange(len(frame)) + 3, matrix_size=extra.get("matrix_size"))
-    table = Table(account=Account(file.label, read={column: column for column in frame}), sheet=sheet)
+    table = Table(account=ColumnSources(file.label, read={column: column for column in frame}), sheet=sheet)
     for column, cells in frame.items():
         if column not in fields:
             raise CopmError(f"{file.label}: {column!r} is no column of the {name} table; give a table of {name}")
@@ -109,7 +109,7 @@ def _find_columns(sheet: Sheet, reader: Reader) -> tuple[Sheet, dict[str, Match]
     places_are_stated = options.coordinates or options.columns.keys() & {*PLANE, *GLOBE}
     taken = mapped_positions(sheet, reader).values()
     known = {
-        name: Mapped.of(at + 1)
+        name: ColumnMapping.of(at + 1)
         for name, at in sheet.known.items()
         if at not in taken and sheet.headers[at] not in options.ignore and not (places_are_stated and name in PLANE)
     }

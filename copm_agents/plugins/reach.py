@@ -40,14 +40,14 @@ class Variable(NamedTuple):
     builtins: Mapping[str, object]
 
 
-class Reached(NamedTuple):
+class ReachedObject(NamedTuple):
     """An object, and the name by which it was first found."""
 
     name: str
     value: object
 
 
-class Mentions(NamedTuple):
+class CodeReferences(NamedTuple):
     """What a function's code mentions, with that of the functions inside it. `names` include attributes and text."""
 
     globals: frozenset[str]
@@ -68,12 +68,12 @@ class Reach:
     def __init__(self, function: object) -> None:
         self.functions: list[types.FunctionType] = []
         self.variables: dict[tuple[int, str], Variable] = {}
-        self.objects: dict[int, Reached] = {}
+        self.objects: dict[int, ReachedObject] = {}
         self.held: dict[int, object] = {}
         self.numbers: list[float] = []
         self.names: set[str] = set()
-        self._waiting: deque[Reached] = deque()
-        self._namespaces: list[Reached] = []  # modules and classes, of which only what is named is reached
+        self._waiting: deque[ReachedObject] = deque()
+        self._namespaces: list[ReachedObject] = []  # modules and classes, of which only what is named is reached
         with REBINDING:
             self._find("self", function)
             self.is_whole = self._look_at_everything()
@@ -97,8 +97,8 @@ class Reach:
         if not in_variable:
             self.held[id(value)] = value
         if id(value) not in self.objects:
-            self.objects[id(value)] = Reached(name, value)
-            self._waiting.append(Reached(name, value))
+            self.objects[id(value)] = ReachedObject(name, value)
+            self._waiting.append(ReachedObject(name, value))
 
     def _look_into(self, name: str, value: object) -> None:
         if is_for_output(value) or is_mock(value):
@@ -107,7 +107,7 @@ class Reach:
             self._look_into_function(value)
         if isinstance(value, types.ModuleType | type):
             if is_readable(file_of(value)):
-                self._namespaces.append(Reached(name, value))
+                self._namespaces.append(ReachedObject(name, value))
             if isinstance(value, type):
                 for base in getattr(value, "__bases__", ()):
                     self._find(base.__name__, base, in_variable=True)
@@ -131,7 +131,7 @@ class Reach:
         for name in sorted(mentioned.globals):
             self._find_variable(Variable(function.__globals__, name, builtins_of(function)))
         for name, cell in zip(code.co_freevars, function.__closure__ or (), strict=True):
-            self.objects.setdefault(id(cell), Reached(name, cell))
+            self.objects.setdefault(id(cell), ReachedObject(name, cell))
             with contextlib.suppress(ValueError):  # it is empty
                 self._find(name, cell.cell_contents, in_variable=True)
         for name, level in mentioned.imports:
@@ -284,7 +284,7 @@ def _imported(function: types.FunctionType, name: str, level: int) -> Iterator[t
 
 
 @functools.lru_cache(maxsize=4096)
-def mentions(code: types.CodeType) -> Mentions:
+def mentions(code: types.CodeType) -> CodeReferences:
     steps = list(dis.get_instructions(code))
     inner = [mentions(constant) for constant in code.co_consts if isinstance(constant, types.CodeType)]
     constants = [step.argval for step in steps if step.opname in ("LOAD_CONST", "RETURN_CONST", "LOAD_SMALL_INT")]
@@ -294,7 +294,7 @@ def mentions(code: types.CodeType) -> Mentions:
     words = {constant for constant in constants if isinstance(constant, str) and constant.isidentifier()}
     steps = [step for step in steps if step.opname != "EXTENDED_ARG"]
     imports = [(step.argval, steps[k - 2].argval) for k, step in enumerate(steps) if step.opname == "IMPORT_NAME"]
-    return Mentions(
+    return CodeReferences(
         frozenset(read | assigned).union(*(part.globals for part in inner)),
         frozenset(assigned).union(*(part.assigned for part in inner)),
         frozenset(words).union(code.co_names, *(part.names for part in inner)),

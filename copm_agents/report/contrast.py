@@ -16,7 +16,7 @@ from copm_agents.report.pages import Picture, Section
 Point = tuple[float, float]  # a report, and the true utility that it brings
 
 
-class Told(NamedTuple):
+class OutcomeText(NamedTuple):
     """One report and what came of it, in words."""
 
     said: str
@@ -32,7 +32,9 @@ class UtilityCurve(NamedTuple):
     lie: Point | None
 
 
-def contrast(title: str, sentences: list[str], truth: Told, lie: Told | None, picture: Picture | None) -> Section:
+def contrast(
+    title: str, sentences: list[str], truth: OutcomeText, lie: OutcomeText | None, picture: Picture | None
+) -> Section:
     table = pd.DataFrame({"": ["said", "got", "payment", "utility"], "the truth": truth})
     if lie:
         table["the lie"] = lie

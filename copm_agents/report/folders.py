@@ -115,23 +115,23 @@ def _tables(result: object, names: tuple[str, ...]) -> Files:
 
 
 def counterexample_files(example: Counterexample, folder: str) -> Files:
-    world = example.told_truth.world
+    world = example.with_truth.world
     settings = {key: value for key, value in world.settings.as_written().items() if key not in {*TABLES, "strategies"}}
     settings |= {name: {"file": f"{name}.csv"} for name in ("cloudlets", "links", "users")}
     for table, declared in world.settings.declarations.items():
         settings[table] |= {key: names for key, names in declared.items() if names}
-    if "value" in example.told_lie.world.users:  # which is read only where it is declared or valued
+    if "value" in example.with_lie.world.users:  # which is read only where it is declared or valued
         settings["users"]["attributes"] = {"value": 0} | settings["users"].get("attributes", {})
     files: Files = {
         "cloudlets.csv": world.network.cloudlets,
         "links.csv": world.network.links,
         counterexample_page.TRUTH_TABLE: world.users.drop(columns=WORKED_OUT, errors="ignore"),
-        counterexample_page.LIE_TABLE: example.told_lie.world.users.drop(columns=WORKED_OUT, errors="ignore"),
+        counterexample_page.LIE_TABLE: example.with_lie.world.users.drop(columns=WORKED_OUT, errors="ignore"),
     }
     if world.tracks and len(fixes := world.tracks.of(world.users["track"])):
         files["tracks.csv"] = fixes
         settings["tracks"] = {"file": "tracks.csv"}
-    if (plugin := example.told_truth.mechanism.plugin) and plugin.path:
+    if (plugin := example.with_truth.mechanism.plugin) and plugin.path:
         files[counterexample_page.file_name(plugin)] = plugin
     if isinstance(valuation := settings["valuation"], Plugin):
         path = f"valuation/{valuation.path.name if valuation.path else 'valuation.py'}"

@@ -16,30 +16,30 @@ from copm_agents.report.fonts import legible
 BLUE, SKY, GREEN, ORANGE, RED, PINK, GREY = "#0072B2", "#56B4E9", "#009E73", "#E69F00", "#D55E00", "#CC79A7", "#666666"
 
 
-class Look(NamedTuple):
+class SeriesStyle(NamedTuple):
     colour: str
     marker: str
 
 
 MECHANISMS = {
-    "copm": Look(BLUE, "o"),
-    "dapa": Look(SKY, "s"),
-    "copm-ir": Look(GREEN, "D"),
-    "ue": Look(ORANGE, "^"),
-    "ue-blind": Look(RED, "v"),
-    "rs": Look(PINK, "P"),
-    "vcg": Look("#332288", "h"),
-    "vcg-mobile": Look("#117733", "p"),
-    "two-sided-vcg": Look("#6699CC", "D"),
-    "pay-as-bid": Look("#882255", "d"),
-    "rent": Look("#CC3311", "X"),
-    "toll": Look("#44AA99", "<"),
-    "posted": Look("#999933", ">"),
-    "surge": Look("#AA4499", "8"),
-    "nearest": Look("#8C510A", "H"),
-    "round-robin": Look("#777777", "*"),
+    "copm": SeriesStyle(BLUE, "o"),
+    "dapa": SeriesStyle(SKY, "s"),
+    "copm-ir": SeriesStyle(GREEN, "D"),
+    "ue": SeriesStyle(ORANGE, "^"),
+    "ue-blind": SeriesStyle(RED, "v"),
+    "rs": SeriesStyle(PINK, "P"),
+    "vcg": SeriesStyle("#332288", "h"),
+    "vcg-mobile": SeriesStyle("#117733", "p"),
+    "two-sided-vcg": SeriesStyle("#6699CC", "D"),
+    "pay-as-bid": SeriesStyle("#882255", "d"),
+    "rent": SeriesStyle("#CC3311", "X"),
+    "toll": SeriesStyle("#44AA99", "<"),
+    "posted": SeriesStyle("#999933", ">"),
+    "surge": SeriesStyle("#AA4499", "8"),
+    "nearest": SeriesStyle("#8C510A", "H"),
+    "round-robin": SeriesStyle("#777777", "*"),
 }
-OTHERS = tuple(map(Look, ("#000000", RED, GREEN, PINK, SKY, ORANGE, "#332288", GREY), "Xso^Dv*P"))
+OTHERS = tuple(map(SeriesStyle, ("#000000", RED, GREEN, PINK, SKY, ORANGE, "#332288", GREY), "Xso^Dv*P"))
 KINDS = {"none": (GREY, "."), "escape": (BLUE, "o"), "late": (ORANGE, "^"), "in-time": (RED, "X")}
 SERIES = (BLUE, ORANGE, GREEN, RED, PINK, SKY, GREY, "#332288", "#999933", "#882255")
 MOST_POINTS = 4000
@@ -68,7 +68,7 @@ class NotebookFigure(Figure):
         return buffer.getvalue()
 
 
-def looks(mechanisms: Iterable[str]) -> dict[str, Look]:
+def looks(mechanisms: Iterable[str]) -> dict[str, SeriesStyle]:
     """Each mechanism's look, in the order in which they first come. A built-in one always has the same."""
     others = itertools.cycle(OTHERS)
     return {name: MECHANISMS.get(name) or next(others) for name in dict.fromkeys(mechanisms)}

@@ -42,7 +42,7 @@ def cores(jobs: int | None) -> int:
     return jobs
 
 
-class Pace:
+class PoolTimer:
     """Whether the rest of some work repays starting a pool, going by the time that its first items took."""
 
     def __init__(self) -> None:
@@ -96,7 +96,7 @@ def map_in_order(function: Callable[[Item], Result], items: Sequence[Item], jobs
 
     Each process unpacks the function once, and gets its items in order. So the function may keep its place in a run.
     """
-    pace = Pace()
+    pace = PoolTimer()
     for done, item in enumerate(items):
         if jobs is None and done and pace.wants_a_pool(done, len(items)):
             jobs = cores(None) if is_picklable(function) else 1

@@ -1,4 +1,4 @@
-"""What every result can do in a notebook. It knows nothing of drawing: the package hands it a `Drawer`."""
+"""What every result can do in a notebook. It knows nothing of drawing: the package hands it a `Renderer`."""
 
 import sys
 import time
@@ -13,21 +13,21 @@ if TYPE_CHECKING:
 PATIENCE_S = 1
 
 
-class Drawer(Protocol):
+class Renderer(Protocol):
     def figures(self, result: object) -> dict[str, "Figure"]: ...
 
     def html(self, result: object) -> str: ...
 
 
-class Shown:
-    drawer: ClassVar[Callable[[], Drawer]]
+class Displayable:
+    drawer: ClassVar[Callable[[], Renderer]]
 
     def figures(self) -> dict[str, "Figure"]:
         """The report's figures by name, as matplotlib figures to restyle and save."""
-        return Shown.drawer().figures(self)
+        return Displayable.drawer().figures(self)
 
     def _repr_html_(self) -> str:
-        return Shown.drawer().html(self)
+        return Displayable.drawer().html(self)
 
 
 def notebook_progress(things: str) -> Progress | None:

@@ -90,7 +90,7 @@ class Provenance:
         return path
 
 
-class Recorded(NamedTuple):
+class RecordedCommand(NamedTuple):
     """What a folder of results was made by. The `options` are ready to be passed to the command's function."""
 
     command: str
@@ -99,7 +99,7 @@ class Recorded(NamedTuple):
     options: dict[str, Any]
 
 
-def restore(folder: Path, allow_code: bool, changes: Mapping[str, object]) -> Recorded:
+def restore(folder: Path, allow_code: bool, changes: Mapping[str, object]) -> RecordedCommand:
     """A record's scenario and options, with these changes to its settings. A study's cells are (labels, scenario)."""
     with opened(folder) as record:
         try:
@@ -110,7 +110,7 @@ def restore(folder: Path, allow_code: bool, changes: Mapping[str, object]) -> Re
     return recorded
 
 
-def _recorded(record: dict[str, Any], source: Source, changes: Mapping[str, object]) -> Recorded:
+def _recorded(record: dict[str, Any], source: Source, changes: Mapping[str, object]) -> RecordedCommand:
     folder = source.folder
     for stored, entry in record["inputs"].items():
         if sha256_of(folder / stored) != entry["sha256"]:
@@ -129,7 +129,7 @@ def _recorded(record: dict[str, Any], source: Source, changes: Mapping[str, obje
     if "cells" in options:
         options["cells"] = [(cell["labels"], scenario_of(cell["scenario"])) for cell in options["cells"]]
     scenario = scenario_of(record["scenario"]) if "scenario" in record else None
-    return Recorded(record["command"], record["name"], scenario, options)
+    return RecordedCommand(record["command"], record["name"], scenario, options)
 
 
 def damaged(folder: Path) -> CopmError:

@@ -38,7 +38,7 @@ def locally(jobs: Sequence[Job], workers: int | None) -> Outcomes:
     done: set[str] = set()
     if workers is None:
         may_move = parallel.is_picklable(jobs[:: len(jobs) // 50 + 1])
-        pace = parallel.Pace()
+        pace = parallel.PoolTimer()
         # A command's own code may get stuck, which only a worker survives.
         with contextlib.closing(_on_cores(jobs, 1) if may_move and is_supervised() else _in_process(jobs)) as first:
             for outcomes in first:

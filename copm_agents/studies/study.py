@@ -19,7 +19,7 @@ from copm_agents.offloading.scenario.checkup import Checkup, check_world
 from copm_agents.offloading.scenario.world import World, emit_warnings
 from copm_agents.plugins.plugin import plugins_in
 from copm_agents.runtime.parallel import Progress, cores
-from copm_agents.runtime.showing import Shown
+from copm_agents.runtime.showing import Displayable
 from copm_agents.studies import executors, statistics
 from copm_agents.studies.auctions import runs as auction_runs
 from copm_agents.studies.auctions.plans import AuctionPlan
@@ -34,7 +34,7 @@ Results: TypeAlias = dict[str, Result | Failure]  # by the job's key
 
 
 @dataclass(frozen=True, repr=False)
-class Study(Shown):
+class Study(Displayable):
     """The result of `study` or `compare`.
 
     Attributes

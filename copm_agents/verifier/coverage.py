@@ -36,7 +36,9 @@ class Coverage:
             self.attempts.evaluate_and_record(report)
             self.doubts = self.doubts.plus(CONTRADICTED)
 
-    def search(self, likely: Iterable[float], landmarks: Iterable[float], top: float, effort: search.Effort) -> None:
+    def search(
+        self, likely: Iterable[float], landmarks: Iterable[float], top: float, effort: search.SearchBudget
+    ) -> None:
         """Search by plain calls. The code need not cope with the `likely` reports, which are our guesses."""
         for report in likely:
             self.attempts.try_and_record(report)

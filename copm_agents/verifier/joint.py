@@ -11,7 +11,7 @@ from copm_agents.verifier import search
 from copm_agents.verifier.attempts import Attempts
 from copm_agents.verifier.view import FAILED, Numbers, Outcome, PlainView, Range
 
-EFFORT = search.Effort(curve_calls=0, most_calls=150, precision=1e-10)
+EFFORT = search.SearchBudget(curve_calls=0, most_calls=150, precision=1e-10)
 ROUNDS = 3  # of improving each number in turn
 
 

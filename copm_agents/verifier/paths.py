@@ -6,7 +6,7 @@ from typing import NamedTuple, Protocol
 
 from copm_agents.plugins.plugin import PluginError
 from copm_agents.verifier.doubts import DISAGREES, KEEP_NOTHING, NO_DOUBTS, Doubt, DoubtKind, Doubts
-from copm_agents.verifier.tracing.path import Lost
+from copm_agents.verifier.tracing.path import TraceLost
 from copm_agents.verifier.tracing.solver import Model
 from copm_agents.verifier.tracing.symbolic import Branch, Execution
 from copm_agents.verifier.tracing.terms import Term, evaluate, make
@@ -59,7 +59,7 @@ class Exploration:
             again = execution.replay(path)
             if not _alike(ending, _follow(view, again)) or again.conditions != path.conditions:
                 self.note(TWO_WAYS)
-            elif isinstance(ending, Lost):
+            elif isinstance(ending, TraceLost):
                 self.note(path.lost)
             elif isinstance(ending, PluginError):
                 yield from self._failing(view, path, ending)
@@ -116,10 +116,10 @@ def evaluated(amounts: tuple[Term, ...], values: Model) -> tuple[float, ...]:
     return tuple(evaluate(amount, values) for amount in amounts)
 
 
-def _follow(view: SymbolicView, path: Branch) -> Outcome[Term] | PluginError | Lost:
+def _follow(view: SymbolicView, path: Branch) -> Outcome[Term] | PluginError | TraceLost:
     try:
         return view.traced(path)
-    except (PluginError, Lost) as ending:
+    except (PluginError, TraceLost) as ending:
         return ending
 
 

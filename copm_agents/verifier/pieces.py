@@ -10,7 +10,7 @@ from copm_agents.plugins.plugin import PluginError
 from copm_agents.verifier.attempts import Attempts
 from copm_agents.verifier.doubts import DISAGREES, Doubt, DoubtKind
 from copm_agents.verifier.tracing.linear import Piece, pieces
-from copm_agents.verifier.tracing.path import Lost, Subject
+from copm_agents.verifier.tracing.path import Subject, TraceLost
 from copm_agents.verifier.tracing.values import Scalar
 from copm_agents.verifier.verdict import doubt_about_failure
 from copm_agents.verifier.view import CLOSE, FAILED, FAR, Outcome, View, utility_of
@@ -123,7 +123,7 @@ class _Walker:
         self.traced_calls += 1
         try:
             return _line_of(piece, self.view.traced(piece, (piece.variable,)))
-        except Lost:
+        except TraceLost:
             raise _Stopped(piece.lost) from None
         except PluginError as failure:
             self.attempts.evaluate_and_record(piece.start)

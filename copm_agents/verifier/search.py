@@ -14,7 +14,7 @@ CLIMBS = 12  # halvings on each side of the best report
 GOLDEN = (3 - math.sqrt(5)) / 2  # no row of equal steps is straight at both this share of a gap and at its middle
 
 
-class Effort(NamedTuple):
+class SearchBudget(NamedTuple):
     """How many calls may go to following curves, and how many in all. A jump is placed to the share `precision`."""
 
     curve_calls: int
@@ -22,7 +22,7 @@ class Effort(NamedTuple):
     precision: float
 
 
-def search(attempts: Attempts, landmarks: Iterable[float], top: float, effort: Effort) -> None:
+def search(attempts: Attempts, landmarks: Iterable[float], top: float, effort: SearchBudget) -> None:
     """Keep among the attempts the landmarks, a grid up to `top`, and both sides of each jump between those."""
     low, high = attempts.range
     for report in (low, *landmarks, *grid(low, min(top, high), GRID), high):
@@ -40,7 +40,7 @@ def _finite_reports(attempts: Attempts) -> list[float]:
     return sorted(report for report in attempts.kept if report < math.inf)
 
 
-def _bisect(attempts: Attempts, effort: Effort, smallest: float) -> None:
+def _bisect(attempts: Attempts, effort: SearchBudget, smallest: float) -> None:
     gaps = deque(itertools.pairwise(_finite_reports(attempts)))
     kept = attempts.kept
     calls = 0

@@ -14,7 +14,7 @@ A_HAIR = 1e-11  # as a share: a number so near to a round one is "just over" or 
 NEARLY_ALL = 1 - 1e-4  # of the gain, which the printed lie has to keep
 
 
-class Spelled(NamedTuple):
+class RoundedReport(NamedTuple):
     """A number of few digits. `near` is "just over " or "just under " if the lie is beside it, and otherwise empty."""
 
     number: float
@@ -32,24 +32,26 @@ class Spelled(NamedTuple):
         return self.near + form.format(self.digits)
 
 
-def spelled(value: float, serves: Callable[[float], bool]) -> Spelled:
+def spelled(value: float, serves: Callable[[float], bool]) -> RoundedReport:
     """The shortest way to give this report. `serves` says whether another number does as well."""
     short = float(f"{value:.{DIGITS}g}") if value >= 1e-12 else 0.0
     if short == value:
-        return Spelled(value)
+        return RoundedReport(value)
     if not short or math.isclose(short, value, rel_tol=A_HAIR):
         if serves(short):
-            return Spelled(short)
-        return Spelled(short, "just over " if value > short else "just under ")
+            return RoundedReport(short)
+        return RoundedReport(short, "just over " if value > short else "just under ")
     for digits in range(DIGITS, 17):
         for way in (decimal.ROUND_HALF_EVEN, decimal.ROUND_UP, decimal.ROUND_DOWN):
             rounded = float(decimal.Context(digits, way).create_decimal(value))
             if serves(rounded):
-                return Spelled(rounded)
-    return Spelled(value)
+                return RoundedReport(rounded)
+    return RoundedReport(value)
 
 
-def spelled_together(values: tuple[float, ...], serves: Callable[[tuple[float, ...]], bool]) -> tuple[Spelled, ...]:
+def spelled_together(
+    values: tuple[float, ...], serves: Callable[[tuple[float, ...]], bool]
+) -> tuple[RoundedReport, ...]:
     """Several numbers of one lie, each given the rounding of those before it."""
     numbers = list(values)
     found = []

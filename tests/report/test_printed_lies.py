@@ -25,7 +25,7 @@ def as_typed(near, digits):
 
 
 def assert_pays_as_printed(example):
-    words, prospect = gain_in_words(example), example.told_truth.prospect
+    words, prospect = gain_in_words(example), example.with_truth.prospect
     claims = re.findall(rf"({'|'.join(FIELDS)}) of {NUMBER}\D* instead of {NUMBER}", words)
     said = {FIELDS[name]: as_typed(near, digits) for name, near, digits, _, _ in claims}
     gain = prospect.attempt(prospect.truth._replace(**said)).utility - prospect.attempt(prospect.truth).utility

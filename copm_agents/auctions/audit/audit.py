@@ -8,13 +8,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from copm_agents.auctions.audit.examiner import CutShort, asks_monotonicity, examine
+from copm_agents.auctions.audit.examiner import AuditTimedOut, asks_monotonicity, examine
 from copm_agents.auctions.audit.findings import Finding
-from copm_agents.auctions.bidders.private import Liar, Terms
+from copm_agents.auctions.bidders.private import AuditTerms, Liar
 from copm_agents.auctions.bidders.table import Bidders
 from copm_agents.auctions.market.deals import Deal
 from copm_agents.auctions.mechanisms.draws import NeedsSeeds
-from copm_agents.auctions.mechanisms.rule import SEEDS, KeepsState, Randomness, Rule
+from copm_agents.auctions.mechanisms.rule import SEEDS, Randomness, Rule, StateDetected
 from copm_agents.auctions.repair import charged_deals
 from copm_agents.runtime import parallel
 from copm_agents.runtime.quiet import quietly
@@ -38,7 +38,7 @@ class TableAudit:
 
     rule: Rule
     bidders: Bidders
-    terms: Terms
+    terms: AuditTerms
     deals: list[Deal]
     liars: list[Liar]
     findings: list[Finding]
@@ -114,18 +114,18 @@ def is_within(revenue: float, budget: float | None) -> bool:
     return revenue >= -allowed - max(rounding.of_sum(allowed), rounding.NEGLIGIBLE)
 
 
-def _examine(rule: Rule, bidders: Bidders, terms: Terms, least_checks: int, liar: Liar) -> Finding | CutShort:
+def _examine(rule: Rule, bidders: Bidders, terms: AuditTerms, least_checks: int, liar: Liar) -> Finding | AuditTimedOut:
     try:
         with quietly():
             return examine(rule, bidders, terms, liar, least_checks)
-    except CutShort as cut:
+    except AuditTimedOut as cut:
         return cut
 
 
 def audit_table(
     rule: Rule,
     bidders: Bidders,
-    terms: Terms,
+    terms: AuditTerms,
     chosen: Sequence[Liar] | None = None,
     checks: int = LIGHT,
     jobs: int | None = 1,
@@ -140,7 +140,7 @@ def audit_table(
             return _audit(rule, bidders, terms, chosen, checks, jobs, each)
         except NeedsSeeds:
             rule = rule.with_randomness(Randomness(SEEDS))
-        except KeepsState as kept:
+        except StateDetected as kept:
             only_draws = kept.doubt.kind is DoubtKind.DRAWS and rule.randomness is None
             rule = rule.with_randomness(Randomness()) if only_draws else rule.with_fresh_copies(kept.doubt)
 
@@ -148,7 +148,7 @@ def audit_table(
 def _audit(
     rule: Rule,
     bidders: Bidders,
-    terms: Terms,
+    terms: AuditTerms,
     chosen: Sequence[Liar] | None,
     checks: int,
     jobs: int | None,
@@ -169,7 +169,7 @@ def _audit(
     # Each is finished before the next is begun. Those who trade go first, since a lie most often pays them.
     order = sorted(chosen, key=lambda liar: (liar.is_coalition, not any(deals[row].allocation for row in liar.rows)))
     for result in parallel.map_in_order(functools.partial(_examine, rule, bidders, terms, least_checks), order, jobs):
-        if isinstance(result, CutShort):
+        if isinstance(result, AuditTimedOut):
             findings += result.findings
             late = late or result.late
         else:

@@ -7,13 +7,13 @@ import statistics
 from collections.abc import Callable
 
 from copm_agents.auctions.audit.findings import OUT_OF_TIME, Finding, Lie
-from copm_agents.auctions.bidders.private import Entries, Liar, Terms
+from copm_agents.auctions.bidders.private import AuditTerms, Entries, Liar
 from copm_agents.auctions.bidders.table import Bidders
-from copm_agents.auctions.lies.curve import AllocationCurve, Fall
+from copm_agents.auctions.lies.curve import AllocationCurve, MonotonicityViolation
 from copm_agents.auctions.lies.view import A_BID, BidderView
+from copm_agents.auctions.market.custom_utility import UtilityError
 from copm_agents.auctions.market.deals import Deal
-from copm_agents.auctions.market.own_utility import UtilityFails
-from copm_agents.auctions.mechanisms.rule import FRESH_SEEDS, KeepsState, Randomness, Rule
+from copm_agents.auctions.mechanisms.rule import FRESH_SEEDS, Randomness, Rule, StateDetected
 from copm_agents.auctions.repair import LEAST_CHECKS, ChargedView, charge
 from copm_agents.plugins.plugin import PluginError
 from copm_agents.runtime.time_limit import OutOfTime
@@ -24,7 +24,7 @@ from copm_agents.verifier.footprint import Footprint
 from copm_agents.verifier.joint import BestReport
 from copm_agents.verifier.spelling import NEARLY_ALL, spelled_together
 from copm_agents.verifier.tracing.linear import Piece
-from copm_agents.verifier.tracing.path import Lost
+from copm_agents.verifier.tracing.path import TraceLost
 from copm_agents.verifier.tracing.round_numbers import TINY, roundings
 from copm_agents.verifier.verdict import has_solver
 
@@ -36,7 +36,7 @@ SEARCHED_MIXTURES = 400
 STANDARD_ERRORS = 4  # by which a mean gain is significant: about one in 30,000 is not
 
 
-class CutShort(Exception):
+class AuditTimedOut(Exception):
     """The time ran out, and these are the findings that were under way, as far as they had come."""
 
     def __init__(self, findings: list[Finding], late: OutOfTime) -> None:
@@ -45,16 +45,16 @@ class CutShort(Exception):
         self.late = late
 
 
-def examine(rule: Rule, bidders: Bidders, terms: Terms, liar: Liar, least_checks: int) -> Finding:
+def examine(rule: Rule, bidders: Bidders, terms: AuditTerms, liar: Liar, least_checks: int) -> Finding:
     """The liar's best lie, cross-checked by at least so many calls. Raises CutShort if the time runs out.
 
     Raises KeepsState or NeedsSeeds if the rule has to be called otherwise.
     """
-    examiner = _Examiner(rule, bidders, liar, least_checks)
+    examiner = _BidderAuditor(rule, bidders, liar, least_checks)
     try:
         return examiner.examine(terms)
     except OutOfTime as late:
-        raise CutShort(examiner.found_so_far(), late) from None
+        raise AuditTimedOut(examiner.found_so_far(), late) from None
 
 
 def asks_monotonicity(rule: Rule, bidders: Bidders) -> bool:
@@ -62,7 +62,7 @@ def asks_monotonicity(rule: Rule, bidders: Bidders) -> bool:
     return not rule.is_sampled and bidders.utility is None
 
 
-class _Examiner:
+class _BidderAuditor:
     def __init__(self, rule: Rule, bidders: Bidders, liar: Liar, least_checks: int) -> None:
         self.rule = rule
         self.bidders = bidders
@@ -73,7 +73,7 @@ class _Examiner:
         self._coarseness = 0.0
         self._so_far: Callable[[], list[Lie]] = list  # the lies of the step under way, by no further call
 
-    def examine(self, terms: Terms) -> Finding:
+    def examine(self, terms: AuditTerms) -> Finding:
         rule = self.rule
         footprint = None if rule.is_built_in or rule.state_doubt else Footprint(rule.reach)
         of_utility = Footprint(self.bidders.utility.reach) if self.bidders.utility else None
@@ -110,7 +110,7 @@ class _Examiner:
         if not self.rule.doubts or self.bidders.grid:
             return None
         piece = Piece(self.values[0], A_BID)
-        with contextlib.suppress(Lost, PluginError):
+        with contextlib.suppress(TraceLost, PluginError):
             BidderView(self.rule.once(), self.bidders, self.liar.rows[:1]).traced(piece, (piece.variable,))
         piece.is_over = True
         return piece.lost
@@ -176,7 +176,7 @@ class _Examiner:
         found.doubts = found.doubts.plus(*doubts)
         if doubts or self.bidders.grid:  # the tracer follows no shorter floats, so only now can a bid be in one
             self._coarseness = self.rule.coarseness
-        if not isinstance(failure, UtilityFails):  # which is a doubt
+        if not isinstance(failure, UtilityError):  # which is a doubt
             found.skipped = found.skipped or str(failure or "")
 
     def _gain(self, lie: Lie) -> float:
@@ -215,7 +215,7 @@ class _Examiner:
         peak, dip = curve.fall
         higher = _rounder(curve, dip, lambda other: other.bid > peak.bid and other.allocation <= dip.allocation)
         lower = _rounder(curve, peak, lambda other: other.bid < higher.bid and other.allocation >= peak.allocation)
-        self._found.fall = Fall(lower, higher)
+        self._found.fall = MonotonicityViolation(lower, higher)
 
     # Several bids
 
@@ -337,7 +337,7 @@ class _Examiner:
 
 def _require_no_state(doubt: Doubt | None) -> None:
     if doubt:
-        raise KeepsState(doubt)
+        raise StateDetected(doubt)
 
 
 def _is_significant(gains: list[float], rounding: float) -> bool:

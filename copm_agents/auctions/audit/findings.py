@@ -5,13 +5,13 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from copm_agents.auctions.bidders.private import Entries, Liar
-from copm_agents.auctions.lies.curve import Fall
+from copm_agents.auctions.lies.curve import MonotonicityViolation
 from copm_agents.auctions.lies.view import RecordedView
 from copm_agents.auctions.market.deals import Deal
 from copm_agents.verifier.attempts import Attempts
 from copm_agents.verifier.curve import corners, utility_curve
 from copm_agents.verifier.doubts import NO_DOUBTS, Doubt, DoubtKind, Doubts
-from copm_agents.verifier.spelling import Spelled, spelled
+from copm_agents.verifier.spelling import RoundedReport, spelled
 
 OUT_OF_TIME = Doubt(DoubtKind.TIME_LIMIT, "the time limit ran out")
 
@@ -45,11 +45,11 @@ class Finding:
     doubts: Doubts = NO_DOUBTS
     skipped: str = ""
     corners: list[Deal] = field(default_factory=list)
-    fall: Fall | None = None
+    fall: MonotonicityViolation | None = None
     myerson_payment: float = math.nan
     drew: bool = False
     rounding: float = 0.0  # the most by which a payment may be off
-    printed: tuple[Spelled, ...] = ()  # the best lie's bids, where those had to be spelled with care
+    printed: tuple[RoundedReport, ...] = ()  # the best lie's bids, where those had to be spelled with care
 
     @property
     def is_cut_short(self) -> bool:
@@ -64,7 +64,7 @@ class Finding:
         return self.best.utility - self.truthful_utility
 
     @property
-    def best_as_printed(self) -> tuple[Spelled, ...]:
+    def best_as_printed(self) -> tuple[RoundedReport, ...]:
         return self.printed or tuple(spelled(bid, lambda other: False) for bid in self.best.bids)
 
     def utilities(self, top: float) -> list[tuple[float, float]]:

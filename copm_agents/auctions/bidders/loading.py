@@ -17,7 +17,6 @@ from copm_agents.auctions.bidders.public import read_public
 from copm_agents.auctions.bidders.sides import marks_sellers, may_mark_sellers, side_of
 from copm_agents.auctions.bidders.table import Bidders, bidders_of
 from copm_agents.errors import CopmError, excerpt
-from copm_agents.inputs.account import Account
 from copm_agents.inputs.columns.headers import key, unclaimed
 from copm_agents.inputs.extra_rows import second_table, without_extra_rows
 from copm_agents.inputs.files import InputFile, read_file
@@ -27,6 +26,7 @@ from copm_agents.inputs.parsed import is_parsed, read_parsed, write_parsed
 from copm_agents.inputs.reader import Reader
 from copm_agents.inputs.reading import read_sheet
 from copm_agents.inputs.sheets import Sheet
+from copm_agents.inputs.sources import ColumnSources
 from copm_agents.inputs.tables import Table, read_table
 from copm_agents.inputs.toml import SettingsSection, validate
 from copm_agents.runtime.shell import shell_word
@@ -60,7 +60,7 @@ def load_bidders(
         frame, extra = read_parsed(file)
         stored = bidders_of(frame, file.label)
         return dataclasses.replace(stored, name=name, ids=extra.get("ids", stored.ids), file=file)
-    reader = Reader("bidders", options, Account(file.label))
+    reader = Reader("bidders", options, ColumnSources(file.label))
     sheet = without_extra_rows(read_sheet(file, reader), reader)
     value_at = values.value_position(sheet, reader)
     sheet = values.without_more_headers(sheet, value_at, reader)

@@ -15,7 +15,7 @@ class NeedsPandas(BaseException):
     """The call has to be made again, with the real DataFrame."""
 
 
-class _GivesUp:
+class _FallsBackToPandas:
     """An operator that is missing raises TypeError, which counts as giving up too."""
 
     __slots__ = ()
@@ -27,7 +27,7 @@ class _GivesUp:
     __class__ = property(_give_up)
 
 
-class PlainColumn(_GivesUp):
+class PlainColumn(_FallsBackToPandas):
     __slots__ = ("_cells", "_numbers")
 
     def __init__(self, cells: pd.Series) -> None:
@@ -49,7 +49,7 @@ class PlainColumn(_GivesUp):
         return list(self._cells)
 
 
-class PlainTable(_GivesUp):
+class PlainTable(_FallsBackToPandas):
     __slots__ = ("_columns", "_length")
 
     def __init__(self, public: pd.DataFrame) -> None:

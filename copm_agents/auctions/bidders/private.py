@@ -95,7 +95,7 @@ class Liar(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Terms:
+class AuditTerms:
     """What was declared beside the table. `coalitions` is the most bidders in one, and 1 if there are none."""
 
     owner: str | None = None
@@ -161,7 +161,7 @@ class Terms:
 
 def checked_terms(
     bidders: Bidders, owner: str | None, private: Mapping[str, str] | None, coalitions: int | None, budget: float | None
-) -> Terms:
+) -> AuditTerms:
     if budget is not None and (not isinstance(budget, int | float | np.number) or not 0 <= budget <= limits.LARGEST):
         raise CopmError(f"--budget is {excerpt(budget)}; give a number of dollars from 0 upward")
     if coalitions is not None and (not isinstance(coalitions, int | np.integer) or coalitions < 2):
@@ -174,13 +174,13 @@ def checked_terms(
     for name in names:
         if names.count(name) > 1:
             raise CopmError(f"the column {name} is given twice among --owner and --private; give it once")
-    members = Terms(owner).bidders_in(bidders)
-    terms = Terms(owner, columns, min(int(coalitions or 1), len(members)), budget)
+    members = AuditTerms(owner).bidders_in(bidders)
+    terms = AuditTerms(owner, columns, min(int(coalitions or 1), len(members)), budget)
     _enforce_limits(terms, bidders, members)
     return terms
 
 
-def _enforce_limits(terms: Terms, bidders: Bidders, members: list[Liar]) -> None:
+def _enforce_limits(terms: AuditTerms, bidders: Bidders, members: list[Liar]) -> None:
     sets = sum(math.comb(len(members), size) for size in range(2, terms.coalitions + 1))
     limits.enforce(sets, limits.COALITIONS, "coalitions", bidders.label, "use fewer bidders, or lower --coalitions")
     if not terms.private:
@@ -209,7 +209,7 @@ def _owner_column(bidders: Bidders, name: str) -> str:
     empty = bidders.public[column].isna().to_numpy()
     if empty.any():
         raise CopmError(f"{bidders.places[empty.argmax()]}: {column} is empty; write who owns this row")
-    for owner in Terms(column).bidders_in(bidders):
+    for owner in AuditTerms(column).bidders_in(bidders):
         for row in owner.rows:
             if bidders.sells[row] != bidders.sells[owner.rows[0]]:
                 raise CopmError(

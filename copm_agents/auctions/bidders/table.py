@@ -11,8 +11,8 @@ import pandas as pd
 from copm_agents import limits
 from copm_agents.auctions.bidders.plain_table import PlainTable
 from copm_agents.auctions.bidders.sides import with_plain_sides
+from copm_agents.auctions.market.custom_utility import CustomUtility, Row
 from copm_agents.auctions.market.deals import Deal, Number, quasi_linear
-from copm_agents.auctions.market.own_utility import OwnUtility, Row
 from copm_agents.errors import CopmError, excerpt
 from copm_agents.inputs.files import InputFile
 from copm_agents.verifier.view import Range
@@ -37,7 +37,7 @@ class Bidders:
     notes: tuple[str, ...] = ()
     allowed: Range = ANY_BID
     grid: tuple[float, ...] = ()
-    utility: OwnUtility | None = None
+    utility: CustomUtility | None = None
     true_public: pd.DataFrame | None = None
 
     def __len__(self) -> int:

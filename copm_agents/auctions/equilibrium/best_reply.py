@@ -16,7 +16,7 @@ NEAR_BIDS = 150  # spread evenly over the range that is played, and as many agai
 FAR_BIDS = 24  # from the least that is allowed to twice the greatest value or bid
 
 
-class Distance(NamedTuple):
+class EquilibriumGap(NamedTuple):
     """`epsilon` is the most that a type gains on average by its best reply."""
 
     epsilon: float
@@ -25,7 +25,7 @@ class Distance(NamedTuple):
 
 def distance_of(
     rule: Rule, population: BidderPopulation, profile: Profile, count: int, rng: np.random.Generator
-) -> Distance:
+) -> EquilibriumGap:
     """How far the profile is from an equilibrium, on so many new draws."""
     plays = {
         name: functools.partial(_play, bidder_type, profile[name]) for name, bidder_type in population.types.items()
@@ -48,7 +48,7 @@ def distance_of(
         utility = bidder_type.shares @ np.nan_to_num(trials.utilities(trials.weights))[np.arange(len(places)), places]
         epsilon = max(epsilon, gain)
         settled &= bool(gain <= max(SETTLED * abs(float(utility)), CLOSE * population.mean_value))
-    return Distance(epsilon, settled)
+    return EquilibriumGap(epsilon, settled)
 
 
 def _play(bidder_type: BidderType, function: BidFunction, ranks: Floats) -> Floats:

@@ -9,7 +9,7 @@ from copm_agents.arrays import Floats, Mask
 from copm_agents.auctions.bidders.table import Bidders
 from copm_agents.auctions.equilibrium.population import BidderPopulation, BidderType, BidFunction
 from copm_agents.auctions.equilibrium.trials import Draw, asking, draws_for
-from copm_agents.auctions.market.own_utility import UtilityFails
+from copm_agents.auctions.market.custom_utility import UtilityError
 from copm_agents.auctions.mechanisms.rule import Rule
 
 TABLES, DRAWS = 8, 256
@@ -77,7 +77,7 @@ def entry_of(
             return (
                 sum(draw.weight * (utility(draw, bid) - utility(draw, weak)) for draw in draws_with(value, DRAWS)) > 0
             )
-        except UtilityFails:
+        except UtilityError:
             return False
 
     weakest, strongest = bidder_type.values[[-1, 0] if bidder_type.sells else [0, -1]].tolist()

@@ -10,8 +10,8 @@ import numpy as np
 from copm_agents.arrays import Floats
 from copm_agents.auctions.bidders.table import Bidders
 from copm_agents.auctions.equilibrium.population import BidderPopulation, BidderType, TableRow
+from copm_agents.auctions.market.custom_utility import UtilityError
 from copm_agents.auctions.market.deals import quasi_linear
-from copm_agents.auctions.market.own_utility import UtilityFails
 from copm_agents.auctions.mechanisms.rule import Randomness, Rule
 from copm_agents.auctions.repair import charged_deals
 from copm_agents.verifier.view import CLOSE
@@ -141,7 +141,7 @@ class Trials:
 def _utility_or_nan(table: Bidders, row: int, *deal: float) -> float:
     try:
         return table.utility_of(row, *deal)
-    except UtilityFails:
+    except UtilityError:
         return np.nan
 
 

@@ -23,15 +23,17 @@ from copm_agents.verifier.tracing.round_numbers import TINY
 from copm_agents.verifier.view import FAILED, Outcome
 
 MOST_PIECES = 100_000
-EFFORT = search.Effort(curve_calls=400, most_calls=6000, precision=1e-15)
-SAMPLED_EFFORT = search.Effort(curve_calls=0, most_calls=120, precision=1e-6)  # each call of which takes many seeds
+EFFORT = search.SearchBudget(curve_calls=400, most_calls=6000, precision=1e-15)
+SAMPLED_EFFORT = search.SearchBudget(
+    curve_calls=0, most_calls=120, precision=1e-6
+)  # each call of which takes many seeds
 TRACING_SHARE = 0.7
 TOO_SLOW = Doubt(DoubtKind.TOO_MANY, "tracing it took most of the time that was left", "raise --time-limit")
 CALLS_TO_A_CHECK = 4  # traced ones, to each plain call of the cross-check
 SEARCHED_REPORTS = 40  # likely ones, beside the grid and the others' bids
 
 
-class Fall(NamedTuple):
+class MonotonicityViolation(NamedTuple):
     """A bid, and a higher one that gets less."""
 
     lower: Deal
@@ -99,7 +101,7 @@ class AllocationCurve(Coverage):
         return deal
 
     @functools.cached_property
-    def fall(self) -> Fall | None:
+    def fall(self) -> MonotonicityViolation | None:
         """The greatest drop in the allocation as the bid rises. None if the allocation is monotone."""
         least = 1e-6 if self.doubts else 1e-9  # a solver's whole numbers are that far off
         peak = self.corners[0]
@@ -108,7 +110,7 @@ class AllocationCurve(Coverage):
             if corner.allocation > peak.allocation + least:
                 peak = corner
             elif corner.allocation < peak.allocation - least and corner.bid > peak.bid * (1 + 1e-13):
-                falls.append(Fall(peak, corner))
+                falls.append(MonotonicityViolation(peak, corner))
         return max(falls, key=lambda fall: fall.lower.allocation - fall.higher.allocation, default=None)
 
     def myerson_payment(self, deal: Deal) -> float:

@@ -8,8 +8,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from copm_agents.auctions.bidders.table import Bidders
+from copm_agents.auctions.market.custom_utility import UtilityError
 from copm_agents.auctions.market.deals import Deal, Number, quasi_linear
-from copm_agents.auctions.market.own_utility import UtilityFails
 from copm_agents.auctions.mechanisms.answers import Answer, as_float, expected_utility
 from copm_agents.auctions.mechanisms.rule import Rule
 from copm_agents.verifier import rounding
@@ -38,7 +38,7 @@ class BidderView:
         self.rows = rows
         self.truth: Numbers = tuple(bidders.values[row] for row in rows)
         self.ranges = (bidders.allowed,) * len(rows)
-        self.utility_failure: UtilityFails | None = None
+        self.utility_failure: UtilityError | None = None
 
     def bids(self, report: Sequence[Amount]) -> list[Amount | float]:
         """Everyone's bids, with this report among them."""
@@ -66,7 +66,7 @@ class BidderView:
             return tuple(
                 expected_utility(answer, self.bidders, row, bid) for row, bid in zip(self.rows, report, strict=True)
             )
-        except UtilityFails as failure:
+        except UtilityError as failure:
             self.utility_failure = self.utility_failure or failure
             raise
 

@@ -159,7 +159,7 @@ def mcafee(bids: list[float], bidders: pd.DataFrame) -> Answer:
     return _sold(bids, dict.fromkeys(buyers[: trades - 1], bid), dict.fromkeys(sellers[: trades - 1], ask))
 
 
-class Needs(NamedTuple):
+class TableRequirements(NamedTuple):
     """What an auction needs of a table: the one `side` that it takes, if so, and columns of labels and of amounts."""
 
     side: str | None
@@ -167,16 +167,16 @@ class Needs(NamedTuple):
     amounts: tuple[str, ...] = ()
 
 
-NEEDS: dict[Callable[..., Answer], Needs] = {
-    second_price: Needs("buy"),
-    first_price: Needs("buy"),
-    knapsack_vcg: Needs("buy", amounts=("demand",)),
-    greedy_critical: Needs("buy", amounts=("demand",)),
-    greedy_vcg: Needs("buy", amounts=("demand",)),
-    midpoint: Needs(None, labels=("side",)),
-    mcafee: Needs(None, labels=("side",)),
-    assignment_vcg: Needs("buy", labels=("owner", "item")),
-    proportional_share: Needs("sell", amounts=("quality",)),
+NEEDS: dict[Callable[..., Answer], TableRequirements] = {
+    second_price: TableRequirements("buy"),
+    first_price: TableRequirements("buy"),
+    knapsack_vcg: TableRequirements("buy", amounts=("demand",)),
+    greedy_critical: TableRequirements("buy", amounts=("demand",)),
+    greedy_vcg: TableRequirements("buy", amounts=("demand",)),
+    midpoint: TableRequirements(None, labels=("side",)),
+    mcafee: TableRequirements(None, labels=("side",)),
+    assignment_vcg: TableRequirements("buy", labels=("owner", "item")),
+    proportional_share: TableRequirements("sell", amounts=("quality",)),
 }
 DEFINITIONS = {function.__name__.replace("_", "-"): function for function in NEEDS}
 

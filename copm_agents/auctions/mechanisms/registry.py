@@ -8,7 +8,7 @@ import pandas as pd
 
 from copm_agents import limits
 from copm_agents.auctions.bidders.table import Bidders
-from copm_agents.auctions.mechanisms.builtin import DEFINITIONS, NEEDS, Needs
+from copm_agents.auctions.mechanisms.builtin import DEFINITIONS, NEEDS, TableRequirements
 from copm_agents.auctions.mechanisms.rule import Rule
 from copm_agents.errors import CopmError, excerpt, suggestion
 from copm_agents.plugins import parameters
@@ -116,7 +116,7 @@ def require_fitting(rule: Rule, bidders: Bidders) -> None:
             raise CopmError(f"{bidders.places[cells.isna().argmax()]}: {column} is empty; write {MEANINGS[column]}")
 
 
-def _require_sides(rule: Rule, bidders: Bidders, needs: Needs) -> None:
+def _require_sides(rule: Rule, bidders: Bidders, needs: TableRequirements) -> None:
     if needs.side == "buy" and any(bidders.sells):
         raise CopmError(
             f"{bidders.places[bidders.sells.index(True)]}: this is a seller, and {rule.name} takes only buyers; "

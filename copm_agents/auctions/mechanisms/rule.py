@@ -33,7 +33,7 @@ from copm_agents.verifier.doubts import (
 )
 from copm_agents.verifier.fresh_copy import check_against_fresh_copy
 from copm_agents.verifier.tracing.frames import table_of
-from copm_agents.verifier.tracing.path import Lost, Numeric, Path
+from copm_agents.verifier.tracing.path import Numeric, Path, TraceLost
 from copm_agents.verifier.tracing.values import Scalar
 
 SEEDS = range(16)  # on which a lie is looked for, where the draws cannot all be followed
@@ -51,7 +51,7 @@ class Randomness(NamedTuple):
     is_mixed: bool = False
 
 
-class HandedTable(enum.IntEnum):
+class TableTracing(enum.IntEnum):
     """What a traced call is handed as its table. Each follows more code than the one before, and is slower."""
 
     COLUMNS = enum.auto()
@@ -76,7 +76,7 @@ class Rule(TraceableCode):
         self.randomness: Randomness | None = None
         self.state_doubt: Doubt | None = None
         self.last_call_s = math.nan  # that its last plain call took
-        self._handed = HandedTable.COLUMNS
+        self._handed = TableTracing.COLUMNS
 
     @functools.cached_property
     def _patch(self) -> RandomPatch:
@@ -160,32 +160,32 @@ class Rule(TraceableCode):
         """The answer to a traced call. `plainly` are the bids for a message, and None if they are unknown."""
         call = functools.partial(self._traced, path, bids, bidders, plainly)
         try:
-            if self._handed is HandedTable.COLUMNS and not self.program.catches:
+            if self._handed is TableTracing.COLUMNS and not self.program.catches:
                 with contextlib.suppress(NeedsPandas, PluginError):
-                    return call(HandedTable.COLUMNS)
-            self._handed = max(self._handed, HandedTable.DATA_FRAME)
+                    return call(TableTracing.COLUMNS)
+            self._handed = max(self._handed, TableTracing.DATA_FRAME)
             return call(self._handed)
-        except Lost:
-            if self._handed is HandedTable.TRACED_FRAME:
+        except TraceLost:
+            if self._handed is TableTracing.TRACED_FRAME:
                 raise
         first_loss = path.lost
         path.lost = None
         try:
-            answer = call(HandedTable.TRACED_FRAME)
+            answer = call(TableTracing.TRACED_FRAME)
         except PluginError:
             path.lost = first_loss
-            raise Lost from None
-        self._handed = HandedTable.TRACED_FRAME
+            raise TraceLost from None
+        self._handed = TableTracing.TRACED_FRAME
         return answer
 
     def _traced(
-        self, path: Path, bids: list[Scalar], bidders: Bidders, plainly: list[float] | None, handed: HandedTable
+        self, path: Path, bids: list[Scalar], bidders: Bidders, plainly: list[float] | None, handed: TableTracing
     ) -> Answer[Numeric]:
-        path.traces_all_tables = handed is HandedTable.TRACED_FRAME
-        program = functools.partial(self.program.call, path, self.function, watch=handed is not HandedTable.COLUMNS)
+        path.traces_all_tables = handed is TableTracing.TRACED_FRAME
+        program = functools.partial(self.program.call, path, self.function, watch=handed is not TableTracing.COLUMNS)
 
         def call() -> Answer[Numeric]:
-            table = bidders.plain_table if handed is HandedTable.COLUMNS else table_of(path, bidders.shown(), 0.0)
+            table = bidders.plain_table if handed is TableTracing.COLUMNS else table_of(path, bidders.shown(), 0.0)
             returned = self.call((plainly, bidders), program, list(bids), table)
             try:
                 return in_order(returned, bidders, self.repaired)
@@ -216,7 +216,7 @@ class Rule(TraceableCode):
         if self.answer(bids, bidders) == answer:
             return
         if not self.state_doubt and not self.is_built_in:
-            raise KeepsState(Doubt(DoubtKind.STATE, "it answers one question in two ways", KEEP_NOTHING))
+            raise StateDetected(Doubt(DoubtKind.STATE, "it answers one question in two ways", KEEP_NOTHING))
         raise self.fault((bids, bidders), "answered in two ways; keep no state, and draw from random or numpy")
 
     def _timed(self, bids: list[float], public: pd.DataFrame) -> object:
@@ -242,7 +242,7 @@ class Rule(TraceableCode):
         return _restored, (self.spec, function, self.repaired, self.has_own_range, self.randomness, self.state_doubt)
 
 
-class KeepsState(BaseException):
+class StateDetected(BaseException):
     """The code was seen to keep something from call to call, so its audit starts again on copies."""
 
     def __init__(self, doubt: Doubt) -> None:

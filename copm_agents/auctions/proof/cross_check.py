@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from copm_agents.auctions.bidders.private import Liar, Terms
+from copm_agents.auctions.bidders.private import AuditTerms, Liar
 from copm_agents.auctions.bidders.table import Bidders
 from copm_agents.auctions.lies.view import BidderView
 from copm_agents.auctions.mechanisms.rule import Rule
@@ -54,7 +54,7 @@ def tables_from_hints(rule: Rule, bidders: Bidders) -> Iterator[list[float]]:
         yield [rng.choice(choices) for _ in bidders.values]
 
 
-def suspect_tables(rule: Rule, bidders: Bidders, terms: Terms, liar: Liar) -> Iterator[list[float]]:
+def suspect_tables(rule: Rule, bidders: Bidders, terms: AuditTerms, liar: Liar) -> Iterator[list[float]]:
     """Values with which, by plain calls on this table, the liar has a lie that pays."""
     view = BidderView(rule, bidders, liar.rows)
     try:

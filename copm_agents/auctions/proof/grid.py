@@ -18,14 +18,14 @@ from copm_agents import limits
 from copm_agents.arrays import Floats
 from copm_agents.auctions.audit.audit import TableAudit
 from copm_agents.auctions.bidders.allowed import fitting_grid, spelled_grid
-from copm_agents.auctions.bidders.private import Liar, Terms
+from copm_agents.auctions.bidders.private import AuditTerms, Liar
 from copm_agents.auctions.bidders.table import Bidders
 from copm_agents.auctions.lies.curve import myerson_payments_on_a_grid
-from copm_agents.auctions.market.own_utility import UtilityFails
+from copm_agents.auctions.market.custom_utility import UtilityError
 from copm_agents.auctions.mechanisms.draws import NeedsSeeds
 from copm_agents.auctions.mechanisms.rule import DRAWS, Rule
 from copm_agents.auctions.proof.claims import AuctionProof, Theorem, claim_in_words
-from copm_agents.auctions.proof.confirming import Confirm, Confirming
+from copm_agents.auctions.proof.confirmer import Confirm, Confirmer
 from copm_agents.auctions.proof.grid_deals import GridDeals
 from copm_agents.errors import CopmError, counted
 from copm_agents.plugins.plugin import PluginError
@@ -42,14 +42,14 @@ STRETCH_S = 0.25  # of calls, between two looks at what they have changed
 UNCONFIRMED = Doubt(DoubtKind.UNCONFIRMED, "the calls show a fault that the audit of that table takes for rounding")
 
 
-def _reported_tables(bidders: Bidders, terms: Terms) -> dict[str, Bidders]:
+def _reported_tables(bidders: Bidders, terms: AuditTerms) -> dict[str, Bidders]:
     """The public columns as they are, and as each liar can report them."""
     claims = ((liar, entries) for liar in terms.liars_in(bidders) for entries in terms.claims(bidders, liar))
     tables = (bidders.with_entries(liar.rows, entries) for liar, entries in claims)
     return {_key(table, terms): table for table in tables}
 
 
-def _key(table: Bidders, terms: Terms) -> str:
+def _key(table: Bidders, terms: AuditTerms) -> str:
     return str([table.public[column.name].tolist() for column in terms.private])
 
 
@@ -66,13 +66,15 @@ def call_time_s(rule: Rule, bidders: Bidders) -> float:
     return float(np.median(times_s))
 
 
-def provable_tables(rule: Rule, bidders: Bidders, terms: Terms, time_limit_s: float, jobs: int | None) -> float:
+def provable_tables(rule: Rule, bidders: Bidders, terms: AuditTerms, time_limit_s: float, jobs: int | None) -> float:
     """How many tables of bids a proof on a grid can try within the limits."""
     in_time = 0.8 * time_limit_s * parallel.cores(jobs) / call_time_s(rule, bidders)
     return min(in_time, limits.GRID_CELLS / len(bidders)) / len(_reported_tables(bidders, terms))
 
 
-def require_a_feasible_grid(rule: Rule, bidders: Bidders, terms: Terms, time_limit_s: float, jobs: int | None) -> None:
+def require_a_feasible_grid(
+    rule: Rule, bidders: Bidders, terms: AuditTerms, time_limit_s: float, jobs: int | None
+) -> None:
     """Refuse a grid that could not be finished in time, and name one that could."""
     variants = len(_reported_tables(bidders, terms))
     with contextlib.suppress(OutOfTime), time_limit(time_limit_s):
@@ -102,7 +104,7 @@ class Outcomes(NamedTuple):
     payments: Floats
 
 
-class Stretch(NamedTuple):
+class GridChunk(NamedTuple):
     """The answers to some tables in a row, an error that was skipped among them, and what the calls changed."""
 
     amounts: Floats
@@ -111,13 +113,13 @@ class Stretch(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Calls:
+class GridCaller:
     """Calling the auction on the tables of the grid, which are numbered as in an array."""
 
     rule: Rule
     bidders: Bidders
 
-    def __call__(self, numbers: range) -> Stretch:
+    def __call__(self, numbers: range) -> GridChunk:
         rule = self.rule
         bidders = self.bidders
         places = np.unravel_index(numbers, (len(bidders.grid),) * len(bidders))
@@ -132,7 +134,7 @@ class Calls:
                 except PluginError as error:
                     skipped = skipped or str(error)
             questions = [tables[0], tables[len(tables) // 2], tables[-1]]
-            return Stretch(amounts, skipped, footprint.change() or rule.check_against_fresh_copy(questions, bidders))
+            return GridChunk(amounts, skipped, footprint.change() or rule.check_against_fresh_copy(questions, bidders))
 
 
 class GridProver:
@@ -143,7 +145,7 @@ class GridProver:
         self.terms = audit.terms
         self.time_limit_s = time_limit_s
         self.jobs = jobs
-        self.plainly = Confirming(audit)
+        self.plainly = Confirmer(audit)
         self.grid = np.array(self.bidders.grid)
         self.doubts = self.plainly.doubts
         self.skipped = ""
@@ -158,7 +160,7 @@ class GridProver:
                     theorems = self._settle(theorems[0])
         except NeedsSeeds:
             self.doubts = self.doubts.plus(DRAWS)
-        except UtilityFails as failure:
+        except UtilityError as failure:
             self.doubts = self.doubts.plus(failure.doubt)
         except OutOfTime as late:
             stuck = f", when {late.unanswered}" if late.place else ""
@@ -258,7 +260,7 @@ class GridProver:
         size = max(1, int(STRETCH_S / each_s))
         stretches = [range(start, min(start + size, count)) for start in range(0, count, size)]
         parts = []
-        for stretch in parallel.map_in_order(Calls(self.rule, table), stretches, self.jobs):
+        for stretch in parallel.map_in_order(GridCaller(self.rule, table), stretches, self.jobs):
             check_time()
             parts.append(stretch.amounts)
             self.skipped = self.skipped or stretch.skipped

@@ -13,9 +13,9 @@ from copm_agents.auctions.mechanisms.draws import NeedsSeeds
 from copm_agents.auctions.mechanisms.rule import DRAWS
 from copm_agents.auctions.proof import cross_check, questions
 from copm_agents.auctions.proof.claims import AuctionProof, Theorem, claim_in_words
-from copm_agents.auctions.proof.confirming import Confirm, Confirming
+from copm_agents.auctions.proof.confirmer import Confirm, Confirmer
 from copm_agents.auctions.proof.questions import Question
-from copm_agents.auctions.proof.trees import Trees
+from copm_agents.auctions.proof.trees import DecisionTrees
 from copm_agents.errors import counted
 from copm_agents.runtime.ctrl_c import remembering_ctrl_c
 from copm_agents.runtime.quiet import quietly
@@ -37,7 +37,7 @@ NOT_FOUND = Doubt(
 class Prover:
     def __init__(self, audit: TableAudit, time_limit_s: float) -> None:
         self.rule = audit.rule
-        self.plainly = Confirming(audit)
+        self.plainly = Confirmer(audit)
         self.audit = audit
         self.bidders = audit.bidders
         self.terms = audit.terms
@@ -47,7 +47,7 @@ class Prover:
         self.truthful = Theorem()
         self.rational = Theorem()
         self.solvent = Theorem()
-        self._trees: dict[str, Trees] = {}  # by the private entries that differ from the table's
+        self._trees: dict[str, DecisionTrees] = {}  # by the private entries that differ from the table's
 
     @remembering_ctrl_c()
     def prove(self) -> AuctionProof:
@@ -156,20 +156,22 @@ class Prover:
         if self.explored.doubts:
             return
         if self.rule.has_own_range and self.bidders.allowed != ANY_BID:  # its payments turn on bids outside the range
-            trees = Trees(self.rule, dataclasses.replace(self.bidders, allowed=ANY_BID), self.solver, self.explored)
+            trees = DecisionTrees(
+                self.rule, dataclasses.replace(self.bidders, allowed=ANY_BID), self.solver, self.explored
+            )
         if not self.rational.example:
             self.rational = self._settle_rationality(trees)
         if not self.solvent.example:
             self.solvent = self._settle_budget(trees)
 
-    def _trees_for(self, liar: Liar, entries: dict[str, tuple[float, ...]]) -> Trees:
+    def _trees_for(self, liar: Liar, entries: dict[str, tuple[float, ...]]) -> DecisionTrees:
         reported = self.bidders.with_entries(liar.rows, entries)
         key = str([reported.public[column.name].tolist() for column in self.terms.private])
         if key not in self._trees:
-            self._trees[key] = Trees(self.rule, reported, self.solver, self.explored)
+            self._trees[key] = DecisionTrees(self.rule, reported, self.solver, self.explored)
         return self._trees[key]
 
-    def _lies(self, true: Trees) -> Iterator[Question]:
+    def _lies(self, true: DecisionTrees) -> Iterator[Question]:
         for liar in self.audit.liars:
             if self.rule.repaired and len(liar.rows) > 1:
                 continue
@@ -193,7 +195,7 @@ class Prover:
             return doubts_of(Doubt(DoubtKind.UNTRACED, cause))
         return self.explored.doubts.plus(*self.terms.doubts)
 
-    def _settle_truthfulness(self, trees: Trees) -> Theorem:
+    def _settle_truthfulness(self, trees: DecisionTrees) -> Theorem:
         """The theorem, proved only if neither the solver nor the cross-check sees a lie."""
         solved = self._settle(self._lies(trees), self.plainly.lie_on)
         if solved.example:
@@ -202,7 +204,7 @@ class Prover:
         checked = self._cross_check()
         return checked if checked.example else Theorem(doubts=doubts.plus(*checked.doubts))
 
-    def _settle_rationality(self, trees: Trees) -> Theorem:
+    def _settle_rationality(self, trees: DecisionTrees) -> Theorem:
         members = self.terms.bidders_in(self.bidders)
         if not self.rule.repaired:
             return self._settle((questions.loss(trees, member) for member in members), self.plainly.loss_on)
@@ -210,7 +212,7 @@ class Prover:
         asked = (questions.trade_on_the_wrong_side(trees, self.bidders, row) for row in rows)
         return self._settle(asked, self.plainly.loss_on)
 
-    def _settle_budget(self, trees: Trees) -> Theorem:
+    def _settle_budget(self, trees: DecisionTrees) -> Theorem:
         if not self.rule.repaired:
             return self._settle([questions.deficit(trees, self.terms.budget or 0.0)], self.plainly.deficit_on)
         if any(self.bidders.sells):

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from copm_agents.auctions.bidders.private import Liar
 from copm_agents.auctions.bidders.table import Bidders
-from copm_agents.auctions.proof.trees import Trees
+from copm_agents.auctions.proof.trees import DecisionTrees
 from copm_agents.verifier import rounding
 from copm_agents.verifier.regions import within
 from copm_agents.verifier.tracing.examples import Example
@@ -43,7 +43,7 @@ class Question(NamedTuple):
                 yield [evaluate(number, values) for number in table]
 
 
-class _Lying(NamedTuple):
+class _SymbolicLiar(NamedTuple):
     """A liar's unknown values, and what it takes for the auction to work on both the truth and the lie."""
 
     values: dict[int, Term]
@@ -52,26 +52,26 @@ class _Lying(NamedTuple):
     tables: list[list[Term]]
 
 
-def _lying(true: Trees, reported: Trees, bidders: Bidders, liar: Liar) -> _Lying:
+def _lying(true: DecisionTrees, reported: DecisionTrees, bidders: Bidders, liar: Liar) -> _SymbolicLiar:
     values = {row: unknown(f"value {row}") for row in liar.rows}
     truthfully = {true.bids[row]: value for row, value in values.items()}
     facts = [*true.facts, *(fact for value in values.values() for fact in within(value, bidders.allowed))]
     facts += [reported.works(), substitute(true.works(), dict(truthfully))]
-    return _Lying(values, truthfully, facts, [[truthfully.get(bid, bid) for bid in true.bids], true.bids])
+    return _SymbolicLiar(values, truthfully, facts, [[truthfully.get(bid, bid) for bid in true.bids], true.bids])
 
 
 def _margins(reports: list[Term], everyone: list[Term]) -> tuple[Term, Term]:
     return rounding.SUM_ERROR * sum(reports, term(0)), rounding.SUM_ERROR * sum(reports + everyone, term(0))
 
 
-def gain(true: Trees, reported: Trees, bidders: Bidders, liar: Liar) -> Question:
+def gain(true: DecisionTrees, reported: DecisionTrees, bidders: Bidders, liar: Liar) -> Question:
     """Whether any bids beat the truth, if the private columns are as `reported` has them."""
     values, truthfully, facts, tables = _lying(true, reported, bidders, liar)
     amount = reported.utility(values) - substitute(true.utility(values), dict(truthfully))
     return Question(facts, amount, tables, _margins([*truthfully, *values.values()], true.bids))
 
 
-def fall(trees: Trees, bidders: Bidders, liar: Liar) -> Question:
+def fall(trees: DecisionTrees, bidders: Bidders, liar: Liar) -> Question:
     """Whether a lower bid gets more. By Myerson's theorem, a false bid pays under his payments just where one does."""
     [row] = liar.rows
     values, truthfully, facts, tables = _lying(trees, trees, bidders, liar)
@@ -79,7 +79,7 @@ def fall(trees: Trees, bidders: Bidders, liar: Liar) -> Question:
     return Question([*facts, gets_more], values[row] - trees.bids[row], tables)
 
 
-def more_for_false_entries(true: Trees, reported: Trees, bidders: Bidders, liar: Liar) -> Question:
+def more_for_false_entries(true: DecisionTrees, reported: DecisionTrees, bidders: Bidders, liar: Liar) -> Question:
     """Whether a bid trades more with them. If none does, Myerson's payments leave no gain in those entries."""
     [row] = liar.rows
     more = reported.allocation(row) - true.allocation(row)
@@ -94,7 +94,7 @@ def more_for_false_entries(true: Trees, reported: Trees, bidders: Bidders, liar:
     return Question([*true.facts, true.works(), reported.works()], sign * more, [true.bids, beyond])
 
 
-def loss(trees: Trees, liar: Liar) -> Question:
+def loss(trees: DecisionTrees, liar: Liar) -> Question:
     """Whether the truth can leave the bidder with less than staying away would."""
     reports = {row: trees.bids[row] for row in liar.rows}
     margins = _margins(list(reports.values()), trees.bids)
@@ -103,13 +103,13 @@ def loss(trees: Trees, liar: Liar) -> Question:
     )
 
 
-def trade_on_the_wrong_side(trees: Trees, bidders: Bidders, row: int) -> Question:
+def trade_on_the_wrong_side(trees: DecisionTrees, bidders: Bidders, row: int) -> Question:
     """Whether a buyer can get less than nothing, or a seller more. Myerson's payments leave nobody else with a loss."""
     sign = 1 if bidders.sells[row] else -1
     return Question([*trees.facts, trees.works()], sign * trees.allocation(row), [trees.bids])
 
 
-def deficit(trees: Trees, budget: float) -> Question:
+def deficit(trees: DecisionTrees, budget: float) -> Question:
     """Whether the auctioneer can pay out more than it takes, plus its budget."""
     paid_out = trees.of(lambda outcome: 0 - sum(outcome.payments, term(0)))
     margins = _margins([term(budget)], trees.bids)

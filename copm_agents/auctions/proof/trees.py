@@ -25,7 +25,7 @@ ARGUMENTS = [unknown(f"utility of {name}") for name in ("value", "bid", "allocat
 A_DEAL = Subject("a value, a bid or what it brings", follows_casts=True)
 
 
-class Trees:
+class DecisionTrees:
     """An auction's paths for one table's public columns. `bids` are the unknowns, and `facts` keep them in range."""
 
     def __init__(self, rule: Rule, bidders: Bidders, solver: Solver, explored: Exploration) -> None:

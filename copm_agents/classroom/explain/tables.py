@@ -17,10 +17,10 @@ from copm_agents.offloading.mechanisms.mechanism import Mechanism
 from copm_agents.offloading.scenario.world import World
 from copm_agents.offloading.simulation.model import blaming, simulate
 from copm_agents.offloading.simulation.population import choose_mix, populate
-from copm_agents.runtime.showing import Shown
+from copm_agents.runtime.showing import Displayable
 
 
-class Journey(NamedTuple):
+class MovementOutcome(NamedTuple):
     """What really became of a user who moves. `handovers` has a time and an access point, or None for a drop."""
 
     handovers: list[tuple[float, str | None]]
@@ -29,7 +29,7 @@ class Journey(NamedTuple):
 
 
 @dataclass(frozen=True, repr=False)
-class Explanation(Shown):
+class Explanation(Displayable):
     """The result of `explain`.
 
     Attributes
@@ -49,7 +49,7 @@ class Explanation(Shown):
     told: Trial
     lies: Lies
     exact: bool
-    journey: Journey | None
+    journey: MovementOutcome | None
 
     def __repr__(self) -> str:
         return f"<Explanation of {self.scene.name} under {self.scene.prospect.mechanism.name}>"
@@ -80,7 +80,7 @@ def explain_user(world: World, mechanism: Mechanism, user: str) -> Explanation:
     return Explanation(pairs, bill, scene, told, lies, sweep.exact, _journey(scene, mechanism))
 
 
-def _journey(scene: Scene, mechanism: Mechanism) -> Journey | None:
+def _journey(scene: Scene, mechanism: Mechanism) -> MovementOutcome | None:
     world = scene.world
     if not scene.task.request.course:
         return None
@@ -88,7 +88,7 @@ def _journey(scene: Scene, mechanism: Mechanism) -> Journey | None:
     user = run.users.iloc[scene.task.row]
     moves = run.handovers[run.handovers["id"] == scene.name]
     steps = [(time_s, None if pd.isna(ap) else ap) for time_s, ap in zip(moves["time_s"], moves["to_ap"], strict=True)]
-    return Journey(steps, user["latency_s"], user["utility"])
+    return MovementOutcome(steps, user["latency_s"], user["utility"])
 
 
 def pair_table(scene: Scene) -> pd.DataFrame:

@@ -5,7 +5,7 @@ import math
 import pandas as pd
 
 from copm_agents.classroom.arrival import explain_refusal, keeps_deadlines
-from copm_agents.classroom.explain.tables import Explanation, Journey
+from copm_agents.classroom.explain.tables import Explanation, MovementOutcome
 from copm_agents.errors import counted
 from copm_agents.offloading.lies.prospect import Trial
 from copm_agents.offloading.lies.spelling import spelled_deadline
@@ -47,7 +47,7 @@ def explanation_page(explanation: Explanation) -> Page:
     return Page(f"{scene.name} under {scene.prospect.mechanism.name}", setting, [], sections)
 
 
-def _journey(explanation: Explanation, journey: Journey) -> list[str]:
+def _journey(explanation: Explanation, journey: MovementOutcome) -> list[str]:
     covered_s = explanation.scene.prospect.menu.covered_s
     chosen = explanation.pairs[explanation.pairs["chosen"]]
     lines = [f"It moves, and stays within some access point's reach for {number(covered_s)} s."]

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from copm_agents.auctions.audit.examiner import examine
-from copm_agents.auctions.bidders.private import Liar, Terms
+from copm_agents.auctions.bidders.private import AuditTerms, Liar
 from copm_agents.auctions.bidders.table import Bidders
 from copm_agents.auctions.market.deals import Deal, quasi_linear
 from copm_agents.auctions.mechanisms.registry import find_rule
@@ -124,7 +124,7 @@ def _result(rule: Rule, seats: list[Seat], place: int) -> Row:
     truthful = _expected_outcome(rule, value, value, rivals)
     # Of the rivals, only the highest matters in these auctions. From the last seat, the best bid needs no luck.
     duel = _table(2).with_values([max(others), value])
-    found = examine(rule, duel, Terms(), Liar("student", (1,)), least_checks=4)
+    found = examine(rule, duel, AuditTerms(), Liar("student", (1,)), least_checks=4)
     [best] = found.best.deals
     worst = min(utility for _, utility in found.utilities(2 * value))
     highest_bid = min(max(bid, *others), 2 * MOST_VALUE)

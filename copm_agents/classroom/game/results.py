@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 from copm_agents.errors import counted, listed
 from copm_agents.report.words import bid_in_full, money, number
-from copm_agents.verifier.spelling import Spelled, spelled
+from copm_agents.verifier.spelling import RoundedReport, spelled
 from copm_agents.verifier.view import LEAST_GAIN
 
 Row = dict[str, Any]  # a student's task and result in one round, as JSON. Earlier releases stored fewer keys
@@ -57,7 +57,7 @@ def deadline_as_sent(deadline_s: float, true_s: float) -> str:
     """A lie with all its digits, and the truth as the phone showed it."""
     if deadline_s == true_s:
         return f"{number(true_s)} s"
-    return Spelled(deadline_s).written("{} s")
+    return RoundedReport(deadline_s).written("{} s")
 
 
 def told(row: Row, nicknames: Mapping[str, str]) -> dict[str, object]:

@@ -9,13 +9,13 @@ import numpy as np
 
 from copm_agents.arrays import Floats
 from copm_agents.errors import CopmError, excerpt
-from copm_agents.inputs.account import Account
 from copm_agents.inputs.columns.fields import GLOBE, PLACES, PLANE
 from copm_agents.inputs.columns.headers import key, name_of, states_units, unclaimed
 from copm_agents.inputs.columns.numbers import holds_numbers, rough_numbers
-from copm_agents.inputs.options import Mapped
+from copm_agents.inputs.options import ColumnMapping
 from copm_agents.inputs.reader import Reader
 from copm_agents.inputs.sheets import Sheet
+from copm_agents.inputs.sources import ColumnSources
 
 Numbers: TypeAlias = Callable[[int], Floats]  # reads the column at a position
 
@@ -42,7 +42,7 @@ def could_be_degrees(values: Floats, most: float) -> bool:
     return bool(len(values) and np.abs(values).max() <= most and (values != values.round(1)).any())
 
 
-def settle_axes(sheet: Sheet, reader: Reader) -> dict[str, Mapped]:
+def settle_axes(sheet: Sheet, reader: Reader) -> dict[str, ColumnMapping]:
     """Mappings for a pair of position columns whose names alone do not say what they are."""
     options = reader.options
     if reader.table in ("links", "bidders") or options.columns.keys() & {*PLANE, *GLOBE}:
@@ -53,8 +53,8 @@ def settle_axes(sheet: Sheet, reader: Reader) -> dict[str, Mapped]:
     for name, position in sorted(found, key=lambda pair: pair[0].rank):
         (bare if name.scale is None else named).setdefault(name.field.name, position)
 
-    def mapped(names: tuple[str, str], first: int, second: int) -> dict[str, Mapped]:
-        return {name: Mapped.of(position + 1) for name, position in zip(names, (first, second), strict=True)}
+    def mapped(names: tuple[str, str], first: int, second: int) -> dict[str, ColumnMapping]:
+        return {name: ColumnMapping.of(position + 1) for name, position in zip(names, (first, second), strict=True)}
 
     if named.keys() >= set(GLOBE) and not named.keys() >= set(PLANE) and options.coordinates == "metres":
         return mapped(PLANE, named["longitude"], named["latitude"])
@@ -118,7 +118,7 @@ def _are_whole(size: Floats) -> bool:
 
 
 def _with_minutes_and_seconds(
-    size: Floats, sheet: Sheet, name: str, spare: list[int], numbers: Numbers, account: Account
+    size: Floats, sheet: Sheet, name: str, spare: list[int], numbers: Numbers, account: ColumnSources
 ) -> Floats:
     for per_degree, unit in PARTS.items():
         places = [other for other in spare if re.fullmatch(f"{STEMS[name]}({unit})", key(sheet.headers[other]))]

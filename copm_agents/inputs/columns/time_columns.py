@@ -7,7 +7,7 @@ import numpy as np
 
 from copm_agents.errors import CopmError
 from copm_agents.inputs.columns.headers import identify, mapped_positions, unclaimed, words
-from copm_agents.inputs.options import Mapped
+from copm_agents.inputs.options import ColumnMapping
 from copm_agents.inputs.reader import Reader
 from copm_agents.inputs.sheets import Sheet
 
@@ -20,7 +20,7 @@ NOT_AN_ARRIVAL = {"end", "ended", "finish", "finished", "stop", "due", "deadline
 NOT_AN_ARRIVAL |= {"modified", "updated", "expires", "birth", "born", "latency", "timeout", "slack"}
 
 
-def settle_times(sheet: Sheet, reader: Reader) -> tuple[Sheet, dict[str, Mapped]]:
+def settle_times(sheet: Sheet, reader: Reader) -> tuple[Sheet, dict[str, ColumnMapping]]:
     """The sheet with the parts of a time joined, and a mapping for the times if their name is not enough."""
     ours = next(field.name for field in reader.fields if field.clock)
     free = unclaimed(sheet, reader)
@@ -53,7 +53,7 @@ def settle_times(sheet: Sheet, reader: Reader) -> tuple[Sheet, dict[str, Mapped]
                     f"list the one that is not in {reader.table}.ignore"
                 )
         kept = named[0] if named else clocks[0]
-        return _joined(sheet, [*dates, *clocks, *halves[:1]], kept), {ours: Mapped.of(kept + 1)}
+        return _joined(sheet, [*dates, *clocks, *halves[:1]], kept), {ours: ColumnMapping.of(kept + 1)}
 
     bare = [place for place in holding(WITHOUT_COLONS) if place in named and ranks.get(place)]
     if dates and bare and stated is None:

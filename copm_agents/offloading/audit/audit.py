@@ -28,7 +28,7 @@ from copm_agents.offloading.simulation.results.ledger import Script
 from copm_agents.offloading.simulation.results.runs import Run, tabulate
 from copm_agents.runtime import parallel
 from copm_agents.runtime.ctrl_c import remembering_ctrl_c
-from copm_agents.runtime.showing import Shown
+from copm_agents.runtime.showing import Displayable
 from copm_agents.verifier.scope import Basis, Scope
 from copm_agents.verifier.verdict import SAMPLE, require_tolerance
 from copm_agents.verifier.view import LEAST_GAIN
@@ -44,7 +44,7 @@ LIE_PHRASES = {
 SLOT_USERS = 200  # under a slot mechanism, a longer run is audited for a sample of its users
 
 
-class Questions(NamedTuple):
+class AuditOptions(NamedTuple):
     """What an audit asks besides each user's best deadline. Waiting, replays, harm and futures take a `sample`."""
 
     lies: tuple[str, ...] = ()
@@ -53,7 +53,7 @@ class Questions(NamedTuple):
     harm: bool = False
     futures: int = 0
 
-    def checked(self, attributes: Iterable[str]) -> "Questions":
+    def checked(self, attributes: Iterable[str]) -> "AuditOptions":
         """The questions in their order, where the scenario has these private `attributes`."""
         lies = tuple(chosen(self.lies, (*LIES, *dict.fromkeys(["value", *attributes]), COST, "all"), "lie"))
         if self.sample != "all" and (not isinstance(self.sample, int) or self.sample < 1):
@@ -62,7 +62,7 @@ class Questions(NamedTuple):
             raise CopmError(f"futures = {self.futures}; give 2 to {limits.FUTURES:,}, such as 40")
         return self._replace(lies=lies)
 
-    def about(self, world: World, mechanism: Mechanism) -> "Questions":
+    def about(self, world: World, mechanism: Mechanism) -> "AuditOptions":
         """The questions, with "all" spelt out as the users' lies that have a sense here."""
         for lie in NOT_IN_SLOTS.keys() & set(self.lies):
             mechanism.require_arrivals(f"--lies {lie}", NOT_IN_SLOTS[lie])
@@ -74,7 +74,7 @@ class Questions(NamedTuple):
 
 
 @dataclass(frozen=True, repr=False)
-class Audit(Shown):
+class Audit(Displayable):
     """The result of `audit`.
 
     Attributes
@@ -100,7 +100,7 @@ class Audit(Shown):
     replays: pd.DataFrame
     harm: pd.DataFrame
     futures: pd.DataFrame
-    questions: Questions
+    questions: AuditOptions
     sampled: list[int]
     findings: Findings
     cloudlet_lies: pd.DataFrame
@@ -218,7 +218,7 @@ def audit_world(
     world: World,
     mechanism: Mechanism,
     population: Population,
-    questions: Questions = Questions(),  # noqa: B008 - a tuple
+    questions: AuditOptions = AuditOptions(),  # noqa: B008 - a tuple
     jobs: int | None = 1,
     progress: parallel.Progress | None = None,
     sweep_all: bool = True,

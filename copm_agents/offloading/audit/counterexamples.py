@@ -58,16 +58,16 @@ class Counterexample:
     lie: str
     kind: str
     user: str
-    told_truth: Side
-    told_lie: Side
+    with_truth: Side
+    with_lie: Side
 
     @property
     def gain(self) -> float:
-        return self.told_lie.trial.utility - self.told_truth.trial.utility
+        return self.with_lie.trial.utility - self.with_truth.trial.utility
 
     @property
     def size(self) -> Size:
-        world = self.told_truth.world
+        world = self.with_truth.world
         return Size(len(world.users), len(world.network.cloudlets))
 
 
@@ -110,7 +110,7 @@ def _by_regrouping(run: Run, large: Counterexample) -> Counterexample | None:
     Some lies need two prices to be nearly equal, and vanish if any one user is dropped. This looks for the same
     coincidence elsewhere.
     """
-    world = large.told_truth.world
+    world = large.with_truth.world
     rng = stream(run.world.settings.seed, "regrouping")
     everyone = run.world.users[~run.world.pinned].iloc[:WIDEST]
     everyone = everyone.drop(columns=[*reported_columns(everyone), *PINS], errors="ignore")
@@ -188,7 +188,7 @@ class _Shrinker:
     def _sites_in_play(self, others: Sequence[int], sites: Sequence[int]) -> Sequence[int]:
         """The cloudlets nearest the liar's access point, if the lie survives among those alone."""
         assert self.smallest is not None
-        hop_s = self.run.world.network.hop_s[self.smallest.told_lie.prospect.menu.ap[0]]
+        hop_s = self.run.world.network.hop_s[self.smallest.with_lie.prospect.menu.ap[0]]
         for count in (16, 64, MOST_CLOUDLETS):
             near = sorted(np.argsort(hop_s, kind="stable")[:count].tolist())
             if self._example(others, near):

@@ -39,14 +39,14 @@ def map_over_users(
     count = 1 if jobs == 1 and not progress else min(STRETCHES, math.ceil(users / LEAST_IN_A_STRETCH))
     edges = np.linspace(0, users, count + 1).astype(int).tolist()
     found = []
-    for result in parallel.map_in_order(_Stretches(job, model), list(itertools.pairwise(edges)), jobs):
+    for result in parallel.map_in_order(_IncrementalJob(job, model), list(itertools.pairwise(edges)), jobs):
         found.append(result)
         if progress:
             progress(edges[len(found)], users)
     return found
 
 
-class _Stretches(Generic[Found]):
+class _IncrementalJob(Generic[Found]):
     """A job in one process, which goes through the run just once. A worker starts a model of its own."""
 
     def __init__(self, job: UserJob[Found], model: Model | None = None) -> None:
@@ -60,4 +60,4 @@ class _Stretches(Generic[Found]):
         return self.job.do(self.model, stop)
 
     def __reduce__(self) -> tuple[object, ...]:
-        return _Stretches, (self.job,)
+        return _IncrementalJob, (self.job,)

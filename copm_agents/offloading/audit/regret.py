@@ -11,7 +11,7 @@ from copm_agents.offloading.audit.in_parallel import rows_ahead
 from copm_agents.offloading.audit.properties import least_payment, surplus_shortfall
 from copm_agents.offloading.audit.replays import replayed_gains, waiting_lies
 from copm_agents.offloading.lies.best import Lies, best_lies
-from copm_agents.offloading.lies.checks import Checks, Witness, keep_pristine
+from copm_agents.offloading.lies.checks import Checks, StateMonitor, keep_pristine
 from copm_agents.offloading.lies.prospect import KIND_SUFFIXES, KINDS, Prospect, Trial
 from copm_agents.offloading.lies.sweep import Sweep, fields_of, sweep_of, sweep_psi
 from copm_agents.offloading.mechanisms.mechanism import Mechanism
@@ -164,7 +164,7 @@ class Auditor:
             for lie, sweep in swept.items():
                 found.add_sweep(lie, row, prospect, truth, sweep)
 
-        whole_stretch = Witness(model.operator.mechanism)
+        whole_stretch = StateMonitor(model.operator.mechanism)
         model.observer = observe
         needs_forks = WAIT in self.lies or self.replay or self.futures
         for row in rows_ahead(self.sampled if needs_forks else [], model, stop):

@@ -20,7 +20,7 @@ from copm_agents.verifier.fresh_copy import check_against_fresh_copy
 from copm_agents.verifier.view import CLOSE
 
 
-class Witness:
+class StateMonitor:
     """Notices what the calls after its making change. The built-in mechanisms are known to change nothing."""
 
     def __init__(self, mechanism: Mechanism) -> None:
@@ -50,7 +50,7 @@ def doubt_about_state(prospect: Prospect) -> Doubt | None:
     return check_against_fresh_copy(used.decide, fresh.decide, [truth, least, roomy])
 
 
-class Swept(NamedTuple):
+class UserSweeps(NamedTuple):
     """One user's sweeps, by the lie."""
 
     prospect: Prospect
@@ -64,17 +64,17 @@ class Checks:
     def __init__(self) -> None:
         self.doubts = NO_DOUBTS
 
-    def sweeps(self, prospect: Prospect, asked: Mapping[str, Callable[[Prospect], Sweep]], check: bool) -> Swept:
+    def sweeps(self, prospect: Prospect, asked: Mapping[str, Callable[[Prospect], Sweep]], check: bool) -> UserSweeps:
         if check and not self.doubts and (swept := self._checked(prospect, asked)):
             return swept
         if self.doubts:
             prospect = prospect._replace(mechanism=prospect.mechanism.doubted(self.doubts))
         truth = prospect.attempt(prospect.truth)
-        return Swept(prospect, truth, {lie: sweep_of(prospect).against(truth) for lie, sweep_of in asked.items()})
+        return UserSweeps(prospect, truth, {lie: sweep_of(prospect).against(truth) for lie, sweep_of in asked.items()})
 
-    def _checked(self, prospect: Prospect, asked: Mapping[str, Callable[[Prospect], Sweep]]) -> Swept | None:
+    def _checked(self, prospect: Prospect, asked: Mapping[str, Callable[[Prospect], Sweep]]) -> UserSweeps | None:
         """The sweeps after the cross-check. It looks for a change at each step, since a later call may undo it."""
-        witness = Witness(prospect.mechanism)
+        witness = StateMonitor(prospect.mechanism)
         truth = prospect.attempt(prospect.truth)
         sweeps = {}
         self.doubts = doubts_of(witness.change())
@@ -86,7 +86,7 @@ class Checks:
                 witness.change() or _doubt_about(prospect, truth, lie, sweeps[lie]) or witness.change()
             )
         self.doubts = self.doubts or doubts_of(doubt_about_state(prospect))
-        return None if self.doubts else Swept(prospect, truth, sweeps)
+        return None if self.doubts else UserSweeps(prospect, truth, sweeps)
 
 
 def checked_deadlines(prospect: Prospect) -> Sweep:

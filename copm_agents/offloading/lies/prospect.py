@@ -7,10 +7,10 @@ import numpy as np
 
 from copm_agents.offloading.lies.rounds import Admitted, SlotRound
 from copm_agents.offloading.market import formulas
+from copm_agents.offloading.market.custom_valuation import CustomValuation
 from copm_agents.offloading.market.decisions import NO_CAPACITY, ODDS_ROUNDING, Cloud, Decision, Lottery, Offer
 from copm_agents.offloading.market.formulas import LATENCY
 from copm_agents.offloading.market.menu import ENDLESS_S, Menu
-from copm_agents.offloading.market.own_valuation import OwnValuation
 from copm_agents.offloading.market.valuations import Report, Valuation
 from copm_agents.offloading.mechanisms.mechanism import Mechanism
 from copm_agents.verifier import rounding
@@ -91,11 +91,11 @@ class Prospect(NamedTuple):
 
         They are the others' reports in a slot, and what a user's own valuation makes of any.
         """
-        if not self.round and not isinstance(self.valuation, OwnValuation):
+        if not self.round and not isinstance(self.valuation, CustomValuation):
             return 0.0
         others = [report for k, report in enumerate(self.round.reports) if k != self.round.k] if self.round else []
         sizes = sum(map(size_of, others))
-        if isinstance(self.valuation, OwnValuation):
+        if isinstance(self.valuation, CustomValuation):
             finite = [each._replace(deadline_s=min(each.deadline_s, ENDLESS_S)) for each in (report, *others)]
             sizes += sum(self.valuation.size(rival, self.menu.latency_s.min(initial=1.0)) for rival in finite)
         return sizes

@@ -3,11 +3,11 @@
 from copm_agents.offloading.lies.prospect import Prospect, Trial
 from copm_agents.offloading.market.valuations import false_fields
 from copm_agents.plugins.plugin import PluginError
-from copm_agents.verifier.spelling import NEARLY_ALL, Spelled, spelled_together
+from copm_agents.verifier.spelling import NEARLY_ALL, RoundedReport, spelled_together
 from copm_agents.verifier.view import LEAST_GAIN
 
 
-def spelled_lie(prospect: Prospect, lie: Trial) -> dict[str, Spelled]:
+def spelled_lie(prospect: Prospect, lie: Trial) -> dict[str, RoundedReport]:
     """Each field of the report that is false, by its name."""
     truth = prospect.truth
     false = false_fields(lie.report, truth)

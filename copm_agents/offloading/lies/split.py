@@ -23,7 +23,7 @@ MOST_ENDINGS = 200  # of a random mechanism's draws; past that, evenly spread dr
 SPREAD_DRAWS = 16
 
 
-class Ending(NamedTuple):
+class SplitOutcome(NamedTuple):
     """One way in which the parts can fare. `latency_s` is None if one was refused."""
 
     odds: float
@@ -40,7 +40,7 @@ class Part(NamedTuple):
     decision: Decision
 
 
-class Placed(NamedTuple):
+class PlacedPart(NamedTuple):
     menu: Menu
     pair: int
 
@@ -97,8 +97,8 @@ def _attempt(prospect: Prospect, report: Report, parts: int, first: Part) -> Tri
 
 
 def _endings(
-    part: Part, gigacycles: float, left: int, placed: tuple[Placed, ...], uniform: float | None
-) -> Iterator[Ending]:
+    part: Part, gigacycles: float, left: int, placed: tuple[PlacedPart, ...], uniform: float | None
+) -> Iterator[SplitOutcome]:
     """Each way in which this part and the rest of those `left` can fare.
 
     `gigacycles` is the true work of each. A `uniform` settles the next draw.
@@ -106,16 +106,16 @@ def _endings(
     mechanism, said, menu, decision = part
     for odds, outcome in _outcomes(decision, uniform):
         if isinstance(outcome, Cloud):
-            yield Ending(odds, 0.0, None)
+            yield SplitOutcome(odds, 0.0, None)
             continue
-        now = (*placed, Placed(menu, outcome.pair))
+        now = (*placed, PlacedPart(menu, outcome.pair))
         if left == 1:
-            yield Ending(odds, outcome.payment, _slowest_s(now, gigacycles))
+            yield SplitOutcome(odds, outcome.payment, _slowest_s(now, gigacycles))
             continue
         following = _ask(mechanism.after(menu, said, outcome), menu.after_taking(outcome.pair), said)
         next_uniform = uniform and (uniform * 7 + 0.382) % 1  # which spreads the parts' draws evenly, and apart
         for rest in _endings(following, gigacycles, left - 1, now, next_uniform):
-            yield Ending(odds * rest.odds, outcome.payment + rest.paid, rest.latency_s)
+            yield SplitOutcome(odds * rest.odds, outcome.payment + rest.paid, rest.latency_s)
 
 
 def _outcomes(decision: Decision, uniform: float | None) -> list[tuple[float, Offer | Cloud]]:
@@ -131,7 +131,7 @@ def _outcomes(decision: Decision, uniform: float | None) -> list[tuple[float, Of
     return outcomes
 
 
-def _slowest_s(placed: tuple[Placed, ...], gigacycles: float) -> float:
+def _slowest_s(placed: tuple[PlacedPart, ...], gigacycles: float) -> float:
     """The latency of the slowest part, by the latency formula with all the parts admitted."""
     ends = [(ap, server) for ap, server, _, _ in (menu.about(pair) for menu, pair in placed)]
     aps, servers = zip(*ends, strict=True)

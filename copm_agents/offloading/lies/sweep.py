@@ -25,7 +25,7 @@ from copm_agents.verifier.view import FAR
 LEAST_WORK = 1e-9  # gigacycles; stands for "as little as you like"
 MOST_PIECES = 2000  # and ten more for each pair
 SEARCHED_REPORTS, CHECKED_REPORTS = 40, 120  # likely ones, in any search and in the cross-check
-EFFORT = search.Effort(curve_calls=0, most_calls=200, precision=1e-6)
+EFFORT = search.SearchBudget(curve_calls=0, most_calls=200, precision=1e-6)
 TOO_MANY_ENDINGS = Doubt(DoubtKind.TOO_MANY, "its draws for the parts can fall in too many ways")
 
 

@@ -27,7 +27,7 @@ from copm_agents.offloading.simulation.population import choose_mix, populate
 from copm_agents.offloading.simulation.results.metrics import measure
 from copm_agents.offloading.simulation.results.runs import Run
 from copm_agents.runtime.parallel import Progress
-from copm_agents.runtime.showing import Shown
+from copm_agents.runtime.showing import Displayable
 from copm_agents.verifier.verdict import EXACT, LOWER_BOUND
 from copm_agents.verifier.view import CLOSE
 
@@ -47,7 +47,7 @@ class Best(NamedTuple):
 
 
 @dataclass(frozen=True, repr=False)
-class Optimum(Shown):
+class Optimum(Displayable):
     """The result of `optimum`.
 
     Attributes

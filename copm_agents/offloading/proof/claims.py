@@ -11,12 +11,12 @@ from copm_agents.offloading.audit.audit import chosen
 from copm_agents.offloading.audit.counterexamples import Counterexample
 from copm_agents.offloading.lies.prospect import KINDS
 from copm_agents.offloading.lies.sweep import fields_of
-from copm_agents.offloading.market.own_valuation import ValuationSpec, valuation_spec
+from copm_agents.offloading.market.custom_valuation import ValuationSpec, valuation_spec
 from copm_agents.offloading.market.valuations import BASIC_FIELDS, BY_TIME_ALONE
 from copm_agents.offloading.mechanisms.mechanism import Mechanism
 from copm_agents.offloading.scenario.world import World
 from copm_agents.plugins.plugin import Code, Plugin
-from copm_agents.runtime.showing import Shown
+from copm_agents.runtime.showing import Displayable
 from copm_agents.verifier.doubts import Doubts
 from copm_agents.verifier.verdict import PROVED
 
@@ -138,7 +138,7 @@ def _slots(mechanism: Mechanism, requests: int | None) -> SlotBounds | None:
 
 
 @dataclass(frozen=True, repr=False)
-class Proof(Shown):
+class Proof(Displayable):
     """The result of `prove`.
 
     Attributes

@@ -15,7 +15,7 @@ import pandas as pd
 
 from copm_agents.errors import CopmError
 from copm_agents.offloading.audit.counterexamples import Counterexample, confirmed, find_counterexample, side_of
-from copm_agents.offloading.lies.checks import Witness, doubt_about_state, keep_pristine
+from copm_agents.offloading.lies.checks import StateMonitor, doubt_about_state, keep_pristine
 from copm_agents.offloading.lies.prospect import Prospect, Trial
 from copm_agents.offloading.lies.sweep import fields_of
 from copm_agents.offloading.lies.view import outcome_of
@@ -111,7 +111,7 @@ class CrossCheck:
         def observe(active: ActiveTask, prospect: Prospect) -> None:
             if active.task.row not in rows or leads or not len(prospect.menu):
                 return
-            witness = Witness(prospect.mechanism)
+            witness = StateMonitor(prospect.mechanism)
             prospect.decide(prospect.truth)
             self.doubts = self.doubts.plus(witness.change())
             self.doubts = self.doubts.plus(doubt_about_state(prospect))
@@ -119,7 +119,7 @@ class CrossCheck:
                 leads.append(lead)
             self.doubts = self.doubts.plus(witness.change())
 
-        whole_run = Witness(self.mechanism)
+        whole_run = StateMonitor(self.mechanism)
         # A mechanism may be made for one network, and fail on another.
         with contextlib.suppress(CopmError), Model.of(world, self.mechanism, populate(world, []), observe) as model:
             model.run_model()

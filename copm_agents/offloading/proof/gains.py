@@ -5,14 +5,14 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from copm_agents.offloading.lies.prospect import ESCAPE, IN_TIME, LATE
-from copm_agents.offloading.market.own_valuation import find_valuation
+from copm_agents.offloading.market.custom_valuation import find_valuation
 from copm_agents.offloading.mechanisms.mechanism import Mechanism
 from copm_agents.offloading.proof.claims import Claim
 from copm_agents.offloading.proof.facts import LEAST_S, of_any_number, said_field, true_field
 from copm_agents.offloading.proof.menu import AnyMenu, entry
 from copm_agents.offloading.proof.paths import REPORT_OR_MENU, DecisionView, NextStateView, pairs_of
 from copm_agents.offloading.proof.states import REMEDY, State
-from copm_agents.offloading.proof.worth import Worth
+from copm_agents.offloading.proof.worth import SymbolicValuation
 from copm_agents.verifier.doubts import Doubt, DoubtKind
 from copm_agents.verifier.paths import Exploration, Leaf
 from copm_agents.verifier.tracing.program import Program
@@ -55,7 +55,7 @@ class Search:
         self.menu = AnyMenu(pairs, claim.cloud_utility, find_valuation(claim.valuation), claim.resources)
         self.truth = {field: true_field(field) for field in claim.fields}
         self.said = self.truth | {field: said_field(field) for field in claim.false_fields}
-        self.worth = self.menu.worth = Worth(self.menu.valuation, claim.fields, self.explored)
+        self.worth = self.menu.worth = SymbolicValuation(self.menu.valuation, claim.fields, self.explored)
         self.menu.facts += [
             of_any_number(report[field]) for report in (self.truth, self.said) for field in claim.private_fields
         ]

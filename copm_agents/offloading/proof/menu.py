@@ -24,7 +24,7 @@ from copm_agents.offloading.proof.facts import (
     leaves,
     true_field,
 )
-from copm_agents.offloading.proof.worth import Worth
+from copm_agents.offloading.proof.worth import SymbolicValuation
 from copm_agents.verifier.paths import evaluated
 from copm_agents.verifier.tracing.columns import NEEDS_LENGTH, Column
 from copm_agents.verifier.tracing.path import Numeric
@@ -60,7 +60,7 @@ class AnyMenu:
         self.relations = facts.of_each_pair(resources)
         self.demands = DATA_MB, *map(true_field, resources)
         self.valuation = valuation
-        self.worth: Worth | None = None  # the same as one formula
+        self.worth: SymbolicValuation | None = None  # the same as one formula
         self.cloud = unknown("cloud_utility") if cloud_utility is None else term(cloud_utility)
         self.covered_s = make("ite", UNCOVERED, COVERED_S, math.inf)
         self.facts = list(map(facts.of_any_number, (LEAST_S, GIGACYCLES, COVERED_S, *self.demands)))
@@ -84,7 +84,7 @@ class AnyMenu:
         return twin
 
 
-class ByColumn(Menu):
+class ColumnMenu(Menu):
     """A menu with no world behind it."""
 
     __slots__ = ("_column", "_covered_s")
@@ -107,10 +107,10 @@ class ByColumn(Menu):
 
 
 for _name in COLUMNS:
-    setattr(ByColumn, _name, property(lambda self, name=_name: self._column(name)))  # type: ignore[misc]
+    setattr(ColumnMenu, _name, property(lambda self, name=_name: self._column(name)))  # type: ignore[misc]
 
 
-class SymbolicMenu(ByColumn):
+class SymbolicMenu(ColumnMenu):
     """What a mechanism is handed on one path."""
 
     __slots__ = ("_path", "_stored", "_unknown")
@@ -162,7 +162,7 @@ def least_of(path: Branch, latency_s: Numeric, score: Numeric, within_s: Numeric
     return None if pair is None else pair.item()
 
 
-class PlainMenu(ByColumn):
+class PlainMenu(ColumnMenu):
     """The menu that a solver's values describe, with a pair for each of these indices."""
 
     __slots__ = ()

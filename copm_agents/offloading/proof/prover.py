@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from copm_agents.errors import CopmError, counted
 from copm_agents.offloading.audit.counterexamples import Counterexample, confirmed, side_of
-from copm_agents.offloading.lies.checks import Witness
+from copm_agents.offloading.lies.checks import StateMonitor
 from copm_agents.offloading.lies.sweep import fields_of, sweep_deadline, sweep_of, sweep_psi
 from copm_agents.offloading.mechanisms.mechanism import Mechanism
 from copm_agents.offloading.mechanisms.posted_prices import PostedPrices
@@ -81,7 +81,7 @@ class Prover:
                 self.doubts = doubts_of(cross_check.failure_to_run())
             return self._verdict()
         self.progress(0, self.bound + 1)
-        witness = Witness(self.mechanism)
+        witness = StateMonitor(self.mechanism)
         with self._step(1, "in its first plain calls"):
             cross_check.try_a_few_calls()
         self.doubts = self.doubts.plus(*cross_check.doubts)

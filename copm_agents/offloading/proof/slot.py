@@ -15,8 +15,8 @@ from copm_agents.offloading.market.slot import Slot
 from copm_agents.offloading.market.valuations import Report
 from copm_agents.offloading.proof import facts
 from copm_agents.offloading.proof.claims import Claim
-from copm_agents.offloading.proof.menu import WHOLE, ByColumn, least_of
-from copm_agents.offloading.proof.worth import Worth
+from copm_agents.offloading.proof.menu import WHOLE, ColumnMenu, least_of
+from copm_agents.offloading.proof.worth import SymbolicValuation
 from copm_agents.verifier.tracing.path import Numeric
 from copm_agents.verifier.tracing.solver import Model
 from copm_agents.verifier.tracing.symbolic import Branch
@@ -53,7 +53,7 @@ class AnySlot:
     will do for code that reads the private numbers through `menu.valuation` alone.
     """
 
-    def __init__(self, sizes: tuple[int, ...], claim: Claim, worth: Worth | None) -> None:
+    def __init__(self, sizes: tuple[int, ...], claim: Claim, worth: SymbolicValuation | None) -> None:
         self.sizes = sizes
         self.claim = claim
         self.worth = worth
@@ -154,7 +154,7 @@ class UnknownSlot(Slot):
         return twin
 
 
-class UnknownMenu(ByColumn):
+class UnknownMenu(ColumnMenu):
     """One request's menu in such a slot."""
 
     __slots__ = ("_any", "_numbers", "_pairs", "_report")

@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from copm_agents.offloading.market.own_valuation import find_valuation
+from copm_agents.offloading.market.custom_valuation import find_valuation
 from copm_agents.offloading.market.valuations import Report
 from copm_agents.offloading.mechanisms.answers import parts_of
 from copm_agents.offloading.mechanisms.mechanism import Mechanism
@@ -14,7 +14,7 @@ from copm_agents.offloading.proof.claims import Claim
 from copm_agents.offloading.proof.gains import is_of_kind
 from copm_agents.offloading.proof.paths import NOISE, REPORT_OR_MENU
 from copm_agents.offloading.proof.slot import AnySlot, Numbers, Pair, UnknownSlot, of_request
-from copm_agents.offloading.proof.worth import Worth
+from copm_agents.offloading.proof.worth import SymbolicValuation
 from copm_agents.verifier.paths import Exploration, Leaf, clear_of_ties, decision_tree, evaluated
 from copm_agents.verifier.tracing.program import Program
 from copm_agents.verifier.tracing.solver import Model, Solver
@@ -34,7 +34,7 @@ class SlotSearch:
         self.solver = Solver()
         self.explored = Exploration()
         self.defers = False
-        self.worth: Worth | None = None
+        self.worth: SymbolicValuation | None = None
 
     def may_gain(self) -> bool:
         """Whether the solver sees a gain. It stops at the first doubt."""
@@ -56,7 +56,7 @@ class SlotSearch:
         self.explored.require_a_path(leaves(frozenset()))
         if self.explored.doubts and not self.worth and not self.defers:
             self.explored = Exploration()  # it may have looked into a report, so try again with the real valuation
-            self.worth = Worth(find_valuation(self.claim.valuation), self.claim.fields, self.explored)
+            self.worth = SymbolicValuation(find_valuation(self.claim.valuation), self.claim.fields, self.explored)
             return self._may_gain_in(sizes)
         for k in (k for k, size in enumerate(sizes) if size):
             # Anyone can report no deadline, for which no number stands. Without a `worth` nobody reads the deadlines.

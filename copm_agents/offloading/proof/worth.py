@@ -4,8 +4,8 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from copm_agents.offloading.market.custom_valuation import CustomValuation
 from copm_agents.offloading.market.formulas import Number
-from copm_agents.offloading.market.own_valuation import OwnValuation
 from copm_agents.offloading.market.valuations import Report, Valuation
 from copm_agents.offloading.proof.facts import of_any_number
 from copm_agents.verifier.formula import Formula
@@ -18,7 +18,7 @@ from copm_agents.verifier.tracing.terms import Term, unknown
 A_LATENCY_OR_REPORT = Subject("the latency or the report", follows_casts=True)
 
 
-class Worth:
+class SymbolicValuation:
     """What any latency is worth for any report. A path that cannot be followed leaves a doubt in `explored`."""
 
     def __init__(self, valuation: Valuation, fields: Sequence[str], explored: Exploration) -> None:
@@ -34,7 +34,7 @@ class Worth:
     def on_a_path(self, path: Branch, latency_s: Number, report: Report) -> Number:
         """The valuation of a symbolic menu. A user's own is one formula here, or it would branch for every pair."""
         numbers = [getattr(report, name) for name in self._fields]
-        is_whole = isinstance(self.valuation, OwnValuation) and not (self._formula.doubts or self._formula.failures)
+        is_whole = isinstance(self.valuation, CustomValuation) and not (self._formula.doubts or self._formula.failures)
         if not is_whole or not all(np.all(number >= 0) for number in (latency_s, *numbers)):
             return self.valuation(latency_s, report)
         said = {name: path.term_of(number + 0.0) for name, number in zip(self._fields, numbers, strict=True)}
@@ -49,6 +49,6 @@ class Worth:
 
     def _worth(self, latency_s: Number, *report: Number) -> Number:
         said = Report(**dict(zip(self._fields, report, strict=True)))
-        if not isinstance(self.valuation, OwnValuation):
+        if not isinstance(self.valuation, CustomValuation):
             return self.valuation(latency_s, said)
         return self.valuation.call(None, self.valuation, latency_s, said)

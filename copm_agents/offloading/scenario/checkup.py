@@ -14,14 +14,14 @@ from copm_agents.offloading.scenario.tracks import Tracks
 from copm_agents.offloading.scenario.world import World
 from copm_agents.plugins.plugin import plugins_in
 from copm_agents.randomness import stream
-from copm_agents.runtime.showing import Shown
+from copm_agents.runtime.showing import Displayable
 
 FEW_USERS = 30  # fewer give no meaningful rate of arrival
 SAMPLED = 300
 
 
 @dataclass(frozen=True, repr=False)
-class Checkup(Shown):
+class Checkup(Displayable):
     """The result of `check`.
 
     Attributes

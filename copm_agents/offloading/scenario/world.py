@@ -12,7 +12,6 @@ import pandas as pd
 
 from copm_agents.arrays import Floats, Indices, Mask
 from copm_agents.errors import CopmError, InputWarning
-from copm_agents.inputs.account import Account
 from copm_agents.inputs.columns.fields import GLOBE, PLANE
 from copm_agents.inputs.columns.times import UNIX_S
 from copm_agents.inputs.extra_rows import without_extra_rows
@@ -20,9 +19,10 @@ from copm_agents.inputs.options import TableOptions
 from copm_agents.inputs.parsed import is_parsed, write_parsed
 from copm_agents.inputs.reader import Reader
 from copm_agents.inputs.reading import read_sheet, read_topology
+from copm_agents.inputs.sources import ColumnSources
 from copm_agents.inputs.tables import Table, read_parsed_table, read_table
+from copm_agents.offloading.market.custom_valuation import CustomValuation, find_valuation
 from copm_agents.offloading.market.menu import Market
-from copm_agents.offloading.market.own_valuation import OwnValuation, find_valuation
 from copm_agents.offloading.market.valuations import BASIC_FIELDS, Report
 from copm_agents.offloading.scenario import geography, track_checks
 from copm_agents.offloading.scenario.cloudlets import complete_cloudlets
@@ -53,7 +53,7 @@ class World:
     settings: Settings
     network: Network
     users: pd.DataFrame
-    accounts: dict[str, Account] = field(default_factory=dict)
+    accounts: dict[str, ColumnSources] = field(default_factory=dict)
     recipe: tuple[Table, tuple[float, float] | None] | None = None
     tracks: Tracks | None = None
     name: str = ""
@@ -143,7 +143,7 @@ class World:
 def build_world(scenario: Scenario) -> World:
     """The scenario's world. A user's own valuation is tried on some of its users."""
     world = read_world(scenario)
-    if isinstance(valuation := find_valuation(world.settings.valuation), OwnValuation):
+    if isinstance(valuation := find_valuation(world.settings.valuation), CustomValuation):
         for truth in (
             world.users[[*BASIC_FIELDS, *world.attributes]].iloc[:: len(world.users) // 20 + 1].to_dict("records")
         ):
@@ -207,7 +207,7 @@ def _spare(table: Table) -> Table:
     return Table(dict(table.columns), copy.deepcopy(table.account), table.sheet)
 
 
-class _Built(NamedTuple):
+class _BuiltWorld(NamedTuple):
     """A world with its tables as they were read, and the rows of the user table that it uses if not all."""
 
     world: World
@@ -215,7 +215,7 @@ class _Built(NamedTuple):
     used_rows: Indices | None
 
 
-def _build(scenario: Scenario) -> _Built:
+def _build(scenario: Scenario) -> _BuiltWorld:
     settings = scenario.settings
     seed = scenario.settings.seed
     sites, wires, people = _read_tables(scenario)
@@ -240,7 +240,7 @@ def _build(scenario: Scenario) -> _Built:
     drawn = people.sheet is None or settings.users.rows == "places"
     recipe = (people, _area(scenario)) if drawn else None
     world = World(settings, network, users, accounts, recipe, tracks, scenario.name, scenario.changes)
-    return _Built(world, tables, completed.used_rows)
+    return _BuiltWorld(world, tables, completed.used_rows)
 
 
 def more_users(world: World, count: int) -> World:
@@ -300,7 +300,7 @@ def _reader(scenario: Scenario, table: str, unit: str | None) -> Reader:
     return Reader(
         table,
         options.model_copy(update={"coordinates": options.coordinates or unit}),
-        Account((scenario.files.get(table) or scenario.files["topology"]).label),
+        ColumnSources((scenario.files.get(table) or scenario.files["topology"]).label),
         settings.users.date_order,
         frozenset(unwanted),
         frozenset(optional),
@@ -308,7 +308,7 @@ def _reader(scenario: Scenario, table: str, unit: str | None) -> Reader:
     )
 
 
-def _read_tracks(scenario: Scenario, network: Network, people: Table) -> tuple[Tracks, Account]:
+def _read_tracks(scenario: Scenario, network: Network, people: Table) -> tuple[Tracks, ColumnSources]:
     file, settings = scenario.files["tracks"], scenario.settings.tracks
     reader = _reader(scenario, "tracks", scenario.settings.cloudlets.coordinates)
     if is_parsed(file):

@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from copm_agents.offloading.simulation.model import Model
 
 
-class Leaving(NamedTuple):
+class Departure(NamedTuple):
     """When a user leaves its access point: by the model's clock, and by that of its course."""
 
     time_s: float
@@ -25,7 +25,7 @@ class Leaving(NamedTuple):
 class Movement:
     def __init__(self, model: Model) -> None:
         self.model = model
-        self._leavings: list[Leaving] = []
+        self._leavings: list[Departure] = []
 
     def start(self, active: ActiveTask) -> None:
         if course := active.task.request.course:
@@ -42,7 +42,7 @@ class Movement:
         task = active.task
         if along_s < math.inf and task.request.course:
             time_s = task.arrival_s + (along_s - task.request.course.clock_s)
-            heappush(self._leavings, Leaving(time_s, active.ticket, active, along_s))
+            heappush(self._leavings, Departure(time_s, active.ticket, active, along_s))
 
     def next_event_s(self) -> float:
         return self._leavings[0].time_s if self._leavings else math.inf

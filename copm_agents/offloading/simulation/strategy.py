@@ -13,7 +13,7 @@ from copm_agents.offloading.simulation.agents import CloudletAgent, UserAgent
 from copm_agents.offloading.simulation.imitate import Imitate
 from copm_agents.plugins import parameters
 from copm_agents.plugins.plugin import Code, Plugin, own_code
-from copm_agents.strategies import HONEST, OwnStrategy, choose
+from copm_agents.strategies import HONEST, CustomStrategy, choose
 
 StrategySpec: TypeAlias = str | Code | Plugin
 
@@ -32,7 +32,7 @@ class Strategy(NamedTuple):
     parts: int = 1
     cost_factor: float | None = None
     agent: type[UserAgent] | type[CloudletAgent] | None = None
-    initialise: OwnStrategy | None = None
+    initialise: CustomStrategy | None = None
 
     @property
     def spec(self) -> str | Plugin:
@@ -62,7 +62,7 @@ def find_strategy(spec: StrategySpec) -> Strategy:
         kind = target.func if isinstance(target, functools.partial) else target
         if inspect.isclass(kind) and issubclass(kind, UserAgent | CloudletAgent):
             return _of_agents(plugin.name, kind, plugin.arguments, given)._replace(plugin=plugin)
-        return Strategy(plugin.name, functools.partial(_play_own, OwnStrategy(plugin, plugin.build(1))), plugin)
+        return Strategy(plugin.name, functools.partial(_play_own, CustomStrategy(plugin, plugin.build(1))), plugin)
     spelling = str(spec).lower().replace(" ", "")
     name, _, arguments = spelling.partition(":")
     if name in AGENTS:
@@ -78,10 +78,10 @@ def _of_agents(
     name: str, kind: type[UserAgent] | type[CloudletAgent], arguments: str, given: dict[str, Any]
 ) -> Strategy:
     initialise = parameters.bind(functools.partial(kind.__init__, **given), arguments, 2, f"strategy {name!r}")
-    return Strategy(name, agent=kind, initialise=OwnStrategy(name, initialise))
+    return Strategy(name, agent=kind, initialise=CustomStrategy(name, initialise))
 
 
-def _play_own(strategy: OwnStrategy, prospect: Prospect, chance: float) -> Report:
+def _play_own(strategy: CustomStrategy, prospect: Prospect, chance: float) -> Report:
     user = strategies.user_of(prospect, chance)
     checked = functools.partial(strategies.as_report, prospect)
     return strategy.ask(user, f"a deadline of {user.deadline_s:g} s", checked)

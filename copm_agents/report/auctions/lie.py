@@ -9,7 +9,7 @@ from copm_agents.auctions.audit.audit import TableAudit
 from copm_agents.auctions.audit.findings import Finding, Lie
 from copm_agents.auctions.bidders.private import Liar
 from copm_agents.errors import listed
-from copm_agents.report.contrast import Told, UtilityCurve, contrast, curve_picture, shares_picture
+from copm_agents.report.contrast import OutcomeText, UtilityCurve, contrast, curve_picture, shares_picture
 from copm_agents.report.pages import Picture, Section
 from copm_agents.report.words import bid_in_full, money, number
 
@@ -64,14 +64,14 @@ def contrast_of(audit: TableAudit, name: str, title: str) -> Section:
     return shown if name == "utility" else dataclasses.replace(shown, brief=False)
 
 
-def _told(found: Finding, lie: Lie) -> Told:
+def _told(found: Finding, lie: Lie) -> OutcomeText:
     said = [_bids(found, lie)]
     if found.best.entries != found.truth.entries:
         said += [f"{column} {_each(entries)}" for column, entries in lie.entries.items()]
     got = listed([result_in_words(deal.allocation) for deal in lie.deals])
     payment = sum(deal.payment for deal in lie.deals)
     paid = f"is paid {money(-payment)}" if payment < 0 else money(payment)
-    return Told("; ".join(said), got, paid, money(lie.utility))
+    return OutcomeText("; ".join(said), got, paid, money(lie.utility))
 
 
 def _picture(audit: TableAudit, found: Finding, name: str) -> Picture:

@@ -14,13 +14,13 @@ from copm_agents.offloading.lies.split import PARTS, exact_split
 from copm_agents.offloading.market.decisions import Cloud, Lottery, as_lottery
 from copm_agents.offloading.market.valuations import false_fields
 from copm_agents.plugins.plugin import Plugin
-from copm_agents.report.contrast import Told, UtilityCurve, contrast, curve_picture
+from copm_agents.report.contrast import OutcomeText, UtilityCurve, contrast, curve_picture
 from copm_agents.report.offloading.fields import attributes_in_words, wording
 from copm_agents.report.pages import Section
 from copm_agents.report.words import NOTHING, bid_in_full
 from copm_agents.runtime.shell import shell_word
 from copm_agents.verifier.curve import corners
-from copm_agents.verifier.spelling import Spelled, spelled
+from copm_agents.verifier.spelling import RoundedReport, spelled
 from copm_agents.verifier.view import LEAST_GAIN
 
 TRUTH_TABLE, LIE_TABLE = "users.csv", "users-lie.csv"
@@ -29,8 +29,8 @@ PLUG_IN_FILE = "mechanism.py"
 
 def section(example: Counterexample, title: str, sentences: list[str], name: str, folder: str) -> Section:
     """A page's section on the counterexample in `folder`. A wait has no curve, since each wait meets another menu."""
-    truth = example.told_truth
-    lie = example.told_lie
+    truth = example.with_truth
+    lie = example.with_lie
     draw = functools.partial(curve_of, truth.prospect, lie.trial)
     caption = f"A small example: what each report would bring user {example.user}."
     picture = None if example.lie == WAIT else curve_picture(name, caption, draw, saved=False)
@@ -44,8 +44,8 @@ def section(example: Counterexample, title: str, sentences: list[str], name: str
 def gain_in_words(example: Counterexample) -> str:
     if example.lie == WAIT:
         how = f"waiting {_wait(example)} before it asks"
-    elif example.told_lie.trial.parts > 1:
-        how = f"sending its task as {example.told_lie.trial.parts} equal parts"
+    elif example.with_lie.trial.parts > 1:
+        how = f"sending its task as {example.with_lie.trial.parts} equal parts"
     else:
         claims = [f"{wording(field).name} of {said} instead of {true}" for field, true, said in _claims(example)]
         how = f"reporting {listed(claims)}"
@@ -54,25 +54,25 @@ def gain_in_words(example: Counterexample) -> str:
 
 def _wait(example: Counterexample) -> str:
     """How long the liar waits, in words. It asks just after someone has left, so this is never rounded down."""
-    wait_s = example.told_truth.prospect.truth.deadline_s - example.told_lie.trial.report.deadline_s
+    wait_s = example.with_truth.prospect.truth.deadline_s - example.with_lie.trial.report.deadline_s
     return spelled(wait_s, lambda other: other > wait_s).written("{} s")
 
 
 def _claims(example: Counterexample) -> list[tuple[str, str, str]]:
     """Each field that is lied about, with its true and its false amount in words."""
-    prospect = example.told_truth.prospect
+    prospect = example.with_truth.prospect
     claims = []
-    for field, said in spelled_lie(prospect, example.told_lie.trial).items():
+    for field, said in spelled_lie(prospect, example.with_lie.trial).items():
         value = getattr(prospect.truth, field)
-        true = Spelled(float(f"{value:.6g}"))
+        true = RoundedReport(float(f"{value:.6g}"))
         if true == said:
-            true = Spelled(value)
+            true = RoundedReport(value)
         claims.append((field, true.written(wording(field).amount), said.written(wording(field).amount)))
     return claims
 
 
 def _said(example: Counterexample, is_the_lie: bool) -> str:
-    parts = example.told_lie.trial.parts
+    parts = example.with_lie.trial.parts
     if example.lie == WAIT:
         return f"after {_wait(example)}" if is_the_lie else "at once"
     if parts > 1:
@@ -80,12 +80,12 @@ def _said(example: Counterexample, is_the_lie: bool) -> str:
     return ", ".join(said if is_the_lie else true for _, true, said in _claims(example))
 
 
-def _told(example: Counterexample, side: Side) -> Told:
+def _told(example: Counterexample, side: Side) -> OutcomeText:
     trial = side.trial
-    said = _said(example, side is example.told_lie)
+    said = _said(example, side is example.with_lie)
     if trial.parts > 1:
         got = {"escape": "a part refused", "late": "served late"}.get(trial.kind, "served in time")
-        return Told(said, got, NOTHING, _exactly(trial.utility))
+        return OutcomeText(said, got, NOTHING, _exactly(trial.utility))
     lottery = as_lottery(trial.decision)
     if isinstance(trial.decision, Cloud):
         got = "sent to the cloud"
@@ -94,7 +94,7 @@ def _told(example: Counterexample, side: Side) -> Told:
     else:
         late = ", late" if trial.kind == "late" else ""
         got = f"served in {side.prospect.menu_of(trial.decision).latency_s[trial.decision.pair]:.6g} s{late}"
-    return Told(said, got, _exactly(float(lottery.odds @ lottery.payments)), _exactly(trial.utility))
+    return OutcomeText(said, got, _exactly(float(lottery.odds @ lottery.payments)), _exactly(trial.utility))
 
 
 def curve_of(prospect: Prospect, lie: Trial | None) -> UtilityCurve:
@@ -122,22 +122,22 @@ def curve_of(prospect: Prospect, lie: Trial | None) -> UtilityCurve:
 def story(example: Counterexample) -> str:
     """The counterexample in prose, for a file of plain text."""
     return (
-        f"{_setting(example)} It {gain_in_words(example)}. With the truth it {_fate(example.told_truth)}. With the lie "
-        f"it {_fate(example.told_lie)}. The lie gains {_exactly(example.gain)}. {_caveat(example)}"
+        f"{_setting(example)} It {gain_in_words(example)}. With the truth it {_fate(example.with_truth)}. With the lie "
+        f"it {_fate(example.with_lie)}. The lie gains {_exactly(example.gain)}. {_caveat(example)}"
     ).strip()
 
 
 def _setting(example: Counterexample) -> str:
-    true = example.told_truth.prospect.truth
+    true = example.with_truth.prospect.truth
     users, cloudlets = example.size
     truths = [f"a deadline of {true.deadline_s:.6g} s", f"a value of time of ${true.psi_per_h:.6g} an hour"]
-    truths += [attributes_in_words(true, [name]) for name in example.told_truth.world.attributes]
+    truths += [attributes_in_words(true, [name]) for name in example.with_truth.world.attributes]
     among = f"{counted(users, 'user')} and {counted(cloudlets, 'cloudlet')}"
     return f"Among {among}, user {example.user} has {listed(truths)}."
 
 
 def _caveat(example: Counterexample) -> str:
-    world = example.told_truth.world
+    world = example.with_truth.world
     if _by_chance(example):
         column = "truthful_utility" if example.lie == WAIT else "gain"
         return f"These are expectations over the draw, which the {column} column shows."
@@ -155,7 +155,7 @@ def file_name(plugin: Plugin) -> str:
 
 def _spec(example: Counterexample) -> str:
     """The mechanism, as it is named in that folder."""
-    mechanism = example.told_truth.mechanism
+    mechanism = example.with_truth.mechanism
     if mechanism.plugin is None:
         return mechanism.name
     if mechanism.plugin.path:
@@ -171,8 +171,8 @@ def _name_to_save_as(name: str, plugin: Plugin) -> str:
 
 def saving_advice(example: Counterexample) -> str:
     """What to do first if the mechanism was a Python function, which has no file; or else ""."""
-    mechanism = example.told_truth.mechanism
-    valuation = example.told_truth.world.settings.valuation
+    mechanism = example.with_truth.mechanism
+    valuation = example.with_truth.world.settings.valuation
     steps = []
     if mechanism.plugin and not mechanism.plugin.path:
         name = _name_to_save_as(mechanism.name, mechanism.plugin)
@@ -186,13 +186,13 @@ def commands(example: Counterexample) -> list[str]:
     """The commands that show the truth and the lie, to be typed in the counterexample's folder."""
     verb = "audit" if example.lie == WAIT and _by_chance(example) else "run"
     start = f"copm {verb} scenario.toml --mechanism {shell_word(_spec(example))}"
-    if isinstance(example.told_truth.world.settings.valuation, Plugin):
+    if isinstance(example.with_truth.world.settings.valuation, Plugin):
         start += " --allow-code"
     return [f"{start} --out truth", f"{start} --set users.file={LIE_TABLE} --out lie"]
 
 
 def _by_chance(example: Counterexample) -> bool:
-    return any(isinstance(side.trial.decision, Lottery) for side in (example.told_truth, example.told_lie))
+    return any(isinstance(side.trial.decision, Lottery) for side in (example.with_truth, example.with_lie))
 
 
 def _exactly(amount: float) -> str:

@@ -72,7 +72,7 @@ def _hide_rounding(axes: Axes, rows: pd.DataFrame) -> None:
         axes.set_ylim(middle - reach, middle + reach)
 
 
-def _plot_lines(axes: Axes, rows: pd.DataFrame, x: str, looks: Mapping[str, style.Look]) -> None:
+def _plot_lines(axes: Axes, rows: pd.DataFrame, x: str, looks: Mapping[str, style.SeriesStyle]) -> None:
     for name, (colour, marker) in looks.items():
         series = rows[rows["mechanism"] == name].sort_values(x)
         every = max(math.ceil(len(series) / MOST_MARKERS), 1)
@@ -80,7 +80,9 @@ def _plot_lines(axes: Axes, rows: pd.DataFrame, x: str, looks: Mapping[str, styl
         axes.fill_between(series[x].to_numpy(float), series["low"], series["high"], color=colour, alpha=0.2, lw=0)
 
 
-def _plot_points(axes: Axes, rows: pd.DataFrame, x: str, levels: list[object], looks: Mapping[str, style.Look]) -> None:
+def _plot_points(
+    axes: Axes, rows: pd.DataFrame, x: str, levels: list[object], looks: Mapping[str, style.SeriesStyle]
+) -> None:
     for (name, (colour, marker)), shift in zip(looks.items(), _shifts(len(looks)), strict=True):
         series = rows[rows["mechanism"] == name]
         places = np.array([levels.index(level) for level in series[x]]) + (0 if x == "mechanism" else shift)
@@ -134,7 +136,7 @@ def gain_panels(gains: pd.DataFrame, scaled: str) -> Figure:
     return figure
 
 
-def _plot_by_size(axes: Axes, gains: pd.DataFrame, look: style.Look) -> None:
+def _plot_by_size(axes: Axes, gains: pd.DataFrame, look: style.SeriesStyle) -> None:
     is_best = gains["strategy"] == BEST_RESPONSE
     scaled = gains[~is_best].assign(size=lambda rows: 100 * rows["strategy"].map(size_of).astype(float))
     line = sorted([(0.0, 0.0), *zip(scaled["size"], scaled["mean"], strict=True)])

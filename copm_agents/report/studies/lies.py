@@ -17,17 +17,17 @@ from copm_agents.studies.study import Study
 from copm_agents.verifier.view import LEAST_GAIN
 
 
-class Fate(enum.Enum):
+class LieEffect(enum.Enum):
     PAYS = enum.auto()  # some lie's whole interval is above 0
     PAYS_SOME = enum.auto()  # none is shown to pay on average, but some liars gain
     FUTILE = enum.auto()
 
 
-class Found(NamedTuple):
+class LieFinding(NamedTuple):
     """What the lies did under one mechanism. `best` has the measures of the `lie` that shows it."""
 
     mechanism: str
-    fate: Fate
+    fate: LieEffect
     lie: str
     best: pd.Series
 
@@ -42,7 +42,7 @@ def lying_estimates(study: Study) -> pd.DataFrame:
     return lying if (lying["measure"] == "gain").any() else lying.head(0)
 
 
-def summarise(study: Study) -> list[Found]:
+def summarise(study: Study) -> list[LieFinding]:
     lying = lying_estimates(study)
     keys = [*study.plan.grid_keys, "mechanism", "strategy", "liars"]
     means, lows, highs = (wide(lying, keys, column) for column in ("mean", "low", "high"))
@@ -52,18 +52,18 @@ def summarise(study: Study) -> list[Found]:
     for name, rows in table.groupby("mechanism", sort=False):
         sure = rows[rows["low"].fillna(rows["gain"]) > LEAST_GAIN]
         if len(sure):
-            fate = Fate.PAYS
+            fate = LieEffect.PAYS
             best = sure.loc[sure["gain"].idxmax()]
         else:
-            fate = Fate.PAYS_SOME if rows["share_gaining"].any() else Fate.FUTILE
+            fate = LieEffect.PAYS_SOME if rows["share_gaining"].any() else LieEffect.FUTILE
             best = rows.loc[rows["share_gaining"].idxmax()]
         where = f" (at {setting_in_words(best, varying)})" if varying else ""
-        found.append(Found(str(name), fate, f"'{best.strategy}'{where}", best))
+        found.append(LieFinding(str(name), fate, f"'{best.strategy}'{where}", best))
     return found
 
 
-def headline(found: list[Found]) -> str:
-    paying = [one for one in found if one.fate is Fate.PAYS]
+def headline(found: list[LieFinding]) -> str:
+    paying = [one for one in found if one.fate is LieEffect.PAYS]
     others = [one.mechanism for one in found if one not in paying]
     if not paying:
         return "None of the lies tried is shown to pay on average."
@@ -93,12 +93,12 @@ def gain_sections(study: Study, display: Display, explanation: str, how: Callabl
     ]
 
 
-def _details(found: list[Found], how: Callable[[pd.Series], str]) -> list[str]:
+def _details(found: list[LieFinding], how: Callable[[pd.Series], str]) -> list[str]:
     sentences = []
     for name, fate, lie, best in found:
-        if fate is Fate.PAYS:
+        if fate is LieEffect.PAYS:
             said = f"the best lie tried is {lie}, with {_gain(best)}: {_shares(best)}"
-        elif fate is Fate.PAYS_SOME:
+        elif fate is LieEffect.PAYS_SOME:
             said = (
                 "no lie tried is shown to pay on average, but some liars gain. "
                 f"With {lie}, {_shares(best)}, for {_gain(best)}"
@@ -106,7 +106,7 @@ def _details(found: list[Found], how: Callable[[pd.Series], str]) -> list[str]:
         else:
             continue
         sentences.append(f"Under {name} {said}. {how(best)}".strip())
-    if futile := [one.mechanism for one in found if one.fate is Fate.FUTILE]:
+    if futile := [one.mechanism for one in found if one.fate is LieEffect.FUTILE]:
         sentences.append(f"Under {listed(futile)} not one liar gained, with any lie tried.")
     return sentences
 

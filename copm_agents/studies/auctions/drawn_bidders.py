@@ -46,7 +46,7 @@ class TableGenerator(UserCode):
 
 
 @dataclass(frozen=True, eq=False)
-class Recipe:
+class BidderDistribution:
     """How to draw a table of bidders.
 
     `keys` are the other keys of [bidders], as written: the columns, or else the arguments of the `generator`.
@@ -57,7 +57,7 @@ class Recipe:
     keys: dict[str, object]
 
     @classmethod
-    def checked(cls, values: Mapping[str, Any], where: str) -> "Recipe":
+    def checked(cls, values: Mapping[str, Any], where: str) -> "BidderDistribution":
         keys = dict(values)
         count = validate(_Count, {"bidders": {"count": keys.pop("count", COUNT)}}, where, FORMAT).bidders["count"]
         spec = keys.pop("generator", None)

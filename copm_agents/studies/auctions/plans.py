@@ -10,16 +10,16 @@ from pydantic import BeforeValidator, ConfigDict, Field
 
 from copm_agents.auctions.bidders.allowed import restricted
 from copm_agents.auctions.bidders.option_syntax import parse_private, parse_range
-from copm_agents.auctions.bidders.private import Terms, checked_terms
+from copm_agents.auctions.bidders.private import AuditTerms, checked_terms
 from copm_agents.auctions.bidders.table import Bidders
-from copm_agents.auctions.market.own_utility import OwnUtility, find_utility
+from copm_agents.auctions.market.custom_utility import CustomUtility, find_utility
 from copm_agents.auctions.mechanisms.registry import find_rule
 from copm_agents.auctions.strategies import find_bid_strategy
 from copm_agents.errors import CopmError, suggestion
 from copm_agents.inputs.toml import Count, Seed, SettingsSection, validate
 from copm_agents.plugins.plugin import Plugin, Source, distinct_names, load, require_allowed
 from copm_agents.strategies import HONEST
-from copm_agents.studies.auctions.drawn_bidders import Recipe
+from copm_agents.studies.auctions.drawn_bidders import BidderDistribution
 from copm_agents.studies.grid import FORMAT, GridCell, GridPlan, GridSettings, OneOrMany
 from copm_agents.studies.jobs import Labels, key_of
 from copm_agents.verifier.verdict import SAMPLE
@@ -34,7 +34,7 @@ FIRST_OTHER_SEED = 10**9
 CODE_KEYS = ("auctions", "optimum", "strategies", "generator", "utility")
 
 
-class Declared(SettingsSection):
+class PrivateSettings(SettingsSection):
     """What is private, by the names of `copm.auction`. `bids` and `private` may be as on the command line."""
 
     model_config = ConfigDict(allow_inf_nan=True)
@@ -46,7 +46,7 @@ class Declared(SettingsSection):
     budget: float | None = None
 
 
-class AuctionStudySettings(GridSettings, Declared):
+class AuctionStudySettings(GridSettings, PrivateSettings):
     auctions: Annotated[list[Any], OneOrMany, Field(min_length=1)]
     optimum: Any = None
     generator: Any = None
@@ -65,11 +65,11 @@ class _FirstSeed(SettingsSection):
 
 @dataclass(frozen=True)
 class AuctionCell(GridCell):
-    recipe: Recipe = field(compare=False)
-    declared: Declared = field(compare=False)
-    utility: OwnUtility | None = field(compare=False)
+    recipe: BidderDistribution = field(compare=False)
+    declared: PrivateSettings = field(compare=False)
+    utility: CustomUtility | None = field(compare=False)
 
-    def table(self, seed: int) -> tuple[Bidders, Terms]:
+    def table(self, seed: int) -> tuple[Bidders, AuditTerms]:
         return _table(self, seed)
 
     def as_declared(self, drawn: Bidders) -> Bidders:
@@ -81,7 +81,7 @@ class AuctionCell(GridCell):
 
 
 @functools.lru_cache(maxsize=1)
-def _table(cell: AuctionCell, seed: int) -> tuple[Bidders, Terms]:
+def _table(cell: AuctionCell, seed: int) -> tuple[Bidders, AuditTerms]:
     declared = cell.declared
     bidders = cell.as_declared(cell.recipe.draw(seed))
     return bidders, checked_terms(bidders, declared.owner, declared.private, declared.coalitions, declared.budget)
@@ -122,7 +122,9 @@ def make_auction_plan(
     if isinstance(generator, str) or callable(generator):
         generator = load(generator)
     utility = find_utility(study.utility)
-    shared = _changed({"bidders": study.bidders, **study.model_dump(include={*Declared.model_fields})}, changed, where)
+    shared = _changed(
+        {"bidders": study.bidders, **study.model_dump(include={*PrivateSettings.model_fields})}, changed, where
+    )
     cells = [
         _cell(labels, _changed(shared, point, where), generator, utility, where)
         for labels, point in study.points(changes or {}, where)
@@ -194,18 +196,18 @@ def _changed(settings: Mapping[str, Any], changes: Mapping[str, Any], where: str
         if section == "bidders" and inner not in ("", "generator"):
             column, _, kind = inner.partition(".")
             changed["bidders"][column] = {kind: value} if kind else value
-        elif key in Declared.model_fields:
+        elif key in PrivateSettings.model_fields:
             changed[key] = value
         else:
-            remedy = suggestion(key, ["bidders.count", "bidders.value", *Declared.model_fields])
+            remedy = suggestion(key, ["bidders.count", "bidders.value", *PrivateSettings.model_fields])
             raise CopmError(f"{where}: {key} cannot be set or swept in a study of auctions; {remedy}")
     return changed
 
 
 def _cell(
-    labels: Labels, settings: Mapping[str, Any], generator: object, utility: OwnUtility | None, where: str
+    labels: Labels, settings: Mapping[str, Any], generator: object, utility: CustomUtility | None, where: str
 ) -> AuctionCell:
-    declared = validate(Declared, {key: settings[key] for key in Declared.model_fields}, where, FORMAT)
-    recipe = Recipe.checked({**settings["bidders"], "generator": generator}, where)
+    declared = validate(PrivateSettings, {key: settings[key] for key in PrivateSettings.model_fields}, where, FORMAT)
+    recipe = BidderDistribution.checked({**settings["bidders"], "generator": generator}, where)
     fingerprint = key_of(recipe.count, recipe.generator, recipe.keys, declared.model_dump(), utility and utility.plugin)
     return AuctionCell(fingerprint, labels, recipe, declared, utility)

@@ -22,7 +22,7 @@ from copm_agents.auctions.mechanisms.registry import find_rule, require_fitting
 from copm_agents.auctions.mechanisms.rule import Rule
 from copm_agents.auctions.repair import charged_deals
 from copm_agents.auctions.result import Sampling
-from copm_agents.auctions.strategies import EQUILIBRIUM, Said, find_bid_strategy, playing
+from copm_agents.auctions.strategies import EQUILIBRIUM, BidReport, find_bid_strategy, playing
 from copm_agents.errors import counted
 from copm_agents.measures import mean, share_of
 from copm_agents.plugins.plugin import Plugin
@@ -99,7 +99,7 @@ class AuctionJob(GridJob[AuctionCell]):
         return [measures]
 
 
-def _deals(rule: Rule, bidders: Bidders, said: Mapping[Liar, Said]) -> list[Deal]:
+def _deals(rule: Rule, bidders: Bidders, said: Mapping[Liar, BidReport]) -> list[Deal]:
     """Each row's deal, where these liars say this and the others tell the truth."""
     bids = list(bidders.values)
     for liar, (own_bids, entries) in said.items():
@@ -109,7 +109,7 @@ def _deals(rule: Rule, bidders: Bidders, said: Mapping[Liar, Said]) -> list[Deal
     return charged_deals(rule, bidders, bids)
 
 
-def _gain(rule: Rule, bidders: Bidders, said: Mapping[Liar, Said], deals: list[Deal], liar: Liar) -> float:
+def _gain(rule: Rule, bidders: Bidders, said: Mapping[Liar, BidReport], deals: list[Deal], liar: Liar) -> float:
     """What its report brings less what the truth would, while the others' reports stay as they are."""
     values = [bidders.values[row] for row in liar.rows]
     if list(said[liar].bids) == values and not said[liar].entries:

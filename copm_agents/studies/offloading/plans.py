@@ -9,7 +9,7 @@ from pydantic import Field
 from copm_agents import limits
 from copm_agents.errors import CopmError
 from copm_agents.inputs.toml import Count, NotNegative, SettingsSection, validate
-from copm_agents.offloading.audit.audit import Questions
+from copm_agents.offloading.audit.audit import AuditOptions
 from copm_agents.offloading.mechanisms.registry import find_mechanism
 from copm_agents.offloading.scenario.loading import Scenario, read_scenario
 from copm_agents.offloading.scenario.settings import TABLES
@@ -62,7 +62,7 @@ class Plan(GridPlan[ScenarioCell]):
     """A checked study of mechanisms."""
 
     warm_up_s: float
-    questions: Questions | None
+    questions: AuditOptions | None
     learning: Learning | None
     optimum: bool
     strategic: bool
@@ -122,8 +122,8 @@ def make_plan(
     if MIX in study.strategies:
         strategies[MIX] = MIX
     attributes = [name for cell in cells for name in cell.scenario.settings.users.attributes]
-    asked = Questions(tuple(study.lies), study.replay, study.sample, study.harm, study.futures).checked(attributes)
-    asks_anything = asked._replace(sample=SAMPLE) != Questions()
+    asked = AuditOptions(tuple(study.lies), study.replay, study.sample, study.harm, study.futures).checked(attributes)
+    asks_anything = asked._replace(sample=SAMPLE) != AuditOptions()
     questions = asked if study.audit or asks_anything else None
     for arm in map(find_strategy, plug_ins) if study.learning else ():
         if arm.is_for_cloudlets or arm.agent:

@@ -9,7 +9,7 @@ import pandas as pd
 
 from copm_agents.arrays import Mask
 from copm_agents.measures import mean, share_of
-from copm_agents.offloading.audit.audit import Questions, audit_world
+from copm_agents.offloading.audit.audit import AuditOptions, audit_world
 from copm_agents.offloading.audit.measures import measure_audit
 from copm_agents.offloading.mechanisms.registry import find_mechanism
 from copm_agents.offloading.optimum.optimum import find_best, require_quotes_to_hold
@@ -43,7 +43,7 @@ class RunJob(GridJob[ScenarioCell]):
     strategies: tuple[str | Plugin, ...]
     liars: float
     warm_up_s: float
-    questions: Questions | None
+    questions: AuditOptions | None
     learning: Learning | None
     optimum: bool
     groupings: tuple[Grouping, ...]

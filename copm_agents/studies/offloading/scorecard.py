@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from copm_agents.errors import CopmError, folder_name
-from copm_agents.offloading.audit.audit import NOT_IN_SLOTS, Audit, Questions, audit_world
+from copm_agents.offloading.audit.audit import NOT_IN_SLOTS, Audit, AuditOptions, audit_world
 from copm_agents.offloading.audit.cloudlets import profit_with
 from copm_agents.offloading.audit.counterexamples import Counterexample, find_counterexample
 from copm_agents.offloading.audit.regret import GAINS, WAIT
@@ -24,7 +24,7 @@ from copm_agents.offloading.simulation.model import simulate
 from copm_agents.offloading.simulation.population import Mix, choose_mix, order_of_lying_cloudlets, populate
 from copm_agents.offloading.simulation.results.runs import Run
 from copm_agents.runtime import parallel
-from copm_agents.runtime.showing import Shown
+from copm_agents.runtime.showing import Displayable
 from copm_agents.studies.statistics import estimate
 from copm_agents.verifier.verdict import PROVED, REFUTED, has_solver
 
@@ -45,7 +45,7 @@ class Score(NamedTuple):
 
 
 @dataclass(frozen=True, repr=False)
-class Scorecard(Shown):
+class Scorecard(Displayable):
     """The result of `scorecard`.
 
     Attributes
@@ -102,7 +102,7 @@ def score_all(
 ) -> Scorecard:
     if not 1 <= seeds <= 10_000 or not mechanisms:
         raise CopmError("a scorecard needs a mechanism and 1 to 10,000 seeds; add --mechanism, or change --seeds")
-    Questions(sample=sample).checked(())
+    AuditOptions(sample=sample).checked(())
     world = emit_warnings(build_world(scenario))
     report = progress or (lambda done, total: None)
     # One quick mechanism shows the pace, and then the slow ones go first.
@@ -136,7 +136,7 @@ def score(scenario: Scenario, mechanism: Mechanism, seeds: int, sample: int) -> 
         worlds = (build_world(scenario.with_seed(seed)) for seed in range(start, first + seeds))
         return (simulate(each, mechanism, populate(each, mix)) for each in worlds)
 
-    audit = audit_world(world, mechanism, populate(world, []), Questions(("all",), sample=sample), sweep_all=False)
+    audit = audit_world(world, mechanism, populate(world, []), AuditOptions(("all",), sample=sample), sweep_all=False)
     honest = []
     tripled: list[pd.DataFrame] = []
     for run in itertools.chain([audit.run], runs([], first + 1)):

@@ -24,7 +24,7 @@ from copm_agents.verifier.tracing.frames import (
     varies,
 )
 from copm_agents.verifier.tracing.path import Numeric, Operator, Path
-from copm_agents.verifier.tracing.values import Array, Unlisted, apply, settled, takes
+from copm_agents.verifier.tracing.values import Array, UnsupportedOperation, apply, settled, takes
 
 
 def listed(*names: str) -> Callable[[Operator], Operator]:
@@ -37,7 +37,7 @@ def listed(*names: str) -> Callable[[Operator], Operator]:
 
 def _if_understood(operation: Operator, /, *arguments: object, **options: object) -> Numeric:
     if not takes(operation, len(arguments) - 1, tuple(options)):
-        raise Unlisted
+        raise UnsupportedOperation
     return operation(*arguments, **options)
 
 
@@ -49,10 +49,10 @@ def make(path: Path, maker: Operator, arguments: Sequence[object], options: Mapp
     try:
         is_listed = len(rest) < 3 and "copy" not in options and options.get("dtype", float) in (float, np.float64)
         if not varies(cells) or not is_listed or varies((*rest, *options.values())):
-            raise Unlisted
+            raise UnsupportedOperation
         marks = Marks(path)
         plain, twin = marks.split(cells)
-    except Unlisted:
+    except UnsupportedOperation:
         cells = unwrapped(cells) if maker is pd.concat and not varies(cells) else cells
         return table_of(path, apply(maker, (cells, *rest), options), 0.0)
     rest, options = unwrapped(rest), unwrapped(options)
@@ -80,7 +80,7 @@ def _finished(table: TracedTable, result: Numeric, inplace: object) -> Numeric:
 @listed("get", "to_dict", "to_list", "tolist")
 def _move(name: str, table: TracedTable, /, *arguments: object, inplace: bool = False, **options: object) -> Numeric:
     if varies((*arguments, *options.values())) or options.get("deep") is False:
-        raise Unlisted
+        raise UnsupportedOperation
     plainly = operator.methodcaller(name, *unwrapped(arguments), **unwrapped(options))
     return _finished(table, table.moved(plainly), inplace)
 
@@ -96,7 +96,7 @@ def _sample(
 @listed("set_index")
 def _set_index(_: str, table: TracedTable, keys: Hashable, *, drop: bool = True, inplace: bool = False) -> Numeric:
     if not isinstance(keys, str) or varies(table[keys]):
-        raise Unlisted
+        raise UnsupportedOperation
     index = table.plain.set_index(keys).index
     rest = table.moved(lambda table: (table.drop(columns=keys) if drop else table).set_axis(index))
     return _finished(table, rest, inplace)
@@ -115,7 +115,7 @@ def _to_numpy(_: str, table: TracedTable) -> Numeric:
     """A view, which may not be changed: pandas 3 refuses that, and before it the table would change too."""
     cells = table.plain.to_numpy().view()
     if cells.dtype != np.float64:
-        raise Unlisted
+        raise UnsupportedOperation
     cells.flags.writeable = False
     table.path.escaped.append(cells)
     shadow: np.ndarray = np.empty_like(cells, table.path.shadow_type)
@@ -141,10 +141,10 @@ def _apply(name: str, table: TracedTable, func: Operator, axis: int | str = 0) -
     """A function of each cell of a Series, or of each row of a DataFrame, that returns one number."""
     is_by_row = table.ndim == 1 or (name == "apply" and axis in (1, "columns"))
     if not is_by_row or type(func) is not types.FunctionType or not len(table):
-        raise Unlisted
+        raise UnsupportedOperation
     results = [func(row) for row in table] if table.ndim == 1 else [func(row) for _, row in table.iterrows()]
     if not all(isinstance(result, int | float | np.number | np.bool_ | str) for result in results):
-        raise Unlisted
+        raise UnsupportedOperation
     options = {"index": table.index, "name": table.name if table.ndim == 1 else None}
     return make(table.path, pd.Series, [results], options)
 
@@ -159,7 +159,7 @@ def _ranked(table: TracedTable, by: Numeric) -> Plain:
         return pd.Series(_ranks(table.path, ranked, table.shadows()))
     for label in by if isinstance(by, list) else [by]:
         if label not in ranked or not ranked.columns.is_unique:
-            raise Unlisted
+            raise UnsupportedOperation
         ranked[label] = _ranks(table.path, ranked[label], table.shadows()[:, ranked.columns.get_loc(label)])
     return ranked
 
@@ -196,7 +196,7 @@ def _first_few(name: str, table: TracedTable, n: int = 5, columns: Numeric = Non
 @listed("rank")
 def _rank(_: str, table: TracedTable, *, method: str = "average", ascending: bool = True) -> Numeric:
     if table.ndim != 1:
-        raise Unlisted
+        raise UnsupportedOperation
     return series_of(table.path, _ranked(table, None).rank(method=method, ascending=ascending).to_numpy(), table.plain)
 
 
@@ -228,7 +228,7 @@ def _clip(_: str, table: TracedTable, lower: Numeric = None, upper: Numeric = No
     cells = table.array()
     bounds = [bound for bound in (lower, upper) if bound is not None]
     if cells.dtype != np.float64 or any(np.ndim(bound) or np.isnan(bound) for bound in bounds):
-        raise Unlisted
+        raise UnsupportedOperation
     if len(bounds) == 2 and lower > upper:  # which pandas turns round
         lower, upper = upper, lower
     return series_of(table.path, np.clip(cells, lower, upper), table.plain)
@@ -237,5 +237,5 @@ def _clip(_: str, table: TracedTable, lower: Numeric = None, upper: Numeric = No
 @listed("astype")
 def _astype(_: str, table: TracedTable, dtype: object) -> Numeric:
     if table.ndim != 1 or dtype not in (float, np.float64, "float", "float64"):
-        raise Unlisted
+        raise UnsupportedOperation
     return table_of(table.path, table.plain.astype(np.float64), table.shadows().copy())

@@ -21,7 +21,7 @@ from copm_agents.verifier.tracing.values import (
     OTHER_KINDS,
     Array,
     Traced,
-    Unlisted,
+    UnsupportedOperation,
     apply,
     find_traced,
     is_traced,
@@ -63,7 +63,7 @@ class Marks:
             parts = [self.split(part) for part in value]
             return _as(value, [plain for plain, _ in parts]), _as(value, [marks for _, marks in parts])
         if not pd.api.types.is_scalar(value):
-            raise Unlisted
+            raise UnsupportedOperation
         return value, 0j
 
     def _mark(self, shadows: np.ndarray) -> np.ndarray:
@@ -166,7 +166,7 @@ class TracedTable(Traced):
     def array(self) -> Numeric:
         """The cells of a Series of numbers, in an array of their own."""
         if self.plain.ndim != 1:
-            raise Unlisted
+            raise UnsupportedOperation
         return array_of(self.path, self.plain, self.shadows())
 
     def settled(self, use: str) -> Numeric:
@@ -195,7 +195,7 @@ class TracedTable(Traced):
         if name in METHODS and (not self.is_plain or varies(given) or any(map(callable, given))):
             try:
                 return METHODS[name](self, *arguments, **options)
-            except Unlisted:
+            except UnsupportedOperation:
                 pass
         if varies(given):
             self.path.abandon_unlisted(f"passes {{}} to pandas' {name}")
@@ -242,7 +242,7 @@ class TracedTable(Traced):
         memory = [column.to_numpy() for column in _columns(self.plain)]
         try:
             plain_value, value_marks = marks.split(value)
-        except Unlisted:
+        except UnsupportedOperation:
             self.path.abandon_unlisted(f"stores a {type(value).__name__} in a table that holds {{}}")
         operation(twin, value_marks)
         self.shadow = marks.shadows(twin)
@@ -385,7 +385,7 @@ def _require_floats(path: Path, plain: Plain, shadow: np.ndarray) -> None:
 
 def array_of(path: Path, column: pd.Series, shadow: np.ndarray) -> Numeric:
     if not isinstance(column.dtype, np.dtype) or column.dtype.hasobject:
-        raise Unlisted
+        raise UnsupportedOperation
     plain = operand(path, np.array(column))
     return path.wrap(plain, shadow.copy()) if path.varies(shadow) else plain
 
@@ -427,7 +427,7 @@ def with_tables(function: Operator, arguments: Sequence[Numeric], options: Mappi
     """An operator or a function of numpy's, among whose arguments is a table and something that is traced."""
     traced = find_traced(tuple(arguments))
     if traced is None or varies(dict(options)):
-        raise Unlisted
+        raise UnsupportedOperation
     path = traced.path
     if not varies(tuple(arguments)):
         result = function(*unwrapped(tuple(arguments)), **options)
@@ -445,12 +445,12 @@ def with_tables(function: Operator, arguments: Sequence[Numeric], options: Mappi
     )
     is_listed = keeps_labels or function in (*AS_ON_ARRAYS, *REDUCTIONS)
     if not is_listed or function in (np.matmul, np.floor_divide, np.remainder, operator.floordiv, operator.mod):
-        raise Unlisted
+        raise UnsupportedOperation
     if any(not other.index.equals(first.index) for other in others):
         path.abandon_unlisted("combines {} with a Series that has other labels")
     arrays = [_cells_of(path, argument) if type(argument) in OTHER_KINDS else argument for argument in arguments]
     if any(np.ndim(array) > 1 for array in arrays):
-        raise Unlisted
+        raise UnsupportedOperation
     if function in (*REDUCTIONS, np.argsort):
         require_no_gaps(path, arrays[0])
     result = function(*arrays) if is_an_operator else apply(function, arrays, options)

@@ -20,7 +20,7 @@ from copm_agents import limits
 from copm_agents.verifier.doubts import Doubt
 from copm_agents.verifier.tracing.path import Numeric, Operator, Path, Shadow, Subject, errors_may_be_caught
 from copm_agents.verifier.tracing.round_numbers import TINY
-from copm_agents.verifier.tracing.values import Array, Traced, Turns, is_traced, layers
+from copm_agents.verifier.tracing.values import Array, MaskBreakpoints, Traced, is_traced, layers
 
 EQUALITIES = (operator.eq, operator.ne)
 JUST_PAST = 1e-9  # as a share of the start: how far back a tie may lie that the walk has stepped over
@@ -189,7 +189,7 @@ class Piece(Path):
         if not turns:
             return result
         at = np.broadcast_to(np.minimum(turns[0].at, turns[-1].at), result.shape)
-        return Array(self, result, 0.0, Turns(at, turns[0].sharp and turns[-1].sharp))
+        return Array(self, result, 0.0, MaskBreakpoints(at, turns[0].sharp and turns[-1].sharp))
 
     def where(self, mask: Numeric, a: Numeric, b: Numeric) -> Numeric:
         a_value, a_slope = self.parts(a)
@@ -198,7 +198,7 @@ class Piece(Path):
         result = self.wrap(np.where(chosen, a_value, b_value), np.where(chosen, a_slope, b_slope))
         if turns and is_traced(result) and result.plain.shape == chosen.shape:
             other = np.where(chosen, b_value, a_value), np.where(chosen, b_slope, a_slope)
-            result.pending = Turns(turns.at, turns.sharp, other)
+            result.pending = MaskBreakpoints(turns.at, turns.sharp, other)
         elif turns:
             self.resolve(mask)
         return result
@@ -361,7 +361,7 @@ class Piece(Path):
             self._cut(at.min(initial=math.inf), root is not None)
             return result
         at[result == op(slope, 0)] = math.inf
-        return Array(self, result, 0.0, Turns(at, root is not None))
+        return Array(self, result, 0.0, MaskBreakpoints(at, root is not None))
 
     def _note_tie(self, step: float) -> None:
         """Note the tie that lies this step back, and its two neighbours, since the step is rounded."""

@@ -1,7 +1,7 @@
 """The list of what is traced, besides arithmetic, comparisons and indexing. A test holds each to plain numbers.
 
 Each takes the function that it stands for, the path, and then just those arguments that it understands. Any other
-argument makes it unlisted, and so does raising `Unlisted`.
+argument makes it unlisted, and so does raising `UnsupportedOperation`.
 """
 
 import functools
@@ -15,7 +15,16 @@ from numpy.typing import DTypeLike
 
 from copm_agents.verifier.tracing.columns import Column
 from copm_agents.verifier.tracing.path import Numeric, Operator, Path
-from copm_agents.verifier.tracing.values import OPERATIONS, Array, Traced, Unlisted, is_traced, layers, operand, settled
+from copm_agents.verifier.tracing.values import (
+    OPERATIONS,
+    Array,
+    Traced,
+    UnsupportedOperation,
+    is_traced,
+    layers,
+    operand,
+    settled,
+)
 
 ARITHMETIC: dict[Operator, Operator] = {
     np.add: operator.add,
@@ -69,7 +78,7 @@ def as_numpy(path: Path, value: Numeric) -> Numeric:
 def _array_of(path: Path, values: Numeric) -> Array:
     array = operand(path, values)
     if not isinstance(array, Array):
-        raise Unlisted
+        raise UnsupportedOperation
     return array
 
 
@@ -85,7 +94,7 @@ def _along(path: Path, array: Array, axis: int | None, of_row: Callable[[Array],
     if axis is None:
         return of_row(_traced_array(path, array.ravel()))
     if not isinstance(axis, int | np.integer) or not array.size:
-        raise Unlisted
+        raise UnsupportedOperation
     moved = array.rearranged(lambda part: np.moveaxis(part, axis, -1))
     rows = moved.reshape(-1, moved.shape[-1])
     results = operand(path, [of_row(_traced_array(path, row)) for row in rows])
@@ -133,7 +142,7 @@ def _logical(ufunc: Operator, path: Path, a: Numeric, b: Numeric) -> Numeric:
 @listed(np.logical_not, np.invert)
 def _not(ufunc: Operator, path: Path, a: Numeric) -> Numeric:
     if ufunc is np.invert and as_numpy(path, a).dtype != bool:
-        raise Unlisted
+        raise UnsupportedOperation
     return _truth(path, a) ^ np.True_
 
 
@@ -225,7 +234,7 @@ def _extreme(
     array = _array_of(path, values)
     pick, of_two = (np.argmax, np.maximum) if function in (np.max, np.amax) else (np.argmin, np.minimum)
     if initial is not None and (array.dtype != np.float64 or (type(array) is not Column and not array.size)):
-        raise Unlisted
+        raise UnsupportedOperation
     found = _kept(_along(path, array, axis, lambda row: row[path.extreme(row, pick)]), array, axis, keepdims)
     return found if initial is None else of_two(found, initial)
 
@@ -280,7 +289,7 @@ def _plain_if_whole(result: Numeric) -> Numeric:
 def _lexsort(_: Operator, path: Path, keys: Iterable[Numeric]) -> Numeric:
     columns = [operand(path, key) for key in keys]
     if any(column.ndim != 1 for column in columns):
-        raise Unlisted
+        raise UnsupportedOperation
     return np.lexsort([path.ranks(column) if isinstance(column, Array) else column for column in columns])
 
 
@@ -289,7 +298,7 @@ def _search_sorted(_: Operator, path: Path, a: Numeric, v: Numeric, side: Numeri
     haystack = as_numpy(path, a)
     needles = as_numpy(path, v)
     if haystack.ndim != 1:
-        raise Unlisted
+        raise UnsupportedOperation
     ranks = path.ranks(_traced_array(path, np.append(haystack, needles)))
     return np.searchsorted(ranks[: len(haystack)], ranks[len(haystack) :].reshape(needles.shape), side)
 
@@ -405,7 +414,7 @@ def _filled(function: Operator, path: Path, like: Numeric, value: list[Numeric],
 @listed(np.fill_diagonal)
 def _fill_diagonal(_: Operator, path: Path, a: Numeric, val: Numeric) -> None:
     if not isinstance(a, Array) or a.ndim != 2 or np.ndim(val):
-        raise Unlisted
+        raise UnsupportedOperation
     diagonal = np.arange(min(a.shape))
     a[diagonal, diagonal] = val
 
@@ -418,7 +427,7 @@ def _rearrange(function: Operator, path: Path, values: Numeric, *arguments: obje
     if type(array) is Traced:
         array = path.wrap(np.array(array.plain), array.shadow)
     if not isinstance(array, Array):
-        raise Unlisted
+        raise UnsupportedOperation
     return array.rearranged(lambda part: function(part, *arguments, **options))
 
 

@@ -26,7 +26,7 @@ Operator: TypeAlias = Callable[..., Numeric]
 CALL_BEGINS = "_call_with_stand_ins"  # the function of ours that calls the user's
 
 
-class Lost(BaseException):
+class TraceLost(BaseException):
     """Ends a call that cannot be traced further. Catching it changes nothing, since the path has noted it."""
 
 
@@ -157,7 +157,7 @@ class Path(abc.ABC):
         if self.is_over:
             raise RuntimeError("a number was kept from an earlier call; keep nothing from call to call")
         self.lost = self.lost or reason
-        raise Lost
+        raise TraceLost
 
 
 def errors_may_be_caught() -> bool:

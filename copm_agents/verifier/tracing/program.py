@@ -17,7 +17,7 @@ import numpy as np
 from copm_agents.plugins.reach import REBINDING, Reach, attributes, builtins_of, is_compiled, mentions, module_of
 from copm_agents.verifier.doubts import Doubt, DoubtKind
 from copm_agents.verifier.tracing import outside, stand_ins
-from copm_agents.verifier.tracing.path import Lost, Path
+from copm_agents.verifier.tracing.path import Path, TraceLost
 from copm_agents.verifier.tracing.stand_ins import is_library, running
 from copm_agents.verifier.tracing.watch import Watch
 
@@ -70,7 +70,7 @@ class Program:
             path.abandon_for(self._refusal)
         try:
             answer = self._call_with_stand_ins(path, target, arguments, watch or self._needs_watching)
-        except (Exception, SystemExit, Lost):
+        except (Exception, SystemExit, TraceLost):
             if not path.lost:
                 raise
         finally:
@@ -79,7 +79,7 @@ class Program:
                     cache.cache_clear()
         if path.lost:
             path.lost = self._hidden_compiled or path.lost
-            raise Lost
+            raise TraceLost
         return answer
 
     def _call_with_stand_ins(

@@ -32,7 +32,7 @@ CARRIERS = {
 FRESH = {np.zeros, np.ones, np.empty, np.full, np.array, np.zeros_like, np.ones_like, np.empty_like, np.full_like}
 
 
-class Running(threading.local):
+class ActiveTrace(threading.local):
     """The traced call that this thread is making, if any."""
 
     path: Path | None = None
@@ -41,7 +41,7 @@ class Running(threading.local):
     draws: Mapping[object, Callable[..., object]] = types.MappingProxyType({})  # what is called in a generator's place
 
 
-running = Running()
+running = ActiveTrace()
 
 
 @functools.cache
@@ -53,7 +53,7 @@ def is_library(module: str) -> bool:
 
 def stand_in(value: object, with_casts: bool) -> object:
     """The stand-in for a value, or the value itself if it needs none."""
-    if type(value) is Listed:
+    if type(value) is LibraryStandIn:
         return value
     if value is float or value is int:
         return CASTS[value] if with_casts else value
@@ -63,17 +63,17 @@ def stand_in(value: object, with_casts: bool) -> object:
         if value in TABLES:
             return TABLES[value]
         is_outside = value in outside.DATE_CLASSES or outside.is_outside_input(value)
-        return Listed(value) if is_outside else value
+        return LibraryStandIn(value) if is_outside else value
     if isinstance(value, types.BuiltinFunctionType) and value in OF_BUILTINS:
         return OF_BUILTINS[value]
     if value is builtins or value is id or isinstance(value, np.ufunc) or is_compiled(value):
-        return Listed(value)
+        return LibraryStandIn(value)
     if (callable(value) or isinstance(value, types.ModuleType)) and is_library(module_of(value)):
-        return Listed(value)
-    return Listed(value) if outside.reads_the_clock(value) else value
+        return LibraryStandIn(value)
+    return LibraryStandIn(value) if outside.reads_the_clock(value) else value
 
 
-class Listed(StandIn):
+class LibraryStandIn(StandIn):
     """A module, or a function of a library. A call with a traced number goes by the list of operations."""
 
     __slots__ = ("_members", "stood_for")
@@ -88,9 +88,9 @@ class Listed(StandIn):
             return self._members[name]
         value = getattr(self.stood_for, name)
         if isinstance(self.stood_for, np.ufunc) and callable(value):
-            return Listed(value)
+            return LibraryStandIn(value)
         found = stand_in(value, running.has_casts)
-        if type(found) is Listed:
+        if type(found) is LibraryStandIn:
             self._members[name] = found
         return found
 

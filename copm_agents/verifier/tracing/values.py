@@ -33,11 +33,11 @@ OPERATIONS: dict[object, Operator] = {}  # the list of what is traced, which `op
 OTHER_KINDS: dict[type, Operator] = {}  # by the type of an argument, what traces a call with it; `frames` fills it
 
 
-class Unlisted(Exception):
+class UnsupportedOperation(Exception):
     """Raised by a listed operation for a form of it that is not traced."""
 
 
-class Turns(NamedTuple):
+class MaskBreakpoints(NamedTuple):
     """The input `at` which each entry of a mask may turn, and whether that is known exactly. For the linear tracer.
 
     After `np.where`, `other` is the value and the slope that each entry has once it has turned.
@@ -70,7 +70,7 @@ def _with_other_kinds(trace: Operator, op: Operator, traced: Traced, other: obje
     if special := OTHER_KINDS.get(type(traced)) or OTHER_KINDS.get(type(other)):
         try:
             return special(op, (other, traced) if reflected else (traced, other), {})
-        except Unlisted:
+        except UnsupportedOperation:
             traced.path.abandon_unlisted("combines {} with a Series or a DataFrame in a way")
     is_list_beside_a_float = isinstance(other, list | tuple) and not isinstance(traced, np.ndarray | np.generic)
     if is_list_beside_a_float or other is None or isinstance(other, str):
@@ -96,7 +96,7 @@ class Traced:
     __slots__ = ("path", "pending", "plain", "shadow")
     __pandas_priority__ = 5000  # so that a Series leaves its operators to ours
 
-    def __init__(self, path: Path, plain: Numeric, shadow: Shadow, pending: Turns | None = None) -> None:
+    def __init__(self, path: Path, plain: Numeric, shadow: Shadow, pending: MaskBreakpoints | None = None) -> None:
         self.path = path
         self.plain = plain
         self.shadow = shadow
@@ -351,7 +351,7 @@ def apply(function: Operator, arguments: Sequence[object], options: Mapping[str,
     operation = OPERATIONS.get(function)
     if operation and takes(operation, len(arguments), tuple(options)):
         special = next((OTHER_KINDS[type(argument)] for argument in arguments if type(argument) in OTHER_KINDS), None)
-        with contextlib.suppress(Unlisted):
+        with contextlib.suppress(UnsupportedOperation):
             return special(function, arguments, options) if special else operation(traced.path, *arguments, **options)
     home = "numba" if is_compiled(function) else getattr(function, "__module__", None) or "numpy"
     library = home.partition(".")[0]

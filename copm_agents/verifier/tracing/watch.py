@@ -10,14 +10,14 @@ from typing import TYPE_CHECKING
 from copm_agents.plugins.reach import mentions
 from copm_agents.runtime.user_code import is_readable
 from copm_agents.verifier.tracing.outside import only_moves_items
-from copm_agents.verifier.tracing.path import Lost, Path
+from copm_agents.verifier.tracing.path import Path, TraceLost
 from copm_agents.verifier.tracing.stand_ins import is_library
 from copm_agents.verifier.tracing.values import find_traced, is_traced
 
 if TYPE_CHECKING:
     from _typeshed import TraceFunction
 
-ORDINARY = (ArithmeticError, LookupError, ValueError, StopIteration, GeneratorExit, Lost)  # as a plain call raises
+ORDINARY = (ArithmeticError, LookupError, ValueError, StopIteration, GeneratorExit, TraceLost)  # as a plain call raises
 
 
 class Watch:

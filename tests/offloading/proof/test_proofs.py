@@ -11,7 +11,7 @@ import pandas as pd
 import pytest
 
 import copm_agents as copm
-from copm_agents.offloading.audit.audit import Questions, audit_world
+from copm_agents.offloading.audit.audit import AuditOptions, audit_world
 from copm_agents.offloading.mechanisms.registry import find_mechanism
 from copm_agents.offloading.proof.claims import Claim
 from copm_agents.offloading.proof.generated import ordinary_world
@@ -183,7 +183,7 @@ def test_no_audit_finds_a_lie_against_a_mechanism_that_was_proved():
             continue
         for pairs in (1, 2):  # so that every user's menu is one that the proof covers
             world = ordinary_world(pairs, seed, claim)
-            audit = audit_world(world, find_mechanism(spec), populate(world, []), Questions(("both",)))
+            audit = audit_world(world, find_mechanism(spec), populate(world, []), AuditOptions(("both",)))
             assert audit.by_lie["both"].regret.max() <= 1e-9, seed
         if verdicts.count("proved") == PROVED_MECHANISMS:
             break

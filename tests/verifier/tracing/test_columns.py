@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from copm_agents.verifier.tracing.columns import NEEDS_LENGTH, Column
-from copm_agents.verifier.tracing.path import Lost, Subject
+from copm_agents.verifier.tracing.path import Subject, TraceLost
 from copm_agents.verifier.tracing.program import Program
 from copm_agents.verifier.tracing.solver import Solver
 from copm_agents.verifier.tracing.symbolic import Execution
@@ -80,6 +80,6 @@ def test_what_turns_on_the_length_abandons_the_trace(line):
     function = function_of(line)
     paths = Execution(Solver(), [], Subject("x", follows_casts=True), []).paths()
     path = next(paths)
-    with pytest.raises(Lost):
+    with pytest.raises(TraceLost):
         Program(function).call(path, function, 1.0, Column(path, np.ones(1), unknown("a", EACH)), None, None)
     assert NEEDS_LENGTH in str(path.lost)

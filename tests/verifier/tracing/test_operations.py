@@ -11,7 +11,7 @@ import pytest
 from copm_agents.verifier.tracing import frames, operations, values
 from copm_agents.verifier.tracing.linear import pieces
 from copm_agents.verifier.tracing.lookups import as_table
-from copm_agents.verifier.tracing.path import Lost, Subject
+from copm_agents.verifier.tracing.path import Subject, TraceLost
 from copm_agents.verifier.tracing.program import Program
 from copm_agents.verifier.tracing.solver import Solver
 from copm_agents.verifier.tracing.symbolic import Execution
@@ -68,7 +68,7 @@ def traced_linearly(function, all_tables=False):
         try:
             result = program.call(piece, function, piece.variable)
             found = result, spelled(result, lambda value, piece=piece: known(piece, value))
-        except Lost:
+        except TraceLost:
             return str(piece.lost)
         assert_same(found[1], spelled(function(piece.start), None))
         for x in (x for x in POINTS if piece.start <= x < piece.until):
@@ -90,7 +90,7 @@ def traced_symbolically(function, all_tables=False):
         path.traces_all_tables = all_tables
         try:
             result = program.call(path, function, path.symbol(x))
-        except Lost:
+        except TraceLost:
             return str(path.lost)
         for point in (point for point in POINTS if all(evaluate(fact, {x: point}) for fact in path.conditions)):
 

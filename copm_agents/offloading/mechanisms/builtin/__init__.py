@@ -12,13 +12,13 @@ from copm_agents.plugins.plugin import Code
 Definition = TypeVar("Definition", bound=Code)
 
 
-class Registered(NamedTuple):
+class RegisteredMechanism(NamedTuple):
     definition: Code
     promises: Guarantees
     gist: str
 
 
-DEFINITIONS: dict[str, Registered] = {}
+DEFINITIONS: dict[str, RegisteredMechanism] = {}
 
 
 def built_in(
@@ -27,7 +27,7 @@ def built_in(
     """Register a built-in mechanism. Its `gist` is the rule in a few words. `Guarantees` explains the two options."""
 
     def add(definition: Definition) -> Definition:
-        DEFINITIONS[name] = Registered(definition, Guarantees(jointly_exact, key_deadlines), gist)
+        DEFINITIONS[name] = RegisteredMechanism(definition, Guarantees(jointly_exact, key_deadlines), gist)
         return definition
 
     return add

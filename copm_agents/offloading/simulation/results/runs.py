@@ -15,7 +15,7 @@ from copm_agents.offloading.simulation.results.history import history_of
 from copm_agents.offloading.simulation.results.ledger import Script
 from copm_agents.offloading.simulation.results.metrics import lying, measure
 from copm_agents.offloading.simulation.results.user_table import by_user, handover_table, user_table
-from copm_agents.runtime.showing import Shown
+from copm_agents.runtime.showing import Displayable
 
 if TYPE_CHECKING:
     from copm_agents.offloading.simulation.model import Model
@@ -24,7 +24,7 @@ LOAD_SAMPLES = 200
 
 
 @dataclass(frozen=True, repr=False)
-class Run(Shown):
+class Run(Displayable):
     """The result of `run`.
 
     Attributes

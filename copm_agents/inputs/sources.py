@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 
 @dataclass
-class Account:
+class ColumnSources:
     """Where each column of one table came from.
 
     `notes` say how it was read. `warnings` describe the scenario, such as a setting with no effect. A doubt about the

@@ -14,7 +14,7 @@ from copm_agents.verifier.tracing.values import is_traced
 Row: TypeAlias = Mapping[str, Number]  # a bidder's cells by their columns, with `value` among them
 
 
-class UtilityFails(PluginError):
+class UtilityError(PluginError):
     """Unlike a bid on which the auction fails, one on which the utility does might still pay."""
 
     @property
@@ -22,12 +22,12 @@ class UtilityFails(PluginError):
         return Doubt(DoubtKind.FAILS, str(self))
 
 
-class OwnUtility(TraceableCode):
+class CustomUtility(TraceableCode):
     """Calls the function. It is traced where it is handed a traced number, and else checked."""
 
     role = "utility"
     plugin: Plugin
-    error = UtilityFails
+    error = UtilityError
 
     def __call__(self, allocation: Number, payment: Number, truth: Row, said: Row) -> Number:
         traced = next(filter(is_traced, (allocation, payment, truth["value"], said["value"])), None)
@@ -55,10 +55,10 @@ class OwnUtility(TraceableCode):
         return "; make it a number for any payment, or narrow the bids with --bids"
 
 
-def find_utility(spec: str | Code | Plugin | None) -> OwnUtility | None:
+def find_utility(spec: str | Code | Plugin | None) -> CustomUtility | None:
     if spec is None:
         return None
     plugin = own_code(spec)
     if plugin is None:
         raise CopmError(f"the utility is {excerpt(spec)}; give a function of your own, as FILE.py:name")
-    return OwnUtility(plugin, plugin.build(4))
+    return CustomUtility(plugin, plugin.build(4))

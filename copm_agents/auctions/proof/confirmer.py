@@ -15,7 +15,7 @@ Confirm = Callable[[list[float]], TableAudit | None]  # gives the audit of these
 UTILITY_OF_DRAWS = Doubt(DoubtKind.UNTRACED, "it may draw, and a proof cannot take the mean of your utility over draws")
 
 
-class Confirming:
+class Confirmer:
     """Audits of the same bidders with other values. Each method returns the audit if it shows its fault.
 
     `doubts` are those about the code that any of them has raised.

@@ -33,10 +33,10 @@ def valuation_spec(given: str | Code | Plugin) -> ValuationSpec:
 
 
 def find_valuation(spec: ValuationSpec) -> Valuation:
-    return VALUATIONS[spec] if isinstance(spec, str) else OwnValuation(spec, spec.build(2))
+    return VALUATIONS[spec] if isinstance(spec, str) else CustomValuation(spec, spec.build(2))
 
 
-class OwnValuation(TraceableCode):
+class CustomValuation(TraceableCode):
     """Calls the function for each latency. It is traced where it is handed a traced number, and else checked."""
 
     role = "valuation"
