@@ -128,7 +128,7 @@ def _unchecked(audit: Callable[[], object]) -> Callable[[], object]:
         with (
             mock.patch("copm_agents.offloading.lies.checks._doubt_about", lambda *arguments: None),
             mock.patch("copm_agents.auctions.lies.view.BidderView.likely_bids", lambda *arguments: []),
-            mock.patch("copm_agents.verifier.coverage.off_the_curve", lambda *arguments: []),
+            mock.patch("copm_agents.verifier.coverage.find_contradictions", lambda *arguments: []),
             mock.patch("copm_agents.verifier.footprint.Footprint._take", lambda *arguments: []),
         ):
             return audit()

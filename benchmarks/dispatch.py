@@ -31,7 +31,7 @@ def dispatch() -> Iterator[Row]:
         study.do_jobs(
             work,
             lambda: RunStore(Path(scratch)),
-            lambda left: executors.locally(left, 2),
+            lambda left: executors.run_locally(left, 2),
             lambda *_: stored_s.append(time.perf_counter()),
         )
     rate = RUNS / (stored_s[-1] - started_s)

@@ -28,13 +28,13 @@ def _defused(value: object) -> object:
     return "'" + value if isinstance(value, str) and FORMULA_START.match(value) else value
 
 
-def restored(text: str) -> str:
+def unescape_formula(text: str) -> str:
     """The text without the apostrophe that we put before what a spreadsheet would run."""
     return text[1:] if text[:1] == "'" and FORMULA_START.match(text, 1) else text
 
 
-def _restored(value: object) -> object:
-    return restored(value) if isinstance(value, str) else value
+def _unescape_cell(value: object) -> object:
+    return unescape_formula(value) if isinstance(value, str) else value
 
 
 def to_csv(table: pd.DataFrame) -> str:
@@ -89,5 +89,5 @@ def read_csv(source: Path | IO[bytes], text_columns: Iterable[str] = TEXT_COLUMN
     table = pd.read_csv(source, dtype=texts, keep_default_na=False, na_values=[""], **EXACT_FLOATS)
     for name, column in table.items():
         if not pd.api.types.is_numeric_dtype(column):
-            table[name] = column.map(_restored)
-    return table.rename(columns=_restored)
+            table[name] = column.map(_unescape_cell)
+    return table.rename(columns=_unescape_cell)

@@ -80,11 +80,11 @@ class CustomStrategy(UserCode):
 
     role = "strategy"
 
-    def ask(self, told: Any, given: str, convert: Callable[[object], Converted]) -> Converted:
-        """What the function says when it is `told` this, which `given` puts in words."""
-        subject = f"given {given}", told
-        first, second = (self.check(subject, convert, self.call(subject, self.function, told)) for _ in range(2))
-        self.require_same(subject, first, second, f"take randomness from {type(told).__name__.lower()}.chance")
+    def ask(self, argument: Any, given: str, convert: Callable[[object], Converted]) -> Converted:
+        """What the function says when it is `argument` this, which `given` puts in words."""
+        subject = f"given {given}", argument
+        first, second = (self.check(subject, convert, self.call(subject, self.function, argument)) for _ in range(2))
+        self.require_same(subject, first, second, f"take randomness from {type(argument).__name__.lower()}.chance")
         return first
 
     def describe_subject(self, subject: tuple[str, object]) -> str:

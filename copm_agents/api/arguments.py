@@ -71,13 +71,13 @@ def accepts_numpy(function: Callable[Parameters, Value]) -> Callable[Parameters,
     """Let a public function take numpy's scalars and arrays wherever it takes numbers and lists."""
 
     @functools.wraps(function)
-    def plainly(*arguments: Parameters.args, **options: Parameters.kwargs) -> Value:
+    def call_with_plain_arguments(*arguments: Parameters.args, **options: Parameters.kwargs) -> Value:
         return function(*as_plain(arguments), **as_plain(options))
 
-    return plainly
+    return call_with_plain_arguments
 
 
-def given(**arguments: Value | None) -> dict[str, Value]:
+def drop_none(**arguments: Value | None) -> dict[str, Value]:
     """The arguments that are not None."""
     return {name: value for name, value in arguments.items() if value is not None}
 

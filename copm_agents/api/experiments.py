@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
-from copm_agents.api.arguments import Code, Output, PathLike, accepts_numpy, given, population_options
+from copm_agents.api.arguments import Code, Output, PathLike, accepts_numpy, drop_none, population_options
 from copm_agents.inputs.toml import read_toml
 from copm_agents.offloading.mechanisms import registry
 from copm_agents.offloading.optimum import optimum as hindsight
@@ -219,7 +219,9 @@ def compare(
     """
     scenario = load_scenario(scenario)
     lies = [*plans.LIES, *([plans.MIX] if scenario.settings.strategies else [])]
-    chosen = given(mechanisms=mechanisms, strategies=strategies, liars=liars, seeds=seeds, warm_up_s=warm_up_s, by=by)
+    chosen = drop_none(
+        mechanisms=mechanisms, strategies=strategies, liars=liars, seeds=seeds, warm_up_s=warm_up_s, by=by
+    )
     values = {"scenario": scenario, "strategies": lies, "strategic": strategic, **chosen}
     plan = plans.make_plan(scenario.name, values, Source("compare"))
     return run_and_store_plan(plan, jobs, scheduler, out, progress)
@@ -294,7 +296,9 @@ def study(
         name = path.stem
         values = read_toml(path, "study")
         source = Source(str(path), path.parent, allow_code)
-    chosen = given(mechanisms=mechanisms, strategies=strategies, liars=liars, seeds=seeds, warm_up_s=warm_up_s, by=by)
+    chosen = drop_none(
+        mechanisms=mechanisms, strategies=strategies, liars=liars, seeds=seeds, warm_up_s=warm_up_s, by=by
+    )
     plan: plans.Plan | AuctionPlan
     if "auctions" in values:
         plan = make_auction_plan(name, values, source, settings, chosen)

@@ -7,7 +7,7 @@ from pathlib import Path
 import networkx as nx
 import pandas as pd
 
-from copm_agents.api.arguments import PathLike, accepts_numpy, given
+from copm_agents.api.arguments import PathLike, accepts_numpy, drop_none
 from copm_agents.auctions.bidders import loading as bidder_module
 from copm_agents.auctions.mechanisms.registry import describe_built_ins
 from copm_agents.errors import CopmError, listed
@@ -71,7 +71,7 @@ def load(
         "topology.file": topology,
         "tracks.file": tracks,
     }
-    return load_scenario(scenario, {**(settings or {}), **given(**chosen)}, allow_code)
+    return load_scenario(scenario, {**(settings or {}), **drop_none(**chosen)}, allow_code)
 
 
 @accepts_numpy

@@ -10,7 +10,7 @@ from typing import Any
 import pandas as pd
 
 from copm_agents.api import experiments, verifying
-from copm_agents.api.arguments import PathLike, given
+from copm_agents.api.arguments import PathLike, drop_none
 from copm_agents.errors import CopmError, ResultsDifferWarning
 from copm_agents.exact_csv import read_csv
 from copm_agents.plugins.plugin import Source, in_working_folder
@@ -89,7 +89,7 @@ def rerun(
 def _readable_tables(folder: Path) -> dict[str, pd.DataFrame]:
     """The stored tables, less those that have been lost, which a rerun is there to bring back."""
     tables = {}
-    with folders.opened(folder) as record:
+    with folders.open_results(folder) as record:
         for name in _table_names(record):
             with contextlib.suppress(OSError, ValueError):
                 tables[name] = read_csv(folder / name)
@@ -107,7 +107,7 @@ def _plan_of(
     if cells := options.pop("cells", None):
         return make_plan(recorded.name, options, source, cells=[ScenarioCell.of(*cell) for cell in cells])
     if not isinstance(options.get("bidders"), dict):
-        raise records.damaged(source.folder)
+        raise records.damaged_error(source.folder)
     return make_auction_plan(recorded.name, options, source, settings)
 
 
@@ -117,13 +117,13 @@ def _call_of(recorded: records.RecordedCommand, folder: Path) -> tuple[Callable[
 
     stored = [command.name for command in COMMANDS if command.files]
     if recorded.command not in stored or recorded.options.keys() & NEVER_RECORDED:
-        raise records.damaged(folder)
+        raise records.damaged_error(folder)
     function = (vars(experiments) | vars(verifying))[recorded.command]
-    arguments = recorded.options | given(scenario=recorded.scenario)
+    arguments = recorded.options | drop_none(scenario=recorded.scenario)
     try:
         inspect.signature(function).bind(**arguments)
     except TypeError:
-        raise records.damaged(folder) from None
+        raise records.damaged_error(folder) from None
     return function, arguments
 
 
@@ -147,7 +147,7 @@ def read(folder: PathLike) -> dict[str, pd.DataFrame]:
     ['u1', 'u2', 'u3', 'u4', 'u5']
     """
     folder = Path(folder)
-    with folders.opened(folder) as record:
+    with folders.open_results(folder) as record:
         tables = {}
         for name in _table_names(record):
             try:

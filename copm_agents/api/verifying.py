@@ -5,8 +5,8 @@ from collections.abc import Callable, Mapping, Sequence
 
 import pandas as pd
 
-from copm_agents.api.arguments import Code, Output, PathLike, accepts_numpy, given, population_options
-from copm_agents.auctions.bidders.allowed import restricted
+from copm_agents.api.arguments import Code, Output, PathLike, accepts_numpy, drop_none, population_options
+from copm_agents.auctions.bidders.allowed import restrict_bids
 from copm_agents.auctions.bidders.loading import as_parsed_file, load_bidders
 from copm_agents.auctions.bidders.private import checked_terms
 from copm_agents.auctions.market.custom_utility import find_utility
@@ -21,7 +21,7 @@ from copm_agents.offloading.proof.claims import ANY, Claim, Proof
 from copm_agents.offloading.scenario.loading import ScenarioLike, load_scenario
 from copm_agents.offloading.scenario.world import build_world, emit_warnings, read_world
 from copm_agents.offloading.simulation.population import choose_mix, populate
-from copm_agents.plugins.plugin import loading_within
+from copm_agents.plugins.plugin import limit_loading_time
 from copm_agents.runtime.parallel import Progress
 from copm_agents.runtime.showing import notebook_progress
 from copm_agents.verifier import verdict
@@ -151,14 +151,14 @@ def prove(
     """
     verdict.require_time_limit(time_limit_s)
     world = None if scenario is None else read_world(load_scenario(scenario))
-    with loading_within(time_limit_s):
+    with limit_loading_time(time_limit_s):
         found = registry.find_mechanism(mechanism)
     claim = Claim.checked(found, pairs, requests, lies, kinds, cloud_utility, valuation, world)
     terms = {
         **{name: getattr(claim, name) for name in ("pairs", "lies", "kinds", "valuation")},
         "cloud_utility": ANY if claim.cloud_utility is None else claim.cloud_utility,
         "time_limit_s": time_limit_s,
-        **given(requests=requests),
+        **drop_none(requests=requests),
     }
     verdict.require_solver()
     from copm_agents.offloading.proof.prover import prove_claim
@@ -243,11 +243,11 @@ def auction(
     """
     table = load_bidders(bidders, settings or {}, owner)
     own_utility = find_utility(utility)
-    table = dataclasses.replace(restricted(table, bids), utility=own_utility)
+    table = dataclasses.replace(restrict_bids(table, bids), utility=own_utility)
     terms = checked_terms(table, owner, private, coalitions, budget)
     sampling = Sampling.checked(audit, sample, draws, seed)
     verdict.require_time_limit(time_limit_s)
-    with loading_within(time_limit_s):
+    with limit_loading_time(time_limit_s):
         rules = [unwrap_repaired(rule, repair, bool(table.grid)).ready() for rule in find_rules(mechanism)]
     for rule in rules:
         require_fitting(rule, table)
@@ -268,7 +268,7 @@ def auction(
         "audit": audit,
         "sample": sampling.sample or None,
     }
-    declared = given(
+    declared = drop_none(
         bids=None if bids is None else [str(end) for end in table.bids_as_given],  # as text, since JSON has no infinity
         owner=owner,
         private=private,

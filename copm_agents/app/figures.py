@@ -92,7 +92,7 @@ def over_time(model: LiveRun) -> Figure:
     margins = {"left": 0.14, "top": 0.86, "right": 0.97, "bottom": 0.13, "hspace": 0.55}
     panels = figure.subplots(3, sharex=True, height_ratios=(3, 2, 2), gridspec_kw=margins)
     users_return = bool(model.world.owners.names)
-    looks = style.looks(watch.name for watch in model.watches)
+    looks = style.series_styles(watch.name for watch in model.watches)
     for watch, dashes in zip(model.watches, ("-", "--"), strict=True):
         time_s, gain, revenue, served, false = np.array(watch.moments).reshape(-1, len(RunningTotals._fields)).T
         share = 100 * (false if users_return else served)

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from copm_agents.app.watch import RunMonitor, WatchedModel
 from copm_agents.errors import CopmError, excerpt, listed
 from copm_agents.offloading.lies.prospect import Prospect, Trial
-from copm_agents.offloading.lies.spelling import spelled_lie
+from copm_agents.offloading.lies.spelling import round_lie
 from copm_agents.offloading.market.decisions import Cloud, Lottery
 from copm_agents.offloading.market.valuations import false_fields
 from copm_agents.offloading.mechanisms.mechanism import Mechanism
@@ -70,7 +70,7 @@ class Setup:
         return int(written)
 
 
-def cannot_run(error: CopmError) -> str:
+def describe_failure(error: CopmError) -> str:
     return f"This cannot run: {error}."
 
 
@@ -111,7 +111,7 @@ class LiveRun:
                 if not model.running:
                     model.watch.record_deferred_gains()
         except CopmError as error:
-            self.problem = cannot_run(error)
+            self.problem = describe_failure(error)
 
     def has_failed(self, node: int) -> bool:
         return self.models[0].cloudlets[node].failed
@@ -176,11 +176,13 @@ def _fate(active: ActiveTask) -> str:
 def _lies(active: ActiveTask, prospect: Prospect) -> str:
     if active.parts_claimed > 1:
         return f"{active.parts_claimed} tasks for its one"
-    assert active.said is not None
-    amounts = {field: number(getattr(active.said, field)) for field in false_fields(active.said, prospect.truth)}
-    said = {field: wording(field).amount.format(amount) for field, amount in amounts.items()}
+    assert active.reported is not None
+    amounts = {
+        field: number(getattr(active.reported, field)) for field in false_fields(active.reported, prospect.truth)
+    }
+    reported = {field: wording(field).amount.format(amount) for field, amount in amounts.items()}
     if not prospect.round:  # whose run has gone on, and cannot be asked any more
-        told: Trial = prospect.attempt(active.said)
-        said = {field: exact.written(wording(field).amount) for field, exact in spelled_lie(prospect, told).items()}
-    true = {field: wording(field).amount.format(number(getattr(prospect.truth, field))) for field in said}
-    return listed([f"{wording(field).name} of {said[field]} for its true {true[field]}" for field in said])
+        actual: Trial = prospect.attempt(active.reported)
+        reported = {field: exact.written(wording(field).amount) for field, exact in round_lie(prospect, actual).items()}
+    true = {field: wording(field).amount.format(number(getattr(prospect.truth, field))) for field in reported}
+    return listed([f"{wording(field).name} of {reported[field]} for its true {true[field]}" for field in reported])

@@ -11,7 +11,7 @@ from typing import Any
 from matplotlib.figure import Figure
 
 from copm_agents.app import figures
-from copm_agents.app.model import IMITATE, STRATEGIES, LiveRun, Setup, cannot_run
+from copm_agents.app.model import IMITATE, STRATEGIES, LiveRun, Setup, describe_failure
 from copm_agents.errors import CopmError, missing_extra
 from copm_agents.offloading.mechanisms.registry import WITH_SLOTS, MechanismSpec, with_built_in
 from copm_agents.offloading.scenario.loading import ScenarioLike, load_scenario
@@ -83,7 +83,7 @@ def Lying(first: Setup, arrivals_a_step: int) -> None:
         with solara.Div(classes=["settings"]):
             Settings(setup, set_setup)
         if isinstance(started, CopmError):
-            solara.Error(cannot_run(started))
+            solara.Error(describe_failure(started))
         else:
             Run(started, pace, wants_to_play, reset)
 

@@ -21,9 +21,9 @@ from copm_agents.auctions.proof.claims import AuctionProof
 from copm_agents.auctions.repair import require_quasi_linear
 from copm_agents.errors import CopmError, counted, excerpt
 from copm_agents.plugins.plugin import PluginError
-from copm_agents.runtime.ctrl_c import remembering_ctrl_c
+from copm_agents.runtime.ctrl_c import propagate_ctrl_c
 from copm_agents.runtime.parallel import Progress
-from copm_agents.runtime.quiet import quietly
+from copm_agents.runtime.quiet import silence_output
 from copm_agents.runtime.showing import Displayable
 from copm_agents.runtime.time_limit import OutOfTime, time_limit
 from copm_agents.verifier.doubts import NO_DOUBTS, Doubts
@@ -177,7 +177,7 @@ class Auction(Displayable):
         return self.is_whole and keeps_budget and self.largest_gain() <= tolerance
 
 
-@remembering_ctrl_c()
+@propagate_ctrl_c()
 def audit_auction(
     rule: Rule,
     bidders: Bidders,
@@ -285,7 +285,7 @@ def _own_revenue(audit: TableAudit) -> float:
     twin = copy.copy(audit.rule)
     twin.repaired = False
     try:
-        with quietly():
+        with silence_output():
             return sum(deal.payment for deal in twin.deals(bidders.values, bidders))
     except CopmError:
         return math.nan

@@ -12,7 +12,7 @@ from copm_agents.auctions.bidders.table import Bidders
 from copm_agents.auctions.equilibrium.population import Profile
 from copm_agents.auctions.mechanisms.rule import Rule
 from copm_agents.errors import CopmError, excerpt
-from copm_agents.plugins.plugin import Code, Plugin, own_code
+from copm_agents.plugins.plugin import Code, Plugin, as_plugin
 from copm_agents.strategies import (
     BEST_RESPONSE,
     FACTOR,
@@ -93,28 +93,28 @@ class BidStrategy(NamedTuple):
 
 
 def find_bid_strategy(spec: str | Code | Plugin) -> BidStrategy:
-    if plugin := own_code(spec):
-        return BidStrategy(plugin, functools.partial(_play_own, CustomStrategy(plugin, plugin.build(1))))
+    if plugin := as_plugin(spec):
+        return BidStrategy(plugin, functools.partial(_play_custom, CustomStrategy(plugin, plugin.build(1))))
     name, formula, amount = choose(str(spec), BUILT_IN, " for bids")
     if formula is None:
         return BidStrategy(name, None)
     return BidStrategy(name, lambda bidders, row, chance: formula(bidders.values[row], chance, amount))
 
 
-def playing(profile: Profile, names: Sequence[str]) -> BidStrategy:
+def equilibrium_strategy(profile: Profile, names: Sequence[str]) -> BidStrategy:
     """The strategy of an equilibrium, for a table whose rows are of the types with these names."""
     if unseen := sorted(set(names) - profile.keys()):
         raise CopmError(f"the type {unseen[0]!r} is too rare for a bid function to be learnt; make it more common")
     return BidStrategy(EQUILIBRIUM, lambda bidders, row, chance: float(profile[names[row]].at(bidders.values[row])))
 
 
-def _play_own(strategy: CustomStrategy, bidders: Bidders, row: int, chance: float) -> float:
+def _play_custom(strategy: CustomStrategy, bidders: Bidders, row: int, chance: float) -> float:
     public = bidders.public.iloc[[row]].to_dict("records")
     bidder = Bidder(bidders.values[row], bidders.sells[row], len(bidders), chance, public[0] if public else {})
     return strategy.ask(bidder, f"a Bidder with the value {bidder.value:g}", _as_bid)
 
 
-def _as_bid(said: object) -> float:
-    if isinstance(said, bool) or not isinstance(said, numbers.Real) or not math.isfinite(said):
-        raise ValueError(f"returned {excerpt(said)}; return one finite bid")
-    return float(said)
+def _as_bid(returned: object) -> float:
+    if isinstance(returned, bool) or not isinstance(returned, numbers.Real) or not math.isfinite(returned):
+        raise ValueError(f"returned {excerpt(returned)}; return one finite bid")
+    return float(returned)

@@ -34,7 +34,7 @@ class Choices(NamedTuple):
     high: float = 0.0
     is_whole: bool = False
 
-    def instead_of(self, cell: Cell, others: Sequence[Cell], rng: np.random.Generator) -> Cell:
+    def mutate_cell(self, cell: Cell, others: Sequence[Cell], rng: np.random.Generator) -> Cell:
         """Worst cases sit at the ends of a range and beside ties, so those are tried as often as small steps."""
         if self.listed:
             return _any_of(self.listed, rng)
@@ -52,7 +52,7 @@ class Choices(NamedTuple):
         within = float(min(max(number, self.low), self.high))
         return round(within) if self.is_whole else within
 
-    def rounder(self, cell: Cell) -> Iterator[Cell]:
+    def rounded_candidates(self, cell: Cell) -> Iterator[Cell]:
         """Numbers near this one, the roundest first."""
         if self.listed or self.is_whole or not cell:
             return
@@ -142,7 +142,7 @@ def _descent(
         for _ in range(rng.geometric(0.5)):
             name = _any_of(names, rng)
             row = rng.integers(len(table[name]))
-            table[name][row] = choices[name].instead_of(table[name][row], table[name], rng)
+            table[name][row] = choices[name].mutate_cell(table[name][row], table[name], rng)
         share = share_on(table)
         if share <= worst.share:
             worst = Worst(share, table)
@@ -153,7 +153,7 @@ def _rounded(share_on: Callable[[Table], float], worst: Worst, choices: Mapping[
     most = worst.share + (ROUNDING_COSTS * abs(worst.share) if worst.share < 1 - ROUNDING_COSTS else 1e-9)
     cells = [(name, row) for name in choices for row in range(len(worst.table[name]))]
     for name, row in cells * 2:  # one cell may have to be round before another can be
-        for cell in choices[name].rounder(worst.table[name][row]):
+        for cell in choices[name].rounded_candidates(worst.table[name][row]):
             table = worst.table | {name: [*worst.table[name][:row], cell, *worst.table[name][row + 1 :]]}
             if (share := share_on(table)) <= most:
                 worst = Worst(share, table)

@@ -104,7 +104,7 @@ class Scene:
                 lines.append(BillLine("its false rates", resource, cloudlet.name, 0.0, markup))
         return lines
 
-    def slowed(self, pair: int) -> list[DelayedUser]:
+    def delayed_users(self, pair: int) -> list[DelayedUser]:
         """The bill by user. The worths add up to the price, if that is for delay alone."""
         ids = self.world.users["id"].array
         hop_s = self.world.network.hop_s
@@ -123,7 +123,7 @@ class Scene:
                 found[name] = DelayedUser(name, without_s, without_s + delay_s, worth)
         return list(found.values())
 
-    def outlook(self, decision: Decision) -> DecisionText:
+    def describe_decision(self, decision: Decision) -> DecisionText:
         lottery = as_lottery(decision)
         served = lottery.odds.sum()
         if not served:
@@ -140,7 +140,7 @@ def capture(world: World, mechanism: Mechanism, rows: Collection[int]) -> list[S
     """A scene for each of these users that is not pinned, from a run with the scenario's own strategies."""
     scenes: dict[int, Scene] = {}
 
-    def as_they_are() -> dict[str, Any]:
+    def snapshot() -> dict[str, Any]:
         """The cloudlets and the other tasks just now, since agents may change the cloudlets later."""
         cloudlets = list(map(copy.copy, model.cloudlets)) if population.has_agents else model.cloudlets
         declared = [
@@ -154,19 +154,21 @@ def capture(world: World, mechanism: Mechanism, rows: Collection[int]) -> list[S
 
     def observe(active: ActiveTask, prospect: Prospect) -> None:
         if active.task.row in rows:
-            now = as_they_are()
-            said = active.said or prospect.truth
-            scenes[active.task.row] = Scene(world, active.task, prospect.kept(), said, menu=prospect.menu, **now)
+            now = snapshot()
+            reported = active.reported or prospect.truth
+            scenes[active.task.row] = Scene(
+                world, active.task, prospect.detached(), reported, menu=prospect.menu, **now
+            )
 
-    def at_its_turn(active: ActiveTask, menu: Menu) -> None:
+    def record_admission(active: ActiveTask, menu: Menu) -> None:
         if scene := scenes.get(active.task.row):
             true_menu = menu.with_work(active.task.truth.gigacycles)
-            scenes[active.task.row] = replace(scene, menu=true_menu, **as_they_are())
+            scenes[active.task.row] = replace(scene, menu=true_menu, **snapshot())
 
     population = populate(world, choose_mix(world.settings, None, None))
     with Model.of(world, mechanism, population, observe) as model:
         if model.slots:
-            model.before_admission = at_its_turn
+            model.before_admission = record_admission
             model.script = simulate(world, mechanism, population).script if len(population.strategies) > 1 else None
         model.run_before(max(rows) + 1)
         while model.slots and any(active.task.row in rows for active in model.slots.waiting):

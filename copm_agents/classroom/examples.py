@@ -25,7 +25,9 @@ def sealed_bids(auction: str, bids: list[float], demands: list[int] | None = Non
     return find_rule(auction).deals(bids, Bidders.of([*bids[:-1], VALUE], demand=demands or [1] * len(bids)))
 
 
-def arriving(mechanism: Mechanism, deadline_s: float, others: tuple[tuple[str, int], ...] = ON_TWO_SERVERS) -> Scene:
+def example_arrival(
+    mechanism: Mechanism, deadline_s: float, others: tuple[tuple[str, int], ...] = ON_TWO_SERVERS
+) -> Scene:
     """You, as you find the others at work. Nothing is uploaded, so only servers matter, and a second is worth $1."""
     return capture(_world(deadline_s, others), mechanism, [len(others)])[0]
 

@@ -35,9 +35,9 @@ def scorecard(
     """What would happen under each mechanism if users lied, and where is it weak?"""
     from copm_agents.cli.printing import progress_shown
 
-    loaded = copm.load(scenario, opt.changes(sets, seed), allow_code=allow_code)
+    loaded = copm.load(scenario, opt.parse_overrides(sets, seed), allow_code=allow_code)
     folder = opt.folder(out, "scorecard", loaded.name)
-    named = opt.names(mechanism)
+    named = opt.split_names(mechanism)
     with progress_shown("mechanism") as progress:
         result = copm.scorecard(
             loaded, mechanisms=named, shelf=shelf, seeds=seeds, sample=sample, jobs=jobs, out=folder, progress=progress
@@ -62,13 +62,13 @@ def compare(
     out: opt.Out = None,
 ) -> None:
     """What each lie gains under each mechanism."""
-    loaded = copm.load(scenario, opt.changes(sets, seed), allow_code=allow_code)
+    loaded = copm.load(scenario, opt.parse_overrides(sets, seed), allow_code=allow_code)
     job = functools.partial(
         copm.compare,
         loaded,
         seeds=seeds,
         warm_up_s=warm_up,
-        by=opt.names(by),
+        by=opt.split_names(by),
         strategic=strategic,
         jobs=jobs,
         scheduler=scheduler,
@@ -87,7 +87,7 @@ def run(
     out: opt.Out = None,
 ) -> None:
     """Run one simulation."""
-    loaded = copm.load(scenario, opt.changes(sets, seed), allow_code=allow_code)
+    loaded = copm.load(scenario, opt.parse_overrides(sets, seed), allow_code=allow_code)
     folder = opt.folder(out, "run", loaded.name, mechanism)
     show_result(copm.run(loaded, mechanism, strategy=strategy, liars=liars, out=folder), folder)
 
@@ -111,11 +111,11 @@ def study(
     job = functools.partial(
         copm.study,
         file,
-        settings=opt.changes(sets, seed),
+        settings=opt.parse_overrides(sets, seed),
         allow_code=allow_code,
         seeds=seeds,
         warm_up_s=warm_up,
-        by=opt.names(by),
+        by=opt.split_names(by),
         jobs=jobs,
         scheduler=scheduler,
     )
@@ -133,10 +133,10 @@ def optimum(
     """Find the best plan in hindsight, and each mechanism's share of it."""
     from copm_agents.cli.printing import progress_shown
 
-    loaded = copm.load(scenario, opt.changes(sets, seed), allow_code=allow_code)
+    loaded = copm.load(scenario, opt.parse_overrides(sets, seed), allow_code=allow_code)
     folder = opt.folder(out, "optimum", loaded.name)
     with progress_shown("step", patience_s=3) as progress:
-        result = copm.optimum(loaded, mechanisms=opt.names(mechanism), out=folder, progress=progress)
+        result = copm.optimum(loaded, mechanisms=opt.split_names(mechanism), out=folder, progress=progress)
     show_result(result, folder)
 
 
@@ -149,7 +149,11 @@ def _carry_out(
 ) -> None:
     from copm_agents.cli.printing import progress_shown
 
-    lists = {"mechanisms": opt.names(mechanisms), "strategies": opt.names(strategies), "liars": opt.names(liars)}
+    lists = {
+        "mechanisms": opt.split_names(mechanisms),
+        "strategies": opt.split_names(strategies),
+        "liars": opt.split_names(liars),
+    }
     has_results = isinstance(folder, Path) and (folder / "record.json").is_file()
     try:
         with progress_shown() as progress:

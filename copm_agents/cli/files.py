@@ -35,7 +35,7 @@ def check(scenario: opt.ScenarioName, seed: opt.Seed = None, sets: opt.Sets = No
     """Read a scenario's files and run nothing."""
     from copm_agents.cli.printing import show_checkup
 
-    show_checkup(copm.check(scenario, opt.changes(sets, seed)))
+    show_checkup(copm.check(scenario, opt.parse_overrides(sets, seed)))
 
 
 def rerun(folder: Folder, sets: opt.Sets = None, allow_code: opt.AllowCode = False, out: opt.Out = None) -> None:
@@ -45,7 +45,7 @@ def rerun(folder: Folder, sets: opt.Sets = None, allow_code: opt.AllowCode = Fal
     again = opt.folder(out, "rerun", folder.resolve().name)
     with progress_shown() as progress, warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", ResultsDifferWarning)
-        settings = opt.changes(sets, None)
+        settings = opt.parse_overrides(sets, None)
         result = copm.rerun(folder, settings=settings, allow_code=allow_code, out=again, progress=progress)
     try:
         show_result(result, again)

@@ -36,7 +36,7 @@ Jobs = Annotated[int | None, Option(metavar="N", help="Processes; by default one
 Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask scheduler's workers.")]
 
 
-def changes(sets: list[str] | None, seed: int | None) -> dict[str, object]:
+def parse_overrides(sets: list[str] | None, seed: int | None) -> dict[str, object]:
     """The options --set and --seed, as values by dotted keys."""
     from copm_agents.inputs.toml import parse_value
 
@@ -56,13 +56,13 @@ def changes(sets: list[str] | None, seed: int | None) -> dict[str, object]:
     return result if seed is None else {**result, "seed": seed}
 
 
-def as_typed(sets: list[str] | None, seed: int | None, allow_code: bool) -> list[str]:
+def command_words(sets: list[str] | None, seed: int | None, allow_code: bool) -> list[str]:
     """The options --set, --seed and --allow-code, as words of a command."""
     words = [f"--set={item}" for item in sets or ()] + ["--allow-code"] * allow_code
     return words if seed is None else [*words, f"--seed={seed}"]
 
 
-def names(values: list[str] | None) -> list[str] | None:
+def split_names(values: list[str] | None) -> list[str] | None:
     """Repeated options and comma-separated lists, as one list. In `posted:floor=1,ceiling=9` a comma parts none."""
     found: list[str] = []
     for value in values or ():

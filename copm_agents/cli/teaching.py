@@ -23,10 +23,10 @@ def lesson(
     """Write an interactive lesson as one HTML page."""
     from copm_agents.cli.printing import say, warnings_shown
 
-    loaded = copm.load(scenario, opt.changes(sets, seed), allow_code=allow_code)
+    loaded = copm.load(scenario, opt.parse_overrides(sets, seed), allow_code=allow_code)
     page = out or DefaultPath(Path("lesson.html"))
     with warnings_shown():
-        path = copm.lesson(loaded, out=page, mechanisms=opt.names(mechanism), users=users)
+        path = copm.lesson(loaded, out=page, mechanisms=opt.split_names(mechanism), users=users)
     say(f"Wrote {path}. Open it in a browser; it needs no server and no internet.")
     show_earlier(page)
 
@@ -53,7 +53,7 @@ def classroom(
     from copm_agents.classroom.game.store import stored_default
     from copm_agents.cli.printing import say, show_warnings
 
-    changes = opt.changes(sets, seed)
+    changes = opt.parse_overrides(sets, seed)
     # The command that started a game carries it on, also from when the default scenario was another.
     default = stored_default(game) if changes else None
     loaded = (
@@ -61,7 +61,7 @@ def classroom(
     )
     if loaded:
         show_warnings(copm.check(loaded).warnings)
-    serve(game, loaded, seed, opt.names(mechanism), network, port, say, address)
+    serve(game, loaded, seed, opt.split_names(mechanism), network, port, say, address)
 
 
 def explain(
@@ -79,7 +79,9 @@ def explain(
     with warnings_shown():
         show_page(
             explanation_page(
-                copm.explain(copm.load(scenario, opt.changes(sets, seed), allow_code=allow_code), user, mechanism)
+                copm.explain(
+                    copm.load(scenario, opt.parse_overrides(sets, seed), allow_code=allow_code), user, mechanism
+                )
             )
         )
 
@@ -97,6 +99,6 @@ def live_app(
     from copm_agents.app.server import serve
     from copm_agents.cli.printing import say, show_warnings
 
-    loaded = copm.load(scenario, opt.changes(sets, seed), allow_code=allow_code)
+    loaded = copm.load(scenario, opt.parse_overrides(sets, seed), allow_code=allow_code)
     show_warnings(copm.check(loaded).warnings)
-    serve(loaded, opt.names(mechanism) or (), opt.names(strategy) or (), port, say)
+    serve(loaded, opt.split_names(mechanism) or (), opt.split_names(strategy) or (), port, say)

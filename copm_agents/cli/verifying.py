@@ -52,19 +52,19 @@ def audit(
     from copm_agents.cli.printing import progress_shown, say
     from copm_agents.offloading.audit.audit import check_terms
     from copm_agents.offloading.lies.prospect import KINDS
-    from copm_agents.report.offloading.audit_page import left_out
+    from copm_agents.report.offloading.audit_page import describe_uncovered
 
     if kinds and not check:
         raise CopmError("--kinds limits what --check fails on; add --check")
     _point_to_auctions(mechanism, scenario)
-    checked = check_terms(tolerance, opt.names(kinds) or KINDS)
-    loaded = copm.load(scenario, opt.changes(sets, seed), allow_code=allow_code)
+    checked = check_terms(tolerance, opt.split_names(kinds) or KINDS)
+    loaded = copm.load(scenario, opt.parse_overrides(sets, seed), allow_code=allow_code)
     folder = opt.folder(out, "audit", loaded.name, mechanism)
     with progress_shown("user", patience_s=3) as progress:
         result = copm.audit(
             loaded,
             mechanism,
-            lies=opt.names(lies) or (),
+            lies=opt.split_names(lies) or (),
             replay=replay,
             sample=int(sample) if sample.isdecimal() else sample.lower(),
             harm=harm,
@@ -87,7 +87,7 @@ def audit(
                 scenario,
                 "--mechanism",
                 mechanism,
-                *opt.as_typed(sets, seed, allow_code),
+                *opt.command_words(sets, seed, allow_code),
                 "--check",
             ]
             proof = [
@@ -97,9 +97,9 @@ def audit(
                 mechanism,
                 "--scenario",
                 scenario,
-                *opt.as_typed(sets, None, allow_code),
+                *opt.command_words(sets, None, allow_code),
             ]
-            for line in left_out(result, command_line(again), command_line(proof)):
+            for line in describe_uncovered(result, command_line(again), command_line(proof)):
                 say(f"  {line}")
         raise CheckStatus(0 if passed else FAILED)
 
@@ -143,7 +143,7 @@ def prove(
     from copm_agents.cli.printing import progress_shown
 
     _point_to_auctions(mechanism, None)
-    changes = opt.changes(sets, None)
+    changes = opt.parse_overrides(sets, None)
     loaded = copm.load(scenario or "paper", changes, allow_code=allow_code) if scenario or changes else None
     folder = opt.folder(out, "prove", mechanism)
     with progress_shown("step", patience_s=3) as progress:
@@ -152,8 +152,8 @@ def prove(
             scenario=loaded,
             pairs=pairs,
             requests=requests,
-            lies=opt.names(lies),
-            kinds=opt.names(kinds),
+            lies=opt.split_names(lies),
+            kinds=opt.split_names(kinds),
             cloud_utility=cloud_utility and cloud_utility.lower(),
             valuation=valuation,
             time_limit_s=time_limit,
@@ -212,7 +212,7 @@ def auction(
         result = copm.auction(
             bidders,
             mechanism,
-            settings=opt.changes(sets, None),
+            settings=opt.parse_overrides(sets, None),
             bids=parse_range(bids),
             owner=owner,
             private=parse_private(private or None),

@@ -8,7 +8,7 @@ import numpy as np
 
 from copm_agents.errors import counted, excerpt
 from copm_agents.inputs.columns.headers import words
-from copm_agents.inputs.columns.numbers import MISSING, rough_numbers
+from copm_agents.inputs.columns.numbers import MISSING, sample_numbers
 from copm_agents.inputs.reader import Reader
 from copm_agents.inputs.sheets import Sheet
 
@@ -81,7 +81,7 @@ def _sums_up(sheet: Sheet, is_labelled: bool) -> bool:
     """Whether each number in the last row is the sum of those above it; under a label, also an average or extreme."""
     fits = []
     for position, column in enumerate(sheet.columns):
-        if column[-1] and len(values := rough_numbers(sheet, position)) == len(column) and values.any():
+        if column[-1] and len(values := sample_numbers(sheet, position)) == len(column) and values.any():
             *others, last = values.tolist()
             summaries = [sum(others), *([statistics.fmean(others), min(others), max(others)] if is_labelled else [])]
             decimals = len(np.format_float_positional(last).partition(".")[2])

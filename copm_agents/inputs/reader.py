@@ -57,7 +57,7 @@ class Reader:
         return self.options.assume.get(question)
 
     @contextlib.contextmanager
-    def collecting(self) -> Iterator[None]:
+    def collect_errors(self) -> Iterator[None]:
         """Record an error in the block as a problem, and go on after it."""
         try:
             yield

@@ -36,7 +36,7 @@ def read_sheet(file: InputFile, reader: Reader) -> Sheet:
         sheet = _read_sheet(file, reader)
     except UnicodeError:
         raise CopmError(f"{file.label}: it is damaged, or in another encoding; save it again as UTF-8") from None
-    return sumo.tidied(sheet) if reader.table == "tracks" and sumo.is_table(sheet) else sheet
+    return sumo.merge_person_columns(sheet) if reader.table == "tracks" and sumo.is_table(sheet) else sheet
 
 
 def _read_sheet(file: InputFile, reader: Reader) -> Sheet:

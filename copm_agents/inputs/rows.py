@@ -94,7 +94,7 @@ def sheet_of_rows(rows: Iterable[Row], reader: Reader) -> Sheet:
     numbered = any(isinstance(mapped.header, int) for mapped in options.columns.values())
     if table == "links" and not numbered:
         grid = [cells for _, cells in top]
-        start = next((start for start in range(len(top)) if matrix.begins(grid[start:])), None)
+        start = next((start for start in range(len(top)) if matrix.is_matrix_start(grid[start:])), None)
         if start is not None and (score < 4 or start < index):
             width = max(len(cells) for _, cells in top[start:])
             return matrix.links_of(_gather([""] * width, [], itertools.chain(top[start:], rows), table, label), reader)

@@ -12,13 +12,13 @@ from numpy.typing import NDArray
 
 from copm_agents.arrays import Floats, Indices
 from copm_agents.errors import CopmError, excerpt
-from copm_agents.exact_csv import restored
+from copm_agents.exact_csv import unescape_formula
 from copm_agents.inputs.columns import places, times
 from copm_agents.inputs.columns.fields import GLOBE, MONEY, PLANE
-from copm_agents.inputs.columns.headers import Match, mapped_positions, mapping_advice, match_headers, unclaimed
+from copm_agents.inputs.columns.headers import Match, mapped_positions, mapping_advice, match_headers, unclaimed_columns
 from copm_agents.inputs.columns.lookalikes import refuse_lookalikes
 from copm_agents.inputs.columns.money import without_currency
-from copm_agents.inputs.columns.numbers import marks_shown, parse_numbers
+from copm_agents.inputs.columns.numbers import decimal_marks_in, parse_numbers
 from copm_agents.inputs.columns.time_columns import settle_times
 from copm_agents.inputs.columns.units import scaled, split_units
 from copm_agents.inputs.columns.unnamed import name_unnamed
@@ -77,13 +77,13 @@ def read_table(sheet: Sheet, reader: Reader) -> Table:
         raise CopmError(f"{sheet.label}: there are no rows under the header; add at least one")
     sheet, matches = _find_columns(sheet, reader)
     used = {match.position for match in matches.values()}
-    spare = [position for position in unclaimed(sheet, reader) if position not in used]
+    spare = [position for position in unclaimed_columns(sheet, reader) if position not in used]
     left_out = set(range(len(sheet.headers))) - used - set(spare)
-    marks = marks_shown(sheet.columns[match.position] for match in matches.values() if not match.field.text)
+    marks = decimal_marks_in(sheet.columns[match.position] for match in matches.values() if not match.field.text)
     columns: dict[str, NDArray[Any]] = {}
     for match in sorted(matches.values(), key=lambda match: match.position):
         account.read[match.field.name] = sheet.headers[match.position]
-        with reader.collecting():
+        with reader.collect_errors():
             columns[match.field.name] = _read_column(sheet, match, marks, spare, reader)
     places.check_positions(columns, sheet, reader)
     if columns.keys() >= {"arrival_s", "deadline_s"}:
@@ -167,7 +167,7 @@ def _names(sheet: Sheet, match: Match) -> NDArray[np.object_]:
                 f"{sheet.at(row)}: {sheet.headers[match.position]} is {excerpt(name) if name else 'empty'}; "
                 "write a name of 1 to 200 characters on one line, or remove the row"
             )
-        names[row] = restored(name)
+        names[row] = unescape_formula(name)
     return np.array(names, dtype=object)
 
 

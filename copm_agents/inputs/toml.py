@@ -86,7 +86,7 @@ def validate(
     if error["type"] == "missing":
         raise CopmError(f"{where}: the key {key} is missing; add it")
     if len(error["loc"]) > 1 and error["loc"][1] in _keys_at(kind, ()) and not _has_keys(kind, error["loc"][0]):
-        raise CopmError(f"{where}: {key}: {to_the_top(str(error['loc'][1]))}")
+        raise CopmError(f"{where}: {key}: {advise_moving_key(str(error['loc'][1]))}")
     cause = error["msg"].removeprefix("Value error, ").replace("Input should", "it should")
     cause = re.sub(r"a valid dictionary( or instance of \w+)?", "a table of keys", cause).replace("valid tuple", "list")
     whole_section = isinstance(error["input"], dict) and len(error["loc"]) == 1
@@ -94,7 +94,7 @@ def validate(
     raise CopmError(f"{where}: {subject}: {cause}" if key else f"{where}: {cause}")
 
 
-def to_the_top(key: str) -> str:
+def advise_moving_key(key: str) -> str:
     return f"a key belongs to the [table] above it, so move {key} to the top of the file, before the first table"
 
 
@@ -103,7 +103,7 @@ def _where_it_belongs(kind: type[SettingsSection], path: tuple[int | str, ...]) 
     name = str(path[-1])
     at_the_top = _keys_at(kind, ())
     if len(path) > 1 and name in at_the_top and not _has_keys(kind, name):
-        return to_the_top(name)
+        return advise_moving_key(name)
     tables = [table for table in at_the_top if _has_keys(kind, table) and name in _keys_at(kind, (table,))]
     if len(tables) == 1:
         return f"it belongs under [{tables[0]}], as {tables[0]}.{name}"

@@ -135,17 +135,17 @@ def user_of(prospect: Prospect, chance: float) -> User:
     return User(**prospect.truth._asdict(), least_latency_s=prospect.menu.least_latency_s, chance=chance)
 
 
-def as_report(prospect: Prospect, said: Any) -> Report:
+def as_report(prospect: Prospect, returned: Any) -> Report:
     """A user's own strategy's answer as a report. Raises ValueError, with the remedy, if it is not allowed."""
     truth = prospect.truth
-    given = said._asdict() if isinstance(said, Report) else {"deadline_s": said}
+    given = returned._asdict() if isinstance(returned, Report) else {"deadline_s": returned}
     fields = {name: number for name, number in given.items() if name not in ("least_latency_s", "chance")}
     if any(isinstance(n, bool) or not isinstance(n, numbers.Real) or math.isnan(n) for n in fields.values()):
-        raise ValueError(f"returned {excerpt(said)}; return a deadline in seconds, or a Report")
+        raise ValueError(f"returned {excerpt(returned)}; return a deadline in seconds, or a Report")
     report = truth._replace(**{name: float(number) for name, number in fields.items()})
     for name in false_fields(report, truth):
         if name == "data_mb" or name in prospect.menu.demand:
-            raise ValueError(f"returned {excerpt(said, 120)}; keep the true {name}, which the cloudlets see")
+            raise ValueError(f"returned {excerpt(returned, 120)}; keep the true {name}, which the cloudlets see")
         if name != "deadline_s" and not (0 <= getattr(report, name) <= limits.LARGEST and report.gigacycles):
-            raise ValueError(f"returned {excerpt(said, 120)}; report work above 0, and other numbers from 0 upward")
+            raise ValueError(f"returned {excerpt(returned, 120)}; report work above 0, and other numbers from 0 upward")
     return report

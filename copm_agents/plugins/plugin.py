@@ -17,7 +17,7 @@ from copm_agents.errors import CopmError, listed, path_remedy, suggestion
 from copm_agents.plugins import modules, parameters
 from copm_agents.plugins.manifest import SUFFIX, Folders, Manifest
 from copm_agents.runtime.data_files import DataFile, read_by
-from copm_agents.runtime.time_limit import OutOfTime, limited, time_limit
+from copm_agents.runtime.time_limit import OutOfTime, call_with_time_limit, time_limit
 from copm_agents.runtime.user_code import Origin, describe, origin_of
 
 Code: TypeAlias = Callable[..., Any]  # a user's callable, which may return anything
@@ -93,7 +93,7 @@ class Plugin:
         require_allowed([self])
         try:
             with in_working_folder([self]):
-                built = limited(lambda: bind(self._member(), what))
+                built = call_with_time_limit(lambda: bind(self._member(), what))
         except CopmError:
             raise
         except OutOfTime as late:
@@ -184,7 +184,7 @@ def names_a_file(spec: str) -> bool:
     return spec.endswith(".py") or ".py:" in spec
 
 
-def own_code(spec: str | Code | Plugin) -> Plugin | None:
+def as_plugin(spec: str | Code | Plugin) -> Plugin | None:
     """The plug-in that a spec stands for, or None for the name of something that is built in."""
     if isinstance(spec, Plugin):
         return spec
@@ -290,7 +290,7 @@ def distinct_names(specs: Iterable[str | Plugin], reserved: Iterable[str] = ()) 
 
 
 @contextlib.contextmanager
-def loading_within(time_limit_s: float) -> Iterator[None]:
+def limit_loading_time(time_limit_s: float) -> Iterator[None]:
     """Hold the loading of plug-ins to the time limit of the job that they are for."""
     try:
         with time_limit(max(time_limit_s, LEAST_LOADING_S)):

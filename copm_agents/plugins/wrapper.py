@@ -13,7 +13,7 @@ from copm_agents.errors import excerpt
 from copm_agents.plugins.copies import PristineCopy
 from copm_agents.plugins.plugin import Code, Plugin, PluginError, pack
 from copm_agents.plugins.reach import Reach
-from copm_agents.runtime.time_limit import OutOfTime, limited
+from copm_agents.runtime.time_limit import OutOfTime, call_with_time_limit
 from copm_agents.runtime.user_code import describe
 
 Result = TypeVar("Result")
@@ -60,7 +60,7 @@ class UserCode:
     def call(self, subject: object, target: Callable[..., Result], *arguments: object) -> Result:
         """Call the code, or something that calls it, within the time limit. Whatever it raises becomes our `error`."""
         try:
-            return limited(target, *arguments)
+            return call_with_time_limit(target, *arguments)
         except OutOfTime as late:
             raise late.in_call(self._describe_call(subject), self.advise_on_time(subject)) from None
         except (Exception, SystemExit) as error:

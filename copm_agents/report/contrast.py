@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from copm_agents.report import style
-from copm_agents.report.fonts import legible
+from copm_agents.report.fonts import legible_name
 from copm_agents.report.pages import Picture, Section
 
 Point = tuple[float, float]  # a report, and the true utility that it brings
@@ -54,7 +54,7 @@ def shares_picture(name: str, caption: str, rows: list[str], truth: list[float],
         axes.barh(places - (0.2 if lie else 0), [*truth, sum(truth)], 0.4, color="black", label="the truth")
         if lie:
             axes.barh(places + 0.2, [*lie, sum(lie)], 0.4, color=style.RED, label="the lie")
-        axes.set_yticks(places, [*(legible(row, 16) for row in rows), "together"])
+        axes.set_yticks(places, [*(legible_name(row, 16) for row in rows), "together"])
         axes.set(xlabel="true utility ($)", ylim=(len(rows) + 0.6, -0.6))
         style.shared_legend(figure)
         return figure

@@ -21,8 +21,8 @@ _stand_ins: contextvars.ContextVar[dict[str, str] | None] = contextvars.ContextV
 
 
 @contextlib.contextmanager
-def noting_stand_ins() -> Iterator[dict[str, str]]:
-    """Yields what is drawn in the place of each name, as `legible` fills that in."""
+def record_substitutions() -> Iterator[dict[str, str]]:
+    """Yields what is drawn in the place of each name, as `legible_name` fills that in."""
     stand_ins: dict[str, str] = {}
     token = _stand_ins.set(stand_ins)
     try:
@@ -31,7 +31,7 @@ def noting_stand_ins() -> Iterator[dict[str, str]]:
         _stand_ins.reset(token)
 
 
-def legible(name: object, most: int = MOST_LETTERS) -> str:
+def legible_name(name: object, most: int = MOST_LETTERS) -> str:
     """The name as a figure can show it. A long one loses its middle, since names often differ only at one end."""
     text = " ".join(unicodedata.normalize("NFC", str(name)).split())
     stand_ins = _stand_ins.get()

@@ -48,7 +48,7 @@ def _built(draw: Callable[[], Figure]) -> Iterator[tuple[Figure, dict[str, str]]
     with (
         matplotlib.style.context(["default", style.LOOK]),
         warnings.catch_warnings(),
-        fonts.noting_stand_ins() as stand_ins,
+        fonts.record_substitutions() as stand_ins,
     ):
         warnings.filterwarnings("ignore", "Glyph|constrained_layout")
         matplotlib.rcParams["font.family"] = list(fonts.families)

@@ -10,7 +10,7 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from copm_agents.report.fonts import legible
+from copm_agents.report.fonts import legible_name
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart. Each colour has a marker of its own as well.
 BLUE, SKY, GREEN, ORANGE, RED, PINK, GREY = "#0072B2", "#56B4E9", "#009E73", "#E69F00", "#D55E00", "#CC79A7", "#666666"
@@ -68,7 +68,7 @@ class NotebookFigure(Figure):
         return buffer.getvalue()
 
 
-def looks(mechanisms: Iterable[str]) -> dict[str, SeriesStyle]:
+def series_styles(mechanisms: Iterable[str]) -> dict[str, SeriesStyle]:
     """Each mechanism's look, in the order in which they first come. A built-in one always has the same."""
     others = itertools.cycle(OTHERS)
     return {name: MECHANISMS.get(name) or next(others) for name in dict.fromkeys(mechanisms)}
@@ -76,7 +76,7 @@ def looks(mechanisms: Iterable[str]) -> dict[str, SeriesStyle]:
 
 def entry(name: str) -> str:
     """A user's name as a legend's label. Without the space, one like "_x" would be left out."""
-    return f" {legible(name)}"
+    return f" {legible_name(name)}"
 
 
 def row_of_panels(count: int, height: float) -> tuple[Figure, list[Axes]]:

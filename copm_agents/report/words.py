@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 from typing import NamedTuple
 
-from copm_agents.verifier.spelling import RoundedReport, spelled
+from copm_agents.verifier.spelling import RoundedReport, round_report
 from copm_agents.verifier.view import LEAST_GAIN
 
 NOTHING = "–"
@@ -57,7 +57,7 @@ def money(value: float, signed: bool = False) -> str:
 
 def bid_in_full(bid: RoundedReport | float) -> str:
     """A bid with every digit that it has. One a hair from a round number is "just over" or "just under" that."""
-    written = bid if isinstance(bid, RoundedReport) else spelled(bid, lambda other: False)
+    written = bid if isinstance(bid, RoundedReport) else round_report(bid, lambda other: False)
     whole, _, cents = written.digits.partition(".")
     return f"{written.near}${int(whole):,}.{cents:0<2}".removesuffix(".00")
 

@@ -19,7 +19,7 @@ from copm_agents.offloading.market.valuations import BASIC_FIELDS, Report
 from copm_agents.offloading.mechanisms.registry import MechanismSpec, find_mechanism
 from copm_agents.offloading.scenario.loading import Scenario, load_scenario
 from copm_agents.offloading.scenario.world import build_world, emit_warnings
-from copm_agents.offloading.simulation.model import Model, blaming
+from copm_agents.offloading.simulation.model import Model, naming_user
 from copm_agents.offloading.simulation.population import choose_mix, populate
 from copm_agents.offloading.strategies import User, user_of
 
@@ -97,14 +97,14 @@ class LiarEnv(gymnasium.Env[NDArray[np.float32], NDArray[np.float32]]):
         prospect = self._prospect
         if model is None or model.next_task is None:
             raise gymnasium.error.ResetNeeded("the run is over; call reset")
-        said = report_of(self._user, action, self._lies)
-        report = prospect.allowed(prospect.truth._replace(**said._asdict()))
+        reported = report_of(self._user, action, self._lies)
+        report = prospect.allowed(prospect.truth._replace(**reported._asdict()))
         task = model.take_task()
-        with blaming(model.world, task.row):
+        with naming_user(model.world, task.row):
             truth = prospect.attempt(prospect.truth).utility
             gain = prospect.attempt(report).utility - truth
             regret = best_deadline(prospect).utility - truth
-        model.arrive(task.saying(report))
+        model.arrive(task.with_report(report))
         ended = not self._next_user(model)
         return observe(self._user), float(gain), ended, False, {"regret": float(regret)}
 

@@ -26,7 +26,7 @@ _key_press = _KeyPress()
 
 
 @contextlib.contextmanager
-def remembering_ctrl_c() -> Iterator[None]:
+def propagate_ctrl_c() -> Iterator[None]:
     """The work inside does not outlive Ctrl-C. A program that handles the signal itself is left alone."""
     if not is_main_thread() or signal.getsignal(signal.SIGINT) is not signal.default_int_handler:
         yield
@@ -41,7 +41,7 @@ def remembering_ctrl_c() -> Iterator[None]:
 
 
 @contextlib.contextmanager
-def holding_back_ctrl_c() -> Iterator[None]:
+def defer_ctrl_c() -> Iterator[None]:
     """Ctrl-C waits for the short step inside. Starting a thread is one: cut short, the thread may or may not run."""
     handler = signal.getsignal(signal.SIGINT)
     if not is_main_thread() or not callable(handler):

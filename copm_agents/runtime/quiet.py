@@ -41,7 +41,7 @@ _muted = functools.cache(_Muted)
 
 
 @contextlib.contextmanager
-def quietly() -> Iterator[None]:
+def silence_output() -> Iterator[None]:
     """Stop printing, logging and warnings. They belong to the whole process, so only its main thread may do so."""
     if not is_main_thread():
         yield

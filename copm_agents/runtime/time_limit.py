@@ -1,7 +1,7 @@
 """Time limits on work that calls users' code: a cooperative deadline, and one signal timer.
 
-The code runs in its caller's thread, through `limited`. Our own long loops call `check_time`. Off the main thread and
-on Windows there is no timer, so a stuck call is waited for. What a signal cannot stop is left to `supervisor`.
+The code runs in its caller's thread, through `call_with_time_limit`. Our own long loops call `check_time`. Off the
+main thread and on Windows there is no timer, so a stuck call is waited for. `supervisor` kills what a signal cannot.
 """
 
 import _signal  # type: ignore[import-not-found]  # `signal.signal` takes ten times as long, and we need it for each call
@@ -130,7 +130,7 @@ def check_time() -> None:
         raise OutOfTime(_limit.limit_s)
 
 
-def limited(function: Callable[..., Result], *arguments: object) -> Result:
+def call_with_time_limit(function: Callable[..., Result], *arguments: object) -> Result:
     """Call a user's code. What it returns or raises once it is overdue is dropped, since it may have been cut short."""
     check_time()
     if _limit.call or not HAS_TIMER or not is_main_thread():
@@ -198,7 +198,11 @@ def _on_timer(number: int, innermost: FrameType | None) -> None:
         if _stack_file:
             _stack_file.truncate(0)
         return
-    stack = list(itertools.takewhile(lambda at: at[0].f_code is not limited.__code__, traceback.walk_stack(innermost)))
+    stack = list(
+        itertools.takewhile(
+            lambda at: at[0].f_code is not call_with_time_limit.__code__, traceback.walk_stack(innermost)
+        )
+    )
     files = [frame.f_code.co_filename for frame, _ in stack]
     call.late = call.late or OutOfTime(call.limit_s, place(stack), call.of_one_call)
     inside = list(itertools.takewhile(lambda file: origin_of(file) not in (Origin.USER, Origin.BUILT_IN), files))

@@ -29,7 +29,7 @@ def sha256_of(path: Path) -> str:
 
 
 @contextlib.contextmanager
-def opened(folder: Path) -> Iterator[dict[str, Any]]:
+def open_results(folder: Path) -> Iterator[dict[str, Any]]:
     """Yields the record of a folder of results, which no other command of ours changes meanwhile."""
     with _settled(folder):
         yield _parse_record(folder)
@@ -39,7 +39,7 @@ def opened(folder: Path) -> Iterator[dict[str, Any]]:
 def _settled(folder: Path) -> Iterator[None]:
     """Have the folder to ourselves, and first finish or clear away what a command that was killed has left there."""
     with lock_folder(folder) as is_locked:
-        with explained(folder):
+        with explain_os_errors(folder):
             _finish_publishing(folder)
         if is_locked:  # otherwise they may be those of a command that is still at work
             for partial in folder.glob(f"{PARTIAL}*"):
@@ -75,7 +75,7 @@ def _is_inside(name: str) -> bool:
 
 def require_free_folder(folder: Path, command: str, names: Iterable[str]) -> None:
     """Refuse a folder where these files would replace anything but our own unchanged results of the same command."""
-    with explained(folder):
+    with explain_os_errors(folder):
         above = next(path for path in (folder, *folder.absolute().parents) if path.exists())
         if not above.is_dir() or not os.access(above, os.W_OK):
             raise CopmError(f"{above}: this is not a folder that we can write to; choose another with --out")
@@ -84,7 +84,7 @@ def require_free_folder(folder: Path, command: str, names: Iterable[str]) -> Non
 
 
 def _require_room(folder: Path, command: str, names: Iterable[str]) -> None:
-    with explained(folder):
+    with explain_os_errors(folder):
         ours: dict[str, str] = {}
         if (folder / RECORD).exists():
             record = _parse_record(folder)
@@ -108,15 +108,15 @@ def _is_unchanged(path: Path, sha256: str | None) -> bool:
 
 
 @contextlib.contextmanager
-def publishing(folder: Path, record: dict[str, Any]) -> Iterator[Path]:
+def publish(folder: Path, record: dict[str, Any]) -> Iterator[Path]:
     """Yield a scratch folder to write in. Its files take the place of the earlier results only if all goes well.
 
     The new results are complete once the scratch folder is renamed. If we are killed while moving its files out,
     whoever next reads or writes the folder finishes the job.
     """
-    with explained(folder):
+    with explain_os_errors(folder):
         folder.mkdir(parents=True, exist_ok=True)
-    with _settled(folder), explained(folder):
+    with _settled(folder), explain_os_errors(folder):
         scratch = folder / f"{PARTIAL}{secrets.token_hex(4)}"
         scratch.mkdir()  # and not by mkdtemp: on Windows its files would keep rights for their owner alone
         try:
@@ -135,12 +135,12 @@ def _write_record(folder: Path, record: dict[str, Any]) -> None:
 
 
 def add_to_record(folder: Path, record: dict[str, Any], names: Iterable[Path]) -> None:
-    """Note that these files in an `opened` folder are ours too."""
+    """Note that these files in an open folder are ours too."""
     _write_record(folder, record | {"files": record["files"] | {n.as_posix(): sha256_of(folder / n) for n in names}})
 
 
 def move_aside(folder: Path, new_record: dict[str, Any]) -> Path | None:
-    """While `publishing`, copy the earlier results to a folder beside theirs, unless the same command made them.
+    """While `publish`, copy the earlier results to a folder beside theirs, unless the same command made them.
 
     The copy is named after what they came from, so each command has at most one.
     """
@@ -187,7 +187,7 @@ def _files_in(folder: Path) -> list[Path]:
 
 
 def write_whole(path: Path, text: str) -> None:
-    with explained(path):
+    with explain_os_errors(path):
         path.parent.mkdir(parents=True, exist_ok=True)
         for left in path.parent.glob(f".{glob.escape(path.name)}.*.partial"):
             process = left.suffixes[-2].removeprefix(".")
@@ -208,23 +208,23 @@ def write_page(path: Path, html: str, keep_earlier: bool) -> Path | None:
     """
     aside = None
 
-    def sealed(body: str) -> str:
+    def append_checksum(body: str) -> str:
         return f"{body}\n<!-- {TOOL} {hashlib.sha256(body.encode()).hexdigest()} -->\n"
 
-    with explained(path):
+    with explain_os_errors(path):
         if os.path.lexists(path):
             old = path.read_text(encoding="utf-8", errors="replace") if path.is_file() else ""
-            if old != sealed(old.removesuffix("\n").rpartition("\n")[0]):
+            if old != append_checksum(old.removesuffix("\n").rpartition("\n")[0]):
                 raise CopmError(f"{path}: will not replace it, since it is not as we wrote it; choose another --out")
-            if keep_earlier and old != sealed(html):
+            if keep_earlier and old != append_checksum(html):
                 aside = path.with_suffix(f".{hashlib.sha256(old.encode()).hexdigest()[:8]}{path.suffix}")
                 path.replace(aside)
-    write_whole(path, sealed(html))
+    write_whole(path, append_checksum(html))
     return aside
 
 
 @contextlib.contextmanager
-def explained(path: Path) -> Iterator[None]:
+def explain_os_errors(path: Path) -> Iterator[None]:
     try:
         yield
     except OSError as error:

@@ -30,7 +30,7 @@ def lock_folder(folder: Path) -> Iterator[bool]:
 
 
 @contextlib.contextmanager
-def _said_if_slow(message: str) -> Iterator[None]:
+def _announce_if_slow(message: str) -> Iterator[None]:
     timer = threading.Timer(SILENT_S, print, [message], {"file": sys.stderr})
     timer.daemon = True
     timer.start()
@@ -62,7 +62,7 @@ else:
             descriptor = os.open(folder / LOCK, os.O_RDWR | os.O_CREAT | os.O_NOFOLLOW, 0o666)
             with contextlib.ExitStack() as unless_held:
                 unless_held.callback(os.close, descriptor)
-                with _said_if_slow(f"{folder}: waiting for another copm command that is using this folder"):
+                with _announce_if_slow(f"{folder}: waiting for another copm command that is using this folder"):
                     fcntl.flock(descriptor, fcntl.LOCK_EX)
                 with contextlib.suppress(FileNotFoundError):  # its last holder has deleted it
                     if os.path.samestat(os.fstat(descriptor), (folder / LOCK).stat()):

@@ -16,7 +16,7 @@ from copm_agents.offloading.scenario.world import with_parsed_tables
 from copm_agents.plugins.modules import digest
 from copm_agents.plugins.plugin import Plugin, Source, require_allowed
 from copm_agents.runtime.data_files import sha256_of
-from copm_agents.storage.folders import RECORD, opened
+from copm_agents.storage.folders import RECORD, open_results
 
 PACKAGES = ("copm-agents", "mesa", "networkx", "numba", "numpy", "pandas", "scipy")
 CALLABLE = "callable:"
@@ -101,11 +101,11 @@ class RecordedCommand(NamedTuple):
 
 def restore(folder: Path, allow_code: bool, changes: Mapping[str, object]) -> RecordedCommand:
     """A record's scenario and options, with these changes to its settings. A study's cells are (labels, scenario)."""
-    with opened(folder) as record:
+    with open_results(folder) as record:
         try:
             recorded = _recorded(record, Source(str(folder / RECORD), folder, allow_code), changes)
         except (KeyError, TypeError, AttributeError, ValueError):
-            raise damaged(folder) from None
+            raise damaged_error(folder) from None
     require_allowed(recorded)
     return recorded
 
@@ -132,7 +132,7 @@ def _recorded(record: dict[str, Any], source: Source, changes: Mapping[str, obje
     return RecordedCommand(record["command"], record["name"], scenario, options)
 
 
-def damaged(folder: Path) -> CopmError:
+def damaged_error(folder: Path) -> CopmError:
     return CopmError(f"{folder / RECORD}: the record is damaged; restore it, or run the folder's scenario.toml")
 
 

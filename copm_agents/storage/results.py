@@ -29,7 +29,7 @@ def save(folder: Path, provenance: Provenance, files: Files, keep_earlier: bool)
     """Write the files with their record. With `keep_earlier`, returns where any other results were moved to."""
     record = provenance.record
     scenario = {"scenario.toml": tomli_w.dumps(record["scenario"])} if "scenario" in record else {}
-    with folders.publishing(folder, record) as scratch:
+    with folders.publish(folder, record) as scratch:
         _keep_bundled_data(folder, scratch, record["data_files"].values())
         for inside, content in {**scenario, **provenance.inputs, **files}.items():
             path = scratch / inside
@@ -71,7 +71,7 @@ def _write_plugin(plugin: Plugin, path: Path, folder: Path, final_place: Path) -
 def bundle(folder: Path) -> list[Path]:
     """Copy the data files that the folder's plug-ins read into it. Returns the copies."""
     copies: dict[Path, Path] = {}
-    with folders.opened(folder) as record, folders.explained(folder):
+    with folders.open_results(folder) as record, folders.explain_os_errors(folder):
         for path in (folder / name for name in record["files"] if name.endswith(SUFFIX)):
             manifest = Manifest.read(path)
             found = manifest.locate(path.parent)

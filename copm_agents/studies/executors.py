@@ -15,7 +15,7 @@ from copm_agents.errors import CopmError, missing_extra
 from copm_agents.runtime import data_files, parallel
 from copm_agents.runtime.time_limit import is_supervised
 from copm_agents.runtime.user_code import describe
-from copm_agents.studies.jobs import Failure, Job, Result, engine
+from copm_agents.studies.jobs import Failure, Job, Result, engine_fingerprint
 
 SCHEDULER_WAIT_S = 10
 CLUSTER_WAIT_S = 20  # for its workers
@@ -33,7 +33,7 @@ class Batch(NamedTuple):
     reads: data_files.Reads
 
 
-def locally(jobs: Sequence[Job], workers: int | None) -> Outcomes:
+def run_locally(jobs: Sequence[Job], workers: int | None) -> Outcomes:
     """Run the jobs on this machine. Unless `workers` says on how many processes, the pace of the first jobs decides."""
     done: set[str] = set()
     if workers is None:
@@ -140,7 +140,7 @@ def _drain(
             batches = window()
             while waiting and len(running) < batches:
                 batch = list(itertools.islice(waiting, max(1, min(size, len(waiting) // batches))))
-                running[executor.submit(_attempt_batch, pickle.dumps(batch), engine())] = batch
+                running[executor.submit(_attempt_batch, pickle.dumps(batch), engine_fingerprint())] = batch
                 for _ in batch:
                     waiting.popleft()
             wait(running, timeout=1, return_when=FIRST_COMPLETED)
@@ -161,8 +161,10 @@ def _drain(
 
 def _attempt_batch(packed: bytes, senders_engine: str) -> Batch:
     """The results of as many of the jobs as there is time for, and the seconds that they took."""
-    if engine() != senders_engine:
-        failure = Failure(f"a worker has {engine()}, and this machine {senders_engine}; install the same on all")
+    if engine_fingerprint() != senders_engine:
+        failure = Failure(
+            f"a worker has {engine_fingerprint()}, and this machine {senders_engine}; install the same on all"
+        )
         return Batch([failure], 0.0, {})
     results: list[Result | Failure] = []
     started_s = time.monotonic()

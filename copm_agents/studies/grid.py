@@ -15,7 +15,7 @@ from pydantic import BeforeValidator, Field, ValidationError, ValidatorFunctionW
 
 from copm_agents import limits
 from copm_agents.errors import CopmError
-from copm_agents.inputs.toml import Seed, SettingsSection, Share, to_the_top
+from copm_agents.inputs.toml import Seed, SettingsSection, Share, advise_moving_key
 from copm_agents.plugins.plugin import Plugin
 from copm_agents.strategies import HONEST
 from copm_agents.studies.jobs import Labels
@@ -67,7 +67,7 @@ class GridSettings(SettingsSection):
     def _no_key_of_the_study(cls, table: object) -> object:
         for key in table if isinstance(table, Mapping) else ():
             if key in NEVER_IN_A_TABLE:
-                raise ValueError(to_the_top(key))
+                raise ValueError(advise_moving_key(key))
         return table
 
     @field_validator("seeds", mode="wrap")

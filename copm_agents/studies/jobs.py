@@ -48,7 +48,7 @@ class OptimumJob(Job, Protocol):
 
 
 @functools.cache
-def engine() -> str:
+def engine_fingerprint() -> str:
     """What results depend on beside their inputs. A version number would miss edits to a checkout, so this hashes."""
     package = Path(__file__).parents[1]
     digest = hashlib.sha256()
@@ -65,7 +65,7 @@ def _library_versions() -> list[str]:
 
 def key_of(*inputs: object) -> str:
     """A hash of the engine and these inputs, which are plug-ins or what JSON can hold."""
-    text = json.dumps([engine(), _library_versions(), *inputs], default=lambda plugin: plugin.fingerprint)
+    text = json.dumps([engine_fingerprint(), _library_versions(), *inputs], default=lambda plugin: plugin.fingerprint)
     return hashlib.sha256(text.encode()).hexdigest()
 
 

@@ -129,7 +129,7 @@ def run_plan(
     results, reused = do_jobs([*work.optima, *work.runs], store, execute, progress, work.optima)
     reused_runs = sum(job.key in reused for job in work.runs)
     table, rounds, failures = _tables(plan, work, results, searches.failed)
-    doubts = auction_runs.doubts_about_the_draws(table, plan.grid_keys)
+    doubts = auction_runs.check_generator_seeding(table, plan.grid_keys)
     for doubt in doubts:
         warnings.warn(doubt, InputWarning, stacklevel=4)
     table = table.drop(columns=auction_runs.TABLE, errors="ignore")
@@ -200,7 +200,7 @@ def _is_complete(outcome: Result | Failure) -> TypeGuard[Result]:
 
 
 def _outcomes(jobs: list[Job], workers: int | None, scheduler: str | None) -> executors.Outcomes:
-    return executors.on_cluster(jobs, scheduler) if scheduler and jobs else executors.locally(jobs, workers)
+    return executors.on_cluster(jobs, scheduler) if scheduler and jobs else executors.run_locally(jobs, workers)
 
 
 def _tables(

@@ -3,7 +3,7 @@
 import functools
 
 from copm_agents.plugins.wrapper import UserCode
-from copm_agents.verifier.cross_check import hints_among
+from copm_agents.verifier.cross_check import threshold_hints
 from copm_agents.verifier.rounding import coarseness_of
 from copm_agents.verifier.tracing.program import Program
 
@@ -16,7 +16,7 @@ class TraceableCode(UserCode):
     @functools.cached_property
     def hints(self) -> list[float]:
         """The numbers in its code, its parameters and its state."""
-        return hints_among(self.reach.numbers)
+        return threshold_hints(self.reach.numbers)
 
     @functools.cached_property
     def coarseness(self) -> float:

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 from copm_agents.verifier import search
 from copm_agents.verifier.attempts import Attempts
-from copm_agents.verifier.cross_check import off_the_curve
+from copm_agents.verifier.cross_check import find_contradictions
 from copm_agents.verifier.doubts import CONTRADICTED, Doubt, Doubts, endless_gain
 from copm_agents.verifier.pieces import StepBudget, walk
 from copm_agents.verifier.tracing.path import Subject
@@ -32,7 +32,7 @@ class Coverage:
             self.endless = endless_gain(report) if grows else None
 
     def cross_check(self, reports: Iterable[float]) -> None:
-        for report in off_the_curve(self.attempts, reports):
+        for report in find_contradictions(self.attempts, reports):
             self.attempts.evaluate_and_record(report)
             self.doubts = self.doubts.plus(CONTRADICTED)
 

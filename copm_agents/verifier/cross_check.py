@@ -18,7 +18,7 @@ MOST_COMBINED = 40  # landmarks that are combined with each hint or ratio
 WELL_PAST_ROUNDING = 1e-7  # as a share of a report
 
 
-def hints_among(numbers: Iterable[float]) -> list[float]:
+def threshold_hints(numbers: Iterable[float]) -> list[float]:
     """The sizes of the first few numbers that could be thresholds."""
     sizes = dict.fromkeys(abs(number) for number in numbers if 0 < abs(number) <= limits.LARGEST)
     return list(sizes)[:MOST_HINTS]
@@ -77,12 +77,12 @@ def beats(utility: float, best: float, noise: float) -> bool:
     return utility > best + noise + CLOSE * abs(best)
 
 
-def off_the_curve(attempts: Attempts, reports: Iterable[float]) -> list[float]:
+def find_contradictions(attempts: Attempts, reports: Iterable[float]) -> list[float]:
     """The reports that belie an exact curve, which is straight between each two of the attempts that were kept."""
     known = sorted(attempts.kept)
     best = max(map(attempts.utility, known))
 
-    def is_on_it(report: float) -> bool:
+    def is_on_curve(report: float) -> bool:
         place = bisect.bisect(known, report)
         low, high = known[max(place - 1, 0)], known[min(place, len(known) - 1)]
         first = attempts.kept[low]
@@ -94,14 +94,14 @@ def off_the_curve(attempts: Attempts, reports: Iterable[float]) -> list[float]:
             return attempts.same(found, first, report) or attempts.same(found, last, report)
         return attempts.same(found, between(first, last, (report - low) / (high - low)), report)
 
-    def belies_it(report: float) -> bool:
-        if is_on_it(report):
+    def contradicts_curve(report: float) -> bool:
+        if is_on_curve(report):
             return False
         if beats(attempts.view.utility(attempts.evaluate_or_fail(report)), best, attempts.view.noise((report,))):
             return True
         if report > known[-1] >= FAR:  # where the curve may go on sloping
             return False
         # At a breakpoint, rounding can make an outcome of its own. That is no matter unless it pays.
-        return not all(is_on_it(report * (1 + side * WELL_PAST_ROUNDING)) for side in (1, -1))
+        return not all(is_on_curve(report * (1 + side * WELL_PAST_ROUNDING)) for side in (1, -1))
 
-    return [report for report in reports if belies_it(report)]
+    return [report for report in reports if contradicts_curve(report)]

@@ -91,7 +91,7 @@ class Exploration:
             self.note(Doubt(DoubtKind.FAILS, f"it fails on every path, as where {self.skipped[-1]}"))
 
 
-def clear_of_ties(path: Branch) -> list[Term]:
+def no_ties_condition(path: Branch) -> list[Term]:
     """The condition that each two things which the path compared are well apart."""
     return [(a - b >= CLEAR) | (b - a >= CLEAR) for a, b in dict.fromkeys(path.sides)]
 

@@ -38,7 +38,7 @@ class Line(NamedTuple):
         choice, allocation, payments = self.outcome
         return Outcome(choice, moved(allocation, self.slopes.allocation), moved(payments, self.slopes.payments))
 
-    def goes_on_as(self, other: "Line") -> bool:
+    def continues_into(self, other: "Line") -> bool:
         return self.slopes is None and other.slopes is None and self.outcome == other.outcome
 
 
@@ -142,7 +142,7 @@ class _Walker:
                 self._go_on_to(Line(tie, outcome))
 
     def _go_on_to(self, line: Line) -> None:
-        if self.line and self.line.goes_on_as(line):
+        if self.line and self.line.continues_into(line):
             return
         self._check(line, line.start, self.attempts.evaluate_and_record(line.start))
         self._end_before(line.start)

@@ -10,7 +10,7 @@ from typing import NamedTuple, cast
 from copm_agents import limits
 from copm_agents.verifier.doubts import Doubt, DoubtKind, Doubts, doubts_of, endless_gain
 from copm_agents.verifier.joint import BestReport
-from copm_agents.verifier.paths import Exploration, clear_of_ties, evaluated
+from copm_agents.verifier.paths import Exploration, evaluated, no_ties_condition
 from copm_agents.verifier.tracing.path import Subject
 from copm_agents.verifier.tracing.solver import Model, Solver
 from copm_agents.verifier.tracing.symbolic import Branch, Execution
@@ -44,7 +44,7 @@ class AnyReport:
 
     def values_for(self, path: Branch, outcome: Outcome[Term] | None) -> Model | None:
         awkward = [number >= 0.371 + place / 7 for place, number in enumerate(self.numbers)]
-        return path.solver.plain_values(path.facts, path.conditions, awkward + clear_of_ties(path), lambda _: False)
+        return path.solver.plain_values(path.facts, path.conditions, awkward + no_ties_condition(path), lambda _: False)
 
     def agrees(self, path: Branch, values: Model, expected: Outcome[Term] | None) -> bool:
         report = evaluated(tuple(self.numbers), values)

@@ -45,7 +45,7 @@ class Scope(NamedTuple):
     def caveat(self) -> str:
         return f", going{self.basis.value}" if self.basis is Basis.QUOTED else ""
 
-    def none_gains(self, is_exact: bool = True) -> str:
+    def describe_no_gain(self, is_exact: bool = True) -> str:
         """The clause of a clean verdict."""
         gains = "gains" if is_exact else "was found to gain"
         expected = self.basis.value if self.basis is Basis.EXPECTED else ""

@@ -32,35 +32,35 @@ class RoundedReport(NamedTuple):
         return self.near + form.format(self.digits)
 
 
-def spelled(value: float, serves: Callable[[float], bool]) -> RoundedReport:
-    """The shortest way to give this report. `serves` says whether another number does as well."""
+def round_report(value: float, is_equivalent: Callable[[float], bool]) -> RoundedReport:
+    """The shortest way to give this report. `is_equivalent` says whether another number does as well."""
     short = float(f"{value:.{DIGITS}g}") if value >= 1e-12 else 0.0
     if short == value:
         return RoundedReport(value)
     if not short or math.isclose(short, value, rel_tol=A_HAIR):
-        if serves(short):
+        if is_equivalent(short):
             return RoundedReport(short)
         return RoundedReport(short, "just over " if value > short else "just under ")
     for digits in range(DIGITS, 17):
         for way in (decimal.ROUND_HALF_EVEN, decimal.ROUND_UP, decimal.ROUND_DOWN):
             rounded = float(decimal.Context(digits, way).create_decimal(value))
-            if serves(rounded):
+            if is_equivalent(rounded):
                 return RoundedReport(rounded)
     return RoundedReport(value)
 
 
-def spelled_together(
-    values: tuple[float, ...], serves: Callable[[tuple[float, ...]], bool]
+def round_together(
+    values: tuple[float, ...], is_equivalent: Callable[[tuple[float, ...]], bool]
 ) -> tuple[RoundedReport, ...]:
     """Several numbers of one lie, each given the rounding of those before it."""
     numbers = list(values)
     found = []
 
-    def serves_at(place: int, number: float) -> bool:
-        return serves((*numbers[:place], number, *numbers[place + 1 :]))
+    def is_equivalent_at(place: int, number: float) -> bool:
+        return is_equivalent((*numbers[:place], number, *numbers[place + 1 :]))
 
     for place, value in enumerate(values):
-        found.append(spelled(value, functools.partial(serves_at, place)))
+        found.append(round_report(value, functools.partial(is_equivalent_at, place)))
         if not found[-1].near:
             numbers[place] = found[-1].number
     return tuple(found)

@@ -53,7 +53,7 @@ def states():
 def test_each_finite_draw_has_its_odds_and_leaves_the_generators_alone(draw):
     before = states()
     odds = Counter()
-    for own, outcome in RandomPatch(Reach(draw)).every_way(draw):
+    for own, outcome in RandomPatch(Reach(draw)).enumerate_draws(draw):
         odds[outcome] += own
     assert {outcome: 3 * own for outcome, own in odds.items()} == {0: 1, 1: 1, 2: 1} and states() == before
 
@@ -62,7 +62,7 @@ def test_each_finite_draw_has_its_odds_and_leaves_the_generators_alone(draw):
     "draw", [lambda: random.choices("abc", [2, 0, 6])[0], lambda: np.random.choice(list("abc"), p=[0.25, 0, 0.75])]
 )
 def test_weights_are_odds(draw):
-    assert RandomPatch(Reach(draw)).every_way(draw) == [(0.25, "a"), (0.75, "c")]
+    assert RandomPatch(Reach(draw)).enumerate_draws(draw) == [(0.25, "a"), (0.75, "c")]
 
 
 @pytest.mark.parametrize(
@@ -78,7 +78,7 @@ def test_weights_are_odds(draw):
 )
 def test_a_generator_from_a_fixed_seed_is_no_draw(draw):
     dice = RandomPatch(Reach(draw))
-    assert dice.every_way(draw) == [(1, draw())] and not dice.drew
+    assert dice.enumerate_draws(draw) == [(1, draw())] and not dice.drew
 
 
 def test_a_lie_in_expectation_is_exact():

@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 from playwright.sync_api import expect
 
-from copm_agents.classroom.game.results import told
+from copm_agents.classroom.game.results import phone_result
 from copm_agents.classroom.game.tally import tally
 from tests.classroom.room import Room
 from tests.classroom.server import Server
@@ -60,8 +60,8 @@ def test_the_board_has_everyone_and_silence_comes_last(room):
 
 def test_a_lie_that_changes_the_outcome_and_not_the_utility():
     lie = row(1, reported_deadline_s=5, place=1, users_present=0, random=False, truth=["A → A", "4 s", "$5"])
-    assert told(lie | {"told": lie["truth"]}, {})["headline"] == "Your lie changed nothing."
-    assert "changed the outcome" in told(lie | {"told": ["the cloud", "–", "$0"]}, {})["headline"]
+    assert phone_result(lie | {"told": lie["truth"]}, {})["headline"] == "Your lie changed nothing."
+    assert "changed the outcome" in phone_result(lie | {"told": ["the cloud", "–", "$0"]}, {})["headline"]
 
 
 def test_an_absurd_report_is_off_the_scale_and_the_export_has_no_noise(room):

@@ -34,5 +34,5 @@ def test_the_bill_adds_up_to_the_price_of_the_pair_that_the_run_drew(seed):
     explanation = copm.explain(scenario, user.id, "rs")
     assert explanation.bill.worth.sum() == pytest.approx(user.price)
     for pair, price in enumerate(explanation.pairs.price):
-        assert sum(user.worth for user in explanation.scene.slowed(pair)) == pytest.approx(price)
+        assert sum(user.worth for user in explanation.scene.delayed_users(pair)) == pytest.approx(price)
     assert explanation.pairs.query("chosen").server.tolist() == ([user.server] if user.outcome == "edge" else [])

@@ -222,15 +222,15 @@ def test_the_export_counts_points_as_the_screens_do(room):
 
 
 def test_a_wild_bid_that_loses_scores_nothing_and_a_lost_tie_says_so():
-    def told(*bids):
+    def phone_result(*bids):
         entries = {n: Entry({"value": value}, bid) for n, (value, bid) in enumerate(bids)}
         row = AuctionRound(1, 1).play(AUCTIONS["second-price"], entries)[0]
-        return results.told(row | {"round": 1, "mechanism": "", "answered": True, "value": bids[0][0]}, {})
+        return results.phone_result(row | {"round": 1, "mechanism": "", "answered": True, "value": bids[0][0]}, {})
 
-    wild = told((14.0, 150.0), (44.0, 44.0), (20.0, 20.0))
+    wild = phone_result((14.0, 150.0), (44.0, 44.0), (20.0, 20.0))
     assert wild["headline"] == "Your lie lost $30." and wild["notes"][-1] == "0 of 100 points."
-    assert "not scored" in told((14.0, 10.0), (44.0, 44.0), (20.0, 20.0))["notes"][-1]
-    tie = told((10.0, 44.0), (44.0, 44.0), (20.0, 20.0))
+    assert "not scored" in phone_result((14.0, 10.0), (44.0, 44.0), (20.0, 20.0))["notes"][-1]
+    tie = phone_result((10.0, 44.0), (44.0, 44.0), (20.0, 20.0))
     assert tie["headline"] == "You tied. Averaged over the lot, your lie lost $17."
 
 
@@ -245,6 +245,6 @@ def test_under_copm_someone_is_dealt_a_lie_that_pays(students):
 
 def test_the_debrief_does_not_say_that_lying_paid_where_it_could_not():
     assert (
-        PLAN["copm"].point_given(0).startswith("This deal gave nobody")
-        and PLAN["copm"].point_given(1) == PLAN["copm"].point
+        PLAN["copm"].lesson_of_round(0).startswith("This deal gave nobody")
+        and PLAN["copm"].lesson_of_round(1) == PLAN["copm"].point
     )

@@ -7,7 +7,7 @@ import pytest
 
 import copm_agents as copm
 from copm_agents.classroom.game.auction_rounds import AUCTIONS, AuctionRound
-from copm_agents.classroom.game.results import told
+from copm_agents.classroom.game.results import phone_result
 from copm_agents.classroom.game.rounds import Entry
 from tests.classroom.room import Room
 
@@ -76,7 +76,7 @@ def test_equal_bids_of_equal_values_score_the_same():
     assert [result["expected_utility"] for result in results] == [7.5] * 4
     assert [result["points"] for result in results] == pytest.approx([100 * (7.5 + 80) / (30 + 80)] * 4)
     row = results[0] | {"value": 80.0, "answered": True, "round": 1, "mechanism": "first-price"}
-    notes = " ".join(told(row, {})["notes"])
+    notes = " ".join(phone_result(row, {})["notes"])
     assert "You tied with 3 others" in notes and "best report was just over $50," in notes
 
 

@@ -43,7 +43,7 @@ def test_a_name_that_no_font_can_draw_is_numbered_and_explained():
     copm.run(copm.load("worked", {"links.file": None}, cloudlets=sites), out="run")
     page = Path("run/report.html").read_text(encoding="utf-8")
     assert "“name 1” is <bdi>القاهرة</bdi>" in page and "name 2" not in page
-    assert fonts.legible("Ζεύς") == "Ζεύς"
+    assert fonts.legible_name("Ζεύς") == "Ζεύς"
 
 
 @pytest.mark.renders

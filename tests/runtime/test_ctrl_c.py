@@ -11,7 +11,7 @@ import pytest
 import z3
 
 import copm_agents as copm
-from copm_agents.runtime.ctrl_c import holding_back_ctrl_c, remembering_ctrl_c
+from copm_agents.runtime.ctrl_c import defer_ctrl_c, propagate_ctrl_c
 from copm_agents.verifier.tracing.solver import Solver
 from tests.offloading.proof import truthful_charges
 
@@ -67,7 +67,7 @@ def test_a_programs_own_handler_is_kept():
 
 def test_a_press_that_is_held_back_comes_after_the_step():
     steps = []
-    with pytest.raises(KeyboardInterrupt), holding_back_ctrl_c():
+    with pytest.raises(KeyboardInterrupt), defer_ctrl_c():
         signal.raise_signal(signal.SIGINT)
         steps.append("done")
     assert steps == ["done"]
@@ -109,7 +109,7 @@ def is_interrupted(moment, work, *arguments):
             signal.raise_signal(signal.SIGINT)
 
     try:
-        with remembering_ctrl_c():
+        with propagate_ctrl_c():
             sys.setprofile(press)
             work(*arguments)
             sys.setprofile(None)

@@ -19,7 +19,7 @@ import copm_agents as copm
 from copm_agents.auctions.mechanisms.rule import Rule
 from copm_agents.plugins import plugin
 from copm_agents.runtime import time_limit as module
-from copm_agents.runtime.time_limit import OutOfTime, limited, time_limit
+from copm_agents.runtime.time_limit import OutOfTime, call_with_time_limit, time_limit
 from copm_agents.verifier.tracing.solver import Solver
 from copm_agents.verifier.tracing.terms import unknown
 from tests.sizes import cases
@@ -36,7 +36,7 @@ def spins(menu, report):
 
 def within(limit_s, work):
     with time_limit(limit_s):
-        return limited(work)
+        return call_with_time_limit(work)
 
 
 def in_a_thread(limit_s, work):

@@ -8,13 +8,13 @@ import networkx as nx
 import pytest
 
 import copm_agents as copm
-from copm_agents.runtime.quiet import quietly
+from copm_agents.runtime.quiet import silence_output
 
 
 def test_logging_works_after_code_has_set_it_up_in_silence(capsys, monkeypatch):
     monkeypatch.setattr(logging.root, "handlers", [])
     own = logging.Logger("own")
-    with quietly():
+    with silence_output():
         logging.warning("unseen")
         own.addHandler(logging.StreamHandler(sys.stderr))
         print("unseen")

@@ -127,7 +127,7 @@ def test_a_long_table_reads_back_exactly(monkeypatch):
 
 
 def publish(mark, pause=None):
-    with folders.publishing(Path("out"), {"command": "run"}) as scratch:
+    with folders.publish(Path("out"), {"command": "run"}) as scratch:
         for name in ("a", "b", f"only-{mark}"):
             (scratch / f"{name}.csv").write_text(mark)
         if pause:
@@ -145,7 +145,7 @@ def test_commands_that_write_one_folder_at_once_leave_the_files_of_one():
 def test_what_a_killed_command_left_is_cleared_away_and_a_live_ones_work_is_not():
     dies = (
         "import os, pathlib; from copm_agents.storage import folders\n"
-        "with folders.publishing(pathlib.Path('out'), {}) as scratch:\n"
+        "with folders.publish(pathlib.Path('out'), {}) as scratch:\n"
         "    (scratch / 'users.csv').touch(); pathlib.Path(f'.lesson.html.{os.getpid()}.partial').touch()\n"
         "    os.kill(os.getpid(), 9)"
     )
@@ -162,5 +162,5 @@ def test_what_a_killed_command_left_is_cleared_away_and_a_live_ones_work_is_not(
 def test_the_scratch_folder_has_the_usual_rights():
     """On Windows its files inherit them, and keep them when they are moved."""
     Path("usual").mkdir()
-    with folders.publishing(Path("out"), {"command": "run"}) as scratch:
+    with folders.publish(Path("out"), {"command": "run"}) as scratch:
         assert scratch.stat().st_mode == Path("usual").stat().st_mode

@@ -12,7 +12,7 @@ import scipy.stats
 
 import copm_agents as copm
 from copm_agents.errors import InputWarning
-from copm_agents.studies.auctions.runs import TABLE, doubts_about_the_draws
+from copm_agents.studies.auctions.runs import TABLE, check_generator_seeding
 
 FROZEN = scipy.stats.norm(5, 1)
 OWN = np.random.default_rng(1)
@@ -76,7 +76,7 @@ def test_a_generator_that_does_not_follow_the_seed_is_noticed():
 
     with pytest.warns(InputWarning, match="only 1 different table for 4 seeds"):
         copm.study({"auctions": "first-price", "bidders": {"generator": make}, "seeds": 4}, jobs=1)
-    assert "not paired" in doubts_about_the_draws(pd.DataFrame({"seed": [1, 1], TABLE: [5, 6]}), [])[0]
+    assert "not paired" in check_generator_seeding(pd.DataFrame({"seed": [1, 1], TABLE: [5, 6]}), [])[0]
 
 
 def test_a_huge_whole_number_stays_positive():

@@ -174,7 +174,7 @@ def test_a_tie_that_is_one_point_wide():
 
 @pytest.mark.parametrize("seed", range(cases(40)))
 def test_every_tie_that_floats_can_make_is_found_by_the_tracer_alone(seed, monkeypatch):
-    monkeypatch.setattr("copm_agents.verifier.coverage.off_the_curve", lambda attempts, reports: [])
+    monkeypatch.setattr("copm_agents.verifier.coverage.find_contradictions", lambda attempts, reports: [])
     rng = np.random.default_rng(seed)
     values, quality = rng.integers(1, 30, 3).astype(float).tolist(), rng.integers(1, 20, 3) / 10
     public, top = pd.DataFrame({"quality": quality}), max(values[1:] * quality[1:])

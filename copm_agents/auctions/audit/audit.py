@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from copm_agents.auctions.audit.examiner import AuditTimedOut, asks_monotonicity, examine
+from copm_agents.auctions.audit.examiner import AuditTimedOut, examine, needs_monotonicity_check
 from copm_agents.auctions.audit.findings import Finding
 from copm_agents.auctions.bidders.private import AuditTerms, Liar
 from copm_agents.auctions.bidders.table import Bidders
@@ -17,7 +17,7 @@ from copm_agents.auctions.mechanisms.draws import NeedsSeeds
 from copm_agents.auctions.mechanisms.rule import SEEDS, Randomness, Rule, StateDetected
 from copm_agents.auctions.repair import charged_deals
 from copm_agents.runtime import parallel
-from copm_agents.runtime.quiet import quietly
+from copm_agents.runtime.quiet import silence_output
 from copm_agents.runtime.time_limit import OutOfTime
 from copm_agents.verifier import rounding
 from copm_agents.verifier.doubts import ABOUT_THE_CODE, DoubtKind, Doubts, doubts_of
@@ -86,7 +86,7 @@ class TableAudit:
         if any(found.fall for found in self.findings):
             return False
         is_left_out = any(len(liar.rows) == 1 for liar in self.unreached)
-        return None if is_left_out or not asks_monotonicity(self.rule, self.bidders) else True
+        return None if is_left_out or not needs_monotonicity_check(self.rule, self.bidders) else True
 
     def utility_of(self, liar: Liar) -> float:
         """This bidder's utility when all tell the truth."""
@@ -94,7 +94,7 @@ class TableAudit:
 
     def loss_of(self, liar: Liar) -> float:
         """How much better this bidder would do by staying away."""
-        away = sum(self.bidders.staying_away(row, self.bidders.values[row]) for row in liar.rows)
+        away = sum(self.bidders.outside_option(row, self.bidders.values[row]) for row in liar.rows)
         return away - self.utility_of(liar)
 
     @property
@@ -116,7 +116,7 @@ def is_within(revenue: float, budget: float | None) -> bool:
 
 def _examine(rule: Rule, bidders: Bidders, terms: AuditTerms, least_checks: int, liar: Liar) -> Finding | AuditTimedOut:
     try:
-        with quietly():
+        with silence_output():
             return examine(rule, bidders, terms, liar, least_checks)
     except AuditTimedOut as cut:
         return cut
@@ -158,7 +158,7 @@ def _audit(
     chosen = liars if chosen is None else chosen
     # The audit of a repaired auction works out the payments of those that it covers.
     pays_later = rule.repaired and len(chosen) == len(liars)
-    with quietly():
+    with silence_output():
         scoring = rule.for_scoring()
         deals = (
             scoring.deals(bidders.values, bidders) if pays_later else charged_deals(scoring, bidders, bidders.values)

@@ -22,7 +22,7 @@ from copm_agents.verifier.cross_check import beats
 from copm_agents.verifier.doubts import CONTRADICTED, NO_DOUBTS, Doubt, DoubtKind, Doubts, doubts_of
 from copm_agents.verifier.footprint import Footprint
 from copm_agents.verifier.joint import BestReport
-from copm_agents.verifier.spelling import NEARLY_ALL, spelled_together
+from copm_agents.verifier.spelling import NEARLY_ALL, round_together
 from copm_agents.verifier.tracing.linear import Piece
 from copm_agents.verifier.tracing.path import TraceLost
 from copm_agents.verifier.tracing.round_numbers import TINY, roundings
@@ -57,7 +57,7 @@ def examine(rule: Rule, bidders: Bidders, terms: AuditTerms, liar: Liar, least_c
         raise AuditTimedOut(examiner.found_so_far(), late) from None
 
 
-def asks_monotonicity(rule: Rule, bidders: Bidders) -> bool:
+def needs_monotonicity_check(rule: Rule, bidders: Bidders) -> bool:
     """Sampling noise can look like a violation of monotonicity, and Myerson's theorem needs quasi-linear utility."""
     return not rule.is_sampled and bidders.utility is None
 
@@ -207,7 +207,7 @@ class _BidderAuditor:
             self._found.corners = corners
 
     def _note_monotonicity(self, curve: AllocationCurve, truth: Deal) -> None:
-        if not asks_monotonicity(self.rule, self.bidders):
+        if not needs_monotonicity_check(self.rule, self.bidders):
             return
         if curve.fall is None:
             self._found.myerson_payment = curve.myerson_payment(truth)
@@ -291,11 +291,11 @@ class _BidderAuditor:
         bids = view.bids(best.bids)
         self.rule.confirm(bids, view.bidders, self.rule.answer(bids, view.bidders))
 
-        def serves(numbers: tuple[float, ...]) -> bool:
+        def is_equivalent(numbers: tuple[float, ...]) -> bool:
             other = lie_at(numbers)
             return other is not None and self._gain(other) >= NEARLY_ALL * self._gain(best)
 
-        self._found.printed = spelled_together(_without_specks(best.bids, serves), serves)
+        self._found.printed = round_together(_without_specks(best.bids, is_equivalent), is_equivalent)
         self._found.best = best
         return True
 
@@ -349,7 +349,7 @@ def _easier(
     lie: Lie,
     values: tuple[float, ...],
     lie_at: Callable[[tuple[float, ...]], Lie | None],
-    serves: Callable[[Lie], bool],
+    is_equivalent: Callable[[Lie], bool],
 ) -> Lie:
     """The same lie with bids that are easier to read, as far as those serve as well."""
     for place, value in enumerate(values):
@@ -364,21 +364,21 @@ def _easier(
                 round_ones.insert(1, nearest)  # 0 comes right after the truth
             round_ones.append(math.nextafter(nearest, bid))
         nearby = (lie_at((*bids[:place], bid, *bids[place + 1 :])) for bid in round_ones)
-        lie = next((other for other in nearby if other and serves(other)), lie)
+        lie = next((other for other in nearby if other and is_equivalent(other)), lie)
     return lie
 
 
-def _without_specks(bids: tuple[float, ...], serves: Callable[[tuple[float, ...]], bool]) -> tuple[float, ...]:
+def _without_specks(bids: tuple[float, ...], is_equivalent: Callable[[tuple[float, ...]], bool]) -> tuple[float, ...]:
     """Several bids with those that are a hair above 0 made large enough to read, in the same order."""
     specks = sorted({bid for bid in bids if 0 < bid < 1e-7})
     for unit in (1e-2, 1e-3, 1e-4, 1e-5, 1e-6) if len(bids) > 1 and specks else ():
         larger = tuple(round(unit * (specks.index(bid) + 1), 6) if bid in specks else bid for bid in bids)
-        if serves(larger):
+        if is_equivalent(larger):
             return larger
     return bids
 
 
-def _rounder(curve: AllocationCurve, deal: Deal, serves: Callable[[Deal], bool]) -> Deal:
+def _rounder(curve: AllocationCurve, deal: Deal, is_equivalent: Callable[[Deal], bool]) -> Deal:
     """The deal for a bid nearby that is easier to read, if one serves as well."""
     nearby = map(curve.ask, roundings(deal.bid if deal.bid > TINY else 0.5))
-    return next((other for other in nearby if other and serves(other)), deal)
+    return next((other for other in nearby if other and is_equivalent(other)), deal)

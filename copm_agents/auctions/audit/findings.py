@@ -11,7 +11,7 @@ from copm_agents.auctions.market.deals import Deal
 from copm_agents.verifier.attempts import Attempts
 from copm_agents.verifier.curve import corners, utility_curve
 from copm_agents.verifier.doubts import NO_DOUBTS, Doubt, DoubtKind, Doubts
-from copm_agents.verifier.spelling import RoundedReport, spelled
+from copm_agents.verifier.spelling import RoundedReport, round_report
 
 OUT_OF_TIME = Doubt(DoubtKind.TIME_LIMIT, "the time limit ran out")
 
@@ -65,7 +65,7 @@ class Finding:
 
     @property
     def best_as_printed(self) -> tuple[RoundedReport, ...]:
-        return self.printed or tuple(spelled(bid, lambda other: False) for bid in self.best.bids)
+        return self.printed or tuple(round_report(bid, lambda other: False) for bid in self.best.bids)
 
     def utilities(self, top: float) -> list[tuple[float, float]]:
         """The corners of one bidder's true utility against its bid, up to `top`."""

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from copm_agents.auctions.audit.audit import TableAudit
-from copm_agents.auctions.audit.examiner import asks_monotonicity
+from copm_agents.auctions.audit.examiner import needs_monotonicity_check
 from copm_agents.auctions.audit.findings import Finding
 from copm_agents.auctions.bidders.private import Liar
 from copm_agents.verifier import rounding
@@ -39,7 +39,11 @@ def bidders_table(audit: TableAudit) -> pd.DataFrame:
         for place, row in enumerate(found.liar.rows):
             rows[row] |= {"regret": found.regret, "best_bid": found.best.bids[place], "method": method(found.doubts)}
             rows[row] |= {f"best_{column}": entries[place] for column, entries in found.best.entries.items()}
-            if len(found.liar.rows) == 1 and not found.is_cut_short and asks_monotonicity(audit.rule, audit.bidders):
+            if (
+                len(found.liar.rows) == 1
+                and not found.is_cut_short
+                and needs_monotonicity_check(audit.rule, audit.bidders)
+            ):
                 rows[row] |= {"monotone": found.fall is None, "myerson_payment": found.myerson_payment}
     return pd.DataFrame(rows)
 
@@ -71,7 +75,7 @@ def _joint_cells(found: Finding | None) -> dict[str, object]:
 
 
 def summary_row(audit: TableAudit, is_doubted: bool) -> dict[str, object]:
-    welfare = float(np.sum(audit.bidders.worths(audit.deals)))
+    welfare = float(np.sum(audit.bidders.welfare_by_row(audit.deals)))
     is_known = not math.isnan(audit.revenue)
     row: dict[str, object] = {
         "bidders": len(audit.bidders),

@@ -13,7 +13,7 @@ from copm_agents.verifier.view import Range
 SUGGESTED_BIDS = 2_000  # at most, on a grid that we suggest
 
 
-def restricted(bidders: Bidders, bids: Sequence[float] | None) -> Bidders:
+def restrict_bids(bidders: Bidders, bids: Sequence[float] | None) -> Bidders:
     """The table with the range (low, high) or the grid (low, high, step), which has to hold its values."""
     if bids is None:
         return bidders
@@ -26,7 +26,7 @@ def restricted(bidders: Bidders, bids: Sequence[float] | None) -> Bidders:
             raise CopmError(f"{place}: the value {value:g} is outside --bids {written}; widen that range")
         if not math.isclose(table.nearest(value), value, rel_tol=1e-12):
             fitting = fitting_grid(dataclasses.replace(bidders, allowed=allowed))
-            remedy = f", or use --bids {spelled_grid(fitting)}" if fitting else ""
+            remedy = f", or use --bids {format_grid(fitting)}" if fitting else ""
             raise CopmError(
                 f"{place}: the value {value:g} is off the grid --bids {written}; "
                 f"make it {table.nearest(value):g}{remedy}"
@@ -78,7 +78,7 @@ def _common_step(numbers: list[Decimal]) -> Decimal:
     return Decimal(math.gcd(*(int(number.scaleb(digits)) for number in numbers))).scaleb(-digits)
 
 
-def spelled_grid(grid: Sequence[float]) -> str:
+def format_grid(grid: Sequence[float]) -> str:
     return ":".join(f"{number:.15g}" for number in grid)
 
 
@@ -86,7 +86,7 @@ def range_in_words(bidders: Bidders) -> str:
     """As in " from 0 to 15", or nothing where every bid is allowed."""
     low, high = bidders.allowed
     if bidders.grid:
-        return f" on the grid {spelled_grid(bidders.bids_as_given)}"
+        return f" on the grid {format_grid(bidders.bids_as_given)}"
     if high < math.inf:
         return f" from {low:.15g} to {high:.15g}"
     return f" from {low:.15g} upward" if low else ""

@@ -17,7 +17,7 @@ from copm_agents.auctions.bidders.public import read_public
 from copm_agents.auctions.bidders.sides import marks_sellers, may_mark_sellers, side_of
 from copm_agents.auctions.bidders.table import Bidders, bidders_of
 from copm_agents.errors import CopmError, excerpt
-from copm_agents.inputs.columns.headers import key, unclaimed
+from copm_agents.inputs.columns.headers import key, unclaimed_columns
 from copm_agents.inputs.extra_rows import second_table, without_extra_rows
 from copm_agents.inputs.files import InputFile, read_file
 from copm_agents.inputs.objects import as_input_file
@@ -63,7 +63,7 @@ def load_bidders(
     reader = Reader("bidders", options, ColumnSources(file.label))
     sheet = without_extra_rows(read_sheet(file, reader), reader)
     value_at = values.value_position(sheet, reader)
-    sheet = values.without_more_headers(sheet, value_at, reader)
+    sheet = values.drop_extra_headers(sheet, value_at, reader)
     table = read_table(sheet, dataclasses.replace(reader, options=_for_our_columns(options)))
     places = [table.at(row) for row in range(len(table))]
     amounts = _values(table, sheet, value_at, reader)
@@ -131,10 +131,10 @@ def _values(table: Table, sheet: Sheet, value_at: int, reader: Reader) -> list[f
     amounts, header = table.columns["value"], table.account.read["value"]
     if (is_empty := np.isnan(amounts)).any():
         remedy = "write a number from 0 upward, or remove the row"
-        if other := values.filled_instead(sheet, value_at, is_empty):
+        if other := values.find_second_price_column(sheet, value_at, is_empty):
             remedy = f"{other!r} has a number in such rows, so move those here: a seller's value is its cost"
         reader.refuse(second_table(sheet) or f"{table.at(int(is_empty.argmax()))}: {header} is empty; {remedy}")
-    other = values.filled_instead(sheet, value_at, amounts == 0) if (amounts == 0).any() else None
+    other = values.find_second_price_column(sheet, value_at, amounts == 0) if (amounts == 0).any() else None
     if other and "value" not in reader.options.columns:
         reader.refuse(
             f"{sheet.label}: where {header!r} is 0, {other!r} has a number; if that is the value, move it, and else "
@@ -145,7 +145,7 @@ def _values(table: Table, sheet: Sheet, value_at: int, reader: Reader) -> list[f
 
 def _refuse_unread_sides(sheet: Sheet, reader: Reader) -> None:
     """Refuse a column that may mark sellers, who would be taken for buyers."""
-    for position in unclaimed(sheet, reader):
+    for position in unclaimed_columns(sheet, reader):
         header, cells = sheet.headers[position], sheet.columns[position].tolist()
         column = f"{sheet.label}: the column {excerpt(header)}"
         if marks_sellers(header, cells):

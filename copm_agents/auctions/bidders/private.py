@@ -55,7 +55,7 @@ class PrivateColumn(NamedTuple):
     def in_words(self) -> str:
         return f"a {FALSE_ENTRY[self.direction]} {self.name} ({self.extent})"
 
-    def as_typed(self, further: int = 0) -> str:
+    def option_text(self, further: int = 0) -> str:
         """Its spelling for --private, with each limit moved so much further out."""
         ends = (f"{limit + SIGNS[direction] * further:.15g}" for direction, limit in self.limits.items())
         return ":".join([self.name, self.direction, *ends])
@@ -140,7 +140,7 @@ class AuditTerms:
             if not column.has_room:
                 entry = next(iter(column.limits.values()))
                 cause = f"no false {column.name} could be tried, as every row has {entry:g} already"
-                option = shell_word(column.as_typed(further=1))
+                option = shell_word(column.option_text(further=1))
                 return doubts_of(Doubt(DoubtKind.NOT_TRIED, cause, f"give a limit, as in --private {option}"))
         for column in self.private:
             if not column.is_whole:

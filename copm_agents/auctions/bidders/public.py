@@ -8,10 +8,10 @@ import pandas as pd
 
 from copm_agents.arrays import Floats
 from copm_agents.errors import CopmError, excerpt
-from copm_agents.exact_csv import restored
+from copm_agents.exact_csv import unescape_formula
 from copm_agents.inputs.columns.headers import key, mapped_positions, words
 from copm_agents.inputs.columns.money import without_currency
-from copm_agents.inputs.columns.numbers import MISSING, NUMBER, marks_shown, parse_numbers, tidy
+from copm_agents.inputs.columns.numbers import MISSING, NUMBER, decimal_marks_in, normalise_number, parse_numbers
 from copm_agents.inputs.reader import Reader
 from copm_agents.inputs.sheets import Sheet
 from copm_agents.inputs.tables import require_calculated
@@ -40,7 +40,7 @@ def read_public(sheet: Sheet, value_at: int, reader: Reader, given: pd.DataFrame
     types = _ColumnTypes(sheet, value_at, reader)
     columns: dict[str, Cells] = {}
     for position, header in enumerate(sheet.headers):
-        own_name = key(header) if key(header) in LOWER_CASED else restored(header)
+        own_name = key(header) if key(header) in LOWER_CASED else unescape_formula(header)
         name = renamed.get(position, own_name)
         is_replaced = position not in renamed and name in renamed.values()
         if position == value_at or not name or is_replaced or (position not in renamed and key(header) in ignored):
@@ -72,7 +72,7 @@ class _ColumnTypes:
         self.reader = reader
         self.stated_mark = stated_mark = reader.options.decimal
         values = without_currency(sheet, value_at).columns[value_at]
-        self.marks: set[str] = {stated_mark} if stated_mark else marks_shown([values])
+        self.marks: set[str] = {stated_mark} if stated_mark else decimal_marks_in([values])
 
     def cells(self, position: int, name: str) -> Cells:
         cells = self.sheet.columns[position].tolist()
@@ -82,13 +82,13 @@ class _ColumnTypes:
             return list(map(int, cells))
         if self._is_numbers(position, name, [cell for cell in cells if cell.lower() not in MISSING]):
             return parse_numbers(self.sheet, position, self.stated_mark, self.marks, "bidders")
-        return [restored(cell) or None for cell in cells]
+        return [unescape_formula(cell) or None for cell in cells]
 
     def _is_numbers(self, position: int, name: str, filled: list[str]) -> bool:
         marked = [cell for cell in filled if not PLAIN.fullmatch(cell.replace("−", "-"))]
         if not marked:
             return True
-        tidied = [tidy(cell) for cell in filled]
+        tidied = [normalise_number(cell) for cell in filled]
         readings = {mark for mark, pattern in NUMBER.items() if all(map(pattern.fullmatch, tidied))}
         has_codes = any(re.match(r"0\d|\d{19}", cell) for cell in tidied)
         if not readings or has_codes or not LIST_WORDS.isdisjoint(words(name)):

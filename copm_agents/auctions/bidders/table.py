@@ -79,7 +79,7 @@ class Bidders:
         truth, said = self._rows
         return self.utility(allocation, payment, {**truth[row], "value": value}, {**said[row], "value": bid})
 
-    def staying_away(self, row: int, value: Number) -> Number:
+    def outside_option(self, row: int, value: Number) -> Number:
         """The utility of getting and paying nothing, which an own utility need not make 0."""
         return self.utility_of(row, value, value, 0.0, 0.0)
 
@@ -97,7 +97,7 @@ class Bidders:
     def deal(self, row: int, bid: float, allocation: float, payment: float) -> Deal:
         return Deal(bid, allocation, payment, self.utility_of(row, self.values[row], bid, allocation, payment))
 
-    def worths(self, deals: Sequence[Deal]) -> list[float]:
+    def welfare_by_row(self, deals: Sequence[Deal]) -> list[float]:
         """What each row adds to welfare: its utility, and what it pays."""
         if self.utility:
             return [deal.utility + deal.payment for deal in deals]

@@ -4,7 +4,7 @@ import numpy as np
 
 from copm_agents.arrays import Mask
 from copm_agents.errors import CopmError, counted, excerpt, listed
-from copm_agents.inputs.columns.headers import key, mapped_positions, name_of, unclaimed, words
+from copm_agents.inputs.columns.headers import key, mapped_positions, name_of, unclaimed_columns, words
 from copm_agents.inputs.columns.money import currency_of
 from copm_agents.inputs.columns.numbers import AMOUNT, MISSING, holds_numbers
 from copm_agents.inputs.reader import Reader
@@ -36,7 +36,7 @@ def value_position(sheet: Sheet, reader: Reader) -> int:
     mapped = mapped_positions(sheet, reader)
     if "value" in mapped:
         return mapped["value"]
-    names = {position: name_of(sheet, position, reader) for position in unclaimed(sheet, reader)}
+    names = {position: name_of(sheet, position, reader) for position in unclaimed_columns(sheet, reader)}
     if ranks := {position: name.rank for position, name in names.items() if name and name.field.name == "value"}:
         return min(ranks, key=ranks.__getitem__)
     likely = [sheet.headers[position] for position in _likely_values(sheet, reader)[:3]]
@@ -57,14 +57,14 @@ def _likely_values(sheet: Sheet, reader: Reader) -> list[int]:
         varies = len(set(sheet.sample(position))) > 1
         return is_named and not parts & SETTING_WORDS, varies, bool(parts & VALUE_WORDS), "id" not in parts
 
-    numeric = [position for position in unclaimed(sheet, reader) if holds_numbers(sheet.sample(position))]
+    numeric = [position for position in unclaimed_columns(sheet, reader) if holds_numbers(sheet.sample(position))]
     return sorted(numeric, key=likelihood, reverse=True)
 
 
 def refuse_other_readings(sheet: Sheet, value_at: int, reader: Reader) -> None:
     """Refuse a second column that could be the value, one that parts the rows into auctions, and mixed currencies."""
     value = sheet.headers[value_at]
-    for position in unclaimed(sheet, reader):
+    for position in unclaimed_columns(sheet, reader):
         header, cells = sheet.headers[position], sheet.columns[position].tolist()
         parts = set(words(header))
         column = f"{sheet.label}: the column {excerpt(header)}"
@@ -86,7 +86,7 @@ def refuse_other_readings(sheet: Sheet, value_at: int, reader: Reader) -> None:
             reader.refuse(f"{column} has both {first} and {second}; convert the values to one currency", header)
 
 
-def filled_instead(sheet: Sheet, position: int, lacks_value: Mask) -> str | None:
+def find_second_price_column(sheet: Sheet, position: int, lacks_value: Mask) -> str | None:
     """The header of a column of prices that has a number in the rows which have no value, as a seller's cost has."""
     for other, header in enumerate(sheet.headers):
         cells = sheet.columns[other]
@@ -98,7 +98,7 @@ def filled_instead(sheet: Sheet, position: int, lacks_value: Mask) -> str | None
     return None
 
 
-def without_more_headers(sheet: Sheet, position: int, reader: Reader) -> Sheet:
+def drop_extra_headers(sheet: Sheet, position: int, reader: Reader) -> Sheet:
     """The sheet without further rows of headers.
 
     Surveys put each question's text and its code under the header, and spreadsheets the units.
@@ -108,12 +108,12 @@ def without_more_headers(sheet: Sheet, position: int, reader: Reader) -> Sheet:
 
     def is_header(cells: list[str]) -> bool:
         """Whether this row is a header. One answer in words could be a bidder's, so it takes more than that."""
-        said = cells[position]
-        if said.lower() in MISSING or any(AMOUNT.fullmatch(cells[column]) for column in {position, *numeric}):
+        cell = cells[position]
+        if cell.lower() in MISSING or any(AMOUNT.fullmatch(cells[column]) for column in {position, *numeric}):
             return False
         in_words = sum(cells[column].lower() not in MISSING for column in numeric)
-        is_a_label = said.endswith(("?", ":", ")")) or key(said).endswith("response") or currency_of(said)
-        return in_words > 1 or bool(is_a_label) or not set(words(said)).isdisjoint(VALUE_WORDS | BID_WORDS)
+        is_a_label = cell.endswith(("?", ":", ")")) or key(cell).endswith("response") or currency_of(cell)
+        return in_words > 1 or bool(is_a_label) or not set(words(cell)).isdisjoint(VALUE_WORDS | BID_WORDS)
 
     coded = [row + 1 for row, cells in enumerate(top) if cells[position].startswith('{"ImportId"')]  # by Qualtrics
     count = coded[0] if coded else next((row for row, cells in enumerate(top) if not is_header(cells)), len(top))

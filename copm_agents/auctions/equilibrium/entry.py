@@ -8,7 +8,7 @@ import numpy as np
 from copm_agents.arrays import Floats, Mask
 from copm_agents.auctions.bidders.table import Bidders
 from copm_agents.auctions.equilibrium.population import BidderPopulation, BidderType, BidFunction
-from copm_agents.auctions.equilibrium.trials import Draw, asking, draws_for
+from copm_agents.auctions.equilibrium.trials import Draw, draws_for, outcome_function
 from copm_agents.auctions.market.custom_utility import UtilityError
 from copm_agents.auctions.mechanisms.rule import Rule
 
@@ -23,14 +23,14 @@ class Participation(NamedTuple):
     out_bid: float
     sells: bool
 
-    def takes_part(self, values: Floats) -> Mask:
+    def participates(self, values: Floats) -> Mask:
         return values <= self.value if self.sells else values >= self.value
 
-    def completed(self, function: BidFunction, whole: BidderType) -> BidFunction:
+    def add_non_participants(self, function: BidFunction, whole: BidderType) -> BidFunction:
         """The function of those who take part, with the jump and the values that stay out."""
         values, bids = map(np.array, function)
         beyond = np.nextafter(self.value, np.inf if self.sells else -np.inf)
-        outside = np.unique([*whole.values[~self.takes_part(whole.values)], beyond])
+        outside = np.unique([*whole.values[~self.participates(whole.values)], beyond])
         inside = np.unique([*values, self.value])
         parts = [(outside, np.full(len(outside), self.out_bid)), (inside, np.interp(inside, values, bids))]
         return BidFunction.of(*np.hstack(parts[::-1] if self.sells else parts))
@@ -49,20 +49,20 @@ def entry_of(
     top = first.nearest(2 * max(other.values[-1] for other in population.types.values()))
     weak, strong = (top, first.allowed.low) if bidder_type.sells else (first.allowed.low, top)
 
-    def draws_with(value: float, count: int) -> list[Draw]:
+    def marginal_draws(value: float, count: int) -> list[Draw]:
         """The rivals who are stronger than this value make the strongest bid, and the others the weakest."""
         entry = Participation(value, 0.0, 0.0, bidder_type.sells)
         plays = {
-            name: lambda ranks, other=other: np.where(entry.takes_part(other.value_at(ranks)), strong, weak)
+            name: lambda ranks, other=other: np.where(entry.participates(other.value_at(ranks)), strong, weak)
             for name, other in population.types.items()
         }
         return draws_for(population, bidder_type, plays, count, np.random.default_rng(seed))
 
     def deal(draw: Draw, bid: float) -> tuple[float, float]:
-        return asking(rule, population.tables[draw.seat.table], draw)(bid)
+        return outcome_function(rule, population.tables[draw.seat.table], draw)(bid)
 
     seed = rng.integers(2**31)
-    alone = draws_with(-np.inf if bidder_type.sells else np.inf, TABLES)
+    alone = marginal_draws(-np.inf if bidder_type.sells else np.inf, TABLES)
     least = _first_that(lambda bid: any(deal(draw, first.nearest(bid))[0] for draw in alone), weak, strong)
     if least is None or abs(least - weak) < 1e-6 * top:  # any bid beats one that ties with it
         return None
@@ -75,7 +75,8 @@ def entry_of(
 
         try:
             return (
-                sum(draw.weight * (utility(draw, bid) - utility(draw, weak)) for draw in draws_with(value, DRAWS)) > 0
+                sum(draw.weight * (utility(draw, bid) - utility(draw, weak)) for draw in marginal_draws(value, DRAWS))
+                > 0
             )
         except UtilityError:
             return False

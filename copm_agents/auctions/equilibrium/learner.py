@@ -33,7 +33,7 @@ def learn(rule: Rule, population: BidderPopulation, rng: np.random.Generator, ef
     types = population.types
     entries = {name: entry_of(rule, population, bidder_type, rng) for name, bidder_type in types.items()}
     active = {
-        name: bidder_type.among(entry.takes_part(bidder_type.drawn)) if (entry := entries[name]) else bidder_type
+        name: bidder_type.among(entry.participates(bidder_type.drawn)) if (entry := entries[name]) else bidder_type
         for name, bidder_type in types.items()
     }
     profile = {name: BidFunction.of(bidder_type.values, bidder_type.values) for name, bidder_type in active.items()}
@@ -50,7 +50,7 @@ def learn(rule: Rule, population: BidderPopulation, rng: np.random.Generator, ef
         profiles.append(profile)
     for name, bidder_type in active.items():
         mean = BidFunction.of(bidder_type.values, np.mean([one[name].bids for one in profiles[-AVERAGED:]], axis=0))
-        profile[name] = entry.completed(mean, types[name]) if (entry := entries[name]) else mean
+        profile[name] = entry.add_non_participants(mean, types[name]) if (entry := entries[name]) else mean
     return profile
 
 

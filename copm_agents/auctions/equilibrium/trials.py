@@ -155,7 +155,7 @@ def _outcomes(rule: Rule, population: BidderPopulation, bids: Floats, draws: lis
 
     Most auctions are straight between a few breakpoints, which halving finds in far fewer calls than there are bids.
     """
-    asked = [asking(rule, population.tables[draw.seat.table], draw) for draw in draws]
+    asked = [outcome_function(rule, population.tables[draw.seat.table], draw) for draw in draws]
     first = [functools.cache(ask) for ask in asked[:CALLED_IN_FULL]]
     in_full = [np.array(list(map(ask, bids.tolist()))) for ask in first]
     if all(np.allclose(full, _by_halving(ask, bids)) for full, ask in zip(in_full, first, strict=True)):
@@ -163,7 +163,7 @@ def _outcomes(rule: Rule, population: BidderPopulation, bids: Floats, draws: lis
     return np.array(in_full + [list(map(ask, bids.tolist())) for ask in asked[CALLED_IN_FULL:]])
 
 
-def asking(rule: Rule, table: Bidders, draw: Draw) -> Callable[[float], tuple[float, float]]:
+def outcome_function(rule: Rule, table: Bidders, draw: Draw) -> Callable[[float], tuple[float, float]]:
     """The allocation and the payment for any bid. With seeds, all bids of one draw meet the same one."""
     seeded = rule.with_randomness(Randomness([draw.seed], is_mixed=True)) if rule.is_sampled else rule
     bids = list(map(table.nearest, draw.bids))

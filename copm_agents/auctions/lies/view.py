@@ -13,7 +13,7 @@ from copm_agents.auctions.market.deals import Deal, Number, quasi_linear
 from copm_agents.auctions.mechanisms.answers import Answer, as_float, expected_utility
 from copm_agents.auctions.mechanisms.rule import Rule
 from copm_agents.verifier import rounding
-from copm_agents.verifier.cross_check import hints_among, likely_reports
+from copm_agents.verifier.cross_check import likely_reports, threshold_hints
 from copm_agents.verifier.tracing.linear import Piece
 from copm_agents.verifier.tracing.path import Path, Subject
 from copm_agents.verifier.tracing.values import Scalar
@@ -120,7 +120,7 @@ class BidderView:
         landmarks = [values[rival] for rival in rivals]
         if self.bidders.utility:  # which may turn on a cell of the row, such as a budget
             landmarks += [weights[row] for weights in self.bidders.weights[:MOST_WEIGHTS]]
-            landmarks += hints_among(self.bidders.utility.reach.numbers)
+            landmarks += threshold_hints(self.bidders.utility.reach.numbers)
         return likely_reports(self.rule.hints, landmarks, scaled, self.bidders.allowed, most)
 
     def _own(self, entries: Sequence[Amount]) -> tuple[Amount, ...]:

@@ -5,7 +5,7 @@ from typing import TypeAlias
 
 from copm_agents.auctions.market.deals import Number
 from copm_agents.errors import CopmError, excerpt
-from copm_agents.plugins.plugin import Code, Plugin, PluginError, own_code
+from copm_agents.plugins.plugin import Code, Plugin, PluginError, as_plugin
 from copm_agents.plugins.wrapper import as_dollars
 from copm_agents.verifier.code import TraceableCode
 from copm_agents.verifier.doubts import Doubt, DoubtKind
@@ -58,7 +58,7 @@ class CustomUtility(TraceableCode):
 def find_utility(spec: str | Code | Plugin | None) -> CustomUtility | None:
     if spec is None:
         return None
-    plugin = own_code(spec)
+    plugin = as_plugin(spec)
     if plugin is None:
         raise CopmError(f"the utility is {excerpt(spec)}; give a function of your own, as FILE.py:name")
     return CustomUtility(plugin, plugin.build(4))

@@ -61,7 +61,7 @@ def _sum_of(odds: tuple[Fraction, ...]) -> float:
     return float(first * len(odds) if all(weight is first for weight in odds) else sum(odds))
 
 
-def in_order(returned: object, bidders: Bidders, allocation_alone: bool) -> Answer[object]:
+def order_by_bidder(returned: object, bidders: Bidders, allocation_alone: bool) -> Answer[object]:
     """What an auction returned, in the order of the bidders. Its entries may be traced numbers.
 
     With `allocation_alone`, any payments are dropped, and none are needed.

@@ -38,7 +38,7 @@ class DrawSequence:
         self.odds /= count
         return outcome
 
-    def by_weight(self, weights: Iterable[float]) -> int:
+    def draw_weighted(self, weights: Iterable[float]) -> int:
         amounts = [Fraction(float(weight)) for weight in settled(list(weights), "the odds of a draw")]
         possible = [place for place, amount in enumerate(amounts) if amount > 0]
         if not possible or min(amounts) < 0:
@@ -72,7 +72,7 @@ class DrawSequence:
         weights = list(weights)
         if len(weights) != len(population):
             raise NeedsSeeds
-        return [population[self.by_weight(weights)] for _ in range(k)]
+        return [population[self.draw_weighted(weights)] for _ in range(k)]
 
     # numpy's
 
@@ -96,7 +96,7 @@ class DrawSequence:
             raise NeedsSeeds
         places = []
         for _ in range(_count(size)):
-            places.append(self.by_weight(weights))
+            places.append(self.draw_weighted(weights))
             if not replace:
                 weights[places[-1]] = 0
         if size is None:

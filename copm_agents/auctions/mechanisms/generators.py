@@ -87,7 +87,7 @@ class Generators:
         return [state_of(type(one)(own_seed)) for one, own_seed in zip(self.all, seeds, strict=True)]
 
     @contextlib.contextmanager
-    def borrowed(self) -> Iterator[None]:
+    def restore_afterwards(self) -> Iterator[None]:
         """Afterwards they are as their owner left them."""
         before = self.states()
         try:

@@ -51,7 +51,7 @@ class Frontier(NamedTuple):
     def within(self, room: Floats | float) -> Floats:
         return self.totals[np.searchsorted(self.sizes, room, "right") - 1]
 
-    def with_one_more(self, size: float, bid: float, room: float) -> "Frontier":
+    def add_item(self, size: float, bid: float, room: float) -> "Frontier":
         fits = self.sizes + size <= room
         sizes = np.concatenate([self.sizes, self.sizes[fits] + size])
         order = np.argsort(sizes, kind="stable")
@@ -82,7 +82,7 @@ def _frontiers(items: Sequence[tuple[float, float]], room: float) -> list[Fronti
     frontiers = [Frontier(np.zeros(1), np.zeros(1))]
     sets = 0
     for size, bid in items:
-        frontiers.append(frontiers[-1].with_one_more(size, bid, float(room)))
+        frontiers.append(frontiers[-1].add_item(size, bid, float(room)))
         sets += len(frontiers[-1].sizes)
         if sets > limits.KNAPSACK_SETS:
             raise ValueError(f"more than the limit of {limits.KNAPSACK_SETS:,} sets could be best; round the demands")

@@ -50,7 +50,9 @@ class RandomPatch:
         self._instead = self._replacements()
         self._places = self._places_of(reach)
 
-    def under_seeds(self, seeds: Sequence[int], call: Callable[[], Result], is_mixed: bool = False) -> list[Result]:
+    def call_for_each_seed(
+        self, seeds: Sequence[int], call: Callable[[], Result], is_mixed: bool = False
+    ) -> list[Result]:
         """The call's result for each seed."""
         results = []
         starts = [self._generators.seeded(seed, is_mixed) for seed in seeds]
@@ -74,7 +76,7 @@ class RandomPatch:
                 break
         return result
 
-    def every_way(self, call: Callable[[], Result]) -> list[tuple[Fraction, Result]]:
+    def enumerate_draws(self, call: Callable[[], Result]) -> list[tuple[Fraction, Result]]:
         """The call's result for each way in which its draws can fall, with the odds. Raises NeedsSeeds."""
         results = []
         start = self._generators.seeded(0, False)
@@ -108,7 +110,7 @@ class RandomPatch:
 
     @contextlib.contextmanager
     def _replaced(self) -> Iterator[None]:
-        with REBINDING, self._generators.borrowed():
+        with REBINDING, self._generators.restore_afterwards():
             self._thread = threading.get_ident()
             outer = running.draws
             running.draws = self._instead

@@ -12,7 +12,7 @@ from copm_agents.auctions.mechanisms.builtin import DEFINITIONS, NEEDS, TableReq
 from copm_agents.auctions.mechanisms.rule import Rule
 from copm_agents.errors import CopmError, excerpt, suggestion
 from copm_agents.plugins import parameters
-from copm_agents.plugins.plugin import Code, Plugin, distinct_names, names_a_file, own_code
+from copm_agents.plugins.plugin import Code, Plugin, as_plugin, distinct_names, names_a_file
 
 AuctionSpec: TypeAlias = str | Code | Plugin
 
@@ -26,7 +26,7 @@ MEANINGS = {
 
 
 def find_rule(spec: AuctionSpec) -> Rule:
-    if plugin := own_code(spec):
+    if plugin := as_plugin(spec):
         rule = Rule(plugin, plugin.build(2))
         _require_two_arguments(rule)
         return rule

@@ -15,7 +15,14 @@ import pandas as pd
 from copm_agents.auctions.bidders.plain_table import NeedsPandas
 from copm_agents.auctions.bidders.table import Bidders
 from copm_agents.auctions.market.deals import Deal
-from copm_agents.auctions.mechanisms.answers import Answer, as_float, checked, expected, expected_utility, in_order
+from copm_agents.auctions.mechanisms.answers import (
+    Answer,
+    as_float,
+    checked,
+    expected,
+    expected_utility,
+    order_by_bidder,
+)
 from copm_agents.auctions.mechanisms.builtin import NEEDS
 from copm_agents.auctions.mechanisms.draws import NeedsSeeds
 from copm_agents.auctions.mechanisms.generators import may_draw
@@ -152,7 +159,7 @@ class Rule(TraceableCode):
 
         def call() -> Answer[float]:
             returned = self.call((bids, bidders), self._timed, list(bids), bidders.shown())
-            return self.check((bids, bidders), lambda: checked(in_order(returned, bidders, self.repaired)))
+            return self.check((bids, bidders), lambda: checked(order_by_bidder(returned, bidders, self.repaired)))
 
         return self._over_draws(call)
 
@@ -188,7 +195,7 @@ class Rule(TraceableCode):
             table = bidders.plain_table if handed is TableTracing.COLUMNS else table_of(path, bidders.shown(), 0.0)
             returned = self.call((plainly, bidders), program, list(bids), table)
             try:
-                return in_order(returned, bidders, self.repaired)
+                return order_by_bidder(returned, bidders, self.repaired)
             except (ValueError, TypeError) as error:
                 raise self.fault((plainly, bidders), str(error)) from None
 
@@ -199,9 +206,9 @@ class Rule(TraceableCode):
             return call()
         seeds, is_mixed = self.randomness
         if not seeds:
-            return expected(self._patch.every_way(call))
+            return expected(self._patch.enumerate_draws(call))
         odds = Fraction(1, len(seeds))
-        return expected([(odds, answer) for answer in self._patch.under_seeds(seeds, call, is_mixed)])
+        return expected([(odds, answer) for answer in self._patch.call_for_each_seed(seeds, call, is_mixed)])
 
     def deals(self, bids: list[float], bidders: Bidders) -> list[Deal]:
         answer = self.answer(bids, bidders)

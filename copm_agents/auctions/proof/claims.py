@@ -57,4 +57,4 @@ class AuctionProof(NamedTuple):
 
 def claim_in_words(audit: TableAudit) -> str:
     scope = audit.scope._replace(examined=audit.scope.total)
-    return f"{scope.none_gains()}, whatever the values and the others' bids are{range_in_words(audit.bidders)}"
+    return f"{scope.describe_no_gain()}, whatever the values and the others' bids are{range_in_words(audit.bidders)}"

@@ -17,7 +17,7 @@ import numpy as np
 from copm_agents import limits
 from copm_agents.arrays import Floats
 from copm_agents.auctions.audit.audit import TableAudit
-from copm_agents.auctions.bidders.allowed import fitting_grid, spelled_grid
+from copm_agents.auctions.bidders.allowed import fitting_grid, format_grid
 from copm_agents.auctions.bidders.private import AuditTerms, Liar
 from copm_agents.auctions.bidders.table import Bidders
 from copm_agents.auctions.lies.curve import myerson_payments_on_a_grid
@@ -30,8 +30,8 @@ from copm_agents.auctions.proof.grid_deals import GridDeals
 from copm_agents.errors import CopmError, counted
 from copm_agents.plugins.plugin import PluginError
 from copm_agents.runtime import parallel
-from copm_agents.runtime.ctrl_c import remembering_ctrl_c
-from copm_agents.runtime.quiet import quietly
+from copm_agents.runtime.ctrl_c import propagate_ctrl_c
+from copm_agents.runtime.quiet import silence_output
 from copm_agents.runtime.time_limit import OutOfTime, check_time, time_limit
 from copm_agents.verifier import rounding
 from copm_agents.verifier.doubts import Doubt, DoubtKind, Doubts, doubts_of
@@ -57,7 +57,7 @@ def call_time_s(rule: Rule, bidders: Bidders) -> float:
     """How long a call takes, going by a few tables of the grid, or of the values."""
     rng = random.Random(0)
     times_s: list[float] = []
-    with quietly():
+    with silence_output():
         while len(times_s) < TIMED_CALLS and sum(times_s) < 1:
             started_s = time.perf_counter()
             with contextlib.suppress(PluginError, NeedsSeeds):
@@ -84,15 +84,15 @@ def require_a_feasible_grid(
         most_bids = int((most_tables / 2) ** (1 / len(bidders)))
         low, high = bidders.allowed
         if fitting := fitting_grid(bidders, most_bids):
-            remedy = f"--bids {spelled_grid(fitting)} would do"
+            remedy = f"--bids {format_grid(fitting)} would do"
         elif most_bids > 1:
             step = math.ceil((len(bidders.grid) - 1) / (most_bids - 1)) * bidders.bids_as_given[2]
-            remedy = f"--bids {spelled_grid((low, high, step))} would do, once the values are on that grid"
+            remedy = f"--bids {format_grid((low, high, step))} would do, once the values are on that grid"
         else:
             remedy = "use fewer bidders"
         each = f", for each of {variants:,} ways to fill in the private columns" if variants > 1 else ""
         raise CopmError(
-            f"--prove on the grid {spelled_grid(bidders.bids_as_given)} takes {len(bidders.grid):,} to the power of "
+            f"--prove on the grid {format_grid(bidders.bids_as_given)} takes {len(bidders.grid):,} to the power of "
             f"{len(bidders)} calls{each}, which is too many for the time limit of {time_limit_s:g} s; {remedy}"
         )
 
@@ -127,7 +127,7 @@ class GridCaller:
         amounts = np.full((2, len(tables), len(bidders)), np.nan)
         skipped = ""
         footprint = Footprint(rule.reach)
-        with quietly():
+        with silence_output():
             for place, bids in enumerate(tables):
                 try:
                     amounts[0, place], amounts[1, place], _ = rule.answer(bids, bidders)
@@ -151,7 +151,7 @@ class GridProver:
         self.skipped = ""
         self.calls = 0
 
-    @remembering_ctrl_c()
+    @propagate_ctrl_c()
     def prove(self) -> AuctionProof:
         theorems = [Theorem(self.audit if self.audit.max_regret else None), Theorem(), Theorem()]
         try:
@@ -223,7 +223,7 @@ class GridProver:
 
     def _staying_away(self) -> Floats:
         rows = range(len(self.bidders))
-        each = [[self.bidders.staying_away(row, value) for value in self.bidders.grid] for row in rows]
+        each = [[self.bidders.outside_option(row, value) for value in self.bidders.grid] for row in rows]
         return np.stack(np.meshgrid(*each, indexing="ij"), axis=-1)
 
     def _gains(self, honest: Floats, tables: dict[str, Bidders], known: dict[str, Outcomes]) -> Iterator[Floats]:

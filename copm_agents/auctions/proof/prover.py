@@ -17,8 +17,8 @@ from copm_agents.auctions.proof.confirmer import Confirm, Confirmer
 from copm_agents.auctions.proof.questions import Question
 from copm_agents.auctions.proof.trees import DecisionTrees
 from copm_agents.errors import counted
-from copm_agents.runtime.ctrl_c import remembering_ctrl_c
-from copm_agents.runtime.quiet import quietly
+from copm_agents.runtime.ctrl_c import propagate_ctrl_c
+from copm_agents.runtime.quiet import silence_output
 from copm_agents.runtime.time_limit import Budget, OutOfTime, time_limit
 from copm_agents.verifier.doubts import CONTRADICTED, NO_DOUBTS, Doubt, DoubtKind, Doubts, doubts_of
 from copm_agents.verifier.footprint import Footprint
@@ -49,10 +49,10 @@ class Prover:
         self.solvent = Theorem()
         self._trees: dict[str, DecisionTrees] = {}  # by the private entries that differ from the table's
 
-    @remembering_ctrl_c()
+    @propagate_ctrl_c()
     def prove(self) -> AuctionProof:
         footprint = Footprint(self.rule.reach)
-        with quietly():
+        with silence_output():
             self._refute_by_plain_calls()
             doubts = self.plainly.doubts.plus(footprint.change()) or self._solve_in_time()
         doubts = self.plainly.doubts.plus(footprint.change(), *doubts)
@@ -182,9 +182,9 @@ class Prover:
                 if not self.rule.repaired:
                     yield questions.gain(true, reported, self.bidders, liar)
                     continue
-                yield questions.fall(reported, self.bidders, liar)
+                yield questions.monotonicity_question(reported, self.bidders, liar)
                 if reported is not true:
-                    yield questions.more_for_false_entries(true, reported, self.bidders, liar)
+                    yield questions.false_entries_question(true, reported, self.bidders, liar)
 
     def _beyond_the_paths(self) -> Doubts:
         """Why truthfulness is not proved although the solver saw no gain."""
@@ -209,7 +209,7 @@ class Prover:
         if not self.rule.repaired:
             return self._settle((questions.loss(trees, member) for member in members), self.plainly.loss_on)
         rows = range(len(self.bidders))
-        asked = (questions.trade_on_the_wrong_side(trees, self.bidders, row) for row in rows)
+        asked = (questions.wrong_side_question(trees, self.bidders, row) for row in rows)
         return self._settle(asked, self.plainly.loss_on)
 
     def _settle_budget(self, trees: DecisionTrees) -> Theorem:
@@ -218,9 +218,12 @@ class Prover:
         if any(self.bidders.sells):
             return Theorem(doubts=_not_in_the_paths("what sellers are paid"))
         # A buyer's payment is a sum of bids times rises, so it is never negative unless the allocation falls.
-        falls = (questions.fall(trees, self.bidders, member) for member in self.terms.bidders_in(self.bidders))
+        falls = (
+            questions.monotonicity_question(trees, self.bidders, member)
+            for member in self.terms.bidders_in(self.bidders)
+        )
         rows = range(len(self.bidders))
-        negative = (questions.trade_on_the_wrong_side(trees, self.bidders, row) for row in rows)
+        negative = (questions.wrong_side_question(trees, self.bidders, row) for row in rows)
         return self._settle(itertools.chain(falls, negative), self.plainly.deficit_on)
 
     def _settle(self, asked: Iterable[Question], confirm: Confirm) -> Theorem:

@@ -56,7 +56,7 @@ def _lying(true: DecisionTrees, reported: DecisionTrees, bidders: Bidders, liar:
     values = {row: unknown(f"value {row}") for row in liar.rows}
     truthfully = {true.bids[row]: value for row, value in values.items()}
     facts = [*true.facts, *(fact for value in values.values() for fact in within(value, bidders.allowed))]
-    facts += [reported.works(), substitute(true.works(), dict(truthfully))]
+    facts += [reported.success_condition(), substitute(true.success_condition(), dict(truthfully))]
     return _SymbolicLiar(values, truthfully, facts, [[truthfully.get(bid, bid) for bid in true.bids], true.bids])
 
 
@@ -71,7 +71,7 @@ def gain(true: DecisionTrees, reported: DecisionTrees, bidders: Bidders, liar: L
     return Question(facts, amount, tables, _margins([*truthfully, *values.values()], true.bids))
 
 
-def fall(trees: DecisionTrees, bidders: Bidders, liar: Liar) -> Question:
+def monotonicity_question(trees: DecisionTrees, bidders: Bidders, liar: Liar) -> Question:
     """Whether a lower bid gets more. By Myerson's theorem, a false bid pays under his payments just where one does."""
     [row] = liar.rows
     values, truthfully, facts, tables = _lying(trees, trees, bidders, liar)
@@ -79,7 +79,7 @@ def fall(trees: DecisionTrees, bidders: Bidders, liar: Liar) -> Question:
     return Question([*facts, gets_more], values[row] - trees.bids[row], tables)
 
 
-def more_for_false_entries(true: DecisionTrees, reported: DecisionTrees, bidders: Bidders, liar: Liar) -> Question:
+def false_entries_question(true: DecisionTrees, reported: DecisionTrees, bidders: Bidders, liar: Liar) -> Question:
     """Whether a bid trades more with them. If none does, Myerson's payments leave no gain in those entries."""
     [row] = liar.rows
     more = reported.allocation(row) - true.allocation(row)
@@ -91,7 +91,9 @@ def more_for_false_entries(true: DecisionTrees, reported: DecisionTrees, bidders
     else:
         sign = 1
         beyond[row] = true.bids[row] * 2 + 1
-    return Question([*true.facts, true.works(), reported.works()], sign * more, [true.bids, beyond])
+    return Question(
+        [*true.facts, true.success_condition(), reported.success_condition()], sign * more, [true.bids, beyond]
+    )
 
 
 def loss(trees: DecisionTrees, liar: Liar) -> Question:
@@ -99,18 +101,21 @@ def loss(trees: DecisionTrees, liar: Liar) -> Question:
     reports = {row: trees.bids[row] for row in liar.rows}
     margins = _margins(list(reports.values()), trees.bids)
     return Question(
-        [*trees.facts, trees.works()], trees.staying_away(reports) - trees.utility(reports), [trees.bids], margins
+        [*trees.facts, trees.success_condition()],
+        trees.outside_option(reports) - trees.utility(reports),
+        [trees.bids],
+        margins,
     )
 
 
-def trade_on_the_wrong_side(trees: DecisionTrees, bidders: Bidders, row: int) -> Question:
+def wrong_side_question(trees: DecisionTrees, bidders: Bidders, row: int) -> Question:
     """Whether a buyer can get less than nothing, or a seller more. Myerson's payments leave nobody else with a loss."""
     sign = 1 if bidders.sells[row] else -1
-    return Question([*trees.facts, trees.works()], sign * trees.allocation(row), [trees.bids])
+    return Question([*trees.facts, trees.success_condition()], sign * trees.allocation(row), [trees.bids])
 
 
 def deficit(trees: DecisionTrees, budget: float) -> Question:
     """Whether the auctioneer can pay out more than it takes, plus its budget."""
     paid_out = trees.of(lambda outcome: 0 - sum(outcome.payments, term(0)))
     margins = _margins([term(budget)], trees.bids)
-    return Question([*trees.facts, trees.works()], paid_out - budget, [trees.bids], margins)
+    return Question([*trees.facts, trees.success_condition()], paid_out - budget, [trees.bids], margins)

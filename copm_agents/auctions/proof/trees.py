@@ -43,7 +43,7 @@ class DecisionTrees:
                 return
         explored.require_a_path(self._leaves)
 
-    def works(self) -> Term:
+    def success_condition(self) -> Term:
         """The condition that the auction does not fail on the bids."""
         return decision_tree(self._leaves, lambda leaf: TRUE if leaf.outcome else FALSE)
 
@@ -66,7 +66,7 @@ class DecisionTrees:
 
         return self.of(on_one_path)
 
-    def staying_away(self, values: dict[int, Term]) -> Term:
+    def outside_option(self, values: dict[int, Term]) -> Term:
         return sum((self._utility_of(row, value, value, term(0), term(0)) for row, value in values.items()), term(0))
 
     def _utility_of(self, row: int, value: Term, bid: Term, allocation: Term, payment: Term) -> Term:

@@ -15,7 +15,7 @@ from copm_agents.offloading.market import formulas
 from copm_agents.offloading.market.decisions import Offer, as_lottery
 from copm_agents.offloading.mechanisms.mechanism import Mechanism
 from copm_agents.offloading.scenario.world import World
-from copm_agents.offloading.simulation.model import blaming, simulate
+from copm_agents.offloading.simulation.model import naming_user, simulate
 from copm_agents.offloading.simulation.population import choose_mix, populate
 from copm_agents.runtime.showing import Displayable
 
@@ -46,7 +46,7 @@ class Explanation(Displayable):
     pairs: pd.DataFrame
     bill: pd.DataFrame
     scene: Scene
-    told: Trial
+    actual: Trial
     lies: Lies
     exact: bool
     journey: MovementOutcome | None
@@ -65,19 +65,19 @@ def explain_user(world: World, mechanism: Mechanism, user: str) -> Explanation:
         raise CopmError(f"the user {user!r} is pinned, so no mechanism decides on it; choose another")
     [scene] = capture(world, mechanism, rows.tolist())
     prospect = scene.prospect
-    with blaming(world, scene.task.row):
-        told = prospect.attempt(scene.report)
+    with naming_user(world, scene.task.row):
+        actual = prospect.attempt(scene.report)
         sweep = checked_deadlines(prospect)
         lies = best_lies(prospect.attempt(prospect.truth), sweep.trials)
-    outcome = scene.drawn(told.decision)
+    outcome = scene.drawn(actual.decision)
     pairs = pair_table(scene)
     odds = np.zeros(len(pairs))
-    lottery = as_lottery(told.decision)
+    lottery = as_lottery(actual.decision)
     np.add.at(odds, lottery.pairs, lottery.odds)
     chosen = outcome.pair if isinstance(outcome, Offer) else -1
     pairs = pairs.assign(in_time=pairs["latency_s"] <= scene.report.deadline_s, odds=odds, chosen=pairs.index == chosen)
     bill = pd.DataFrame(scene.bill(chosen) if chosen >= 0 else [], columns=BillLine._fields)
-    return Explanation(pairs, bill, scene, told, lies, sweep.exact, _journey(scene, mechanism))
+    return Explanation(pairs, bill, scene, actual, lies, sweep.exact, _journey(scene, mechanism))
 
 
 def _journey(scene: Scene, mechanism: Mechanism) -> MovementOutcome | None:

@@ -8,7 +8,7 @@ from copm_agents.classroom.arrival import explain_refusal, keeps_deadlines
 from copm_agents.classroom.explain.tables import Explanation, MovementOutcome
 from copm_agents.errors import counted
 from copm_agents.offloading.lies.prospect import Trial
-from copm_agents.offloading.lies.spelling import spelled_deadline
+from copm_agents.offloading.lies.spelling import round_deadline
 from copm_agents.offloading.market.decisions import Lottery, Offer
 from copm_agents.report.offloading.fields import attributes_in_words
 from copm_agents.report.pages import Page, Section
@@ -36,7 +36,7 @@ def explanation_page(explanation: Explanation) -> Page:
         + f"It reports {'the truth' if report == truth else lie}.",
     ]
     if round_ := scene.prospect.round:
-        turn = "at its turn" if isinstance(explanation.told.decision, Offer) else "before anyone was admitted"
+        turn = "at its turn" if isinstance(explanation.actual.decision, Offer) else "before anyone was admitted"
         setting.append(
             f"Its first slot has {counted(len(round_.slot), 'request')}. This is its menu {turn}, and each latency "
             f"includes its wait of {number(scene.menu.queued_s)} s."
@@ -105,7 +105,7 @@ def _bill(explanation: Explanation) -> list[Section]:
         for line in bill.itertuples()
     ]
     price = chosen["price"].iloc[0]
-    offer = explanation.scene.drawn(explanation.told.decision)
+    offer = explanation.scene.drawn(explanation.actual.decision)
     rows.append(("price", "", number(bill["delay_s"].sum()), number(price)))
     charged = isinstance(offer, Offer) and offer.payment == price
     notes = [] if charged else ["This is the harm that it does. The mechanism does not charge this price."]
@@ -115,25 +115,25 @@ def _bill(explanation: Explanation) -> list[Section]:
 
 def _outcome(explanation: Explanation) -> list[str]:
     scene = explanation.scene
-    told = explanation.told
+    actual = explanation.actual
     lies = explanation.lies
-    outcome = scene.drawn(told.decision)
-    result: Trial = scene.prospect.judge(told.report, outcome)
+    outcome = scene.drawn(actual.decision)
+    result: Trial = scene.prospect.judge(actual.report, outcome)
     if isinstance(outcome, Offer):
-        where, latency, payment = scene.outlook(outcome)
+        where, latency, payment = scene.describe_decision(outcome)
         worth = dollars(result.utility + outcome.payment)
         fate = f"It gets {where} in {latency}, which is worth {worth} to it, and pays {payment}"
     else:
         fate = "It goes to the cloud"
     lines = [f"{fate}: utility {dollars(result.utility)}."]
-    if why := explain_refusal(told.decision):
+    if why := explain_refusal(actual.decision):
         lines.append(why)
-    if isinstance(told.decision, Lottery):
-        lines.append(f"That was one draw. Over all draws its expected utility is {dollars(told.utility)}.")
+    if isinstance(actual.decision, Lottery):
+        lines.append(f"That was one draw. Over all draws its expected utility is {dollars(actual.utility)}.")
     for kind, lie in lies.by_kind.items():
         gain = dollars(lies.gain(kind))
         lines.append(
-            f"Reporting {spelled_deadline(scene.prospect, lie)} would gain {gain} over the truth, "
+            f"Reporting {round_deadline(scene.prospect, lie)} would gain {gain} over the truth, "
             f"by {KIND_PHRASES[kind]}."
         )
     if not lies.by_kind:

@@ -115,11 +115,11 @@ def _result(rule: Rule, seats: list[Seat], place: int) -> Row:
     rivals = [seat for seat in seats if seat is not seats[place]]
     others = [rival.bid for rival in rivals]
 
-    def as_seated(own_bid: float) -> Deal:
+    def deal_for_bid(own_bid: float) -> Deal:
         return _deals(rule, [*others[:place], own_bid, *others[place:]], value)[place]
 
-    told = as_seated(bid)
-    truth = as_seated(value)
+    actual = deal_for_bid(bid)
+    truth = deal_for_bid(value)
     expected = _expected_outcome(rule, value, bid, rivals)
     truthful = _expected_outcome(rule, value, value, rivals)
     # Of the rivals, only the highest matters in these auctions. From the last seat, the best bid needs no luck.
@@ -130,21 +130,21 @@ def _result(rule: Rule, seats: list[Seat], place: int) -> Row:
     highest_bid = min(max(bid, *others), 2 * MOST_VALUE)
     curve = found.utilities(1.2 * max(MOST_VALUE, highest_bid, best.bid))
     displaced = []
-    if told.allocation:
+    if actual.allocation:
         without = zip(rivals, _deals(rule, others), strict=True)
         displaced = [[rival.player, rival.bid] for rival, deal in without if deal.allocation]
     return {
         "bid": bid,
-        "won": bool(told.allocation),
-        "payment": told.payment,
-        "utility": told.utility,
+        "won": bool(actual.allocation),
+        "payment": actual.payment,
+        "utility": actual.utility,
         "expected_utility": expected.utility,
         "truthful_utility": truthful.utility,
         "gain": expected.utility - truthful.utility,
         "best_bid": best.bid,
         "best_utility": best.utility,
         "points": points(expected.utility, best.utility, worst),
-        "welfare": quasi_linear(value, told.allocation, 0.0),
+        "welfare": quasi_linear(value, actual.allocation, 0.0),
         "valued_most": value == max(seat.value for seat in seats),
         "other_bids": sorted(others, reverse=True),
         "displaced": displaced,

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from copm_agents.classroom.examples import RIVALS, ROOMY_S, VALUE, arriving, sealed_bids
+from copm_agents.classroom.examples import RIVALS, ROOMY_S, VALUE, example_arrival, sealed_bids
 from copm_agents.errors import CopmError, listed
 from copm_agents.offloading.market.decisions import Offer
 from copm_agents.offloading.mechanisms.mechanism import Mechanism
@@ -18,7 +18,7 @@ class RoundText(NamedTuple):
     point: str
     lies_pay: bool | None = None  # what the point says, if it says either
 
-    def point_given(self, students_with_a_lie: int) -> str:
+    def lesson_of_round(self, students_with_a_lie: int) -> str:
         """The point, unless this round's deal has not borne it out."""
         if self.lies_pay and not students_with_a_lie:
             return f"This deal gave nobody the chance, but another can. {self.point}"
@@ -120,7 +120,7 @@ def auction_example(name: str) -> str:
 def server_example(mechanism: Mechanism) -> str:
     """A worked example. It is empty if this mechanism draws lots, turns that user away or fails on it."""
     try:
-        scene = arriving(mechanism, ROOMY_S)
+        scene = example_arrival(mechanism, ROOMY_S)
         trial = scene.prospect.attempt_deadline(16.0)
     except CopmError:
         return ""

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 from copm_agents.errors import counted, listed
 from copm_agents.report.words import bid_in_full, money, number
-from copm_agents.verifier.spelling import RoundedReport, spelled
+from copm_agents.verifier.spelling import RoundedReport, round_report
 from copm_agents.verifier.view import LEAST_GAIN
 
 Row = dict[str, Any]  # a student's task and result in one round, as JSON. Earlier releases stored fewer keys
@@ -60,7 +60,7 @@ def deadline_as_sent(deadline_s: float, true_s: float) -> str:
     return RoundedReport(deadline_s).written("{} s")
 
 
-def told(row: Row, nicknames: Mapping[str, str]) -> dict[str, object]:
+def phone_result(row: Row, nicknames: Mapping[str, str]) -> dict[str, object]:
     """All that the phone shows of this round."""
     headline = {
         "silent": "No answer of yours arrived, so you were taken as truthful.",
@@ -96,7 +96,7 @@ def _best_report(row: Row) -> list[str]:
     if is_auction(row):
         best = bid_in_full(row["best_bid"])
     else:  # rounds stored before 1.3 have the number alone
-        best = row.get("best_as_printed") or spelled(row["best_report_s"], lambda other: False).written("{} s")
+        best = row.get("best_as_printed") or round_report(row["best_report_s"], lambda other: False).written("{} s")
     return [f"The best report was {best}, for a utility of {money(row['best_utility'])}."]
 
 

@@ -14,7 +14,7 @@ from copm_agents.errors import CopmError
 from copm_agents.inputs.columns.fields import SUPERSEDES
 from copm_agents.offloading.lies.best import best_deadline
 from copm_agents.offloading.lies.curve import deadline_curve
-from copm_agents.offloading.lies.spelling import spelled_deadline
+from copm_agents.offloading.lies.spelling import round_deadline
 from copm_agents.offloading.lies.sweep import sweep_deadline
 from copm_agents.offloading.market.decisions import Lottery, Offer
 from copm_agents.offloading.mechanisms.mechanism import Mechanism
@@ -23,7 +23,7 @@ from copm_agents.offloading.scenario.courses import MOVEMENT
 from copm_agents.offloading.scenario.loading import Scenario
 from copm_agents.offloading.scenario.users import PINS, reported_columns
 from copm_agents.offloading.scenario.world import World, assemble_world, rounds_of
-from copm_agents.offloading.simulation.model import blaming
+from copm_agents.offloading.simulation.model import naming_user
 from copm_agents.randomness import stream
 from copm_agents.verifier.view import FAR, LEAST_GAIN
 
@@ -158,39 +158,41 @@ def _welfare(scene: Scene) -> float:
 def _result(scene: Scene) -> Row:
     """One student's result. Utilities and points are expectations over any draw, so that luck earns nothing."""
     prospect = scene.prospect
-    with blaming(scene.world, scene.task.row):
-        told = prospect.attempt(scene.report)
+    with naming_user(scene.world, scene.task.row):
+        actual = prospect.attempt(scene.report)
         truth = prospect.attempt(prospect.truth)
-        trials = [truth, told, *sweep_deadline(prospect).trials]
-        curve = deadline_curve(prospect, told)
+        trials = [truth, actual, *sweep_deadline(prospect).trials]
+        curve = deadline_curve(prospect, actual)
         # A payment that grows with the report has no worst, beside which every lie would get full marks.
-        bounded = [trial for trial in trials if trial is not told and trial.report.deadline_s < FAR]
+        bounded = [trial for trial in trials if trial is not actual and trial.report.deadline_s < FAR]
         bounded.append(prospect.attempt_deadline(max(2 * prospect.truth.deadline_s, prospect.menu.least_latency_s)))
         best = max(trials, key=lambda trial: trial.utility)
-        best_as_printed = spelled_deadline(prospect, best)
+        best_as_printed = round_deadline(prospect, best)
     worst = min(trial.utility for trial in bounded)
-    drawn = scene.drawn(told.decision)
+    drawn = scene.drawn(actual.decision)
     pair = drawn.pair if isinstance(drawn, Offer) else None
     return {
         "place": scene.task.row + 1,
         "users_present": len(scene.present),
         "reported_deadline_s": scene.report.deadline_s,
-        "sent_to": scene.outlook(drawn).where,
+        "sent_to": scene.describe_decision(drawn).where,
         "latency_s": None if pair is None else prospect.menu.latency_s.item(pair),
         "payment": drawn.payment if isinstance(drawn, Offer) else 0.0,
-        "utility": prospect.judge(told.report, drawn).utility,
-        "expected_utility": told.utility,
+        "utility": prospect.judge(actual.report, drawn).utility,
+        "expected_utility": actual.utility,
         "truthful_utility": truth.utility,
-        "gain": told.utility - truth.utility,
+        "gain": actual.utility - truth.utility,
         "best_report_s": best.report.deadline_s,
         "best_as_printed": best_as_printed,
         "best_utility": best.utility,
-        "points": points(told.utility, best.utility, worst),
+        "points": points(actual.utility, best.utility, worst),
         "welfare": _welfare(scene),
-        "delayed": [] if pair is None else [[u.id, u.with_s - u.without_s, u.worth] for u in scene.slowed(pair)],
-        "random": any(isinstance(trial.decision, Lottery) and len(trial.decision.pairs) > 1 for trial in (told, truth)),
-        "told": list(scene.outlook(told.decision)),
-        "truth": list(scene.outlook(truth.decision)),
+        "delayed": [] if pair is None else [[u.id, u.with_s - u.without_s, u.worth] for u in scene.delayed_users(pair)],
+        "random": any(
+            isinstance(trial.decision, Lottery) and len(trial.decision.pairs) > 1 for trial in (actual, truth)
+        ),
+        "told": list(scene.describe_decision(actual.decision)),
+        "truth": list(scene.describe_decision(truth.decision)),
         "curve": {
             "points": [[trial.report.deadline_s, trial.utility] for trial in curve.trials],
             "slides": curve.slides,

@@ -10,7 +10,7 @@ from copm_agents.classroom.game.auction_rounds import AUCTIONS, HIGHEST_BID, MOS
 from copm_agents.classroom.game.checks import BID_REFUSAL, LONGEST_DEADLINE_S, deadline_refusal, least_allowed_s
 from copm_agents.classroom.game.rounds import Entry
 from copm_agents.classroom.game.state import Game
-from copm_agents.classroom.game.tally import Standing, findings, tally, with_a_lie
+from copm_agents.classroom.game.tally import Standing, count_profitable_lies, findings, tally
 from copm_agents.errors import counted
 from copm_agents.exact_csv import to_csv
 from copm_agents.offloading.market import formulas
@@ -46,7 +46,7 @@ class Screens:
             screen["received"] = _received(entry)
             screen["sequence"] = entry.sequence
         if result := totals.latest.get(student["id"]):
-            screen["result"] = results.told(result, totals.nicknames)
+            screen["result"] = results.phone_result(result, totals.nicknames)
         if (standing := totals.board.get(student["id"])) and standing["place"] and standing["points"] is not None:
             place = f"place {standing['place']} of {len(totals.board)}"
             screen["standing"] = f"Your mean is {counted(standing['points'], 'point')}: {place}."
@@ -121,7 +121,7 @@ class Screens:
             "at": str(at),
             "phase": at.phase,
             "title": chapter.title,
-            "text": chapter.point_given(with_a_lie(played)) if at.phase == "debrief" else chapter.stake,
+            "text": chapter.lesson_of_round(count_profitable_lies(played)) if at.phase == "debrief" else chapter.stake,
             "example": self._example(at.mechanism) if explains else "",
             "say": "" if at.phase == "debrief" else chapter.say,
             "progress": f"{at.stage} of {len(plan.ORDER)}" if at.is_planned else "",

@@ -48,7 +48,7 @@ def tally(results: list[Row]) -> GameTotals:
     )
 
 
-def with_a_lie(rows: list[Row]) -> int:
+def count_profitable_lies(rows: list[Row]) -> int:
     """For how many of a round's students some lie would have paid."""
     return sum(row["best_utility"] - row["truthful_utility"] >= LEAST_GAIN for row in rows)
 
@@ -56,9 +56,9 @@ def with_a_lie(rows: list[Row]) -> int:
 def findings(rows: list[Row]) -> list[str]:
     """What happened in one round, for its debrief."""
     lies = [row["gain"] for row in rows if lied(row)]
-    could = with_a_lie(rows)
-    said = f"{len(lies)} of {len(rows)} lied: {_fates(lies)}." if lies else "Nobody lied."
-    sentences = [said, f"A lie could have paid for {could} of you." if could else "No lie could have paid."]
+    could = count_profitable_lies(rows)
+    clause = f"{len(lies)} of {len(rows)} lied: {_fates(lies)}." if lies else "Nobody lied."
+    sentences = [clause, f"A lie could have paid for {could} of you." if could else "No lie could have paid."]
     if is_auction(rows[0]):
         if missed := sum(row["won"] and not row["valued_most"] for row in rows):
             sentences.append(f"In {counted(missed, 'group')}, a student won who did not value the ticket most.")

@@ -11,13 +11,13 @@ from copm_agents.classroom.lesson.story import story
 from copm_agents.errors import CopmError
 from copm_agents.offloading.lies.curve import Curve, deadline_curve
 from copm_agents.offloading.lies.prospect import ESCAPE, LATE, Trial, same_outcome
-from copm_agents.offloading.lies.spelling import spelled_deadline
+from copm_agents.offloading.lies.spelling import round_deadline
 from copm_agents.offloading.market import formulas
 from copm_agents.offloading.market.decisions import Decision, Offer, as_lottery
 from copm_agents.offloading.mechanisms.mechanism import Mechanism
 from copm_agents.offloading.scenario import geography
 from copm_agents.offloading.scenario.world import World
-from copm_agents.offloading.simulation.model import blaming
+from copm_agents.offloading.simulation.model import naming_user
 from copm_agents.report.offloading.fields import attributes_in_words
 from copm_agents.report.pages import templates
 from copm_agents.report.words import money, number
@@ -67,7 +67,7 @@ def _under(name: str, mechanism: Mechanism, world: World, rows: list[int]) -> Js
     serves_late = False
     for scene in capture(world, mechanism, rows):
         scene = replace(scene, report=scene.prospect.truth)  # the slider starts at the truth
-        with blaming(world, scene.task.row):
+        with naming_user(world, scene.task.row):
             curve = deadline_curve(scene.prospect)
             arrivals.append(_arrival(scene, curve))
         charges_harm = charges_harm and all(_pays_its_harm(scene, trial) for trial in curve.trials)
@@ -99,7 +99,7 @@ def _arrival(scene: Scene, curve: Curve) -> Json:
             outcomes.append(trial)
         report_s = trial.report.deadline_s
         in_time = int((menu.latency_s <= report_s).sum())
-        text = spelled_deadline(scene.prospect, trial)
+        text = round_deadline(scene.prospect, trial)
         stops.append({"report": report_s, "text": text, "outcome": len(outcomes) - 1, "inTime": in_time})
     reports_s = [trial.report.deadline_s for trial in curve.trials]
     has_best_lie = curve.lies.by_kind and curve.lies.best in curve.trials
@@ -149,7 +149,7 @@ def _menu_row(scene: Scene, pair: int) -> Json:
             "times": f"{number(user.without_s)} → {number(user.with_s)} s",
             "worth": money(user.worth),
         }
-        for user in scene.slowed(pair)
+        for user in scene.delayed_users(pair)
     ]
     bill = [
         {
@@ -167,7 +167,7 @@ def _menu_row(scene: Scene, pair: int) -> Json:
         "latency": f"{number(latency_s)} s",
         "harm": money(price),
         "cost": money(cost if scene.is_linear else menu.valuation(scene.report, pair) - price),
-        "delays": money(sum(user.worth for user in scene.slowed(pair))),
+        "delays": money(sum(user.worth for user in scene.delayed_users(pair))),
         "slowed": slowed,
         "bill": bill,
     }
@@ -185,7 +185,7 @@ def _outcome(scene: Scene, trial: Trial, curve: Curve, shown: list[int]) -> Json
         }
         verdict = f"This lie {'gains' if gain > 0 else 'loses'} {money(abs(gain))}{how.get(trial.kind, '')}."
     return {
-        **scene.outlook(trial.decision)._asdict(),
+        **scene.describe_decision(trial.decision)._asdict(),
         "pairs": [pair for pair in pairs if pair in shown],
         "random": len(pairs) > 1,
         "utility": trial.utility,

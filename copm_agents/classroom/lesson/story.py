@@ -7,7 +7,7 @@ sentence are worked out here. The picture is a `curve` through all the stops, or
 from typing import Any, NamedTuple, TypeAlias
 
 from copm_agents.classroom.arrival import DelayedUser, Scene
-from copm_agents.classroom.examples import RIVALS, ROOMY_S, TIGHT_S, VALUE, arriving, sealed_bids
+from copm_agents.classroom.examples import RIVALS, ROOMY_S, TIGHT_S, VALUE, example_arrival, sealed_bids
 from copm_agents.errors import counted, listed
 from copm_agents.offloading.lies.prospect import Trial
 from copm_agents.offloading.market.decisions import Offer
@@ -198,10 +198,10 @@ def _one_server() -> Screen:
     stops = []
     bills = []
     for count in range(1, 4):
-        scene = arriving(BUILT_IN["vcg"], ROOMY_S, tuple(("fast", work) for work in (20, 30, 10)[:count]))
+        scene = example_arrival(BUILT_IN["vcg"], ROOMY_S, tuple(("fast", work) for work in (20, 30, 10)[:count]))
         servers = [_server_of(scene, pair) for pair in range(len(scene.prospect.menu))]
         pair = servers.index("fast")
-        slowed = scene.slowed(pair)
+        slowed = scene.delayed_users(pair)
         bill = scene.prospect.menu.price.item(pair)
         rows = [_slowed_row(user) for user in slowed]
         rows.append(_row("Your bill", "?", *((user.worth, "added") for user in slowed), later=money(bill)))
@@ -247,7 +247,7 @@ def _sum(scenes: dict[str, Scene]) -> str:
 
 
 def _two_servers() -> Screen:
-    scenes = {label: arriving(BUILT_IN[name], ROOMY_S) for name, label in RULES.items()}
+    scenes = {label: example_arrival(BUILT_IN[name], ROOMY_S) for name, label in RULES.items()}
     reports_s = range(7, 27)
     stops = []
     fair = dict.fromkeys(scenes, True)
@@ -255,18 +255,18 @@ def _two_servers() -> Screen:
         rows = []
         gainers = []
         for label, scene in scenes.items():
-            told, truth = (scene.prospect.attempt_deadline(deadline_s) for deadline_s in (report_s, ROOMY_S))
-            where, harm, paid = _served(scene, told)
-            if isinstance(told.decision, Offer):
+            actual, truth = (scene.prospect.attempt_deadline(deadline_s) for deadline_s in (report_s, ROOMY_S))
+            where, harm, paid = _served(scene, actual)
+            if isinstance(actual.decision, Offer):
                 where = (
-                    f"{where.removesuffix(' server')}, {number(scene.prospect.menu.latency_s[told.decision.pair])} s"
+                    f"{where.removesuffix(' server')}, {number(scene.prospect.menu.latency_s[actual.decision.pair])} s"
                 )
-            rows.append(_row(f"{label}: {where}", "", later=f"you keep {money(told.utility)}"))
+            rows.append(_row(f"{label}: {where}", "", later=f"you keep {money(actual.utility)}"))
             rows += [
                 _row("harm", money(harm), (harm, "displaced")),
                 _row("you pay", "?", (paid, "paid"), later=money(paid)),
             ]
-            if told.utility - truth.utility >= LEAST_GAIN:
+            if actual.utility - truth.utility >= LEAST_GAIN:
                 gainers.append(label.lower())
             if abs(paid - harm) >= LEAST_GAIN:
                 fair[label] = False
@@ -289,7 +289,7 @@ def _two_servers() -> Screen:
 
 
 def _copm() -> Screen:
-    scene = arriving(BUILT_IN["copm"], TIGHT_S)
+    scene = example_arrival(BUILT_IN["copm"], TIGHT_S)
     stops = []
     for report_s in (step / 2 for step in range(4, 29)):
         trial = scene.prospect.attempt_deadline(report_s)

@@ -120,7 +120,7 @@ def match_headers(sheet: Sheet, reader: Reader) -> dict[str, Match]:
         scale = scale_named_by(sheet.headers[position], fields[name]) if stated is None else Fraction(repr(stated))
         matches[name] = Match(position, fields[name], scale)
     rivals: dict[str, list[tuple[int, Match]]] = {}
-    for position in unclaimed(sheet, reader):
+    for position in unclaimed_columns(sheet, reader):
         found = name_of(sheet, position, reader)
         if found and found.field.name not in (*matches, *reader.unwanted):
             match = Match(position, found.field, found.scale)
@@ -163,7 +163,7 @@ def mapped_positions(sheet: Sheet, reader: Reader) -> dict[str, int]:
     return found
 
 
-def unclaimed(sheet: Sheet, reader: Reader) -> list[int]:
+def unclaimed_columns(sheet: Sheet, reader: Reader) -> list[int]:
     """The positions of the named columns that the settings neither map nor ignore."""
     skipped = {key(name) for name in reader.options.ignore} | {""}
     taken = set(mapped_positions(sheet, reader).values())
@@ -226,10 +226,10 @@ def _scale(header: str, field: Field, unit: str) -> Fraction | None:
 def _one_typo_apart(written: str, word: str) -> bool:
     """Whether one letter is missing, added, or swapped with its neighbour."""
 
-    def shortened(text: str) -> set[str]:
+    def one_letter_deletions(text: str) -> set[str]:
         return {text[:place] + text[place + 1 :] for place in range(len(text))}
 
     if abs(len(written) - len(word)) > 1:
         return False
     swapped = {word[:place] + word[place + 1] + word[place] + word[place + 2 :] for place in range(len(word) - 1)}
-    return written in shortened(word) | swapped or word in shortened(written)
+    return written in one_letter_deletions(word) | swapped or word in one_letter_deletions(written)

@@ -17,7 +17,7 @@ from copm_agents.inputs.columns.headers import (
     word_runs,
     words,
 )
-from copm_agents.inputs.columns.numbers import holds_numbers, rough_numbers
+from copm_agents.inputs.columns.numbers import holds_numbers, sample_numbers
 from copm_agents.inputs.reader import Reader
 from copm_agents.inputs.sheets import Sheet
 
@@ -101,7 +101,7 @@ def _meant_for(sheet: Sheet, position: int, reader: Reader, wanted: list[Field])
 
 def _counts_time(sheet: Sheet, position: int) -> bool:
     """Whether these are Unix times, or rise by uneven steps for too long to do so by chance."""
-    values = rough_numbers(sheet, position)
+    values = sample_numbers(sheet, position)
     steps = np.diff(values)
     least = 3 if sheet.headers[position] == "index" else 6
     rising = len(set(values)) >= least and (steps >= 0).all() and np.ptp(steps) > 0
@@ -113,7 +113,7 @@ def _refuse_positions(sheet: Sheet, reader: Reader, spare: list[int]) -> None:
     axes = []
     for position in spare:
         header, cells = sheet.headers[position], sheet.sample(position)
-        values, runs = rough_numbers(sheet, position), word_runs(header)
+        values, runs = sample_numbers(sheet, position), word_runs(header)
         is_named = not runs.isdisjoint(POSITION_WORDS) and "id" not in runs
         is_a_pair = all(map(PAIR.fullmatch, cells)) or (is_named and all(len(re.findall(r"\d+", c)) > 1 for c in cells))
         if cells and is_a_pair and not len(values):

@@ -26,7 +26,7 @@ def holds_numbers(cells: list[str]) -> bool:
     return 2 * sum(bool(AMOUNT.fullmatch(cell)) for cell in filled) >= len(filled) > 0
 
 
-def rough_numbers(sheet: Sheet, position: int) -> Floats:
+def sample_numbers(sheet: Sheet, position: int) -> Floats:
     """A sample of the column's numbers, or none if it holds anything else."""
     try:
         values = np.array([float(text.replace(",", ".").replace("−", "-")) for text in sheet.sample(position)])
@@ -35,13 +35,13 @@ def rough_numbers(sheet: Sheet, position: int) -> Floats:
     return values[np.isfinite(values)]
 
 
-def marks_shown(columns: Iterable[Texts]) -> set[str]:
+def decimal_marks_in(columns: Iterable[Texts]) -> set[str]:
     """The decimal marks that some value in these columns can only be read with."""
     shown = set()
     for column in columns:
         marked = column[(np.strings.find(column, ".") >= 0) | (np.strings.find(column, ",") >= 0)]
         for text in marked[:: max(1, len(marked) // 2000)].tolist():
-            readings = [mark for mark, pattern in NUMBER.items() if pattern.fullmatch(tidy(text))]
+            readings = [mark for mark, pattern in NUMBER.items() if pattern.fullmatch(normalise_number(text))]
             if len(readings) == 1:
                 shown.add(readings[0])
     return shown
@@ -51,7 +51,7 @@ def parse_numbers(sheet: Sheet, position: int, stated_mark: str | None, file_mar
     """The column's numbers, with NaN for an empty cell."""
     column = sheet.columns[position]
     header = sheet.headers[position]
-    marks = {stated_mark} if stated_mark else marks_shown([column]) or file_marks
+    marks = {stated_mark} if stated_mark else decimal_marks_in([column]) or file_marks
     if not marks and not sheet.local_numbers and not (np.strings.find(column, ",") >= 0).any():
         marks = {"."}
     if marks == {"."}:
@@ -62,7 +62,7 @@ def parse_numbers(sheet: Sheet, position: int, stated_mark: str | None, file_mar
 
     values = np.empty(len(column))
     for row, original in enumerate(column):
-        text = tidy(original)
+        text = normalise_number(original)
         if text.lower() in MISSING or text.lower().lstrip("+-") in ("inf", "infinity"):
             values[row] = np.nan if text.lower() in MISSING else float(text)
             continue
@@ -81,7 +81,7 @@ def parse_numbers(sheet: Sheet, position: int, stated_mark: str | None, file_mar
     return values
 
 
-def tidy(text: str) -> str:
+def normalise_number(text: str) -> str:
     """The text with plain signs, and without the spaces or apostrophes that group thousands."""
     text = text.translate(PLAIN_SIGNS).removeprefix("'").removesuffix("°")
     return re.sub(r"[^\d.,+-]", "", text) if SPACED.fullmatch(text) else text

@@ -10,8 +10,8 @@ import numpy as np
 from copm_agents.arrays import Floats
 from copm_agents.errors import CopmError, excerpt
 from copm_agents.inputs.columns.fields import GLOBE, PLACES, PLANE
-from copm_agents.inputs.columns.headers import key, name_of, states_units, unclaimed
-from copm_agents.inputs.columns.numbers import holds_numbers, rough_numbers
+from copm_agents.inputs.columns.headers import key, name_of, states_units, unclaimed_columns
+from copm_agents.inputs.columns.numbers import holds_numbers, sample_numbers
 from copm_agents.inputs.options import ColumnMapping
 from copm_agents.inputs.reader import Reader
 from copm_agents.inputs.sheets import Sheet
@@ -49,7 +49,7 @@ def settle_axes(sheet: Sheet, reader: Reader) -> dict[str, ColumnMapping]:
         return {}
     named: dict[str, int] = {}
     bare: dict[str, int] = {}
-    found = [(name, at) for at in unclaimed(sheet, reader) if (name := name_of(sheet, at, reader))]
+    found = [(name, at) for at in unclaimed_columns(sheet, reader) if (name := name_of(sheet, at, reader))]
     for name, position in sorted(found, key=lambda pair: pair[0].rank):
         (bare if name.scale is None else named).setdefault(name.field.name, position)
 
@@ -64,7 +64,7 @@ def settle_axes(sheet: Sheet, reader: Reader) -> dict[str, ColumnMapping]:
         north, east = (_in_another_language(sheet, reader, name) for name in GLOBE)
         return {} if north is None or east is None else mapped(GLOBE, north, east)
     x, y = ((bare | named)[name] for name in PLANE)
-    across, up = rough_numbers(sheet, x), rough_numbers(sheet, y)
+    across, up = sample_numbers(sheet, x), sample_numbers(sheet, y)
     both = f"{sheet.label}: {sheet.headers[x]!r} and {sheet.headers[y]!r}"
     as_metres, as_degrees = (reader.setting("coordinates", unit) for unit in ("metres", "degrees"))
     remedy = f"set {as_metres}, or {as_degrees} for longitude and latitude"
@@ -86,9 +86,9 @@ def settle_axes(sheet: Sheet, reader: Reader) -> dict[str, ColumnMapping]:
 
 def _in_another_language(sheet: Sheet, reader: Reader, name: str) -> int | None:
     """The position of a column of degrees that has this name in another language."""
-    for position in unclaimed(sheet, reader):
+    for position in unclaimed_columns(sheet, reader):
         known = key(sheet.headers[position]) in IN_OTHER_LANGUAGES[name].split()
-        if known and could_be_degrees(rough_numbers(sheet, position), 90 if name == "latitude" else 180):
+        if known and could_be_degrees(sample_numbers(sheet, position), 90 if name == "latitude" else 180):
             return position
     return None
 
@@ -103,7 +103,7 @@ def read_degrees(sheet: Sheet, name: str, position: int, spare: list[int], numbe
         size = _with_minutes_and_seconds(size, sheet, name, spare, numbers, reader.account)
     values = _with_hemisphere(np.copysign(size, values), sheet, name, position, spare, reader)
     if _are_whole(size) and position + 1 in spare:
-        header, after = sheet.headers[position + 1], rough_numbers(sheet, position + 1)
+        header, after = sheet.headers[position + 1], sample_numbers(sheet, position + 1)
         if len(after) and 0 <= after.min() <= after.max() < 60:
             reader.refuse(
                 f"{sheet.label}: {sheet.headers[position]!r} has only whole degrees; if {header!r} holds its minutes, "

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from copm_agents.errors import CopmError
-from copm_agents.inputs.columns.headers import identify, mapped_positions, unclaimed, words
+from copm_agents.inputs.columns.headers import identify, mapped_positions, unclaimed_columns, words
 from copm_agents.inputs.options import ColumnMapping
 from copm_agents.inputs.reader import Reader
 from copm_agents.inputs.sheets import Sheet
@@ -23,7 +23,7 @@ NOT_AN_ARRIVAL |= {"modified", "updated", "expires", "birth", "born", "latency",
 def settle_times(sheet: Sheet, reader: Reader) -> tuple[Sheet, dict[str, ColumnMapping]]:
     """The sheet with the parts of a time joined, and a mapping for the times if their name is not enough."""
     ours = next(field.name for field in reader.fields if field.clock)
-    free = unclaimed(sheet, reader)
+    free = unclaimed_columns(sheet, reader)
     found = {place: identify(sheet.headers[place], reader.fields) for place in free}
     ranks = {place: name.rank for place, name in found.items() if name and name.field.clock}
     stated = mapped_positions(sheet, reader).get(ours)
@@ -31,7 +31,7 @@ def settle_times(sheet: Sheet, reader: Reader) -> tuple[Sheet, dict[str, ColumnM
     named = (in_our_spelling or list(ranks)) if stated is None else [stated]
     unnamed = [place for place in free if not found[place] and NOT_AN_ARRIVAL.isdisjoint(words(sheet.headers[place]))]
 
-    def holding(pattern: re.Pattern[str]) -> list[int]:
+    def columns_matching(pattern: re.Pattern[str]) -> list[int]:
         """The columns whose cells have this form: the `named` ones if there are any, or else the others."""
 
         def fits(place: int) -> bool:
@@ -41,9 +41,9 @@ def settle_times(sheet: Sheet, reader: Reader) -> tuple[Sheet, dict[str, ColumnM
         others = [place for place in dict.fromkeys([*ranks, *unnamed]) if place not in named]
         return list(filter(fits, named)) or list(filter(fits, others))
 
-    dates = holding(DATE)
-    clocks = holding(TIME_OF_DAY)
-    halves = holding(HALF_OF_DAY)
+    dates = columns_matching(DATE)
+    clocks = columns_matching(TIME_OF_DAY)
+    halves = columns_matching(HALF_OF_DAY)
     if clocks and (dates or halves) and set(named) <= {*dates, *clocks}:
         for rivals in (dates, clocks):
             if len(rivals) > 1:
@@ -55,7 +55,7 @@ def settle_times(sheet: Sheet, reader: Reader) -> tuple[Sheet, dict[str, ColumnM
         kept = named[0] if named else clocks[0]
         return _joined(sheet, [*dates, *clocks, *halves[:1]], kept), {ours: ColumnMapping.of(kept + 1)}
 
-    bare = [place for place in holding(WITHOUT_COLONS) if place in named and ranks.get(place)]
+    bare = [place for place in columns_matching(WITHOUT_COLONS) if place in named and ranks.get(place)]
     if dates and bare and stated is None:
         clock = sheet.headers[bare[0]]
         date = sheet.headers[dates[0]]

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from copm_agents.inputs.columns import times
 from copm_agents.inputs.columns.headers import identify, key, mapped_positions
-from copm_agents.inputs.columns.numbers import rough_numbers
+from copm_agents.inputs.columns.numbers import sample_numbers
 from copm_agents.inputs.reader import Reader
 from copm_agents.inputs.sheets import Sheet
 
@@ -27,7 +27,7 @@ def name_unnamed(sheet: Sheet, reader: Reader) -> Sheet:
             continue
         if not NO_NAME.fullmatch(key(header)) or not (cells := sheet.sample(place)):
             continue
-        values = rough_numbers(sheet, place)
+        values = sample_numbers(sheet, place)
         timed = times.holds_timestamps(cells) or all(re.fullmatch(r"\d+ [mun]?s", cell) for cell in cells)
         if timed or (len(values) and times.unix_ticks_per_s(values)):
             ours = clock

@@ -16,7 +16,7 @@ ONE = re.compile(r"1([.,]0*)?([eE]\+0+)?")
 NO_LINK = [*MISSING, "inf", "infinity", "∞", "x", "-1"]
 
 
-def begins(rows: list[list[str]]) -> bool:
+def is_matrix_start(rows: list[list[str]]) -> bool:
     """Whether these are the first rows of a matrix."""
     return _margins([[cell.strip(PADDING) for cell in row] for row in rows]) is not None
 

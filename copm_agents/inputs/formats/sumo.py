@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from copm_agents.inputs.columns.numbers import rough_numbers
+from copm_agents.inputs.columns.numbers import sample_numbers
 from copm_agents.inputs.columns.places import could_be_degrees
 from copm_agents.inputs.files import InputFile
 from copm_agents.inputs.formats import xml_text
@@ -52,7 +52,7 @@ def is_table(sheet: Sheet) -> bool:
     return TIME in sheet.headers and any(names <= set(sheet.headers) for names in kinds)
 
 
-def tidied(sheet: Sheet) -> Sheet:
+def merge_person_columns(sheet: Sheet) -> Sheet:
     """The table with the persons' columns joined to the vehicles', and without the steps with nobody in them."""
     place = sheet.headers.index
     columns = list(sheet.columns)
@@ -69,6 +69,6 @@ def tidied(sheet: Sheet) -> Sheet:
     who, x, y = (place(f"{kind}_{part}") for part in ("id", "x", "y"))
     sheet = replace(sheet, columns=columns).rows((columns[who] != "") | (columns[x] != ""))
     known = {"id": who, "time_s": place(TIME)}
-    if not (could_be_degrees(rough_numbers(sheet, x), 180) and could_be_degrees(rough_numbers(sheet, y), 90)):
+    if not (could_be_degrees(sample_numbers(sheet, x), 180) and could_be_degrees(sample_numbers(sheet, y), 90)):
         known |= {"x_m": x, "y_m": y}
     return replace(sheet, known=known)

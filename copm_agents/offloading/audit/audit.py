@@ -13,7 +13,7 @@ from copm_agents.errors import CopmError, suggestion
 from copm_agents.offloading.audit import cloudlets, properties
 from copm_agents.offloading.audit.cloudlets import COST, cloudlet_lies
 from copm_agents.offloading.audit.counterexamples import Counterexample, find_counterexample
-from copm_agents.offloading.audit.futures import Futures, surely_gained
+from copm_agents.offloading.audit.futures import Futures, gain_lower_bounds
 from copm_agents.offloading.audit.harm import COLUMNS, harm_table
 from copm_agents.offloading.audit.in_parallel import map_over_users
 from copm_agents.offloading.audit.regret import GAINS, LIES, WAIT, Auditor, Findings, reads_psi
@@ -27,7 +27,7 @@ from copm_agents.offloading.simulation.population import Population
 from copm_agents.offloading.simulation.results.ledger import Script
 from copm_agents.offloading.simulation.results.runs import Run, tabulate
 from copm_agents.runtime import parallel
-from copm_agents.runtime.ctrl_c import remembering_ctrl_c
+from copm_agents.runtime.ctrl_c import propagate_ctrl_c
 from copm_agents.runtime.showing import Displayable
 from copm_agents.verifier.scope import Basis, Scope
 from copm_agents.verifier.verdict import SAMPLE, require_tolerance
@@ -190,7 +190,7 @@ class Audit(Displayable):
         columns = [f"max_gain_{KIND_SUFFIXES[kind]}" for kind in check_terms(tolerance, kinds)]
         gains = self.summary[columns].to_numpy().ravel().tolist()
         if len(self.futures) and len(columns) == len(KINDS):
-            gains += surely_gained(self.futures, self.questions.futures).tolist()
+            gains += gain_lower_bounds(self.futures, self.questions.futures).tolist()
         if len(columns) == len(KINDS):
             gains += self.cloudlet_lies["regret"].tolist()
         return not any(gain > tolerance for gain in gains)
@@ -213,7 +213,7 @@ def chosen(names: str | Sequence[str], known: Sequence[str], what: str) -> list[
     return [name for name in known if name in picked]
 
 
-@remembering_ctrl_c()
+@propagate_ctrl_c()
 def audit_world(
     world: World,
     mechanism: Mechanism,
@@ -241,7 +241,7 @@ def audit_world(
         has_lies = len(population.strategies) > 1
         auditor.script = simulate(world, mechanism, population).script if has_lies else Script({}, [])
     with auditor.start() as model:
-        found = functools.reduce(Findings.absorb, map_over_users(auditor, model, jobs, progress))
+        found = functools.reduce(Findings.merge, map_over_users(auditor, model, jobs, progress))
         model.run_model()
         run = tabulate(model)
 
@@ -250,7 +250,7 @@ def audit_world(
     if found.doubts:  # which hold for the users before they arose too
         found.inexact.update(lies)
         found.untraced = {lie: found.doubts.plus(*found.untraced.get(lie, ())) for lie in lies if lie != WAIT}
-        run = dataclasses.replace(run, mechanism=mechanism.doubted(found.doubts))
+        run = dataclasses.replace(run, mechanism=mechanism.with_doubts(found.doubts))
     by_lie = {lie: found.table(lie, ids) for lie in lies}
     if WAIT in lies:
         by_lie[WAIT]["best_wait_s"] = world.users["deadline_s"] - by_lie[WAIT]["best_report_s"]

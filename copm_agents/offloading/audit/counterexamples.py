@@ -22,7 +22,7 @@ from copm_agents.offloading.scenario.settings import Settings
 from copm_agents.offloading.scenario.users import ALWAYS_REPORTED, PINS, REPORTED, reported_columns
 from copm_agents.offloading.scenario.world import World, assemble_world
 from copm_agents.offloading.simulation.active import ActiveTask
-from copm_agents.offloading.simulation.model import Model, blaming
+from copm_agents.offloading.simulation.model import Model, naming_user
 from copm_agents.offloading.simulation.population import cost_factors_of, populate
 from copm_agents.offloading.simulation.results.runs import Run, tabulate
 from copm_agents.offloading.simulation.tasks import PARTS
@@ -208,13 +208,13 @@ class _Shrinker:
         place = users.index.get_loc(self.row)
         mechanism = self.run.mechanism
         world = assemble_world(self.settings, network, users, self.run.world.tracks)
-        with _before(world, mechanism, place) as model, blaming(world, place):
+        with _before(world, mechanism, place) as model, naming_user(world, place):
             prospect = next_prospect(model)
             truth = prospect.attempt(prospect.truth)
             lies = waiting_lies(model) if self.lie == WAIT else best_lies(truth, sweep_of(self.lie)(prospect).trials)
         if self.kind not in lies.by_kind:
             return None
-        example = confirmed(Side(world, prospect, truth, mechanism), place, self.lie, lies.by_kind[self.kind])
+        example = confirm_lie(Side(world, prospect, truth, mechanism), place, self.lie, lies.by_kind[self.kind])
         if example is None or example.kind != self.kind:
             return None
         self.smallest = example  # every try leaves out something more than the last one that held
@@ -224,13 +224,13 @@ class _Shrinker:
     def users_with_reports(self) -> pd.DataFrame:
         """Everyone else with whatever it reported in the run given in the table, so that no strategy is needed."""
         users = self.run.world.users
-        said = self.run.users
+        reported = self.run.users
         from_table = {}
-        for column in reported_columns(said):
-            false = said[column] != users.get(column.removeprefix(REPORTED), 1)
+        for column in reported_columns(reported):
+            false = reported[column] != users.get(column.removeprefix(REPORTED), 1)
             false.iloc[self.row] = False
             if false.any() or column in users:
-                from_table[column] = said[column].where(false)
+                from_table[column] = reported[column].where(false)
         return users.assign(**from_table)
 
 
@@ -242,7 +242,7 @@ def _before(world: World, mechanism: Mechanism, row: int) -> Model:
 
 def side_of(world: World, mechanism: Mechanism, row: int) -> Side:
     """What the simulator gives this user, for what the table types for it."""
-    with _before(world, mechanism, row) as model, blaming(world, row):
+    with _before(world, mechanism, row) as model, naming_user(world, row):
         prospect = next_prospect(model)
         task = model.take_task()
         trial = attempt_in_parts(
@@ -251,12 +251,12 @@ def side_of(world: World, mechanism: Mechanism, row: int) -> Side:
         return Side(world, prospect, trial, mechanism)
 
 
-def confirmed(truth: Side, row: int, lie: str, trial: Trial) -> Counterexample | None:
+def confirm_lie(truth: Side, row: int, lie: str, trial: Trial) -> Counterexample | None:
     """Type the lie into the truthful world and run that. None if it gains nothing there."""
     users = truth.world.users.copy()
     if lie == WAIT:  # to arrive later with that much less time to spare is to wait
         wait_s = users.loc[row, "deadline_s"] - trial.report.deadline_s
-        users.loc[[row]] = truth.world.having_waited(users.loc[[row]], np.array([row]), np.array([wait_s]))
+        users.loc[[row]] = truth.world.delayed(users.loc[[row]], np.array([row]), np.array([wait_s]))
         users.loc[row, "deadline_s"] = trial.report.deadline_s
         users = users.sort_values("arrival_s", kind="stable")
     else:
@@ -266,9 +266,9 @@ def confirmed(truth: Side, row: int, lie: str, trial: Trial) -> Counterexample |
         if trial.parts > 1:
             users.loc[row, REPORTED + PARTS] = float(trial.parts)
     world = assemble_world(truth.world.settings, truth.world.network, users, truth.world.tracks)
-    told = side_of(world, truth.mechanism, users.index.get_loc(row))
-    example = Counterexample(lie, told.trial.kind, truth.world.users["id"].iloc[row], truth, told)
-    return example if told.trial.beats(truth.trial) else None
+    lying = side_of(world, truth.mechanism, users.index.get_loc(row))
+    example = Counterexample(lie, lying.trial.kind, truth.world.users["id"].iloc[row], truth, lying)
+    return example if lying.trial.beats(truth.trial) else None
 
 
 def _as_reported(run: Run) -> Network:

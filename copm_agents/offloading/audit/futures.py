@@ -9,12 +9,12 @@ import pandas as pd
 from scipy.special import stdtrit
 
 from copm_agents.arrays import Floats
-from copm_agents.offloading.audit.replays import distinct, next_prospect, quotes_hold, real_utility
+from copm_agents.offloading.audit.replays import distinct_trials, next_prospect, quotes_hold, real_utility
 from copm_agents.offloading.lies.best import best_lies
 from copm_agents.offloading.lies.prospect import ESCAPE, Prospect, Trial
 from copm_agents.offloading.lies.sweep import sweep_deadline
 from copm_agents.offloading.market.decisions import Lottery
-from copm_agents.offloading.scenario.world import World, more_users
+from copm_agents.offloading.scenario.world import World, draw_more_users
 from copm_agents.offloading.simulation.model import Model
 from copm_agents.offloading.simulation.population import Population
 from copm_agents.offloading.simulation.tasks import Arrivals, Task, TaskTable
@@ -33,7 +33,7 @@ class Futures:
         self.world = world
         self.count = count
         settings = world.settings.users
-        pool = more_users(world, POOL)
+        pool = draw_more_users(world, POOL)
         self.population = population
         follows = population.follows
         if pool is not world:
@@ -102,8 +102,12 @@ def reports_to_try(prospect: Prospect) -> list[Trial]:
     """The truth, and the best deadlines by their quotes. No future changes the cloud, so that is always among them."""
     truth = prospect.attempt(prospect.truth)
     trials = sweep_deadline(prospect).trials
-    escapes = distinct(truth, [trial for trial in trials if trial.kind == ESCAPE], 1)
-    return [truth, *distinct(truth, [trial for trial in trials if trial.kind != ESCAPE], REPORTS_TRIED), *escapes]
+    escapes = distinct_trials(truth, [trial for trial in trials if trial.kind == ESCAPE], 1)
+    return [
+        truth,
+        *distinct_trials(truth, [trial for trial in trials if trial.kind != ESCAPE], REPORTS_TRIED),
+        *escapes,
+    ]
 
 
 def expected_gain(model: Model, futures: Futures) -> tuple[Estimate, float]:
@@ -133,7 +137,7 @@ def expected_gain(model: Model, futures: Futures) -> tuple[Estimate, float]:
     return cross_fitted(table - of_the_truth), regret
 
 
-def surely_gained(table: pd.DataFrame, futures: int) -> pd.Series:
+def gain_lower_bounds(table: pd.DataFrame, futures: int) -> pd.Series:
     """Lower bounds of the expected gains, at 97.5% for all these users together and not for each (Bonferroni)."""
     wider = stdtrit(futures - 1, 1 - 0.025 / len(table)) / stdtrit(futures - 1, 0.975)
     return table["expected_gain"] - wider * (table["expected_gain"] - table["low"])

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from copm_agents.errors import CopmError
-from copm_agents.offloading.audit.in_parallel import map_over_users, rows_ahead
+from copm_agents.offloading.audit.in_parallel import map_over_users, upcoming_rows
 from copm_agents.offloading.audit.replays import sample_rows
 from copm_agents.offloading.market import formulas
 from copm_agents.offloading.scenario.users import PINS, reported_columns
@@ -59,7 +59,7 @@ class _Harms:
             .assign(**dict.fromkeys(reported_columns(run.world.users), np.nan))
         )
         if run.admissions is not None:  # each comes when it was admitted
-            users = run.world.having_waited(users, rows, self.actual["queued_s"].to_numpy())
+            users = run.world.delayed(users, rows, self.actual["queued_s"].to_numpy())
             users["arrival_s"] = users["arrival_s"].cummax()  # or rounding could swap two of one slot
         users[list(PINS)] = self.actual[["ap", "server"]]
         self.world = dataclasses.replace(run.world, users=users)
@@ -74,9 +74,9 @@ class _Harms:
         model.follow_script(self.script)
         return model
 
-    def do(self, model: Model, stop: int) -> list[Harm]:
+    def run_to(self, model: Model, stop: int) -> list[Harm]:
         found = []
-        for row in rows_ahead(self.sampled, model, stop):
+        for row in upcoming_rows(self.sampled, model, stop):
             model.run_before(row)
             with model.fork() as fork:
                 found.append(self._without(fork, row))

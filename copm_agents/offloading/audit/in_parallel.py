@@ -21,11 +21,11 @@ class UserJob(Protocol[Found]):
 
     def start(self) -> Model: ...
 
-    def do(self, model: Model, stop: int) -> Found:
+    def run_to(self, model: Model, stop: int) -> Found:
         """Go on until the user in row `stop` is next, and return what was found on the way."""
 
 
-def rows_ahead(rows: list[int], model: Model, stop: int) -> list[int]:
+def upcoming_rows(rows: list[int], model: Model, stop: int) -> list[int]:
     """Those of these sorted rows that are still to arrive, and come before `stop`."""
     start = model.next_task.row if model.next_task else stop
     return rows[bisect.bisect_left(rows, start) : bisect.bisect_left(rows, stop)]
@@ -57,7 +57,7 @@ class _IncrementalJob(Generic[Found]):
         start, stop = stretch
         self.model = self.model or self.job.start()
         self.model.run_before(start)
-        return self.job.do(self.model, stop)
+        return self.job.run_to(self.model, stop)
 
     def __reduce__(self) -> tuple[object, ...]:
         return _IncrementalJob, (self.job,)

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from copm_agents.offloading.audit.futures import Futures, expected_gain
-from copm_agents.offloading.audit.in_parallel import rows_ahead
+from copm_agents.offloading.audit.in_parallel import upcoming_rows
 from copm_agents.offloading.audit.properties import least_payment, surplus_shortfall
 from copm_agents.offloading.audit.replays import replayed_gains, waiting_lies
 from copm_agents.offloading.lies.best import Lies, best_lies
@@ -17,7 +17,7 @@ from copm_agents.offloading.lies.sweep import Sweep, fields_of, sweep_of, sweep_
 from copm_agents.offloading.mechanisms.mechanism import Mechanism
 from copm_agents.offloading.scenario.world import World
 from copm_agents.offloading.simulation.active import ActiveTask
-from copm_agents.offloading.simulation.model import Model, blaming
+from copm_agents.offloading.simulation.model import Model, naming_user
 from copm_agents.offloading.simulation.population import Population
 from copm_agents.offloading.simulation.results.ledger import Log, Script
 from copm_agents.verifier.doubts import NO_DOUBTS, Doubts
@@ -64,8 +64,8 @@ class Findings:
             kind = NO_KIND
             gains = (0.0, 0.0, 0.0)
         lied = best.parts if lie in ("split", WAIT) else getattr(report, fields_of(lie)[0])
-        said = report.deadline_s, report.psi_per_h, lied
-        self.lies[lie].entries.append((row, lies.truth.utility, best.utility, *said, kind, *gains))
+        reported = report.deadline_s, report.psi_per_h, lied
+        self.lies[lie].entries.append((row, lies.truth.utility, best.utility, *reported, kind, *gains))
 
     def add_sweep(self, lie: str, row: int, prospect: Prospect, truth: Trial, sweep: Sweep) -> None:
         lies = best_lies(truth, sweep.trials)
@@ -85,9 +85,9 @@ class Findings:
 
     def keep(self, label: str, score: float, row: int, prospect: Prospect) -> None:
         if label not in self.example_users or score > self.example_users[label].score:
-            self.example_users[label] = ExampleUser(score, row, prospect.kept())
+            self.example_users[label] = ExampleUser(score, row, prospect.detached())
 
-    def absorb(self, later: "Findings") -> "Findings":
+    def merge(self, later: "Findings") -> "Findings":
         """Add what was found for the users who came next, and return the whole."""
         for lie, log in later.lies.items():
             self.lies[lie].extend(log)
@@ -146,7 +146,7 @@ class Auditor:
         model.script = self.script
         return model
 
-    def do(self, model: Model, stop: int) -> Findings:
+    def run_to(self, model: Model, stop: int) -> Findings:
         found = Findings({lie: Log(*BEST, "kind", *GAINS) for lie in self.lies}, inexact={WAIT})
         sweeps = {lie: sweep_of(lie) for lie in self.lies if lie != WAIT}
         sampled = set(self.sampled)
@@ -167,9 +167,9 @@ class Auditor:
         whole_stretch = StateMonitor(model.operator.mechanism)
         model.observer = observe
         needs_forks = WAIT in self.lies or self.replay or self.futures
-        for row in rows_ahead(self.sampled if needs_forks else [], model, stop):
+        for row in upcoming_rows(self.sampled if needs_forks else [], model, stop):
             model.run_before(row)
-            with blaming(self.world, row):
+            with naming_user(self.world, row):
                 self._ask_of_forks(model, row, found)
         model.run_before(stop)
         model.observer = None

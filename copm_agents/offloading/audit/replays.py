@@ -46,7 +46,7 @@ def waiting_lies(model: Model) -> Lies:
     with model.fork() as fork:
         task = fork.take_task()
         for time_s in _after_departures(fork, task.arrival_s + task.truth.deadline_s - now.menu.least_latency_s):
-            later = fork.operator.prospect(fork.having_waited(task, time_s))
+            later = fork.operator.prospect(fork.delayed(task, time_s))
             trials.append(later.attempt(later.truth))
     return best_lies(now.attempt(now.truth), [trial for trial in trials if trial.kind != ESCAPE])
 
@@ -72,7 +72,7 @@ def replayed_gains(model: Model) -> list[tuple[float, str, float, float]]:
     """The next user's most promising other deadlines: each with its kind, its quoted gain and its real one."""
     prospect = next_prospect(model)
     truth = prospect.attempt(prospect.truth)
-    others = distinct(truth, sweep_deadline(prospect).trials, REPORTS_REPLAYED)
+    others = distinct_trials(truth, sweep_deadline(prospect).trials, REPORTS_REPLAYED)
     real_truth = real_utility(model, truth) if others else math.nan
     return [
         (trial.report.deadline_s, trial.kind, trial.utility - truth.utility, real_utility(model, trial) - real_truth)
@@ -80,7 +80,7 @@ def replayed_gains(model: Model) -> list[tuple[float, str, float, float]]:
     ]
 
 
-def distinct(truth: Trial, trials: list[Trial], most: int) -> list[Trial]:
+def distinct_trials(truth: Trial, trials: list[Trial], most: int) -> list[Trial]:
     """The best trials by their quotes, of those that bring something else than the truth and each other."""
     kept: list[Trial] = []
     for trial in sorted(trials, key=lambda trial: -trial.utility):
@@ -96,7 +96,7 @@ def real_utility(model: Model, trial: Trial, later: Arrivals | None = None, draw
     if isinstance(trial.decision, Cloud) and not model.slots:
         return cloud_utility
     with model.fork() as fork:
-        task = fork.take_task().saying(trial.report)
+        task = fork.take_task().with_report(trial.report)
         if not model.population.strategies[task.follows].agent:  # an agent is still asked, and may learn by it
             task = task._replace(follows=0)
         if later:

@@ -68,7 +68,7 @@ class Checks:
         if check and not self.doubts and (swept := self._checked(prospect, asked)):
             return swept
         if self.doubts:
-            prospect = prospect._replace(mechanism=prospect.mechanism.doubted(self.doubts))
+            prospect = prospect._replace(mechanism=prospect.mechanism.with_doubts(self.doubts))
         truth = prospect.attempt(prospect.truth)
         return UserSweeps(prospect, truth, {lie: sweep_of(prospect).against(truth) for lie, sweep_of in asked.items()})
 

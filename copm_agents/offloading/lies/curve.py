@@ -26,16 +26,16 @@ class Curve(NamedTuple):
     exact: bool
 
 
-def deadline_curve(prospect: Prospect, told: Trial | None = None) -> Curve:
-    """Utility against the deadline. It reaches to the report `told` too, unless that is many times the truth."""
+def deadline_curve(prospect: Prospect, actual: Trial | None = None) -> Curve:
+    """Utility against the deadline. It reaches to the report `actual` too, unless that is many times the truth."""
     truth = prospect.attempt(prospect.truth)
     sweep = checked_deadlines(prospect)
     lies = best_lies(truth, sweep.trials)
     if not sweep.trials:
         return Curve([truth], [False], lies, sweep.exact)
     marked = [trial.report.deadline_s for trial in (truth, *lies.by_kind.values())]
-    if told and told.report.deadline_s <= 4 * truth.report.deadline_s:
-        marked.append(told.report.deadline_s)
+    if actual and actual.report.deadline_s <= 4 * truth.report.deadline_s:
+        marked.append(actual.report.deadline_s)
     marked = [deadline_s for deadline_s in marked if deadline_s < math.inf]
     top_s = 1.2 * max(prospect.menu.latency_s.max(initial=0), *marked, 1e-3)
     view = axis_of(prospect, "deadline_s", prospect.truth).view

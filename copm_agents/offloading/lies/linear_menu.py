@@ -85,7 +85,7 @@ class LinearMenu(Menu):
             return None
         if piece.varies(slopes):
             traced_scores = Array(piece, scores, slopes)
-            piece.until_they_meet(traced_scores, traced_scores[pair])
+            piece.end_at_crossing(traced_scores, traced_scores[pair])
         if is_traced(self._request.gigacycles):
-            piece.until_they_meet(latency_s[scores == scores[pair]], latency_s[pair])
+            piece.end_at_crossing(latency_s[scores == scores[pair]], latency_s[pair])
         return pair

@@ -80,7 +80,7 @@ class Prospect(NamedTuple):
         """The menu whose pairs this decision names."""
         return decision.menu if isinstance(decision, Admitted) else self.menu
 
-    def kept(self) -> "Prospect":
+    def detached(self) -> "Prospect":
         """The same, which can still be asked after the run has gone on."""
         if self.round:
             self.round.later_rounds.keep()
@@ -123,9 +123,9 @@ class Prospect(NamedTuple):
         """The menu for the work that this report declares. Its pairs are always the same, in the same order."""
         return self.menu.with_work(report.gigacycles)
 
-    def allowed(self, said: float | Report) -> Report:
+    def allowed(self, reported: float | Report) -> Report:
         """A deadline or a whole report as it counts: a false deadline is raised to t_k."""
-        report = said if isinstance(said, Report) else self.truth._replace(deadline_s=said)
+        report = reported if isinstance(reported, Report) else self.truth._replace(deadline_s=reported)
         if report.deadline_s == self.truth.deadline_s:
             return report
         least_s = self.menu_for(report).least_latency_s

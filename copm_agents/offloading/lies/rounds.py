@@ -59,7 +59,7 @@ class SlotRound(NamedTuple):
     history: tuple[Ruling, ...] = ()  # the rulings that have deferred it so far
     moves: tuple[object, ...] = ()  # of each of those
 
-    def saying(self, report: Report, gigacycles: float) -> "SlotRound":
+    def with_report(self, report: Report, gigacycles: float) -> "SlotRound":
         """The round in which it says this. `gigacycles` is the report's work, as a plain number."""
         reports = (*self.reports[: self.k], report, *self.reports[self.k + 1 :])
         return self._replace(slot=self.slot.with_work(self.k, gigacycles), reports=reports)
@@ -68,7 +68,7 @@ class SlotRound(NamedTuple):
         """Each round that it is in, with the ruling on it, until it is admitted or refused."""
         now = self
         while True:
-            now = now.saying(report, report.gigacycles)
+            now = now.with_report(report, report.gigacycles)
             ruling = mechanism.decide_slot(now.slot, now.reports)
             yield now, ruling
             if now.k not in ruling.slot.deferred:

@@ -35,7 +35,7 @@ class Part(NamedTuple):
     """One part as the mechanism finds it, with the decision on it."""
 
     mechanism: Mechanism
-    said: Report
+    reported: Report
     menu: Menu
     decision: Decision
 
@@ -65,8 +65,8 @@ def _first_part(prospect: Prospect, report: Report, parts: int) -> Part:
     return _ask(prospect.mechanism, *prospect.menu.for_part(report, parts))
 
 
-def _ask(mechanism: Mechanism, menu: Menu, said: Report) -> Part:
-    return Part(mechanism, said, menu, mechanism.decide(menu, said) if len(menu) else NO_CAPACITY)
+def _ask(mechanism: Mechanism, menu: Menu, reported: Report) -> Part:
+    return Part(mechanism, reported, menu, mechanism.decide(menu, reported) if len(menu) else NO_CAPACITY)
 
 
 def _has_few_endings(first: Decision, parts: int) -> bool:
@@ -103,7 +103,7 @@ def _endings(
 
     `gigacycles` is the true work of each. A `uniform` settles the next draw.
     """
-    mechanism, said, menu, decision = part
+    mechanism, reported, menu, decision = part
     for odds, outcome in _outcomes(decision, uniform):
         if isinstance(outcome, Cloud):
             yield SplitOutcome(odds, 0.0, None)
@@ -112,7 +112,7 @@ def _endings(
         if left == 1:
             yield SplitOutcome(odds, outcome.payment, _slowest_s(now, gigacycles))
             continue
-        following = _ask(mechanism.after(menu, said, outcome), menu.after_taking(outcome.pair), said)
+        following = _ask(mechanism.after(menu, reported, outcome), menu.after_taking(outcome.pair), reported)
         next_uniform = uniform and (uniform * 7 + 0.382) % 1  # which spreads the parts' draws evenly, and apart
         for rest in _endings(following, gigacycles, left - 1, now, next_uniform):
             yield SplitOutcome(odds * rest.odds, outcome.payment + rest.paid, rest.latency_s)

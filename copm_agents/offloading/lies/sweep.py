@@ -91,7 +91,7 @@ def sweep_deadline(prospect: Prospect, psi_per_h: float | None = None, briefly: 
         changes = key_deadlines(menu, base) if key_deadlines else mechanism.changes("deadline_s", menu, base)
         if changes is not None:
             deadlines = sorted({menu.least_latency_s, *changes})
-            return Sweep([prospect.attempt(base._replace(deadline_s=said)) for said in deadlines])
+            return Sweep([prospect.attempt(base._replace(deadline_s=reported)) for reported in deadlines])
     return _sweep(axis_of(prospect, "deadline_s", base))
 
 

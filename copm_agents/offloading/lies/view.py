@@ -49,14 +49,14 @@ class UserView:
     def traced(self, path: Path, report: tuple[Scalar, ...]) -> Outcome[Scalar]:
         assert isinstance(path, Piece), "a proof hands the mechanism a menu of its own"
         mechanism = self.prospect.mechanism
-        said = self.report_with(*report)
+        reported = self.report_with(*report)
         if self.prospect.round:
-            return self._traced_through_slots(path, said, self.prospect.round)
+            return self._traced_through_slots(path, reported, self.prospect.round)
         if self.field == "gigacycles" and "table" in mechanism.program.names:
             path.abandon("may read the menu's private table", "use the menu's public members")
-        menu = LinearMenu.of(self.prospect.menu, said, path)
+        menu = LinearMenu.of(self.prospect.menu, reported, path)
         plainly = self.report_with(path.start)
-        answer = mechanism.call(plainly, mechanism.program.call, path, mechanism.function, menu, said)
+        answer = mechanism.call(plainly, mechanism.program.call, path, mechanism.function, menu, reported)
         decision = mechanism.check(plainly, as_decision, _at_start(answer, path), len(menu))
         if isinstance(answer, Offer):
             return Outcome((int(answer.pair),), (1.0,), (answer.payment,))
@@ -64,21 +64,23 @@ class UserView:
             return _traced_lottery(answer, path)
         return outcome_of(decision)
 
-    def _traced_through_slots(self, piece: Piece, said: Report, now: SlotRound) -> Outcome[Scalar]:
+    def _traced_through_slots(self, piece: Piece, reported: Report, now: SlotRound) -> Outcome[Scalar]:
         """A request that is deferred is traced through its later slots on the same piece."""
         mechanism = self.prospect.mechanism
         if self.field == "gigacycles":
             piece.abandon("decides on slots, where the declared work changes the others' menus too")
         while True:
-            now = now.saying(said, self.base.gigacycles)
-            slot = now.slot.showing(lambda menu: LinearMenu.of(menu, said, piece))
+            now = now.with_report(reported, self.base.gigacycles)
+            slot = now.slot.with_menu_wrapper(lambda menu: LinearMenu.of(menu, reported, piece))
             answer = mechanism.call(slot, mechanism.program.call, piece, mechanism.function, slot, list(now.reports))
             ruling = mechanism.check(slot, as_ruling, answer, slot, lambda paid: _plain(paid, piece))
             if now.k not in ruling.slot.deferred:
                 break
             if mechanism.has_state:
                 piece.abandon("both defers and has a state, which the report may change")
-            now = now.later_rounds.following(now.saying(self.report_with(piece.start), self.base.gigacycles), ruling)
+            now = now.later_rounds.following(
+                now.with_report(self.report_with(piece.start), self.base.gigacycles), ruling
+            )
         outcome = now.outcome(ruling, self.prospect.truth)
         if not isinstance(outcome, Admitted):
             return IN_THE_CLOUD
@@ -91,8 +93,8 @@ class UserView:
         return self.prospect.judge(self.base, decision_of(outcome)).utility
 
     def noise(self, report: Numbers) -> float:
-        said = self.report_with(*report)
-        size = size_of(said) + self.prospect.other_sizes(said)
+        reported = self.report_with(*report)
+        size = size_of(reported) + self.prospect.other_sizes(reported)
         return max(LEAST_GAIN * max(1.0, min(report[0], 1e6)), rounding.of_difference(size))
 
 

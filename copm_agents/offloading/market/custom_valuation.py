@@ -11,7 +11,7 @@ from copm_agents.arrays import Floats
 from copm_agents.errors import CopmError, suggestion
 from copm_agents.offloading.market.formulas import Number
 from copm_agents.offloading.market.valuations import VALUATIONS, Report, Valuation
-from copm_agents.plugins.plugin import Code, Plugin, PluginError, own_code
+from copm_agents.plugins.plugin import Code, Plugin, PluginError, as_plugin
 from copm_agents.plugins.wrapper import as_dollars
 from copm_agents.verifier.code import TraceableCode
 from copm_agents.verifier.tracing.linear import Memo, Piece
@@ -24,7 +24,7 @@ ValuationSpec: TypeAlias = str | Plugin
 
 def valuation_spec(given: str | Code | Plugin) -> ValuationSpec:
     """A built-in valuation's name, or a plug-in. No code runs yet."""
-    if plugin := own_code(given):
+    if plugin := as_plugin(given):
         return plugin
     name = str(given).strip().lower()
     if name not in VALUATIONS:

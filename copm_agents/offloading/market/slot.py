@@ -91,7 +91,7 @@ class Slot:
     def derives_from(self, first: "Slot") -> bool:
         return self._first is first._first
 
-    def showing(self, shown: Callable[[Menu], Menu]) -> Self:
+    def with_menu_wrapper(self, shown: Callable[[Menu], Menu]) -> Self:
         """The same slot, which hands out what this makes of each menu."""
         twin = self._twin()
         twin._shown = shown

@@ -57,7 +57,7 @@ BASIC_FIELDS = ("deadline_s", "psi_per_h", "data_mb", "gigacycles")  # of every 
 
 
 def false_fields(report: Report, truth: Report) -> list[str]:
-    return [name for name, said in vars(report).items() if said != getattr(truth, name)]
+    return [name for name, reported in vars(report).items() if reported != getattr(truth, name)]
 
 
 # The dollars that a latency is worth to a user of whom the report is true. It takes floats, arrays and traced numbers.

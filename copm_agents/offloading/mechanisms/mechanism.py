@@ -120,11 +120,11 @@ class Mechanism(TraceableCode):
     def _in_state(self, function: Code) -> "Mechanism":
         following = Mechanism(self.spec, function, self.promises, self.doubts)
         following.first = self.first
-        if "program" in vars(self) and self.program.also_fits(function):
+        if "program" in vars(self) and self.program.differs_only_in_numbers(function):
             following.program = self.program
         return following
 
-    def doubted(self, doubts: Doubts) -> "Mechanism":
+    def with_doubts(self, doubts: Doubts) -> "Mechanism":
         """The same mechanism, to be searched because of these doubts."""
         if self._doubted is None or self._doubted.doubts != doubts:
             self._doubted = Mechanism(self.spec, self.function, None, doubts)

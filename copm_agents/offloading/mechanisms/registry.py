@@ -8,7 +8,7 @@ from copm_agents.errors import CopmError, suggestion
 from copm_agents.offloading.mechanisms.builtin import DEFINITIONS, paper, placement, priced, slots
 from copm_agents.offloading.mechanisms.mechanism import Mechanism
 from copm_agents.plugins import parameters
-from copm_agents.plugins.plugin import Plugin, distinct_names, own_code
+from copm_agents.plugins.plugin import Plugin, as_plugin, distinct_names
 
 MechanismSpec: TypeAlias = str | Callable[..., object] | Plugin
 
@@ -16,7 +16,7 @@ FAMILIES = [family.__name__ for family in (paper, priced, placement, slots)]
 
 
 def find_mechanism(spec: MechanismSpec) -> Mechanism:
-    if plugin := own_code(spec):
+    if plugin := as_plugin(spec):
         return Mechanism(plugin, plugin.build(2))
     name, colon, arguments = str(spec).lower().replace(" ", "").partition(":")
     if name not in DEFINITIONS:

@@ -122,7 +122,7 @@ class Problem:
             end_s[:, running],
         )
 
-    def most_gain(self, task: Task) -> float:
+    def gain_upper_bound(self, task: Task) -> float:
         """What no plan can get more than from this user: its best option when nobody else is there."""
         alone = float(self.options(self.start(), task).gain.max())
         return max(alone, task.request.cloud_utility if self.counted[task.row] else 0.0)

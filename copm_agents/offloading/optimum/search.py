@@ -96,7 +96,7 @@ class BranchAndBound:
             if first > self.problem.last_pinned:
                 self._most_from[first] = self._solve_from(first, known._replace(value=-math.inf)).value
             else:
-                self._most_from[first] = self.problem.most_gain(self._tasks[first]) + self._most_from[first + 1]
+                self._most_from[first] = self.problem.gain_upper_bound(self._tasks[first]) + self._most_from[first + 1]
             if self._options_left < 0:
                 return known, False
         return self._solve_from(0, known), self._options_left >= 0

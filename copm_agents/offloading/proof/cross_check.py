@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 
 from copm_agents.errors import CopmError
-from copm_agents.offloading.audit.counterexamples import Counterexample, confirmed, find_counterexample, side_of
+from copm_agents.offloading.audit.counterexamples import Counterexample, confirm_lie, find_counterexample, side_of
 from copm_agents.offloading.lies.checks import StateMonitor, doubt_about_state, keep_pristine
 from copm_agents.offloading.lies.prospect import Prospect, Trial
 from copm_agents.offloading.lies.sweep import fields_of
@@ -63,7 +63,7 @@ class CrossCheck:
         keep_pristine(mechanism)
         self._longest = claim.pairs or max(LENGTHS)
 
-    def try_a_few_calls(self) -> None:
+    def probe_for_state(self) -> None:
         """Make enough calls to see most changes, before a traced number can be left in the user's objects."""
         world = generated.ordinary_world(min(2, self._longest), 0, self.claim)
         self._leads(world, range(len(world.users)), look_for_lies=False)
@@ -132,8 +132,8 @@ class CrossCheck:
         for field in world.private_fields:
             users.loc[lead.row, field] = getattr(lead.truth, field)
         world = assemble_world(world.settings, world.network, users)
-        mechanism = self.mechanism.doubted(self.doubts or doubts_of(CONTRADICTED))
-        example = confirmed(side_of(world, mechanism, lead.row), lead.row, lead.lie, lead.trial)
+        mechanism = self.mechanism.with_doubts(self.doubts or doubts_of(CONTRADICTED))
+        example = confirm_lie(side_of(world, mechanism, lead.row), lead.row, lead.lie, lead.trial)
         if example is None:
             return None
         run = simulate(world, mechanism, populate(world, []))
@@ -179,19 +179,19 @@ def _likely_reports(prospect: Prospect) -> list[Report]:
 def _leads_of(prospect: Prospect, decisions: dict[Report, Decision], lie: str, row: int) -> Iterator[Suspect]:
     """Each truth among the reports that gains by another. Of lies that bring the same outcome, one stands for all."""
 
-    def kept_true(report: Report) -> Report:
+    def without_false_fields(report: Report) -> Report:
         return report._replace(**dict.fromkeys(fields_of(lie), 0.0))
 
     lies: dict[Report, dict[object, Report]] = {}
     for report, decision in decisions.items():
         if "deadline_s" not in fields_of(lie) or report.deadline_s >= prospect.menu.least_latency_s:
-            lies.setdefault(kept_true(report), {}).setdefault(outcome_of(decision), report)
+            lies.setdefault(without_false_fields(report), {}).setdefault(outcome_of(decision), report)
     for truth, decision in decisions.items():
         if truth.deadline_s == math.inf:
             continue
         user = prospect._replace(truth=truth)
         honest = user.judge(truth, decision)
-        for report in lies.get(kept_true(truth), {}).values():
+        for report in lies.get(without_false_fields(truth), {}).values():
             trial = user.judge(report, decisions[report])
             if beats(trial.utility, honest.utility, SURE_GAIN) and trial.beats(honest):
                 yield Suspect(row, truth, lie, trial, trial.utility - honest.utility)

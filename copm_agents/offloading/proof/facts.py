@@ -17,7 +17,7 @@ def true_field(name: str) -> Term:
     return unknown(name if name in ("data_mb", "gigacycles") else f"true {name}")
 
 
-def said_field(name: str) -> Term:
+def reported_field(name: str) -> Term:
     return unknown(f"reported {name}")
 
 
@@ -31,12 +31,12 @@ def resource_columns(resource: str) -> tuple[str, str]:
     return f"capacity of {resource}", f"free {resource}"
 
 
-def of_any_number(number: Term) -> Term:
+def number_facts(number: Term) -> Term:
     """What holds of each field of a report, of each column of a menu, and of t_k and the times beside it."""
     return number >= 0
 
 
-def of_each_pair(resources: tuple[str, ...]) -> dict[tuple[str, ...], Relation]:
+def pair_facts(resources: tuple[str, ...]) -> dict[tuple[str, ...], Relation]:
     """What holds of each pair, by the columns that it takes. Each is used once all of those have been read.
 
     An edit that speeds a cloudlet up, or gives it more room, can break those about t_k, so the claim rules that out.
@@ -83,7 +83,7 @@ def _of_a_resource(capacity: str, free: str, demand: Term, per_unit: int = 1) ->
     }
 
 
-def of_a_pair_in_a_slot(latency_s: Term, price: Term, queued_s: Term) -> Term:
+def slot_pair_facts(latency_s: Term, price: Term, queued_s: Term) -> Term:
     return (latency_s >= queued_s) & (price >= 0)
 
 

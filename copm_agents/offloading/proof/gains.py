@@ -8,7 +8,7 @@ from copm_agents.offloading.lies.prospect import ESCAPE, IN_TIME, LATE
 from copm_agents.offloading.market.custom_valuation import find_valuation
 from copm_agents.offloading.mechanisms.mechanism import Mechanism
 from copm_agents.offloading.proof.claims import Claim
-from copm_agents.offloading.proof.facts import LEAST_S, of_any_number, said_field, true_field
+from copm_agents.offloading.proof.facts import LEAST_S, number_facts, reported_field, true_field
 from copm_agents.offloading.proof.menu import AnyMenu, entry
 from copm_agents.offloading.proof.paths import REPORT_OR_MENU, DecisionView, NextStateView, pairs_of
 from copm_agents.offloading.proof.states import REMEDY, State
@@ -22,7 +22,7 @@ from copm_agents.verifier.tracing.terms import TRUE, Term, make, term
 from copm_agents.verifier.view import Outcome
 
 DEADLINE_S = true_field("deadline_s")
-SAID_DEADLINE_S = said_field("deadline_s")
+REPORTED_DEADLINE_S = reported_field("deadline_s")
 NO_DEADLINE = term(math.inf)  # a user can report that, and no real number stands for it
 MOST_STATES = 8  # kinds of state, each of which stands for all with other numbers
 
@@ -54,16 +54,16 @@ class Search:
         self.explored = Exploration()
         self.menu = AnyMenu(pairs, claim.cloud_utility, find_valuation(claim.valuation), claim.resources)
         self.truth = {field: true_field(field) for field in claim.fields}
-        self.said = self.truth | {field: said_field(field) for field in claim.false_fields}
+        self.reported = self.truth | {field: reported_field(field) for field in claim.false_fields}
         self.worth = self.menu.worth = SymbolicValuation(self.menu.valuation, claim.fields, self.explored)
         self.menu.facts += [
-            of_any_number(report[field]) for report in (self.truth, self.said) for field in claim.private_fields
+            number_facts(report[field]) for report in (self.truth, self.reported) for field in claim.private_fields
         ]
         self.allowed: list[Term] = []
-        self.lies = [self.said]
+        self.lies = [self.reported]
         if "deadline" in claim.lies:
-            self.allowed.append(SAID_DEADLINE_S.equals(DEADLINE_S) | (SAID_DEADLINE_S >= LEAST_S))
-            self.lies.append(self.said | {"deadline_s": NO_DEADLINE})
+            self.allowed.append(REPORTED_DEADLINE_S.equals(DEADLINE_S) | (REPORTED_DEADLINE_S >= LEAST_S))
+            self.lies.append(self.reported | {"deadline_s": NO_DEADLINE})
 
     def gains(self, state: State) -> Iterator[Gain]:
         """The lies that gain in this state.
@@ -74,10 +74,10 @@ class Search:
         self.explored.require_a_path(truths)
         if self.explored.doubts and self.menu.pairs is None:
             return
-        for said in self.lies:
-            for lie in self._leaves(state, "the lie", said):
+        for reported in self.lies:
+            for lie in self._leaves(state, "the lie", reported):
                 for truth in truths:
-                    if gain := self._gain(truth, lie, endless=said["deadline_s"] is NO_DEADLINE):
+                    if gain := self._gain(truth, lie, endless=reported["deadline_s"] is NO_DEADLINE):
                         yield gain
 
     def states(self, first: State) -> list[State]:

@@ -57,13 +57,13 @@ class AnyMenu:
     ) -> None:
         self.pairs = pairs
         self.resources = resources
-        self.relations = facts.of_each_pair(resources)
+        self.relations = facts.pair_facts(resources)
         self.demands = DATA_MB, *map(true_field, resources)
         self.valuation = valuation
         self.worth: SymbolicValuation | None = None  # the same as one formula
         self.cloud = unknown("cloud_utility") if cloud_utility is None else term(cloud_utility)
         self.covered_s = make("ite", UNCOVERED, COVERED_S, math.inf)
-        self.facts = list(map(facts.of_any_number, (LEAST_S, GIGACYCLES, COVERED_S, *self.demands)))
+        self.facts = list(map(facts.number_facts, (LEAST_S, GIGACYCLES, COVERED_S, *self.demands)))
         self.facts += [entry("price", pair) >= 0 for pair in range(pairs or 0)]  # which names each pair
         self.read: list[str] = []
         self.use("latency_s", "price")
@@ -72,7 +72,7 @@ class AnyMenu:
         """Add the facts about these columns, and about those that are parts of one sum with them."""
         for name in (name for name in names if name not in self.read):
             self.read.append(name)
-            self.facts.append(facts.of_any_number(unknown(name, EACH)))
+            self.facts.append(facts.number_facts(unknown(name, EACH)))
             for taken, relation in self.relations.items():
                 if name in taken and set(self.read) >= set(taken):
                     self.facts.append(relation(*(unknown(other, EACH) for other in taken)))
@@ -122,7 +122,7 @@ class SymbolicMenu(ColumnMenu):
         self.now_s = path.symbol(NOW_S)
         self._ask_for(map(path.symbol, unknown.demands), path.symbol(unknown.cloud), path.symbol(LEAST_S))
         self._covered_s = path.symbol(unknown.covered_s)
-        valuation = functools.partial(unknown.worth.on_a_path, path) if unknown.worth else unknown.valuation
+        valuation = functools.partial(unknown.worth.evaluate_on_path, path) if unknown.worth else unknown.valuation
         self._market = Market.of_no_world(valuation, unknown.resources)
         # A real menu stores its latencies and prices, so what is written there stays.
         self._stored: dict[str, Numeric] = {}

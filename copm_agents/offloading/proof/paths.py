@@ -13,7 +13,7 @@ from copm_agents.offloading.mechanisms.mechanism import Mechanism
 from copm_agents.offloading.proof.menu import WHOLE, AnyMenu, PlainMenu, SymbolicMenu
 from copm_agents.offloading.proof.states import State
 from copm_agents.plugins.plugin import Code
-from copm_agents.verifier.paths import clear_of_ties, evaluated
+from copm_agents.verifier.paths import evaluated, no_ties_condition
 from copm_agents.verifier.tracing.lookups import with_tables
 from copm_agents.verifier.tracing.path import Subject
 from copm_agents.verifier.tracing.program import Program
@@ -44,7 +44,7 @@ class DecisionView:
     def values_for(self, path: Branch, outcome: Outcome[Term] | None) -> Model | None:
         if self.menu.pairs is None and any(is_witness(side) for sides in path.sides for side in sides):
             return None  # it goes by a pair's number, which a short menu does not keep
-        return path.solver.plain_values(self._facts(outcome), path.conditions, clear_of_ties(path), self._is_whole)
+        return path.solver.plain_values(self._facts(outcome), path.conditions, no_ties_condition(path), self._is_whole)
 
     def agrees(self, path: Branch, values: Model, expected: Outcome[Term] | None) -> bool:
         places, menu, report = self._plain_arguments(path, values, expected)

@@ -8,7 +8,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from copm_agents.errors import CopmError, counted
-from copm_agents.offloading.audit.counterexamples import Counterexample, confirmed, side_of
+from copm_agents.offloading.audit.counterexamples import Counterexample, confirm_lie, side_of
 from copm_agents.offloading.lies.checks import StateMonitor
 from copm_agents.offloading.lies.sweep import fields_of, sweep_deadline, sweep_of, sweep_psi
 from copm_agents.offloading.mechanisms.mechanism import Mechanism
@@ -23,9 +23,9 @@ from copm_agents.offloading.proof.states import State
 from copm_agents.offloading.simulation.model import Model
 from copm_agents.offloading.simulation.population import populate
 from copm_agents.plugins.plugin import Code
-from copm_agents.runtime.ctrl_c import remembering_ctrl_c
+from copm_agents.runtime.ctrl_c import propagate_ctrl_c
 from copm_agents.runtime.parallel import Progress
-from copm_agents.runtime.quiet import quietly
+from copm_agents.runtime.quiet import silence_output
 from copm_agents.runtime.time_limit import Budget, OutOfTime
 from copm_agents.verifier.doubts import NO_DOUBTS, Doubt, DoubtKind, Doubts, doubts_of
 from copm_agents.verifier.tracing.lookups import as_table
@@ -53,7 +53,7 @@ class ReachedState(NamedTuple):
     earlier: list[worlds.Row]
 
 
-@remembering_ctrl_c()
+@propagate_ctrl_c()
 def prove_claim(mechanism: Mechanism, claim: Claim, time_limit_s: float, progress: Progress | None) -> Proof:
     return Prover(mechanism, claim, time_limit_s, progress or (lambda done, total: None)).prove()
 
@@ -83,7 +83,7 @@ class Prover:
         self.progress(0, self.bound + 1)
         witness = StateMonitor(self.mechanism)
         with self._step(1, "in its first plain calls"):
-            cross_check.try_a_few_calls()
+            cross_check.probe_for_state()
         self.doubts = self.doubts.plus(*cross_check.doubts)
         if self.claim.slots and self._solve_slots():
             return self._verdict()
@@ -102,7 +102,7 @@ class Prover:
         """Whether the claim holds for menus of any length. If not, `why_bounded` says why."""
         search = Search(self.mechanism, self.program, self.claim, None)
         try:
-            with self.budget.until(1 / 4), quietly():
+            with self.budget.until(1 / 4), silence_output():
                 may_gain = self._may_gain(search)
         except OutOfTime:
             self.why_bounded = doubts_of(Doubt(DoubtKind.TIME_LIMIT, "a proof for any length took too long"))
@@ -128,7 +128,7 @@ class Prover:
     def _step(self, share: float, where: str, pairs: int = 0) -> Iterator[None]:
         """A step that may go on until that share of the time limit has passed, and else leaves a doubt."""
         try:
-            with self.budget.until(share), quietly():
+            with self.budget.until(share), silence_output():
                 yield
         except OutOfTime as late:
             stuck = f", when {late.unanswered}" if late.unanswered else ""
@@ -186,14 +186,14 @@ class Prover:
         """Whether the code that cannot be traced leaves the report alone, as the function of posted prices has to."""
         if self.mechanism.has_state:
             return False
-        with contextlib.suppress(OutOfTime, CopmError), self.budget.until(0.9), quietly():
+        with contextlib.suppress(OutOfTime, CopmError), self.budget.until(0.9), silence_output():
             world = generated.ordinary_world(self.bound, 0, self.claim)
             prospect = side_of(world, self.mechanism, len(world.users) - 1).prospect
             return not any(sweep(prospect).doubts for sweep in (sweep_deadline, sweep_psi))
         return False
 
     def _audit_longer_menus(self, change: Doubts) -> None:
-        mechanism = self.mechanism.doubted(change) if change else self.mechanism
+        mechanism = self.mechanism.with_doubts(change) if change else self.mechanism
         lengths = [pairs for pairs in spot_checks.LENGTHS if pairs <= (self.claim.pairs or math.inf)]
         with self._step(0.95, "in the audits that back a proof"):
             self.example = spot_checks.audit_worlds(mechanism, self.claim, lengths)
@@ -258,13 +258,13 @@ class Prover:
             row = len(world.users) - 1
             truth = side_of(world, self.mechanism, row)
             prospect = truth.prospect
-            said = prospect.truth._replace(**{field: values[f"reported {field}"] for field in claim.false_fields})
-            said = said._replace(deadline_s=math.inf) if gain.endless else said
+            reported = prospect.truth._replace(**{field: values[f"reported {field}"] for field in claim.false_fields})
+            reported = reported._replace(deadline_s=math.inf) if gain.endless else reported
             lie = "both" if {"deadline", "psi"} <= set(claim.lies) else claim.lies[0]
             sweeps = [lie, *(other for other in claim.lies if fields_of(other)[0] not in fields_of(lie))]
             tried = (trial for other in sweeps for trial in sweep_of(other)(prospect).trials)
-            for trial in itertools.chain([prospect.attempt(prospect.allowed(said))], tried):
+            for trial in itertools.chain([prospect.attempt(prospect.allowed(reported))], tried):
                 pays = trial.kind in claim.kinds and trial.utility > truth.trial.utility + SURE_GAIN
-                if pays and (example := confirmed(truth, row, lie, trial)):
+                if pays and (example := confirm_lie(truth, row, lie, trial)):
                     return example
         return None

@@ -60,7 +60,7 @@ class AnySlot:
         self.reports = [{field: of_request(field, k) for field in claim.fields} for k in range(len(sizes))]
         times = [of_request(name, k) for k in range(len(sizes)) for name in ("queued_s", "least_latency_s")]
         numbers = [*(number for report in self.reports for number in report.values()), *times]
-        self.facts = list(map(facts.of_any_number, numbers))
+        self.facts = list(map(facts.number_facts, numbers))
         self.pairs: dict[Pair, None] = {}  # that were read
 
     def cloud(self, k: int) -> Term:
@@ -78,7 +78,7 @@ class AnySlot:
         if pair in self.pairs:
             return
         self.pairs[pair] = None
-        self.facts.append(facts.of_a_pair_in_a_slot(*pair.quote, of_request("queued_s", pair.k)))
+        self.facts.append(facts.slot_pair_facts(*pair.quote, of_request("queued_s", pair.k)))
         if not pair.history:
             return
         earlier = [Pair(pair.k, pair.history[:-1], number) for number in range(self.sizes[pair.k])]

@@ -15,7 +15,7 @@ from copm_agents.offloading.proof.gains import is_of_kind
 from copm_agents.offloading.proof.paths import NOISE, REPORT_OR_MENU
 from copm_agents.offloading.proof.slot import AnySlot, Numbers, Pair, UnknownSlot, of_request
 from copm_agents.offloading.proof.worth import SymbolicValuation
-from copm_agents.verifier.paths import Exploration, Leaf, clear_of_ties, decision_tree, evaluated
+from copm_agents.verifier.paths import Exploration, Leaf, decision_tree, evaluated, no_ties_condition
 from copm_agents.verifier.tracing.program import Program
 from copm_agents.verifier.tracing.solver import Model, Solver
 from copm_agents.verifier.tracing.symbolic import Branch, Execution
@@ -87,11 +87,11 @@ class SlotSearch:
         pairs = [pair for pair in slot.pairs if pair.k == k]
         false = [of_request(field, k) for field in self.claim.false_fields]
         false += [] if slot.worth else [pair.entry("worth") for pair in pairs]
-        said = {true: unknown(f"reported {true.head}") for true in false}
+        false_of = {true: unknown(f"reported {true.head}") for true in false}
         true_worths = {pair.entry("true worth"): slot.value(pair) for pair in pairs}
 
         def as_lie(formula: Term) -> Term:
-            return substitute(substitute(formula, dict(said)), dict(true_worths))
+            return substitute(substitute(formula, dict(false_of)), dict(true_worths))
 
         def utility(leaf: Leaf) -> Term:
             pair = _pair_of(leaf, k)
@@ -103,12 +103,12 @@ class SlotSearch:
             return is_of_kind(TRUE if pair else FALSE, late, self.claim.kinds) if leaf.outcome else FALSE
 
         deadline_s = of_request("deadline_s", k)
-        said_s = said.get(deadline_s, deadline_s)
+        reported_s = false_of.get(deadline_s, deadline_s)
         conditions = [
             *slot.facts,
             *map(as_lie, slot.facts),
             unknown("true deadline").equals(deadline_s),
-            said_s.equals(deadline_s) | (said_s >= of_request("least_latency_s", k)),
+            reported_s.equals(deadline_s) | (reported_s >= of_request("least_latency_s", k)),
             decision_tree(truths, lambda leaf: TRUE if leaf.outcome else FALSE),
             as_lie(decision_tree(lies, counts)),
             as_lie(decision_tree(lies, utility)) > substitute(decision_tree(truths, utility), dict(true_worths)),
@@ -154,7 +154,7 @@ class RulingView:
     def values_for(self, path: Branch, outcome: Outcome[Term] | None) -> Model | None:
         needed = [*(outcome.payments if outcome else ()), *map(self.slot.value, self.slot.pairs)]
         facts = [*self.slot.facts, *(fact.equals(fact + 0) for fact in needed if fact.finite)]
-        return path.solver.plain_values(facts, path.conditions, clear_of_ties(path), lambda _: False)
+        return path.solver.plain_values(facts, path.conditions, no_ties_condition(path), lambda _: False)
 
     @np.errstate(all="ignore")
     def agrees(self, path: Branch, values: Model, expected: Outcome[Term] | None) -> bool:

@@ -19,8 +19,8 @@ from copm_agents.offloading.proof.facts import (
     NOW_S,
     UNCOVERED,
     leaves,
+    reported_field,
     resource_columns,
-    said_field,
     true_field,
 )
 from copm_agents.offloading.proof.gains import Gain
@@ -63,19 +63,19 @@ def plain_values(gain: Gain, claim: Claim, solver: Solver, first_cloudlet: int) 
 
     example = Example(solver, facts, model)
     example.make_clear(gain.amount, gain.sides)
-    moves = not example.wish(~UNCOVERED)
+    moves = not example.prefer(~UNCOVERED)
     for field in reversed(claim.false_fields):
-        example.wish(said_field(field).equals(true_field(field)))
+        example.prefer(reported_field(field).equals(true_field(field)))
     for price, users in zip(columns["server_price"], columns["server_users"], strict=True):
-        example.wish(price.equals(0) | (users >= 1))  # so that the work itself need cost nothing
+        example.prefer(price.equals(0) | (users >= 1))  # so that the work itself need cost nothing
     counts = [term for name in COUNTS for term in columns.get(name, ())]
     for term in counts:
-        is_small = example.wish(term.equals(0), term.equals(1))
-        if not is_small and not example.wish(*map(term.equals, _least_counts(example, term))):
+        is_small = example.prefer(term.equals(0), term.equals(1))
+        if not is_small and not example.prefer(*map(term.equals, _least_counts(example, term))):
             return None
     usual = {
         true_field("psi_per_h"): 3600,
-        said_field("psi_per_h"): 3600,
+        reported_field("psi_per_h"): 3600,
         DATA_MB: 10,
         GIGACYCLES: 10,
         NOW_S: 0,
@@ -83,13 +83,13 @@ def plain_values(gain: Gain, claim: Claim, solver: Solver, first_cloudlet: int) 
     }
     for name in (name for name in columns if name not in WHOLE):
         usual |= dict.fromkeys(columns[name], 0 if "price" in name or "transfer" in name else 10)
-    usual |= {true_field("deadline_s"): 20, said_field("deadline_s"): 10} | ({COVERED_S: 10} if moves else {})
+    usual |= {true_field("deadline_s"): 20, reported_field("deadline_s"): 10} | ({COVERED_S: 10} if moves else {})
     reads_value = any(true_field("value") in term.unknowns for term in (*gain.conditions, gain.amount))
     for name in dict.fromkeys([*claim.declared, *(["value"] if reads_value else [])]):
-        usual |= dict.fromkeys([true_field(name), said_field(name)], 1 if name in claim.resources else 10)
+        usual |= dict.fromkeys([true_field(name), reported_field(name)], 1 if name in claim.resources else 10)
     for term, likely in usual.items():
         example.make_round(term, likely)
-    example.wish(*(term.equals(LEAST_S) for term in columns["latency_s"]))
+    example.prefer(*(term.equals(LEAST_S) for term in columns["latency_s"]))
     found = {_name(term): example[term] for term in (*counts, *usual, LEAST_S)}
     return found | {"cloud_utility": example[menu.cloud]}
 
@@ -135,11 +135,11 @@ def world_of(values: Values | None, pairs: int, claim: Claim, earlier: list[Row]
             site, user = _taken_and_fastest(values)
             sites.append(site)
             users.append(user)
-        told = {field: values[name] for field in claim.fields if (name := _name(true_field(field))) in values}
+        truth = {field: values[name] for field in claim.fields if (name := _name(true_field(field))) in values}
         if "covered_s" in values:  # at 1 m/s from the middle of a disc that has no slot, and past the others' middles
             sites.append({"id": "no slots", "radius_m": values["covered_s"], "max_users": 0})
-            told |= {"speed_mps": 1.0, "heading_deg": 0.0}
-        users.append({"id": LIAR, "arrival_s": values["now_s"], "x_m": 0.0, **told})
+            truth |= {"speed_mps": 1.0, "heading_deg": 0.0}
+        users.append({"id": LIAR, "arrival_s": values["now_s"], "x_m": 0.0, **truth})
     attributes = dict.fromkeys([*claim.declared, *(["value"] if "value" in users[-1] else [])], 0)
     others = {name: 0.0 if name in claim.resources else 1e3 for name in attributes}
     users = [others | user for user in users]

@@ -48,7 +48,7 @@ def globe_m(system: tuple[str, str]) -> float:
     return EARTH_RADIUS_M if system == GLOBE else 0.0
 
 
-def displaced(
+def displace(
     first: Floats, second: Floats, chords_m: Floats, bearing: Floats, system: tuple[str, str]
 ) -> dict[str, Floats]:
     """The positions that lie a chord away from the given ones, in the direction of `bearing` (radians)."""
@@ -83,12 +83,12 @@ def converted(places: Places, on_plane: tuple[float, float], on_globe: tuple[flo
     spot = {name: np.array([value]) for name, value in zip(GLOBE, on_globe, strict=True)}
     if system_of(places) == PLANE:
         x, y = (np.asarray(places[name]) - value for name, value in zip(PLANE, on_plane, strict=True))
-        return displaced(spot["latitude"], spot["longitude"], chord_m(np.hypot(x, y), GLOBE), np.arctan2(x, y), GLOBE)
+        return displace(spot["latitude"], spot["longitude"], chord_m(np.hypot(x, y), GLOBE), np.arctan2(x, y), GLOBE)
     points = points_of(places)
     centre = points_of(spot)
     north, east = ((points - centre) @ directions(spot, np.array([turn]))[0] for turn in (0, np.pi / 2))
     x, y = map(np.array, on_plane)
-    return displaced(x, y, distance_m(points, centre, GLOBE), np.arctan2(east, north), PLANE)
+    return displace(x, y, distance_m(points, centre, GLOBE), np.arctan2(east, north), PLANE)
 
 
 def flat_m(places: Places, sites: Places) -> Floats:

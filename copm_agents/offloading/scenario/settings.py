@@ -15,7 +15,7 @@ from copm_agents.inputs.toml import Count, NotNegative, Positive, Seed, Settings
 from copm_agents.offloading import strategies
 from copm_agents.offloading.market.valuations import BY_TIME_ALONE, VALUATIONS
 from copm_agents.offloading.scenario.attributes import Attributes, attribute_field
-from copm_agents.plugins.plugin import Plugin, names_a_file, own_code, plugins_in
+from copm_agents.plugins.plugin import Plugin, as_plugin, names_a_file, plugins_in
 from copm_agents.strategies import choose
 
 FORMAT = 1
@@ -173,7 +173,7 @@ class Settings(SettingsSection):
             return name
         if not isinstance(given, str | Plugin) and not callable(given):
             raise ValueError("it should be a name, FILE.py:name or a function")
-        return own_code(given)
+        return as_plugin(given)
 
     @property
     def plugins(self) -> list[Plugin]:
@@ -196,7 +196,7 @@ class Settings(SettingsSection):
     @classmethod
     def _known_strategies(cls, shares: dict[Any, float]) -> dict[str | Plugin, float]:
         try:
-            shares = {own_code(spec) or spec: share for spec, share in shares.items()}
+            shares = {as_plugin(spec) or spec: share for spec, share in shares.items()}
             for spec in shares:
                 if isinstance(spec, str) and spec.partition(":")[0].strip().lower() not in strategies.AGENTS:
                     choose(spec, strategies.BUILT_IN, others=strategies.AGENTS)

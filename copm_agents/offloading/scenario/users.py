@@ -229,7 +229,7 @@ def _covered_places(
     while found < count:
         site = rng.choice(len(area), PLACES_AT_A_TIME, p=area / area.sum())
         far, around, keep = rng.random((3, PLACES_AT_A_TIME))
-        places = geography.displaced(first[site], second[site], reach[site] * np.sqrt(far), 2 * np.pi * around, system)
+        places = geography.displace(first[site], second[site], reach[site] * np.sqrt(far), 2 * np.pi * around, system)
         discs = network.covering(places)
         if not discs.any():
             raise CopmError("the cloudlets' radii are lost in the rounding of their positions; check the units")

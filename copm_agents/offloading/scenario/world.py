@@ -134,7 +134,7 @@ class World:
             self.users["pinned_ap"].notna().to_numpy() if "pinned_ap" in self.users else np.zeros(len(self.users), bool)
         )
 
-    def having_waited(self, users: pd.DataFrame, rows: Indices, wait_s: Floats) -> pd.DataFrame:
+    def delayed(self, users: pd.DataFrame, rows: Indices, wait_s: Floats) -> pd.DataFrame:
         """These users, who are those in the `rows`, as if each had arrived that much later."""
         later = {name: users[name] + wait_s for name in users.columns.intersection(["arrival_s", "track_time_s"])}
         return users.assign(**later, **(self.courses.places(rows, wait_s) if self.anyone_moves else {}))
@@ -243,7 +243,7 @@ def _build(scenario: Scenario) -> _BuiltWorld:
     return _BuiltWorld(world, tables, completed.used_rows)
 
 
-def more_users(world: World, count: int) -> World:
+def draw_more_users(world: World, count: int) -> World:
     """Other users on the same cloudlets, drawn as the world's own were; the world itself if its users were given."""
     if world.recipe is None:
         return world

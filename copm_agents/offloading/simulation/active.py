@@ -46,7 +46,7 @@ class TaskResult(NamedTuple):
 class ActiveTask:
     """A task that has arrived. One that is split has `parts`, and each of those is its `whole`'s."""
 
-    said: Report | None = None
+    reported: Report | None = None
     parts_claimed = 1
     gain = 0.0  # NaN while it is not known
     truthful_utility = math.nan  # of a liar that waits for a slot
@@ -74,7 +74,7 @@ class ActiveTask:
 
     @property
     def is_false(self) -> bool:
-        return self.parts_claimed > 1 or (self.said is not None and self.said != self.task.truth)
+        return self.parts_claimed > 1 or (self.reported is not None and self.reported != self.task.truth)
 
     @property
     def outcome(self) -> str:
@@ -92,7 +92,7 @@ class ActiveTask:
         served = self.outcome == "edge"
         valuation = model.market.valuation(self.latency_s, task.truth) if served else task.request.cloud_utility
         ap, server = ((self.first_ap or self.ap).name, self.server.name) if self.ticket else (None, None)
-        deadlines_s = task.truth.deadline_s, (self.said or task.truth).deadline_s
+        deadlines_s = task.truth.deadline_s, (self.reported or task.truth).deadline_s
         latency_s = self.latency_s if served else math.nan
         money = self.payment, valuation, valuation - self.payment
         return TaskResult(model.id_of(task), self.outcome, ap, server, *deadlines_s, latency_s, *money)

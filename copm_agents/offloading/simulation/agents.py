@@ -69,14 +69,14 @@ class UserAgent(Agent):
     def observe(self, result: TaskResult) -> None:
         """Called once for each task: when it finishes, is dropped, or is sent to the cloud."""
 
-    def _say(self, active: ActiveTask, prospect: Prospect) -> Report:
+    def _make_report(self, active: ActiveTask, prospect: Prospect) -> Report:
         """What it reports: whatever the table gives for the task, and else what its strategy makes of the truth."""
         task = active.task
         strategy = self.model.population.strategies[task.follows]
         if strategy.agent:
             user = strategies.user_of(prospect, task.chance)
-            said = self._call("report", user, checked=functools.partial(strategies.as_report, prospect))
-            report = prospect.allowed(said)
+            reported = self._call("report", user, checked=functools.partial(strategies.as_report, prospect))
+            report = prospect.allowed(reported)
         else:
             report = strategy.report(prospect, task.chance)
         active.parts_claimed = int(task.from_table.get(PARTS, strategy.parts)) if task.from_table else strategy.parts
@@ -174,12 +174,12 @@ class MechanismAgent(Agent):
             model.slots.join(active)
             return
         menu = Menu(model.market, model.load.copy(), model.now_s, task.request)
-        report = active.said = task.truth
+        report = active.reported = task.truth
         prospect = None
         if task.follows or task.from_table or model.observer:
             prospect = Prospect(self.mechanism, menu, task.truth, model.market.valuation)
             if task.follows or task.from_table:
-                report = active.said = active.owner._say(active, prospect)
+                report = active.reported = active.owner._make_report(active, prospect)
                 menu = prospect.menu_for(report)
             if model.observer and not task.pinned:
                 model.observer(active, prospect)
@@ -218,9 +218,9 @@ class MechanismAgent(Agent):
             self.purity.check(mechanism, slot, functools.partial(mechanism.decide_slot, slot, reports), ruling)
         return ruling
 
-    def note_gain(self, active: ActiveTask, prospect: Prospect, told: Trial) -> None:
+    def note_gain(self, active: ActiveTask, prospect: Prospect, actual: Trial) -> None:
         if not self.model.is_a_fork:
-            self.model.ledger.lie(active, told, told.utility - prospect.attempt(prospect.truth).utility)
+            self.model.ledger.lie(active, actual, actual.utility - prospect.attempt(prospect.truth).utility)
 
     def _serve_in_parts(self, whole: ActiveTask, report: Report) -> None:
         """Each part is a user to the mechanism. They start once all are admitted, and one refusal ends them all."""
@@ -232,14 +232,14 @@ class MechanismAgent(Agent):
             draw = task.draw * 1009**number % 1  # later digits of the user's own draw
             part = ActiveTask(task._replace(truth=truth, request=task.request.part(count), draw=draw), whole.owner)
             part.whole = whole
-            menu, said = self.prospect(task).menu.for_part(report, count)
-            _, outcome = self.decide(menu, said, part.task)
+            menu, reported = self.prospect(task).menu.for_part(report, count)
+            _, outcome = self.decide(menu, reported, part.task)
             if isinstance(outcome, Cloud):
                 for other in admitted:
                     self.release(other)
                 self.refuse(whole, outcome)
                 return
-            self.admit(part, menu, said, outcome)
+            self.admit(part, menu, reported, outcome)
             whole.payment += part.payment
             admitted.append(part)
         whole.parts = tuple(admitted)

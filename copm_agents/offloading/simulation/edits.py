@@ -61,7 +61,7 @@ def apply(cloudlet: CloudletAgent, name: str, value: float) -> None:
     cloudlet.__dict__[name] = value
     cloudlet.__dict__["speed_ghz"] = cloudlet.cpu_ghz * cloudlet.cores
     sites = model.market.sites.copy()  # since the menus that were quoted before keep the old one
-    post(cloudlet, sites)
+    publish_settings(cloudlet, sites)
     model.market = model.market._replace(sites=sites)
     model.execution.change_rates(model.now_s, cloudlet, old_mbps, old_ghz)
     time_s = math.nextafter(model.now_s, math.inf) if model.decided_at_s == model.now_s else model.now_s
@@ -72,7 +72,7 @@ def apply(cloudlet: CloudletAgent, name: str, value: float) -> None:
         model.settle()
 
 
-def post(cloudlet: CloudletAgent, sites: Any) -> None:
+def publish_settings(cloudlet: CloudletAgent, sites: Any) -> None:
     """Write what the cloudlet reports into its column of the site table."""
     column = sites[:, cloudlet.node]
     column[:] = cloudlet.model.market.first_sites[:, cloudlet.node]

@@ -188,7 +188,7 @@ class Model(mesa.Model):  # type: ignore[misc]
             active = ActiveTask(task, self.registry.owner_of(task))
             self.operator.receive(active)
         except PluginError as error:
-            raise blamed(error, self.world, task.row) from error
+            raise attribute_error(error, self.world, task.row) from error
         if self.is_watched:
             self.settle()
         return active
@@ -217,7 +217,7 @@ class Model(mesa.Model):  # type: ignore[misc]
         try:
             while self._ended:
                 active = self._ended.popleft()
-                with blaming(self.world, active.task.row):
+                with naming_user(self.world, active.task.row):
                     self.registry.remove_agent(active)
         finally:
             self._is_settling = False
@@ -266,7 +266,7 @@ class Model(mesa.Model):  # type: ignore[misc]
         if self.running and not self.has_users:
             self.running = False
             forks.release(self)
-            with blaming(self.world, len(self.world.users) - 1):
+            with naming_user(self.world, len(self.world.users) - 1):
                 self.operator.purity.recheck()
             if self.slots:
                 self.slots.compute_deferred_gains()
@@ -420,7 +420,7 @@ class Model(mesa.Model):  # type: ignore[misc]
 
     # Asking "what if?".
 
-    def having_waited(self, task: Task, until_s: float) -> Task:
+    def delayed(self, task: Task, until_s: float) -> Task:
         """The task as it would be if its user did not ask until then."""
         wait_s = until_s - task.arrival_s
         request = task.request
@@ -439,7 +439,7 @@ class Model(mesa.Model):  # type: ignore[misc]
         twin.is_a_fork = True
         return twin
 
-    def again(self, observer: Observer | None = None) -> "Model":
+    def restarted(self, observer: Observer | None = None) -> "Model":
         """A model at the start, in which everyone says and does just what they have in this one."""
         twin = Model.of(self.world, self.first_mechanism, self.population.without_agents(), observer)
         twin.follow_script(self.ledger.script())
@@ -474,15 +474,15 @@ def simulate(world: World, mechanism: Mechanism, population: Population, observe
         return tabulate(model, for_good=True)
 
 
-def blamed(error: PluginError, world: World, row: int) -> CopmError:
+def attribute_error(error: PluginError, world: World, row: int) -> CopmError:
     ids = world.users["id"]
     return CopmError(f"user {ids.iloc[row]!r}: {error}" if row < len(ids) else f"a user of a future: {error}")
 
 
 @contextmanager
-def blaming(world: World, row: int) -> Iterator[None]:
+def naming_user(world: World, row: int) -> Iterator[None]:
     """Name the user in the error of a plug-in."""
     try:
         yield
     except PluginError as error:
-        raise blamed(error, world, row) from error
+        raise attribute_error(error, world, row) from error

@@ -44,7 +44,7 @@ class AgentRegistry:
             )
             cloudlet._join_sets()
             if cloudlet.cost_factor != 1:
-                edits.post(cloudlet, sites)
+                edits.publish_settings(cloudlet, sites)
             cloudlets.append(cloudlet)
         model.operator._join_sets()
         model.market = model.market._replace(sites=sites)

@@ -52,7 +52,7 @@ class Slots:
 
     def decide_due_slot(self) -> None:
         model = self.model
-        newcomers = [k for k, active in enumerate(self.waiting) if active.said is None]
+        newcomers = [k for k, active in enumerate(self.waiting) if active.reported is None]
         try:
             slot = self.open()
             for k in newcomers if not model.is_a_fork else ():
@@ -70,7 +70,7 @@ class Slots:
 
     @property
     def reports(self) -> tuple[Report, ...]:
-        return tuple(active.said or active.task.truth for active in self.waiting)
+        return tuple(active.reported or active.task.truth for active in self.waiting)
 
     def open(self) -> Slot:
         """Move the clock to the slot's end, and have the newcomers report."""
@@ -83,22 +83,24 @@ class Slots:
         responders = {}
         for k, active in enumerate(self.waiting):
             task = active.task
-            if active.said is not None:
+            if active.reported is not None:
                 continue
             responds = model.population.strategies[task.follows].name == BEST_RESPONSE
-            active.said = task.with_given_report(task.truth)
+            active.reported = task.with_given_report(task.truth)
             if model.script and (responds or model.registry.is_silenced):
-                active.said = model.script.reports.get(task.row, active.said)
+                active.reported = model.script.reports.get(task.row, active.reported)
             elif responds:
                 responders[k] = active
             elif task.follows:
-                active.said = active.owner._say(active, self.prospect(slot, k))
+                active.reported = active.owner._make_report(active, self.prospect(slot, k))
         for k, report in enumerate(self.reports):
             slot = slot.with_work(k, report.gigacycles)
         if not model.is_a_fork:  # each responds to the others as they are before any of them has responded
-            responses = {active: active.owner._say(active, self.prospect(slot, k)) for k, active in responders.items()}
+            responses = {
+                active: active.owner._make_report(active, self.prospect(slot, k)) for k, active in responders.items()
+            }
             for active, response in responses.items():
-                active.said = response
+                active.reported = response
         return slot
 
     def close(self, ruling: Ruling) -> None:
@@ -111,10 +113,10 @@ class Slots:
         for k in [*admitted, *(k for k in range(len(self.waiting)) if k not in admitted and k not in deferred)]:
             active = self.waiting[k]
             task = active.task
-            report = active.said or task.truth
+            report = active.reported or task.truth
             active.queued_s = slot.now_s - task.arrival_s
             model.ledger.queued.entries.append((task.row, active.queued_s))
-            told = Trial(report, Cloud(), task.request.cloud_utility, ESCAPE)
+            actual = Trial(report, Cloud(), task.request.cloud_utility, ESCAPE)
             if k in admitted:
                 menu, pair = admitted[k]
                 offer = Offer(pair, ruling.payments[k])
@@ -124,16 +126,16 @@ class Slots:
                 model.start(active)
                 if active.is_false:
                     true_menu = menu.with_work(task.truth.gigacycles)
-                    told = Prospect(operator.mechanism, true_menu, task.truth, model.market.valuation).judge(
+                    actual = Prospect(operator.mechanism, true_menu, task.truth, model.market.valuation).judge(
                         report, offer
                     )
             else:
                 operator.refuse(active, Cloud() if slot.has_pairs(k) else operator.why_no_pair(self._request(active)))
             if active.is_false and not model.is_a_fork:
                 if math.isnan(active.truthful_utility):
-                    self.late_lies.append((active, told))
+                    self.late_lies.append((active, actual))
                 else:
-                    model.ledger.lie(active, told, told.utility - active.truthful_utility)
+                    model.ledger.lie(active, actual, actual.utility - active.truthful_utility)
         self.waiting = [self.waiting[k] for k in sorted(deferred)]
         self._number += 1
         self.due_s = self._number * self.slot_s if self.waiting else math.inf
@@ -147,7 +149,7 @@ class Slots:
             raise self.model.operator.mechanism.fault(slot, f"{problem}; lower the load, or let some go")
         for active in self.waiting:
             queued_s = slot.now_s - active.task.arrival_s
-            is_late = queued_s > (active.said or active.task.truth).deadline_s
+            is_late = queued_s > (active.reported or active.task.truth).deadline_s
             if queued_s > self.slot_s * (DEFERRALS_WHEN_LATE if is_late else DEFERRALS):
                 problem = f"seems to defer a request for ever: it has waited {queued_s:g} s; admit it or let it go"
                 raise self.model.operator.mechanism.fault(slot, problem)
@@ -170,7 +172,7 @@ class Slots:
         if model.observer:
             model.observer(active, prospect)
         if active.is_false:
-            model.ledger.said.entries.append((active.task.row, active.said))
+            model.ledger.reported.entries.append((active.task.row, active.reported))
             active.gain = math.nan
             assert prospect.round is not None
             for now, ruling in prospect.round.rulings(prospect.mechanism, prospect.truth):
@@ -187,18 +189,18 @@ class Slots:
         if not self.late_lies or model.is_a_fork:
             return
         again: list[ActiveTask] = []
-        with model.again(lambda active, prospect: again.append(active)) as twin:
+        with model.restarted(lambda active, prospect: again.append(active)) as twin:
             twin.run_model()
         truthful_utility = {active.task.row: active.truthful_utility for active in again}
-        for active, told in self.late_lies:
-            model.ledger.lie(active, told, told.utility - truthful_utility[active.task.row])
+        for active, actual in self.late_lies:
+            model.ledger.lie(active, actual, actual.utility - truthful_utility[active.task.row])
             if model.tally:
                 model.tally.add_deferred_gain(active)
         self.late_lies.clear()
 
     def _request(self, active: ActiveTask) -> Request:
         task = active.task
-        request = self.model.having_waited(task, self.due_s).request if task.request.course else task.request
+        request = self.model.delayed(task, self.due_s).request if task.request.course else task.request
         return request._replace(queued_s=self.due_s - task.arrival_s)
 
 
@@ -242,7 +244,7 @@ class DeferredRun:
             if not self._followed:
                 self._active = slots.waiting[self._k]
             assert self._active is not None
-            self._active.said = round_.reports[round_.k]
+            self._active.reported = round_.reports[round_.k]
             steps = history[len(self._followed) :]
             self._fork = None  # in case it fails half way
             for step in steps:

@@ -12,7 +12,7 @@ from copm_agents.offloading.market.valuations import Report
 from copm_agents.offloading.simulation.agents import CloudletAgent, UserAgent
 from copm_agents.offloading.simulation.imitate import Imitate
 from copm_agents.plugins import parameters
-from copm_agents.plugins.plugin import Code, Plugin, own_code
+from copm_agents.plugins.plugin import Code, Plugin, as_plugin
 from copm_agents.strategies import HONEST, CustomStrategy, choose
 
 StrategySpec: TypeAlias = str | Code | Plugin
@@ -56,13 +56,13 @@ class Strategy(NamedTuple):
 
 
 def find_strategy(spec: StrategySpec) -> Strategy:
-    if plugin := own_code(spec):
+    if plugin := as_plugin(spec):
         target = plugin.unbound()
         given = target.keywords if isinstance(target, functools.partial) else {}
         kind = target.func if isinstance(target, functools.partial) else target
         if inspect.isclass(kind) and issubclass(kind, UserAgent | CloudletAgent):
             return _of_agents(plugin.name, kind, plugin.arguments, given)._replace(plugin=plugin)
-        return Strategy(plugin.name, functools.partial(_play_own, CustomStrategy(plugin, plugin.build(1))), plugin)
+        return Strategy(plugin.name, functools.partial(_play_custom, CustomStrategy(plugin, plugin.build(1))), plugin)
     spelling = str(spec).lower().replace(" ", "")
     name, _, arguments = spelling.partition(":")
     if name in AGENTS:
@@ -81,7 +81,7 @@ def _of_agents(
     return Strategy(name, agent=kind, initialise=CustomStrategy(name, initialise))
 
 
-def _play_own(strategy: CustomStrategy, prospect: Prospect, chance: float) -> Report:
+def _play_custom(strategy: CustomStrategy, prospect: Prospect, chance: float) -> Report:
     user = strategies.user_of(prospect, chance)
     checked = functools.partial(strategies.as_report, prospect)
     return strategy.ask(user, f"a deadline of {user.deadline_s:g} s", checked)

@@ -38,14 +38,14 @@ class Task(NamedTuple):
     from_table: Mapping[str, float] | None
     pinned: tuple[int, int] | None
 
-    def saying(self, report: Report) -> "Task":
+    def with_report(self, report: Report) -> "Task":
         """The task with this report fixed, whatever its strategy."""
         return self._replace(from_table=report._asdict() | {PARTS: 1})
 
     def with_given_report(self, report: Report) -> Report:
         """The report with the table's entries in the place of its own fields."""
         return (
-            report._replace(**{f: said for f, said in self.from_table.items() if f != PARTS})
+            report._replace(**{f: reported for f, reported in self.from_table.items() if f != PARTS})
             if self.from_table
             else report
         )
@@ -72,7 +72,7 @@ class TaskTable:
         ]
         self._places = geography.points_of(users).T
         self._courses = world.courses if world.anyone_moves else None
-        self._typed = {name.removeprefix(REPORTED): users[name].to_numpy() for name in reported_columns(users)}
+        self._reported = {name.removeprefix(REPORTED): users[name].to_numpy() for name in reported_columns(users)}
         self._pins = None
         if "pinned_ap" in users:
             ids = pd.Index(world.network.cloudlets["id"])
@@ -106,15 +106,15 @@ class TaskTable:
             truths,
             map(tuple.__new__, itertools.repeat(Request), requests),  # which is quicker than Request(*fields)
             *(column[rows].tolist() for column in self._plain),
-            self._typed_in(rows),
+            self._reports_in_table(rows),
             pins,
             strict=True,
         )
         return list(map(tuple.__new__, itertools.repeat(Task), fields))
 
-    def _typed_in(self, rows: Indices) -> list[dict[str, float] | None]:
+    def _reports_in_table(self, rows: Indices) -> list[dict[str, float] | None]:
         from_table: list[dict[str, float] | None] = [None] * len(rows)
-        for field, column in self._typed.items():
+        for field, column in self._reported.items():
             cells = column[rows]
             for place in np.flatnonzero(~np.isnan(cells)).tolist():
                 from_table[place] = (from_table[place] or {}) | {field: cells.item(place)}

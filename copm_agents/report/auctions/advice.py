@@ -5,12 +5,12 @@ from pathlib import Path
 
 from copm_agents.auctions.audit.audit import TableAudit, is_within
 from copm_agents.auctions.audit.findings import Finding
-from copm_agents.auctions.bidders.allowed import spelled_grid
+from copm_agents.auctions.bidders.allowed import format_grid
 from copm_agents.auctions.bidders.table import ANY_BID
 from copm_agents.errors import listed
 from copm_agents.inputs.reader import as_toml
 from copm_agents.plugins.plugin import Plugin
-from copm_agents.report.auctions.lie import who
+from copm_agents.report.auctions.lie import liar_name
 from copm_agents.report.auctions.summary import Repair, Summary
 from copm_agents.report.words import bid_in_full, money, number
 from copm_agents.runtime.shell import command_line
@@ -32,7 +32,7 @@ def repair_in_words(summary: Summary) -> list[str]:
             assert found.fall is not None
             lower, higher = found.fall
             return [
-                f"No payment can make this allocation truthful, since it is not monotone: {who(found.liar)} gets "
+                f"No payment can make this allocation truthful, since it is not monotone: {liar_name(found.liar)} gets "
                 f"{number(lower.allocation)} for a bid of {bid_in_full(lower.bid)}, and only "
                 f"{number(higher.allocation)} for {bid_in_full(higher.bid)}. Change who wins."
             ]
@@ -40,7 +40,9 @@ def repair_in_words(summary: Summary) -> list[str]:
             return ["No payment can make this allocation truthful: for some other values it is not monotone."]
         case Repair.UNBOUNDED:
             seller = next(found.liar for found in summary.singles if math.isinf(found.myerson_payment))
-            return [f"No finite payment is truthful, since {who(seller)} sells whatever it asks. Set a reserve price."]
+            return [
+                f"No finite payment is truthful, since {liar_name(seller)} sells whatever it asks. Set a reserve price."
+            ]
         case Repair.NOT_NEEDED:
             is_all_well = summary.auction.is_whole and not summary.breaks_budget
             return [_as_they_are(summary), *(["Nothing needs repair for these values."] if is_all_well else [])]
@@ -102,14 +104,14 @@ def _revenue(summary: Summary) -> list[str]:
     where = "With them" if summary.shown is audit else "With them, on your own table,"
     if draw := summary.auction.worst.draw:
         where = f"With them, on the table of draw {draw} and not on your own,"
-    return [f"{where} the auctioneer {balance(revenue)}{against_budget(revenue, audit)}."]
+    return [f"{where} the auctioneer {net_revenue(revenue)}{compare_with_budget(revenue, audit)}."]
 
 
-def balance(revenue: float) -> str:
+def net_revenue(revenue: float) -> str:
     return f"pays out {money(-revenue)}" if revenue < 0 else f"takes {money(revenue)}"
 
 
-def against_budget(revenue: float, audit: TableAudit) -> str:
+def compare_with_budget(revenue: float, audit: TableAudit) -> str:
     budget = audit.terms.budget
     if budget is None:
         return ""
@@ -120,10 +122,10 @@ def _change(audit: TableAudit, found: Finding) -> str:
     [row] = found.liar.rows
     [truth] = found.truth.deals
     sign, verb = (-1, "pay") if audit.bidders.sells[row] else (1, "charge")
-    return f"{verb} {who(found.liar)} {money(sign * found.myerson_payment)}, not {money(sign * truth.payment)}"
+    return f"{verb} {liar_name(found.liar)} {money(sign * found.myerson_payment)}, not {money(sign * truth.payment)}"
 
 
-def beyond_one_bid(summary: Summary) -> list[str]:
+def advise_beyond_myerson(summary: Summary) -> list[str]:
     """The next step where a lie pays among those that Myerson's payments do not cover."""
     terms = summary.auction.audit.terms
     if not summary.lie_pays or not (terms.private or terms.coalitions > 1):
@@ -146,8 +148,8 @@ def grid_in_words(summary: Summary) -> list[str]:
     if not summary.grid:
         return ["On a grid of bids the audit is exact for any code: round the values, and add --bids LOW:HIGH:STEP."]
     without = ", and no proof" if summary.auction.proof and not summary.grid_proves else ""
-    arguments = f"give bids=({spelled_grid(summary.grid).replace(':', ', ')}){without}"
-    command = _command(summary, bids=spelled_grid(summary.grid), prove=summary.grid_proves) or arguments
+    arguments = f"give bids=({format_grid(summary.grid).replace(':', ', ')}){without}"
+    command = _command(summary, bids=format_grid(summary.grid), prove=summary.grid_proves) or arguments
     gives = "an exact audit and a proof" if summary.grid_proves else "an exact audit"
     return [f"On a grid, every bid is tried by a plain call. For {gives} there: {command}"]
 
@@ -162,8 +164,8 @@ def _command(summary: Summary, **changes: object) -> str | None:
     table = str(Path(call.table).absolute()) if Path(call.table).is_file() else call.table
     options: dict[str, object] = {
         "mechanism": spec if isinstance(spec, str) else spec.anywhere,
-        "bids": bidders.allowed != ANY_BID and spelled_grid(bidders.bids_as_given),
-        "private": ",".join(column.as_typed() for column in terms.private),
+        "bids": bidders.allowed != ANY_BID and format_grid(bidders.bids_as_given),
+        "private": ",".join(column.option_text() for column in terms.private),
         "owner": terms.owner,
         "coalitions": terms.coalitions > 1 and terms.coalitions,
         "budget": terms.budget,

@@ -12,13 +12,13 @@ from copm_agents.auctions.result import Auction
 from copm_agents.errors import counted, listed
 from copm_agents.report.auctions.advice import (
     MOST_NAMED,
-    against_budget,
-    balance,
-    beyond_one_bid,
+    advise_beyond_myerson,
+    compare_with_budget,
     grid_in_words,
+    net_revenue,
     repair_in_words,
 )
-from copm_agents.report.auctions.lie import contrast_of, lie_in_words, who
+from copm_agents.report.auctions.lie import contrast_of, liar_name, lie_in_words
 from copm_agents.report.auctions.summary import Summary, Verdict, summarise
 from copm_agents.report.auctions.tables import table_sections
 from copm_agents.report.pages import Page, Section
@@ -45,7 +45,7 @@ def auction_page(auction: Auction) -> Page:
     paragraphs = [[_headline(summary), *_broken_budget(summary)], repair, _scope(summary), _randomness(auction)]
     if proof:
         paragraphs += [_proof(proof, auction), _other_theorems(proof, audit)]
-    paragraphs += [beyond_one_bid(summary), grid_in_words(summary)]
+    paragraphs += [advise_beyond_myerson(summary), grid_in_words(summary)]
     paragraphs.append([f"In {audit.bidders.label}: {note}." for note in audit.bidders.notes])
     warnings = _wrong_signs(audit)
     warnings += [f"{found.skipped}. The audit skips such bids" for found in audit.findings if found.skipped][:1]
@@ -90,7 +90,7 @@ def _headline(summary: Summary) -> str:
             return f"{name} is not {fault}{in_expectation}{on_the_grid}{allowed}: {lie}{as_taken}."
         case Verdict.PROVED:
             about = listed(["bids", *(column.name for column in terms.private)]) + ("" if terms.private else " alone")
-            claim = f"whatever their values, {scope.none_gains()}{as_taken}"
+            claim = f"whatever their values, {scope.describe_no_gain()}{as_taken}"
             return f"{name} is proved truthful for lies about {about}: {claim}."
         case Verdict.NOT_MONOTONE:
             return f"{name} is not truthful, though no lie was found at these values: a higher bid can get less."
@@ -106,7 +106,7 @@ def _headline(summary: Summary) -> str:
                 f"Under {name}, a search found no gain{in_expectation} {scope.by_lies} for {scope.agents}"
                 f"{scope.together.rstrip(',')}, but it may have missed one{as_taken}.{unproved}"
             )
-    return f"Under {name}, {scope.none_gains()}{as_taken}.{unproved}"
+    return f"Under {name}, {scope.describe_no_gain()}{as_taken}.{unproved}"
 
 
 def _as_taken(audit: TableAudit) -> str:
@@ -124,7 +124,7 @@ def _broken_budget(summary: Summary) -> list[str]:
         return []
     budget = money(audit.terms.budget or 0.0)
     if audit.within_budget is False:
-        return [f"It breaks its budget of {budget}: the auctioneer {balance(audit.revenue)}."]
+        return [f"It breaks its budget of {budget}: the auctioneer {net_revenue(audit.revenue)}."]
     return [f"On another table it breaks its budget of {budget}: see draws.csv."]
 
 
@@ -224,14 +224,14 @@ def _outcome(auction: Auction) -> list[str]:
         return ["The repaired payments of the bidders who were not reached are not known."]
     if all(audit.bidders.sells):
         amounts = (
-            f"what is bought costs its sellers {money(row.social_cost)}, and the auctioneer {balance(row.revenue)}"
+            f"what is bought costs its sellers {money(row.social_cost)}, and the auctioneer {net_revenue(row.revenue)}"
         )
     else:
-        amounts = f"welfare is {money(row.welfare)}, and the auctioneer {balance(row.revenue)}"
+        amounts = f"welfare is {money(row.welfare)}, and the auctioneer {net_revenue(row.revenue)}"
     table = f" on the table of draw {auction.worst.draw}" if auction.worst.draw else ""
-    sentences = [f"When all tell the truth{table}, {amounts}{against_budget(row.revenue, audit)}."]
+    sentences = [f"When all tell the truth{table}, {amounts}{compare_with_budget(row.revenue, audit)}."]
     if not math.isnan(auction.own_revenue):
-        sentences.append(f"Without the repair it {balance(auction.own_revenue)}.")
+        sentences.append(f"Without the repair it {net_revenue(auction.own_revenue)}.")
     if row.revenue < 0 and audit.terms.budget is None:
         sentences.append("To hold it to a budget, give --budget.")
     losers = tables.worse_off(audit)
@@ -267,9 +267,9 @@ def _other_theorems(proof: AuctionProof, audit: TableAudit) -> list[str]:
     loss = deficit = ""
     if example := proof.rationality.example:
         loser = tables.worse_off(example)[0]
-        loss = f"{_with_values(example, RATIONALITY_FILE)}, {who(loser)} loses {money(example.loss_of(loser))}"
+        loss = f"{_with_values(example, RATIONALITY_FILE)}, {liar_name(loser)} loses {money(example.loss_of(loser))}"
     if example := proof.budget.example:
-        deficit = f"{_with_values(example, BUDGET_FILE)}, the auctioneer {balance(example.revenue)}"
+        deficit = f"{_with_values(example, BUDGET_FILE)}, the auctioneer {net_revenue(example.revenue)}"
     return [
         f"Individually rational: {_theorem(proof.rationality, loss, proof.reason)}.",
         f"{budget}: {_theorem(proof.budget, deficit, proof.reason)}.",

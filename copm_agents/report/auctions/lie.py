@@ -14,7 +14,7 @@ from copm_agents.report.pages import Picture, Section
 from copm_agents.report.words import bid_in_full, money, number
 
 
-def who(liar: Liar) -> str:
+def liar_name(liar: Liar) -> str:
     return f"bidder {liar.name}" if liar.name.isdecimal() else liar.name
 
 
@@ -38,16 +38,16 @@ def lie_in_words(audit: TableAudit) -> str:
         ways.append(f"{verb} {_bids(found, lie)} instead of {_bids(found, truth)}")
     gains = "together gain" if found.liar.is_coalition else "gains"
     at_least = "at least " if found.doubts else ""
-    return f"{who(found.liar)} {gains} {at_least}{money(found.regret)} by {' and '.join(ways)}"
+    return f"{liar_name(found.liar)} {gains} {at_least}{money(found.regret)} by {' and '.join(ways)}"
 
 
 def _bids(found: Finding, lie: Lie) -> str:
     """The bids in words. A true value that has many digits is rounded, unless it would then read like the lie."""
-    said = [bid_in_full(bid) for bid in found.best_as_printed]
+    parts = [bid_in_full(bid) for bid in found.best_as_printed]
     if lie is found.best and found.regret:
-        return listed(said)
+        return listed(parts)
     rounded = [bid_in_full(float(f"{bid:.6g}") if bid < 1e4 else round(bid, 2)) for bid in lie.bids]
-    return listed(list(map(bid_in_full, lie.bids)) if rounded == said else rounded)
+    return listed(list(map(bid_in_full, lie.bids)) if rounded == parts else rounded)
 
 
 def _each(entries: tuple[float, ...]) -> str:
@@ -57,32 +57,32 @@ def _each(entries: tuple[float, ...]) -> str:
 def contrast_of(audit: TableAudit, name: str, title: str) -> Section:
     found = audit.worst
     assert found is not None
-    lie = _told(found, found.best) if found.regret else None
+    lie = _describe_outcome(found, found.best) if found.regret else None
     rows = [audit.bidders.ids[row] for row in found.liar.rows]
     sentences = [f"The rows are {listed(rows)}, in that order."] if len(rows) > 1 else []
-    shown = contrast(title, sentences, _told(found, found.truth), lie, _picture(audit, found, name))
+    shown = contrast(title, sentences, _describe_outcome(found, found.truth), lie, _picture(audit, found, name))
     return shown if name == "utility" else dataclasses.replace(shown, brief=False)
 
 
-def _told(found: Finding, lie: Lie) -> OutcomeText:
-    said = [_bids(found, lie)]
+def _describe_outcome(found: Finding, lie: Lie) -> OutcomeText:
+    parts = [_bids(found, lie)]
     if found.best.entries != found.truth.entries:
-        said += [f"{column} {_each(entries)}" for column, entries in lie.entries.items()]
+        parts += [f"{column} {_each(entries)}" for column, entries in lie.entries.items()]
     got = listed([result_in_words(deal.allocation) for deal in lie.deals])
     payment = sum(deal.payment for deal in lie.deals)
     paid = f"is paid {money(-payment)}" if payment < 0 else money(payment)
-    return OutcomeText("; ".join(said), got, paid, money(lie.utility))
+    return OutcomeText("; ".join(parts), got, paid, money(lie.utility))
 
 
 def _picture(audit: TableAudit, found: Finding, name: str) -> Picture:
     if not found.corners:
         rows = [audit.bidders.ids[row] for row in found.liar.rows]
         truth, lie = ([deal.utility for deal in lie.deals] for lie in (found.truth, found.best))
-        caption = f"The utility that each row brings {who(found.liar)}, while the others tell the truth."
+        caption = f"The utility that each row brings {liar_name(found.liar)}, while the others tell the truth."
         return shares_picture(name, caption, rows, truth, lie if found.regret else None)
     word = "ask" if audit.bidders.sells[found.liar.rows[0]] else "bid"
     entries = " with the false entries" if found.best.entries != found.truth.entries else ""
-    caption = f"The utility of {who(found.liar)} for each {word}{entries}, while the others tell the truth."
+    caption = f"The utility of {liar_name(found.liar)} for each {word}{entries}, while the others tell the truth."
     return curve_picture(name, caption, functools.partial(_curve, audit, found, word))
 
 

@@ -12,7 +12,7 @@ from copm_agents.errors import listed
 from copm_agents.report import style
 from copm_agents.report.auctions.auction_page import auction_page
 from copm_agents.report.auctions.lie import result_in_words
-from copm_agents.report.fonts import legible
+from copm_agents.report.fonts import legible_name
 from copm_agents.report.pages import Cell, Page, Picture, Section
 from copm_agents.report.words import NOTHING, money
 
@@ -50,7 +50,7 @@ def _headline(auctions: Auctions) -> str:
     scopes = [auctions.each[name].scope for name in others]
     narrowest = min(scopes, key=lambda scope: scope.examined)
     is_exact = len(set(scopes)) == 1 and all(auctions.each[name].summary["method"][0] == "exact" for name in others)
-    none = f"{listed(others)}, {narrowest.none_gains(is_exact)}"
+    none = f"{listed(others)}, {narrowest.describe_no_gain(is_exact)}"
     return f"Lying pays under {listed(paying)}. Under {none}." if paying else f"Under {none}."
 
 
@@ -91,7 +91,7 @@ def _bars(summary: pd.DataFrame) -> Figure:
     figure, panels = style.row_of_panels(len(measures), 1 + 0.35 * len(summary))
     for axes, measure in zip(panels, measures, strict=True):
         axes.barh(range(len(summary)), summary[measure], color=style.RED if measure == "max_regret" else style.BLUE)
-        axes.set_yticks(range(len(summary)), [legible(name, 20) for name in summary["mechanism"]])
+        axes.set_yticks(range(len(summary)), [legible_name(name, 20) for name in summary["mechanism"]])
         axes.set(xlabel=DRAWN[measure], ylim=(len(summary) - 0.5, -0.5))
         axes.locator_params(axis="x", nbins=4)
     return figure

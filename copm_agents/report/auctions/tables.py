@@ -51,8 +51,8 @@ def _joint(audit: TableAudit, title: str, coalitions: bool) -> pd.DataFrame:
 def _lie_cells(found: Finding) -> dict[str, str]:
     if not found.regret:
         return {"best lie": NOTHING, "gains": "none found" if found.doubts else money(0)}
-    said = [", ".join(map(bid_in_full, found.best_as_printed))]
+    parts = [", ".join(map(bid_in_full, found.best_as_printed))]
     for column, entries in found.best.entries.items():
         if entries != found.truth.entries[column]:
-            said.append(f"{column} {', '.join(map(str, entries))}")
-    return {"best lie": "; ".join(said), "gains": f"{'≥' if found.doubts else ''}{money(found.regret)}"}
+            parts.append(f"{column} {', '.join(map(str, entries))}")
+    return {"best lie": "; ".join(parts), "gains": f"{'≥' if found.doubts else ''}{money(found.regret)}"}

@@ -96,7 +96,7 @@ def _headline(audit: Audit) -> str:
             f"Lying pays under {name}: {who} can gain, by up to {dollars(lies['max_regret'].max())}{scope.caveat}"
         )
         return "; with hindsight, ".join([sentence, *waiting]) + "."
-    sentence = f"In this run of {name}, {audit.scope_of(lies['lie'].tolist()).none_gains(is_exact)}"
+    sentence = f"In this run of {name}, {audit.scope_of(lies['lie'].tolist()).describe_no_gain(is_exact)}"
     if audit.cloudlet_lies["regret"].any():
         sentence += f", but a cloudlet gains {dollars(audit.cloudlet_lies['regret'].max())} by false rates"
     elif not audit.passes():
@@ -169,7 +169,7 @@ def _method(audit: Audit) -> list[str]:
     return sentences
 
 
-def left_out(audit: Audit, command: str, proof: str) -> list[str]:
+def describe_uncovered(audit: Audit, command: str, proof: str) -> list[str]:
     """What a passed check does not cover. `command` is the audit as it was typed, and `proof` the command to prove."""
     lines = [f"a user's lie {fields.about(lie)}: {command} --lies {lie}" for lie in audit.unasked]
     if audit.is_sampled:

@@ -9,7 +9,7 @@ from copm_agents.offloading.audit.counterexamples import Counterexample, Side
 from copm_agents.offloading.audit.regret import WAIT
 from copm_agents.offloading.lies.curve import field_curve
 from copm_agents.offloading.lies.prospect import Prospect, Trial
-from copm_agents.offloading.lies.spelling import spelled_lie
+from copm_agents.offloading.lies.spelling import round_lie
 from copm_agents.offloading.lies.split import PARTS, exact_split
 from copm_agents.offloading.market.decisions import Cloud, Lottery, as_lottery
 from copm_agents.offloading.market.valuations import false_fields
@@ -20,7 +20,7 @@ from copm_agents.report.pages import Section
 from copm_agents.report.words import NOTHING, bid_in_full
 from copm_agents.runtime.shell import shell_word
 from copm_agents.verifier.curve import corners
-from copm_agents.verifier.spelling import RoundedReport, spelled
+from copm_agents.verifier.spelling import RoundedReport, round_report
 from copm_agents.verifier.view import LEAST_GAIN
 
 TRUTH_TABLE, LIE_TABLE = "users.csv", "users-lie.csv"
@@ -37,7 +37,7 @@ def section(example: Counterexample, title: str, sentences: list[str], name: str
     sentences = [f"{_setting(example)} {_caveat(example)}".strip(), *sentences]
     if advice := saving_advice(example):
         sentences.append(f"The commands need your function: {advice}.")
-    shown = contrast(title, sentences, _told(example, truth), _told(example, lie), picture)
+    shown = contrast(title, sentences, _describe_outcome(example, truth), _describe_outcome(example, lie), picture)
     return dataclasses.replace(shown, folder=folder, commands=commands(example))
 
 
@@ -47,7 +47,9 @@ def gain_in_words(example: Counterexample) -> str:
     elif example.with_lie.trial.parts > 1:
         how = f"sending its task as {example.with_lie.trial.parts} equal parts"
     else:
-        claims = [f"{wording(field).name} of {said} instead of {true}" for field, true, said in _claims(example)]
+        claims = [
+            f"{wording(field).name} of {reported} instead of {true}" for field, true, reported in _claims(example)
+        ]
         how = f"reporting {listed(claims)}"
     return f"gains {_exactly(example.gain)} by {how}"
 
@@ -55,37 +57,37 @@ def gain_in_words(example: Counterexample) -> str:
 def _wait(example: Counterexample) -> str:
     """How long the liar waits, in words. It asks just after someone has left, so this is never rounded down."""
     wait_s = example.with_truth.prospect.truth.deadline_s - example.with_lie.trial.report.deadline_s
-    return spelled(wait_s, lambda other: other > wait_s).written("{} s")
+    return round_report(wait_s, lambda other: other > wait_s).written("{} s")
 
 
 def _claims(example: Counterexample) -> list[tuple[str, str, str]]:
     """Each field that is lied about, with its true and its false amount in words."""
     prospect = example.with_truth.prospect
     claims = []
-    for field, said in spelled_lie(prospect, example.with_lie.trial).items():
+    for field, reported in round_lie(prospect, example.with_lie.trial).items():
         value = getattr(prospect.truth, field)
         true = RoundedReport(float(f"{value:.6g}"))
-        if true == said:
+        if true == reported:
             true = RoundedReport(value)
-        claims.append((field, true.written(wording(field).amount), said.written(wording(field).amount)))
+        claims.append((field, true.written(wording(field).amount), reported.written(wording(field).amount)))
     return claims
 
 
-def _said(example: Counterexample, is_the_lie: bool) -> str:
+def _describe_report(example: Counterexample, is_the_lie: bool) -> str:
     parts = example.with_lie.trial.parts
     if example.lie == WAIT:
         return f"after {_wait(example)}" if is_the_lie else "at once"
     if parts > 1:
         return f"{parts} parts" if is_the_lie else "one task"
-    return ", ".join(said if is_the_lie else true for _, true, said in _claims(example))
+    return ", ".join(reported if is_the_lie else true for _, true, reported in _claims(example))
 
 
-def _told(example: Counterexample, side: Side) -> OutcomeText:
+def _describe_outcome(example: Counterexample, side: Side) -> OutcomeText:
     trial = side.trial
-    said = _said(example, side is example.with_lie)
+    reported = _describe_report(example, side is example.with_lie)
     if trial.parts > 1:
         got = {"escape": "a part refused", "late": "served late"}.get(trial.kind, "served in time")
-        return OutcomeText(said, got, NOTHING, _exactly(trial.utility))
+        return OutcomeText(reported, got, NOTHING, _exactly(trial.utility))
     lottery = as_lottery(trial.decision)
     if isinstance(trial.decision, Cloud):
         got = "sent to the cloud"
@@ -94,7 +96,7 @@ def _told(example: Counterexample, side: Side) -> OutcomeText:
     else:
         late = ", late" if trial.kind == "late" else ""
         got = f"served in {side.prospect.menu_of(trial.decision).latency_s[trial.decision.pair]:.6g} s{late}"
-    return OutcomeText(said, got, _exactly(float(lottery.odds @ lottery.payments)), _exactly(trial.utility))
+    return OutcomeText(reported, got, _exactly(float(lottery.odds @ lottery.payments)), _exactly(trial.utility))
 
 
 def curve_of(prospect: Prospect, lie: Trial | None) -> UtilityCurve:
@@ -107,14 +109,14 @@ def curve_of(prospect: Prospect, lie: Trial | None) -> UtilityCurve:
     base = lie.report if lie else truth.report
     field = next(iter(false_fields(base, truth.report)), "deadline_s")
     true = getattr(truth.report, field)
-    said = getattr(base, field)
-    landmarks = [true, said, 1e-3]
+    reported = getattr(base, field)
+    landmarks = [true, reported, 1e-3]
     if field == "deadline_s":
         landmarks += prospect.menu.latency_s.tolist()
     top = 1.25 * max(value for value in landmarks if value < math.inf)
     truth_mark = true, truth.utility
-    lie_mark = (min(said, top), lie.utility) if lie else None
-    marked = [value for value in (true, said) if value <= top]
+    lie_mark = (min(reported, top), lie.utility) if lie else None
+    marked = [value for value in (true, reported) if value <= top]
     curve = field_curve(prospect, field, base, marked, top) if prospect.has_a_choice else []
     return UtilityCurve(wording(field).axis, corners(curve) or [truth_mark], truth_mark, lie_mark)
 
@@ -138,7 +140,7 @@ def _setting(example: Counterexample) -> str:
 
 def _caveat(example: Counterexample) -> str:
     world = example.with_truth.world
-    if _by_chance(example):
+    if _is_randomised(example):
         column = "truthful_utility" if example.lie == WAIT else "gain"
         return f"These are expectations over the draw, which the {column} column shows."
     if world.anyone_moves:
@@ -184,14 +186,14 @@ def saving_advice(example: Counterexample) -> str:
 
 def commands(example: Counterexample) -> list[str]:
     """The commands that show the truth and the lie, to be typed in the counterexample's folder."""
-    verb = "audit" if example.lie == WAIT and _by_chance(example) else "run"
+    verb = "audit" if example.lie == WAIT and _is_randomised(example) else "run"
     start = f"copm {verb} scenario.toml --mechanism {shell_word(_spec(example))}"
     if isinstance(example.with_truth.world.settings.valuation, Plugin):
         start += " --allow-code"
     return [f"{start} --out truth", f"{start} --set users.file={LIE_TABLE} --out lie"]
 
 
-def _by_chance(example: Counterexample) -> bool:
+def _is_randomised(example: Counterexample) -> bool:
     return any(isinstance(side.trial.decision, Lottery) for side in (example.with_truth, example.with_lie))
 
 

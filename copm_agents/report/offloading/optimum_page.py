@@ -12,7 +12,7 @@ from copm_agents.offloading.optimum.optimum import Optimum
 from copm_agents.offloading.optimum.problem import LESS_HARM, WELFARE
 from copm_agents.offloading.scenario.checkup import check_world
 from copm_agents.report import style
-from copm_agents.report.fonts import legible
+from copm_agents.report.fonts import legible_name
 from copm_agents.report.pages import Page, Picture, Section, inputs_section
 from copm_agents.report.words import MEASURES, NOTHING, dollars, number, percent
 from copm_agents.verifier.verdict import EXACT
@@ -108,13 +108,13 @@ def _bars(optimum: Optimum) -> Figure:
         sns.barplot(
             shown, x="dollars", y="mechanism", hue="users", palette=[style.GREY, style.BLUE], errorbar=None, ax=axes
         )
-        for bars, (_, told) in zip(axes.containers, rows.groupby("users", sort=False), strict=True):
-            for bar, value in zip(bars, told["dollars"], strict=True):
+        for bars, (_, group) in zip(axes.containers, rows.groupby("users", sort=False), strict=True):
+            for bar, value in zip(bars, group["dollars"], strict=True):
                 middle = bar.get_y() + bar.get_height() / 2
                 axes.annotate(number(value), (max(value, 0), middle), (3, 0), **BESIDE_A_BAR)
         axes.axvline(best, color=style.RED, ls="--", label="the best plan found")
         axes.set(xlabel=MEASURES[objective].axis, ylabel="")
-        axes.set_yticks(range(len(mechanisms)), [legible(name) for name in mechanisms])
+        axes.set_yticks(range(len(mechanisms)), [legible_name(name) for name in mechanisms])
         axes.margins(x=0.22)
         axes.locator_params(axis="x", nbins=4)
     style.shared_legend(figure)

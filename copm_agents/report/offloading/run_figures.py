@@ -14,9 +14,9 @@ from copm_agents.offloading.simulation.results.metrics import WINDOW, lying, mis
 from copm_agents.offloading.simulation.results.runs import Run
 from copm_agents.report import style
 from copm_agents.report.contrast import plot_utility
-from copm_agents.report.fonts import legible
+from copm_agents.report.fonts import legible_name
 from copm_agents.report.offloading.counterexample_page import curve_of
-from copm_agents.report.offloading.world_map import thinned
+from copm_agents.report.offloading.world_map import downsample
 
 
 def plot_load(axes: Axes, run: Run, role: str) -> None:
@@ -43,7 +43,7 @@ def load_over_time(run: Run) -> Figure:
 
 
 def money(run: Run) -> Figure:
-    users = thinned(run.users)
+    users = downsample(run.users)
     served = users[users["outcome"] == "edge"]
     liars = users[lying(users)]
     figure, row = style.row_of_panels(3 if len(liars) else 2, 3.0)
@@ -75,7 +75,7 @@ def utility_curves(audit: Audit) -> Figure:
         lies = best_lies(prospect.attempt(prospect.truth), sweep_deadline(prospect).trials)
         plot_utility(axes, curve_of(prospect, lies.by_kind.get(label)))
         axes.set_title(
-            f"{legible(name, 12)}: {'no false deadline pays' if label == 'honest' else f'the best {label} lie'}"
+            f"{legible_name(name, 12)}: {'no false deadline pays' if label == 'honest' else f'the best {label} lie'}"
         )
     style.shared_legend(figure)
     return figure
@@ -86,7 +86,7 @@ def regret_against_load(audit: Audit) -> Figure:
     lies = pd.concat(table[["id", "regret", "kind"]] for lie, table in audit.by_lie.items() if lie != WAIT)
     best = lies.sort_values("regret", kind="stable").drop_duplicates("id", keep="last")
     users = audit.users[["id", "users_present"]].merge(best, on="id")
-    sample = thinned(users)
+    sample = downsample(users)
     for kind, group in sample.groupby(sample["kind"].astype(object).fillna("none")):
         colour, marker = style.KINDS[kind]
         label = "no lie pays" if kind == "none" else f"best lie: {kind}"
@@ -105,7 +105,7 @@ def regret_against_load(audit: Audit) -> Figure:
 
 def harm_against_price(audit: Audit) -> Figure:
     figure, row = style.row_of_panels(2, 3.4)
-    table = thinned(audit.harm)
+    table = downsample(audit.harm)
     for axes, column, whom in zip(row, ("harm_to_present", "harm"), ("those present", "everyone"), strict=True):
         axes.scatter(table["price"], table[column], 40 if len(table) < 100 else 10, style.BLUE, alpha=0.6, lw=0)
         axes.axline((0, 0), slope=1, color="black", ls="--", lw=1, label="harm = price")
@@ -116,7 +116,7 @@ def harm_against_price(audit: Audit) -> Figure:
 
 def expected_gains(audit: Audit) -> Figure:
     figure, [axes] = style.row_of_panels(1, 3.2)
-    table = thinned(audit.futures.sort_values("expected_gain"))
+    table = downsample(audit.futures.sort_values("expected_gain"))
     places = np.arange(1, len(table) + 1)
     reach = table["high"] - table["expected_gain"]
     axes.axhline(0, color="black", lw=0.9)

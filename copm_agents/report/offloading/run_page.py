@@ -37,7 +37,7 @@ def run_page(run: Run) -> Page:
     return Page(title, _answer(run), checkup.warnings, sections)
 
 
-def how_they_gain(measures: Mapping[str, float]) -> str:
+def describe_lie_kinds(measures: Mapping[str, float]) -> str:
     """The kinds of lie among the liars who gain, as a sentence."""
     shares = {
         kind: measures[f"share_gaining_{suffix}"] / measures["share_gaining"] for kind, suffix in KIND_SUFFIXES.items()
@@ -93,7 +93,7 @@ def _answer(run: Run) -> list[str]:
             f"{percent(summary.share_losing)} lost."
         )
         if summary.share_gaining:
-            answer.append(how_they_gain(summary))
+            answer.append(describe_lie_kinds(summary))
     return answer
 
 

@@ -12,12 +12,12 @@ from copm_agents.offloading.market.formulas import REACH
 from copm_agents.offloading.scenario import geography
 from copm_agents.offloading.scenario.world import World
 from copm_agents.report import style
-from copm_agents.report.fonts import legible
+from copm_agents.report.fonts import legible_name
 
 NAMED_CLOUDLETS = 12
 
 
-def thinned(table: pd.DataFrame) -> pd.DataFrame:
+def downsample(table: pd.DataFrame) -> pd.DataFrame:
     """Evenly spaced rows of the table, no more than a figure can show."""
     return table.iloc[:: math.ceil(len(table) / style.MOST_POINTS) or 1]
 
@@ -29,12 +29,12 @@ def world_map(world: World) -> Figure:
     figure, [axes] = style.row_of_panels(1, 4.2)
     sites = network.cloudlets.set_index("id")
     first, second = (sites[name].to_numpy()[:, None] for name in system)
-    rims = geography.displaced(first, second, network.sites[REACH, :, None], np.linspace(0, 2 * np.pi, 48), system)
+    rims = geography.displace(first, second, network.sites[REACH, :, None], np.linspace(0, 2 * np.pi, 48), system)
     discs = np.stack([rims[across], rims[up]], axis=-1)[np.isfinite(first[:, 0])]
     shade = 0.09 if len(sites) <= 30 else 0.035
     axes.add_collection(PolyCollection(list(discs), facecolor=style.BLUE, edgecolor="none", alpha=shade))
 
-    users = thinned(world.users)
+    users = downsample(world.users)
     covered = network.covering(users) > 0
     size = 45 if len(users) < 50 else 6
     for group, label, colour, marker, width in (
@@ -50,7 +50,9 @@ def world_map(world: World) -> Figure:
     if len(sites) <= NAMED_CLOUDLETS:
         box = {"facecolor": "white", "edgecolor": "none", "alpha": 0.8, "pad": 1}
         for name, site in sites.dropna().iterrows():
-            axes.annotate(legible(name, 14), (site[across], site[up]), (6, 7), textcoords="offset points", bbox=box)
+            axes.annotate(
+                legible_name(name, 14), (site[across], site[up]), (6, 7), textcoords="offset points", bbox=box
+            )
 
     axes.autoscale_view()
     if system == GLOBE:

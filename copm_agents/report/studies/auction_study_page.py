@@ -4,7 +4,7 @@ import pandas as pd
 
 from copm_agents.auctions.strategies import EQUILIBRIUM
 from copm_agents.errors import counted, listed
-from copm_agents.inputs.toml import to_the_top
+from copm_agents.inputs.toml import advise_moving_key
 from copm_agents.report.pages import Page, Section
 from copm_agents.report.studies import latex
 from copm_agents.report.studies import lies as study_lies
@@ -13,10 +13,10 @@ from copm_agents.report.studies.tables import (
     Display,
     by_mechanism,
     failures_in_words,
+    format_range,
     honest_estimates,
     seeds_in_words,
     share_in_words,
-    span,
 )
 from copm_agents.report.words import Label, dollars, number
 from copm_agents.strategies import HONEST
@@ -77,10 +77,10 @@ def auction_study_page(study: Study, plan: AuctionPlan) -> Page:
         keys = [*grid, "liars", "strategy"]
         pictures = display.pictures("effects", "Population effects", effects, measures, keys, are_changes=True)
         sections.append(Section("What the lies do to others", [explanation], pictures=pictures))
-    size = f"{counted(len(study.runs), 'run')} of {span(study.runs['bidders'], number)} bidders"
+    size = f"{counted(len(study.runs), 'run')} of {format_range(study.runs['bidders'], number)} bidders"
     answer.append(f"{seeds_in_words(study)} The study has {size}, and every auction gets the same table for a seed.")
     strays = [key for key in plan.cells[0].recipe.keys if key in (*NEVER_IN_A_TABLE, "seed", "strategies")]
-    warnings = [f"bidders.{key} was taken for a column; if it is none: {to_the_top(key)}" for key in strays]
+    warnings = [f"bidders.{key} was taken for a column; if it is none: {advise_moving_key(key)}" for key in strays]
     warnings += [*study.warnings, *failures_in_words(study)]
     return Page(f"Study of auctions: {plan.name}", answer, warnings, sections)
 

@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from copm_agents.report import style
-from copm_agents.report.fonts import legible
+from copm_agents.report.fonts import legible_name
 from copm_agents.report.words import Label
 from copm_agents.strategies import BEST_RESPONSE
 from copm_agents.verifier.rounding import NEGLIGIBLE
@@ -31,7 +31,7 @@ AXES = {
 def measure_panels(estimates: pd.DataFrame, labels: Mapping[str, Label], x: str, are_changes: bool = False) -> Figure:
     """A panel for each of these measures against `x`: lines and bands if that is a number, else points with bars."""
     figure, panels = style.row_of_panels(len(labels), 2.9)
-    looks = style.looks(estimates["mechanism"])
+    looks = style.series_styles(estimates["mechanism"])
     for axes, (measure, label) in zip(panels, labels.items(), strict=True):
         rows = estimates[estimates["measure"] == measure].infer_objects()
         rows = rows.assign(**{column: rows[column] * label.scale for column in ("mean", "low", "high")})
@@ -47,7 +47,7 @@ def measure_panels(estimates: pd.DataFrame, labels: Mapping[str, Label], x: str,
             _plot_points(axes, rows, x, list(estimates[x].unique()), looks)
         _hide_rounding(axes, rows)
         unit = f" ({label.unit.replace(' ', NO_BREAK)})" if label.unit else ""
-        axes.set(xlabel=AXES.get(x, legible(x, 40)), ylabel=textwrap.fill(label.text + unit, 26))
+        axes.set(xlabel=AXES.get(x, legible_name(x, 40)), ylabel=textwrap.fill(label.text + unit, 26))
     if x != "mechanism":
         style.shared_legend(figure)
     return figure
@@ -89,7 +89,7 @@ def _plot_points(
         axes.errorbar(
             places, series["mean"], _reach(series), color=colour, fmt=marker, capsize=2, label=style.entry(name)
         )
-    names = [legible(level, 18) for level in levels]
+    names = [legible_name(level, 18) for level in levels]
     if len(names) * max(map(len, names)) > 30:
         axes.set_xticks(range(len(levels)), names, rotation=30, ha="right")
     else:
@@ -115,7 +115,7 @@ def size_of(strategy: str) -> float | None:
 
 def gain_panels(gains: pd.DataFrame, scaled: str) -> Figure:
     """A panel for each mechanism, since priced and free ones differ a hundredfold. All have the same lies across."""
-    looks = style.looks(gains["mechanism"])
+    looks = style.series_styles(gains["mechanism"])
     strategies = list(gains["strategy"].unique())
     sizes = [size_of(name) for name in strategies if name != BEST_RESPONSE]
     is_by_size = len(sizes) > 1 and None not in sizes
@@ -129,7 +129,7 @@ def gain_panels(gains: pd.DataFrame, scaled: str) -> Figure:
         else:
             _plot_points(axes, series, "strategy", strategies, {name: look})
         _hide_rounding(axes, series)
-        axes.set(title=legible(name), ylabel="gain ($ per liar)")
+        axes.set(title=legible_name(name), ylabel="gain ($ per liar)")
         axes.locator_params(axis="y", nbins=5)
     if is_by_size:
         style.shared_legend(figure)

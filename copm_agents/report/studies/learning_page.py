@@ -4,7 +4,7 @@ import pandas as pd
 
 from copm_agents.errors import listed
 from copm_agents.report.pages import Section
-from copm_agents.report.studies.tables import Display, capped, setting_in_words, wide
+from copm_agents.report.studies.tables import Display, capped, pivot_estimates, setting_in_words
 from copm_agents.report.words import dollars, percent
 from copm_agents.studies.study import Study
 
@@ -17,7 +17,7 @@ def learning_parts(study: Study, display: Display) -> tuple[list[str], list[Sect
     """The answer, and the sections."""
     grid = study.plan.grid_keys
     keys = [*grid, "mechanism"]
-    means = wide(study.estimates, keys, "mean")
+    means = pivot_estimates(study.estimates, keys, "mean")
     playing = means.filter(like=PLAYING).astype(float).rename(columns=lambda name: name.removeprefix(PLAYING))
 
     favourites = playing.groupby(means["mechanism"], sort=False).mean().idxmax(axis=1)

@@ -10,7 +10,7 @@ import pandas as pd
 from copm_agents.auctions.strategies import EQUILIBRIUM
 from copm_agents.errors import listed
 from copm_agents.report.pages import Section
-from copm_agents.report.studies.tables import MOST_NAMED, Display, setting_in_words, wide
+from copm_agents.report.studies.tables import MOST_NAMED, Display, pivot_estimates, setting_in_words
 from copm_agents.report.words import dollars, interval, percent
 from copm_agents.strategies import HONEST
 from copm_agents.studies.study import Study
@@ -45,7 +45,7 @@ def lying_estimates(study: Study) -> pd.DataFrame:
 def summarise(study: Study) -> list[LieFinding]:
     lying = lying_estimates(study)
     keys = [*study.plan.grid_keys, "mechanism", "strategy", "liars"]
-    means, lows, highs = (wide(lying, keys, column) for column in ("mean", "low", "high"))
+    means, lows, highs = (pivot_estimates(lying, keys, column) for column in ("mean", "low", "high"))
     table = means.assign(low=lows["gain"], high=highs["gain"]).dropna(subset="gain")
     varying = [key for key in (*study.plan.grid_keys, "liars") if table[key].nunique() > 1]
     found = []
@@ -88,7 +88,7 @@ def gain_sections(study: Study, display: Display, explanation: str, how: Callabl
     within = " (± 95% interval)" if display.has_intervals else ""
     title = f"A liar's mean gain in dollars{within}, with {percent(lying['liars'].iloc[0])} of all lying"
     return [
-        Section(title, table=display.gains_at_a_glance(lying), pictures=pictures, brief=True),
+        Section(title, table=display.gain_matrix(lying), pictures=pictures, brief=True),
         Section("Lie by lie", details, in_full),
     ]
 
@@ -97,15 +97,15 @@ def _details(found: list[LieFinding], how: Callable[[pd.Series], str]) -> list[s
     sentences = []
     for name, fate, lie, best in found:
         if fate is LieEffect.PAYS:
-            said = f"the best lie tried is {lie}, with {_gain(best)}: {_shares(best)}"
+            clause = f"the best lie tried is {lie}, with {_gain(best)}: {_shares(best)}"
         elif fate is LieEffect.PAYS_SOME:
-            said = (
+            clause = (
                 "no lie tried is shown to pay on average, but some liars gain. "
                 f"With {lie}, {_shares(best)}, for {_gain(best)}"
             )
         else:
             continue
-        sentences.append(f"Under {name} {said}. {how(best)}".strip())
+        sentences.append(f"Under {name} {clause}. {how(best)}".strip())
     if futile := [one.mechanism for one in found if one.fate is LieEffect.FUTILE]:
         sentences.append(f"Under {listed(futile)} not one liar gained, with any lie tried.")
     return sentences

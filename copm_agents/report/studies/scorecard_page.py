@@ -13,7 +13,7 @@ from copm_agents.errors import counted, listed
 from copm_agents.offloading.audit.audit import LIE_PHRASES
 from copm_agents.offloading.proof.claims import with_bound
 from copm_agents.report import style
-from copm_agents.report.fonts import legible
+from copm_agents.report.fonts import legible_name
 from copm_agents.report.offloading import counterexample_page
 from copm_agents.report.pages import Cell, Page, Picture, Section, inputs_section
 from copm_agents.report.words import MEASURES, NOTHING, dollars, interval, number, percent
@@ -302,7 +302,7 @@ def _arrows(table: pd.DataFrame) -> Figure:
         axes.set(xlabel=label, ylim=(len(table) - 0.5, -0.5))
         axes.margins(x=0.1)
         axes.locator_params(axis="x", nbins=3)
-        axes.set_yticks(places, [legible(name, 16) for name in table.index])
+        axes.set_yticks(places, [legible_name(name, 16) for name in table.index])
     style.shared_legend(figure)
     return figure
 

@@ -9,7 +9,7 @@ from copm_agents.auctions.strategies import EQUILIBRIUM
 from copm_agents.errors import listed
 from copm_agents.plugins.plugin import Plugin
 from copm_agents.report import style
-from copm_agents.report.fonts import legible
+from copm_agents.report.fonts import legible_name
 from copm_agents.report.pages import Picture, Section
 from copm_agents.report.studies.tables import (
     MOST_NAMED,
@@ -118,7 +118,7 @@ def _bid_panels(bids: pd.DataFrame) -> Figure:
             axes.plot(function["value"], function["bid"], color=colours[kind], lw=2.2, marker=marker, label=label)
         ends = [rows["value"].min(), rows["value"].max()]
         axes.plot(ends, ends, color="black", ls="--", lw=1, label="the truth")
-        axes.set(title=legible(str(name)), xlabel="value ($)", ylabel="bid ($)")
+        axes.set(title=legible_name(str(name)), xlabel="value ($)", ylabel="bid ($)")
     style.shared_legend(figure)
     return figure
 
@@ -161,7 +161,7 @@ def _worst_bars(shares: dict[str, float]) -> Figure:
     figure, [axes] = style.row_of_panels(1, 1.2 + 0.4 * len(shares))
     bars = axes.barh(range(len(shares)), [100 * share for share in shares.values()], color=style.BLUE)
     axes.bar_label(bars, list(map(share_in_words, shares.values())), padding=4)
-    axes.set_yticks(range(len(shares)), [legible(name) for name in shares])
+    axes.set_yticks(range(len(shares)), [legible_name(name) for name in shares])
     axes.set(xlabel="share of the optimum on the worst table (%)", xlim=(0, 112), xticks=range(0, 101, 25))
     axes.invert_yaxis()
     return figure

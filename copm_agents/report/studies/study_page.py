@@ -11,7 +11,7 @@ from copm_agents.errors import counted, listed
 from copm_agents.offloading.mechanisms.registry import find_mechanism, summary_of
 from copm_agents.offloading.simulation.strategy import AGENTS
 from copm_agents.offloading.strategies import BUILT_IN
-from copm_agents.report.offloading.run_page import how_they_gain
+from copm_agents.report.offloading.run_page import describe_lie_kinds
 from copm_agents.report.pages import Page, Section, changes_in_words, inputs_section
 from copm_agents.report.studies import latex
 from copm_agents.report.studies import lies as study_lies
@@ -21,11 +21,11 @@ from copm_agents.report.studies.tables import (
     Display,
     by_mechanism,
     failures_in_words,
+    format_range,
     honest_estimates,
+    pivot_estimates,
     seeds_in_words,
     share_in_words,
-    span,
-    wide,
 )
 from copm_agents.report.words import MEASURES, Label, dollars, percent
 from copm_agents.strategies import BEST_RESPONSE, HONEST
@@ -108,7 +108,7 @@ def _lying_parts(study: Study, plan: Plan, display: Display) -> tuple[list[str],
             "A liar's gain is the utility of its report less that of the truth, with the system as it found it. "
             f"{' '.join(_glossary(lying['strategy'].unique()))}"
         )
-        sections += study_lies.gain_sections(study, display, explanation, how_they_gain)
+        sections += study_lies.gain_sections(study, display, explanation, describe_lie_kinds)
         if not all(checkup.world.quotes_hold for checkup in study.checkups):
             answer[0] += " These gains go by the quoted latencies, which later arrivals or drops can make untrue."
     selling = study.effects[study.effects["strategy"].str.startswith("cost:")]
@@ -177,7 +177,7 @@ def _audit_answer(plan: Plan, honest: pd.DataFrame) -> list[str]:
         return []
     shares = honest[honest["measure"] == "share_with_lie"].groupby("mechanism", sort=False)["mean"]
     answer = [
-        f"Under {name}, {span(share)} of the users gain by a false deadline when all others are honest."
+        f"Under {name}, {format_range(share)} of the users gain by a false deadline when all others are honest."
         for name, share in shares
     ]
     if plug_ins := [name for name, spec in plan.mechanisms.items() if not isinstance(spec, str)]:
@@ -189,12 +189,16 @@ def _lying_answer(study: Study, lying: pd.DataFrame, honest: pd.DataFrame) -> li
     found = study_lies.summarise(study)
     answer = [study_lies.headline(found)]
 
-    def under_copm(estimates: pd.DataFrame, measure: str) -> pd.Series:
+    def copm_estimates(estimates: pd.DataFrame, measure: str) -> pd.Series:
         return estimates.loc[(estimates["measure"] == measure) & (estimates["mechanism"] == "copm"), "mean"]
 
-    if under_copm(lying, "share_gaining").any() and not under_copm(lying, "share_gaining_in_time").any():
-        losers = under_copm(honest, "share_worse_than_cloud")
-        why = f", since {span(losers)} of those whom it serves would be better off in the cloud" if losers.any() else ""
+    if copm_estimates(lying, "share_gaining").any() and not copm_estimates(lying, "share_gaining_in_time").any():
+        losers = copm_estimates(honest, "share_worse_than_cloud")
+        why = (
+            f", since {format_range(losers)} of those whom it serves would be better off in the cloud"
+            if losers.any()
+            else ""
+        )
         answer.append(
             "The paper's theorem holds, for it covers only users served in time: "
             f"those who gain under copm get themselves turned away or served late{why}."
@@ -232,7 +236,9 @@ def _if_all_lie(study: Study) -> Section:
     """The outcomes with honest users, and with users who all report their best deadline."""
     keys = [*study.plan.grid_keys, "mechanism"]
     everyone = study.estimates[study.estimates["liars"] == 1]
-    honest, strategic = (wide(everyone[everyone["strategy"] == name], keys, "mean") for name in (HONEST, BEST_RESPONSE))
+    honest, strategic = (
+        pivot_estimates(everyone[everyone["strategy"] == name], keys, "mean") for name in (HONEST, BEST_RESPONSE)
+    )
     both = honest.merge(strategic, on=keys, suffixes=("", " then"))
     table = both[keys].copy()
     for measure in ("share_served", "welfare", "revenue"):

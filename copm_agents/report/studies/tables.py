@@ -19,7 +19,7 @@ MOST_NAMED = 6  # mechanisms in a sentence
 MOST_PICTURES = 6  # of one kind; the tables hold the rest
 
 
-def wide(estimates: pd.DataFrame, keys: Sequence[str], value: str) -> pd.DataFrame:
+def pivot_estimates(estimates: pd.DataFrame, keys: Sequence[str], value: str) -> pd.DataFrame:
     """A row per combination of the keys, in the study's order, and a column per measure."""
     table = estimates.pivot(index=list(keys), columns="measure", values=value).rename_axis(columns=None)
     order = estimates[list(keys)].drop_duplicates()
@@ -45,7 +45,7 @@ def setting_in_words(row: pd.Series, keys: Sequence[str]) -> str:
     return ", ".join(f"{key} = {row[key]}" for key in keys)
 
 
-def span(values: pd.Series, show: Callable[[float], str] = percent) -> str:
+def format_range(values: pd.Series, show: Callable[[float], str] = percent) -> str:
     """The range from the least value to the greatest, or just one if they read the same."""
     return " to ".join(dict.fromkeys([show(values.min()), show(values.max())]))
 
@@ -53,7 +53,7 @@ def span(values: pd.Series, show: Callable[[float], str] = percent) -> str:
 def by_mechanism(estimates: pd.DataFrame, measure: str, show: Callable[[float], str]) -> str:
     """Words such as "$3 under vcg and $1 to $2 under ue", where a range is over the grid; or "" with no estimate."""
     means = estimates[estimates["measure"] == measure].groupby("mechanism", sort=False)["mean"]
-    parts = [f"{span(rows, show)} under {name}" for name, rows in means]
+    parts = [f"{format_range(rows, show)} under {name}" for name, rows in means]
     if len(parts) > MOST_NAMED:
         best = means.max().idxmax()
         worst = means.min().idxmin()
@@ -82,7 +82,7 @@ class Display:
     scaled: str = "deadline"  # what the strategy scale distorts
 
     def table(self, estimates: pd.DataFrame, keys: Sequence[str], measures: Sequence[str]) -> pd.DataFrame:
-        means = wide(estimates, keys, "mean").reindex(columns=[*keys, *measures])
+        means = pivot_estimates(estimates, keys, "mean").reindex(columns=[*keys, *measures])
         shown = {self.labels[name].heading: means[name].map(self._shown(name)) for name in measures}
         return capped(means[list(keys)].assign(**shown))
 
@@ -93,7 +93,7 @@ class Display:
         return lambda share: (bound if share >= 0 else "") + share_in_words(share)
 
     def gain_table(self, lying: pd.DataFrame, keys: Sequence[str]) -> pd.DataFrame:
-        means, lows, highs = (wide(lying, keys, column) for column in ("mean", "low", "high"))
+        means, lows, highs = (pivot_estimates(lying, keys, column) for column in ("mean", "low", "high"))
         table = means[list(keys)].copy()
         table["gain ($ per liar)"] = means["gain"].map(functools.partial(number, signed=True))
         if self.has_intervals:
@@ -126,7 +126,7 @@ class Display:
             for suffix, where, rows in _slices(estimates, [key for key in varying if key != x])
         ]
 
-    def gains_at_a_glance(self, lying: pd.DataFrame) -> pd.DataFrame:
+    def gain_matrix(self, lying: pd.DataFrame) -> pd.DataFrame:
         """A row for each lie, and a column for each mechanism."""
         gains = lying[lying["measure"] == "gain"]
         cells = [

@@ -82,7 +82,7 @@ class BidderDistribution:
         columns = {name: self._column(name, stream(seed, f"bidders.{name}")) for name in self.keys}
         return bidders_of(pd.DataFrame(columns), f"the bidders of seed {seed}")
 
-    def many_values(self) -> Floats | None:
+    def draw_values(self) -> Floats | None:
         """Draws of one bidder's value; or None if a generator makes the table, and so they may depend on the rest."""
         return None if self.generator else self._numbers["value"].draw(stream(0, "many values"), MANY)
 
@@ -126,7 +126,7 @@ class BidderDistribution:
         code = TableGenerator(generator, generator.unbound())
         subject = f"given seed {seed} and a count of {self.count}"
         make = functools.partial(code.function, stream(seed, "bidders"), self.count, **copy.deepcopy(self.keys))
-        [table] = RandomPatch(code.reach).under_seeds([seed], lambda: code.call(subject, make), is_mixed=True)
+        [table] = RandomPatch(code.reach).call_for_each_seed([seed], lambda: code.call(subject, make), is_mixed=True)
         if not isinstance(table, pd.DataFrame):
             raise code.fault(subject, f"returned {excerpt(table)}; return a DataFrame with a column value")
         return bidders_of(table, f"the table of the generator {generator.name!r} for seed {seed}")

@@ -12,7 +12,7 @@ from copm_agents.plugins.plugin import Plugin
 from copm_agents.studies.jobs import Measures
 
 
-def seeded(spec: str | Plugin, seed: int, bidders: Bidders, allocation_alone: bool = False) -> Rule:
+def seed_auction(spec: str | Plugin, seed: int, bidders: Bidders, allocation_alone: bool = False) -> Rule:
     """The auction, ready for this table. A user's own may draw, so its generators are held to the seed."""
     rule = unwrap_repaired(find_rule(spec), allocation_alone, bool(bidders.grid))
     require_fitting(rule, bidders)
@@ -28,5 +28,5 @@ def measure_outcome(spec: str | Plugin, bidders: Bidders) -> Rule:
 
 def worth(bidders: Bidders, deals: Sequence[Deal]) -> Measures:
     """The welfare, or for sellers alone the social cost."""
-    welfare = math.fsum(bidders.worths(deals))
+    welfare = math.fsum(bidders.welfare_by_row(deals))
     return {"social_cost": 0.0 - welfare} if all(bidders.sells) else {"welfare": welfare}

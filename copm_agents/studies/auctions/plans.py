@@ -8,7 +8,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, ConfigDict, Field
 
-from copm_agents.auctions.bidders.allowed import restricted
+from copm_agents.auctions.bidders.allowed import restrict_bids
 from copm_agents.auctions.bidders.option_syntax import parse_private, parse_range
 from copm_agents.auctions.bidders.private import AuditTerms, checked_terms
 from copm_agents.auctions.bidders.table import Bidders
@@ -73,9 +73,9 @@ class AuctionCell(GridCell):
         return _table(self, seed)
 
     def as_declared(self, drawn: Bidders) -> Bidders:
-        return dataclasses.replace(restricted(drawn, self.declared.bids), utility=self.utility)
+        return dataclasses.replace(restrict_bids(drawn, self.declared.bids), utility=self.utility)
 
-    def other_tables(self, count: int) -> list[Bidders]:
+    def draw_held_out_tables(self, count: int) -> list[Bidders]:
         """So many tables, from seeds that a study's runs are not likely to have."""
         return [self.as_declared(self.recipe.draw(FIRST_OTHER_SEED + number)) for number in range(count)]
 

@@ -22,15 +22,15 @@ from copm_agents.auctions.mechanisms.registry import find_rule, require_fitting
 from copm_agents.auctions.mechanisms.rule import Rule
 from copm_agents.auctions.repair import charged_deals
 from copm_agents.auctions.result import Sampling
-from copm_agents.auctions.strategies import EQUILIBRIUM, BidReport, find_bid_strategy, playing
+from copm_agents.auctions.strategies import EQUILIBRIUM, BidReport, equilibrium_strategy, find_bid_strategy
 from copm_agents.errors import counted
 from copm_agents.measures import mean, share_of
 from copm_agents.plugins.plugin import Plugin
 from copm_agents.randomness import liars_among, order_of_liars, stream
-from copm_agents.runtime.quiet import quietly
+from copm_agents.runtime.quiet import silence_output
 from copm_agents.runtime.time_limit import time_limit
 from copm_agents.strategies import HONEST
-from copm_agents.studies.auctions.outcomes import measure_outcome, seeded, worth
+from copm_agents.studies.auctions.outcomes import measure_outcome, seed_auction, worth
 from copm_agents.studies.auctions.plans import AuctionCell, AuctionPlan
 from copm_agents.studies.grid import GridJob
 from copm_agents.studies.jobs import IS_CUT_SHORT, Failure, Labels, Measures, Result, key_of, name_of
@@ -74,21 +74,21 @@ class AuctionJob(GridJob[AuctionCell]):
 
     def perform(self) -> Result:
         bidders, terms = self.cell.table(self.seed)
-        rule = seeded(self.auction, self.seed, bidders)
+        rule = seed_auction(self.auction, self.seed, bidders)
         everyone = terms.bidders_in(bidders)
         order = order_of_liars(self.seed, len(everyone)).tolist()
         liars = [everyone[place] for place in order[: liars_among(len(everyone), self.liars)]]
         strategy = find_bid_strategy(self.strategy)
         if self.profile:
-            strategy = playing(self.profile, types_in(bidders, self.types))
+            strategy = equilibrium_strategy(self.profile, types_in(bidders, self.types))
         chances = stream(self.seed, "the strategy's chance").random(len(bidders)).tolist()
         answered = rule if strategy.play else measure_outcome(self.auction, bidders)
-        with quietly():
-            said = {liar: strategy.report(answered, bidders, terms, liar, chances) for liar in liars}
+        with silence_output():
+            reports = {liar: strategy.report(answered, bidders, terms, liar, chances) for liar in liars}
             started_s = time.perf_counter()
-            deals = _deals(rule, bidders, said)
+            deals = _deals(rule, bidders, reports)
             seconds = time.perf_counter() - started_s if rule.repaired else rule.last_call_s
-            gains = np.array([_gain(rule, bidders, said, deals, liar) for liar in liars[: self.sample]])
+            gains = np.array([_gain(rule, bidders, reports, deals, liar) for liar in liars[: self.sample]])
         true_deals = [deal._replace(bid=value) for deal, value in zip(deals, bidders.values, strict=True)]
         outcome = TableAudit(rule, bidders, terms, true_deals, everyone, findings=[], late=None)
         measures = _outcome_measures(outcome) | {"seconds": seconds} | _lying_measures(outcome, liars, gains)
@@ -99,24 +99,24 @@ class AuctionJob(GridJob[AuctionCell]):
         return [measures]
 
 
-def _deals(rule: Rule, bidders: Bidders, said: Mapping[Liar, BidReport]) -> list[Deal]:
+def _deals(rule: Rule, bidders: Bidders, reports: Mapping[Liar, BidReport]) -> list[Deal]:
     """Each row's deal, where these liars say this and the others tell the truth."""
     bids = list(bidders.values)
-    for liar, (own_bids, entries) in said.items():
+    for liar, (own_bids, entries) in reports.items():
         bidders = bidders.with_entries(liar.rows, entries)
         for row, bid in zip(liar.rows, own_bids, strict=True):
             bids[row] = bid
     return charged_deals(rule, bidders, bids)
 
 
-def _gain(rule: Rule, bidders: Bidders, said: Mapping[Liar, BidReport], deals: list[Deal], liar: Liar) -> float:
+def _gain(rule: Rule, bidders: Bidders, reports: Mapping[Liar, BidReport], deals: list[Deal], liar: Liar) -> float:
     """What its report brings less what the truth would, while the others' reports stay as they are."""
     values = [bidders.values[row] for row in liar.rows]
-    if list(said[liar].bids) == values and not said[liar].entries:
+    if list(reports[liar].bids) == values and not reports[liar].entries:
         return 0.0
-    instead = _deals(rule, bidders, {other: bid for other, bid in said.items() if other != liar})
+    instead = _deals(rule, bidders, {other: bid for other, bid in reports.items() if other != liar})
     gain = sum(deals[row].utility - instead[row].utility for row in liar.rows)
-    total = rounding.ordinary_total([deal.bid for deal in deals], sum(said[liar].bids) + sum(values))
+    total = rounding.ordinary_total([deal.bid for deal in deals], sum(reports[liar].bids) + sum(values))
     return gain if abs(gain) > rounding.of_sum(total, 0.0 if rule.is_built_in else rule.coarseness) else 0.0
 
 
@@ -183,8 +183,8 @@ class AllocationJob(GridJob[AuctionCell]):
 
     def perform(self) -> Result:
         bidders, _ = self.cell.table(self.seed)
-        with quietly():
-            deals = seeded(self.optimum, self.seed, bidders, allocation_alone=True).deals(bidders.values, bidders)
+        with silence_output():
+            deals = seed_auction(self.optimum, self.seed, bidders, allocation_alone=True).deals(bidders.values, bidders)
         return [worth(bidders, deals)]
 
     def compare(self, achieved: Measures, runs: Sequence[Measures]) -> list[Measures | Failure]:
@@ -239,7 +239,7 @@ def require_fitting_tables(plan: AuctionPlan) -> None:
                 require_fitting(find_rule(spec), bidders)
 
 
-def doubts_about_the_draws(runs: pd.DataFrame, grid: Sequence[str]) -> list[str]:
+def check_generator_seeding(runs: pd.DataFrame, grid: Sequence[str]) -> list[str]:
     """Warnings about a generator whose tables do not follow the seed. They need no list of what it may draw from."""
     if TABLE not in runs:
         return []

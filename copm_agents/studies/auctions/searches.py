@@ -19,9 +19,9 @@ from copm_agents.auctions.strategies import EQUILIBRIUM
 from copm_agents.auctions.worst import Choices, Table, worst_table
 from copm_agents.errors import CopmError, excerpt, folder_name
 from copm_agents.plugins.plugin import Plugin
-from copm_agents.runtime.quiet import quietly
+from copm_agents.runtime.quiet import silence_output
 from copm_agents.runtime.time_limit import OutOfTime, time_limit
-from copm_agents.studies.auctions.outcomes import measure_outcome, seeded, worth
+from copm_agents.studies.auctions.outcomes import measure_outcome, seed_auction, worth
 from copm_agents.studies.auctions.plans import AuctionCell, AuctionPlan
 from copm_agents.studies.jobs import IS_CUT_SHORT, Failure, Job, Labels, Result, key_of, name_of
 
@@ -49,7 +49,7 @@ class SearchJob:
     @contextlib.contextmanager
     def _in_time(self, what: str) -> Iterator[None]:
         try:
-            with quietly(), time_limit(self.time_limit_s):
+            with silence_output(), time_limit(self.time_limit_s):
                 yield
         except OutOfTime as late:
             stuck = f", when {late.unanswered}" if late.unanswered else ""
@@ -70,13 +70,15 @@ class EquilibriumJob(SearchJob):
     def perform(self) -> Result:
         recipe = self.cell.recipe
         with self._in_time(EQUILIBRIUM):
-            tables = self.cell.other_tables(max(TABLES, GENERATED_ROWS // recipe.count) if recipe.generator else TABLES)
-            population = BidderPopulation(tables, self.types, recipe.many_values())
+            tables = self.cell.draw_held_out_tables(
+                max(TABLES, GENERATED_ROWS // recipe.count) if recipe.generator else TABLES
+            )
+            population = BidderPopulation(tables, self.types, recipe.draw_values())
             found = find_equilibrium(measure_outcome(self.auction, tables[0]), population)
         return [{"epsilon": found.epsilon, "settled": found.settled, "profile": found.profile}]
 
     @staticmethod
-    def found_in(result: Result) -> Equilibrium:
+    def decode_result(result: Result) -> Equilibrium:
         [stored] = result
         functions = stored["profile"].items()
         profile = {name: BidFunction(tuple(values), tuple(bids)) for name, (values, bids) in functions}
@@ -94,9 +96,9 @@ class WorstJob(SearchJob):
     def perform(self) -> Result:
         recipe = self.cell.recipe
         with self._in_time("worst case"):
-            drawn = self.cell.other_tables(GENERATED_FOR_THE_WORST if recipe.generator else DRAWN_FOR_THE_WORST)
+            drawn = self.cell.draw_held_out_tables(GENERATED_FOR_THE_WORST if recipe.generator else DRAWN_FOR_THE_WORST)
             auction = measure_outcome(self.auction, drawn[0])
-            optimum = seeded(self.optimum, 0, drawn[0], allocation_alone=True)
+            optimum = seed_auction(self.optimum, 0, drawn[0], allocation_alone=True)
             choices = recipe.choices()
             if drawn[0].grid and "value" in choices and not choices["value"].listed:
                 choices["value"] = Choices(sorted({value for table in drawn for value in table.values}))
@@ -123,7 +125,7 @@ class WorstJob(SearchJob):
         return [{"share_of_optimum": found.share, "table": table, **marks}]
 
     @staticmethod
-    def found_in(result: Result) -> "WorstCase":
+    def decode_result(result: Result) -> "WorstCase":
         [stored] = result
         return WorstCase(stored["share_of_optimum"], pd.DataFrame(stored["table"]), bool(stored.get("is_estimate")))
 
@@ -181,9 +183,9 @@ class Searches:
             if isinstance(result, Failure):
                 searches.failed.append((job, result))
             elif isinstance(job, EquilibriumJob):
-                searches.equilibria[job] = job.found_in(result)
+                searches.equilibria[job] = job.decode_result(result)
             else:
-                searches.worst_cases[job] = job.found_in(result)
+                searches.worst_cases[job] = job.decode_result(result)
         return searches
 
     def bids_table(self) -> pd.DataFrame:

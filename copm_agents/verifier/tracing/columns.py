@@ -33,7 +33,7 @@ class Column(Array):
         """A column as long as this, whose entries are all the one that `plain` has."""
         return Column(self.path, operand(self.path, np.ones_like(plain)), term(plain[0]))
 
-    def rearranged(self, function: Operator) -> Column:
+    def rearrange(self, function: Operator) -> Column:
         if function is not np.copy:
             self.needs_length()
         return Column(self.path, self.plain, self.shadow)

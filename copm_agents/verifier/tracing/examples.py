@@ -16,7 +16,7 @@ class Example:
     def __getitem__(self, formula: Term) -> float:
         return evaluate(formula, self.values)
 
-    def wish(self, *choices: Term) -> bool:
+    def prefer(self, *choices: Term) -> bool:
         """Add the first of these that can hold."""
         for choice in choices:
             holds = choice.op == "=" and choice.parts[0] in self.values and self[choice]
@@ -28,11 +28,11 @@ class Example:
 
     def make_clear(self, gain: Term, sides: list[tuple[Term, Term]]) -> None:
         """A large gain, and no ties, which rounding would break."""
-        self.wish(*(gain >= least for least in (1, 1e-2, 1e-4, 1e-7)))
+        self.prefer(*(gain >= least for least in (1, 1e-2, 1e-4, 1e-7)))
         apart = [(a - b >= 1e-6) | (b - a >= 1e-6) for a, b in dict.fromkeys(sides)]
-        if not self.wish(make("and", *apart)):
+        if not self.prefer(make("and", *apart)):
             for clear in apart:
-                self.wish(clear)
+                self.prefer(clear)
 
     def make_round(self, number: Term, *likely: float) -> None:
-        self.wish(*(number.equals(value) for value in (*likely, *roundings(self[number]))))
+        self.prefer(*(number.equals(value) for value in (*likely, *roundings(self[number]))))

@@ -177,7 +177,7 @@ class Piece(Path):
             self.until, self.sharp_until, self._first_tie = np.min([before, known, now], axis=0).tolist()
         return memo.slopes.copy()
 
-    def until_they_meet(self, a: Numeric, b: Numeric) -> None:
+    def end_at_crossing(self, a: Numeric, b: Numeric) -> None:
         """End the piece where two values meet or part."""
         self.compare(operator.eq, a, b)
 
@@ -253,7 +253,7 @@ class Piece(Path):
         index = pick(array.plain)
         turns = array.pending
         winner = self.element(array, index)
-        self.until_they_meet(Array(self, array.plain, array.shadow), winner)
+        self.end_at_crossing(Array(self, array.plain, array.shadow), winner)
         if turns and turns.other:
             sign = 1 if pick is np.argmax else -1
             value, slope = self.parts(winner)
@@ -271,11 +271,11 @@ class Piece(Path):
         self.resolve(array)
         ordered = array[np.argsort(array.plain)]
         if len(ordered) > 1:
-            self.until_they_meet(ordered[1:], ordered[:-1])
+            self.end_at_crossing(ordered[1:], ordered[:-1])
         return array.plain
 
     def linear_map(self, function: Operator, array: Array) -> Numeric:
-        return array.rearranged(function)
+        return array.rearrange(function)
 
     def whole(self, value: Traced) -> NoReturn:
         if cmath.isnan(np.sum(value.shadow)):

@@ -95,13 +95,13 @@ def _along(path: Path, array: Array, axis: int | None, of_row: Callable[[Array],
         return of_row(_traced_array(path, array.ravel()))
     if not isinstance(axis, int | np.integer) or not array.size:
         raise UnsupportedOperation
-    moved = array.rearranged(lambda part: np.moveaxis(part, axis, -1))
+    moved = array.rearrange(lambda part: np.moveaxis(part, axis, -1))
     rows = moved.reshape(-1, moved.shape[-1])
     results = operand(path, [of_row(_traced_array(path, row)) for row in rows])
     results = results.reshape(moved.shape[:-1] + results.shape[1:])
     if results.ndim < array.ndim:
         return results
-    return _traced_array(path, results).rearranged(lambda part: np.moveaxis(part, -1, axis))
+    return _traced_array(path, results).rearrange(lambda part: np.moveaxis(part, -1, axis))
 
 
 def _traced_array(path: Path, array: Numeric) -> Array:
@@ -384,7 +384,7 @@ def _array(function: Operator, path: Path, values: Numeric, dtype: DTypeLike | N
         return array.astype(dtype)
     if type(array) is Traced:
         return path.wrap(np.array(array.plain), array.shadow)
-    return array.rearranged(np.copy) if isinstance(array, Array) and function is not np.asarray else array
+    return array.rearrange(np.copy) if isinstance(array, Array) and function is not np.asarray else array
 
 
 @listed(np.zeros_like, np.ones_like, np.empty_like)
@@ -428,7 +428,7 @@ def _rearrange(function: Operator, path: Path, values: Numeric, *arguments: obje
         array = path.wrap(np.array(array.plain), array.shadow)
     if not isinstance(array, Array):
         raise UnsupportedOperation
-    return array.rearranged(lambda part: function(part, *arguments, **options))
+    return array.rearrange(lambda part: function(part, *arguments, **options))
 
 
 @listed(np.concatenate, np.stack, np.hstack, np.vstack, np.column_stack)

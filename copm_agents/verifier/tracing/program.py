@@ -55,7 +55,7 @@ class Program:
         with REBINDING:
             self._changes = [] if self._hidden_compiled else list(self._bindings_to_change())
 
-    def also_fits(self, instance: object) -> bool:
+    def differs_only_in_numbers(self, instance: object) -> bool:
         """Whether that differs from this code by numbers alone, so that calls can be made on it."""
         if type(instance) is not type(self.function) or not dataclasses.is_dataclass(instance):
             return False
@@ -137,7 +137,10 @@ class Program:
             if mentions(function.__code__).imports:
                 importers[id(builtins_of(function))] = builtins_of(function)
         for builtins in importers.values():
-            yield _item(builtins, "__import__", builtins["__import__"]), stand_ins.importing(builtins["__import__"])
+            yield (
+                _item(builtins, "__import__", builtins["__import__"]),
+                stand_ins.import_stand_in(builtins["__import__"]),
+            )
 
     def _defaults(self, function: types.FunctionType) -> Iterator[tuple[Binding, object]]:
         for name, value in (function.__kwdefaults__ or {}).items():

@@ -12,7 +12,7 @@ from fractions import Fraction
 
 import z3
 
-from copm_agents.runtime.ctrl_c import holding_back_ctrl_c
+from copm_agents.runtime.ctrl_c import defer_ctrl_c
 from copm_agents.runtime.time_limit import check_time
 from copm_agents.verifier.tracing.terms import FALSE, Term, evaluate, grounded, make
 
@@ -76,7 +76,7 @@ class Solver:
         check_time()
         thread = threading.Thread(target=ask, daemon=True)
         try:
-            with holding_back_ctrl_c():
+            with defer_ctrl_c():
                 thread.start()
             answer = _wait_for(answers)
         except BaseException:

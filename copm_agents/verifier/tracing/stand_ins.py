@@ -201,7 +201,7 @@ def _refusing(real: Callable[..., object]) -> Callable[..., object]:
     return call
 
 
-def importing(real_import: Callable[..., object]) -> Callable[..., object]:
+def import_stand_in(real_import: Callable[..., object]) -> Callable[..., object]:
     """A stand-in for `__import__`, for the imports inside a user's functions."""
 
     def import_module(name: str, scope: dict[str, object] | None = None, *more: object, **options: object) -> object:

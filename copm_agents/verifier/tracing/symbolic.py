@@ -29,7 +29,7 @@ from copm_agents.verifier.tracing.terms import (
     term,
     unknown,
 )
-from copm_agents.verifier.tracing.unknown_functions import call_of, sure_sign, where_undefined
+from copm_agents.verifier.tracing.unknown_functions import call_of, sign_facts, where_undefined
 from copm_agents.verifier.tracing.values import TRACED_DTYPES, Array, Traced, is_traced, layers, operand
 
 MOST_FORKS = 400  # on one path, which a loop that turns on the report would never leave
@@ -271,7 +271,7 @@ class Branch(Path):
             if result.op != "constant" and self.can(where_undefined(name, numbers)):
                 self.abandon(f"takes a {name} that is undefined for some values of {{}}", "keep its argument in range")
             if result.op != "constant" and result.finite:
-                self._assume(sure_sign(name, result, numbers))
+                self._assume(sign_facts(name, result, numbers))
             return result
 
         return self._elementwise(function, build, *arguments)

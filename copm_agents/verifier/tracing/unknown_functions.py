@@ -27,7 +27,7 @@ def where_undefined(name: str, arguments: list[Term]) -> Term:
     return first <= LOGARITHMS[name] if name in LOGARITHMS else FALSE
 
 
-def sure_sign(name: str, result: Term, arguments: list[Term]) -> Term:
+def sign_facts(name: str, result: Term, arguments: list[Term]) -> Term:
     """What is sure of the sign of the function's result."""
     if name in ("exp", "exp2"):
         return result > 0

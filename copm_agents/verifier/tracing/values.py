@@ -245,7 +245,7 @@ class Array(Traced):
         if self.plain.ndim == 1 and (is_whole or (is_traced(index) and index.dtype.kind == "i")):
             return self.path.element(self, index)
         index = settled(index, "an index")
-        return self.rearranged(lambda part: part[index])
+        return self.rearrange(lambda part: part[index])
 
     def __setitem__(self, index: Numeric, new: Numeric) -> None:
         index = operator.index(index) if type(index) is Traced else settled(index, "an index")
@@ -272,7 +272,7 @@ class Array(Traced):
             self.shadow[...] = shadow
         return plain, self.shadow
 
-    def rearranged(self, function: Operator) -> Numeric:
+    def rearrange(self, function: Operator) -> Numeric:
         """The result of a function that only picks and moves entries."""
         plain, shadow = self.layers()
         return self.path.wrap(function(plain), function(shadow))
@@ -291,7 +291,7 @@ class Array(Traced):
 
     @property
     def T(self) -> Numeric:
-        return self.rearranged(np.transpose)
+        return self.rearrange(np.transpose)
 
     def item(self, *index: Numeric) -> Numeric:
         if len(index) == 1 and self.ndim == 1:
@@ -304,7 +304,7 @@ class Array(Traced):
         return [entry.tolist() if self.ndim > 1 else entry.item() for entry in self]
 
     def reshape(self, *shape: Numeric, **options: object) -> Numeric:
-        return self.rearranged(lambda part: part.reshape(*shape, **options))
+        return self.rearrange(lambda part: part.reshape(*shape, **options))
 
     def astype(self, dtype: DTypeLike, *more: object, copy: bool = True, **options: object) -> Numeric:
         if np.dtype(dtype) != np.float64 or more or options:
@@ -318,7 +318,7 @@ class Array(Traced):
         self[...] = apply(np.partition, (self, *arguments), options)
 
     def flatten(self) -> Numeric:
-        return self.rearranged(np.ndarray.flatten)
+        return self.rearrange(np.ndarray.flatten)
 
     def fill(self, value: Numeric) -> None:
         self[...] = value

@@ -28,8 +28,8 @@ def test_no_whole_run_with_another_deadline_beats_the_audit_and_its_own_lie_repl
         table = audit.run.world.users.drop(columns="least_latency_s")
         for row, user in audit.users.dropna(subset="least_latency_s").iterrows():
             utilities = []
-            for said_s in (user.best_report_s, *(user.least_latency_s + np.array([0, 7, 20, 60]))):
-                typed = table.assign(reported_deadline_s=np.where(table.index == row, said_s, np.nan))
+            for reported_s in (user.best_report_s, *(user.least_latency_s + np.array([0, 7, 20, 60]))):
+                typed = table.assign(reported_deadline_s=np.where(table.index == row, reported_s, np.nan))
                 utilities.append(copm.run(copm.load(world, users=typed), mechanism).users.utility[row])
             assert utilities[0] == pytest.approx(user.best_utility) and max(utilities) <= user.best_utility + 1e-9
 

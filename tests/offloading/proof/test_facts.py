@@ -119,8 +119,8 @@ def broken_facts(menu, report):
     for pair in range(len(menu)):
         values = numbers | {name: float(cells[pair]) for name, cells in columns.items()}
         leaves = {unknown("leaves the access point", EACH): term(float(menu.dwell_s[pair] < math.inf))}
-        yield from (name for name in values if not holds(facts.of_any_number(unknown(name)), values))
-        for taken, relation in facts.of_each_pair(("gpus",)).items():
+        yield from (name for name in values if not holds(facts.number_facts(unknown(name)), values))
+        for taken, relation in facts.pair_facts(("gpus",)).items():
             if not holds(substitute(relation(*map(unknown, taken)), dict(leaves)), values):
                 yield taken
 
@@ -139,7 +139,7 @@ def test_the_facts_about_menus(seed):
 
 def test_a_false_fact_is_caught(monkeypatch):
     idle_is_free = {("server_users", "server_price"): lambda users, price: (users > 0) | price.equals(0)}
-    monkeypatch.setattr(facts, "of_each_pair", lambda resources: idle_is_free)
+    monkeypatch.setattr(facts, "pair_facts", lambda resources: idle_is_free)
     with pytest.raises(AssertionError):
         for seed in range(8):
             test_the_facts_about_menus(seed)
@@ -155,7 +155,7 @@ def test_the_facts_about_slots(seed):
     def checking(slot, reports, slot_s=5):
         for k in range(len(slot)):
             if before := quotes(slot, k):
-                assert all(holds(facts.of_a_pair_in_a_slot(*pair, term(float(slot.queued_s[k])))) for pair in before)
+                assert all(holds(facts.slot_pair_facts(*pair, term(float(slot.queued_s[k])))) for pair in before)
                 earlier, slot = slot, slot.admit(k, seed % len(before))
                 for other in range(k + 1, len(slot)):
                     then, now = quotes(earlier, other), quotes(slot, other)

@@ -38,7 +38,7 @@ def crossing_psis(menu: Menu, report: Report) -> list[float]:
     ]
 
 
-def nowhere(menu: Menu, report: Report) -> list[float]:
+def no_breakpoints(menu: Menu, report: Report) -> list[float]:
     return []
 
 
@@ -79,11 +79,11 @@ def break_even_deadlines(menu: Menu, report: Report) -> list[float]:
         to_cover = menu.price.item(pair) + menu.cloud_utility
         if report.psi_per_h and to_cover > 0:
             break_even_s = latency_s + to_cover / (report.psi_per_h / 3600)
-            deadlines.append(past_rounding(menu, report, pair, break_even_s))
+            deadlines.append(nudge_deadline(menu, report, pair, break_even_s))
     return deadlines
 
 
-def past_rounding(menu: Menu, report: Report, pair: int, deadline_s: float) -> float:
+def nudge_deadline(menu: Menu, report: Report, pair: int, deadline_s: float) -> float:
     """A deadline at or just above this one, at which the pair is worth its price in spite of rounding."""
     nudge_s = math.ulp(deadline_s)
     while deadline_s < math.inf and not covers_its_price(menu, report._replace(deadline_s=deadline_s), pair):
@@ -115,7 +115,7 @@ def copm_ir(menu: Menu, report: Report) -> Offer | Cloud:
 
 
 @built_in("ue", "free; the fastest pair", jointly_exact=True)
-@changes_at(lambda menu, report: [menu.latency_s.min().item()], nowhere)
+@changes_at(lambda menu, report: [menu.latency_s.min().item()], no_breakpoints)
 def ue(menu: Menu, report: Report) -> Offer | Cloud:
     """You get the fastest pair within your reported deadline, free.
 
@@ -126,7 +126,7 @@ def ue(menu: Menu, report: Report) -> Offer | Cloud:
 
 
 @built_in("ue-blind", "free; the pair that is fastest when idle", jointly_exact=True)
-@changes_at(lambda menu, report: [menu.latency_s.item(menu.best(menu.empty_latency_s) or 0)], nowhere)
+@changes_at(lambda menu, report: [menu.latency_s.item(menu.best(menu.empty_latency_s) or 0)], no_breakpoints)
 def ue_blind(menu: Menu, report: Report) -> Offer | Cloud:
     """You get the pair that would be fastest in an empty system, free, or the cloud if it is too slow now.
 
@@ -148,7 +148,7 @@ def turning_latencies(menu: Menu, report: Report) -> list[float]:
 
 
 @built_in("rs", "free; a random pair that is in time", jointly_exact=True, key_deadlines=turning_latencies)
-@changes_at(lambda menu, report: menu.latency_s.tolist(), nowhere)
+@changes_at(lambda menu, report: menu.latency_s.tolist(), no_breakpoints)
 def rs(menu: Menu, report: Report) -> Lottery | Cloud:
     """You get a pair at random from those within your reported deadline, free.
 

@@ -68,7 +68,10 @@ def _row_of_task(active: ActiveTask) -> dict[str, object]:
     row = {"kind": "user", "name": active.owner.model.id_of(task), "owner": active.owner.name}
     if active.ticket:
         row |= {"ap": active.ap.name, "server": active.server.name}
-    deadlines = {"deadline_s": task.truth.deadline_s, "reported_deadline_s": active.said and active.said.deadline_s}
+    deadlines = {
+        "deadline_s": task.truth.deadline_s,
+        "reported_deadline_s": active.reported and active.reported.deadline_s,
+    }
     return {**row, **deadlines, "payment": active.payment, "task_gain": active.gain}
 
 

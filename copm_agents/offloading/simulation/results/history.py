@@ -32,7 +32,7 @@ def history_of(ledger: Ledger, market: Market, users: int) -> History:
 
     edits = ledger.edits.by_entry()
     true_edits = np.column_stack([edits[str(row)] for row in formulas.PRICED])
-    told_edits = true_edits * np.where(np.isin(formulas.PRICED, formulas.RATES), edits["cost_factor"][:, None], 1.0)
+    reported_edits = true_edits * np.where(np.isin(formulas.PRICED, formulas.RATES), edits["cost_factor"][:, None], 1.0)
 
     def replayed(sites: Floats, edits: Floats) -> tuple[Floats, Floats, Floats]:
         return formulas.replay(sites, seen, ap, server, *loads, np.ascontiguousarray(entries["gigacycles"]), edits)
@@ -44,9 +44,9 @@ def history_of(ledger: Ledger, market: Market, users: int) -> History:
 
     delay_value, costs, (peak_ap, peak_server) = replayed(market.first_sites, true_edits)
     prices = costs
-    told = ledger.first_reported_sites
-    if not np.array_equal(told, market.first_sites, equal_nan=True) or (true_edits != told_edits).any():
-        _, prices, _ = replayed(told, told_edits)
+    reported_sites = ledger.first_reported_sites
+    if not np.array_equal(reported_sites, market.first_sites, equal_nan=True) or (true_edits != reported_edits).any():
+        _, prices, _ = replayed(reported_sites, reported_edits)
         admitted["cost"] = costs.sum(axis=0)
     admitted |= {"ap_price": prices[0], "server_price": prices[1]}
     to_ap = formulas.ap_share(entries["payment"], *prices)

@@ -100,7 +100,7 @@ class Ledger:
         self.lied = Log(*private_fields, "gain")
         self.queued = Log("queued_s")
         self.gained = Log("kind", kind=object)
-        self.said = Log("report", kind=object)  # the false reports in slots
+        self.reported = Log("report", kind=object)  # the false reports in slots
         self.edits = Log("time_s", "setting", "value", *map(str, PRICED), "cost_factor")  # by the cloudlet's row
 
     def admit(self, active: ActiveTask, offer: Offer) -> None:
@@ -127,19 +127,19 @@ class Ledger:
     def move(self, active: ActiveTask, time_s: float, to_node: int) -> None:
         self.moved.entries.append((active.task.row, time_s, active.ap.node, to_node))
 
-    def lie(self, active: ActiveTask, told: Trial, gain: float) -> None:
+    def lie(self, active: ActiveTask, actual: Trial, gain: float) -> None:
         active.gain = gain
-        said = (getattr(told.report, field) for field in self.lied.names[:-1])
-        self.lied.entries.append((active.task.row, *said, gain))
+        reported = (getattr(actual.report, field) for field in self.lied.names[:-1])
+        self.lied.entries.append((active.task.row, *reported, gain))
         if gain >= LEAST_GAIN:
-            self.gained.entries.append((active.task.row, told.kind))
+            self.gained.entries.append((active.task.row, actual.kind))
 
     def script(self) -> Script:
-        rows, said = self.said.columns()
+        rows, reported = self.reported.columns()
         nodes, made = self.edits.columns()
         names = [EDITABLE[int(setting)] for setting in made["setting"]]
         edits = map(Edit, made["time_s"].tolist(), nodes.tolist(), names, made["value"].tolist())
-        return Script(dict(zip(rows.tolist(), said["report"], strict=True)), list(edits))
+        return Script(dict(zip(rows.tolist(), reported["report"], strict=True)), list(edits))
 
     def seal(self) -> None:
         for log in vars(self).values():

@@ -113,10 +113,10 @@ def by_user(ledger: Ledger, history: History, world: World) -> dict[str, Floats]
     for part in (ledger.finished, ledger.refused, ledger.gained):
         log |= part.by_user(users)
     rows, lies = ledger.lied.columns()
-    for name, said in lies.items():
+    for name, reported in lies.items():
         column = "gain" if name == "gain" else REPORTED + name
         log[column] = np.zeros(users) if name == "gain" else world.users[name].to_numpy(copy=True)
-        log[column][rows] = said
+        log[column][rows] = reported
     del log["gigacycles"]
     rows, queued = ledger.queued.columns()
     log["queued_s"] = np.zeros(users)
@@ -164,8 +164,8 @@ def _strategies(model: "Model", log: dict[str, Floats]) -> ExtensionArray:
     cases = [world.pinned, from_table & honest, from_table]
     truthful = 0
     as_pinned = len(names) - 2
-    as_typed = len(names) - 1
-    return _words(names, np.select(cases, [as_pinned, truthful, as_typed], follows))
+    as_in_table = len(names) - 1
+    return _words(names, np.select(cases, [as_pinned, truthful, as_in_table], follows))
 
 
 def _declared_least_s(model: "Model", declared: Floats) -> Floats:
