@@ -170,7 +170,7 @@ def test_a_dask_cluster_with_no_shared_disk_and_a_worker_killed(study_file, one_
             pd.testing.assert_frame_equal(there, here)
 
             with monkeypatch.context() as patch, pytest.raises(copm.CopmError, match=r"a worker has .* and numpy \d"):
-                patch.setattr("copm_agents.studies.executors.engine", lambda: "another numpy")
+                patch.setattr("copm_agents.studies.executors.engine_fingerprint", lambda: "another numpy")
                 copm.compare("worked", mechanisms=["ue"], strategies=[], seeds=1, scheduler=address)
 
             def kill_all(done, total):
