@@ -13,7 +13,7 @@ from copm_agents.runtime.time_limit import OutOfTime, check_time, seconds_left, 
 Cell: TypeAlias = float | str | bool
 Table: TypeAlias = dict[str, list[Cell]]  # by column
 
-STARTS = 8  # the worst of the drawn tables, from each of which the search climbs down
+STARTS = 8  # the worst of the drawn tables, each of which starts a local search
 FEW_ROWS = (2, 3)
 EXTREMES = 40  # tables of so few rows, with each cell at an end of its range, among which a start is chosen
 MOVES = 1200  # from each start
@@ -35,7 +35,7 @@ class Choices(NamedTuple):
     is_whole: bool = False
 
     def mutate_cell(self, cell: Cell, others: Sequence[Cell], rng: np.random.Generator) -> Cell:
-        """Worst cases sit at the ends of a range and beside ties, so those are tried as often as small steps."""
+        """Worst cases lie at the ends of a range and near ties, so those are tried as often as small steps."""
         if self.listed:
             return _any_of(self.listed, rng)
         step = (self.high - self.low) * 10 ** rng.uniform(-4, 0) * rng.normal()

@@ -1,4 +1,4 @@
-"""A table that has been read already, as results and class games store it. No reader has anything to decide in it.
+"""The canonical form in which results and class games store a parsed table. Reading it needs no inference.
 
 It is a CSV file in our names and units. Its first line is a comment, with the format and each column's type in JSON.
 """

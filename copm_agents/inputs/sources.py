@@ -1,4 +1,4 @@
-"""What became of a table's columns, for telling the user."""
+"""Where each of a table's columns came from, for `copm check` and the report."""
 
 from dataclasses import dataclass, field
 

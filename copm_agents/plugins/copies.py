@@ -1,4 +1,4 @@
-"""A user's code as it was before we first called it, of which any number of copies can be made.
+"""A snapshot of a user's code before its first call, from which fresh copies are made.
 
 A copy has globals, closures, classes and caches of its own. It shares what cannot be copied, such as a lock, and what
 is known to be held still or to be no state: random generators, loggers and compiled functions.

@@ -1,4 +1,4 @@
-"""A plug-in in a form that can be recorded and sent to a worker: the text of its files, or the callable itself."""
+"""Plug-ins in a form that can be stored and sent to a worker: their source files, or the callable itself."""
 
 import contextlib
 import functools
@@ -75,7 +75,7 @@ class Plugin:
 
     @functools.cached_property
     def fingerprint(self) -> str:
-        """Text that changes whenever the plug-in may have. A callable can depend on anything, so it gets a new one."""
+        """A fingerprint of the plug-in. A callable can depend on anything, so it gets a new one each time."""
         if self.path is None:
             return uuid.uuid4().hex
         return f"{self.spelling}:{modules.digest(self.sources)}:{modules.libraries_digest(self.sources)}"

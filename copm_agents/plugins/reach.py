@@ -48,7 +48,7 @@ class ReachedObject(NamedTuple):
 
 
 class CodeReferences(NamedTuple):
-    """What a function's code mentions, with that of the functions inside it. `names` include attributes and text."""
+    """The names that a function's code refers to, nested functions included. `names` has attributes and strings."""
 
     globals: frozenset[str]
     assigned: frozenset[str]
@@ -198,7 +198,7 @@ def is_compiled(value: object) -> bool:
 
 
 def is_mock(value: object) -> bool:
-    """Whether it stands in the place of a library that its user lacks. A mock notes every look that is taken at it."""
+    """Whether it is a mock of a missing library. A mock records every attribute access."""
     return type(value).__module__ == "unittest.mock"
 
 

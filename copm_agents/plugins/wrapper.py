@@ -74,7 +74,7 @@ class UserCode:
             raise self.fault(subject, str(error)) from None
 
     def require_same(self, subject: object, first: object, second: object, remedy: str) -> None:
-        """Insist on the same answer to the same question. Every "what if" rests on that."""
+        """Require equal answers to equal inputs, on which every counterfactual depends."""
         if first != second:
             raise PluginError(
                 f"{self._describe_call(subject)} is not a pure function: it answered one question in two ways; {remedy}"

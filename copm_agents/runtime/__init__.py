@@ -1,1 +1,1 @@
-"""What the package asks of the machine: worker processes, time limits, ports, SQLite files and notebook hooks."""
+"""Operating-system services: worker processes, time limits, ports, SQLite files and notebook hooks."""

@@ -12,7 +12,7 @@ from types import FrameType
 
 
 def is_main_thread() -> bool:
-    """Signals, and what belongs to the whole process, are the main thread's business."""
+    """Only the main thread may handle signals, or change process-wide state."""
     return threading.current_thread() is threading.main_thread()
 
 
@@ -27,7 +27,7 @@ _key_press = _KeyPress()
 
 @contextlib.contextmanager
 def propagate_ctrl_c() -> Iterator[None]:
-    """The work inside does not outlive Ctrl-C. A program that handles the signal itself is left alone."""
+    """Raise KeyboardInterrupt even if the block swallows it. A program's own SIGINT handler is left alone."""
     if not is_main_thread() or signal.getsignal(signal.SIGINT) is not signal.default_int_handler:
         yield
         return
@@ -42,7 +42,7 @@ def propagate_ctrl_c() -> Iterator[None]:
 
 @contextlib.contextmanager
 def defer_ctrl_c() -> Iterator[None]:
-    """Ctrl-C waits for the short step inside. Starting a thread is one: cut short, the thread may or may not run."""
+    """Defer Ctrl-C until the block ends. An interrupted `Thread.start`, for one, may or may not run the thread."""
     handler = signal.getsignal(signal.SIGINT)
     if not is_main_thread() or not callable(handler):
         yield

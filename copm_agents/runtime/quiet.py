@@ -1,4 +1,4 @@
-"""Keeping a user's code from filling the screen while it is asked "what if?" thousands of times."""
+"""Suppress the output of users' code during thousands of counterfactual calls."""
 
 import contextlib
 import functools
@@ -13,7 +13,7 @@ from copm_agents.runtime.ctrl_c import is_main_thread
 
 
 class _Muted(io.TextIOWrapper):
-    """Stands for a standard stream. A logger that is made meanwhile keeps it, so afterwards it passes its text on."""
+    """Replaces a standard stream. A logger created meanwhile keeps it, so it forwards its text afterwards."""
 
     def __init__(self, name: str) -> None:
         nowhere = os.fdopen(os.open(os.devnull, os.O_WRONLY), "wb", closefd=False)  # open for as long as the process is

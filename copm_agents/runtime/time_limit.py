@@ -31,7 +31,7 @@ LIBRARY_GRACE_S = 3  # in which a library may return, before it is interrupted a
 
 
 class OutOfTime(BaseException):
-    """Passes through the `except Exception` of users' code.
+    """A BaseException, so that `except Exception` in users' code does not catch it.
 
     `place` is the user's line that was running, if one was, and `call` says what that code had been asked.
     """
@@ -47,7 +47,7 @@ class OutOfTime(BaseException):
         return OutOfTime, self.args, {"call": self.call}
 
     def in_call(self, call: str, remedy: str = "end that loop") -> BaseException:
-        """What to raise in its stead, given the call in words: an error for the user, unless a `time_limit` ran out."""
+        """The exception to raise instead: an error that names the call, unless a `time_limit` ran out."""
         self.call = self.call or call
         if not self.of_one_call:
             return self
@@ -65,7 +65,7 @@ class OutOfTime(BaseException):
 
 
 class _Clock:
-    """Stands still while the process is suspended, as by Ctrl-Z or a cluster's scheduler."""
+    """A clock that stops while the process is suspended, as by Ctrl-Z or a cluster's scheduler."""
 
     def __init__(self) -> None:
         self._suspended_s = 0.0

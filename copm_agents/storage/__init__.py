@@ -1,1 +1,1 @@
-"""Results on disk: whole or not at all, never over a file that is not ours, and with a record to run them again."""
+"""Results on disk: written atomically, never over a user's file, and with a record for reruns."""

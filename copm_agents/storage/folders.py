@@ -37,7 +37,7 @@ def open_results(folder: Path) -> Iterator[dict[str, Any]]:
 
 @contextlib.contextmanager
 def _settled(folder: Path) -> Iterator[None]:
-    """Have the folder to ourselves, and first finish or clear away what a command that was killed has left there."""
+    """Lock the folder, and finish or remove what a killed command has left in it."""
     with lock_folder(folder) as is_locked:
         with explain_os_errors(folder):
             _finish_publishing(folder)
@@ -140,7 +140,7 @@ def add_to_record(folder: Path, record: dict[str, Any], names: Iterable[Path]) -
 
 
 def move_aside(folder: Path, new_record: dict[str, Any]) -> Path | None:
-    """While `publish`, copy the earlier results to a folder beside theirs, unless the same command made them.
+    """Within `publish`, copy earlier results to a sibling folder, unless the same command made them.
 
     The copy is named after what they came from, so each command has at most one.
     """

@@ -1,4 +1,4 @@
-"""Keeping two commands from changing one folder at once. The system lets go of the lock if its holder is killed."""
+"""An exclusive lock on a folder. The operating system releases it if its holder is killed."""
 
 import contextlib
 import os

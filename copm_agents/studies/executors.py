@@ -62,7 +62,7 @@ def _on_cores(jobs: Sequence[Job], workers: int) -> Outcomes:
 def _retry_after_worker_loss(
     jobs: Sequence[Job], open_pool: Callable[[], AbstractContextManager[parallel.Pool]], window: Callable[[], int]
 ) -> Outcomes:
-    """When a worker dies, the jobs that were under way are tried alone, so that only a guilty one fails."""
+    """When a worker dies, each job in progress is retried alone, so that only the one that caused it fails."""
     waiting = deque(jobs)
     suspects: deque[Job] = deque()
     while waiting or suspects:

@@ -1,4 +1,4 @@
-"""A piece of a study's work, complete in itself, so that any process on any machine can do it."""
+"""A self-contained unit of a study's work, which any process on any machine can run."""
 
 import functools
 import hashlib
@@ -49,7 +49,7 @@ class OptimumJob(Job, Protocol):
 
 @functools.cache
 def engine_fingerprint() -> str:
-    """What results depend on beside their inputs. A version number would miss edits to a checkout, so this hashes."""
+    """A hash of our source and the libraries' versions. Our version number would miss edits to a checkout."""
     package = Path(__file__).parents[1]
     digest = hashlib.sha256()
     for parts in sorted(path.relative_to(package).parts for path in package.rglob("*.py")):

@@ -1,4 +1,4 @@
-"""Finished runs, kept as they come in, so that a study can be stopped at any moment and carried on."""
+"""Finished runs, stored as they complete, so that a study can be interrupted and resumed."""
 
 import json
 import sqlite3

@@ -1,4 +1,4 @@
-"""Carrying out a plan, of mechanisms or of auctions."""
+"""Run a study's plan, of mechanisms or of auctions."""
 
 import contextlib
 import functools

@@ -1,11 +1,11 @@
-"""The plain calls that have been made for an agent with one number to report. Every result rests on these alone."""
+"""The untraced calls made for a one-dimensional report. Every verdict is based on these alone."""
 
 from copm_agents.plugins.plugin import PluginError
 from copm_agents.verifier.view import FAILED, Outcome, PlainView, same_outcome, utility_of
 
 
 class Attempts:
-    """The plain calls for one agent.
+    """Evaluates one agent's reports without tracing, and records their outcomes.
 
     `kept` has the outcomes that describe the agent's curve, and `failures` the errors that were skipped.
     """
@@ -23,12 +23,12 @@ class Attempts:
         return outcome
 
     def try_and_record(self, report: float) -> None:
-        """Try a report that the code need not cope with, such as an exact tie."""
+        """Evaluate and record a report on which the code may fail, such as an exact tie."""
         if (outcome := self.evaluate_or_fail(report)) is not FAILED:
             self.kept[report] = outcome
 
     def evaluate(self, report: float) -> Outcome[float]:
-        """The outcome of this report, for a check."""
+        """The outcome of this report, without recording it."""
         outcome = self.evaluate_or_fail(report)
         if outcome is FAILED and not self.view.skips_failures:
             raise self.failures[report]
@@ -53,5 +53,5 @@ class Attempts:
         return a == b or same_outcome(a, b, self.view.noise((report,)))
 
     def in_order(self) -> list[tuple[float, Outcome[float]]]:
-        """The reports that were kept, rising, each with its outcome."""
+        """The recorded reports in ascending order, each with its outcome."""
         return [(report, self.kept[report]) for report in sorted(self.kept)]

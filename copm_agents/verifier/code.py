@@ -1,4 +1,4 @@
-"""Users' code with what the verifier needs to know of it."""
+"""Users' code, with the static facts that the verifier needs about it."""
 
 import functools
 
@@ -20,5 +20,5 @@ class TraceableCode(UserCode):
 
     @functools.cached_property
     def coarseness(self) -> float:
-        """What shorter floats in its code add to rounding."""
+        """The relative rounding error that single-precision floats in its code add."""
         return coarseness_of(self.reach)

@@ -1,4 +1,4 @@
-"""The steps that cover all that an agent can report for one number: the trace, the cross-check, and else a search."""
+"""Cover the range of a one-dimensional report: trace and cross-check it, or fall back to a search."""
 
 from collections.abc import Iterable
 

@@ -1,4 +1,4 @@
-"""The second witness: plain calls at reports where a lie is likely to hide. It uses nothing of the tracer.
+"""An independent check of the tracer: untraced calls at the reports where a lie is most likely.
 
 Every verdict of "exact" or "proved" has to survive them. Like Hypothesis, it takes hints from the numbers in the code.
 """
@@ -78,7 +78,7 @@ def beats(utility: float, best: float, noise: float) -> bool:
 
 
 def find_contradictions(attempts: Attempts, reports: Iterable[float]) -> list[float]:
-    """The reports that belie an exact curve, which is straight between each two of the attempts that were kept."""
+    """The reports whose outcomes contradict the traced curve, which is linear between recorded attempts."""
     known = sorted(attempts.kept)
     best = max(map(attempts.utility, known))
 
@@ -101,7 +101,7 @@ def find_contradictions(attempts: Attempts, reports: Iterable[float]) -> list[fl
             return True
         if report > known[-1] >= FAR:  # where the curve may go on sloping
             return False
-        # At a breakpoint, rounding can make an outcome of its own. That is no matter unless it pays.
+        # At a breakpoint, rounding can give a different outcome. That matters only if it is profitable.
         return not all(is_on_curve(report * (1 + side * WELL_PAST_ROUNDING)) for side in (1, -1))
 
     return [report for report in reports if contradicts_curve(report)]

@@ -1,4 +1,4 @@
-"""Why a verdict is not clean. Code goes by a doubt's kind and place, and a sentence is made from it last."""
+"""Reasons why a verdict is inconclusive. Code branches on a doubt's kind and place, never on its wording."""
 
 import enum
 from dataclasses import dataclass
@@ -11,7 +11,7 @@ class DoubtKind(enum.Enum):
     DRAWS = enum.auto()
     FAILS = enum.auto()  # it raises where that cannot be skipped
     DISAGREES = enum.auto()  # a traced call and a plain one differ
-    CONTRADICTED = enum.auto()  # the cross-check has beaten the tracer
+    CONTRADICTED = enum.auto()  # the cross-check found a better report than the tracer did
     TOO_MANY = enum.auto()  # pieces, paths, states or draws
     ENDLESS = enum.auto()  # the gain grows with the report, so no report is the best
     UNCONFIRMED = enum.auto()  # the solver sees a gain that no plain call shows
@@ -48,7 +48,7 @@ class Doubt:
 
 
 class Doubts(tuple[Doubt, ...]):
-    """The doubts of one verdict, the weightiest first, with one of each kind. With none, the verdict is clean."""
+    """The doubts of one verdict, most serious first, one of each kind. If empty, the verdict is conclusive."""
 
     __slots__ = ()
 

@@ -1,4 +1,4 @@
-"""Whether calls leave all that the code can reach as they found it. Every "what if" rests on that."""
+"""Detect side effects: calls must leave all reachable state unchanged, or counterfactuals are invalid."""
 
 import io
 import pickle
@@ -23,7 +23,7 @@ Contents = list[tuple[object, object]]  # the parts of one object, each with a l
 
 
 class Footprint:
-    """The state of all that the code can reach, as it is now. Printing, logging and `lru_cache` leave no mark on it."""
+    """A snapshot of all state that the code can reach. It ignores printing, logging and `lru_cache`."""
 
     def __init__(self, reach: Reach) -> None:
         self._reach = reach

@@ -1,4 +1,4 @@
-"""The witness of hidden state that needs no looking: a copy never called, asked in another order, must agree."""
+"""Detect hidden state: an unused copy of the code, called in reverse order, must give the same answers."""
 
 from collections.abc import Callable, Sequence
 from typing import TypeVar
@@ -18,7 +18,7 @@ REMEMBERS = Doubt(
 def check_against_fresh_copy(
     code: Callable[[Question], object], copy: Callable[[Question], object], questions: Sequence[Question]
 ) -> Doubt | None:
-    """The doubt, if the two answer any of these questions otherwise. The copy is asked from the last to the first."""
+    """A doubt if the two differ on any of these inputs. The copy gets them in reverse order."""
     answers = [_answer(code, question) for question in questions]
     backwards = [_answer(copy, question) for question in reversed(questions)]
     return None if answers == backwards[::-1] else REMEMBERS

@@ -1,4 +1,4 @@
-"""For an agent with several numbers to report: a search by plain calls, one number at a time and all at once."""
+"""Search a multi-dimensional report by untraced calls: coordinate ascent, and sampled combinations."""
 
 import contextlib
 import itertools
@@ -57,7 +57,7 @@ class BestReport:
                 self.offer(report)
 
     def climb(self, landmarks: Sequence[Sequence[float]], top: float) -> None:
-        """Search along each number in turn, with the others as the best report has them."""
+        """Coordinate ascent from the best report so far."""
         for _ in range(ROUNDS):
             before = self.report
             for place, landmark in enumerate(landmarks):
@@ -71,7 +71,7 @@ class BestReport:
 
 
 class Slice:
-    """The same agent with one number to report, and the others as they are in `base`."""
+    """A one-dimensional view of the agent, with the other coordinates fixed at `base`."""
 
     def __init__(self, view: PlainView, base: Numbers, place: int) -> None:
         self.view = view

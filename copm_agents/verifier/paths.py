@@ -1,4 +1,4 @@
-"""Every path through code whose inputs are unknown, each checked by a plain call."""
+"""Explore every execution path for symbolic inputs, and validate each with a concrete call."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
@@ -18,10 +18,10 @@ TWO_WAYS = Doubt(DoubtKind.STATE, "it answers one question in two ways", KEEP_NO
 
 
 class SymbolicView(Protocol):
-    """What `View` is to an audit, for code that is handed unknown numbers."""
+    """The counterpart of `View` for code that gets symbolic inputs."""
 
     def traced(self, path: Branch) -> Outcome[Term]:
-        """The outcome of a traced call. Raises PluginError as a plain call would, or Lost."""
+        """The outcome of a traced call. Raises PluginError as a plain call would, or TraceLost."""
 
     def values_for(self, path: Branch, outcome: Outcome[Term] | None) -> Model | None:
         """Floats that lead a plain call down this path, if any are found. The outcome is None if the call failed."""
@@ -69,7 +69,7 @@ class Exploration:
                 self.note(DISAGREES)
 
     def _failing(self, view: SymbolicView, path: Branch, failure: PluginError) -> Iterator[Leaf]:
-        """The path as one to skip, if a plain call fails just so, since a run that stops pays nobody. Else a doubt."""
+        """Skip the path if a concrete call fails in the same way, since a crash pays nobody. Else add a doubt."""
         values = view.values_for(path, None)
         plain_failure = None
         if values is None:
@@ -86,13 +86,13 @@ class Exploration:
             yield Leaf(path, None)
 
     def require_a_path(self, leaves: list[Leaf]) -> None:
-        """Note a doubt if every path was skipped, since a claim about no calls at all is no proof."""
+        """Add a doubt if every path was skipped, since the proof would be vacuous."""
         if self.skipped and all(leaf.outcome is None for leaf in leaves):
             self.note(Doubt(DoubtKind.FAILS, f"it fails on every path, as where {self.skipped[-1]}"))
 
 
 def no_ties_condition(path: Branch) -> list[Term]:
-    """The condition that each two things which the path compared are well apart."""
+    """The condition that no comparison on the path is close to a tie."""
     return [(a - b >= CLEAR) | (b - a >= CLEAR) for a, b in dict.fromkeys(path.sides)]
 
 

@@ -1,4 +1,4 @@
-"""The exact audit of one number: a walk over the pieces of the code, each checked by plain calls.
+"""The exact audit of a one-dimensional report: walk the linear pieces, and validate each by plain calls.
 
 On a piece the choice stays the same and the amounts are linear in the report, so the best report is at an end.
 """
@@ -43,7 +43,7 @@ class Line(NamedTuple):
 
 
 class PieceWalk(NamedTuple):
-    """How a walk went. `doubt` is why it may have missed an outcome, if so. It made `traced_calls`.
+    """The result of a walk. `doubt` says why it may have missed an outcome, if so.
 
     `grows` says that utility rises with the report without end, so that no report is the best.
     """
@@ -75,7 +75,7 @@ class _Stopped(Exception):
 
 
 def walk(view: View, attempts: Attempts, subject: Subject, patience: StepBudget) -> PieceWalk:
-    """Keep among the attempts both ends of each stretch of reports on which the outcome is straight."""
+    """Record in the attempts both ends of each interval of reports on which the outcome is linear."""
     walker = _Walker(view, attempts)
     starts: list[float] = []
     try:
@@ -149,7 +149,7 @@ class _Walker:
         self.line = line
 
     def _end_before(self, report: float) -> None:
-        """Keep the last report of the present line. Rounding may have moved its end, so step back until it is on it."""
+        """Record the last report of the current piece, stepping back if rounding has moved its end."""
         line = self.line
         end = math.nextafter(report, -math.inf)
         step = math.ulp(report)

@@ -1,4 +1,4 @@
-"""The exact audit of several numbers. Each path through the code is a region of reports, which the solver searches.
+"""The exact audit of a multi-dimensional report. The solver maximises utility on each path's region.
 
 It is asked whether any report of the region beats the best so far. Whatever it finds is confirmed by a plain call.
 """
@@ -105,14 +105,14 @@ def _improve(best: BestReport, region: Region, numbers: list[Term]) -> float:
     def above(utility: float, *wishes: Term) -> Model | None:
         return path.solver.model([*path.facts, *path.conditions, region.utility > utility, *wishes], math.inf)
 
-    # Rounding may leave a hair of a slope where there should be none, which would beat anything far enough out.
+    # Rounding may leave a tiny slope where there is none, which would dominate for large reports.
     noticeable = region.utility > best.utility + tolerance + 1e-13 * sum(numbers, term(0))
     if above(best.utility, noticeable) is None:
         return -math.inf
     if values := above(limits.LARGEST):
         best.offer(evaluated(tuple(numbers), above(best.utility + 1e9) or values))
         return math.inf
-    # The top lies from `low` to `high`. Often the utility is the same all over the region, and one step shows that.
+    # Bisect for the maximum between `low` and `high`. Utility is often constant on a region, which one step shows.
     low = best.utility
     high = math.inf
     step = tolerance

@@ -14,14 +14,14 @@ NEGLIGIBLE = 1e-9  # dollars
 NEVER_MATTERS, ALWAYS_MATTERS = 1e-6, 1e-3  # dollars, of a gain that may be rounding
 OUTSIZED = 1000  # times a liar's own amounts
 
-# What code with shorter floats adds to that, as a share. These compute in single precision unless told otherwise.
+# The relative error added by narrower floats. These libraries use single precision by default.
 SINGLE, HALF = (4 * float(np.finfo(kind).eps) for kind in (np.float32, np.float16))
 COARSE_NAMES = {"float32": SINGLE, "f4": SINGLE, "FloatTensor": SINGLE, "float16": HALF}
 COARSE_LIBRARIES = {"torch", "jax", "tensorflow"}
 
 
 def of_sum(total: float, coarseness: float = 0.0) -> float:
-    """The dollars by which rounding may change an amount that was worked out from numbers which add up to `total`."""
+    """A bound, in dollars, on the rounding error of an amount computed from numbers that sum to `total`."""
     return min(SUM_ERROR * total, NEGLIGIBLE + FEW_ULPS * total) + coarseness * total
 
 

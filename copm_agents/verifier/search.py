@@ -1,4 +1,4 @@
-"""For code that cannot be traced: a grid of reports, and bisection wherever the outcome is not straight."""
+"""For code that cannot be traced: a grid of reports, and bisection wherever the outcome is not linear."""
 
 import itertools
 import math
@@ -23,7 +23,7 @@ class SearchBudget(NamedTuple):
 
 
 def search(attempts: Attempts, landmarks: Iterable[float], top: float, effort: SearchBudget) -> None:
-    """Keep among the attempts the landmarks, a grid up to `top`, and both sides of each jump between those."""
+    """Record in the attempts the landmarks, a grid up to `top`, and both sides of each jump between those."""
     low, high = attempts.range
     for report in (low, *landmarks, *grid(low, min(top, high), GRID), high):
         if attempts.range.holds(report) and report < math.inf:

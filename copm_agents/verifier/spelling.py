@@ -1,4 +1,4 @@
-"""How to print a lie so that it still pays when it is typed in.
+"""Round a profitable report for display, so that the printed number is still profitable.
 
 The best report is often the very next number after a breakpoint, and rounding it can undo the lie.
 """

@@ -65,7 +65,7 @@ class PlainView(Protocol):
 
 class View(PlainView, Protocol):
     def traced(self, path: Path, report: tuple[Scalar, ...]) -> Outcome[Scalar]:
-        """The outcome of a traced call. Raises PluginError as a plain call would, or Lost."""
+        """The outcome of a traced call. Raises PluginError as a plain call would, or TraceLost."""
 
 
 def utility_of(view: PlainView, outcome: Outcome[float]) -> float:
@@ -88,7 +88,7 @@ def _are_close(first: tuple[float, ...], second: tuple[float, ...], noise: float
 
 
 def between(a: Outcome[float], b: Outcome[float], share: float) -> Outcome[float]:
-    """The outcome at that share of the way from one to another with the same choice, if the way is straight."""
+    """The linear interpolation, at this share, between two outcomes with the same choice."""
 
     def mixed(first: tuple[float, ...], second: tuple[float, ...]) -> tuple[float, ...]:
         return tuple(x + share * (y - x) for x, y in zip(first, second, strict=True))

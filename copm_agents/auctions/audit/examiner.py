@@ -46,9 +46,9 @@ class AuditTimedOut(Exception):
 
 
 def examine(rule: Rule, bidders: Bidders, terms: AuditTerms, liar: Liar, least_checks: int) -> Finding:
-    """The liar's best lie, cross-checked by at least so many calls. Raises CutShort if the time runs out.
+    """The liar's best lie, cross-checked by at least so many calls. Raises AuditTimedOut on timeout.
 
-    Raises KeepsState or NeedsSeeds if the rule has to be called otherwise.
+    Raises StateDetected or NeedsSeeds if the rule has to be called otherwise.
     """
     examiner = _BidderAuditor(rule, bidders, liar, least_checks)
     try:
@@ -328,7 +328,7 @@ class _BidderAuditor:
             return False
 
     def _dismiss(self, lies: list[Lie]) -> None:
-        """Take what these gain beyond the best lie so far for rounding, and note a doubt if it is enough to matter."""
+        """Dismiss as rounding what these gain beyond the best lie, and add a doubt unless it is negligible."""
         for lie in lies:
             gain = self._gain(lie) - self._found.regret
             if doubt := rounding.doubt_about_dismissed(gain, self._own_amounts(lie), self._coarseness):
@@ -369,7 +369,7 @@ def _easier(
 
 
 def _without_specks(bids: tuple[float, ...], is_equivalent: Callable[[tuple[float, ...]], bool]) -> tuple[float, ...]:
-    """Several bids with those that are a hair above 0 made large enough to read, in the same order."""
+    """Raise bids that are barely above 0 until they are readable, and keep their order."""
     specks = sorted({bid for bid in bids if 0 < bid < 1e-7})
     for unit in (1e-2, 1e-3, 1e-4, 1e-5, 1e-6) if len(bids) > 1 and specks else ():
         larger = tuple(round(unit * (specks.index(bid) + 1), 6) if bid in specks else bid for bid in bids)

@@ -90,7 +90,7 @@ def summary_row(audit: TableAudit, is_doubted: bool) -> dict[str, object]:
 
 
 def worse_off(audit: TableAudit) -> list[Liar]:
-    """The bidders whom the truth leaves with less than staying away would, the worst first."""
+    """The bidders for whom individual rationality is violated, the worst first."""
 
     def loses(liar: Liar) -> bool:
         size = sum(audit.deals[row].bid + abs(audit.deals[row].payment) for row in liar.rows)

@@ -16,7 +16,7 @@ class NeedsPandas(BaseException):
 
 
 class _FallsBackToPandas:
-    """An operator that is missing raises TypeError, which counts as giving up too."""
+    """A missing operator raises TypeError, which also triggers the fallback."""
 
     __slots__ = ()
 

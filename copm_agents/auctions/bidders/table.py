@@ -80,7 +80,7 @@ class Bidders:
         return self.utility(allocation, payment, {**truth[row], "value": value}, {**said[row], "value": bid})
 
     def outside_option(self, row: int, value: Number) -> Number:
-        """The utility of getting and paying nothing, which an own utility need not make 0."""
+        """The utility of getting and paying nothing, which under a custom utility need not be 0."""
         return self.utility_of(row, value, value, 0.0, 0.0)
 
     def row(self, row: int) -> Row:

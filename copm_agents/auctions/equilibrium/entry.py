@@ -1,4 +1,4 @@
-"""Who takes part. At a reserve price or an entry fee a bid function jumps, and the values beyond the jump stay out."""
+"""Participation. At a reserve price or an entry fee a bid function jumps, and weaker values stay out."""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -87,7 +87,7 @@ def entry_of(
 
 
 def _first_that(holds: Callable[[float], bool], start: float, end: float) -> float | None:
-    """The first number from `start` towards `end` from which on this holds, by bisection."""
+    """Bisect from `start` towards `end` for the first number at which this holds."""
     if holds(start):
         return start
     if not holds(end):

@@ -24,7 +24,7 @@ MOST_RIVALS_KEPT_WEAK = 30
 VALUE_BANDS = 6  # among which the draws are shared out, where a value tells of the rest of the table
 FIRST_STRETCHES = 4  # into which the bids are cut, before any is taken to be straight
 CALLED_IN_FULL = 16  # the first draws, which show whether that misses anything
-PAYMENT_STEPS = 400  # over the range of bids, to which payments are rounded for an own utility
+PAYMENT_STEPS = 400  # over the range of bids, to which payments are rounded for a custom utility
 
 
 class Draw(NamedTuple):
@@ -105,7 +105,7 @@ class Trials:
         self._bands_of_values = _nearness(bidder_type.rank_of(bidder_type.values), bands)
 
     def utilities(self, weights: Floats) -> Floats:
-        """The expected utility for each of the type's values and each bid; NaN where an own utility fails."""
+        """The expected utility for each of the type's values and each bid; NaN where a custom utility fails."""
         by_band = self._bands_of_draws * weights
         # einsum keeps to one thread. Those of `@` would fight with the other workers, and could change the rounding.
         totals = np.einsum("vb,ba->va", self._bands_of_values, np.einsum("bd,da->ba", by_band, self._amounts))

@@ -26,7 +26,7 @@ MOST_WEIGHTS = 4  # public columns, by whose ratios the others' bids are scaled
 class BidderView:
     """Some `rows` that bid together. An outcome has an entry for each of them, and no choice.
 
-    An own utility may bend where the auction does not. So each row's is one more amount of the outcome, after the
+    A custom utility may bend where the auction does not. So each row's is one more amount of the outcome, after the
     payments, and the verifier follows it as it does those. `utility_failure` is the first error that it raised.
     """
 

@@ -46,7 +46,7 @@ def mean_of(odds: Sequence[Fraction], amounts: Sequence[Numeric]) -> Numeric:
 
 
 def expected_utility(answer: Answer[Numeric], bidders: Bidders, row: int, bid: Numeric) -> Numeric:
-    """The row's mean utility over the draws. Under an own utility, that is not the utility of the mean amounts."""
+    """The row's expected utility. Under a custom utility, that differs from the utility of the mean amounts."""
     odds, answers = zip(*(answer.branches or [(Fraction(1), answer)]), strict=True)
     value = bidders.values[row]
     each = [

@@ -1,4 +1,4 @@
-"""Draws among finitely many outcomes, as branches with known odds. A call is made once for each way that they can fall.
+"""Enumerate finite random draws as branches with known probabilities. The code is called once per branch.
 
 Each function here takes the arguments of the one that it stands for, and raises `NeedsSeeds` for any other form.
 """
@@ -25,7 +25,7 @@ class NeedsSeeds(BaseException):
 
 
 class DrawSequence:
-    """One way in which a call's draws fall. It keeps to its `route`, and takes the first outcome of each later draw."""
+    """One sequence of draws. It replays its `route`, and takes the first outcome of each later draw."""
 
     def __init__(self, route: list[int]) -> None:
         self.route = route
@@ -124,7 +124,7 @@ def _count(size: Size) -> int:
 
 
 def branches() -> Iterator[DrawSequence]:
-    """Each way in which the draws can fall. The caller makes its call on one before it asks for the next."""
+    """Every sequence of draws. The caller makes its call on one before it asks for the next."""
     route: list[int] = []
     for _ in range(MOST_BRANCHES):
         branch = DrawSequence(route)

@@ -88,7 +88,7 @@ class Generators:
 
     @contextlib.contextmanager
     def restore_afterwards(self) -> Iterator[None]:
-        """Afterwards they are as their owner left them."""
+        """Restore the generators' states when the block ends."""
         before = self.states()
         try:
             yield

@@ -33,7 +33,7 @@ RANDOM_STATE = np.random.RandomState
 
 
 class RandomPatch:
-    """The generators of some code. `drew` says that a call so far has turned on one."""
+    """The generators of some code. `drew` says that a call so far has used one."""
 
     def __init__(self, reach: Reach) -> None:
         self.drew = False
@@ -77,7 +77,7 @@ class RandomPatch:
         return result
 
     def enumerate_draws(self, call: Callable[[], Result]) -> list[tuple[Fraction, Result]]:
-        """The call's result for each way in which its draws can fall, with the odds. Raises NeedsSeeds."""
+        """The call's result and probability for each sequence of draws. Raises NeedsSeeds."""
         results = []
         start = self._generators.seeded(0, False)
         with self._replaced():

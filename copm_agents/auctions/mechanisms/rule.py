@@ -105,7 +105,7 @@ class Rule(TraceableCode):
         return doubts_of(self.state_doubt, DRAWS if self.is_sampled else None)
 
     def ready(self) -> "Rule":
-        """The rule to audit: with its code noted as it is, and judged in expectation if it may draw."""
+        """The rule to audit: with a snapshot of its code, and judged in expectation if it is randomised."""
         if self.is_built_in:
             return self
         self.pristine  # noqa: B018
@@ -219,7 +219,7 @@ class Rule(TraceableCode):
         return list(map(bidders.deal, range(len(bids)), bids, *amounts))
 
     def confirm(self, bids: list[float], bidders: Bidders, answer: Answer[float]) -> None:
-        """Ask again, and insist on the same answer. Every "what if" rests on that."""
+        """Repeat the call and require the same answer, on which every counterfactual depends."""
         if self.answer(bids, bidders) == answer:
             return
         if not self.state_doubt and not self.is_built_in:
@@ -250,7 +250,7 @@ class Rule(TraceableCode):
 
 
 class StateDetected(BaseException):
-    """The code was seen to keep something from call to call, so its audit starts again on copies."""
+    """The code keeps state between calls, so its audit restarts on fresh copies."""
 
     def __init__(self, doubt: Doubt) -> None:
         super().__init__(doubt)

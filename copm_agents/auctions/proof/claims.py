@@ -46,7 +46,7 @@ class AuctionProof(NamedTuple):
 
     @property
     def individually_rational(self) -> str:
-        """The verdict on whether the truth never leaves a bidder with less than staying away would."""
+        """The verdict on individual rationality."""
         return self.rationality.verdict
 
     @property

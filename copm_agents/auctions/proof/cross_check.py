@@ -1,4 +1,4 @@
-"""The second witness of an auction's proof: plain calls on drawn tables. It uses nothing of the tracer."""
+"""An independent check of an auction's proof: untraced calls on random tables."""
 
 import itertools
 import random

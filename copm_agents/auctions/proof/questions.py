@@ -1,4 +1,4 @@
-"""What the solver is asked about an auction's trees, and the tables that its answers suggest."""
+"""The solver's queries about an auction's decision trees, and the tables that its answers suggest."""
 
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -44,7 +44,7 @@ class Question(NamedTuple):
 
 
 class _SymbolicLiar(NamedTuple):
-    """A liar's unknown values, and what it takes for the auction to work on both the truth and the lie."""
+    """A liar's symbolic values, and the conditions under which the auction succeeds on both truth and lie."""
 
     values: dict[int, Term]
     truthfully: dict[Term, Term]
@@ -97,7 +97,7 @@ def false_entries_question(true: DecisionTrees, reported: DecisionTrees, bidders
 
 
 def loss(trees: DecisionTrees, liar: Liar) -> Question:
-    """Whether the truth can leave the bidder with less than staying away would."""
+    """Whether individual rationality can be violated for this bidder."""
     reports = {row: trees.bids[row] for row in liar.rows}
     margins = _margins(list(reports.values()), trees.bids)
     return Question(

@@ -32,7 +32,7 @@ class DecisionTrees:
         """Explore the paths up to the first doubt, which is left in `explored`."""
         self._bidders = bidders
         self._explored = explored
-        self._formulas: dict[int, Formula] = {}  # of an own utility, by the row
+        self._formulas: dict[int, Formula] = {}  # of a custom utility, by the row
         reports = AnyReport(BidderView(rule, dataclasses.replace(bidders, utility=None), range(len(bidders))))
         self.bids = reports.numbers
         self.facts = reports.facts

@@ -54,7 +54,7 @@ class AuditOptions(NamedTuple):
     futures: int = 0
 
     def checked(self, attributes: Iterable[str]) -> "AuditOptions":
-        """The questions in their order, where the scenario has these private `attributes`."""
+        """Validate and order the options, for a scenario with these private `attributes`."""
         lies = tuple(chosen(self.lies, (*LIES, *dict.fromkeys(["value", *attributes]), COST, "all"), "lie"))
         if self.sample != "all" and (not isinstance(self.sample, int) or self.sample < 1):
             raise CopmError(f"the sample is {self.sample} users; give at least 1, or all")
@@ -63,7 +63,7 @@ class AuditOptions(NamedTuple):
         return self._replace(lies=lies)
 
     def about(self, world: World, mechanism: Mechanism) -> "AuditOptions":
-        """The questions, with "all" spelt out as the users' lies that have a sense here."""
+        """The options, with "all" expanded to the lies that apply to this world and mechanism."""
         for lie in NOT_IN_SLOTS.keys() & set(self.lies):
             mechanism.require_arrivals(f"--lies {lie}", NOT_IN_SLOTS[lie])
         if "all" not in self.lies:
@@ -197,7 +197,7 @@ class Audit(Displayable):
 
 
 def check_terms(tolerance: float, kinds: Sequence[str]) -> list[str]:
-    """Refuse the terms of a check that could not fail, and return its kinds."""
+    """Refuse options under which a check could never fail, and return its kinds of lie."""
     require_tolerance(tolerance)
     if not kinds:
         raise CopmError(f"a check needs a kind of lie; choose from {', '.join(KINDS)}")

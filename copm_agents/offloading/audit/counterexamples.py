@@ -241,7 +241,7 @@ def _before(world: World, mechanism: Mechanism, row: int) -> Model:
 
 
 def side_of(world: World, mechanism: Mechanism, row: int) -> Side:
-    """What the simulator gives this user, for what the table types for it."""
+    """What the simulator gives this user, for the report in the user table."""
     with _before(world, mechanism, row) as model, naming_user(world, row):
         prospect = next_prospect(model)
         task = model.take_task()
@@ -252,7 +252,7 @@ def side_of(world: World, mechanism: Mechanism, row: int) -> Side:
 
 
 def confirm_lie(truth: Side, row: int, lie: str, trial: Trial) -> Counterexample | None:
-    """Type the lie into the truthful world and run that. None if it gains nothing there."""
+    """Put the lie in the truthful world's user table, and run it. None if it gains nothing there."""
     users = truth.world.users.copy()
     if lie == WAIT:  # to arrive later with that much less time to spare is to wait
         wait_s = users.loc[row, "deadline_s"] - trial.report.deadline_s
@@ -293,7 +293,7 @@ def _subnetwork(network: Network, sites: tuple[int, ...]) -> Network:
 
 
 def _reduce(items: Sequence[int], holds: Callable[[Sequence[int]], object]) -> list[int]:
-    """Drop ever smaller stretches of the items for as long as the claim holds without them."""
+    """Delta debugging: drop ever smaller chunks of the items while the claim still holds."""
     kept = list(items)
     stretch = len(items)
     while stretch:

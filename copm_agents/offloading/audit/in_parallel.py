@@ -1,4 +1,4 @@
-"""Going through a run to ask something of its users, on all cores if that is long enough to repay starting them."""
+"""Run a per-user job over a simulation, in parallel if the work is long enough."""
 
 import bisect
 import itertools
@@ -17,7 +17,7 @@ Found = TypeVar("Found", covariant=True)
 
 
 class UserJob(Protocol[Found]):
-    """A question to each user. Its answers depend on nothing but the run, so any process finds the same."""
+    """A per-user computation. It depends only on the run, so every process gets the same result."""
 
     def start(self) -> Model: ...
 
@@ -34,7 +34,7 @@ def upcoming_rows(rows: list[int], model: Model, stop: int) -> list[int]:
 def map_over_users(
     job: UserJob[Found], model: Model, jobs: int | None, progress: parallel.Progress | None
 ) -> list[Found]:
-    """What was found, stretch by stretch. `model` is left wherever this process stopped."""
+    """The job's results, chunk by chunk. `model` is left wherever this process stopped."""
     users = len(model.world.users)
     count = 1 if jobs == 1 and not progress else min(STRETCHES, math.ceil(users / LEAST_IN_A_STRETCH))
     edges = np.linspace(0, users, count + 1).astype(int).tolist()

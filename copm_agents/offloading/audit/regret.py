@@ -52,7 +52,7 @@ class Findings:
     example_users: dict[str, ExampleUser] = field(default_factory=dict)
     replays: list[tuple[str, float, str, float, float]] = field(default_factory=list)
     futures: list[tuple[str, float, float, float, float]] = field(default_factory=list)
-    doubts: Doubts = NO_DOUBTS  # that a check has cast on every sweep
+    doubts: Doubts = NO_DOUBTS  # that apply to every sweep
 
     def add(self, lie: str, row: int, lies: Lies) -> None:
         best = lies.best
@@ -191,7 +191,7 @@ class Auditor:
 
 
 def reads_psi(mechanism: Mechanism, examples: list[Prospect]) -> bool:
-    """Whether its code names the reported value of time, or its answer to one of these users turns on it."""
+    """Whether its code reads the reported value of time, or its decision for one of these users depends on it."""
     if not {"psi_per_h", "valuation"}.isdisjoint(mechanism.program.names):
         return True
     for sweep in map(sweep_psi, examples):

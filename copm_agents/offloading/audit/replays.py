@@ -1,4 +1,4 @@
-"""What if one user had waited, or had really sent another report? Each answer comes from a fork of the model.
+"""Counterfactuals in which one user waits or sends another report. Each is run on a fork of the model.
 
 The model is stopped with that user next to arrive, and a fork goes on only for as long as the answer can change.
 """

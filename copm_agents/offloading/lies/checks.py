@@ -1,4 +1,4 @@
-"""The checks that a mechanism's sweep has to pass before it counts as exact. All are plain calls alone."""
+"""The checks that a sweep must pass to count as exact. They use untraced calls alone."""
 
 import contextlib
 import itertools
@@ -21,7 +21,7 @@ from copm_agents.verifier.view import CLOSE
 
 
 class StateMonitor:
-    """Notices what the calls after its making change. The built-in mechanisms are known to change nothing."""
+    """Detects state changes made by calls after its creation. Built-in mechanisms are known to make none."""
 
     def __init__(self, mechanism: Mechanism) -> None:
         self._footprint = None if mechanism.trusted or mechanism.doubts else Footprint(Reach(mechanism.function))

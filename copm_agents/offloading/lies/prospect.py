@@ -1,4 +1,4 @@
-"""One user at the moment it arrives: what would this report bring it?"""
+"""One user at its arrival: the counterfactual outcome and utility of any report."""
 
 import math
 from typing import NamedTuple
@@ -81,7 +81,7 @@ class Prospect(NamedTuple):
         return decision.menu if isinstance(decision, Admitted) else self.menu
 
     def detached(self) -> "Prospect":
-        """The same, which can still be asked after the run has gone on."""
+        """A copy that stays valid after the run has moved on."""
         if self.round:
             self.round.later_rounds.keep()
         return self

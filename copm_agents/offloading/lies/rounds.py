@@ -1,4 +1,4 @@
-"""One request among others in a slot: what would this report bring it, if the others say what they said?"""
+"""The counterfactual outcome of one request's report in a slot, with the others' reports held fixed."""
 
 from collections.abc import Iterator
 from typing import NamedTuple, Protocol
@@ -46,7 +46,7 @@ class LaterRounds(Protocol):
         """The request's next round, if this one ends so."""
 
     def keep(self) -> None:
-        """Make it usable after the run itself has gone on."""
+        """Fork now, so that it stays valid after the run has moved on."""
 
 
 class SlotRound(NamedTuple):

@@ -1,4 +1,4 @@
-"""A user's lie as it can be printed, so that it brings the same when it is typed in."""
+"""Round a user's lie for display, so that the printed report gives the same outcome."""
 
 from copm_agents.offloading.lies.prospect import Prospect, Trial
 from copm_agents.offloading.market.valuations import false_fields

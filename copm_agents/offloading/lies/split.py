@@ -24,7 +24,7 @@ SPREAD_DRAWS = 16
 
 
 class SplitOutcome(NamedTuple):
-    """One way in which the parts can fare. `latency_s` is None if one was refused."""
+    """One possible outcome of the parts. `latency_s` is None if one was refused."""
 
     odds: float
     paid: float
@@ -99,7 +99,7 @@ def _attempt(prospect: Prospect, report: Report, parts: int, first: Part) -> Tri
 def _endings(
     part: Part, gigacycles: float, left: int, placed: tuple[PlacedPart, ...], uniform: float | None
 ) -> Iterator[SplitOutcome]:
-    """Each way in which this part and the rest of those `left` can fare.
+    """Every possible outcome of this part and the others that are `left`.
 
     `gigacycles` is the true work of each. A `uniform` settles the next draw.
     """

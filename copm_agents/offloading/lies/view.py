@@ -37,7 +37,7 @@ class UserView:
         return self.base._replace(**{self.field: number})
 
     def trial(self, number: float) -> Trial:
-        """All that is to be said of a report for which a plain call has been made."""
+        """The trial of a report that has already been evaluated."""
         return self.prospect.judge(self.report_with(number), self._decisions[number])
 
     def plain(self, report: Numbers) -> Outcome[float]:

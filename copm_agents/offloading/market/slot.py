@@ -92,7 +92,7 @@ class Slot:
         return self._first is first._first
 
     def with_menu_wrapper(self, shown: Callable[[Menu], Menu]) -> Self:
-        """The same slot, which hands out what this makes of each menu."""
+        """A copy of the slot that passes each menu through this function."""
         twin = self._twin()
         twin._shown = shown
         return twin
@@ -151,7 +151,7 @@ class Ruling(NamedTuple):
 
     @property
     def moves(self) -> tuple[object, ...]:
-        """All that it does to the system."""
+        """Its admissions and deferrals, which are all that affects later slots."""
         pairs = tuple((k, *menu.about(pair)) for k, menu, pair in self.slot.admissions)
         return pairs, frozenset(self.slot.deferred)
 

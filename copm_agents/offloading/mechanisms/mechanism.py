@@ -35,7 +35,7 @@ class Guarantees(NamedTuple):
 
 
 class Mechanism(TraceableCode):
-    """A mechanism in one state. `after` gives the next and leaves this one as it is, so a "what if" needs no copy.
+    """A mechanism in one state. `after` returns the next without mutation, so a counterfactual needs no copy.
 
     One that has `promises` is `trusted`. Its `doubts` are why it is searched, and neither traced nor taken at its word.
     """
@@ -140,7 +140,7 @@ class Mechanism(TraceableCode):
         return not self.trusted or menu.values_time_alone or "valuation" not in self.program.names
 
     def changes(self, field: str, menu: Menu, report: Report) -> Iterable[float] | None:
-        """The values of a field of the report at which it says that its decision can change, if it says."""
+        """The declared breakpoints for one field of the report, if there are any."""
         declared = self._declared.get(field)
         if declared is None or not self.breakpoints_apply(menu):
             return None

@@ -1,4 +1,4 @@
-"""Mechanisms that are truthful by their form: the charges are set unseen of the report, and the user gets its best buy.
+"""Posted prices, truthful by construction: charges ignore the report, and each user gets its best option.
 
 That is the taxation principle (Hammond, 1979; Guesnerie, 1981).
 """

@@ -24,7 +24,7 @@ def confirm(code: UserCode, subject: object, ask: Callable[[], object], answer: 
 
 
 class Purity:
-    """Asks each question of a run twice, and the first again at the end, for hidden state that changes slowly."""
+    """Repeats each call of a run, and the first again at the end, to detect hidden state that changes slowly."""
 
     _first: Callable[[], None] | None = None
 

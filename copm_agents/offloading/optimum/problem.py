@@ -69,7 +69,7 @@ class Problem:
         return self.arrival_s[user + 1] if user + 1 < len(self) else math.inf
 
     def start(self) -> Plans:
-        """The one plan for nobody."""
+        """The empty plan."""
         nobody = np.empty((1, 0), np.int64)
         return Plans(np.zeros(1), np.empty(0, np.int64), nobody, nobody, np.empty((1, 0)))
 
@@ -123,7 +123,7 @@ class Problem:
         )
 
     def gain_upper_bound(self, task: Task) -> float:
-        """What no plan can get more than from this user: its best option when nobody else is there."""
+        """An upper bound on this user's value in any plan: its best option in the empty system."""
         alone = float(self.options(self.start(), task).gain.max())
         return max(alone, task.request.cloud_utility if self.counted[task.row] else 0.0)
 

@@ -13,7 +13,7 @@ WIDTH = 100  # plans that a beam keeps
 OPTIONS_A_STEP = 40_000  # over all of a beam's plans: where menus are long, it keeps fewer
 CHARGES = (0, 1, 2, 3, 5, 8)  # for each second that a task still has to run, in the users' mean value of time
 TRIAL_USERS = 500  # on which the charges are tried
-SETTLED_AFTER = 200  # users, after whom a beam no longer changes its mind about an earlier one
+SETTLED_AFTER = 200  # users, after whom a beam's choice for an earlier one is final
 
 MOST_USERS = 100  # for which all plans are tried
 MOST_OPTIONS = 20_000_000  # that are tried. Ten users on two cloudlets need at most 15.3 million.

@@ -1,4 +1,4 @@
-"""The second witness of a mechanism's proof: plain calls on generated worlds. It uses nothing of the tracer.
+"""An independent check of a proof: untraced calls on generated worlds.
 
 On one menu, each likely report is put to the mechanism once. Any of them can then stand for the truth, and any other
 for the lie.
@@ -49,7 +49,7 @@ class Suspect(NamedTuple):
 
     @property
     def clarity(self) -> tuple[float, int]:
-        """How good an example it makes: by its gain, up to a dollar, and then by how few digits its truth has."""
+        """Its rank as an example: by its gain, up to a dollar, and then by how few digits its truth has."""
         return min(self.gain, 1.0), -len(repr(self.truth))
 
 

@@ -1,4 +1,4 @@
-"""Any menu. It allows all that a world can give and more, so what holds for it holds for them all.
+"""A symbolic menu. It over-approximates the menus of real worlds, so a proof for it holds for them all.
 
 A column is an unknown function of the pair, so that one menu can stand for those of every length.
 """

@@ -245,7 +245,7 @@ class Prover:
                 yield ReachedState(model.operator.mechanism.function, earlier)
 
     def _in_a_world(self, gain: Gain, search: Search, earlier: list[worlds.Row]) -> Counterexample | None:
-        """The solver's lie as a world that the simulator has run, since only the simulator's word counts.
+        """Turn the solver's lie into a world and run it, since only a simulated gain refutes a claim.
 
         Where rounding spoils the solver's lie, the audit may find one nearby.
         """

@@ -1,4 +1,4 @@
-"""Any slot. As with any menu, it allows all that a world can give and more.
+"""A symbolic slot. Like the symbolic menu, it over-approximates the real ones.
 
 Each request has a menu of unknowns for each list of admissions. All that ties them together is that an admission
 makes nothing better: each pair of a later menu is no faster and no cheaper than some pair of the one before.

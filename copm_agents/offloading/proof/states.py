@@ -1,4 +1,4 @@
-"""Any state of a mechanism. Each field that `after` changes becomes an unknown, until no new field changes."""
+"""A mechanism's symbolic state. Each field that `after` changes becomes an unknown, up to a fixed point."""
 
 import copy
 import enum
@@ -65,7 +65,7 @@ class State(NamedTuple):
         return str(number.head).startswith(tuple(f"state {name} " for name in whole))
 
     def followed_by(self, before: object, after: object, path: Branch) -> "State":
-        """The state that stands for `after`, which came of `before`, an instance of this one."""
+        """The symbolic state that covers `after`, the successor of `before`, which is an instance of this one."""
         if after is before:
             return self
         old, new = _fields_of(before), _fields_of(after)

@@ -19,7 +19,7 @@ A_LATENCY_OR_REPORT = Subject("the latency or the report", follows_casts=True)
 
 
 class SymbolicValuation:
-    """What any latency is worth for any report. A path that cannot be followed leaves a doubt in `explored`."""
+    """A valuation as a formula in the latency and the report. An untraceable path adds a doubt to `explored`."""
 
     def __init__(self, valuation: Valuation, fields: Sequence[str], explored: Exploration) -> None:
         self.valuation = valuation

@@ -1,4 +1,4 @@
-"""What can be said about a world without running it."""
+"""Facts and warnings about a world, without running it."""
 
 from dataclasses import dataclass
 

@@ -32,7 +32,7 @@ def draw_missing(table: Table, names: Iterable[str], settings: TableSettings, co
 
 
 def warn_unused(table: Table, settings: TableSettings, setting: str, column: str) -> None:
-    """Say so when a setting was changed in vain, lest a study sweep over a key that does nothing."""
+    """Warn of a setting that has no effect, so that a study does not sweep over it."""
     given_twice = column in table.account.read and setting in settings.model_fields_set
     if given_twice and getattr(settings, setting) != getattr(type(settings)(), setting):
         table.account.warnings.append(

@@ -25,7 +25,7 @@ class Usage:
 
 
 class Load:
-    """One cloudlet's users, sums and takings. It posts the first two in its row of the table that menus go by."""
+    """One cloudlet's users, running sums and revenue. The first two are cached in its row of the load table."""
 
     def __init__(self, table: Floats, row: int) -> None:
         self.ap_users = self.server_users = 0

@@ -81,7 +81,7 @@ class Model(mesa.Model):  # type: ignore[misc]
     decided_at_s = -math.inf
     observer: Observer | None = None  # is shown each task that is not pinned, between its report and the decision
     before_admission: Callable[[ActiveTask, Menu], None] | None = None  # is shown a request in a slot at its turn
-    script: Script | None = None  # what everyone really said and did in this run, where that is known beforehand
+    script: Script | None = None  # the actual reports and edits of this run, if they are known beforehand
     _batch: MesaBatch | None = None
     _collector: mesa.DataCollector | None = None
     _horizon_s = math.inf  # how far `run_until` may go
@@ -418,7 +418,7 @@ class Model(mesa.Model):  # type: ignore[misc]
     def id_of(self, task: Task) -> str:
         return self._ids[task.row]
 
-    # Asking "what if?".
+    # Counterfactuals.
 
     def delayed(self, task: Task, until_s: float) -> Task:
         """The task as it would be if its user did not ask until then."""
@@ -430,7 +430,7 @@ class Model(mesa.Model):  # type: ignore[misc]
         return task._replace(truth=task.truth._replace(deadline_s=task.truth.deadline_s - wait_s), request=request)
 
     def fork(self) -> Self:
-        """A copy to ask "what if?" of. Its agents go on adapting, and nothing observes or collects it."""
+        """A copy for counterfactuals. Its agents go on adapting, and nothing observes or collects it."""
         memo: dict[int, object] = {id(self.slots.late_lies): []} if self.slots else {}
         twin = forks.deep_copy(
             self, memo, leave_out=("observer", "before_admission", "_collector", "_batch", "_horizon_s", "tally")
@@ -440,13 +440,13 @@ class Model(mesa.Model):  # type: ignore[misc]
         return twin
 
     def restarted(self, observer: Observer | None = None) -> "Model":
-        """A model at the start, in which everyone says and does just what they have in this one."""
+        """A new model at time 0 that replays this one's reports and edits."""
         twin = Model.of(self.world, self.first_mechanism, self.population.without_agents(), observer)
         twin.follow_script(self.ledger.script())
         return twin
 
     def follow_script(self, script: Script) -> None:
-        """From now on, let everyone say and do just what they did in the run that the script is of."""
+        """From now on, replay the script's reports and edits instead of calling the agents."""
         self.script = script
         self.registry.silence()
         self._edits_to_come = deque(script.edits[self.ledger.edits_made :])

@@ -1,4 +1,4 @@
-"""Running users' code on numbers that record what it does with them. It knows nothing of menus or bids.
+"""Symbolic execution of users' code by operator overloading. Independent of menus and bids.
 
 With one unknown the code is a piecewise linear function, and `linear` finds its pieces: that is the exact audit. With
 many, `symbolic` goes down every path by symbolic execution: that is the proof.

@@ -6,7 +6,7 @@ from copm_agents.verifier.tracing.terms import Term, evaluate, make
 
 
 class Example:
-    """Values that meet the facts, and as many wishes as they can, in the order in which those are made."""
+    """A satisfying assignment of the facts that also meets as many soft constraints as it can, in order."""
 
     def __init__(self, solver: Solver, facts: list[Term], values: Model) -> None:
         self.solver = solver
@@ -17,7 +17,7 @@ class Example:
         return evaluate(formula, self.values)
 
     def prefer(self, *choices: Term) -> bool:
-        """Add the first of these that can hold."""
+        """Add the first of these soft constraints that is satisfiable."""
         for choice in choices:
             holds = choice.op == "=" and choice.parts[0] in self.values and self[choice]
             if found := self.values if holds else self.solver.model([*self.facts, choice]):

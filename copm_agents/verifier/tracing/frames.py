@@ -37,7 +37,7 @@ METHODS: dict[str, Operator] = {}  # the list of what is traced, which `frame_op
 
 
 class Marks:
-    """The shadows of some cells. In a twin, the mark k·i stands for the k-th of them, and 0 for a plain cell."""
+    """Tracks cells through pandas. In a copy of the table, k·i marks the k-th traced cell, and 0 a plain one."""
 
     def __init__(self, path: Path) -> None:
         self.path = path
@@ -272,7 +272,7 @@ class TracedTable(Traced):
             self.path.abandon("changes {} in a table that shares its cells with another", "change a copy")
 
     def become(self, other: TracedTable | Plain) -> None:
-        """Take on another table's labels and cells, as an operation in place does."""
+        """Replace this table's labels and cells with another's, as an in-place operation does."""
         self.plain, self.shadow = (other.plain, other.shadow) if type(other) is TracedTable else (other, 0.0)
 
     def __getitem__(self, key: object) -> Numeric:
@@ -291,7 +291,7 @@ class TracedTable(Traced):
         return self.rows(iter) if self.plain.ndim == 1 else iter(self.plain)
 
     def rows(self, iterate: Callable[[Plain], Iterator[object]]) -> Iterator[Numeric]:
-        """Go through the rows. Whether pandas shows a change to one that is still to come turns on its memory."""
+        """Iterate over the rows. Whether a change to a later row is seen depends on pandas' memory layout."""
         rows = self.moved(lambda table: list(iterate(table)))
         plain = self.plain.copy()
         shadows = self.shadows().copy()
@@ -391,7 +391,7 @@ def array_of(path: Path, column: pd.Series, shadow: np.ndarray) -> Numeric:
 
 
 def varies(value: Numeric) -> bool:
-    """Whether anything in it does. A mask that may yet turn is settled on the way."""
+    """Whether any cell depends on the traced input. Pending comparisons are resolved first."""
     if is_traced(value):
         if type(value) is not TracedTable:
             value.path.resolve(value)
@@ -402,7 +402,7 @@ def varies(value: Numeric) -> bool:
 
 
 def unwrapped(value: Numeric) -> Numeric:
-    """The same with plain values, for pandas to work on and not to keep. Nothing in it may vary."""
+    """The table with plain values, for temporary use by pandas. No cell may depend on the traced input."""
     if type(value) is TracedTable:
         return value.plain
     if type(value) in (list, tuple):

@@ -28,7 +28,7 @@ LONGEST_RECIPROCAL = 1000  # times as far from its pole as it starts: a piece be
 
 
 class Memo:
-    """What is known of several functions of the variable, from the pieces so far. See `Piece.slopes_of`."""
+    """Slopes cached from earlier pieces, for several functions of the variable. See `Piece.slopes_of`."""
 
     def __init__(self, count: int) -> None:
         self.start = -math.inf
@@ -178,7 +178,7 @@ class Piece(Path):
         return memo.slopes.copy()
 
     def end_at_crossing(self, a: Numeric, b: Numeric) -> None:
-        """End the piece where two values meet or part."""
+        """End the piece where two values cross or stop being equal."""
         self.compare(operator.eq, a, b)
 
     def logic(self, op: Operator, a: Numeric, b: Numeric) -> Numeric:

@@ -1,4 +1,4 @@
-"""Functions and classes whose answer depends on entropy or the clock, and leaves no state behind by which to tell."""
+"""Sources of entropy and time. They leave no state behind, so they are recognised by identity."""
 
 import datetime
 import os
@@ -58,7 +58,7 @@ def is_outside_input(value: object) -> bool:
 
 
 def only_moves_items(code: object) -> bool:
-    """Whether it is that of a draw which never looks at the items that it is given."""
+    """Whether this is the code of a random draw that never inspects its items."""
     return any(
         code is method.__code__ for method in (random.Random.choice, random.Random.sample, random.Random.shuffle)
     )

@@ -1,4 +1,4 @@
-"""One traced call: what every tracer promises about the values in it, and how a trace is abandoned."""
+"""The interface that both tracers implement for one traced call, and how a trace is abandoned."""
 
 from __future__ import annotations
 
@@ -31,14 +31,14 @@ class TraceLost(BaseException):
 
 
 class StandIn:
-    """What a user's code finds in the place of a library, or of a built-in class, during a traced call."""
+    """A proxy that replaces a library or a built-in class in a user's code during a traced call."""
 
     __slots__ = ()
     stood_for: Any
 
 
 def real_of(value: object) -> object:
-    """What a stand-in stands for; anything else itself."""
+    """The object behind a proxy, or else the value itself."""
     return value.stood_for if issubclass(type(value), StandIn) else value  # type: ignore[attr-defined]
 
 
@@ -161,7 +161,7 @@ class Path(abc.ABC):
 
 
 def errors_may_be_caught() -> bool:
-    """Whether the user's code that is running has a handler. An error would then be a turn that nothing records."""
+    """Whether the running user code has an exception handler, which would be an unrecorded branch."""
     codes = (frame.f_code for frame, _ in traceback.walk_stack(None) if frame.f_code.co_exceptiontable)
     for code in codes:
         if code.co_name == CALL_BEGINS:

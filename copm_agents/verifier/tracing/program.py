@@ -27,7 +27,7 @@ Replacer: TypeAlias = Callable[[object, Path], object]  # gives what a value is 
 
 
 class Binding(NamedTuple):
-    """A variable of the user's code that a traced call may find another value in. It may be `UNSET`."""
+    """A variable of the user's code that is rebound during a traced call. It may be `UNSET`."""
 
     get: Callable[[], object]
     set: Callable[[object], None]
@@ -62,7 +62,7 @@ class Program:
         return all(isinstance(value, int | float | np.number) for value in attributes(instance).values())
 
     def call(self, path: Path, target: Callable[..., object], *arguments: object, watch: bool = False) -> object:
-        """The answer with its numbers still traced. Raises Lost, or whatever the code raises.
+        """The answer with its numbers still traced. Raises TraceLost, or whatever the code raises.
 
         `watch` is for a call that is handed an object of a library, through which it could pass a traced number on.
         """

@@ -1,4 +1,4 @@
-"""Questions to z3. Each solver has a context of its own, since two threads must not share one."""
+"""Queries to z3. Each solver has its own context, since two threads must not share one."""
 
 import contextlib
 import functools
@@ -29,7 +29,7 @@ class Solver:
         self._context = z3.Context()
 
     def close(self) -> None:
-        """Free z3's many megabytes now. Paths refer to their solver in circles, which are collected only seldom."""
+        """Free z3's memory now. Paths and their solver form reference cycles, which are seldom collected."""
         del self._context
 
     def can_hold(self, facts: Iterable[Term]) -> bool:
@@ -60,7 +60,7 @@ class Solver:
         return None
 
     def _in_a_thread(self, question: Callable[[], Answer]) -> Answer:
-        """The answer to the question, asked in a thread of its own.
+        """Run the query in a separate thread, and return its result.
 
         z3 counts references by hand, so Ctrl-C or a time limit in the midst of its code can crash Python.
         So its objects live and die in a thread that no exception is sent to, and z3 is asked to stop.

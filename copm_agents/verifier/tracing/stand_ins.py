@@ -1,4 +1,4 @@
-"""What a user's code finds in the place of libraries and of some built-in functions, during a traced call.
+"""Proxies that replace libraries and some built-in functions in a user's code during a traced call.
 
 `np.array([x])`, `math.exp(x)` and `float(x)` never ask `x` what to do, so the names have to lead to something that
 does. Given plain values, or in a thread that is not tracing, each stand-in does just what the real thing does.
@@ -184,7 +184,7 @@ def _sum(values: Iterable[Numeric], /, start: Numeric = 0) -> Numeric:
 
 
 def _refusing(real: Callable[..., object]) -> Callable[..., object]:
-    """Code in a text cannot be looked into. A mere literal, such as a cell with a list in it, is no code."""
+    """Code in a string cannot be inspected. A literal, such as a cell that holds a list, is not code."""
 
     def call(source: str, *scopes: object) -> object:
         if running.path is None:

@@ -39,7 +39,7 @@ DIVISIONS = (operator.truediv, operator.floordiv, operator.mod)
 
 @dataclass
 class Route:
-    """The answers that a path has had, by which the same one can be taken again without the solver."""
+    """The branch decisions of a path, by which it can be replayed without the solver."""
 
     turns: dict[Term, bool] = field(default_factory=dict)
     possible: dict[Term, bool] = field(default_factory=dict)
@@ -57,7 +57,7 @@ class Candidate(NamedTuple):
 
 
 class Branch(Path):
-    """One path. It keeps to its `route`, and takes the first possible turn at each new fork.
+    """One execution path. It replays its `route`, and then takes the first feasible side of each branch.
 
     `facts` hold on all paths, and `conditions` on this one. `sides` are what was compared, and `untaken` the routes of
     the turns that it did not take.
@@ -100,13 +100,13 @@ class Branch(Path):
         return turns[condition]
 
     def some(self, condition: Term) -> bool:
-        """Decide whether it holds; if it is about each index, whether it holds at one."""
+        """Branch on the condition. If it is about an index, branch on whether it holds at any index."""
         if EACH not in condition.unknowns:
             return self.decide(condition)
         return self.decide(substitute(condition, {EACH: self._witness()}), ~condition)
 
     def can(self, condition: Term) -> bool:
-        """Whether it could hold, at some index. That narrows nothing."""
+        """Whether the condition is satisfiable at some index. This adds no path constraint."""
         if condition is FALSE:
             return False
         condition = substitute(condition, {EACH: unknown("some index")})
@@ -252,7 +252,7 @@ class Branch(Path):
         return self._elementwise(function, build, value)
 
     def unknown(self, function: Operator, *arguments: Numeric) -> Numeric:
-        """All that the solver learns of the function is that like gives like, and where its sign is sure."""
+        """The solver treats it as an uninterpreted function, with facts about its sign."""
         name = function.__name__
         if any(map(self.is_reported, arguments)):
             why = self.doubt(
@@ -367,7 +367,7 @@ class Branch(Path):
         return self.wrap(function(plain), function(self.terms(array)) if self.varies(shadow) else 0.0)
 
     def whole(self, value: Traced) -> int:
-        """A path for each value."""
+        """Concretise the value, with one path for each possible integer."""
         held = self.term_of(value)
         if not isinstance(value, int | np.integer) or self.can((held < -1) | (held > MOST_INDEX)):
             self.abandon(
@@ -406,7 +406,7 @@ class Execution:
             waiting += branch.untaken
 
     def replay(self, branch: Branch) -> Branch:
-        """A path that takes the same turns."""
+        """A path with the same branch decisions."""
         return Branch(self, branch.route.copy())
 
 

@@ -1,4 +1,4 @@
-"""Formulas over real numbers. Equal ones are the same object, and none belongs to a solver.
+"""Hash-consed formulas over the reals, independent of any solver.
 
 An infinity or a NaN occurs only as a constant under `if`s, and each operation is pushed through those. So a condition
 never holds one, and code that marks with `np.inf` is traced as it runs.
@@ -210,7 +210,7 @@ def _plainly(op: str, head: Head, values: list[float]) -> float:
 
 
 def substitute(formula: Term, done: dict[Term, Term]) -> Term:
-    """The formula with its inputs replaced. `done` starts with the replacements, and remembers the rest."""
+    """The formula with its inputs substituted. `done` starts as the substitution, and memoises the rest."""
     if formula not in done:
         parts = [substitute(part, done) for part in formula.parts]
         is_same = all(map(operator.is_, parts, formula.parts))
@@ -235,7 +235,7 @@ def evaluate(formula: Term, inputs: Mapping[Term, float], done: dict[Term, float
 
 
 def grounded(facts: list[Term]) -> list[Term]:
-    """Each fact about every index, at just those indices that are named, and at 0.
+    """Instantiate each universally quantified fact at the named indices, and at 0.
 
     That drops facts, so whatever follows from the rest is true. It is the method of the array property fragment:
     Bradley, Manna and Sipma, "What's decidable about arrays?", 2006.

@@ -1,4 +1,4 @@
-"""Whether text that is being made of a traced number goes only to `print`, `logging` or `warnings`.
+"""Data-flow analysis: does a string made from a traced number reach only `print`, `logging` or `warnings`?
 
 A string cannot be traced, so this follows it through the source instead: up the expression that makes it, through
 local variables, and into and out of the user's own functions. Any use that is not known to be harmless counts as one

@@ -38,7 +38,7 @@ class UnsupportedOperation(Exception):
 
 
 class MaskBreakpoints(NamedTuple):
-    """The input `at` which each entry of a mask may turn, and whether that is known exactly. For the linear tracer.
+    """For the linear tracer: the input `at` which each entry of a mask may flip, and whether that is exact.
 
     After `np.where`, `other` is the value and the slope that each entry has once it has turned.
     """

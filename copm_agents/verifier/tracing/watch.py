@@ -1,4 +1,4 @@
-"""Watching a traced call for what no traced number is told of.
+"""Detect events in a traced call that operator overloading cannot see.
 
 A library may keep such a number, or refuse it, without ever touching it; and the code may catch that refusal.
 """

@@ -1,1 +1,1 @@
-"""All that leans on the insides of Mesa 3.3 and 3.5."""
+"""All code that depends on the internals of Mesa 3.3 and 3.5."""

@@ -1,4 +1,4 @@
-"""What the three kinds of agent share. The model makes them, and its roster puts them in Mesa's sets."""
+"""The base of the three kinds of agent. The model makes them, and its registry adds them to Mesa's sets."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""What `mesa.batch_run` is doing with a model. It tells the model nothing, so this looks at the calls under way."""
+"""Detect `mesa.batch_run` by inspecting the call stack, since it tells the model nothing."""
 
 import inspect
 import warnings

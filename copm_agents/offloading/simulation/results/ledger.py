@@ -24,7 +24,7 @@ LARGE_PIECE = 100_000  # entries. Smaller pieces are joined, since memory that t
 
 
 class Log:
-    """Entries about users: a row number, then a value for each name. `seal` packs them, lest each stay an object."""
+    """Entries about users: a row number, then a value for each name. `seal` packs them into arrays."""
 
     def __init__(self, *names: str, kind: type = np.float64) -> None:
         self.names = names
@@ -76,7 +76,7 @@ class Log:
 
 
 class Script(NamedTuple):
-    """What was said and done in a run: the false reports in slots, by the task's row, and the edits to cloudlets."""
+    """A run's inputs for a replay: the false reports in slots, by the task's row, and the edits to cloudlets."""
 
     reports: dict[int, Report]
     edits: list[Edit]
