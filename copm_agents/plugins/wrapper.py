@@ -67,7 +67,7 @@ class UserCode:
             raise self.fault(subject, f"raised {describe(error)}{self.advise_on(error, subject)}") from error
 
     def check(self, subject: object, convert: Callable[..., Result], *arguments: Any) -> Result:
-        """An answer in the form that we need. `convert` raises ValueError, with the remedy, if it will not do."""
+        """Convert an answer to the form that we need. `convert` raises ValueError, with the remedy, if it cannot."""
         try:
             return convert(*arguments)
         except ValueError as error:

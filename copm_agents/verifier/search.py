@@ -11,7 +11,7 @@ from copm_agents.verifier.view import between, same_allocation
 
 GRID = 24
 CLIMBS = 12  # halvings on each side of the best report
-GOLDEN = (3 - math.sqrt(5)) / 2  # no row of equal steps is straight at both this share of a gap and at its middle
+GOLDEN = (3 - math.sqrt(5)) / 2  # no staircase of equal steps looks linear at this share of a gap and at its middle
 
 
 class SearchBudget(NamedTuple):

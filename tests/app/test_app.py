@@ -177,7 +177,7 @@ def test_in_a_browser_lying_pays_under_copm_and_not_under_vcg(open_page):
             # While it plays, and with no Reset.
             page.get_by_label("Mechanism").click(force=True)
             page.get_by_role("option", name="nobody").click()
-            expect(page.get_by_text("Under nobody nobody has lied yet")).to_be_visible()
+            expect(page.get_by_text("Under nobody lying has not paid")).to_be_visible()
             expect(page.get_by_text("This is paper under nobody, with seed 1")).to_be_visible()
             expect(page.get_by_text("went to the cloud")).to_be_visible()
             page.get_by_role("button", name="Fail").click()
