@@ -184,6 +184,7 @@ def test_in_a_browser_lying_pays_under_copm_and_not_under_vcg(open_page):
             expect(page.get_by_role("button", name="Recover")).to_be_visible()
             page.get_by_role("button", name="Reset", exact=True).click()
             expect(page.get_by_text(re.compile(r"^0 of .* users have arrived"))).to_be_visible()
+            expect(page.get_by_text("Under nobody nobody has lied yet")).to_be_visible()
 
             page.get_by_role("button", name="▶").click()
             page.get_by_label("Seed").press("End")
