@@ -105,5 +105,5 @@ def _notebook() -> showing.Renderer:
     return notebook
 
 
-showing.Displayable.drawer = _notebook
+showing.Displayable.renderer = _notebook
 rl.register()

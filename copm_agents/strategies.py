@@ -81,7 +81,7 @@ class CustomStrategy(UserCode):
     role = "strategy"
 
     def ask(self, argument: Any, given: str, convert: Callable[[object], Converted]) -> Converted:
-        """What the function says when it is `argument` this, which `given` puts in words."""
+        """What the function returns for this `argument`, which `given` puts in words."""
         subject = f"given {given}", argument
         first, second = (self.check(subject, convert, self.call(subject, self.function, argument)) for _ in range(2))
         self.require_same(subject, first, second, f"take randomness from {type(argument).__name__.lower()}.chance")

@@ -20,14 +20,14 @@ class Renderer(Protocol):
 
 
 class Displayable:
-    drawer: ClassVar[Callable[[], Renderer]]
+    renderer: ClassVar[Callable[[], Renderer]]
 
     def figures(self) -> dict[str, "Figure"]:
         """The report's figures by name, as matplotlib figures to restyle and save."""
-        return Displayable.drawer().figures(self)
+        return Displayable.renderer().figures(self)
 
     def _repr_html_(self) -> str:
-        return Displayable.drawer().html(self)
+        return Displayable.renderer().html(self)
 
 
 def notebook_progress(things: str) -> Progress | None:

@@ -198,11 +198,8 @@ def _on_timer(number: int, innermost: FrameType | None) -> None:
         if _stack_file:
             _stack_file.truncate(0)
         return
-    stack = list(
-        itertools.takewhile(
-            lambda at: at[0].f_code is not call_with_time_limit.__code__, traceback.walk_stack(innermost)
-        )
-    )
+    frames = traceback.walk_stack(innermost)
+    stack = list(itertools.takewhile(lambda at: at[0].f_code is not call_with_time_limit.__code__, frames))
     files = [frame.f_code.co_filename for frame, _ in stack]
     call.late = call.late or OutOfTime(call.limit_s, place(stack), call.of_one_call)
     inside = list(itertools.takewhile(lambda file: origin_of(file) not in (Origin.USER, Origin.BUILT_IN), files))

@@ -49,7 +49,7 @@ class OptimumJob(Job, Protocol):
 
 @functools.cache
 def engine_fingerprint() -> str:
-    """A hash of our source and the libraries' versions. Our version number would miss edits to a checkout."""
+    """A hash of our source, with numpy's version. Our own version number would miss edits to a checkout."""
     package = Path(__file__).parents[1]
     digest = hashlib.sha256()
     for parts in sorted(path.relative_to(package).parts for path in package.rglob("*.py")):

@@ -1,4 +1,4 @@
-"""An independent check of the tracer: untraced calls at the reports where a lie is most likely.
+"""Check the tracer, with none of its code: untraced calls at the reports where a lie is most likely.
 
 Every verdict of "exact" or "proved" has to survive them. Like Hypothesis, it takes hints from the numbers in the code.
 """

@@ -79,7 +79,7 @@ SAMPLES = {
 }
 
 
-def damaged_error(data, rng):
+def damaged(data, rng):
     for _ in range(rng.randint(1, 3)):
         digits = [place for place, byte in enumerate(data) if chr(byte).isdigit()]
         start = rng.choice(digits) if digits and rng.random() < 0.5 else rng.randrange(len(data) + 1)
@@ -94,7 +94,7 @@ def damaged_error(data, rng):
 def test_damaged_input_gives_a_sound_result_or_our_own_error(sample):
     (role, data), rng, refused = SAMPLES[sample], random.Random(sample), 0
     for _ in range(cases(120)):
-        Path("input").write_bytes(damaged_error(data, rng))
+        Path("input").write_bytes(damaged(data, rng))
         try:
             base = {"scenario": "input", "topology": "paper", "sites": "paper"}.get(role, "worked")
             given = {} if role == "scenario" else {f"{'cloudlets' if role == 'sites' else role}.file": "input"}

@@ -1,4 +1,4 @@
-"""An independent check of an auction's proof: untraced calls on random tables."""
+"""Check an auction's proof by untraced calls on random tables. It shares no code with the tracer."""
 
 import itertools
 import random

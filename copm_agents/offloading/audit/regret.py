@@ -191,7 +191,7 @@ class Auditor:
 
 
 def reads_psi(mechanism: Mechanism, examples: list[Prospect]) -> bool:
-    """Whether its code reads the reported value of time, or its decision for one of these users depends on it."""
+    """Whether its code names the reported value of time, or its decision for one of these users depends on it."""
     if not {"psi_per_h", "valuation"}.isdisjoint(mechanism.program.names):
         return True
     for sweep in map(sweep_psi, examples):

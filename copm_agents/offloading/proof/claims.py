@@ -104,7 +104,7 @@ class Claim(NamedTuple):
         }
 
     def in_words(self, mechanism: Mechanism) -> str:
-        reported = " or ".join("value of time" if lie == "psi" else lie for lie in self.lies)
+        subjects = " or ".join("value of time" if lie == "psi" else lie for lie in self.lies)
         kinds = "" if self.kinds == KINDS else f" of the kind {' or '.join(self.kinds)}"
         cloud = "any utility" if self.cloud_utility is None else f"a utility of {self.cloud_utility:g}"
         length = f" of up to {counted(self.pairs, 'pair')}" if self.pairs else ", however long"
@@ -115,7 +115,7 @@ class Claim(NamedTuple):
         floor = "" if self.slots else ", as long as no cloudlet gets faster or larger than it was at the start"
         return (
             f"under {mechanism.name}{states} no user gains by a lie{kinds} "
-            f"about its {reported}{both} on any menu{length}, "
+            f"about its {subjects}{both} on any menu{length}, "
             f"with the {getattr(self.valuation, 'name', self.valuation)} valuation and {cloud} for the cloud{floor}"
         )
 

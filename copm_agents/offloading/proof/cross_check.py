@@ -1,4 +1,4 @@
-"""An independent check of a proof: untraced calls on generated worlds.
+"""Check a mechanism's proof by untraced calls on generated worlds. It shares no code with the tracer.
 
 On one menu, each likely report is put to the mechanism once. Any of them can then stand for the truth, and any other
 for the lie.

@@ -188,7 +188,7 @@ class Model(mesa.Model):  # type: ignore[misc]
             active = ActiveTask(task, self.registry.owner_of(task))
             self.operator.receive(active)
         except PluginError as error:
-            raise attribute_error(error, self.world, task.row) from error
+            raise error_for_user(error, self.world, task.row) from error
         if self.is_watched:
             self.settle()
         return active
@@ -474,7 +474,7 @@ def simulate(world: World, mechanism: Mechanism, population: Population, observe
         return tabulate(model, for_good=True)
 
 
-def attribute_error(error: PluginError, world: World, row: int) -> CopmError:
+def error_for_user(error: PluginError, world: World, row: int) -> CopmError:
     ids = world.users["id"]
     return CopmError(f"user {ids.iloc[row]!r}: {error}" if row < len(ids) else f"a user of a future: {error}")
 
@@ -485,4 +485,4 @@ def naming_user(world: World, row: int) -> Iterator[None]:
     try:
         yield
     except PluginError as error:
-        raise attribute_error(error, world, row) from error
+        raise error_for_user(error, world, row) from error

@@ -104,10 +104,10 @@ def _revenue(summary: Summary) -> list[str]:
     where = "With them" if summary.shown is audit else "With them, on your own table,"
     if draw := summary.auction.worst.draw:
         where = f"With them, on the table of draw {draw} and not on your own,"
-    return [f"{where} the auctioneer {net_revenue(revenue)}{compare_with_budget(revenue, audit)}."]
+    return [f"{where} the auctioneer {describe_net(revenue)}{compare_with_budget(revenue, audit)}."]
 
 
-def net_revenue(revenue: float) -> str:
+def describe_net(revenue: float) -> str:
     return f"pays out {money(-revenue)}" if revenue < 0 else f"takes {money(revenue)}"
 
 

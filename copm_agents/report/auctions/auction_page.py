@@ -14,8 +14,8 @@ from copm_agents.report.auctions.advice import (
     MOST_NAMED,
     advise_beyond_myerson,
     compare_with_budget,
+    describe_net,
     grid_in_words,
-    net_revenue,
     repair_in_words,
 )
 from copm_agents.report.auctions.lie import contrast_of, liar_name, lie_in_words
@@ -124,7 +124,7 @@ def _broken_budget(summary: Summary) -> list[str]:
         return []
     budget = money(audit.terms.budget or 0.0)
     if audit.within_budget is False:
-        return [f"It breaks its budget of {budget}: the auctioneer {net_revenue(audit.revenue)}."]
+        return [f"It breaks its budget of {budget}: the auctioneer {describe_net(audit.revenue)}."]
     return [f"On another table it breaks its budget of {budget}: see draws.csv."]
 
 
@@ -224,14 +224,14 @@ def _outcome(auction: Auction) -> list[str]:
         return ["The repaired payments of the bidders who were not reached are not known."]
     if all(audit.bidders.sells):
         amounts = (
-            f"what is bought costs its sellers {money(row.social_cost)}, and the auctioneer {net_revenue(row.revenue)}"
+            f"what is bought costs its sellers {money(row.social_cost)}, and the auctioneer {describe_net(row.revenue)}"
         )
     else:
-        amounts = f"welfare is {money(row.welfare)}, and the auctioneer {net_revenue(row.revenue)}"
+        amounts = f"welfare is {money(row.welfare)}, and the auctioneer {describe_net(row.revenue)}"
     table = f" on the table of draw {auction.worst.draw}" if auction.worst.draw else ""
     sentences = [f"When all tell the truth{table}, {amounts}{compare_with_budget(row.revenue, audit)}."]
     if not math.isnan(auction.own_revenue):
-        sentences.append(f"Without the repair it {net_revenue(auction.own_revenue)}.")
+        sentences.append(f"Without the repair it {describe_net(auction.own_revenue)}.")
     if row.revenue < 0 and audit.terms.budget is None:
         sentences.append("To hold it to a budget, give --budget.")
     losers = tables.worse_off(audit)
@@ -269,7 +269,7 @@ def _other_theorems(proof: AuctionProof, audit: TableAudit) -> list[str]:
         loser = tables.worse_off(example)[0]
         loss = f"{_with_values(example, RATIONALITY_FILE)}, {liar_name(loser)} loses {money(example.loss_of(loser))}"
     if example := proof.budget.example:
-        deficit = f"{_with_values(example, BUDGET_FILE)}, the auctioneer {net_revenue(example.revenue)}"
+        deficit = f"{_with_values(example, BUDGET_FILE)}, the auctioneer {describe_net(example.revenue)}"
     return [
         f"Individually rational: {_theorem(proof.rationality, loss, proof.reason)}.",
         f"{budget}: {_theorem(proof.budget, deficit, proof.reason)}.",

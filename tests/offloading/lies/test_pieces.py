@@ -66,9 +66,9 @@ def test_what_cannot_be_traced_is_a_lower_bound_and_its_line_is_named(mechanism,
     from copm_agents.report.offloading.audit_page import audit_page
 
     audit = copm.audit("worked", lambda menu, report: copm.Offer(0, float(0) + mechanism(menu, report).payment))
-    reported = " ".join(audit_page(audit).answer)
+    said = " ".join(audit_page(audit).answer)
     assert audit.summary.method[0] == "lower bound"
-    assert why in reported and f"test_pieces.py, line {mechanism.__code__.co_firstlineno}" in reported
+    assert why in said and f"test_pieces.py, line {mechanism.__code__.co_firstlineno}" in said
 
 
 def test_a_declaration_that_hides_a_window_is_found_out():

@@ -30,17 +30,17 @@ def function_of(line):
     return scope["f"]
 
 
-def round_report(result, number):
+def spelled(result, number):
     """Types, shapes, labels and values, with `number` giving the plain value of whatever is traced."""
     if isinstance(result, pd.Series | pd.DataFrame):
         labels = str([result.__class__, *map(list, result.plain.axes if values.is_traced(result) else result.axes)])
         about = (result.name, result.dtype) if result.ndim == 1 else tuple(result.dtypes)
         cells = result.tolist() if result.ndim == 1 else list(result.to_dict("list").values())
-        return [(labels, about), *round_report(cells, number)]
+        return [(labels, about), *spelled(cells, number)]
     if type(result) is str:
         return [(result,)]
     if type(result) in (list, tuple):
-        return [part for entry in result for part in round_report(entry, number)]
+        return [part for entry in result for part in spelled(entry, number)]
     plain = number(result) if values.is_traced(result) else result
     return [(type(plain), np.shape(plain), np.asarray(plain).dtype), *np.ravel(plain).astype(float)]
 
@@ -67,17 +67,17 @@ def traced_linearly(function, all_tables=False):
         piece.traces_all_tables = all_tables
         try:
             result = program.call(piece, function, piece.variable)
-            found = result, round_report(result, lambda value, piece=piece: known(piece, value))
+            found = result, spelled(result, lambda value, piece=piece: known(piece, value))
         except TraceLost:
             return str(piece.lost)
-        assert_same(found[1], round_report(function(piece.start), None))
+        assert_same(found[1], spelled(function(piece.start), None))
         for x in (x for x in POINTS if piece.start <= x < piece.until):
 
             def at(value, step=x - piece.start):
                 moved = value.plain + np.real(value.shadow) * step if np.any(value.shadow) else value.plain
                 return np.asarray(moved) if type(value.plain) is np.ndarray else type(value.plain)(moved)
 
-            assert_same(round_report(found[0], at), round_report(function(x), None))
+            assert_same(spelled(found[0], at), spelled(function(x), None))
             checked.append(x)
     assert checked == POINTS
     return ""
@@ -99,7 +99,7 @@ def traced_symbolically(function, all_tables=False):
                 array = np.array(plain).astype(value.dtype if hasattr(value.plain, "dtype") else type(value.plain))
                 return array.reshape(value.shape) if type(value.plain) is np.ndarray else type(value.plain)(array[0])
 
-            assert_same(round_report(result, at), round_report(function(point), None))
+            assert_same(spelled(result, at), spelled(function(point), None))
             checked.append(point)
     assert sorted(checked) == POINTS
     return ""
@@ -109,7 +109,7 @@ NOT_FOLLOWED_IN_PLACE = [line for line in IN_PLACE.splitlines() if "> 2" in line
 
 
 @pytest.fixture(autouse=True)
-def silence_output():
+def quietly():
     with np.errstate(all="ignore"):
         yield
 
